@@ -1,0 +1,88 @@
+"""The BB7 (Joe-Clayton) copula."""
+
+from __future__ import annotations
+
+import math
+
+from pccmodels._families.base import PairCopula
+from pccmodels._families.clayton import lower_tail
+from pccmodels._families.gumbel import upper_tail
+from pccmodels._families.joe import (
+    excess,
+    exponent,
+    generator_over_power,
+    inverse_generator,
+    log_generator,
+)
+from pccmodels._families.parameter import Parameter
+from pccmodels._kernels.elementary import exp, expm1, exprel, log, log1mexp, log1p_scaled
+from pccmodels._kernels.evaluate import Tensor
+from pccmodels._kernels.expression import Expr, where
+from pccmodels._kernels.numerics import integrate
+from pccmodels._kernels.probability import Probability
+
+
+def _gap(p: Expr, q: Expr, delta: Expr) -> tuple[Expr, Expr]:
+    """Give log(a / K) and the result of Joe's `excess` for it."""
+    x, y = -log1mexp(p), -log1mexp(q)
+    g = log_generator(q) + log(exprel(-delta * y)) + delta * (y - x)
+    gap = log1p_scaled(delta, g)
+    return gap, excess(p, where(g < -300, g, log(gap)))
+
+
+class BB7(PairCopula):
+    """The copula 1 - (1 - K)^(1 / theta), where K = (a^-delta + b^-delta - 1)^(-1 / delta).
+
+    Here a = 1 - (1 - u)^theta, and b likewise. Each parameter sets the dependence of one tail.
+
+    Parameters
+    ----------
+    theta
+        At least 1, which gives Clayton(delta). The upper tail's dependence is 2 - 2^(1 / theta).
+    delta
+        At least 0, which gives Joe(theta). The lower tail's dependence is 2^(-1 / delta).
+    rotation
+        0, 90, 180 or 270 degrees.
+    """
+
+    theta = Parameter(1, math.inf, at=lambda tau: 1 + 0.9 * tau / (1 - tau))
+    delta = Parameter(0, math.inf, at=lambda tau: 1.2 * tau / (1 - tau))
+    _rotations = (0, 90, 180, 270)
+
+    def __init__(self, theta: Tensor = None, delta: Tensor = None, *, rotation: int = 0) -> None:
+        super().__init__(theta, delta, rotation=rotation)
+
+    @staticmethod
+    def _cdf(u: Probability, v: Probability, theta: Expr, delta: Expr) -> Expr:
+        p = exponent(u, theta)
+        gap, joe = _gap(p, exponent(v, theta), delta)
+        return inverse_generator(gap - log1mexp(p), joe - p, theta)
+
+    @staticmethod
+    def _logpdf(u: Probability, v: Probability, theta: Expr, delta: Expr) -> Expr:
+        p, q = exponent(u, theta), exponent(v, theta)
+        x, y = -log1mexp(p), -log1mexp(q)
+        gap, joe = _gap(p, q, delta)
+        log_s = joe - p
+        clayton = delta * (y - x) + y - (1 + 2 * delta) * gap
+        factor = (theta - 1) + (1 + theta * delta) * exp(log_s)
+        return clayton + log(factor) - log_s - (theta - 1) / theta * (p + q + log_s)
+
+    @staticmethod
+    def _hfunc1(u: Probability, v: Probability, theta: Expr, delta: Expr) -> Probability:
+        gap, joe = _gap(exponent(u, theta), exponent(v, theta), delta)
+        return Probability.from_minus_log((1 + delta) * gap + (theta - 1) / theta * joe)
+
+    @staticmethod
+    def _tau(theta: Expr, delta: Expr) -> Expr:
+        def ratio(logit: Expr) -> Expr:
+            u = Probability.from_logit(logit)
+            p = exponent(u, theta)
+            joe = -generator_over_power(p) * expm1(-p) * u.complement.value
+            return joe * exprel(delta * log1mexp(p))
+
+        return 1 - 4 * integrate(ratio, 193) / theta
+
+    @staticmethod
+    def _tails(theta: Expr, delta: Expr) -> tuple[Expr, Expr]:
+        return lower_tail(delta), upper_tail(theta)

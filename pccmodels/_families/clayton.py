@@ -1,0 +1,72 @@
+"""The Clayton copula."""
+
+from __future__ import annotations
+
+import math
+
+from pccmodels._families.base import PairCopula
+from pccmodels._families.parameter import Parameter, log_link
+from pccmodels._kernels.elementary import exp, exprel, log, log1p, log1p_scaled
+from pccmodels._kernels.evaluate import Tensor
+from pccmodels._kernels.expression import Expr, where
+from pccmodels._kernels.probability import Probability
+
+
+def _gap(u: Probability, v: Probability, theta: Expr) -> Expr:
+    """Give log(u / C)."""
+    x, y = u.minus_log, v.minus_log
+    return log1p_scaled(theta, log(y * exprel(-theta * y)) + theta * (y - x))
+
+
+def lower_tail(theta: Expr) -> Expr:
+    """Give 2^(-1 / theta), which is 0 at theta = 0."""
+    return where(theta > 1e-4, exp(-math.log(2) / theta), 0)
+
+
+class Clayton(PairCopula):
+    """The copula (u^-theta + v^-theta - 1)^(-1 / theta), dependent in the lower tail.
+
+    Parameters
+    ----------
+    theta
+        At least 0, which is independence. Kendall's tau is theta / (theta + 2).
+    rotation
+        0, 90, 180 or 270 degrees.
+    """
+
+    theta = Parameter(0, math.inf, at=lambda tau: 2 * tau / (1 - tau), link=log_link())
+    _rotations = (0, 90, 180, 270)
+
+    def __init__(self, theta: Tensor = None, *, rotation: int = 0) -> None:
+        super().__init__(theta, rotation=rotation)
+
+    @staticmethod
+    def _cdf(u: Probability, v: Probability, theta: Expr) -> Expr:
+        return u.value * exp(-_gap(u, v, theta))
+
+    @staticmethod
+    def _logpdf(u: Probability, v: Probability, theta: Expr) -> Expr:
+        x, y = u.minus_log, v.minus_log
+        return log1p(theta) + theta * (y - x) + y - (1 + 2 * theta) * _gap(u, v, theta)
+
+    @staticmethod
+    def _hfunc1(u: Probability, v: Probability, theta: Expr) -> Probability:
+        return Probability.from_minus_log((1 + theta) * _gap(u, v, theta))
+
+    @staticmethod
+    def _hinv1(u: Probability, p: Probability, theta: Expr) -> Probability:
+        gap = p.minus_log / (1 + theta)
+        g = log(gap * exprel(-theta * gap)) + theta * (u.minus_log + gap)
+        return Probability.from_minus_log(log1p_scaled(theta, g))
+
+    @staticmethod
+    def _tau(theta: Expr) -> Expr:
+        return theta / (theta + 2)
+
+    @staticmethod
+    def _from_tau(position: int, tau: Expr) -> Expr:
+        return 2 * tau / (1 - tau)
+
+    @staticmethod
+    def _tails(theta: Expr) -> tuple[Expr, float]:
+        return lower_tail(theta), 0.0

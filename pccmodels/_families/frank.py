@@ -1,0 +1,92 @@
+"""The Frank copula."""
+
+from __future__ import annotations
+
+import math
+
+from scipy.special import zeta
+
+from pccmodels._families.base import PairCopula
+from pccmodels._families.parameter import Link, Parameter
+from pccmodels._kernels.elementary import (
+    TINY,
+    exp,
+    horner,
+    log,
+    log1p_scaled,
+    log1prel,
+    log_exprel,
+    softplus,
+)
+from pccmodels._kernels.evaluate import Tensor
+from pccmodels._kernels.expression import Expr, at_least, sign, where
+from pccmodels._kernels.probability import Probability
+
+_TAU_SERIES = [
+    8 * (-1) ** (k + 1) * float(zeta(2 * k)) / ((2 * math.pi) ** (2 * k) * (2 * k + 1))
+    for k in range(1, 19)
+]
+
+
+class Frank(PairCopula):
+    """The copula -log(1 + (e^(-theta u) - 1)(e^(-theta v) - 1) / (e^-theta - 1)) / theta.
+
+    It has no tail dependence.
+
+    Parameters
+    ----------
+    theta
+        Any number; its sign is that of the dependence, and 0 is independence.
+    """
+
+    theta = Parameter(
+        -math.inf,
+        math.inf,
+        "()",
+        at=lambda tau: tau * (9 - tau**2) / (1 - tau**2),
+        signed=True,
+        link=Link(lambda theta: theta, lambda eta: eta),
+    )
+
+    def __init__(self, theta: Tensor = None) -> None:
+        super().__init__(theta)
+
+    @staticmethod
+    def _hfunc1(u: Probability, v: Probability, theta: Expr) -> Probability:
+        tilt = log_exprel(-theta * v.value) - log_exprel(-theta * v.complement.value)
+        return Probability.from_logit(v.logit + theta * (v.value - u.value) + tilt)
+
+    @classmethod
+    def _logpdf(cls, u: Probability, v: Probability, theta: Expr) -> Expr:
+        ratio = v.minus_log - cls._hfunc1(u, v, theta).minus_log - log_exprel(-theta * v.value)
+        return log_exprel(-theta) + theta * (u.value - v.value) + 2 * ratio
+
+    @classmethod
+    def _cdf(cls, u: Probability, v: Probability, theta: Expr) -> Expr:
+        along_v = log_exprel(-theta * v.value) - v.minus_log - log_exprel(-theta)
+        g = log_exprel(-theta * u.value) - u.minus_log + along_v
+        weak = exp(g) * log1prel(-theta * exp(g))
+        # Where 1 - theta e^g cancels, it is read off the h-function's denominator.
+        strong = u.value - (along_v + cls._hfunc1(u, v, theta).minus_log) / theta
+        return where(theta < 0, log1p_scaled(-theta, g), where(theta * exp(g) < 0.5, weak, strong))
+
+    @staticmethod
+    def _hinv1(u: Probability, p: Probability, theta: Expr) -> Probability:
+        # v is the mean of the logistic function over [low, low + width], and 1 - v its mirror's.
+        width = abs(theta)
+        low = p.logit + theta * u.value - at_least(theta, 0)
+        v, rest = (
+            at_least(log1p_scaled(width, log_exprel(width) - softplus(-start)), TINY)
+            for start in (low, -low - width)
+        )
+        return Probability.from_logit(log(v / rest))
+
+    @staticmethod
+    def _tau(theta: Expr) -> Expr:
+        # 1 - 4 (1 - D(theta)) / theta, with Debye's function as a series at either end.
+        size = abs(theta)
+        decay = exp(-size)
+        sums = [horner(decay, [0, *(1 / k**power for k in range(1, 20))]) for power in (1, 2)]
+        integral = math.pi**2 / 6 - size * sums[0] - sums[1]
+        large = sign(theta) * (1 - 4 * (1 - integral / size) / size)
+        return where(size < 2, theta * horner(theta * theta, _TAU_SERIES), large)

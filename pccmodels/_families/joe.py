@@ -1,0 +1,102 @@
+"""The Joe copula."""
+
+from __future__ import annotations
+
+import math
+
+from pccmodels._families.base import PairCopula
+from pccmodels._families.gumbel import upper_tail
+from pccmodels._families.parameter import Parameter, log_link
+from pccmodels._kernels.elementary import (
+    exp,
+    expm1,
+    exprel,
+    log,
+    log1mexp,
+    log1p,
+    log1prel,
+    softplus,
+)
+from pccmodels._kernels.evaluate import Tensor
+from pccmodels._kernels.expression import Expr, where
+from pccmodels._kernels.numerics import integrate
+from pccmodels._kernels.probability import Probability
+
+
+def exponent(u: Probability, theta: Expr) -> Expr:
+    """Give p in (1 - u)^theta = e^-p."""
+    return theta * u.complement.minus_log
+
+
+def log_generator(p: Expr) -> Expr:
+    """Give log(-log(1 - e^-p)), the log of Joe's generator, which may itself underflow."""
+    return where(p > 45, -p, log(-log1mexp(p)))
+
+
+def generator_over_power(p: Expr) -> Expr:
+    """Give -log(1 - e^-p) / e^-p."""
+    return where(p > 1, log1prel(-exp(-p)), -log1mexp(p) * exp(p))
+
+
+def inverse_generator(total: Expr, log_rest: Expr, theta: Expr) -> Expr:
+    """Give 1 - S^(1 / theta), from -log(1 - S) where S is near 1 and from log S elsewhere."""
+    return -expm1(where(log_rest < -0.5, log_rest, log1p(-exp(-total))) / theta)
+
+
+def excess(p: Expr, log_gap: Expr) -> Expr:
+    """Give log(S e^p), where 1 - S = (1 - e^-p) e^-gap."""
+    return softplus(log_gap + log(exprel(-exp(log_gap))) + log1mexp(p) + p)
+
+
+def _excess(p: Expr, q: Expr) -> Expr:
+    """Give log(S e^p), where 1 - S = (1 - e^-p)(1 - e^-q)."""
+    return softplus(p - q + log1mexp(p))
+
+
+class Joe(PairCopula):
+    """The copula 1 - (a + b - a b)^(1 / theta), with a = (1 - u)^theta and b = (1 - v)^theta.
+
+    It is dependent in the upper tail.
+
+    Parameters
+    ----------
+    theta
+        At least 1, which is independence.
+    rotation
+        0, 90, 180 or 270 degrees.
+    """
+
+    theta = Parameter(1, math.inf, at=lambda tau: 1 + 1.8 * tau / (1 - tau), link=log_link(1))
+    _rotations = (0, 90, 180, 270)
+
+    def __init__(self, theta: Tensor = None, *, rotation: int = 0) -> None:
+        super().__init__(theta, rotation=rotation)
+
+    @staticmethod
+    def _cdf(u: Probability, v: Probability, theta: Expr) -> Expr:
+        p, q = exponent(u, theta), exponent(v, theta)
+        return inverse_generator(-log1mexp(p) - log1mexp(q), _excess(p, q) - p, theta)
+
+    @staticmethod
+    def _logpdf(u: Probability, v: Probability, theta: Expr) -> Expr:
+        p, q = exponent(u, theta), exponent(v, theta)
+        log_s = _excess(p, q) - p
+        return log((theta - 1) + exp(log_s)) - log_s - (theta - 1) / theta * (p + q + log_s)
+
+    @staticmethod
+    def _hfunc1(u: Probability, v: Probability, theta: Expr) -> Probability:
+        p, q = exponent(u, theta), exponent(v, theta)
+        return Probability.from_minus_log((theta - 1) / theta * _excess(p, q) - log1mexp(q))
+
+    @staticmethod
+    def _tau(theta: Expr) -> Expr:
+        def ratio(logit: Expr) -> Expr:
+            u = Probability.from_logit(logit)
+            p = exponent(u, theta)
+            return -generator_over_power(p) * expm1(-p) * u.complement.value
+
+        return 1 - 4 * integrate(ratio) / theta
+
+    @staticmethod
+    def _tails(theta: Expr) -> tuple[float, Expr]:
+        return 0.0, upper_tail(theta)

@@ -1,0 +1,111 @@
+"""The Tawn copula."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Self
+
+import numpy as np
+
+from pccmodels._families.base import PairCopula
+from pccmodels._families.gumbel import log_norm
+from pccmodels._families.parameter import Parameter
+from pccmodels._kernels.elementary import exp, expm1, log, log1p, log1p_scaled, log_add, softplus
+from pccmodels._kernels.evaluate import Tensor
+from pccmodels._kernels.expression import Expr, where
+from pccmodels._kernels.numerics import integrate
+from pccmodels._kernels.probability import Probability
+
+_FLOOR = 1e-140  # Added to a weight, so that zero has a logarithm with two finite derivatives.
+
+
+def _norm(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) -> tuple[Expr, ...]:
+    log_x, log_y = log(psi1 + _FLOOR) + log(u.minus_log), log(psi2 + _FLOOR) + log(v.minus_log)
+    return log_norm(log_x, log_y, theta)
+
+
+def _log_slope(psi: Expr, over: Expr, theta: Expr) -> Expr:
+    """Give the log of the slope of -log C in -log u, which is 1 - psi + psi e^(-(theta - 1) over)."""
+    drop = psi * expm1(-(theta - 1) * over)
+    return where(drop > -0.5, log1p(drop), log_add(1 - psi, log(psi) - (theta - 1) * over))
+
+
+def _weight() -> Parameter:
+    return Parameter(0, 1, "[]", at=lambda s: s**0.5, search=(1e-4, 1))
+
+
+class Tawn(PairCopula):
+    """The asymmetric extreme-value copula u^(1 - psi1) v^(1 - psi2) G(u^psi1, v^psi2).
+
+    Here G is Gumbel(theta). It is the one family whose arguments cannot be swapped.
+
+    Parameters
+    ----------
+    psi1, psi2
+        In [0, 1]. Both at 1 give Gumbel(theta); either at 0 gives independence.
+    theta
+        At least 1, which is independence.
+    rotation
+        0, 90, 180 or 270 degrees.
+    """
+
+    psi1 = _weight()
+    psi2 = _weight()
+    theta = Parameter(1, math.inf, at=lambda tau: 1 / (1 - tau), search=(1, 1e4))
+    _rotations = (0, 90, 180, 270)
+    _exchangeable = False
+
+    def __init__(
+        self, psi1: Tensor = None, psi2: Tensor = None, theta: Tensor = None, *, rotation: int = 0
+    ) -> None:
+        super().__init__(psi1, psi2, theta, rotation=rotation)
+
+    def _transposed(self) -> Self:
+        return self._make([self.psi2, self.psi1, self.theta], -self.rotation % 360)
+
+    @staticmethod
+    def _cdf(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
+        a = exp(_norm(u, v, psi1, psi2, theta)[0])
+        return exp(-(1 - psi1) * u.minus_log - (1 - psi2) * v.minus_log - a)
+
+    @staticmethod
+    def _logpdf(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
+        log_a, over_x, over_y = _norm(u, v, psi1, psi2, theta)
+        slopes = _log_slope(psi1, over_x, theta) + _log_slope(psi2, over_y, theta)
+        weights = log(psi1 + _FLOOR) + log(psi2 + _FLOOR)
+        bend = weights - (theta - 1) * (over_x + over_y) - log_a - slopes
+        shift = psi1 * u.minus_log + psi2 * v.minus_log - exp(log_a)
+        return shift + slopes + (theta - 1) * log1p_scaled(theta - 1, bend)
+
+    @staticmethod
+    def _hfunc1(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) -> Probability:
+        log_a, over_x, _ = _norm(u, v, psi1, psi2, theta)
+        a = exp(log_a)
+        gap = where(over_x > 1, a - (psi1 + _FLOOR) * u.minus_log, -a * expm1(-over_x))
+        return Probability.from_minus_log(
+            (1 - psi2) * v.minus_log + gap - _log_slope(psi1, over_x, theta)
+        )
+
+    @classmethod
+    def _hfunc2(
+        cls, u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr
+    ) -> Probability:
+        return cls._hfunc1(v, u, psi2, psi1, theta)
+
+    @staticmethod
+    def _tau(psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
+        def share(logit: Expr) -> Expr:
+            first, second = exp(-softplus(-logit) / theta), exp(-softplus(logit) / theta)
+            rest = (1 - psi1) * psi2 * first + (1 - psi2) * psi1 * second
+            return psi1 * psi2 / (psi1 * psi2 + rest + _FLOOR)
+
+        return (theta - 1) / theta * integrate(share)
+
+    @staticmethod
+    def _tails(psi1: Expr, psi2: Expr, theta: Expr) -> tuple[float, Expr]:
+        return 0.0, psi1 + psi2 - exp(log_norm(log(psi1 + _FLOOR), log(psi2 + _FLOOR), theta)[0])
+
+    @classmethod
+    def _starts(cls, tau: np.ndarray) -> list[list[Any]]:
+        psi, theta = (1 + 2 * tau) / 3, 1 / (1 - tau)
+        return [[0.95, 0.95, theta], [psi, 0.95, 1.5 * theta], [0.95, psi, 1.5 * theta]]

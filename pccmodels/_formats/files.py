@@ -1,0 +1,64 @@
+"""Read and write JSON files safely."""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+import uuid
+from pathlib import Path
+from typing import Any
+
+PathLike = str | os.PathLike[str]
+
+_LARGEST_BYTES = 256 * 2**20
+
+
+def read_json(path: PathLike) -> Any:
+    """Parse a file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    with open(path, "rb") as file:
+        too_large = os.fstat(file.fileno()).st_size > _LARGEST_BYTES
+        content = b"" if too_large else file.read(_LARGEST_BYTES + 1)
+    if too_large or len(content) > _LARGEST_BYTES:
+        raise ValueError(
+            f"{path} is too large for a vine: the limit on size is {_LARGEST_BYTES >> 20} MB."
+        )
+    if not content.strip():
+        raise ValueError(f"{path} is empty. Save the vine again.")
+    try:
+        return json.loads(content)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(
+            f"{path} is not valid JSON: it is truncated, damaged or another kind of file ({error}). "
+            "Restore it from a copy, or save the vine again."
+        ) from error
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Replace a file in one step, so that a failure leaves the old one whole."""
+    target = Path(os.path.realpath(path))
+    if not target.parent.is_dir():
+        raise FileNotFoundError(
+            f"Cannot save to {path}: the folder {target.parent} does not exist."
+        )
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with open(draft, "x", encoding="utf-8", newline="\n") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def field(record: Any, key: str, kind: Any, where: str) -> Any:
+    """Take one entry of a JSON object, checking its type."""
+    if not isinstance(record, dict) or key not in record:
+        raise ValueError(f"{where} has no {key!r}.")
+    value = record[key]
+    if isinstance(value, bool) or not isinstance(value, kind):
+        raise ValueError(f"{where} has an unusable {key!r}: {value!r:.60}.")
+    return value

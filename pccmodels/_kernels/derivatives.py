@@ -1,0 +1,77 @@
+"""Forward differentiation of expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from pccmodels._kernels.expression import Expr, interned, sign, where, wrap
+
+_FLAT = frozenset({"constant", "argument", "frozen", "index"})
+
+
+class _Derivative:
+    """Differentiates in `variable`, with the roots in `held` kept constant."""
+
+    def __init__(self, variable: Expr, held: frozenset[Expr]) -> None:
+        self.variable, self.held = variable, held
+        self.known = {variable: wrap(1), **{root: wrap(0) for root in held}}
+
+    def __call__(self, expr: Expr) -> Expr:
+        if expr not in self.known:
+            # What was built before the variable cannot depend on it.
+            flat = expr.op in _FLAT or expr.serial < self.variable.serial
+            self.known[expr] = wrap(0) if flat else self._rule(expr)
+        return self.known[expr]
+
+    def _rule(self, expr: Expr) -> Expr:
+        match expr.op, expr.args:
+            case "add", (a, b):
+                return self(a) + self(b)
+            case "sub", (a, b):
+                return self(a) - self(b)
+            case "mul", (a, b):
+                return self(a) * b + a * self(b)
+            case "div", (a, b):
+                # In this form no order of derivative squares b, which may be 1e-300.
+                return (self(a) - expr * self(b)) / b
+            case "neg", (a,):
+                return -self(a)
+            case "abs", (a,):
+                return sign(a) * self(a)
+            case "sqrt", (a,):
+                return 0.5 * self(a) / expr
+            case "where", (condition, a, b):
+                return where(condition, self(a), self(b))
+            case "identity", (a,):
+                return self(a)
+            case "call", args:
+                return expr.data.chain(expr, *args, *map(self, args))
+            case "state", _:
+                loop = expr.data
+                state = self.known[expr] = loop.state(self(loop.start[expr]))
+                loop.next[state] = self(loop.next[expr])
+                return state
+            case "final", (state,):
+                slope = self(state)
+                return state.data.final(slope) if slope.op == "state" else slope
+            case "root", _:
+                # The implicit function theorem: the iterations are never differentiated.
+                residual = interned(("residual", expr), lambda: expr.data(expr))
+                shift = derivative(residual, self.variable, self.held | {expr})
+                return -shift / derivative(residual, expr)
+        raise TypeError(f"The operation {expr.op!r} has no derivative.")
+
+
+def derivative(expr: Expr, variable: Expr, held: frozenset[Expr] = frozenset()) -> Expr:
+    """Differentiate `expr` in `variable`."""
+    rule = interned(("derivative", variable, held), lambda: _Derivative(variable, held))
+    return rule(expr)
+
+
+def jet(expr: Expr, variables: Sequence[Expr], order: int) -> list[Expr]:
+    """List the value, then the gradient, then the Hessian's upper triangle by rows."""
+    first = [derivative(expr, variable) for variable in variables] if order else []
+    if order < 2:
+        return [expr, *first]
+    second = [derivative(slope, other) for i, slope in enumerate(first) for other in variables[i:]]
+    return [expr, *first, *second]

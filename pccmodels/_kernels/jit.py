@@ -1,0 +1,151 @@
+"""Compile LLVM modules for this processor, with the LLVM that Numba ships."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+
+from pccmodels._kernels import cache as disk
+from pccmodels._kernels.derivatives import jet
+from pccmodels._kernels.emit import Output, emit
+from pccmodels._kernels.expression import Expr, argument, describe, tracing, wrap
+
+MAX_WIDTH = 16
+"""The most rows that a kernel handles at once; columns are padded to a multiple of it."""
+
+_log = logging.getLogger("pccmodels")
+_loaded: set[str] = set()
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A function from expressions to a list of them, with its leading plain arguments bound."""
+
+    function: Callable[..., Sequence[Any]]
+    settings: tuple[Any, ...] = ()
+
+    def __call__(self, *arguments: Expr) -> list[Expr]:
+        return [wrap(result) for result in self.function(*self.settings, *arguments)]
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A compiled loop, valid in this process."""
+
+    name: str
+    address: int
+
+
+@cache
+def _processor() -> tuple[str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot read them on every platform.
+        features = ""
+    return llvm.get_host_cpu_name(), features
+
+
+def _target() -> Any:
+    cpu, features = _processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    relocation = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(
+        cpu, features, opt=2, reloc=relocation, codemodel="jitdefault", jit=True
+    )
+
+
+@cache
+def _engine() -> Any:
+    target = _target()
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target)
+
+
+@cache
+def _toolchain() -> bytes:
+    """Digest all that decides the machine code, the formula aside."""
+    digest = hashlib.sha256(repr((_processor(), llvm.llvm_version_info)).encode())
+    for source in sorted(Path(__file__).parent.glob("*.*")):
+        digest.update(source.read_bytes())
+    return digest.digest()
+
+
+@cache
+def _announce() -> None:
+    _log.warning("pccmodels is compiling kernels for their first use; they are cached for later.")
+
+
+def load(description: str, write_module: Callable[[str], str]) -> str:
+    """Make a module callable, from the cache if it is there. Return the name it was given."""
+    name = "pcc_" + hashlib.sha256(_toolchain() + description.encode()).hexdigest()[:32]
+    if name not in _loaded:
+        code = disk.read(name)
+        if code is None:
+            _announce()
+            target = _target()
+            module = llvm.parse_assembly(write_module(name))
+            module.triple, module.data_layout = target.triple, str(target.target_data)
+            module.verify()
+            code = target.emit_object(module)
+            disk.write(name, code)
+        _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
+        _engine().finalize_object()
+        _loaded.add(name)
+    return name
+
+
+def address(symbol: str) -> int:
+    """Find a function of a loaded module."""
+    return _engine().get_function_address(symbol)
+
+
+@cache
+def kernel(
+    formula: Formula,
+    varying: tuple[bool, ...],
+    variables: tuple[int, ...] = (),
+    order: int = 0,
+    summed: bool | tuple[bool, ...] = False,
+    optional: bool = False,
+) -> Kernel:
+    """Compile a formula, with the derivatives of each result up to `order`.
+
+    Parameters
+    ----------
+    varying
+        For each argument, whether it is a column or one number.
+    variables
+        The positions of the arguments to differentiate in.
+    summed
+        For all results or for each, whether to add it up over rows in place of storing it.
+    optional
+        Whether the caller may skip results.
+    """
+    with tracing():
+        arguments = [argument(position, flag) for position, flag in enumerate(varying)]
+        results = formula(*arguments)
+        flags = [summed] * len(results) if isinstance(summed, bool) else summed
+
+        def write_module(name: str) -> str:
+            chosen = [arguments[position] for position in variables]
+            sections = [
+                [Output(value, flag) for value in jet(result, chosen, order)]
+                for result, flag in zip(results, flags, strict=True)
+            ]
+            if not optional:
+                sections = [[output for section in sections for output in section]]
+            # Two registers' worth of rows hides the latency of the long dependent chains.
+            width = MAX_WIDTH if "+avx512f" in _processor()[1] else MAX_WIDTH // 2
+            return emit(name, len(arguments), sections, width)
+
+        options = repr((varying, variables, order, summed, optional))
+        name = load(options + describe(results), write_module)
+        return Kernel(name, address(name))

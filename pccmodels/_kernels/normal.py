@@ -1,0 +1,48 @@
+"""The standard normal distribution, between logits and normal scores."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+from pccmodels._kernels.elementary import log, log1mexp
+from pccmodels._kernels.expression import Expr, sign, sqrt
+from pccmodels._kernels.tables import Table
+
+_LARGEST_LOGIT = 700.0
+_SMALLEST_ROOT = (1 + (_LARGEST_LOGIT / math.pi) ** 2) ** -0.125
+_MILLS_CENTRE = 5.0
+
+
+def _score_ratio(t: np.ndarray) -> np.ndarray:
+    root = _SMALLEST_ROOT + (1 - _SMALLEST_ROOT) * (t + 1) / 2
+    logit = math.pi * np.sqrt(np.expm1(-8 * np.log(root)))
+    central = math.sqrt(2) * special.erfinv(np.tanh(np.minimum(logit, 1) / 2))
+    score = np.where(logit < 1, central, -special.ndtri(special.expit(-logit)))
+    return score / (logit * root**2)
+
+
+def _mills_ratio(t: np.ndarray) -> np.ndarray:
+    z = _MILLS_CENTRE * (1 + t) / (1 - t)
+    return 0.5 * special.erfcx(z / math.sqrt(2)) * (z + _MILLS_CENTRE)
+
+
+_SCORE_RATIO = Table(_score_ratio, (46,))
+_MILLS_RATIO = Table(_mills_ratio, (24,))
+
+
+def normal_score(logit: Expr) -> Expr:
+    """Give the normal quantile of the probability with this logit, for |logit| <= 700."""
+    # The score grows like logit / (1 + logit^2 / pi^2)^(1/4); what is left varies slowly.
+    quarter = sqrt(sqrt(1 / (1 + logit * logit / math.pi**2)))
+    t = (2 * sqrt(quarter) - (1 + _SMALLEST_ROOT)) / (1 - _SMALLEST_ROOT)
+    return logit * quarter * _SCORE_RATIO(t)
+
+
+def normal_logit(z: Expr) -> Expr:
+    """Give the logit of the normal CDF."""
+    shifted = abs(z) + _MILLS_CENTRE
+    minus_log_tail = 0.5 * z * z - log(_MILLS_RATIO(1 - 2 * _MILLS_CENTRE / shifted) / shifted)
+    return sign(z) * (minus_log_tail + log1mexp(minus_log_tail))

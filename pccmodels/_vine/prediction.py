@@ -1,0 +1,92 @@
+"""Draws given some variables, and the CDF."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pccmodels._families.base import Seed, open_uniforms
+from pccmodels._formats.table import Link, Trees
+from pccmodels._vine import networks
+from pccmodels._vine.graph import drawing_order
+from pccmodels._vine.values import Values
+from pccmodels._warnings import warn
+
+_ENOUGH_PROPOSALS, _POOR_PROPOSALS, _MOST_STEPS = 25, 10, 1000
+_ROWS_AT_ONCE = 2**17
+
+
+def _trees(layout: networks.Layout) -> Trees:
+    trees: list[list[Link]] = [[] for _ in range(layout.depth)]
+    for slot in layout.slots:
+        trees[len(slot.link.given)].append(slot.link)
+    return tuple(map(tuple, trees))
+
+
+def conditional_sample(
+    values: Values, n: int, given: Mapping[int, np.ndarray], rng: Seed
+) -> np.ndarray:
+    """Draw n rows with the columns in `given` held at their values.
+
+    If those variables can be drawn first, the draws are exact. Otherwise each row is the end of
+    its own independence Metropolis chain, which proposes every free variable from its
+    distribution given those drawn before it.
+    """
+    layout, generator = values.layout, np.random.default_rng(rng)
+    order = drawing_order(layout.order, _trees(layout), given)
+    network = networks.inverse(layout, order, frozenset(given))
+
+    def propose() -> np.ndarray:
+        w = open_uniforms((n, layout.size), generator)
+        for column, value in given.items():
+            w[:, column] = value
+        return values.invert(network, w)
+
+    current = propose()
+    if n and set(order[: len(given)]) != set(given):
+        log_total, log_squares = current[:, -1].copy(), 2 * current[:, -1]
+        for _ in range(_MOST_STEPS):
+            proposal = propose()
+            accepted = generator.exponential(size=n) > current[:, -1] - proposal[:, -1]
+            current[accepted] = proposal[accepted]
+            with np.errstate(under="ignore"):
+                log_total = np.logaddexp(log_total, proposal[:, -1])
+                log_squares = np.logaddexp(log_squares, 2 * proposal[:, -1])
+            effective = np.quantile(np.exp(2 * log_total - log_squares), 0.1)
+            if effective >= _ENOUGH_PROPOSALS:
+                break
+        if effective < _POOR_PROPOSALS:
+            warn(
+                f"The conditional draws are unreliable: of {_MOST_STEPS} proposals for each, the "
+                f"effective sample size was only {effective:.1f}, because the given values are "
+                "unlikely together. For exact draws use a vine that starts with the given "
+                "variables, such as a C-vine with them as its first roots."
+            )
+    drawn = current[:, :-1].copy()
+    for column, value in given.items():
+        drawn[:, column] = value
+    return drawn
+
+
+def cdf(values: Values, u: np.ndarray, points: int, rng: Seed) -> np.ndarray:
+    """Integrate the density below each row of `u`, by separation of variables (Genz, 1992).
+
+    Each variable is drawn below its bound given those before it, and the draw is weighted by the
+    probability of that. The integrand is smooth, so the error is relative even in the far tail.
+    """
+    from scipy.stats import qmc  # Slow to import, and seldom needed.
+
+    layout = values.layout
+    sequence = qmc.Sobol(layout.size, rng=np.random.default_rng(rng))
+    w = sequence.random_base2(max(points - 1, 1).bit_length()) + 2.0**-31
+    network = networks.inverse(layout, layout.order, bounded=True)
+    values.per_row(u)  # Checks the number of rows.
+    result, step = np.empty(len(u)), max(_ROWS_AT_ONCE // len(w), 1)
+    for start in range(0, len(u), step):
+        rows = slice(start, start + step)
+        bounds = np.repeat(u[rows], len(w), axis=0)
+        drawn = values.repeated(rows, len(w)).invert(network, np.tile(w, (len(u[rows]), 1)), bounds)
+        with np.errstate(under="ignore"):
+            result[rows] = np.exp(drawn[:, -1]).reshape(-1, len(w)).mean(axis=1)
+    return np.minimum(result, np.clip(u.min(axis=1), 0, 1))
