@@ -82,11 +82,16 @@ class Program:
 class Pool:
     """Columns of equal length, laid out so that a kernel can read any stretch of them."""
 
-    def __init__(self, columns: Sequence[np.ndarray] | np.ndarray) -> None:
-        self.rows = len(columns[0])
-        self._values = np.zeros((len(columns), self.rows + jit.MAX_WIDTH))
-        for target, column in zip(self._values, columns, strict=True):
-            target[: self.rows] = column
+    def __init__(self, columns: int, rows: int) -> None:
+        self.rows = rows
+        self._values = np.zeros((columns, rows + jit.MAX_WIDTH))
+
+    @classmethod
+    def of(cls, columns: Sequence[np.ndarray] | np.ndarray) -> Pool:
+        """Copy columns into a new pool."""
+        pool = cls(len(columns), len(columns[0]))
+        pool.columns[:] = columns
+        return pool
 
     @property
     def columns(self) -> np.ndarray:
@@ -98,24 +103,26 @@ class Pool:
         return pointer(self._values) + self._values.strides[0] * columns + 8 * start
 
 
-def sum_rows(
+def run_batch(
     kernel: jit.Kernel,
-    addresses: np.ndarray,
+    columns: np.ndarray,
     counts: np.ndarray | int,
     scalars: np.ndarray,
-    sums: int,
+    targets: np.ndarray | int,
 ) -> np.ndarray:
-    """Run a kernel whose results are all summed, once for each of m problems.
+    """Run a kernel once for each of m problems.
 
-    Its arguments are the columns at `addresses` (m, c), of which it reads `counts` rows, and then
-    `scalars` (m, s). The result has shape (m, sums).
+    Its arguments are the columns at the addresses `columns` (m, c), of which it reads `counts`
+    rows, and then `scalars` (m, s). `targets` holds the addresses of its output columns, or else
+    the number of its sums, which are returned with a line a problem.
     """
-    (problems, columns), known = addresses.shape, scalars.shape[1]
+    (problems, known), sums = scalars.shape, targets if isinstance(targets, int) else 0
     numbers = np.zeros((problems, known + sums))
     numbers[:, :known] = scalars
-    table = np.zeros((problems, 2 + columns + known + sums), np.int64)
-    table[:, 0] = counts
-    table[:, 2 : 2 + columns] = addresses
-    table[:, 2 + columns :] = pointer(numbers) + 8 * np.arange(numbers.size).reshape(numbers.shape)
+    frames = np.zeros((problems, 2), np.int64)
+    frames[:, 0] = counts
+    places = pointer(numbers) + 8 * np.arange(numbers.size).reshape(numbers.shape)
+    parts = [frames, columns, places, *([] if isinstance(targets, int) else [targets])]
+    table = np.ascontiguousarray(np.concatenate(parts, axis=1, dtype=np.int64))
     _entry("batch")(kernel.address, pointer(table), problems, table.shape[1])
     return numbers[:, known:]

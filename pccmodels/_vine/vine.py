@@ -272,17 +272,20 @@ class Vine:
             raise ValueError(
                 f"The vine has {count} parameters, so it takes ({count},) or (n, {count}), not {shape}."
             )
-        columns = (values[..., k] for k in range(count))
-        pairs = []
+        items = [values[..., k] for k in range(count)]
+        return self._with_items(items, values if is_symbolic(values) else None)
+
+    def _with_items(self, items: Iterable[Tensor], packed: Tensor = None) -> Vine:
+        """Replace every parameter. `packed` is one symbolic array that holds them all."""
+        remaining, pairs = iter(items), []
         for edge in self.edges:
             try:
-                pairs.append(
-                    edge.copula._with(list(itertools.islice(columns, len(edge.copula._values))))
-                )
+                own = list(itertools.islice(remaining, len(edge.copula._values)))
+                pairs.append(edge.copula._with(own))
             except ValueError as error:
                 raise ValueError(f"Edge {edge.label}: {error}") from None
         vine = self._with_pairs(pairs)
-        vine._packed = values if is_symbolic(values) else None
+        vine._packed = packed
         return vine
 
     @cached_property
@@ -545,3 +548,18 @@ def as_vine(model: Vine | PairCopula) -> Vine:
         )
         raise TypeError(f"Expected a Vine or a pair-copula, not {type(model).__name__}: {cure}.")
     return model
+
+
+def by_variable(margins: Any, names: Sequence[Label]) -> list[Any]:
+    """Put margins, given as a list or as a dict by name, in the order of the columns."""
+    if isinstance(margins, Mapping):
+        if set(margins) != set(names):
+            raise ValueError(
+                f"margins has the keys {list(margins)}, but the variables are {list(names)}."
+            )
+        return [margins[name] for name in names]
+    if not isinstance(margins, list | tuple) or len(margins) != len(names):
+        raise ValueError(
+            f"margins must be a list of {len(names)}, one for each of {list(names)}, or a dict by name."
+        )
+    return list(margins)

@@ -1,0 +1,1 @@
+"""Vines as PyMC distributions, their margins, and default priors."""

@@ -1,0 +1,149 @@
+"""PyMC distributions as margins: through our kernels if they have one, else through PyMC's CDF."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.logprob.abstract import _logccdf
+from pymc.util import check_dist_not_registered
+from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.op import RandomVariable
+
+from pccmodels._data import Label
+from pccmodels._distributions.generalized_gamma import GeneralizedGamma
+from pccmodels._kernels.evaluate import Tensor, is_symbolic
+from pccmodels._margins import Margin
+
+_CLASSES = (
+    pm.Normal,
+    pm.LogNormal,
+    pm.StudentT,
+    pm.Exponential,
+    pm.Gamma,
+    pm.Weibull,
+    pm.Beta,
+    GeneralizedGamma,
+)
+_KERNELS = {cls.rv_type: Margin.by_name[cls.__name__] for cls in _CLASSES}
+_STORED_AS_SCALE = (pm.Exponential.rv_type, pm.Gamma.rv_type)  # Their ops hold 1 / rate.
+_BISECTIONS = 64
+
+
+def is_distribution(value: Any) -> bool:
+    """Tell whether a value is a PyMC random variable."""
+    return is_symbolic(value) and isinstance(
+        getattr(value.owner, "op", None), RandomVariable | SymbolicRandomVariable
+    )
+
+
+def check_margin(rv: Any, name: Label) -> None:
+    """Refuse what cannot be a margin."""
+    if not is_distribution(rv):
+        raise TypeError(
+            f"The margin of {name!r} must be an unnamed distribution such as pm.Gamma.dist(2, 1), not {rv!r}."
+        )
+    check_dist_not_registered(rv)
+    op = rv.owner.op
+    title = getattr(op, "_print_name", (type(op).__name__,))[0]
+    where = f"The margin of {name!r}, {title},"
+    atoms = [
+        x
+        for x in (rv, *rv.owner.inputs)
+        if is_distribution(x)
+        and x.name is None
+        and (
+            x.dtype.startswith(("int", "uint", "bool"))
+            or isinstance(x.owner.op, pm.Censored | pm.DiracDelta)
+        )
+    ]
+    if atoms:
+        raise ValueError(
+            f"{where} is discrete, wholly or in part. A vine's density holds for continuous margins only."
+        )
+    if op.ndim_supp:
+        raise ValueError(f"{where} is multivariate. Give each variable a univariate distribution.")
+    if kernel_margin(rv) is None:
+        try:
+            pm.logcdf(rv, rv.type(), warn_rvs=False)
+        except NotImplementedError:
+            raise ValueError(
+                f"{where} has no CDF in PyMC, and a copula needs one. Choose another distribution, or "
+                "make a pm.CustomDist with a logcdf."
+            ) from None
+
+
+def kernel_margin(rv: Tensor) -> tuple[type[Margin], list[Tensor]] | None:
+    """Give the kernel of a distribution and its parameters, if it has one."""
+    kind = type(rv.owner.op)
+    if kind not in _KERNELS:
+        return None
+    parameters = [value.astype("float64") for value in rv.owner.op.dist_params(rv.owner)]
+    if kind in _STORED_AS_SCALE:
+        parameters[-1] = 1 / parameters[-1]
+    return _KERNELS[kind], [
+        value.squeeze() if all(value.broadcastable) else value for value in parameters
+    ]
+
+
+def known_margin(rv: Any, name: Label) -> tuple[type[Margin], np.ndarray]:
+    """Give the kernel of a distribution whose parameters are numbers, and those numbers."""
+    check_margin(rv, name)
+    kernel = kernel_margin(rv)
+    if kernel is None:
+        raise ValueError(f"The margin of {name!r} must be one of {', '.join(Margin.by_name)}.")
+    margin, parameters = kernel
+    if any(p.ndim for p in parameters) or any(map(is_distribution, ancestors(parameters))):
+        raise ValueError(f"The parameters of the margin of {name!r} must be single numbers.")
+    values = pt.stack(parameters).eval(mode="FAST_COMPILE")
+    for parameter, value in zip(margin.parameters, values, strict=True):
+        parameter.accept(value, f"The margin of {name!r}")
+    return margin, values
+
+
+def forward(rv: Tensor, x: Tensor) -> list[Tensor]:
+    """Give the log density, and the logit of the CDF."""
+    if kernel := kernel_margin(rv):
+        return kernel[0].forward(x, kernel[1])
+    lower = pm.logcdf(rv, x, warn_rvs=False)
+    if _logccdf.dispatch(type(rv.owner.op)) is _logccdf.dispatch(object):
+        # Where the CDF has rounded to 1, the last value that it could tell apart is the best guess.
+        upper = pt.log1mexp(pt.switch(lower < -1e-300, lower, -(2.0**-54)))
+    else:
+        upper = pm.logccdf(rv, x, warn_rvs=False)
+    return [pm.logp(rv, x, warn_rvs=False), lower - upper]
+
+
+def backward(rv: Tensor, logit: Tensor) -> Tensor:
+    """Give the quantile of the probability with this logit."""
+    if kernel := kernel_margin(rv):
+        return kernel[0].backward(logit, kernel[1])
+    try:
+        return pm.icdf(rv, pt.minimum(pt.sigmoid(logit), 1 - 2.0**-53), warn_rvs=False)
+    except NotImplementedError:
+        return _bisect(rv, -pt.softplus(-logit))
+
+
+def _bisect(rv: Tensor, target: Tensor) -> Tensor:
+    """Invert a log CDF by bisecting the logarithm of |x|, which needs no guess at the scale."""
+
+    def point(t: Tensor) -> Tensor:
+        return pt.sign(t) * pt.exp(abs(t) - 300)
+
+    x = target.type()
+    log_cdf = pm.logcdf(rv, x, warn_rvs=False)
+
+    def halve(step: Tensor, t: Tensor) -> Tensor:
+        reached = pytensor.graph_replace(log_cdf, {x: point(t)})
+        above = pt.switch(pt.isnan(reached), t > 0, reached > target)
+        return t + pt.switch(above, -step, step)
+
+    steps = 250 * 0.5 ** np.arange(_BISECTIONS)
+    path = pytensor.scan(
+        halve, sequences=[steps], outputs_info=[pt.zeros_like(target)], return_updates=False
+    )
+    return point(path[-1])

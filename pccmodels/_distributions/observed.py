@@ -1,0 +1,102 @@
+"""Check the data and the axes of a vine variable as it is declared."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from pytensor.compile import SharedVariable
+from pytensor.graph.basic import Constant
+
+from pccmodels._data import (
+    Label,
+    as_array,
+    check_finite,
+    check_uniform,
+    check_varied,
+    column_titles,
+    ranks,
+)
+from pccmodels._distributions.margins import kernel_margin
+from pccmodels._kernels.evaluate import Tensor, is_symbolic
+from pccmodels._vine import Vine
+
+_ROWS_TO_JUDGE = 10  # A likelihood, unlike a fit, is meaningful for a single row.
+_IMPUTATION = (
+    " To impute them in the model, make the missing cells variables: "
+    "gaps = pm.Uniform('gaps', shape=missing.sum()); "
+    "filled = pt.as_tensor(np.nan_to_num(data))[missing.nonzero()].set(gaps); "
+    "pm.Potential('lik', pm.logp({name}.dist(...), filled)). "
+    "For a VineJoint, use pm.Flat or pm.HalfFlat to match the margin's support."
+)
+
+
+def _current(value: Any) -> Any:
+    """Give the numbers that a value holds now, or None if they would have to be computed."""
+    if isinstance(value, SharedVariable):
+        return value.get_value(borrow=True)
+    return value.data if isinstance(value, Constant) else None if is_symbolic(value) else value
+
+
+def check_width(length: Any, names: Sequence[Label]) -> None:
+    """Check the last entry of a shape, which PyMC would drop unread."""
+    known = _current(length)
+    if known is not None and known is not Ellipsis and int(known) != len(names):
+        raise ValueError(
+            f"The last axis has length {int(known)}, but the vine has {len(names)} variables. `shape` "
+            "and `dims` end with the variables' axis; `size` leaves it out."
+        )
+
+
+def check_dims(dims: Any, names: Sequence[Label]) -> None:
+    """Refuse coordinates that would mislabel the columns."""
+    model = pm.Model.get_context(error_if_none=False)
+    last = dims if isinstance(dims, str) else tuple(dims)[-1] if dims else None
+    if model is None or last not in model.dim_lengths:
+        return
+    check_width(model.dim_lengths[last], names)
+    labels = model.coords.get(last)
+    comparable = labels is not None and (isinstance(names[0], str) or set(labels) == set(names))
+    if comparable and tuple(labels) != tuple(names):
+        raise ValueError(
+            f"The coords of {last!r} are {list(labels)}, but the vine's columns are {list(names)}. Use "
+            "vine.names as the coords, and put the data's columns in that order."
+        )
+
+
+def checked(observed: Any, vine: Vine, margins: Sequence[Tensor], distribution: str) -> Any:
+    """Check observed data; give them back with their columns in the vine's order."""
+    if is_symbolic(observed) and (model := pm.Model.get_context(error_if_none=False)):
+        check_dims(model.named_vars_to_dims.get(observed.name), vine.names)
+    if (current := _current(observed)) is None:
+        return observed
+    if (
+        hasattr(current, "to_pandas")
+        and getattr(current, "ndim", 0) == 2
+        and current.dims[-1] in current.coords
+    ):
+        current = current.to_pandas()
+    values, titles = as_array(current, vine.names), column_titles(current, vine.names)
+    rows = values.reshape(-1, len(titles))
+    if not len(rows):
+        raise ValueError(
+            "The observed data have no rows. Leave out `observed` to draw from the model."
+        )
+    check_finite(rows, titles, _IMPUTATION.format(name=distribution))
+    if not margins:
+        check_uniform(rows, titles)
+    for rv, column, title in zip(margins, rows.T, titles, strict=False):
+        if kernel := kernel_margin(rv):
+            kernel[0].check(column, title)
+    # Data that are one row repeated are a placeholder, to be replaced through pm.set_data.
+    if len(rows) >= _ROWS_TO_JUDGE and (rows != rows[0]).any():
+        check_varied(rows, ranks(rows), titles)
+    if values.ndim > 1:
+        for label, value in zip(vine._labels, vine._items, strict=True):
+            if isinstance(value, np.ndarray) and len(value) not in (1, values.shape[-2]):
+                raise ValueError(
+                    f"{label} has {len(value)} values, but the data have {values.shape[-2]} rows."
+                )
+    return observed if is_symbolic(observed) else np.array(values, order="C")

@@ -1,0 +1,163 @@
+"""What every estimate offers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from pccmodels import _compat
+from pccmodels._families.base import Seed
+from pccmodels._families.parameter import Parameter
+
+
+class Block(NamedTuple):
+    """The entries of `params` that make up one ArviZ variable, and the coordinates of its axes."""
+
+    name: str
+    positions: np.ndarray
+    coords: dict[str, Sequence[Any]]
+
+
+def check_level(level: float) -> float:
+    """Check a confidence level; give the normal quantile of its two-sided interval."""
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return float(ndtri(0.5 + level / 2))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """A point estimate with its uncertainty, as `fit`, `select`, `find_mle` and `find_map` give.
+
+    Attributes
+    ----------
+    params : Series
+        The estimates on their natural scale.
+    loglik : float
+        The log-likelihood: with the margins' if they are parametric, and else the copula's alone.
+    nobs : int
+        The number of rows.
+    converged : bool
+        Whether every search reached a maximum. If not, there has been a `VineWarning`.
+    method : str
+        The estimator.
+    """
+
+    params: pd.Series
+    loglik: float
+    nobs: int
+    converged: bool
+    method: str
+
+    @property
+    def _count(self) -> int:
+        return len(self.params)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion; smaller is better."""
+        return 2 * self._count - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion; smaller is better."""
+        return math.log(self.nobs) * self._count - 2 * self.loglik
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance of `params`, computed on first use; NaN for an estimate on a boundary."""
+        return pd.DataFrame(
+            self._covariance(), index=self.params.index, columns=self.params.index, copy=True
+        )
+
+    @property
+    def se(self) -> pd.Series:
+        """The standard errors."""
+        return pd.Series(np.sqrt(self._variances()), index=self.params.index, name="se")
+
+    @property
+    def boundary(self) -> pd.Series:
+        """Whether each estimate is at an end of its range, where it has no ordinary interval."""
+        return pd.Series(self._on_boundary(), index=self.params.index, name="boundary", copy=True)
+
+    @property
+    def covariance(self) -> str:
+        """How `cov` is computed."""
+        raise NotImplementedError
+
+    def confint(self, level: float = 0.95) -> pd.DataFrame:
+        """Give normal-theory intervals that stay inside each parameter's range."""
+        lower, upper = self._moved(np.outer([-1, 1], check_level(level) * self.se.to_numpy()))
+        return pd.DataFrame({"lower": lower, "upper": upper}, index=self.params.index)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate each parameter's estimate, standard error and interval."""
+        table = pd.concat(
+            [self.params.rename("estimate"), self.se, self.confint(level), self.boundary], axis=1
+        )
+        return table.assign(covariance=self.covariance)
+
+    def to_arviz(self, draws: int = 1000, chains: int = 4, rng: Seed = None) -> Any:
+        """Draw from the normal approximation, as the posterior group of ArviZ data.
+
+        Draws are kept inside the parameters' ranges, and an estimate on a boundary stays there.
+        """
+        if self.se[~self.boundary].isna().all() and not self.boundary.all():
+            raise ValueError("The estimate has no standard errors, and so no normal approximation.")
+        root = self._root()
+        noise = np.random.default_rng(rng).standard_normal((chains, draws, root.shape[1]))
+        values, blocks = self._moved(noise @ root.T), self._blocks()
+        posterior = {block.name: values[..., block.positions] for block in blocks}
+        coords = {dim: list(labels) for block in blocks for dim, labels in block.coords.items()}
+        return _compat.posterior_data(
+            posterior, coords, {block.name: list(block.coords) for block in blocks}
+        )
+
+    def initvals(self, model: Any = None) -> dict[str, np.ndarray]:
+        """Give starting values for `pm.sample(initvals=...)`, in `model` or the enclosing one."""
+        from pccmodels._distributions.starts import starting_values
+
+        return starting_values(model, self.params, self._variables(), self._described())
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}(method={self.method!r}, {self._count} parameters, nobs={self.nobs}, "
+            f"loglik={self.loglik:.2f}, aic={self.aic:.2f}, converged={self.converged})"
+        )
+
+    def _covariance(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def _variances(self) -> np.ndarray:
+        return np.diagonal(self._covariance())
+
+    def _root(self) -> np.ndarray:
+        """Give a matrix R with R R' the covariance, counting NaN as zero."""
+        scale = np.nan_to_num(np.sqrt(self._variances()))
+        safe = np.where(scale > 0, scale, 1)
+        values, vectors = np.linalg.eigh(np.nan_to_num(self._covariance()) / safe / safe[:, None])
+        return scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+
+    def _on_boundary(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def _moved(self, errors: np.ndarray) -> np.ndarray:
+        """Add errors to the estimates, staying inside the ranges."""
+        raise NotImplementedError
+
+    def _blocks(self) -> list[Block]:
+        raise NotImplementedError
+
+    def _variables(self) -> dict[str, np.ndarray]:
+        """Give the values of a model's free variables, if this came from a model."""
+        return {}
+
+    def _described(self) -> dict[str, tuple[Parameter, float]]:
+        """Give a vine's parameters by label, if this came from a vine."""
+        return {}

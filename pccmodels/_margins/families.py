@@ -1,0 +1,255 @@
+"""The eight margins."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+from pccmodels._families.parameter import Parameter
+from pccmodels._kernels.elementary import exp, exprel, log, log1mexp, log1p, sigmoid, softplus
+from pccmodels._kernels.expression import Expr, at_least, at_most, sign, sqrt, where
+from pccmodels._kernels.gamma import beta_logit, gamma_logit, log_beta, log_gamma
+from pccmodels._kernels.normal import normal_logit, normal_score
+from pccmodels._kernels.numerics import solve
+from pccmodels._kernels.probability import Probability
+from pccmodels._kernels.student import FAR, log_constant, t_depth, t_logit
+from pccmodels._margins.base import Margin
+
+_POSITIVE = (0.0, math.inf)
+
+
+def _location() -> Parameter:
+    return Parameter(-math.inf, math.inf, "()", search=(-math.inf, math.inf))
+
+
+def _scale() -> Parameter:
+    return Parameter(0, math.inf, "()", search=(1e-140, 1e140))
+
+
+def _shape(low: float = 1e-4) -> Parameter:
+    return Parameter(0, math.inf, "()", search=(low, 1e7))
+
+
+class Normal(Margin):
+    mu = _location()
+    sigma = _scale()
+
+    @staticmethod
+    def logpdf(x: Expr, mu: Expr, sigma: Expr) -> Expr:
+        z = (x - mu) / sigma
+        return -0.5 * z * z - log(math.sqrt(2 * math.pi) * sigma)
+
+    @staticmethod
+    def logit(x: Expr, mu: Expr, sigma: Expr) -> Expr:
+        return normal_logit(at_most(at_least((x - mu) / sigma, -1e100), 1e100))
+
+    @staticmethod
+    def quantile(logit: Expr, mu: Expr, sigma: Expr) -> Expr:
+        return mu + sigma * normal_score(logit)
+
+    @staticmethod
+    def start(x: np.ndarray) -> list[float]:
+        return [x.mean(), x.std()]
+
+
+class LogNormal(Margin):
+    mu = _location()
+    sigma = _scale()
+    support = _POSITIVE
+
+    @staticmethod
+    def logpdf(x: Expr, mu: Expr, sigma: Expr) -> Expr:
+        return Normal.logpdf(log(x), mu, sigma) - log(x)
+
+    @staticmethod
+    def logit(x: Expr, mu: Expr, sigma: Expr) -> Expr:
+        return Normal.logit(log(x), mu, sigma)
+
+    @staticmethod
+    def quantile(logit: Expr, mu: Expr, sigma: Expr) -> Expr:
+        return exp(Normal.quantile(logit, mu, sigma))
+
+    @staticmethod
+    def start(x: np.ndarray) -> list[float]:
+        return Normal.start(np.log(x))
+
+
+def _t_ratio(x: Expr, nu: Expr, mu: Expr, sigma: Expr) -> tuple[Expr, Expr]:
+    """Write (x - mu) / (sigma sqrt(nu)) as r e^beyond, with r small enough to square."""
+    r = (x - mu) / (sigma * sqrt(nu))
+    far = abs(r) > math.exp(FAR)
+    return where(far, sign(r) * math.exp(FAR), r), where(far, log(abs(r)) - FAR, 0)
+
+
+class StudentT(Margin):
+    nu = Parameter(0, math.inf, "()", search=(0.1, 1000), reciprocal=True)
+    mu = _location()
+    sigma = _scale()
+
+    @staticmethod
+    def logpdf(x: Expr, nu: Expr, mu: Expr, sigma: Expr) -> Expr:
+        r, beyond = _t_ratio(x, nu, mu, sigma)
+        return log_constant(nu) - log(sigma * sqrt(nu)) - (nu + 1) * (0.5 * log1p(r * r) + beyond)
+
+    @staticmethod
+    def logit(x: Expr, nu: Expr, mu: Expr, sigma: Expr) -> Expr:
+        r, beyond = _t_ratio(x, nu, mu, sigma)
+        return t_logit(r, nu, beyond)
+
+    @staticmethod
+    def quantile(logit: Expr, nu: Expr, mu: Expr, sigma: Expr) -> Expr:
+        depth = t_depth(logit, nu)
+        square = depth * depth
+        return mu + sigma * sqrt(nu) * depth * sqrt(exprel(-square)) * exp(0.5 * square)
+
+    @staticmethod
+    def start(x: np.ndarray) -> list[float]:
+        low, median, high = np.quantile(x, [0.25, 0.5, 0.75])
+        return [5.0, median, (high - low) / 1.45 or x.std()]
+
+
+class Exponential(Margin):
+    lam = _scale()
+    support = _POSITIVE
+
+    @staticmethod
+    def logpdf(x: Expr, lam: Expr) -> Expr:
+        return log(lam) - lam * x
+
+    @staticmethod
+    def logit(x: Expr, lam: Expr) -> Expr:
+        return lam * x + log1mexp(lam * x)
+
+    @staticmethod
+    def quantile(logit: Expr, lam: Expr) -> Expr:
+        return softplus(logit) / lam
+
+    @staticmethod
+    def start(x: np.ndarray) -> list[float]:
+        return [1 / x.mean()]
+
+
+class Weibull(Margin):
+    alpha = _shape()
+    beta = _scale()
+    support = _POSITIVE
+
+    @staticmethod
+    def logpdf(x: Expr, alpha: Expr, beta: Expr) -> Expr:
+        log_hazard = alpha * (log(x) - log(beta))
+        return log(alpha) - log(x) + log_hazard - exp(log_hazard)
+
+    @staticmethod
+    def logit(x: Expr, alpha: Expr, beta: Expr) -> Expr:
+        hazard = exp(at_most(alpha * (log(x) - log(beta)), 100))
+        return hazard + log1mexp(hazard)
+
+    @staticmethod
+    def quantile(logit: Expr, alpha: Expr, beta: Expr) -> Expr:
+        return beta * exp(log(softplus(logit)) / alpha)
+
+    @staticmethod
+    def start(x: np.ndarray) -> list[float]:
+        logs = np.log(x)
+        alpha = math.pi / math.sqrt(6) / logs.std()
+        return [alpha, math.exp((special.logsumexp(alpha * logs) - math.log(len(x))) / alpha)]
+
+
+def _log_gamma_quantile(logit: Expr, a: Expr) -> Expr:
+    # Wilson and Hilferty's cube, or the lower tail's leading term where that is larger.
+    cube = log(a) + 3 * log(at_least(1 - 1 / (9 * a) + normal_score(logit) / sqrt(9 * a), 1e-100))
+    lowest = (log_gamma(a + 1) - softplus(-logit)) / a
+    guess = where(cube < -600, lowest, at_least(cube, lowest))
+    return solve(lambda y: gamma_logit(a, y) - logit, guess, lowest - 1, log(2 * a + 2000))
+
+
+def _gamma_start(logs: np.ndarray) -> tuple[float, float]:
+    """Give a gamma's shape, within 2% of the likelihood's maximum, and the log of its scale."""
+    log_mean = special.logsumexp(logs) - math.log(len(logs))
+    gap = max(log_mean - logs.mean(), 1e-12)
+    shape = (3 - gap + math.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+    return shape, log_mean - math.log(shape)
+
+
+class Gamma(Margin):
+    alpha = _shape()
+    beta = _scale()
+    support = _POSITIVE
+
+    @staticmethod
+    def logpdf(x: Expr, alpha: Expr, beta: Expr) -> Expr:
+        return alpha * log(beta) + (alpha - 1) * log(x) - beta * x - log_gamma(alpha)
+
+    @staticmethod
+    def logit(x: Expr, alpha: Expr, beta: Expr) -> Expr:
+        return gamma_logit(alpha, at_most(log(x) + log(beta), 100))
+
+    @staticmethod
+    def quantile(logit: Expr, alpha: Expr, beta: Expr) -> Expr:
+        return exp(_log_gamma_quantile(logit, alpha) - log(beta))
+
+    @staticmethod
+    def start(x: np.ndarray) -> list[float]:
+        shape, log_scale = _gamma_start(np.log(x))
+        return [shape, math.exp(-log_scale)]
+
+
+class GeneralizedGamma(Margin):
+    alpha = _shape()
+    scale = _scale()
+    power = _shape(0.05)  # Towards 0 it is the log-normal, and the scale underflows.
+    support = _POSITIVE
+
+    @staticmethod
+    def logpdf(x: Expr, alpha: Expr, scale: Expr, power: Expr) -> Expr:
+        y = log(x) - log(scale)
+        return log(power) - log(x) + alpha * y - exp(power * y) - log_gamma(alpha / power)
+
+    @staticmethod
+    def logit(x: Expr, alpha: Expr, scale: Expr, power: Expr) -> Expr:
+        return gamma_logit(alpha / power, at_most(power * (log(x) - log(scale)), 100))
+
+    @staticmethod
+    def quantile(logit: Expr, alpha: Expr, scale: Expr, power: Expr) -> Expr:
+        return exp(log(scale) + _log_gamma_quantile(logit, alpha / power) / power)
+
+    @staticmethod
+    def start(x: np.ndarray) -> list[float]:
+        # The likelihood is a long curved ridge: walk along it, as x^power is gamma.
+        logs = np.log(x)
+
+        def profile(power: float) -> tuple[float, list[float]]:
+            k, log_scale = _gamma_start(power * logs)
+            loglik = math.log(power) + k * (power * logs.mean() - log_scale - 1) - math.lgamma(k)
+            return loglik, [k * power, math.exp(max(log_scale / power, -320)), power]
+
+        return max(map(profile, np.geomspace(0.05, 20, 25)))[1]
+
+
+class Beta(Margin):
+    alpha = _shape()
+    beta = _shape()
+    support = (0.0, 1.0)
+
+    @staticmethod
+    def logpdf(x: Expr, alpha: Expr, beta: Expr) -> Expr:
+        return (alpha - 1) * log(x) + (beta - 1) * log1p(-x) - log_beta(alpha, beta)
+
+    @staticmethod
+    def logit(x: Expr, alpha: Expr, beta: Expr) -> Expr:
+        return beta_logit(alpha, beta, Probability.from_logit(log(x) - log1p(-x)))
+
+    @staticmethod
+    def quantile(logit: Expr, alpha: Expr, beta: Expr) -> Expr:
+        def residual(y: Expr) -> Expr:
+            return beta_logit(alpha, beta, Probability.from_logit(y)) - logit
+
+        guess = log(alpha / beta) + normal_score(logit) * sqrt(1 / alpha + 1 / beta)
+        return sigmoid(solve(residual, at_most(at_least(guess, -700), 700), -707, 707))
+
+    @staticmethod
+    def start(x: np.ndarray) -> list[float]:
+        total = max(x.mean() * (1 - x.mean()) / x.var() - 1, 1e-2)
+        return [x.mean() * total, (1 - x.mean()) * total]
