@@ -10,7 +10,7 @@ import numpy as np
 
 from pccmodels._families import stages
 from pccmodels._families.parameter import Parameter
-from pccmodels._kernels.elementary import asinh, sinh
+from pccmodels._kernels.elementary import sinh
 from pccmodels._kernels.evaluate import Tensor, apply, as_float, elementwise, is_symbolic, namespace
 from pccmodels._kernels.expression import Expr, Value, at_least, at_most, is_nan, where, wrap
 from pccmodels._kernels.jit import Formula
@@ -78,6 +78,9 @@ class PairCopula:
     def __delattr__(self, name: str) -> None:
         raise AttributeError("A pair-copula is immutable.")
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._make, (self._values, self.rotation)  # Makes arrays read-only again.
+
     def _key(self) -> tuple[Any, ...]:
         values = [(v.shape, v.tobytes()) if isinstance(v, np.ndarray) else v for v in self._values]
         return type(self), self.rotation, *values
@@ -143,9 +146,7 @@ class PairCopula:
 
     def pdf(self, u: Tensor, v: Tensor) -> Tensor:
         """Compute the density."""
-        log_density = self.logpdf(u, v)
-        with np.errstate(under="ignore"):
-            return namespace(log_density).exp(log_density)
+        return density(self.logpdf(u, v))
 
     def cdf(self, u: Tensor, v: Tensor) -> Tensor:
         """Compute P(U <= u, V <= v)."""
@@ -253,6 +254,8 @@ class PairCopula:
     _tau: ClassVar[Any]
     _tails: ClassVar[Any] = staticmethod(lambda *parameters: (0.0, 0.0))
     _cdf: ClassVar[Any] = staticmethod(lambda u, v, *parameters: None)
+    _quadrant: ClassVar[Any] = staticmethod(lambda sides, u, v, *parameters: None)
+    """The probability with each variable below (1) or above (-1) its bound, not both below."""
 
     @classmethod
     def _hfunc2(cls, u: Probability, v: Probability, /, *parameters: Any, **_: Any) -> Probability:
@@ -276,14 +279,28 @@ class PairCopula:
         low, high = max(parameter.low, -1e12), min(parameter.high, 1e12)
         if parameter.ends[0] == "(" and low == 0:
             low = 1e-12
-        ends = math.asinh(low), math.asinh(high)
-        found = sinh(solve(residual, min(ends[1], 1.0), *ends, tolerance=1e-12))
+        top = math.asinh(high)
+        bottom = cls._tau_rises_from(position, residual, math.asinh(low), top)
+        start = at_most(at_least(wrap(bottom) + 0.1, 1.0), top)
+        found = sinh(solve(residual, start, bottom, top, tolerance=1e-12))
         return at_most(at_least(found, low), high)
+
+    @staticmethod
+    def _tau_rises_from(position: int, tau: Any, low: float, high: float) -> Value:
+        """Give the point of [low, high] beyond which the function `tau` only rises."""
+        return low
 
     @classmethod
     def _starts(cls, tau: np.ndarray) -> list[list[Any]]:
         """List the parameter values from which to fit data with these taus."""
         return [[parameter.at(tau) for parameter in cls._parameters]]
+
+
+def density(log_density: Tensor) -> Tensor:
+    """Exponentiate a log density, saturating at 0 and near the largest float."""
+    xp = namespace(log_density)
+    with np.errstate(under="ignore"):
+        return xp.exp(xp.minimum(log_density, 709.0))
 
 
 def open_uniforms(shape: tuple[int, int], rng: Seed) -> np.ndarray:

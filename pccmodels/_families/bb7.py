@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from pccmodels._families.base import PairCopula
 from pccmodels._families.clayton import lower_tail
@@ -15,10 +16,11 @@ from pccmodels._families.joe import (
     log_generator,
 )
 from pccmodels._families.parameter import Parameter
+from pccmodels._kernels.derivatives import derivative
 from pccmodels._kernels.elementary import exp, expm1, exprel, log, log1mexp, log1p_scaled
 from pccmodels._kernels.evaluate import Tensor
-from pccmodels._kernels.expression import Expr, where
-from pccmodels._kernels.numerics import integrate
+from pccmodels._kernels.expression import Expr, Value, frozen, where
+from pccmodels._kernels.numerics import integrate, solve
 from pccmodels._kernels.probability import Probability
 
 
@@ -34,6 +36,7 @@ class BB7(PairCopula):
     """The copula 1 - (1 - K)^(1 / theta), where K = (a^-delta + b^-delta - 1)^(-1 / delta).
 
     Here a = 1 - (1 - u)^theta, and b likewise. Each parameter sets the dependence of one tail.
+    At a large delta, tau falls with theta before it rises; `from_tau` gives the larger theta.
 
     Parameters
     ----------
@@ -82,6 +85,15 @@ class BB7(PairCopula):
             return joe * exprel(delta * log1mexp(p))
 
         return 1 - 4 * integrate(ratio, 193) / theta
+
+    @staticmethod
+    def _tau_rises_from(
+        position: int, tau: Callable[[Expr], Expr], low: float, high: float
+    ) -> Value:
+        if position:
+            return low
+        # The factor keeps the slope from vanishing where tau levels off at 1.
+        return frozen(solve(lambda x: derivative(tau(x), x) * exp(2 * x), low, low, high))
 
     @staticmethod
     def _tails(theta: Expr, delta: Expr) -> tuple[Expr, Expr]:

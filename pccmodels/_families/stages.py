@@ -96,7 +96,7 @@ class Conditional:
 
 
 def enter(builder: NetworkBuilder, wire: int, logit: bool = False) -> tuple[int, Conditional]:
-    """Read a probability, or its logit. The wire returned holds 0 where the density may be positive."""
+    """Read a probability, or its logit. The wire holds 0 where the density may be positive."""
     penalty, x = builder.add(Formula(_enter_logit if logit else _enter_uniform), [wire], outputs=2)
     return penalty, Conditional(builder, "logit", x)
 
@@ -181,8 +181,13 @@ def conditional_circuit(
     return [builder.add(Formula(_close), [result.on("logit"), given, target])]
 
 
+def _overlap(u: Expr, v: Expr) -> Expr:
+    """Give u + v - 1. Where that is positive, 1 minus the larger argument is exact."""
+    return where(u < v, u - (1 - v), v - (1 - u))
+
+
 def _integrated_cdf(
-    family: Family, rotation: int, x: Expr, y: Expr, parameters: Sequence[Expr], wanted: Expr | None
+    family: Family, rotation: int, u: Expr, v: Expr, parameters: Sequence[Expr], wanted: Expr | None
 ) -> Expr:
     """Integrate an h-function over the smaller argument of the nearer corner.
 
@@ -190,7 +195,9 @@ def _integrated_cdf(
     """
     swapped, *signs = ORIENTATION[rotation]
     step = -1 if swapped else 1
-    flip = where(x + y > 0, -1, 1)
+    x, y = Probability.from_value(u).logit, Probability.from_value(v).logit
+    overlap = _overlap(u, v)
+    flip = where(overlap > 0, -1, 1)
     along_first = flip * x <= flip * y
     small = Probability.from_logit(flip * where(along_first, x, y))
 
@@ -209,7 +216,6 @@ def _integrated_cdf(
             h = where(along_first, both[1], both[0])
         return Probability.from_scale(flip * h, family._scale).value
 
-    overlap = Probability.from_logit(x).value - Probability.from_logit(-y).value
     return small.value * integrate_decay(integrand, wanted) + where(flip < 0, overlap, 0)
 
 
@@ -222,11 +228,14 @@ def cdf_formula(family: Family, rotation: int, u: Expr, v: Expr, *parameters: Ex
     a, b = (p if sign > 0 else p.complement for p, sign in zip(pair, signs, strict=True))
     value = family._cdf(a, b, *parameters)
     if value is None:
-        value = _integrated_cdf(family, rotation, first.logit, second.logit, parameters, None)
+        value = _integrated_cdf(family, rotation, u, v, parameters, None)
+    elif rotation and (closed := family._quadrant(tuple(signs), a, b, *parameters)) is not None:
+        value = closed
     elif rotation:
         value = {90: v - value, 180: u + v - 1 + value, 270: u - value}[rotation]
         cancelled = value < 1e-4
-        exact = _integrated_cdf(family, rotation, first.logit, second.logit, parameters, cancelled)
+        exact = _integrated_cdf(family, rotation, u, v, parameters, cancelled)
         value = where(cancelled, exact, value)
-    value = where((u > 0) & (u < 1) & (v > 0) & (v < 1), at_most(at_most(value, u), v), u * v)
+    bounded = at_most(at_most(at_least(value, _overlap(u, v)), u), v)
+    value = where((u > 0) & (u < 1) & (v > 0) & (v < 1), bounded, u * v)
     return [where(invalid(family, parameters), math.nan, value) if parameters else value]

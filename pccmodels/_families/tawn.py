@@ -10,24 +10,38 @@ import numpy as np
 from pccmodels._families.base import PairCopula
 from pccmodels._families.gumbel import log_norm
 from pccmodels._families.parameter import Parameter
-from pccmodels._kernels.elementary import exp, expm1, log, log1p, log1p_scaled, log_add, softplus
+from pccmodels._kernels.elementary import exp, expm1, log, log1p, log_add, sigmoid, softplus
 from pccmodels._kernels.evaluate import Tensor
-from pccmodels._kernels.expression import Expr, where
+from pccmodels._kernels.expression import Expr, at_most, frozen, where
 from pccmodels._kernels.numerics import integrate
 from pccmodels._kernels.probability import Probability
 
 _FLOOR = 1e-140  # Added to a weight, so that zero has a logarithm with two finite derivatives.
 
 
+def _log_weight(psi: Expr, other: Probability) -> Expr:
+    """Give log psi. The floor under a zero stays negligible beside -log of the other argument."""
+    lowered = frozen(at_most(log(other.minus_log) + 230, 0))
+    return log(psi + _FLOOR) + where(psi > 0, 0, lowered)
+
+
 def _norm(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) -> tuple[Expr, ...]:
-    log_x, log_y = log(psi1 + _FLOOR) + log(u.minus_log), log(psi2 + _FLOOR) + log(v.minus_log)
+    log_x, log_y = _log_weight(psi1, v) + log(u.minus_log), _log_weight(psi2, u) + log(v.minus_log)
     return log_norm(log_x, log_y, theta)
 
 
 def _log_slope(psi: Expr, over: Expr, theta: Expr) -> Expr:
-    """Give the log of the slope of -log C in -log u, which is 1 - psi + psi e^(-(theta - 1) over)."""
+    """Give the log of the slope of -log C in -log u: 1 - psi + psi e^(-(theta - 1) over)."""
     drop = psi * expm1(-(theta - 1) * over)
     return where(drop > -0.5, log1p(drop), log_add(1 - psi, log(psi) - (theta - 1) * over))
+
+
+def _gap(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
+    """Give log(u / C)."""
+    log_a, over_x, _ = _norm(u, v, psi1, psi2, theta)
+    a = exp(log_a)
+    excess = where(over_x > 1, a - psi1 * u.minus_log, -a * expm1(-over_x))
+    return (1 - psi2) * v.minus_log + excess
 
 
 def _weight() -> Parameter:
@@ -68,23 +82,45 @@ class Tawn(PairCopula):
         a = exp(_norm(u, v, psi1, psi2, theta)[0])
         return exp(-(1 - psi1) * u.minus_log - (1 - psi2) * v.minus_log - a)
 
+    @classmethod
+    def _quadrant(
+        cls,
+        sides: tuple[int, int],
+        u: Probability,
+        v: Probability,
+        psi1: Expr,
+        psi2: Expr,
+        theta: Expr,
+    ) -> Expr:
+        # The general quadrature expects the h-function's step on a diagonal, and here it is not.
+        if sides == (1, -1):
+            return -u.value * expm1(-_gap(u, v, psi1, psi2, theta))
+        if sides == (-1, 1):
+            return -v.value * expm1(-_gap(v, u, psi2, psi1, theta))
+        log_a, over_x, over_y = _norm(u, v, psi1, psi2, theta)
+        log_r = -abs(over_x - over_y)
+        # log((1 + r^theta)^(1 / theta) / (1 + r)), as two terms of one sign.
+        first = log1p(sigmoid(log_r) * expm1((theta - 1) * log_r))
+        shrink = (first - (theta - 1) * softplus(log_r)) / theta
+        covariance = -cls._cdf(u, v, psi1, psi2, theta) * expm1(-exp(log_a) * expm1(-shrink))
+        return u.complement.value * v.complement.value + covariance
+
     @staticmethod
     def _logpdf(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
         log_a, over_x, over_y = _norm(u, v, psi1, psi2, theta)
         slopes = _log_slope(psi1, over_x, theta) + _log_slope(psi2, over_y, theta)
-        weights = log(psi1 + _FLOOR) + log(psi2 + _FLOOR)
+        weights = _log_weight(psi1, v) + _log_weight(psi2, u)
         bend = weights - (theta - 1) * (over_x + over_y) - log_a - slopes
         shift = psi1 * u.minus_log + psi2 * v.minus_log - exp(log_a)
-        return shift + slopes + (theta - 1) * log1p_scaled(theta - 1, bend)
+        # log(1 + (theta - 1) e^bend), in a form whose slope at theta = 1 is finite.
+        cap = frozen(at_most(45 - log(theta - 1), 700))
+        beyond = where((bend > cap) & (theta > 1), bend - cap, 0)
+        return shift + slopes + log1p((theta - 1) * exp(at_most(bend, cap))) + beyond
 
     @staticmethod
     def _hfunc1(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) -> Probability:
-        log_a, over_x, _ = _norm(u, v, psi1, psi2, theta)
-        a = exp(log_a)
-        gap = where(over_x > 1, a - (psi1 + _FLOOR) * u.minus_log, -a * expm1(-over_x))
-        return Probability.from_minus_log(
-            (1 - psi2) * v.minus_log + gap - _log_slope(psi1, over_x, theta)
-        )
+        slope = _log_slope(psi1, _norm(u, v, psi1, psi2, theta)[1], theta)
+        return Probability.from_minus_log(_gap(u, v, psi1, psi2, theta) - slope)
 
     @classmethod
     def _hfunc2(
