@@ -20,11 +20,21 @@ _FEW_VALUES = 20
 _ROWS_TO_TELL_DUPLICATES = 10  # Fewer rows can fall in the same order by chance.
 
 
+def _spells_number(value: Any) -> bool:
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
 def _numbers(column: pd.Series, name: Hashable) -> np.ndarray:
     if column.dtype.kind not in "fiub":
         present = column.dropna()
         wrong = [v for v in present.astype(object) if not isinstance(v, numbers.Real | Decimal)]
         if wrong:
+            # One stray cell makes a whole column text: show that cell, not a sound one.
+            wrong.sort(key=_spells_number)
             cause, cure = f"values of type {type(wrong[0]).__name__}", "Drop it or convert it"
             if isinstance(wrong[0], str):
                 cause = "text"
@@ -76,7 +86,7 @@ def as_array(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
 
 def _from_sequence(data: Table) -> np.ndarray:
     if np.ma.isMaskedArray(data):
-        return data.astype(float).filled(np.nan)
+        return np.ma.filled(data.astype(float), np.nan)
     try:
         values = np.asarray(data)
     except ValueError as error:
@@ -85,7 +95,8 @@ def _from_sequence(data: Table) -> np.ndarray:
         ) from error
     if values.dtype.kind in "fiub":
         return values.astype(float, copy=False)
-    cells = np.array(data, dtype=object)
+    # As objects, NumPy's finer dates and durations would turn into integers.
+    cells = values if values.dtype.kind in "mM" else np.array(data, dtype=object)
     return as_array(pd.DataFrame(np.atleast_1d(cells))).reshape(cells.shape)
 
 
@@ -133,7 +144,8 @@ def check_finite(values: np.ndarray, names: Sequence[Label], advice: str = "") -
         )
     if (infinite := np.isinf(values)).any():
         raise ValueError(
-            f"The data have infinite values: {_by_column(infinite, names)}. Drop or mend those rows."
+            f"The data have infinite values: {_by_column(infinite, names)}. "
+            "Drop or mend those rows."
         )
 
 
@@ -180,8 +192,9 @@ def check_varied(values: np.ndarray, ranked: np.ndarray, names: Sequence[Label])
             coarse.append(f"column {name!r} has {distinct} distinct values")
     if coarse:
         warn(
-            f"The data have many ties: in {rows} rows, {', '.join(coarse)}. Tied values share their "
-            "average rank, but the model is for continuous data, and its estimates can be biased."
+            f"The data have many ties: in {rows} rows, {', '.join(coarse)}. Tied values share "
+            "their average rank, but the model is for continuous data, and its estimates can be "
+            "biased."
         )
 
 

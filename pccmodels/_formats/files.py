@@ -27,10 +27,15 @@ def read_json(path: PathLike) -> Any:
         raise ValueError(f"{path} is empty. Save the vine again.")
     try:
         return json.loads(content)
+    except UnicodeDecodeError as error:
+        raise ValueError(
+            f"{path} is not text in UTF-8 or UTF-16: it is in another encoding, truncated or "
+            f"another kind of file ({error}). Convert it to UTF-8, or save the vine again."
+        ) from error
     except (ValueError, RecursionError) as error:
         raise ValueError(
-            f"{path} is not valid JSON: it is truncated, damaged or another kind of file ({error}). "
-            "Restore it from a copy, or save the vine again."
+            f"{path} is not valid JSON: it is truncated, damaged or another kind of file "
+            f"({error}). Restore it from a copy, or save the vine again."
         ) from error
 
 
@@ -41,6 +46,8 @@ def write_text(path: PathLike, text: str) -> None:
         raise FileNotFoundError(
             f"Cannot save to {path}: the folder {target.parent} does not exist."
         )
+    if target.exists() and not target.is_file():
+        raise OSError(f"Cannot save to {path}: it is a folder or a device. Give a file's name.")
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with open(draft, "x", encoding="utf-8", newline="\n") as file:
@@ -52,6 +59,11 @@ def write_text(path: PathLike, text: str) -> None:
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def is_number(value: Any) -> bool:
+    """Tell whether a JSON value is a number that a float can hold."""
+    return isinstance(value, float) or (type(value) is int and abs(value) < 1e300)
 
 
 def field(record: Any, key: str, kind: Any, where: str) -> Any:

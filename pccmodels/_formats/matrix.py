@@ -49,8 +49,8 @@ def read_matrix(matrix: Any, convention: str) -> tuple[Trees, tuple[int, ...]]:
     diagonal = labels[::-1].diagonal().tolist()
     if sorted(diagonal) != list(range(size)) or (np.triu(labels[::-1] + 1, 1) > 0).any():
         raise ValueError(
-            f"This is not a structure matrix in the {convention!r} convention, which has each label "
-            f"once on the {'diagonal' if from_r else 'antidiagonal'} and zeros "
+            f"This is not a structure matrix in the {convention!r} convention, which has each "
+            f"label once on the {'diagonal' if from_r else 'antidiagonal'} and zeros "
             f"{'above' if from_r else 'below'} it. Check `convention`."
         )
     above = [labels[t, : size - 1 - t] for t in range(size - 1)]
@@ -72,7 +72,7 @@ def read_matrix(matrix: Any, convention: str) -> tuple[Trees, tuple[int, ...]]:
 
 
 def write_matrix(table: VineTable) -> tuple[np.ndarray, dict[tuple[int, int], PairCopula]]:
-    """Give the matrix, and by (tree, column) the pair-copulas with the diagonal's variable first."""
+    """Give the matrix, and by (tree, column) the pair-copulas, diagonal variable first."""
     size = len(table.names)
     column = {variable: size - 1 - k for k, variable in enumerate(table.order)}
     matrix, pairs = np.zeros((size, size), int), {}

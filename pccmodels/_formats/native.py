@@ -9,7 +9,7 @@ import numpy as np
 
 from pccmodels._data import Label
 from pccmodels._families import PairCopula
-from pccmodels._formats.files import field
+from pccmodels._formats.files import field, is_number
 from pccmodels._formats.table import Link, VineTable
 
 VERSION = 1
@@ -41,16 +41,12 @@ def dumps(table: VineTable) -> str:
     return f'{{\n{lines}  "edges": [{body}\n  ]\n}}\n'
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, float) or (type(value) is int and abs(value) < 1e300)
-
-
 def _pair(record: Any, where: str) -> PairCopula:
     name = field(record, "family", str, where)
     if name not in PairCopula._families:
         raise ValueError(
-            f"{where} has the unknown family {name!r:.60}. Upgrade pccmodels, or define that family "
-            f"before loading. The known ones are {', '.join(PairCopula._families)}."
+            f"{where} has the unknown family {name!r:.60}. Upgrade pccmodels, or define that "
+            f"family before loading. The known ones are {', '.join(PairCopula._families)}."
         )
     family, values = PairCopula._families[name], field(record, "parameters", dict, where)
     expected = [parameter.name for parameter in family._parameters]
@@ -60,21 +56,27 @@ def _pair(record: Any, where: str) -> PairCopula:
         )
     for key, value in values.items():
         if value is not None and not all(
-            map(_is_number, value if isinstance(value, list) else [value])
+            map(is_number, value if isinstance(value, list) else [value])
         ):
             raise ValueError(f"{where}: {key} must be a number, a list of numbers or null.")
-    return family._make([values[key] for key in expected], field(record, "rotation", int, where))
+    rotation = field(record, "rotation", int, where)
+    try:
+        return family._make([values[key] for key in expected], rotation)
+    except ValueError as error:
+        raise ValueError(f"{where}: {error}") from None
 
 
 def parse(document: Any) -> VineTable:
     """Read a parsed file."""
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise ValueError(
-            "It is not a vine saved by pccmodels. For pyvinecopulib's files use Vine.from_pyvinecopulib."
+            "It is not a vine saved by pccmodels. For pyvinecopulib's files use "
+            "Vine.from_pyvinecopulib."
         )
     if (version := field(document, "version", int, "It")) != VERSION:
         raise ValueError(
-            f"It has format version {version}, and this pccmodels reads version {VERSION}. Upgrade pccmodels."
+            f"It has format version {version}, and this pccmodels reads version {VERSION}. "
+            "Upgrade pccmodels."
         )
     names = tuple(field(document, "names", list, "It"))
     if not all(type(name) in (str, int) for name in names):

@@ -26,9 +26,10 @@ _CODES: dict[type[PairCopula], int] = {
 }
 _TAWN_CODES = (104, 204)  # Type 1 fixes psi2 at 1, and type 2 fixes psi1.
 _OFFSETS = {0: 0, 180: 10, 90: 20, 270: 30}
+_UNROTATED = {code: family for family, code in _CODES.items()} | dict.fromkeys(_TAWN_CODES, Tawn)
 _BY_CODE = {
     code + _OFFSETS[rotation]: (family, rotation)
-    for family, code in [*_CODES.items(), *((Tawn, code) for code in _TAWN_CODES)]
+    for code, family in _UNROTATED.items()
     for rotation in family._rotations
 }
 
@@ -55,6 +56,8 @@ def _decode(code: float, par: float, par2: float) -> PairCopula:
 
 def _encode(pair: PairCopula) -> tuple[int, float, float]:
     offset, sign = _OFFSETS[pair.rotation], pair._sign
+    if pair in (families.Frank(0), families.Clayton._make([0], pair.rotation)):
+        return 0, 0.0, 0.0  # Both are independence, and their usual formulas divide by theta.
     if isinstance(pair, Tawn):
         if 1 not in (pair.psi1, pair.psi2):
             raise ValueError(

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pccmodels import _families as families
 from pccmodels._families import PairCopula
-from pccmodels._formats.files import field, read_json
+from pccmodels._formats.files import field, is_number, read_json
 from pccmodels._formats.matrix import read_matrix, write_matrix
 from pccmodels._formats.table import Link, VineTable
 
@@ -43,12 +45,15 @@ def _pair(record: Any, where: str) -> PairCopula:
         )
     family = _FAMILIES[name]
     values = field(field(record, "par", dict, where), "data", list | None, where) or []
-    if len(values) != len(family._parameters) or not all(type(v) in (int, float) for v in values):
+    if len(values) != len(family._parameters) or not all(map(is_number, values)):
         raise ValueError(
             f"{where}: {name} takes {len(family._parameters)} numbers, not {values!r:.60}."
         )
     rotation = field(record, "rot", int, where)
-    return family._make(values, rotation if family._parameters else 0)
+    try:
+        return family._make(values, rotation if family._parameters else 0)
+    except ValueError as error:
+        raise ValueError(f"{where}: {error}") from None
 
 
 def _matrix(structure: Any) -> np.ndarray:
@@ -142,6 +147,9 @@ def write(table: VineTable) -> Any:
             _bicop(library, pair)
         except ValueError as error:
             raise ValueError(f"Edge {link.label(table.names)}: {error}") from None
+    if not table.pairs:  # A matrix without a tree crashes pyvinecopulib.
+        path = (Link(a, b, ()) for a, b in itertools.pairwise(table.order))
+        table = replace(table, pairs=dict.fromkeys(path, families.Independence()))
     matrix, pairs = write_matrix(table)
     size, depth = len(matrix), len({t for t, _ in pairs})
     trees = [[_bicop(library, pairs[t, e]) for e in range(size - 1 - t)] for t in range(depth)]
