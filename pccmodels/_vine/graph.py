@@ -57,8 +57,9 @@ def validate(names: tuple[Label, ...], trees: Trees) -> None:
                 )
         if joined.n_subsets > 1:
             raise ValueError(
-                f"Tree {t + 1} of a vine on {len(names)} variables needs {len(names) - 1 - t} edges, "
-                f"but has {len(tree)}: {'; '.join(link.label(names) for link in tree) or 'none'}. "
+                f"Tree {t + 1} of a vine on {len(names)} variables needs {len(names) - 1 - t} "
+                f"edges, but has {len(tree)}: "
+                f"{'; '.join(link.label(names) for link in tree) or 'none'}. "
                 "Add the missing ones, with Independence() if they carry no dependence."
             )
 
@@ -111,8 +112,8 @@ def drawing_order(
     left, order = sorted(preferred, key=lambda variable: variable not in early), []
     while left:
         depth = min(len(trees), len(left) - 1)
-        last = next(v for v in reversed(left) if not conditions[v] and len(touching[v]) == depth)
-        left.remove(last)
+        free = (not conditions[v] and len(touching[v]) == depth for v in reversed(left))
+        last = left.pop(-1 - next(k for k, flag in enumerate(free) if flag))
         order.append(last)
         for link in touching[last]:
             touching[link.first + link.second - last].remove(link)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -45,6 +46,8 @@ def conditional_sample(
 
     current = propose()
     if n and set(order[: len(given)]) != set(given):
+        targets = [*given.values(), *(item for item in values.varying if np.ndim(item))]
+        alike = not any(np.ptp(target) for target in targets)
         log_total, log_squares = current[:, -1].copy(), 2 * current[:, -1]
         for _ in range(_MOST_STEPS):
             proposal = propose()
@@ -53,15 +56,18 @@ def conditional_sample(
             with np.errstate(under="ignore"):
                 log_total = np.logaddexp(log_total, proposal[:, -1])
                 log_squares = np.logaddexp(log_squares, 2 * proposal[:, -1])
-            effective = np.quantile(np.exp(2 * log_total - log_squares), 0.1)
-            if effective >= _ENOUGH_PROPOSALS:
+            effective = np.exp(2 * log_total - log_squares)
+            typical = np.quantile(effective, 0.1)
+            # Rows with one target share a verdict; a row with its own needs its own.
+            worst = np.full(n, typical) if alike else effective
+            if typical >= _ENOUGH_PROPOSALS and worst.min() >= _POOR_PROPOSALS:
                 break
-        if effective < _POOR_PROPOSALS:
+        if poor := np.count_nonzero(worst < _POOR_PROPOSALS):
             warn(
-                f"The conditional draws are unreliable: of {_MOST_STEPS} proposals for each, the "
-                f"effective sample size was only {effective:.1f}, because the given values are "
-                "unlikely together. For exact draws use a vine that starts with the given "
-                "variables, such as a C-vine with them as its first roots."
+                f"{poor} of the {n} conditional draws are unreliable: of {_MOST_STEPS} proposals "
+                f"for each, the effective sample size was as low as {worst.min():.1f}, because the "
+                "given values are unlikely together. For exact draws use a vine that starts with "
+                "the given variables, such as a C-vine with them as its first roots."
             )
     drawn = current[:, :-1].copy()
     for column, value in given.items():
@@ -73,20 +79,28 @@ def cdf(values: Values, u: np.ndarray, points: int, rng: Seed) -> np.ndarray:
     """Integrate the density below each row of `u`, by separation of variables (Genz, 1992).
 
     Each variable is drawn below its bound given those before it, and the draw is weighted by the
-    probability of that. The integrand is smooth, so the error is relative even in the far tail.
+    probability of that. The variable with the lowest bound goes first: drawn later, it would put
+    the integrand's mass where no point falls.
     """
     from scipy.stats import qmc  # Slow to import, and seldom needed.
 
     layout = values.layout
     sequence = qmc.Sobol(layout.size, rng=np.random.default_rng(rng))
     w = sequence.random_base2(max(points - 1, 1).bit_length()) + 2.0**-31
-    network = networks.inverse(layout, layout.order, bounded=True)
     values.per_row(u)  # Checks the number of rows.
     result, step = np.empty(len(u)), max(_ROWS_AT_ONCE // len(w), 1)
-    for start in range(0, len(u), step):
-        rows = slice(start, start + step)
-        bounds = np.repeat(u[rows], len(w), axis=0)
-        drawn = values.repeated(rows, len(w)).invert(network, np.tile(w, (len(u[rows]), 1)), bounds)
-        with np.errstate(under="ignore"):
-            result[rows] = np.exp(drawn[:, -1]).reshape(-1, len(w)).mean(axis=1)
+    lowest, trees = u.argmin(axis=1), _trees(layout)
+    for first in np.unique(lowest).tolist():
+        network = networks.inverse(
+            layout, drawing_order(layout.order, trees, {first}), bounded=True
+        )
+        group = np.flatnonzero(lowest == first)
+        for start in range(0, len(group), step):
+            rows: Any = group[start : start + step]
+            bounds = np.repeat(u[rows], len(w), axis=0)
+            drawn = values.repeated(rows, len(w)).invert(
+                network, np.tile(w, (len(rows), 1)), bounds
+            )
+            with np.errstate(under="ignore"):
+                result[rows] = np.exp(drawn[:, -1]).reshape(-1, len(w)).mean(axis=1)
     return np.minimum(result, np.clip(u.min(axis=1), 0, 1))

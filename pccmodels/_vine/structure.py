@@ -29,7 +29,8 @@ def check_names(labels: Iterable[Label]) -> tuple[Label, ...]:
     whole = all(isinstance(label, numbers.Integral) for label in given)
     if not whole or set(given) != set(range(len(given))):
         raise ValueError(
-            f"Labels must be all strings, or the column positions 0 to {len(given) - 1}, not {given!r:.200}."
+            f"Labels must be all strings, or the column positions 0 to {len(given) - 1}, "
+            f"not {given!r:.200}."
         )
     return tuple(range(len(given)))
 
@@ -78,6 +79,8 @@ class Structure:
     def _from_order(
         cls, order: Iterable[Label], tree: Callable[..., tuple[Link, ...]]
     ) -> Structure:
+        if isinstance(order, set | frozenset):
+            raise TypeError("A set has no order. Pass a list of the variables' labels.")
         labels = order if isinstance(order, str | numbers.Number) else list(order)
         names = check_names(labels)
         positions = tuple(map({name: k for k, name in enumerate(names)}.__getitem__, labels))
@@ -97,12 +100,18 @@ class Structure:
 
     @classmethod
     def dvine(cls, order: Iterable[Label]) -> Structure:
-        """Make a D-vine: edge i of tree t joins `order[i]` and `order[i + t + 1]`, given those between."""
+        """Make a D-vine.
+
+        Edge i of tree t joins `order[i]` and `order[i + t + 1]`, given those between.
+        """
         return cls._from_order(order, _path_tree)
 
     @classmethod
     def cvine(cls, order: Iterable[Label]) -> Structure:
-        """Make a C-vine: edge i of tree t joins `order[t]` and `order[t + i + 1]`, given `order[:t]`."""
+        """Make a C-vine.
+
+        Edge i of tree t joins `order[t]` and `order[t + i + 1]`, given `order[:t]`.
+        """
         return cls._from_order(order, _star_tree)
 
     @classmethod
@@ -165,6 +174,8 @@ class Structure:
 
 def relabelling(size: int, names: Sequence[Label] | None) -> tuple[tuple[Label, ...], list[int]]:
     """Give the column order when variable k is called `names[k]`, and each variable's column."""
+    if isinstance(names, str | set | frozenset):
+        raise TypeError(f"Pass a list of the variables' labels, not {names!r}.")
     labels = list(range(size) if names is None else names)
     if len(labels) != size:
         raise ValueError(
