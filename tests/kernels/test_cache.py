@@ -1,0 +1,62 @@
+"""The disk cache, seen from fresh processes."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from pccmodels._kernels import cache
+
+COMPILE = "import pccmodels; print(pccmodels.Clayton(2).tau)"
+
+
+def start(folder, code=COMPILE):
+    return subprocess.Popen(
+        [sys.executable, "-c", code],
+        env={**os.environ, "PCCMODELS_CACHE_DIR": str(folder)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def compiled(process):
+    """Check the process's answer, and tell whether it had to compile."""
+    out, errors = process.communicate(timeout=300)
+    assert (process.returncode, out.strip()) == (0, "0.5"), errors
+    return "compiling" in errors
+
+
+def test_two_processes_fill_the_cache_a_third_finds_it_and_damage_is_repaired(tmp_path):
+    both = [start(tmp_path), start(tmp_path)]
+    assert sum(map(compiled, both))
+    files = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert files and not compiled(start(tmp_path))
+    for path, content in files.items():
+        path.write_bytes(content[: len(content) // 2])
+    assert compiled(start(tmp_path))
+    assert all(len(path.read_bytes()) == len(content) for path, content in files.items())
+
+
+def test_an_unwritable_cache_costs_time_only(tmp_path):
+    (tmp_path / "file").touch()
+    assert compiled(start(tmp_path / "file" / "cache"))
+
+
+def test_importing_compiles_nothing_and_loads_no_heavy_package(tmp_path):
+    code = "import sys, pccmodels; print(*{'matplotlib', 'pymc', 'pytensor'} & set(sys.modules))"
+    assert start(tmp_path, code).communicate(timeout=300) == ("\n", "")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda x: b"", lambda x: x[:-1], lambda x: x[:-1] + b"?", lambda x: bytes(len(x))]
+)
+def test_a_damaged_entry_is_not_read(tmp_path, monkeypatch, damage):
+    monkeypatch.setenv("PCCMODELS_CACHE_DIR", str(tmp_path))
+    cache.write("entry", b"machine code")
+    assert cache.read("entry") == b"machine code"
+    path = tmp_path / "entry"
+    path.write_bytes(damage(path.read_bytes()))
+    assert cache.read("entry") is None
