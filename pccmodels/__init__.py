@@ -6,9 +6,14 @@ The names in `__all__` are the public interface; every module with a leading und
 import importlib as _importlib
 import typing as _typing
 
+from pccmodels import plots
+from pccmodels._conditional.edge import ConditionalFit, conditional_fit
+from pccmodels._conditional.local import LocalFit, local_fit
+from pccmodels._conditional.simplifying import simplifying_table, simplifying_test
 from pccmodels._data import pseudo_obs
 from pccmodels._estimation.asymptotic import asymptotic_cov
 from pccmodels._estimation.bootstrap import Bootstrap, bootstrap
+from pccmodels._estimation.calibration import HypothesisTest
 from pccmodels._estimation.estimate import Estimate
 from pccmodels._estimation.fit import Fit, fit
 from pccmodels._estimation.rolling import Rolling, rolling
@@ -28,6 +33,16 @@ from pccmodels._families import (
     StudentT,
     Tawn,
 )
+from pccmodels._posterior.predictive import predictive_check
+from pccmodels._selection.comparison import (
+    clarke_test,
+    compare_fits,
+    independence_test,
+    rank_families,
+    vuong_test,
+)
+from pccmodels._selection.goodness import gof_test
+from pccmodels._selection.select import select
 from pccmodels._vine import Edge, Structure, Vine
 from pccmodels._warnings import VineWarning
 
@@ -36,14 +51,71 @@ if _typing.TYPE_CHECKING:
     from pccmodels._distributions.priors import priors
     from pccmodels._distributions.vines import VineCopula, VineJoint
     from pccmodels._estimation.model import find_map, find_mle
+    from pccmodels._posterior.compare import compare_posterior
+    from pccmodels._posterior.numeric import from_posterior
 
 __version__ = "0.1.0"
+__all__ = [
+    "BB1",
+    "BB6",
+    "BB7",
+    "BB8",
+    "Bootstrap",
+    "Clayton",
+    "ConditionalFit",
+    "Edge",
+    "Estimate",
+    "Fit",
+    "Frank",
+    "Gaussian",
+    "GeneralizedGamma",
+    "Gumbel",
+    "HypothesisTest",
+    "Independence",
+    "Joe",
+    "LocalFit",
+    "PairCopula",
+    "Plackett",
+    "Rolling",
+    "Structure",
+    "StudentT",
+    "Tawn",
+    "Vine",
+    "VineCopula",
+    "VineJoint",
+    "VineWarning",
+    "asymptotic_cov",
+    "bootstrap",
+    "clarke_test",
+    "compare_fits",
+    "compare_posterior",
+    "conditional_fit",
+    "find_map",
+    "find_mle",
+    "fit",
+    "from_posterior",
+    "gof_test",
+    "independence_test",
+    "local_fit",
+    "plots",
+    "predictive_check",
+    "priors",
+    "pseudo_obs",
+    "rank_families",
+    "rolling",
+    "select",
+    "simplifying_table",
+    "simplifying_test",
+    "vuong_test",
+]
 
 # PyMC takes seconds to import and brings Matplotlib with it, so what needs it loads on first use.
 _ON_FIRST_USE = {
     "GeneralizedGamma": "_distributions.generalized_gamma",
     "VineCopula": "_distributions.vines",
     "VineJoint": "_distributions.vines",
+    "compare_posterior": "_posterior.compare",
+    "from_posterior": "_posterior.numeric",
     "find_map": "_estimation.model",
     "find_mle": "_estimation.model",
     "priors": "_distributions.priors",

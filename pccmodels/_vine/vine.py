@@ -242,6 +242,12 @@ class Vine:
         known = "; ".join(own.label for own in self.edges[:30])
         raise ValueError(f"The vine has no edge {(first, second, given)}. Its edges are {known}.")
 
+    def _edge_arguments(self, logits: np.ndarray, positions: Sequence[int]) -> list[np.ndarray]:
+        """Give the two columns that each of some edges joins, from the data; all as logits."""
+        keys = tuple(key for k in positions for key in graph.arguments(self._links[k]))
+        columns = evaluate(networks.conditionals(self._layout, keys), self._values.shared, logits)
+        return np.split(columns, len(positions), axis=1)
+
     def truncate(self, trees: int) -> Vine:
         """Keep the first so many trees; the variables are then independent in the rest."""
         return self._assemble(

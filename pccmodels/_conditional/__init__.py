@@ -1,0 +1,1 @@
+"""Dependence that varies with a covariate (Acar, Genest and Nešlehová, 2012)."""

@@ -1,0 +1,89 @@
+"""Choose a bandwidth and a family by leave-one-out likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pccmodels._conditional.smoother import FEWEST_ROWS, KERNELS, Smoother
+from pccmodels._jobs import in_threads
+
+_ALL_ROWS_UP_TO, _ROWS_LEFT_OUT = 2000, 1000
+
+
+def read_bandwidths(bandwidth: Any, x: np.ndarray, kernel: str) -> list[np.ndarray]:
+    """List the candidates, each with an entry for each covariate."""
+    size = x.shape[1]
+    if bandwidth is None:
+        shares = np.geomspace(0.05 if size == 1 else 0.15, 1, 6) / (
+            1 if KERNELS[kernel].reach == 1 else 5**0.5
+        )
+        return [share * np.ptp(x, axis=0) for share in shares]
+    single = np.isscalar(bandwidth) or (
+        size == 2 and isinstance(bandwidth, tuple) and np.shape(bandwidth) == (2,)
+    )
+    try:
+        candidates = [
+            np.broadcast_to(np.asarray(b, float), size)
+            for b in ([bandwidth] if single else bandwidth)
+        ]
+    except (TypeError, ValueError):
+        candidates = []
+    if not candidates or not all(((b > 0) & np.isfinite(b)).all() for b in candidates):
+        raise ValueError(
+            "bandwidth must be a positive number on the covariate's scale (a pair of them for two "
+            f"covariates), a list of candidates, or None; not {bandwidth!r}."
+        )
+    return candidates
+
+
+def shown(bandwidth: np.ndarray) -> Any:
+    """Give a bandwidth as a number, or as a pair."""
+    return float(bandwidth[0]) if len(bandwidth) == 1 else tuple(bandwidth.tolist())
+
+
+def _score(smoother: Smoother, bandwidth: np.ndarray, rows: np.ndarray) -> float:
+    """Sum the log densities of rows, each under the fit without it; scaled up to all rows."""
+    first, reach = smoother.x[:, 0], KERNELS[smoother.kernel].reach * bandwidth[0]
+    neighbours = (
+        np.searchsorted(first, first + reach) - np.searchsorted(first, first - reach, "right") - 1
+    )
+    if (
+        neighbours.min() < FEWEST_ROWS
+        or not smoother.defined(smoother.x[rows], bandwidth, rows).all()
+    ):
+        return -np.inf
+    eta = smoother.coefficients(smoother.x[rows], bandwidth, rows)[:, 0]
+    return (
+        -np.inf
+        if np.isnan(eta).any()
+        else float(smoother.log_density(eta, rows).mean() * len(first))
+    )
+
+
+def cross_validate(
+    smoothers: Sequence[Smoother],
+    bandwidths: Sequence[np.ndarray],
+    left_out: int | None,
+    n_jobs: int | None,
+) -> tuple[Smoother, np.ndarray, pd.DataFrame]:
+    """Give the best family and bandwidth, and the table of every score."""
+    total = len(smoothers[0].x)
+    if left_out is not None and (not isinstance(left_out, int | np.integer) or left_out < 1):
+        raise ValueError(f"left_out must be a positive number of rows, or None; not {left_out!r}.")
+    count = min(left_out or (total if total <= _ALL_ROWS_UP_TO else _ROWS_LEFT_OUT), total)
+    rows = ((np.arange(count) + 0.5) * total / count).astype(int)
+    options = [(smoother, bandwidth) for smoother in smoothers for bandwidth in bandwidths]
+    scores = in_threads(lambda option: _score(*option, rows), options, n_jobs)
+    if max(scores) == -np.inf:
+        raise ValueError(
+            f"With every bandwidth tried, up to {max(map(shown, bandwidths))}, some window holds fewer than "
+            f"{FEWEST_ROWS} rows once a row is left out. Pass larger bandwidths, or rank the covariate."
+        )
+    table = pd.DataFrame(
+        [(s.constant._title, shown(b)) for s, b in options], columns=["family", "bandwidth"]
+    )
+    return *options[int(np.argmax(scores))], table.assign(score=scores)

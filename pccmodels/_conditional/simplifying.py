@@ -1,0 +1,143 @@
+"""A test of the simplifying assumption: that an edge's parameter is constant."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pccmodels._conditional.covariates import Covariates
+from pccmodels._conditional.edge import named_columns
+from pccmodels._conditional.local import read_families
+from pccmodels._conditional.smoother import Smoother, constant_fit, link_of
+from pccmodels._data import uniform_ranks
+from pccmodels._estimation.calibration import HypothesisTest, bootstrap_tests
+from pccmodels._estimation.fit import Fit, check_fit
+from pccmodels._families import Frank, PairCopula
+from pccmodels._families.base import Seed
+from pccmodels._vine import Edge, Vine
+from pccmodels._vine.vine import EdgeKey
+
+Array = np.ndarray
+
+_POINTS_PER_BANDWIDTH = 5
+
+
+class _Question(NamedTuple):
+    """An edge, the family to vary, and the covariates: columns of the data, or fixed values."""
+
+    position: int
+    family: PairCopula
+    covariates: tuple[int, ...] | Array
+
+
+def _ratio(constant: PairCopula, loglik: float, pair: Array, x: Array, span: float) -> float:
+    """Give twice the gain in log-likelihood of a local line over the constant."""
+    smoother = Smoother.of(constant, pair, x[:, None], "epanechnikov", 1)
+    grid = np.unique(
+        np.quantile(x, np.linspace(0, 1, 2 + int(_POINTS_PER_BANDWIDTH / span)), method="nearest")
+    )
+    eta = smoother.coefficients(grid[:, None], np.array([span]))[:, 0]
+    if np.isnan(eta).any():
+        raise ValueError(
+            "A window of the test holds too few rows. Pass a larger `span`, or use more data."
+        )
+    return 2 * (smoother.log_density(np.interp(smoother.x[:, 0], grid, eta)).sum() - loglik)
+
+
+def _statistics(questions: Sequence[_Question], span: float, vine: Vine, logits: Array) -> Array:
+    ranked, totals = uniform_ranks(logits), []
+    pairs = vine._edge_arguments(logits, [question.position for question in questions])
+    for (position, family, covariates), pair in zip(questions, pairs, strict=True):
+        own = vine._pairs[position]
+        constant = constant_fit(own if own._title == family._title else family, pair)
+        columns = ranked[:, covariates] if isinstance(covariates, tuple) else covariates
+        totals.append(sum(_ratio(*constant, pair, x, span) for x in columns.T))
+    return np.array(totals)
+
+
+def _question(fit: Fit, position: int, covariate: Any, family: Any) -> _Question:
+    own = fit.vine._pairs[position]
+    [varied, *others] = read_families(
+        (own if link_of(type(own)) else Frank()) if family is None else family
+    )
+    if others:
+        raise ValueError("The test takes one family, not a list.")
+    columns = named_columns(fit, position, covariate)
+    return _Question(
+        position, varied, columns or uniform_ranks(Covariates.of(covariate, fit.nobs).values)
+    )
+
+
+def _run(
+    fit: Fit, questions: Sequence[_Question], span: float | None, *options: Any
+) -> list[HypothesisTest]:
+    span = fit.nobs**-0.2 if span is None else span
+    if not 0 < span <= 1:
+        raise ValueError(f"span is a share of the rows, above 0 and at most 1; not {span!r}.")
+    return bootstrap_tests(fit, partial(_statistics, questions, span), *options)
+
+
+def simplifying_test(
+    fit: Fit,
+    edge: EdgeKey | Edge,
+    covariate: Any = None,
+    draws: int = 199,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    *,
+    family: Any = None,
+    span: float | None = None,
+    progressbar: bool = True,
+) -> HypothesisTest:
+    """Test whether an edge's parameter is constant; a small p-value says that it varies.
+
+    The statistic is the generalised likelihood ratio of a local line, in the covariate's ranks,
+    to a constant, summed over the covariates if there are several. Its null distribution comes
+    from samples of the fitted vine, each fitted again from the margins up.
+
+    Parameters
+    ----------
+    fit, edge, covariate
+        As in `conditional_fit`; by default every conditioning variable is used.
+    draws, rng, n_jobs, progressbar
+        As in `bootstrap`.
+    family
+        The family whose parameter varies: the edge's own if it has one such, and else Frank's.
+    span
+        The window's half-width as a share of the rows, by default n^(-1/5). It is not chosen from
+        the data, which would make the test reject too often.
+    """
+    position = check_fit(fit, "simplifying_test").vine._locate(edge)
+    return _run(
+        fit, [_question(fit, position, covariate, family)], span, draws, rng, n_jobs, progressbar
+    )[0]
+
+
+def simplifying_table(
+    fit: Fit,
+    draws: int = 199,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    *,
+    span: float | None = None,
+    progressbar: bool = True,
+) -> pd.DataFrame:
+    """Apply `simplifying_test` to every conditional edge, on one set of bootstrap samples.
+
+    The p-values are not adjusted for their number.
+    """
+    edges = {
+        k: edge
+        for k, edge in enumerate(check_fit(fit, "simplifying_table").vine.edges)
+        if edge.given
+    }
+    questions = [_question(fit, k, None, None) for k in edges]
+    tests = _run(fit, questions, span, draws, rng, n_jobs, progressbar) if questions else []
+    rows = [(q.family._title, *test, test.failed) for q, test in zip(questions, tests, strict=True)]
+    return pd.DataFrame(
+        rows, [edge.label for edge in edges.values()], ["family", "statistic", "pvalue", "failed"]
+    )

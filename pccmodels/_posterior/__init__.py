@@ -1,0 +1,1 @@
+"""Working with posteriors and predictive draws."""
