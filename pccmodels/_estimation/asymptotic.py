@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 
 from pccmodels._data import Label
 from pccmodels._estimation.covariance import covariance
-from pccmodels._estimation.problem import Problem
+from pccmodels._estimation.problem import METHODS, Problem
 from pccmodels._families import PairCopula
 from pccmodels._families.base import Seed
 from pccmodels._vine import Vine, as_vine
@@ -39,7 +38,8 @@ def asymptotic_cov(
         As in `fit`, but not "itau".
     margins
         The true margins, such as `pm.Exponential.dist(1.0)`, of the kinds that `fit` takes. Each
-        column's parameters count as estimated.
+        column's parameters count as estimated. Ranks do not depend on the margins, so "sp" and
+        "ssp" give the same result with or without them.
     rng
         A seed or a NumPy Generator.
     points
@@ -49,20 +49,15 @@ def asymptotic_cov(
     if method == "itau":
         raise ValueError("method='itau' has no analytic covariance here. Use `bootstrap` on a fit.")
     vine._table("asymptotic_cov")
-    problem, values = (
-        Problem.of(vine, method if margins is None else "ml"),
-        vine.parameters.to_numpy(),
-    )
+    kinds, values = None, vine.parameters.to_numpy()
     if margins is not None:
         from pccmodels._distributions.margins import known_margin
 
-        kinds, own = zip(
-            *map(known_margin, by_variable(margins, vine.names), vine.names), strict=True
-        )
-        problem, values = (
-            replace(Problem.of(vine, method, kinds), margins=kinds),
-            np.concatenate([*own, values]),
-        )
+        known = list(map(known_margin, by_variable(margins, vine.names), vine.names))
+        if method not in METHODS or not METHODS[method].ranks:
+            kinds = [kind for kind, _ in known]
+            values = np.concatenate([*(own for _, own in known), values])
+    problem = Problem.of(vine, method, kinds)
     data = problem.transform(values, sobol_points(points, len(vine.names), rng))
     full = len(data) * covariance(problem, values, data, np.zeros(len(values), bool))
     return pd.DataFrame(

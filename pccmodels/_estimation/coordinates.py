@@ -34,8 +34,11 @@ _RECIPROCAL = _Curve(lambda x: -1 / x, lambda z: -1 / z, lambda x: (x * x, 2 * x
 def _curve(parameter: Parameter) -> _Curve:
     if parameter.reciprocal:
         return _RECIPROCAL
-    if math.isfinite(parameter.high):
-        return _ATANH if (parameter.low, parameter.high, parameter.ends) == (-1, 1, "()") else _UNIT
+    if (parameter.low, parameter.high, parameter.ends) == (-1, 1, "()"):
+        return _ATANH
+    # A range (0, 1] goes on to the logarithm: there BB8's ridge, theta delta = c, is straight.
+    if math.isfinite(parameter.high) and (parameter.low < 0 or parameter.contains(0)):
+        return _UNIT
     if parameter.low < 0:
         return _PLAIN
     return _LOG1P if parameter.contains(0) else _LOG

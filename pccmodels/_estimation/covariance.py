@@ -19,34 +19,59 @@ Array = np.ndarray
 
 _NO_INFORMATION = 1e-9
 _SINGULAR = 1e13
-_ROW_COPIES = 4
+_ROW_COPIES = 6
 
 
-def _rank_terms(network: Network, values: Array, u: Array) -> Array:
+def _reach(problem: Problem) -> Array:
+    """Tell, for each variable, which of the copula's parameters have a score that involves it."""
+    slots = problem.vine._layout.slots
+    spans = np.zeros((len(slots), len(problem.vine.names)))
+    for span, (link, _, _) in zip(spans, slots, strict=True):
+        span[[link.first, link.second, *link.given]] = 1
+    if METHODS[problem.method].joint:
+        # A joint score takes in every edge that is built on the parameter's own.
+        spans = (spans @ spans.T == spans.sum(axis=1, keepdims=True)) @ spans
+    return np.repeat(spans > 0, [len(slot.family._parameters) for slot in slots], axis=0).T
+
+
+def _apart(reach: Array) -> list[list[int]]:
+    """Group variables that share no score: one sweep then differentiates in all of a group."""
+    groups: list[list[int]] = []
+    for variable, own in enumerate(reach):
+        group = next((group for group in groups if not reach[np.ix_(group, own)].any()), None)
+        if group is None:
+            groups.append([variable])
+        else:
+            group.append(variable)
+    return groups
+
+
+def _rank_terms(network: Network, values: Array, u: Array, reach: Array | None = None) -> Array:
     """Give W: how much each row moves the other rows' scores, through their ranks.
 
     Row i raises the pseudo-observation of each row above it by 1 / (n + 1), and of each row tied
     with it by half that. Sorted by a margin, the effect is a reverse cumulative sum.
     """
     rows, size = u.shape
+    reach = np.ones((size, len(values)), bool) if reach is None else reach
     sweep = program.second_order(network, (1,), (0,), by_row=True, staged=True)
-    total = np.zeros((rows, len(values)))
-    for column, direction in zip(u.T, np.eye(size), strict=True):
-        order = np.argsort(column)
-        ordered = column[order]
-        ones, along = np.broadcast_to(1.0, (rows, 1)), np.broadcast_to(direction, u.shape)
-        below = sweep(values, u[order], ones, along)[1]
-        np.cumsum(below, axis=0, out=below)
-        # The sum above a row is a constant less that below it, and the constant is centred away.
-        before, last = (np.searchsorted(ordered, column, side) - 1 for side in ("left", "right"))  # type: ignore[call-overload]
-        total -= below[last]
-        total -= below[before]
-        total[before < 0] += below[-1]
-    return total / (2 * (rows + 1))
+    total, ones = np.zeros((len(values), rows)), np.broadcast_to(1.0, (rows, 1))
+    for group in _apart(reach):
+        direction = np.isin(np.arange(size), group).astype(float)
+        slopes = sweep(values, u, ones, np.broadcast_to(direction, u.shape))[1].T
+        for variable in group:
+            column, own = u[:, variable], reach[variable]
+            order = np.argsort(column)
+            ordered, below = column[order], np.zeros((own.sum(), rows + 1))
+            np.cumsum(slopes[own].take(order, axis=1), axis=1, out=below[:, 1:])
+            # The sum above a row is a constant less that below it; the constant is centred away.
+            total[own] -= below.take(np.searchsorted(ordered, column, "left"), axis=1)
+            total[own] -= below.take(np.searchsorted(ordered, column, "right"), axis=1)
+    return total.T / (2 * (rows + 1))
 
 
 def invert(jacobian: Array, definite: bool) -> Array | None:
-    """Invert minus the Jacobian, or warn and give None if the estimate is not an isolated maximum."""
+    """Invert minus the Jacobian; warn and give None if the estimate is no isolated maximum."""
     with np.errstate(all="ignore"):
         scale = 1 / np.sqrt(-np.diagonal(jacobian))
         scaled = -jacobian * scale[:, None] * scale
@@ -60,8 +85,8 @@ def invert(jacobian: Array, definite: bool) -> Array | None:
         except np.linalg.LinAlgError:
             pass
     warn(
-        "The standard errors are NaN: the likelihood is flat, or not at a maximum, in some direction. "
-        "Fix or remove the parameters that the data cannot tell apart, or use more rows."
+        "The standard errors are NaN: the likelihood is flat, or not at a maximum, in some "
+        "direction. Fix or remove the parameters that the data cannot tell apart, or use more rows."
     )
     return None
 
@@ -94,7 +119,7 @@ def covariance(problem: Problem, values: Array, data: Array, skip: Array) -> Arr
         sweep = program.pullback(problem.network, (0,), by_row=True, staged=True)
         scores = sweep(values, data, np.broadcast_to(1.0, (rows, 1)))[1]
         if method.ranks:
-            scores += _rank_terms(problem.network, values, data)
+            scores += _rank_terms(problem.network, values, data, _reach(problem))
         scores = scores[:, kept]
         scores -= scores.mean(axis=0)
         inverse = inverse @ (scores.T @ scores) @ inverse.T

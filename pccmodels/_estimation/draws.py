@@ -18,7 +18,7 @@ Array = np.ndarray
 
 
 def refit(problem: Problem, data: Array) -> Solution:
-    """Estimate from new data; raise `ValueError` if they are unusable or the fit does not converge."""
+    """Estimate from new data; raise `ValueError` if they are unusable or the search fails."""
     solution = problem.solve(problem.prepare(data))
     if solution.failed:
         raise ValueError(f"The fit did not converge for {solution.failed[0]}.")
@@ -46,7 +46,8 @@ def attempts(
     reasons = Counter(result for result in results if isinstance(result, str))
     if reasons:
         warn(
-            f"{reasons.total()} of {len(items)} {what} failed, and hold NaN. The commonest cause: {reasons.most_common(1)[0][0]}"
+            f"{reasons.total()} of {len(items)} {what} failed, and hold NaN. The commonest cause: "
+            f"{reasons.most_common(1)[0][0]}"
         )
     stacked = [np.full(shape, np.nan) if isinstance(result, str) else result for result in results]
     return np.array(stacked, float).reshape(len(items), *shape), reasons.total()

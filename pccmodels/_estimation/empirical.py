@@ -14,7 +14,7 @@ class EmpiricalMargin:
         self.levels = (np.cumsum(counts) - (counts - 1) / 2) / (len(column) + 1)
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
-        """Give the pseudo-observation that x would have; beyond the data, that of the last value."""
+        """Give the pseudo-observation that x would have; beyond the data, the last value's."""
         return np.interp(x, self.values, self.levels)
 
     def quantile(self, u: np.ndarray) -> np.ndarray:

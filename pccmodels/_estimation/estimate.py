@@ -127,8 +127,9 @@ class Estimate:
 
     def __repr__(self) -> str:
         return (
-            f"{type(self).__name__}(method={self.method!r}, {self._count} parameters, nobs={self.nobs}, "
-            f"loglik={self.loglik:.2f}, aic={self.aic:.2f}, converged={self.converged})"
+            f"{type(self).__name__}(method={self.method!r}, {self._count} parameters, "
+            f"nobs={self.nobs}, loglik={self.loglik:.2f}, aic={self.aic:.2f}, "
+            f"converged={self.converged})"
         )
 
     def _covariance(self) -> np.ndarray:

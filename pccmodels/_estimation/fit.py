@@ -50,8 +50,9 @@ class Fit(Estimate):
     ) -> Fit:
         if solution.failed:
             warn(
-                f"The fit did not converge for {', '.join(solution.failed[:8])}, so those estimates may "
-                "not be maxima. Try a simpler family there, or fix some of its parameters."
+                f"The fit did not converge for {', '.join(solution.failed[:8])}, so those "
+                "estimates may not be maxima. Try a simpler family there, or fix some of its "
+                "parameters."
             )
         params = pd.Series(solution.values[problem.reported], index=problem.labels, name="estimate")
         vine = problem.vine.with_parameters(solution.values[problem.leading :])
@@ -82,7 +83,9 @@ class Fit(Estimate):
             )
             return full[np.ix_(problem.reported, problem.reported)]
         require_square(len(values), "covariance")
-        draws = refits(problem, values, self._data, "rows", _ITAU_DRAWS, rng=0)[0]
+        # Sorted, so that the standard errors do not depend on the order of the rows.
+        rows = self._data[np.lexsort(self._data.T)]
+        draws = refits(problem, values, rows, "rows", _ITAU_DRAWS, rng=0)[0]
         draws = draws[~np.isnan(draws).any(axis=1)]
         if len(draws) < 2:
             return np.full((len(self.params),) * 2, np.nan)
@@ -120,7 +123,7 @@ class Fit(Estimate):
         )
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Tabulate each parameter's family, estimate, standard error and interval, and its edge's tau."""
+        """Tabulate each parameter's family, estimate, standard error, interval and edge's tau."""
         problem, pairs = self._problem, self.vine._pairs
         taus = np.zeros(len(pairs))
         for group in by_family(pairs):
@@ -151,8 +154,9 @@ class Fit(Estimate):
             margin = EmpiricalMargin(self._data[:, column])
             if ((x < margin.values[0]) | (x > margin.values[-1])).any():
                 warn(
-                    f"given[{name!r}] lies outside the data, [{margin.values[0]:g}, {margin.values[-1]:g}], "
-                    "so the nearest observed value stands for it. To go beyond the data, fit with `margins`."
+                    f"given[{name!r}] lies outside the data, [{margin.values[0]:g}, "
+                    f"{margin.values[-1]:g}], so the nearest observed value stands for it. To go "
+                    "beyond the data, fit with `margins`."
                 )
             return margin.cdf(x)
         if not problem.margins:
@@ -163,7 +167,8 @@ class Fit(Estimate):
         )[1]
         if (logit > 30).any():
             warn(
-                f"given[{name!r}] is so far in the upper tail that its probability is rounded, to 1 - 1e-16 at most."
+                f"given[{name!r}] is so far in the upper tail that its probability is rounded, "
+                "to 1 - 1e-16 at most."
             )
         with np.errstate(under="ignore"):
             return np.clip(np.exp(-np.logaddexp(0, -logit)), 1e-300, 1 - 2**-53)
@@ -208,11 +213,13 @@ def check_rows(rows: int, parameters: int, joint: bool = False) -> None:
     message = f"There are only {rows} rows for {parameters} parameters"
     if rows < parameters and joint:
         raise ValueError(
-            f"{message}, too few for a joint fit. Truncate the vine, or fit tree by tree with 'ssp'."
+            f"{message}, too few for a joint fit. Truncate the vine, or fit tree by tree "
+            "with 'ssp'."
         )
     if rows < parameters:
         warn(
-            f"{message}, so the higher trees and the standard errors are unreliable. Truncate the vine."
+            f"{message}, so the higher trees and the standard errors are unreliable. "
+            "Truncate the vine."
         )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -53,7 +53,7 @@ METHODS = {
 
 
 class Solution(NamedTuple):
-    """All parameters, the margins' first; the data that the networks read; what did not converge."""
+    """All parameters, the margins' first; the data that the networks read; what failed."""
 
     values: Array
     data: Array
@@ -65,17 +65,54 @@ def _margin_density(margin: type[Margin], x: Expr, *values: Expr) -> list[Value]
     return [margin.logpdf(x, *values)]
 
 
+def _maximise(
+    likelihood: Callable[[Array], tuple[float, Array, Array]],
+    start: Array,
+    margins: Sequence[type[Margin]],
+    coordinates: Coordinates,
+    free: Array,
+) -> Maximum:
+    """Maximise one likelihood, whose first parameters, the margins', are searched straightened."""
+    ends = np.cumsum([0, *(len(margin.parameters) for margin in margins)])
+    blocks = list(zip(margins, map(slice, ends, ends[1:]), strict=True))
+
+    def natural(straight: Array) -> Array:
+        own = (margin.unstraighten(straight[block])[0] for margin, block in blocks)
+        return np.concatenate([*own, straight[ends[-1] :]])
+
+    def objective(indices: Array, points: Array) -> tuple[Array, Array, Array]:
+        value, gradient, hessian = likelihood(natural(points[0]))
+        for margin, block in blocks:
+            _, first, second = margin.unstraighten(points[0, block])
+            hessian[block] = first.T @ hessian[block]
+            hessian[:, block] = hessian[:, block] @ first
+            hessian[block, block] += np.tensordot(gradient[block], second, 1)
+            gradient[block] = gradient[block] @ first
+        return np.array([value]), gradient[None], hessian[None]
+
+    with np.errstate(all="ignore"):
+        own = (margin.straighten(start[block]) for margin, block in blocks)
+        straight = np.concatenate([*own, start[ends[-1] :]])
+        found = maximise_likelihood(
+            objective, straight[None], coordinates, free[None], iterations=500
+        )
+        return found._replace(point=natural(found.point[0])[None])
+
+
 def _fit_margin(margin: type[Margin], column: Array) -> Maximum:
     count, pool = len(margin.parameters), Pool.of([column])
     formula, varying = jit.Formula(_margin_density, (margin,)), (True, *[False] * count)
     kernel = jit.kernel(formula, varying, tuple(range(1, count + 1)), 2, summed=True)
     address, sums = pool.addresses(np.zeros((1, 1), int)), (count + 1) * (count + 2) // 2
 
-    def likelihood(indices: Array, values: Array) -> tuple[Array, Array, Array]:
-        return unpack_jet(run_batch(kernel, address, pool.rows, values, sums), count)
+    def likelihood(values: Array) -> tuple[float, Array, Array]:
+        jet = run_batch(kernel, address, pool.rows, values[None], sums)
+        value, gradient, hessian = unpack_jet(jet, count)
+        return value[0], gradient[0], hessian[0]
 
-    start = np.array([margin.start(column)], float)
-    return maximise_likelihood(likelihood, start, Coordinates(margin.parameters), iterations=1000)
+    start = np.array(margin.start(column), float)
+    coordinates = Coordinates(margin.parameters)
+    return _maximise(likelihood, start, [margin], coordinates, np.ones(count, bool))
 
 
 @dataclass(frozen=True, eq=False)
@@ -279,7 +316,7 @@ class Problem:
 def derivatives(
     network: Network, values: Array, data: Array, staged: bool = False, n_jobs: int | None = None
 ) -> tuple[float, Array, Array]:
-    """Give the log-likelihood, its gradient and its Hessian, summed in parts that ignore `n_jobs`."""
+    """Give the log-likelihood, its gradient and its Hessian, in sums that ignore `n_jobs`."""
     parts = min(-(-len(data) // _ROWS_IN_A_PART), _MOST_PARTS if len(values) < 1000 else 2)
 
     def part(rows: Array) -> tuple[float, Array, Array]:
@@ -302,11 +339,8 @@ def _maximise_jointly(
 ) -> Maximum:
     with progress("Joint Newton steps", None, progressbar) as advance:
 
-        def likelihood(indices: Array, values: Array) -> tuple[Array, Array, Array]:
-            value, gradient, hessian = derivatives(network, values[0], data, n_jobs=n_jobs)
+        def likelihood(values: Array) -> tuple[float, Array, Array]:
             advance(1)
-            return np.array([value]), gradient[None], hessian[None]
+            return derivatives(network, values, data, n_jobs=n_jobs)
 
-        return maximise_likelihood(
-            likelihood, start[None], problem.coordinates, problem.free[None], iterations=500
-        )
+        return _maximise(likelihood, start, problem.margins, problem.coordinates, problem.free)

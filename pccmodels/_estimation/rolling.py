@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._data import Label, Table, as_matrix, column_titles
+from pccmodels._estimation.coordinates import Coordinates
 from pccmodels._estimation.draws import attempts, refit
 from pccmodels._estimation.estimate import check_level
 from pccmodels._estimation.fit import Fit, check_rows
 from pccmodels._estimation.problem import METHODS, Problem
 from pccmodels._families import PairCopula
 from pccmodels._vine import Vine
+from pccmodels._warnings import warn
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,6 +94,15 @@ def rolling(
     stops = range(window, len(values) + 1, step)
     job, shape = partial(_window, problem, values, window), (2, len(problem.reported))
     results, failed = attempts(job, stops, shape, "windows", n_jobs, progressbar)
+    coordinates = Coordinates([problem.specs[k] for k in problem.reported])
+    flat = np.isnan(results[:, 1]).all(axis=1) & ~(
+        np.isnan(results[:, 0]) | coordinates.on_bound(results[:, 0])
+    ).all(axis=1)
+    if flat.any():
+        warn(
+            f"{flat.sum()} of {len(stops)} windows have estimates but no standard errors, because "
+            "their likelihood is flat in some direction. Use longer windows, or fewer parameters."
+        )
     index = (data.index if isinstance(data, pd.DataFrame) else pd.RangeIndex(len(values)))[
         window - 1 :: step
     ]

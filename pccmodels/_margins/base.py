@@ -45,14 +45,24 @@ class Margin:
         return Formula(_forward, (cls,))
 
     @classmethod
-    def forward(cls, x: Tensor, parameters: Sequence[Tensor]) -> list[Tensor]:
+    def forward(cls, x: Tensor, parameters: Sequence[Tensor] | np.ndarray) -> list[Tensor]:
         """Compute the log density and the logit of the CDF."""
-        return apply(cls.formula(), [x], parameters, count=2)
+        return apply(cls.formula(), [x], list(parameters), count=2)
 
     @classmethod
-    def backward(cls, logit: Tensor, parameters: Sequence[Tensor]) -> Tensor:
+    def backward(cls, logit: Tensor, parameters: Sequence[Tensor] | np.ndarray) -> Tensor:
         """Compute the quantile of the probability with this logit."""
-        return apply(Formula(_backward, (cls,)), [logit], parameters)[0]
+        return apply(Formula(_backward, (cls,)), [logit], list(parameters))[0]
+
+    @staticmethod
+    def straighten(values: np.ndarray) -> np.ndarray:
+        """Give parameters with the same ranges, in which the likelihood has no curved ridge."""
+        return values
+
+    @staticmethod
+    def unstraighten(straight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Undo `straighten`: give the parameters, and their first and second derivatives."""
+        return straight, np.eye(len(straight)), np.zeros((len(straight),) * 3)
 
     @classmethod
     def check(cls, column: np.ndarray, name: Label) -> None:
@@ -60,9 +70,9 @@ class Margin:
         low, high = cls.support
         if (outside := (column <= low) | (column >= high)).any():
             raise ValueError(
-                f"Column {name!r} has {outside.sum()} values, such as {column[outside][0]:g}, outside "
-                f"({low:g}, {high:g}), where its {cls.__name__} margin lives. Choose another margin, "
-                "or drop those rows."
+                f"Column {name!r} has {outside.sum()} values, such as {column[outside][0]:g}, "
+                f"outside ({low:g}, {high:g}), where its {cls.__name__} margin lives. Choose "
+                "another margin, or drop those rows."
             )
 
 

@@ -18,6 +18,7 @@ from pccmodels._kernels.student import FAR, log_constant, t_depth, t_logit
 from pccmodels._margins.base import Margin
 
 _POSITIVE = (0.0, math.inf)
+_LEAST_LOG_SCALE = -320  # The Hessian divides by the square of a scale.
 
 
 def _location() -> Parameter:
@@ -223,9 +224,30 @@ class GeneralizedGamma(Margin):
         def profile(power: float) -> tuple[float, list[float]]:
             k, log_scale = _gamma_start(power * logs)
             loglik = math.log(power) + k * (power * logs.mean() - log_scale - 1) - math.lgamma(k)
-            return loglik, [k * power, math.exp(max(log_scale / power, -320)), power]
+            usable = log_scale / power > _LEAST_LOG_SCALE
+            scale = math.exp(max(log_scale / power, _LEAST_LOG_SCALE))
+            return loglik if usable else -math.inf, [k * power, scale, power]
 
         return max(map(profile, np.geomspace(0.05, 20, 25)))[1]
+
+    @staticmethod
+    def straighten(values: np.ndarray) -> np.ndarray:
+        # Along the ridge the scale moves by many powers of ten, while E[x^power]^(1 / power) stays.
+        alpha, scale, power = values
+        return np.array([alpha, scale * (alpha / power) ** (1 / power), power])
+
+    @staticmethod
+    def unstraighten(straight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        alpha, mean, power = straight
+        log_k = np.log(alpha / power)
+        scale = mean * np.exp(-log_k / power)
+        # The derivatives of log(scale).
+        slope = np.array([-1 / (alpha * power), 1 / mean, (log_k + 1) / power**2])
+        bend = np.diag([1 / (alpha**2 * power), -1 / mean**2, -(2 * log_k + 3) / power**3])
+        bend[0, 2] = bend[2, 0] = 1 / (alpha * power**2)
+        first, second = np.eye(3), np.zeros((3, 3, 3))
+        first[1], second[1] = scale * slope, scale * (bend + np.outer(slope, slope))
+        return np.array([alpha, scale, power]), first, second
 
 
 class Beta(Margin):
