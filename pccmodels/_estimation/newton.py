@@ -7,7 +7,8 @@ pair-copula's kernel takes. Here that cost is shared by all the edges of a tree.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -75,6 +76,7 @@ def maximise(
     """
     z, active = start.copy(), np.arange(len(start))
     free = np.ones(z.shape, bool) if free is None else free
+    limits = np.array([np.broadcast_to(part, z.shape) for part in box])
     steps, lengths, converged = np.zeros_like(z), np.ones(len(z)), np.zeros(len(z), bool)
 
     def evaluate(indices: Array, points: Array) -> tuple[Array, Array, Array]:
@@ -88,17 +90,15 @@ def maximise(
         for _ in range(iterations):
             if not len(active):
                 break
-            step, concave = _direction(
-                z[active], gradient[active], hessian[active], box, free[active]
-            )
+            here, slope, box = z[active], gradient[active], Box(*limits[:, active])
+            step, concave = _direction(here, slope, hessian[active], box, free[active])
             steps[active] = step
-            gain = 0.5 * np.sum(step * gradient[active], axis=1)
-            excess = np.maximum(np.max(np.abs(step) / box.reach, axis=1), 1)
-            length = lengths[active] / excess
-            trial = np.clip(z[active] + length[:, None] * step, box.low, box.high)
+            gain = 0.5 * (step * slope).sum(axis=1)
+            length = lengths[active] / np.maximum((np.abs(step) / box.reach).max(axis=1), 1)
+            trial = np.minimum(np.maximum(here + length[:, None] * step, box.low), box.high)
 
             close = gain < tolerance
-            finish = close & concave & (length == 1) & (trial == z[active] + step).all(axis=1)
+            finish = close & concave & (length == 1) & (trial == here + step).all(axis=1)
             z[active[finish]] = trial[finish]
             value[active[finish]] += gain[finish]
             stalled = lengths[active] < _SHORTEST_STEP
@@ -126,35 +126,48 @@ def maximise_likelihood(
     start: Array,
     coordinates: Coordinates,
     free: Array | None = None,
-    **options: object,
+    **options: Any,
 ) -> Maximum:
     """Do as `maximise`, for functions of parameters on their natural scale.
 
-    A parameter that is not `free` keeps its value, even one beyond the search's bounds.
+    `coordinates` describes one problem's parameters, or else every problem's in turn. A parameter
+    that is not `free` keeps its value, even one beyond the search's bounds.
     """
     free = np.ones(start.shape, bool) if free is None else free
+    lined, diagonal = (-1, len(coordinates.low)), np.arange(start.shape[1])
+    both_free = free[:, :, None] & free[:, None, :]
+    latest = coordinates.forward(start.reshape(lined)).reshape(start.shape)
 
-    def natural(indices: Array | slice, z: Array) -> Array:
-        return np.where(free[indices], coordinates.backward(z), start[indices])
+    def natural(z: Array) -> Array:
+        return np.where(free, coordinates.backward(z.reshape(lined)).reshape(z.shape), start)
 
     def objective(indices: Array, z: Array) -> tuple[Array, Array, Array]:
-        values = natural(indices, z)
-        value, gradient, hessian = likelihood(indices, values)
-        mask = free[indices]
-        gradient = np.where(mask, gradient, 0)
-        hessian = np.where(mask[:, :, None] & mask[:, None, :], hessian, 0)
-        return value, *coordinates.chain(values, gradient, hessian)
+        latest[indices] = z
+        values = natural(latest)
+        value, gradient, hessian = likelihood(indices, values[indices])
+        slopes = coordinates.slopes(values.reshape(lined))
+        first, second = (slope.reshape(start.shape)[indices] for slope in slopes)
+        hessian = hessian * first[:, :, None] * first[:, None, :]
+        hessian[:, diagonal, diagonal] += gradient * second
+        return (
+            value,
+            np.where(free[indices], gradient * first, 0),
+            np.where(both_free[indices], hessian, 0),
+        )
 
-    box = Box(coordinates.low, coordinates.high, coordinates.reach)
-    found = maximise(objective, coordinates.forward(start), box, free, **options)  # type: ignore[arg-type]
-    return found._replace(point=natural(slice(None), found.point))
+    limits = (coordinates.low, coordinates.high, coordinates.reach)
+    box = Box(*(part.reshape(-1, start.shape[1]) for part in limits))
+    found = maximise(objective, latest, box, free, **options)
+    return found._replace(point=natural(found.point))
+
+
+@cache
+def _triangle(size: int) -> Array:
+    position, (rows, columns) = np.zeros((size, size), int), np.triu_indices(size)
+    position[rows, columns] = position[columns, rows] = 1 + size + np.arange(len(rows))
+    return position
 
 
 def unpack_jet(sums: Array, size: int) -> tuple[Array, Array, Array]:
     """Split a kernel's sums into values, gradients and Hessians."""
-    position = np.zeros((size, size), int)
-    for i in range(size):
-        position[i, i:] = position[i:, i] = (
-            1 + size + i * size - i * (i - 1) // 2 + np.arange(size - i)
-        )
-    return sums[:, 0], sums[:, 1 : 1 + size], sums[:, position]
+    return sums[:, 0], sums[:, 1 : 1 + size], sums[:, _triangle(size)]

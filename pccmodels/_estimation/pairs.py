@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Collection, Sequence
-from functools import cache
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pccmodels._estimation.coordinates import Coordinates
-from pccmodels._estimation.newton import Maximum, maximise_likelihood, unpack_jet
+from pccmodels._estimation.newton import Maximum, Objective, maximise_likelihood, unpack_jet
 from pccmodels._families import PairCopula
 from pccmodels._families.stages import ORIENTATION
 from pccmodels._formats.table import Link
@@ -50,9 +51,11 @@ def logits(u: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(u, 3e-301) / (1 - u))
 
 
-@cache
-def _coordinates(family: Family) -> Coordinates:
-    return Coordinates(family._parameters)
+@lru_cache(256)
+def _coordinates(families: tuple[tuple[Family, int], ...], width: int) -> Coordinates:
+    """Describe so many problems of each family, each padded to `width` parameters."""
+    padded = [(f._parameters + f._parameters[:1] * width)[:width] * count for f, count in families]
+    return Coordinates(padded[0][:width] if len(padded) == 1 else list(itertools.chain(*padded)))
 
 
 class Batch(NamedTuple):
@@ -81,10 +84,6 @@ class Batch(NamedTuple):
             _ORIENTATIONS[self.rotations // 90, 1:],
         )
 
-    def part(self, indices: np.ndarray) -> Batch:
-        """Take some of the pair-copulas."""
-        return self._replace(columns=self.columns[indices], rotations=self.rotations[indices])
-
     def starts(self, taus: np.ndarray) -> list[np.ndarray]:
         """List starting values for data with these taus."""
         taus = np.where(self.rotations % 180, -taus, taus)
@@ -93,39 +92,9 @@ class Batch(NamedTuple):
             np.stack(np.broadcast_arrays(*start), axis=1) for start in self.family._starts(taus)
         ]
 
-    def maximise(
-        self, start: np.ndarray, free: np.ndarray | None = None, **options: object
-    ) -> Maximum:
-        """Maximise each likelihood."""
-        kernel, addresses, signs = self._run(_log_density, 2)
-        count = start.shape[1]
-
-        def likelihood(indices: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
-            scalars, sums = (
-                np.concatenate([signs[indices], values], axis=1),
-                (count + 1) * (count + 2) // 2,
-            )
-            return unpack_jet(
-                run_batch(kernel, addresses[indices], self.pool.rows, scalars, sums), count
-            )
-
-        return maximise_likelihood(likelihood, start, _coordinates(self.family), free, **options)  # type: ignore[arg-type]
-
-    def fit(self, taus: np.ndarray, fixed: np.ndarray | None = None, **options: object) -> Maximum:
-        """Maximise from each of the family's starts, holding the entries of `fixed` that are not NaN."""
-        best = None
-        for start in self.starts(taus):
-            free = None if fixed is None else np.isnan(fixed)
-            found = self.maximise(
-                start if fixed is None else np.where(np.isnan(fixed), start, fixed), free, **options
-            )
-            if best is not None:
-                worse = found.value <= best.value + 1e-6
-                for new, old in zip(found, best, strict=True):
-                    new[worse] = old[worse]
-            best = found
-        assert best is not None
-        return best
+    def fit(self, taus: np.ndarray, fixed: np.ndarray | None = None, **options: Any) -> Maximum:
+        """Do as `fit_batches`, for this batch alone."""
+        return fit_batches([self], [self.starts(taus)], [fixed], **options)[0]
 
     def log_densities(self, values: np.ndarray) -> np.ndarray:
         """Give each pair-copula's log density by row."""
@@ -147,17 +116,78 @@ class Batch(NamedTuple):
         )
 
 
-def by_family(pairs: Sequence[PairCopula], parts: int = 1) -> list[np.ndarray]:
-    """Group the positions of the pair-copulas that have parameters, each group cut into `parts`."""
+def _likelihood(batches: Sequence[Batch], width: int) -> Objective:
+    """Join the batches' problems, one after another, into one objective."""
+    runs = [batch._run(_log_density, 2) for batch in batches]
+    ends = np.cumsum([0, *(len(batch.columns) for batch in batches)])
+
+    def likelihood(
+        indices: np.ndarray, values: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        value, gradient = np.zeros(len(indices)), np.zeros((len(indices), width))
+        hessian, cuts = np.zeros((len(indices), width, width)), indices.searchsorted(ends)
+        for k in np.flatnonzero(cuts[1:] > cuts[:-1]):
+            (kernel, addresses, signs), part = runs[k], slice(cuts[k], cuts[k + 1])
+            own, size = indices[part] - ends[k], len(batches[k].family._parameters)
+            scalars = np.concatenate([signs[own], values[part, :size]], axis=1)
+            rows, count = batches[k].pool.rows, (size + 1) * (size + 2) // 2
+            jet = unpack_jet(run_batch(kernel, addresses[own], rows, scalars, count), size)
+            value[part], gradient[part, :size], hessian[part, :size, :size] = jet
+        return value, gradient, hessian
+
+    return likelihood
+
+
+def fit_batches(
+    batches: Sequence[Batch],
+    starts: Sequence[Sequence[np.ndarray]],
+    fixed: Sequence[np.ndarray | None],
+    width: int | None = None,
+    **options: Any,
+) -> list[Maximum]:
+    """Maximise every pair-copula's likelihood from each of its starts, and keep the best.
+
+    Entries of `fixed` that are not NaN are held. All problems take their Newton steps together,
+    padded to `width` parameters.
+    """
+    width = width or max(len(batch.family._parameters) for batch in batches)
+    tried = [(k, start) for k, own in enumerate(starts) for start in own]
+    ends = np.cumsum([0, *(len(start) for _, start in tried)])
+    values, free = np.empty((ends[-1], width)), np.zeros((ends[-1], width), bool)
+    for (k, start), first, last in zip(tried, ends, ends[1:], strict=False):
+        held, cells = fixed[k], np.s_[first:last, : start.shape[1]]
+        free[cells], values[first:last] = True if held is None else np.isnan(held), start[:, :1]
+        values[cells] = start if held is None else np.where(free[cells], start, held)
+    coordinates = _coordinates(tuple((batches[k].family, len(start)) for k, start in tried), width)
+    likelihood = _likelihood([batches[k] for k, _ in tried], width)
+    found = maximise_likelihood(likelihood, values, coordinates, free, **options)
+    best: dict[int, np.ndarray] = {}
+    for (k, _), first, last in zip(tried, ends, ends[1:], strict=False):
+        rows = np.arange(first, last)
+        old = best.setdefault(k, rows)
+        best[k] = np.where(found.value[rows] > found.value[old] + 1e-6, rows, old)
+    sizes = [len(batch.family._parameters) for batch in batches]
+    return [
+        Maximum(
+            found.point[rows, :size],
+            found.value[rows],
+            found.converged[rows],
+            found.step[rows, :size],
+        )
+        for rows, size in zip(best.values(), sizes, strict=True)
+    ]
+
+
+def by_family(pairs: Sequence[PairCopula], part: int = 0, parts: int = 1) -> list[np.ndarray]:
+    """Group the positions of the pair-copulas that have parameters, or one of several even shares."""
     groups: dict[Family, list[int]] = {}
-    for k, pair in enumerate(pairs):
+    costliest_first = sorted(
+        enumerate(pairs), key=lambda item: (-len(item[1]._parameters), type(item[1]).__name__)
+    )
+    for k, pair in costliest_first[part::parts]:
         if pair._parameters:
             groups.setdefault(type(pair), []).append(k)
-    return [
-        np.array(group[k::parts])
-        for group in groups.values()
-        for k in range(min(parts, len(group)))
-    ]
+    return list(map(np.array, groups.values()))
 
 
 class Level:
@@ -198,11 +228,12 @@ class Level:
         columns, pool = self.columns(links), Pool(2 * len(links), self.pool.rows)
         targets = np.arange(2 * len(links)).reshape(-1, 2)
 
-        def condition(group: np.ndarray) -> None:
-            values = np.array([pairs[k]._values for k in group])
-            self.batch(pairs, columns, group).condition(values, pool, targets[group])
+        def condition(part: int) -> None:
+            for group in by_family(pairs, part, threads):
+                values = np.array([pairs[k]._values for k in group])
+                self.batch(pairs, columns, group).condition(values, pool, targets[group])
 
-        in_threads(condition, by_family(pairs, threads), threads)
+        in_threads(condition, range(threads), threads)
         for k, pair in enumerate(pairs):
             if not pair._parameters:
                 pool.columns[targets[k]] = self.pool.columns[columns[k]]

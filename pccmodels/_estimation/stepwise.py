@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from pccmodels._estimation.coordinates import Coordinates
 from pccmodels._estimation.kendall import kendall_taus
 from pccmodels._estimation.newton import Maximum
-from pccmodels._estimation.pairs import Batch, Level, by_family
+from pccmodels._estimation.pairs import Batch, Level, by_family, fit_batches
 from pccmodels._families import PairCopula
 from pccmodels._jobs import in_threads, progress, workers
 from pccmodels._vine import Vine
@@ -48,14 +49,22 @@ def _fit_tree(
     invert_tau: bool,
     threads: int,
 ) -> list[tuple[np.ndarray, Maximum]]:
-    def fit_group(group: np.ndarray) -> tuple[np.ndarray, Maximum]:
-        batch, held = level.batch(pairs, columns, group), np.array([fixed[k] for k in group])
-        if not invert_tau:
-            return group, batch.fit(level.rough_taus(batch.columns), held)
-        taus = kendall_taus(level.pool.columns, batch.columns)
-        return group, batch.fit(taus, _invert_tau(batch, taus, held))
+    width = max(len(pair._parameters) for pair in pairs)
 
-    return in_threads(fit_group, by_family(pairs, threads), threads)
+    def fit_part(part: int) -> list[tuple[np.ndarray, Maximum]]:
+        groups = by_family(pairs, part, threads)
+        batches = [level.batch(pairs, columns, group) for group in groups]
+        held, starts = [np.array([fixed[k] for k in group]) for group in groups], []
+        for k, batch in enumerate(batches):
+            if invert_tau:
+                taus = kendall_taus(level.pool.columns, batch.columns)
+                held[k] = _invert_tau(batch, taus, held[k])
+            starts.append(batch.starts(taus if invert_tau else level.rough_taus(batch.columns)))
+        return list(
+            zip(groups, fit_batches(batches, starts, held, width) if groups else [], strict=True)
+        )
+
+    return list(itertools.chain(*in_threads(fit_part, range(threads), threads)))
 
 
 def fit_stepwise(

@@ -6,20 +6,28 @@ import math
 
 from pccmodels._families.base import PairCopula
 from pccmodels._families.clayton import lower_tail
-from pccmodels._families.gumbel import log_norm, upper_tail
+from pccmodels._families.gumbel import upper_tail
 from pccmodels._families.parameter import Parameter
-from pccmodels._kernels.elementary import exp, exprel, log, log1mexp, log1p_scaled
+from pccmodels._kernels.elementary import exp, expm1, exprel, log, log1p, log1prel
 from pccmodels._kernels.evaluate import Tensor
-from pccmodels._kernels.expression import Expr
+from pccmodels._kernels.expression import Expr, if_larger
 from pccmodels._kernels.probability import Probability
 
 
 def _terms(u: Probability, v: Probability, theta: Expr, delta: Expr) -> tuple[Expr, ...]:
-    """Give the results of `log_norm` for (u^-theta - 1) / theta and its like, then log(u / C)."""
+    """Give 1 / A, log(A / X), log(A / Y) and log(u / C), where A = (X^delta + Y^delta)^(1 / delta).
+
+    X is (u^-theta - 1) / theta, and Y likewise. The larger is factored out, so nothing overflows.
+    """
     x, y = u.minus_log, v.minus_log
-    log_x, log_y = (log(z * exprel(-theta * z)) + theta * z for z in (x, y))
-    log_a, over_x, over_y = log_norm(log_x, log_y, delta)
-    return log_a, over_x, over_y, log1p_scaled(theta, log_a + log1mexp(over_x) - theta * x)
+    larger, smaller = if_larger(x, y, x, y), if_larger(x, y, y, x)
+    top, bottom = larger * exprel(-theta * larger), smaller * exprel(-theta * smaller)
+    difference = log(top / bottom) + theta * (larger - smaller)
+    shared = log1p(exp(-delta * difference)) / delta
+    rest = top * expm1(shared)
+    over_x, over_y = (shared + if_larger(*pair, 0, difference) for pair in ((x, y), (y, x)))
+    gap = rest * log1prel(theta * rest) + (larger - x)
+    return exp(-theta * larger - shared) / top, over_x, over_y, gap
 
 
 class BB1(PairCopula):
@@ -51,9 +59,9 @@ class BB1(PairCopula):
     @staticmethod
     def _logpdf(u: Probability, v: Probability, theta: Expr, delta: Expr) -> Expr:
         x, y = u.minus_log, v.minus_log
-        log_a, over_x, over_y, gap = _terms(u, v, theta, delta)
+        reciprocal, over_x, over_y, gap = _terms(u, v, theta, delta)
         clayton = theta * (y - x) + y - (1 + 2 * theta) * gap
-        factor = 1 + theta * delta + (delta - 1) * exp(-log_a)
+        factor = 1 + theta * delta + (delta - 1) * reciprocal
         return clayton - (delta - 1) * (over_x + over_y) + log(factor)
 
     @staticmethod

@@ -6,16 +6,18 @@ import math
 
 from pccmodels._families.base import PairCopula
 from pccmodels._families.parameter import Parameter, log_link
-from pccmodels._kernels.elementary import exp, exprel, log, log1p, log1p_scaled
+from pccmodels._kernels.elementary import exp, exprel, log, log1p, log1p_scaled, log1prel
 from pccmodels._kernels.evaluate import Tensor
-from pccmodels._kernels.expression import Expr, where
+from pccmodels._kernels.expression import Expr, if_larger, where
 from pccmodels._kernels.probability import Probability
 
 
 def _gap(u: Probability, v: Probability, theta: Expr) -> Expr:
-    """Give log(u / C)."""
+    """Give log(u / C), from the same for the smaller argument, which cannot overflow."""
     x, y = u.minus_log, v.minus_log
-    return log1p_scaled(theta, log(y * exprel(-theta * y)) + theta * (y - x))
+    larger, smaller = if_larger(x, y, x, y), if_larger(x, y, y, x)
+    rest = smaller * exprel(-theta * smaller) * exp(theta * (smaller - larger))
+    return rest * log1prel(theta * rest) + (larger - x)
 
 
 def lower_tail(theta: Expr) -> Expr:

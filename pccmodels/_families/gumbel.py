@@ -6,24 +6,19 @@ import math
 
 from pccmodels._families.base import PairCopula
 from pccmodels._families.parameter import Parameter, log_link
-from pccmodels._kernels.elementary import exp, expm1, log, softplus
+from pccmodels._kernels.elementary import exp, expm1, log, log1mexp, log1p
 from pccmodels._kernels.evaluate import Tensor
-from pccmodels._kernels.expression import Expr, where
+from pccmodels._kernels.expression import Expr, at_most, if_larger
+from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability
 
 
 def log_norm(log_x: Expr, log_y: Expr, theta: Expr) -> tuple[Expr, Expr, Expr]:
     """Give log A, log(A / x) and log(A / y), where A = (x^theta + y^theta)^(1 / theta)."""
-    if log_y.serial < log_x.serial:  # One order for both h-functions, so that they share the work.
-        log_a, over_y, over_x = log_norm(log_y, log_x, theta)
-        return log_a, over_x, over_y
-    difference = log_y - log_x
-    shared = softplus(-theta * abs(difference)) / theta
-    return (
-        shared + where(difference < 0, log_x, log_y),
-        shared + where(difference < 0, 0, difference),
-        shared - where(difference < 0, difference, 0),
-    )
+    larger, smaller = if_larger(log_x, log_y, log_x, log_y), if_larger(log_x, log_y, log_y, log_x)
+    shared = log1p(exp(theta * (smaller - larger))) / theta
+    over_x = shared + if_larger(log_x, log_y, 0, larger - smaller)
+    return larger + shared, over_x, shared + if_larger(log_y, log_x, 0, larger - smaller)
 
 
 def upper_tail(theta: Expr) -> Expr:
@@ -63,6 +58,14 @@ class Gumbel(PairCopula):
     def _hfunc1(u: Probability, v: Probability, theta: Expr) -> Probability:
         log_a, over_x, _ = log_norm(log(u.minus_log), log(v.minus_log), theta)
         return Probability.from_minus_log((theta - 1) * over_x - exp(log_a) * expm1(-over_x))
+
+    @staticmethod
+    def _hinv1(u: Probability, p: Probability, theta: Expr) -> Probability:
+        # -log p is convex in log(A / x), so Newton's method descends from either term's bound.
+        x, m = u.minus_log, p.minus_log
+        top = at_most(m / (x + (theta - 1)), log1p(m / x))
+        over = solve(lambda z: (x * expm1(z) + (theta - 1) * z) / m - 1, top, 0, 2 * top)
+        return Probability.from_minus_log(exp(log(x) + over + log1mexp(theta * over) / theta))
 
     @staticmethod
     def _tau(theta: Expr) -> Expr:

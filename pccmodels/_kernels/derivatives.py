@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pccmodels._kernels.expression import Expr, interned, sign, where, wrap
+from pccmodels._kernels.expression import Expr, interned, node, sign, where, wrap
 
 _FLAT = frozenset({"constant", "argument", "frozen", "index"})
 
@@ -44,6 +44,8 @@ class _Derivative:
                 return where(condition, self(a), self(b))
             case "identity", (a,):
                 return self(a)
+            case "chained", (value, point):
+                return node("chained", derivative(value, point), point) * self(point)
             case "call", args:
                 return expr.data.chain(expr, *args, *map(self, args))
             case "state", _:

@@ -19,6 +19,7 @@ from pccmodels._kernels.expression import (
     node,
     sign,
     sqrt,
+    univariate,
     where,
     wrap,
 )
@@ -122,17 +123,20 @@ def log1mexp(x: Expr) -> Expr:
     return _log1mexp_positive(at_least(x, TINY))
 
 
+@univariate
 def exprel(x: Expr) -> Expr:
     """Compute (e^x - 1) / x, smoothly through 0."""
     series = horner(x, [1 / math.factorial(n) for n in range(1, 10)])
     return where(abs(x) < _SERIES_RADIUS, series, expm1(x) / x)
 
 
+@univariate
 def log_exprel(x: Expr) -> Expr:
     """Compute log((e^x - 1) / x) for any x."""
     return at_least(x, 0) + log(exprel(where(x < 0, x, -x)))
 
 
+@univariate
 def log1prel(x: Expr) -> Expr:
     """Compute log(1 + x) / x, smoothly through 0."""
     series = horner(-x, [1 / n for n in range(1, 13)])

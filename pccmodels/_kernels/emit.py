@@ -26,7 +26,7 @@ _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "quotient": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "unordered": "uno"}
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt"}
 _BOOLEAN = {*_COMPARISONS, "and", "or"}
-_TRANSPARENT = {"call", "div", "frozen", "identity", "root"}
+_TRANSPARENT = {"call", "chained", "div", "frozen", "identity", "root"}
 
 
 @dataclass(frozen=True)
@@ -204,6 +204,9 @@ class _Writer:
     def loop(self, loop: Loop, pending: Sequence[Expr]) -> None:
         """Write a loop that carries every variable of it that `pending` needs."""
         states = [expr for expr in pending if expr.op == "state" and expr.data is loop]
+        # A root's second derivative reads this loop's own results: it waits for another run.
+        finals = {loop.final(state) for state in states}
+        states = [state for state in states if finals.isdisjoint(self.unwritten([state]))]
         self.compute(states)  # All that the loop reads but does not change.
         starts = [self.read(loop.start[state], True) for state in states]
         head, body, latch, after = (self.name() for _ in range(4))

@@ -7,6 +7,7 @@ a kernel does. Equal expressions are one object, so a formula may repeat itself 
 
 from __future__ import annotations
 
+import functools
 import itertools
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -166,6 +167,15 @@ def at_most(x: Expr, bound: Value) -> Expr:
     return where(x > bound, bound, x)
 
 
+def if_larger(x: Expr, y: Expr, a: Value, b: Value) -> Expr:
+    """Choose a where x is the larger, and b where y is.
+
+    Passing (y, x, b, a) gives the same expression, so a tie goes to the same side, and the two
+    h-functions of a family share their work.
+    """
+    return where(x < y, b, a) if x.serial < y.serial else where(y < x, a, b)
+
+
 def sign(x: Expr) -> Expr:
     """Return -1 or 1, never 0, so that a formula folded at zero keeps its derivatives there."""
     return where(x < 0, -1.0, 1.0)
@@ -184,6 +194,17 @@ def sqrt(x: Value) -> Expr:
 def frozen(x: Expr) -> Expr:
     """Hide `x` from differentiation: for a shift or a guess that the result does not depend on."""
     return node("frozen", x)
+
+
+def univariate(function: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
+    """Have a function of one value differentiated once in that value, not once in each variable."""
+
+    @functools.wraps(function)
+    def chained(x: Expr) -> Expr:
+        point = node("identity", x)
+        return node("chained", function(point), point)
+
+    return chained
 
 
 @dataclass(frozen=True, repr=False)

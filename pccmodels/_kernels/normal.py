@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from pccmodels._kernels.elementary import log, log1mexp
-from pccmodels._kernels.expression import Expr, sign, sqrt
+from pccmodels._kernels.expression import Expr, sign, sqrt, univariate
 from pccmodels._kernels.tables import Table
 
 _LARGEST_LOGIT = 700.0
@@ -33,6 +33,7 @@ _SCORE_RATIO = Table(_score_ratio, (46,))
 _MILLS_RATIO = Table(_mills_ratio, (24,))
 
 
+@univariate
 def normal_score(logit: Expr) -> Expr:
     """Give the normal quantile of the probability with this logit, for |logit| <= 700."""
     # The score grows like logit / (1 + logit^2 / pi^2)^(1/4); what is left varies slowly.
@@ -41,6 +42,7 @@ def normal_score(logit: Expr) -> Expr:
     return logit * quarter * _SCORE_RATIO(t)
 
 
+@univariate
 def normal_logit(z: Expr) -> Expr:
     """Give the logit of the normal CDF."""
     shifted = abs(z) + _MILLS_CENTRE

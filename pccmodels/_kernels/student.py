@@ -20,7 +20,16 @@ import numpy as np
 from scipy import special
 
 from pccmodels._kernels.elementary import exprel, log, log1mexp, log1p, softplus
-from pccmodels._kernels.expression import Expr, Value, at_least, at_most, sign, sqrt, where
+from pccmodels._kernels.expression import (
+    Expr,
+    Value,
+    at_least,
+    at_most,
+    interned,
+    sign,
+    sqrt,
+    where,
+)
 from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.tables import Table
 
@@ -99,6 +108,11 @@ def t_logit(r: Expr, nu: Expr, beyond: Value = 0) -> Expr:
 
 def t_depth(logit: Expr, nu: Expr) -> Expr:
     """Give the depth of the quantile whose probability has this logit, for |logit| <= 700."""
+    # Unlike other expressions, equal loops are not merged by themselves.
+    return interned((t_depth, logit, nu), lambda: _solve_depth(logit, nu))
+
+
+def _solve_depth(logit: Expr, nu: Expr) -> Expr:
     target = softplus(abs(logit))
 
     def residual(depth: Expr) -> Expr:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pccmodels import _families
-from pccmodels._estimation.pairs import Batch, Family
+from pccmodels._estimation.pairs import Batch, Family, fit_batches
 from pccmodels._families import Independence, PairCopula
 from pccmodels._kernels.machine import Pool
 from pccmodels._selection.likelihood_ratio import scores
@@ -111,7 +111,9 @@ def fit_candidates(
             # Newton's promise is seldom short by half; three times it and a little more is safe.
             options = {
                 "tolerance": _ROUGH,
-                "hopeless": lambda k, value, gain, needed=needed: value + 3 * gain + 1 < needed[k],
+                "hopeless": lambda k, value, gain, needed=needed: (
+                    value + 3 * gain + 1 < needed[k % len(needed)]
+                ),
             }
         found = Batch(family, pool, columns[edges], turned).fit(taus[edges], **options)
         np.maximum.at(best, edges, found.value - (cost or 0) * count)
@@ -145,7 +147,7 @@ def _polished(pool: Pool, columns: np.ndarray, winners: list[Candidate]) -> list
     for family in dict.fromkeys(winner.family for winner in winners if len(winner.values)):
         edges = [k for k, winner in enumerate(winners) if winner.family is family]
         batch = Batch(family, pool, columns[edges], np.array([winners[k].rotation for k in edges]))
-        found = batch.maximise(np.array([winners[k].values for k in edges]))
+        found = fit_batches([batch], [[np.array([winners[k].values for k in edges])]], [None])[0]
         for k, *fields in zip(edges, found.point, found.value, found.converged, strict=True):
             winners[k] = Candidate(family, winners[k].rotation, *fields)
     return winners

@@ -11,6 +11,7 @@ from pccmodels._families.base import Seed, open_uniforms
 from pccmodels._formats.table import Link, Trees
 from pccmodels._vine import networks
 from pccmodels._vine.graph import drawing_order
+from pccmodels._vine.quasi import sobol_points
 from pccmodels._vine.values import Values
 from pccmodels._warnings import warn
 
@@ -82,11 +83,8 @@ def cdf(values: Values, u: np.ndarray, points: int, rng: Seed) -> np.ndarray:
     probability of that. The variable with the lowest bound goes first: drawn later, it would put
     the integrand's mass where no point falls.
     """
-    from scipy.stats import qmc  # Slow to import, and seldom needed.
-
     layout = values.layout
-    sequence = qmc.Sobol(layout.size, rng=np.random.default_rng(rng))
-    w = sequence.random_base2(max(points - 1, 1).bit_length()) + 2.0**-31
+    w = sobol_points(points, layout.size, rng)
     values.per_row(u)  # Checks the number of rows.
     result, step = np.empty(len(u)), max(_ROWS_AT_ONCE // len(w), 1)
     lowest, trees = u.argmin(axis=1), _trees(layout)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from pccmodels._data import Label, Table, as_array, as_table
 from pccmodels._families import Independence, PairCopula
-from pccmodels._families.base import Seed, open_uniforms
+from pccmodels._families.base import Seed, density, open_uniforms
 from pccmodels._families.parameter import Parameter
 from pccmodels._formats import files, native, r_vinecopula, vinecopulib
 from pccmodels._formats.table import Link, VineTable
@@ -366,9 +366,7 @@ class Vine:
 
     def pdf(self, u: Table) -> Tensor:
         """Compute the density of each row."""
-        log_density = self.logpdf(u)
-        with np.errstate(under="ignore"):
-            return namespace(log_density).exp(log_density)
+        return density(self.logpdf(u))
 
     def loglik(self, u: Table) -> Tensor:
         """Sum the log density over the rows."""
@@ -420,8 +418,10 @@ class Vine:
             draws are exact if the vine can draw those variables first. Otherwise each comes from
             its own Metropolis chain, with a `VineWarning` if the effective sample is poor.
         """
-        if isinstance(n, int):
-            require_memory(2 * n * len(self.names), f"A sample of {n:,} rows", "Draw it in parts.")
+        if isinstance(n, int | np.integer):
+            require_memory(
+                2 * int(n) * len(self.names), f"A sample of {n:,} rows", "Draw it in parts."
+            )
         if given is None or not len(given):
             drawn = self.inverse_rosenblatt(open_uniforms((n, len(self.names)), rng))
             return drawn if is_symbolic(drawn) else as_table(drawn, self.names)
