@@ -7,29 +7,32 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
+from pccmodels._conditional.covariates import Covariates
 from pccmodels._conditional.smoother import FEWEST_ROWS, KERNELS, Smoother
 from pccmodels._jobs import in_threads
 
 _ALL_ROWS_UP_TO, _ROWS_LEFT_OUT = 2000, 1000
 
 
-def read_bandwidths(bandwidth: Any, x: np.ndarray, kernel: str) -> list[np.ndarray]:
+def lists_candidates(bandwidth: Any, covariates: Covariates) -> bool:
+    """Tell several bandwidths from one, which for two covariates is a tuple of two numbers."""
+    if isinstance(bandwidth, tuple) and len(bandwidth) == len(covariates.titles) == 2:
+        return not all(map(np.isscalar, bandwidth))
+    return is_list_like(bandwidth)
+
+
+def read_bandwidths(bandwidth: Any, covariates: Covariates, kernel: str) -> list[np.ndarray]:
     """List the candidates, each with an entry for each covariate."""
-    size = x.shape[1]
     if bandwidth is None:
-        shares = np.geomspace(0.05 if size == 1 else 0.15, 1, 6) / (
-            1 if KERNELS[kernel].reach == 1 else 5**0.5
-        )
-        return [share * np.ptp(x, axis=0) for share in shares]
-    single = np.isscalar(bandwidth) or (
-        size == 2 and isinstance(bandwidth, tuple) and np.shape(bandwidth) == (2,)
-    )
+        shares = np.geomspace(0.05 if len(covariates.titles) == 1 else 0.15, 1, 6)
+        if KERNELS[kernel].reach > 1:
+            shares /= 5**0.5  # The standard deviation of Epanechnikov's kernel.
+        return [share * np.ptp(covariates.values, axis=0) for share in shares]
+    given = bandwidth if lists_candidates(bandwidth, covariates) else [bandwidth]
     try:
-        candidates = [
-            np.broadcast_to(np.asarray(b, float), size)
-            for b in ([bandwidth] if single else bandwidth)
-        ]
+        candidates = [covariates.distance(width) for width in given]
     except (TypeError, ValueError):
         candidates = []
     if not candidates or not all(((b > 0) & np.isfinite(b)).all() for b in candidates):
@@ -51,17 +54,15 @@ def _score(smoother: Smoother, bandwidth: np.ndarray, rows: np.ndarray) -> float
     neighbours = (
         np.searchsorted(first, first + reach) - np.searchsorted(first, first - reach, "right") - 1
     )
-    if (
-        neighbours.min() < FEWEST_ROWS
-        or not smoother.defined(smoother.x[rows], bandwidth, rows).all()
-    ):
+    # Every row counts here, so that leaving out only some cannot hide an empty window.
+    if neighbours.min() < FEWEST_ROWS:
+        return -np.inf
+    if not smoother.defined(smoother.x[rows], bandwidth, rows).all():
         return -np.inf
     eta = smoother.coefficients(smoother.x[rows], bandwidth, rows)[:, 0]
-    return (
-        -np.inf
-        if np.isnan(eta).any()
-        else float(smoother.log_density(eta, rows).mean() * len(first))
-    )
+    if np.isnan(eta).any():
+        return -np.inf
+    return float(smoother.log_density(eta, rows).mean() * len(first))
 
 
 def cross_validate(
@@ -80,8 +81,9 @@ def cross_validate(
     scores = in_threads(lambda option: _score(*option, rows), options, n_jobs)
     if max(scores) == -np.inf:
         raise ValueError(
-            f"With every bandwidth tried, up to {max(map(shown, bandwidths))}, some window holds fewer than "
-            f"{FEWEST_ROWS} rows once a row is left out. Pass larger bandwidths, or rank the covariate."
+            f"With every bandwidth tried, up to {max(map(shown, bandwidths))}, some window holds "
+            f"fewer than {FEWEST_ROWS} rows once a row is left out. Pass larger bandwidths, or "
+            "rank the covariate."
         )
     table = pd.DataFrame(
         [(s.constant._title, shown(b)) for s, b in options], columns=["family", "bandwidth"]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pccmodels._conditional.local import LocalFit, estimate_locally
 from pccmodels._estimation.calibration import fitted
 from pccmodels._estimation.draws import refit
 from pccmodels._estimation.fit import Fit, check_fit
+from pccmodels._estimation.problem import METHODS, Problem
 from pccmodels._families import Frank
 from pccmodels._vine import Edge, Vine
 from pccmodels._vine.vine import EdgeKey
@@ -41,10 +43,31 @@ def named_columns(fit: Fit, position: int, covariate: Any) -> tuple[int, ...] | 
     for name in labels:
         if not np.isscalar(name) or name not in known or known[name] in link[:2]:
             raise ValueError(
-                f"covariate names {name!r:.60}, but it must be a variable other than the two that edge {label} "
-                "joins, a list of two such, or one value for each row."
+                f"covariate names {name!r:.60}, but it must be a variable other than the two that "
+                f"edge {label} joins, a list of two such, or one value for each row."
             )
+    if len({known[name] for name in labels}) < len(labels):
+        raise ValueError(f"covariate names {labels[0]!r} twice. Name it once.")
     return tuple(known[name] for name in labels)
+
+
+def up_to_edge(fit: Fit, position: int) -> Fit:
+    """Drop the trees above an edge from a fit to be bootstrapped, unless they bear on the edge."""
+    if METHODS[fit.method].joint:
+        return fit
+    trees, whole = fit.vine.edges[position].tree, fit._problem
+    vine = whole.vine.truncate(trees)
+    problem = replace(whole, vine=vine, fixed=whole.fixed[: len(vine._items)])
+    solution = fit._solution._replace(values=fit._solution.values[: len(problem.specs)])
+    return replace(fit, vine=fit.vine.truncate(trees), _problem=problem, _solution=solution)
+
+
+def _spread(count: int, knots: int) -> Array:
+    """Pick places among sorted values, denser towards the ends, where data are furthest apart."""
+    if count <= knots:
+        return np.arange(count)
+    shares = np.sin(np.linspace(0, np.pi / 2, knots)) ** 2
+    return np.unique(np.round(shares * (count - 1)).astype(int))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,24 +83,49 @@ class ConditionalFit(LocalFit):
         """The edge, with its copula in the simplified vine."""
         return self._fit.vine.edges[self._position]
 
+    @cached_property
+    def _lower_trees(self) -> Problem:
+        return up_to_edge(self._fit, self._position)._problem
+
     def _resampled(self, rows: Array) -> Array:
-        problem = self._fit._problem
+        problem = self._lower_trees
         vine, logits = fitted(problem, refit(problem, self._fit._data[rows]))
         return vine._edge_arguments(logits, [self._position])[0]
 
     def _filled(self, x: Array) -> Array:
-        """Estimate the parameter on a grid, giving an empty window its nearest neighbour's value."""
+        """Estimate the parameter on a grid; an empty window takes its nearest neighbour's."""
         with silenced():
             values = self.parameter(x)
         if (empty := np.isnan(values)).all():
             raise ValueError("Every window holds too few rows. Fit again with a wider bandwidth.")
         if empty.any():
             warn(
-                f"At {empty.sum()} of {empty.size} points the window holds too few rows, so the vine takes the nearest estimate there."
+                f"At {empty.sum()} of {empty.size} points the window holds too few rows, so the "
+                "vine takes the nearest estimate there."
             )
         return values[
             tuple(distance_transform_edt(empty, return_distances=False, return_indices=True))
         ]
+
+    def _by_row(self) -> Array:
+        x = self._covariates.values
+        if x.shape[1] == 2:
+            places, rows = np.unique(x, axis=0, return_inverse=True)
+            return self._filled(places)[rows.ravel()]
+        # A fit at every row would take a time that grows as the square of their number.
+        places = np.unique(x)
+        places = places[_spread(len(places), _KNOTS[1])]
+        return np.interp(x[:, 0], places, self._filled(places))
+
+    def _function(self, columns: tuple[int, ...], given: tuple[int, ...]) -> Interpolant:
+        knots, places = [], []
+        for column in columns:
+            levels, rows = np.unique(expit(self._fit._logits[:, column]), return_index=True)
+            kept = _spread(len(rows), _KNOTS[len(columns)])
+            knots.append(levels[kept])
+            places.append(self._fit._data[rows[kept], column])
+        grid = places[0] if len(places) == 1 else np.stack(np.meshgrid(*places, indexing="ij"), -1)
+        return Interpolant(tuple(map(given.index, columns)), tuple(knots), self._filled(grid))
 
     def to_vine(self) -> Vine:
         """Put the local fit into its vine; the other edges keep their estimates.
@@ -86,29 +134,11 @@ class ConditionalFit(LocalFit):
         of those on the copula scale, constant beyond the data. For any other covariate it becomes
         one value for each row of the data.
         """
-        given, x = self._fit.vine._links[self._position].given, self._covariates.values
-        if self._columns is None or not set(self._columns) <= set(given):
-            order = np.argsort(x[:, 0], kind="stable")
-            parameter: Any = self._filled(x[order, 0] if x.shape[1] == 1 else x[order])[
-                np.argsort(order)
-            ]
+        given, columns = self._fit.vine._links[self._position].given, self._columns
+        if columns is not None and set(columns) <= set(given):
+            parameter: Interpolant | Array = self._function(columns, given)
         else:
-            knots, places = [], []
-            for column in self._columns:
-                levels, rows = np.unique(expit(self._fit._logits[:, column]), return_index=True)
-                # Denser towards the ends, where the data are furthest apart.
-                spread = np.sin(np.linspace(0, np.pi / 2, _KNOTS[x.shape[1]])) ** 2
-                kept = np.unique(np.round(spread * (len(rows) - 1)).astype(int))
-                knots.append(levels[kept])
-                places.append(self._fit._data[rows[kept], column])
-            grid = (
-                places[0]
-                if len(places) == 1
-                else np.stack(np.meshgrid(*places, indexing="ij"), axis=-1)
-            )
-            parameter = Interpolant(
-                tuple(map(given.index, self._columns)), tuple(knots), self._filled(grid)
-            )
+            parameter = self._by_row()
         pairs = list(self._fit.vine._pairs)
         pairs[self._position] = self.constant._with([parameter, *self.constant._values[1:]])
         return self._fit.vine._with_pairs(pairs)
@@ -138,17 +168,23 @@ def conditional_fit(
         By default the edge's one or two conditioning variables, on the data's own scale. Else a
         variable's name, a list of two names, or a value for each row, such as `data.index`.
     family
-        By default the edge's own, and Frank's on an independence edge, as it can change sign.
+        By default the edge's own, and Frank's on an independence edge, as it can change sign. A
+        rotation refers to the edge as the vine has it.
     bandwidth, degree, kernel, left_out, n_jobs
         As in `local_fit`.
     """
     position = check_fit(fit, "conditional_fit").vine._locate(edge)
-    own, columns = fit.vine.edges[position], named_columns(fit, position, covariate)
+    own = fit.vine.edges[position]
+    if covariate is None and len(own.given) == 2:
+        # Points will come in the order that the caller wrote, which may not be the vine's.
+        covariate = edge.given if isinstance(edge, Edge) else tuple(edge[2])
+    columns = named_columns(fit, position, covariate)
     if columns is None:
         covariates = Covariates.of(covariate, fit.nobs)
     elif len(columns) > 2:
         raise ValueError(
-            f"Edge {own.label} has {len(columns)} conditioning variables. Name one or two as `covariate`."
+            f"Edge {own.label} has {len(columns)} conditioning variables. Name one or two as "
+            "`covariate`."
         )
     else:
         covariates = Covariates.of(

@@ -10,11 +10,23 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._conditional.covariates import Covariates
-from pccmodels._conditional.cross_validation import cross_validate, read_bandwidths, shown
-from pccmodels._conditional.smoother import FEWEST_ROWS, KERNELS, Smoother, constant_fit, link_of
+from pccmodels._conditional.cross_validation import (
+    cross_validate,
+    lists_candidates,
+    read_bandwidths,
+    shown,
+)
+from pccmodels._conditional.information import stabilised
+from pccmodels._conditional.smoother import (
+    FEWEST_ROWS,
+    KERNELS,
+    Smoother,
+    constant_fit,
+    link_of,
+    row_order,
+)
 from pccmodels._data import Table, check_sample, check_uniform
 from pccmodels._estimation.columns import two_columns
-from pccmodels._estimation.coordinates import Coordinates
 from pccmodels._estimation.draws import attempts
 from pccmodels._estimation.estimate import check_level
 from pccmodels._estimation.pairs import logits
@@ -49,14 +61,19 @@ class LocalFit:
 
     def __repr__(self) -> str:
         against = " and ".join(map(str, self._covariates.titles))
-        return f"{type(self).__name__}({self.constant._title} against {against}, bandwidth={np.round(self.bandwidth, 4)}, nobs={len(self._logits)})"
+        widths = " and ".join(f"{width:.4g}" for width in np.atleast_1d(self.bandwidth))
+        return (
+            f"{type(self).__name__}({self.constant._title} against {against}, "
+            f"bandwidth={widths}, nobs={len(self._logits)})"
+        )
 
     def _coefficients(self, points: Array) -> Array:
         beta = self._smoother.coefficients(points, np.atleast_1d(self.bandwidth))
         if lost := np.sum(np.isnan(beta[:, 0]) & ~np.isnan(points).any(axis=1)):
             warn(
-                f"The local fit is NaN at {lost} of {len(points)} points, whose windows hold too few rows "
-                f"(under {FEWEST_ROWS}, or too alike to fit). Widen the bandwidth, or stay nearer the data."
+                f"The local fit is NaN at {lost} of {len(points)} points, whose windows hold too "
+                f"few rows (under {FEWEST_ROWS}, or too alike to fit). Widen the bandwidth, or "
+                "stay nearer the data."
             )
         return beta
 
@@ -66,7 +83,7 @@ class LocalFit:
         return taus
 
     def parameter(self, x: Any) -> Any:
-        """Estimate the parameter at x; NaN, with a warning, where the window holds too few rows."""
+        """Estimate the parameter at x; NaN, with a warning, where the window is too empty."""
         points, shape = self._covariates.points(x)
         return self._smoother.parameter(self._coefficients(points)[:, 0]).reshape(shape)[()]
 
@@ -78,8 +95,8 @@ class LocalFit:
         """Give the pair's logits in a bootstrap sample."""
         return self._logits[rows]
 
-    def _draw(self, points: Array, seed: Seed) -> Array:
-        rows = np.random.default_rng(seed).integers(len(self._logits), size=len(self._logits))
+    def _draw(self, points: Array, order: Array, seed: Seed) -> Array:
+        rows = np.random.default_rng(seed).choice(order, len(order))
         own = self._smoother
         smoother = Smoother.of(
             self.constant,
@@ -93,15 +110,12 @@ class LocalFit:
         )
 
     def _analytic(self, points: Array, beta: Array, quantile: float) -> Array:
-        smoother, coordinates = self._smoother, Coordinates(self.constant._parameters[:1])
-        errors = smoother.errors(points, np.atleast_1d(self.bandwidth), beta)
-        # The delta method, onto the scale that `confint` uses: a log link would stretch a band
-        # near independence over the whole range.
-        below, centre, above = (
-            coordinates.forward(smoother.parameter(beta[:, :1] + d)) for d in (-1e-4, 0, 1e-4)
-        )
-        width = quantile * errors[:, None] * (above - below) / 2e-4
-        return coordinates.backward(np.array([centre - width, centre + width]))[..., 0]
+        ends, known = np.full((2, len(points)), np.nan), ~np.isnan(beta[:, 0])
+        values, scale = stabilised(type(self.constant), self.constant._values[1:])
+        centre = np.interp(self._smoother.parameter(beta[known, 0]), values, scale)
+        rows = self._smoother.effective_rows(points[known], np.atleast_1d(self.bandwidth))
+        ends[:, known] = np.interp(centre + np.outer([-1, 1], quantile / rows**0.5), scale, values)
+        return ends
 
     def bands(
         self,
@@ -124,7 +138,8 @@ class LocalFit:
         level
             The confidence level at each.
         method
-            "analytic" uses the local sandwich variance, and takes the pair's data as known.
+            "analytic" uses the family's Fisher information and the window's weights; it takes the
+            family as right and the pair's data as known.
             "bootstrap" resamples the original rows at the same bandwidth; for an edge of a vine it
             ranks them and fits the lower trees again.
         scale
@@ -135,13 +150,14 @@ class LocalFit:
         quantile, (points, _) = check_level(level), self._covariates.points(x)
         if method not in ("analytic", "bootstrap") or scale not in ("tau", "parameter"):
             raise ValueError(
-                f"method must be 'analytic' or 'bootstrap', and scale 'tau' or 'parameter'; not {method!r} and {scale!r}."
+                "method must be 'analytic' or 'bootstrap', and scale 'tau' or 'parameter'; not "
+                f"{method!r} and {scale!r}."
             )
         beta = self._coefficients(points)
         if method == "analytic":
             ends = self._analytic(points, beta, quantile)
         else:
-            job = partial(self._draw, points)
+            job = partial(self._draw, points, row_order(self._logits, self._covariates.values))
             values, _ = attempts(
                 job, seeds(rng, draws), (len(points),), "bootstrap draws", n_jobs, progressbar
             )
@@ -154,8 +170,8 @@ class LocalFit:
             )
         if lost := np.sum(np.isnan(ends[0]) & ~np.isnan(beta[:, 0])):
             warn(
-                f"The bands are NaN at {lost} of {len(points)} points, where the window is nearly empty or the "
-                "estimate is at the end of the family's range. Widen the bandwidth, or use Frank's family."
+                f"The bands are NaN at {lost} of {len(points)} points, where over a tenth of the "
+                "draws have no estimate, as in a nearly empty window. Widen the bandwidth."
             )
         ends = np.where(np.isnan(beta[:, 0]), np.nan, ends)
         lower, upper = np.sort(self._taus(ends), axis=0) if scale == "tau" else ends
@@ -169,13 +185,19 @@ def read_families(family: Any) -> list[PairCopula]:
         pair = item() if isinstance(item, type) and issubclass(item, PairCopula) else item
         if not isinstance(pair, PairCopula):
             raise TypeError(
-                f"family must be a pair-copula such as pcc.Frank(), or a list of them; not {item!r}."
+                "family must be a pair-copula such as pcc.Frank(), or a list of them; not "
+                f"{item!r}."
             )
         if link_of(type(pair)) is None:
             raise ValueError(
-                f"{pair._title} has no single parameter to vary. Pass as `family` one of Gaussian, StudentT, "
-                "Frank, Plackett, Clayton, Gumbel or Joe."
+                f"{pair._title} has no single parameter to vary. Pass as `family` one of "
+                "Gaussian, StudentT, Frank, Plackett, Clayton, Gumbel or Joe."
             )
+        for name, value in list(pair.parameters.items())[1:]:
+            if not isinstance(value, float | None):
+                raise ValueError(
+                    f"{name} is held constant in a local fit, so give it one number or none."
+                )
         pairs.append(pair)
     if not pairs:
         raise ValueError("family is an empty list. Give at least one pair-copula.")
@@ -199,13 +221,13 @@ def estimate_locally(
         )
     if kernel not in KERNELS:
         raise ValueError(f"kernel must be one of {', '.join(map(repr, KERNELS))}, not {kernel!r}.")
-    bandwidths = read_bandwidths(bandwidth, covariates.values, kernel)
+    bandwidths = read_bandwidths(bandwidth, covariates, kernel)
     smoothers = [
-        Smoother.of(constant_fit(own, pair)[0], pair, covariates.values, kernel, int(degree))
+        Smoother.of(constant_fit(own, pair), pair, covariates.values, kernel, int(degree))
         for own in read_families(family)
     ]
     smoother, chosen, table = smoothers[0], bandwidths[0], None
-    if len(smoothers) * len(bandwidths) > 1 or isinstance(bandwidth, list):
+    if len(smoothers) * len(bandwidths) > 1 or lists_candidates(bandwidth, covariates):
         smoother, chosen, table = cross_validate(smoothers, bandwidths, left_out, n_jobs)
     return shown(chosen), smoother.constant, table, smoother, pair, covariates
 
@@ -235,10 +257,10 @@ def local_fit(
     x
         The covariate: numbers or dates, or two columns for a product kernel.
     bandwidth
-        The window's half-width on the scale of `x` (days, for dates; the standard deviation, for
-        the Gaussian kernel), as a tuple for two covariates. A list holds candidates for
-        leave-one-out cross-validation; None tries six, up to the whole range of `x`. A candidate
-        that leaves any window with too few rows scores minus infinity.
+        The window's half-width on the scale of `x` (days or a duration, for dates; the standard
+        deviation, for the Gaussian kernel), as a tuple for two covariates. A list holds candidates
+        for leave-one-out cross-validation; None tries six, up to the whole range of `x`. A
+        candidate that leaves any window with too few rows scores minus infinity.
     degree
         0 for a local constant, 1 for a local line, on the scale of the family's link.
     kernel

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._conditional.covariates import Covariates
-from pccmodels._conditional.edge import named_columns
+from pccmodels._conditional.edge import named_columns, up_to_edge
 from pccmodels._conditional.local import read_families
 from pccmodels._conditional.smoother import Smoother, constant_fit, link_of
 from pccmodels._data import uniform_ranks
@@ -27,49 +28,66 @@ _POINTS_PER_BANDWIDTH = 5
 
 
 class _Question(NamedTuple):
-    """An edge, the family to vary, and the covariates: columns of the data, or fixed values."""
+    """An edge, the family to vary, and the covariates: columns of the data, or fixed values.
+
+    `family` is None for the edge's own copula. That is `settled` if it maximises the edge's own
+    likelihood already, as it does in a fit tree by tree.
+    """
 
     position: int
-    family: PairCopula
+    family: PairCopula | None
+    settled: bool
     covariates: tuple[int, ...] | Array
 
 
-def _ratio(constant: PairCopula, loglik: float, pair: Array, x: Array, span: float) -> float:
+def _ratio(constant: PairCopula, pair: Array, x: Array, span: float) -> float:
     """Give twice the gain in log-likelihood of a local line over the constant."""
     smoother = Smoother.of(constant, pair, x[:, None], "epanechnikov", 1)
-    grid = np.unique(
-        np.quantile(x, np.linspace(0, 1, 2 + int(_POINTS_PER_BANDWIDTH / span)), method="nearest")
-    )
-    eta = smoother.coefficients(grid[:, None], np.array([span]))[:, 0]
+    x = smoother.x[:, 0]
+    places = np.linspace(0, len(x) - 1, 2 + int(_POINTS_PER_BANDWIDTH / span))
+    grid = np.unique(x[np.round(places).astype(int)])
+    eta = smoother.from_constant(grid[:, None], np.array([span]))[:, 0]
     if np.isnan(eta).any():
         raise ValueError(
             "A window of the test holds too few rows. Pass a larger `span`, or use more data."
         )
-    return 2 * (smoother.log_density(np.interp(smoother.x[:, 0], grid, eta)).sum() - loglik)
+    return 2 * (smoother.log_density(np.interp(x, grid, eta)).sum() - smoother.constant_loglik())
 
 
 def _statistics(questions: Sequence[_Question], span: float, vine: Vine, logits: Array) -> Array:
     ranked, totals = uniform_ranks(logits), []
     pairs = vine._edge_arguments(logits, [question.position for question in questions])
-    for (position, family, covariates), pair in zip(questions, pairs, strict=True):
+    for (position, family, settled, covariates), pair in zip(questions, pairs, strict=True):
         own = vine._pairs[position]
-        constant = constant_fit(own if own._title == family._title else family, pair)
+        constant = own if settled else constant_fit(family or own, pair)
         columns = ranked[:, covariates] if isinstance(covariates, tuple) else covariates
-        totals.append(sum(_ratio(*constant, pair, x, span) for x in columns.T))
+        totals.append(sum(_ratio(constant, pair, x, span) for x in columns.T))
     return np.array(totals)
 
 
 def _question(fit: Fit, position: int, covariate: Any, family: Any) -> _Question:
-    own = fit.vine._pairs[position]
-    [varied, *others] = read_families(
-        (own if link_of(type(own)) else Frank()) if family is None else family
+    pairs = fit.vine._pairs
+    if family is not None:
+        [family, *others] = read_families(family)
+        if others:
+            raise ValueError("The test takes one family, not a list.")
+    elif link_of(type(pairs[position])) is None:
+        family = Frank()
+    settled = (
+        family is None
+        and fit.method in ("ssp", "stepwise")
+        and np.isnan(fit._problem.fixed[sum(len(pair._values) for pair in pairs[:position])])
     )
-    if others:
-        raise ValueError("The test takes one family, not a list.")
     columns = named_columns(fit, position, covariate)
-    return _Question(
-        position, varied, columns or uniform_ranks(Covariates.of(covariate, fit.nobs).values)
-    )
+    covariates = columns or uniform_ranks(Covariates.of(covariate, fit.nobs).values)
+    return _Question(position, family, settled, covariates)
+
+
+def _sorted_along(fit: Fit, x: Array) -> tuple[Fit, Array]:
+    """Sort the rows by a covariate, so that their order does not decide which draw meets which."""
+    order = np.lexsort(x.T)
+    solution = fit._solution._replace(data=fit._solution.data[order])
+    return replace(fit, _solution=solution, _data=fit._data[order]), x[order]
 
 
 def _run(
@@ -112,9 +130,13 @@ def simplifying_test(
         the data, which would make the test reject too often.
     """
     position = check_fit(fit, "simplifying_test").vine._locate(edge)
-    return _run(
-        fit, [_question(fit, position, covariate, family)], span, draws, rng, n_jobs, progressbar
-    )[0]
+    question = _question(fit, position, covariate, family)
+    if not isinstance(question.covariates, tuple):
+        fit, x = _sorted_along(up_to_edge(fit, position), question.covariates)
+        question = question._replace(covariates=x)
+    elif set(question.covariates) <= set(fit.vine._links[position].given):
+        fit = up_to_edge(fit, position)
+    return _run(fit, [question], span, draws, rng, n_jobs, progressbar)[0]
 
 
 def simplifying_table(
@@ -137,7 +159,10 @@ def simplifying_table(
     }
     questions = [_question(fit, k, None, None) for k in edges]
     tests = _run(fit, questions, span, draws, rng, n_jobs, progressbar) if questions else []
-    rows = [(q.family._title, *test, test.failed) for q, test in zip(questions, tests, strict=True)]
+    rows = [
+        ((question.family or edge.copula)._title, *test, test.failed)
+        for edge, question, test in zip(edges.values(), questions, tests, strict=True)
+    ]
     return pd.DataFrame(
         rows, [edge.label for edge in edges.values()], ["family", "statistic", "pvalue", "failed"]
     )
