@@ -51,3 +51,21 @@ def real_data():
         return table
 
     return read
+
+
+@pytest.fixture
+def brief_sampling(monkeypatch):
+    """Cut `pm.sample` to a few uncompiled draws, for code whose numbers are checked elsewhere."""
+    import pymc as pm
+    import pytensor
+
+    real = pm.sample
+
+    def sample(*args, **options):
+        brief = {"draws": 12, "tune": 8, "chains": 2, "cores": 1, "nuts_sampler": "pymc"}
+        quiet = {"progressbar": False, "compute_convergence_checks": False, "random_seed": 1}
+        return real(**{**options, **brief, **quiet}, max_treedepth=3)
+
+    monkeypatch.setattr(pm, "sample", sample)
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        yield

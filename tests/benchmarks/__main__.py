@@ -1,0 +1,36 @@
+"""Print every figure of docs/performance.md, or those of the parts named as arguments."""
+
+import os
+import platform
+import sys
+from importlib.metadata import version
+
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+
+def main():
+    import llvmlite.binding as llvm
+
+    from tests.benchmarks import peers, scaling, startup
+
+    jobs = [
+        *(peers.workloads, peers.selection, peers.local_likelihood),
+        *(scaling.cores, scaling.growth, scaling.large),
+        *(startup.first_result, startup.compile_time, startup.nuts),
+    ]
+    parts = {job.__name__: job for job in jobs}
+    if set(sys.argv[1:]) - set(parts):
+        sys.exit(f"The parts are: {' '.join(parts)}")
+    packages = ", ".join(
+        f"{name} {version(name)}" for name in ("pymc", "pytensor", "pyvinecopulib")
+    )
+    print(
+        f"{llvm.get_host_cpu_name()}, {os.cpu_count()} cores; Python {platform.python_version()}, {packages}"
+    )
+    for name in sys.argv[1:] or parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
