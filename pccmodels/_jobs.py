@@ -25,7 +25,7 @@ def progress(description: str, total: int | None, shown: bool) -> Iterator[Calla
     from rich import progress as rich
     from rich.console import Console
 
-    columns = [
+    columns: list[Any] = [
         "{task.description}",
         rich.BarColumn(),
         rich.MofNCompleteColumn(),

@@ -52,7 +52,7 @@ def logits(u: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(256)
-def _coordinates(families: tuple[tuple[Family, int], ...], width: int) -> Coordinates:
+def _coordinates(families: tuple[tuple[Any, int], ...], width: int) -> Coordinates:
     """Describe so many problems of each family, each padded to `width` parameters."""
     padded = [(f._parameters + f._parameters[:1] * width)[:width] * count for f, count in families]
     return Coordinates(padded[0][:width] if len(padded) == 1 else list(itertools.chain(*padded)))
@@ -126,7 +126,7 @@ def _likelihood(batches: Sequence[Batch], width: int) -> Objective:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         value, gradient = np.zeros(len(indices)), np.zeros((len(indices), width))
         hessian, cuts = np.zeros((len(indices), width, width)), indices.searchsorted(ends)
-        for k in np.flatnonzero(cuts[1:] > cuts[:-1]):
+        for k in np.flatnonzero(cuts[1:] > cuts[:-1]).tolist():
             (kernel, addresses, signs), part = runs[k], slice(cuts[k], cuts[k + 1])
             own, size = indices[part] - ends[k], len(batches[k].family._parameters)
             scalars = np.concatenate([signs[own], values[part, :size]], axis=1)
@@ -158,7 +158,8 @@ def fit_batches(
         held, cells = fixed[k], np.s_[first:last, : start.shape[1]]
         free[cells], values[first:last] = True if held is None else np.isnan(held), start[:, :1]
         values[cells] = start if held is None else np.where(free[cells], start, held)
-    coordinates = _coordinates(tuple((batches[k].family, len(start)) for k, start in tried), width)
+    counts: Any = tuple((batches[k].family, len(start)) for k, start in tried)
+    coordinates = _coordinates(counts, width)
     likelihood = _likelihood([batches[k] for k, _ in tried], width)
     found = maximise_likelihood(likelihood, values, coordinates, free, **options)
     best: dict[int, np.ndarray] = {}
@@ -179,7 +180,7 @@ def fit_batches(
 
 
 def by_family(pairs: Sequence[PairCopula], part: int = 0, parts: int = 1) -> list[np.ndarray]:
-    """Group the positions of the pair-copulas that have parameters, or one of several even shares."""
+    """Group the positions of the pair-copulas with parameters, or of one even share of them."""
     groups: dict[Family, list[int]] = {}
     costliest_first = sorted(
         enumerate(pairs), key=lambda item: (-len(item[1]._parameters), type(item[1]).__name__)

@@ -75,7 +75,7 @@ def fit_stepwise(
     n_jobs: int | None = None,
     progressbar: bool = False,
 ) -> Stepwise:
-    """Fit a vine's families to the logits `data`, holding the entries of `fixed` that are not NaN."""
+    """Fit a vine's families to logits, holding the entries of `fixed` that are not NaN."""
     level, threads, trees = Level.first(data), workers(n_jobs), vine.structure._trees()
     values = np.split(fixed, np.cumsum([len(pair._parameters) for pair in vine._pairs]))
     logliks, failed, first = np.zeros(len(vine._pairs)), [], 0

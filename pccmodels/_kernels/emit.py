@@ -330,7 +330,7 @@ class _Writer:
 
 
 def emit(name: str, arguments: int, sections: Sequence[Sequence[Output]], width: int) -> str:
-    """Write a module with one kernel, `width` rows at a time. Of several sections, each is optional."""
+    """Write a kernel that takes `width` rows at a time. Of several sections, each is optional."""
     writer = _Writer(width)
     writer.kernel(arguments, sections)
     vector = writer.vector

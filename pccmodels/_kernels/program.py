@@ -55,7 +55,7 @@ class _Adjoints:
 
 
 class _Sweeps:
-    """Writes the sweeps of one program. Only what depends on the `active` inputs is differentiated."""
+    """Writes one program's sweeps, differentiating only what depends on the `active` inputs."""
 
     def __init__(self, network: Network, active: Sequence[int], staged: bool = False) -> None:
         self.network, self.staged = network, staged

@@ -50,9 +50,9 @@ def _log_gamma_ratio(v: np.ndarray) -> np.ndarray:
     """Compute log(Gamma(a + 1) / (Gamma(a + 1/2) sqrt(a + 1))) without subtracting log-gammas."""
     a = _half_nu(v).astype(np.longdouble)
     shift = 24
-    total = sum(c / (a + shift) ** (2 * k + 1) for k, c in enumerate(_STIRLING))
-    total = total + sum(np.log1p(-0.5 / (a + k + 1)) for k in range(shift))
-    return total + 0.5 * np.log((a + shift) / (a + 1))
+    series = sum(c / (a + shift) ** (2 * k + 1) for k, c in enumerate(_STIRLING))
+    steps = sum(np.log1p(-0.5 / (a + k + 1)) for k in range(shift))
+    return series + steps + 0.5 * np.log((a + shift) / (a + 1))
 
 
 def _tail_integral(y: np.ndarray, v: np.ndarray) -> np.ndarray:

@@ -92,11 +92,13 @@ def select(
         names, depth = check_names(own_names(data, values.shape[1])), values.shape[1] - 1
     else:
         raise ValueError(
-            f"structure must be 'rvine', 'cvine', 'dvine' or a Structure, such as vine.structure; not {structure!r:.60}."
+            "structure must be 'rvine', 'cvine', 'dvine' or a Structure, such as vine.structure; "
+            f"not {structure!r:.60}."
         )
     if independence_level is not None and not 0 < independence_level < 1:
         raise ValueError(
-            f"independence_level must lie between 0 and 1, such as 0.05, not {independence_level!r}."
+            "independence_level must lie between 0 and 1, such as 0.05, not "
+            f"{independence_level!r}."
         )
     if trees not in (None, "auto"):
         depth = check_depth(trees, depth)  # type: ignore[arg-type]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -21,72 +20,13 @@ from pccmodels._kernels import program
 from pccmodels._kernels.evaluate import Tensor, as_float, evaluate, is_symbolic, namespace
 from pccmodels._limits import require_memory, require_square
 from pccmodels._vine import graph, networks, prediction
+from pccmodels._vine.edges import Edge, EdgeKey, Pairs, arrange, check_pair, edge_key
 from pccmodels._vine.structure import Structure, check_names, relabel, relabelling
 from pccmodels._vine.values import Function, Values, is_function
 
-Pairs = PairCopula | Sequence[Sequence[PairCopula]]
-EdgeKey = tuple[Label, Label, Sequence[Label]]
 
-
-@dataclass(frozen=True)
-class Edge:
-    """The copula of `first` and `second` given the variables in `given`."""
-
-    first: Label
-    second: Label
-    given: tuple[Label, ...]
-    copula: PairCopula
-
-    @property
-    def tree(self) -> int:
-        """The edge's tree, counted from 1."""
-        return len(self.given) + 1
-
-    @property
-    def label(self) -> str:
-        """The edge as it appears in parameter labels: "Co,K|Ti,Sc"."""
-        pair = f"{self.first},{self.second}"
-        return f"{pair}|{','.join(map(str, self.given))}" if self.given else pair
-
-
-def _check_pair(pair: PairCopula, link: Link, names: tuple[Label, ...]) -> None:
-    if not isinstance(pair, PairCopula):
-        cure = (
-            f"write {pair.__name__}()" if isinstance(pair, type) else "use one such as Gumbel(2.0)"
-        )
-        raise TypeError(f"Edge {link.label(names)} needs a pair-copula, not {pair!r}: {cure}.")
-    for name, value in pair.parameters.items():
-        if is_function(value) and not link.given:
-            raise ValueError(
-                f"{name} on edge {link.label(names)} is a function, but an edge of the first tree "
-                "has no conditioning variables. For a covariate, pass one value per row."
-            )
-        if getattr(value, "ndim", 0) > 1:
-            raise ValueError(
-                f"{name} on edge {link.label(names)} has {value.ndim} dimensions. Pass a scalar, or "
-                "a vector with one value per row."
-            )
-
-
-def _arrange(structure: Structure, pairs: Pairs) -> list[list[PairCopula]]:
-    size = len(structure.names)
-    if isinstance(pairs, PairCopula | type):
-        return [[pairs] * (size - 1 - t) for t in range(structure._depth)]
-    trees = list(pairs)
-    if any(isinstance(tree, PairCopula | type) for tree in trees):
-        raise TypeError(
-            "pairs must be a list of trees, each a list of pair-copulas: [[a, b], [c]]."
-        )
-    if len(trees) > structure._depth:
-        raise ValueError(f"The structure has {structure._depth} trees, but pairs has {len(trees)}.")
-    arranged = [list(tree) for tree in trees]
-    for t, tree in enumerate(arranged):
-        if len(tree) != size - 1 - t:
-            edges = "; ".join(link.label(structure.names) for link in structure._tree(t))
-            raise ValueError(
-                f"Tree {t + 1} needs {size - 1 - t} pair-copulas, not {len(tree)}: {edges}."
-            )
-    return arranged
+def _static_shape(values: Tensor) -> tuple[int | None, ...]:
+    return values.type.shape if is_symbolic(values) else values.shape
 
 
 class Vine:
@@ -109,22 +49,28 @@ class Vine:
             raise TypeError(
                 "Vine takes a Structure. For an order of variables use Vine.dvine or Vine.cvine."
             )
-        trees = _arrange(structure, pairs)
+        trees = arrange(structure, pairs)
         self._structure = structure.truncate(len(trees))
         self._links = tuple(itertools.chain(*self._structure._trees()))
         self._pairs = tuple(itertools.chain(*trees))
         self._packed: Tensor = None
         for link, pair in zip(self._links, self._pairs, strict=True):
-            _check_pair(pair, link, self.names)
+            check_pair(pair, link, self.names)
 
     @classmethod
     def dvine(cls, order: Iterable[Label], pairs: Pairs) -> Vine:
-        """Make a D-vine: `pairs[t][i]` joins `order[i]` and `order[i + t + 1]`, given those between."""
+        """Make a D-vine.
+
+        `pairs[t][i]` joins `order[i]` and `order[i + t + 1]`, given those between.
+        """
         return cls(Structure.dvine(order), pairs)
 
     @classmethod
     def cvine(cls, order: Iterable[Label], pairs: Pairs) -> Vine:
-        """Make a C-vine: `pairs[t][i]` joins `order[t]` and `order[t + i + 1]`, given `order[:t]`."""
+        """Make a C-vine.
+
+        `pairs[t][i]` joins `order[t]` and `order[t + i + 1]`, given `order[:t]`.
+        """
         return cls(Structure.cvine(order), pairs)
 
     @classmethod
@@ -133,7 +79,7 @@ class Vine:
 
         Parameters are ordered by tree, and within a tree as written.
         """
-        keys = [_edge_key(key) for key in edges]
+        keys = [edge_key(key) for key in edges]
         names = check_names(
             dict.fromkeys(v for first, second, given in keys for v in (first, second, *given))
         )
@@ -175,7 +121,14 @@ class Vine:
         width = max((len(edge.label) for edge in shown), default=0)
         lines = [f"  {edge.tree:>2}  {edge.label:<{width}}  {edge.copula!r}" for edge in shown]
         lines += [f"  ... and {len(self.edges) - len(shown)} more edges"] * (shown != self.edges)
-        title = f"Vine({len(self.names)} variables, {self._structure._depth} trees, {len(self._labels)} parameters)"
+        counts = {
+            "variable": len(self.names),
+            "tree": self._structure._depth,
+            "parameter": len(self._labels),
+        }
+        title = (
+            "Vine(" + ", ".join(f"{n} {noun}{'s' * (n != 1)}" for noun, n in counts.items()) + ")"
+        )
         return "\n".join([title, *lines])
 
     @property
@@ -222,8 +175,8 @@ class Vine:
         keys = {fixed} if isinstance(fixed, str) else set(fixed)
         if unknown := keys - {*self._labels, *(parameter.name for parameter in self._specs)}:
             raise ValueError(
-                f"fixed names {sorted(map(str, unknown))}, which the vine does not have. Use a bare name "
-                f"such as 'nu', or labels of vine.parameters: {self._labels[:12]}."
+                f"fixed names {sorted(map(str, unknown))}, which the vine does not have. Use a "
+                f"bare name such as 'nu', or labels of vine.parameters: {self._labels[:12]}."
             )
         pairs = zip(self._labels, self._specs, strict=True)
         mask = np.array([label in keys or spec.name in keys for label, spec in pairs], bool)
@@ -234,7 +187,7 @@ class Vine:
     def _locate(self, edge: EdgeKey | Edge) -> int:
         """Find an edge, whichever way round its variables are written."""
         first, second, given = (
-            (edge.first, edge.second, edge.given) if isinstance(edge, Edge) else _edge_key(edge)
+            (edge.first, edge.second, edge.given) if isinstance(edge, Edge) else edge_key(edge)
         )
         for k, own in enumerate(self.edges):
             if {own.first, own.second} == {first, second} and set(own.given) == set(given):
@@ -273,10 +226,11 @@ class Vine:
         if isinstance(values, list | tuple) and is_symbolic(*values):
             values = namespace(*values).stack(values)
         values, count = as_float(values), len(self._labels)
-        shape = values.type.shape if is_symbolic(values) else values.shape
+        shape = _static_shape(values)
         if values.ndim not in (1, 2) or shape[-1] not in (count, None):
             raise ValueError(
-                f"The vine has {count} parameters, so it takes ({count},) or (n, {count}), not {shape}."
+                f"The vine has {count} parameters, so it takes ({count},) or (n, {count}), not "
+                f"{shape}."
             )
         items = [values[..., k] for k in range(count)]
         return self._with_items(items, values if is_symbolic(values) else None)
@@ -309,8 +263,8 @@ class Vine:
             label for label, value in zip(self._labels, self._items, strict=True) if value is None
         ]:
             raise ValueError(
-                f"The vine has no value for {', '.join(empty[:5])}{', ...' * (len(empty) > 5)}. Give the "
-                "values, estimate them with `fit`, or give them priors with `priors`."
+                f"The vine has no value for {', '.join(empty[:5])}{', ...' * (len(empty) > 5)}. "
+                "Give the values, estimate them with `fit`, or give them priors with `priors`."
             )
         items = [
             Function(value, link.given, parameter, link.label(self.names))
@@ -324,10 +278,10 @@ class Vine:
     def _rows(self, u: Table) -> tuple[Tensor, bool]:
         """Give the data as a matrix, and whether they came as a single row."""
         values = as_float(u) if is_symbolic(u) else as_array(u, self.names)
-        width = values.type.shape[-1:] if is_symbolic(values) else values.shape[-1:]
-        if values.ndim not in (1, 2) or width[0] not in (len(self.names), None):
+        if values.ndim not in (1, 2) or _static_shape(values)[-1] not in (len(self.names), None):
             raise ValueError(
-                f"The data must have shape (n, {len(self.names)}), a column for each of {self.names}."
+                f"The data must have shape (n, {len(self.names)}), a column for each of "
+                f"{self.names}."
             )
         return (values[None], True) if values.ndim == 1 else (values, False)
 
@@ -350,8 +304,8 @@ class Vine:
         rows, single = self._rows(u)
         if not is_symbolic(rows) and (outside := ((rows < 0) | (rows > 1)).any(axis=0)).any():
             raise ValueError(
-                f"Column {self.names[outside.argmax()]!r} has values outside [0, 1]. Put the data on "
-                "the copula scale with `pseudo_obs`."
+                f"Column {self.names[outside.argmax()]!r} has values outside [0, 1]. Put the data "
+                "on the copula scale with `pseudo_obs`."
             )
         return rows, single
 
@@ -429,8 +383,8 @@ class Vine:
         for column, value in held.items():
             if not ((value > 0) & (value < 1)).all():
                 raise ValueError(
-                    f"given[{self.names[column]!r}] must lie strictly between 0 and 1. For values on "
-                    "the data's scale use the `sample` method of a fit."
+                    f"given[{self.names[column]!r}] must lie strictly between 0 and 1. For values "
+                    "on the data's scale use the `sample` method of a fit."
                 )
         self._numeric(np.broadcast_to(0.5, (n, len(self.names))), "sample with given")
         return as_table(prediction.conditional_sample(self._values, n, held, rng), self.names)
@@ -445,7 +399,8 @@ class Vine:
             held[self.names.index(name)] = numbers = as_array(value)
             if numbers.shape not in ((), (n,)):
                 raise ValueError(
-                    f"given[{name!r}] must be a number or {n} numbers, not of shape {numbers.shape}."
+                    f"given[{name!r}] must be a number or {n} numbers, not of shape "
+                    f"{numbers.shape}."
                 )
         return held
 
@@ -465,8 +420,9 @@ class Vine:
             if is_symbolic(value) or callable(value):
                 kind = "symbolic" if is_symbolic(value) else "a function"
                 raise ValueError(
-                    f"{label} is {kind}, which {target} cannot hold. Make a numeric vine first, with "
-                    "`with_parameters` or `from_posterior`; or keep the code that builds this one."
+                    f"{label} is {kind}, which {target} cannot hold. Make a numeric vine first, "
+                    "with `with_parameters` or `from_posterior`; or keep the code that builds "
+                    "this one."
                 )
             if plain and not isinstance(value, float):
                 problem = "has no value" if value is None else "varies by row"
@@ -478,7 +434,7 @@ class Vine:
         )
 
     def save(self, path: files.PathLike) -> None:
-        """Write the vine as JSON that every later release reads. A failure leaves the old file whole."""
+        """Write JSON that every later release reads. A failure leaves the old file whole."""
         files.write_text(path, native.dumps(self._table("a file", plain=False)))
 
     @classmethod
@@ -534,16 +490,6 @@ class Vine:
         return cls._imported(*r_vinecopula.read(matrix, family, par, par2), names)
 
 
-def _edge_key(key: Any) -> tuple[Label, Label, tuple[Label, ...]]:
-    if isinstance(key, tuple | list) and len(key) == 2:
-        return key[0], key[1], ()
-    if not isinstance(key, tuple | list) or len(key) != 3 or not isinstance(key[2], tuple | list):
-        raise ValueError(
-            f"An edge is (first, second, given), with `given` a tuple such as () or ('b',); not {key!r}."
-        )
-    return key[0], key[1], tuple(key[2])
-
-
 def as_vine(model: Vine | PairCopula) -> Vine:
     """Let a single pair-copula stand for a vine on two variables."""
     if isinstance(model, PairCopula):
@@ -566,6 +512,7 @@ def by_variable(margins: Any, names: Sequence[Label]) -> list[Any]:
         return [margins[name] for name in names]
     if not isinstance(margins, list | tuple) or len(margins) != len(names):
         raise ValueError(
-            f"margins must be a list of {len(names)}, one for each of {list(names)}, or a dict by name."
+            f"margins must be a list of {len(names)}, one for each of {list(names)}, or a dict by "
+            "name."
         )
     return list(margins)

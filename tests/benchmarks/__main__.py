@@ -26,7 +26,8 @@ def main():
         f"{name} {version(name)}" for name in ("pymc", "pytensor", "pyvinecopulib")
     )
     print(
-        f"{llvm.get_host_cpu_name()}, {os.cpu_count()} cores; Python {platform.python_version()}, {packages}"
+        f"{llvm.get_host_cpu_name()}, {os.cpu_count()} cores; Python {platform.python_version()}, "
+        f"{packages}"
     )
     for name in sys.argv[1:] or parts:
         parts[name]()

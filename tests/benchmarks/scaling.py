@@ -23,7 +23,8 @@ _GRADIENT = """
 import pytensor, pytensor.tensor as pt
 theta, rows, values = pt.dvector(), pt.dmatrix(), vine.parameters.to_numpy()
 total = vine.with_parameters(theta).loglik(rows)
-function = pytensor.function([theta, rows], [total, pytensor.grad(total, theta)], mode="FAST_COMPILE")
+outputs = [total, pytensor.grad(total, theta)]
+function = pytensor.function([theta, rows], outputs)
 """
 _WEAK = "[pcc.Gaussian(0.1), pcc.Gumbel(1.1), pcc.Frank(-0.5), pcc.StudentT(-0.1, 15)]"
 

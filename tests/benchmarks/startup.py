@@ -1,6 +1,5 @@
 """Time to the first result, and sampling in PyMC."""
 
-import os
 import tempfile
 import time
 
@@ -53,7 +52,7 @@ def _twice(code):
         caches = {
             "PCCMODELS_CACHE_DIR": f"{folder}/kernels",
             "NUMBA_CACHE_DIR": f"{folder}/numba",
-            "PYTENSOR_FLAGS": f"{os.environ.get('PYTENSOR_FLAGS', '')},base_compiledir={folder}/pytensor",
+            "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor",
         }
         return [in_new_process(code, cwd=folder, **caches) for _ in range(2)]
 
@@ -154,7 +153,8 @@ def nuts():
         "Share of the steps' time in our kernels",
     ]
     show(
-        f"PyMC's NUTS on the 27-parameter exchange-rate vine ({'simulated' if data is None else 'real'} data), 2 chains on one core",
+        "PyMC's NUTS on the 27-parameter exchange-rate vine "
+        f"({'simulated' if data is None else 'real'} data), 2 chains on one core",
         header,
         [row],
     )
