@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable
 from pytensor.graph.basic import Constant
-from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
 
 from pccmodels._data import Label
-from pccmodels._distributions.margins import is_distribution
+from pccmodels._distributions.graphs import detach, substitute
 from pccmodels._kernels.evaluate import Tensor, is_symbolic
 from pccmodels._vine import Vine
 from pccmodels._vine.values import Function, Values
@@ -30,7 +28,7 @@ class _Traced:
 
 def _substitute(traced: _Traced, known: dict[Tensor, Tensor], *columns: Tensor) -> Tensor:
     given = zip(traced.columns, map(pt.as_tensor_variable, columns), strict=True)
-    return clone_replace(traced.output, {**known, **dict(given)}, rebuild_strict=False)
+    return substitute([traced.output], {**known, **dict(given)})[0]
 
 
 class _Cutter:
@@ -65,17 +63,8 @@ class _Cutter:
                 closed[variable] = self.cut(variable)
             elif variable.owner:
                 stack += variable.owner.inputs
-        return _Traced(replace(function, function=abs), columns, clone_replace(output, closed))
-
-    def margin(self, rv: Tensor) -> Tensor:
-        def inner(value: Tensor) -> Tensor:
-            if isinstance(value, Constant) or not isinstance(value, pt.TensorVariable):
-                return value
-            composite = isinstance(rv.owner.op, SymbolicRandomVariable)
-            component = composite and is_distribution(value) and value.name is None
-            return self.margin(value) if component else self.cut(value)
-
-        return rv.owner.clone_with_new_inputs(list(map(inner, rv.owner.inputs))).outputs[rv.index]
+        # The function itself may not pickle, so any that does stands in until `bind`.
+        return _Traced(replace(function, function=abs), columns, *substitute([output], closed))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,18 +88,39 @@ class Blueprint:
                 cutter.function(v) if isinstance(v, Function) else cutter.cut(v)
                 for v in values.varying
             ]
-        templates = tuple(map(cutter.margin, margins))
+        templates = tuple(detach(margin, cutter.cut) for margin in margins)
         template = Values(values.layout, shared, varying)
-        return cls(vine.names, template, templates, tuple(cutter.placeholders.values())), list(
-            cutter.placeholders
-        )
+        blueprint = cls(vine.names, template, templates, tuple(cutter.placeholders.values()))
+        return blueprint, list(cutter.placeholders)
+
+    @property
+    def has_functions(self) -> bool:
+        """Whether any parameter is a function of the conditioning variables."""
+        varying = self.values.varying
+        return not is_symbolic(varying) and any(isinstance(item, _Traced) for item in varying)
 
     def _known(self, inputs: Sequence[Tensor]) -> dict[Tensor, Tensor]:
         return dict(zip(self.placeholders, inputs, strict=True))
 
-    def bind_margins(self, inputs: Sequence[Tensor]) -> list[Tensor]:
-        """Rebuild the margins on these inputs."""
-        return clone_replace(list(self.margins), self._known(inputs), rebuild_strict=False)
+    def fill(self, graphs: Sequence[Tensor], inputs: Sequence[Tensor]) -> list[Tensor]:
+        """Put these inputs into graphs that were built on the margins."""
+        return substitute(graphs, self._known(inputs))
+
+    def by_column(
+        self,
+        function: Callable[[Tensor, Tensor], Sequence[Tensor]],
+        value: Tensor,
+        inputs: Sequence[Tensor],
+    ) -> list[Tensor]:
+        """Apply `function(margin, column)` along the last axis, and stack each of its results.
+
+        It sees only placeholders: to derive a CDF, PyMC copies the graph and takes any random
+        variable in it for a part of the margin.
+        """
+        blank = value.type()
+        results = [function(rv, blank[..., k]) for k, rv in enumerate(self.margins)]
+        stacked = [pt.stack(columns, axis=-1) for columns in zip(*results, strict=True)]
+        return substitute(stacked, {**self._known(inputs), blank: value})
 
     def row_parameters(self, inputs: Sequence[Tensor]) -> list[Tensor]:
         """List vectors as long as the per-row parameters."""

@@ -8,15 +8,14 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.logprob.abstract import _logccdf
-from pymc.util import check_dist_not_registered
 from pytensor.graph.traversal import ancestors
-from pytensor.tensor.random.op import RandomVariable
 
 from pccmodels._data import Label
 from pccmodels._distributions.generalized_gamma import GeneralizedGamma
-from pccmodels._kernels.evaluate import Tensor, is_symbolic
+from pccmodels._distributions.graphs import components, detach, is_distribution, substitute, zeros
+from pccmodels._kernels.evaluate import Tensor
 from pccmodels._margins import Margin
 
 _CLASSES = (
@@ -34,46 +33,38 @@ _STORED_AS_SCALE = (pm.Exponential.rv_type, pm.Gamma.rv_type)  # Their ops hold 
 _BISECTIONS = 64
 
 
-def is_distribution(value: Any) -> bool:
-    """Tell whether a value is a PyMC random variable."""
-    return is_symbolic(value) and isinstance(
-        getattr(value.owner, "op", None), RandomVariable | SymbolicRandomVariable
-    )
+def _has_atoms(rv: Tensor) -> bool:
+    own = not rv.dtype.startswith("float") or isinstance(rv.owner.op, pm.Censored | pm.DiracDelta)
+    return own or any(map(_has_atoms, components(rv)))
 
 
 def check_margin(rv: Any, name: Label) -> None:
     """Refuse what cannot be a margin."""
-    if not is_distribution(rv):
+    model = pm.Model.get_context(error_if_none=False)
+    if not is_distribution(rv) or (model is not None and rv in model.basic_RVs):
         raise TypeError(
-            f"The margin of {name!r} must be an unnamed distribution such as pm.Gamma.dist(2, 1), not {rv!r}."
+            f"The margin of {name!r} must be an unnamed distribution such as "
+            f"pm.Gamma.dist(2, 1), not {rv!r}."
         )
-    check_dist_not_registered(rv)
     op = rv.owner.op
     title = getattr(op, "_print_name", (type(op).__name__,))[0]
     where = f"The margin of {name!r}, {title},"
-    atoms = [
-        x
-        for x in (rv, *rv.owner.inputs)
-        if is_distribution(x)
-        and x.name is None
-        and (
-            x.dtype.startswith(("int", "uint", "bool"))
-            or isinstance(x.owner.op, pm.Censored | pm.DiracDelta)
-        )
-    ]
-    if atoms:
+    if _has_atoms(rv):
         raise ValueError(
-            f"{where} is discrete, wholly or in part. A vine's density holds for continuous margins only."
+            f"{where} is discrete, wholly or in part. A vine's density holds for continuous "
+            "margins only."
         )
+    if isinstance(op, pm.Flat | pm.HalfFlat):
+        raise ValueError(f"{where} is improper, so it has no CDF. Choose a proper distribution.")
     if op.ndim_supp:
         raise ValueError(f"{where} is multivariate. Give each variable a univariate distribution.")
     if kernel_margin(rv) is None:
         try:
-            pm.logcdf(rv, rv.type(), warn_rvs=False)
+            pm.logcdf(detach(rv), rv.type(), warn_rvs=False)
         except NotImplementedError:
             raise ValueError(
-                f"{where} has no CDF in PyMC, and a copula needs one. Choose another distribution, or "
-                "make a pm.CustomDist with a logcdf."
+                f"{where} has no CDF in PyMC, and a copula needs one. Choose another "
+                "distribution, or make a pm.CustomDist with a logcdf."
             ) from None
 
 
@@ -88,6 +79,17 @@ def kernel_margin(rv: Tensor) -> tuple[type[Margin], list[Tensor]] | None:
     return _KERNELS[kind], [
         value.squeeze() if all(value.broadcastable) else value for value in parameters
     ]
+
+
+def batch_carriers(rv: Tensor) -> list[Tensor]:
+    """List arrays, free of random draws, whose shapes broadcast to the margin's."""
+    if not rv.ndim:
+        return []
+    kernel = kernel_margin(rv)
+    if kernel and rv_size_is_none(rv.owner.op.size_param(rv.owner)):
+        carriers = [value for value in kernel[1] if value.ndim]
+        return carriers or [pt.zeros(rv.type.shape)]
+    return [pt.specify_shape(zeros(tuple(rv.shape)), rv.type.shape)]
 
 
 def known_margin(rv: Any, name: Label) -> tuple[type[Margin], np.ndarray]:
@@ -138,7 +140,7 @@ def _bisect(rv: Tensor, target: Tensor) -> Tensor:
     log_cdf = pm.logcdf(rv, x, warn_rvs=False)
 
     def halve(step: Tensor, t: Tensor) -> Tensor:
-        reached = pytensor.graph_replace(log_cdf, {x: point(t)})
+        [reached] = substitute([log_cdf], {x: point(t)})
         above = pt.switch(pt.isnan(reached), t > 0, reached > target)
         return t + pt.switch(above, -step, step)
 

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
+from pymc.distributions.transforms import _default_transform
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
 
@@ -24,13 +26,38 @@ from pccmodels._kernels.evaluate import Tensor, is_symbolic
 from pccmodels._vine import Vine
 
 _ROWS_TO_JUDGE = 10  # A likelihood, unlike a fit, is meaningful for a single row.
-_IMPUTATION = (
-    " To impute them in the model, make the missing cells variables: "
-    "gaps = pm.Uniform('gaps', shape=missing.sum()); "
-    "filled = pt.as_tensor(np.nan_to_num(data))[missing.nonzero()].set(gaps); "
-    "pm.Potential('lik', pm.logp({name}.dist(...), filled)). "
-    "For a VineJoint, use pm.Flat or pm.HalfFlat to match the margin's support."
-)
+_FLAT = {"log": "pm.HalfFlat", "logodds": "pm.Uniform"}  # By the name of a margin's transform.
+_IMPUTATION = """ Or impute them in the model, with variables that are flat on their \
+column's support:
+
+    cells = {cells}
+    filled = pm.math.constant(np.nan_to_num(cells))
+    for k, flat in {{{flats}}}.items():
+        rows = np.flatnonzero(np.isnan(cells[:, k]))
+        filled = filled[rows, k].set(flat(f"gaps_{{k}}", shape=len(rows)))
+    pm.Potential("likelihood", pm.logp(pcc.{distribution}, filled))
+"""
+
+
+def _imputation(data: Any, rows: np.ndarray, vine: Vine, margins: Sequence[Tensor]) -> str:
+    """Write the code that imputes these data's missing cells."""
+
+    def flat(k: int) -> str:
+        if not margins:
+            return "pm.Uniform"
+        transform = _default_transform(margins[k].owner.op, margins[k])
+        return _FLAT.get(getattr(transform, "name", ""), "pm.Flat")
+
+    cells = "np.ma.filled(data, np.nan)" if np.ma.isMaskedArray(data) else "np.array(data, float)"
+    if isinstance(data, pd.DataFrame):
+        columns = "[list(vine.names)]" if isinstance(vine.names[0], str) else ""
+        cells = f"data{columns}.astype(float).to_numpy()"
+    gaps = np.flatnonzero(np.isnan(rows).any(axis=0))
+    return _IMPUTATION.format(
+        cells=cells,
+        flats=", ".join(f"{k}: {flat(k)}" for k in gaps.tolist()),
+        distribution="VineJoint.dist(vine, margins)" if margins else "VineCopula.dist(vine)",
+    )
 
 
 def _current(value: Any) -> Any:
@@ -45,8 +72,8 @@ def check_width(length: Any, names: Sequence[Label]) -> None:
     known = _current(length)
     if known is not None and known is not Ellipsis and int(known) != len(names):
         raise ValueError(
-            f"The last axis has length {int(known)}, but the vine has {len(names)} variables. `shape` "
-            "and `dims` end with the variables' axis; `size` leaves it out."
+            f"The last axis has length {int(known)}, but the vine has {len(names)} variables. "
+            "`shape` and `dims` end with the variables' axis; `size` leaves it out."
         )
 
 
@@ -61,12 +88,13 @@ def check_dims(dims: Any, names: Sequence[Label]) -> None:
     comparable = labels is not None and (isinstance(names[0], str) or set(labels) == set(names))
     if comparable and tuple(labels) != tuple(names):
         raise ValueError(
-            f"The coords of {last!r} are {list(labels)}, but the vine's columns are {list(names)}. Use "
-            "vine.names as the coords, and put the data's columns in that order."
+            f"The coords of {last!r} are {list(labels)}, but the vine's columns are "
+            f"{list(names)}. Use vine.names as the coords, and put the data's columns in "
+            "that order."
         )
 
 
-def checked(observed: Any, vine: Vine, margins: Sequence[Tensor], distribution: str) -> Any:
+def checked(observed: Any, vine: Vine, margins: Sequence[Tensor]) -> Any:
     """Check observed data; give them back with their columns in the vine's order."""
     if is_symbolic(observed) and (model := pm.Model.get_context(error_if_none=False)):
         check_dims(model.named_vars_to_dims.get(observed.name), vine.names)
@@ -84,7 +112,7 @@ def checked(observed: Any, vine: Vine, margins: Sequence[Tensor], distribution: 
         raise ValueError(
             "The observed data have no rows. Leave out `observed` to draw from the model."
         )
-    check_finite(rows, titles, _IMPUTATION.format(name=distribution))
+    check_finite(rows, titles, _imputation(current, rows, vine, margins))
     if not margins:
         check_uniform(rows, titles)
     for rv, column, title in zip(margins, rows.T, titles, strict=False):

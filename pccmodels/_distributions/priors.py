@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 
 from pccmodels._families import PairCopula
 from pccmodels._families.parameter import Parameter
-from pccmodels._kernels.evaluate import Tensor, is_symbolic
+from pccmodels._kernels.evaluate import Tensor, as_float, is_symbolic
 from pccmodels._vine import Vine, as_vine
 
 HELPER = "prior_quantile"
@@ -63,7 +63,8 @@ def priors(vine: Vine | PairCopula, name: str = "", fixed: Iterable[str] = ()) -
         own for own in (*groups, HELPER) if model.name_for(prefix + own) in model.named_vars
     ]:
         raise ValueError(
-            f"The model already has a variable {prefix + taken[0]!r}. Pass priors a `name` of its own."
+            f"The model already has a variable {prefix + taken[0]!r}. Pass priors a `name` of "
+            "its own."
         )
 
     def axis(dim: str, labels: list[str]) -> str:
@@ -87,28 +88,19 @@ def priors(vine: Vine | PairCopula, name: str = "", fixed: Iterable[str] = ()) -
 
 
 def _insert(vine: Vine, vectors: list[Tensor], placed: list[int]) -> Vine:
-    """Put the entries of `vectors` at the positions `placed`, as one array if the rest allow."""
+    """Put the entries of `vectors` at the positions `placed`.
+
+    The vine gets them as one array too, so that its graph does not grow with its edges.
+    """
     items, rest = list(vine._items), sorted(set(range(len(vine._items))) - set(placed))
-    if not any(vine._layout.by_row[k] for k in rest):
-        others = (
-            [
-                pt.stack(
-                    [
-                        pt.as_tensor(items[k], dtype="float64")
-                        if isinstance(items[k], float)
-                        else items[k]
-                        for k in rest
-                    ]
-                )
-            ]
-            if rest
-            else []
-        )
-        packed = _gather([*vectors, *others], placed + rest)
-        return vine._with_items(
-            [packed[k] if k in set(placed) else item for k, item in enumerate(items)], packed
-        )
-    joined = pt.concatenate(vectors)
-    for j, k in enumerate(placed):
-        items[k] = joined[j]
-    return vine._with_items(items)
+    if rest:
+        kept = [0.0 if vine._layout.by_row[k] else items[k] for k in rest]
+        symbolic = [j for j, value in enumerate(kept) if is_symbolic(value)]
+        numeric = [j for j, value in enumerate(kept) if not is_symbolic(value)]
+        vectors = [*vectors, pt.constant(np.array([kept[j] for j in numeric], float))]
+        vectors += [pt.stack([as_float(kept[j]) for j in symbolic])] if symbolic else []
+        rest = [rest[j] for j in numeric + symbolic]
+    packed = _gather(vectors, placed + rest)
+    for k in placed:
+        items[k] = packed[k]
+    return vine._with_items(items, packed)

@@ -28,16 +28,11 @@ def _listed(margins: Margins, vine: Vine) -> list[Tensor]:
     return listed
 
 
-def _checked(
-    vine: Vine, margins: Sequence[Tensor], kind: type, options: dict[str, Any]
-) -> dict[str, Any]:
+def _checked(vine: Vine, margins: Sequence[Tensor], options: dict[str, Any]) -> dict[str, Any]:
     checks.check_dims(options.get("dims"), vine.names)
     if options.get("observed") is None:
         return options
-    return {
-        **options,
-        "observed": checks.checked(options["observed"], vine, margins, kind.__name__),
-    }
+    return {**options, "observed": checks.checked(options["observed"], vine, margins)}
 
 
 def _parameters(vine: Vine, margins: Sequence[Tensor], shape: Any) -> list[Any]:
@@ -68,7 +63,7 @@ class VineCopula(Continuous):
 
     def __new__(cls, name: str, vine: Vine | PairCopula, **kwargs: Any) -> Tensor:
         vine = as_vine(vine)
-        return super().__new__(cls, name, vine, **_checked(vine, (), cls, kwargs))
+        return super().__new__(cls, name, vine, **_checked(vine, (), kwargs))
 
     @classmethod
     def dist(cls, vine: Vine | PairCopula, **kwargs: Any) -> Tensor:
@@ -99,7 +94,7 @@ class VineJoint(Continuous):
     def __new__(cls, name: str, vine: Vine | PairCopula, margins: Margins, **kwargs: Any) -> Tensor:
         vine = as_vine(vine)
         listed = _listed(margins, vine)
-        return super().__new__(cls, name, vine, listed, **_checked(vine, listed, cls, kwargs))
+        return super().__new__(cls, name, vine, listed, **_checked(vine, listed, kwargs))
 
     @classmethod
     def dist(cls, vine: Vine | PairCopula, margins: Margins, **kwargs: Any) -> Tensor:

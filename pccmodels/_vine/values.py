@@ -19,6 +19,12 @@ def is_function(value: object) -> bool:
     return callable(value) and not is_symbolic(value)
 
 
+def from_logit(logit: Tensor) -> Tensor:
+    """Give the probability of a symbolic logit, never rounded to 0 or 1."""
+    xp = namespace(logit)
+    return xp.clip(xp.sigmoid(logit), 1e-300, 1 - 2.0**-53)
+
+
 @dataclass(frozen=True)
 class Function:
     """A function-valued parameter, with the columns it is handed."""
@@ -45,21 +51,23 @@ class Values:
 
     @classmethod
     def of(cls, layout: Layout, items: Sequence[Any], packed: Tensor = None) -> Values:
-        """Arrange the parameters. If they came as one symbolic array, that is used whole."""
-        if packed is not None:
-            return (
-                cls(layout, packed, [])
-                if packed.ndim == 1
-                else cls(layout, np.zeros(len(items)), packed)
-            )
+        """Arrange the parameters. If they came as one symbolic array, that is used whole.
+
+        A packed vector holds zero for each parameter that varies by row.
+        """
         flagged = list(zip(items, layout.by_row, strict=True))
+        varying = [item for item, flag in flagged if flag]
+        if packed is not None:
+            if packed.ndim == 1:
+                return cls(layout, packed, varying)
+            return cls(layout, np.zeros(len(items)), packed)
         scalars = [as_float(0.0 if flag else item) for item, flag in flagged]
         shared = (
             namespace(*scalars).stack(scalars)
             if is_symbolic(*scalars)
             else np.array(scalars, float)
         )
-        return cls(layout, shared, [item for item, flag in flagged if flag])
+        return cls(layout, shared, varying)
 
     @property
     def passes(self) -> int:
@@ -98,9 +106,13 @@ class Values:
         """List a forward network's inputs."""
         return [self.shared, u, *self.per_row(u)]
 
-    def invert(self, network: Network, w: Tensor, *bounds: Tensor) -> Tensor:
-        """Run an inverse network, whose first results are the variables that the functions read."""
-        drawn = w
+    def invert(self, network: Network, w: Tensor, *bounds: Tensor, logit: bool = False) -> Tensor:
+        """Run an inverse network, whose first results are the variables that the functions read.
+
+        `logit` says that it gives their logits.
+        """
+        drawn = u = w
         for _ in range(self.passes):
-            drawn = evaluate(network, self.shared, w, *bounds, *self.per_row(drawn))
+            drawn = evaluate(network, self.shared, w, *bounds, *self.per_row(u))
+            u = from_logit(drawn) if logit else drawn
         return drawn
