@@ -6,100 +6,109 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.sparse.csgraph import shortest_path
 
 from pccmodels._estimation.fit import Fit
 from pccmodels._families import PairCopula
-from pccmodels._kernels.evaluate import is_symbolic
-from pccmodels._vine import Vine, as_vine, graph
-from pccmodels.plots._canvas import DATA, MODEL, REFERENCE, Axes, grid, plain
+from pccmodels._vine import Edge, Vine, as_vine, graph
+from pccmodels.plots._canvas import (
+    DATA,
+    MODEL,
+    PALE,
+    REFERENCE,
+    Axes,
+    extent,
+    grid,
+    room,
+    wrapped,
+)
 
 _MOST_TREES = 4
-
-
-def _positions(ends: np.ndarray) -> np.ndarray:
-    """Place a tree's nodes so that distances on the page follow distances along it."""
-    size = len(ends) + 1
-    adjacent = np.zeros((size, size))
-    adjacent[tuple(ends.T)] = 1
-    steps = shortest_path(adjacent, directed=False) ** 0.9 + np.eye(
-        size
-    )  # Under 1, so paths curve.
-
-    def stress(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        gaps = flat.reshape(-1, 1, 2) - flat.reshape(1, -1, 2)
-        lengths = np.sqrt((gaps**2).sum(axis=2) + np.eye(size))
-        strain = lengths / steps - 1
-        return (strain**2).sum(), 4 * ((strain / steps / lengths)[..., None] * gaps).sum(
-            axis=1
-        ).ravel()
-
-    starts = np.random.default_rng(0).normal(size=(8, 2 * size))
-    best = min(
-        (minimize(stress, x, jac=True, method="L-BFGS-B") for x in starts),
-        key=lambda result: result.fun,
-    )
-    centred = best.x.reshape(-1, 2) - best.x.reshape(-1, 2).mean(axis=0)
-    return centred @ np.linalg.svd(centred, full_matrices=False)[2].T
+_EDGE_FONT = 8.5
 
 
 def _tau(pair: PairCopula) -> float | None:
-    known = all(isinstance(value, float) for value in pair._values)
-    return float(pair.tau) if known and not is_symbolic(*pair._values) else None
+    """Give tau if the pair-copula has parameters, each a single number."""
+    known = pair._values and all(isinstance(value, float) for value in pair._values)
+    return float(pair.tau) if known else None
+
+
+def _node_label(edge: Edge) -> str:
+    first, second = str(edge.first), str(edge.second)
+    apart = "\n" if len(first + second) > 16 else " "
+    label = f"{wrapped(first, 26)},{apart}{wrapped(second, 26)}"
+    given = ", ".join(map(str, edge.given))
+    return f"{label}\n{wrapped(f'| {given}', 26)}" if given else label
 
 
 def _draw(vine: Vine, tree: int, ax: Axes) -> None:
-    own = [k for k, edge in enumerate(vine.edges) if edge.tree == tree]
-    below = [k for k, edge in enumerate(vine.edges) if edge.tree == tree - 1]
+    from pccmodels.plots._layout import arrange  # SciPy's optimisers are slow to import.
+
+    own, below = ([k for k, e in enumerate(vine.edges) if e.tree == t] for t in (tree, tree - 1))
     nodes = graph._nodes(len(vine.names), [vine._links[k] for k in below] or None)
     ends = np.array([[nodes[key] for key in graph.arguments(vine._links[k])] for k in own])
-    points = _positions(ends)
-    for k, (a, b) in zip(own, points[ends], strict=True):
-        pair = vine._pairs[k]
-        tau = _tau(pair)
+    pairs = [vine._pairs[k] for k in own]
+    taus = [_tau(pair) for pair in pairs]
+    names = [_node_label(vine.edges[k]) for k in below] or [wrapped(n, 16) for n in vine.names]
+    captions = [
+        pair._title if tau is None else f"{pair._title}\n{tau:.2f}"
+        for pair, tau in zip(pairs, taus, strict=True)
+    ]
+    font = 9 if below else 10.5
+    labels = [extent(name, font) + font for name in names]
+    labels += [extent(caption, _EDGE_FONT) + 3 for caption in captions]
+    points, shrink = arrange(ends, np.array(labels), room(ax))
+    centred = {"ha": "center", "va": "center", "in_layout": False}
+    for pair, tau, caption, line in zip(pairs, taus, captions, points[ends], strict=True):
         color = REFERENCE if not tau else DATA if tau > 0 else MODEL
-        ax.plot(
-            *zip(a, b, strict=True),
-            color=color,
-            lw=0.8 + 5 * abs(tau or 0),
-            ls="-" if pair._values else ":",
-            alpha=0.7,
-        )
-        text = pair._title if tau is None or not pair._values else f"{pair._title}\n{tau:.2f}"
-        box = {"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.85}
-        ax.text(*(a + b) / 2, text, ha="center", va="center", size=7.5, color=color, bbox=box)
-    labels = [vine.edges[k].label.replace("|", "\n|") for k in below] or vine.names
-    for point, label in zip(points, labels, strict=True):
-        box = {"boxstyle": "round,pad=0.3", "fc": "#eef3f7", "ec": DATA}
-        ax.text(
-            *point, plain(label), ha="center", va="center", size=9 if tree == 1 else 7.5, bbox=box
-        )
-    low, high = points.min(axis=0) - 0.35, points.max(axis=0) + 0.35
-    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), title=f"Tree {tree}")
+        width, style = shrink * (1 + 6 * abs(tau or 0)), "-" if pair._values else ":"
+        ax.plot(*line.T, color=color, lw=width, ls=style, alpha=0.6)
+        box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
+        size = shrink * _EDGE_FONT
+        ax.text(*line.mean(axis=0), caption, size=size, color=color, bbox=box, **centred)
+    for point, name in zip(points, names, strict=True):
+        box = {"boxstyle": "round,pad=0.35", "fc": PALE, "ec": DATA}
+        ax.text(*point, name, size=shrink * font, color="black", bbox=box, **centred)
+    ax.set(xlim=(0, 1), ylim=(0, 1))
+    ax.set_title(f"Tree {tree}", size=11, weight="bold")
     ax.set_axis_off()
 
 
 def trees(vine: Vine | Fit, tree: int | Sequence[int] | None = None, ax: Axes = None) -> Axes:
     """Draw trees of a vine, with each edge's family and Kendall's tau.
 
-    `tree` is a number from 1, which gives one Axes, or a list, which gives an array of them. By
-    default it is the first four trees.
+    An edge is blue for positive dependence and red for negative, and wider the stronger it is.
+
+    Parameters
+    ----------
+    vine
+        A vine, or the result of `fit` or `select`.
+    tree
+        A number from 1, or a list of them. By default, as many of the first trees as `ax` has
+        Axes, and without `ax` the first four.
+    ax
+        An Axes for each tree, or one to divide among them.
     """
     vine = vine.vine if isinstance(vine, Fit) else as_vine(vine)
-    depth = vine.structure._depth
-    chosen = (
-        list(range(1, min(depth, _MOST_TREES) + 1))
-        if tree is None
-        else np.atleast_1d(tree).tolist()
-    )
+    depth, given = vine.structure._depth, np.asarray(ax, dtype=object).ravel()
+    first = range(1, min(depth, _MOST_TREES if ax is None else len(given)) + 1)
+    chosen = np.ravel(first if tree is None else tree).tolist()
     if not chosen or not all(t in range(1, depth + 1) for t in chosen):
         raise ValueError(
             f"The vine has {depth} trees, counted from 1, so it has none to draw for tree={tree!r}."
         )
-    columns = 2 if len(chosen) % 2 == 0 else 1
-    rows, scale = len(chosen) // columns, math.sqrt(max(len(vine.names), 5) / 8)
-    axes = grid(ax, rows, columns, (7.5 * scale * columns, 4.6 * scale * rows)).ravel()
-    for t, own in zip(chosen, axes, strict=True):
-        _draw(vine, t, own)
-    return ax if ax is not None else axes[0] if len(axes) == 1 else axes
+    if ax is not None and len(given) >= len(chosen):
+        axes = given
+    else:
+        columns = min(len(chosen), 2)
+        rows, scale = -(-len(chosen) // columns), math.sqrt(np.clip(len(vine.names), 4, 50) / 8)
+        axes = grid(ax, rows, columns, (6.4 * scale * columns, 4.4 * scale * rows), (8, 24)).ravel()
+    for own in axes:
+        own.set_axis_off()
+    if ax is None:  # Settle the panels' sizes first, since the labels are fitted to them.
+        axes[0].figure.get_layout_engine().set(w_pad=0.1, h_pad=0.1)
+        for t, own in zip(chosen, axes, strict=False):
+            own.set_title(f"Tree {t}")
+        axes[0].figure.draw_without_rendering()
+    for t, own in zip(chosen, axes, strict=False):
+        _draw(vine, int(t), own)
+    return ax if ax is not None else axes[0] if len(chosen) == 1 else axes[: len(chosen)]
