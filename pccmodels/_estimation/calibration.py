@@ -60,7 +60,9 @@ def bootstrap_tests(
     job = partial(_draw, statistics, fit._problem, fit._solution)
     simulated, _ = attempts(job, streams, observed.shape, "bootstrap draws", n_jobs, progressbar)
     valid = np.sum(~np.isnan(simulated), axis=0)
-    pvalues = np.where(valid > 0, (1 + np.sum(simulated >= observed, axis=0)) / (1 + valid), np.nan)
+    pvalues = (1 + np.sum(simulated >= observed, axis=0)) / (1 + valid)
+    # No draw exceeds a NaN, which must not pass for the strongest evidence.
+    pvalues[(valid == 0) | np.isnan(observed)] = np.nan
     return [
         HypothesisTest(float(value), float(p), int(draws - count))
         for value, p, count in zip(observed, pvalues, valid, strict=True)

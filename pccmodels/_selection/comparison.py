@@ -37,16 +37,16 @@ def independence_test(u: Table, v: Table) -> HypothesisTest:
 def _check_comparable(a: Fit, b: Fit) -> None:
     if bool(a._problem.margins) != bool(b._problem.margins):
         raise ValueError(
-            "One log-likelihood includes parametric margins and the other is the copula's alone, so "
-            "they cannot be compared. Fit both with margins, or both on ranks."
+            "One log-likelihood includes parametric margins and the other is the copula's alone, "
+            "so they cannot be compared. Fit both with margins, or both on ranks."
         )
     first, second = a._solution.data, b._solution.data
-    if set(a._titles) == set(b._titles):
+    if list(a._titles) != list(b._titles) and set(a._titles) == set(b._titles):
         second = second[:, [list(b._titles).index(title) for title in a._titles]]
     if first.shape != second.shape or not np.allclose(first, second, rtol=1e-12, atol=0):
         raise ValueError(
-            "The fits are not on the same data, so their likelihoods cannot be compared. Fit both to the "
-            "same rows and columns, and both on ranks or both with known margins."
+            "The fits are not on the same data, so their likelihoods cannot be compared. Fit both "
+            "to the same rows and columns, and both on ranks or both with known margins."
         )
 
 
@@ -88,7 +88,7 @@ def clarke_test(a: Fit, b: Fit, correction: str | None = None) -> HypothesisTest
 def compare_fits(
     fits: Mapping[Any, Fit] | Sequence[Fit], correction: str | None = "akaike"
 ) -> pd.DataFrame:
-    """Tabulate fits to the same data, best AIC first, each with Vuong's test of the best against it.
+    """Tabulate fits to the same data, best AIC first, with Vuong's test of the best against each.
 
     `fits` is a dict by name, or a list. `correction` is as in `vuong_test`.
     """

@@ -79,6 +79,6 @@ def gof_test(
     draws, rng, n_jobs, progressbar
         As in `bootstrap`.
     """
-    return bootstrap_tests(check_fit(fit, "gof_test"), _statistic, draws, rng, n_jobs, progressbar)[
-        0
-    ]
+    fit = check_fit(fit, "gof_test")
+    [result] = bootstrap_tests(fit, _statistic, draws, rng, n_jobs, progressbar)
+    return result

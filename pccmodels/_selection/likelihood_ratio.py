@@ -12,7 +12,11 @@ def vuong(differences: np.ndarray, penalty: float = 0.0) -> tuple[np.ndarray, np
     """Give the standardised mean difference along the last axis, and its two-sided p-value."""
     spread = differences.std(axis=-1) * np.sqrt(differences.shape[-1])
     total = differences.sum(axis=-1) - penalty
-    statistic = np.where(np.abs(total) < _SAME, 0, total / np.maximum(spread, _SAME))
+    # Two fits of one density differ by rounding alone, which must not be standardised into
+    # evidence. Only a penalty can then tell them apart, and it does so for certain.
+    same = np.abs(differences).max(axis=-1) < _SAME
+    certain = -np.copysign(np.inf, penalty) if penalty else 0.0
+    statistic = np.where(same, certain, total / np.maximum(spread, _SAME))
     return statistic, 2 * special.ndtr(-np.abs(statistic))
 
 
@@ -26,7 +30,7 @@ def clarke(
 
 
 def scores(log_densities: np.ndarray, test: str, level: float = 0.05) -> np.ndarray:
-    """Count the models that each beats, less those that beat it (Czado, Schepsmeier and Min, 2012)."""
+    """Count the models that each beats, less those that beat it (Czado and others, 2012)."""
     totals = np.zeros(len(log_densities), int)
     for k, own in enumerate(log_densities):
         if test == "vuong":

@@ -29,10 +29,8 @@ def _strengths(level: Level, columns: Sequence[int], threads: int) -> np.ndarray
 
 def _two_opt(path: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Reverse stretches of a path for as long as that makes it heavier."""
-    padded, tour = (
-        np.pad(weights, (0, 1)),
-        np.r_[len(path), path, len(path)],
-    )  # Ends meet a free node.
+    # Both ends meet an extra node of no weight, which makes the path a round trip.
+    padded, tour = np.pad(weights, (0, 1)), np.r_[len(path), path, len(path)]
     while True:
         left, right = tour[:-1], tour[1:]
         links = padded[left, right]
@@ -51,9 +49,8 @@ def heaviest_path(weights: np.ndarray) -> list[int]:
     if size <= _EXHAUSTIVE_UP_TO:
         paths = np.array(list(itertools.permutations(range(size))))
     else:
-        paths = np.empty(
-            (size, size), int
-        )  # From each start, always on to the strongest neighbour.
+        # From each start, go always on to the strongest neighbour.
+        paths = np.empty((size, size), int)
         paths[:, 0], left = np.arange(size), ~np.eye(size, dtype=bool)
         for step in range(1, size):
             paths[:, step] = np.where(left, weights[paths[:, step - 1]], -1).argmax(axis=1)
@@ -94,7 +91,7 @@ class TreeRule:
         return tree
 
     def _star(self, level: Level) -> tuple[Link, ...]:
-        """Take as root the variable with the largest sum of |tau| (Czado, Schepsmeier and Min, 2012)."""
+        """Take as root the variable with the largest sum of |tau| (Czado and others, 2012)."""
         given, others = self.roots, self.order[len(self.roots) :]
         columns = [level.keys[k, frozenset(given)] for k in others]
         root = others[_strengths(level, columns, self.threads).sum(axis=1).round(12).argmax()]
@@ -102,7 +99,7 @@ class TreeRule:
         return tuple(Link(root, other, given) for other in others if other != root)
 
     def _spanning(self, level: Level) -> tuple[Link, ...]:
-        """Take the maximum spanning tree in |tau| (Dissmann and others, 2013); ties go to the first."""
+        """Take the maximum spanning tree in |tau| (Dissmann's rule); ties go to the first."""
         if self.trees:
             options = graph.candidates(self.trees[-1])
         else:
