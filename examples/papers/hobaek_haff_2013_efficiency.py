@@ -75,19 +75,23 @@ def student_efficiencies(rho: float, nu: float, points: int) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--full", action="store_true", help="every row, on 262,144 points")
-    full = parser.parse_args().full
-    points, rows = (2**18, None) if full else (2**14, 1)
+    parser.add_argument("--full", action="store_true", help="every row, on more points")
+    parser.add_argument("--table", type=int, choices=[2, 3], help="only this table")
+    arguments = parser.parse_args()
+    rows = None if arguments.full else 1
 
-    settings = list(itertools.product([1.2, 2.0, 3.0], repeat=2))[:rows]
-    table = pd.DataFrame({pair: gumbel_efficiencies(*pair, points) for pair in settings}).T
-    print("Table 2: Gumbel vine with exponential margins")
-    print(table.rename_axis(["theta 12", "theta 13|2"]).round(3).to_string())
-
-    settings = [(0.3, 6), (0.7, 6), (0.3, 20), (0.7, 20)][:rows]
-    tables = {pair: student_efficiencies(*pair, points) for pair in settings}
-    print("\nTable 3: t vine with t margins")
-    print(pd.concat(tables, names=["rho", "nu", "method"]).round(3).to_string())
+    if arguments.table != 3:
+        points = 2**18 if arguments.full else 2**14
+        settings = list(itertools.product([1.2, 2.0, 3.0], repeat=2))[:rows]
+        table = pd.DataFrame({pair: gumbel_efficiencies(*pair, points) for pair in settings}).T
+        print(f"Table 2: Gumbel vine with exponential margins, {points:,} points")
+        print(table.rename_axis(["theta 12", "theta 13|2"]).round(3).to_string())
+    if arguments.table != 2:
+        points = 2**16 if arguments.full else 2**12
+        settings = [(0.3, 6), (0.7, 6), (0.3, 20), (0.7, 20)][:rows]
+        tables = {pair: student_efficiencies(*pair, points) for pair in settings}
+        print(f"Table 3: t vine with t margins, {points:,} points")
+        print(pd.concat(tables, names=["rho", "nu", "method"]).round(3).to_string())
 
 
 if __name__ == "__main__":
