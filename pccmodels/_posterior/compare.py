@@ -18,18 +18,18 @@ _LARGEST_R_HAT, _SMALLEST_ESS_A_CHAIN = 1.01, 100
 
 def by_label(dataset: Any, name: str = "") -> dict[str, np.ndarray]:
     """Give every entry of a group's variables under its label, less the prefix `name`."""
-    found = {}
+    prefix, found = f"{name}_" if name else "", dict[str, np.ndarray]()
     for key, variable in dataset.data_vars.items():
+        if not key.startswith(prefix):
+            continue
         sampled = [dim for dim in ("chain", "draw") if dim in variable.dims]
         variable = variable.transpose(*sampled, ...)
-        coords = {dim: variable[dim].to_numpy() for dim in variable.dims[len(sampled) :]}
+        # An index, unlike an array, prints dates as the model's own coordinates do.
+        coords = {dim: variable.get_index(dim) for dim in variable.dims[len(sampled) :]}
         entries = np.moveaxis(
             variable.to_numpy().reshape(*variable.shape[: len(sampled)], -1), -1, 0
         )
-        if key.startswith(f"{name}_" if name else ""):
-            found.update(
-                zip(entry_labels(key[len(name) + bool(name) :], coords), entries, strict=True)
-            )
+        found.update(zip(entry_labels(key.removeprefix(prefix), coords), entries, strict=True))
     return found
 
 
@@ -38,14 +38,17 @@ def posterior_of(idata: Any) -> Any:
     return _compat.group(idata, "posterior", "Pass the result of pm.sample.")
 
 
+def _dataset(draws: np.ndarray) -> Any:
+    return posterior_of(_compat.posterior_data({"x": draws}, {}, {}))
+
+
 def _check_chains(table: pd.DataFrame, idata: Any, chains: int) -> None:
     problems = []
     if (table["r_hat"] > _LARGEST_R_HAT).any():
         problems.append(f"R-hat is {table['r_hat'].max():.3f} for {table['r_hat'].idxmax()}")
     if (table["ess_bulk"] < _SMALLEST_ESS_A_CHAIN * chains).any():
-        problems.append(
-            f"the effective sample size is {table['ess_bulk'].min():.0f} for {table['ess_bulk'].idxmin()}"
-        )
+        ess = table["ess_bulk"]
+        problems.append(f"the effective sample size is {ess.min():.0f} for {ess.idxmin()}")
     statistics = getattr(idata, "sample_stats", None)
     if (
         statistics is not None
@@ -55,8 +58,8 @@ def _check_chains(table: pd.DataFrame, idata: Any, chains: int) -> None:
         problems.append(f"there were {count} divergences")
     if problems:
         warn(
-            f"The chains may not have converged: {', and '.join(problems)}. Sample for longer, raise "
-            "target_accept, or start from estimate.initvals()."
+            f"The chains may not have converged: {', and '.join(problems)}. Sample for longer, "
+            "raise target_accept, or start from estimate.initvals()."
         )
 
 
@@ -85,26 +88,30 @@ def compare_posterior(
     """
     if not isinstance(estimate, Estimate):
         raise TypeError(
-            f"compare_posterior takes an estimate and then ArviZ data, not a {type(estimate).__name__} first."
+            "compare_posterior takes an estimate and then ArviZ data, not a "
+            f"{type(estimate).__name__} first."
         )
     posterior = posterior_of(idata)
     draws = by_label(posterior) | by_label(posterior, name)
     labels = [label for label in estimate.params.index if label in draws]
     if not labels:
         raise ValueError(
-            f"The posterior has none of the estimate's parameters, such as {list(estimate.params.index[:3])}. "
-            "Declare the model with priors(fit.vine), and pass here any `name` that you gave it."
+            "The posterior has none of the estimate's parameters, such as "
+            f"{list(estimate.params.index[:3])}. Declare the model with priors(fit.vine), and "
+            "pass here any `name` that you gave it."
         )
     stacked = np.stack([draws[label] for label in labels], axis=-1).astype(float)
-    data = posterior_of(_compat.posterior_data({"x": stacked}, {}, {}))
     pooled = stacked.reshape(-1, len(labels))
     table = estimate.summary(level).loc[labels, ["estimate", "se", "lower", "upper"]]
     table["mean"], table["sd"] = pooled.mean(axis=0), pooled.std(axis=0, ddof=1)
     table["posterior_lower"], table["posterior_upper"] = np.quantile(
         pooled, [0.5 - level / 2, 0.5 + level / 2], axis=0
     )
+    # ArviZ gives no R-hat for one chain, but its two halves show whether it drifts.
+    half = len(pooled) // 2
+    chains = stacked if len(stacked) > 1 else pooled[: 2 * half].reshape(2, half, len(labels))
     with np.errstate(all="ignore"):  # A deterministic may be constant.
-        table["r_hat"] = az.rhat(data)["x"].to_numpy() if len(stacked) > 1 else np.nan
-        table["ess_bulk"] = az.ess(data, method="bulk")["x"].to_numpy()
+        table["r_hat"] = az.rhat(_dataset(chains))["x"].to_numpy()
+        table["ess_bulk"] = az.ess(_dataset(stacked), method="bulk")["x"].to_numpy()
     _check_chains(table, idata, len(stacked))
     return table

@@ -23,17 +23,22 @@ def _compiled(
     inputs: list[Tensor], outputs: list[Tensor], point: Any
 ) -> Callable[..., list[np.ndarray]]:
     """Compile graphs with the model's variables replaced by their values at a point."""
-    known = {
-        variable: variable.type.filter_variable(
-            pt.constant(point[variable.name].to_numpy().astype(variable.dtype))
-        )
-        for variable in ancestors(outputs)
-        if variable.name in point.data_vars
-    }
+    known = {}
+    # What lies behind a recorded deterministic is not needed.
+    recorded = [variable for variable in ancestors(outputs) if variable.name in point.data_vars]
+    for variable in set(recorded).intersection(ancestors(outputs, blockers=recorded)):
+        value = point[variable.name].to_numpy()
+        if not variable.dtype.startswith("float") and (value % 1).any():
+            raise ValueError(
+                f"The vine depends on {variable.name!r}, which is discrete and so cannot take its "
+                "posterior mean. Pass a `draw`."
+            )
+        known[variable] = variable.type.filter_variable(pt.constant(value.astype(variable.dtype)))
     numeric = clone_replace(outputs, known)
     if absent := [variable.name for variable in ancestors(numeric) if is_distribution(variable)]:
         raise ValueError(
-            f"The vine depends on {absent[0]!r}, which the posterior lacks. Pass the sample of its own model."
+            f"The vine depends on {absent[0]!r}, which the posterior lacks. Pass the sample of "
+            "its own model."
         )
     return pytensor.function(inputs, numeric, mode="FAST_COMPILE", on_unused_input="ignore")
 
@@ -59,7 +64,7 @@ def from_posterior(
     ----------
     vine
         The symbolic vine of the model; or the vine that was given to `priors`, whose parameters
-        are then found by label.
+        are then found by label. If it has symbolic parameters, its numbers stay as they are.
     idata
         The result of `pm.sample`.
     draw, chain
@@ -85,13 +90,17 @@ def from_posterior(
             columns = [pt.dvector() for _ in givens[k]]
             output = pt.broadcast_to(item(*columns), columns[0].shape)
             items[k], changed = _Numeric(_compiled(columns, [output], point)), True
-    if not changed:
+    # A symbolic vine's numbers are fixed, whereas those of a vine given to `priors` are ignored.
+    labels = vine._labels
+    if wanted := [k for k, item in enumerate(items) if item is None or not changed]:
         values = by_label(point, name)
-        items = [values.get(label, item) for label, item in zip(vine._labels, items, strict=True)]
-        absent = [label for label, item in zip(vine._labels, items, strict=True) if item is None]
-        if absent or (items and values.keys().isdisjoint(vine._labels)):
+        absent = [k for k in wanted if labels[k] not in values]
+        empty = [k for k in absent if items[k] is None]
+        if empty or absent == wanted:
             raise ValueError(
-                f"The posterior has no {(absent or vine._labels)[0]}. Pass the symbolic vine of the model, "
-                "or the `name` that `priors` was given."
+                f"The posterior has no {labels[(empty or absent)[0]]}. Pass the symbolic vine of "
+                "the model, or the `name` that `priors` was given."
             )
+        for k in wanted:
+            items[k] = values.get(labels[k], items[k])
     return vine._with_items(items)

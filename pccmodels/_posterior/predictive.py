@@ -18,6 +18,7 @@ _STATISTICS = ("tau", "lower_tail", "upper_tail")
 
 def _statistics(data: np.ndarray, pairs: np.ndarray, tail: float) -> np.ndarray:
     u = uniform_ranks(data.reshape(-1, data.shape[-1]))
+    tail += 1e-12  # So that rounding cannot give one tail a rank more than the other.
     together = [
         (flags.T @ flags.astype(float) / len(u))[tuple(pairs.T)]
         for flags in (u <= tail, u >= 1 - tail)
@@ -60,6 +61,8 @@ def predictive_check(
     check_level(level)
     if not 0 < tail <= 0.5:
         raise ValueError(f"tail must lie above 0 and at most at 0.5, not {tail!r}.")
+    if not isinstance(draws, int | np.integer) or draws < 1:
+        raise ValueError(f"draws must be a whole number of at least 1, not {draws!r}.")
     cure = "Run pm.sample_posterior_predictive(idata, extend_inferencedata=True) first."
     predicted, observed = (
         _compat.group(idata, name, cure) for name in ("posterior_predictive", "observed_data")
@@ -70,12 +73,16 @@ def predictive_check(
             f"var_name must be one of the observed tables, {options}; not {var_name!r}."
         )
     data, samples = (group[var_name or options[0]] for group in (observed, predicted))
+    if samples.shape[2:] != data.shape:
+        raise ValueError(
+            f"The predictive draws have shape {samples.shape[2:]} and the data {data.shape}, so "
+            "their statistics do not compare. Draw them with the data that the model was fitted to."
+        )
     names = data[data.dims[-1]].to_numpy()
     pairs = np.array(list(itertools.combinations(range(len(names)), 2)))
     flat = samples.to_numpy().reshape(-1, *samples.shape[2:])
-    simulated = np.array(
-        [_statistics(sample, pairs, tail) for sample in flat[:: -(-len(flat) // draws)]]
-    )
+    chosen = np.linspace(0, len(flat), min(draws, len(flat)), endpoint=False).astype(int)
+    simulated = np.array([_statistics(flat[k], pairs, tail) for k in chosen])
     actual = _statistics(data.to_numpy(), pairs, tail)
     lower, upper = np.quantile(simulated, [0.5 - level / 2, 0.5 + level / 2], axis=0)
     pvalue = np.minimum(
