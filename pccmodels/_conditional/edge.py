@@ -118,14 +118,17 @@ class ConditionalFit(LocalFit):
         return np.interp(x[:, 0], places, self._filled(places))
 
     def _function(self, columns: tuple[int, ...], given: tuple[int, ...]) -> Interpolant:
-        knots, places = [], []
+        levels, places, axes = [], [], []
         for column in columns:
-            levels, rows = np.unique(expit(self._fit._logits[:, column]), return_index=True)
-            kept = _spread(len(rows), _KNOTS[len(columns)])
-            knots.append(levels[kept])
-            places.append(self._fit._data[rows[kept], column])
-        grid = places[0] if len(places) == 1 else np.stack(np.meshgrid(*places, indexing="ij"), -1)
-        return Interpolant(tuple(map(given.index, columns)), tuple(knots), self._filled(grid))
+            u, rows = np.unique(expit(self._fit._logits[:, column]), return_index=True)
+            x = self._fit._data[rows, column]
+            knots = x[_spread(len(x), _KNOTS[len(columns)])]
+            levels.append(u)
+            places.append(np.interp(x, knots, np.arange(len(knots))))
+            axes.append(knots)
+        grid = axes[0] if len(axes) == 1 else np.stack(np.meshgrid(*axes, indexing="ij"), -1)
+        positions = tuple(map(given.index, columns))
+        return Interpolant(positions, tuple(levels), tuple(places), self._filled(grid))
 
     def to_vine(self) -> Vine:
         """Put the local fit into its vine; the other edges keep their estimates.

@@ -245,8 +245,15 @@ class Smoother:
             box = Box(
                 np.r_[low, np.negative(slopes)], np.r_[high, slopes], np.full(self._terms, 2 * unit)
             )
+            # A window on one value of x is flat in the slope, which would cost the last step.
+            ridge = 1e-14 * np.diag(np.arange(self._terms) > 0)
+
+            def objective(indices: Array, z: Array) -> tuple[Array, Array, Array]:
+                value, gradient, hessian = sums("fit", indices, z)
+                return value, gradient, hessian - ridge
+
             found = maximise(
-                lambda k, z: sums("fit", k, z),
+                objective,
                 np.clip(start[good], box.low, box.high),
                 box,
                 tolerance=1e-6,

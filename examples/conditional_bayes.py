@@ -1,0 +1,100 @@
+"""A conditional tau as a Bayesian spline, beside the local likelihood estimate.
+
+The data come from section 4 of Acar, Genest and Nešlehová (2012): given u2, the variables u1 and
+u3 have a Frank copula with parameter (4 u2 - 2)^3. Here that parameter is a cubic spline in u2,
+sampled together with the first tree.
+
+    python examples/conditional_bayes.py [--plot FILE]
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import arviz as az
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pymc as pm
+from matplotlib.figure import Figure
+
+import pccmodels as pcc
+
+NAMES = ["u1", "u2", "u3"]
+GRID = np.linspace(0.02, 0.98, 49)
+INTERVALS = 5
+CENTRES = np.arange(-1, INTERVALS + 2)
+
+
+def true_theta(u2: np.ndarray) -> np.ndarray:
+    """Give the parameter that the data are drawn with."""
+    return (4 * u2 - 2) ** 3
+
+
+def vine(clayton: Any, gumbel: Any, frank: Any) -> pcc.Vine:
+    """Make the vine, from numbers, PyMC variables or functions."""
+    return pcc.Vine.dvine(NAMES, [[pcc.Clayton(clayton), pcc.Gumbel(gumbel)], [pcc.Frank(frank)]])
+
+
+def basis(u: Any) -> Any:
+    """Give cubic B-splines on equally spaced knots, in arithmetic that PyTensor can follow."""
+    distance = abs(INTERVALS * u[:, None] - CENTRES)
+    return ((2 - distance) ** 3 * (distance < 2) - 4 * (1 - distance) ** 3 * (distance < 1)) / 6
+
+
+def build(u: pd.DataFrame) -> pm.Model:
+    """Make the model, for data known to be uniform."""
+    with pm.Model() as model:
+        clayton = pm.HalfNormal("clayton", 5)
+        gumbel = pm.Truncated("gumbel", pm.Normal.dist(1, 5), lower=1)
+        # A Frank parameter of 8 is a tau of 0.6.
+        weights = pm.Normal("weights", 0, 8, shape=len(CENTRES))
+        spline = vine(clayton, gumbel, lambda u2: pm.math.dot(basis(u2), weights))
+        pcc.VineCopula("u", spline, observed=u)
+    return model
+
+
+def posterior_tau(idata: Any) -> np.ndarray:
+    """Give the curve on the grid, a row for each draw."""
+    weights = idata.posterior["weights"].to_numpy().reshape(-1, len(CENTRES))
+    return pcc.Frank(weights @ basis(GRID).T).tau
+
+
+def draw(local: pcc.ConditionalFit, taus: np.ndarray) -> Figure:
+    """Draw the two estimates side by side, each with the truth."""
+    figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), sharey=True, layout="constrained")
+    pcc.plots.conditional_tau(local, GRID, ax=left)
+    left.set(title="Local likelihood")
+    lower, median, upper = np.quantile(taus, [0.025, 0.5, 0.975], axis=0)
+    right.fill_between(GRID, lower, upper, color="C2", alpha=0.2, lw=0, label="95% interval")
+    right.plot(GRID, median, color="C2", label="posterior median")
+    right.set(title="Bayesian spline", xlabel="u2")
+    for ax in (left, right):
+        ax.plot(GRID, pcc.Frank(true_theta(GRID)).tau, "k:", label="truth")
+        ax.legend(frameon=False)
+    return figure
+
+
+def main(arguments: list[str] | None = None) -> Any:
+    """Fit the curve in both ways, and give the posterior draws."""
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--plot", type=Path, default="conditional_bayes.png", help="the picture")
+    options = parser.parse_args(arguments)
+
+    truth = vine(1.2, 3.0, true_theta)
+    u = truth.sample(500, rng=0)
+    local = pcc.conditional_fit(pcc.fit(truth, u, "stepwise"), ("u1", "u3", ("u2",)))
+    with build(u):
+        idata = pm.sample(random_seed=0)
+    print(az.summary(idata))
+    print(f"Largest R-hat: {max(float(r.max()) for r in az.rhat(idata).data_vars.values()):.4f}")
+    print(f"Divergences: {int(idata.sample_stats['diverging'].sum())}")
+
+    figure = draw(local, posterior_tau(idata))
+    figure.savefig(options.plot, dpi=90)
+    plt.close(figure)
+    return idata
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,169 @@
+"""The simulation of Acar, Genest and Nešlehová (2012), with a test's size and the bands' coverage.
+
+A Clayton copula (1.2) joins u1 and u2, and a Gumbel copula (3) joins u2 and u3. Given u2, the
+other two have a Frank copula with parameter gamma (4 u2 - 2)^3: they are independent for
+gamma = 0, and for gamma = 1 their dependence changes sign. Each sample has 500 rows.
+
+    python examples/papers/acar_2012_simulation.py [--full] [table] [test] [bands]
+"""
+
+import argparse
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import pccmodels as pcc
+
+ROWS = 500
+EDGE = ("u1", "u3", ("u2",))
+GRID = np.linspace(0.05, 0.95, 19)
+BANDWIDTHS = list(np.geomspace(0.05, 1, 6))
+METHODS = {"known": "stepwise", "ranks": "ssp"}
+PRINTED_IMSE = {  # Table 2, times 100: the constant fit and the local one.
+    (0, "known"): (0.084, 0.400),
+    (0, "ranks"): (0.086, 0.370),
+    (1, "known"): (5.819, 0.540),
+    (1, "ranks"): (5.816, 0.517),
+}
+
+
+class Effort(NamedTuple):
+    """The number of samples in each study, and of draws for a bootstrap band."""
+
+    table: int
+    size: int
+    power: int
+    bands: int
+    draws: int
+
+
+QUICK, FULL = Effort(3, 4, 2, 2, 20), Effort(300, 400, 50, 20, 100)
+
+
+def model(gamma: float) -> pcc.Vine:
+    """Make the vine of section 4."""
+    varying = pcc.Frank(lambda u2: gamma * (4 * u2 - 2) ** 3)
+    return pcc.Vine.dvine(["u1", "u2", "u3"], [[pcc.Clayton(1.2), pcc.Gumbel(3.0)], [varying]])
+
+
+def true_tau(gamma: float) -> np.ndarray:
+    """Give the conditional tau on the grid."""
+    return pcc.Frank(gamma * (4 * GRID - 2) ** 3).tau
+
+
+def fits(gamma: int, margins: str, samples: int, rng: np.random.Generator) -> Iterator[pcc.Fit]:
+    """Fit the simplified vine to each of some samples."""
+    vine = model(gamma)
+    for _ in range(samples):
+        yield pcc.fit(vine, vine.sample(ROWS, rng=rng), METHODS[margins])
+
+
+def standard_error(values: np.ndarray | list[float]) -> float:
+    """Give the Monte Carlo error of a mean over samples."""
+    return float(np.std(values, ddof=1) / np.sqrt(len(values)))
+
+
+def covered(bands: pd.DataFrame, truth: np.ndarray) -> np.ndarray:
+    """Tell where the bands hold the truth."""
+    return ((bands["lower"] <= truth) & (truth <= bands["upper"])).to_numpy()
+
+
+def integrated_errors(estimates: np.ndarray, truth: np.ndarray) -> dict[str, float]:
+    """Give 100 times the squared bias, the variance and their sum, averaged over the grid."""
+    squared = 100 * np.mean((estimates - truth) ** 2, axis=1)
+    bias = 100 * np.mean((estimates.mean(axis=0) - truth) ** 2)
+    total = squared.mean()
+    return {"ISB": bias, "IVAR": total - bias, "IMSE": total, "error": standard_error(squared)}
+
+
+def table_2(samples: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Compare the constant fit with the local one, and see how often the analytic bands cover."""
+    rows = {}
+    for (gamma, margins), printed in PRINTED_IMSE.items():
+        truth, constant, curves, widths, hits = true_tau(gamma), [], [], [], []
+        for fit in fits(gamma, margins, samples, rng):
+            local = pcc.conditional_fit(fit, EDGE, bandwidth=BANDWIDTHS)
+            constant.append(np.full(len(GRID), local.constant.tau))
+            curves.append(local.tau(GRID))
+            widths.append(local.bandwidth)
+            hits.append(covered(local.bands(GRID), truth).mean())
+        rows[gamma, margins, "constant"] = {
+            **integrated_errors(np.array(constant), truth),
+            "printed": printed[0],
+        }
+        rows[gamma, margins, "local"] = {
+            **integrated_errors(np.array(curves), truth),
+            "printed": printed[1],
+            "bandwidth": np.mean(widths),
+            "its error": standard_error(widths),
+            "coverage": np.mean(hits),
+            "coverage error": standard_error(hits),
+        }
+    return pd.DataFrame(rows).T.rename_axis(["gamma", "margins", "fit"])
+
+
+def rejections(size: int, power: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Count the rejections at 5%, the smallest p-value that 19 draws can give."""
+    rows = {}
+    for gamma, samples in enumerate([size, power]):
+        tests = [
+            pcc.simplifying_test(fit, EDGE, draws=19, rng=rng, progressbar=False)
+            for fit in fits(gamma, "ranks", samples, rng)
+        ]
+        rejected = [test.pvalue <= 0.05 for test in tests]
+        rows[gamma] = {
+            "samples": samples,
+            "rejected": np.mean(rejected),
+            "error": standard_error(rejected),
+            "mean p-value": np.mean([test.pvalue for test in tests]),
+            "failed draws": sum(test.failed for test in tests),
+        }
+    return pd.DataFrame(rows).T.rename_axis("gamma")
+
+
+def coverage(samples: int, draws: int, rng: np.random.Generator) -> pd.DataFrame:
+    """See how often 95% bands cover, at the cross-validated bandwidth and at half of it."""
+    hits: dict[tuple[int, str], list[float]] = {}
+    for gamma in (0, 1):
+        for fit in fits(gamma, "ranks", samples, rng):
+            local = pcc.conditional_fit(fit, EDGE, bandwidth=BANDWIDTHS)
+            narrow = pcc.conditional_fit(fit, EDGE, bandwidth=local.bandwidth / 2)
+            kinds = {
+                "analytic": local.bands(GRID),
+                "analytic, half the bandwidth": narrow.bands(GRID),
+                "bootstrap": local.bands(
+                    GRID, method="bootstrap", draws=draws, rng=rng, progressbar=False
+                ),
+            }
+            for kind, bands in kinds.items():
+                hits.setdefault((gamma, kind), []).append(covered(bands, true_tau(gamma)).mean())
+    rows = {key: {"coverage": np.mean(h), "error": standard_error(h)} for key, h in hits.items()}
+    return pd.DataFrame(rows).T.rename_axis(["gamma", "bands"])
+
+
+def main(arguments: list[str] | None = None) -> dict[str, pd.DataFrame]:
+    """Run the studies and print them."""
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("studies", nargs="*", help="any of table, test and bands; by default all")
+    parser.add_argument("--full", action="store_true", help="use enough samples to compare")
+    options = parser.parse_args(arguments)
+    effort = FULL if options.full else QUICK
+    studies = {
+        "table": lambda rng: table_2(effort.table, rng),
+        "test": lambda rng: rejections(effort.size, effort.power, rng),
+        "bands": lambda rng: coverage(effort.bands, effort.draws, rng),
+    }
+    if unknown := set(options.studies) - set(studies):
+        parser.error(f"there is no study {unknown.pop()!r}")
+    results = {}
+    for seed, (name, study) in enumerate(studies.items()):
+        if name in options.studies or not options.studies:
+            results[name] = study(np.random.default_rng(seed))
+            print(results[name].round(3).to_string(na_rep=""), end="\n\n")
+    return results
+
+
+if __name__ == "__main__":
+    main()
