@@ -83,14 +83,6 @@ class Coordinates:
             first[..., columns], second[..., columns] = curve.slopes(values[..., columns])
         return first, second
 
-    def chain(self, values: Array, gradient: Array, hessian: Array) -> tuple[Array, Array]:
-        """Carry a gradient and a Hessian to the working scale."""
-        first, second = self.slopes(values)
-        hessian = hessian * first[..., :, None] * first[..., None, :]
-        diagonal = np.arange(values.shape[-1])
-        hessian[..., diagonal, diagonal] += gradient * second
-        return gradient * first, hessian
-
     def on_bound(self, values: Array) -> Array:
         """Tell which values lie at an end of the search."""
         return (values <= self.smallest) | (values >= self.largest)

@@ -45,7 +45,7 @@ def _gap(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) ->
 
 
 def _weight() -> Parameter:
-    return Parameter(0, 1, "[]", at=lambda s: s**0.5, search=(1e-4, 1))
+    return Parameter(0, 1, "[]", at=lambda s: s**0.5, search=(1e-4, 1 - 1e-8))
 
 
 class Tawn(PairCopula):

@@ -253,3 +253,9 @@ def test_conditioning_values_that_the_margin_cannot_place():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         pcc.fit(VINE, DATA, **options)
+
+
+def test_a_tawn_weight_near_one_does_not_stall_at_the_singular_end():
+    truth = pcc.Tawn.from_tau(0.99, psi1=0.996, psi2=0.998)
+    u = truth.sample(1000, rng=1)
+    assert pcc.fit(pcc.Tawn(), u, "ml").loglik >= truth.logpdf(*u.T).sum()
