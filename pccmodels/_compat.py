@@ -22,6 +22,17 @@ def group(idata: Any, name: str, cure: str) -> Any:
     return found.to_dataset() if hasattr(found, "to_dataset") else found
 
 
+def logcdf(rv: Any, x: Any) -> Any:
+    """Do as `pm.logcdf`, which in PyMC 5 hands a `CustomDist`'s function an unasked-for keyword."""
+    import pymc as pm
+    from pymc.logprob.abstract import _logcdf
+
+    try:
+        return _logcdf(rv.owner.op, x, *rv.owner.inputs)
+    except NotImplementedError:
+        return pm.logcdf(rv, x, warn_rvs=False)
+
+
 def uniforms(size: Any, rng: Any) -> tuple[Any, Any]:
     """Give the next state of a symbolic generator, and standard uniforms from it."""
     import pytensor.tensor as pt

@@ -1,4 +1,4 @@
-"""A symbolic vine with its PyMC variables cut out, so that a distribution can take them as inputs."""
+"""A symbolic vine with its PyMC variables cut out, for a distribution to take as inputs."""
 
 from __future__ import annotations
 
@@ -47,8 +47,8 @@ class _Cutter:
             output = pt.as_tensor_variable(function.function(*columns))
         except (TypeError, ValueError, NotImplementedError) as error:
             raise TypeError(
-                f"In a PyMC model the function on edge {function.owner} is handed PyTensor vectors, "
-                f"and it failed on them ({error}). Write it with operators and pm.math."
+                f"In a PyMC model the function on edge {function.owner} is handed PyTensor "
+                f"vectors, and it failed on them ({error}). Write it with operators and pm.math."
             ) from error
         closed: dict[Tensor, Tensor] = {}
         stack, seen = [output], set(columns)
@@ -130,7 +130,7 @@ class Blueprint:
         return [known[item] for item in varying if not isinstance(item, _Traced)]
 
     def bind(self, inputs: Sequence[Tensor], like: Tensor) -> Values:
-        """Rebuild the parameters on these inputs, for the rows of `like` with its batch axes flattened."""
+        """Rebuild the parameters on these inputs, for `like` with its batch axes flattened."""
         known, varying = self._known(inputs), self.values.varying
         batch = tuple(like.shape)[:-1]
 

@@ -12,6 +12,7 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.logprob.abstract import _logccdf
 from pytensor.graph.traversal import ancestors
 
+from pccmodels import _compat
 from pccmodels._data import Label
 from pccmodels._distributions.generalized_gamma import GeneralizedGamma
 from pccmodels._distributions.graphs import components, detach, is_distribution, substitute, zeros
@@ -60,7 +61,7 @@ def check_margin(rv: Any, name: Label) -> None:
         raise ValueError(f"{where} is multivariate. Give each variable a univariate distribution.")
     if kernel_margin(rv) is None:
         try:
-            pm.logcdf(detach(rv), rv.type(), warn_rvs=False)
+            _compat.logcdf(detach(rv), rv.type())
         except NotImplementedError:
             raise ValueError(
                 f"{where} has no CDF in PyMC, and a copula needs one. Choose another "
@@ -111,7 +112,7 @@ def forward(rv: Tensor, x: Tensor) -> list[Tensor]:
     """Give the log density, and the logit of the CDF."""
     if kernel := kernel_margin(rv):
         return kernel[0].forward(x, kernel[1])
-    lower = pm.logcdf(rv, x, warn_rvs=False)
+    lower = _compat.logcdf(rv, x)
     if _logccdf.dispatch(type(rv.owner.op)) is _logccdf.dispatch(object):
         # Where the CDF has rounded to 1, the last value that it could tell apart is the best guess.
         upper = pt.log1mexp(pt.switch(lower < -1e-300, lower, -(2.0**-54)))
@@ -137,7 +138,7 @@ def _bisect(rv: Tensor, target: Tensor) -> Tensor:
         return pt.sign(t) * pt.exp(abs(t) - 300)
 
     x = target.type()
-    log_cdf = pm.logcdf(rv, x, warn_rvs=False)
+    log_cdf = _compat.logcdf(rv, x)
 
     def halve(step: Tensor, t: Tensor) -> Tensor:
         [reached] = substitute([log_cdf], {x: point(t)})

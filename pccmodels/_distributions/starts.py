@@ -56,6 +56,7 @@ def starting_values(
     if model.free_RVs and not found:
         raise ValueError(
             "None of the model's free variables is in the estimate. Declare the model with "
-            f"priors(fit.vine), or name its variables as the estimate does: {list(params.index[:5])}."
+            "priors(fit.vine), or name its variables as the estimate does: "
+            f"{list(params.index[:5])}."
         )
     return found

@@ -12,8 +12,8 @@ import pymc as pm
 from pytensor.graph.traversal import ancestors
 from scipy.optimize import minimize
 
+from pccmodels._distributions.graphs import is_distribution
 from pccmodels._distributions.labels import entry_labels, model_coords
-from pccmodels._distributions.margins import is_distribution
 from pccmodels._distributions.priors import HELPER
 from pccmodels._estimation.covariance import invert
 from pccmodels._estimation.estimate import Block, Estimate
@@ -58,6 +58,11 @@ class ModelEstimate(Estimate):
         return self._size
 
     @property
+    def bic(self) -> float:
+        """Schwarz's criterion; NaN if no observed variable tells the number of rows."""
+        return super().bic if self.nobs else float("nan")
+
+    @property
     def covariance(self) -> str:
         """How `cov` is computed."""
         exact = self.hessian == "exact"
@@ -93,7 +98,7 @@ class ModelEstimate(Estimate):
 def _search(
     objective: Objective, z: Array, stage: int, own: Array, transformed: Array
 ) -> tuple[Array, bool]:
-    """Maximise one stage in the entries `own`, in place. Give which are on a bound, and if it converged."""
+    """Maximise a stage in the entries `own`, in place. Give those on a bound, and convergence."""
 
     def placed(x: Array) -> Array:
         point = z.copy()
@@ -117,8 +122,8 @@ def _search(
     x, bent = z[own], transformed[own]
     if not np.isfinite(descent(x)[0]):
         raise ValueError(
-            "The log-likelihood or its gradient is not finite at the model's initial point. Check the "
-            "data and the priors' ranges with model.debug(), or set `initval` on the variables."
+            "The log-likelihood or its gradient is not finite at the model's initial point. Check "
+            "the data and the priors' ranges with model.debug(), or set `initval` on the variables."
         )
     # Cheap gradient steps come near; Newton's then finish, and show which entries run to a bound.
     limits = [
@@ -210,9 +215,7 @@ def _estimate(model: Any, method: str, mode: Any) -> ModelEstimate:
     objective = Objective(model, method, mode)
     z = np.concatenate([value.ravel() for value in objective.initial])
     require_square(len(z), "Hessian")
-    transformed = objective.spread(
-        [model.rvs_to_transforms[rv] is not None for rv in model.free_RVs]
-    )
+    transformed = objective.transformed
     count = 1 if method in ("ml", "map") else max(table.shape[1] for table in objective.tables(z))
     stages, bound, converged = _assign_stages(objective, z, count), np.zeros(len(z), bool), True
     for stage, own in enumerate(stages):
@@ -221,7 +224,8 @@ def _estimate(model: Any, method: str, mode: Any) -> ModelEstimate:
             converged &= reached
     if not converged:
         warn(
-            "The search did not converge, so the estimate may not be a maximum. Set `initval` on the variables, or simplify the model."
+            "The search did not converge, so the estimate may not be a maximum. Set `initval` "
+            "on the variables, or simplify the model."
         )
     kept = np.flatnonzero(~bound)
     root, steps = _uncertainty(objective, z, stages, kept)
@@ -263,7 +267,7 @@ def _estimate(model: Any, method: str, mode: Any) -> ModelEstimate:
     return ModelEstimate(
         pd.Series(values, index=labels, name="estimate"),
         objective.loglik(z),
-        _observations(model) or 1,
+        _observations(model),
         converged,
         method,
         "exact" if objective.exact else "finite differences",
@@ -309,7 +313,8 @@ def find_mle(model: Any = None, method: str = "ml", *, mode: Any = None) -> Mode
         copula, and "stepwise" the margins and then each tree. A variable is estimated at the first
         stage that involves it, and the covariance is a sandwich.
     mode
-        A PyTensor mode. The default compiles nothing; pass "NUMBA" if the rest of the model is slow.
+        A PyTensor mode. The default compiles nothing; pass "FAST_RUN" if the rest of the model
+        is slow.
     """
     if method not in ("ml", "ifm", "stepwise"):
         raise ValueError(

@@ -14,10 +14,10 @@ from pymc.pytensorf import compile as compile_function
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.compile.mode import Mode
 from pytensor.gradient import NullTypeGradError
-from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.graph.utils import MethodNotDefined
 
+from pccmodels._distributions.graphs import substitute
 from pccmodels._distributions.random_variable import VineRV
 from pccmodels._kernels.evaluate import Tensor
 
@@ -36,7 +36,7 @@ def _default_mode() -> Mode:
 
 
 def _stages(model: Any, by_tree: bool) -> list[Tensor]:
-    """Give each observed variable's log-likelihood, with a row an observation and a column a stage."""
+    """Give each observed variable's log-likelihood: a row an observation, a column a stage."""
     vines = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, VineRV)]
     if model.potentials or not vines:
         raise ValueError(
@@ -59,6 +59,16 @@ def _stages(model: Any, by_tree: bool) -> list[Tensor]:
     return tables
 
 
+def _refuse_uninvolved(model: Any) -> None:
+    involved = set(ancestors([*model.observed_RVs, *model.potentials], blockers=model.free_RVs))
+    if idle := [rv.name for rv in model.free_RVs if rv not in involved]:
+        raise ValueError(
+            f"The likelihood does not involve {', '.join(map(repr, idle))}, so there is no "
+            "maximum-likelihood estimate. For a model with hyperparameters use find_map or "
+            "pm.sample."
+        )
+
+
 class Objective:
     """The sum of a model's terms, in stages that can be weighted."""
 
@@ -73,6 +83,12 @@ class Objective:
             )
         self.model, self.mode = model, _default_mode() if mode is None else mode
         self.variables = [model.rvs_to_values[rv] for rv in model.free_RVs]
+        # A search cannot follow a wall of minus infinity, so a bounded variable is transformed
+        # here even if the model has turned that off.
+        self._added = [
+            None if model.rvs_to_transforms[rv] else _default_transform(rv.owner.op, rv)
+            for rv in model.free_RVs
+        ]
         self.z = pt.dvector("z")
         self.exact = True
         likelihood = [*model.observed_RVs, *model.potentials]
@@ -80,61 +96,54 @@ class Objective:
             raise ValueError("The model has no observed variable, and so no likelihood.")
         terms = model.logp(vars=likelihood, jacobian=False, sum=False) if likelihood else []
         if method != "map":
-            self._refuse_uninvolved(terms)
+            _refuse_uninvolved(model)
         self._likelihood = pt.sum([term.sum() for term in terms])
         if method in ("ml", "map"):
-            self._tables = [(self._likelihood + self._prior(method == "map")).reshape((1, 1))]
+            prior = model.logp(vars=model.free_RVs, jacobian=False) if method == "map" else 0
+            self._tables = [(self._likelihood + prior).reshape((1, 1))]
         else:
             self._tables = _stages(model, by_tree=method == "stepwise")
-            self._tables[0] += self._prior(False)
-
-    def _refuse_uninvolved(self, terms: Sequence[Tensor]) -> None:
-        involved = set(ancestors(terms))
-        if idle := [
-            rv.name
-            for rv, v in zip(self.model.free_RVs, self.variables, strict=True)
-            if v not in involved
-        ]:
-            raise ValueError(
-                f"The likelihood does not involve {', '.join(map(repr, idle))}, so there is no maximum-"
-                "likelihood estimate. For a model with hyperparameters use find_map or pm.sample."
-            )
-
-    def _prior(self, whole: bool) -> Tensor:
-        """Give the log prior, or else only the bounds that no transform keeps."""
-        model = self.model
-        if whole:
-            return model.logp(vars=model.free_RVs, jacobian=False)
-        loose = [
-            rv
-            for rv in model.free_RVs
-            if model.rvs_to_transforms[rv] is None and _default_transform(rv.owner.op, rv)
-        ]
-        return (
-            pt.switch(pt.isinf(model.logp(vars=loose)), -np.inf, 0.0) if loose else pt.constant(0.0)
-        )
 
     @cached_property
     def initial(self) -> list[Array]:
         """The model's starting value of each unconstrained variable."""
+        model, values = self.model, []
         with pytensor.config.change_flags(mode="FAST_COMPILE"):
-            point = self.model.initial_point(random_seed=0)
-        return [np.asarray(point[variable.name], float) for variable in self.variables]
+            point = model.initial_point(random_seed=0)
+            for rv, variable, added in zip(
+                model.free_RVs, self.variables, self._added, strict=True
+            ):
+                value = point[variable.name]
+                if added:
+                    [graph] = model.replace_rvs_by_values([added.forward(rv, *rv.owner.inputs)])
+                    known = {v: point[v.name] for v in self.variables}
+                    value = graph.eval(known, on_unused_input="ignore")
+                values.append(np.asarray(value, float))
+        return values
 
-    def spread(self, per_variable: Sequence[Any]) -> Array:
-        """Repeat a value of each free variable for each of its entries."""
-        return np.repeat(per_variable, [value.size for value in self.initial])
+    @property
+    def transformed(self) -> Array:
+        """Whether each entry of the vector reaches its variable through a transform."""
+        own = [self.model.rvs_to_transforms[rv] for rv in self.model.free_RVs]
+        flags = [bool(first or second) for first, second in zip(own, self._added, strict=True)]
+        return np.repeat(flags, [value.size for value in self.initial])
+
+    @cached_property
+    def _pieces(self) -> dict[Tensor, Tensor]:
+        model, pieces, start = self.model, dict[Tensor, Tensor](), 0
+        for rv, value, added in zip(model.free_RVs, self.initial, self._added, strict=True):
+            piece = self.z[start : start + value.size].reshape(value.shape)
+            if added:
+                blank = piece.type()
+                graphs = model.replace_rvs_by_values([added.backward(blank, *rv.owner.inputs)])
+                [piece] = substitute(graphs, {**pieces, blank: piece})
+            variable, start = model.rvs_to_values[rv], start + value.size
+            pieces[variable] = variable.type.filter_variable(piece.astype(variable.dtype))
+        return pieces
 
     def flatten(self, graphs: Sequence[Tensor]) -> list[Tensor]:
         """Write graphs in terms of the vector."""
-        ends = np.cumsum([value.size for value in self.initial])
-        pieces = {
-            variable: variable.type.filter_variable(
-                self.z[end - value.size : end].reshape(value.shape).astype(variable.dtype)
-            )
-            for variable, value, end in zip(self.variables, self.initial, ends, strict=True)
-        }
-        return clone_replace(list(graphs), pieces)
+        return substitute(graphs, self._pieces)
 
     def compile(
         self, inputs: Sequence[Tensor], outputs: Sequence[Tensor]
@@ -192,7 +201,7 @@ class Objective:
         return self.compile([stage, direction], [product])
 
     def hessian_rows(self, z: Array, stage: int, rows: Array) -> Array:
-        """Give rows of one stage's Hessian: exactly, or else by differences of the exact gradient."""
+        """Give rows of one stage's Hessian: exact, or else differences of the exact gradient."""
         directions = np.eye(len(z))[rows]
         if self.exact and self._product is not None:
             result = np.array([self._product(z, stage, direction)[0] for direction in directions])

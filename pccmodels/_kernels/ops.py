@@ -85,7 +85,7 @@ class Pullback(_NetworkOp):
         return program.pullback(self.network, self.wanted)
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Variable]:
-        *arguments, weights = inputs
+        arguments = inputs[:-1]
         directions = {
             k: c for k, c in zip(self.wanted, cotangents[1:], strict=True) if _connected(c)
         }

@@ -71,14 +71,14 @@ class Values:
 
     @property
     def passes(self) -> int:
-        """How often to run an inverse sweep, so that every function has seen its final arguments."""
+        """How often to run an inverse sweep, so that every function sees its final arguments."""
         functions = (
             0 if is_symbolic(self.varying) else sum(isinstance(v, Function) for v in self.varying)
         )
         return 1 + min(functions, self.layout.size - 2)
 
     def per_row(self, u: Tensor) -> list[Tensor]:
-        """Give the matrix of the per-row parameters at the data `u`, or nothing if there are none."""
+        """Give the matrix of the per-row parameters at the data `u`, if there are any."""
         if not any(self.layout.by_row):
             return []
         if is_symbolic(self.varying):
