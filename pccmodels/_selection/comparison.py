@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from pccmodels._data import Table, check_sample
 from pccmodels._estimation.calibration import HypothesisTest
@@ -20,18 +21,30 @@ from pccmodels._selection import likelihood_ratio
 from pccmodels._selection.families import fit_candidates, log_densities, penalty, read_menu
 
 
+def independence_pvalues(columns: np.ndarray, pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
+    """Give the two-sided p-values of the taus of pairs of lines of `columns`.
+
+    They use the variance of tau over all orders of the rows, which ties make larger.
+    """
+    n, factors = float(columns.shape[1]), np.zeros(len(columns))
+    for k in np.unique(pairs):
+        ties = np.unique(columns[k], return_counts=True)[1].astype(float)
+        factors[k] = (n**3 - np.sum(ties**3)) / max(3 * (n**2 - np.sum(ties**2)), 1) - 1
+    variances = (2 + 4 * factors[pairs].prod(axis=1).clip(0) / max(n - 2, 1)) / (n * (n - 1))
+    return 2 * ndtr(-np.abs(taus) / np.sqrt(variances))
+
+
 def independence_test(u: Table, v: Table) -> HypothesisTest:
     """Test two columns, on any scale, for independence by Kendall's tau, which is the statistic.
 
     The two-sided p-value is from the normal approximation, allowing for ties.
     """
-    from scipy.stats import kendalltau  # Slow to import.
-
     values, titles = two_columns(u, v)
     check_sample(values[:, :1], titles[:1])
     check_sample(values[:, 1:], titles[1:])
-    result = kendalltau(*values.T, method="asymptotic" if len(values) > 2 else "auto")
-    return HypothesisTest(float(result.statistic), float(result.pvalue))
+    pair = np.array([[0, 1]])
+    taus = kendall_taus(values.T, pair)
+    return HypothesisTest(float(taus[0]), float(independence_pvalues(values.T, pair, taus)[0]))
 
 
 def _check_comparable(a: Fit, b: Fit) -> None:

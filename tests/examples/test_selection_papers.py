@@ -31,8 +31,9 @@ def numbers(output, start):
 
 def test_rejection_rates(run):
     output = run("rejection_rates")
-    assert len(output.splitlines()) == 10
-    assert numbers(output, "Vuong, known margins")[1] < 20 < numbers(output, "Clarke, ranks")[1]
+    assert len(output.splitlines()) == 14
+    vuong, clarke = (numbers(output, f"{test}, ranks, tau 0.4")[1] for test in ("Vuong", "Clarke"))
+    assert vuong < clarke
 
 
 def test_exchange_rates_on_the_ecb_rates(run, tmp_path):

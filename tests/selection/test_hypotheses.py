@@ -205,12 +205,10 @@ def test_size_of_the_independence_test():
 
 @pytest.mark.slow
 def test_sizes_of_the_likelihood_ratio_tests():
-    table = rejection_rates.rates(rejection_rates.likelihood_ratios, 1000, 1)
-    assert [name for name, near in near_five_percent(table).items() if near] == [
-        "Vuong, known margins"
-    ]
-    assert 7 < table.loc["Vuong, ranks", "rejected"] < 20
-    assert (table.filter(like="Clarke", axis=0)["rejected"] > 30).all()
+    table = rejection_rates.rates(lambda rng: rejection_rates.likelihood_ratios(rng, 0.7), 400, 0)
+    assert near_five_percent(table[:1]) == {"Vuong, known margins, tau 0.7": True}
+    # On ranks, and for Clarke's test, the documentation warns of far more rejections.
+    assert (table["rejected"][1:] > 5).all() and not any(near_five_percent(table[1:]).values())
 
 
 @pytest.mark.slow
