@@ -94,7 +94,8 @@ class TreeRule:
         """Take as root the variable with the largest sum of |tau| (Czado and others, 2012)."""
         given, others = self.roots, self.order[len(self.roots) :]
         columns = [level.keys[k, frozenset(given)] for k in others]
-        root = others[_strengths(level, columns, self.threads).sum(axis=1).round(12).argmax()]
+        sums = _strengths(level, columns, self.threads).sum(axis=1)
+        root = others[int(sums.round(12).argmax())]
         self.roots += (root,)
         return tuple(Link(root, other, given) for other in others if other != root)
 

@@ -109,7 +109,9 @@ def conditional_tau(
         raise ValueError(
             "This plot takes a fit with one covariate. For two, draw `tau` on a grid with contourf."
         )
-    x = np.linspace(*np.quantile(covariates.values, [0.01, 0.99]), 100) if x is None else x
+    if x is None:
+        low, high = np.quantile(covariates.values, [0.01, 0.99])
+        x = np.linspace(low, high, 100)
     ax, bands = single(ax), local.bands(x, level, **options, scale="tau")
     places = _dated(ax, bands.index)
     ax.fill_between(
