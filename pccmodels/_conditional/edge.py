@@ -39,7 +39,9 @@ def named_columns(fit: Fit, position: int, covariate: Any) -> tuple[int, ...] | 
     labels = [covariate] if np.isscalar(covariate) else covariate
     if not isinstance(labels, list | tuple) or len(labels) not in (1, 2):
         return None
-    known = {name: k for names in (fit._titles, fit.vine.names) for k, name in enumerate(names)}
+    known: dict[Any, int] = {
+        name: k for names in (fit._titles, fit.vine.names) for k, name in enumerate(names)
+    }
     for name in labels:
         if not np.isscalar(name) or name not in known or known[name] in link[:2]:
             raise ValueError(

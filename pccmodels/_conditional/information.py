@@ -14,6 +14,7 @@ from scipy.special import expit, logit, ndtr
 
 from pccmodels._conditional.smoother import STRONGEST_TAU, WEAKEST_TAU
 from pccmodels._estimation.pairs import Family
+from pccmodels._families import PairCopula
 
 Array = np.ndarray
 
@@ -33,9 +34,9 @@ def _information(family: Family, others: tuple[float, ...], values: Array, steps
 
 
 @lru_cache(64)
-def stabilised(family: Family, others: tuple[float, ...]) -> tuple[Array, Array]:
+def stabilised(pair: PairCopula) -> tuple[Array, Array]:
     """Tabulate the first parameter, and the integral up to it of the root of its information."""
-    spec = family._parameters[0]
+    family, others, spec = type(pair), pair._values[1:], pair._parameters[0]
 
     def at(place: Array) -> Array:
         if spec.signed:

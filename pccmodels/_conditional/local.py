@@ -111,7 +111,7 @@ class LocalFit:
 
     def _analytic(self, points: Array, beta: Array, quantile: float) -> Array:
         ends, known = np.full((2, len(points)), np.nan), ~np.isnan(beta[:, 0])
-        values, scale = stabilised(type(self.constant), self.constant._values[1:])
+        values, scale = stabilised(self.constant._make([None, *self.constant._values[1:]]))
         centre = np.interp(self._smoother.parameter(beta[known, 0]), values, scale)
         rows = self._smoother.effective_rows(points[known], np.atleast_1d(self.bandwidth))
         ends[:, known] = np.interp(centre + np.outer([-1, 1], quantile / rows**0.5), scale, values)
