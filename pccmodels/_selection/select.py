@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
-from scipy.special import ndtr
 
 from pccmodels._data import Table, as_matrix, check_sample, column_titles, own_names
 from pccmodels._estimation.fit import Fit, check_rows
@@ -15,6 +14,7 @@ from pccmodels._estimation.pairs import Level, logits
 from pccmodels._estimation.problem import Problem, Solution
 from pccmodels._formats.table import Link
 from pccmodels._jobs import in_threads, progress, workers
+from pccmodels._selection.comparison import independence_pvalues
 from pccmodels._selection.families import INDEPENDENT, Candidate, Menu, choose, penalty, read_menu
 from pccmodels._selection.trees import TreeRule
 from pccmodels._vine import Structure, Vine
@@ -29,10 +29,12 @@ def _select_tree(
     independence_level: float | None,
     threads: int,
 ) -> list[Candidate]:
-    columns, rows = level.columns(links), level.pool.rows
+    columns = level.columns(links)
     taus = kendall_taus(level.pool.columns, columns, threads)
-    pvalues = 2 * ndtr(-np.abs(taus) * np.sqrt(4.5 * rows * (rows - 1) / (2 * rows + 5)))
-    dependent = np.flatnonzero(pvalues < (independence_level or np.inf))
+    dependent = np.arange(len(links))
+    if independence_level is not None:
+        pvalues = independence_pvalues(level.pool.columns, columns, taus)
+        dependent = dependent[pvalues < independence_level]
     parts = [dependent[k::threads] for k in range(min(threads, len(dependent)))]
     results = in_threads(
         lambda part: choose(level.pool, columns[part], taus[part], menu, criterion), parts, threads
