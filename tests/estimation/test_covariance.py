@@ -185,7 +185,7 @@ def test_what_cannot_fit_in_memory_is_refused(monkeypatch):
 
 @pytest.mark.slow
 def test_coverage():
-    from examples.coverage import coverage
+    from examples.interval_coverage import coverage
 
     corrected = coverage(1000).xs("corrected", axis=1, level=1)
     assert corrected.mean().between(93.5, 96.5).all()

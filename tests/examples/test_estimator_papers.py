@@ -30,7 +30,7 @@ def numbers(output, start):
 
 
 def test_coverage(run):
-    corrected, uncorrected = numbers(run("coverage"), "mean").reshape(4, 2).T
+    corrected, uncorrected = numbers(run("interval_coverage"), "mean").reshape(4, 2).T
     assert (corrected > 88).all() and corrected.mean() > uncorrected.mean()
 
 

@@ -5,7 +5,7 @@ margin, and fits it by ML, IFM, SP and SSP. The uncorrected interval is centred 
 estimate, but takes its standard error from the copula's Hessian alone, as if the ranks or the
 fitted margins' probabilities were the true uniforms.
 
-    python examples/coverage.py [--full]
+    python examples/interval_coverage.py [--full]
 """
 
 import argparse
