@@ -9,6 +9,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from numpy.polynomial import Chebyshev, Polynomial
+
 from pccmodels._kernels.expression import (
     Expr,
     Primitive,
@@ -34,6 +36,16 @@ _ROUNDER = 1.5 * 2.0**52 + 1023  # Adding it leaves a biased exponent in the low
 _SERIES_RADIUS = 1 / 32
 
 
+def _economised(taylor: list[float], low: float, high: float, terms: int) -> list[float]:
+    """Shorten a Taylor series by dropping its last Chebyshev terms on an interval."""
+    short = Polynomial(taylor).convert(kind=Chebyshev, domain=[low, high]).truncate(terms)
+    return short.convert(kind=Polynomial).coef.tolist()
+
+
+_EXP_SERIES = _economised([1 / math.factorial(n) for n in range(2, 16)], -0.347, 0.347, 10)
+_LOG_SERIES = _economised([2 / n for n in range(3, 25, 2)], 0, 0.0295, 7)
+
+
 def horner(x: Expr, coefficients: Sequence[Value]) -> Expr:
     """Evaluate a polynomial, constant term first, as two chains that run side by side."""
     square = x * x
@@ -51,7 +63,7 @@ def _reduce(x: Expr) -> tuple[Expr, Expr]:
     shifted = x * math.log2(math.e) + _ROUNDER
     k = shifted - _ROUNDER
     r = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
-    p = r + r * r * horner(r, [1 / math.factorial(n) for n in range(2, 14)])
+    p = r + r * r * horner(r, _EXP_SERIES)
     return node("power_of_two", shifted), p
 
 
@@ -68,7 +80,7 @@ def _expm1(x: Expr) -> Expr:
 def _log_normal_number(x: Expr) -> Expr:
     k, f = node("exponent", x), node("mantissa", x) - 1
     s = node("quotient", f, f + 2)
-    series = s * s * horner(s * s, [2 / n for n in range(3, 21, 2)])
+    series = s * s * horner(s * s, _LOG_SERIES)
     return k * _LOG2_HIGH + ((f - s * (f - series)) + k * _LOG2_LOW)
 
 

@@ -80,7 +80,7 @@ def _depth_ratio(t: np.ndarray, w: np.ndarray) -> np.ndarray:
 
 _LOG_GAMMA_RATIO = Table(_log_gamma_ratio, (22,))
 _TAIL_FACTOR = Table(_tail_factor, (40, 24))
-_DEPTH_RATIO = Table(_depth_ratio, (24, 12))
+_DEPTH_RATIO = Table(_depth_ratio, (28, 14))
 
 
 def _compact(nu: Expr) -> Expr:
@@ -126,4 +126,4 @@ def _solve_depth(logit: Expr, nu: Expr) -> Expr:
     half = sqrt(1 / (1 + m))
     t = (2 * sqrt(half) - (1 + _SMALLEST_ROOT)) / (1 - _SMALLEST_ROOT)
     guess = m * half * sqrt(2 / nu) * _DEPTH_RATIO(t, at_most(4 / nu, 2) - 1)
-    return sign(logit) * solve(residual, guess, -1e-3 / sqrt(nu), sqrt(2 * (target + 1) / nu))
+    return sign(logit) * solve(residual, guess, -1e-3 / sqrt(nu), sqrt(2 * (target + 1) / nu), 3e-7)
