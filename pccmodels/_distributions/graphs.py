@@ -51,6 +51,15 @@ def detach(rv: Tensor, cut: Callable[[Tensor], Tensor] = lambda value: value.typ
     return node.outputs[rv.index]
 
 
+def entries(vector: Tensor, positions: Sequence[int]) -> list[Tensor]:
+    """Give `vector[k]` for each position, copying one node: indexing is slow for hundreds."""
+    first = vector[max(positions)].owner
+    nodes, index = [first.clone() for _ in positions], first.inputs[1]
+    for node, k in zip(nodes, positions, strict=True):
+        node.inputs[1] = type(index)(index.type, k)
+    return [node.outputs[0] for node in nodes]
+
+
 def zeros(shape: Sequence[Tensor]) -> Tensor:
     """Make an array of a symbolic shape, worked out so that it needs no random draw."""
     graph = FunctionGraph(outputs=list(shape), features=[ShapeFeature()], copy_inputs=False)

@@ -10,7 +10,7 @@ from typing import Any
 def model_coords(model: Any, name: str, shape: Sequence[int]) -> dict[str, Sequence[Any]]:
     """Give the name and the coordinates of each axis of a variable."""
     dims = model.named_vars_to_dims.get(name) or ()
-    coords = {}
+    coords: dict[str, Sequence[Any]] = {}
     for k, (length, dim) in enumerate(itertools.zip_longest(shape, dims[: len(shape)])):
         labels = model.coords.get(dim)
         coords[dim if dim and dim not in coords else f"{name}_dim_{k}"] = list(

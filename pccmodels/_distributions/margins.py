@@ -118,7 +118,10 @@ def forward(rv: Tensor, x: Tensor) -> list[Tensor]:
         upper = pt.log1mexp(pt.switch(lower < -1e-300, lower, -(2.0**-54)))
     else:
         upper = pm.logccdf(rv, x, warn_rvs=False)
-    return [pm.logp(rv, x, warn_rvs=False), lower - upper]
+    # At a parameter outside its range, PyMC's formulas can subtract one infinity from another.
+    density = pm.logp(rv, x, warn_rvs=False)
+    possible = (density > -np.inf) | pt.isnan(x)
+    return [pt.switch(possible, density, -np.inf), pt.switch(possible, lower - upper, 0)]
 
 
 def backward(rv: Tensor, logit: Tensor) -> Tensor:

@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from pccmodels._distributions.graphs import entries
 from pccmodels._families import PairCopula
 from pccmodels._families.parameter import Parameter
 from pccmodels._kernels.evaluate import Tensor, as_float, is_symbolic
@@ -101,6 +102,6 @@ def _insert(vine: Vine, vectors: list[Tensor], placed: list[int]) -> Vine:
         vectors += [pt.stack([as_float(kept[j]) for j in symbolic])] if symbolic else []
         rest = [rest[j] for j in numeric + symbolic]
     packed = _gather(vectors, placed + rest)
-    for k in placed:
-        items[k] = packed[k]
+    for k, entry in zip(placed, entries(packed, placed), strict=True):
+        items[k] = entry
     return vine._with_items(items, packed)

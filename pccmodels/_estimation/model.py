@@ -164,7 +164,7 @@ def _assign_stages(objective: Objective, z: Array, count: int) -> list[Array]:
     return [np.flatnonzero(first == stage) for stage in range(count)]
 
 
-def _difference(function: Callable[[Array], Array], z: Array, k: int, step: float) -> Array:
+def _difference(function: Callable[[Array], Array], z: Array, k: Any, step: float) -> Array:
     shift = np.where(np.arange(len(z)) == k, step, 0)
     return (function(z + shift) - function(z - shift)) / (2 * step)
 

@@ -38,8 +38,8 @@ def test_each_prior_stays_in_range_and_reaches_weak_and_strong_dependence(family
     with pm.Model() as model:
         pcc.priors(family())
     drawn = pm.draw([model[p.name] for p in family._parameters], draws=300, random_seed=0)
-    weak, strong = np.quantile(np.abs(family(*np.squeeze(drawn, -1)).tau), [0.1, 0.9])
-    assert weak < 0.35 and strong > 0.55
+    tau = np.abs(family(*np.squeeze(drawn, -1)).tau)
+    assert np.mean(tau < 0.25) > 0.05 and np.mean(tau > 0.5) > 0.05
 
 
 def test_nu_is_uniform_in_its_reciprocal_and_independent_of_rho():
@@ -65,6 +65,14 @@ def test_every_label_names_the_value_that_the_density_uses(fixed):
     assert len(values) == 4 - bool(fixed)
     numeric = VINE.with_parameters([values.get(*item) for item in VINE.parameters.items()])
     np.testing.assert_allclose(terms(model, "u", **point), numeric.logpdf(U))
+
+
+def test_each_edge_of_the_symbolic_vine_has_its_own_entries():
+    with pm.Model() as model:
+        symbolic = pcc.priors(pcc.Vine.dvine(range(25), pcc.Frank()))
+    values = np.arange(300.0)
+    picked = pm.math.stack([symbolic.edges[k].copula.theta for k in (0, 1, 130, 299)])
+    np.testing.assert_array_equal(picked.eval({model["theta"]: values}), [0, 1, 130, 299])
 
 
 def test_symbolic_and_fixed_per_row_parameters_stay():

@@ -6,6 +6,7 @@ import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
+from pytensor.compile.mode import Mode
 from scipy import special, stats
 
 import pccmodels as pcc
@@ -67,8 +68,7 @@ def test_value_and_gradient_share_one_op(joint, latent):
         else:
             pcc.VineCopula("u", vine, **options)
     # The rewrites of either back end, without its compiler.
-    mode = pm.pytensorf.get_mode("FAST_RUN")
-    mode = type(mode)("py", mode.provided_optimizer).excluding("cxx_only", "fusion")
+    mode = Mode("py", "fast_run").excluding("cxx_only", "fusion", "BlasOpt")
     function = model.logp_dlogp_function(ravel_inputs=True, mode=mode)._pytensor_function
     ours = [node.op for node in function.maker.fgraph.apply_nodes if "Vine" in str(node.op)]
     assert [(str(op), op.wanted) for op in ours] == [("VinePullback", (0, 1) if latent else (0,))]
@@ -98,7 +98,7 @@ def test_compiled_draws_and_density(back_end, name):
 @pytest.mark.slow
 def test_a_latent_variable_with_bounded_margins(back_end):
     with pm.Model():
-        pcc.VineJoint("x", PAIR, [pm.Gamma.dist(1.5, 3), pm.Normal.dist()])
+        pcc.VineJoint("x", PAIR, [pm.Gamma.dist(1.5, 4), pm.Normal.dist()])
         drawn = sample(2500).posterior["x"].to_numpy()[:, ::10].reshape(-1, 2)
     assert_follows(MARGINS["Gamma"][1](1.5), drawn)
 
