@@ -16,6 +16,10 @@ NAMES = ["a", "b", "c"]
 TRUE = pcc.Vine.dvine(NAMES, [[pcc.StudentT(0.6, 5), pcc.Clayton(1.5)], [pcc.Frank(2.0)]])
 WRONG = pcc.Vine.dvine(NAMES, [[pcc.StudentT(), pcc.Gumbel()], [pcc.Frank()]])
 LABELS = ["rho[a,b]", "nu[a,b]", "theta[b,c]", "theta[a,c|b]"]
+# Unlike FAST_COMPILE this simplifies the graph, and it too needs no compiler.
+INTERPRETED = pytensor.compile.Mode("py", "fast_run").excluding(
+    "fusion", "inplace", "cxx_only", "BlasOpt", "numba"
+)
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -73,11 +77,12 @@ def idata(declared, fit):
     with declared[0]:
         return pm.sample(
             600,
-            tune=300,
+            tune=200,
             chains=2,
             cores=1,
             initvals=fit.initvals(),
             nuts_sampler="pymc",
+            compile_kwargs={"mode": INTERPRETED},
             random_seed=0,
             progressbar=False,
         )
