@@ -11,7 +11,7 @@ from pandas.api.types import is_list_like
 
 from pccmodels._conditional.covariates import Covariates
 from pccmodels._conditional.smoother import FEWEST_ROWS, KERNELS, Smoother
-from pccmodels._jobs import in_threads
+from pccmodels._jobs import in_threads, progress
 
 _ALL_ROWS_UP_TO, _ROWS_LEFT_OUT = 2000, 1000
 
@@ -70,6 +70,7 @@ def cross_validate(
     bandwidths: Sequence[np.ndarray],
     left_out: int | None,
     n_jobs: int | None,
+    progressbar: bool,
 ) -> tuple[Smoother, np.ndarray, pd.DataFrame]:
     """Give the best family and bandwidth, and the table of every score."""
     total = len(smoothers[0].x)
@@ -78,7 +79,14 @@ def cross_validate(
     count = min(left_out or (total if total <= _ALL_ROWS_UP_TO else _ROWS_LEFT_OUT), total)
     rows = ((np.arange(count) + 0.5) * total / count).astype(int)
     options = [(smoother, bandwidth) for smoother in smoothers for bandwidth in bandwidths]
-    scores = in_threads(lambda option: _score(*option, rows), options, n_jobs)
+    with progress("Cross-validating", len(options), progressbar) as advance:
+
+        def score(option: tuple[Smoother, np.ndarray]) -> float:
+            result = _score(*option, rows)
+            advance(1)
+            return result
+
+        scores = in_threads(score, options, n_jobs)
     if max(scores) == -np.inf:
         raise ValueError(
             f"With every bandwidth tried, up to {max(map(shown, bandwidths))}, some window holds "

@@ -160,6 +160,7 @@ def conditional_fit(
     family: Any = None,
     left_out: int | None = None,
     n_jobs: int | None = None,
+    progressbar: bool = False,
 ) -> ConditionalFit:
     """Estimate how the dependence on one edge of a fitted vine varies, by local likelihood.
 
@@ -175,7 +176,7 @@ def conditional_fit(
     family
         By default the edge's own, and Frank's on an independence edge, as it can change sign. A
         rotation refers to the edge as the vine has it.
-    bandwidth, degree, kernel, left_out, n_jobs
+    bandwidth, degree, kernel, left_out, n_jobs, progressbar
         As in `local_fit`.
     """
     position = check_fit(fit, "conditional_fit").vine._locate(edge)
@@ -198,5 +199,7 @@ def conditional_fit(
     if family is None:
         family = own.copula if own.copula._parameters else Frank()
     [pair] = fit.vine._edge_arguments(fit._logits, [position])
-    fields = estimate_locally(family, pair, covariates, bandwidth, degree, kernel, left_out, n_jobs)
+    fields = estimate_locally(
+        family, pair, covariates, bandwidth, degree, kernel, left_out, n_jobs, progressbar
+    )
     return ConditionalFit(*fields, fit, position, columns)  # type: ignore[call-arg]

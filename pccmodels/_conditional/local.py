@@ -213,6 +213,7 @@ def estimate_locally(
     kernel: str,
     left_out: int | None,
     n_jobs: int | None,
+    progressbar: bool,
 ) -> tuple[Any, ...]:
     """Give the fields of a `LocalFit` to two columns of logits."""
     if degree not in (0, 1):
@@ -228,7 +229,9 @@ def estimate_locally(
     ]
     smoother, chosen, table = smoothers[0], bandwidths[0], None
     if len(smoothers) * len(bandwidths) > 1 or lists_candidates(bandwidth, covariates):
-        smoother, chosen, table = cross_validate(smoothers, bandwidths, left_out, n_jobs)
+        smoother, chosen, table = cross_validate(
+            smoothers, bandwidths, left_out, n_jobs, progressbar
+        )
     return shown(chosen), smoother.constant, table, smoother, pair, covariates
 
 
@@ -243,6 +246,7 @@ def local_fit(
     *,
     left_out: int | None = None,
     n_jobs: int | None = None,
+    progressbar: bool = False,
 ) -> LocalFit:
     """Estimate a pair-copula's parameter as a function of a covariate, by local likelihood.
 
@@ -270,6 +274,8 @@ def local_fit(
         all of up to 2,000 rows, and 1,000 of more.
     n_jobs
         The number of threads. The result does not depend on it.
+    progressbar
+        Whether to show the progress of cross-validation.
     """
     values, titles = two_columns(u, v)
     check_sample(values, titles)
@@ -277,6 +283,14 @@ def local_fit(
     covariates = Covariates.of(x, len(values))
     return LocalFit(
         *estimate_locally(
-            family, logits(values), covariates, bandwidth, degree, kernel, left_out, n_jobs
+            family,
+            logits(values),
+            covariates,
+            bandwidth,
+            degree,
+            kernel,
+            left_out,
+            n_jobs,
+            progressbar,
         )
     )

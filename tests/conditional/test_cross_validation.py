@@ -80,3 +80,9 @@ def test_one_undefined_fit_costs_the_bandwidth_and_drops_no_row(left_out):
     assert local.bandwidth == 1.5
     with pytest.raises(ValueError, match="Pass larger bandwidths"):
         pcc.local_fit(pcc.Frank(), u, v, x, [0.1, 0.2], left_out=left_out)
+
+
+def test_progress_counts_the_candidates(capsys):
+    u, v, x = np.random.default_rng(0).random((3, 200))
+    pcc.local_fit(pcc.Frank(), u, v, x, [0.3, 0.5, 1.0], progressbar=True)
+    assert "3/3" in capsys.readouterr().err
