@@ -47,6 +47,7 @@ class ModelEstimate(Estimate):
 
     hessian: str
     _size: int
+    _values: Array  # `params`, then the helper variables, which only `to_arviz` shows.
     _factor: Array
     _flags: Array
     _range: Array
@@ -74,19 +75,21 @@ class ModelEstimate(Estimate):
         require_memory(
             2 * len(self.params) ** 2, f"The covariance of {len(self.params):,} values", "Use `se`."
         )
-        return self._factor @ self._factor.T
+        factor = self._factor[: len(self.params)]
+        return factor @ factor.T
 
     def _variances(self) -> Array:
-        return np.sum(self._factor**2, axis=1)
+        return np.sum(self._factor[: len(self.params)] ** 2, axis=1)
 
     def _root(self) -> Array:
         return np.nan_to_num(self._factor)
 
     def _on_boundary(self) -> Array:
-        return self._flags
+        return self._flags[: len(self.params)]
 
     def _moved(self, errors: Array) -> Array:
-        return np.clip(self.params.to_numpy() + errors, *self._range)
+        count = errors.shape[-1]
+        return np.clip(self._values[:count] + errors, *self._range[:, :count])
 
     def _blocks(self) -> list[Block]:
         return self._layout
@@ -230,27 +233,24 @@ def _estimate(model: Any, method: str, mode: Any) -> ModelEstimate:
     kept = np.flatnonzero(~bound)
     root, steps = _uncertainty(objective, z, stages, kept)
 
-    variables = [*model.free_RVs, *model.deterministics]
+    variables = sorted(
+        [*model.free_RVs, *model.deterministics], key=lambda v: v.name.endswith(HELPER)
+    )
     graphs = zip(variables, model.replace_rvs_by_values(variables), strict=True)
     named = {
         v.name: graph for v, graph in graphs if not any(map(is_distribution, ancestors([graph])))
     }
     natural = objective.compile([], objective.flatten(list(named.values())))
-    shown = [not name.endswith(HELPER) for name in named]
 
     def outputs(point: Array) -> Array:
-        return np.concatenate(
-            [np.ravel(v) for v, flag in zip(natural(point), shown, strict=True) if flag]
-        ).astype(float)
+        return np.concatenate([np.ravel(value) for value in natural(point)]).astype(float)
 
-    blocks, labels = [], list[str]()
-    for name, value, flag in zip(named, natural(z), shown, strict=True):
-        if flag:
-            coords = model_coords(model, name, value.shape)
-            blocks.append(
-                Block(name, len(labels) + np.arange(value.size).reshape(value.shape), coords)
-            )
-            labels += entry_labels(name, coords)
+    blocks, labels, start_of_next = [], list[str](), 0
+    for name, value in zip(named, natural(z), strict=True):
+        coords, positions = model_coords(model, name, value.shape), np.arange(value.size)
+        blocks.append(Block(name, start_of_next + positions.reshape(value.shape), coords))
+        start_of_next += value.size
+        labels += [] if name.endswith(HELPER) else entry_labels(name, coords)
     values, inside = outputs(z), np.where(bound, _INSIDE * np.sign(z), z)
     slopes = (
         np.array([_difference(outputs, z, k, step) for k, step in zip(kept, steps, strict=True)])
@@ -265,13 +265,14 @@ def _estimate(model: Any, method: str, mode: Any) -> ModelEstimate:
         if model[name] in model.free_RVs
     }
     return ModelEstimate(
-        pd.Series(values, index=labels, name="estimate"),
+        pd.Series(values[: len(labels)], index=labels, name="estimate"),
         objective.loglik(z),
         _observations(model),
         converged,
         method,
         "exact" if objective.exact else "finite differences",
         len(z),
+        values,
         factor,
         flags,
         _ranges(outputs, z, transformed, values),

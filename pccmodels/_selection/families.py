@@ -28,6 +28,7 @@ DEFAULT_FAMILIES = (
 )
 Menu = dict[Family, tuple[int, ...]]
 
+_CLEAR_SIGN = 3.0  # Standard errors of tau under independence.
 _ROUGH = 1e-3  # Enough to compare candidates; the winner is then fitted in full.
 
 
@@ -79,15 +80,19 @@ def penalty(criterion: str, rows: int) -> float:
     return 0.5 * math.log(rows) if criterion == "bic" else 1.0
 
 
-def _trials(rotations: tuple[int, ...], taus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Pair each edge with the rotations that have its sign of dependence, if any has."""
+def _trials(
+    rotations: tuple[int, ...], taus: np.ndarray, rows: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pair each edge with its rotations; where tau's sign is clear, with those of that sign."""
     by_sign = [
         [r for r in rotations if bool(r % 180) == negative] or rotations
         for negative in (False, True)
     ]
-    edges, turned = np.array(
-        [(k, r) for k, tau in enumerate(taus) for r in by_sign[int(tau < 0)]]
-    ).T
+    clear = np.abs(taus) > _CLEAR_SIGN * 2 / (3 * math.sqrt(rows))
+    options = [
+        by_sign[int(tau < 0)] if flag else rotations for tau, flag in zip(taus, clear, strict=True)
+    ]
+    edges, turned = np.array([(k, r) for k, own in enumerate(options) for r in own]).T
     return edges, turned
 
 
@@ -104,7 +109,7 @@ def fit_candidates(
             for own in candidates:
                 own.append(Candidate(family, 0, np.empty(0), 0.0, True))
             continue
-        edges, turned = _trials(rotations, taus)
+        edges, turned = _trials(rotations, taus, pool.rows)
         options: dict[str, Any] = {}
         if cost is not None:
             needed = best[edges] + cost * count

@@ -71,9 +71,9 @@ def select(
         the variable with the largest sum of |tau|. "dvine" takes a path with a large sum of |tau|.
         With a `Structure`, only the families are chosen.
     families
-        A class stands for all its rotations, of which those with the sign of the pair's tau are
-        tried. An instance stands for its one rotation; its values are ignored. The default is
-        Independence, Gaussian, StudentT, Clayton, Gumbel, Frank, Joe, BB1 and BB7.
+        A class stands for all its rotations; where the sign of a pair's tau is clear, only those
+        of that sign are tried. An instance stands for its one rotation; its values are ignored.
+        The default is Independence, Gaussian, StudentT, Clayton, Gumbel, Frank, Joe, BB1 and BB7.
     criterion
         "aic" or "bic"; or "vuong" or "clarke", for the family that wins the most pairwise tests.
     independence_level

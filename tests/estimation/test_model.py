@@ -385,3 +385,16 @@ def test_the_exchange_rate_vines(reference, real_data, name, loglik):
     if name == "rvine":
         expected = flat(table, "joint_se", "joint_nu_se")
         np.testing.assert_allclose(found.se[vine.parameters.index], expected, rtol=0.02)
+
+
+def test_the_normal_approximation_predicts_from_the_estimate_under_default_priors():
+    u = pcc.Gumbel(2.5).sample(400, rng=0)
+    with pm.Model():
+        pcc.VineCopula("u", pcc.priors(pcc.Gumbel()), observed=u)
+        found = pcc.find_mle()
+    assert list(found.params.index) == list(found.cov.index) == ["theta[0,1]"]
+    posterior = found.to_arviz(rng=0).posterior
+    # Gumbel's default prior is uniform in tau, so the variable that PyMC predicts from is tau.
+    taus = posterior["prior_quantile"].to_numpy()
+    theta, se = found.params.iloc[0], found.se.iloc[0]
+    np.testing.assert_allclose([taus.mean(), taus.std()], [1 - 1 / theta, se / theta**2], rtol=0.05)
