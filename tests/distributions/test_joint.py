@@ -148,7 +148,8 @@ def test_draws_density_and_gradient(name, scores):
 )
 def test_per_row_margins(name, scores, request):
     if name == "Truncated" and pm.__version__ < "6":
-        request.applymarker(pytest.mark.xfail(reason="the bisection is good to 4e-8 only"))
+        reason = "interpreted inside a scan, PyTensor 2 takes a reciprocal in single precision"
+        request.applymarker(pytest.mark.xfail(reason=reason))
     factors = np.linspace(0.5, 2, 6)
     drawn = draw(MARGINS[name][0](1.5 * factors))
     found = terms(model_of(name, factors, observed=drawn), "x", s=1.5)
