@@ -204,7 +204,9 @@ def test_a_draw_or_the_mean_becomes_a_numeric_vine(symbolic, declared, idata):
 def test_an_estimate_becomes_its_normal_approximation(source, request):
     estimate = request.getfixturevalue(source)
     data = estimate.to_arviz(draws=5000, rng=0)
-    assert set(az.summary(data, kind="stats").index) == set(LABELS)
+    # Like a posterior, a model's estimate also holds the variable that carries the priors.
+    helpers = {f"prior_quantile[{label}]" for label in LABELS} if source == "mle" else set()
+    assert set(az.summary(data, kind="stats").index) == {*LABELS, *helpers}
     draws, se = columns(data).reshape(-1, 4), estimate.se[LABELS].to_numpy()
     regular = [0, 2, 3]  # A fit moves nu on the scale 1 / nu.
     shift = (draws.mean(axis=0) - estimate.params[LABELS].to_numpy()) / se
