@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 from collections.abc import Hashable, Sequence
 from decimal import Decimal
 from typing import Any
@@ -16,6 +17,7 @@ Label = str | int
 Table = Any
 """A DataFrame, an array or nested lists, with a row per observation."""
 
+_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}")
 _FEW_VALUES = 20
 _ROWS_TO_TELL_DUPLICATES = 10  # Fewer rows can fall in the same order by chance.
 
@@ -36,7 +38,9 @@ def _numbers(column: pd.Series, name: Hashable) -> np.ndarray:
             # One stray cell makes a whole column text: show that cell, not a sound one.
             wrong.sort(key=_spells_number)
             cause, cure = f"values of type {type(wrong[0]).__name__}", "Drop it or convert it"
-            if isinstance(wrong[0], str):
+            if isinstance(wrong[0], str) and _DATE.match(wrong[0]):
+                cause, cure = "dates as text", "Drop it, or make it the index with set_index"
+            elif isinstance(wrong[0], str):
                 cause = "text"
                 cure = "Drop it, or read it as numbers (pandas.read_csv takes decimal=',')"
             elif hasattr(wrong[0], "year"):
@@ -61,10 +65,26 @@ def _match(frame: pd.DataFrame, names: Sequence[Label]) -> pd.DataFrame:
     return matched
 
 
+def labelled(data: Table) -> Table:
+    """Turn a dict of columns, or an xarray table with labelled columns, into a DataFrame."""
+    if isinstance(data, dict):
+        return pd.DataFrame(data)
+    is_xarray = hasattr(data, "to_pandas") and len(getattr(data, "dims", ())) == 2
+    return data.to_pandas() if is_xarray and tuple(data.dims)[-1] in data.coords else data
+
+
+def _check_positions(frame: pd.DataFrame) -> None:
+    labels, positions = list(frame.columns), list(range(frame.shape[1]))
+    if labels != positions and set(labels) == set(positions):
+        warn(
+            f"The columns are labelled {labels}, but integer labels mean positions, so they are "
+            "read in the order given. To go by the labels, pass data.sort_index(axis=1)."
+        )
+
+
 def as_array(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
     """Give the data as floats, with the columns of `names` along the last axis."""
-    if isinstance(data, dict):
-        data = pd.DataFrame(data)
+    data = labelled(data)
     if isinstance(data, pd.DataFrame):
         frame = _match(data, names) if names and isinstance(names[0], str) else data
         values = np.empty(frame.shape, order="F")
@@ -102,6 +122,8 @@ def _from_sequence(data: Table) -> np.ndarray:
 
 def as_matrix(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
     """Do as `as_array`, and insist on rows and columns."""
+    if isinstance(data, pd.DataFrame) and not (names and isinstance(names[0], str)):
+        _check_positions(data)
     values = as_array(data, names)
     if values.ndim != 2:
         raise ValueError(
@@ -113,7 +135,7 @@ def as_matrix(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
 
 def own_names(data: Table, columns: int) -> tuple[Label, ...]:
     """Give the table's column names if they are strings, and else their positions."""
-    labels = list(data) if isinstance(data, pd.DataFrame | dict) else []
+    labels = list(data) if isinstance(data := labelled(data), pd.DataFrame) else []
     named = labels and all(isinstance(label, str) for label in labels)
     return tuple(map(str, labels)) if named else tuple(range(columns))
 
@@ -161,8 +183,15 @@ def check_uniform(values: np.ndarray, names: Sequence[Label]) -> None:
 
 def ranks(values: np.ndarray) -> np.ndarray:
     """Rank each column of a matrix from 1, averaging over ties and keeping NaN."""
-    # SciPy's rankdata does the same, but importing scipy.stats takes longer than most fits.
-    return pd.DataFrame(values, copy=False).rank().to_numpy()
+    # pandas and SciPy rank with a stable sort, which took a third of a small fit's time.
+    result = np.full(values.shape, np.nan, order="F")
+    for column, target in zip(values.T, result.T, strict=True):
+        order = np.argsort(column)[: np.count_nonzero(~np.isnan(column))]
+        ordered = column[order]
+        ends = np.flatnonzero(np.append(ordered[1:] != ordered[:-1], len(order) > 0)) + 1
+        counts = np.diff(ends, prepend=0)
+        target[order] = np.repeat(ends - (counts - 1) / 2, counts)
+    return result
 
 
 def uniform_ranks(values: np.ndarray) -> np.ndarray:
@@ -224,8 +253,7 @@ def pseudo_obs(data: Table) -> Table:
     -------
     A DataFrame or Series with the same labels if `data` is one, and otherwise an array.
     """
-    if isinstance(data, dict):
-        data = pd.DataFrame(data)
+    data = labelled(data)
     values = as_array(data)
     if values.ndim not in (1, 2):
         raise ValueError(f"pseudo_obs takes a column or a table, not shape {values.shape}.")

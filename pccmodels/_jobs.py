@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import joblib
@@ -62,13 +64,23 @@ def run(
     return results
 
 
+@cache
+def _threads(count: int, process: int) -> ThreadPoolExecutor:
+    """Keep a pool for each process, as a fork inherits no threads.
+
+    Many calls take a few milliseconds: less than joblib waits between polls for results, and less
+    than new threads take to spread over the cores.
+    """
+    return ThreadPoolExecutor(count)
+
+
 def in_threads(
     function: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None
 ) -> list[Result]:
-    """Apply a function that spends its time in kernels, which release the GIL."""
+    """Apply a function that spends its time in kernels, which release the GIL. It must not nest."""
     if workers(n_jobs) == 1 or len(items) < 2:
         return _batch(function, items)
-    return joblib.Parallel(n_jobs, backend="threading")(map(joblib.delayed(function), items))
+    return list(_threads(workers(n_jobs), os.getpid()).map(function, items))
 
 
 def workers(n_jobs: int | None) -> int:

@@ -19,6 +19,7 @@ from pccmodels._data import (
     check_uniform,
     check_varied,
     column_titles,
+    labelled,
     ranks,
 )
 from pccmodels._distributions.margins import kernel_margin
@@ -100,12 +101,7 @@ def checked(observed: Any, vine: Vine, margins: Sequence[Tensor]) -> Any:
         check_dims(model.named_vars_to_dims.get(observed.name), vine.names)
     if (current := _current(observed)) is None:
         return observed
-    if (
-        hasattr(current, "to_pandas")
-        and getattr(current, "ndim", 0) == 2
-        and current.dims[-1] in current.coords
-    ):
-        current = current.to_pandas()
+    current = labelled(current)
     values, titles = as_array(current, vine.names), column_titles(current, vine.names)
     rows = values.reshape(-1, len(titles))
     if not len(rows):

@@ -188,10 +188,7 @@ class Fit(Estimate):
         on that scale, as in `Vine.sample`.
         """
         names = self.vine.names
-        aliases = dict(zip(self._titles, names, strict=True))
-        held = self.vine._held(
-            n, {aliases.get(name, name): v for name, v in ({} if given is None else given).items()}
-        )
+        held = self.vine._held(n, {} if given is None else given, self._titles)
         on_cube = {names[k]: self._to_copula_scale(k, x) for k, x in held.items()}
         drawn = self._to_data_scale(np.asarray(self.vine.sample(n, rng, on_cube)))
         for k, x in held.items():

@@ -214,7 +214,11 @@ def _observations(model: Any) -> int:
 
 
 def _estimate(model: Any, method: str, mode: Any) -> ModelEstimate:
-    model = pm.modelcontext(model)
+    model = pm.Model.get_context(error_if_none=False) if model is None else model
+    if not isinstance(model, pm.Model):
+        raise TypeError(
+            "Pass a PyMC model, or call this inside `with model:`. For a vine and data use `fit`."
+        )
     objective = Objective(model, method, mode)
     z = np.concatenate([value.ravel() for value in objective.initial])
     require_square(len(z), "Hessian")

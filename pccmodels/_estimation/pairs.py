@@ -26,6 +26,20 @@ Family = type[PairCopula]
 _ORIENTATIONS = np.array([ORIENTATION[90 * k] for k in range(4)], float)
 
 
+_LONG, _STRETCHES = 2**15, 4
+
+
+def split_threads(rows: int, threads: int) -> tuple[int, int]:
+    """Give threads to edges, or to stretches of long columns, which balances their work better."""
+    return (threads, 1) if rows < _LONG or threads > _STRETCHES else (1, threads)
+
+
+def _stretches(rows: int) -> list[tuple[int, int]]:
+    """Cut rows into (byte offset, length) at whole vectors, the same way for any threads."""
+    step = rows if rows < _LONG else -(-rows // (_STRETCHES * jit.MAX_WIDTH)) * jit.MAX_WIDTH
+    return [(8 * start, min(step, rows - start)) for start in range(0, rows, step)]
+
+
 def _log_density(
     family: Family, a: Expr, b: Expr, sign_a: Expr, sign_b: Expr, *values: Expr
 ) -> list[Value]:
@@ -65,6 +79,22 @@ class Batch(NamedTuple):
     pool: Pool
     columns: np.ndarray
     rotations: np.ndarray
+    threads: int = 1
+
+    def _over_rows(
+        self,
+        kernel: jit.Kernel,
+        addresses: np.ndarray,
+        scalars: np.ndarray,
+        targets: np.ndarray | int,
+    ) -> np.ndarray:
+        def run(stretch: tuple[int, int]) -> np.ndarray:
+            offset, rows = stretch
+            moved = targets if isinstance(targets, int) else targets + offset
+            return run_batch(kernel, addresses + offset, rows, scalars, moved)
+
+        first, *others = in_threads(run, _stretches(self.pool.rows), self.threads)
+        return sum(others, first)
 
     def _oriented(self, pool: Pool, columns: np.ndarray) -> np.ndarray:
         swapped = _ORIENTATIONS[self.rotations // 90, :1] > 0
@@ -101,16 +131,15 @@ class Batch(NamedTuple):
         kernel, addresses, signs = self._run(_log_density, 0)
         result = Pool(len(values), self.pool.rows)
         targets = result.addresses(np.arange(len(values))[:, None])
-        run_batch(kernel, addresses, self.pool.rows, np.hstack([signs, values]), targets)
+        self._over_rows(kernel, addresses, np.hstack([signs, values]), targets)
         return result.columns
 
     def condition(self, values: np.ndarray, target: Pool, columns: np.ndarray) -> None:
         """Write each argument's distribution given the other into two columns of `target`."""
         kernel, addresses, signs = self._run(_conditionals, 0)
-        run_batch(
+        self._over_rows(
             kernel,
             addresses,
-            self.pool.rows,
             np.hstack([signs, values]),
             self._oriented(target, columns),
         )
@@ -130,8 +159,8 @@ def _likelihood(batches: Sequence[Batch], width: int) -> Objective:
             (kernel, addresses, signs), part = runs[k], slice(cuts[k], cuts[k + 1])
             own, size = indices[part] - ends[k], len(batches[k].family._parameters)
             scalars = np.concatenate([signs[own], values[part, :size]], axis=1)
-            rows, count = batches[k].pool.rows, (size + 1) * (size + 2) // 2
-            jet = unpack_jet(run_batch(kernel, addresses[own], rows, scalars, count), size)
+            count = (size + 1) * (size + 2) // 2
+            jet = unpack_jet(batches[k]._over_rows(kernel, addresses[own], scalars, count), size)
             value[part], gradient[part, :size], hessian[part, :size, :size] = jet
         return value, gradient, hessian
 
@@ -211,16 +240,18 @@ class Level:
         """Guess each pair's tau from its correlation on the copula scale."""
         taus = np.empty(len(columns))
         for k, pair in enumerate(columns):
-            a, b = np.tanh(0.5 * self.pool.columns[pair])
+            a, b = np.tanh(0.5 * self.pool.columns[pair, :: 1 + self.pool.rows // 8192])
             taus[k] = np.einsum("i,i", a, b) / np.sqrt(
                 np.einsum("i,i", a, a) * np.einsum("i,i", b, b) + 1e-300
             )
         return 2 / np.pi * np.arcsin(np.clip(2 * np.sin(np.pi / 6 * taus), -1, 1))
 
-    def batch(self, pairs: Sequence[PairCopula], columns: np.ndarray, group: np.ndarray) -> Batch:
+    def batch(
+        self, pairs: Sequence[PairCopula], columns: np.ndarray, group: np.ndarray, threads: int
+    ) -> Batch:
         """Collect a group of edges of one family."""
         rotations = np.array([pairs[k].rotation for k in group])
-        return Batch(type(pairs[group[0]]), self.pool, columns[group], rotations)
+        return Batch(type(pairs[group[0]]), self.pool, columns[group], rotations, threads)
 
     def following(
         self, links: Sequence[Link], pairs: Sequence[PairCopula], threads: int = 1
@@ -229,12 +260,14 @@ class Level:
         columns, pool = self.columns(links), Pool(2 * len(links), self.pool.rows)
         targets = np.arange(2 * len(links)).reshape(-1, 2)
 
-        def condition(part: int) -> None:
-            for group in by_family(pairs, part, threads):
-                values = np.array([pairs[k]._values for k in group])
-                self.batch(pairs, columns, group).condition(values, pool, targets[group])
+        parts, threads = split_threads(pool.rows, threads)
 
-        in_threads(condition, range(threads), threads)
+        def condition(part: int) -> None:
+            for group in by_family(pairs, part, parts):
+                values = np.array([pairs[k]._values for k in group])
+                self.batch(pairs, columns, group, threads).condition(values, pool, targets[group])
+
+        in_threads(condition, range(parts), parts)
         for k, pair in enumerate(pairs):
             if not pair._parameters:
                 pool.columns[targets[k]] = self.pool.columns[columns[k]]

@@ -10,7 +10,7 @@ import numpy as np
 from pccmodels._estimation.coordinates import Coordinates
 from pccmodels._estimation.kendall import kendall_taus
 from pccmodels._estimation.newton import Maximum
-from pccmodels._estimation.pairs import Batch, Level, by_family, fit_batches
+from pccmodels._estimation.pairs import Batch, Level, by_family, fit_batches, split_threads
 from pccmodels._families import PairCopula
 from pccmodels._jobs import in_threads, progress, workers
 from pccmodels._vine import Vine
@@ -50,10 +50,11 @@ def _fit_tree(
     threads: int,
 ) -> list[tuple[np.ndarray, Maximum]]:
     width = max(len(pair._parameters) for pair in pairs)
+    parts, threads = split_threads(level.pool.rows, threads)
 
     def fit_part(part: int) -> list[tuple[np.ndarray, Maximum]]:
-        groups = by_family(pairs, part, threads)
-        batches = [level.batch(pairs, columns, group) for group in groups]
+        groups = by_family(pairs, part, parts)
+        batches = [level.batch(pairs, columns, group, threads) for group in groups]
         held, starts = [np.array([fixed[k] for k in group]) for group in groups], []
         for k, batch in enumerate(batches):
             if invert_tau:
@@ -64,7 +65,7 @@ def _fit_tree(
             zip(groups, fit_batches(batches, starts, held, width) if groups else [], strict=True)
         )
 
-    return list(itertools.chain(*in_threads(fit_part, range(threads), threads)))
+    return list(itertools.chain(*in_threads(fit_part, range(parts), parts)))
 
 
 def fit_stepwise(

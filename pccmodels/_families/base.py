@@ -184,6 +184,11 @@ class PairCopula:
     def sample(self, n: int, rng: Seed = None) -> Tensor:
         """Draw an (n, 2) array. `rng` is a seed or a NumPy Generator."""
         u, p = open_uniforms((n, 2), rng).T
+        for name, value in self.parameters.items():
+            if isinstance(value, np.ndarray) and value.shape not in ((1,), (n,)):
+                raise ValueError(
+                    f"{name} has shape {value.shape}, but n is {n}. Give it one value for each row."
+                )
         v = self.hinv1(u, p)
         xp = namespace(v)
         return xp.stack([u, xp.clip(v, 1e-300, 1 - 2**-53)], axis=1)

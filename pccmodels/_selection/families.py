@@ -13,6 +13,7 @@ from pccmodels._estimation.pairs import Batch, Family, fit_batches
 from pccmodels._families import Independence, PairCopula
 from pccmodels._kernels.machine import Pool
 from pccmodels._selection.likelihood_ratio import scores
+from pccmodels._warnings import warn
 
 CRITERIA = ("aic", "bic", "vuong", "clarke")
 DEFAULT_FAMILIES = (
@@ -57,6 +58,11 @@ def read_menu(families: Iterable[Any] | None) -> Menu:
     for item in [listed] if isinstance(listed, type | PairCopula | str) else listed:
         if isinstance(item, PairCopula):
             rotations.setdefault(type(item), set()).add(item.rotation)
+            if any(value is not None for value in item._values):
+                warn(
+                    f"Of {item!r} only the family and the rotation are used: every parameter is "
+                    "estimated. To hold one, refit the chosen vine with fit(..., fixed=...)."
+                )
         elif isinstance(item, type) and issubclass(item, PairCopula) and item is not PairCopula:
             rotations.setdefault(item, set()).update(item._rotations)
         else:

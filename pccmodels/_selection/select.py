@@ -79,8 +79,8 @@ def select(
     independence_level
         If given, an edge whose tau is not significant at this level gets `Independence`.
     trees
-        The number of trees to keep. "auto" stops at the first tree that does not improve the
-        criterion, which works best with "bic".
+        The most trees to keep; a `Structure` gives no more than it has. "auto" stops at the first
+        tree that does not improve the criterion, which works best with "bic".
     n_jobs
         The number of threads. The result does not depend on it.
     progressbar

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -23,6 +24,7 @@ from pccmodels._vine import graph, networks, prediction
 from pccmodels._vine.edges import Edge, EdgeKey, Pairs, arrange, check_pair, edge_key
 from pccmodels._vine.structure import Structure, check_names, relabel, relabelling
 from pccmodels._vine.values import Function, Values, is_function
+from pccmodels._warnings import warn
 
 
 def _static_shape(values: Tensor) -> tuple[int | None, ...]:
@@ -150,7 +152,14 @@ class Vine:
 
     @cached_property
     def _labels(self) -> list[str]:
-        return [f"{p.name}[{edge.label}]" for edge in self.edges for p in edge.copula._parameters]
+        labels = [f"{p.name}[{edge.label}]" for edge in self.edges for p in edge.copula._parameters]
+        if len(set(labels)) < len(labels):
+            [(twice, _)] = Counter(labels).most_common(1)
+            raise ValueError(
+                f"Two parameters would be labelled {twice}. Take the commas and bars out of the "
+                "names."
+            )
+        return labels
 
     @cached_property
     def _specs(self) -> list[Parameter]:
@@ -172,11 +181,12 @@ class Vine:
 
     def _mask(self, fixed: Iterable[str] | str) -> np.ndarray:
         """Mark the parameters that `fixed` names, by label or by bare name."""
-        keys = {fixed} if isinstance(fixed, str) else set(fixed)
-        if unknown := keys - {*self._labels, *(parameter.name for parameter in self._specs)}:
+        keys = {fixed} if isinstance(fixed, str) else set(() if fixed is None else fixed)
+        bare = sorted({parameter.name for parameter in self._specs})
+        if unknown := keys - {*self._labels, *bare}:
             raise ValueError(
                 f"fixed names {sorted(map(str, unknown))}, which the vine does not have. Use a "
-                f"bare name such as 'nu', or labels of vine.parameters: {self._labels[:12]}."
+                f"bare name, {bare}, or labels of vine.parameters: {self._labels[:12]}."
             )
         pairs = zip(self._labels, self._specs, strict=True)
         mask = np.array([label in keys or spec.name in keys for label, spec in pairs], bool)
@@ -294,6 +304,15 @@ class Vine:
             )
         return inputs
 
+    def _differentiable(self, u: Table, method: str) -> list[np.ndarray]:
+        inputs = self._numeric(u, method)
+        if inputs[1].size and (inputs[1].min() <= 0 or inputs[1].max() >= 1):
+            warn(
+                f"Some rows lie outside the open unit cube, where the density is zero, so {method} "
+                "counts them as 0. Put the data on the copula scale with `pseudo_obs`."
+            )
+        return inputs
+
     def _like(self, result: Tensor, u: Table, single: bool) -> Table:
         if isinstance(u, pd.DataFrame) and not is_symbolic(result):
             columns = list(self.names) if isinstance(self.names[0], str) else u.columns
@@ -328,7 +347,7 @@ class Vine:
 
     def score(self, u: Table) -> np.ndarray:
         """Compute the gradient of each row's log density in the parameters, (n, p)."""
-        inputs = self._numeric(u, "score")
+        inputs = self._differentiable(u, "score")
         rows = len(inputs[1])
         require_memory(
             rows * len(inputs[0]), f"The scores of {rows:,} rows", "Pass fewer rows at a time."
@@ -339,7 +358,9 @@ class Vine:
     def hessian(self, u: Table) -> np.ndarray:
         """Compute the exact Hessian of the log-likelihood in the parameters, (p, p)."""
         require_square(len(self._items), "Hessian")
-        return program.hessian(networks.density(self._layout), *self._numeric(u, "hessian"))[2]
+        return program.hessian(networks.density(self._layout), *self._differentiable(u, "hessian"))[
+            2
+        ]
 
     def rosenblatt(self, u: Table) -> Table:
         """Transform each variable by its distribution given those drawn before it.
@@ -389,9 +410,15 @@ class Vine:
         self._numeric(np.broadcast_to(0.5, (n, len(self.names))), "sample with given")
         return as_table(prediction.conditional_sample(self._values, n, held, rng), self.names)
 
-    def _held(self, n: int, given: Mapping[Label, Any]) -> dict[int, np.ndarray]:
-        held = {}
-        for name, value in given.items():
+    def _held(
+        self, n: int, given: Mapping[Label, Any], titles: Sequence[Label] = ()
+    ) -> dict[int, np.ndarray]:
+        """Check the values to hold, by column. `titles` are further names for the columns."""
+        if not hasattr(given, "items"):
+            raise TypeError(f"given must be a dict from names to values, not {given!r:.60}.")
+        held, aliases = {}, dict(zip(titles, self.names, strict=False))
+        for title, value in given.items():
+            name = aliases.get(title, title)
             if name not in self.names:
                 raise ValueError(
                     f"given names {name!r}, which is not one of the variables {self.names}."
@@ -401,6 +428,10 @@ class Vine:
                 raise ValueError(
                     f"given[{name!r}] must be a number or {n} numbers, not of shape "
                     f"{numbers.shape}."
+                )
+            if not np.isfinite(numbers).all():
+                raise ValueError(
+                    f"given[{title!r}] must be finite. Leave a variable out to draw it."
                 )
         return held
 
@@ -507,7 +538,8 @@ def by_variable(margins: Any, names: Sequence[Label]) -> list[Any]:
     if isinstance(margins, Mapping):
         if set(margins) != set(names):
             raise ValueError(
-                f"margins has the keys {list(margins)}, but the variables are {list(names)}."
+                f"margins has the keys {list(margins)}, but the variables are {list(names)}. "
+                "To name a pair's variables, write Vine.dvine(names, pair)."
             )
         return [margins[name] for name in names]
     if not isinstance(margins, list | tuple) or len(margins) != len(names):

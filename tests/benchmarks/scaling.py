@@ -1,7 +1,7 @@
 """How time and memory grow, and what a second core gives."""
 
 import pccmodels as pcc
-from tests.benchmarks.workloads import MIXED, duration, dvine, in_new_process, ours, show
+from tests.benchmarks.workloads import MIXED, duration, dvine, in_new_process, seconds, show
 
 # Memory is the peak of what NumPy allocates during the job, which holds all the kernels' memory.
 _JOB = """
@@ -75,20 +75,22 @@ def large():
 
 def cores():
     vine = dvine(10)
-    data, wide = vine.sample(100_000, rng=1), dvine(20, MIXED, trees=3).sample(10_000, rng=1)
+    data, wide = vine.sample(100_000, rng=1), dvine(20, MIXED, trees=3).sample(40_000, rng=1)
+    big = dvine(20, MIXED, trees=8)
+    long = big.sample(200_000, rng=1)
     fit = pcc.fit(vine, data[:2000])
     jobs = {
-        "`select`, 20 variables, 10,000 rows": lambda n: pcc.select(
-            wide, n_jobs=n, progressbar=False
+        "`select`, 20 variables, 4 trees, 40,000 rows": lambda n: pcc.select(
+            wide, trees=4, n_jobs=n, progressbar=False
         ),
-        "`fit` by SSP, mixed, 100,000 rows": lambda n: pcc.fit(vine, data, n_jobs=n),
+        "`fit` by SSP, 20 variables, 8 trees, 200,000 rows": lambda n: pcc.fit(big, long, n_jobs=n),
         "`fit` by SP, mixed, 100,000 rows": lambda n: pcc.fit(vine, data, "sp", n_jobs=n),
         "`bootstrap`, mixed, 2,000 rows, 80 draws": lambda n: pcc.bootstrap(
             fit, 80, rng=1, n_jobs=n, progressbar=False
         ),
     }
     times = {
-        name: [ours(lambda job=job, n=n: job(n), repeats=2) for n in (1, 2)]
+        name: [seconds(lambda job=job, n=n: job(n), repeats=2) for n in (1, 2)]
         for name, job in jobs.items()
     }
     show(

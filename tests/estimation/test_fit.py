@@ -259,3 +259,11 @@ def test_a_tawn_weight_near_one_does_not_stall_at_the_singular_end():
     truth = pcc.Tawn.from_tau(0.99, psi1=0.996, psi2=0.998)
     u = truth.sample(1000, rng=1)
     assert pcc.fit(pcc.Tawn(), u, "ml").loglik >= truth.logpdf(*u.T).sum()
+
+
+def test_long_columns_are_shared_among_threads_without_changing_the_fit():
+    vine = pcc.Vine.dvine(range(3), [[pcc.Gumbel(2), pcc.Gaussian(0.5)], [pcc.Frank(2)]])
+    u = vine.sample(40_001, rng=0)
+    fits = [pcc.fit(vine, u, "stepwise", n_jobs=n) for n in (1, 2, 8)]
+    assert all(fit.params.equals(fits[0].params) for fit in fits)
+    assert fits[0].loglik == pytest.approx(fits[0].vine.loglik(u), rel=1e-10)
