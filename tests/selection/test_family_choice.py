@@ -43,7 +43,8 @@ def test_the_true_rotation_is_found(rotation, criterion):
 def test_an_instance_stands_for_only_its_rotation():
     u = pcc.Gumbel(2.0, rotation=180).sample(300, rng=0)
     assert kind(winner(u, families=[pcc.Gumbel(rotation=0)])) == (pcc.Gumbel, 0)
-    assert winner(u, families=[pcc.Gumbel(7.0)]) == winner(u, families=[pcc.Gumbel()])
+    with pytest.warns(pcc.VineWarning, match="every parameter is estimated"):
+        assert winner(u, families=[pcc.Gumbel(7.0)]) == winner(u, families=[pcc.Gumbel()])
     against_the_sign = select(u, families=[pcc.Gumbel(rotation=90)])
     assert against_the_sign.vine.edges[0].copula == pcc.Gumbel(1.0, rotation=90)
     assert against_the_sign.boundary.all()

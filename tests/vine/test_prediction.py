@@ -67,7 +67,7 @@ def test_names_no_rows_and_nothing_left_to_draw():
     for given, message in [
         ({"d": 0.5}, "'d', which is not one of"),
         ({"a": 1.0}, "strictly between"),
-        ({"a": np.nan}, "strictly between"),
+        ({"a": np.nan}, "must be finite"),
         ({"a": [0.1, 0.2]}, "a number or 3 numbers"),
     ]:
         with pytest.raises(ValueError, match=message):
