@@ -34,6 +34,12 @@ def _batch_carriers(blueprint: Blueprint, inputs: Sequence[Tensor]) -> list[Tens
     return [*blueprint.row_parameters(inputs), *blueprint.fill(carriers, inputs)]
 
 
+def _total(columns: Tensor, count: int) -> Tensor:
+    # PyTensor turns a sum of stacked columns into one addition, which its interpreter refuses
+    # beyond 31 terms.
+    return columns.sum(axis=-1) if count < 30 else pt.dot(columns, pt.ones(count, dtype="float64"))
+
+
 def _like_rows(results: Tensor, value: Tensor) -> Tensor:
     shape = (*tuple(value.shape)[:-1], results.type.shape[-1])
     return results if value.ndim == 2 else results.reshape(shape)
@@ -99,7 +105,7 @@ class VineRV(SymbolicRandomVariable):
         values = blueprint.bind(inputs, value)
         if blueprint.margins:
             densities, logits = blueprint.by_column(margins.forward, value, inputs)
-            own, scale, rows = densities.sum(axis=-1), "logit", _as_rows(logits)
+            own, scale, rows = _total(densities, len(blueprint.names)), "logit", _as_rows(logits)
             per_row = values.per_row(from_logit(rows))
         else:
             own, scale, rows = pt.constant(0.0, dtype="float64"), "uniform", _as_rows(value)
