@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._estimation.coordinates import Coordinates
 from pccmodels._estimation.kendall import kendall_taus
 from pccmodels._estimation.newton import Maximum
 from pccmodels._estimation.pairs import Batch, Level, by_family, fit_batches, split_threads
@@ -34,10 +33,7 @@ def _invert_tau(batch: Batch, taus: np.ndarray, fixed: np.ndarray) -> np.ndarray
     )
     others = {parameter.name: parameter.at(0.5) for parameter in family._parameters[1:]}
     found = family.from_tau(taus, **others)._values[0]
-    coordinates = Coordinates([first])
-    found = np.where(
-        taus == 0, first.at(0.0), np.clip(found, coordinates.smallest, coordinates.largest)
-    )
+    found = np.where(taus == 0, first.at(0.0), np.clip(found, *first.bounds))
     return np.column_stack([np.where(np.isnan(fixed[:, 0]), found, fixed[:, 0]), fixed[:, 1:]])
 
 

@@ -113,7 +113,7 @@ def fit_candidates(
         if not count:
             best = np.maximum(best, 0)
             for own in candidates:
-                own.append(Candidate(family, 0, np.empty(0), 0.0, True))
+                own.append(INDEPENDENT._replace(family=family))
             continue
         edges, turned = _trials(rotations, taus, pool.rows)
         options: dict[str, Any] = {}

@@ -1,26 +1,12 @@
 """The examples on selection, at their quick sizes."""
 
-import importlib
 import re
-import sys
 
 import numpy as np
 import pytest
 
 import pccmodels as pcc
 from examples.papers import czado_2012_simulation as simulation
-
-
-@pytest.fixture
-def run(monkeypatch, capsys, tmp_path):
-    def run(name, *arguments):
-        monkeypatch.chdir(tmp_path)
-        monkeypatch.setattr(sys, "argv", [name, *arguments])
-        monkeypatch.setattr(sys, "path", list(sys.path))
-        importlib.import_module(f"examples.{name}").main()
-        return capsys.readouterr().out
-
-    return run
 
 
 def numbers(output, start):
