@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pccmodels._kernels.evaluate import Tensor, namespace
+from pccmodels._tensors import Tensor, namespace
 
 
 @dataclass(frozen=True, eq=False)

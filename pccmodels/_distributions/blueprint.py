@@ -12,7 +12,7 @@ from pytensor.graph.traversal import ancestors
 
 from pccmodels._data import Label
 from pccmodels._distributions.graphs import detach, substitute
-from pccmodels._kernels.evaluate import Tensor, is_symbolic
+from pccmodels._tensors import Tensor, is_symbolic
 from pccmodels._vine import Vine
 from pccmodels._vine.values import Function, Values
 

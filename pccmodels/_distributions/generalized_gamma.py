@@ -13,8 +13,8 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
 from pccmodels import _compat
-from pccmodels._kernels.evaluate import Tensor
 from pccmodels._margins import families
+from pccmodels._tensors import Tensor
 
 _POSITIVE = "alpha > 0, scale > 0, power > 0"
 

@@ -14,7 +14,7 @@ from pytensor.tensor.basic import infer_shape_db
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.rewriting.shape import ShapeFeature
 
-from pccmodels._kernels.evaluate import Tensor, is_symbolic
+from pccmodels._tensors import Tensor, is_symbolic
 
 
 def is_distribution(value: Any) -> bool:

@@ -16,8 +16,8 @@ from pccmodels import _compat
 from pccmodels._data import Label
 from pccmodels._distributions.generalized_gamma import GeneralizedGamma
 from pccmodels._distributions.graphs import components, detach, is_distribution, substitute, zeros
-from pccmodels._kernels.evaluate import Tensor
 from pccmodels._margins import Margin
+from pccmodels._tensors import Tensor
 
 _CLASSES = (
     pm.Normal,

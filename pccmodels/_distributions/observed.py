@@ -23,7 +23,7 @@ from pccmodels._data import (
     ranks,
 )
 from pccmodels._distributions.margins import kernel_margin
-from pccmodels._kernels.evaluate import Tensor, is_symbolic
+from pccmodels._tensors import Tensor, is_symbolic
 from pccmodels._vine import Vine
 
 _ROWS_TO_JUDGE = 10  # A likelihood, unlike a fit, is meaningful for a single row.

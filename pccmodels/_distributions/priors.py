@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from pccmodels._distributions.graphs import entries
 from pccmodels._families import PairCopula
 from pccmodels._families.parameter import Parameter
-from pccmodels._kernels.evaluate import Tensor, as_float, is_symbolic
+from pccmodels._tensors import Tensor, as_float, is_symbolic
 from pccmodels._vine import Vine, as_vine
 
 HELPER = "prior_quantile"

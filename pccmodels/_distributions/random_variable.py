@@ -19,7 +19,8 @@ from pccmodels._distributions import margins
 from pccmodels._distributions.blueprint import Blueprint
 from pccmodels._distributions.graphs import zeros
 from pccmodels._distributions.transforms import default_transform
-from pccmodels._kernels.evaluate import Tensor, evaluate
+from pccmodels._kernels.evaluate import evaluate
+from pccmodels._tensors import Tensor
 from pccmodels._vine import networks
 from pccmodels._vine.values import from_logit
 

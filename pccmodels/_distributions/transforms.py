@@ -10,7 +10,7 @@ from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import LogOddsTransform, Transform
 
 from pccmodels._distributions.blueprint import Blueprint
-from pccmodels._kernels.evaluate import Tensor
+from pccmodels._tensors import Tensor
 from pccmodels._vine.values import from_logit
 
 

@@ -14,7 +14,7 @@ from pccmodels._distributions.blueprint import Blueprint
 from pccmodels._distributions.margins import check_margin
 from pccmodels._distributions.random_variable import VineCopulaRV, VineJointRV
 from pccmodels._families import PairCopula
-from pccmodels._kernels.evaluate import Tensor
+from pccmodels._tensors import Tensor
 from pccmodels._vine import Vine, as_vine
 from pccmodels._vine.vine import by_variable
 

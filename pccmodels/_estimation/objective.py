@@ -19,7 +19,7 @@ from pytensor.graph.utils import MethodNotDefined
 
 from pccmodels._distributions.graphs import substitute
 from pccmodels._distributions.random_variable import VineRV
-from pccmodels._kernels.evaluate import Tensor
+from pccmodels._tensors import Tensor
 
 Array = np.ndarray
 

@@ -11,11 +11,12 @@ import numpy as np
 from pccmodels._families import stages
 from pccmodels._families.parameter import Parameter
 from pccmodels._kernels.elementary import sinh
-from pccmodels._kernels.evaluate import Tensor, apply, as_float, elementwise, is_symbolic, namespace
+from pccmodels._kernels.evaluate import apply, elementwise
 from pccmodels._kernels.expression import Expr, Value, at_least, at_most, is_nan, where, wrap
 from pccmodels._kernels.jit import Formula
 from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import LIMIT, Probability, Scale
+from pccmodels._tensors import Tensor, as_float, is_symbolic, namespace
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 

@@ -9,9 +9,9 @@ from pccmodels._families.clayton import lower_tail
 from pccmodels._families.gumbel import upper_tail
 from pccmodels._families.parameter import Parameter
 from pccmodels._kernels.elementary import exp, expm1, exprel, log, log1p, log1prel
-from pccmodels._kernels.evaluate import Tensor
 from pccmodels._kernels.expression import Expr, if_larger
 from pccmodels._kernels.probability import Probability
+from pccmodels._tensors import Tensor
 
 
 def _terms(u: Probability, v: Probability, theta: Expr, delta: Expr) -> tuple[Expr, ...]:

@@ -9,9 +9,9 @@ from pccmodels._families.gumbel import log_norm, upper_tail
 from pccmodels._families.joe import Joe, excess, exponent, inverse_generator, log_generator
 from pccmodels._families.parameter import Parameter
 from pccmodels._kernels.elementary import exp, exprel, log, log1mexp
-from pccmodels._kernels.evaluate import Tensor
 from pccmodels._kernels.expression import Expr
 from pccmodels._kernels.probability import Probability
+from pccmodels._tensors import Tensor
 
 
 def _terms(u: Probability, v: Probability, theta: Expr, delta: Expr) -> tuple[Expr, ...]:

@@ -18,10 +18,10 @@ from pccmodels._families.joe import (
 from pccmodels._families.parameter import Parameter
 from pccmodels._kernels.derivatives import derivative
 from pccmodels._kernels.elementary import exp, expm1, exprel, log, log1mexp, log1p_scaled
-from pccmodels._kernels.evaluate import Tensor
 from pccmodels._kernels.expression import Expr, Value, frozen, where
 from pccmodels._kernels.numerics import integrate, solve
 from pccmodels._kernels.probability import Probability
+from pccmodels._tensors import Tensor
 
 
 def _gap(p: Expr, q: Expr, delta: Expr) -> tuple[Expr, Expr]:

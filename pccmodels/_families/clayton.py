@@ -7,9 +7,9 @@ import math
 from pccmodels._families.base import PairCopula
 from pccmodels._families.parameter import Parameter, log_link
 from pccmodels._kernels.elementary import exp, exprel, log, log1p, log1p_scaled, log1prel
-from pccmodels._kernels.evaluate import Tensor
 from pccmodels._kernels.expression import Expr, if_larger, where
 from pccmodels._kernels.probability import Probability
+from pccmodels._tensors import Tensor
 
 
 def _gap(u: Probability, v: Probability, theta: Expr) -> Expr:

@@ -18,9 +18,9 @@ from pccmodels._kernels.elementary import (
     log_exprel,
     softplus,
 )
-from pccmodels._kernels.evaluate import Tensor
 from pccmodels._kernels.expression import Expr, at_least, sign, where
 from pccmodels._kernels.probability import Probability
+from pccmodels._tensors import Tensor
 
 _TAU_SERIES = [
     8 * (-1) ** (k + 1) * float(zeta(2 * k)) / ((2 * math.pi) ** (2 * k) * (2 * k + 1))

@@ -9,9 +9,9 @@ import numpy as np
 from pccmodels._families.base import PairCopula
 from pccmodels._families.parameter import Link, Parameter
 from pccmodels._kernels.elementary import asin, log, sigmoid, sin
-from pccmodels._kernels.evaluate import Tensor, namespace
 from pccmodels._kernels.expression import Expr, sqrt
 from pccmodels._kernels.probability import Probability
+from pccmodels._tensors import Tensor, namespace
 
 
 def correlation() -> Parameter:

@@ -7,10 +7,10 @@ import math
 from pccmodels._families.base import PairCopula
 from pccmodels._families.parameter import Parameter, log_link
 from pccmodels._kernels.elementary import exp, expm1, log, log1mexp, log1p
-from pccmodels._kernels.evaluate import Tensor
 from pccmodels._kernels.expression import Expr, at_most, if_larger
 from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability
+from pccmodels._tensors import Tensor
 
 
 def log_norm(log_x: Expr, log_y: Expr, theta: Expr) -> tuple[Expr, Expr, Expr]:

@@ -17,10 +17,10 @@ from pccmodels._kernels.elementary import (
     log1prel,
     softplus,
 )
-from pccmodels._kernels.evaluate import Tensor
 from pccmodels._kernels.expression import Expr, where
 from pccmodels._kernels.numerics import integrate
 from pccmodels._kernels.probability import Probability
+from pccmodels._tensors import Tensor
 
 
 def exponent(u: Probability, theta: Expr) -> Expr:

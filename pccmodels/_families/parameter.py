@@ -5,13 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from pccmodels._kernels.elementary import exp
-from pccmodels._kernels.evaluate import Tensor, is_symbolic
 from pccmodels._kernels.expression import Expr
+from pccmodels._tensors import Tensor, TensorLike, any_symbolic, is_symbolic
+
+ParameterValue: TypeAlias = TensorLike | Callable[..., TensorLike] | None
+"""A number, a value per row, a PyTensor variable, a function of conditioning variables, or None."""
 
 LARGEST = 1e6
 """Where a fit stops looking along an unbounded parameter: tau is past 0.99999 by then."""
@@ -90,7 +93,7 @@ class Parameter:
         """Check a value, and copy it if it is an array."""
         if value is None or is_symbolic(value) or callable(value):
             return value
-        if isinstance(value, list | tuple) and is_symbolic(*value):
+        if isinstance(value, list | tuple) and any_symbolic(value):
             raise TypeError(f"{owner}: join the variables for {self.name} with pm.math.stack.")
         try:
             numbers = np.array(value, dtype=float)

@@ -7,10 +7,10 @@ import math
 from pccmodels._families.base import PairCopula
 from pccmodels._families.parameter import Parameter, log_link
 from pccmodels._kernels.elementary import asinh, exp, log, sinh, softplus
-from pccmodels._kernels.evaluate import Tensor
 from pccmodels._kernels.expression import Expr, sqrt, where
 from pccmodels._kernels.numerics import integrate, solve
 from pccmodels._kernels.probability import Probability
+from pccmodels._tensors import Tensor
 
 
 def _centre_and_slope(u: Probability, theta: Expr) -> tuple[Expr, Expr]:

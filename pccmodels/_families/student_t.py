@@ -11,10 +11,10 @@ from pccmodels._families.base import PairCopula
 from pccmodels._families.gaussian import Gaussian, correlation, unexplained
 from pccmodels._families.parameter import Parameter
 from pccmodels._kernels.elementary import exp, exprel, log, log1p, sigmoid
-from pccmodels._kernels.evaluate import Tensor
 from pccmodels._kernels.expression import Expr, at_least, frozen, sqrt
 from pccmodels._kernels.probability import Probability
 from pccmodels._kernels.student import FAR, log_constant, t_depth, t_logit
+from pccmodels._tensors import Tensor
 
 
 def _quantile(p: Probability, nu: Expr) -> tuple[Expr, Expr]:

@@ -11,10 +11,10 @@ from pccmodels._families.base import PairCopula
 from pccmodels._families.gumbel import log_norm
 from pccmodels._families.parameter import Parameter
 from pccmodels._kernels.elementary import exp, expm1, log, log1p, log_add, sigmoid, softplus
-from pccmodels._kernels.evaluate import Tensor
 from pccmodels._kernels.expression import Expr, at_most, frozen, where
 from pccmodels._kernels.numerics import integrate
 from pccmodels._kernels.probability import Probability
+from pccmodels._tensors import Tensor
 
 _FLOOR = 1e-140  # Added to a weight, so that zero has a logarithm with two finite derivatives.
 

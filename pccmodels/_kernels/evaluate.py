@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
@@ -12,34 +11,12 @@ import numpy as np
 from pccmodels._kernels import program
 from pccmodels._kernels.jit import Formula
 from pccmodels._kernels.network import Network, NetworkBuilder
-
-Tensor = Any
-"""A number, an array or a PyTensor variable."""
-
-
-def is_symbolic(*values: object) -> bool:
-    """Tell whether any value is a PyTensor variable, without importing PyTensor to find out."""
-    graph = sys.modules.get("pytensor.graph.basic")
-    return graph is not None and any(isinstance(value, graph.Variable) for value in values)
-
-
-def namespace(*values: object) -> Any:
-    """Give the array library that suits the values: `pytensor.tensor` or NumPy."""
-    if is_symbolic(*values):
-        import pytensor.tensor
-
-        return pytensor.tensor
-    return np
-
-
-def as_float(value: Tensor) -> Tensor:
-    """Convert to double precision, leaving a symbolic value symbolic."""
-    return value.astype("float64") if is_symbolic(value) else np.asarray(value, dtype=float)
+from pccmodels._tensors import Tensor, any_symbolic, as_float, namespace
 
 
 def evaluate(network: Network, *inputs: Tensor) -> Tensor:
     """Compute a network's results, a column each."""
-    if is_symbolic(*inputs):
+    if any_symbolic(inputs):
         from pccmodels._kernels.ops import Evaluate
 
         return Evaluate(network)(*inputs)

@@ -12,10 +12,11 @@ import numpy as np
 
 from pccmodels._data import Label
 from pccmodels._families.parameter import Parameter
-from pccmodels._kernels.evaluate import Tensor, apply
+from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import Expr, Value, at_least, at_most, where
 from pccmodels._kernels.jit import Formula
 from pccmodels._kernels.probability import saturate
+from pccmodels._tensors import Tensor
 
 
 class Margin:

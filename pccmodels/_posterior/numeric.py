@@ -14,8 +14,8 @@ from pytensor.graph.traversal import ancestors
 
 from pccmodels._distributions.margins import is_distribution
 from pccmodels._families import PairCopula
-from pccmodels._kernels.evaluate import Tensor, is_symbolic
 from pccmodels._posterior.compare import by_label, posterior_of
+from pccmodels._tensors import Tensor, any_symbolic, is_symbolic
 from pccmodels._vine import Vine, as_vine
 
 
@@ -50,7 +50,7 @@ class _Numeric:
     function: Callable[..., list[np.ndarray]]
 
     def __call__(self, *given: np.ndarray) -> np.ndarray:
-        if is_symbolic(*given):
+        if any_symbolic(given):
             raise TypeError("a function from `from_posterior` takes numbers only")
         return self.function(*map(np.ravel, given))[0].reshape(np.shape(given[0]))
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from pccmodels._families.parameter import Parameter
-from pccmodels._kernels.evaluate import Tensor, as_float, evaluate, is_symbolic, namespace
+from pccmodels._kernels.evaluate import evaluate
 from pccmodels._kernels.network import Network
+from pccmodels._tensors import Tensor, any_symbolic, as_float, is_symbolic, namespace
 from pccmodels._vine.networks import Layout
 
 
@@ -64,7 +65,7 @@ class Values:
         scalars = [as_float(0.0 if flag else item) for item, flag in flagged]
         shared = (
             namespace(*scalars).stack(scalars)
-            if is_symbolic(*scalars)
+            if any_symbolic(scalars)
             else np.array(scalars, float)
         )
         return cls(layout, shared, varying)
@@ -87,7 +88,7 @@ class Values:
             as_float(item(u) if isinstance(item, Function) else item) for item in self.varying
         ]
         for column in columns:
-            if not is_symbolic(u, column) and column.shape not in ((), (1,), u.shape[:1]):
+            if not any_symbolic([u, column]) and column.shape not in ((), (1,), u.shape[:1]):
                 raise ValueError(
                     f"A per-row parameter has shape {column.shape}, but there are {len(u)} rows. "
                     "Give it one value for each row."

@@ -18,8 +18,9 @@ from pccmodels._families.parameter import Parameter
 from pccmodels._formats import files, native, r_vinecopula, vinecopulib
 from pccmodels._formats.table import Link, VineTable
 from pccmodels._kernels import program
-from pccmodels._kernels.evaluate import Tensor, as_float, evaluate, is_symbolic, namespace
+from pccmodels._kernels.evaluate import evaluate
 from pccmodels._limits import require_memory, require_square
+from pccmodels._tensors import Tensor, any_symbolic, as_float, is_symbolic, namespace
 from pccmodels._vine import graph, networks, prediction
 from pccmodels._vine.edges import Edge, EdgeKey, Pairs, arrange, check_pair, edge_key
 from pccmodels._vine.structure import Structure, check_names, relabel, relabelling
@@ -233,7 +234,7 @@ class Vine:
                     f"The values have no entry {absent[0]!r}. Label them as vine.parameters is."
                 )
             values = values[self._labels]
-        if isinstance(values, list | tuple) and is_symbolic(*values):
+        if isinstance(values, list | tuple) and any_symbolic(values):
             values = namespace(*values).stack(values)
         values, count = as_float(values), len(self._labels)
         shape = _static_shape(values)
@@ -297,7 +298,7 @@ class Vine:
 
     def _numeric(self, u: Table, method: str) -> list[np.ndarray]:
         inputs = self._values.inputs(self._rows(u)[0])
-        if is_symbolic(*inputs):
+        if any_symbolic(inputs):
             raise TypeError(
                 f"{method} needs numbers, not PyTensor variables. Give the vine values with "
                 "`with_parameters`, or differentiate `logpdf` with PyTensor."

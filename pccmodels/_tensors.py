@@ -1,0 +1,60 @@
+"""Numbers, arrays and PyTensor variables, handled alike without importing PyTensor."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeAlias, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from pytensor.tensor.variable import TensorVariable
+    from typing_extensions import TypeIs
+else:
+
+    class TensorVariable:
+        """Stands for PyTensor's class in annotations, since PyTensor takes seconds to import."""
+
+
+Tensor: TypeAlias = np.ndarray | TensorVariable
+"""What a computation gives: an array, or a PyTensor variable if one went in."""
+
+TensorLike: TypeAlias = ArrayLike | TensorVariable
+"""What it takes: a number, a list, an array or a PyTensor variable."""
+
+
+def is_symbolic(value: object) -> TypeIs[TensorVariable]:
+    """Tell whether a value is a PyTensor variable."""
+    graph = sys.modules.get("pytensor.graph.basic")
+    return graph is not None and isinstance(value, graph.Variable)
+
+
+def any_symbolic(values: Iterable[object]) -> bool:
+    """Tell whether any of some values is a PyTensor variable."""
+    return any(map(is_symbolic, values))
+
+
+def namespace(*values: object) -> ModuleType:
+    """Give the array library that suits the values: `pytensor.tensor` or NumPy."""
+    if any_symbolic(values):
+        import pytensor.tensor
+
+        return pytensor.tensor
+    return np
+
+
+@overload
+def as_float(value: TensorVariable) -> TensorVariable: ...
+@overload
+def as_float(value: TensorLike) -> Tensor: ...
+def as_float(value: TensorLike) -> Tensor:
+    """Convert to double precision, leaving a symbolic value symbolic."""
+    return value.astype("float64") if is_symbolic(value) else np.asarray(value, dtype=float)
+
+
+def static_shape(value: Tensor) -> tuple[int | None, ...]:
+    """Give a shape as far as it is known before any graph is run."""
+    return value.type.shape if is_symbolic(value) else value.shape
