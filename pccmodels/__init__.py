@@ -10,13 +10,9 @@ from pccmodels import plots
 from pccmodels._conditional.edge import ConditionalFit, conditional_fit
 from pccmodels._conditional.local import LocalFit, local_fit
 from pccmodels._conditional.simplifying import simplifying_table, simplifying_test
-from pccmodels._data import pseudo_obs
-from pccmodels._estimation.asymptotic import asymptotic_cov
-from pccmodels._estimation.bootstrap import Bootstrap, bootstrap
-from pccmodels._estimation.calibration import HypothesisTest
+from pccmodels._data.ranks import pseudo_obs
 from pccmodels._estimation.estimate import Estimate
 from pccmodels._estimation.fit import Fit, fit
-from pccmodels._estimation.rolling import Rolling, rolling
 from pccmodels._families import (
     BB1,
     BB6,
@@ -33,26 +29,27 @@ from pccmodels._families import (
     StudentT,
     Tawn,
 )
-from pccmodels._posterior.predictive import predictive_check
-from pccmodels._selection.comparison import (
-    clarke_test,
-    compare_fits,
-    independence_test,
-    rank_families,
-    vuong_test,
-)
-from pccmodels._selection.goodness import gof_test
+from pccmodels._inference.asymptotic import asymptotic_cov
+from pccmodels._inference.bootstrap import Bootstrap, bootstrap
+from pccmodels._inference.calibration import HypothesisTest
+from pccmodels._inference.comparison import clarke_test, compare_fits, vuong_test
+from pccmodels._inference.goodness import gof_test
+from pccmodels._inference.independence import independence_test
+from pccmodels._inference.rolling import Rolling, rolling
+from pccmodels._selection.ranking import rank_families
 from pccmodels._selection.select import select
-from pccmodels._vine import Edge, Structure, Vine
+from pccmodels._structure.structure import Structure
+from pccmodels._vine import Edge, Vine
 from pccmodels._warnings import VineWarning
 
 if _typing.TYPE_CHECKING:
-    from pccmodels._distributions.generalized_gamma import GeneralizedGamma
-    from pccmodels._distributions.priors import priors
-    from pccmodels._distributions.vines import VineCopula, VineJoint
-    from pccmodels._estimation.model import find_map, find_mle
-    from pccmodels._posterior.compare import compare_posterior
-    from pccmodels._posterior.numeric import from_posterior
+    from pccmodels._pymc.distributions.generalized_gamma import GeneralizedGamma
+    from pccmodels._pymc.distributions.priors import priors
+    from pccmodels._pymc.distributions.vines import VineCopula, VineJoint
+    from pccmodels._pymc.estimates.find import find_map, find_mle
+    from pccmodels._pymc.posterior.compare import compare_posterior
+    from pccmodels._pymc.posterior.numeric import from_posterior
+    from pccmodels._pymc.posterior.predictive import predictive_check
 
 __version__ = "0.1.0"
 __all__ = [
@@ -111,18 +108,19 @@ __all__ = [
 
 # PyMC takes seconds to import and brings Matplotlib with it, so what needs it loads on first use.
 _ON_FIRST_USE = {
-    "GeneralizedGamma": "_distributions.generalized_gamma",
-    "VineCopula": "_distributions.vines",
-    "VineJoint": "_distributions.vines",
-    "compare_posterior": "_posterior.compare",
-    "from_posterior": "_posterior.numeric",
-    "find_map": "_estimation.model",
-    "find_mle": "_estimation.model",
-    "priors": "_distributions.priors",
+    "GeneralizedGamma": "_pymc.distributions.generalized_gamma",
+    "VineCopula": "_pymc.distributions.vines",
+    "VineJoint": "_pymc.distributions.vines",
+    "compare_posterior": "_pymc.posterior.compare",
+    "from_posterior": "_pymc.posterior.numeric",
+    "find_map": "_pymc.estimates.find",
+    "find_mle": "_pymc.estimates.find",
+    "predictive_check": "_pymc.posterior.predictive",
+    "priors": "_pymc.distributions.priors",
 }
 
 
-def __getattr__(name: str) -> _typing.Any:
+def __getattr__(name: str) -> object:
     if name not in _ON_FIRST_USE:
         raise AttributeError(f"module 'pccmodels' has no attribute {name!r}")
     return getattr(_importlib.import_module(f"pccmodels.{_ON_FIRST_USE[name]}"), name)

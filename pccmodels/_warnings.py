@@ -1,27 +1,47 @@
 """The library's one kind of warning."""
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
+from types import FrameType
 
-_PACKAGE = str(Path(__file__).parent)
 _quiet = ContextVar("quiet", default=False)  # Python's own filters are not safe across threads.
 
 
 class VineWarning(UserWarning):
-    """A result that needs a second look: ties, too few rows, a fit that did not converge."""
+    """A result that needs a second look: ties, too few rows, a fit that did not converge.
+
+    Every warning of the library is one, so a single filter catches or raises them all.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import pccmodels as pcc
+    >>> rounded = pcc.Gaussian(0.5).sample(200, rng=1).round(1)
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", pcc.VineWarning)
+    ...     test = pcc.independence_test(rounded[:, 0], rounded[:, 1])
+    >>> caught[0].category is pcc.VineWarning
+    True
+    """
+
+
+def _is_ours(frame: FrameType) -> bool:
+    # A method that a dataclass generates has no file, but it has its module's name.
+    return frame.f_globals.get("__name__", "").partition(".")[0] == __package__
 
 
 def warn(message: str) -> None:
     """Issue a `VineWarning` that points at the caller's own code."""
     if _quiet.get():
         return
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+    frame = inspect.currentframe()
+    level = 1
+    while frame is not None and _is_ours(frame):
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, VineWarning, stacklevel=level)
 
 

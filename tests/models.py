@@ -6,11 +6,29 @@ import numpy as np
 
 import pccmodels as pcc
 
-FAMILIES = sorted(
-    (c for c in pcc.PairCopula.__subclasses__() if c.__module__.startswith("pccmodels.")),
-    key=lambda family: family.__name__,
-)
+
+def _descendants(base, package):
+    """The subclasses that the package defines, at any depth. Tests and pages define others."""
+    found = set()
+    for child in base.__subclasses__():
+        if child.__module__.partition(".")[0] == package.__name__:
+            found |= {child, *_descendants(child, package)}
+    return found
+
+
+def find_families(base, package):
+    """List a package's families by name. A class that is extended and not exported is a base."""
+    families = [
+        candidate
+        for candidate in _descendants(base, package)
+        if candidate.__name__ in package.__all__ or not _descendants(candidate, package)
+    ]
+    return sorted(families, key=lambda family: family.__name__)
+
+
+FAMILIES = find_families(pcc.PairCopula, pcc)
 PARAMETRIC = [family for family in FAMILIES if family._parameters]
+ONE_PARAMETER = [family for family in FAMILIES if len(family._parameters) == 1]
 
 
 def make(family, values, rotation=0):

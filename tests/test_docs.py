@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import pccmodels as pcc
+from pccmodels._margins.family import MarginFamily
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -23,6 +24,7 @@ def test_a_pages_code_runs(page, tmp_path, monkeypatch, brief_sampling):
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(pcc.PairCopula, "_families", dict(pcc.PairCopula._families))
+    monkeypatch.setattr(MarginFamily, "by_name", dict(MarginFamily.by_name))
     namespace = {"__name__": "__main__"}
     for block in BLOCK.findall(page.read_text(encoding="utf-8")):
         exec(compile(block, page.name, "exec"), namespace)

@@ -3,30 +3,42 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from datetime import timedelta, tzinfo
-from typing import Any
+from datetime import date, timedelta, tzinfo
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from pccmodels._data import Label, as_array, check_finite
+from pccmodels._data.checks import check_finite
+from pccmodels._data.tables import Label, Table, as_array
+
+CovariateValues: TypeAlias = pd.DataFrame | pd.Series | pd.Index | ArrayLike | date | list[date]
+"""Numbers or dates; for two covariates, numbers with a last axis of length two."""
+
+Width: TypeAlias = float | timedelta | np.timedelta64 | tuple[float, float]
+"""A distance along the covariate, or one along each of two."""
 
 _DATE_KINDS = ("datetime64", "datetime", "date", "period")
 _MILLISECONDS_A_DAY = 86_400_000
 
 
-def _flat(values: Any) -> Any:
+def _flat(values: CovariateValues) -> pd.Series | pd.Index | np.ndarray:
     # NumPy would drop the time zone of a pandas column.
-    return values if isinstance(values, pd.Series | pd.Index) else np.ravel(values)
+    return values if isinstance(values, pd.Series | pd.Index) else np.asarray(values).ravel()
 
 
-def _is_dates(values: Any) -> bool:
+def _are_dates(values: CovariateValues) -> bool:
     return pd.api.types.infer_dtype(_flat(values)) in _DATE_KINDS
 
 
-def _timestamps(values: Any) -> pd.DatetimeIndex:
+def _timestamps(values: CovariateValues) -> pd.DatetimeIndex:
     index = pd.Index(_flat(values))
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else pd.DatetimeIndex(index)
+
+
+def _numbers(values: CovariateValues) -> np.ndarray:
+    return as_array(cast("Table", values))  # It has the message for dates among numbers.
 
 
 def _days(stamps: pd.DatetimeIndex) -> np.ndarray:
@@ -44,39 +56,46 @@ class Covariates:
     dates: bool = False
     zone: tzinfo | None = None
 
-    @classmethod
-    def of(cls, x: Any, rows: int, titles: tuple[Label, ...] = ()) -> Covariates:
-        """Read and check a covariate, or two side by side."""
-        if isinstance(x, pd.DataFrame) and x.shape[1] == 1:
-            x = x.iloc[:, 0]
-        stamps = _timestamps(x) if np.ndim(x) == 1 and _is_dates(x) else None
-        values = as_array(x) if stamps is None else _days(stamps)
-        values = np.array(values[:, None] if values.ndim == 1 else values)
-        if values.shape not in ((rows, 1), (rows, 2)):
-            raise ValueError(
-                f"The covariate must have one value for each of the {rows} rows, or two columns of "
-                f"them; it has shape {np.shape(x)}."
-            )
-        default = [getattr(x, "name", None) or "x"] if values.shape[1] == 1 else ["x1", "x2"]
-        titles = titles or tuple(getattr(x, "columns", default))
-        check_finite(values, titles)
-        for title, column in zip(titles, values.T, strict=True):
+    def __post_init__(self) -> None:
+        check_finite(self.values, self.titles)
+        for title, column in zip(self.titles, self.values.T, strict=True):
             if np.ptp(column) == 0:
                 raise ValueError(
                     f"The covariate {title!r} is constant, so nothing can vary with it."
                 )
-        return cls(values, titles, stamps is not None, None if stamps is None else stamps.tz)
 
-    def points(self, x: Any) -> tuple[np.ndarray, tuple[int, ...]]:
+    @classmethod
+    def read(cls, x: CovariateValues, rows: int) -> Covariates:
+        """Copy a user's covariate, or two side by side."""
+        if isinstance(x, pd.DataFrame) and x.shape[1] == 1:
+            x = x.iloc[:, 0]
+        shape = np.asarray(x).shape
+        stamps = _timestamps(x) if len(shape) == 1 and _are_dates(x) else None
+        values = _numbers(x) if stamps is None else _days(stamps)
+        if values.shape not in ((rows,), (rows, 1), (rows, 2)):
+            raise ValueError(
+                f"The covariate must have one value for each of the {rows} rows, or two columns of "
+                f"them; it has shape {shape}."
+            )
+        values = values.reshape(rows, -1).copy()
+        unnamed = [getattr(x, "name", None) or "x"] if values.shape[1] == 1 else ["x1", "x2"]
+        return cls(
+            values=values,
+            titles=tuple(getattr(x, "columns", unnamed)),
+            dates=stamps is not None,
+            zone=None if stamps is None else stamps.tz,
+        )
+
+    def points(self, x: CovariateValues) -> tuple[np.ndarray, tuple[int, ...]]:
         """Give places at which to estimate as a matrix, and the shape for the results."""
         if self.dates and np.asarray(x).dtype.kind not in "fiu":
             stamps = _timestamps(x)
             values = _days(stamps if stamps.tz else stamps.tz_localize(self.zone))
-            values = values.reshape(np.shape(x))
+            values = values.reshape(np.asarray(x).shape)
         elif isinstance(x, pd.DataFrame) and set(self.titles) <= set(x.columns):
             values = as_array(x[list(self.titles)])
         else:
-            values = as_array(x)
+            values = _numbers(x)
         if len(self.titles) == 1:
             return values.reshape(-1, 1), values.shape
         if values.shape[-1:] != (2,):
@@ -85,7 +104,7 @@ class Covariates:
             )
         return values.reshape(-1, 2), values.shape[:-1]
 
-    def distance(self, width: Any) -> np.ndarray:
+    def distance(self, width: Width) -> np.ndarray:
         """Give a width on each covariate's scale; between dates it may be a duration."""
         if isinstance(width, timedelta | np.timedelta64):
             if not self.dates:

@@ -2,98 +2,124 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from pccmodels._conditional.covariates import Covariates
-from pccmodels._conditional.smoother import FEWEST_ROWS, KERNELS, Smoother
-from pccmodels._jobs import in_threads, progress
+from pccmodels._conditional.covariates import Covariates, Width
+from pccmodels._conditional.smoother import FEWEST_ROWS, Smoother
+from pccmodels._conditional.windows import LocalPolynomial
+from pccmodels._jobs import Execution, in_threads
 
-_ALL_ROWS_UP_TO, _ROWS_LEFT_OUT = 2000, 1000
+Bandwidths: TypeAlias = Width | Iterable[Width] | None
+"""One bandwidth, candidates for cross-validation, or None for the default candidates."""
+
+_ALL_ROWS_UP_TO = 2000
+_ROWS_LEFT_OUT = 1000
 
 
-def lists_candidates(bandwidth: Any, covariates: Covariates) -> bool:
+class Candidate(NamedTuple):
+    """A family, in its smoother, and a bandwidth for each covariate."""
+
+    smoother: Smoother
+    bandwidth: np.ndarray
+
+
+def lists_candidates(bandwidth: Bandwidths, covariates: Covariates) -> bool:
     """Tell several bandwidths from one, which for two covariates is a tuple of two numbers."""
     if isinstance(bandwidth, tuple) and len(bandwidth) == len(covariates.titles) == 2:
         return not all(map(np.isscalar, bandwidth))
     return is_list_like(bandwidth)
 
 
-def read_bandwidths(bandwidth: Any, covariates: Covariates, kernel: str) -> list[np.ndarray]:
-    """List the candidates, each with an entry for each covariate."""
+def _default_bandwidths(covariates: Covariates, polynomial: LocalPolynomial) -> list[np.ndarray]:
+    shares = np.geomspace(0.05 if polynomial.covariates == 1 else 0.15, 1, 6)
+    if polynomial.reach > 1:
+        shares /= 5**0.5  # The standard deviation of Epanechnikov's kernel.
+    return [share * np.ptp(covariates.values, axis=0) for share in shares]
+
+
+def read_bandwidths(
+    bandwidth: Bandwidths, covariates: Covariates, polynomial: LocalPolynomial
+) -> list[np.ndarray]:
+    """List the bandwidths to try, each with an entry for each covariate."""
     if bandwidth is None:
-        shares = np.geomspace(0.05 if len(covariates.titles) == 1 else 0.15, 1, 6)
-        if KERNELS[kernel].reach > 1:
-            shares /= 5**0.5  # The standard deviation of Epanechnikov's kernel.
-        return [share * np.ptp(covariates.values, axis=0) for share in shares]
+        return _default_bandwidths(covariates, polynomial)
     given = bandwidth if lists_candidates(bandwidth, covariates) else [bandwidth]
     try:
-        candidates = [covariates.distance(width) for width in given]
+        widths = [covariates.distance(width) for width in given]  # type: ignore[union-attr, arg-type]
     except (TypeError, ValueError):
-        candidates = []
-    if not candidates or not all(((b > 0) & np.isfinite(b)).all() for b in candidates):
+        widths = []
+    if not widths or not (np.isfinite(widths) & (np.array(widths) > 0)).all():
         raise ValueError(
             "bandwidth must be a positive number on the covariate's scale (a pair of them for two "
             f"covariates), a list of candidates, or None; not {bandwidth!r}."
         )
-    return candidates
+    return widths
 
 
-def shown(bandwidth: np.ndarray) -> Any:
+def shown(bandwidth: np.ndarray) -> float | tuple[float, ...]:
     """Give a bandwidth as a number, or as a pair."""
     return float(bandwidth[0]) if len(bandwidth) == 1 else tuple(bandwidth.tolist())
 
 
-def _score(smoother: Smoother, bandwidth: np.ndarray, rows: np.ndarray) -> float:
+def _rows_to_leave_out(total: int, left_out: int | None) -> np.ndarray:
+    if left_out is None:
+        left_out = total if total <= _ALL_ROWS_UP_TO else _ROWS_LEFT_OUT
+    elif not isinstance(left_out, int | np.integer) or left_out < 1:
+        raise ValueError(f"left_out must be a positive number of rows, or None; not {left_out!r}.")
+    count = min(left_out, total)
+    return ((np.arange(count) + 0.5) * total / count).astype(int)
+
+
+def _score(candidate: Candidate, rows: np.ndarray) -> float:
     """Sum the log densities of rows, each under the fit without it; scaled up to all rows."""
-    first, reach = smoother.x[:, 0], KERNELS[smoother.kernel].reach * bandwidth[0]
-    neighbours = (
-        np.searchsorted(first, first + reach) - np.searchsorted(first, first - reach, "right") - 1
-    )
+    smoother, bandwidth = candidate
     # Every row counts here, so that leaving out only some cannot hide an empty window.
-    if neighbours.min() < FEWEST_ROWS:
+    x = smoother.x[:, 0]
+    reach = smoother.polynomial.reach * bandwidth[0]
+    neighbours = np.searchsorted(x, x + reach) - np.searchsorted(x, x - reach, "right") - 1
+    points = smoother.x[rows]
+    if neighbours.min() < FEWEST_ROWS or not smoother.defined(points, bandwidth, rows).all():
         return -np.inf
-    if not smoother.defined(smoother.x[rows], bandwidth, rows).all():
-        return -np.inf
-    eta = smoother.coefficients(smoother.x[rows], bandwidth, rows)[:, 0]
+    eta = smoother.eta(points, bandwidth, left_out=rows)
     if np.isnan(eta).any():
         return -np.inf
-    return float(smoother.log_density(eta, rows).mean() * len(first))
+    return float(smoother.varying.log_density(smoother.cells.take(rows), eta).mean() * len(x))
 
 
 def cross_validate(
     smoothers: Sequence[Smoother],
     bandwidths: Sequence[np.ndarray],
     left_out: int | None,
-    n_jobs: int | None,
-    progressbar: bool,
-) -> tuple[Smoother, np.ndarray, pd.DataFrame]:
+    execution: Execution,
+) -> tuple[Candidate, pd.DataFrame]:
     """Give the best family and bandwidth, and the table of every score."""
-    total = len(smoothers[0].x)
-    if left_out is not None and (not isinstance(left_out, int | np.integer) or left_out < 1):
-        raise ValueError(f"left_out must be a positive number of rows, or None; not {left_out!r}.")
-    count = min(left_out or (total if total <= _ALL_ROWS_UP_TO else _ROWS_LEFT_OUT), total)
-    rows = ((np.arange(count) + 0.5) * total / count).astype(int)
-    options = [(smoother, bandwidth) for smoother in smoothers for bandwidth in bandwidths]
-    with progress("Cross-validating", len(options), progressbar) as advance:
+    rows = _rows_to_leave_out(len(smoothers[0].x), left_out)
+    candidates = list(itertools.starmap(Candidate, itertools.product(smoothers, bandwidths)))
+    with execution.progress("Cross-validating", len(candidates)) as advance:
 
-        def score(option: tuple[Smoother, np.ndarray]) -> float:
-            result = _score(*option, rows)
+        def score(candidate: Candidate) -> float:
+            result = _score(candidate, rows)
             advance(1)
             return result
 
-        scores = in_threads(score, options, n_jobs)
+        scores = in_threads(score, candidates, execution.n_jobs)
     if max(scores) == -np.inf:
         raise ValueError(
-            f"With every bandwidth tried, up to {max(map(shown, bandwidths))}, some window holds "
-            f"fewer than {FEWEST_ROWS} rows once a row is left out. Pass larger bandwidths, or "
-            "rank the covariate."
+            f"With every bandwidth tried, up to {shown(max(bandwidths, key=tuple))}, some window "
+            f"holds fewer than {FEWEST_ROWS} rows once a row is left out. Pass larger bandwidths, "
+            "or rank the covariate."
         )
     table = pd.DataFrame(
-        [(s.constant._title, shown(b)) for s, b in options], columns=["family", "bandwidth"]
+        {
+            "family": [candidate.smoother.varying.form.title for candidate in candidates],
+            "bandwidth": [shown(candidate.bandwidth) for candidate in candidates],
+            "score": scores,
+        }
     )
-    return *options[int(np.argmax(scores))], table.assign(score=scores)
+    return candidates[int(np.argmax(scores))], table

@@ -8,45 +8,59 @@ little about the values beside it.
 from __future__ import annotations
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit, ndtr
 
-from pccmodels._conditional.smoother import STRONGEST_TAU, WEAKEST_TAU
-from pccmodels._estimation.pairs import Family
-from pccmodels._families import PairCopula
-
-Array = np.ndarray
+from pccmodels._conditional.varying import STRONGEST_TAU, WEAKEST_TAU
+from pccmodels._data.scales import inside
+from pccmodels._families.family import Family
+from pccmodels._families.parameter import Parameter
 
 _SCORES = np.linspace(-5.5, 5.5, 23)  # The trapezoid rule converges quickly in normal scores.
-_COARSE, _FINE = np.linspace(0, 1, 97), np.linspace(0, 1, 4097)
+_COARSE = np.linspace(0, 1, 97)
+_FINE = np.linspace(0, 1, 4097)
+_STEP = 1e-4
 
 
-def _information(family: Family, others: tuple[float, ...], values: Array, steps: Array) -> Array:
-    """Give the mean squared score at each value, per step."""
+class StableScale(NamedTuple):
+    """Values of a parameter, and the integral up to each of the root of its information."""
+
+    values: np.ndarray
+    distances: np.ndarray
+
+    def moved(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Move values along the scale, by errors in units of one row's standard error."""
+        distances = np.interp(values, self.values, self.distances)
+        return np.interp(distances + errors, self.distances, self.values)
+
+
+def _value_at(parameter: Parameter, place: np.ndarray) -> np.ndarray:
+    """Spread places in [0, 1] over all strengths of dependence, closer together near the ends."""
+    if parameter.signed:
+        return parameter.at(np.tanh((2 * place - 1) * np.arctanh(STRONGEST_TAU)))
+    low, high = logit([WEAKEST_TAU, STRONGEST_TAU])
+    return parameter.at(expit(low + place * (high - low)))
+
+
+def _information(family: Family, others: tuple[float, ...], places: np.ndarray) -> np.ndarray:
+    """Give the mean squared score at each place, as a derivative in the place."""
+    parameter = family.parameters[0]
+    values = _value_at(parameter, places)
+    steps = _value_at(parameter, places + _STEP / 2) - _value_at(parameter, places - _STEP / 2)
     u, p = (ndtr(z).reshape(-1, 1) for z in np.meshgrid(_SCORES, _SCORES))
     weights = np.exp(-0.5 * np.add.outer(_SCORES**2, _SCORES**2)).ravel()
-    v = np.clip(family._make([values, *others]).hinv1(u, p), 1e-300, 1 - 2**-53)
-    below, above = (
-        family._make([values + side * steps, *others]).logpdf(u, v) for side in (-0.5, 0.5)
-    )
-    return np.average((above - below) ** 2, axis=0, weights=weights)
+    v = inside(family.make([values, *others]).hinv1(u, p))
+    below = family.make([values - steps / 2, *others]).logpdf(u, v)
+    above = family.make([values + steps / 2, *others]).logpdf(u, v)
+    return np.average(((above - below) / _STEP) ** 2, axis=0, weights=weights)
 
 
 @lru_cache(64)
-def stabilised(pair: PairCopula) -> tuple[Array, Array]:
-    """Tabulate the first parameter, and the integral up to it of the root of its information."""
-    family, others, spec = type(pair), pair._values[1:], pair._parameters[0]
-
-    def at(place: Array) -> Array:
-        if spec.signed:
-            return spec.at(np.tanh((2 * place - 1) * np.arctanh(STRONGEST_TAU)))
-        low, high = logit([WEAKEST_TAU, STRONGEST_TAU])
-        return spec.at(expit(low + place * (high - low)))
-
-    step = 1e-4
-    steps = at(_COARSE + step / 2) - at(_COARSE - step / 2)
-    roots = np.sqrt(_information(family, others, at(_COARSE), steps)) / step
+def stable_scale(family: Family, others: tuple[float, ...]) -> StableScale:
+    """Tabulate the scale of a family's first parameter, with the others at these values."""
+    log_roots = 0.5 * np.log(_information(family, others, _COARSE))
     middles = (_FINE[1:] + _FINE[:-1]) / 2
-    pieces = np.exp(np.interp(middles, _COARSE, np.log(roots))) * np.diff(_FINE)
-    return at(_FINE), np.r_[0, np.cumsum(pieces)]
+    pieces = np.exp(np.interp(middles, _COARSE, log_roots)) * np.diff(_FINE)
+    return StableScale(_value_at(family.parameters[0], _FINE), np.r_[0, np.cumsum(pieces)])

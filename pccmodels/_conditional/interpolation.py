@@ -5,45 +5,75 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._tensors import Tensor, namespace
+from pccmodels._tensors import Tensor, is_symbolic, namespace
+
+
+class _Neighbour(NamedTuple):
+    """The position of the knot on one side of a value, and its weight."""
+
+    knot: Tensor
+    weight: Tensor
+
+
+def _like(table: np.ndarray, index: Tensor) -> Tensor:
+    """Make a table that a symbolic index can look things up in."""
+    return namespace(index).as_tensor_variable(table) if is_symbolic(index) else table
+
+
+def _neighbours(knots: np.ndarray, x: Tensor) -> tuple[_Neighbour, _Neighbour]:
+    # NumPy's and SciPy's interpolators take no PyTensor variables.
+    xp = namespace(x)
+    x = xp.clip(x, knots[0], knots[-1])
+    grid = _like(knots, x)
+    above = xp.clip(xp.searchsorted(grid, x), 1, len(knots) - 1)
+    share = (x - grid[above - 1]) / (grid[above] - grid[above - 1])
+    return _Neighbour(above - 1, 1 - share), _Neighbour(above, share)
+
+
+class Axis(NamedTuple):
+    """One of an edge's conditioning variables, as an axis of a grid.
+
+    Going through the data makes the lines straight on the data's own scale, where the curve is
+    smooth.
+
+    Attributes
+    ----------
+    position
+        Its place among the conditioning variables.
+    levels, places
+        The data on the copula scale, and where they lie along the grid, in cells.
+    """
+
+    position: int
+    levels: np.ndarray
+    places: np.ndarray
+
+    def place(self, u: Tensor) -> Tensor:
+        """Give where a probability lies along the grid."""
+        below, above = _neighbours(self.levels, u)
+        places = _like(self.places, u)
+        return places[below.knot] * below.weight + places[above.knot] * above.weight
 
 
 @dataclass(frozen=True, eq=False)
 class Interpolant:
-    """Values on a grid in some of an edge's conditioning variables; constant beyond the grid.
+    """Values on a grid in some of an edge's conditioning variables; constant beyond the grid."""
 
-    For each variable, `levels` holds the data on the copula scale and `places` where they lie on
-    the grid, in cells. Going through the data makes the lines straight on the data's own scale,
-    where the curve is smooth.
-    """
-
-    positions: tuple[int, ...]
-    levels: tuple[np.ndarray, ...]
-    places: tuple[np.ndarray, ...]
+    axes: tuple[Axis, ...]
     values: np.ndarray
 
     def __call__(self, *given: Tensor) -> Tensor:
-        xp = namespace(*given)
-        array = np.asarray if xp is np else xp.as_tensor_variable
-
-        def locate(knots: np.ndarray, x: Tensor) -> list[tuple[Tensor, Tensor]]:
-            """Give the knots on either side, each with its weight."""
-            x, grid = xp.clip(x, knots[0], knots[-1]), array(knots)
-            cell = xp.clip(xp.searchsorted(grid, x), 1, len(knots) - 1)
-            share = (x - grid[cell - 1]) / (grid[cell] - grid[cell - 1])
-            return [(cell - 1, 1 - share), (cell, share)]
-
-        corners = []
-        for axis, position in enumerate(self.positions):
-            sides = locate(self.levels[axis], given[position])
-            place = sum(array(self.places[axis])[cell] * weight for cell, weight in sides)
-            corners.append(locate(np.arange(self.values.shape[axis], dtype=float), place))
-        total = sum(
-            array(self.values)[tuple(cell for cell, _ in corner)]
-            * math.prod(weight for _, weight in corner)
-            for corner in itertools.product(*corners)
-        )
-        return xp.clip(total, self.values.min(), self.values.max())  # Rounding may leave the range.
+        sides = [
+            _neighbours(np.arange(length, dtype=float), axis.place(given[axis.position]))
+            for axis, length in zip(self.axes, self.values.shape, strict=True)
+        ]
+        total = 0.0
+        for corner in itertools.product(*sides):
+            indices, weights = zip(*corner, strict=True)
+            total = total + _like(self.values, indices[0])[indices] * math.prod(weights)
+        # Rounding may leave the range.
+        return namespace(total).clip(total, self.values.min(), self.values.max())

@@ -1,293 +1,153 @@
-"""Maximise a kernel-weighted likelihood around each of many points."""
+"""Maximise a weighted likelihood around each of many points."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._estimation.newton import Box, maximise, unpack_jet
-from pccmodels._estimation.pairs import Batch, Family, Level
-from pccmodels._families import PairCopula
-from pccmodels._families.parameter import Link
-from pccmodels._families.stages import ORIENTATION
-from pccmodels._kernels import jit
-from pccmodels._kernels.derivatives import jet
-from pccmodels._kernels.elementary import exp
-from pccmodels._kernels.evaluate import apply
-from pccmodels._kernels.expression import Expr, Value, at_least, at_most, where, wrap
-from pccmodels._kernels.machine import Pool, run_batch
-from pccmodels._kernels.probability import Probability
-
-Array = np.ndarray
+from pccmodels._conditional.varying import LocalLikelihood, Varying
+from pccmodels._conditional.windows import LocalPolynomial, Windows, window_columns
+from pccmodels._data.sample import Cells
+from pccmodels._estimation.newton import Box, maximise
+from pccmodels._kernels.batch import Columns, Jet
 
 FEWEST_ROWS = 5
 _ANCHORS = 24
-STRONGEST_TAU, WEAKEST_TAU = 0.9995, 1e-7
 _STEEPEST = 50.0  # In units of the link per bandwidth: a bound for windows whose slope runs away.
+_RIDGE = 1e-14
+_UNRESOLVED = 1e8  # A level with so many times a constant's variance rests on the ridge alone.
 
 
-class Kernel(NamedTuple):
-    """A weight as a function of |distance| / bandwidth, and where it ends."""
-
-    weight: Callable[[Expr], Value]
-    reach: float = 1.0
-
-
-def _cube(x: Expr) -> Expr:
-    return x * x * x
-
-
-KERNELS = {
-    "epanechnikov": Kernel(lambda t: 1 - t * t),
-    "biweight": Kernel(lambda t: (1 - t * t) * (1 - t * t)),
-    "triangular": Kernel(lambda t: 1 - t),
-    "tricube": Kernel(lambda t: _cube(1 - _cube(t))),
-    "uniform": Kernel(lambda t: 1.0),
-    "gaussian": Kernel(lambda t: exp(-0.5 * t * t), 7.0),
-}
-
-
-def link_of(family: Family) -> Link | None:
-    """Give the link of the parameter that varies, in a family where one parameter decides tau."""
-    return family._parameters[0].link if family._parameters else None
-
-
-def _inverse_link(family: Family, eta: Expr) -> list[Value]:
-    return [family._parameters[0].link.inverse(eta)]  # type: ignore[union-attr]
-
-
-def _log_density(family: Family, a: Expr, b: Expr, eta: Expr, *others: Expr) -> list[Value]:
-    u, v = Probability.from_logit(a), Probability.from_logit(b)
-    return [family._logpdf(u, v, *_inverse_link(family, eta), *others)]
-
-
-def _sums(
-    family: Family, kernel: str, degree: int, size: int, purpose: str, *arguments: Expr
-) -> list[Value]:
-    """Give one row's part in a window's sums, for the `purpose` "design", "noise" or "fit"."""
-    stream = iter(arguments)
-    counts = (3, size, 1, size, size, 2, len(family._parameters) - 1, 1 + degree * size)
-    (a, b, row), x, [left_out], centre, scale, limits, others, beta = (
-        list(itertools.islice(stream, count)) for count in counts
-    )
-    offsets = [
-        (own - middle) * factor for own, middle, factor in zip(x, centre, scale, strict=True)
-    ]
-    inside, weight, (shape, reach) = abs(row - left_out) > 0.5, wrap(1), KERNELS[kernel]
-    for offset in offsets:
-        inside, weight = inside & (abs(offset) < reach), weight * shape(abs(offset))
-    basis = [wrap(1), *offsets[: degree * size]]
-    squares = [p * q for p, q in itertools.combinations_with_replacement(basis, 2)]
-    terms: list[Value]
-    if purpose == "fit":
-        line = sum((c * term for c, term in zip(beta, basis, strict=True)), wrap(0))
-        eta = Expr("identity", [line])
-        limited = at_most(at_least(eta, limits[0]), limits[1])
-        value, slope, bend = jet(wrap(_log_density(family, a, b, limited, *others)[0]), [eta], 2)
-        derivatives = (value, *(slope * p for p in basis), *(bend * s for s in squares))
-        terms = [weight * term for term in derivatives]
-    else:  # The rows that carry weight, and the basis's moments under the weights or their squares.
-        factor = weight if purpose == "design" else weight * weight
-        counted = where(weight > 1e-3, 1, 0) if reach > 1 else 1
-        terms = [counted, *basis, *(factor * s for s in squares)]
-    return [where(inside, term, 0) for term in terms]
-
-
-def row_order(logits: Array, x: Array) -> Array:
+def row_order(cells: Cells, x: np.ndarray) -> np.ndarray:
     """Order rows by their covariates and then their values, whatever order they came in."""
-    return np.lexsort((*logits.T, *x.T[::-1]))
-
-
-def constant_fit(pair: PairCopula, logits: Array) -> PairCopula:
-    """Fit a family to two columns of logits, keeping any value that it has beyond the first."""
-    level, columns = Level.first(logits), np.array([[0, 1]])
-    fixed = np.array(
-        [[np.nan, *(np.nan if value is None else value for value in pair._values[1:])]]
-    )
-    found = Batch(type(pair), level.pool, columns, np.array([pair.rotation])).fit(
-        level.rough_taus(columns), fixed
-    )
-    return pair._with(found.point[0])
+    return np.lexsort((*cells.logits.T, *x.T[::-1]))
 
 
 @dataclass(frozen=True, eq=False)
 class Smoother:
-    """Local likelihoods of a pair of columns, given one or two covariates.
+    """Local likelihoods of a pair of columns, given one or two covariates `x`.
 
-    `constant` is the fit without a covariate, which starts every search and holds any further
-    parameter. The rows are sorted by the first covariate, so a window is a stretch of them.
+    The rows are sorted by the first covariate, so a window is a stretch of them. Methods take
+    points as a matrix like `x`, and `left_out` as the position of a row to ignore at each.
     """
 
-    constant: PairCopula
-    logits: Array
-    x: Array
-    kernel: str
-    degree: int
+    varying: Varying
+    polynomial: LocalPolynomial
+    cells: Cells
+    x: np.ndarray
 
     @classmethod
     def of(
-        cls, constant: PairCopula, logits: Array, x: Array, kernel: str, degree: int
+        cls, varying: Varying, polynomial: LocalPolynomial, cells: Cells, x: np.ndarray
     ) -> Smoother:
         """Sort the rows."""
-        order = row_order(logits, x)
-        return cls(constant, logits[order], x[order], kernel, degree)
+        order = row_order(cells, x)
+        return cls(varying, polynomial, cells.take(order), x[order])
 
     @cached_property
-    def _pool(self) -> Pool:
-        """The arguments of the unrotated copula, the rows' numbers, and the covariates."""
-        swapped, sign_a, sign_b = ORIENTATION[self.constant.rotation]
-        a, b = self.logits.T[:: -1 if swapped else 1]
-        return Pool.of([sign_a * a, sign_b * b, np.arange(len(a)), *self.x.T])
-
-    @cached_property
-    def _link_values(self) -> Array:
-        """The link at the weakest and the strongest dependence allowed, and at the start."""
-        spec = self.constant._parameters[0]
-        low, high = (
-            spec.at(-STRONGEST_TAU if spec.signed else WEAKEST_TAU),
-            spec.at(STRONGEST_TAU),
-        )
-        start = np.clip(self.constant._values[0], low if spec.signed else spec.at(0.02), high)
-        return spec.link.forward(np.array([low, high, start]))  # type: ignore[union-attr]
-
-    @property
-    def _terms(self) -> int:
-        return 1 + self.degree * self.x.shape[1]
-
-    def parameter(self, eta: Array) -> Array:
-        """Undo the link."""
-        return apply(jit.Formula(_inverse_link, (type(self.constant),)), [eta])[0]
-
-    def log_density(self, eta: Array, rows: Array | slice = slice(None)) -> Array:
-        """Give the log density of some sorted rows, each under its own value of the link."""
-        formula = jit.Formula(_log_density, (type(self.constant),))
-        return apply(formula, [*self._pool.columns[:2, rows], eta], self.constant._values[1:])[0]
-
-    def constant_loglik(self) -> float:
-        """Give the log-likelihood of the constant fit."""
-        parameter = self.constant._parameters[0]
-        with np.errstate(divide="ignore"):  # A log link does not reach independence.
-            eta = parameter.link.forward(np.array(self.constant._values[0]))  # type: ignore[union-attr]
-        return float(self.log_density(np.full(len(self.x), max(eta, self._link_values[0]))).sum())
+    def _columns(self) -> Columns:
+        return window_columns(*self.varying.arguments(self.cells), self.x)
 
     def _windows(
-        self, points: Array, bandwidth: Array, left_out: Array | None
-    ) -> Callable[..., tuple[Array, Array, Array]]:
-        reach, size, terms = KERNELS[self.kernel].reach * bandwidth[0], self.x.shape[1], self._terms
-        start, stop = (
-            np.searchsorted(self.x[:, 0], points[:, 0] + side * reach * (1 + 1e-12))
-            for side in (-1, 1)
-        )
-        addresses = self._pool.addresses(np.arange(3 + size), start[:, None])
-        same = [*1 / bandwidth, *self._link_values[:2], *self.constant._values[1:]]
-        skipped = np.full(len(points), -1) if left_out is None else left_out
-        scalars = np.column_stack([skipped, points, np.tile(same, (len(points), 1))])
-        varying = (*[True] * (3 + size), *[False] * (scalars.shape[1] + terms))
+        self, points: np.ndarray, bandwidth: np.ndarray, left_out: np.ndarray | None = None
+    ) -> Windows:
+        return Windows(self.polynomial, self._columns, points, bandwidth, left_out)
 
-        def sums(purpose: str, indices: Array, beta: Array) -> tuple[Array, Array, Array]:
-            formula = jit.Formula(
-                _sums, (type(self.constant), self.kernel, self.degree, size, purpose)
-            )
-            compiled, count = (
-                jit.kernel(formula, varying, summed=True),
-                (terms + 1) * (terms + 2) // 2,
-            )
-            own = np.hstack([scalars[indices], beta])
-            return unpack_jet(
-                run_batch(compiled, addresses[indices], (stop - start)[indices], own, count), terms
-            )
-
-        return sums
-
-    def _design(
-        self, points: Array, bandwidth: Array, left_out: Array | None
-    ) -> tuple[Array, Array, Array]:
-        """Give each window's rows, its weight, and its level's coefficients in least squares."""
-        sums = self._windows(points, bandwidth, left_out)
-        rows, _, moments = sums("design", np.arange(len(points)), self._flat(len(points)))
-        weights = np.maximum(moments[:, 0, 0], 1e-300)
+    def _level_weights(self, moments: np.ndarray) -> np.ndarray:
+        """Give what least squares multiplies each term's weighted mean by, to get the level."""
+        totals = np.maximum(moments[:, :1, :1], 1e-300)
         # A little ridge on the slopes shows whether the level depends on how they are resolved.
-        scaled = moments / weights[:, None, None] + 1e-14 * np.eye(self._terms)
-        return rows, weights, np.linalg.inv(scaled)[:, 0]
+        return np.linalg.inv(moments / totals + _RIDGE * np.eye(self.polynomial.terms))[:, 0]
 
-    def defined(self, points: Array, bandwidth: Array, left_out: Array | None = None) -> Array:
+    def defined(
+        self, points: np.ndarray, bandwidth: np.ndarray, left_out: np.ndarray | None = None
+    ) -> np.ndarray:
         """Tell which windows hold enough rows, spread widely enough to fix a value at the point."""
         known = np.isfinite(points).all(axis=1)
-        rows, _, level = self._design(np.where(known[:, None], points, 0), bandwidth, left_out)
-        return known & (rows >= FEWEST_ROWS) & (level[:, 0] < 1e8)
+        rows, moments = self._windows(
+            np.where(known[:, None], points, 0), bandwidth, left_out
+        ).moments()
+        return known & (rows >= FEWEST_ROWS) & (self._level_weights(moments)[:, 0] < _UNRESOLVED)
 
-    def effective_rows(self, points: Array, bandwidth: Array) -> Array:
+    def effective_rows(self, points: np.ndarray, bandwidth: np.ndarray) -> np.ndarray:
         """Give the number of rows that make a constant fit as precise as each defined window."""
-        _, weights, level = self._design(points, bandwidth, None)
-        sums = self._windows(points, bandwidth, None)
-        noise = sums("noise", np.arange(len(points)), self._flat(len(points)))[2]
-        return weights**2 / np.einsum("mi,mij,mj->m", level, noise, level)
+        windows = self._windows(points, bandwidth)
+        _, moments = windows.moments()
+        _, noise = windows.moments(squared=True)
+        weights = self._level_weights(moments)
+        return moments[:, 0, 0] ** 2 / np.einsum("mi,mij,mj->m", weights, noise, weights)
+
+    def _box(self) -> Box:
+        low, high = self.varying.limits
+        # Frank's link is the parameter itself, whose steps must grow with it.
+        unit = max(abs(self.varying.start), 4) if self.varying.parameter.low == -np.inf else 1.0
+        slopes = np.full(self.polynomial.terms - 1, _STEEPEST * unit)
+        return Box(
+            low=np.r_[low, -slopes],
+            high=np.r_[high, slopes],
+            reach=np.full(self.polynomial.terms, 2 * unit),
+        )
 
     def _maximise(
-        self, points: Array, bandwidth: Array, start: Array, left_out: Array | None
-    ) -> Array:
-        beta, good = (
-            np.full(start.shape, np.nan),
-            np.flatnonzero(self.defined(points, bandwidth, left_out)),
-        )
-        if len(good):
-            sums = self._windows(
-                points[good], bandwidth, None if left_out is None else left_out[good]
-            )
-            low, high, middle = self._link_values
-            unit = max(abs(middle), 4) if self.constant._parameters[0].low == -np.inf else 1.0
-            slopes = [_STEEPEST * unit] * (self._terms - 1)
-            box = Box(
-                np.r_[low, np.negative(slopes)], np.r_[high, slopes], np.full(self._terms, 2 * unit)
-            )
-            # A window on one value of x is flat in the slope, which would cost the last step.
-            ridge = 1e-14 * np.diag(np.arange(self._terms) > 0)
+        self,
+        points: np.ndarray,
+        bandwidth: np.ndarray,
+        start: np.ndarray,
+        left_out: np.ndarray | None = None,
+    ) -> np.ndarray:
+        coefficients = np.full(start.shape, np.nan)
+        usable = np.flatnonzero(self.defined(points, bandwidth, left_out))
+        if not len(usable):
+            return coefficients
+        skipped = None if left_out is None else left_out[usable]
+        windows = self._windows(points[usable], bandwidth, skipped)
+        summand = LocalLikelihood(self.varying.form.family)
+        # A window on one value of x is flat in the slope, which would cost the last step.
+        ridge = _RIDGE * np.diag(np.arange(self.polynomial.terms) > 0)
 
-            def objective(indices: Array, z: Array) -> tuple[Array, Array, Array]:
-                value, gradient, hessian = sums("fit", indices, z)
-                return value, gradient, hessian - ridge
+        def objective(problems: np.ndarray, trial: np.ndarray) -> Jet:
+            jet = windows.sums(summand, problems, self.varying.window_numbers(trial))
+            return jet._replace(hessian=jet.hessian - ridge)
 
-            found = maximise(
-                objective,
-                np.clip(start[good], box.low, box.high),
-                box,
-                tolerance=1e-6,
-            )
-            beta[good[found.converged]] = found.point[found.converged]
-        return beta
+        box = self._box()
+        found = maximise(objective, np.clip(start[usable], box.low, box.high), box, tolerance=1e-6)
+        coefficients[usable[found.converged]] = found.point[found.converged]
+        return coefficients
 
-    def _flat(self, count: int) -> Array:
-        start = np.zeros((count, self._terms))
-        start[:, 0] = self._link_values[2]
+    def _flat_start(self, count: int) -> np.ndarray:
+        start = np.zeros((count, self.polynomial.terms))
+        start[:, 0] = self.varying.start
         return start
 
-    def from_constant(self, points: Array, bandwidth: Array) -> Array:
-        """Do as `coefficients`, but start from the constant fit: quicker for a few points."""
-        return self._maximise(points, bandwidth, self._flat(len(points)), None)
+    def _anchored_start(self, points: np.ndarray, bandwidth: np.ndarray) -> np.ndarray:
+        """Join the fits at a few anchors by lines, which leaves a step or two to take.
 
-    def coefficients(self, points: Array, bandwidth: Array, left_out: Array | None = None) -> Array:
-        """Give the local polynomial at each point, or NaN; the link's value comes first.
-
-        `left_out` holds, for each point, a sorted row to ignore.
+        They serve even for one point: a thin window can have two maxima, and which of them is
+        found must not depend on the other points asked for.
         """
-        start = self._flat(len(points))
-        if self.x.shape[1] == 1:
-            # Fits at a few anchors, joined by lines, leave a step or two to take. They serve even
-            # for one point: a thin window can have two maxima, and which of them is found must
-            # not depend on the other points asked for.
-            anchors = np.quantile(self.x, (np.arange(_ANCHORS) + 0.5) / _ANCHORS, axis=0)
-            rough = self.from_constant(anchors, bandwidth)
-            # A log link is flat near independence, and a search that starts there never leaves.
-            furthest = np.inf if self.constant._parameters[0].signed else 3
-            tame = np.abs(rough - self._flat(1)).max(axis=1) < furthest
-            if tame.any():
-                places = np.nan_to_num(points[:, 0])
-                start = np.column_stack(
-                    [np.interp(places, anchors[tame, 0], c) for c in rough[tame].T]
-                )
-        return self._maximise(points, bandwidth, start, left_out)
+        anchors = np.quantile(self.x, (np.arange(_ANCHORS) + 0.5) / _ANCHORS, axis=0)
+        flat = self._flat_start(_ANCHORS)
+        rough = self._maximise(anchors, bandwidth, flat)
+        # A log link is flat near independence, and a search that starts there never leaves.
+        furthest = np.inf if self.varying.parameter.signed else 3
+        tame = np.abs(rough - flat).max(axis=1) < furthest
+        if not tame.any():
+            return self._flat_start(len(points))
+        places = np.nan_to_num(points[:, 0])
+        return np.column_stack([np.interp(places, anchors[tame, 0], c) for c in rough[tame].T])
+
+    def eta_from_constant(self, points: np.ndarray, bandwidth: np.ndarray) -> np.ndarray:
+        """Do as `eta`, but start from the constant fit: quicker for a few points."""
+        return self._maximise(points, bandwidth, self._flat_start(len(points)))[:, 0]
+
+    def eta(
+        self, points: np.ndarray, bandwidth: np.ndarray, left_out: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Estimate the link's value at each point; NaN where the window is too empty."""
+        if self.polynomial.covariates == 1:
+            start = self._anchored_start(points, bandwidth)
+        else:
+            start = self._flat_start(len(points))
+        return self._maximise(points, bandwidth, start, left_out)[:, 0]

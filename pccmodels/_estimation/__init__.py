@@ -1,1 +1,1 @@
-"""The estimators and their covariances."""
+"""The estimators, their covariances, and the result of a fit."""

@@ -13,25 +13,27 @@ import numpy as np
 
 from pccmodels._families.parameter import Parameter
 
-Array = np.ndarray
+
+class _Transform(NamedTuple):
+    forward: Callable[[np.ndarray], np.ndarray]
+    backward: Callable[[np.ndarray], np.ndarray]
+    slopes: Callable[[np.ndarray], tuple[np.ndarray | float, np.ndarray | float]]
+    """The first two derivatives of `backward`, as functions of the parameter's value."""
+    reach: float
+    """The longest step that Newton's method may take."""
 
 
-class _Curve(NamedTuple):
-    forward: Callable[[Array], Array]
-    backward: Callable[[Array], Array]
-    slopes: Callable[[Array], tuple[Array | float, Array | float]]  # Of `backward`, at a value.
-    reach: float  # The longest step that Newton's method may take.
-
-
-_PLAIN = _Curve(lambda x: x, lambda z: z, lambda x: (1.0, 0.0), math.inf)
+_PLAIN = _Transform(lambda x: x, lambda z: z, lambda x: (1.0, 0.0), reach=math.inf)
 _UNIT = _PLAIN._replace(reach=0.3)
-_LOG = _Curve(np.log, np.exp, lambda x: (x, x), 1.5)
-_LOG1P = _Curve(np.log1p, np.expm1, lambda x: (1 + x, 1 + x), 1.0)
-_ATANH = _Curve(np.arctanh, np.tanh, lambda x: (1 - x * x, -2 * x * (1 - x * x)), 1.0)
-_RECIPROCAL = _Curve(lambda x: -1 / x, lambda z: -1 / z, lambda x: (x * x, 2 * x**3), 0.25)
+_LOG = _Transform(np.log, np.exp, lambda x: (x, x), reach=1.5)
+_LOG1P = _Transform(np.log1p, np.expm1, lambda x: (1 + x, 1 + x), reach=1.0)
+_ATANH = _Transform(np.arctanh, np.tanh, lambda x: (1 - x * x, -2 * x * (1 - x * x)), reach=1.0)
+_RECIPROCAL = _Transform(
+    lambda x: -1 / x, lambda z: -1 / z, lambda x: (x * x, 2 * x**3), reach=0.25
+)
 
 
-def _curve(parameter: Parameter) -> _Curve:
+def _transform(parameter: Parameter) -> _Transform:
     if parameter.reciprocal:
         return _RECIPROCAL
     if (parameter.low, parameter.high, parameter.ends) == (-1, 1, "()"):
@@ -45,44 +47,55 @@ def _curve(parameter: Parameter) -> _Curve:
 
 
 class Coordinates:
-    """Maps parameters, along the last axis, to and from their working scale."""
+    """Maps parameters, along the last axis, to and from their working scale.
+
+    Attributes
+    ----------
+    low, high, reach
+        The ends of the search on the working scale, and the longest step along it.
+    """
 
     def __init__(self, parameters: Sequence[Parameter]) -> None:
-        curves = [_curve(parameter) for parameter in parameters]
+        transforms = [_transform(parameter) for parameter in parameters]
         self._groups = [
-            (curve, np.flatnonzero([own is curve for own in curves]))
-            for curve in dict.fromkeys(curves)
+            (transform, np.flatnonzero([other is transform for other in transforms]))
+            for transform in dict.fromkeys(transforms)
         ]
-        self.smallest, self.largest = (
-            np.array([p.bounds for p in parameters], float).reshape(-1, 2).T
-        )
-        self.low, self.high = self.forward(self.smallest), self.forward(self.largest)
-        self.reach = np.array([curve.reach for curve in curves])
+        bounds = np.array([parameter.bounds for parameter in parameters], float).reshape(-1, 2)
+        self._smallest, self._largest = bounds.T
+        self.low = self.forward(self._smallest)
+        self.high = self.forward(self._largest)
+        self.reach = np.array([transform.reach for transform in transforms])
 
-    def forward(self, values: Array) -> Array:
+    def forward(self, values: np.ndarray) -> np.ndarray:
         """Go to the working scale, from the nearest point that a fit may visit."""
-        z = np.clip(values, self.smallest, self.largest)
-        for curve, columns in self._groups:
-            z[..., columns] = curve.forward(z[..., columns])
+        z = np.clip(values, self._smallest, self._largest)
+        for transform, columns in self._groups:
+            z[..., columns] = transform.forward(z[..., columns])
         return z
 
-    def backward(self, z: Array) -> Array:
+    def backward(self, z: np.ndarray) -> np.ndarray:
         """Come back from it, landing exactly on a bound that was reached."""
         values = np.clip(z, self.low, self.high)
-        for curve, columns in self._groups:
-            values[..., columns] = curve.backward(values[..., columns])
-        inside = np.clip(values, self.smallest, self.largest)
-        return np.where(
-            z <= self.low, self.smallest, np.where(z >= self.high, self.largest, inside)
-        )
+        for transform, columns in self._groups:
+            values[..., columns] = transform.backward(values[..., columns])
+        values = np.clip(values, self._smallest, self._largest)
+        values = np.where(z <= self.low, self._smallest, values)
+        return np.where(z >= self.high, self._largest, values)
 
-    def slopes(self, values: Array) -> tuple[Array, Array]:
+    def slopes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the first two derivatives of the values in the working scale."""
-        first, second = np.empty_like(values), np.empty_like(values)
-        for curve, columns in self._groups:
-            first[..., columns], second[..., columns] = curve.slopes(values[..., columns])
+        first = np.empty_like(values)
+        second = np.empty_like(values)
+        for transform, columns in self._groups:
+            first[..., columns], second[..., columns] = transform.slopes(values[..., columns])
         return first, second
 
-    def on_bound(self, values: Array) -> Array:
+    def moved(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Add errors to values along the working scale, which keeps them in range."""
+        first, _ = self.slopes(values)
+        return self.backward(self.forward(values) + errors / first)
+
+    def on_bound(self, values: np.ndarray) -> np.ndarray:
         """Tell which values lie at an end of the search."""
-        return (values <= self.smallest) | (values >= self.largest)
+        return (values <= self._smallest) | (values >= self._largest)

@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from pccmodels import _compat
-from pccmodels._families.base import Seed
+from pccmodels._data.randomness import Seed
 from pccmodels._families.parameter import Parameter
 
+if TYPE_CHECKING:
+    import pymc as pm
 
-class Block(NamedTuple):
+    from pccmodels._pymc.compat import ArviZData
+
+
+class DrawnVariable(NamedTuple):
     """The entries of `params` that make up one ArviZ variable, and the coordinates of its axes."""
 
     name: str
     positions: np.ndarray
-    coords: dict[str, Sequence[Any]]
+    coords: dict[str, Sequence[Hashable]]
 
 
 def check_level(level: float) -> float:
@@ -47,6 +51,16 @@ class Estimate:
         Whether every search reached a maximum. If not, there has been a `VineWarning`.
     method : str
         The estimator.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> estimate = pcc.fit(pcc.Frank(), pcc.Frank(4.0).sample(500, rng=1))
+    >>> estimate.confint(0.9).round(2)
+                lower  upper
+    theta[0,1]   3.37   4.45
+    >>> round(estimate.aic)
+    -171
     """
 
     params: pd.Series
@@ -92,36 +106,39 @@ class Estimate:
         raise NotImplementedError
 
     def confint(self, level: float = 0.95) -> pd.DataFrame:
-        """Give normal-theory intervals that stay inside each parameter's range."""
-        lower, upper = self._moved(np.outer([-1, 1], check_level(level) * self.se.to_numpy()))
+        """Give normal-theory intervals, `lower` and `upper`, inside each parameter's range."""
+        half_widths = check_level(level) * self.se.to_numpy()
+        lower, upper = self._moved(np.outer([-1, 1], half_widths))
         return pd.DataFrame({"lower": lower, "upper": upper}, index=self.params.index)
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate each parameter's estimate, standard error and interval."""
-        table = pd.concat(
-            [self.params.rename("estimate"), self.se, self.confint(level), self.boundary], axis=1
-        )
+        estimates = self.params.rename("estimate")
+        table = pd.concat([estimates, self.se, self.confint(level), self.boundary], axis=1)
         return table.assign(covariance=self.covariance)
 
-    def to_arviz(self, draws: int = 1000, chains: int = 4, rng: Seed = None) -> Any:
+    def to_arviz(self, draws: int = 1000, chains: int = 4, rng: Seed = None) -> ArviZData:
         """Draw from the normal approximation, as the posterior group of ArviZ data.
 
         Draws are kept inside the parameters' ranges, and an estimate on a boundary stays there.
         """
+        from pccmodels._pymc.compat import posterior_data
+
         if self.se[~self.boundary].isna().all() and not self.boundary.all():
             raise ValueError("The estimate has no standard errors, and so no normal approximation.")
         root = self._root()
         noise = np.random.default_rng(rng).standard_normal((chains, draws, root.shape[1]))
-        values, blocks = self._moved(noise @ root.T), self._blocks()
-        posterior = {block.name: values[..., block.positions] for block in blocks}
-        coords = {dim: list(labels) for block in blocks for dim, labels in block.coords.items()}
-        return _compat.posterior_data(
-            posterior, coords, {block.name: list(block.coords) for block in blocks}
+        values = self._moved(noise @ root.T)
+        variables = self._drawn_variables()
+        return posterior_data(
+            {variable.name: values[..., variable.positions] for variable in variables},
+            coords={dim: list(labels) for v in variables for dim, labels in v.coords.items()},
+            dims={variable.name: list(variable.coords) for variable in variables},
         )
 
-    def initvals(self, model: Any = None) -> dict[str, np.ndarray]:
+    def initvals(self, model: pm.Model | None = None) -> dict[str, np.ndarray]:
         """Give starting values for `pm.sample(initvals=...)`, in `model` or the enclosing one."""
-        from pccmodels._distributions.starts import starting_values
+        from pccmodels._pymc.distributions.starts import starting_values
 
         return starting_values(model, self.params, self._variables(), self._described())
 
@@ -142,8 +159,9 @@ class Estimate:
         """Give a matrix R with R R' the covariance, counting NaN as zero."""
         scale = np.nan_to_num(np.sqrt(self._variances()))
         safe = np.where(scale > 0, scale, 1)
-        values, vectors = np.linalg.eigh(np.nan_to_num(self._covariance()) / safe / safe[:, None])
-        return scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+        correlation = np.nan_to_num(self._covariance()) / safe / safe[:, None]
+        eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+        return scale[:, None] * eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
 
     def _on_boundary(self) -> np.ndarray:
         raise NotImplementedError
@@ -152,7 +170,8 @@ class Estimate:
         """Add errors to the estimates, staying inside the ranges."""
         raise NotImplementedError
 
-    def _blocks(self) -> list[Block]:
+    def _drawn_variables(self) -> list[DrawnVariable]:
+        """Say how `to_arviz` groups the estimates."""
         raise NotImplementedError
 
     def _variables(self) -> dict[str, np.ndarray]:

@@ -2,30 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from pccmodels._data import Label, Table, as_matrix, as_table, column_titles
+from pccmodels._data.randomness import Seed
+from pccmodels._data.sample import Sample
+from pccmodels._data.tables import ByLabel, Rows, Table, as_rows
+from pccmodels._estimation.arguments import MarginClasses, check_rows, read_estimator
 from pccmodels._estimation.covariance import covariance
-from pccmodels._estimation.draws import refits
-from pccmodels._estimation.empirical import EmpiricalMargin
-from pccmodels._estimation.estimate import Block, Estimate
-from pccmodels._estimation.pairs import by_family, logits
-from pccmodels._estimation.problem import METHODS, Problem, Solution
+from pccmodels._estimation.estimate import DrawnVariable, Estimate
+from pccmodels._estimation.estimator import Solution
+from pccmodels._estimation.methods import MethodName
+from pccmodels._estimation.pairs import by_family
 from pccmodels._families import PairCopula
-from pccmodels._families.base import Seed
+from pccmodels._families.family import numbers_of
 from pccmodels._families.parameter import Parameter
-from pccmodels._kernels.evaluate import evaluate
-from pccmodels._limits import require_square
-from pccmodels._vine import Vine
+from pccmodels._jobs import Execution
+from pccmodels._vine import Vine, VineCore, core_of, vine_of
+from pccmodels._vine.given import read_given
 from pccmodels._warnings import warn
 
-_ITAU_DRAWS = 400
+
+def _edge_taus(copula: VineCore) -> np.ndarray:
+    """Give each edge's Kendall's tau, with one call for each family."""
+    taus = np.zeros(len(copula.pairs))
+    for group in by_family(copula.forms):
+        values = np.array([numbers_of(copula.pairs[edge]) for edge in group])
+        signs = np.array([copula.forms[edge].orientation.tau_sign for edge in group])
+        taus[group] = signs * copula.forms[group[0]].family.make(values.T).tau
+    return taus
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,195 +46,125 @@ class Fit(Estimate):
     ----------
     vine : Vine
         The fitted vine, with any fixed parameters at their values.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> vine = pcc.Vine.dvine(["rain", "flow"], pcc.Gumbel(2.0))
+    >>> fit = pcc.fit(vine, 100 * vine.sample(500, rng=1))
+    >>> print(fit.vine.edges[0].copula.tau.round(2))
+    0.49
+    >>> fit.sample(3, rng=0, given={"rain": 90}).round(1)
+       rain  flow
+    0  90.0  74.5
+    1  90.0  22.0
+    2  90.0  96.9
     """
 
     vine: Vine
-    _problem: Problem
     _solution: Solution
-    _data: np.ndarray
-    _titles: Sequence[Label]
-
-    @classmethod
-    def _of(
-        cls, problem: Problem, solution: Solution, data: np.ndarray, titles: Sequence[Label]
-    ) -> Fit:
-        if solution.failed:
-            warn(
-                f"The fit did not converge for {', '.join(solution.failed[:8])}, so those "
-                "estimates may not be maxima. Try a simpler family there, or fix some of its "
-                "parameters."
-            )
-        params = pd.Series(solution.values[problem.reported], index=problem.labels, name="estimate")
-        vine = problem.vine.with_parameters(solution.values[problem.leading :])
-        return cls(
-            params,
-            float(solution.loglik),
-            len(data),
-            not solution.failed,
-            problem.method,
-            vine,
-            problem,
-            solution,
-            data,
-            titles,
-        )
 
     @property
     def covariance(self) -> str:
         """How `cov` is computed."""
-        return METHODS[self.method].covariance
-
-    @cached_property
-    def _cov(self) -> np.ndarray:
-        problem, (values, data, *_) = self._problem, self._solution
-        if self.method != "itau":
-            full = covariance(
-                problem, values, data, ~problem.free | problem.coordinates.on_bound(values)
-            )
-            return full[np.ix_(problem.reported, problem.reported)]
-        require_square(len(values), "covariance")
-        # Sorted, so that the standard errors do not depend on the order of the rows.
-        rows = self._data[np.lexsort(self._data.T)]
-        draws = refits(problem, values, rows, "rows", _ITAU_DRAWS, rng=0)[0]
-        draws = draws[~np.isnan(draws).any(axis=1)]
-        if len(draws) < 2:
-            return np.full((len(self.params),) * 2, np.nan)
-        centred = np.where(self._on_boundary(), np.nan, draws - draws.mean(axis=0))
-        return centred.T @ centred / (len(draws) - 1)
-
-    def _covariance(self) -> np.ndarray:
-        return self._cov
-
-    def _on_boundary(self) -> np.ndarray:
-        return self._problem.coordinates.on_bound(self._solution.values)[self._problem.reported]
-
-    def _moved(self, errors: np.ndarray) -> np.ndarray:
-        return self._problem.moved(self.params.to_numpy(), errors)
-
-    def _blocks(self) -> list[Block]:
-        groups: dict[str, dict[int, str]] = {}
-        copula = len(self.params) - self._problem.leading
-        for k, label in enumerate(self.params.index[:copula]):
-            name, _, edge = label.partition("[")
-            groups.setdefault(name, {})[k] = edge[:-1]
-        vectors = [
-            Block(name, np.array(list(own)), {f"{name}_edge": list(own.values())})
-            for name, own in groups.items()
-        ]
-        return vectors + [
-            Block(self.params.index[k], np.array(k), {}) for k in range(copula, len(self.params))
-        ]
-
-    def _described(self) -> dict[str, tuple[Parameter, float]]:
-        return dict(
-            zip(
-                self.vine._labels, zip(self.vine._specs, self.vine._items, strict=True), strict=True
-            )
-        )
+        return self._solution.estimator.method.covariance
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate each parameter's family, estimate, standard error, interval and edge's tau."""
-        problem, pairs = self._problem, self.vine._pairs
-        taus = np.zeros(len(pairs))
-        for group in by_family(pairs):
-            together = type(pairs[group[0]])._make(np.array([pairs[k]._values for k in group]).T)
-            taus[group] = together.tau * np.array([pairs[k]._sign for k in group])
-        rows = [(margin.__name__, np.nan) for margin in problem.margins for _ in margin.parameters]
-        rows += [
-            (pair._title, tau) for pair, tau in zip(pairs, taus, strict=True) for _ in pair._values
-        ]
+        model = self._solution.model
+        families = [margin.title for margin in model.margins for _ in margin.parameters]
+        families += [model.copula.forms[edge].title for edge in model.copula.owners]
+        of_margins = np.full(model.margin_parameter_count, np.nan)
+        taus = np.concatenate([of_margins, _edge_taus(model.copula)[model.copula.owners]])
+        positions = self._solution.estimator.index.positions
         table = super().summary(level)
-        table.insert(0, "family", [rows[k][0] for k in problem.reported])
-        table.insert(5, "tau", [rows[k][1] for k in problem.reported])
+        table.insert(0, "family", [families[k] for k in positions])
+        table.insert(5, "tau", taus[positions])
         return table
 
-    @property
-    def _pointwise(self) -> np.ndarray:
-        """Each row's log-likelihood."""
-        return evaluate(self._problem.network, self._solution.values, self._solution.data)[:, 0]
-
-    @cached_property
-    def _logits(self) -> np.ndarray:
-        """The data on the logit scale of the copula."""
-        return self._problem.logits(self._solution.values, self._solution.data)
-
-    def _to_copula_scale(self, column: int, x: np.ndarray) -> np.ndarray:
-        problem, name = self._problem, self.vine.names[column]
-        if METHODS[self.method].ranks:
-            margin = EmpiricalMargin(self._data[:, column])
-            if ((x < margin.values[0]) | (x > margin.values[-1])).any():
-                warn(
-                    f"given[{name!r}] lies outside the data, [{margin.values[0]:g}, "
-                    f"{margin.values[-1]:g}], so the nearest observed value stands for it. To go "
-                    "beyond the data, fit with `margins`."
-                )
-            return margin.cdf(x)
-        if not problem.margins:
-            return x
-        problem.margins[column].check(np.atleast_1d(x), name)
-        logit = problem.margins[column].forward(
-            x, problem.margin_values(self._solution.values)[column]
-        )[1]
-        if (logit > 30).any():
-            warn(
-                f"given[{name!r}] is so far in the upper tail that its probability is rounded, "
-                "to 1 - 1e-16 at most."
-            )
-        with np.errstate(under="ignore"):
-            return np.clip(np.exp(-np.logaddexp(0, -logit)), 1e-300, 1 - 2**-53)
-
-    def _to_data_scale(self, u: np.ndarray) -> np.ndarray:
-        if METHODS[self.method].ranks:
-            return np.column_stack(
-                [EmpiricalMargin(x).quantile(p) for x, p in zip(self._data.T, u.T, strict=True)]
-            )
-        return self._problem.to_data(self._solution.values, logits(u))
-
-    def sample(self, n: int, rng: Seed = None, given: Mapping[Label, Any] | None = None) -> Table:
-        """Draw n rows on the data's own scale.
+    def sample(self, n: int, rng: Seed = None, given: ByLabel[ArrayLike] | None = None) -> Rows:
+        """Draw n rows on the data's own scale: a DataFrame if the vine has names, else an array.
 
         The margins are the fitted ones or, after a fit on ranks, the data's quantiles, joined by
         straight lines and never beyond the observed range. `given` holds some variables at values
         on that scale, as in `Vine.sample`.
         """
-        names = self.vine.names
-        held = self.vine._held(n, {} if given is None else given, self._titles)
-        on_cube = {names[k]: self._to_copula_scale(k, x) for k, x in held.items()}
-        drawn = self._to_data_scale(np.asarray(self.vine.sample(n, rng, on_cube)))
-        for k, x in held.items():
-            drawn[:, k] = x
-        return as_table(drawn, names)
+        sample = self._solution.sample
+        held = read_given({} if given is None else given, n, sample.names, sample.titles)
+        return as_rows(self._solution.model.predict(n, rng, held), sample.names)
+
+    @cached_property
+    def _matrix(self) -> np.ndarray:
+        return covariance(self._solution)
+
+    def _covariance(self) -> np.ndarray:
+        return self._matrix
+
+    def _on_boundary(self) -> np.ndarray:
+        return self._solution.on_bound
+
+    def _moved(self, errors: np.ndarray) -> np.ndarray:
+        return self._solution.estimator.index.coordinates.moved(self.params.to_numpy(), errors)
+
+    def _drawn_variables(self) -> list[DrawnVariable]:
+        """Give a vector over the edges for each name of the copula's, as `priors` does."""
+        model = self._solution.model
+        copula = model.copula
+        index = self._solution.estimator.index
+        edges_by_name: dict[str, dict[int, str]] = {}
+        scalars = []
+        for position, in_copula in enumerate(index.positions - model.margin_parameter_count):
+            if in_copula < 0:
+                scalars.append(DrawnVariable(index.labels[position], np.array(position), {}))
+            else:
+                edges = edges_by_name.setdefault(copula.parameters[in_copula].name, {})
+                edges[position] = copula.edges[copula.owners[in_copula]].label
+        vectors = [
+            DrawnVariable(name, np.array(list(edges)), {f"{name}_edge": list(edges.values())})
+            for name, edges in edges_by_name.items()
+        ]
+        return vectors + scalars
+
+    def _described(self) -> dict[str, tuple[Parameter, float]]:
+        copula = self._solution.model.copula
+        values = np.array(copula.values, float)
+        return dict(zip(copula.labels, zip(copula.parameters, values, strict=True), strict=True))
 
 
-def check_fit(value: object, function: str) -> Fit:
-    """Insist on the result of `fit` or `select`."""
-    if not isinstance(value, Fit):
-        raise TypeError(
-            f"{function} takes the result of `fit` or `select`, not a {type(value).__name__}."
-        )
-    return value
-
-
-def check_rows(rows: int, parameters: int, joint: bool = False) -> None:
-    """Warn if there are fewer rows than parameters; a joint fit is then refused."""
-    message = f"There are only {rows} rows for {parameters} parameters"
-    if rows < parameters and joint:
-        raise ValueError(
-            f"{message}, too few for a joint fit. Truncate the vine, or fit tree by tree "
-            "with 'ssp'."
-        )
-    if rows < parameters:
+def fit_of(solution: Solution) -> Fit:
+    """Give a solution its public face, with a warning if it did not converge."""
+    if solution.failed:
         warn(
-            f"{message}, so the higher trees and the standard errors are unreliable. "
-            "Truncate the vine."
+            f"The fit did not converge for {', '.join(solution.failed[:8])}, so those estimates "
+            "may not be maxima. Try a simpler family there, or fix some of its parameters."
         )
+    return Fit(
+        params=pd.Series(
+            solution.estimates, index=solution.estimator.index.labels, name="estimate"
+        ),
+        loglik=float(solution.loglik),
+        nobs=len(solution.sample),
+        converged=not solution.failed,
+        method=solution.estimator.name,
+        vine=vine_of(solution.model.copula),
+        _solution=solution,
+    )
+
+
+def solution_of(fit: Fit, function: str) -> Solution:
+    """Give the inside of what a user passed to `function` as a fit."""
+    if not isinstance(fit, Fit):
+        raise TypeError(
+            f"{function} takes the result of `fit` or `select`, not a {type(fit).__name__}."
+        )
+    return fit._solution  # noqa: SLF001
 
 
 def fit(
     vine: Vine | PairCopula,
     data: Table,
-    method: str = "ssp",
-    margins: Sequence[Any] | Mapping[Label, Any] | None = None,
+    method: MethodName = "ssp",
+    margins: MarginClasses | None = None,
     fixed: Iterable[str] = (),
     *,
     n_jobs: int | None = None,
@@ -253,12 +193,22 @@ def fit(
         The number of threads. The result does not depend on it.
     progressbar
         Whether to show progress.
+
+    Returns
+    -------
+    Fit
+        The estimates and the fitted vine. Standard errors are computed on first use.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> data = pcc.Clayton(2.0).sample(500, rng=1)
+    >>> fit = pcc.fit(pcc.Clayton(), data)
+    >>> fit.summary()[["estimate", "se", "tau"]].round(2)
+                estimate    se   tau
+    theta[0,1]      1.86  0.18  0.48
     """
-    problem = Problem.of(vine, method, margins, fixed)
-    values, titles = (
-        as_matrix(data, problem.vine.names).copy(),
-        column_titles(data, problem.vine.names),
-    )
-    prepared = problem.prepare(values, titles)
-    check_rows(len(values), len(problem.reported), METHODS[method].joint)
-    return Fit._of(problem, problem.solve(prepared, n_jobs, progressbar), values, titles)
+    estimator = read_estimator(core_of(vine), method, margins, fixed)
+    sample = Sample.read(data, estimator.template.copula.names)
+    check_rows(len(sample), estimator)
+    return fit_of(estimator.solve(sample, Execution(n_jobs, progressbar)))

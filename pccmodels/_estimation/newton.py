@@ -7,17 +7,18 @@ pair-copula's kernel takes. Here that cost is shared by all the edges of a tree.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from pccmodels._estimation.coordinates import Coordinates
+from pccmodels._kernels.batch import Jet
 
-Array = np.ndarray
-Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
-"""Takes some problems' indices and points; gives their values, gradients and Hessians."""
+Objective: TypeAlias = Callable[[np.ndarray, np.ndarray], Jet]
+"""Takes some problems' positions, in rising order, and a point for each."""
 
+TOLERANCE = 1e-7
+_ITERATIONS = 200
 _SHORTEST_STEP = 1e-9
 _STALLED_GAIN = 1e-4  # A search that rounding stops this near to the maximum has converged.
 
@@ -25,149 +26,160 @@ _STALLED_GAIN = 1e-4  # A search that rounding stops this near to the maximum ha
 class Maximum(NamedTuple):
     """Each problem's point and value, whether it converged, and the step last proposed."""
 
-    point: Array
-    value: Array
-    converged: Array
-    step: Array
+    point: np.ndarray
+    value: np.ndarray
+    converged: np.ndarray
+    step: np.ndarray
 
 
 class Box(NamedTuple):
     """The bounds of each coordinate, and the longest step in it."""
 
-    low: Array
-    high: Array
-    reach: Array
+    low: np.ndarray
+    high: np.ndarray
+    reach: np.ndarray
 
 
-def _direction(
-    z: Array, gradient: Array, hessian: Array, box: Box, free: Array
-) -> tuple[Array, Array]:
-    """Give the Newton step, turned uphill where the function is not concave, and where it is."""
+def _newton_step(
+    z: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, box: Box, free: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the step, turned uphill where the function is not concave, and where it is concave."""
     curvature = np.abs(np.diagonal(hessian, axis1=1, axis2=2))
+    # A coordinate that presses against a bound close by goes straight to it.
     room = np.where(gradient > 0, box.high, box.low) - z
     pinned = free & (np.abs(room) * curvature <= 0.01 * np.abs(gradient)) & (np.abs(room) < 1e-3)
     moving = free & ~pinned
+
     # A parameter that the function does not depend on has only rounding error for derivatives.
     scale = moving / np.sqrt(curvature + np.maximum(1e-9 / box.reach**2, 1e-300))
-    scaled = -hessian * scale[:, :, None] * scale[:, None, :]
+    information = -hessian * scale[:, :, None] * scale[:, None, :]
     diagonal = np.arange(z.shape[1])
-    scaled[:, diagonal, diagonal] += ~moving
-    values, vectors = (
-        (scaled[:, 0], np.ones_like(scaled)) if z.shape[1] == 1 else np.linalg.eigh(scaled)
-    )
-    along = np.einsum("mij,mi->mj", vectors, gradient * scale) / np.maximum(np.abs(values), 1e-10)
-    step = np.where(pinned, room, np.einsum("mij,mj->mi", vectors, along) * scale)
-    return step, values[:, 0] > 0
+    information[:, diagonal, diagonal] += ~moving
+    if z.shape[1] == 1:
+        eigenvalues = information[:, 0]
+        eigenvectors = np.ones_like(information)
+    else:
+        eigenvalues, eigenvectors = np.linalg.eigh(information)
+
+    slopes = np.einsum("mij,mi->mj", eigenvectors, gradient * scale)
+    lengths = slopes / np.maximum(np.abs(eigenvalues), 1e-10)
+    step = np.einsum("mij,mj->mi", eigenvectors, lengths) * scale
+    return np.where(pinned, room, step), eigenvalues[:, 0] > 0
+
+
+def _usable(jet: Jet) -> Jet:
+    """Give a point whose derivatives are not finite the value minus infinity."""
+    finite = np.isfinite(jet.value + jet.gradient.sum(axis=1) + jet.hessian.sum(axis=(1, 2)))
+    return Jet(np.where(finite, jet.value, -np.inf), jet.gradient, jet.hessian)
 
 
 def maximise(
     objective: Objective,
-    start: Array,
+    start: np.ndarray,
     box: Box,
-    free: Array | None = None,
-    tolerance: float = 1e-7,
-    hopeless: Callable[[Array, Array, Array], Array] | None = None,
-    iterations: int = 200,
+    *,
+    free: np.ndarray | None = None,
+    tolerance: float = TOLERANCE,
+    floors: np.ndarray | None = None,
+    iterations: int = _ITERATIONS,
 ) -> Maximum:
     """Maximise m functions of k coordinates each, from `start` (m, k).
 
     A problem stops when Newton's step promises under `tolerance`; that last step is taken
-    unchecked. `hopeless(indices, values, promised gains)` may stop some earlier.
+    unchecked. It is given up once its maximum is sure to lie under its entry of `floors`.
     """
-    z, active = start.copy(), np.arange(len(start))
+    z = start.copy()
     free = np.ones(z.shape, bool) if free is None else free
-    limits = np.array([np.broadcast_to(part, z.shape) for part in box])
-    steps, lengths, converged = np.zeros_like(z), np.ones(len(z)), np.zeros(len(z), bool)
-
-    def evaluate(indices: Array, points: Array) -> tuple[Array, Array, Array]:
-        value, gradient, hessian = objective(indices, points)
-        usable = np.isfinite(value + gradient.sum(axis=1) + hessian.sum(axis=(1, 2)))
-        return np.where(usable, value, -np.inf), gradient, hessian
+    boxes = np.array([np.broadcast_to(part, z.shape) for part in box])
+    steps = np.zeros_like(z)
+    trust = np.ones(len(z))  # The share of Newton's step that each problem takes.
+    converged = np.zeros(len(z), bool)
 
     with np.errstate(all="ignore"):
-        value, gradient, hessian = evaluate(active, z)
-        active = active[np.isfinite(value)]
+        value, gradient, hessian = _usable(objective(np.arange(len(z)), z))
+        active = np.flatnonzero(np.isfinite(value))
         for _ in range(iterations):
             if not len(active):
                 break
-            here, slope, box = z[active], gradient[active], Box(*limits[:, active])
-            step, concave = _direction(here, slope, hessian[active], box, free[active])
+            # Propose a step.
+            here = z[active]
+            slope = gradient[active]
+            box = Box(*boxes[:, active])
+            step, concave = _newton_step(here, slope, hessian[active], box, free[active])
             steps[active] = step
             gain = 0.5 * (step * slope).sum(axis=1)
-            length = lengths[active] / np.maximum((np.abs(step) / box.reach).max(axis=1), 1)
+            length = trust[active] / np.maximum((np.abs(step) / box.reach).max(axis=1), 1)
             trial = np.minimum(np.maximum(here + length[:, None] * step, box.low), box.high)
 
+            # Let go of the problems that are done.
             close = gain < tolerance
             finish = close & concave & (length == 1) & (trial == here + step).all(axis=1)
             z[active[finish]] = trial[finish]
             value[active[finish]] += gain[finish]
-            stalled = lengths[active] < _SHORTEST_STEP
+            stalled = trust[active] < _SHORTEST_STEP
             converged[active] = close | (stalled & (gain < _STALLED_GAIN))
             going = ~(close | stalled)
-            if hopeless is not None:
-                going &= ~hopeless(active, value[active], np.where(concave, gain, np.inf))
-            active, trial = active[going], trial[going]
+            if floors is not None:
+                # Newton's promise is seldom short by half; three times it and a bit more is safe.
+                going &= ~(concave & (value[active] + 3 * gain + 1 < floors[active]))
+            active = active[going]
+            trial = trial[going]
             if not len(active):
                 break
 
-            new_value, new_gradient, new_hessian = evaluate(active, trial)
-            better = new_value > value[active]
+            # Take the step where it helps, and shorten it where it does not.
+            tried = _usable(objective(active, trial))
+            better = tried.value > value[active]
             moved = active[better]
-            z[moved], value[moved] = trial[better], new_value[better]
-            gradient[moved], hessian[moved] = new_gradient[better], new_hessian[better]
-            lengths[active] = np.where(
-                better, np.minimum(4 * lengths[active], 1), lengths[active] / 4
-            )
-    return Maximum(z, value, converged, steps)
+            z[moved] = trial[better]
+            value[moved] = tried.value[better]
+            gradient[moved] = tried.gradient[better]
+            hessian[moved] = tried.hessian[better]
+            trust[active] = np.where(better, np.minimum(4 * trust[active], 1), trust[active] / 4)
+    return Maximum(point=z, value=value, converged=converged, step=steps)
 
 
 def maximise_likelihood(
     likelihood: Objective,
-    start: Array,
+    start: np.ndarray,
     coordinates: Coordinates,
-    free: Array | None = None,
-    **options: Any,
+    free: np.ndarray,
+    *,
+    tolerance: float = TOLERANCE,
+    floors: np.ndarray | None = None,
+    iterations: int = _ITERATIONS,
 ) -> Maximum:
     """Do as `maximise`, for functions of parameters on their natural scale.
 
     `coordinates` describes one problem's parameters, or else every problem's in turn. A parameter
     that is not `free` keeps its value, even one beyond the search's bounds.
     """
-    free = np.ones(start.shape, bool) if free is None else free
-    lined, diagonal = (-1, len(coordinates.low)), np.arange(start.shape[1])
+    shape = start.shape
+    as_described = (-1, len(coordinates.low))
+    diagonal = np.arange(shape[1])
     both_free = free[:, :, None] & free[:, None, :]
-    latest = coordinates.forward(start.reshape(lined)).reshape(start.shape)
+    latest = coordinates.forward(start.reshape(as_described)).reshape(shape)
 
-    def natural(z: Array) -> Array:
-        return np.where(free, coordinates.backward(z.reshape(lined)).reshape(z.shape), start)
+    def natural(z: np.ndarray) -> np.ndarray:
+        return np.where(free, coordinates.backward(z.reshape(as_described)).reshape(shape), start)
 
-    def objective(indices: Array, z: Array) -> tuple[Array, Array, Array]:
-        latest[indices] = z
+    def objective(problems: np.ndarray, z: np.ndarray) -> Jet:
+        latest[problems] = z
         values = natural(latest)
-        value, gradient, hessian = likelihood(indices, values[indices])
-        slopes = coordinates.slopes(values.reshape(lined))
-        first, second = (slope.reshape(start.shape)[indices] for slope in slopes)
-        hessian = hessian * first[:, :, None] * first[:, None, :]
-        hessian[:, diagonal, diagonal] += gradient * second
-        return (
-            value,
-            np.where(free[indices], gradient * first, 0),
-            np.where(both_free[indices], hessian, 0),
+        jet = likelihood(problems, values[problems])
+        slopes = coordinates.slopes(values.reshape(as_described))
+        first, second = (slope.reshape(shape)[problems] for slope in slopes)
+        hessian = jet.hessian * first[:, :, None] * first[:, None, :]
+        hessian[:, diagonal, diagonal] += jet.gradient * second
+        return Jet(
+            value=jet.value,
+            gradient=np.where(free[problems], jet.gradient * first, 0),
+            hessian=np.where(both_free[problems], hessian, 0),
         )
 
-    limits = (coordinates.low, coordinates.high, coordinates.reach)
-    box = Box(*(part.reshape(-1, start.shape[1]) for part in limits))
-    found = maximise(objective, latest, box, free, **options)
+    ends = (coordinates.low, coordinates.high, coordinates.reach)
+    box = Box(*(part.reshape(-1, shape[1]) for part in ends))
+    found = maximise(
+        objective, latest, box, free=free, tolerance=tolerance, floors=floors, iterations=iterations
+    )
     return found._replace(point=natural(found.point))
-
-
-@cache
-def _triangle(size: int) -> Array:
-    position, (rows, columns) = np.zeros((size, size), int), np.triu_indices(size)
-    position[rows, columns] = position[columns, rows] = 1 + size + np.arange(len(rows))
-    return position
-
-
-def unpack_jet(sums: Array, size: int) -> tuple[Array, Array, Array]:
-    """Split a kernel's sums into values, gradients and Hessians."""
-    return sums[:, 0], sums[:, 1 : 1 + size], sums[:, _triangle(size)]

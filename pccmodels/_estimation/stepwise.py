@@ -1,93 +1,119 @@
-"""Estimation tree by tree."""
+"""Estimate a copula tree by tree."""
 
 from __future__ import annotations
 
-import itertools
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pccmodels._estimation.kendall import kendall_taus
-from pccmodels._estimation.newton import Maximum
-from pccmodels._estimation.pairs import Batch, Level, by_family, fit_batches, split_threads
+from pccmodels._data.sample import Cells
+from pccmodels._estimation.pair_search import PairSearch, fit_pairs
+from pccmodels._estimation.pairs import FittedPair, PairBatch, by_family
+from pccmodels._estimation.tree_data import TreeData
 from pccmodels._families import PairCopula
-from pccmodels._jobs import in_threads, progress, workers
-from pccmodels._vine import Vine
+from pccmodels._families.family import form_of, numbers_of
+from pccmodels._jobs import Execution, in_threads
+from pccmodels._kernels.batch import share_threads
+from pccmodels._structure.skeleton import Skeleton
+from pccmodels._vine import VineCore
+
+_STRONGEST_TAU = 1 - 1e-6
+
+Planner: TypeAlias = Callable[[TreeData, PairBatch, np.ndarray, np.ndarray], PairSearch]
+"""Takes a tree's data, a batch, its pairs of columns and its fixed values."""
 
 
-class Stepwise(NamedTuple):
-    """The parameters, the copula's log-likelihood, and the edges whose search did not converge."""
+class FittedCopula(NamedTuple):
+    """A copula, its log-likelihood, and the names of the searches that did not converge."""
 
-    values: np.ndarray
+    copula: VineCore
     loglik: float
-    failed: list[int]
+    failed: tuple[str, ...]
 
-
-def _invert_tau(batch: Batch, taus: np.ndarray, fixed: np.ndarray) -> np.ndarray:
-    """Fix the first parameter by Kendall's tau, in the families where tau decides it."""
-    family, first = batch.family, batch.family._parameters[0]
-    if first.link is None:
-        return fixed
-    taus = np.clip(
-        np.where(batch.rotations % 180, -taus, taus), -1 + 1e-6 if first.signed else 0, 1 - 1e-6
-    )
-    others = {parameter.name: parameter.at(0.5) for parameter in family._parameters[1:]}
-    found = family.from_tau(taus, **others)._values[0]
-    found = np.where(taus == 0, first.at(0.0), np.clip(found, *first.bounds))
-    return np.column_stack([np.where(np.isnan(fixed[:, 0]), found, fixed[:, 0]), fixed[:, 1:]])
-
-
-def _fit_tree(
-    level: Level,
-    columns: np.ndarray,
-    pairs: list[PairCopula],
-    fixed: list[np.ndarray],
-    invert_tau: bool,
-    threads: int,
-) -> list[tuple[np.ndarray, Maximum]]:
-    width = max(len(pair._parameters) for pair in pairs)
-    parts, threads = split_threads(level.pool.rows, threads)
-
-    def fit_part(part: int) -> list[tuple[np.ndarray, Maximum]]:
-        groups = by_family(pairs, part, parts)
-        batches = [level.batch(pairs, columns, group, threads) for group in groups]
-        held, starts = [np.array([fixed[k] for k in group]) for group in groups], []
-        for k, batch in enumerate(batches):
-            if invert_tau:
-                taus = kendall_taus(level.pool.columns, batch.columns)
-                held[k] = _invert_tau(batch, taus, held[k])
-            starts.append(batch.starts(taus if invert_tau else level.rough_taus(batch.columns)))
-        return list(
-            zip(groups, fit_batches(batches, starts, held, width) if groups else [], strict=True)
+    @classmethod
+    def of_pairs(cls, skeleton: Skeleton, fits: Sequence[FittedPair]) -> FittedCopula:
+        """Gather the fits of all edges."""
+        edges = zip(skeleton.pairings, fits, strict=True)
+        return cls(
+            copula=VineCore(skeleton, tuple(fit.copula for fit in fits)),
+            loglik=sum(fit.loglik for fit in fits),
+            failed=tuple(
+                f"edge {edge.label(skeleton.names)}" for edge, fit in edges if not fit.converged
+            ),
         )
 
-    return list(itertools.chain(*in_threads(fit_part, range(parts), parts)))
+
+def by_likelihood(
+    data: TreeData, batch: PairBatch, column_pairs: np.ndarray, fixed: np.ndarray
+) -> PairSearch:
+    """Plan to maximise each pair's likelihood in all its free parameters."""
+    return PairSearch(batch, batch.starts(data.rough_taus(column_pairs)), fixed)
+
+
+def by_tau(
+    data: TreeData, batch: PairBatch, column_pairs: np.ndarray, fixed: np.ndarray
+) -> PairSearch:
+    """Plan as `by_likelihood`, but set the first parameter by tau where tau decides it."""
+    taus = data.taus(column_pairs)
+    if batch.family.link is not None:
+        fixed = fixed.copy()
+        fixed[:, 0] = np.where(np.isnan(fixed[:, 0]), _invert_taus(batch, taus), fixed[:, 0])
+    return PairSearch(batch, batch.starts(taus), fixed)
+
+
+def _invert_taus(batch: PairBatch, taus: np.ndarray) -> np.ndarray:
+    first, *others = batch.family.parameters
+    taus = np.clip(batch.unrotated(taus), -_STRONGEST_TAU if first.signed else 0, _STRONGEST_TAU)
+    any_values = {parameter.name: parameter.at(0.5) for parameter in others}
+    found = np.asarray(batch.family.copula.from_tau(taus, **any_values).parameters[first.name])
+    return np.where(taus == 0, first.at(0.0), np.clip(found, *first.bounds))
+
+
+def fit_tree(
+    data: TreeData,
+    column_pairs: np.ndarray,
+    templates: Sequence[PairCopula],
+    plan: Planner = by_likelihood,
+    threads: int = 1,
+) -> list[FittedPair]:
+    """Fit a pair-copula to each pair of columns. A value in its template is held."""
+    forms = [form_of(template) for template in templates]
+    width = max(len(form.family.parameters) for form in forms)
+    across, within = share_threads(data.rows, threads)
+    searched: dict[int, FittedPair] = {}
+
+    def search(group: np.ndarray) -> PairSearch:
+        batch = data.batch([forms[k] for k in group], column_pairs[group], within)
+        fixed = np.array([numbers_of(templates[k]) for k in group])
+        return plan(data, batch, column_pairs[group], fixed)
+
+    def fit_share(share: int) -> None:
+        groups = by_family(forms, share, across)
+        found = fit_pairs([search(group) for group in groups], width=width)
+        for group, group_fits in zip(groups, found, strict=True):
+            searched.update(zip(group.tolist(), group_fits, strict=True))
+
+    in_threads(fit_share, range(across), across)
+    return [
+        FittedPair.independent(form.family) if form.family.is_independence else searched[position]
+        for position, form in enumerate(forms)
+    ]
 
 
 def fit_stepwise(
-    vine: Vine,
-    data: np.ndarray,
-    fixed: np.ndarray,
-    invert_tau: bool = False,
-    n_jobs: int | None = None,
-    progressbar: bool = False,
-) -> Stepwise:
-    """Fit a vine's families to logits, holding the entries of `fixed` that are not NaN."""
-    level, threads, trees = Level.first(data), workers(n_jobs), vine.structure._trees()
-    values = np.split(fixed, np.cumsum([len(pair._parameters) for pair in vine._pairs]))
-    logliks, failed, first = np.zeros(len(vine._pairs)), [], 0
-    with progress("Fitting edges", len(vine._pairs), progressbar) as advance:
-        for links in trees:
-            pairs = list(vine._pairs[first : first + len(links)])
-            for group, found in _fit_tree(
-                level, level.columns(links), pairs, values[first:], invert_tau, threads
-            ):
-                logliks[first + group] = found.value
-                failed += (first + group[~found.converged]).tolist()
-                for k, point in zip(group, found.point, strict=True):
-                    values[first + k], pairs[k] = point, pairs[k]._with(point)
-            first += len(links)
-            if links is not trees[-1]:
-                level = level.following(links, pairs, threads)
-            advance(len(links))
-    return Stepwise(np.concatenate(values), float(logliks.sum()), sorted(failed))
+    template: VineCore, cells: Cells, execution: Execution, plan: Planner = by_likelihood
+) -> FittedCopula:
+    """Fit each tree to what the trees below it leave. A value in the template is held."""
+    data = TreeData.first(cells)
+    fits: list[FittedPair] = []
+    with execution.progress("Fitting edges", len(template.pairs)) as advance:
+        for tree in template.skeleton.trees:
+            templates = template.pairs[len(fits) : len(fits) + len(tree)]
+            tree_fits = fit_tree(data, data.locate(tree), templates, plan, execution.threads)
+            fits += tree_fits
+            if len(fits) < len(template.pairs):
+                data = data.following(tree, tree_fits, execution.threads)
+            advance(len(tree))
+    fitted = FittedCopula.of_pairs(template.skeleton, fits)
+    return fitted._replace(copula=template.with_pairs(fitted.copula.pairs))

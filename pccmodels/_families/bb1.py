@@ -3,31 +3,42 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from pccmodels._families.base import PairCopula
 from pccmodels._families.clayton import lower_tail
 from pccmodels._families.gumbel import upper_tail
-from pccmodels._families.parameter import Parameter
+from pccmodels._families.parameter import Parameter, ParameterValue
 from pccmodels._kernels.elementary import exp, expm1, exprel, log, log1p, log1prel
-from pccmodels._kernels.expression import Expr, if_larger
+from pccmodels._kernels.expression import Expr, if_larger, larger_and_smaller
 from pccmodels._kernels.probability import Probability
-from pccmodels._tensors import Tensor
 
 
-def _terms(u: Probability, v: Probability, theta: Expr, delta: Expr) -> tuple[Expr, ...]:
-    """Give 1 / A, log(A / X), log(A / Y) and log(u / C), where A = (X^delta + Y^delta)^(1 / delta).
+class _Terms(NamedTuple):
+    """The terms in A = (X^delta + Y^delta)^(1 / delta), where X = (u^-theta - 1) / theta."""
 
-    X is (u^-theta - 1) / theta, and Y likewise. The larger is factored out, so nothing overflows.
-    """
+    reciprocal: Expr  # 1 / A
+    over_x: Expr  # log(A / X)
+    over_y: Expr  # log(A / Y)
+    gap: Expr  # log(u / C)
+
+
+def _terms(u: Probability, v: Probability, theta: Expr, delta: Expr) -> _Terms:
+    """Compute them with the larger of X and Y factored out, so that nothing overflows."""
     x, y = u.minus_log, v.minus_log
-    larger, smaller = if_larger(x, y, x, y), if_larger(x, y, y, x)
-    top, bottom = larger * exprel(-theta * larger), smaller * exprel(-theta * smaller)
-    difference = log(top / bottom) + theta * (larger - smaller)
-    shared = log1p(exp(-delta * difference)) / delta
-    rest = top * expm1(shared)
-    over_x, over_y = (shared + if_larger(*pair, 0, difference) for pair in ((x, y), (y, x)))
-    gap = rest * log1prel(theta * rest) + (larger - x)
-    return exp(-theta * larger - shared) / top, over_x, over_y, gap
+    larger, smaller = larger_and_smaller(x, y)
+    # X = x exprel(-theta x) e^(theta x), and the last factor is kept apart.
+    top = larger * exprel(-theta * larger)
+    bottom = smaller * exprel(-theta * smaller)
+    log_ratio = log(top / bottom) + theta * (larger - smaller)
+    over_larger = log1p(exp(-delta * log_ratio)) / delta
+    rest = top * expm1(over_larger)
+    return _Terms(
+        over_x=over_larger + if_larger(x, y, 0, log_ratio),
+        over_y=over_larger + if_larger(y, x, 0, log_ratio),
+        gap=rest * log1prel(theta * rest) + (larger - x),
+        reciprocal=exp(-theta * larger - over_larger) / top,
+    )
 
 
 class BB1(PairCopula):
@@ -43,31 +54,45 @@ class BB1(PairCopula):
         At least 1, which gives Clayton(theta).
     rotation
         0, 90, 180 or 270 degrees.
+
+    Examples
+    --------
+    Delta alone sets the upper tail, and theta then sets the lower.
+
+    >>> import pccmodels as pcc
+    >>> copula = pcc.BB1(theta=0.5, delta=2.0)
+    >>> print(f"{copula.tau:.3f}")
+    0.600
+    >>> lower, upper = copula.tail_dependence
+    >>> print(f"{lower:.3f} {upper:.3f}")
+    0.500 0.586
     """
 
     theta = Parameter(0, math.inf, at=lambda tau: 2 * (1 - tau) ** -0.5 - 2)
     delta = Parameter(1, math.inf, at=lambda tau: (1 - tau) ** -0.5)
     _rotations = (0, 90, 180, 270)
 
-    def __init__(self, theta: Tensor = None, delta: Tensor = None, *, rotation: int = 0) -> None:
+    def __init__(
+        self, theta: ParameterValue = None, delta: ParameterValue = None, *, rotation: int = 0
+    ) -> None:
         super().__init__(theta, delta, rotation=rotation)
 
     @staticmethod
     def _cdf(u: Probability, v: Probability, theta: Expr, delta: Expr) -> Expr:
-        return u.value * exp(-_terms(u, v, theta, delta)[-1])
+        return u.value * exp(-_terms(u, v, theta, delta).gap)
 
     @staticmethod
     def _logpdf(u: Probability, v: Probability, theta: Expr, delta: Expr) -> Expr:
         x, y = u.minus_log, v.minus_log
-        reciprocal, over_x, over_y, gap = _terms(u, v, theta, delta)
-        clayton = theta * (y - x) + y - (1 + 2 * theta) * gap
-        factor = 1 + theta * delta + (delta - 1) * reciprocal
-        return clayton - (delta - 1) * (over_x + over_y) + log(factor)
+        terms = _terms(u, v, theta, delta)
+        clayton = theta * (y - x) + y - (1 + 2 * theta) * terms.gap
+        factor = 1 + theta * delta + (delta - 1) * terms.reciprocal
+        return clayton - (delta - 1) * (terms.over_x + terms.over_y) + log(factor)
 
     @staticmethod
     def _hfunc1(u: Probability, v: Probability, theta: Expr, delta: Expr) -> Probability:
-        _, over_x, _, gap = _terms(u, v, theta, delta)
-        return Probability.from_minus_log((1 + theta) * gap + (delta - 1) * over_x)
+        terms = _terms(u, v, theta, delta)
+        return Probability.from_minus_log((1 + theta) * terms.gap + (delta - 1) * terms.over_x)
 
     @staticmethod
     def _tau(theta: Expr, delta: Expr) -> Expr:

@@ -11,17 +11,16 @@ from pccmodels._families.gumbel import upper_tail
 from pccmodels._families.joe import (
     excess,
     exponent,
-    generator_over_power,
     inverse_generator,
     log_generator,
+    tau_integrand,
 )
-from pccmodels._families.parameter import Parameter
+from pccmodels._families.parameter import Parameter, ParameterValue
 from pccmodels._kernels.derivatives import derivative
-from pccmodels._kernels.elementary import exp, expm1, exprel, log, log1mexp, log1p_scaled
+from pccmodels._kernels.elementary import exp, exprel, log, log1mexp, log1p_scaled
 from pccmodels._kernels.expression import Expr, Value, frozen, where
 from pccmodels._kernels.numerics import integrate, solve
 from pccmodels._kernels.probability import Probability
-from pccmodels._tensors import Tensor
 
 
 def _gap(p: Expr, q: Expr, delta: Expr) -> tuple[Expr, Expr]:
@@ -46,13 +45,26 @@ class BB7(PairCopula):
         At least 0, which gives Joe(theta). The lower tail's dependence is 2^(-1 / delta).
     rotation
         0, 90, 180 or 270 degrees.
+
+    Examples
+    --------
+    Raising delta strengthens the lower tail and leaves the upper as it is.
+
+    >>> import pccmodels as pcc
+    >>> for delta in (1.0, 2.0):
+    ...     lower, upper = pcc.BB7(theta=2.0, delta=delta).tail_dependence
+    ...     print(f"{lower:.3f} {upper:.3f}")
+    0.500 0.586
+    0.707 0.586
     """
 
     theta = Parameter(1, math.inf, at=lambda tau: 1 + 0.9 * tau / (1 - tau))
     delta = Parameter(0, math.inf, at=lambda tau: 1.2 * tau / (1 - tau))
     _rotations = (0, 90, 180, 270)
 
-    def __init__(self, theta: Tensor = None, delta: Tensor = None, *, rotation: int = 0) -> None:
+    def __init__(
+        self, theta: ParameterValue = None, delta: ParameterValue = None, *, rotation: int = 0
+    ) -> None:
         super().__init__(theta, delta, rotation=rotation)
 
     @staticmethod
@@ -78,22 +90,24 @@ class BB7(PairCopula):
 
     @staticmethod
     def _tau(theta: Expr, delta: Expr) -> Expr:
-        def ratio(logit: Expr) -> Expr:
+        def integrand(logit: Expr) -> Expr:
             u = Probability.from_logit(logit)
-            p = exponent(u, theta)
-            joe = -generator_over_power(p) * expm1(-p) * u.complement.value
-            return joe * exprel(delta * log1mexp(p))
+            return tau_integrand(u, theta) * exprel(delta * log1mexp(exponent(u, theta)))
 
-        return 1 - 4 * integrate(ratio, 193) / theta
+        return 1 - 4 * integrate(integrand, nodes=193) / theta
 
     @staticmethod
     def _tau_rises_from(
         position: int, tau: Callable[[Expr], Expr], low: float, high: float
     ) -> Value:
-        if position:
+        if position == 1:  # Tau rises with delta everywhere.
             return low
-        # The factor keeps the slope from vanishing where tau levels off at 1.
-        return frozen(solve(lambda x: derivative(tau(x), x) * exp(2 * x), low, low, high))
+
+        def slope(x: Expr) -> Expr:
+            # The factor keeps it from vanishing where tau levels off at 1.
+            return derivative(tau(x), x) * exp(2 * x)
+
+        return frozen(solve(slope, start=low, low=low, high=high))
 
     @staticmethod
     def _tails(theta: Expr, delta: Expr) -> tuple[Expr, Expr]:

@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pccmodels._families.base import PairCopula
 from pccmodels._families.gumbel import upper_tail
 from pccmodels._families.joe import inverse_generator
-from pccmodels._families.parameter import Parameter
+from pccmodels._families.parameter import Parameter, ParameterValue
 from pccmodels._kernels.elementary import TINY, exp, expm1, log, log1p, log1prel, power, softplus
 from pccmodels._kernels.expression import Expr, at_least, where
 from pccmodels._kernels.numerics import integrate
 from pccmodels._kernels.probability import Probability
-from pccmodels._tensors import Tensor
 
 
 def _one_minus_power(base: Expr, rest: Expr, theta: Expr) -> Expr:
     """Give 1 - base^theta, where rest = 1 - base."""
     return at_least(where(base < 0.5, 1 - power(base, theta), -expm1(theta * log1p(-rest))), TINY)
+
+
+def _eta(theta: Expr, delta: Expr) -> Expr:
+    """Give 1 - (1 - delta)^theta."""
+    return _one_minus_power(1 - delta, delta, theta)
 
 
 class _Side(NamedTuple):
@@ -33,12 +37,14 @@ class _Side(NamedTuple):
 
 
 def _side(u: Probability, theta: Expr, delta: Expr) -> _Side:
-    eta, above = _one_minus_power(1 - delta, delta, theta), delta * u.complement.value
-    base = (1 - delta) + above
+    eta = _eta(theta, delta)
+    above = delta * u.complement.value
+    base = (1 - delta) + above  # 1 - delta u, without cancellation.
     p = -theta * where(base < 0.5, log(base), log1p(-delta * u.value))
     a = at_least(-expm1(-p), TINY)
     rest = _one_minus_power((1 - delta) / base, above / base, theta) / eta
-    return _Side(p, a, -where(a < 0.5 * eta, log(a / eta), log1p(-rest * exp(-p))), rest)
+    generator = -where(a < 0.5 * eta, log(a / eta), log1p(-rest * exp(-p)))
+    return _Side(p=p, a=a, generator=generator, rest=rest)
 
 
 def _excess(x: _Side, y: _Side) -> Expr:
@@ -60,13 +66,26 @@ class BB8(PairCopula):
         In (0, 1]; 1 gives Joe(theta). As delta falls with theta delta fixed, it nears Frank's.
     rotation
         0, 90, 180 or 270 degrees.
+
+    Examples
+    --------
+    The upper tail's dependence appears only in the limit, which is Joe's copula.
+
+    >>> import pccmodels as pcc
+    >>> for delta in (0.99, 1.0):
+    ...     lower, upper = pcc.BB8(theta=2.0, delta=delta).tail_dependence
+    ...     print(f"{upper:.3f}")
+    0.000
+    0.586
     """
 
     theta = Parameter(1, math.inf, at=lambda tau: 1 + 6 * tau / (1 - tau), search=(1, 1e4))
-    delta = Parameter(0, 1, "(]", at=lambda s: s**0.5, search=(1e-4, 1 - 1e-8))
+    delta = Parameter(0, 1, ends="(]", at=lambda s: s**0.5, search=(1e-4, 1 - 1e-8))
     _rotations = (0, 90, 180, 270)
 
-    def __init__(self, theta: Tensor = None, delta: Tensor = None, *, rotation: int = 0) -> None:
+    def __init__(
+        self, theta: ParameterValue = None, delta: ParameterValue = None, *, rotation: int = 0
+    ) -> None:
         super().__init__(theta, delta, rotation=rotation)
 
     @staticmethod
@@ -79,7 +98,7 @@ class BB8(PairCopula):
         x, y = _side(u, theta, delta), _side(v, theta, delta)
         log_s = _excess(x, y) - x.p
         joe = log((theta - 1) + exp(log_s)) - log_s - (theta - 1) / theta * (x.p + y.p + log_s)
-        return log(delta / _one_minus_power(1 - delta, delta, theta)) + joe
+        return log(delta / _eta(theta, delta)) + joe
 
     @staticmethod
     def _hfunc1(u: Probability, v: Probability, theta: Expr, delta: Expr) -> Probability:
@@ -88,19 +107,19 @@ class BB8(PairCopula):
 
     @staticmethod
     def _tau(theta: Expr, delta: Expr) -> Expr:
-        def ratio(logit: Expr) -> Expr:
+        def integrand(logit: Expr) -> Expr:
             x = _side(Probability.from_logit(logit), theta, delta)
-            short = x.rest * exp(-x.p)
-            scaled = where(short < 0.5, x.rest * log1prel(-short), x.generator * exp(x.p))
+            shortfall = x.rest * exp(-x.p)  # 1 - a / eta
+            scaled = where(shortfall < 0.5, x.rest * log1prel(-shortfall), x.generator * exp(x.p))
             return scaled * x.a * exp(-x.p / theta)
 
-        return 1 - 4 * integrate(ratio) / (theta * delta)
+        return 1 - 4 * integrate(integrand) / (theta * delta)
 
     @staticmethod
     def _tails(theta: Expr, delta: Expr) -> tuple[float, Expr]:
         return 0.0, where(delta < 1, 0, upper_tail(theta))
 
     @classmethod
-    def _starts(cls, tau: np.ndarray) -> list[list[Any]]:
+    def _starts(cls, tau: np.ndarray) -> list[list[np.ndarray | float]]:
         odds = tau / (1 - tau)
         return [[1 + 6 * odds, 0.7], [1 + 2 * odds, 0.98]]

@@ -5,17 +5,16 @@ from __future__ import annotations
 import math
 
 from pccmodels._families.base import PairCopula
-from pccmodels._families.parameter import Parameter, log_link
+from pccmodels._families.parameter import Parameter, ParameterValue, log_link
 from pccmodels._kernels.elementary import exp, exprel, log, log1p, log1p_scaled, log1prel
-from pccmodels._kernels.expression import Expr, if_larger, where
+from pccmodels._kernels.expression import Expr, larger_and_smaller, where
 from pccmodels._kernels.probability import Probability
-from pccmodels._tensors import Tensor
 
 
 def _gap(u: Probability, v: Probability, theta: Expr) -> Expr:
     """Give log(u / C), from the same for the smaller argument, which cannot overflow."""
     x, y = u.minus_log, v.minus_log
-    larger, smaller = if_larger(x, y, x, y), if_larger(x, y, y, x)
+    larger, smaller = larger_and_smaller(x, y)
     rest = smaller * exprel(-theta * smaller) * exp(theta * (smaller - larger))
     return rest * log1prel(theta * rest) + (larger - x)
 
@@ -34,12 +33,25 @@ class Clayton(PairCopula):
         At least 0, which is independence. Kendall's tau is theta / (theta + 2).
     rotation
         0, 90, 180 or 270 degrees.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> copula = pcc.Clayton(2.0)
+    >>> lower, upper = copula.tail_dependence
+    >>> print(f"{copula.tau:.3f} {lower:.3f} {upper:.3f}")
+    0.500 0.707 0.000
+
+    Negative dependence takes a rotation.
+
+    >>> pcc.Clayton.from_tau(-0.5, rotation=90)
+    Clayton(theta=2, rotation=90)
     """
 
     theta = Parameter(0, math.inf, at=lambda tau: 2 * tau / (1 - tau), link=log_link())
     _rotations = (0, 90, 180, 270)
 
-    def __init__(self, theta: Tensor = None, *, rotation: int = 0) -> None:
+    def __init__(self, theta: ParameterValue = None, *, rotation: int = 0) -> None:
         super().__init__(theta, rotation=rotation)
 
     @staticmethod

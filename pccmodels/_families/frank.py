@@ -7,7 +7,7 @@ import math
 from scipy.special import zeta
 
 from pccmodels._families.base import PairCopula
-from pccmodels._families.parameter import Link, Parameter
+from pccmodels._families.parameter import Link, Parameter, ParameterValue
 from pccmodels._kernels.elementary import (
     TINY,
     exp,
@@ -20,12 +20,16 @@ from pccmodels._kernels.elementary import (
 )
 from pccmodels._kernels.expression import Expr, at_least, sign, where
 from pccmodels._kernels.probability import Probability
-from pccmodels._tensors import Tensor
 
 _TAU_SERIES = [
     8 * (-1) ** (k + 1) * float(zeta(2 * k)) / ((2 * math.pi) ** (2 * k) * (2 * k + 1))
     for k in range(1, 19)
 ]
+
+
+def _polylogarithm(order: int, x: Expr) -> Expr:
+    """Sum x^k / k^order over k >= 1, for x <= e^-2."""
+    return horner(x, [0, *(1 / k**order for k in range(1, 20))])
 
 
 class Frank(PairCopula):
@@ -37,18 +41,26 @@ class Frank(PairCopula):
     ----------
     theta
         Any number; its sign is that of the dependence, and 0 is independence.
+
+    Examples
+    --------
+    Changing the sign of theta changes that of tau.
+
+    >>> import pccmodels as pcc
+    >>> print(f"{pcc.Frank(5.0).tau:.3f} {pcc.Frank(-5.0).tau:.3f}")
+    0.457 -0.457
     """
 
     theta = Parameter(
         -math.inf,
         math.inf,
-        "()",
+        ends="()",
         at=lambda tau: tau * (9 - tau**2) / (1 - tau**2),
         signed=True,
-        link=Link(lambda theta: theta, lambda eta: eta),
+        link=Link(forward=lambda theta: theta, inverse=lambda eta: eta),
     )
 
-    def __init__(self, theta: Tensor = None) -> None:
+    def __init__(self, theta: ParameterValue = None) -> None:
         super().__init__(theta)
 
     @staticmethod
@@ -75,18 +87,20 @@ class Frank(PairCopula):
         # v is the mean of the logistic function over [low, low + width], and 1 - v its mirror's.
         width = abs(theta)
         low = p.logit + theta * u.value - at_least(theta, 0)
-        v, rest = (
-            at_least(log1p_scaled(width, log_exprel(width) - softplus(-start)), TINY)
-            for start in (low, -low - width)
-        )
-        return Probability.from_logit(log(v / rest))
+
+        def mean_from(start: Expr) -> Expr:
+            return at_least(log1p_scaled(width, log_exprel(width) - softplus(-start)), TINY)
+
+        mirrored_low = -low - width
+        return Probability.from_logit(log(mean_from(low) / mean_from(mirrored_low)))
 
     @staticmethod
     def _tau(theta: Expr) -> Expr:
         # 1 - 4 (1 - D(theta)) / theta, with Debye's function as a series at either end.
         size = abs(theta)
         decay = exp(-size)
-        sums = [horner(decay, [0, *(1 / k**power for k in range(1, 20))]) for power in (1, 2)]
-        integral = math.pi**2 / 6 - size * sums[0] - sums[1]
+        logarithm = _polylogarithm(1, decay)
+        dilogarithm = _polylogarithm(2, decay)
+        integral = math.pi**2 / 6 - size * logarithm - dilogarithm
         large = sign(theta) * (1 - 4 * (1 - integral / size) / size)
         return where(size < 2, theta * horner(theta * theta, _TAU_SERIES), large)

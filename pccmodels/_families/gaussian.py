@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from pccmodels._families.base import PairCopula
-from pccmodels._families.parameter import Link, Parameter
+from pccmodels._families.parameter import Link, Parameter, ParameterValue
 from pccmodels._kernels.elementary import asin, log, sigmoid, sin
 from pccmodels._kernels.expression import Expr, sqrt
 from pccmodels._kernels.probability import Probability
-from pccmodels._tensors import Tensor, namespace
+from pccmodels._tensors import namespace
 
 
 def correlation() -> Parameter:
@@ -19,17 +19,27 @@ def correlation() -> Parameter:
     return Parameter(
         -1,
         1,
-        "()",
+        ends="()",
         at=lambda tau: namespace(tau).sin(math.pi / 2 * tau),
         signed=True,
         search=(-1 + 1e-10, 1 - 1e-10),
-        link=Link(np.arctanh, lambda eta: 2 * sigmoid(2 * eta) - 1),
+        link=Link(forward=np.arctanh, inverse=lambda eta: 2 * sigmoid(2 * eta) - 1),
     )
 
 
 def unexplained(rho: Expr) -> Expr:
     """Give 1 - rho^2, accurately near both ends."""
     return (1 - rho) * (1 + rho)
+
+
+def elliptical_tau(rho: Expr) -> Expr:
+    """Give Kendall's tau of any elliptical copula with this correlation."""
+    return 2 / math.pi * asin(rho)
+
+
+def elliptical_rho(tau: Expr) -> Expr:
+    """Give the correlation of any elliptical copula with this Kendall's tau."""
+    return sin(math.pi / 2 * tau)
 
 
 class Gaussian(PairCopula):
@@ -39,12 +49,22 @@ class Gaussian(PairCopula):
     ----------
     rho
         The correlation, in (-1, 1). Kendall's tau is 2 asin(rho) / pi.
+
+    Examples
+    --------
+    Both variables lie below their medians with probability 1 / 4 + asin(rho) / (2 pi).
+
+    >>> import pccmodels as pcc
+    >>> print(f"{pcc.Gaussian(0.5).cdf(0.5, 0.5):.4f}")
+    0.3333
+    >>> pcc.Gaussian.from_tau(0.5)
+    Gaussian(rho=0.707107)
     """
 
     rho = correlation()
     _scale = "normal"
 
-    def __init__(self, rho: Tensor = None) -> None:
+    def __init__(self, rho: ParameterValue = None) -> None:
         super().__init__(rho)
 
     @staticmethod
@@ -53,7 +73,8 @@ class Gaussian(PairCopula):
 
     @classmethod
     def _logpdf(cls, u: Probability, v: Probability, rho: Expr) -> Expr:
-        y, z = v.score, cls._hfunc1(u, v, rho).score
+        y = v.score
+        z = cls._hfunc1(u, v, rho).score
         return 0.5 * ((y - z) * (y + z) - log(unexplained(rho)))
 
     @staticmethod
@@ -62,8 +83,8 @@ class Gaussian(PairCopula):
 
     @staticmethod
     def _tau(rho: Expr) -> Expr:
-        return 2 / math.pi * asin(rho)
+        return elliptical_tau(rho)
 
     @staticmethod
     def _from_tau(position: int, tau: Expr) -> Expr:
-        return sin(math.pi / 2 * tau)
+        return elliptical_rho(tau)

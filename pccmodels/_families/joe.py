@@ -6,7 +6,7 @@ import math
 
 from pccmodels._families.base import PairCopula
 from pccmodels._families.gumbel import upper_tail
-from pccmodels._families.parameter import Parameter, log_link
+from pccmodels._families.parameter import Parameter, ParameterValue, log_link
 from pccmodels._kernels.elementary import (
     exp,
     expm1,
@@ -20,7 +20,6 @@ from pccmodels._kernels.elementary import (
 from pccmodels._kernels.expression import Expr, where
 from pccmodels._kernels.numerics import integrate
 from pccmodels._kernels.probability import Probability
-from pccmodels._tensors import Tensor
 
 
 def exponent(u: Probability, theta: Expr) -> Expr:
@@ -33,7 +32,7 @@ def log_generator(p: Expr) -> Expr:
     return where(p > 45, -p, log(-log1mexp(p)))
 
 
-def generator_over_power(p: Expr) -> Expr:
+def _generator_over_power(p: Expr) -> Expr:
     """Give -log(1 - e^-p) / e^-p."""
     return where(p > 1, log1prel(-exp(-p)), -log1mexp(p) * exp(p))
 
@@ -48,9 +47,21 @@ def excess(p: Expr, log_gap: Expr) -> Expr:
     return softplus(log_gap + log(exprel(-exp(log_gap))) + log1mexp(p) + p)
 
 
-def _excess(p: Expr, q: Expr) -> Expr:
+def _joint_excess(p: Expr, q: Expr) -> Expr:
     """Give log(S e^p), where 1 - S = (1 - e^-p)(1 - e^-q)."""
     return softplus(p - q + log1mexp(p))
+
+
+def tau_integrand(u: Probability, theta: Expr) -> Expr:
+    """Give -theta phi(u) / phi'(u), where phi is Joe's generator."""
+    p = exponent(u, theta)
+    return -_generator_over_power(p) * expm1(-p) * u.complement.value
+
+
+def joe_tau(theta: Expr) -> Expr:
+    """Give Kendall's tau of Joe(theta), which is 1 + 4 times the integral of phi / phi'."""
+    integral = integrate(lambda logit: tau_integrand(Probability.from_logit(logit), theta))
+    return 1 - 4 * integral / theta
 
 
 class Joe(PairCopula):
@@ -64,38 +75,44 @@ class Joe(PairCopula):
         At least 1, which is independence.
     rotation
         0, 90, 180 or 270 degrees.
+
+    Examples
+    --------
+    At the same tau, its upper tail is more dependent than Gumbel's.
+
+    >>> import pccmodels as pcc
+    >>> for family in (pcc.Joe, pcc.Gumbel):
+    ...     lower, upper = family.from_tau(0.5).tail_dependence
+    ...     print(f"{upper:.3f}")
+    0.725
+    0.586
     """
 
     theta = Parameter(1, math.inf, at=lambda tau: 1 + 1.8 * tau / (1 - tau), link=log_link(1))
     _rotations = (0, 90, 180, 270)
 
-    def __init__(self, theta: Tensor = None, *, rotation: int = 0) -> None:
+    def __init__(self, theta: ParameterValue = None, *, rotation: int = 0) -> None:
         super().__init__(theta, rotation=rotation)
 
     @staticmethod
     def _cdf(u: Probability, v: Probability, theta: Expr) -> Expr:
         p, q = exponent(u, theta), exponent(v, theta)
-        return inverse_generator(-log1mexp(p) - log1mexp(q), _excess(p, q) - p, theta)
+        return inverse_generator(-log1mexp(p) - log1mexp(q), _joint_excess(p, q) - p, theta)
 
     @staticmethod
     def _logpdf(u: Probability, v: Probability, theta: Expr) -> Expr:
         p, q = exponent(u, theta), exponent(v, theta)
-        log_s = _excess(p, q) - p
+        log_s = _joint_excess(p, q) - p
         return log((theta - 1) + exp(log_s)) - log_s - (theta - 1) / theta * (p + q + log_s)
 
     @staticmethod
     def _hfunc1(u: Probability, v: Probability, theta: Expr) -> Probability:
         p, q = exponent(u, theta), exponent(v, theta)
-        return Probability.from_minus_log((theta - 1) / theta * _excess(p, q) - log1mexp(q))
+        return Probability.from_minus_log((theta - 1) / theta * _joint_excess(p, q) - log1mexp(q))
 
     @staticmethod
     def _tau(theta: Expr) -> Expr:
-        def ratio(logit: Expr) -> Expr:
-            u = Probability.from_logit(logit)
-            p = exponent(u, theta)
-            return -generator_over_power(p) * expm1(-p) * u.complement.value
-
-        return 1 - 4 * integrate(ratio) / theta
+        return joe_tau(theta)
 
     @staticmethod
     def _tails(theta: Expr) -> tuple[float, Expr]:

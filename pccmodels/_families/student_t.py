@@ -3,31 +3,38 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from pccmodels._families.base import PairCopula
-from pccmodels._families.gaussian import Gaussian, correlation, unexplained
-from pccmodels._families.parameter import Parameter
+from pccmodels._families.gaussian import correlation, elliptical_rho, elliptical_tau, unexplained
+from pccmodels._families.parameter import Parameter, ParameterValue
 from pccmodels._kernels.elementary import exp, exprel, log, log1p, sigmoid
 from pccmodels._kernels.expression import Expr, at_least, frozen, sqrt
 from pccmodels._kernels.probability import Probability
 from pccmodels._kernels.student import FAR, log_constant, t_depth, t_logit
-from pccmodels._tensors import Tensor
 
 
-def _quantile(p: Probability, nu: Expr) -> tuple[Expr, Expr]:
-    """Give r / sqrt(1 + r^2) and log sqrt(1 + r^2), where r is the t quantile over sqrt(nu)."""
+class _Quantile(NamedTuple):
+    """A t quantile over sqrt(nu), held as r = direction e^log_size, since r itself may overflow."""
+
+    direction: Expr  # r / sqrt(1 + r^2)
+    log_size: Expr  # log sqrt(1 + r^2)
+
+
+def _quantile(p: Probability, nu: Expr) -> _Quantile:
     depth = t_depth(p.logit, nu)
-    return depth * sqrt(exprel(-(depth * depth))), 0.5 * (depth * depth)
+    square = depth * depth
+    return _Quantile(direction=depth * sqrt(exprel(-square)), log_size=0.5 * square)
 
 
 def _residual(u: Probability, v: Probability, rho: Expr, nu: Expr) -> tuple[Expr, Expr]:
     """Standardise V given U, which is t with nu + 1 degrees of freedom, to r e^beyond."""
-    (x, size_x), (y, size_y) = _quantile(u, nu), _quantile(v, nu)
-    beyond = at_least(size_y - size_x - FAR, 0)
-    return (y * exp(size_y - size_x - beyond) - rho * x) / sqrt(unexplained(rho)), beyond
+    x, y = _quantile(u, nu), _quantile(v, nu)
+    beyond = at_least(y.log_size - x.log_size - FAR, 0)
+    centred = y.direction * exp(y.log_size - x.log_size - beyond) - rho * x.direction
+    return centred / sqrt(unexplained(rho)), beyond
 
 
 class StudentT(PairCopula):
@@ -39,21 +46,38 @@ class StudentT(PairCopula):
         The correlation, in (-1, 1). Kendall's tau is 2 asin(rho) / pi.
     nu
         The degrees of freedom, above 0. Fits and the default prior keep to [2, 1000].
+
+    Examples
+    --------
+    Tau depends on rho alone, while the tails' dependence fades as nu grows.
+
+    >>> import pccmodels as pcc
+    >>> for nu in (3, 30):
+    ...     copula = pcc.StudentT(rho=0.5, nu=nu)
+    ...     lower, upper = copula.tail_dependence
+    ...     print(f"{copula.tau:.3f} {lower:.4f} {upper:.4f}")
+    0.333 0.3125 0.3125
+    0.333 0.0030 0.0030
     """
 
     rho = correlation()
     nu = Parameter(
-        0, math.inf, "()", at=lambda s: 1 / (0.001 + 0.499 * s), search=(2, 1000), reciprocal=True
+        0,
+        math.inf,
+        ends="()",
+        at=lambda s: 1 / (0.001 + 0.499 * s),
+        search=(2, 1000),
+        reciprocal=True,
     )
 
-    def __init__(self, rho: Tensor = None, nu: Tensor = None) -> None:
+    def __init__(self, rho: ParameterValue = None, nu: ParameterValue = None) -> None:
         super().__init__(rho, nu)
 
     @staticmethod
     def _logpdf(u: Probability, v: Probability, rho: Expr, nu: Expr) -> Expr:
         r, beyond = _residual(u, v, rho, nu)
         constant = log_constant(nu + 1) - log_constant(nu) - 0.5 * log(unexplained(rho))
-        margins = (nu + 1) * _quantile(v, nu)[1] - _quantile(u, nu)[1]
+        margins = (nu + 1) * _quantile(v, nu).log_size - _quantile(u, nu).log_size
         return constant + margins - (nu + 2) * (0.5 * log1p(r * r) + beyond)
 
     @staticmethod
@@ -63,22 +87,22 @@ class StudentT(PairCopula):
 
     @staticmethod
     def _hinv1(u: Probability, p: Probability, rho: Expr, nu: Expr) -> Probability:
-        (x, size_x), (z, size_z) = _quantile(u, nu), _quantile(p, nu + 1)
-        direction = z * sqrt(unexplained(rho)) + rho * x * exp(-size_z)
-        beyond = frozen(at_least(size_x + size_z - 2 * FAR, 0))
-        return Probability.from_logit(
-            t_logit(direction * exp(size_x + size_z - beyond), nu, beyond)
-        )
+        x = _quantile(u, nu)
+        z = _quantile(p, nu + 1)
+        direction = z.direction * sqrt(unexplained(rho)) + rho * x.direction * exp(-z.log_size)
+        beyond = frozen(at_least(x.log_size + z.log_size - 2 * FAR, 0))
+        r = direction * exp(x.log_size + z.log_size - beyond)
+        return Probability.from_logit(t_logit(r, nu, beyond))
 
     @staticmethod
     def _tau(rho: Expr, nu: Expr) -> Expr:
-        return Gaussian._tau(rho)
+        return elliptical_tau(rho)
 
     @staticmethod
     def _from_tau(position: int, tau: Expr, other: Expr) -> Expr:
-        if position:
+        if position == 1:
             raise ValueError("Tau does not depend on nu: pass nu to from_tau, and leave out rho.")
-        return Gaussian._from_tau(position, tau)
+        return elliptical_rho(tau)
 
     @staticmethod
     def _tails(rho: Expr, nu: Expr) -> tuple[Expr, Expr]:
@@ -86,5 +110,5 @@ class StudentT(PairCopula):
         return tail, tail
 
     @classmethod
-    def _starts(cls, tau: np.ndarray) -> list[list[Any]]:
+    def _starts(cls, tau: np.ndarray) -> list[list[np.ndarray | float]]:
         return [[cls.rho.at(tau), 8.0]]

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from pccmodels._families.base import PairCopula
-from pccmodels._families.gumbel import log_norm
-from pccmodels._families.parameter import Parameter
+from pccmodels._families.gumbel import LogNorm, log_norm
+from pccmodels._families.parameter import Parameter, ParameterValue
 from pccmodels._kernels.elementary import exp, expm1, log, log1p, log_add, sigmoid, softplus
 from pccmodels._kernels.expression import Expr, at_most, frozen, where
 from pccmodels._kernels.numerics import integrate
 from pccmodels._kernels.probability import Probability
-from pccmodels._tensors import Tensor
 
 _FLOOR = 1e-140  # Added to a weight, so that zero has a logarithm with two finite derivatives.
 
@@ -25,8 +24,10 @@ def _log_weight(psi: Expr, other: Probability) -> Expr:
     return log(psi + _FLOOR) + where(psi > 0, 0, lowered)
 
 
-def _norm(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) -> tuple[Expr, ...]:
-    log_x, log_y = _log_weight(psi1, v) + log(u.minus_log), _log_weight(psi2, u) + log(v.minus_log)
+def _norm(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) -> LogNorm:
+    """Give Gumbel's norm of x = -psi1 log u and y = -psi2 log v."""
+    log_x = _log_weight(psi1, v) + log(u.minus_log)
+    log_y = _log_weight(psi2, u) + log(v.minus_log)
     return log_norm(log_x, log_y, theta)
 
 
@@ -45,7 +46,7 @@ def _gap(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) ->
 
 
 def _weight() -> Parameter:
-    return Parameter(0, 1, "[]", at=lambda s: s**0.5, search=(1e-4, 1 - 1e-8))
+    return Parameter(0, 1, ends="[]", at=lambda s: s**0.5, search=(1e-4, 1 - 1e-8))
 
 
 class Tawn(PairCopula):
@@ -61,6 +62,15 @@ class Tawn(PairCopula):
         At least 1, which is independence.
     rotation
         0, 90, 180 or 270 degrees.
+
+    Examples
+    --------
+    With unequal weights, swapping the arguments changes the probability.
+
+    >>> import pccmodels as pcc
+    >>> copula = pcc.Tawn(psi1=0.5, psi2=1.0, theta=2.0)
+    >>> print(f"{copula.cdf(0.2, 0.7):.3f} {copula.cdf(0.7, 0.2):.3f}")
+    0.185 0.166
     """
 
     psi1 = _weight()
@@ -70,7 +80,12 @@ class Tawn(PairCopula):
     _exchangeable = False
 
     def __init__(
-        self, psi1: Tensor = None, psi2: Tensor = None, theta: Tensor = None, *, rotation: int = 0
+        self,
+        psi1: ParameterValue = None,
+        psi2: ParameterValue = None,
+        theta: ParameterValue = None,
+        *,
+        rotation: int = 0,
     ) -> None:
         super().__init__(psi1, psi2, theta, rotation=rotation)
 
@@ -79,7 +94,7 @@ class Tawn(PairCopula):
 
     @staticmethod
     def _cdf(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
-        a = exp(_norm(u, v, psi1, psi2, theta)[0])
+        a = exp(_norm(u, v, psi1, psi2, theta).log_a)
         return exp(-(1 - psi1) * u.minus_log - (1 - psi2) * v.minus_log - a)
 
     @classmethod
@@ -119,7 +134,7 @@ class Tawn(PairCopula):
 
     @staticmethod
     def _hfunc1(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) -> Probability:
-        slope = _log_slope(psi1, _norm(u, v, psi1, psi2, theta)[1], theta)
+        slope = _log_slope(psi1, _norm(u, v, psi1, psi2, theta).over_x, theta)
         return Probability.from_minus_log(_gap(u, v, psi1, psi2, theta) - slope)
 
     @classmethod
@@ -131,7 +146,8 @@ class Tawn(PairCopula):
     @staticmethod
     def _tau(psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
         def share(logit: Expr) -> Expr:
-            first, second = exp(-softplus(-logit) / theta), exp(-softplus(logit) / theta)
+            first = exp(-softplus(-logit) / theta)
+            second = exp(-softplus(logit) / theta)
             rest = (1 - psi1) * psi2 * first + (1 - psi2) * psi1 * second
             return psi1 * psi2 / (psi1 * psi2 + rest + _FLOOR)
 
@@ -139,9 +155,11 @@ class Tawn(PairCopula):
 
     @staticmethod
     def _tails(psi1: Expr, psi2: Expr, theta: Expr) -> tuple[float, Expr]:
-        return 0.0, psi1 + psi2 - exp(log_norm(log(psi1 + _FLOOR), log(psi2 + _FLOOR), theta)[0])
+        norm = log_norm(log(psi1 + _FLOOR), log(psi2 + _FLOOR), theta)
+        return 0.0, psi1 + psi2 - exp(norm.log_a)
 
     @classmethod
-    def _starts(cls, tau: np.ndarray) -> list[list[Any]]:
-        psi, theta = (1 + 2 * tau) / 3, 1 / (1 - tau)
+    def _starts(cls, tau: np.ndarray) -> list[list[np.ndarray | float]]:
+        psi = (1 + 2 * tau) / 3
+        theta = 1 / (1 - tau)
         return [[0.95, 0.95, theta], [psi, 0.95, 1.5 * theta], [0.95, psi, 1.5 * theta]]

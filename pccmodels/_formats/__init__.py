@@ -1,1 +1,1 @@
-"""Files and other libraries' layouts, to and from plain tables."""
+"""Files and other libraries' layouts, to and from a plain record."""

@@ -7,14 +7,18 @@ import os
 import shutil
 import uuid
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, TypeAlias
 
-PathLike = str | os.PathLike[str]
+PathLike: TypeAlias = str | os.PathLike[str]
+
+Json: TypeAlias = Any
+"""Parsed JSON, whose types are checked by `field` as it is read."""
 
 _LARGEST_BYTES = 256 * 2**20
 
 
-def read_json(path: PathLike) -> Any:
+def read_json(path: PathLike) -> Json:
     """Parse a file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     with open(path, "rb") as file:
         too_large = os.fstat(file.fileno()).st_size > _LARGEST_BYTES
@@ -61,16 +65,16 @@ def write_text(path: PathLike, text: str) -> None:
         draft.unlink(missing_ok=True)
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> bool:
     """Tell whether a JSON value is a number that a float can hold."""
     return isinstance(value, float) or (type(value) is int and abs(value) < 1e300)
 
 
-def field(record: Any, key: str, kind: Any, where: str) -> Any:
+def field(parent: object, key: str, kind: type | UnionType, where: str) -> Json:
     """Take one entry of a JSON object, checking its type."""
-    if not isinstance(record, dict) or key not in record:
+    if not isinstance(parent, dict) or key not in parent:
         raise ValueError(f"{where} has no {key!r}.")
-    value = record[key]
+    value = parent[key]
     if isinstance(value, bool) or not isinstance(value, kind):
         raise ValueError(f"{where} has an unusable {key!r}: {value!r:.60}.")
     return value

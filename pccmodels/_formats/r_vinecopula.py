@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pccmodels import _families as families
-from pccmodels._families import PairCopula, Tawn
-from pccmodels._formats.matrix import read_matrix, square, write_matrix
-from pccmodels._formats.table import Link, VineTable
+from pccmodels._data.tables import Label
+from pccmodels._families import Independence, PairCopula, Tawn
+from pccmodels._families.family import Form, family_of, form_of, numbers_of
+from pccmodels._formats.record import (
+    VineRecord,
+    is_singular_independence,
+    labels_from_one,
+    located,
+)
+from pccmodels._structure import graph
+from pccmodels._structure.matrix import from_r_layout, read_matrix, square
 
 _CODES: dict[type[PairCopula], int] = {
     families.Independence: 0,
@@ -24,13 +34,17 @@ _CODES: dict[type[PairCopula], int] = {
     families.BB7: 9,
     families.BB8: 10,
 }
-_TAWN_CODES = (104, 204)  # Type 1 fixes psi2 at 1, and type 2 fixes psi1.
+_TAWN_WITH_PSI1 = 104  # Its psi2 is 1.
+_TAWN_WITH_PSI2 = 204
 _OFFSETS = {0: 0, 180: 10, 90: 20, 270: 30}
-_UNROTATED = {code: family for family, code in _CODES.items()} | dict.fromkeys(_TAWN_CODES, Tawn)
-_BY_CODE = {
-    code + _OFFSETS[rotation]: (family, rotation)
-    for code, family in _UNROTATED.items()
-    for rotation in family._rotations
+_UNROTATED = {code: copula for copula, code in _CODES.items()} | {
+    _TAWN_WITH_PSI1: Tawn,
+    _TAWN_WITH_PSI2: Tawn,
+}
+_FORMS = {
+    code + _OFFSETS[rotation]: Form(family_of(copula), rotation)
+    for code, copula in _UNROTATED.items()
+    for rotation in family_of(copula).rotations
 }
 
 
@@ -43,68 +57,79 @@ class RMatrices(NamedTuple):
     par2: np.ndarray
 
 
-def _decode(code: float, par: float, par2: float) -> PairCopula:
-    if code not in _BY_CODE:
-        raise ValueError(f"{code:g} is not a family code of VineCopula that pccmodels knows.")
-    family, rotation = _BY_CODE[int(code)]
-    sign = -1 if rotation in (90, 270) else 1
-    if family is Tawn:
-        weights = [par2, 1.0] if code < _TAWN_CODES[1] else [1.0, par2]
-        return Tawn._make([*weights, sign * par], rotation)
-    return family._make([sign * par, sign * par2][: len(family._parameters)], rotation)
+class _Coded(NamedTuple):
+    """One pair-copula, as R holds it. A quarter turn negates its parameters, bar Tawn's weight."""
+
+    code: float
+    par: float = 0.0
+    par2: float = 0.0
 
 
-def _encode(pair: PairCopula) -> tuple[int, float, float]:
-    offset, sign = _OFFSETS[pair.rotation], pair._sign
-    if pair in (families.Frank(0), families.Clayton._make([0], pair.rotation)):
-        return 0, 0.0, 0.0  # Both are independence, and their usual formulas divide by theta.
+def _decode(coded: _Coded) -> PairCopula:
+    if coded.code not in _FORMS:
+        raise ValueError(f"{coded.code:g} is not a family code of VineCopula that pccmodels knows.")
+    form = _FORMS[int(coded.code)]
+    if form.family.copula is Tawn:
+        weights = [coded.par2, 1.0] if coded.code < _TAWN_WITH_PSI2 else [1.0, coded.par2]
+        return form.make([*weights, form.orientation.tau_sign * coded.par])
+    values = [form.orientation.tau_sign * coded.par, form.orientation.tau_sign * coded.par2]
+    return form.make(values[: len(form.family.parameters)])
+
+
+def _encode(pair: PairCopula) -> _Coded:
+    if is_singular_independence(pair):
+        return _Coded(_CODES[Independence])
+    form = form_of(pair)
+    offset = _OFFSETS[form.rotation]
     if isinstance(pair, Tawn):
-        if 1 not in (pair.psi1, pair.psi2):
+        psi1, psi2, theta = numbers_of(pair)
+        if 1 not in (psi1, psi2):
             raise ValueError(
                 f"R's VineCopula holds a Tawn copula only with psi1 or psi2 at 1, not {pair!r}."
             )
-        code = _TAWN_CODES[pair.psi2 != 1]
-        return code + offset, sign * pair.theta, pair.psi1 * pair.psi2
+        code = _TAWN_WITH_PSI1 if psi2 == 1 else _TAWN_WITH_PSI2
+        return _Coded(code + offset, par=form.orientation.tau_sign * theta, par2=psi1 * psi2)
     if type(pair) not in _CODES:
         raise ValueError(
-            f"R's VineCopula has no {type(pair).__name__} family. Refit that edge with another."
+            f"R's VineCopula has no {form.family.name} family. Refit that edge with another."
         )
-    par, par2, *_ = (*(sign * value for value in pair._values), 0.0, 0.0)
-    return _CODES[type(pair)] + offset, par, par2
+    return _Coded(_CODES[type(pair)] + offset, *(form.orientation.tau_sign * numbers_of(pair)))
 
 
 def read(
-    matrix: Any, family: Any, par: Any, par2: Any
-) -> tuple[dict[Link, PairCopula], tuple[int, ...]]:
-    """Give each edge's pair-copula, and the order of drawing."""
+    matrix: ArrayLike,
+    *,
+    family: ArrayLike,
+    par: ArrayLike,
+    par2: ArrayLike | None,
+    names: Sequence[Label] | None,
+) -> VineRecord:
+    """Read the four matrices."""
     trees, order = read_matrix(matrix, "VineCopula")
     size = len(order)
     given = {"family": family, "par": par, "par2": np.zeros((size, size)) if par2 is None else par2}
-    upper = np.triu(square(matrix, "structure"), 1).any()
-    cells = np.stack([square(value, name, size) for name, value in given.items()], axis=-1)
-    cells = cells[:, ::-1] if upper else cells[::-1]
+    stacked = np.stack([square(value, name, size) for name, value in given.items()], axis=-1)
+    entries = from_r_layout(stacked, square(matrix, "structure"))
     pairs = {}
     for t, tree in enumerate(trees):
-        for e, link in enumerate(tree):
-            try:
-                pairs[link] = _decode(*cells[t, e])
-            except ValueError as error:
-                raise ValueError(
-                    f"In tree {t + 1}, edge {link.label(tuple(range(1, size + 1)))}: {error}"
-                ) from None
-    return pairs, order
+        for column, pairing in enumerate(tree):
+            with located(f"In tree {t + 1}, edge {pairing.label(labels_from_one(size))}:"):
+                pairs[pairing] = _decode(_Coded(*entries[t, column]))
+    return VineRecord.named(pairs, order, names)
 
 
-def write(table: VineTable) -> RMatrices:
-    """Lay out a vine that is not truncated."""
-    for link, pair in table.pairs.items():
-        try:
-            _encode(pair)
-        except ValueError as error:
-            raise ValueError(f"Edge {link.label(table.names)}: {error}") from None
-    matrix, pairs = write_matrix(table)
-    cells = np.zeros((*matrix.shape, 3))
-    for cell, pair in pairs.items():
-        cells[cell] = _encode(pair._transposed())  # The diagonal holds each pair's second argument.
-    code, par, par2 = np.moveaxis(cells[::-1], -1, 0)
-    return RMatrices(matrix[::-1].copy(), code.astype(int), par.copy(), par2.copy())
+def _completed(record: VineRecord) -> VineRecord:
+    """Fill a truncated vine up with independence, since R's matrices hold every tree."""
+    trees = graph.completed(len(record.names), graph.by_tree(record.pairs))
+    pairs = {edge: record.pairs.get(edge, Independence()) for tree in trees for edge in tree}
+    return VineRecord(record.names, pairs, graph.drawing_order(record.order, trees))
+
+
+def write(record: VineRecord) -> RMatrices:
+    """Make the four matrices."""
+    matrix, coded = _completed(record).as_matrix(_encode, diagonal_first=False)
+    entries = np.zeros((*matrix.shape, len(_Coded._fields)))
+    for place, numbers in coded.items():
+        entries[place] = numbers
+    family, par, par2 = np.moveaxis(entries[::-1], -1, 0)
+    return RMatrices(matrix[::-1].copy(), family.astype(int), par.copy(), par2.copy())

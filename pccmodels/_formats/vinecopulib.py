@@ -5,18 +5,31 @@ from __future__ import annotations
 import itertools
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pccmodels import _families as families
-from pccmodels._families import PairCopula
-from pccmodels._formats.files import field, is_number, read_json
-from pccmodels._formats.matrix import read_matrix, write_matrix
-from pccmodels._formats.table import Link, VineTable
+from pccmodels._data.tables import Label
+from pccmodels._families import Independence, PairCopula
+from pccmodels._families.family import family_of, numbers_of
+from pccmodels._formats.files import Json, PathLike, field, is_number, read_json
+from pccmodels._formats.record import (
+    VineRecord,
+    is_singular_independence,
+    labels_from_one,
+    located,
+)
+from pccmodels._structure.matrix import read_matrix
+from pccmodels._structure.pairing import Pairing, Trees
 
-_FAMILIES: dict[str, type[PairCopula]] = {
+if TYPE_CHECKING:
+    from pyvinecopulib import Bicop, Vinecop
+
+_BY_NAME_IN_FILES: dict[str, type[PairCopula]] = {
     "Independence": families.Independence,
     "Gaussian": families.Gaussian,
     "Student": families.StudentT,
@@ -30,44 +43,46 @@ _FAMILIES: dict[str, type[PairCopula]] = {
     "BB8": families.BB8,
     "Tawn": families.Tawn,
 }
-_MEMBERS = {family: name.lower() for name, family in _FAMILIES.items()} | {
-    families.Independence: "indep"
+_ENUM_NAMES = {copula: name.lower() for name, copula in _BY_NAME_IN_FILES.items()} | {
+    Independence: "indep"
 }
 _MOST_VARIABLES = 5000  # The structure is read through a dense matrix.
 
 
-def _pair(record: Any, where: str) -> PairCopula:
-    name = field(record, "fam", str, where)
-    if name not in _FAMILIES:
+def _read_pair(edge: Json, where: str) -> PairCopula:
+    name = field(edge, "fam", str, where)
+    if name not in _BY_NAME_IN_FILES:
         raise ValueError(
             f"{where} has the family {name!r:.60}, which pccmodels lacks. Fit the model again with "
             "parametric families only."
         )
-    family = _FAMILIES[name]
-    values = field(field(record, "par", dict, where), "data", list | None, where) or []
-    if len(values) != len(family._parameters) or not all(map(is_number, values)):
+    family = family_of(_BY_NAME_IN_FILES[name])
+    values = field(field(edge, "par", dict, where), "data", list | None, where) or []
+    if len(values) != len(family.parameters) or not all(map(is_number, values)):
         raise ValueError(
-            f"{where}: {name} takes {len(family._parameters)} numbers, not {values!r:.60}."
+            f"{where}: {name} takes {len(family.parameters)} numbers, not {values!r:.60}."
         )
-    rotation = field(record, "rot", int, where)
-    try:
-        return family._make(values, rotation if family._parameters else 0)
-    except ValueError as error:
-        raise ValueError(f"{where}: {error}") from None
+    rotation = field(edge, "rot", int, where)
+    with located(f"{where}:"):
+        return family.make(values, 0 if family.is_independence else rotation)
 
 
-def _matrix(structure: Any) -> np.ndarray:
+def _are_labels(entries: list[Json], size: int) -> bool:
+    return all(type(entry) is int and 1 <= entry <= size for entry in entries)
+
+
+def _read_structure_matrix(structure: Json) -> np.ndarray:
     order = field(structure, "order", list, "Its structure")
-    array, size = field(structure, "array", dict, "Its structure"), len(order)
+    array = field(structure, "array", dict, "Its structure")
     rows = field(array, "data", list | None, "Its structure") or []
+    size = len(order)
     if not 2 <= size <= _MOST_VARIABLES or array.get("d") != size or len(rows) >= size:
         raise ValueError(f"Its structure has an impossible size: {array.get('d')!r:.30} variables.")
-    if not all(type(k) is int and 1 <= k <= size for k in order):
+    if not _are_labels(order, size):
         raise ValueError(f"Its order must hold the labels 1 to {size}.")
     matrix = np.diag(order)[::-1].copy()
     for t, row in enumerate(rows):
-        whole = isinstance(row, list) and len(row) == size - 1 - t
-        if not whole or not all(type(k) is int and 1 <= k <= size for k in row):
+        if not isinstance(row, list) or len(row) != size - 1 - t or not _are_labels(row, size):
             raise ValueError(
                 f"Tree {t + 1} of its structure needs {size - 1 - t} positions from 1 to {size}."
             )
@@ -75,31 +90,31 @@ def _matrix(structure: Any) -> np.ndarray:
     return matrix
 
 
-def _parse(document: Any) -> tuple[dict[Link, PairCopula], tuple[int, ...]]:
-    trees, order = read_matrix(_matrix(field(document, "structure", dict, "It")), "vinecopulib")
-    if discrete := [
-        k
-        for k, kind in enumerate(field({"var_types": [], **document}, "var_types", list, "It"), 1)
-        if kind != "c"
-    ]:
+def _refuse_discrete(document: Json) -> None:
+    kinds = field(document, "var_types", list, "It") if "var_types" in document else []
+    discrete = [label for label, kind in enumerate(kinds, 1) if kind != "c"]
+    if discrete:
         raise ValueError(
             f"Its variables {discrete} are discrete, and pccmodels holds continuous ones only."
         )
-    stored = field({"pair copulas": None, **document}, "pair copulas", dict | None, "It") or {}
+
+
+def _read_pairs(document: Json, trees: Trees, size: int) -> dict[Pairing, PairCopula]:
+    key = "pair copulas"
+    stored = field(document, key, dict | None, "It") if key in document else None
+    if not stored:
+        return dict.fromkeys(itertools.chain(*trees), Independence())
     pairs = {}
-    for t, tree in enumerate(trees[: len(stored) or None]):
-        for e, link in enumerate(tree):
-            where = f"Edge {link.label(tuple(range(1, len(order) + 1)))}"
-            if stored:
-                record = field(
-                    field(stored, f"tree{t}", dict, "It"), f"pc{e}", dict, f"Tree {t + 1}"
-                )
-            pairs[link] = _pair(record, where) if stored else families.Independence()
-    return pairs, order
+    for t, tree in enumerate(trees[: len(stored)]):
+        edges = field(stored, f"tree{t}", dict, "It")
+        for column, pairing in enumerate(tree):
+            edge = field(edges, f"pc{column}", dict, f"Tree {t + 1}")
+            pairs[pairing] = _read_pair(edge, f"Edge {pairing.label(labels_from_one(size))}")
+    return pairs
 
 
-def read(source: Any) -> tuple[dict[Link, PairCopula], tuple[int, ...]]:
-    """Give each edge's pair-copula, and the order of drawing."""
+def read(source: Vinecop | PathLike, names: Sequence[Label] | None) -> VineRecord:
+    """Read a model, or its file."""
     if isinstance(source, str | os.PathLike):
         document = read_json(source)
     elif hasattr(source, "to_json"):
@@ -108,49 +123,52 @@ def read(source: Any) -> tuple[dict[Link, PairCopula], tuple[int, ...]]:
         raise TypeError(
             f"Pass a pyvinecopulib.Vinecop or the path of its JSON file, not {source!r:.60}."
         )
+    with located("Cannot read the pyvinecopulib model."):
+        matrix = _read_structure_matrix(field(document, "structure", dict, "It"))
+        trees, order = read_matrix(matrix, "vinecopulib")
+        _refuse_discrete(document)
+        pairs = _read_pairs(document, trees, len(order))
+    return VineRecord.named(pairs, order, names)
+
+
+def _library() -> ModuleType:
     try:
-        return _parse(document)
-    except ValueError as error:
-        raise ValueError(f"Cannot read the pyvinecopulib model. {error}") from None
+        import pyvinecopulib
+    except ImportError as error:
+        raise ImportError("This needs pyvinecopulib: pip install pyvinecopulib") from error
+    return pyvinecopulib
 
 
-def _bicop(library: Any, pair: PairCopula) -> Any:
-    if type(pair) not in _MEMBERS:
+def _bicop(pair: PairCopula) -> Bicop:
+    library = _library()
+    if type(pair) not in _ENUM_NAMES:
         raise ValueError(
             f"pyvinecopulib has no {type(pair).__name__} family. Refit that edge with another."
         )
-    if pair in (families.Frank(0), families.Clayton._make([0], pair.rotation)):
-        return library.Bicop()  # It holds neither, and both are independence.
-    family = getattr(library.BicopFamily, _MEMBERS[type(pair)])
-    made = library.Bicop(family=family, rotation=pair.rotation)
-    limits = zip(
-        made.parameters_lower_bounds.ravel(), made.parameters_upper_bounds.ravel(), strict=True
-    )
-    for (name, value), (low, high) in zip(pair.parameters.items(), limits, strict=True):
+    if is_singular_independence(pair):
+        return library.Bicop()
+    family = getattr(library.BicopFamily, _ENUM_NAMES[type(pair)])
+    bicop = library.Bicop(family=family, rotation=pair.rotation)
+    values = numbers_of(pair)
+    lows = bicop.parameters_lower_bounds.ravel()
+    highs = bicop.parameters_upper_bounds.ravel()
+    for name, value, low, high in zip(pair.parameters, values, lows, highs, strict=True):
         if not low <= value <= high:
             raise ValueError(
                 f"pyvinecopulib holds {name} only from {low:g} to {high:g}, so not {pair!r}."
             )
-    if pair._values:
-        made.parameters = np.array(pair._values)[:, None]
-    return made
+    if len(values):
+        bicop.parameters = values[:, None]
+    return bicop
 
 
-def write(table: VineTable) -> Any:
+def write(record: VineRecord) -> Vinecop:
     """Make a `pyvinecopulib.Vinecop`."""
-    try:
-        import pyvinecopulib as library
-    except ImportError as error:
-        raise ImportError("This needs pyvinecopulib: pip install pyvinecopulib") from error
-    for link, pair in table.pairs.items():
-        try:
-            _bicop(library, pair)
-        except ValueError as error:
-            raise ValueError(f"Edge {link.label(table.names)}: {error}") from None
-    if not table.pairs:  # A matrix without a tree crashes pyvinecopulib.
-        path = (Link(a, b, ()) for a, b in itertools.pairwise(table.order))
-        table = replace(table, pairs=dict.fromkeys(path, families.Independence()))
-    matrix, pairs = write_matrix(table)
-    size, depth = len(matrix), len({t for t, _ in pairs})
-    trees = [[_bicop(library, pairs[t, e]) for e in range(size - 1 - t)] for t in range(depth)]
+    library = _library()
+    if not record.pairs:  # A matrix without a tree crashes pyvinecopulib.
+        path = (Pairing(a, b, ()) for a, b in itertools.pairwise(record.order))
+        record = replace(record, pairs=dict.fromkeys(path, Independence()))
+    matrix, bicops = record.as_matrix(_bicop, diagonal_first=True)
+    depth = len({t for t, _ in bicops})
+    trees = [[bicops[t, column] for column in range(len(matrix) - 1 - t)] for t in range(depth)]
     return library.Vinecop.from_structure(matrix=matrix.astype(np.uint64), pair_copulas=trees)

@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pccmodels._kernels import jit
-from pccmodels._kernels.emit import bits
-from pccmodels._kernels.expression import Expr, Value, wrap
+from pccmodels._kernels.expression import Expr, Value
+from pccmodels._kernels.formula import Formula
+from pccmodels._kernels.ir import bits
 from pccmodels._kernels.machine import Program, builtin
 
 _CACHE_DOUBLES = 80_000  # A block's columns should fit in a core's second-level cache.
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 64, 512
-_HEADER_WORDS = 4
+_DOUBLE_BYTES = 8
+_LINE_DOUBLES = 8  # The doubles in a cache line.
+
+# The format that machine.py describes.
+_PROGRAM_HEADER_WORDS = 4
+_INSTRUCTION_HEADER_WORDS = 2
+_LOAD, _STORE = 1, 0
+_WHOLE_BLOCK = -1
 
 
 class Slot(NamedTuple):
@@ -25,133 +35,247 @@ class Slot(NamedTuple):
     position: int
 
 
-class Span(NamedTuple):
+class _Span(NamedTuple):
     """The number of values in so many columns."""
 
     columns: int
 
 
-Instruction = tuple[jit.Kernel, Sequence[Slot | Span | int]]
+class _Jump(NamedTuple):
+    """The distance to an instruction of the repeated stretch."""
+
+    position: int
+
+
+_Operand = Slot | _Span | _Jump | int
+
+
+class Instruction(NamedTuple):
+    """A call of a kernel."""
+
+    kernel: jit.Kernel
+    operands: Sequence[_Operand]
+
+
+class _Memory(NamedTuple):
+    """A program's memory, measured in doubles: the single numbers, and then the columns."""
+
+    block_rows: int
+    first_column: int
+    stride: int
+    size: int
+
+    def offset(self, slot: Slot) -> int:
+        """Locate a slot, in bytes."""
+        if slot.column:
+            return _DOUBLE_BYTES * (self.first_column + slot.position * self.stride)
+        return _DOUBLE_BYTES * slot.position
+
+
+def _lay_out(columns: int, numbers: int) -> _Memory:
+    fitting_rows = _CACHE_DOUBLES // columns // jit.MAX_WIDTH * jit.MAX_WIDTH
+    block_rows = min(max(fitting_rows, _SHORTEST_BLOCK), _LONGEST_BLOCK)
+    # An odd number of cache lines spreads the columns over the cache's sets.
+    stride = block_rows + _LINE_DOUBLES
+    first_column = math.ceil(numbers / _LINE_DOUBLES) * _LINE_DOUBLES
+    return _Memory(
+        block_rows=block_rows,
+        first_column=first_column,
+        stride=stride,
+        size=first_column + columns * stride + _LINE_DOUBLES,  # With room to align the start.
+    )
 
 
 def _linear(rows: int, columns: int, *arguments: Expr) -> list[Value]:
-    vector, results = arguments[:columns], []
-    for row in range(rows):
-        total, *weights = arguments[columns + row * (columns + 1) :][: columns + 1]
-        for weight, entry in zip(weights, vector, strict=True):
-            total = total + weight * entry
-        results.append(wrap(total))
-    return list(results)
+    """Compute starts + matrix @ vector from the vector, then each row's start and weights."""
+    vector = arguments[:columns]
+    remaining = iter(arguments[columns:])
+    results: list[Value] = []
+    for _ in range(rows):
+        total = next(remaining)
+        for entry in vector:
+            total = total + next(remaining) * entry
+        results.append(total)
+    return results
+
+
+def _transfer(direction: int, slot: Slot, *, array: int, column: int, length: int) -> Instruction:
+    return Instruction(builtin("transfer"), [array, column, slot, length, direction])
 
 
 class Assembler:
-    """Collects the three stretches of a program, and a fourth that `repeat` runs."""
+    """Collects a program's instructions.
+
+    Attributes
+    ----------
+    before, body, after
+        The stretches that run before the blocks of rows, for each block, and after them.
+    repeated
+        A fourth stretch, parts of which `repeat` runs.
+    zeros, ones
+        Constant columns.
+    """
 
     def __init__(self) -> None:
         self.before: list[Instruction] = []
         self.body: list[Instruction] = []
         self.after: list[Instruction] = []
         self.repeated: list[Instruction] = []
-        self.inputs: list[tuple[bool, int]] = []
-        self.outputs: list[tuple[bool, int]] = []
-        self._used = {True: 0, False: 0}
+        self._inputs: list[tuple[bool, int]] = []
+        self._outputs: list[tuple[bool, int]] = []
+        self._column_count = 0
+        self._number_count = 0
         self._constants: dict[int, Slot] = {}
-        self.zeros, self.ones = self.allocate(2)
+        self.zeros, self.ones = self.columns(2)
         self.fill(self.before, [self.zeros], 0.0)
         self.fill(self.before, [self.ones], 1.0)
 
-    def allocate(self, count: int, column: bool = True) -> list[Slot]:
-        """Reserve neighbouring slots."""
-        start = self._used[column]
-        self._used[column] += count
-        return [Slot(column, position) for position in range(start, start + count)]
+    def columns(self, count: int) -> list[Slot]:
+        """Reserve neighbouring columns."""
+        start = self._column_count
+        self._column_count += count
+        return [Slot(column=True, position=start + k) for k in range(count)]
+
+    def numbers(self, count: int) -> list[Slot]:
+        """Reserve neighbouring single numbers."""
+        start = self._number_count
+        self._number_count += count
+        return [Slot(column=False, position=start + k) for k in range(count)]
 
     def fill(self, stretch: list[Instruction], slots: Sequence[Slot], value: float) -> None:
         """Set neighbouring slots to one value."""
         if slots:
-            length = Span(len(slots)) if slots[0].column else len(slots)
-            stretch.append((builtin("fill"), [slots[0], length, bits(value)]))
+            length = _Span(len(slots)) if slots[0].column else len(slots)
+            stretch.append(Instruction(builtin("fill"), [slots[0], length, bits(value)]))
 
     def constant(self, value: float) -> Slot:
         """Give a slot that holds `value`."""
-        if bits(value) not in self._constants:
-            [self._constants[bits(value)]] = slots = self.allocate(1, column=False)
-            self.fill(self.before, slots, value)
-        return self._constants[bits(value)]
+        key = bits(value)
+        if key not in self._constants:
+            [slot] = self.numbers(1)
+            self.fill(self.before, [slot], value)
+            self._constants[key] = slot
+        return self._constants[key]
 
-    def load(self, size: int, by_row: bool) -> list[Slot]:
-        """Declare the next input array, and read it. All inputs come before any output."""
-        slots, array = self.allocate(size, by_row), len(self.inputs)
-        self.inputs.append((by_row, size))
-        if by_row:
-            self.body += [(builtin("transfer"), [array, k, s, -1, 1]) for k, s in enumerate(slots)]
-        elif slots:
-            self.before.append((builtin("transfer"), [array, 0, slots[0], size, 1]))
+    @property
+    def _next_array(self) -> int:
+        """Arrays are numbered through the inputs and then the outputs, so inputs come first."""
+        return len(self._inputs) + len(self._outputs)
+
+    def load_vector(self, size: int) -> list[Slot]:
+        """Declare the next input array, a vector that all rows share, and read it."""
+        slots = self.numbers(size)
+        if slots:
+            self.before.append(
+                _transfer(_LOAD, slots[0], array=self._next_array, column=0, length=size)
+            )
+        self._inputs.append((False, size))
         return slots
 
-    def store(self, slots: Sequence[Slot]) -> None:
-        """Declare the next output array, with these columns."""
-        array = len(self.inputs) + len(self.outputs)
-        self.outputs.append((True, len(slots)))
-        self.body += [(builtin("transfer"), [array, k, s, -1, 0]) for k, s in enumerate(slots)]
+    def load_matrix(self, columns: int) -> list[Slot]:
+        """Declare the next input array, with a line per row, and read it."""
+        slots = self.columns(columns)
+        self._transfer_columns(_LOAD, slots)
+        self._inputs.append((True, columns))
+        return slots
 
-    def totals(self, size: int) -> Slot:
-        """Declare the next output array: a vector of sums. Return the slot of the first."""
-        first, array = Slot(False, self._used[False]), len(self.inputs) + len(self.outputs)
-        self._used[False] += size
-        self.outputs.append((False, size))
-        self.before.append((builtin("fill"), [first, size, 0]))
-        self.after.append((builtin("transfer"), [array, 0, first, size, 0]))
-        return first
+    def store_matrix(self, slots: Sequence[Slot]) -> None:
+        """Declare the next output array, with these columns."""
+        self._transfer_columns(_STORE, slots)
+        self._outputs.append((True, len(slots)))
+
+    def _transfer_columns(self, direction: int, slots: Sequence[Slot]) -> None:
+        for k, slot in enumerate(slots):
+            self.body.append(
+                _transfer(direction, slot, array=self._next_array, column=k, length=_WHOLE_BLOCK)
+            )
+
+    def totals(self, size: int) -> list[Slot]:
+        """Declare the next output array, a vector of sums over rows; give the slots to sum into."""
+        slots = self.numbers(size)
+        self.fill(self.before, slots, 0.0)
+        if slots:
+            self.after.append(
+                _transfer(_STORE, slots[0], array=self._next_array, column=0, length=size)
+            )
+        self._outputs.append((False, size))
+        return slots
 
     def linear(
         self,
         matrix: Sequence[Sequence[Slot]],
         vector: Sequence[Slot],
-        starts: Sequence[Slot],
+        *,
         targets: Sequence[Slot],
+        starts: Sequence[Slot] | None = None,
     ) -> Instruction:
         """Make targets = starts + matrix @ vector. A target that is one number is summed into."""
+        if starts is None:
+            starts = [self.zeros] * len(targets)
         arguments = [*vector]
         for start, row in zip(starts, matrix, strict=True):
             arguments += (start, *row)
         kernel = jit.kernel(
-            jit.Formula(_linear, (len(targets), len(vector))),
-            tuple(slot.column for slot in arguments),
+            Formula(_linear, (len(targets), len(vector))),
+            varying=tuple(slot.column for slot in arguments),
             summed=tuple(not target.column for target in targets),
         )
-        return kernel, [*arguments, *targets]
+        return Instruction(kernel, [*arguments, *targets])
+
+    def repeat(self, start: int, stop: int, *, seed: Slot, shift: int) -> None:
+        """Run `repeated[start:stop]` with `seed` set to one, and its sums `shift` slots along."""
+        operands: list[_Operand] = [_Jump(start), _Jump(stop), _DOUBLE_BYTES * shift, seed]
+        self.body.append(Instruction(builtin("repeat"), operands))
 
     def finish(self) -> Program:
-        """Encode the program. A `repeat` names its stretch by positions in `repeated`."""
-        fitting = _CACHE_DOUBLES // self._used[True] // jit.MAX_WIDTH * jit.MAX_WIDTH
-        block = min(max(fitting, _SHORTEST_BLOCK), _LONGEST_BLOCK)
-        stride = (
-            block + 8
-        )  # An odd number of cache lines spreads the columns over the cache's sets.
-        numbers = -(-self._used[False] // 8) * 8
+        """Encode the program."""
+        memory = _lay_out(self._column_count, self._number_count)
+        instructions = [*self.before, *self.body, *self.after, *self.repeated]
+        starts = _starts(instructions)
+        counts = itertools.accumulate(map(len, (self.before, self.body, self.after)))
+        stretch_ends = [starts[count] for count in counts]
+        repeated_starts = starts[len(instructions) - len(self.repeated) :]
 
-        def encode(operand: Slot | Span | int) -> int:
-            if isinstance(operand, Slot):
-                return 8 * (
-                    numbers + operand.position * stride if operand.column else operand.position
-                )
-            return operand.columns * stride if isinstance(operand, Span) else operand
-
-        stretches = [self.before, self.body, self.after, self.repeated]
-        instructions = [instruction for stretch in stretches for instruction in stretch]
-        starts = np.cumsum([_HEADER_WORDS, *(2 + len(operands) for _, operands in instructions)])
-        ends = np.cumsum([len(stretch) for stretch in stretches[:3]])
-        words = [block, *starts[ends]]
-        repeat = builtin("repeat")
-        for kernel, operands in instructions:
-            encoded = [encode(operand) for operand in operands]
-            if kernel is repeat:
-                encoded[:2] = (starts[ends[-1] + k] - len(words) - 2 for k in encoded[:2])
-            words += (0, 2 + len(encoded), *encoded)
+        words = [memory.block_rows, *stretch_ends]
+        for instruction in instructions:
+            words += _encode(instruction, memory, at=len(words), repeated_starts=repeated_starts)
         code = np.array(words, np.int64)
-        names = "".join(kernel.name for kernel, _ in instructions)
+
+        # Addresses differ between processes, so the digest takes the kernels' names instead.
+        kernels = [instruction.kernel for instruction in instructions]
+        names = "".join(kernel.name for kernel in kernels)
         digest = hashlib.sha256(code.tobytes() + names.encode()).hexdigest()[:32]
-        code[starts[:-1]] = [kernel.address for kernel, _ in instructions]
-        memory = numbers + self._used[True] * stride + 8
-        return Program(code, memory, tuple(self.inputs), tuple(self.outputs), digest)
+        code[starts[:-1]] = [kernel.address for kernel in kernels]
+        return Program(
+            code=code,
+            memory=memory.size,
+            inputs=tuple(self._inputs),
+            outputs=tuple(self._outputs),
+            digest=digest,
+        )
+
+
+def _length(instruction: Instruction) -> int:
+    return _INSTRUCTION_HEADER_WORDS + len(instruction.operands)
+
+
+def _starts(instructions: Sequence[Instruction]) -> list[int]:
+    """List the word at which each instruction starts, and then the end of the last."""
+    return list(itertools.accumulate(map(_length, instructions), initial=_PROGRAM_HEADER_WORDS))
+
+
+def _encode(
+    instruction: Instruction, memory: _Memory, *, at: int, repeated_starts: Sequence[int]
+) -> list[int]:
+    """Give the words of the instruction that starts at word `at`, with zero for its address."""
+    words = [0, _length(instruction)]
+    for operand in instruction.operands:
+        if isinstance(operand, Slot):
+            words.append(memory.offset(operand))
+        elif isinstance(operand, _Span):
+            words.append(operand.columns * memory.stride)
+        elif isinstance(operand, _Jump):  # Counted from the first operand.
+            words.append(repeated_starts[operand.position] - (at + _INSTRUCTION_HEADER_WORDS))
+        else:
+            words.append(operand)
+    return words

@@ -12,7 +12,8 @@ _CHECKSUM_BYTES = 32
 
 
 def _directory() -> Path:
-    if chosen := os.environ.get("PCCMODELS_CACHE_DIR"):
+    chosen = os.environ.get("PCCMODELS_CACHE_DIR")
+    if chosen:
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pccmodels"
 

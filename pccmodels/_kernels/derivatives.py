@@ -13,7 +13,8 @@ class _Derivative:
     """Differentiates in `variable`, with the roots in `held` kept constant."""
 
     def __init__(self, variable: Expr, held: frozenset[Expr]) -> None:
-        self.variable, self.held = variable, held
+        self.variable = variable
+        self.held = held
         self.known = {variable: wrap(1), **{root: wrap(0) for root in held}}
 
     def __call__(self, expr: Expr) -> Expr:
@@ -50,9 +51,10 @@ class _Derivative:
                 return expr.data.chain(expr, *args, *map(self, args))
             case "state", _:
                 loop = expr.data
-                state = self.known[expr] = loop.state(self(loop.start[expr]))
-                loop.next[state] = self(loop.next[expr])
-                return state
+                slope = loop.state(self(loop.start[expr]))
+                self.known[expr] = slope  # The next value refers back to it.
+                loop.next[slope] = self(loop.next[expr])
+                return slope
             case "final", (state,):
                 slope = self(state)
                 return state.data.final(slope) if slope.op == "state" else slope
@@ -75,5 +77,7 @@ def jet(expr: Expr, variables: Sequence[Expr], order: int) -> list[Expr]:
     first = [derivative(expr, variable) for variable in variables] if order else []
     if order < 2:
         return [expr, *first]
-    second = [derivative(slope, other) for i, slope in enumerate(first) for other in variables[i:]]
+    second = []
+    for i, slope in enumerate(first):
+        second += [derivative(slope, variable) for variable in variables[i:]]
     return [expr, *first, *second]

@@ -78,17 +78,21 @@ def _expm1(x: Expr) -> Expr:
 
 
 def _log_normal_number(x: Expr) -> Expr:
-    k, f = node("exponent", x), node("mantissa", x) - 1
+    """Compute log x as k log 2 + log(1 + f), for x positive, finite and not subnormal."""
+    k = node("exponent", x)
+    f = node("mantissa", x) - 1
     s = node("quotient", f, f + 2)
     series = s * s * horner(s * s, _LOG_SERIES)
     return k * _LOG2_HIGH + ((f - s * (f - series)) + k * _LOG2_LOW)
 
 
 def _log(x: Expr) -> Expr:
+    # The product is infinite, with the right sign, for x <= 0 and x = inf, and keeps a NaN.
     return where((x > 0) & (x < math.inf), _log_normal_number(x), (x - 1) * math.inf)
 
 
 def _log1p(x: Expr) -> Expr:
+    # The second term puts back what rounding 1 + x took away.
     rounded = 1 + x
     return _log(rounded) + where(rounded < 2, x - (rounded - 1), 0)
 

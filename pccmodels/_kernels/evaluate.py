@@ -1,60 +1,99 @@
-"""Apply a network to NumPy arrays or to PyTensor variables, whichever it is given."""
+"""Apply a network, and take its derivatives. Values may be NumPy's or PyTensor's."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import TypeAlias, overload
 
 import numpy as np
 
 from pccmodels._kernels import program
-from pccmodels._kernels.jit import Formula
+from pccmodels._kernels.batch import Jet
+from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import Network, NetworkBuilder
-from pccmodels._tensors import Tensor, any_symbolic, as_float, namespace
+from pccmodels._tensors import Tensor, TensorLike, any_symbolic, as_float, is_symbolic, namespace
 
-
-def evaluate(network: Network, *inputs: Tensor) -> Tensor:
-    """Compute a network's results, a column each."""
-    if any_symbolic(inputs):
-        from pccmodels._kernels.ops import Evaluate
-
-        return Evaluate(network)(*inputs)
-    return program.value(network)(*inputs)[0]
-
-
-Circuit = Callable[..., Sequence[Sequence[int]]]
+Circuit: TypeAlias = Callable[..., Sequence[Sequence[int]]]
 """Takes a builder, settings and the arguments' wires; adds stages and returns the results."""
 
 
+@overload
+def evaluate(network: Network, *inputs: np.ndarray) -> np.ndarray: ...
+@overload
+def evaluate(network: Network, *inputs: Tensor) -> Tensor: ...
+def evaluate(network: Network, *inputs: Tensor) -> Tensor:
+    """Compute a network's results, a column each."""
+    arrays = [value for value in inputs if not is_symbolic(value)]
+    if len(arrays) < len(inputs):
+        from pccmodels._kernels.ops.pytensor_ops import Evaluate
+
+        return Evaluate(network)(*inputs)
+    [results] = program.value(network)(*arrays)
+    return results
+
+
+def _unit_weights(rows: np.ndarray) -> np.ndarray:
+    return np.broadcast_to(1.0, (len(rows), 1))
+
+
+def row_gradients(network: Network, *inputs: np.ndarray, staged: bool = False) -> np.ndarray:
+    """Give the gradient of each row's one result in the shared vector."""
+    sweep = program.pullback(network, (0,), by_row=True, staged=staged)
+    _, gradients = sweep(*inputs, _unit_weights(inputs[1]))
+    return gradients
+
+
+def row_gradient_slopes(
+    network: Network, shared: np.ndarray, rows: np.ndarray, direction: np.ndarray
+) -> np.ndarray:
+    """Differentiate the staged `row_gradients` as every row moves along one direction."""
+    sweep = program.second_order(network, (1,), (0,), by_row=True, staged=True)
+    _, slopes = sweep(shared, rows, _unit_weights(rows), np.broadcast_to(direction, rows.shape))
+    return slopes
+
+
+def total_jet(network: Network, *inputs: np.ndarray, staged: bool = False) -> Jet:
+    """Give the sum of all results over all rows, with two derivatives in the shared vector."""
+    results, gradient, hessian = program.hessian(network, *inputs, staged=staged)
+    return Jet(results.sum(), gradient, hessian)
+
+
 @lru_cache(1024)
-def _network(circuit: Circuit, settings: tuple[Any, ...], by_row: tuple[bool, ...]) -> Network:
+def _network(circuit: Circuit, settings: tuple[Hashable, ...], by_row: tuple[bool, ...]) -> Network:
     builder = NetworkBuilder(by_row.count(False), by_row.count(True))
-    sources = [iter(wires) for wires in builder.inputs]
-    return builder.finish(circuit(builder, *settings, *(next(sources[flag]) for flag in by_row)))
+    shared_wires, row_wires = map(iter, builder.inputs)
+    wires = [next(row_wires if flag else shared_wires) for flag in by_row]
+    return builder.finish(circuit(builder, *settings, *wires))
 
 
 def elementwise(
     circuit: Circuit,
-    settings: tuple[Any, ...],
-    arguments: Sequence[Tensor],
-    parameters: Sequence[Tensor] = (),
+    settings: tuple[Hashable, ...],
+    arguments: Sequence[TensorLike],
+    parameters: Sequence[TensorLike] = (),
 ) -> list[Tensor]:
     """Apply a circuit with broadcasting. What depends on scalar `parameters` alone is done once."""
     values = [as_float(value) for value in (*arguments, *parameters)]
+    symbolic = any_symbolic(values)
     xp = namespace(*values)
-    if xp is not np:
+    if symbolic:
         values = [xp.as_tensor_variable(value) for value in values]
     by_row = tuple(k < len(arguments) or value.ndim > 0 for k, value in enumerate(values))
-    columns = xp.broadcast_arrays(*(v for v, flag in zip(values, by_row, strict=True) if flag))
     scalars = [value for value, flag in zip(values, by_row, strict=True) if not flag]
-    shared = xp.stack(scalars) if scalars else np.empty(0)
+    columns = xp.broadcast_arrays(*itertools.compress(values, by_row))
+
     network = _network(circuit, settings, by_row)
-    results = evaluate(network, shared, xp.stack([column.ravel() for column in columns]).T)
-    shaped = [results[:, k].reshape(columns[0].shape) for k in range(len(network.results))]
-    if xp is np:
+    shared = xp.stack(scalars) if scalars else np.empty(0)
+    rows = xp.stack([column.ravel() for column in columns]).T
+    results = evaluate(network, shared, rows)
+
+    like = columns[0]
+    shaped = [results[:, k].reshape(like.shape) for k in range(len(network.results))]
+    if not symbolic:
         return [result[()] for result in shaped]
-    return [xp.specify_shape(r, columns[0].type.shape) if r.ndim else r for r in shaped]
+    return [xp.specify_shape(result, like.type.shape) if like.ndim else result for result in shaped]
 
 
 def _one_stage(
@@ -63,8 +102,25 @@ def _one_stage(
     return [[wire] for wire in builder.add(formula, wires, outputs=count)]
 
 
+@overload
 def apply(
-    formula: Formula, arguments: Sequence[Tensor], parameters: Sequence[Tensor] = (), count: int = 1
-) -> list[Tensor]:
+    formula: Formula,
+    arguments: Sequence[np.ndarray],
+    parameters: Sequence[float] = (),
+    count: int = 1,
+) -> list[np.ndarray]: ...
+@overload
+def apply(
+    formula: Formula,
+    arguments: Sequence[TensorLike],
+    parameters: Sequence[TensorLike] = (),
+    count: int = 1,
+) -> list[Tensor]: ...
+def apply(
+    formula: Formula,
+    arguments: Sequence[TensorLike],
+    parameters: Sequence[TensorLike] = (),
+    count: int = 1,
+) -> Sequence[Tensor]:
     """Apply one formula of `count` results, as `elementwise` does."""
     return elementwise(_one_stage, (formula, count), arguments, parameters)

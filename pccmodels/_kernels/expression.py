@@ -10,19 +10,21 @@ from __future__ import annotations
 import functools
 import itertools
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
+
+_T = TypeVar("_T")
 
 _serials = itertools.count()
-_interned: dict[Any, Any] = {}
+_interned: dict[Hashable, Any] = {}
 _lock = threading.RLock()
 
 
 @contextmanager
 def tracing() -> Iterator[None]:
-    """Hold the table of expressions while one kernel is built, then empty it."""
+    """Keep the interned expressions while one kernel is built, then forget them."""
     with _lock:
         try:
             yield
@@ -30,7 +32,7 @@ def tracing() -> Iterator[None]:
             _interned.clear()
 
 
-def interned(key: Any, make: Callable[[], Any]) -> Any:
+def interned(key: Hashable, make: Callable[[], _T]) -> _T:
     """Return the object of this trace that `key` names, making it on first use."""
     if key not in _interned:
         _interned[key] = make()
@@ -38,13 +40,31 @@ def interned(key: Any, make: Callable[[], Any]) -> Any:
 
 
 class Expr:
-    """One real (or boolean) value per row."""
+    """One real (or boolean) value per row.
+
+    Attributes
+    ----------
+    op, args
+        The operation's name, and the expressions that it applies to.
+    data
+        What else it needs: a constant's number, an argument's position, a call's `Primitive`, a
+        loop variable's `Loop`, or a root's residual function.
+    serial
+        Its rank in order of creation. Sums and products sort their arguments by it, so moving a
+        line of a formula can change which products are fused, and with that the rounding.
+    varying
+        Whether it may differ between rows.
+    loops
+        The loops inside which it must be computed.
+    """
 
     __slots__ = ("args", "data", "loops", "op", "serial", "varying")
     __array_ufunc__ = None  # Makes a NumPy scalar on the left defer to the methods below.
 
     def __init__(self, op: str, args: Sequence[Expr] = (), data: Any = None) -> None:
-        self.op, self.args, self.data = op, tuple(args), data
+        self.op = op
+        self.args = tuple(args)
+        self.data = data
         self.serial = next(_serials)
         self.varying: bool = any(arg.varying for arg in args)
         self.loops: frozenset[Loop] = frozenset().union(*(arg.loops for arg in args))
@@ -115,6 +135,10 @@ class Expr:
     def __or__(self, other: Expr) -> Expr:
         return node("or", self, other)
 
+    def clip(self, low: Value, high: Value) -> Expr:
+        """Keep it between two bounds, as an array's method does. NaN stays NaN."""
+        return at_most(at_least(self, low), high)
+
 
 Value = Expr | float
 
@@ -123,7 +147,7 @@ def wrap(value: Value) -> Expr:
     """Turn a number into a constant expression."""
     if isinstance(value, Expr):
         return value
-    number = float(value) + 0.0
+    number = float(value) + 0.0  # Turns -0.0 into 0.0.
     return interned(number.hex(), lambda: Expr("constant", data=number))
 
 
@@ -174,6 +198,11 @@ def if_larger(x: Expr, y: Expr, a: Value, b: Value) -> Expr:
     h-functions of a family share their work.
     """
     return where(x < y, b, a) if x.serial < y.serial else where(y < x, a, b)
+
+
+def larger_and_smaller(x: Expr, y: Expr) -> tuple[Expr, Expr]:
+    """Sort two values by row, breaking a tie as `if_larger` does."""
+    return if_larger(x, y, x, y), if_larger(x, y, y, x)
 
 
 def sign(x: Expr) -> Expr:
@@ -239,7 +268,8 @@ class Loop:
 
     def _variable(self, op: str) -> Expr:
         variable = Expr(op, data=self)
-        variable.varying, variable.loops = True, frozenset([self])
+        variable.varying = True
+        variable.loops = frozenset([self])
         return variable
 
     def state(self, start: Value) -> Expr:
@@ -267,8 +297,8 @@ def iterate(
     loop.next.update(zip(states, map(wrap, step(loop.index, *states)), strict=True))
     if active is not None:
         loop.active = loop.active & active(*states)
-    parts = [*loop.start.values(), *loop.next.values(), loop.active]
-    loop.enclosing = frozenset().union(*(part.loops for part in parts)) - {loop}
+    pieces = [*loop.start.values(), *loop.next.values(), loop.active]
+    loop.enclosing = frozenset().union(*(piece.loops for piece in pieces)) - {loop}
     return [loop.final(state) for state in states]
 
 
@@ -291,15 +321,16 @@ def ancestors(roots: Sequence[Expr], children: Callable[[Expr], Sequence[Expr]])
 def parts(expr: Expr) -> Sequence[Expr]:
     """List what `expr` is computed from, following a loop's variables round the loop."""
     if expr.op == "state":
-        return (expr.data.start[expr], expr.data.next[expr], expr.data.active)
+        loop = expr.data
+        return (loop.start[expr], loop.next[expr], loop.active)
     return expr.args
 
 
 def describe(roots: Sequence[Expr]) -> str:
     """Spell out expressions so that equal formulas give equal text in any process."""
     number = {expr: position for position, expr in enumerate(ancestors(roots, parts))}
-    lines = [
-        (expr.op, None if expr.op == "root" else expr.data, [number[part] for part in parts(expr)])
-        for expr in number
-    ]
+    lines = []
+    for expr in number:
+        data = None if expr.op == "root" else expr.data  # A function's repr holds its address.
+        lines.append((expr.op, data, [number[part] for part in parts(expr)]))
     return repr((lines, [number[root] for root in roots]))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from pccmodels._kernels.elementary import exp, horner, log
 from pccmodels._kernels.expression import Expr, Value, at_least, frozen, iterate, where
@@ -33,65 +34,81 @@ def log_beta(a: Expr, b: Expr) -> Expr:
     return log_gamma(a) + log_gamma(b) - log_gamma(a + b)
 
 
-def _fraction(first: Expr, term: Callable[[Expr], tuple[Expr, Expr, Expr]], wanted: Expr) -> Expr:
-    """Compute 1 / (first + a1 / (b1 + a2 / ...)) by Steed's method.
+class _Term(NamedTuple):
+    """A continued fraction's kth numerator, as two factors, and its kth denominator."""
 
-    `term(k)` gives ak as two factors, and bk. The second factor vanishes at a whole shape, which
-    ends the fraction but not its derivatives, so the stopping rule keeps it from zero.
-    """
+    factor: Expr
+    vanishing: Expr
+    """Zero at a whole shape, which ends the fraction but not its derivatives."""
+    denominator: Expr
+
+
+def _fraction(first: Expr, term_at: Callable[[Expr], _Term], wanted: Expr) -> Expr:
+    """Compute 1 / (first + a1 / (b1 + a2 / ...)) by Steed's method, in the `wanted` rows."""
 
     def step(index: Expr, total: Expr, ratio: Expr, change: Expr, bound: Expr) -> list[Value]:
-        factor, vanishing, b = term(index + 1)
-        following = 1 / (b + factor * vanishing * ratio)
-        shrink = -factor * ratio * following
-        change = change * shrink * vanishing
-        return [
-            total + change,
-            following,
-            change,
-            frozen(bound * abs(shrink) * at_least(abs(vanishing), 0.5)),
-        ]
+        term = term_at(index + 1)
+        next_ratio = 1 / (term.denominator + term.factor * term.vanishing * ratio)
+        shrink = -term.factor * ratio * next_ratio
+        change = change * shrink * term.vanishing
+        total = total + change
+        # The bound follows the change, but does not vanish while the derivatives still move.
+        bound = frozen(bound * abs(shrink) * at_least(abs(term.vanishing), 0.5))
+        return [total, next_ratio, change, bound]
+
+    def unfinished(total: Expr, ratio: Expr, change: Expr, bound: Expr) -> Expr:
+        return wanted & (bound > _NEGLIGIBLE)
 
     start = 1 / first
-    return iterate(
-        [start, start, start, 1],
-        step,
-        _MOST_TERMS,
-        lambda *state: wanted & (state[3] > _NEGLIGIBLE),
-    )[0]
+    total, *_ = iterate([start, start, start, 1], step, limit=_MOST_TERMS, active=unfinished)
+    return total
+
+
+def _gamma_series(a: Expr, x: Expr, wanted: Expr) -> Expr:
+    """Compute 1 + x / (a + 1) + x^2 / ((a + 1)(a + 2)) + ..., in the `wanted` rows."""
+
+    def step(index: Expr, total: Expr, term: Expr) -> list[Value]:
+        term = term * x / (a + index + 1)
+        return [total + term, term]
+
+    def unfinished(total: Expr, term: Expr) -> Expr:
+        return wanted & (term > _NEGLIGIBLE * total)
+
+    total, _ = iterate([1, 1], step, limit=_MOST_TERMS, active=unfinished)
+    return total
 
 
 def gamma_logit(a: Expr, log_x: Expr) -> Expr:
     """Give the logit of the regularised incomplete gamma function at x."""
     x = exp(log_x)
-    low = x < a + 3
 
-    def add(index: Expr, total: Expr, term: Expr) -> list[Value]:
-        term = term * x / (a + index + 1)
-        return [total + term, term]
+    def term_at(k: Expr) -> _Term:
+        return _Term(factor=k, vanishing=a - k, denominator=x + 1 - a + 2 * k)
 
-    series = iterate(
-        [1, 1], add, _MOST_TERMS, lambda total, term: low & (term > _NEGLIGIBLE * total)
-    )[0]
-    fraction = _fraction(
-        x + 1 - a, lambda k: (k, a - k, x + 1 - a + 2 * k), (x >= a + 3) & (x < 1e300)
-    )
-    tail = x - a * log_x + log_gamma(a) - log(where(low, series / a, fraction))
-    return where(low, 1, -1) * Probability.from_minus_log(tail).logit
+    # The series gives the lower tail, and the fraction the upper.
+    lower = x < a + 3
+    series = _gamma_series(a, x, wanted=lower)
+    fraction = _fraction(x + 1 - a, term_at, wanted=(x >= a + 3) & (x < 1e300))
+    minus_log_tail = x - a * log_x + log_gamma(a) - log(where(lower, series / a, fraction))
+    return where(lower, 1, -1) * Probability.from_minus_log(minus_log_tail).logit
 
 
 def beta_logit(a: Expr, b: Expr, point: Probability) -> Expr:
     """Give the logit of the regularised incomplete beta function."""
     front = a * point.minus_log + b * point.complement.minus_log + log_beta(a, b)
-    low = point.value * (a + b + 2) < a + 1
-    p, q, x = where(low, a, b), where(low, b, a), where(low, point.value, point.complement.value)
+    # The fraction converges in the lower tail, and the upper tail is its mirror image.
+    lower = point.value * (a + b + 2) < a + 1
+    p, q = where(lower, a, b), where(lower, b, a)
+    x = where(lower, point.value, point.complement.value)
 
     def odd(k: Expr) -> Expr:
         return -(p + k) * (p + q + k) * x / ((p + 2 * k) * (p + 2 * k + 1))
 
-    def term(k: Expr) -> tuple[Expr, Expr, Expr]:
+    def term_at(k: Expr) -> _Term:
         even = k * x / ((p + 2 * k - 1) * (p + 2 * k))
-        return -odd(k - 1) * even, q - k, 1 + even * (q - k) + odd(k)
+        return _Term(
+            factor=-odd(k - 1) * even, vanishing=q - k, denominator=1 + even * (q - k) + odd(k)
+        )
 
-    fraction = _fraction(1 - (p + q) * x / (p + 1), term, x > 0)
-    return where(low, 1, -1) * Probability.from_minus_log(front - log(fraction / p)).logit
+    fraction = _fraction(1 - (p + q) * x / (p + 1), term_at, wanted=x > 0)
+    return where(lower, 1, -1) * Probability.from_minus_log(front - log(fraction / p)).logit

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import hashlib
 import logging
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import llvmlite.binding as llvm
 
 from pccmodels._kernels import cache as disk
 from pccmodels._kernels.derivatives import jet
 from pccmodels._kernels.emit import Output, emit
-from pccmodels._kernels.expression import Expr, argument, describe, tracing, wrap
+from pccmodels._kernels.expression import argument, describe, tracing
+from pccmodels._kernels.formula import Formula
 
 MAX_WIDTH = 16
 """The most rows that a kernel handles at once; columns are padded to a multiple of it."""
@@ -25,22 +26,12 @@ _loaded: set[str] = set()
 
 
 @dataclass(frozen=True)
-class Formula:
-    """A function from expressions to a list of them, with its leading plain arguments bound."""
-
-    function: Callable[..., Sequence[Any]]
-    settings: tuple[Any, ...] = ()
-
-    def __call__(self, *arguments: Expr) -> list[Expr]:
-        return [wrap(result) for result in self.function(*self.settings, *arguments)]
-
-
-@dataclass(frozen=True)
 class Kernel:
-    """A compiled loop, valid in this process."""
+    """A compiled loop, valid in this process, and the number of columns or sums that it writes."""
 
     name: str
     address: int
+    outputs: int = 0
 
 
 @cache
@@ -54,7 +45,7 @@ def _processor() -> tuple[str, str]:
     return llvm.get_host_cpu_name(), features
 
 
-def _target() -> Any:
+def _target() -> llvm.TargetMachine:
     cpu, features = _processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     relocation = "static" if target.name.startswith("x86") else "default"
@@ -64,7 +55,7 @@ def _target() -> Any:
 
 
 @cache
-def _engine() -> Any:
+def _engine() -> llvm.ExecutionEngine:
     target = _target()
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target)
 
@@ -73,7 +64,8 @@ def _engine() -> Any:
 def _toolchain() -> bytes:
     """Digest all that decides the machine code, the formula aside."""
     digest = hashlib.sha256(repr((_processor(), llvm.llvm_version_info)).encode())
-    for source in sorted(Path(__file__).parent.glob("*.*")):
+    folder = Path(__file__).parent
+    for source in sorted([*folder.glob("*.py"), *folder.glob("*.ll")]):
         digest.update(source.read_bytes())
     return digest.digest()
 
@@ -83,6 +75,15 @@ def _announce() -> None:
     _log.warning("pccmodels is compiling kernels for their first use; they are cached for later.")
 
 
+def _compile(source: str) -> bytes:
+    target = _target()
+    module = llvm.parse_assembly(source)
+    module.triple = target.triple
+    module.data_layout = str(target.target_data)
+    module.verify()
+    return target.emit_object(module)
+
+
 def load(description: str, write_module: Callable[[str], str]) -> str:
     """Make a module callable, from the cache if it is there. Return the name it was given."""
     name = "pcc_" + hashlib.sha256(_toolchain() + description.encode()).hexdigest()[:32]
@@ -90,11 +91,7 @@ def load(description: str, write_module: Callable[[str], str]) -> str:
         code = disk.read(name)
         if code is None:
             _announce()
-            target = _target()
-            module = llvm.parse_assembly(write_module(name))
-            module.triple, module.data_layout = target.triple, str(target.target_data)
-            module.verify()
-            code = target.emit_object(module)
+            code = _compile(write_module(name))
             disk.write(name, code)
         _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
         _engine().finalize_object()
@@ -148,4 +145,5 @@ def kernel(
 
         options = repr((varying, variables, order, summed, optional))
         name = load(options + describe(results), write_module)
-        return Kernel(name, address(name))
+        jet_size = math.comb(len(variables) + order, order)
+        return Kernel(name, address(name), outputs=len(results) * jet_size)

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-from pccmodels._kernels.jit import Formula
+from pccmodels._kernels.formula import Formula
+
+SHARED = 0
+"""The position, among a network's inputs, of the vector that all rows share."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,11 @@ class Stage:
     constants: tuple[float, ...]
     outputs: tuple[int | None, ...]
     level: int = 0
+
+    @property
+    def computed(self) -> list[int]:
+        """The wires of the outputs that are computed."""
+        return [wire for wire in self.outputs if wire is not None]
 
 
 @dataclass(frozen=True)
@@ -46,8 +54,12 @@ class Network:
 
     def wires(self, position: int) -> range:
         """List the wires of one input."""
-        start = sum(self.sizes[:position])
-        return range(start, start + self.sizes[position])
+        return _input_wires(self.sizes, position)
+
+
+def _input_wires(sizes: Sequence[int], position: int) -> range:
+    start = sum(sizes[:position])
+    return range(start, start + sizes[position])
 
 
 class NetworkBuilder:
@@ -56,8 +68,8 @@ class NetworkBuilder:
     def __init__(self, *sizes: int) -> None:
         self._sizes = sizes
         self._stages: list[Stage] = []
-        self._count = sum(sizes)
-        self.inputs = [Network(sizes, (), ()).wires(position) for position in range(len(sizes))]
+        self._wire_count = sum(sizes)
+        self.inputs = [_input_wires(sizes, position) for position in range(len(sizes))]
         self.level = 0
 
     def add(
@@ -68,11 +80,16 @@ class NetworkBuilder:
         outputs: int = 1,
     ) -> list[int]:
         """Apply a formula; return the wires of its results."""
-        wires = list(range(self._count, self._count + outputs))
-        self._count += outputs
-        self._stages.append(
-            Stage(formula, tuple(inputs), tuple(constants), tuple(wires), self.level)
+        wires = list(range(self._wire_count, self._wire_count + outputs))
+        self._wire_count += outputs
+        stage = Stage(
+            formula=formula,
+            inputs=tuple(inputs),
+            constants=tuple(constants),
+            outputs=tuple(wires),
+            level=self.level,
         )
+        self._stages.append(stage)
         return wires
 
     def finish(self, results: Sequence[Sequence[int]]) -> Network:
@@ -82,8 +99,8 @@ class NetworkBuilder:
         for stage in reversed(self._stages):
             outputs = tuple(wire if wire in needed else None for wire in stage.outputs)
             if any(wire is not None for wire in outputs):
-                kept.append(
-                    Stage(stage.formula, stage.inputs, stage.constants, outputs, stage.level)
-                )
+                kept.append(replace(stage, outputs=outputs))
                 needed.update(stage.inputs)
-        return Network(self._sizes, tuple(reversed(kept)), tuple(map(tuple, results)))
+        return Network(
+            sizes=self._sizes, stages=tuple(reversed(kept)), results=tuple(map(tuple, results))
+        )

@@ -7,9 +7,9 @@ import math
 import numpy as np
 from scipy import special
 
+from pccmodels._kernels.chebyshev import ChebyshevApproximation
 from pccmodels._kernels.elementary import log, log1mexp
 from pccmodels._kernels.expression import Expr, sign, sqrt, univariate
-from pccmodels._kernels.tables import Table
 
 _LARGEST_LOGIT = 700.0
 _SMALLEST_ROOT = (1 + (_LARGEST_LOGIT / math.pi) ** 2) ** -0.125
@@ -17,6 +17,7 @@ _MILLS_CENTRE = 5.0
 
 
 def _score_ratio(t: np.ndarray) -> np.ndarray:
+    """Give the score over its rough form in `normal_score`, where t is also defined."""
     root = _SMALLEST_ROOT + (1 - _SMALLEST_ROOT) * (t + 1) / 2
     logit = math.pi * np.sqrt(np.expm1(-8 * np.log(root)))
     central = math.sqrt(2) * special.erfinv(np.tanh(np.minimum(logit, 1) / 2))
@@ -25,12 +26,13 @@ def _score_ratio(t: np.ndarray) -> np.ndarray:
 
 
 def _mills_ratio(t: np.ndarray) -> np.ndarray:
+    """Give P(Z > z) e^(z^2 / 2) (z + c), for t = (z - c) / (z + c) and c the centre."""
     z = _MILLS_CENTRE * (1 + t) / (1 - t)
     return 0.5 * special.erfcx(z / math.sqrt(2)) * (z + _MILLS_CENTRE)
 
 
-_SCORE_RATIO = Table(_score_ratio, (46,))
-_MILLS_RATIO = Table(_mills_ratio, (24,))
+_SCORE_RATIO = ChebyshevApproximation(_score_ratio, sizes=(46,))
+_MILLS_RATIO = ChebyshevApproximation(_mills_ratio, sizes=(24,))
 
 
 @univariate

@@ -9,7 +9,8 @@ from pccmodels._kernels.derivatives import derivative
 from pccmodels._kernels.elementary import exp, sigmoid, sinh
 from pccmodels._kernels.expression import Expr, Value, is_nan, iterate, where
 
-_FREE_NEWTON_STEPS = 8
+_FREE_NEWTON_STEPS = 8  # After these, a step that fails to halve gives way to bisection.
+_MOST_STEPS = 120
 
 
 def solve(
@@ -22,10 +23,12 @@ def solve(
     """
 
     def step(index: Expr, x: Expr, low: Expr, high: Expr, moved: Expr) -> list[Value]:
+        # This copy is newer than the loop, so only the residual is differentiated.
         point = Expr("identity", [x])
         value = residual(point)
         newton = x - value / derivative(value, point)
-        low, high = where(value < 0, x, low), where(value < 0, high, x)
+        low = where(value < 0, x, low)
+        high = where(value < 0, high, x)
         inside = (newton >= low) & (newton <= high)
         close = abs(value) <= tolerance
         brisk = (index < _FREE_NEWTON_STEPS) | (abs(newton - x) < 0.5 * moved) | close
@@ -33,9 +36,10 @@ def solve(
         following = where(is_nan(value), value, following)
         return [following, low, high, where(close, 0, abs(following - x))]
 
-    found, *_ = iterate(
-        [start, low, high, math.inf], step, 120, lambda x, low, high, moved: moved > 2e-16 * abs(x)
-    )
+    def still_moving(x: Expr, low: Expr, high: Expr, moved: Expr) -> Expr:
+        return moved > 2e-16 * abs(x)
+
+    found, *_ = iterate([start, low, high, math.inf], step, limit=_MOST_STEPS, active=still_moving)
     return Expr("root", [found], data=residual)
 
 
@@ -50,7 +54,8 @@ def integrate(function: Callable[[Expr], Expr], nodes: int = 97) -> Expr:
         weight = 0.5 * math.pi * spacing * (exp(t) + exp(-t)) * sigmoid(logit) * sigmoid(-logit)
         return [total + weight * function(logit)]
 
-    return iterate([0], step, nodes)[0]
+    [integral] = iterate([0], step, limit=nodes)
+    return integral
 
 
 def integrate_decay(function: Callable[[Expr], Expr], wanted: Expr | None = None) -> Expr:
@@ -58,11 +63,15 @@ def integrate_decay(function: Callable[[Expr], Expr], wanted: Expr | None = None
 
     Rows where `wanted` is false are skipped.
     """
-    spacing, first, nodes = 1 / 24, -3.5, 192
+    spacing = 1 / 24
+    first = -3.5
+    nodes = 192
 
     def step(index: Expr, total: Expr) -> list[Value]:
         k = first + index * spacing
         t = exp(k - exp(-k))
         return [total + spacing * t * (1 + exp(-k)) * exp(-t) * function(t)]
 
-    return iterate([0], step, nodes, None if wanted is None else lambda total: wanted)[0]
+    active = None if wanted is None else lambda total: wanted
+    [integral] = iterate([0], step, limit=nodes, active=active)
+    return integral

@@ -5,21 +5,20 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal
 
+from pccmodels._data.scales import LIMIT
 from pccmodels._kernels.elementary import log, log1mexp, sigmoid, softplus
-from pccmodels._kernels.expression import Expr, at_least, at_most
+from pccmodels._kernels.expression import Expr, at_least
 from pccmodels._kernels.normal import normal_logit, normal_score
 
 Scale = Literal["logit", "normal"]
 
-LIMIT = 692.0
-"""The logit at which a probability saturates: that of 3e-301."""
-
 _LIMITS = {"logit": LIMIT, "normal": 37.080109352248776}
+_PAST_THE_LIMIT = 1e-302  # Keeps the odds finite, and leaves the limit to `saturate`.
 
 
 def saturate(x: Expr, scale: Scale = "logit") -> Expr:
     """Keep a logit, or a normal score, within the limit."""
-    return at_most(at_least(x, -_LIMITS[scale]), _LIMITS[scale])
+    return x.clip(-_LIMITS[scale], _LIMITS[scale])
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,8 @@ class Probability:
     @classmethod
     def from_value(cls, p: Expr) -> Probability:
         """Make it from p itself; 0 and 1 saturate."""
-        return cls.from_logit(saturate(log(at_least(p, 1e-302) / at_least(1 - p, 1e-302))))
+        odds = at_least(p, _PAST_THE_LIMIT) / at_least(1 - p, _PAST_THE_LIMIT)
+        return cls.from_logit(saturate(log(odds)))
 
     @classmethod
     def from_scale(cls, x: Expr, scale: Scale) -> Probability:

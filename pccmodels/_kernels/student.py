@@ -5,8 +5,8 @@ With a = nu / 2, r = x / sqrt(nu) and y = |r| sqrt(a + 1), the tail probability 
     (1 + r^2)^(1/2 - a) K(a) integral e^-s (y^2 + (a + 1)(1 - e^(-s/a)))^(-1/2) ds over s > 0,
 
 where K(a) = Gamma(a + 1/2) sqrt(a + 1) / (2 sqrt(pi) Gamma(a + 1)). The integral is smooth in
-y / (y + 1.5) and 1 / (a + 1), out to the Cauchy-like and the normal limits, so one table serves
-all of it and no input takes a slow path.
+y / (y + 1.5) and 1 / (a + 1), out to the Cauchy-like and the normal limits, so one Chebyshev
+approximation serves all of it and no input takes a slow path.
 
 A quantile can be 1e3000 when nu is small. It is therefore held as its *depth*,
 sign(r) sqrt(log(1 + r^2)).
@@ -19,6 +19,7 @@ import math
 import numpy as np
 from scipy import special
 
+from pccmodels._kernels.chebyshev import ChebyshevApproximation
 from pccmodels._kernels.elementary import exprel, log, log1mexp, log1p, softplus
 from pccmodels._kernels.expression import (
     Expr,
@@ -31,7 +32,6 @@ from pccmodels._kernels.expression import (
     where,
 )
 from pccmodels._kernels.numerics import solve
-from pccmodels._kernels.tables import Table
 
 FAR = 45.0
 """Past log |r| = FAR the 1 in 1 + r^2 is lost to rounding, and only log |r| matters."""
@@ -42,7 +42,13 @@ _SMALLEST_ROOT = 701.0**-0.25
 _STIRLING = (1 / 8, -1 / 192, 1 / 640, -17 / 14336, 31 / 18432, -691 / 180224)
 
 
+def _compact(nu: Expr) -> Expr:
+    """Map nu to the approximations' variable v, in (-1, 1)."""
+    return (2 - nu) / (2 + nu)
+
+
 def _half_nu(v: np.ndarray) -> np.ndarray:
+    """Give a = nu / 2 from v."""
     return (1 - v) / (1 + v)
 
 
@@ -56,6 +62,7 @@ def _log_gamma_ratio(v: np.ndarray) -> np.ndarray:
 
 
 def _tail_integral(y: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """Compute K(a) times the integral, by the trapezoidal rule in log s."""
     spacing = 0.2
     s = np.exp(spacing * np.arange(-400, 22))
     a = _half_nu(v)[..., None]
@@ -78,13 +85,9 @@ def _depth_ratio(t: np.ndarray, w: np.ndarray) -> np.ndarray:
     return np.sqrt(np.where(m < a, near, far) * a * (1 + m)) / m
 
 
-_LOG_GAMMA_RATIO = Table(_log_gamma_ratio, (22,))
-_TAIL_FACTOR = Table(_tail_factor, (40, 24))
-_DEPTH_RATIO = Table(_depth_ratio, (28, 14))
-
-
-def _compact(nu: Expr) -> Expr:
-    return (2 - nu) / (2 + nu)
+_LOG_GAMMA_RATIO = ChebyshevApproximation(_log_gamma_ratio, sizes=(22,))
+_TAIL_FACTOR = ChebyshevApproximation(_tail_factor, sizes=(40, 24))
+_DEPTH_RATIO = ChebyshevApproximation(_depth_ratio, sizes=(28, 14))
 
 
 def log_constant(nu: Expr) -> Expr:
@@ -121,9 +124,15 @@ def _solve_depth(logit: Expr, nu: Expr) -> Expr:
         beyond = 0.5 * (depth * depth - square)
         return _minus_log_tail(near * sqrt(exprel(square)), square, beyond, nu) - target
 
-    # From nu = 2 up this guess is so close that one Newton step finishes.
-    m = at_least(target - math.log(2), 0)
-    half = sqrt(1 / (1 + m))
-    t = (2 * sqrt(half) - (1 + _SMALLEST_ROOT)) / (1 - _SMALLEST_ROOT)
-    guess = m * half * sqrt(2 / nu) * _DEPTH_RATIO(t, at_most(4 / nu, 2) - 1)
-    return sign(logit) * solve(residual, guess, -1e-3 / sqrt(nu), sqrt(2 * (target + 1) / nu), 3e-7)
+    guess = _guess_depth(target, nu)
+    return sign(logit) * solve(
+        residual, guess, low=-1e-3 / sqrt(nu), high=sqrt(2 * (target + 1) / nu), tolerance=3e-7
+    )
+
+
+def _guess_depth(minus_log_tail: Expr, nu: Expr) -> Expr:
+    """Guess a depth. From nu = 2 up the guess is so close that one Newton step finishes."""
+    m = at_least(minus_log_tail - math.log(2), 0)
+    damping = sqrt(1 / (1 + m))
+    t = (2 * sqrt(damping) - (1 + _SMALLEST_ROOT)) / (1 - _SMALLEST_ROOT)
+    return m * damping * sqrt(2 / nu) * _DEPTH_RATIO(t, at_most(4 / nu, 2) - 1)

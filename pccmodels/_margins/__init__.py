@@ -1,6 +1,8 @@
-"""The margins that have kernels of their own: exact in both tails, and twice differentiable."""
+"""The distribution of one variable: one interface, and its three kinds."""
 
 from pccmodels._margins import families
-from pccmodels._margins.base import Margin, margin_of_class
+from pccmodels._margins.base import Margin, UniformMargin
+from pccmodels._margins.empirical import EmpiricalMargin
+from pccmodels._margins.parametric import ParametricMargin
 
-__all__ = ["Margin", "families", "margin_of_class"]
+__all__ = ["EmpiricalMargin", "Margin", "ParametricMargin", "UniformMargin", "families"]

@@ -1,120 +1,151 @@
-"""What a margin provides."""
+"""What every margin offers."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from functools import reduce
-from operator import or_
-from typing import Any, ClassVar
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
 
 import numpy as np
 
-from pccmodels._data import Label
+from pccmodels._data.checks import check_uniform
+from pccmodels._data.sample import Column
+from pccmodels._data.scales import LIMIT, from_logit, to_logit
+from pccmodels._data.tables import Label
 from pccmodels._families.parameter import Parameter
-from pccmodels._kernels.evaluate import apply
-from pccmodels._kernels.expression import Expr, Value, at_least, at_most, where
-from pccmodels._kernels.jit import Formula
-from pccmodels._kernels.probability import saturate
-from pccmodels._tensors import Tensor
+from pccmodels._families.wiring import UNIFORM, Entry
+from pccmodels._kernels.expression import Expr
+from pccmodels._kernels.formula import Formula
+from pccmodels._margins.family import Unstraightened
+from pccmodels._tensors import Tensor, TensorVariable
+from pccmodels._warnings import warn
+
+_ROUNDED_LOGIT = 30  # Beyond it, a probability has three digits or fewer left under 1.
 
 
-class Margin:
-    """A univariate family, named and parametrised as the PyMC distribution of the same name.
+def _first_result(formula: Formula, *arguments: Expr) -> list[Expr]:
+    return formula(*arguments)[:1]
 
-    A subclass writes `logpdf(x, ...)`, `logit(x, ...)` (of the CDF), its inverse
-    `quantile(logit, ...)`, and `start(data)`, which gives a fit its starting values.
+
+class Margin(ABC):
+    """One variable's distribution: the way between its own scale and the copula's.
+
+    It is immutable. Like a pair-copula, it may be blank, for an estimator to fill in, and in a PyMC
+    model it is symbolic.
     """
 
-    parameters: ClassVar[tuple[Parameter, ...]]
-    support: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
-    by_name: ClassVar[dict[str, type[Margin]]] = {}
-    logpdf: ClassVar[Any]
-    logit: ClassVar[Any]
-    quantile: ClassVar[Any]
-    start: ClassVar[Any]
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """Its name in a table or a message."""
 
-    def __init_subclass__(cls) -> None:
-        cls.parameters = tuple(
-            value for value in vars(cls).values() if isinstance(value, Parameter)
-        )
-        Margin.by_name[cls.__name__] = cls
+    @abstractmethod
+    def logpdf(self, x: Tensor) -> Tensor:
+        """Give the log density."""
 
-    @classmethod
-    def formula(cls) -> Formula:
-        """Give the formula of (x, parameters) -> (log density, logit of the CDF)."""
-        return Formula(_forward, (cls,))
+    @abstractmethod
+    def logit(self, x: Tensor) -> Tensor:
+        """Give the logit of the distribution function, which keeps both tails accurate."""
 
-    @classmethod
-    def forward(cls, x: Tensor, parameters: Sequence[Tensor] | np.ndarray) -> list[Tensor]:
-        """Compute the log density and the logit of the CDF."""
-        return apply(cls.formula(), [x], list(parameters), count=2)
+    @abstractmethod
+    def from_logit(self, logit: Tensor) -> Tensor:
+        """Give the quantile of the probability with this logit."""
 
-    @classmethod
-    def backward(cls, logit: Tensor, parameters: Sequence[Tensor] | np.ndarray) -> Tensor:
-        """Compute the quantile of the probability with this logit."""
-        return apply(Formula(_backward, (cls,)), [logit], list(parameters))[0]
+    def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Give `logpdf` and `logit` together, which some margins do in one pass."""
+        return self.logpdf(x), self.logit(x)
 
-    @staticmethod
-    def straighten(values: np.ndarray) -> np.ndarray:
+    def ppf(self, q: np.ndarray) -> np.ndarray:
+        """Give the quantile of a probability."""
+        return np.asarray(self.from_logit(to_logit(q)))
+
+    def check(self, x: np.ndarray, title: Label) -> None:  # noqa: B027
+        """Refuse values outside the support, if that is known."""
+
+    def condition_on(self, x: np.ndarray, name: Label) -> np.ndarray:
+        """Give the probability at which to hold the variable, when a user holds it at x."""
+        self.check(np.atleast_1d(x), name)
+        logit = np.asarray(self.logit(x))
+        if (logit > _ROUNDED_LOGIT).any():
+            warn(
+                f"given[{name!r}] is so far in the upper tail that its probability is rounded, "
+                "to 1 - 1e-16 at most."
+            )
+        return from_logit(logit)
+
+    # What an estimator needs. The defaults suit a margin that has nothing to estimate.
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """What the likelihood is maximised in."""
+        return ()
+
+    @property
+    def values(self) -> tuple[float | TensorVariable, ...]:
+        """The parameters' values; NaN while the margin is blank."""
+        return ()
+
+    def with_values(self, values: Iterable[float]) -> Margin:
+        """Give the same margin with other values."""
+        return self
+
+    def for_column(self, column: Column) -> Margin:
+        """Give the margin from which a fit to this column starts, or refuse the column."""
+        self.check(column.values, column.title)
+        return self
+
+    @property
+    def entry(self) -> Entry:
+        """How a network reads the numbers that `entering` gives."""
+        return UNIFORM
+
+    @property
+    def log_density_formula(self) -> Formula:
+        """The formula that a fit of the margin alone sums; it takes what `entry` takes."""
+        return Formula(_first_result, (self.entry.formula,))
+
+    def straighten(self, values: np.ndarray) -> np.ndarray:
         """Give parameters with the same ranges, in which the likelihood has no curved ridge."""
         return values
 
-    @staticmethod
-    def unstraighten(straight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Undo `straighten`: give the parameters, and their first and second derivatives."""
-        return straight, np.eye(len(straight)), np.zeros((len(straight),) * 3)
+    def unstraighten(self, straight: np.ndarray) -> Unstraightened:
+        """Undo `straighten`."""
+        return Unstraightened.unchanged(straight)
 
-    @classmethod
-    def check(cls, column: np.ndarray, name: Label) -> None:
-        """Refuse data outside the support."""
-        low, high = cls.support
-        if (outside := (column <= low) | (column >= high)).any():
-            raise ValueError(
-                f"Column {name!r} has {outside.sum()} values, such as {column[outside][0]:g}, "
-                f"outside ({low:g}, {high:g}), where its {cls.__name__} margin lives. Choose "
-                "another margin, or drop those rows."
-            )
+    def entering(self, column: Column) -> np.ndarray:
+        """Give the numbers by which the column that it was fitted to enters the likelihood."""
+        return column.values
 
+    def column_logits(self, column: Column) -> np.ndarray:
+        """Put the column that it was fitted to on the copula scale."""
+        return np.clip(self.logit(column.values), -LIMIT, LIMIT)
 
-def _invalid(margin: type[Margin], values: Sequence[Expr]) -> Expr:
-    return reduce(
-        or_, (p.excludes(value) for p, value in zip(margin.parameters, values, strict=True))
-    )
+    def replicate(self, logits: np.ndarray, *, same_ties: bool) -> np.ndarray:
+        """Turn a copula's draws into a column on which to repeat the fit."""
+        return np.asarray(self.from_logit(logits))
 
 
-def _forward(margin: type[Margin], x: Expr, *values: Expr) -> list[Value]:
-    (low, high), invalid = margin.support, _invalid(margin, values)
-    logit = where(x <= low, -math.inf, where(x >= high, math.inf, margin.logit(x, *values)))
-    return [
-        where(invalid | (x <= low) | (x >= high), -math.inf, margin.logpdf(x, *values)),
-        where(invalid, 0, logit),
-    ]
+class UniformMargin(Margin):
+    """The margin of data that are on the copula scale already."""
 
+    @property
+    def title(self) -> str:
+        return "Uniform"
 
-def _backward(margin: type[Margin], logit: Expr, *values: Expr) -> list[Value]:
-    # A draw must have a density, so it may not round to an end of the support.
-    low, high = margin.support
-    x = at_least(margin.quantile(saturate(logit), *values), 1e-307 if low == 0 else -1e308)
-    return [where(_invalid(margin, values), math.nan, at_most(x, math.nextafter(high, 0)))]
+    def logpdf(self, x: Tensor) -> np.ndarray:
+        u = np.asarray(x)
+        return np.select([np.isnan(u), (u > 0) & (u < 1)], [np.nan, 0.0], -np.inf)
 
+    def logit(self, x: Tensor) -> np.ndarray:
+        return to_logit(np.asarray(x))
 
-def margin_of_class(distribution: Any, name: Label) -> type[Margin]:
-    """Find the margin that a PyMC distribution class stands for."""
-    if not isinstance(distribution, type):
-        raise TypeError(
-            f"The margin of {name!r} must be a class such as pm.Gamma, whose parameters are then "
-            f"estimated, not {distribution!r}. For known margins pass their CDF values as the data."
-        )
-    ours = distribution.__module__.startswith(("pymc.", "pccmodels."))
-    if ours and distribution.__name__ in Margin.by_name:
-        return Margin.by_name[distribution.__name__]
-    if any(base.__name__ == "Discrete" for base in distribution.__mro__):
-        raise ValueError(
-            f"The margin of {name!r}, {distribution.__name__}, is discrete. A vine's density holds "
-            "for continuous margins only."
-        )
-    raise ValueError(
-        f"fit cannot estimate the margin of {name!r}, {distribution.__name__}. It takes "
-        f"{', '.join(Margin.by_name)}; for any other, declare a VineJoint and use find_mle."
-    )
+    def from_logit(self, logit: Tensor) -> Tensor:
+        return from_logit(logit)
+
+    def check(self, x: np.ndarray, title: Label) -> None:
+        check_uniform(x, [title])
+
+    def condition_on(self, x: np.ndarray, name: Label) -> np.ndarray:
+        return x
+
+    def column_logits(self, column: Column) -> np.ndarray:
+        return to_logit(column.values)

@@ -1,8 +1,9 @@
-"""The eight margins."""
+"""The parametric families of margins. Defining one here is all that it takes to offer it."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
@@ -15,7 +16,8 @@ from pccmodels._kernels.normal import normal_logit, normal_score
 from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability
 from pccmodels._kernels.student import FAR, log_constant, t_depth, t_logit
-from pccmodels._margins.base import Margin
+from pccmodels._margins.family import MarginFamily, Unstraightened
+from pccmodels._tensors import TensorVariable, namespace
 
 _POSITIVE = (0.0, math.inf)
 _LEAST_LOG_SCALE = -320  # The Hessian divides by the square of a scale.
@@ -33,7 +35,7 @@ def _shape(low: float = 1e-4) -> Parameter:
     return Parameter(0, math.inf, "()", search=(low, 1e7))
 
 
-class Normal(Margin):
+class Normal(MarginFamily):
     mu = _location()
     sigma = _scale()
 
@@ -44,7 +46,7 @@ class Normal(Margin):
 
     @staticmethod
     def logit(x: Expr, mu: Expr, sigma: Expr) -> Expr:
-        return normal_logit(at_most(at_least((x - mu) / sigma, -1e100), 1e100))
+        return normal_logit(((x - mu) / sigma).clip(-1e100, 1e100))
 
     @staticmethod
     def quantile(logit: Expr, mu: Expr, sigma: Expr) -> Expr:
@@ -55,7 +57,7 @@ class Normal(Margin):
         return [x.mean(), x.std()]
 
 
-class LogNormal(Margin):
+class LogNormal(MarginFamily):
     mu = _location()
     sigma = _scale()
     support = _POSITIVE
@@ -84,7 +86,7 @@ def _t_ratio(x: Expr, nu: Expr, mu: Expr, sigma: Expr) -> tuple[Expr, Expr]:
     return where(far, sign(r) * math.exp(FAR), r), where(far, log(abs(r)) - FAR, 0)
 
 
-class StudentT(Margin):
+class StudentT(MarginFamily):
     nu = Parameter(0, math.inf, "()", search=(0.1, 1000), reciprocal=True)
     mu = _location()
     sigma = _scale()
@@ -111,9 +113,14 @@ class StudentT(Margin):
         return [5.0, median, (high - low) / 1.45 or x.std()]
 
 
-class Exponential(Margin):
+class Exponential(MarginFamily):
     lam = _scale()
     support = _POSITIVE
+
+    @staticmethod
+    def from_pymc(held: Sequence[TensorVariable]) -> Sequence[TensorVariable]:
+        [scale] = held
+        return [namespace(scale).reciprocal(scale)]
 
     @staticmethod
     def logpdf(x: Expr, lam: Expr) -> Expr:
@@ -132,7 +139,7 @@ class Exponential(Margin):
         return [1 / x.mean()]
 
 
-class Weibull(Margin):
+class Weibull(MarginFamily):
     alpha = _shape()
     beta = _scale()
     support = _POSITIVE
@@ -159,7 +166,9 @@ class Weibull(Margin):
 
 
 def _log_gamma_quantile(logit: Expr, a: Expr) -> Expr:
-    # Wilson and Hilferty's cube, or the lower tail's leading term where that is larger.
+    # SciPy's `gammaincinv` cannot give the log of a quantile that underflows, and has no
+    # derivative in the shape.
+    # The guess is Wilson and Hilferty's cube, or the lower tail's leading term if that is larger.
     cube = log(a) + 3 * log(at_least(1 - 1 / (9 * a) + normal_score(logit) / sqrt(9 * a), 1e-100))
     lowest = (log_gamma(a + 1) - softplus(-logit)) / a
     guess = where(cube < -600, lowest, at_least(cube, lowest))
@@ -174,10 +183,15 @@ def _gamma_start(logs: np.ndarray) -> tuple[float, float]:
     return shape, log_mean - math.log(shape)
 
 
-class Gamma(Margin):
+class Gamma(MarginFamily):
     alpha = _shape()
     beta = _scale()
     support = _POSITIVE
+
+    @staticmethod
+    def from_pymc(held: Sequence[TensorVariable]) -> Sequence[TensorVariable]:
+        alpha, scale = held
+        return [alpha, namespace(scale).reciprocal(scale)]
 
     @staticmethod
     def logpdf(x: Expr, alpha: Expr, beta: Expr) -> Expr:
@@ -197,7 +211,7 @@ class Gamma(Margin):
         return [shape, math.exp(-log_scale)]
 
 
-class GeneralizedGamma(Margin):
+class GeneralizedGamma(MarginFamily):
     alpha = _shape()
     scale = _scale()
     power = _shape(0.05)  # Towards 0 it is the log-normal, and the scale underflows.
@@ -228,7 +242,8 @@ class GeneralizedGamma(Margin):
             scale = math.exp(max(log_scale / power, _LEAST_LOG_SCALE))
             return loglik if usable else -math.inf, [k * power, scale, power]
 
-        return max(map(profile, np.geomspace(0.05, 20, 25)))[1]
+        _, best = max(map(profile, np.geomspace(0.05, 20, 25)))
+        return best
 
     @staticmethod
     def straighten(values: np.ndarray) -> np.ndarray:
@@ -237,7 +252,7 @@ class GeneralizedGamma(Margin):
         return np.array([alpha, scale * (alpha / power) ** (1 / power), power])
 
     @staticmethod
-    def unstraighten(straight: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def unstraighten(straight: np.ndarray) -> Unstraightened:
         alpha, mean, power = straight
         log_k = np.log(alpha / power)
         scale = mean * np.exp(-log_k / power)
@@ -245,12 +260,14 @@ class GeneralizedGamma(Margin):
         slope = np.array([-1 / (alpha * power), 1 / mean, (log_k + 1) / power**2])
         bend = np.diag([1 / (alpha**2 * power), -1 / mean**2, -(2 * log_k + 3) / power**3])
         bend[0, 2] = bend[2, 0] = 1 / (alpha * power**2)
-        first, second = np.eye(3), np.zeros((3, 3, 3))
-        first[1], second[1] = scale * slope, scale * (bend + np.outer(slope, slope))
-        return np.array([alpha, scale, power]), first, second
+        jacobian = np.eye(3)
+        jacobian[1] = scale * slope
+        hessians = np.zeros((3, 3, 3))
+        hessians[1] = scale * (bend + np.outer(slope, slope))
+        return Unstraightened(np.array([alpha, scale, power]), jacobian, hessians)
 
 
-class Beta(Margin):
+class Beta(MarginFamily):
     alpha = _shape()
     beta = _shape()
     support = (0.0, 1.0)
@@ -265,11 +282,12 @@ class Beta(Margin):
 
     @staticmethod
     def quantile(logit: Expr, alpha: Expr, beta: Expr) -> Expr:
+        # SciPy's `betaincinv` gives NaN far in the tails, and PyTensor has no op for the upper one.
         def residual(y: Expr) -> Expr:
             return beta_logit(alpha, beta, Probability.from_logit(y)) - logit
 
         guess = log(alpha / beta) + normal_score(logit) * sqrt(1 / alpha + 1 / beta)
-        return sigmoid(solve(residual, at_most(at_least(guess, -700), 700), -707, 707))
+        return sigmoid(solve(residual, guess.clip(-700, 700), -707, 707))
 
     @staticmethod
     def start(x: np.ndarray) -> list[float]:

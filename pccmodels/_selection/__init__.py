@@ -1,1 +1,1 @@
-"""Choosing a model, and testing it."""
+"""Choosing a structure and families."""

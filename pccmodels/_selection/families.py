@@ -1,179 +1,104 @@
-"""Choose a family for each of many pairs."""
+"""Choose a family for each of many pairs of columns."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from pccmodels import _families
-from pccmodels._estimation.pairs import Batch, Family, fit_batches
-from pccmodels._families import Independence, PairCopula
-from pccmodels._kernels.machine import Pool
-from pccmodels._selection.likelihood_ratio import scores
-from pccmodels._warnings import warn
-
-CRITERIA = ("aic", "bic", "vuong", "clarke")
-DEFAULT_FAMILIES = (
-    Independence,
-    _families.Gaussian,
-    _families.StudentT,
-    _families.Clayton,
-    _families.Gumbel,
-    _families.Frank,
-    _families.Joe,
-    _families.BB1,
-    _families.BB7,
-)
-Menu = dict[Family, tuple[int, ...]]
+from pccmodels._estimation.newton import TOLERANCE
+from pccmodels._estimation.pair_search import PairSearch, fit_pairs
+from pccmodels._estimation.pairs import FittedPair, by_family
+from pccmodels._estimation.tree_data import TreeData
+from pccmodels._families.family import Form
+from pccmodels._families.orientation import ORIENTATIONS
+from pccmodels._inference.likelihood_ratio import TESTS, tournament
+from pccmodels._selection.menu import Menu, cost_of_a_parameter
 
 _CLEAR_SIGN = 3.0  # Standard errors of tau under independence.
 _ROUGH = 1e-3  # Enough to compare candidates; the winner is then fitted in full.
 
 
-class Candidate(NamedTuple):
-    """A family fitted to one pair."""
-
-    family: Family
-    rotation: int
-    values: np.ndarray
-    loglik: float
-    converged: bool
-
-    @property
-    def copula(self) -> PairCopula:
-        """The fitted pair-copula."""
-        return self.family._make(self.values.tolist(), self.rotation)
+def merit(fit: FittedPair, cost: float) -> float:
+    """Give a fit's log-likelihood, less the cost of its parameters."""
+    return fit.loglik - cost * len(fit.values)
 
 
-INDEPENDENT = Candidate(Independence, 0, np.empty(0), 0.0, True)
-
-
-def read_menu(families: Iterable[Any] | None) -> Menu:
-    """Give the rotations allowed for each family, those with fewer parameters first."""
-    listed = DEFAULT_FAMILIES if families is None else families
-    rotations: dict[Family, set[int]] = {}
-    for item in [listed] if isinstance(listed, type | PairCopula | str) else listed:
-        if isinstance(item, PairCopula):
-            rotations.setdefault(type(item), set()).add(item.rotation)
-            if any(value is not None for value in item._values):
-                warn(
-                    f"Of {item!r} only the family and the rotation are used: every parameter is "
-                    "estimated. To hold one, refit the chosen vine with fit(..., fixed=...)."
-                )
-        elif isinstance(item, type) and issubclass(item, PairCopula) and item is not PairCopula:
-            rotations.setdefault(item, set()).update(item._rotations)
-        else:
-            raise TypeError(
-                "families takes classes such as pcc.Gumbel, for every rotation, and instances such "
-                f"as pcc.Gumbel(rotation=180), for just that one; not {item!r}."
-            )
-    if not rotations:
-        raise ValueError("families is empty. List at least one, or pass None for the default set.")
-    return {
-        f: tuple(sorted(rotations[f])) for f in sorted(rotations, key=lambda f: len(f._parameters))
-    }
-
-
-def penalty(criterion: str, rows: int) -> float:
-    """Give what a parameter must add to the log-likelihood to be worth having."""
-    if criterion not in CRITERIA:
-        raise ValueError(
-            f"criterion must be one of {', '.join(map(repr, CRITERIA))}, not {criterion!r}."
-        )
-    return 0.5 * math.log(rows) if criterion == "bic" else 1.0
-
-
-def _trials(
-    rotations: tuple[int, ...], taus: np.ndarray, rows: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Pair each edge with its rotations; where tau's sign is clear, with those of that sign."""
-    by_sign = [
-        [r for r in rotations if bool(r % 180) == negative] or rotations
-        for negative in (False, True)
-    ]
-    clear = np.abs(taus) > _CLEAR_SIGN * 2 / (3 * math.sqrt(rows))
-    options = [
-        by_sign[int(tau < 0)] if flag else rotations for tau, flag in zip(taus, clear, strict=True)
-    ]
-    edges, turned = np.array([(k, r) for k, own in enumerate(options) for r in own]).T
-    return edges, turned
+def _rotations_to_try(rotations: Sequence[int], tau: float, rows: int) -> Sequence[int]:
+    """Where tau's sign is clear, keep the rotations of that sign, if there are any."""
+    if abs(tau) <= _CLEAR_SIGN * 2 / (3 * math.sqrt(rows)):
+        return rotations
+    agreeing = [rotation for rotation in rotations if ORIENTATIONS[rotation].tau_sign * tau > 0]
+    return agreeing or rotations
 
 
 def fit_candidates(
-    pool: Pool, columns: np.ndarray, taus: np.ndarray, menu: Menu, cost: float | None = None
-) -> list[list[Candidate]]:
-    """Fit the menu to each pair. Given the `cost` of a parameter, give up on sure losers early."""
-    candidates: list[list[Candidate]] = [[] for _ in taus]
-    best = np.full(len(taus), -np.inf)
+    data: TreeData,
+    column_pairs: np.ndarray,
+    taus: np.ndarray,
+    menu: Menu,
+    *,
+    race_cost: float | None = None,
+) -> list[list[FittedPair]]:
+    """Fit the menu to each pair of columns.
+
+    With a `race_cost` for each parameter, only the best merit is sought: the fits are rough, and
+    sure losers are given up early.
+    """
+    tolerance = TOLERANCE if race_cost is None else _ROUGH
+    candidates: list[list[FittedPair]] = [[] for _ in taus]
+    best_merits = np.full(len(taus), -np.inf)
     for family, rotations in menu.items():
-        count = len(family._parameters)
-        if not count:
-            best = np.maximum(best, 0)
-            for own in candidates:
-                own.append(INDEPENDENT._replace(family=family))
-            continue
-        edges, turned = _trials(rotations, taus, pool.rows)
-        options: dict[str, Any] = {}
-        if cost is not None:
-            needed = best[edges] + cost * count
-            # Newton's promise is seldom short by half; three times it and a little more is safe.
-            options = {
-                "tolerance": _ROUGH,
-                "hopeless": lambda k, value, gain, needed=needed: (
-                    value + 3 * gain + 1 < needed[k % len(needed)]
-                ),
-            }
-        found = Batch(family, pool, columns[edges], turned).fit(taus[edges], **options)
-        np.maximum.at(best, edges, found.value - (cost or 0) * count)
-        for edge, *fields in zip(
-            edges,
-            turned.tolist(),
-            found.point,
-            found.value.tolist(),
-            found.converged.tolist(),
-            strict=True,
-        ):
-            candidates[edge].append(Candidate(family, *fields))
+        trials = [
+            (pair, Form(family, rotation))
+            for pair, tau in enumerate(taus.tolist())
+            for rotation in _rotations_to_try(rotations, tau, data.rows)
+        ]
+        pairs = np.array([pair for pair, _ in trials])
+        if family.is_independence:
+            fits = [FittedPair.independent(family)] * len(trials)
+        else:
+            batch = data.batch([form for _, form in trials], column_pairs[pairs])
+            floors = None
+            if race_cost is not None:
+                floors = best_merits[pairs] + race_cost * len(family.parameters)
+            search = PairSearch(batch, batch.starts(taus[pairs]), floors=floors)
+            [fits] = fit_pairs([search], tolerance=tolerance)
+        for pair, fit in zip(pairs.tolist(), fits, strict=True):
+            candidates[pair].append(fit)
+        if race_cost is not None:
+            np.maximum.at(best_merits, pairs, [merit(fit, race_cost) for fit in fits])
     return candidates
 
 
-def log_densities(pool: Pool, pair: np.ndarray, candidates: Iterable[Candidate]) -> np.ndarray:
-    """Give each candidate's log density by row, on one pair of columns."""
-    return np.array(
-        [
-            Batch(c.family, pool, pair[None], np.array([c.rotation])).log_densities(c.values[None])[
-                0
-            ]
-            if len(c.values)
-            else np.zeros(pool.rows)
-            for c in candidates
-        ]
-    )
-
-
-def _polished(pool: Pool, columns: np.ndarray, winners: list[Candidate]) -> list[Candidate]:
-    for family in dict.fromkeys(winner.family for winner in winners if len(winner.values)):
-        edges = [k for k, winner in enumerate(winners) if winner.family is family]
-        batch = Batch(family, pool, columns[edges], np.array([winners[k].rotation for k in edges]))
-        found = fit_batches([batch], [[np.array([winners[k].values for k in edges])]], [None])[0]
-        for k, *fields in zip(edges, found.point, found.value, found.converged, strict=True):
-            winners[k] = Candidate(family, winners[k].rotation, *fields)
-    return winners
+def _polished(
+    data: TreeData, column_pairs: np.ndarray, rough: Sequence[FittedPair]
+) -> list[FittedPair]:
+    """Take rough fits the rest of the way."""
+    fits = list(rough)
+    for group in by_family([fit.form for fit in rough]):
+        batch = data.batch([rough[pair].form for pair in group], column_pairs[group])
+        start = np.array([rough[pair].values for pair in group])
+        [polished] = fit_pairs([PairSearch(batch, [start])])
+        for pair, fit in zip(group, polished, strict=True):
+            fits[pair] = fit
+    return fits
 
 
 def choose(
-    pool: Pool, columns: np.ndarray, taus: np.ndarray, menu: Menu, criterion: str
-) -> list[Candidate]:
-    """Give each pair's best family. Equal Vuong or Clarke scores are settled by AIC."""
-    cost, scored = penalty(criterion, pool.rows), criterion in ("vuong", "clarke")
+    data: TreeData, column_pairs: np.ndarray, taus: np.ndarray, menu: Menu, criterion: str
+) -> list[FittedPair]:
+    """Give each pair's best fit. Equal points in Vuong's or Clarke's tests are settled by AIC."""
+    cost = cost_of_a_parameter(criterion, data.rows)
+    if criterion not in TESTS:
+        candidates = fit_candidates(data, column_pairs, taus, menu, race_cost=cost)
+        winners = [max(fits, key=lambda fit: merit(fit, cost)) for fits in candidates]
+        return _polished(data, column_pairs, winners)
     winners = []
-    for pair, own in zip(
-        columns, fit_candidates(pool, columns, taus, menu, None if scored else cost), strict=True
-    ):
-        points = scores(log_densities(pool, pair, own), criterion) if scored else [0] * len(own)
-        merits = [(p, c.loglik - cost * len(c.values)) for p, c in zip(points, own, strict=True)]
-        winners.append(own[merits.index(max(merits))])
-    return winners if scored else _polished(pool, columns, winners)
+    candidates = fit_candidates(data, column_pairs, taus, menu)
+    for pair, fits in zip(column_pairs, candidates, strict=True):
+        points = tournament(data.log_densities(fits, pair), criterion)
+        standings = [(won, merit(fit, cost)) for won, fit in zip(points, fits, strict=True)]
+        winners.append(fits[standings.index(max(standings))])
+    return winners

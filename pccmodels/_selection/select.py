@@ -2,65 +2,135 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any, Literal
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
-from pccmodels._data import Table, as_matrix, check_sample, column_titles, own_names
-from pccmodels._estimation.fit import Fit, check_rows
-from pccmodels._estimation.kendall import kendall_taus
-from pccmodels._estimation.pairs import Level, logits
-from pccmodels._estimation.problem import Problem, Solution
-from pccmodels._formats.table import Link
-from pccmodels._jobs import in_threads, progress, workers
-from pccmodels._selection.comparison import independence_pvalues
-from pccmodels._selection.families import INDEPENDENT, Candidate, Menu, choose, penalty, read_menu
-from pccmodels._selection.trees import TreeRule
-from pccmodels._vine import Structure, Vine
-from pccmodels._vine.structure import check_depth, check_names
+from pccmodels._data.sample import Sample
+from pccmodels._data.tables import Table
+from pccmodels._estimation.arguments import check_rows, read_estimator
+from pccmodels._estimation.estimator import Solution
+from pccmodels._estimation.fit import Fit, fit_of
+from pccmodels._estimation.pairs import FittedPair
+from pccmodels._estimation.stepwise import FittedCopula
+from pccmodels._estimation.tree_data import TreeData
+from pccmodels._jobs import Execution, in_threads
+from pccmodels._selection.families import choose, merit
+from pccmodels._selection.menu import (
+    Choice,
+    Criterion,
+    Menu,
+    check_criterion,
+    cost_of_a_parameter,
+    read_menu,
+)
+from pccmodels._selection.trees import (
+    GivenTrees,
+    GrownTree,
+    Paths,
+    SpanningTrees,
+    Stars,
+    TreeRule,
+)
+from pccmodels._structure.names import check_names
+from pccmodels._structure.pairing import Tree
+from pccmodels._structure.skeleton import Skeleton, check_depth
+from pccmodels._structure.structure import Structure, skeleton_of
+
+_RULES: dict[str, Callable[[int, int], TreeRule]] = {
+    "rvine": SpanningTrees,
+    "cvine": Stars,
+    "dvine": Paths,
+}
 
 
-def _select_tree(
-    level: Level,
-    links: tuple[Link, ...],
-    menu: Menu,
-    criterion: str,
-    independence_level: float | None,
-    threads: int,
-) -> list[Candidate]:
-    columns = level.columns(links)
-    taus = kendall_taus(level.pool.columns, columns, threads)
-    dependent = np.arange(len(links))
-    if independence_level is not None:
-        pvalues = independence_pvalues(level.pool.columns, columns, taus)
-        dependent = dependent[pvalues < independence_level]
-    parts = [dependent[k::threads] for k in range(min(threads, len(dependent)))]
-    results = in_threads(
-        lambda part: choose(level.pool, columns[part], taus[part], menu, criterion), parts, threads
+@dataclass(frozen=True)
+class _Selector:
+    """How families are chosen, and whether a tree that gains nothing ends the vine."""
+
+    menu: Menu
+    criterion: str
+    independence_level: float | None
+    stops_early: bool
+    execution: Execution
+
+    def __post_init__(self) -> None:
+        check_criterion(self.criterion)
+        if self.independence_level is not None and not 0 < self.independence_level < 1:
+            raise ValueError(
+                "independence_level must lie between 0 and 1, such as 0.05, not "
+                f"{self.independence_level!r}."
+            )
+
+    def _select_tree(self, data: TreeData, tree: GrownTree) -> list[FittedPair]:
+        column_pairs = data.locate(tree.pairings)
+        dependent = np.arange(len(column_pairs))
+        if self.independence_level is not None:
+            pvalues = data.independence_pvalues(column_pairs, tree.taus)
+            dependent = dependent[pvalues < self.independence_level]
+        fits = [FittedPair.independent()] * len(column_pairs)
+
+        def choose_share(edges: np.ndarray) -> None:
+            winners = choose(data, column_pairs[edges], tree.taus[edges], self.menu, self.criterion)
+            for edge, winner in zip(edges, winners, strict=True):
+                fits[edge] = winner
+
+        threads = self.execution.threads
+        shares = [dependent[k::threads] for k in range(min(threads, len(dependent)))]
+        in_threads(choose_share, shares, threads)
+        return fits
+
+    def select(self, sample: Sample, rule: TreeRule, depth: int) -> FittedCopula:
+        """Grow and fit up to `depth` trees."""
+        data = TreeData.first(sample.ranked_cells)
+        cost = cost_of_a_parameter(self.criterion, len(sample))
+        edges = sum(rule.size - 1 - t for t in range(depth))
+        trees: list[Tree] = []
+        fits: list[FittedPair] = []
+        with self.execution.progress("Selecting edges", edges) as advance:
+            while len(trees) < depth:
+                tree = rule.grow(data, trees)
+                winners = self._select_tree(data, tree)
+                if self.stops_early and sum(merit(winner, cost) for winner in winners) <= 0:
+                    break
+                trees.append(tree.pairings)
+                fits += winners
+                if len(trees) < depth:
+                    data = data.following(tree.pairings, winners, self.execution.threads)
+                advance(len(winners))
+        skeleton = Skeleton.of(sample.names, itertools.chain(*trees), rule.order)
+        return FittedCopula.of_pairs(skeleton, fits)
+
+
+def _as_fit(fitted: FittedCopula, sample: Sample) -> Fit:
+    """Present a selected copula as the fit of its families by "ssp", which it is."""
+    estimator = read_estimator(fitted.copula, "ssp")
+    check_rows(len(sample), estimator)
+    solution = Solution(
+        estimator=estimator,
+        sample=sample,
+        model=replace(estimator.started(sample), copula=fitted.copula),
+        loglik=fitted.loglik,
+        failed=fitted.failed,
     )
-    chosen = {
-        k: winner
-        for part, own in zip(parts, results, strict=True)
-        for k, winner in zip(part, own, strict=True)
-    }
-    return [chosen.get(k, INDEPENDENT) for k in range(len(links))]
+    return fit_of(solution)
 
 
 def select(
     data: Table,
     structure: Literal["rvine", "cvine", "dvine"] | Structure = "rvine",
-    families: Iterable[Any] | None = None,
-    criterion: str = "aic",
+    families: Iterable[Choice] | None = None,
+    criterion: Criterion = "aic",
     independence_level: float | None = None,
     trees: int | Literal["auto"] | None = None,
     *,
     n_jobs: int | None = None,
     progressbar: bool = True,
 ) -> Fit:
-    """Choose and fit a vine on the data's ranks. The result is that of `fit` with "ssp".
-
-    Its standard errors take the chosen model as given.
+    """Choose and fit a vine on the data's ranks.
 
     Parameters
     ----------
@@ -85,52 +155,43 @@ def select(
         The number of threads. The result does not depend on it.
     progressbar
         Whether to show progress.
+
+    Returns
+    -------
+    Fit
+        What `fit` with "ssp" gives for the chosen vine. Its standard errors take that choice as
+        given.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> truth = pcc.Vine.dvine(["a", "b", "c"], [[pcc.Clayton(3.0), pcc.Frank(-6.0)]])
+    >>> fit = pcc.select(truth.sample(1000, rng=1), criterion="bic", progressbar=False)
+    >>> [(edge.label, type(edge.copula).__name__) for edge in fit.vine.edges]
+    [('a,b', 'Clayton'), ('b,c', 'Frank'), ('a,c|b', 'Independence')]
     """
+    selector = _Selector(
+        menu=read_menu(families),
+        criterion=criterion,
+        independence_level=independence_level,
+        stops_early=trees == "auto",
+        execution=Execution(n_jobs, progressbar),
+    )
+    threads = selector.execution.threads
     if isinstance(structure, Structure):
-        names, depth = structure.names, structure._depth
-        values = as_matrix(data, names).copy()
-    elif isinstance(structure, str) and structure in ("rvine", "cvine", "dvine"):
-        values = as_matrix(data).copy()
-        names, depth = check_names(own_names(data, values.shape[1])), values.shape[1] - 1
+        skeleton = skeleton_of(structure)
+        sample = Sample.read(data, skeleton.names)
+        rule: TreeRule = GivenTrees(skeleton, threads)
+        depth = skeleton.depth
+    elif isinstance(structure, str) and structure in _RULES:
+        sample = Sample.read(data)
+        rule = _RULES[structure](len(check_names(sample.names)), threads)
+        depth = rule.size - 1
     else:
         raise ValueError(
             "structure must be 'rvine', 'cvine', 'dvine' or a Structure, such as vine.structure; "
             f"not {structure!r:.60}."
         )
-    if independence_level is not None and not 0 < independence_level < 1:
-        raise ValueError(
-            "independence_level must lie between 0 and 1, such as 0.05, not "
-            f"{independence_level!r}."
-        )
     if trees not in (None, "auto"):
-        depth = check_depth(trees, depth)  # type: ignore[arg-type]
-    titles, menu, threads = column_titles(data, names), read_menu(families), workers(n_jobs)
-    u = check_sample(values, titles)
-    cost, rule, level = (
-        penalty(criterion, len(u)),
-        TreeRule(structure, len(names), threads),
-        Level.first(logits(u)),
-    )
-    chosen: dict[Link, Candidate] = {}
-    with progress(
-        "Selecting edges", sum(len(names) - 1 - t for t in range(depth)), progressbar
-    ) as advance:
-        for t in range(depth):
-            links = rule.grow(level)
-            winners = _select_tree(level, links, menu, criterion, independence_level, threads)
-            if trees == "auto" and sum(w.loglik - cost * len(w.values) for w in winners) <= 0:
-                break
-            chosen.update(zip(links, winners, strict=True))
-            if t + 1 < depth:
-                level = level.following(links, [winner.copula for winner in winners], threads)
-            advance(len(links))
-    pairs = {link: winner.copula for link, winner in chosen.items()}
-    vine = Vine._assemble(Structure._from_links(names, chosen, rule.order), pairs)
-    check_rows(len(u), len(vine._items))
-    failed = tuple(
-        f"edge {link.label(names)}" for link, winner in chosen.items() if not winner.converged
-    )
-    solution = Solution(
-        np.array(vine._items, float), u, sum(w.loglik for w in chosen.values()), failed
-    )
-    return Fit._of(Problem.of(vine, "ssp"), solution, values, titles)
+        depth = check_depth(trees, depth)
+    return _as_fit(selector.select(sample, rule, depth), sample)

@@ -4,21 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
-from pccmodels._data import Label
+from pccmodels._data.tables import Label
 from pccmodels._families import PairCopula
-from pccmodels._formats.table import Link
-from pccmodels._vine.structure import Structure
-from pccmodels._vine.values import is_function
+from pccmodels._families.parameter import is_function
+from pccmodels._structure.pairing import Pairing, edge_label
+from pccmodels._structure.skeleton import Skeleton
 
-Pairs = PairCopula | Sequence[Sequence[PairCopula]]
-EdgeKey = tuple[Label, Label, Sequence[Label]]
+Pairs: TypeAlias = PairCopula | Sequence[Sequence[PairCopula]]
+"""A list of trees, each a list of pair-copulas; or one pair-copula for every edge."""
+
+EdgeKey: TypeAlias = tuple[Label, Label, Sequence[Label]] | tuple[Label, Label]
+"""An edge as (first, second, given); `given` may be left out in the first tree."""
 
 
 @dataclass(frozen=True)
 class Edge:
-    """The copula of `first` and `second` given the variables in `given`."""
+    """The copula of `first` and `second` given the variables in `given`.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> edge = pcc.Vine.dvine(["a", "b", "c"], pcc.Frank(2.0)).edges[-1]
+    >>> edge.label, edge.tree, edge.copula
+    ('a,c|b', 2, Frank(theta=2))
+    """
 
     first: Label
     second: Label
@@ -33,59 +44,62 @@ class Edge:
     @property
     def label(self) -> str:
         """The edge as it appears in parameter labels: "Co,K|Ti,Sc"."""
-        pair = f"{self.first},{self.second}"
-        return f"{pair}|{','.join(map(str, self.given))}" if self.given else pair
+        return edge_label(self.first, self.second, self.given)
 
 
-def check_pair(pair: PairCopula, link: Link, names: tuple[Label, ...]) -> None:
+def check_pair(pair: object, pairing: Pairing, names: Sequence[Label]) -> None:
     """Refuse what cannot stand on an edge."""
     if not isinstance(pair, PairCopula):
         cure = (
             f"write {pair.__name__}()" if isinstance(pair, type) else "use one such as Gumbel(2.0)"
         )
-        raise TypeError(f"Edge {link.label(names)} needs a pair-copula, not {pair!r}: {cure}.")
+        raise TypeError(f"Edge {pairing.label(names)} needs a pair-copula, not {pair!r}: {cure}.")
     for name, value in pair.parameters.items():
-        if is_function(value) and not link.given:
+        if is_function(value) and not pairing.given:
             raise ValueError(
-                f"{name} on edge {link.label(names)} is a function, but an edge of the first tree "
-                "has no conditioning variables. For a covariate, pass one value per row."
+                f"{name} on edge {pairing.label(names)} is a function, but an edge of the first "
+                "tree has no conditioning variables. For a covariate, pass one value per row."
             )
-        if getattr(value, "ndim", 0) > 1:
+        dimensions = getattr(value, "ndim", 0)
+        if dimensions > 1:
             raise ValueError(
-                f"{name} on edge {link.label(names)} has {value.ndim} dimensions. Pass a scalar, "
-                "or a vector with one value per row."
+                f"{name} on edge {pairing.label(names)} has {dimensions} dimensions. Pass a "
+                "scalar, or a vector with one value per row."
             )
 
 
-def arrange(structure: Structure, pairs: Pairs) -> list[list[PairCopula]]:
-    """Give the pair-copulas by tree, checking their number."""
-    size = len(structure.names)
-    if isinstance(pairs, PairCopula | type):
-        return [[pairs] * (size - 1 - t) for t in range(structure._depth)]
-    trees = list(pairs)
-    if any(isinstance(tree, PairCopula | type) for tree in trees):
+def pairs_by_tree(skeleton: Skeleton, pairs: Pairs) -> list[list[PairCopula]]:
+    """Give a user's pair-copulas by tree, checking their number."""
+    size = len(skeleton.names)
+    if isinstance(pairs, PairCopula | type):  # `check_pair` has the message for a class.
+        return [[pairs] * (size - 1 - t) for t in range(skeleton.depth)]
+    given = list(pairs)
+    if any(isinstance(tree, PairCopula | type) for tree in given):
         raise TypeError(
             "pairs must be a list of trees, each a list of pair-copulas: [[a, b], [c]]."
         )
-    if len(trees) > structure._depth:
-        raise ValueError(f"The structure has {structure._depth} trees, but pairs has {len(trees)}.")
-    arranged = [list(tree) for tree in trees]
-    for t, tree in enumerate(arranged):
+    if len(given) > skeleton.depth:
+        raise ValueError(f"The structure has {skeleton.depth} trees, but pairs has {len(given)}.")
+    trees = [list(tree) for tree in given]
+    for t, tree in enumerate(trees):
         if len(tree) != size - 1 - t:
-            edges = "; ".join(link.label(structure.names) for link in structure._tree(t))
+            edges = "; ".join(pairing.label(skeleton.names) for pairing in skeleton.tree(t))
             raise ValueError(
                 f"Tree {t + 1} needs {size - 1 - t} pair-copulas, not {len(tree)}: {edges}."
             )
-    return arranged
+    return trees
 
 
-def edge_key(key: Any) -> tuple[Label, Label, tuple[Label, ...]]:
-    """Read (first, second, given); `given` may be left out in the first tree."""
-    if isinstance(key, tuple | list) and len(key) == 2:
-        return key[0], key[1], ()
-    if not isinstance(key, tuple | list) or len(key) != 3 or not isinstance(key[2], tuple | list):
-        raise ValueError(
-            "An edge is (first, second, given), with `given` a tuple such as () or ('b',); not "
-            f"{key!r}."
-        )
-    return key[0], key[1], tuple(key[2])
+def read_edge(edge: EdgeKey | Edge) -> tuple[Label, Label, tuple[Label, ...]]:
+    """Give (first, second, given), however a user names an edge."""
+    match edge:
+        case Edge():
+            return edge.first, edge.second, edge.given
+        case (first, second):
+            return first, second, ()
+        case (first, second, tuple() | list() as given):
+            return first, second, tuple(given)
+    raise ValueError(
+        "An edge is (first, second, given), with `given` a tuple such as () or ('b',); not "
+        f"{edge!r}."
+    )

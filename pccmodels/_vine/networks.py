@@ -8,59 +8,19 @@ vector is therefore one in every parameter.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Literal, NamedTuple
+import math
+from collections.abc import Sequence
+from functools import lru_cache
 
-from pccmodels._families import PairCopula
-from pccmodels._families.stages import Conditional, add_inverse, add_pair, enter
-from pccmodels._formats.table import Link
+from pccmodels._families.wiring import LOGIT, UNIFORM, Entry, Signal, add_inverse_step, add_step
 from pccmodels._kernels.expression import Expr, Value
-from pccmodels._kernels.jit import Formula
+from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import Network, NetworkBuilder
 from pccmodels._kernels.probability import Probability, saturate
-from pccmodels._vine.graph import Key, arguments, results
+from pccmodels._structure.pairing import Conditional, marginal
+from pccmodels._vine.layout import Layout
 
 _NETWORKS_KEPT = 128
-
-
-class Slot(NamedTuple):
-    """An edge with its family, but without parameter values."""
-
-    link: Link
-    family: type[PairCopula]
-    rotation: int
-
-
-@dataclass(frozen=True)
-class Layout:
-    """All that a vine's networks depend on. `by_row` marks the per-row parameters."""
-
-    size: int
-    slots: tuple[Slot, ...]
-    by_row: tuple[bool, ...]
-    order: tuple[int, ...]
-
-    @cached_property
-    def _hash(self) -> int:
-        return hash((self.size, tuple(slot.link[:2] for slot in self.slots), self.by_row))
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    @property
-    def depth(self) -> int:
-        """The number of trees."""
-        return len(self.slots[-1].link.given) + 1 if self.slots else 0
-
-    def chains(self, order: Sequence[int]) -> dict[int, list[int]]:
-        """List, for each variable, its edges to the variables before it, from the first tree up."""
-        position = {variable: k for k, variable in enumerate(order)}
-        chains: dict[int, list[int]] = {variable: [] for variable in order}
-        for k, (link, _, _) in enumerate(self.slots):
-            chains[max(link[:2], key=position.__getitem__)].append(k)
-        return chains
 
 
 def _shift(value: Expr, offset: Expr) -> list[Value]:
@@ -68,110 +28,134 @@ def _shift(value: Expr, offset: Expr) -> list[Value]:
 
 
 class _Sweep:
-    """Builds a network edge by edge, keeping the conditional distributions made so far."""
+    """Builds a network edge by edge, keeping the conditional distributions made so far.
+
+    It takes so many `matrices` of data, and so many `leading` parameters before the vine's.
+    """
 
     def __init__(self, layout: Layout, matrices: int = 1, leading: int = 0) -> None:
-        per_row = sum(layout.by_row)
-        sizes = [
-            leading + len(layout.by_row),
-            *[layout.size] * matrices,
-            *([per_row] if per_row else []),
-        ]
-        self.layout, self.builder = layout, NetworkBuilder(*sizes)
-        self.known: dict[Key, Conditional] = {}
-        columns = iter(self.builder.inputs[-1])
-        shared = zip(self.builder.inputs[0][leading:], layout.by_row, strict=True)
-        sources: Iterator[list[int]] = ([next(columns), w] if flag else [w] for w, flag in shared)
-        self._sources = [
-            list(itertools.islice(sources, len(s.family._parameters))) for s in layout.slots
-        ]
+        sizes = [leading + len(layout.by_row)] + [layout.size] * matrices
+        if any(layout.by_row):
+            sizes.append(sum(layout.by_row))
+        self.layout = layout
+        self.builder = NetworkBuilder(*sizes)
+        self.vector, *self.matrices = self.builder.inputs
+        self.data = self.matrices[0]
+        self.known: dict[Conditional, Signal] = {}
 
-    def parameters(self, k: int) -> list[int]:
-        for source in self._sources[k]:
-            if len(source) > 1:
-                source[:] = self.builder.add(Formula(_shift), source)
-        return [wire for [wire] in self._sources[k]]
+        shared = self.vector[leading:]
+        by_row = itertools.compress(shared, layout.by_row)
+        row_values = self.matrices.pop() if any(layout.by_row) else []
+        self._row_wires = dict(zip(by_row, row_values, strict=True))
+        wires = iter(shared)
+        counts = (len(form.family.parameters) for form in layout.forms)
+        self._parameters = [list(itertools.islice(wires, count)) for count in counts]
 
-    def forward(self, k: int, fallback: float = float("nan")) -> list[int]:
-        """Add edge k's two h-functions; return its log density's terms."""
-        link, family, rotation = self.layout.slots[k]
-        first, second = (self.known[key] for key in arguments(link))
-        terms, *new = add_pair(
-            self.builder, family, rotation, first, second, self.parameters(k), fallback
+    def parameters(self, edge: int) -> list[int]:
+        """Give the wires of an edge's parameters, adding per-row ones to the vector's just once."""
+        wires = self._parameters[edge]
+        for k, wire in enumerate(wires):
+            if wire in self._row_wires:
+                [wires[k]] = self.builder.add(Formula(_shift), [self._row_wires[wire], wire])
+        return wires
+
+    def enter(self, variable: int, entry: Entry, parameters: Sequence[int] = ()) -> int:
+        """Read a variable's column; give the wire of its log density."""
+        log_density, signal = entry.add(self.builder, self.data[variable], parameters)
+        self.known[marginal(variable)] = signal
+        return log_density
+
+    def forward(self, edge: int, fallback: float = math.nan) -> list[int]:
+        """Add an edge's two h-functions; give its log density's terms."""
+        pairing = self.layout.pairings[edge]
+        first, second = (self.known[argument] for argument in pairing.arguments)
+        form = self.layout.forms[edge]
+        step = add_step(self.builder, form, first, second, self.parameters(edge), fallback)
+        self.known.update(zip(pairing.results, (step.first, step.second), strict=True))
+        return step.terms
+
+    def forward_through_all(self, entry: Entry) -> None:
+        """Read every column alike, and add every edge."""
+        for variable in range(self.layout.size):
+            self.enter(variable, entry)
+        for edge in range(len(self.layout.pairings)):
+            self.forward(edge)
+
+    def backward(self, edge: int, variable: int, level: Signal) -> Signal:
+        """Undo an edge's conditioning of `variable`."""
+        pairing = self.layout.pairings[edge]
+        given = self.known[pairing.other(variable), frozenset(pairing.given)]
+        return add_inverse_step(
+            self.builder,
+            self.layout.forms[edge],
+            given,
+            level,
+            self.parameters(edge),
+            given_first=pairing.second == variable,
         )
-        self.known.update(zip(results(link), new, strict=True))
-        return terms
 
-    def backward(self, k: int, variable: int, level: Conditional) -> Conditional:
-        """Undo edge k's conditioning of `variable`."""
-        link, family, rotation = self.layout.slots[k]
-        given_first = link.second == variable
-        given = self.known[arguments(link)[not given_first]]
-        return add_inverse(
-            self.builder, family, rotation, given_first, given, level, self.parameters(k)
-        )
-
-    def deepest(self, variable: int, chain: Sequence[int]) -> Conditional:
+    def deepest(self, variable: int, chain: Sequence[int]) -> Signal:
         """Give the distribution of a variable given all that its chain of edges reaches."""
         if not chain:
-            return self.known[variable, frozenset()]
-        link = self.layout.slots[chain[-1]].link
-        return self.known[results(link)[link.second == variable]]
+            return self.known[marginal(variable)]
+        return self.known[self.layout.pairings[chain[-1]].result_for(variable)]
+
+    def draw(self, variable: int, chain: Sequence[int], level: Signal) -> None:
+        """Find the variable at which its `deepest` distribution equals `level`."""
+        levels = [level]
+        for edge in reversed(chain):
+            levels.append(self.backward(edge, variable, levels[-1]))
+        self.known[marginal(variable)] = levels.pop()
+        for edge in chain:
+            self.forward(edge)
+            # The way down has passed through this result already, so it is not computed again.
+            self.known[self.layout.pairings[edge].result_for(variable)] = levels.pop()
 
 
 @lru_cache(_NETWORKS_KEPT)
 def density(
     layout: Layout,
-    data: Literal["uniform", "logit"] | tuple[tuple[Formula, int], ...] = "uniform",
+    entries: tuple[Entry, ...] = (),
+    *,
     by_tree: bool = False,
-    levels: Literal["trees", "margins"] = "trees",
+    joint: bool = False,
 ) -> Network:
     """Make the log density, as one result or as one for each tree.
 
-    `data` is the scale of the data, or for each column a margin: its formula, which gives the log
-    density and the CDF's logit, and its number of parameters. Those come first in the vector.
-    `levels` says how a staged derivative is cut: after the margins, or after each tree as well.
+    `entries` says how each column is read, by default as probabilities. Their parameters come
+    first in the vector. A staged derivative is cut after them, and after each tree unless `joint`.
     """
-    margins = () if isinstance(data, str) else data
-    sweep = _Sweep(layout, leading=sum(count for _, count in margins))
-    builder, shared = sweep.builder, iter(sweep.builder.inputs[0])
-    groups: list[list[int]] = [[] for _ in range(max(layout.depth, 1))]
-    for variable, wire in enumerate(builder.inputs[1]):
-        if margins:
-            formula, count = margins[variable]
-            term, wire = builder.add(formula, [wire, *itertools.islice(shared, count)], outputs=2)
-            groups[0].append(term)
-        penalty, sweep.known[variable, frozenset()] = enter(builder, wire, logit=data != "uniform")
-        groups[0].append(penalty)
-    for k, (link, _, _) in enumerate(layout.slots):
-        builder.level = 1 + (len(link.given) if levels == "trees" else 0)
-        groups[len(link.given)] += sweep.forward(k, fallback=0.0)
-    return builder.finish(groups if by_tree else [list(itertools.chain(*groups))])
+    entries = entries or (UNIFORM,) * layout.size
+    sweep = _Sweep(layout, leading=sum(entry.parameters for entry in entries))
+    shared = iter(sweep.vector)
+    terms: list[list[int]] = [[] for _ in range(max(layout.depth, 1))]
+    for variable, entry in enumerate(entries):
+        parameters = list(itertools.islice(shared, entry.parameters))
+        terms[0].append(sweep.enter(variable, entry, parameters))
+    for edge, pairing in enumerate(layout.pairings):
+        tree = len(pairing.given)
+        sweep.builder.level = 1 if joint else 1 + tree
+        # After minus infinity the later trees need a number, or the sum would be NaN.
+        terms[tree] += sweep.forward(edge, fallback=0.0)
+    return sweep.builder.finish(terms if by_tree else [list(itertools.chain(*terms))])
 
 
 @lru_cache(_NETWORKS_KEPT)
 def rosenblatt(layout: Layout) -> Network:
     """Make each variable's distribution given those before it in the layout's order."""
     sweep = _Sweep(layout)
-    for variable, wire in enumerate(sweep.builder.inputs[1]):
-        sweep.known[variable, frozenset()] = enter(sweep.builder, wire)[1]
-    for k in range(len(layout.slots)):
-        sweep.forward(k)
+    sweep.forward_through_all(UNIFORM)
     chains = layout.chains(layout.order)
-    return sweep.builder.finish(
-        [[sweep.deepest(v, chains[v]).uniform()] for v in range(layout.size)]
-    )
+    deepest = [sweep.deepest(variable, chains[variable]) for variable in range(layout.size)]
+    return sweep.builder.finish([[signal.uniform()] for signal in deepest])
 
 
 @lru_cache(_NETWORKS_KEPT)
-def conditionals(layout: Layout, keys: tuple[Key, ...]) -> Network:
+def conditionals(layout: Layout, wanted: tuple[Conditional, ...]) -> Network:
     """Make the logits of some conditional distributions, from the data's logits."""
     sweep = _Sweep(layout)
-    for variable, wire in enumerate(sweep.builder.inputs[1]):
-        sweep.known[variable, frozenset()] = enter(sweep.builder, wire, logit=True)[1]
-    for k in range(len(layout.slots)):
-        sweep.forward(k)
-    return sweep.builder.finish([[sweep.known[key].on("logit")] for key in keys])
+    sweep.forward_through_all(LOGIT)
+    return sweep.builder.finish([[sweep.known[name].on("logit")] for name in wanted])
 
 
 def _below(level: Expr, bound: Expr) -> list[Value]:
@@ -181,10 +165,26 @@ def _below(level: Expr, bound: Expr) -> list[Value]:
     return [-limit, saturate(product.logit)]
 
 
+def _keep_below(
+    sweep: _Sweep, variable: int, chain: Sequence[int], level: Signal
+) -> tuple[int, Signal]:
+    """Shrink a level so that the draw stays under its bound; give that event's log probability."""
+    builder = sweep.builder
+    _, bounds = sweep.matrices
+    _, at_bound = UNIFORM.add(builder, bounds[variable])
+    sweep.known[marginal(variable)] = at_bound
+    for edge in chain:
+        sweep.forward(edge)
+    bound = sweep.deepest(variable, chain).on("logit")
+    log_probability, shrunk = builder.add(Formula(_below), [level.on("logit"), bound], outputs=2)
+    return log_probability, Signal(builder, "logit", shrunk)
+
+
 @lru_cache(_NETWORKS_KEPT)
 def inverse(
     layout: Layout,
     order: tuple[int, ...],
+    *,
     given: frozenset[int] = frozenset(),
     bounded: bool = False,
     logit: bool = False,
@@ -195,31 +195,18 @@ def inverse(
     bounds that the draws keep below. In either case a last result is the log of the weight that
     corrects for it.
     """
-    sweep = _Sweep(layout, matrices=1 + bounded)
-    builder, weight = sweep.builder, []
+    sweep = _Sweep(layout, matrices=2 if bounded else 1)
+    log_weight = []
     for variable, chain in layout.chains(order).items():
-        own: Key = (variable, frozenset())
-        level = enter(builder, builder.inputs[1][variable])[1]
         if variable in given:
-            sweep.known[own] = level
-            weight += [term for k in chain for term in sweep.forward(k)]
+            sweep.enter(variable, UNIFORM)
+            log_weight += [term for edge in chain for term in sweep.forward(edge)]
             continue
+        _, level = UNIFORM.add(sweep.builder, sweep.data[variable])
         if bounded:
-            sweep.known[own] = enter(builder, builder.inputs[2][variable])[1]
-            for k in chain:
-                sweep.forward(k)
-            bound = sweep.deepest(variable, chain).on("logit")
-            term, wire = builder.add(Formula(_below), [level.on("logit"), bound], outputs=2)
-            weight.append(term)
-            level = Conditional(builder, "logit", wire)
-        levels = [level]
-        for k in reversed(chain):
-            levels.append(sweep.backward(k, variable, levels[-1]))
-        sweep.known[own] = levels.pop()
-        for k in chain:
-            sweep.forward(k)
-            link = layout.slots[k].link
-            sweep.known[results(link)[link.second == variable]] = levels.pop()
-    drawn = [sweep.known[variable, frozenset()] for variable in range(layout.size)]
-    columns = [[value.on("logit") if logit else value.uniform()] for value in drawn]
-    return builder.finish([*columns, weight] if given or bounded else columns)
+            log_probability, level = _keep_below(sweep, variable, chain, level)
+            log_weight.append(log_probability)
+        sweep.draw(variable, chain, level)
+    drawn = [sweep.known[marginal(variable)] for variable in range(layout.size)]
+    columns = [[signal.on("logit") if logit else signal.uniform()] for signal in drawn]
+    return sweep.builder.finish([*columns, log_weight] if given or bounded else columns)

@@ -4,8 +4,10 @@ Each function takes an optional `ax` and returns the axes. Names are drawn as pl
 Matplotlib is imported only when one is called.
 """
 
-from pccmodels.plots._data import contours, lambda_function, pairs
-from pccmodels.plots._estimates import conditional_tau, intervals, predictive_check, rolling
+from pccmodels.plots._curves import conditional_tau, rolling
+from pccmodels.plots._edge import contours, lambda_function
+from pccmodels.plots._intervals import intervals, predictive_check
+from pccmodels.plots._pairs import pairs
 from pccmodels.plots._trees import trees
 
 __all__ = [

@@ -1,99 +1,111 @@
-"""What the plots share."""
+"""The axes to draw on, new or given, and the colours to draw with."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-Axes = Any
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-DATA, MODEL, REFERENCE, PALE = "#1f5f8b", "#c73e52", "#6b6b6b", "#eef3f7"
-POINTS_AN_INCH = 72
+Panels: TypeAlias = "Axes | Sequence[Axes] | np.ndarray"
+"""One Axes, or a list or an array of them."""
 
-
-def plain(text: object) -> str:
-    """Keep Matplotlib from reading a name as mathematics."""
-    return str(text).replace("$", r"\$")
-
-
-def wrapped(text: object, width: float) -> str:
-    """Do as `plain`, and break lines near `width` characters, between words or names."""
-    lines = [""]
-    for piece in re.split(r"(?<=[ ,_])|(?=\|)", str(text)):
-        if lines[-1].strip("| ") and len(lines[-1] + piece.rstrip()) > width:
-            lines.append("")
-        lines[-1] += piece
-    return plain("\n".join(line.rstrip() for line in lines))
+BLUE = "#1f5f8b"  # The data and estimates from them, or positive dependence.
+RED = "#c73e52"  # What they are compared with, or negative dependence.
+GREY = "#6b6b6b"
+POINTS_PER_INCH = 72
 
 
-def extent(text: str, size: float, weight: str = "normal") -> np.ndarray:
-    """Give the width and height, in points, of what `plain` or `wrapped` gave."""
-    from matplotlib.font_manager import FontProperties
-    from matplotlib.textpath import text_to_path
-
-    font, lines = FontProperties(size=size, weight=weight), text.replace(r"\$", "$").split("\n")
-    widths = [text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines]
-    return np.array([max(widths), 1.2 * size * len(lines)])
+def size_in_points(ax: Axes) -> np.ndarray:
+    """Give the width and height of the axes."""
+    return np.array(ax.get_window_extent().size) * POINTS_PER_INCH / ax.figure.dpi
 
 
-def room(ax: Axes) -> np.ndarray:
-    """Give the width and height of the axes, in points."""
-    return ax.get_window_extent().size * POINTS_AN_INCH / ax.figure.dpi
+def flattened(ax: Panels) -> np.ndarray:
+    """Give one Axes, or several, as an array of one dimension."""
+    return np.asarray(ax, dtype=object).ravel()
 
 
-def titled(ax: Axes, text: object) -> None:
-    """Set a title that is no wider than the axes."""
-    ax.set_title(wrapped(text, room(ax)[0] / 6.2), size=11)
+def single_axes(ax: Panels | None, figsize: tuple[float, float] = (6, 4)) -> Axes:
+    """Give the one Axes that was passed, or that of a new figure."""
+    if ax is None:
+        return _new_grid(1, 1, figsize)[0, 0]
+    given = flattened(ax)
+    if len(given) != 1:
+        raise ValueError(f"This plot needs one Axes, not {len(given)}.")
+    return given[0]
 
 
 def grid(
-    ax: Axes,
+    ax: Panels | None,
     rows: int,
     columns: int,
-    size: tuple[float, float] | None = None,
-    gaps: tuple[float, float] = (0, 0),
+    *,
+    figsize: tuple[float, float] | None = None,
     heights: Sequence[float] | None = None,
+    gaps: tuple[float, float] = (0, 0),
     indent: float = 0,
 ) -> np.ndarray:
     """Give a matrix of axes: new ones, the array given, or parts of the one given.
 
-    `size` is a new figure's, in inches. Parts lie `gaps` apart and `indent` from the left, in
-    points, to leave room for their labels.
+    Parameters
+    ----------
+    figsize
+        The size of a new figure, in inches.
+    heights
+        The relative heights of the rows.
+    gaps, indent
+        The room, in points, that parts of one Axes leave for their labels: between columns and
+        between rows, and on the left.
     """
     if ax is None:
-        import matplotlib.pyplot as plt
-
-        with plt.rc_context({"axes.spines.top": False, "axes.spines.right": False}):
-            figure = plt.figure(figsize=size, layout="constrained")
-            return figure.subplots(rows, columns, squeeze=False, height_ratios=heights)
-    given = np.asarray(ax, dtype=object).ravel()
+        return _new_grid(rows, columns, figsize, heights)
+    given = flattened(ax)
     if len(given) == rows * columns:
         return given.reshape(rows, columns)
     if len(given) != 1:
         raise ValueError(
             f"This plot needs one Axes to divide, or {rows} x {columns} of them; not {len(given)}."
         )
-    whole = given[0]
+    heights = [1] * rows if heights is None else heights
+    return _divide(given[0], columns=columns, heights=heights, gaps=gaps, indent=indent)
+
+
+def _new_grid(
+    rows: int,
+    columns: int,
+    figsize: tuple[float, float] | None,
+    heights: Sequence[float] | None = None,
+) -> np.ndarray:
+    import matplotlib.pyplot as plt
+
+    with plt.rc_context({"axes.spines.top": False, "axes.spines.right": False}):
+        figure = plt.figure(figsize=figsize, layout="constrained")
+        return figure.subplots(rows, columns, squeeze=False, height_ratios=heights)
+
+
+def _divide(
+    whole: Axes, *, columns: int, heights: Sequence[float], gaps: tuple[float, float], indent: float
+) -> np.ndarray:
+    """Hide an Axes, and fill its place with a matrix of smaller ones."""
     whole.set_axis_off()
-    across, down = np.minimum(gaps / room(whole), [0.4 / columns, 0.5 / rows])
-    left = min(indent / room(whole)[0], 0.4)
-    width = (1 - left - across * (columns - 1)) / columns
-    shares = np.ones(rows) if heights is None else np.array(heights, float)
-    shares *= (1 - down * (rows - 1)) / shares.sum()
-    bottoms = 1 + down - np.cumsum(shares + down)
-    return np.array(
-        [
-            [whole.inset_axes([left + j * (width + across), y, width, h]) for j in range(columns)]
-            for y, h in zip(bottoms, shares, strict=True)
-        ]
-    )
+    rows = len(heights)
+    whole_width, whole_height = size_in_points(whole)
 
+    # Lengths below are shares of the whole. The limits leave room to draw in a small Axes.
+    column_gap = min(gaps[0] / whole_width, 0.4 / columns)
+    row_gap = min(gaps[1] / whole_height, 0.5 / rows)
+    margin = min(indent / whole_width, 0.4)
+    width = (1 - margin - column_gap * (columns - 1)) / columns
+    row_heights = np.array(heights, float)
+    row_heights *= (1 - row_gap * (rows - 1)) / row_heights.sum()
+    lefts = [margin + j * (width + column_gap) for j in range(columns)]
+    bottoms = 1 + row_gap - np.cumsum(row_heights + row_gap)
 
-def single(ax: Axes, size: tuple[float, float] = (6, 4)) -> Axes:
-    """Give the axes, or new ones."""
-    if ax is not None and np.size(ax) != 1:
-        raise ValueError(f"This plot needs one Axes, not {np.size(ax)}.")
-    return grid(ax, 1, 1, size)[0, 0]
+    parts = np.empty((rows, columns), dtype=object)
+    for i, j in np.ndindex(rows, columns):
+        parts[i, j] = whole.inset_axes((lefts[j], bottoms[i], width, row_heights[i]))
+    return parts

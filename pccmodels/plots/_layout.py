@@ -1,82 +1,119 @@
-"""Place a tree's nodes on the page so that no label covers another."""
+"""Place a tree's nodes on the page so that no label covers another.
+
+NetworkX gives the tree its shape, but its layouts take nodes for points and edges for bare lines.
+Here both carry text, so the shape is then turned and stretched, and the text shrunk, until it fits.
+
+A shape is an array with a row (x, y) for each node.
+"""
 
 from __future__ import annotations
 
+import networkx as nx
 import numpy as np
-from scipy.optimize import minimize
-from scipy.sparse.csgraph import depth_first_order, shortest_path
 
-_TURNS = np.radians([0, 90, 15, 165, 30, 150, 45, 135, 60, 120, 75, 105])
-_SHRINKINGS = 0.93 ** np.arange(10)
+# Each is tried in order, so the plainest drawing comes first.
+_ANGLES = np.radians([0, 90, 15, 165, 30, 150, 45, 135, 60, 120, 75, 105])
+_SHRINK_FACTORS = 0.93 ** np.arange(10)
+
+_MOST_STARTS = 4
+_ENOUGH_CLEARANCE = 1.1
+_AMPLE_CLEARANCE = 1.5
 
 
-def _relaxed(start: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Move the nodes until distances on the page follow `steps`; lay the long axis across."""
-    diagonal = np.eye(len(steps))
-    steps = steps + diagonal
+def arrange(
+    ends: np.ndarray, *, node_sizes: np.ndarray, caption_sizes: np.ndarray, space: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Give the nodes' places, as shares of the space, and the factor by which to shrink the text.
 
-    def stress(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        gaps = flat.reshape(-1, 1, 2) - flat.reshape(1, -1, 2)
-        lengths = np.sqrt((gaps**2).sum(axis=2) + diagonal)
-        strain = lengths / steps - 1
-        return (strain**2).sum(), 4 * np.einsum(
-            "ij,ijk->ik", strain / steps / lengths, gaps
-        ).ravel()
-
-    found = minimize(stress, start.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 300})
-    centred = found.x.reshape(-1, 2) - found.x.reshape(-1, 2).mean(axis=0)
-    return centred @ np.linalg.svd(centred, full_matrices=False)[2].T
+    Parameters
+    ----------
+    ends
+        The two nodes of each edge, numbered from 0.
+    node_sizes, caption_sizes
+        The width and height of each node's label, and of each edge's.
+    space
+        The width and height to fill, in the same units.
+    """
+    shapes = [_turned(shape, angle) for shape in _shapes(ends) for angle in _ANGLES]
+    label_sizes = np.vstack([node_sizes, caption_sizes])
+    for shrink in _SHRINK_FACTORS:
+        drawings = [_stretched(shape, shrink * node_sizes, space) for shape in shapes]
+        clearances = [_clearance(places, ends, shrink * label_sizes) for places in drawings]
+        if max(clearances) >= _ENOUGH_CLEARANCE:
+            break
+    # Past some clearance more is no better, and the plainest drawing wins.
+    best = np.argmax(np.minimum(clearances, _AMPLE_CLEARANCE))
+    return drawings[best] / space, float(shrink)
 
 
 def _shapes(ends: np.ndarray) -> list[np.ndarray]:
-    """List drawings of the tree to choose among, the plainest first."""
-    size = len(ends) + 1
-    adjacent = np.zeros((size, size))
-    adjacent[tuple(ends.T)] = 1
-    steps = shortest_path(adjacent, directed=False)
-    # Round a circle in depth-first order no edges cross, which makes it a safe start.
-    order = depth_first_order(adjacent, steps.max(axis=1).argmax(), directed=False)[0]
-    angles = 2 * np.pi * (np.argsort(order) + 0.5) / size
-    circle = np.column_stack([-np.sin(angles), np.cos(angles)])
+    """Give the shapes to choose among."""
+    tree = nx.Graph(ends.tolist())
+    leaves = sorted(node for node, degree in tree.degree if degree == 1)
+    rings = [_ring(tree, first=leaf) for leaf in leaves[:_MOST_STARTS]]
+    is_path = len(leaves) == 2
+    if is_path:  # The ring itself has more room for a long path.
+        return [_kamada_kawai(tree, start=rings[0]), rings[0]]
+    # The layout is a local minimum, and some leave more room than others, so try a few starts.
+    shapes = [_kamada_kawai(tree, start=ring) for ring in rings]
+    is_star = len(leaves) == len(tree) - 1
+    if is_star:  # Kamada-Kawai can leave the spokes of a large star unevenly spaced.
+        shapes.append(_as_shape(nx.shell_layout(tree, [nx.center(tree), leaves])))
+    return shapes
+
+
+def _ring(tree: nx.Graph, first: int) -> np.ndarray:
+    """Put the nodes round a circle in depth-first order, in which no edges cross."""
+    order = list(nx.dfs_preorder_nodes(tree, source=first))
+    places = nx.circular_layout(order, scale=nx.diameter(tree) / 2)
+    # The gap between the last node and the first goes to the top.
+    return _turned(_as_shape(places), np.pi / 2 + np.pi / len(tree))
+
+
+def _kamada_kawai(tree: nx.Graph, start: np.ndarray) -> np.ndarray:
+    """Move the nodes until their distances on the page follow those along the tree."""
     # A power under 1 bends long paths, which would otherwise run along one line.
-    shapes = [_relaxed(circle * steps.max() / 2, steps**0.9)]
-    if steps.max() == size - 1:
-        shapes.append(circle)
-    turns = [np.array([[np.cos(t), np.sin(t)], [-np.sin(t), np.cos(t)]]) for t in _TURNS]
-    return [shape @ turn for shape in shapes for turn in turns]
+    distances = {}
+    for node, path_lengths in nx.all_pairs_shortest_path_length(tree):
+        distances[node] = {other: length**0.9 for other, length in path_lengths.items()}
+    places = nx.kamada_kawai_layout(tree, dist=distances, pos=dict(enumerate(start)))
+    return _long_axis_across(_as_shape(places))
 
 
-def _stretched(shape: np.ndarray, nodes: np.ndarray, space: np.ndarray) -> np.ndarray:
-    """Spread a drawing over the space, keeping the nodes' labels inside it."""
+def _as_shape(places: dict[int, np.ndarray]) -> np.ndarray:
+    return np.array([places[node] for node in sorted(places)])
+
+
+def _long_axis_across(shape: np.ndarray) -> np.ndarray:
+    centred = shape - shape.mean(axis=0)
+    principal_axes = np.linalg.svd(centred, full_matrices=False).Vh
+    return centred @ principal_axes.T
+
+
+def _turned(shape: np.ndarray, angle: float) -> np.ndarray:
+    cos, sin = np.cos(angle), np.sin(angle)
+    return shape @ np.array([[cos, sin], [-sin, cos]])
+
+
+def _stretched(shape: np.ndarray, node_sizes: np.ndarray, space: np.ndarray) -> np.ndarray:
+    """Spread a shape over the space, keeping the nodes' labels inside it."""
     spans = np.ptp(shape, axis=0)
-    unit = (shape - (shape.min(axis=0) + spans / 2)) / np.maximum(spans, 0.3 * spans.max())
-    reach = np.min((space - nodes) / np.maximum(2 * np.abs(unit), 1e-9), axis=0)
-    return space / 2 + unit * np.clip(reach, 0.1 * space, 0.9 * space)
+    middle = shape.min(axis=0) + spans / 2
+    # A shape that is nearly a line stays thin, and is not blown up to a zigzag.
+    offsets = (shape - middle) / np.maximum(spans, 0.3 * spans.max())
+    stretch_to_border = (space - node_sizes) / np.maximum(2 * np.abs(offsets), 1e-9)
+    stretch = np.clip(stretch_to_border.min(axis=0), 0.1 * space, 0.9 * space)
+    return space / 2 + offsets * stretch
 
 
-def _clearance(points: np.ndarray, ends: np.ndarray, labels: np.ndarray) -> float:
+def _clearance(places: np.ndarray, ends: np.ndarray, label_sizes: np.ndarray) -> float:
     """Give the factor by which the labels could grow before two of them touch."""
-    x, y = np.vstack([points, points[ends].mean(axis=1)]).T
-    width, height = labels.T / 2
-    apart = np.maximum(
-        np.abs(x - x[:, None]) / (width + width[:, None]),
-        np.abs(y - y[:, None]) / (height + height[:, None]),
-    )
+    caption_places = places[ends].mean(axis=1)
+    x, y = np.vstack([places, caption_places]).T
+    half_width, half_height = label_sizes.T / 2
+    across = np.abs(x - x[:, None]) / (half_width + half_width[:, None])
+    down = np.abs(y - y[:, None]) / (half_height + half_height[:, None])
+    # Two boxes are apart as long as they are apart in either direction.
+    apart = np.maximum(across, down)
     np.fill_diagonal(apart, np.inf)
     return float(apart.min())
-
-
-def arrange(ends: np.ndarray, labels: np.ndarray, space: np.ndarray) -> tuple[np.ndarray, float]:
-    """Give the nodes' places, as shares of the space, and the factor by which to shrink the text.
-
-    `ends` has each edge's two nodes. `labels` has the width and height of each node's label and
-    then of each edge's, in the units of `space`.
-    """
-    shapes = _shapes(ends)
-    for shrink in _SHRINKINGS:
-        options = [_stretched(shape, shrink * labels[: len(ends) + 1], space) for shape in shapes]
-        # Past some clearance more is no better, and the plainest drawing wins.
-        merits = [min(_clearance(points, ends, shrink * labels), 1.5) for points in options]
-        if max(merits) >= 1.1:
-            break
-    return options[np.argmax(merits)] / space, float(shrink)

@@ -4,76 +4,33 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pccmodels._estimation.fit import Fit
 from pccmodels._families import PairCopula
-from pccmodels._vine import Edge, Vine, as_vine, graph
-from pccmodels.plots._canvas import (
-    DATA,
-    MODEL,
-    PALE,
-    REFERENCE,
-    Axes,
-    extent,
-    grid,
-    room,
-    wrapped,
-)
+from pccmodels._families.family import form_of
+from pccmodels._structure import graph
+from pccmodels._vine import Edge, Vine, VineCore, core_of
+from pccmodels.plots._canvas import BLUE, GREY, RED, Panels, flattened, grid, size_in_points
+from pccmodels.plots._text import TITLE_FONT, text_size, wrapped, write_centred
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_TREES = 4
-_EDGE_FONT = 8.5
+_FIRST_TREE_FONT = 10.5
+_HIGHER_TREE_FONT = 9
+_CAPTION_FONT = 8.5
+_NODE_BOX = {"boxstyle": "round,pad=0.35", "fc": "#eef3f7", "ec": BLUE}
+_CAPTION_BOX = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
 
 
-def _tau(pair: PairCopula) -> float | None:
-    """Give tau if the pair-copula has parameters, each a single number."""
-    known = pair._values and all(isinstance(value, float) for value in pair._values)
-    return float(pair.tau) if known else None
-
-
-def _node_label(edge: Edge) -> str:
-    first, second = str(edge.first), str(edge.second)
-    apart = "\n" if len(first + second) > 16 else " "
-    label = f"{wrapped(first, 26)},{apart}{wrapped(second, 26)}"
-    given = ", ".join(map(str, edge.given))
-    return f"{label}\n{wrapped(f'| {given}', 26)}" if given else label
-
-
-def _draw(vine: Vine, tree: int, ax: Axes) -> None:
-    from pccmodels.plots._layout import arrange  # SciPy's optimisers are slow to import.
-
-    own, below = ([k for k, e in enumerate(vine.edges) if e.tree == t] for t in (tree, tree - 1))
-    nodes = graph._nodes(len(vine.names), [vine._links[k] for k in below] or None)
-    ends = np.array([[nodes[key] for key in graph.arguments(vine._links[k])] for k in own])
-    pairs = [vine._pairs[k] for k in own]
-    taus = [_tau(pair) for pair in pairs]
-    names = [_node_label(vine.edges[k]) for k in below] or [wrapped(n, 16) for n in vine.names]
-    captions = [
-        pair._title if tau is None else f"{pair._title}\n{tau:.2f}"
-        for pair, tau in zip(pairs, taus, strict=True)
-    ]
-    font = 9 if below else 10.5
-    labels = [extent(name, font) + font for name in names]
-    labels += [extent(caption, _EDGE_FONT) + 3 for caption in captions]
-    points, shrink = arrange(ends, np.array(labels), room(ax))
-    centred = {"ha": "center", "va": "center", "in_layout": False}
-    for pair, tau, caption, line in zip(pairs, taus, captions, points[ends], strict=True):
-        color = REFERENCE if not tau else DATA if tau > 0 else MODEL
-        width, style = shrink * (1 + 6 * abs(tau or 0)), "-" if pair._values else ":"
-        ax.plot(*line.T, color=color, lw=width, ls=style, alpha=0.6)
-        box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
-        size = shrink * _EDGE_FONT
-        ax.text(*line.mean(axis=0), caption, size=size, color=color, bbox=box, **centred)
-    for point, name in zip(points, names, strict=True):
-        box = {"boxstyle": "round,pad=0.35", "fc": PALE, "ec": DATA}
-        ax.text(*point, name, size=shrink * font, color="black", bbox=box, **centred)
-    ax.set(xlim=(0, 1), ylim=(0, 1))
-    ax.set_title(f"Tree {tree}", size=11, weight="bold")
-    ax.set_axis_off()
-
-
-def trees(vine: Vine | Fit, tree: int | Sequence[int] | None = None, ax: Axes = None) -> Axes:
+def trees(
+    vine: Vine | Fit, tree: int | Sequence[int] | None = None, ax: Panels | None = None
+) -> Panels:
     """Draw trees of a vine, with each edge's family and Kendall's tau.
 
     An edge is blue for positive dependence and red for negative, and wider the stronger it is.
@@ -87,28 +44,163 @@ def trees(vine: Vine | Fit, tree: int | Sequence[int] | None = None, ax: Axes = 
         Axes, and without `ax` the first four.
     ax
         An Axes for each tree, or one to divide among them.
+
+    Returns
+    -------
+    Axes or ndarray of Axes
+        `ax` if it was given. Otherwise a new Axes for each tree, in an array if there are several.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> vine = pcc.Vine.cvine(["a", "b", "c", "d"], pcc.Clayton(2.0))
+    >>> axes = pcc.plots.trees(vine, tree=[1, 2])
+    >>> [ax.get_title() for ax in axes]
+    ['Tree 1', 'Tree 2']
     """
-    vine = vine.vine if isinstance(vine, Fit) else as_vine(vine)
-    depth, given = vine.structure._depth, np.asarray(ax, dtype=object).ravel()
-    first = range(1, min(depth, _MOST_TREES if ax is None else len(given)) + 1)
-    chosen = np.ravel(first if tree is None else tree).tolist()
-    if not chosen or not all(t in range(1, depth + 1) for t in chosen):
+    core = core_of(vine.vine if isinstance(vine, Fit) else vine)
+    numbers = _tree_numbers(core, tree, ax)
+    panels = _blank_panels(ax, count=len(numbers), variables=len(core.names))[: len(numbers)]
+    if ax is None:
+        _settle_sizes(panels, numbers)
+    for panel, number in zip(panels, numbers, strict=True):
+        _draw_tree(panel, core, number)
+    if ax is not None:
+        return ax
+    return panels[0] if len(panels) == 1 else panels
+
+
+def _tree_numbers(vine: VineCore, tree: int | Sequence[int] | None, ax: Panels | None) -> list[int]:
+    """Give the trees to draw, counted from 1."""
+    depth = vine.skeleton.depth
+    existing = range(1, depth + 1)
+    if tree is None:
+        most = _MOST_TREES if ax is None else len(flattened(ax))
+        numbers = list(existing[:most])
+    else:
+        numbers = np.ravel(tree).tolist()
+    if not numbers or any(number not in existing for number in numbers):
         raise ValueError(
             f"The vine has {depth} trees, counted from 1, so it has none to draw for tree={tree!r}."
         )
-    if ax is not None and len(given) >= len(chosen):
-        axes = given
+    return [int(number) for number in numbers]
+
+
+def _blank_panels(ax: Panels | None, count: int, variables: int) -> np.ndarray:
+    """Give at least `count` Axes, with their frames and ticks hidden."""
+    if ax is not None and len(flattened(ax)) >= count:
+        panels = flattened(ax)
     else:
-        columns = min(len(chosen), 2)
-        rows, scale = -(-len(chosen) // columns), math.sqrt(np.clip(len(vine.names), 4, 50) / 8)
-        axes = grid(ax, rows, columns, (6.4 * scale * columns, 4.4 * scale * rows), (8, 24)).ravel()
-    for own in axes:
-        own.set_axis_off()
-    if ax is None:  # Settle the panels' sizes first, since the labels are fitted to them.
-        axes[0].figure.get_layout_engine().set(w_pad=0.1, h_pad=0.1)
-        for t, own in zip(chosen, axes, strict=False):
-            own.set_title(f"Tree {t}")
-        axes[0].figure.draw_without_rendering()
-    for t, own in zip(chosen, axes, strict=False):
-        _draw(vine, int(t), own)
-    return ax if ax is not None else axes[0] if len(chosen) == 1 else axes[: len(chosen)]
+        columns = min(count, 2)
+        rows = math.ceil(count / columns)
+        # A panel's area grows with the number of labels that it must hold.
+        scale = math.sqrt(np.clip(variables, 4, 50) / 8)
+        figsize = (6.4 * scale * columns, 4.4 * scale * rows)
+        panels = grid(ax, rows, columns, figsize=figsize, gaps=(8, 24)).ravel()
+    for panel in panels:
+        panel.set_axis_off()
+    return panels
+
+
+def _settle_sizes(panels: np.ndarray, numbers: list[int]) -> None:
+    """Lay out a new figure with its titles, since the labels are fitted to the panels' sizes."""
+    figure = panels[0].figure
+    figure.get_layout_engine().set(w_pad=0.1, h_pad=0.1)
+    for panel, number in zip(panels, numbers, strict=True):
+        panel.set_title(f"Tree {number}")
+    figure.draw_without_rendering()
+
+
+@dataclass(frozen=True)
+class _Line:
+    """An edge as it is drawn. `tau` is None unless each parameter is a single number."""
+
+    nodes: tuple[int, int]
+    family: str
+    independent: bool
+    tau: float | None
+
+    @property
+    def caption(self) -> str:
+        return self.family if self.tau is None else f"{self.family}\n{self.tau:.2f}"
+
+    @property
+    def color(self) -> str:
+        if not self.tau:
+            return GREY
+        return BLUE if self.tau > 0 else RED
+
+    @property
+    def width(self) -> float:
+        return 1 + 6 * abs(self.tau or 0)
+
+
+def _read_lines(vine: VineCore, tree: int) -> list[_Line]:
+    """Give a tree's edges. Their nodes are numbered as in `_node_labels`."""
+    by_tree = vine.skeleton.trees
+    node_of = graph.nodes_of(len(vine.names), by_tree[tree - 2] if tree > 1 else None)
+    pairs = [edge.copula for edge in vine.edges if edge.tree == tree]
+    lines = []
+    for pairing, pair in zip(by_tree[tree - 1], pairs, strict=True):
+        first, second = pairing.arguments
+        lines.append(_read_line(pair, nodes=(node_of[first], node_of[second])))
+    return lines
+
+
+def _read_line(pair: PairCopula, nodes: tuple[int, int]) -> _Line:
+    form = form_of(pair)
+    independent = form.family.is_independence
+    has_one_tau = all(isinstance(value, float) for value in pair.parameters.values())
+    return _Line(
+        nodes=nodes,
+        family=form.title,
+        independent=independent,
+        tau=float(pair.tau) if has_one_tau and not independent else None,
+    )
+
+
+def _node_labels(vine: VineCore, tree: int) -> list[str]:
+    """Name a tree's nodes: the variables, or the edges of the tree below."""
+    if tree == 1:
+        return [wrapped(name, 16) for name in vine.names]
+    return [_edge_label(edge) for edge in vine.edges if edge.tree == tree - 1]
+
+
+def _edge_label(edge: Edge) -> str:
+    separator = "\n" if len(f"{edge.first}{edge.second}") > 16 else " "
+    label = f"{wrapped(edge.first, 26)},{separator}{wrapped(edge.second, 26)}"
+    given = ", ".join(map(str, edge.given))
+    if given:
+        label += "\n" + wrapped(f"| {given}", 26)
+    return label
+
+
+def _draw_tree(panel: Axes, vine: VineCore, tree: int) -> None:
+    from pccmodels.plots._layout import arrange  # NetworkX is slow to import.
+
+    lines = _read_lines(vine, tree)
+    labels = _node_labels(vine, tree)
+    font = _FIRST_TREE_FONT if tree == 1 else _HIGHER_TREE_FONT
+    ends = np.array([line.nodes for line in lines])
+    # What is added to a text's size is the padding of its box.
+    places, shrink = arrange(
+        ends,
+        node_sizes=np.array([text_size(label, font) + font for label in labels]),
+        caption_sizes=np.array([text_size(line.caption, _CAPTION_FONT) + 3 for line in lines]),
+        space=size_in_points(panel),
+    )
+    for line, end_places in zip(lines, places[ends], strict=True):
+        _draw_line(panel, line, end_places, shrink)
+    for label, place in zip(labels, places, strict=True):
+        write_centred(panel, place, label, size=shrink * font, color="black", bbox=_NODE_BOX)
+    panel.set(xlim=(0, 1), ylim=(0, 1))
+    panel.set_title(f"Tree {tree}", size=TITLE_FONT, weight="bold")
+
+
+def _draw_line(panel: Axes, line: _Line, end_places: np.ndarray, shrink: float) -> None:
+    x, y = end_places.T
+    style = ":" if line.independent else "-"
+    panel.plot(x, y, color=line.color, lw=shrink * line.width, ls=style, alpha=0.6)
+    middle = end_places.mean(axis=0)
+    font = shrink * _CAPTION_FONT
+    write_centred(panel, middle, line.caption, size=font, color=line.color, bbox=_CAPTION_BOX)

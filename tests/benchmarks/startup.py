@@ -131,9 +131,9 @@ def nuts():
     summary = az.summary(idata, var_names=["rho", "nu", "theta"], round_to=4)
 
     from pccmodels._kernels import program
-    from pccmodels._vine import networks
+    from pccmodels._vine import core_of, networks
 
-    sweep = program.pullback(networks.density(vine._layout), (0,))
+    sweep = program.pullback(networks.density(core_of(vine).layout), (0,))
     inputs = [vine.parameters.to_numpy(), u[list(vine.names)].to_numpy(), np.ones((len(u), 1))]
     kernel, ess = ours(lambda: sweep(*inputs)), summary["ess_bulk"].min()
     row = [

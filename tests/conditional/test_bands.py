@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import pccmodels as pcc
-from pccmodels._jobs import seeds
+from pccmodels._data.randomness import seeds
 from tests.conditional.weighted import WEIGHTS, draw, estimate, others
+from tests.monte_carlo import assert_rate
 
 POINTS = np.array([0.0, 0.5, 0.8])
 BOOTSTRAP = {"method": "bootstrap", "rng": 0, "progressbar": False}
@@ -61,13 +62,39 @@ def test_a_window_over_all_rows_has_the_width_of_the_observed_information(pair, 
     assert_allclose(local.bands(0.5).iloc[0], np.sort(taus))
 
 
-@pytest.mark.parametrize(("pair", "tau"), [(pcc.Frank(), 0.5), (pcc.Gumbel(), 0.05)], ids=repr)
-def test_analytic_bands_cover(pair, tau):
+@pytest.mark.parametrize(
+    ("pair", "tau", "coverage"),
+    [
+        (pcc.Frank(), 0.5, 0.95),
+        # Even an estimate of 0 has a band that reaches past 0.05, so only the lower end can miss.
+        (pcc.Gumbel(), 0.05, 0.975),
+    ],
+    ids=repr,
+)
+def test_analytic_bands_cover(pair, tau, coverage):
     points, hits = np.linspace(0.1, 0.9, 5), []  # Their windows are disjoint.
     for seed in range(80):
         bands = pcc.local_fit(pair, *draw(pair, lambda x: tau, 500, seed), 0.1).bands(points)
         hits += list((bands["lower"] <= tau) & (tau <= bands["upper"]))
-    assert np.mean(hits) == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / 400))
+    assert_rate(np.mean(hits), trials=len(hits), expected=coverage)
+
+
+@pytest.mark.slow
+def test_bootstrap_bands_cover_a_varying_tau():
+    def tau(x):
+        return 0.2 + 0.4 * x
+
+    pair = pcc.Frank()
+    points = np.linspace(0.1, 0.9, 5)  # Their windows are disjoint, so the trials are independent.
+    draws = 99
+    rng = np.random.default_rng(0)
+    hits = []
+    for _ in range(100):
+        local = pcc.local_fit(pair, *draw(pair, tau, 2000, rng), bandwidth=0.1)
+        bands = local.bands(points, method="bootstrap", draws=draws, rng=rng, progressbar=False)
+        hits += list((bands["lower"] <= tau(points)) & (tau(points) <= bands["upper"]))
+    # The quantiles of a few draws enclose a little less than those of their distribution.
+    assert_rate(np.mean(hits), trials=len(hits), expected=0.95 * (draws - 1) / (draws + 1))
 
 
 def test_a_band_at_the_end_of_a_familys_range_starts_there():

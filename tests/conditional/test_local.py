@@ -10,9 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pccmodels as pcc
 from tests.conditional.weighted import WEIGHTS, draw, estimate, first, others
+from tests.models import ONE_PARAMETER
 
-ONE_SIDED = [pcc.Clayton, pcc.Gumbel, pcc.Joe]
-SIGNED = [pcc.Gaussian(), pcc.StudentT(nu=5), pcc.Frank(), pcc.Plackett()]
+LINKED = [family for family in ONE_PARAMETER if family._parameters[0].link]
+ONE_SIDED = [family for family in LINKED if not family._parameters[0].signed]
+SIGNED = [family() for family in LINKED if family not in ONE_SIDED] + [pcc.StudentT(nu=5)]
 UNROTATED = SIGNED + [family() for family in ONE_SIDED]
 PAIRS = SIGNED + [family(rotation=r) for family in ONE_SIDED for r in (0, 90, 180, 270)]
 POINTS, GRID = np.array([0.0, 0.45, 0.9]), np.linspace(0, 1, 61)

@@ -7,6 +7,8 @@ from scipy import stats
 import pccmodels as pcc
 from pccmodels import _limits
 from pccmodels._estimation import covariance
+from pccmodels._estimation.rank_correction import groups_apart, involvement
+from pccmodels._vine import core_of
 from tests.models import random_vine
 
 VINE = pcc.Vine.dvine(
@@ -83,8 +85,9 @@ def test_variables_that_share_a_sweep_get_their_own_corrections(monkeypatch, tre
     u = vine.sample(200, rng=0)
     fit = pcc.fit(vine, u, method)
     shared = fit.cov
-    assert len(covariance._apart(covariance._reach(fit._problem))) < 12
-    monkeypatch.setattr(covariance, "_reach", lambda problem: None)
+    involved = involvement(core_of(vine), joint=method == "sp")
+    assert len(groups_apart(involved)) < 12
+    monkeypatch.setattr(covariance, "involvement", lambda *_, **__: np.ones_like(involved))
     np.testing.assert_allclose(shared, pcc.fit(vine, u, method).cov, rtol=1e-8, atol=1e-12)
 
 
@@ -188,5 +191,7 @@ def test_coverage():
     from examples.interval_coverage import coverage
 
     corrected = coverage(1000).xs("corrected", axis=1, level=1)
+    # The binomial Monte Carlo error of each percentage is 0.7. A method's mean over the parameters
+    # may be off by two such errors, and the lowest of all the percentages by four.
     assert corrected.mean().between(93.5, 96.5).all()
     assert corrected.min(axis=None) >= 92

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import pccmodels as pcc
 from examples.papers import acar_2012_simulation as simulation
 from examples.papers import acar_2012_uranium as uranium
+from tests.monte_carlo import assert_rate
 
 
 def test_the_quick_simulation(capsys):
@@ -17,9 +18,9 @@ def test_the_quick_simulation(capsys):
         assert 5.7 < errors[1, margins, "constant"] < 6.2
         assert errors[1, margins, "local"] < 1.5
     assert results["test"].loc[1, "rejected"] == 1
-    assert results["test"].loc[0, "rejected"] <= 0.5
-    assert (results["bands"]["coverage"] > 0.7).all()
-    assert "IMSE" in capsys.readouterr().out
+    # So few samples say nothing of the size or the coverage, which the slow tests measure.
+    printed = capsys.readouterr().out
+    assert all(word in printed for word in ("IMSE", "rejected", "bootstrap"))
 
 
 @pytest.mark.slow
@@ -34,7 +35,7 @@ def test_table_2_holds_within_monte_carlo_error():
 @pytest.mark.slow
 def test_size_and_power():
     rejected = simulation.rejections(300, 50, np.random.default_rng(0))["rejected"]
-    assert rejected[0] == pytest.approx(0.05, abs=3 * np.sqrt(0.05 * 0.95 / 300))
+    assert_rate(rejected[0], trials=300, expected=0.05)
     assert rejected[1] > 0.9
 
 

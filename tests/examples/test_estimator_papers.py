@@ -15,9 +15,10 @@ def numbers(output, start):
     return np.array(re.findall(r"-?\d+\.?\d*(?:e-?\d+)?", line), float)
 
 
-def test_coverage(run):
+def test_allowing_for_the_margins_raises_the_coverage(run):
+    # Both intervals come from the same samples. A slow test measures the coverage itself.
     corrected, uncorrected = numbers(run("interval_coverage"), "mean").reshape(4, 2).T
-    assert (corrected > 88).all() and corrected.mean() > uncorrected.mean()
+    assert corrected.mean() > uncorrected.mean()
 
 
 def test_efficiency(run):

@@ -54,10 +54,9 @@ def test_calibration_bins_hold_equally_many_ranks(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(calibration.HAS_NUTPIE, reason="the next test covers this")
-def test_calibration_gives_each_replication_its_own_data(monkeypatch):
+def test_calibration_without_nutpie_gives_each_replication_its_own_data(monkeypatch):
     # Data left unchanged would put the truth's loglik on top.
-    for name, value in {"TUNE": 50, "THIN": 1}.items():
+    for name, value in {"HAS_NUTPIE": False, "TUNE": 50, "THIN": 1}.items():
         monkeypatch.setattr(calibration, name, value)
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         ranks, divergences = calibration.calibrate(3)

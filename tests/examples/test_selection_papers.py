@@ -1,12 +1,15 @@
-"""The examples on selection, at their quick sizes."""
+"""The examples on selection, against the paper and the manual."""
 
+import itertools
 import re
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import pccmodels as pcc
 from examples.papers import czado_2012_simulation as simulation
+from tests.monte_carlo import CONFIDENCE, assert_rate
 
 
 def numbers(output, start):
@@ -18,8 +21,13 @@ def numbers(output, start):
 def test_rejection_rates(run):
     output = run("rejection_rates")
     assert len(output.splitlines()) == 14
-    vuong, clarke = (numbers(output, f"{test}, ranks, tau 0.4")[1] for test in ("Vuong", "Clarke"))
-    assert vuong < clarke
+    _, vuong_known, _ = numbers(output, "Vuong, known margins, tau 0.4")
+    _, vuong_ranks, _ = numbers(output, "Vuong, ranks, tau 0.4")
+    samples, clarke_ranks, _ = numbers(output, "Clarke, ranks, tau 0.4")
+    assert vuong_known < 20 < clarke_ranks
+    assert vuong_ranks < clarke_ranks
+    # The manual's rate, from 1,500 samples, within the binomial Monte Carlo error of these few.
+    assert_rate(clarke_ranks / 100, trials=samples, expected=0.711)
 
 
 def test_exchange_rates_on_the_ecb_rates(run, tmp_path):
@@ -39,8 +47,9 @@ def test_exchange_rates_against_the_print(run, real_data, tmp_path):
     assert list(numbers(output, "parameters")) == [39, 33, 56, 28]
     # From R's VineCopula on the same residuals.
     np.testing.assert_allclose(numbers(output, "loglik ML")[[0, 3]], [2211.36, 2091.11], atol=0.06)
-    vuong = [numbers(output, f"M1 against M{k}")[0] for k in (2, 3, 4)]
-    np.testing.assert_allclose(vuong, [-4.7, 4.94, 3.16], atol=0.1)
+    rivals = itertools.combinations(["M1", "M2", "M3", "M4"], 2)
+    vuong = [numbers(output, f"{first} against {second}")[0] for first, second in rivals]
+    np.testing.assert_allclose(vuong, [-4.7, 4.94, 3.16, 6.15, 3.76, 1.28], atol=0.1)
 
 
 @pytest.mark.parametrize("code", ["BB1", "BB7"])
@@ -57,7 +66,39 @@ def test_simulation(run):
     output = run("papers.czado_2012_simulation")
     printed = {"theta[1,2]": 0.80, "delta[1,2]": 3.56, "theta[2,3|1]": 0.29, "delta[2,3|1]": 1.09}
     for label, value in printed.items():
-        true, _, error, *_ = numbers(output, label)
-        assert true == pytest.approx(value, rel=0.005) and 0 < error < 50
+        assert numbers(output, label)[0] == pytest.approx(value, rel=0.005)
+    # The errors from so few samples say little. The next two tests measure them.
     gaps = numbers(output, "7")[:8]
     assert ((gaps > 0) & (gaps < 0.28)).all()  # The paper's largest, over all models.
+
+
+@pytest.mark.slow
+def test_the_errors_of_table_5_meet_the_cramer_rao_bound():
+    vine = simulation.cvine("BB1 " * 6, simulation.SCENARIOS[3], simulation.in_ratio(1))
+    samples = 300
+    table = simulation.table_5(vine, samples, jobs=1)
+    variances = np.diag(pcc.asymptotic_cov(vine, "ml", rng=0)) / 2000
+    ratios = table["n=2000"] / (100 * variances / table["true"] ** 2)
+    # A sum of squared normal errors is chi-squared. The parameters share the chance of a miss.
+    low, high = stats.chi2.interval(1 - (1 - CONFIDENCE) / len(ratios), samples)
+    assert (samples * ratios).between(low, high).all(), ratios
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("scenario", "tails", "printed"),
+    [
+        # Table 5 gives this vine's parameters. Equal tails lead to another root, and to 0.035.
+        pytest.param(1, lambda lower: (lower, 0.2), 0.02, id="all strong"),
+        pytest.param(2, simulation.in_ratio(1), 0.06, id="all weak"),
+        pytest.param(3, simulation.in_ratio(1), 0.03, id="first tree strong"),
+        pytest.param(4, simulation.in_ratio(1), 0.03, id="first tree weak"),
+    ],
+)
+def test_the_gaps_of_table_6_are_no_wider_than_the_print(scenario, tails, printed):
+    vine = simulation.cvine(simulation.MODELS[7], simulation.SCENARIOS[scenario], tails)
+    samples = 25
+    sequential = [simulation.gaps(vine, rng)[0] for rng in np.random.default_rng(0).spawn(samples)]
+    # The print is rounded, and has the Monte Carlo error of its own 100 samples.
+    error = stats.sem(sequential) * np.sqrt(1 + samples / 100)
+    assert np.mean(sequential) < printed + 0.005 + 3 * error

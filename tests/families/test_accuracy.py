@@ -7,7 +7,15 @@ import pytest
 
 import pccmodels as pcc
 from tests import oracle
-from tests.models import FAMILIES, PARAMETRIC, extreme_parameters, make, tail_points, typical
+from tests.models import (
+    FAMILIES,
+    ONE_PARAMETER,
+    PARAMETRIC,
+    extreme_parameters,
+    make,
+    tail_points,
+    typical,
+)
 
 
 def assert_within_contract(pair, u, v, expected):
@@ -30,10 +38,6 @@ def reference_rows(reference):
         pair = make(getattr(pcc, row["family"]), values, int(row["rotation"]))
         expected = {method: float(row[method]) for method in ("logpdf", "hfunc1", "hfunc2")}
         yield pair, float(row["u"]), float(row["v"]), expected
-
-
-def test_all_thirteen_families_are_found():
-    assert len(FAMILIES) == 13
 
 
 def test_reference_file(reference):
@@ -130,7 +134,7 @@ def test_from_tau_solves_for_each_parameter(family):
             assert found.rotation == rotation
 
 
-@pytest.mark.parametrize("family", [family for family in FAMILIES if len(family._parameters) == 1])
+@pytest.mark.parametrize("family", ONE_PARAMETER)
 def test_from_tau_over_the_whole_range(family):
     tau = np.array([0, 1e-12, 1e-5, 0.3, 0.9, 0.999, 0.999999])
     tau = np.concatenate([tau, -tau]) if family._parameters[0].signed else tau

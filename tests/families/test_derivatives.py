@@ -4,17 +4,18 @@ import numpy as np
 import pytest
 
 import pccmodels as pcc
-from pccmodels._families import stages
+from pccmodels._families import circuits
+from pccmodels._families.family import form_of
 from pccmodels._kernels import program
 from pccmodels._kernels.network import NetworkBuilder
 from tests import oracle
 from tests.models import PARAMETRIC, extreme_parameters, make, tail_points, typical
 
 CIRCUITS = {
-    "logpdf": (stages.density_circuit,),
-    "hfunc1": (stages.conditional_circuit, True, False),
-    "hfunc2": (stages.conditional_circuit, False, False),
-    "hinv1": (stages.conditional_circuit, True, True),
+    "logpdf": (circuits.density,),
+    "hfunc1": (circuits.conditional, True, False),
+    "hfunc2": (circuits.conditional, False, False),
+    "hinv1": (circuits.conditional, True, True),
 }
 
 
@@ -23,7 +24,7 @@ def network(pair, method):
     builder = NetworkBuilder(len(pair.parameters), 2)
     arguments = builder.inputs[1][:: -1 if method == "hfunc2" else 1]
     return builder.finish(
-        circuit(builder, type(pair), pair.rotation, *settings, *arguments, *builder.inputs[0])
+        circuit(builder, form_of(pair), *settings, *arguments, *builder.inputs[0])
     )
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from pccmodels._kernels import elementary, normal, student
 from pccmodels._kernels.evaluate import apply
-from pccmodels._kernels.jit import Formula
+from pccmodels._kernels.formula import Formula
 from tests import oracle
 
 

@@ -4,8 +4,9 @@ import pytest
 from scipy import stats
 
 from pccmodels._kernels import program
+from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import NetworkBuilder
-from pccmodels._margins import Margin
+from pccmodels._margins.family import MarginFamily, forward_formula
 
 
 def _gamma_tails(a, x):
@@ -101,18 +102,18 @@ def exact(name, x, values):
 
 def points(name, values, logits=LOGITS):
     """The quantiles that floats can hold, with their logits."""
-    x = Margin.by_name[name].backward(logits, values)
+    x = MarginFamily.by_name[name].backward(logits, values)
     held = (np.abs(x) > 1e-305) & (np.abs(x) < 1e305) & ((name != "Beta") | (x < 1 - 1e-15))
     return x[held], logits[held]
 
 
 def test_every_margin_has_an_oracle():
-    assert set(EXACT) == set(SCIPY) == {name for name, _ in CASES} == set(Margin.by_name)
+    assert set(EXACT) == set(SCIPY) == {name for name, _ in CASES} == set(MarginFamily.by_name)
 
 
 @every_case
 def test_the_middle_agrees_with_scipy(name, values):
-    margin, frozen = Margin.by_name[name], SCIPY[name](*values)
+    margin, frozen = MarginFamily.by_name[name], SCIPY[name](*values)
     p = np.linspace(0.01, 0.99, 25)
     x, logit = frozen.ppf(p), np.log(p / (1 - p))
     np.testing.assert_allclose(margin.forward(x, values), [frozen.logpdf(x), logit], atol=1e-9)
@@ -125,7 +126,7 @@ def test_density_and_both_tails_to_1e_300(name, values):
     x, _ = points(name, values)
     with mp.workdps(40):
         expected = np.array([exact(name, point, values) for point in x], float).T
-    np.testing.assert_allclose(Margin.by_name[name].forward(x, values), expected, 0, 1e-9)
+    np.testing.assert_allclose(MarginFamily.by_name[name].forward(x, values), expected, 0, 1e-9)
 
 
 @every_case
@@ -145,7 +146,9 @@ def test_first_and_second_derivatives(name, values):
     size = len(values)
     builder = NetworkBuilder(size, 1)
     inputs = [*builder.inputs[1], *builder.inputs[0]]
-    network = builder.finish([builder.add(Margin.by_name[name].formula(), inputs, outputs=2)])
+    network = builder.finish(
+        [builder.add(Formula(forward_formula, (MarginFamily.by_name[name],)), inputs, outputs=2)]
+    )
     for x in points(name, values, np.array([-200, -3, 0.4, 4, 25, 200.0]))[0]:
         _, gradient, hessian = program.hessian(network, np.array(values), np.array([[x]]))
         with mp.workdps(60):
@@ -165,7 +168,7 @@ def test_first_and_second_derivatives(name, values):
 
 @every_case
 def test_draws_stay_inside_the_support(name, values):
-    margin = Margin.by_name[name]
+    margin = MarginFamily.by_name[name]
     x = margin.backward(np.array([-np.inf, -1e4, -700, 0, 700, 1e4, np.inf]), values)
     assert (x[1:] >= x[:-1]).all()
     assert margin.support[0] < x[0] and x[-1] < margin.support[1]
@@ -174,7 +177,7 @@ def test_draws_stay_inside_the_support(name, values):
 
 @every_case
 def test_outside_the_support_or_the_range(name, values):
-    margin = Margin.by_name[name]
+    margin = MarginFamily.by_name[name]
     low, high = margin.support
     density, logit = margin.forward(np.array([low - 1, low, high, high + 1, np.nan]), values)
     np.testing.assert_array_equal(density, [-np.inf] * 4 + [np.nan])
@@ -184,7 +187,7 @@ def test_outside_the_support_or_the_range(name, values):
 
 @every_case
 def test_straightening_and_its_derivatives(name, values):
-    margin, steps = Margin.by_name[name], 1e-6 * np.eye(len(values))
+    margin, steps = MarginFamily.by_name[name], 1e-6 * np.eye(len(values))
     straight = margin.straighten(np.array(values))
     back, *derivatives = margin.unstraighten(straight)
     np.testing.assert_allclose(back, values, rtol=1e-13)

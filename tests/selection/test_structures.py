@@ -12,8 +12,8 @@ import pyvinecopulib as pv
 from scipy import stats
 
 import pccmodels as pcc
-from pccmodels._estimation.kendall import kendall_taus
-from pccmodels._selection.trees import heaviest_path
+from pccmodels._data.kendall import kendall_taus
+from pccmodels._selection.paths import heaviest_path
 
 KINDS = ["rvine", "cvine", "dvine"]
 FEW = [pcc.Independence, pcc.Gaussian, pcc.Clayton, pcc.Gumbel]

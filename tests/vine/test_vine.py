@@ -241,3 +241,22 @@ def test_what_cannot_fit_in_memory_is_refused_with_advice(monkeypatch):
     for n in (10**13, np.int64(10**13)):
         with pytest.raises(MemoryError, match="in parts"):
             MIXED.sample(n)
+
+
+def test_a_subclass_is_initialised_however_it_is_made(tmp_path):
+    class Tagged(pcc.Vine):
+        def __init__(self, structure, pairs):
+            super().__init__(structure, pairs)
+            self.tag = "mine"
+
+    vine = Tagged.dvine(list("abc"), [[pcc.Gumbel(2), pcc.Clayton(1)], [pcc.Frank(3)]])
+    vine.save(tmp_path / "vine.json")
+    loaded = Tagged.load(tmp_path / "vine.json")
+
+    assert loaded == vine
+    assert loaded.tag == "mine"
+    assert vine.truncate(1).tag == "mine"
+    assert vine.with_parameters([3, 2, 1]).tag == "mine"
+    assert Tagged.from_edges({("a", "b", ()): pcc.Frank(1)}).tag == "mine"
+    assert pcc.fit(vine, vine.sample(100, rng=0)).vine.tag == "mine"
+    assert pickle.loads(pickle.dumps(vine)) == vine

@@ -1,0 +1,99 @@
+"""One edge of a fitted vine, and the covariates that a user names for it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeAlias, cast
+
+import numpy as np
+
+from pccmodels._conditional.covariates import Covariates, CovariateValues
+from pccmodels._data.sample import Cells
+from pccmodels._data.tables import Label
+from pccmodels._estimation.estimator import Solution
+from pccmodels._estimation.repeats import refit
+from pccmodels._structure.pairing import Pairing
+from pccmodels._vine import Edge
+
+EdgeCovariate: TypeAlias = Label | Sequence[Label] | CovariateValues | None
+"""A variable's name, two names, a value for each row, or None for the conditioning variables."""
+
+
+@dataclass(frozen=True, eq=False)
+class FittedEdge:
+    """The edge at a position in a solution's vine."""
+
+    solution: Solution
+    position: int
+
+    @property
+    def edge(self) -> Edge:
+        """The edge as users see it."""
+        return self.solution.model.copula.edges[self.position]
+
+    @property
+    def pairing(self) -> Pairing:
+        """Its variables, by position."""
+        return self.solution.model.copula.pairings[self.position]
+
+    @cached_property
+    def lower_trees(self) -> Solution:
+        """The solution to bootstrap: without the trees above the edge, unless they bear on it."""
+        whole = self.solution
+        if whole.estimator.method.joint:
+            return whole
+        trees = self.edge.tree
+        return replace(
+            whole, estimator=whole.estimator.truncate(trees), model=whole.model.truncate(trees)
+        )
+
+    def resample(self, rows: np.ndarray) -> Cells:
+        """Give the two columns that it joins, when the fit is repeated on some rows."""
+        sample = self.solution.sample.take(rows)
+        return refit(self.lower_trees.estimator, sample).edge_cells(self.position)
+
+    def named_columns(self, covariate: EdgeCovariate) -> tuple[int, ...] | None:
+        """Give the columns that `covariate` names, or None if it holds values of its own."""
+        if covariate is None:
+            if not self.pairing.given:
+                raise ValueError(
+                    f"Edge {self.edge.label} has no conditioning variable. Pass a `covariate`, "
+                    "such as time."
+                )
+            return self.pairing.given
+        labels = [covariate] if np.isscalar(covariate) else covariate
+        if not isinstance(labels, list | tuple) or len(labels) not in (1, 2):
+            return None
+        columns = tuple(self._column(label) for label in labels)
+        if len(set(columns)) < len(columns):
+            raise ValueError(f"covariate names {labels[0]!r} twice. Name it once.")
+        return columns
+
+    def _column(self, label: object) -> int:
+        sample = self.solution.sample
+        column_of: dict[object, int] = {
+            name: k for names in (sample.titles, sample.names) for k, name in enumerate(names)
+        }
+        column = column_of.get(label) if np.isscalar(label) else None
+        if column is None or column in (self.pairing.first, self.pairing.second):
+            raise ValueError(
+                f"covariate names {label!r:.60}, but it must be a variable other than the two that "
+                f"edge {self.edge.label} joins, a list of two such, or one value for each row."
+            )
+        return column
+
+    def outside_covariates(self, covariate: EdgeCovariate) -> Covariates:
+        """Read a covariate that `named_columns` has found to hold values of its own."""
+        return Covariates.read(cast("CovariateValues", covariate), len(self.solution.sample))
+
+    def covariates(self, columns: tuple[int, ...]) -> Covariates:
+        """Take one or two of the data's columns as covariates."""
+        if len(columns) > 2:
+            raise ValueError(
+                f"Edge {self.edge.label} has {len(columns)} conditioning variables. Name one or "
+                "two as `covariate`."
+            )
+        sample = self.solution.sample
+        return Covariates(sample.values[:, columns], tuple(sample.titles[k] for k in columns))

@@ -1,0 +1,183 @@
+"""A pair-copula whose first parameter varies, on the scale of its link."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from pccmodels._conditional.windows import Row
+from pccmodels._data.sample import Cells
+from pccmodels._estimation.stepwise import fit_tree
+from pccmodels._estimation.tree_data import TreeData
+from pccmodels._families import PairCopula
+from pccmodels._families.family import Family, Form, form_of, numbers_of, values_of
+from pccmodels._families.parameter import Link, Parameter, ParameterValue
+from pccmodels._families.step import Step
+from pccmodels._kernels.derivatives import jet
+from pccmodels._kernels.evaluate import apply
+from pccmodels._kernels.expression import Expr, Value, wrap
+from pccmodels._kernels.formula import Formula
+
+FamilyChoice: TypeAlias = PairCopula | type[PairCopula] | Sequence[PairCopula | type[PairCopula]]
+
+STRONGEST_TAU = 0.9995
+WEAKEST_TAU = 1e-7
+_WEAKEST_START = 0.02
+
+
+def link_of(family: Family) -> Link:
+    """Give the link of the parameter that varies; refuse a family that has no such one."""
+    if family.link is None:
+        raise ValueError(f"{family.name} has no single parameter to vary.")
+    return family.link
+
+
+def _read_family(choice: object) -> PairCopula:
+    pair = choice() if isinstance(choice, type) and issubclass(choice, PairCopula) else choice
+    if not isinstance(pair, PairCopula):
+        raise TypeError(
+            f"family must be a pair-copula such as pcc.Frank(), or a list of them; not {choice!r}."
+        )
+    form = form_of(pair)
+    if form.family.link is None:
+        raise ValueError(
+            f"{form.title} has no single parameter to vary. Pass as `family` one of Gaussian, "
+            "StudentT, Frank, Plackett, Clayton, Gumbel or Joe."
+        )
+    for name, value in list(pair.parameters.items())[1:]:
+        if not isinstance(value, float | None):
+            raise ValueError(
+                f"{name} is held constant in a local fit, so give it one number or none."
+            )
+    return pair
+
+
+def read_families(family: FamilyChoice) -> list[PairCopula]:
+    """List a user's candidate families, each as an instance."""
+    choices = family if isinstance(family, list | tuple) else [family]
+    if not choices:
+        raise ValueError("family is an empty list. Give at least one pair-copula.")
+    return [_read_family(choice) for choice in choices]
+
+
+def with_first(pair: PairCopula, value: ParameterValue) -> PairCopula:
+    """Replace a pair-copula's first parameter."""
+    return form_of(pair).make([value, *values_of(pair)[1:]])
+
+
+def constant_fit(pair: PairCopula, cells: Cells) -> PairCopula:
+    """Fit a family to two columns, keeping any value that it has beyond the first."""
+    [fit] = fit_tree(TreeData.first(cells), np.array([[0, 1]]), [with_first(pair, None)])
+    return fit.copula
+
+
+def _inverse_link(family: Family, eta: Expr) -> list[Value]:
+    return [link_of(family).inverse(eta)]
+
+
+def _log_density(
+    family: Family, a: Expr, b: Expr, eta: Expr, sign_a: Expr, sign_b: Expr, *others: Expr
+) -> list[Expr]:
+    parameters = [link_of(family).inverse(eta), *others]
+    return [Step(family, a, b, signs=(sign_a, sign_b), parameters=parameters).log_density]
+
+
+@dataclass(frozen=True)
+class LocalLikelihood:
+    """What a row adds to a window's log-likelihood, and to its derivatives in the coefficients."""
+
+    family: Family
+
+    def __call__(self, row: Row, *numbers: Expr) -> Sequence[Value]:
+        """Take the numbers that `Varying.window_numbers` lays out."""
+        coefficients = numbers[: len(row.basis)]
+        low, high, *constants = numbers[len(row.basis) :]
+        line = sum((c * term for c, term in zip(coefficients, row.basis, strict=True)), wrap(0))
+        # Differentiating once in the link's value is cheaper than in each coefficient.
+        eta = Expr("identity", [line])
+        [log_density] = _log_density(self.family, row.a, row.b, eta.clip(low, high), *constants)
+        value, slope, bend = jet(log_density, [eta], 2)
+        gradient = [slope * term for term in row.basis]
+        hessian = [bend * product for product in row.products]
+        return [row.weight * term for term in (value, *gradient, *hessian)]
+
+
+@dataclass(frozen=True, eq=False)
+class Varying:
+    """Wraps the fit without a covariate, which starts every search and holds further parameters.
+
+    The value of the link is called eta.
+    """
+
+    constant: PairCopula
+
+    @property
+    def form(self) -> Form:
+        """The family and rotation."""
+        return form_of(self.constant)
+
+    @property
+    def parameter(self) -> Parameter:
+        """The parameter that varies."""
+        return self.form.family.parameters[0]
+
+    def _to_eta(self, value: float) -> float:
+        with np.errstate(divide="ignore"):  # A log link does not reach independence.
+            return float(link_of(self.form.family).forward(np.array(value)))
+
+    @cached_property
+    def limits(self) -> tuple[float, float]:
+        """Eta at the lowest and at the highest tau that is allowed."""
+        lowest_tau = -STRONGEST_TAU if self.parameter.signed else WEAKEST_TAU
+        lowest = self._to_eta(self.parameter.at(lowest_tau))
+        highest = self._to_eta(self.parameter.at(STRONGEST_TAU))
+        return lowest, highest
+
+    @cached_property
+    def constant_eta(self) -> float:
+        """Eta in the constant fit, or the lowest allowed."""
+        return max(self._to_eta(numbers_of(self.constant)[0]), self.limits[0])
+
+    @cached_property
+    def start(self) -> float:
+        """Eta in the constant fit, kept from where a log link is too flat to start."""
+        low, high = self.limits
+        if not self.parameter.signed:
+            low = self._to_eta(self.parameter.at(_WEAKEST_START))
+        return min(max(self.constant_eta, low), high)
+
+    @cached_property
+    def _constants(self) -> list[float]:
+        """What `_log_density` takes after eta."""
+        return [*self.form.orientation.signs, *numbers_of(self.constant)[1:]]
+
+    def window_numbers(self, coefficients: np.ndarray) -> np.ndarray:
+        """Lay out, for each window, the numbers that `LocalLikelihood` takes."""
+        shared = np.tile([*self.limits, *self._constants], (len(coefficients), 1))
+        return np.hstack([coefficients, shared])
+
+    def arguments(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+        """Give the two columns in the order in which the step over the edge reads them."""
+        return self.form.orientation.arrange(*cells.logits.T)
+
+    def from_eta(self, eta: np.ndarray) -> np.ndarray:
+        """Give the parameter."""
+        [values] = apply(Formula(_inverse_link, (self.form.family,)), [eta])
+        return values
+
+    def log_density(self, cells: Cells, eta: np.ndarray) -> np.ndarray:
+        """Give the log density of rows, each under its own eta."""
+        formula = Formula(_log_density, (self.form.family,))
+        [result] = apply(formula, [*self.arguments(cells), eta], self._constants)
+        return result
+
+    def taus(self, values: np.ndarray) -> np.ndarray:
+        """Give Kendall's tau at values of the parameter, which may be NaN."""
+        taus = np.full(values.shape, np.nan)
+        known = ~np.isnan(values)
+        taus[known] = with_first(self.constant, values[known]).tau
+        return taus

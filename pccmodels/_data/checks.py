@@ -1,0 +1,94 @@
+"""Say what is wrong with a table's numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pccmodels._data.tables import Label
+from pccmodels._warnings import warn
+
+_FEW_VALUES = 20
+_ROWS_TO_TELL_DUPLICATES = 10  # Fewer rows can fall in the same order by chance.
+
+
+def _count_by_column(flags: np.ndarray, titles: Sequence[Label]) -> str:
+    counts = flags.reshape(-1, len(titles)).sum(axis=0)
+    columns = zip(titles, counts, strict=True)
+    return ", ".join(f"{count} in column {title!r}" for title, count in columns if count)
+
+
+def check_enough_rows(rows: int) -> None:
+    """Refuse fewer than two rows."""
+    if rows < 2:
+        raise ValueError(
+            f"The data have {rows} row{'' if rows else 's'}. Dependence cannot be estimated from "
+            "fewer than two rows."
+        )
+
+
+def check_finite(values: np.ndarray, titles: Sequence[Label], advice: str = "") -> None:
+    """Refuse missing and infinite cells. `advice` adds to the cure for missing ones."""
+    missing = np.isnan(values)
+    if missing.any():
+        raise ValueError(
+            f"The data have {missing.sum()} missing values (NaN): "
+            f"{_count_by_column(missing, titles)}. Drop those rows with data.dropna(), or fill "
+            f"them in.{advice}"
+        )
+    infinite = np.isinf(values)
+    if infinite.any():
+        raise ValueError(
+            f"The data have infinite values: {_count_by_column(infinite, titles)}. "
+            "Drop or mend those rows."
+        )
+
+
+def check_uniform(values: np.ndarray, titles: Sequence[Label]) -> None:
+    """Refuse values that are not strictly between 0 and 1."""
+    outside = (values <= 0) | (values >= 1)
+    if outside.any():
+        raise ValueError(
+            "A copula's data must lie strictly between 0 and 1, but values such as "
+            f"{values[outside][0]:g} do not: {_count_by_column(outside, titles)}. Use "
+            "pseudo_obs(data), which divides the ranks by n + 1."
+        )
+
+
+def check_varied(values: np.ndarray, ranks: np.ndarray, titles: Sequence[Label]) -> None:
+    """Refuse a constant column, and two columns whose ranks are equal or opposite."""
+    rows = len(values)
+    title_by_ranks: dict[bytes, Label] = {}
+    for title, column, order in zip(titles, values.T, ranks.T, strict=True):
+        if order.min() == order.max():
+            raise ValueError(
+                f"Column {title!r} is constant (all {column[0]:g}), so it has no dependence to "
+                "estimate. Drop it."
+            )
+        rising = order.tobytes()
+        falling = (rows + 1 - order).tobytes()
+        twin = title_by_ranks.get(rising, title_by_ranks.get(falling))
+        if twin is not None and rows >= _ROWS_TO_TELL_DUPLICATES:
+            raise ValueError(
+                f"Columns {twin!r} and {title!r} are perfectly dependent: one is a monotone "
+                "function of the other, which no density describes. Drop one."
+            )
+        title_by_ranks[rising] = title
+
+
+def warn_of_ties(ranks: np.ndarray, titles: Sequence[Label]) -> None:
+    """Warn of columns with few distinct values, or with one value in many rows."""
+    rows = len(ranks)
+    coarse = []
+    for title, order in zip(titles, ranks.T, strict=True):
+        counts = np.bincount((2 * order).astype(np.intp))  # An average rank is a multiple of 1/2.
+        distinct = np.count_nonzero(counts)
+        if distinct <= min(_FEW_VALUES, rows / 2) or counts.max() > max(rows / 4, 4):
+            coarse.append(f"column {title!r} has {distinct} distinct values")
+    if coarse:
+        warn(
+            f"The data have many ties: in {rows} rows, {', '.join(coarse)}. Tied values share "
+            "their average rank, but the model is for continuous data, and its estimates can be "
+            "biased."
+        )

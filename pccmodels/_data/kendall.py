@@ -1,0 +1,110 @@
+"""Kendall's tau-b for many pairs of columns, in O(n log n) each.
+
+SciPy's `kendalltau` sorts both columns again for every pair and takes ten times as long, which
+would be most of the time of selecting a structure.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from pccmodels._jobs import in_threads, workers
+
+
+def _count_balances(
+    orders: np.ndarray, ranks: np.ndarray, pairs: np.ndarray, balances: np.ndarray
+) -> None:
+    """Count concordant less discordant pairs of rows, with a Fenwick tree over the second ranks."""
+    rows = orders.shape[1]
+    tree = np.empty(rows + 1, np.int32)
+    equal = np.empty(rows + 1, np.int32)
+    for k in range(len(pairs)):
+        order = orders[pairs[k, 0]]
+        first = ranks[pairs[k, 0]]
+        second = ranks[pairs[k, 1]]
+        tree[:] = 0
+        equal[:] = 0
+        balance = 0
+        seen = 0
+        for i in range(rows):
+            while first[order[seen]] < first[order[i]]:  # Rows tied in the first do not count.
+                node = second[order[seen]] + 1
+                equal[node] += 1
+                while node <= rows:
+                    tree[node] += 1
+                    node += node & -node
+                seen += 1
+            # Of the rows seen, those below less those above: twice below, plus equal, less all.
+            node = second[order[i]]
+            balance += equal[node + 1] - seen
+            while node > 0:
+                balance += 2 * tree[node]
+                node &= node - 1
+        balances[k] = balance
+
+
+@cache
+def _compiled_count() -> Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], None]:
+    import numba
+
+    signature = "void(int32[:, ::1], int32[:, ::1], int64[:, ::1], float64[::1])"
+    try:
+        return numba.njit(signature, nogil=True, cache=True)(_count_balances)
+    except Exception:  # Whatever is wrong with Numba's cache must cost time only.
+        return numba.njit(signature, nogil=True)(_count_balances)
+
+
+class _Sorted(NamedTuple):
+    order: np.ndarray
+    dense_ranks: np.ndarray
+    untied_pairs: float
+
+
+def _sort(column: np.ndarray) -> _Sorted:
+    order = np.argsort(column)
+    ordered = column[order]
+    dense_ranks = np.empty(len(column), np.int32)
+    dense_ranks[order] = np.cumsum(np.r_[False, ordered[1:] != ordered[:-1]])
+    ties = np.bincount(dense_ranks).astype(float)
+    return _Sorted(order, dense_ranks, untied_pairs=(len(column) ** 2 - np.sum(ties**2)) / 2)
+
+
+def kendall_taus(columns: np.ndarray, pairs: ArrayLike, n_jobs: int | None = None) -> np.ndarray:
+    """Give tau for each pair of lines of `columns`; 0 if either is constant."""
+    used, renumbered = np.unique(np.asarray(pairs, np.int64), return_inverse=True)
+    if not len(used):
+        return np.empty(0)
+    renumbered = np.ascontiguousarray(renumbered.reshape(-1, 2), np.int64)
+    sorted_columns = in_threads(_sort, [columns[k] for k in used], n_jobs)
+    orders = np.array([column.order for column in sorted_columns], np.int32)
+    ranks = np.array([column.dense_ranks for column in sorted_columns])
+    untied = np.array([column.untied_pairs for column in sorted_columns])
+
+    count = _compiled_count()
+    balances = np.empty(len(renumbered))
+    threads = workers(n_jobs)
+    shares = zip(
+        np.array_split(renumbered, threads), np.array_split(balances, threads), strict=True
+    )
+    in_threads(lambda share: count(orders, ranks, *share), list(shares), n_jobs)
+    return balances / np.maximum(np.sqrt(untied[renumbered].prod(axis=1)), 1)
+
+
+def independence_pvalues(columns: np.ndarray, pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
+    """Give the two-sided p-values of the taus of pairs of lines of `columns`.
+
+    They use the variance of tau over all orders of the rows, which ties make larger.
+    """
+    n = float(columns.shape[1])
+    factors = np.zeros(len(columns))
+    for k in np.unique(pairs):
+        ties = np.unique(columns[k], return_counts=True)[1].astype(float)
+        factors[k] = (n**3 - np.sum(ties**3)) / max(3 * (n**2 - np.sum(ties**2)), 1) - 1
+    variances = (2 + 4 * factors[pairs].prod(axis=1).clip(0) / max(n - 2, 1)) / (n * (n - 1))
+    return 2 * ndtr(-np.abs(taus) / np.sqrt(variances))

@@ -1,0 +1,95 @@
+"""Ranks, in one column and in two."""
+
+from __future__ import annotations
+
+from typing import overload
+
+import numpy as np
+import pandas as pd
+
+from pccmodels._data.tables import Table, as_array, labelled
+
+_COMPARISONS_AT_ONCE = 2**15  # So many fit in a core's cache.
+
+
+def average_ranks(values: np.ndarray) -> np.ndarray:
+    """Rank each column of a matrix from 1, averaging over ties and keeping NaN."""
+    # pandas and SciPy rank with a stable sort, which took a third of a small fit's time.
+    ranks = np.full(values.shape, np.nan, order="F")
+    for column, target in zip(values.T, ranks.T, strict=True):
+        present = np.count_nonzero(~np.isnan(column))
+        order = np.argsort(column)[:present]
+        ordered = column[order]
+        is_last_of_tie = np.append(ordered[1:] != ordered[:-1], present > 0)
+        highest_ranks = np.flatnonzero(is_last_of_tie) + 1
+        counts = np.diff(highest_ranks, prepend=0)
+        target[order] = np.repeat(highest_ranks - (counts - 1) / 2, counts)
+    return ranks
+
+
+def plotting_positions(ranks: np.ndarray) -> np.ndarray:
+    """Turn ranks into probabilities: divide them by their column's number of values plus one."""
+    return ranks / (np.count_nonzero(~np.isnan(ranks), axis=0) + 1)
+
+
+def uniform_ranks(values: np.ndarray) -> np.ndarray:
+    """Put each column on the copula scale by its ranks."""
+    return plotting_positions(average_ranks(values))
+
+
+def strips(count: int, against: int) -> list[slice]:
+    """Cut `count` rows, each to be compared with `against` others, into strips that fit a cache."""
+    step = max(_COMPARISONS_AT_ONCE // against, 1)
+    return [slice(start, start + step) for start in range(0, count, step)]
+
+
+def count_below(rows: np.ndarray, points: np.ndarray, *, strictly: bool) -> np.ndarray:
+    """Count, for each point, the rows that lie below it in both of two columns."""
+    below = np.less if strictly else np.less_equal
+    first, second = np.ascontiguousarray(rows.T)
+    counts = np.empty(len(points), int)
+    for strip in strips(len(points), against=len(rows)):
+        in_both = below(first, points[strip, :1]) & below(second, points[strip, 1:])
+        counts[strip] = np.count_nonzero(in_both, axis=1)
+    return counts
+
+
+@overload
+def pseudo_obs(data: pd.DataFrame) -> pd.DataFrame: ...
+@overload
+def pseudo_obs(data: pd.Series) -> pd.Series: ...
+@overload
+def pseudo_obs(data: np.ndarray) -> np.ndarray: ...
+@overload
+def pseudo_obs(data: Table) -> pd.DataFrame | pd.Series | np.ndarray: ...
+def pseudo_obs(data: Table) -> pd.DataFrame | pd.Series | np.ndarray:
+    """Put each column on the copula scale: average ranks over n + 1.
+
+    Parameters
+    ----------
+    data
+        A table with a row per observation, or one column. NaN stays NaN, and is not counted in
+        its column's n.
+
+    Returns
+    -------
+    DataFrame, Series or ndarray
+        A DataFrame or Series with the same labels if `data` is one, and otherwise an array.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> pcc.pseudo_obs([31.0, 2.5, 17.0, 17.0])
+    array([0.8, 0.2, 0.5, 0.5])
+    """
+    data = labelled(data)
+    values = as_array(data)
+    if values.ndim not in (1, 2):
+        raise ValueError(f"pseudo_obs takes a column or a table, not shape {values.shape}.")
+    matrix = values[:, None] if values.ndim == 1 else values
+    u = uniform_ranks(matrix).reshape(values.shape)
+    if isinstance(data, pd.DataFrame):
+        return pd.DataFrame(u, index=data.index, columns=data.columns)
+    if isinstance(data, pd.Series):
+        return pd.Series(u, index=data.index, name=data.name)
+    return u

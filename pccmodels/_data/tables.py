@@ -1,0 +1,208 @@
+"""Read the numbers and the names of a user's table."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from decimal import Decimal
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pccmodels._warnings import warn
+
+Label: TypeAlias = str | int
+"""A variable's name, or its position among the columns."""
+
+_Item = TypeVar("_Item")
+
+ByLabel: TypeAlias = Mapping[str, _Item] | Mapping[int, _Item] | Mapping[Label, _Item]
+"""Something for each of some variables. To a type checker the three kinds of key are distinct."""
+
+Table: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | ArrayLike
+"""What we take: a DataFrame, a dict of columns, an array or nested lists, a row an observation."""
+
+Rows: TypeAlias = pd.DataFrame | np.ndarray
+"""What we give: a DataFrame where there are names to keep, and otherwise an array."""
+
+_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}")
+
+
+def are_named(labels: Sequence[Label] | None) -> bool:
+    """Tell names from positions. A vine's labels are all of one sort."""
+    return labels is not None and len(labels) > 0 and isinstance(labels[0], str)
+
+
+def _spells_number(value: str) -> bool:
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _cause_and_cure(cell: object) -> tuple[str, str]:
+    """Say what a cell holds in place of a number, and what to do with its column."""
+    as_index = "Drop it, or make it the index with set_index"
+    if isinstance(cell, str) and _DATE.match(cell):
+        return "dates as text", as_index
+    if isinstance(cell, str):
+        return "text", "Drop it, or read it as numbers (pandas.read_csv takes decimal=',')"
+    if hasattr(cell, "year"):
+        return "dates", as_index
+    return f"values of type {type(cell).__name__}", "Drop it or convert it"
+
+
+def _from_series(column: pd.Series, name: Hashable) -> np.ndarray:
+    if column.dtype.kind not in "fiub":
+        cells = column.dropna().astype(object)
+        wrong = [cell for cell in cells if not isinstance(cell, numbers.Real | Decimal)]
+        if wrong:
+            # One stray cell makes a whole column text: show that cell, not a sound one.
+            shown = min(wrong, key=_spells_number)
+            cause, cure = _cause_and_cure(shown)
+            raise ValueError(
+                f"Column {name!r} holds {cause}, such as {shown!r}, not numbers. {cure}."
+            )
+        column = column.astype(object).where(column.notna(), np.nan)
+    return column.to_numpy(dtype=float, na_value=np.nan)
+
+
+def _from_frame(frame: pd.DataFrame) -> np.ndarray:
+    values = np.empty(frame.shape, order="F")
+    for position, (name, column) in enumerate(frame.items()):
+        values[:, position] = _from_series(column, name)
+    return values
+
+
+def _from_sequence(data: Table) -> np.ndarray:
+    if isinstance(data, np.ma.MaskedArray):
+        return np.ma.filled(data.astype(float), np.nan)
+    try:
+        values = np.asarray(data)
+    except ValueError as error:
+        raise ValueError(
+            "The data's rows differ in length. Give every row every column."
+        ) from error
+    if values.dtype.kind in "fiub":
+        return values.astype(float, copy=False)
+    # As objects, NumPy's finer dates and durations would turn into integers.
+    cells = values if values.dtype.kind in "mM" else np.array(data, dtype=object)
+    return _from_frame(pd.DataFrame(np.atleast_1d(cells))).reshape(cells.shape)
+
+
+def _matched(frame: pd.DataFrame, names: Sequence[Label]) -> pd.DataFrame:
+    absent = [name for name in names if name not in frame.columns]
+    if absent:
+        raise ValueError(
+            f"The data have no column {', '.join(map(repr, absent))}; they have "
+            f"{list(frame.columns)}. Rename them, or pass an array in the order {list(names)}."
+        )
+    matched = frame[list(names)]
+    if matched.shape[1] > len(names):
+        twice = matched.columns[matched.columns.duplicated()][0]
+        raise ValueError(f"The data have more than one column named {twice!r}. Rename or drop one.")
+    return matched
+
+
+def labelled(data: Table) -> Table:
+    """Turn a dict of columns, or an xarray table with labelled columns, into a DataFrame."""
+    if isinstance(data, dict):
+        return pd.DataFrame(data)
+    dims = tuple(getattr(data, "dims", ()))
+    has_labels = len(dims) == 2 and dims[-1] in getattr(data, "coords", ())
+    to_pandas = getattr(data, "to_pandas", None)
+    return to_pandas() if has_labels and to_pandas else data
+
+
+def as_array(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
+    """Give the data as floats, with the columns of `names` along the last axis."""
+    data = labelled(data)
+    wanted = list(names) if names and are_named(names) else []
+    if isinstance(data, pd.DataFrame):
+        values = _from_frame(_matched(data, wanted) if wanted else data)
+    elif isinstance(data, pd.Series):
+        is_named_row = wanted and set(wanted) <= set(data.index)
+        values = _from_series(data.loc[wanted] if is_named_row else data, data.name)
+    else:
+        values = _from_sequence(data)
+    if names is not None and values.shape[-1:] != (len(names),):
+        raise ValueError(
+            f"The data have shape {values.shape}, but the vine has {len(names)} variables. Pass "
+            f"one row per observation, with the columns {list(names)}."
+        )
+    return values
+
+
+def _warn_of_shuffled_positions(frame: pd.DataFrame) -> None:
+    labels: list[Hashable] = list(frame.columns)
+    positions = list(range(frame.shape[1]))
+    if labels != positions and set(labels) == set(positions):
+        warn(
+            f"The columns are labelled {labels}, but integer labels mean positions, so they are "
+            "read in the order given. To go by the labels, pass data.sort_index(axis=1)."
+        )
+
+
+def as_matrix(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
+    """Do as `as_array`, and insist on rows and columns."""
+    if isinstance(data, pd.DataFrame) and not are_named(names):
+        _warn_of_shuffled_positions(data)
+    values = as_array(data, names)
+    if values.ndim != 2:
+        raise ValueError(
+            f"The data have shape {values.shape}. Pass a table with one row per observation and "
+            "one column per variable."
+        )
+    return values
+
+
+def table_names(data: Table, columns: int) -> tuple[Label, ...]:
+    """Give the table's column names if they are strings, and else their positions."""
+    data = labelled(data)
+    labels = list(data) if isinstance(data, pd.DataFrame) else []
+    if labels and all(isinstance(label, str) for label in labels):
+        return tuple(map(str, labels))
+    return tuple(range(columns))
+
+
+def column_titles(data: Table, names: Sequence[Label]) -> tuple[Label, ...]:
+    """Give the names by which the user knows the columns that a vine calls `names`."""
+    return tuple(names) if are_named(names) else table_names(data, len(names))
+
+
+def as_rows(values: np.ndarray, names: Sequence[Label]) -> Rows:
+    """Give a DataFrame if the labels are strings, and else the array itself."""
+    if are_named(names):
+        return pd.DataFrame(values, columns=list(names), copy=False)
+    return values
+
+
+def _is_flat(column: Table) -> bool:
+    if isinstance(column, np.ndarray):
+        return column.ndim == 1 and not isinstance(column, np.ma.MaskedArray)
+    return isinstance(column, list | tuple) and all(map(np.isscalar, column))
+
+
+def _titled_column(column: Table, default: str) -> tuple[np.ndarray, Label]:
+    name = getattr(column, "name", None)
+    title = default if name is None else name
+    if isinstance(column, pd.Series) or _is_flat(column):
+        # Read as a Series, it is named in the message about a cell that is not a number.
+        return _from_series(pd.Series(column), title), title  # type: ignore[arg-type]
+    return as_array(column), title
+
+
+def two_columns(u: Table, v: Table) -> tuple[np.ndarray, tuple[Label, ...]]:
+    """Give two columns that came one by one as a matrix, with the names to use in messages."""
+    first, first_title = _titled_column(u, "u")
+    second, second_title = _titled_column(v, "v")
+    if first.ndim != 1 or first.shape != second.shape:
+        raise ValueError(
+            "u and v must be columns of equal length, not of shapes "
+            f"{first.shape} and {second.shape}."
+        )
+    return np.column_stack([first, second]), (first_title, second_title)

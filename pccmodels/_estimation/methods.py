@@ -1,0 +1,183 @@
+"""The estimators of Hobæk Haff (2013), a function each.
+
+Each takes a template, which is a model whose margins have been started on the sample, and whose
+copula holds the values to keep. The margins alone decide whether the copula sees ranks.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from pccmodels._data.sample import Cells, Sample
+from pccmodels._estimation.joint import Peak, find_peak
+from pccmodels._estimation.likelihood import Likelihood
+from pccmodels._estimation.margins import fit_margin
+from pccmodels._estimation.stepwise import FittedCopula, by_tau, fit_stepwise
+from pccmodels._families.parameter import Parameter
+from pccmodels._jobs import Execution, in_threads
+from pccmodels._kernels.batch import Jet
+from pccmodels._margins import Margin
+from pccmodels._model import Model
+from pccmodels._vine import VineCore
+
+_CopulaFitter: TypeAlias = Callable[[VineCore, Cells, Execution], FittedCopula]
+
+
+class FittedModel(NamedTuple):
+    """A model, its log-likelihood, and the names of the searches that did not converge."""
+
+    model: Model
+    loglik: float
+    failed: tuple[str, ...]
+
+
+def _margins_then(
+    fit_copula: _CopulaFitter, template: Model, sample: Sample, execution: Execution
+) -> FittedModel:
+    """Fit each margin by itself, and then the copula to the data that they give."""
+    jobs = list(zip(template.margins, sample.columns, strict=True))
+    fits = in_threads(lambda job: fit_margin(*job), jobs, execution.n_jobs)
+    margins = tuple(fit.margin for fit in fits)
+    failed = [
+        f"the margin of {name!r}"
+        for name, fit in zip(sample.names, fits, strict=True)
+        if not fit.converged
+    ]
+    cells = Model(template.copula, margins).cells(sample)
+    fitted = fit_copula(template.copula, cells, execution)
+    return FittedModel(
+        model=Model(fitted.copula, margins),
+        loglik=fitted.loglik + sum(fit.loglik for fit in fits),
+        failed=(*failed, *fitted.failed),
+    )
+
+
+def _search_jointly(
+    likelihood: Likelihood,
+    start: np.ndarray,
+    parameters: Sequence[Parameter],
+    execution: Execution,
+    *,
+    free: np.ndarray,
+    margins: Sequence[Margin] = (),
+) -> Peak:
+    with execution.progress("Joint Newton steps", None) as advance:
+
+        def loglik(values: np.ndarray) -> Jet:
+            advance(1)
+            return likelihood.jet(values, threads=execution.threads)
+
+        return find_peak(loglik, start, parameters, free=free, margins=margins)
+
+
+def _failures(peak: Peak) -> tuple[str, ...]:
+    return () if peak.converged else ("the joint search",)
+
+
+def _left_out(copula: VineCore) -> np.ndarray:
+    return np.array([value is None for value in copula.values], bool)
+
+
+def _fit_copula_jointly(template: VineCore, cells: Cells, execution: Execution) -> FittedCopula:
+    start = fit_stepwise(template, cells, execution)
+    free = _left_out(template)
+    if template.skeleton.depth <= 1 or not free.any():
+        return start  # No edge bears on another, so the stepwise fit is the joint one.
+    likelihood = Likelihood.of_copula(template, cells)
+    values = np.array(start.copula.values, float)
+    peak = _search_jointly(likelihood, values, template.parameters, execution, free=free)
+    return FittedCopula(template.with_values(peak.values), peak.loglik, _failures(peak))
+
+
+def tree_by_tree(template: Model, sample: Sample, execution: Execution) -> FittedModel:
+    """Fit the margins, and then each tree in turn."""
+    return _margins_then(fit_stepwise, template, sample, execution)
+
+
+def by_kendalls_tau(template: Model, sample: Sample, execution: Execution) -> FittedModel:
+    """Go tree by tree, inverting Kendall's tau in the families that allow it."""
+    return _margins_then(partial(fit_stepwise, plan=by_tau), template, sample, execution)
+
+
+def in_two_stages(template: Model, sample: Sample, execution: Execution) -> FittedModel:
+    """Fit the margins, and then the whole copula."""
+    return _margins_then(_fit_copula_jointly, template, sample, execution)
+
+
+def all_at_once(template: Model, sample: Sample, execution: Execution) -> FittedModel:
+    """Fit the margins and the copula together."""
+    if not template.has_parametric_margins:
+        return in_two_stages(template, sample, execution)
+    start = tree_by_tree(template, sample, execution).model
+    peak = _search_jointly(
+        Likelihood.of(start, sample, joint=True),
+        start.values,
+        start.parameters,
+        execution,
+        free=np.r_[np.ones(start.margin_parameter_count, bool), _left_out(template.copula)],
+        margins=start.margins,
+    )
+    return FittedModel(start.with_values(peak.values), peak.loglik, _failures(peak))
+
+
+class Method(NamedTuple):
+    """What sets an estimator apart.
+
+    Attributes
+    ----------
+    solve
+        One of the functions above.
+    ranks
+        Whether its margins are empirical.
+    joint
+        Whether it fits the copula's trees together.
+    errors, covariance
+        Where its standard errors come from, and what users are told of that.
+    """
+
+    solve: Callable[[Model, Sample, Execution], FittedModel]
+    ranks: bool
+    joint: bool
+    errors: Literal["information", "sandwich", "bootstrap"]
+    covariance: str
+
+    @property
+    def maximises_each_edge(self) -> bool:
+        """Whether every edge ends at the peak of its own likelihood."""
+        return self.solve is tree_by_tree
+
+
+MethodName: TypeAlias = Literal["ssp", "sp", "itau", "ml", "ifm", "stepwise"]
+
+METHODS: dict[str, Method] = {
+    "ssp": Method(
+        tree_by_tree,
+        ranks=True,
+        joint=False,
+        errors="sandwich",
+        covariance="stepwise sandwich with ranks",
+    ),
+    "sp": Method(
+        in_two_stages, ranks=True, joint=True, errors="sandwich", covariance="sandwich with ranks"
+    ),
+    "itau": Method(
+        by_kendalls_tau, ranks=True, joint=False, errors="bootstrap", covariance="bootstrap of rows"
+    ),
+    "ml": Method(
+        all_at_once,
+        ranks=False,
+        joint=True,
+        errors="information",
+        covariance="observed information",
+    ),
+    "ifm": Method(
+        in_two_stages, ranks=False, joint=True, errors="sandwich", covariance="Godambe sandwich"
+    ),
+    "stepwise": Method(
+        tree_by_tree, ranks=False, joint=False, errors="sandwich", covariance="stepwise sandwich"
+    ),
+}

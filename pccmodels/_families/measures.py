@@ -1,0 +1,37 @@
+"""The formulas of Kendall's tau, its inverse, and tail dependence."""
+
+from __future__ import annotations
+
+import math
+
+from pccmodels._families.family import Family
+from pccmodels._families.parameter import outside_range
+from pccmodels._kernels.expression import Expr, Value, is_nan, where
+
+_TAU_TOLERANCE = 1e-9
+
+
+def tau_formula(family: Family, sign: Expr, *parameters: Expr) -> list[Value]:
+    """Give Kendall's tau under a rotation of this sign."""
+    invalid = outside_range(family.parameters, parameters)
+    return [where(invalid, math.nan, sign * family.tau(*parameters))]
+
+
+def tails_formula(family: Family, sign_a: Expr, sign_b: Expr, *parameters: Expr) -> list[Value]:
+    """Give the lower and the upper coefficient. A quarter turn moves both off the diagonal."""
+    lower, upper = family.tails(*parameters)
+    invalid = outside_range(family.parameters, parameters)
+    upright = sign_a + sign_b > 1
+    upside_down = sign_a + sign_b < -1
+    return [
+        where(invalid, math.nan, where(upright, same, where(upside_down, opposite, 0)))
+        for same, opposite in ((lower, upper), (upper, lower))
+    ]
+
+
+def from_tau_formula(family: Family, position: int, tau: Expr, *known: Expr) -> list[Value]:
+    """Give the parameter, or minus infinity, which no range holds, if there is none."""
+    found = family.from_tau(position, tau, *known)
+    error = family.tau(*known[:position], found, *known[position:]) - tau
+    reached = (abs(error) < _TAU_TOLERANCE) & (abs(tau) < 1)
+    return [where(is_nan(tau), tau, where(reached, found, -math.inf))]

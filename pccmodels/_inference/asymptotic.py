@@ -1,0 +1,88 @@
+"""The asymptotic covariance of an estimator under a known model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pccmodels._data.randomness import Seed, sobol_points
+from pccmodels._data.tables import ByLabel, Label
+from pccmodels._estimation.arguments import check_method
+from pccmodels._estimation.covariance import analytic_covariance
+from pccmodels._estimation.estimator import Estimator
+from pccmodels._estimation.likelihood import Likelihood
+from pccmodels._estimation.methods import METHODS, MethodName
+from pccmodels._families import PairCopula
+from pccmodels._margins import Margin, UniformMargin
+from pccmodels._model import Model
+from pccmodels._structure.names import by_variable
+from pccmodels._tensors import TensorVariable
+from pccmodels._vine import Vine, core_of
+
+
+def _known_margins(
+    margins: Sequence[TensorVariable] | ByLabel[TensorVariable], names: Sequence[Label]
+) -> tuple[Margin, ...]:
+    from pccmodels._pymc.distributions.margins import known_margin
+
+    return tuple(map(known_margin, by_variable(margins, names), names))
+
+
+def asymptotic_cov(
+    vine: Vine | PairCopula,
+    method: MethodName,
+    margins: Sequence[TensorVariable] | ByLabel[TensorVariable] | None = None,
+    rng: Seed = None,
+    *,
+    points: int = 2**18,
+) -> pd.DataFrame:
+    """Give n times an estimator's covariance, for a model whose parameters are known.
+
+    The expectations in the sandwich formula are taken by quasi-Monte Carlo, to about 1%.
+
+    Parameters
+    ----------
+    vine
+        The true copula.
+    method
+        As in `fit`, but not "itau".
+    margins
+        The true margins, such as `pm.Exponential.dist(1.0)`, of the kinds that `fit` takes. Each
+        column's parameters count as estimated. Ranks do not depend on the margins, so "sp" and
+        "ssp" give the same result with or without them.
+    rng
+        A seed or a NumPy Generator.
+    points
+        The number of quasi-random rows, rounded up to a power of two.
+
+    Returns
+    -------
+    DataFrame
+        A row and a column for each parameter, labelled as in a fit.
+
+    Examples
+    --------
+    On ranks, a Gaussian copula's correlation has the variance (1 - rho^2)^2 / n.
+
+    >>> import pccmodels as pcc
+    >>> pcc.asymptotic_cov(pcc.Gaussian(0.5), "ssp", rng=1).round(2)
+              rho[0,1]
+    rho[0,1]      0.56
+    """
+    copula = core_of(vine)
+    if method == "itau":
+        raise ValueError("method='itau' has no analytic covariance here. Use `bootstrap` on a fit.")
+    copula.require_numbers("asymptotic_cov")
+    known = () if margins is None else _known_margins(margins, copula.names)
+    if method in METHODS and METHODS[method].ranks:
+        known = ()  # The draws' own probabilities are the limit of their ranks.
+    check_method(method, has_margins=bool(known))
+    truth = Model(copula, known or (UniformMargin(),) * len(copula.names))
+    estimator = Estimator(method, truth.blank())
+    data = truth.data_from_uniforms(sobol_points(points, len(copula.names), rng))
+    likelihood = Likelihood.of_numbers(truth, data, joint=estimator.method.joint)
+    labels = estimator.index.labels
+    matrix = analytic_covariance(estimator, likelihood, truth.values, np.ones(len(labels), bool))
+    return pd.DataFrame(len(data) * matrix, index=labels, columns=labels)

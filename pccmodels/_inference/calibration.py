@@ -1,0 +1,68 @@
+"""A test's result, and tests whose null distribution is simulated from a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from pccmodels._data.randomness import Seed
+from pccmodels._estimation.estimator import Solution
+from pccmodels._estimation.repeats import attempt_each, refit
+from pccmodels._jobs import Execution
+
+Statistics: TypeAlias = Callable[[Solution], np.ndarray]
+"""Gives a vector of statistics, each large when the model does not suit the sample."""
+
+
+@dataclass(frozen=True)
+class HypothesisTest:
+    """A test's result, which unpacks to (statistic, pvalue) as SciPy's do.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+    failed : int
+        The bootstrap draws that failed, and so are not counted in `pvalue`.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> u, v = pcc.Frank(0.5).sample(200, rng=1).T
+    >>> statistic, pvalue = pcc.independence_test(u, v)
+    >>> round(pvalue, 2)
+    0.44
+    """
+
+    statistic: float
+    pvalue: float
+    failed: int = 0
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue))
+
+
+def _simulate(statistics: Statistics, solution: Solution, seed: Seed) -> np.ndarray:
+    # Without the data's own ties in the replicates, those would count against the model.
+    replicate = solution.model.replicate(solution.sample, seed, same_ties=True)
+    return statistics(refit(solution.estimator, replicate))
+
+
+def bootstrap_tests(
+    solution: Solution, statistics: Statistics, seeds: Sequence[Seed], execution: Execution
+) -> list[HypothesisTest]:
+    """Compare statistics with their values in samples drawn from the fit and fitted as it was."""
+    observed = statistics(solution)
+    job = partial(_simulate, statistics, solution)
+    simulated, _ = attempt_each(job, seeds, execution, shape=observed.shape)
+    valid = np.sum(~np.isnan(simulated), axis=0)
+    pvalues = (1 + np.sum(simulated >= observed, axis=0)) / (1 + valid)
+    # No draw exceeds a NaN, which must not pass for the strongest evidence.
+    pvalues[(valid == 0) | np.isnan(observed)] = np.nan
+    return [
+        HypothesisTest(float(statistic), float(pvalue), failed=int(len(seeds) - count))
+        for statistic, pvalue, count in zip(observed, pvalues, valid, strict=True)
+    ]

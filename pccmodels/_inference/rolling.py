@@ -1,0 +1,158 @@
+"""Estimates over moving windows (Stöber and Schepsmeier, section 5)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from pccmodels._data.sample import Sample
+from pccmodels._data.tables import Table
+from pccmodels._estimation.arguments import MarginClasses, check_rows, read_estimator
+from pccmodels._estimation.covariance import covariance
+from pccmodels._estimation.estimate import check_level
+from pccmodels._estimation.estimator import Estimator
+from pccmodels._estimation.methods import MethodName
+from pccmodels._estimation.repeats import attempt_each, refit
+from pccmodels._families import PairCopula
+from pccmodels._jobs import Execution
+from pccmodels._vine import Vine, core_of
+from pccmodels._warnings import warn
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rolling:
+    """The result of `rolling`.
+
+    Attributes
+    ----------
+    params, se : DataFrame
+        A row a window, labelled as the window's last row is in the data. A window that failed
+        holds NaN; so does the standard error of an estimate on a boundary.
+    failed : int
+        The number of windows that failed.
+    window : int
+        The rows in each window.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> data = pcc.Gaussian(0.5).sample(600, rng=1)
+    >>> result = pcc.rolling(pcc.Gaussian(), data, window=300, step=150, progressbar=False)
+    >>> lower, upper = result.confint()
+    >>> lower["rho[0,1]"].round(2).tolist()
+    [0.39, 0.42, 0.46]
+    """
+
+    params: pd.DataFrame
+    se: pd.DataFrame
+    failed: int
+    window: int
+    _estimator: Estimator
+
+    def confint(self, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Give the lower and the upper ends of each window's intervals."""
+        half_widths = check_level(level) * self.se.to_numpy()
+
+        def moved(errors: np.ndarray) -> pd.DataFrame:
+            ends = self._estimator.index.coordinates.moved(self.params.to_numpy(), errors)
+            return pd.DataFrame(ends, index=self.params.index, columns=self.params.columns)
+
+        return moved(-half_widths), moved(half_widths)
+
+    def __repr__(self) -> str:
+        return f"Rolling({len(self.params)} windows of {self.window} rows, failed={self.failed})"
+
+
+def _windows(rows: int, window: int, step: int) -> list[slice]:
+    if not isinstance(window, int | np.integer) or not 2 <= window <= rows:
+        raise ValueError(f"window must be a whole number of rows from 2 to {rows}, not {window!r}.")
+    if not isinstance(step, int | np.integer) or step < 1:
+        raise ValueError(f"step must be a positive whole number of rows, not {step!r}.")
+    return [slice(stop - window, stop) for stop in range(window, rows + 1, step)]
+
+
+def _fit_window(estimator: Estimator, sample: Sample, rows: slice) -> np.ndarray:
+    solution = refit(estimator, sample.take(rows))
+    return np.array([solution.estimates, np.sqrt(np.diagonal(covariance(solution)))])
+
+
+def _warn_of_flat_windows(estimator: Estimator, estimates: np.ndarray, se: np.ndarray) -> None:
+    should_have_se = ~np.isnan(estimates) & ~estimator.index.coordinates.on_bound(estimates)
+    flat = should_have_se.any(axis=1) & np.isnan(se).all(axis=1)
+    if flat.any():
+        warn(
+            f"{flat.sum()} of {len(flat)} windows have estimates but no standard errors, because "
+            "their likelihood is flat in some direction. Use longer windows, or fewer parameters."
+        )
+
+
+def rolling(
+    vine: Vine | PairCopula,
+    data: Table,
+    window: int,
+    step: int = 1,
+    method: MethodName = "ssp",
+    margins: MarginClasses | None = None,
+    fixed: Iterable[str] = (),
+    *,
+    n_jobs: int | None = None,
+    progressbar: bool = True,
+) -> Rolling:
+    """Fit a vine to each window of consecutive rows, with standard errors.
+
+    Every window is ranked, or has its margins estimated, by itself.
+
+    Parameters
+    ----------
+    vine, data, method, margins, fixed, progressbar
+        As in `fit`.
+    window
+        The number of rows in a window. The first window starts at the first row.
+    step
+        The number of rows by which each next window is later.
+    n_jobs
+        The number of joblib workers. The result does not depend on it.
+
+    Returns
+    -------
+    Rolling
+        The estimates and their standard errors, a row a window.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pccmodels as pcc
+    >>> data = pcc.Gaussian(np.linspace(0, 0.9, 900)).sample(900, rng=1)
+    >>> result = pcc.rolling(pcc.Gaussian(), data, window=300, step=300, progressbar=False)
+    >>> result.params.round(2)
+         rho[0,1]
+    299      0.14
+    599      0.50
+    899      0.70
+    """
+    estimator = read_estimator(core_of(vine), method, margins, fixed)
+    sample = Sample.read(data, estimator.template.copula.names)
+    estimator.started(sample)  # Refuse bad data once, and not in every window.
+    windows = _windows(len(sample), window, step)
+    check_rows(window, estimator)
+    results, failed = attempt_each(
+        partial(_fit_window, estimator, sample),
+        windows,
+        Execution(n_jobs, progressbar),
+        shape=(2, len(estimator.index)),
+        what="windows",
+    )
+    estimates, se = results.swapaxes(0, 1)
+    _warn_of_flat_windows(estimator, estimates, se)
+    last_rows = sample.index[window - 1 :: step]
+    return Rolling(
+        params=pd.DataFrame(estimates, index=last_rows, columns=estimator.index.labels),
+        se=pd.DataFrame(se, index=last_rows, columns=estimator.index.labels),
+        failed=failed,
+        window=int(window),
+        _estimator=estimator,
+    )

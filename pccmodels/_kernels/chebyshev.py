@@ -1,0 +1,79 @@
+"""Smooth functions on [-1, 1] or its square, as polynomials fitted when a kernel is compiled."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import chebyshev, polynomial
+from scipy.fft import dct
+
+from pccmodels._kernels.elementary import horner
+from pccmodels._kernels.expression import Expr, Primitive, node
+
+
+def _to_powers(values: np.ndarray) -> np.ndarray:
+    """Interpolate values at the Chebyshev points along axis 0; return power coefficients."""
+    size = len(values)
+    series = dct(values.astype(np.longdouble), type=2, axis=0) / size
+    series[0] /= 2
+    basis = np.zeros((size, size), np.longdouble)
+    for k in range(size):
+        basis[: k + 1, k] = chebyshev.cheb2poly([0] * k + [1])
+    return basis @ series
+
+
+@dataclass(frozen=True, repr=False)
+class ChebyshevApproximation:
+    """A function of one or two variables, interpolated at `sizes` Chebyshev points."""
+
+    function: Callable[..., np.ndarray]
+    sizes: tuple[int, ...]
+
+    def __repr__(self) -> str:
+        return f"{self.function.__name__}{self.sizes}"
+
+    def __call__(self, *variables: Expr) -> Expr:
+        return _derivative(self, orders=(0,) * len(self.sizes))(*variables)
+
+
+@cache
+def _fit(approximation: ChebyshevApproximation) -> np.ndarray:
+    """Give the power coefficients, with an axis for each variable."""
+    points = [np.cos(np.pi * (np.arange(size) + 0.5) / size) for size in approximation.sizes]
+    values = approximation.function(*np.meshgrid(*points, indexing="ij"))
+    for _ in approximation.sizes:
+        values = _to_powers(values).T
+    return values
+
+
+def coefficients(approximation: ChebyshevApproximation, order: int) -> np.ndarray:
+    """Give the power coefficients of a derivative in the last variable."""
+    return polynomial.polyder(_fit(approximation), order, axis=-1).astype(float)
+
+
+@cache
+def _derivative(approximation: ChebyshevApproximation, orders: tuple[int, ...]) -> Primitive:
+    """Give the partial derivative of these orders, one for each variable."""
+
+    def expand(x: Expr, y: Expr | None = None) -> Expr:
+        if y is None:
+            return horner(x, coefficients(approximation, orders[0]).tolist())
+        # Fixing y leaves one polynomial in x: for a scalar y, that is done outside the row loop.
+        collapsed = node("collapse", y, data=(approximation, orders[1]))
+        terms = [node("coefficient", collapsed, data=k) for k in range(approximation.sizes[0])]
+        for _ in range(orders[0]):
+            terms = [k * term for k, term in enumerate(terms)][1:]
+        return horner(x, terms)
+
+    def chain(result: Expr, *arguments: Expr) -> Expr:
+        variables, slopes = arguments[: len(orders)], arguments[len(orders) :]
+        total = 0 * result
+        for axis, slope in enumerate(slopes):
+            raised = tuple(order + (k == axis) for k, order in enumerate(orders))
+            total = total + _derivative(approximation, raised)(*variables) * slope
+        return total
+
+    return Primitive(f"{approximation}{orders}", expand, chain)

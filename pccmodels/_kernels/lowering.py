@@ -1,0 +1,213 @@
+"""Turn expressions into LLVM instructions, each expression once."""
+
+from __future__ import annotations
+
+import math
+from collections import ChainMap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from pccmodels._kernels.chebyshev import coefficients
+from pccmodels._kernels.expression import Expr, Loop, ancestors, interned, node, parts
+from pccmodels._kernels.ir import Code, bits, constant, literal
+
+INTRINSICS = {"abs": "fabs", "sqrt": "sqrt"}
+"""The operations that call a function of LLVM's, which the module must declare."""
+
+_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "quotient": "fdiv"}
+_COMPARISONS = {"lt": "olt", "le": "ole", "unordered": "uno"}
+_BOOLEAN = {*_COMPARISONS, "and", "or"}
+# These matter to differentiation only: each has the value of its first dependency.
+_TRANSPARENT = {"call", "chained", "div", "frozen", "identity", "root"}
+
+# Integer steps on a number's bits. They split x into mantissa 2^exponent, with the mantissa near 1.
+_RECENTRE = ("add", bits(1.0) - bits(math.sqrt(0.5)))
+_BIT_STEPS = {
+    "power_of_two": [("shl", 52)],
+    "mantissa": [_RECENTRE, ("and", 2**52 - 1), ("add", bits(math.sqrt(0.5)))],
+    "exponent": [_RECENTRE, ("lshr", 52), ("or", bits(2.0**52))],
+}
+
+
+def _dependencies(expr: Expr) -> Sequence[Expr]:
+    """List what must be written before `expr`."""
+    if expr.op == "call":
+        return [interned(("expansion", expr), lambda: expr.data.expand(*expr.args))]
+    if expr.op == "div":  # Derivatives divide by the same few numbers again and again.
+        numerator, denominator = expr.args
+        return [numerator * node("quotient", 1, denominator)]
+    return parts(expr)
+
+
+class ExpressionWriter:
+    """Writes expressions into `code`, and remembers the names of their values."""
+
+    def __init__(self, code: Code) -> None:
+        self._code = code
+        self._names: ChainMap[Expr, str] = ChainMap()
+        self._open_loops: frozenset[Loop] = frozenset()
+
+    def read(self, expr: Expr, varying: bool) -> str:
+        """Name the value of a written expression, as a vector if `varying`."""
+        if expr.op == "constant":
+            return constant(literal(expr.data), varying)
+        if varying and not expr.varying:
+            return self._code.splat(self._names[expr], "i1" if expr.op in _BOOLEAN else "double")
+        return self._names[expr]
+
+    def unwritten(self, roots: Sequence[Expr]) -> list[Expr]:
+        """List what `roots` need that is not written yet, each after its dependencies."""
+        order = ancestors(roots, lambda expr: () if expr in self._names else _dependencies(expr))
+        return [expr for expr in order if expr not in self._names]
+
+    def compute(self, roots: Sequence[Expr]) -> None:
+        """Write whatever `roots` need that is not written yet and lies in no inner loop."""
+        pending = self.unwritten(roots)
+        for expr in pending:
+            if expr in self._names or not expr.loops <= self._open_loops:
+                continue
+            if expr.op == "final":
+                [state] = expr.args
+                self._loop(state.data, pending)
+            else:
+                self._names[expr] = self._instruction(expr)
+
+    @contextmanager
+    def scope(self, *loops: Loop) -> Iterator[None]:
+        """Write code that may not run, such as the inside of `loops`, then forget its values."""
+        outer_loops = self._open_loops
+        self._open_loops = outer_loops.union(loops)
+        self._names = self._names.new_child()
+        yield
+        self._names = self._names.parents
+        self._open_loops = outer_loops
+
+    def _instruction(self, expr: Expr) -> str:
+        code = self._code
+        op = expr.op
+        varying = expr.varying
+        real = code.type(varying)
+        boolean = code.type(varying, "i1")
+        if op in _TRANSPARENT:
+            return self.read(_dependencies(expr)[0], varying)
+        if op == "constant":
+            return literal(expr.data)
+        if op == "argument":
+            return code.assign(f"load {real}, ptr {code.address(expr.data, varying)}, align 8")
+        args = [self.read(arg, varying) for arg in expr.args]
+        if op in _ARITHMETIC:
+            return code.assign(f"{_ARITHMETIC[op]} contract {real} {args[0]}, {args[1]}")
+        if op in _COMPARISONS:
+            return code.assign(f"fcmp {_COMPARISONS[op]} {real} {args[0]}, {args[1]}")
+        if op in _BOOLEAN:
+            return code.assign(f"{op} {boolean} {args[0]}, {args[1]}")
+        if op in INTRINSICS:
+            suffix = f"v{code.width}f64" if varying else "f64"
+            return code.assign(f"call {real} @llvm.{INTRINSICS[op]}.{suffix}({real} {args[0]})")
+        if op == "neg":
+            return code.assign(f"fneg contract {real} {args[0]}")
+        if op == "where":
+            return code.assign(f"select {boolean} {args[0]}, {real} {args[1]}, {real} {args[2]}")
+        if op == "collapse":
+            return _collapse(code, coefficients(*expr.data), args[0], varying)
+        if op == "coefficient":
+            address = code.assign(f"getelementptr {real}, ptr {args[0]}, i64 {expr.data}")
+            return code.assign(f"load {real}, ptr {address}, align 8")
+        return _bit_operation(code, op, args[0], varying)
+
+    def _loop(self, loop: Loop, pending: Sequence[Expr]) -> None:
+        """Write a loop that runs until it has stopped in every lane."""
+        code = self._code
+        states = self._carried_states(loop, pending)
+        self.compute(states)  # All that the loop reads but does not change.
+        starts = {state: self.read(loop.start[state], varying=True) for state in states}
+        starts[loop.index] = "zeroinitializer"
+        head, body, latch, after = (code.new_name() for _ in range(4))
+        updated = {variable: f"%{head}.{k}" for k, variable in enumerate(starts)}
+
+        before = code.enter(head)
+        with self.scope(loop):
+            for variable, start in starts.items():
+                sources = f"[{start}, %{before}], [{updated[variable]}, %{latch}]"
+                self._names[variable] = code.assign(f"phi {code.vector} {sources}")
+            self.compute([loop.active])
+            code.branch(self._in_any_lane(loop.active), body, after)
+
+            code.label(body)
+            self.compute([loop.next[state] for state in states])
+
+            code.enter(latch)
+            for state in states:
+                code.write(f"{updated[state]} = {self._advance(loop, state)}")
+            index = self._names[loop.index]
+            code.write(f"{updated[loop.index]} = fadd {code.vector} {index}, splat (double 1.0)")
+            code.write(f"br label %{head}")
+            finals = {loop.final(state): self._names[state] for state in states}
+        code.label(after)
+        self._names.update(finals)
+
+    def _carried_states(self, loop: Loop, pending: Sequence[Expr]) -> list[Expr]:
+        """List the variables of `loop` that `pending` needs and that this run of it can give."""
+        states = [expr for expr in pending if expr.op == "state" and expr.data is loop]
+        # A root's second derivative reads this loop's own results: it waits for another run.
+        finals = {loop.final(state) for state in states}
+        return [state for state in states if finals.isdisjoint(self.unwritten([state]))]
+
+    def _in_any_lane(self, condition: Expr) -> str:
+        code = self._code
+        lanes = code.assign(f"bitcast {code.mask} {self._names[condition]} to i{code.width}")
+        return code.assign(f"icmp ne i{code.width} {lanes}, 0")
+
+    def _advance(self, loop: Loop, state: Expr) -> str:
+        """Spell the instruction that moves `state` on, in the lanes that have not stopped."""
+        code = self._code
+        active = self._names[loop.active]
+        new = self.read(loop.next[state], varying=True)
+        old = self._names[state]
+        return f"select {code.mask} {active}, {code.vector} {new}, {code.vector} {old}"
+
+
+def _bit_operation(code: Code, op: str, x: str, varying: bool) -> str:
+    real = code.type(varying)
+    integer = code.type(varying, "i64")
+    x = code.assign(f"bitcast {real} {x} to {integer}")
+    for step, number in _BIT_STEPS[op]:
+        x = code.assign(f"{step} {integer} {x}, {constant(str(number), varying, 'i64')}")
+    x = code.assign(f"bitcast {integer} {x} to {real}")
+    if op == "exponent":  # The steps leave 2^52 plus the biased exponent.
+        return code.assign(f"fsub {real} {x}, {constant(literal(2.0**52 + 1023), varying)}")
+    return x
+
+
+def _collapse(code: Code, matrix: np.ndarray, y: str, varying: bool) -> str:
+    """Fix y in the sum of matrix[i, j] x^i y^j; name the address of the coefficients in x."""
+    # Lanes hold rows if y varies, and otherwise neighbouring coefficients.
+    stride = 1 if varying else code.width
+    padded = np.pad(matrix, ((0, -len(matrix) % stride), (0, 0)))
+    x_terms, y_terms = padded.shape
+    array, head, after = (code.new_name() for _ in range(3))
+    numbers = ", ".join(f"double {literal(number)}" for number in padded.T.ravel())
+    code.constants.append(f"@{array} = private constant [{padded.size} x double] [{numbers}]")
+    result = code.allocate(vectors=x_terms // stride)
+    y = y if varying else code.splat(y)
+
+    # A loop over i, with Horner's rule in y written out inside it.
+    before = code.enter(head)
+    next_i = f"%{head}.k"
+    i = code.assign(f"phi i64 [0, %{before}], [{next_i}, %{head}]")
+    first = code.assign(f"getelementptr double, ptr @{array}, i64 {i}")
+    total = "zeroinitializer"
+    for j in reversed(range(y_terms)):
+        address = code.assign(f"getelementptr double, ptr {first}, i64 {j * x_terms}")
+        term = code.assign(f"load {code.type(not varying)}, ptr {address}, align 8")
+        product = code.assign(f"fmul contract {code.vector} {total}, {y}")
+        term = code.splat(term) if varying else term
+        total = code.assign(f"fadd contract {code.vector} {product}, {term}")
+    target = code.assign(f"getelementptr {code.type(varying)}, ptr {result}, i64 {i}")
+    code.write(f"store {code.vector} {total}, ptr {target}, align 8")
+    code.write(f"{next_i} = add i64 {i}, {stride}")
+    code.branch(code.assign(f"icmp slt i64 {next_i}, {x_terms}"), head, after)
+    code.label(after)
+    return result

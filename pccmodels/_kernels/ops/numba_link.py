@@ -1,0 +1,100 @@
+"""Call a program from Numba-compiled code.
+
+The function refers to the interpreter and to the program by symbol, not by address. PyTensor can
+therefore keep it in its disk cache, its size does not depend on the vine's, and the graph's
+fast-math flags never reach the kernels.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.core.base import BaseContext
+from numba.core.types import Type
+from numba.core.typing import Signature
+from numba.extending import intrinsic
+
+from pccmodels._kernels.machine import FRAME_HEADER, MISMATCH, Program, builtin, pointer
+
+_linked: dict[str, Program] = {}  # Compiled graphs may outlive any other reference to a program.
+
+
+def numba_function(program: Program) -> tuple[Callable[..., Any], str]:
+    """Give a jitted function that does what calling `program` does, and a key for caching it."""
+    scope = {"np": np, "run": _runner(program), "__name__": __name__}
+    exec(_source(program), scope)
+    key = hashlib.sha256(program.digest.encode() + Path(__file__).read_bytes()).hexdigest()
+    return numba.njit(scope["run_network"], no_cfunc_wrapper=True), key
+
+
+def _shapes(prefix: str, arrays: tuple[tuple[bool, int], ...]) -> dict[str, str]:
+    """Name some arrays, and spell their shapes."""
+    return {
+        f"{prefix}{k}": f"(rows, {size})" if by_row else f"({size},)"
+        for k, (by_row, size) in enumerate(arrays)
+    }
+
+
+def _source(program: Program) -> str:
+    """Write `Program.__call__` for a fixed number of arrays, as Numba needs it."""
+    inputs = _shapes("x", program.inputs)
+    outputs = _shapes("y", program.outputs)
+    arrays = [*inputs, *outputs]
+    mismatch = " or ".join(f"{name}.shape != {shape}" for name, shape in inputs.items())
+    words = []
+    for name in arrays:
+        words += [f"{name}.ctypes.data", f"{name}.strides[0]", f"{name}.strides[-1]"]
+    lines = [
+        f"def run_network({', '.join(inputs)}):",
+        "rows = x1.shape[0]",
+        f"if {mismatch}: raise ValueError({MISMATCH!r})",
+        *(f"{name} = np.empty({shape})" for name, shape in outputs.items()),
+        f"frame = np.empty({FRAME_HEADER + len(words)}, np.int64)",
+        "frame[1] = 0",  # The shift for sums.
+        *(f"frame[{k}] = {word}" for k, word in enumerate(words, FRAME_HEADER)),
+        # The frame holds bare addresses, so the arrays are passed too: else Numba could free them.
+        f"run(np.empty({program.memory}), frame, rows, ({', '.join(arrays)}))",
+        f"return {', '.join(outputs)}",
+    ]
+    return "\n    ".join(lines)
+
+
+def _runner(program: Program) -> Callable[..., None]:
+    """Make `run(memory, frame, rows, alive)`, which calls the interpreter on `program`."""
+    interpreter = builtin("run")
+    symbol = f"pcc_program_{program.digest}"
+    linked = _linked.setdefault(symbol, program)
+    llvm.add_symbol(interpreter.name, interpreter.address)
+    llvm.add_symbol(symbol, pointer(linked.code))
+
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, arguments: list[ir.Value]
+    ) -> None:
+        word = ir.IntType(64)
+        module = builder.module
+
+        def array_address(position: int) -> ir.Value:
+            view = context.make_array(signature.args[position])
+            return builder.ptrtoint(view(context, builder, arguments[position]).data, word)
+
+        code = module.globals.get(symbol) or ir.GlobalVariable(module, word, symbol)
+        function_type = ir.FunctionType(ir.VoidType(), [word] * 4)
+        function = cgutils.get_or_insert_function(module, function_type, interpreter.name)
+        memory, frame, rows = array_address(0), array_address(1), arguments[2]
+        builder.call(function, [builder.ptrtoint(code, word), memory, frame, rows])
+
+    @intrinsic
+    def run(
+        typing_context: object, memory: Type, frame: Type, rows: Type, alive: Type
+    ) -> tuple[Signature, Callable[..., None]]:
+        return numba.void(memory, frame, numba.int64, alive), generate
+
+    return run

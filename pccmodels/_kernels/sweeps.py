@@ -1,0 +1,257 @@
+"""The sweeps over a network's stages, from which programs are put together.
+
+A wire's *jet* is its value with its derivatives in the inputs of its own stage. Its *tangent* is
+its derivative along a direction, and its *adjoint* is the derivative in it of the weighted results.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pccmodels._kernels import jit
+from pccmodels._kernels.assembler import Assembler, Instruction, Slot
+from pccmodels._kernels.expression import Expr, Value, is_nan, where
+from pccmodels._kernels.formula import Formula
+from pccmodels._kernels.network import SHARED, Network, Stage
+
+_TERMS_AT_ONCE = 8
+_SKIPPED = -1  # In place of an output's slot, it tells a kernel to leave that output out.
+
+
+def _total(*terms: Expr) -> list[Value]:
+    return [sum(terms[1:], terms[0])]
+
+
+def _weigh(result: Expr, weight: Expr) -> list[Value]:
+    """Give a row outside the support no derivative."""
+    return [where(result > -math.inf, weight, where(is_nan(result), result, 0))]
+
+
+class Adjoints:
+    """Sums that a reverse sweep builds up, by wire. A wire that has none reads as zero."""
+
+    def __init__(self, assembler: Assembler, totals: Sequence[Slot] = ()) -> None:
+        """Start from zero. The shared vector's adjoints are summed over rows into any `totals`."""
+        self._assembler = assembler
+        self._slots = dict(enumerate(totals))
+        self._writable = set(self._slots)
+
+    def __contains__(self, wire: int | None) -> bool:
+        return wire in self._slots
+
+    def __getitem__(self, wire: int | None) -> Slot:
+        zeros = self._assembler.zeros
+        return zeros if wire is None else self._slots.get(wire, zeros)
+
+    def borrow(self, wire: int, column: Slot) -> None:
+        """Start a wire's sum from a column that others read, and that `add` leaves as it is."""
+        self._slots[wire] = column
+
+    def add(
+        self, wires: Sequence[int], matrix: Sequence[Sequence[Slot]], vector: Sequence[Slot]
+    ) -> Instruction:
+        """Make the instruction that adds matrix @ vector to the adjoints of `wires`."""
+        # A sum over rows is added to in place, so it is not read as well.
+        starts = [self[wire] if self[wire].column else self._assembler.zeros for wire in wires]
+        for wire in wires:
+            if wire not in self._writable:
+                [self._slots[wire]] = self._assembler.columns(1)
+                self._writable.add(wire)
+        targets = [self[wire] for wire in wires]
+        return self._assembler.linear(matrix, vector, starts=starts, targets=targets)
+
+
+class Push(NamedTuple):
+    """A forward sweep of a direction."""
+
+    instructions: list[Instruction]
+    """One for each active stage."""
+    tangents: dict[int, Slot]
+    """By wire, with those of the inputs."""
+
+
+class Sweeps:
+    """Writes one program's sweeps, differentiating only what depends on the `active` inputs.
+
+    `forward` comes first: it finds the active stages, and leaves the jets that the others read.
+    """
+
+    def __init__(
+        self, assembler: Assembler, network: Network, active: Sequence[int], staged: bool = False
+    ) -> None:
+        self.active_stages: list[Stage] = []
+        self._assembler = assembler
+        self._network = network
+        self._staged = staged
+        self._active_wires = {wire for position in active for wire in network.wires(position)}
+        self._jets: dict[int, list[Slot]] = {}
+        self._levels: dict[int, int] = {}
+        self._values = self.load(range(len(network.sizes)))
+
+    def load(self, positions: Sequence[int]) -> dict[int, Slot]:
+        """Read an array shaped like each of these inputs of the network; give its slots by wire."""
+        slots: dict[int, Slot] = {}
+        for position in positions:
+            wires = self._network.wires(position)
+            if position == SHARED:
+                loaded = self._assembler.load_vector(len(wires))
+            else:
+                loaded = self._assembler.load_matrix(len(wires))
+            slots.update(zip(wires, loaded, strict=True))
+        return slots
+
+    def forward(self, order: int) -> list[Slot]:
+        """Evaluate every stage, the active ones with derivatives to `order`; give the results."""
+        for stage in self._network.stages:
+            if self._active_wires.isdisjoint(stage.inputs):
+                self._evaluate(stage, order=0)
+            else:
+                self._evaluate(stage, order)
+                self.active_stages.append(stage)
+                self._active_wires.update(stage.computed)
+        return self.results(self._values)
+
+    def _evaluate(self, stage: Stage, order: int) -> None:
+        jet_size = math.comb(len(stage.inputs) + order, order)
+        targets: list[Slot | int] = []
+        for wire in stage.outputs:
+            if wire is None:
+                targets += [_SKIPPED] * jet_size
+                continue
+            jet = self._assembler.columns(jet_size)
+            self._jets[wire] = jet
+            self._values[wire] = jet[0]
+            self._levels[wire] = stage.level
+            targets += jet
+        arguments = [self._values[wire] for wire in stage.inputs]
+        arguments += map(self._assembler.constant, stage.constants)
+        kernel = jit.kernel(
+            stage.formula,
+            varying=tuple(slot.column for slot in arguments),
+            variables=tuple(range(len(stage.inputs))) if order else (),
+            order=order,
+            optional=True,
+        )
+        self._assembler.body.append(Instruction(kernel, [*arguments, *targets]))
+
+    def results(self, slots: dict[int, Slot]) -> list[Slot]:
+        """Add up each result's wires, given their values or their tangents."""
+        return [
+            self._sum([slots[wire] for wire in result if wire in slots])
+            for result in self._network.results
+        ]
+
+    def _sum(self, columns: Sequence[Slot]) -> Slot:
+        # Groups are padded to one size, so that one kernel serves every vine.
+        zeros = self._assembler.zeros
+        terms = list(columns) or [zeros]
+        while len(terms) > 1:
+            group, rest = terms[:_TERMS_AT_ONCE], terms[_TERMS_AT_ONCE:]
+            group += [zeros] * (_TERMS_AT_ONCE - len(group))
+            terms = [*rest, self._apply(Formula(_total), group)]
+        return terms[0]
+
+    def weigh(self, results: Sequence[Slot], weights: Sequence[Slot]) -> list[Slot]:
+        """Give the weights, with zero where a result is minus infinity and NaN where it is NaN."""
+        pairs = zip(results, weights, strict=True)
+        return [self._apply(Formula(_weigh), pair) for pair in pairs]
+
+    def _apply(self, formula: Formula, columns: Sequence[Slot]) -> Slot:
+        [target] = self._assembler.columns(1)
+        kernel = jit.kernel(formula, varying=(True,) * len(columns))
+        self._assembler.body.append(Instruction(kernel, [*columns, target]))
+        return target
+
+    def reverse(self, weights: Sequence[Slot], totals: Sequence[Slot] = ()) -> Adjoints:
+        """Carry the results' weights back to the inputs; `totals` is as for `Adjoints`."""
+        adjoints = Adjoints(self._assembler, totals)
+        body = self._assembler.body
+        for result, weight in zip(self._network.results, weights, strict=True):
+            for wire in result:
+                if wire in adjoints:
+                    body.append(adjoints.add([wire], [[weight]], [self._assembler.ones]))
+                else:
+                    adjoints.borrow(wire, weight)
+        for stage in reversed(self.active_stages):
+            reached = self._reached(stage)
+            if reached:
+                matrix = [self._derivatives(stage.outputs, k) for k in reached]
+                vector = [adjoints[wire] for wire in stage.outputs]
+                body.append(adjoints.add([stage.inputs[k] for k in reached], matrix, vector))
+        return adjoints
+
+    def _reached(self, stage: Stage) -> list[int]:
+        """List the positions of the inputs that a reverse sweep passes derivatives to."""
+
+        def is_held(wire: int) -> bool:
+            return self._staged and self._levels.get(wire, stage.level) < stage.level
+
+        return [
+            k
+            for k, wire in enumerate(stage.inputs)
+            if wire in self._active_wires and not is_held(wire)
+        ]
+
+    def _derivatives(self, wires: Sequence[int | None], k: int) -> list[Slot]:
+        """Give entry k, counted from the first derivative, of the jet of each wire."""
+        zeros = self._assembler.zeros
+        return [zeros if wire is None else self._jets[wire][1 + k] for wire in wires]
+
+    def push(self, direction: dict[int, Slot]) -> Push:
+        """Carry the inputs' tangents forward. The caller places the instructions."""
+        tangents = dict(direction)
+        instructions = []
+        for stage in self.active_stages:
+            targets = self._assembler.columns(len(stage.computed))
+            jacobian = [self._jets[wire][1 : 1 + len(stage.inputs)] for wire in stage.computed]
+            vector = self._input_tangents(stage, tangents)
+            instructions.append(self._assembler.linear(jacobian, vector, targets=targets))
+            tangents.update(zip(stage.computed, targets, strict=True))
+        return Push(instructions, tangents)
+
+    def _input_tangents(self, stage: Stage, tangents: dict[int, Slot]) -> list[Slot]:
+        # A zero is a column or a number as its input is, so that every direction has one kernel.
+        zero_number = self._assembler.constant(0.0)
+        slots = []
+        for wire in stage.inputs:
+            zero = self._assembler.zeros if self._values[wire].column else zero_number
+            slots.append(tangents.get(wire, zero))
+        return slots
+
+    def pull(
+        self, adjoints: Adjoints, tangents: dict[int, Slot], changes: Adjoints
+    ) -> dict[int, Instruction]:
+        """Differentiate the `adjoints` along the `tangents`, into `changes`.
+
+        The caller places the instructions. They come last stage first, keyed by the stage's
+        position in `active_stages`; a stage that passes nothing back has none.
+        """
+        instructions = {}
+        for position, stage in reversed(list(enumerate(self.active_stages))):
+            reached = self._reached(stage)
+            if not reached:
+                continue
+            # The product rule: the stage's derivatives change, and so do its outputs' adjoints.
+            curvature = self._curvature(stage, adjoints)
+            input_tangents = self._input_tangents(stage, tangents)
+            moving = [j for j, wire in enumerate(stage.inputs) if wire in tangents]
+            changed = [wire for wire in stage.outputs if wire in changes]
+            matrix = []
+            for k in reached:
+                matrix.append([curvature[k, j] for j in moving] + self._derivatives(changed, k))
+            vector = [input_tangents[j] for j in moving] + [changes[wire] for wire in changed]
+            instructions[position] = changes.add([stage.inputs[k] for k in reached], matrix, vector)
+        return instructions
+
+    def _curvature(self, stage: Stage, adjoints: Adjoints) -> dict[tuple[int, int], Slot]:
+        """Weigh the local Hessians of a stage's outputs by their adjoints."""
+        count = len(stage.inputs)
+        pairs = [(i, j) for i in range(count) for j in range(i, count)]
+        matrix = [self._derivatives(stage.outputs, count + k) for k in range(len(pairs))]
+        vector = [adjoints[wire] for wire in stage.outputs]
+        targets = self._assembler.columns(len(pairs))
+        self._assembler.body.append(self._assembler.linear(matrix, vector, targets=targets))
+        upper = dict(zip(pairs, targets, strict=True))
+        return upper | {(j, i): slot for (i, j), slot in upper.items()}

@@ -1,0 +1,120 @@
+"""What a parametric family of margins writes, and the formulas that follow from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from pccmodels._families.parameter import Parameter, declared_parameters, outside_range
+from pccmodels._families.wiring import Entry
+from pccmodels._kernels.evaluate import apply
+from pccmodels._kernels.expression import Expr, Value, is_nan, where
+from pccmodels._kernels.formula import Formula
+from pccmodels._kernels.probability import saturate
+from pccmodels._tensors import Tensor, TensorLike, TensorVariable
+
+
+class Unstraightened(NamedTuple):
+    """Parameters, with their first and second derivatives in the straightened ones."""
+
+    values: np.ndarray
+    jacobian: np.ndarray
+    hessians: np.ndarray
+
+    @classmethod
+    def unchanged(cls, values: np.ndarray) -> Unstraightened:
+        """Describe parameters that are searched for as they are."""
+        count = len(values)
+        return cls(values, np.eye(count), np.zeros((count, count, count)))
+
+
+class MarginFamily:
+    """A univariate family, named and parametrised as the PyMC distribution of the same name.
+
+    A subclass declares its parameters and writes `start` and three formulas:
+    `logpdf(x, ...)`, `logit(x, ...)` (of the CDF) and its inverse `quantile(logit, ...)`.
+    """
+
+    parameters: ClassVar[tuple[Parameter, ...]] = ()
+    support: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+    by_name: ClassVar[dict[str, type[MarginFamily]]] = {}
+
+    logpdf: ClassVar[Callable[..., Expr]]
+    logit: ClassVar[Callable[..., Expr]]
+    quantile: ClassVar[Callable[..., Expr]]
+
+    def __init_subclass__(cls) -> None:
+        cls.parameters = declared_parameters(cls) or cls.parameters
+        cls.by_name[cls.__name__] = cls
+
+    @staticmethod
+    def start(x: np.ndarray) -> list[float]:
+        """Give the values from which a fit to these data starts."""
+        raise NotImplementedError
+
+    @staticmethod
+    def from_pymc(held: Sequence[TensorVariable]) -> Sequence[TensorVariable]:
+        """Give the parameters, from those that PyMC's random variable holds."""
+        return held
+
+    @staticmethod
+    def straighten(values: np.ndarray) -> np.ndarray:
+        """Give parameters with the same ranges, in which the likelihood has no curved ridge."""
+        return values
+
+    @staticmethod
+    def unstraighten(straight: np.ndarray) -> Unstraightened:
+        """Undo `straighten`."""
+        return Unstraightened.unchanged(straight)
+
+    @classmethod
+    def entry(cls) -> Entry:
+        """Tell a network how to read a column under this family."""
+        return Entry(Formula(_enter, (cls,)), len(cls.parameters))
+
+    @classmethod
+    def log_density_formula(cls) -> Formula:
+        """Give the log density alone, for values within the support and the ranges."""
+        return Formula(_log_density, (cls,))
+
+    @classmethod
+    def forward(cls, x: Tensor, values: Sequence[TensorLike]) -> tuple[Tensor, Tensor]:
+        """Compute the log density and the logit of the CDF."""
+        log_density, logit = apply(Formula(forward_formula, (cls,)), [x], values, count=2)
+        return log_density, logit
+
+    @classmethod
+    def backward(cls, logit: Tensor, values: Sequence[TensorLike]) -> Tensor:
+        """Compute the quantile of the probability with this logit."""
+        [x] = apply(Formula(_backward, (cls,)), [logit], values)
+        return x
+
+
+def forward_formula(family: type[MarginFamily], x: Expr, *values: Expr) -> list[Expr]:
+    """Give the log density and the logit of the CDF, at any x and any values."""
+    low, high = family.support
+    invalid = outside_range(family.parameters, values)
+    logit = where(x <= low, -math.inf, where(x >= high, math.inf, family.logit(x, *values)))
+    log_density = where(invalid | (x <= low) | (x >= high), -math.inf, family.logpdf(x, *values))
+    return [log_density, where(invalid, 0, logit)]
+
+
+def _log_density(family: type[MarginFamily], x: Expr, *values: Expr) -> list[Value]:
+    return [family.logpdf(x, *values)]
+
+
+def _enter(family: type[MarginFamily], x: Expr, *values: Expr) -> list[Value]:
+    log_density, logit = forward_formula(family, x, *values)
+    return [where(is_nan(logit), logit, log_density), saturate(logit)]
+
+
+def _backward(family: type[MarginFamily], logit: Expr, *values: Expr) -> list[Value]:
+    # A draw must have a density, so it may not round to an end of the support.
+    low, high = family.support
+    least = 1e-307 if low == 0 else math.nextafter(low, math.inf)
+    greatest = math.nextafter(high, -math.inf)
+    x = family.quantile(saturate(logit), *values).clip(least, greatest)
+    return [where(outside_range(family.parameters, values), math.nan, x)]

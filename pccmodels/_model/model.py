@@ -1,0 +1,110 @@
+"""A joint distribution on the data's own scale."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pccmodels._data.randomness import Seed, open_uniforms
+from pccmodels._data.sample import Cells, Sample
+from pccmodels._families.parameter import Parameter
+from pccmodels._margins import Margin
+from pccmodels._vine import VineCore, vine_of
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A copula, and a margin for each of its variables.
+
+    Its parameters are single numbers, the margins' first and then the copula's. Any may be left
+    out, in a model that is still to be fitted.
+    """
+
+    copula: VineCore
+    margins: tuple[Margin, ...]
+
+    @property
+    def margin_parameter_count(self) -> int:
+        """The number of the margins' parameters."""
+        return sum(len(margin.parameters) for margin in self.margins)
+
+    @property
+    def has_parametric_margins(self) -> bool:
+        """Whether its likelihood takes in the margins' densities."""
+        return self.margin_parameter_count > 0
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        """Each parameter's description."""
+        of_margins = [parameter for margin in self.margins for parameter in margin.parameters]
+        return of_margins + self.copula.parameters
+
+    @property
+    def labels(self) -> list[str]:
+        """Each parameter's label, such as "rain.alpha" or "rho[rain,flow]"."""
+        of_margins = [
+            f"{name}.{parameter.name}"
+            for name, margin in zip(self.copula.names, self.margins, strict=True)
+            for parameter in margin.parameters
+        ]
+        return of_margins + self.copula.labels
+
+    @property
+    def values(self) -> np.ndarray:
+        """Each parameter's value; NaN for one left out."""
+        of_margins = [value for margin in self.margins for value in margin.values]
+        return np.array([*of_margins, *self.copula.values], dtype=float)
+
+    def with_values(self, values: Iterable[float]) -> Model:
+        """Replace every parameter's value."""
+        remaining = iter(values)
+        margins = tuple(
+            margin.with_values(list(itertools.islice(remaining, len(margin.parameters))))
+            for margin in self.margins
+        )
+        return Model(self.copula.with_values(remaining), margins)
+
+    def blank(self) -> Model:
+        """Leave out every parameter's value."""
+        margins = tuple(m.with_values([math.nan] * len(m.parameters)) for m in self.margins)
+        return Model(self.copula.with_values(itertools.repeat(None)), margins)
+
+    def truncate(self, trees: int) -> Model:
+        """Keep the copula's first so many trees."""
+        return replace(self, copula=self.copula.truncate(trees))
+
+    def cells(self, sample: Sample) -> Cells:
+        """Put the sample that the margins were fitted to on the copula scale."""
+        columns = zip(self.margins, sample.columns, strict=True)
+        logits = [margin.column_logits(column) for margin, column in columns]
+        return sample.cells(np.array(logits).T)
+
+    def data_from_uniforms(self, w: np.ndarray, *, same_ties: bool = False) -> np.ndarray:
+        """Turn independent uniforms into data on which to repeat a fit.
+
+        With `same_ties`, a column that is known only by its ranks gets the data's own ties.
+        """
+        columns = zip(self.margins, self.copula.draw_cells(w).logits.T, strict=True)
+        return np.column_stack(
+            [margin.replicate(logits, same_ties=same_ties) for margin, logits in columns]
+        )
+
+    def replicate(self, sample: Sample, rng: Seed, *, same_ties: bool = False) -> Sample:
+        """Draw a sample like the one that the model was fitted to, by `data_from_uniforms`."""
+        w = open_uniforms(len(sample), len(self.margins), rng)
+        return sample.with_values(self.data_from_uniforms(w, same_ties=same_ties))
+
+    def predict(self, n: int, rng: Seed, held: Mapping[int, np.ndarray]) -> np.ndarray:
+        """Draw n rows on the data's scale, with some columns held at values on that scale."""
+        names = self.copula.names
+        given = {names[k]: self.margins[k].condition_on(x, names[k]) for k, x in held.items()}
+        u = np.asarray(vine_of(self.copula).sample(n, rng, given))
+        columns = zip(self.margins, u.T, strict=True)
+        drawn = np.column_stack([margin.ppf(column) for margin, column in columns])
+        for k, x in held.items():
+            drawn[:, k] = x
+        return drawn

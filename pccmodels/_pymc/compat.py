@@ -1,0 +1,63 @@
+"""The differences between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from pccmodels._tensors import TensorVariable
+
+if TYPE_CHECKING:
+    from collections.abc import Hashable, Mapping, Sequence
+
+    from arviz import InferenceData
+    from pytensor.graph.basic import Variable
+    from xarray import Dataset, DataTree
+
+ArviZData: TypeAlias = "InferenceData | DataTree"
+"""What `pm.sample` gives: the first with ArviZ 0, and the second with ArviZ 1."""
+
+
+def posterior_data(
+    variables: Mapping[str, np.ndarray],
+    coords: Mapping[str, Sequence[Hashable]],
+    dims: Mapping[str, Sequence[str]],
+) -> ArviZData:
+    """Make an `InferenceData` or a `DataTree`, whichever this ArviZ uses, from draws."""
+    import arviz
+
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(posterior=variables, coords=coords, dims=dims)
+    return arviz.from_dict({"posterior": variables}, coords=coords, dims=dims)
+
+
+def group(idata: ArviZData, name: str, cure: str) -> Dataset:
+    """Give one group of ArviZ data."""
+    found = getattr(idata, name, None)
+    if found is None:
+        raise ValueError(f"The ArviZ data have no {name} group. {cure}")
+    return found.to_dataset() if hasattr(found, "to_dataset") else found
+
+
+def logcdf(rv: TensorVariable, x: TensorVariable) -> TensorVariable:
+    """Do as `pm.logcdf`, which in PyMC 5 hands a `CustomDist`'s function an unasked-for keyword."""
+    import pymc as pm
+    from pymc.logprob.abstract import _logcdf
+
+    try:
+        return _logcdf(rv.owner.op, x, *rv.owner.inputs)
+    except NotImplementedError:
+        return pm.logcdf(rv, x, warn_rvs=False)
+
+
+def uniforms(
+    size: Variable | Sequence[int | Variable], rng: Variable
+) -> tuple[Variable, TensorVariable]:
+    """Give the next state of a symbolic generator, and standard uniforms from it."""
+    import pytensor.tensor as pt
+
+    low = pt.constant(0.0, dtype="float64")
+    high = pt.constant(1.0, dtype="float64")
+    next_rng, draws = pt.random.uniform.make_node(rng, size, low, high).outputs
+    return next_rng, draws

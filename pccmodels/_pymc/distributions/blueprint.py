@@ -1,0 +1,177 @@
+"""A symbolic vine with its PyMC variables cut out, for a distribution to take as inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import pytensor.tensor as pt
+from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import ancestors
+
+from pccmodels._data.tables import Label
+from pccmodels._pymc.distributions.graphs import detach, substitute
+from pccmodels._tensors import Tensor, TensorLike, TensorVariable
+from pccmodels._vine import VineCore
+from pccmodels._vine.arrays import FunctionValue, ParameterArrays
+from pccmodels._vine.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class _Traced:
+    """What a function-valued parameter returned for the placeholder `columns`."""
+
+    function: FunctionValue
+    columns: list[TensorVariable]
+    output: TensorVariable
+
+
+def _call_traced(
+    traced: _Traced, known: dict[TensorVariable, TensorVariable], *columns: Tensor
+) -> TensorVariable:
+    """Give a traced function's result for these columns and these values of the placeholders."""
+    given = dict(zip(traced.columns, map(pt.as_tensor_variable, columns), strict=True))
+    [output] = substitute([traced.output], known | given)
+    return output
+
+
+def _captured(output: TensorVariable, columns: Sequence[TensorVariable]) -> list[TensorVariable]:
+    """List the largest parts of a graph that do not depend on the columns, constants aside."""
+    captured = []
+    seen = set(columns)
+    stack = [output]
+    while stack:
+        variable = stack.pop()
+        if variable in seen or isinstance(variable, Constant):
+            continue
+        seen.add(variable)
+        is_tensor = isinstance(variable, pt.TensorVariable)
+        if is_tensor and set(columns).isdisjoint(ancestors([variable])):
+            captured.append(variable)
+        elif variable.owner:
+            stack += variable.owner.inputs
+    return captured
+
+
+class _Cutter:
+    """Replaces variables by placeholders, remembering which."""
+
+    def __init__(self) -> None:
+        self.placeholders: dict[TensorVariable, TensorVariable] = {}
+
+    def cut(self, value: TensorLike) -> TensorVariable:
+        """Give the placeholder of a value."""
+        variable = pt.as_tensor_variable(value)
+        return self.placeholders.setdefault(variable, variable.type())
+
+    def trace(self, function: FunctionValue) -> _Traced:
+        """Call a function on placeholders, and cut out the variables that it uses."""
+        columns = [pt.dvector() for _ in function.given]
+        try:
+            output = pt.as_tensor_variable(function.function(*columns))
+        except (TypeError, ValueError, NotImplementedError) as error:
+            raise TypeError(
+                f"In a PyMC model the function on edge {function.edge} is handed PyTensor "
+                f"vectors, and it failed on them ({error}). Write it with operators and pm.math."
+            ) from error
+        cuts = {variable: self.cut(variable) for variable in _captured(output, columns)}
+        [output] = substitute([output], cuts)
+        # The function itself may not pickle, so any that does stands in until `bind`.
+        return _Traced(function=replace(function, function=abs), columns=columns, output=output)
+
+
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """Plain data and graphs on `placeholders`, which pickle for PyMC's workers.
+
+    `shared`, `varying` and `matrix` stand for those of the vine's `ParameterArrays`. `margins`
+    holds PyMC distributions, and is empty for a copula alone.
+    """
+
+    names: tuple[Label, ...]
+    layout: Layout
+    shared: TensorVariable
+    varying: tuple[TensorVariable | _Traced, ...]
+    matrix: TensorVariable | None
+    margins: tuple[TensorVariable, ...]
+    placeholders: tuple[TensorVariable, ...]
+
+    @classmethod
+    def of(
+        cls, copula: VineCore, margins: Sequence[TensorVariable] = ()
+    ) -> tuple[Blueprint, list[TensorVariable]]:
+        """Give the blueprint, and the variables that its placeholders stand for."""
+        cutter = _Cutter()
+        arrays = copula.arrays
+        blueprint = cls(
+            names=copula.names,
+            layout=arrays.layout,
+            shared=cutter.cut(arrays.shared),
+            varying=tuple(
+                cutter.trace(value) if isinstance(value, FunctionValue) else cutter.cut(value)
+                for value in arrays.varying
+            ),
+            matrix=None if arrays.matrix is None else cutter.cut(arrays.matrix),
+            margins=tuple(detach(margin, cutter.cut) for margin in margins),
+            placeholders=tuple(cutter.placeholders.values()),
+        )
+        return blueprint, list(cutter.placeholders)
+
+    @property
+    def has_functions(self) -> bool:
+        """Whether any parameter is a function of the conditioning variables."""
+        return any(isinstance(value, _Traced) for value in self.varying)
+
+    def _known(self, inputs: Sequence[TensorVariable]) -> dict[TensorVariable, TensorVariable]:
+        return dict(zip(self.placeholders, inputs, strict=True))
+
+    def fill(
+        self, graphs: Sequence[TensorVariable], inputs: Sequence[TensorVariable]
+    ) -> list[TensorVariable]:
+        """Put these inputs into graphs that were built on the margins."""
+        return substitute(graphs, self._known(inputs))
+
+    def by_column(
+        self,
+        function: Callable[[TensorVariable, TensorVariable], Sequence[Tensor]],
+        value: TensorVariable,
+        inputs: Sequence[TensorVariable],
+    ) -> list[TensorVariable]:
+        """Apply `function(margin, column)` along the last axis, and stack each of its results.
+
+        It sees only placeholders: to derive a CDF, PyMC copies the graph and takes any random
+        variable in it for a part of the margin.
+        """
+        blank = value.type()
+        results = [function(rv, blank[..., k]) for k, rv in enumerate(self.margins)]
+        stacked = [pt.stack(columns, axis=-1) for columns in zip(*results, strict=True)]
+        return substitute(stacked, {**self._known(inputs), blank: value})
+
+    def row_parameters(self, inputs: Sequence[TensorVariable]) -> list[TensorVariable]:
+        """List vectors as long as the per-row parameters."""
+        known = self._known(inputs)
+        if self.matrix is not None:
+            return [known[self.matrix][:, 0]]
+        return [known[value] for value in self.varying if not isinstance(value, _Traced)]
+
+    def bind(self, inputs: Sequence[TensorVariable], like: TensorVariable) -> ParameterArrays:
+        """Rebuild the parameters on these inputs, for `like` with its batch axes flattened."""
+        known = self._known(inputs)
+        batch = tuple(like.shape)[:-1]
+
+        def bind_value(value: TensorVariable | _Traced) -> TensorVariable | FunctionValue:
+            if isinstance(value, _Traced):
+                return replace(value.function, function=partial(_call_traced, value, known))
+            return known[value] if like.ndim == 2 else pt.broadcast_to(known[value], batch).ravel()
+
+        matrix = None if self.matrix is None else known[self.matrix]
+        if matrix is not None and (like.ndim != 2 or matrix.broadcastable[0]):
+            width = len(self.layout.by_row)
+            matrix = pt.broadcast_to(matrix, (*batch, width)).reshape((-1, width))
+        return ParameterArrays(
+            layout=self.layout,
+            shared=known[self.shared],
+            varying=[bind_value(value) for value in self.varying],
+            matrix=matrix,
+        )

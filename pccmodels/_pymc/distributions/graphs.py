@@ -1,0 +1,81 @@
+"""Edit PyTensor graphs without copying a model's random variables, which PyMC knows by identity."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeGuard
+
+import pytensor.tensor as pt
+from pymc.distributions.distribution import SymbolicRandomVariable
+from pytensor.graph.basic import Constant
+from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.traversal import toposort
+from pytensor.tensor.basic import infer_shape_db
+from pytensor.tensor.random.op import RandomVariable
+from pytensor.tensor.rewriting.shape import ShapeFeature
+
+from pccmodels._tensors import TensorVariable, is_symbolic
+
+
+def is_distribution(value: object) -> TypeGuard[TensorVariable]:
+    """Tell whether a value is a PyMC random variable."""
+    if not is_symbolic(value) or value.owner is None:
+        return False
+    return isinstance(value.owner.op, RandomVariable | SymbolicRandomVariable)
+
+
+def components(rv: TensorVariable) -> list[TensorVariable]:
+    """List the distributions that one is made of, as a mixture is."""
+    if not isinstance(rv.owner.op, SymbolicRandomVariable):
+        return []
+    return [value for value in rv.owner.inputs if is_distribution(value) and value.name is None]
+
+
+def substitute(
+    outputs: Sequence[TensorVariable], known: Mapping[TensorVariable, TensorVariable]
+) -> list[TensorVariable]:
+    """Replace variables. Unlike `clone_replace`, it leaves the replacements' own graphs alone."""
+    memo = dict(known)
+    for node in toposort(outputs, blockers=known):
+        if any(value in memo for value in node.inputs):
+            new = node.clone_with_new_inputs([memo.get(x, x) for x in node.inputs], strict=False)
+            for old, output in zip(node.outputs, new.outputs, strict=True):
+                memo.setdefault(old, output)
+    return [memo.get(output, output) for output in outputs]
+
+
+def detach(
+    rv: TensorVariable, cut: Callable[[TensorVariable], TensorVariable] = lambda value: value.type()
+) -> TensorVariable:
+    """Copy a distribution, with what `cut` gives in place of each symbolic parameter."""
+    # A node made anew would lose the static shape that it had read from its size.
+    node = rv.owner.clone()
+    parts = components(rv)
+    for k, value in enumerate(node.inputs):
+        if isinstance(value, pt.TensorVariable) and not isinstance(value, Constant):
+            node.inputs[k] = detach(value, cut) if value in parts else cut(value)
+    return node.outputs[rv.index]
+
+
+def entries(vector: TensorVariable, positions: Sequence[int]) -> list[TensorVariable]:
+    """Give `vector[k]` for each position, copying one node: indexing is slow for hundreds."""
+    first = vector[max(positions)].owner
+    index = first.inputs[1]
+    nodes = [first.clone() for _ in positions]
+    for node, k in zip(nodes, positions, strict=True):
+        node.inputs[1] = type(index)(index.type, k)
+    return [node.outputs[0] for node in nodes]
+
+
+def sum_columns(table: TensorVariable) -> TensorVariable:
+    """Sum a table of stacked columns over its last axis."""
+    # PyTensor rewrites `sum` as one addition of all the columns, which its interpreter refuses
+    # beyond 31 terms. It leaves a product alone.
+    return pt.dot(table, pt.ones(table.shape[-1], dtype="float64"))
+
+
+def zeros(shape: Sequence[TensorVariable]) -> TensorVariable:
+    """Make an array of a symbolic shape, worked out so that it needs no random draw."""
+    graph = FunctionGraph(outputs=list(shape), features=[ShapeFeature()], copy_inputs=False)
+    infer_shape_db.default_query.rewrite(graph)
+    return pt.zeros(list(graph.outputs))

@@ -1,0 +1,221 @@
+"""The random variable behind `VineCopula` and `VineJoint`: its draws and its density."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import pytensor.tensor as pt
+from pymc.distributions.distribution import SymbolicRandomVariable, _support_point, support_point
+from pymc.distributions.shape_utils import rv_size_is_none
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.abstract import _logprob
+from pymc.logprob.transforms import Transform
+from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.basic import Variable
+from pytensor.tensor.random.utils import normalize_size_param
+
+from pccmodels._data.scales import from_logit
+from pccmodels._families.wiring import LOGIT, UNIFORM
+from pccmodels._kernels.evaluate import evaluate
+from pccmodels._margins import Margin, ParametricMargin
+from pccmodels._pymc import compat
+from pccmodels._pymc.distributions.blueprint import Blueprint
+from pccmodels._pymc.distributions.graphs import sum_columns, zeros
+from pccmodels._pymc.distributions.margins import batch_carriers, by_row_values, symbolic_margin
+from pccmodels._pymc.distributions.transforms import default_transform
+from pccmodels._tensors import Tensor, TensorLike, TensorVariable
+from pccmodels._vine import networks
+
+
+def _as_rows(value: TensorVariable) -> TensorVariable:
+    return value if value.ndim == 2 else value.reshape((-1, value.shape[-1]))
+
+
+def _batch_carriers(blueprint: Blueprint, inputs: Sequence[TensorVariable]) -> list[TensorVariable]:
+    """List the arrays whose shapes broadcast to the batch shape that the parameters imply."""
+    carriers = []
+    for rv in blueprint.margins:
+        carriers += batch_carriers(rv)
+    return [*blueprint.row_parameters(inputs), *blueprint.fill(carriers, inputs)]
+
+
+def _like_rows(results: Tensor, value: TensorVariable) -> TensorVariable:
+    """Undo `_as_rows`: give a matrix of results the batch axes of the value."""
+    matrix = pt.as_tensor_variable(results)
+    shape = (*tuple(value.shape)[:-1], matrix.type.shape[-1])
+    return matrix if value.ndim == 2 else matrix.reshape(shape)
+
+
+def _forward(rv: TensorVariable, x: TensorVariable) -> tuple[Tensor, Tensor]:
+    return symbolic_margin(rv).forward(x)
+
+
+def _backward(rv: TensorVariable, logit: TensorVariable) -> list[Tensor]:
+    return [symbolic_margin(rv).from_logit(logit)]
+
+
+def _joins_sweep(margin: Margin) -> bool:
+    return isinstance(margin, ParametricMargin) and not by_row_values(margin)
+
+
+def _draws(
+    blueprint: Blueprint, inputs: Sequence[TensorVariable], w: TensorVariable
+) -> TensorVariable:
+    """Turn independent uniforms into draws."""
+    arrays = blueprint.bind(inputs, w)
+    has_margins = bool(blueprint.margins)
+    network = networks.inverse(arrays.layout, arrays.layout.order, logit=has_margins)
+    draws = pt.reshape(arrays.invert(network, _as_rows(w), logit=has_margins), w.shape)
+    if has_margins:
+        [draws] = blueprint.by_column(_backward, draws, inputs)
+    return pt.specify_shape(draws, w.type.shape)
+
+
+def _signature(inputs: Sequence[TensorVariable]) -> str:
+    """Write the op's signature, in which every axis of every input is a core axis."""
+    cores = []
+    for k, value in enumerate(inputs):
+        axes = ",".join(f"a{k}_{axis}" for axis in range(value.ndim))
+        cores.append(f"({axes})")
+    return f"[rng],[size],{','.join(cores)}->[rng],(d)"
+
+
+class VineRV(SymbolicRandomVariable):
+    """Independent uniforms, sent through the inverse Rosenblatt transform and the margins.
+
+    To PyMC every input is a core parameter: the batch shape is carried by `size` alone.
+    """
+
+    _ndim_supp = 1
+
+    def __init__(self, *args: Any, blueprint: Blueprint, **kwargs: Any) -> None:
+        self.blueprint = blueprint
+        super().__init__(*args, **kwargs)
+
+    @classmethod
+    def rv_op(
+        cls,
+        blueprint: Blueprint,
+        *inputs: TensorVariable,
+        size: TensorLike | None = None,
+        rng: Variable | None = None,
+    ) -> TensorVariable:
+        rng = normalize_rng_param(rng)
+        batch = normalize_size_param(size)
+        if rv_size_is_none(batch):
+            carriers = _batch_carriers(blueprint, inputs)
+            if carriers:
+                batch = normalize_size_param(pt.broadcast_shape(*carriers))
+        width = len(blueprint.names)
+        next_rng, w = compat.uniforms((width,) if rv_size_is_none(batch) else (*batch, width), rng)
+        inner = [value.type() for value in inputs]
+        op = cls(
+            inputs=[rng, batch, *inner],
+            outputs=[next_rng, _draws(blueprint, inner, w)],
+            extended_signature=_signature(inputs),
+            blueprint=blueprint,
+        )
+        return op(rng, batch, *inputs)
+
+    def rebuild_rv(self, *inputs: TensorVariable, **kwargs: Any) -> TensorVariable:
+        return self.rv_op(self.blueprint, *inputs, **kwargs)
+
+    def _broadcast(self, value: TensorVariable, inputs: Sequence[TensorVariable]) -> TensorVariable:
+        """Check a value's last axis, and give it a row for each row of the parameters."""
+        names = self.blueprint.names
+        width = len(names)
+        if not value.ndim or value.type.shape[-1] not in (None, width):
+            raise ValueError(f"The value needs a last axis of length {width}, for {names}.")
+        value = pt.specify_shape(value.astype("float64"), (*[None] * (value.ndim - 1), width))
+        carriers = _batch_carriers(self.blueprint, inputs)
+        is_full_matrix = value.ndim == 2 and not value.broadcastable[0]
+        if not carriers or (is_full_matrix and all(carrier.ndim <= 1 for carrier in carriers)):
+            return value
+        return pt.broadcast_to(value, (*pt.broadcast_shape(value[..., 0], *carriers), width))
+
+    def log_terms(
+        self, value: TensorVariable, inputs: Sequence[TensorVariable], by_tree: bool = False
+    ) -> tuple[TensorVariable, TensorVariable]:
+        """Give the margins' log density by row, and the copula's with a last axis for the trees."""
+        blueprint = self.blueprint
+        value = self._broadcast(value, inputs)
+        arrays = blueprint.bind(inputs, value)
+        if blueprint.margins:
+            densities, logits = blueprint.by_column(_forward, value, inputs)
+            margin_terms = sum_columns(densities)
+            rows = _as_rows(logits)
+            per_row = arrays.per_row(from_logit(rows))
+            entry = LOGIT
+        else:
+            margin_terms = pt.constant(0.0, dtype="float64")
+            rows = _as_rows(value)
+            per_row = arrays.per_row(rows)
+            entry = UNIFORM
+        network = networks.density(arrays.layout, (entry,) * len(blueprint.names), by_tree=by_tree)
+        copula_terms = evaluate(network, arrays.shared, rows, *per_row)
+        return margin_terms, _like_rows(copula_terms, value)
+
+    def log_density(
+        self, value: TensorVariable, inputs: Sequence[TensorVariable]
+    ) -> TensorVariable:
+        """Give the log density by row.
+
+        Margins with kernels and shared parameters join the vine's own sweep, so that the graph has
+        one op however many they are.
+        """
+        blueprint = self.blueprint
+        margins = [symbolic_margin(rv) for rv in blueprint.margins]
+        if not margins or not all(map(_joins_sweep, margins)) or blueprint.has_functions:
+            margin_terms, copula_terms = self.log_terms(value, inputs)
+            return margin_terms + copula_terms[..., 0]
+
+        value = self._broadcast(value, inputs)
+        arrays = blueprint.bind(inputs, value)
+        rows = _as_rows(value)
+        margin_values = pt.stack([value for margin in margins for value in margin.values])
+        shared = pt.concatenate([*blueprint.fill([margin_values], inputs), arrays.shared])
+        network = networks.density(arrays.layout, tuple(margin.entry for margin in margins))
+        return _like_rows(evaluate(network, shared, rows, *arrays.per_row(rows)), value)[..., 0]
+
+
+class VineCopulaRV(VineRV):
+    name = "vine_copula"
+    _print_name = ("VineCopula", "\\operatorname{VineCopula}")
+
+
+class VineJointRV(VineRV):
+    name = "vine_joint"
+    _print_name = ("VineJoint", "\\operatorname{VineJoint}")
+
+
+@_logprob.register(VineRV)
+def _vine_logprob(
+    op: VineRV,
+    values: Sequence[TensorVariable],
+    rng: Variable,
+    size: TensorVariable,
+    *inputs: TensorVariable,
+    **kwargs: Any,
+) -> TensorVariable:
+    [value] = values
+    result = op.log_density(value, inputs)
+    if rv_size_is_none(size) or result.ndim >= size.type.shape[0]:
+        return result
+    return result + zeros(tuple(size))
+
+
+@_support_point.register(VineRV)
+def _vine_support_point(
+    op: VineRV, rv: TensorVariable, rng: Variable, size: TensorVariable, *inputs: TensorVariable
+) -> TensorVariable:
+    batch = () if rv_size_is_none(size) else tuple(size)
+    points = op.blueprint.fill([support_point(margin) for margin in op.blueprint.margins], inputs)
+    if not points:
+        return pt.full((*batch, len(op.blueprint.names)), 0.5, dtype="float64")
+    return pt.stack([pt.full(batch, point, dtype="float64") for point in points], axis=-1)
+
+
+@_default_transform.register(VineRV)
+def _vine_transform(op: VineRV, rv: TensorVariable) -> Transform | None:
+    return default_transform(op.blueprint)

@@ -1,0 +1,68 @@
+"""The scales on which a latent vine variable is sampled."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pytensor.tensor as pt
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.transforms import LogOddsTransform, Transform
+
+from pccmodels._data.scales import from_logit
+from pccmodels._pymc.distributions.blueprint import Blueprint
+from pccmodels._pymc.distributions.graphs import sum_columns
+from pccmodels._tensors import Tensor, TensorVariable
+
+
+class CubeTransform(LogOddsTransform):
+    """The logit of each coordinate. `pm.Mixture` keeps a transform only of this ancestry."""
+
+    ndim_supp = 1
+
+    def backward(self, value: TensorVariable, *inputs: TensorVariable) -> Tensor:
+        return from_logit(pt.as_tensor_variable(value))
+
+    def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return -(pt.softplus(value) + pt.softplus(-value)).sum(axis=-1)
+
+
+class MarginTransform(Transform):
+    """Each column's own default transform."""
+
+    name = "margins"
+    ndim_supp = 1
+
+    def __init__(self, blueprint: Blueprint) -> None:
+        self.blueprint = blueprint
+
+    def _columns(
+        self, method: str, value: TensorVariable, inputs: Sequence[TensorVariable]
+    ) -> TensorVariable:
+        """Apply a method of each margin's transform; a margin without one has the identity."""
+
+        def apply(rv: TensorVariable, column: TensorVariable) -> list[TensorVariable]:
+            transform = _default_transform(rv.owner.op, rv)
+            if transform:
+                return [getattr(transform, method)(column, *rv.owner.inputs)]
+            return [pt.zeros_like(column) if method == "log_jac_det" else column]
+
+        _rng, _size, *parameters = inputs
+        [columns] = self.blueprint.by_column(apply, pt.as_tensor_variable(value), parameters)
+        return columns
+
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return self._columns("forward", value, inputs)
+
+    def backward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return self._columns("backward", value, inputs)
+
+    def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return sum_columns(self._columns("log_jac_det", value, inputs))
+
+
+def default_transform(blueprint: Blueprint) -> Transform | None:
+    """Choose the transform that frees a vine variable from its support's bounds."""
+    if not blueprint.margins:
+        return CubeTransform()
+    bounded = any(_default_transform(margin.owner.op, margin) for margin in blueprint.margins)
+    return MarginTransform(blueprint) if bounded else None

@@ -1,0 +1,154 @@
+"""`VineCopula` and `VineJoint`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from pymc.distributions.distribution import Continuous
+from pymc.distributions.shape_utils import convert_shape
+
+from pccmodels._data.tables import ByLabel
+from pccmodels._families import PairCopula
+from pccmodels._pymc.distributions.blueprint import Blueprint
+from pccmodels._pymc.distributions.margins import check_margin
+from pccmodels._pymc.distributions.observed import check_dims, check_observed, check_width
+from pccmodels._pymc.distributions.random_variable import VineCopulaRV, VineJointRV
+from pccmodels._structure.names import by_variable
+from pccmodels._tensors import TensorLike, TensorVariable
+from pccmodels._vine import Vine, VineCore, core_of
+
+Margins = Sequence[TensorVariable] | ByLabel[TensorVariable]
+
+
+def _margins_in_order(margins: Margins, vine: VineCore) -> list[TensorVariable]:
+    """Check the margins, and list them in the order of the vine's variables."""
+    listed = by_variable(margins, vine.names)
+    for margin, name in zip(listed, vine.names, strict=True):
+        check_margin(margin, name)
+    return listed
+
+
+def _checked_options(
+    vine: VineCore, margins: Sequence[TensorVariable], options: dict[str, Any]
+) -> dict[str, Any]:
+    """Check a named variable's `dims` and `observed`, and put the data in the vine's order."""
+    check_dims(options.get("dims"), vine.names)
+    if options.get("observed") is None:
+        return options
+    return {**options, "observed": check_observed(options["observed"], vine, margins)}
+
+
+def _op_arguments(
+    vine: VineCore, margins: Sequence[TensorVariable], shape: TensorLike | None
+) -> list[Blueprint | TensorVariable]:
+    """Check a shape, and list what PyMC is to pass to `rv_op`."""
+    axes = () if shape is None else tuple(convert_shape(shape))
+    if axes:
+        check_width(axes[-1], vine.names)
+    blueprint, inputs = Blueprint.of(vine, margins)
+    return [blueprint, *inputs]
+
+
+class VineCopula(Continuous):
+    """A vine copula as a PyMC distribution on the unit cube, observed or latent.
+
+    The last axis holds the variables, in the order of `vine.names`.
+
+    Parameters
+    ----------
+    name : str
+        The variable's name in the model.
+    vine : Vine or PairCopula
+        Its parameters may be PyMC variables, one value or one per row, or functions that use them.
+    observed : optional
+        Data strictly inside the cube, such as `pseudo_obs` gives; a DataFrame is matched by column
+        name. Other keywords (`size`, `shape`, `dims`, ...) are those of any PyMC distribution.
+
+    Returns
+    -------
+    TensorVariable
+        The model's new variable.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> import pymc as pm
+    >>> u = pcc.Gumbel(2.0).sample(500, rng=0)
+    >>> with pm.Model():
+    ...     theta = pm.Uniform("theta", 1, 10)
+    ...     observed = pcc.VineCopula("u", pcc.Gumbel(theta), observed=u)
+    ...     mle = pcc.find_mle()  # Or pm.sample().
+    >>> print(mle.params["theta"].round(2))
+    1.98
+    """
+
+    rv_type = VineCopulaRV
+    rv_op = VineCopulaRV.rv_op
+
+    # As with every PyMC distribution, calling the class gives a variable and not an instance.
+    def __new__(  # type: ignore[misc]
+        cls, name: str, vine: Vine | PairCopula, **kwargs: Any
+    ) -> TensorVariable:
+        return super().__new__(cls, name, vine, **_checked_options(core_of(vine), (), kwargs))
+
+    @classmethod
+    def dist(cls, vine: Vine | PairCopula, **kwargs: Any) -> TensorVariable:
+        """Return an unnamed variable, for a mixture or for `pm.logp` and `pm.draw`."""
+        return super().dist(_op_arguments(core_of(vine), (), kwargs.get("shape")), **kwargs)
+
+
+class VineJoint(Continuous):
+    """Margins joined by a vine copula: one PyMC distribution on the data's own scale.
+
+    Parameters
+    ----------
+    name : str
+        The variable's name in the model.
+    vine : Vine or PairCopula
+        As for `VineCopula`.
+    margins : list, or dict by name
+        Unnamed continuous distributions with a CDF, such as `pm.Gamma.dist(a, b)`, whose parameters
+        may be per row. Normal, LogNormal, StudentT, Exponential, Gamma, Weibull, Beta and
+        `GeneralizedGamma` are exact in both tails; any other is as exact as PyMC's `logcdf`.
+    observed : optional
+        The data; a DataFrame is matched by column name.
+
+    Returns
+    -------
+    TensorVariable
+        The model's new variable.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> import pymc as pm
+    >>> from scipy import stats
+    >>> u = pcc.Clayton(2.0).sample(500, rng=0)
+    >>> data = stats.expon.ppf(u, scale=[1.0, 0.25])
+    >>> with pm.Model():
+    ...     rate = pm.HalfNormal("rate", 5, shape=2)
+    ...     margins = [pm.Exponential.dist(rate[0]), pm.Exponential.dist(rate[1])]
+    ...     pair = pcc.Clayton(pm.HalfNormal("theta", 5))
+    ...     observed = pcc.VineJoint("x", pair, margins, observed=data)
+    ...     mle = pcc.find_mle()  # Or pm.sample().
+    >>> mle.params.round(1).to_dict()
+    {'rate[0]': 0.9, 'rate[1]': 3.9, 'theta': 1.9}
+    """
+
+    rv_type = VineJointRV
+    rv_op = VineJointRV.rv_op
+
+    def __new__(  # type: ignore[misc]
+        cls, name: str, vine: Vine | PairCopula, margins: Margins, **kwargs: Any
+    ) -> TensorVariable:
+        copula = core_of(vine)
+        listed = _margins_in_order(margins, copula)
+        return super().__new__(cls, name, vine, listed, **_checked_options(copula, listed, kwargs))
+
+    @classmethod
+    def dist(cls, vine: Vine | PairCopula, margins: Margins, **kwargs: Any) -> TensorVariable:
+        """Return an unnamed variable, for a mixture or for `pm.logp` and `pm.draw`."""
+        copula = core_of(vine)
+        listed = _margins_in_order(margins, copula)
+        return super().dist(_op_arguments(copula, listed, kwargs.get("shape")), **kwargs)

@@ -1,0 +1,31 @@
+"""Central differences."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+VectorFunction = Callable[[np.ndarray], np.ndarray]
+
+
+def difference(function: VectorFunction, z: np.ndarray, entry: int, step: float) -> np.ndarray:
+    """Approximate a function's derivative in one entry of z."""
+    shift = np.zeros(len(z))
+    shift[entry] = step
+    return (function(z + shift) - function(z - shift)) / (2 * step)
+
+
+def small_step(value: float, curvature: float, largest: float = 1e-4) -> float:
+    """Give a thousandth of an entry's standard error, going by the log density's curvature in it.
+
+    Where the density is flat, the step is the share `largest` of the entry's value, or of 1.
+    """
+    return min(1e-3 / np.sqrt(abs(curvature) + 1e-300), largest * max(abs(value), 1))
+
+
+def hessian_row(gradient: VectorFunction, z: np.ndarray, entry: int) -> np.ndarray:
+    """Approximate one row of a Hessian from the exact gradient."""
+    # A first difference finds the entry's scale, and the second is taken on it.
+    rough = difference(gradient, z, entry, step=1e-5 * max(abs(z[entry]), 1e-2))
+    return difference(gradient, z, entry, step=small_step(z[entry], rough[entry], largest=1e-2))

@@ -1,0 +1,146 @@
+"""Point estimates of a model declared in PyMC."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+from pytensor.compile.mode import Mode
+
+from pccmodels._limits import require_square
+from pccmodels._pymc.estimates.outputs import Outputs, approximate, reported_labels
+from pccmodels._pymc.estimates.result import ModelEstimate
+from pccmodels._pymc.estimates.search import search
+from pccmodels._pymc.estimates.target import Target
+from pccmodels._pymc.estimates.terms import terms_of
+from pccmodels._pymc.estimates.uncertainty import uncertainty_of
+from pccmodels._pymc.estimates.vector import FreeVector
+
+
+def find_mle(
+    model: pm.Model | None = None, method: str = "ml", *, mode: Mode | str | None = None
+) -> ModelEstimate:
+    """Estimate a continuous model's variables by maximum likelihood.
+
+    It maximises the observed variables' terms and the potentials; priors only bound the search.
+    Observed uniforms are taken as known: for standard errors that allow for ranks, use `fit`.
+
+    Parameters
+    ----------
+    model
+        By default the enclosing one.
+    method
+        "ml" for everything at once. "ifm" estimates the margins of a `VineJoint` and then the
+        copula, and "stepwise" the margins and then each tree. A variable is estimated at the first
+        stage that involves it, and the covariance is a sandwich.
+    mode
+        A PyTensor mode. The default compiles nothing; pass "FAST_RUN" if the rest of the model
+        is slow.
+
+    Returns
+    -------
+    Estimate
+        The model's free and deterministic variables on their natural scale, with standard errors
+        by the delta method. Its attribute `hessian` is "exact", or "finite differences" if an op
+        in the model has no second derivative.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> import pymc as pm
+    >>> u = pcc.Clayton(2.0).sample(500, rng=0)
+    >>> with pm.Model():
+    ...     pair = pcc.Clayton(pm.HalfNormal("theta", 5))
+    ...     tau = pm.Deterministic("tau", pair.tau)
+    ...     observed = pcc.VineCopula("u", pair, observed=u)
+    ...     mle = pcc.find_mle()
+    >>> mle.summary()[["estimate", "se"]].round(2)
+           estimate    se
+    theta      1.88  0.12
+    tau        0.48  0.02
+    """
+    if method not in ("ml", "ifm", "stepwise"):
+        raise ValueError(
+            f"method must be 'ml', 'ifm' or 'stepwise', not {method!r}. For ranks use `fit`."
+        )
+    return _estimate(_given_or_enclosing(model), method, mode)
+
+
+def find_map(model: pm.Model | None = None, *, mode: Mode | str | None = None) -> ModelEstimate:
+    """Find the posterior's mode on the variables' natural scale, with its normal approximation.
+
+    It adds the priors to what `find_mle` maximises, without the transforms' Jacobians.
+
+    Parameters
+    ----------
+    model, mode
+        As for `find_mle`.
+
+    Returns
+    -------
+    Estimate
+        As from `find_mle`, with the covariance from the curvature of the posterior. Its `loglik`
+        leaves out the priors.
+
+    Examples
+    --------
+    A tight prior draws the correlation of 50 rows from 0.6 toward zero.
+
+    >>> import pccmodels as pcc
+    >>> import pymc as pm
+    >>> u = pcc.Gaussian(0.6).sample(50, rng=0)
+    >>> with pm.Model():
+    ...     rho = pm.TruncatedNormal("rho", 0, 0.1, lower=-1, upper=1)
+    ...     observed = pcc.VineCopula("u", pcc.Gaussian(rho), observed=u)
+    ...     estimate = pcc.find_map()
+    >>> estimate.summary()[["estimate", "se"]].round(2)
+         estimate    se
+    rho      0.23  0.08
+    """
+    return _estimate(_given_or_enclosing(model), "map", mode)
+
+
+def _given_or_enclosing(model: pm.Model | None) -> pm.Model:
+    if model is None:
+        model = pm.Model.get_context(error_if_none=False)
+    if not isinstance(model, pm.Model):
+        raise TypeError(
+            "Pass a PyMC model, or call this inside `with model:`. For a vine and data use `fit`."
+        )
+    return model
+
+
+def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEstimate:
+    terms = terms_of(model, method)
+    vector = FreeVector(model, mode)
+    require_square(len(vector.initial), "Hessian")
+    target = Target(terms, vector)
+    optimum = search(target, vector)
+    uncertainty = uncertainty_of(target, optimum)
+
+    outputs = Outputs(model, vector)
+    approximation = approximate(outputs, optimum, uncertainty)
+    labels = reported_labels(approximation.variables)
+    [loglik] = vector.compile(vector.express([terms.loglik]))(optimum.z)
+    inside = outputs.by_name(optimum.pulled_inside)  # A sampler cannot start on a bound.
+    return ModelEstimate(
+        params=pd.Series(approximation.values[: len(labels)], index=labels, name="estimate"),
+        loglik=float(loglik),
+        nobs=_count_rows(model),
+        converged=optimum.converged,
+        method=method,
+        hessian="exact" if target.exact else "finite differences",
+        _free_count=len(optimum.z),
+        _approximation=approximation,
+        _starting_values={name: inside[name] for name in inside if model[name] in model.free_RVs},
+    )
+
+
+def _count_rows(model: pm.Model) -> int:
+    """Count the rows of the observed variables."""
+    count = 0
+    for rv in model.observed_RVs:
+        shape = model.rvs_to_values[rv].shape.eval(mode="FAST_COMPILE")
+        batch_axes = len(shape) - getattr(rv.owner.op, "ndim_supp", 0)
+        count += int(np.prod(shape[:batch_axes]))
+    return count

@@ -1,0 +1,112 @@
+"""A model's named variables as functions of the unconstrained vector: their errors and ranges."""
+
+from __future__ import annotations
+
+import numpy as np
+import pymc as pm
+from pytensor.graph.traversal import ancestors
+
+from pccmodels._estimation.estimate import DrawnVariable
+from pccmodels._pymc.distributions.graphs import is_distribution
+from pccmodels._pymc.distributions.labels import entry_labels, model_coords
+from pccmodels._pymc.distributions.priors import HELPER
+from pccmodels._pymc.estimates.differences import difference, small_step
+from pccmodels._pymc.estimates.result import Approximation
+from pccmodels._pymc.estimates.search import Optimum
+from pccmodels._pymc.estimates.uncertainty import Uncertainty
+from pccmodels._pymc.estimates.vector import FAR, FreeVector
+
+_CORNERS = 32
+
+
+class Outputs:
+    """The free and deterministic variables on their natural scale, the priors' helpers last."""
+
+    def __init__(self, model: pm.Model, vector: FreeVector) -> None:
+        variables = [*model.free_RVs, *model.deterministics]
+        variables.sort(key=lambda variable: variable.name.endswith(HELPER))
+        graphs = {}
+        for variable, graph in zip(variables, model.replace_rvs_by_values(variables), strict=True):
+            # One that still holds a random draw has no value at a point.
+            if not any(map(is_distribution, ancestors([graph]))):
+                graphs[variable.name] = graph
+        self._model = model
+        self._transformed = vector.transformed
+        self._names = list(graphs)
+        self._function = vector.compile(vector.express(list(graphs.values())))
+
+    def by_name(self, z: np.ndarray) -> dict[str, np.ndarray]:
+        """Give each variable's value."""
+        return dict(zip(self._names, self._function(z), strict=True))
+
+    def flat(self, z: np.ndarray) -> np.ndarray:
+        """Give all the variables' entries in one vector."""
+        return np.concatenate([np.ravel(value) for value in self._function(z)]).astype(float)
+
+    def variables(self, z: np.ndarray) -> list[DrawnVariable]:
+        """Say where each variable lies in `flat`, and name its axes."""
+        variables = []
+        start = 0
+        for name, value in self.by_name(z).items():
+            positions = start + np.arange(value.size).reshape(value.shape)
+            coords = model_coords(self._model, name, value.shape)
+            variables.append(DrawnVariable(name=name, positions=positions, coords=coords))
+            start += value.size
+        return variables
+
+    def ranges(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Find each output's lowest and highest value, by sending the entries of z to their ends.
+
+        They go one at a time, and then together to many corners, which finds the range of a
+        function that is monotone in each of a few entries.
+        """
+        far = np.where(self._transformed, FAR + np.abs(z), 1e6 * np.maximum(np.abs(z), 1))
+        corners = np.random.default_rng(0).choice([-1, 1], (_CORNERS, len(z)))
+        lowest = highest = self.flat(z)
+        for direction in (*np.eye(len(z)), np.ones(len(z)), *corners):
+            for reach in (1, 1e-5, -1e-5, -1):
+                reached = self.flat(z + reach * far * direction)
+                lowest = np.fmin(lowest, reached)
+                highest = np.fmax(highest, reached)
+        return lowest, highest
+
+
+def approximate(outputs: Outputs, optimum: Optimum, uncertainty: Uncertainty) -> Approximation:
+    """Carry the estimate and its covariance from z to the outputs, by the delta method."""
+    values = outputs.flat(optimum.z)
+    slopes = _slopes(outputs, optimum, uncertainty)
+    # An output is on a boundary if only entries that are on a bound move it.
+    on_boundary = (outputs.flat(optimum.pulled_inside) != values) & ~slopes.any(axis=1)
+    # A column of zeros gives the NaN a place even if every entry is on a bound.
+    root = np.pad(slopes @ uncertainty.root, ((0, 0), (0, 1)))
+    root[on_boundary] = np.nan
+    lowest, highest = outputs.ranges(optimum.z)
+    return Approximation(
+        values=values,
+        root=root,
+        on_boundary=on_boundary,
+        lowest=lowest,
+        highest=highest,
+        variables=outputs.variables(optimum.z),
+    )
+
+
+def _slopes(outputs: Outputs, optimum: Optimum, uncertainty: Uncertainty) -> np.ndarray:
+    """Give the outputs' derivatives, with a column for each interior entry of z."""
+    # Differences reuse the outputs' compiled function, and need no gradient of a Deterministic.
+    # PyTensor's Jacobian-vector product needs a graph of its own, and compiling that adds 12 to
+    # 20% to the time of a fit of under ten parameters, for slopes that agree to 1e-9.
+    slopes = np.empty((outputs.flat(optimum.z).size, len(optimum.interior)))
+    for column, entry in enumerate(optimum.interior):
+        step = small_step(optimum.z[entry], uncertainty.curvatures[column])
+        slopes[:, column] = difference(outputs.flat, optimum.z, entry, step)
+    return slopes
+
+
+def reported_labels(variables: list[DrawnVariable]) -> list[str]:
+    """Label the entries of all variables but the priors' helpers."""
+    labels = []
+    for variable in variables:
+        if not variable.name.endswith(HELPER):
+            labels += entry_labels(variable.name, variable.coords)
+    return labels

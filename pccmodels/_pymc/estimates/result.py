@@ -1,0 +1,101 @@
+"""What `find_mle` and `find_map` give."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pccmodels._estimation.estimate import DrawnVariable, Estimate
+from pccmodels._limits import require_memory
+
+_COVARIANCES = {
+    "ml": "observed information",
+    "map": "curvature of the posterior",
+    "ifm": "Godambe sandwich",
+    "stepwise": "stepwise sandwich",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Approximation:
+    """The normal approximation of a model's named variables.
+
+    Each array has a row for each of `params`, and then for each entry of the priors' helper
+    variables, which only `to_arviz` shows.
+
+    Attributes
+    ----------
+    root
+        A matrix R with R R' the covariance; NaN in the rows that are `on_boundary`.
+    lowest, highest
+        The ends of each value's range.
+    variables
+        The rows that make up each variable.
+    """
+
+    values: np.ndarray
+    root: np.ndarray
+    on_boundary: np.ndarray
+    lowest: np.ndarray
+    highest: np.ndarray
+    variables: list[DrawnVariable]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelEstimate(Estimate):
+    """An `Estimate` from `find_mle` or `find_map`, of a model's free and deterministic variables.
+
+    Attributes
+    ----------
+    hessian : str
+        "exact", or "finite differences" of the exact gradient if an op in the model has no second
+        derivative.
+    """
+
+    hessian: str
+    _free_count: int  # The length of the unconstrained vector.
+    _approximation: Approximation
+    _starting_values: dict[str, np.ndarray]
+
+    @property
+    def _count(self) -> int:
+        return self._free_count
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion; NaN if no observed variable tells the number of rows."""
+        return super().bic if self.nobs else float("nan")
+
+    @property
+    def covariance(self) -> str:
+        """How `cov` is computed."""
+        if self.hessian == "exact":
+            return _COVARIANCES[self.method]
+        return f"{_COVARIANCES[self.method]}, by finite differences of the gradient"
+
+    def _covariance(self) -> np.ndarray:
+        size = len(self.params)
+        require_memory(2 * size**2, f"The covariance of {size:,} values", "Use `se`.")
+        root = self._approximation.root[:size]
+        return root @ root.T
+
+    def _variances(self) -> np.ndarray:
+        return np.sum(self._approximation.root[: len(self.params)] ** 2, axis=1)
+
+    def _root(self) -> np.ndarray:
+        return np.nan_to_num(self._approximation.root)
+
+    def _on_boundary(self) -> np.ndarray:
+        return self._approximation.on_boundary[: len(self.params)]
+
+    def _moved(self, errors: np.ndarray) -> np.ndarray:
+        normal = self._approximation
+        rows = slice(errors.shape[-1])  # With or without the helper variables.
+        return np.clip(normal.values[rows] + errors, normal.lowest[rows], normal.highest[rows])
+
+    def _drawn_variables(self) -> list[DrawnVariable]:
+        return self._approximation.variables
+
+    def _variables(self) -> dict[str, np.ndarray]:
+        return self._starting_values

@@ -1,0 +1,125 @@
+"""The function that the search maximises, with its derivatives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.gradient import NullTypeGradError
+from pytensor.graph.utils import MethodNotDefined
+
+from pccmodels._pymc.estimates.differences import difference, hessian_row, small_step
+from pccmodels._pymc.estimates.terms import Terms
+from pccmodels._pymc.estimates.vector import Compiled, FreeVector
+
+_NO_DERIVATIVE = (NotImplementedError, NullTypeGradError, MethodNotDefined)
+
+
+@dataclass(frozen=True, eq=False)
+class Derivatives:
+    """A stage's derivatives in some entries of z, with a row for each of those entries.
+
+    `hessian` has a column for every entry of z, and `scores` one for every row of the data.
+    """
+
+    hessian: np.ndarray
+    scores: np.ndarray
+
+
+class Target:
+    """The sum of a stage's terms, as a function of the unconstrained vector z.
+
+    Attributes
+    ----------
+    exact
+        Whether every Hessian so far has been exact. Once one could not be, all are differences of
+        the exact gradient.
+    """
+
+    def __init__(self, terms: Terms, vector: FreeVector) -> None:
+        self.stage_count = terms.stage_count
+        self.exact = True
+        self._vector = vector
+        self._stage = terms.stage
+        [by_row] = vector.express([terms.by_row])
+        self._by_row = rewrite_pregrad(by_row)
+        # Every row has weight 1. The weights are there to be differentiated in: see `_along`.
+        self._weights = pt.ones_like(self._by_row)
+        try:
+            self._gradient = pytensor.grad(
+                cost=None,
+                wrt=vector.z,
+                known_grads={self._by_row: self._weights},
+                disconnected_inputs="ignore",
+            )
+        except _NO_DERIVATIVE as error:
+            raise ValueError(
+                f"The model has no gradient, which the search needs: {error}"
+            ) from error
+        self._first_order = vector.compile([self._by_row.sum(), self._gradient], [self._stage])
+
+    def value_and_gradient(self, z: np.ndarray, stage: int) -> tuple[float, np.ndarray]:
+        """Give a stage's value, and its gradient in every entry."""
+        value, gradient = self._first_order(z, stage)
+        return float(value), gradient
+
+    def gradient(self, z: np.ndarray, stage: int) -> np.ndarray:
+        """Give a stage's gradient in every entry."""
+        return self.value_and_gradient(z, stage)[1]
+
+    def hessian_rows(self, z: np.ndarray, stage: int, entries: np.ndarray) -> np.ndarray:
+        """Give some entries' rows of a stage's Hessian."""
+        exact = self._exact_derivatives(z, stage, entries)
+        if exact is not None:
+            return exact.hessian
+        return np.array([hessian_row(lambda at: self.gradient(at, stage), z, k) for k in entries])
+
+    def derivatives(self, z: np.ndarray, stage: int, entries: np.ndarray) -> Derivatives:
+        """Give some entries' rows of a stage's Hessian, and each data row's scores in them."""
+        exact = self._exact_derivatives(z, stage, entries)
+        if exact is not None and np.isfinite(exact.scores).all():
+            return exact
+        hessian = self.hessian_rows(z, stage, entries)
+        scores = [
+            difference(lambda at: self._row_terms(at, stage)[0], z, k, small_step(z[k], row[k]))
+            for k, row in zip(entries, hessian, strict=True)
+        ]
+        return Derivatives(hessian=hessian, scores=np.array(scores))
+
+    def _exact_derivatives(
+        self, z: np.ndarray, stage: int, entries: np.ndarray
+    ) -> Derivatives | None:
+        """Give PyTensor's derivatives; None if an op has no finite second derivative."""
+        if self.exact and self._along is not None:
+            directions = np.eye(len(z))[entries]
+            results = [self._along(z, stage, direction) for direction in directions]
+            rows, scores = zip(*results, strict=True)
+            if np.isfinite(rows).all():
+                return Derivatives(hessian=np.array(rows), scores=np.array(scores))
+        self.exact = False
+        return None
+
+    @cached_property
+    def _along(self) -> Compiled | None:
+        """The function (z, stage, direction) -> the Hessian times it, and the rows' slopes.
+
+        The slope along a direction is the weighted sum of the rows' slopes, so the one reverse
+        pass that differentiates it in z gives those too, as its derivative in the weights.
+        """
+        direction = pt.dvector("direction")
+        slope = pt.sum(self._gradient * direction)
+        try:
+            outputs = pytensor.grad(
+                slope, [self._vector.z, self._weights], disconnected_inputs="ignore"
+            )
+        except _NO_DERIVATIVE:
+            return None
+        return self._vector.compile(outputs, [self._stage, direction])
+
+    @cached_property
+    def _row_terms(self) -> Compiled:
+        return self._vector.compile([self._by_row], [self._stage])

@@ -1,0 +1,127 @@
+"""A PyMC model's free variables as one unconstrained vector, called z."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.transforms import Transform
+from pymc.pytensorf import compile as compile_function
+from pytensor.compile.mode import Mode
+
+from pccmodels._pymc.distributions.graphs import substitute
+from pccmodels._tensors import TensorVariable
+
+FAR = 30.0
+"""An unconstrained value at which a transformed variable has reached its bound."""
+
+INSIDE = 4.0
+"""An unconstrained value near a bound, at which the transform is not yet flat."""
+
+Compiled = Callable[..., list[np.ndarray]]
+
+
+@dataclass(frozen=True, eq=False)
+class _Segment:
+    """The stretch of the vector that holds one free variable."""
+
+    rv: TensorVariable
+    initial: np.ndarray
+    transformed: bool
+    added_transform: Transform | None
+
+
+def _segment(model: pm.Model, rv: TensorVariable, point: dict[str, np.ndarray]) -> _Segment:
+    """Describe a free variable, given the model's initial point."""
+    initial = point[model.rvs_to_values[rv].name]
+    has_transform = bool(model.rvs_to_transforms[rv])
+    # A search cannot follow a wall of minus infinity, so a bounded variable is transformed here
+    # even if the model has turned that off.
+    added = None if has_transform else _default_transform(rv.owner.op, rv)
+    if added:
+        [graph] = model.replace_rvs_by_values([added.forward(rv, *rv.owner.inputs)])
+        known = {variable: point[variable.name] for variable in model.value_vars}
+        initial = graph.eval(known, on_unused_input="ignore")
+    return _Segment(
+        rv=rv,
+        initial=np.asarray(initial, float),
+        transformed=has_transform or bool(added),
+        added_transform=added,
+    )
+
+
+def _value_graphs(
+    model: pm.Model, segments: Sequence[_Segment], z: TensorVariable
+) -> dict[TensorVariable, TensorVariable]:
+    """Write each of the model's value variables in terms of the vector."""
+    graphs: dict[TensorVariable, TensorVariable] = {}
+    start = 0
+    for segment in segments:
+        stop = start + segment.initial.size
+        graph = z[start:stop].reshape(segment.initial.shape)
+        if segment.added_transform:
+            # The bounds may depend on the variables before this one.
+            blank = graph.type()
+            bounded = segment.added_transform.backward(blank, *segment.rv.owner.inputs)
+            [graph] = substitute(model.replace_rvs_by_values([bounded]), {**graphs, blank: graph})
+        variable = model.rvs_to_values[segment.rv]
+        graphs[variable] = variable.type.filter_variable(graph.astype(variable.dtype))
+        start = stop
+    return graphs
+
+
+def _interpreted_mode() -> Mode:
+    # The time goes to our kernels and to NumPy, so compiling the graph around them to C or to
+    # Numba would cost more than the whole search.
+    return Mode("py", "fast_run").excluding(
+        "fusion", "inplace", "cxx_only", "BlasOpt", "numba", "scan"
+    )
+
+
+class FreeVector:
+    """Turns a model's graphs into functions of the vector.
+
+    Attributes
+    ----------
+    z
+        The symbolic vector.
+    initial
+        Its value at the model's initial point.
+    transformed
+        Whether each entry reaches its variable through a transform.
+    """
+
+    def __init__(self, model: pm.Model, mode: Mode | str | None) -> None:
+        with pytensor.config.change_flags(mode="FAST_COMPILE"):
+            point = model.initial_point(random_seed=0)
+            segments = [_segment(model, rv, point) for rv in model.free_RVs]
+        self.z: TensorVariable = pt.dvector("z")
+        self.initial = np.concatenate([segment.initial.ravel() for segment in segments])
+        self.transformed = np.concatenate(
+            [np.full(segment.initial.size, segment.transformed) for segment in segments]
+        )
+        self._value_graphs = _value_graphs(model, segments, self.z)
+        self._mode = _interpreted_mode() if mode is None else mode
+
+    def express(self, graphs: Sequence[TensorVariable]) -> list[TensorVariable]:
+        """Write graphs of the model's value variables in terms of the vector."""
+        return substitute(graphs, self._value_graphs)
+
+    def compile(
+        self, outputs: Sequence[TensorVariable], inputs: Sequence[TensorVariable] = ()
+    ) -> Compiled:
+        """Compile a function of the vector and of further inputs."""
+        function = compile_function(
+            [self.z, *inputs], list(outputs), mode=self._mode, on_unused_input="ignore"
+        )
+
+        def quietly(*arguments: np.ndarray) -> list[np.ndarray]:
+            with np.errstate(all="ignore"):
+                return function(*arguments)
+
+        return quietly

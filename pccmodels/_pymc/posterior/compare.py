@@ -1,0 +1,132 @@
+"""A point estimate beside a posterior."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import arviz as az
+import numpy as np
+import pandas as pd
+
+from pccmodels._estimation.estimate import Estimate
+from pccmodels._pymc import compat
+from pccmodels._pymc.compat import ArviZData
+from pccmodels._pymc.posterior.draws import by_label, posterior_of
+from pccmodels._warnings import warn
+
+if TYPE_CHECKING:
+    from xarray import Dataset
+
+_LARGEST_R_HAT = 1.01
+_SMALLEST_ESS_A_CHAIN = 100
+
+
+def compare_posterior(
+    estimate: Estimate, idata: ArviZData, level: float = 0.95, *, name: str = ""
+) -> pd.DataFrame:
+    """Set a point estimate beside a posterior, with a row for each parameter that both have.
+
+    It warns if the chains have not converged.
+
+    Parameters
+    ----------
+    estimate
+        The result of `find_mle`, `find_map`, `fit` or `select`.
+    idata
+        The result of `pm.sample`.
+    level
+        That of both intervals.
+    name
+        The `name` given to `priors`, if the estimate's labels lack that prefix.
+
+    Returns
+    -------
+    DataFrame
+        The columns `estimate`, `se`, `lower` and `upper`; the posterior's `mean` and `sd`, and its
+        equal-tailed interval from `posterior_lower` to `posterior_upper`; `r_hat` and `ess_bulk`.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> import pymc as pm
+    >>> u = pcc.Gumbel(2.0).sample(500, rng=0)
+    >>> with pm.Model():
+    ...     observed = pcc.VineCopula("u", pcc.priors(pcc.Gumbel()), observed=u)
+    ...     mle = pcc.find_mle()
+    >>> idata = mle.to_arviz(rng=0)  # Or pm.sample(), inside the model.
+    >>> pcc.compare_posterior(mle, idata)[["estimate", "se", "mean", "sd"]].round(2)
+                estimate    se  mean    sd
+    theta[0,1]      1.98  0.07  1.98  0.07
+    """
+    if not isinstance(estimate, Estimate):
+        raise TypeError(
+            "compare_posterior takes an estimate and then ArviZ data, not a "
+            f"{type(estimate).__name__} first."
+        )
+    posterior = posterior_of(idata)
+    draws = by_label(posterior) | by_label(posterior, name)
+    labels = [label for label in estimate.params.index if label in draws]
+    if not labels:
+        raise ValueError(
+            "The posterior has none of the estimate's parameters, such as "
+            f"{list(estimate.params.index[:3])}. Declare the model with priors(fit.vine), and "
+            "pass here any `name` that you gave it."
+        )
+    stacked = np.stack([draws[label] for label in labels], axis=-1).astype(float)
+    table = estimate.summary(level).loc[labels, ["estimate", "se", "lower", "upper"]]
+    table = table.assign(**_summary(stacked, level), **_diagnostics(stacked))
+    _check_chains(table, idata, chains=len(stacked))
+    return table
+
+
+def _summary(draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
+    """Describe each parameter's posterior, from draws by chain, draw and parameter."""
+    pooled = draws.reshape(-1, draws.shape[-1])
+    lower, upper = np.quantile(pooled, [0.5 - level / 2, 0.5 + level / 2], axis=0)
+    return {
+        "mean": pooled.mean(axis=0),
+        "sd": pooled.std(axis=0, ddof=1),
+        "posterior_lower": lower,
+        "posterior_upper": upper,
+    }
+
+
+def _diagnostics(draws: np.ndarray) -> dict[str, np.ndarray]:
+    """Give each parameter's R-hat and bulk effective sample size."""
+    chains, length, size = draws.shape
+    # ArviZ gives no R-hat for one chain, but its two halves show whether it drifts.
+    half = length // 2
+    compared = draws if chains > 1 else draws[0, : 2 * half].reshape(2, half, size)
+    with np.errstate(all="ignore"):  # A deterministic may be constant.
+        r_hat = az.rhat(_as_dataset(compared))
+        ess = az.ess(_as_dataset(draws), method="bulk")
+    return {"r_hat": r_hat["x"].to_numpy(), "ess_bulk": ess["x"].to_numpy()}
+
+
+def _as_dataset(draws: np.ndarray) -> Dataset:
+    return posterior_of(compat.posterior_data({"x": draws}, coords={}, dims={}))
+
+
+def _count_divergences(idata: ArviZData) -> int:
+    statistics = getattr(idata, "sample_stats", None)
+    if statistics is None or "diverging" not in statistics:
+        return 0
+    return int(statistics["diverging"].sum())
+
+
+def _check_chains(table: pd.DataFrame, idata: ArviZData, chains: int) -> None:
+    problems = []
+    r_hat = table["r_hat"]
+    if (r_hat > _LARGEST_R_HAT).any():
+        problems.append(f"R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}")
+    ess = table["ess_bulk"]
+    if (ess < _SMALLEST_ESS_A_CHAIN * chains).any():
+        problems.append(f"the effective sample size is {ess.min():.0f} for {ess.idxmin()}")
+    divergences = _count_divergences(idata)
+    if divergences:
+        problems.append(f"there were {divergences} divergences")
+    if problems:
+        warn(
+            f"The chains may not have converged: {', and '.join(problems)}. Sample for longer, "
+            "raise target_accept, or start from estimate.initvals()."
+        )

@@ -1,0 +1,143 @@
+"""Posterior predictive checks of dependence."""
+
+from __future__ import annotations
+
+import itertools
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pccmodels._data.kendall import kendall_taus
+from pccmodels._data.ranks import uniform_ranks
+from pccmodels._estimation.estimate import check_level
+from pccmodels._pymc import compat
+from pccmodels._pymc.compat import ArviZData
+
+if TYPE_CHECKING:
+    from xarray import DataArray
+
+_STATISTICS = ("tau", "lower_tail", "upper_tail")
+
+
+def _statistics(data: np.ndarray, pairs: np.ndarray, tail: float) -> np.ndarray:
+    """Give each of `_STATISTICS` for each pair, in one vector."""
+    u = uniform_ranks(data.reshape(-1, data.shape[-1]))
+    tail += 1e-12  # So that rounding cannot give one tail a rank more than the other.
+    lower = _share_together(u <= tail, pairs)
+    upper = _share_together(u >= 1 - tail, pairs)
+    return np.concatenate([kendall_taus(u.T, pairs), lower, upper])
+
+
+def _share_together(flags: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Give the share of rows in which both columns of each pair are flagged."""
+    shares = flags.T @ flags.astype(float) / len(flags)
+    return shares[pairs[:, 0], pairs[:, 1]]
+
+
+def _observed_and_predicted(idata: ArviZData, var_name: str | None) -> tuple[DataArray, DataArray]:
+    """Give an observed table, and its predictive draws by chain and draw."""
+    cure = "Run pm.sample_posterior_predictive(idata, extend_inferencedata=True) first."
+    predicted = compat.group(idata, "posterior_predictive", cure)
+    observed = compat.group(idata, "observed_data", cure)
+    options = [name for name in predicted.data_vars if name in observed and observed[name].ndim > 1]
+    if var_name is None and len(options) == 1:
+        [var_name] = options
+    if var_name not in options:
+        raise ValueError(
+            f"var_name must be one of the observed tables, {options}; not {var_name!r}."
+        )
+    data = observed[var_name]
+    samples = predicted[var_name]
+    if samples.shape[2:] != data.shape:
+        raise ValueError(
+            f"The predictive draws have shape {samples.shape[2:]} and the data {data.shape}, so "
+            "their statistics do not compare. Draw them with the data that the model was fitted to."
+        )
+    return data, samples
+
+
+def _thinned(samples: DataArray, most: int) -> list[np.ndarray]:
+    """Pick at most so many draws, evenly spread over all the chains."""
+    pooled = samples.to_numpy().reshape(-1, *samples.shape[2:])
+    chosen = np.linspace(0, len(pooled), min(most, len(pooled)), endpoint=False).astype(int)
+    return [pooled[k] for k in chosen]
+
+
+def predictive_check(
+    idata: ArviZData,
+    var_name: str | None = None,
+    tail: float = 0.05,
+    level: float = 0.95,
+    *,
+    draws: int = 1000,
+) -> pd.DataFrame:
+    """Compare each pair's dependence in the data with that in posterior predictive draws.
+
+    The statistics are Kendall's tau and the shares of rows with both ranks in the lower, or in the
+    upper, tail. They use ranks, so they check the copula and not the margins.
+
+    Parameters
+    ----------
+    idata
+        ArviZ data with the groups `observed_data` and `posterior_predictive`. Give the variable
+        `dims` to have the pairs labelled by name.
+    var_name
+        The observed vine variable, if there are several.
+    tail
+        The size of each tail.
+    level
+        That of the predictive interval.
+    draws
+        The most predictive draws to use.
+
+    Returns
+    -------
+    DataFrame
+        A row for each statistic and pair, with the columns `observed`, `mean`, `lower`, `upper`
+        and a two-sided `pvalue`.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> import pymc as pm
+    >>> u = pcc.Clayton(2.0).sample(500, rng=0)
+    >>> with pm.Model():
+    ...     observed = pcc.VineCopula("u", pcc.priors(pcc.Frank()), observed=u)
+    ...     idata = pcc.find_mle().to_arviz(draws=50, rng=0)  # Or pm.sample().
+    ...     predicted = pm.sample_posterior_predictive(idata, random_seed=0, progressbar=False)
+    >>> table = pcc.predictive_check(predicted)
+
+    Frank's copula matches Kendall's tau, but has too few rows in the joint lower tail.
+
+    >>> table["observed"] > table["upper"]
+    statistic   pair
+    tau         0,1     False
+    lower_tail  0,1      True
+    upper_tail  0,1     False
+    dtype: bool
+    """
+    check_level(level)
+    if not 0 < tail <= 0.5:
+        raise ValueError(f"tail must lie above 0 and at most at 0.5, not {tail!r}.")
+    if not isinstance(draws, int | np.integer) or draws < 1:
+        raise ValueError(f"draws must be a whole number of at least 1, not {draws!r}.")
+    data, samples = _observed_and_predicted(idata, var_name)
+    names = data[data.dims[-1]].to_numpy()
+    pairs = np.array(list(itertools.combinations(range(len(names)), 2)))
+    actual = _statistics(data.to_numpy(), pairs, tail)
+    simulated = np.array([_statistics(sample, pairs, tail) for sample in _thinned(samples, draws)])
+
+    lower, upper = np.quantile(simulated, [0.5 - level / 2, 0.5 + level / 2], axis=0)
+    share_above = (simulated >= actual).mean(axis=0)
+    share_below = (simulated <= actual).mean(axis=0)
+    columns = {
+        "observed": actual,
+        "mean": simulated.mean(axis=0),
+        "lower": lower,
+        "upper": upper,
+        "pvalue": np.minimum(2 * np.minimum(share_above, share_below), 1),
+    }
+    pair_labels = [f"{names[a]},{names[b]}" for a, b in pairs]
+    index = pd.MultiIndex.from_product([_STATISTICS, pair_labels], names=["statistic", "pair"])
+    return pd.DataFrame(columns, index=index)

@@ -1,0 +1,55 @@
+"""The heaviest path through all nodes of a graph, for the first tree of a D-vine."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+_EXHAUSTIVE_UP_TO = 8
+_PATHS_IMPROVED = 20
+
+
+def _totals(paths: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return weights[paths[:, :-1], paths[:, 1:]].sum(axis=1)
+
+
+def _greedy_paths(weights: np.ndarray) -> np.ndarray:
+    """From each node, go always on to the strongest neighbour that is left."""
+    size = len(weights)
+    starts = np.arange(size)
+    paths = np.empty((size, size), int)
+    paths[:, 0] = starts
+    left = ~np.eye(size, dtype=bool)
+    for step in range(1, size):
+        paths[:, step] = np.where(left, weights[paths[:, step - 1]], -1).argmax(axis=1)
+        left[starts, paths[:, step]] = False
+    return paths
+
+
+def _two_opt(path: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Reverse stretches of a path for as long as that makes it heavier."""
+    # Both ends meet an extra node of no weight, which makes the path a round trip.
+    weights = np.pad(weights, (0, 1))
+    tour = np.r_[len(path), path, len(path)]
+    while True:
+        left = tour[:-1]
+        right = tour[1:]
+        current = weights[left, right]
+        crossed = weights[np.ix_(left, left)] + weights[np.ix_(right, right)]
+        gains = np.triu(crossed - current - current[:, None], 2)
+        i, j = np.unravel_index(gains.argmax(), gains.shape)
+        if gains[i, j] <= 1e-12:
+            return tour[1:-1]
+        tour[i + 1 : j + 1] = tour[j:i:-1].copy()
+
+
+def heaviest_path(weights: np.ndarray) -> list[int]:
+    """Order the nodes to make the sum of neighbours' weights large: exactly, if they are few."""
+    if len(weights) <= _EXHAUSTIVE_UP_TO:
+        paths = np.array(list(itertools.permutations(range(len(weights)))))
+    else:
+        greedy = _greedy_paths(weights)
+        leading = np.argsort(-_totals(greedy, weights), kind="stable")[:_PATHS_IMPROVED]
+        paths = np.array([_two_opt(path, weights) for path in greedy[leading]])
+    return paths[_totals(paths, weights).round(12).argmax()].tolist()

@@ -1,0 +1,65 @@
+"""Every candidate family for one pair, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from pccmodels._data.sample import Sample
+from pccmodels._data.tables import Table, two_columns
+from pccmodels._estimation.tree_data import TreeData
+from pccmodels._inference.likelihood_ratio import TESTS, tournament
+from pccmodels._selection.families import fit_candidates
+from pccmodels._selection.menu import Choice, check_criterion, cost_of_a_parameter, read_menu
+
+
+def rank_families(
+    u: Table, v: Table, families: Iterable[Choice] | None = None, criterion: str = "aic"
+) -> pd.DataFrame:
+    """Fit each candidate family to the ranks of two columns, and tabulate them.
+
+    Parameters
+    ----------
+    u, v
+        The columns, on any scale.
+    families, criterion
+        As in `select`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each family and rotation, best first, with the fitted `copula`, its `tau`,
+        `loglik`, `aic` and `bic`, and whether it `converged`. The columns `vuong` and `clarke`
+        count the candidates that it beats at the 5% level, less those that beat it.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> u, v = pcc.Gumbel(2.0).sample(500, rng=1).T
+    >>> pcc.rank_families(u, v, [pcc.Gumbel, pcc.Frank])[["tau", "aic"]].round(2)
+                 tau     aic
+    Gumbel      0.49 -355.51
+    Frank       0.48 -282.47
+    Gumbel 180  0.45 -279.52
+    """
+    sample = Sample.of(*two_columns(u, v))
+    check_criterion(criterion)
+    data = TreeData.first(sample.ranked_cells)
+    column_pairs = np.array([[0, 1]])
+    [fits] = fit_candidates(data, column_pairs, data.taus(column_pairs), read_menu(families))
+
+    table = pd.DataFrame(index=[fit.form.title for fit in fits])
+    table["copula"] = np.array([fit.copula for fit in fits], dtype=object)
+    table["tau"] = [float(copula.tau) for copula in table["copula"]]
+    table["loglik"] = [fit.loglik for fit in fits]
+    for name in ("aic", "bic"):
+        cost = cost_of_a_parameter(name, len(sample))
+        table[name] = [2 * (cost * len(fit.values) - fit.loglik) for fit in fits]
+    log_densities = data.log_densities(fits, column_pairs[0])
+    for name in TESTS:
+        table[name] = tournament(log_densities, name)
+    table["converged"] = [fit.converged for fit in fits]
+    by_aic = table.sort_values("aic", kind="stable")
+    return by_aic.sort_values(criterion, ascending=criterion not in TESTS, kind="stable")

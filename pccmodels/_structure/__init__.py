@@ -1,0 +1,1 @@
+"""Which variables each edge of a vine joins."""

@@ -1,0 +1,104 @@
+"""Structure matrices, in vinecopulib's layout and in that of R's VineCopula.
+
+In vinecopulib's, counting from 0, edge e of tree t joins M[d - 1 - e, e] and M[t, e], given
+M[:t, e]. Labels start at 1, and the rows of trees that a truncated vine leaves out hold zeros.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pccmodels._structure.pairing import Pairing, Tree, Trees
+
+
+def square(matrix: ArrayLike, what: str, size: int | None = None) -> np.ndarray:
+    """Read a square matrix of numbers."""
+    try:
+        values = np.asarray(matrix, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"The {what} matrix must hold numbers, in rows of equal length."
+        ) from error
+    if values.ndim != 2 or not values.shape[0] == values.shape[1] == (size or len(values)):
+        wanted = f"{size} x {size}" if size else "square"
+        raise ValueError(f"The {what} matrix must be {wanted}, not of shape {values.shape}.")
+    return values
+
+
+def from_r_layout(entries: np.ndarray, structure: np.ndarray) -> np.ndarray:
+    """Turn one of R's matrices to vinecopulib's layout. R also takes them upper triangular."""
+    is_upper = np.triu(structure, 1).any() and not np.tril(structure, -1).any()
+    return entries[:, ::-1] if is_upper else entries[::-1]
+
+
+def _read_tree(variables: np.ndarray, diagonal: Sequence[int], t: int, from_r: bool) -> Tree:
+    partners = variables[t, : len(diagonal) - 1 - t]
+    if (partners < 0).any():
+        raise ValueError(
+            f"Tree {t + 1} of the structure matrix lacks the edge in column "
+            f"{partners.argmin() + 1}."
+        )
+    tree = []
+    for column, partner in enumerate(partners.tolist()):
+        given = tuple(variables[:t, column].tolist())
+        # R's diagonal holds each pair's second argument, and vinecopulib's its first.
+        first, second = (partner, diagonal[column]) if from_r else (diagonal[column], partner)
+        tree.append(Pairing(first, second, given))
+    return tuple(tree)
+
+
+def read_matrix(matrix: ArrayLike, convention: str) -> tuple[Trees, tuple[int, ...]]:
+    """Give the trees and the order of drawing."""
+    if convention not in ("vinecopulib", "VineCopula"):
+        raise ValueError(f"convention must be 'vinecopulib' or 'VineCopula', not {convention!r}.")
+    from_r = convention == "VineCopula"
+    labels = square(matrix, "structure")
+    size = len(labels)
+    if not np.isin(labels, np.arange(size + 1)).all():
+        raise ValueError(
+            f"A structure matrix of size {size} must hold labels from 1 to {size}, and zeros."
+        )
+    if from_r:
+        labels = from_r_layout(labels, labels)
+    variables = labels.astype(int) - 1
+    diagonal = variables[::-1].diagonal().tolist()
+    if sorted(diagonal) != list(range(size)) or np.triu(labels[::-1], 1).any():
+        raise ValueError(
+            f"This is not a structure matrix in the {convention!r} convention, which has each "
+            f"label once on the {'diagonal' if from_r else 'antidiagonal'} and zeros "
+            f"{'above' if from_r else 'below'} it. Check `convention`."
+        )
+    depth = max((t + 1 for t in range(size - 1) if labels[t, : size - 1 - t].any()), default=0)
+    trees = tuple(_read_tree(variables, diagonal, t, from_r) for t in range(depth))
+    return trees, tuple(reversed(diagonal))
+
+
+class Place(NamedTuple):
+    """Where an edge lies in a matrix, and whether the diagonal holds its first variable."""
+
+    tree: int
+    column: int
+    straight: bool
+
+
+def write_matrix(
+    pairings: Iterable[Pairing], order: Sequence[int]
+) -> tuple[np.ndarray, list[Place]]:
+    """Give the matrix in vinecopulib's layout, and each edge's place in it."""
+    size = len(order)
+    column_of = {variable: size - 1 - k for k, variable in enumerate(order)}
+    matrix = np.zeros((size, size), int)
+    for variable, column in column_of.items():
+        matrix[size - 1 - column, column] = variable + 1
+    places = []
+    for pairing in pairings:
+        straight = column_of[pairing.first] < column_of[pairing.second]
+        on_diagonal = pairing.first if straight else pairing.second
+        place = Place(tree=len(pairing.given), column=column_of[on_diagonal], straight=straight)
+        matrix[place.tree, place.column] = pairing.other(on_diagonal) + 1
+        places.append(place)
+    return matrix, places

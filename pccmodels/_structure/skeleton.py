@@ -1,0 +1,95 @@
+"""A vine's trees on column positions: the inside of a `Structure`."""
+
+from __future__ import annotations
+
+import itertools
+import numbers
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+from pccmodels._data.tables import Label
+from pccmodels._structure import graph
+from pccmodels._structure.names import read_order
+from pccmodels._structure.pairing import Pairing, Tree, Trees
+
+
+def check_depth(trees: object, available: int) -> int:
+    """Check a number of trees to keep; more than there are means all."""
+    if isinstance(trees, bool) or not isinstance(trees, numbers.Integral) or trees < 0:
+        raise ValueError(f"trees must be a whole number from 0 up, not {trees!r}.")
+    return min(int(trees), available)
+
+
+def _path_tree(order: tuple[int, ...], t: int) -> Tree:
+    return tuple(
+        Pairing(order[i], order[i + t + 1], order[i + 1 : i + t + 1])
+        for i in range(len(order) - t - 1)
+    )
+
+
+def _star_tree(order: tuple[int, ...], t: int) -> Tree:
+    return tuple(Pairing(order[t], other, order[:t]) for other in order[t + 1 :])
+
+
+def _listed_tree(trees: Trees, t: int) -> Tree:
+    return trees[t]
+
+
+@dataclass(frozen=True, eq=False)
+class Skeleton:
+    """The trees of a regular vine.
+
+    Attributes
+    ----------
+    names
+        The variables, in the order of the columns.
+    tree
+        Gives a tree, counted from 0. Trees are made on demand: a D-vine on 300 variables has
+        44,850 edges, few of them kept.
+    depth
+        The number of trees.
+    order
+        The order in which the variables are drawn.
+    """
+
+    names: tuple[Label, ...]
+    tree: Callable[[int], Tree]
+    depth: int
+    order: tuple[int, ...]
+
+    @classmethod
+    def dvine(cls, order: Iterable[Label]) -> Skeleton:
+        """Make the vine whose trees are paths."""
+        names, columns = read_order(order)
+        return cls(names, partial(_path_tree, columns), depth=len(names) - 1, order=columns)
+
+    @classmethod
+    def cvine(cls, order: Iterable[Label]) -> Skeleton:
+        """Make the vine whose trees are stars."""
+        names, columns = read_order(order)
+        return cls(names, partial(_star_tree, columns), depth=len(names) - 1, order=columns)
+
+    @classmethod
+    def of(
+        cls, names: tuple[Label, ...], pairings: Iterable[Pairing], order: Sequence[int]
+    ) -> Skeleton:
+        """Check that edges form a vine. It draws in `order` if it can."""
+        trees = graph.by_tree(pairings)
+        graph.validate(names, trees)
+        drawn = graph.drawing_order(order, trees)
+        return cls(names, partial(_listed_tree, trees), depth=len(trees), order=drawn)
+
+    @cached_property
+    def trees(self) -> Trees:
+        """All the trees."""
+        return tuple(map(self.tree, range(self.depth)))
+
+    @cached_property
+    def pairings(self) -> tuple[Pairing, ...]:
+        """All the edges, tree by tree."""
+        return tuple(itertools.chain(*self.trees))
+
+    def truncate(self, trees: int) -> Skeleton:
+        """Keep the first so many trees."""
+        return replace(self, depth=check_depth(trees, self.depth))

@@ -1,0 +1,240 @@
+"""The inside of a `Vine`: the value that the rest of the package works with."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pccmodels._data.sample import Cells
+from pccmodels._data.tables import Label
+from pccmodels._families import PairCopula
+from pccmodels._families.family import Form, form_of, values_of
+from pccmodels._families.parameter import HeldValue, Parameter, ParameterValue, is_function
+from pccmodels._formats.record import VineRecord
+from pccmodels._kernels.evaluate import evaluate
+from pccmodels._structure.names import check_names
+from pccmodels._structure.pairing import Pairing
+from pccmodels._structure.skeleton import Skeleton
+from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic
+from pccmodels._vine import networks
+from pccmodels._vine.arrays import FunctionValue, ParameterArrays
+from pccmodels._vine.edges import Edge, EdgeKey, check_pair, read_edge
+from pccmodels._vine.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class VineCore:
+    """A skeleton with a pair-copula on each edge.
+
+    Its lists run over the edges (`pairings`, `pairs`, `forms`, `edges`) or over the parameters
+    (`parameters`, `values`, `labels`, `owners`), both tree by tree. `packed` is one symbolic array
+    that holds all the values, if they came as one. `subclass` is a user's subclass of `Vine`, if it
+    came from one, so that what is made of it goes back as the same.
+    """
+
+    skeleton: Skeleton
+    pairs: tuple[PairCopula, ...]
+    packed: TensorVariable | None = None
+    subclass: type | None = None
+
+    def __post_init__(self) -> None:
+        for pairing, pair in zip(self.pairings, self.pairs, strict=True):
+            check_pair(pair, pairing, self.names)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return VineCore, (self.skeleton, self.pairs)  # What is cached need not pickle.
+
+    @classmethod
+    def of_edges(
+        cls,
+        names: tuple[Label, ...],
+        pairings: Collection[Pairing],
+        pairs: Iterable[PairCopula],
+        order: Sequence[int],
+    ) -> VineCore:
+        """Check that edges, listed in any order, form a vine. It draws in `order` if it can."""
+        skeleton = Skeleton.of(names, pairings, order)
+        pair_of = dict(zip(pairings, pairs, strict=True))
+        return cls(skeleton, tuple(pair_of[pairing] for pairing in skeleton.pairings))
+
+    @classmethod
+    def of_record(cls, record: VineRecord) -> VineCore:
+        """Check what was read from a file or from another library."""
+        columns = list(range(len(record.names)))
+        if check_names(record.names) != record.names or sorted(record.order) != columns:
+            raise ValueError("Its names and its order must each list every variable once.")
+        return cls.of_edges(record.names, record.pairs, record.pairs.values(), record.order)
+
+    @property
+    def names(self) -> tuple[Label, ...]:
+        """The variables, in the order of the columns."""
+        return self.skeleton.names
+
+    @property
+    def pairings(self) -> tuple[Pairing, ...]:
+        """Each edge's variables, by position."""
+        return self.skeleton.pairings
+
+    @cached_property
+    def forms(self) -> tuple[Form, ...]:
+        """Each edge's family and rotation."""
+        return tuple(map(form_of, self.pairs))
+
+    @cached_property
+    def edges(self) -> tuple[Edge, ...]:
+        """Each edge as users see it."""
+        return tuple(
+            Edge(*pairing.named(self.names), pair)
+            for pairing, pair in zip(self.pairings, self.pairs, strict=True)
+        )
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        """Each parameter's description."""
+        return [parameter for form in self.forms for parameter in form.family.parameters]
+
+    @cached_property
+    def values(self) -> list[HeldValue]:
+        """Each parameter's value."""
+        return [value for pair in self.pairs for value in values_of(pair)]
+
+    @cached_property
+    def owners(self) -> list[int]:
+        """Each parameter's edge."""
+        return [edge for edge, pair in enumerate(self.pairs) for _ in values_of(pair)]
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Each parameter's label, such as "rho[a,c|b]"."""
+        labels = [
+            f"{parameter.name}[{self.edges[edge].label}]"
+            for parameter, edge in zip(self.parameters, self.owners, strict=True)
+        ]
+        if len(set(labels)) < len(labels):
+            [(twice, _)] = Counter(labels).most_common(1)
+            raise ValueError(
+                f"Two parameters would be labelled {twice}. Take the commas and bars out of the "
+                "names."
+            )
+        return labels
+
+    @cached_property
+    def layout(self) -> Layout:
+        """All that its networks depend on."""
+        return Layout(
+            size=len(self.names),
+            pairings=self.pairings,
+            forms=self.forms,
+            by_row=tuple(is_function(v) or getattr(v, "ndim", 0) > 0 for v in self.values),
+            order=self.skeleton.order,
+        )
+
+    @cached_property
+    def arrays(self) -> ParameterArrays:
+        """Its values, as its networks take them. None may be left out."""
+        values: list[TensorLike | FunctionValue] = []
+        for parameter, value, edge in zip(self.parameters, self.values, self.owners, strict=True):
+            if value is None:
+                raise ValueError(self._without_values())
+            if is_function(value):
+                label = self.edges[edge].label
+                values.append(FunctionValue(value, self.pairings[edge].given, parameter, label))
+            else:
+                values.append(value)
+        return ParameterArrays.of(self.layout, values, self.packed)
+
+    def _without_values(self) -> str:
+        empty = [label for label, v in zip(self.labels, self.values, strict=True) if v is None]
+        return (
+            f"The vine has no value for {', '.join(empty[:5])}{', ...' * (len(empty) > 5)}. "
+            "Give the values, estimate them with `fit`, or give them priors with `priors`."
+        )
+
+    def with_pairs(self, pairs: Iterable[PairCopula]) -> VineCore:
+        """Replace every pair-copula."""
+        return replace(self, pairs=tuple(pairs), packed=None)
+
+    def with_values(
+        self, values: Iterable[ParameterValue], packed: TensorVariable | None = None
+    ) -> VineCore:
+        """Replace every parameter's value."""
+        remaining = iter(values)
+        pairs = []
+        for pairing, form in zip(self.pairings, self.forms, strict=True):
+            try:
+                pairs.append(form.make(itertools.islice(remaining, len(form.family.parameters))))
+            except ValueError as error:
+                raise ValueError(f"Edge {pairing.label(self.names)}: {error}") from None
+        return replace(self, pairs=tuple(pairs), packed=packed)
+
+    def truncate(self, trees: int) -> VineCore:
+        """Keep the first so many trees."""
+        skeleton = self.skeleton.truncate(trees)
+        pairs = self.pairs[: len(skeleton.pairings)]
+        return replace(self, skeleton=skeleton, pairs=pairs, packed=None)
+
+    def mark_fixed(self, fixed: Iterable[str] | str | None) -> np.ndarray:
+        """Mark the parameters that a user's `fixed` names, by label or by bare name."""
+        keys = {fixed} if isinstance(fixed, str) else set(() if fixed is None else fixed)
+        bare = [parameter.name for parameter in self.parameters]
+        unknown = keys - {*self.labels, *bare}
+        if unknown:
+            raise ValueError(
+                f"fixed names {sorted(map(str, unknown))}, which the vine does not have. Use a "
+                f"bare name, {sorted(set(bare))}, or labels of vine.parameters: {self.labels[:12]}."
+            )
+        marks = [
+            label in keys or name in keys for label, name in zip(self.labels, bare, strict=True)
+        ]
+        for label, value, marked in zip(self.labels, self.values, marks, strict=True):
+            if marked and value is None:
+                raise ValueError(f"{label} is fixed but has no value. Give it one in the vine.")
+        return np.array(marks, bool)
+
+    def locate(self, edge: EdgeKey | Edge) -> int:
+        """Find the position of a user's edge, whichever way round its variables are written."""
+        first, second, given = read_edge(edge)
+        for position, known in enumerate(self.edges):
+            if {known.first, known.second} == {first, second} and set(known.given) == set(given):
+                return position
+        labels = "; ".join(known.label for known in self.edges[:30])
+        raise ValueError(f"The vine has no edge {(first, second, given)}. Its edges are {labels}.")
+
+    def edge_cells(self, cells: Cells, edges: Sequence[int]) -> list[Cells]:
+        """Carry data up the trees, to give the two columns that each of some edges joins."""
+        wanted = tuple(argument for edge in edges for argument in self.pairings[edge].arguments)
+        network = networks.conditionals(self.layout, wanted)
+        logits = np.asarray(evaluate(network, self.arrays.shared, cells.logits))
+        return [cells.with_logits(pair) for pair in np.split(logits, len(edges), axis=1)]
+
+    def draw_cells(self, w: np.ndarray) -> Cells:
+        """Turn independent uniforms into draws, whose logits keep both tails."""
+        network = networks.inverse(self.layout, self.layout.order, logit=True)
+        return Cells(np.asarray(self.arrays.invert(network, w, logit=True)))
+
+    def require_numbers(self, target: str, *, single: bool = True) -> None:
+        """Refuse values that `target` cannot hold. If `single`, each must be one number."""
+        for label, value in zip(self.labels, self.values, strict=True):
+            if is_symbolic(value) or is_function(value):
+                kind = "symbolic" if is_symbolic(value) else "a function"
+                raise ValueError(
+                    f"{label} is {kind}, which {target} cannot hold. Make a numeric vine first, "
+                    "with `with_parameters` or `from_posterior`; or keep the code that builds "
+                    "this one."
+                )
+            if single and not isinstance(value, float):
+                problem = "has no value" if value is None else "varies by row"
+                raise ValueError(
+                    f"{label} {problem}, which {target} cannot hold. Give it one number."
+                )
+
+    def record(self, target: str, *, single: bool = True) -> VineRecord:
+        """Give it as plain data, for a format that is named `target` in messages."""
+        self.require_numbers(target, single=single)
+        pairs = dict(zip(self.pairings, self.pairs, strict=True))
+        return VineRecord(self.names, pairs, self.skeleton.order)

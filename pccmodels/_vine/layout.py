@@ -1,0 +1,56 @@
+"""All that a vine's networks depend on. Vines that differ only in their values share them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from pccmodels._families.family import Form
+from pccmodels._structure.pairing import Pairing
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A vine without its names and values.
+
+    Attributes
+    ----------
+    size
+        The number of variables.
+    pairings, forms
+        Each edge's variables, and its family and rotation, tree by tree.
+    by_row
+        For each parameter, whether it has a value for each row.
+    order
+        The order in which the variables are drawn.
+    """
+
+    size: int
+    pairings: tuple[Pairing, ...]
+    forms: tuple[Form, ...]
+    by_row: tuple[bool, ...]
+    order: tuple[int, ...]
+
+    @cached_property
+    def _hash(self) -> int:
+        # Integers only: unlike a family's hash, theirs survives pickling.
+        joined = tuple((pairing.first, pairing.second) for pairing in self.pairings)
+        return hash((self.size, joined, self.by_row))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @property
+    def depth(self) -> int:
+        """The number of trees."""
+        return len(self.pairings[-1].given) + 1 if self.pairings else 0
+
+    def chains(self, order: Sequence[int]) -> dict[int, list[int]]:
+        """List, for each variable, its edges to the variables before it, from the first tree up."""
+        position = {variable: k for k, variable in enumerate(order)}
+        chains: dict[int, list[int]] = {variable: [] for variable in order}
+        for edge, (first, second, _) in enumerate(self.pairings):
+            later = first if position[first] > position[second] else second
+            chains[later].append(edge)
+        return chains

@@ -1,0 +1,186 @@
+"""One edge of a fit: its pair-copula beside its data."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from pccmodels._data.randomness import sobol_points
+from pccmodels._data.ranks import count_below
+from pccmodels._estimation.fit import Fit, solution_of
+from pccmodels._families import PairCopula
+from pccmodels._vine import Edge, EdgeKey
+from pccmodels.plots._canvas import BLUE, GREY, RED, single_axes
+from pccmodels.plots._text import set_wrapped_title, wrapped
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_POINTS = 3000
+_FURTHEST_SCORE = 7  # A wilder row would widen the kernel for all the others.
+_CONTOUR_LEVELS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25)
+
+
+@dataclass(frozen=True)
+class _DrawnEdge:
+    """What the plots need to know of an edge. `u` holds its two arguments, on the copula scale."""
+
+    copula: PairCopula
+    family: str
+    u: np.ndarray
+    first: str
+    second: str
+    given: list[str]
+
+    @property
+    def title(self) -> str:
+        joined = f"{self.first}, {self.second}"
+        return f"{joined} | {', '.join(self.given)}" if self.given else joined
+
+
+def _read_edge(fit: Fit, edge: EdgeKey | Edge | None, caller: str) -> _DrawnEdge:
+    """Find an edge in a fit. `caller` is the plot to name in an error."""
+    solution = solution_of(fit, caller)
+    vine = solution.model.copula
+    if edge is None and len(vine.edges) != 1:
+        raise ValueError(
+            f"The vine has {len(vine.edges)} edges. Pass one as `edge`, such as fit.vine.edges[0]."
+        )
+    position = 0 if edge is None else vine.locate(edge)
+    first, second, given = vine.pairings[position].named(solution.sample.titles)
+    return _DrawnEdge(
+        copula=vine.pairs[position],
+        family=vine.forms[position].title,
+        u=solution.edge_cells(position).uniforms,
+        first=str(first),
+        second=str(second),
+        given=[str(title) for title in given],
+    )
+
+
+def contours(fit: Fit, edge: EdgeKey | Edge | None = None, ax: Axes | None = None) -> Axes:
+    """Draw an edge's density on normal scores: a kernel estimate, and the fitted one.
+
+    Parameters
+    ----------
+    fit
+        The result of `fit` or `select`.
+    edge
+        An `Edge` or (first, second, given). It may be left out if there is only one.
+    ax
+        The Axes to draw on. By default, that of a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on, with the edge's first variable across.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> vine = pcc.Vine.dvine(["a", "b", "c"], pcc.Clayton(2.0))
+    >>> fit = pcc.fit(vine, vine.sample(200, rng=0))
+    >>> ax = pcc.plots.contours(fit, ("a", "c", ("b",)))
+    >>> ax.get_title()
+    'a, c | b'
+    """
+    fitted = _read_edge(fit, edge, "contours")
+    ax = single_axes(ax, figsize=(4.8, 4.8))
+    scores = np.linspace(-3.2, 3.2, 81)
+    x, y = np.meshgrid(scores, scores)
+    with np.errstate(under="ignore"):
+        empirical_density = _kernel_density(fitted.u, x, y)
+        fitted_density = _copula_density(fitted.copula, x, y)
+
+    def draw(density: np.ndarray, color: str, style: str, label: str) -> None:
+        ax.contour(x, y, density, _CONTOUR_LEVELS, colors=color, linestyles=style, linewidths=1.2)
+        # A legend leaves contours out, so an empty line stands for them.
+        ax.plot([], [], color=color, ls=style, label=label)
+
+    draw(empirical_density, color=BLUE, style="-", label="empirical")
+    draw(fitted_density, color=RED, style="--", label=fitted.family)
+    ax.set(xlabel=wrapped(fitted.first, 45), ylabel=wrapped(fitted.second, 45), aspect="equal")
+    ax.apply_aspect()  # The title is wrapped to the width that this leaves.
+    set_wrapped_title(ax, fitted.title)
+    ax.legend(loc="upper left" if fitted.copula.tau >= 0 else "upper right", frameon=False)
+    return ax
+
+
+def _kernel_density(u: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Estimate the density of the normal scores of `u`, at (x, y)."""
+    from scipy.stats import gaussian_kde  # Slow to import.
+
+    scores = np.clip(special.ndtri(u), -_FURTHEST_SCORE, _FURTHEST_SCORE)
+    bandwidth = len(scores) ** (-1 / 6)  # Scott's rule.
+    # Shrinking the points by the kernel's width keeps the estimate's variance at the data's.
+    density = gaussian_kde(scores.T / np.sqrt(1 + bandwidth**2), bandwidth)
+    return density([x.ravel(), y.ravel()]).reshape(x.shape)
+
+
+def _copula_density(copula: PairCopula, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Give the density at (x, y) of two standard normal variables that the copula joins."""
+    margins = np.exp(-(x**2 + y**2) / 2) / (2 * np.pi)
+    return copula.pdf(special.ndtr(x), special.ndtr(y)) * margins
+
+
+def lambda_function(fit: Fit, edge: EdgeKey | Edge | None = None, ax: Axes | None = None) -> Axes:
+    """Draw t - P(C(U, V) <= t) for an edge (Genest and Rivest, 1993): empirical, and fitted.
+
+    It is t log t under independence, and 0 under perfect positive dependence.
+
+    Parameters
+    ----------
+    fit
+        The result of `fit` or `select`.
+    edge
+        An `Edge` or (first, second, given). It may be left out if there is only one.
+    ax
+        The Axes to draw on. By default, that of a new figure.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> fit = pcc.fit(pcc.Gumbel(), pcc.Gumbel(2.0).sample(200, rng=0))
+    >>> ax = pcc.plots.lambda_function(fit)
+    >>> [line.get_label() for line in ax.lines]
+    ['empirical', 'Gumbel', 'independence']
+    """
+    fitted = _read_edge(fit, edge, "lambda_function")
+    ax = single_axes(ax)
+    t = np.linspace(0, 1, 201)
+    empirical_lambda = _lambda(t, _empirical_copula(fitted.u))
+    fitted_lambda = _lambda(t, _cdf_at_draws(fitted.copula))
+    ax.plot(t, empirical_lambda, color=BLUE, ls="-", label="empirical")
+    ax.plot(t, fitted_lambda, color=RED, ls="--", label=fitted.family)
+    ax.plot(t, special.xlogy(t, t), color=GREY, ls=":", label="independence")
+    ax.set(xlabel="t", ylabel="λ(t)", xlim=(0, 1))
+    set_wrapped_title(ax, fitted.title)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _lambda(t: np.ndarray, cdf_values: np.ndarray) -> np.ndarray:
+    """Estimate t - P(C(U, V) <= t) from a sample of C(U, V)."""
+    return t - np.searchsorted(np.sort(cdf_values), t, side="right") / len(cdf_values)
+
+
+def _cdf_at_draws(copula: PairCopula) -> np.ndarray:
+    """Give C(U, V) at quasi-random draws from the copula itself."""
+    u, conditional = sobol_points(2**13, 2, 0).T
+    v = copula.hinv1(u, conditional)
+    return np.asarray(copula.cdf(u, v))
+
+
+def _empirical_copula(u: np.ndarray) -> np.ndarray:
+    """Give, for evenly spaced rows, the share of the others that lie below it in both columns."""
+    points = u[:: math.ceil(len(u) / _MOST_POINTS)]
+    return count_below(u, points, strictly=True) / (len(u) - 1)

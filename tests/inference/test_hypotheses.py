@@ -1,0 +1,233 @@
+"""The hypothesis tests, and the table of fits."""
+
+import itertools
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import pccmodels as pcc
+from examples import rejection_rates
+from pccmodels._estimation.fit import solution_of
+from pccmodels._inference.calibration import bootstrap_tests
+from pccmodels._jobs import QUIETLY
+from tests.monte_carlo import CONFIDENCE, assert_rate
+
+ROWS = 200
+COSTS = {None: 0, "akaike": 1, "schwarz": np.log(ROWS) / 2}
+
+
+def gof(fit, draws=19, **options):
+    return pcc.gof_test(fit, draws, **{"rng": 0, "progressbar": False} | options)
+
+
+@pytest.fixture(scope="module")
+def data():
+    pairs = [[pcc.Clayton(1.5), pcc.Gumbel(1.8)], [pcc.Gaussian(0.3)]]
+    return pcc.Vine.dvine(list("abc"), pairs).sample(ROWS, rng=0)
+
+
+@pytest.fixture(scope="module", params=["pairs", "vines"])
+def rivals(request, data):
+    """Two fits of different sizes, and the differences of their log densities."""
+    if request.param == "pairs":
+        data, models = data[["a", "b"]], (pcc.Clayton(), pcc.Independence())
+    else:  # Their columns are in different orders.
+        models = (
+            pcc.Vine.dvine(list("abc"), pcc.Gaussian()),
+            pcc.Vine.cvine(list("bca"), [[pcc.Gumbel(), pcc.Clayton()]]),
+        )
+    a, b = (pcc.fit(model, data) for model in models)
+    u = pcc.pseudo_obs(data)
+    return a, b, np.asarray(a.vine.logpdf(u) - b.vine.logpdf(u))
+
+
+def test_independence_follows_the_normal_approximation():
+    u, v = pcc.Gaussian(-0.2).sample(80, rng=0).T
+    tau = np.sum(np.sign(u - u[:, None]) * np.sign(v - v[:, None])) / (80 * 79)
+    z = tau * np.sqrt(9 * 80 * 79 / (2 * (2 * 80 + 5)))
+    statistic, pvalue = pcc.independence_test(np.log(u), v)
+    assert (statistic, pvalue) == pytest.approx((tau, 2 * stats.norm.sf(abs(z))))
+
+
+def test_independence_with_ties_uses_the_variance_over_all_permutations():
+    u, v = np.array([1, 1, 2, 2, 2, 3, 4]), np.array([1, 2, 1, 3, 3, 3, 5])
+    orders = np.array(list(itertools.permutations(v)))
+    balances = np.sum(
+        np.sign(u - u[:, None]) * np.sign(orders[:, None] - orders[..., None]), (1, 2)
+    )
+    expected = 2 * stats.norm.sf(balances[0] / balances.std())
+    assert pcc.independence_test(u, v).pvalue == pytest.approx(expected)
+
+
+def test_independence_accepts_perfect_dependence():
+    assert pcc.independence_test(range(30), range(30, 0, -1)).statistic == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("correction", COSTS)
+def test_vuong(rivals, correction):
+    a, b, gaps = rivals
+    z = (gaps.sum() - COSTS[correction] * (len(a.params) - len(b.params))) / gaps.std() / ROWS**0.5
+    pvalue = 2 * stats.norm.sf(abs(z))
+    assert tuple(pcc.vuong_test(a, b, correction)) == pytest.approx((z, pvalue))
+    assert tuple(pcc.vuong_test(b, a, correction)) == pytest.approx((-z, pvalue))
+
+
+@pytest.mark.parametrize("correction", COSTS)
+def test_clarke(rivals, correction):
+    a, b, gaps = rivals
+    won = int(np.sum(gaps > COSTS[correction] * (len(a.params) - len(b.params)) / ROWS))
+    pvalue = stats.binomtest(won, ROWS).pvalue
+    assert tuple(pcc.clarke_test(a, b, correction)) == pytest.approx((won, pvalue))
+    assert tuple(pcc.clarke_test(b, a, correction)) == pytest.approx((ROWS - won, pvalue))
+
+
+def test_one_density_twice_differs_only_by_the_penalty(data):
+    flat = pcc.fit(pcc.Clayton(rotation=90), data[["a", "b"]])
+    independent = pcc.fit(pcc.Independence(), data[["a", "b"]])
+    assert tuple(pcc.vuong_test(flat, independent)) == (0, 1)
+    assert pcc.clarke_test(flat, independent).pvalue == 1
+    assert tuple(pcc.vuong_test(flat, independent, "akaike")) == (-np.inf, 0)
+
+
+def test_columns_with_one_name_can_be_compared(data):
+    twins = data[["a", "b"]].set_axis(["x", "x"], axis=1)
+    fits = [pcc.fit(family(), twins) for family in (pcc.Clayton, pcc.Gumbel)]
+    assert pcc.vuong_test(*fits).statistic > 0
+
+
+@pytest.mark.slow
+def test_parametric_margins_count_in_the_comparison(data):
+    import pymc as pm
+
+    x, margins = stats.norm.ppf(data[["a", "b"]]), [pm.Normal] * 2
+    a, b = (pcc.fit(family(), x, "ml", margins) for family in (pcc.Clayton, pcc.Gaussian))
+
+    def log_density(fit):
+        fitted = stats.norm(*fit.params.to_numpy()[1:].reshape(2, 2).T)
+        return fit.vine.logpdf(fitted.cdf(x)) + fitted.logpdf(x).sum(axis=1)
+
+    gaps = log_density(a) - log_density(b)
+    assert pcc.vuong_test(a, b).statistic == pytest.approx(gaps.mean() / gaps.std() * ROWS**0.5)
+    assert gof(a, 9).pvalue >= gof(b, 9).pvalue == 0.1
+    with pytest.raises(ValueError, match="parametric margins"):
+        pcc.vuong_test(a, pcc.fit(pcc.Clayton(), x))
+
+
+@pytest.mark.parametrize(
+    "compare", [pcc.vuong_test, pcc.clarke_test, lambda a, b, *c: pcc.compare_fits([a, b], *c)]
+)
+def test_what_cannot_be_compared_is_refused(data, compare):
+    fit = pcc.fit(pcc.Clayton(), data[["a", "b"]])
+    for other in (data[["a", "c"]], data[["a", "b"]][1:], data[["a", "b"]][::-1]):
+        with pytest.raises(ValueError, match="same data"):
+            compare(fit, pcc.fit(pcc.Gumbel(), other))
+    with pytest.raises(ValueError, match="'schwarz', not 'bic'"):
+        compare(fit, pcc.fit(pcc.Gumbel(), data[["a", "b"]]), "bic")
+    with pytest.raises(TypeError, match="not a Vine"):
+        compare(fit, fit.vine)
+
+
+def test_the_table_of_fits(rivals):
+    a, b, _ = rivals
+    best, other = sorted([a, b], key=lambda fit: fit.aic)
+    table = pcc.compare_fits({"other": other, "best": best})
+    assert list(table.index) == ["best", "other"] and np.isnan(table.loc["best", "vuong"])
+    numbers = [len(other.params), other.loglik, other.aic, other.bic]
+    assert list(table.loc["other"]) == ["ssp", *numbers, *pcc.vuong_test(best, other, "akaike")]
+    assert list(pcc.compare_fits([other, best]).index) == [1, 0]
+    with pytest.raises(ValueError, match="at least one"):
+        pcc.compare_fits([])
+
+
+@pytest.mark.parametrize("order", [[0, 1], [1, 0]])
+def test_the_statistic_for_a_pair(order):
+    x = pcc.Clayton(2.0, rotation=90).sample(300, rng=0)
+    fit, u = pcc.fit(pcc.Vine.dvine(order, pcc.Clayton(rotation=90)), x), pcc.pseudo_obs(x)
+    theta, (a, b) = fit.params.iloc[0], u.T[order]
+    fitted = b - ((1 - a) ** -theta + b**-theta - 1) ** (-1 / theta)
+    empirical = np.array([(u <= row).all(axis=1).mean() for row in u])
+    assert gof(fit, 1).statistic == pytest.approx(np.sum((empirical - fitted) ** 2))
+
+
+def test_the_statistic_for_a_vine_is_the_integral_that_defines_it(data):
+    fit = pcc.fit(pcc.Vine.dvine(list("abc"), pcc.Gaussian()), data[:20])
+    w = fit.vine.rosenblatt(pcc.pseudo_obs(data[:20])).to_numpy()
+    # Between the rows' values the integrand is quadratic in each variable, so this rule is exact.
+    ends = np.sort(np.vstack([np.zeros(3), w, np.ones(3)]), axis=0).T
+    widths = np.diff(ends).repeat(2, axis=1) / 2
+    nodes = ends[:, :-1].repeat(2, axis=1) + widths * np.tile([1 - 3**-0.5, 1 + 3**-0.5], 21)
+    below = (w.T[:, :, None] <= nodes[:, None]).astype(float)
+    gaps = np.einsum("ri,rj,rk", *below) / 20 - np.einsum("i,j,k", *nodes)
+    assert gof(fit, 1).statistic == pytest.approx(20 * np.einsum("ijk,i,j,k", gaps**2, *widths))
+
+
+def test_goodness_of_fit_tells_clayton_from_gumbel():
+    for truth, model in itertools.permutations([pcc.Clayton, pcc.Gumbel]):
+        u = truth.from_tau(0.5).sample(300, rng=0)
+        assert gof(pcc.fit(model(), u)).pvalue == 1 / 20
+    u = pcc.Vine.dvine(range(3), pcc.Clayton(2.0)).sample(300, rng=0)
+    assert gof(pcc.fit(pcc.Vine.dvine(range(3), pcc.Gumbel()), u)).pvalue == 1 / 20
+
+
+def test_goodness_of_fit_of_a_model_without_edges(data):
+    assert gof(pcc.select(data[["a", "b"]], trees=0, progressbar=False)).pvalue == 1 / 20
+
+
+def test_goodness_of_fit_depends_on_the_seed_and_not_on_the_workers(data):
+    fit = pcc.fit(pcc.Clayton(), data[["a", "b"]][:60])
+    with joblib.parallel_config("threading"):
+        assert gof(fit, n_jobs=2) == gof(fit)
+    assert len({gof(fit, rng=seed).pvalue for seed in range(4)}) > 1
+    with pytest.raises(ValueError, match="draws"):
+        gof(fit, 0)
+    with pytest.raises(TypeError, match="gof_test"):
+        gof(fit.vine)
+
+
+def test_an_undefined_statistic_is_not_significant(data):
+    observed = solution_of(pcc.fit(pcc.Clayton(), data[["a", "b"]]), "a test")
+
+    def statistics(solution):
+        return np.array([np.nan if solution is observed else 1.0])
+
+    assert np.isnan(bootstrap_tests(observed, statistics, [0, 1, 2], QUIETLY)[0].pvalue)
+
+
+def assert_holds_its_level(row):
+    """Check a row of rejection rates against 5%, within the binomial Monte Carlo error."""
+    assert_rate(row["rejected"] / 100, trials=row["samples"], expected=0.05)
+
+
+def test_size_of_the_independence_test():
+    table = rejection_rates.rates(rejection_rates.independence, 1500, 0)
+    assert_holds_its_level(table.loc["independence"])
+
+
+@pytest.mark.slow
+def test_sizes_of_the_likelihood_ratio_tests():
+    table = rejection_rates.rates(lambda rng: rejection_rates.likelihood_ratios(rng, 0.7), 400, 0)
+    assert_holds_its_level(table.loc["Vuong, known margins, tau 0.7"])
+    # On ranks, and for Clarke's test, the documentation warns of far more rejections.
+    most_at_the_level = stats.binom.interval(CONFIDENCE, 400, 0.05)[1]
+    assert (table["rejected"][1:] > 100 * most_at_the_level / 400).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("size", [2, 3])
+def test_size_of_the_goodness_of_fit_test(size):
+    vine = pcc.Vine.dvine(range(size), pcc.Clayton(1.0))
+    table = rejection_rates.rates(rejection_rates.goodness("gof", vine, vine), 400, 0)
+    assert_holds_its_level(table.loc["gof"])
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The data have many ties")
+def test_ties_do_not_count_against_a_true_model():
+    def experiment(rng):
+        x = pd.DataFrame(np.ceil(12 * pcc.Gaussian(0.5).sample(150, rng=rng)))
+        return {"gof": gof(pcc.fit(pcc.Gaussian(), x), rng=rng).pvalue}
+
+    assert_holds_its_level(rejection_rates.rates(experiment, 400, 0).loc["gof"])
