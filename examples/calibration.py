@@ -11,7 +11,7 @@ posterior that ignored the data would still give uniform ranks for the parameter
 import argparse
 import importlib.util
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -23,8 +23,23 @@ from scipy import stats
 import pccmodels as pcc
 
 VINE = pcc.Vine.dvine(["a", "b", "c"], [[pcc.StudentT(), pcc.Gumbel()], [pcc.Frank()]])
-ROWS, TUNE, KEPT, THIN, BINS = 50, 400, 99, 5, 10
+ROWS = 50
+TUNE = 400
+KEPT = 99  # The posterior draws among which a true value is ranked.
+THIN = 5  # Only every fifth draw is kept, since the ranks need nearly independent ones.
+BINS = 10
 HAS_NUTPIE = importlib.util.find_spec("nutpie") is not None
+
+
+class Chain(NamedTuple):
+    """The kept draws of the parameters, a row for each, and the number of divergences."""
+
+    draws: np.ndarray
+    divergences: int
+
+
+Sampler = Callable[[np.ndarray, int], Chain]
+"""Runs one chain, from data and a seed."""
 
 
 def build_model() -> pm.Model:
@@ -36,45 +51,81 @@ def build_model() -> pm.Model:
     return model
 
 
-def sampler(model: pm.Model) -> Callable[[np.ndarray, int], Any]:
-    """Compile the gradient once; give a function that runs one chain from data and a seed."""
-    options = {"draws": KEPT * THIN, "tune": TUNE, "chains": 1}
-    if HAS_NUTPIE:
-        import nutpie
+def nutpie_sampler(model: pm.Model) -> Sampler:
+    """Compile the model once for nutpie."""
+    import nutpie
 
-        compiled = nutpie.compile_pymc_model(model)
-        return lambda u, seed: nutpie.sample(
-            compiled.with_data(data=u), seed=seed, progress_bar=False, **options
+    compiled = nutpie.compile_pymc_model(model)
+
+    def run(u: np.ndarray, seed: int) -> Chain:
+        idata = nutpie.sample(
+            compiled.with_data(data=u),
+            draws=KEPT * THIN,
+            tune=TUNE,
+            chains=1,
+            seed=seed,
+            progress_bar=False,
         )
-    step = pm.NUTS(model=model)
-
-    def run(u: np.ndarray, seed: int) -> Any:
-        pm.set_data({"data": u}, model=model)
-        return pm.sample(step=step, model=model, random_seed=seed, quiet=True, **options)
+        return thinned(idata)
 
     return run
 
 
+def pymc_sampler(model: pm.Model) -> Sampler:
+    """Compile the model once for PyMC's own NUTS."""
+    step = pm.NUTS(model=model)
+
+    def run(u: np.ndarray, seed: int) -> Chain:
+        pm.set_data({"data": u}, model=model)
+        idata = pm.sample(
+            draws=KEPT * THIN,
+            tune=TUNE,
+            chains=1,
+            step=step,
+            model=model,
+            random_seed=seed,
+            quiet=True,
+        )
+        return thinned(idata)
+
+    return run
+
+
+def thinned(idata: Any) -> Chain:
+    """Take what the ranks need from the ArviZ data of one chain."""
+    return Chain(
+        draws=idata.posterior["parameters"].to_numpy()[0, ::THIN],
+        divergences=int(idata.sample_stats["diverging"].sum()),
+    )
+
+
+def with_loglik(parameters: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """Give the quantities to rank: the parameters, and then their log-likelihood."""
+    return np.append(parameters, VINE.with_parameters(parameters).loglik(u))
+
+
 def calibrate(replications: int, seed: int = 0) -> tuple[pd.DataFrame, np.ndarray]:
     """Give each replication's ranks, from 0 to KEPT, and its number of divergences."""
-    model, rng = build_model(), np.random.default_rng(seed)
-    run = sampler(model)
+    rng = np.random.default_rng(seed)
+    model = build_model()
+    run = nutpie_sampler(model) if HAS_NUTPIE else pymc_sampler(model)
     truths, samples = pm.draw(
-        [model["parameters"], model["u"]], replications, random_seed=rng, mode="FAST_COMPILE"
+        [model["parameters"], model["u"]], draws=replications, random_seed=rng, mode="FAST_COMPILE"
     )
-    ranks, divergences = [], []
-    for truth, u in track(zip(truths, samples, strict=True), "Calibrating", replications):
-        idata = run(u, int(rng.integers(2**31)))
-        values = np.vstack([truth, idata.posterior["parameters"][0, ::THIN]])
-        values = np.column_stack([values, [VINE.with_parameters(v).loglik(u) for v in values]])
-        ranks.append((values[1:] < values[0]).sum(axis=0))
-        divergences.append(int(idata.sample_stats["diverging"].sum()))
+    ranks = []
+    divergences = []
+    for truth, u in track(zip(truths, samples, strict=True), "Calibrating", total=replications):
+        chain = run(u, int(rng.integers(2**31)))
+        drawn = np.array([with_loglik(draw, u) for draw in chain.draws])
+        ranks.append((drawn < with_loglik(truth, u)).sum(axis=0))
+        divergences.append(chain.divergences)
     return pd.DataFrame(ranks, columns=[*VINE.parameters.index, "loglik"]), np.array(divergences)
 
 
 def histograms(ranks: pd.DataFrame) -> pd.DataFrame:
     """Count the ranks in equal bins, with a row for each quantity."""
-    return ranks.apply(lambda rank: np.bincount(rank * BINS // (KEPT + 1), minlength=BINS)).T
+    bins = ranks * BINS // (KEPT + 1)
+    return bins.apply(np.bincount, minlength=BINS).T
 
 
 def plot(counts: pd.DataFrame, path: str) -> None:
@@ -82,7 +133,8 @@ def plot(counts: pd.DataFrame, path: str) -> None:
     figure, axes = plt.subplots(1, len(counts), figsize=(10, 2.3), sharey=True, layout="tight")
     edges = np.linspace(0, KEPT + 1, BINS + 1)
     for (label, row), ax in zip(counts.iterrows(), axes, strict=True):
-        ax.axhspan(*stats.binom.interval(0.99, row.sum(), 1 / BINS), color="0.88")
+        lower, upper = stats.binom.interval(0.99, n=row.sum(), p=1 / BINS)
+        ax.axhspan(lower, upper, color="0.88")
         ax.stairs(row, edges, lw=2)
         ax.set(title=label, xlabel="rank")
     axes[0].set_ylabel("replications")
@@ -97,8 +149,9 @@ def main() -> None:
     arguments = parser.parse_args()
     ranks, divergences = calibrate(200 if arguments.full else 50)
     counts = histograms(ranks)
+    pvalues = stats.chisquare(counts, axis=1).pvalue
     print(f"Ranks in {BINS} bins, and the p-value of a chi-squared test of uniformity:")
-    print(counts.assign(pvalue=stats.chisquare(counts, axis=1).pvalue).round(3).to_string())
+    print(counts.assign(pvalue=pvalues).round(3).to_string())
     print(f"{np.count_nonzero(divergences)} of {len(ranks)} chains had divergences.")
     if arguments.plot:
         plot(counts, arguments.plot)

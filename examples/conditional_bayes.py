@@ -31,7 +31,7 @@ def true_theta(u2: np.ndarray) -> np.ndarray:
     return (4 * u2 - 2) ** 3
 
 
-def vine(clayton: Any, gumbel: Any, frank: Any) -> pcc.Vine:
+def make_vine(clayton: Any, gumbel: Any, frank: Any) -> pcc.Vine:
     """Make the vine, from numbers, PyMC variables or functions."""
     return pcc.Vine.dvine(NAMES, [[pcc.Clayton(clayton), pcc.Gumbel(gumbel)], [pcc.Frank(frank)]])
 
@@ -39,18 +39,20 @@ def vine(clayton: Any, gumbel: Any, frank: Any) -> pcc.Vine:
 def basis(u: Any) -> Any:
     """Give cubic B-splines on equally spaced knots, in arithmetic that PyTensor can follow."""
     distance = abs(INTERVALS * u[:, None] - CENTRES)
-    return ((2 - distance) ** 3 * (distance < 2) - 4 * (1 - distance) ** 3 * (distance < 1)) / 6
+    wide = (2 - distance) ** 3 * (distance < 2)
+    narrow = (1 - distance) ** 3 * (distance < 1)
+    return (wide - 4 * narrow) / 6
 
 
-def build(u: pd.DataFrame) -> pm.Model:
+def build_model(u: pd.DataFrame) -> pm.Model:
     """Make the model, for data known to be uniform."""
     with pm.Model() as model:
         clayton = pm.HalfNormal("clayton", 5)
         gumbel = pm.Truncated("gumbel", pm.Normal.dist(1, 5), lower=1)
         # A Frank parameter of 8 is a tau of 0.6.
         weights = pm.Normal("weights", 0, 8, shape=len(CENTRES))
-        spline = vine(clayton, gumbel, lambda u2: pm.math.dot(basis(u2), weights))
-        pcc.VineCopula("u", spline, observed=u)
+        vine = make_vine(clayton, gumbel, frank=lambda u2: pm.math.dot(basis(u2), weights))
+        pcc.VineCopula("u", vine, observed=u)
     return model
 
 
@@ -81,13 +83,15 @@ def main(arguments: list[str] | None = None) -> Any:
     parser.add_argument("--plot", type=Path, default="conditional_bayes.png", help="the picture")
     options = parser.parse_args(arguments)
 
-    truth = vine(1.2, 3.0, true_theta)
+    truth = make_vine(clayton=1.2, gumbel=3.0, frank=true_theta)
     u = truth.sample(500, rng=0)
-    local = pcc.conditional_fit(pcc.fit(truth, u, "stepwise"), ("u1", "u3", ("u2",)))
-    with build(u):
+    fit = pcc.fit(truth, u, method="stepwise")
+    local = pcc.conditional_fit(fit, edge=("u1", "u3", ("u2",)))
+    with build_model(u):
         idata = pm.sample(random_seed=0)
     print(az.summary(idata))
-    print(f"Largest R-hat: {max(float(r.max()) for r in az.rhat(idata).data_vars.values()):.4f}")
+    r_hats = [float(r_hat.max()) for r_hat in az.rhat(idata).data_vars.values()]
+    print(f"Largest R-hat: {max(r_hats):.4f}")
     print(f"Divergences: {int(idata.sample_stats['diverging'].sum())}")
 
     figure = draw(local, posterior_tau(idata))

@@ -21,10 +21,8 @@ def returns(currencies: Sequence[str], start: str, end: str) -> pd.DataFrame:
 
 def residuals(currencies: Sequence[str], start: str, end: str) -> pd.DataFrame:
     """Give the returns' standardised residuals under AR(1)-GARCH(1, 1) with t innovations."""
-    filtered = {
-        name: arch_model(series, mean="AR", lags=1, dist="t", rescale=True)
-        .fit(disp="off")
-        .std_resid
-        for name, series in returns(currencies, start, end).items()
-    }
+    filtered = {}
+    for name, series in returns(currencies, start, end).items():
+        model = arch_model(series, mean="AR", lags=1, dist="t", rescale=True)
+        filtered[name] = model.fit(disp="off").std_resid
     return pd.DataFrame(filtered).dropna()

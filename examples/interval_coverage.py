@@ -28,7 +28,12 @@ VINE = pcc.Vine.dvine(
     ],
 )
 MARGINS = [pm.Normal, pm.Exponential, pm.Gamma, pm.LogNormal]
-TRUE_MARGINS = [stats.norm(1, 2), stats.expon(scale=2), stats.gamma(3), stats.lognorm(0.5)]
+TRUE_MARGINS = {
+    "a": stats.norm(1, 2),
+    "b": stats.expon(scale=2),
+    "c": stats.gamma(3),
+    "d": stats.lognorm(0.5),
+}
 
 
 def fitted_uniforms(data: pd.DataFrame, params: pd.Series) -> np.ndarray:
@@ -42,34 +47,50 @@ def fitted_uniforms(data: pd.DataFrame, params: pd.Series) -> np.ndarray:
     return np.column_stack(columns)
 
 
+def corrected_covers(fit: pcc.Fit) -> pd.Series:
+    """Tell which of the fit's own intervals hold the truth."""
+    truth = VINE.parameters
+    interval = fit.confint().loc[truth.index]
+    return truth.between(interval["lower"], interval["upper"])
+
+
+def uncorrected_covers(fit: pcc.Fit, u: pd.DataFrame | np.ndarray) -> pd.Series:
+    """Tell which intervals hold the truth, if `u` is taken for the true uniforms."""
+    covariance = np.linalg.inv(-fit.vine.hessian(u))
+    se = np.sqrt(np.diag(covariance))
+    error = (fit.vine.parameters - VINE.parameters).abs()
+    return error <= stats.norm.ppf(0.975) * se
+
+
 def replicate(rng: np.random.Generator) -> pd.DataFrame:
     """Tell, for one sample, which intervals cover."""
-    truth, u = VINE.parameters, VINE.sample(ROWS, rng=rng)
-    data = pd.DataFrame({name: m.ppf(u[name]) for name, m in zip(u, TRUE_MARGINS, strict=True)})
+    u = VINE.sample(ROWS, rng=rng)
+    data = pd.DataFrame({name: margin.ppf(u[name]) for name, margin in TRUE_MARGINS.items()})
     covered = {}
     for method in METHODS:
-        ranks = method in ("sp", "ssp")
-        fit = pcc.fit(VINE, data, method, margins=None if ranks else MARGINS)
-        interval = fit.confint().loc[truth.index]
-        covered[method, "corrected"] = truth.between(interval["lower"], interval["upper"])
-
-        plugged = pcc.pseudo_obs(data) if ranks else fitted_uniforms(data, fit.params)
-        se = np.sqrt(np.diag(np.linalg.inv(-fit.vine.hessian(plugged))))
-        error = (fit.vine.parameters - truth).abs()
-        covered[method, "uncorrected"] = error <= stats.norm.ppf(0.975) * se
+        if method in ("sp", "ssp"):
+            fit = pcc.fit(VINE, data, method)
+            estimated_u = pcc.pseudo_obs(data)
+        else:
+            fit = pcc.fit(VINE, data, method, margins=MARGINS)
+            estimated_u = fitted_uniforms(data, fit.params)
+        covered[method, "corrected"] = corrected_covers(fit)
+        covered[method, "uncorrected"] = uncorrected_covers(fit, estimated_u)
     return pd.DataFrame(covered)
 
 
 def coverage(replications: int, seed: int = 0) -> pd.DataFrame:
     """Give the percentage of intervals that cover, by parameter and method."""
     streams = np.random.default_rng(seed).spawn(replications)
-    return 100 * sum(replicate(rng).astype(float) for rng in streams) / replications
+    hits = sum(replicate(rng).astype(float) for rng in streams)
+    return 100 * hits / replications
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--full", action="store_true", help="1,000 replications in place of 20")
-    replications = 1000 if parser.parse_args().full else 20
+    arguments = parser.parse_args()
+    replications = 1000 if arguments.full else 20
     table = coverage(replications)
     table.loc["mean"] = table.mean()
     print(f"Coverage of 95% intervals, in percent: {replications} samples of {ROWS} rows")

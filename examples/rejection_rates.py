@@ -10,6 +10,7 @@ instead: the goodness-of-fit test of Gumbel on Clayton data, and the other way r
 import argparse
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,22 +18,34 @@ from joblib import Parallel, delayed
 
 import pccmodels as pcc
 
-LEVEL, TAU = 0.05, 0.4
+LEVEL = 0.05
+TAU = 0.4
+
 Experiment = Callable[[np.random.Generator], dict[str, float]]
+"""Draws one sample, and gives the p-value of each test on it."""
+
+
+class Study(NamedTuple):
+    """An experiment, its name for --only, and its number of samples without and with --full."""
+
+    name: str
+    experiment: Experiment
+    quick: int
+    full: int
 
 
 def independence(rng: np.random.Generator) -> dict[str, float]:
     """Test 200 rows of independent data."""
-    return {"independence": pcc.independence_test(*rng.random((2, 200))).pvalue}
+    x, y = rng.random((2, 200))
+    return {"independence": pcc.independence_test(x, y).pvalue}
 
 
 def likelihood_ratios(rng: np.random.Generator, tau: float = TAU) -> dict[str, float]:
     """Test Clayton against survival Clayton, on 500 rows of Gaussian data."""
     u = pcc.Gaussian.from_tau(tau).sample(500, rng=rng)
-    known, ranked = (
-        [pcc.fit(pcc.Clayton(rotation=rotation), u, method) for rotation in (0, 180)]
-        for method in ("stepwise", "ssp")
-    )
+    rivals = [pcc.Clayton(), pcc.Clayton(rotation=180)]
+    known = [pcc.fit(rival, u, method="stepwise") for rival in rivals]
+    ranked = [pcc.fit(rival, u, method="ssp") for rival in rivals]
     return {
         f"Vuong, known margins, tau {tau}": pcc.vuong_test(*known).pvalue,
         f"Vuong, ranks, tau {tau}": pcc.vuong_test(*ranked).pvalue,
@@ -47,8 +60,8 @@ def goodness(
     """Make an experiment that tests `model` on 150 rows from `truth`."""
 
     def experiment(rng: np.random.Generator) -> dict[str, float]:
-        # With 19 draws a p-value can be exactly 5%: more would add power, but not change the size.
         fit = pcc.fit(model, truth.sample(150, rng=rng))
+        # With 19 draws a p-value can be exactly 5%: more would add power, but not change the size.
         return {name: pcc.gof_test(fit, draws=19, rng=rng, progressbar=False).pvalue}
 
     return experiment
@@ -57,10 +70,30 @@ def goodness(
 def rates(experiment: Experiment, samples: int, seed: int, jobs: int = 1) -> pd.DataFrame:
     """Give the percentage of samples in which each test rejects, with its standard error."""
     streams = np.random.default_rng(seed).spawn(samples)
-    pvalues = pd.DataFrame(Parallel(jobs)(map(delayed(experiment), streams)))
+    pvalues = pd.DataFrame(Parallel(jobs)(delayed(experiment)(rng) for rng in streams))
     share = (pvalues <= LEVEL).mean()
     error = np.sqrt(share * (1 - share) / samples)
     return pd.DataFrame({"samples": samples, "rejected": 100 * share, "se": 100 * error})
+
+
+def studies() -> list[Study]:
+    """List the studies. A study's place in the list is its seed."""
+    clayton = pcc.Clayton.from_tau(TAU)
+    gumbel = pcc.Gumbel.from_tau(TAU)
+    vine = pcc.Vine.dvine(range(3), [[clayton, gumbel], [pcc.Gaussian(0.3)]])
+    right_pair = goodness("goodness of fit, pair", truth=clayton, model=clayton)
+    right_vine = goodness("goodness of fit, vine", truth=vine, model=vine)
+    wrong_gumbel = goodness("power, Gumbel on Clayton data", truth=clayton, model=gumbel)
+    wrong_clayton = goodness("power, Clayton on Gumbel data", truth=gumbel, model=clayton)
+    return [
+        Study("independence", independence, quick=200, full=4000),
+        Study("ratios", likelihood_ratios, quick=20, full=1500),
+        Study("pair", right_pair, quick=4, full=600),
+        Study("vine", right_vine, quick=2, full=300),
+        Study("power", wrong_gumbel, quick=2, full=50),
+        Study("power", wrong_clayton, quick=2, full=50),
+        Study("strong", partial(likelihood_ratios, tau=0.7), quick=10, full=600),
+    ]
 
 
 def main() -> None:
@@ -72,23 +105,12 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1, help="the number of processes")
     arguments = parser.parse_args()
 
-    clayton, gumbel = pcc.Clayton.from_tau(TAU), pcc.Gumbel.from_tau(TAU)
-    vine = pcc.Vine.dvine(range(3), [[clayton, gumbel], [pcc.Gaussian(0.3)]])
-    plan = [
-        ("independence", independence, 200, 4000),
-        ("ratios", likelihood_ratios, 20, 1500),
-        ("pair", goodness("goodness of fit, pair", clayton, clayton), 4, 600),
-        ("vine", goodness("goodness of fit, vine", vine, vine), 2, 300),
-        ("power", goodness("power, Gumbel on Clayton data", clayton, gumbel), 2, 50),
-        ("power", goodness("power, Clayton on Gumbel data", gumbel, clayton), 2, 50),
-        ("strong", partial(likelihood_ratios, tau=0.7), 10, 600),
-    ]
-    table = pd.concat(
-        rates(experiment, many if arguments.full else few, seed, arguments.jobs)
-        for seed, (name, experiment, few, many) in enumerate(plan)
-        if arguments.only in (None, name)
-    )
-    print(table.round(1).to_string())
+    tables = []
+    for seed, study in enumerate(studies()):
+        if arguments.only in (None, study.name):
+            samples = study.full if arguments.full else study.quick
+            tables.append(rates(study.experiment, samples, seed=seed, jobs=arguments.jobs))
+    print(pd.concat(tables).round(1).to_string())
 
 
 if __name__ == "__main__":

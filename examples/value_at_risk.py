@@ -15,18 +15,22 @@ from arch import arch_model
 import pccmodels as pcc
 
 WEIGHTS = pd.Series(0.2, index=["EUR", "GBP", "JPY", "AUD", "CAD"])
-START, END = "2009", "2012"
+START = "2009"
+END = "2012"
 STRESS = {"EUR": 2.0}  # The rise, in percent, of a currency's units per dollar.
 DRAWS = 100_000
 
 
 def garch(returns: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series, pd.Series]:
     """Give the standardised residuals, and the next day's mean and volatility."""
-    residuals, mean, volatility = {}, {}, {}
+    residuals = {}
+    mean = {}
+    volatility = {}
     for name, series in returns.items():
         fitted = arch_model(series, mean="AR", lags=1, dist="t", rescale=False).fit(disp="off")
         forecast = fitted.forecast()
-        residuals[name], mean[name] = fitted.std_resid, forecast.mean.iloc[-1, 0]
+        residuals[name] = fitted.std_resid
+        mean[name] = forecast.mean.iloc[-1, 0]
         volatility[name] = np.sqrt(forecast.variance.iloc[-1, 0])
     return pd.DataFrame(residuals).dropna(), pd.Series(mean), pd.Series(volatility)
 
@@ -34,24 +38,26 @@ def garch(returns: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series, pd.Series]:
 def risk(returns: pd.DataFrame) -> dict[str, float]:
     """Summarise the portfolio's loss in percent, from log returns of units per dollar."""
     loss = -100 * np.expm1(-returns / 100) @ WEIGHTS
-    var = loss.quantile(0.99)
+    var_99 = loss.quantile(0.99)
     return {
         "mean loss": loss.mean(),
         "VaR 95%": loss.quantile(0.95),
-        "VaR 99%": var,
-        "shortfall 99%": loss[loss >= var].mean(),
+        "VaR 99%": var_99,
+        "shortfall 99%": loss[loss >= var_99].mean(),
     }
 
 
 def main() -> pd.DataFrame:
-    residuals, mean, volatility = garch(ecb.returns(list(WEIGHTS.index), START, END))
+    past_returns = ecb.returns(list(WEIGHTS.index), START, END)
+    residuals, mean, volatility = garch(past_returns)
     chosen = pcc.select(residuals, families=[pcc.Gaussian, pcc.StudentT, pcc.Gumbel, pcc.Frank])
     # Parametric margins reach beyond the data, as a stress scenario must.
-    fit = pcc.fit(chosen.vine, residuals, "ifm", margins=[pm.StudentT] * len(WEIGHTS))
+    fit = pcc.fit(chosen.vine, residuals, method="ifm", margins=[pm.StudentT] * len(WEIGHTS))
     print(fit.vine)
 
     rng = np.random.default_rng(1)
     drawn = fit.sample(DRAWS, rng)
+    # The vine is a model of the residuals, so the stress is standardised as they are.
     given = {name: (move - mean[name]) / volatility[name] for name, move in STRESS.items()}
     scenarios = {
         "vine": drawn,
@@ -60,7 +66,7 @@ def main() -> pd.DataFrame:
         "stress": fit.sample(DRAWS, rng, given=given),
         "stress, others unaffected": drawn.assign(**given),
     }
-    returns = {name: mean + volatility * z for name, z in scenarios.items()}
+    returns = {name: mean + volatility * shocks for name, shocks in scenarios.items()}
     table = pd.DataFrame({name: risk(values) for name, values in returns.items()}).T
     print(f"\nThe next day's loss, in percent:\n{table.round(2)}")
     print(f"\nMean moves in the stress scenario:\n{returns['stress'].mean().round(2).to_string()}")

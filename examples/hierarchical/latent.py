@@ -20,8 +20,10 @@ TRUTH = {"mean": [1.0, 2.0, 1.5], "shape": 4.0, "theta": [1.8, 1.4]}
 def simulate(regions: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Draw the counts and each region's exposure."""
     exposure = rng.uniform(50, 150, regions)
-    rate = stats.gamma.ppf(VINE.sample(regions, rng), TRUTH["shape"]) / TRUTH["shape"]
-    return rng.poisson(exposure[:, None] * rate * TRUTH["mean"]), exposure
+    u = VINE.sample(regions, rng)
+    relative_rate = stats.gamma.ppf(u, TRUTH["shape"]) / TRUTH["shape"]
+    counts = rng.poisson(exposure[:, None] * relative_rate * TRUTH["mean"])
+    return counts, exposure
 
 
 def build_model(counts: np.ndarray, exposure: np.ndarray) -> pm.Model:
@@ -29,14 +31,15 @@ def build_model(counts: np.ndarray, exposure: np.ndarray) -> pm.Model:
     with pm.Model(coords={"region": range(len(counts)), "peril": VINE.names}) as model:
         mean = pm.LogNormal("mean", 0, 1, dims="peril")
         shape = pm.Gamma("shape", 2, 0.5)
-        margins = [pm.Gamma.dist(shape, shape / mean[k]) for k in range(3)]
+        margins = [pm.Gamma.dist(alpha=shape, beta=shape / mean[k]) for k in range(3)]
         rate = pcc.VineJoint("rate", pcc.priors(VINE), margins, dims=("region", "peril"))
         pm.Poisson("counts", exposure[:, None] * rate, observed=counts, dims=("region", "peril"))
     return model
 
 
 def main() -> None:
-    with build_model(*simulate(60, np.random.default_rng(1))):
+    counts, exposure = simulate(regions=60, rng=np.random.default_rng(1))
+    with build_model(counts, exposure):
         idata = pm.sample(random_seed=1)
     print(az.summary(idata, var_names=list(TRUTH)).to_string(), f"\nThe truth: {TRUTH}")
 

@@ -35,7 +35,8 @@ def build_model(u: np.ndarray) -> pm.Model:
 
 
 def main() -> None:
-    with build_model(simulate(400, np.random.default_rng(1))):
+    u = simulate(rows=400, rng=np.random.default_rng(1))
+    with build_model(u):
         idata = pm.sample(random_seed=1)
     print(az.summary(idata, var_names=list(TRUTH)).to_string(), f"\nThe truth: {TRUTH}")
 

@@ -25,10 +25,11 @@ TRUTH = {
 
 def simulate(rows: int, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndarray]:
     """Draw the outcomes and the covariate."""
-    x, u = rng.normal(size=rows), VINE.sample(rows, rng)
+    x = rng.normal(size=rows)
+    u = VINE.sample(rows, rng)
     eta = TRUTH["intercept"] + np.outer(x, TRUTH["slope"])
     y = {
-        "score": stats.norm.ppf(u["score"], eta[:, 0], TRUTH["sigma"]),
+        "score": stats.norm.ppf(u["score"], loc=eta[:, 0], scale=TRUTH["sigma"]),
         "cost": stats.gamma.ppf(u["cost"], TRUTH["shape"]) * np.exp(eta[:, 1]) / TRUTH["shape"],
         "wait": stats.expon.ppf(u["wait"]) * np.exp(eta[:, 2]),
     }
@@ -44,16 +45,17 @@ def build_model(y: pd.DataFrame, x: np.ndarray) -> pm.Model:
         shape = pm.Gamma("shape", 2, 0.5)
         eta = intercept + slope * x[:, None]
         margins = {
-            "score": pm.Normal.dist(eta[:, 0], sigma),
-            "cost": pm.Gamma.dist(shape, shape * pm.math.exp(-eta[:, 1])),
-            "wait": pm.Exponential.dist(pm.math.exp(-eta[:, 2])),
+            "score": pm.Normal.dist(mu=eta[:, 0], sigma=sigma),
+            "cost": pm.Gamma.dist(alpha=shape, beta=shape * pm.math.exp(-eta[:, 1])),
+            "wait": pm.Exponential.dist(lam=pm.math.exp(-eta[:, 2])),
         }
         pcc.VineJoint("y", pcc.priors(VINE), margins, observed=y)
     return model
 
 
 def main() -> None:
-    with build_model(*simulate(300, np.random.default_rng(1))):
+    y, x = simulate(rows=300, rng=np.random.default_rng(1))
+    with build_model(y, x):
         idata = pm.sample(random_seed=1)
     print(az.summary(idata, var_names=list(TRUTH)).to_string(), f"\nThe truth: {TRUTH}")
 

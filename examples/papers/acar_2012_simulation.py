@@ -8,6 +8,7 @@ gamma = 0, and for gamma = 1 their dependence changes sign. Each sample has 500 
 """
 
 import argparse
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -21,11 +22,11 @@ EDGE = ("u1", "u3", ("u2",))
 GRID = np.linspace(0.05, 0.95, 19)
 BANDWIDTHS = list(np.geomspace(0.05, 1, 6))
 METHODS = {"known": "stepwise", "ranks": "ssp"}
-PRINTED_IMSE = {  # Table 2, times 100: the constant fit and the local one.
-    (0, "known"): (0.084, 0.400),
-    (0, "ranks"): (0.086, 0.370),
-    (1, "known"): (5.819, 0.540),
-    (1, "ranks"): (5.816, 0.517),
+PRINTED_IMSE = {  # Table 2, times 100, by gamma and the kind of margins.
+    (0, "known"): {"constant": 0.084, "local": 0.400},
+    (0, "ranks"): {"constant": 0.086, "local": 0.370},
+    (1, "known"): {"constant": 5.819, "local": 0.540},
+    (1, "ranks"): {"constant": 5.816, "local": 0.517},
 }
 
 
@@ -39,7 +40,8 @@ class Effort(NamedTuple):
     draws: int
 
 
-QUICK, FULL = Effort(3, 4, 2, 2, 20), Effort(300, 400, 50, 20, 100)
+QUICK = Effort(table=3, size=4, power=2, bands=2, draws=20)
+FULL = Effort(table=300, size=400, power=50, bands=20, draws=100)
 
 
 def model(gamma: float) -> pcc.Vine:
@@ -65,9 +67,10 @@ def standard_error(values: np.ndarray | list[float]) -> float:
     return float(np.std(values, ddof=1) / np.sqrt(len(values)))
 
 
-def covered(bands: pd.DataFrame, truth: np.ndarray) -> np.ndarray:
-    """Tell where the bands hold the truth."""
-    return ((bands["lower"] <= truth) & (truth <= bands["upper"])).to_numpy()
+def share_covered(bands: pd.DataFrame, truth: np.ndarray) -> float:
+    """Give the share of the grid on which the bands hold the truth."""
+    covered = (bands["lower"] <= truth) & (truth <= bands["upper"])
+    return covered.mean()
 
 
 def integrated_errors(estimates: np.ndarray, truth: np.ndarray) -> dict[str, float]:
@@ -82,32 +85,37 @@ def table_2(samples: int, rng: np.random.Generator) -> pd.DataFrame:
     """Compare the constant fit with the local one, and see how often the analytic bands cover."""
     rows = {}
     for (gamma, margins), printed in PRINTED_IMSE.items():
-        truth, constant, curves, widths, hits = true_tau(gamma), [], [], [], []
-        for fit in fits(gamma, margins, samples, rng):
-            local = pcc.conditional_fit(fit, EDGE, bandwidth=BANDWIDTHS)
-            constant.append(np.full(len(GRID), local.constant.tau))
-            curves.append(local.tau(GRID))
-            widths.append(local.bandwidth)
-            hits.append(covered(local.bands(GRID), truth).mean())
+        truth = true_tau(gamma)
+        local_fits = [
+            pcc.conditional_fit(fit, EDGE, bandwidth=BANDWIDTHS)
+            for fit in fits(gamma, margins, samples, rng)
+        ]
+        constants = np.array([np.full(len(GRID), local.constant.tau) for local in local_fits])
+        curves = np.array([local.tau(GRID) for local in local_fits])
+        bandwidths = [local.bandwidth for local in local_fits]
+        shares = [share_covered(local.bands(GRID), truth) for local in local_fits]
         rows[gamma, margins, "constant"] = {
-            **integrated_errors(np.array(constant), truth),
-            "printed": printed[0],
+            **integrated_errors(constants, truth),
+            "printed": printed["constant"],
         }
         rows[gamma, margins, "local"] = {
-            **integrated_errors(np.array(curves), truth),
-            "printed": printed[1],
-            "bandwidth": np.mean(widths),
-            "its error": standard_error(widths),
-            "coverage": np.mean(hits),
-            "coverage error": standard_error(hits),
+            **integrated_errors(curves, truth),
+            "printed": printed["local"],
+            "bandwidth": np.mean(bandwidths),
+            "its error": standard_error(bandwidths),
+            "coverage": np.mean(shares),
+            "coverage error": standard_error(shares),
         }
     return pd.DataFrame(rows).T.rename_axis(["gamma", "margins", "fit"])
 
 
 def rejections(size: int, power: int, rng: np.random.Generator) -> pd.DataFrame:
-    """Count the rejections at 5%, the smallest p-value that 19 draws can give."""
+    """Count the rejections at 5%, the smallest p-value that 19 draws can give.
+
+    `size` is the number of samples with gamma = 0, and `power` the number with gamma = 1.
+    """
     rows = {}
-    for gamma, samples in enumerate([size, power]):
+    for gamma, samples in [(0, size), (1, power)]:
         tests = [
             pcc.simplifying_test(fit, EDGE, draws=19, rng=rng, progressbar=False)
             for fit in fits(gamma, "ranks", samples, rng)
@@ -123,23 +131,27 @@ def rejections(size: int, power: int, rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame(rows).T.rename_axis("gamma")
 
 
+def three_bands(fit: pcc.Fit, draws: int, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+    """Give 95% bands of each kind, at the cross-validated bandwidth or at half of it."""
+    local = pcc.conditional_fit(fit, EDGE, bandwidth=BANDWIDTHS)
+    narrow = pcc.conditional_fit(fit, EDGE, bandwidth=local.bandwidth / 2)
+    return {
+        "analytic": local.bands(GRID),
+        "analytic, half the bandwidth": narrow.bands(GRID),
+        "bootstrap": local.bands(GRID, method="bootstrap", draws=draws, rng=rng, progressbar=False),
+    }
+
+
 def coverage(samples: int, draws: int, rng: np.random.Generator) -> pd.DataFrame:
-    """See how often 95% bands cover, at the cross-validated bandwidth and at half of it."""
-    hits: dict[tuple[int, str], list[float]] = {}
+    """See how often each kind of band covers."""
+    rows = {}
     for gamma in (0, 1):
+        shares_by_kind = defaultdict(list)
         for fit in fits(gamma, "ranks", samples, rng):
-            local = pcc.conditional_fit(fit, EDGE, bandwidth=BANDWIDTHS)
-            narrow = pcc.conditional_fit(fit, EDGE, bandwidth=local.bandwidth / 2)
-            kinds = {
-                "analytic": local.bands(GRID),
-                "analytic, half the bandwidth": narrow.bands(GRID),
-                "bootstrap": local.bands(
-                    GRID, method="bootstrap", draws=draws, rng=rng, progressbar=False
-                ),
-            }
-            for kind, bands in kinds.items():
-                hits.setdefault((gamma, kind), []).append(covered(bands, true_tau(gamma)).mean())
-    rows = {key: {"coverage": np.mean(h), "error": standard_error(h)} for key, h in hits.items()}
+            for kind, bands in three_bands(fit, draws, rng).items():
+                shares_by_kind[kind].append(share_covered(bands, true_tau(gamma)))
+        for kind, shares in shares_by_kind.items():
+            rows[gamma, kind] = {"coverage": np.mean(shares), "error": standard_error(shares)}
     return pd.DataFrame(rows).T.rename_axis(["gamma", "bands"])
 
 
@@ -155,11 +167,14 @@ def main(arguments: list[str] | None = None) -> dict[str, pd.DataFrame]:
         "test": lambda rng: rejections(effort.size, effort.power, rng),
         "bands": lambda rng: coverage(effort.bands, effort.draws, rng),
     }
-    if unknown := set(options.studies) - set(studies):
-        parser.error(f"there is no study {unknown.pop()!r}")
+    chosen = options.studies or list(studies)
+    for name in chosen:
+        if name not in studies:
+            parser.error(f"there is no study {name!r}")
+
     results = {}
     for seed, (name, study) in enumerate(studies.items()):
-        if name in options.studies or not options.studies:
+        if name in chosen:
             results[name] = study(np.random.default_rng(seed))
             print(results[name].round(3).to_string(na_rep=""), end="\n\n")
     return results

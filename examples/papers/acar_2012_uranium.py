@@ -35,9 +35,11 @@ class Analysis(NamedTuple):
 def stand_in(rows: int = 655, rng: int = 0) -> pd.DataFrame:
     """Draw normal margins, joined by a vine whose conditional tau peaks at the median of Ti."""
     varying = pcc.Gumbel.from_tau(lambda ti: 0.45 - 0.8 * (ti - 0.5) ** 2)
-    first = [pcc.StudentT(0.53, 7), pcc.StudentT(0.62, 6)]
-    u = pcc.Vine.dvine(["Co", "Ti", "Sc"], [first, [varying]]).sample(rows, rng=rng)
-    return ndtri(u) * [0.14, 0.19, 0.17] + [1.03, 3.67, 1.02]
+    first_tree = [pcc.StudentT(0.53, 7), pcc.StudentT(0.62, 6)]
+    u = pcc.Vine.dvine(["Co", "Ti", "Sc"], [first_tree, [varying]]).sample(rows, rng=rng)
+    means = [1.03, 3.67, 1.02]
+    deviations = [0.14, 0.19, 0.17]
+    return means + deviations * ndtri(u)
 
 
 def analyse(
@@ -48,12 +50,24 @@ def analyse(
     draws: int,
 ) -> Analysis:
     """Fit t copulas in the first tree, and let `family` vary with the middle variable."""
-    fit = pcc.fit(pcc.Vine.dvine(order, [[pcc.StudentT(), pcc.StudentT()], [family]]), data)
+    vine = pcc.Vine.dvine(order, [[pcc.StudentT(), pcc.StudentT()], [family]])
+    fit = pcc.fit(vine, data)
     edge = fit.vine.edges[-1]
     local = pcc.conditional_fit(fit, edge, bandwidth=bandwidths)
     test = pcc.simplifying_test(fit, edge, draws=draws, rng=0, progressbar=False)
     print(fit.vine, local.cv.round(3), local, test, sep="\n", end="\n\n")
-    return Analysis(fit, local, test)
+    return Analysis(fit=fit, local=local, test=test)
+
+
+def plot(analyses: list[Analysis], draws: int, path: Path) -> None:
+    """Draw each conditional tau, with 90% bootstrap bands."""
+    figure, axes = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
+    for analysis, ax in zip(analyses, axes, strict=True):
+        pcc.plots.conditional_tau(
+            analysis.local, level=0.9, ax=ax, method="bootstrap", draws=draws, rng=0
+        )
+    figure.savefig(path, dpi=90)
+    plt.close(figure)
 
 
 def main(arguments: list[str] | None = None) -> list[Analysis]:
@@ -63,28 +77,26 @@ def main(arguments: list[str] | None = None) -> list[Analysis]:
     parser.add_argument("--full", action="store_true", help="take 199 bootstrap draws, not 19")
     parser.add_argument("--plot", type=Path, help="where to save the picture")
     options = parser.parse_args(arguments)
+    draws = 199 if options.full else 19
+
     data = pd.read_csv(options.csv) if options.csv else stand_in()
-    data, draws = data[["Co", "Ti", "Sc"]], 199 if options.full else 19
+    data = data[["Co", "Ti", "Sc"]]
     print("Data:", options.csv or "simulated", end="\n\n")
     print(data.corr("kendall").round(4), end="\n\n")
 
     analyses = [
-        analyse(data, ["Co", "Ti", "Sc"], pcc.Gumbel(), BANDWIDTHS, draws),
-        analyse(data, ["Co", "Sc", "Ti"], pcc.Frank(), None, draws),
+        analyse(data, ["Co", "Ti", "Sc"], family=pcc.Gumbel(), bandwidths=BANDWIDTHS, draws=draws),
+        analyse(data, ["Co", "Sc", "Ti"], family=pcc.Frank(), bandwidths=None, draws=draws),
     ]
     local = analyses[0].local
-    bands = local.bands(POINTS, 0.9, "bootstrap", draws=draws, rng=0, progressbar=False)
+    bands = local.bands(
+        POINTS, level=0.9, method="bootstrap", draws=draws, rng=0, progressbar=False
+    )
     print("Tau of Co and Sc given Ti, with 90% bootstrap bands")
     print(bands.assign(tau=local.tau(POINTS)).round(3))
 
     if options.plot:
-        figure, axes = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
-        for analysis, ax in zip(analyses, axes, strict=True):
-            pcc.plots.conditional_tau(
-                analysis.local, level=0.9, ax=ax, method="bootstrap", draws=draws, rng=0
-            )
-        figure.savefig(options.plot, dpi=90)
-        plt.close(figure)
+        plot(analyses, draws, options.plot)
     return analyses
 
 

@@ -33,19 +33,15 @@ NAMES = {
 }
 # Instances, since the paper does not rotate its families.
 FAMILIES = [
-    family()
-    for family in (
-        pcc.Gaussian,
-        pcc.StudentT,
-        pcc.Clayton,
-        pcc.Gumbel,
-        pcc.Frank,
-        pcc.Joe,
-        pcc.BB1,
-        pcc.BB7,
-    )
+    pcc.Gaussian(),
+    pcc.StudentT(),
+    pcc.Clayton(),
+    pcc.Gumbel(),
+    pcc.Frank(),
+    pcc.Joe(),
+    pcc.BB1(),
+    pcc.BB7(),
 ]
-# Table 9, with a word for each tree and a letter for each edge.
 LETTERS = {
     "N": pcc.Gaussian,
     "t": pcc.StudentT,
@@ -54,6 +50,7 @@ LETTERS = {
     "I": pcc.Independence,
 }
 ROOTS = ["EUR", "AUS", "SZ", "BRA", "CAN", "IN", "JPN", "UK"]
+# Table 9, with a word for each tree and a letter for each edge.
 PUBLISHED = {"M1": "ttttNtt tGNFtt FFttF GNFN NNN NN N", "M2": "ttttNtt tGNFtt FFttI GNFI INN II I"}
 
 
@@ -61,60 +58,83 @@ def load(path: str | None) -> pd.DataFrame:
     """Give the filtered returns, under the paper's names."""
     if path is not None:
         return pd.read_csv(path).drop(columns="date", errors="ignore").rename(columns=NAMES)
+    # ecb.py lies in the folder above, where `import` does not look.
     sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
     import ecb
 
     return ecb.residuals(list(NAMES), "2009-01-01", "2012-12-31").rename(columns=NAMES)
 
 
+def published_vine(name: str) -> pcc.Vine:
+    """Give M1 or M2 with the paper's roots and families."""
+    trees = []
+    for word in PUBLISHED[name].split():
+        trees.append([LETTERS[letter]() for letter in word])
+    return pcc.Vine.cvine(ROOTS, trees)
+
+
+def selected_vine(data: pd.DataFrame, independence_level: float | None) -> pcc.Vine:
+    """Choose a C-vine root by root."""
+    fit = pcc.select(
+        data, "cvine", families=FAMILIES, independence_level=independence_level, progressbar=False
+    )
+    return fit.vine
+
+
 def models(data: pd.DataFrame, published: bool) -> dict[str, pcc.Vine]:
     """Give M1 to M4 (Table 11)."""
     if published:
-        m1, m2 = (
-            pcc.Vine.cvine(ROOTS, [[LETTERS[k]() for k in tree] for tree in trees.split()])
-            for trees in PUBLISHED.values()
-        )
+        m1 = published_vine("M1")
+        m2 = published_vine("M2")
     else:
-        m1, m2 = (
-            pcc.select(data, "cvine", FAMILIES, independence_level=level, progressbar=False).vine
-            for level in (None, 0.05)
-        )
-    m3, m4 = (pcc.Vine(m1.structure, pair) for pair in (pcc.StudentT(), pcc.Gaussian()))
+        m1 = selected_vine(data, independence_level=None)
+        m2 = selected_vine(data, independence_level=0.05)
+    m3 = pcc.Vine(m1.structure, pcc.StudentT())
+    m4 = pcc.Vine(m1.structure, pcc.Gaussian())
     return {"M1": m1, "M2": m2, "M3": m3, "M4": m4}
 
 
 def estimates(sequential: dict[str, pcc.Fit], joint: dict[str, pcc.Fit]) -> pd.DataFrame:
     """Give Table 9: each parameter of M1, with M4's correlation beside an edge's first."""
     rows = {}
-    vines = [fits[name].vine for name in ("M1", "M4") for fits in (sequential, joint)]
-    for edges in zip(*(vine.edges for vine in vines), strict=True):
-        values = [edge.copula.parameters for edge in edges]
-        for k, name in enumerate(values[0]):
-            own = [value[name] for value in values[:2]]
-            gaussian = [float("nan") if k else value["rho"] for value in values[2:]]
-            rows[f"{name}[{edges[0].label}]"] = [type(edges[0].copula).__name__, *own, *gaussian]
-    return pd.DataFrame(rows.values(), list(rows), ["family", "M1 seq", "M1 ML", "M4 seq", "M4 ML"])
+    for edge in sequential["M1"].vine.edges:
+        for position, name in enumerate(edge.copula.parameters):
+            label = f"{name}[{edge.label}]"
+            rows[label] = {
+                "family": type(edge.copula).__name__,
+                "M1 seq": sequential["M1"].params[label],
+                "M1 ML": joint["M1"].params[label],
+            }
+            if position == 0:
+                rows[label]["M4 seq"] = sequential["M4"].params[f"rho[{edge.label}]"]
+                rows[label]["M4 ML"] = joint["M4"].params[f"rho[{edge.label}]"]
+    return pd.DataFrame(rows.values(), index=list(rows))
 
 
 def criteria(sequential: dict[str, pcc.Fit], joint: dict[str, pcc.Fit]) -> pd.DataFrame:
     """Give Table 12."""
-    rows = {"parameters": {name: len(fit.params) for name, fit in joint.items()}}
-    for quantity in ("loglik", "aic", "bic"):
-        for kind, fits in (("seq", sequential), ("ML", joint)):
-            rows[f"{quantity} {kind}"] = {name: getattr(f, quantity) for name, f in fits.items()}
-    return pd.DataFrame(rows).T
+    columns = {}
+    for name in joint:
+        columns[name] = {
+            "parameters": len(joint[name].params),
+            "loglik seq": sequential[name].loglik,
+            "loglik ML": joint[name].loglik,
+            "aic seq": sequential[name].aic,
+            "aic ML": joint[name].aic,
+            "bic seq": sequential[name].bic,
+            "bic ML": joint[name].bic,
+        }
+    return pd.DataFrame(columns)
 
 
 def comparisons(fits: dict[str, pcc.Fit]) -> pd.DataFrame:
     """Give Table 13: both tests for each two models, with Schwarz's correction."""
-    rows = {
-        f"{a} against {b}": [
-            *pcc.vuong_test(fits[a], fits[b], "schwarz"),
-            *pcc.clarke_test(fits[a], fits[b], "schwarz"),
-        ]
-        for a, b in itertools.combinations(fits, 2)
-    }
-    return pd.DataFrame(rows.values(), list(rows), ["Vuong", "p", "Clarke", "p"])
+    rows = {}
+    for a, b in itertools.combinations(fits, 2):
+        vuong = pcc.vuong_test(fits[a], fits[b], correction="schwarz")
+        clarke = pcc.clarke_test(fits[a], fits[b], correction="schwarz")
+        rows[f"{a} against {b}"] = [vuong.statistic, vuong.pvalue, clarke.statistic, clarke.pvalue]
+    return pd.DataFrame(rows.values(), index=list(rows), columns=["Vuong", "p", "Clarke", "p"])
 
 
 def main() -> None:
@@ -130,11 +150,11 @@ def main() -> None:
     print(f"Table 7: Kendall's tau in {len(data)} rows")
     print(taus.assign(S=taus.abs().sum()).round(2).to_string())
     vines = models(data, arguments.published)
-    print("\nRoots:", *{edge.tree: edge.first for edge in vines["M1"].edges}.values())
-    sequential, joint = (
-        {name: pcc.fit(vine, data, method) for name, vine in vines.items()}
-        for method in ("itau", "sp")
-    )
+    root_of_tree = {edge.tree: edge.first for edge in vines["M1"].edges}
+    print("\nRoots:", *root_of_tree.values())
+
+    sequential = {name: pcc.fit(vine, data, method="itau") for name, vine in vines.items()}
+    joint = {name: pcc.fit(vine, data, method="sp") for name, vine in vines.items()}
     print("\nTable 9: estimates")
     print(estimates(sequential, joint).round(2).to_string(na_rep=""))
     print("\nTable 12: criteria")
@@ -147,7 +167,8 @@ def main() -> None:
         for name, vine in vines.items():
             print(name, pcc.gof_test(pcc.fit(vine, data), rng=0))
     if arguments.figure:
-        pcc.plots.trees(joint["M2"], [1, 2])[0].figure.savefig(arguments.figure)
+        axes = pcc.plots.trees(joint["M2"], tree=[1, 2])
+        axes[0].figure.savefig(arguments.figure)
 
 
 if __name__ == "__main__":

@@ -14,18 +14,27 @@ our copy of the paper: they are taken to be Gaussian, and the reverse of scenari
 import argparse
 import itertools
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.stats import kendalltau
 
 import pccmodels as pcc
 
-H, L = 0.8, 0.2
+HIGH_TAU = 0.8
+LOW_TAU = 0.2
 # Tables 3 and 4, with the edges in the order 12, 13, 14, 23|1, 24|1, 34|12.
-SCENARIOS = {1: [H] * 6, 2: [L] * 6, 3: [H] * 3 + [L] * 3, 4: [L] * 3 + [H] * 3}
+SCENARIOS = {
+    1: [HIGH_TAU] * 6,
+    2: [LOW_TAU] * 6,
+    3: [HIGH_TAU] * 3 + [LOW_TAU] * 3,
+    4: [LOW_TAU] * 3 + [HIGH_TAU] * 3,
+}
+# The codes are those of FAMILIES. A number after "t" is its degrees of freedom.
 MODELS = {
     1: "N C G F J N",
     2: "t3 G J G N J",
@@ -52,13 +61,16 @@ Tails = Callable[[float], tuple[float, float]]
 
 def with_tails(code: str, lower: float, upper: float) -> pcc.PairCopula:
     """Give the BB1 or BB7 copula with these tail dependences (Table 1)."""
-    a, b = 1 / np.log2(2 - upper), -1 / np.log2(lower)
-    return pcc.BB1(b / a, a) if code == "BB1" else pcc.BB7(a, b)
+    for_upper = 1 / np.log2(2 - upper)
+    for_lower = -1 / np.log2(lower)
+    if code == "BB1":
+        return pcc.BB1(theta=for_lower / for_upper, delta=for_upper)
+    return pcc.BB7(theta=for_upper, delta=for_lower)
 
 
 def in_ratio(ratio: float) -> Tails:
     """Keep the upper tail's dependence at `ratio` times the lower's."""
-    return lambda x: (x / max(ratio, 1), x * min(ratio, 1))
+    return lambda strength: (strength / max(ratio, 1), strength * min(ratio, 1))
 
 
 def pair(code: str, tau: float, tails: Tails) -> pcc.PairCopula:
@@ -67,8 +79,13 @@ def pair(code: str, tau: float, tails: Tails) -> pcc.PairCopula:
         return pcc.StudentT.from_tau(tau, nu=float(code[1:]))
     if not code.startswith("BB"):
         return FAMILIES[code].from_tau(tau)
-    x = brentq(lambda x: with_tails(code, *tails(x)).tau - tau, 1e-3, 0.99)
-    return with_tails(code, *tails(x))
+
+    def copula(strength: float) -> pcc.PairCopula:
+        lower, upper = tails(strength)
+        return with_tails(code, lower, upper)
+
+    solution = brentq(lambda strength: copula(strength).tau - tau, 1e-3, 0.99)
+    return copula(solution)
 
 
 def cvine(codes: str, taus: list[float], tails: Tails) -> pcc.Vine:
@@ -77,35 +94,39 @@ def cvine(codes: str, taus: list[float], tails: Tails) -> pcc.Vine:
     return pcc.Vine.cvine(["1", "2", "3", "4"], [pairs[:3], pairs[3:5], pairs[5:]])
 
 
-def repeat(job: Callable[..., object], samples: int, jobs: int, *arguments: object) -> np.ndarray:
-    """Run a job on each of `samples` random streams."""
+def repeat(job: Callable[[np.random.Generator], ArrayLike], samples: int, jobs: int) -> np.ndarray:
+    """Run a job on each of `samples` random streams, in `jobs` processes."""
     streams = np.random.default_rng(0).spawn(samples)
-    return np.array(Parallel(jobs)(delayed(job)(*arguments, rng) for rng in streams))
+    return np.array(Parallel(jobs)(delayed(job)(rng) for rng in streams))
 
 
 def values_and_taus(vine: pcc.Vine) -> np.ndarray:
-    """Give each parameter, and in a second line the tau of its edge."""
-    pairs = [edge.copula for edge in vine.edges]
-    taus = np.repeat([own.tau for own in pairs], [len(own.parameters) for own in pairs])
-    return np.array([vine.parameters, taus])
+    """Give a row for each parameter: its value, and the tau of its edge."""
+    rows = []
+    for edge in vine.edges:
+        for value in edge.copula.parameters.values():
+            rows.append([value, edge.copula.tau])
+    return np.array(rows)
 
 
 def estimate(vine: pcc.Vine, rows: int, rng: np.random.Generator) -> np.ndarray:
     """Fit one sample by ML, with the margins known."""
-    return values_and_taus(pcc.fit(vine, vine.sample(rows, rng=rng), "ml").vine)
+    fit = pcc.fit(vine, vine.sample(rows, rng=rng), method="ml")
+    return values_and_taus(fit.vine)
 
 
 def table_5(vine: pcc.Vine, samples: int, jobs: int) -> pd.DataFrame:
     """Give the relative mean squared errors, in percent."""
     truth = values_and_taus(vine)
-    table = pd.DataFrame(truth.T, vine.parameters.index, ["true", "tau"])
+    table = pd.DataFrame(truth, index=vine.parameters.index, columns=["true", "tau"])
     for rows in (500, 2000):
-        errors = (repeat(estimate, samples, jobs, vine, rows) / truth - 1) ** 2
-        table[[f"n={rows}", f"tau, n={rows}"]] = 100 * errors.mean(axis=0).T
+        estimates = repeat(partial(estimate, vine, rows), samples, jobs)
+        squared_errors = (estimates / truth - 1) ** 2
+        table[[f"n={rows}", f"tau, n={rows}"]] = 100 * squared_errors.mean(axis=0)
     return table
 
 
-def taus(u: pd.DataFrame) -> np.ndarray:
+def pairwise_taus(u: pd.DataFrame) -> np.ndarray:
     """Give Kendall's tau for each two columns."""
     return np.array([kendalltau(u[a], u[b]).statistic for a, b in itertools.combinations(u, 2)])
 
@@ -113,9 +134,15 @@ def taus(u: pd.DataFrame) -> np.ndarray:
 def gaps(vine: pcc.Vine, rng: np.random.Generator) -> list[float]:
     """Give one sample's summed gap in tau, after sequential and after joint estimation."""
     u = vine.sample(1000, rng=rng)
-    selected = pcc.select(u, "cvine", [family() for family in FAMILIES.values()], progressbar=False)
-    fits, observed = (selected, pcc.fit(selected.vine, u, "sp")), taus(u)
-    return [np.abs(taus(fit.vine.sample(10_000, rng=rng)) - observed).sum() for fit in fits]
+    observed = pairwise_taus(u)
+    unrotated = [family() for family in FAMILIES.values()]
+    sequential = pcc.select(u, "cvine", families=unrotated, progressbar=False)
+    joint = pcc.fit(sequential.vine, u, method="sp")
+    summed_gaps = []
+    for fit in (sequential, joint):
+        simulated = pairwise_taus(fit.vine.sample(10_000, rng=rng))
+        summed_gaps.append(np.abs(simulated - observed).sum())
+    return summed_gaps
 
 
 def table_6(models: list[int], ratio: float, samples: int, jobs: int) -> pd.DataFrame:
@@ -123,8 +150,9 @@ def table_6(models: list[int], ratio: float, samples: int, jobs: int) -> pd.Data
     cells = {}
     for model, scenario in itertools.product(models, SCENARIOS):
         vine = cvine(MODELS[model], SCENARIOS[scenario], in_ratio(ratio))
-        found = pd.DataFrame(repeat(gaps, samples, jobs, vine), columns=["sequential", "ML"])
-        cells[model, scenario] = pd.concat([found.mean(), found.sem().rename("se, {}".format)])
+        results = repeat(partial(gaps, vine), samples, jobs)
+        table = pd.DataFrame(results, columns=["sequential", "ML"])
+        cells[model, scenario] = pd.concat([table.mean(), table.sem().add_prefix("se, ")])
     return pd.DataFrame(cells).T.rename_axis(["model", "scenario"]).unstack()
 
 
@@ -137,7 +165,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1, help="the number of processes")
     arguments = parser.parse_args()
 
-    if arguments.table != 6:
+    if arguments.table in (None, 5):
         samples = arguments.samples or (500 if arguments.full else 4)
         # The caption has a lower tail dependence of 0.2, but the printed parameters an upper one.
         vines = {
@@ -147,11 +175,12 @@ def main() -> None:
         for name, vine in vines.items():
             print(f"Table 5, {name}: relative MSE in percent, from {samples} samples")
             print(table_5(vine, samples, arguments.jobs).round(2).to_string(), end="\n\n")
-    if arguments.table != 5:
+    if arguments.table in (None, 6):
         samples = arguments.samples or (100 if arguments.full else 2)
         models = list(MODELS) if arguments.full else [7]
         print(f"Table 6: summed gaps in Kendall's tau, from {samples} samples")
-        print(table_6(models, arguments.ratio, samples, arguments.jobs).round(3).to_string())
+        table = table_6(models, ratio=arguments.ratio, samples=samples, jobs=arguments.jobs)
+        print(table.round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -30,23 +30,43 @@ WET_DAYS = 2013
 def load(path: str | None) -> pd.DataFrame:
     """Give the days on which it rained at every station."""
     if path is None:
-        return TABLE_4.sample(WET_DAYS, rng=0).apply(stats.gengamma(2.0, 0.7, scale=2.5).ppf)
+        margin = stats.gengamma(a=2.0, c=0.7, scale=2.5)
+        return TABLE_4.sample(WET_DAYS, rng=0).apply(margin.ppf)
     data = pd.read_csv(path).drop(columns="date", errors="ignore")
     return data[(data > 0).all(axis=1)]
 
 
 def fit_all(data: pd.DataFrame) -> dict[str, pcc.Fit]:
     """Fit the paper's model by each of its estimators."""
-    size = data.shape[1]
-    higher = [[pcc.Gaussian()] * edges for edges in range(size - 2, 0, -1)]
-    vine = pcc.Vine.dvine(list(data), [[pcc.Gumbel()] * (size - 1), *higher])
-    margins = [pcc.GeneralizedGamma] * size
+    stations = list(data.columns)
+    first_tree = [pcc.Gumbel()] * (len(stations) - 1)
+    higher_trees = [[pcc.Gaussian()] * (len(stations) - tree) for tree in range(2, len(stations))]
+    vine = pcc.Vine.dvine(stations, [first_tree, *higher_trees])
+    margins = [pcc.GeneralizedGamma] * len(stations)
     return {
-        "ml": pcc.fit(vine, data, "ml", margins),
-        "ifm": pcc.fit(vine, data, "ifm", margins),
-        "sp": pcc.fit(vine, data, "sp"),
-        "ssp": pcc.fit(vine, data, "ssp"),
+        "ml": pcc.fit(vine, data, method="ml", margins=margins),
+        "ifm": pcc.fit(vine, data, method="ifm", margins=margins),
+        "sp": pcc.fit(vine, data, method="sp"),
+        "ssp": pcc.fit(vine, data, method="ssp"),
     }
+
+
+def estimates(fit: pcc.Fit) -> pd.Series:
+    """Write each estimate with its 95% interval."""
+    cells = {}
+    for label, (lower, upper) in fit.confint().iterrows():
+        cells[label] = f"{fit.params[label]:.3f} ({lower:.3f}, {upper:.3f})"
+    return pd.Series(cells)
+
+
+def standard_errors(fits: dict[str, pcc.Fit], draws: int) -> pd.DataFrame:
+    """Give the analytic standard errors, and the bootstrap's for all estimators but ML."""
+    errors = {}
+    for method, fit in fits.items():
+        errors[method, "analytic"] = fit.se
+        if method != "ml":
+            errors[method, "bootstrap"] = pcc.bootstrap(fit, draws, rng=1).se
+    return pd.DataFrame(errors)
 
 
 def main() -> None:
@@ -54,24 +74,22 @@ def main() -> None:
     parser.add_argument("csv", nargs="?", help="precipitation, a column a station")
     parser.add_argument("--full", action="store_true", help="500 bootstrap draws in place of 10")
     arguments = parser.parse_args()
-    data, draws = load(arguments.csv), 500 if arguments.full else 10
+    draws = 500 if arguments.full else 10
+    data = load(arguments.csv)
     fits = fit_all(data)
-    labels = fits["ssp"].params.index
+    copula_labels = fits["ssp"].params.index
 
     print(f"{len(data)} wet days. The likelihoods of ML and IFM include the margins.")
     for fit in fits.values():
         print(fit)
-    estimates = {m: fit.confint().join(fit.params).loc[labels] for m, fit in fits.items()}
-    cell = "{estimate:.3f} ({lower:.3f}, {upper:.3f})".format_map
-    print("\nEstimates and 95% intervals")
-    print(pd.DataFrame({m: t.apply(cell, axis=1) for m, t in estimates.items()}).to_string())
 
-    errors = {("ml", "analytic"): fits["ml"].se}
-    for method in ("ifm", "sp", "ssp"):
-        errors[method, "analytic"] = fits[method].se
-        errors[method, "bootstrap"] = pcc.bootstrap(fits[method], draws, rng=1).se
+    table = pd.DataFrame({method: estimates(fit) for method, fit in fits.items()})
+    print("\nEstimates and 95% intervals")
+    print(table.loc[copula_labels].to_string())
+
+    errors = standard_errors(fits, draws)
     print(f"\nStandard errors: analytic, and from {draws} parametric draws as in the paper")
-    print(pd.DataFrame(errors).loc[labels].round(3).to_string())
+    print(errors.loc[copula_labels].round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ import argparse
 import time
 import warnings
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,15 +24,67 @@ FAMILIES = ("Gaussian", "StudentT", "Clayton")
 ROWS = 5000
 
 
+class Trial(NamedTuple):
+    """How one fit went."""
+
+    errors: pd.Series
+    seconds: float
+    converged: bool
+
+
 def pair(family: str, strength: str = "medium") -> pcc.PairCopula:
+    """Give the family's pair-copula of this strength."""
     rho, theta = STRENGTHS[strength]
-    members = pcc.Gaussian(rho), pcc.StudentT(rho, 6), pcc.Clayton(theta)
-    return members[FAMILIES.index(family)]
+    copulas = {
+        "Gaussian": pcc.Gaussian(rho),
+        "StudentT": pcc.StudentT(rho, nu=6),
+        "Clayton": pcc.Clayton(theta),
+    }
+    return copulas[family]
 
 
-def plain(family: str, strength: str = "medium", size: int = 5) -> pcc.Vine:
+def one_family_vine(family: str, strength: str = "medium", size: int = 5) -> pcc.Vine:
     """Make a D-vine with the same copula on every edge."""
     return pcc.Vine.dvine(range(size), pair(family, strength))
+
+
+def draw(vine: pcc.Vine, rows: int, mixing: float, rng: np.random.Generator) -> np.ndarray:
+    """Draw rows, each from the Gaussian vine of medium strength with probability `mixing`."""
+    u = np.asarray(vine.sample(rows, rng=rng))
+    if not mixing:
+        return u
+    replaced = rng.random((rows, 1)) < mixing
+    gaussian = one_family_vine("Gaussian").sample(rows, rng=rng)
+    return np.where(replaced, gaussian, u)
+
+
+def run_trial(vine: pcc.Vine, u: np.ndarray, method: str) -> Trial:
+    """Fit a sample, and compare the estimates with the vine's own parameters."""
+    start = time.process_time()
+    with warnings.catch_warnings(action="ignore", category=pcc.VineWarning):
+        fit = pcc.fit(vine, u, method)
+    seconds = time.process_time() - start
+    return Trial(errors=fit.params - vine.parameters, seconds=seconds, converged=fit.converged)
+
+
+def summarise(trials: list[Trial], vine: pcc.Vine, by_edge: bool) -> pd.DataFrame:
+    """Give one method's errors, by tree or by edge, with its seconds a fit and its failures."""
+    errors = np.array([trial.errors for trial in trials])
+    table = pd.DataFrame(
+        {"mae": np.abs(errors).mean(axis=0), "mse": np.square(errors).mean(axis=0)},
+        index=vine.parameters.index,
+    )
+    if not by_edge:
+        names = []
+        trees = []
+        for edge in vine.edges:
+            for name in edge.copula.parameters:
+                names.append(name)
+                trees.append(edge.tree)
+        table = table.groupby([np.array(names), np.array(trees)]).mean()
+    table["seconds"] = np.median([trial.seconds for trial in trials])
+    table["failed"] = sum(not trial.converged for trial in trials)
+    return table
 
 
 def study(
@@ -42,71 +95,75 @@ def study(
     methods: Sequence[str] = ("sp", "ssp"),
     by_edge: bool = False,
 ) -> pd.DataFrame:
-    """Give each method's errors, by tree or by edge, with its seconds a fit and its failures.
-
-    With `mixing`, each row comes from the Gaussian vine of medium strength with that probability.
-    """
-    rng, truth = np.random.default_rng(0), vine.parameters
-    results: dict[str, list] = {method: [] for method in methods}
+    """Fit the same samples by each method, and set their summaries side by side."""
+    rng = np.random.default_rng(0)
+    trials = {method: [] for method in methods}
     for _ in range(replications):
-        u = vine.sample(rows, rng=rng)
-        if mixing:
-            replaced = rng.random((rows, 1)) < mixing
-            u = np.where(replaced, plain("Gaussian").sample(rows, rng=rng), u)
+        u = draw(vine, rows, mixing, rng)
         for method in methods:
-            start = time.process_time()
-            with warnings.catch_warnings(action="ignore", category=pcc.VineWarning):
-                fit = pcc.fit(vine, u, method)
-            results[method].append((fit.params - truth, time.process_time() - start, fit.converged))
-
-    names = [label.partition("[")[0] for label in truth.index]
-    trees = [edge.tree for edge in vine.edges for _ in edge.copula.parameters]
-    tables = {}
-    for method, result in results.items():
-        errors, seconds, converged = zip(*result, strict=True)
-        table = pd.DataFrame({"mae": np.abs(errors).mean(0), "mse": np.square(errors).mean(0)})
-        table = table.set_axis(truth.index)
-        if not by_edge:
-            table = table.groupby([np.array(names), np.array(trees)]).mean()
-        tables[method] = table.assign(seconds=np.median(seconds), failed=converged.count(False))
+            trials[method].append(run_trial(vine, u, method))
+    tables = {method: summarise(trials[method], vine, by_edge) for method in methods}
     return pd.concat(tables, axis=1)
 
 
 def dependence(replications: int) -> pd.DataFrame:
     """Table 4.1: the kind and the strength of dependence."""
-    return pd.concat(
-        {(f, s): study(plain(f, s), replications) for f in FAMILIES for s in STRENGTHS}
-    )
+    tables = {}
+    for family in FAMILIES:
+        for strength in STRENGTHS:
+            tables[family, strength] = study(one_family_vine(family, strength), replications)
+    return pd.concat(tables)
 
 
 def mixed(replications: int) -> pd.DataFrame:
     """Table 4.2: three families in one vine."""
-    g, t, c = map(pair, FAMILIES)
-    vine = pcc.Vine.dvine(list("12345"), [[g, t, c, g], [t, c, g], [t, c], [g]])
-    return study(vine, replications, by_edge=True)
+    gaussian = pair("Gaussian")
+    student = pair("StudentT")
+    clayton = pair("Clayton")
+    trees = [
+        [gaussian, student, clayton, gaussian],
+        [student, clayton, gaussian],
+        [student, clayton],
+        [gaussian],
+    ]
+    return study(pcc.Vine.dvine(list("12345"), trees), replications, by_edge=True)
 
 
-def rows(replications: int) -> pd.DataFrame:
+def small_samples(replications: int) -> pd.DataFrame:
     """Table 4.3: small samples."""
-    return pd.concat(
-        {(f, n): study(plain(f), replications, n) for f in FAMILIES for n in (500, 50)}
-    )
+    tables = {}
+    for family in FAMILIES:
+        for rows in (500, 50):
+            tables[family, rows] = study(one_family_vine(family), replications, rows=rows)
+    return pd.concat(tables)
 
 
 def robustness(replications: int) -> pd.DataFrame:
     """Table 4.4: a share of the rows comes from a Gaussian vine."""
-    settings = [(family, share) for family in FAMILIES[1:] for share in (0.05, 0.1, 0.2)]
-    return pd.concat({(f, p): study(plain(f), replications, mixing=p) for f, p in settings})
+    tables = {}
+    for family in ("StudentT", "Clayton"):
+        for share in (0.05, 0.1, 0.2):
+            tables[family, share] = study(one_family_vine(family), replications, mixing=share)
+    return pd.concat(tables)
 
 
 def large(replications: int, size: int = 50) -> pd.DataFrame:
     """Figure 4.4: SSP on a large t vine, every fifth tree."""
-    table = study(plain("StudentT", "low", size), replications, methods=["ssp"])["ssp"]
-    return table.unstack(0).loc[[1, *range(5, size - 1, 5), size - 1]].rename_axis("tree")
+    vine = one_family_vine("StudentT", "low", size)
+    table = study(vine, replications, methods=["ssp"])["ssp"]
+    last_tree = size - 1
+    shown_trees = [1, *range(5, last_tree, 5), last_tree]
+    return table.unstack(0).loc[shown_trees].rename_axis("tree")
 
 
 def main() -> None:
-    studies = {f.__name__: f for f in (dependence, mixed, rows, robustness, large)}
+    studies = {
+        "dependence": dependence,
+        "mixed": mixed,
+        "rows": small_samples,
+        "robustness": robustness,
+        "large": large,
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--full", action="store_true", help="50 variables, 1,000 replications")
     parser.add_argument("--replications", type=int, help="in place of 1, or of --full's 1,000")
@@ -115,8 +172,10 @@ def main() -> None:
     replications = arguments.replications or (1000 if arguments.full else 1)
     for name in arguments.only:
         print(f"\n{studies[name].__doc__} Replications: {replications}.")
-        smaller = {"size": 12} if name == "large" and not arguments.full else {}
-        table = studies[name](replications, **smaller)
+        if name == "large" and not arguments.full:
+            table = large(replications, size=12)
+        else:
+            table = studies[name](replications)
         print(table.to_string(float_format="{:.3g}".format), flush=True)
 
 

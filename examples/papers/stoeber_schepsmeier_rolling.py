@@ -58,19 +58,24 @@ EDGES = {
     "JPY BRL CAD AUD EUR CHF": pcc.Frank(),
     "GBP BRL CHF CAD AUD EUR": pcc.Independence(),
 }
+WINDOWS = (100, 200, 400)
 SHOWN = ["rho[GBP,EUR]", "rho[CHF,EUR]", "rho[JPY,CHF]", "theta[EUR,CAD|AUD]", "theta[CAD,BRL|AUD]"]
 
 
 def model() -> pcc.Vine:
     """Make the vine. Each key names an edge's two variables, and then those it is given."""
-    keys = [(first, second, tuple(given)) for first, second, *given in map(str.split, EDGES)]
-    return pcc.Vine.from_edges(dict(zip(keys, EDGES.values(), strict=True)))
+    edges = {}
+    for key, copula in EDGES.items():
+        first, second, *given = key.split()
+        edges[first, second, tuple(given)] = copula
+    return pcc.Vine.from_edges(edges)
 
 
 def load(path: str | None) -> pd.DataFrame:
     """Give the filtered returns, a row a day."""
     if path is not None:
         return pd.read_csv(path, index_col="date", parse_dates=True).rename(columns=CODES)
+    # ecb.py lies in the folder above, where `import` does not look.
     sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
     import ecb
 
@@ -80,8 +85,20 @@ def load(path: str | None) -> pd.DataFrame:
 def variation(result: pcc.Rolling, whole: pcc.Fit) -> pd.DataFrame:
     """Give each parameter's range, and the share of intervals that miss the fit to all rows."""
     lower, upper = result.confint()
-    missed = (lower.gt(whole.params) | upper.lt(whole.params)).sum() / lower.notna().sum()
+    misses = lower.gt(whole.params) | upper.lt(whole.params)
+    missed = misses.sum() / lower.notna().sum()
     return pd.DataFrame({"min": result.params.min(), "max": result.params.max(), "missed": missed})
+
+
+def plot(results: list[pcc.Rolling], whole: pcc.Fit, path: str) -> None:
+    """Draw the paths, with a row for each parameter and a column for each length of window."""
+    figure, axes = plt.subplots(
+        len(SHOWN), len(results), figsize=(14, 13), sharey="row", layout="constrained"
+    )
+    for label, row in zip(SHOWN, axes, strict=True):
+        for result, ax in zip(results, row, strict=True):
+            pcc.plots.rolling(result, label, ax=ax, constant=whole)
+    figure.savefig(path)
 
 
 def main() -> None:
@@ -91,24 +108,24 @@ def main() -> None:
     parser.add_argument("--method", choices=["ml", "sp", "ssp"], default="ml")
     parser.add_argument("--figure", help="a file to draw the paths in")
     arguments = parser.parse_args()
-    vine, u, step = model(), pcc.pseudo_obs(load(arguments.csv)), 5 if arguments.full else 100
+    step = 5 if arguments.full else 100
+    vine = model()
+    u = pcc.pseudo_obs(load(arguments.csv))
 
     whole = pcc.fit(vine, u, arguments.method)
     print(whole)
     print(whole.summary()[["family", "estimate", "se", "tau"]].round(3).to_string())
-    results = {size: pcc.rolling(vine, u, size, step, arguments.method) for size in (100, 200, 400)}
+
+    results = {}
+    for window in WINDOWS:
+        results[window] = pcc.rolling(vine, u, window=window, step=step, method=arguments.method)
     print(*results.values(), sep="\n")
-    table = pd.concat({size: variation(result, whole) for size, result in results.items()}, axis=1)
+    variations = {window: variation(result, whole) for window, result in results.items()}
+    table = pd.concat(variations, axis=1)
     print(table.loc[SHOWN].round(2).to_string())
 
     if arguments.figure:
-        figure, axes = plt.subplots(
-            len(SHOWN), len(results), figsize=(14, 13), sharey="row", layout="constrained"
-        )
-        for label, row in zip(SHOWN, axes, strict=True):
-            for result, ax in zip(results.values(), row, strict=True):
-                pcc.plots.rolling(result, label, ax=ax, constant=whole)
-        figure.savefig(arguments.figure)
+        plot(list(results.values()), whole, arguments.figure)
 
 
 if __name__ == "__main__":
