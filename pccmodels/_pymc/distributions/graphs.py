@@ -70,8 +70,8 @@ def entries(vector: TensorVariable, positions: Sequence[int]) -> list[TensorVari
 def sum_columns(table: TensorVariable) -> TensorVariable:
     """Sum a table of stacked columns over its last axis."""
     # PyTensor rewrites `sum` as one addition of all the columns, which its interpreter refuses
-    # beyond 31 terms. It leaves a product alone.
-    return pt.dot(table, pt.ones(table.shape[-1], dtype="float64"))
+    # beyond 31 terms. A product with ones would make it warn where it has no BLAS.
+    return pt.cumsum(table, axis=-1)[..., -1]
 
 
 def zeros(shape: Sequence[TensorVariable]) -> TensorVariable:
