@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from pccmodels._conditional.cross_validation import Bandwidths
+from pccmodels._conditional.cross_validation import Bandwidths, shown
 from pccmodels._conditional.curve import Curve, Smoothing
 from pccmodels._conditional.fitted_edge import EdgeCovariate, FittedEdge
 from pccmodels._conditional.interpolation import Axis, Interpolant
@@ -176,4 +176,11 @@ def conditional_fit(
     )
     cells = solution.edge_cells(target.position)
     curve = Curve.fit(cells, covariates, options, Execution(n_jobs, progressbar))
-    return ConditionalFit(_curve=curve, _edge=target, _columns=columns)
+    return ConditionalFit(
+        bandwidth=shown(curve.bandwidth),
+        constant=curve.varying.constant,
+        cv=curve.scores,
+        _fitted=curve,
+        _edge=target,
+        _columns=columns,
+    )

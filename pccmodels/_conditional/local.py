@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -27,6 +28,15 @@ from pccmodels._warnings import warn
 class LocalFit:
     """The result of `local_fit`. Its methods take `x` on the covariate's own scale.
 
+    Attributes
+    ----------
+    bandwidth : float
+        The half-width of the window; a pair of them for two covariates.
+    constant : PairCopula
+        The chosen family, fitted without the covariate.
+    cv : DataFrame or None
+        The leave-one-out log-likelihood of each candidate, if there was a choice.
+
     Examples
     --------
     >>> import numpy as np
@@ -41,22 +51,15 @@ class LocalFit:
     0.8   0.68   0.76
     """
 
-    _curve: Curve
+    bandwidth: float | tuple[float, ...]
+    constant: PairCopula
+    cv: pd.DataFrame | None
+    _fitted: Curve
 
-    @property
-    def bandwidth(self) -> float | tuple[float, ...]:
-        """The half-width of the window; a pair of them for two covariates."""
-        return shown(self._curve.bandwidth)
-
-    @property
-    def constant(self) -> PairCopula:
-        """The chosen family, fitted without the covariate."""
-        return self._curve.varying.constant
-
-    @property
-    def cv(self) -> pd.DataFrame | None:
-        """The leave-one-out log-likelihood of each candidate, if there was a choice."""
-        return self._curve.scores
+    @cached_property
+    def _curve(self) -> Curve:
+        """The curve at `bandwidth`, which `dataclasses.replace` may have changed."""
+        return replace(self._fitted, bandwidth=np.array(self.bandwidth, float, ndmin=1))
 
     def __repr__(self) -> str:
         against = " and ".join(map(str, self._curve.covariates.titles))
@@ -202,4 +205,10 @@ def local_fit(
         family=family, bandwidth=bandwidth, degree=degree, kernel=kernel, left_out=left_out
     )
     cells = sample.cells(to_logit(sample.values))
-    return LocalFit(Curve.fit(cells, covariates, options, Execution(n_jobs, progressbar)))
+    curve = Curve.fit(cells, covariates, options, Execution(n_jobs, progressbar))
+    return LocalFit(
+        bandwidth=shown(curve.bandwidth),
+        constant=curve.varying.constant,
+        cv=curve.scores,
+        _fitted=curve,
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -62,7 +62,15 @@ class Fit(Estimate):
     """
 
     vine: Vine
-    _solution: Solution
+    _found: Solution
+
+    @cached_property
+    def _solution(self) -> Solution:
+        """What was found, under `vine`, which `dataclasses.replace` may have changed."""
+        copula = core_of(self.vine)
+        if copula is self._found.model.copula:
+            return self._found
+        return replace(self._found, model=replace(self._found.model, copula=copula))
 
     @property
     def covariance(self) -> str:
@@ -95,13 +103,13 @@ class Fit(Estimate):
 
     @cached_property
     def _matrix(self) -> np.ndarray:
-        return covariance(self._solution)
+        return covariance(self._found)
 
     def _covariance(self) -> np.ndarray:
         return self._matrix
 
     def _on_boundary(self) -> np.ndarray:
-        return self._solution.on_bound
+        return self._found.on_bound
 
     def _moved(self, errors: np.ndarray) -> np.ndarray:
         return self._solution.estimator.index.coordinates.moved(self.params.to_numpy(), errors)
@@ -147,7 +155,7 @@ def fit_of(solution: Solution) -> Fit:
         converged=not solution.failed,
         method=solution.estimator.name,
         vine=vine_of(solution.model.copula),
-        _solution=solution,
+        _found=solution,
     )
 
 

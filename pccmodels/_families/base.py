@@ -136,7 +136,8 @@ class PairCopula:
     def _known(self) -> list[TensorLike]:
         """Give the values, which must all be there to compute with."""
         known: list[TensorLike] = []
-        for name, value in self.parameters.items():
+        for parameter, value in zip(self._parameters, self._values, strict=True):
+            name = parameter.name
             if value is None:
                 raise ValueError(
                     f"{self!r} has no value for {name}. Give one, estimate it with `fit`, or give "

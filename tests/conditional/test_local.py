@@ -1,5 +1,6 @@
 """The local estimates."""
 
+import dataclasses
 import pickle
 import tracemalloc
 
@@ -252,3 +253,9 @@ def test_bad_input(data, change, error, message):
 def test_a_value_of_the_varying_parameter_is_ignored(data):
     blank, given = (pcc.local_fit(pair, *data, 0.3) for pair in (pcc.Frank(), pcc.Frank(-40)))
     assert first(blank.constant) == first(given.constant)
+
+
+def test_a_replaced_bandwidth_is_the_one_used(data):
+    wide = pcc.local_fit(pcc.Frank(), *data, 0.6)
+    narrow = pcc.local_fit(pcc.Frank(), *data, 0.3)
+    assert_array_equal(dataclasses.replace(wide, bandwidth=0.3).tau(POINTS), narrow.tau(POINTS))

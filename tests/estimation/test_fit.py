@@ -1,3 +1,4 @@
+import dataclasses
 import pickle
 
 import numpy as np
@@ -265,3 +266,12 @@ def test_long_columns_are_shared_among_threads_without_changing_the_fit():
     fits = [pcc.fit(vine, u, "stepwise", n_jobs=n) for n in (1, 2, 8)]
     assert all(fit.params.equals(fits[0].params) for fit in fits)
     assert fits[0].loglik == pytest.approx(fits[0].vine.loglik(u), rel=1e-10)
+
+
+def test_a_replaced_vine_is_the_one_drawn_from():
+    fit = pcc.fit(pcc.Gumbel(), pcc.Gumbel(3.0).sample(200, rng=0), "ml")
+    weak = pcc.Vine.dvine([0, 1], pcc.Gumbel(1.25))
+    changed = dataclasses.replace(fit, vine=weak)
+    np.testing.assert_allclose(changed.sample(5, rng=1), weak.sample(5, rng=1))
+    assert changed.summary()["tau"].item() == pytest.approx(0.2)
+    assert changed.se.equals(fit.se)

@@ -50,3 +50,4 @@ def test_a_subclass_may_list_more_than_its_parameters(monkeypatch):
             return {**super().parameters, "inverse": 1 / self.theta}
 
     assert Described(2.0).parameters == {"theta": 2.0, "inverse": 0.5}
+    assert Described(2.0).logpdf(0.2, 0.3) == pcc.Gumbel(2.0).logpdf(0.2, 0.3)
