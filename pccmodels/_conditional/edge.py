@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from pccmodels._conditional.cross_validation import Bandwidths, shown
+from pccmodels._conditional.cross_validation import Bandwidths
 from pccmodels._conditional.curve import Curve, Smoothing
 from pccmodels._conditional.fitted_edge import EdgeCovariate, FittedEdge
 from pccmodels._conditional.interpolation import Axis, Interpolant
-from pccmodels._conditional.local import LocalFit
+from pccmodels._conditional.local import LocalFit, fit_of_curve
 from pccmodels._conditional.varying import FamilyChoice, with_first
 from pccmodels._data.sample import Cells
 from pccmodels._estimation.fit import Fit, solution_of
@@ -176,11 +176,4 @@ def conditional_fit(
     )
     cells = solution.edge_cells(target.position)
     curve = Curve.fit(cells, covariates, options, Execution(n_jobs, progressbar))
-    return ConditionalFit(
-        bandwidth=shown(curve.bandwidth),
-        constant=curve.varying.constant,
-        cv=curve.scores,
-        _fitted=curve,
-        _edge=target,
-        _columns=columns,
-    )
+    return fit_of_curve(ConditionalFit, curve, _edge=target, _columns=columns)

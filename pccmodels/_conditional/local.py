@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -137,6 +137,20 @@ class LocalFit:
         return pd.DataFrame({"lower": lower, "upper": upper}, index=curve.covariates.index(points))
 
 
+_AnyLocalFit = TypeVar("_AnyLocalFit", bound=LocalFit)
+
+
+def fit_of_curve(kind: type[_AnyLocalFit], curve: Curve, **own_fields: object) -> _AnyLocalFit:
+    """Give a curve its public face: a `LocalFit`, or a subclass with fields of its own."""
+    return kind(
+        bandwidth=shown(curve.bandwidth),
+        constant=curve.varying.constant,
+        cv=curve.scores,
+        _fitted=curve,
+        **own_fields,
+    )
+
+
 def curve_of(local: LocalFit) -> Curve:
     """Give a local fit's inside."""
     return local._curve  # noqa: SLF001
@@ -206,9 +220,4 @@ def local_fit(
     )
     cells = sample.cells(to_logit(sample.values))
     curve = Curve.fit(cells, covariates, options, Execution(n_jobs, progressbar))
-    return LocalFit(
-        bandwidth=shown(curve.bandwidth),
-        constant=curve.varying.constant,
-        cv=curve.scores,
-        _fitted=curve,
-    )
+    return fit_of_curve(LocalFit, curve)

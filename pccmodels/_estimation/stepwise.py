@@ -32,11 +32,13 @@ class FittedCopula(NamedTuple):
     failed: tuple[str, ...]
 
     @classmethod
-    def of_pairs(cls, skeleton: Skeleton, fits: Sequence[FittedPair]) -> FittedCopula:
+    def of_pairs(
+        cls, skeleton: Skeleton, fits: Sequence[FittedPair], subclass: type | None = None
+    ) -> FittedCopula:
         """Gather the fits of all edges."""
         edges = zip(skeleton.pairings, fits, strict=True)
         return cls(
-            copula=VineCore(skeleton, tuple(fit.copula for fit in fits)),
+            copula=VineCore(skeleton, tuple(fit.copula for fit in fits), subclass=subclass),
             loglik=sum(fit.loglik for fit in fits),
             failed=tuple(
                 f"edge {edge.label(skeleton.names)}" for edge, fit in edges if not fit.converged
@@ -115,5 +117,4 @@ def fit_stepwise(
             if len(fits) < len(template.pairs):
                 data = data.following(tree, tree_fits, execution.threads)
             advance(len(tree))
-    fitted = FittedCopula.of_pairs(template.skeleton, fits)
-    return fitted._replace(copula=template.with_pairs(fitted.copula.pairs))
+    return FittedCopula.of_pairs(template.skeleton, fits, template.subclass)

@@ -91,8 +91,7 @@ class Parameter:
         """Give a pair-copula's value, as in `pair.theta`; on its class, the description."""
         if instance is None:
             return self
-        held = dict(zip(instance._parameters, instance._values, strict=True))  # noqa: SLF001
-        return held[self]
+        return instance._values[instance._parameters.index(self)]  # noqa: SLF001
 
     @property
     def bounds(self) -> tuple[float, float]:

@@ -18,14 +18,13 @@ Name = TypeVar("Name", bound=Hashable)
 Correction: TypeAlias = Literal["akaike", "schwarz"] | None
 
 
-def _check_comparable(a: Solution, b: Solution) -> None:
+def _check_comparable(a: Solution, b: Solution, first: np.ndarray, second: np.ndarray) -> None:
+    """Refuse two solutions unless their likelihoods, on these data, are of one kind and table."""
     if a.model.has_parametric_margins != b.model.has_parametric_margins:
         raise ValueError(
             "One log-likelihood includes parametric margins and the other is the copula's alone, "
             "so they cannot be compared. Fit both with margins, or both on ranks."
         )
-    first = a.likelihood.data
-    second = b.likelihood.data
     if a.sample.titles != b.sample.titles and set(a.sample.titles) == set(b.sample.titles):
         second = second[:, [b.sample.titles.index(title) for title in a.sample.titles]]
     if first.shape != second.shape or not np.allclose(first, second, rtol=1e-12, atol=0):
@@ -37,10 +36,12 @@ def _check_comparable(a: Solution, b: Solution) -> None:
 
 def _differences(a: Fit, b: Fit, function: str) -> np.ndarray:
     """Give each row's log density under one fit, less that under another."""
-    solutions = [solution_of(fit, function) for fit in (a, b)]
-    _check_comparable(*solutions)
-    first, second = (solution.likelihood.by_row(solution.model.values) for solution in solutions)
-    return first - second
+    first = solution_of(a, function)
+    second = solution_of(b, function)
+    of_first = first.likelihood
+    of_second = second.likelihood
+    _check_comparable(first, second, of_first.data, of_second.data)
+    return of_first.by_row(first.model.values) - of_second.by_row(second.model.values)
 
 
 def _penalty(a: Fit, b: Fit, correction: Correction) -> float:

@@ -124,6 +124,22 @@ class Margin(ABC):
         return np.asarray(self.from_logit(logits))
 
 
+class OnePassMargin(Margin):
+    """A margin that computes its log density and its logit together."""
+
+    @abstractmethod
+    def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Give `logpdf` and `logit`."""
+
+    def logpdf(self, x: Tensor) -> Tensor:
+        log_density, _ = self.forward(x)
+        return log_density
+
+    def logit(self, x: Tensor) -> Tensor:
+        _, logit = self.forward(x)
+        return logit
+
+
 class UniformMargin(Margin):
     """The margin of data that are on the copula scale already."""
 
@@ -146,6 +162,3 @@ class UniformMargin(Margin):
 
     def condition_on(self, x: np.ndarray, name: Label) -> np.ndarray:
         return x
-
-    def column_logits(self, column: Column) -> np.ndarray:
-        return to_logit(column.values)

@@ -13,13 +13,13 @@ from pccmodels._data.tables import Label
 from pccmodels._families.parameter import Parameter
 from pccmodels._families.wiring import Entry
 from pccmodels._kernels.formula import Formula
-from pccmodels._margins.base import Margin
+from pccmodels._margins.base import OnePassMargin
 from pccmodels._margins.family import MarginFamily, Unstraightened
 from pccmodels._tensors import Tensor, TensorVariable
 
 
 @dataclass(frozen=True, eq=False)
-class ParametricMargin(Margin):
+class ParametricMargin(OnePassMargin):
     """A family at some values of its parameters."""
 
     family: type[MarginFamily]
@@ -37,14 +37,6 @@ class ParametricMargin(Margin):
 
     def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
         return self.family.forward(x, self.values)
-
-    def logpdf(self, x: Tensor) -> Tensor:
-        log_density, _ = self.forward(x)
-        return log_density
-
-    def logit(self, x: Tensor) -> Tensor:
-        _, logit = self.forward(x)
-        return logit
 
     def from_logit(self, logit: Tensor) -> Tensor:
         return self.family.backward(logit, self.values)

@@ -15,6 +15,7 @@ from pytensor.graph.traversal import ancestors
 from pccmodels._data.scales import from_logit
 from pccmodels._data.tables import Label
 from pccmodels._margins import Margin, ParametricMargin
+from pccmodels._margins.base import OnePassMargin
 from pccmodels._margins.family import MarginFamily
 from pccmodels._pymc import compat
 from pccmodels._pymc.distributions.generalized_gamma import GeneralizedGamma
@@ -32,7 +33,7 @@ _BISECTIONS = 64
 
 
 @dataclass(frozen=True, eq=False)
-class LogCdfMargin(Margin):
+class LogCdfMargin(OnePassMargin):
     """A PyMC distribution that has no kernels. It is as exact as PyMC's `logcdf`."""
 
     rv: TensorVariable
@@ -54,14 +55,6 @@ class LogCdfMargin(Margin):
         density = pm.logp(rv, x, warn_rvs=False)
         possible = (density > -np.inf) | pt.isnan(x)
         return pt.switch(possible, density, -np.inf), pt.switch(possible, lower - upper, 0)
-
-    def logpdf(self, x: Tensor) -> Tensor:
-        log_density, _ = self.forward(x)
-        return log_density
-
-    def logit(self, x: Tensor) -> Tensor:
-        _, logit = self.forward(x)
-        return logit
 
     def from_logit(self, logit: Tensor) -> Tensor:
         try:

@@ -7,13 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pccmodels._estimation.estimate import DrawnVariable, Estimate
+from pccmodels._estimation.methods import METHODS
 from pccmodels._limits import require_memory
 
-_COVARIANCES = {
-    "ml": "observed information",
-    "map": "curvature of the posterior",
-    "ifm": "Godambe sandwich",
-    "stepwise": "stepwise sandwich",
+_COVARIANCES = {name: method.covariance for name, method in METHODS.items()} | {
+    "map": "curvature of the posterior"
 }
 
 
