@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from pccmodels._families.base import PairCopula
 from pccmodels._families.parameter import Link, Parameter, ParameterValue
 from pccmodels._kernels.elementary import asin, log, sigmoid, sin
-from pccmodels._kernels.expression import Expr, sqrt
+from pccmodels._kernels.elliptical import elliptical_cdf
+from pccmodels._kernels.expression import Expr, sqrt, with_slopes
 from pccmodels._kernels.probability import Probability
 from pccmodels._tensors import namespace
 
@@ -40,6 +42,16 @@ def elliptical_tau(rho: Expr) -> Expr:
 def elliptical_rho(tau: Expr) -> Expr:
     """Give the correlation of any elliptical copula with this Kendall's tau."""
     return sin(math.pi / 2 * tau)
+
+
+def slopes_in_logits(
+    hfunc1: Callable[..., Probability], u: Probability, v: Probability, *parameters: Expr
+) -> list[tuple[Expr, Expr]]:
+    """Give an exchangeable CDF's slopes in its arguments' logits, as `with_slopes` takes them."""
+    return [
+        (p.logit, hfunc1(p, other, *parameters).value * p.value * p.complement.value)
+        for p, other in ((u, v), (v, u))
+    ]
 
 
 class Gaussian(PairCopula):
@@ -76,6 +88,11 @@ class Gaussian(PairCopula):
         y = v.score
         z = cls._hfunc1(u, v, rho).score
         return 0.5 * ((y - z) * (y + z) - log(unexplained(rho)))
+
+    @classmethod
+    def _cdf(cls, u: Probability, v: Probability, rho: Expr) -> Expr:
+        value, in_rho = elliptical_cdf(u, v, (u.score, v.score), rho, lambda square: 0.5 * square)
+        return with_slopes(value, [*slopes_in_logits(cls._hfunc1, u, v, rho), (rho, in_rho)])
 
     @staticmethod
     def _hinv1(u: Probability, p: Probability, rho: Expr) -> Probability:

@@ -8,10 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pccmodels._families.base import PairCopula
-from pccmodels._families.gaussian import correlation, elliptical_rho, elliptical_tau, unexplained
+from pccmodels._families.gaussian import (
+    correlation,
+    elliptical_rho,
+    elliptical_tau,
+    slopes_in_logits,
+    unexplained,
+)
 from pccmodels._families.parameter import Parameter, ParameterValue
 from pccmodels._kernels.elementary import exp, exprel, log, log1p, sigmoid
-from pccmodels._kernels.expression import Expr, at_least, frozen, sqrt
+from pccmodels._kernels.elliptical import elliptical_cdf
+from pccmodels._kernels.expression import Expr, at_least, frozen, sqrt, with_slopes
 from pccmodels._kernels.probability import Probability
 from pccmodels._kernels.student import FAR, log_constant, t_depth, t_logit
 
@@ -84,6 +91,19 @@ class StudentT(PairCopula):
     def _hfunc1(u: Probability, v: Probability, rho: Expr, nu: Expr) -> Probability:
         r, beyond = _residual(u, v, rho, nu)
         return Probability.from_logit(t_logit(r, nu + 1, beyond))
+
+    @classmethod
+    def _cdf(cls, u: Probability, v: Probability, rho: Expr, nu: Expr) -> Expr:
+        x, y = _quantile(u, nu), _quantile(v, nu)
+        beyond = frozen(at_least(at_least(x.log_size, y.log_size) - FAR, 0))
+        scaled = (x.direction * exp(x.log_size - beyond), y.direction * exp(y.log_size - beyond))
+
+        def minus_log_survival(square: Expr) -> Expr:
+            return nu * (0.5 * log1p(square) + beyond)
+
+        value, in_rho = elliptical_cdf(u, v, scaled, rho, minus_log_survival)
+        slopes = [*slopes_in_logits(cls._hfunc1, u, v, rho, nu), (rho, in_rho)]
+        return with_slopes(value, slopes, others=[nu])
 
     @staticmethod
     def _hinv1(u: Probability, p: Probability, rho: Expr, nu: Expr) -> Probability:

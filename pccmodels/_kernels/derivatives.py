@@ -4,13 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pccmodels._kernels.expression import Expr, interned, node, sign, where, wrap
+from pccmodels._kernels.expression import (
+    Expr,
+    interned,
+    is_constant,
+    node,
+    sign,
+    where,
+    with_slopes,
+    wrap,
+)
 
 _FLAT = frozenset({"constant", "argument", "frozen", "index"})
 
 
 class _Derivative:
-    """Differentiates in `variable`, with the roots in `held` kept constant."""
+    """Differentiates in `variable`, with the expressions in `held` kept constant."""
 
     def __init__(self, variable: Expr, held: frozenset[Expr]) -> None:
         self.variable = variable
@@ -49,6 +58,10 @@ class _Derivative:
                 return node("chained", derivative(value, point), point) * self(point)
             case "call", args:
                 return expr.data.chain(expr, *args, *map(self, args))
+            case "sloped", (value, *rest):
+                known = rest[: 2 * expr.data]
+                slopes = list(zip(known[::2], known[1::2], strict=True))
+                return self._through_slopes(value, slopes, others=rest[len(known) :])
             case "state", _:
                 loop = expr.data
                 slope = loop.state(self(loop.start[expr]))
@@ -64,6 +77,18 @@ class _Derivative:
                 shift = derivative(residual, self.variable, self.held | {expr})
                 return -shift / derivative(residual, expr)
         raise TypeError(f"The operation {expr.op!r} has no derivative.")
+
+    def _through_slopes(
+        self, value: Expr, slopes: Sequence[tuple[Expr, Expr]], others: Sequence[Expr]
+    ) -> Expr:
+        total = sum((slope * self(argument) for argument, slope in slopes), wrap(0))
+        held = frozenset(argument for argument, _ in slopes)
+        for other in others:
+            if not is_constant(self(other), 0):
+                # Mixed derivatives commute, so the new value has known slopes too.
+                mixed = [(argument, derivative(slope, other, held)) for argument, slope in slopes]
+                total += with_slopes(derivative(value, other, held), mixed, others) * self(other)
+        return total
 
 
 def derivative(expr: Expr, variable: Expr, held: frozenset[Expr] = frozenset()) -> Expr:

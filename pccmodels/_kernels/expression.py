@@ -181,6 +181,19 @@ def where(condition: Expr, a: Value, b: Value) -> Expr:
     return a if a is b else node("where", condition, a, b)
 
 
+def negated(condition: Expr) -> Expr:
+    """Give the opposite of a condition. That of a comparison with NaN is true."""
+    return where(condition, 0, 1) > 0.5
+
+
+def pick(index: Expr, numbers: Sequence[float]) -> Expr:
+    """Give the entry of a short table at a loop's index."""
+    picked = wrap(numbers[-1])
+    for position in reversed(range(len(numbers) - 1)):
+        picked = where(index < position + 0.5, numbers[position], picked)
+    return picked
+
+
 def at_least(x: Expr, bound: Value) -> Expr:
     """Raise `x` to `bound`, keeping NaN."""
     return where(x < bound, bound, x)
@@ -234,6 +247,16 @@ def univariate(function: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
         return node("chained", function(point), point)
 
     return chained
+
+
+def with_slopes(
+    value: Expr, slopes: Sequence[tuple[Expr, Expr]], others: Sequence[Expr] = ()
+) -> Expr:
+    """Attach partial derivatives that are known to a value, each as (argument, slope).
+
+    The value's own expression is then differentiated only in its `others` arguments.
+    """
+    return node("sloped", value, *itertools.chain(*slopes), *others, data=len(slopes))
 
 
 @dataclass(frozen=True, repr=False)

@@ -20,7 +20,7 @@ _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "quotient": "fdiv"}
 _COMPARISONS = {"lt": "olt", "le": "ole", "unordered": "uno"}
 _BOOLEAN = {*_COMPARISONS, "and", "or"}
 # These matter to differentiation only: each has the value of its first dependency.
-_TRANSPARENT = {"call", "chained", "div", "frozen", "identity", "root"}
+_TRANSPARENT = {"call", "chained", "div", "frozen", "identity", "root", "sloped"}
 
 # Integer steps on a number's bits. They split x into mantissa 2^exponent, with the mantissa near 1.
 _RECENTRE = ("add", bits(1.0) - bits(math.sqrt(0.5)))
@@ -38,7 +38,7 @@ def _dependencies(expr: Expr) -> Sequence[Expr]:
     if expr.op == "div":  # Derivatives divide by the same few numbers again and again.
         numerator, denominator = expr.args
         return [numerator * node("quotient", 1, denominator)]
-    return parts(expr)
+    return expr.args[:1] if expr.op == "sloped" else parts(expr)
 
 
 class ExpressionWriter:
