@@ -22,7 +22,7 @@ class VineWarning(UserWarning):
     >>> rounded = pcc.Gaussian(0.5).sample(200, rng=1).round(1)
     >>> with warnings.catch_warnings(record=True) as caught:
     ...     warnings.simplefilter("always", pcc.VineWarning)
-    ...     test = pcc.independence_test(rounded[:, 0], rounded[:, 1])
+    ...     fit = pcc.fit(pcc.Gaussian(), rounded, discrete=())
     >>> caught[0].category is pcc.VineWarning
     True
     """

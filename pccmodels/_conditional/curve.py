@@ -17,18 +17,19 @@ from pccmodels._conditional.cross_validation import (
     lists_candidates,
     read_bandwidths,
 )
-from pccmodels._conditional.information import stable_scale
+from pccmodels._conditional.information import StableScale, stable_scale
 from pccmodels._conditional.smoother import FEWEST_ROWS, Smoother, row_order
 from pccmodels._conditional.varying import FamilyChoice, Varying, constant_fit, read_families
 from pccmodels._conditional.windows import SHAPES, LocalPolynomial
+from pccmodels._data.cells import Cells
 from pccmodels._data.randomness import Seed
-from pccmodels._data.sample import Cells
 from pccmodels._estimation.repeats import attempt_each
 from pccmodels._families.family import numbers_of
 from pccmodels._jobs import Execution
 from pccmodels._warnings import warn
 
 _MOST_DRAWS_LOST = 0.1
+_SHORT_DISTANCE = 1e-3  # Along the stable scale.
 
 
 @dataclass(frozen=True)
@@ -112,10 +113,26 @@ class Curve:
         known = ~np.isnan(estimates)
         others = tuple(numbers_of(self.varying.constant)[1:])
         scale = stable_scale(self.varying.form.family, others)
-        half_widths = z / np.sqrt(self.smoother.effective_rows(points[known], self.bandwidth))
+        rows = self.smoother.effective_rows(points[known], self.bandwidth)
+        if any(self.cells.discrete):
+            rows *= self._share_of_information(points[known], estimates[known], scale)
+        half_widths = z / np.sqrt(rows)
         ends = np.full((2, len(points)), np.nan)
         ends[:, known] = scale.moved(estimates[known], np.outer([-1, 1], half_widths))
         return ends
+
+    def _share_of_information(
+        self, points: np.ndarray, estimates: np.ndarray, scale: StableScale
+    ) -> np.ndarray:
+        """Give the information in each window's cells, as a share of what points would hold."""
+        # The link is flat at independence, so the share is taken a little way from there.
+        low, high = scale.moved(scale.values[[0, -1]], np.array([2, -2]) * _SHORT_DISTANCE)
+        inside = np.clip(estimates, low, high)
+        beside = scale.moved(inside, np.array([[-1], [1]]) * _SHORT_DISTANCE)
+        below, above = self.varying.to_eta(beside)
+        rate = (above - below) / (2 * _SHORT_DISTANCE)
+        in_eta = self.smoother.mean_information(points, self.bandwidth, (below + above) / 2)
+        return np.clip(in_eta * rate**2, 1e-12, 1)
 
     def bootstrap_band(
         self,

@@ -10,7 +10,7 @@ from typing import TypeAlias, cast
 import numpy as np
 
 from pccmodels._conditional.covariates import Covariates, CovariateValues
-from pccmodels._data.sample import Cells
+from pccmodels._data.cells import Cells
 from pccmodels._data.tables import Label
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.repeats import refit

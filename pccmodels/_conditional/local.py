@@ -13,11 +13,12 @@ from pccmodels._conditional.covariates import Covariates, CovariateValues
 from pccmodels._conditional.cross_validation import Bandwidths, shown
 from pccmodels._conditional.curve import Curve, Smoothing
 from pccmodels._conditional.varying import FamilyChoice
+from pccmodels._data.cells import Cells
 from pccmodels._data.checks import check_uniform
 from pccmodels._data.randomness import Seed, seeds
-from pccmodels._data.sample import Cells, Sample
+from pccmodels._data.sample import AS_CONTINUOUS, Sample
 from pccmodels._data.scales import to_logit
-from pccmodels._data.tables import Table, two_columns
+from pccmodels._data.tables import Table
 from pccmodels._estimation.estimate import check_level
 from pccmodels._families import PairCopula
 from pccmodels._jobs import Execution
@@ -212,12 +213,12 @@ def local_fit(
     >>> pcc.local_fit(pcc.Frank(), u, v, x).parameter([-0.5, 0.5]).round(1)
     array([-3.5,  4. ])
     """
-    sample = Sample.of(*two_columns(u, v))
+    sample = Sample.read_pair(u, v, AS_CONTINUOUS)
     check_uniform(sample.values, sample.titles)
     covariates = Covariates.read(x, len(sample))
     options = Smoothing(
         family=family, bandwidth=bandwidth, degree=degree, kernel=kernel, left_out=left_out
     )
-    cells = sample.cells(to_logit(sample.values))
+    cells = sample.cells([[to_logit(column)] for column in sample.values.T])
     curve = Curve.fit(cells, covariates, options, Execution(n_jobs, progressbar))
     return fit_of_curve(LocalFit, curve)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pccmodels._conditional.varying import LocalLikelihood, Varying
 from pccmodels._conditional.windows import LocalPolynomial, Windows, window_columns
-from pccmodels._data.sample import Cells
+from pccmodels._data.cells import Cells
 from pccmodels._estimation.newton import Box, maximise
 from pccmodels._kernels.batch import Columns, Jet
 
@@ -22,7 +22,7 @@ _UNRESOLVED = 1e8  # A level with so many times a constant's variance rests on t
 
 def row_order(cells: Cells, x: np.ndarray) -> np.ndarray:
     """Order rows by their covariates and then their values, whatever order they came in."""
-    return np.lexsort((*cells.logits.T, *x.T[::-1]))
+    return np.lexsort((*cells.ends.T, *x.T[::-1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class Smoother:
 
     @cached_property
     def _columns(self) -> Columns:
-        return window_columns(*self.varying.arguments(self.cells), self.x)
+        return window_columns(self.varying.ends(self.cells), self.x)
 
     def _windows(
         self, points: np.ndarray, bandwidth: np.ndarray, left_out: np.ndarray | None = None
@@ -79,6 +79,20 @@ class Smoother:
         weights = self._level_weights(moments)
         return moments[:, 0, 0] ** 2 / np.einsum("mi,mij,mj->m", weights, noise, weights)
 
+    def mean_information(
+        self, points: np.ndarray, bandwidth: np.ndarray, eta: np.ndarray
+    ) -> np.ndarray:
+        """Give the weighted mean, in each window, of a row's squared score in eta."""
+        windows = self._windows(points, bandwidth)
+        coefficients = np.zeros((len(points), self.polynomial.terms))
+        coefficients[:, 0] = eta
+        kinds = self.varying.kinds(self.cells)
+        summand = LocalLikelihood(self.varying.form.family, kinds, squared=True)
+        numbers = self.varying.window_numbers(coefficients)
+        squares = windows.sums(summand, np.arange(len(points)), numbers).hessian
+        _, moments = windows.moments()
+        return squares[:, 0, 0] / moments[:, 0, 0]
+
     def _box(self) -> Box:
         low, high = self.varying.limits
         # Frank's link is the parameter itself, whose steps must grow with it.
@@ -103,7 +117,7 @@ class Smoother:
             return coefficients
         skipped = None if left_out is None else left_out[usable]
         windows = self._windows(points[usable], bandwidth, skipped)
-        summand = LocalLikelihood(self.varying.form.family)
+        summand = LocalLikelihood(self.varying.form.family, self.varying.kinds(self.cells))
         # A window on one value of x is flat in the slope, which would cost the last step.
         ridge = _RIDGE * np.diag(np.arange(self.polynomial.terms) > 0)
 

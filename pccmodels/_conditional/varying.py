@@ -10,13 +10,14 @@ from typing import TypeAlias
 import numpy as np
 
 from pccmodels._conditional.windows import Row
-from pccmodels._data.sample import Cells
+from pccmodels._data.cells import Cells
 from pccmodels._estimation.stepwise import fit_tree
 from pccmodels._estimation.tree_data import TreeData
 from pccmodels._families import PairCopula
 from pccmodels._families.family import Family, Form, form_of, numbers_of, values_of
+from pccmodels._families.orientation import Kinds
 from pccmodels._families.parameter import Link, Parameter, ParameterValue
-from pccmodels._families.step import Step
+from pccmodels._families.step import count_ends, step_over
 from pccmodels._kernels.derivatives import jet
 from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import Expr, Value, wrap
@@ -79,18 +80,24 @@ def _inverse_link(family: Family, eta: Expr) -> list[Value]:
     return [link_of(family).inverse(eta)]
 
 
-def _log_density(
-    family: Family, a: Expr, b: Expr, eta: Expr, sign_a: Expr, sign_b: Expr, *others: Expr
-) -> list[Expr]:
+def _log_density(family: Family, kinds: Kinds, *arguments: Expr) -> list[Expr]:
+    """Take the ends, eta, the two signs, and the other parameters."""
+    count = count_ends(kinds)
+    eta, sign_a, sign_b, *others = arguments[count:]
     parameters = [link_of(family).inverse(eta), *others]
-    return [Step(family, a, b, signs=(sign_a, sign_b), parameters=parameters).log_density]
+    return [step_over(family, kinds, arguments[:count], (sign_a, sign_b), parameters).log_density]
 
 
 @dataclass(frozen=True)
 class LocalLikelihood:
-    """What a row adds to a window's log-likelihood, and to its derivatives in the coefficients."""
+    """What a row adds to a window's log-likelihood, and to its derivatives in the coefficients.
+
+    If `squared`, the square of the slope stands in for the second derivative.
+    """
 
     family: Family
+    kinds: Kinds
+    squared: bool = False
 
     def __call__(self, row: Row, *numbers: Expr) -> Sequence[Value]:
         """Take the numbers that `Varying.window_numbers` lays out."""
@@ -99,10 +106,11 @@ class LocalLikelihood:
         line = sum((c * term for c, term in zip(coefficients, row.basis, strict=True)), wrap(0))
         # Differentiating once in the link's value is cheaper than in each coefficient.
         eta = Expr("identity", [line])
-        [log_density] = _log_density(self.family, row.a, row.b, eta.clip(low, high), *constants)
+        arguments = (*row.ends, eta.clip(low, high), *constants)
+        [log_density] = _log_density(self.family, self.kinds, *arguments)
         value, slope, bend = jet(log_density, [eta], 2)
         gradient = [slope * term for term in row.basis]
-        hessian = [bend * product for product in row.products]
+        hessian = [(slope * slope if self.squared else bend) * product for product in row.products]
         return [row.weight * term for term in (value, *gradient, *hessian)]
 
 
@@ -125,9 +133,13 @@ class Varying:
         """The parameter that varies."""
         return self.form.family.parameters[0]
 
-    def _to_eta(self, value: float) -> float:
+    def to_eta(self, values: np.ndarray) -> np.ndarray:
+        """Give the link's value."""
         with np.errstate(divide="ignore"):  # A log link does not reach independence.
-            return float(link_of(self.form.family).forward(np.array(value)))
+            return link_of(self.form.family).forward(values)
+
+    def _to_eta(self, value: float) -> float:
+        return float(self.to_eta(np.array(value)))
 
     @cached_property
     def limits(self) -> tuple[float, float]:
@@ -160,9 +172,14 @@ class Varying:
         shared = np.tile([*self.limits, *self._constants], (len(coefficients), 1))
         return np.hstack([coefficients, shared])
 
-    def arguments(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
-        """Give the two columns in the order in which the step over the edge reads them."""
-        return self.form.orientation.arrange(*cells.logits.T)
+    def kinds(self, cells: Cells) -> Kinds:
+        """Tell whether each argument of the step over the edge is a cell."""
+        return self.form.orientation.arrange(*cells.discrete)
+
+    def ends(self, cells: Cells) -> list[np.ndarray]:
+        """Give the pair's ends in the order in which the step over the edge reads them."""
+        a, b = self.form.orientation.arrange(*cells.variables)
+        return [*a, *b]
 
     def from_eta(self, eta: np.ndarray) -> np.ndarray:
         """Give the parameter."""
@@ -171,8 +188,8 @@ class Varying:
 
     def log_density(self, cells: Cells, eta: np.ndarray) -> np.ndarray:
         """Give the log density of rows, each under its own eta."""
-        formula = Formula(_log_density, (self.form.family,))
-        [result] = apply(formula, [*self.arguments(cells), eta], self._constants)
+        formula = Formula(_log_density, (self.form.family, self.kinds(cells)))
+        [result] = apply(formula, [*self.ends(cells), eta], self._constants)
         return result
 
     def taus(self, values: np.ndarray) -> np.ndarray:

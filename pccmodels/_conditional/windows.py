@@ -60,10 +60,9 @@ class LocalPolynomial(NamedTuple):
 
 
 class Row(NamedTuple):
-    """One row in a window: its pair of logits, its weight, and the polynomial's terms there."""
+    """One row in a window: its pair's ends, its weight, and the polynomial's terms there."""
 
-    a: Expr
-    b: Expr
+    ends: Sequence[Expr]
     weight: Expr
     basis: list[Expr]
 
@@ -92,15 +91,16 @@ class Moments:
         return [counted, *row.basis, *(weight * product for product in row.products)]
 
 
-def window_columns(a: np.ndarray, b: np.ndarray, x: np.ndarray) -> Columns:
+def window_columns(ends: Sequence[np.ndarray], x: np.ndarray) -> Columns:
     """Lay out rows, which are sorted by the first covariate, for `Windows`."""
-    return Columns.of([a, b, np.arange(len(x)), *x.T])
+    return Columns.of([*ends, np.arange(len(x)), *x.T])
 
 
 def _row_sums(
-    polynomial: LocalPolynomial, summand: Summand, a: Expr, b: Expr, position: Expr, *rest: Expr
+    polynomial: LocalPolynomial, summand: Summand, end_count: int, *arguments: Expr
 ) -> list[Value]:
     """Take the columns of `window_columns`, the numbers of `Windows`, and then the summand's."""
+    position, *rest = arguments[end_count:]
     size = polynomial.covariates
     x, centre, per_bandwidth = (rest[k * size : (k + 1) * size] for k in range(3))
     left_out, *numbers = rest[3 * size :]
@@ -110,7 +110,7 @@ def _row_sums(
     for offset in offsets:
         counts = counts & (abs(offset) < polynomial.reach)
         weight = weight * SHAPES[polynomial.shape].weight(abs(offset))
-    row = Row(a, b, weight, basis=[wrap(1), *offsets][: polynomial.terms])
+    row = Row(arguments[:end_count], weight, basis=[wrap(1), *offsets][: polynomial.terms])
     return [where(counts, term, 0) for term in summand(row, *numbers)]
 
 
@@ -126,6 +126,7 @@ class Windows:
         left_out: np.ndarray | None = None,
     ) -> None:
         self._polynomial = polynomial
+        self._end_count = len(columns.values) - 1 - polynomial.covariates
         self._every = np.arange(len(points))
         per_bandwidth = np.broadcast_to(1 / bandwidth, points.shape)
         skipped = np.full(len(points), -1) if left_out is None else left_out
@@ -140,7 +141,7 @@ class Windows:
 
     def sums(self, summand: Summand, windows: np.ndarray, numbers: np.ndarray) -> Jet:
         """Sum over some of the windows. `numbers` has a line for each, for the summand."""
-        formula = Formula(_row_sums, (self._polynomial, summand))
+        formula = Formula(_row_sums, (self._polynomial, summand, self._end_count))
         sums = self._batch.sums(formula, np.hstack([self._numbers[windows], numbers]), windows)
         return Jet.of(sums, self._polynomial.terms)
 

@@ -7,9 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pccmodels._data.tables import Label
-from pccmodels._warnings import warn
 
-_FEW_VALUES = 20
 _ROWS_TO_TELL_DUPLICATES = 10  # Fewer rows can fall in the same order by chance.
 
 
@@ -75,20 +73,3 @@ def check_varied(values: np.ndarray, ranks: np.ndarray, titles: Sequence[Label])
                 "function of the other, which no density describes. Drop one."
             )
         title_by_ranks[rising] = title
-
-
-def warn_of_ties(ranks: np.ndarray, titles: Sequence[Label]) -> None:
-    """Warn of columns with few distinct values, or with one value in many rows."""
-    rows = len(ranks)
-    coarse = []
-    for title, order in zip(titles, ranks.T, strict=True):
-        counts = np.bincount((2 * order).astype(np.intp))  # An average rank is a multiple of 1/2.
-        distinct = np.count_nonzero(counts)
-        if distinct <= min(_FEW_VALUES, rows / 2) or counts.max() > max(rows / 4, 4):
-            coarse.append(f"column {title!r} has {distinct} distinct values")
-    if coarse:
-        warn(
-            f"The data have many ties: in {rows} rows, {', '.join(coarse)}. Tied values share "
-            "their average rank, but the model is for continuous data, and its estimates can be "
-            "biased."
-        )

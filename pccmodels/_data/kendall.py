@@ -7,7 +7,7 @@ would be most of the time of selecting a structure.
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +18,19 @@ from pccmodels._jobs import in_threads, workers
 
 
 def _count_balances(
-    orders: np.ndarray, ranks: np.ndarray, pairs: np.ndarray, balances: np.ndarray
+    orders: np.ndarray,
+    ranks: np.ndarray,
+    weights: np.ndarray,
+    pairs: np.ndarray,
+    balances: np.ndarray,
 ) -> None:
-    """Count concordant less discordant pairs of rows, with a Fenwick tree over the second ranks."""
+    """Count concordant less discordant pairs of rows, with a Fenwick tree over the second ranks.
+
+    A pair of rows counts by the product of their weights.
+    """
     rows = orders.shape[1]
-    tree = np.empty(rows + 1, np.int32)
-    equal = np.empty(rows + 1, np.int32)
+    tree = np.empty(rows + 1, weights.dtype)
+    equal = np.empty(rows + 1, weights.dtype)
     for k in range(len(pairs)):
         order = orders[pairs[k, 0]]
         first = ranks[pairs[k, 0]]
@@ -32,28 +39,32 @@ def _count_balances(
         equal[:] = 0
         balance = 0
         seen = 0
+        seen_weight = 0
         for i in range(rows):
             while first[order[seen]] < first[order[i]]:  # Rows tied in the first do not count.
+                weight = weights[order[seen]]
                 node = second[order[seen]] + 1
-                equal[node] += 1
+                equal[node] += weight
                 while node <= rows:
-                    tree[node] += 1
+                    tree[node] += weight
                     node += node & -node
                 seen += 1
+                seen_weight += weight
             # Of the rows seen, those below less those above: twice below, plus equal, less all.
             node = second[order[i]]
-            balance += equal[node + 1] - seen
+            lead = equal[node + 1] - seen_weight
             while node > 0:
-                balance += 2 * tree[node]
+                lead += 2 * tree[node]
                 node &= node - 1
+            balance += weights[order[i]] * lead
         balances[k] = balance
 
 
 @cache
-def _compiled_count() -> Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], None]:
+def _compiled_count(weight_type: str) -> Callable[..., None]:
     import numba
 
-    signature = "void(int32[:, ::1], int32[:, ::1], int64[:, ::1], float64[::1])"
+    signature = f"void(int32[:, ::1], int32[:, ::1], {weight_type}[::1], int64[:, ::1], float64[::1])"
     try:
         return numba.njit(signature, nogil=True, cache=True)(_count_balances)
     except Exception:  # Whatever is wrong with Numba's cache must cost time only.
@@ -66,34 +77,41 @@ class _Sorted(NamedTuple):
     untied_pairs: float
 
 
-def _sort(column: np.ndarray) -> _Sorted:
+def _sort(weights: np.ndarray | None, column: np.ndarray) -> _Sorted:
     order = np.argsort(column)
     ordered = column[order]
     dense_ranks = np.empty(len(column), np.int32)
     dense_ranks[order] = np.cumsum(np.r_[False, ordered[1:] != ordered[:-1]])
-    ties = np.bincount(dense_ranks).astype(float)
-    return _Sorted(order, dense_ranks, untied_pairs=(len(column) ** 2 - np.sum(ties**2)) / 2)
+    ties = np.bincount(dense_ranks, weights).astype(float)
+    return _Sorted(order, dense_ranks, untied_pairs=(ties.sum() ** 2 - np.sum(ties**2)) / 2)
 
 
-def kendall_taus(columns: np.ndarray, pairs: ArrayLike, n_jobs: int | None = None) -> np.ndarray:
+def kendall_taus(
+    columns: np.ndarray,
+    pairs: ArrayLike,
+    n_jobs: int | None = None,
+    weights: np.ndarray | None = None,
+) -> np.ndarray:
     """Give tau for each pair of lines of `columns`; 0 if either is constant."""
     used, renumbered = np.unique(np.asarray(pairs, np.int64), return_inverse=True)
     if not len(used):
         return np.empty(0)
     renumbered = np.ascontiguousarray(renumbered.reshape(-1, 2), np.int64)
-    sorted_columns = in_threads(_sort, [columns[k] for k in used], n_jobs)
+    sorted_columns = in_threads(partial(_sort, weights), [columns[k] for k in used], n_jobs)
     orders = np.array([column.order for column in sorted_columns], np.int32)
     ranks = np.array([column.dense_ranks for column in sorted_columns])
     untied = np.array([column.untied_pairs for column in sorted_columns])
 
-    count = _compiled_count()
+    counts = np.ones(columns.shape[1], np.int32) if weights is None else np.array(weights, float)
+    count = _compiled_count(counts.dtype.name)
     balances = np.empty(len(renumbered))
     threads = workers(n_jobs)
     shares = zip(
         np.array_split(renumbered, threads), np.array_split(balances, threads), strict=True
     )
-    in_threads(lambda share: count(orders, ranks, *share), list(shares), n_jobs)
-    return balances / np.maximum(np.sqrt(untied[renumbered].prod(axis=1)), 1)
+    in_threads(lambda share: count(orders, ranks, counts, *share), list(shares), n_jobs)
+    scales = np.sqrt(untied[renumbered].prod(axis=1))
+    return np.divide(balances, scales, out=np.zeros_like(balances), where=scales > 0)
 
 
 def independence_pvalues(columns: np.ndarray, pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pccmodels._data.scales import inside
+from pccmodels._limits import require_memory
 
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -23,10 +24,20 @@ def seeds(rng: Seed, draws: int) -> list[np.random.SeedSequence]:
     return np.random.SeedSequence(entropy).spawn(draws)
 
 
-def open_uniforms(rows: int, columns: int, rng: Seed) -> np.ndarray:
-    """Draw uniforms that are never 0 or 1."""
+def _check_rows(rows: int) -> None:
     if not _is_whole(rows) or rows < 0:
         raise ValueError(f"n must be a whole number of rows, not {rows!r}.")
+
+
+def check_sample_size(rows: int, columns: int) -> None:
+    """Refuse a number of rows to draw that is not whole, or for which there is no memory."""
+    _check_rows(rows)
+    require_memory(2 * int(rows) * columns, f"A sample of {rows:,} rows", "Draw it in parts.")
+
+
+def open_uniforms(rows: int, columns: int, rng: Seed) -> np.ndarray:
+    """Draw uniforms that are never 0 or 1."""
+    _check_rows(rows)
     return inside(np.random.default_rng(rng).random((rows, columns)))
 
 

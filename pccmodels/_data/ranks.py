@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import overload
 
 import numpy as np
 import pandas as pd
 
+from pccmodels._data.scales import LIMIT
 from pccmodels._data.tables import Table, as_array, labelled
 
 _COMPARISONS_AT_ONCE = 2**15  # So many fit in a core's cache.
@@ -35,6 +38,33 @@ def plotting_positions(ranks: np.ndarray) -> np.ndarray:
 def uniform_ranks(values: np.ndarray) -> np.ndarray:
     """Put each column on the copula scale by its ranks."""
     return plotting_positions(average_ranks(values))
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """A column's distinct `values` in order, their total weights, and each row's place in them."""
+
+    values: np.ndarray
+    masses: np.ndarray
+    places: np.ndarray
+
+    @classmethod
+    def of(cls, column: np.ndarray, weights: np.ndarray | None = None) -> Tally:
+        """Count a column."""
+        values, places = np.unique(column, return_inverse=True)
+        return cls(values, np.bincount(places, weights).astype(float), places)
+
+    @property
+    def ranks(self) -> np.ndarray:
+        """Each value's average rank, where a row takes up as many ranks as it weighs."""
+        return np.cumsum(self.masses) - (self.masses - 1) / 2
+
+    @cached_property
+    def cuts(self) -> np.ndarray:
+        """The logits of the empirical CDF below the first value, and then at each value."""
+        below = np.cumsum(self.masses)[:-1]
+        above = np.cumsum(self.masses[::-1])[-2::-1]  # Not the total less `below`, which cancels.
+        return np.r_[-LIMIT, np.clip(np.log(below) - np.log(above), -LIMIT, LIMIT), LIMIT]
 
 
 def strips(count: int, against: int) -> list[slice]:

@@ -3,41 +3,50 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pccmodels._data import checks
-from pccmodels._data.ranks import average_ranks, plotting_positions
-from pccmodels._data.scales import from_logit, to_logit
-from pccmodels._data.tables import Label, Table, as_matrix, column_titles, table_names
+from pccmodels._data import checks, discreteness
+from pccmodels._data.cells import Cells, Ends, RowChoice
+from pccmodels._data.discreteness import DiscreteColumns, Kind
+from pccmodels._data.dtypes import FLOAT, Dtype, restored
+from pccmodels._data.ranks import Tally, average_ranks, plotting_positions
+from pccmodels._data.scales import to_logit
+from pccmodels._data.tables import (
+    Label,
+    Rows,
+    Table,
+    are_named,
+    as_matrix,
+    as_rows,
+    column_dtypes,
+    column_titles,
+    labelled,
+    table_names,
+    two_columns,
+)
+from pccmodels._data.weights import Weights, effective_rows, read_weights, rescaled
 
-RowChoice: TypeAlias = np.ndarray | slice
+
+class Reading(NamedTuple):
+    """How to read a table: a user's `discrete` and `weights`, and what each column's margin needs.
+
+    One kind stands for all the columns.
+    """
+
+    discrete: DiscreteColumns = None
+    weights: Weights = None
+    kinds: Kind | Sequence[Kind] = "either"
 
 
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """Rows on the copula scale, as logits with a column a variable. It is what a copula sees."""
+_PLAINLY = Reading()
 
-    logits: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.logits)
-
-    @property
-    def uniforms(self) -> np.ndarray:
-        """The probabilities themselves."""
-        return from_logit(self.logits)
-
-    def take(self, rows: RowChoice) -> Cells:
-        """Keep some rows."""
-        return replace(self, logits=self.logits[rows])
-
-    def with_logits(self, logits: np.ndarray) -> Cells:
-        """Give the same rows with other columns, such as the arguments of an edge."""
-        return replace(self, logits=logits)
+AS_CONTINUOUS = Reading(kinds="continuous")
+"""For data that must be continuous, such as known uniforms."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +56,26 @@ class Column:
     title: Label
     values: np.ndarray
     ranks: np.ndarray
+    discrete: bool = False
+    weights: np.ndarray | None = None
+
+    @cached_property
+    def tally(self) -> Tally:
+        """Its distinct values, with their weights."""
+        return Tally.of(self.values, self.weights)
 
     @property
     def pseudo_obs(self) -> np.ndarray:
-        """The ranks over n + 1."""
-        return plotting_positions(self.ranks)
+        """The ranks over n + 1. A row counts in them by its weight."""
+        ranks = self.ranks if self.weights is None else self.tally.ranks[self.tally.places]
+        return plotting_positions(ranks)
+
+    @property
+    def ranked_ends(self) -> list[np.ndarray]:
+        """The column on the copula scale, by its ranks."""
+        if not self.discrete:
+            return [to_logit(self.pseudo_obs)]
+        return [self.tally.cuts[self.tally.places + side] for side in (0, 1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,76 +93,163 @@ class Sample:
         DataFrame with names.
     index
         The rows' labels.
+    dtypes
+        Each column's dtype in the user's table.
+    discrete
+        Whether each column's values stand for cells.
+    weights
+        The rows' weights, which are positive and sum to their number; None if they are equal.
     ranks
-        Each column's ranks from 1; tied values share their average.
+        Each column's ranks from 1, whatever the weights; tied values share their average.
     """
 
     values: np.ndarray
     names: tuple[Label, ...]
     titles: tuple[Label, ...]
     index: pd.Index
-    ranks: np.ndarray = field(init=False)
-
-    def __post_init__(self) -> None:
-        checks.check_enough_rows(len(self.values))
-        checks.check_finite(self.values, self.titles)
-        object.__setattr__(self, "ranks", average_ranks(self.values))
-        checks.check_varied(self.values, self.ranks, self.titles)
+    dtypes: tuple[Dtype, ...]
+    discrete: tuple[bool, ...]
+    weights: np.ndarray | None
+    ranks: np.ndarray
 
     @classmethod
-    def read(cls, data: Table, names: Sequence[Label] | None = None) -> Sample:
+    def read(
+        cls, data: Table, names: Sequence[Label] | None = None, reading: Reading = _PLAINLY
+    ) -> Sample:
         """Copy a user's table: the columns that a vine calls `names`, or else all of them."""
+        data = labelled(data)
         values = as_matrix(data, names).copy()
         labels = table_names(data, values.shape[1]) if names is None else tuple(names)
-        index = data.index if isinstance(data, pd.DataFrame) else None
-        return cls.of(values, column_titles(data, labels), names=labels, index=index)
+        return cls.of(
+            values,
+            column_titles(data, labels),
+            reading,
+            names=labels,
+            index=data.index if isinstance(data, pd.DataFrame) else None,
+            dtypes=column_dtypes(data, labels),
+        )
+
+    @classmethod
+    def read_pair(cls, u: Table, v: Table, reading: Reading = _PLAINLY) -> Sample:
+        """Copy two columns that came one by one."""
+        values, titles = two_columns(u, v)
+        return cls.of(
+            values,
+            titles,
+            reading,
+            names=titles if {"u", "v"} & set(titles) else ("u", "v"),
+            index=u.index if isinstance(u, pd.Series) else None,
+            dtypes=[getattr(column, "dtype", FLOAT) for column in (u, v)],
+        )
 
     @classmethod
     def of(
         cls,
         values: np.ndarray,
         titles: Sequence[Label],
+        reading: Reading = _PLAINLY,
         *,
         names: Sequence[Label] | None = None,
         index: pd.Index | None = None,
+        dtypes: Sequence[Dtype] | None = None,
     ) -> Sample:
-        """Take a user's numbers. Ties are warned of here, and not again in what is made of them."""
-        sample = cls(
+        """Take a user's numbers. What is discrete is decided here, for all that is made of them."""
+        names = tuple(titles if names is None else names)
+        dtypes = (FLOAT,) * len(titles) if dtypes is None else tuple(dtypes)
+        chosen = discreteness.read_choice(reading.discrete, names, titles)
+        labels = pd.RangeIndex(len(values)) if index is None else index
+        weights = None
+        if reading.weights is not None:
+            weights = read_weights(reading.weights, len(values), index)
+            kept = weights > 0
+            values, labels, weights = values[kept], labels[kept], weights[kept]
+        ranks = _checked_ranks(values, titles)
+        kinds = [reading.kinds] * len(titles) if isinstance(reading.kinds, str) else reading.kinds
+        return cls(
             values=values,
-            names=tuple(titles if names is None else names),
+            names=names,
             titles=tuple(titles),
-            index=pd.RangeIndex(len(values)) if index is None else index,
+            index=labels,
+            dtypes=dtypes,
+            discrete=discreteness.decide(ranks, titles, dtypes, kinds, chosen),
+            weights=rescaled(weights),
+            ranks=ranks,
         )
-        checks.warn_of_ties(sample.ranks, sample.titles)
-        return sample
+
+    @classmethod
+    def of_draws(
+        cls, values: np.ndarray, names: Sequence[Label], discrete: Sequence[bool]
+    ) -> Sample:
+        """Take a model's own draws, which need no checks."""
+        return cls(
+            values=values,
+            names=tuple(names),
+            titles=tuple(names),
+            index=pd.RangeIndex(len(values)),
+            dtypes=(FLOAT,) * len(names),
+            discrete=tuple(discrete),
+            weights=None,
+            ranks=average_ranks(values),
+        )
 
     def __len__(self) -> int:
         return len(self.values)
 
     @property
+    def effective_rows(self) -> float:
+        """The number of rows, less what unequal weights cost."""
+        return effective_rows(self.weights, len(self))
+
+    @cached_property
     def columns(self) -> list[Column]:
         """The variables, one by one."""
-        parts = zip(self.titles, self.values.T, self.ranks.T, strict=True)
-        return [Column(title, values, ranks) for title, values, ranks in parts]
+        parts = zip(self.titles, self.values.T, self.ranks.T, self.discrete, strict=True)
+        return [Column(*part, weights=self.weights) for part in parts]
 
     @property
     def pseudo_obs(self) -> np.ndarray:
         """The ranks over n + 1."""
-        return plotting_positions(self.ranks)
+        return np.array([column.pseudo_obs for column in self.columns]).T
 
     @property
     def ranked_cells(self) -> Cells:
         """The rows on the copula scale, by their ranks."""
-        return self.cells(to_logit(self.pseudo_obs))
+        return self.cells([column.ranked_ends for column in self.columns])
 
-    def cells(self, logits: np.ndarray) -> Cells:
-        """Give the same rows on the copula scale, where they have these logits."""
-        return Cells(logits)
+    def cells(self, variables: Sequence[Ends]) -> Cells:
+        """Give the same rows on the copula scale, where the variables have these ends."""
+        return Cells.of(variables, self.weights)
 
     def take(self, rows: RowChoice) -> Sample:
         """Make a sample of some rows, which may repeat. It is ranked by itself."""
-        return replace(self, values=self.values[rows], index=self.index[rows])
+        weights = None if self.weights is None else rescaled(self.weights[rows])
+        return replace(self.with_values(self.values[rows]), index=self.index[rows], weights=weights)
 
     def with_values(self, values: np.ndarray) -> Sample:
         """Make a sample of the same rows and variables, with other numbers in them."""
-        return replace(self, values=values)
+        return replace(self, values=values, ranks=_checked_ranks(values, self.titles))
+
+    def in_sorted_order(self) -> Sample:
+        """Give the same rows in an order that does not depend on the one in which they came."""
+        keys = self.values.T if self.weights is None else [self.weights, *self.values.T]
+        return self.take(np.lexsort(keys))
+
+    def table_of(self, values: np.ndarray) -> Rows:
+        """Give new rows as the user gave the data: a discrete column gets its dtype back."""
+        if not any(self.discrete):
+            return as_rows(values, self.names)
+        columns = [
+            restored(numbers, dtype) if is_discrete else pd.Series(numbers)
+            for numbers, dtype, is_discrete in zip(values.T, self.dtypes, self.discrete, strict=True)
+        ]
+        if are_named(self.names):
+            return pd.concat(columns, axis=1, keys=list(self.names))
+        return np.column_stack([np.asarray(column) for column in columns])
+
+
+def _checked_ranks(values: np.ndarray, titles: Sequence[Label]) -> np.ndarray:
+    checks.check_enough_rows(len(values))
+    checks.check_finite(values, titles)
+    ranks = average_ranks(values)
+    checks.check_varied(values, ranks, titles)
+    return ranks

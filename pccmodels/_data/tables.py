@@ -12,12 +12,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pccmodels._data.dtypes import FLOAT, Dtype, category_numbers, has_order, is_numeric
 from pccmodels._warnings import warn
 
 Label: TypeAlias = str | int
 """A variable's name, or its position among the columns."""
 
 _Item = TypeVar("_Item")
+_Labelled = TypeVar("_Labelled", pd.Series, pd.DataFrame)
 
 ByLabel: TypeAlias = Mapping[str, _Item] | Mapping[int, _Item] | Mapping[Label, _Item]
 """Something for each of some variables. To a type checker the three kinds of key are distinct."""
@@ -29,6 +31,10 @@ Rows: TypeAlias = pd.DataFrame | np.ndarray
 """What we give: a DataFrame where there are names to keep, and otherwise an array."""
 
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}")
+_CATEGORY_CURE = (
+    "give their order with pandas.Categorical(column, categories=[...], ordered=True), or make an "
+    "indicator of one"
+)
 
 
 def are_named(labels: Sequence[Label] | None) -> bool:
@@ -50,14 +56,28 @@ def _cause_and_cure(cell: object) -> tuple[str, str]:
     if isinstance(cell, str) and _DATE.match(cell):
         return "dates as text", as_index
     if isinstance(cell, str):
-        return "text", "Drop it, or read it as numbers (pandas.read_csv takes decimal=',')"
+        return "text", (
+            "Drop it, or read it as numbers (pandas.read_csv takes decimal=','). If it names "
+            f"categories, {_CATEGORY_CURE}"
+        )
     if hasattr(cell, "year"):
         return "dates", as_index
     return f"values of type {type(cell).__name__}", "Drop it or convert it"
 
 
+def _from_categories(column: pd.Series, dtype: pd.CategoricalDtype, name: Hashable) -> np.ndarray:
+    if not has_order(dtype):
+        unordered = f"Column {name!r} has {len(dtype.categories)} categories with no order"
+        if not all(isinstance(cell, numbers.Real | Decimal) for cell in dtype.categories):
+            raise ValueError(f"{unordered}, and a copula needs one: {_CATEGORY_CURE}.")
+        warn(f"{unordered}, so they are read as numbers. If they are only labels, {_CATEGORY_CURE}.")
+    return np.append(category_numbers(dtype), np.nan)[column.cat.codes.to_numpy()]
+
+
 def _from_series(column: pd.Series, name: Hashable) -> np.ndarray:
-    if column.dtype.kind not in "fiub":
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return _from_categories(column, column.dtype, name)
+    if not is_numeric(column.dtype):
         cells = column.dropna().astype(object)
         wrong = [cell for cell in cells if not isinstance(cell, numbers.Real | Decimal)]
         if wrong:
@@ -79,6 +99,8 @@ def _from_frame(frame: pd.DataFrame) -> np.ndarray:
 
 
 def _from_sequence(data: Table) -> np.ndarray:
+    if isinstance(data, pd.Categorical):
+        return _from_series(pd.Series(data), name=0)
     if isinstance(data, np.ma.MaskedArray):
         return np.ma.filled(data.astype(float), np.nan)
     try:
@@ -137,6 +159,23 @@ def as_array(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
     return values
 
 
+def as_values_of(data: Table, dtype: Dtype, name: str) -> np.ndarray:
+    """Read an argument called `name`, which holds values of a column that has this dtype."""
+    if not isinstance(dtype, pd.CategoricalDtype):
+        return as_array(data)
+    own_numbers = category_numbers(dtype)
+    if own_numbers.tolist() == list(dtype.categories):
+        return as_array(data)
+    labels = np.asarray(data, dtype=object)
+    codes = dtype.categories.get_indexer(pd.Index(labels.ravel()))
+    if (codes < 0).any():
+        raise ValueError(
+            f"{name} holds {labels.ravel()[codes.argmin()]!r}, which is not one of the categories "
+            f"{list(dtype.categories)}. Use one of those."
+        )
+    return own_numbers[codes].reshape(labels.shape)
+
+
 def _warn_of_shuffled_positions(frame: pd.DataFrame) -> None:
     labels: list[Hashable] = list(frame.columns)
     positions = list(range(frame.shape[1]))
@@ -160,6 +199,18 @@ def as_matrix(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
     return values
 
 
+def in_order_of(table: _Labelled, index: pd.Index, name: str, other: str) -> _Labelled:
+    """Match the rows of an argument called `name` to those of the `other`, by their labels."""
+    if len(table) != len(index) or table.index.equals(index):
+        return table  # The caller has the message for a wrong length.
+    if not (index.is_unique and table.index.is_unique and index.isin(table.index).all()):
+        raise ValueError(
+            f"{name} and {other} have different indexes, so their rows cannot be matched. Give "
+            f"them the same index, or pass {name}.to_numpy() to match them by position."
+        )
+    return table.reindex(index)
+
+
 def table_names(data: Table, columns: int) -> tuple[Label, ...]:
     """Give the table's column names if they are strings, and else their positions."""
     data = labelled(data)
@@ -172,6 +223,14 @@ def table_names(data: Table, columns: int) -> tuple[Label, ...]:
 def column_titles(data: Table, names: Sequence[Label]) -> tuple[Label, ...]:
     """Give the names by which the user knows the columns that a vine calls `names`."""
     return tuple(names) if are_named(names) else table_names(data, len(names))
+
+
+def column_dtypes(data: Table, names: Sequence[Label]) -> tuple[Dtype, ...]:
+    """Give the dtypes of the columns that a vine calls `names`."""
+    if isinstance(data, pd.DataFrame):
+        return tuple((_matched(data, names) if are_named(names) else data).dtypes)
+    dtype = np.asarray(data).dtype
+    return (dtype if is_numeric(dtype) else FLOAT,) * len(names)
 
 
 def as_rows(values: np.ndarray, names: Sequence[Label]) -> Rows:

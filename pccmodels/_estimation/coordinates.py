@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit
 
 from pccmodels._families.parameter import Parameter
 
@@ -28,6 +29,7 @@ _UNIT = _PLAIN._replace(reach=0.3)
 _LOG = _Transform(np.log, np.exp, lambda x: (x, x), reach=1.5)
 _LOG1P = _Transform(np.log1p, np.expm1, lambda x: (1 + x, 1 + x), reach=1.0)
 _ATANH = _Transform(np.arctanh, np.tanh, lambda x: (1 - x * x, -2 * x * (1 - x * x)), reach=1.0)
+_LOGIT = _Transform(logit, expit, lambda x: (x * (1 - x), x * (1 - x) * (1 - 2 * x)), reach=1.5)
 _RECIPROCAL = _Transform(
     lambda x: -1 / x, lambda z: -1 / z, lambda x: (x * x, 2 * x**3), reach=0.25
 )
@@ -36,6 +38,8 @@ _RECIPROCAL = _Transform(
 def _transform(parameter: Parameter) -> _Transform:
     if parameter.reciprocal:
         return _RECIPROCAL
+    if parameter.logarithmic:
+        return _LOGIT if parameter.high == 1 else _LOG
     if (parameter.low, parameter.high, parameter.ends) == (-1, 1, "()"):
         return _ATANH
     # A range (0, 1] goes on to the logarithm: there BB8's ridge, theta delta = c, is straight.

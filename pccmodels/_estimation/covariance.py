@@ -2,7 +2,8 @@
 
 An estimator solves sum_i psi_i = 0, where psi holds each parameter's score in the stage that
 estimates it. With A the Jacobian of that sum, the covariance is A^-1 (sum_i psi_i psi_i') A^-T.
-Ranks add a term W to each psi_i. For maximum likelihood the middle factor is taken to be -A.
+Ranks add a term W to each psi_i. For maximum likelihood the middle factor is taken to be -A,
+unless the rows have weights, which multiply each psi_i + W_i.
 """
 
 from __future__ import annotations
@@ -58,11 +59,16 @@ def _informed(index: ParameterIndex, values: np.ndarray, jacobian: np.ndarray) -
     return ~(unitless & (information < _NO_INFORMATION))
 
 
-def _scores(estimator: Estimator, likelihood: Likelihood, values: np.ndarray) -> np.ndarray:
-    scores = likelihood.scores(values)
-    if estimator.method.ranks:
-        involved = involvement(estimator.template.copula, joint=estimator.method.joint)
+def _influences(estimator: Estimator, likelihood: Likelihood, values: np.ndarray) -> np.ndarray:
+    """Give what each row adds to the estimating equations, centred."""
+    method = estimator.method
+    scores = likelihood.scores(values, staged=method.errors == "sandwich")
+    if method.ranks:
+        involved = involvement(estimator.template.copula, joint=method.joint)
         scores += rank_terms(likelihood, values, involved)
+    scores -= np.average(scores, axis=0, weights=likelihood.weights)
+    if likelihood.weights is not None:
+        scores *= likelihood.weights[:, None]
     return scores
 
 
@@ -74,7 +80,8 @@ def analytic_covariance(
     result = np.full((len(wanted), len(wanted)), np.nan)
     if not wanted.any():
         return result
-    sandwich = estimator.method.errors == "sandwich"
+    staged = estimator.method.errors == "sandwich"
+    sandwich = staged or likelihood.weights is not None
     if sandwich:
         rows = len(likelihood.data)
         require_memory(
@@ -82,15 +89,14 @@ def analytic_covariance(
             what=f"The scores of {len(values):,} parameters in {rows:,} rows",
             alternative="Take standard errors from `bootstrap`, which needs no such array.",
         )
-    jacobian = likelihood.jet(values, staged=sandwich).hessian
+    jacobian = likelihood.jet(values, staged=staged).hessian
     kept = np.flatnonzero(wanted & _informed(estimator.index, values, jacobian))
     positions = estimator.index.positions[kept]
-    matrix = invert(jacobian[np.ix_(positions, positions)], definite=not sandwich)
+    matrix = invert(jacobian[np.ix_(positions, positions)], definite=not staged)
     if matrix is None:
         return result
     if sandwich:
-        scores = _scores(estimator, likelihood, values)[:, positions]
-        scores -= scores.mean(axis=0)
+        scores = _influences(estimator, likelihood, values)[:, positions]
         matrix = matrix @ (scores.T @ scores) @ matrix.T
     result[np.ix_(kept, kept)] = 0.5 * (matrix + matrix.T)
     return result
@@ -99,7 +105,7 @@ def analytic_covariance(
 def _bootstrap_covariance(solution: Solution) -> np.ndarray:
     require_square(len(solution.model.parameters), "covariance")
     # Sorted, so that the standard errors do not depend on the order of the rows.
-    in_order = solution.sample.take(np.lexsort(solution.sample.values.T))
+    in_order = solution.sample.in_sorted_order()
     streams = seeds(0, _BOOTSTRAP_DRAWS)
     draws, _ = bootstrap_estimates(replace(solution, sample=in_order), "rows", streams)
     draws = draws[~np.isnan(draws).any(axis=1)]

@@ -46,7 +46,7 @@ class Estimate:
     loglik : float
         The log-likelihood: with the margins' if they are parametric, and else the copula's alone.
     nobs : int
-        The number of rows.
+        The number of rows, not counting any of weight 0.
     converged : bool
         Whether every search reached a maximum. If not, there has been a `VineWarning`.
     method : str
@@ -74,14 +74,18 @@ class Estimate:
         return len(self.params)
 
     @property
+    def _effective_rows(self) -> float:
+        return self.nobs
+
+    @property
     def aic(self) -> float:
         """Akaike's criterion; smaller is better."""
         return 2 * self._count - 2 * self.loglik
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion; smaller is better."""
-        return math.log(self.nobs) * self._count - 2 * self.loglik
+        """Schwarz's criterion; smaller is better. Weighted rows count as (sum w)^2 / sum w^2."""
+        return math.log(self._effective_rows) * self._count - 2 * self.loglik
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -146,8 +150,11 @@ class Estimate:
         return (
             f"{type(self).__name__}(method={self.method!r}, {self._count} parameters, "
             f"nobs={self.nobs}, loglik={self.loglik:.2f}, aic={self.aic:.2f}, "
-            f"converged={self.converged})"
+            f"converged={self.converged}{self._more_in_repr()})"
         )
+
+    def _more_in_repr(self) -> str:
+        return ""
 
     def _covariance(self) -> np.ndarray:
         raise NotImplementedError

@@ -7,7 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pccmodels._data.sample import Cells, Sample
+from pccmodels._data.cells import Cells
+from pccmodels._data.discreteness import DiscreteColumns
+from pccmodels._data.sample import Reading, Sample
+from pccmodels._data.tables import Table
+from pccmodels._data.weights import Weights
 from pccmodels._estimation.likelihood import Likelihood
 from pccmodels._estimation.methods import METHODS, Method
 from pccmodels._estimation.parameters import ParameterIndex
@@ -35,6 +39,11 @@ class Estimator:
     def index(self) -> ParameterIndex:
         """The parameters that it estimates."""
         return ParameterIndex.of(self.template)
+
+    def read(self, data: Table, discrete: DiscreteColumns, weights: Weights) -> Sample:
+        """Read a user's table, with the kinds of column that the margins need."""
+        kinds = [margin.kind for margin in self.template.margins]
+        return Sample.read(data, self.template.copula.names, Reading(discrete, weights, kinds))
 
     def started(self, sample: Sample) -> Model:
         """Start each margin on its column; raise `ValueError` if one does not suit it."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,9 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.randomness import Seed
-from pccmodels._data.sample import Sample
-from pccmodels._data.tables import ByLabel, Rows, Table, as_rows
+from pccmodels._data.tables import ByLabel, Label, Rows, Table
+from pccmodels._data.weights import Weights
 from pccmodels._estimation.arguments import MarginClasses, check_rows, read_estimator
 from pccmodels._estimation.covariance import covariance
 from pccmodels._estimation.estimate import DrawnVariable, Estimate
@@ -75,7 +77,21 @@ class Fit(Estimate):
     @property
     def covariance(self) -> str:
         """How `cov` is computed."""
-        return self._solution.estimator.method.covariance
+        return self._solution.estimator.method.covariance_under(self._solution.sample.weights)
+
+    @property
+    def discrete(self) -> tuple[Label, ...]:
+        """The columns that were taken as discrete."""
+        sample = self._solution.sample
+        return tuple(itertools.compress(sample.titles, sample.discrete))
+
+    @property
+    def _effective_rows(self) -> float:
+        sample = self._found.sample
+        return self.nobs if sample.weights is None else sample.effective_rows
+
+    def _more_in_repr(self) -> str:
+        return f", discrete={self.discrete}" if self.discrete else ""
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """Tabulate each parameter's family, estimate, standard error, interval and edge's tau."""
@@ -94,12 +110,14 @@ class Fit(Estimate):
         """Draw n rows on the data's own scale: a DataFrame if the vine has names, else an array.
 
         The margins are the fitted ones or, after a fit on ranks, the data's quantiles, joined by
-        straight lines and never beyond the observed range. `given` holds some variables at values
-        on that scale, as in `Vine.sample`.
+        straight lines and never beyond the observed range. A discrete column keeps its values and
+        its dtype. `given` holds some variables at values on that scale, as in `Vine.sample`; a
+        discrete value conditions on its whole cell.
         """
         sample = self._solution.sample
-        held = read_given({} if given is None else given, n, sample.names, sample.titles)
-        return as_rows(self._solution.model.predict(n, rng, held), sample.names)
+        given = {} if given is None else given
+        held = read_given(given, n, sample.names, sample.titles, sample.dtypes)
+        return sample.table_of(self._solution.model.predict(n, rng, held))
 
     @cached_property
     def _matrix(self) -> np.ndarray:
@@ -168,6 +186,17 @@ def solution_of(fit: Fit, function: str) -> Solution:
     return fit._solution  # noqa: SLF001
 
 
+def unweighted_solution_of(fit: Fit, function: str) -> Solution:
+    """Do as `solution_of`, for a function that cannot honour weights."""
+    solution = solution_of(fit, function)
+    if solution.sample.weights is not None:
+        raise ValueError(
+            f"{function} cannot honour the fit's weights, and would mislead if it ignored them. "
+            "Fit again without `weights`."
+        )
+    return solution
+
+
 def fit(
     vine: Vine | PairCopula,
     data: Table,
@@ -175,6 +204,8 @@ def fit(
     margins: MarginClasses | None = None,
     fixed: Iterable[str] = (),
     *,
+    discrete: DiscreteColumns = None,
+    weights: Weights = None,
     n_jobs: int | None = None,
     progressbar: bool = False,
 ) -> Fit:
@@ -188,15 +219,24 @@ def fit(
         A table with a row per observation. Only "ml" and "stepwise" without `margins` need it on
         the copula scale.
     method
-        On ranks: "ssp" (tree by tree), "sp" (jointly) or "itau" (inverting Kendall's tau). With
-        margins: "ml" (everything jointly), "ifm" (margins, then the copula jointly) or "stepwise"
-        (margins, then tree by tree).
+        On ranks: "ssp" (tree by tree), "sp" (jointly) or "itau" (inverting Kendall's tau, on
+        the edges that join continuous variables). With margins: "ml" (everything jointly), "ifm"
+        (margins, then the copula jointly) or "stepwise" (margins, then tree by tree).
     margins
         A class for each variable, as a list or a dict by name: PyMC's Normal, LogNormal, StudentT,
-        Exponential, Gamma, Weibull or Beta, or `GeneralizedGamma`.
+        Exponential, Gamma, Weibull, Beta, Poisson, NegativeBinomial or Bernoulli, or
+        `GeneralizedGamma`.
     fixed
         Parameters that keep the vine's values: labels, or a bare name such as "nu" for that
         parameter of every pair-copula.
+    discrete
+        The names of the columns whose values each stand for the cell from F(x-) to F(x), or True
+        for all. By default they are those that are bool or categorical, have few distinct values,
+        or have one value in more than 5% of the rows and in at least 10. With `()`, tied values
+        share their average rank. A parametric margin decides for its own column.
+    weights
+        A non-negative number for each row, on any scale; 0 leaves the row out. They are sampling
+        weights: they do not make the sample larger, and the standard errors are sandwiches.
     n_jobs
         The number of threads. The result does not depend on it.
     progressbar
@@ -217,6 +257,6 @@ def fit(
     theta[0,1]      1.86  0.18  0.48
     """
     estimator = read_estimator(core_of(vine), method, margins, fixed)
-    sample = Sample.read(data, estimator.template.copula.names)
+    sample = estimator.read(data, discrete, weights)
     check_rows(len(sample), estimator)
     return fit_of(estimator.solve(sample, Execution(n_jobs, progressbar)))

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pccmodels._data.sample import Cells, Sample
-from pccmodels._families.wiring import LOGIT
+from pccmodels._data.cells import Cells, distinct_rows
+from pccmodels._data.sample import Sample
+from pccmodels._data.weights import or_ones
+from pccmodels._families.wiring import Entry, logit_entries
 from pccmodels._jobs import in_threads
 from pccmodels._kernels.batch import Jet
 from pccmodels._kernels.evaluate import evaluate, row_gradient_slopes, row_gradients, total_jet
@@ -31,43 +33,53 @@ class Likelihood:
     """
 
     network: Network
+    entries: tuple[Entry, ...]
     data: np.ndarray
+    weights: np.ndarray | None
 
     @classmethod
     def of(cls, model: Model, sample: Sample, *, joint: bool) -> Likelihood:
         """Make that of a model whose margins were fitted to this sample."""
         columns = zip(model.margins, sample.columns, strict=True)
-        data = np.array([margin.entering(column) for margin, column in columns]).T
-        return cls.of_numbers(model, data, joint=joint)
-
-    @classmethod
-    def of_numbers(cls, model: Model, data: np.ndarray, *, joint: bool) -> Likelihood:
-        """Make that of a model on numbers that its margins' entries read as they are."""
+        data = np.array([line for margin, column in columns for line in margin.entering(column)]).T
         entries = tuple(margin.entry for margin in model.margins)
-        return cls(networks.density(model.copula.layout, entries, joint=joint), data)
+        network = networks.density(model.copula.layout, entries, joint=joint)
+        return cls(network, entries, data, sample.weights)
 
     @classmethod
     def of_copula(cls, copula: VineCore, cells: Cells) -> Likelihood:
         """Make that of a copula alone."""
-        return cls(networks.density(copula.layout, (LOGIT,) * len(copula.names)), cells.logits)
+        entries = logit_entries(cells.discrete)
+        return cls(networks.density(copula.layout, entries), entries, cells.ends, cells.weights)
+
+    @functools.cached_property
+    def _summed_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and weights of a total. Equal rows are merged, where they are likely."""
+        if not all(entry.is_cell for entry in self.entries):
+            return self.data, or_ones(self.weights, len(self.data))
+        distinct, places = distinct_rows(self.data)
+        return self.data[distinct], np.bincount(places, self.weights).astype(float)
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
-        """Give each row's log-likelihood."""
+        """Give each row's log-likelihood, whatever its weight."""
         return evaluate(self.network, values, self.data)[:, 0]
 
     def jet(self, values: np.ndarray, *, staged: bool = False, threads: int = 1) -> Jet:
         """Give the total with its gradient and Hessian, summed alike for any number of threads."""
         most = _MOST_PARTS if len(values) < _MANY_PARAMETERS else 2
-        parts = np.array_split(self.data, min(math.ceil(len(self.data) / _ROWS_IN_A_PART), most))
-        jets = in_threads(
-            lambda rows: total_jet(self.network, values, rows, staged=staged), parts, threads
-        )
-        return functools.reduce(Jet.plus, jets)
+        data, weights = self._summed_rows
+        count = min(math.ceil(len(data) / _ROWS_IN_A_PART), most)
+        parts = list(zip(np.array_split(data, count), np.array_split(weights, count), strict=True))
 
-    def scores(self, values: np.ndarray) -> np.ndarray:
-        """Give each row's staged gradient."""
-        return row_gradients(self.network, values, self.data, staged=True)
+        def jet_of(part: tuple[np.ndarray, np.ndarray]) -> Jet:
+            return total_jet(self.network, values, part[0], weights=part[1], staged=staged)
+
+        return functools.reduce(Jet.plus, in_threads(jet_of, parts, threads))
+
+    def scores(self, values: np.ndarray, *, staged: bool) -> np.ndarray:
+        """Give each row's gradient, whatever its weight."""
+        return row_gradients(self.network, values, self.data, staged=staged)
 
     def score_slopes(self, values: np.ndarray, direction: np.ndarray) -> np.ndarray:
-        """Differentiate the scores as every row of the data moves in one direction."""
+        """Differentiate the staged scores as every row of the data moves along its `direction`."""
         return row_gradient_slopes(self.network, values, self.data, direction)

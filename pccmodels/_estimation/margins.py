@@ -24,7 +24,10 @@ def fit_margin(start: Margin, column: Column) -> FittedMargin:
     """Maximise a margin's likelihood, if it has parameters."""
     if not start.parameters:
         return FittedMargin(start)
-    batch = Batch(Columns.of([start.entering(column)]), column_sets=np.zeros((1, 1), int))
+    [values] = start.entering(column)
+    lines = [values] if column.weights is None else [values, column.weights]
+    weights = None if column.weights is None else 1
+    batch = Batch(Columns.of(lines), column_sets=np.zeros((1, 1), int), weights=weights)
     formula = start.log_density_formula
 
     def loglik(values: np.ndarray) -> Jet:

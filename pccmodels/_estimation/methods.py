@@ -12,7 +12,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pccmodels._data.sample import Cells, Sample
+from pccmodels._data.cells import Cells
+from pccmodels._data.sample import Sample
 from pccmodels._estimation.joint import Peak, find_peak
 from pccmodels._estimation.likelihood import Likelihood
 from pccmodels._estimation.margins import fit_margin
@@ -144,6 +145,12 @@ class Method(NamedTuple):
     joint: bool
     errors: Literal["information", "sandwich", "bootstrap"]
     covariance: str
+
+    def covariance_under(self, weights: np.ndarray | None) -> str:
+        """Say how its covariance is computed, for rows with these weights."""
+        if weights is None:
+            return self.covariance
+        return f"weighted {'sandwich' if self.errors == 'information' else self.covariance}"
 
     @property
     def maximises_each_edge(self) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from pccmodels._estimation.coordinates import Coordinates
 from pccmodels._estimation.newton import TOLERANCE, Maximum, Objective, maximise_likelihood
 from pccmodels._estimation.pairs import FittedPair, PairBatch
-from pccmodels._families.family import Family, Form
+from pccmodels._families.family import Family
 from pccmodels._families.parameter import Parameter
 from pccmodels._kernels.batch import Jet
 
@@ -122,10 +122,9 @@ def _best_fits(batch: PairBatch, runs: Sequence[_Run], found: Maximum) -> list[F
     best, *others = (np.arange(run.lines.start, run.lines.stop) for run in runs)
     for lines in others:
         best = np.where(found.value[lines] > found.value[best] + _CLEARLY_BETTER, lines, best)
-    forms = [Form(batch.family, rotation) for rotation in batch.rotations.tolist()]
     values = found.point[best, : len(batch.family.parameters)]
     logliks = found.value[best].tolist()
-    return list(map(FittedPair, forms, values, logliks, found.converged[best].tolist()))
+    return list(map(FittedPair, batch.forms, values, logliks, found.converged[best].tolist()))
 
 
 def fit_pairs(

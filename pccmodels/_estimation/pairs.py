@@ -1,16 +1,17 @@
-"""Many pair-copulas of one family, each on two columns of logits."""
+"""Many pair-copulas of one family, each on two of a tree's arguments."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from pccmodels._estimation.tree_columns import TreeColumns
 from pccmodels._families import Independence, PairCopula
 from pccmodels._families.family import Family, Form, family_of
-from pccmodels._families.orientation import arrange_each, signs_of_each
-from pccmodels._families.step import Step
+from pccmodels._families.orientation import Kinds
+from pccmodels._families.step import CellStep, Step, count_ends, step_over
 from pccmodels._kernels.batch import Batch, Columns, Jet
 from pccmodels._kernels.expression import Expr, Value
 from pccmodels._kernels.formula import Formula
@@ -39,37 +40,70 @@ class FittedPair(NamedTuple):
         return self.form.make(self.values.tolist())
 
 
-def _log_density(family: Family, *arguments: Expr) -> list[Value]:
-    return [Step.of(family, arguments).log_density]
+def _step(family: Family, kinds: Kinds, arguments: Sequence[Expr]) -> Step | CellStep[Expr]:
+    """Read a formula's arguments: the ends, their two signs, and the parameters."""
+    count = count_ends(kinds)
+    sign_a, sign_b, *parameters = arguments[count:]
+    return step_over(family, kinds, arguments[:count], (sign_a, sign_b), parameters)
 
 
-def _conditionals(family: Family, *arguments: Expr) -> list[Value]:
-    step = Step.of(family, arguments)
-    return [step.a_given_b, step.b_given_a]
+def _log_density(family: Family, kinds: Kinds, *arguments: Expr) -> list[Value]:
+    return [_step(family, kinds, arguments).log_density]
+
+
+def _conditionals(family: Family, kinds: Kinds, *arguments: Expr) -> list[Expr]:
+    return _step(family, kinds, arguments).handed_on
+
+
+class _Part(NamedTuple):
+    """The pairs of a batch whose arguments are of the same kinds, and so share kernels."""
+
+    kinds: Kinds
+    members: np.ndarray
+    batch: Batch
 
 
 class PairBatch:
-    """Pair-copulas of one family, each with a line of `column_pairs` and one of `rotations`.
+    """Pair-copulas of one family, each with a form and a line of `column_pairs`.
 
     Its methods take their parameters as a matrix, with a line for each too.
     """
 
     def __init__(
         self,
-        family: Family,
-        rotations: np.ndarray,
-        columns: Columns,
+        forms: Sequence[Form],
+        columns: TreeColumns,
         column_pairs: np.ndarray,
         threads: int = 1,
     ) -> None:
-        self.family = family
-        self.rotations = rotations
-        self._rows = columns.rows
-        self._signs = signs_of_each(rotations)
-        self._batch = Batch(columns, arrange_each(rotations, column_pairs), threads=threads)
+        self.forms = forms
+        self.family = forms[0].family
+        self._rows = columns.columns.rows
+        discrete = columns.discrete
+        self._orientations = []
+        members_by_kinds: dict[Kinds, list[int]] = {}
+        for k, (form, (first, second)) in enumerate(zip(forms, column_pairs.tolist(), strict=True)):
+            orientation = form.orientation_for((discrete[first], discrete[second]))
+            self._orientations.append(orientation)
+            kinds = orientation.arrange(discrete[first], discrete[second])
+            members_by_kinds.setdefault(kinds, []).append(k)
+        self._signs = np.array([orientation.signs for orientation in self._orientations], float)
+        self._parts = []
+        for kinds, members in members_by_kinds.items():
+            ends = self._ends(columns, column_pairs, members)
+            batch = Batch(columns.columns, ends, weights=columns.weight_place, threads=threads)
+            self._parts.append(_Part(kinds, np.array(members), batch))
+
+    def _ends(
+        self, columns: TreeColumns, column_pairs: np.ndarray, members: Iterable[int]
+    ) -> np.ndarray:
+        """Give the places of some pairs' ends, a line a pair, in the order of their steps."""
+        pairs = column_pairs.tolist()
+        arranged = (self._orientations[k].arrange(*pairs[k]) for k in members)
+        return np.array([columns.places[a] + columns.places[b] for a, b in arranged])
 
     def __len__(self) -> int:
-        return len(self.rotations)
+        return len(self.forms)
 
     def unrotated(self, taus: np.ndarray) -> np.ndarray:
         """Give the taus of the unrotated copulas, from those of the columns."""
@@ -88,23 +122,36 @@ class PairBatch:
 
     def logliks(self, pairs: np.ndarray, values: np.ndarray) -> Jet:
         """Give the log-likelihoods of some of the pairs, with their derivatives."""
-        formula = Formula(_log_density, (self.family,))
+        count, size = values.shape
         numbers = np.concatenate([self._signs[pairs], values], axis=1)
-        return self._batch.jets(formula, numbers, unknowns=values.shape[1], problems=pairs)
+        if len(self._parts) == 1:
+            [(kinds, _, batch)] = self._parts
+            return batch.jets(Formula(_log_density, (self.family, kinds)), numbers, size, pairs)
+        whole = Jet(np.empty(count), np.empty((count, size)), np.empty((count, size, size)))
+        for kinds, members, batch in self._parts:
+            chosen = np.isin(pairs, members)
+            formula = Formula(_log_density, (self.family, kinds))
+            jet = batch.jets(formula, numbers[chosen], size, members.searchsorted(pairs[chosen]))
+            for target, part in zip(whole, jet, strict=True):
+                target[chosen] = part
+        return whole
 
     def log_densities(self, values: np.ndarray) -> np.ndarray:
         """Give each pair's log density by row."""
         result = Columns(len(self), self._rows)
-        formula = Formula(_log_density, (self.family,))
-        places = np.arange(len(self))[:, None]
-        self._batch.write(formula, np.hstack([self._signs, values]), result, places)
+        numbers = np.hstack([self._signs, values])
+        for kinds, members, batch in self._parts:
+            formula = Formula(_log_density, (self.family, kinds))
+            batch.write(formula, numbers[members], result, members[:, None])
         return result.values
 
-    def condition(self, values: np.ndarray, target: Columns, places: np.ndarray) -> None:
-        """Write each argument's distribution given the other into two `places` of `target`."""
-        formula = Formula(_conditionals, (self.family,))
-        arranged = arrange_each(self.rotations, places)
-        self._batch.write(formula, np.hstack([self._signs, values]), target, arranged)
+    def condition(self, values: np.ndarray, target: TreeColumns, target_pairs: np.ndarray) -> None:
+        """Write each argument's distribution given the other into a pair of `target`'s."""
+        numbers = np.hstack([self._signs, values])
+        for kinds, members, batch in self._parts:
+            formula = Formula(_conditionals, (self.family, kinds))
+            places = self._ends(target, target_pairs, members)
+            batch.write(formula, numbers[members], target.columns, places)
 
 
 def by_family(forms: Sequence[Form], share: int = 0, shares: int = 1) -> list[np.ndarray]:

@@ -2,8 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
 import numpy as np
 
+from pccmodels._data.cells import grouped_ends
+from pccmodels._data.scales import LIMIT
+from pccmodels._data.weights import or_ones
 from pccmodels._estimation.likelihood import Likelihood
 from pccmodels._vine import VineCore
 
@@ -33,31 +40,77 @@ def groups_apart(involved: np.ndarray) -> list[list[int]]:
     return groups
 
 
-def _sums_below(column: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """Sum each line of `slopes` over the rows below each row, and half over those tied with it."""
+class _End(NamedTuple):
+    """A column of the likelihood's data that holds an empirical CDF, or the logit of one.
+
+    Attributes
+    ----------
+    sides
+        For the rows tied with a row, whether it raises theirs ("left"), does not ("right"), or
+        raises it by half (both).
+    rate
+        In each row, how far it moves for each row's worth of weight below.
+    """
+
+    variable: int
+    column: int
+    sides: tuple[Literal["left", "right"], ...]
+    rate: np.ndarray | float
+
+
+def _logit_rate(logits: np.ndarray) -> np.ndarray:
+    """Give the slope of a logit in its probability. The ends 0 and 1 do not move."""
+    return np.where(np.abs(logits) < LIMIT, 2 + 2 * np.cosh(logits), 0)
+
+
+def _ends_by_sweep(likelihood: Likelihood, group: Sequence[int]) -> list[list[_End]]:
+    """List a group's points and right ends, and then any left ends, which share their scores."""
+    rows = len(likelihood.data)
+    columns = grouped_ends(itertools.count(), [entry.is_cell for entry in likelihood.entries])
+    last_ends = []
+    left_ends = []
+    for variable in group:
+        match columns[variable]:
+            case [point]:
+                last_ends.append(_End(variable, point, ("left", "right"), 1 / (rows + 1)))
+            case [left, right]:
+                rates = _logit_rate(likelihood.data[:, [left, right]]) / rows
+                left_ends.append(_End(variable, left, ("right",), rates[:, 0]))
+                last_ends.append(_End(variable, right, ("left",), rates[:, 1]))
+    return [last_ends, left_ends] if left_ends else [last_ends]
+
+
+def _sums_below(column: np.ndarray, slopes: np.ndarray, end: _End) -> np.ndarray:
+    """Sum each line of `slopes` over the rows whose `end` a row does not raise."""
     order = np.argsort(column)
     ordered = column[order]
     totals = np.zeros((len(slopes), len(column) + 1))
     np.cumsum(slopes.take(order, axis=1), axis=1, out=totals[:, 1:])
-    sums = totals.take(np.searchsorted(ordered, column, "left"), axis=1)
-    sums += totals.take(np.searchsorted(ordered, column, "right"), axis=1)
-    sums /= 2
-    return sums
+    first, *others = (totals.take(ordered.searchsorted(column, side), axis=1) for side in end.sides)
+    for other in others:
+        first += other
+    first /= len(end.sides)
+    return first
 
 
 def rank_terms(likelihood: Likelihood, values: np.ndarray, involved: np.ndarray) -> np.ndarray:
-    """Give W: how much each row moves the other rows' scores, through their ranks.
+    """Give W: how much each row, at weight 1, moves the other rows' weighted scores by its ranks.
 
     Row i raises the pseudo-observation of each row above it by 1 / (n + 1), and of each row tied
-    with it by half that. The sum above a row is a constant less the sum below it, and the constant
-    is left out, since the scores are centred.
+    with it by half that. It raises both ends of a cell above it by 1 / n, and the right end of its
+    own. The sum above a row is a constant less the sum below it, and the constant is left out,
+    since the scores are centred.
     """
-    rows, size = likelihood.data.shape
-    terms = np.zeros((len(values), rows))
+    data = likelihood.data
+    weights = or_ones(likelihood.weights, len(data))
+    terms = np.zeros((len(values), len(data)))
     for group in groups_apart(involved):
-        direction = np.isin(np.arange(size), group).astype(float)
-        slopes = likelihood.score_slopes(values, direction).T
-        for variable in group:
-            parameters = involved[variable]
-            terms[parameters] -= _sums_below(likelihood.data[:, variable], slopes[parameters])
-    return terms.T / (rows + 1)
+        for ends in _ends_by_sweep(likelihood, group):
+            direction = np.zeros_like(data)
+            for end in ends:
+                direction[:, end.column] = weights * end.rate
+            slopes = likelihood.score_slopes(values, direction).T
+            for end in ends:
+                parameters = involved[end.variable]
+                terms[parameters] -= _sums_below(data[:, end.column], slopes[parameters], end)
+    return terms.T

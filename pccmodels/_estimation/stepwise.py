@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pccmodels._data.sample import Cells
+from pccmodels._data.cells import Cells
 from pccmodels._estimation.pair_search import PairSearch, fit_pairs
 from pccmodels._estimation.pairs import FittedPair, PairBatch, by_family
 from pccmodels._estimation.tree_data import TreeData
@@ -56,11 +56,15 @@ def by_likelihood(
 def by_tau(
     data: TreeData, batch: PairBatch, column_pairs: np.ndarray, fixed: np.ndarray
 ) -> PairSearch:
-    """Plan as `by_likelihood`, but set the first parameter by tau where tau decides it."""
+    """Plan as `by_likelihood`, but set the first parameter by tau where tau decides it.
+
+    It does not for a pair with a cell, whose tau depends on the margins too.
+    """
     taus = data.taus(column_pairs)
     if batch.family.link is not None:
         fixed = fixed.copy()
-        fixed[:, 0] = np.where(np.isnan(fixed[:, 0]), _invert_taus(batch, taus), fixed[:, 0])
+        decided = np.isnan(fixed[:, 0]) & ~data.have_cells(column_pairs)
+        fixed[:, 0] = np.where(decided, _invert_taus(batch, taus), fixed[:, 0])
     return PairSearch(batch, batch.starts(taus), fixed)
 
 

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr
 
+from pccmodels._data.cells import Cells, RowChoice
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
-from pccmodels._data.sample import Cells
+from pccmodels._data.weights import effective_rows, or_ones
 from pccmodels._estimation.pairs import FittedPair, PairBatch, by_family
+from pccmodels._estimation.tree_columns import TreeColumns
 from pccmodels._families.family import Form
 from pccmodels._jobs import in_threads
-from pccmodels._kernels.batch import Columns, share_threads
+from pccmodels._kernels.batch import share_threads
 from pccmodels._structure.pairing import Conditional, Pairing, marginal
 
 _ROWS_FOR_A_GUESS = 8192
@@ -20,57 +23,117 @@ _ROWS_FOR_A_GUESS = 8192
 
 @dataclass(frozen=True, eq=False)
 class TreeData:
-    """Conditional distributions as columns of logits.
+    """Conditional distributions, as points or cells, in rows of which equal ones may be merged.
 
     Its methods take `column_pairs` as a matrix, with a line of two positions for each pair.
+
+    Attributes
+    ----------
+    sample_rows, sample_weights
+        The place among its rows of each of the sample's, and the sample's own weights.
     """
 
-    columns: Columns
+    columns: TreeColumns
     positions: dict[Conditional, int]
+    sample_rows: RowChoice
+    sample_weights: np.ndarray | None
+    effective_rows: float
 
     @classmethod
     def first(cls, cells: Cells) -> TreeData:
         """Start from the data themselves."""
-        variables = range(cells.logits.shape[1])
-        return cls(Columns.of(cells.logits.T), {marginal(k): k for k in variables})
+        merged = cells.merged()
+        return cls(
+            columns=TreeColumns.of(merged.cells),
+            positions={marginal(k): k for k in range(len(cells.discrete))},
+            sample_rows=merged.places,
+            sample_weights=cells.weights,
+            effective_rows=effective_rows(cells.weights, len(cells)),
+        )
 
     @property
     def rows(self) -> int:
-        """The number of rows."""
-        return self.columns.rows
+        """The number of rows that a kernel runs over."""
+        return self.columns.columns.rows
 
     def locate(self, pairings: Iterable[Pairing]) -> np.ndarray:
         """Choose each edge's two arguments."""
         return np.array([[self.positions[name] for name in edge.arguments] for edge in pairings])
 
+    def have_cells(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Tell which pairs have an argument that is a cell."""
+        return np.array(self.columns.discrete)[column_pairs].any(axis=1)
+
+    def _have_no_order(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Tell which pairs have cells that overlap from row to row, as they do after tree 1.
+
+        Two variables that are mostly zero then have cells that both move with what they are
+        conditioned on, so Kendall's tau is far from 0 even if they are independent.
+        """
+        _, given = next(iter(self.positions))
+        return self.have_cells(column_pairs) & bool(given)
+
+    def _right_ends(self, column_pairs: np.ndarray) -> np.ndarray:
+        return np.array([places[-1] for places in self.columns.places])[column_pairs]
+
+    def _residuals(self, pair: np.ndarray, rows: RowChoice) -> np.ndarray:
+        """Give 2 u - 1 at the middle of each argument (Li and Shepherd, 2012).
+
+        Under the model its mean is 0, whatever the conditioning variables are.
+        """
+        return np.array([np.tanh(0.5 * self.columns[k][:, rows]).mean(axis=0) for k in pair])
+
     def taus(self, column_pairs: np.ndarray, threads: int = 1) -> np.ndarray:
-        """Give each pair's Kendall's tau."""
-        return kendall_taus(self.columns.values, column_pairs, threads)
+        """Give each pair's Kendall's tau, or `rough_taus` if its cells have no order."""
+        rough = self._have_no_order(column_pairs)
+        taus = np.empty(len(column_pairs))
+        taus[rough] = self.rough_taus(column_pairs[rough], most_rows=self.rows)
+        ordered = self._right_ends(column_pairs[~rough])
+        values = self.columns.columns.values
+        taus[~rough] = kendall_taus(values, ordered, threads, self.columns.weights)
+        return taus
 
-    def independence_pvalues(self, column_pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
-        """Test each pair for independence, by its tau."""
-        return independence_pvalues(self.columns.values, column_pairs, taus)
-
-    def rough_taus(self, column_pairs: np.ndarray) -> np.ndarray:
+    def rough_taus(
+        self, column_pairs: np.ndarray, most_rows: int = _ROWS_FOR_A_GUESS - 1
+    ) -> np.ndarray:
         """Guess each pair's tau from Spearman's rho, as if its copula were Gaussian."""
-        step = 1 + self.rows // _ROWS_FOR_A_GUESS
+        rows = np.s_[:: 1 + self.rows // (most_rows + 1)]
+        weights = self.columns.weights
         rhos = np.empty(len(column_pairs))
         for k, pair in enumerate(column_pairs):
-            centred = np.tanh(0.5 * self.columns.values[pair, ::step])  # This is 2 u - 1.
-            products = np.einsum("ik,jk->ij", centred, centred)
+            centred = self._residuals(pair, rows)
+            weighted = centred if weights is None else centred * weights[rows]
+            products = np.einsum("ik,jk->ij", weighted, centred)
             rhos[k] = products[0, 1] / np.sqrt(products[0, 0] * products[1, 1] + 1e-300)
         return 2 / np.pi * np.arcsin(np.clip(2 * np.sin(np.pi / 6 * rhos), -1, 1))
 
+    def independence_pvalues(self, column_pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
+        """Test each pair for independence: by its tau, or by its residuals where that fails."""
+        by_residuals = self._have_no_order(column_pairs) | (self.sample_weights is not None)
+        pvalues = np.empty(len(column_pairs))
+        pvalues[by_residuals] = [self._residual_pvalue(p) for p in column_pairs[by_residuals]]
+        values = self.columns.columns.values[:, self.sample_rows]
+        ordered = self._right_ends(column_pairs[~by_residuals])
+        pvalues[~by_residuals] = independence_pvalues(values, ordered, taus[~by_residuals])
+        return pvalues
+
+    def _residual_pvalue(self, pair: np.ndarray) -> float:
+        first, second = self._residuals(pair, self.sample_rows)
+        weights = or_ones(self.sample_weights, len(first))
+        terms = weights * first * second
+        # The terms' own squares say too little where two rare values have not been seen together.
+        spreads = [np.average(side**2, weights=weights) for side in (first, second)]
+        variance = max(np.sum(terms**2), np.sum(weights**2) * spreads[0] * spreads[1], 1e-300)
+        return 2 * ndtr(-abs(terms.sum()) / np.sqrt(variance))
+
     def batch(self, forms: Sequence[Form], column_pairs: np.ndarray, threads: int = 1) -> PairBatch:
         """Put forms of one family on pairs of columns."""
-        rotations = np.array([form.rotation for form in forms])
-        return PairBatch(forms[0].family, rotations, self.columns, column_pairs, threads)
+        return PairBatch(forms, self.columns, column_pairs, threads)
 
     def log_densities(self, fits: Iterable[FittedPair], pair: np.ndarray) -> np.ndarray:
-        """Give the log density by row of several fits to one pair of columns, a line a fit."""
-        return np.concatenate(
-            [self.batch([fit.form], pair[None]).log_densities(fit.values[None]) for fit in fits]
-        )
+        """Give the log density in the sample's rows of several fits to one pair, a line a fit."""
+        lines = [self.batch([fit.form], pair[None]).log_densities(fit.values[None]) for fit in fits]
+        return np.concatenate(lines)[:, self.sample_rows]
 
     def following(
         self, pairings: Sequence[Pairing], fits: Sequence[FittedPair], threads: int = 1
@@ -78,7 +141,8 @@ class TreeData:
         """Apply the h-functions of a fitted tree, to give the next tree's data."""
         column_pairs = self.locate(pairings)
         forms = [fit.form for fit in fits]
-        results = Columns(2 * len(pairings), self.rows)
+        discrete = [self.columns.discrete[k] for k in column_pairs.ravel()]
+        results = TreeColumns(discrete, self.rows, self.columns.weights)
         places = np.arange(2 * len(pairings)).reshape(-1, 2)
         across, within = share_threads(self.rows, threads)
 
@@ -89,6 +153,7 @@ class TreeData:
 
         in_threads(condition, range(across), across)
         independent = np.array([form.family.is_independence for form in forms])
-        results.values[places[independent]] = self.columns.values[column_pairs[independent]]
+        for source, target in zip(column_pairs[independent].flat, places[independent].flat, strict=True):
+            results[target][:] = self.columns[source]
         names = [name for pairing in pairings for name in pairing.results]
-        return TreeData(results, {name: k for k, name in enumerate(names)})
+        return replace(self, columns=results, positions={name: k for k, name in enumerate(names)})

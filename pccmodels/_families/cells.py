@@ -16,7 +16,7 @@ from pccmodels._data.scales import LIMIT
 from pccmodels._families.family import Family
 from pccmodels._kernels.adaptive import log_means
 from pccmodels._kernels.elementary import exp, log, log1mexp, log_exprel, sigmoid, softplus
-from pccmodels._kernels.expression import Expr, Value, at_least, interned, negated, where, wrap
+from pccmodels._kernels.expression import Expr, Value, at_least, negated, sign, where, wrap
 from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability, saturate
 
@@ -45,9 +45,9 @@ class Cell(NamedTuple):
     left: Expr
     right: Expr
 
-    def mirrored(self, sign: Value) -> Cell:
-        """Give the cell of the complement if `sign` is -1, and else the cell itself."""
-        kept = wrap(sign) > 0
+    def mirrored(self, direction: Value) -> Cell:
+        """Give the cell of the complement if `direction` is -1, and else the cell itself."""
+        kept = wrap(direction) > 0
         return Cell(where(kept, self.left, -self.right), where(kept, self.right, -self.left))
 
     @property
@@ -58,7 +58,7 @@ class Cell(NamedTuple):
     @property
     def log_width(self) -> Expr:
         """The log of its probability."""
-        return _log_difference(*(where(_is_an_end(x), _INFINITE * x, x) for x in self))
+        return _log_difference(*(where(_is_an_end(x), _INFINITE * sign(x), x) for x in self))
 
     @property
     def log_mean_slope(self) -> Expr:
@@ -78,108 +78,129 @@ def _either(condition: Expr, a: Cell, b: Cell) -> Cell:
 
 
 @dataclass(frozen=True, eq=False)
-class CellCopula:
-    """A family at some parameters. Its methods take logits: x, or a cell a, then y, or a cell b."""
+class OrientedCopula:
+    """A family at some parameters, as a copula of X and Y: its own arguments, or them `swapped`."""
 
     family: Family
     parameters: Sequence[Expr]
     swapped: bool = False
 
-    @property
-    def transposed(self) -> CellCopula:
-        """The copula of the same two variables in the other order."""
-        return replace(self, swapped=not self.swapped)
-
-    def _arguments(self, x: Expr, y: Expr) -> list[Probability | Expr]:
+    def arguments(self, x: Expr, y: Expr) -> list[Probability | Expr]:
+        """Give what the family's formulas take, from two logits."""
         ordered = (y, x) if self.swapped else (x, y)
         return [*map(Probability.from_logit, ordered), *self.parameters]
 
-    def given_point(self, x: Expr, y: Expr) -> Expr:
-        """Give the logit of the second variable's CDF at y, given that the first is x."""
+    def hfunc(self, x: Expr, y: Expr) -> Expr:
+        """Give the logit of P(Y <= y | X = x)."""
         hfunc = self.family.hfunc2 if self.swapped else self.family.hfunc1
-        return hfunc(*self._arguments(x, y)).logit
+        return hfunc(*self.arguments(x, y)).logit
 
-    def end_given_point(self, x: Expr, y: Expr) -> Expr:
-        """Do as `given_point` for an end of a cell, where 0 and 1 are exact."""
-        return where(_is_an_end(y), _INFINITE * y, self.given_point(x, y))
-
-    def _cdf(self, x: Expr, y: Expr) -> Expr | None:
-        """Give the CDF, if the family has a formula for it."""
-        # At an end the formula is not needed, and NaN stops any loop in it at once.
-        inner = [where(_is_an_end(logit), math.nan, logit) for logit in (x, y)]
-        arguments = self._arguments(*inner)
-        # Unlike other expressions, equal loops are not merged by themselves.
-        formula = interned((self.family.cdf, *arguments), lambda: self.family.cdf(*arguments))
-        if formula is None:
-            return None
-        value = where(x >= LIMIT, sigmoid(y), where(y >= LIMIT, sigmoid(x), formula))
-        return where((x <= -LIMIT) | (y <= -LIMIT), 0, value)
-
-    def strip(self, x: Expr, b: Cell, wanted: Expr | None = None) -> Expr:
-        """Give the log of the mean density over the cell b, along the line through x."""
-        left, right = (self.end_given_point(x, y) for y in b)
-        depth = at_least(left, -right)  # How far into a tail the whole of the cell lies.
-        least_gap = _CANCELLED * at_least(0.1 * depth, 1)
-        too_narrow = (right - left < least_gap) | (b.length < _CANCELLED)
-        cancelled = too_narrow | ((depth > _SATURATING[0]) & (depth < _SATURATING[1]))
-
-        def weighted_density(y: Expr) -> list[Expr]:
-            return [self.family.logpdf(*self._arguments(x, y)) + _log_logistic_density(y)]
-
-        needed = cancelled if wanted is None else cancelled & wanted
-        [mean] = log_means(weighted_density, 1, *b, wanted=needed)
-        return where(cancelled, mean - b.log_mean_slope, _log_difference(left, right) - b.log_width)
-
-    def _mean_of_strips(self, a: Cell, b: Cell, wanted: Expr) -> Expr:
-        def weighted_strip(x: Expr) -> list[Expr]:
-            return [self.strip(x, b, wanted) + _log_logistic_density(x)]
-
-        [mean] = log_means(weighted_strip, 1, *a, wanted=wanted)
-        return mean - a.log_mean_slope
-
-    def _mean_density(self, a: Cell, b: Cell, wanted: Expr) -> Expr:
-        """Integrate along the narrower cell. A ridge of the density is then no narrow peak."""
-        along_a = a.length <= b.length
-        if self.family.exchangeable:
-            return self._mean_of_strips(_either(along_a, a, b), _either(along_a, b, a), wanted)
-        first = self._mean_of_strips(a, b, wanted & along_a)
-        second = self.transposed._mean_of_strips(b, a, wanted & negated(along_a))
-        return where(along_a, first, second)
-
-    def rectangle(self, a: Cell, b: Cell) -> Expr:
-        """Give the log of the mean density over two cells."""
-        below_right, largest_term = self._across(a, b.right)
-        below_left, _ = self._across(a, b.left)
-        probability = below_right - below_left
-        cancelled = negated(probability > _CANCELLED * largest_term + _UNDERFLOWED)
-        difference = log(probability) - a.log_width - b.log_width
-        return where(cancelled, self._mean_density(a, b, cancelled), difference)
-
-    def _across(self, a: Cell, y: Expr) -> tuple[Expr, Expr]:
-        """Give P(X in a, Y <= y), or NaN if there is no CDF; and the larger of its two terms."""
-        left, right = (self._cdf(x, y) for x in a)
-        if left is None or right is None:
-            return wrap(math.nan), wrap(1)
-        return right - left, right
-
-    def given_cell(self, a: Cell, y: Expr) -> Expr:
-        """Give the logit of the second variable's CDF at y, given that the first lies in a."""
-        below, largest_term = self._across(a, y)
-        above = exp(a.log_width) - below
-        least = _CANCELLED * largest_term + _UNDERFLOWED
-        cancelled = negated((below > least) & (above > least) | _is_an_end(y))
-
-        def weighted_tails(x: Expr) -> list[Expr]:
-            logit = self.given_point(x, y)
-            weight = _log_logistic_density(x)
-            return [weight - softplus(-logit), weight - softplus(logit)]
-
-        lower_tail, upper_tail = log_means(weighted_tails, 2, *a, wanted=cancelled)
-        logit = where(cancelled, lower_tail - upper_tail, log(below / above))
-        return where(_is_an_end(y), y, logit)
-
-    def quantile_given_cell(self, a: Cell, level: Expr) -> Expr:
-        """Give the y at which `given_cell` equals `level`."""
+    def hinv(self, x: Expr, level: Expr) -> Expr:
+        """Give the y at which `hfunc` equals `level`."""
         hinv = self.family.hinv2 if self.swapped else self.family.hinv1
-        start = saturate(hinv(*self._arguments(a.middle, level)).logit)
-        return solve(lambda y: self.given_cell(a, y) - level, start, -LIMIT, LIMIT)
+        return hinv(*self.arguments(x, level)).logit
+
+
+def _strip(
+    copula: OrientedCopula, x: Expr, cell: Cell, given_x: Cell, wanted: Expr | None = None
+) -> Expr:
+    depth = at_least(given_x.left, -given_x.right)  # How far into a tail the whole of it lies.
+    least_length = _CANCELLED * at_least(0.1 * depth, 1)
+    too_narrow = (given_x.length < least_length) | (cell.length < _CANCELLED)
+    cancelled = too_narrow | ((depth > _SATURATING[0]) & (depth < _SATURATING[1]))
+
+    def weighted_density(y: Expr) -> list[Expr]:
+        return [copula.family.logpdf(*copula.arguments(x, y)) + _log_logistic_density(y)]
+
+    needed = cancelled if wanted is None else cancelled & wanted
+    [mean] = log_means(weighted_density, 1, *cell, wanted=needed)
+    return where(cancelled, mean - cell.log_mean_slope, _log_difference(*given_x) - cell.log_width)
+
+
+def _mean_of_strips(copula: OrientedCopula, of_x: Cell, of_y: Cell, wanted: Expr) -> Expr:
+    def weighted_strip(x: Expr) -> list[Expr]:
+        given_x = Cell(*(given_point(copula, x, y) for y in of_y))
+        return [_strip(copula, x, of_y, given_x, wanted) + _log_logistic_density(x)]
+
+    [mean] = log_means(weighted_strip, 1, *of_x, wanted=wanted)
+    return mean - of_x.log_mean_slope
+
+
+def _mean_density(copula: OrientedCopula, of_x: Cell, of_y: Cell, wanted: Expr) -> Expr:
+    """Integrate along the narrower cell. A ridge of the density is then no narrow peak."""
+    along_x = of_x.length <= of_y.length
+    if copula.family.exchangeable:
+        narrower, wider = _either(along_x, of_x, of_y), _either(along_x, of_y, of_x)
+        return _mean_of_strips(copula, narrower, wider, wanted)
+    transposed = replace(copula, swapped=not copula.swapped)
+    first = _mean_of_strips(copula, of_x, of_y, wanted & along_x)
+    second = _mean_of_strips(transposed, of_y, of_x, wanted & negated(along_x))
+    return where(along_x, first, second)
+
+
+# The pieces from which a step is put together. Each takes single values, so that it can be a stage
+# of a network, and takes what other pieces have computed, so that nothing is computed twice.
+
+
+def corner(copula: OrientedCopula, x: Expr, y: Expr) -> Expr:
+    """Give P(X <= x, Y <= y); or NaN, if the family has no formula for it."""
+    # At an end the formula is not needed, and NaN stops any loop in it at once.
+    inner = [where(_is_an_end(logit), math.nan, logit) for logit in (x, y)]
+    formula = copula.family.cdf(*copula.arguments(*inner))
+    value = math.nan if formula is None else formula
+    value = where(x >= LIMIT, sigmoid(y), where(y >= LIMIT, sigmoid(x), value))
+    return where((x <= -LIMIT) | (y <= -LIMIT), 0, value)
+
+
+def given_point(copula: OrientedCopula, x: Expr, y: Expr) -> Expr:
+    """Give the logit of P(Y <= y | X = x), where y is an end of a cell."""
+    return where(_is_an_end(y), _INFINITE * sign(y), copula.hfunc(x, y))
+
+
+def given_cell(
+    copula: OrientedCopula, x_left: Expr, x_right: Expr, y: Expr, *corners: Expr
+) -> Expr:
+    """Give the logit of P(Y <= y | X in a cell), from the corners at the cell's two ends."""
+    cell = Cell(x_left, x_right)
+    below = corners[1] - corners[0]
+    above = exp(cell.log_width) - below
+    least = _CANCELLED * corners[1] + _UNDERFLOWED
+    cancelled = negated((below > least) & (above > least) | _is_an_end(y))
+
+    def weighted_tails(x: Expr) -> list[Expr]:
+        logit = copula.hfunc(x, y)
+        weight = _log_logistic_density(x)
+        return [weight - softplus(-logit), weight - softplus(logit)]
+
+    lower_tail, upper_tail = log_means(weighted_tails, 2, *cell, wanted=cancelled)
+    logit = where(cancelled, lower_tail - upper_tail, log(below / above))
+    return where(_is_an_end(y), y, logit)
+
+
+def quantile_given_cell(copula: OrientedCopula, x_left: Expr, x_right: Expr, level: Expr) -> Expr:
+    """Give the y at which `given_cell` equals `level`."""
+
+    def residual(y: Expr) -> Expr:
+        corners = [corner(copula, x, y) for x in (x_left, x_right)]
+        return given_cell(copula, x_left, x_right, y, *corners) - level
+
+    start = saturate(copula.hinv(Cell(x_left, x_right).middle, level))
+    return solve(residual, start, -LIMIT, LIMIT)
+
+
+def strip(copula: OrientedCopula, x: Expr, y_left: Expr, y_right: Expr, *given_x: Expr) -> Expr:
+    """Give the log of the mean density over a cell at a point x, from `given_point` at its ends."""
+    return _strip(copula, x, Cell(y_left, y_right), Cell(*given_x))
+
+
+def rectangle(
+    copula: OrientedCopula, x_left: Expr, x_right: Expr, y_left: Expr, y_right: Expr, *corners: Expr
+) -> Expr:
+    """Give the log of the mean density over two cells, from the corners in order of x and y."""
+    of_x = Cell(x_left, x_right)
+    of_y = Cell(y_left, y_right)
+    lowest, at_y_right, at_x_right, highest = corners
+    probability = (highest - at_y_right) - (at_x_right - lowest)
+    cancelled = negated(probability > _CANCELLED * highest + _UNDERFLOWED)
+    difference = log(probability) - of_x.log_width - of_y.log_width
+    return where(cancelled, _mean_density(copula, of_x, of_y, cancelled), difference)

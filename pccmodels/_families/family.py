@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from pccmodels._families.orientation import ORIENTATIONS, Orientation
+from pccmodels._families.orientation import ORIENTATIONS, Kinds, Orientation
 from pccmodels._families.parameter import HeldValue, Link, Parameter, ParameterValue
 from pccmodels._kernels.expression import Expr, Value
 from pccmodels._kernels.probability import Probability, Scale
@@ -116,6 +116,13 @@ class Form(NamedTuple):
     def orientation(self) -> Orientation:
         """What the rotation does to the arguments."""
         return ORIENTATIONS[self.rotation]
+
+    def orientation_for(self, kinds: Kinds) -> Orientation:
+        """Give one that puts a point before a cell if it can, so that one kernel serves both."""
+        orientation = self.orientation
+        if self.family.exchangeable and orientation.arrange(*kinds) == (True, False):
+            return orientation.exchanged
+        return orientation
 
     def make(self, values: Iterable[ParameterValue]) -> PairCopula:
         """Make a pair-copula of this form, checking its values."""

@@ -7,11 +7,12 @@ the scale of logits or of normal scores is a change of sign.
 
 from __future__ import annotations
 
-from typing import NamedTuple, TypeVar
-
-import numpy as np
+from typing import NamedTuple, TypeAlias, TypeVar
 
 Item = TypeVar("Item")
+
+Kinds: TypeAlias = tuple[bool, bool]
+"""For each of two arguments, whether it is a cell and not a point."""
 
 
 class Orientation(NamedTuple):
@@ -29,6 +30,11 @@ class Orientation(NamedTuple):
         """Put what belongs to (first, second) in the order (a, b), or the other way round."""
         return (second, first) if self.swapped else (first, second)
 
+    @property
+    def exchanged(self) -> Orientation:
+        """The same with a and b the other way round, which an exchangeable family allows."""
+        return Orientation(swapped=not self.swapped, signs=(self.signs[1], self.signs[0]))
+
 
 ORIENTATIONS = {
     0: Orientation(swapped=False, signs=(1, 1)),
@@ -36,15 +42,3 @@ ORIENTATIONS = {
     180: Orientation(swapped=False, signs=(-1, -1)),
     270: Orientation(swapped=True, signs=(-1, 1)),
 }
-_SWAPPED = np.array([[orientation.swapped] for orientation in ORIENTATIONS.values()])
-_SIGNS = np.array([orientation.signs for orientation in ORIENTATIONS.values()], float)
-
-
-def arrange_each(rotations: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """Do as `Orientation.arrange` for many edges, with a line of `pairs` for each."""
-    return np.where(_SWAPPED[rotations // 90], pairs[:, ::-1], pairs)
-
-
-def signs_of_each(rotations: np.ndarray) -> np.ndarray:
-    """Give the signs of many edges, a line for each."""
-    return _SIGNS[rotations // 90]

@@ -66,6 +66,9 @@ class Parameter:
         The interval that a fit searches, if that is not the range.
     reciprocal
         Whether the likelihood is nearer to quadratic in 1 / value, as for degrees of freedom.
+    logarithmic
+        Whether it is nearer to quadratic in the log of the value or, within [0, 1], in its logit,
+        although the range takes in an end at which that is infinite.
     link
         Set on a family's first parameter if that alone decides tau.
     """
@@ -77,6 +80,7 @@ class Parameter:
     signed: bool = False
     search: tuple[float, float] | None = None
     reciprocal: bool = False
+    logarithmic: bool = False
     link: Link | None = None
     name: str = field(init=False, default="")
 

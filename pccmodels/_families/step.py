@@ -5,10 +5,15 @@ The sweeps, the stepwise fit and the smoother all go through here.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Generic, Protocol, TypeAlias, TypeVar
 
+from pccmodels._data.cells import grouped_ends
+from pccmodels._families import cells
 from pccmodels._families.family import Family
+from pccmodels._families.orientation import Kinds
 from pccmodels._kernels.expression import Expr, Value
 from pccmodels._kernels.probability import Probability, Scale, saturate
 
@@ -27,12 +32,6 @@ class Step:
     signs: Sequence[Value]
     parameters: Sequence[Expr]
     scale: Scale = "logit"
-
-    @classmethod
-    def of(cls, family: Family, arguments: Sequence[Expr]) -> Step:
-        """Read a formula's arguments: two logits, their two signs, and the parameters."""
-        a, b, sign_a, sign_b, *parameters = arguments
-        return cls(family, a, b, signs=(sign_a, sign_b), parameters=parameters)
 
     def _unrotate(self, x: Expr, sign: Value) -> Probability:
         return Probability.from_scale(sign * x, self.scale)
@@ -61,6 +60,11 @@ class Step:
         return self._rotate(self.family.hfunc1(*self.arguments, *self.parameters), self.signs[1])
 
     @property
+    def handed_on(self) -> list[Expr]:
+        """Both of those."""
+        return [self.a_given_b, self.b_given_a]
+
+    @property
     def inverse_in_a(self) -> Expr:
         """Going backwards, the value at which `a_given_b` equals `a`."""
         return self._rotate(self.family.hinv2(*self.arguments, *self.parameters), self.signs[0])
@@ -69,3 +73,118 @@ class Step:
     def inverse_in_b(self) -> Expr:
         """Going backwards, the value at which `b_given_a` equals `b`."""
         return self._rotate(self.family.hinv1(*self.arguments, *self.parameters), self.signs[1])
+
+
+Piece: TypeAlias = Callable[..., Expr]
+"""One of the functions of `cells` that take a copula and single values."""
+
+_Value = TypeVar("_Value", Expr, int)
+
+
+class Pieces(Protocol[_Value]):
+    """How a `CellStep` computes: on expressions within one formula, or on a network's wires."""
+
+    def apply(self, piece: Piece, swapped: bool, *values: _Value) -> _Value:
+        """Compute a piece, for the copula of (a, b) or, if `swapped`, of (b, a)."""
+        ...
+
+    def rotate(self, ends: Sequence[_Value], sign: Value) -> Sequence[_Value]:
+        """Do as `rotated`."""
+        ...
+
+
+def rotated(ends: Sequence[Expr], sign: Value) -> list[Expr]:
+    """Take the complement of a point or a cell if `sign` is -1, and keep it within the limit."""
+    mirrored = cells.Cell(*ends).mirrored(sign) if len(ends) == 2 else [sign * ends[0]]
+    return [saturate(end) for end in mirrored]
+
+
+@dataclass(frozen=True, eq=False)
+class _InOneFormula:
+    family: Family
+    parameters: Sequence[Expr]
+
+    def apply(self, piece: Piece, swapped: bool, *values: Expr) -> Expr:
+        return piece(cells.OrientedCopula(self.family, self.parameters, swapped), *values)
+
+    def rotate(self, ends: Sequence[Expr], sign: Value) -> Sequence[Expr]:
+        return rotated(ends, sign)
+
+
+class CellStep(Generic[_Value]):
+    """A `Step` where an argument is a cell. Each is a list of logits: a point's, or a cell's two.
+
+    The density is relative to the margins, and a cell is handed on as a cell.
+    """
+
+    def __init__(
+        self,
+        pieces: Pieces[_Value],
+        a: Sequence[_Value],
+        b: Sequence[_Value],
+        signs: Sequence[Value],
+    ) -> None:
+        self._apply: Callable[..., _Value] = functools.cache(pieces.apply)
+        self._pieces: Pieces[_Value] = pieces
+        self._signs = signs
+        self._a: Sequence[_Value] = pieces.rotate(a, signs[0])
+        self._b: Sequence[_Value] = pieces.rotate(b, signs[1])
+
+    def _corner(self, swapped: bool, x: _Value, y: _Value) -> _Value:
+        return self._apply(cells.corner, False, *((y, x) if swapped else (x, y)))
+
+    def _conditional(self, swapped: bool) -> list[_Value]:
+        """Give the ends of b given a or, if `swapped`, those of a given b."""
+        given, ends = (self._b, self._a) if swapped else (self._a, self._b)
+        if len(given) == 1:
+            return [self._apply(cells.given_point, swapped, *given, y) for y in ends]
+        conditionals = []
+        for y in ends:
+            corners = [self._corner(swapped, x, y) for x in given]
+            conditionals.append(self._apply(cells.given_cell, swapped, *given, y, *corners))
+        return conditionals
+
+    @property
+    def log_density(self) -> _Value:
+        """The log of the mean density over the cells."""
+        a, b = self._a, self._b
+        if len(a) == 1:
+            return self._apply(cells.strip, False, *a, *b, *self._conditional(swapped=False))
+        if len(b) == 1:
+            return self._apply(cells.strip, True, *b, *a, *self._conditional(swapped=True))
+        corners = [self._corner(False, x, y) for x in a for y in b]
+        return self._apply(cells.rectangle, False, *a, *b, *corners)
+
+    @property
+    def handed_on(self) -> list[_Value]:
+        """The ends of a given b, and then those of b given a."""
+        return [
+            *self._pieces.rotate(self._conditional(swapped=True), self._signs[0]),
+            *self._pieces.rotate(self._conditional(swapped=False), self._signs[1]),
+        ]
+
+    def inverse(self, *, in_b: bool) -> _Value:
+        """Going backwards, give the value at which one argument's CDF, given the other, is it."""
+        given, level = (self._a, self._b) if in_b else (self._b, self._a)
+        found = self._apply(cells.quantile_given_cell, not in_b, *given, *level)
+        [result] = self._pieces.rotate([found], self._signs[1 if in_b else 0])
+        return result
+
+
+def count_ends(kinds: Kinds) -> int:
+    """Give the number of values that two arguments of these kinds take up."""
+    return 2 + sum(kinds)
+
+
+def step_over(
+    family: Family,
+    kinds: Kinds,
+    ends: Sequence[Expr],
+    signs: Sequence[Value],
+    parameters: Sequence[Expr],
+) -> Step | CellStep[Expr]:
+    """Make, within one formula, the step whose arguments have these logits for their ends."""
+    a, b = grouped_ends(ends, kinds)
+    if any(kinds):
+        return CellStep(_InOneFormula(family, parameters), a, b, signs)
+    return Step(family, a[0], b[0], signs, parameters)

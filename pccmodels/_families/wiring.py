@@ -6,10 +6,12 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pccmodels._data.cells import grouped_ends
 from pccmodels._data.scales import inside
+from pccmodels._families.cell_stages import CellStages
 from pccmodels._families.family import Family, Form
 from pccmodels._families.parameter import outside_range
-from pccmodels._families.step import Step
+from pccmodels._families.step import CellStep, Step
 from pccmodels._kernels.expression import Expr, Value, is_nan, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import NetworkBuilder
@@ -25,42 +27,49 @@ def _leave(logit: Expr) -> list[Value]:
 
 
 class Signal:
-    """One probability in a network, with a wire for each scale that it has been asked on."""
+    """A point or a cell in a network, with wires for each scale that it has been asked on."""
 
-    def __init__(self, builder: NetworkBuilder, scale: Scale, wire: int) -> None:
+    def __init__(self, builder: NetworkBuilder, scale: Scale, *ends: int) -> None:
+        self.is_cell = len(ends) == 2
         self._builder = builder
         self._source = scale
-        self._wires = {scale: wire}
+        self._wires = {scale: ends}
 
-    def on(self, scale: Scale) -> int:
-        """Give its wire on a scale, converting it the first time."""
+    def ends(self, scale: Scale = "logit") -> tuple[int, ...]:
+        """Give its wires on a scale, converting them the first time."""
         if scale not in self._wires:
             formula = Formula(_convert, (self._source, scale))
-            [self._wires[scale]] = self._builder.add(formula, [self._wires[self._source]])
+            converted = [self._builder.add(formula, [end]) for end in self._wires[self._source]]
+            self._wires[scale] = tuple(wire for [wire] in converted)
         return self._wires[scale]
 
+    def on(self, scale: Scale) -> int:
+        """Give a point's wire on a scale."""
+        [wire] = self.ends(scale)
+        return wire
+
     def uniform(self) -> int:
-        """Give the wire of the probability itself, kept inside the open interval."""
+        """Give the wire of a point's probability, kept inside the open interval."""
         [wire] = self._builder.add(Formula(_leave), [self.on("logit")])
         return wire
 
 
 class Entry(NamedTuple):
-    """How a column enters a network.
+    """How a variable enters a network.
 
-    The formula takes a value and so many parameters, and gives the value's log density and the
-    logit of its probability, within the limit.
+    The formula takes so many `columns` of data and so many `parameters`. It gives the log density,
+    and then the logit of a point or the two of a cell, within the limit.
     """
 
     formula: Formula
     parameters: int = 0
+    columns: int = 1
+    is_cell: bool = False
 
-    def add(
-        self, builder: NetworkBuilder, wire: int, parameters: Sequence[int] = ()
-    ) -> tuple[int, Signal]:
-        """Read a wire; give that of its log density, and its probability."""
-        log_density, logit = builder.add(self.formula, [wire, *parameters], outputs=2)
-        return log_density, Signal(builder, "logit", logit)
+    def add(self, builder: NetworkBuilder, *wires: int) -> tuple[int, Signal]:
+        """Read the wires of the data and the parameters; give the log density's, and the signal."""
+        log_density, *ends = builder.add(self.formula, wires, outputs=3 if self.is_cell else 2)
+        return log_density, Signal(builder, "logit", *ends)
 
 
 def _enter_uniform(u: Expr) -> list[Value]:
@@ -72,11 +81,32 @@ def _enter_logit(logit: Expr) -> list[Value]:
     return [where(is_nan(logit), logit, 0), saturate(logit)]
 
 
+def _enter_uniform_cell(left: Expr, right: Expr) -> list[Value]:
+    is_cell = (left >= 0) & (left <= right) & (right <= 1) & (right > 0) & (left < 1)
+    log_density = where(is_cell, 0, where(is_nan(left + right), math.nan, -math.inf))
+    return [log_density, Probability.from_value(left).logit, Probability.from_value(right).logit]
+
+
+def _enter_logit_cell(left: Expr, right: Expr) -> list[Value]:
+    return [where(is_nan(left) | is_nan(right), math.nan, 0), saturate(left), saturate(right)]
+
+
 UNIFORM = Entry(Formula(_enter_uniform))
 """A column of probabilities."""
 
 LOGIT = Entry(Formula(_enter_logit))
 """A column of their logits."""
+
+UNIFORM_CELL = Entry(Formula(_enter_uniform_cell), columns=2, is_cell=True)
+"""Two columns of probabilities, F(x-) and F(x)."""
+
+LOGIT_CELL = Entry(Formula(_enter_logit_cell), columns=2, is_cell=True)
+"""Two columns of their logits."""
+
+
+def logit_entries(discrete: Sequence[bool]) -> tuple[Entry, ...]:
+    """Say how to read the ends of `Cells`."""
+    return tuple(LOGIT_CELL if is_cell else LOGIT for is_cell in discrete)
 
 
 def _forward(family: Family, a: Expr, b: Expr, *rest: Expr) -> list[Value]:
@@ -116,14 +146,20 @@ def add_step(
     if family.is_independence:
         return Stepped([], first, second)
     orientation = form.orientation
-    arguments = orientation.arrange(first.on(family.scale), second.on(family.scale))
+    a, b = orientation.arrange(first, second)
+    if a.is_cell or b.is_cell:
+        stages = CellStages(builder, family, parameters, fallback)
+        step = CellStep(stages, a.ends(), b.ends(), orientation.signs)
+        ends = grouped_ends(step.handed_on, (a.is_cell, b.is_cell))
+        results = [Signal(builder, "logit", *wires) for wires in ends]
+        return Stepped([step.log_density], *orientation.arrange(*results))
     log_density, *wires = builder.add(
         Formula(_forward, (family,)),
-        inputs=[*arguments, *parameters],
+        inputs=[a.on(family.scale), b.on(family.scale), *parameters],
         constants=[*orientation.signs, fallback],
         outputs=3,
     )
-    results = (Signal(builder, family.scale, wire) for wire in wires)
+    results = [Signal(builder, family.scale, wire) for wire in wires]
     return Stepped([log_density], *orientation.arrange(*results))
 
 
@@ -136,18 +172,22 @@ def add_inverse_step(
     *,
     given_first: bool,
 ) -> Signal:
-    """Add the argument at which the h-function, given the other argument, reaches `level`."""
+    """Add the argument at which its distribution, given the other argument, reaches `level`."""
     family = form.family
     if family.is_independence:
         return level
     orientation = form.orientation
+    if family.exchangeable and given_first == orientation.swapped:
+        orientation = orientation.exchanged  # One kernel then serves both directions.
     in_b = given_first != orientation.swapped
-    signs = orientation.signs
-    if family.exchangeable and not in_b:
-        # Exchanging a and b changes nothing, and lets one kernel serve both directions.
-        in_b = True
-        signs = signs[::-1]
-    wires = [given.on(family.scale), level.on(family.scale)]
-    arguments = wires if in_b else wires[::-1]
-    [wire] = builder.add(Formula(_backward, (family, in_b)), [*arguments, *parameters], signs)
+    a, b = (given, level) if in_b else (level, given)
+    if given.is_cell:
+        stages = CellStages(builder, family, parameters, fallback=math.nan)
+        step = CellStep(stages, a.ends(), b.ends(), orientation.signs)
+        return Signal(builder, "logit", step.inverse(in_b=in_b))
+    [wire] = builder.add(
+        Formula(_backward, (family, in_b)),
+        inputs=[a.on(family.scale), b.on(family.scale), *parameters],
+        constants=orientation.signs,
+    )
     return Signal(builder, family.scale, wire)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._data.randomness import Seed, sobol_points
+from pccmodels._data.sample import Sample
 from pccmodels._data.tables import ByLabel, Label
 from pccmodels._estimation.arguments import check_method
 from pccmodels._estimation.covariance import analytic_covariance
@@ -16,6 +17,7 @@ from pccmodels._estimation.likelihood import Likelihood
 from pccmodels._estimation.methods import METHODS, MethodName
 from pccmodels._families import PairCopula
 from pccmodels._margins import Margin, UniformMargin
+from pccmodels._margins.empirical import DiscreteEmpiricalMargin
 from pccmodels._model import Model
 from pccmodels._structure.names import by_variable
 from pccmodels._tensors import TensorVariable
@@ -50,8 +52,8 @@ def asymptotic_cov(
         As in `fit`, but not "itau".
     margins
         The true margins, such as `pm.Exponential.dist(1.0)`, of the kinds that `fit` takes. Each
-        column's parameters count as estimated. Ranks do not depend on the margins, so "sp" and
-        "ssp" give the same result with or without them.
+        column's parameters count as estimated. Ranks do not depend on a continuous margin, so for
+        "sp" and "ssp" only the discrete ones matter.
     rng
         A seed or a NumPy Generator.
     points
@@ -76,13 +78,22 @@ def asymptotic_cov(
         raise ValueError("method='itau' has no analytic covariance here. Use `bootstrap` on a fit.")
     copula.require_numbers("asymptotic_cov")
     known = () if margins is None else _known_margins(margins, copula.names)
-    if method in METHODS and METHODS[method].ranks:
-        known = ()  # The draws' own probabilities are the limit of their ranks.
-    check_method(method, has_margins=bool(known))
+    on_ranks = method in METHODS and METHODS[method].ranks
+    check_method(method, has_margins=bool(known) and not on_ranks)
     truth = Model(copula, known or (UniformMargin(),) * len(copula.names))
-    estimator = Estimator(method, truth.blank())
+    if on_ranks:
+        # A continuous draw's own probability is the limit of its rank.
+        kept = (margin if margin.kind == "discrete" else UniformMargin() for margin in truth.margins)
+        truth = Model(copula, tuple(kept))
     data = truth.data_from_uniforms(sobol_points(points, len(copula.names), rng))
-    likelihood = Likelihood.of_numbers(truth, data, joint=estimator.method.joint)
+    discrete = [margin.kind == "discrete" for margin in truth.margins]
+    sample = Sample.of_draws(data, copula.names, discrete)
+    if on_ranks:
+        columns = zip(truth.margins, sample.columns, strict=True)
+        ranked = (DiscreteEmpiricalMargin(c) if c.discrete else margin for margin, c in columns)
+        truth = Model(copula, tuple(ranked))
+    estimator = Estimator(method, truth.blank())
+    likelihood = Likelihood.of(truth, sample, joint=estimator.method.joint)
     labels = estimator.index.labels
     matrix = analytic_covariance(estimator, likelihood, truth.values, np.ones(len(labels), bool))
     return pd.DataFrame(len(data) * matrix, index=labels, columns=labels)

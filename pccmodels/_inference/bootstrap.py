@@ -4,13 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from pccmodels._data.kendall import independence_pvalues, kendall_taus
 from pccmodels._data.randomness import Seed, seeds
+from pccmodels._data.sample import Sample
 from pccmodels._estimation.estimate import check_level
 from pccmodels._estimation.fit import Fit, solution_of
 from pccmodels._estimation.repeats import Resampling, bootstrap_estimates
 from pccmodels._jobs import Execution
+from pccmodels._warnings import warn
+
+_CLEARLY_DEPENDENT = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +68,22 @@ class Bootstrap:
         return f"Bootstrap(kind={self.kind!r}, {len(self.draws)} draws, failed={self.failed})"
 
 
+def _warn_of_informative_weights(sample: Sample) -> None:
+    """Warn if the weights go with a column, or with its distance from its median."""
+    if sample.weights is None:
+        return
+    ranks = sample.ranks.T
+    lines = np.vstack([ranks, np.abs(ranks - (len(sample) + 1) / 2), sample.weights])
+    pairs = np.array([(k, len(lines) - 1) for k in range(len(lines) - 1)])
+    pvalues = independence_pvalues(lines, pairs, kendall_taus(lines, pairs))
+    if pvalues.min() < _CLEARLY_DEPENDENT / len(pairs):
+        warn(
+            f"The weights depend on column {sample.titles[pvalues.argmin() % len(ranks)]!r}, but a "
+            "parametric bootstrap draws the rows whatever their weights, so its standard errors "
+            "can be wrong. Pass kind='rows'."
+        )
+
+
 def bootstrap(
     fit: Fit,
     draws: int = 500,
@@ -83,7 +105,7 @@ def bootstrap(
         The number of samples.
     kind
         "parametric" draws from the fitted model; "rows" resamples the data's rows, which does not
-        assume that the model is right.
+        assume that the model is right, or that any weights are unrelated to the rows' values.
     rng
         A seed or a NumPy Generator.
     n_jobs
@@ -107,6 +129,8 @@ def bootstrap(
     solution = solution_of(fit, "bootstrap")
     if kind not in ("parametric", "rows"):
         raise ValueError(f"kind must be 'parametric' or 'rows', not {kind!r}.")
+    if kind == "parametric":
+        _warn_of_informative_weights(solution.sample)
     execution = Execution(n_jobs, progressbar)
     estimates, failed = bootstrap_estimates(solution, kind, seeds(rng, draws), execution)
     return Bootstrap(pd.DataFrame(estimates, columns=fit.params.index), failed, kind)

@@ -9,47 +9,64 @@ from typing import Literal, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
+from pccmodels._data.weights import or_ones
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.fit import Fit, solution_of
-from pccmodels._inference import likelihood_ratio
+from pccmodels._estimation.likelihood import Likelihood
 from pccmodels._inference.calibration import HypothesisTest
+from pccmodels._inference.likelihood_ratio import TESTS
 
 Name = TypeVar("Name", bound=Hashable)
 Correction: TypeAlias = Literal["akaike", "schwarz"] | None
 
 
-def _check_comparable(a: Solution, b: Solution, first: np.ndarray, second: np.ndarray) -> None:
-    """Refuse two solutions unless their likelihoods, on these data, are of one kind and table."""
+def _by_variable(likelihood: Likelihood) -> list[np.ndarray]:
+    """Give the columns of data that each variable enters by."""
+    return np.split(likelihood.data, np.cumsum([e.columns for e in likelihood.entries])[:-1], axis=1)
+
+
+def _are_close(first: np.ndarray, second: np.ndarray) -> bool:
+    return first.shape == second.shape and np.allclose(first, second, rtol=1e-12, atol=0)
+
+
+def _check_comparable(a: Solution, b: Solution) -> None:
+    """Refuse two solutions unless their likelihoods are of one kind, and of one table."""
     if a.model.has_parametric_margins != b.model.has_parametric_margins:
         raise ValueError(
             "One log-likelihood includes parametric margins and the other is the copula's alone, "
             "so they cannot be compared. Fit both with margins, or both on ranks."
         )
-    if a.sample.titles != b.sample.titles and set(a.sample.titles) == set(b.sample.titles):
-        second = second[:, [b.sample.titles.index(title) for title in a.sample.titles]]
-    if first.shape != second.shape or not np.allclose(first, second, rtol=1e-12, atol=0):
+    titles = b.sample.titles
+    is_shuffled = a.sample.titles != titles and set(a.sample.titles) == set(titles)
+    order = [titles.index(t) for t in a.sample.titles] if is_shuffled else range(len(titles))
+    discrete = tuple(b.sample.discrete[k] for k in order)
+    if len(a.sample.discrete) == len(discrete) and a.sample.discrete != discrete:
+        raise ValueError(
+            "The fits take different columns as discrete, so one likelihood has a probability "
+            "where the other has a density. Fit both with the same `discrete`, and like margins."
+        )
+    second = _by_variable(b.likelihood)
+    same_rows = _are_close(a.likelihood.data, np.hstack([second[k] for k in order]))
+    weights = [or_ones(sample.weights, len(sample)) for sample in (a.sample, b.sample)]
+    if not same_rows or not _are_close(*weights):
         raise ValueError(
             "The fits are not on the same data, so their likelihoods cannot be compared. Fit both "
-            "to the same rows and columns, and both on ranks or both with known margins."
+            "to the same rows, columns and weights, and both on ranks or both with known margins."
         )
 
 
-def _differences(a: Fit, b: Fit, function: str) -> np.ndarray:
-    """Give each row's log density under one fit, less that under another."""
-    first = solution_of(a, function)
-    second = solution_of(b, function)
-    of_first = first.likelihood
-    of_second = second.likelihood
-    _check_comparable(first, second, of_first.data, of_second.data)
-    return of_first.by_row(first.model.values) - of_second.by_row(second.model.values)
-
-
-def _penalty(a: Fit, b: Fit, correction: Correction) -> float:
-    """Give what the extra parameters of one fit cost it."""
-    costs = {None: 0.0, "akaike": 1.0, "schwarz": 0.5 * math.log(a.nobs)}
+def _compare(a: Fit, b: Fit, test: str, correction: Correction) -> HypothesisTest:
+    """Apply a test to each row's log density under one fit, less that under another."""
+    first = solution_of(a, f"{test}_test")
+    second = solution_of(b, f"{test}_test")
+    _check_comparable(first, second)
+    costs = {None: 0.0, "akaike": 1.0, "schwarz": 0.5 * math.log(first.sample.effective_rows)}
     if correction not in costs:
         raise ValueError(f"correction must be None, 'akaike' or 'schwarz', not {correction!r}.")
-    return costs[correction] * (len(a.params) - len(b.params))
+    penalty = costs[correction] * (len(a.params) - len(b.params))
+    of_first, of_second = (one.likelihood.by_row(one.model.values) for one in (first, second))
+    verdict = TESTS[test](of_first - of_second, penalty, first.sample.weights)
+    return HypothesisTest(float(verdict.statistic), float(verdict.pvalue))
 
 
 def vuong_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
@@ -76,8 +93,7 @@ def vuong_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
     >>> round(test.statistic, 1)
     4.0
     """
-    verdict = likelihood_ratio.vuong(_differences(a, b, "vuong_test"), _penalty(a, b, correction))
-    return HypothesisTest(float(verdict.statistic), float(verdict.pvalue))
+    return _compare(a, b, "vuong", correction)
 
 
 def clarke_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
@@ -101,8 +117,7 @@ def clarke_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest
     >>> pcc.clarke_test(pcc.fit(pcc.Clayton(), data), pcc.fit(pcc.Gumbel(), data)).statistic
     202.0
     """
-    verdict = likelihood_ratio.clarke(_differences(a, b, "clarke_test"), _penalty(a, b, correction))
-    return HypothesisTest(float(verdict.statistic), float(verdict.pvalue))
+    return _compare(a, b, "clarke", correction)
 
 
 def compare_fits(

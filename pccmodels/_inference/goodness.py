@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from pccmodels._data.cells import Cells
 from pccmodels._data.randomness import Seed, seeds
 from pccmodels._data.ranks import count_below, strips
 from pccmodels._estimation.estimator import Solution
-from pccmodels._estimation.fit import Fit, solution_of
+from pccmodels._estimation.fit import Fit, unweighted_solution_of
 from pccmodels._inference.calibration import HypothesisTest, bootstrap_tests
 from pccmodels._jobs import Execution
-from pccmodels._vine import VineCore, vine_of
+from pccmodels._vine import VineCore
+
+_NARROWEST = 1e-6  # A narrower cell is as good as a point, and its cubic would cancel.
 
 
 def _pair_distance(copula: VineCore, u: np.ndarray) -> float:
@@ -24,26 +27,48 @@ def _pair_distance(copula: VineCore, u: np.ndarray) -> float:
     return float(np.sum((empirical - fitted) ** 2))
 
 
-def _uniformity_distance(w: np.ndarray) -> float:
-    """Give n times the integrated squared gap between the rows' empirical CDF and independence."""
-    rows, size = w.shape
-    first, *others = 1 - np.ascontiguousarray(w.T)
+def _mean_minimum(middles: np.ndarray, widths: np.ndarray, strip: slice) -> np.ndarray:
+    """Give the mean of the smaller of two rows, each uniform in its cell, for a strip of rows."""
+    smaller = np.minimum(middles[strip, None], middles)
+    if not widths.any():
+        return smaller
+    # Their difference has a trapezoid for its density, whose tail beyond 0 is a cubic.
+    halves = np.maximum(widths, _NARROWEST) / 2
+    gaps = np.abs(middles[strip, None] - middles)
+    foot = np.maximum(halves[strip, None] + halves - gaps, 0)
+    shoulder = np.maximum(np.abs(halves[strip, None] - halves) - gaps, 0)
+    cubic = foot * foot * foot - shoulder * shoulder * shoulder
+    return smaller - cubic / (24 * halves[strip, None] * halves)
+
+
+def _uniformity_distance(cells: Cells) -> float:
+    """Give n times the integrated squared gap between the rows' empirical CDF and independence.
+
+    A row is spread evenly over its cells, so that no random jitter is needed (Czado, Gneiting and
+    Held, 2009).
+    """
+    left, right = cells.bounds
+    middles = (left + right) / 2
+    widths = right - left
+    rows, size = middles.shape
+    columns = list(zip(np.ascontiguousarray(1 - middles.T), widths.T, strict=True))
     overlap = 0.0
     for strip in strips(rows, against=rows):
-        product = np.minimum(first[strip, None], first)
-        for column in others:
-            product *= np.minimum(column[strip, None], column)
-        overlap += product.sum()
-    return rows * 3.0**-size - 2 * np.prod((1 - w**2) / 2, axis=1).sum() + overlap / rows
+        first, *others = (_mean_minimum(*column, strip) for column in columns)
+        for other in others:
+            first *= other
+        overlap += first.sum()
+    cross = np.prod((1 - middles**2 - widths**2 / 12) / 2, axis=1).sum()
+    return rows * 3.0**-size - 2 * cross + overlap / rows
 
 
 def _statistic(solution: Solution) -> np.ndarray:
     copula = solution.model.copula
-    u = solution.cells.uniforms
     with np.errstate(under="ignore"):
         if len(copula.names) == 2:
+            _, u = solution.cells.bounds
             return np.array([_pair_distance(copula, u)])
-        return np.array([_uniformity_distance(np.asarray(vine_of(copula).rosenblatt(u)))])
+        return np.array([_uniformity_distance(copula.rosenblatt_cells(solution.cells))])
 
 
 def gof_test(
@@ -64,7 +89,7 @@ def gof_test(
     Parameters
     ----------
     fit
-        The result of `fit` or `select`.
+        The result of `fit` or `select`, without weights.
     draws, rng, n_jobs, progressbar
         As in `bootstrap`.
 
@@ -81,7 +106,7 @@ def gof_test(
     >>> pcc.gof_test(wrong, draws=99, rng=1, progressbar=False).pvalue
     0.01
     """
-    solution = solution_of(fit, "gof_test")
+    solution = unweighted_solution_of(fit, "gof_test")
     execution = Execution(n_jobs, progressbar)
     [result] = bootstrap_tests(solution, _statistic, seeds(rng, draws), execution)
     return result

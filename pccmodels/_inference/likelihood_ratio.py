@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from pccmodels._data.weights import or_ones
+
 _SAME = 1e-9  # Differences this small are rounding: the models agree on that row.
 
 
@@ -19,34 +21,49 @@ class Verdicts(NamedTuple):
     lead: np.ndarray
 
 
-def vuong(differences: np.ndarray, penalty: float = 0.0) -> Verdicts:
-    """Standardise the mean difference along the last axis."""
-    spread = differences.std(axis=-1) * np.sqrt(differences.shape[-1])
-    total = differences.sum(axis=-1) - penalty
+def vuong(
+    differences: np.ndarray, penalty: float = 0.0, weights: np.ndarray | None = None
+) -> Verdicts:
+    """Standardise the weighted mean difference along the last axis."""
+    weights = or_ones(weights, differences.shape[-1])
+    total = (weights * differences).sum(axis=-1)
+    centred = differences - total[..., None] / len(weights)
+    spread = np.linalg.norm(weights * centred, axis=-1)
     # Two fits of one density differ by rounding alone, which must not be standardised into
     # evidence. Only a penalty can then tell them apart, and it does so for certain.
     same = np.abs(differences).max(axis=-1) < _SAME
     certain = -np.copysign(np.inf, penalty) if penalty else 0.0
-    statistic = np.where(same, certain, total / np.maximum(spread, _SAME))
+    statistic = np.where(same, certain, (total - penalty) / np.maximum(spread, _SAME))
     return Verdicts(statistic, pvalue=2 * special.ndtr(-np.abs(statistic)), lead=statistic)
 
 
-def clarke(differences: np.ndarray, penalty: float = 0.0) -> Verdicts:
-    """Count the rows won along the last axis, for a sign test."""
+def clarke(
+    differences: np.ndarray, penalty: float = 0.0, weights: np.ndarray | None = None
+) -> Verdicts:
+    """Count the rows won along the last axis, each by its weight, for a sign test."""
     shifted = differences - penalty / differences.shape[-1]
-    won = np.sum(shifted > _SAME, axis=-1)
-    lost = np.sum(shifted < -_SAME, axis=-1)
-    pvalue = np.minimum(2 * special.bdtr(np.minimum(won, lost), won + lost, 0.5), 1)
-    return Verdicts(won, pvalue, lead=won - lost)
+    signs = np.where(np.abs(shifted) > _SAME, np.sign(shifted), 0)
+    votes = signs * or_ones(weights, differences.shape[-1])
+    won = votes.clip(min=0).sum(axis=-1)
+    lead = votes.sum(axis=-1)
+    if weights is None:
+        lost = won - lead
+        pvalue = 2 * special.bdtr(np.minimum(won, lost), (won + lost).astype(int), 0.5)
+    else:
+        spread = np.maximum(np.linalg.norm(votes, axis=-1), _SAME)
+        pvalue = 2 * special.ndtr(-np.abs(lead) / spread)
+    return Verdicts(won, np.minimum(pvalue, 1), lead)
 
 
-TESTS: dict[str, Callable[[np.ndarray], Verdicts]] = {"vuong": vuong, "clarke": clarke}
+TESTS: dict[str, Callable[..., Verdicts]] = {"vuong": vuong, "clarke": clarke}
 
 
-def tournament(log_densities: np.ndarray, test: str, level: float = 0.05) -> np.ndarray:
+def tournament(
+    log_densities: np.ndarray, test: str, weights: np.ndarray | None = None, level: float = 0.05
+) -> np.ndarray:
     """Count the models that each beats, less those that beat it (Czado and others, 2012)."""
     points = np.zeros(len(log_densities), int)
     for k, model in enumerate(log_densities):
-        verdicts = TESTS[test](model - log_densities)
+        verdicts = TESTS[test](model - log_densities, weights=weights)
         points[k] = np.sum(np.sign(verdicts.lead)[verdicts.pvalue < level])
     return points

@@ -9,8 +9,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.sample import Sample
 from pccmodels._data.tables import Table
+from pccmodels._data.weights import Weights
 from pccmodels._estimation.arguments import MarginClasses, check_rows, read_estimator
 from pccmodels._estimation.covariance import covariance
 from pccmodels._estimation.estimate import check_level
@@ -99,6 +101,8 @@ def rolling(
     margins: MarginClasses | None = None,
     fixed: Iterable[str] = (),
     *,
+    discrete: DiscreteColumns = None,
+    weights: Weights = None,
     n_jobs: int | None = None,
     progressbar: bool = True,
 ) -> Rolling:
@@ -114,6 +118,9 @@ def rolling(
         The number of rows in a window. The first window starts at the first row.
     step
         The number of rows by which each next window is later.
+    discrete, weights
+        As in `fit`. What is discrete is decided once, from all the rows. Rows of weight 0 are left
+        out before the windows are cut.
     n_jobs
         The number of joblib workers. The result does not depend on it.
 
@@ -135,7 +142,7 @@ def rolling(
     899      0.70
     """
     estimator = read_estimator(core_of(vine), method, margins, fixed)
-    sample = Sample.read(data, estimator.template.copula.names)
+    sample = estimator.read(data, discrete, weights)
     estimator.started(sample)  # Refuse bad data once, and not in every window.
     windows = _windows(len(sample), window, step)
     check_rows(window, estimator)

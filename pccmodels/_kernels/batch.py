@@ -11,6 +11,7 @@ import numpy as np
 
 from pccmodels._jobs import in_threads
 from pccmodels._kernels import jit
+from pccmodels._kernels.expression import Expr
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.machine import entry_point, pointer
 
@@ -117,6 +118,14 @@ def _call(
     return scalars[:, known:]
 
 
+def _varying(addresses: np.ndarray, numbers: np.ndarray) -> tuple[bool, ...]:
+    return (True,) * addresses.shape[1] + (False,) * numbers.shape[1]
+
+
+def _weighted(formula: Formula, weight: Expr, *arguments: Expr) -> list[Expr]:
+    return [weight * term for term in formula(*arguments)]
+
+
 class Batch:
     """Problems that differ in the columns that they read.
 
@@ -131,6 +140,8 @@ class Batch:
         The positions of each problem's columns among them, a line a problem.
     windows
         Each problem's first row and the row after its last, if it does not sum over all rows.
+    weights
+        The position of a column by which the rows count in sums, if they do not all count alike.
     threads
         The number that share the rows of long columns.
     """
@@ -141,20 +152,25 @@ class Batch:
         column_sets: np.ndarray,
         *,
         windows: tuple[np.ndarray, np.ndarray] | None = None,
+        weights: int | None = None,
         threads: int = 1,
     ) -> None:
         self._columns = columns  # Keeps the memory behind the addresses alive.
         self._addresses = _addresses(columns, column_sets)
+        self._is_weighted = weights is not None
+        self._summed_addresses = self._addresses
+        if weights is not None:
+            self._summed_addresses = _addresses(columns, np.insert(column_sets, 0, weights, axis=1))
         self._windows = windows
         self._threads = threads
 
-    def _varying(self, numbers: np.ndarray) -> tuple[bool, ...]:
-        return (True,) * self._addresses.shape[1] + (False,) * numbers.shape[1]
+    def _summand(self, formula: Formula) -> Formula:
+        return Formula(_weighted, (formula,)) if self._is_weighted else formula
 
     def _sum(
         self, kernel: jit.Kernel, numbers: np.ndarray, problems: np.ndarray | slice
     ) -> np.ndarray:
-        addresses = self._addresses[problems]
+        addresses = self._summed_addresses[problems]
         if self._windows is not None:
             starts, stops = (ends[problems] for ends in self._windows)
             return _call(kernel, addresses + _BYTES * starts[:, None], stops - starts, numbers)
@@ -169,7 +185,8 @@ class Batch:
         self, formula: Formula, numbers: np.ndarray, problems: np.ndarray | slice = _EVERY_PROBLEM
     ) -> np.ndarray:
         """Sum each result over the rows. `numbers` has a line for each of `problems`."""
-        kernel = jit.kernel(formula, self._varying(numbers), summed=True)
+        varying = _varying(self._summed_addresses, numbers)
+        kernel = jit.kernel(self._summand(formula), varying, summed=True)
         return self._sum(kernel, numbers, problems)
 
     def jets(
@@ -180,16 +197,16 @@ class Batch:
         problems: np.ndarray | slice = _EVERY_PROBLEM,
     ) -> Jet:
         """Sum the one result over the rows, with its derivatives in the last few numbers."""
-        varying = self._varying(numbers)
+        varying = _varying(self._summed_addresses, numbers)
         variables = tuple(range(len(varying) - unknowns, len(varying)))
-        kernel = jit.kernel(formula, varying, variables, order=2, summed=True)
+        kernel = jit.kernel(self._summand(formula), varying, variables, order=2, summed=True)
         return Jet.of(self._sum(kernel, numbers, problems), unknowns)
 
     def write(
         self, formula: Formula, numbers: np.ndarray, target: Columns, places: np.ndarray
     ) -> None:
         """Write each problem's results, for all rows, to its `places` among other columns."""
-        kernel = jit.kernel(formula, self._varying(numbers))
+        kernel = jit.kernel(formula, _varying(self._addresses, numbers))
         writes = _addresses(target, places)
 
         def write_stretch(rows: range) -> None:

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 
 from pccmodels._kernels.expression import (
     Expr,
+    Loop,
+    ancestors,
     interned,
     is_constant,
     node,
@@ -25,6 +27,7 @@ class _Derivative:
         self.variable = variable
         self.held = held
         self.known = {variable: wrap(1), **{root: wrap(0) for root in held}}
+        self._moved: dict[Loop, bool] = {}
 
     def __call__(self, expr: Expr) -> Expr:
         if expr not in self.known:
@@ -64,6 +67,8 @@ class _Derivative:
                 return self._through_slopes(value, slopes, others=rest[len(known) :])
             case "state", _:
                 loop = expr.data
+                if not self._moves(loop):
+                    return wrap(0)
                 slope = loop.state(self(loop.start[expr]))
                 self.known[expr] = slope  # The next value refers back to it.
                 loop.next[slope] = self(loop.next[expr])
@@ -77,6 +82,20 @@ class _Derivative:
                 shift = derivative(residual, self.variable, self.held | {expr})
                 return -shift / derivative(residual, expr)
         raise TypeError(f"The operation {expr.op!r} has no derivative.")
+
+    def _moves(self, loop: Loop) -> bool:
+        """Tell whether a loop depends on the variable. If not, it need carry no slopes in it."""
+        if loop not in self._moved:
+            self._moved[loop] = self.variable in ancestors(list(loop.next), self._differentiated)
+        return self._moved[loop]
+
+    def _differentiated(self, expr: Expr) -> Sequence[Expr]:
+        """List the parts of an expression whose slopes its own may take in."""
+        if expr.op in _FLAT or expr.serial <= self.variable.serial:
+            return ()
+        if expr.op == "state":
+            return expr.data.start[expr], expr.data.next[expr]
+        return expr.args[1:] if expr.op == "where" else expr.args
 
     def _through_slopes(
         self, value: Expr, slopes: Sequence[tuple[Expr, Expr]], others: Sequence[Expr]

@@ -172,6 +172,11 @@ def log_add(a: Expr, g: Expr) -> Expr:
     return shift + log(a * exp(at_most(-shift, 300)) + exp(g - shift))
 
 
+def nearest_whole(x: Expr) -> Expr:
+    """Round a number that is at least 0."""
+    return frozen(where(x < 2.0**52, (x + 2.0**52) - 2.0**52, x))
+
+
 def asinh(x: Expr) -> Expr:
     """Compute the inverse hyperbolic sine."""
     size = abs(x)

@@ -48,16 +48,19 @@ def row_gradients(network: Network, *inputs: np.ndarray, staged: bool = False) -
 def row_gradient_slopes(
     network: Network, shared: np.ndarray, rows: np.ndarray, direction: np.ndarray
 ) -> np.ndarray:
-    """Differentiate the staged `row_gradients` as every row moves along one direction."""
+    """Differentiate the staged `row_gradients` as every row moves along its `direction`."""
     sweep = program.second_order(network, (1,), (0,), by_row=True, staged=True)
     _, slopes = sweep(shared, rows, _unit_weights(rows), np.broadcast_to(direction, rows.shape))
     return slopes
 
 
-def total_jet(network: Network, *inputs: np.ndarray, staged: bool = False) -> Jet:
-    """Give the sum of all results over all rows, with two derivatives in the shared vector."""
-    results, gradient, hessian = program.hessian(network, *inputs, staged=staged)
-    return Jet(results.sum(), gradient, hessian)
+def total_jet(
+    network: Network, *inputs: np.ndarray, weights: np.ndarray | None = None, staged: bool = False
+) -> Jet:
+    """Give the weighted sum of each row's one result, with two derivatives in the shared vector."""
+    column = _unit_weights(inputs[1]) if weights is None else weights[:, None]
+    results, gradient, hessian = program.hessian(network, *inputs, weights=column, staged=staged)
+    return Jet((results * column).sum(), gradient, hessian)
 
 
 @lru_cache(1024)

@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from pccmodels._kernels.elementary import exp, horner, log
+from pccmodels._kernels.elementary import exp, horner, log, log1p
 from pccmodels._kernels.expression import Expr, Value, at_least, frozen, iterate, where
 from pccmodels._kernels.probability import Probability
 
@@ -20,13 +20,23 @@ _MOST_TERMS = 200_000  # The terms needed grow like the square root of the shape
 _NEGLIGIBLE = 1e-18
 
 
+def _stirling_series(z: Expr) -> Expr:
+    return horner(1 / z / z, _STIRLING) / z
+
+
 def log_gamma(a: Expr) -> Expr:
     """Compute log Gamma(a) for a > 0."""
     product = math.prod((a + k for k in range(1, _SHIFT)), start=a)
     z = where(a < _SHIFT, a + _SHIFT, a)
-    series = horner(1 / z / z, _STIRLING) / z
-    stirling = (z - 0.5) * log(z) - z + 0.5 * math.log(2 * math.pi) + series
+    stirling = (z - 0.5) * log(z) - z + 0.5 * math.log(2 * math.pi) + _stirling_series(z)
     return stirling - where(a < _SHIFT, log(product), 0)
+
+
+def log_rising(a: Expr, k: Expr) -> Expr:
+    """Compute log(Gamma(a + k) / Gamma(a)), which would cancel for a large a if written so."""
+    series = _stirling_series(a + k) - _stirling_series(a)
+    large = (a - 0.5) * log1p(k / a) + k * (log(a + k) - 1) + series
+    return where(a < _SHIFT, log_gamma(a + k) - log_gamma(a), large)
 
 
 def log_beta(a: Expr, b: Expr) -> Expr:
@@ -93,9 +103,10 @@ def gamma_logit(a: Expr, log_x: Expr) -> Expr:
     return where(lower, 1, -1) * Probability.from_minus_log(minus_log_tail).logit
 
 
-def beta_logit(a: Expr, b: Expr, point: Probability) -> Expr:
-    """Give the logit of the regularised incomplete beta function."""
-    front = a * point.minus_log + b * point.complement.minus_log + log_beta(a, b)
+def beta_logit(a: Expr, b: Expr, point: Probability, log_whole: Expr | None = None) -> Expr:
+    """Give the logit of the regularised incomplete beta function. `log_whole` is log B(a, b)."""
+    log_whole = log_beta(a, b) if log_whole is None else log_whole
+    front = a * point.minus_log + b * point.complement.minus_log + log_whole
     # The fraction converges in the lower tail, and the upper tail is its mirror image.
     lower = point.value * (a + b + 2) < a + 1
     p, q = where(lower, a, b), where(lower, b, a)

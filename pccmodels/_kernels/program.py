@@ -99,13 +99,15 @@ class Derivatives(NamedTuple):
     hessian: np.ndarray
 
 
-def hessian(network: Network, *inputs: np.ndarray, staged: bool = False) -> Derivatives:
-    """Give the results, and the gradient and Hessian of their total in the shared vector.
+def hessian(
+    network: Network, *inputs: np.ndarray, weights: np.ndarray, staged: bool = False
+) -> Derivatives:
+    """Give the results, and the gradient and Hessian of their weighted sum in the shared vector.
 
     If `staged`, each input's gradient is that of its own level's results, and the matrix, the
     Jacobian of that gradient, is block lower triangular. Levels must not fall along the vector.
     """
-    results, gradient, columns = _lower_hessian(network, staged)(*inputs)
+    results, gradient, columns = _lower_hessian(network, staged)(*inputs, weights)
     size = len(gradient)
     matrix = columns.reshape(size, size).T
     level_of = {wire: stage.level for stage in network.stages for wire in stage.inputs}
@@ -117,18 +119,18 @@ def hessian(network: Network, *inputs: np.ndarray, staged: bool = False) -> Deri
 
 @lru_cache(_PROGRAMS_KEPT)
 def _lower_hessian(network: Network, staged: bool) -> Program:
-    """Make the program (inputs) -> results, gradient, and the Hessian's columns end to end.
+    """Make the program (inputs, weights) -> results, gradient, and the Hessian's columns end to end.
 
     Only the entries on and below the diagonal are complete.
     """
     size = network.sizes[SHARED]
     assembler = Assembler()
     sweeps = Sweeps(assembler, network, active=[SHARED], staged=staged)
+    weights = assembler.load_matrix(len(network.results))
 
     results = sweeps.forward(order=2)
     assembler.store_matrix(results)
-    weights = sweeps.weigh(results, [assembler.ones] * len(results))
-    adjoints = sweeps.reverse(weights, totals=assembler.totals(size))
+    adjoints = sweeps.reverse(sweeps.weigh(results, weights), totals=assembler.totals(size))
     _add_hessian_columns(assembler, sweeps, adjoints, size)
     return assembler.finish()
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from pccmodels._data.cells import Ends
 from pccmodels._data.checks import check_uniform
+from pccmodels._data.discreteness import Kind
 from pccmodels._data.sample import Column
 from pccmodels._data.scales import LIMIT, from_logit, to_logit
 from pccmodels._data.tables import Label
@@ -38,9 +40,14 @@ class Margin(ABC):
     def title(self) -> str:
         """Its name in a table or a message."""
 
+    @property
+    def kind(self) -> Kind:
+        """Whether a value stands for a cell. Only a blank margin may leave that to its column."""
+        return "continuous"
+
     @abstractmethod
     def logpdf(self, x: Tensor) -> Tensor:
-        """Give the log density."""
+        """Give the log density; at an atom, the log of its mass."""
 
     @abstractmethod
     def logit(self, x: Tensor) -> Tensor:
@@ -50,9 +57,17 @@ class Margin(ABC):
     def from_logit(self, logit: Tensor) -> Tensor:
         """Give the quantile of the probability with this logit."""
 
-    def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """Give `logpdf` and `logit` together, which some margins do in one pass."""
-        return self.logpdf(x), self.logit(x)
+    def ends(self, x: Tensor) -> Ends:
+        """Give the logit of F(x) and, before it if the margin is discrete, that of F(x-)."""
+        return [self.logit(x)]
+
+    def forward(self, x: Tensor) -> Sequence[Tensor]:
+        """Give `logpdf` and then the `ends`, which some margins do in one pass."""
+        return [self.logpdf(x), *self.ends(x)]
+
+    def cell_around(self, logit: Tensor) -> Ends:
+        """Give the `ends` of the value that a logit stands for."""
+        return self.ends(self.from_logit(logit))
 
     def ppf(self, q: np.ndarray) -> np.ndarray:
         """Give the quantile of a probability."""
@@ -71,6 +86,10 @@ class Margin(ABC):
                 "to 1 - 1e-16 at most."
             )
         return from_logit(logit)
+
+    def hold_at(self, x: np.ndarray, name: Label) -> Ends:
+        """Do as `condition_on`, but give the `ends`, which may be those of a whole cell."""
+        return [to_logit(self.condition_on(x, name))]
 
     # What an estimator needs. The defaults suit a margin that has nothing to estimate.
 
@@ -111,13 +130,13 @@ class Margin(ABC):
         """Undo `straighten`."""
         return Unstraightened.unchanged(straight)
 
-    def entering(self, column: Column) -> np.ndarray:
+    def entering(self, column: Column) -> list[np.ndarray]:
         """Give the numbers by which the column that it was fitted to enters the likelihood."""
-        return column.values
+        return [column.values]
 
-    def column_logits(self, column: Column) -> np.ndarray:
+    def column_ends(self, column: Column) -> Ends:
         """Put the column that it was fitted to on the copula scale."""
-        return np.clip(self.logit(column.values), -LIMIT, LIMIT)
+        return [np.clip(end, -LIMIT, LIMIT) for end in self.ends(column.values)]
 
     def replicate(self, logits: np.ndarray, *, same_ties: bool) -> np.ndarray:
         """Turn a copula's draws into a column on which to repeat the fit."""
@@ -125,19 +144,20 @@ class Margin(ABC):
 
 
 class OnePassMargin(Margin):
-    """A margin that computes its log density and its logit together."""
+    """A margin that computes its log density and its ends together."""
 
     @abstractmethod
-    def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """Give `logpdf` and `logit`."""
+    def forward(self, x: Tensor) -> Sequence[Tensor]:
+        """Give `logpdf` and then the `ends`."""
 
     def logpdf(self, x: Tensor) -> Tensor:
-        log_density, _ = self.forward(x)
-        return log_density
+        return self.forward(x)[0]
+
+    def ends(self, x: Tensor) -> Ends:
+        return self.forward(x)[1:]
 
     def logit(self, x: Tensor) -> Tensor:
-        _, logit = self.forward(x)
-        return logit
+        return self.forward(x)[-1]
 
 
 class UniformMargin(Margin):

@@ -40,6 +40,7 @@ class MarginFamily:
 
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     support: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+    discrete: ClassVar[bool] = False
     by_name: ClassVar[dict[str, type[MarginFamily]]] = {}
 
     logpdf: ClassVar[Callable[..., Expr]]
@@ -48,7 +49,8 @@ class MarginFamily:
 
     def __init_subclass__(cls) -> None:
         cls.parameters = declared_parameters(cls) or cls.parameters
-        cls.by_name[cls.__name__] = cls
+        if cls.parameters:  # One without any is a base for others.
+            cls.by_name[cls.__name__] = cls
 
     @staticmethod
     def start(x: np.ndarray) -> list[float]:
@@ -73,7 +75,7 @@ class MarginFamily:
     @classmethod
     def entry(cls) -> Entry:
         """Tell a network how to read a column under this family."""
-        return Entry(Formula(_enter, (cls,)), len(cls.parameters))
+        return Entry(Formula(_enter, (cls,)), len(cls.parameters), is_cell=cls.discrete)
 
     @classmethod
     def log_density_formula(cls) -> Formula:
@@ -81,10 +83,9 @@ class MarginFamily:
         return Formula(_log_density, (cls,))
 
     @classmethod
-    def forward(cls, x: Tensor, values: Sequence[TensorLike]) -> tuple[Tensor, Tensor]:
-        """Compute the log density and the logit of the CDF."""
-        log_density, logit = apply(Formula(forward_formula, (cls,)), [x], values, count=2)
-        return log_density, logit
+    def forward(cls, x: Tensor, values: Sequence[TensorLike]) -> list[Tensor]:
+        """Compute the log density and the logits of the value's ends."""
+        return apply(Formula(forward_formula, (cls,)), [x], values, count=3 if cls.discrete else 2)
 
     @classmethod
     def backward(cls, logit: Tensor, values: Sequence[TensorLike]) -> Tensor:
@@ -92,14 +93,37 @@ class MarginFamily:
         [x] = apply(Formula(_backward, (cls,)), [logit], values)
         return x
 
+    @classmethod
+    def outside(cls, x: np.ndarray) -> np.ndarray:
+        """Tell which values lie outside the support."""
+        low, high = cls.support
+        return (x <= low) | (x >= high)
+
+    @classmethod
+    def support_in_words(cls) -> str:
+        """Describe the support, for a message."""
+        return "({:g}, {:g})".format(*cls.support)
+
+    @classmethod
+    def anywhere(cls, x: Expr, *values: Expr) -> list[Expr]:
+        """Give the log density and the logits of the value's ends, outside the support too."""
+        low, high = cls.support
+        logit = where(x <= low, -math.inf, where(x >= high, math.inf, cls.logit(x, *values)))
+        return [where((x <= low) | (x >= high), -math.inf, cls.logpdf(x, *values)), logit]
+
+    @classmethod
+    def draw_at(cls, logit: Expr, *values: Expr) -> Expr:
+        """Give the quantile. It must have a density, so it may not round to an end of the support."""
+        low, high = cls.support
+        least = 1e-307 if low == 0 else math.nextafter(low, math.inf)
+        return cls.quantile(logit, *values).clip(least, math.nextafter(high, -math.inf))
+
 
 def forward_formula(family: type[MarginFamily], x: Expr, *values: Expr) -> list[Expr]:
-    """Give the log density and the logit of the CDF, at any x and any values."""
-    low, high = family.support
+    """Give the log density and the logits of the value's ends, at any x and any values."""
     invalid = outside_range(family.parameters, values)
-    logit = where(x <= low, -math.inf, where(x >= high, math.inf, family.logit(x, *values)))
-    log_density = where(invalid | (x <= low) | (x >= high), -math.inf, family.logpdf(x, *values))
-    return [log_density, where(invalid, 0, logit)]
+    log_density, *ends = family.anywhere(x, *values)
+    return [where(invalid, -math.inf, log_density), *(where(invalid, 0, end) for end in ends)]
 
 
 def _log_density(family: type[MarginFamily], x: Expr, *values: Expr) -> list[Value]:
@@ -107,14 +131,10 @@ def _log_density(family: type[MarginFamily], x: Expr, *values: Expr) -> list[Val
 
 
 def _enter(family: type[MarginFamily], x: Expr, *values: Expr) -> list[Value]:
-    log_density, logit = forward_formula(family, x, *values)
-    return [where(is_nan(logit), logit, log_density), saturate(logit)]
+    log_density, *ends = forward_formula(family, x, *values)
+    return [where(is_nan(ends[-1]), ends[-1], log_density), *map(saturate, ends)]
 
 
 def _backward(family: type[MarginFamily], logit: Expr, *values: Expr) -> list[Value]:
-    # A draw must have a density, so it may not round to an end of the support.
-    low, high = family.support
-    least = 1e-307 if low == 0 else math.nextafter(low, math.inf)
-    greatest = math.nextafter(high, -math.inf)
-    x = family.quantile(saturate(logit), *values).clip(least, greatest)
+    x = family.draw_at(saturate(logit), *values)
     return [where(outside_range(family.parameters, values), math.nan, x)]

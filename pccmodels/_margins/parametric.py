@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from pccmodels._data.cells import Ends
+from pccmodels._data.discreteness import Kind
 from pccmodels._data.sample import Column
 from pccmodels._data.tables import Label
 from pccmodels._families.parameter import Parameter
@@ -35,21 +37,28 @@ class ParametricMargin(OnePassMargin):
     def title(self) -> str:
         return self.family.__name__
 
-    def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
+    @property
+    def kind(self) -> Kind:
+        return "discrete" if self.family.discrete else "continuous"
+
+    def forward(self, x: Tensor) -> Sequence[Tensor]:
         return self.family.forward(x, self.values)
 
     def from_logit(self, logit: Tensor) -> Tensor:
         return self.family.backward(logit, self.values)
 
     def check(self, x: np.ndarray, title: Label) -> None:
-        low, high = self.family.support
-        outside = (x <= low) | (x >= high)
+        outside = self.family.outside(x)
         if outside.any():
             raise ValueError(
-                f"Column {title!r} has {outside.sum()} values, such as {x[outside][0]:g}, "
-                f"outside ({low:g}, {high:g}), where its {self.title} margin lives. Choose "
-                "another margin, or drop those rows."
+                f"Column {title!r} has {outside.sum()} values, such as {x[outside][0]:.15g}, "
+                f"outside {self.family.support_in_words()}, where its {self.title} margin lives. "
+                "Choose another margin, or mend or drop those rows."
             )
+
+    def hold_at(self, x: np.ndarray, name: Label) -> Ends:
+        self.check(np.atleast_1d(x), name)
+        return self.ends(x)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -99,11 +108,6 @@ def _family_of_class(distribution: object, name: Label) -> type[MarginFamily]:
     is_known = _descends_from_pymc(distribution, "Distribution") and not is_users_own
     if is_known and distribution.__name__ in MarginFamily.by_name:
         return MarginFamily.by_name[distribution.__name__]
-    if _descends_from_pymc(distribution, "Discrete"):
-        raise ValueError(
-            f"The margin of {name!r}, {distribution.__name__}, is discrete. A vine's density holds "
-            "for continuous margins only."
-        )
     raise ValueError(
         f"fit cannot estimate the margin of {name!r}, {distribution.__name__}. It takes "
         f"{', '.join(MarginFamily.by_name)}; for any other, declare a VineJoint and use find_mle."

@@ -9,11 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pccmodels._data.randomness import Seed, open_uniforms
-from pccmodels._data.sample import Cells, Sample
+from pccmodels._data.cells import Cells
+from pccmodels._data.randomness import Seed, check_sample_size, open_uniforms
+from pccmodels._data.sample import Sample
 from pccmodels._families.parameter import Parameter
 from pccmodels._margins import Margin
 from pccmodels._vine import VineCore, vine_of
+from pccmodels._vine.cell_draws import CellFinder
+from pccmodels._vine.given import conditional_logits
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,15 +83,19 @@ class Model:
     def cells(self, sample: Sample) -> Cells:
         """Put the sample that the margins were fitted to on the copula scale."""
         columns = zip(self.margins, sample.columns, strict=True)
-        logits = [margin.column_logits(column) for margin, column in columns]
-        return sample.cells(np.array(logits).T)
+        return sample.cells([margin.column_ends(column) for margin, column in columns])
+
+    @property
+    def _cell_finders(self) -> dict[int, CellFinder]:
+        margins = enumerate(self.margins)
+        return {k: margin.cell_around for k, margin in margins if margin.kind == "discrete"}
 
     def data_from_uniforms(self, w: np.ndarray, *, same_ties: bool = False) -> np.ndarray:
         """Turn independent uniforms into data on which to repeat a fit.
 
-        With `same_ties`, a column that is known only by its ranks gets the data's own ties.
+        With `same_ties`, a continuous column that is known only by its ranks gets the data's own ties.
         """
-        columns = zip(self.margins, self.copula.draw_cells(w).logits.T, strict=True)
+        columns = zip(self.margins, self.copula.draw_logits(w, self._cell_finders), strict=True)
         return np.column_stack(
             [margin.replicate(logits, same_ties=same_ties) for margin, logits in columns]
         )
@@ -100,11 +107,22 @@ class Model:
 
     def predict(self, n: int, rng: Seed, held: Mapping[int, np.ndarray]) -> np.ndarray:
         """Draw n rows on the data's scale, with some columns held at values on that scale."""
-        names = self.copula.names
-        given = {names[k]: self.margins[k].condition_on(x, names[k]) for k, x in held.items()}
-        u = np.asarray(vine_of(self.copula).sample(n, rng, given))
-        columns = zip(self.margins, u.T, strict=True)
-        drawn = np.column_stack([margin.ppf(column) for margin, column in columns])
+        columns = self._in_cells(n, rng, held) if self._cell_finders else self._at_points(n, rng, held)
+        drawn = np.column_stack(columns)
         for k, x in held.items():
             drawn[:, k] = x
         return drawn
+
+    def _at_points(self, n: int, rng: Seed, held: Mapping[int, np.ndarray]) -> list[np.ndarray]:
+        names = self.copula.names
+        given = {names[k]: self.margins[k].condition_on(x, names[k]) for k, x in held.items()}
+        u = np.asarray(vine_of(self.copula).sample(n, rng, given))
+        return [margin.ppf(column) for margin, column in zip(self.margins, u.T, strict=True)]
+
+    def _in_cells(self, n: int, rng: Seed, held: Mapping[int, np.ndarray]) -> list[np.ndarray]:
+        names = self.copula.names
+        check_sample_size(n, len(names))
+        given = {k: self.margins[k].hold_at(x, names[k]) for k, x in held.items()}
+        logits = conditional_logits(self.copula.arrays, n, given, self._cell_finders, rng)
+        columns = zip(self.margins, logits.T, strict=True)
+        return [np.asarray(margin.from_logit(column)) for margin, column in columns]

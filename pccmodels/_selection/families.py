@@ -25,7 +25,7 @@ def merit(fit: FittedPair, cost: float) -> float:
     return fit.loglik - cost * len(fit.values)
 
 
-def _rotations_to_try(rotations: Sequence[int], tau: float, rows: int) -> Sequence[int]:
+def _rotations_to_try(rotations: Sequence[int], tau: float, rows: float) -> Sequence[int]:
     """Where tau's sign is clear, keep the rotations of that sign, if there are any."""
     if abs(tau) <= _CLEAR_SIGN * 2 / (3 * math.sqrt(rows)):
         return rotations
@@ -53,7 +53,7 @@ def fit_candidates(
         trials = [
             (pair, Form(family, rotation))
             for pair, tau in enumerate(taus.tolist())
-            for rotation in _rotations_to_try(rotations, tau, data.rows)
+            for rotation in _rotations_to_try(rotations, tau, data.effective_rows)
         ]
         pairs = np.array([pair for pair, _ in trials])
         if family.is_independence:
@@ -90,7 +90,7 @@ def choose(
     data: TreeData, column_pairs: np.ndarray, taus: np.ndarray, menu: Menu, criterion: str
 ) -> list[FittedPair]:
     """Give each pair's best fit. Equal points in Vuong's or Clarke's tests are settled by AIC."""
-    cost = cost_of_a_parameter(criterion, data.rows)
+    cost = cost_of_a_parameter(criterion, data.effective_rows)
     if criterion not in TESTS:
         candidates = fit_candidates(data, column_pairs, taus, menu, race_cost=cost)
         winners = [max(fits, key=lambda fit: merit(fit, cost)) for fits in candidates]
@@ -98,7 +98,7 @@ def choose(
     winners = []
     candidates = fit_candidates(data, column_pairs, taus, menu)
     for pair, fits in zip(column_pairs, candidates, strict=True):
-        points = tournament(data.log_densities(fits, pair), criterion)
+        points = tournament(data.log_densities(fits, pair), criterion, data.sample_weights)
         standings = [(won, merit(fit, cost)) for won, fit in zip(points, fits, strict=True)]
         winners.append(fits[standings.index(max(standings))])
     return winners

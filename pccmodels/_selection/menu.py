@@ -71,6 +71,6 @@ def check_criterion(criterion: str) -> None:
         )
 
 
-def cost_of_a_parameter(criterion: str, rows: int) -> float:
+def cost_of_a_parameter(criterion: str, rows: float) -> float:
     """Give what a parameter must add to the log-likelihood to be worth having."""
     return 0.5 * math.log(rows) if criterion == "bic" else 1.0

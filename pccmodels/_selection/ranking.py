@@ -7,8 +7,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.sample import Sample
-from pccmodels._data.tables import Table, two_columns
+from pccmodels._data.discreteness import DiscreteColumns
+from pccmodels._data.sample import Reading, Sample
+from pccmodels._data.tables import Table
+from pccmodels._data.weights import Weights
 from pccmodels._estimation.tree_data import TreeData
 from pccmodels._inference.likelihood_ratio import TESTS, tournament
 from pccmodels._selection.families import fit_candidates
@@ -16,7 +18,13 @@ from pccmodels._selection.menu import Choice, check_criterion, cost_of_a_paramet
 
 
 def rank_families(
-    u: Table, v: Table, families: Iterable[Choice] | None = None, criterion: str = "aic"
+    u: Table,
+    v: Table,
+    families: Iterable[Choice] | None = None,
+    criterion: str = "aic",
+    *,
+    discrete: DiscreteColumns = None,
+    weights: Weights = None,
 ) -> pd.DataFrame:
     """Fit each candidate family to the ranks of two columns, and tabulate them.
 
@@ -26,6 +34,8 @@ def rank_families(
         The columns, on any scale.
     families, criterion
         As in `select`.
+    discrete, weights
+        As in `fit`. A column is known by its own name, or as "u" or "v".
 
     Returns
     -------
@@ -44,7 +54,7 @@ def rank_families(
     Frank       0.48 -282.47
     Gumbel 180  0.45 -279.52
     """
-    sample = Sample.of(*two_columns(u, v))
+    sample = Sample.read_pair(u, v, Reading(discrete, weights))
     check_criterion(criterion)
     data = TreeData.first(sample.ranked_cells)
     column_pairs = np.array([[0, 1]])
@@ -55,11 +65,11 @@ def rank_families(
     table["tau"] = [float(copula.tau) for copula in table["copula"]]
     table["loglik"] = [fit.loglik for fit in fits]
     for name in ("aic", "bic"):
-        cost = cost_of_a_parameter(name, len(sample))
+        cost = cost_of_a_parameter(name, sample.effective_rows)
         table[name] = [2 * (cost * len(fit.values) - fit.loglik) for fit in fits]
     log_densities = data.log_densities(fits, column_pairs[0])
     for name in TESTS:
-        table[name] = tournament(log_densities, name)
+        table[name] = tournament(log_densities, name, sample.weights)
     table["converged"] = [fit.converged for fit in fits]
     by_aic = table.sort_values("aic", kind="stable")
     return by_aic.sort_values(criterion, ascending=criterion not in TESTS, kind="stable")

@@ -9,8 +9,10 @@ from typing import Literal
 
 import numpy as np
 
-from pccmodels._data.sample import Sample
+from pccmodels._data.discreteness import DiscreteColumns
+from pccmodels._data.sample import Reading, Sample
 from pccmodels._data.tables import Table
+from pccmodels._data.weights import Weights
 from pccmodels._estimation.arguments import check_rows, read_estimator
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.fit import Fit, fit_of
@@ -86,7 +88,7 @@ class _Selector:
     def select(self, sample: Sample, rule: TreeRule, depth: int) -> FittedCopula:
         """Grow and fit up to `depth` trees."""
         data = TreeData.first(sample.ranked_cells)
-        cost = cost_of_a_parameter(self.criterion, len(sample))
+        cost = cost_of_a_parameter(self.criterion, sample.effective_rows)
         edges = sum(rule.size - 1 - t for t in range(depth))
         trees: list[Tree] = []
         fits: list[FittedPair] = []
@@ -127,6 +129,8 @@ def select(
     independence_level: float | None = None,
     trees: int | Literal["auto"] | None = None,
     *,
+    discrete: DiscreteColumns = None,
+    weights: Weights = None,
     n_jobs: int | None = None,
     progressbar: bool = True,
 ) -> Fit:
@@ -151,6 +155,8 @@ def select(
     trees
         The most trees to keep; a `Structure` gives no more than it has. "auto" stops at the first
         tree that does not improve the criterion, which works best with "bic".
+    discrete, weights
+        As in `fit`.
     n_jobs
         The number of threads. The result does not depend on it.
     progressbar
@@ -178,13 +184,14 @@ def select(
         execution=Execution(n_jobs, progressbar),
     )
     threads = selector.execution.threads
+    reading = Reading(discrete, weights)
     if isinstance(structure, Structure):
         skeleton = skeleton_of(structure)
-        sample = Sample.read(data, skeleton.names)
+        sample = Sample.read(data, skeleton.names, reading)
         rule: TreeRule = GivenTrees(skeleton, threads)
         depth = skeleton.depth
     elif isinstance(structure, str) and structure in _RULES:
-        sample = Sample.read(data)
+        sample = Sample.read(data, reading=reading)
         rule = _RULES[structure](len(check_names(sample.names)), threads)
         depth = rule.size - 1
     else:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.tables import Label, Table, are_named, as_array
+from pccmodels._data.tables import Label, Table, are_named, as_array, column_titles, in_order_of
+from pccmodels._families.wiring import UNIFORM, UNIFORM_CELL, Entry
 from pccmodels._tensors import (
     Tensor,
     TensorVariable,
@@ -66,6 +68,57 @@ class Points:
             return self.by_row(result)
         columns = pd.Index(self.names) if are_named(self.names) else self.frame.columns
         return pd.DataFrame(result, index=self.frame.index, columns=columns)
+
+
+class Arguments(NamedTuple):
+    """Where a density is taken: the matrix that `entries` read, and the middle of each cell."""
+
+    entries: tuple[Entry, ...]
+    matrix: Tensor
+    middles: Tensor
+
+    @classmethod
+    def read(cls, points: Points, left: Table | TensorVariable | None) -> Arguments:
+        """Join F(x) with any F(x-). A column in which the two are equal throughout is of points."""
+        right = points.matrix
+        if left is None:
+            return cls((UNIFORM,) * len(points.names), matrix=right, middles=right)
+        lower = _read_left(points, left)
+        if is_symbolic(lower) or is_symbolic(right):
+            discrete = np.ones(len(points.names), bool)
+        else:
+            discrete = (lower != right).any(axis=0)
+        size = len(discrete)
+        places = [k + size * side for k in range(size) for side in (0, 1) if side or discrete[k]]
+        return cls(
+            entries=tuple(UNIFORM_CELL if is_cell else UNIFORM for is_cell in discrete),
+            matrix=namespace(lower, right).concatenate([lower, right], axis=1)[:, places],
+            middles=0.5 * (lower + right),
+        )
+
+
+def _read_left(points: Points, left: Table | TensorVariable) -> Tensor:
+    if isinstance(left, pd.DataFrame) and points.frame is not None:
+        left = in_order_of(left, points.frame.index, "left", "u")
+    lower = Points.read(left, points.names).matrix
+    right = points.matrix
+    if is_symbolic(lower) or is_symbolic(right):
+        return lower
+    if len(lower) != len(right):
+        raise ValueError(
+            f"left has {len(lower)} rows, but u has {len(right)}. Give left the same rows and "
+            "columns, with F(x-) where u has F(x)."
+        )
+    above = lower > right
+    if above.any():
+        row, column = np.argwhere(above)[0]
+        titles = column_titles(left, points.names)
+        raise ValueError(
+            f"In column {titles[column]!r}, left is above u in {above[:, column].sum()} rows, as "
+            f"with {float(lower[row, column])} and {float(right[row, column])}. Pass F(x) as u and "
+            "F(x-) as left; for a continuous column the two are equal."
+        )
+    return lower
 
 
 def read_values(values: Table | TensorVariable, labels: Sequence[str]) -> Tensor:

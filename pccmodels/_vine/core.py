@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from pccmodels._data.sample import Cells
+from pccmodels._data.cells import Cells, grouped_ends
 from pccmodels._data.tables import Label
 from pccmodels._families import PairCopula
 from pccmodels._families.family import Form, form_of, values_of
@@ -18,11 +18,12 @@ from pccmodels._families.parameter import HeldValue, Parameter, ParameterValue, 
 from pccmodels._formats.record import VineRecord
 from pccmodels._kernels.evaluate import evaluate
 from pccmodels._structure.names import check_names
-from pccmodels._structure.pairing import Pairing
+from pccmodels._structure.pairing import Conditional, Pairing
 from pccmodels._structure.skeleton import Skeleton
 from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic
 from pccmodels._vine import networks
 from pccmodels._vine.arrays import FunctionValue, ParameterArrays
+from pccmodels._vine.cell_draws import CellFinder, draw_in_cells
 from pccmodels._vine.edges import Edge, EdgeKey, check_pair, read_edge
 from pccmodels._vine.layout import Layout
 
@@ -205,17 +206,29 @@ class VineCore:
         labels = "; ".join(known.label for known in self.edges[:30])
         raise ValueError(f"The vine has no edge {(first, second, given)}. Its edges are {labels}.")
 
-    def edge_cells(self, cells: Cells, edges: Sequence[int]) -> list[Cells]:
-        """Carry data up the trees, to give the two columns that each of some edges joins."""
-        wanted = tuple(argument for edge in edges for argument in self.pairings[edge].arguments)
-        network = networks.conditionals(self.layout, wanted)
-        logits = np.asarray(evaluate(network, self.arrays.shared, cells.logits))
-        return [cells.with_logits(pair) for pair in np.split(logits, len(edges), axis=1)]
+    def _conditionals(self, cells: Cells, wanted: tuple[Conditional, ...]) -> list[list[np.ndarray]]:
+        """Carry data up the trees, to give the ends of some conditional distributions."""
+        network = networks.conditionals(self.layout, cells.discrete, wanted)
+        ends = np.asarray(evaluate(network, self.arrays.shared, cells.ends))
+        return grouped_ends(ends.T, [cells.discrete[variable] for variable, _ in wanted])
 
-    def draw_cells(self, w: np.ndarray) -> Cells:
-        """Turn independent uniforms into draws, whose logits keep both tails."""
+    def edge_cells(self, cells: Cells, edges: Sequence[int]) -> list[Cells]:
+        """Give the two arguments that each of some edges joins."""
+        wanted = tuple(argument for edge in edges for argument in self.pairings[edge].arguments)
+        arguments = self._conditionals(cells, wanted)
+        return [Cells.of(arguments[k : k + 2], cells.weights) for k in range(0, len(wanted), 2)]
+
+    def rosenblatt_cells(self, cells: Cells) -> Cells:
+        """Give each variable's distribution, given those that are drawn before it."""
+        return Cells.of(self._conditionals(cells, self.layout.deepest), cells.weights)
+
+    def draw_logits(self, w: np.ndarray, finders: Mapping[int, CellFinder]) -> list[np.ndarray]:
+        """Turn independent uniforms into each variable's draws, as logits that keep both tails."""
+        if finders:
+            drawn = draw_in_cells(self.arrays, self.layout.order, w, finders)
+            return [np.asarray(logits) for logits in drawn.logits]
         network = networks.inverse(self.layout, self.layout.order, logit=True)
-        return Cells(np.asarray(self.arrays.invert(network, w, logit=True)))
+        return list(np.asarray(self.arrays.invert(network, w, logit=True)).T)
 
     def require_numbers(self, target: str, *, single: bool = True) -> None:
         """Refuse values that `target` cannot hold. If `single`, each must be one number."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from pccmodels._families.family import Form
-from pccmodels._structure.pairing import Pairing
+from pccmodels._structure.pairing import Conditional, Pairing, marginal
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,16 @@ class Layout:
     def depth(self) -> int:
         """The number of trees."""
         return len(self.pairings[-1].given) + 1 if self.pairings else 0
+
+    @property
+    def deepest(self) -> tuple[Conditional, ...]:
+        """Each variable's distribution, given all of those before it that its edges reach."""
+        chains = self.chains(self.order)
+        return tuple(self.deepest_of(variable, chains[variable]) for variable in range(self.size))
+
+    def deepest_of(self, variable: int, chain: Sequence[int]) -> Conditional:
+        """Name the distribution of a variable given all that a chain of its edges reaches."""
+        return self.pairings[chain[-1]].result_for(variable) if chain else marginal(variable)
 
     def chains(self, order: Sequence[int]) -> dict[int, list[int]]:
         """List, for each variable, its edges to the variables before it, from the first tree up."""

@@ -11,20 +11,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pccmodels._data.randomness import Seed, open_uniforms
+from pccmodels._data.randomness import Seed, check_sample_size, open_uniforms
 from pccmodels._data.tables import ByLabel, Label, Rows, Table, as_rows
 from pccmodels._families import PairCopula
 from pccmodels._families.base import exponentiate
 from pccmodels._formats import files, native, r_vinecopula, vinecopulib
 from pccmodels._formats.record import located
 from pccmodels._kernels.evaluate import evaluate, row_gradients, total_jet
+from pccmodels._kernels.network import Network
 from pccmodels._limits import require_memory, require_square
 from pccmodels._structure.names import check_names
 from pccmodels._structure.pairing import Pairing
 from pccmodels._structure.structure import Structure, skeleton_of
 from pccmodels._tensors import Tensor, TensorVariable, is_symbolic
 from pccmodels._vine import networks
-from pccmodels._vine.arguments import Points, read_values
+from pccmodels._vine.arguments import Arguments, Points, read_values
 from pccmodels._vine.cdf import vine_cdf
 from pccmodels._vine.core import VineCore
 from pccmodels._vine.edges import Edge, EdgeKey, Pairs, pairs_by_tree, read_edge
@@ -37,6 +38,16 @@ if TYPE_CHECKING:
 _AnyEdgeKey = TypeVar("_AnyEdgeKey", bound=EdgeKey)
 
 _EDGES_SHOWN = 60
+
+
+def _require_numbers(inputs: Sequence[Tensor], method: str) -> list[np.ndarray]:
+    arrays = [value for value in inputs if not is_symbolic(value)]
+    if len(arrays) < len(inputs):
+        raise TypeError(
+            f"{method} needs numbers, not PyTensor variables. Give the vine values with "
+            "`with_parameters`, or differentiate `logpdf` with PyTensor."
+        )
+    return arrays
 
 
 class Vine:
@@ -186,55 +197,69 @@ class Vine:
         entries = [array[..., k] for k in range(len(labels))]
         return self._of(self._core.with_values(entries, array if is_symbolic(array) else None))
 
-    def _numeric_inputs(self, u: Tensor, method: str) -> list[np.ndarray]:
-        inputs = self._core.arrays.inputs(u)
-        arrays = [value for value in inputs if not is_symbolic(value)]
-        if len(arrays) < len(inputs):
-            raise TypeError(
-                f"{method} needs numbers, not PyTensor variables. Give the vine values with "
-                "`with_parameters`, or differentiate `logpdf` with PyTensor."
-            )
-        return arrays
+    def _density(self, at: Arguments) -> tuple[Network, list[Tensor]]:
+        """Give the network of the log density, and its inputs."""
+        arrays = self._core.arrays
+        inputs = [arrays.shared, at.matrix, *arrays.per_row(at.middles)]
+        return networks.density(self._core.layout, at.entries), inputs
 
-    def _inputs_of_derivative(self, u: Table, method: str) -> list[np.ndarray]:
-        inputs = self._numeric_inputs(Points.read(u, self.names).matrix, method)
-        rows = inputs[1]
-        if rows.size and (rows.min() <= 0 or rows.max() >= 1):
+    def _density_to_differentiate(
+        self, u: Table, left: Table | None, method: str
+    ) -> tuple[Network, list[np.ndarray]]:
+        at = Arguments.read(Points.read(u, self.names), left)
+        network, inputs = self._density(at)
+        arrays = _require_numbers(inputs, method)
+        ends, middles = np.asarray(at.matrix), np.asarray(at.middles)
+        if ((middles <= 0) | (middles >= 1)).any() or ((ends < 0) | (ends > 1)).any():
             warn(
                 f"Some rows lie outside the open unit cube, where the density is zero, so {method} "
                 "counts them as 0. Put the data on the copula scale with `pseudo_obs`."
             )
-        return inputs
+        return network, arrays
 
-    def logpdf(self, u: Table | TensorVariable) -> Tensor:
+    def logpdf(
+        self, u: Table | TensorVariable, left: Table | TensorVariable | None = None
+    ) -> Tensor:
         """Give the log density of each row; minus infinity outside the open unit cube.
 
-        The result is symbolic, and differentiable twice, if `u` or a parameter is.
+        The result is symbolic, and differentiable twice, if the data or a parameter are.
+
+        Parameters
+        ----------
+        u
+            Each variable's distribution function, F(x).
+        left
+            For discrete variables, a table like `u` that holds each F(x-), and repeats `u` where a
+            value has no mass. A cell may end at 0 or 1. The density is relative to the margins:
+            times the widths of a row's cells, it is that row's probability.
         """
         points = Points.read(u, self.names)
-        inputs = self._core.arrays.inputs(points.matrix)
-        return points.by_row(evaluate(networks.density(self._core.layout), *inputs)[:, 0])
+        network, inputs = self._density(Arguments.read(points, left))
+        return points.by_row(evaluate(network, *inputs)[:, 0])
 
-    def pdf(self, u: Table | TensorVariable) -> Tensor:
-        """Give the density of each row."""
-        return exponentiate(self.logpdf(u))
+    def pdf(self, u: Table | TensorVariable, left: Table | TensorVariable | None = None) -> Tensor:
+        """Give the density of each row. `left` is as in `logpdf`."""
+        # A subclass's `logpdf` need not take `left`.
+        return exponentiate(self.logpdf(u) if left is None else self.logpdf(u, left))
 
-    def loglik(self, u: Table | TensorVariable) -> float | TensorVariable:
-        """Give the sum of the log density over the rows."""
-        return self.logpdf(u).sum()
+    def loglik(
+        self, u: Table | TensorVariable, left: Table | TensorVariable | None = None
+    ) -> float | TensorVariable:
+        """Give the sum of the log density over the rows. `left` is as in `logpdf`."""
+        return (self.logpdf(u) if left is None else self.logpdf(u, left)).sum()
 
-    def score(self, u: Table) -> np.ndarray:
+    def score(self, u: Table, left: Table | None = None) -> np.ndarray:
         """Give the gradient of each row's log density in the parameters, (n, p)."""
-        shared, rows, *per_row = self._inputs_of_derivative(u, "score")
+        network, (shared, rows, *per_row) = self._density_to_differentiate(u, left, "score")
         what = f"The scores of {len(rows):,} rows"
         require_memory(len(rows) * len(shared), what, "Pass fewer rows at a time.")
-        return row_gradients(networks.density(self._core.layout), shared, rows, *per_row)
+        return row_gradients(network, shared, rows, *per_row)
 
-    def hessian(self, u: Table) -> np.ndarray:
+    def hessian(self, u: Table, left: Table | None = None) -> np.ndarray:
         """Give the exact Hessian of the log-likelihood in the parameters, (p, p)."""
         require_square(len(self._core.values), "Hessian")
-        inputs = self._inputs_of_derivative(u, "hessian")
-        return total_jet(networks.density(self._core.layout), *inputs).hessian
+        network, inputs = self._density_to_differentiate(u, left, "hessian")
+        return total_jet(network, *inputs).hessian
 
     def rosenblatt(self, u: Table | TensorVariable) -> Rows | TensorVariable:
         """Give each variable's distribution function, given the variables drawn before it.
@@ -271,8 +296,7 @@ class Vine:
             its own Metropolis chain, with a `VineWarning` if the effective sample is poor.
         """
         size = len(self.names)
-        if isinstance(n, int | np.integer):
-            require_memory(2 * int(n) * size, f"A sample of {n:,} rows", "Draw it in parts.")
+        check_sample_size(n, size)
         if given is None or not len(given):
             drawn = self.inverse_rosenblatt(open_uniforms(n, size, rng))
             return as_rows(drawn, self.names) if isinstance(drawn, np.ndarray) else drawn
@@ -283,7 +307,7 @@ class Vine:
                     f"given[{self.names[column]!r}] must lie strictly between 0 and 1. For values "
                     "on the data's scale use the `sample` method of a fit."
                 )
-        self._numeric_inputs(np.broadcast_to(0.5, (n, size)), "sample with given")
+        _require_numbers(self._core.arrays.inputs(np.full((n, size), 0.5)), "sample with given")
         return as_rows(conditional_sample(self._core.arrays, n, held, rng), self.names)
 
     def cdf(self, u: Table, rng: Seed = None, *, points: int = 8192) -> np.ndarray:
@@ -292,7 +316,7 @@ class Vine:
         The error is relative, so small probabilities are estimated as well as large ones.
         """
         bounds = Points.read(u, self.names)
-        _, rows, *_ = self._numeric_inputs(bounds.matrix, "cdf")
+        _, rows, *_ = _require_numbers(self._core.arrays.inputs(bounds.matrix), "cdf")
         probabilities = vine_cdf(self._core.arrays, rows, points, rng)
         return probabilities[0] if bounds.single else probabilities
 

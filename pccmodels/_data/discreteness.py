@@ -1,0 +1,115 @@
+"""Decide which columns of a table are discrete."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from pccmodels._data.dtypes import Dtype, is_discrete
+from pccmodels._data.tables import Label
+from pccmodels._warnings import warn
+
+DiscreteColumns: TypeAlias = Iterable[Label] | Label | bool | None
+"""The names of the discrete columns; True for all; or None to have them found."""
+
+Kind: TypeAlias = Literal["discrete", "continuous", "either"]
+"""What a margin takes its column to be."""
+
+_FEW_VALUES = 20
+_SHARE_OF_AN_ATOM = 0.05
+_ROWS_OF_AN_ATOM = 10
+
+
+class Ties(NamedTuple):
+    """A column's rows, its distinct values, and the rows that hold the commonest."""
+
+    rows: int
+    distinct: int
+    commonest: int
+
+    @classmethod
+    def of(cls, ranks: np.ndarray) -> Ties:
+        """Count them from average ranks, which are multiples of 1/2."""
+        counts = np.bincount((2 * ranks).astype(np.intp))
+        return cls(len(ranks), distinct=np.count_nonzero(counts), commonest=counts.max())
+
+    @property
+    def are_many(self) -> bool:
+        """Whether there are few distinct values, or one fills a quarter of the rows."""
+        is_coarse = self.distinct <= min(_FEW_VALUES, self.rows / 2)
+        return is_coarse or self.commonest > max(self.rows / 4, 4)
+
+    @property
+    def show_an_atom(self) -> bool:
+        """Whether they are many, or one value is too common for rounding to explain."""
+        is_common = self.commonest > _SHARE_OF_AN_ATOM * self.rows
+        return self.are_many or (is_common and self.commonest >= _ROWS_OF_AN_ATOM)
+
+
+def read_choice(
+    discrete: DiscreteColumns, names: Sequence[Label], titles: Sequence[Label]
+) -> list[bool] | None:
+    """Mark the columns that a user calls discrete, by name or position; None if they do not say."""
+    if discrete is None:
+        return None
+    if isinstance(discrete, bool | np.bool_):
+        return [bool(discrete)] * len(names)
+    positions = range(len(names))
+    column_of = {key: k for keys in (positions, titles, names) for k, key in enumerate(keys)}
+    is_one_label = isinstance(discrete, str) or not isinstance(discrete, Iterable)
+    marks = [False] * len(names)
+    for label in [discrete] if is_one_label else discrete:  # type: ignore[union-attr]
+        is_label = isinstance(label, str | int | np.integer) and not isinstance(label, bool)
+        if not is_label or label not in column_of:
+            raise ValueError(
+                f"discrete names {label!r}, which is not one of the columns {list(titles)}. Pass "
+                "a list of their names, or True for all."
+            )
+        marks[column_of[label]] = True  # type: ignore[index]
+    return marks
+
+
+def decide(
+    ranks: np.ndarray,
+    titles: Sequence[Label],
+    dtypes: Sequence[Dtype],
+    kinds: Sequence[Kind],
+    chosen: Sequence[bool] | None,
+) -> tuple[bool, ...]:
+    """Tell which columns are taken as discrete, and warn of any other that looks it."""
+    ties = [Ties.of(column) for column in ranks.T]
+    if chosen is None:
+        chosen = [t.show_an_atom or is_discrete(d) for t, d in zip(ties, dtypes, strict=True)]
+    discrete = []
+    forced: dict[Label, Ties] = {}
+    averaged: dict[Label, Ties] = {}
+    for title, tied, kind, is_chosen in zip(titles, ties, kinds, chosen, strict=True):
+        discrete.append(kind == "discrete" or (kind == "either" and is_chosen))
+        if kind == "continuous" and (is_chosen or tied.are_many):
+            forced[title] = tied
+        elif not discrete[-1] and tied.are_many:
+            averaged[title] = tied
+    _warn_of_ties(
+        forced,
+        "A continuous margin, or a copula of known uniforms, cannot describe discrete data, so "
+        "the estimates can be biased. Fit on ranks, or give those columns discrete margins; "
+        "VineJoint also takes zero-inflated and hurdle ones.",
+    )
+    _warn_of_ties(
+        averaged,
+        "Tied values share their average rank, as if the data were continuous, so the estimates "
+        "can be biased. Name those columns in `discrete`, or leave that argument out.",
+    )
+    return tuple(map(bool, discrete))
+
+
+def _warn_of_ties(columns: dict[Label, Ties], consequence: str) -> None:
+    counts = [
+        f"column {title!r} has {ties.distinct} distinct values in {ties.rows} rows, one of them in "
+        f"{ties.commonest}"
+        for title, ties in columns.items()
+    ]
+    if counts:
+        warn(f"The data have many ties: {'; '.join(counts)}. {consequence}")

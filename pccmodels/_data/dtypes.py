@@ -1,0 +1,53 @@
+"""The numbers that stand for a column's categories, and the way back to the user's own values."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from numbers import Real
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from pandas.api.extensions import ExtensionDtype
+
+Dtype: TypeAlias = np.dtype | ExtensionDtype
+
+FLOAT = np.dtype(float)
+
+
+def is_numeric(dtype: Dtype) -> bool:
+    """Tell whether a column holds numbers or truth values."""
+    return dtype.kind in "fiub"
+
+
+def has_order(dtype: pd.CategoricalDtype) -> bool:
+    """Tell whether categories can be lined up. Two always can."""
+    return bool(dtype.ordered) or len(dtype.categories) <= 2
+
+
+def is_discrete(dtype: Dtype) -> bool:
+    """Tell whether a dtype alone makes a column discrete."""
+    return has_order(dtype) if isinstance(dtype, pd.CategoricalDtype) else dtype.kind == "b"
+
+
+def category_numbers(dtype: pd.CategoricalDtype) -> np.ndarray:
+    """Give each category's number: itself if that keeps their order, and else its position."""
+    categories = dtype.categories
+    are_numbers = all(isinstance(category, Real | Decimal) for category in categories)
+    if are_numbers and (categories.is_monotonic_increasing or not dtype.ordered):
+        return categories.to_numpy(float)
+    return np.arange(len(categories), dtype=float)
+
+
+def restored(numbers: np.ndarray, dtype: Dtype) -> pd.Series:
+    """Give a column the dtype that it was read from, if that can hold all of its numbers."""
+    column = pd.Series(numbers)
+    if isinstance(dtype, pd.CategoricalDtype):
+        codes = pd.Index(category_numbers(dtype)).get_indexer(pd.Index(numbers))
+        return column if (codes < 0).any() else pd.Series(pd.Categorical.from_codes(codes, dtype=dtype))
+    if not is_numeric(dtype):
+        return column
+    plain = np.dtype(getattr(dtype, "numpy_dtype", None) or getattr(dtype, "subtype", dtype))
+    with np.errstate(invalid="ignore"):
+        cast = numbers.astype(plain)
+    return pd.Series(cast, dtype=dtype) if np.array_equal(cast, numbers) else column
