@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from pccmodels._data.randomness import Seed, open_uniforms
 from pccmodels._data.scales import from_logit
 from pccmodels._tensors import Tensor
 
@@ -76,6 +77,11 @@ class Cells:
         """The probabilities F(x-) and F(x), each with a column a variable."""
         left, right = (np.array([ends[k] for ends in self.variables]).T for k in (0, -1))
         return from_logit(left), from_logit(right)
+
+    def spread(self, rng: Seed) -> np.ndarray:
+        """Give probabilities drawn evenly within the cells, a column a variable."""
+        left, right = self.bounds
+        return left + (right - left) * open_uniforms(*left.shape, rng)
 
     def take(self, rows: RowChoice) -> Cells:
         """Keep some rows."""

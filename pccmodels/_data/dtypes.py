@@ -44,7 +44,11 @@ def restored(numbers: np.ndarray, dtype: Dtype) -> pd.Series:
     column = pd.Series(numbers)
     if isinstance(dtype, pd.CategoricalDtype):
         codes = pd.Index(category_numbers(dtype)).get_indexer(pd.Index(numbers))
-        return column if (codes < 0).any() else pd.Series(pd.Categorical.from_codes(codes, dtype=dtype))
+        return (
+            column
+            if (codes < 0).any()
+            else pd.Series(pd.Categorical.from_codes(codes, dtype=dtype))
+        )
     if not is_numeric(dtype):
         return column
     plain = np.dtype(getattr(dtype, "numpy_dtype", None) or getattr(dtype, "subtype", dtype))

@@ -64,7 +64,9 @@ def _count_balances(
 def _compiled_count(weight_type: str) -> Callable[..., None]:
     import numba
 
-    signature = f"void(int32[:, ::1], int32[:, ::1], {weight_type}[::1], int64[:, ::1], float64[::1])"
+    signature = (
+        f"void(int32[:, ::1], int32[:, ::1], {weight_type}[::1], int64[:, ::1], float64[::1])"
+    )
     try:
         return numba.njit(signature, nogil=True, cache=True)(_count_balances)
     except Exception:  # Whatever is wrong with Numba's cache must cost time only.

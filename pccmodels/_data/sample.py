@@ -240,7 +240,9 @@ class Sample:
             return as_rows(values, self.names)
         columns = [
             restored(numbers, dtype) if is_discrete else pd.Series(numbers)
-            for numbers, dtype, is_discrete in zip(values.T, self.dtypes, self.discrete, strict=True)
+            for numbers, dtype, is_discrete in zip(
+                values.T, self.dtypes, self.discrete, strict=True
+            )
         ]
         if are_named(self.names):
             return pd.concat(columns, axis=1, keys=list(self.names))

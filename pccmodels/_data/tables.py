@@ -70,7 +70,9 @@ def _from_categories(column: pd.Series, dtype: pd.CategoricalDtype, name: Hashab
         unordered = f"Column {name!r} has {len(dtype.categories)} categories with no order"
         if not all(isinstance(cell, numbers.Real | Decimal) for cell in dtype.categories):
             raise ValueError(f"{unordered}, and a copula needs one: {_CATEGORY_CURE}.")
-        warn(f"{unordered}, so they are read as numbers. If they are only labels, {_CATEGORY_CURE}.")
+        warn(
+            f"{unordered}, so they are read as numbers. If they are only labels, {_CATEGORY_CURE}."
+        )
     return np.append(category_numbers(dtype), np.nan)[column.cat.codes.to_numpy()]
 
 

@@ -31,7 +31,11 @@ def read_weights(weights: pd.Series | ArrayLike, rows: int, index: pd.Index | No
             f"{title} have shape {values.shape}, but the data have {rows} rows. Pass one weight "
             "for each row."
         )
-    faults = {"missing (NaN)": np.isnan(values), "infinite": np.isinf(values), "negative": values < 0}
+    faults = {
+        "missing (NaN)": np.isnan(values),
+        "infinite": np.isinf(values),
+        "negative": values < 0,
+    }
     for fault, flags in faults.items():
         if flags.any():
             raise ValueError(

@@ -153,7 +153,9 @@ class TreeData:
 
         in_threads(condition, range(across), across)
         independent = np.array([form.family.is_independence for form in forms])
-        for source, target in zip(column_pairs[independent].flat, places[independent].flat, strict=True):
+        for source, target in zip(
+            column_pairs[independent].flat, places[independent].flat, strict=True
+        ):
             results[target][:] = self.columns[source]
         names = [name for pairing in pairings for name in pairing.results]
         return replace(self, columns=results, positions={name: k for k, name in enumerate(names)})

@@ -83,7 +83,9 @@ def asymptotic_cov(
     truth = Model(copula, known or (UniformMargin(),) * len(copula.names))
     if on_ranks:
         # A continuous draw's own probability is the limit of its rank.
-        kept = (margin if margin.kind == "discrete" else UniformMargin() for margin in truth.margins)
+        kept = (
+            margin if margin.kind == "discrete" else UniformMargin() for margin in truth.margins
+        )
         truth = Model(copula, tuple(kept))
     data = truth.data_from_uniforms(sobol_points(points, len(copula.names), rng))
     discrete = [margin.kind == "discrete" for margin in truth.margins]

@@ -22,7 +22,9 @@ Correction: TypeAlias = Literal["akaike", "schwarz"] | None
 
 def _by_variable(likelihood: Likelihood) -> list[np.ndarray]:
     """Give the columns of data that each variable enters by."""
-    return np.split(likelihood.data, np.cumsum([e.columns for e in likelihood.entries])[:-1], axis=1)
+    return np.split(
+        likelihood.data, np.cumsum([e.columns for e in likelihood.entries])[:-1], axis=1
+    )
 
 
 def _are_close(first: np.ndarray, second: np.ndarray) -> bool:

@@ -56,11 +56,16 @@ class CountFamily(MarginFamily):
         """Give the least count whose CDF reaches a probability."""
 
         def narrow(index: Expr, too_low: Expr, enough: Expr) -> list[Value]:
-            trial = where(enough < math.inf, nearest_whole(0.5 * (too_low + enough)), 2 * too_low + 2)
+            trial = where(
+                enough < math.inf, nearest_whole(0.5 * (too_low + enough)), 2 * too_low + 2
+            )
             reached = cls._logit_at(trial, *values)
             is_low = reached < logit
             unknown = is_nan(reached) | is_nan(logit)  # A NaN is no direction.
-            return [where(is_low, trial, too_low), where(unknown, math.nan, where(is_low, enough, trial))]
+            return [
+                where(is_low, trial, too_low),
+                where(unknown, math.nan, where(is_low, enough, trial)),
+            ]
 
         def unfinished(too_low: Expr, enough: Expr) -> Expr:
             return enough - too_low > 1

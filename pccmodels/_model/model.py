@@ -90,6 +90,12 @@ class Model:
         margins = enumerate(self.margins)
         return {k: margin.cell_around for k, margin in margins if margin.kind == "discrete"}
 
+    def cells_from_uniforms(self, w: np.ndarray) -> Cells:
+        """Turn independent uniforms into draws on the copula scale."""
+        finders = self._cell_finders
+        logits = enumerate(self.copula.draw_logits(w, finders))
+        return Cells.of([finders[k](logit) if k in finders else [logit] for k, logit in logits])
+
     def data_from_uniforms(self, w: np.ndarray, *, same_ties: bool = False) -> np.ndarray:
         """Turn independent uniforms into data on which to repeat a fit.
 
@@ -107,7 +113,9 @@ class Model:
 
     def predict(self, n: int, rng: Seed, held: Mapping[int, np.ndarray]) -> np.ndarray:
         """Draw n rows on the data's scale, with some columns held at values on that scale."""
-        columns = self._in_cells(n, rng, held) if self._cell_finders else self._at_points(n, rng, held)
+        columns = (
+            self._in_cells(n, rng, held) if self._cell_finders else self._at_points(n, rng, held)
+        )
         drawn = np.column_stack(columns)
         for k, x in held.items():
             drawn[:, k] = x

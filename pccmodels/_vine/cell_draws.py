@@ -94,5 +94,7 @@ def draw_in_cells(
         logit = drawing.draw(variable, chain, w[:, variable])
         logits[variable] = logit
         if variable != order[-1]:
-            drawing.settle(variable, chain, finders[variable](logit) if variable in finders else [logit])
+            drawing.settle(
+                variable, chain, finders[variable](logit) if variable in finders else [logit]
+            )
     return Drawn([logits[variable] for variable in range(size)], log_weight)

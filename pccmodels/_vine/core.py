@@ -206,7 +206,9 @@ class VineCore:
         labels = "; ".join(known.label for known in self.edges[:30])
         raise ValueError(f"The vine has no edge {(first, second, given)}. Its edges are {labels}.")
 
-    def _conditionals(self, cells: Cells, wanted: tuple[Conditional, ...]) -> list[list[np.ndarray]]:
+    def _conditionals(
+        self, cells: Cells, wanted: tuple[Conditional, ...]
+    ) -> list[list[np.ndarray]]:
         """Carry data up the trees, to give the ends of some conditional distributions."""
         network = networks.conditionals(self.layout, cells.discrete, wanted)
         ends = np.asarray(evaluate(network, self.arrays.shared, cells.ends))

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
+from pccmodels._data.cells import Cells
 from pccmodels._data.randomness import sobol_points
 from pccmodels._data.ranks import count_below
 from pccmodels._estimation.fit import Fit, solution_of
 from pccmodels._families import PairCopula
+from pccmodels._model import Model
 from pccmodels._vine import Edge, EdgeKey
 from pccmodels.plots._canvas import BLUE, GREY, RED, single_axes
 from pccmodels.plots._text import set_wrapped_title, wrapped
@@ -21,17 +23,31 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_POINTS = 3000
+_DRAWS = 2**13
 _FURTHEST_SCORE = 7  # A wilder row would widen the kernel for all the others.
 _CONTOUR_LEVELS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25)
 
 
 @dataclass(frozen=True)
 class _DrawnEdge:
-    """What the plots need to know of an edge. `u` holds its two arguments, on the copula scale."""
+    """What the plots need to know of an edge.
+
+    Attributes
+    ----------
+    u
+        Its two arguments on the copula scale, spread over any cells, with rows repeated by weight.
+    rows
+        The number of rows that those are worth.
+    simulated
+        If it has cells, the same for draws from the fit. Spreading weakens dependence, so the
+        copula itself would not match even its own draws.
+    """
 
     copula: PairCopula
     family: str
     u: np.ndarray
+    rows: float
+    simulated: np.ndarray | None
     first: str
     second: str
     given: list[str]
@@ -40,6 +56,21 @@ class _DrawnEdge:
     def title(self) -> str:
         joined = f"{self.first}, {self.second}"
         return f"{joined} | {', '.join(self.given)}" if self.given else joined
+
+
+def _repeated_by_weight(cells: Cells) -> Cells:
+    """Give rows of equal weight that have the same distribution, to within one row."""
+    if cells.weights is None:
+        return cells
+    count = max(len(cells), _DRAWS)
+    levels = (np.arange(count) + 0.5) * len(cells) / count
+    return cells.take(np.searchsorted(np.cumsum(cells.weights), levels))
+
+
+def _simulate(model: Model, position: int) -> np.ndarray:
+    drawn = model.cells_from_uniforms(sobol_points(_DRAWS, len(model.margins), rng=0))
+    [cells] = model.copula.edge_cells(drawn, [position])
+    return cells.spread(rng=0)
 
 
 def _read_edge(fit: Fit, edge: EdgeKey | Edge | None, caller: str) -> _DrawnEdge:
@@ -52,10 +83,13 @@ def _read_edge(fit: Fit, edge: EdgeKey | Edge | None, caller: str) -> _DrawnEdge
         )
     position = 0 if edge is None else vine.locate(edge)
     first, second, given = vine.pairings[position].named(solution.sample.titles)
+    cells = solution.edge_cells(position)
     return _DrawnEdge(
         copula=vine.pairs[position],
         family=vine.forms[position].title,
-        u=solution.edge_cells(position).uniforms,
+        u=_repeated_by_weight(cells).spread(rng=0),
+        rows=solution.sample.effective_rows,
+        simulated=_simulate(solution.model, position) if any(cells.discrete) else None,
         first=str(first),
         second=str(second),
         given=[str(title) for title in given],
@@ -64,6 +98,8 @@ def _read_edge(fit: Fit, edge: EdgeKey | Edge | None, caller: str) -> _DrawnEdge
 
 def contours(fit: Fit, edge: EdgeKey | Edge | None = None, ax: Axes | None = None) -> Axes:
     """Draw an edge's density on normal scores: a kernel estimate, and the fitted one.
+
+    Discrete values are spread over their cells, in the data and in draws from the fit alike.
 
     Parameters
     ----------
@@ -93,8 +129,11 @@ def contours(fit: Fit, edge: EdgeKey | Edge | None = None, ax: Axes | None = Non
     scores = np.linspace(-3.2, 3.2, 81)
     x, y = np.meshgrid(scores, scores)
     with np.errstate(under="ignore"):
-        empirical_density = _kernel_density(fitted.u, x, y)
-        fitted_density = _copula_density(fitted.copula, x, y)
+        empirical_density = _kernel_density(fitted.u, fitted.rows, x, y)
+        if fitted.simulated is None:
+            fitted_density = _copula_density(fitted.copula, x, y)
+        else:
+            fitted_density = _kernel_density(fitted.simulated, fitted.rows, x, y)
 
     def draw(density: np.ndarray, color: str, style: str, label: str) -> None:
         ax.contour(x, y, density, _CONTOUR_LEVELS, colors=color, linestyles=style, linewidths=1.2)
@@ -110,12 +149,12 @@ def contours(fit: Fit, edge: EdgeKey | Edge | None = None, ax: Axes | None = Non
     return ax
 
 
-def _kernel_density(u: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Estimate the density of the normal scores of `u`, at (x, y)."""
+def _kernel_density(u: np.ndarray, rows: float, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Estimate the density of the normal scores at (x, y), as smoothly as so many rows need."""
     from scipy.stats import gaussian_kde  # Slow to import.
 
     scores = np.clip(special.ndtri(u), -_FURTHEST_SCORE, _FURTHEST_SCORE)
-    bandwidth = len(scores) ** (-1 / 6)  # Scott's rule.
+    bandwidth = rows ** (-1 / 6)  # Scott's rule.
     # Shrinking the points by the kernel's width keeps the estimate's variance at the data's.
     density = gaussian_kde(scores.T / np.sqrt(1 + bandwidth**2), bandwidth)
     return density([x.ravel(), y.ravel()]).reshape(x.shape)
@@ -130,7 +169,8 @@ def _copula_density(copula: PairCopula, x: np.ndarray, y: np.ndarray) -> np.ndar
 def lambda_function(fit: Fit, edge: EdgeKey | Edge | None = None, ax: Axes | None = None) -> Axes:
     """Draw t - P(C(U, V) <= t) for an edge (Genest and Rivest, 1993): empirical, and fitted.
 
-    It is t log t under independence, and 0 under perfect positive dependence.
+    It is t log t under independence, and 0 under perfect positive dependence. Discrete values are
+    spread over their cells, in the data and in draws from the fit alike.
 
     Parameters
     ----------
@@ -158,7 +198,10 @@ def lambda_function(fit: Fit, edge: EdgeKey | Edge | None = None, ax: Axes | Non
     ax = single_axes(ax)
     t = np.linspace(0, 1, 201)
     empirical_lambda = _lambda(t, _empirical_copula(fitted.u))
-    fitted_lambda = _lambda(t, _cdf_at_draws(fitted.copula))
+    if fitted.simulated is None:
+        fitted_lambda = _lambda(t, _cdf_at_draws(fitted.copula))
+    else:
+        fitted_lambda = _lambda(t, _empirical_copula(fitted.simulated))
     ax.plot(t, empirical_lambda, color=BLUE, ls="-", label="empirical")
     ax.plot(t, fitted_lambda, color=RED, ls="--", label=fitted.family)
     ax.plot(t, special.xlogy(t, t), color=GREY, ls=":", label="independence")
@@ -175,7 +218,7 @@ def _lambda(t: np.ndarray, cdf_values: np.ndarray) -> np.ndarray:
 
 def _cdf_at_draws(copula: PairCopula) -> np.ndarray:
     """Give C(U, V) at quasi-random draws from the copula itself."""
-    u, conditional = sobol_points(2**13, 2, 0).T
+    u, conditional = sobol_points(_DRAWS, 2, 0).T
     v = copula.hinv1(u, conditional)
     return np.asarray(copula.cdf(u, v))
 

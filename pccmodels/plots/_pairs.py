@@ -30,7 +30,8 @@ def pairs(data: Table, ax: Panels | None = None) -> Panels:
     Parameters
     ----------
     data
-        A table on any scale. At most 3,000 evenly spaced rows are drawn; the taus use all.
+        A table on any scale. At most 3,000 evenly spaced rows are drawn; the taus use all. The
+        rows of a discrete column are spread at random over their values' cells.
     ax
         A square array of Axes, or one to divide.
 
@@ -51,7 +52,7 @@ def pairs(data: Table, ax: Panels | None = None) -> Panels:
     size = len(sample.titles)
     if size < 2:
         raise ValueError(f"A pairs plot needs at least two columns, not {size}.")
-    u = sample.pseudo_obs
+    u = sample.ranked_cells.spread(rng=0)
     if ax is None:
         ax = _new_square(size)
     axes = grid(ax, size, size, gaps=(3, 3))
@@ -60,7 +61,7 @@ def pairs(data: Table, ax: Panels | None = None) -> Panels:
     shown = u[:: math.ceil(len(u) / _MOST_POINTS)]
     dot_area = min(0.25 * panel_size.prod() / len(shown), 12)
     column_pairs = list(itertools.combinations(range(size), 2))
-    for (i, j), tau in zip(column_pairs, kendall_taus(u.T, column_pairs), strict=True):
+    for (i, j), tau in zip(column_pairs, kendall_taus(sample.ranks.T, column_pairs), strict=True):
         axes[j, i].scatter(shown[:, i], shown[:, j], s=dot_area, color=BLUE, lw=0, alpha=0.7)
         _write_tau(axes[i, j], tau, panel_size)
     for panel, name in zip(axes.diagonal(), sample.titles, strict=True):

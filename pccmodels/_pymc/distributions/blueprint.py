@@ -132,21 +132,35 @@ class Blueprint:
         """Put these inputs into graphs that were built on the margins."""
         return substitute(graphs, self._known(inputs))
 
-    def by_column(
+    def through(
         self,
-        function: Callable[[TensorVariable, TensorVariable], Sequence[Tensor]],
+        function: Callable[[TensorVariable], Sequence[Tensor]],
         value: TensorVariable,
         inputs: Sequence[TensorVariable],
     ) -> list[TensorVariable]:
-        """Apply `function(margin, column)` along the last axis, and stack each of its results.
+        """Apply a function that is built on the margins.
 
         It sees only placeholders: to derive a CDF, PyMC copies the graph and takes any random
         variable in it for a part of the margin.
         """
         blank = value.type()
-        results = [function(rv, blank[..., k]) for k, rv in enumerate(self.margins)]
-        stacked = [pt.stack(columns, axis=-1) for columns in zip(*results, strict=True)]
-        return substitute(stacked, {**self._known(inputs), blank: value})
+        results = [pt.as_tensor_variable(result) for result in function(blank)]
+        return substitute(results, {**self._known(inputs), blank: value})
+
+    def by_column(
+        self,
+        function: Callable[[TensorVariable, TensorVariable], Tensor],
+        value: TensorVariable,
+        inputs: Sequence[TensorVariable],
+    ) -> TensorVariable:
+        """Apply `function(margin, column)` along the last axis, as `through` does."""
+
+        def stacked(blank: TensorVariable) -> list[Tensor]:
+            columns = [function(rv, blank[..., k]) for k, rv in enumerate(self.margins)]
+            return [pt.stack(columns, axis=-1)]
+
+        [result] = self.through(stacked, value, inputs)
+        return result
 
     def row_parameters(self, inputs: Sequence[TensorVariable]) -> list[TensorVariable]:
         """List vectors as long as the per-row parameters."""

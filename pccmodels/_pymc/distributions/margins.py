@@ -2,70 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
-import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.mixture import _BaseMixtureRV, _HurdleRV
 from pymc.distributions.shape_utils import rv_size_is_none
-from pymc.logprob.abstract import _logccdf
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor.basic import get_underlying_scalar_constant_value
+from pytensor.tensor.exceptions import NotScalarConstantError
 
-from pccmodels._data.scales import from_logit
 from pccmodels._data.tables import Label
 from pccmodels._margins import Margin, ParametricMargin
-from pccmodels._margins.base import OnePassMargin
 from pccmodels._margins.family import MarginFamily
+from pccmodels._margins.spiked import PositiveCounts, SpikedMargin
 from pccmodels._pymc import compat
 from pccmodels._pymc.distributions.generalized_gamma import GeneralizedGamma
-from pccmodels._pymc.distributions.graphs import (
-    components,
-    detach,
-    is_distribution,
-    substitute,
-    zeros,
+from pccmodels._pymc.distributions.graphs import components, detach, is_distribution, zeros
+from pccmodels._pymc.distributions.without_kernels import (
+    LogCdfCounts,
+    LogCdfMargin,
+    TabulatedCounts,
+    title_of,
 )
-from pccmodels._tensors import Tensor, TensorVariable, is_symbolic
+from pccmodels._tensors import TensorVariable, is_symbolic
 
 _OUR_DISTRIBUTIONS = {"GeneralizedGamma": GeneralizedGamma}
-_BISECTIONS = 64
-
-
-@dataclass(frozen=True, eq=False)
-class LogCdfMargin(OnePassMargin):
-    """A PyMC distribution that has no kernels. It is as exact as PyMC's `logcdf`."""
-
-    rv: TensorVariable
-
-    @property
-    def title(self) -> str:
-        return _title(self.rv)
-
-    def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        rv = self.rv
-        lower = compat.logcdf(rv, pt.as_tensor_variable(x))
-        if _logccdf.dispatch(type(rv.owner.op)) is _logccdf.dispatch(object):
-            # Where the CDF has rounded to 1, the last value that it could tell apart is the best
-            # guess.
-            upper = pt.log1mexp(pt.switch(lower < -1e-300, lower, -(2.0**-54)))
-        else:
-            upper = pm.logccdf(rv, x, warn_rvs=False)
-        # At a parameter outside its range, PyMC's formulas can subtract one infinity from another.
-        density = pm.logp(rv, x, warn_rvs=False)
-        possible = (density > -np.inf) | pt.isnan(x)
-        return pt.switch(possible, density, -np.inf), pt.switch(possible, lower - upper, 0)
-
-    def from_logit(self, logit: Tensor) -> Tensor:
-        try:
-            return pm.icdf(self.rv, from_logit(logit), warn_rvs=False)
-        except NotImplementedError:
-            return _bisect(self.rv, -pt.softplus(-logit))
-
-
-def _title(rv: TensorVariable) -> str:
-    op = rv.owner.op
-    return getattr(op, "_print_name", (type(op).__name__,))[0]
+# PyMC's `logcdf` of these takes one value at a time. Each has the position of its highest value.
+_TABULATED = {pm.BetaBinomial.rv_type: 0, pm.HyperGeometric.rv_type: 2}
 
 
 def _family_with_kernels(rv: TensorVariable) -> type[MarginFamily] | None:
@@ -80,18 +44,70 @@ def _squeezed_if_single(value: TensorVariable) -> TensorVariable:
     return value.squeeze() if all(value.broadcastable) else value
 
 
-def symbolic_margin(rv: TensorVariable) -> Margin:
-    """Give the margin that a PyMC distribution stands for."""
-    family = _family_with_kernels(rv)
-    if family is None:
-        return LogCdfMargin(rv)
-    held = [value.astype("float64") for value in rv.owner.op.dist_params(rv.owner)]
-    values = family.from_pymc(held)
+def _parameters(rv: TensorVariable) -> list[TensorVariable]:
+    return list(rv.owner.op.dist_params(rv.owner))
+
+
+def _is_integer(rv: TensorVariable) -> bool:
+    return not rv.dtype.startswith("float")
+
+
+def _with_kernels(family: type[MarginFamily], rv: TensorVariable) -> Margin:
+    values = family.from_pymc([value.astype("float64") for value in _parameters(rv)])
     if len(values) != len(family.parameters):
         raise NotImplementedError(
             f"PyMC holds other parameters than {family.__name__} declares: write its `from_pymc`."
         )
     return ParametricMargin(family, tuple(map(_squeezed_if_single, values)))
+
+
+def _place_of_atom(rv: TensorVariable) -> float | None:
+    """Give the one value of a distribution that has no other, if that is a known number."""
+    if not isinstance(rv.owner.op, pm.DiracDelta):
+        return None
+    try:
+        return float(get_underlying_scalar_constant_value(*_parameters(rv)))
+    except NotScalarConstantError:
+        return None
+
+
+def _spiked(rv: TensorVariable) -> SpikedMargin | None:
+    """Read a mixture of an atom and one other distribution, as PyMC's zero-inflated ones are."""
+    if not isinstance(rv.owner.op, _BaseMixtureRV) or len(rv.owner.inputs) != 4:
+        return None
+    _rng, weights, *parts = rv.owner.inputs
+    for atom, other in ((0, 1), (1, 0)):
+        place = _place_of_atom(parts[atom])
+        if place is not None:
+            rest = parts[other]
+            is_truncated = isinstance(rv.owner.op, _HurdleRV) and _is_integer(rest)
+            return SpikedMargin(
+                rest=_positive_counts(rest) if is_truncated else symbolic_margin(rest),
+                place=place,
+                mass=_squeezed_if_single(weights[..., atom]),
+                share=_squeezed_if_single(weights[..., other]),
+            )
+    return None
+
+
+def _positive_counts(truncated: TensorVariable) -> Margin:
+    *inputs, _lower, _upper = truncated.owner.inputs
+    counts = truncated.owner.op.base_rv_op.make_node(*inputs).default_output()
+    return PositiveCounts(symbolic_margin(counts))
+
+
+def symbolic_margin(rv: TensorVariable) -> Margin:
+    """Give the margin that a PyMC distribution stands for."""
+    op = rv.owner.op
+    if family := _family_with_kernels(rv):
+        return _with_kernels(family, rv)
+    if spiked := _spiked(rv):
+        return spiked
+    if isinstance(op, pm.Categorical):
+        return TabulatedCounts(*_parameters(rv), name=title_of(rv))
+    if type(op) in _TABULATED:
+        return TabulatedCounts.up_to(rv, highest=_parameters(rv)[_TABULATED[type(op)]])
+    return LogCdfCounts(rv) if _is_integer(rv) else LogCdfMargin(rv)
 
 
 def by_row_values(margin: Margin) -> list[TensorVariable]:
@@ -100,9 +116,31 @@ def by_row_values(margin: Margin) -> list[TensorVariable]:
 
 
 def _has_atoms(rv: TensorVariable) -> bool:
-    if not rv.dtype.startswith("float") or isinstance(rv.owner.op, pm.Censored | pm.DiracDelta):
+    if _is_integer(rv) or isinstance(rv.owner.op, pm.Censored | pm.DiracDelta):
         return True
     return any(map(_has_atoms, components(rv)))
+
+
+def _check_cdf(margin: Margin, where: str) -> None:
+    """Refuse a margin, or a part of one, whose CDF is not to be had from PyMC."""
+    if isinstance(margin, SpikedMargin):
+        _check_cdf(margin.rest, where)
+    if not isinstance(margin, LogCdfMargin | LogCdfCounts):
+        return
+    rv = margin.rv
+    if isinstance(margin, LogCdfMargin) and _has_atoms(rv):
+        raise ValueError(
+            f"{where} is discrete in part, in a way that cannot be read from its CDF. Use a "
+            "discrete, zero-inflated or hurdle distribution, or a pm.Mixture of one pm.DiracDelta "
+            "at a fixed number and one other distribution."
+        )
+    try:
+        compat.logcdf(rv, pt.tensor(dtype=rv.dtype, shape=(None,) * max(rv.ndim, 1)))
+    except (NotImplementedError, TypeError):
+        raise ValueError(
+            f"{where} has no CDF in PyMC, and a copula needs one. Choose another "
+            "distribution, or make a pm.CustomDist with a logcdf."
+        ) from None
 
 
 def check_margin(rv: object, name: Label) -> None:
@@ -114,24 +152,23 @@ def check_margin(rv: object, name: Label) -> None:
             f"pm.Gamma.dist(2, 1), not {rv!r}."
         )
     op = rv.owner.op
-    where = f"The margin of {name!r}, {_title(rv)},"
-    if _has_atoms(rv):
-        raise ValueError(
-            f"{where} is discrete, wholly or in part. A vine's density holds for continuous "
-            "margins only."
-        )
+    where = f"The margin of {name!r}, {title_of(rv)},"
     if isinstance(op, pm.Flat | pm.HalfFlat):
         raise ValueError(f"{where} is improper, so it has no CDF. Choose a proper distribution.")
     if op.ndim_supp:
         raise ValueError(f"{where} is multivariate. Give each variable a univariate distribution.")
-    if _family_with_kernels(rv) is None:
-        try:
-            compat.logcdf(detach(rv), rv.type())
-        except NotImplementedError:
+    _check_cdf(symbolic_margin(detach(rv)), where)
+
+
+def check_latent(margins: Sequence[TensorVariable], names: Sequence[Label]) -> None:
+    """Refuse a discrete margin in a variable that a sampler would have to move."""
+    for rv, name in zip(margins, names, strict=True):
+        if symbolic_margin(detach(rv)).kind == "discrete":
             raise ValueError(
-                f"{where} has no CDF in PyMC, and a copula needs one. Choose another "
-                "distribution, or make a pm.CustomDist with a logcdf."
-            ) from None
+                f"The margin of {name!r}, {title_of(rv)}, is discrete, wholly or in part, so a "
+                "VineJoint with it cannot be latent. Pass `observed`; to simulate from it, use "
+                "pm.draw(VineJoint.dist(...))."
+            )
 
 
 def batch_carriers(rv: TensorVariable) -> list[TensorVariable]:
@@ -157,24 +194,3 @@ def known_margin(rv: TensorVariable, name: Label) -> Margin:
     for parameter, value in zip(margin.parameters, values, strict=True):
         parameter.accept(value, f"The margin of {name!r}")
     return margin.with_values(values)
-
-
-def _bisect(rv: TensorVariable, target: TensorVariable) -> TensorVariable:
-    """Invert a log CDF by bisecting the logarithm of |x|, which needs no guess at the scale."""
-
-    def point(t: TensorVariable) -> TensorVariable:
-        return pt.sign(t) * pt.exp(abs(t) - 300)
-
-    x = target.type()
-    log_cdf = compat.logcdf(rv, x)
-
-    def halve(step: TensorVariable, t: TensorVariable) -> TensorVariable:
-        [reached] = substitute([log_cdf], {x: point(t)})
-        above = pt.switch(pt.isnan(reached), t > 0, reached > target)
-        return t + pt.switch(above, -step, step)
-
-    steps = 250 * 0.5 ** np.arange(_BISECTIONS)
-    path = pytensor.scan(
-        halve, sequences=[steps], outputs_info=[pt.zeros_like(target)], return_updates=False
-    )
-    return point(path[-1])

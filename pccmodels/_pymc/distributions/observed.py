@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 from types import EllipsisType
 
 import numpy as np
@@ -13,8 +14,9 @@ from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
 
 from pccmodels._data.checks import check_finite, check_uniform
-from pccmodels._data.sample import Sample
+from pccmodels._data.sample import AS_CONTINUOUS, Sample
 from pccmodels._data.tables import Label, Table, are_named, as_array, column_titles, labelled
+from pccmodels._pymc.distributions.graphs import detach
 from pccmodels._pymc.distributions.margins import symbolic_margin
 from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic
 from pccmodels._vine import VineCore
@@ -128,11 +130,15 @@ def _check_cells(
     check_finite(rows, titles, _imputation(data, rows, vine, margins))
     if not margins:
         check_uniform(rows, titles)
-    for rv, column, title in zip(margins, rows.T, titles, strict=False):
-        symbolic_margin(rv).check(column, title)
+    is_continuous = np.ones(len(titles), bool)
+    for k, rv in enumerate(margins):
+        margin = symbolic_margin(detach(rv))
+        margin.check(rows[:, k], titles[k])
+        is_continuous[k] = margin.kind == "continuous"
     # Data that are one row repeated are a placeholder, to be replaced through pm.set_data.
     if len(rows) >= _ROWS_TO_JUDGE and (rows != rows[0]).any():
-        Sample.of(rows, titles)  # Making it judges them.
+        # Making it judges them. A discrete column has a likelihood even if it is constant.
+        Sample.of(rows[:, is_continuous], list(compress(titles, is_continuous)), AS_CONTINUOUS)
 
 
 def _check_row_parameters(vine: VineCore, row_count: int) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import pytensor.tensor as pt
@@ -15,8 +16,8 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Variable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from pccmodels._data.scales import from_logit
-from pccmodels._families.wiring import LOGIT, UNIFORM
+from pccmodels._data.cells import middle
+from pccmodels._families.wiring import logit_entries
 from pccmodels._kernels.evaluate import evaluate
 from pccmodels._margins import Margin, ParametricMargin
 from pccmodels._pymc import compat
@@ -26,6 +27,7 @@ from pccmodels._pymc.distributions.margins import batch_carriers, by_row_values,
 from pccmodels._pymc.distributions.transforms import default_transform
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
 from pccmodels._vine import networks
+from pccmodels._vine.cell_draws import CellFinder, draw_in_cells
 
 
 def _as_rows(value: TensorVariable) -> TensorVariable:
@@ -47,16 +49,34 @@ def _like_rows(results: Tensor, value: TensorVariable) -> TensorVariable:
     return matrix if value.ndim == 2 else matrix.reshape(shape)
 
 
-def _forward(rv: TensorVariable, x: TensorVariable) -> tuple[Tensor, Tensor]:
-    return symbolic_margin(rv).forward(x)
+def _forward(margins: Sequence[Margin], value: TensorVariable) -> list[Tensor]:
+    """Stack the margins' log densities, their ends, and the probabilities at their middles."""
+    results = [margin.forward(value[..., k]) for k, margin in enumerate(margins)]
+    log_densities = [log_density for log_density, *_ in results]
+    all_ends = [end for _, *ends in results for end in ends]
+    middles = [middle(ends) for _, *ends in results]
+    return [pt.stack(columns, axis=-1) for columns in (log_densities, all_ends, middles)]
 
 
-def _backward(rv: TensorVariable, logit: TensorVariable) -> list[Tensor]:
-    return [symbolic_margin(rv).from_logit(logit)]
+def _backward(rv: TensorVariable, logit: TensorVariable) -> Tensor:
+    return symbolic_margin(rv).from_logit(logit)
 
 
 def _joins_sweep(margin: Margin) -> bool:
     return isinstance(margin, ParametricMargin) and not by_row_values(margin)
+
+
+def _cell_finders(
+    blueprint: Blueprint, inputs: Sequence[TensorVariable], batch: Sequence[TensorVariable]
+) -> dict[int, CellFinder]:
+    """Give a finder for each discrete margin, which takes the batch's rows as one vector."""
+
+    def find(margin: Margin, logits: Tensor) -> list[Tensor]:
+        shaped = pt.reshape(logits, batch, ndim=len(batch))
+        return [end.ravel() for end in blueprint.through(margin.cell_around, shaped, inputs)]
+
+    margins = enumerate(map(symbolic_margin, blueprint.margins))
+    return {k: partial(find, margin) for k, margin in margins if margin.kind == "discrete"}
 
 
 def _draws(
@@ -64,11 +84,17 @@ def _draws(
 ) -> TensorVariable:
     """Turn independent uniforms into draws."""
     arrays = blueprint.bind(inputs, w)
+    order = arrays.layout.order
     has_margins = bool(blueprint.margins)
-    network = networks.inverse(arrays.layout, arrays.layout.order, logit=has_margins)
-    draws = pt.reshape(arrays.invert(network, _as_rows(w), logit=has_margins), w.shape)
+    finders = _cell_finders(blueprint, inputs, batch=tuple(w.shape)[:-1])
+    if finders:
+        rows = pt.stack(draw_in_cells(arrays, order, _as_rows(w), finders).logits).T
+    else:
+        network = networks.inverse(arrays.layout, order, logit=has_margins)
+        rows = arrays.invert(network, _as_rows(w), logit=has_margins)
+    draws = pt.reshape(rows, w.shape)
     if has_margins:
-        [draws] = blueprint.by_column(_backward, draws, inputs)
+        draws = blueprint.by_column(_backward, draws, inputs)
     return pt.specify_shape(draws, w.type.shape)
 
 
@@ -142,17 +168,18 @@ class VineRV(SymbolicRandomVariable):
         value = self._broadcast(value, inputs)
         arrays = blueprint.bind(inputs, value)
         if blueprint.margins:
-            densities, logits = blueprint.by_column(_forward, value, inputs)
+            margins = [symbolic_margin(rv) for rv in blueprint.margins]
+            densities, ends, middles = blueprint.through(partial(_forward, margins), value, inputs)
             margin_terms = sum_columns(densities)
-            rows = _as_rows(logits)
-            per_row = arrays.per_row(from_logit(rows))
-            entry = LOGIT
+            rows = _as_rows(ends)
+            per_row = arrays.per_row(_as_rows(middles) if blueprint.has_functions else rows)
+            entries = logit_entries([margin.kind == "discrete" for margin in margins])
         else:
             margin_terms = pt.constant(0.0, dtype="float64")
             rows = _as_rows(value)
             per_row = arrays.per_row(rows)
-            entry = UNIFORM
-        network = networks.density(arrays.layout, (entry,) * len(blueprint.names), by_tree=by_tree)
+            entries = ()
+        network = networks.density(arrays.layout, entries, by_tree=by_tree)
         copula_terms = evaluate(network, arrays.shared, rows, *per_row)
         return margin_terms, _like_rows(copula_terms, value)
 

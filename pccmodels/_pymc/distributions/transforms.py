@@ -40,15 +40,14 @@ class MarginTransform(Transform):
     ) -> TensorVariable:
         """Apply a method of each margin's transform; a margin without one has the identity."""
 
-        def apply(rv: TensorVariable, column: TensorVariable) -> list[TensorVariable]:
+        def apply(rv: TensorVariable, column: TensorVariable) -> TensorVariable:
             transform = _default_transform(rv.owner.op, rv)
             if transform:
-                return [getattr(transform, method)(column, *rv.owner.inputs)]
-            return [pt.zeros_like(column) if method == "log_jac_det" else column]
+                return getattr(transform, method)(column, *rv.owner.inputs)
+            return pt.zeros_like(column) if method == "log_jac_det" else column
 
         _rng, _size, *parameters = inputs
-        [columns] = self.blueprint.by_column(apply, pt.as_tensor_variable(value), parameters)
-        return columns
+        return self.blueprint.by_column(apply, pt.as_tensor_variable(value), parameters)
 
     def forward(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         return self._columns("forward", value, inputs)

@@ -11,7 +11,7 @@ from pymc.distributions.shape_utils import convert_shape
 from pccmodels._data.tables import ByLabel
 from pccmodels._families import PairCopula
 from pccmodels._pymc.distributions.blueprint import Blueprint
-from pccmodels._pymc.distributions.margins import check_margin
+from pccmodels._pymc.distributions.margins import check_latent, check_margin
 from pccmodels._pymc.distributions.observed import check_dims, check_observed, check_width
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV, VineJointRV
 from pccmodels._structure.names import by_variable
@@ -108,11 +108,12 @@ class VineJoint(Continuous):
     vine : Vine or PairCopula
         As for `VineCopula`.
     margins : list, or dict by name
-        Unnamed continuous distributions with a CDF, such as `pm.Gamma.dist(a, b)`, whose parameters
-        may be per row. Normal, LogNormal, StudentT, Exponential, Gamma, Weibull, Beta and
-        `GeneralizedGamma` are exact in both tails; any other is as exact as PyMC's `logcdf`.
+        Unnamed distributions with a CDF, such as `pm.Gamma.dist(a, b)`, whose parameters may be per
+        row. They may be discrete, ordinal, zero-inflated or hurdle ones, if the variable is
+        observed. Those that `fit` takes are exact in both tails, with their zero-inflated and
+        hurdle forms; any other is as exact as PyMC's `logcdf`.
     observed : optional
-        The data; a DataFrame is matched by column name.
+        The data; a DataFrame is matched by column name. Categories with names count from 0.
 
     Returns
     -------
@@ -144,6 +145,8 @@ class VineJoint(Continuous):
     ) -> TensorVariable:
         copula = core_of(vine)
         listed = _margins_in_order(margins, copula)
+        if kwargs.get("observed") is None:
+            check_latent(listed, copula.names)
         return super().__new__(cls, name, vine, listed, **_checked_options(copula, listed, kwargs))
 
     @classmethod

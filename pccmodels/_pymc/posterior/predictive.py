@@ -29,6 +29,20 @@ def _statistics(data: np.ndarray, pairs: np.ndarray, tail: float) -> np.ndarray:
     return np.concatenate([kendall_taus(u.T, pairs), lower, upper])
 
 
+def _with_ties_of(data: np.ndarray, sample: np.ndarray) -> np.ndarray:
+    """Give a draw's continuous columns the data's own values, in the draw's order.
+
+    Rounded data would otherwise differ from every draw by their ties alone.
+    """
+    size = data.shape[-1]
+    columns = sample.reshape(-1, size).T.copy()
+    for column, observed in zip(columns, data.reshape(-1, size).T, strict=True):
+        order = np.argsort(column)
+        if np.diff(column[order]).all():
+            column[order] = np.sort(observed)
+    return columns.T
+
+
 def _share_together(flags: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """Give the share of rows in which both columns of each pair are flagged."""
     shares = flags.T @ flags.astype(float) / len(flags)
@@ -75,7 +89,8 @@ def predictive_check(
     """Compare each pair's dependence in the data with that in posterior predictive draws.
 
     The statistics are Kendall's tau and the shares of rows with both ranks in the lower, or in the
-    upper, tail. They use ranks, so they check the copula and not the margins.
+    upper, tail. They use ranks, so they check the copula and not the margins. Where the data
+    have ties and a draw has none, as after rounding, the draw is given the data's ties.
 
     Parameters
     ----------
@@ -126,7 +141,8 @@ def predictive_check(
     names = data[data.dims[-1]].to_numpy()
     pairs = np.array(list(itertools.combinations(range(len(names)), 2)))
     actual = _statistics(data.to_numpy(), pairs, tail)
-    simulated = np.array([_statistics(sample, pairs, tail) for sample in _thinned(samples, draws)])
+    replicates = (_with_ties_of(data.to_numpy(), sample) for sample in _thinned(samples, draws))
+    simulated = np.array([_statistics(replicate, pairs, tail) for replicate in replicates])
 
     lower, upper = np.quantile(simulated, [0.5 - level / 2, 0.5 + level / 2], axis=0)
     share_above = (simulated >= actual).mean(axis=0)

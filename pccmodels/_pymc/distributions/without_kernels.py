@@ -1,0 +1,194 @@
+"""Margins for the PyMC distributions that have no kernels of ours."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.logprob.abstract import _logccdf
+
+from pccmodels._data.discreteness import Kind
+from pccmodels._data.scales import from_logit
+from pccmodels._data.tables import Label
+from pccmodels._kernels.elementary import log, log1mexp, softplus
+from pccmodels._kernels.evaluate import apply
+from pccmodels._kernels.expression import Expr, Value, where
+from pccmodels._kernels.formula import Formula
+from pccmodels._margins.base import OnePassMargin
+from pccmodels._pymc import compat
+from pccmodels._pymc.distributions.graphs import substitute
+from pccmodels._tensors import Tensor, TensorVariable
+
+_BISECTIONS = 64
+_LARGEST_COUNT = 2.0**52
+_LOG_OF_NOTHING = -1e300
+
+
+def title_of(rv: TensorVariable) -> str:
+    """Name a distribution, for a message."""
+    op = rv.owner.op
+    return getattr(op, "_print_name", (type(op).__name__,))[0]
+
+
+def _bisect(
+    log_cdf_at: Callable[[TensorVariable], TensorVariable], target: TensorVariable
+) -> TensorVariable:
+    """Invert a log CDF by bisecting the logarithm of |x|, which needs no guess at the scale."""
+
+    def point(t: TensorVariable) -> TensorVariable:
+        return pt.sign(t) * pt.exp(abs(t) - 300)
+
+    x = target.type()
+    log_cdf = log_cdf_at(x)
+
+    def halve(step: TensorVariable, t: TensorVariable) -> TensorVariable:
+        [reached] = substitute([log_cdf], {x: point(t)})
+        above = pt.switch(pt.isnan(reached), t > 0, reached > target)
+        return t + pt.switch(above, -step, step)
+
+    steps = 250 * 0.5 ** np.arange(_BISECTIONS)
+    path = pytensor.scan(
+        halve, sequences=[steps], outputs_info=[pt.zeros_like(target)], return_updates=False
+    )
+    return point(path[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class LogCdfMargin(OnePassMargin):
+    """A continuous distribution. It is as exact as PyMC's `logcdf`."""
+
+    rv: TensorVariable
+
+    @property
+    def title(self) -> str:
+        return title_of(self.rv)
+
+    def forward(self, x: Tensor) -> Sequence[Tensor]:
+        rv = self.rv
+        lower = compat.logcdf(rv, pt.as_tensor_variable(x))
+        if _logccdf.dispatch(type(rv.owner.op)) is _logccdf.dispatch(object):
+            # Where the CDF has rounded to 1, the last value that it could tell apart is the best
+            # guess.
+            upper = pt.log1mexp(pt.switch(lower < -1e-300, lower, -(2.0**-54)))
+        else:
+            upper = pm.logccdf(rv, x, warn_rvs=False)
+        # At a parameter outside its range, PyMC's formulas can subtract one infinity from another.
+        density = pm.logp(rv, x, warn_rvs=False)
+        possible = (density > -np.inf) | pt.isnan(x)
+        return pt.switch(possible, density, -np.inf), pt.switch(possible, lower - upper, 0)
+
+    def from_logit(self, logit: Tensor) -> Tensor:
+        try:
+            return pm.icdf(self.rv, from_logit(logit), warn_rvs=False)
+        except NotImplementedError:
+            return _bisect(lambda x: compat.logcdf(self.rv, x), -pt.softplus(-logit))
+
+
+def _cell(below: Expr, log_mass: Expr, above: Expr) -> list[Value]:
+    """Give what `forward` gives, from a value's log mass and the logs of the masses beside it."""
+    below, above = (where(side > -math.inf, side, _LOG_OF_NOTHING) for side in (below, above))
+    left = below - log_mass - softplus(above - log_mass)
+    right = log_mass + softplus(below - log_mass) - above
+    possible = log_mass > -math.inf
+    return [where(possible, *pair) for pair in ((log_mass, -math.inf), (left, 0), (right, 0))]
+
+
+def _cell_of_log_cdfs(before: Expr, log_mass: Expr, through: Expr) -> list[Value]:
+    return _cell(before, log_mass, above=where(through < 0, log1mexp(-through), -math.inf))
+
+
+def _cell_of_masses(below: Expr, mass: Expr, above: Expr) -> list[Value]:
+    return _cell(log(below), log(mass), log(above))
+
+
+def _refuse(wrong: np.ndarray, title: Label, support: str, margin: str) -> None:
+    if len(wrong):
+        raise ValueError(
+            f"Column {title!r} has {len(wrong)} values, such as {wrong[0]:.15g}, outside "
+            f"{support}, where its {margin} margin lives. Choose another margin, or mend or drop "
+            "those rows."
+        )
+
+
+def _as_count(x: Tensor) -> TensorVariable:
+    return pt.clip(pt.floor(x), -_LARGEST_COUNT, _LARGEST_COUNT).astype("int64")
+
+
+@dataclass(frozen=True, eq=False)
+class LogCdfCounts(OnePassMargin):
+    """A distribution on the whole numbers. It is as exact as PyMC's `logcdf`."""
+
+    rv: TensorVariable
+
+    @property
+    def title(self) -> str:
+        return title_of(self.rv)
+
+    @property
+    def kind(self) -> Kind:
+        return "discrete"
+
+    def _log_cdf(self, x: Tensor) -> TensorVariable:
+        return compat.logcdf(self.rv, _as_count(x))
+
+    def forward(self, x: Tensor) -> Sequence[Tensor]:
+        log_mass = pm.logp(self.rv, _as_count(x), warn_rvs=False)
+        log_mass = pt.switch(pt.eq(x, pt.floor(x)), log_mass, -np.inf)
+        # Below the support a log CDF has no gradient, so it is taken again, at x in those rows.
+        is_lowest = pt.isneginf(self._log_cdf(x - 1))
+        before = pt.switch(is_lowest, -np.inf, self._log_cdf(pt.switch(is_lowest, x, x - 1)))
+        return apply(Formula(_cell_of_log_cdfs), [before, log_mass, self._log_cdf(x)], count=3)
+
+    def from_logit(self, logit: Tensor) -> Tensor:
+        # The bisection ends beside a jump of the CDF. Adding 0 turns -0 into 0.
+        return pt.round(_bisect(self._log_cdf, -pt.softplus(-logit))) + 0.0
+
+    def check(self, x: np.ndarray, title: Label) -> None:
+        _refuse(x[x != np.floor(x)], title, "the whole numbers", self.title)
+
+
+@dataclass(frozen=True, eq=False)
+class TabulatedCounts(OnePassMargin):
+    """A distribution on 0, 1, ..., by its `masses` along a last axis. It keeps both tails."""
+
+    masses: TensorVariable
+    name: str
+
+    @classmethod
+    def up_to(cls, rv: TensorVariable, highest: TensorVariable) -> TabulatedCounts:
+        """Tabulate a distribution whose values end at `highest`."""
+        counts = pt.shape_padright(pt.arange(pt.max(highest) + 1), rv.ndim)
+        masses = pt.exp(pm.logp(rv, counts, warn_rvs=False))
+        return cls(pt.moveaxis(masses, 0, -1), title_of(rv))
+
+    @property
+    def title(self) -> str:
+        return self.name
+
+    @property
+    def kind(self) -> Kind:
+        return "discrete"
+
+    def forward(self, x: Tensor) -> Sequence[Tensor]:
+        masses = self.masses.astype("float64")
+        gaps = pt.arange(masses.shape[-1]) - pt.shape_padright(x)
+        below, mass, above = (
+            (masses * side(gaps, 0)).sum(axis=-1) for side in (pt.lt, pt.eq, pt.gt)
+        )
+        valid = (masses >= 0).all(axis=-1) & pt.isclose(masses.sum(axis=-1), 1)
+        return apply(Formula(_cell_of_masses), [below, mass * valid, above], count=3)
+
+    def from_logit(self, logit: Tensor) -> Tensor:
+        levels = pt.shape_padright(from_logit(logit)) * self.masses.sum(axis=-1, keepdims=True)
+        return (pt.cumsum(self.masses, axis=-1)[..., :-1] < levels).sum(axis=-1).astype("float64")
+
+    def check(self, x: np.ndarray, title: Label) -> None:
+        count = self.masses.type.shape[-1]
+        outside = (x != np.floor(x)) | (x < 0) | (x >= (count or np.inf))
+        support = "the whole numbers from 0" + (f" to {count - 1}" if count else "")
+        _refuse(x[outside], title, support, self.title)
