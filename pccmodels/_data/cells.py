@@ -81,7 +81,7 @@ class Cells:
     def spread(self, rng: Seed) -> np.ndarray:
         """Give probabilities drawn evenly within the cells, a column a variable."""
         left, right = self.bounds
-        return left + (right - left) * open_uniforms(*left.shape, rng)
+        return left + (right - left) * open_uniforms(len(self), len(self.discrete), rng)
 
     def take(self, rows: RowChoice) -> Cells:
         """Keep some rows."""

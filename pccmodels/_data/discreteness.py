@@ -33,7 +33,7 @@ class Ties(NamedTuple):
     def of(cls, ranks: np.ndarray) -> Ties:
         """Count them from average ranks, which are multiples of 1/2."""
         counts = np.bincount((2 * ranks).astype(np.intp))
-        return cls(len(ranks), distinct=np.count_nonzero(counts), commonest=counts.max())
+        return cls(len(ranks), distinct=int(np.count_nonzero(counts)), commonest=int(counts.max()))
 
     @property
     def are_many(self) -> bool:

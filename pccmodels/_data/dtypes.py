@@ -44,14 +44,12 @@ def restored(numbers: np.ndarray, dtype: Dtype) -> pd.Series:
     column = pd.Series(numbers)
     if isinstance(dtype, pd.CategoricalDtype):
         codes = pd.Index(category_numbers(dtype)).get_indexer(pd.Index(numbers))
-        return (
-            column
-            if (codes < 0).any()
-            else pd.Series(pd.Categorical.from_codes(codes, dtype=dtype))
-        )
+        if (codes < 0).any():
+            return column
+        return pd.Series(pd.Categorical.from_codes(codes, dtype=dtype))
     if not is_numeric(dtype):
         return column
-    plain = np.dtype(getattr(dtype, "numpy_dtype", None) or getattr(dtype, "subtype", dtype))
+    plain = pd.Series([0], dtype=dtype).to_numpy().dtype  # What a nullable or sparse dtype holds.
     with np.errstate(invalid="ignore"):
         cast = numbers.astype(plain)
     return pd.Series(cast, dtype=dtype) if np.array_equal(cast, numbers) else column

@@ -158,10 +158,9 @@ class CellStep(Generic[_Value]):
     @property
     def handed_on(self) -> list[_Value]:
         """The ends of a given b, and then those of b given a."""
-        return [
-            *self._pieces.rotate(self._conditional(swapped=True), self._signs[0]),
-            *self._pieces.rotate(self._conditional(swapped=False), self._signs[1]),
-        ]
+        a_given_b = self._pieces.rotate(self._conditional(swapped=True), self._signs[0])
+        b_given_a = self._pieces.rotate(self._conditional(swapped=False), self._signs[1])
+        return list(a_given_b) + list(b_given_a)
 
     def inverse(self, *, in_b: bool) -> _Value:
         """Going backwards, give the value at which one argument's CDF, given the other, is it."""

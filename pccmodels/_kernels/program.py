@@ -119,7 +119,7 @@ def hessian(
 
 @lru_cache(_PROGRAMS_KEPT)
 def _lower_hessian(network: Network, staged: bool) -> Program:
-    """Make the program (inputs, weights) -> results, gradient, and the Hessian's columns end to end.
+    """Make the program (inputs, weights) -> results, gradient, the Hessian's columns end to end.
 
     Only the entries on and below the diagonal are complete.
     """

@@ -113,7 +113,7 @@ class MarginFamily:
 
     @classmethod
     def draw_at(cls, logit: Expr, *values: Expr) -> Expr:
-        """Give the quantile. It must have a density, so it may not round to an end of the support."""
+        """Give the quantile. It must have a density, so it never rounds to the support's end."""
         low, high = cls.support
         least = 1e-307 if low == 0 else math.nextafter(low, math.inf)
         return cls.quantile(logit, *values).clip(least, math.nextafter(high, -math.inf))

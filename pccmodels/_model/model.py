@@ -99,7 +99,7 @@ class Model:
     def data_from_uniforms(self, w: np.ndarray, *, same_ties: bool = False) -> np.ndarray:
         """Turn independent uniforms into data on which to repeat a fit.
 
-        With `same_ties`, a continuous column that is known only by its ranks gets the data's own ties.
+        With `same_ties`, a continuous column that is known by its ranks gets the data's own ties.
         """
         columns = zip(self.margins, self.copula.draw_logits(w, self._cell_finders), strict=True)
         return np.column_stack(

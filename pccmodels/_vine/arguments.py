@@ -87,7 +87,7 @@ class Arguments(NamedTuple):
         if is_symbolic(lower) or is_symbolic(right):
             discrete = np.ones(len(points.names), bool)
         else:
-            discrete = (lower != right).any(axis=0)
+            discrete = np.not_equal(lower, right).any(axis=0)
         size = len(discrete)
         places = [k + size * side for k in range(size) for side in (0, 1) if side or discrete[k]]
         return cls(

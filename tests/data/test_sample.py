@@ -13,7 +13,7 @@ from scipy import special, stats
 
 import pccmodels as pcc
 from pccmodels._data.ranks import count_below
-from pccmodels._data.sample import Sample
+from pccmodels._data.sample import Reading, Sample
 from pccmodels._data.scales import LIMIT, from_logit, inside, to_logit
 
 TABLE = pd.DataFrame(
@@ -39,12 +39,12 @@ def test_rows_taken_keep_their_labels_and_are_ranked_by_themselves(rows):
     assert taken.index.equals(TABLE.index[rows])
     expected = stats.rankdata(TABLE.iloc[rows], axis=0) / (len(rows) + 1)
     np.testing.assert_allclose(taken.pseudo_obs, expected)
-    np.testing.assert_allclose(taken.ranked_cells.logits, special.logit(expected), atol=1e-14)
+    np.testing.assert_allclose(taken.ranked_cells.ends, special.logit(expected), atol=1e-14)
 
 
 def test_rows_taken_are_checked_but_ties_are_warned_of_once():
     with pytest.warns(pcc.VineWarning, match="many ties") as caught:
-        sample = Sample.read(TABLE.round())
+        sample = Sample.read(TABLE.round(), reading=Reading(discrete=()))
     assert [warning.filename for warning in caught] == [__file__]
     with warnings.catch_warnings():
         warnings.simplefilter("error")

@@ -10,7 +10,7 @@ from scipy import stats
 
 import pccmodels as pcc
 from pccmodels._data.checks import check_uniform
-from pccmodels._data.sample import Sample
+from pccmodels._data.sample import Reading, Sample
 from pccmodels._data.tables import as_matrix
 
 NAMES = ("a", "b", "c")
@@ -126,7 +126,9 @@ def test_too_few_rows(values, rows):
 def test_ties_warn_and_do_not_depend_on_the_order_of_rows(values):
     values[:, 2] = np.sign(values[:, 2])
     with pytest.warns(pcc.VineWarning, match="'c' has 2 distinct values"):
-        forward, backward = (Sample.of(x, NAMES).pseudo_obs for x in (values, values[::-1]))
+        forward, backward = (
+            Sample.of(x, NAMES, Reading(discrete=())).pseudo_obs for x in (values, values[::-1])
+        )
     np.testing.assert_array_equal(forward, backward[::-1])
 
 

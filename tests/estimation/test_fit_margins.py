@@ -89,7 +89,8 @@ def test_margins_by_name():
 @pytest.mark.parametrize(
     ("margin", "error", "message"),
     [
-        (pm.Poisson, ValueError, "1, Poisson, is discrete"),
+        (pm.Poisson, ValueError, "Column 1 has .* outside the whole numbers .* Poisson"),
+        (pm.Binomial, ValueError, "Binomial.*find_mle"),
         (pm.Cauchy, ValueError, "Cauchy.*find_mle"),
         (pm.Normal.dist(), TypeError, "must be a class"),
         (pm.Gamma, ValueError, "Column 1 has .* outside .* Gamma"),

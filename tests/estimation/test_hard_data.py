@@ -81,7 +81,8 @@ def test_ties_warn_and_ignore_the_order_of_rows(method):
     data = np.ceil(5 * U)
     with pytest.warns(pcc.VineWarning, match="ties"):
         fit, shuffled = (
-            pcc.fit(VINE, x, method) for x in (data, data.sample(frac=1, random_state=0))
+            pcc.fit(VINE, x, method, discrete=())
+            for x in (data, data.sample(frac=1, random_state=0))
         )
     np.testing.assert_allclose(shuffled.params, fit.params, rtol=1e-9)
     np.testing.assert_allclose(shuffled.cov, fit.cov, rtol=1e-8)

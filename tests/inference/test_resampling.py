@@ -35,7 +35,7 @@ def test_failed_draws_are_counted():
     # Resampling eight rows often leaves out the only one in which the second column differs.
     data = np.column_stack([np.arange(8), np.arange(8) == 4])
     with pytest.warns(pcc.VineWarning, match="ties"):
-        fit = pcc.fit(pcc.Gaussian(), data)
+        fit = pcc.fit(pcc.Gaussian(), data, discrete=())
     with pytest.warns(pcc.VineWarning, match="of 40 bootstrap draws failed.*constant") as caught:
         result = pcc.bootstrap(fit, 40, "rows", rng=0, **QUIET)
     assert len(caught) == 1 and len(result.draws) == 40

@@ -9,7 +9,7 @@ import pytest
 from scipy import special, stats
 
 import pccmodels as pcc
-from pccmodels._data.sample import Sample
+from pccmodels._data.sample import Reading, Sample
 from pccmodels._estimation.estimator import Estimator
 from pccmodels._estimation.fit import fit_of
 from pccmodels._jobs import QUIETLY
@@ -58,11 +58,11 @@ def test_a_symbolic_margin_is_scipys_distribution(rv, law):
 
 def test_an_empirical_margin_has_weibulls_quantiles_and_the_ranks_as_its_cdf():
     x = np.random.default_rng(0).normal(size=200).round(1)
-    [column] = Sample.of(x[:, None], ["x"]).columns
+    [column] = Sample.of(x[:, None], ["x"], Reading(discrete=())).columns
     margin = EmpiricalMargin().for_column(column)
     np.testing.assert_allclose(margin.ppf(LEVELS), np.quantile(x, LEVELS, method="weibull"))
     np.testing.assert_allclose(special.expit(margin.logit(x)), stats.rankdata(x) / 201)
-    np.testing.assert_allclose(margin.column_logits(column), margin.logit(x))
+    np.testing.assert_allclose(margin.column_ends(column), [margin.logit(x)])
     with pytest.raises(ValueError, match="no density"):
         margin.logpdf(x)
 
@@ -70,7 +70,9 @@ def test_an_empirical_margin_has_weibulls_quantiles_and_the_ranks_as_its_cdf():
 def test_an_empirical_replicate_keeps_the_draws_order_and_may_take_the_datas_ties():
     rng = np.random.default_rng(0)
     x = rng.normal(size=200).round(1)
-    margin = EmpiricalMargin().for_column(*Sample.of(x[:, None], ["x"]).columns)
+    margin = EmpiricalMargin().for_column(
+        *Sample.of(x[:, None], ["x"], Reading(discrete=())).columns
+    )
     logits = rng.logistic(size=200)
     untied = margin.replicate(logits, same_ties=False)
     np.testing.assert_array_equal(stats.rankdata(untied), stats.rankdata(logits))

@@ -107,8 +107,9 @@ def points(name, values, logits=LOGITS):
     return x[held], logits[held]
 
 
-def test_every_margin_has_an_oracle():
-    assert set(EXACT) == set(SCIPY) == {name for name, _ in CASES} == set(MarginFamily.by_name)
+def test_every_continuous_margin_has_an_oracle():
+    continuous = {name for name, family in MarginFamily.by_name.items() if not family.discrete}
+    assert set(EXACT) == set(SCIPY) == {name for name, _ in CASES} == continuous
 
 
 @every_case
@@ -150,7 +151,9 @@ def test_first_and_second_derivatives(name, values):
         [builder.add(Formula(forward_formula, (MarginFamily.by_name[name],)), inputs, outputs=2)]
     )
     for x in points(name, values, np.array([-200, -3, 0.4, 4, 25, 200.0]))[0]:
-        _, gradient, hessian = program.hessian(network, np.array(values), np.array([[x]]))
+        _, gradient, hessian = program.hessian(
+            network, np.array(values), np.array([[x]]), weights=np.ones((1, 1))
+        )
         with mp.workdps(60):
             h, unit = mp.mpf(10) ** -15, np.eye(size, dtype=int)
 

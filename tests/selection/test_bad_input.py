@@ -103,7 +103,7 @@ def test_ties_warn_and_do_not_depend_on_the_order_of_rows(data, structure):
     fits = []
     for rows in (data.round(), data.round().sample(frac=1, random_state=0)):
         with pytest.warns(pcc.VineWarning, match="many ties"):
-            fits.append(select(rows, structure))
+            fits.append(select(rows, structure, discrete=()))
     assert list(fits[0].params.index) == list(fits[1].params.index)
     np.testing.assert_allclose(fits[0].params, fits[1].params, rtol=1e-8)
 

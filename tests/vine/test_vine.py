@@ -116,7 +116,8 @@ def test_rows_outside_the_cube_and_missing_rows():
     u = np.array([[0, 0.5, 0.5], [0.5, 1, 0.5], [0.5, 0.5, -3], [0.5, np.nan, 0.5], ROWS[0]])
     expected = [-np.inf, -np.inf, -np.inf, np.nan, logpdf_by_edges(MIXED, ROWS[:1])[0]]
     np.testing.assert_allclose(MIXED.logpdf(u), expected)
-    assert np.isnan(MIXED.score(u)).all(axis=1).tolist() == [False, False, False, True, False]
+    with pytest.warns(pcc.VineWarning, match="outside the open unit cube"):
+        assert np.isnan(MIXED.score(u)).all(axis=1).tolist() == [False, False, False, True, False]
     with pytest.raises(ValueError, match=r"'Sc' has values outside .* `pseudo_obs`"):
         MIXED.rosenblatt(u)
 

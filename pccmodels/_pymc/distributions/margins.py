@@ -104,7 +104,8 @@ def symbolic_margin(rv: TensorVariable) -> Margin:
     if spiked := _spiked(rv):
         return spiked
     if isinstance(op, pm.Categorical):
-        return TabulatedCounts(*_parameters(rv), name=title_of(rv))
+        [masses] = _parameters(rv)
+        return TabulatedCounts(masses, title_of(rv))
     if type(op) in _TABULATED:
         return TabulatedCounts.up_to(rv, highest=_parameters(rv)[_TABULATED[type(op)]])
     return LogCdfCounts(rv) if _is_integer(rv) else LogCdfMargin(rv)
