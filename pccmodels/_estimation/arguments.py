@@ -8,7 +8,7 @@ from typing import TypeAlias
 from pccmodels._data.tables import ByLabel, Label
 from pccmodels._estimation.estimator import Estimator
 from pccmodels._estimation.methods import METHODS
-from pccmodels._margins import EmpiricalMargin, Margin, ParametricMargin, UniformMargin
+from pccmodels._margins import EmpiricalMargin, Margin, UniformMargin, blank_margin
 from pccmodels._model import Model
 from pccmodels._structure.names import by_variable
 from pccmodels._vine import VineCore
@@ -51,7 +51,7 @@ def _blank_margins(
     if classes is None:
         return (EmpiricalMargin() if METHODS[method].ranks else UniformMargin(),) * len(names)
     listed = [classes] * len(names) if isinstance(classes, type) else by_variable(classes, names)
-    return tuple(map(ParametricMargin.blank, listed, names))
+    return tuple(map(blank_margin, listed, names))
 
 
 def read_estimator(

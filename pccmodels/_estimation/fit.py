@@ -224,8 +224,8 @@ def fit(
         (margins, then the copula jointly) or "stepwise" (margins, then tree by tree).
     margins
         A class for each variable, as a list or a dict by name: PyMC's Normal, LogNormal, StudentT,
-        Exponential, Gamma, Weibull, Beta, Poisson, NegativeBinomial or Bernoulli, or
-        `GeneralizedGamma`.
+        Exponential, Gamma, Weibull, Beta, Poisson, NegativeBinomial or Bernoulli; their
+        zero-inflated and hurdle forms, such as HurdleGamma; or `GeneralizedGamma`.
     fixed
         Parameters that keep the vine's values: labels, or a bare name such as "nu" for that
         parameter of every pair-copula.

@@ -28,9 +28,8 @@ class ParametricMargin(OnePassMargin):
     _values: tuple[float | TensorVariable, ...]
 
     @classmethod
-    def blank(cls, distribution: object, name: Label) -> ParametricMargin:
-        """Make the margin, still to be fitted, that a PyMC distribution class stands for."""
-        family = _family_of_class(distribution, name)
+    def blank(cls, family: type[MarginFamily]) -> ParametricMargin:
+        """Make one that is still to be fitted."""
         return cls(family, (math.nan,) * len(family.parameters))
 
     @property
@@ -88,27 +87,3 @@ class ParametricMargin(OnePassMargin):
 
     def unstraighten(self, straight: np.ndarray) -> Unstraightened:
         return self.family.unstraighten(straight)
-
-
-def _descends_from_pymc(distribution: type, ancestor: str) -> bool:
-    """Do as `issubclass`, without importing PyMC."""
-    return any(
-        base.__name__ == ancestor and base.__module__.startswith("pymc.")
-        for base in distribution.__mro__
-    )
-
-
-def _family_of_class(distribution: object, name: Label) -> type[MarginFamily]:
-    if not isinstance(distribution, type):
-        raise TypeError(
-            f"The margin of {name!r} must be a class such as pm.Gamma, whose parameters are then "
-            f"estimated, not {distribution!r}. For known margins pass their CDF values as the data."
-        )
-    is_users_own = not distribution.__module__.startswith(("pymc.", "pccmodels."))
-    is_known = _descends_from_pymc(distribution, "Distribution") and not is_users_own
-    if is_known and distribution.__name__ in MarginFamily.by_name:
-        return MarginFamily.by_name[distribution.__name__]
-    raise ValueError(
-        f"fit cannot estimate the margin of {name!r}, {distribution.__name__}. It takes "
-        f"{', '.join(MarginFamily.by_name)}; for any other, declare a VineJoint and use find_mle."
-    )

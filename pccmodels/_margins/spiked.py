@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pccmodels._data.cells import Ends
 from pccmodels._data.discreteness import Kind
+from pccmodels._data.sample import Column
 from pccmodels._data.tables import Label
+from pccmodels._families.parameter import Parameter
+from pccmodels._families.wiring import Entry
 from pccmodels._kernels.elementary import log, log_add, softplus
 from pccmodels._kernels.evaluate import apply
-from pccmodels._kernels.expression import Expr, Value, at_least, where
+from pccmodels._kernels.expression import Expr, Value, at_least, where, wrap
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.probability import Probability, saturate
 from pccmodels._margins.base import Margin, OnePassMargin
-from pccmodels._tensors import Tensor, TensorLike, namespace
+from pccmodels._tensors import Tensor, TensorVariable, namespace
 
 
 def _log_tails(logit: Expr, share: Expr) -> tuple[Expr, Expr]:
@@ -33,7 +37,7 @@ def _mixed_logit(logit: Expr, has_passed: Expr, mass: Expr, share: Expr) -> Expr
 
 def _spike(
     is_discrete: bool, x: Expr, log_density: Expr, left: Expr, right: Expr, *rest: Expr
-) -> list[Value]:
+) -> list[Expr]:
     place, mass, share = rest
     scaled = log(share) + log_density
     at_the_atom = log_add(mass, at_least(scaled, -1e300)) if is_discrete else log(mass)
@@ -46,6 +50,13 @@ def _spike(
     return [where(invalid, *pair) for pair in zip((-math.inf, 0, 0), results, strict=True)]
 
 
+def _enter_spiked(rest: Entry, place: float, x: Expr, share: Expr, *values: Expr) -> list[Value]:
+    log_density, *ends = rest.formula(x, *values)
+    of_rest = (log_density, ends[0], ends[-1])
+    log_density, *ends = _spike(rest.is_cell, x, *of_rest, wrap(place), 1 - share, share)
+    return [log_density, *map(saturate, ends)]
+
+
 def _logit_of_the_rest(logit: Expr, right_of_atom: Expr, share: Expr) -> list[Value]:
     """Undo `_mixed_logit`, in the tail on whichever side of the atom a logit lies."""
     side = where(logit > right_of_atom, -1, 1)
@@ -55,16 +66,30 @@ def _logit_of_the_rest(logit: Expr, right_of_atom: Expr, share: Expr) -> list[Va
 
 @dataclass(frozen=True, eq=False)
 class SpikedMargin(OnePassMargin):
-    """An atom of some `mass` at `place`, and the remaining `share` spread as `rest` is."""
+    """An atom of some `mass` at `place`, and the remaining `share` spread as `rest` is.
+
+    That share is the parameter `psi`, as in PyMC.
+    """
 
     rest: Margin
     place: float
-    mass: TensorLike
-    share: TensorLike
+    mass: float | TensorVariable
+    share: float | TensorVariable
+
+    psi = Parameter(0, 1, "(]", search=(1e-12, 1))
+
+    @classmethod
+    def blank(cls, rest: Margin) -> SpikedMargin:
+        """Make one with an atom at zero, which is still to be fitted."""
+        return cls(rest, place=0.0, mass=math.nan, share=math.nan)
 
     @property
     def title(self) -> str:
-        return f"{self.rest.title} with an atom at {self.place:g}"
+        if self.place:
+            return f"{self.rest.title} with an atom at {self.place:g}"
+        if isinstance(self.rest, PositiveCounts):
+            return f"Hurdle{self.rest.counts.title}"
+        return ("ZeroInflated" if self.rest.kind == "discrete" else "Hurdle") + self.rest.title
 
     @property
     def kind(self) -> Kind:
@@ -86,8 +111,39 @@ class SpikedMargin(OnePassMargin):
     def check(self, x: np.ndarray, title: Label) -> None:
         self.rest.check(x[x != self.place], title)
 
+    def hold_at(self, x: np.ndarray, name: Label) -> Ends:
+        self.check(np.atleast_1d(x), name)
+        return self.ends(x)
 
-def _leave_out_zero(x: Expr, log_mass: Expr, left: Expr, right: Expr, at_zero: Expr) -> list[Value]:
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (SpikedMargin.psi, *self.rest.parameters)
+
+    @property
+    def values(self) -> tuple[float | TensorVariable, ...]:
+        return (self.share, *self.rest.values)
+
+    def with_values(self, values: Iterable[float]) -> SpikedMargin:
+        share, *others = map(float, values)
+        return replace(self, rest=self.rest.with_values(others), mass=1 - share, share=share)
+
+    def for_column(self, column: Column) -> SpikedMargin:
+        is_other = column.values != self.place
+        others = Column(column.title, column.values[is_other], column.ranks[is_other])
+        if self.rest.kind == "continuous" and not np.ptp(others.values):
+            raise ValueError(
+                f"Column {column.title!r} has only one value besides {self.place:g}, too few for "
+                f"its {self.title} margin. Make it an indicator, with a Bernoulli margin."
+            )
+        return self.with_values([is_other.mean(), *self.rest.for_column(others).values])
+
+    @property
+    def entry(self) -> Entry:
+        formula = Formula(_enter_spiked, (self.rest.entry, self.place))
+        return Entry(formula, len(self.parameters), is_cell=True)
+
+
+def _leave_out_zero(x: Expr, log_mass: Expr, left: Expr, right: Expr, at_zero: Expr) -> list[Expr]:
     minus_log_kept = softplus(at_zero)
 
     def logit_above_zero(logit: Expr) -> Expr:
@@ -98,6 +154,13 @@ def _leave_out_zero(x: Expr, log_mass: Expr, left: Expr, right: Expr, at_zero: E
         where(x <= 1, -math.inf, logit_above_zero(left)),
         where(x < 1, -math.inf, logit_above_zero(right)),
     ]
+
+
+def _enter_positive(counts: Entry, x: Expr, *values: Expr) -> list[Value]:
+    *_, at_zero = counts.formula(wrap(0), *values)
+    log_mass, left, right = counts.formula(x, *values)
+    log_mass, *ends = _leave_out_zero(x, log_mass, left, right, at_zero)
+    return [log_mass, *map(saturate, ends)]
 
 
 def _logit_with_zero(logit: Expr, at_zero: Expr) -> list[Value]:
@@ -132,3 +195,22 @@ class PositiveCounts(OnePassMargin):
 
     def check(self, x: np.ndarray, title: Label) -> None:
         self.counts.check(x, title)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.counts.parameters
+
+    @property
+    def values(self) -> tuple[float | TensorVariable, ...]:
+        return self.counts.values
+
+    def with_values(self, values: Iterable[float]) -> PositiveCounts:
+        return PositiveCounts(self.counts.with_values(values))
+
+    def for_column(self, column: Column) -> PositiveCounts:
+        return PositiveCounts(self.counts.for_column(column))
+
+    @property
+    def entry(self) -> Entry:
+        counts = self.counts.entry
+        return counts._replace(formula=Formula(_enter_positive, (counts,)))

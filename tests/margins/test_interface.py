@@ -13,7 +13,14 @@ from pccmodels._data.sample import Reading, Sample
 from pccmodels._estimation.estimator import Estimator
 from pccmodels._estimation.fit import fit_of
 from pccmodels._jobs import QUIETLY
-from pccmodels._margins import EmpiricalMargin, Margin, ParametricMargin, UniformMargin, families
+from pccmodels._margins import (
+    EmpiricalMargin,
+    Margin,
+    ParametricMargin,
+    UniformMargin,
+    blank_margin,
+    families,
+)
 from pccmodels._margins.family import MarginFamily
 from pccmodels._model import Model
 from pccmodels._pymc.distributions.margins import symbolic_margin
@@ -110,7 +117,7 @@ class Outsider(Margin):
 def test_the_estimators_know_a_margin_only_by_its_interface(method):
     data = stats.t(3).ppf(pcc.Gumbel(2.0).sample(500, rng=0))
     expected = pcc.fit(pcc.Gumbel(), data, method, margins=pm.StudentT)
-    outsider = Outsider(ParametricMargin.blank(pm.StudentT, 0))
+    outsider = Outsider(blank_margin(pm.StudentT, 0))
     template = Model(core_of(pcc.Gumbel()), (outsider, outsider))
 
     found = fit_of(Estimator(method, template).solve(Sample.read(data), QUIETLY))
@@ -145,7 +152,7 @@ def test_a_new_family_is_matched_only_to_pymcs_distribution_of_its_name(own_regi
     class UnknownToPymc(families.Normal):
         pass
 
-    assert ParametricMargin.blank(pm.Gumbel, "x").family is Gumbel
+    assert blank_margin(pm.Gumbel, "x").family is Gumbel
     with pytest.raises(ValueError, match="cannot estimate"):
-        ParametricMargin.blank(pcc.Gumbel, "x")
+        blank_margin(pcc.Gumbel, "x")
     assert symbolic_margin(pm.Laplace.dist(0, 1)).title == "Laplace"

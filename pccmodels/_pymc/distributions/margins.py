@@ -13,7 +13,7 @@ from pytensor.tensor.basic import get_underlying_scalar_constant_value
 from pytensor.tensor.exceptions import NotScalarConstantError
 
 from pccmodels._data.tables import Label
-from pccmodels._margins import Margin, ParametricMargin
+from pccmodels._margins import Margin, ParametricMargin, blank_margins
 from pccmodels._margins.family import MarginFamily
 from pccmodels._margins.spiked import PositiveCounts, SpikedMargin
 from pccmodels._pymc import compat
@@ -186,9 +186,9 @@ def known_margin(rv: TensorVariable, name: Label) -> Margin:
     """Give the numeric margin of a distribution that has kernels, and numbers for parameters."""
     check_margin(rv, name)
     margin = symbolic_margin(rv)
-    if not isinstance(margin, ParametricMargin):
-        known = ", ".join(MarginFamily.by_name)
-        raise ValueError(f"The margin of {name!r} must be one of {known}.")
+    offered = blank_margins()
+    if type(offered.get(margin.title)) is not type(margin):
+        raise ValueError(f"The margin of {name!r} must be one of {', '.join(offered)}.")
     if by_row_values(margin) or any(map(is_distribution, ancestors(margin.values))):
         raise ValueError(f"The parameters of the margin of {name!r} must be single numbers.")
     values = pt.stack(margin.values).eval(mode="FAST_COMPILE")

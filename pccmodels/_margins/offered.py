@@ -1,0 +1,38 @@
+"""The margins that a fit can estimate, known by the classes of PyMC that they stand for."""
+
+from __future__ import annotations
+
+from pccmodels._data.tables import Label
+from pccmodels._margins.base import Margin
+from pccmodels._margins.counts import NegativeBinomial, Poisson
+from pccmodels._margins.families import Gamma, LogNormal
+from pccmodels._margins.family import MarginFamily
+from pccmodels._margins.parametric import ParametricMargin
+from pccmodels._margins.spiked import PositiveCounts, SpikedMargin
+
+
+def blank_margins() -> dict[str, Margin]:
+    """Give each of them, still to be fitted, by the name of its class."""
+    plain = map(ParametricMargin.blank, MarginFamily.by_name.values())
+    counts = [ParametricMargin.blank(family) for family in (Poisson, NegativeBinomial)]
+    amounts = [ParametricMargin.blank(family) for family in (Gamma, LogNormal)]
+    with_zeros = map(SpikedMargin.blank, [*counts, *map(PositiveCounts, counts), *amounts])
+    return {margin.title: margin for margin in (*plain, *with_zeros)}
+
+
+def blank_margin(distribution: object, name: Label) -> Margin:
+    """Give the one that a user's class stands for, as the margin of a variable called `name`."""
+    if not isinstance(distribution, type):
+        raise TypeError(
+            f"The margin of {name!r} must be a class such as pm.Gamma, whose parameters are then "
+            f"estimated, not {distribution!r}. For known margins pass their CDF values as the data."
+        )
+    offered = blank_margins()
+    # A class is told by its module, so that PyMC need not be imported.
+    is_distribution = distribution.__module__.startswith(("pymc.", "pccmodels._pymc."))
+    if is_distribution and distribution.__name__ in offered:
+        return offered[distribution.__name__]
+    raise ValueError(
+        f"fit cannot estimate the margin of {name!r}, {distribution.__name__}. It takes "
+        f"{', '.join(offered)}; for any other, declare a VineJoint and use find_mle."
+    )
