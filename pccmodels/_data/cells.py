@@ -81,7 +81,9 @@ class Cells:
     def spread(self, rng: Seed) -> np.ndarray:
         """Give probabilities drawn evenly within the cells, a column a variable."""
         left, right = self.bounds
-        return left + (right - left) * open_uniforms(len(self), len(self.discrete), rng)
+        # Data that were simulated from the same seed would otherwise be spread by their own draws.
+        apart = np.random.default_rng(np.random.default_rng(rng).integers(2**63))
+        return left + (right - left) * open_uniforms(len(self), len(self.discrete), apart)
 
     def take(self, rows: RowChoice) -> Cells:
         """Keep some rows."""

@@ -224,6 +224,8 @@ def _cdf_at_draws(copula: PairCopula) -> np.ndarray:
 
 
 def _empirical_copula(u: np.ndarray) -> np.ndarray:
-    """Give, for evenly spaced rows, the share of the others that lie below it in both columns."""
-    points = u[:: math.ceil(len(u) / _MOST_POINTS)]
+    """Give, for some of the rows, the share of the others that lie below in both columns."""
+    # Every third row would not do: quasi-random and seasonal rows have a period of their own.
+    along_diagonal = np.argsort(u.sum(axis=1))
+    points = u[along_diagonal[:: math.ceil(len(u) / _MOST_POINTS)]]
     return count_below(u, points, strictly=True) / (len(u) - 1)

@@ -31,6 +31,15 @@ DEFAULT_FAMILIES = [
 ]
 
 
+def default_controls():
+    """Have pyvinecopulib select as `select` does by default."""
+    return pv.FitControlsVinecop(
+        family_set=[getattr(pv.BicopFamily, family) for family in DEFAULT_FAMILIES],
+        selection_criterion="aic",
+        num_threads=1,
+    )
+
+
 def _workload(vine, rows):
     u, peer, values = vine.sample(rows, rng=1), vine.to_pyvinecopulib(), vine.parameters.to_numpy()
     theirs, theta = np.asfortranarray(u), pt.dvector()
@@ -70,11 +79,7 @@ def selection():
     if data is None:
         data, name = dvine(15, trees=3).sample(1158, rng=1), "simulated"
     u = np.asfortranarray(pcc.pseudo_obs(data))
-    controls = pv.FitControlsVinecop(
-        family_set=[getattr(pv.BicopFamily, family) for family in DEFAULT_FAMILIES],
-        selection_criterion="aic",
-        num_threads=1,
-    )
+    controls = default_controls()
     models = []
     peer = seconds(lambda: models.append(pv.Vinecop.from_data(u, controls=controls)), repeats=2)
     own = ours(lambda: pcc.select(u, progressbar=False))

@@ -206,6 +206,28 @@ def test_the_lambda_function_is_the_generator_over_its_slope(fit):
     np.testing.assert_allclose(line(ax, "independence")[1][1:], t[1:] * np.log(t[1:]))
 
 
+def test_on_discrete_data_the_true_family_matches_and_a_wrong_one_does_not():
+    counts = stats.poisson(2).ppf(pcc.Clayton(3.0).sample(3000, rng=0))
+
+    def gap(pair):
+        ax = plots.lambda_function(pcc.fit(pair, counts))
+        return np.abs(line(ax, "empirical")[1] - line(ax, type(pair).__name__)[1]).max()
+
+    assert gap(pcc.Clayton()) < 0.015 < gap(pcc.Gumbel())
+    for contours in plots.contours(pcc.fit(pcc.Clayton(), counts)).collections:
+        x, y = contours.get_paths()[1].vertices.T
+        assert np.corrcoef(x, y)[0, 1] > 0.4
+    dots = plots.pairs(counts)[1, 0].collections[0].get_offsets()
+    assert stats.kstest(dots[:, 0], "uniform").pvalue > 0.01
+
+
+def test_plots_of_an_edge_follow_the_weights():
+    mixture = np.vstack([pcc.Clayton(3.0).sample(1500, rng=0), pcc.Frank(-9.0).sample(1500, rng=1)])
+    fit = pcc.fit(pcc.Clayton(), mixture, weights=np.repeat([1, 1e-4], 1500))
+    ax = plots.lambda_function(fit)
+    np.testing.assert_allclose(line(ax, "empirical")[1], line(ax, "Clayton")[1], atol=0.03)
+
+
 def test_rolling(windows, fit):
     label = fit.params.index[1]
     ax = plots.rolling(windows, label, constant=fit, level=0.8)

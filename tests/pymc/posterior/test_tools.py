@@ -176,6 +176,19 @@ def test_the_predictive_table_is_that_of_scipy():
     np.testing.assert_allclose(fewer["mean"], expected[1::4].mean(axis=0))
 
 
+def test_rounding_the_data_does_not_fail_the_true_model():
+    def table(seed):
+        return -np.log1p(-pcc.Clayton(2.0).sample(1000, rng=seed))
+
+    predicted = np.array([[table(seed) for seed in range(100)]])
+    checks = (
+        pcc.predictive_check(predictive(np.ceil(10 * table(seed)) / 10, predicted))
+        for seed in range(100, 140)
+    )
+    rejected = np.mean([check["pvalue"] < 0.05 for check in checks], axis=0)
+    assert (rejected <= 0.175).all()  # A level of 5% gives more in one of 1,400 trials.
+
+
 @pytest.mark.parametrize("percent", [5, 7, 18, 41])
 def test_both_tails_hold_the_same_number_of_ranks(percent):
     line = np.column_stack([np.arange(99.0)] * 2)
