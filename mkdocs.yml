@@ -35,6 +35,7 @@ nav:
       - vines.md
       - selection.md
       - estimators.md
+      - discrete.md
       - pymc.md
       - posterior.md
       - hierarchical.md

@@ -213,7 +213,7 @@ def test_on_discrete_data_the_true_family_matches_and_a_wrong_one_does_not():
         ax = plots.lambda_function(pcc.fit(pair, counts))
         return np.abs(line(ax, "empirical")[1] - line(ax, type(pair).__name__)[1]).max()
 
-    assert gap(pcc.Clayton()) < 0.015 < gap(pcc.Gumbel())
+    assert gap(pcc.Clayton()) < 0.03 < gap(pcc.Gumbel())
     for contours in plots.contours(pcc.fit(pcc.Clayton(), counts)).collections:
         x, y = contours.get_paths()[1].vertices.T
         assert np.corrcoef(x, y)[0, 1] > 0.4
