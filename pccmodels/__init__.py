@@ -13,6 +13,7 @@ from pccmodels._conditional.simplifying import simplifying_table, simplifying_te
 from pccmodels._data.ranks import pseudo_obs
 from pccmodels._estimation.estimate import Estimate
 from pccmodels._estimation.fit import Fit, fit
+from pccmodels._estimation.fit_margins import fit_margins
 from pccmodels._families import (
     BB1,
     BB6,
@@ -24,6 +25,7 @@ from pccmodels._families import (
     Gumbel,
     Independence,
     Joe,
+    Nonparametric,
     PairCopula,
     Plackett,
     StudentT,
@@ -36,15 +38,22 @@ from pccmodels._inference.comparison import clarke_test, compare_fits, vuong_tes
 from pccmodels._inference.goodness import gof_test
 from pccmodels._inference.independence import independence_test
 from pccmodels._inference.rolling import Rolling, rolling
+from pccmodels._margins.margin import Margin
+from pccmodels._model.vine_model import VineModel
 from pccmodels._selection.ranking import rank_families
+from pccmodels._selection.regression import regress
 from pccmodels._selection.select import select
 from pccmodels._structure.structure import Structure
 from pccmodels._vine import Edge, Vine
 from pccmodels._warnings import VineWarning
 
 if _typing.TYPE_CHECKING:
-    from pccmodels._pymc.distributions.generalized_gamma import GeneralizedGamma
     from pccmodels._pymc.distributions.priors import priors
+    from pccmodels._pymc.distributions.univariate import (
+        GeneralizedExtremeValue,
+        GeneralizedGamma,
+        GeneralizedPareto,
+    )
     from pccmodels._pymc.distributions.vines import VineCopula, VineJoint
     from pccmodels._pymc.estimates.find import find_map, find_mle
     from pccmodels._pymc.posterior.compare import compare_posterior
@@ -65,12 +74,16 @@ __all__ = [
     "Fit",
     "Frank",
     "Gaussian",
+    "GeneralizedExtremeValue",
     "GeneralizedGamma",
+    "GeneralizedPareto",
     "Gumbel",
     "HypothesisTest",
     "Independence",
     "Joe",
     "LocalFit",
+    "Margin",
+    "Nonparametric",
     "PairCopula",
     "Plackett",
     "Rolling",
@@ -80,6 +93,7 @@ __all__ = [
     "Vine",
     "VineCopula",
     "VineJoint",
+    "VineModel",
     "VineWarning",
     "asymptotic_cov",
     "bootstrap",
@@ -90,6 +104,7 @@ __all__ = [
     "find_map",
     "find_mle",
     "fit",
+    "fit_margins",
     "from_posterior",
     "gof_test",
     "independence_test",
@@ -99,6 +114,7 @@ __all__ = [
     "priors",
     "pseudo_obs",
     "rank_families",
+    "regress",
     "rolling",
     "select",
     "simplifying_table",
@@ -108,7 +124,9 @@ __all__ = [
 
 # PyMC takes seconds to import and brings Matplotlib with it, so what needs it loads on first use.
 _ON_FIRST_USE = {
-    "GeneralizedGamma": "_pymc.distributions.generalized_gamma",
+    "GeneralizedExtremeValue": "_pymc.distributions.univariate",
+    "GeneralizedGamma": "_pymc.distributions.univariate",
+    "GeneralizedPareto": "_pymc.distributions.univariate",
     "VineCopula": "_pymc.distributions.vines",
     "VineJoint": "_pymc.distributions.vines",
     "compare_posterior": "_pymc.posterior.compare",

@@ -55,6 +55,13 @@ def as_float(value: TensorLike) -> Tensor:
     return value.astype("float64") if is_symbolic(value) else np.asarray(value, dtype=float)
 
 
+def take(numbers: np.ndarray, positions: Tensor) -> Tensor:
+    """Index an array by positions that may be symbolic."""
+    if is_symbolic(positions):
+        return namespace(positions).constant(numbers)[positions]
+    return numbers[positions]
+
+
 def static_shape(value: Tensor) -> tuple[int | None, ...]:
     """Give a shape as far as it is known before any graph is run."""
     return value.type.shape if is_symbolic(value) else value.shape

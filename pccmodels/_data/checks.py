@@ -54,16 +54,21 @@ def check_uniform(values: np.ndarray, titles: Sequence[Label]) -> None:
         )
 
 
-def check_varied(values: np.ndarray, ranks: np.ndarray, titles: Sequence[Label]) -> None:
-    """Refuse a constant column, and two columns whose ranks are equal or opposite."""
-    rows = len(values)
-    title_by_ranks: dict[bytes, Label] = {}
-    for title, column, order in zip(titles, values.T, ranks.T, strict=True):
-        if order.min() == order.max():
+def check_varied(values: np.ndarray, titles: Sequence[Label]) -> None:
+    """Refuse a constant column."""
+    for title, column in zip(titles, values.T, strict=True):
+        if column.min() == column.max():
             raise ValueError(
                 f"Column {title!r} is constant (all {column[0]:g}), so it has no dependence to "
                 "estimate. Drop it."
             )
+
+
+def check_no_twins(ranks: np.ndarray, titles: Sequence[Label]) -> None:
+    """Refuse two columns whose ranks are equal or opposite."""
+    rows = len(ranks)
+    title_by_ranks: dict[bytes, Label] = {}
+    for title, order in zip(titles, ranks.T, strict=True):
         rising = order.tobytes()
         falling = (rows + 1 - order).tobytes()
         twin = title_by_ranks.get(rising, title_by_ranks.get(falling))

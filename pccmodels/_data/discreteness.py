@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple, TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from pccmodels._data.dtypes import Dtype, is_discrete
-from pccmodels._data.tables import Label
+from pccmodels._data.tables import Label, are_named
 from pccmodels._warnings import warn
 
 DiscreteColumns: TypeAlias = Iterable[Label] | Label | bool | None
@@ -20,6 +20,11 @@ Kind: TypeAlias = Literal["discrete", "continuous", "either"]
 _FEW_VALUES = 20
 _SHARE_OF_AN_ATOM = 0.05
 _ROWS_OF_AN_ATOM = 10
+
+
+def is_atom_sized(counts: np.ndarray, rows: int) -> np.ndarray:
+    """Tell which values fill so many rows that rounding seldom explains it."""
+    return (counts > _SHARE_OF_AN_ATOM * rows) & (counts >= _ROWS_OF_AN_ATOM)
 
 
 class Ties(NamedTuple):
@@ -44,8 +49,7 @@ class Ties(NamedTuple):
     @property
     def show_an_atom(self) -> bool:
         """Whether they are many, or one value is too common for rounding to explain."""
-        is_common = self.commonest > _SHARE_OF_AN_ATOM * self.rows
-        return self.are_many or (is_common and self.commonest >= _ROWS_OF_AN_ATOM)
+        return self.are_many or bool(is_atom_sized(np.array(self.commonest), self.rows))
 
 
 def read_choice(
@@ -58,16 +62,19 @@ def read_choice(
         return [bool(discrete)] * len(names)
     positions = range(len(names))
     column_of = {key: k for keys in (positions, titles, names) for k, key in enumerate(keys)}
-    is_one_label = isinstance(discrete, str) or not isinstance(discrete, Iterable)
+    is_one_label = isinstance(discrete, str | Mapping) or not isinstance(discrete, Iterable)
+    labels: list[Any] = [discrete] if is_one_label else list(discrete)  # type: ignore[arg-type]
+    if are_named(titles) and len(labels) == len(names) and all(k in (0, 1) for k in labels):
+        raise ValueError(f"discrete takes the names of columns, not the flags {labels}.")
     marks = [False] * len(names)
-    for label in [discrete] if is_one_label else discrete:  # type: ignore[union-attr]
+    for label in labels:
         is_label = isinstance(label, str | int | np.integer) and not isinstance(label, bool)
         if not is_label or label not in column_of:
             raise ValueError(
                 f"discrete names {label!r}, which is not one of the columns {list(titles)}. Pass "
                 "a list of their names, or True for all."
             )
-        marks[column_of[label]] = True  # type: ignore[index]
+        marks[column_of[label]] = True
     return marks
 
 

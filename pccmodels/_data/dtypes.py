@@ -39,6 +39,20 @@ def category_numbers(dtype: pd.CategoricalDtype) -> np.ndarray:
     return np.arange(len(categories), dtype=float)
 
 
+def has_labels(dtype: Dtype) -> bool:
+    """Tell whether a column's values are other than the numbers that stand for them."""
+    if not isinstance(dtype, pd.CategoricalDtype):
+        return False
+    return category_numbers(dtype).tolist() != list(dtype.categories)
+
+
+def as_labels(numbers: np.ndarray, dtype: Dtype) -> np.ndarray:
+    """Give the categories that an array's numbers stand for; other numbers stay as they are."""
+    if not has_labels(dtype):
+        return numbers[()]
+    return restored(numbers.ravel(), dtype).to_numpy().reshape(numbers.shape)[()]
+
+
 def restored(numbers: np.ndarray, dtype: Dtype) -> pd.Series:
     """Give a column the dtype that it was read from, if that can hold all of its numbers."""
     column = pd.Series(numbers)

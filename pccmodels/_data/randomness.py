@@ -41,6 +41,14 @@ def open_uniforms(rows: int, columns: int, rng: Seed) -> np.ndarray:
     return inside(np.random.default_rng(rng).random((rows, columns)))
 
 
+def uniforms(rows: int, columns: int, rng: Seed, *, quasi: bool) -> np.ndarray:
+    """Give `open_uniforms` or, if `quasi`, the first points of a scrambled Sobol' sequence."""
+    if not quasi:
+        return open_uniforms(rows, columns, rng)
+    _check_rows(rows)
+    return sobol_points(max(rows, 1), columns, rng)[:rows]
+
+
 def sobol_points(points: int, columns: int, rng: Seed) -> np.ndarray:
     """Give a scrambled Sobol' set of at least so many points."""
     from scipy.stats import qmc  # Slow to import, and seldom needed.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,14 @@ import pandas as pd
 from pccmodels._data import checks, discreteness
 from pccmodels._data.cells import Cells, Ends, RowChoice
 from pccmodels._data.discreteness import DiscreteColumns, Kind
-from pccmodels._data.dtypes import FLOAT, Dtype, restored
+from pccmodels._data.dtypes import FLOAT, Dtype
 from pccmodels._data.ranks import Tally, average_ranks, plotting_positions
 from pccmodels._data.scales import to_logit
+from pccmodels._data.schema import Schema
 from pccmodels._data.tables import (
     Label,
-    Rows,
     Table,
-    are_named,
     as_matrix,
-    as_rows,
     column_dtypes,
     column_titles,
     labelled,
@@ -31,16 +29,19 @@ from pccmodels._data.tables import (
 )
 from pccmodels._data.weights import Weights, effective_rows, read_weights, rescaled
 
+_Item = TypeVar("_Item")
+
 
 class Reading(NamedTuple):
     """How to read a table: a user's `discrete` and `weights`, and what each column's margin needs.
 
-    One kind stands for all the columns.
+    One kind stands for all the columns. Twins are columns that are perfectly dependent.
     """
 
     discrete: DiscreteColumns = None
     weights: Weights = None
     kinds: Kind | Sequence[Kind] = "either"
+    twins_allowed: bool = False
 
 
 _PLAINLY = Reading()
@@ -57,7 +58,17 @@ class Column:
     values: np.ndarray
     ranks: np.ndarray
     discrete: bool = False
+    dtype: Dtype = FLOAT
     weights: np.ndarray | None = None
+
+    def take(self, rows: np.ndarray) -> Column:
+        """Keep some rows, for a part of a margin. Their ranks are still those in the whole."""
+        weights = None if self.weights is None else rescaled(self.weights[rows])
+        return replace(self, values=self.values[rows], ranks=self.ranks[rows], weights=weights)
+
+    def divided_by(self, unit: float) -> Column:
+        """Give the values in another unit, for a parametric margin."""
+        return replace(self, values=self.values / unit)
 
     @cached_property
     def tally(self) -> Tally:
@@ -163,7 +174,7 @@ class Sample:
             weights = read_weights(reading.weights, len(values), index)
             kept = weights > 0
             values, labels, weights = values[kept], labels[kept], weights[kept]
-        ranks = _checked_ranks(values, titles)
+        ranks = _checked_ranks(values, titles, reading.twins_allowed)
         kinds = [reading.kinds] * len(titles) if isinstance(reading.kinds, str) else reading.kinds
         return cls(
             values=values,
@@ -203,7 +214,9 @@ class Sample:
     @cached_property
     def columns(self) -> list[Column]:
         """The variables, one by one."""
-        parts = zip(self.titles, self.values.T, self.ranks.T, self.discrete, strict=True)
+        parts = zip(
+            self.titles, self.values.T, self.ranks.T, self.discrete, self.dtypes, strict=True
+        )
         return [Column(*part, weights=self.weights) for part in parts]
 
     @property
@@ -234,24 +247,35 @@ class Sample:
         keys = self.values.T if self.weights is None else [self.weights, *self.values.T]
         return self.take(np.lexsort(keys))
 
-    def table_of(self, values: np.ndarray) -> Rows:
-        """Give new rows as the user gave the data: a discrete column gets its dtype back."""
-        if not any(self.discrete):
-            return as_rows(values, self.names)
-        columns = [
-            restored(numbers, dtype) if is_discrete else pd.Series(numbers)
-            for numbers, dtype, is_discrete in zip(
-                values.T, self.dtypes, self.discrete, strict=True
-            )
-        ]
-        if are_named(self.names):
-            return pd.concat(columns, axis=1, keys=list(self.names))
-        return np.column_stack([np.asarray(column) for column in columns])
+    def keep(self, positions: Sequence[int]) -> Sample:
+        """Make a sample of some of the variables."""
+
+        def of(items: Sequence[_Item]) -> tuple[_Item, ...]:
+            return tuple(items[k] for k in positions)
+
+        return replace(
+            self,
+            values=self.values[:, positions],
+            names=of(self.names),
+            titles=of(self.titles),
+            dtypes=of(self.dtypes),
+            discrete=of(self.discrete),
+            ranks=self.ranks[:, positions],
+        )
+
+    @property
+    def schema(self) -> Schema:
+        """How its variables look in the user's tables."""
+        return Schema(self.names, self.titles, self.dtypes, self.discrete)
 
 
-def _checked_ranks(values: np.ndarray, titles: Sequence[Label]) -> np.ndarray:
+def _checked_ranks(
+    values: np.ndarray, titles: Sequence[Label], twins_allowed: bool = False
+) -> np.ndarray:
     checks.check_enough_rows(len(values))
     checks.check_finite(values, titles)
+    checks.check_varied(values, titles)
     ranks = average_ranks(values)
-    checks.check_varied(values, ranks, titles)
+    if not twins_allowed:
+        checks.check_no_twins(ranks, titles)
     return ranks

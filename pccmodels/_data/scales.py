@@ -5,12 +5,15 @@ from __future__ import annotations
 from typing import Protocol, Self, TypeVar, overload
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, log_ndtr
 
 from pccmodels._tensors import Tensor, is_symbolic, namespace
 
 LIMIT = 692.0
 """The logit at which a probability saturates."""
+
+FURTHEST_SCORE = 37.0
+"""A normal score whose logit is just inside the limit."""
 
 _LEAST = 3e-301  # Its logit is just inside the limit.
 _GREATEST = 1 - 2.0**-53  # The last float under 1.
@@ -35,6 +38,13 @@ def to_logit(p: np.ndarray) -> np.ndarray:
     """Give log(p / (1 - p)), finite even at 0 and 1."""
     p = inside(p)
     return np.log(p / (1 - p))
+
+
+def logit_of_score(score: np.ndarray) -> np.ndarray:
+    """Give the logit of the standard normal CDF."""
+    log_tail = log_ndtr(-np.abs(score))
+    with np.errstate(under="ignore"):
+        return np.sign(score) * (np.log1p(-np.exp(log_tail)) - log_tail)
 
 
 @overload

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pccmodels._data.dtypes import FLOAT, Dtype, category_numbers, has_order, is_numeric
+from pccmodels._data.dtypes import FLOAT, Dtype, category_numbers, has_labels, has_order, is_numeric
 from pccmodels._warnings import warn
 
 Label: TypeAlias = str | int
@@ -161,21 +161,27 @@ def as_array(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
     return values
 
 
-def as_values_of(data: Table, dtype: Dtype, name: str) -> np.ndarray:
-    """Read an argument called `name`, which holds values of a column that has this dtype."""
-    if not isinstance(dtype, pd.CategoricalDtype):
-        return as_array(data)
-    own_numbers = category_numbers(dtype)
-    if own_numbers.tolist() == list(dtype.categories):
-        return as_array(data)
+def as_values_of(data: Table, dtype: Dtype, name: str, *, observed: bool = False) -> np.ndarray:
+    """Read an argument called `name`, which holds values of a column that has this dtype.
+
+    Unless they are `observed`, they may be any numbers on the scale of numeric categories.
+    """
+    if observed and dtype.kind == "b":
+        dtype = pd.CategoricalDtype([0, 1])
+    if not isinstance(dtype, pd.CategoricalDtype) or not (observed or has_labels(dtype)):
+        if isinstance(getattr(data, "dtype", None), pd.CategoricalDtype):
+            data = pd.Series(np.asarray(data))  # Its own order of categories has no say.
+        return _from_series(data, name) if isinstance(data, pd.Series) else as_array(data)
     labels = np.asarray(data, dtype=object)
-    codes = dtype.categories.get_indexer(pd.Index(labels.ravel()))
-    if (codes < 0).any():
-        raise ValueError(
-            f"{name} holds {labels.ravel()[codes.argmin()]!r}, which is not one of the categories "
-            f"{list(dtype.categories)}. Use one of those."
-        )
-    return own_numbers[codes].reshape(labels.shape)
+    number_of = dict(zip(dtype.categories, category_numbers(dtype), strict=True))
+    codes, distinct = pd.factorize(labels.ravel())
+    for label in distinct:
+        if label not in number_of:
+            raise ValueError(
+                f"{name} holds {label!r}, which is not one of the categories "
+                f"{list(dtype.categories)}. Use one of those."
+            )
+    return np.array([*map(number_of.get, distinct), np.nan])[codes].reshape(labels.shape)
 
 
 def _warn_of_shuffled_positions(frame: pd.DataFrame) -> None:
@@ -220,6 +226,12 @@ def table_names(data: Table, columns: int) -> tuple[Label, ...]:
     if labels and all(isinstance(label, str) for label in labels):
         return tuple(map(str, labels))
     return tuple(range(columns))
+
+
+def column_names(data: Table) -> tuple[Label, ...]:
+    """Do as `table_names`, for a table that has not been read yet."""
+    data = labelled(data)
+    return table_names(data, (data if isinstance(data, pd.DataFrame) else as_matrix(data)).shape[1])
 
 
 def column_titles(data: Table, names: Sequence[Label]) -> tuple[Label, ...]:

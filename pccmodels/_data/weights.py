@@ -67,3 +67,8 @@ def effective_rows(weights: np.ndarray | None, rows: int) -> float:
         return rows
     with np.errstate(under="ignore"):
         return float(weights.sum() ** 2 / (weights**2).sum())
+
+
+def design_effect(weights: np.ndarray | None) -> float:
+    """Give the factor by which unequal weights inflate what chance adds to a log-likelihood."""
+    return 1.0 if weights is None else len(weights) / effective_rows(weights, len(weights))

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from collections.abc import Iterable
 
-from pccmodels._data.tables import ByLabel, Label
+from pccmodels._data.sample import Reading, Sample
+from pccmodels._data.tables import Table
 from pccmodels._estimation.estimator import Estimator
+from pccmodels._estimation.margin_choices import MarginChoices, read_with_margins
 from pccmodels._estimation.methods import METHODS
-from pccmodels._margins import EmpiricalMargin, Margin, UniformMargin, blank_margin
+from pccmodels._margins import EmpiricalMargin, UniformMargin
 from pccmodels._model import Model
-from pccmodels._structure.names import by_variable
 from pccmodels._vine import VineCore
 from pccmodels._warnings import warn
-
-MarginClasses: TypeAlias = type | Sequence[type] | ByLabel[type]
-"""A distribution's class for every variable, or one for each as a list or a dict by name."""
 
 
 def check_method(method: str, *, has_margins: bool) -> None:
@@ -34,7 +31,7 @@ def check_method(method: str, *, has_margins: bool) -> None:
         )
 
 
-def _blank_copula(copula: VineCore, fixed: Iterable[str]) -> VineCore:
+def blank_copula(copula: VineCore, fixed: Iterable[str]) -> VineCore:
     """Leave out every value but those that are `fixed`."""
     marks = copula.mark_fixed(fixed)
     for label, value, marked in zip(copula.labels, copula.values, marks, strict=True):
@@ -45,22 +42,30 @@ def _blank_copula(copula: VineCore, fixed: Iterable[str]) -> VineCore:
     )
 
 
-def _blank_margins(
-    names: Sequence[Label], method: str, classes: MarginClasses | None
-) -> tuple[Margin, ...]:
-    if classes is None:
-        return (EmpiricalMargin() if METHODS[method].ranks else UniformMargin(),) * len(names)
-    listed = [classes] * len(names) if isinstance(classes, type) else by_variable(classes, names)
-    return tuple(map(blank_margin, listed, names))
-
-
-def read_estimator(
-    copula: VineCore, method: str, margins: MarginClasses | None = None, fixed: Iterable[str] = ()
-) -> Estimator:
+def read_problem(
+    copula: VineCore,
+    data: Table,
+    reading: Reading,
+    *,
+    method: str,
+    margins: MarginChoices | None,
+    fixed: Iterable[str],
+) -> tuple[Estimator, Sample]:
     """Check the arguments of `fit`."""
     check_method(method, has_margins=margins is not None)
-    template = Model(_blank_copula(copula, fixed), _blank_margins(copula.names, method, margins))
-    return Estimator(method, template)
+    blank = blank_copula(copula, fixed)
+    if margins is None:
+        margin = EmpiricalMargin() if METHODS[method].ranks else UniformMargin()
+        sample = Sample.read(data, copula.names, reading._replace(kinds=margin.kind))
+        return Estimator(method, Model(blank, (margin,) * len(copula.names))), sample
+    sample, templates = read_with_margins(data, copula.names, margins, reading)
+    ranked = [title for title, m in zip(sample.titles, templates, strict=True) if m.is_ranked]
+    if method == "ml" and ranked:
+        raise ValueError(
+            f"method='ml' estimates the margins with the copula, but that of {ranked[0]!r} is a "
+            "kernel or empirical one, which has no parameters. Use 'ifm' or 'stepwise'."
+        )
+    return Estimator(method, Model(blank, templates)), sample
 
 
 def check_rows(rows: int, estimator: Estimator) -> None:

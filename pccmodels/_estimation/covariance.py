@@ -14,6 +14,8 @@ from dataclasses import replace
 import numpy as np
 
 from pccmodels._data.randomness import seeds
+from pccmodels._data.sample import Sample
+from pccmodels._data.weights import or_ones
 from pccmodels._estimation.estimator import Estimator, Solution
 from pccmodels._estimation.likelihood import Likelihood
 from pccmodels._estimation.parameters import ParameterIndex
@@ -24,6 +26,7 @@ from pccmodels._warnings import warn
 
 _NO_INFORMATION = 1e-9
 _SINGULAR = 1e13
+_FEWEST_ROWS = 10  # With 5 events of an indicator, a 95% interval covers 83%; with 20, 94%.
 _ROW_COPIES = 6
 _BOOTSTRAP_DRAWS = 400
 
@@ -63,8 +66,11 @@ def _influences(estimator: Estimator, likelihood: Likelihood, values: np.ndarray
     """Give what each row adds to the estimating equations, centred."""
     method = estimator.method
     scores = likelihood.scores(values, staged=method.errors == "sandwich")
-    if method.ranks:
-        involved = involvement(estimator.template.copula, joint=method.joint)
+    if any(estimator.ranked):
+        template = estimator.template
+        of_copula = involvement(template.copula, joint=method.joint)
+        involved = np.pad(of_copula, ((0, 0), (template.margin_parameter_count, 0)))
+        involved[~np.array(estimator.ranked)] = False
         scores += rank_terms(likelihood, values, involved)
     scores -= np.average(scores, axis=0, weights=likelihood.weights)
     if likelihood.weights is not None:
@@ -113,6 +119,24 @@ def _bootstrap_covariance(solution: Solution) -> np.ndarray:
         return np.full((draws.shape[1],) * 2, np.nan)
     centred = np.where(solution.on_bound, np.nan, draws - draws.mean(axis=0))
     return centred.T @ centred / (len(draws) - 1)
+
+
+def warn_of_few_rows(sample: Sample) -> None:
+    """Warn if weights or ties leave too few rows for a standard error to be trusted."""
+    weights = or_ones(sample.weights, len(sample))
+    if sample.weights is not None and sample.effective_rows < _FEWEST_ROWS <= len(sample):
+        warn(
+            f"The weights leave only {sample.effective_rows:.1f} effective rows, so the standard "
+            "errors are unreliable. Use weights that are more even."
+        )
+    for column in sample.columns:
+        if column.discrete and sample.effective_rows >= 2 * _FEWEST_ROWS:
+            others = weights[column.tally.places != column.tally.masses.argmax()]
+            if len(others) < _FEWEST_ROWS:
+                warn(
+                    f"Column {column.title!r} has the same value in all but {len(others)} rows, so "
+                    "the standard errors of its edges are unreliable. Drop it, or use more rows."
+                )
 
 
 def covariance(solution: Solution) -> np.ndarray:

@@ -74,18 +74,22 @@ class Estimate:
         return len(self.params)
 
     @property
+    def _degrees_of_freedom(self) -> float:
+        return self._count
+
+    @property
     def _effective_rows(self) -> float:
         return self.nobs
 
     @property
     def aic(self) -> float:
         """Akaike's criterion; smaller is better."""
-        return 2 * self._count - 2 * self.loglik
+        return 2 * self._degrees_of_freedom - 2 * self.loglik
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion; smaller is better. Weighted rows count as (sum w)^2 / sum w^2."""
-        return math.log(self._effective_rows) * self._count - 2 * self.loglik
+        return math.log(self._effective_rows) * self._degrees_of_freedom - 2 * self.loglik
 
     @property
     def cov(self) -> pd.DataFrame:

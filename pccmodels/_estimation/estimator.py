@@ -8,10 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from pccmodels._data.cells import Cells
-from pccmodels._data.discreteness import DiscreteColumns
-from pccmodels._data.sample import Reading, Sample
-from pccmodels._data.tables import Table
-from pccmodels._data.weights import Weights
+from pccmodels._data.sample import Sample
+from pccmodels._estimation.any_margin import started
 from pccmodels._estimation.likelihood import Likelihood
 from pccmodels._estimation.methods import METHODS, Method
 from pccmodels._estimation.parameters import ParameterIndex
@@ -40,24 +38,31 @@ class Estimator:
         """The parameters that it estimates."""
         return ParameterIndex.of(self.template)
 
-    def read(self, data: Table, discrete: DiscreteColumns, weights: Weights) -> Sample:
-        """Read a user's table, with the kinds of column that the margins need."""
-        kinds = [margin.kind for margin in self.template.margins]
-        return Sample.read(data, self.template.copula.names, Reading(discrete, weights, kinds))
+    @property
+    def ranked(self) -> list[bool]:
+        """For each variable, whether the standard errors must allow for its ranks."""
+        return [self.method.ranks or margin.is_ranked for margin in self.template.margins]
+
+    def covariance_under(self, weights: np.ndarray | None) -> str:
+        """Say how its covariance is computed, for rows with these weights."""
+        text = self.method.covariance_under(weights)
+        if any(self.ranked) and not self.method.ranks:
+            text += " with ranks"
+        has_surface = any(form.family.has_surface for form in self.template.copula.forms)
+        if has_surface and self.method.errors != "bootstrap":
+            text += ", nonparametric edges taken as known"
+        return text
 
     def started(self, sample: Sample) -> Model:
         """Start each margin on its column; raise `ValueError` if one does not suit it."""
-        columns = zip(self.template.margins, sample.columns, strict=True)
-        margins = tuple(margin.for_column(column) for margin, column in columns)
-        return replace(self.template, margins=margins)
+        return replace(self.template, margins=started(self.template.margins, sample))
 
     def solve(self, sample: Sample, execution: Execution = QUIETLY) -> Solution:
         """Estimate from a sample."""
         start = self.started(sample)
         if self.method.joint:
             require_square(len(start.parameters), "Hessian")
-        model, loglik, failed = self.method.solve(start, sample, execution)
-        return Solution(estimator=self, sample=sample, model=model, loglik=loglik, failed=failed)
+        return Solution(self, sample, **self.method.solve(start, sample, execution)._asdict())
 
     def truncate(self, trees: int) -> Estimator:
         """Give the estimator of the first so many trees."""
@@ -66,13 +71,14 @@ class Estimator:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The inside of a `Fit`. `failed` names the searches that did not converge."""
+    """The inside of a `Fit`. `failed` and `unbounded` are as in `FittedCopula`."""
 
     estimator: Estimator
     sample: Sample
     model: Model
     loglik: float
     failed: tuple[str, ...] = ()
+    unbounded: tuple[str, ...] = ()
 
     @property
     def estimates(self) -> np.ndarray:
@@ -80,9 +86,22 @@ class Solution:
         return self.model.values[self.estimator.index.positions]
 
     @property
+    def degrees_of_freedom(self) -> float:
+        """Their number, with what the nonparametric edges are worth."""
+        return len(self.estimator.index) + self.model.copula.hidden_degrees_of_freedom
+
+    @property
     def on_bound(self) -> np.ndarray:
-        """Whether each of those is at an end of its search."""
-        return self.estimator.index.coordinates.on_bound(self.estimates)
+        """Whether each of those is at an end of its search, or on a plateau that reaches it."""
+        index = self.estimator.index
+        on_bound = index.coordinates.on_bound(self.estimates)
+        if not self.unbounded:
+            return on_bound
+        copula = self.model.copula
+        on_plateau = [copula.edges[edge].label in self.unbounded for edge in copula.owners]
+        return (
+            on_bound | np.pad(on_plateau, (self.model.margin_parameter_count, 0))[index.positions]
+        )
 
     @cached_property
     def cells(self) -> Cells:

@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,27 +14,31 @@ from numpy.typing import ArrayLike
 
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.randomness import Seed
+from pccmodels._data.sample import Reading
 from pccmodels._data.tables import ByLabel, Label, Rows, Table
 from pccmodels._data.weights import Weights
-from pccmodels._estimation.arguments import MarginClasses, check_rows, read_estimator
-from pccmodels._estimation.covariance import covariance
+from pccmodels._estimation.arguments import check_rows, read_problem
+from pccmodels._estimation.covariance import covariance, warn_of_few_rows
 from pccmodels._estimation.estimate import DrawnVariable, Estimate
 from pccmodels._estimation.estimator import Solution
+from pccmodels._estimation.margin_choices import MarginChoices
 from pccmodels._estimation.methods import MethodName
 from pccmodels._estimation.pairs import by_family
 from pccmodels._families import PairCopula
 from pccmodels._families.family import numbers_of
 from pccmodels._families.parameter import Parameter
 from pccmodels._jobs import Execution
+from pccmodels._model.vine_model import VineModel, model_of
 from pccmodels._vine import Vine, VineCore, core_of, vine_of
-from pccmodels._vine.given import read_given
 from pccmodels._warnings import warn
 
 
 def _edge_taus(copula: VineCore) -> np.ndarray:
-    """Give each edge's Kendall's tau, with one call for each family."""
+    """Give the Kendall's tau of each edge that has parameters, with one call for each family."""
     taus = np.zeros(len(copula.pairs))
     for group in by_family(copula.forms):
+        if not copula.forms[group[0]].family.parameters:
+            continue
         values = np.array([numbers_of(copula.pairs[edge]) for edge in group])
         signs = np.array([copula.forms[edge].orientation.tau_sign for edge in group])
         taus[group] = signs * copula.forms[group[0]].family.make(values.T).tau
@@ -77,13 +82,22 @@ class Fit(Estimate):
     @property
     def covariance(self) -> str:
         """How `cov` is computed."""
-        return self._solution.estimator.method.covariance_under(self._solution.sample.weights)
+        return self._solution.estimator.covariance_under(self._solution.sample.weights)
+
+    @cached_property
+    def model(self) -> VineModel:
+        """The vine with the fit's own margins, which are empirical after a fit on ranks."""
+        return model_of(self._solution.model, self._solution.sample.schema)
 
     @property
     def discrete(self) -> tuple[Label, ...]:
         """The columns that were taken as discrete."""
         sample = self._solution.sample
         return tuple(itertools.compress(sample.titles, sample.discrete))
+
+    @property
+    def _degrees_of_freedom(self) -> float:
+        return self._count + self._found.model.copula.hidden_degrees_of_freedom
 
     @property
     def _effective_rows(self) -> float:
@@ -114,13 +128,11 @@ class Fit(Estimate):
         its dtype. `given` holds some variables at values on that scale, as in `Vine.sample`; a
         discrete value conditions on its whole cell.
         """
-        sample = self._solution.sample
-        given = {} if given is None else given
-        held = read_given(given, n, sample.names, sample.titles, sample.dtypes)
-        return sample.table_of(self._solution.model.predict(n, rng, held))
+        return self.model.sample(n, rng, given)
 
     @cached_property
     def _matrix(self) -> np.ndarray:
+        warn_of_few_rows(self._found.sample)
         return covariance(self._found)
 
     def _covariance(self) -> np.ndarray:
@@ -157,23 +169,42 @@ class Fit(Estimate):
         return dict(zip(copula.labels, zip(copula.parameters, values, strict=True), strict=True))
 
 
-def fit_of(solution: Solution) -> Fit:
-    """Give a solution its public face, with a warning if it did not converge."""
+_AnyFit = TypeVar("_AnyFit", bound=Fit)
+
+
+def _warn_of_failures(solution: Solution) -> None:
     if solution.failed:
         warn(
             f"The fit did not converge for {', '.join(solution.failed[:8])}, so those estimates "
             "may not be maxima. Try a simpler family there, or fix some of its parameters."
         )
-    return Fit(
+    if solution.unbounded:
+        warn(
+            f"The likelihood of edge {'; '.join(solution.unbounded[:8])} has no maximum: it levels "
+            "off towards perfect dependence, as when two values never occur together. The estimate "
+            "there is arbitrary. Merge rare levels, drop a column, or use Independence."
+        )
+
+
+def fit_of(solution: Solution) -> Fit:
+    """Give a solution its public face."""
+    return presented(Fit, solution)
+
+
+def presented(kind: type[_AnyFit], solution: Solution, **more: object) -> _AnyFit:
+    """Make a `Fit` or a subclass of it, with a warning if the solution is in doubt."""
+    _warn_of_failures(solution)
+    return kind(
         params=pd.Series(
             solution.estimates, index=solution.estimator.index.labels, name="estimate"
         ),
         loglik=float(solution.loglik),
         nobs=len(solution.sample),
-        converged=not solution.failed,
+        converged=not (solution.failed or solution.unbounded),
         method=solution.estimator.name,
         vine=vine_of(solution.model.copula),
         _found=solution,
+        **more,
     )
 
 
@@ -201,7 +232,7 @@ def fit(
     vine: Vine | PairCopula,
     data: Table,
     method: MethodName = "ssp",
-    margins: MarginClasses | None = None,
+    margins: MarginChoices | None = None,
     fixed: Iterable[str] = (),
     *,
     discrete: DiscreteColumns = None,
@@ -225,7 +256,9 @@ def fit(
     margins
         A class for each variable, as a list or a dict by name: PyMC's Normal, LogNormal, StudentT,
         Exponential, Gamma, Weibull, Beta, Poisson, NegativeBinomial or Bernoulli; their
-        zero-inflated and hurdle forms, such as HurdleGamma; or `GeneralizedGamma`.
+        zero-inflated and hurdle forms, such as HurdleGamma; or `GeneralizedGamma`,
+        `GeneralizedPareto` or `GeneralizedExtremeValue`. The other choices of `fit_margins` work
+        too, and so does a `Margin`, which is taken as known unless these same data gave it.
     fixed
         Parameters that keep the vine's values: labels, or a bare name such as "nu" for that
         parameter of every pair-copula.
@@ -256,7 +289,8 @@ def fit(
                 estimate    se   tau
     theta[0,1]      1.86  0.18  0.48
     """
-    estimator = read_estimator(core_of(vine), method, margins, fixed)
-    sample = estimator.read(data, discrete, weights)
+    estimator, sample = read_problem(
+        core_of(vine), data, Reading(discrete, weights), method=method, margins=margins, fixed=fixed
+    )
     check_rows(len(sample), estimator)
     return fit_of(estimator.solve(sample, Execution(n_jobs, progressbar)))

@@ -11,7 +11,7 @@ from pccmodels._estimation.coordinates import Coordinates
 from pccmodels._estimation.newton import maximise_likelihood
 from pccmodels._families.parameter import Parameter
 from pccmodels._kernels.batch import Jet
-from pccmodels._margins import Margin
+from pccmodels._margins import MarginCore
 
 _ITERATIONS = 500
 
@@ -27,8 +27,8 @@ class Peak(NamedTuple):
 class _Straightener:
     """Maps a vector that begins with margins' parameters to that in which it is searched."""
 
-    def __init__(self, margins: Sequence[Margin]) -> None:
-        self._blocks: list[tuple[Margin, slice]] = []
+    def __init__(self, margins: Sequence[MarginCore]) -> None:
+        self._blocks: list[tuple[MarginCore, slice]] = []
         start = 0
         for margin in margins:
             stop = start + len(margin.parameters)
@@ -66,7 +66,7 @@ def find_peak(
     parameters: Sequence[Parameter],
     *,
     free: np.ndarray,
-    margins: Sequence[Margin] = (),
+    margins: Sequence[MarginCore] = (),
 ) -> Peak:
     """Maximise a log-likelihood whose first parameters are those of `margins`."""
     straightener = _Straightener(margins)

@@ -14,47 +14,46 @@ import numpy as np
 
 from pccmodels._data.cells import Cells
 from pccmodels._data.sample import Sample
+from pccmodels._estimation.any_margin import FittedMargins
 from pccmodels._estimation.joint import Peak, find_peak
 from pccmodels._estimation.likelihood import Likelihood
-from pccmodels._estimation.margins import fit_margin
 from pccmodels._estimation.stepwise import FittedCopula, by_tau, fit_stepwise
 from pccmodels._families.parameter import Parameter
-from pccmodels._jobs import Execution, in_threads
+from pccmodels._jobs import Execution
 from pccmodels._kernels.batch import Jet
-from pccmodels._margins import Margin
-from pccmodels._model import Model
+from pccmodels._margins import MarginCore
+from pccmodels._model import Model, cells_under
 from pccmodels._vine import VineCore
 
 _CopulaFitter: TypeAlias = Callable[[VineCore, Cells, Execution], FittedCopula]
 
 
 class FittedModel(NamedTuple):
-    """A model, its log-likelihood, and the names of the searches that did not converge."""
+    """A model, its log-likelihood, and what went wrong, as in `FittedCopula`."""
 
     model: Model
     loglik: float
     failed: tuple[str, ...]
+    unbounded: tuple[str, ...]
+
+    @classmethod
+    def of(cls, margins: FittedMargins, copula: FittedCopula) -> FittedModel:
+        """Join the two stages of a fit."""
+        return cls(
+            model=Model(copula.copula, margins.margins),
+            loglik=copula.loglik + margins.loglik,
+            failed=(*margins.failed, *copula.failed),
+            unbounded=copula.unbounded,
+        )
 
 
 def _margins_then(
     fit_copula: _CopulaFitter, template: Model, sample: Sample, execution: Execution
 ) -> FittedModel:
     """Fit each margin by itself, and then the copula to the data that they give."""
-    jobs = list(zip(template.margins, sample.columns, strict=True))
-    fits = in_threads(lambda job: fit_margin(*job), jobs, execution.n_jobs)
-    margins = tuple(fit.margin for fit in fits)
-    failed = [
-        f"the margin of {name!r}"
-        for name, fit in zip(sample.names, fits, strict=True)
-        if not fit.converged
-    ]
-    cells = Model(template.copula, margins).cells(sample)
-    fitted = fit_copula(template.copula, cells, execution)
-    return FittedModel(
-        model=Model(fitted.copula, margins),
-        loglik=fitted.loglik + sum(fit.loglik for fit in fits),
-        failed=(*failed, *fitted.failed),
-    )
+    margins = FittedMargins.of(template.margins, sample, execution.n_jobs)
+    cells = cells_under(margins.margins, sample)
+    return FittedModel.of(margins, fit_copula(template.copula, cells, execution))
 
 
 def _search_jointly(
@@ -64,7 +63,7 @@ def _search_jointly(
     execution: Execution,
     *,
     free: np.ndarray,
-    margins: Sequence[Margin] = (),
+    margins: Sequence[MarginCore] = (),
 ) -> Peak:
     with execution.progress("Joint Newton steps", None) as advance:
 
@@ -88,10 +87,13 @@ def _fit_copula_jointly(template: VineCore, cells: Cells, execution: Execution) 
     free = _left_out(template)
     if template.skeleton.depth <= 1 or not free.any():
         return start  # No edge bears on another, so the stepwise fit is the joint one.
-    likelihood = Likelihood.of_copula(template, cells)
-    values = np.array(start.copula.values, float)
-    peak = _search_jointly(likelihood, values, template.parameters, execution, free=free)
-    return FittedCopula(template.with_values(peak.values), peak.loglik, _failures(peak))
+    copula = start.copula  # A nonparametric edge keeps its stepwise estimate.
+    likelihood = Likelihood.of_copula(copula, cells)
+    values = np.array(copula.values, float)
+    peak = _search_jointly(likelihood, values, copula.parameters, execution, free=free)
+    return FittedCopula(
+        copula.with_values(peak.values), peak.loglik, _failures(peak), start.unbounded
+    )
 
 
 def tree_by_tree(template: Model, sample: Sample, execution: Execution) -> FittedModel:
@@ -113,7 +115,8 @@ def all_at_once(template: Model, sample: Sample, execution: Execution) -> Fitted
     """Fit the margins and the copula together."""
     if not template.has_parametric_margins:
         return in_two_stages(template, sample, execution)
-    start = tree_by_tree(template, sample, execution).model
+    stepwise = tree_by_tree(template, sample, execution)
+    start = stepwise.model
     peak = _search_jointly(
         Likelihood.of(start, sample, joint=True),
         start.values,
@@ -122,7 +125,8 @@ def all_at_once(template: Model, sample: Sample, execution: Execution) -> Fitted
         free=np.r_[np.ones(start.margin_parameter_count, bool), _left_out(template.copula)],
         margins=start.margins,
     )
-    return FittedModel(start.with_values(peak.values), peak.loglik, _failures(peak))
+    model = start.with_values(peak.values)
+    return FittedModel(model, peak.loglik, _failures(peak), stepwise.unbounded)
 
 
 class Method(NamedTuple):

@@ -24,12 +24,13 @@ _STALLED_GAIN = 1e-4  # A search that rounding stops this near to the maximum ha
 
 
 class Maximum(NamedTuple):
-    """Each problem's point and value, whether it converged, and the step last proposed."""
+    """Each problem's point and value, whether it converged, and its last step and Hessian."""
 
     point: np.ndarray
     value: np.ndarray
     converged: np.ndarray
     step: np.ndarray
+    hessian: np.ndarray
 
 
 class Box(NamedTuple):
@@ -136,7 +137,7 @@ def maximise(
             gradient[moved] = tried.gradient[better]
             hessian[moved] = tried.hessian[better]
             trust[active] = np.where(better, np.minimum(4 * trust[active], 1), trust[active] / 4)
-    return Maximum(point=z, value=value, converged=converged, step=steps)
+    return Maximum(point=z, value=value, converged=converged, step=steps, hessian=hessian)
 
 
 def maximise_likelihood(

@@ -18,6 +18,7 @@ from pccmodels._families.parameter import Parameter
 from pccmodels._kernels.batch import Jet
 
 _PADDING = Parameter(-math.inf, math.inf, "()")  # Held at 0, so that all problems are of one size.
+_FLAT = 1e-3  # A curvature, on the working scale, that says nothing about a parameter.
 _CLEARLY_BETTER = 1e-6  # Of two starts that reach one maximum, the first is kept.
 
 
@@ -117,6 +118,19 @@ def _likelihood(runs: Sequence[_Run], width: int) -> Objective:
     return likelihood
 
 
+def _unbounded(batch: PairBatch, values: np.ndarray, hessians: np.ndarray) -> np.ndarray:
+    """Tell which searches stopped on a plateau.
+
+    A cell's probability is bounded. So where two values never occur together, the likelihood
+    levels off as the dependence grows, and Newton's method stops at an arbitrary point.
+    """
+    if not batch.have_cells.any() or not batch.family.parameters:
+        return np.zeros(len(batch), bool)
+    curvature = np.abs(hessians).max(axis=(1, 2))
+    is_flat = batch.have_cells & (curvature > 0) & (curvature < _FLAT)
+    return is_flat & ~Coordinates(batch.family.parameters).on_bound(values).all(axis=1)
+
+
 def _best_fits(batch: PairBatch, runs: Sequence[_Run], found: Maximum) -> list[FittedPair]:
     """Keep, for each pair of a batch, the best of its runs."""
     best, *others = (np.arange(run.lines.start, run.lines.stop) for run in runs)
@@ -124,7 +138,9 @@ def _best_fits(batch: PairBatch, runs: Sequence[_Run], found: Maximum) -> list[F
         best = np.where(found.value[lines] > found.value[best] + _CLEARLY_BETTER, lines, best)
     values = found.point[best, : len(batch.family.parameters)]
     logliks = found.value[best].tolist()
-    return list(map(FittedPair, batch.forms, values, logliks, found.converged[best].tolist()))
+    converged = found.converged[best].tolist()
+    unbounded = _unbounded(batch, values, found.hessian[best]).tolist()
+    return list(map(FittedPair, batch.forms, values, logliks, converged, unbounded))
 
 
 def fit_pairs(

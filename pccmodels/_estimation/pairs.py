@@ -27,6 +27,7 @@ class FittedPair(NamedTuple):
     values: np.ndarray
     loglik: float
     converged: bool
+    unbounded: bool = False
 
     @classmethod
     def independent(cls, family: Family | None = None) -> FittedPair:
@@ -35,13 +36,18 @@ class FittedPair(NamedTuple):
         return cls(form, values=np.empty(0), loglik=0.0, converged=True)
 
     @property
+    def degrees_of_freedom(self) -> float:
+        """The number of parameters that it is worth."""
+        return len(self.values) + self.form.hidden_degrees_of_freedom
+
+    @property
     def copula(self) -> PairCopula:
         """The fitted pair-copula."""
         return self.form.make(self.values.tolist())
 
 
 def _step(family: Family, kinds: Kinds, arguments: Sequence[Expr]) -> Step | CellStep[Expr]:
-    """Read a formula's arguments: the ends, their two signs, and the parameters."""
+    """Read a formula's arguments: the ends, their two signs, and the parameters or a lookup."""
     count = count_ends(kinds)
     sign_a, sign_b, *parameters = arguments[count:]
     return step_over(family, kinds, arguments[:count], (sign_a, sign_b), parameters)
@@ -88,6 +94,10 @@ class PairBatch:
             kinds = orientation.arrange(discrete[first], discrete[second])
             members_by_kinds.setdefault(kinds, []).append(k)
         self._signs = np.array([orientation.signs for orientation in self._orientations], float)
+        self._constants = self._signs
+        if self.family.has_surface:
+            handles = [form.estimated_surface.lookup.handle for form in forms]
+            self._constants = np.column_stack([self._signs, handles])
         self._parts = []
         for kinds, members in members_by_kinds.items():
             ends = self._ends(columns, column_pairs, members)
@@ -101,6 +111,14 @@ class PairBatch:
         pairs = column_pairs.tolist()
         arranged = (self._orientations[k].arrange(*pairs[k]) for k in members)
         return np.array([columns.places[a] + columns.places[b] for a, b in arranged])
+
+    @property
+    def have_cells(self) -> np.ndarray:
+        """For each pair, whether an argument is a cell."""
+        flags = np.zeros(len(self), bool)
+        for kinds, members, _ in self._parts:
+            flags[members] = any(kinds)
+        return flags
 
     def __len__(self) -> int:
         return len(self.forms)
@@ -123,7 +141,7 @@ class PairBatch:
     def logliks(self, pairs: np.ndarray, values: np.ndarray) -> Jet:
         """Give the log-likelihoods of some of the pairs, with their derivatives."""
         count, size = values.shape
-        numbers = np.concatenate([self._signs[pairs], values], axis=1)
+        numbers = np.concatenate([self._constants[pairs], values], axis=1)
         if len(self._parts) == 1:
             [(kinds, _, batch)] = self._parts
             return batch.jets(Formula(_log_density, (self.family, kinds)), numbers, size, pairs)
@@ -139,7 +157,7 @@ class PairBatch:
     def log_densities(self, values: np.ndarray) -> np.ndarray:
         """Give each pair's log density by row."""
         result = Columns(len(self), self._rows)
-        numbers = np.hstack([self._signs, values])
+        numbers = np.hstack([self._constants, values])
         for kinds, members, batch in self._parts:
             formula = Formula(_log_density, (self.family, kinds))
             batch.write(formula, numbers[members], result, members[:, None])
@@ -147,7 +165,7 @@ class PairBatch:
 
     def condition(self, values: np.ndarray, target: TreeColumns, target_pairs: np.ndarray) -> None:
         """Write each argument's distribution given the other into a pair of `target`'s."""
-        numbers = np.hstack([self._signs, values])
+        numbers = np.hstack([self._constants, values])
         for kinds, members, batch in self._parts:
             formula = Formula(_conditionals, (self.family, kinds))
             places = self._ends(target, target_pairs, members)

@@ -31,6 +31,8 @@ def groups_apart(involved: np.ndarray) -> list[list[int]]:
     """Group variables that share no score: one sweep then differentiates in all of a group."""
     groups: list[list[int]] = []
     for variable, parameters in enumerate(involved):
+        if not parameters.any():
+            continue
         for group in groups:
             if not involved[np.ix_(group, parameters)].any():
                 group.append(variable)
@@ -66,7 +68,7 @@ def _logit_rate(logits: np.ndarray) -> np.ndarray:
 def _ends_by_sweep(likelihood: Likelihood, group: Sequence[int]) -> list[list[_End]]:
     """List a group's points and right ends, and then any left ends, which share their scores."""
     rows = len(likelihood.data)
-    columns = grouped_ends(itertools.count(), [entry.is_cell for entry in likelihood.entries])
+    columns = grouped_ends(itertools.count(), [entry.columns == 2 for entry in likelihood.entries])
     last_ends = []
     left_ends = []
     for variable in group:

@@ -62,6 +62,8 @@ def refit(estimator: Estimator, sample: Sample) -> Solution:
     solution = estimator.solve(sample)
     if solution.failed:
         raise ValueError(f"The fit did not converge for {solution.failed[0]}.")
+    if solution.unbounded:
+        raise ValueError(f"The likelihood of edge {solution.unbounded[0]} has no maximum.")
     return solution
 
 

@@ -25,24 +25,34 @@ Planner: TypeAlias = Callable[[TreeData, PairBatch, np.ndarray, np.ndarray], Pai
 
 
 class FittedCopula(NamedTuple):
-    """A copula, its log-likelihood, and the names of the searches that did not converge."""
+    """A copula and its log-likelihood.
+
+    Attributes
+    ----------
+    failed
+        The names of the searches that did not converge.
+    unbounded
+        The edges whose likelihood has no peak, but levels off towards perfect dependence.
+    """
 
     copula: VineCore
     loglik: float
     failed: tuple[str, ...]
+    unbounded: tuple[str, ...]
 
     @classmethod
     def of_pairs(
         cls, skeleton: Skeleton, fits: Sequence[FittedPair], subclass: type | None = None
     ) -> FittedCopula:
         """Gather the fits of all edges."""
-        edges = zip(skeleton.pairings, fits, strict=True)
+        edges = list(zip(skeleton.pairings, fits, strict=True))
         return cls(
             copula=VineCore(skeleton, tuple(fit.copula for fit in fits), subclass=subclass),
             loglik=sum(fit.loglik for fit in fits),
             failed=tuple(
                 f"edge {edge.label(skeleton.names)}" for edge, fit in edges if not fit.converged
             ),
+            unbounded=tuple(edge.label(skeleton.names) for edge, fit in edges if fit.unbounded),
         )
 
 
@@ -95,7 +105,13 @@ def fit_tree(
         return plan(data, batch, column_pairs[group], fixed)
 
     def fit_share(share: int) -> None:
-        groups = by_family(forms, share, across)
+        groups = []
+        for group in by_family(forms, share, across):
+            family = forms[group[0]].family
+            if family.has_surface:
+                searched.update({k: data.fit_nonparametric(family, column_pairs[k]) for k in group})
+            else:
+                groups.append(group)
         found = fit_pairs([search(group) for group in groups], width=width)
         for group, group_fits in zip(groups, found, strict=True):
             searched.update(zip(group.tolist(), group_fits, strict=True))

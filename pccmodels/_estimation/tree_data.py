@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtr
 
+from pccmodels._data import association
 from pccmodels._data.cells import Cells, RowChoice
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
 from pccmodels._data.weights import effective_rows, or_ones
+from pccmodels._estimation.nonparametric import fit_surface
 from pccmodels._estimation.pairs import FittedPair, PairBatch, by_family
 from pccmodels._estimation.tree_columns import TreeColumns
-from pccmodels._families.family import Form
+from pccmodels._families.family import Family, Form
 from pccmodels._jobs import in_threads
 from pccmodels._kernels.batch import share_threads
 from pccmodels._structure.pairing import Conditional, Pairing, marginal
@@ -55,6 +58,16 @@ class TreeData:
     def rows(self) -> int:
         """The number of rows that a kernel runs over."""
         return self.columns.columns.rows
+
+    def ends(self, name: Conditional) -> np.ndarray:
+        """Give the ends of one of its distributions, a line for each."""
+        return self.columns[self.positions[name]]
+
+    def holding(self, ends: Mapping[Conditional, np.ndarray]) -> TreeData:
+        """Give the same rows, with other distributions of one tree."""
+        cells = Cells.of([list(lines) for lines in ends.values()], self.columns.weights)
+        positions = {name: k for k, name in enumerate(ends)}
+        return replace(self, columns=TreeColumns.of(cells), positions=positions)
 
     def locate(self, pairings: Iterable[Pairing]) -> np.ndarray:
         """Choose each edge's two arguments."""
@@ -125,6 +138,28 @@ class TreeData:
         spreads = [np.average(side**2, weights=weights) for side in (first, second)]
         variance = max(np.sum(terms**2), np.sum(weights**2) * spreads[0] * spreads[1], 1e-300)
         return 2 * ndtr(-abs(terms.sum()) / np.sqrt(variance))
+
+    def _features(self, column_pairs: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        weights = or_ones(self.columns.weights, self.rows)
+        features = cache(lambda k: association.orthonormal_features(self.columns[k], weights))
+        return ((features(first), features(second)) for first, second in column_pairs.tolist())
+
+    def associations(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Give the strength of each pair's dependence of any shape, on the scale of |tau|."""
+        return np.array([association.strength(*pair) for pair in self._features(column_pairs)])
+
+    def association_pvalues(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Test each pair for independence, against dependence of any shape."""
+        pairs = self._features(column_pairs)
+        rows = self.effective_rows
+        return np.array([association.independence_pvalue(*pair, rows) for pair in pairs])
+
+    def fit_nonparametric(self, family: Family, pair: np.ndarray) -> FittedPair:
+        """Estimate the surface of one pair."""
+        first, second = (list(self.columns[k]) for k in pair)
+        weights = or_ones(self.columns.weights, self.rows)
+        surface, loglik = fit_surface(first, second, weights, self.effective_rows)
+        return FittedPair(Form(family, surface=surface), np.empty(0), loglik, converged=True)
 
     def batch(self, forms: Sequence[Form], column_pairs: np.ndarray, threads: int = 1) -> PairBatch:
         """Put forms of one family on pairs of columns."""

@@ -11,6 +11,7 @@ from pccmodels._families.gaussian import Gaussian
 from pccmodels._families.gumbel import Gumbel
 from pccmodels._families.independence import Independence
 from pccmodels._families.joe import Joe
+from pccmodels._families.nonparametric import Nonparametric
 from pccmodels._families.plackett import Plackett
 from pccmodels._families.student_t import StudentT
 from pccmodels._families.tawn import Tawn
@@ -26,6 +27,7 @@ __all__ = [
     "Gumbel",
     "Independence",
     "Joe",
+    "Nonparametric",
     "PairCopula",
     "Plackett",
     "StudentT",

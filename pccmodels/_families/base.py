@@ -11,7 +11,6 @@ import numpy as np
 from pccmodels._data.randomness import Seed, open_uniforms
 from pccmodels._data.scales import LIMIT, inside
 from pccmodels._families import circuits, measures
-from pccmodels._families.cdf import cdf_formula
 from pccmodels._families.family import family_of, form_of, values_of
 from pccmodels._families.parameter import (
     HeldValue,
@@ -20,6 +19,7 @@ from pccmodels._families.parameter import (
     declared_parameters,
     is_function,
 )
+from pccmodels._families.surface import Surface
 from pccmodels._kernels.elementary import sinh
 from pccmodels._kernels.evaluate import apply, elementwise
 from pccmodels._kernels.expression import Expr, Value, wrap
@@ -68,11 +68,14 @@ class PairCopula:
     _exchangeable: ClassVar[bool] = True
     _is_independence: ClassVar[bool] = False
     """Whether an edge that holds it can be skipped. Having no parameters does not say that."""
+    _has_surface: ClassVar[bool] = False
+    """Whether its formulas take an estimated `Surface`, as a lookup, in place of parameters."""
     _scale: ClassVar[Scale] = "logit"
     """The scale that the formulas read; neighbours on one scale need no conversion."""
     _families: ClassVar[dict[str, type[PairCopula]]] = {}
 
     _values: tuple[HeldValue, ...]
+    _surface: Surface | None = None
     rotation: int
 
     def __init_subclass__(cls) -> None:
@@ -95,10 +98,13 @@ class PairCopula:
         vars(self).update(_values=accepted, rotation=int(rotation))
 
     @classmethod
-    def _make(cls, values: Iterable[ParameterValue], rotation: int = 0) -> Self:
+    def _make(
+        cls, values: Iterable[ParameterValue], rotation: int = 0, surface: Surface | None = None
+    ) -> Self:
         """Make one from its values in order, whatever the family's constructor takes."""
         made = object.__new__(cls)
         PairCopula.__init__(made, *values, rotation=rotation)
+        vars(made).update(_surface=surface)
         return made
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -110,7 +116,8 @@ class PairCopula:
         raise AttributeError("A pair-copula is immutable.")
 
     def __reduce__(self) -> tuple[object, ...]:
-        return self._make, (self._values, self.rotation)  # Makes arrays read-only again.
+        # Making it anew makes its arrays read-only again.
+        return self._make, (self._values, self.rotation, self._surface)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, PairCopula) and _identity(self) == _identity(other)
@@ -162,7 +169,7 @@ class PairCopula:
 
     def cdf(self, u: TensorLike, v: TensorLike) -> Tensor:
         """Give P(U <= u, V <= v)."""
-        [result] = apply(Formula(cdf_formula, (form_of(self),)), (u, v), self._known())
+        [result] = elementwise(circuits.distribution, (form_of(self),), (u, v), self._known())
         return result
 
     def _conditional(
@@ -321,7 +328,7 @@ def _identity(pair: PairCopula) -> tuple[object, ...]:
         (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
         for value in values_of(pair)
     )
-    return type(pair), pair.rotation, *values
+    return *form_of(pair), *values
 
 
 def _shown(value: HeldValue) -> str:

@@ -6,7 +6,6 @@ import math
 from collections.abc import Sequence
 
 from pccmodels._families.family import Form
-from pccmodels._families.parameter import outside_range
 from pccmodels._families.step import Step
 from pccmodels._kernels.expression import Expr, Value, at_least, at_most, where
 from pccmodels._kernels.numerics import integrate_decay
@@ -80,4 +79,4 @@ def cdf_formula(form: Form, u: Expr, v: Expr, *parameters: Expr) -> list[Value]:
     value = _inside_square(form, u, v, parameters)
     bounded = at_most(at_most(at_least(value, _overlap(u, v)), u), v)
     value = where((u > 0) & (u < 1) & (v > 0) & (v < 1), bounded, u * v)
-    return [where(outside_range(form.family.parameters, parameters), math.nan, value)]
+    return [where(form.family.excludes(parameters), math.nan, value)]

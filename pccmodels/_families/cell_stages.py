@@ -11,23 +11,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pccmodels._families import cells
-from pccmodels._families.family import Family
-from pccmodels._families.parameter import outside_range
+from pccmodels._families.family import Family, Form
 from pccmodels._families.step import Piece, rotated
 from pccmodels._kernels.expression import Expr, Value, where
 from pccmodels._kernels.formula import Formula
+from pccmodels._kernels.lookup import Lookup
 from pccmodels._kernels.network import NetworkBuilder
 
 _LOG_DENSITIES = (cells.strip, cells.rectangle)
 
 
 def _piece(piece: Piece, family: Family, swapped: bool, *arguments: Expr) -> list[Value]:
-    """Take the piece's values, the parameters, and the result for parameters out of range."""
+    """Take the piece's values, the parameters, any lookup, and the result out of range."""
     *inputs, fallback = arguments
-    count = len(inputs) - len(family.parameters)
-    invalid = outside_range(family.parameters, inputs[count:])
+    count = len(inputs) - len(family.parameters) - family.has_surface
+    parameters = inputs[count:]
+    invalid = family.excludes(parameters)
     # A quadrature gives up on NaN at once, but would labour over nonsense.
-    parameters = [where(invalid, math.nan, value) for value in inputs[count:]]
+    for k in range(len(family.parameters)):
+        parameters[k] = where(invalid, math.nan, parameters[k])
     result = piece(cells.OrientedCopula(family, parameters, swapped), *inputs[:count])
     return [where(invalid, fallback, result)]
 
@@ -42,14 +44,16 @@ class CellStages:
     """The `Pieces` of one edge. Under parameters outside their range, it hands on `fallback`."""
 
     builder: NetworkBuilder
-    family: Family
+    form: Form
     parameters: Sequence[int]
     fallback: float
 
     def apply(self, piece: Piece, swapped: bool, *values: int) -> int:
-        formula = Formula(_piece, (piece, self.family, swapped and not self.family.exchangeable))
+        family = self.form.family
+        formula = Formula(_piece, (piece, family, swapped and not family.exchangeable))
         fallback = -math.inf if piece in _LOG_DENSITIES else self.fallback
-        [wire] = self.builder.add(formula, [*values, *self.parameters], constants=[fallback])
+        constants: list[float | Lookup] = [*self.form.lookups, fallback]
+        [wire] = self.builder.add(formula, [*values, *self.parameters], constants)
         return wire
 
     def rotate(self, ends: Sequence[int], sign: Value) -> Sequence[int]:

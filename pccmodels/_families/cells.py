@@ -30,7 +30,7 @@ def _log_logistic_density(logit: Expr) -> Expr:
     return -softplus(logit) - softplus(-logit)
 
 
-def _log_difference(left: Expr, right: Expr) -> Expr:
+def log_difference(left: Expr, right: Expr) -> Expr:
     """Give the log of the difference between the probabilities that have these logits."""
     return log1mexp(right - left) - softplus(left) - softplus(-right)
 
@@ -58,7 +58,7 @@ class Cell(NamedTuple):
     @property
     def log_width(self) -> Expr:
         """The log of its probability."""
-        return _log_difference(*(where(_is_an_end(x), _INFINITE * sign(x), x) for x in self))
+        return log_difference(*(where(_is_an_end(x), _INFINITE * sign(x), x) for x in self))
 
     @property
     def log_mean_slope(self) -> Expr:
@@ -114,7 +114,7 @@ def _strip(
 
     needed = cancelled if wanted is None else cancelled & wanted
     [mean] = log_means(weighted_density, 1, *cell, wanted=needed)
-    return where(cancelled, mean - cell.log_mean_slope, _log_difference(*given_x) - cell.log_width)
+    return where(cancelled, mean - cell.log_mean_slope, log_difference(*given_x) - cell.log_width)
 
 
 def _mean_of_strips(copula: OrientedCopula, of_x: Cell, of_y: Cell, wanted: Expr) -> Expr:

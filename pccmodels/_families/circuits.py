@@ -1,10 +1,11 @@
-"""One pair-copula's density, h-functions and their inverses, as networks on probabilities."""
+"""One pair-copula's density, CDF, h-functions and inverses, as networks on probabilities."""
 
 from __future__ import annotations
 
 import math
 
 from pccmodels._data.scales import LIMIT
+from pccmodels._families.cdf import cdf_formula
 from pccmodels._families.family import Form
 from pccmodels._families.wiring import UNIFORM, add_inverse_step, add_step
 from pccmodels._kernels.expression import Expr, Value, is_nan, where
@@ -21,6 +22,12 @@ def density(
     outside_v, second = UNIFORM.add(builder, v)
     step = add_step(builder, form, first, second, parameters)
     return [[outside_u, outside_v, *step.terms]]
+
+
+def distribution(builder: NetworkBuilder, form: Form, *wires: int) -> list[list[int]]:
+    """Wire up the CDF."""
+    formula = Formula(cdf_formula, (form._replace(surface=None),))  # One kernel serves any surface.
+    return [builder.add(formula, wires, constants=form.lookups)]
 
 
 def _close(logit: Expr, given: Expr, target: Expr) -> list[Value]:

@@ -15,8 +15,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pccmodels._families.orientation import ORIENTATIONS, Kinds, Orientation
-from pccmodels._families.parameter import HeldValue, Link, Parameter, ParameterValue
+from pccmodels._families.parameter import HeldValue, Link, Parameter, ParameterValue, outside_range
+from pccmodels._families.surface import Surface
 from pccmodels._kernels.expression import Expr, Value
+from pccmodels._kernels.lookup import Lookup
 from pccmodels._kernels.probability import Probability, Scale
 
 if TYPE_CHECKING:
@@ -32,6 +34,7 @@ class Family:
     rotations: tuple[int, ...]
     exchangeable: bool
     is_independence: bool
+    has_surface: bool
     scale: Scale
     logpdf: Callable[..., Expr]
     hfunc1: Callable[..., Probability]
@@ -66,6 +69,10 @@ class Family:
         """The link of the first parameter, in a family where that alone decides tau."""
         return self.parameters[0].link if self.parameters else None
 
+    def excludes(self, arguments: Sequence[Expr]) -> Expr:
+        """Tell whether the parameters, which begin these arguments, are outside their range."""
+        return outside_range(self.parameters, arguments[: len(self.parameters)])
+
     def make(self, values: Iterable[ParameterValue], rotation: int = 0) -> PairCopula:
         """Make a pair-copula, checking its values."""
         return self.copula._make(values, rotation)
@@ -86,6 +93,7 @@ def _describe(copula: type[PairCopula]) -> Family:
         rotations=copula._rotations,
         exchangeable=copula._exchangeable,
         is_independence=copula._is_independence,
+        has_surface=copula._has_surface,
         scale=copula._scale,
         logpdf=copula._logpdf,
         hfunc1=copula._hfunc1,
@@ -102,10 +110,33 @@ def _describe(copula: type[PairCopula]) -> Family:
 
 
 class Form(NamedTuple):
-    """A family at one rotation: a pair-copula without its values."""
+    """A family at one rotation: a pair-copula without its parameters' values.
+
+    A nonparametric one has a `surface` once it is estimated.
+    """
 
     family: Family
     rotation: int = 0
+    surface: Surface | None = None
+
+    @property
+    def estimated_surface(self) -> Surface:
+        """The surface, which must be there."""
+        if self.surface is None:
+            raise ValueError(
+                f"{self.family.name}() has no estimate yet. Take one from `fit` or `select`."
+            )
+        return self.surface
+
+    @property
+    def lookups(self) -> tuple[Lookup, ...]:
+        """What the family's formulas take after its parameters."""
+        return (self.estimated_surface.lookup,) if self.family.has_surface else ()
+
+    @property
+    def hidden_degrees_of_freedom(self) -> float:
+        """What it adds to the number of parameters in an information criterion."""
+        return 0 if self.surface is None else self.surface.degrees_of_freedom
 
     @property
     def title(self) -> str:
@@ -126,12 +157,12 @@ class Form(NamedTuple):
 
     def make(self, values: Iterable[ParameterValue]) -> PairCopula:
         """Make a pair-copula of this form, checking its values."""
-        return self.family.make(values, self.rotation)
+        return self.family.copula._make(values, self.rotation, self.surface)
 
 
 def form_of(pair: PairCopula) -> Form:
     """Give a pair-copula's family and rotation."""
-    return Form(family_of(type(pair)), pair.rotation)
+    return Form(family_of(type(pair)), pair.rotation, pair._surface)
 
 
 def values_of(pair: PairCopula) -> tuple[HeldValue, ...]:

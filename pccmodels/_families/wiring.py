@@ -10,7 +10,6 @@ from pccmodels._data.cells import grouped_ends
 from pccmodels._data.scales import inside
 from pccmodels._families.cell_stages import CellStages
 from pccmodels._families.family import Family, Form
-from pccmodels._families.parameter import outside_range
 from pccmodels._families.step import CellStep, Step
 from pccmodels._kernels.expression import Expr, Value, is_nan, where
 from pccmodels._kernels.formula import Formula
@@ -112,7 +111,7 @@ def logit_entries(discrete: Sequence[bool]) -> tuple[Entry, ...]:
 def _forward(family: Family, a: Expr, b: Expr, *rest: Expr) -> list[Value]:
     *parameters, sign_a, sign_b, fallback = rest
     step = Step(family, a, b, signs=(sign_a, sign_b), parameters=parameters, scale=family.scale)
-    invalid = outside_range(family.parameters, parameters)
+    invalid = family.excludes(parameters)
     a_given_b = where(invalid, fallback, step.a_given_b)
     b_given_a = where(invalid, fallback, step.b_given_a)
     return [where(invalid, -math.inf, step.log_density), a_given_b, b_given_a]
@@ -122,7 +121,7 @@ def _backward(family: Family, in_b: bool, a: Expr, b: Expr, *rest: Expr) -> list
     *parameters, sign_a, sign_b = rest
     step = Step(family, a, b, signs=(sign_a, sign_b), parameters=parameters, scale=family.scale)
     found = step.inverse_in_b if in_b else step.inverse_in_a
-    return [where(outside_range(family.parameters, parameters), math.nan, found)]
+    return [where(family.excludes(parameters), math.nan, found)]
 
 
 class Stepped(NamedTuple):
@@ -148,7 +147,7 @@ def add_step(
     orientation = form.orientation
     a, b = orientation.arrange(first, second)
     if a.is_cell or b.is_cell:
-        stages = CellStages(builder, family, parameters, fallback)
+        stages = CellStages(builder, form, parameters, fallback)
         step = CellStep(stages, a.ends(), b.ends(), orientation.signs)
         ends = grouped_ends(step.handed_on, (a.is_cell, b.is_cell))
         results = [Signal(builder, "logit", *wires) for wires in ends]
@@ -156,7 +155,7 @@ def add_step(
     log_density, *wires = builder.add(
         Formula(_forward, (family,)),
         inputs=[a.on(family.scale), b.on(family.scale), *parameters],
-        constants=[*orientation.signs, fallback],
+        constants=[*form.lookups, *orientation.signs, fallback],
         outputs=3,
     )
     results = [Signal(builder, family.scale, wire) for wire in wires]
@@ -182,12 +181,12 @@ def add_inverse_step(
     in_b = given_first != orientation.swapped
     a, b = (given, level) if in_b else (level, given)
     if given.is_cell:
-        stages = CellStages(builder, family, parameters, fallback=math.nan)
+        stages = CellStages(builder, form, parameters, fallback=math.nan)
         step = CellStep(stages, a.ends(), b.ends(), orientation.signs)
         return Signal(builder, "logit", step.inverse(in_b=in_b))
     [wire] = builder.add(
         Formula(_backward, (family, in_b)),
         inputs=[a.on(family.scale), b.on(family.scale), *parameters],
-        constants=orientation.signs,
+        constants=[*form.lookups, *orientation.signs],
     )
     return Signal(builder, family.scale, wire)

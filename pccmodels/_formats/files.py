@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import shutil
 import uuid
 from pathlib import Path
 from types import UnionType
 from typing import Any, TypeAlias
+
+import numpy as np
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -25,7 +28,7 @@ def read_json(path: PathLike) -> Json:
         content = b"" if too_large else file.read(_LARGEST_BYTES + 1)
     if too_large or len(content) > _LARGEST_BYTES:
         raise ValueError(
-            f"{path} is too large for a vine: the limit on size is {_LARGEST_BYTES >> 20} MB."
+            f"{path} is too large to load: the limit on size is {_LARGEST_BYTES >> 20} MB."
         )
     if not content.strip():
         raise ValueError(f"{path} is empty. Save the vine again.")
@@ -78,3 +81,27 @@ def field(parent: object, key: str, kind: type | UnionType, where: str) -> Json:
     if isinstance(value, bool) or not isinstance(value, kind):
         raise ValueError(f"{where} has an unusable {key!r}: {value!r:.60}.")
     return value
+
+
+def number(parent: object, key: str, where: str) -> float:
+    """Take an entry that is a finite number."""
+    value = field(parent, key, int | float, where)
+    if not is_number(value) or not math.isfinite(value):
+        raise ValueError(f"{where} has an unusable {key!r}: {value!r:.60}.")
+    return float(value)
+
+
+def numbers(parent: object, key: str, where: str) -> np.ndarray:
+    """Take an entry that is a list of finite numbers."""
+    values = field(parent, key, list, where)
+    if not all(is_number(value) and math.isfinite(value) for value in values):
+        raise ValueError(f"{where} has a {key!r} that is not a list of finite numbers.")
+    return np.array(values, float)
+
+
+def square(values: np.ndarray, where: str) -> np.ndarray:
+    """Fold a list of numbers into as many lines as columns."""
+    size = math.isqrt(len(values))
+    if size**2 != len(values):
+        raise ValueError(f"{where} has {len(values)} heights, which do not make a square.")
+    return values.reshape(size, size)

@@ -10,18 +10,22 @@ import numpy as np
 from pccmodels._data.tables import Label
 from pccmodels._families import PairCopula
 from pccmodels._families.base import known_families
-from pccmodels._families.family import family_of
-from pccmodels._formats.files import Json, field, is_number
+from pccmodels._families.family import Form, family_of, form_of
+from pccmodels._families.surface import Surface
+from pccmodels._formats.files import Json, field, is_number, number, numbers, square
 from pccmodels._formats.record import VineRecord, located
 from pccmodels._structure.pairing import Pairing
 
-VERSION = 1
-_FORMAT = "pccmodels.vine"
+VERSION = 2
+"""The latest. A vine without a nonparametric edge is written as version 1."""
+
+VINE_FORMAT = "pccmodels.vine"
+MODEL_FORMAT = "pccmodels.model"
 
 
 def _write_edge(pairing: Pairing, pair: PairCopula, names: Sequence[Label]) -> str:
     first, second, given = pairing.named(names)
-    edge = {
+    edge: dict[str, Json] = {
         "first": first,
         "second": second,
         "given": given,
@@ -29,14 +33,21 @@ def _write_edge(pairing: Pairing, pair: PairCopula, names: Sequence[Label]) -> s
         "rotation": pair.rotation,
         "parameters": {name: np.asarray(value).tolist() for name, value in pair.parameters.items()},
     }
+    form = form_of(pair)
+    if form.family.has_surface:
+        edge["surface"] = form.surface and {
+            "degrees_of_freedom": form.surface.degrees_of_freedom,
+            "heights": form.surface.heights.ravel().tolist(),
+        }
     return json.dumps(edge, allow_nan=False)
 
 
 def dumps(record: VineRecord) -> str:
     """Write a vine as JSON, an edge to a line."""
+    has_surface = any(form_of(pair).family.has_surface for pair in record.pairs.values())
     header = {
-        "format": _FORMAT,
-        "version": VERSION,
+        "format": VINE_FORMAT,
+        "version": 2 if has_surface else 1,
         "names": record.names,
         "order": [record.names[k] for k in record.order],
     }
@@ -46,6 +57,18 @@ def dumps(record: VineRecord) -> str:
         for pairing, pair in record.pairs.items()
     )
     return f'{{\n{lines}  "edges": [{edges}\n  ]\n}}\n'
+
+
+def _read_surface(edge: Json) -> Surface | None:
+    stored = field(edge, "surface", dict | None, "It")
+    if stored is None:
+        return None
+    where = "Its surface"
+    heights = square(numbers(stored, "heights", where), where)
+    surface = Surface.of(heights, number(stored, "degrees_of_freedom", where))
+    if not np.allclose(surface.heights, heights, rtol=1e-6):
+        raise ValueError(f"{where} is damaged: its margins are not uniform.")
+    return surface
 
 
 def _read_pair(edge: Json, where: str) -> PairCopula:
@@ -63,12 +86,13 @@ def _read_pair(edge: Json, where: str) -> PairCopula:
             f"{where}: {name} has the parameters {expected}, not {list(values)!r:.60}."
         )
     for key, value in values.items():
-        numbers = value if isinstance(value, list) else [value]
-        if value is not None and not all(map(is_number, numbers)):
+        listed = value if isinstance(value, list) else [value]
+        if value is not None and not all(map(is_number, listed)):
             raise ValueError(f"{where}: {key} must be a number, a list of numbers or null.")
     rotation = field(edge, "rotation", int, where)
     with located(f"{where}:"):
-        return family.make([values[key] for key in expected], rotation)
+        surface = _read_surface(edge) if family.has_surface else None
+        return Form(family, rotation, surface).make([values[key] for key in expected])
 
 
 def _read_columns(labels: list[Json], columns: Mapping[Label, int], where: str) -> tuple[int, ...]:
@@ -87,18 +111,26 @@ def _read_pairing(edge: Json, columns: Mapping[Label, int], where: str) -> Pairi
     return Pairing(first, second, given)
 
 
+def check_version(document: Json, latest: int) -> None:
+    """Refuse a file from a later release."""
+    version = field(document, "version", int, "It")
+    if not 1 <= version <= latest:
+        raise ValueError(
+            f"It has format version {version}, and this pccmodels reads up to version {latest}. "
+            "Upgrade pccmodels."
+        )
+
+
 def _check_header(document: Json) -> None:
-    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+    kind = document.get("format") if isinstance(document, dict) else None
+    if kind == MODEL_FORMAT:
+        raise ValueError("It holds a whole model. Use VineModel.load, and take its `vine`.")
+    if kind != VINE_FORMAT:
         raise ValueError(
             "It is not a vine saved by pccmodels. For pyvinecopulib's files use "
             "Vine.from_pyvinecopulib."
         )
-    version = field(document, "version", int, "It")
-    if version != VERSION:
-        raise ValueError(
-            f"It has format version {version}, and this pccmodels reads version {VERSION}. "
-            "Upgrade pccmodels."
-        )
+    check_version(document, latest=VERSION)
 
 
 def parse(document: Json) -> VineRecord:
@@ -109,8 +141,8 @@ def parse(document: Json) -> VineRecord:
         raise ValueError("Its names must be strings or integers.")
     columns = {name: k for k, name in enumerate(names)}
     pairs: dict[Pairing, PairCopula] = {}
-    for number, edge in enumerate(field(document, "edges", list, "It"), 1):
-        where = f"Edge {number}"
+    for count, edge in enumerate(field(document, "edges", list, "It"), 1):
+        where = f"Edge {count}"
         pairing = _read_pairing(edge, columns, where)
         if pairing in pairs:
             raise ValueError(f"{where} repeats {pairing.label(names)}.")

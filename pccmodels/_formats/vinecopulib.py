@@ -15,8 +15,18 @@ import numpy as np
 from pccmodels import _families as families
 from pccmodels._data.tables import Label
 from pccmodels._families import Independence, PairCopula
-from pccmodels._families.family import family_of, numbers_of
-from pccmodels._formats.files import Json, PathLike, field, is_number, read_json
+from pccmodels._families.family import Form, family_of, form_of, numbers_of
+from pccmodels._families.surface import Surface
+from pccmodels._formats.files import (
+    Json,
+    PathLike,
+    field,
+    is_number,
+    number,
+    numbers,
+    read_json,
+    square,
+)
 from pccmodels._formats.record import (
     VineRecord,
     is_singular_independence,
@@ -46,15 +56,29 @@ _BY_NAME_IN_FILES: dict[str, type[PairCopula]] = {
 _ENUM_NAMES = {copula: name.lower() for name, copula in _BY_NAME_IN_FILES.items()} | {
     Independence: "indep"
 }
+_TLL = "TLL"
 _MOST_VARIABLES = 5000  # The structure is read through a dense matrix.
+
+
+def _read_tll(edge: Json, where: str) -> PairCopula:
+    """Read a nonparametric pair, whose heights are stored column by column."""
+    heights = square(numbers(field(edge, "par", dict, where), "data", where), where).T
+    if field(edge, "rot", int, where):
+        raise ValueError(f"{where}: a TLL pair cannot be rotated.")
+    degrees_of_freedom = number(edge, "npars", where) if "npars" in edge else 0.0
+    with located(f"{where}:"):
+        surface = Surface.of(heights, degrees_of_freedom)
+    return Form(family_of(families.Nonparametric), surface=surface).make(())
 
 
 def _read_pair(edge: Json, where: str) -> PairCopula:
     name = field(edge, "fam", str, where)
+    if name == _TLL:
+        return _read_tll(edge, where)
     if name not in _BY_NAME_IN_FILES:
         raise ValueError(
-            f"{where} has the family {name!r:.60}, which pccmodels lacks. Fit the model again with "
-            "parametric families only."
+            f"{where} has the family {name!r:.60}, which pccmodels lacks. Fit the model again "
+            "without it."
         )
     family = family_of(_BY_NAME_IN_FILES[name])
     values = field(field(edge, "par", dict, where), "data", list | None, where) or []
@@ -139,8 +163,18 @@ def _library() -> ModuleType:
     return pyvinecopulib
 
 
+def _tll(surface: Surface) -> Bicop:
+    """Make a TLL pair through JSON, which alone can set its degrees of freedom."""
+    library = _library()
+    bicop = library.Bicop(family=library.BicopFamily.tll, parameters=surface.heights)
+    document = json.loads(bicop.to_json()) | {"npars": surface.degrees_of_freedom}
+    return library.Bicop.from_json(json.dumps(document))
+
+
 def _bicop(pair: PairCopula) -> Bicop:
     library = _library()
+    if form_of(pair).family.has_surface:
+        return _tll(form_of(pair).estimated_surface)
     if type(pair) not in _ENUM_NAMES:
         raise ValueError(
             f"pyvinecopulib has no {type(pair).__name__} family. Refit that edge with another."

@@ -16,7 +16,7 @@ from pccmodels._estimation.estimator import Estimator
 from pccmodels._estimation.likelihood import Likelihood
 from pccmodels._estimation.methods import METHODS, MethodName
 from pccmodels._families import PairCopula
-from pccmodels._margins import Margin, UniformMargin
+from pccmodels._margins import MarginCore, UniformMargin
 from pccmodels._margins.empirical import DiscreteEmpiricalMargin
 from pccmodels._model import Model
 from pccmodels._structure.names import by_variable
@@ -26,7 +26,7 @@ from pccmodels._vine import Vine, core_of
 
 def _known_margins(
     margins: Sequence[TensorVariable] | ByLabel[TensorVariable], names: Sequence[Label]
-) -> tuple[Margin, ...]:
+) -> tuple[MarginCore, ...]:
     from pccmodels._pymc.distributions.margins import known_margin
 
     return tuple(map(known_margin, by_variable(margins, names), names))

@@ -9,15 +9,18 @@ from typing import Literal, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.weights import or_ones
+from pccmodels._data.weights import design_effect, or_ones
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.fit import Fit, solution_of
 from pccmodels._estimation.likelihood import Likelihood
 from pccmodels._inference.calibration import HypothesisTest
 from pccmodels._inference.likelihood_ratio import TESTS
+from pccmodels._warnings import warn
 
 Name = TypeVar("Name", bound=Hashable)
 Correction: TypeAlias = Literal["akaike", "schwarz"] | None
+
+_ROUNDING = 1e-9
 
 
 def _by_variable(likelihood: Likelihood) -> list[np.ndarray]:
@@ -65,7 +68,7 @@ def _compare(a: Fit, b: Fit, test: str, correction: Correction) -> HypothesisTes
     costs = {None: 0.0, "akaike": 1.0, "schwarz": 0.5 * math.log(first.sample.effective_rows)}
     if correction not in costs:
         raise ValueError(f"correction must be None, 'akaike' or 'schwarz', not {correction!r}.")
-    penalty = costs[correction] * (len(a.params) - len(b.params))
+    penalty = costs[correction] * (first.degrees_of_freedom - second.degrees_of_freedom)
     of_first, of_second = (one.likelihood.by_row(one.model.values) for one in (first, second))
     verdict = TESTS[test](of_first - of_second, penalty, first.sample.weights)
     return HypothesisTest(float(verdict.statistic), float(verdict.pvalue))
@@ -122,6 +125,17 @@ def clarke_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest
     return _compare(a, b, "clarke", correction)
 
 
+def warn_if_weights_mislead(criterion: pd.Series, merits: Sequence[float]) -> None:
+    """Warn if a criterion's best model is not that of the `merits`, which allow for the weights."""
+    leader, best = int(criterion.argmin()), int(np.argmax(merits))
+    if merits[leader] < merits[best] - _ROUNDING:
+        warn(
+            f"Unequal weights make {str(criterion.name).upper()} favour larger models. It puts "
+            f"{criterion.index[leader]!r} first, but allowing for the weights, as `select` does, "
+            f"{criterion.index[best]!r} is better."
+        )
+
+
 def compare_fits(
     fits: Mapping[Name, Fit] | Sequence[Fit], correction: Correction = "akaike"
 ) -> pd.DataFrame:
@@ -160,6 +174,10 @@ def compare_fits(
     rows = []
     for _, fit in named:
         test = (np.nan, np.nan) if fit is best else vuong_test(best, fit, correction)
-        rows.append([fit.method, len(fit.params), fit.loglik, fit.aic, fit.bic, *test])
+        count = solution_of(fit, "compare_fits").degrees_of_freedom
+        rows.append([fit.method, count, fit.loglik, fit.aic, fit.bic, *test])
     columns = ["method", "parameters", "loglik", "aic", "bic", "vuong", "pvalue"]
-    return pd.DataFrame(rows, index=[name for name, _ in named], columns=columns)
+    table = pd.DataFrame(rows, index=[name for name, _ in named], columns=columns)
+    effect = design_effect(solution_of(best, "compare_fits").sample.weights)
+    warn_if_weights_mislead(table["aic"], list(table["loglik"] - effect * table["parameters"]))
+    return table

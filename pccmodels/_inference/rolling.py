@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._data.discreteness import DiscreteColumns
-from pccmodels._data.sample import Sample
+from pccmodels._data.sample import Reading, Sample
 from pccmodels._data.tables import Table
 from pccmodels._data.weights import Weights
-from pccmodels._estimation.arguments import MarginClasses, check_rows, read_estimator
+from pccmodels._estimation.arguments import check_rows, read_problem
 from pccmodels._estimation.covariance import covariance
 from pccmodels._estimation.estimate import check_level
 from pccmodels._estimation.estimator import Estimator
+from pccmodels._estimation.margin_choices import MarginChoices
 from pccmodels._estimation.methods import MethodName
 from pccmodels._estimation.repeats import attempt_each, refit
 from pccmodels._families import PairCopula
@@ -98,7 +99,7 @@ def rolling(
     window: int,
     step: int = 1,
     method: MethodName = "ssp",
-    margins: MarginClasses | None = None,
+    margins: MarginChoices | None = None,
     fixed: Iterable[str] = (),
     *,
     discrete: DiscreteColumns = None,
@@ -141,8 +142,9 @@ def rolling(
     599      0.50
     899      0.70
     """
-    estimator = read_estimator(core_of(vine), method, margins, fixed)
-    sample = estimator.read(data, discrete, weights)
+    estimator, sample = read_problem(
+        core_of(vine), data, Reading(discrete, weights), method=method, margins=margins, fixed=fixed
+    )
     estimator.started(sample)  # Refuse bad data once, and not in every window.
     windows = _windows(len(sample), window, step)
     check_rows(window, estimator)

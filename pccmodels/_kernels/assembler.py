@@ -14,6 +14,7 @@ from pccmodels._kernels import jit
 from pccmodels._kernels.expression import Expr, Value
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.ir import bits
+from pccmodels._kernels.lookup import Lookup
 from pccmodels._kernels.machine import Program, builtin
 
 _CACHE_DOUBLES = 80_000  # A block's columns should fit in a core's second-level cache.
@@ -47,7 +48,7 @@ class _Jump(NamedTuple):
     position: int
 
 
-_Operand = Slot | _Span | _Jump | int
+_Operand = Slot | _Span | _Jump | Lookup | int
 
 
 class Instruction(NamedTuple):
@@ -125,7 +126,7 @@ class Assembler:
         self._outputs: list[tuple[bool, int]] = []
         self._column_count = 0
         self._number_count = 0
-        self._constants: dict[int, Slot] = {}
+        self._constants: dict[int | Lookup, Slot] = {}
         self.zeros, self.ones = self.columns(2)
         self.fill(self.before, [self.zeros], 0.0)
         self.fill(self.before, [self.ones], 1.0)
@@ -148,12 +149,12 @@ class Assembler:
             length = _Span(len(slots)) if slots[0].column else len(slots)
             stretch.append(Instruction(builtin("fill"), [slots[0], length, bits(value)]))
 
-    def constant(self, value: float) -> Slot:
-        """Give a slot that holds `value`."""
-        key = bits(value)
+    def constant(self, value: float | Lookup) -> Slot:
+        """Give a slot that holds a number, or a lookup's handle."""
+        key = value if isinstance(value, Lookup) else bits(value)
         if key not in self._constants:
             [slot] = self.numbers(1)
-            self.fill(self.before, [slot], value)
+            self.before.append(Instruction(builtin("fill"), [slot, 1, key]))
             self._constants[key] = slot
         return self._constants[key]
 
@@ -236,22 +237,25 @@ class Assembler:
         stretch_ends = [starts[count] for count in counts]
         repeated_starts = starts[len(instructions) - len(self.repeated) :]
 
-        words = [memory.block_rows, *stretch_ends]
+        words: list[int | Lookup] = [memory.block_rows, *stretch_ends]
         for instruction in instructions:
             words += _encode(instruction, memory, at=len(words), repeated_starts=repeated_starts)
-        code = np.array(words, np.int64)
+        lookups = {at: word for at, word in enumerate(words) if isinstance(word, Lookup)}
+        code = np.array([0 if at in lookups else word for at, word in enumerate(words)], np.int64)
 
-        # Addresses differ between processes, so the digest takes the kernels' names instead.
+        # Addresses differ between processes, so the digest takes names and contents instead.
         kernels = [instruction.kernel for instruction in instructions]
-        names = "".join(kernel.name for kernel in kernels)
-        digest = hashlib.sha256(code.tobytes() + names.encode()).hexdigest()[:32]
+        names = [kernel.name for kernel in kernels] + [lookup.digest for lookup in lookups.values()]
+        digest = hashlib.sha256(code.tobytes() + "".join(names).encode()).hexdigest()[:32]
         code[starts[:-1]] = [kernel.address for kernel in kernels]
+        code[list(lookups)] = [bits(lookup.handle) for lookup in lookups.values()]
         return Program(
             code=code,
             memory=memory.size,
             inputs=tuple(self._inputs),
             outputs=tuple(self._outputs),
             digest=digest,
+            lookups=tuple(lookups.values()),
         )
 
 
@@ -266,9 +270,9 @@ def _starts(instructions: Sequence[Instruction]) -> list[int]:
 
 def _encode(
     instruction: Instruction, memory: _Memory, *, at: int, repeated_starts: Sequence[int]
-) -> list[int]:
+) -> list[int | Lookup]:
     """Give the words of the instruction that starts at word `at`, with zero for its address."""
-    words = [0, _length(instruction)]
+    words: list[int | Lookup] = [0, _length(instruction)]
     for operand in instruction.operands:
         if isinstance(operand, Slot):
             words.append(memory.offset(operand))

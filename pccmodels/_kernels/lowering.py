@@ -112,6 +112,8 @@ class ExpressionWriter:
             return code.assign(f"select {boolean} {args[0]}, {real} {args[1]}, {real} {args[2]}")
         if op == "collapse":
             return _collapse(code, coefficients(*expr.data), args[0], varying)
+        if op == "load":
+            return _load(code, args, varying)
         if op == "coefficient":
             address = code.assign(f"getelementptr {real}, ptr {args[0]}, i64 {expr.data}")
             return code.assign(f"load {real}, ptr {address}, align 8")
@@ -179,6 +181,28 @@ def _bit_operation(code: Code, op: str, x: str, varying: bool) -> str:
     if op == "exponent":  # The steps leave 2^52 plus the biased exponent.
         return code.assign(f"fsub {real} {x}, {constant(literal(2.0**52 + 1023), varying)}")
     return x
+
+
+def _load(code: Code, args: Sequence[str], varying: bool) -> str:
+    """Read the number at an address and a position, lane by lane."""
+    integers = code.type(varying, "i64")
+    address, position = (
+        code.assign(f"fptosi {code.type(varying)} {x} to {integers}") for x in args
+    )
+    offset = code.assign(f"shl {integers} {position}, {constant('3', varying, 'i64')}")
+    places = code.assign(f"add {integers} {address}, {offset}")
+
+    def read(place: str) -> str:
+        pointer = code.assign(f"inttoptr i64 {place} to ptr")
+        return code.assign(f"load double, ptr {pointer}, align 8")
+
+    if not varying:
+        return read(places)
+    vector = "poison"
+    for lane in range(code.width):
+        number = read(code.assign(f"extractelement {integers} {places}, i32 {lane}"))
+        vector = code.assign(f"insertelement {code.vector} {vector}, double {number}, i32 {lane}")
+    return vector
 
 
 def _collapse(code: Code, matrix: np.ndarray, y: str, varying: bool) -> str:

@@ -19,6 +19,7 @@ import numpy as np
 
 from pccmodels._kernels import jit
 from pccmodels._kernels.expression import tracing
+from pccmodels._kernels.lookup import Lookup
 
 FRAME_HEADER = 3
 MISMATCH = (
@@ -54,6 +55,7 @@ class Program:
     """Instructions, with what they need and give.
 
     An array is described as (True, columns) if it has a line per row, else as (False, length).
+    The code holds the addresses of the `lookups`, which must therefore live as long as it does.
     """
 
     code: np.ndarray
@@ -61,6 +63,7 @@ class Program:
     inputs: tuple[tuple[bool, int], ...]
     outputs: tuple[tuple[bool, int], ...]
     digest: str
+    lookups: tuple[Lookup, ...]
 
     def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
         rows = len(inputs[1])

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from pccmodels._kernels.formula import Formula
+from pccmodels._kernels.lookup import Lookup
 
 SHARED = 0
 """The position, among a network's inputs, of the vector that all rows share."""
@@ -22,7 +23,7 @@ class Stage:
 
     formula: Formula
     inputs: tuple[int, ...]
-    constants: tuple[float, ...]
+    constants: tuple[float | Lookup, ...]
     outputs: tuple[int | None, ...]
     level: int = 0
 
@@ -76,7 +77,7 @@ class NetworkBuilder:
         self,
         formula: Formula,
         inputs: Sequence[int],
-        constants: Sequence[float] = (),
+        constants: Sequence[float | Lookup] = (),
         outputs: int = 1,
     ) -> list[int]:
         """Apply a formula; return the wires of its results."""

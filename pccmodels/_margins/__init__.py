@@ -1,18 +1,19 @@
 """The distribution of one variable: one interface, and its kinds."""
 
-from pccmodels._margins import counts, families
-from pccmodels._margins.base import Margin, UniformMargin
+from pccmodels._margins import counts, extremes, families
+from pccmodels._margins.base import MarginCore, UniformMargin
 from pccmodels._margins.empirical import EmpiricalMargin
 from pccmodels._margins.offered import blank_margin, blank_margins
 from pccmodels._margins.parametric import ParametricMargin
 
 __all__ = [
     "EmpiricalMargin",
-    "Margin",
+    "MarginCore",
     "ParametricMargin",
     "UniformMargin",
     "blank_margin",
     "blank_margins",
     "counts",
+    "extremes",
     "families",
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 
@@ -28,7 +29,17 @@ def _first_result(formula: Formula, *arguments: Expr) -> list[Expr]:
     return formula(*arguments)[:1]
 
 
-class Margin(ABC):
+def refuse_outside(wrong: np.ndarray, title: Label, support: str, margin: str) -> None:
+    """Raise an error if a column has any values outside its margin's support."""
+    if len(wrong):
+        raise ValueError(
+            f"Column {title!r} has {len(wrong)} values, such as {wrong[0]:.15g}, outside "
+            f"{support}, where its {margin} margin lives. Choose another margin, or mend or drop "
+            "those rows."
+        )
+
+
+class MarginCore(ABC):
     """One variable's distribution: the way between its own scale and the copula's.
 
     It is immutable. Like a pair-copula, it may be blank, for an estimator to fill in, and in a PyMC
@@ -45,6 +56,21 @@ class Margin(ABC):
         """Whether a value stands for a cell. Only a blank margin may leave that to its column."""
         return "continuous"
 
+    @property
+    def is_of_counts(self) -> bool:
+        """Whether it lives on the whole numbers."""
+        return False
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The ends of its range, once its values are numbers."""
+        return -math.inf, math.inf
+
+    @property
+    def named_values(self) -> dict[str, float]:
+        """Its parameters' values by name, once they are numbers."""
+        return {p.name: float(v) for p, v in zip(self.parameters, self.values, strict=True)}
+
     @abstractmethod
     def logpdf(self, x: Tensor) -> Tensor:
         """Give the log density; at an atom, the log of its mass."""
@@ -56,6 +82,10 @@ class Margin(ABC):
     @abstractmethod
     def from_logit(self, logit: Tensor) -> Tensor:
         """Give the quantile of the probability with this logit."""
+
+    def cdf_logit(self, x: np.ndarray) -> np.ndarray:
+        """Do as `logit`, but reach 0 and 1 even where a copula's argument would stop short."""
+        return np.where(np.isnan(x), np.nan, np.asarray(self.logit(x)))
 
     def ends(self, x: Tensor) -> Ends:
         """Give the logit of F(x) and, before it if the margin is discrete, that of F(x-)."""
@@ -76,10 +106,14 @@ class Margin(ABC):
     def check(self, x: np.ndarray, title: Label) -> None:  # noqa: B027
         """Refuse values outside the support, if that is known."""
 
+    def usable(self, x: np.ndarray, name: Label) -> np.ndarray:
+        """Check values at which a user holds the variable, and give those that stand for them."""
+        self.check(np.atleast_1d(x), name)
+        return x
+
     def condition_on(self, x: np.ndarray, name: Label) -> np.ndarray:
         """Give the probability at which to hold the variable, when a user holds it at x."""
-        self.check(np.atleast_1d(x), name)
-        logit = np.asarray(self.logit(x))
+        logit = np.asarray(self.logit(self.usable(x, name)))
         if (logit > _ROUNDED_LOGIT).any():
             warn(
                 f"given[{name!r}] is so far in the upper tail that its probability is rounded, "
@@ -89,7 +123,7 @@ class Margin(ABC):
 
     def hold_at(self, x: np.ndarray, name: Label) -> Ends:
         """Do as `condition_on`, but give the `ends`, which may be those of a whole cell."""
-        return [to_logit(self.condition_on(x, name))]
+        return [np.clip(end, -LIMIT, LIMIT) for end in self.ends(self.usable(x, name))]
 
     # What an estimator needs. The defaults suit a margin that has nothing to estimate.
 
@@ -103,11 +137,20 @@ class Margin(ABC):
         """The parameters' values; NaN while the margin is blank."""
         return ()
 
-    def with_values(self, values: Iterable[float]) -> Margin:
+    def with_values(self, values: Iterable[float]) -> MarginCore:
         """Give the same margin with other values."""
         return self
 
-    def for_column(self, column: Column) -> Margin:
+    def blank(self) -> MarginCore:
+        """Give the same kind of margin, still to be fitted."""
+        return self.with_values([math.nan] * len(self.parameters))
+
+    @property
+    def is_ranked(self) -> bool:
+        """Whether it follows its column so closely that standard errors must allow for ranks."""
+        return False
+
+    def for_column(self, column: Column) -> MarginCore:
         """Give the margin from which a fit to this column starts, or refuse the column."""
         self.check(column.values, column.title)
         return self
@@ -143,7 +186,7 @@ class Margin(ABC):
         return np.asarray(self.from_logit(logits))
 
 
-class OnePassMargin(Margin):
+class OnePassMargin(MarginCore):
     """A margin that computes its log density and its ends together."""
 
     @abstractmethod
@@ -160,12 +203,16 @@ class OnePassMargin(Margin):
         return self.forward(x)[-1]
 
 
-class UniformMargin(Margin):
+class UniformMargin(MarginCore):
     """The margin of data that are on the copula scale already."""
 
     @property
     def title(self) -> str:
         return "Uniform"
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, 1.0
 
     def logpdf(self, x: Tensor) -> np.ndarray:
         u = np.asarray(x)
@@ -173,6 +220,9 @@ class UniformMargin(Margin):
 
     def logit(self, x: Tensor) -> np.ndarray:
         return to_logit(np.asarray(x))
+
+    def cdf_logit(self, x: np.ndarray) -> np.ndarray:
+        return np.select([x <= 0, x >= 1], [-np.inf, np.inf], to_logit(x))
 
     def from_logit(self, logit: Tensor) -> Tensor:
         return from_logit(logit)

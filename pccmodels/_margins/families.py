@@ -23,11 +23,13 @@ _POSITIVE = (0.0, math.inf)
 _LEAST_LOG_SCALE = -320  # The Hessian divides by the square of a scale.
 
 
-def _location() -> Parameter:
+def location_parameter() -> Parameter:
+    """Describe a parameter that shifts a distribution."""
     return Parameter(-math.inf, math.inf, "()", search=(-math.inf, math.inf))
 
 
-def _scale() -> Parameter:
+def scale_parameter() -> Parameter:
+    """Describe one that stretches it."""
     return Parameter(0, math.inf, "()", search=(1e-140, 1e140))
 
 
@@ -36,8 +38,8 @@ def _shape(low: float = 1e-4) -> Parameter:
 
 
 class Normal(MarginFamily):
-    mu = _location()
-    sigma = _scale()
+    mu = location_parameter()
+    sigma = scale_parameter()
 
     @staticmethod
     def logpdf(x: Expr, mu: Expr, sigma: Expr) -> Expr:
@@ -58,8 +60,8 @@ class Normal(MarginFamily):
 
 
 class LogNormal(MarginFamily):
-    mu = _location()
-    sigma = _scale()
+    mu = location_parameter()
+    sigma = scale_parameter()
     support = _POSITIVE
 
     @staticmethod
@@ -88,8 +90,8 @@ def _t_ratio(x: Expr, nu: Expr, mu: Expr, sigma: Expr) -> tuple[Expr, Expr]:
 
 class StudentT(MarginFamily):
     nu = Parameter(0, math.inf, "()", search=(0.1, 1000), reciprocal=True)
-    mu = _location()
-    sigma = _scale()
+    mu = location_parameter()
+    sigma = scale_parameter()
 
     @staticmethod
     def logpdf(x: Expr, nu: Expr, mu: Expr, sigma: Expr) -> Expr:
@@ -114,7 +116,7 @@ class StudentT(MarginFamily):
 
 
 class Exponential(MarginFamily):
-    lam = _scale()
+    lam = scale_parameter()
     support = _POSITIVE
 
     @staticmethod
@@ -141,7 +143,7 @@ class Exponential(MarginFamily):
 
 class Weibull(MarginFamily):
     alpha = _shape()
-    beta = _scale()
+    beta = scale_parameter()
     support = _POSITIVE
 
     @staticmethod
@@ -185,7 +187,7 @@ def _gamma_start(logs: np.ndarray) -> tuple[float, float]:
 
 class Gamma(MarginFamily):
     alpha = _shape()
-    beta = _scale()
+    beta = scale_parameter()
     support = _POSITIVE
 
     @staticmethod
@@ -213,7 +215,7 @@ class Gamma(MarginFamily):
 
 class GeneralizedGamma(MarginFamily):
     alpha = _shape()
-    scale = _scale()
+    scale = scale_parameter()
     power = _shape(0.05)  # Towards 0 it is the log-normal, and the scale underflows.
     support = _POSITIVE
 

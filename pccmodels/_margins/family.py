@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from pccmodels._kernels.expression import Expr, Value, is_nan, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.probability import saturate
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
+
+Number: TypeAlias = Any
+"""A float or a PyTensor variable, whose arithmetic the type checker cannot follow."""
 
 
 class Unstraightened(NamedTuple):
@@ -56,6 +59,11 @@ class MarginFamily:
     def start(x: np.ndarray) -> list[float]:
         """Give the values from which a fit to these data starts."""
         raise NotImplementedError
+
+    @classmethod
+    def support_at(cls, *values: Number) -> tuple[Number, Number]:
+        """Give the support at these values, which may be symbolic. It lies within `support`."""
+        return cls.support
 
     @staticmethod
     def from_pymc(held: Sequence[TensorVariable]) -> Sequence[TensorVariable]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pccmodels._data.tables import Label
-from pccmodels._margins.base import Margin
+from pccmodels._margins.base import MarginCore
 from pccmodels._margins.counts import NegativeBinomial, Poisson
 from pccmodels._margins.families import Gamma, LogNormal
 from pccmodels._margins.family import MarginFamily
@@ -11,16 +11,16 @@ from pccmodels._margins.parametric import ParametricMargin
 from pccmodels._margins.spiked import PositiveCounts, SpikedMargin
 
 
-def blank_margins() -> dict[str, Margin]:
+def blank_margins() -> dict[str, MarginCore]:
     """Give each of them, still to be fitted, by the name of its class."""
-    plain = map(ParametricMargin.blank, MarginFamily.by_name.values())
-    counts = [ParametricMargin.blank(family) for family in (Poisson, NegativeBinomial)]
-    amounts = [ParametricMargin.blank(family) for family in (Gamma, LogNormal)]
-    with_zeros = map(SpikedMargin.blank, [*counts, *map(PositiveCounts, counts), *amounts])
+    plain = map(ParametricMargin.blank_of, MarginFamily.by_name.values())
+    counts = [ParametricMargin.blank_of(family) for family in (Poisson, NegativeBinomial)]
+    amounts = [ParametricMargin.blank_of(family) for family in (Gamma, LogNormal)]
+    with_zeros = map(SpikedMargin.blank_around, [*counts, *map(PositiveCounts, counts), *amounts])
     return {margin.title: margin for margin in (*plain, *with_zeros)}
 
 
-def blank_margin(distribution: object, name: Label) -> Margin:
+def blank_margin(distribution: object, name: Label) -> MarginCore:
     """Give the one that a user's class stands for, as the margin of a variable called `name`."""
     if not isinstance(distribution, type):
         raise TypeError(

@@ -8,16 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pccmodels._data.cells import Ends
 from pccmodels._data.discreteness import Kind
 from pccmodels._data.sample import Column
 from pccmodels._data.tables import Label
 from pccmodels._families.parameter import Parameter
 from pccmodels._families.wiring import Entry
 from pccmodels._kernels.formula import Formula
-from pccmodels._margins.base import OnePassMargin
+from pccmodels._margins.base import OnePassMargin, refuse_outside
 from pccmodels._margins.family import MarginFamily, Unstraightened
-from pccmodels._tensors import Tensor, TensorVariable
+from pccmodels._tensors import Tensor, TensorVariable, any_symbolic
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +27,7 @@ class ParametricMargin(OnePassMargin):
     _values: tuple[float | TensorVariable, ...]
 
     @classmethod
-    def blank(cls, family: type[MarginFamily]) -> ParametricMargin:
+    def blank_of(cls, family: type[MarginFamily]) -> ParametricMargin:
         """Make one that is still to be fitted."""
         return cls(family, (math.nan,) * len(family.parameters))
 
@@ -40,6 +39,14 @@ class ParametricMargin(OnePassMargin):
     def kind(self) -> Kind:
         return "discrete" if self.family.discrete else "continuous"
 
+    @property
+    def is_of_counts(self) -> bool:
+        return self.family.discrete
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.family.support_at(*self.values)
+
     def forward(self, x: Tensor) -> Sequence[Tensor]:
         return self.family.forward(x, self.values)
 
@@ -47,17 +54,10 @@ class ParametricMargin(OnePassMargin):
         return self.family.backward(logit, self.values)
 
     def check(self, x: np.ndarray, title: Label) -> None:
-        outside = self.family.outside(x)
-        if outside.any():
-            raise ValueError(
-                f"Column {title!r} has {outside.sum()} values, such as {x[outside][0]:.15g}, "
-                f"outside {self.family.support_in_words()}, where its {self.title} margin lives. "
-                "Choose another margin, or mend or drop those rows."
-            )
-
-    def hold_at(self, x: np.ndarray, name: Label) -> Ends:
-        self.check(np.atleast_1d(x), name)
-        return self.ends(x)
+        refuse_outside(x[self.family.outside(x)], title, self.family.support_in_words(), self.title)
+        if not (self.family.discrete or any_symbolic(self.values) or np.isnan(self.values).any()):
+            low, high = self.support
+            refuse_outside(x[(x <= low) | (x >= high)], title, f"({low:g}, {high:g})", self.title)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pccmodels._data.cells import Ends
 from pccmodels._data.discreteness import Kind
 from pccmodels._data.sample import Column
 from pccmodels._data.tables import Label
@@ -19,7 +18,7 @@ from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import Expr, Value, at_least, where, wrap
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.probability import Probability, saturate
-from pccmodels._margins.base import Margin, OnePassMargin
+from pccmodels._margins.base import MarginCore, OnePassMargin
 from pccmodels._tensors import Tensor, TensorVariable, namespace
 
 
@@ -35,12 +34,11 @@ def _mixed_logit(logit: Expr, has_passed: Expr, mass: Expr, share: Expr) -> Expr
     return where(has_passed, log_add(mass, lower) - upper, lower - log_add(mass, upper))
 
 
-def _spike(
-    is_discrete: bool, x: Expr, log_density: Expr, left: Expr, right: Expr, *rest: Expr
-) -> list[Expr]:
+def _spike(x: Expr, log_density: Expr, left: Expr, right: Expr, *rest: Expr) -> list[Expr]:
     place, mass, share = rest
     scaled = log(share) + log_density
-    at_the_atom = log_add(mass, at_least(scaled, -1e300)) if is_discrete else log(mass)
+    # The rest adds to the atom only if it has a mass there too, and not a density.
+    at_the_atom = log_add(mass, where(left < right, at_least(scaled, -1e300), -1e300))
     results = [
         where((x >= place) & (x <= place), at_the_atom, scaled),
         _mixed_logit(left, x > place, mass, share),
@@ -53,7 +51,7 @@ def _spike(
 def _enter_spiked(rest: Entry, place: float, x: Expr, share: Expr, *values: Expr) -> list[Value]:
     log_density, *ends = rest.formula(x, *values)
     of_rest = (log_density, ends[0], ends[-1])
-    log_density, *ends = _spike(rest.is_cell, x, *of_rest, wrap(place), 1 - share, share)
+    log_density, *ends = _spike(x, *of_rest, wrap(place), 1 - share, share)
     return [log_density, *map(saturate, ends)]
 
 
@@ -71,7 +69,7 @@ class SpikedMargin(OnePassMargin):
     That share is the parameter `psi`, as in PyMC.
     """
 
-    rest: Margin
+    rest: MarginCore
     place: float
     mass: float | TensorVariable
     share: float | TensorVariable
@@ -79,7 +77,7 @@ class SpikedMargin(OnePassMargin):
     psi = Parameter(0, 1, "(]", search=(1e-12, 1))
 
     @classmethod
-    def blank(cls, rest: Margin) -> SpikedMargin:
+    def blank_around(cls, rest: MarginCore) -> SpikedMargin:
         """Make one with an atom at zero, which is still to be fitted."""
         return cls(rest, place=0.0, mass=math.nan, share=math.nan)
 
@@ -95,11 +93,19 @@ class SpikedMargin(OnePassMargin):
     def kind(self) -> Kind:
         return "discrete"
 
+    @property
+    def is_of_counts(self) -> bool:
+        return self.rest.is_of_counts
+
+    @property
+    def support(self) -> tuple[float, float]:
+        low, high = self.rest.support
+        return min(low, self.place), max(high, self.place)
+
     def forward(self, x: Tensor) -> Sequence[Tensor]:
         log_density, *ends = self.rest.forward(x)
-        formula = Formula(_spike, (self.rest.kind == "discrete",))
         columns = [x, log_density, ends[0], ends[-1]]
-        return apply(formula, columns, [self.place, self.mass, self.share], count=3)
+        return apply(Formula(_spike), columns, [self.place, self.mass, self.share], count=3)
 
     def from_logit(self, logit: Tensor) -> Tensor:
         xp = namespace(logit, self.mass)
@@ -110,10 +116,6 @@ class SpikedMargin(OnePassMargin):
 
     def check(self, x: np.ndarray, title: Label) -> None:
         self.rest.check(x[x != self.place], title)
-
-    def hold_at(self, x: np.ndarray, name: Label) -> Ends:
-        self.check(np.atleast_1d(x), name)
-        return self.ends(x)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -129,7 +131,7 @@ class SpikedMargin(OnePassMargin):
 
     def for_column(self, column: Column) -> SpikedMargin:
         is_other = column.values != self.place
-        others = Column(column.title, column.values[is_other], column.ranks[is_other])
+        others = column.take(is_other)
         if self.rest.kind == "continuous" and not np.ptp(others.values):
             raise ValueError(
                 f"Column {column.title!r} has only one value besides {self.place:g}, too few for "
@@ -171,7 +173,7 @@ def _logit_with_zero(logit: Expr, at_zero: Expr) -> list[Value]:
 class PositiveCounts(OnePassMargin):
     """A margin of `counts`, given that they are not zero."""
 
-    counts: Margin
+    counts: MarginCore
 
     @property
     def title(self) -> str:
@@ -180,6 +182,14 @@ class PositiveCounts(OnePassMargin):
     @property
     def kind(self) -> Kind:
         return "discrete"
+
+    @property
+    def is_of_counts(self) -> bool:
+        return True
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 1.0, math.inf
 
     def _at_zero(self, like: Tensor) -> Tensor:
         return self.counts.logit(namespace(like).zeros_like(like))

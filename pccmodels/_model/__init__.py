@@ -1,5 +1,5 @@
 """A vine with its margins."""
 
-from pccmodels._model.model import Model
+from pccmodels._model.model import Model, cells_under
 
-__all__ = ["Model"]
+__all__ = ["Model", "cells_under"]

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import itertools
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,11 +11,20 @@ import numpy as np
 from pccmodels._data.cells import Cells
 from pccmodels._data.randomness import Seed, check_sample_size, open_uniforms
 from pccmodels._data.sample import Sample
+from pccmodels._data.scales import LIMIT, inside
+from pccmodels._data.tables import Label
 from pccmodels._families.parameter import Parameter
-from pccmodels._margins import Margin
+from pccmodels._formats.record import located
+from pccmodels._margins import MarginCore
 from pccmodels._vine import VineCore, vine_of
-from pccmodels._vine.cell_draws import CellFinder
+from pccmodels._vine.cell_draws import CellFinder, Conditions
 from pccmodels._vine.given import conditional_logits
+
+
+def cells_under(margins: Sequence[MarginCore], sample: Sample) -> Cells:
+    """Put the sample that some margins were fitted to on the copula scale."""
+    columns = zip(margins, sample.columns, strict=True)
+    return sample.cells([margin.column_ends(column) for margin, column in columns])
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +36,7 @@ class Model:
     """
 
     copula: VineCore
-    margins: tuple[Margin, ...]
+    margins: tuple[MarginCore, ...]
 
     @property
     def margin_parameter_count(self) -> int:
@@ -73,7 +81,7 @@ class Model:
 
     def blank(self) -> Model:
         """Leave out every parameter's value."""
-        margins = tuple(m.with_values([math.nan] * len(m.parameters)) for m in self.margins)
+        margins = tuple(margin.blank() if margin.parameters else margin for margin in self.margins)
         return Model(self.copula.with_values(itertools.repeat(None)), margins)
 
     def truncate(self, trees: int) -> Model:
@@ -82,17 +90,36 @@ class Model:
 
     def cells(self, sample: Sample) -> Cells:
         """Put the sample that the margins were fitted to on the copula scale."""
-        columns = zip(self.margins, sample.columns, strict=True)
-        return sample.cells([margin.column_ends(column) for margin, column in columns])
+        return cells_under(self.margins, sample)
+
+    def _cells_at(self, values: np.ndarray) -> Cells:
+        """Put new rows on the copula scale."""
+        columns = zip(self.margins, values.T, strict=True)
+        return Cells.of([np.clip(margin.ends(x), -LIMIT, LIMIT) for margin, x in columns])
+
+    def logpdf(self, values: np.ndarray, titles: Sequence[Label]) -> np.ndarray:
+        """Give the log density of new rows."""
+        total = np.where(np.isinf(values).any(axis=1), -np.inf, 0)
+        for margin, x, title in zip(self.margins, np.nan_to_num(values).T, titles, strict=True):
+            with located(f"Column {title!r}:"):
+                total += margin.logpdf(x)
+        possible = total > -np.inf
+        of_copula = self.copula.logpdf(self._cells_at(np.nan_to_num(values)))
+        return total + np.where(possible, of_copula, 0)
+
+    def rosenblatt(self, values: np.ndarray, rng: Seed) -> np.ndarray:
+        """Turn new rows into independent uniforms."""
+        return inside(self.copula.rosenblatt_cells(self._cells_at(values)).spread(rng))
 
     @property
-    def _cell_finders(self) -> dict[int, CellFinder]:
+    def cell_finders(self) -> dict[int, CellFinder]:
+        """For each discrete variable, the way from a logit to its cell."""
         margins = enumerate(self.margins)
         return {k: margin.cell_around for k, margin in margins if margin.kind == "discrete"}
 
     def cells_from_uniforms(self, w: np.ndarray) -> Cells:
         """Turn independent uniforms into draws on the copula scale."""
-        finders = self._cell_finders
+        finders = self.cell_finders
         logits = enumerate(self.copula.draw_logits(w, finders))
         return Cells.of([finders[k](logit) if k in finders else [logit] for k, logit in logits])
 
@@ -101,7 +128,7 @@ class Model:
 
         With `same_ties`, a continuous column that is known by its ranks gets the data's own ties.
         """
-        columns = zip(self.margins, self.copula.draw_logits(w, self._cell_finders), strict=True)
+        columns = zip(self.margins, self.copula.draw_logits(w, self.cell_finders), strict=True)
         return np.column_stack(
             [margin.replicate(logits, same_ties=same_ties) for margin, logits in columns]
         )
@@ -111,26 +138,51 @@ class Model:
         w = open_uniforms(len(sample), len(self.margins), rng)
         return sample.with_values(self.data_from_uniforms(w, same_ties=same_ties))
 
-    def predict(self, n: int, rng: Seed, held: Mapping[int, np.ndarray]) -> np.ndarray:
-        """Draw n rows on the data's scale, with some columns held at values on that scale."""
-        columns = (
-            self._in_cells(n, rng, held) if self._cell_finders else self._at_points(n, rng, held)
-        )
+    def predict(
+        self,
+        n: int,
+        rng: Seed,
+        held: Mapping[int, np.ndarray],
+        between: Mapping[int, Sequence[np.ndarray]] | None = None,
+        *,
+        quasi: bool = False,
+    ) -> np.ndarray:
+        """Draw n rows on the data's scale.
+
+        Some columns may be `held` at values on that scale, or kept `between` two logits.
+        """
+        if between or self.cell_finders:
+            columns = self._one_by_one(n, rng, held, between or {}, quasi)
+        else:
+            columns = self._in_one_sweep(n, rng, held, quasi)
         drawn = np.column_stack(columns)
         for k, x in held.items():
             drawn[:, k] = x
         return drawn
 
-    def _at_points(self, n: int, rng: Seed, held: Mapping[int, np.ndarray]) -> list[np.ndarray]:
+    def _in_one_sweep(
+        self, n: int, rng: Seed, held: Mapping[int, np.ndarray], quasi: bool
+    ) -> list[np.ndarray]:
         names = self.copula.names
         given = {names[k]: self.margins[k].condition_on(x, names[k]) for k, x in held.items()}
-        u = np.asarray(vine_of(self.copula).sample(n, rng, given))
+        sample = vine_of(self.copula).sample
+        # A subclass's `sample` need not take `quasi`.
+        u = np.asarray(sample(n, rng, given, quasi=True) if quasi else sample(n, rng, given))
         return [margin.ppf(column) for margin, column in zip(self.margins, u.T, strict=True)]
 
-    def _in_cells(self, n: int, rng: Seed, held: Mapping[int, np.ndarray]) -> list[np.ndarray]:
+    def _one_by_one(
+        self,
+        n: int,
+        rng: Seed,
+        held: Mapping[int, np.ndarray],
+        between: Mapping[int, Sequence[np.ndarray]],
+        quasi: bool,
+    ) -> list[np.ndarray]:
         names = self.copula.names
         check_sample_size(n, len(names))
-        given = {k: self.margins[k].hold_at(x, names[k]) for k, x in held.items()}
-        logits = conditional_logits(self.copula.arrays, n, given, self._cell_finders, rng)
+        ends = {k: list(np.array(self.margins[k].hold_at(x, names[k]))) for k, x in held.items()}
+        given = Conditions(ends, between)
+        arrays = self.copula.arrays
+        logits = conditional_logits(arrays, n, given, self.cell_finders, rng, quasi=quasi)
         columns = zip(self.margins, logits.T, strict=True)
         return [np.asarray(margin.from_logit(column)) for margin, column in columns]

@@ -14,15 +14,10 @@ from pccmodels._estimation.tree_data import TreeData
 from pccmodels._families.family import Form
 from pccmodels._families.orientation import ORIENTATIONS
 from pccmodels._inference.likelihood_ratio import TESTS, tournament
-from pccmodels._selection.menu import Menu, cost_of_a_parameter
+from pccmodels._selection.menu import Menu, Penalty
 
 _CLEAR_SIGN = 3.0  # Standard errors of tau under independence.
 _ROUGH = 1e-3  # Enough to compare candidates; the winner is then fitted in full.
-
-
-def merit(fit: FittedPair, cost: float) -> float:
-    """Give a fit's log-likelihood, less the cost of its parameters."""
-    return fit.loglik - cost * len(fit.values)
 
 
 def _rotations_to_try(rotations: Sequence[int], tau: float, rows: float) -> Sequence[int]:
@@ -39,14 +34,14 @@ def fit_candidates(
     taus: np.ndarray,
     menu: Menu,
     *,
-    race_cost: float | None = None,
+    race: Penalty | None = None,
 ) -> list[list[FittedPair]]:
     """Fit the menu to each pair of columns.
 
-    With a `race_cost` for each parameter, only the best merit is sought: the fits are rough, and
-    sure losers are given up early.
+    In a `race`, only the best merit under that penalty is sought: the fits are rough, and sure
+    losers are given up early.
     """
-    tolerance = TOLERANCE if race_cost is None else _ROUGH
+    tolerance = TOLERANCE if race is None else _ROUGH
     candidates: list[list[FittedPair]] = [[] for _ in taus]
     best_merits = np.full(len(taus), -np.inf)
     for family, rotations in menu.items():
@@ -58,17 +53,19 @@ def fit_candidates(
         pairs = np.array([pair for pair, _ in trials])
         if family.is_independence:
             fits = [FittedPair.independent(family)] * len(trials)
+        elif family.has_surface:
+            fits = [data.fit_nonparametric(family, pair) for pair in column_pairs]
         else:
             batch = data.batch([form for _, form in trials], column_pairs[pairs])
             floors = None
-            if race_cost is not None:
-                floors = best_merits[pairs] + race_cost * len(family.parameters)
+            if race is not None:
+                floors = best_merits[pairs] + race.cost(family, len(family.parameters))
             search = PairSearch(batch, batch.starts(taus[pairs]), floors=floors)
             [fits] = fit_pairs([search], tolerance=tolerance)
         for pair, fit in zip(pairs.tolist(), fits, strict=True):
             candidates[pair].append(fit)
-        if race_cost is not None:
-            np.maximum.at(best_merits, pairs, [merit(fit, race_cost) for fit in fits])
+        if race is not None:
+            np.maximum.at(best_merits, pairs, [race.merit(fit) for fit in fits])
     return candidates
 
 
@@ -78,6 +75,8 @@ def _polished(
     """Take rough fits the rest of the way."""
     fits = list(rough)
     for group in by_family([fit.form for fit in rough]):
+        if rough[group[0]].form.family.has_surface:
+            continue
         batch = data.batch([rough[pair].form for pair in group], column_pairs[group])
         start = np.array([rough[pair].values for pair in group])
         [polished] = fit_pairs([PairSearch(batch, [start])])
@@ -87,18 +86,22 @@ def _polished(
 
 
 def choose(
-    data: TreeData, column_pairs: np.ndarray, taus: np.ndarray, menu: Menu, criterion: str
+    data: TreeData,
+    column_pairs: np.ndarray,
+    taus: np.ndarray,
+    menu: Menu,
+    criterion: str,
+    penalty: Penalty,
 ) -> list[FittedPair]:
     """Give each pair's best fit. Equal points in Vuong's or Clarke's tests are settled by AIC."""
-    cost = cost_of_a_parameter(criterion, data.effective_rows)
     if criterion not in TESTS:
-        candidates = fit_candidates(data, column_pairs, taus, menu, race_cost=cost)
-        winners = [max(fits, key=lambda fit: merit(fit, cost)) for fits in candidates]
+        candidates = fit_candidates(data, column_pairs, taus, menu, race=penalty)
+        winners = [max(fits, key=penalty.merit) for fits in candidates]
         return _polished(data, column_pairs, winners)
     winners = []
     candidates = fit_candidates(data, column_pairs, taus, menu)
     for pair, fits in zip(column_pairs, candidates, strict=True):
         points = tournament(data.log_densities(fits, pair), criterion, data.sample_weights)
-        standings = [(won, merit(fit, cost)) for won, fit in zip(points, fits, strict=True)]
+        standings = [(won, penalty.merit(fit)) for won, fit in zip(points, fits, strict=True)]
         winners.append(fits[standings.index(max(standings))])
     return winners

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, NamedTuple, TypeAlias, get_args
+
+import numpy as np
 
 from pccmodels import _families as families
+from pccmodels._data.weights import design_effect
+from pccmodels._estimation.pairs import FittedPair
 from pccmodels._families import PairCopula
 from pccmodels._families.family import Family, family_of, values_of
 from pccmodels._warnings import warn
@@ -17,9 +21,10 @@ Choice: TypeAlias = type[PairCopula] | PairCopula
 Menu: TypeAlias = dict[Family, tuple[int, ...]]
 """The rotations allowed for each family, the families with fewer parameters first."""
 
-Criterion: TypeAlias = Literal["aic", "bic", "vuong", "clarke"]
+Criterion: TypeAlias = Literal["aic", "bic", "mbicv", "vuong", "clarke"]
 
 _CRITERIA = get_args(Criterion)
+_CHANCE_OF_DEPENDENCE = 0.9  # Under mBICV's prior, in tree 1. In tree t it is this to the power t.
 _DEFAULT_FAMILIES = (
     families.Independence,
     families.Gaussian,
@@ -71,6 +76,36 @@ def check_criterion(criterion: str) -> None:
         )
 
 
-def cost_of_a_parameter(criterion: str, rows: float) -> float:
-    """Give what a parameter must add to the log-likelihood to be worth having."""
-    return 0.5 * math.log(rows) if criterion == "bic" else 1.0
+def has_nonparametric(menu: Menu) -> bool:
+    """Tell whether a family on the menu can follow dependence that is not monotone."""
+    return any(family.has_surface for family in menu)
+
+
+class Penalty(NamedTuple):
+    """What each parameter, and an edge that is not independent, must add to the log-likelihood."""
+
+    parameter: float
+    edge: float = 0.0
+
+    @classmethod
+    def of(cls, criterion: str, rows: float, tree: int = 1) -> Penalty:
+        """Give that of a criterion. The tests have AIC's."""
+        if criterion not in ("bic", "mbicv"):
+            return cls(parameter=1.0)
+        # Nagler, Bumann and Czado (2019) add the log of the prior odds against dependence.
+        chance = _CHANCE_OF_DEPENDENCE**tree
+        odds = math.log1p(-chance) - tree * math.log(_CHANCE_OF_DEPENDENCE)
+        return cls(parameter=0.5 * math.log(rows), edge=odds if criterion == "mbicv" else 0.0)
+
+    def under(self, weights: np.ndarray | None) -> Penalty:
+        """Raise it as far as unequal weights raise the gains of chance (Lumley and Scott, 2015)."""
+        effect = design_effect(weights)
+        return Penalty(parameter=effect * self.parameter, edge=effect * self.edge)
+
+    def cost(self, family: Family, degrees_of_freedom: float) -> float:
+        """Give what a fit must add to be as good as independence."""
+        return 0.0 if family.is_independence else self.edge + self.parameter * degrees_of_freedom
+
+    def merit(self, fit: FittedPair) -> float:
+        """Give a fit's log-likelihood, less its cost."""
+        return fit.loglik - self.cost(fit.form.family, fit.degrees_of_freedom)

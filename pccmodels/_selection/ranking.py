@@ -12,9 +12,10 @@ from pccmodels._data.sample import Reading, Sample
 from pccmodels._data.tables import Table
 from pccmodels._data.weights import Weights
 from pccmodels._estimation.tree_data import TreeData
+from pccmodels._inference.comparison import warn_if_weights_mislead
 from pccmodels._inference.likelihood_ratio import TESTS, tournament
 from pccmodels._selection.families import fit_candidates
-from pccmodels._selection.menu import Choice, check_criterion, cost_of_a_parameter, read_menu
+from pccmodels._selection.menu import Choice, Penalty, check_criterion, read_menu
 
 
 def rank_families(
@@ -64,12 +65,15 @@ def rank_families(
     table["copula"] = np.array([fit.copula for fit in fits], dtype=object)
     table["tau"] = [float(copula.tau) for copula in table["copula"]]
     table["loglik"] = [fit.loglik for fit in fits]
-    for name in ("aic", "bic"):
-        cost = cost_of_a_parameter(name, sample.effective_rows)
-        table[name] = [2 * (cost * len(fit.values) - fit.loglik) for fit in fits]
+    for name in ("aic", "bic", "mbicv") if criterion == "mbicv" else ("aic", "bic"):
+        penalty = Penalty.of(name, sample.effective_rows)
+        table[name] = [0 - 2 * penalty.merit(fit) for fit in fits]
     log_densities = data.log_densities(fits, column_pairs[0])
     for name in TESTS:
         table[name] = tournament(log_densities, name, sample.weights)
-    table["converged"] = [fit.converged for fit in fits]
+    table["converged"] = [fit.converged and not fit.unbounded for fit in fits]
+    if criterion not in TESTS:
+        merit = Penalty.of(criterion, sample.effective_rows).under(sample.weights).merit
+        warn_if_weights_mislead(table[criterion], merits=[merit(fit) for fit in fits])
     by_aic = table.sort_values("aic", kind="stable")
     return by_aic.sort_values(criterion, ascending=criterion not in TESTS, kind="stable")

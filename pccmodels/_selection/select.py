@@ -2,123 +2,47 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
 from typing import Literal
 
-import numpy as np
-
 from pccmodels._data.discreteness import DiscreteColumns
-from pccmodels._data.sample import Reading, Sample
-from pccmodels._data.tables import Table
+from pccmodels._data.sample import Reading
+from pccmodels._data.schema import Schema
+from pccmodels._data.tables import Label, Table, column_names
 from pccmodels._data.weights import Weights
-from pccmodels._estimation.arguments import check_rows, read_estimator
-from pccmodels._estimation.estimator import Solution
+from pccmodels._estimation.any_margin import FittedMargins, started
 from pccmodels._estimation.fit import Fit, fit_of
-from pccmodels._estimation.pairs import FittedPair
-from pccmodels._estimation.stepwise import FittedCopula
-from pccmodels._estimation.tree_data import TreeData
-from pccmodels._jobs import Execution, in_threads
-from pccmodels._selection.families import choose, merit
-from pccmodels._selection.menu import (
-    Choice,
-    Criterion,
-    Menu,
-    check_criterion,
-    cost_of_a_parameter,
-    read_menu,
-)
-from pccmodels._selection.trees import (
-    GivenTrees,
-    GrownTree,
-    Paths,
-    SpanningTrees,
-    Stars,
-    TreeRule,
-)
+from pccmodels._estimation.margin_choices import MarginChoices, read_with_margins
+from pccmodels._jobs import Execution
+from pccmodels._model import cells_under
+from pccmodels._selection.menu import Choice, Criterion, read_menu
+from pccmodels._selection.selector import Selector, as_solution
+from pccmodels._selection.trees import GivenTrees, Measure, Paths, SpanningTrees, Stars, TreeRule
+from pccmodels._structure.graph import drawing_order
 from pccmodels._structure.names import check_names
-from pccmodels._structure.pairing import Tree
 from pccmodels._structure.skeleton import Skeleton, check_depth
 from pccmodels._structure.structure import Structure, skeleton_of
 
-_RULES: dict[str, Callable[[int, int], TreeRule]] = {
+_RULES: dict[str, Callable[[int, Measure, frozenset[int]], TreeRule]] = {
     "rvine": SpanningTrees,
     "cvine": Stars,
     "dvine": Paths,
 }
 
 
-@dataclass(frozen=True)
-class _Selector:
-    """How families are chosen, and whether a tree that gains nothing ends the vine."""
-
-    menu: Menu
-    criterion: str
-    independence_level: float | None
-    stops_early: bool
-    execution: Execution
-
-    def __post_init__(self) -> None:
-        check_criterion(self.criterion)
-        if self.independence_level is not None and not 0 < self.independence_level < 1:
-            raise ValueError(
-                "independence_level must lie between 0 and 1, such as 0.05, not "
-                f"{self.independence_level!r}."
-            )
-
-    def _select_tree(self, data: TreeData, tree: GrownTree) -> list[FittedPair]:
-        column_pairs = data.locate(tree.pairings)
-        dependent = np.arange(len(column_pairs))
-        if self.independence_level is not None:
-            pvalues = data.independence_pvalues(column_pairs, tree.taus)
-            dependent = dependent[pvalues < self.independence_level]
-        fits = [FittedPair.independent()] * len(column_pairs)
-
-        def choose_share(edges: np.ndarray) -> None:
-            winners = choose(data, column_pairs[edges], tree.taus[edges], self.menu, self.criterion)
-            for edge, winner in zip(edges, winners, strict=True):
-                fits[edge] = winner
-
-        threads = self.execution.threads
-        shares = [dependent[k::threads] for k in range(min(threads, len(dependent)))]
-        in_threads(choose_share, shares, threads)
-        return fits
-
-    def select(self, sample: Sample, rule: TreeRule, depth: int) -> FittedCopula:
-        """Grow and fit up to `depth` trees."""
-        data = TreeData.first(sample.ranked_cells)
-        cost = cost_of_a_parameter(self.criterion, sample.effective_rows)
-        edges = sum(rule.size - 1 - t for t in range(depth))
-        trees: list[Tree] = []
-        fits: list[FittedPair] = []
-        with self.execution.progress("Selecting edges", edges) as advance:
-            while len(trees) < depth:
-                tree = rule.grow(data, trees)
-                winners = self._select_tree(data, tree)
-                if self.stops_early and sum(merit(winner, cost) for winner in winners) <= 0:
-                    break
-                trees.append(tree.pairings)
-                fits += winners
-                if len(trees) < depth:
-                    data = data.following(tree.pairings, winners, self.execution.threads)
-                advance(len(winners))
-        skeleton = Skeleton.of(sample.names, itertools.chain(*trees), rule.order)
-        return FittedCopula.of_pairs(skeleton, fits)
+def _read_early(given: Iterable[Label] | Label | None, schema: Schema) -> frozenset[int]:
+    labels = [given] if isinstance(given, str | int) else () if given is None else given
+    return frozenset(schema.locate(label, "given") for label in labels)
 
 
-def _as_fit(fitted: FittedCopula, sample: Sample) -> Fit:
-    """Present a selected copula as the fit of its families by "ssp", which it is."""
-    estimator = read_estimator(fitted.copula, "ssp")
-    check_rows(len(sample), estimator)
-    solution = Solution(
-        estimator=estimator,
-        sample=sample,
-        model=replace(estimator.started(sample), copula=fitted.copula),
-        loglik=fitted.loglik,
-        failed=fitted.failed,
-    )
-    return fit_of(solution)
+def _following(skeleton: Skeleton, measure: Measure, early: frozenset[int]) -> TreeRule:
+    """Give the rule that keeps to a user's structure, if that can draw `early` first."""
+    if early and set(drawing_order(skeleton.order, skeleton.trees, early)[: len(early)]) != early:
+        raise ValueError(
+            f"The structure cannot draw {[skeleton.names[k] for k in sorted(early)]} first, as "
+            "`given` asks. Leave out `given`, or pass 'rvine', 'cvine' or 'dvine'."
+        )
+    return GivenTrees(skeleton, measure, early)
 
 
 def select(
@@ -129,12 +53,14 @@ def select(
     independence_level: float | None = None,
     trees: int | Literal["auto"] | None = None,
     *,
+    margins: MarginChoices | None = None,
+    given: Iterable[Label] | None = None,
     discrete: DiscreteColumns = None,
     weights: Weights = None,
     n_jobs: int | None = None,
     progressbar: bool = True,
 ) -> Fit:
-    """Choose and fit a vine on the data's ranks.
+    """Choose and fit a vine, on the data's ranks or with `margins`.
 
     Parameters
     ----------
@@ -143,18 +69,24 @@ def select(
     structure
         "rvine" takes each tree as the maximum spanning tree in |tau|. "cvine" takes as each root
         the variable with the largest sum of |tau|. "dvine" takes a path with a large sum of |tau|.
-        With a `Structure`, only the families are chosen.
+        With a `Structure`, only the families are chosen. If `Nonparametric` is among the families,
+        a measure that sees dependence of any shape stands in for tau.
     families
         A class stands for all its rotations; where the sign of a pair's tau is clear, only those
         of that sign are tried. An instance stands for its one rotation; its values are ignored.
         The default is Independence, Gaussian, StudentT, Clayton, Gumbel, Frank, Joe, BB1 and BB7.
     criterion
-        "aic" or "bic"; or "vuong" or "clarke", for the family that wins the most pairwise tests.
+        "aic" or "bic"; "mbicv", which is BIC with a prior that favours independence in the higher
+        trees; or "vuong" or "clarke", for the family that wins the most pairwise tests.
     independence_level
         If given, an edge whose tau is not significant at this level gets `Independence`.
     trees
         The most trees to keep; a `Structure` gives no more than it has. "auto" stops at the first
         tree that does not improve the criterion, which works best with "bic".
+    margins
+        As in `fit_margins`, or its result; a column that a dict leaves out is "empirical".
+    given
+        Variables that the vine must be able to draw first, so that draws given them are exact.
     discrete, weights
         As in `fit`.
     n_jobs
@@ -165,8 +97,8 @@ def select(
     Returns
     -------
     Fit
-        What `fit` with "ssp" gives for the chosen vine. Its standard errors take that choice as
-        given.
+        What `fit` gives for the chosen vine, by "ssp" or, with `margins`, by "stepwise". Its
+        standard errors take that choice as given.
 
     Examples
     --------
@@ -176,29 +108,36 @@ def select(
     >>> [(edge.label, type(edge.copula).__name__) for edge in fit.vine.edges]
     [('a,b', 'Clayton'), ('b,c', 'Frank'), ('a,c|b', 'Independence')]
     """
-    selector = _Selector(
+    selector = Selector(
         menu=read_menu(families),
         criterion=criterion,
         independence_level=independence_level,
         stops_early=trees == "auto",
         execution=Execution(n_jobs, progressbar),
     )
-    threads = selector.execution.threads
-    reading = Reading(discrete, weights)
     if isinstance(structure, Structure):
-        skeleton = skeleton_of(structure)
-        sample = Sample.read(data, skeleton.names, reading)
-        rule: TreeRule = GivenTrees(skeleton, threads)
-        depth = skeleton.depth
+        names = skeleton_of(structure).names
     elif isinstance(structure, str) and structure in _RULES:
-        sample = Sample.read(data, reading=reading)
-        rule = _RULES[structure](len(check_names(sample.names)), threads)
-        depth = rule.size - 1
+        names = column_names(data)
     else:
         raise ValueError(
             "structure must be 'rvine', 'cvine', 'dvine' or a Structure, such as vine.structure; "
             f"not {structure!r:.60}."
         )
+    choices = "empirical" if margins is None else margins
+    reading = Reading(discrete, weights)
+    sample, templates = read_with_margins(data, names, choices, reading, default="empirical")
+    early = _read_early(given, sample.schema)
+    if isinstance(structure, Structure):
+        rule = _following(skeleton_of(structure), selector.measure, early)
+        depth = skeleton_of(structure).depth
+    else:
+        rule = _RULES[structure](len(check_names(names)), selector.measure, early)
+        depth = rule.size - 1
     if trees not in (None, "auto"):
         depth = check_depth(trees, depth)
-    return _as_fit(selector.select(sample, rule, depth), sample)
+
+    fitted = FittedMargins.of(started(templates, sample), sample, n_jobs)
+    copula = selector.select(cells_under(fitted.margins, sample), sample.names, rule, depth)
+    method = "ssp" if margins is None else "stepwise"
+    return fit_of(as_solution(copula, fitted, sample, method=method, templates=templates))

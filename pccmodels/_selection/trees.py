@@ -22,90 +22,116 @@ class GrownTree(NamedTuple):
     taus: np.ndarray
 
 
-class TreeRule(ABC):
-    """Grows one structure, a tree at a time."""
+class Measure(NamedTuple):
+    """How the strength of a pair is judged: by tau or, for `any_shape`, by its association."""
 
-    def __init__(self, size: int, threads: int) -> None:
+    any_shape: bool
+    threads: int
+
+    def of(self, data: TreeData, column_pairs: np.ndarray) -> np.ndarray:
+        """Give each pair's measure, whose size is its strength."""
+        if self.any_shape:
+            return data.associations(column_pairs)
+        return data.taus(column_pairs, self.threads)
+
+    def matrix(self, data: TreeData, columns: Sequence[int]) -> np.ndarray:
+        """Give the measures between columns, with zeros on the diagonal."""
+        first, second = np.triu_indices(len(columns), 1)
+        column_pairs = np.array(columns)[np.column_stack([first, second])]
+        matrix = np.zeros((len(columns), len(columns)))
+        matrix[first, second] = matrix[second, first] = self.of(data, column_pairs)
+        return matrix
+
+    def grown(self, data: TreeData, tree: Tree, measures: np.ndarray | None = None) -> GrownTree:
+        """Give a tree its taus, which any `measures` of its edges may be already."""
+        if measures is None or self.any_shape:
+            return GrownTree(tree, data.taus(data.locate(tree), self.threads))
+        return GrownTree(tree, measures)
+
+
+class TreeRule(ABC):
+    """Grows one structure, a tree at a time, that can draw the `early` variables first."""
+
+    def __init__(self, size: int, measure: Measure, early: frozenset[int]) -> None:
         self.size = size
-        self.threads = threads
+        self.measure = measure
+        self.early = early
 
     @property
     def order(self) -> Sequence[int]:
         """The order in which the variables should be drawn."""
-        return range(self.size)
+        return sorted(range(self.size), key=lambda variable: variable not in self.early)
 
     @abstractmethod
     def grow(self, data: TreeData, below: Sequence[Tree]) -> GrownTree:
         """Give the tree that goes on those below it."""
 
-    def _tau_matrix(self, data: TreeData, columns: Sequence[int]) -> np.ndarray:
-        """Give the taus between columns, with zeros on the diagonal."""
-        first, second = np.triu_indices(len(columns), 1)
-        column_pairs = np.array(columns)[np.column_stack([first, second])]
-        matrix = np.zeros((len(columns), len(columns)))
-        matrix[first, second] = matrix[second, first] = data.taus(column_pairs, self.threads)
-        return matrix
-
 
 class SpanningTrees(TreeRule):
-    """Takes the maximum spanning tree in |tau| (Dissmann's rule); ties go to the first edge."""
+    """Takes the maximum spanning tree (Dissmann's rule); ties go to the first edge.
+
+    Edges among the early variables go first, so that those form a vine of their own.
+    """
 
     def grow(self, data: TreeData, below: Sequence[Tree]) -> GrownTree:
         options = graph.next_options(below[-1]) if below else graph.first_options(self.size)
         pairings = [option.pairing for option in options]
-        taus = data.taus(data.locate(pairings), self.threads)
-        strongest_first = (options[k] for k in np.argsort(-np.abs(taus), kind="stable"))
+        measures = self.measure.of(data, data.locate(pairings))
+        is_late = [not self.early.issuperset((a, b, *given)) for a, b, given in pairings]
+        strongest_first = (options[k] for k in np.lexsort([-np.abs(measures), np.array(is_late)]))
         tree = graph.spanning_tree(strongest_first, nodes=self.size - len(below))
-        tau_of = dict(zip(pairings, taus.tolist(), strict=True))
-        return GrownTree(tree, np.array([tau_of[pairing] for pairing in tree]))
+        measure_of = dict(zip(pairings, measures.tolist(), strict=True))
+        return self.measure.grown(data, tree, np.array([measure_of[edge] for edge in tree]))
 
 
 class Stars(TreeRule):
-    """Takes as each root the variable with the largest sum of |tau| (Czado and others, 2012)."""
+    """Takes as each root the variable of the most strength in sum (Czado and others, 2012)."""
 
     _roots: tuple[int, ...] = ()
 
     @property
     def order(self) -> Sequence[int]:
-        return [*self._roots, *(k for k in range(self.size) if k not in self._roots)]
+        return [*self._roots, *(k for k in super().order if k not in self._roots)]
 
     def grow(self, data: TreeData, below: Sequence[Tree]) -> GrownTree:
         given = self._roots
         variables = self.order[len(given) :]
-        taus = self._tau_matrix(data, [data.positions[k, frozenset(given)] for k in variables])
-        best = int(np.abs(taus).sum(axis=1).round(12).argmax())
+        matrix = self.measure.matrix(data, [data.positions[k, frozenset(given)] for k in variables])
+        candidates = len(self.early.difference(given)) or len(variables)
+        best = int(np.abs(matrix[:candidates]).sum(axis=1).round(12).argmax())
         root = variables[best]
         self._roots += (root,)
         tree = tuple(Pairing(root, other, given) for other in variables if other != root)
-        return GrownTree(tree, np.delete(taus[best], best))
+        return self.measure.grown(data, tree, np.delete(matrix[best], best))
 
 
 class GivenTrees(TreeRule):
     """Follows a skeleton."""
 
-    def __init__(self, skeleton: Skeleton, threads: int) -> None:
-        super().__init__(len(skeleton.names), threads)
+    def __init__(self, skeleton: Skeleton, measure: Measure, early: frozenset[int]) -> None:
+        super().__init__(len(skeleton.names), measure, early)
         self.skeleton = skeleton
 
     @property
     def order(self) -> Sequence[int]:
-        return self.skeleton.order
+        return sorted(self.skeleton.order, key=lambda variable: variable not in self.early)
 
     def grow(self, data: TreeData, below: Sequence[Tree]) -> GrownTree:
-        tree = self.skeleton.tree(len(below))
-        return GrownTree(tree, data.taus(data.locate(tree), self.threads))
+        return self.measure.grown(data, self.skeleton.tree(len(below)))
 
 
 class Paths(GivenTrees):
-    """Takes a first path with a large sum of |tau|, which decides all the other trees."""
+    """Takes a first path with a large sum of strengths, which decides all the other trees."""
 
-    def __init__(self, size: int, threads: int) -> None:
-        super().__init__(Skeleton.dvine(range(size)), threads)
+    def __init__(self, size: int, measure: Measure, early: frozenset[int]) -> None:
+        super().__init__(Skeleton.dvine(range(size)), measure, early)
 
     def grow(self, data: TreeData, below: Sequence[Tree]) -> GrownTree:
         if below:
             return super().grow(data, below)
-        taus = self._tau_matrix(data, range(self.size))
-        path = heaviest_path(np.abs(taus))
+        matrix = self.measure.matrix(data, range(self.size))
+        is_early = np.isin(range(self.size), list(self.early))
+        # No other gain makes up for breaking the stretch of early variables.
+        path = heaviest_path(np.abs(matrix) + self.size * np.outer(is_early, is_early))
         self.skeleton = Skeleton.dvine(path)
-        return GrownTree(self.skeleton.tree(0), taus[path[:-1], path[1:]])
+        return self.measure.grown(data, self.skeleton.tree(0), matrix[path[:-1], path[1:]])

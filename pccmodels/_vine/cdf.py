@@ -12,6 +12,12 @@ from pccmodels._vine.arrays import ParameterArrays
 _ROWS_AT_ONCE = 2**17
 
 
+def _frechet_floor(u: np.ndarray) -> np.ndarray:
+    """Give the least that any copula can be. Under it, a joint exceedance would be negative."""
+    ordered = np.sort(u, axis=1)
+    return ordered[:, 0] - np.sum(1 - ordered[:, 1:], axis=1)
+
+
 def vine_cdf(arrays: ParameterArrays, u: np.ndarray, points: int, rng: Seed) -> np.ndarray:
     """Integrate the density below each row of `u`, by separation of variables (Genz, 1992).
 
@@ -36,4 +42,5 @@ def vine_cdf(arrays: ParameterArrays, u: np.ndarray, points: int, rng: Seed) -> 
             log_weights = arrays.repeated(rows, len(w)).invert(network, levels, bounds)[:, -1]
             with np.errstate(under="ignore"):
                 result[rows] = np.exp(log_weights).reshape(-1, len(w)).mean(axis=1)
-    return np.minimum(result, np.clip(u.min(axis=1), 0, 1))
+    inside = u.clip(0, 1)
+    return np.minimum(np.maximum(result, _frechet_floor(inside)), inside.min(axis=1))

@@ -1,100 +1,217 @@
-"""Draws from a vine that has discrete variables.
+"""Draws from a vine, one variable at a time.
 
 Rounding the continuous vine's draws would give another model, as soon as a discrete variable
 conditions an edge. Here each variable is drawn given the cells of those before it, and its margin
-then says which cell it has fallen in. So the sweep stops at every variable.
+then says which cell it has fallen in. So the sweep stops at every variable, which also lets a
+variable be held at a value, or kept within an interval.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from pccmodels._data.cells import Ends, grouped_ends, middle
-from pccmodels._kernels.evaluate import evaluate
+from pccmodels._data.scales import LIMIT, from_logit
+from pccmodels._families.cells import log_difference
+from pccmodels._kernels.elementary import softplus
+from pccmodels._kernels.evaluate import apply, evaluate
+from pccmodels._kernels.expression import Expr, at_least, where
+from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import Network
+from pccmodels._structure.graph import by_tree, drawing_order
 from pccmodels._structure.pairing import Conditional, marginal
 from pccmodels._tensors import Tensor, namespace
 from pccmodels._vine import networks
 from pccmodels._vine.arrays import ParameterArrays
+from pccmodels._vine.layout import Layout
 
 CellFinder: TypeAlias = Callable[[Tensor], Ends]
 """Gives the cell of a discrete margin in which each logit lies."""
 
+Chain: TypeAlias = tuple[int, ...]
+"""A variable's edges to those before it, from the first tree up."""
+
+_NEVER = 1e300  # The logit of a probability of 1.
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """What is known of some variables, with a value for each row.
+
+    Attributes
+    ----------
+    held
+        The ends of those that are at a value.
+    between
+        Two logits for each of those that lie above the first and at or below the second.
+    """
+
+    held: Mapping[int, Sequence[np.ndarray]] = field(default_factory=dict)
+    between: Mapping[int, Sequence[np.ndarray]] = field(default_factory=dict)
+
+    @property
+    def variables(self) -> list[int]:
+        """Those that it speaks of."""
+        return [*self.held, *self.between]
+
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> Conditions:
+        """Apply a function to every column."""
+        held, between = (
+            {variable: list(map(function, ends)) for variable, ends in part.items()}
+            for part in (self.held, self.between)
+        )
+        return Conditions(held, between)
+
+    def take(self, rows: np.ndarray | slice) -> Conditions:
+        """Keep some rows, which may repeat."""
+        return self.map(lambda column: column[rows])
+
+    def order_in(self, layout: Layout) -> tuple[int, ...]:
+        """Give a drawing order that has its variables as early as can be, and as it lists them."""
+        others = [variable for variable in layout.order if variable not in self.variables]
+        return drawing_order([*self.variables, *others], by_tree(layout.pairings))
+
 
 class Drawn(NamedTuple):
-    """A logit within each variable's cell, and the log density of the variables that were held."""
+    """A logit within each variable's cell, and the log of the conditions' density or chance."""
 
-    logits: list[Tensor]
+    logits: dict[int, Tensor]
     log_weight: Tensor
 
+    @property
+    def columns(self) -> list[Tensor]:
+        """The logits, in the order of the variables."""
+        return [self.logits[variable] for variable in sorted(self.logits)]
 
-class _Drawing:
-    """The conditional distributions of the variables drawn so far."""
 
-    def __init__(self, arrays: ParameterArrays, w: Tensor, discrete: tuple[bool, ...]) -> None:
+def _log_sum(a: Expr, b: Expr) -> Expr:
+    return at_least(a, b) + softplus(-abs(a - b))
+
+
+def _within(level: Expr, low: Expr, high: Expr) -> list[Expr]:
+    """Give the log of an interval's probability, and the logit that lies `level` of the way up."""
+    is_empty = high <= low
+    log_width = log_difference(low, high)
+    below = _log_sum(-softplus(-low), log_width - softplus(-level))
+    above = _log_sum(-softplus(high), log_width - softplus(level))
+    return [where(is_empty, -math.inf, log_width), where(is_empty, low, below - above)]
+
+
+class Drawing:
+    """The conditional distributions of the variables drawn so far. `like` has the rows' shape."""
+
+    def __init__(self, arrays: ParameterArrays, like: Tensor, discrete: tuple[bool, ...]) -> None:
         self._arrays = arrays
         self._layout = arrays.layout
         self._discrete = discrete
         self._known: dict[Conditional, Ends] = {}
         # A function reads only variables that are drawn already, so any values do for the others.
-        self._middles = [w[:, k] for k in range(self._layout.size)]
-        self._per_row = arrays.per_row(w)
+        self._middles = [from_logit(like)] * self._layout.size
+        self._per_row = self._parameters_by_row()
 
-    def _run(self, network: Network, variable: int, chain: Sequence[int], last: Ends) -> Tensor:
+    def _parameters_by_row(self) -> list[Tensor]:
+        if not any(self._layout.by_row):
+            return []
+        return self._arrays.per_row(namespace(*self._middles).stack(self._middles).T)
+
+    def _run(self, network: Network, variable: int, chain: Chain, last: Ends) -> Tensor:
         partners = [networks.partner(self._layout.pairings[edge], variable) for edge in chain]
         columns = [*(end for name in partners for end in self._known[name]), *last]
         matrix = namespace(*columns).stack(columns).T
         return evaluate(network, self._arrays.shared, matrix, *self._per_row)
 
-    def draw(self, variable: int, chain: tuple[int, ...], level: Tensor) -> Tensor:
-        """Give the logit at which a variable's CDF, given those before it, reaches `level`."""
+    def quantile(self, variable: int, chain: Chain, level: Tensor) -> Tensor:
+        """Give the logit at which that of a variable's CDF, given those before it, is `level`."""
         network = networks.down_a_chain(self._layout, variable, chain, self._discrete)
         return self._run(network, variable, chain, [level])[:, 0]
 
-    def settle(self, variable: int, chain: tuple[int, ...], ends: Ends) -> Tensor | float:
-        """Put a variable at a point or in a cell; give the log density of its chain of edges."""
+    def level(self, variable: int, chain: Chain, logit: np.ndarray) -> np.ndarray:
+        """Undo `quantile`. The ends of the variable's scale stay the ends."""
+        network = networks.along_a_chain(self._layout, variable, chain, self._discrete)
+        found = np.asarray(self._run(network, variable, chain, [logit]))[:, 0]
+        return np.where(np.abs(logit) >= LIMIT, _NEVER * np.sign(logit), found)
+
+    def _up(self, variable: int, chain: Chain, ends: Ends) -> Tensor:
+        network = networks.up_a_chain(self._layout, variable, chain, self._discrete)
+        return self._run(network, variable, chain, ends)
+
+    def log_density(self, variable: int, chain: Chain, ends: Ends) -> Tensor:
+        """Give a variable's log density given those before it, relative to its margin."""
+        return self._up(variable, chain, ends)[:, 0]
+
+    def settle(self, variable: int, chain: Chain, ends: Ends) -> Tensor | float:
+        """Put a variable at a point or in a cell; give its `log_density`."""
         self._known[marginal(variable)] = ends
         log_density: Tensor | float = 0.0
         if chain:
-            network = networks.up_a_chain(self._layout, variable, chain, self._discrete)
-            results = self._run(network, variable, chain, ends)
+            results = self._up(variable, chain, ends)
             log_density = results[:, 0]
             names = [name for edge in chain for name in self._layout.pairings[edge].results]
-            columns = (results[:, k] for k in range(1, len(network.results)))
             kinds = [self._discrete[of] for of, _ in names]
+            columns = (results[:, 1 + k] for k in range(len(kinds) + sum(kinds)))
             self._known.update(zip(names, grouped_ends(columns, kinds), strict=True))
         if self._arrays.functions:
             self._middles[variable] = middle(ends)
-            self._per_row = self._arrays.per_row(namespace(*self._middles).stack(self._middles).T)
+            self._per_row = self._parameters_by_row()
         return log_density
+
+    def draw_between(
+        self, variable: int, chain: Chain, level: Tensor, bounds: Sequence[np.ndarray]
+    ) -> tuple[Tensor, Tensor]:
+        """Give the log of the chance that a variable is within bounds, and a draw from there."""
+        reached = [self.level(variable, chain, bound) for bound in bounds]
+        log_chance, narrowed = apply(Formula(_within), [level, *reached], count=2)
+        logit = np.asarray(self.quantile(variable, chain, narrowed))
+        low, high = np.clip(bounds, -LIMIT, LIMIT)
+        return log_chance, logit.clip(np.nextafter(low, np.inf), high)
+
+
+_NO_CONDITIONS = Conditions()
 
 
 def draw_in_cells(
     arrays: ParameterArrays,
     order: Sequence[int],
-    w: Tensor,
+    levels: Mapping[int, Tensor],
     finders: Mapping[int, CellFinder],
-    held: Mapping[int, Ends] | None = None,
+    conditions: Conditions = _NO_CONDITIONS,
 ) -> Drawn:
-    """Turn independent uniforms into draws. The discrete variables are those with `finders`.
+    """Turn the logits of independent uniforms into draws. Discrete variables have `finders`.
 
-    The variables in `held` stay at those ends, which have a value for each row.
+    It goes through the order for as long as each variable is held or has a level.
     """
-    held = held or {}
-    size = arrays.layout.size
-    drawing = _Drawing(arrays, w, discrete=tuple(k in finders for k in range(size)))
-    logits = {variable: ends[-1] for variable, ends in held.items()}
-    log_weight = namespace(w).zeros_like(w[:, 0])
-    for variable, edges in arrays.layout.chains(order).items():
-        chain = tuple(edges)
+    held = conditions.held
+    like = next(iter(levels.values())) if levels else next(iter(held.values()))[0]
+    discrete = tuple(k in finders for k in range(arrays.layout.size))
+    drawing = Drawing(arrays, like, discrete)
+    chains = arrays.layout.chains(order)
+    visited = [variable for variable in order if variable in held or variable in levels]
+    logits: dict[int, Tensor] = {variable: ends[-1] for variable, ends in held.items()}
+    log_weight = namespace(like).zeros_like(like)
+    for variable in visited:
+        chain = tuple(chains[variable])
         if variable in held:
             log_weight = log_weight + drawing.settle(variable, chain, held[variable])
             continue
-        logit = drawing.draw(variable, chain, w[:, variable])
+        if variable in conditions.between:
+            bounds = conditions.between[variable]
+            log_chance, logit = drawing.draw_between(variable, chain, levels[variable], bounds)
+            log_weight = log_weight + log_chance
+        else:
+            logit = drawing.quantile(variable, chain, levels[variable])
         logits[variable] = logit
-        if variable != order[-1]:
-            drawing.settle(
-                variable, chain, finders[variable](logit) if variable in finders else [logit]
-            )
-    return Drawn([logits[variable] for variable in range(size)], log_weight)
+        if variable != visited[-1]:
+            ends = finders[variable](logit) if variable in finders else [logit]
+            drawing.settle(variable, chain, ends)
+    return Drawn(logits, log_weight)
+
+
+def levels_of(w: Tensor, size: int) -> dict[int, Tensor]:
+    """Give every variable its level, from a matrix of independent uniforms."""
+    logits = namespace(w).log(w / (1 - w))
+    return {variable: logits[:, variable] for variable in range(size)}

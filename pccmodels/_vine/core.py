@@ -15,15 +15,17 @@ from pccmodels._data.tables import Label
 from pccmodels._families import PairCopula
 from pccmodels._families.family import Form, form_of, values_of
 from pccmodels._families.parameter import HeldValue, Parameter, ParameterValue, is_function
+from pccmodels._families.wiring import logit_entries
 from pccmodels._formats.record import VineRecord
 from pccmodels._kernels.evaluate import evaluate
+from pccmodels._kernels.network import Network
 from pccmodels._structure.names import check_names
 from pccmodels._structure.pairing import Conditional, Pairing
 from pccmodels._structure.skeleton import Skeleton
 from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic
 from pccmodels._vine import networks
 from pccmodels._vine.arrays import FunctionValue, ParameterArrays
-from pccmodels._vine.cell_draws import CellFinder, draw_in_cells
+from pccmodels._vine.cell_draws import CellFinder, draw_in_cells, levels_of
 from pccmodels._vine.edges import Edge, EdgeKey, check_pair, read_edge
 from pccmodels._vine.layout import Layout
 
@@ -124,6 +126,11 @@ class VineCore:
             )
         return labels
 
+    @property
+    def hidden_degrees_of_freedom(self) -> float:
+        """What its nonparametric edges add to the number of parameters."""
+        return sum(form.hidden_degrees_of_freedom for form in self.forms)
+
     @cached_property
     def layout(self) -> Layout:
         """All that its networks depend on."""
@@ -206,12 +213,21 @@ class VineCore:
         labels = "; ".join(known.label for known in self.edges[:30])
         raise ValueError(f"The vine has no edge {(first, second, given)}. Its edges are {labels}.")
 
+    def _evaluate(self, network: Network, cells: Cells) -> np.ndarray:
+        per_row = self.arrays.per_row(cells.middles) if any(self.layout.by_row) else []
+        return np.asarray(evaluate(network, self.arrays.shared, cells.ends, *per_row))
+
+    def logpdf(self, cells: Cells) -> np.ndarray:
+        """Give each row's log density, relative to the margins."""
+        network = networks.density(self.layout, logit_entries(cells.discrete))
+        return self._evaluate(network, cells)[:, 0]
+
     def _conditionals(
         self, cells: Cells, wanted: tuple[Conditional, ...]
     ) -> list[list[np.ndarray]]:
         """Carry data up the trees, to give the ends of some conditional distributions."""
         network = networks.conditionals(self.layout, cells.discrete, wanted)
-        ends = np.asarray(evaluate(network, self.arrays.shared, cells.ends))
+        ends = self._evaluate(network, cells)
         return grouped_ends(ends.T, [cells.discrete[variable] for variable, _ in wanted])
 
     def edge_cells(self, cells: Cells, edges: Sequence[int]) -> list[Cells]:
@@ -227,10 +243,34 @@ class VineCore:
     def draw_logits(self, w: np.ndarray, finders: Mapping[int, CellFinder]) -> list[np.ndarray]:
         """Turn independent uniforms into each variable's draws, as logits that keep both tails."""
         if finders:
-            drawn = draw_in_cells(self.arrays, self.layout.order, w, finders)
-            return [np.asarray(logits) for logits in drawn.logits]
+            drawn = draw_in_cells(
+                self.arrays, self.layout.order, levels_of(w, len(self.names)), finders
+            )
+            return [np.asarray(logits) for logits in drawn.columns]
         network = networks.inverse(self.layout, self.layout.order, logit=True)
         return list(np.asarray(self.arrays.invert(network, w, logit=True)).T)
+
+    def require_values(self, target: str) -> None:
+        """Refuse a vine that is still to be fitted, or that belongs to a PyMC model."""
+        for form in self.forms:
+            _ = form.lookups
+        for label, value in zip(self.labels, self.values, strict=True):
+            if value is None:
+                raise ValueError(self._without_values())
+            if is_symbolic(value):
+                raise ValueError(
+                    f"{label} is symbolic, which {target} cannot hold. Make a numeric vine first, "
+                    "with `with_parameters` or `from_posterior`."
+                )
+
+    def require_shared_values(self, method: str) -> None:
+        """Refuse parameters that vary by row, for a method whose rows are not theirs."""
+        for label, value in zip(self.labels, self.values, strict=True):
+            if isinstance(value, np.ndarray) and value.size > 1:
+                raise ValueError(
+                    f"{label} varies by row, so `{method}` cannot use it. Make a model with one "
+                    "row's values."
+                )
 
     def require_numbers(self, target: str, *, single: bool = True) -> None:
         """Refuse values that `target` cannot hold. If `single`, each must be one number."""

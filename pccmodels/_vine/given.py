@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pccmodels._data.cells import Ends, middle
-from pccmodels._data.dtypes import FLOAT, Dtype
-from pccmodels._data.randomness import Seed, open_uniforms
-from pccmodels._data.tables import ByLabel, Label, as_values_of
+from pccmodels._data.randomness import Seed, uniforms
+from pccmodels._data.tables import ByLabel, Label, as_array
 from pccmodels._structure.graph import by_tree, drawing_order
 from pccmodels._vine import networks
 from pccmodels._vine.arrays import ParameterArrays
-from pccmodels._vine.cell_draws import CellFinder, draw_in_cells
+from pccmodels._vine.cell_draws import CellFinder, Conditions, draw_in_cells, levels_of
 from pccmodels._warnings import warn
 
 # Effective numbers of proposals: what nine rows in ten should reach, and what every row should.
@@ -23,31 +21,26 @@ _POOR_PROPOSALS = 10
 _MOST_STEPS = 1000
 
 
-def read_given(
-    given: ByLabel[ArrayLike],
-    n: int,
-    names: Sequence[Label],
-    titles: Sequence[Label] = (),
-    dtypes: Sequence[Dtype] = (),
-) -> dict[int, np.ndarray]:
-    """Check the values that a user holds, and give them by column. `titles` name columns too."""
+def checked_given(numbers: np.ndarray, n: int, title: Label) -> np.ndarray:
+    """Check the values at which a user holds one variable."""
+    if numbers.shape not in ((), (n,)):
+        raise ValueError(
+            f"given[{title!r}] must be a number or {n} numbers, not of shape {numbers.shape}."
+        )
+    if not np.isfinite(numbers).all():
+        raise ValueError(f"given[{title!r}] must be finite. Leave a variable out to draw it.")
+    return numbers
+
+
+def read_given(given: ByLabel[ArrayLike], n: int, names: Sequence[Label]) -> dict[int, np.ndarray]:
+    """Check the values that a user holds, and give them by column."""
     if not hasattr(given, "items"):
         raise TypeError(f"given must be a dict from names to values, not {given!r:.60}.")
-    name_of = dict(zip(titles, names, strict=False))
     held = {}
-    for title, value in given.items():
-        name = name_of.get(title, title)
+    for name, value in given.items():
         if name not in names:
             raise ValueError(f"given names {name!r}, which is not one of the variables {names}.")
-        dtype = dtypes[names.index(name)] if dtypes else FLOAT
-        numbers = as_values_of(value, dtype, f"given[{title!r}]")
-        if numbers.shape not in ((), (n,)):
-            raise ValueError(
-                f"given[{name!r}] must be a number or {n} numbers, not of shape {numbers.shape}."
-            )
-        if not np.isfinite(numbers).all():
-            raise ValueError(f"given[{title!r}] must be finite. Leave a variable out to draw it.")
-        held[names.index(name)] = numbers
+        held[names.index(name)] = checked_given(as_array(value), n, name)
     return held
 
 
@@ -87,31 +80,32 @@ def _metropolis(
 def _draw_given(
     arrays: ParameterArrays,
     n: int,
-    order: Sequence[int],
-    held: Mapping[int, np.ndarray],
     transform: Callable[[np.ndarray], np.ndarray],
     rng: Seed,
+    *,
+    given: Iterable[np.ndarray],
+    exact: bool,
+    quasi: bool,
 ) -> np.ndarray:
     """Draw n rows, where `transform` turns uniforms into proposals and their log weights.
 
-    If the `held` variables come first in the order, the draws are exact. Otherwise each row is the
-    end of its own Metropolis chain, which proposes every free variable from its distribution given
-    those drawn before it.
+    Unless those are `exact`, each row is the end of its own Metropolis chain, which proposes every
+    free variable from its distribution given those drawn before it.
     """
     generator = np.random.default_rng(rng)
 
     def propose() -> np.ndarray:
-        return transform(open_uniforms(n, arrays.layout.size, generator))
+        return transform(uniforms(n, arrays.layout.size, generator, quasi=quasi and exact))
 
-    if n == 0 or set(order[: len(held)]) == set(held):
+    if n == 0 or exact:
         return propose()[:, :-1].copy()
     by_row = [value for value in arrays.varying if isinstance(value, np.ndarray)]
-    one_target = not any(np.ptp(values) for values in (*held.values(), *by_row))
+    one_target = all((values == values.flat[0]).all() for values in (*given, *by_row))
     return _metropolis(propose, generator, one_target=one_target)[:, :-1].copy()
 
 
 def conditional_sample(
-    arrays: ParameterArrays, n: int, given: Mapping[int, np.ndarray], rng: Seed
+    arrays: ParameterArrays, n: int, given: Mapping[int, np.ndarray], rng: Seed, *, quasi: bool
 ) -> np.ndarray:
     """Draw n rows of probabilities, with the columns in `given` held at their values."""
     layout = arrays.layout
@@ -126,24 +120,31 @@ def conditional_sample(
     def transform(w: np.ndarray) -> np.ndarray:
         return np.asarray(arrays.invert(network, hold(w)))
 
-    return hold(_draw_given(arrays, n, order, given, transform, rng))
+    exact = set(order[: len(given)]) == set(given)
+    return hold(
+        _draw_given(arrays, n, transform, rng, given=given.values(), exact=exact, quasi=quasi)
+    )
 
 
 def conditional_logits(
     arrays: ParameterArrays,
     n: int,
-    given: Mapping[int, Ends],
+    given: Conditions,
     finders: Mapping[int, CellFinder],
     rng: Seed,
+    *,
+    quasi: bool,
 ) -> np.ndarray:
-    """Draw n rows of logits from a vine with discrete variables, holding some at their ends."""
-    layout = arrays.layout
-    order = drawing_order(layout.order, by_tree(layout.pairings), early=given)
-    held = {k: [np.broadcast_to(end, n) for end in ends] for k, ends in given.items()}
+    """Draw n rows of logits, where variables may be discrete, or kept within intervals."""
+    conditions = given.map(lambda column: np.broadcast_to(column, n))
+    order = conditions.order_in(arrays.layout)
 
     def transform(w: np.ndarray) -> np.ndarray:
-        drawn = draw_in_cells(arrays, order, w, finders, held)
-        return np.column_stack([*drawn.logits, drawn.log_weight])
+        drawn = draw_in_cells(arrays, order, levels_of(w, len(order)), finders, conditions)
+        return np.column_stack([*drawn.columns, drawn.log_weight])
 
-    targets = {k: middle(ends) for k, ends in held.items()}
-    return _draw_given(arrays, n, order, targets, transform, rng)
+    # An interval's chance is the same for every proposal only if just held variables precede it.
+    first, rest = order[: len(given.held)], order[len(given.held) :]
+    exact = set(first) == set(given.held) and set(given.between) <= set(rest[:1])
+    columns = [end for ends in conditions.held.values() for end in ends]
+    return _draw_given(arrays, n, transform, rng, given=columns, exact=exact, quasi=quasi)

@@ -13,6 +13,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from pccmodels._families.wiring import (
+    LOGIT,
     UNIFORM,
     Entry,
     Signal,
@@ -195,12 +196,23 @@ def _chain_sweep(
 def down_a_chain(
     layout: Layout, variable: int, chain: tuple[int, ...], discrete: tuple[bool, ...]
 ) -> Network:
-    """Make the logit of one variable's draw, from its partners' ends and a uniform."""
-    sweep = _chain_sweep(layout, variable, chain, discrete, last=UNIFORM)
+    """Make the logit of one variable's draw, from its partners' ends and a uniform's logit."""
+    sweep = _chain_sweep(layout, variable, chain, discrete, last=LOGIT)
     level = sweep.known[marginal(variable)]
     for edge in reversed(chain):
         level = sweep.backward(edge, variable, level)
     return sweep.builder.finish([[level.on("logit")]])
+
+
+@lru_cache(_CHAINS_KEPT)
+def along_a_chain(
+    layout: Layout, variable: int, chain: tuple[int, ...], discrete: tuple[bool, ...]
+) -> Network:
+    """Make the inverse of `down_a_chain`."""
+    sweep = _chain_sweep(layout, variable, chain, discrete, last=LOGIT)
+    for edge in chain:
+        sweep.forward(edge)
+    return sweep.builder.finish(sweep.logits([layout.deepest_of(variable, chain)]))
 
 
 @lru_cache(_CHAINS_KEPT)

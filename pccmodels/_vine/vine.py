@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pccmodels._data.randomness import Seed, check_sample_size, open_uniforms
+from pccmodels._data.randomness import Seed, check_sample_size, uniforms
 from pccmodels._data.tables import ByLabel, Label, Rows, Table, as_rows
 from pccmodels._families import PairCopula
 from pccmodels._families.base import exponentiate
@@ -280,7 +280,7 @@ class Vine:
         return points.as_table(self._core.arrays.invert(network, points.matrix))
 
     def sample(
-        self, n: int, rng: Seed = None, given: ByLabel[ArrayLike] | None = None
+        self, n: int, rng: Seed = None, given: ByLabel[ArrayLike] | None = None, quasi: bool = False
     ) -> Rows | TensorVariable:
         """Draw n rows: a DataFrame if the labels are strings, and otherwise an array.
 
@@ -294,11 +294,14 @@ class Vine:
             Values in (0, 1) at which to hold some variables, each a number or one per row. The
             draws are exact if the vine can draw those variables first. Otherwise each comes from
             its own Metropolis chain, with a `VineWarning` if the effective sample is poor.
+        quasi
+            Whether exact draws come from scrambled Sobol' points. They then fill the space more
+            evenly, most of all if n is a power of 2, and are not independent of each other.
         """
         size = len(self.names)
         check_sample_size(n, size)
         if given is None or not len(given):
-            drawn = self.inverse_rosenblatt(open_uniforms(n, size, rng))
+            drawn = self.inverse_rosenblatt(uniforms(n, size, rng, quasi=quasi))
             return as_rows(drawn, self.names) if isinstance(drawn, np.ndarray) else drawn
         held = read_given(given, n, self.names)
         for column, value in held.items():
@@ -308,7 +311,7 @@ class Vine:
                     "on the data's scale use the `sample` method of a fit."
                 )
         _require_numbers(self._core.arrays.inputs(np.full((n, size), 0.5)), "sample with given")
-        return as_rows(conditional_sample(self._core.arrays, n, held, rng), self.names)
+        return as_rows(conditional_sample(self._core.arrays, n, held, rng, quasi=quasi), self.names)
 
     def cdf(self, u: Table, rng: Seed = None, *, points: int = 8192) -> np.ndarray:
         """Give P(U <= u) for each row, by quasi-Monte Carlo with so many `points` for each.

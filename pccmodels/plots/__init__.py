@@ -5,6 +5,7 @@ Matplotlib is imported only when one is called.
 """
 
 from pccmodels.plots._curves import conditional_tau, rolling
+from pccmodels.plots._data_scale import margin, regression
 from pccmodels.plots._edge import contours, lambda_function
 from pccmodels.plots._intervals import intervals, predictive_check
 from pccmodels.plots._pairs import pairs
@@ -15,8 +16,10 @@ __all__ = [
     "contours",
     "intervals",
     "lambda_function",
+    "margin",
     "pairs",
     "predictive_check",
+    "regression",
     "rolling",
     "trees",
 ]

@@ -150,7 +150,8 @@ def _read_lines(vine: VineCore, tree: int) -> list[_Line]:
 def _read_line(pair: PairCopula, nodes: tuple[int, int]) -> _Line:
     form = form_of(pair)
     independent = form.family.is_independence
-    has_one_tau = all(isinstance(value, float) for value in pair.parameters.values())
+    is_blank = form.family.has_surface and form.surface is None
+    has_one_tau = not is_blank and all(isinstance(v, float) for v in pair.parameters.values())
     return _Line(
         nodes=nodes,
         family=form.title,

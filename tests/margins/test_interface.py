@@ -15,7 +15,7 @@ from pccmodels._estimation.fit import fit_of
 from pccmodels._jobs import QUIETLY
 from pccmodels._margins import (
     EmpiricalMargin,
-    Margin,
+    MarginCore,
     ParametricMargin,
     UniformMargin,
     blank_margin,
@@ -88,10 +88,10 @@ def test_an_empirical_replicate_keeps_the_draws_order_and_may_take_the_datas_tie
 
 
 @dataclass(frozen=True, eq=False)
-class Outsider(Margin):
+class Outsider(MarginCore):
     """A kind of margin that the estimators have never heard of. It borrows its formulas."""
 
-    inner: Margin
+    inner: MarginCore
     title = "Outsider"
     parameters = property(lambda self: self.inner.parameters)
     values = property(lambda self: self.inner.values)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import cast
 
 import pymc as pm
 import pytensor.tensor as pt
@@ -13,12 +14,21 @@ from pytensor.tensor.basic import get_underlying_scalar_constant_value
 from pytensor.tensor.exceptions import NotScalarConstantError
 
 from pccmodels._data.tables import Label
-from pccmodels._margins import Margin, ParametricMargin, blank_margins
+from pccmodels._margins import (
+    EmpiricalMargin,
+    MarginCore,
+    ParametricMargin,
+    UniformMargin,
+    blank_margins,
+)
 from pccmodels._margins.family import MarginFamily
+from pccmodels._margins.frozen import FrozenMargin
+from pccmodels._margins.known import KnownMargin, law_of
+from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._margins.spiked import PositiveCounts, SpikedMargin
 from pccmodels._pymc import compat
-from pccmodels._pymc.distributions.generalized_gamma import GeneralizedGamma
 from pccmodels._pymc.distributions.graphs import components, detach, is_distribution, zeros
+from pccmodels._pymc.distributions.margin_variable import FamilyRV, KnownMarginRV
 from pccmodels._pymc.distributions.without_kernels import (
     LogCdfCounts,
     LogCdfMargin,
@@ -27,14 +37,15 @@ from pccmodels._pymc.distributions.without_kernels import (
 )
 from pccmodels._tensors import TensorVariable, is_symbolic
 
-_OUR_DISTRIBUTIONS = {"GeneralizedGamma": GeneralizedGamma}
 # PyMC's `logcdf` of these takes one value at a time. Each has the position of its highest value.
 _TABULATED = {pm.BetaBinomial.rv_type: 0, pm.HyperGeometric.rv_type: 2}
 
 
 def _family_with_kernels(rv: TensorVariable) -> type[MarginFamily] | None:
+    if isinstance(rv.owner.op, FamilyRV):
+        return rv.owner.op.family
     for name, family in MarginFamily.by_name.items():
-        distribution = _OUR_DISTRIBUTIONS.get(name) or getattr(pm, name, None)
+        distribution = getattr(pm, name, None)
         if distribution is not None and type(rv.owner.op) is distribution.rv_type:
             return family
     return None
@@ -52,7 +63,7 @@ def _is_integer(rv: TensorVariable) -> bool:
     return not rv.dtype.startswith("float")
 
 
-def _with_kernels(family: type[MarginFamily], rv: TensorVariable) -> Margin:
+def _with_kernels(family: type[MarginFamily], rv: TensorVariable) -> MarginCore:
     values = family.from_pymc([value.astype("float64") for value in _parameters(rv)])
     if len(values) != len(family.parameters):
         raise NotImplementedError(
@@ -90,15 +101,17 @@ def _spiked(rv: TensorVariable) -> SpikedMargin | None:
     return None
 
 
-def _positive_counts(truncated: TensorVariable) -> Margin:
+def _positive_counts(truncated: TensorVariable) -> MarginCore:
     *inputs, _lower, _upper = truncated.owner.inputs
     counts = truncated.owner.op.base_rv_op.make_node(*inputs).default_output()
     return PositiveCounts(symbolic_margin(counts))
 
 
-def symbolic_margin(rv: TensorVariable) -> Margin:
+def symbolic_margin(rv: TensorVariable) -> MarginCore:
     """Give the margin that a PyMC distribution stands for."""
     op = rv.owner.op
+    if isinstance(op, KnownMarginRV):
+        return op.margin
     if family := _family_with_kernels(rv):
         return _with_kernels(family, rv)
     if spiked := _spiked(rv):
@@ -111,7 +124,7 @@ def symbolic_margin(rv: TensorVariable) -> Margin:
     return LogCdfCounts(rv) if _is_integer(rv) else LogCdfMargin(rv)
 
 
-def by_row_values(margin: Margin) -> list[TensorVariable]:
+def by_row_values(margin: MarginCore) -> list[TensorVariable]:
     """List the values of a margin's parameters that are not single numbers."""
     return [value for value in margin.values if is_symbolic(value) and value.ndim]
 
@@ -122,7 +135,7 @@ def _has_atoms(rv: TensorVariable) -> bool:
     return any(map(_has_atoms, components(rv)))
 
 
-def _check_cdf(margin: Margin, where: str) -> None:
+def _check_cdf(margin: MarginCore, where: str) -> None:
     """Refuse a margin, or a part of one, whose CDF is not to be had from PyMC."""
     if isinstance(margin, SpikedMargin):
         _check_cdf(margin.rest, where)
@@ -144,13 +157,27 @@ def _check_cdf(margin: Margin, where: str) -> None:
         ) from None
 
 
+def as_distribution(margin: object, name: Label) -> TensorVariable:
+    """Check what a user passes as a margin, and give it as a PyMC distribution."""
+    if not isinstance(margin, Margin):
+        check_margin(margin, name)
+        return cast(TensorVariable, margin)
+    core, _ = contents_of(margin)
+    if isinstance(core, FrozenMargin | UniformMargin):
+        raise TypeError(
+            f"The margin of {name!r}, {core.title}, works only on numbers. In a PyMC model use "
+            "PyMC's own distribution, such as pm.Gamma.dist(2, 1) or pm.Uniform.dist()."
+        )
+    return KnownMarginRV.of(KnownMargin(core))
+
+
 def check_margin(rv: object, name: Label) -> None:
     """Refuse what cannot be a margin."""
     model = pm.Model.get_context(error_if_none=False)
     if not is_distribution(rv) or (model is not None and rv in model.basic_RVs):
         raise TypeError(
             f"The margin of {name!r} must be an unnamed distribution such as "
-            f"pm.Gamma.dist(2, 1), not {rv!r}."
+            f"pm.Gamma.dist(2, 1), or a Margin from fit_margins; not {rv!r}."
         )
     op = rv.owner.op
     where = f"The margin of {name!r}, {title_of(rv)},"
@@ -164,7 +191,13 @@ def check_margin(rv: object, name: Label) -> None:
 def check_latent(margins: Sequence[TensorVariable], names: Sequence[Label]) -> None:
     """Refuse a discrete margin in a variable that a sampler would have to move."""
     for rv, name in zip(margins, names, strict=True):
-        if symbolic_margin(detach(rv)).kind == "discrete":
+        margin = law_of(symbolic_margin(detach(rv)))
+        if isinstance(margin, EmpiricalMargin):
+            raise ValueError(
+                f"The margin of {name!r} is empirical, and has no density, so a VineJoint with it "
+                "cannot be latent. Pass `observed`, or use a kernel margin."
+            )
+        if margin.kind == "discrete":
             raise ValueError(
                 f"The margin of {name!r}, {title_of(rv)}, is discrete, wholly or in part, so a "
                 "VineJoint with it cannot be latent. Pass `observed`; to simulate from it, use "
@@ -182,7 +215,7 @@ def batch_carriers(rv: TensorVariable) -> list[TensorVariable]:
     return [pt.specify_shape(zeros(tuple(rv.shape)), rv.type.shape)]
 
 
-def known_margin(rv: TensorVariable, name: Label) -> Margin:
+def known_margin(rv: TensorVariable, name: Label) -> MarginCore:
     """Give the numeric margin of a distribution that has kernels, and numbers for parameters."""
     check_margin(rv, name)
     margin = symbolic_margin(rv)

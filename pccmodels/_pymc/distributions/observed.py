@@ -14,6 +14,7 @@ from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
 
 from pccmodels._data.checks import check_finite, check_uniform
+from pccmodels._data.dtypes import category_numbers, has_order
 from pccmodels._data.sample import AS_CONTINUOUS, Sample
 from pccmodels._data.tables import Label, Table, are_named, as_array, column_titles, labelled
 from pccmodels._pymc.distributions.graphs import detach
@@ -100,6 +101,24 @@ def check_dims(dims: str | Sequence[str | None] | None, names: Sequence[Label]) 
         )
 
 
+def _with_positions(
+    data: Table, names: Sequence[Label], margins: Sequence[TensorVariable]
+) -> Table:
+    """Count categories from 0 under a categorical or ordered margin, even if they are 1 to 5."""
+    if not isinstance(data, pd.DataFrame):
+        return data
+    ordinal = [k for k, rv in enumerate(margins) if isinstance(rv.owner.op, pm.Categorical)]
+    data = data.copy(deep=False)
+    for place, (label, column) in enumerate(data.items()):
+        is_ordinal = label in [names[k] for k in ordinal] if are_named(names) else place in ordinal
+        dtype = column.dtype
+        if is_ordinal and isinstance(dtype, pd.CategoricalDtype) and has_order(dtype):
+            numbers = category_numbers(dtype)
+            if numbers[0] != 0 or (numbers != np.floor(numbers)).any():
+                data.isetitem(place, column.cat.codes.where(column.notna()).to_numpy())
+    return data
+
+
 def check_observed(
     observed: Table | TensorVariable, vine: VineCore, margins: Sequence[TensorVariable]
 ) -> Table | TensorVariable:
@@ -110,7 +129,7 @@ def check_observed(
     data = _current(observed)
     if data is None:
         return observed
-    data = labelled(data)
+    data = _with_positions(labelled(data), vine.names, margins)
     values = as_array(data, vine.names)
     _check_cells(data, values.reshape(-1, len(vine.names)), vine, margins)
     if values.ndim > 1:

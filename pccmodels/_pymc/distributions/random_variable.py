@@ -19,7 +19,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 from pccmodels._data.cells import middle
 from pccmodels._families.wiring import logit_entries
 from pccmodels._kernels.evaluate import evaluate
-from pccmodels._margins import Margin, ParametricMargin
+from pccmodels._margins import MarginCore, ParametricMargin
 from pccmodels._pymc import compat
 from pccmodels._pymc.distributions.blueprint import Blueprint
 from pccmodels._pymc.distributions.graphs import sum_columns, zeros
@@ -27,7 +27,7 @@ from pccmodels._pymc.distributions.margins import batch_carriers, by_row_values,
 from pccmodels._pymc.distributions.transforms import default_transform
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
 from pccmodels._vine import networks
-from pccmodels._vine.cell_draws import CellFinder, draw_in_cells
+from pccmodels._vine.cell_draws import CellFinder, draw_in_cells, levels_of
 
 
 def _as_rows(value: TensorVariable) -> TensorVariable:
@@ -49,7 +49,7 @@ def _like_rows(results: Tensor, value: TensorVariable) -> TensorVariable:
     return matrix if value.ndim == 2 else matrix.reshape(shape)
 
 
-def _forward(margins: Sequence[Margin], value: TensorVariable) -> list[Tensor]:
+def _forward(margins: Sequence[MarginCore], value: TensorVariable) -> list[Tensor]:
     """Stack the margins' log densities, their ends, and the probabilities at their middles."""
     results = [margin.forward(value[..., k]) for k, margin in enumerate(margins)]
     log_densities = [log_density for log_density, *_ in results]
@@ -62,7 +62,7 @@ def _backward(rv: TensorVariable, logit: TensorVariable) -> Tensor:
     return symbolic_margin(rv).from_logit(logit)
 
 
-def _joins_sweep(margin: Margin) -> bool:
+def _joins_sweep(margin: MarginCore) -> bool:
     return isinstance(margin, ParametricMargin) and not by_row_values(margin)
 
 
@@ -71,7 +71,7 @@ def _cell_finders(
 ) -> dict[int, CellFinder]:
     """Give a finder for each discrete margin, which takes the batch's rows as one vector."""
 
-    def find(margin: Margin, logits: Tensor) -> list[Tensor]:
+    def find(margin: MarginCore, logits: Tensor) -> list[Tensor]:
         shaped = pt.reshape(logits, batch, ndim=len(batch))
         return [end.ravel() for end in blueprint.through(margin.cell_around, shaped, inputs)]
 
@@ -88,7 +88,8 @@ def _draws(
     has_margins = bool(blueprint.margins)
     finders = _cell_finders(blueprint, inputs, batch=tuple(w.shape)[:-1])
     if finders:
-        rows = pt.stack(draw_in_cells(arrays, order, _as_rows(w), finders).logits).T
+        levels = levels_of(_as_rows(w), len(order))
+        rows = pt.stack(draw_in_cells(arrays, order, levels, finders).columns).T
     else:
         network = networks.inverse(arrays.layout, order, logit=has_margins)
         rows = arrays.invert(network, _as_rows(w), logit=has_margins)

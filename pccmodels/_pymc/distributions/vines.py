@@ -10,23 +10,21 @@ from pymc.distributions.shape_utils import convert_shape
 
 from pccmodels._data.tables import ByLabel
 from pccmodels._families import PairCopula
+from pccmodels._margins.margin import Margin
 from pccmodels._pymc.distributions.blueprint import Blueprint
-from pccmodels._pymc.distributions.margins import check_latent, check_margin
+from pccmodels._pymc.distributions.margins import as_distribution, check_latent
 from pccmodels._pymc.distributions.observed import check_dims, check_observed, check_width
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV, VineJointRV
 from pccmodels._structure.names import by_variable
 from pccmodels._tensors import TensorLike, TensorVariable
 from pccmodels._vine import Vine, VineCore, core_of
 
-Margins = Sequence[TensorVariable] | ByLabel[TensorVariable]
+Margins = Sequence[TensorVariable | Margin] | ByLabel[TensorVariable | Margin]
 
 
 def _margins_in_order(margins: Margins, vine: VineCore) -> list[TensorVariable]:
     """Check the margins, and list them in the order of the vine's variables."""
-    listed = by_variable(margins, vine.names)
-    for margin, name in zip(listed, vine.names, strict=True):
-        check_margin(margin, name)
-    return listed
+    return list(map(as_distribution, by_variable(margins, vine.names), vine.names))
 
 
 def _checked_options(
@@ -111,7 +109,8 @@ class VineJoint(Continuous):
         Unnamed distributions with a CDF, such as `pm.Gamma.dist(a, b)`, whose parameters may be per
         row. They may be discrete, ordinal, zero-inflated or hurdle ones, if the variable is
         observed. Those that `fit` takes are exact in both tails, with their zero-inflated and
-        hurdle forms; any other is as exact as PyMC's `logcdf`.
+        hurdle forms; any other is as exact as PyMC's `logcdf`. A `Margin` is taken as known; a
+        continuous empirical one adds nothing to the log density.
     observed : optional
         The data; a DataFrame is matched by column name. Categories with names count from 0.
 

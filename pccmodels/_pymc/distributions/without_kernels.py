@@ -19,7 +19,7 @@ from pccmodels._kernels.elementary import log, log1mexp, softplus
 from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import Expr, Value, where
 from pccmodels._kernels.formula import Formula
-from pccmodels._margins.base import OnePassMargin
+from pccmodels._margins.base import OnePassMargin, refuse_outside
 from pccmodels._pymc import compat
 from pccmodels._pymc.distributions.graphs import substitute
 from pccmodels._tensors import Tensor, TensorVariable
@@ -106,15 +106,6 @@ def _cell_of_masses(below: Expr, mass: Expr, above: Expr) -> list[Value]:
     return _cell(log(below), log(mass), log(above))
 
 
-def _refuse(wrong: np.ndarray, title: Label, support: str, margin: str) -> None:
-    if len(wrong):
-        raise ValueError(
-            f"Column {title!r} has {len(wrong)} values, such as {wrong[0]:.15g}, outside "
-            f"{support}, where its {margin} margin lives. Choose another margin, or mend or drop "
-            "those rows."
-        )
-
-
 def _as_count(x: Tensor) -> TensorVariable:
     return pt.clip(pt.floor(x), -_LARGEST_COUNT, _LARGEST_COUNT).astype("int64")
 
@@ -149,7 +140,7 @@ class LogCdfCounts(OnePassMargin):
         return pt.round(_bisect(self._log_cdf, -pt.softplus(-logit))) + 0.0
 
     def check(self, x: np.ndarray, title: Label) -> None:
-        _refuse(x[x != np.floor(x)], title, "the whole numbers", self.title)
+        refuse_outside(x[x != np.floor(x)], title, "the whole numbers", self.title)
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,4 +182,4 @@ class TabulatedCounts(OnePassMargin):
         count = self.masses.type.shape[-1]
         outside = (x != np.floor(x)) | (x < 0) | (x >= (count or np.inf))
         support = "the whole numbers from 0" + (f" to {count - 1}" if count else "")
-        _refuse(x[outside], title, support, self.title)
+        refuse_outside(x[outside], title, support, self.title)

@@ -1,0 +1,40 @@
+"""Measure dependence that need not be monotone, by canonical correlations between polynomials.
+
+Each variable on the copula scale is expanded in Legendre's polynomials, as in the smooth tests of
+Kallenberg and Ledwina (1999). Over a cell a polynomial is replaced by its mean.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss, legvander
+from scipy import special
+
+_DEGREE = 4
+_REDUNDANT = 1e-9  # A variable with few values has fewer independent polynomials.
+
+
+def orthonormal_features(ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Give polynomials of a variable, a column each, whose products sum to correlations."""
+    low, high = np.tanh(0.5 * ends[0]), np.tanh(0.5 * ends[-1])
+    nodes, shares = leggauss(1 if len(ends) == 1 else 1 + _DEGREE // 2)
+    points = low + (high - low) * (nodes[:, None] + 1) / 2
+    features = np.tensordot(shares / 2, legvander(points, _DEGREE)[..., 1:], 1)
+    features -= np.average(features, axis=0, weights=weights)
+    features *= np.sqrt(weights / weights.sum())[:, None]
+    variances, directions = np.linalg.eigh(features.T @ features)
+    kept = variances > _REDUNDANT * max(variances[-1], _REDUNDANT)
+    return features @ (directions[:, kept] / np.sqrt(variances[kept]))
+
+
+def strength(first: np.ndarray, second: np.ndarray) -> float:
+    """Give the tau of the Gaussian copula that has the same mutual information, roughly."""
+    correlations = np.linalg.svd(first.T @ second, compute_uv=False)
+    unexplained = np.prod(np.maximum(1 - correlations**2, 0))
+    return float(2 / np.pi * np.arccos(np.sqrt(unexplained)))
+
+
+def independence_pvalue(first: np.ndarray, second: np.ndarray, rows: float) -> float:
+    """Test that all the correlations are zero, by their sum of squares."""
+    correlations = first.T @ second
+    return float(special.chdtrc(max(correlations.size, 1), rows * np.sum(correlations**2)))

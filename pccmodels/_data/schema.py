@@ -1,0 +1,165 @@
+"""How a model's variables look in a user's tables: the way in for new rows, and out for draws."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pccmodels._data.dtypes import FLOAT, Dtype, restored
+from pccmodels._data.tables import (
+    Label,
+    Rows,
+    Table,
+    are_named,
+    as_array,
+    as_rows,
+    as_values_of,
+    labelled,
+)
+from pccmodels._warnings import warn
+
+
+class NewRows(NamedTuple):
+    """Some variables' numbers by position, all of one length, and any labels of the rows."""
+
+    columns: dict[int, np.ndarray]
+    length: int
+    labels: pd.Index | None
+
+
+@dataclass(frozen=True, eq=False)
+class Schema:
+    """Each variable's name in the vine, its title in the user's table, and its kind of values."""
+
+    names: tuple[Label, ...]
+    titles: tuple[Label, ...]
+    dtypes: tuple[Dtype, ...]
+    discrete: tuple[bool, ...]
+
+    @property
+    def _positions(self) -> dict[object, int]:
+        return {key: k for keys in (self.titles, self.names) for k, key in enumerate(keys)}
+
+    def as_numbers(self) -> Schema:
+        """Give the schema under which categories are the numbers that stand for them."""
+        return replace(self, dtypes=(FLOAT,) * len(self.names))
+
+    def locate(self, label: Label, argument: str) -> int:
+        """Find a variable that an argument names."""
+        if not isinstance(label, str | int | np.integer) or label not in self._positions:
+            raise ValueError(
+                f"{argument} names {label!r}, which is not one of the variables {self.titles}."
+            )
+        return self._positions[label]
+
+    def by_position(self, mapping: object, argument: str) -> dict[int, Table]:
+        """Read an argument that holds something for some of the variables."""
+        if not hasattr(mapping, "items"):
+            raise TypeError(f"{argument} must be a dict from names to values, not {mapping!r:.60}.")
+        return {self.locate(label, argument): value for label, value in mapping.items()}
+
+    def numbers(self, position: int, values: Table, argument: str) -> np.ndarray:
+        """Read values of one variable, or of points on its scale."""
+        return as_values_of(values, self.dtypes[position], f"{argument}[{self.titles[position]!r}]")
+
+    def observed(self, position: int, values: Table, argument: str) -> np.ndarray:
+        """Do as `numbers`, for values that the variable has taken."""
+        name = f"{argument}[{self.titles[position]!r}]"
+        return as_values_of(values, self.dtypes[position], name, observed=True)
+
+    def _columns_of_frame(self, frame: pd.DataFrame, every: bool) -> dict[int, Table]:
+        known = [label for label in frame.columns if label in self._positions]
+        if not known and not are_named(self.names) and frame.shape[1] == len(self.names):
+            return dict(enumerate(column for _, column in frame.items()))
+        if len(set(known)) < len(known):
+            twice = pd.Index(known)[pd.Index(known).duplicated()][0]
+            raise ValueError(f"The data have more than one column named {twice!r}. Drop one.")
+        if not known and len(frame.columns) and not every:
+            raise ValueError(
+                f"None of the columns {list(frame.columns)} is one of the variables {self.titles}. "
+                "Rename them."
+            )
+        return {self._positions[label]: frame[label] for label in known}
+
+    def _columns_of_array(self, data: Table, positions: Sequence[int]) -> dict[int, Table]:
+        """Take an array that has all the variables, or just those at `positions`."""
+        array = np.asarray(data)
+        is_numbers = array.dtype.kind in "fiub"
+        rows = as_array(data) if is_numbers else np.array(data, dtype=object)
+        is_one_column = rows.ndim == 1 and len(positions) == 1
+        rows = rows[:, None] if is_one_column else np.atleast_2d(rows)
+        for listed in (range(len(self.names)), positions):
+            if rows.shape[1:] == (len(listed),):
+                return dict(zip(listed, rows.T, strict=True))
+        raise ValueError(
+            f"The data have shape {array.shape}. Pass a table with names, or an array with the "
+            f"columns {[self.titles[k] for k in positions]}."
+        )
+
+    def read(
+        self, data: Table, argument: str, wanted: Iterable[int], *, every: bool = True
+    ) -> NewRows:
+        """Read the `wanted` variables from new rows: `every` one, or those that are there."""
+        positions = list(wanted)
+        if isinstance(data, pd.Series):
+            is_row = len(data) > 0 and any(label in self._positions for label in data.index)
+            is_column = data.name in self._positions and not are_named(list(data.index))
+            data = pd.DataFrame([data.to_dict()]) if is_row and not is_column else data.to_frame()
+        data = data if isinstance(data, Mapping) else labelled(data)
+        if isinstance(data, pd.DataFrame):
+            found = self._columns_of_frame(data, every)
+            strangers = [label for label in data.columns if label not in self._positions]
+        elif isinstance(data, Mapping):
+            strangers = [label for label in data if every and label not in self._positions]
+            found = self.by_position({k: data[k] for k in data if k not in strangers}, argument)
+        else:
+            strangers = []
+            found = self._columns_of_array(data, positions)
+        self._check_absent([k for k in positions if k not in found], strangers, argument, every)
+
+        columns = {k: self.observed(k, found[k], argument) for k in positions if k in found}
+        index = data.index if isinstance(data, pd.DataFrame) else None
+        lengths = [np.asarray(values).shape for values in found.values()]
+        count = len(index) if index is not None else common_length(lengths, argument)
+        return NewRows({k: np.broadcast_to(x, count) for k, x in columns.items()}, count, index)
+
+    def _check_absent(
+        self, absent: Sequence[int], strangers: Sequence[object], argument: str, every: bool
+    ) -> None:
+        titles = ", ".join(repr(self.titles[k]) for k in absent)
+        if absent and every:
+            raise ValueError(f"`{argument}` has no column {titles}. Add it, or rename one.")
+        if absent and strangers:
+            warn(
+                f"`{argument}` has no column {titles}, which is therefore taken as unknown, and "
+                f"its columns {list(strangers)} are ignored. Rename those, or drop them."
+            )
+
+    def table_of(self, values: np.ndarray) -> Rows:
+        """Give new rows as the user gave the data: a discrete column gets its dtype back."""
+        if not any(self.discrete):
+            return as_rows(values, self.names)
+        columns = [
+            restored(numbers, dtype) if is_discrete else pd.Series(numbers)
+            for numbers, dtype, is_discrete in zip(
+                values.T, self.dtypes, self.discrete, strict=True
+            )
+        ]
+        if are_named(self.names):
+            return pd.concat(columns, axis=1, keys=list(self.names))
+        return np.column_stack([np.asarray(column) for column in columns])
+
+
+def common_length(shapes: Sequence[tuple[int, ...]], argument: str) -> int:
+    """Give the number of rows in columns, each of which may be a single value for all rows."""
+    lengths = {shape[0] for shape in shapes if shape} - {1}
+    if len(lengths) > 1 or any(len(shape) > 1 for shape in shapes):
+        raise ValueError(
+            f"The values in {argument} have the shapes {list(shapes)}. Give each variable one "
+            "value, or a column of the same length as the others."
+        )
+    return lengths.pop() if lengths else 1

@@ -1,0 +1,69 @@
+"""Fit each column's own distribution."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pccmodels._data.discreteness import DiscreteColumns
+from pccmodels._data.sample import Reading
+from pccmodels._data.tables import Label, Table, column_names, labelled
+from pccmodels._data.weights import Weights
+from pccmodels._estimation.any_margin import FittedMargins, started
+from pccmodels._estimation.margin_choices import MarginChoices, read_with_margins
+from pccmodels._margins.margin import Margin, margin_of
+from pccmodels._warnings import warn
+
+
+def _as_table(data: Table) -> Table:
+    table = labelled(data)
+    return pd.DataFrame(pd.Series(table)) if np.ndim(table) == 1 else table  # type: ignore[arg-type]
+
+
+def fit_margins(
+    data: Table,
+    margins: MarginChoices = "auto",
+    *,
+    discrete: DiscreteColumns = None,
+    weights: Weights = None,
+) -> dict[Label, Margin]:
+    """Estimate the distribution of each column by itself.
+
+    Parameters
+    ----------
+    data
+        A table with a row per observation, or one column.
+    margins
+        One choice for all columns, or a dict by name; a column that it leaves out gets "auto".
+        "empirical" is the data's own quantiles. "kernel" is smooth, keeps to evident bounds, keeps
+        atoms, and has tails beyond the data. A class is one of those that `fit` takes. "auto" is
+        the class of least AIC among those that suit the column's support and kind; where none
+        does, as for ordered categories, it is "kernel".
+    discrete, weights
+        As in `fit`.
+
+    Returns
+    -------
+    dict
+        A `Margin` for each column, by name.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pccmodels as pcc
+    >>> rng = np.random.default_rng(1)
+    >>> data = {"visits": rng.poisson(3, 1000), "cost": rng.lognormal(5, 1, 1000)}
+    >>> {name: margin.family for name, margin in pcc.fit_margins(data).items()}
+    {'visits': 'Poisson', 'cost': 'LogNormal'}
+    """
+    table = _as_table(data)
+    reading = Reading(discrete, weights, twins_allowed=True)
+    sample, templates = read_with_margins(table, column_names(table), margins, reading, "auto")
+    fitted = FittedMargins.of(started(templates, sample), sample)
+    if fitted.failed:
+        warn(
+            f"The fit did not converge for {', '.join(fitted.failed)}, so the estimates may not "
+            "be maxima. Try another family, or 'kernel'."
+        )
+    parts = zip(sample.names, fitted.margins, sample.dtypes, strict=True)
+    return {name: margin_of(core, dtype) for name, core, dtype in parts}

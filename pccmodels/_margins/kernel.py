@@ -1,0 +1,140 @@
+"""A smooth margin that follows its data: a parametric pilot, bent by a kernel estimate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pccmodels._data.discreteness import Kind
+from pccmodels._data.sample import Column
+from pccmodels._data.scales import from_logit
+from pccmodels._data.tables import Label
+from pccmodels._families.wiring import LOGIT_CELL, UNIFORM, Entry
+from pccmodels._kernels.elementary import log, softplus
+from pccmodels._kernels.evaluate import apply
+from pccmodels._kernels.expression import Expr, at_least, sqrt, where
+from pccmodels._kernels.formula import Formula
+from pccmodels._margins.base import MarginCore, OnePassMargin, UniformMargin, refuse_outside
+from pccmodels._margins.known import KnownMargin
+from pccmodels._tensors import Tensor, namespace, take
+from pccmodels._warnings import warn
+
+
+def _bend(
+    log_density: Expr, logit: Expr, knot: Expr, image: Expr, slope: Expr, curvature: Expr
+) -> list[Expr]:
+    step = logit - knot
+    bent = image + step * (slope + 0.5 * curvature * step)
+    stretch = softplus(logit) + softplus(-logit) - softplus(bent) - softplus(-bent)
+    is_outside = abs(logit) >= math.inf
+    bent_density = log_density + stretch + log(slope + curvature * step)
+    return [where(is_outside, -math.inf, bent_density), where(is_outside, logit, bent)]
+
+
+def _unbend(bent: Expr, knot: Expr, image: Expr, slope: Expr, curvature: Expr) -> list[Expr]:
+    rise = bent - image
+    return [knot + 2 * rise / (slope + sqrt(at_least(slope * slope + 2 * curvature * rise, 0)))]
+
+
+@dataclass(frozen=True, eq=False)
+class BentMargin(OnePassMargin):
+    """The logit of its CDF is a rising function of the logit of the `pilot`'s, at x / `unit`.
+
+    That function starts from `first_image` at the first of the `knots`. It has the `slopes` at
+    them, joined by straight lines, and keeps the last slope beyond. So the support and the kind of
+    tails are the pilot's.
+    """
+
+    pilot: MarginCore
+    unit: float
+    knots: np.ndarray
+    slopes: np.ndarray
+    first_image: float
+
+    @property
+    def title(self) -> str:
+        return "Kernel"
+
+    @property
+    def support(self) -> tuple[float, float]:
+        low, high = sorted(self.unit * end + 0.0 for end in self.pilot.support)
+        return low, high
+
+    @cached_property
+    def _images(self) -> np.ndarray:
+        rises = np.diff(self.knots) * (self.slopes[:-1] + self.slopes[1:]) / 2
+        return np.cumsum(np.r_[self.first_image, rises])
+
+    def _piece(self, breaks: np.ndarray, at: Tensor) -> list[Tensor]:
+        """Give the knot, image, slope and curvature of the parabola on which each value lies."""
+        position = namespace(at).searchsorted(breaks, at)
+        starts = [np.r_[line[0], line] for line in (self.knots, self._images, self.slopes)]
+        curvatures = np.r_[0, np.diff(self.slopes) / np.diff(self.knots), 0]
+        return [take(line, position) for line in (*starts, curvatures)]
+
+    def forward(self, x: Tensor) -> Sequence[Tensor]:
+        log_density, logit = self.pilot.forward(x / self.unit)
+        columns = [log_density, logit, *self._piece(self.knots, logit)]
+        log_density, bent = apply(Formula(_bend), columns, count=2)
+        return log_density - math.log(abs(self.unit)), np.sign(self.unit) * bent
+
+    def from_logit(self, logit: Tensor) -> Tensor:
+        bent = np.sign(self.unit) * logit
+        [of_pilot] = apply(Formula(_unbend), [bent, *self._piece(self._images, bent)])
+        return self.unit * self.pilot.from_logit(of_pilot)
+
+    def check(self, x: np.ndarray, title: Label) -> None:
+        low, high = self.support
+        refuse_outside(x[(x <= low) | (x >= high)], title, f"({low:g}, {high:g})", self.title)
+
+
+@dataclass(frozen=True, eq=False)
+class KernelMargin(KnownMargin):
+    """A `BentMargin` with any atoms, estimated from data that run from `least` to `greatest`.
+
+    A copula's estimates vary with it as they do with ranks.
+    """
+
+    law: MarginCore = UniformMargin()  # noqa: RUF009
+    least: float = math.nan
+    greatest: float = math.nan
+
+    @property
+    def title(self) -> str:
+        return "Kernel"
+
+    @property
+    def kind(self) -> Kind:
+        return "either" if math.isnan(self.least) else self.law.kind
+
+    @property
+    def is_ranked(self) -> bool:
+        return True
+
+    def blank(self) -> KernelMargin:
+        return KernelMargin()
+
+    def for_column(self, column: Column) -> KernelMargin:
+        return self.blank()
+
+    def usable(self, x: np.ndarray, name: Label) -> np.ndarray:
+        outside = np.isneginf(self.logpdf(x))
+        if outside.any():
+            warn(
+                f"{name!r} is held at {x[outside][0]:g}, on or beyond a bound that its data "
+                "seemed to have, so the nearest observed value stands for it. To go there, give "
+                "it a margin with a wider support."
+            )
+        return np.where(outside, np.clip(x, self.least, self.greatest), x)
+
+    @property
+    def entry(self) -> Entry:
+        return LOGIT_CELL if self.kind == "discrete" else UNIFORM
+
+    def entering(self, column: Column) -> list[np.ndarray]:
+        ends = super().entering(column)
+        return ends if self.kind == "discrete" else [from_logit(ends[0])]

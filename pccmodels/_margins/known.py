@@ -1,0 +1,71 @@
+"""A margin that a likelihood takes as it is."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pccmodels._data.cells import Ends
+from pccmodels._data.discreteness import Kind
+from pccmodels._data.sample import Column
+from pccmodels._data.tables import Label
+from pccmodels._families.wiring import LOGIT, LOGIT_CELL, Entry
+from pccmodels._margins.base import MarginCore
+from pccmodels._tensors import Tensor
+
+
+@dataclass(frozen=True, eq=False)
+class KnownMargin(MarginCore):
+    """The distribution `law`, with no parameters to estimate. It adds nothing to a likelihood."""
+
+    law: MarginCore
+
+    @property
+    def title(self) -> str:
+        return self.law.title
+
+    @property
+    def kind(self) -> Kind:
+        return self.law.kind
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.law.support
+
+    def logpdf(self, x: Tensor) -> Tensor:
+        return self.law.logpdf(x)
+
+    def logit(self, x: Tensor) -> Tensor:
+        return self.law.logit(x)
+
+    def cdf_logit(self, x: np.ndarray) -> np.ndarray:
+        return self.law.cdf_logit(x)
+
+    def from_logit(self, logit: Tensor) -> Tensor:
+        return self.law.from_logit(logit)
+
+    def ends(self, x: Tensor) -> Ends:
+        return self.law.ends(x)
+
+    def forward(self, x: Tensor) -> Sequence[Tensor]:
+        return self.law.forward(x)
+
+    def check(self, x: np.ndarray, title: Label) -> None:
+        self.law.check(x, title)
+
+    def usable(self, x: np.ndarray, name: Label) -> np.ndarray:
+        return self.law.usable(x, name)
+
+    @property
+    def entry(self) -> Entry:
+        return LOGIT_CELL if self.kind == "discrete" else LOGIT
+
+    def entering(self, column: Column) -> list[np.ndarray]:
+        return [np.asarray(end) for end in self.column_ends(column)]
+
+
+def law_of(margin: MarginCore) -> MarginCore:
+    """Give a margin's distribution, whether or not a likelihood took it as known."""
+    return margin.law if type(margin) is KnownMargin else margin

@@ -1,0 +1,106 @@
+"""The public face of a margin."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+from pccmodels._data.dtypes import FLOAT, Dtype, as_labels
+from pccmodels._data.scales import to_logit
+from pccmodels._data.tables import as_array, as_values_of
+from pccmodels._margins.base import MarginCore
+from pccmodels._margins.known import law_of
+
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Margin:
+    """One variable's distribution, as `fit_margins` and `VineModel.margins` give it.
+
+    Its methods broadcast, as those of a frozen SciPy distribution do. The margin of an ordered
+    `Categorical` takes and gives its categories. `VineModel` and `VineJoint` take it as known.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> from scipy import stats
+    >>> rain = stats.gamma(2, scale=10).rvs(1000, random_state=1)
+    >>> margin = pcc.fit_margins({"rain": rain})["rain"]
+    >>> margin.family
+    'Gamma'
+    >>> margin.ppf([0.5, 0.99]).round()
+    array([17., 66.])
+    """
+
+    _core: MarginCore
+    _dtype: Dtype = FLOAT
+
+    @property
+    def family(self) -> str:
+        """The name of its family, or "Kernel" or "Empirical"."""
+        return self._core.title
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The family's parameters by name. A kernel or empirical margin has none."""
+        return self._core.named_values
+
+    @property
+    def discrete(self) -> bool:
+        """Whether any value has a mass of its own."""
+        return self._core.kind == "discrete"
+
+    def __repr__(self) -> str:
+        values = [f", {name}={value:.6g}" for name, value in self.parameters.items()]
+        return f"Margin({self.family}{''.join(values)})"
+
+    def _numbers(self, x: ArrayLike) -> np.ndarray:
+        return as_values_of(x, self._dtype, "x")
+
+    def logpdf(self, x: ArrayLike) -> np.ndarray:
+        """Give the log density; at an atom, the log of its mass."""
+        numbers = self._numbers(x)
+        return np.where(np.isnan(numbers), np.nan, np.asarray(self._core.logpdf(numbers)))[()]
+
+    def cdf(self, x: ArrayLike) -> np.ndarray:
+        """Give P(X <= x)."""
+        return expit(self._core.cdf_logit(self._numbers(x)))
+
+    def sf(self, x: ArrayLike) -> np.ndarray:
+        """Give P(X > x), which keeps its accuracy in the upper tail."""
+        return expit(-self._core.cdf_logit(self._numbers(x)))
+
+    def ppf(self, q: ArrayLike) -> np.ndarray:
+        """Give the least value at which `cdf` reaches q."""
+        levels = as_array(q)
+        logits = level_logits(levels, discrete=self.discrete)
+        return as_labels(with_ends(self._core, levels, self._core.from_logit(logits)), self._dtype)
+
+
+def level_logits(q: np.ndarray, *, discrete: bool) -> np.ndarray:
+    """Check the levels of quantiles, and give their logits."""
+    outside = (q < 0) | (q > 1)
+    if outside.any():
+        raise ValueError(f"q must lie between 0 and 1, such as 0.95, not {q[outside][0]:g}.")
+    # A level that was rounded up from a jump of the CDF must still fall on that jump.
+    return to_logit(q * (1 - _ROUNDING)) if discrete else to_logit(q)
+
+
+def with_ends(margin: MarginCore, q: np.ndarray, quantiles: ArrayLike) -> np.ndarray:
+    """Put in the ends of the support, as the quantiles at 0 and at 1."""
+    low, high = margin.support
+    return np.select([q == 0, q == 1, np.isnan(q)], [low, high, np.nan], quantiles)
+
+
+def margin_of(core: MarginCore, dtype: Dtype) -> Margin:
+    """Give a margin its public face. `dtype` is that of its column."""
+    return Margin(law_of(core), dtype)
+
+
+def contents_of(margin: Margin) -> tuple[MarginCore, Dtype]:
+    """Give the inside of a user's margin."""
+    return margin._core, margin._dtype  # noqa: SLF001

@@ -1,0 +1,152 @@
+"""Margins as JSON. docs/saving.md describes each kind."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pccmodels._data.ranks import average_ranks
+from pccmodels._data.sample import Column
+from pccmodels._formats.files import Json, field, number, numbers
+from pccmodels._margins.base import MarginCore, UniformMargin
+from pccmodels._margins.empirical import DiscreteEmpiricalMargin, EmpiricalMargin
+from pccmodels._margins.frozen import FrozenMargin
+from pccmodels._margins.kernel import BentMargin, KernelMargin
+from pccmodels._margins.known import law_of
+from pccmodels._margins.offered import blank_margins
+from pccmodels._margins.spiked import SpikedMargin
+
+_IT = "It"
+
+
+def _write_scipy(margin: FrozenMargin) -> Json:
+    from scipy import stats
+
+    if type(getattr(stats, margin.title, None)) is not type(margin.frozen.dist):
+        raise ValueError(
+            "it is no distribution that scipy.stats has by name. Use one of those, or a margin "
+            "from fit_margins."
+        )
+    values = {name: float(value) for name, value in margin.named_values.items()}
+    return {"kind": "scipy", "family": margin.title, "parameters": values}
+
+
+def _write_kernel(margin: KernelMargin) -> Json:
+    atoms: list[Json] = []
+    law = margin.law
+    while isinstance(law, SpikedMargin):
+        atoms.insert(0, {"place": law.place, "share": law.share})
+        law = law.rest
+    assert isinstance(law, BentMargin)
+    return {
+        "kind": "kernel",
+        "least": margin.least,
+        "greatest": margin.greatest,
+        "atoms": atoms,
+        "pilot": write_margin(law.pilot),
+        "unit": law.unit,
+        "first_image": float(law.first_image),
+        "knots": law.knots.tolist(),
+        "slopes": law.slopes.tolist(),
+    }
+
+
+def write_margin(known: MarginCore) -> Json:
+    """Describe a margin whose values are numbers."""
+    match margin := law_of(known):
+        case UniformMargin():
+            return {"kind": "uniform"}
+        case EmpiricalMargin():
+            values, weights = margin.in_order
+            listed = None if margin.column.weights is None else weights.tolist()
+            return {"kind": "empirical", "values": values.tolist(), "weights": listed}
+        case DiscreteEmpiricalMargin():
+            tally = margin.column.tally
+            return {
+                "kind": "discrete",
+                "values": tally.values.tolist(),
+                "weights": tally.masses.tolist(),
+            }
+        case KernelMargin():
+            return _write_kernel(margin)
+        case FrozenMargin():
+            return _write_scipy(margin)
+    return {"kind": "parametric", "family": margin.title, "parameters": margin.named_values}
+
+
+def _read_parametric(document: Json) -> MarginCore:
+    offered = blank_margins()
+    name = field(document, "family", str, _IT)
+    if name not in offered:
+        raise ValueError(f"It has the unknown family {name!r:.60}. Upgrade pccmodels.")
+    values = field(document, "parameters", dict, _IT)
+    parameters = offered[name].parameters
+    if set(values) != {parameter.name for parameter in parameters}:
+        expected = [parameter.name for parameter in parameters]
+        raise ValueError(f"{name} has the parameters {expected}, not {list(values)!r:.60}.")
+    for parameter in parameters:
+        parameter.accept(number(values, parameter.name, _IT), name)
+    return offered[name].with_values(values[parameter.name] for parameter in parameters)
+
+
+def _read_scipy(document: Json) -> MarginCore:
+    from scipy import stats
+
+    name = field(document, "family", str, _IT)
+    family = vars(stats).get(name)
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        raise ValueError(f"SciPy has no distribution {name!r:.60}. Upgrade SciPy.")
+    values = field(document, "parameters", dict, _IT)
+    try:
+        return FrozenMargin(family(**{key: number(values, key, _IT) for key in values}))
+    except TypeError as error:
+        raise ValueError(f"SciPy's {name} does not take its parameters: {error}") from None
+
+
+def _read_column(document: Json, *, discrete: bool) -> Column:
+    values = numbers(document, "values", _IT)
+    has_weights = field(document, "weights", list | None, _IT) is not None
+    weights = numbers(document, "weights", _IT) if has_weights else None
+    if len(values) < 2 or (np.diff(values) < 0).any() or values[0] == values[-1]:
+        raise ValueError("Its values must be in rising order, and not all the same.")
+    if weights is not None and (len(weights) != len(values) or (weights <= 0).any()):
+        raise ValueError("It needs a positive weight for each value.")
+    if weights is not None and not discrete and not np.isclose(weights.mean(), 1):
+        raise ValueError("Its weights must have a mean of 1.")
+    return Column("", values, average_ranks(values[:, None])[:, 0], discrete, weights=weights)
+
+
+def _read_kernel(document: Json) -> MarginCore:
+    knots = numbers(document, "knots", _IT)
+    slopes = numbers(document, "slopes", _IT)
+    if len(knots) < 2 or len(slopes) != len(knots) or min(*np.diff(knots), *slopes) <= 0:
+        raise ValueError("It needs knots in rising order, with a positive slope at each.")
+    pilot = _read_parametric(field(document, "pilot", dict, _IT))
+    unit = number(document, "unit", _IT)
+    if pilot.kind != "continuous" or not unit:
+        raise ValueError("It needs a continuous pilot, and a unit other than 0.")
+    law: MarginCore = BentMargin(pilot, unit, knots, slopes, number(document, "first_image", _IT))
+    for atom in field(document, "atoms", list, _IT):
+        share = number(atom, "share", "An atom")
+        SpikedMargin.psi.accept(share, "An atom")
+        law = SpikedMargin(law, number(atom, "place", "An atom"), mass=1 - share, share=share)
+    return KernelMargin(law, number(document, "least", _IT), number(document, "greatest", _IT))
+
+
+_READERS: dict[str, Callable[[Json], MarginCore]] = {
+    "uniform": lambda document: UniformMargin(),
+    "parametric": _read_parametric,
+    "scipy": _read_scipy,
+    "empirical": lambda document: EmpiricalMargin(_read_column(document, discrete=False)),
+    "discrete": lambda document: DiscreteEmpiricalMargin(_read_column(document, discrete=True)),
+    "kernel": _read_kernel,
+}
+
+
+def read_margin(document: Json) -> MarginCore:
+    """Undo `write_margin`, checking all that is read."""
+    kind = field(document, "kind", str, _IT)
+    if kind not in _READERS:
+        raise ValueError(f"It is of the unknown kind {kind!r:.60}. Upgrade pccmodels.")
+    return _READERS[kind](document)

@@ -1,0 +1,122 @@
+"""A variable's conditional distribution, on its own scale."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from pccmodels._data.dtypes import as_labels
+from pccmodels._data.scales import LIMIT, logit_of_score
+from pccmodels._data.schema import Schema
+from pccmodels._data.tables import as_array
+from pccmodels._margins import MarginCore
+from pccmodels._margins.margin import level_logits, with_ends
+from pccmodels._model.laws import Law, cuts_of
+from pccmodels._warnings import warn
+
+_SCORES = np.linspace(-10, 10, 161)
+_FAR_SCORE = 8.5
+_TAIL_TOO_HEAVY = 1e-3  # The share of the mean absolute value that lies beyond that score.
+
+
+class ConditionalDistribution:
+    """One variable's distribution in each row of a table of others; see `VineModel.conditional`."""
+
+    def __init__(
+        self, law: Law, margin: MarginCore, schema: Schema, target: int, rows: int
+    ) -> None:
+        self._law = law
+        self._margin = margin
+        self._schema = schema
+        self._target = target
+        self._rows = rows
+
+    def __repr__(self) -> str:
+        title = self._schema.titles[self._target]
+        return f"ConditionalDistribution({title!r}, {self._rows} row{'s' * (self._rows != 1)})"
+
+    def _in_every_row(self, line: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(line, (self._rows, len(line)))
+
+    def _at(self, function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:
+        """Apply a function of a matrix to a value or a line of values for each row."""
+        if x.ndim < 2 and self._rows == 1:
+            return function(x.reshape(1, -1))[0]
+        matrix = x if x.ndim == 2 else x.reshape(-1, 1)
+        if x.ndim > 2 or len(matrix) not in (1, self._rows):
+            raise ValueError(
+                f"x has shape {x.shape}, but there are {self._rows} rows. Pass one value, or one "
+                "for each row; for the same k values in every row, pass shape (1, k)."
+            )
+        result = function(np.broadcast_to(matrix, (self._rows, matrix.shape[1])))
+        return result if x.ndim == 2 else result[:, 0]
+
+    def ppf(self, q: ArrayLike) -> np.ndarray:
+        """Give quantiles: a row for each row and a column for each q, or a vector for one q."""
+        levels = as_array(q)
+        if levels.ndim > 1:
+            raise ValueError(f"q must be a number or a list of them, not of shape {levels.shape}.")
+        rising, places = np.unique(levels, return_inverse=True)
+        wanted = level_logits(rising, discrete=self._margin.kind == "discrete")
+        logits = self._law.quantile(self._in_every_row(wanted))
+        quantiles = with_ends(self._margin, rising, self._margin.from_logit(logits))
+        # Rounding in the root finders must not make close quantiles cross.
+        in_order = np.maximum.accumulate(quantiles, axis=1)
+        return as_labels(in_order[:, places], self._schema.dtypes[self._target])
+
+    def cdf(self, x: ArrayLike) -> np.ndarray:
+        """Give P(X <= x), for one x, one for each row, or a matrix with a line for each row."""
+
+        def cdf(matrix: np.ndarray) -> np.ndarray:
+            return special.expit(self._law.level(self._margin.cdf_logit(matrix)))
+
+        return self._at(cdf, self._schema.numbers(self._target, x, "x"))
+
+    def logpdf(self, x: ArrayLike) -> np.ndarray:
+        """Give the log density, or at an atom the log of its mass. x is as in `cdf`."""
+
+        def logpdf(matrix: np.ndarray) -> np.ndarray:
+            own = np.where(np.isnan(matrix), np.nan, np.asarray(self._margin.logpdf(matrix)))
+            ends = [np.clip(end, -LIMIT, LIMIT) for end in self._margin.ends(matrix)]
+            inside = [np.where(np.isfinite(own), end, 0) for end in ends]
+            return own + self._law.log_density(inside)
+
+        return self._at(logpdf, self._schema.observed(self._target, x, "x"))
+
+    def _terms_of_bins(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give each bin's value times its chance, and whether it is far in a tail."""
+        cuts = cuts_of(self._margin)
+        middles = (cuts[1:] + cuts[:-1]) / 2
+        # The outer bins reach the limit, but their mass lies by their inner ends.
+        middles[0] = max(middles[0], cuts[1] - 1)
+        middles[-1] = min(middles[-1], cuts[-2] + 1)
+        levels = self._law.level(self._in_every_row(cuts))
+        left, right = levels[:, :-1], levels[:, 1:]
+        from_above = special.expit(-left) - special.expit(-right)
+        chances = np.where(left > 0, from_above, special.expit(right) - special.expit(left))
+        far = logit_of_score(np.array(_FAR_SCORE))
+        return chances * self._margin.from_logit(middles), (left > far) | (right < -far)
+
+    def _terms_of_quantiles(self) -> tuple[np.ndarray, np.ndarray]:
+        """Do the same for quantiles at even normal scores, which is the trapezoid rule."""
+        logits = self._law.quantile(self._in_every_row(logit_of_score(_SCORES)))
+        weights = special.softmax(-0.5 * _SCORES**2)
+        return weights * np.asarray(self._margin.from_logit(logits)), np.abs(_SCORES) > _FAR_SCORE
+
+    def mean(self) -> np.ndarray:
+        """Give each row's mean. Categories with names count from 0."""
+        is_discrete = self._margin.kind == "discrete"
+        with np.errstate(under="ignore", invalid="ignore", over="ignore"):
+            terms, is_far = self._terms_of_bins() if is_discrete else self._terms_of_quantiles()
+            sizes = np.abs(terms)
+            in_doubt = ~(np.sum(sizes * is_far, axis=1) <= _TAIL_TOO_HEAVY * sizes.sum(axis=1))
+            means = terms.sum(axis=1)
+        if in_doubt.any():
+            warn(
+                f"In {in_doubt.sum()} of {self._rows} rows the tail is so heavy that the mean may "
+                "be infinite, or far larger than what is given. Use quantiles, such as the median."
+            )
+        return means

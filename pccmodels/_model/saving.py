@@ -1,0 +1,63 @@
+"""A whole model as JSON. docs/saving.md describes the format."""
+
+from __future__ import annotations
+
+import json
+import textwrap
+
+from pccmodels._data.schema import Schema
+from pccmodels._formats import native
+from pccmodels._formats.dtypes import read_dtype, write_dtype
+from pccmodels._formats.files import Json, field
+from pccmodels._formats.record import located
+from pccmodels._margins.records import read_margin, write_margin
+from pccmodels._model.model import Model
+from pccmodels._vine import VineCore
+
+VERSION = 1
+
+
+def dumps(model: Model, schema: Schema) -> str:
+    """Write a model, a margin to a line."""
+    vine = native.dumps(model.copula.record("a file", single=False))
+    lines = []
+    for title, dtype, margin in zip(schema.titles, schema.dtypes, model.margins, strict=True):
+        with located(f"The margin of {title!r} cannot be saved:"):
+            entry = {"name": title, "dtype": write_dtype(dtype), **write_margin(margin)}
+            lines.append(f"    {json.dumps(entry, allow_nan=False)}")
+    margins = ",\n".join(lines)
+    return (
+        f'{{\n  "format": "{native.MODEL_FORMAT}",\n  "version": {VERSION},\n'
+        f'  "vine": {textwrap.indent(vine, "  ").strip()},\n'
+        f'  "margins": [\n{margins}\n  ]\n}}\n'
+    )
+
+
+def _check_header(document: Json) -> None:
+    kind = document.get("format") if isinstance(document, dict) else None
+    if kind == native.VINE_FORMAT:
+        raise ValueError("It holds a vine without margins. Use Vine.load.")
+    if kind != native.MODEL_FORMAT:
+        raise ValueError("It is not a model saved by pccmodels.")
+    native.check_version(document, latest=VERSION)
+
+
+def parse(document: Json) -> tuple[Model, Schema]:
+    """Read a parsed file."""
+    _check_header(document)
+    with located("Its vine is damaged."):
+        copula = VineCore.of_record(native.parse(field(document, "vine", dict, "It")))
+        copula.require_values("a model")
+    entries = field(document, "margins", list, "It")
+    titles = tuple(field(entry, "name", str | int, "A margin") for entry in entries)
+    is_retitled = not isinstance(copula.names[0], str) and all(isinstance(t, str) for t in titles)
+    if len(set(titles)) != len(copula.names) or not (titles == copula.names or is_retitled):
+        raise ValueError(f"It needs a margin for each of {copula.names}, not for {titles!r:.200}.")
+    margins = []
+    dtypes = []
+    for title, entry in zip(titles, entries, strict=True):
+        with located(f"The margin of {title!r} is damaged."):
+            margins.append(read_margin(entry))
+            dtypes.append(read_dtype(field(entry, "dtype", str | dict, "It")))
+    discrete = tuple(margin.kind == "discrete" for margin in margins)
+    return Model(copula, tuple(margins)), Schema(copula.names, titles, tuple(dtypes), discrete)

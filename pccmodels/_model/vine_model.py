@@ -1,0 +1,230 @@
+"""The public face of a model: answers on the data's own scale."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pccmodels._data.checks import check_finite
+from pccmodels._data.randomness import Seed
+from pccmodels._data.schema import NewRows, Schema
+from pccmodels._data.tables import ByLabel, Label, Rows, Table, are_named, as_rows
+from pccmodels._families import PairCopula
+from pccmodels._formats import files
+from pccmodels._formats.record import located
+from pccmodels._margins.margin import Margin, margin_of
+from pccmodels._model import saving
+from pccmodels._model.arguments import read_bounds, read_conditions, read_margins
+from pccmodels._model.distribution import ConditionalDistribution
+from pccmodels._model.laws import conditional_law
+from pccmodels._model.model import Model
+from pccmodels._model.probability import box_probability
+from pccmodels._vine import Vine, core_of, vine_of
+from pccmodels._vine.cell_draws import Conditions
+
+_AnyMargins: TypeAlias = Sequence[Any] | ByLabel[Any]
+
+
+class VineModel:
+    """A vine with a margin for each variable: a joint distribution in the data's own units.
+
+    It is immutable. `fit.model` is one, with the fit's own margins. Methods take new rows as a
+    DataFrame or a dict, which is matched by name, or as an array in the order of `names`.
+
+    Parameters
+    ----------
+    vine
+        A vine, or one pair-copula, with its values.
+    margins
+        A list, or a dict by name. Each is a `Margin`, a frozen SciPy distribution, or a PyMC
+        distribution with numbers, of a class that `fit` takes. None means uniform.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> from scipy import stats
+    >>> vine = pcc.Vine.dvine(["rain", "flow"], pcc.Gumbel(2.0))
+    >>> margins = {"rain": stats.gamma(2, scale=10), "flow": stats.lognorm(0.5, scale=300)}
+    >>> model = pcc.VineModel(vine, margins)
+    >>> print(f"{model.probability(lower={'rain': 80, 'flow': 900}, rng=1):.4f}")
+    0.0027
+    >>> model.conditional("flow", given={"rain": [10, 50]}).ppf([0.05, 0.5, 0.95]).round()
+    array([[133., 240., 408.],
+           [416., 669., 897.]])
+    """
+
+    _model: Model
+    _schema: Schema
+
+    def __init__(self, vine: Vine | PairCopula, margins: _AnyMargins | None = None) -> None:
+        copula = core_of(vine)
+        copula.require_values("a VineModel")
+        cores, schema = read_margins(margins, copula.names)
+        vars(self).update(_model=Model(copula, cores), _schema=schema)
+
+    @classmethod
+    def _of(cls, model: Model, schema: Schema) -> Self:
+        made = object.__new__(cls)
+        vars(made).update(_model=model, _schema=schema)
+        return made
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A VineModel is immutable: make a new one with the {name} you want.")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("A VineModel is immutable.")
+
+    def __repr__(self) -> str:
+        margins = [f"  {t}: {m!r}" for t, m in zip(self._schema.titles, self._margins, strict=True)]
+        return "\n".join(["VineModel with the margins", *margins, f"and {self.vine!r}"])
+
+    @property
+    def vine(self) -> Vine:
+        """The copula."""
+        return vine_of(self._model.copula)
+
+    @property
+    def names(self) -> tuple[Label, ...]:
+        """The variables, in the column order of every array that goes in or comes out."""
+        return self._schema.names
+
+    @property
+    def _margins(self) -> list[Margin]:
+        return list(map(margin_of, self._model.margins, self._schema.dtypes))
+
+    @property
+    def margins(self) -> dict[Label, Margin]:
+        """Each variable's `Margin`, by name."""
+        return dict(zip(self.names, self._margins, strict=True))
+
+    def _complete_rows(self, data: Table) -> tuple[np.ndarray, pd.Index | None]:
+        rows = self._schema.read(data, "data", range(len(self.names)))
+        values = np.column_stack(list(rows.columns.values()))
+        # An infinite value is merely outside every support.
+        check_finite(np.where(np.isinf(values), 0, values), self._schema.titles)
+        return values, rows.labels
+
+    def logpdf(self, data: Table) -> np.ndarray:
+        """Give each row's log density; minus infinity if a value is outside its margin's support.
+
+        A discrete value enters by its mass. A continuous margin must not be empirical.
+        """
+        values, _ = self._complete_rows(data)
+        return self._model.logpdf(values, self._schema.titles)
+
+    def loglik(self, data: Table) -> float:
+        """Give the sum of `logpdf` over the rows."""
+        return float(self.logpdf(data).sum())
+
+    def probability(
+        self,
+        lower: ByLabel[ArrayLike] | None = None,
+        upper: ByLabel[ArrayLike] | None = None,
+        rng: Seed = None,
+    ) -> np.ndarray:
+        """Give P(lower < X <= upper). Its error is relative, in every corner.
+
+        Parameters
+        ----------
+        lower, upper
+            Bounds for some variables, by name: numbers, or arrays that broadcast together.
+        rng
+            A seed or a NumPy Generator, for the quasi-random points of the integral. There is a
+            `VineWarning` if its relative error is over 1%.
+        """
+        self._model.copula.require_shared_values("probability")
+        bounds, shape = read_bounds(lower, upper, self._model.margins, self._schema)
+        return box_probability(self._model, bounds, int(np.prod(shape)), rng).reshape(shape)[()]
+
+    def sample(
+        self,
+        n: int,
+        rng: Seed = None,
+        given: ByLabel[ArrayLike | pd.Interval] | None = None,
+        quasi: bool = False,
+    ) -> Rows:
+        """Draw n rows: a DataFrame if the variables have names, and otherwise an array.
+
+        Parameters
+        ----------
+        n, rng, quasi
+            As in `Vine.sample`.
+        given
+            For some variables a value, one for each row, or a `pandas.Interval` within which they
+            lie. A discrete value conditions on its whole cell. The draws are exact if the vine can
+            draw the variables with values first, and then the one with an interval, if there is
+            one. Otherwise they come from Metropolis chains, as in `Vine.sample`.
+        """
+        held, between = read_conditions(given, n, self._model.margins, self._schema)
+        return self._schema.table_of(self._model.predict(n, rng, held, between, quasi=quasi))
+
+    def conditional(self, target: Label, given: Table) -> ConditionalDistribution:
+        """Give the distribution of one variable, in each row of a table of any of the others.
+
+        It is exact if the vine can draw the given variables first and then the target. Otherwise
+        it is integrated, with a `VineWarning` if the result is rough.
+
+        Parameters
+        ----------
+        target
+            The variable's name.
+        given
+            A DataFrame or a dict. A column that holds the target itself is ignored.
+
+        Returns
+        -------
+        ConditionalDistribution
+            It has `ppf(q)`, with a row for each row and a column for each q; and `cdf(x)`,
+            `logpdf(x)` and `mean()`, with a value for each row.
+        """
+        position = self._schema.locate(target, "target")
+        others = [k for k in range(len(self.names)) if k != position]
+        rows = self._schema.read(given, "given", others, every=False)
+        return distribution_of(self._model, self._schema, position, rows)
+
+    def rosenblatt(self, data: Table, rng: Seed = None) -> Rows:
+        """Turn rows into independent uniforms, if the model is right. A DataFrame keeps its index.
+
+        A discrete value gets a point at random within its cell, from `rng`.
+        """
+        values, index = self._complete_rows(data)
+        uniforms = self._model.rosenblatt(values, rng)
+        if index is None or not are_named(self.names):
+            return as_rows(uniforms, self.names)
+        return pd.DataFrame(uniforms, index=index, columns=list(self.names))
+
+    def save(self, path: files.PathLike) -> None:
+        """Write JSON that every later release reads. A failure leaves the old file whole.
+
+        An empirical or kernel margin carries the data's values into the file.
+        """
+        files.write_text(path, saving.dumps(self._model, self._schema))
+
+    @classmethod
+    def load(cls, path: files.PathLike) -> Self:
+        """Give the model that `save` wrote."""
+        document = files.read_json(path)
+        with located(f"Cannot load {path}."):
+            return cls._of(*saving.parse(document))
+
+
+def model_of(model: Model, schema: Schema) -> VineModel:
+    """Give a model its public face."""
+    return VineModel._of(model, schema)  # noqa: SLF001
+
+
+def distribution_of(
+    model: Model, schema: Schema, target: int, given: NewRows
+) -> ConditionalDistribution:
+    """Give a variable's distribution in each of some new rows."""
+    model.copula.require_shared_values("conditional")
+    held = {}
+    for k, x in given.columns.items():
+        check_finite(x, [schema.titles[k]])
+        held[k] = [np.asarray(end) for end in model.margins[k].hold_at(x, schema.titles[k])]
+    law = conditional_law(model, target, Conditions(held), given.length)
+    return ConditionalDistribution(law, model.margins[target], schema, target, given.length)

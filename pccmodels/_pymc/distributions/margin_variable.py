@@ -1,0 +1,187 @@
+"""Any margin of ours as a PyMC random variable: its draws, density, CDF and transform."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value, check_parameters
+from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
+from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
+from pymc.logprob.transforms import Transform
+from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.basic import Variable
+from pytensor.tensor.random.utils import normalize_size_param
+
+from pccmodels._margins import MarginCore, ParametricMargin
+from pccmodels._margins.family import MarginFamily
+from pccmodels._pymc import compat
+from pccmodels._tensors import Tensor, TensorLike, TensorVariable
+
+
+def _quantile(margin: MarginCore, p: TensorVariable) -> TensorVariable:
+    return pt.as_tensor_variable(margin.from_logit(pt.log(p) - pt.log1p(-p)))
+
+
+class Functions:
+    """What PyMC asks of a distribution, for one margin. Symbolic parameters are checked."""
+
+    def __init__(self, margin: MarginCore) -> None:
+        self.margin = margin
+        self._in_range = [
+            parameter.contains(value)  # type: ignore[arg-type]
+            for parameter, value in zip(margin.parameters, margin.values, strict=True)
+        ]
+        self._ranges = ", ".join(f"{p.name} in {p.interval}" for p in margin.parameters)
+
+    def _checked(self, result: Tensor) -> TensorVariable:
+        return check_parameters(result, *self._in_range, msg=self._ranges)
+
+    def support_point(self, size: Variable) -> TensorVariable:
+        """Give the median."""
+        median = _quantile(self.margin, pt.constant(0.5))
+        return median if rv_size_is_none(size) else pt.full(size, median)
+
+    def logp(self, value: TensorVariable) -> TensorVariable:
+        """Give the log density."""
+        return self._checked(self.margin.forward(value)[0])
+
+    def logcdf(self, value: TensorVariable) -> TensorVariable:
+        """Give log P(X <= value)."""
+        return self._checked(-pt.softplus(-self.margin.logit(value)))
+
+    def logccdf(self, value: TensorVariable) -> TensorVariable:
+        """Give log P(X > value)."""
+        return self._checked(-pt.softplus(self.margin.logit(value)))
+
+    def icdf(self, value: TensorVariable) -> TensorVariable:
+        """Give the quantile, which at 0 and 1 is an end of the support."""
+        low, high = self.margin.support
+        x = pt.switch(pt.eq(value, 1), high, _quantile(self.margin, value))
+        x = pt.switch(pt.eq(value, 0), low, x)
+        return check_icdf_parameters(check_icdf_value(x, value), *self._in_range, msg=self._ranges)
+
+
+class MarginRV(SymbolicRandomVariable):
+    """A uniform, sent through a margin's quantile function."""
+
+    def margin_at(self, parameters: Sequence[TensorVariable]) -> MarginCore:
+        """Give the margin, at the variable's parameters."""
+        raise NotImplementedError
+
+
+class FamilyRV(MarginRV):
+    """One whose parameters are those of a family."""
+
+    family: ClassVar[type[MarginFamily]]
+
+    def margin_at(self, parameters: Sequence[TensorVariable]) -> MarginCore:
+        return ParametricMargin(self.family, tuple(parameters))
+
+    @classmethod
+    def rv_op(
+        cls, *parameters: TensorLike, size: TensorLike | None = None, rng: Variable | None = None
+    ) -> TensorVariable:
+        tensors = [pt.as_tensor_variable(value) for value in parameters]
+        rng = normalize_rng_param(rng)
+        shape = normalize_size_param(size)
+        if rv_size_is_none(shape):
+            shape = implicit_size_from_params(*tensors, ndims_params=cls.ndims_params)
+        inner = [value.type() for value in tensors]
+        next_rng, p = compat.uniforms(shape, rng)
+        draws = _quantile(ParametricMargin(cls.family, tuple(inner)), p)
+        return cls(inputs=[rng, shape, *inner], outputs=[next_rng, draws])(rng, shape, *tensors)
+
+
+class KnownMarginRV(MarginRV):
+    """One that carries a user's `Margin`, and has no parameters."""
+
+    name = "known_margin"
+    extended_signature = "[rng],[size]->[rng],()"
+
+    def __init__(self, *args: Any, margin: MarginCore, **kwargs: Any) -> None:
+        self.margin = margin
+        self._print_name = (margin.title, f"\\operatorname{{{margin.title}}}")
+        super().__init__(*args, **kwargs)
+
+    def margin_at(self, parameters: Sequence[TensorVariable]) -> MarginCore:
+        return self.margin
+
+    @classmethod
+    def of(cls, margin: MarginCore) -> TensorVariable:
+        """Make an unnamed scalar variable."""
+        rng = normalize_rng_param(None)
+        shape = normalize_size_param(())
+        next_rng, p = compat.uniforms(shape, rng)
+        op = cls(inputs=[rng, shape], outputs=[next_rng, _quantile(margin, p)], margin=margin)
+        return op(rng, shape)
+
+
+class CdfTransform(Transform):
+    """The logit of the variable's own CDF. It suits a support that moves with the parameters."""
+
+    name = "logit_cdf"
+    ndim_supp = 0
+
+    def __init__(self, op: MarginRV) -> None:
+        self.op = op
+
+    def forward(self, value: TensorVariable, *inputs: TensorVariable) -> Tensor:
+        return self.op.margin_at(inputs[2:]).logit(pt.as_tensor_variable(value))
+
+    def backward(self, value: TensorVariable, *inputs: TensorVariable) -> Tensor:
+        return self.op.margin_at(inputs[2:]).from_logit(pt.as_tensor_variable(value))
+
+    def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        log_density = self.op.margin_at(inputs[2:]).forward(self.backward(value, *inputs))[0]
+        # Where the value has rounded onto an end of the support, the total must stay -inf.
+        finite = pt.switch(pt.isinf(log_density), 0, log_density)
+        return -pt.softplus(value) - pt.softplus(-value) - finite
+
+
+def _functions(op: MarginRV, inputs: Sequence[TensorVariable]) -> Functions:
+    _rng, _size, *parameters = inputs
+    return Functions(op.margin_at(parameters))
+
+
+@_logprob.register(MarginRV)
+def _margin_logprob(
+    op: MarginRV, values: Sequence[TensorVariable], *inputs: TensorVariable, **kwargs: Any
+) -> TensorVariable:
+    return _functions(op, inputs).logp(*values)
+
+
+@_logcdf.register(MarginRV)
+def _margin_logcdf(
+    op: MarginRV, value: TensorVariable, *inputs: TensorVariable, **kwargs: Any
+) -> TensorVariable:
+    return _functions(op, inputs).logcdf(value)
+
+
+@_logccdf.register(MarginRV)
+def _margin_logccdf(
+    op: MarginRV, value: TensorVariable, *inputs: TensorVariable, **kwargs: Any
+) -> TensorVariable:
+    return _functions(op, inputs).logccdf(value)
+
+
+@_icdf.register(MarginRV)
+def _margin_icdf(
+    op: MarginRV, value: TensorVariable, *inputs: TensorVariable, **kwargs: Any
+) -> TensorVariable:
+    return _functions(op, inputs).icdf(value)
+
+
+@_support_point.register(MarginRV)
+def _margin_support_point(
+    op: MarginRV, rv: TensorVariable, *inputs: TensorVariable
+) -> TensorVariable:
+    return _functions(op, inputs).support_point(size=inputs[1])
+
+
+@_default_transform.register(MarginRV)
+def _margin_transform(op: MarginRV, rv: TensorVariable) -> Transform:
+    return CdfTransform(op)

@@ -1,0 +1,254 @@
+"""D-vine quantile regression (Kraus and Czado, 2017)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from pandas.api.types import is_list_like
+
+from pccmodels._data.discreteness import DiscreteColumns
+from pccmodels._data.sample import Reading, Sample
+from pccmodels._data.tables import Label, Table, as_array, as_matrix, labelled
+from pccmodels._data.weights import Weights
+from pccmodels._estimation.any_margin import FittedMargins, started
+from pccmodels._estimation.fit import Fit, presented
+from pccmodels._estimation.margin_choices import MarginChoices, read_with_margins
+from pccmodels._estimation.pairs import FittedPair
+from pccmodels._estimation.stepwise import FittedCopula
+from pccmodels._estimation.tree_data import TreeData
+from pccmodels._jobs import Execution
+from pccmodels._margins import MarginCore
+from pccmodels._model import cells_under
+from pccmodels._model.vine_model import distribution_of
+from pccmodels._selection.menu import Choice, Criterion, read_menu
+from pccmodels._selection.selector import Selector, as_solution
+from pccmodels._structure.pairing import Conditional, Pairing, marginal
+from pccmodels._structure.skeleton import Skeleton
+
+
+def _as_frame(data: Table) -> pd.DataFrame:
+    table = labelled(data)
+    return table if isinstance(table, pd.DataFrame) else pd.DataFrame(as_matrix(table))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Regression(Fit):
+    """A `Fit` from `regress`, whose vine has the response first.
+
+    Attributes
+    ----------
+    order : tuple
+        The covariates that were chosen, in that order.
+    """
+
+    order: tuple[Label, ...]
+    _columns: tuple[str, ...]
+
+    def _more_in_repr(self) -> str:
+        return f", order={self.order}{super()._more_in_repr()}"
+
+    def _with_names(self, new: Table) -> Table:
+        """Name the columns of new rows as those of the data were."""
+        if isinstance(new, Mapping):
+            return {str(key): values for key, values in new.items()}
+        table = labelled(new)
+        if isinstance(table, pd.DataFrame | pd.Series):
+            return table.rename(columns=str) if isinstance(table, pd.DataFrame) else table
+        covariates = [name for name in self._columns if name != self.vine.names[0]]
+        values = as_array(table)
+        is_one_covariate = len(covariates) == 1 and values.ndim < 2
+        frame = pd.DataFrame(values.reshape(-1, 1) if is_one_covariate else np.atleast_2d(values))
+        if frame.shape[1] not in (len(covariates), len(self._columns)):
+            raise ValueError(
+                f"`new` has {frame.shape[1]} columns. Pass a table with names, or an array with "
+                f"the data's columns {list(self._columns)}, with or without the response."
+            )
+        return frame.set_axis(
+            covariates if frame.shape[1] == len(covariates) else self._columns, axis=1
+        )
+
+    def predict(self, new: Table, q: ArrayLike | None = None) -> np.ndarray:
+        """Give the response's mean in each new row, or its quantiles: a column for each q."""
+        solution = self._solution
+        schema = solution.sample.schema
+        rows = schema.read(self._with_names(new), "new", range(1, 1 + len(self.order)))
+        distribution = distribution_of(solution.model, schema, target=0, given=rows)
+        return distribution.mean() if q is None else distribution.ppf(q)
+
+
+class _Extension(NamedTuple):
+    """A covariate at the far end of a path: its edges from the first tree up, and what they give.
+
+    Attributes
+    ----------
+    merit
+        What the response's log-likelihood gains, less the cost of all the new edges.
+    frontier
+        The ends of each variable on the longer path, given those after it.
+    """
+
+    covariate: int
+    fits: list[FittedPair]
+    merit: float
+    frontier: dict[Conditional, np.ndarray]
+
+
+def _extensions(
+    first: TreeData, path: list[int], frontier: dict[Conditional, np.ndarray], selector: Selector
+) -> list[_Extension]:
+    """Try each remaining variable at the far end. They climb the trees together."""
+    candidates = [k for k in range(len(first.positions)) if k not in path]
+    known = {**frontier, **{marginal(k): first.ends(marginal(k)) for k in candidates}}
+    fits: dict[int, list[FittedPair]] = {k: [] for k in candidates}
+    costs = dict.fromkeys(candidates, 0.0)
+    for place in reversed(range(len(path))):
+        tree = tuple(Pairing(path[place], k, tuple(path[place + 1 :])) for k in candidates)
+        data = first.holding({name: known[name] for edge in tree for name in edge.arguments})
+        winners = selector.select_tree(data, selector.measure.grown(data, tree))
+        penalty = selector.penalty(data, tree)
+        for k, winner in zip(candidates, winners, strict=True):
+            fits[k].append(winner)
+            costs[k] += winner.loglik - penalty.merit(winner)
+        following = data.following(tree, winners)
+        known.update({name: following.ends(name) for name in following.positions})
+
+    def frontier_with(k: int) -> dict[Conditional, np.ndarray]:
+        longer = [*path, k]
+        names = [(variable, frozenset(longer[at + 1 :])) for at, variable in enumerate(longer)]
+        return {name: known[name] for name in names}
+
+    return [_Extension(k, fits[k], fits[k][-1].loglik - costs[k], frontier_with(k)) for k in fits]
+
+
+def _forward_selection(data: TreeData, selector: Selector) -> list[_Extension]:
+    """Add the best covariate to the response, which is variable 0, until none helps."""
+    path = [0]
+    frontier = {marginal(0): data.ends(marginal(0))}
+    chosen = []
+    with selector.execution.progress("Adding covariates", None) as advance:
+        while len(path) < len(data.positions):
+            best = max(_extensions(data, path, frontier, selector), key=lambda e: e.merit)
+            if best.merit <= 0 or best.fits[-1].form.family.is_independence:
+                break
+            chosen.append(best)
+            path.append(best.covariate)
+            frontier = best.frontier
+            advance(1)
+    return chosen
+
+
+def _as_names(labels: Iterable[Label] | Label) -> list[str]:
+    return list(map(str, labels if is_list_like(labels) else [labels]))  # type: ignore[arg-type]
+
+
+def _variables(
+    columns: Sequence[str], response: str, covariates: Iterable[Label] | None
+) -> list[str]:
+    """Check the response and the covariates, and list them in that order."""
+    others = [name for name in columns if name != response]
+    listed = others if covariates is None else _as_names(covariates)
+    for name in (response, *listed):
+        if name not in columns:
+            raise ValueError(f"The data have no column {name!r:.60}; they have {list(columns)}.")
+    if not listed or len({response, *listed}) <= len(listed):
+        raise ValueError(
+            "covariates must list one or more columns, once each and without the response "
+            f"{response!r}, not {listed}."
+        )
+    return [response, *listed]
+
+
+def _read_sample(
+    table: pd.DataFrame, variables: Sequence[str], margins: MarginChoices, reading: Reading
+) -> tuple[Sample, tuple[MarginCore, ...]]:
+    """Read the variables. `margins` and `discrete` may speak of the other columns too."""
+    unused = set(table.columns) - set(variables)
+    if isinstance(margins, list | tuple) and len(margins) == table.shape[1]:
+        margins = dict(zip(table.columns, margins, strict=True))
+    if isinstance(margins, Mapping):
+        margins = {str(key): choice for key, choice in margins.items() if str(key) not in unused}
+    if reading.discrete is not None and not isinstance(reading.discrete, bool | Mapping):
+        listed = [name for name in _as_names(reading.discrete) if name not in unused]
+        reading = reading._replace(discrete=listed)
+    return read_with_margins(table, variables, margins, reading, default="kernel")
+
+
+def regress(
+    data: Table,
+    response: Label,
+    covariates: Iterable[Label] | None = None,
+    families: Iterable[Choice] | None = None,
+    criterion: Criterion = "aic",
+    margins: MarginChoices = "kernel",
+    *,
+    discrete: DiscreteColumns = None,
+    weights: Weights = None,
+    n_jobs: int | None = None,
+    progressbar: bool = False,
+) -> Regression:
+    """Model one column's distribution given others, with quantiles that never cross.
+
+    The response is the first variable of a D-vine. Each step tries every remaining covariate at the
+    far end, and keeps the one that most improves the criterion of the response's conditional
+    likelihood, until none does.
+
+    Parameters
+    ----------
+    data
+        A table with a row per observation.
+    response, covariates
+        Names of columns. By default the covariates are all the others. The columns of an array go
+        by their positions, and the vine calls them "0", "1" and so on.
+    families, criterion, n_jobs, progressbar
+        As in `select`.
+    margins
+        As in `fit_margins`; a column that a dict leaves out gets "kernel".
+    discrete, weights
+        As in `fit`.
+
+    Returns
+    -------
+    Fit
+        It also has `order`, the covariates that were chosen, and `predict(new, q=None)`, which
+        gives each new row's mean or, with a column for each q, its quantiles.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> truth = pcc.Vine.dvine(["y", "x", "noise"], [[pcc.Gaussian(0.8), pcc.Independence()]])
+    >>> fit = pcc.regress(100 * truth.sample(1000, rng=1), "y", criterion="bic")
+    >>> fit.order
+    ('x',)
+    >>> fit.predict({"x": [20, 80]}, q=[0.1, 0.5, 0.9]).round()
+    array([[ 8., 26., 55.],
+           [46., 75., 92.]])
+    """
+    selector = Selector(read_menu(families), criterion, Execution(n_jobs, progressbar))
+    labels = list(_as_frame(data).columns)
+    table = _as_frame(data).rename(columns=str)
+    variables = _variables(list(table.columns), str(response), covariates)
+    sample, templates = _read_sample(table, variables, margins, Reading(discrete, weights))
+    fitted_margins = FittedMargins.of(started(templates, sample), sample, n_jobs)
+    first = TreeData.first(cells_under(fitted_margins.margins, sample))
+    chosen = _forward_selection(first, selector)
+
+    # A vine needs two variables, so with no covariate the first stands by, independent.
+    kept = [0, *(extension.covariate for extension in chosen)] if chosen else [0, 1]
+    sample = sample.keep(kept)
+    skeleton = Skeleton.dvine(sample.names).truncate(len(chosen))
+    fits = [chosen[edge.second - 1].fits[len(edge.given)] for edge in skeleton.pairings]
+    solution = as_solution(
+        FittedCopula.of_pairs(skeleton, fits),
+        fitted_margins.keep(kept),
+        sample,
+        method="stepwise",
+        templates=[templates[k] for k in kept],
+    )
+    label_of: dict[Label, Label] = dict(zip(table.columns, labels, strict=True))
+    order = tuple(label_of[name] for name in sample.names[1 : 1 + len(chosen)])
+    return presented(Regression, solution, order=order, _columns=tuple(table.columns))
