@@ -18,7 +18,8 @@ WEIGHTS = pd.Series(0.2, index=["EUR", "GBP", "JPY", "AUD", "CAD"])
 START = "2009"
 END = "2012"
 STRESS = {"EUR": 2.0}  # The rise, in percent, of a currency's units per dollar.
-DRAWS = 100_000
+FALL = 1.0
+DRAWS = 2**17
 
 
 def garch(returns: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series, pd.Series]:
@@ -50,26 +51,28 @@ def risk(returns: pd.DataFrame) -> dict[str, float]:
 def main() -> pd.DataFrame:
     past_returns = ecb.returns(list(WEIGHTS.index), START, END)
     residuals, mean, volatility = garch(past_returns)
-    chosen = pcc.select(residuals, families=[pcc.Gaussian, pcc.StudentT, pcc.Gumbel, pcc.Frank])
+    families = [pcc.Gaussian, pcc.StudentT, pcc.Gumbel, pcc.Frank]
     # Parametric margins reach beyond the data, as a stress scenario must.
-    fit = pcc.fit(chosen.vine, residuals, method="ifm", margins=[pm.StudentT] * len(WEIGHTS))
-    print(fit.vine)
+    model = pcc.select(residuals, families=families, margins=pm.StudentT).model
+    print(model)
 
     rng = np.random.default_rng(1)
-    drawn = fit.sample(DRAWS, rng)
+    drawn = model.sample(DRAWS, rng, quasi=True)
     # The vine is a model of the residuals, so the stress is standardised as they are.
     given = {name: (move - mean[name]) / volatility[name] for name, move in STRESS.items()}
     scenarios = {
         "vine": drawn,
         "past residuals": residuals,
         "independent": drawn.apply(rng.permutation),
-        "stress": fit.sample(DRAWS, rng, given=given),
+        "stress": model.sample(DRAWS, rng, given=given, quasi=True),
         "stress, others unaffected": drawn.assign(**given),
     }
     returns = {name: mean + volatility * shocks for name, shocks in scenarios.items()}
     table = pd.DataFrame({name: risk(values) for name, values in returns.items()}).T
     print(f"\nThe next day's loss, in percent:\n{table.round(2)}")
     print(f"\nMean moves in the stress scenario:\n{returns['stress'].mean().round(2).to_string()}")
+    all_fall = model.probability(lower=((FALL - mean) / volatility).to_dict(), rng=rng)
+    print(f"\nAll five lose over {FALL}% with probability {all_fall:.2g}.")
     return table
 
 

@@ -30,9 +30,10 @@ _ROWS_MISSED = 3.0  # If so many were expected above a ceiling, their absence is
 
 _KNOTS = 301
 _ROOM = 3.0  # The normal scores that the grid covers beyond the data.
-_BANDWIDTHS = 3.0 * 0.75 ** np.arange(14)
+_NARROWING = 0.75 ** np.arange(10)
 _PRIOR_ROWS = 1.0  # Rows' worth of the pilot itself, which keeps the density off zero.
 _FEWEST_IN_A_TAIL = 5
+_EVIDENCE = 3.0  # The squared standard errors by which a tail must differ from the pilot's.
 _ROWS_BEYOND_AN_EDGE = 0.1
 
 
@@ -76,9 +77,11 @@ def _shares(tally: Tally, grid: np.ndarray) -> np.ndarray:
     """Give the probability at each point of the grid, under the bandwidth of least AIC."""
     counts = _binned(tally.values, tally.masses, grid)
     normal = special.softmax(-0.5 * grid**2)
-    narrowest = min(max(2 * (grid[1] - grid[0]), _rounding(tally)), _BANDWIDTHS[0])
+    # The bias goes as the bandwidth's fourth power, and must stay under the noise of the CDF.
+    widest = 1.3 * counts.sum() ** (-1 / 7)
+    narrowest = max(2 * (grid[1] - grid[0]), _rounding(tally))
     trials = []
-    for bandwidth in _BANDWIDTHS[narrowest <= _BANDWIDTHS]:
+    for bandwidth in np.unique(np.maximum(widest * _NARROWING, narrowest)):
         density, degrees_of_freedom = smooth(counts + _PRIOR_ROWS * normal, grid, bandwidth)
         mixed = counts.sum() * density / density.sum() + _PRIOR_ROWS * normal
         shares = mixed / mixed.sum()
@@ -105,7 +108,7 @@ def _tail_slope(logits: np.ndarray, masses: np.ndarray, rows: float) -> float:
     excesses = logits[threshold + 1 :] - logits[threshold]
     log_slope = -math.log(max(np.average(excesses, weights=masses[threshold + 1 :]), 1e-3))
     # Where the pilot's own slope of 1 is within the noise, it is the better guess.
-    return math.exp(log_slope * max(1 - 1 / (rows * log_slope**2 + 1e-300), 0))
+    return math.exp(log_slope * max(1 - _EVIDENCE / (rows * log_slope**2 + 1e-300), 0))
 
 
 def _with_upper_tail(
@@ -113,14 +116,14 @@ def _with_upper_tail(
 ) -> np.ndarray:
     """Hand over to a constant slope where rows are few. A kernel would end at the last of them."""
     total = tally.masses.sum()
-    rows = min(max(total**0.4, _FEWEST_IN_A_TAIL), total / 5)
+    rows = min(max(total**0.4, _FEWEST_IN_A_TAIL), total / 6)
     slope = _tail_slope(logit_of_score(tally.values), tally.masses, rows)
     start, end = np.interp(special.logit(1 - np.array([2, 1]) * rows / total), levels, knots)
     # Past what looks like a hard edge, a small share of the pilot's own tail is left.
     edge = end + math.log(rows / _ROWS_BEYOND_AN_EDGE) / slope
     tail = np.where(knots < edge, slope, min(slope, 1))
     share = np.interp(knots, [start, end], [0, 1])
-    return (1 - share) * slopes + share * tail
+    return slopes ** (1 - share) * tail**share
 
 
 def _bent(pilot: MarginCore, unit: float, tally: Tally, grid: np.ndarray) -> BentMargin:

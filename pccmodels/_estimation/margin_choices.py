@@ -27,6 +27,7 @@ MarginChoices: TypeAlias = MarginChoice | Sequence[MarginChoice] | ByLabel[Margi
 """One choice for every variable, or one for each as a list or a dict by name."""
 
 _LEVELS_OF_A_SCALE = 11  # Whole numbers with no more values may be answers, and not counts.
+_ROWS_FOR_EACH_COUNT = 3  # Whole numbers that repeat less often are taken as rounded amounts.
 _BY_WORD = {"auto": None, "kernel": KernelMargin(), "empirical": EmpiricalMargin()}
 
 
@@ -69,24 +70,27 @@ def _listed(
     return by_variable({**defaults, **chosen}, names)  # type: ignore[arg-type]
 
 
-def _candidates(column: Column, *, may_be_counts: bool) -> list[MarginCore]:
-    """List the families of the column's kind. A mass and a density cannot be compared."""
+def _counts(column: Column) -> list[MarginCore]:
+    """List the families of counts. They could fall outside categories, unless they are 0 and 1."""
+    of_counts = (margin for margin in blank_margins().values() if margin.is_of_counts)
+    return [m for m in of_counts if m.title == "Bernoulli" or not is_discrete(column.dtype)]
+
+
+def _densities(column: Column) -> list[MarginCore]:
+    """List the families that have just the column's atoms, since a mass is not a density."""
     offered = blank_margins().values()
-    of_counts = [margin for margin in offered if margin.is_of_counts]
     values = column.tally.values
-    is_atom = atoms_of(column)
-    if is_atom.all():
-        # A count could fall outside the categories, unless it is a Bernoulli one.
-        return [m for m in of_counts if m.title == "Bernoulli" or not is_discrete(column.dtype)]
-    atoms = values[is_atom & (column.discrete | (values == 0))].tolist()
-    if not atoms:
-        fitting = [margin for margin in offered if margin.kind == "continuous"]
-    elif atoms == [0]:
-        fitting = [m for m in offered if m.kind == "discrete" and not m.is_of_counts]
-    else:
-        return []
-    # On the whole numbers, though, a mass is a density over a width of 1.
-    return fitting + of_counts if may_be_counts else fitting
+    atoms = values[atoms_of(column) & (column.discrete | (values == 0))].tolist()
+    if atoms == [0]:
+        return [m for m in offered if m.kind == "discrete" and not m.is_of_counts]
+    return [] if atoms else [margin for margin in offered if margin.kind == "continuous"]
+
+
+def _best_of(blanks: Sequence[MarginCore], column: Column) -> FittedMargin | None:
+    try:
+        return least_aic(blanks, column)
+    except ValueError:
+        return None
 
 
 def _misses_the_shares(best: FittedMargin, column: Column) -> bool:
@@ -98,15 +102,15 @@ def _misses_the_shares(best: FittedMargin, column: Column) -> bool:
 
 def _best_family(column: Column, *, may_be_counts: bool) -> MarginCore:
     """Give the blank margin of least AIC; or a kernel one, if no family suits the column."""
-    try:
-        best = least_aic(_candidates(column, may_be_counts=may_be_counts), column)
-    except ValueError:
-        return KernelMargin()
-    values = column.tally.values
-    is_a_scale = len(values) <= _LEVELS_OF_A_SCALE and np.bincount(column.tally.places)[-1] > 1
-    if best.margin.is_of_counts and is_a_scale and _misses_the_shares(best, column):
-        return KernelMargin()
-    return best.margin.blank()
+    distinct = len(column.tally.values)
+    is_tied = may_be_counts and distinct <= len(column.values) / _ROWS_FOR_EACH_COUNT
+    count = _best_of(_counts(column), column) if column.discrete or is_tied else None
+    density = _best_of(_densities(column), column)
+    # On the whole numbers a mass is a density over a width of 1, so the two can be compared.
+    if count and (not density or count.aic(column) < density.aic(column) + CLEARLY_WORSE):
+        is_a_scale = distinct <= _LEVELS_OF_A_SCALE and _misses_the_shares(count, column)
+        return KernelMargin() if is_a_scale else count.margin.blank()
+    return density.margin.blank() if density else KernelMargin()
 
 
 def _comes_from(margin: MarginCore, column: Column) -> bool:

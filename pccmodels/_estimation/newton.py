@@ -21,6 +21,7 @@ TOLERANCE = 1e-7
 _ITERATIONS = 200
 _SHORTEST_STEP = 1e-9
 _STALLED_GAIN = 1e-4  # A search that rounding stops this near to the maximum has converged.
+_KINKED_GAIN = 0.05  # So has one on a nonparametric pair's kink, a third of a standard error away.
 
 
 class Maximum(NamedTuple):
@@ -118,7 +119,8 @@ def maximise(
             z[active[finish]] = trial[finish]
             value[active[finish]] += gain[finish]
             stalled = trust[active] < _SHORTEST_STEP
-            converged[active] = close | (stalled & (gain < _STALLED_GAIN))
+            near_enough = gain < np.where(concave, _KINKED_GAIN, _STALLED_GAIN)
+            converged[active] = close | (stalled & near_enough)
             going = ~(close | stalled)
             if floors is not None:
                 # Newton's promise is seldom short by half; three times it and a bit more is safe.

@@ -90,8 +90,8 @@ class Nonparametric(PairCopula):
     >>> x, noise = np.random.default_rng(1).normal(size=(2, 1000))
     >>> fit = pcc.fit(pcc.Nonparametric(), np.column_stack([x, noise - x**2]))
     >>> hump = fit.vine.edges[0].copula
-    >>> hump.hinv1([0.1, 0.5, 0.9], 0.5).round(1)
-    array([0.2, 0.7, 0.2])
+    >>> hump.hinv1([0.02, 0.5, 0.98], 0.5).round(1)  # The median is low, high and low again.
+    array([0. , 0.7, 0.1])
     """
 
     _exchangeable = False

@@ -164,10 +164,10 @@ def _library() -> ModuleType:
 
 
 def _tll(surface: Surface) -> Bicop:
-    """Make a TLL pair through JSON, which alone can set its degrees of freedom."""
+    """Make a TLL pair through JSON, which sets its degrees of freedom if there is an "ll"."""
     library = _library()
     bicop = library.Bicop(family=library.BicopFamily.tll, parameters=surface.heights)
-    document = json.loads(bicop.to_json()) | {"npars": surface.degrees_of_freedom}
+    document = json.loads(bicop.to_json()) | {"npars": surface.degrees_of_freedom, "ll": 0.0}
     return library.Bicop.from_json(json.dumps(document))
 
 

@@ -33,7 +33,7 @@ class Margin:
     >>> margin.family
     'Gamma'
     >>> margin.ppf([0.5, 0.99]).round()
-    array([17., 66.])
+    array([17., 70.])
     """
 
     _core: MarginCore

@@ -22,7 +22,7 @@ from pccmodels._warnings import warn
 _EFFORTS = ((256, 5), (2048, 10))  # The points of an integral, and the nodes added in a round.
 _NODES_IF_EXACT = 18
 _AIM = 0.01  # The relative error in the density beyond which more effort is made.
-_POOR = 0.04
+_POOR = 0.1
 _TERMS_AT_ONCE = 2**21
 _OUTWARDS = np.r_[np.arange(0, 6, 0.03), np.arange(6, 36, 0.5)]
 

@@ -53,8 +53,8 @@ class VineModel:
     >>> print(f"{model.probability(lower={'rain': 80, 'flow': 900}, rng=1):.4f}")
     0.0027
     >>> model.conditional("flow", given={"rain": [10, 50]}).ppf([0.05, 0.5, 0.95]).round()
-    array([[133., 240., 408.],
-           [416., 669., 897.]])
+    array([[128., 238., 423.],
+           [340., 638., 911.]])
     """
 
     _model: Model

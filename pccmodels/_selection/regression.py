@@ -113,7 +113,9 @@ def _extensions(
         penalty = selector.penalty(data, tree)
         for k, winner in zip(candidates, winners, strict=True):
             fits[k].append(winner)
-            costs[k] += winner.loglik - penalty.merit(winner)
+            # A surface between covariates is not fitted to the response, and cannot flatter it.
+            count = len(winner.values) if place else winner.degrees_of_freedom
+            costs[k] += penalty.cost(winner.form.family, count)
         following = data.following(tree, winners)
         known.update({name: following.ends(name) for name in following.positions})
 
@@ -225,8 +227,8 @@ def regress(
     >>> fit.order
     ('x',)
     >>> fit.predict({"x": [20, 80]}, q=[0.1, 0.5, 0.9]).round()
-    array([[ 8., 26., 55.],
-           [46., 75., 92.]])
+    array([[ 8., 24., 52.],
+           [47., 76., 92.]])
     """
     selector = Selector(read_menu(families), criterion, Execution(n_jobs, progressbar))
     labels = list(_as_frame(data).columns)

@@ -24,11 +24,13 @@ _DRAWS_AT_ONCE = 2**15
 _BLOCKS = 8  # Each block of a Sobol' set is even by itself, so their spread measures the error.
 _TAIL_DEGREES = 5
 
-_MOST_ROUNDS = 4
+_MOST_ROUNDS = 12
 _MOST_CORRELATED = 16  # With more levels than this, only their means and spreads are fitted.
 _LONGEST_SHIFT = 10.0
 _PRECISIONS = (0.25, 1e4)
 _SETTLED = 0.3
+_MISFIT = 5.0  # With a larger residual, as where probabilities saturate, a fit is not trusted.
+_RETREAT = 0.3
 _IMPOSSIBLE = 60.0  # How far under a row's best an impossible draw is put, for the fit.
 
 
@@ -55,15 +57,16 @@ class _QuadraticFit:
         first, second = self._entries
         self.noise = special.ndtri(sobol_points(max(2 * (size + len(first)), 32), size, rng))
         products = self.noise[:, first] * self.noise[:, second]
-        design = np.column_stack([self.noise, -products, np.ones(len(self.noise))])
-        self._solver = np.linalg.pinv(design).T
+        self._design = np.column_stack([self.noise, -products, np.ones(len(self.noise))]).T
+        self._solver = np.linalg.pinv(self._design)
 
     def improvement(self, logs: np.ndarray) -> tuple[_Proposals, np.ndarray]:
         """Give the normal distributions that match logs of densities, and which are standard."""
         size = self.noise.shape[1]
         possible = np.isfinite(logs)
         best = np.max(logs, axis=1, keepdims=True, where=possible, initial=-1e300)
-        coefficients = np.where(possible, logs - best, -_IMPOSSIBLE) @ self._solver
+        relative = np.where(possible, logs - best, -_IMPOSSIBLE)
+        coefficients = relative @ self._solver
         precision = np.zeros((len(logs), size, size))
         precision[:, *self._entries] = coefficients[:, size:-1]
         values, vectors = np.linalg.eigh(precision + precision.mT)
@@ -73,7 +76,12 @@ class _QuadraticFit:
         shift /= np.maximum(length / _LONGEST_SHIFT, 1)[:, None]
         is_standard = (length < _SETTLED) & (np.abs(np.log(values)) < 2 * _SETTLED).all(axis=1)
         root = vectors / np.sqrt(values)[:, None, :] @ vectors.mT
-        return _Proposals(shift, root), is_standard
+
+        # Where a quadratic does not fit, close in on the best draw until one does.
+        misfits = (relative - coefficients @ self._design).std(axis=1) > _MISFIT
+        shift[misfits] = self.noise[relative[misfits].argmax(axis=1)]
+        root[misfits] = _RETREAT * np.eye(size)
+        return _Proposals(shift, root), is_standard & ~misfits
 
 
 class Integrator:
@@ -138,6 +146,8 @@ class Integrator:
             mean[active] += np.vecmat(change.mean, current.root)
             root[active] = change.root @ current.root
             active = active[~is_settled]
+            if not len(active):
+                break
         return _Proposals(mean, root)
 
     def _rule(self, points: int) -> tuple[np.ndarray, np.ndarray]:

@@ -51,7 +51,7 @@ def _draw_masses(ax: Axes, margin: MarginCore, x: np.ndarray) -> None:
     ax.bar(tally.values, tally.masses / len(x), width, color=BLUE, alpha=0.5, label="data")
     masses = np.exp(margin.logpdf(tally.values))
     ax.plot(tally.values, masses, "o", ms=4, color=RED, label=margin.title)
-    ax.set_ylabel("probability")
+    ax.set(ylabel="probability", ylim=(0, 1.3 * max(masses.max(), tally.masses.max() / len(x))))
 
 
 def _draw_density(ax: Axes, margin: MarginCore, x: np.ndarray) -> None:
@@ -81,7 +81,7 @@ def _draw_quantiles(ax: Axes, margin: MarginCore, x: np.ndarray) -> None:
     ax.set(xlabel="the margin's quantiles", ylabel="the data's quantiles")
 
 
-def margin(margin: Margin, data: ArrayLike | pd.Series, ax: Panels | None = None) -> np.ndarray:
+def margin(margin: Margin, data: ArrayLike | pd.Series, ax: Panels | None = None) -> Panels:
     """Draw a margin over a histogram of its data, and its quantiles against theirs.
 
     The histogram shows the body, and the quantiles show the tails.
@@ -97,8 +97,8 @@ def margin(margin: Margin, data: ArrayLike | pd.Series, ax: Panels | None = None
 
     Returns
     -------
-    ndarray
-        The two Axes.
+    Axes or ndarray
+        `ax` if it was given, and otherwise the two Axes.
 
     Examples
     --------
@@ -128,7 +128,7 @@ def margin(margin: Margin, data: ArrayLike | pd.Series, ax: Panels | None = None
     body.legend(frameon=False)
     for axis in (body.xaxis, tails.xaxis, tails.yaxis):
         _name_ticks(axis, dtype)
-    return axes[0]
+    return axes[0] if ax is None else ax
 
 
 def _points_along(x: np.ndarray) -> np.ndarray:

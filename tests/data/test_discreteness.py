@@ -75,6 +75,20 @@ def test_data_that_must_be_continuous_warn(options):
         assert fitted((LEVEL + 1) / 4, method="ml", **options).discrete == ()
 
 
+@pytest.mark.parametrize("flags", [{"x": True, "y": False}, [1, 0], [True, False]])
+def test_flags_are_not_taken_for_names(flags):
+    with pytest.raises(ValueError, match="names"):
+        fitted(LEVEL, discrete=flags)
+
+
+def test_a_value_that_the_column_cannot_take_is_not_given_silently():
+    for column in (LEVEL > 0, pd.Categorical(10 * LEVEL, ordered=True)):
+        with pytest.raises(ValueError, match=r"given\['x'\] holds 0\.5.*categories"):
+            fitted(column).sample(3, given={"x": 0.5})
+    with pytest.warns(pcc.VineWarning, match="whole numbers"):
+        fitted(LEVEL).sample(3, given={"x": 0.5})
+
+
 def test_an_unknown_name_is_refused():
     with pytest.raises(ValueError, match=r"'z'.*\['x', 'y'\]"):
         fitted(LEVEL, discrete=["z"])

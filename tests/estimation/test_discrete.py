@@ -89,6 +89,30 @@ def test_two_indicators_give_the_tetrachoric_correlation():
     assert with_margins.loglik == pytest.approx(np.sum(counts * np.log(counts / 100)))
 
 
+@pytest.mark.parametrize(
+    ("pair", "method", "margins"),
+    [
+        (pcc.Gaussian(), "ssp", None),
+        (pcc.Frank(), "sp", None),
+        (pcc.Joe(rotation=90), "itau", None),
+        (pcc.Gaussian(), "ml", pm.Bernoulli),
+    ],
+)
+def test_indicators_that_never_occur_together_get_no_interval(pair, method, margins):
+    data = np.eye(3)[np.repeat([0, 1, 2], [30, 30, 440])][:, :2]
+    with pytest.warns(pcc.VineWarning, match=r"edge 0,1 has no maximum.*never occur together"):
+        fit = pcc.fit(pair, data, method, margins)
+    assert fit.boundary.iloc[0] and not fit.converged
+    if method != "itau":
+        assert np.isnan(fit.se.iloc[0])
+
+
+def test_the_errors_of_a_very_rare_indicator_warn():
+    data = np.c_[np.arange(400) % 100 == 0, np.random.default_rng(0).random(400)]
+    with pytest.warns(pcc.VineWarning, match=r"Column 0 has the same value in all but 4 rows"):
+        pcc.fit(pcc.Gaussian(), data).summary()
+
+
 def test_itau_is_not_weakened_by_ties():
     fit = pcc.fit(VINE, mixed.table(20_000), "itau")
     np.testing.assert_allclose(fit.params, VINE.parameters, rtol=0.06)

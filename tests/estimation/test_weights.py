@@ -12,6 +12,7 @@ import pccmodels as pcc
 from pccmodels._data.kendall import kendall_taus
 from tests import mixed
 from tests.estimation.test_covariance import VINE
+from tests.monte_carlo import assert_rate
 
 U = VINE.sample(200, rng=0)
 COUNTS = np.random.default_rng(0).integers(0, 4, 200)
@@ -87,6 +88,33 @@ def test_a_selection_follows_the_heavy_rows():
     assert fit.params.iloc[0] == pytest.approx(pcc.fit(pcc.Clayton(), heavy).params.iloc[0], 0.02)
     ranking = pcc.rank_families(*data.T, families, weights=weights)
     assert ranking["loglik"].iloc[0] == pytest.approx(fit.loglik)
+
+
+@pytest.mark.parametrize(("criterion", "rate"), [("aic", 0.157), ("bic", 0.042)])
+def test_unequal_weights_do_not_make_dependence_of_noise(criterion, rate):
+    # These are the rates on the 66 equal rows that the weights are worth.
+    rng = np.random.default_rng(0)
+    options = {"families": [pcc.Independence, pcc.Gaussian], "weights": 0.97 ** np.arange(600)}
+    fits = (
+        pcc.select(rng.random((600, 2)), criterion=criterion, progressbar=False, **options)
+        for _ in range(200)
+    )
+    assert_rate(np.mean([len(fit.params) for fit in fits]), 200, rate)
+
+
+def test_a_table_that_the_weights_mislead_warns():
+    data = np.random.default_rng(0).random((2000, 2))
+    weights = np.r_[np.ones(20), np.full(1980, 1e-6)]
+    pairs = [pcc.Independence(), pcc.Gaussian()]
+    with pytest.warns(pcc.VineWarning, match=r"AIC favour larger.*'Independence' is better"):
+        pcc.rank_families(*data.T, pairs, weights=weights)
+    with pytest.warns(pcc.VineWarning, match="AIC favour larger"):
+        pcc.compare_fits([pcc.fit(pair, data, weights=weights) for pair in pairs])
+
+
+def test_the_errors_of_very_few_effective_rows_warn():
+    with pytest.warns(pcc.VineWarning, match=r"only 5\.\d effective rows"):
+        pcc.fit(pcc.Frank(), U[["a", "b"]], weights=0.7 ** np.arange(200)).summary()
 
 
 def test_they_travel_with_their_rows_into_windows():

@@ -11,7 +11,10 @@ def test_the_families_found_are_those_that_the_package_exports():
     public = [getattr(pcc, name) for name in pcc.__all__]
     copulas = {c for c in public if inspect.isclass(c) and issubclass(c, pcc.PairCopula)}
     assert pcc.Gaussian in FAMILIES
-    assert set(FAMILIES) == copulas - {pcc.PairCopula}
+    assert set(FAMILIES) == copulas - {
+        pcc.PairCopula,
+        pcc.Nonparametric,
+    }  # It has tests of its own.
 
 
 def define(name, *bases, module="library.families"):

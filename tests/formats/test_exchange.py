@@ -3,6 +3,7 @@
 import copy
 import json
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -86,8 +87,9 @@ def test_what_the_other_side_cannot_hold_is_named(pair, method, message):
 def test_what_we_cannot_hold_is_named():
     structure = pv.DVineStructure([1, 2])
     kernel = pv.Vinecop.from_structure(structure, pair_copulas=[[pv.Bicop(pv.BicopFamily.tll)]])
-    with pytest.raises(ValueError, match=r"Edge 1,2 .*TLL"):
-        pcc.Vine.from_pyvinecopulib(kernel)
+    future = SimpleNamespace(to_json=lambda: kernel.to_json().replace("TLL", "Spline"))
+    with pytest.raises(ValueError, match=r"Edge 1,2 .*Spline"):
+        pcc.Vine.from_pyvinecopulib(future)
     with pytest.raises(ValueError, match=r"\[2\] are discrete"):
         pcc.Vine.from_pyvinecopulib(pv.Vinecop.from_structure(structure, var_types=["c", "d"]))
     with pytest.raises(ValueError, match="edge 1,2: 41 is not a family code"):

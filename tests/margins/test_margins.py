@@ -24,6 +24,10 @@ def _t_density(x, nu, mu, sigma):
     return kernel / (mp.beta(nu / 2, 0.5) * mp.sqrt(nu) * sigma)
 
 
+def _reduced(z, xi):
+    return mp.log1p(xi * z) / xi if xi else z
+
+
 # For each margin: the density, and the probabilities below and above.
 EXACT = {
     "Normal": (mp.npdf, lambda x, m, s: (mp.ncdf(x, m, s), mp.ncdf(-x, -m, s))),
@@ -55,6 +59,14 @@ EXACT = {
             mp.betainc(b, a, 0, 1 - x, regularized=True),
         ),
     ),
+    "GeneralizedPareto": (
+        lambda x, s, xi: mp.exp(-(1 + xi) * _reduced(x / s, xi)) / s,
+        lambda x, s, xi: (-mp.expm1(-(y := _reduced(x / s, xi))), mp.exp(-y)),
+    ),
+    "GeneralizedExtremeValue": (
+        lambda x, m, s, xi: mp.exp(-(1 + xi) * (y := _reduced((x - m) / s, xi)) - mp.exp(-y)) / s,
+        lambda x, m, s, xi: (mp.exp(-(t := mp.exp(-_reduced((x - m) / s, xi)))), -mp.expm1(-t)),
+    ),
 }
 SCIPY = {
     "Normal": stats.norm,
@@ -65,6 +77,8 @@ SCIPY = {
     "Gamma": lambda a, b: stats.gamma(a, scale=1 / b),
     "GeneralizedGamma": lambda a, s, p: stats.gengamma(a / p, p, scale=s),
     "Beta": stats.beta,
+    "GeneralizedPareto": lambda s, xi: stats.genpareto(xi, scale=s),
+    "GeneralizedExtremeValue": lambda m, s, xi: stats.genextreme(-xi, m, s),
 }
 # Whole-number shapes end a continued fraction early, but not its derivatives.
 CASES = [
@@ -88,6 +102,12 @@ CASES = [
     ("Beta", (1.0, 1.0)),
     ("Beta", (0.4, 0.7)),
     ("Beta", (35.5, 60.0)),
+    ("GeneralizedPareto", (2.0, 0.3)),
+    ("GeneralizedPareto", (2.0, 0.0)),
+    ("GeneralizedPareto", (0.5, -0.002)),
+    ("GeneralizedExtremeValue", (1.0, 2.0, 0.3)),
+    ("GeneralizedExtremeValue", (1.0, 2.0, 0.0)),
+    ("GeneralizedExtremeValue", (0.0, 0.5, -0.002)),
 ]
 LOGITS = np.array([-690, -200, -30, -3, -0.2, 0.4, 3, 30, 200, 690.0])
 every_case = pytest.mark.parametrize(("name", "values"), CASES)
@@ -183,9 +203,12 @@ def test_outside_the_support_or_the_range(name, values):
     margin = MarginFamily.by_name[name]
     low, high = margin.support
     density, logit = margin.forward(np.array([low - 1, low, high, high + 1, np.nan]), values)
-    np.testing.assert_array_equal(density, [-np.inf] * 4 + [np.nan])
+    at_zero = -np.log(values[0]) if name == "GeneralizedPareto" else -np.inf
+    np.testing.assert_allclose(density, [-np.inf, at_zero, -np.inf, -np.inf, np.nan])
     np.testing.assert_array_equal(logit, [-np.inf, -np.inf, np.inf, np.inf, np.nan])
-    assert margin.forward(np.array([0.5]), [*values[:-1], -1.0])[0] == -np.inf
+    positive = max(k for k, parameter in enumerate(margin.parameters) if parameter.low == 0)
+    wrong = [-1.0 if k == positive else value for k, value in enumerate(values)]
+    assert margin.forward(np.array([0.5]), wrong)[0] == -np.inf
 
 
 @every_case

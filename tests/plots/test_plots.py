@@ -72,6 +72,8 @@ def calls(fit, data, windows, local, comparison, check):
         "pairs": (data,),
         "contours": (fit, fit.vine.edges[0]),
         "lambda_function": (fit, fit.vine.edges[2]),
+        "margin": (pcc.fit_margins(data, "kernel")[NAMES[0]], data[NAMES[0]]),
+        "regression": (pcc.regress(data, NAMES[0], families=FAMILIES),),
         "rolling": (windows,),
         "conditional_tau": (local,),
         "intervals": (comparison,),
@@ -226,6 +228,35 @@ def test_plots_of_an_edge_follow_the_weights():
     fit = pcc.fit(pcc.Clayton(), mixture, weights=np.repeat([1, 1e-4], 1500))
     ax = plots.lambda_function(fit)
     np.testing.assert_allclose(line(ax, "empirical")[1], line(ax, "Clayton")[1], atol=0.03)
+
+
+def test_a_margin_over_its_histogram():
+    x = stats.gamma(3).rvs(2000, random_state=0) * (np.arange(2000) % 4 > 0)
+    body, tails = plots.margin(pcc.fit_margins(x, "kernel")[0], x)
+    points, density = line(body, "Kernel")
+    np.testing.assert_allclose(density, 0.75 * stats.gamma(3).pdf(points), atol=0.02)
+    heights, edges, _ = body.patches[0].get_data()
+    assert heights @ np.diff(edges) == pytest.approx(0.75, abs=0.01)
+    assert "at 0: 25.0% (data 25.0%)" in body.get_legend_handles_labels()[1]
+    fitted, seen = tails.collections[0].get_offsets().T
+    assert np.median(np.abs(fitted - seen)) < 0.03
+
+
+def test_a_margin_of_categories_shows_their_names():
+    grade = pd.Series(pd.Categorical.from_codes([0, 1, 1, 2] * 9, ["b", "a", "c"], ordered=True))
+    body, _ = plots.margin(pcc.fit_margins(grade)[0], grade)
+    assert [label.get_text() for label in body.get_xticklabels()] == ["b", "a", "c"]
+    np.testing.assert_allclose(line(body, "Empirical")[1], [0.25, 0.5, 0.25])
+
+
+@pytest.mark.parametrize("place", [0, 1])
+def test_a_regressions_curves_have_their_share_of_the_dots_below(data, place):
+    fit = pcc.regress(data, NAMES[2], families=FAMILIES)
+    ax = plots.regression(fit, fit.order[place])
+    x, y = ax.collections[0].get_offsets().T
+    for level in (10, 50, 90):
+        below = np.mean(y < np.interp(x, *line(ax, f"{level}%")))
+        assert below == pytest.approx(level / 100, abs=0.03)
 
 
 def test_rolling(windows, fit):

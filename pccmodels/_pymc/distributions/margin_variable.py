@@ -35,7 +35,10 @@ class Functions:
             parameter.contains(value)  # type: ignore[arg-type]
             for parameter, value in zip(margin.parameters, margin.values, strict=True)
         ]
-        self._ranges = ", ".join(f"{p.name} in {p.interval}" for p in margin.parameters)
+        self._ranges = ", ".join(
+            f"{p.name} > 0" if p.interval == "(0, inf)" else f"{p.name} in {p.interval}"
+            for p in margin.parameters
+        )
 
     def _checked(self, result: Tensor) -> TensorVariable:
         return check_parameters(result, *self._in_range, msg=self._ranges)

@@ -1,6 +1,7 @@
 """`VineJoint` with discrete margins, against SciPy's margins joined by a Gaussian copula."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from scipy import special, stats
@@ -132,6 +133,17 @@ def test_a_hurdle_amount_is_a_cell_at_zero_and_a_point_elsewhere():
     positive = np.log(psi[1:] * law.pdf(x) * stats.norm.pdf(y)) + pair_log_density(score, y, 0.5)
     at_zero = log_density(stats.bernoulli(0.4).pmf, *rows[0])
     np.testing.assert_allclose(found, [at_zero, *positive], rtol=1e-9)
+
+
+@pytest.mark.parametrize("levels", [list("wxyz"), [1, 2, 3, 4], [40, 30, 20, 10], [0, 1, 2, 3]])
+def test_an_ordered_margin_counts_any_categories_from_zero(levels):
+    margin, pmf = COUNTS["OrderedLogistic"]
+    rows = np.array([[0, 0.3], [1, -1], [2, 1.1]])
+    answer = pd.Categorical.from_codes([0, 1, 2], levels, ordered=True)
+    with pm.Model() as model:
+        data = pd.DataFrame({"answer": answer, "y": rows[:, 1]})
+        pcc.VineJoint("y", PAIR, [margin(1.0), pm.Normal.dist()], observed=data)
+    np.testing.assert_allclose(terms(model, "y"), [log_density(pmf(1.0), *row) for row in rows])
 
 
 def mixed_model(data):
