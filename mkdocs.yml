@@ -35,6 +35,7 @@ nav:
       - vines.md
       - selection.md
       - estimators.md
+      - margins.md
       - discrete.md
       - pymc.md
       - posterior.md
