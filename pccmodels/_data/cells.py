@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from pccmodels._data.randomness import Seed, open_uniforms
-from pccmodels._data.scales import from_logit
+from pccmodels._data.scales import LIMIT, from_logit
 from pccmodels._tensors import Tensor
 
 RowChoice: TypeAlias = np.ndarray | slice
@@ -32,6 +32,11 @@ def middle(ends: Ends) -> Tensor:
     if len(ends) == 1:
         return from_logit(ends[0])
     return 0.5 * (from_logit(ends[0]) + from_logit(ends[1]))
+
+
+def are_beyond_reach(ends: Ends) -> np.ndarray:
+    """Tell which points or cells lie wholly at an end of the scale, where logits saturate."""
+    return np.asarray((ends[0] >= LIMIT) | (ends[-1] <= -LIMIT))
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,6 +53,19 @@ def as_labels(numbers: np.ndarray, dtype: Dtype) -> np.ndarray:
     return restored(numbers.ravel(), dtype).to_numpy().reshape(numbers.shape)[()]
 
 
+def as_stored(numbers: np.ndarray, dtype: Dtype) -> np.ndarray:
+    """Round numbers as a column of single precision did, so that 0.1 meets the atom at 0.1."""
+    if dtype.kind != "f":
+        return numbers
+    with np.errstate(over="ignore"):
+        return numbers.astype(_plain(dtype)).astype(float)
+
+
+def _plain(dtype: Dtype) -> np.dtype:
+    """Give what a nullable or sparse dtype holds."""
+    return dtype if isinstance(dtype, np.dtype) else pd.Series([0], dtype=dtype).to_numpy().dtype
+
+
 def restored(numbers: np.ndarray, dtype: Dtype) -> pd.Series:
     """Give a column the dtype that it was read from, if that can hold all of its numbers."""
     column = pd.Series(numbers)
@@ -63,7 +76,6 @@ def restored(numbers: np.ndarray, dtype: Dtype) -> pd.Series:
         return pd.Series(pd.Categorical.from_codes(codes, dtype=dtype))
     if not is_numeric(dtype):
         return column
-    plain = pd.Series([0], dtype=dtype).to_numpy().dtype  # What a nullable or sparse dtype holds.
     with np.errstate(invalid="ignore"):
-        cast = numbers.astype(plain)
+        cast = numbers.astype(_plain(dtype))
     return pd.Series(cast, dtype=dtype) if np.array_equal(cast, numbers) else column

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.dtypes import FLOAT, Dtype, restored
+from pccmodels._data.dtypes import FLOAT, Dtype, as_stored, restored
 from pccmodels._data.tables import (
     Label,
     Rows,
@@ -18,6 +18,7 @@ from pccmodels._data.tables import (
     as_array,
     as_rows,
     as_values_of,
+    in_order_of,
     labelled,
 )
 from pccmodels._warnings import warn
@@ -60,16 +61,21 @@ class Schema:
         """Read an argument that holds something for some of the variables."""
         if not hasattr(mapping, "items"):
             raise TypeError(f"{argument} must be a dict from names to values, not {mapping!r:.60}.")
-        return {self.locate(label, argument): value for label, value in mapping.items()}
+        found = {self.locate(label, argument): value for label, value in mapping.items()}
+        return dict(zip(found, aligned(list(found.values()), argument), strict=True))
 
-    def numbers(self, position: int, values: Table, argument: str) -> np.ndarray:
-        """Read values of one variable, or of points on its scale."""
-        return as_values_of(values, self.dtypes[position], f"{argument}[{self.titles[position]!r}]")
+    def numbers(
+        self, position: int, values: Table, argument: str, *, observed: bool = False
+    ) -> np.ndarray:
+        """Read values of one variable or, unless they are `observed`, any points on its scale."""
+        dtype = self.dtypes[position]
+        name = f"{argument}[{self.titles[position]!r}]"
+        numbers = as_values_of(values, dtype, name, observed=observed)
+        return as_stored(numbers, dtype) if self.discrete[position] else numbers
 
     def observed(self, position: int, values: Table, argument: str) -> np.ndarray:
         """Do as `numbers`, for values that the variable has taken."""
-        name = f"{argument}[{self.titles[position]!r}]"
-        return as_values_of(values, self.dtypes[position], name, observed=True)
+        return self.numbers(position, values, argument, observed=True)
 
     def _columns_of_frame(self, frame: pd.DataFrame, every: bool) -> dict[int, Table]:
         known = [label for label in frame.columns if label in self._positions]
@@ -87,6 +93,11 @@ class Schema:
 
     def _columns_of_array(self, data: Table, positions: Sequence[int]) -> dict[int, Table]:
         """Take an array that has all the variables, or just those at `positions`."""
+        if not are_named(self.titles) and self.titles != tuple(range(len(self.titles))):
+            raise ValueError(
+                f"The model holds the data's columns in the order {self.titles}, so an array is "
+                "ambiguous. Pass a dict by position, or pandas.DataFrame(array)."
+            )
         array = np.asarray(data)
         is_numbers = array.dtype.kind in "fiub"
         rows = as_array(data) if is_numbers else np.array(data, dtype=object)
@@ -123,7 +134,8 @@ class Schema:
 
         columns = {k: self.observed(k, found[k], argument) for k in positions if k in found}
         index = data.index if isinstance(data, pd.DataFrame) else None
-        lengths = [np.asarray(values).shape for values in found.values()]
+        present = data.values() if isinstance(data, Mapping) and not found else found.values()
+        lengths = [np.asarray(values).shape for values in present]
         count = len(index) if index is not None else common_length(lengths, argument)
         return NewRows({k: np.broadcast_to(x, count) for k, x in columns.items()}, count, index)
 
@@ -152,6 +164,17 @@ class Schema:
         if are_named(self.names):
             return pd.concat(columns, axis=1, keys=list(self.names))
         return np.column_stack([np.asarray(column) for column in columns])
+
+
+def aligned(columns: Sequence[Table], argument: str) -> list[Table]:
+    """Put the rows of any Series among some columns in the order of the first."""
+    series = [column for column in columns if isinstance(column, pd.Series)]
+    return [
+        in_order_of(column, series[0].index, f"{argument}[...]", "another Series")
+        if isinstance(column, pd.Series)
+        else column
+        for column in columns
+    ]
 
 
 def common_length(shapes: Sequence[tuple[int, ...]], argument: str) -> int:

@@ -171,7 +171,10 @@ def as_values_of(data: Table, dtype: Dtype, name: str, *, observed: bool = False
     if not isinstance(dtype, pd.CategoricalDtype) or not (observed or has_labels(dtype)):
         if isinstance(getattr(data, "dtype", None), pd.CategoricalDtype):
             data = pd.Series(np.asarray(data))  # Its own order of categories has no say.
-        return _from_series(data, name) if isinstance(data, pd.Series) else as_array(data)
+        try:
+            return as_array(data)
+        except ValueError as error:
+            raise ValueError(f"{name} must hold numbers. {error}") from None
     labels = np.asarray(data, dtype=object)
     number_of = dict(zip(dtype.categories, category_numbers(dtype), strict=True))
     codes, distinct = pd.factorize(labels.ravel())

@@ -17,7 +17,7 @@ from pccmodels._margins.kernel import KernelMargin
 def fit_margin(start: MarginCore, column: Column) -> FittedMargin:
     """Estimate one, from what its `for_column` gave."""
     if isinstance(start, KernelMargin):
-        return FittedMargin(fit_kernel(column))
+        return FittedMargin(fit_kernel(start, column))
     return fit_by_likelihood(start, column)
 
 

@@ -6,7 +6,10 @@ is where local likelihood works best. Each tail is a power of the pilot's.
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -33,7 +36,11 @@ _ROOM = 3.0  # The normal scores that the grid covers beyond the data.
 _NARROWING = 0.75 ** np.arange(10)
 _PRIOR_ROWS = 1.0  # Rows' worth of the pilot itself, which keeps the density off zero.
 _FEWEST_IN_A_TAIL = 5
-_EVIDENCE = 3.0  # The squared standard errors by which a tail must differ from the pilot's.
+_FEWEST_IN_A_STRETCH = 2.5
+_STEEPEST = 1e3
+# The squared standard errors by which a slope must differ. Too light a tail is the worse error.
+_EVIDENCE_OF_LIGHTER = 3.0
+_EVIDENCE_OF_HEAVIER = 1.0
 _ROWS_BEYOND_AN_EDGE = 0.1
 
 
@@ -101,28 +108,44 @@ def _levels_and_slopes(grid: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray
     return np.log(below / above), ratios * masses.sum() * (lower / below) * (upper / above)
 
 
-def _tail_slope(logits: np.ndarray, masses: np.ndarray, rows: float) -> float:
-    """Estimate the slope from the excesses of the highest rows, as Hill (1975) does."""
-    from_top = np.cumsum(masses[::-1])[::-1]
-    threshold = min(np.count_nonzero(from_top > rows) - 1, len(logits) - 2)
-    excesses = logits[threshold + 1 :] - logits[threshold]
-    log_slope = -math.log(max(np.average(excesses, weights=masses[threshold + 1 :]), 1e-3))
-    # Where the pilot's own slope of 1 is within the noise, it is the better guess.
-    return math.exp(log_slope * max(1 - _EVIDENCE / (rows * log_slope**2 + 1e-300), 0))
+def _stretches(tally: Tally, rows: float) -> Iterator[tuple[float, float, float]]:
+    """Cut the highest rows into halves, again and again; give each stretch's start, rows and slope.
+
+    A slope is the rate of an exponential distribution, as in the estimator of Hill (1975). One for
+    the whole tail would let a single outlier move all of its quantiles.
+    """
+    logits = logit_of_score(tally.values)
+    from_top = np.cumsum(tally.masses[::-1])[::-1]
+    halvings = max(math.floor(math.log2(rows / _FEWEST_IN_A_STRETCH)), 0)
+    places = [np.count_nonzero(from_top > rows / 2**k) - 1 for k in range(halvings + 1)]
+    starts = np.unique(logits[np.minimum(places, len(logits) - 2)]).tolist()
+    for start, end in itertools.pairwise([*starts, math.inf]):
+        inside = float(tally.masses @ ((logits > start) & (logits <= end)))
+        exposure = float(tally.masses @ (logits.clip(start, end) - start))
+        yield start, inside, min(inside / exposure, _STEEPEST)
 
 
 def _with_upper_tail(
     knots: np.ndarray, levels: np.ndarray, slopes: np.ndarray, tally: Tally
 ) -> np.ndarray:
-    """Hand over to a constant slope where rows are few. A kernel would end at the last of them."""
+    """Hand over to a few slopes where rows are few. A kernel would end at the last of them."""
     total = tally.masses.sum()
     rows = min(max(total**0.4, _FEWEST_IN_A_TAIL), total / 6)
-    slope = _tail_slope(logit_of_score(tally.values), tally.masses, rows)
-    start, end = np.interp(special.logit(1 - np.array([2, 1]) * rows / total), levels, knots)
+    places = []
+    log_slopes = [0.0]
+    for start, inside, slope in _stretches(tally, rows):
+        # Within the noise, the slope before is the better guess; at first, the pilot's own.
+        change = math.log(slope) - log_slopes[-1]
+        evidence = _EVIDENCE_OF_LIGHTER if change > 0 else _EVIDENCE_OF_HEAVIER
+        shrunk = log_slopes[-1] + change * max(1 - evidence / (inside * change**2 + 1e-300), 0)
+        places.append(start + 0.2 * math.exp(-max(shrunk, log_slopes[-1])))
+        log_slopes.append(shrunk)
     # Past what looks like a hard edge, a small share of the pilot's own tail is left.
-    edge = end + math.log(rows / _ROWS_BEYOND_AN_EDGE) / slope
-    tail = np.where(knots < edge, slope, min(slope, 1))
-    share = np.interp(knots, [start, end], [0, 1])
+    edge = places[-1] + math.log(1 + inside / _ROWS_BEYOND_AN_EDGE) * math.exp(-log_slopes[-1])
+    tail = np.interp(knots, np.maximum.accumulate(places), log_slopes[1:])
+    tail = np.exp(np.where(knots < edge, tail, np.minimum(tail, 0)))
+    handover = np.interp(special.logit(1 - np.array([2, 1]) * rows / total), levels, knots)
+    share = np.interp(knots, handover, [0, 1])
     return slopes ** (1 - share) * tail**share
 
 
@@ -150,10 +173,10 @@ def _fit_smooth(column: Column) -> BentMargin:
         return _bent(pilot, unit, tally, grid)
 
 
-def fit_kernel(column: Column) -> MarginCore:
+def fit_kernel(blank: KernelMargin, column: Column) -> MarginCore:
     """Smooth what lies between a column's atoms. If it has only atoms, they are the margin."""
     tally = column.tally
-    is_atom = atoms_of(column)
+    is_atom = atoms_of(replace(column, discrete=blank.heeds_ties))
     if is_atom.all():
         return DiscreteEmpiricalMargin(column)
     law: MarginCore = _fit_smooth(column.take(~is_atom[tally.places]))

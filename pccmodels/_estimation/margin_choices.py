@@ -93,11 +93,15 @@ def _best_of(blanks: Sequence[MarginCore], column: Column) -> FittedMargin | Non
         return None
 
 
-def _misses_the_shares(best: FittedMargin, column: Column) -> bool:
-    """Tell whether a family of counts is clearly worse than the data's own shares."""
+def _misses_the_shares(count: FittedMargin, column: Column) -> bool:
+    """Tell whether a family of counts is clearly wrong, as it is for answers or for years."""
     masses = column.tally.masses
-    loglik = masses @ np.log(masses / masses.sum()) / design_effect(column.weights)
-    return best.aic(column) > 2 * (len(masses) - 1 - loglik) + CLEARLY_WORSE
+    if len(masses) > _LEVELS_OF_A_SCALE:
+        rival = least_aic([blank_margins()["Normal"]], column).aic(column)
+    else:
+        loglik = masses @ np.log(masses / masses.sum()) / design_effect(column.weights)
+        rival = 2 * (len(masses) - 1 - loglik)
+    return count.aic(column) > rival + CLEARLY_WORSE
 
 
 def _best_family(column: Column, *, may_be_counts: bool) -> MarginCore:
@@ -108,29 +112,34 @@ def _best_family(column: Column, *, may_be_counts: bool) -> MarginCore:
     density = _best_of(_densities(column), column)
     # On the whole numbers a mass is a density over a width of 1, so the two can be compared.
     if count and (not density or count.aic(column) < density.aic(column) + CLEARLY_WORSE):
-        is_a_scale = distinct <= _LEVELS_OF_A_SCALE and _misses_the_shares(count, column)
-        return KernelMargin() if is_a_scale else count.margin.blank()
+        return KernelMargin() if _misses_the_shares(count, column) else count.margin.blank()
     return density.margin.blank() if density else KernelMargin()
 
 
-def _comes_from(margin: MarginCore, column: Column) -> bool:
-    """Tell whether a margin is what this very column gives."""
+def _gives(blank: MarginCore, margin: MarginCore, column: Column) -> bool:
+    """Tell whether a margin is what a blank one makes of this very column."""
     try:
-        again = fit_margin(margin.blank().for_column(column), column).margin
+        again = fit_margin(blank.for_column(column), column).margin
     except ValueError:
         return False
     given, found = (np.array(one.ends(column.values)) for one in (margin, again))
     return again is not margin and given.shape == found.shape and np.allclose(given, found)
 
 
+def _template_of(margin: MarginCore, column: Column) -> MarginCore:
+    """Take a user's margin as known, unless these rows made it: its error then bears on theirs."""
+    is_kernel = isinstance(margin, KernelMargin)
+    blanks = [KernelMargin(), KernelMargin(heeds_ties=True)] if is_kernel else [margin.blank()]
+    return next((blank for blank in blanks if _gives(blank, margin, column)), KnownMargin(margin))
+
+
 def _settle(request: _Request, column: Column, *, may_be_counts: bool) -> tuple[MarginCore, bool]:
     """Give the margin of a template, and whether its column is then discrete."""
     margin = request.margin or _best_family(column, may_be_counts=may_be_counts)
     if request.fitted:
-        # Its error bears on the standard errors only if these rows made it.
-        margin = margin.blank() if _comes_from(margin, column) else KnownMargin(margin)
+        return _template_of(margin, column), margin.kind == "discrete"
     if isinstance(margin, KernelMargin):
-        return margin, bool(atoms_of(column).any())
+        return KernelMargin(heeds_ties=column.discrete), bool(atoms_of(column).any())
     return margin, column.discrete if margin.kind == "either" else margin.kind == "discrete"
 
 

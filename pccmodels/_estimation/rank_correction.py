@@ -14,6 +14,10 @@ from pccmodels._data.weights import or_ones
 from pccmodels._estimation.likelihood import Likelihood
 from pccmodels._vine import VineCore
 
+# One row moves another's tail probability by no more than this share of it. Ranks keep to that by
+# themselves, but a kernel margin can put a row much further out than any rank.
+_LARGEST_MOVE = 2.0
+
 
 def involvement(copula: VineCore, *, joint: bool) -> np.ndarray:
     """Tell, for each variable, which of the copula's parameters have a score that involves it."""
@@ -74,9 +78,14 @@ def _ends_by_sweep(likelihood: Likelihood, group: Sequence[int]) -> list[list[_E
     for variable in group:
         match columns[variable]:
             case [point]:
-                last_ends.append(_End(variable, point, ("left", "right"), 1 / (rows + 1)))
+                u = likelihood.data[:, point]
+                rate = np.minimum(1 / (rows + 1), _LARGEST_MOVE * np.minimum(u, 1 - u))
+                last_ends.append(_End(variable, point, ("left", "right"), rate))
             case [left, right]:
-                rates = _logit_rate(likelihood.data[:, [left, right]]) / rows
+                logits = likelihood.data[:, [left, right]]
+                rates = _logit_rate(logits) / rows
+                is_point = logits[:, :1] == logits[:, 1:]
+                rates = np.where(is_point, np.minimum(rates, _LARGEST_MOVE), rates)
                 left_ends.append(_End(variable, left, ("right",), rates[:, 0]))
                 last_ends.append(_End(variable, right, ("left",), rates[:, 1]))
     return [last_ends, left_ends] if left_ends else [last_ends]

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pccmodels._data.cells import Ends
+from pccmodels._data.cells import Ends, are_beyond_reach
 from pccmodels._data.checks import check_uniform
 from pccmodels._data.discreteness import Kind
 from pccmodels._data.sample import Column
@@ -123,7 +123,13 @@ class MarginCore(ABC):
 
     def hold_at(self, x: np.ndarray, name: Label) -> Ends:
         """Do as `condition_on`, but give the `ends`, which may be those of a whole cell."""
-        return [np.clip(end, -LIMIT, LIMIT) for end in self.ends(self.usable(x, name))]
+        ends = [np.clip(end, -LIMIT, LIMIT) for end in self.ends(self.usable(x, name))]
+        if are_beyond_reach(ends).any():
+            warn(
+                f"given[{name!r}] is so far in a tail that its probability is rounded, to 1e-300 "
+                "at least."
+            )
+        return ends
 
     # What an estimator needs. The defaults suit a margin that has nothing to estimate.
 

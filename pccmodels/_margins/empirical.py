@@ -47,7 +47,8 @@ class _OfAColumn(MarginCore):
         if ((x < least) | (x > greatest)).any():
             warn(
                 f"given[{name!r}] lies outside the data, [{least:g}, {greatest:g}], so the nearest "
-                "observed value stands for it. To go beyond the data, fit with `margins`."
+                "observed value stands for it. To go beyond the data, fit with `margins`; if the "
+                "column is merely rounded, leave it out of `discrete` too."
             )
         return np.clip(x, least, greatest)
 

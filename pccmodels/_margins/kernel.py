@@ -96,12 +96,14 @@ class BentMargin(OnePassMargin):
 class KernelMargin(KnownMargin):
     """A `BentMargin` with any atoms, estimated from data that run from `least` to `greatest`.
 
-    A copula's estimates vary with it as they do with ranks.
+    A copula's estimates vary with it as they do with ranks. A blank one `heeds_ties` if the data
+    are discrete by the user's choice or by their ties, and not just by a value on a bound.
     """
 
     law: MarginCore = UniformMargin()  # noqa: RUF009
     least: float = math.nan
     greatest: float = math.nan
+    heeds_ties: bool = False
 
     @property
     def title(self) -> str:
@@ -115,11 +117,8 @@ class KernelMargin(KnownMargin):
     def is_ranked(self) -> bool:
         return True
 
-    def blank(self) -> KernelMargin:
-        return KernelMargin()
-
     def for_column(self, column: Column) -> KernelMargin:
-        return self.blank()
+        return KernelMargin(heeds_ties=self.heeds_ties)
 
     def usable(self, x: np.ndarray, name: Label) -> np.ndarray:
         outside = np.isneginf(self.logpdf(x))

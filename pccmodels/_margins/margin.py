@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from pccmodels._data.dtypes import FLOAT, Dtype, as_labels
+from pccmodels._data.dtypes import FLOAT, Dtype, as_labels, as_stored
 from pccmodels._data.scales import to_logit
 from pccmodels._data.tables import as_array, as_values_of
 from pccmodels._margins.base import MarginCore
@@ -59,7 +59,8 @@ class Margin:
         return f"Margin({self.family}{''.join(values)})"
 
     def _numbers(self, x: ArrayLike) -> np.ndarray:
-        return as_values_of(x, self._dtype, "x")
+        numbers = as_values_of(x, self._dtype, "x")
+        return as_stored(numbers, self._dtype) if self.discrete else numbers
 
     def logpdf(self, x: ArrayLike) -> np.ndarray:
         """Give the log density; at an atom, the log of its mass."""

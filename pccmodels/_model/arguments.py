@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pccmodels._data.dtypes import FLOAT, Dtype
-from pccmodels._data.schema import Schema
+from pccmodels._data.schema import Schema, aligned
 from pccmodels._data.tables import ByLabel, Label, are_named
 from pccmodels._margins import EmpiricalMargin, MarginCore, UniformMargin
 from pccmodels._margins.frozen import FrozenMargin, is_frozen
@@ -74,10 +74,14 @@ def read_bounds(
     schema: Schema,
 ) -> tuple[dict[int, list[np.ndarray]], tuple[int, ...]]:
     """Give the logits of each bounded variable's two bounds, as vectors, and their shape."""
+    arguments = {"lower": lower, "upper": upper}
+    given = {
+        name: schema.by_position({} if x is None else x, name) for name, x in arguments.items()
+    }
+    in_order = iter(aligned([x for side in given.values() for x in side.values()], "bounds"))
     sides = []
-    for argument, side in (("lower", lower), ("upper", upper)):
-        values = schema.by_position({} if side is None else side, argument)
-        sides.append({k: schema.numbers(k, x, argument) for k, x in values.items()})
+    for argument, side in given.items():
+        sides.append({k: schema.numbers(k, next(in_order), argument) for k in side})
         for k, x in sides[-1].items():
             if np.isnan(x).any():
                 raise ValueError(

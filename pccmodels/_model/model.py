@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pccmodels._data.cells import Cells
+from pccmodels._data.cells import Cells, are_beyond_reach
 from pccmodels._data.randomness import Seed, check_sample_size, open_uniforms
 from pccmodels._data.sample import Sample
 from pccmodels._data.scales import LIMIT, inside
@@ -19,6 +19,7 @@ from pccmodels._margins import MarginCore
 from pccmodels._vine import VineCore, vine_of
 from pccmodels._vine.cell_draws import CellFinder, Conditions
 from pccmodels._vine.given import conditional_logits
+from pccmodels._warnings import warn
 
 
 def cells_under(margins: Sequence[MarginCore], sample: Sample) -> Cells:
@@ -107,9 +108,17 @@ class Model:
         of_copula = self.copula.logpdf(self._cells_at(np.nan_to_num(values)))
         return total + np.where(possible, of_copula, 0)
 
-    def rosenblatt(self, values: np.ndarray, rng: Seed) -> np.ndarray:
+    def rosenblatt(self, values: np.ndarray, titles: Sequence[Label], rng: Seed) -> np.ndarray:
         """Turn new rows into independent uniforms."""
-        return inside(self.copula.rosenblatt_cells(self._cells_at(values)).spread(rng))
+        cells = self._cells_at(values)
+        for title, ends in zip(titles, cells.variables, strict=True):
+            outside = np.count_nonzero(are_beyond_reach(ends))
+            if outside:
+                warn(
+                    f"Column {title!r} has {outside} values outside its margin's support, so the "
+                    "uniforms of those rows mean nothing. Drop them, or choose another margin."
+                )
+        return inside(self.copula.rosenblatt_cells(cells).spread(rng))
 
     @property
     def cell_finders(self) -> dict[int, CellFinder]:

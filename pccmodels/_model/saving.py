@@ -6,6 +6,7 @@ import json
 import textwrap
 
 from pccmodels._data.schema import Schema
+from pccmodels._data.tables import are_named
 from pccmodels._formats import native
 from pccmodels._formats.dtypes import read_dtype, write_dtype
 from pccmodels._formats.files import Json, field
@@ -50,8 +51,10 @@ def parse(document: Json) -> tuple[Model, Schema]:
         copula.require_values("a model")
     entries = field(document, "margins", list, "It")
     titles = tuple(field(entry, "name", str | int, "A margin") for entry in entries)
-    is_retitled = not isinstance(copula.names[0], str) and all(isinstance(t, str) for t in titles)
-    if len(set(titles)) != len(copula.names) or not (titles == copula.names or is_retitled):
+    is_retitled = all(isinstance(title, str) != are_named(copula.names) for title in titles)
+    if not len(titles) == len(set(titles)) == len(copula.names) or not (
+        titles == copula.names or is_retitled
+    ):
         raise ValueError(f"It needs a margin for each of {copula.names}, not for {titles!r:.200}.")
     margins = []
     dtypes = []

@@ -192,7 +192,7 @@ class VineModel:
         A discrete value gets a point at random within its cell, from `rng`.
         """
         values, index = self._complete_rows(data)
-        uniforms = self._model.rosenblatt(values, rng)
+        uniforms = self._model.rosenblatt(values, self._schema.titles, rng)
         if index is None or not are_named(self.names):
             return as_rows(uniforms, self.names)
         return pd.DataFrame(uniforms, index=index, columns=list(self.names))

@@ -45,6 +45,9 @@ def logcdf(rv: TensorVariable, x: TensorVariable) -> TensorVariable:
     import pymc as pm
     from pymc.logprob.abstract import _logcdf
 
+    if isinstance(rv.owner.op, pm.DiscreteUniform):  # PyMC 5 gives the lowest value no mass.
+        lower, upper = rv.owner.op.dist_params(rv.owner)
+        return pm.math.log(pm.math.clip((x - lower + 1.0) / (upper - lower + 1), 0, 1))
     try:
         return _logcdf(rv.owner.op, x, *rv.owner.inputs)
     except NotImplementedError:

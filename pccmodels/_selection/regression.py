@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -47,33 +47,34 @@ class Regression(Fit):
     """
 
     order: tuple[Label, ...]
-    _columns: tuple[str, ...]
+    _columns: tuple[Label, ...]
+    _covariates: tuple[Label, ...]
 
     def _more_in_repr(self) -> str:
         return f", order={self.order}{super()._more_in_repr()}"
 
     def _with_names(self, new: Table) -> Table:
-        """Name the columns of new rows as those of the data were."""
-        if isinstance(new, Mapping):
-            return {str(key): values for key, values in new.items()}
-        table = labelled(new)
-        if isinstance(table, pd.DataFrame | pd.Series):
-            return table.rename(columns=str) if isinstance(table, pd.DataFrame) else table
-        covariates = [name for name in self._columns if name != self.vine.names[0]]
+        """Name the columns of an array: all of the data's, or else those that were offered."""
+        table = new if isinstance(new, Mapping) else labelled(new)
+        if isinstance(table, Mapping | pd.DataFrame | pd.Series):
+            return table
         values = as_array(table)
-        is_one_covariate = len(covariates) == 1 and values.ndim < 2
-        frame = pd.DataFrame(values.reshape(-1, 1) if is_one_covariate else np.atleast_2d(values))
-        if frame.shape[1] not in (len(covariates), len(self._columns)):
-            raise ValueError(
-                f"`new` has {frame.shape[1]} columns. Pass a table with names, or an array with "
-                f"the data's columns {list(self._columns)}, with or without the response."
-            )
-        return frame.set_axis(
-            covariates if frame.shape[1] == len(covariates) else self._columns, axis=1
+        is_one_covariate = len(self._covariates) == 1 and values.ndim < 2
+        rows = values.reshape(-1, 1) if is_one_covariate else np.atleast_2d(values)
+        if rows.shape[1:] == (len(self._columns),):
+            return pd.DataFrame(rows, columns=list(self._columns))
+        if rows.shape[1:] == (len(self._covariates),):
+            return pd.DataFrame(rows, columns=list(self._covariates))
+        raise ValueError(
+            f"`new` has shape {values.shape}. Pass a table with names, or an array with the "
+            f"columns {list(self._covariates)}."
         )
 
     def predict(self, new: Table, q: ArrayLike | None = None) -> np.ndarray:
-        """Give the response's mean in each new row, or its quantiles: a column for each q."""
+        """Give the response's mean in each new row, or its quantiles: a column for each q.
+
+        An array has all the columns of the data, or else the `covariates` as they were offered.
+        """
         solution = self._solution
         schema = solution.sample.schema
         rows = schema.read(self._with_names(new), "new", range(1, 1 + len(self.order)))
@@ -231,8 +232,9 @@ def regress(
            [47., 76., 92.]])
     """
     selector = Selector(read_menu(families), criterion, Execution(n_jobs, progressbar))
-    labels = list(_as_frame(data).columns)
-    table = _as_frame(data).rename(columns=str)
+    frame = _as_frame(data)
+    labels = tuple(frame.columns)
+    table = frame.rename(columns=str)
     variables = _variables(list(table.columns), str(response), covariates)
     sample, templates = _read_sample(table, variables, margins, Reading(discrete, weights))
     fitted_margins = FittedMargins.of(started(templates, sample), sample, n_jobs)
@@ -241,7 +243,9 @@ def regress(
 
     # A vine needs two variables, so with no covariate the first stands by, independent.
     kept = [0, *(extension.covariate for extension in chosen)] if chosen else [0, 1]
-    sample = sample.keep(kept)
+    label_of: dict[Label, Label] = dict(zip(table.columns, labels, strict=True))
+    titles = tuple(label_of[name] for name in variables)
+    sample = replace(sample, titles=titles).keep(kept)
     skeleton = Skeleton.dvine(sample.names).truncate(len(chosen))
     fits = [chosen[edge.second - 1].fits[len(edge.given)] for edge in skeleton.pairings]
     solution = as_solution(
@@ -251,6 +255,5 @@ def regress(
         method="stepwise",
         templates=[templates[k] for k in kept],
     )
-    label_of: dict[Label, Label] = dict(zip(table.columns, labels, strict=True))
-    order = tuple(label_of[name] for name in sample.names[1 : 1 + len(chosen)])
-    return presented(Regression, solution, order=order, _columns=tuple(table.columns))
+    order = sample.titles[1 : 1 + len(chosen)]
+    return presented(Regression, solution, order=order, _columns=labels, _covariates=titles[1:])

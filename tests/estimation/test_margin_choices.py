@@ -154,6 +154,32 @@ def test_a_kernel_margin_keeps_atoms():
     assert margin.cdf(0.3) == pytest.approx(stats.norm(0.5, 0.4).cdf(0.3), abs=0.02)
 
 
+@pytest.mark.parametrize("bound", [0, 1])
+def test_one_value_on_a_bound_is_one_atom(bound):
+    x = np.r_[stats.beta(2, 2).rvs(400, random_state=0), bound]
+    margin = margin_of(x, "kernel")
+    assert np.exp(margin.logpdf([bound, 0.5])) == pytest.approx([1 / 401, 1.5], rel=0.15)
+    data = np.c_[x, x + np.random.default_rng(0).normal(size=401)]
+    for margins in ("kernel", pcc.fit_margins(data, "kernel")):
+        fit = pcc.fit(pcc.Gaussian(), data, "stepwise", margins)
+        assert fit.model.margins[0].cdf(0.5) == margin.cdf(0.5)
+        assert fit.covariance.endswith("with ranks")
+
+
+@pytest.mark.parametrize("outlier", [99, 1e4, 1e9, 1e-16])
+def test_one_outlier_leaves_the_quantiles_inside_the_data(outlier):
+    x = np.r_[stats.gamma(2).rvs(1000, random_state=0), outlier]
+    levels = np.array([0.01, 0.5, 0.99])
+    shares = np.mean(x[:, None] <= margin_of(x, "kernel").ppf(levels), axis=0)
+    assert (abs(shares - levels) < 2 * np.sqrt(levels * (1 - levels) / 1000)).all()
+
+
+@pytest.mark.parametrize("law", [stats.binom(200, 0.9), stats.randint(1990, 2020)])
+def test_whole_numbers_that_vary_little_are_not_taken_for_poisson_counts(law):
+    margin = margin_of(law.rvs(500, random_state=0))
+    np.testing.assert_allclose(margin.ppf([0.02, 0.98]), law.ppf([0.02, 0.98]), atol=3)
+
+
 def test_a_kernel_margin_does_not_follow_the_rounding():
     margin = margin_of(stats.norm(50, 10).rvs(20_000, random_state=0).round(), "kernel")
     points = np.linspace(35, 65, 200)

@@ -101,6 +101,28 @@ def test_what_is_wrong_with_new_rows_is_named(graded):
         model.logpdf(data.assign(cost="dear"))
 
 
+def test_single_precision_atoms_meet_the_numbers_that_a_user_types():
+    x = np.arange(300) % 3 / np.float32(10)
+    data = pd.DataFrame({"x": x.astype("float32"), "y": np.arange(300) % 7})
+    model = pcc.fit(pcc.Vine.dvine(["x", "y"], pcc.Independence()), data).model
+    assert model.probability(upper={"x": 0.1}) == pytest.approx(2 / 3)
+    assert model.margins["x"].logpdf(0.1) == pytest.approx(-np.log(3))
+
+
+def test_series_are_matched_by_their_index():
+    model = pcc.VineModel(pcc.Independence())
+    low, high = pd.Series([0.1, 0.5], ["p", "q"]), pd.Series([0.6, 0.4], ["q", "p"])
+    np.testing.assert_allclose(model.probability({0: low}, {0: high}), [0.3, 0.1])
+
+
+def test_values_beyond_reach_warn():
+    model = pcc.VineModel(pcc.Gaussian(0.7), [pm.Normal.dist(), pm.LogNormal.dist()])
+    with pytest.warns(pcc.VineWarning, match=r"given\[0\] is so far in a tail"):
+        model.conditional(1, {0: 100.0})
+    with pytest.warns(pcc.VineWarning, match="Column 1 has 1 values outside"):
+        model.rosenblatt([[0.0, -1.0]])
+
+
 def test_a_pair_copula_takes_its_names_from_the_data():
     data = pd.DataFrame(pcc.Gumbel(2.0).sample(200, rng=0), columns=["rain", "flow"])
     fit = pcc.fit(pcc.Gumbel(), data, "ifm", pm.Beta)

@@ -64,7 +64,7 @@ def test_with_no_useful_covariate_it_predicts_the_margin():
     fit = pcc.regress(data, "y", ["noise"], SIMPLE, "bic")
     assert fit.order == ()
     np.testing.assert_allclose(fit.predict(data[:3]), data["y"].mean(), atol=0.05)
-    assert fit.predict(data[:3], LEVELS).shape == (3, 3)
+    assert fit.predict({"noise": [1, 2, 3]}, LEVELS).shape == (3, 3)
 
 
 def test_discrete_covariates_and_a_discrete_response():
@@ -94,6 +94,23 @@ def test_an_array_goes_by_position(fit):
     expected = fit.predict(linear(3000)[:4])
     for new in (data[:4], data[:4, [0, 1, 3]], {0: data[:4, 0], 3: data[:4, 3]}):
         np.testing.assert_allclose(by_position.predict(new), expected)
+
+
+def test_the_model_of_an_array_does_not_misread_it(tmp_path):
+    data = linear(300).to_numpy()
+    pcc.regress(data, 2, families=SIMPLE, criterion="bic").model.save(tmp_path / "model.json")
+    model = pcc.VineModel.load(tmp_path / "model.json")
+    expected = pcc.regress(linear(300), "y", families=SIMPLE, criterion="bic").model
+    assert model.loglik(pd.DataFrame(data)) == pytest.approx(expected.loglik(linear(300)))
+    with pytest.raises(ValueError, match=r"order \(2, 3, 0\).*ambiguous"):
+        model.logpdf(data[:, :3])
+
+
+def test_an_array_follows_the_covariates_as_they_were_offered():
+    data = linear(300)
+    fit = pcc.regress(data, "y", ["strong", "noise", "weak"], SIMPLE)
+    offered = data[["strong", "noise", "weak"]].to_numpy()
+    np.testing.assert_array_equal(fit.predict(offered), fit.predict(data))
 
 
 def test_a_value_on_a_bound_that_the_data_did_not_reach_warns():

@@ -126,9 +126,9 @@ def test_draws_follow_the_density(name):
 def test_a_hurdle_amount_is_a_cell_at_zero_and_a_point_elsewhere():
     rows = np.array([[0, 0.3], [0.7, -1], [2.5, 1.1]])
     psi = np.array([0.4, 0.6, 0.8])
-    amount = pm.HurdleGamma.dist(psi=psi, alpha=2.0, beta=3.0)
+    amount = pm.HurdleGamma.dist(psi=psi, alpha=2.0, beta=4.0)
     found = pm.logp(pcc.VineJoint.dist(PAIR, [amount, pm.Normal.dist()]), rows).eval()
-    (x, y), law = rows[1:].T, stats.gamma(2, scale=1 / 3)
+    (x, y), law = rows[1:].T, stats.gamma(2, scale=1 / 4)
     score = stats.norm.isf(psi[1:] * law.sf(x))
     positive = np.log(psi[1:] * law.pdf(x) * stats.norm.pdf(y)) + pair_log_density(score, y, 0.5)
     at_zero = log_density(stats.bernoulli(0.4).pmf, *rows[0])
