@@ -39,11 +39,27 @@ def category_numbers(dtype: pd.CategoricalDtype) -> np.ndarray:
     return np.arange(len(categories), dtype=float)
 
 
+def _labels(dtype: Dtype) -> list[object]:
+    """List a column's categories, unless they are the very numbers that stand for them."""
+    if not isinstance(dtype, pd.CategoricalDtype):
+        return []
+    categories = list(dtype.categories)
+    return [] if category_numbers(dtype).tolist() == categories else categories
+
+
 def has_labels(dtype: Dtype) -> bool:
     """Tell whether a column's values are other than the numbers that stand for them."""
-    if not isinstance(dtype, pd.CategoricalDtype):
-        return False
-    return category_numbers(dtype).tolist() != list(dtype.categories)
+    return bool(_labels(dtype))
+
+
+def check_same_labels(dtype: Dtype, of_margin: Dtype, title: object) -> None:
+    """Refuse a column whose numbers would stand for other categories than its margin's do."""
+    ours, its = _labels(dtype), _labels(of_margin)
+    if ours != its:
+        raise ValueError(
+            f"Column {title!r} has the categories {ours}, but its margin has {its}. Give the "
+            "column the dtype of the data that the margin was fitted to."
+        )
 
 
 def as_labels(numbers: np.ndarray, dtype: Dtype) -> np.ndarray:

@@ -6,9 +6,7 @@ is where local likelihood works best. Each tail is a power of the pilot's.
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +17,7 @@ from pccmodels._data.sample import Column
 from pccmodels._data.scales import FURTHEST_SCORE, LIMIT, logit_of_score
 from pccmodels._data.smoothing import smooth
 from pccmodels._data.weights import effective_rows, or_ones
+from pccmodels._estimation.kernel_tails import with_upper_tail
 from pccmodels._estimation.margins import CLEARLY_WORSE, least_aic
 from pccmodels._margins import MarginCore, ParametricMargin, families
 from pccmodels._margins.atoms import atoms_of
@@ -35,13 +34,6 @@ _KNOTS = 301
 _ROOM = 3.0  # The normal scores that the grid covers beyond the data.
 _NARROWING = 0.75 ** np.arange(10)
 _PRIOR_ROWS = 1.0  # Rows' worth of the pilot itself, which keeps the density off zero.
-_FEWEST_IN_A_TAIL = 5
-_FEWEST_IN_A_STRETCH = 2.5
-_STEEPEST = 1e3
-# The squared standard errors by which a slope must differ. Too light a tail is the worse error.
-_EVIDENCE_OF_LIGHTER = 3.0
-_EVIDENCE_OF_HEAVIER = 1.0
-_ROWS_BEYOND_AN_EDGE = 0.1
 
 
 def _pilot(column: Column) -> tuple[MarginCore, float]:
@@ -108,54 +100,13 @@ def _levels_and_slopes(grid: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray
     return np.log(below / above), ratios * masses.sum() * (lower / below) * (upper / above)
 
 
-def _stretches(tally: Tally, rows: float) -> Iterator[tuple[float, float, float]]:
-    """Cut the highest rows into halves, again and again; give each stretch's start, rows and slope.
-
-    A slope is the rate of an exponential distribution, as in the estimator of Hill (1975). One for
-    the whole tail would let a single outlier move all of its quantiles.
-    """
-    logits = logit_of_score(tally.values)
-    from_top = np.cumsum(tally.masses[::-1])[::-1]
-    halvings = max(math.floor(math.log2(rows / _FEWEST_IN_A_STRETCH)), 0)
-    places = [np.count_nonzero(from_top > rows / 2**k) - 1 for k in range(halvings + 1)]
-    starts = np.unique(logits[np.minimum(places, len(logits) - 2)]).tolist()
-    for start, end in itertools.pairwise([*starts, math.inf]):
-        inside = float(tally.masses @ ((logits > start) & (logits <= end)))
-        exposure = float(tally.masses @ (logits.clip(start, end) - start))
-        yield start, inside, min(inside / exposure, _STEEPEST)
-
-
-def _with_upper_tail(
-    knots: np.ndarray, levels: np.ndarray, slopes: np.ndarray, tally: Tally
-) -> np.ndarray:
-    """Hand over to a few slopes where rows are few. A kernel would end at the last of them."""
-    total = tally.masses.sum()
-    rows = min(max(total**0.4, _FEWEST_IN_A_TAIL), total / 6)
-    places = []
-    log_slopes = [0.0]
-    for start, inside, slope in _stretches(tally, rows):
-        # Within the noise, the slope before is the better guess; at first, the pilot's own.
-        change = math.log(slope) - log_slopes[-1]
-        evidence = _EVIDENCE_OF_LIGHTER if change > 0 else _EVIDENCE_OF_HEAVIER
-        shrunk = log_slopes[-1] + change * max(1 - evidence / (inside * change**2 + 1e-300), 0)
-        places.append(start + 0.2 * math.exp(-max(shrunk, log_slopes[-1])))
-        log_slopes.append(shrunk)
-    # Past what looks like a hard edge, a small share of the pilot's own tail is left.
-    edge = places[-1] + math.log(1 + inside / _ROWS_BEYOND_AN_EDGE) * math.exp(-log_slopes[-1])
-    tail = np.interp(knots, np.maximum.accumulate(places), log_slopes[1:])
-    tail = np.exp(np.where(knots < edge, tail, np.minimum(tail, 0)))
-    handover = np.interp(special.logit(1 - np.array([2, 1]) * rows / total), levels, knots)
-    share = np.interp(knots, handover, [0, 1])
-    return slopes ** (1 - share) * tail**share
-
-
 def _bent(pilot: MarginCore, unit: float, tally: Tally, grid: np.ndarray) -> BentMargin:
     """Give the margin under which the pilot's normal scores are distributed as the tally's."""
     knots = logit_of_score(grid)
     levels, slopes = _levels_and_slopes(grid, _shares(tally, grid))
-    slopes = _with_upper_tail(knots, levels, slopes, tally)
+    slopes = with_upper_tail(knots, levels, slopes, tally)
     mirrored = Tally(-tally.values[::-1], tally.masses[::-1], places=np.empty(0))
-    slopes = _with_upper_tail(-knots[::-1], -levels[::-1], slopes[::-1], mirrored)[::-1]
+    slopes = with_upper_tail(-knots[::-1], -levels[::-1], slopes[::-1], mirrored)[::-1]
     median = np.abs(levels).argmin()
     rise = np.trapezoid(slopes[: median + 1], knots[: median + 1])
     return BentMargin(pilot, unit, knots, slopes, first_image=float(levels[median] - rise))

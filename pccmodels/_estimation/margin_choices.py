@@ -9,13 +9,12 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from pccmodels._data.discreteness import Kind
-from pccmodels._data.dtypes import is_discrete
+from pccmodels._data.dtypes import FLOAT, Dtype, check_same_labels
 from pccmodels._data.sample import Column, Reading, Sample
 from pccmodels._data.tables import ByLabel, Label, Table, column_titles
-from pccmodels._data.weights import design_effect
 from pccmodels._estimation.any_margin import fit_margin
-from pccmodels._estimation.margins import CLEARLY_WORSE, FittedMargin, least_aic
-from pccmodels._margins import EmpiricalMargin, MarginCore, blank_margin, blank_margins
+from pccmodels._estimation.auto_margin import best_family
+from pccmodels._margins import EmpiricalMargin, MarginCore, blank_margin
 from pccmodels._margins.atoms import atoms_of
 from pccmodels._margins.kernel import KernelMargin
 from pccmodels._margins.known import KnownMargin
@@ -26,8 +25,6 @@ MarginChoice: TypeAlias = Literal["auto", "kernel", "empirical"] | type | Margin
 MarginChoices: TypeAlias = MarginChoice | Sequence[MarginChoice] | ByLabel[MarginChoice]
 """One choice for every variable, or one for each as a list or a dict by name."""
 
-_LEVELS_OF_A_SCALE = 11  # Whole numbers with no more values may be answers, and not counts.
-_ROWS_FOR_EACH_COUNT = 3  # Whole numbers that repeat less often are taken as rounded amounts.
 _BY_WORD = {"auto": None, "kernel": KernelMargin(), "empirical": EmpiricalMargin()}
 
 
@@ -36,11 +33,13 @@ class _Request(NamedTuple):
 
     margin: MarginCore | None
     fitted: bool = False
+    dtype: Dtype = FLOAT
 
     @classmethod
     def of(cls, choice: object, name: Label) -> _Request:
         if isinstance(choice, Margin):
-            return cls(contents_of(choice)[0], fitted=True)
+            core, dtype = contents_of(choice)
+            return cls(core, fitted=True, dtype=dtype)
         if not isinstance(choice, str):
             return cls(blank_margin(choice, name))
         if choice not in _BY_WORD:
@@ -70,52 +69,6 @@ def _listed(
     return by_variable({**defaults, **chosen}, names)  # type: ignore[arg-type]
 
 
-def _counts(column: Column) -> list[MarginCore]:
-    """List the families of counts. They could fall outside categories, unless they are 0 and 1."""
-    of_counts = (margin for margin in blank_margins().values() if margin.is_of_counts)
-    return [m for m in of_counts if m.title == "Bernoulli" or not is_discrete(column.dtype)]
-
-
-def _densities(column: Column) -> list[MarginCore]:
-    """List the families that have just the column's atoms, since a mass is not a density."""
-    offered = blank_margins().values()
-    values = column.tally.values
-    atoms = values[atoms_of(column) & (column.discrete | (values == 0))].tolist()
-    if atoms == [0]:
-        return [m for m in offered if m.kind == "discrete" and not m.is_of_counts]
-    return [] if atoms else [margin for margin in offered if margin.kind == "continuous"]
-
-
-def _best_of(blanks: Sequence[MarginCore], column: Column) -> FittedMargin | None:
-    try:
-        return least_aic(blanks, column)
-    except ValueError:
-        return None
-
-
-def _misses_the_shares(count: FittedMargin, column: Column) -> bool:
-    """Tell whether a family of counts is clearly wrong, as it is for answers or for years."""
-    masses = column.tally.masses
-    if len(masses) > _LEVELS_OF_A_SCALE:
-        rival = least_aic([blank_margins()["Normal"]], column).aic(column)
-    else:
-        loglik = masses @ np.log(masses / masses.sum()) / design_effect(column.weights)
-        rival = 2 * (len(masses) - 1 - loglik)
-    return count.aic(column) > rival + CLEARLY_WORSE
-
-
-def _best_family(column: Column, *, may_be_counts: bool) -> MarginCore:
-    """Give the blank margin of least AIC; or a kernel one, if no family suits the column."""
-    distinct = len(column.tally.values)
-    is_tied = may_be_counts and distinct <= len(column.values) / _ROWS_FOR_EACH_COUNT
-    count = _best_of(_counts(column), column) if column.discrete or is_tied else None
-    density = _best_of(_densities(column), column)
-    # On the whole numbers a mass is a density over a width of 1, so the two can be compared.
-    if count and (not density or count.aic(column) < density.aic(column) + CLEARLY_WORSE):
-        return KernelMargin() if _misses_the_shares(count, column) else count.margin.blank()
-    return density.margin.blank() if density else KernelMargin()
-
-
 def _gives(blank: MarginCore, margin: MarginCore, column: Column) -> bool:
     """Tell whether a margin is what a blank one makes of this very column."""
     try:
@@ -135,8 +88,9 @@ def _template_of(margin: MarginCore, column: Column) -> MarginCore:
 
 def _settle(request: _Request, column: Column, *, may_be_counts: bool) -> tuple[MarginCore, bool]:
     """Give the margin of a template, and whether its column is then discrete."""
-    margin = request.margin or _best_family(column, may_be_counts=may_be_counts)
+    margin = request.margin or best_family(column, may_be_counts=may_be_counts)
     if request.fitted:
+        check_same_labels(column.dtype, request.dtype, column.title)
         return _template_of(margin, column), margin.kind == "discrete"
     if isinstance(margin, KernelMargin):
         return KernelMargin(heeds_ties=column.discrete), bool(atoms_of(column).any())

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,16 +17,15 @@ from pccmodels._data.weights import Weights
 from pccmodels._estimation.any_margin import FittedMargins, started
 from pccmodels._estimation.fit import Fit, presented
 from pccmodels._estimation.margin_choices import MarginChoices, read_with_margins
-from pccmodels._estimation.pairs import FittedPair
 from pccmodels._estimation.stepwise import FittedCopula
 from pccmodels._estimation.tree_data import TreeData
 from pccmodels._jobs import Execution
 from pccmodels._margins import MarginCore
 from pccmodels._model import cells_under
 from pccmodels._model.vine_model import distribution_of
+from pccmodels._selection.forward import forward_selection
 from pccmodels._selection.menu import Choice, Criterion, read_menu
 from pccmodels._selection.selector import Selector, as_solution
-from pccmodels._structure.pairing import Conditional, Pairing, marginal
 from pccmodels._structure.skeleton import Skeleton
 
 
@@ -80,69 +78,6 @@ class Regression(Fit):
         rows = schema.read(self._with_names(new), "new", range(1, 1 + len(self.order)))
         distribution = distribution_of(solution.model, schema, target=0, given=rows)
         return distribution.mean() if q is None else distribution.ppf(q)
-
-
-class _Extension(NamedTuple):
-    """A covariate at the far end of a path: its edges from the first tree up, and what they give.
-
-    Attributes
-    ----------
-    merit
-        What the response's log-likelihood gains, less the cost of all the new edges.
-    frontier
-        The ends of each variable on the longer path, given those after it.
-    """
-
-    covariate: int
-    fits: list[FittedPair]
-    merit: float
-    frontier: dict[Conditional, np.ndarray]
-
-
-def _extensions(
-    first: TreeData, path: list[int], frontier: dict[Conditional, np.ndarray], selector: Selector
-) -> list[_Extension]:
-    """Try each remaining variable at the far end. They climb the trees together."""
-    candidates = [k for k in range(len(first.positions)) if k not in path]
-    known = {**frontier, **{marginal(k): first.ends(marginal(k)) for k in candidates}}
-    fits: dict[int, list[FittedPair]] = {k: [] for k in candidates}
-    costs = dict.fromkeys(candidates, 0.0)
-    for place in reversed(range(len(path))):
-        tree = tuple(Pairing(path[place], k, tuple(path[place + 1 :])) for k in candidates)
-        data = first.holding({name: known[name] for edge in tree for name in edge.arguments})
-        winners = selector.select_tree(data, selector.measure.grown(data, tree))
-        penalty = selector.penalty(data, tree)
-        for k, winner in zip(candidates, winners, strict=True):
-            fits[k].append(winner)
-            # A surface between covariates is not fitted to the response, and cannot flatter it.
-            count = len(winner.values) if place else winner.degrees_of_freedom
-            costs[k] += penalty.cost(winner.form.family, count)
-        following = data.following(tree, winners)
-        known.update({name: following.ends(name) for name in following.positions})
-
-    def frontier_with(k: int) -> dict[Conditional, np.ndarray]:
-        longer = [*path, k]
-        names = [(variable, frozenset(longer[at + 1 :])) for at, variable in enumerate(longer)]
-        return {name: known[name] for name in names}
-
-    return [_Extension(k, fits[k], fits[k][-1].loglik - costs[k], frontier_with(k)) for k in fits]
-
-
-def _forward_selection(data: TreeData, selector: Selector) -> list[_Extension]:
-    """Add the best covariate to the response, which is variable 0, until none helps."""
-    path = [0]
-    frontier = {marginal(0): data.ends(marginal(0))}
-    chosen = []
-    with selector.execution.progress("Adding covariates", None) as advance:
-        while len(path) < len(data.positions):
-            best = max(_extensions(data, path, frontier, selector), key=lambda e: e.merit)
-            if best.merit <= 0 or best.fits[-1].form.family.is_independence:
-                break
-            chosen.append(best)
-            path.append(best.covariate)
-            frontier = best.frontier
-            advance(1)
-    return chosen
 
 
 def _as_names(labels: Iterable[Label] | Label) -> list[str]:
@@ -239,7 +174,7 @@ def regress(
     sample, templates = _read_sample(table, variables, margins, Reading(discrete, weights))
     fitted_margins = FittedMargins.of(started(templates, sample), sample, n_jobs)
     first = TreeData.first(cells_under(fitted_margins.margins, sample))
-    chosen = _forward_selection(first, selector)
+    chosen = forward_selection(first, selector)
 
     # A vine needs two variables, so with no covariate the first stands by, independent.
     kept = [0, *(extension.covariate for extension in chosen)] if chosen else [0, 1]

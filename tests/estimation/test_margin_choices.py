@@ -236,3 +236,12 @@ def test_margins_from_other_data_are_known():
     fit = pcc.fit(VINE, data, "ml", margins)
     pd.testing.assert_frame_equal(fit.summary(), pcc.fit(VINE, u, "ml").summary())
     assert fit.model.margins["a"].parameters == margins["a"].parameters
+
+
+def test_a_margin_of_other_categories_is_refused():
+    def table(levels):
+        grade = pd.Categorical.from_codes(np.arange(60) % 3, levels, ordered=True)
+        return pd.DataFrame({"grade": grade, "y": np.arange(60.0)})
+
+    with pytest.raises(ValueError, match=r"'grade' has the categories \['c', 'b', 'a'\]"):
+        select(table(list("cba")), margins=pcc.fit_margins(table(list("abc"))))

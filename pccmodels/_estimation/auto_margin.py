@@ -1,0 +1,64 @@
+"""Choose the family of a column's margin."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pccmodels._data.dtypes import is_discrete
+from pccmodels._data.sample import Column
+from pccmodels._data.weights import design_effect
+from pccmodels._estimation.margins import CLEARLY_WORSE, FittedMargin, least_aic
+from pccmodels._margins import MarginCore, blank_margins
+from pccmodels._margins.atoms import atoms_of
+from pccmodels._margins.kernel import KernelMargin
+
+_LEVELS_OF_A_SCALE = 11  # Whole numbers with no more values may be answers, and not counts.
+_ROWS_FOR_EACH_COUNT = 3  # Whole numbers that repeat less often are taken as rounded amounts.
+
+
+def _counts(column: Column) -> list[MarginCore]:
+    """List the families of counts. They could fall outside categories, unless they are 0 and 1."""
+    of_counts = (margin for margin in blank_margins().values() if margin.is_of_counts)
+    return [m for m in of_counts if m.title == "Bernoulli" or not is_discrete(column.dtype)]
+
+
+def _densities(column: Column) -> list[MarginCore]:
+    """List the families that have just the column's atoms, since a mass is not a density."""
+    offered = blank_margins().values()
+    values = column.tally.values
+    atoms = values[atoms_of(column) & (column.discrete | (values == 0))].tolist()
+    if atoms == [0]:
+        return [m for m in offered if m.kind == "discrete" and not m.is_of_counts]
+    return [] if atoms else [margin for margin in offered if margin.kind == "continuous"]
+
+
+def _best_of(blanks: Sequence[MarginCore], column: Column) -> FittedMargin | None:
+    try:
+        return least_aic(blanks, column)
+    except ValueError:
+        return None
+
+
+def _misses_the_shares(count: FittedMargin, column: Column) -> bool:
+    """Tell whether a family of counts is clearly wrong, as it is for answers or for years."""
+    masses = column.tally.masses
+    if len(masses) > _LEVELS_OF_A_SCALE:
+        rival = least_aic([blank_margins()["Normal"]], column).aic(column)
+    else:
+        loglik = masses @ np.log(masses / masses.sum()) / design_effect(column.weights)
+        rival = 2 * (len(masses) - 1 - loglik)
+    return count.aic(column) > rival + CLEARLY_WORSE
+
+
+def best_family(column: Column, *, may_be_counts: bool) -> MarginCore:
+    """Give the blank margin of least AIC; or a kernel one, if no family suits the column."""
+    distinct = len(column.tally.values)
+    is_tied = may_be_counts and distinct <= len(column.values) / _ROWS_FOR_EACH_COUNT
+    count = _best_of(_counts(column), column) if column.discrete or is_tied else None
+    density = _best_of(_densities(column), column)
+    # On the whole numbers a mass is a density over a width of 1, so the two can be compared.
+    if count and (not density or count.aic(column) < density.aic(column) + CLEARLY_WORSE):
+        return KernelMargin() if _misses_the_shares(count, column) else count.margin.blank()
+    return density.margin.blank() if density else KernelMargin()

@@ -1,0 +1,75 @@
+"""Grow a D-vine from its first variable, by the one that explains it best at each step."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pccmodels._estimation.pairs import FittedPair
+from pccmodels._estimation.tree_data import TreeData
+from pccmodels._selection.selector import Selector
+from pccmodels._structure.pairing import Conditional, Pairing, marginal
+
+
+class _Extension(NamedTuple):
+    """A covariate at the far end of a path: its edges from the first tree up, and what they give.
+
+    Attributes
+    ----------
+    merit
+        What the response's log-likelihood gains, less the cost of all the new edges.
+    frontier
+        The ends of each variable on the longer path, given those after it.
+    """
+
+    covariate: int
+    fits: list[FittedPair]
+    merit: float
+    frontier: dict[Conditional, np.ndarray]
+
+
+def _extensions(
+    first: TreeData, path: list[int], frontier: dict[Conditional, np.ndarray], selector: Selector
+) -> list[_Extension]:
+    """Try each remaining variable at the far end. They climb the trees together."""
+    candidates = [k for k in range(len(first.positions)) if k not in path]
+    known = {**frontier, **{marginal(k): first.ends(marginal(k)) for k in candidates}}
+    fits: dict[int, list[FittedPair]] = {k: [] for k in candidates}
+    costs = dict.fromkeys(candidates, 0.0)
+    for place in reversed(range(len(path))):
+        tree = tuple(Pairing(path[place], k, tuple(path[place + 1 :])) for k in candidates)
+        data = first.holding({name: known[name] for edge in tree for name in edge.arguments})
+        winners = selector.select_tree(data, selector.measure.grown(data, tree))
+        penalty = selector.penalty(data, tree)
+        for k, winner in zip(candidates, winners, strict=True):
+            fits[k].append(winner)
+            # A surface between covariates is not fitted to the response, and cannot flatter it.
+            count = len(winner.values) if place else winner.degrees_of_freedom
+            costs[k] += penalty.cost(winner.form.family, count)
+        following = data.following(tree, winners)
+        known.update({name: following.ends(name) for name in following.positions})
+
+    def frontier_with(k: int) -> dict[Conditional, np.ndarray]:
+        longer = [*path, k]
+        names = [(variable, frozenset(longer[at + 1 :])) for at, variable in enumerate(longer)]
+        return {name: known[name] for name in names}
+
+    return [_Extension(k, fits[k], fits[k][-1].loglik - costs[k], frontier_with(k)) for k in fits]
+
+
+def forward_selection(data: TreeData, selector: Selector) -> list[_Extension]:
+    """Add the best covariate to the response, which is variable 0, until none helps."""
+    path = [0]
+    frontier = {marginal(0): data.ends(marginal(0))}
+    chosen = []
+    with selector.execution.progress("Adding covariates", None) as advance:
+        while len(path) < len(data.positions):
+            best = max(_extensions(data, path, frontier, selector), key=lambda e: e.merit)
+            if best.merit <= 0 or best.fits[-1].form.family.is_independence:
+                break
+            chosen.append(best)
+            path.append(best.covariate)
+            frontier = best.frontier
+            advance(1)
+    return chosen
