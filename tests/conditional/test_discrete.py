@@ -36,6 +36,7 @@ def test_a_local_estimate_maximises_the_windows_likelihood():
     assert local.parameter([0.4])[0] == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_bands_widen_for_what_the_cells_hide():
     truth = pcc.Frank(8 * POINTS).tau
     covered = []

@@ -8,6 +8,7 @@ import pccmodels as pcc
 from examples import health_insurance
 
 
+@pytest.mark.slow
 def test_the_coverage_script_prints_both_designs(run):
     printed = run("mixed_coverage", "--replications", "1")
     assert printed.count("weighted ssp") == 2

@@ -36,6 +36,7 @@ def test_ml_recovers_the_effects_of_covariates(example):
     assert_recovers(pcc.find_mle(model), example.TRUTH, 0.1)
 
 
+@pytest.mark.slow
 def test_ml_recovers_both_regimes_and_their_shares():
     model = mixture.build_model(mixture.simulate(2000, np.random.default_rng(0)))
     assert_recovers(pcc.find_mle(model), mixture.TRUTH, 0.1)

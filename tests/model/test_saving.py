@@ -93,6 +93,7 @@ def test_format_1_loads_for_good():
     assert model.vine.edges[0].copula.pdf(0.25, 0.25) == pytest.approx(1.125)
 
 
+@pytest.mark.slow
 def test_any_damage_is_a_value_error_that_names_the_file(tmp_path):
     path = tmp_path / "damaged.json"
     refused = 0

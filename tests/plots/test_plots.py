@@ -238,7 +238,7 @@ def test_a_margin_over_its_histogram():
     heights, edges, _ = body.patches[0].get_data()
     assert heights @ np.diff(edges) == pytest.approx(0.75, abs=0.01)
     assert "at 0: 25.0% (data 25.0%)" in body.get_legend_handles_labels()[1]
-    fitted, seen = tails.collections[0].get_offsets().T
+    fitted, seen = np.asarray(tails.collections[0].get_offsets()).T
     assert np.median(np.abs(fitted - seen)) < 0.03
 
 

@@ -40,6 +40,7 @@ def test_the_true_family_is_found_behind_counts(criterion):
     assert ranking.index[0] == "Clayton 90"
 
 
+@pytest.mark.slow
 def test_zeros_do_not_pass_for_tail_dependence():
     samples = (with_zeros(pcc.Gaussian(0.7).sample(2000, rng=seed), 0.2) for seed in range(10))
     chosen = [type(select(data).vine.edges[0].copula) for data in samples]

@@ -77,6 +77,11 @@ FIXED = {
 }
 
 
+def cases(names, quick):
+    """Leave all but the `quick` cases to the slow run: each compiles a graph of its own."""
+    return [pytest.param(name, marks=[] if name in quick else pytest.mark.slow) for name in names]
+
+
 def log_density(pmf, count, y):
     """Give that of a count and a standard normal y, from the count's cell given y."""
     cdf = np.r_[0, np.cumsum(pmf(LEVELS))].clip(max=1)
@@ -91,7 +96,7 @@ def some_rows(pmf):
     return np.column_stack([counts, np.linspace(-1, 1.5, 7)])
 
 
-@pytest.mark.parametrize("name", COUNTS)
+@pytest.mark.parametrize("name", cases(COUNTS, quick={"Poisson", "OrderedLogistic"}))
 def test_the_density_and_its_gradient_with_parameters_by_row(name):
     margin, pmf = COUNTS[name]
     rows, covariate = some_rows(pmf(1.0)), np.linspace(0.8, 1.6, 7)
@@ -105,7 +110,7 @@ def test_the_density_and_its_gradient_with_parameters_by_row(name):
     assert_gradient(model)
 
 
-@pytest.mark.parametrize("name", [*COUNTS, *FIXED])
+@pytest.mark.parametrize("name", cases([*COUNTS, *FIXED], quick={"Poisson", "Categorical"}))
 def test_draws_follow_the_density(name):
     margin, pmf = FIXED.get(name) or (lambda: COUNTS[name][0](1.5), COUNTS[name][1](1.5))
     joint = pcc.VineJoint.dist(PAIR, [margin(), pm.Normal.dist()], size=4000)
@@ -163,7 +168,7 @@ def mixed_model(data):
     return model
 
 
-@pytest.mark.parametrize("method", ["ml", "ifm", "stepwise"])
+@pytest.mark.parametrize("method", cases(["ml", "ifm", "stepwise"], quick={"ml"}))
 def test_find_mle_equals_fit(method):
     data = mixed.table(200)
     expected = pcc.fit(mixed.VINE, data, method, mixed.MARGINS)
