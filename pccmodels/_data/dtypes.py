@@ -74,10 +74,10 @@ def as_stored(numbers: np.ndarray, dtype: Dtype) -> np.ndarray:
     if dtype.kind != "f":
         return numbers
     with np.errstate(over="ignore"):
-        return numbers.astype(_plain(dtype)).astype(float)
+        return numbers.astype(plain_dtype(dtype)).astype(float)
 
 
-def _plain(dtype: Dtype) -> np.dtype:
+def plain_dtype(dtype: Dtype) -> np.dtype:
     """Give what a nullable or sparse dtype holds."""
     return dtype if isinstance(dtype, np.dtype) else pd.Series([0], dtype=dtype).to_numpy().dtype
 
@@ -93,5 +93,5 @@ def restored(numbers: np.ndarray, dtype: Dtype) -> pd.Series:
     if not is_numeric(dtype):
         return column
     with np.errstate(invalid="ignore"):
-        cast = numbers.astype(_plain(dtype))
+        cast = numbers.astype(plain_dtype(dtype))
     return pd.Series(cast, dtype=dtype) if np.array_equal(cast, numbers) else column

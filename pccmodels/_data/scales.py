@@ -40,6 +40,11 @@ def to_logit(p: np.ndarray) -> np.ndarray:
     return np.log(p / (1 - p))
 
 
+def chance_between(low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Give the probability between two logits, from whichever tail keeps its digits."""
+    return np.where(low > 0, expit(-low) - expit(-high), expit(high) - expit(low))
+
+
 def logit_of_score(score: np.ndarray) -> np.ndarray:
     """Give the logit of the standard normal CDF."""
     log_tail = log_ndtr(-np.abs(score))

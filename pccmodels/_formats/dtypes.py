@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.dtypes import FLOAT, Dtype, is_numeric
+from pccmodels._data.dtypes import FLOAT, Dtype, is_numeric, plain_dtype
 from pccmodels._formats.files import Json, field, is_number
 
 _PLAIN = ["bool", "float16", "float32", "float64"]
@@ -20,7 +20,7 @@ _INFINITIES = {"inf": math.inf, "-inf": -math.inf}
 def _name_of(dtype: Dtype) -> str:
     if str(dtype) in _PLAIN + _NULLABLE:
         return str(dtype)
-    held = pd.Series([0], dtype=dtype).to_numpy().dtype if is_numeric(dtype) else FLOAT
+    held = plain_dtype(dtype) if is_numeric(dtype) else FLOAT
     return held.name if held.name in _PLAIN else FLOAT.name
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from pccmodels._data.dtypes import as_labels
-from pccmodels._data.scales import LIMIT, logit_of_score
+from pccmodels._data.scales import LIMIT, chance_between, logit_of_score
 from pccmodels._data.schema import Schema
 from pccmodels._data.tables import as_array
 from pccmodels._margins import MarginCore
@@ -95,8 +95,7 @@ class ConditionalDistribution:
         middles[-1] = min(middles[-1], cuts[-2] + 1)
         levels = self._law.level(self._in_every_row(cuts))
         left, right = levels[:, :-1], levels[:, 1:]
-        from_above = special.expit(-left) - special.expit(-right)
-        chances = np.where(left > 0, from_above, special.expit(right) - special.expit(left))
+        chances = chance_between(left, right)
         far = logit_of_score(np.array(_FAR_SCORE))
         return chances * self._margin.from_logit(middles), (left > far) | (right < -far)
 

@@ -101,11 +101,12 @@ class Model:
     def logpdf(self, values: np.ndarray, titles: Sequence[Label]) -> np.ndarray:
         """Give the log density of new rows."""
         total = np.where(np.isinf(values).any(axis=1), -np.inf, 0)
-        for margin, x, title in zip(self.margins, np.nan_to_num(values).T, titles, strict=True):
+        finite = np.nan_to_num(values)
+        for margin, x, title in zip(self.margins, finite.T, titles, strict=True):
             with located(f"Column {title!r}:"):
                 total += margin.logpdf(x)
         possible = total > -np.inf
-        of_copula = self.copula.logpdf(self._cells_at(np.nan_to_num(values)))
+        of_copula = self.copula.logpdf(self._cells_at(finite))
         return total + np.where(possible, of_copula, 0)
 
     def rosenblatt(self, values: np.ndarray, titles: Sequence[Label], rng: Seed) -> np.ndarray:

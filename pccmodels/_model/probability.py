@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import expit
 
 from pccmodels._data.randomness import Seed
+from pccmodels._data.scales import chance_between
 from pccmodels._model.model import Model
 from pccmodels._vine.cell_draws import Conditions
 from pccmodels._vine.integration import Integrator
@@ -17,11 +17,6 @@ _POINTS = (2**10, 2**13, 2**16)
 _AIM = 3e-4  # The relative error beyond which more points are tried.
 _POOR = 0.01
 _TERMS_AT_ONCE = 2**21
-
-
-def _chances(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Give the probability between two logits, from whichever tail keeps its digits."""
-    return np.where(low > 0, expit(-low) - expit(-high), expit(high) - expit(low)).clip(min=0)
 
 
 def _refined(
@@ -47,7 +42,7 @@ def box_probability(
     if not bounds:
         return np.ones(rows)
     variables = list(bounds)
-    chances = np.array([_chances(*bounds[variable]) for variable in variables])
+    chances = np.array([chance_between(*bounds[variable]) for variable in variables]).clip(min=0)
     rarest = chances.argmin(axis=0)
     values = np.zeros(rows)
     errors = np.zeros(rows)

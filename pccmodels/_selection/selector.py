@@ -96,8 +96,8 @@ class Selector:
             while len(trees) < depth:
                 tree = rule.grow(data, trees)
                 winners = self.select_tree(data, tree)
-                merit = sum(map(self.penalty(data, tree.pairings).merit, winners))
-                if self.stops_early and merit <= 0:
+                penalty = self.penalty(data, tree.pairings)
+                if self.stops_early and sum(map(penalty.merit, winners)) <= 0:
                     break
                 trees.append(tree.pairings)
                 fits += winners

@@ -104,6 +104,7 @@ class Integrator:
         generator = np.random.default_rng(rng)
         self._seed = int(generator.integers(2**63))
         self._fit = _QuadraticFit(max(len(self._free), 1), generator)
+        self._rules: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     @property
     def is_exact(self) -> bool:
@@ -152,10 +153,12 @@ class Integrator:
 
     def _rule(self, points: int) -> tuple[np.ndarray, np.ndarray]:
         """Give points with heavier tails than the normal's, and minus their log density."""
-        size = len(self._free)
-        t = special.stdtrit(_TAIL_DEGREES, sobol_points(points, size, self._seed))
-        minus_log = (_TAIL_DEGREES + 1) / 2 * np.log1p(t**2 / _TAIL_DEGREES).sum(axis=1)
-        return t * (1 + 0.4 / size), minus_log
+        if points not in self._rules:
+            size = len(self._free)
+            t = special.stdtrit(_TAIL_DEGREES, sobol_points(points, size, self._seed))
+            minus_log = (_TAIL_DEGREES + 1) / 2 * np.log1p(t**2 / _TAIL_DEGREES).sum(axis=1)
+            self._rules[points] = t * (1 + 0.4 / size), minus_log
+        return self._rules[points]
 
     def integrate(self, conditions: Conditions, rows: int, points: int) -> Integrals:
         """Integrate each row at so many points, which is a power of 2."""
