@@ -10,6 +10,7 @@ from pccmodels import plots
 from pccmodels._conditional.edge import ConditionalFit, conditional_fit
 from pccmodels._conditional.local import LocalFit, local_fit
 from pccmodels._conditional.simplifying import simplifying_table, simplifying_test
+from pccmodels._data.intervals import censored
 from pccmodels._data.ranks import pseudo_obs
 from pccmodels._estimation.estimate import Estimate
 from pccmodels._estimation.fit import Fit, fit
@@ -97,6 +98,7 @@ __all__ = [
     "VineWarning",
     "asymptotic_cov",
     "bootstrap",
+    "censored",
     "clarke_test",
     "compare_fits",
     "compare_posterior",

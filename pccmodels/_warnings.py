@@ -30,7 +30,8 @@ class VineWarning(UserWarning):
 
 def _is_ours(frame: FrameType) -> bool:
     # A method that a dataclass generates has no file, but it has its module's name.
-    return frame.f_globals.get("__name__", "").partition(".")[0] == __package__
+    package = frame.f_globals.get("__name__", "").partition(".")[0]
+    return package in (__package__, "functools")  # A cached property runs through that.
 
 
 def warn(message: str) -> None:

@@ -14,7 +14,7 @@ from pccmodels._conditional.interpolation import Axis, Interpolant
 from pccmodels._conditional.local import LocalFit, fit_of_curve
 from pccmodels._conditional.varying import FamilyChoice, with_first
 from pccmodels._data.cells import Cells
-from pccmodels._estimation.fit import Fit, unweighted_solution_of
+from pccmodels._estimation.fit import Fit, plain_solution_of
 from pccmodels._families import Frank
 from pccmodels._families.family import form_of
 from pccmodels._jobs import Execution
@@ -158,7 +158,7 @@ def conditional_fit(
     >>> pcc.conditional_fit(fit, ("a", "c", ("b",))).parameter([0.25, 0.75]).round(1)
     array([2.3, 6.3])
     """
-    solution = unweighted_solution_of(fit, "conditional_fit")
+    solution = plain_solution_of(fit, "conditional_fit")
     target = FittedEdge(solution, solution.model.copula.locate(edge))
     if covariate is None and len(target.pairing.given) == 2:
         # Points will come in the order that the caller wrote, which may not be the vine's.

@@ -18,7 +18,7 @@ from pccmodels._data.cells import Cells
 from pccmodels._data.randomness import Seed, seeds
 from pccmodels._data.ranks import uniform_ranks
 from pccmodels._estimation.estimator import Solution
-from pccmodels._estimation.fit import Fit, unweighted_solution_of
+from pccmodels._estimation.fit import Fit, plain_solution_of
 from pccmodels._families import Frank, PairCopula
 from pccmodels._families.family import form_of, values_of
 from pccmodels._inference.calibration import HypothesisTest, bootstrap_tests
@@ -166,7 +166,7 @@ def simplifying_test(
     >>> pcc.simplifying_test(fit, ("a", "c", ("b",)), draws=99, rng=1, progressbar=False).pvalue
     0.01
     """
-    solution = unweighted_solution_of(fit, "simplifying_test")
+    solution = plain_solution_of(fit, "simplifying_test")
     target = FittedEdge(solution, solution.model.copula.locate(edge))
     question = _question(target, covariate, family)
     if question.outside_ranks is not None:
@@ -208,7 +208,7 @@ def simplifying_table(
              family  statistic  pvalue  failed
     a,c|b  Gaussian       2.24    0.71       0
     """
-    solution = unweighted_solution_of(fit, "simplifying_table")
+    solution = plain_solution_of(fit, "simplifying_table")
     targets = [FittedEdge(solution, k) for k, edge in enumerate(fit.vine.edges) if edge.given]
     questions = [_question(target) for target in targets]
     tests = []

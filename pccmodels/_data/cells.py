@@ -52,11 +52,14 @@ class Cells:
         For each variable, whether it has two.
     weights
         The rows' weights, unless they are all 1.
+    is_complete
+        If not, a missing value is NaN, and a censored variable has two ends as a discrete one does.
     """
 
     ends: np.ndarray
     discrete: tuple[bool, ...]
     weights: np.ndarray | None = None
+    is_complete: bool = True
 
     @classmethod
     def of(cls, variables: Sequence[Ends], weights: np.ndarray | None = None) -> Cells:
@@ -97,7 +100,7 @@ class Cells:
 
     def merged(self) -> Merged:
         """Put equal rows together, if every variable is discrete and so they are likely."""
-        if not all(self.discrete):
+        if not (all(self.discrete) and self.is_complete):
             return Merged(self, places=slice(None))
         distinct, places = distinct_rows(self.ends)
         weights = np.bincount(places, self.weights).astype(float)

@@ -11,7 +11,8 @@ from pccmodels._data.tables import Label
 _ROWS_TO_TELL_DUPLICATES = 10  # Fewer rows can fall in the same order by chance.
 
 
-def _count_by_column(flags: np.ndarray, titles: Sequence[Label]) -> str:
+def count_by_column(flags: np.ndarray, titles: Sequence[Label]) -> str:
+    """Say how many cells of each column are flagged."""
     counts = flags.reshape(-1, len(titles)).sum(axis=0)
     columns = zip(titles, counts, strict=True)
     return ", ".join(f"{count} in column {title!r}" for title, count in columns if count)
@@ -26,21 +27,27 @@ def check_enough_rows(rows: int) -> None:
         )
 
 
-def check_finite(values: np.ndarray, titles: Sequence[Label], advice: str = "") -> None:
-    """Refuse missing and infinite cells. `advice` adds to the cure for missing ones."""
+def check_no_infinities(values: np.ndarray, titles: Sequence[Label]) -> None:
+    """Refuse infinite cells."""
+    infinite = np.isinf(values)
+    if infinite.any():
+        raise ValueError(
+            f"The data have infinite values: {count_by_column(infinite, titles)}. "
+            "Drop or mend those rows."
+        )
+
+
+def check_finite(values: np.ndarray, titles: Sequence[Label]) -> None:
+    """Refuse missing and infinite cells."""
     missing = np.isnan(values)
     if missing.any():
         raise ValueError(
             f"The data have {missing.sum()} missing values (NaN): "
-            f"{_count_by_column(missing, titles)}. Drop those rows with data.dropna(), or fill "
-            f"them in.{advice}"
+            f"{count_by_column(missing, titles)}. This function needs complete rows, unlike `fit` "
+            "and `select`. Drop those rows with data.dropna(), or fill them in with "
+            "VineModel.impute."
         )
-    infinite = np.isinf(values)
-    if infinite.any():
-        raise ValueError(
-            f"The data have infinite values: {_count_by_column(infinite, titles)}. "
-            "Drop or mend those rows."
-        )
+    check_no_infinities(values, titles)
 
 
 def check_uniform(values: np.ndarray, titles: Sequence[Label]) -> None:
@@ -49,7 +56,7 @@ def check_uniform(values: np.ndarray, titles: Sequence[Label]) -> None:
     if outside.any():
         raise ValueError(
             "A copula's data must lie strictly between 0 and 1, but values such as "
-            f"{values[outside][0]:g} do not: {_count_by_column(outside, titles)}. Use "
+            f"{values[outside][0]:g} do not: {count_by_column(outside, titles)}. Use "
             "pseudo_obs(data), which divides the ranks by n + 1."
         )
 
@@ -57,20 +64,21 @@ def check_uniform(values: np.ndarray, titles: Sequence[Label]) -> None:
 def check_varied(values: np.ndarray, titles: Sequence[Label]) -> None:
     """Refuse a constant column."""
     for title, column in zip(titles, values.T, strict=True):
-        if column.min() == column.max():
+        least = np.nanmin(column)
+        if least == np.nanmax(column):
             raise ValueError(
-                f"Column {title!r} is constant (all {column[0]:g}), so it has no dependence to "
+                f"Column {title!r} is constant (all {least:g}), so it has no dependence to "
                 "estimate. Drop it."
             )
 
 
 def check_no_twins(ranks: np.ndarray, titles: Sequence[Label]) -> None:
     """Refuse two columns whose ranks are equal or opposite."""
-    rows = len(ranks)
     title_by_ranks: dict[bytes, Label] = {}
     for title, order in zip(titles, ranks.T, strict=True):
-        rising = order.tobytes()
-        falling = (rows + 1 - order).tobytes()
+        rows = np.count_nonzero(~np.isnan(order))
+        rising = np.fmax(order, 0).tobytes()  # A hidden cell has the rank 0 either way.
+        falling = np.fmax(rows + 1 - order, 0).tobytes()
         twin = title_by_ranks.get(rising, title_by_ranks.get(falling))
         if twin is not None and rows >= _ROWS_TO_TELL_DUPLICATES:
             raise ValueError(

@@ -36,14 +36,15 @@ class Ties(NamedTuple):
 
     @classmethod
     def of(cls, ranks: np.ndarray) -> Ties:
-        """Count them from average ranks, which are multiples of 1/2."""
-        counts = np.bincount((2 * ranks).astype(np.intp))
+        """Count them from average ranks, which are multiples of 1/2, or NaN in a hidden cell."""
+        ranks = ranks[~np.isnan(ranks)]
+        counts = np.bincount((2 * ranks).astype(np.intp), minlength=1)
         return cls(len(ranks), distinct=int(np.count_nonzero(counts)), commonest=int(counts.max()))
 
     @property
     def are_many(self) -> bool:
         """Whether there are few distinct values, or one fills a quarter of the rows."""
-        is_coarse = self.distinct <= min(_FEW_VALUES, self.rows / 2)
+        is_coarse = 0 < self.distinct <= min(_FEW_VALUES, self.rows / 2)
         return is_coarse or self.commonest > max(self.rows / 4, 4)
 
     @property

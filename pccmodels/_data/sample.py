@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,12 +11,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from pccmodels._data import checks, discreteness
+from pccmodels._data import checks, discreteness, hidden
 from pccmodels._data.cells import Cells, Ends, RowChoice
+from pccmodels._data.column import Column
 from pccmodels._data.discreteness import DiscreteColumns, Kind
 from pccmodels._data.dtypes import FLOAT, Dtype
-from pccmodels._data.ranks import Tally, average_ranks, plotting_positions
-from pccmodels._data.scales import to_logit
+from pccmodels._data.intervals import read_observed
+from pccmodels._data.ranks import average_ranks
 from pccmodels._data.schema import Schema
 from pccmodels._data.tables import (
     Label,
@@ -35,58 +37,21 @@ _Item = TypeVar("_Item")
 class Reading(NamedTuple):
     """How to read a table: a user's `discrete` and `weights`, and what each column's margin needs.
 
-    One kind stands for all the columns. Twins are columns that are perfectly dependent.
+    One kind stands for all the columns. Twins are columns that are perfectly dependent. Hidden
+    cells are refused, unless there are `points` at which to integrate them.
     """
 
     discrete: DiscreteColumns = None
     weights: Weights = None
     kinds: Kind | Sequence[Kind] = "either"
     twins_allowed: bool = False
+    points: int | None = None
 
 
 _PLAINLY = Reading()
 
 AS_CONTINUOUS = Reading(kinds="continuous")
 """For data that must be continuous, such as known uniforms."""
-
-
-@dataclass(frozen=True, eq=False)
-class Column:
-    """One variable of a sample. It is what a margin sees."""
-
-    title: Label
-    values: np.ndarray
-    ranks: np.ndarray
-    discrete: bool = False
-    dtype: Dtype = FLOAT
-    weights: np.ndarray | None = None
-
-    def take(self, rows: np.ndarray) -> Column:
-        """Keep some rows, for a part of a margin. Their ranks are still those in the whole."""
-        weights = None if self.weights is None else rescaled(self.weights[rows])
-        return replace(self, values=self.values[rows], ranks=self.ranks[rows], weights=weights)
-
-    def divided_by(self, unit: float) -> Column:
-        """Give the values in another unit, for a parametric margin."""
-        return replace(self, values=self.values / unit)
-
-    @cached_property
-    def tally(self) -> Tally:
-        """Its distinct values, with their weights."""
-        return Tally.of(self.values, self.weights)
-
-    @property
-    def pseudo_obs(self) -> np.ndarray:
-        """The ranks over n + 1. A row counts in them by its weight."""
-        ranks = self.ranks if self.weights is None else self.tally.ranks[self.tally.places]
-        return plotting_positions(ranks)
-
-    @property
-    def ranked_ends(self) -> list[np.ndarray]:
-        """The column on the copula scale, by its ranks."""
-        if not self.discrete:
-            return [to_logit(self.pseudo_obs)]
-        return [self.tally.cuts[self.tally.places + side] for side in (0, 1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +77,10 @@ class Sample:
         The rows' weights, which are positive and sum to their number; None if they are equal.
     ranks
         Each column's ranks from 1, whatever the weights; tied values share their average.
+    bounds
+        Those of every cell, if any is hidden. A hidden cell's value and rank are NaN.
+    points
+        The number of points for an integral over hidden cells.
     """
 
     values: np.ndarray
@@ -122,6 +91,8 @@ class Sample:
     discrete: tuple[bool, ...]
     weights: np.ndarray | None
     ranks: np.ndarray
+    bounds: np.ndarray | None = None
+    points: int = hidden.DEFAULT_POINTS
 
     @classmethod
     def read(
@@ -129,15 +100,19 @@ class Sample:
     ) -> Sample:
         """Copy a user's table: the columns that a vine calls `names`, or else all of them."""
         data = labelled(data)
-        values = as_matrix(data, names).copy()
+        if reading.points is None:
+            values, bounds = as_matrix(data, names), None
+        else:
+            values, bounds = read_observed(data, names)
         labels = table_names(data, values.shape[1]) if names is None else tuple(names)
         return cls.of(
-            values,
+            values.copy(),
             column_titles(data, labels),
             reading,
             names=labels,
             index=data.index if isinstance(data, pd.DataFrame) else None,
             dtypes=column_dtypes(data, labels),
+            bounds=bounds,
         )
 
     @classmethod
@@ -163,6 +138,7 @@ class Sample:
         names: Sequence[Label] | None = None,
         index: pd.Index | None = None,
         dtypes: Sequence[Dtype] | None = None,
+        bounds: np.ndarray | None = None,
     ) -> Sample:
         """Take a user's numbers. What is discrete is decided here, for all that is made of them."""
         names = tuple(titles if names is None else names)
@@ -174,7 +150,8 @@ class Sample:
             weights = read_weights(reading.weights, len(values), index)
             kept = weights > 0
             values, labels, weights = values[kept], labels[kept], weights[kept]
-        ranks = _checked_ranks(values, titles, reading.twins_allowed)
+            bounds = _bounds_in(kept, values, bounds)
+        ranks = _checked_ranks(values, titles, bounds, reading.twins_allowed)
         kinds = [reading.kinds] * len(titles) if isinstance(reading.kinds, str) else reading.kinds
         return cls(
             values=values,
@@ -185,6 +162,8 @@ class Sample:
             discrete=discreteness.decide(ranks, titles, dtypes, kinds, chosen),
             weights=rescaled(weights),
             ranks=ranks,
+            bounds=bounds,
+            points=reading.points or hidden.DEFAULT_POINTS,
         )
 
     @classmethod
@@ -211,13 +190,29 @@ class Sample:
         """The number of rows, less what unequal weights cost."""
         return effective_rows(self.weights, len(self))
 
+    @property
+    def is_complete(self) -> bool:
+        """Whether every cell was seen."""
+        return self.bounds is None
+
+    @cached_property
+    def states(self) -> np.ndarray:
+        """Whether each cell is seen, censored or missing."""
+        if self.bounds is None:
+            return np.broadcast_to(hidden.SEEN, self.values.shape)
+        return hidden.states_of(self.values, self.bounds)
+
     @cached_property
     def columns(self) -> list[Column]:
         """The variables, one by one."""
         parts = zip(
             self.titles, self.values.T, self.ranks.T, self.discrete, self.dtypes, strict=True
         )
-        return [Column(*part, weights=self.weights) for part in parts]
+        columns = [Column(*part, weights=self.weights) for part in parts]
+        if self.bounds is not None:
+            for k in np.flatnonzero(np.isnan(self.values).any(axis=0)):
+                columns[k] = replace(columns[k], bounds=self.bounds[:, k])
+        return columns
 
     @property
     def pseudo_obs(self) -> np.ndarray:
@@ -231,20 +226,28 @@ class Sample:
 
     def cells(self, variables: Sequence[Ends]) -> Cells:
         """Give the same rows on the copula scale, where the variables have these ends."""
-        return Cells.of(variables, self.weights)
+        return replace(Cells.of(variables, self.weights), is_complete=self.is_complete)
 
     def take(self, rows: RowChoice) -> Sample:
         """Make a sample of some rows, which may repeat. It is ranked by itself."""
-        weights = None if self.weights is None else rescaled(self.weights[rows])
-        return replace(self.with_values(self.values[rows]), index=self.index[rows], weights=weights)
+        values = self.values[rows]
+        taken = replace(
+            self,
+            index=self.index[rows],
+            weights=None if self.weights is None else rescaled(self.weights[rows]),
+            bounds=_bounds_in(rows, values, self.bounds),
+        )
+        return taken.with_values(values)
 
     def with_values(self, values: np.ndarray) -> Sample:
         """Make a sample of the same rows and variables, with other numbers in them."""
-        return replace(self, values=values, ranks=_checked_ranks(values, self.titles))
+        return replace(self, values=values, ranks=_checked_ranks(values, self.titles, self.bounds))
 
     def in_sorted_order(self) -> Sample:
         """Give the same rows in an order that does not depend on the one in which they came."""
-        keys = self.values.T if self.weights is None else [self.weights, *self.values.T]
+        keys = [*self.values.T] if self.weights is None else [self.weights, *self.values.T]
+        if self.bounds is not None:
+            keys += [*self.bounds.reshape(len(self), -1).T]
         return self.take(np.lexsort(keys))
 
     def keep(self, positions: Sequence[int]) -> Sample:
@@ -261,6 +264,7 @@ class Sample:
             dtypes=of(self.dtypes),
             discrete=of(self.discrete),
             ranks=self.ranks[:, positions],
+            bounds=None if self.bounds is None else self.bounds[:, positions],
         )
 
     @property
@@ -269,12 +273,26 @@ class Sample:
         return Schema(self.names, self.titles, self.dtypes, self.discrete)
 
 
+def _bounds_in(rows: RowChoice, values: np.ndarray, bounds: np.ndarray | None) -> np.ndarray | None:
+    """Give the bounds of some rows, which have these values, if anything in them is hidden."""
+    return bounds[rows] if bounds is not None and np.isnan(values).any() else None
+
+
 def _checked_ranks(
-    values: np.ndarray, titles: Sequence[Label], twins_allowed: bool = False
+    values: np.ndarray,
+    titles: Sequence[Label],
+    bounds: np.ndarray | None,
+    twins_allowed: bool = False,
 ) -> np.ndarray:
     checks.check_enough_rows(len(values))
-    checks.check_finite(values, titles)
-    checks.check_varied(values, titles)
+    if bounds is None:
+        checks.check_finite(values, titles)
+        checks.check_varied(values, titles)
+    else:
+        checks.check_no_infinities(values, titles)
+        hidden.check_informative(values, bounds, titles)
+        uncensored = np.isinf(bounds).all(axis=(0, 2))
+        checks.check_varied(values[:, uncensored], list(itertools.compress(titles, uncensored)))
     ranks = average_ranks(values)
     if not twins_allowed:
         checks.check_no_twins(ranks, titles)

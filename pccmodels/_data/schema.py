@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.dtypes import FLOAT, Dtype, as_stored, restored
+from pccmodels._data.dtypes import FLOAT, Dtype, as_stored, has_labels, restored
+from pccmodels._data.intervals import holds_intervals, read_intervals
 from pccmodels._data.tables import (
     Label,
     Rows,
@@ -25,11 +27,15 @@ from pccmodels._warnings import warn
 
 
 class NewRows(NamedTuple):
-    """Some variables' numbers by position, all of one length, and any labels of the rows."""
+    """Some variables' numbers by position, all of one length, and any labels of the rows.
+
+    A censored variable also has `bounds`.
+    """
 
     columns: dict[int, np.ndarray]
     length: int
     labels: pd.Index | None
+    bounds: Mapping[int, np.ndarray] = MappingProxyType({})
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +83,13 @@ class Schema:
         """Do as `numbers`, for values that the variable has taken."""
         return self.numbers(position, values, argument, observed=True)
 
+    def places_in(self, frame: pd.DataFrame) -> list[int]:
+        """Give the position of each variable's column in a table that `read` has found whole."""
+        found = self._columns_of_frame(
+            pd.DataFrame([range(frame.shape[1])], columns=frame.columns), True
+        )
+        return [int(np.asarray(found[k])[0]) for k in range(len(self.names))]
+
     def _columns_of_frame(self, frame: pd.DataFrame, every: bool) -> dict[int, Table]:
         known = [label for label in frame.columns if label in self._positions]
         if not known and not are_named(self.names) and frame.shape[1] == len(self.names):
@@ -112,9 +125,18 @@ class Schema:
         )
 
     def read(
-        self, data: Table, argument: str, wanted: Iterable[int], *, every: bool = True
+        self,
+        data: Table,
+        argument: str,
+        wanted: Iterable[int],
+        *,
+        every: bool = True,
+        censored: bool = False,
     ) -> NewRows:
-        """Read the `wanted` variables from new rows: `every` one, or those that are there."""
+        """Read the `wanted` variables from new rows: `every` one, or those that are there.
+
+        Intervals are refused, unless variables may be `censored`.
+        """
         positions = list(wanted)
         if isinstance(data, pd.Series):
             is_row = len(data) > 0 and any(label in self._positions for label in data.index)
@@ -132,12 +154,17 @@ class Schema:
             found = self._columns_of_array(data, positions)
         self._check_absent([k for k in positions if k not in found], strangers, argument, every)
 
+        bounds = {}
+        for k in positions:
+            if censored and not has_labels(self.dtypes[k]) and holds_intervals(found[k]):
+                found[k], bounds[k] = read_intervals(found[k], self.titles[k])
         columns = {k: self.observed(k, found[k], argument) for k in positions if k in found}
         index = data.index if isinstance(data, pd.DataFrame) else None
         present = data.values() if isinstance(data, Mapping) and not found else found.values()
         lengths = [np.asarray(values).shape for values in present]
         count = len(index) if index is not None else common_length(lengths, argument)
-        return NewRows({k: np.broadcast_to(x, count) for k, x in columns.items()}, count, index)
+        columns = {k: np.broadcast_to(x, count) for k, x in columns.items()}
+        return NewRows(columns, count, index, bounds)
 
     def _check_absent(
         self, absent: Sequence[int], strangers: Sequence[object], argument: str, every: bool

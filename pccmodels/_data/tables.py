@@ -60,6 +60,11 @@ def _cause_and_cure(cell: object) -> tuple[str, str]:
             "Drop it, or read it as numbers (pandas.read_csv takes decimal=','). If it names "
             f"categories, {_CATEGORY_CURE}"
         )
+    if isinstance(cell, pd.Interval):
+        return "censored values", (
+            "This function needs exact values, unlike `fit` and `select`. Fill them in with "
+            "VineModel.impute"
+        )
     if hasattr(cell, "year"):
         return "dates", as_index
     return f"values of type {type(cell).__name__}", "Drop it or convert it"
@@ -118,18 +123,19 @@ def _from_sequence(data: Table) -> np.ndarray:
     return _from_frame(pd.DataFrame(np.atleast_1d(cells))).reshape(cells.shape)
 
 
-def _matched(frame: pd.DataFrame, names: Sequence[Label]) -> pd.DataFrame:
+def matched(frame: pd.DataFrame, names: Sequence[Label]) -> pd.DataFrame:
+    """Give the columns that have these names, in their order."""
     absent = [name for name in names if name not in frame.columns]
     if absent:
         raise ValueError(
             f"The data have no column {', '.join(map(repr, absent))}; they have "
             f"{list(frame.columns)}. Rename them, or pass an array in the order {list(names)}."
         )
-    matched = frame[list(names)]
-    if matched.shape[1] > len(names):
-        twice = matched.columns[matched.columns.duplicated()][0]
+    chosen = frame[list(names)]
+    if chosen.shape[1] > len(names):
+        twice = chosen.columns[chosen.columns.duplicated()][0]
         raise ValueError(f"The data have more than one column named {twice!r}. Rename or drop one.")
-    return matched
+    return chosen
 
 
 def labelled(data: Table) -> Table:
@@ -147,7 +153,7 @@ def as_array(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
     data = labelled(data)
     wanted = list(names) if names and are_named(names) else []
     if isinstance(data, pd.DataFrame):
-        values = _from_frame(_matched(data, wanted) if wanted else data)
+        values = _from_frame(matched(data, wanted) if wanted else data)
     elif isinstance(data, pd.Series):
         is_named_row = wanted and set(wanted) <= set(data.index)
         values = _from_series(data.loc[wanted] if is_named_row else data, data.name)
@@ -234,7 +240,9 @@ def table_names(data: Table, columns: int) -> tuple[Label, ...]:
 def column_names(data: Table) -> tuple[Label, ...]:
     """Do as `table_names`, for a table that has not been read yet."""
     data = labelled(data)
-    return table_names(data, (data if isinstance(data, pd.DataFrame) else as_matrix(data)).shape[1])
+    if isinstance(data, pd.DataFrame | np.ndarray) and data.ndim == 2:
+        return table_names(data, data.shape[1])
+    return table_names(data, as_matrix(data).shape[1])
 
 
 def column_titles(data: Table, names: Sequence[Label]) -> tuple[Label, ...]:
@@ -245,7 +253,8 @@ def column_titles(data: Table, names: Sequence[Label]) -> tuple[Label, ...]:
 def column_dtypes(data: Table, names: Sequence[Label]) -> tuple[Dtype, ...]:
     """Give the dtypes of the columns that a vine calls `names`."""
     if isinstance(data, pd.DataFrame):
-        return tuple((_matched(data, names) if are_named(names) else data).dtypes)
+        dtypes = (matched(data, names) if are_named(names) else data).dtypes
+        return tuple(FLOAT if isinstance(dtype, pd.IntervalDtype) else dtype for dtype in dtypes)
     dtype = np.asarray(data).dtype
     return (dtype if is_numeric(dtype) else FLOAT,) * len(names)
 

@@ -5,19 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pccmodels._data.sample import Column, Sample
+from pccmodels._data.column import Column
+from pccmodels._data.sample import Sample
 from pccmodels._data.tables import Label
 from pccmodels._estimation.kernel_margin import fit_kernel
-from pccmodels._estimation.margins import FittedMargin, fit_by_likelihood
+from pccmodels._estimation.margins import FittedMargin, fit_by_likelihood, started_on
 from pccmodels._jobs import in_threads
 from pccmodels._margins import MarginCore
 from pccmodels._margins.kernel import KernelMargin
 
 
 def fit_margin(start: MarginCore, column: Column) -> FittedMargin:
-    """Estimate one, from what its `for_column` gave."""
+    """Estimate one, from what `started_on` gave."""
     if isinstance(start, KernelMargin):
-        return FittedMargin(fit_kernel(start, column))
+        return FittedMargin(fit_kernel(start, column.seen))
     return fit_by_likelihood(start, column)
 
 
@@ -60,4 +61,4 @@ class FittedMargins(NamedTuple):
 def started(templates: Sequence[MarginCore], sample: Sample) -> tuple[MarginCore, ...]:
     """Start each margin on its column; raise `ValueError` if one does not suit it."""
     columns = zip(templates, sample.columns, strict=True)
-    return tuple(margin.for_column(column) for margin, column in columns)
+    return tuple(started_on(margin, column) for margin, column in columns)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pccmodels._data.column import Column
 from pccmodels._data.dtypes import is_discrete
-from pccmodels._data.sample import Column
 from pccmodels._data.weights import design_effect
 from pccmodels._estimation.margins import CLEARLY_WORSE, FittedMargin, least_aic
 from pccmodels._margins import MarginCore, blank_margins
@@ -28,7 +28,8 @@ def _densities(column: Column) -> list[MarginCore]:
     """List the families that have just the column's atoms, since a mass is not a density."""
     offered = blank_margins().values()
     values = column.tally.values
-    atoms = values[atoms_of(column) & (column.discrete | (values == 0))].tolist()
+    is_atom = atoms_of(column) & (column.discrete | (values == 0)) if len(values) else []
+    atoms = values[is_atom].tolist()
     if atoms == [0]:
         return [m for m in offered if m.kind == "discrete" and not m.is_of_counts]
     return [] if atoms else [margin for margin in offered if margin.kind == "continuous"]
@@ -43,6 +44,8 @@ def _best_of(blanks: Sequence[MarginCore], column: Column) -> FittedMargin | Non
 
 def _misses_the_shares(count: FittedMargin, column: Column) -> bool:
     """Tell whether a family of counts is clearly wrong, as it is for answers or for years."""
+    if column.is_censored:
+        return False  # The other choice, a kernel margin, cannot take intervals.
     masses = column.tally.masses
     if len(masses) > _LEVELS_OF_A_SCALE:
         rival = least_aic([blank_margins()["Normal"]], column).aic(column)
@@ -54,10 +57,11 @@ def _misses_the_shares(count: FittedMargin, column: Column) -> bool:
 
 def best_family(column: Column, *, may_be_counts: bool) -> MarginCore:
     """Give the blank margin of least AIC; or a kernel one, if no family suits the column."""
-    distinct = len(column.tally.values)
-    is_tied = may_be_counts and distinct <= len(column.values) / _ROWS_FOR_EACH_COUNT
+    seen = column.seen
+    distinct = len(seen.tally.values)
+    is_tied = may_be_counts and 0 < distinct <= len(seen.values) / _ROWS_FOR_EACH_COUNT
     count = _best_of(_counts(column), column) if column.discrete or is_tied else None
-    density = _best_of(_densities(column), column)
+    density = _best_of(_densities(seen), column)
     # On the whole numbers a mass is a density over a width of 1, so the two can be compared.
     if count and (not density or count.aic(column) < density.aic(column) + CLEARLY_WORSE):
         return KernelMargin() if _misses_the_shares(count, column) else count.margin.blank()

@@ -13,11 +13,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from pccmodels._data.column import Column
 from pccmodels._data.randomness import seeds
 from pccmodels._data.sample import Sample
-from pccmodels._data.weights import or_ones
 from pccmodels._estimation.estimator import Estimator, Solution
-from pccmodels._estimation.likelihood import Likelihood
+from pccmodels._estimation.likelihood import AnyLikelihood, Likelihood
 from pccmodels._estimation.parameters import ParameterIndex
 from pccmodels._estimation.rank_correction import involvement, rank_terms
 from pccmodels._estimation.repeats import bootstrap_estimates
@@ -62,11 +62,12 @@ def _informed(index: ParameterIndex, values: np.ndarray, jacobian: np.ndarray) -
     return ~(unitless & (information < _NO_INFORMATION))
 
 
-def _influences(estimator: Estimator, likelihood: Likelihood, values: np.ndarray) -> np.ndarray:
+def _influences(estimator: Estimator, likelihood: AnyLikelihood, values: np.ndarray) -> np.ndarray:
     """Give what each row adds to the estimating equations, centred."""
     method = estimator.method
     scores = likelihood.scores(values, staged=method.errors == "sandwich")
     if any(estimator.ranked):
+        assert isinstance(likelihood, Likelihood)  # Ranks with hidden cells are bootstrapped.
         template = estimator.template
         of_copula = involvement(template.copula, joint=method.joint)
         involved = np.pad(of_copula, ((0, 0), (template.margin_parameter_count, 0)))
@@ -79,7 +80,7 @@ def _influences(estimator: Estimator, likelihood: Likelihood, values: np.ndarray
 
 
 def analytic_covariance(
-    estimator: Estimator, likelihood: Likelihood, values: np.ndarray, wanted: np.ndarray
+    estimator: Estimator, likelihood: AnyLikelihood, values: np.ndarray, wanted: np.ndarray
 ) -> np.ndarray:
     """Give the covariance at a model's values. Estimates not `wanted` are held, and get NaN."""
     require_square(len(values), "covariance")
@@ -89,7 +90,7 @@ def analytic_covariance(
     staged = estimator.method.errors == "sandwich"
     sandwich = staged or likelihood.weights is not None
     if sandwich:
-        rows = len(likelihood.data)
+        rows = len(likelihood)
         require_memory(
             _ROW_COPIES * rows * len(values),
             what=f"The scores of {len(values):,} parameters in {rows:,} rows",
@@ -121,27 +122,38 @@ def _bootstrap_covariance(solution: Solution) -> np.ndarray:
     return centred.T @ centred / (len(draws) - 1)
 
 
+def _scarcity(column: Column) -> str | None:
+    """Say how a column has its information from a few rows, if it does."""
+    if column.bounds is not None:
+        is_enclosed = np.isfinite(column.bounds).any(axis=0).all()
+        informative = len((column.present if is_enclosed else column.seen).values)
+        if informative < _FEWEST_ROWS:
+            return f"has a value in only {informative} rows"
+    if not column.discrete or column.is_censored:
+        return None
+    tally = column.seen.tally
+    others = np.count_nonzero(tally.places != tally.masses.argmax())
+    return f"has the same value in all but {others} rows" if others < _FEWEST_ROWS else None
+
+
 def warn_of_few_rows(sample: Sample) -> None:
     """Warn if weights or ties leave too few rows for a standard error to be trusted."""
-    weights = or_ones(sample.weights, len(sample))
     if sample.weights is not None and sample.effective_rows < _FEWEST_ROWS <= len(sample):
         warn(
             f"The weights leave only {sample.effective_rows:.1f} effective rows, so the standard "
             "errors are unreliable. Use weights that are more even."
         )
     for column in sample.columns:
-        if column.discrete and sample.effective_rows >= 2 * _FEWEST_ROWS:
-            others = weights[column.tally.places != column.tally.masses.argmax()]
-            if len(others) < _FEWEST_ROWS:
-                warn(
-                    f"Column {column.title!r} has the same value in all but {len(others)} rows, so "
-                    "the standard errors of its edges are unreliable. Drop it, or use more rows."
-                )
+        if sample.effective_rows >= 2 * _FEWEST_ROWS and (scarcity := _scarcity(column)):
+            warn(
+                f"Column {column.title!r} {scarcity}, so the standard errors of its edges are "
+                "unreliable. Drop it, or use more rows."
+            )
 
 
 def covariance(solution: Solution) -> np.ndarray:
     """Give the covariance of a fit's estimates, with NaN for those on a bound."""
-    if solution.estimator.method.errors == "bootstrap":
+    if solution.estimator.is_bootstrapped(solution.sample):
         return _bootstrap_covariance(solution)
     return analytic_covariance(
         solution.estimator, solution.likelihood, solution.model.values, wanted=~solution.on_bound

@@ -9,8 +9,9 @@ import numpy as np
 
 from pccmodels._data.cells import Cells
 from pccmodels._data.sample import Sample
+from pccmodels._data.weights import or_ones
 from pccmodels._estimation.any_margin import started
-from pccmodels._estimation.likelihood import Likelihood
+from pccmodels._estimation.likelihood import AnyLikelihood, likelihood_of
 from pccmodels._estimation.methods import METHODS, Method
 from pccmodels._estimation.parameters import ParameterIndex
 from pccmodels._jobs import QUIETLY, Execution
@@ -43,13 +44,22 @@ class Estimator:
         """For each variable, whether the standard errors must allow for its ranks."""
         return [self.method.ranks or margin.is_ranked for margin in self.template.margins]
 
-    def covariance_under(self, weights: np.ndarray | None) -> str:
-        """Say how its covariance is computed, for rows with these weights."""
-        text = self.method.covariance_under(weights)
+    def is_bootstrapped(self, sample: Sample) -> bool:
+        """Tell whether its standard errors come from a bootstrap, for want of a formula."""
+        has_formula = sample.is_complete or (self.method.joint and not any(self.ranked))
+        return self.method.errors == "bootstrap" or not has_formula
+
+    def covariance_on(self, sample: Sample) -> str:
+        """Say how its covariance is computed."""
+        prefix = "" if sample.weights is None else "weighted "
+        if self.is_bootstrapped(sample):
+            return f"{prefix}bootstrap of rows"
+        is_sandwich = self.method.errors == "information" and sample.weights is not None
+        text = prefix + ("sandwich" if is_sandwich else self.method.covariance)
         if any(self.ranked) and not self.method.ranks:
             text += " with ranks"
         has_surface = any(form.family.has_surface for form in self.template.copula.forms)
-        if has_surface and self.method.errors != "bootstrap":
+        if has_surface:
             text += ", nonparametric edges taken as known"
         return text
 
@@ -109,9 +119,16 @@ class Solution:
         return self.model.cells(self.sample)
 
     @property
-    def likelihood(self) -> Likelihood:
+    def likelihood(self) -> AnyLikelihood:
         """The log-likelihood, cut into the method's stages."""
-        return Likelihood.of(self.model, self.sample, joint=self.estimator.method.joint)
+        return likelihood_of(self.model, self.sample, joint=self.estimator.method.joint)
+
+    def whole_loglik(self) -> float:
+        """Give the log-likelihood. Over hidden cells, not every method maximises that one."""
+        if self.sample.is_complete:
+            return self.loglik
+        weights = or_ones(self.sample.weights, len(self.sample))
+        return float(weights @ self.likelihood.by_row(self.model.values))
 
     def edge_cells(self, edge: int) -> Cells:
         """Give the two columns that an edge joins."""

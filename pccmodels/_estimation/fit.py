@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pccmodels._data.discreteness import DiscreteColumns
+from pccmodels._data.hidden import read_points
 from pccmodels._data.randomness import Seed
 from pccmodels._data.sample import Reading
 from pccmodels._data.tables import ByLabel, Label, Rows, Table
@@ -21,6 +22,7 @@ from pccmodels._estimation.arguments import check_rows, read_problem
 from pccmodels._estimation.covariance import covariance, warn_of_few_rows
 from pccmodels._estimation.estimate import DrawnVariable, Estimate
 from pccmodels._estimation.estimator import Solution
+from pccmodels._estimation.hidden_warnings import warn_of_assumptions
 from pccmodels._estimation.margin_choices import MarginChoices
 from pccmodels._estimation.methods import MethodName
 from pccmodels._estimation.pairs import by_family
@@ -28,6 +30,7 @@ from pccmodels._families import PairCopula
 from pccmodels._families.family import numbers_of
 from pccmodels._families.parameter import Parameter
 from pccmodels._jobs import Execution
+from pccmodels._margins.empirical import warn_beyond_ranks
 from pccmodels._model.vine_model import VineModel, model_of
 from pccmodels._vine import Vine, VineCore, core_of, vine_of
 from pccmodels._warnings import warn
@@ -82,12 +85,16 @@ class Fit(Estimate):
     @property
     def covariance(self) -> str:
         """How `cov` is computed."""
-        return self._solution.estimator.covariance_under(self._solution.sample.weights)
+        return self._solution.estimator.covariance_on(self._solution.sample)
 
     @cached_property
     def model(self) -> VineModel:
         """The vine with the fit's own margins, which are empirical after a fit on ranks."""
-        return model_of(self._solution.model, self._solution.sample.schema)
+        solution = self._solution
+        for margin, column in zip(solution.model.margins, solution.sample.columns, strict=True):
+            if column.bounds is not None:
+                warn_beyond_ranks(margin, column.bounds, column.title)
+        return model_of(solution.model, solution.sample.schema)
 
     @property
     def discrete(self) -> tuple[Label, ...]:
@@ -170,6 +177,7 @@ class Fit(Estimate):
 
 
 _AnyFit = TypeVar("_AnyFit", bound=Fit)
+_ON_COMPLETE_ROWS = "Fit the complete rows instead, if the others are hidden by pure chance."
 
 
 def _warn_of_failures(solution: Solution) -> None:
@@ -193,12 +201,14 @@ def fit_of(solution: Solution) -> Fit:
 
 def presented(kind: type[_AnyFit], solution: Solution, **more: object) -> _AnyFit:
     """Make a `Fit` or a subclass of it, with a warning if the solution is in doubt."""
+    if not solution.sample.is_complete:
+        warn_of_assumptions(solution)
     _warn_of_failures(solution)
     return kind(
         params=pd.Series(
             solution.estimates, index=solution.estimator.index.labels, name="estimate"
         ),
-        loglik=float(solution.loglik),
+        loglik=float(solution.whole_loglik()),
         nobs=len(solution.sample),
         converged=not (solution.failed or solution.unbounded),
         method=solution.estimator.name,
@@ -217,9 +227,19 @@ def solution_of(fit: Fit, function: str) -> Solution:
     return fit._solution  # noqa: SLF001
 
 
-def unweighted_solution_of(fit: Fit, function: str) -> Solution:
-    """Do as `solution_of`, for a function that cannot honour weights."""
+def complete_solution_of(fit: Fit, function: str, cure: str = _ON_COMPLETE_ROWS) -> Solution:
+    """Do as `solution_of`, for a function that needs every cell."""
     solution = solution_of(fit, function)
+    if not solution.sample.is_complete:
+        raise ValueError(
+            f"{function} cannot take a fit to data with missing or censored cells. {cure}"
+        )
+    return solution
+
+
+def plain_solution_of(fit: Fit, function: str) -> Solution:
+    """Do as `complete_solution_of`, for a function that cannot honour weights either."""
+    solution = complete_solution_of(fit, function)
     if solution.sample.weights is not None:
         raise ValueError(
             f"{function} cannot honour the fit's weights, and would mislead if it ignored them. "
@@ -237,6 +257,7 @@ def fit(
     *,
     discrete: DiscreteColumns = None,
     weights: Weights = None,
+    points: int | None = None,
     n_jobs: int | None = None,
     progressbar: bool = False,
 ) -> Fit:
@@ -248,7 +269,8 @@ def fit(
         The structure and families, or one pair-copula. Values are ignored unless `fixed`.
     data
         A table with a row per observation. Only "ml" and "stepwise" without `margins` need it on
-        the copula scale.
+        the copula scale. A missing cell is NaN, and a censored column is one of pandas intervals,
+        such as `censored` makes. No row is dropped.
     method
         On ranks: "ssp" (tree by tree), "sp" (jointly) or "itau" (inverting Kendall's tau, on
         the edges that join continuous variables). With margins: "ml" (everything jointly), "ifm"
@@ -270,6 +292,9 @@ def fit(
     weights
         A non-negative number for each row, on any scale; 0 leaves the row out. They are sampling
         weights: they do not make the sample larger, and the standard errors are sandwiches.
+    points
+        The number of points at which a row's missing and censored cells are integrated, where
+        there is no closed form; 1,024 by default. A `VineWarning` says if more are needed.
     n_jobs
         The number of threads. The result does not depend on it.
     progressbar
@@ -289,8 +314,9 @@ def fit(
                 estimate    se   tau
     theta[0,1]      1.86  0.18  0.48
     """
+    reading = Reading(discrete, weights, points=read_points(points))
     estimator, sample = read_problem(
-        core_of(vine), data, Reading(discrete, weights), method=method, margins=margins, fixed=fixed
+        core_of(vine), data, reading, method=method, margins=margins, fixed=fixed
     )
     check_rows(len(sample), estimator)
     return fit_of(estimator.solve(sample, Execution(n_jobs, progressbar)))

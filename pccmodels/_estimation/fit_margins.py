@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._data.discreteness import DiscreteColumns
+from pccmodels._data.hidden import COMPLETELY_AT_RANDOM, DEFAULT_POINTS, warn_of_missing
 from pccmodels._data.sample import Reading
 from pccmodels._data.tables import Label, Table, column_names, labelled
 from pccmodels._data.weights import Weights
@@ -32,7 +33,8 @@ def fit_margins(
     Parameters
     ----------
     data
-        A table with a row per observation, or one column.
+        A table with a row per observation, or one column. Cells may be missing or censored, as in
+        `fit`, but a censored column cannot have a kernel margin.
     margins
         One choice for all columns, or a dict by name; a column that it leaves out gets "auto".
         "empirical" is the data's own quantiles. "kernel" is smooth, keeps to evident bounds, keeps
@@ -57,9 +59,10 @@ def fit_margins(
     {'visits': 'Poisson', 'cost': 'LogNormal'}
     """
     table = _as_table(data)
-    reading = Reading(discrete, weights, twins_allowed=True)
+    reading = Reading(discrete, weights, twins_allowed=True, points=DEFAULT_POINTS)
     sample, templates = read_with_margins(table, column_names(table), margins, reading, "auto")
     fitted = FittedMargins.of(started(templates, sample), sample)
+    warn_of_missing(sample.states, sample.titles, COMPLETELY_AT_RANDOM)
     if fitted.failed:
         warn(
             f"The fit did not converge for {', '.join(fitted.failed)}, so the estimates may not "

@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from pccmodels._data.column import Column
 from pccmodels._data.ranks import Tally
-from pccmodels._data.sample import Column
 from pccmodels._data.scales import FURTHEST_SCORE, LIMIT, logit_of_score
 from pccmodels._data.smoothing import smooth
 from pccmodels._data.weights import effective_rows, or_ones

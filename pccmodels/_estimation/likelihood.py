@@ -5,12 +5,14 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from pccmodels._data.cells import Cells, distinct_rows
 from pccmodels._data.sample import Sample
 from pccmodels._data.weights import or_ones
+from pccmodels._estimation.hidden_likelihood import HiddenLikelihood
 from pccmodels._families.wiring import Entry, logit_entries
 from pccmodels._jobs import in_threads
 from pccmodels._kernels.batch import Jet
@@ -52,6 +54,14 @@ class Likelihood:
         entries = logit_entries(cells.discrete)
         return cls(networks.density(copula.layout, entries), entries, cells.ends, cells.weights)
 
+    def __len__(self) -> int:
+        return len(self.data)
+
+    @property
+    def by_variable(self) -> list[np.ndarray]:
+        """The data of each variable, by which two likelihoods can be told to be of one table."""
+        return np.split(self.data, np.cumsum([e.columns for e in self.entries])[:-1], axis=1)
+
     @functools.cached_property
     def _summed_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows and weights of a total. Equal rows are merged, where they are likely."""
@@ -83,3 +93,20 @@ class Likelihood:
     def score_slopes(self, values: np.ndarray, direction: np.ndarray) -> np.ndarray:
         """Differentiate the staged scores as every row of the data moves along its `direction`."""
         return row_gradient_slopes(self.network, values, self.data, direction)
+
+
+AnyLikelihood: TypeAlias = Likelihood | HiddenLikelihood
+
+
+def likelihood_of(model: Model, sample: Sample, *, joint: bool) -> AnyLikelihood:
+    """Do as `Likelihood.of`, for any sample."""
+    if sample.is_complete:
+        return Likelihood.of(model, sample, joint=joint)
+    return HiddenLikelihood.of(model, sample)
+
+
+def likelihood_of_copula(model: Model, sample: Sample, cells: Cells) -> AnyLikelihood:
+    """Do as `Likelihood.of_copula`, for any sample, which has these cells under the model."""
+    if sample.is_complete:
+        return Likelihood.of_copula(model.copula, cells)
+    return HiddenLikelihood.of(model, sample, with_margins=False)

@@ -8,12 +8,14 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from pccmodels._data.column import Column
 from pccmodels._data.discreteness import Kind
 from pccmodels._data.dtypes import FLOAT, Dtype, check_same_labels
-from pccmodels._data.sample import Column, Reading, Sample
+from pccmodels._data.sample import Reading, Sample
 from pccmodels._data.tables import ByLabel, Label, Table, column_titles
 from pccmodels._estimation.any_margin import fit_margin
 from pccmodels._estimation.auto_margin import best_family
+from pccmodels._estimation.margins import started_on
 from pccmodels._margins import EmpiricalMargin, MarginCore, blank_margin
 from pccmodels._margins.atoms import atoms_of
 from pccmodels._margins.kernel import KernelMargin
@@ -72,11 +74,12 @@ def _listed(
 def _gives(blank: MarginCore, margin: MarginCore, column: Column) -> bool:
     """Tell whether a margin is what a blank one makes of this very column."""
     try:
-        again = fit_margin(blank.for_column(column), column).margin
+        again = fit_margin(started_on(blank, column), column).margin
     except ValueError:
         return False
-    given, found = (np.array(one.ends(column.values)) for one in (margin, again))
-    return again is not margin and given.shape == found.shape and np.allclose(given, found)
+    given, found = (np.array(one.ends(column.seen.values)) for one in (margin, again))
+    is_new = again is not margin and given.size > 0
+    return is_new and given.shape == found.shape and np.allclose(given, found)
 
 
 def _template_of(margin: MarginCore, column: Column) -> MarginCore:
@@ -88,12 +91,13 @@ def _template_of(margin: MarginCore, column: Column) -> MarginCore:
 
 def _settle(request: _Request, column: Column, *, may_be_counts: bool) -> tuple[MarginCore, bool]:
     """Give the margin of a template, and whether its column is then discrete."""
-    margin = request.margin or best_family(column, may_be_counts=may_be_counts)
+    margin = request.margin or best_family(column.present, may_be_counts=may_be_counts)
     if request.fitted:
         check_same_labels(column.dtype, request.dtype, column.title)
         return _template_of(margin, column), margin.kind == "discrete"
     if isinstance(margin, KernelMargin):
-        return KernelMargin(heeds_ties=column.discrete), bool(atoms_of(column).any())
+        has_atoms = not column.is_censored and bool(atoms_of(column.seen).any())
+        return KernelMargin(heeds_ties=column.discrete), has_atoms
     return margin, column.discrete if margin.kind == "either" else margin.kind == "discrete"
 
 

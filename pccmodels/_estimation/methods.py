@@ -16,7 +16,7 @@ from pccmodels._data.cells import Cells
 from pccmodels._data.sample import Sample
 from pccmodels._estimation.any_margin import FittedMargins
 from pccmodels._estimation.joint import Peak, find_peak
-from pccmodels._estimation.likelihood import Likelihood
+from pccmodels._estimation.likelihood import AnyLikelihood, likelihood_of, likelihood_of_copula
 from pccmodels._estimation.stepwise import FittedCopula, by_tau, fit_stepwise
 from pccmodels._families.parameter import Parameter
 from pccmodels._jobs import Execution
@@ -29,7 +29,7 @@ _CopulaFitter: TypeAlias = Callable[[VineCore, Cells, Execution], FittedCopula]
 
 
 class FittedModel(NamedTuple):
-    """A model, its log-likelihood, and what went wrong, as in `FittedCopula`."""
+    """A model, the log-likelihood that was maximised, and what went wrong, as in `FittedCopula`."""
 
     model: Model
     loglik: float
@@ -57,7 +57,7 @@ def _margins_then(
 
 
 def _search_jointly(
-    likelihood: Likelihood,
+    likelihood: AnyLikelihood,
     start: np.ndarray,
     parameters: Sequence[Parameter],
     execution: Execution,
@@ -82,20 +82,6 @@ def _left_out(copula: VineCore) -> np.ndarray:
     return np.array([value is None for value in copula.values], bool)
 
 
-def _fit_copula_jointly(template: VineCore, cells: Cells, execution: Execution) -> FittedCopula:
-    start = fit_stepwise(template, cells, execution)
-    free = _left_out(template)
-    if template.skeleton.depth <= 1 or not free.any():
-        return start  # No edge bears on another, so the stepwise fit is the joint one.
-    copula = start.copula  # A nonparametric edge keeps its stepwise estimate.
-    likelihood = Likelihood.of_copula(copula, cells)
-    values = np.array(copula.values, float)
-    peak = _search_jointly(likelihood, values, copula.parameters, execution, free=free)
-    return FittedCopula(
-        copula.with_values(peak.values), peak.loglik, _failures(peak), start.unbounded
-    )
-
-
 def tree_by_tree(template: Model, sample: Sample, execution: Execution) -> FittedModel:
     """Fit the margins, and then each tree in turn."""
     return _margins_then(fit_stepwise, template, sample, execution)
@@ -106,19 +92,37 @@ def by_kendalls_tau(template: Model, sample: Sample, execution: Execution) -> Fi
     return _margins_then(partial(fit_stepwise, plan=by_tau), template, sample, execution)
 
 
+def _start(template: Model, sample: Sample, execution: Execution) -> FittedModel:
+    return _margins_then(partial(fit_stepwise, is_a_start=True), template, sample, execution)
+
+
 def in_two_stages(template: Model, sample: Sample, execution: Execution) -> FittedModel:
     """Fit the margins, and then the whole copula."""
-    return _margins_then(_fit_copula_jointly, template, sample, execution)
+    margins = FittedMargins.of(template.margins, sample, execution.n_jobs)
+    cells = cells_under(margins.margins, sample)
+    start = fit_stepwise(template.copula, cells, execution, is_a_start=True)
+    free = _left_out(template.copula)
+    # In one tree no edge bears on another, except through a hidden variable that they share.
+    if not free.any() or (template.copula.skeleton.depth <= 1 and sample.is_complete):
+        return FittedModel.of(margins, start)
+    copula = start.copula  # A nonparametric edge keeps its stepwise estimate.
+    likelihood = likelihood_of_copula(Model(copula, margins.margins), sample, cells)
+    values = np.array(copula.values, float)
+    peak = _search_jointly(likelihood, values, copula.parameters, execution, free=free)
+    joint = start._replace(
+        copula=copula.with_values(peak.values), loglik=peak.loglik, failed=_failures(peak)
+    )
+    return FittedModel.of(margins, joint)
 
 
 def all_at_once(template: Model, sample: Sample, execution: Execution) -> FittedModel:
     """Fit the margins and the copula together."""
     if not template.has_parametric_margins:
         return in_two_stages(template, sample, execution)
-    stepwise = tree_by_tree(template, sample, execution)
+    stepwise = _start(template, sample, execution)
     start = stepwise.model
     peak = _search_jointly(
-        Likelihood.of(start, sample, joint=True),
+        likelihood_of(start, sample, joint=True),
         start.values,
         start.parameters,
         execution,
@@ -149,12 +153,6 @@ class Method(NamedTuple):
     joint: bool
     errors: Literal["information", "sandwich", "bootstrap"]
     covariance: str
-
-    def covariance_under(self, weights: np.ndarray | None) -> str:
-        """Say how its covariance is computed, for rows with these weights."""
-        if weights is None:
-            return self.covariance
-        return f"weighted {'sandwich' if self.errors == 'information' else self.covariance}"
 
     @property
     def maximises_each_edge(self) -> bool:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from pccmodels._families.family import Family, Form, family_of
 from pccmodels._families.orientation import Kinds
 from pccmodels._families.step import CellStep, Step, count_ends, step_over
 from pccmodels._kernels.batch import Batch, Columns, Jet
-from pccmodels._kernels.expression import Expr, Value
+from pccmodels._kernels.expression import Expr, Value, is_nan, where
 from pccmodels._kernels.formula import Formula
 
 _STRONGEST_START = 0.9999
@@ -61,6 +62,12 @@ def _conditionals(family: Family, kinds: Kinds, *arguments: Expr) -> list[Expr]:
     return _step(family, kinds, arguments).handed_on
 
 
+def _skipping_gaps(formula: Formula, ends: int, skipped: float, *arguments: Expr) -> list[Value]:
+    """Give `skipped` in place of a formula's results, in a row where an argument is missing."""
+    is_missing = is_nan(sum(arguments[1:ends], arguments[0]))
+    return [where(is_missing, skipped, result) for result in formula(*arguments)]
+
+
 class _Part(NamedTuple):
     """The pairs of a batch whose arguments are of the same kinds, and so share kernels."""
 
@@ -85,6 +92,7 @@ class PairBatch:
         self.forms = forms
         self.family = forms[0].family
         self._rows = columns.columns.rows
+        self._has_gaps = columns.has_gaps
         discrete = columns.discrete
         self._orientations = []
         members_by_kinds: dict[Kinds, list[int]] = {}
@@ -103,6 +111,14 @@ class PairBatch:
             ends = self._ends(columns, column_pairs, members)
             batch = Batch(columns.columns, ends, weights=columns.weight_place, threads=threads)
             self._parts.append(_Part(kinds, np.array(members), batch))
+
+    def _formula(
+        self, function: Callable[..., Sequence[Value]], kinds: Kinds, skipped: float = 0.0
+    ) -> Formula:
+        formula = Formula(function, (self.family, kinds))
+        if not self._has_gaps:
+            return formula
+        return Formula(_skipping_gaps, (formula, count_ends(kinds), skipped))
 
     def _ends(
         self, columns: TreeColumns, column_pairs: np.ndarray, members: Iterable[int]
@@ -144,11 +160,11 @@ class PairBatch:
         numbers = np.concatenate([self._constants[pairs], values], axis=1)
         if len(self._parts) == 1:
             [(kinds, _, batch)] = self._parts
-            return batch.jets(Formula(_log_density, (self.family, kinds)), numbers, size, pairs)
+            return batch.jets(self._formula(_log_density, kinds), numbers, size, pairs)
         whole = Jet(np.empty(count), np.empty((count, size)), np.empty((count, size, size)))
         for kinds, members, batch in self._parts:
             chosen = np.isin(pairs, members)
-            formula = Formula(_log_density, (self.family, kinds))
+            formula = self._formula(_log_density, kinds)
             jet = batch.jets(formula, numbers[chosen], size, members.searchsorted(pairs[chosen]))
             for target, part in zip(whole, jet, strict=True):
                 target[chosen] = part
@@ -159,7 +175,7 @@ class PairBatch:
         result = Columns(len(self), self._rows)
         numbers = np.hstack([self._constants, values])
         for kinds, members, batch in self._parts:
-            formula = Formula(_log_density, (self.family, kinds))
+            formula = self._formula(_log_density, kinds)
             batch.write(formula, numbers[members], result, members[:, None])
         return result.values
 
@@ -167,7 +183,7 @@ class PairBatch:
         """Write each argument's distribution given the other into a pair of `target`'s."""
         numbers = np.hstack([self._constants, values])
         for kinds, members, batch in self._parts:
-            formula = Formula(_conditionals, (self.family, kinds))
+            formula = self._formula(_conditionals, kinds, skipped=math.nan)
             places = self._ends(target, target_pairs, members)
             batch.write(formula, numbers[members], target.columns, places)
 

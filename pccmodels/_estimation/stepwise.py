@@ -11,14 +11,16 @@ from pccmodels._data.cells import Cells
 from pccmodels._estimation.pair_search import PairSearch, fit_pairs
 from pccmodels._estimation.pairs import FittedPair, PairBatch, by_family
 from pccmodels._estimation.tree_data import TreeData
+from pccmodels._estimation.tree_gaps import first_tree
 from pccmodels._families import PairCopula
-from pccmodels._families.family import form_of, numbers_of
+from pccmodels._families.family import form_of, numbers_of, values_of
 from pccmodels._jobs import Execution, in_threads
 from pccmodels._kernels.batch import share_threads
 from pccmodels._structure.skeleton import Skeleton
 from pccmodels._vine import VineCore
 
 _STRONGEST_TAU = 1 - 1e-6
+_WEAK_TAU = 0.1
 
 Planner: TypeAlias = Callable[[TreeData, PairBatch, np.ndarray, np.ndarray], PairSearch]
 """Takes a tree's data, a batch, its pairs of columns and its fixed values."""
@@ -123,16 +125,39 @@ def fit_tree(
     ]
 
 
+def _for_scarce_rows(template: PairCopula, edge: str, *, is_a_start: bool) -> PairCopula:
+    """Give an edge that too few rows have weak dependence, if that need only be a start."""
+    form = form_of(template)
+    values = values_of(template)
+    if form.family.has_surface or (None in values and not is_a_start):
+        raise ValueError(
+            f"Hardly any row has all the variables of edge {edge}, so it cannot be fitted tree by "
+            "tree. Make it Independence, or truncate the vine; or if those variables are seen "
+            "together in pairs, fit a parametric family jointly, with method='sp' or 'ml'."
+        )
+    described = zip(form.family.parameters, values, strict=True)
+    return form.make(float(p.at(_WEAK_TAU)) if value is None else value for p, value in described)
+
+
 def fit_stepwise(
-    template: VineCore, cells: Cells, execution: Execution, plan: Planner = by_likelihood
+    template: VineCore,
+    cells: Cells,
+    execution: Execution,
+    plan: Planner = by_likelihood,
+    *,
+    is_a_start: bool = False,
 ) -> FittedCopula:
     """Fit each tree to what the trees below it leave. A value in the template is held."""
-    data = TreeData.first(cells)
+    data = first_tree(cells)
     fits: list[FittedPair] = []
     with execution.progress("Fitting edges", len(template.pairs)) as advance:
         for tree in template.skeleton.trees:
-            templates = template.pairs[len(fits) : len(fits) + len(tree)]
-            tree_fits = fit_tree(data, data.locate(tree), templates, plan, execution.threads)
+            templates = list(template.pairs[len(fits) : len(fits) + len(tree)])
+            column_pairs = data.locate(tree)
+            for k in np.flatnonzero(data.are_scarce(column_pairs)):
+                edge = tree[k].label(template.names)
+                templates[k] = _for_scarce_rows(templates[k], edge, is_a_start=is_a_start)
+            tree_fits = fit_tree(data, column_pairs, templates, plan, execution.threads)
             fits += tree_fits
             if len(fits) < len(template.pairs):
                 data = data.following(tree, tree_fits, execution.threads)

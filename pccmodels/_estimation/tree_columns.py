@@ -22,9 +22,14 @@ class TreeColumns:
         The positions of each argument's ends among the `columns`.
     weights
         The rows' weights, unless they are all 1.
+    has_gaps
+        Whether an argument may be NaN, in a row that its edges then skip.
     """
 
-    def __init__(self, discrete: Sequence[bool], rows: int, weights: np.ndarray | None) -> None:
+    def __init__(
+        self, discrete: Sequence[bool], rows: int, weights: np.ndarray | None, has_gaps: bool
+    ) -> None:
+        self.has_gaps = has_gaps
         self.discrete = tuple(discrete)
         self.places = grouped_ends(itertools.count(), discrete)
         self.weights = weights
@@ -37,7 +42,7 @@ class TreeColumns:
     @classmethod
     def of(cls, cells: Cells) -> TreeColumns:
         """Copy the variables of a sample."""
-        made = cls(cells.discrete, len(cells), cells.weights)
+        made = cls(cells.discrete, len(cells), cells.weights, has_gaps=not cells.is_complete)
         made.columns.values[: cells.ends.shape[1]] = cells.ends.T
         return made
 

@@ -21,7 +21,7 @@ from pccmodels._jobs import in_threads
 from pccmodels._kernels.batch import share_threads
 from pccmodels._structure.pairing import Conditional, Pairing, marginal
 
-_ROWS_FOR_A_GUESS = 8192
+ROWS_FOR_A_GUESS = 8191
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +34,8 @@ class TreeData:
     ----------
     sample_rows, sample_weights
         The place among its rows of each of the sample's, and the sample's own weights.
+    cells_overlap
+        Whether cells may overlap from row to row even in the first tree, as censored ones do.
     """
 
     columns: TreeColumns
@@ -41,6 +43,7 @@ class TreeData:
     sample_rows: RowChoice
     sample_weights: np.ndarray | None
     effective_rows: float
+    cells_overlap: bool = False
 
     @classmethod
     def first(cls, cells: Cells) -> TreeData:
@@ -73,6 +76,18 @@ class TreeData:
         """Choose each edge's two arguments."""
         return np.array([[self.positions[name] for name in edge.arguments] for edge in pairings])
 
+    def complete_in(self, pair: np.ndarray) -> tuple[TreeData, np.ndarray]:
+        """Give the rows that have both of a pair, and the pair's columns among those data."""
+        return self, pair
+
+    def rows_with(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Give the effective number of rows that have each pair."""
+        return np.full(len(column_pairs), self.effective_rows)
+
+    def are_scarce(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Tell which pairs are missing from so many rows that they cannot be fitted."""
+        return np.zeros(len(column_pairs), bool)
+
     def have_cells(self, column_pairs: np.ndarray) -> np.ndarray:
         """Tell which pairs have an argument that is a cell."""
         return np.array(self.columns.discrete)[column_pairs].any(axis=1)
@@ -84,7 +99,7 @@ class TreeData:
         conditioned on, so Kendall's tau is far from 0 even if they are independent.
         """
         _, given = next(iter(self.positions))
-        return self.have_cells(column_pairs) & bool(given)
+        return self.have_cells(column_pairs) & (bool(given) or self.cells_overlap)
 
     def _right_ends(self, column_pairs: np.ndarray) -> np.ndarray:
         return np.array([places[-1] for places in self.columns.places])[column_pairs]
@@ -106,9 +121,7 @@ class TreeData:
         taus[~rough] = kendall_taus(values, ordered, threads, self.columns.weights)
         return taus
 
-    def rough_taus(
-        self, column_pairs: np.ndarray, most_rows: int = _ROWS_FOR_A_GUESS - 1
-    ) -> np.ndarray:
+    def rough_taus(self, column_pairs: np.ndarray, most_rows: int = ROWS_FOR_A_GUESS) -> np.ndarray:
         """Guess each pair's tau from Spearman's rho, as if its copula were Gaussian."""
         rows = np.s_[:: 1 + self.rows // (most_rows + 1)]
         weights = self.columns.weights
@@ -177,7 +190,7 @@ class TreeData:
         column_pairs = self.locate(pairings)
         forms = [fit.form for fit in fits]
         discrete = [self.columns.discrete[k] for k in column_pairs.ravel()]
-        results = TreeColumns(discrete, self.rows, self.columns.weights)
+        results = TreeColumns(discrete, self.rows, self.columns.weights, self.columns.has_gaps)
         places = np.arange(2 * len(pairings)).reshape(-1, 2)
         across, within = share_threads(self.rows, threads)
 

@@ -16,9 +16,12 @@ from pccmodels._data.scales import LIMIT
 from pccmodels._families.family import Family
 from pccmodels._kernels.adaptive import log_means
 from pccmodels._kernels.elementary import exp, log, log1mexp, log_exprel, sigmoid, softplus
+from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import Expr, Value, at_least, negated, sign, where, wrap
+from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability, saturate
+from pccmodels._tensors import Tensor
 
 _CANCELLED = 1e-5  # A difference that is this small a share of its terms has too few digits left.
 _UNDERFLOWED = 1e-280
@@ -33,6 +36,30 @@ def _log_logistic_density(logit: Expr) -> Expr:
 def log_difference(left: Expr, right: Expr) -> Expr:
     """Give the log of the difference between the probabilities that have these logits."""
     return log1mexp(right - left) - softplus(left) - softplus(-right)
+
+
+def _log_chance(left: Expr, right: Expr) -> list[Expr]:
+    log_width = log_difference(*(end.clip(-_INFINITE, _INFINITE) for end in (left, right)))
+    return [where(right <= left, -math.inf, log_width)]
+
+
+def log_chance(left: Tensor, right: Tensor) -> Tensor:
+    """Do as `log_difference`, on arrays of logits that may be infinite."""
+    [result] = apply(Formula(_log_chance), [left, right])
+    return result
+
+
+def _log_sum(a: Expr, b: Expr) -> Expr:
+    return at_least(a, b) + softplus(-abs(a - b))
+
+
+def within(level: Expr, low: Expr, high: Expr) -> list[Expr]:
+    """Give the log of an interval's probability, and the logit that lies `level` of the way up."""
+    is_empty = high <= low
+    log_width = log_difference(low, high)
+    below = _log_sum(-softplus(-low), log_width - softplus(-level))
+    above = _log_sum(-softplus(high), log_width - softplus(level))
+    return [where(is_empty, -math.inf, log_width), where(is_empty, low, below - above)]
 
 
 def _is_an_end(logit: Expr) -> Expr:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from pccmodels._data.cells import grouped_ends
 from pccmodels._data.scales import inside
 from pccmodels._families.cell_stages import CellStages
+from pccmodels._families.cells import Cell
 from pccmodels._families.family import Family, Form
 from pccmodels._families.step import CellStep, Step
 from pccmodels._kernels.expression import Expr, Value, is_nan, where
@@ -101,6 +102,21 @@ UNIFORM_CELL = Entry(Formula(_enter_uniform_cell), columns=2, is_cell=True)
 
 LOGIT_CELL = Entry(Formula(_enter_logit_cell), columns=2, is_cell=True)
 """Two columns of their logits."""
+
+
+def _enter_between(entry: Entry, lower: Expr, upper: Expr, *parameters: Expr) -> list[Value]:
+    def logit_at(bound: Expr) -> Expr:
+        is_open = abs(bound) >= math.inf
+        *_, logit = entry.formula(where(is_open, 0, bound), *parameters)
+        return where(is_open, saturate(bound), logit)
+
+    cell = Cell(logit_at(lower), logit_at(upper))
+    return [cell.log_width, *cell]
+
+
+def between(entry: Entry) -> Entry:
+    """Make the entry that reads two bounds where another reads a value. It gives their chance."""
+    return Entry(Formula(_enter_between, (entry,)), entry.parameters, columns=2, is_cell=True)
 
 
 def logit_entries(discrete: Sequence[bool]) -> tuple[Entry, ...]:

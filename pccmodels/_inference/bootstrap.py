@@ -11,7 +11,7 @@ from pccmodels._data.kendall import independence_pvalues, kendall_taus
 from pccmodels._data.randomness import Seed, seeds
 from pccmodels._data.sample import Sample
 from pccmodels._estimation.estimate import check_level
-from pccmodels._estimation.fit import Fit, solution_of
+from pccmodels._estimation.fit import Fit, complete_solution_of, solution_of
 from pccmodels._estimation.repeats import Resampling, bootstrap_estimates
 from pccmodels._jobs import Execution
 from pccmodels._warnings import warn
@@ -106,6 +106,7 @@ def bootstrap(
     kind
         "parametric" draws from the fitted model; "rows" resamples the data's rows, which does not
         assume that the model is right, or that any weights are unrelated to the rows' values.
+        Only "rows" takes a fit to missing or censored cells.
     rng
         A seed or a NumPy Generator.
     n_jobs
@@ -130,6 +131,8 @@ def bootstrap(
     if kind not in ("parametric", "rows"):
         raise ValueError(f"kind must be 'parametric' or 'rows', not {kind!r}.")
     if kind == "parametric":
+        cure = "It would have to know why they are hidden. Pass kind='rows'."
+        complete_solution_of(fit, "A parametric bootstrap", cure)
         _warn_of_informative_weights(solution.sample)
     execution = Execution(n_jobs, progressbar)
     estimates, failed = bootstrap_estimates(solution, kind, seeds(rng, draws), execution)

@@ -12,7 +12,6 @@ import pandas as pd
 from pccmodels._data.weights import design_effect, or_ones
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.fit import Fit, solution_of
-from pccmodels._estimation.likelihood import Likelihood
 from pccmodels._inference.calibration import HypothesisTest
 from pccmodels._inference.likelihood_ratio import TESTS
 from pccmodels._warnings import warn
@@ -23,15 +22,10 @@ Correction: TypeAlias = Literal["akaike", "schwarz"] | None
 _ROUNDING = 1e-9
 
 
-def _by_variable(likelihood: Likelihood) -> list[np.ndarray]:
-    """Give the columns of data that each variable enters by."""
-    return np.split(
-        likelihood.data, np.cumsum([e.columns for e in likelihood.entries])[:-1], axis=1
-    )
-
-
 def _are_close(first: np.ndarray, second: np.ndarray) -> bool:
-    return first.shape == second.shape and np.allclose(first, second, rtol=1e-12, atol=0)
+    return first.shape == second.shape and np.allclose(
+        first, second, rtol=1e-12, atol=0, equal_nan=True
+    )
 
 
 def _check_comparable(a: Solution, b: Solution) -> None:
@@ -50,8 +44,8 @@ def _check_comparable(a: Solution, b: Solution) -> None:
             "The fits take different columns as discrete, so one likelihood has a probability "
             "where the other has a density. Fit both with the same `discrete`, and like margins."
         )
-    second = _by_variable(b.likelihood)
-    same_rows = _are_close(a.likelihood.data, np.hstack([second[k] for k in order]))
+    first, second = a.likelihood.by_variable, b.likelihood.by_variable
+    same_rows = _are_close(np.hstack(first), np.hstack([second[k] for k in order]))
     weights = [or_ones(sample.weights, len(sample)) for sample in (a.sample, b.sample)]
     if not same_rows or not _are_close(*weights):
         raise ValueError(

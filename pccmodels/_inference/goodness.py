@@ -8,7 +8,7 @@ from pccmodels._data.cells import Cells
 from pccmodels._data.randomness import Seed, seeds
 from pccmodels._data.ranks import count_below, strips
 from pccmodels._estimation.estimator import Solution
-from pccmodels._estimation.fit import Fit, unweighted_solution_of
+from pccmodels._estimation.fit import Fit, plain_solution_of
 from pccmodels._inference.calibration import HypothesisTest, bootstrap_tests
 from pccmodels._jobs import Execution
 from pccmodels._vine import VineCore
@@ -106,7 +106,7 @@ def gof_test(
     >>> pcc.gof_test(wrong, draws=99, rng=1, progressbar=False).pvalue
     0.01
     """
-    solution = unweighted_solution_of(fit, "gof_test")
+    solution = plain_solution_of(fit, "gof_test")
     execution = Execution(n_jobs, progressbar)
     [result] = bootstrap_tests(solution, _statistic, seeds(rng, draws), execution)
     return result

@@ -59,7 +59,7 @@ def total_jet(
 ) -> Jet:
     """Give the weighted sum of each row's one result, with two derivatives in the shared vector."""
     column = _unit_weights(inputs[1]) if weights is None else weights[:, None]
-    results, gradient, hessian = program.hessian(network, *inputs, weights=column, staged=staged)
+    results, gradient, hessian = program.hessian(network, staged)(*inputs, column)
     return Jet((results * column).sum(), gradient, hessian)
 
 

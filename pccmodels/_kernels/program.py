@@ -8,7 +8,7 @@ reverse sweep, and the Hessian repeats those two for each shared input on the sa
 from __future__ import annotations
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -99,25 +99,27 @@ class Derivatives(NamedTuple):
     hessian: np.ndarray
 
 
-def hessian(
-    network: Network, *inputs: np.ndarray, weights: np.ndarray, staged: bool = False
-) -> Derivatives:
-    """Give the results, and the gradient and Hessian of their weighted sum in the shared vector.
+@lru_cache(_PROGRAMS_KEPT)
+def hessian(network: Network, staged: bool = False) -> Callable[..., Derivatives]:
+    """Make (inputs, weights) -> the results, and two derivatives of their weighted sum.
 
     If `staged`, each input's gradient is that of its own level's results, and the matrix, the
     Jacobian of that gradient, is block lower triangular. Levels must not fall along the vector.
     """
-    results, gradient, columns = _lower_hessian(network, staged)(*inputs, weights)
-    size = len(gradient)
-    matrix = columns.reshape(size, size).T
+    lower_hessian = _lower_hessian(network, staged)
+    size = network.sizes[SHARED]
     level_of = {wire: stage.level for stage in network.stages for wire in stage.inputs}
     levels = np.array([level_of.get(k, 0) if staged else 0 for k in range(size)])
-    for k in range(1, size):
-        matrix[:k, k] = np.where(levels[:k] == levels[k], matrix[k, :k], 0)
-    return Derivatives(results=results, gradient=gradient, hessian=matrix)
+    is_mirrored = np.triu(levels[:, None] == levels)
+
+    def run(*arrays: np.ndarray) -> Derivatives:
+        results, gradient, columns = lower_hessian(*arrays)
+        lower = np.tril(columns.reshape(size, size).T)
+        return Derivatives(results, gradient, hessian=np.where(is_mirrored, lower.T, lower))
+
+    return run
 
 
-@lru_cache(_PROGRAMS_KEPT)
 def _lower_hessian(network: Network, staged: bool) -> Program:
     """Make the program (inputs, weights) -> results, gradient, the Hessian's columns end to end.
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from pccmodels._data.column import Column
 from pccmodels._data.discreteness import Ties, is_atom_sized
 from pccmodels._data.dtypes import is_discrete
-from pccmodels._data.sample import Column
 
 _STANDS_OUT = 3.0  # An atom is so many times as common as either neighbour.
 _FEWEST_TO_SMOOTH = 3

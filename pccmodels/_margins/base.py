@@ -10,8 +10,8 @@ import numpy as np
 
 from pccmodels._data.cells import Ends, are_beyond_reach
 from pccmodels._data.checks import check_uniform
+from pccmodels._data.column import Column
 from pccmodels._data.discreteness import Kind
-from pccmodels._data.sample import Column
 from pccmodels._data.scales import LIMIT, from_logit, to_logit
 from pccmodels._data.tables import Label
 from pccmodels._families.parameter import Parameter
@@ -19,6 +19,7 @@ from pccmodels._families.wiring import UNIFORM, Entry
 from pccmodels._kernels.expression import Expr
 from pccmodels._kernels.formula import Formula
 from pccmodels._margins.family import Unstraightened
+from pccmodels._margins.intervals import Reach, check_intervals, with_stand_ins
 from pccmodels._tensors import Tensor, TensorVariable
 from pccmodels._warnings import warn
 
@@ -27,6 +28,11 @@ _ROUNDED_LOGIT = 30  # Beyond it, a probability has three digits or fewer left u
 
 def _first_result(formula: Formula, *arguments: Expr) -> list[Expr]:
     return formula(*arguments)[:1]
+
+
+def log_term_of(entry: Entry) -> Formula:
+    """Give the formula of what an entry adds to a log-likelihood."""
+    return Formula(_first_result, (entry.formula,))
 
 
 def refuse_outside(wrong: np.ndarray, title: Label, support: str, margin: str) -> None:
@@ -67,6 +73,11 @@ class MarginCore(ABC):
         return -math.inf, math.inf
 
     @property
+    def reach(self) -> Reach:
+        """What its support lies within, whatever its parameters are."""
+        return Reach(*self.support, is_closed=self.kind == "discrete", is_whole=self.is_of_counts)
+
+    @property
     def named_values(self) -> dict[str, float]:
         """Its parameters' values by name, once they are numbers."""
         return {p.name: float(v) for p, v in zip(self.parameters, self.values, strict=True)}
@@ -87,6 +98,10 @@ class MarginCore(ABC):
         """Do as `logit`, but reach 0 and 1 even where a copula's argument would stop short."""
         return np.where(np.isnan(x), np.nan, np.asarray(self.logit(x)))
 
+    def bound_logit(self, x: np.ndarray) -> np.ndarray:
+        """Do as `cdf_logit`, for the bounds of a hidden cell, which may be infinite."""
+        return np.where(np.isinf(x), x, self.cdf_logit(np.where(np.isinf(x), 0, x)))
+
     def ends(self, x: Tensor) -> Ends:
         """Give the logit of F(x) and, before it if the margin is discrete, that of F(x-)."""
         return [self.logit(x)]
@@ -105,6 +120,11 @@ class MarginCore(ABC):
 
     def check(self, x: np.ndarray, title: Label) -> None:  # noqa: B027
         """Refuse values outside the support, if that is known."""
+
+    def check_hidden(self, x: np.ndarray, bounds: np.ndarray, title: Label) -> None:
+        """Do as `check`, for a column with hidden cells."""
+        self.check(x[~np.isnan(x)], title)
+        check_intervals(bounds, self.reach, title, self.title)
 
     def usable(self, x: np.ndarray, name: Label) -> np.ndarray:
         """Check values at which a user holds the variable, and give those that stand for them."""
@@ -161,6 +181,17 @@ class MarginCore(ABC):
         self.check(column.values, column.title)
         return self
 
+    def for_censored(self, column: Column) -> MarginCore:
+        """Do as `for_column`, for one in which some cells are censored and none is missing."""
+        assert column.bounds is not None
+        self.check_hidden(column.values, column.bounds, column.title)
+        return self.for_column(with_stand_ins(column, self.reach)) if self.parameters else self
+
+    @property
+    def is_in_likelihood(self) -> bool:
+        """Whether a fit's likelihood takes in its density, and reads its column as it is."""
+        return bool(self.parameters)
+
     @property
     def entry(self) -> Entry:
         """How a network reads the numbers that `entering` gives."""
@@ -169,7 +200,7 @@ class MarginCore(ABC):
     @property
     def log_density_formula(self) -> Formula:
         """The formula that a fit of the margin alone sums; it takes what `entry` takes."""
-        return Formula(_first_result, (self.entry.formula,))
+        return log_term_of(self.entry)
 
     def straighten(self, values: np.ndarray) -> np.ndarray:
         """Give parameters with the same ranges, in which the likelihood has no curved ridge."""
@@ -235,6 +266,10 @@ class UniformMargin(MarginCore):
 
     def check(self, x: np.ndarray, title: Label) -> None:
         check_uniform(x, [title])
+
+    @property
+    def is_in_likelihood(self) -> bool:
+        return True
 
     def condition_on(self, x: np.ndarray, name: Label) -> np.ndarray:
         return x

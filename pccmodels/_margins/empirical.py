@@ -10,14 +10,17 @@ from typing import Literal
 import numpy as np
 
 from pccmodels._data.cells import Ends
+from pccmodels._data.column import Column
 from pccmodels._data.discreteness import Kind
+from pccmodels._data.hidden import just_below
+from pccmodels._data.kaplan_meier import kaplan_meier
 from pccmodels._data.ranks import Tally, plotting_positions
-from pccmodels._data.sample import Column
 from pccmodels._data.scales import from_logit
 from pccmodels._data.tables import Label
 from pccmodels._data.weights import or_ones
 from pccmodels._families.wiring import LOGIT_CELL, Entry
 from pccmodels._margins.base import MarginCore, refuse_outside
+from pccmodels._margins.known import law_of
 from pccmodels._tensors import Tensor, namespace, take
 from pccmodels._warnings import warn
 
@@ -57,6 +60,14 @@ class _OfAColumn(MarginCore):
 
     def for_column(self, column: Column) -> MarginCore:
         return DiscreteEmpiricalMargin(column) if column.discrete else EmpiricalMargin(column)
+
+    def for_censored(self, column: Column) -> MarginCore:
+        return self.for_column(kaplan_meier(column))
+
+    def bound_logit(self, x: np.ndarray) -> np.ndarray:
+        tally = self.column.tally
+        cuts = np.r_[-np.inf, tally.cuts[1:-1], np.inf]
+        return cuts[np.searchsorted(tally.values, x, "right")]
 
     def column_ends(self, column: Column) -> Ends:
         return column.ranked_ends
@@ -180,3 +191,21 @@ class DiscreteEmpiricalMargin(_OfAColumn):
 
     def entering(self, column: Column) -> list[np.ndarray]:
         return column.ranked_ends
+
+
+def warn_beyond_ranks(margin: MarginCore, bounds: np.ndarray, title: Label) -> None:
+    """Warn if an empirical margin ends within censored cells, whose values it cannot know."""
+    law = law_of(margin)
+    if not isinstance(law, _OfAColumn):
+        return
+    values = law.column.tally.values
+    lower, upper = bounds.T
+    is_above = np.isposinf(upper) & (lower >= just_below(values[-2]))
+    is_below = np.isneginf(lower) & (upper <= values[1])
+    beyond = np.count_nonzero(is_above | is_below)
+    if beyond:
+        warn(
+            f"Column {title!r} has {beyond} values censored beyond all that were seen. Its "
+            "empirical margin stops there, and so do its draws, imputations and quantiles. To go "
+            "further, fit with a parametric margin."
+        )

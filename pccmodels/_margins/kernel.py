@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from pccmodels._data.column import Column
 from pccmodels._data.discreteness import Kind
-from pccmodels._data.sample import Column
 from pccmodels._data.scales import from_logit
 from pccmodels._data.tables import Label
 from pccmodels._families.wiring import LOGIT_CELL, UNIFORM, Entry
@@ -119,6 +119,12 @@ class KernelMargin(KnownMargin):
 
     def for_column(self, column: Column) -> KernelMargin:
         return KernelMargin(heeds_ties=self.heeds_ties)
+
+    def for_censored(self, column: Column) -> MarginCore:
+        raise ValueError(
+            f"Column {column.title!r} is censored, and a kernel margin cannot be estimated from "
+            "intervals. Give it a parametric margin, such as pm.Weibull, or 'empirical'."
+        )
 
     def usable(self, x: np.ndarray, name: Label) -> np.ndarray:
         outside = np.isneginf(self.logpdf(x))

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pccmodels._data.cells import Ends
+from pccmodels._data.column import Column
 from pccmodels._data.discreteness import Kind
-from pccmodels._data.sample import Column
 from pccmodels._data.tables import Label
 from pccmodels._families.wiring import LOGIT, LOGIT_CELL, Entry
 from pccmodels._margins.base import MarginCore
+from pccmodels._margins.intervals import Reach
 from pccmodels._tensors import Tensor
 
 
@@ -34,6 +35,10 @@ class KnownMargin(MarginCore):
     def support(self) -> tuple[float, float]:
         return self.law.support
 
+    @property
+    def reach(self) -> Reach:
+        return self.law.reach
+
     def logpdf(self, x: Tensor) -> Tensor:
         return self.law.logpdf(x)
 
@@ -42,6 +47,9 @@ class KnownMargin(MarginCore):
 
     def cdf_logit(self, x: np.ndarray) -> np.ndarray:
         return self.law.cdf_logit(x)
+
+    def bound_logit(self, x: np.ndarray) -> np.ndarray:
+        return self.law.bound_logit(x)
 
     def from_logit(self, logit: Tensor) -> Tensor:
         return self.law.from_logit(logit)

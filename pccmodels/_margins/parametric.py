@@ -8,14 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pccmodels._data.column import Column
 from pccmodels._data.discreteness import Kind
-from pccmodels._data.sample import Column
 from pccmodels._data.tables import Label
 from pccmodels._families.parameter import Parameter
 from pccmodels._families.wiring import Entry
 from pccmodels._kernels.formula import Formula
 from pccmodels._margins.base import OnePassMargin, refuse_outside
 from pccmodels._margins.family import MarginFamily, Unstraightened
+from pccmodels._margins.intervals import Reach
 from pccmodels._tensors import Tensor, TensorVariable, any_symbolic
 
 
@@ -46,6 +47,10 @@ class ParametricMargin(OnePassMargin):
     @property
     def support(self) -> tuple[float, float]:
         return self.family.support_at(*self.values)
+
+    @property
+    def reach(self) -> Reach:
+        return Reach(*self.family.support, self.family.discrete, self.family.discrete)
 
     def forward(self, x: Tensor) -> Sequence[Tensor]:
         return self.family.forward(x, self.values)

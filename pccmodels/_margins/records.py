@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pccmodels._data.column import Column
 from pccmodels._data.ranks import average_ranks
-from pccmodels._data.sample import Column
 from pccmodels._formats.files import Json, field, number, numbers
 from pccmodels._margins.base import MarginCore, UniformMargin
 from pccmodels._margins.empirical import DiscreteEmpiricalMargin, EmpiricalMargin

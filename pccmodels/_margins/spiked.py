@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pccmodels._data.column import Column
 from pccmodels._data.discreteness import Kind
-from pccmodels._data.sample import Column
 from pccmodels._data.tables import Label
 from pccmodels._families.parameter import Parameter
 from pccmodels._families.wiring import Entry
@@ -19,6 +19,7 @@ from pccmodels._kernels.expression import Expr, Value, at_least, where, wrap
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.probability import Probability, saturate
 from pccmodels._margins.base import MarginCore, OnePassMargin
+from pccmodels._margins.intervals import Reach
 from pccmodels._tensors import Tensor, TensorVariable, namespace
 
 
@@ -101,6 +102,11 @@ class SpikedMargin(OnePassMargin):
     def support(self) -> tuple[float, float]:
         low, high = self.rest.support
         return min(low, self.place), max(high, self.place)
+
+    @property
+    def reach(self) -> Reach:
+        low, high, _, is_whole = self.rest.reach
+        return Reach(min(low, self.place), max(high, self.place), True, is_whole)
 
     def forward(self, x: Tensor) -> Sequence[Tensor]:
         log_density, *ends = self.rest.forward(x)

@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pccmodels._data.cells import Cells, are_beyond_reach
+from pccmodels._data.cells import Cells, Ends, are_beyond_reach
+from pccmodels._data.column import Column
+from pccmodels._data.hidden import CENSORED, SEEN, states_of
 from pccmodels._data.randomness import Seed, check_sample_size, open_uniforms
 from pccmodels._data.sample import Sample
 from pccmodels._data.scales import LIMIT, inside
@@ -22,10 +24,22 @@ from pccmodels._vine.given import conditional_logits
 from pccmodels._warnings import warn
 
 
+def _column_ends(margin: MarginCore, column: Column) -> Ends:
+    """Give a censored value its cell, and a missing one NaN."""
+    if column.bounds is None:
+        return margin.column_ends(column)
+    count = 2 if margin.kind == "discrete" or column.is_censored else 1
+    states = states_of(column.values, column.bounds)
+    ends = np.full((count, len(states)), np.nan)
+    ends[:, states == SEEN] = margin.ends(column.seen.values)
+    if column.is_censored:
+        ends[:, states == CENSORED] = margin.bound_logit(column.bounds[states == CENSORED].T)
+    return list(ends.clip(-LIMIT, LIMIT))
+
+
 def cells_under(margins: Sequence[MarginCore], sample: Sample) -> Cells:
     """Put the sample that some margins were fitted to on the copula scale."""
-    columns = zip(margins, sample.columns, strict=True)
-    return sample.cells([margin.column_ends(column) for margin, column in columns])
+    return sample.cells(list(map(_column_ends, margins, sample.columns)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pccmodels._data.checks import check_finite
+from pccmodels._data import hidden
+from pccmodels._data.checks import check_finite, check_no_infinities
+from pccmodels._data.intervals import Observed
 from pccmodels._data.randomness import Seed
 from pccmodels._data.schema import NewRows, Schema
 from pccmodels._data.tables import ByLabel, Label, Rows, Table, are_named, as_rows
@@ -20,6 +22,8 @@ from pccmodels._margins.margin import Margin, margin_of
 from pccmodels._model import saving
 from pccmodels._model.arguments import read_bounds, read_conditions, read_margins
 from pccmodels._model.distribution import ConditionalDistribution
+from pccmodels._model.hidden import integrated_logpdf
+from pccmodels._model.imputation import as_tables, imputed
 from pccmodels._model.laws import conditional_law
 from pccmodels._model.model import Model
 from pccmodels._model.probability import box_probability
@@ -101,24 +105,56 @@ class VineModel:
         """Each variable's `Margin`, by name."""
         return dict(zip(self.names, self._margins, strict=True))
 
-    def _complete_rows(self, data: Table) -> tuple[np.ndarray, pd.Index | None]:
-        rows = self._schema.read(data, "data", range(len(self.names)))
+    def _observed(self, data: Table) -> Observed:
+        rows = self._schema.read(data, "data", range(len(self.names)), censored=True)
         values = np.column_stack(list(rows.columns.values()))
-        # An infinite value is merely outside every support.
-        check_finite(np.where(np.isinf(values), 0, values), self._schema.titles)
-        return values, rows.labels
+        bounds = hidden.unbounded(values.shape)
+        for k, of_variable in rows.bounds.items():
+            bounds[:, k] = of_variable
+        return Observed(values, bounds)
 
-    def logpdf(self, data: Table) -> np.ndarray:
+    def logpdf(self, data: Table, *, points: int | None = None) -> np.ndarray:
         """Give each row's log density; minus infinity if a value is outside its margin's support.
 
-        A discrete value enters by its mass. A continuous margin must not be empirical.
+        A discrete value enters by its mass. A continuous margin must not be empirical. Missing and
+        censored cells are integrated out, at so many `points`, as in `fit`.
         """
-        values, _ = self._complete_rows(data)
-        return self._model.logpdf(values, self._schema.titles)
+        count = hidden.read_points(points)
+        rows = self._observed(data)
+        titles = self._schema.titles
+        if not np.isnan(rows.values).any():
+            return self._model.logpdf(rows.values, titles)
+        hidden.warn_of_missing(hidden.states_of(*rows), titles, hidden.AT_RANDOM)
+        return integrated_logpdf(self._model, rows, titles, count)
 
-    def loglik(self, data: Table) -> float:
+    def loglik(self, data: Table, *, points: int | None = None) -> float:
         """Give the sum of `logpdf` over the rows."""
-        return float(self.logpdf(data).sum())
+        return float(self.logpdf(data, points=points).sum())
+
+    def impute(self, data: Table, draws: int = 1, rng: Seed = None) -> list[Rows]:
+        """Draw the missing and censored cells of each row, given all that was seen in it.
+
+        The model's parameters are taken as known, and the cells as missing at random.
+
+        Parameters
+        ----------
+        data
+            A table with every variable.
+        draws
+            The number of completed tables.
+        rng
+            A seed or a NumPy Generator.
+
+        Returns
+        -------
+        list
+            The completed tables. A DataFrame keeps its index, its other columns, its observed
+            values and its dtypes, so draws for a column of integers are rounded. A column of
+            intervals becomes one of numbers.
+        """
+        rows = self._observed(data)
+        check_no_infinities(rows.values, self._schema.titles)
+        return as_tables(data, imputed(self._model, rows, self._schema, draws, rng), self._schema)
 
     def probability(
         self,
@@ -191,7 +227,10 @@ class VineModel:
 
         A discrete value gets a point at random within its cell, from `rng`.
         """
-        values, index = self._complete_rows(data)
+        rows = self._schema.read(data, "data", range(len(self.names)))
+        values, index = np.column_stack(list(rows.columns.values())), rows.labels
+        # An infinite value is merely outside every support.
+        check_finite(np.where(np.isinf(values), 0, values), self._schema.titles)
         uniforms = self._model.rosenblatt(values, self._schema.titles, rng)
         if index is None or not are_named(self.names):
             return as_rows(uniforms, self.names)

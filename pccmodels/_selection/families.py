@@ -44,11 +44,12 @@ def fit_candidates(
     tolerance = TOLERANCE if race is None else _ROUGH
     candidates: list[list[FittedPair]] = [[] for _ in taus]
     best_merits = np.full(len(taus), -np.inf)
+    rows = data.rows_with(column_pairs)
     for family, rotations in menu.items():
         trials = [
             (pair, Form(family, rotation))
             for pair, tau in enumerate(taus.tolist())
-            for rotation in _rotations_to_try(rotations, tau, data.effective_rows)
+            for rotation in _rotations_to_try(rotations, tau, rows[pair])
         ]
         pairs = np.array([pair for pair, _ in trials])
         if family.is_independence:
@@ -101,7 +102,9 @@ def choose(
     winners = []
     candidates = fit_candidates(data, column_pairs, taus, menu)
     for pair, fits in zip(column_pairs, candidates, strict=True):
-        points = tournament(data.log_densities(fits, pair), criterion, data.sample_weights)
+        complete, columns = data.complete_in(pair)
+        log_densities = complete.log_densities(fits, columns)
+        points = tournament(log_densities, criterion, complete.sample_weights)
         standings = [(won, penalty.merit(fit)) for won, fit in zip(points, fits, strict=True)]
         winners.append(fits[standings.index(max(standings))])
     return winners

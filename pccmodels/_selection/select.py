@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Literal
 
 from pccmodels._data.discreteness import DiscreteColumns
+from pccmodels._data.hidden import read_points
 from pccmodels._data.sample import Reading
 from pccmodels._data.schema import Schema
 from pccmodels._data.tables import Label, Table, column_names
@@ -57,6 +58,7 @@ def select(
     given: Iterable[Label] | None = None,
     discrete: DiscreteColumns = None,
     weights: Weights = None,
+    points: int | None = None,
     n_jobs: int | None = None,
     progressbar: bool = True,
 ) -> Fit:
@@ -65,7 +67,8 @@ def select(
     Parameters
     ----------
     data
-        A table with a row per observation, on any scale.
+        A table with a row per observation, on any scale. Cells may be missing or censored, as in
+        `fit`.
     structure
         "rvine" takes each tree as the maximum spanning tree in |tau|. "cvine" takes as each root
         the variable with the largest sum of |tau|. "dvine" takes a path with a large sum of |tau|.
@@ -87,7 +90,7 @@ def select(
         As in `fit_margins`, or its result; a column that a dict leaves out is "empirical".
     given
         Variables that the vine must be able to draw first, so that draws given them are exact.
-    discrete, weights
+    discrete, weights, points
         As in `fit`.
     n_jobs
         The number of threads. The result does not depend on it.
@@ -125,7 +128,7 @@ def select(
             f"not {structure!r:.60}."
         )
     choices = "empirical" if margins is None else margins
-    reading = Reading(discrete, weights)
+    reading = Reading(discrete, weights, points=read_points(points))
     sample, templates = read_with_margins(data, names, choices, reading, default="empirical")
     early = _read_early(given, sample.schema)
     if isinstance(structure, Structure):

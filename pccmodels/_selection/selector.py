@@ -18,14 +18,16 @@ from pccmodels._estimation.methods import FittedModel
 from pccmodels._estimation.pairs import FittedPair
 from pccmodels._estimation.stepwise import FittedCopula
 from pccmodels._estimation.tree_data import TreeData
+from pccmodels._estimation.tree_gaps import first_tree
 from pccmodels._jobs import Execution, in_threads
 from pccmodels._margins import MarginCore
 from pccmodels._model import Model
 from pccmodels._selection.families import choose
 from pccmodels._selection.menu import Menu, Penalty, check_criterion, has_nonparametric
 from pccmodels._selection.trees import GrownTree, Measure, TreeRule
-from pccmodels._structure.pairing import Tree
+from pccmodels._structure.pairing import Pairing, Tree
 from pccmodels._structure.skeleton import Skeleton
+from pccmodels._warnings import warn
 
 
 @dataclass(frozen=True)
@@ -57,9 +59,9 @@ class Selector:
         return plain.under(data.sample_weights)
 
     def _dependent(self, data: TreeData, column_pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
-        """List the edges that no test of independence rules out."""
+        """List the edges that have rows, and that no test of independence rules out."""
         if self.independence_level is None:
-            return np.arange(len(column_pairs))
+            return np.flatnonzero(~data.are_scarce(column_pairs))
         if self.measure.any_shape:
             pvalues = data.association_pvalues(column_pairs)
         else:
@@ -88,10 +90,11 @@ class Selector:
         self, cells: Cells, names: tuple[Label, ...], rule: TreeRule, depth: int
     ) -> FittedCopula:
         """Grow and fit up to `depth` trees."""
-        data = TreeData.first(cells)
+        data = first_tree(cells)
         edges = sum(rule.size - 1 - t for t in range(depth))
         trees: list[Tree] = []
         fits: list[FittedPair] = []
+        scarce: list[Pairing] = []
         with self.execution.progress("Selecting edges", edges) as advance:
             while len(trees) < depth:
                 tree = rule.grow(data, trees)
@@ -101,9 +104,15 @@ class Selector:
                     break
                 trees.append(tree.pairings)
                 fits += winners
+                scarce += itertools.compress(trees[-1], data.are_scarce(data.locate(trees[-1])))
                 if len(trees) < depth:
                     data = data.following(tree.pairings, winners, self.execution.threads)
                 advance(len(winners))
+        if scarce:
+            warn(
+                f"Hardly any row has all the variables of {len(scarce)} edges, the first of them "
+                f"{scarce[0].label(names)}, so they are left as Independence."
+            )
         skeleton = Skeleton.of(names, itertools.chain(*trees), rule.order)
         return FittedCopula.of_pairs(skeleton, fits)
 

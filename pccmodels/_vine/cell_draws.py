@@ -8,7 +8,6 @@ variable be held at a value, or kept within an interval.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
@@ -17,10 +16,8 @@ import numpy as np
 
 from pccmodels._data.cells import Ends, grouped_ends, middle
 from pccmodels._data.scales import LIMIT, from_logit
-from pccmodels._families.cells import log_difference
-from pccmodels._kernels.elementary import softplus
+from pccmodels._families.cells import within
 from pccmodels._kernels.evaluate import apply, evaluate
-from pccmodels._kernels.expression import Expr, at_least, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import Network
 from pccmodels._structure.graph import by_tree, drawing_order
@@ -29,6 +26,7 @@ from pccmodels._tensors import Tensor, namespace
 from pccmodels._vine import networks
 from pccmodels._vine.arrays import ParameterArrays
 from pccmodels._vine.layout import Layout
+from pccmodels._vine.sweep import partner
 
 CellFinder: TypeAlias = Callable[[Tensor], Ends]
 """Gives the cell of a discrete margin in which each logit lies."""
@@ -76,6 +74,13 @@ class Conditions:
         others = [variable for variable in layout.order if variable not in self.variables]
         return drawing_order([*self.variables, *others], by_tree(layout.pairings))
 
+    def are_drawn_first(self, layout: Layout) -> bool:
+        """Tell whether draws in that order are exact, and need no weights."""
+        order = self.order_in(layout)
+        # An interval's chance is the same for every draw only if just held variables precede it.
+        first, rest = order[: len(self.held)], order[len(self.held) :]
+        return set(first) == set(self.held) and set(self.between) <= set(rest[:1])
+
 
 class Drawn(NamedTuple):
     """A logit within each variable's cell, and the log of the conditions' density or chance."""
@@ -87,19 +92,6 @@ class Drawn(NamedTuple):
     def columns(self) -> list[Tensor]:
         """The logits, in the order of the variables."""
         return [self.logits[variable] for variable in sorted(self.logits)]
-
-
-def _log_sum(a: Expr, b: Expr) -> Expr:
-    return at_least(a, b) + softplus(-abs(a - b))
-
-
-def _within(level: Expr, low: Expr, high: Expr) -> list[Expr]:
-    """Give the log of an interval's probability, and the logit that lies `level` of the way up."""
-    is_empty = high <= low
-    log_width = log_difference(low, high)
-    below = _log_sum(-softplus(-low), log_width - softplus(-level))
-    above = _log_sum(-softplus(high), log_width - softplus(level))
-    return [where(is_empty, -math.inf, log_width), where(is_empty, low, below - above)]
 
 
 class Drawing:
@@ -120,7 +112,7 @@ class Drawing:
         return self._arrays.per_row(namespace(*self._middles).stack(self._middles).T)
 
     def _run(self, network: Network, variable: int, chain: Chain, last: Ends) -> Tensor:
-        partners = [networks.partner(self._layout.pairings[edge], variable) for edge in chain]
+        partners = [partner(self._layout.pairings[edge], variable) for edge in chain]
         columns = [*(end for name in partners for end in self._known[name]), *last]
         matrix = namespace(*columns).stack(columns).T
         return evaluate(network, self._arrays.shared, matrix, *self._per_row)
@@ -165,7 +157,7 @@ class Drawing:
     ) -> tuple[Tensor, Tensor]:
         """Give the log of the chance that a variable is within bounds, and a draw from there."""
         reached = [self.level(variable, chain, bound) for bound in bounds]
-        log_chance, narrowed = apply(Formula(_within), [level, *reached], count=2)
+        log_chance, narrowed = apply(Formula(within), [level, *reached], count=2)
         logit = np.asarray(self.quantile(variable, chain, narrowed))
         low, high = np.clip(bounds, -LIMIT, LIMIT)
         return log_chance, logit.clip(np.nextafter(low, np.inf), high)

@@ -143,8 +143,6 @@ def conditional_logits(
         drawn = draw_in_cells(arrays, order, levels_of(w, len(order)), finders, conditions)
         return np.column_stack([*drawn.columns, drawn.log_weight])
 
-    # An interval's chance is the same for every proposal only if just held variables precede it.
-    first, rest = order[: len(given.held)], order[len(given.held) :]
-    exact = set(first) == set(given.held) and set(given.between) <= set(rest[:1])
+    exact = given.are_drawn_first(arrays.layout)
     columns = [end for ends in conditions.held.values() for end in ends]
     return _draw_given(arrays, n, transform, rng, given=columns, exact=exact, quasi=quasi)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from pccmodels._families.family import Form
@@ -55,6 +56,24 @@ class Layout:
     def deepest_of(self, variable: int, chain: Sequence[int]) -> Conditional:
         """Name the distribution of a variable given all that a chain of its edges reaches."""
         return self.pairings[chain[-1]].result_for(variable) if chain else marginal(variable)
+
+    def parameters_of(self, edges: Iterable[int]) -> list[int]:
+        """List the positions of some edges' parameters among all the vine's."""
+        return [k for edge in edges for k in range(*self._first_parameters[edge : edge + 2])]
+
+    @cached_property
+    def _first_parameters(self) -> list[int]:
+        counts = (len(form.family.parameters) for form in self.forms)
+        return list(itertools.accumulate(counts, initial=0))
+
+    def keep(self, edges: Sequence[int]) -> Layout:
+        """Keep some of the edges, which then need not be a vine."""
+        return replace(
+            self,
+            pairings=tuple(self.pairings[edge] for edge in edges),
+            forms=tuple(self.forms[edge] for edge in edges),
+            by_row=tuple(self.by_row[k] for k in self.parameters_of(edges)),
+        )
 
     def chains(self, order: Sequence[int]) -> dict[int, list[int]]:
         """List, for each variable, its edges to the variables before it, from the first tree up."""

@@ -12,7 +12,7 @@ from scipy import special
 from pccmodels._data.cells import Cells
 from pccmodels._data.randomness import sobol_points
 from pccmodels._data.ranks import count_below
-from pccmodels._estimation.fit import Fit, solution_of
+from pccmodels._estimation.fit import Fit, complete_solution_of
 from pccmodels._families import PairCopula
 from pccmodels._model import Model
 from pccmodels._vine import Edge, EdgeKey
@@ -75,7 +75,7 @@ def _simulate(model: Model, position: int) -> np.ndarray:
 
 def _read_edge(fit: Fit, edge: EdgeKey | Edge | None, caller: str) -> _DrawnEdge:
     """Find an edge in a fit. `caller` is the plot to name in an error."""
-    solution = solution_of(fit, caller)
+    solution = complete_solution_of(fit, caller)
     vine = solution.model.copula
     if edge is None and len(vine.edges) != 1:
         raise ValueError(

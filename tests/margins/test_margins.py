@@ -171,8 +171,8 @@ def test_first_and_second_derivatives(name, values):
         [builder.add(Formula(forward_formula, (MarginFamily.by_name[name],)), inputs, outputs=2)]
     )
     for x in points(name, values, np.array([-200, -3, 0.4, 4, 25, 200.0]))[0]:
-        _, gradient, hessian = program.hessian(
-            network, np.array(values), np.array([[x]]), weights=np.ones((1, 1))
+        _, gradient, hessian = program.hessian(network)(
+            np.array(values), np.array([[x]]), np.ones((1, 1))
         )
         with mp.workdps(60):
             h, unit = mp.mpf(10) ** -15, np.eye(size, dtype=int)

@@ -8,7 +8,7 @@ fast-math flags never reach the kernels.
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from numba.extending import intrinsic
 from pccmodels._kernels.machine import FRAME_HEADER, MISMATCH, Program, builtin, pointer
 
 _linked: dict[str, Program] = {}  # Compiled graphs may outlive any other reference to a program.
+_callbacks: list[Callable[..., list[np.ndarray]]] = []
 
 
 def numba_function(program: Program) -> tuple[Callable[..., Any], str]:
@@ -33,6 +34,26 @@ def numba_function(program: Program) -> tuple[Callable[..., Any], str]:
     exec(_source(program), scope)
     key = hashlib.sha256(program.digest.encode() + Path(__file__).read_bytes()).hexdigest()
     return numba.njit(scope["run_network"], no_cfunc_wrapper=True), key
+
+
+def numba_callback(
+    function: Callable[..., list[np.ndarray]], inputs: int, output_axes: Sequence[int]
+) -> tuple[Callable[..., Any], str]:
+    """Do as `numba_function` for Python code, which PyTensor would call with a warning."""
+    _callbacks.append(function)
+    arguments = ", ".join(f"x{k}" for k in range(inputs))
+    types = {f"y{k}": f"float64[{', '.join(':' * axes)}]" for k, axes in enumerate(output_axes)}
+    lines = [
+        f"def call_back({arguments}):",
+        f"with numba.objmode({', '.join(f'{name}={kind!r}' for name, kind in types.items())}):",
+        f"    [{', '.join(types)}] = _callbacks[{len(_callbacks) - 1}]({arguments})",
+        f"return {', '.join(types)}",
+    ]
+    source = "\n    ".join(lines)
+    defined: dict[str, Any] = {}
+    exec(source, globals(), defined)  # Numba looks the names up again, in this module.
+    key = hashlib.sha256(source.encode() + Path(__file__).read_bytes()).hexdigest()
+    return numba.njit(defined["call_back"], no_cfunc_wrapper=True), key
 
 
 def _shapes(prefix: str, arrays: tuple[tuple[bool, int], ...]) -> dict[str, str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,12 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pccmodels._kernels import program
 from pccmodels._kernels.machine import Program
 from pccmodels._kernels.network import Network
-from pccmodels._kernels.ops.numba_link import numba_function
+from pccmodels._kernels.ops.numba_link import numba_callback, numba_function
+from pccmodels._kernels.routine import Routine
 from pccmodels._tensors import TensorLike, TensorVariable
 
 _Variables = Sequence[TensorVariable]
+_Runnable = Callable[..., list[np.ndarray]]
 
 
 def _connected(variable: Variable) -> bool:
@@ -38,7 +41,7 @@ class _NetworkOp(Op):
     __props__: tuple[str, ...] = ("network", "wanted", "moving")
 
     def __init__(
-        self, network: Network, wanted: Sequence[int] = (), moving: Sequence[int] = ()
+        self, network: Network | Routine, wanted: Sequence[int] = (), moving: Sequence[int] = ()
     ) -> None:
         self.network = network
         self.wanted = tuple(wanted)
@@ -47,13 +50,17 @@ class _NetworkOp(Op):
     def __str__(self) -> str:
         return f"Vine{type(self).__name__}"
 
-    def program(self) -> Program:
+    @property
+    def _width(self) -> int:
+        return 1 if isinstance(self.network, Routine) else len(self.network.results)
+
+    def program(self) -> _Runnable:
         raise NotImplementedError
 
     def make_node(self, *inputs: TensorLike) -> Apply:
         tensors = [pt.as_tensor_variable(value).astype("float64") for value in inputs]
         rows = tensors[1].type.shape[0]
-        results = pt.tensor(dtype="float64", shape=(rows, len(self.network.results)))
+        results = pt.tensor(dtype="float64", shape=(rows, self._width))
         return Apply(self, tensors, [results, *(tensors[k].type() for k in self.wanted)])
 
     def perform(
@@ -65,7 +72,7 @@ class _NetworkOp(Op):
     def infer_shape(self, *arguments: Any) -> list[Any]:
         shapes = arguments[-1]  # PyTensor 2 passes the function graph first, and 3 does not.
         rows = shapes[1][0]
-        return [(rows, len(self.network.results)), *(shapes[k] for k in self.wanted)]
+        return [(rows, self._width), *(shapes[k] for k in self.wanted)]
 
     def pullback(
         self, inputs: _Variables, outputs: _Variables, cotangents: _Variables
@@ -84,7 +91,9 @@ class _NetworkOp(Op):
 class Evaluate(_NetworkOp):
     """The results of a network."""
 
-    def program(self) -> Program:
+    def program(self) -> _Runnable:
+        if isinstance(self.network, Routine):
+            return self.network.value
         return program.value(self.network)
 
     def pullback(
@@ -96,7 +105,9 @@ class Evaluate(_NetworkOp):
 class Pullback(_NetworkOp):
     """The results, and the gradients of their weighted sum. The weights are the last input."""
 
-    def program(self) -> Program:
+    def program(self) -> _Runnable:
+        if isinstance(self.network, Routine):
+            return partial(self.network.pullback, self.wanted)
         return program.pullback(self.network, self.wanted)
 
     def pullback(
@@ -123,11 +134,15 @@ class Pullback(_NetworkOp):
 class SecondOrder(_NetworkOp):
     """The derivative of `Pullback` along directions, which follow its inputs."""
 
-    def program(self) -> Program:
+    def program(self) -> _Runnable:
+        if isinstance(self.network, Routine):
+            return partial(self.network.second_order, self.moving, self.wanted)
         return program.second_order(self.network, self.moving, self.wanted)
 
 
-def _gradients(network: Network, inputs: _Variables, weights: TensorVariable) -> _Variables:
+def _gradients(
+    network: Network | Routine, inputs: _Variables, weights: TensorVariable
+) -> _Variables:
     """Differentiate the weighted sum of a network's results in each input."""
     op = Pullback(network, wanted=range(len(inputs)))
     _, *gradients = op.make_node(*inputs, weights).outputs
@@ -174,4 +189,7 @@ for _rewrite in (_drop_unused_gradients, _share_forward_sweep):
 
 @register_funcify_and_cache_key(_NetworkOp)
 def _to_numba(op: _NetworkOp, node: Apply, **kwargs: object) -> tuple[Callable[..., Any], str]:
-    return numba_function(op.program())
+    runnable = op.program()
+    if isinstance(runnable, Program):
+        return numba_function(runnable)
+    return numba_callback(runnable, len(node.inputs), [output.ndim for output in node.outputs])

@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 
+from pccmodels._data.intervals import Observed
 from pccmodels._data.tables import Label
 from pccmodels._pymc.distributions.graphs import detach, substitute
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
@@ -86,7 +87,8 @@ class Blueprint:
     """Plain data and graphs on `placeholders`, which pickle for PyMC's workers.
 
     `shared`, `varying` and `matrix` stand for those of the vine's `ParameterArrays`. `margins`
-    holds PyMC distributions, and is empty for a copula alone.
+    holds PyMC distributions, and is empty for a copula alone. `observed` holds the data, if any
+    of their cells is hidden, and `points` is the number at which such cells are integrated.
     """
 
     names: tuple[Label, ...]
@@ -96,10 +98,16 @@ class Blueprint:
     matrix: TensorVariable | None
     margins: tuple[TensorVariable, ...]
     placeholders: tuple[TensorVariable, ...]
+    points: int
+    observed: Observed | None
 
     @classmethod
     def of(
-        cls, copula: VineCore, margins: Sequence[TensorVariable] = ()
+        cls,
+        copula: VineCore,
+        margins: Sequence[TensorVariable],
+        points: int,
+        observed: Observed | None,
     ) -> tuple[Blueprint, list[TensorVariable]]:
         """Give the blueprint, and the variables that its placeholders stand for."""
         cutter = _Cutter()
@@ -115,6 +123,8 @@ class Blueprint:
             matrix=None if arrays.matrix is None else cutter.cut(arrays.matrix),
             margins=tuple(detach(margin, cutter.cut) for margin in margins),
             placeholders=tuple(cutter.placeholders.values()),
+            points=points,
+            observed=observed,
         )
         return blueprint, list(cutter.placeholders)
 

@@ -67,6 +67,11 @@ def entries(vector: TensorVariable, positions: Sequence[int]) -> list[TensorVari
     return [node.outputs[0] for node in nodes]
 
 
+def as_rows(value: TensorVariable) -> TensorVariable:
+    """Flatten the batch axes of a value, whose last axis holds the variables."""
+    return value if value.ndim == 2 else value.reshape((-1, value.shape[-1]))
+
+
 def sum_columns(table: TensorVariable) -> TensorVariable:
     """Sum a table of stacked columns over its last axis."""
     # PyTensor rewrites `sum` as one addition of all the columns, which its interpreter refuses

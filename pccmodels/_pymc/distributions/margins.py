@@ -27,6 +27,7 @@ from pccmodels._margins.known import KnownMargin, law_of
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._margins.spiked import PositiveCounts, SpikedMargin
 from pccmodels._pymc import compat
+from pccmodels._pymc.distributions.censored import CensoredMargin, uncensored
 from pccmodels._pymc.distributions.graphs import components, detach, is_distribution, zeros
 from pccmodels._pymc.distributions.margin_variable import FamilyRV, KnownMarginRV
 from pccmodels._pymc.distributions.without_kernels import (
@@ -112,6 +113,9 @@ def symbolic_margin(rv: TensorVariable) -> MarginCore:
     op = rv.owner.op
     if isinstance(op, KnownMarginRV):
         return op.margin
+    if isinstance(op, pm.Censored):
+        real, lower, upper = rv.owner.inputs
+        return CensoredMargin(symbolic_margin(real), lower, upper)
     if family := _family_with_kernels(rv):
         return _with_kernels(family, rv)
     if spiked := _spiked(rv):
@@ -139,6 +143,8 @@ def _check_cdf(margin: MarginCore, where: str) -> None:
     """Refuse a margin, or a part of one, whose CDF is not to be had from PyMC."""
     if isinstance(margin, SpikedMargin):
         _check_cdf(margin.rest, where)
+    if isinstance(margin, CensoredMargin):
+        raise ValueError(f"{where} has a censored part. Put one pm.Censored around the whole.")
     if not isinstance(margin, LogCdfMargin | LogCdfCounts):
         return
     rv = margin.rv
@@ -185,7 +191,7 @@ def check_margin(rv: object, name: Label) -> None:
         raise ValueError(f"{where} is improper, so it has no CDF. Choose a proper distribution.")
     if op.ndim_supp:
         raise ValueError(f"{where} is multivariate. Give each variable a univariate distribution.")
-    _check_cdf(symbolic_margin(detach(rv)), where)
+    _check_cdf(uncensored(symbolic_margin(detach(rv))), where)
 
 
 def check_latent(margins: Sequence[TensorVariable], names: Sequence[Label]) -> None:
@@ -197,7 +203,7 @@ def check_latent(margins: Sequence[TensorVariable], names: Sequence[Label]) -> N
                 f"The margin of {name!r} is empirical, and has no density, so a VineJoint with it "
                 "cannot be latent. Pass `observed`, or use a kernel margin."
             )
-        if margin.kind == "discrete":
+        if margin.kind == "discrete" or isinstance(margin, CensoredMargin):
             raise ValueError(
                 f"The margin of {name!r}, {title_of(rv)}, is discrete, wholly or in part, so a "
                 "VineJoint with it cannot be latent. Pass `observed`; to simulate from it, use "

@@ -9,58 +9,26 @@ from types import EllipsisType
 import numpy as np
 import pandas as pd
 import pymc as pm
-from pymc.distributions.transforms import _default_transform
+import pytensor.tensor as pt
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import ancestors
 
-from pccmodels._data.checks import check_finite, check_uniform
+from pccmodels._data import hidden
+from pccmodels._data.checks import check_no_infinities, check_uniform
 from pccmodels._data.dtypes import category_numbers, has_order
+from pccmodels._data.intervals import Observed, read_observed
 from pccmodels._data.sample import AS_CONTINUOUS, Sample
 from pccmodels._data.tables import Label, Table, are_named, as_array, column_titles, labelled
-from pccmodels._pymc.distributions.graphs import detach
+from pccmodels._margins.base import UniformMargin, refuse_outside
+from pccmodels._pymc.distributions.censored import uncensored
+from pccmodels._pymc.distributions.graphs import detach, is_distribution
 from pccmodels._pymc.distributions.margins import symbolic_margin
 from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic
 from pccmodels._vine import VineCore
+from pccmodels._vine.hidden.checks import check_functions
 
 _ROWS_TO_JUDGE = 10  # A likelihood, unlike a fit, is meaningful for a single row.
-_FLAT = {"log": "pm.HalfFlat", "logodds": "pm.Uniform"}  # By the name of a margin's transform.
-_IMPUTATION = """ Or impute them in the model, with variables that are flat on their \
-column's support:
-
-    cells = {cells}
-    filled = pm.math.constant(np.nan_to_num(cells))
-    for k, flat in {{{flats}}}.items():
-        rows = np.flatnonzero(np.isnan(cells[:, k]))
-        filled = filled[rows, k].set(flat(f"gaps_{{k}}", shape=len(rows)))
-    pm.Potential("likelihood", pm.logp(pcc.{distribution}, filled))
-"""
-
-
-def _flat_prior(margin: TensorVariable) -> str:
-    """Name the distribution that is flat on a margin's support."""
-    transform = _default_transform(margin.owner.op, margin)
-    return _FLAT.get(getattr(transform, "name", ""), "pm.Flat")
-
-
-def _cells_code(data: Table, names: Sequence[Label]) -> str:
-    """Write the expression that turns these data into an array with NaN in its gaps."""
-    if isinstance(data, pd.DataFrame):
-        columns = "[list(vine.names)]" if are_named(names) else ""
-        return f"data{columns}.astype(float).to_numpy()"
-    return "np.ma.filled(data, np.nan)" if np.ma.isMaskedArray(data) else "np.array(data, float)"
-
-
-def _imputation(
-    data: Table, rows: np.ndarray, vine: VineCore, margins: Sequence[TensorVariable]
-) -> str:
-    """Write the code that imputes these data's missing cells."""
-    gaps = np.flatnonzero(np.isnan(rows).any(axis=0)).tolist()
-    flats = [f"{k}: {_flat_prior(margins[k]) if margins else 'pm.Uniform'}" for k in gaps]
-    return _IMPUTATION.format(
-        cells=_cells_code(data, vine.names),
-        flats=", ".join(flats),
-        distribution="VineJoint.dist(vine, margins)" if margins else "VineCopula.dist(vine)",
-    )
 
 
 def _current(value: Table | TensorVariable) -> Table | None:
@@ -121,43 +89,74 @@ def _with_positions(
 
 def check_observed(
     observed: Table | TensorVariable, vine: VineCore, margins: Sequence[TensorVariable]
-) -> Table | TensorVariable:
-    """Check observed data; give them back with their columns in the vine's order."""
+) -> tuple[Table | TensorVariable, Observed | None]:
+    """Check observed data; give them in the vine's order, and again with any hidden cells."""
     model = pm.Model.get_context(error_if_none=False)
     if is_symbolic(observed) and model is not None:
         check_dims(model.named_vars_to_dims.get(observed.name), vine.names)
     data = _current(observed)
     if data is None:
-        return observed
+        return observed, None
     data = _with_positions(labelled(data), vine.names, margins)
-    values = as_array(data, vine.names)
-    _check_cells(data, values.reshape(-1, len(vine.names)), vine, margins)
+    values, bounds = read_observed(data, vine.names, as_array)
+    values = np.array(values, order="C")
+    cells = Observed(values, hidden.unbounded(values.shape) if bounds is None else bounds)
+    _check_cells(cells, column_titles(data, vine.names), vine, margins)
     if values.ndim > 1:
         _check_row_parameters(vine, row_count=values.shape[-2])
-    return observed if is_symbolic(observed) else np.array(values, order="C")
+    if is_symbolic(observed):
+        return observed, None if bounds is None else cells
+    # PyMC would make latent variables of the NaN in an array, but leaves a constant alone.
+    return (values, None) if bounds is None else (pt.constant(values, dtype="float64"), cells)
+
+
+def _under_limits(rv: TensorVariable, column: Observed, title: Label) -> Observed:
+    """Hide the values that a `pm.Censored` margin has clipped, if its limits are known numbers."""
+    limits = rv.owner.inputs[1:] if isinstance(rv.owner.op, pm.Censored) else []
+    if not limits or any(map(is_distribution, ancestors(limits))):
+        return column
+    x, lower, upper = np.broadcast_arrays(
+        column.values, *(limit.eval(mode="FAST_COMPILE") for limit in limits)
+    )
+    refuse_outside(x[(x < lower) | (x > upper)], title, "the limits", "Censored")
+    bounds = column.bounds.copy()
+    bounds[x <= lower, 1] = x[x <= lower]
+    bounds[x >= upper, 0] = hidden.just_below(x[x >= upper])
+    return Observed(np.where((x <= lower) | (x >= upper), np.nan, x), bounds)
 
 
 def _check_cells(
-    data: Table, rows: np.ndarray, vine: VineCore, margins: Sequence[TensorVariable]
+    cells: Observed, titles: Sequence[Label], vine: VineCore, margins: Sequence[TensorVariable]
 ) -> None:
-    """Check that the rows of the data are complete, inside the support, and vary."""
-    titles = column_titles(data, vine.names)
-    if not len(rows):
+    """Check that the data are inside the support and vary, and say what is assumed of any gaps."""
+    if not cells.values.size:
         raise ValueError(
             "The observed data have no rows. Leave out `observed` to draw from the model."
         )
-    check_finite(rows, titles, _imputation(data, rows, vine, margins))
+    check_no_infinities(cells.values, titles)
+    columns = [Observed(cells.values[..., k], cells.bounds[..., k, :]) for k in range(len(titles))]
+    for k, rv in enumerate(margins):
+        columns[k] = _under_limits(rv, columns[k], titles[k])
+    rows = np.column_stack([column.values.ravel() for column in columns])
+    bounds = np.stack([column.bounds.reshape(-1, 2) for column in columns], axis=1)
     if not margins:
         check_uniform(rows, titles)
-    is_continuous = np.ones(len(titles), bool)
-    for k, rv in enumerate(margins):
-        margin = symbolic_margin(detach(rv))
-        margin.check(rows[:, k], titles[k])
-        is_continuous[k] = margin.kind == "continuous"
+    laws = [uncensored(symbolic_margin(detach(rv))) for rv in margins]
+    laws = laws or [UniformMargin()] * len(titles)
+    for k, law in enumerate(laws):
+        law.check_hidden(rows[:, k], bounds[:, k], titles[k])
+
+    states = hidden.states_of(rows, bounds)
+    check_functions(vine.arrays, (states != hidden.SEEN).any(axis=0).tolist(), titles)
     # Data that are one row repeated are a placeholder, to be replaced through pm.set_data.
     if len(rows) >= _ROWS_TO_JUDGE and (rows != rows[0]).any():
+        hidden.check_informative(rows, bounds, titles)
+        hidden.warn_of_strangers(states, titles)
         # Making it judges them. A discrete column has a likelihood even if it is constant.
-        Sample.of(rows[:, is_continuous], list(compress(titles, is_continuous)), AS_CONTINUOUS)
+        judged = np.array([law.kind == "continuous" for law in laws])
+        of_judged = bounds[:, judged] if np.isnan(rows).any() else None
+        Sample.of(rows[:, judged], list(compress(titles, judged)), AS_CONTINUOUS, bounds=of_judged)
+    hidden.warn_of_missing(states, titles, hidden.AT_RANDOM)
 
 
 def _check_row_parameters(vine: VineCore, row_count: int) -> None:

@@ -22,16 +22,13 @@ from pccmodels._kernels.evaluate import evaluate
 from pccmodels._margins import MarginCore, ParametricMargin
 from pccmodels._pymc import compat
 from pccmodels._pymc.distributions.blueprint import Blueprint
-from pccmodels._pymc.distributions.graphs import sum_columns, zeros
+from pccmodels._pymc.distributions.graphs import as_rows, sum_columns, zeros
+from pccmodels._pymc.distributions.hidden import Hiding
 from pccmodels._pymc.distributions.margins import batch_carriers, by_row_values, symbolic_margin
 from pccmodels._pymc.distributions.transforms import default_transform
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
 from pccmodels._vine import networks
 from pccmodels._vine.cell_draws import CellFinder, draw_in_cells, levels_of
-
-
-def _as_rows(value: TensorVariable) -> TensorVariable:
-    return value if value.ndim == 2 else value.reshape((-1, value.shape[-1]))
 
 
 def _batch_carriers(blueprint: Blueprint, inputs: Sequence[TensorVariable]) -> list[TensorVariable]:
@@ -43,7 +40,7 @@ def _batch_carriers(blueprint: Blueprint, inputs: Sequence[TensorVariable]) -> l
 
 
 def _like_rows(results: Tensor, value: TensorVariable) -> TensorVariable:
-    """Undo `_as_rows`: give a matrix of results the batch axes of the value."""
+    """Undo `as_rows`: give a matrix of results the batch axes of the value."""
     matrix = pt.as_tensor_variable(results)
     shape = (*tuple(value.shape)[:-1], matrix.type.shape[-1])
     return matrix if value.ndim == 2 else matrix.reshape(shape)
@@ -88,11 +85,11 @@ def _draws(
     has_margins = bool(blueprint.margins)
     finders = _cell_finders(blueprint, inputs, batch=tuple(w.shape)[:-1])
     if finders:
-        levels = levels_of(_as_rows(w), len(order))
+        levels = levels_of(as_rows(w), len(order))
         rows = pt.stack(draw_in_cells(arrays, order, levels, finders).columns).T
     else:
         network = networks.inverse(arrays.layout, order, logit=has_margins)
-        rows = arrays.invert(network, _as_rows(w), logit=has_margins)
+        rows = arrays.invert(network, as_rows(w), logit=has_margins)
     draws = pt.reshape(rows, w.shape)
     if has_margins:
         draws = blueprint.by_column(_backward, draws, inputs)
@@ -166,18 +163,27 @@ class VineRV(SymbolicRandomVariable):
     ) -> tuple[TensorVariable, TensorVariable]:
         """Give the margins' log density by row, and the copula's with a last axis for the trees."""
         blueprint = self.blueprint
+        hiding = Hiding(blueprint, value)
         value = self._broadcast(value, inputs)
+        if hiding.is_needed:
+            if by_tree:
+                raise ValueError(
+                    "A likelihood that is integrated over missing or censored cells does not come "
+                    "apart into trees. Use method='ml', or `fit` with method='stepwise'."
+                )
+            margin_terms, integrated = hiding.log_terms(value, inputs)
+            return margin_terms, _like_rows(integrated, value)
         arrays = blueprint.bind(inputs, value)
         if blueprint.margins:
             margins = [symbolic_margin(rv) for rv in blueprint.margins]
             densities, ends, middles = blueprint.through(partial(_forward, margins), value, inputs)
             margin_terms = sum_columns(densities)
-            rows = _as_rows(ends)
-            per_row = arrays.per_row(_as_rows(middles) if blueprint.has_functions else rows)
+            rows = as_rows(ends)
+            per_row = arrays.per_row(as_rows(middles) if blueprint.has_functions else rows)
             entries = logit_entries([margin.kind == "discrete" for margin in margins])
         else:
             margin_terms = pt.constant(0.0, dtype="float64")
-            rows = _as_rows(value)
+            rows = as_rows(value)
             per_row = arrays.per_row(rows)
             entries = ()
         network = networks.density(arrays.layout, entries, by_tree=by_tree)
@@ -194,13 +200,14 @@ class VineRV(SymbolicRandomVariable):
         """
         blueprint = self.blueprint
         margins = [symbolic_margin(rv) for rv in blueprint.margins]
-        if not margins or not all(map(_joins_sweep, margins)) or blueprint.has_functions:
+        is_one_sweep = margins and all(map(_joins_sweep, margins)) and not blueprint.has_functions
+        if not is_one_sweep or Hiding(blueprint, value).is_needed:
             margin_terms, copula_terms = self.log_terms(value, inputs)
             return margin_terms + copula_terms[..., 0]
 
         value = self._broadcast(value, inputs)
         arrays = blueprint.bind(inputs, value)
-        rows = _as_rows(value)
+        rows = as_rows(value)
         margin_values = pt.stack([value for margin in margins for value in margin.values])
         shared = pt.concatenate([*blueprint.fill([margin_values], inputs), arrays.shared])
         network = networks.density(arrays.layout, tuple(margin.entry for margin in margins))

@@ -8,6 +8,7 @@ from typing import Any
 from pymc.distributions.distribution import Continuous
 from pymc.distributions.shape_utils import convert_shape
 
+from pccmodels._data.hidden import read_points
 from pccmodels._data.tables import ByLabel
 from pccmodels._families import PairCopula
 from pccmodels._margins.margin import Margin
@@ -16,10 +17,11 @@ from pccmodels._pymc.distributions.margins import as_distribution, check_latent
 from pccmodels._pymc.distributions.observed import check_dims, check_observed, check_width
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV, VineJointRV
 from pccmodels._structure.names import by_variable
-from pccmodels._tensors import TensorLike, TensorVariable
+from pccmodels._tensors import TensorVariable
 from pccmodels._vine import Vine, VineCore, core_of
 
 Margins = Sequence[TensorVariable | Margin] | ByLabel[TensorVariable | Margin]
+_HIDDEN = "_hidden"  # The keyword by which data with hidden cells pass through PyMC to `dist`.
 
 
 def _margins_in_order(margins: Margins, vine: VineCore) -> list[TensorVariable]:
@@ -34,17 +36,19 @@ def _checked_options(
     check_dims(options.get("dims"), vine.names)
     if options.get("observed") is None:
         return options
-    return {**options, "observed": check_observed(options["observed"], vine, margins)}
+    observed, hidden = check_observed(options["observed"], vine, margins)
+    return {**options, "observed": observed, _HIDDEN: hidden}
 
 
 def _op_arguments(
-    vine: VineCore, margins: Sequence[TensorVariable], shape: TensorLike | None
+    vine: VineCore, margins: Sequence[TensorVariable], points: int | None, options: dict[str, Any]
 ) -> list[Blueprint | TensorVariable]:
-    """Check a shape, and list what PyMC is to pass to `rv_op`."""
+    """Check the shape among the options, take ours out, and list what PyMC passes to `rv_op`."""
+    shape = options.get("shape")
     axes = () if shape is None else tuple(convert_shape(shape))
     if axes:
         check_width(axes[-1], vine.names)
-    blueprint, inputs = Blueprint.of(vine, margins)
+    blueprint, inputs = Blueprint.of(vine, margins, read_points(points), options.pop(_HIDDEN, None))
     return [blueprint, *inputs]
 
 
@@ -61,7 +65,10 @@ class VineCopula(Continuous):
         Its parameters may be PyMC variables, one value or one per row, or functions that use them.
     observed : optional
         Data strictly inside the cube, such as `pseudo_obs` gives; a DataFrame is matched by column
-        name. Other keywords (`size`, `shape`, `dims`, ...) are those of any PyMC distribution.
+        name. NaN and columns of intervals are integrated out, with no latent variables. Other
+        keywords (`size`, `shape`, `dims`, ...) are those of any PyMC distribution.
+    points : int, optional
+        The number of points for those integrals, as in `fit`.
 
     Returns
     -------
@@ -91,9 +98,11 @@ class VineCopula(Continuous):
         return super().__new__(cls, name, vine, **_checked_options(core_of(vine), (), kwargs))
 
     @classmethod
-    def dist(cls, vine: Vine | PairCopula, **kwargs: Any) -> TensorVariable:
+    def dist(
+        cls, vine: Vine | PairCopula, *, points: int | None = None, **kwargs: Any
+    ) -> TensorVariable:
         """Return an unnamed variable, for a mixture or for `pm.logp` and `pm.draw`."""
-        return super().dist(_op_arguments(core_of(vine), (), kwargs.get("shape")), **kwargs)
+        return super().dist(_op_arguments(core_of(vine), (), points, kwargs), **kwargs)
 
 
 class VineJoint(Continuous):
@@ -107,12 +116,15 @@ class VineJoint(Continuous):
         As for `VineCopula`.
     margins : list, or dict by name
         Unnamed distributions with a CDF, such as `pm.Gamma.dist(a, b)`, whose parameters may be per
-        row. They may be discrete, ordinal, zero-inflated or hurdle ones, if the variable is
-        observed. Those that `fit` takes are exact in both tails, with their zero-inflated and
-        hurdle forms; any other is as exact as PyMC's `logcdf`. A `Margin` is taken as known; a
-        continuous empirical one adds nothing to the log density.
+        row. They may be discrete, ordinal, zero-inflated, hurdle or `pm.Censored` ones, if the
+        variable is observed. Those that `fit` takes are exact in both tails, with their
+        zero-inflated and hurdle forms; any other is as exact as PyMC's `logcdf`. A `Margin` is
+        taken as known; a continuous empirical one adds nothing to the log density.
     observed : optional
-        The data; a DataFrame is matched by column name. Categories with names count from 0.
+        The data; a DataFrame is matched by column name. Categories with names count from 0. NaN
+        and columns of intervals are integrated out, with no latent variables.
+    points : int, optional
+        The number of points for those integrals, as in `fit`.
 
     Returns
     -------
@@ -149,8 +161,10 @@ class VineJoint(Continuous):
         return super().__new__(cls, name, vine, listed, **_checked_options(copula, listed, kwargs))
 
     @classmethod
-    def dist(cls, vine: Vine | PairCopula, margins: Margins, **kwargs: Any) -> TensorVariable:
+    def dist(
+        cls, vine: Vine | PairCopula, margins: Margins, *, points: int | None = None, **kwargs: Any
+    ) -> TensorVariable:
         """Return an unnamed variable, for a mixture or for `pm.logp` and `pm.draw`."""
         copula = core_of(vine)
         listed = _margins_in_order(margins, copula)
-        return super().dist(_op_arguments(copula, listed, kwargs.get("shape")), **kwargs)
+        return super().dist(_op_arguments(copula, listed, points, kwargs), **kwargs)

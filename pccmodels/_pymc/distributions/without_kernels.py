@@ -80,7 +80,10 @@ class LogCdfMargin(OnePassMargin):
         # At a parameter outside its range, PyMC's formulas can subtract one infinity from another.
         density = pm.logp(rv, x, warn_rvs=False)
         possible = (density > -np.inf) | pt.isnan(x)
-        return pt.switch(possible, density, -np.inf), pt.switch(possible, lower - upper, 0)
+        logit = lower - upper
+        return pt.switch(possible, density, -np.inf), pt.switch(
+            pt.isnan(logit) & ~possible, 0, logit
+        )
 
     def from_logit(self, logit: Tensor) -> Tensor:
         try:
@@ -95,7 +98,8 @@ def _cell(below: Expr, log_mass: Expr, above: Expr) -> list[Value]:
     left = below - log_mass - softplus(above - log_mass)
     right = log_mass + softplus(below - log_mass) - above
     possible = log_mass > -math.inf
-    return [where(possible, *pair) for pair in ((log_mass, -math.inf), (left, 0), (right, 0))]
+    ends = [where(possible, end, below - above) for end in (left, right)]
+    return [where(possible, log_mass, -math.inf), *ends]
 
 
 def _cell_of_log_cdfs(before: Expr, log_mass: Expr, through: Expr) -> list[Value]:
@@ -123,6 +127,10 @@ class LogCdfCounts(OnePassMargin):
     @property
     def kind(self) -> Kind:
         return "discrete"
+
+    @property
+    def is_of_counts(self) -> bool:
+        return True
 
     def _log_cdf(self, x: Tensor) -> TensorVariable:
         return compat.logcdf(self.rv, _as_count(x))
@@ -164,6 +172,14 @@ class TabulatedCounts(OnePassMargin):
     @property
     def kind(self) -> Kind:
         return "discrete"
+
+    @property
+    def is_of_counts(self) -> bool:
+        return True
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, (self.masses.type.shape[-1] or math.inf) - 1
 
     def forward(self, x: Tensor) -> Sequence[Tensor]:
         masses = self.masses.astype("float64")

@@ -8,6 +8,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
+from pccmodels._data.hidden import COMPLETELY_AT_RANDOM, states_of, warn_of_missing
 from pccmodels._pymc.distributions.random_variable import VineRV
 from pccmodels._tensors import TensorVariable
 
@@ -102,6 +103,9 @@ def _vine_table(model: pm.Model, rv: TensorVariable, by_tree: bool) -> TensorVar
     """Put the margins' terms in the first column, and the copula's or its trees' in the others."""
     _rng, _size, *inputs = rv.owner.inputs
     margins, copula = rv.owner.op.log_terms(model.rvs_to_values[rv], inputs, by_tree)
+    observed = rv.owner.op.blueprint.observed
+    if observed is not None:
+        warn_of_missing(states_of(*observed), rv.owner.op.blueprint.names, COMPLETELY_AT_RANDOM)
     margins = pt.broadcast_to(margins, copula.shape[:-1])
     table = pt.concatenate([margins[..., None], copula], axis=-1)
     [table] = model.replace_rvs_by_values([table])

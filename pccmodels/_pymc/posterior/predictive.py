@@ -63,6 +63,12 @@ def _observed_and_predicted(idata: ArviZData, var_name: str | None) -> tuple[Dat
         )
     data = observed[var_name]
     samples = predicted[var_name]
+    if data.isnull().any():
+        raise ValueError(
+            f"predictive_check cannot take {var_name!r}, which has missing or censored cells that "
+            "its draws do not have. Check a model of the complete rows, or declare the censoring "
+            "with pm.Censored margins, whose draws are censored too."
+        )
     if samples.shape[2:] != data.shape:
         raise ValueError(
             f"The predictive draws have shape {samples.shape[2:]} and the data {data.shape}, so "

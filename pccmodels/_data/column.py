@@ -1,0 +1,74 @@
+"""One variable of a sample."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pccmodels._data.dtypes import FLOAT, Dtype
+from pccmodels._data.hidden import MISSING, states_of
+from pccmodels._data.ranks import Tally, plotting_positions
+from pccmodels._data.scales import to_logit
+from pccmodels._data.tables import Label
+from pccmodels._data.weights import rescaled
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """What a margin sees. It has `bounds` only if a cell is hidden, and then has no tally."""
+
+    title: Label
+    values: np.ndarray
+    ranks: np.ndarray
+    discrete: bool = False
+    dtype: Dtype = FLOAT
+    weights: np.ndarray | None = None
+    bounds: np.ndarray | None = None
+
+    def take(self, rows: np.ndarray) -> Column:
+        """Keep some rows, for a part of a margin. Their ranks are still those in the whole."""
+        values = self.values[rows]
+        weights = rescaled(self.weights[rows]) if self.weights is not None and len(values) else None
+        bounds = self.bounds[rows] if self.bounds is not None and np.isnan(values).any() else None
+        return replace(self, values=values, ranks=self.ranks[rows], weights=weights, bounds=bounds)
+
+    @cached_property
+    def seen(self) -> Column:
+        """The rows that have a value."""
+        return self if self.bounds is None else self.take(~np.isnan(self.values))
+
+    @cached_property
+    def present(self) -> Column:
+        """The rows that have a value or an interval."""
+        if self.bounds is None:
+            return self
+        return self.take(states_of(self.values, self.bounds) != MISSING)
+
+    @property
+    def is_censored(self) -> bool:
+        """Whether any row has an interval."""
+        return self.present.bounds is not None
+
+    def divided_by(self, unit: float) -> Column:
+        """Give the values in another unit, for a parametric margin."""
+        return replace(self, values=self.values / unit)
+
+    @cached_property
+    def tally(self) -> Tally:
+        """Its distinct values, with their weights."""
+        return Tally.of(self.values, self.weights)
+
+    @property
+    def pseudo_obs(self) -> np.ndarray:
+        """The ranks over n + 1. A row counts in them by its weight."""
+        ranks = self.ranks if self.weights is None else self.tally.ranks[self.tally.places]
+        return plotting_positions(ranks)
+
+    @property
+    def ranked_ends(self) -> list[np.ndarray]:
+        """The column on the copula scale, by its ranks."""
+        if not self.discrete:
+            return [to_logit(self.pseudo_obs)]
+        return [self.tally.cuts[self.tally.places + side] for side in (0, 1)]

@@ -1,0 +1,267 @@
+"""A function of rows that is a sum of logs of integrals, with two exact derivatives.
+
+Each integrand is a network, run at fixed points. The derivatives of the log of a weighted sum
+are the moments of the network's own, under each point's share of that sum (Louis, 1982).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pccmodels._kernels import program
+from pccmodels._kernels.batch import Jet
+from pccmodels._kernels.network import SHARED, Network
+
+
+class Feed(NamedTuple):
+    """One of a network's matrices: `numbers` or else, if `is_gathered`, those columns of the table.
+
+    The numbers have the axes (row, point, column), of which the first two may have length 1.
+    """
+
+    numbers: np.ndarray
+    is_gathered: bool = False
+
+    @classmethod
+    def gathering(cls, columns: Sequence[int] | np.ndarray) -> Feed:
+        """Read the same columns at every point, or a line of them for each."""
+        return cls(np.atleast_2d(np.asarray(columns, np.intp))[None], is_gathered=True)
+
+
+class Rule(NamedTuple):
+    """The logs of the points' weights, and the means to estimate the error.
+
+    Each column of `contrasts` is the difference between two coarser rules, relative to this one.
+    The error is taken as their joint size to some `power`, since a finer rule does much better.
+    """
+
+    log_weights: np.ndarray
+    contrasts: np.ndarray
+    power: float = 1.0
+
+    def errors(self, shares: np.ndarray) -> np.ndarray:
+        """Estimate each row's relative error, from each point's share of its sum."""
+        return np.linalg.norm(shares @ self.contrasts, axis=1) ** self.power
+
+
+ONE_POINT = Rule(log_weights=np.zeros(1), contrasts=np.zeros((1, 1)))
+
+
+class _Summed(NamedTuple):
+    """A term's network inputs, its value in each row, and each point's share of that."""
+
+    inputs: list[np.ndarray]
+    logs: np.ndarray
+    shares: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """The log of a weighted sum, over a rule's points, of the exponential of a network's result.
+
+    It is added to some `rows`. The network's vector holds the `parameters` of the whole one.
+    """
+
+    network: Network
+    parameters: np.ndarray
+    rows: np.ndarray
+    feeds: Sequence[Feed]
+    rule: Rule = ONE_POINT
+    _programs: dict[object, Any] = field(default_factory=dict)
+
+    def _program(self, maker: Callable[..., Any], *options: object) -> Callable[..., Any]:
+        # A table can have more terms than the makers remember, and a search returns to each.
+        if (maker, options) not in self._programs:
+            self._programs[maker, options] = maker(self.network, *options)
+        return self._programs[maker, options]
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return len(self.rows), len(self.rule.log_weights)
+
+    def _matrix(self, feed: Feed, table: np.ndarray) -> np.ndarray:
+        numbers = (
+            table[self.rows[:, None, None], feed.numbers] if feed.is_gathered else feed.numbers
+        )
+        rows, points = self._shape
+        matrix = np.empty((numbers.shape[2], rows, points))
+        matrix[:] = numbers.transpose(2, 0, 1)
+        return matrix.reshape(len(matrix), rows * points).T
+
+    def _inputs(self, shared: np.ndarray, table: np.ndarray) -> list[np.ndarray]:
+        return [shared[self.parameters], *(self._matrix(feed, table) for feed in self.feeds)]
+
+    def summed(self, shared: np.ndarray, table: np.ndarray) -> _Summed:
+        """Run the network at every point of every row."""
+        inputs = self._inputs(shared, table)
+        [results] = self._program(program.value)(*inputs)
+        terms = results.reshape(self._shape) + self.rule.log_weights
+        top = terms.max(axis=1, keepdims=True)
+        sizes = np.exp(terms - np.where(top > -np.inf, top, 0))
+        totals = sizes.sum(axis=1, keepdims=True)
+        logs = (top + np.log(totals))[:, 0]
+        return _Summed(inputs, logs, shares=sizes / np.maximum(totals, 1))
+
+    def _differentiated(self, wanted: Sequence[int]) -> tuple[int, ...]:
+        """List the network's inputs that stand for the vector (0) and for the table (1)."""
+        gathered = [1 + k for k, feed in enumerate(self.feeds) if feed.is_gathered]
+        return (*[SHARED] * (SHARED in wanted), *gathered * (1 in wanted))
+
+    def _scatter(
+        self, positions: Sequence[int], gradients: Sequence[np.ndarray], into: list[np.ndarray]
+    ) -> None:
+        """Add gradients in the network's inputs to those in the vector and in the table."""
+        for position, gradient in zip(positions, gradients, strict=True):
+            if position == SHARED:
+                into[SHARED][self.parameters] += gradient
+                continue
+            columns = self.feeds[position - 1].numbers
+            by_point = gradient.reshape(*self._shape, gradient.shape[1])
+            if columns.shape[1] == 1:
+                by_point = np.ones((1, self._shape[1])) @ by_point
+            np.add.at(into[1], (self.rows[:, None, None], columns), by_point)
+
+    def pull_back(
+        self,
+        inputs: Sequence[np.ndarray],
+        weights: np.ndarray,
+        wanted: Sequence[int],
+        into: list[np.ndarray],
+    ) -> None:
+        """Add the gradients of the weighted sum of the network's results, by row and point."""
+        positions = self._differentiated(wanted)
+        sweep = self._program(program.pullback, positions)
+        _, *gradients = sweep(*inputs, weights.reshape(-1, 1))
+        self._scatter(positions, gradients, into)
+
+    def push_and_pull(
+        self,
+        summed: _Summed,
+        weights: np.ndarray,
+        directions: dict[int, np.ndarray],
+        wanted: Sequence[int],
+        into: list[np.ndarray],
+    ) -> np.ndarray:
+        """Add the change in the gradients along directions; give that in each row's value."""
+        moving = self._differentiated(list(directions))
+        positions = self._differentiated(wanted)
+        moves = [
+            directions[SHARED][self.parameters]
+            if position == SHARED
+            else self._matrix(self.feeds[position - 1], directions[1])
+            for position in moving
+        ]
+        by_point = weights[:, None] * summed.shares
+        sweep = self._program(program.second_order, moving, positions)
+        tangents, *changes = sweep(*summed.inputs, by_point.reshape(-1, 1), *moves)
+        self._scatter(positions, changes, into)
+        tangents = tangents.reshape(self._shape)
+        slopes = np.sum(summed.shares * tangents, axis=1)
+        if self._shape[1] > 1:
+            self.pull_back(summed.inputs, by_point * (tangents - slopes[:, None]), wanted, into)
+        return slopes
+
+    def _point_scores(self, summed: _Summed, staged: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Give the gradients in the network's vector at each point, and their mean in each row."""
+        sweep = self._program(program.pullback, (SHARED,), True, staged)
+        _, scores = sweep(*summed.inputs, (summed.shares > 0).reshape(-1, 1).astype(float))
+        scores = scores.reshape(*self._shape, len(self.parameters))
+        return scores, np.vecmat(summed.shares, scores)
+
+    def scores(self, summed: _Summed, staged: bool) -> np.ndarray:
+        """Give each row's gradient in the network's vector."""
+        return self._point_scores(summed, staged)[1]
+
+    def jet(self, summed: _Summed, weights: np.ndarray, staged: bool) -> Jet:
+        """Give the weighted sum over rows, with two derivatives in the network's vector."""
+        by_point = (weights[:, None] * summed.shares).reshape(-1, 1)
+        _, gradient, hessian = self._program(program.hessian, staged)(*summed.inputs, by_point)
+        if self._shape[1] > 1 and len(gradient):
+            scores, means = self._point_scores(summed, staged=False)
+            centred = (scores - means[:, None]).reshape(len(by_point), -1)
+            estimating = self._point_scores(summed, staged)[0] if staged else scores
+            hessian = hessian + (by_point * estimating.reshape(centred.shape)).T @ centred
+        return Jet(weights @ summed.logs, gradient, hessian)
+
+
+class Estimated(NamedTuple):
+    """Each row's value, and an estimate of the size of its error."""
+
+    values: np.ndarray
+    errors: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Quadrature:
+    """The sum of some terms in each row. Its methods take a shared vector and a table."""
+
+    terms: Sequence[Term]
+
+    @np.errstate(all="ignore")
+    def values(self, shared: np.ndarray, table: np.ndarray) -> Estimated:
+        """Give each row's value."""
+        values = np.zeros(len(table))
+        squares = np.zeros(len(table))
+        for term in self.terms:
+            summed = term.summed(shared, table)
+            values[term.rows] += summed.logs
+            squares[term.rows] += term.rule.errors(summed.shares) ** 2
+        return Estimated(values, np.sqrt(squares))
+
+    @np.errstate(all="ignore")
+    def pullback(
+        self, shared: np.ndarray, table: np.ndarray, weights: np.ndarray, wanted: Sequence[int]
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Give the values, and their weighted sum's gradients in the vector and in the table."""
+        values = np.zeros(len(table))
+        gradients = [np.zeros(shared.shape), np.zeros(table.shape)]
+        for term in self.terms:
+            summed = term.summed(shared, table)
+            values[term.rows] += summed.logs
+            by_point = weights[term.rows, None] * summed.shares
+            term.pull_back(summed.inputs, by_point, wanted, gradients)
+        return values, gradients
+
+    @np.errstate(all="ignore")
+    def second_order(
+        self,
+        shared: np.ndarray,
+        table: np.ndarray,
+        weights: np.ndarray,
+        directions: dict[int, np.ndarray],
+        wanted: Sequence[int],
+    ) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Differentiate `pullback` along directions in the vector (0), the table (1) or both."""
+        slopes = np.zeros(len(table))
+        changes = [np.zeros(shared.shape), np.zeros(table.shape)]
+        for term in self.terms:
+            summed = term.summed(shared, table)
+            of_rows = weights[term.rows]
+            slopes[term.rows] += term.push_and_pull(summed, of_rows, directions, wanted, changes)
+        return slopes, changes
+
+    @np.errstate(all="ignore")
+    def jet(self, shared: np.ndarray, table: np.ndarray, weights: np.ndarray, staged: bool) -> Jet:
+        """Give the weighted sum of the values, with two derivatives in the vector."""
+        value = np.zeros(())
+        gradient = np.zeros(len(shared))
+        hessian = np.zeros((len(shared), len(shared)))
+        for term in self.terms:
+            jet = term.jet(term.summed(shared, table), weights[term.rows], staged)
+            value += jet.value
+            gradient[term.parameters] += jet.gradient
+            hessian[np.ix_(term.parameters, term.parameters)] += jet.hessian
+        return Jet(value, gradient, hessian)
+
+    @np.errstate(all="ignore")
+    def scores(self, shared: np.ndarray, table: np.ndarray, staged: bool) -> np.ndarray:
+        """Give each row's gradient in the vector."""
+        scores = np.zeros((len(table), len(shared)))
+        for term in self.terms:
+            summed = term.summed(shared, table)
+            scores[np.ix_(term.rows, term.parameters)] += term.scores(summed, staged)
+        return scores

@@ -1,0 +1,126 @@
+"""A model's density in rows that have missing or censored cells."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pccmodels._data.cells import middle
+from pccmodels._data.hidden import CENSORED, in_words, states_of
+from pccmodels._data.intervals import Observed
+from pccmodels._data.scales import LIMIT
+from pccmodels._data.tables import Label
+from pccmodels._families.cells import log_chance
+from pccmodels._families.wiring import between
+from pccmodels._formats.record import located
+from pccmodels._kernels.quadrature import Quadrature
+from pccmodels._margins import MarginCore
+from pccmodels._margins.bins import NO_BINS, bins_of_margin
+from pccmodels._model.model import Model
+from pccmodels._vine.hidden.checks import check_functions, warn_if_rough
+from pccmodels._vine.hidden.density import HiddenDensity
+from pccmodels._vine.hidden.integrands import Entries
+from pccmodels._vine.hidden.rules import Shares, points_on_a_line
+from pccmodels._warnings import warn
+
+
+class _Variable(NamedTuple):
+    """One variable's part of the table that a `HiddenDensity` reads, with a line a column."""
+
+    entries: Entries
+    shares: Shares
+    values: np.ndarray
+    bounds: np.ndarray
+    cuts: np.ndarray
+
+
+def _filled(margin: MarginCore, x: np.ndarray) -> np.ndarray:
+    """Put the median where there is no number."""
+    return np.where(np.isfinite(x), x, margin.from_logit(np.zeros(1)))
+
+
+def _variable(
+    margin: MarginCore, x: np.ndarray, bounds: np.ndarray, points: int, *, as_it_is: bool
+) -> _Variable:
+    """Give a column `as_it_is`, for the margin's own entry to read, or else as logits."""
+    is_summed = margin.kind == "discrete" and np.isnan(x).any()
+    cuts, shares = bins_of_margin(margin, points_on_a_line(points)) if is_summed else NO_BINS
+    filled = _filled(margin, x)
+    if as_it_is:
+        entries = Entries(margin.entry, between(margin.entry))
+        return _Variable(entries, shares, filled[None], bounds.T, cuts)
+    return _Variable(
+        entries=Entries.of_logits(margin.kind == "discrete"),
+        shares=shares,
+        values=np.clip(margin.ends(filled), -LIMIT, LIMIT),
+        bounds=margin.bound_logit(bounds.T),
+        cuts=margin.bound_logit(cuts),
+    )
+
+
+class Integral(NamedTuple):
+    """The log density of some rows, as a quadrature and the table that it reads."""
+
+    quadrature: Quadrature
+    table: np.ndarray
+
+    @classmethod
+    def of(cls, model: Model, rows: Observed, points: int, *, with_margins: bool) -> Integral:
+        """Make the copula's, relative to the margins; or `with_margins`, that of a likelihood."""
+        values, bounds = rows
+        variables = [
+            _variable(
+                m, values[:, k], bounds[:, k], points, as_it_is=with_margins and m.is_in_likelihood
+            )
+            for k, m in enumerate(model.margins)
+        ]
+        lines = [
+            *(variable.values for variable in variables),
+            *(variable.bounds for variable in variables),
+            *(np.tile(variable.cuts[:, None], len(values)) for variable in variables),
+        ]
+        copula = model.copula
+        if any(copula.layout.by_row):
+            middles = np.column_stack([middle(list(variable.values)) for variable in variables])
+            lines += [np.asarray(matrix).T for matrix in copula.arrays.per_row(middles)]
+        density = HiddenDensity(
+            layout=copula.layout,
+            entries=tuple(variable.entries for variable in variables),
+            shares=tuple(variable.shares for variable in variables),
+            points=points,
+        )
+        return cls(density.quadrature(states_of(values, bounds)), np.vstack(lines).T)
+
+
+def _margin_terms(
+    margin: MarginCore, x: np.ndarray, bounds: np.ndarray, title: Label
+) -> np.ndarray:
+    """Give the log density of each value, and the log probability of each interval."""
+    with located(f"Column {title!r}:"):
+        terms = np.where(np.isinf(x), -np.inf, np.asarray(margin.logpdf(_filled(margin, x))))
+    terms[np.isnan(x)] = 0
+    is_censored = states_of(x, bounds) == CENSORED
+    terms[is_censored] = log_chance(*margin.bound_logit(bounds[is_censored].T))
+    is_outside = is_censored & np.isneginf(terms)
+    if is_outside.any():
+        warn(
+            f"Column {title!r} has {is_outside.sum()} intervals outside its margin's support, such "
+            f"as that {in_words(bounds[is_outside][0])}, so those rows are impossible."
+        )
+    return terms
+
+
+def integrated_logpdf(
+    model: Model, rows: Observed, titles: Sequence[Label], points: int
+) -> np.ndarray:
+    """Do as `Model.logpdf`, integrating over the hidden cells."""
+    check_functions(model.copula.arrays, np.isnan(rows.values).any(axis=0).tolist(), titles)
+    columns = zip(model.margins, rows.values.T, rows.bounds.swapaxes(0, 1), titles, strict=True)
+    of_margins = np.sum([_margin_terms(*column) for column in columns], axis=0)
+    quadrature, table = Integral.of(model, rows, points, with_margins=False)
+    of_copula, errors = quadrature.values(np.asarray(model.copula.arrays.shared), table)
+    possible = of_margins > -np.inf
+    warn_if_rough(np.where(possible, errors, 0), points)
+    return of_margins + np.where(possible, of_copula, 0)

@@ -1,0 +1,115 @@
+"""Complete the rows of a table, and hand it back as it came."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from pccmodels._data.cells import distinct_rows
+from pccmodels._data.dtypes import is_numeric, plain_dtype, restored
+from pccmodels._data.hidden import CENSORED, SEEN, just_below, states_of
+from pccmodels._data.intervals import Observed, holds_intervals
+from pccmodels._data.randomness import Seed, check_sample_size, seeds
+from pccmodels._data.schema import Schema
+from pccmodels._data.tables import Label, Rows, Table, labelled
+from pccmodels._margins import MarginCore
+from pccmodels._margins.empirical import warn_beyond_ranks
+from pccmodels._model.model import Model
+from pccmodels._vine.cell_draws import Conditions
+from pccmodels._vine.hidden.imputation import draw_hidden
+from pccmodels._warnings import warn
+
+_POOR_PROPOSALS = 10
+
+
+def _ends_and_bounds(
+    margin: MarginCore, x: np.ndarray, bounds: np.ndarray, title: Label
+) -> tuple[np.ndarray, np.ndarray]:
+    """Put a column's values and intervals on the copula scale, with a line for each end."""
+    margin.check_hidden(np.empty(0), bounds, title)
+    warn_beyond_ranks(margin, bounds, title)
+    is_seen = ~np.isnan(x)
+    ends = np.zeros((1 + (margin.kind == "discrete"), len(x)))
+    ends[:, is_seen] = margin.hold_at(x[is_seen], title)
+    return ends, margin.bound_logit(bounds.T)
+
+
+def imputed(model: Model, rows: Observed, schema: Schema, draws: int, rng: Seed) -> np.ndarray:
+    """Give complete copies of some rows, along a first axis."""
+    values, bounds = rows
+    generator = np.random.default_rng(seeds(rng, draws)[0])
+    check_sample_size(draws * len(values), len(model.margins))
+    columns = zip(model.margins, values.T, bounds.swapaxes(0, 1), schema.titles, strict=True)
+    ends, intervals = zip(*(_ends_and_bounds(*column) for column in columns), strict=True)
+    states = states_of(values, bounds)
+    firsts, places = distinct_rows(states)
+    logits = np.zeros((draws, *values.shape))
+    is_poor = np.zeros(len(values), bool)
+    for place, pattern in enumerate(states[firsts]):
+        if (pattern == SEEN).all():
+            continue
+        conditions = Conditions(
+            held={k: list(ends[k]) for k in np.flatnonzero(pattern == SEEN).tolist()},
+            between={k: list(intervals[k]) for k in np.flatnonzero(pattern == CENSORED).tolist()},
+        )
+        chosen = np.flatnonzero(places == place)
+        arrays = model.copula.arrays
+        picks = draw_hidden(
+            arrays, model.cell_finders, conditions, np.tile(chosen, draws), generator
+        )
+        logits[:, chosen] = picks.logits.reshape(draws, len(chosen), -1)
+        is_poor[chosen] = (picks.effective.reshape(draws, -1) < _POOR_PROPOSALS).any(axis=0)
+    if is_poor.any():
+        warn(
+            f"The imputations in {is_poor.sum()} rows are unreliable, the first at position "
+            f"{is_poor.argmax()}, because their observed values are very unlikely together under "
+            "the model. Check those rows, and the model's fit."
+        )
+
+    completed = np.tile(values, (draws, 1, 1))
+    for k, margin in enumerate(model.margins):
+        is_hidden = states[:, k] != SEEN
+        lower, upper = bounds[is_hidden, k].T
+        drawn = np.asarray(margin.from_logit(logits[:, is_hidden, k]))
+        completed[:, is_hidden, k] = drawn.clip(-just_below(-lower), upper)
+    return completed
+
+
+def _completed_column(column: pd.Series, numbers: np.ndarray, schema: Schema, k: int) -> pd.Series:
+    """Fill a column's hidden cells. One that was censored becomes a column of numbers."""
+    of_model = restored(numbers, schema.dtypes[k]) if schema.discrete[k] else pd.Series(numbers)
+    if holds_intervals(column):
+        return of_model
+    column = column.reset_index(drop=True)
+    is_hidden = column.isna().to_numpy()
+    filling = of_model[is_hidden]
+    if is_numeric(column.dtype):
+        is_whole = plain_dtype(column.dtype).kind != "f"
+        filling = pd.Series(np.round(numbers) if is_whole else numbers)[is_hidden].astype(
+            column.dtype
+        )
+    elif isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.cat.add_categories(
+            pd.Index(filling.unique()).difference(column.cat.categories)
+        )
+    column = column.copy()
+    column[is_hidden] = filling.astype(column.dtype).array
+    return column
+
+
+def as_tables(data: Table, completed: np.ndarray, schema: Schema) -> list[Rows]:
+    """Put completed numbers into copies of the user's table."""
+    table = pd.DataFrame(data) if isinstance(data, Mapping) else labelled(data)
+    if not isinstance(table, pd.DataFrame):
+        return [np.asarray(schema.table_of(values)) for values in completed]
+    places = schema.places_in(table)
+    tables: list[Rows] = []
+    for values in completed:
+        copy = table.copy()
+        for k, place in enumerate(places):
+            column = _completed_column(table.iloc[:, place], values[:, k], schema, k)
+            copy.isetitem(place, column.array)
+        tables.append(copy)
+    return tables

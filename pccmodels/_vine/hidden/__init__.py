@@ -1,0 +1,1 @@
+"""A vine's density, integrated over the cells of a row that are missing or censored."""

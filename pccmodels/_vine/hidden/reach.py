@@ -1,0 +1,107 @@
+"""Which variables each edge of a vine depends on, once independent edges are seen through."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from pccmodels._structure.pairing import Conditional, marginal
+from pccmodels._vine.layout import Layout
+from pccmodels._vine.sweep import partner
+
+
+class Reach:
+    """A layout without its independent edges, which hand on their arguments as they are.
+
+    Attributes
+    ----------
+    source
+        For each conditional distribution, the equal one that is conditioned on least.
+    maker
+        The edge that gives each source, unless that is a margin.
+    needs
+        The variables on which each source depends.
+    touching
+        For each variable, the edges that depend on it, tree by tree.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        margins = [marginal(variable) for variable in range(layout.size)]
+        self.source = {name: name for name in margins}
+        self.maker: dict[Conditional, int] = {}
+        self.needs = {name: frozenset([name[0]]) for name in margins}
+        self.touching: list[list[int]] = [[] for _ in margins]
+        self.spans: dict[int, frozenset[int]] = {}
+        self._readers: dict[Conditional, list[int]] = defaultdict(list)
+        for edge, pairing in enumerate(layout.pairings):
+            if layout.forms[edge].family.is_independence:
+                self.source.update(zip(pairing.results, self.arguments(edge), strict=True))
+            else:
+                self._add(edge)
+
+    def _add(self, edge: int) -> None:
+        first, second = self.arguments(edge)
+        self.spans[edge] = self.needs[first] | self.needs[second]
+        for result in self.layout.pairings[edge].results:
+            self.source[result] = result
+            self.maker[result] = edge
+            self.needs[result] = self.spans[edge]
+        for variable in self.spans[edge]:
+            self.touching[variable].append(edge)
+        for argument in (first, second):
+            self._readers[argument].append(edge)
+
+    def arguments(self, edge: int) -> list[Conditional]:
+        """Give the sources of an edge's two arguments."""
+        return [self.source[name] for name in self.layout.pairings[edge].arguments]
+
+    def is_chain(self, variable: int, edges: Iterable[int]) -> bool:
+        """Tell whether each edge conditions the variable further, so that they are its density."""
+        current = marginal(variable)
+        for edge in edges:
+            if current not in self.arguments(edge):
+                return False
+            current = self.layout.pairings[edge].result_for(variable)
+        return True
+
+    def is_leaf(self, variable: int) -> bool:
+        """Tell whether that holds of all the edges that depend on a variable."""
+        return self.is_chain(variable, self.touching[variable])
+
+    def longest_chain(
+        self, start: Conditional, known: Collection[int], partners: Collection[int]
+    ) -> tuple[int, ...]:
+        """Condition a distribution as far as can be, on `partners` given `known` variables."""
+        variable, _ = start
+        best: tuple[int, ...] = ()
+        for edge in self._readers.get(start, ()):
+            pairing = self.layout.pairings[edge]
+            other = self.source[partner(pairing, variable)]
+            if other[0] in partners and self.needs[other].issubset(known):
+                chain = (edge, *self.longest_chain(pairing.result_for(variable), known, partners))
+                best = max(best, chain, key=len)
+        return best
+
+    def with_ancestors(self, edges: Sequence[int]) -> list[int]:
+        """Add to some edges those that give their arguments."""
+        found = set(edges)
+        pending = list(edges)
+        while pending:
+            makers = {self.maker[a] for a in self.arguments(pending.pop()) if a in self.maker}
+            pending += makers - found
+            found |= makers
+        return sorted(found)
+
+    def gates(self, unknown: np.ndarray) -> np.ndarray:
+        """Tell in which rows each variable is known, and then all that each edge depends on."""
+        depends = np.eye(self.layout.size, self.layout.size + len(self.layout.pairings))
+        for edge, span in self.spans.items():
+            depends[list(span), self.layout.size + edge] = 1
+        return (unknown @ depends == 0).astype(float)
+
+
+reach_of = lru_cache(32)(Reach)

@@ -1,0 +1,79 @@
+"""The integrated density as a step of a PyTensor graph."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from pccmodels._data.hidden import SEEN
+from pccmodels._data.scales import to_logit
+from pccmodels._families.wiring import UNIFORM
+from pccmodels._kernels.quadrature import Quadrature
+from pccmodels._kernels.routine import Routine
+from pccmodels._vine.hidden.checks import is_rough, warn_if_rough
+from pccmodels._vine.hidden.density import HiddenDensity
+
+_GRADIENTS_BETWEEN_CHECKS = 2000
+_PLAUSIBLE_LOGIT = 3.0  # Under the right margins the mean size of a logit is 1.4.
+
+
+class HiddenRoutine(Routine):
+    """Takes a `HiddenDensity`'s vector and table, and then the cells' states.
+
+    It warns once if its integrals are rough: at any value, and now and then among a sampler's
+    gradients.
+    """
+
+    def __init__(self, density: HiddenDensity) -> None:
+        self._density = density
+        self._latest: tuple[bytes, Quadrature] | None = None
+        self._gradients = itertools.count(1)
+        self._has_warned = False
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return HiddenRoutine, (self._density,)  # Programs hold addresses, and do not pickle.
+
+    def _quadrature(self, states: np.ndarray) -> Quadrature:
+        latest = self._latest
+        key = states.tobytes()
+        if latest is None or latest[0] != key:
+            latest = self._latest = key, self._density.quadrature(states)
+        return latest[1]
+
+    def _margins_fit(self, table: np.ndarray, states: np.ndarray) -> bool:
+        """Tell a point near the data from a sampler's start, where roughness does not matter."""
+        seen = table[:, self._density.value_columns][states == SEEN]
+        logits = to_logit(seen) if self._density.entries[0].seen == UNIFORM else seen
+        return bool(np.abs(logits.clip(-20, 20)).sum() <= _PLAUSIBLE_LOGIT * len(logits) + 20)
+
+    def value(self, *inputs: np.ndarray) -> list[np.ndarray]:
+        shared, table, states = inputs
+        values, errors = self._quadrature(states).values(shared, table)
+        if not self._has_warned and is_rough(errors) and self._margins_fit(table, states):
+            self._has_warned = True
+            warn_if_rough(errors, self._density.points)
+        return [values[:, None]]
+
+    def pullback(self, wanted: tuple[int, ...], *arrays: np.ndarray) -> list[np.ndarray]:
+        shared, table, states, weights = arrays
+        if next(self._gradients) % _GRADIENTS_BETWEEN_CHECKS == 0:
+            self.value(shared, table, states)
+        values, gradients = self._quadrature(states).pullback(shared, table, weights[:, 0], wanted)
+        return [values[:, None], *_chosen(gradients, states, wanted)]
+
+    def second_order(
+        self, moving: tuple[int, ...], wanted: tuple[int, ...], *arrays: np.ndarray
+    ) -> list[np.ndarray]:
+        shared, table, states, weights, *moves = arrays
+        directions = dict(zip(moving, moves, strict=True))
+        quadrature = self._quadrature(states)
+        slopes, changes = quadrature.second_order(shared, table, weights[:, 0], directions, wanted)
+        return [slopes[:, None], *_chosen(changes, states, wanted)]
+
+
+def _chosen(
+    gradients: Sequence[np.ndarray], states: np.ndarray, wanted: Sequence[int]
+) -> list[np.ndarray]:
+    return [gradients[k] if k < len(gradients) else np.zeros(states.shape) for k in wanted]

@@ -1,0 +1,127 @@
+"""Build a vine's network edge by edge, forwards or backwards."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+from pccmodels._families.wiring import Entry, Signal, add_inverse_step, add_step
+from pccmodels._kernels.expression import Expr, Value
+from pccmodels._kernels.formula import Formula
+from pccmodels._kernels.network import NetworkBuilder
+from pccmodels._structure.pairing import Conditional, Pairing, marginal
+from pccmodels._vine.layout import Layout
+
+
+def _shift(value: Expr, offset: Expr) -> list[Value]:
+    return [value + offset]
+
+
+def partner(pairing: Pairing, variable: int) -> Conditional:
+    """Name the argument of an edge that is not this variable's."""
+    return pairing.other(variable), frozenset(pairing.given)
+
+
+class Sweep:
+    """Builds a network edge by edge, keeping the conditional distributions made so far.
+
+    It takes a matrix of data for each of `widths`, and so many `leading` parameters before the
+    vine's.
+    """
+
+    def __init__(self, layout: Layout, *widths: int, leading: int = 0) -> None:
+        sizes = [leading + len(layout.by_row), *widths]
+        if any(layout.by_row):
+            sizes.append(sum(layout.by_row))
+        self.layout = layout
+        self.builder = NetworkBuilder(*sizes)
+        self.vector, *self.matrices = self.builder.inputs
+        self.data = self.matrices[0]
+        self.known: dict[Conditional, Signal] = {}
+        self.entry_terms: list[int] = []
+
+        shared = self.vector[leading:]
+        by_row = itertools.compress(shared, layout.by_row)
+        row_values = self.matrices.pop() if any(layout.by_row) else []
+        self._row_wires = dict(zip(by_row, row_values, strict=True))
+        wires = iter(shared)
+        counts = (len(form.family.parameters) for form in layout.forms)
+        self._parameters = [list(itertools.islice(wires, count)) for count in counts]
+
+    @classmethod
+    def reading(
+        cls, layout: Layout, names: Sequence[Conditional], entries: Sequence[Entry], *widths: int
+    ) -> Sweep:
+        """Start from the first matrix and the vector's first parameters, which the entries read."""
+        width = sum(entry.columns for entry in entries)
+        sweep = cls(layout, width, *widths, leading=sum(entry.parameters for entry in entries))
+        columns = iter(sweep.data)
+        shared = iter(sweep.vector)
+        for name, entry in zip(names, entries, strict=True):
+            data = itertools.islice(columns, entry.columns)
+            sweep.enter(name, entry, *data, *itertools.islice(shared, entry.parameters))
+        return sweep
+
+    @classmethod
+    def reading_variables(cls, layout: Layout, entries: Sequence[Entry], *widths: int) -> Sweep:
+        """Do as `reading`, with an entry for each variable."""
+        return cls.reading(layout, [marginal(k) for k in range(layout.size)], entries, *widths)
+
+    def parameters(self, edge: int) -> list[int]:
+        """Give the wires of an edge's parameters, adding per-row ones to the vector's just once."""
+        wires = self._parameters[edge]
+        for k, wire in enumerate(wires):
+            if wire in self._row_wires:
+                [wires[k]] = self.builder.add(Formula(_shift), [self._row_wires[wire], wire])
+        return wires
+
+    def signal(self, name: Conditional) -> Signal:
+        """Give a distribution that has been made."""
+        return self.known[name]
+
+    def enter(self, name: Conditional, entry: Entry, *wires: int) -> None:
+        """Read a distribution from the inputs, and add its log density to `entry_terms`."""
+        log_density, self.known[name] = entry.add(self.builder, *wires)
+        self.entry_terms.append(log_density)
+
+    def forward(self, edge: int, fallback: float = math.nan) -> list[int]:
+        """Add an edge's two h-functions; give its log density's terms."""
+        pairing = self.layout.pairings[edge]
+        first, second = map(self.signal, pairing.arguments)
+        form = self.layout.forms[edge]
+        step = add_step(self.builder, form, first, second, self.parameters(edge), fallback)
+        self.known.update(zip(pairing.results, (step.first, step.second), strict=True))
+        return step.terms
+
+    def forward_through_all(self) -> None:
+        """Add every edge."""
+        for edge in range(len(self.layout.pairings)):
+            self.forward(edge)
+
+    def logits(self, names: Iterable[Conditional]) -> list[list[int]]:
+        """List, as results, the logits of the ends of some distributions."""
+        return [[end] for name in names for end in self.known[name].ends()]
+
+    def backward(self, edge: int, variable: int, level: Signal) -> Signal:
+        """Undo an edge's conditioning of `variable`."""
+        pairing = self.layout.pairings[edge]
+        return add_inverse_step(
+            self.builder,
+            self.layout.forms[edge],
+            self.signal(partner(pairing, variable)),
+            level,
+            self.parameters(edge),
+            given_first=pairing.second == variable,
+        )
+
+    def draw(self, variable: int, chain: Sequence[int], level: Signal) -> None:
+        """Find the variable at which its deepest distribution equals `level`."""
+        levels = [level]
+        for edge in reversed(chain):
+            levels.append(self.backward(edge, variable, levels[-1]))
+        self.known[marginal(variable)] = levels.pop()
+        for edge in chain:
+            self.forward(edge)
+            # The way down has passed through this result already, so it is not computed again.
+            self.known[self.layout.pairings[edge].result_for(variable)] = levels.pop()
