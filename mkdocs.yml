@@ -37,6 +37,7 @@ nav:
       - estimators.md
       - margins.md
       - discrete.md
+      - missing.md
       - pymc.md
       - posterior.md
       - hierarchical.md

@@ -12,11 +12,12 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 def main():
     import llvmlite.binding as llvm
 
-    from tests.benchmarks import discrete, peers, prediction, scaling, startup
+    from tests.benchmarks import discrete, hidden, peers, prediction, scaling, startup
 
     jobs = [
         *(peers.workloads, peers.selection, peers.local_likelihood),
         *(discrete.discrete, discrete.mixed_table),
+        *(hidden.hidden_cells, hidden.hidden_nuts),
         *(prediction.conditional_quantiles, prediction.held_out),
         *(scaling.cores, scaling.growth, scaling.large),
         *(startup.first_result, startup.compile_time, startup.nuts),

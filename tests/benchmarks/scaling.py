@@ -29,7 +29,8 @@ function = pytensor.function([theta, rows], outputs)
 _WEAK = "[pcc.Gaussian(0.1), pcc.Gumbel(1.1), pcc.Frank(-0.5), pcc.StudentT(-0.1, 15)]"
 
 
-def _measure(vine, rows, job, setup=""):
+def measure(vine, rows, job, setup=""):
+    """Give a job's seconds, the MB that it adds, and those of its whole process."""
     return in_new_process(_JOB.format(vine=vine, rows=rows, job=job, setup=setup))
 
 
@@ -38,11 +39,11 @@ def growth():
     for size, rows in [(5, 2000), (5, 20_000), (20, 2000), (20, 20_000), (50, 2000), (100, 2000)]:
         vine, cells = f"dvine({size}, {_WEAK})", rows * size * (size - 1) / 2
         results = [
-            _measure(vine, rows, "function(values, u)", _GRADIENT),
-            _measure(vine, rows, "pcc.fit(vine, u)"),
+            measure(vine, rows, "function(values, u)", _GRADIENT),
+            measure(vine, rows, "pcc.fit(vine, u)"),
         ]
         if size <= 20:
-            results.append(_measure(vine, rows, "pcc.fit(vine, u).se"))
+            results.append(measure(vine, rows, "pcc.fit(vine, u).se"))
         texts = [f"{1e9 * taken / cells:.0f} ns, {memory:.0f} MB" for taken, memory, _ in results]
         table.append([size, f"{rows:,}", *texts, *[""] * (3 - len(texts))])
     header = ["Variables", "Rows", "Value and gradient", "SSP fit", "SSP fit with standard errors"]
@@ -65,7 +66,7 @@ def large():
             "pcc.select(u, trees=2, progressbar=False)",
         ),
     }
-    rows = [(name, _measure(*job)) for name, job in jobs.items()]
+    rows = [(name, measure(*job)) for name, job in jobs.items()]
     table = [
         [name, duration(taken), f"{added:.0f} MB", f"{peak:.0f} MB"]
         for name, (taken, added, peak) in rows

@@ -22,8 +22,8 @@ BAD = {
     "duplicate": (DATA.assign(y=DATA.x), "'x' and 'y'"),
     "mirrored": (DATA.assign(y=-DATA.x), "'x' and 'y'"),
     "missing": (
-        DATA.assign(x=DATA.x.shift(2), z=DATA.z.shift(3)),
-        "2 in column 'x', 3 in column 'z'",
+        DATA.assign(z=np.nan),
+        "'z' has no observed value",
     ),
     "infinite": (DATA.assign(z=DATA.z.shift(1, fill_value=np.inf)), "infinite.*'z'"),
     "dates": (DATA.assign(y=pd.date_range("2020", periods=200)), "'y' holds dates"),

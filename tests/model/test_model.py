@@ -96,7 +96,7 @@ def test_what_is_wrong_with_new_rows_is_named(graded):
     with pytest.raises(ValueError, match="no column 'cost'"):
         model.logpdf(data[["grade"]])
     with pytest.raises(ValueError, match=r"missing.*'cost'"):
-        model.logpdf(data.assign(cost=np.nan))
+        model.rosenblatt(data.assign(cost=np.nan))
     with pytest.raises(ValueError, match=r"'cost'.*text"):
         model.logpdf(data.assign(cost="dear"))
 

@@ -26,7 +26,7 @@ def data():
         (lambda d: d.assign(b=5), "'b' is constant"),
         (lambda d: d.assign(b=d.a), "'a' and 'b' are perfectly dependent"),
         (lambda d: d.assign(b=-d.a), "'a' and 'b' are perfectly dependent"),
-        (lambda d: d.assign(b=d.b.mask(d.index < 5)), "5 in column 'b'"),
+        (lambda d: d.assign(b=np.nan), "200 in column 'b'|'b' has no observed value"),
         (lambda d: d.assign(b=d.b.mask(d.index < 1, np.inf)), "infinite values: 1 in column 'b'"),
         (lambda d: d.assign(b="1,5"), "'b' holds text"),
         (lambda d: d.assign(b=pd.date_range("2000", periods=200)), "'b' holds dates"),
@@ -47,7 +47,7 @@ def test_bad_data_are_refused_by_name(data, change, message):
 
 def test_missing_values_are_counted_by_column(data):
     data.iloc[:2, 0] = data.iloc[5:8, 3] = np.nan
-    with pytest.raises(ValueError, match=r"5 missing .* 2 in column 'a', 3 in column 'd'"):
+    with pytest.warns(pcc.VineWarning, match=r"5 missing .* 2 in column 'a', 3 in column 'd'"):
         select(data)
 
 

@@ -17,6 +17,8 @@ from pccmodels._vine.hidden.density import HiddenDensity
 
 _GRADIENTS_BETWEEN_CHECKS = 2000
 _PLAUSIBLE_LOGIT = 3.0  # Under the right margins the mean size of a logit is 1.4.
+_PLAUSIBLE_LOG_DENSITY = -3.0
+_ROWS_TO_JUDGE = 10
 
 
 class HiddenRoutine(Routine):
@@ -42,16 +44,19 @@ class HiddenRoutine(Routine):
             latest = self._latest = key, self._density.quadrature(states)
         return latest[1]
 
-    def _margins_fit(self, table: np.ndarray, states: np.ndarray) -> bool:
-        """Tell a point near the data from a sampler's start, where roughness does not matter."""
+    def _is_plausible(self, table: np.ndarray, states: np.ndarray, values: np.ndarray) -> bool:
+        """Tell a point near the data from a search's wild trials, whose roughness is no matter."""
+        if len(values) < _ROWS_TO_JUDGE:
+            return True
         seen = table[:, self._density.value_columns][states == SEEN]
         logits = to_logit(seen) if self._density.entries[0].seen == UNIFORM else seen
-        return bool(np.abs(logits.clip(-20, 20)).sum() <= _PLAUSIBLE_LOGIT * len(logits) + 20)
+        margins_fit = np.abs(logits).clip(max=20).sum() <= _PLAUSIBLE_LOGIT * len(logits)
+        return bool(margins_fit and np.median(values) > _PLAUSIBLE_LOG_DENSITY)
 
     def value(self, *inputs: np.ndarray) -> list[np.ndarray]:
         shared, table, states = inputs
         values, errors = self._quadrature(states).values(shared, table)
-        if not self._has_warned and is_rough(errors) and self._margins_fit(table, states):
+        if not self._has_warned and is_rough(errors) and self._is_plausible(table, states, values):
             self._has_warned = True
             warn_if_rough(errors, self._density.points)
         return [values[:, None]]

@@ -267,8 +267,8 @@ def changed(column, values):
         (changed("y", 0.5), "'y' is constant"),
         (changed("y", U[:, 0]), "'x' and 'y'"),
         (changed("y", 1 - U[:, 0]), "'x' and 'y'"),
-        (changed("z", [np.nan] * 5 + [*U[5:, 2]]), "5 in column 'z'"),
-        (np.ma.masked_greater(U, 0.9), "missing values"),
+        (changed("z", np.nan), "'z' has no observed value"),
+        (np.ma.masked_greater(U, 0), "'x' has no observed value"),
         (changed("z", "1,5"), "'z' holds text"),
         (changed("z", pd.Timestamp("2020-01-01")), "'z' holds dates"),
         (changed("z", 0.5).drop(columns="z"), "no column 'z'"),
@@ -289,31 +289,3 @@ def test_ties_warn():
 def test_per_row_values_must_match_the_rows():
     with pm.Model(), pytest.raises(ValueError, match=r"7 values.*40 rows"):
         pcc.VineCopula("u", gaussian.vine(np.zeros(7)), observed=U)
-
-
-@pytest.mark.parametrize("joint", [False, True])
-def test_the_advice_for_missing_cells_runs(joint):
-    laws = [stats.expon(), stats.norm(), stats.norm()]
-    complete = (
-        np.column_stack([law.ppf(u) for law, u in zip(laws, U.T, strict=True)]) if joint else U
-    )
-    data = pd.DataFrame(complete.copy(), columns=list("xyz"))[list("zxy")]
-    data.loc[2, "z"] = data.loc[5, "x"] = np.nan
-    vine, margins = gaussian.vine(), [pm.Exponential.dist(1), pm.Normal.dist(), pm.Normal.dist()]
-    with pm.Model() as model:
-        with pytest.raises(ValueError, match="2 missing") as refusal:
-            if joint:
-                pcc.VineJoint("u", vine, margins, observed=data)
-            else:
-                pcc.VineCopula("u", vine, observed=data)
-        code = [line[4:] for line in str(refusal.value).splitlines() if line.startswith("    ")]
-        scope = {"np": np, "pm": pm, "pcc": pcc, "vine": vine, "margins": margins, "data": data}
-        exec("\n".join(code), scope)
-    if joint:
-        point = {"gaps_0_log__": [np.log(complete[5, 0])], "gaps_2": [complete[2, 2]]}
-    else:
-        point = {f"gaps_{k}_interval__": special.logit([U[row, k]]) for row, k in [(5, 0), (2, 2)]}
-    own = sum(law.logpdf(x).sum() for law, x in zip(laws, complete.T, strict=True))
-    expected = gaussian.log_density(U).sum() + joint * own
-    assert model.compile_logp(jacobian=False)(point) == pytest.approx(expected)
-    assert_gradient(model)

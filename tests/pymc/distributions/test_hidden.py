@@ -207,7 +207,7 @@ def test_one_warning_counts_the_gaps(gappy):
 def test_what_is_refused(gappy, hidden):
     with pytest.raises(ValueError, match="Column 'c' has no observed value"):
         normal_model(hidden.assign(c=NAN))
-    with pytest.raises(ValueError, match="Column 'b' has .* outside the limits"):
+    with pytest.raises(ValueError, match=r"Column 'b' has .* outside the limits"):
         normal_model(gappy, censor=2.0)
     with pytest.raises(ValueError, match="Column 'b' has 1 intervals outside"):
         logp_by_row([pm.Gamma.dist(2, 1)] * 3, [[1, closed(-2, -1), 1]])
