@@ -24,7 +24,7 @@ from pccmodels._kernels.probability import Probability, saturate
 from pccmodels._tensors import Tensor
 
 _CANCELLED = 1e-5  # A difference that is this small a share of its terms has too few digits left.
-_UNDERFLOWED = 1e-280
+_UNDERFLOWED = 1e-140  # A second derivative divides by its square.
 _INFINITE = 1e300  # The logit of an end of the unit interval, in a difference.
 _SATURATING = (660.0, 710.0)  # Logits between these may owe their value to a family's limit.
 

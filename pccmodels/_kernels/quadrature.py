@@ -16,6 +16,8 @@ from pccmodels._kernels import program
 from pccmodels._kernels.batch import Jet
 from pccmodels._kernels.network import SHARED, Network
 
+_NEGLIGIBLE = 1e-15
+
 
 class Feed(NamedTuple):
     """One of a network's matrices: `numbers` or else, if `is_gathered`, those columns of the table.
@@ -57,6 +59,32 @@ class _Summed(NamedTuple):
     inputs: list[np.ndarray]
     logs: np.ndarray
     shares: np.ndarray
+
+    @property
+    def _counted(self) -> np.ndarray:
+        return np.flatnonzero(~(self.shares < _NEGLIGIBLE))
+
+    def kept(self, weights: np.ndarray, *moves: np.ndarray) -> list[np.ndarray]:
+        """List what a program of derivatives takes, without the points that do not count.
+
+        Those cost time, and lie so far out that a derivative may not be finite.
+        """
+        arrays = [*self.inputs, weights.reshape(-1, 1), *moves]
+        if self.shares.shape[1] == 1:
+            return arrays
+        counted = self._counted
+        return [x.T.take(counted, axis=1).T if x.ndim == 2 else x for x in arrays]
+
+    def differentiate(
+        self, sweep: Callable[..., Sequence[np.ndarray]], weights: np.ndarray, *moves: np.ndarray
+    ) -> list[np.ndarray]:
+        """Run such a program, and give zeros in the lines of the other points."""
+        results = list(sweep(*self.kept(weights, *moves)))
+        for k, result in enumerate(results):
+            if result.ndim == 2 and len(result) < self.shares.size:
+                results[k] = np.zeros((self.shares.size, result.shape[1]))
+                results[k][self._counted] = result
+        return results
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +155,7 @@ class Term:
 
     def pull_back(
         self,
-        inputs: Sequence[np.ndarray],
+        summed: _Summed,
         weights: np.ndarray,
         wanted: Sequence[int],
         into: list[np.ndarray],
@@ -135,7 +163,7 @@ class Term:
         """Add the gradients of the weighted sum of the network's results, by row and point."""
         positions = self._differentiated(wanted)
         sweep = self._program(program.pullback, positions)
-        _, *gradients = sweep(*inputs, weights.reshape(-1, 1))
+        _, *gradients = summed.differentiate(sweep, weights)
         self._scatter(positions, gradients, into)
 
     def push_and_pull(
@@ -157,18 +185,18 @@ class Term:
         ]
         by_point = weights[:, None] * summed.shares
         sweep = self._program(program.second_order, moving, positions)
-        tangents, *changes = sweep(*summed.inputs, by_point.reshape(-1, 1), *moves)
+        tangents, *changes = summed.differentiate(sweep, by_point, *moves)
         self._scatter(positions, changes, into)
         tangents = tangents.reshape(self._shape)
         slopes = np.sum(summed.shares * tangents, axis=1)
         if self._shape[1] > 1:
-            self.pull_back(summed.inputs, by_point * (tangents - slopes[:, None]), wanted, into)
+            self.pull_back(summed, by_point * (tangents - slopes[:, None]), wanted, into)
         return slopes
 
     def _point_scores(self, summed: _Summed, staged: bool) -> tuple[np.ndarray, np.ndarray]:
         """Give the gradients in the network's vector at each point, and their mean in each row."""
         sweep = self._program(program.pullback, (SHARED,), True, staged)
-        _, scores = sweep(*summed.inputs, (summed.shares > 0).reshape(-1, 1).astype(float))
+        _, scores = summed.differentiate(sweep, np.ones(self._shape))
         scores = scores.reshape(*self._shape, len(self.parameters))
         return scores, np.vecmat(summed.shares, scores)
 
@@ -179,7 +207,8 @@ class Term:
     def jet(self, summed: _Summed, weights: np.ndarray, staged: bool) -> Jet:
         """Give the weighted sum over rows, with two derivatives in the network's vector."""
         by_point = (weights[:, None] * summed.shares).reshape(-1, 1)
-        _, gradient, hessian = self._program(program.hessian, staged)(*summed.inputs, by_point)
+        with_hessian = self._program(program.hessian, staged)
+        _, gradient, hessian = with_hessian(*summed.kept(by_point))
         if self._shape[1] > 1 and len(gradient):
             scores, means = self._point_scores(summed, staged=False)
             centred = (scores - means[:, None]).reshape(len(by_point), -1)
@@ -223,7 +252,7 @@ class Quadrature:
             summed = term.summed(shared, table)
             values[term.rows] += summed.logs
             by_point = weights[term.rows, None] * summed.shares
-            term.pull_back(summed.inputs, by_point, wanted, gradients)
+            term.pull_back(summed, by_point, wanted, gradients)
         return values, gradients
 
     @np.errstate(all="ignore")
