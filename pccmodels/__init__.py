@@ -57,6 +57,7 @@ if _typing.TYPE_CHECKING:
     )
     from pccmodels._pymc.distributions.vines import VineCopula, VineJoint
     from pccmodels._pymc.estimates.find import find_map, find_mle
+    from pccmodels._pymc.posterior.adjust import adjust_for_ranks
     from pccmodels._pymc.posterior.compare import compare_posterior
     from pccmodels._pymc.posterior.numeric import from_posterior
     from pccmodels._pymc.posterior.predictive import predictive_check
@@ -96,6 +97,7 @@ __all__ = [
     "VineJoint",
     "VineModel",
     "VineWarning",
+    "adjust_for_ranks",
     "asymptotic_cov",
     "bootstrap",
     "censored",
@@ -131,6 +133,7 @@ _ON_FIRST_USE = {
     "GeneralizedPareto": "_pymc.distributions.univariate",
     "VineCopula": "_pymc.distributions.vines",
     "VineJoint": "_pymc.distributions.vines",
+    "adjust_for_ranks": "_pymc.posterior.adjust",
     "compare_posterior": "_pymc.posterior.compare",
     "from_posterior": "_pymc.posterior.numeric",
     "find_map": "_pymc.estimates.find",

@@ -29,18 +29,61 @@ class Candidate(NamedTuple):
     bandwidth: np.ndarray
 
 
-def lists_candidates(bandwidth: Bandwidths, covariates: Covariates) -> bool:
+class Choice(NamedTuple):
+    """Candidates, and the leave-one-out log-likelihood of each."""
+
+    candidates: list[Candidate]
+    scores: list[float]
+
+    @property
+    def score(self) -> float:
+        """The best candidate's."""
+        return max(self.scores)
+
+    @property
+    def has_empty_windows(self) -> bool:
+        """Whether that rules out any candidate."""
+        return min(self.scores) == -np.inf
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """All of them, as users see them."""
+        return pd.DataFrame(
+            {
+                "family": [smoother.varying.form.title for smoother, _ in self.candidates],
+                "bandwidth": [shown(bandwidth) for _, bandwidth in self.candidates],
+                "score": self.scores,
+            }
+        )
+
+    def checked_best(self) -> Candidate:
+        """Give the best one; refuse if all are ruled out."""
+        if self.score == -np.inf:
+            widest = max((bandwidth for _, bandwidth in self.candidates), key=tuple)
+            raise ValueError(
+                f"With every bandwidth tried, up to {shown(widest)}, some window holds fewer than "
+                f"{FEWEST_ROWS} rows once a row is left out. Pass larger bandwidths, or rank the "
+                "covariate."
+            )
+        return self.candidates[int(np.argmax(self.scores))]
+
+
+def _lists_candidates(bandwidth: Bandwidths, covariates: Covariates) -> bool:
     """Tell several bandwidths from one, which for two covariates is a tuple of two numbers."""
     if isinstance(bandwidth, tuple) and len(bandwidth) == len(covariates.titles) == 2:
         return not all(map(np.isscalar, bandwidth))
     return is_list_like(bandwidth)
 
 
-def _default_bandwidths(covariates: Covariates, polynomial: LocalPolynomial) -> list[np.ndarray]:
+def is_one_bandwidth(bandwidth: Bandwidths, covariates: Covariates) -> bool:
+    """Tell whether a user has left nothing to cross-validation."""
+    return bandwidth is not None and not _lists_candidates(bandwidth, covariates)
+
+
+def default_bandwidths(spans: np.ndarray, polynomial: LocalPolynomial) -> list[np.ndarray]:
+    """List the candidates for covariates that have these ranges."""
     shares = np.geomspace(0.05 if polynomial.covariates == 1 else 0.15, 1, 6)
-    if polynomial.reach > 1:
-        shares /= 5**0.5  # The standard deviation of Epanechnikov's kernel.
-    return [share * np.ptp(covariates.values, axis=0) for share in shares]
+    return [polynomial.bandwidth_for(share * spans) for share in shares]
 
 
 def read_bandwidths(
@@ -48,8 +91,8 @@ def read_bandwidths(
 ) -> list[np.ndarray]:
     """List the bandwidths to try, each with an entry for each covariate."""
     if bandwidth is None:
-        return _default_bandwidths(covariates, polynomial)
-    given = bandwidth if lists_candidates(bandwidth, covariates) else [bandwidth]
+        return default_bandwidths(np.ptp(covariates.values, axis=0), polynomial)
+    given = bandwidth if _lists_candidates(bandwidth, covariates) else [bandwidth]
     try:
         widths = [covariates.distance(width) for width in given]  # type: ignore[union-attr, arg-type]
     except (TypeError, ValueError):
@@ -97,8 +140,8 @@ def cross_validate(
     bandwidths: Sequence[np.ndarray],
     left_out: int | None,
     execution: Execution,
-) -> tuple[Candidate, pd.DataFrame]:
-    """Give the best family and bandwidth, and the table of every score."""
+) -> Choice:
+    """Score every family at every bandwidth."""
     rows = _rows_to_leave_out(len(smoothers[0].x), left_out)
     candidates = list(itertools.starmap(Candidate, itertools.product(smoothers, bandwidths)))
     with execution.progress("Cross-validating", len(candidates)) as advance:
@@ -108,18 +151,4 @@ def cross_validate(
             advance(1)
             return result
 
-        scores = in_threads(score, candidates, execution.n_jobs)
-    if max(scores) == -np.inf:
-        raise ValueError(
-            f"With every bandwidth tried, up to {shown(max(bandwidths, key=tuple))}, some window "
-            f"holds fewer than {FEWEST_ROWS} rows once a row is left out. Pass larger bandwidths, "
-            "or rank the covariate."
-        )
-    table = pd.DataFrame(
-        {
-            "family": [candidate.smoother.varying.form.title for candidate in candidates],
-            "bandwidth": [shown(candidate.bandwidth) for candidate in candidates],
-            "score": scores,
-        }
-    )
-    return candidates[int(np.argmax(scores))], table
+        return Choice(candidates, in_threads(score, candidates, execution.n_jobs))

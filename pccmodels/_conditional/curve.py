@@ -1,35 +1,33 @@
-"""The inside of a `LocalFit`: a parameter as a function of covariates, and its bands."""
+"""The inside of a `LocalFit`: a parameter as a function of covariates."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from pccmodels._conditional.confounding import warn_of_confounding
 from pccmodels._conditional.covariates import Covariates
 from pccmodels._conditional.cross_validation import (
     Bandwidths,
-    Candidate,
+    Choice,
     cross_validate,
-    lists_candidates,
+    default_bandwidths,
+    is_one_bandwidth,
     read_bandwidths,
 )
-from pccmodels._conditional.information import StableScale, stable_scale
-from pccmodels._conditional.smoother import FEWEST_ROWS, Smoother, row_order
+from pccmodels._conditional.ranked_scale import RankedScale
+from pccmodels._conditional.smoother import FEWEST_ROWS, Smoother
 from pccmodels._conditional.varying import FamilyChoice, Varying, constant_fit, read_families
 from pccmodels._conditional.windows import SHAPES, LocalPolynomial
-from pccmodels._data.cells import Cells
-from pccmodels._data.randomness import Seed
-from pccmodels._estimation.repeats import attempt_each
-from pccmodels._families.family import numbers_of
+from pccmodels._data.cells import Cells, RowChoice
 from pccmodels._jobs import Execution
 from pccmodels._warnings import warn
 
-_MOST_DRAWS_LOST = 0.1
-_SHORT_DISTANCE = 1e-3  # Along the stable scale.
+_CLEARLY_BETTER = 2.0  # In the log-likelihood of cross-validation.
+_WIDEST_FOR_BANDS = 2 / 3  # As a share of the estimate's own bandwidth.
 
 
 @dataclass(frozen=True)
@@ -66,13 +64,19 @@ class Curve:
         The pair and the covariates, in the order in which their rows came.
     scores
         The table of cross-validation, if there was a choice.
+    is_cross_validated
+        Whether the bandwidth was chosen so, among several.
+    scale
+        If the windows go by the covariates' ranks, the scale on which the smoother has them.
     """
 
     smoother: Smoother
     bandwidth: np.ndarray
     cells: Cells
     covariates: Covariates
-    scores: pd.DataFrame | None
+    scores: pd.DataFrame | None = None
+    is_cross_validated: bool = False
+    scale: RankedScale | None = None
 
     @classmethod
     def fit(
@@ -81,24 +85,46 @@ class Curve:
         """Set up the local fit of two columns, choosing among any candidates."""
         polynomial = options.polynomial(covariates)
         bandwidths = read_bandwidths(options.bandwidth, covariates, polynomial)
-        smoothers = [
-            Smoother.of(Varying(constant_fit(pair, cells)), polynomial, cells, covariates.values)
-            for pair in read_families(options.family)
-        ]
-        chosen = Candidate(smoothers[0], bandwidths[0])
-        scores = None
-        if len(smoothers) * len(bandwidths) > 1 or lists_candidates(options.bandwidth, covariates):
-            chosen, scores = cross_validate(smoothers, bandwidths, options.left_out, execution)
-        return cls(*chosen, cells=cells, covariates=covariates, scores=scores)
+        families = [Varying(constant_fit(pair, cells)) for pair in read_families(options.family)]
+        warn_of_confounding(cells, covariates)
+        if len(families) == 1 and is_one_bandwidth(options.bandwidth, covariates):
+            smoother = Smoother.of(families[0], polynomial, cells, covariates.values)
+            return cls(smoother, bandwidths[0], cells, covariates)
+
+        def choose(x: np.ndarray, widths: Sequence[np.ndarray]) -> Choice:
+            smoothers = [Smoother.of(varying, polynomial, cells, x) for varying in families]
+            return cross_validate(smoothers, widths, options.left_out, execution)
+
+        choice = choose(covariates.values, bandwidths)
+        scale = None
+        if options.bandwidth is None and choice.has_empty_windows:
+            # One far row rules out every narrow window, unless they go by ranks.
+            ranked = RankedScale.of(covariates.values)
+            widths = default_bandwidths(ranked.spans, polynomial)
+            by_ranks = choose(ranked(covariates.values), widths)
+            if by_ranks.score > choice.score + _CLEARLY_BETTER:
+                choice, scale = by_ranks, ranked
+        return cls(
+            *choice.checked_best(),
+            cells=cells,
+            covariates=covariates,
+            scores=choice.table,
+            is_cross_validated=len(bandwidths) > 1,
+            scale=scale,
+        )
 
     @property
     def varying(self) -> Varying:
         """The family, with its constant fit."""
         return self.smoother.varying
 
+    def placed(self, points: np.ndarray) -> np.ndarray:
+        """Put points on the smoother's scale."""
+        return points if self.scale is None else self.scale(points)
+
     def at(self, points: np.ndarray) -> np.ndarray:
         """Estimate the parameter; NaN, with a warning, where the window is too empty."""
-        eta = self.smoother.eta(points, self.bandwidth)
+        eta = self.smoother.eta(self.placed(points), self.bandwidth)
         lost = np.sum(np.isnan(eta) & ~np.isnan(points).any(axis=1))
         if lost:
             warn(
@@ -108,56 +134,22 @@ class Curve:
             )
         return self.varying.from_eta(eta)
 
-    def analytic_band(self, points: np.ndarray, estimates: np.ndarray, z: float) -> np.ndarray:
-        """Give the two ends that lie z standard errors from the estimates at the points."""
-        known = ~np.isnan(estimates)
-        others = tuple(numbers_of(self.varying.constant)[1:])
-        scale = stable_scale(self.varying.form.family, others)
-        rows = self.smoother.effective_rows(points[known], self.bandwidth)
-        if any(self.cells.discrete):
-            rows *= self._share_of_information(points[known], estimates[known], scale)
-        half_widths = z / np.sqrt(rows)
-        ends = np.full((2, len(points)), np.nan)
-        ends[:, known] = scale.moved(estimates[known], np.outer([-1, 1], half_widths))
-        return ends
+    def with_bandwidth(self, bandwidth: np.ndarray) -> Curve:
+        """Give the curve at a bandwidth that is set by hand, unless it is its own."""
+        if np.array_equal(bandwidth, self.bandwidth):
+            return self
+        return replace(self, bandwidth=bandwidth, is_cross_validated=False)
 
-    def _share_of_information(
-        self, points: np.ndarray, estimates: np.ndarray, scale: StableScale
-    ) -> np.ndarray:
-        """Give the information in each window's cells, as a share of what points would hold."""
-        # The link is flat at independence, so the share is taken a little way from there.
-        low, high = scale.moved(scale.values[[0, -1]], np.array([2, -2]) * _SHORT_DISTANCE)
-        inside = np.clip(estimates, low, high)
-        beside = scale.moved(inside, np.array([[-1], [1]]) * _SHORT_DISTANCE)
-        below, above = self.varying.to_eta(beside)
-        rate = (above - below) / (2 * _SHORT_DISTANCE)
-        in_eta = self.smoother.mean_information(points, self.bandwidth, (below + above) / 2)
-        return np.clip(in_eta * rate**2, 1e-12, 1)
+    def on(self, cells: Cells, rows: RowChoice) -> Curve:
+        """Give a curve that smooths alike the pair `cells`, at the covariates of some rows."""
+        x = self.placed(self.covariates.values[rows])
+        return replace(self, smoother=Smoother.of(self.varying, self.smoother.polynomial, cells, x))
 
-    def bootstrap_band(
-        self,
-        points: np.ndarray,
-        level: float,
-        resample: Callable[[np.ndarray], Cells],
-        seeds: Sequence[Seed],
-        execution: Execution,
-    ) -> np.ndarray:
-        """Give the two ends of percentile intervals. `resample` gives the pair in some rows."""
-        order = row_order(self.cells, self.covariates.values)
-        job = partial(self._draw, points, resample, order)
-        draws = pd.DataFrame(attempt_each(job, seeds, execution, shape=(len(points),)).results)
-        ends = draws.quantile([0.5 - level / 2, 0.5 + level / 2])
-        # A band from only the draws that happened to fill a sparse window would mislead.
-        return np.where(draws.isna().mean() <= _MOST_DRAWS_LOST, ends, np.nan)
-
-    def _draw(
-        self,
-        points: np.ndarray,
-        resample: Callable[[np.ndarray], Cells],
-        order: np.ndarray,
-        seed: Seed,
-    ) -> np.ndarray:
-        rows = np.random.default_rng(seed).choice(order, len(order))
-        x = self.covariates.values[rows]
-        smoother = Smoother.of(self.varying, self.smoother.polynomial, resample(rows), x)
-        return self.varying.from_eta(smoother.eta(points, self.bandwidth))
+    def undersmoothed(self) -> Curve:
+        """Give the curve in windows of ranks so narrow that its bias is small beside its error."""
+        polynomial = self.smoother.polynomial
+        scale = RankedScale.of(self.covariates.values)
+        share = len(self.cells) ** (-1 / (4 + polynomial.covariates)) / 2
+        usual = polynomial.bandwidth_for(share * scale.spans)
+        bandwidth = np.minimum(usual, _WIDEST_FOR_BANDS * self.bandwidth)
+        return replace(self, bandwidth=bandwidth, scale=scale).on(self.cells, slice(None))

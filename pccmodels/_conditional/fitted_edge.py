@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias, cast
 
@@ -41,13 +41,7 @@ class FittedEdge:
     @cached_property
     def lower_trees(self) -> Solution:
         """The solution to bootstrap: without the trees above the edge, unless they bear on it."""
-        whole = self.solution
-        if whole.estimator.method.joint:
-            return whole
-        trees = self.edge.tree
-        return replace(
-            whole, estimator=whole.estimator.truncate(trees), model=whole.model.truncate(trees)
-        )
+        return self.solution.up_to(self.position)
 
     def resample(self, rows: np.ndarray) -> Cells:
         """Give the two columns that it joins, when the fit is repeated on some rows."""

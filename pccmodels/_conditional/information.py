@@ -30,10 +30,13 @@ class StableScale(NamedTuple):
     values: np.ndarray
     distances: np.ndarray
 
+    def distance(self, values: np.ndarray) -> np.ndarray:
+        """Give the places of values on the scale."""
+        return np.interp(values, self.values, self.distances)
+
     def moved(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """Move values along the scale, by errors in units of one row's standard error."""
-        distances = np.interp(values, self.values, self.distances)
-        return np.interp(distances + errors, self.distances, self.values)
+        return np.interp(self.distance(values) + errors, self.distances, self.values)
 
 
 def _value_at(parameter: Parameter, place: np.ndarray) -> np.ndarray:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Literal, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from pccmodels._conditional.bands import Band, analytic_band, bootstrap_band, trusted_band
 from pccmodels._conditional.covariates import Covariates, CovariateValues
 from pccmodels._conditional.cross_validation import Bandwidths, shown
 from pccmodels._conditional.curve import Curve, Smoothing
@@ -32,7 +33,8 @@ class LocalFit:
     Attributes
     ----------
     bandwidth : float
-        The half-width of the window; a pair of them for two covariates.
+        The half-width of the window; a pair of them for two covariates. If the windows go by
+        ranks, as the `repr` then says, it is their half-width among the middle rows.
     constant : PairCopula
         The chosen family, fitted without the covariate.
     cv : DataFrame or None
@@ -60,10 +62,12 @@ class LocalFit:
     @cached_property
     def _curve(self) -> Curve:
         """The curve at `bandwidth`, which `dataclasses.replace` may have changed."""
-        return replace(self._fitted, bandwidth=np.array(self.bandwidth, float, ndmin=1))
+        return self._fitted.with_bandwidth(np.array(self.bandwidth, float, ndmin=1))
 
     def __repr__(self) -> str:
         against = " and ".join(map(str, self._curve.covariates.titles))
+        if self._curve.scale is not None:
+            against = f"the ranks of {against}"
         widths = " and ".join(f"{width:.4g}" for width in self._curve.bandwidth)
         return (
             f"{type(self).__name__}({self._curve.varying.form.title} against {against}, "
@@ -95,7 +99,11 @@ class LocalFit:
         n_jobs: int | None = None,
         progressbar: bool = True,
     ) -> pd.DataFrame:
-        """Give pointwise bands, in the columns `lower` and `upper`. They ignore smoothing bias.
+        """Give pointwise bands, in the columns `lower` and `upper`.
+
+        After cross-validation they come from narrower windows in the covariate's ranks, whose
+        smoothing bias is negligible, and are stretched to hold the estimate. At a bandwidth that
+        you passed they are those of the estimate itself, with a warning where it is clearly biased.
 
         Parameters
         ----------
@@ -106,8 +114,8 @@ class LocalFit:
         method
             "analytic" uses the family's Fisher information and the window's weights; it takes the
             family as right and the pair's data as known.
-            "bootstrap" resamples the original rows at the same bandwidth; for an edge of a vine it
-            ranks them and fits the lower trees again.
+            "bootstrap" resamples the original rows; for an edge of a vine it ranks them and fits
+            the lower trees again.
         scale
             "tau" or "parameter".
         draws, rng, n_jobs, progressbar
@@ -122,11 +130,11 @@ class LocalFit:
                 f"{method!r} and {scale!r}."
             )
         estimates = curve.at(points)
-        if method == "analytic":
-            ends = curve.analytic_band(points, estimates, z)
-        else:
+        band: Band = partial(analytic_band, z)
+        if method == "bootstrap":
             execution = Execution(n_jobs, progressbar)
-            ends = curve.bootstrap_band(points, level, self._resample, seeds(rng, draws), execution)
+            band = partial(bootstrap_band, level, self._resample, seeds(rng, draws), execution)
+        ends = trusted_band(band, curve, points, estimates)
         lost = np.sum(np.isnan(ends[0]) & ~np.isnan(estimates))
         if lost:
             warn(
@@ -186,7 +194,8 @@ def local_fit(
         The window's half-width on the scale of `x` (days or a duration, for dates; the standard
         deviation, for the Gaussian kernel), as a tuple for two covariates. A list holds candidates
         for leave-one-out cross-validation; None tries six, up to the whole range of `x`. A
-        candidate that leaves any window with too few rows scores minus infinity.
+        candidate that leaves any window with too few rows scores minus infinity. If one of the six
+        does, as for a skewed `x`, windows of ranks are tried too, and kept if clearly better.
     degree
         0 for a local constant, 1 for a local line, on the scale of the family's link.
     kernel

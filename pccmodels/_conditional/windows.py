@@ -58,6 +58,10 @@ class LocalPolynomial(NamedTuple):
         """The bandwidths from its middle at which a window ends."""
         return SHAPES[self.shape].reach
 
+    def bandwidth_for(self, half_width: np.ndarray) -> np.ndarray:
+        """Give the bandwidth that smooths about as much as Epanechnikov's of a half-width."""
+        return half_width / 5**0.5 if self.reach > 1 else half_width  # Its standard deviation.
+
 
 class Row(NamedTuple):
     """One row in a window: its pair's ends, its weight, and the polynomial's terms there."""

@@ -6,6 +6,9 @@ Kallenberg and Ledwina (1999). Over a cell a polynomial is replaced by its mean.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import cache
+
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 from scipy import special
@@ -13,13 +16,21 @@ from scipy import special
 _DEGREE = 4
 _REDUNDANT = 1e-9  # A variable with few values has fewer independent polynomials.
 
+_rule = cache(leggauss)
+
+
+def polynomials(ends: Sequence[np.ndarray] | np.ndarray, degree: int = _DEGREE) -> np.ndarray:
+    """Give those of degree 0 and up at a variable's ends; under uniformity they are orthonormal."""
+    low, high = np.tanh(0.5 * ends[0]), np.tanh(0.5 * ends[-1])
+    nodes, shares = _rule(1 if len(ends) == 1 else 1 + degree // 2)
+    points = low + (high - low) * (nodes[:, None] + 1) / 2
+    means = np.tensordot(shares / 2, legvander(points, degree), 1)
+    return means * np.sqrt(2 * np.arange(degree + 1) + 1)
+
 
 def orthonormal_features(ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Give polynomials of a variable, a column each, whose products sum to correlations."""
-    low, high = np.tanh(0.5 * ends[0]), np.tanh(0.5 * ends[-1])
-    nodes, shares = leggauss(1 if len(ends) == 1 else 1 + _DEGREE // 2)
-    points = low + (high - low) * (nodes[:, None] + 1) / 2
-    features = np.tensordot(shares / 2, legvander(points, _DEGREE)[..., 1:], 1)
+    features = polynomials(ends)[:, 1:]
     features -= np.average(features, axis=0, weights=weights)
     features *= np.sqrt(weights / weights.sum())[:, None]
     variances, directions = np.linalg.eigh(features.T @ features)

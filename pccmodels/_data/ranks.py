@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import overload
+from typing import Literal, overload
 
 import numpy as np
 import pandas as pd
 
 from pccmodels._data.scales import LIMIT
 from pccmodels._data.tables import Table, as_array, labelled
-
-_COMPARISONS_AT_ONCE = 2**15  # So many fit in a core's cache.
 
 
 def average_ranks(values: np.ndarray) -> np.ndarray:
@@ -67,20 +65,25 @@ class Tally:
         return np.r_[-LIMIT, np.clip(np.log(below) - np.log(above), -LIMIT, LIMIT), LIMIT]
 
 
-def strips(count: int, against: int) -> list[slice]:
-    """Cut `count` rows, each to be compared with `against` others, into strips that fit a cache."""
-    step = max(_COMPARISONS_AT_ONCE // against, 1)
-    return [slice(start, start + step) for start in range(0, count, step)]
-
-
 def count_below(rows: np.ndarray, points: np.ndarray, *, strictly: bool) -> np.ndarray:
-    """Count, for each point, the rows that lie below it in both of two columns."""
-    below = np.less if strictly else np.less_equal
-    first, second = np.ascontiguousarray(rows.T)
-    counts = np.empty(len(points), int)
-    for strip in strips(len(points), against=len(rows)):
-        in_both = below(first, points[strip, :1]) & below(second, points[strip, 1:])
-        counts[strip] = np.count_nonzero(in_both, axis=1)
+    """Count, for each point, the rows that lie below it in both of two columns.
+
+    The rows below it in the first column come first in that order. Such a beginning is made of at
+    most one block of each length 1, 2, 4 and so on, and a sorted block takes one search.
+    """
+    side: Literal["left", "right"] = "left" if strictly else "right"
+    first, second = rows[np.argsort(rows[:, 0])].T
+    lengths = first.searchsorted(points[:, 0], side)
+    ordered = np.sort(second)
+    ranks = ordered.searchsorted(second)
+    limits = ordered.searchsorted(points[:, 1], side)
+    counts = np.zeros(len(points), int)
+    for level in range(len(rows).bit_length()):
+        keys = np.sort((np.arange(len(rows)) >> level) * len(rows) + ranks)
+        takes_one = np.flatnonzero((lengths >> level) & 1)
+        blocks = (lengths[takes_one] >> level) - 1
+        found = keys.searchsorted(blocks * len(rows) + limits[takes_one])
+        counts[takes_one] += found - (blocks << level)
     return counts
 
 

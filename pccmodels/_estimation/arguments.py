@@ -14,6 +14,8 @@ from pccmodels._model import Model
 from pccmodels._vine import VineCore
 from pccmodels._warnings import warn
 
+_FEWEST_ROWS = 20
+
 
 def check_method(method: str, *, has_margins: bool) -> None:
     """Refuse an unknown method, and one that does not go with margins, or without them."""
@@ -69,8 +71,13 @@ def read_problem(
 
 
 def check_rows(rows: int, estimator: Estimator) -> None:
-    """Warn if there are fewer rows than parameters; a joint fit is then refused."""
+    """Warn of few rows, or of fewer than parameters; a joint fit is then refused."""
     if rows >= len(estimator.index):
+        if rows < _FEWEST_ROWS:
+            warn(
+                f"There are only {rows} rows. With fewer than {_FEWEST_ROWS}, a likelihood can "
+                "have several maxima or none, so the estimates and their errors are unreliable."
+            )
         return
     shortage = f"There are only {rows} rows for {len(estimator.index)} parameters"
     if estimator.method.joint:

@@ -79,6 +79,26 @@ def _influences(estimator: Estimator, likelihood: AnyLikelihood, values: np.ndar
     return scores
 
 
+def _require_scores(likelihood: AnyLikelihood, values: np.ndarray) -> None:
+    rows = len(likelihood)
+    require_memory(
+        _ROW_COPIES * rows * len(values),
+        what=f"The scores of {len(values):,} parameters in {rows:,} rows",
+        alternative="Take standard errors from `bootstrap`, which needs no such array.",
+    )
+
+
+def _inverse_jacobian(
+    estimator: Estimator, likelihood: AnyLikelihood, values: np.ndarray, wanted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """List the `wanted` estimates that the likelihood informs, and give -A^-1 for those."""
+    staged = estimator.method.errors == "sandwich"
+    jacobian = likelihood.jet(values, staged=staged).hessian
+    kept = np.flatnonzero(wanted & _informed(estimator.index, values, jacobian))
+    positions = estimator.index.positions[kept]
+    return kept, invert(jacobian[np.ix_(positions, positions)], definite=not staged)
+
+
 def analytic_covariance(
     estimator: Estimator, likelihood: AnyLikelihood, values: np.ndarray, wanted: np.ndarray
 ) -> np.ndarray:
@@ -87,25 +107,31 @@ def analytic_covariance(
     result = np.full((len(wanted), len(wanted)), np.nan)
     if not wanted.any():
         return result
-    staged = estimator.method.errors == "sandwich"
-    sandwich = staged or likelihood.weights is not None
+    sandwich = estimator.method.errors == "sandwich" or likelihood.weights is not None
     if sandwich:
-        rows = len(likelihood)
-        require_memory(
-            _ROW_COPIES * rows * len(values),
-            what=f"The scores of {len(values):,} parameters in {rows:,} rows",
-            alternative="Take standard errors from `bootstrap`, which needs no such array.",
-        )
-    jacobian = likelihood.jet(values, staged=staged).hessian
-    kept = np.flatnonzero(wanted & _informed(estimator.index, values, jacobian))
-    positions = estimator.index.positions[kept]
-    matrix = invert(jacobian[np.ix_(positions, positions)], definite=not staged)
+        _require_scores(likelihood, values)
+    kept, matrix = _inverse_jacobian(estimator, likelihood, values, wanted)
     if matrix is None:
         return result
     if sandwich:
-        scores = _influences(estimator, likelihood, values)[:, positions]
+        scores = _influences(estimator, likelihood, values)[:, estimator.index.positions[kept]]
         matrix = matrix @ (scores.T @ scores) @ matrix.T
     result[np.ix_(kept, kept)] = 0.5 * (matrix + matrix.T)
+    return result
+
+
+def estimate_influences(solution: Solution) -> np.ndarray:
+    """Give how far each row moves each estimate; zero for one that has no standard error."""
+    estimator, likelihood, values = solution.estimator, solution.likelihood, solution.model.values
+    require_square(len(values), "covariance")
+    _require_scores(likelihood, values)
+    result = np.zeros((len(likelihood), len(estimator.index)))
+    if solution.on_bound.all():
+        return result
+    kept, matrix = _inverse_jacobian(estimator, likelihood, values, ~solution.on_bound)
+    if matrix is not None:
+        scores = _influences(estimator, likelihood, values)[:, estimator.index.positions[kept]]
+        result[:, kept] = scores @ matrix.T
     return result
 
 
@@ -118,7 +144,11 @@ def _bootstrap_covariance(solution: Solution) -> np.ndarray:
     draws = draws[~np.isnan(draws).any(axis=1)]
     if len(draws) < 2:
         return np.full((draws.shape[1],) * 2, np.nan)
-    centred = np.where(solution.on_bound, np.nan, draws - draws.mean(axis=0))
+    # On its natural scale a parameter such as nu has no variance, since a few draws run far off.
+    coordinates = solution.estimator.index.coordinates
+    z = coordinates.forward(draws)
+    slopes, _ = coordinates.slopes(solution.estimates)
+    centred = np.where(solution.on_bound, np.nan, (z - z.mean(axis=0)) * slopes)
     return centred.T @ centred / (len(draws) - 1)
 
 

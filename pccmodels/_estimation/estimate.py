@@ -82,6 +82,10 @@ class Estimate:
         return self.nobs
 
     @property
+    def _is_rank_corrected(self) -> bool:
+        return self.method in ("sp", "ssp", "itau")
+
+    @property
     def aic(self) -> float:
         """Akaike's criterion; smaller is better."""
         return 2 * self._degrees_of_freedom - 2 * self.loglik
@@ -130,19 +134,14 @@ class Estimate:
 
         Draws are kept inside the parameters' ranges, and an estimate on a boundary stays there.
         """
-        from pccmodels._pymc.compat import posterior_data
+        from pccmodels._pymc.posterior.draws import approximate_posterior
 
         if self.se[~self.boundary].isna().all() and not self.boundary.all():
             raise ValueError("The estimate has no standard errors, and so no normal approximation.")
         root = self._root()
         noise = np.random.default_rng(rng).standard_normal((chains, draws, root.shape[1]))
         values = self._moved(noise @ root.T)
-        variables = self._drawn_variables()
-        return posterior_data(
-            {variable.name: values[..., variable.positions] for variable in variables},
-            coords={dim: list(labels) for v in variables for dim, labels in v.coords.items()},
-            dims={variable.name: list(variable.coords) for variable in variables},
-        )
+        return approximate_posterior(values, self._drawn_variables(), self._is_rank_corrected)
 
     def initvals(self, model: pm.Model | None = None) -> dict[str, np.ndarray]:
         """Give starting values for `pm.sample(initvals=...)`, in `model` or the enclosing one."""

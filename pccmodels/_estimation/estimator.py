@@ -16,6 +16,7 @@ from pccmodels._estimation.methods import METHODS, Method
 from pccmodels._estimation.parameters import ParameterIndex
 from pccmodels._jobs import QUIETLY, Execution
 from pccmodels._limits import require_square
+from pccmodels._margins import EmpiricalMargin
 from pccmodels._model import Model
 
 
@@ -129,6 +130,31 @@ class Solution:
             return self.loglik
         weights = or_ones(self.sample.weights, len(self.sample))
         return float(weights @ self.likelihood.by_row(self.model.values))
+
+    def under(self, estimator: Estimator) -> Solution:
+        """Give the same estimates, to be repeated by another estimator."""
+        return replace(self, estimator=estimator)
+
+    def truncate(self, trees: int) -> Solution:
+        """Keep the copula's first so many trees, at their values."""
+        truncated = replace(self, model=self.model.truncate(trees))
+        return truncated.under(self.estimator.truncate(trees))
+
+    def up_to(self, edge: int) -> Solution:
+        """Leave out the trees above an edge, unless they bear on its estimate."""
+        if self.estimator.method.joint:
+            return self
+        return self.truncate(len(self.model.copula.pairings[edge].given) + 1)
+
+    def as_if_complete(self) -> Solution:
+        """Give the same estimates with a sample that hides nothing, drawn from them if need be."""
+        if self.sample.is_complete:
+            return self
+        sample = self.model.replicate(replace(self.sample, bounds=None), rng=0)
+        margins = started(self.estimator.template.margins, sample)
+        kept = zip(self.model.margins, margins, strict=True)
+        margins = tuple(new if isinstance(old, EmpiricalMargin) else old for old, new in kept)
+        return replace(self, sample=sample, model=replace(self.model, margins=margins))
 
     def edge_cells(self, edge: int) -> Cells:
         """Give the two columns that an edge joins."""

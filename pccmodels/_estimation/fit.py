@@ -16,36 +16,25 @@ from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.hidden import read_points
 from pccmodels._data.randomness import Seed
 from pccmodels._data.sample import Reading
-from pccmodels._data.tables import ByLabel, Label, Rows, Table
+from pccmodels._data.scales import inside
+from pccmodels._data.tables import ByLabel, Label, Rows, Table, are_named
 from pccmodels._data.weights import Weights
 from pccmodels._estimation.arguments import check_rows, read_problem
+from pccmodels._estimation.bias import warn_of_simulated_bias
 from pccmodels._estimation.covariance import covariance, warn_of_few_rows
+from pccmodels._estimation.doubts import warn_of_doubts
 from pccmodels._estimation.estimate import DrawnVariable, Estimate
 from pccmodels._estimation.estimator import Solution
-from pccmodels._estimation.hidden_warnings import warn_of_assumptions
 from pccmodels._estimation.margin_choices import MarginChoices
 from pccmodels._estimation.methods import MethodName
-from pccmodels._estimation.pairs import by_family
+from pccmodels._estimation.pairs import edge_taus
 from pccmodels._families import PairCopula
-from pccmodels._families.family import numbers_of
 from pccmodels._families.parameter import Parameter
 from pccmodels._jobs import Execution
 from pccmodels._margins.empirical import warn_beyond_ranks
 from pccmodels._model.vine_model import VineModel, model_of
-from pccmodels._vine import Vine, VineCore, core_of, vine_of
-from pccmodels._warnings import warn
-
-
-def _edge_taus(copula: VineCore) -> np.ndarray:
-    """Give the Kendall's tau of each edge that has parameters, with one call for each family."""
-    taus = np.zeros(len(copula.pairs))
-    for group in by_family(copula.forms):
-        if not copula.forms[group[0]].family.parameters:
-            continue
-        values = np.array([numbers_of(copula.pairs[edge]) for edge in group])
-        signs = np.array([copula.forms[edge].orientation.tau_sign for edge in group])
-        taus[group] = signs * copula.forms[group[0]].family.make(values.T).tau
-    return taus
+from pccmodels._vine import Edge, EdgeKey, Vine, core_of, vine_of
+from pccmodels._vine.edges import read_edge
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,7 +109,7 @@ class Fit(Estimate):
         families = [margin.title for margin in model.margins for _ in margin.parameters]
         families += [model.copula.forms[edge].title for edge in model.copula.owners]
         of_margins = np.full(model.margin_parameter_count, np.nan)
-        taus = np.concatenate([of_margins, _edge_taus(model.copula)[model.copula.owners]])
+        taus = np.concatenate([of_margins, edge_taus(model.copula)[model.copula.owners]])
         positions = self._solution.estimator.index.positions
         table = super().summary(level)
         table.insert(0, "family", [families[k] for k in positions])
@@ -137,9 +126,26 @@ class Fit(Estimate):
         """
         return self.model.sample(n, rng, given)
 
+    def pseudo_obs(self, edge: EdgeKey | Edge) -> Rows:
+        """Give the two columns that an edge joins: each variable's CDF, given its conditions.
+
+        `edge` is (first, second, given), or one of `vine.edges`, and the columns come in its
+        order. They are a DataFrame with the data's index if the variables have names, and else an
+        array. A discrete value stands at the middle of its cell.
+        """
+        solution = complete_solution_of(self, "pseudo_obs")
+        position = solution.model.copula.locate(edge)
+        pairing = solution.model.copula.pairings[position]
+        u = inside(solution.edge_cells(position).middles)
+        titles = [solution.sample.titles[k] for k in (pairing.first, pairing.second)]
+        if read_edge(edge)[0] != solution.sample.names[pairing.first]:
+            u, titles = u[:, ::-1], titles[::-1]
+        return pd.DataFrame(u, solution.sample.index, titles) if are_named(titles) else u
+
     @cached_property
     def _matrix(self) -> np.ndarray:
         warn_of_few_rows(self._found.sample)
+        warn_of_simulated_bias(self._found)
         return covariance(self._found)
 
     def _covariance(self) -> np.ndarray:
@@ -180,20 +186,6 @@ _AnyFit = TypeVar("_AnyFit", bound=Fit)
 _ON_COMPLETE_ROWS = "Fit the complete rows instead, if the others are hidden by pure chance."
 
 
-def _warn_of_failures(solution: Solution) -> None:
-    if solution.failed:
-        warn(
-            f"The fit did not converge for {', '.join(solution.failed[:8])}, so those estimates "
-            "may not be maxima. Try a simpler family there, or fix some of its parameters."
-        )
-    if solution.unbounded:
-        warn(
-            f"The likelihood of edge {'; '.join(solution.unbounded[:8])} has no maximum: it levels "
-            "off towards perfect dependence, as when two values never occur together. The estimate "
-            "there is arbitrary. Merge rare levels, drop a column, or use Independence."
-        )
-
-
 def fit_of(solution: Solution) -> Fit:
     """Give a solution its public face."""
     return presented(Fit, solution)
@@ -201,9 +193,7 @@ def fit_of(solution: Solution) -> Fit:
 
 def presented(kind: type[_AnyFit], solution: Solution, **more: object) -> _AnyFit:
     """Make a `Fit` or a subclass of it, with a warning if the solution is in doubt."""
-    if not solution.sample.is_complete:
-        warn_of_assumptions(solution)
-    _warn_of_failures(solution)
+    warn_of_doubts(solution)
     return kind(
         params=pd.Series(
             solution.estimates, index=solution.estimator.index.labels, name="estimate"

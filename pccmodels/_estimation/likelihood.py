@@ -16,7 +16,13 @@ from pccmodels._estimation.hidden_likelihood import HiddenLikelihood
 from pccmodels._families.wiring import Entry, logit_entries
 from pccmodels._jobs import in_threads
 from pccmodels._kernels.batch import Jet
-from pccmodels._kernels.evaluate import evaluate, row_gradient_slopes, row_gradients, total_jet
+from pccmodels._kernels.evaluate import (
+    data_gradients,
+    evaluate,
+    row_gradient_slopes,
+    row_gradients,
+    total_jet,
+)
 from pccmodels._kernels.network import Network
 from pccmodels._model import Model
 from pccmodels._vine import VineCore, networks
@@ -89,6 +95,10 @@ class Likelihood:
     def scores(self, values: np.ndarray, *, staged: bool) -> np.ndarray:
         """Give each row's gradient, whatever its weight."""
         return row_gradients(self.network, values, self.data, staged=staged)
+
+    def data_slopes(self, values: np.ndarray) -> np.ndarray:
+        """Differentiate each row's log-likelihood in each column of the data."""
+        return data_gradients(self.network, values, self.data)
 
     def score_slopes(self, values: np.ndarray, direction: np.ndarray) -> np.ndarray:
         """Differentiate the staged scores as every row of the data moves along its `direction`."""

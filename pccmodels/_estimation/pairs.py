@@ -10,12 +10,13 @@ import numpy as np
 
 from pccmodels._estimation.tree_columns import TreeColumns
 from pccmodels._families import Independence, PairCopula
-from pccmodels._families.family import Family, Form, family_of
+from pccmodels._families.family import Family, Form, family_of, numbers_of
 from pccmodels._families.orientation import Kinds
 from pccmodels._families.step import CellStep, Step, count_ends, step_over
 from pccmodels._kernels.batch import Batch, Columns, Jet
 from pccmodels._kernels.expression import Expr, Value, is_nan, where
 from pccmodels._kernels.formula import Formula
+from pccmodels._vine import VineCore
 
 _STRONGEST_START = 0.9999
 _WEAKEST_START = 0.01
@@ -35,6 +36,14 @@ class FittedPair(NamedTuple):
         """Give the fit of independence, which needs no search."""
         form = Form(family or family_of(Independence))
         return cls(form, values=np.empty(0), loglik=0.0, converged=True)
+
+    def unless_a_spike(self, rows: float) -> FittedPair:
+        """Give itself or, if it fits only a few rows by chance, its family at independence."""
+        family = self.form.family
+        if not family.is_spike(self.values, rows):
+            return self
+        weakest = [np.clip(p.at(0.0), *p.bounds) for p in family.parameters]
+        return FittedPair(self.form, np.array(weakest), loglik=0.0, converged=True)
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -201,3 +210,15 @@ def by_family(forms: Sequence[Form], share: int = 0, shares: int = 1) -> list[np
         if not family.is_independence:
             groups.setdefault(family, []).append(position)
     return [np.array(group) for group in groups.values()]
+
+
+def edge_taus(copula: VineCore) -> np.ndarray:
+    """Give the Kendall's tau of each edge that has parameters, with one call for each family."""
+    taus = np.zeros(len(copula.pairs))
+    for group in by_family(copula.forms):
+        if not copula.forms[group[0]].family.parameters:
+            continue
+        values = np.array([numbers_of(copula.pairs[edge]) for edge in group])
+        signs = np.array([copula.forms[edge].orientation.tau_sign for edge in group])
+        taus[group] = signs * copula.forms[group[0]].family.make(values.T).tau
+    return taus

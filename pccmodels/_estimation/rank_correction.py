@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from pccmodels._vine import VineCore
 # One row moves another's tail probability by no more than this share of it. Ranks keep to that by
 # themselves, but a kernel margin can put a row much further out than any rank.
 _LARGEST_MOVE = 2.0
+
+_Sides: TypeAlias = tuple[Literal["left", "right"], ...]
 
 
 def involvement(copula: VineCore, *, joint: bool) -> np.ndarray:
@@ -60,7 +62,7 @@ class _End(NamedTuple):
 
     variable: int
     column: int
-    sides: tuple[Literal["left", "right"], ...]
+    sides: _Sides
     rate: np.ndarray | float
 
 
@@ -91,16 +93,16 @@ def _ends_by_sweep(likelihood: Likelihood, group: Sequence[int]) -> list[list[_E
     return [last_ends, left_ends] if left_ends else [last_ends]
 
 
-def _sums_below(column: np.ndarray, slopes: np.ndarray, end: _End) -> np.ndarray:
-    """Sum each line of `slopes` over the rows whose `end` a row does not raise."""
+def sums_below(column: np.ndarray, slopes: np.ndarray, sides: _Sides) -> np.ndarray:
+    """Sum each line of `slopes` over the rows that a row does not raise; see `_End.sides`."""
     order = np.argsort(column)
     ordered = column[order]
     totals = np.zeros((len(slopes), len(column) + 1))
     np.cumsum(slopes.take(order, axis=1), axis=1, out=totals[:, 1:])
-    first, *others = (totals.take(ordered.searchsorted(column, side), axis=1) for side in end.sides)
+    first, *others = (totals.take(ordered.searchsorted(column, side), axis=1) for side in sides)
     for other in others:
         first += other
-    first /= len(end.sides)
+    first /= len(sides)
     return first
 
 
@@ -123,5 +125,18 @@ def rank_terms(likelihood: Likelihood, values: np.ndarray, involved: np.ndarray)
             slopes = likelihood.score_slopes(values, direction).T
             for end in ends:
                 parameters = involved[end.variable]
-                terms[parameters] -= _sums_below(data[:, end.column], slopes[parameters], end)
+                terms[parameters] -= sums_below(data[:, end.column], slopes[parameters], end.sides)
     return terms.T
+
+
+def loglik_rank_terms(
+    likelihood: Likelihood, values: np.ndarray, ranked: Sequence[bool]
+) -> np.ndarray:
+    """Do as `rank_terms`, for the log-likelihood itself and the variables that are `ranked`."""
+    weights = or_ones(likelihood.weights, len(likelihood))
+    slopes = likelihood.data_slopes(values)
+    terms = np.zeros(len(likelihood))
+    for end in itertools.chain(*_ends_by_sweep(likelihood, np.flatnonzero(ranked).tolist())):
+        moves = np.where(end.rate == 0, 0, weights * end.rate * slopes[:, end.column])
+        terms -= sums_below(likelihood.data[:, end.column], moves[None], end.sides)[0]
+    return terms

@@ -17,6 +17,8 @@ from pccmodels._warnings import silenced, warn
 
 Item = TypeVar("Item")
 Resampling: TypeAlias = Literal["parametric", "rows"]
+_AnyResampling: TypeAlias = Resampling | Literal["ties"]
+"""The last is parametric, but gives each ranked column the ties that it has in the data."""
 
 
 class Attempts(NamedTuple):
@@ -67,17 +69,22 @@ def refit(estimator: Estimator, sample: Sample) -> Solution:
     return solution
 
 
-def _bootstrap_draw(solution: Solution, kind: Resampling, seed: Seed) -> np.ndarray:
+def resampled(solution: Solution, kind: _AnyResampling, seed: Seed) -> Solution:
+    """Estimate from one bootstrap sample."""
     rows = len(solution.sample)
     if kind == "rows":
         sample = solution.sample.take(np.random.default_rng(seed).integers(rows, size=rows))
     else:
-        sample = solution.model.replicate(solution.sample, seed)
-    return refit(solution.estimator, sample).estimates
+        sample = solution.model.replicate(solution.sample, seed, same_ties=kind == "ties")
+    return refit(solution.estimator, sample)
+
+
+def _bootstrap_draw(solution: Solution, kind: _AnyResampling, seed: Seed) -> np.ndarray:
+    return resampled(solution, kind, seed).estimates
 
 
 def bootstrap_estimates(
-    solution: Solution, kind: Resampling, seeds: Sequence[Seed], execution: Execution = QUIETLY
+    solution: Solution, kind: _AnyResampling, seeds: Sequence[Seed], execution: Execution = QUIETLY
 ) -> Attempts:
     """Estimate from a bootstrap sample for each seed."""
     job = partial(_bootstrap_draw, solution, kind)

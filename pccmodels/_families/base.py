@@ -306,6 +306,11 @@ class PairCopula:
         """List the parameter values from which to fit data with these taus."""
         return [[parameter.at(tau) for parameter in cls._parameters]]
 
+    @staticmethod
+    def _is_spike(values: np.ndarray, rows: float) -> bool:
+        """Tell whether these values fit no more than a few of so many rows, lined up by chance."""
+        return False
+
     def _transposed(self) -> Self:
         """Give the copula of (V, U)."""
         return self._make(self._values, -self.rotation % 360)

@@ -47,6 +47,7 @@ class Family:
     from_tau: Callable[..., Expr]
     tails: Callable[..., tuple[Value, Value]]
     starts: Callable[[np.ndarray], Sequence[Sequence[np.ndarray | float]]]
+    is_spike: Callable[[np.ndarray, float], bool]
 
     def __reduce__(self) -> tuple[object, ...]:
         return family_of, (self.copula,)
@@ -106,6 +107,7 @@ def _describe(copula: type[PairCopula]) -> Family:
         from_tau=copula._from_tau,
         tails=copula._tails,
         starts=copula._starts,
+        is_spike=copula._is_spike,
     )
 
 

@@ -163,3 +163,12 @@ class Tawn(PairCopula):
         psi = (1 + 2 * tau) / 3
         theta = 1 / (1 - tau)
         return [[0.95, 0.95, theta], [psi, 0.95, 1.5 * theta], [0.95, psi, 1.5 * theta]]
+
+    @staticmethod
+    def _is_spike(values: np.ndarray, rows: float) -> bool:
+        # As theta grows, a share of the mass gathers on a curve, and the likelihood grows without
+        # bound if any row lies there. The bound is on the rows that independent data line up.
+        psi1, psi2, theta = values
+        share = psi1 * psi2 / (psi1 + psi2 - psi1 * psi2 + _FLOOR)
+        by_chance = 8 + 1.5 * math.sqrt(rows * min(5 / theta, 1))
+        return bool(theta > 1.1 and share < 0.5 and share * rows < by_chance)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
 from pccmodels._data.randomness import Seed, seeds
 from pccmodels._data.sample import Sample
+from pccmodels._estimation.coordinates import Coordinates
 from pccmodels._estimation.estimate import check_level
 from pccmodels._estimation.fit import Fit, complete_solution_of, solution_of
 from pccmodels._estimation.repeats import Resampling, bootstrap_estimates
@@ -17,6 +19,8 @@ from pccmodels._jobs import Execution
 from pccmodels._warnings import warn
 
 _CLEARLY_DEPENDENT = 1e-3
+# The bias, in the draws' standard deviations, at which each kind of interval loses three points.
+_HARMFUL_BIAS = {"basic": 0.7, "percentile": 0.25}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +49,8 @@ class Bootstrap:
     draws: pd.DataFrame
     failed: int
     kind: str
+    _estimates: pd.Series
+    _coordinates: Coordinates
 
     @property
     def se(self) -> pd.Series:
@@ -56,13 +62,55 @@ class Bootstrap:
         """The covariance of the draws."""
         return self.draws.cov()
 
-    def confint(self, level: float = 0.95) -> pd.DataFrame:
-        """Give percentile intervals, in the columns `lower` and `upper`."""
+    @property
+    def bias(self) -> pd.Series:
+        """The mean of each parameter's draws, less its estimate."""
+        return (self.draws.mean() - self._estimates).rename("bias")
+
+    def confint(
+        self, level: float = 0.95, method: Literal["basic", "percentile"] = "basic"
+    ) -> pd.DataFrame:
+        """Give intervals, in the columns `lower` and `upper`.
+
+        "basic" reflects the draws' quantiles about the estimate, on the scale on which a fit's
+        intervals are symmetric, and so subtracts the estimator's bias. "percentile" gives the
+        quantiles themselves, which doubles it. A warning names the parameters whose bias is too
+        large for the method.
+        """
         check_level(level)
-        tail = (1 - level) / 2
-        return pd.DataFrame(
-            {"lower": self.draws.quantile(tail), "upper": self.draws.quantile(1 - tail)}
-        )
+        if method not in _HARMFUL_BIAS:
+            raise ValueError(f"method must be 'basic' or 'percentile', not {method!r}.")
+        self._warn_of_bias(method)
+        ends = self.draws.quantile([0.5 - level / 2, 0.5 + level / 2]).to_numpy()
+        lower, upper = self._reflected(ends) if method == "basic" else ends
+        return pd.DataFrame({"lower": lower, "upper": upper}, index=self.draws.columns)
+
+    def _reflected(self, quantiles: np.ndarray) -> np.ndarray:
+        """Reflect two quantiles. One that a bound cuts short lends the other's distance."""
+        coordinates = self._coordinates
+        estimates = coordinates.forward(self._estimates.to_numpy())
+        below, above = coordinates.forward(quantiles) - estimates
+        is_low_cut, is_high_cut = coordinates.on_bound(quantiles)
+        below = np.where(is_low_cut, np.minimum(below, -above), below)
+        above = np.where(is_high_cut, np.maximum(above, -below), above)
+        return coordinates.backward(estimates - np.array([above, below]))
+
+    def _warn_of_bias(self, method: str) -> None:
+        draws = self.draws.dropna().to_numpy()
+        if len(draws) < 2:
+            return
+        estimates = self._estimates.to_numpy()
+        z = self._coordinates.forward(draws)
+        bias = np.abs(np.median(z, axis=0) - self._coordinates.forward(estimates))
+        least_harmful = _HARMFUL_BIAS[method] + 3 / np.sqrt(len(draws))
+        labels = self.draws.columns[bias > least_harmful * z.std(axis=0)]
+        if len(labels):
+            cure = "Use method='basic'" if method == "percentile" else "Truncate the vine"
+            warn(
+                f"The estimates of {', '.join(labels[:8])} are so biased that their {method} "
+                f"intervals miss too often. {cure}, use more rows, or fit by method='ml' with "
+                "parametric margins."
+            )
 
     def __repr__(self) -> str:
         return f"Bootstrap(kind={self.kind!r}, {len(self.draws)} draws, failed={self.failed})"
@@ -136,4 +184,10 @@ def bootstrap(
         _warn_of_informative_weights(solution.sample)
     execution = Execution(n_jobs, progressbar)
     estimates, failed = bootstrap_estimates(solution, kind, seeds(rng, draws), execution)
-    return Bootstrap(pd.DataFrame(estimates, columns=fit.params.index), failed, kind)
+    return Bootstrap(
+        draws=pd.DataFrame(estimates, columns=fit.params.index),
+        failed=failed,
+        kind=kind,
+        _estimates=fit.params.copy(),
+        _coordinates=solution.estimator.index.coordinates,
+    )

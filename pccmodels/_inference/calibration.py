@@ -10,8 +10,9 @@ from typing import TypeAlias
 import numpy as np
 
 from pccmodels._data.randomness import Seed
+from pccmodels._estimation.bias import without_bias
 from pccmodels._estimation.estimator import Solution
-from pccmodels._estimation.repeats import attempt_each, refit
+from pccmodels._estimation.repeats import attempt_each, resampled
 from pccmodels._jobs import Execution
 
 Statistics: TypeAlias = Callable[[Solution], np.ndarray]
@@ -47,8 +48,7 @@ class HypothesisTest:
 
 def _simulate(statistics: Statistics, solution: Solution, seed: Seed) -> np.ndarray:
     # Without the data's own ties in the replicates, those would count against the model.
-    replicate = solution.model.replicate(solution.sample, seed, same_ties=True)
-    return statistics(refit(solution.estimator, replicate))
+    return statistics(resampled(solution, "ties", seed))
 
 
 def bootstrap_tests(
@@ -56,7 +56,7 @@ def bootstrap_tests(
 ) -> list[HypothesisTest]:
     """Compare statistics with their values in samples drawn from the fit and fitted as it was."""
     observed = statistics(solution)
-    job = partial(_simulate, statistics, solution)
+    job = partial(_simulate, statistics, without_bias(solution))
     simulated, _ = attempt_each(job, seeds, execution, shape=observed.shape)
     valid = np.sum(~np.isnan(simulated), axis=0)
     pvalues = (1 + np.sum(simulated >= observed, axis=0)) / (1 + valid)

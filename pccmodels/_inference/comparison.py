@@ -13,7 +13,8 @@ from pccmodels._data.weights import design_effect, or_ones
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.fit import Fit, solution_of
 from pccmodels._inference.calibration import HypothesisTest
-from pccmodels._inference.likelihood_ratio import TESTS
+from pccmodels._inference.likelihood_ratio import clarke
+from pccmodels._inference.vuong import vuong_test_of
 from pccmodels._warnings import warn
 
 Name = TypeVar("Name", bound=Hashable)
@@ -54,22 +55,25 @@ def _check_comparable(a: Solution, b: Solution) -> None:
         )
 
 
-def _compare(a: Fit, b: Fit, test: str, correction: Correction) -> HypothesisTest:
-    """Apply a test to each row's log density under one fit, less that under another."""
-    first = solution_of(a, f"{test}_test")
-    second = solution_of(b, f"{test}_test")
+def _differences(
+    first: Solution, second: Solution, correction: Correction
+) -> tuple[np.ndarray, float]:
+    """Give each row's log density under one fit less that under another, and the penalty."""
     _check_comparable(first, second)
     costs = {None: 0.0, "akaike": 1.0, "schwarz": 0.5 * math.log(first.sample.effective_rows)}
     if correction not in costs:
         raise ValueError(f"correction must be None, 'akaike' or 'schwarz', not {correction!r}.")
     penalty = costs[correction] * (first.degrees_of_freedom - second.degrees_of_freedom)
     of_first, of_second = (one.likelihood.by_row(one.model.values) for one in (first, second))
-    verdict = TESTS[test](of_first - of_second, penalty, first.sample.weights)
-    return HypothesisTest(float(verdict.statistic), float(verdict.pvalue))
+    return of_first - of_second, penalty
 
 
 def vuong_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
-    """Test whether two non-nested fits are equally close to the data's distribution (Vuong, 1989).
+    """Test whether two fits are equally close to the data's distribution (Vuong, 1989).
+
+    It allows for ranks (Chen and Fan, 2006) and for estimation in stages, by a bootstrap where the
+    fits' standard errors need one. Fits that may be estimates of one density, as nested ones can
+    be, are never declared different: the p-value is at least that of Vuong's variance test.
 
     Parameters
     ----------
@@ -82,7 +86,7 @@ def vuong_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
     -------
     HypothesisTest
         The statistic is standard normal if they are, and a large one favours `a`. The p-value is
-        two-sided, and takes the margins as known: on ranks it can be too small.
+        two-sided.
 
     Examples
     --------
@@ -92,7 +96,8 @@ def vuong_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
     >>> round(test.statistic, 1)
     4.0
     """
-    return _compare(a, b, "vuong", correction)
+    first, second = (solution_of(fit, "vuong_test") for fit in (a, b))
+    return vuong_test_of(first, second, *_differences(first, second, correction))
 
 
 def clarke_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
@@ -106,17 +111,28 @@ def clarke_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest
     Returns
     -------
     HypothesisTest
-        The statistic is the number of rows that favour `a`. The p-value is two-sided and ignores
-        that the parameters are estimated, so it can be far too small.
+        The statistic is the number of rows that favour `a`. The p-value is two-sided, and is
+        Clarke's own. It ignores that anything is estimated, so it comes with a warning.
 
     Examples
     --------
+    >>> import warnings
     >>> import pccmodels as pcc
     >>> data = pcc.Clayton(2.0).sample(300, rng=1)
-    >>> pcc.clarke_test(pcc.fit(pcc.Clayton(), data), pcc.fit(pcc.Gumbel(), data)).statistic
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     test = pcc.clarke_test(pcc.fit(pcc.Clayton(), data), pcc.fit(pcc.Gumbel(), data))
+    >>> test.statistic
     202.0
     """
-    return _compare(a, b, "clarke", correction)
+    first, second = (solution_of(fit, "clarke_test") for fit in (a, b))
+    verdict = clarke(*_differences(first, second, correction), first.sample.weights)
+    if any(one.degrees_of_freedom or any(one.estimator.ranked) for one in (first, second)):
+        warn(
+            "Clarke's p-value takes the estimates as known, and can be far too small: at the 5% "
+            "level it has rejected most true hypotheses. Read its statistic as a description, and "
+            "test with vuong_test."
+        )
+    return HypothesisTest(float(verdict.statistic), float(verdict.pvalue))
 
 
 def warn_if_weights_mislead(criterion: pd.Series, merits: Sequence[float]) -> None:

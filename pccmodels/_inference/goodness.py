@@ -1,74 +1,84 @@
-"""Goodness of fit by Cramér-von Mises statistics (Genest, Rémillard and Beaudoin, 2009)."""
+"""Goodness of fit, of one pair-copula or of a whole vine."""
 
 from __future__ import annotations
 
+import itertools
+from functools import partial
+
 import numpy as np
 
+from pccmodels._data.association import polynomials
 from pccmodels._data.cells import Cells
 from pccmodels._data.randomness import Seed, seeds
-from pccmodels._data.ranks import count_below, strips
+from pccmodels._data.ranks import count_below
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.fit import Fit, plain_solution_of
-from pccmodels._inference.calibration import HypothesisTest, bootstrap_tests
+from pccmodels._families import Independence, PairCopula
+from pccmodels._inference.calibration import HypothesisTest, Statistics, bootstrap_tests
 from pccmodels._jobs import Execution
-from pccmodels._vine import VineCore
-
-_NARROWEST = 1e-6  # A narrower cell is as good as a point, and its cubic would cancel.
+from pccmodels._vine import Edge, EdgeKey, VineCore
 
 
-def _pair_distance(copula: VineCore, u: np.ndarray) -> float:
-    """Sum the squared gaps between the empirical copula and the fitted one at the data."""
-    empirical = count_below(u, u, strictly=False) / len(u)
-    if copula.pairs:
-        [(first, second, _)] = copula.pairings
-        fitted = copula.pairs[0].cdf(u[:, first], u[:, second])
-    else:
-        fitted = u.prod(axis=1)
-    return float(np.sum((empirical - fitted) ** 2))
+def _pair_distance(pair: PairCopula, cells: Cells) -> float:
+    """Sum the squared gaps between the empirical copula and the fitted one at the data.
 
-
-def _mean_minimum(middles: np.ndarray, widths: np.ndarray, strip: slice) -> np.ndarray:
-    """Give the mean of the smaller of two rows, each uniform in its cell, for a strip of rows."""
-    smaller = np.minimum(middles[strip, None], middles)
-    if not widths.any():
-        return smaller
-    # Their difference has a trapezoid for its density, whose tail beyond 0 is a cubic.
-    halves = np.maximum(widths, _NARROWEST) / 2
-    gaps = np.abs(middles[strip, None] - middles)
-    foot = np.maximum(halves[strip, None] + halves - gaps, 0)
-    shoulder = np.maximum(np.abs(halves[strip, None] - halves) - gaps, 0)
-    cubic = foot * foot * foot - shoulder * shoulder * shoulder
-    return smaller - cubic / (24 * halves[strip, None] * halves)
-
-
-def _uniformity_distance(cells: Cells) -> float:
-    """Give n times the integrated squared gap between the rows' empirical CDF and independence.
-
-    A row is spread evenly over its cells, so that no random jitter is needed (Czado, Gneiting and
-    Held, 2009).
+    This is the Cramér-von Mises statistic of Genest, Rémillard and Beaudoin (2009).
     """
-    left, right = cells.bounds
-    middles = (left + right) / 2
-    widths = right - left
-    rows, size = middles.shape
-    columns = list(zip(np.ascontiguousarray(1 - middles.T), widths.T, strict=True))
-    overlap = 0.0
-    for strip in strips(rows, against=rows):
-        first, *others = (_mean_minimum(*column, strip) for column in columns)
-        for other in others:
-            first *= other
-        overlap += first.sum()
-    cross = np.prod((1 - middles**2 - widths**2 / 12) / 2, axis=1).sum()
-    return rows * 3.0**-size - 2 * cross + overlap / rows
+    _, u = cells.bounds
+    empirical = count_below(u, u, strictly=False) / len(u)
+    return float(np.sum((empirical - pair.cdf(*u.T)) ** 2))
+
+
+def _standardised(squares: np.ndarray) -> float:
+    """Give how far a sum of squared standard normals exceeds its mean, in standard deviations."""
+    return float((squares.sum() - squares.size) / np.sqrt(2 * max(squares.size, 1)))
+
+
+def _misfit_of_edges(copula: VineCore, cells: Cells) -> float:
+    """Measure, on every edge, how far each argument and the other given it are from independence.
+
+    The terms are the means of products of polynomials, as in Neyman's smooth test. A cell enters
+    by its polynomials' means, so that no random jitter is needed.
+    """
+    if not copula.pairings:
+        return 0.0
+    # A variable's own distribution goes with the other's, given it.
+    pairs = [zip(edge.arguments, edge.results[::-1], strict=True) for edge in copula.pairings]
+    wanted = tuple(itertools.chain.from_iterable(itertools.chain(*pairs)))
+    ends = copula.conditionals(cells, wanted)
+    sums = np.array(
+        [
+            polynomials(argument).T @ polynomials(residual)
+            for argument, residual in zip(ends[::2], ends[1::2], strict=True)
+        ]
+    )
+    squares = sums.reshape(len(copula.pairings), 2, -1)[..., 1:] ** 2 / len(cells)
+    return _standardised(squares.mean(axis=1))
+
+
+def _dependence_left(copula: VineCore, cells: Cells) -> float:
+    """Measure the dependence between all pairs of the Rosenblatt transform's columns."""
+    degree = 2  # Enough for correlation, and for sizes that move together.
+    variables = copula.rosenblatt_cells(cells).variables
+    features = np.hstack([polynomials(ends, degree)[:, 1:] for ends in variables])
+    owners = np.repeat(np.arange(len(variables)), degree)
+    return _standardised((features.T @ features)[owners[:, None] < owners] ** 2 / len(cells))
+
+
+def _edge_statistic(edge: int, solution: Solution) -> np.ndarray:
+    with np.errstate(under="ignore"):
+        pair = solution.model.copula.pairs[edge]
+        return np.array([_pair_distance(pair, solution.edge_cells(edge))])
 
 
 def _statistic(solution: Solution) -> np.ndarray:
     copula = solution.model.copula
-    with np.errstate(under="ignore"):
-        if len(copula.names) == 2:
-            _, u = solution.cells.bounds
-            return np.array([_pair_distance(copula, u)])
-        return np.array([_uniformity_distance(copula.rosenblatt_cells(solution.cells))])
+    cells = solution.cells
+    if len(copula.names) > 2:
+        return np.array([_misfit_of_edges(copula, cells) + _dependence_left(copula, cells)])
+    if copula.pairs:
+        return _edge_statistic(0, solution)
+    return np.array([_pair_distance(Independence(), cells)])
 
 
 def gof_test(
@@ -77,14 +87,15 @@ def gof_test(
     rng: Seed = None,
     n_jobs: int | None = None,
     *,
+    edge: EdgeKey | Edge | None = None,
     progressbar: bool = True,
 ) -> HypothesisTest:
-    """Test whether the data could have come from the fitted model.
+    """Test whether the data could have come from the fitted model, or from one of its edges.
 
-    For a pair, the statistic is the Cramér-von Mises distance between the empirical copula and the
-    fitted one. For a vine it is that between the Rosenblatt transform of the data and
-    independence. Its null distribution comes from a parametric bootstrap that repeats the fit, but
-    not a selection. Each draw takes time in proportion to the square of the number of rows.
+    For a pair or an edge, the statistic is the Cramér-von Mises distance between the empirical
+    copula and the fitted one. For a vine it adds up a smooth test of every edge, and one of the
+    dependence that the Rosenblatt transform leaves. Its null distribution comes from a parametric
+    bootstrap that repeats the fit, but not a selection.
 
     Parameters
     ----------
@@ -92,6 +103,9 @@ def gof_test(
         The result of `fit` or `select`, without weights.
     draws, rng, n_jobs, progressbar
         As in `bootstrap`.
+    edge
+        (first, second, given), or one of `fit.vine.edges`, to test that edge alone. The test takes
+        the trees below it as right.
 
     Returns
     -------
@@ -107,6 +121,11 @@ def gof_test(
     0.01
     """
     solution = plain_solution_of(fit, "gof_test")
+    statistic: Statistics = _statistic
+    if edge is not None:
+        position = solution.model.copula.locate(edge)
+        solution = solution.up_to(position)
+        statistic = partial(_edge_statistic, position)
     execution = Execution(n_jobs, progressbar)
-    [result] = bootstrap_tests(solution, _statistic, seeds(rng, draws), execution)
+    [result] = bootstrap_tests(solution, statistic, seeds(rng, draws), execution)
     return result

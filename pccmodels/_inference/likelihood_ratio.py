@@ -21,19 +21,15 @@ class Verdicts(NamedTuple):
     lead: np.ndarray
 
 
-def vuong(
-    differences: np.ndarray, penalty: float = 0.0, weights: np.ndarray | None = None
-) -> Verdicts:
-    """Standardise the weighted mean difference along the last axis."""
+def vuong(differences: np.ndarray, weights: np.ndarray | None = None) -> Verdicts:
+    """Standardise the weighted mean difference along the last axis, as if all else were known."""
     weights = or_ones(weights, differences.shape[-1])
     total = (weights * differences).sum(axis=-1)
     centred = differences - total[..., None] / len(weights)
     spread = np.linalg.norm(weights * centred, axis=-1)
-    # Two fits of one density differ by rounding alone, which must not be standardised into
-    # evidence. Only a penalty can then tell them apart, and it does so for certain.
+    # Two fits of one density differ by rounding alone, which must not become evidence.
     same = np.abs(differences).max(axis=-1) < _SAME
-    certain = -np.copysign(np.inf, penalty) if penalty else 0.0
-    statistic = np.where(same, certain, (total - penalty) / np.maximum(spread, _SAME))
+    statistic = np.where(same, 0.0, total / np.maximum(spread, _SAME))
     return Verdicts(statistic, pvalue=2 * special.ndtr(-np.abs(statistic)), lead=statistic)
 
 
@@ -41,7 +37,10 @@ def clarke(
     differences: np.ndarray, penalty: float = 0.0, weights: np.ndarray | None = None
 ) -> Verdicts:
     """Count the rows won along the last axis, each by its weight, for a sign test."""
-    shifted = differences - penalty / differences.shape[-1]
+    # A row that tells the models nothing, as with one variable missing, pays none of the penalty.
+    counts = np.abs(differences) > _SAME
+    counts |= ~counts.any(axis=-1, keepdims=True)
+    shifted = counts * (differences - penalty / counts.sum(axis=-1, keepdims=True))
     signs = np.where(np.abs(shifted) > _SAME, np.sign(shifted), 0)
     votes = signs * or_ones(weights, differences.shape[-1])
     won = votes.clip(min=0).sum(axis=-1)

@@ -14,6 +14,7 @@ from pccmodels._data.sample import Reading, Sample
 from pccmodels._data.tables import Table
 from pccmodels._data.weights import Weights
 from pccmodels._estimation.arguments import check_rows, read_problem
+from pccmodels._estimation.bias import warn_of_bias
 from pccmodels._estimation.covariance import covariance
 from pccmodels._estimation.estimate import check_level
 from pccmodels._estimation.estimator import Estimator
@@ -23,7 +24,7 @@ from pccmodels._estimation.repeats import attempt_each, refit
 from pccmodels._families import PairCopula
 from pccmodels._jobs import Execution
 from pccmodels._vine import Vine, core_of
-from pccmodels._warnings import warn
+from pccmodels._warnings import silenced, warn
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,6 +94,17 @@ def _warn_of_flat_windows(estimator: Estimator, estimates: np.ndarray, se: np.nd
         )
 
 
+def _warn_of_bias(
+    estimator: Estimator, sample: Sample, windows: list[slice], estimates: np.ndarray
+) -> None:
+    """Judge the middle one of the windows that have estimates."""
+    fitted = np.flatnonzero(~np.isnan(estimates).any(axis=1))
+    if len(fitted):
+        with silenced():
+            solution = estimator.solve(sample.take(windows[fitted[len(fitted) // 2]]))
+        warn_of_bias(solution)
+
+
 def rolling(
     vine: Vine | PairCopula,
     data: Table,
@@ -157,6 +169,7 @@ def rolling(
     )
     estimates, se = results.swapaxes(0, 1)
     _warn_of_flat_windows(estimator, estimates, se)
+    _warn_of_bias(estimator, sample, windows, estimates)
     last_rows = sample.index[window - 1 :: step]
     return Rolling(
         params=pd.DataFrame(estimates, index=last_rows, columns=estimator.index.labels),

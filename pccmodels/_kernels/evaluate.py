@@ -45,6 +45,12 @@ def row_gradients(network: Network, *inputs: np.ndarray, staged: bool = False) -
     return gradients
 
 
+def data_gradients(network: Network, shared: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Give the gradient of each row's one result in that row."""
+    _, gradients = program.pullback(network, (1,))(shared, rows, _unit_weights(rows))
+    return gradients
+
+
 def row_gradient_slopes(
     network: Network, shared: np.ndarray, rows: np.ndarray, direction: np.ndarray
 ) -> np.ndarray:

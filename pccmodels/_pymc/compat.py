@@ -40,6 +40,17 @@ def group(idata: ArviZData, name: str, cure: str) -> Dataset:
     return found.to_dataset() if hasattr(found, "to_dataset") else found
 
 
+def with_posterior(idata: ArviZData, posterior: Dataset, without: Sequence[str]) -> ArviZData:
+    """Copy ArviZ data, with another posterior and without some groups."""
+    is_tree = hasattr(idata, "children")
+    names = idata.children if is_tree else idata.groups()
+    kept = {name: group(idata, name, "").copy(deep=True) for name in names if name not in without}
+    groups = kept | {"posterior": posterior}
+    copy = type(idata).from_dict(groups) if is_tree else type(idata)(**groups)
+    copy.attrs.update(idata.attrs)
+    return copy
+
+
 def logcdf(rv: TensorVariable, x: TensorVariable) -> TensorVariable:
     """Do as `pm.logcdf`, which in PyMC 5 hands a `CustomDist`'s function an unasked-for keyword."""
     import pymc as pm

@@ -62,7 +62,8 @@ def fit_candidates(
             if race is not None:
                 floors = best_merits[pairs] + race.cost(family, len(family.parameters))
             search = PairSearch(batch, batch.starts(taus[pairs]), floors=floors)
-            [fits] = fit_pairs([search], tolerance=tolerance)
+            [found] = fit_pairs([search], tolerance=tolerance)
+            fits = [fit.unless_a_spike(rows[k]) for fit, k in zip(found, pairs, strict=True)]
         for pair, fit in zip(pairs.tolist(), fits, strict=True):
             candidates[pair].append(fit)
         if race is not None:
@@ -75,6 +76,7 @@ def _polished(
 ) -> list[FittedPair]:
     """Take rough fits the rest of the way."""
     fits = list(rough)
+    rows = data.rows_with(column_pairs)
     for group in by_family([fit.form for fit in rough]):
         if rough[group[0]].form.family.has_surface:
             continue
@@ -82,7 +84,7 @@ def _polished(
         start = np.array([rough[pair].values for pair in group])
         [polished] = fit_pairs([PairSearch(batch, [start])])
         for pair, fit in zip(group, polished, strict=True):
-            fits[pair] = fit
+            fits[pair] = fit.unless_a_spike(rows[pair])
     return fits
 
 

@@ -69,10 +69,15 @@ def read_menu(choices: Iterable[Choice] | Choice | None) -> Menu:
 
 
 def check_criterion(criterion: str) -> None:
-    """Refuse an unknown criterion."""
+    """Refuse an unknown criterion, and warn of one that more rows do not make right."""
     if criterion not in _CRITERIA:
         raise ValueError(
             f"criterion must be one of {', '.join(map(repr, _CRITERIA))}, not {criterion!r}."
+        )
+    if criterion == "clarke":
+        warn(
+            "criterion='clarke' goes by the median row, which can favour a wrong family however "
+            "many rows there are: on Gaussian data it picks Frank. Use 'aic', 'bic' or 'vuong'."
         )
 
 

@@ -222,9 +222,7 @@ class VineCore:
         network = networks.density(self.layout, logit_entries(cells.discrete))
         return self._evaluate(network, cells)[:, 0]
 
-    def _conditionals(
-        self, cells: Cells, wanted: tuple[Conditional, ...]
-    ) -> list[list[np.ndarray]]:
+    def conditionals(self, cells: Cells, wanted: tuple[Conditional, ...]) -> list[list[np.ndarray]]:
         """Carry data up the trees, to give the ends of some conditional distributions."""
         network = networks.conditionals(self.layout, cells.discrete, wanted)
         ends = self._evaluate(network, cells)
@@ -233,12 +231,12 @@ class VineCore:
     def edge_cells(self, cells: Cells, edges: Sequence[int]) -> list[Cells]:
         """Give the two arguments that each of some edges joins."""
         wanted = tuple(argument for edge in edges for argument in self.pairings[edge].arguments)
-        arguments = self._conditionals(cells, wanted)
+        arguments = self.conditionals(cells, wanted)
         return [Cells.of(arguments[k : k + 2], cells.weights) for k in range(0, len(wanted), 2)]
 
     def rosenblatt_cells(self, cells: Cells) -> Cells:
         """Give each variable's distribution, given those that are drawn before it."""
-        return Cells.of(self._conditionals(cells, self.layout.deepest), cells.weights)
+        return Cells.of(self.conditionals(cells, self.layout.deepest), cells.weights)
 
     def draw_logits(self, w: np.ndarray, finders: Mapping[int, CellFinder]) -> list[np.ndarray]:
         """Turn independent uniforms into each variable's draws, as logits that keep both tails."""

@@ -179,6 +179,18 @@ class Blueprint:
             return [known[self.matrix][:, 0]]
         return [known[value] for value in self.varying if not isinstance(value, _Traced)]
 
+    def described_values(self, inputs: Sequence[TensorVariable]) -> list[TensorVariable]:
+        """Give the vine's values: a vector or a matrix of them all, and then any that vary by row.
+
+        A function is taken in the middle of its conditioning variables.
+        """
+        middle = pt.full((1, len(self.names)), 0.5, dtype="float64")
+        arrays = self.bind(inputs, middle)
+        if self.matrix is not None:
+            return [self._known(inputs)[self.matrix]]
+        varying = [v.at(middle) if isinstance(v, FunctionValue) else v for v in arrays.varying]
+        return [pt.as_tensor_variable(value) for value in (arrays.shared, *varying)]
+
     def bind(self, inputs: Sequence[TensorVariable], like: TensorVariable) -> ParameterArrays:
         """Rebuild the parameters on these inputs, for `like` with its batch axes flattened."""
         known = self._known(inputs)

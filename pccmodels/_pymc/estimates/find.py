@@ -9,12 +9,18 @@ from pytensor.compile.mode import Mode
 
 from pccmodels._limits import require_square
 from pccmodels._pymc.estimates.outputs import Outputs, approximate, reported_labels
+from pccmodels._pymc.estimates.ranked import observes_ranks, ranked_tables, warn_of_ranks_bias
 from pccmodels._pymc.estimates.result import ModelEstimate
 from pccmodels._pymc.estimates.search import search
 from pccmodels._pymc.estimates.target import Target
-from pccmodels._pymc.estimates.terms import terms_of
-from pccmodels._pymc.estimates.uncertainty import uncertainty_of
+from pccmodels._pymc.estimates.terms import check_model, terms_of
+from pccmodels._pymc.estimates.uncertainty import inverse_hessian, sandwich
 from pccmodels._pymc.estimates.vector import FreeVector
+from pccmodels._pymc.estimates.vine_values import VineValues, vines_in
+from pccmodels._pymc.estimates.working_scale import WorkingScale
+
+_ON_RANKS = ("sp", "ssp")
+_METHODS = ("ml", "ifm", "stepwise", *_ON_RANKS)
 
 
 def find_mle(
@@ -23,7 +29,6 @@ def find_mle(
     """Estimate a continuous model's variables by maximum likelihood.
 
     It maximises the observed variables' terms and the potentials; priors only bound the search.
-    Observed uniforms are taken as known: for standard errors that allow for ranks, use `fit`.
 
     Parameters
     ----------
@@ -32,7 +37,9 @@ def find_mle(
     method
         "ml" for everything at once. "ifm" estimates the margins of a `VineJoint` and then the
         copula, and "stepwise" the margins and then each tree. A variable is estimated at the first
-        stage that involves it, and the covariance is a sandwich.
+        stage that involves it, and the covariance is a sandwich. These three take the data of a
+        `VineCopula` for known uniforms. "sp" (at once) and "ssp" (tree by tree) take them as
+        ranks, and correct the covariance as `fit` does.
     mode
         A PyTensor mode. The default compiles nothing; pass "FAST_RUN" if the rest of the model
         is slow.
@@ -59,11 +66,9 @@ def find_mle(
     theta      1.88  0.12
     tau        0.48  0.02
     """
-    if method not in ("ml", "ifm", "stepwise"):
-        raise ValueError(
-            f"method must be 'ml', 'ifm' or 'stepwise', not {method!r}. For ranks use `fit`."
-        )
-    return _estimate(_given_or_enclosing(model), method, mode)
+    if method not in _METHODS:
+        raise ValueError(f"method must be one of {', '.join(map(repr, _METHODS))}, not {method!r}.")
+    return _estimate(given_or_enclosing(model), method, mode)
 
 
 def find_map(model: pm.Model | None = None, *, mode: Mode | str | None = None) -> ModelEstimate:
@@ -97,10 +102,11 @@ def find_map(model: pm.Model | None = None, *, mode: Mode | str | None = None) -
          estimate    se
     rho      0.23  0.08
     """
-    return _estimate(_given_or_enclosing(model), "map", mode)
+    return _estimate(given_or_enclosing(model), "map", mode)
 
 
-def _given_or_enclosing(model: pm.Model | None) -> pm.Model:
+def given_or_enclosing(model: pm.Model | None) -> pm.Model:
+    """Give the model that a user means."""
     if model is None:
         model = pm.Model.get_context(error_if_none=False)
     if not isinstance(model, pm.Model):
@@ -111,15 +117,19 @@ def _given_or_enclosing(model: pm.Model | None) -> pm.Model:
 
 
 def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEstimate:
-    terms = terms_of(model, method)
+    check_model(model, method)
     vector = FreeVector(model, mode)
     require_square(len(vector.initial), "Hessian")
+    ranked = ranked_tables(model, vector, f"method={method!r}") if method in _ON_RANKS else []
+    terms = terms_of(model, method, ranked)
     target = Target(terms, vector)
     optimum = search(target, vector)
-    uncertainty = uncertainty_of(target, optimum)
+    uncertainty = (inverse_hessian if method in ("ml", "map") else sandwich)(target, optimum)
+    warn_of_ranks_bias(model, vector, ranked, optimum.z)
 
     outputs = Outputs(model, vector)
-    approximation = approximate(outputs, optimum, uncertainty)
+    scale = _working_scale(model, vector, outputs)
+    approximation = approximate(outputs, optimum, uncertainty, scale)
     labels = reported_labels(approximation.variables)
     [loglik] = vector.compile(vector.express([terms.loglik]))(optimum.z)
     inside = outputs.by_name(optimum.pulled_inside)  # A sampler cannot start on a bound.
@@ -133,7 +143,14 @@ def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEst
         _free_count=len(optimum.z),
         _approximation=approximation,
         _starting_values={name: inside[name] for name in inside if model[name] in model.free_RVs},
+        _ignores_ranks=not ranked and observes_ranks(model, vector),
     )
+
+
+def _working_scale(model: pm.Model, vector: FreeVector, outputs: Outputs) -> WorkingScale:
+    vines = [vine for rv in model.basic_RVs for vine in vines_in(rv)]
+    described = [item for v in vines for item in VineValues(model, vector, v).at(vector.generic)]
+    return WorkingScale.of(outputs.flat(vector.generic), described)
 
 
 def _count_rows(model: pm.Model) -> int:

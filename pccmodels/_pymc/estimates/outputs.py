@@ -15,6 +15,7 @@ from pccmodels._pymc.estimates.result import Approximation
 from pccmodels._pymc.estimates.search import Optimum
 from pccmodels._pymc.estimates.uncertainty import Uncertainty
 from pccmodels._pymc.estimates.vector import FAR, FreeVector
+from pccmodels._pymc.estimates.working_scale import WorkingScale
 
 _CORNERS = 32
 
@@ -71,7 +72,9 @@ class Outputs:
         return lowest, highest
 
 
-def approximate(outputs: Outputs, optimum: Optimum, uncertainty: Uncertainty) -> Approximation:
+def approximate(
+    outputs: Outputs, optimum: Optimum, uncertainty: Uncertainty, scale: WorkingScale
+) -> Approximation:
     """Carry the estimate and its covariance from z to the outputs, by the delta method."""
     values = outputs.flat(optimum.z)
     slopes = _slopes(outputs, optimum, uncertainty)
@@ -87,6 +90,7 @@ def approximate(outputs: Outputs, optimum: Optimum, uncertainty: Uncertainty) ->
         on_boundary=on_boundary,
         lowest=lowest,
         highest=highest,
+        scale=scale.searchable(values),
         variables=outputs.variables(optimum.z),
     )
 

@@ -5,10 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from pccmodels._estimation.estimate import DrawnVariable, Estimate
 from pccmodels._estimation.methods import METHODS
 from pccmodels._limits import require_memory
+from pccmodels._pymc.estimates.working_scale import WorkingScale
+from pccmodels._warnings import warn
 
 _COVARIANCES = {name: method.covariance for name, method in METHODS.items()} | {
     "map": "curvature of the posterior"
@@ -28,6 +31,8 @@ class Approximation:
         A matrix R with R R' the covariance; NaN in the rows that are `on_boundary`.
     lowest, highest
         The ends of each value's range.
+    scale
+        That of the values which are a vine's parameters, or its margins'.
     variables
         The rows that make up each variable.
     """
@@ -37,6 +42,7 @@ class Approximation:
     on_boundary: np.ndarray
     lowest: np.ndarray
     highest: np.ndarray
+    scale: WorkingScale
     variables: list[DrawnVariable]
 
 
@@ -55,6 +61,7 @@ class ModelEstimate(Estimate):
     _free_count: int  # The length of the unconstrained vector.
     _approximation: Approximation
     _starting_values: dict[str, np.ndarray]
+    _ignores_ranks: bool
 
     @property
     def _count(self) -> int:
@@ -71,6 +78,16 @@ class ModelEstimate(Estimate):
         if self.hessian == "exact":
             return _COVARIANCES[self.method]
         return f"{_COVARIANCES[self.method]}, by finite differences of the gradient"
+
+    def confint(self, level: float = 0.95) -> pd.DataFrame:
+        """Give normal-theory intervals, with a warning if they take ranks for known uniforms."""
+        if self._ignores_ranks:
+            warn(
+                f"The data are ranks, which method={self.method!r} takes for known uniforms, so "
+                "these intervals are too narrow. Use find_mle(method='sp') on a VineCopula, or "
+                "`fit`."
+            )
+        return super().confint(level)
 
     def _covariance(self) -> np.ndarray:
         size = len(self.params)
@@ -89,8 +106,11 @@ class ModelEstimate(Estimate):
 
     def _moved(self, errors: np.ndarray) -> np.ndarray:
         normal = self._approximation
-        rows = slice(errors.shape[-1])  # With or without the helper variables.
-        return np.clip(normal.values[rows] + errors, normal.lowest[rows], normal.highest[rows])
+        count = errors.shape[-1]  # With or without the helper variables.
+        padded = np.zeros((*errors.shape[:-1], len(normal.values)))
+        padded[..., :count] = errors
+        moved = normal.scale.moved(normal.values, padded)
+        return np.clip(moved, normal.lowest, normal.highest)[..., :count]
 
     def _drawn_variables(self) -> list[DrawnVariable]:
         return self._approximation.variables

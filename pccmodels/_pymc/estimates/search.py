@@ -87,7 +87,7 @@ class _StageLoss:
 def search(target: Target, vector: FreeVector) -> Optimum:
     """Maximise each stage in turn from the model's initial point; warn unless all converge."""
     z = vector.initial
-    stages = _assign_stages(target, z)
+    stages = _assign_stages(target, vector.generic)
     on_bound = np.zeros(len(z), bool)
     converged = True
     for number, entries in enumerate(stages):
@@ -114,12 +114,11 @@ def search(target: Target, vector: FreeVector) -> Optimum:
     return Optimum(z=z, stages=stages, on_bound=on_bound, converged=converged)
 
 
-def _assign_stages(target: Target, z: np.ndarray) -> list[np.ndarray]:
+def _assign_stages(target: Target, generic: np.ndarray) -> list[np.ndarray]:
     """Give each entry to the first stage whose gradient involves it, judged at a generic point."""
     count = target.stage_count
     if count == 1:
-        return [np.arange(len(z))]
-    generic = z + np.random.default_rng(0).uniform(0.01, 0.02, len(z))
+        return [np.arange(len(generic))]
     involved = np.array([target.gradient(generic, stage) != 0 for stage in range(count)])
     first = np.where(involved.any(axis=0), involved.argmax(axis=0), count - 1)
     return [np.flatnonzero(first == stage) for stage in range(count)]

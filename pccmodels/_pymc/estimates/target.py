@@ -23,7 +23,8 @@ _NO_DERIVATIVE = (NotImplementedError, NullTypeGradError, MethodNotDefined)
 class Derivatives:
     """A stage's derivatives in some entries of z, with a row for each of those entries.
 
-    `hessian` has a column for every entry of z, and `scores` one for every row of the data.
+    `hessian` has a column for every entry of z, and `scores` one for every row of the data. A
+    score takes in what its row adds through any ranks.
     """
 
     hessian: np.ndarray
@@ -45,6 +46,8 @@ class Target:
         self.exact = True
         self._vector = vector
         self._stage = terms.stage
+        self._ranked = terms.ranked
+        self._stand_ins = [table.stand_in for table in terms.ranked]
         [by_row] = vector.express([terms.by_row])
         self._by_row = rewrite_pregrad(by_row)
         # Every row has weight 1. The weights are there to be differentiated in: see `_along`.
@@ -73,31 +76,45 @@ class Target:
 
     def hessian_rows(self, z: np.ndarray, stage: int, entries: np.ndarray) -> np.ndarray:
         """Give some entries' rows of a stage's Hessian."""
-        exact = self._exact_derivatives(z, stage, entries)
+        exact = self._exact_derivatives(z, stage, entries, with_scores=False)
         if exact is not None:
             return exact.hessian
         return np.array([hessian_row(lambda at: self.gradient(at, stage), z, k) for k in entries])
 
     def derivatives(self, z: np.ndarray, stage: int, entries: np.ndarray) -> Derivatives:
         """Give some entries' rows of a stage's Hessian, and each data row's scores in them."""
-        exact = self._exact_derivatives(z, stage, entries)
+        exact = self._exact_derivatives(z, stage, entries, with_scores=True)
         if exact is not None and np.isfinite(exact.scores).all():
             return exact
         hessian = self.hessian_rows(z, stage, entries)
+
+        def row_terms(at: np.ndarray) -> np.ndarray:
+            return self._with_ranks(*self._row_terms(at, stage))
+
         scores = [
-            difference(lambda at: self._row_terms(at, stage)[0], z, k, small_step(z[k], row[k]))
+            difference(row_terms, z, k, small_step(z[k], row[k]))
             for k, row in zip(entries, hessian, strict=True)
         ]
         return Derivatives(hessian=hessian, scores=np.array(scores))
 
+    def _with_ranks(self, by_row: np.ndarray, *slopes: np.ndarray) -> np.ndarray:
+        """Add to terms what each row adds through its ranks, from their sum's slopes in those."""
+        tables = zip(self._ranked, slopes, strict=True)
+        added = np.concatenate([[], *(table.influences(slope) for table, slope in tables)])
+        return by_row + np.pad(added, (0, len(by_row) - len(added)))
+
     def _exact_derivatives(
-        self, z: np.ndarray, stage: int, entries: np.ndarray
+        self, z: np.ndarray, stage: int, entries: np.ndarray, *, with_scores: bool
     ) -> Derivatives | None:
         """Give PyTensor's derivatives; None if an op has no finite second derivative."""
         if self.exact and self._along is not None:
-            directions = np.eye(len(z))[entries]
-            results = [self._along(z, stage, direction) for direction in directions]
-            rows, scores = zip(*results, strict=True)
+            rows = []
+            scores = []
+            for direction in np.eye(len(z))[entries]:
+                row, *of_data = self._along(z, stage, direction)
+                rows.append(row)
+                if with_scores:
+                    scores.append(self._with_ranks(*of_data))
             if np.isfinite(rows).all():
                 return Derivatives(hessian=np.array(rows), scores=np.array(scores))
         self.exact = False
@@ -108,18 +125,20 @@ class Target:
         """The function (z, stage, direction) -> the Hessian times it, and the rows' slopes.
 
         The slope along a direction is the weighted sum of the rows' slopes, so the one reverse
-        pass that differentiates it in z gives those too, as its derivative in the weights.
+        pass that differentiates it in z gives those too, as its derivative in the weights. Its
+        derivative in each ranked table follows.
         """
         direction = pt.dvector("direction")
         slope = pt.sum(self._gradient * direction)
+        variables = [self._vector.z, self._weights, *self._stand_ins]
         try:
-            outputs = pytensor.grad(
-                slope, [self._vector.z, self._weights], disconnected_inputs="ignore"
-            )
+            outputs = pytensor.grad(slope, variables, disconnected_inputs="ignore")
         except _NO_DERIVATIVE:
             return None
         return self._vector.compile(outputs, [self._stage, direction])
 
     @cached_property
     def _row_terms(self) -> Compiled:
-        return self._vector.compile([self._by_row], [self._stage])
+        """The function (z, stage) -> the rows' terms, and their sum's slopes in the ranks."""
+        slopes = pytensor.grad(self._by_row.sum(), self._stand_ins, disconnected_inputs="ignore")
+        return self._vector.compile([self._by_row, *slopes], [self._stage])

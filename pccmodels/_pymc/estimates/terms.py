@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pymc as pm
@@ -9,7 +10,9 @@ import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
 from pccmodels._data.hidden import COMPLETELY_AT_RANDOM, states_of, warn_of_missing
+from pccmodels._estimation.methods import METHODS
 from pccmodels._pymc.distributions.random_variable import VineRV
+from pccmodels._pymc.estimates.ranked import RankedTable
 from pccmodels._tensors import TensorVariable
 
 
@@ -22,35 +25,59 @@ class Terms:
     stage
         The symbolic number of a stage, below `stage_count`.
     by_row
-        That stage's terms, one for each row of the observed variables. The methods that have a
-        single stage need no rows, and give the total as the only term.
+        That stage's terms, one for each row of the observed variables. A method that takes no
+        sandwich needs no rows, and gives the total as the only term.
     loglik
         The whole log-likelihood, without priors.
+    ranked
+        The tables that are ranks. Their rows come first, in this order.
     """
 
     stage: TensorVariable
     stage_count: int
     by_row: TensorVariable
     loglik: TensorVariable
+    ranked: Sequence[RankedTable] = ()
 
 
-def terms_of(model: pm.Model, method: str) -> Terms:
-    """Collect the terms for "ml", "map", "ifm" or "stepwise"; refuse a model that has none."""
+def check_model(model: pm.Model, method: str) -> None:
+    """Refuse a model in which a method has nothing to maximise."""
     _check_free_variables(model)
     if method != "map":
         _check_likelihood(model)
+
+
+def terms_of(model: pm.Model, method: str, ranked: Sequence[RankedTable]) -> Terms:
+    """Collect the terms of one of `find_mle`'s methods, or of "map"."""
     stage = pt.lscalar("stage")
     loglik = _loglik(model)
     if method in ("ml", "map"):
         prior = model.logp(vars=model.free_RVs, jacobian=False) if method == "map" else 0
         return Terms(stage=stage, stage_count=1, by_row=(loglik + prior)[None], loglik=loglik)
-    tables = _stage_tables(model, by_tree=method == "stepwise")
+    values = {table.rv: table.stand_in for table in ranked}
+    values |= {rv: model.rvs_to_values[rv] for rv in model.observed_RVs if rv not in values}
+    _check_rows(model, method)
+    _warn_of_gaps(model)
+    if method == "sp":
+        tables = [_plain_table(model, rv, value) for rv, value in values.items()]
+    else:
+        by_tree = not METHODS[method].joint
+        tables = [_staged_table(model, rv, value, by_tree) for rv, value in values.items()]
     return Terms(
         stage=stage,
         stage_count=max(table.type.shape[1] for table in tables),
         by_row=pt.concatenate([_column(table, stage) for table in tables]),
         loglik=loglik,
+        ranked=ranked,
     )
+
+
+def terms_of_ranks(model: pm.Model, ranked: Sequence[RankedTable]) -> Terms:
+    """Collect the terms of some ranked tables alone, in one stage."""
+    tables = [_plain_table(model, table.rv, table.stand_in) for table in ranked]
+    by_row = pt.concatenate([table[:, 0] for table in tables])
+    stage = pt.lscalar("stage")
+    return Terms(stage=stage, stage_count=1, by_row=by_row, loglik=by_row.sum(), ranked=ranked)
 
 
 def _check_free_variables(model: pm.Model) -> None:
@@ -81,31 +108,46 @@ def _loglik(model: pm.Model) -> TensorVariable:
     return pt.sum([part.sum() for part in parts])
 
 
-def _stage_tables(model: pm.Model, by_tree: bool) -> list[TensorVariable]:
-    """Give each observed variable's log-likelihood: a row an observation, a column a stage."""
-    vines = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, VineRV)]
-    if model.potentials or not vines:
+def _check_rows(model: pm.Model, method: str) -> None:
+    """Refuse a model whose log-likelihood does not come apart as a sandwich needs."""
+    has_vine = any(isinstance(rv.owner.op, VineRV) for rv in model.observed_RVs)
+    if method == "sp" and model.potentials:
+        raise ValueError(
+            "method='sp' needs each row's log-likelihood, which a Potential does not give. Sample "
+            "the model and use adjust_for_ranks."
+        )
+    if method != "sp" and (model.potentials or not has_vine):
         raise ValueError(
             "A fit in stages needs an observed VineJoint or VineCopula and no Potential, so that "
-            "the margins' terms can be told from the copula's. Use method='ml'."
+            "the margins' terms can be told from the copula's. Use method='ml', or 'sp' on ranks."
         )
-    tables = []
+
+
+def _warn_of_gaps(model: pm.Model) -> None:
+    """Say what is assumed of missing cells, where the margins are not estimated with the copula."""
     for rv in model.observed_RVs:
-        if rv in vines:
-            tables.append(_vine_table(model, rv, by_tree))
-        else:
-            [logp] = model.logp(vars=[rv], sum=False)
-            tables.append(logp.reshape((-1, 1)))
-    return tables
+        blueprint = rv.owner.op.blueprint if isinstance(rv.owner.op, VineRV) else None
+        if blueprint is not None and blueprint.observed is not None:
+            warn_of_missing(states_of(*blueprint.observed), blueprint.names, COMPLETELY_AT_RANDOM)
 
 
-def _vine_table(model: pm.Model, rv: TensorVariable, by_tree: bool) -> TensorVariable:
+def _plain_table(model: pm.Model, rv: TensorVariable, value: TensorVariable) -> TensorVariable:
+    """Give an observed variable's log-likelihood as one column."""
+    if value is model.rvs_to_values[rv]:
+        [logp] = model.logp(vars=[rv], sum=False)
+    else:
+        [logp] = model.replace_rvs_by_values([pm.logp(rv, value)])
+    return logp.reshape((-1, 1))
+
+
+def _staged_table(
+    model: pm.Model, rv: TensorVariable, value: TensorVariable, by_tree: bool
+) -> TensorVariable:
     """Put the margins' terms in the first column, and the copula's or its trees' in the others."""
+    if not isinstance(rv.owner.op, VineRV):
+        return _plain_table(model, rv, value)
     _rng, _size, *inputs = rv.owner.inputs
-    margins, copula = rv.owner.op.log_terms(model.rvs_to_values[rv], inputs, by_tree)
-    observed = rv.owner.op.blueprint.observed
-    if observed is not None:
-        warn_of_missing(states_of(*observed), rv.owner.op.blueprint.names, COMPLETELY_AT_RANDOM)
+    margins, copula = rv.owner.op.log_terms(value, inputs, by_tree)
     margins = pt.broadcast_to(margins, copula.shape[:-1])
     table = pt.concatenate([margins[..., None], copula], axis=-1)
     [table] = model.replace_rvs_by_values([table])

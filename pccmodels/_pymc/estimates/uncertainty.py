@@ -27,14 +27,8 @@ class Uncertainty:
     curvatures: np.ndarray
 
 
-def uncertainty_of(target: Target, optimum: Optimum) -> Uncertainty:
-    """Invert the Hessian of a single stage, or else take the stages' sandwich."""
-    if target.stage_count == 1:
-        return _inverse_hessian(target, optimum)
-    return _sandwich(target, optimum)
-
-
-def _inverse_hessian(target: Target, optimum: Optimum) -> Uncertainty:
+def inverse_hessian(target: Target, optimum: Optimum) -> Uncertainty:
+    """Invert the Hessian of a single stage."""
     [entries] = optimum.stages
     hessian = target.hessian_rows(optimum.z, stage=0, entries=entries)
     hessian = hessian[np.ix_(optimum.interior, optimum.interior)]
@@ -46,7 +40,7 @@ def _inverse_hessian(target: Target, optimum: Optimum) -> Uncertainty:
     return Uncertainty(root=root, curvatures=np.diagonal(hessian))
 
 
-def _sandwich(target: Target, optimum: Optimum) -> Uncertainty:
+def sandwich(target: Target, optimum: Optimum) -> Uncertainty:
     """Factor A^-1 S S' A^-T, with S the rows' scores and A the Jacobian of their sum."""
     jacobian, scores = _estimating_equations(target, optimum)
     inverse = invert(jacobian, definite=False)

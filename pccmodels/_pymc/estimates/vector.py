@@ -35,6 +35,9 @@ class _Segment:
     transformed: bool
     added_transform: Transform | None
 
+    def transform_in(self, model: pm.Model) -> Transform | None:
+        return model.rvs_to_transforms[self.rv] or self.added_transform
+
 
 def _segment(model: pm.Model, rv: TensorVariable, point: dict[str, np.ndarray]) -> _Segment:
     """Describe a free variable, given the model's initial point."""
@@ -83,6 +86,13 @@ def _interpreted_mode() -> Mode:
     )
 
 
+def _within_reach(vectors: np.ndarray, transformed: np.ndarray) -> np.ndarray:
+    """Move an entry that is on a bound, as from `to_arviz`, to the furthest of those inside."""
+    is_inside = ~transformed | (np.abs(vectors) < FAR - 1)
+    inside = np.ma.array(vectors, mask=~is_inside)
+    return np.clip(vectors, inside.min(axis=0).filled(-FAR), inside.max(axis=0).filled(FAR))
+
+
 class FreeVector:
     """Turns a model's graphs into functions of the vector.
 
@@ -106,11 +116,35 @@ class FreeVector:
             [np.full(segment.initial.size, segment.transformed) for segment in segments]
         )
         self._value_graphs = _value_graphs(model, segments, self.z)
+        self._model = model
+        self._segments = segments
         self._mode = _interpreted_mode() if mode is None else mode
+
+    @property
+    def generic(self) -> np.ndarray:
+        """A vector near the initial one, at which nothing is equal or zero by accident."""
+        return self.initial + np.random.default_rng(0).uniform(0.01, 0.02, len(self.initial))
 
     def express(self, graphs: Sequence[TensorVariable]) -> list[TensorVariable]:
         """Write graphs of the model's value variables in terms of the vector."""
         return substitute(graphs, self._value_graphs)
+
+    def unconstrained(self, draws: Sequence[np.ndarray]) -> np.ndarray:
+        """Turn each free variable's draws, along the first axis, into a vector for each draw."""
+        blanks = {segment.rv: segment.rv.type() for segment in self._segments}
+        parts = []
+        for segment in self._segments:
+            rv = segment.rv
+            transform = segment.transform_in(self._model)
+            value = transform.forward(rv, *rv.owner.inputs) if transform else rv
+            parts.append(value.ravel())
+        known = blanks | {rv: self._model.rvs_to_values[rv] for rv in self._model.observed_RVs}
+        [z] = substitute([pt.concatenate(parts)], known)
+        function = compile_function(list(blanks.values()), z, mode=self._mode)
+        typed = [values.astype(rv.dtype) for rv, values in zip(blanks, draws, strict=True)]
+        with np.errstate(all="ignore"):
+            vectors = np.array([function(*map(np.asarray, draw)) for draw in zip(*typed, strict=True)])
+        return _within_reach(vectors, self.transformed)
 
     def compile(
         self, outputs: Sequence[TensorVariable], inputs: Sequence[TensorVariable] = ()

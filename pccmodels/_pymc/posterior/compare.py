@@ -8,10 +8,11 @@ import arviz as az
 import numpy as np
 import pandas as pd
 
+from pccmodels._data.rankings import ranked_stretches
 from pccmodels._estimation.estimate import Estimate
 from pccmodels._pymc import compat
 from pccmodels._pymc.compat import ArviZData
-from pccmodels._pymc.posterior.draws import by_label, posterior_of
+from pccmodels._pymc.posterior.draws import allows_for_ranks, by_label, posterior_of
 from pccmodels._warnings import warn
 
 if TYPE_CHECKING:
@@ -26,14 +27,14 @@ def compare_posterior(
 ) -> pd.DataFrame:
     """Set a point estimate beside a posterior, with a row for each parameter that both have.
 
-    It warns if the chains have not converged.
+    It warns if the chains have not converged, or if either side takes ranks for known uniforms.
 
     Parameters
     ----------
     estimate
         The result of `find_mle`, `find_map`, `fit` or `select`.
     idata
-        The result of `pm.sample`.
+        The result of `pm.sample` or, on ranks, of `adjust_for_ranks`.
     level
         That of both intervals.
     name
@@ -76,7 +77,20 @@ def compare_posterior(
     table = estimate.summary(level).loc[labels, ["estimate", "se", "lower", "upper"]]
     table = table.assign(**_summary(stacked, level), **_diagnostics(stacked))
     _check_chains(table, idata, chains=len(stacked))
+    if not allows_for_ranks(posterior):
+        _warn_of_ranks(idata)
     return table
+
+
+def _warn_of_ranks(idata: ArviZData) -> None:
+    for name, variable in (getattr(idata, "observed_data", None) or {}).items():
+        values = variable.to_numpy()
+        is_table = values.ndim > 1 and values.shape[-1] > 1 and values.dtype.kind == "f"
+        if is_table and ranked_stretches(values.reshape(-1, values.shape[-1])):
+            warn(
+                f"The data of {name!r} are ranks, which the posterior takes for known uniforms, so "
+                "its intervals are too narrow. Pass adjust_for_ranks(idata, model) in its place."
+            )
 
 
 def _summary(draws: np.ndarray, level: float) -> dict[str, np.ndarray]:

@@ -1,0 +1,149 @@
+"""Pointwise bands about a curve. Each is a matrix of its two ends, a column a point."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pccmodels._conditional.curve import Curve
+from pccmodels._conditional.information import StableScale, stable_scale
+from pccmodels._conditional.smoother import row_order
+from pccmodels._data.cells import Cells
+from pccmodels._data.randomness import Seed
+from pccmodels._estimation.repeats import attempt_each
+from pccmodels._families.family import numbers_of
+from pccmodels._jobs import Execution
+from pccmodels._warnings import silenced, warn
+
+Band: TypeAlias = Callable[[Curve, np.ndarray], np.ndarray]
+"""Takes a curve and points, and gives a band for the curve as it is smoothed."""
+
+_MOST_DRAWS_LOST = 0.1
+_SHORT_DISTANCE = 1e-3  # Along the stable scale.
+_HARMFUL_BIAS = 0.6  # In standard errors. A 95% band then covers 91%.
+_BEYOND_CHANCE = 0.01
+_PROBES = 25
+
+
+def _stable_scale(curve: Curve) -> StableScale:
+    others = tuple(numbers_of(curve.varying.constant)[1:])
+    return stable_scale(curve.varying.form.family, others)
+
+
+def _share_of_information(curve: Curve, points: np.ndarray, estimates: np.ndarray) -> np.ndarray:
+    """Give the information in each window's cells, as a share of what points would hold."""
+    scale = _stable_scale(curve)
+    # The link is flat at independence, so the share is taken a little way from there.
+    low, high = scale.moved(scale.values[[0, -1]], np.array([2, -2]) * _SHORT_DISTANCE)
+    inside = np.clip(estimates, low, high)
+    beside = scale.moved(inside, np.array([[-1], [1]]) * _SHORT_DISTANCE)
+    below, above = curve.varying.to_eta(beside)
+    rate = (above - below) / (2 * _SHORT_DISTANCE)
+    middle = (below + above) / 2
+    in_eta = curve.smoother.mean_information(curve.placed(points), curve.bandwidth, middle)
+    return np.clip(in_eta * rate**2, 1e-12, 1)
+
+
+def _with_errors(curve: Curve, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the estimates, and their standard errors along the stable scale."""
+    with silenced():
+        estimates = curve.at(points)
+    known = ~np.isnan(estimates)
+    rows = np.full(len(points), np.nan)
+    rows[known] = curve.smoother.effective_rows(curve.placed(points[known]), curve.bandwidth)
+    if any(curve.cells.discrete):
+        rows[known] *= _share_of_information(curve, points[known], estimates[known])
+    return estimates, 1 / np.sqrt(rows)
+
+
+def analytic_band(z: float, curve: Curve, points: np.ndarray) -> np.ndarray:
+    """Give the two ends that lie z standard errors from the estimates."""
+    estimates, errors = _with_errors(curve, points)
+    return _stable_scale(curve).moved(estimates, np.outer([-z, z], errors))
+
+
+def _draw(
+    curve: Curve,
+    points: np.ndarray,
+    resample: Callable[[np.ndarray], Cells],
+    order: np.ndarray,
+    seed: Seed,
+) -> np.ndarray:
+    rows = np.random.default_rng(seed).choice(order, len(order))
+    return curve.on(resample(rows), rows).at(points)
+
+
+def bootstrap_band(
+    level: float,
+    resample: Callable[[np.ndarray], Cells],
+    seeds: Sequence[Seed],
+    execution: Execution,
+    curve: Curve,
+    points: np.ndarray,
+) -> np.ndarray:
+    """Give the two ends of percentile intervals. `resample` gives the pair in some rows."""
+    order = row_order(curve.cells, curve.covariates.values)
+    job = partial(_draw, curve, points, resample, order)
+    draws = pd.DataFrame(attempt_each(job, seeds, execution, shape=(len(points),)).results)
+    ends = draws.quantile([0.5 - level / 2, 0.5 + level / 2])
+    # A band from only the draws that happened to fill a sparse window would mislead.
+    return np.where(draws.isna().mean() <= _MOST_DRAWS_LOST, ends, np.nan)
+
+
+def _bends_within_windows(curve: Curve, points: np.ndarray) -> bool:
+    """Tell whether a window twice as wide shows a harmful bias at any of the points."""
+    distance = _stable_scale(curve).distance
+    estimates, errors = _with_errors(curve, points)
+    wider, _ = _with_errors(curve.with_bandwidth(2 * curve.bandwidth), points)
+    # A local line's bias grows as the square of the bandwidth, so it is a third of the change.
+    biases = np.abs(distance(wider) - distance(estimates)) / 3
+    return bool((biases > _HARMFUL_BIAS * errors).any())
+
+
+def _misses_detail(curve: Curve) -> bool:
+    """Tell whether narrow windows differ from the curve, overall, by more than chance allows."""
+    distance = _stable_scale(curve).distance
+    x = curve.covariates.values
+    spread = np.linspace(0.02, 0.98, _PROBES) * len(x)
+    probes = x[row_order(curve.cells, x)[spread.astype(int)]]
+    estimates, errors = _with_errors(curve, probes)
+    narrow, narrow_errors = _with_errors(curve.undersmoothed(), probes)
+    # The wider estimate is the more precise, so the variance of the gap is the difference.
+    usable = narrow_errors > 1.1 * errors
+    if not usable.any():
+        return False
+    gaps = (distance(narrow) - distance(estimates))[usable]
+    squares = gaps**2 / (narrow_errors[usable] ** 2 - errors[usable] ** 2)
+    windows = min(len(x) * np.median(narrow_errors[usable]) ** 2 + 2, usable.sum())
+    return bool(special.chdtrc(windows, windows * squares.mean()) < _BEYOND_CHANCE)
+
+
+def _warn_of_smoothing_bias(curve: Curve, points: np.ndarray) -> None:
+    if _bends_within_windows(curve, points) or _misses_detail(curve):
+        warn(
+            "The curve bends within a window of this bandwidth, so the estimate is biased and its "
+            "bands miss too often. Narrow the bandwidth, or leave it out for bands that allow for "
+            "this."
+        )
+
+
+def trusted_band(band: Band, curve: Curve, points: np.ndarray, estimates: np.ndarray) -> np.ndarray:
+    """Give a band that allows for smoothing bias or, at a user's own bandwidth, warns of it.
+
+    Cross-validation accepts a bias of about half a standard error, which a band about its estimate
+    would ignore. So the band is that of a narrower window, stretched to hold the estimate.
+    """
+    if not curve.is_cross_validated:
+        _warn_of_smoothing_bias(curve, points)
+        return band(curve, points)
+    ends = band(curve.undersmoothed(), points)
+    lost = np.isnan(ends[0]) & ~np.isnan(estimates)
+    if lost.any():  # As between the values of a covariate that has few.
+        ends[:, lost] = band(curve, points[lost])
+    lower, upper = ends
+    return np.array([np.minimum(lower, estimates), np.maximum(upper, estimates)])

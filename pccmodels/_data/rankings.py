@@ -1,0 +1,48 @@
+"""Recognise ranks on the copula scale, and the groups of rows within which they were taken."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pccmodels._data.ranks import uniform_ranks
+
+_FEWEST_ROWS = 10  # Fewer uniforms could pass for ranks by chance.
+_ROUNDING = 1e-5  # As in a text file, or in single precision.
+
+
+def are_ranks(u: np.ndarray) -> bool:
+    """Tell whether every column holds its own ranks, over n + 1 or by a like rule."""
+    if len(u) < _FEWEST_ROWS:
+        return False
+    gaps = np.abs(u - uniform_ranks(u))
+    counts = np.maximum(np.count_nonzero(~np.isnan(u), axis=0), 1)
+    return not (gaps > 0.5 / counts + _ROUNDING).any()
+
+
+def are_ranks_within(u: np.ndarray, groups: Sequence[np.ndarray]) -> bool:
+    """Tell whether each group of rows was ranked by itself."""
+    return all(are_ranks(u[rows]) for rows in groups)
+
+
+def ranked_stretches(u: np.ndarray) -> list[np.ndarray] | None:
+    """Cut the rows into consecutive stretches that were each ranked, if there are such."""
+    if are_ranks(u):
+        return [np.arange(len(u))]
+    # Ranks have the mean 1/2, so a stretch can end only where every running sum is back at zero.
+    sums = np.nancumsum(u - 0.5, axis=0)
+    is_level = np.abs(sums).max(axis=1) < _ROUNDING * np.sqrt(len(u))
+    stretches = []
+    start = 0
+    for stop in np.flatnonzero(is_level) + 1:
+        if are_ranks(u[start:stop]):
+            stretches.append(np.arange(start, stop))
+            start = stop
+    return stretches if start == len(u) else None
+
+
+def groups_of_equal_rows(keys: np.ndarray) -> list[np.ndarray]:
+    """Group the positions of a matrix's equal rows."""
+    _, places, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+    return np.split(np.argsort(places.ravel(), kind="stable"), np.cumsum(counts)[:-1])

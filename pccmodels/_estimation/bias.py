@@ -1,0 +1,154 @@
+"""Warn where strong dependence biases the estimates (Hobæk Haff's comparison of estimators).
+
+Each h-function magnifies the error in its arguments, which begins as that of the margins. Noise in
+the arguments weakens an edge's estimate, by a multiple of its standard error that grows with the
+noise. A formula for Gaussian pairs clears ordinary vines at no cost, and condemns extreme ones.
+Those in between are simulated, but only once standard errors are asked for.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pccmodels._data.randomness import seeds
+from pccmodels._estimation.estimator import Estimator, Solution
+from pccmodels._estimation.pairs import edge_taus
+from pccmodels._estimation.repeats import bootstrap_estimates
+from pccmodels._structure.pairing import Conditional
+from pccmodels._vine import VineCore
+from pccmodels._warnings import silenced, warn
+
+# In simulations of Gaussian, Clayton, Gumbel and Joe vines, the bias stayed under half a standard
+# deviation while the strain times the tree's number was under the first of these. Above the second,
+# the strain alone put it at one or more.
+_SUSPECT = 0.7
+_CERTAIN = 2.5
+_HARMFUL = 0.45  # In standard deviations. At 0.5, a 95% interval covers 92%.
+_DRAWS = 40
+_MOST_NAMED = 8
+
+
+def _strains(copula: VineCore, rows: float) -> np.ndarray:
+    """Give the bias of each edge, in standard errors and up to a factor, if all were Gaussian."""
+    squares = np.minimum(np.sin(np.pi / 2 * edge_taus(copula)) ** 2, 1 - 1e-12)
+    noise: dict[Conditional, float] = {}  # The variance of a normal score's error, over a margin's.
+    mean_noise = []
+    for pairing, square in zip(copula.pairings, squares.tolist(), strict=True):
+        first, second = (noise.get(argument, 1.0) for argument in pairing.arguments)
+        mean_noise.append((first + second) / 2)
+        of_first, of_second = pairing.results
+        noise[of_first] = min((first + square * second) / (1 - square), 1e100)
+        noise[of_second] = min((second + square * first) / (1 - square), 1e100)
+    return np.array(mean_noise) * np.sqrt(squares) / (1 - squares) / np.sqrt(rows)
+
+
+def _suspects(solution: Solution, tables: int) -> tuple[np.ndarray, bool]:
+    """List the estimated edges that may be biased, and tell whether some surely are."""
+    estimator = solution.estimator
+    copula = solution.model.copula
+    if estimator.name == "ml" or not copula.pairings:
+        return np.empty(0, int), False
+    strains = _strains(copula, solution.sample.effective_rows / tables)
+    estimated = _edges_of(solution, slice(None))
+    trees = np.array([len(copula.pairings[edge].given) + 1 for edge in estimated])
+    suspects = estimated[strains[estimated] * trees > _SUSPECT]
+    # A cell hides the error in its ends, and a parametric margin has little in its tails.
+    is_on_ranks = all(estimator.ranked) and not any(solution.sample.discrete)
+    return suspects, bool(is_on_ranks and (strains[suspects] > _CERTAIN).any())
+
+
+class _Simulation(NamedTuple):
+    """A fit's lower trees, and estimates on the working scale from samples of those."""
+
+    solution: Solution
+    draws: np.ndarray
+
+    @classmethod
+    def of(cls, solution: Solution, suspects: np.ndarray, count: int) -> _Simulation:
+        trees = len(solution.model.copula.pairings[suspects.max()].given) + 1
+        lower = solution.truncate(trees).as_if_complete()
+        # A joint fit has much the same bias as one tree by tree, and takes longer.
+        name = "ssp" if lower.estimator.method.ranks else "stepwise"
+        lower = lower.under(Estimator(name, lower.estimator.template))
+        with silenced():
+            draws, _ = bootstrap_estimates(lower, "ties", seeds(0, count))
+        usable = draws[~np.isnan(draws).any(axis=1)]
+        return cls(lower, lower.estimator.index.coordinates.forward(usable))
+
+    @property
+    def estimates(self) -> np.ndarray:
+        return self.solution.estimator.index.coordinates.forward(self.solution.estimates)
+
+    @property
+    def bias(self) -> np.ndarray:
+        return np.where(self.solution.on_bound, 0, self.draws.mean(axis=0) - self.estimates)
+
+
+def _edges_of(solution: Solution, estimates: np.ndarray | slice) -> np.ndarray:
+    """List the edges to which some of the estimates belong."""
+    in_copula = solution.estimator.index.positions[estimates] - solution.model.margin_parameter_count
+    return np.unique(np.array(solution.model.copula.owners, int)[in_copula[in_copula >= 0]])
+
+
+def _confirmed(solution: Solution, suspects: np.ndarray, tables: int) -> np.ndarray:
+    """Keep the suspects whose estimates are biased in samples from the fit."""
+    count = _DRAWS * min(tables, 4)
+    simulation = _Simulation.of(solution, suspects, count)
+    if len(simulation.draws) < count / 2:
+        return suspects
+    least_harmful = _HARMFUL / np.sqrt(tables) + 1.5 / np.sqrt(len(simulation.draws))
+    is_biased = np.abs(simulation.bias) > least_harmful * simulation.draws.std(axis=0)
+    return np.intersect1d(suspects, _edges_of(simulation.solution, is_biased))
+
+
+def without_bias(solution: Solution) -> Solution:
+    """Subtract any bias from the estimates, so that samples from them resemble the data."""
+    suspects, _ = _suspects(solution, tables=1)
+    if not len(suspects):
+        return solution
+    simulation = _Simulation.of(solution, suspects, _DRAWS)
+    if len(simulation.draws) < _DRAWS / 2:
+        return solution
+    index = simulation.solution.estimator.index
+    values = solution.model.values
+    # The lower trees' parameters come first in the whole model too.
+    values[index.positions] = index.coordinates.backward(simulation.estimates - simulation.bias)
+    return replace(solution, model=solution.model.with_values(values))
+
+
+def _warn(solution: Solution, edges: Iterable[int]) -> None:
+    labels = [solution.model.copula.edges[edge].label for edge in edges]
+    if not labels:
+        return
+    more = f" and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
+    cause = "The ranks bias" if any(solution.estimator.ranked) else "Fitting in stages biases"
+    warn(
+        f"{cause} the estimates on edge {'; '.join(labels[:_MOST_NAMED])}{more}, and on any built "
+        "on those, because strong dependence magnifies every error. Their intervals miss too "
+        "often. Truncate the vine, use more rows, or fit by method='ml' with parametric margins. "
+        "`bootstrap` measures the bias, and its intervals correct a moderate one."
+    )
+
+
+def warn_of_sure_bias(solution: Solution, tables: int = 1) -> None:
+    """Warn if the bias is beyond doubt. So many `tables` like its sample share the parameters."""
+    suspects, is_sure = _suspects(solution, tables)
+    if is_sure:
+        _warn(solution, suspects)
+
+
+def warn_of_simulated_bias(solution: Solution, tables: int = 1) -> None:
+    """Settle by simulation the cases that `warn_of_sure_bias` leaves open."""
+    suspects, is_sure = _suspects(solution, tables)
+    if len(suspects) and not is_sure:
+        _warn(solution, _confirmed(solution, suspects, tables))
+
+
+def warn_of_bias(solution: Solution, tables: int = 1) -> None:
+    """Do both."""
+    warn_of_sure_bias(solution, tables)
+    warn_of_simulated_bias(solution, tables)

@@ -1,0 +1,57 @@
+"""Vuong's (1989) test of two fits, allowing for their ranks, their stages and their overlap."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from pccmodels._data.weights import design_effect, or_ones
+from pccmodels._estimation.estimator import Solution
+from pccmodels._inference.calibration import HypothesisTest
+from pccmodels._inference.variation import Variation, full_scores, variations
+
+_TINY = 1e-9
+
+
+def _overlap_pvalue(
+    solutions: tuple[Solution, Solution], varied: list[Variation], differences: np.ndarray
+) -> float:
+    """Test whether two fits estimate one density, by the variance of their difference.
+
+    If they do, the rows differ only by their scores times the estimates' errors. The sum of squares
+    is then a weighted sum of chi-squares, for which a gamma with two equal moments stands.
+    """
+    first, second = solutions
+    weights = or_ones(first.sample.weights, len(differences))
+    observed = np.sum(weights * (differences - np.average(differences, weights=weights)) ** 2)
+    is_inside = ~np.concatenate([first.on_bound, second.on_bound])
+    scores = np.hstack([full_scores(first), -full_scores(second)])[:, is_inside]
+    errors = np.hstack([variation.estimates for variation in varied])[:, is_inside]
+    product = (errors.T @ errors) @ (scores.T @ (weights[:, None] * scores))
+    # An estimate on a bound, or a nonparametric one, counts as one that is not shared.
+    others = np.count_nonzero(~is_inside)
+    others += sum(solution.model.copula.hidden_degrees_of_freedom for solution in solutions)
+    effect = design_effect(first.sample.weights)
+    mean = np.trace(product) + others * effect
+    half_variance = np.sum(product * product.T) + others * effect**2
+    if observed < _TINY:
+        return 1.0
+    if not (mean > _TINY and half_variance > 0):
+        return 0.0
+    return float(special.chdtrc(mean**2 / half_variance, observed * mean / half_variance))
+
+
+def vuong_test_of(
+    first: Solution, second: Solution, differences: np.ndarray, penalty: float
+) -> HypothesisTest:
+    """Test two fits, given the differences of their log densities by row.
+
+    The statistic is normal only if the fits estimate two densities. So the p-value is no smaller
+    than that of the test of this, and the statistic is shrunk to match.
+    """
+    varied = variations([first, second])
+    lead = or_ones(first.sample.weights, len(differences)) @ differences - penalty
+    spread = np.linalg.norm(varied[0].loglik - varied[1].loglik)
+    overlap = _overlap_pvalue((first, second), varied, differences)
+    size = np.minimum(abs(lead) / np.maximum(spread, _TINY), abs(special.ndtri(overlap / 2)))
+    return HypothesisTest(float(np.sign(lead) * size + 0.0), float(2 * special.ndtr(-size)))

@@ -1,0 +1,56 @@
+"""The values that a PyMC model gives to the parameters of its vines, and of their margins."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from pccmodels._families.parameter import Parameter
+from pccmodels._pymc.distributions.graphs import components
+from pccmodels._pymc.distributions.margins import symbolic_margin
+from pccmodels._pymc.distributions.random_variable import VineRV
+from pccmodels._pymc.estimates.vector import FreeVector
+from pccmodels._tensors import TensorVariable
+
+
+class ParameterValues(NamedTuple):
+    """A parameter, and its one value or its value in each row."""
+
+    parameter: Parameter
+    values: np.ndarray
+
+
+def vines_in(rv: TensorVariable) -> list[TensorVariable]:
+    """List the vine distributions that a variable is, or is a mixture of."""
+    if isinstance(rv.owner.op, VineRV):
+        return [rv]
+    return [vine for part in components(rv) for vine in vines_in(part)]
+
+
+class VineValues:
+    """A vine distribution's parameters, and then its margins', at any unconstrained vector."""
+
+    def __init__(self, model: pm.Model, vector: FreeVector, vine: TensorVariable) -> None:
+        blueprint = vine.owner.op.blueprint
+        _rng, _size, *inputs = vine.owner.inputs
+        self._layout = blueprint.layout
+        margins = [symbolic_margin(rv) for rv in blueprint.margins]
+        self._of_margins = [parameter for margin in margins for parameter in margin.parameters]
+        of_margins = [pt.as_tensor_variable(v) for margin in margins for v in margin.values]
+        graphs = [*blueprint.fill(of_margins, inputs), *blueprint.described_values(inputs)]
+        self._function = vector.compile(vector.express(model.replace_rvs_by_values(graphs)))
+
+    def at(self, z: np.ndarray) -> list[ParameterValues]:
+        """Give them all."""
+        results = self._function(z)
+        of_margins = results[: len(self._of_margins)]
+        packed, *varying = results[len(self._of_margins) :]
+        of_vine = list(np.moveaxis(packed, -1, 0))
+        for position, values in zip(np.flatnonzero(self._layout.by_row), varying, strict=False):
+            of_vine[position] = values
+        parameters = [p for form in self._layout.forms for p in form.family.parameters]
+        described = zip([*parameters, *self._of_margins], [*of_vine, *of_margins], strict=True)
+        return [ParameterValues(parameter, np.ravel(values)) for parameter, values in described]
