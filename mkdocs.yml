@@ -51,6 +51,7 @@ nav:
       - conventions.md
       - families.md
       - api.md
+      - reliability.md
       - performance.md
   - Beside the papers:
       - papers/estimators.md

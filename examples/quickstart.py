@@ -21,16 +21,15 @@ def main() -> pd.DataFrame:
     selected = pcc.select(u, criterion="bic", trees="auto")
     print(selected.vine)
 
+    print("3/4 Fitting all trees at once, with standard errors that allow for the ranks")
+    fit = pcc.fit(selected.vine, u, "sp")
+
+    print("4/4 NUTS (a first run compiles the model), and the same allowance")
     with pm.Model():
-        pcc.VineCopula("u", pcc.priors(selected.vine), observed=u)
+        pcc.VineCopula("u", pcc.priors(fit.vine), observed=u)
+        idata = pcc.adjust_for_ranks(pm.sample(random_seed=1))
 
-        print("3/4 Maximum likelihood")
-        mle = pcc.find_mle()
-
-        print("4/4 NUTS (a first run compiles the model)")
-        idata = pm.sample(random_seed=1)
-
-    table = pcc.compare_posterior(mle, idata)
+    table = pcc.compare_posterior(fit, idata)
     shown = table[["estimate", "se", "mean", "sd", "r_hat", "ess_bulk"]]
     print(shown.to_string(float_format="{:.3f}".format, formatters={"ess_bulk": "{:.0f}".format}))
 

@@ -1,14 +1,13 @@
-"""The simulation of Acar, Genest and Nešlehová (2012), with a test's size and the bands' coverage.
+"""The simulation of Acar, Genest and Nešlehová (2012), with a test's size and power.
 
 A Clayton copula (1.2) joins u1 and u2, and a Gumbel copula (3) joins u2 and u3. Given u2, the
 other two have a Frank copula with parameter gamma (4 u2 - 2)^3: they are independent for
 gamma = 0, and for gamma = 1 their dependence changes sign. Each sample has 500 rows.
 
-    python examples/papers/acar_2012_simulation.py [--full] [table] [test] [bands]
+    python examples/papers/acar_2012_simulation.py [--full] [table] [test]
 """
 
 import argparse
-from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -31,17 +30,15 @@ PRINTED_IMSE = {  # Table 2, times 100, by gamma and the kind of margins.
 
 
 class Effort(NamedTuple):
-    """The number of samples in each study, and of draws for a bootstrap band."""
+    """The number of samples in each study."""
 
     table: int
     size: int
     power: int
-    bands: int
-    draws: int
 
 
-QUICK = Effort(table=3, size=4, power=2, bands=2, draws=20)
-FULL = Effort(table=300, size=400, power=50, bands=20, draws=100)
+QUICK = Effort(table=3, size=4, power=2)
+FULL = Effort(table=300, size=400, power=50)
 
 
 def model(gamma: float) -> pcc.Vine:
@@ -67,12 +64,6 @@ def standard_error(values: np.ndarray | list[float]) -> float:
     return float(np.std(values, ddof=1) / np.sqrt(len(values)))
 
 
-def share_covered(bands: pd.DataFrame, truth: np.ndarray) -> float:
-    """Give the share of the grid on which the bands hold the truth."""
-    covered = (bands["lower"] <= truth) & (truth <= bands["upper"])
-    return covered.mean()
-
-
 def integrated_errors(estimates: np.ndarray, truth: np.ndarray) -> dict[str, float]:
     """Give 100 times the squared bias, the variance and their sum, averaged over the grid."""
     squared = 100 * np.mean((estimates - truth) ** 2, axis=1)
@@ -82,7 +73,7 @@ def integrated_errors(estimates: np.ndarray, truth: np.ndarray) -> dict[str, flo
 
 
 def table_2(samples: int, rng: np.random.Generator) -> pd.DataFrame:
-    """Compare the constant fit with the local one, and see how often the analytic bands cover."""
+    """Compare the constant fit with the local one."""
     rows = {}
     for (gamma, margins), printed in PRINTED_IMSE.items():
         truth = true_tau(gamma)
@@ -93,7 +84,6 @@ def table_2(samples: int, rng: np.random.Generator) -> pd.DataFrame:
         constants = np.array([np.full(len(GRID), local.constant.tau) for local in local_fits])
         curves = np.array([local.tau(GRID) for local in local_fits])
         bandwidths = [local.bandwidth for local in local_fits]
-        shares = [share_covered(local.bands(GRID), truth) for local in local_fits]
         rows[gamma, margins, "constant"] = {
             **integrated_errors(constants, truth),
             "printed": printed["constant"],
@@ -103,8 +93,6 @@ def table_2(samples: int, rng: np.random.Generator) -> pd.DataFrame:
             "printed": printed["local"],
             "bandwidth": np.mean(bandwidths),
             "its error": standard_error(bandwidths),
-            "coverage": np.mean(shares),
-            "coverage error": standard_error(shares),
         }
     return pd.DataFrame(rows).T.rename_axis(["gamma", "margins", "fit"])
 
@@ -131,41 +119,16 @@ def rejections(size: int, power: int, rng: np.random.Generator) -> pd.DataFrame:
     return pd.DataFrame(rows).T.rename_axis("gamma")
 
 
-def three_bands(fit: pcc.Fit, draws: int, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
-    """Give 95% bands of each kind, at the cross-validated bandwidth or at half of it."""
-    local = pcc.conditional_fit(fit, EDGE, bandwidth=BANDWIDTHS)
-    narrow = pcc.conditional_fit(fit, EDGE, bandwidth=local.bandwidth / 2)
-    return {
-        "analytic": local.bands(GRID),
-        "analytic, half the bandwidth": narrow.bands(GRID),
-        "bootstrap": local.bands(GRID, method="bootstrap", draws=draws, rng=rng, progressbar=False),
-    }
-
-
-def coverage(samples: int, draws: int, rng: np.random.Generator) -> pd.DataFrame:
-    """See how often each kind of band covers."""
-    rows = {}
-    for gamma in (0, 1):
-        shares_by_kind = defaultdict(list)
-        for fit in fits(gamma, "ranks", samples, rng):
-            for kind, bands in three_bands(fit, draws, rng).items():
-                shares_by_kind[kind].append(share_covered(bands, true_tau(gamma)))
-        for kind, shares in shares_by_kind.items():
-            rows[gamma, kind] = {"coverage": np.mean(shares), "error": standard_error(shares)}
-    return pd.DataFrame(rows).T.rename_axis(["gamma", "bands"])
-
-
 def main(arguments: list[str] | None = None) -> dict[str, pd.DataFrame]:
     """Run the studies and print them."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("studies", nargs="*", help="any of table, test and bands; by default all")
+    parser.add_argument("studies", nargs="*", help="table or test; by default both")
     parser.add_argument("--full", action="store_true", help="use enough samples to compare")
     options = parser.parse_args(arguments)
     effort = FULL if options.full else QUICK
     studies = {
         "table": lambda rng: table_2(effort.table, rng),
         "test": lambda rng: rejections(effort.size, effort.power, rng),
-        "bands": lambda rng: coverage(effort.bands, effort.draws, rng),
     }
     chosen = options.studies or list(studies)
     for name in chosen:

@@ -60,11 +60,12 @@ def analyse(
 
 
 def plot(analyses: list[Analysis], draws: int, path: Path) -> None:
-    """Draw each conditional tau, with 90% bootstrap bands."""
-    figure, axes = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
-    for analysis, ax in zip(analyses, axes, strict=True):
+    """Draw Figures 8 and 9: each edge's data, and its tau with 90% bootstrap bands."""
+    figure, axes = plt.subplots(2, 2, figsize=(9, 7), layout="constrained")
+    for analysis, (left, right) in zip(analyses, axes, strict=True):
+        pcc.plots.pseudo_obs(analysis.fit, analysis.local.edge, ax=left)
         pcc.plots.conditional_tau(
-            analysis.local, level=0.9, ax=ax, method="bootstrap", draws=draws, rng=0
+            analysis.local, level=0.9, ax=right, method="bootstrap", draws=draws, rng=0
         )
     figure.savefig(path, dpi=90)
     plt.close(figure)

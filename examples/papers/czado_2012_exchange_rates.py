@@ -15,6 +15,7 @@ the paper's years.
 import argparse
 import itertools
 import sys
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -111,6 +112,27 @@ def estimates(sequential: dict[str, pcc.Fit], joint: dict[str, pcc.Fit]) -> pd.D
     return pd.DataFrame(rows.values(), index=list(rows))
 
 
+def second_tree_taus(fit: pcc.Fit) -> pd.DataFrame:
+    """Give Table 8: Kendall's tau between the other variables, given the first root."""
+    columns = [fit.pseudo_obs(edge) for edge in fit.vine.edges if edge.tree == 2]
+    joined = pd.concat(columns, axis=1)
+    taus = joined.loc[:, ~joined.columns.duplicated()].corr("kendall")
+    return taus.assign(S=taus.abs().sum())
+
+
+def candidates(fit: pcc.Fit, draws: int) -> pd.DataFrame:
+    """Give Table 10: how well each family fits the first edge of BRA in tree 2."""
+    edge = next(edge for edge in fit.vine.edges if edge.tree == 2 and "BRA" in edge.label)
+    pair = fit.pseudo_obs(edge)
+    table = pcc.rank_families(pair.iloc[:, 0], pair.iloc[:, 1], FAMILIES)
+    tests = [
+        pcc.gof_test(pcc.fit(copula, pair), draws, rng=0, progressbar=False)
+        for copula in table["copula"]
+    ]
+    table[["statistic", "pvalue"]] = [tuple(test) for test in tests]
+    return table[["aic", "vuong", "clarke", "statistic", "pvalue"]].rename_axis(edge.label)
+
+
 def criteria(sequential: dict[str, pcc.Fit], joint: dict[str, pcc.Fit]) -> pd.DataFrame:
     """Give Table 12."""
     columns = {}
@@ -132,7 +154,9 @@ def comparisons(fits: dict[str, pcc.Fit]) -> pd.DataFrame:
     rows = {}
     for a, b in itertools.combinations(fits, 2):
         vuong = pcc.vuong_test(fits[a], fits[b], correction="schwarz")
-        clarke = pcc.clarke_test(fits[a], fits[b], correction="schwarz")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Clarke's p-value")  # It is wanted as printed.
+            clarke = pcc.clarke_test(fits[a], fits[b], correction="schwarz")
         rows[f"{a} against {b}"] = [vuong.statistic, vuong.pvalue, clarke.statistic, clarke.pvalue]
     return pd.DataFrame(rows.values(), index=list(rows), columns=["Vuong", "p", "Clarke", "p"])
 
@@ -141,7 +165,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("csv", nargs="?", help="filtered returns")
     parser.add_argument("--published", action="store_true", help="the paper's roots and families")
-    parser.add_argument("--full", action="store_true", help="also test each model's fit")
+    parser.add_argument("--full", action="store_true", help="enough draws for the tests of fit")
     parser.add_argument("--figure", help="a file to draw the first trees of M2 in")
     arguments = parser.parse_args()
     data = load(arguments.csv)
@@ -155,8 +179,12 @@ def main() -> None:
 
     sequential = {name: pcc.fit(vine, data, method="itau") for name, vine in vines.items()}
     joint = {name: pcc.fit(vine, data, method="sp") for name, vine in vines.items()}
+    print("\nTable 8: Kendall's tau, given the first root")
+    print(second_tree_taus(joint["M1"]).round(2).to_string())
     print("\nTable 9: estimates")
     print(estimates(sequential, joint).round(2).to_string(na_rep=""))
+    print("\nTable 10: each family on one edge")
+    print(candidates(joint["M1"], draws=199 if arguments.full else 2).round(3).to_string())
     print("\nTable 12: criteria")
     print(criteria(sequential, joint).round(1).to_string())
     print("\nTable 13: tests; a large statistic favours the first model")

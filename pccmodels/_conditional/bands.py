@@ -20,8 +20,8 @@ from pccmodels._families.family import numbers_of
 from pccmodels._jobs import Execution
 from pccmodels._warnings import silenced, warn
 
-Band: TypeAlias = Callable[[Curve, np.ndarray], np.ndarray]
-"""Takes a curve and points, and gives a band for the curve as it is smoothed."""
+Bands: TypeAlias = Callable[[Sequence[Curve], np.ndarray], np.ndarray]
+"""Takes curves of one pair, and points. It gives each curve's band, ignoring smoothing bias."""
 
 _MOST_DRAWS_LOST = 0.1
 _SHORT_DISTANCE = 1e-3  # Along the stable scale.
@@ -61,38 +61,44 @@ def _with_errors(curve: Curve, points: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return estimates, 1 / np.sqrt(rows)
 
 
-def analytic_band(z: float, curve: Curve, points: np.ndarray) -> np.ndarray:
-    """Give the two ends that lie z standard errors from the estimates."""
-    estimates, errors = _with_errors(curve, points)
-    return _stable_scale(curve).moved(estimates, np.outer([-z, z], errors))
+def analytic_bands(z: float, curves: Sequence[Curve], points: np.ndarray) -> np.ndarray:
+    """Give the ends that lie z standard errors from the estimates."""
+    bands = []
+    for curve in curves:
+        estimates, errors = _with_errors(curve, points)
+        bands.append(_stable_scale(curve).moved(estimates, np.outer([-z, z], errors)))
+    return np.array(bands)
 
 
 def _draw(
-    curve: Curve,
+    curves: Sequence[Curve],
     points: np.ndarray,
     resample: Callable[[np.ndarray], Cells],
     order: np.ndarray,
     seed: Seed,
 ) -> np.ndarray:
     rows = np.random.default_rng(seed).choice(order, len(order))
-    return curve.on(resample(rows), rows).at(points)
+    cells = resample(rows)
+    return np.concatenate([curve.on(cells, rows).at(points) for curve in curves])
 
 
-def bootstrap_band(
+def bootstrap_bands(
     level: float,
     resample: Callable[[np.ndarray], Cells],
     seeds: Sequence[Seed],
     execution: Execution,
-    curve: Curve,
+    curves: Sequence[Curve],
     points: np.ndarray,
 ) -> np.ndarray:
-    """Give the two ends of percentile intervals. `resample` gives the pair in some rows."""
-    order = row_order(curve.cells, curve.covariates.values)
-    job = partial(_draw, curve, points, resample, order)
-    draws = pd.DataFrame(attempt_each(job, seeds, execution, shape=(len(points),)).results)
+    """Give the ends of percentile intervals. `resample` gives the pair in some rows."""
+    order = row_order(curves[0].cells, curves[0].covariates.values)
+    job = partial(_draw, curves, points, resample, order)
+    attempts = attempt_each(job, seeds, execution, shape=(len(curves) * len(points),))
+    draws = pd.DataFrame(attempts.results)
     ends = draws.quantile([0.5 - level / 2, 0.5 + level / 2])
     # A band from only the draws that happened to fill a sparse window would mislead.
-    return np.where(draws.isna().mean() <= _MOST_DRAWS_LOST, ends, np.nan)
+    kept = np.where(draws.isna().mean() <= _MOST_DRAWS_LOST, ends, np.nan)
+    return kept.reshape(2, len(curves), len(points)).swapaxes(0, 1)
 
 
 def _bends_within_windows(curve: Curve, points: np.ndarray) -> bool:
@@ -132,18 +138,15 @@ def _warn_of_smoothing_bias(curve: Curve, points: np.ndarray) -> None:
         )
 
 
-def trusted_band(band: Band, curve: Curve, points: np.ndarray, estimates: np.ndarray) -> np.ndarray:
+def trusted_band(bands: Bands, curve: Curve, points: np.ndarray) -> np.ndarray:
     """Give a band that allows for smoothing bias or, at a user's own bandwidth, warns of it.
 
     Cross-validation accepts a bias of about half a standard error, which a band about its estimate
-    would ignore. So the band is that of a narrower window, stretched to hold the estimate.
+    would ignore. So that band is joined with the one of a narrower window.
     """
     if not curve.is_cross_validated:
         _warn_of_smoothing_bias(curve, points)
-        return band(curve, points)
-    ends = band(curve.undersmoothed(), points)
-    lost = np.isnan(ends[0]) & ~np.isnan(estimates)
-    if lost.any():  # As between the values of a covariate that has few.
-        ends[:, lost] = band(curve, points[lost])
-    lower, upper = ends
-    return np.array([np.minimum(lower, estimates), np.maximum(upper, estimates)])
+        [own] = bands([curve], points)
+        return own
+    lower, upper = bands([curve, curve.undersmoothed()], points).swapaxes(0, 1)
+    return np.array([np.fmin(*lower), np.fmax(*upper)])

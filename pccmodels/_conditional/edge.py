@@ -163,11 +163,7 @@ def conditional_fit(
     if covariate is None and len(target.pairing.given) == 2:
         # Points will come in the order that the caller wrote, which may not be the vine's.
         _, _, covariate = read_edge(edge)
-    columns = target.named_columns(covariate)
-    if columns is None:
-        covariates = target.outside_covariates(covariate)
-    else:
-        covariates = target.covariates(columns)
+    covariates = target.read_covariates(covariate)
     if family is None:
         pair = target.edge.copula
         family = Frank() if form_of(pair).family.is_independence else pair
@@ -176,4 +172,5 @@ def conditional_fit(
     )
     cells = solution.edge_cells(target.position)
     curve = Curve.fit(cells, covariates, options, Execution(n_jobs, progressbar))
+    columns = target.named_columns(covariate)
     return fit_of_curve(ConditionalFit, curve, _edge=target, _columns=columns)

@@ -78,6 +78,11 @@ class FittedEdge:
             )
         return column
 
+    def read_covariates(self, covariate: EdgeCovariate) -> Covariates:
+        """Read what a user passes, be it names or values."""
+        columns = self.named_columns(covariate)
+        return self.outside_covariates(covariate) if columns is None else self.covariates(columns)
+
     def outside_covariates(self, covariate: EdgeCovariate) -> Covariates:
         """Read a covariate that `named_columns` has found to hold values of its own."""
         return Covariates.read(cast("CovariateValues", covariate), len(self.solution.sample))

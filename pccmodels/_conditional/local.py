@@ -9,7 +9,7 @@ from typing import Literal, TypeVar
 import numpy as np
 import pandas as pd
 
-from pccmodels._conditional.bands import Band, analytic_band, bootstrap_band, trusted_band
+from pccmodels._conditional.bands import Bands, analytic_bands, bootstrap_bands, trusted_band
 from pccmodels._conditional.covariates import Covariates, CovariateValues
 from pccmodels._conditional.cross_validation import Bandwidths, shown
 from pccmodels._conditional.curve import Curve, Smoothing
@@ -101,9 +101,9 @@ class LocalFit:
     ) -> pd.DataFrame:
         """Give pointwise bands, in the columns `lower` and `upper`.
 
-        After cross-validation they come from narrower windows in the covariate's ranks, whose
-        smoothing bias is negligible, and are stretched to hold the estimate. At a bandwidth that
-        you passed they are those of the estimate itself, with a warning where it is clearly biased.
+        After cross-validation they allow for smoothing bias, by taking in the band of a narrower
+        window in the covariate's ranks. At one bandwidth that you passed they are for the curve as
+        that window averages it, with a warning if the data show that this differs from the curve.
 
         Parameters
         ----------
@@ -130,11 +130,11 @@ class LocalFit:
                 f"{method!r} and {scale!r}."
             )
         estimates = curve.at(points)
-        band: Band = partial(analytic_band, z)
+        bands: Bands = partial(analytic_bands, z)
         if method == "bootstrap":
             execution = Execution(n_jobs, progressbar)
-            band = partial(bootstrap_band, level, self._resample, seeds(rng, draws), execution)
-        ends = trusted_band(band, curve, points, estimates)
+            bands = partial(bootstrap_bands, level, self._resample, seeds(rng, draws), execution)
+        ends = trusted_band(bands, curve, points)
         lost = np.sum(np.isnan(ends[0]) & ~np.isnan(estimates))
         if lost:
             warn(

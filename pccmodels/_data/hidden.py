@@ -41,6 +41,11 @@ def just_below(x: np.ndarray) -> np.ndarray:
     return np.where(np.isinf(x), x, np.minimum(np.nextafter(x, -np.inf), x - _TINY))
 
 
+def just_above(x: np.ndarray) -> np.ndarray:
+    """Give the least value that lies above a lower bound."""
+    return -just_below(-x)
+
+
 def in_words(bounds: np.ndarray) -> str:
     """Write one cell's bounds, for a message."""
     low, high = np.where(np.abs(bounds) <= _TINY, 0, bounds)
@@ -69,7 +74,7 @@ def check_informative(values: np.ndarray, bounds: np.ndarray, titles: Sequence[L
             )
 
 
-def warn_of_strangers(states: np.ndarray, titles: Sequence[Label]) -> None:
+def warn_if_never_together(states: np.ndarray, titles: Sequence[Label]) -> None:
     """Warn of two columns that no row has together."""
     is_present = (states != MISSING).astype(float)
     together = is_present.T @ is_present

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from pccmodels._data.column import Column
-from pccmodels._data.hidden import just_below
+from pccmodels._data.hidden import just_above
 from pccmodels._data.ranks import average_ranks
 from pccmodels._data.weights import or_ones, rescaled
 
@@ -32,9 +32,9 @@ def _least_above(bounds: np.ndarray, column: Column, sign: int) -> np.ndarray:
     seen = column.seen.values
     if column.discrete and (seen == np.floor(seen)).all():
         return np.floor(bounds) + 1 if sign > 0 else -np.floor(bounds)
-    least = -just_below(-bounds) if sign > 0 else -bounds
+    least = just_above(bounds) if sign > 0 else -bounds
     # A continuous value that is censored at an observed one lies beyond it.
-    return least if column.discrete else -just_below(-least)
+    return least if column.discrete else just_above(least)
 
 
 def kaplan_meier(column: Column) -> Column:

@@ -138,10 +138,16 @@ def matched(frame: pd.DataFrame, names: Sequence[Label]) -> pd.DataFrame:
     return chosen
 
 
+def _has_an_interval(row: object) -> bool:
+    return isinstance(row, list | tuple) and pd.Interval in set(map(type, row))
+
+
 def labelled(data: Table) -> Table:
     """Turn a dict of columns, or an xarray table with labelled columns, into a DataFrame."""
     if isinstance(data, dict):
         return pd.DataFrame(data)
+    if isinstance(data, list | tuple) and any(map(_has_an_interval, data)):
+        return np.array(data, dtype=object)
     dims = tuple(getattr(data, "dims", ()))
     has_labels = len(dims) == 2 and dims[-1] in getattr(data, "coords", ())
     to_pandas = getattr(data, "to_pandas", None)

@@ -90,7 +90,9 @@ class _Simulation(NamedTuple):
 
 def _edges_of(solution: Solution, estimates: np.ndarray | slice) -> np.ndarray:
     """List the edges to which some of the estimates belong."""
-    in_copula = solution.estimator.index.positions[estimates] - solution.model.margin_parameter_count
+    in_copula = (
+        solution.estimator.index.positions[estimates] - solution.model.margin_parameter_count
+    )
     return np.unique(np.array(solution.model.copula.owners, int)[in_copula[in_copula >= 0]])
 
 

@@ -25,6 +25,7 @@ class HiddenLikelihood:
     """The density, integrated over what is hidden. It has the methods of a joint `Likelihood`."""
 
     integral: Integral
+    model: Model
     sample: Sample
 
     @classmethod
@@ -32,7 +33,8 @@ class HiddenLikelihood:
         """Make that of a model whose margins were fitted to this sample, or of its copula alone."""
         assert sample.bounds is not None
         rows = Observed(sample.values, sample.bounds)
-        return cls(Integral.of(model, rows, sample.points, with_margins=with_margins), sample)
+        integral = Integral.of(model, rows, sample.points, with_margins=with_margins)
+        return cls(integral, model, sample)
 
     def __len__(self) -> int:
         return len(self.sample)
@@ -46,7 +48,10 @@ class HiddenLikelihood:
     def by_variable(self) -> list[np.ndarray]:
         """The data of each variable, by which two likelihoods can be told to be of one table."""
         assert self.sample.bounds is not None
-        return list(np.dstack([self.sample.values, self.sample.bounds]).swapaxes(0, 1))
+        as_given = np.dstack([self.sample.values, self.sample.bounds]).swapaxes(0, 1)
+        as_cells = map(np.column_stack, self.model.cells(self.sample).variables)
+        columns = zip(self.model.margins, as_given, as_cells, strict=True)
+        return [given if margin.is_in_likelihood else cells for margin, given, cells in columns]
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
         """Give each row's log-likelihood, whatever its weight; warn if the integrals are rough."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from pccmodels._data import hidden
 from pccmodels._estimation.estimator import Solution
-from pccmodels._vine.hidden.reach import reach_of
+from pccmodels._vine.hidden.dependencies import dependencies_of
 from pccmodels._warnings import warn
 
 _WIDE_CELLS = 0.01  # The mean probability of a column's censored cells, over all its rows.
@@ -19,7 +19,7 @@ def _warn_of_censored_conditions(solution: Solution) -> None:
     left, right = solution.cells.bounds
     widths = np.where(sample.states == hidden.CENSORED, right - left, 0)
     wide = set(np.flatnonzero(np.average(widths, axis=0, weights=sample.weights) > _WIDE_CELLS))
-    for edge, span in reach_of(copula.layout).spans.items():
+    for edge, span in dependencies_of(copula.layout).spans.items():
         conditions = wide.intersection(span, copula.pairings[edge].given)
         if conditions:
             warn(
@@ -40,6 +40,6 @@ def warn_of_assumptions(solution: Solution) -> None:
     is_full = estimator.name == "ml" or (estimator.method.joint and not has_own_margins)
     assumption = hidden.AT_RANDOM if is_full else hidden.COMPLETELY_AT_RANDOM
     hidden.warn_of_missing(sample.states, sample.titles, assumption)
-    hidden.warn_of_strangers(sample.states, sample.titles)
+    hidden.warn_if_never_together(sample.states, sample.titles)
     if not estimator.method.joint:
         _warn_of_censored_conditions(solution)

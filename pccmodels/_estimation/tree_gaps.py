@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -60,10 +61,11 @@ class TreeGaps(TreeData):
         )
 
     def taus(self, column_pairs: np.ndarray, threads: int = 1) -> np.ndarray:
-        return self._by_pair(TreeData.taus, column_pairs, otherwise=0.0)
+        return self._by_pair(partial(TreeData.taus, threads=threads), column_pairs, otherwise=0.0)
 
     def rough_taus(self, column_pairs: np.ndarray, most_rows: int = ROWS_FOR_A_GUESS) -> np.ndarray:
-        return self._by_pair(TreeData.rough_taus, column_pairs, otherwise=0.0)
+        rough_taus = partial(TreeData.rough_taus, most_rows=most_rows)
+        return self._by_pair(rough_taus, column_pairs, otherwise=0.0)
 
     def independence_pvalues(self, column_pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
         return self._by_pair(TreeData.independence_pvalues, column_pairs, taus, otherwise=1.0)

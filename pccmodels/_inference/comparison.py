@@ -85,8 +85,8 @@ def vuong_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
     Returns
     -------
     HypothesisTest
-        The statistic is standard normal if they are, and a large one favours `a`. The p-value is
-        two-sided.
+        A large statistic favours `a`, and the p-value is two-sided. Go by the p-value: for fits of
+        one density the statistic is not normal, and can have any size.
 
     Examples
     --------

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy import special
 
@@ -34,8 +36,6 @@ def _overlap_pvalue(
     effect = design_effect(first.sample.weights)
     mean = np.trace(product) + others * effect
     half_variance = np.sum(product * product.T) + others * effect**2
-    if observed < _TINY:
-        return 1.0
     if not (mean > _TINY and half_variance > 0):
         return 0.0
     return float(special.chdtrc(mean**2 / half_variance, observed * mean / half_variance))
@@ -47,11 +47,15 @@ def vuong_test_of(
     """Test two fits, given the differences of their log densities by row.
 
     The statistic is normal only if the fits estimate two densities. So the p-value is no smaller
-    than that of the test of this, and the statistic is shrunk to match.
+    than that of the test of this.
     """
+    if np.abs(differences).max() < _TINY:
+        # They differ by rounding alone, and only a penalty gives the statistic a sign.
+        return HypothesisTest(-math.copysign(math.inf, penalty) if penalty else 0.0, 1.0)
     varied = variations([first, second])
     lead = or_ones(first.sample.weights, len(differences)) @ differences - penalty
     spread = np.linalg.norm(varied[0].loglik - varied[1].loglik)
     overlap = _overlap_pvalue((first, second), varied, differences)
-    size = np.minimum(abs(lead) / np.maximum(spread, _TINY), abs(special.ndtri(overlap / 2)))
-    return HypothesisTest(float(np.sign(lead) * size + 0.0), float(2 * special.ndtr(-size)))
+    statistic = lead / np.maximum(spread, _TINY)
+    pvalue = np.maximum(2 * special.ndtr(-abs(statistic)), overlap)
+    return HypothesisTest(float(statistic), float(pvalue))

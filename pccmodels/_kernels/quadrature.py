@@ -39,15 +39,19 @@ class Rule(NamedTuple):
 
     Each column of `contrasts` is the difference between two coarser rules, relative to this one.
     The error is taken as their joint size to some `power`, since a finer rule does much better.
+    A peak between two points deceives the contrasts, so a sum must rest on `fewest_points`.
     """
 
     log_weights: np.ndarray
     contrasts: np.ndarray
     power: float = 1.0
+    fewest_points: float = 0.0
 
     def errors(self, shares: np.ndarray) -> np.ndarray:
         """Estimate each row's relative error, from each point's share of its sum."""
-        return np.linalg.norm(shares @ self.contrasts, axis=1) ** self.power
+        errors = np.linalg.norm(shares @ self.contrasts, axis=1) ** self.power
+        is_unresolved = self.fewest_points * np.sum(shares**2, axis=1) > 1
+        return np.maximum(errors, is_unresolved)
 
 
 ONE_POINT = Rule(log_weights=np.zeros(1), contrasts=np.zeros((1, 1)))
@@ -195,7 +199,8 @@ class Term:
 
     def _point_scores(self, summed: _Summed, staged: bool) -> tuple[np.ndarray, np.ndarray]:
         """Give the gradients in the network's vector at each point, and their mean in each row."""
-        sweep = self._program(program.pullback, (SHARED,), True, staged)
+        by_row = True
+        sweep = self._program(program.pullback, (SHARED,), by_row, staged)
         _, scores = summed.differentiate(sweep, np.ones(self._shape))
         scores = scores.reshape(*self._shape, len(self.parameters))
         return scores, np.vecmat(summed.shares, scores)

@@ -1,6 +1,7 @@
 """Cut a discrete variable's scale into bins, over which a hidden value is summed.
 
-A bin is one value, or else so many unlikely ones that they are narrow together.
+A bin is one value, or else so many unlikely ones that they are narrow together. Where the margin's
+parameters are unknown, a bin that may be wide is cut further, into slices of its probability.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from pccmodels._data.hidden import just_below
 from pccmodels._data.scales import LIMIT, chance_between, logit_of_score
@@ -17,22 +19,45 @@ from pccmodels._margins.intervals import Reach
 _FURTHEST_SCORE = 6.0
 _NO_WIDTH = 1e-9  # In logits. A value and the bound just below it differ by less, unless an atom.
 _UNSEEN_COUNTS = 10
+_FAR_LOGIT = 8.0  # An interval beyond this has too few of the usual bins.
+_STEPS_PAST_A_BOUND = np.array([0.2, 0.4, 0.7, 1, 1.4, 1.9, 2.5, 3.2, 4, 5, 7])  # In logits.
+_MOST_FAR_BOUNDS = 8
+_FEWEST_ROWS_IN_A_BIN = 0.1  # One that the data leave empty still needs some points.
+
+
+class Slices(NamedTuple):
+    """Levels that each lie some `fractions` of the probability along one of the `bins`."""
+
+    bins: np.ndarray
+    fractions: np.ndarray
 
 
 class Bins(NamedTuple):
-    """Bounds in rising order, from minus infinity to infinity, and each bin's rough probability."""
+    """Bounds in rising order, from minus infinity to infinity, and each bin's rough probability.
+
+    If there are `slices`, those stand for the lower bounds, and the shares are theirs.
+    """
 
     cuts: np.ndarray
     shares: tuple[float, ...]
+    slices: Slices | None = None
 
 
 NO_BINS = Bins(np.empty(0), ())
 
 
-def bins_of_margin(margin: MarginCore, count: int) -> Bins:
-    """Cut at about so many quantiles of a margin whose values are numbers."""
+def _past_far_bounds(margin: MarginCore, bounds: np.ndarray) -> np.ndarray:
+    """Give logits that cut up the intervals which lie far out in a tail."""
+    logits = margin.bound_logit(np.unique(bounds))
+    far = logits[(np.abs(logits) > _FAR_LOGIT) & (np.abs(logits) < LIMIT)]
+    furthest = far[np.argsort(-np.abs(far))[:_MOST_FAR_BOUNDS], None]
+    return np.ravel(furthest + np.sign(furthest) * _STEPS_PAST_A_BOUND)
+
+
+def bins_of_margin(margin: MarginCore, bounds: np.ndarray, count: int) -> Bins:
+    """Cut at about so many quantiles of a margin whose values are numbers, for these intervals."""
     logits = logit_of_score(np.linspace(-_FURTHEST_SCORE, _FURTHEST_SCORE, count))
-    values = np.unique(margin.from_logit(logits))
+    values = np.unique(margin.from_logit(np.r_[logits, _past_far_bounds(margin, bounds)]))
     cuts = np.unique(np.r_[-np.inf, just_below(values), values, np.inf])
     levels = margin.bound_logit(cuts).clip(-LIMIT, LIMIT)
     cuts = cuts[np.r_[True, np.diff(levels) > _NO_WIDTH]]
@@ -41,21 +66,59 @@ def bins_of_margin(margin: MarginCore, count: int) -> Bins:
     return Bins(cuts, tuple(chance_between(levels[:-1], levels[1:]).tolist()))
 
 
-def bins_of_values(values: np.ndarray, reach: Reach, count: int) -> Bins:
-    """Cut at about so many of a column's values, for a margin whose parameters are unknown."""
-    distinct, copies = np.unique(values, return_counts=True)
+def _cuts_at_values(numbers: np.ndarray, reach: Reach, count: int) -> np.ndarray:
+    distinct, copies = np.unique(numbers, return_counts=True)
     if reach.is_whole:
-        least = max(
-            min(2 * values.min(initial=0), 0) - _UNSEEN_COUNTS * (values < 0).any(), reach.low
-        )
-        greatest = min(2 * values.max(initial=0) + _UNSEEN_COUNTS, reach.high)
-        spread = np.round(np.linspace(least, greatest, count))
+        below_zero = 2 * distinct.min() - _UNSEEN_COUNTS if (distinct < 0).any() else 0
+        least = max(below_zero, reach.low)
+        greatest = min(2 * distinct.max(initial=0) + _UNSEEN_COUNTS, reach.high)
+        low, high = (distinct[0], distinct[-1]) if len(distinct) else (least, greatest)
+        near = np.linspace(2 * low - high, 2 * high - low, count).clip(least, greatest)
+        spread = np.round(np.r_[np.linspace(least, greatest, count // 2), near])
     else:
-        spread = just_below(distinct[(copies > 1) & (distinct > reach.low)])[:count]
-    chosen = distinct[
-        np.unique(np.linspace(0, len(distinct) - 1, min(count, len(distinct)), dtype=int))
-    ]
-    inner = np.union1d(spread, chosen)
-    cuts = np.r_[-np.inf, inner[inner < reach.high], np.inf]
-    rows = np.bincount(np.searchsorted(cuts, values) - 1, minlength=len(cuts) - 1) + 0.1
-    return Bins(cuts, tuple((rows / rows.sum()).tolist()))
+        atoms = just_below(distinct[(copies > 1) & (distinct > reach.low)])[:count]
+        spread = np.r_[atoms, [reach.low] * reach.is_closed]
+    picks = np.linspace(0, len(distinct) - 1, min(count, len(distinct)), dtype=int)
+    inner = np.union1d(spread, distinct[picks])
+    return np.r_[-np.inf, inner[(inner > -np.inf) & (inner < reach.high)], np.inf]
+
+
+def _rows_by_bin(cuts: np.ndarray, values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """Count the rows in each bin, sharing each censored one among the bins that it reaches."""
+    seen = values[~np.isnan(values)]
+    rows = np.bincount(np.searchsorted(cuts, seen) - 1, minlength=len(cuts) - 1).astype(float)
+    intervals, copies = np.unique(
+        bounds[np.isfinite(bounds).any(axis=1)], return_counts=True, axis=0
+    )
+    reaches = (cuts[1:] > intervals[:, :1]) & (cuts[:-1] < intervals[:, 1:])
+    return rows + (copies / reaches.sum(axis=1)) @ reaches + _FEWEST_ROWS_IN_A_BIN
+
+
+def _fractions(width: float, share: float, count: int) -> np.ndarray:
+    """Cut a bin of so many values. An endless one may hold any share, mostly near its start."""
+    if np.isinf(width):
+        return 2 * ndtr(np.linspace(0, _FURTHEST_SCORE - 1, max(count // 2, 1))) - 1
+    pieces = int(np.clip(np.ceil(share * count), 1, max(width, 1)))
+    return np.arange(pieces) / pieces
+
+
+def bins_of_values(values: np.ndarray, bounds: np.ndarray, reach: Reach, count: int) -> Bins:
+    """Cut at about so many of a column's values, for a margin whose parameters are unknown."""
+    numbers = np.append(values, bounds)
+    cuts = _cuts_at_values(numbers[np.isfinite(numbers)], reach, count)
+    rows = _rows_by_bin(cuts, values, bounds)
+    lower, upper = reach.overlap(np.column_stack([cuts[:-1], cuts[1:]]))
+    with np.errstate(invalid="ignore"):
+        lengths = upper - lower
+    is_one_value = lengths <= _NO_WIDTH * np.abs(lower) + _NO_WIDTH
+    widths = np.where(reach.is_whole | np.isinf(lengths), lengths, np.where(is_one_value, 1, count))
+    fractions = [_fractions(*bin_, count) for bin_ in zip(widths, rows / rows.sum(), strict=True)]
+    if np.isinf(lengths[0]):
+        fractions[0] = np.r_[0, 1 - fractions[0][:0:-1]]
+    shares = np.concatenate(
+        [n * np.diff(f, append=1) for n, f in zip(rows, fractions, strict=True)]
+    )
+    bins = np.repeat(np.arange(len(rows)), list(map(len, fractions)))
+    return Bins(
+        cuts, tuple((shares / shares.sum()).tolist()), Slices(bins, np.concatenate(fractions))
+    )

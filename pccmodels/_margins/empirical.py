@@ -55,6 +55,13 @@ class _OfAColumn(MarginCore):
             )
         return np.clip(x, least, greatest)
 
+    def check_hidden(self, x: np.ndarray, bounds: np.ndarray, title: Label) -> None:
+        # An end beyond the data is no mistake: the real support is wider.
+        least, greatest = self.support
+        lower = np.where(bounds[:, 0] < least, -np.inf, bounds[:, 0])
+        upper = np.where(bounds[:, 1] > greatest, np.inf, bounds[:, 1])
+        super().check_hidden(x, np.column_stack([lower, upper]), title)
+
     def blank(self) -> MarginCore:
         return EmpiricalMargin()
 
@@ -202,6 +209,10 @@ def warn_beyond_ranks(margin: MarginCore, bounds: np.ndarray, title: Label) -> N
     lower, upper = bounds.T
     is_above = np.isposinf(upper) & (lower >= just_below(values[-2]))
     is_below = np.isneginf(lower) & (upper <= values[1])
+    # The outermost value stands in for censored ones if it is itself the furthest limit.
+    slack = 1.0 if (values == np.floor(values)).all() else 1e-12 * np.abs(values).max()
+    is_above &= (lower[is_above] >= just_below(values[-1] - slack)).any()
+    is_below &= (upper[is_below] <= values[0] + slack).any()
     beyond = np.count_nonzero(is_above | is_below)
     if beyond:
         warn(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pccmodels._data.column import Column
-from pccmodels._data.hidden import in_words, just_below
+from pccmodels._data.hidden import in_words, just_above, just_below
 from pccmodels._data.tables import Label
 from pccmodels._warnings import warn
 
@@ -33,7 +33,7 @@ def check_intervals(bounds: np.ndarray, reach: Reach, title: Label, margin: str)
     support = f"its {margin} margin's support, {reach.low:g} to {reach.high:g}"
     lower, upper = reach.overlap(bounds)
     # A closed end of a continuous support is no more than a rounding step away from empty.
-    is_outside = (lower if reach.is_closed else -just_below(-lower)) >= upper
+    is_outside = (lower if reach.is_closed else just_above(lower)) >= upper
     if is_outside.any():
         raise ValueError(
             f"Column {title!r} has {is_outside.sum()} intervals outside {support}, such as that "

@@ -46,7 +46,9 @@ def _variable(
 ) -> _Variable:
     """Give a column `as_it_is`, for the margin's own entry to read, or else as logits."""
     is_summed = margin.kind == "discrete" and np.isnan(x).any()
-    cuts, shares = bins_of_margin(margin, points_on_a_line(points)) if is_summed else NO_BINS
+    cuts, shares, _ = (
+        bins_of_margin(margin, bounds, points_on_a_line(points)) if is_summed else NO_BINS
+    )
     filled = _filled(margin, x)
     if as_it_is:
         entries = Entries(margin.entry, between(margin.entry))

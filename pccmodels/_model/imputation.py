@@ -9,7 +9,7 @@ import pandas as pd
 
 from pccmodels._data.cells import distinct_rows
 from pccmodels._data.dtypes import is_numeric, plain_dtype, restored
-from pccmodels._data.hidden import CENSORED, SEEN, just_below, states_of
+from pccmodels._data.hidden import CENSORED, SEEN, in_words, just_above, states_of
 from pccmodels._data.intervals import Observed, holds_intervals
 from pccmodels._data.randomness import Seed, check_sample_size, seeds
 from pccmodels._data.schema import Schema
@@ -33,7 +33,14 @@ def _ends_and_bounds(
     is_seen = ~np.isnan(x)
     ends = np.zeros((1 + (margin.kind == "discrete"), len(x)))
     ends[:, is_seen] = margin.hold_at(x[is_seen], title)
-    return ends, margin.bound_logit(bounds.T)
+    logits = margin.bound_logit(bounds.T)
+    is_impossible = logits[0] >= logits[1]
+    if is_impossible.any():
+        raise ValueError(
+            f"Column {title!r} has {is_impossible.sum()} intervals to which its margin gives no "
+            f"probability, such as that {in_words(bounds[is_impossible][0])}. Mend those rows."
+        )
+    return ends, logits
 
 
 def imputed(model: Model, rows: Observed, schema: Schema, draws: int, rng: Seed) -> np.ndarray:
@@ -73,8 +80,25 @@ def imputed(model: Model, rows: Observed, schema: Schema, draws: int, rng: Seed)
         is_hidden = states[:, k] != SEEN
         lower, upper = bounds[is_hidden, k].T
         drawn = np.asarray(margin.from_logit(logits[:, is_hidden, k]))
-        completed[:, is_hidden, k] = drawn.clip(-just_below(-lower), upper)
+        completed[:, is_hidden, k] = drawn.clip(just_above(lower), upper)
     return completed
+
+
+def _in_dtype(numbers: np.ndarray, column: pd.Series) -> pd.Series:
+    """Give numbers a numeric column's dtype, if it can hold them."""
+    dtype = plain_dtype(column.dtype)
+    if dtype.kind != "f":
+        numbers = np.round(numbers)
+        least, greatest = (
+            (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+        )
+        outside = numbers[(numbers < least) | (numbers > greatest)]
+        if len(outside):
+            raise ValueError(
+                f"Column {column.name!r} is {column.dtype}, which cannot hold the imputed value "
+                f"{outside[0]:g}. Convert it with astype(float), or choose a margin for its range."
+            )
+    return pd.Series(numbers).astype(column.dtype)
 
 
 def _completed_column(column: pd.Series, numbers: np.ndarray, schema: Schema, k: int) -> pd.Series:
@@ -82,14 +106,16 @@ def _completed_column(column: pd.Series, numbers: np.ndarray, schema: Schema, k:
     of_model = restored(numbers, schema.dtypes[k]) if schema.discrete[k] else pd.Series(numbers)
     if holds_intervals(column):
         return of_model
+    if isinstance(column.dtype, pd.SparseDtype):
+        dense = _completed_column(column.sparse.to_dense(), numbers, schema, k)
+        return dense.astype(column.dtype)
     column = column.reset_index(drop=True)
     is_hidden = column.isna().to_numpy()
     filling = of_model[is_hidden]
     if is_numeric(column.dtype):
-        is_whole = plain_dtype(column.dtype).kind != "f"
-        filling = pd.Series(np.round(numbers) if is_whole else numbers)[is_hidden].astype(
-            column.dtype
-        )
+        filling = _in_dtype(numbers[is_hidden], column)
+    elif pd.api.types.infer_dtype(column) == "boolean":
+        filling = pd.Series(numbers[is_hidden] > 0.5)
     elif isinstance(column.dtype, pd.CategoricalDtype):
         column = column.cat.add_categories(
             pd.Index(filling.unique()).difference(column.cat.categories)
@@ -101,7 +127,10 @@ def _completed_column(column: pd.Series, numbers: np.ndarray, schema: Schema, k:
 
 def as_tables(data: Table, completed: np.ndarray, schema: Schema) -> list[Rows]:
     """Put completed numbers into copies of the user's table."""
-    table = pd.DataFrame(data) if isinstance(data, Mapping) else labelled(data)
+    if isinstance(data, Mapping):
+        is_one_row = not any(map(pd.api.types.is_list_like, data.values()))
+        data = pd.DataFrame(dict(data), index=[0] if is_one_row else None)
+    table = labelled(data)
     if not isinstance(table, pd.DataFrame):
         return [np.asarray(schema.table_of(values)) for values in completed]
     places = schema.places_in(table)

@@ -9,6 +9,7 @@ from pccmodels.plots._data_scale import margin, regression
 from pccmodels.plots._edge import contours, lambda_function
 from pccmodels.plots._intervals import intervals, predictive_check
 from pccmodels.plots._pairs import pairs
+from pccmodels.plots._pseudo_obs import pseudo_obs
 from pccmodels.plots._trees import trees
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "margin",
     "pairs",
     "predictive_check",
+    "pseudo_obs",
     "regression",
     "rolling",
     "trees",

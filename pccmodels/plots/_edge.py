@@ -15,7 +15,7 @@ from pccmodels._data.ranks import count_below
 from pccmodels._estimation.fit import Fit, complete_solution_of
 from pccmodels._families import PairCopula
 from pccmodels._model import Model
-from pccmodels._vine import Edge, EdgeKey
+from pccmodels._vine import Edge, EdgeKey, VineCore
 from pccmodels.plots._canvas import BLUE, GREY, RED, single_axes
 from pccmodels.plots._text import set_wrapped_title, wrapped
 
@@ -73,15 +73,20 @@ def _simulate(model: Model, position: int) -> np.ndarray:
     return cells.spread(rng=0)
 
 
-def _read_edge(fit: Fit, edge: EdgeKey | Edge | None, caller: str) -> _DrawnEdge:
-    """Find an edge in a fit. `caller` is the plot to name in an error."""
-    solution = complete_solution_of(fit, caller)
-    vine = solution.model.copula
+def locate_edge(vine: VineCore, edge: EdgeKey | Edge | None) -> int:
+    """Find the position of a plot's edge, which need not be named if there is only one."""
     if edge is None and len(vine.edges) != 1:
         raise ValueError(
             f"The vine has {len(vine.edges)} edges. Pass one as `edge`, such as fit.vine.edges[0]."
         )
-    position = 0 if edge is None else vine.locate(edge)
+    return 0 if edge is None else vine.locate(edge)
+
+
+def _read_edge(fit: Fit, edge: EdgeKey | Edge | None, caller: str) -> _DrawnEdge:
+    """Find an edge in a fit. `caller` is the plot to name in an error."""
+    solution = complete_solution_of(fit, caller)
+    vine = solution.model.copula
+    position = locate_edge(vine, edge)
     first, second, given = vine.pairings[position].named(solution.sample.titles)
     cells = solution.edge_cells(position)
     return _DrawnEdge(

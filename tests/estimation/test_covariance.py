@@ -184,14 +184,3 @@ def test_what_cannot_fit_in_memory_is_refused(monkeypatch):
     fit = pcc.fit(vine, data, "ssp")
     with pytest.raises(MemoryError, match="bootstrap"):
         fit.summary()
-
-
-@pytest.mark.slow
-def test_coverage():
-    from examples.interval_coverage import coverage
-
-    corrected = coverage(1000).xs("corrected", axis=1, level=1)
-    # The binomial Monte Carlo error of each percentage is 0.7. A method's mean over the parameters
-    # may be off by two such errors, and the lowest of all the percentages by four.
-    assert corrected.mean().between(93.5, 96.5).all()
-    assert corrected.min(axis=None) >= 92

@@ -184,11 +184,3 @@ def test_a_dry_day_conditions_on_its_whole_cell():
     dry = stats.truncnorm(-np.inf, cut)
     assert y.mean() == pytest.approx(0.7 * dry.mean(), abs=0.025)
     assert y.std() == pytest.approx(np.sqrt(0.49 * dry.var() + 0.51), abs=0.02)
-
-
-@pytest.mark.slow
-def test_coverage():
-    from examples.mixed_coverage import DESIGNS, coverage
-
-    # A mean over six parameters in 300 samples has a Monte Carlo error of about 0.55.
-    assert coverage(DESIGNS["mild"], 300).mean().between(93, 97).all()

@@ -9,13 +9,6 @@ from examples import health_insurance
 
 
 @pytest.mark.slow
-def test_the_coverage_script_prints_both_designs(run):
-    printed = run("mixed_coverage", "--replications", "1")
-    assert printed.count("weighted ssp") == 2
-    assert "harsh design: 1 samples" in printed
-
-
-@pytest.mark.slow
 def test_the_margins_alone_are_the_regressions_of_statsmodels():
     y, x = health_insurance.load(1000)
     estimates = pcc.find_mle(health_insurance.build_model(y, x), method="ifm").params

@@ -15,12 +15,6 @@ def numbers(output, start):
     return np.array(re.findall(r"-?\d+\.?\d*(?:e-?\d+)?", line), float)
 
 
-def test_allowing_for_the_margins_raises_the_coverage(run):
-    # Both intervals come from the same samples. A slow test measures the coverage itself.
-    corrected, uncorrected = numbers(run("interval_coverage"), "mean").reshape(4, 2).T
-    assert corrected.mean() > uncorrected.mean()
-
-
 def test_efficiency(run):
     output = run("papers.hobaek_haff_2013_efficiency")
     printed = [0.997, 0.997, 0.921, 0.955, 0.904, 0.953]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from examples import hidden_coverage, river_samples
+from examples import dropping_rows, river_samples
 from tests.hidden.tables import allowing_gaps
 from tests.monte_carlo import assert_rate
 
@@ -10,16 +10,16 @@ pytestmark = [pytest.mark.slow, allowing_gaps]
 
 
 @pytest.mark.filterwarnings("ignore:The integral over the missing and censored cells is rough")
-@pytest.mark.parametrize("design", hidden_coverage.DESIGNS)
+@pytest.mark.parametrize("design", dropping_rows.DESIGNS)
 def test_ml_covers_when_one_column_is_missing_wherever_another_is_high(design):
-    table = hidden_coverage.coverage(hidden_coverage.DESIGNS[design], replications=150)
+    table = dropping_rows.compare(dropping_rows.DESIGNS[design], replications=150)
     for share in table["all rows: covers"] / 100:
         assert_rate(share, 150, 0.95)
     assert table["complete rows: covers"].iloc[0] < 30
 
 
-def test_the_coverage_script_prints_both_designs(run):
-    assert run("hidden_coverage", "--replications", "1").count("all rows: covers") == 2
+def test_the_comparison_script_prints_both_designs(run):
+    assert run("dropping_rows", "--replications", "1").count("all rows: covers") == 2
 
 
 def test_the_river_example_finds_the_truth_and_its_shortcut_does_not(monkeypatch):

@@ -9,25 +9,13 @@ from scipy import stats
 
 import pccmodels as pcc
 from examples.papers import czado_2012_simulation as simulation
-from tests.monte_carlo import CONFIDENCE, assert_rate
+from tests.monte_carlo import CONFIDENCE
 
 
 def numbers(output, start):
     """The numbers that follow `start` on the first line that begins with it."""
     line = re.search(rf"^{re.escape(start)} (.*)", output, re.MULTILINE)[1]
     return np.array(re.findall(r"-?\d+\.?\d*", line), float)
-
-
-def test_rejection_rates(run):
-    output = run("rejection_rates")
-    assert len(output.splitlines()) == 14
-    _, vuong_known, _ = numbers(output, "Vuong, known margins, tau 0.4")
-    _, vuong_ranks, _ = numbers(output, "Vuong, ranks, tau 0.4")
-    samples, clarke_ranks, _ = numbers(output, "Clarke, ranks, tau 0.4")
-    assert vuong_known < 20 < clarke_ranks
-    assert vuong_ranks < clarke_ranks
-    # The manual's rate, from 1,500 samples, within the binomial Monte Carlo error of these few.
-    assert_rate(clarke_ranks / 100, trials=samples, expected=0.711)
 
 
 def test_exchange_rates_on_the_ecb_rates(run, tmp_path):

@@ -201,3 +201,21 @@ def test_an_interval_outside_the_support_is_impossible_and_says_so():
     with pytest.warns(pcc.VineWarning, match="Column 'c' has 1 intervals outside"):
         logs = model.logpdf([[1, 1, closed(-3, -1), 1], [-1, NAN, 1, 1], [INF, NAN, 1, 1]])
     assert np.isneginf(logs).all()
+
+
+def test_a_peak_that_falls_between_two_points_is_rough():
+    vine = pcc.Vine.dvine(range(3), [[pcc.Gaussian(0.3), pcc.Gaussian(0.9999)]])
+    model = pcc.VineModel(vine, [stats.norm()] * 3)
+    for last in np.linspace(-2, 2, 25):
+        with pytest.warns(pcc.VineWarning, match="Raise `points`"):
+            model.logpdf([[1.79, NAN, last]])
+    exact = stats.multivariate_normal(cov=[[1, 0.29997], [0.29997, 1]]).logpdf([1.79, -0.45])
+    assert model.loglik([[1.79, NAN, -0.45]], points=2**16) == pytest.approx(exact, abs=1e-6)
+
+
+def test_a_count_may_be_censored_far_in_its_tail():
+    model = pcc.VineModel(TRIPLE, [stats.norm(), stats.nbinom(2, 0.02), stats.norm()])
+    complete = pd.DataFrame({"a": 1.0, "b": np.arange(1500, 4000), "c": 2.0})
+    expected = np.logaddexp.reduce(model.logpdf(complete))
+    row = {"a": 1.0, "b": closed(1500, INF), "c": 2.0}
+    assert model.loglik(row) == pytest.approx(expected, abs=0.02)

@@ -151,7 +151,7 @@ def test_bootstrap_errors_are_near_those_of_the_information():
 
 
 @pytest.mark.parametrize("criterion", ["bic", "vuong"])
-def test_select_finds_the_first_tree(criterion):
+def test_select_finds_the_strong_edges_of_the_first_tree(criterion):
     data = with_gaps(CURVED.sample(2000, rng=1), 0.15, rng=2)
     families = [pcc.Gaussian, pcc.Clayton, pcc.Gumbel]
     fit = pcc.select(data, "dvine", families, criterion, 0.01, progressbar=False)
@@ -196,3 +196,34 @@ def test_hidden_counts_beside_continuous_variables(method):
     if margins:
         assert abs(fit.params["b.mu"] - 3) < 3 * fit.se["b.mu"]
         assert fit.loglik == pytest.approx(fit.model.loglik(data), abs=1e-6)
+
+
+def test_one_gap_does_not_change_which_fits_can_be_compared():
+    data = TRIPLE.sample(60, rng=0).apply(stats.norm.ppf)
+    data.iloc[0, 0] = np.nan
+    on_ranks = pcc.fit(TRIPLE, data)
+    assert pcc.vuong_test(on_ranks, pcc.fit(TRIPLE, np.exp(data))).pvalue == 1
+    known = pcc.VineModel(TRIPLE, [stats.norm()] * 3).margins
+    with pytest.raises(ValueError, match="not on the same data"):
+        pcc.vuong_test(on_ranks, pcc.fit(TRIPLE, data, "stepwise", margins=known))
+
+
+@pytest.mark.filterwarnings("ignore:Clarke's p-value")
+def test_rows_that_say_nothing_cast_no_vote():
+    u = pcc.StudentT(0.5, 5).sample(200, rng=0)
+    padded = np.vstack([u, u * [1, np.nan]])
+    plain, with_gaps = (
+        pcc.clarke_test(
+            *(pcc.fit(p, rows, "ml") for p in (pcc.StudentT(), pcc.Gaussian())), "akaike"
+        )
+        for rows in (u, padded)
+    )
+    assert with_gaps == plain
+
+
+def test_rows_may_be_lists_or_an_array_of_objects():
+    data = TRIPLE.sample(60, rng=0)
+    data["a"] = pcc.censored(data["a"].clip(upper=0.8), right=data["a"] > 0.8)
+    expected = pcc.fit(TRIPLE, data, "ml").loglik
+    for rows in (data.to_numpy(), data.to_numpy().tolist()):
+        assert pcc.fit(TRIPLE, rows, "ml").loglik == pytest.approx(expected)

@@ -86,3 +86,33 @@ def test_a_row_that_the_model_cannot_explain_warns():
 def test_bad_input(row, draws, message):
     with pytest.raises(ValueError, match=message):
         pcc.VineModel(TRIPLE, [stats.gamma(2)] * 3).impute([row], draws)
+
+
+def test_other_kinds_of_table():
+    model = pcc.VineModel(TRIPLE, [stats.norm(), stats.bernoulli(0.5), stats.norm()])
+    [row] = model.impute({"a": 1.0, "b": NAN, "c": 0.0}, rng=0)
+    assert row["b"].isin([0, 1]).tolist() == [True]
+    sparse = pd.arrays.SparseArray([0.5, NAN], fill_value=0.0)
+    table = pd.DataFrame({"a": [1.0, 2.0], "b": [None, True], "c": sparse})
+    [completed] = model.impute(table, rng=0)
+    assert completed.dtypes.equals(table.dtypes)
+    assert completed.notna().all(axis=None)
+    assert pd.api.types.infer_dtype(completed["b"]) == "boolean"
+
+
+def test_what_a_column_cannot_hold_is_named():
+    model = pcc.VineModel(TRIPLE, [stats.norm(), stats.norm(-50), stats.poisson(3)])
+    table = pd.DataFrame({"a": [1.0], "b": pd.array([None], "UInt8"), "c": [2]})
+    with pytest.raises(ValueError, match="'b' is UInt8"):
+        model.impute(table)
+    with pytest.raises(ValueError, match="'c' has 1 intervals"):
+        model.impute({"a": 1.0, "b": -50.0, "c": closed(2.2, 2.8)})
+
+
+def test_limits_among_or_before_the_observed_values_are_no_fault():
+    data = TRIPLE.sample(100, rng=0)
+    second, highest = np.sort(data["a"])[-2:]
+    data.loc[data["a"].nsmallest(10).index[-2:], "a"] = [-1, (second + highest) / 2]
+    data["a"] = pcc.censored(data["a"], right=data["a"].isin([-1, (second + highest) / 2]))
+    [completed] = pcc.fit(TRIPLE, data, "sp").model.impute(data, rng=0)
+    assert (completed["a"] >= data["a"].array.left).all()

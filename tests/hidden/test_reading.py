@@ -94,7 +94,9 @@ def test_a_column_that_is_only_intervals_has_a_margin():
     assert margin.ppf([0.1, 0.9]) == pytest.approx(np.quantile(x, [0.1, 0.9]), abs=0.1)
 
 
-@pytest.mark.parametrize(("method", "assumption"), [("ssp", "completely at"), ("ml", "missing at")])
+@pytest.mark.parametrize(
+    ("method", "assumption"), [("ssp", "completely at"), ("ml", "are missing at")]
+)
 def test_missing_cells_give_one_warning_and_no_row_is_dropped(data, method, assumption):
     data.loc[:4, "a"] = NAN
     data.loc[3:5, "c"] = NAN

@@ -9,11 +9,10 @@ import pytest
 from scipy import stats
 
 import pccmodels as pcc
-from examples import rejection_rates
 from pccmodels._estimation.fit import solution_of
 from pccmodels._inference.calibration import bootstrap_tests
 from pccmodels._jobs import QUIETLY
-from tests.monte_carlo import CONFIDENCE, assert_rate
+from tests.monte_carlo import assert_rate
 
 ROWS = 200
 COSTS = {None: 0, "akaike": 1, "schwarz": np.log(ROWS) / 2}
@@ -196,38 +195,11 @@ def test_an_undefined_statistic_is_not_significant(data):
     assert np.isnan(bootstrap_tests(observed, statistics, [0, 1, 2], QUIETLY)[0].pvalue)
 
 
-def assert_holds_its_level(row):
-    """Check a row of rejection rates against 5%, within the binomial Monte Carlo error."""
-    assert_rate(row["rejected"] / 100, trials=row["samples"], expected=0.05)
-
-
-def test_size_of_the_independence_test():
-    table = rejection_rates.rates(rejection_rates.independence, 1500, 0)
-    assert_holds_its_level(table.loc["independence"])
-
-
-@pytest.mark.slow
-def test_sizes_of_the_likelihood_ratio_tests():
-    table = rejection_rates.rates(lambda rng: rejection_rates.likelihood_ratios(rng, 0.7), 400, 0)
-    assert_holds_its_level(table.loc["Vuong, known margins, tau 0.7"])
-    # On ranks, and for Clarke's test, the documentation warns of far more rejections.
-    most_at_the_level = stats.binom.interval(CONFIDENCE, 400, 0.05)[1]
-    assert (table["rejected"][1:] > 100 * most_at_the_level / 400).all()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("size", [2, 3])
-def test_size_of_the_goodness_of_fit_test(size):
-    vine = pcc.Vine.dvine(range(size), pcc.Clayton(1.0))
-    table = rejection_rates.rates(rejection_rates.goodness("gof", vine, vine), 400, 0)
-    assert_holds_its_level(table.loc["gof"])
-
-
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The data have many ties")
 def test_ties_do_not_count_against_a_true_model():
-    def experiment(rng):
+    def rejects(rng):
         x = pd.DataFrame(np.ceil(12 * pcc.Gaussian(0.5).sample(150, rng=rng)))
-        return {"gof": gof(pcc.fit(pcc.Gaussian(), x), rng=rng).pvalue}
+        return gof(pcc.fit(pcc.Gaussian(), x), rng=rng).pvalue <= 0.05
 
-    assert_holds_its_level(rejection_rates.rates(experiment, 400, 0).loc["gof"])
+    assert_rate(np.mean(list(map(rejects, np.random.default_rng(0).spawn(400)))), 400, 0.05)

@@ -26,7 +26,7 @@ def data():
         (lambda d: d.assign(b=5), "'b' is constant"),
         (lambda d: d.assign(b=d.a), "'a' and 'b' are perfectly dependent"),
         (lambda d: d.assign(b=-d.a), "'a' and 'b' are perfectly dependent"),
-        (lambda d: d.assign(b=np.nan), "200 in column 'b'|'b' has no observed value"),
+        (lambda d: d.assign(b=np.nan), "'b' has no observed value"),
         (lambda d: d.assign(b=d.b.mask(d.index < 1, np.inf)), "infinite values: 1 in column 'b'"),
         (lambda d: d.assign(b="1,5"), "'b' holds text"),
         (lambda d: d.assign(b=pd.date_range("2000", periods=200)), "'b' holds dates"),

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
+from pytensor.compile import SharedVariable
 from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Constant
 
@@ -20,7 +21,7 @@ from pccmodels._families.cells import log_chance
 from pccmodels._families.wiring import UNIFORM, between
 from pccmodels._kernels.ops.pytensor_ops import Evaluate
 from pccmodels._margins import MarginCore
-from pccmodels._margins.bins import NO_BINS, Bins, bins_of_margin, bins_of_values
+from pccmodels._margins.bins import NO_BINS, Bins, Slices, bins_of_margin, bins_of_values
 from pccmodels._margins.known import KnownMargin
 from pccmodels._pymc.distributions.blueprint import Blueprint
 from pccmodels._pymc.distributions.censored import CensoredMargin, uncensored
@@ -29,10 +30,14 @@ from pccmodels._pymc.distributions.margins import symbolic_margin
 from pccmodels._tensors import Tensor, TensorVariable
 from pccmodels._vine.hidden.checks import check_functions
 from pccmodels._vine.hidden.density import HiddenDensity
+from pccmodels._vine.hidden.dependencies import dependencies_of
 from pccmodels._vine.hidden.integrands import Entries
-from pccmodels._vine.hidden.reach import reach_of
 from pccmodels._vine.hidden.routine import HiddenRoutine
 from pccmodels._vine.hidden.rules import points_on_a_line
+
+_AS_GOOD_AS_INFINITE = (
+    1e6 * LIMIT
+)  # PyTensor's rewrites can turn an infinite logit into a huge one.
 
 
 class _Variable(NamedTuple):
@@ -75,9 +80,21 @@ def _bound_logit(variable: _Variable, bounds: np.ndarray) -> Tensor:
         return bounds
     inner = np.floor(bounds) if margin.is_of_counts else bounds
     logit = disconnected_grad(margin.logit(pt.switch(is_open, variable.typical, inner)))
-    is_an_end = is_open | (abs(logit) > 1e6 * LIMIT)
+    is_an_end = is_open | (abs(logit) > _AS_GOOD_AS_INFINITE)
     smooth = margin.logit(pt.switch(is_an_end, variable.typical, inner))
     return pt.switch(is_an_end, pt.switch(is_open, bounds, logit), smooth)
+
+
+def _sliced(logits: TensorVariable, slices: Slices) -> TensorVariable:
+    """Turn the logits of the bins' bounds, along the first axis, into those of the slices."""
+    fractions = slices.fractions.reshape(-1, *[1] * (logits.ndim - 1))
+    finite = pt.clip(logits, -LIMIT, LIMIT)
+
+    def chance(at_bounds: TensorVariable) -> TensorVariable:
+        return (1 - fractions) * at_bounds[slices.bins] + fractions * at_bounds[slices.bins + 1]
+
+    within = pt.log(chance(pt.sigmoid(finite))) - pt.log(chance(pt.sigmoid(-finite)))
+    return pt.concatenate([pt.switch(fractions == 0, logits[slices.bins], within), logits[-1:]])
 
 
 def _column(variable: _Variable, x: TensorVariable) -> _Column:
@@ -101,6 +118,8 @@ def _column(variable: _Variable, x: TensorVariable) -> _Column:
     cuts = None
     if variable.bins.shares:
         logits = _bound_logit(variable, variable.bins.cuts.reshape(-1, *[1] * x.ndim))
+        if variable.bins.slices is not None:
+            logits = _sliced(pt.as_tensor_variable(logits), variable.bins.slices)
         cuts = pt.moveaxis(logits + pt.zeros_like(x), 0, -1)
     states = pt.switch(is_censored, CENSORED, pt.switch(is_hidden, MISSING, SEEN))
     return _Column(log_term, states, ends, [lower, upper], cuts)
@@ -138,6 +157,10 @@ class Hiding:
         else:
             self._has_gaps = [observed is not None] * size
         self._observed = observed
+        # Where the bins lie bears only on the accuracy, so data that may be replaced will do.
+        held = value.get_value(borrow=True) if isinstance(value, SharedVariable) else None
+        recorded = np.empty((0, size)) if held is None else np.asarray(held, float)
+        self._values, self._bounds = observed or (recorded, unbounded(recorded.shape))
         is_censored = [isinstance(margin, CensoredMargin) for margin in self._margins]
         self._may_hide = np.logical_or(self._has_gaps, is_censored or False).tolist()
 
@@ -148,16 +171,15 @@ class Hiding:
 
     def _bins(self, k: int) -> Bins:
         margin = uncensored(self._margins[k])
-        reach = reach_of(self._blueprint.layout)
-        if margin.kind != "discrete" or not self._may_hide[k] or reach.is_leaf(k):
+        dependencies = dependencies_of(self._blueprint.layout)
+        if margin.kind != "discrete" or not self._may_hide[k] or dependencies.is_leaf(k):
             return NO_BINS
         count = points_on_a_line(self._blueprint.points)
+        values = self._values[..., k].ravel()
+        bounds = self._bounds[..., k, :].reshape(-1, 2)
         if isinstance(margin, KnownMargin):
-            return bins_of_margin(margin, count)
-        numbers = np.empty(0)
-        if self._observed is not None:
-            numbers = np.append(self._observed.values[..., k], self._observed.bounds[..., k, :])
-        return bins_of_values(numbers[np.isfinite(numbers)], margin.reach, count)
+            return bins_of_margin(margin, bounds, count)
+        return bins_of_values(values, bounds, margin.reach, count)
 
     def _variable(self, k: int) -> _Variable:
         rv = self._blueprint.margins[k]

@@ -151,7 +151,7 @@ def _check_cells(
     # Data that are one row repeated are a placeholder, to be replaced through pm.set_data.
     if len(rows) >= _ROWS_TO_JUDGE and (rows != rows[0]).any():
         hidden.check_informative(rows, bounds, titles)
-        hidden.warn_of_strangers(states, titles)
+        hidden.warn_if_never_together(states, titles)
         # Making it judges them. A discrete column has a likelihood even if it is constant.
         judged = np.array([law.kind == "continuous" for law in laws])
         of_judged = bounds[:, judged] if np.isnan(rows).any() else None

@@ -83,9 +83,9 @@ class ModelEstimate(Estimate):
         """Give normal-theory intervals, with a warning if they take ranks for known uniforms."""
         if self._ignores_ranks:
             warn(
-                f"The data are ranks, which method={self.method!r} takes for known uniforms, so "
-                "these intervals are too narrow. Use find_mle(method='sp') on a VineCopula, or "
-                "`fit`."
+                f"method={self.method!r} takes the data's ranks, or their estimated margins, as "
+                "known, so these intervals are too narrow. Use find_mle(method='sp') on a "
+                "VineCopula, or `fit`."
             )
         return super().confint(level)
 

@@ -143,7 +143,9 @@ class FreeVector:
         function = compile_function(list(blanks.values()), z, mode=self._mode)
         typed = [values.astype(rv.dtype) for rv, values in zip(blanks, draws, strict=True)]
         with np.errstate(all="ignore"):
-            vectors = np.array([function(*map(np.asarray, draw)) for draw in zip(*typed, strict=True)])
+            vectors = np.array(
+                [function(*map(np.asarray, draw)) for draw in zip(*typed, strict=True)]
+            )
         return _within_reach(vectors, self.transformed)
 
     def compile(

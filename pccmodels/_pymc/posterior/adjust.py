@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 
 from pccmodels._limits import require_square
 from pccmodels._pymc import compat
@@ -112,14 +113,17 @@ def _check_same_data(idata: ArviZData, ranked: list[RankedTable]) -> None:
 
 def _free_draws(posterior: Dataset, model: pm.Model) -> list[np.ndarray]:
     """Give each free variable's draws, with the chains joined along the first axis."""
-    absent = [rv.name for rv in model.free_RVs if rv.name not in posterior]
-    if absent:
-        raise ValueError(
-            f"The posterior lacks the model's variable {absent[0]!r}. Pass the result of pm.sample "
-            "on this model, with all its free variables."
-        )
-    arrays = [posterior[rv.name].transpose("chain", "draw", ...).to_numpy() for rv in model.free_RVs]
-    return [array.reshape(-1, *array.shape[2:]) for array in arrays]
+    draws = []
+    for rv in model.free_RVs:
+        found = posterior.get(rv.name)
+        array = None if found is None else found.transpose("chain", "draw", ...).to_numpy()
+        if array is None or not rv.type.is_super(pt.TensorType(rv.dtype, array.shape[2:])):
+            raise ValueError(
+                f"The posterior lacks the model's variable {rv.name!r}, or has it in another "
+                "shape. Pass the result of pm.sample on this model, with all its free variables."
+            )
+        draws.append(array.reshape(-1, *array.shape[2:]))
+    return draws
 
 
 def _widened(deviations: np.ndarray, information: np.ndarray, scores: np.ndarray) -> np.ndarray:

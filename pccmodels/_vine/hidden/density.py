@@ -14,9 +14,9 @@ from pccmodels._data.cells import distinct_rows
 from pccmodels._data.hidden import CENSORED, MISSING, SEEN
 from pccmodels._kernels.quadrature import Feed, Quadrature, Term
 from pccmodels._vine import networks
+from pccmodels._vine.hidden.dependencies import dependencies_of
 from pccmodels._vine.hidden.integrands import Entries, integrand, interval_mass
 from pccmodels._vine.hidden.plans import Plan, plans_for
-from pccmodels._vine.hidden.reach import reach_of
 from pccmodels._vine.hidden.rules import Shares, points_for
 from pccmodels._vine.layout import Layout
 
@@ -98,7 +98,11 @@ class HiddenDensity:
         is_incomplete = is_hidden.any(axis=1)
         for gated in np.unique(is_incomplete).tolist():
             rows = np.flatnonzero(is_incomplete == gated)
-            gates = [Feed(reach_of(self.layout).gates(is_hidden[rows])[:, None])] if gated else []
+            gates = (
+                [Feed(dependencies_of(self.layout).gates(is_hidden[rows])[:, None])]
+                if gated
+                else []
+            )
             yield Term(
                 network=networks.density(self.layout, entries, joint=True, gated=gated),
                 parameters=self._parameters(variables, edges),
@@ -116,19 +120,19 @@ class HiddenDensity:
             )
 
     def _rows_by_plan(self, states: np.ndarray) -> dict[Plan, np.ndarray]:
-        reach = reach_of(self.layout)
+        dependencies = dependencies_of(self.layout)
         discrete = {k for k, entries in enumerate(self.entries) if entries.seen.is_cell}
         firsts, places = distinct_rows(states)
         patterns: dict[Plan, list[int]] = defaultdict(list)
         for place, pattern in enumerate(states[firsts]):
             missing = np.flatnonzero(pattern == MISSING).tolist()
             censored = np.flatnonzero(pattern == CENSORED).tolist()
-            for plan in plans_for(reach, missing, censored, discrete):
+            for plan in plans_for(dependencies, missing, censored, discrete):
                 patterns[plan].append(place)
         return {plan: np.flatnonzero(np.isin(places, of)) for plan, of in patterns.items()}
 
     def _integrals(self, plan: Plan, rows: np.ndarray) -> Iterator[Term]:
-        network, variables, edges = integrand(reach_of(self.layout), plan, self.entries)
+        network, variables, edges = integrand(dependencies_of(self.layout), plan, self.entries)
         shares = tuple(self.shares[k] for k in plan.summed)
         levels, bins, rule = points_for(self.points, len(plan.draws), shares)
         bounded = plan.censored.union(plan.summed)

@@ -18,8 +18,8 @@ from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import Network, NetworkBuilder
 from pccmodels._kernels.probability import saturate
 from pccmodels._structure.pairing import Conditional, marginal
+from pccmodels._vine.hidden.dependencies import Dependencies
 from pccmodels._vine.hidden.plans import Draw, Plan
-from pccmodels._vine.hidden.reach import Reach
 from pccmodels._vine.sweep import Sweep
 
 _INTEGRANDS_KEPT = 1024
@@ -71,16 +71,18 @@ def _level_within(level: Expr, left: Expr, right: Expr) -> list[Value]:
 class _PlanSweep(Sweep):
     """Adds some of a vine's edges, each when it is first needed, and keeps their log densities."""
 
-    def __init__(self, reach: Reach, edges: list[int], *widths: int, leading: int) -> None:
-        super().__init__(reach.layout.keep(edges), *widths, leading=leading)
-        self._reach = reach
+    def __init__(
+        self, dependencies: Dependencies, edges: list[int], *widths: int, leading: int
+    ) -> None:
+        super().__init__(dependencies.layout.keep(edges), *widths, leading=leading)
+        self._dependencies = dependencies
         self._place = {edge: place for place, edge in enumerate(edges)}
         self.terms: dict[int, list[int]] = {}
 
     def signal(self, name: Conditional) -> Signal:
-        source = self._reach.source[name]
+        source = self._dependencies.source[name]
         if source not in self.known:
-            self.add(self._reach.maker[source])
+            self.add(self._dependencies.maker[source])
         return self.known[source]
 
     def add(self, edge: int) -> None:
@@ -102,16 +104,18 @@ class _PlanSweep(Sweep):
 
 
 @lru_cache(_INTEGRANDS_KEPT)
-def integrand(reach: Reach, plan: Plan, entries: tuple[Entries, ...]) -> Integrand:
+def integrand(dependencies: Dependencies, plan: Plan, entries: tuple[Entries, ...]) -> Integrand:
     """Make the log of a plan's integrand, relative to the hidden cells' own probabilities."""
-    edges = reach.with_ancestors(plan.edges)
+    edges = dependencies.with_ancestors(plan.edges)
     drawn = {draw.variable for draw in plan.draws}
-    spanned = set().union(*(reach.spans[edge] for edge in edges))
+    spanned = set().union(*(dependencies.spans[edge] for edge in edges))
     variables = sorted(spanned - (drawn - plan.censored))
     bounded = plan.censored.union(plan.summed)
     read = [entries[k].between if k in bounded else entries[k].seen for k in variables]
     widths = sum(entry.columns for entry in read), 2 * len(plan.summed), len(plan.draws)
-    sweep = _PlanSweep(reach, edges, *widths, leading=sum(entry.parameters for entry in read))
+    sweep = _PlanSweep(
+        dependencies, edges, *widths, leading=sum(entry.parameters for entry in read)
+    )
     builder = sweep.builder
     data, bins, levels, vector = map(iter, (*sweep.matrices, sweep.vector))
 

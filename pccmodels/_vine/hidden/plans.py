@@ -12,7 +12,7 @@ from typing import NamedTuple
 from scipy.cluster.hierarchy import DisjointSet
 
 from pccmodels._structure.pairing import marginal
-from pccmodels._vine.hidden.reach import Reach
+from pccmodels._vine.hidden.dependencies import Dependencies
 
 
 class Draw(NamedTuple):
@@ -28,9 +28,7 @@ class Plan(NamedTuple):
     Attributes
     ----------
     censored
-        The variables that lie in an interval.
-    leaves
-        Those of them that are taken as cells.
+        The variables that lie in an interval. One that is a leaf is taken as a cell.
     summed
         The discrete variables that go through their values.
     draws
@@ -39,22 +37,26 @@ class Plan(NamedTuple):
 
     edges: tuple[int, ...]
     censored: frozenset[int]
-    leaves: frozenset[int]
     summed: tuple[int, ...]
     draws: tuple[Draw, ...]
 
 
-def _without_missing_leaves(reach: Reach, edges: set[int], missing: Collection[int]) -> set[int]:
+def _without_missing_leaves(
+    dependencies: Dependencies, edges: set[int], missing: Collection[int]
+) -> set[int]:
     """Take away the edges that integrate to 1. That can make more leaves."""
     for variable in missing:
-        own = [edge for edge in reach.touching[variable] if edge in edges]
-        if own and reach.is_chain(variable, own):
-            return _without_missing_leaves(reach, edges.difference(own), missing)
+        own = [edge for edge in dependencies.touching[variable] if edge in edges]
+        if own and dependencies.is_chain(variable, own):
+            return _without_missing_leaves(dependencies, edges.difference(own), missing)
     return edges
 
 
 def _draws(
-    reach: Reach, variables: Collection[int], known: set[int], discrete: Collection[int]
+    dependencies: Dependencies,
+    variables: Collection[int],
+    known: set[int],
+    discrete: Collection[int],
 ) -> tuple[Draw, ...]:
     """Draw first the variable that can be conditioned on the most.
 
@@ -63,40 +65,44 @@ def _draws(
     if not variables:
         return ()
     partners = known.difference(discrete)
-    options = [Draw(k, reach.longest_chain(marginal(k), known, partners)) for k in variables]
+    options = [Draw(k, dependencies.longest_chain(marginal(k), known, partners)) for k in variables]
     first = max(options, key=lambda draw: len(draw.chain))
     others = [k for k in variables if k != first.variable]
-    return (first, *_draws(reach, others, known | {first.variable}, discrete))
+    return (first, *_draws(dependencies, others, known | {first.variable}, discrete))
 
 
 def plans_for(
-    reach: Reach, missing: Collection[int], censored: Collection[int], discrete: Collection[int]
+    dependencies: Dependencies,
+    missing: Collection[int],
+    censored: Collection[int],
+    discrete: Collection[int],
 ) -> list[Plan]:
     """Split a pattern's integral into factors that share no hidden variable."""
     hidden = {*missing, *censored}
-    touched = {edge for variable in hidden for edge in reach.touching[variable]}
-    edges = _without_missing_leaves(reach, touched, missing)
+    touched = {edge for variable in hidden for edge in dependencies.touching[variable]}
+    edges = _without_missing_leaves(dependencies, touched, missing)
     groups = DisjointSet()
     for edge in edges:
-        first, *others = reach.spans[edge] & hidden
+        first, *others = dependencies.spans[edge] & hidden
         groups.add(first)
         for other in others:
             groups.add(other)
             groups.merge(first, other)
 
     plans = []
-    seen = set(range(reach.layout.size)) - hidden
+    seen = set(range(dependencies.layout.size)) - hidden
     for group in groups.subsets():
-        own = {k: [edge for edge in reach.touching[k] if edge in edges] for k in sorted(group)}
-        leaves = frozenset(k for k in own if reach.is_chain(k, own[k]))
+        own = {
+            k: [edge for edge in dependencies.touching[k] if edge in edges] for k in sorted(group)
+        }
+        leaves = frozenset(k for k in own if dependencies.is_chain(k, own[k]))
         summed = tuple(k for k in own if k in discrete and k not in leaves)
         drawn = [k for k in own if k not in discrete and k not in leaves]
         plan = Plan(
             edges=tuple(sorted(set().union(*own.values()))),
             censored=frozenset(group.intersection(censored)),
-            leaves=leaves,
             summed=summed,
-            draws=_draws(reach, drawn, seen.union(summed), discrete),
+            draws=_draws(dependencies, drawn, seen.union(summed), discrete),
         )
         plans.append(plan)
     return plans

@@ -22,6 +22,7 @@ Shares: TypeAlias = tuple[float, ...]
 _FEWEST_POINTS = 4
 _FEWEST_ON_A_LINE = 64
 _EVEN_SCORES = 2.0  # A line's points are evenly spaced about so far out, and then ever wider.
+_NARROWEST_PEAK = 2.05  # In effective points. A normal one so narrow is summed to within 2%.
 _TAIL_DEGREES = 10
 _GENERATORS_TRIED = 256
 _ALL_BINS = 4  # Every bin is visited, unless that takes so many times the points.
@@ -50,7 +51,8 @@ def _line(count: int) -> Points:
     steps = math.asinh(reach / _EVEN_SCORES) * (2 * np.arange(count) + 1 - count) / count
     scores = _EVEN_SCORES * np.sinh(steps)
     log_weights = _normalised(np.log(np.cosh(steps)) - 0.5 * scores**2)
-    rule = Rule(log_weights, contrasts=(-1.0) ** np.arange(count)[:, None], power=2)
+    signs = (-1.0) ** np.arange(count)[:, None]
+    rule = Rule(log_weights, contrasts=signs, power=2, fewest_points=_NARROWEST_PEAK)
     return Points(logit_of_score(scores)[:, None], np.empty((count, 0), int), rule)
 
 
@@ -101,11 +103,13 @@ def _in_every_bin(points: Points, shares: Shares) -> Points:
     times = len(shares)
     repeated = np.arange(len(points.levels)).repeat(times)
     new_bins = np.tile(np.arange(times), len(points.levels))
-    log_weights, contrasts, power = points.rule
+    rule = points.rule
     return Points(
         levels=points.levels[repeated],
         bins=np.column_stack([points.bins[repeated], new_bins]),
-        rule=Rule(log_weights[repeated], contrasts[repeated], power),
+        rule=rule._replace(
+            log_weights=rule.log_weights[repeated], contrasts=rule.contrasts[repeated]
+        ),
     )
 
 

@@ -232,7 +232,7 @@ def test_posterior_and_loo(hidden, sampler, back_end):
         idata = pm.sample(300, tune=300, nuts_sampler=sampler, **options)
         pm.compute_log_likelihood(idata, progressbar=False)
         pm.sample_posterior_predictive(idata, extend_inferencedata=True, progressbar=False)
-    assert "diverging" in idata.sample_stats
+    assert not idata.sample_stats["diverging"].any()
     rho = idata.posterior["rho"].mean(["chain", "draw"])
     assert (np.abs(rho - fit.params.iloc[:3].to_numpy()) < 0.6 * fit.se.iloc[:3].to_numpy()).all()
     assert idata.log_likelihood["x"].shape == (2, 300, 80)
@@ -258,3 +258,46 @@ def test_frees_and_valdez_in_pymc(real_data):
     assert estimate.loglik == pytest.approx(-31748.81, abs=0.005)
     assert 1 / estimate.params["xi[0]"] == pytest.approx(1.122, abs=5e-4)
     assert estimate.se["theta"] == pytest.approx(0.034, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("margin", "limit"),
+    [
+        (lambda: pm.NegativeBinomial.dist(mu=30, alpha=1), 10),
+        (lambda: pm.HurdleLogNormal.dist(0.7, 0, 1), 1),
+    ],
+    ids=["counts", "hurdle"],
+)
+@pytest.mark.parametrize("side", ["right", "left"])
+def test_a_discrete_value_may_lie_far_beyond_the_recorded_ones(margin, limit, side):
+    vine = pcc.Vine.dvine(list("abc"), [[pcc.Gaussian(0.8)] * 2, [pcc.Gaussian(0.3)]])
+    margins = [pm.Normal.dist(), margin(), pm.Normal.dist()]
+    model = pcc.VineModel(vine, margins)
+    data = model.sample(100, rng=0)
+    flags = data["b"] >= limit if side == "right" else data["b"] <= limit
+    data["b"] = pcc.censored(data["b"].mask(flags, limit), **{side: flags})
+    expected = model.loglik(data, points=2**13)
+    assert logp_by_row(margins, data, vine).sum() == pytest.approx(expected, abs=0.1)
+
+
+def test_censored_counts_may_come_through_pm_data():
+    vine = pcc.Vine.dvine(list("abc"), pcc.Gaussian(0.7))
+    model = pcc.VineModel(vine, [stats.norm(), stats.poisson(30), stats.norm()])
+    data = model.sample(100, rng=0).clip(upper=32)
+    with pm.Model() as declared:
+        counts = pm.Censored.dist(pm.Poisson.dist(30), lower=None, upper=32)
+        margins = [pm.Normal.dist(), counts, pm.Normal.dist()]
+        pcc.VineJoint("x", vine, margins, observed=pm.Data("data", data))
+    expected = model.loglik(data.assign(b=pcc.censored(data["b"], right=data["b"] >= 32)))
+    assert declared.logp().eval() == pytest.approx(expected, abs=0.05)
+
+
+def test_loo_takes_a_row_that_says_nothing_of_the_copula():
+    u = pcc.Gaussian(0.5).sample(60, rng=0)
+    u[0, 1] = NAN
+    with pm.Model():
+        pcc.VineCopula("u", pcc.Gaussian(pm.Uniform("rho", -1, 1)), observed=u)
+        idata = pcc.find_mle().to_arviz(200, 2, rng=0)
+        pm.compute_log_likelihood(idata, progressbar=False)
+    assert np.abs(idata.log_likelihood["u"][..., 0]).max() < 1e-10
+    assert az.loo(idata, pointwise=True).pareto_k[0] < 0.5

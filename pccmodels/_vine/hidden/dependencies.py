@@ -13,7 +13,7 @@ from pccmodels._vine.layout import Layout
 from pccmodels._vine.sweep import partner
 
 
-class Reach:
+class Dependencies:
     """A layout without its independent edges, which hand on their arguments as they are.
 
     Attributes
@@ -104,4 +104,4 @@ class Reach:
         return (unknown @ depends == 0).astype(float)
 
 
-reach_of = lru_cache(32)(Reach)
+dependencies_of = lru_cache(32)(Dependencies)

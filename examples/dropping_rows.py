@@ -1,10 +1,10 @@
-"""How often do 95% intervals hold the truth, when values are missing or censored?
+"""What does dropping the incomplete rows do to the estimates?
 
 Each replication draws 500 rows from a D-vine of three variables. The middle one, which conditions
 an edge, is missing wherever the first is high. In the harsh design, dependence is strong, the
 margins are skewed, more is missing, and the last variable is censored too.
 
-    python examples/hidden_coverage.py [--replications 1000]
+    python examples/dropping_rows.py [--replications 1000]
 """
 
 import argparse
@@ -67,7 +67,7 @@ def replicate(design: Design, model: pcc.VineModel, seed: int) -> dict[str, pd.D
     }
 
 
-def coverage(design: Design, replications: int) -> pd.DataFrame:
+def compare(design: Design, replications: int) -> pd.DataFrame:
     """Give each parameter's mean estimate, and the percentage of its intervals that cover."""
     model = design.model()
     of_margins = {f"{name}.{key}": value for name in NAMES for key, value in design.values.items()}
@@ -90,7 +90,7 @@ def main() -> None:
     replications = parser.parse_args().replications
     for name, design in DESIGNS.items():
         print(f"The {name} design: {replications} samples of {ROWS} rows")
-        print(coverage(design, replications).round(3).to_string())
+        print(compare(design, replications).round(3).to_string())
 
 
 if __name__ == "__main__":
