@@ -128,7 +128,7 @@ def cubic(b: np.ndarray) -> np.ndarray:
 
 
 def of_bands(
-    design: Design, rng: np.random.Generator, bandwidth: float | None = None, **options: object
+    design: Design, rng: np.random.Generator, /, bandwidth: float | None = None, **options: object
 ) -> Outcome:
     """Let an edge of the second tree vary. A bandwidth is on the scale of the covariate's ranks."""
     edges = [edge.copula for edge in design.vine.edges]

@@ -26,7 +26,8 @@ Bands: TypeAlias = Callable[[Sequence[Curve], np.ndarray], np.ndarray]
 _MOST_DRAWS_LOST = 0.1
 _SHORT_DISTANCE = 1e-3  # Along the stable scale.
 _HARMFUL_BIAS = 0.6  # In standard errors. A 95% band then covers 91%.
-_BEYOND_CHANCE = 0.01
+_BEYOND_CHANCE = 0.005
+_CLEAR_CHANGE = 3.3  # In standard errors of the change itself.
 _PROBES = 25
 
 
@@ -105,10 +106,11 @@ def _bends_within_windows(curve: Curve, points: np.ndarray) -> bool:
     """Tell whether a window twice as wide shows a harmful bias at any of the points."""
     distance = _stable_scale(curve).distance
     estimates, errors = _with_errors(curve, points)
-    wider, _ = _with_errors(curve.with_bandwidth(2 * curve.bandwidth), points)
+    wider, wider_errors = _with_errors(curve.with_bandwidth(2 * curve.bandwidth), points)
+    changes = np.abs(distance(wider) - distance(estimates))
+    is_clear = changes**2 > _CLEAR_CHANGE**2 * (errors**2 - wider_errors**2)
     # A local line's bias grows as the square of the bandwidth, so it is a third of the change.
-    biases = np.abs(distance(wider) - distance(estimates)) / 3
-    return bool((biases > _HARMFUL_BIAS * errors).any())
+    return bool((is_clear & (changes / 3 > _HARMFUL_BIAS * errors)).any())
 
 
 def _misses_detail(curve: Curve) -> bool:

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pccmodels._conditional.confounding import warn_of_confounding
 from pccmodels._conditional.covariates import Covariates
 from pccmodels._conditional.cross_validation import (
     Bandwidths,
@@ -86,7 +85,6 @@ class Curve:
         polynomial = options.polynomial(covariates)
         bandwidths = read_bandwidths(options.bandwidth, covariates, polynomial)
         families = [Varying(constant_fit(pair, cells)) for pair in read_families(options.family)]
-        warn_of_confounding(cells, covariates)
         if len(families) == 1 and is_one_bandwidth(options.bandwidth, covariates):
             smoother = Smoother.of(families[0], polynomial, cells, covariates.values)
             return cls(smoother, bandwidths[0], cells, covariates)

@@ -172,5 +172,6 @@ def conditional_fit(
     )
     cells = solution.edge_cells(target.position)
     curve = Curve.fit(cells, covariates, options, Execution(n_jobs, progressbar))
+    target.warn_of_confounding(covariate)
     columns = target.named_columns(covariate)
     return fit_of_curve(ConditionalFit, curve, _edge=target, _columns=columns)

@@ -9,6 +9,7 @@ from typing import TypeAlias, cast
 
 import numpy as np
 
+from pccmodels._conditional.confounding import warn_of_confounding
 from pccmodels._conditional.covariates import Covariates, CovariateValues
 from pccmodels._data.cells import Cells
 from pccmodels._data.tables import Label
@@ -82,6 +83,14 @@ class FittedEdge:
         """Read what a user passes, be it names or values."""
         columns = self.named_columns(covariate)
         return self.outside_covariates(covariate) if columns is None else self.covariates(columns)
+
+    def warn_of_confounding(self, covariate: EdgeCovariate) -> None:
+        """Check the covariates on which the edge's arguments are not conditioned already."""
+        columns = self.named_columns(covariate)
+        others = tuple(column for column in columns or () if column not in self.pairing.given)
+        if columns is None or others:
+            covariates = self.covariates(others) if others else self.outside_covariates(covariate)
+            warn_of_confounding(self.solution.edge_cells(self.position), covariates)
 
     def outside_covariates(self, covariate: EdgeCovariate) -> Covariates:
         """Read a covariate that `named_columns` has found to hold values of its own."""

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._conditional.bands import Bands, analytic_bands, bootstrap_bands, trusted_band
+from pccmodels._conditional.confounding import warn_of_confounding
 from pccmodels._conditional.covariates import Covariates, CovariateValues
 from pccmodels._conditional.cross_validation import Bandwidths, shown
 from pccmodels._conditional.curve import Curve, Smoothing
@@ -230,4 +231,5 @@ def local_fit(
     )
     cells = sample.cells([[to_logit(column)] for column in sample.values.T])
     curve = Curve.fit(cells, covariates, options, Execution(n_jobs, progressbar))
+    warn_of_confounding(cells, covariates)
     return fit_of_curve(LocalFit, curve)

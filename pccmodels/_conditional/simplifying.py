@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pccmodels._conditional.confounding import warn_of_confounding
 from pccmodels._conditional.fitted_edge import EdgeCovariate, FittedEdge
 from pccmodels._conditional.smoother import Smoother
 from pccmodels._conditional.varying import FamilyChoice, Varying, constant_fit, read_families
@@ -105,18 +104,14 @@ def _question(
 ) -> _Question:
     varied = _family_to_vary(target, family)
     columns = target.named_columns(covariate) or ()
-    outside = None if columns else target.outside_covariates(covariate)
-    # The null distribution allows for whatever the edge's own conditions do to its arguments.
-    others = tuple(column for column in columns if column not in target.pairing.given)
-    if outside or others:
-        cells = target.solution.edge_cells(target.position)
-        warn_of_confounding(cells, outside or target.covariates(others))
+    outside_ranks = None if columns else uniform_ranks(target.outside_covariates(covariate).values)
+    target.warn_of_confounding(covariate)
     return _Question(
         position=target.position,
         family=varied,
         settled=varied is None and _is_settled(target),
         columns=columns,
-        outside_ranks=None if outside is None else uniform_ranks(outside.values),
+        outside_ranks=outside_ranks,
     )
 
 

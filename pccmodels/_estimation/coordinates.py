@@ -33,6 +33,7 @@ _LOGIT = _Transform(logit, expit, lambda x: (x * (1 - x), x * (1 - x) * (1 - 2 *
 _RECIPROCAL = _Transform(
     lambda x: -1 / x, lambda z: -1 / z, lambda x: (x * x, 2 * x**3), reach=0.25
 )
+_TRANSFORMS = (_PLAIN, _UNIT, _LOG, _LOG1P, _ATANH, _LOGIT, _RECIPROCAL)
 
 
 def _transform(parameter: Parameter) -> _Transform:
@@ -61,15 +62,20 @@ class Coordinates:
 
     def __init__(self, parameters: Sequence[Parameter]) -> None:
         transforms = [_transform(parameter) for parameter in parameters]
-        self._groups = [
-            (transform, np.flatnonzero([other is transform for other in transforms]))
+        # A transform is held by its place in the list, so that results which hold this pickle.
+        self._columns = {
+            _TRANSFORMS.index(transform): np.flatnonzero([t is transform for t in transforms])
             for transform in dict.fromkeys(transforms)
-        ]
+        }
         bounds = np.array([parameter.bounds for parameter in parameters], float).reshape(-1, 2)
         self._smallest, self._largest = bounds.T
         self.low = self.forward(self._smallest)
         self.high = self.forward(self._largest)
         self.reach = np.array([transform.reach for transform in transforms])
+
+    @property
+    def _groups(self) -> list[tuple[_Transform, np.ndarray]]:
+        return [(_TRANSFORMS[place], columns) for place, columns in self._columns.items()]
 
     def forward(self, values: np.ndarray) -> np.ndarray:
         """Go to the working scale, from the nearest point that a fit may visit."""

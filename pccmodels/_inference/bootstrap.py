@@ -43,7 +43,7 @@ class Bootstrap:
     >>> result = pcc.bootstrap(fit, draws=100, kind="rows", rng=1, progressbar=False)
     >>> result.confint(0.9).round(2)
                 lower  upper
-    theta[0,1]   1.82    2.1
+    theta[0,1]   1.84   2.13
     """
 
     draws: pd.DataFrame

@@ -94,7 +94,7 @@ def vuong_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
     >>> data = pcc.Clayton(2.0).sample(300, rng=1)
     >>> test = pcc.vuong_test(pcc.fit(pcc.Clayton(), data), pcc.fit(pcc.Frank(), data))
     >>> round(test.statistic, 1)
-    4.0
+    3.9
     """
     first, second = (solution_of(fit, "vuong_test") for fit in (a, b))
     return vuong_test_of(first, second, *_differences(first, second, correction))
@@ -172,7 +172,7 @@ def compare_fits(
     >>> pcc.compare_fits(fits)[["aic", "vuong"]].round(1)
                aic  vuong
     clayton -217.8    NaN
-    frank   -154.8    4.0
+    frank   -154.8    3.9
     """
     named = list(fits.items() if isinstance(fits, Mapping) else enumerate(fits))
     if not named:

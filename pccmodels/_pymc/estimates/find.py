@@ -7,6 +7,7 @@ import pandas as pd
 import pymc as pm
 from pytensor.compile.mode import Mode
 
+from pccmodels._families.parameter import Parameter
 from pccmodels._limits import require_square
 from pccmodels._pymc.estimates.outputs import Outputs, approximate, reported_labels
 from pccmodels._pymc.estimates.ranked import observes_ranks, ranked_tables, warn_of_ranks_bias
@@ -17,7 +18,7 @@ from pccmodels._pymc.estimates.terms import check_model, terms_of
 from pccmodels._pymc.estimates.uncertainty import inverse_hessian, sandwich
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.estimates.vine_values import VineValues, vines_in
-from pccmodels._pymc.estimates.working_scale import WorkingScale
+from pccmodels._pymc.estimates.working_scale import WorkingScale, matching_parameters
 
 _ON_RANKS = ("sp", "ssp")
 _METHODS = ("ml", "ifm", "stepwise", *_ON_RANKS)
@@ -128,7 +129,7 @@ def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEst
     warn_of_ranks_bias(model, vector, ranked, optimum.z)
 
     outputs = Outputs(model, vector)
-    scale = _working_scale(model, vector, outputs)
+    scale = WorkingScale.of(outputs.flat(optimum.z), _parameters_among(outputs, model, vector))
     approximation = approximate(outputs, optimum, uncertainty, scale)
     labels = reported_labels(approximation.variables)
     [loglik] = vector.compile(vector.express([terms.loglik]))(optimum.z)
@@ -147,10 +148,10 @@ def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEst
     )
 
 
-def _working_scale(model: pm.Model, vector: FreeVector, outputs: Outputs) -> WorkingScale:
+def _parameters_among(outputs: Outputs, model: pm.Model, vector: FreeVector) -> dict[int, Parameter]:
     vines = [vine for rv in model.basic_RVs for vine in vines_in(rv)]
     described = [item for v in vines for item in VineValues(model, vector, v).at(vector.generic)]
-    return WorkingScale.of(outputs.flat(vector.generic), described)
+    return matching_parameters(outputs.flat(vector.generic), described)
 
 
 def _count_rows(model: pm.Model) -> int:

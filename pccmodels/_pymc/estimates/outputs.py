@@ -90,7 +90,7 @@ def approximate(
         on_boundary=on_boundary,
         lowest=lowest,
         highest=highest,
-        scale=scale.searchable(values),
+        scale=scale,
         variables=outputs.variables(optimum.z),
     )
 

@@ -67,7 +67,7 @@ def adjust_for_ranks(idata: ArviZData, model: pm.Model | None = None) -> ArviZDa
     ...     idata = pcc.find_mle().to_arviz(rng=0)  # Or pm.sample().
     ...     adjusted = pcc.adjust_for_ranks(idata)
     >>> [round(float(draws.posterior["theta"].std()), 2) for draws in (idata, adjusted)]
-    [0.12, 0.17]
+    [0.11, 0.15]
     """
     posterior = posterior_of(idata)
     if allows_for_ranks(posterior):
