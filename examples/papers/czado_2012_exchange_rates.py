@@ -149,16 +149,19 @@ def criteria(sequential: dict[str, pcc.Fit], joint: dict[str, pcc.Fit]) -> pd.Da
     return pd.DataFrame(columns)
 
 
-def comparisons(fits: dict[str, pcc.Fit]) -> pd.DataFrame:
-    """Give Table 13: both tests for each two models, with Schwarz's correction."""
+def comparisons(fits: dict[str, pcc.Fit], data: pd.DataFrame) -> pd.DataFrame:
+    """Give Table 13, which takes the margins as known; and Vuong's test allowing for the ranks."""
+    known = {name: pcc.fit(fit.vine, pcc.pseudo_obs(data), "ml") for name, fit in fits.items()}
     rows = {}
     for a, b in itertools.combinations(fits, 2):
-        vuong = pcc.vuong_test(fits[a], fits[b], correction="schwarz")
+        vuong = pcc.vuong_test(known[a], known[b], correction="schwarz")
+        on_ranks = pcc.vuong_test(fits[a], fits[b], correction="schwarz")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Clarke's p-value")  # It is wanted as printed.
             clarke = pcc.clarke_test(fits[a], fits[b], correction="schwarz")
-        rows[f"{a} against {b}"] = [vuong.statistic, vuong.pvalue, clarke.statistic, clarke.pvalue]
-    return pd.DataFrame(rows.values(), index=list(rows), columns=["Vuong", "p", "Clarke", "p"])
+        rows[f"{a} against {b}"] = [*vuong, *clarke, *on_ranks]
+    columns = ["Vuong", "p", "Clarke", "p", "Vuong on ranks", "p"]
+    return pd.DataFrame(rows.values(), index=list(rows), columns=columns)
 
 
 def main() -> None:
@@ -188,7 +191,7 @@ def main() -> None:
     print("\nTable 12: criteria")
     print(criteria(sequential, joint).round(1).to_string())
     print("\nTable 13: tests; a large statistic favours the first model")
-    print(comparisons(joint).round(3).to_string())
+    print(comparisons(joint, data).round(3).to_string())
 
     if arguments.full:
         print("\nGoodness of fit of the stepwise estimates")

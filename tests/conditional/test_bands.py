@@ -22,6 +22,7 @@ def data():
 
 
 @pytest.mark.parametrize("degree", [0, 1])
+@pytest.mark.filterwarnings("ignore:The curve bends")
 def test_gaussian_bands_follow_the_closed_form(data, degree):
     def stabilised(rho):
         """The integral of the root of the information, (1 + rho^2) / (1 - rho^2)^2."""

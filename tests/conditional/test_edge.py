@@ -164,6 +164,7 @@ def test_to_vine_samples_with_the_fitted_curve(fit):
         assert found == pytest.approx(expected, abs=0.035)  # Over three standard errors.
 
 
+@pytest.mark.filterwarnings("ignore:The pair's own values depend")
 def test_to_vine_gives_a_value_a_row_for_any_other_covariate(fit, data):
     shuffled = np.random.default_rng(0).permutation(data.index)
     for covariate, x in ((shuffled, shuffled), ("d", data["d"]), (["d", "b"], data[["d", "b"]])):

@@ -159,6 +159,7 @@ def test_the_covariates_units_do_not_matter(data, shift, factor):
 
 
 @pytest.mark.parametrize("degree", [0, 1])
+@pytest.mark.filterwarnings("ignore:The curve bends")
 def test_two_covariates_use_a_product_kernel(data, degree):
     u, v, x = data
     both = pd.DataFrame({"age": x, "depth": np.random.default_rng(1).uniform(0, 10, len(x))})

@@ -109,6 +109,7 @@ def test_neither_the_order_of_rows_nor_n_jobs_matters(timed):
     assert pickle.loads(pickle.dumps(plain)) == plain
 
 
+@pytest.mark.filterwarnings("ignore:The pair's own values depend")
 def test_the_table_covers_the_conditional_edges():
     vine = pcc.Vine.dvine(
         list("abcd"),

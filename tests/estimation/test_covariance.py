@@ -125,6 +125,7 @@ def test_summary():
     pd.testing.assert_frame_equal(table[["lower", "upper"]], fit.confint(0.9))
 
 
+@pytest.mark.filterwarnings("ignore:There are only 12 rows")
 def test_a_correlation_gets_fishers_interval():
     x = stats.norm.ppf(pcc.Gaussian(0.95).sample(12, rng=0))
     fit = pcc.fit(pcc.Gaussian(), x, "ml", pm.Normal)

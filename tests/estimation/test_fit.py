@@ -125,6 +125,7 @@ def test_every_family_and_rotation_is_recovered(pair):
 
 @pytest.mark.parametrize("tau", [0.002, 0.1, 0.7, 0.97])
 @pytest.mark.parametrize("family", PARAMETRIC, ids=lambda family: family.__name__)
+@pytest.mark.filterwarnings("ignore:The fit on edge 0,1 is a spike")
 def test_from_near_independence_to_near_perfect_dependence(family, tau):
     others = {
         pcc.StudentT: {"nu": 4},
@@ -138,6 +139,7 @@ def test_from_near_independence_to_near_perfect_dependence(family, tau):
 
 
 @pytest.mark.parametrize("rows", [15, 60, 1000])
+@pytest.mark.filterwarnings("ignore:There are only 15 rows")
 def test_bb8_follows_its_ridge_towards_frank(rows):
     for seed in range(6):
         u = pcc.Frank(0.7).sample(rows, rng=seed)
@@ -147,6 +149,7 @@ def test_bb8_follows_its_ridge_towards_frank(rows):
 
 
 @pytest.mark.parametrize("method", ["ssp", "sp", "itau"])
+@pytest.mark.filterwarnings("ignore:The ranks bias")
 def test_a_vine_with_tau_above_095(method):
     vine = pcc.Vine.dvine([0, 1, 2], [[pcc.Gumbel(30), pcc.Gaussian(0.999)], [pcc.Gaussian(0.2)]])
     with np.errstate(over="raise", invalid="raise", divide="raise"):

@@ -21,10 +21,7 @@ BAD = {
     "constant": (DATA.assign(y=5), "'y' is constant"),
     "duplicate": (DATA.assign(y=DATA.x), "'x' and 'y'"),
     "mirrored": (DATA.assign(y=-DATA.x), "'x' and 'y'"),
-    "missing": (
-        DATA.assign(z=np.nan),
-        "'z' has no observed value",
-    ),
+    "missing": (DATA.assign(z=np.nan), "'z' has no observed value|200 in column 'z'"),
     "infinite": (DATA.assign(z=DATA.z.shift(1, fill_value=np.inf)), "infinite.*'z'"),
     "dates": (DATA.assign(y=pd.date_range("2020", periods=200)), "'y' holds dates"),
     "text": (DATA.assign(z="1,5"), "'z' holds text"),

@@ -20,7 +20,7 @@ def numbers(output, start):
 
 def test_exchange_rates_on_the_ecb_rates(run, tmp_path):
     output = run("papers.czado_2012_exchange_rates", "--figure", "trees.png")
-    assert re.findall(r"Table (\d+)", output) == ["7", "9", "12", "13"]
+    assert re.findall(r"Table (\d+)", output) == ["7", "8", "9", "10", "12", "13"]
     assert list(numbers(output, "parameters")[2:]) == [56, 28]
     assert (numbers(output, "loglik ML") > numbers(output, "loglik seq")).all()
     assert numbers(output, "aic ML").argmax() == 3
@@ -32,6 +32,9 @@ def test_exchange_rates_against_the_print(run, real_data, tmp_path):
     output = run("papers.czado_2012_exchange_rates", "rates.csv", "--published")
     printed = [1, 0.51, 0.29, 0.44, 0.19, 0.24, 0.69, 0.16, 3.54]
     np.testing.assert_allclose(numbers(output, "EUR"), printed, atol=0.011)
+    table_8 = output[output.index("Table 8") :]
+    printed = [1, -0.14, 0.25, 0.23, 0.13, -0.11, 0.17]
+    np.testing.assert_allclose(numbers(table_8, "AUS")[:7], printed, atol=0.015)
     assert list(numbers(output, "parameters")) == [39, 33, 56, 28]
     # From R's VineCopula on the same residuals.
     np.testing.assert_allclose(numbers(output, "loglik ML")[[0, 3]], [2211.36, 2091.11], atol=0.06)

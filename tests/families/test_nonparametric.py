@@ -65,6 +65,7 @@ def test_a_vine_that_pyvinecopulib_fitted_loads(tmp_path):
 
 @settings(max_examples=15)
 @given(st.integers(0, 2**32), st.integers(12, 300), st.floats(0.01, 3), st.integers(0, 5))
+@pytest.mark.filterwarnings("ignore:There are only")
 def test_any_estimate_is_a_copula(seed, rows, noise, decimals):
     x, other = np.random.default_rng(seed).normal(size=(2, rows))
     data = np.column_stack([x, np.sin(3 * x) + noise * other]).round(decimals + 1)

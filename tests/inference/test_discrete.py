@@ -6,6 +6,8 @@ import pytest
 from scipy import stats
 
 import pccmodels as pcc
+from pccmodels._estimation.fit import solution_of
+from pccmodels._inference.variation import variations
 from tests import mixed
 from tests.mixed import MARGINS, VINE
 from tests.monte_carlo import assert_rate
@@ -86,9 +88,11 @@ def test_vuongs_statistic_comes_from_the_cells_densities():
     )
     ends = mixed.ranked(DATA, weights)
     gaps = right.vine.logpdf(*ends) - wrong.vine.logpdf(*ends)
-    spread = np.linalg.norm(weights * (gaps - np.average(gaps, weights=weights)))
+    first, second = variations([solution_of(fit, "a test") for fit in (right, wrong)])
+    spread = np.linalg.norm(first.loglik - second.loglik)
     assert pcc.vuong_test(right, wrong).statistic == pytest.approx(weights @ gaps / spread)
-    assert pcc.clarke_test(right, wrong).statistic == pytest.approx(weights @ (gaps > 1e-9))
+    with pytest.warns(pcc.VineWarning, match="Clarke's p-value"):
+        assert pcc.clarke_test(right, wrong).statistic == pytest.approx(weights @ (gaps > 1e-9))
 
 
 def test_a_probability_is_not_compared_with_a_density():

@@ -6,7 +6,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import pccmodels as pcc
 from pccmodels._estimation.fit import solution_of
@@ -38,7 +38,7 @@ def rivals(request, data):
             pcc.Vine.dvine(list("abc"), pcc.Gaussian()),
             pcc.Vine.cvine(list("bca"), [[pcc.Gumbel(), pcc.Clayton()]]),
         )
-    a, b = (pcc.fit(model, data) for model in models)
+    a, b = (pcc.fit(model, data, "sp") for model in models)
     u = pcc.pseudo_obs(data)
     return a, b, np.asarray(a.vine.logpdf(u) - b.vine.logpdf(u))
 
@@ -66,15 +66,24 @@ def test_independence_accepts_perfect_dependence():
 
 
 @pytest.mark.parametrize("correction", COSTS)
-def test_vuong(rivals, correction):
+def test_vuong_with_the_rank_term_of_chen_and_fan(rivals, data, correction):
     a, b, gaps = rivals
-    z = (gaps.sum() - COSTS[correction] * (len(a.params) - len(b.params))) / gaps.std() / ROWS**0.5
+    u = pcc.pseudo_obs(data[list(a.vine.names)])
+    terms = gaps.copy()
+    for name, column in u.items():
+        below, above = (u.assign(**{name: column + step}) for step in (-1e-7, 1e-7))
+        of_a, of_b = ((fit.vine.logpdf(above) - fit.vine.logpdf(below)) / 2e-7 for fit in (a, b))
+        raises = np.heaviside(column.to_numpy() - column.to_numpy()[:, None], 0.5)
+        terms += raises @ np.asarray(of_a - of_b) / (ROWS + 1)
+    lead = gaps.sum() - COSTS[correction] * (len(a.params) - len(b.params))
+    z = lead / terms.std() / ROWS**0.5
     pvalue = 2 * stats.norm.sf(abs(z))
-    assert tuple(pcc.vuong_test(a, b, correction)) == pytest.approx((z, pvalue))
-    assert tuple(pcc.vuong_test(b, a, correction)) == pytest.approx((-z, pvalue))
+    assert tuple(pcc.vuong_test(a, b, correction)) == pytest.approx((z, pvalue), rel=1e-4)
+    assert tuple(pcc.vuong_test(b, a, correction)) == pytest.approx((-z, pvalue), rel=1e-4)
 
 
 @pytest.mark.parametrize("correction", COSTS)
+@pytest.mark.filterwarnings("ignore:Clarke's p-value")
 def test_clarke(rivals, correction):
     a, b, gaps = rivals
     won = int(np.sum(gaps > COSTS[correction] * (len(a.params) - len(b.params)) / ROWS))
@@ -83,12 +92,13 @@ def test_clarke(rivals, correction):
     assert tuple(pcc.clarke_test(b, a, correction)) == pytest.approx((ROWS - won, pvalue))
 
 
+@pytest.mark.filterwarnings("ignore:Clarke's p-value")
 def test_one_density_twice_differs_only_by_the_penalty(data):
     flat = pcc.fit(pcc.Clayton(rotation=90), data[["a", "b"]])
     independent = pcc.fit(pcc.Independence(), data[["a", "b"]])
     assert tuple(pcc.vuong_test(flat, independent)) == (0, 1)
     assert pcc.clarke_test(flat, independent).pvalue == 1
-    assert tuple(pcc.vuong_test(flat, independent, "akaike")) == (-np.inf, 0)
+    assert tuple(pcc.vuong_test(flat, independent, "akaike")) == (-np.inf, 1)
 
 
 def test_columns_with_one_name_can_be_compared(data):
@@ -135,7 +145,7 @@ def test_the_table_of_fits(rivals):
     table = pcc.compare_fits({"other": other, "best": best})
     assert list(table.index) == ["best", "other"] and np.isnan(table.loc["best", "vuong"])
     numbers = [len(other.params), other.loglik, other.aic, other.bic]
-    assert list(table.loc["other"]) == ["ssp", *numbers, *pcc.vuong_test(best, other, "akaike")]
+    assert list(table.loc["other"]) == ["sp", *numbers, *pcc.vuong_test(best, other, "akaike")]
     assert list(pcc.compare_fits([other, best]).index) == [1, 0]
     with pytest.raises(ValueError, match="at least one"):
         pcc.compare_fits([])
@@ -151,16 +161,25 @@ def test_the_statistic_for_a_pair(order):
     assert gof(fit, 1).statistic == pytest.approx(np.sum((empirical - fitted) ** 2))
 
 
-def test_the_statistic_for_a_vine_is_the_integral_that_defines_it(data):
-    fit = pcc.fit(pcc.Vine.dvine(list("abc"), pcc.Gaussian()), data[:20])
-    w = fit.vine.rosenblatt(pcc.pseudo_obs(data[:20])).to_numpy()
-    # Between the rows' values the integrand is quadratic in each variable, so this rule is exact.
-    ends = np.sort(np.vstack([np.zeros(3), w, np.ones(3)]), axis=0).T
-    widths = np.diff(ends).repeat(2, axis=1) / 2
-    nodes = ends[:, :-1].repeat(2, axis=1) + widths * np.tile([1 - 3**-0.5, 1 + 3**-0.5], 21)
-    below = (w.T[:, :, None] <= nodes[:, None]).astype(float)
-    gaps = np.einsum("ri,rj,rk", *below) / 20 - np.einsum("i,j,k", *nodes)
-    assert gof(fit, 1).statistic == pytest.approx(20 * np.einsum("ijk,i,j,k", gaps**2, *widths))
+def test_the_statistic_for_a_vine_adds_two_smooth_tests(data):
+    fit = pcc.fit(pcc.Vine.dvine(list("abc"), pcc.Gaussian()), data)
+
+    def squares(x, y, degrees):
+        def polynomial(k, at):
+            return np.sqrt(2 * k + 1) * special.eval_sh_legendre(k, at)
+
+        pairs = [pair for pair in itertools.product(degrees, repeat=2) if any(pair)]
+        return [ROWS * np.mean(polynomial(j, x) * polynomial(k, y)) ** 2 for j, k in pairs]
+
+    of_edges = 0
+    for edge in fit.vine.edges:
+        u, v = fit.pseudo_obs(edge).to_numpy().T
+        of_edges += np.sum(squares(u, edge.copula.hfunc1(u, v), range(5))) / 2
+        of_edges += np.sum(squares(v, edge.copula.hfunc2(u, v), range(5))) / 2
+    w = fit.vine.rosenblatt(pcc.pseudo_obs(data)).to_numpy().T
+    left = np.sum([squares(x, y, (1, 2)) for x, y in itertools.combinations(w, 2)])
+    expected = (of_edges - 72) / np.sqrt(2 * 72) + (left - 12) / np.sqrt(2 * 12)
+    assert gof(fit, 1).statistic == pytest.approx(expected)
 
 
 def test_goodness_of_fit_tells_clayton_from_gumbel():

@@ -26,11 +26,12 @@ def test_the_bootstrap_allows_for_the_margins(method, margins, kind):
     assert result.failed == 0 and list(result.draws) == list(fit.params.index)
     np.testing.assert_allclose(result.se, fit.se, rtol=0.13)
     np.testing.assert_allclose(
-        result.confint(0.9).T, np.quantile(result.draws, [0.05, 0.95], axis=0)
+        result.confint(0.9, "percentile").T, np.quantile(result.draws, [0.05, 0.95], axis=0)
     )
     np.testing.assert_allclose(result.cov, np.cov(result.draws.T))
 
 
+@pytest.mark.filterwarnings("ignore:There are only 8 rows")
 def test_failed_draws_are_counted():
     # Resampling eight rows often leaves out the only one in which the second column differs.
     data = np.column_stack([np.arange(8), np.arange(8) == 4])

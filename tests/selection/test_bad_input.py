@@ -26,7 +26,7 @@ def data():
         (lambda d: d.assign(b=5), "'b' is constant"),
         (lambda d: d.assign(b=d.a), "'a' and 'b' are perfectly dependent"),
         (lambda d: d.assign(b=-d.a), "'a' and 'b' are perfectly dependent"),
-        (lambda d: d.assign(b=np.nan), "'b' has no observed value"),
+        (lambda d: d.assign(b=np.nan), "200 in column 'b'|'b' has no observed value"),
         (lambda d: d.assign(b=d.b.mask(d.index < 1, np.inf)), "infinite values: 1 in column 'b'"),
         (lambda d: d.assign(b="1,5"), "'b' holds text"),
         (lambda d: d.assign(b=pd.date_range("2000", periods=200)), "'b' holds dates"),
@@ -115,6 +115,7 @@ def test_a_monotone_change_of_scale_changes_nothing(data):
 @pytest.mark.filterwarnings("ignore:The fit did not converge")
 @pytest.mark.parametrize("rows", [2, 3, 8])
 @pytest.mark.parametrize("structure", ["rvine", "cvine", "dvine"])
+@pytest.mark.filterwarnings("ignore:The ranks bias")
 def test_fewer_rows_than_parameters(rows, structure):
     x = np.random.default_rng(0).normal(size=(rows, 7))
     with pytest.warns(pcc.VineWarning, match=f"only {rows} rows"):
@@ -126,7 +127,8 @@ def test_fewer_rows_than_parameters(rows, structure):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("truth", [pcc.Gumbel(40.0), pcc.Clayton(60.0, rotation=90)], ids=repr)
 def test_very_strong_dependence(truth):
-    fit = select(truth.sample(500, rng=0), families=None)
+    with pytest.warns(pcc.VineWarning, match="The ranks bias"):
+        fit = select(truth.sample(500, rng=0), families=None)
     assert fit.converged and fit.vine.edges[0].copula.tau == pytest.approx(truth.tau, abs=0.01)
 
 

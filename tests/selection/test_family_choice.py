@@ -34,6 +34,7 @@ def test_the_default_families_are_tried_with_the_rotations_of_the_right_sign():
 
 @pytest.mark.parametrize("rotation", [0, 90, 180, 270])
 @pytest.mark.parametrize("criterion", ["aic", "bic", "vuong", "clarke"])
+@pytest.mark.filterwarnings("ignore:criterion='clarke'")
 def test_the_true_rotation_is_found(rotation, criterion):
     u = pcc.Gumbel(2.5, rotation=rotation).sample(1000, rng=rotation)
     found = winner(u, families=[pcc.Gumbel, pcc.Gaussian, pcc.Frank], criterion=criterion)
@@ -78,6 +79,7 @@ def test_the_ranking_holds_each_family_s_maximum():
 
 
 @pytest.mark.parametrize("criterion", ["vuong", "clarke"])
+@pytest.mark.filterwarnings("ignore:criterion='clarke'")
 def test_scores_count_the_tests_won_less_those_lost(criterion):
     u = pcc.pseudo_obs(pcc.BB7(1.6, 0.8).sample(300, rng=0))
     table = pcc.rank_families(*u.T, criterion=criterion)

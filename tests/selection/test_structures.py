@@ -55,6 +55,7 @@ def test_kendall_tau_on_more_pairs_of_rows_than_a_quadratic_method_could_count()
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.filterwarnings("ignore:The ranks bias")
 def test_rvine_is_that_of_pyvinecopulib(seed):
     u = pcc.pseudo_obs(correlated(seed, 7))
     controls = pv.FitControlsVinecop(family_set=[pv.BicopFamily.gaussian])
@@ -99,6 +100,7 @@ def test_no_reversal_improves_a_long_path(seed):
         assert weights[other[:-1], other[1:]].sum() <= weights[path[:-1], path[1:]].sum() + 1e-9
 
 
+@pytest.mark.filterwarnings("ignore:The ranks bias")
 def test_a_given_structure_is_kept_and_matched_by_name():
     data = pd.DataFrame(correlated(0, 4), columns=list("abcd"))
     structure = pcc.Structure.cvine(list("cadb"))

@@ -148,7 +148,9 @@ def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEst
     )
 
 
-def _parameters_among(outputs: Outputs, model: pm.Model, vector: FreeVector) -> dict[int, Parameter]:
+def _parameters_among(
+    outputs: Outputs, model: pm.Model, vector: FreeVector
+) -> dict[int, Parameter]:
     vines = [vine for rv in model.basic_RVs for vine in vines_in(rv)]
     described = [item for v in vines for item in VineValues(model, vector, v).at(vector.generic)]
     return matching_parameters(outputs.flat(vector.generic), described)

@@ -394,8 +394,8 @@ def test_models_that_have_no_estimate(declare, message):
 
 
 def test_an_unknown_method():
-    with pytest.raises(ValueError, match="For ranks use `fit`"):
-        pcc.find_mle(pm.Model(), "ssp")
+    with pytest.raises(ValueError, match="'ssp', not 'itau'"):
+        pcc.find_mle(pm.Model(), "itau")
 
 
 def test_an_estimate_pickles_and_starts_a_sampler():
