@@ -6,19 +6,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pccmodels._data.ranks import uniform_ranks
+from pccmodels._data.ranks import average_ranks
 
 _FEWEST_ROWS = 10  # Fewer uniforms could pass for ranks by chance.
+_OFFSETS = (0, 1 / 2, 3 / 8, 1 / 3)  # Of the plotting positions of Weibull, Hazen, Blom and Tukey.
 _ROUNDING = 1e-5  # As in a text file, or in single precision.
 
 
 def are_ranks(u: np.ndarray) -> bool:
-    """Tell whether every column holds its own ranks, over n + 1 or by a like rule."""
+    """Tell whether every column holds its own ranks, over n + 1 or by another usual rule."""
     if len(u) < _FEWEST_ROWS:
         return False
-    gaps = np.abs(u - uniform_ranks(u))
-    counts = np.maximum(np.count_nonzero(~np.isnan(u), axis=0), 1)
-    return not (gaps > 0.5 / counts + _ROUNDING).any()
+    ranks = average_ranks(u)
+    counts = np.count_nonzero(~np.isnan(u), axis=0)
+    with np.errstate(invalid="ignore"):
+        gaps = (np.abs(u - (ranks - offset) / (counts + 1 - 2 * offset)) for offset in _OFFSETS)
+        return any(not (gap > _ROUNDING).any() for gap in gaps)
 
 
 def are_ranks_within(u: np.ndarray, groups: Sequence[np.ndarray]) -> bool:

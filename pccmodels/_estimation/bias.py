@@ -22,11 +22,12 @@ from pccmodels._structure.pairing import Conditional
 from pccmodels._vine import VineCore
 from pccmodels._warnings import silenced, warn
 
-# In simulations of Gaussian, Clayton, Gumbel and Joe vines, the bias stayed under half a standard
-# deviation while the strain times the tree's number was under the first of these. Above the second,
-# the strain alone put it at one or more.
+# In simulations of five families, the bias stayed under half a standard deviation while the strain
+# times the tree's number was under this.
 _SUSPECT = 0.7
-_CERTAIN = 2.5
+# Above these strains, in trees 1, 2 and higher, it was harmful. A deep tree's strain is understated,
+# since it comes from estimates that the bias has weakened.
+_CERTAIN = np.array([2.5, 2.5, 0.9])
 _HARMFUL = 0.45  # In standard deviations. At 0.5, a 95% interval covers 92%.
 _DRAWS = 40
 _MOST_NAMED = 8
@@ -54,11 +55,12 @@ def _suspects(solution: Solution, tables: int) -> tuple[np.ndarray, bool]:
         return np.empty(0, int), False
     strains = _strains(copula, solution.sample.effective_rows / tables)
     estimated = _edges_of(solution, slice(None))
-    trees = np.array([len(copula.pairings[edge].given) + 1 for edge in estimated])
+    trees = np.array([len(copula.pairings[edge].given) + 1 for edge in estimated], int)
     suspects = estimated[strains[estimated] * trees > _SUSPECT]
+    is_certain = strains[estimated] > _CERTAIN.take(trees - 1, mode="clip")
     # A cell hides the error in its ends, and a parametric margin has little in its tails.
     is_on_ranks = all(estimator.ranked) and not any(solution.sample.discrete)
-    return suspects, bool(is_on_ranks and (strains[suspects] > _CERTAIN).any())
+    return suspects, bool(is_on_ranks and is_certain.any())
 
 
 class _Simulation(NamedTuple):

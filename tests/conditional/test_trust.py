@@ -30,15 +30,20 @@ def test_a_skewed_covariate_is_smoothed_by_its_ranks():
         assert np.isnan(local.tau(1e6))
 
 
-def test_default_bands_hold_those_of_the_chosen_bandwidth():
+def test_default_bands_hold_the_estimate_and_most_of_the_truth():
     local = pcc.conditional_fit(pcc.fit(CUBIC, CUBIC.sample(500, rng=1)), EDGE)
     default = local.bands(GRID)
-    with pytest.warns(pcc.VineWarning, match="curve bends"):
-        replace(local, bandwidth=0.45).bands(GRID)
     assert (default["lower"] < local.tau(GRID)).all()
     assert (local.tau(GRID) < default["upper"]).all()
     truth = pcc.Frank((4 * GRID - 2) ** 3).tau
     assert np.mean((default["lower"] < truth) & (truth < default["upper"])) > 0.8
+
+
+@pytest.mark.parametrize("bandwidth", [0.3, 1.0])
+def test_bands_at_a_bandwidth_that_is_too_wide_warn(bandwidth):
+    local = pcc.conditional_fit(pcc.fit(CUBIC, CUBIC.sample(5000, rng=1)), EDGE, left_out=50)
+    with pytest.warns(pcc.VineWarning, match="curve bends"):
+        replace(local, bandwidth=bandwidth).bands(GRID)
 
 
 def test_a_covariate_with_few_values_has_bands_between_them():

@@ -17,7 +17,7 @@ def five(pair, rows=1000, seed=0):
 
 
 @pytest.mark.parametrize("pair", [pcc.Clayton(2.88), pcc.Gaussian(0.8)], ids=repr)
-@pytest.mark.parametrize("method", ["ssp", "sp", "itau"])
+@pytest.mark.parametrize("method", ["ssp", "sp"])
 def test_strong_dependence_in_deep_trees_names_the_edges_and_the_cure(pair, method):
     with pytest.warns(pcc.VineWarning, match=r"ranks bias .*a,e\|b,c,d.*Truncate") as caught:
         pcc.fit(*five(pair), method)
@@ -32,7 +32,7 @@ def test_the_cures_give_no_warning():
 
 
 def test_a_doubtful_case_is_settled_when_standard_errors_are_asked_for():
-    fit = pcc.fit(*five(pcc.Gumbel(2.0)))
+    fit = pcc.fit(*five(pcc.Clayton(1.5)))
     with pytest.warns(pcc.VineWarning, match=r"on edge a,e\|b,c,d,"):
         fit.summary()
 

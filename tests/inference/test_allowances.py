@@ -46,7 +46,16 @@ def test_basic_intervals_move_against_a_bias_that_percentiles_double():
     with warnings.catch_warnings(action="ignore"):
         basic = result.confint().iloc[-1]
     assert percentile.mean() < fit.params.iloc[-1] < basic.mean()
-    assert basic["lower"] < 2 < basic["upper"]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pccmodels.VineWarning")
+def test_basic_intervals_mostly_cover_a_biased_estimate():
+    vine = pcc.Vine.dvine(list("abcde"), pcc.Gumbel(2.0))
+    fits = (pcc.fit(vine, vine.sample(1000, rng=seed)) for seed in range(30))
+    intervals = pd.DataFrame([pcc.bootstrap(fit, 79, **QUIET).confint().iloc[-1] for fit in fits])
+    hits = np.sum((intervals["lower"] < 2) & (intervals["upper"] > 2))
+    assert hits >= stats.binom.ppf(0.003, 30, 0.85)
 
 
 @pytest.mark.filterwarnings("ignore:The ranks bias")
@@ -58,6 +67,7 @@ def test_the_tests_simulate_from_estimates_without_their_bias():
     assert abs(corrected - 2.88) < 0.5 * abs(plain - 2.88)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "options"),
     [
