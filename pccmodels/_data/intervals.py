@@ -80,8 +80,8 @@ def read_observed(
     """Read a table that may have hidden cells; give its values and, if it has, their bounds."""
     data = labelled(data)
     if isinstance(data, np.ndarray) and data.ndim == 2 and holds_intervals(data):
-        fits_names = names is not None and len(names) == data.shape[1]
-        data = pd.DataFrame(data, columns=names if fits_names else None)
+        labels = list(names or ())
+        data = pd.DataFrame(data, columns=labels if len(labels) == data.shape[1] else None)
     censored_columns = {}
     if isinstance(data, pd.DataFrame) and any(dtype.kind == "O" for dtype in data.dtypes):
         data = matched(data, names) if names and are_named(names) else data

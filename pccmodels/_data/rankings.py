@@ -38,7 +38,7 @@ def ranked_stretches(u: np.ndarray) -> list[np.ndarray] | None:
     is_level = np.abs(sums).max(axis=1) < _ROUNDING * np.sqrt(len(u))
     stretches = []
     start = 0
-    for stop in np.flatnonzero(is_level) + 1:
+    for stop in (np.flatnonzero(is_level) + 1).tolist():
         if are_ranks(u[start:stop]):
             stretches.append(np.arange(start, stop))
             start = stop

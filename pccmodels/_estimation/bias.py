@@ -25,8 +25,8 @@ from pccmodels._warnings import silenced, warn
 # In simulations of five families, the bias stayed under half a standard deviation while the strain
 # times the tree's number was under this.
 _SUSPECT = 0.7
-# Above these strains, in trees 1, 2 and higher, it was harmful. A deep tree's strain is understated,
-# since it comes from estimates that the bias has weakened.
+# Above these strains, in trees 1, 2 and higher, it was harmful. A deep tree's strain is
+# understated, since it comes from estimates that the bias has weakened.
 _CERTAIN = np.array([2.5, 2.5, 0.9])
 _HARMFUL = 0.45  # In standard deviations. At 0.5, a 95% interval covers 92%.
 _DRAWS = 40

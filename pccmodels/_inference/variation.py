@@ -66,7 +66,7 @@ def _draw(solutions: Sequence[Solution], seed: Seed) -> np.ndarray:
     for solution in solutions:
         repeated = resampled(solution, "rows", seed)
         z = solution.estimator.index.coordinates.forward(repeated.estimates)
-        parts += [[repeated.whole_loglik()], z]
+        parts.append(np.r_[repeated.whole_loglik(), z])
     return np.concatenate(parts)
 
 

@@ -27,6 +27,7 @@ MISMATCH = (
     "parameter needs a value for each row of the data."
 )
 
+_HEADER_BYTES = object.__basicsize__
 _EntryPoint = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)
 
 
@@ -47,7 +48,9 @@ def entry_point(function: str) -> Callable[[int, int, int, int], None]:
 
 def pointer(array: np.ndarray) -> int:
     """Give the address of an array's first element."""
-    return array.__array_interface__["data"][0]
+    # It is the first field after the object's header, where every compiled extension reads it.
+    # NumPy's own ways to ask build a dict or an object, which took a tenth of a small call.
+    return ctypes.c_size_t.from_address(id(array) + _HEADER_BYTES).value
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,14 +58,15 @@ class Rule(NamedTuple):
 ONE_POINT = Rule(log_weights=np.zeros(1), contrasts=np.zeros((1, 1)))
 
 
-class _Summed(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Summed:
     """A term's network inputs, its value in each row, and each point's share of that."""
 
     inputs: list[np.ndarray]
     logs: np.ndarray
     shares: np.ndarray
 
-    @property
+    @cached_property
     def _counted(self) -> np.ndarray:
         return np.flatnonzero(~(self.shares < _NEGLIGIBLE))
 

@@ -107,7 +107,7 @@ def _completed_column(column: pd.Series, numbers: np.ndarray, schema: Schema, k:
     if holds_intervals(column):
         return of_model
     if isinstance(column.dtype, pd.SparseDtype):
-        dense = _completed_column(column.sparse.to_dense(), numbers, schema, k)
+        dense = _completed_column(pd.Series(column.to_numpy()), numbers, schema, k)
         return dense.astype(column.dtype)
     column = column.reset_index(drop=True)
     is_hidden = column.isna().to_numpy()

@@ -80,16 +80,16 @@ def pseudo_obs(
     solution = complete_solution_of(fit, "pseudo_obs")
     target = FittedEdge(solution, locate_edge(solution.model.copula, edge))
     covariates = _read_covariate(target, covariate)
-    u = solution.edge_cells(target.position).spread(rng=0)
+    u, v = solution.edge_cells(target.position).spread(rng=0).T
     ax = single_axes(ax, figsize=(5.6, 4.8))
     size = float(np.clip(6000 / len(u), 1, 16))
     if covariates is None:
-        ax.scatter(*u.T, s=size, color=BLUE, lw=0)
+        ax.scatter(u, v, s=size, color=BLUE, lw=0)
     else:
         # In a random order, so that no end of a trend hides the other.
         order = np.random.default_rng(0).permutation(len(u))
         ranks = uniform_ranks(covariates.values)[order, 0]
-        dots = ax.scatter(*u[order].T, s=size, c=ranks, cmap="viridis", vmin=0, vmax=1, lw=0)
+        dots = ax.scatter(u[order], v[order], size, ranks, cmap="coolwarm", vmin=0, vmax=1, lw=0)
         _add_colour_bar(ax, dots, covariates)
     first, second, given = target.pairing.named(solution.sample.titles)
     condition = f" | {', '.join(map(str, given))}" if given else ""

@@ -8,6 +8,7 @@ import pytest
 from pccmodels._kernels.batch import Batch, Columns
 from pccmodels._kernels.elementary import exp
 from pccmodels._kernels.formula import Formula
+from pccmodels._kernels.machine import pointer
 
 CHOSEN = np.array([[0, 1], [2, 0], [1, 1]])
 NUMBERS = np.array([[2.0, 0.3], [-1.0, 0.1], [0.5, -0.2]])
@@ -47,3 +48,9 @@ def test_pickled_columns_keep_their_room_for_the_last_vector():
     copy = pickle.loads(pickle.dumps(columns))
     np.testing.assert_array_equal(copy.values, columns.values)
     assert copy.values.strides == columns.values.strides
+
+
+def test_an_arrays_address_is_numpys_own():
+    matrix = np.zeros((5, 4))
+    for array in (matrix, matrix.T[1:, ::-2], np.broadcast_to(1.0, (3, 2)), np.empty(0)):
+        assert pointer(array) == array.ctypes.data

@@ -160,7 +160,7 @@ class Hiding:
         # Where the bins lie bears only on the accuracy, so data that may be replaced will do.
         held = value.get_value(borrow=True) if isinstance(value, SharedVariable) else None
         recorded = np.empty((0, size)) if held is None else np.asarray(held, float)
-        self._values, self._bounds = observed or (recorded, unbounded(recorded.shape))
+        self._recorded = observed or Observed(recorded, unbounded(recorded.shape))
         is_censored = [isinstance(margin, CensoredMargin) for margin in self._margins]
         self._may_hide = np.logical_or(self._has_gaps, is_censored or False).tolist()
 
@@ -175,8 +175,8 @@ class Hiding:
         if margin.kind != "discrete" or not self._may_hide[k] or dependencies.is_leaf(k):
             return NO_BINS
         count = points_on_a_line(self._blueprint.points)
-        values = self._values[..., k].ravel()
-        bounds = self._bounds[..., k, :].reshape(-1, 2)
+        values = self._recorded.values[..., k].ravel()
+        bounds = self._recorded.bounds[..., k, :].reshape(-1, 2)
         if isinstance(margin, KnownMargin):
             return bins_of_margin(margin, bounds, count)
         return bins_of_values(values, bounds, margin.reach, count)
