@@ -13,13 +13,14 @@ our copy of the paper: they are taken to be Gaussian, and the reverse of scenari
 
 import argparse
 import itertools
+import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.stats import kendalltau
 
@@ -57,6 +58,22 @@ FAMILIES = {
 }
 Tails = Callable[[float], tuple[float, float]]
 """Takes a number in (0, 1) to a lower and an upper tail dependence, and rises with it."""
+Result = TypeVar("Result")
+
+
+class Estimates(NamedTuple):
+    """One sample's row for each parameter, as in `values_and_taus`."""
+
+    values_and_taus: np.ndarray
+    converged: bool
+
+
+class Gaps(NamedTuple):
+    """One sample's summed gaps in tau, after sequential and after joint estimation."""
+
+    sequential: float
+    joint: float
+    converged: bool
 
 
 def with_tails(code: str, lower: float, upper: float) -> pcc.PairCopula:
@@ -94,10 +111,10 @@ def cvine(codes: str, taus: list[float], tails: Tails) -> pcc.Vine:
     return pcc.Vine.cvine(["1", "2", "3", "4"], [pairs[:3], pairs[3:5], pairs[5:]])
 
 
-def repeat(job: Callable[[np.random.Generator], ArrayLike], samples: int, jobs: int) -> np.ndarray:
+def repeat(job: Callable[[np.random.Generator], Result], samples: int, jobs: int) -> list[Result]:
     """Run a job on each of `samples` random streams, in `jobs` processes."""
     streams = np.random.default_rng(0).spawn(samples)
-    return np.array(Parallel(jobs)(delayed(job)(rng) for rng in streams))
+    return Parallel(jobs)(delayed(job)(rng) for rng in streams)
 
 
 def values_and_taus(vine: pcc.Vine) -> np.ndarray:
@@ -109,20 +126,26 @@ def values_and_taus(vine: pcc.Vine) -> np.ndarray:
     return np.array(rows)
 
 
-def estimate(vine: pcc.Vine, rows: int, rng: np.random.Generator) -> np.ndarray:
+def estimate(vine: pcc.Vine, rows: int, rng: np.random.Generator) -> Estimates:
     """Fit one sample by ML, with the margins known."""
-    fit = pcc.fit(vine, vine.sample(rows, rng=rng), method="ml")
-    return values_and_taus(fit.vine)
+    u = vine.sample(rows, rng=rng)
+    with warnings.catch_warnings(action="ignore", category=pcc.VineWarning):
+        fit = pcc.fit(vine, u, method="ml")
+    return Estimates(values_and_taus=values_and_taus(fit.vine), converged=fit.converged)
 
 
 def table_5(vine: pcc.Vine, samples: int, jobs: int) -> pd.DataFrame:
-    """Give the relative mean squared errors, in percent."""
+    """Give the relative mean squared errors and their Cramér-Rao bounds, in percent."""
     truth = values_and_taus(vine)
     table = pd.DataFrame(truth, index=vine.parameters.index, columns=["true", "tau"])
+    variances = np.diag(pcc.asymptotic_cov(vine, "ml", rng=0, points=2**16))
     for rows in (500, 2000):
-        estimates = repeat(partial(estimate, vine, rows), samples, jobs)
+        results = repeat(partial(estimate, vine, rows), samples, jobs)
+        estimates = np.array([result.values_and_taus for result in results])
         squared_errors = (estimates / truth - 1) ** 2
         table[[f"n={rows}", f"tau, n={rows}"]] = 100 * squared_errors.mean(axis=0)
+        table[f"bound, n={rows}"] = 100 * variances / rows / table["true"] ** 2
+        table[f"failed, n={rows}"] = sum(not result.converged for result in results)
     return table
 
 
@@ -131,18 +154,25 @@ def pairwise_taus(u: pd.DataFrame) -> np.ndarray:
     return np.array([kendalltau(u[a], u[b]).statistic for a, b in itertools.combinations(u, 2)])
 
 
-def gaps(vine: pcc.Vine, rng: np.random.Generator) -> list[float]:
-    """Give one sample's summed gap in tau, after sequential and after joint estimation."""
+def summed_gap(fit: pcc.Fit, observed: np.ndarray, rng: np.random.Generator) -> float:
+    """Sum the gaps between the observed taus and those in 10,000 rows from the fit."""
+    simulated = pairwise_taus(fit.vine.sample(10_000, rng=rng))
+    return np.abs(simulated - observed).sum()
+
+
+def gaps(vine: pcc.Vine, rng: np.random.Generator) -> Gaps:
+    """Select a C-vine on one sample, refit it jointly, and give the gap of each fit."""
     u = vine.sample(1000, rng=rng)
     observed = pairwise_taus(u)
     unrotated = [family() for family in FAMILIES.values()]
-    sequential = pcc.select(u, "cvine", families=unrotated, progressbar=False)
-    joint = pcc.fit(sequential.vine, u, method="sp")
-    summed_gaps = []
-    for fit in (sequential, joint):
-        simulated = pairwise_taus(fit.vine.sample(10_000, rng=rng))
-        summed_gaps.append(np.abs(simulated - observed).sum())
-    return summed_gaps
+    with warnings.catch_warnings(action="ignore", category=pcc.VineWarning):
+        sequential = pcc.select(u, "cvine", families=unrotated, progressbar=False)
+        joint = pcc.fit(sequential.vine, u, method="sp")
+    return Gaps(
+        sequential=summed_gap(sequential, observed, rng),
+        joint=summed_gap(joint, observed, rng),
+        converged=sequential.converged and joint.converged,
+    )
 
 
 def table_6(models: list[int], ratio: float, samples: int, jobs: int) -> pd.DataFrame:
@@ -150,9 +180,11 @@ def table_6(models: list[int], ratio: float, samples: int, jobs: int) -> pd.Data
     cells = {}
     for model, scenario in itertools.product(models, SCENARIOS):
         vine = cvine(MODELS[model], SCENARIOS[scenario], in_ratio(ratio))
-        results = repeat(partial(gaps, vine), samples, jobs)
-        table = pd.DataFrame(results, columns=["sequential", "ML"])
-        cells[model, scenario] = pd.concat([table.mean(), table.sem().add_prefix("se, ")])
+        results = pd.DataFrame(repeat(partial(gaps, vine), samples, jobs))
+        table = results[["sequential", "joint"]]
+        cell = pd.concat([table.mean(), table.sem().add_prefix("se, ")])
+        cell["failed"] = (~results["converged"]).sum()
+        cells[model, scenario] = cell
     return pd.DataFrame(cells).T.rename_axis(["model", "scenario"]).unstack()
 
 
@@ -174,7 +206,7 @@ def main() -> None:
         }
         for name, vine in vines.items():
             print(f"Table 5, {name}: relative MSE in percent, from {samples} samples")
-            print(table_5(vine, samples, arguments.jobs).round(2).to_string(), end="\n\n")
+            print(table_5(vine, samples, arguments.jobs).round(3).to_string(), end="\n\n")
     if arguments.table in (None, 6):
         samples = arguments.samples or (100 if arguments.full else 2)
         models = list(MODELS) if arguments.full else [7]
