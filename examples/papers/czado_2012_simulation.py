@@ -206,7 +206,9 @@ def main() -> None:
         }
         for name, vine in vines.items():
             print(f"Table 5, {name}: relative MSE in percent, from {samples} samples")
-            print(table_5(vine, samples, arguments.jobs).round(3).to_string(), end="\n\n")
+            table = table_5(vine, samples, arguments.jobs)
+            table["true"] = table["true"].round(2)  # As the paper prints them.
+            print(table.round(3).to_string(), end="\n\n")
     if arguments.table in (None, 6):
         samples = arguments.samples or (100 if arguments.full else 2)
         models = list(MODELS) if arguments.full else [7]

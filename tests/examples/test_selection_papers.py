@@ -77,8 +77,7 @@ def test_the_errors_of_table_5_meet_the_cramer_rao_bound():
     vine = simulation.cvine("BB1 " * 6, simulation.SCENARIOS[3], simulation.in_ratio(1))
     samples = 300
     table = simulation.table_5(vine, samples, jobs=1)
-    variances = np.diag(pcc.asymptotic_cov(vine, "ml", rng=0)) / 2000
-    ratios = table["n=2000"] / (100 * variances / table["true"] ** 2)
+    ratios = table["n=2000"] / table["bound, n=2000"]
     # A sum of squared normal errors is chi-squared. The parameters share the chance of a miss.
     low, high = stats.chi2.interval(1 - (1 - CONFIDENCE) / len(ratios), samples)
     assert (samples * ratios).between(low, high).all(), ratios
