@@ -1,8 +1,8 @@
 """SP against SSP by simulation, after Hobæk Haff's comparison of estimators for vines.
 
-Tables 4.1 to 4.4 use five-variable D-vines, and the last study a t vine on 50 variables (12
-without --full). The paper's columns called "bias" behave as mean absolute errors, so that is what
-"mae" holds here.
+Tables 4.1 to 4.4 use five-variable D-vines; hobaek_haff_large_vines.py has the studies of 50
+variables. The paper's columns called "bias" behave as mean absolute errors, so that is what "mae"
+holds here.
 
     python examples/papers/hobaek_haff_comparison.py [--full] [--replications N] [--only NAME ...]
 """
@@ -10,7 +10,6 @@ without --full). The paper's columns called "bias" behave as mean absolute error
 import argparse
 import time
 import warnings
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ import pccmodels as pcc
 # A correlation, and the Clayton parameter with the same Kendall's tau.
 STRENGTHS = {"low": (0.2, 0.294), "medium": (0.5, 1.0), "high": (0.8, 2.88)}
 FAMILIES = ("Gaussian", "StudentT", "Clayton")
+METHODS = ("sp", "ssp")
 ROWS = 5000
 
 
@@ -43,9 +43,9 @@ def pair(family: str, strength: str = "medium") -> pcc.PairCopula:
     return copulas[family]
 
 
-def one_family_vine(family: str, strength: str = "medium", size: int = 5) -> pcc.Vine:
+def one_family_vine(family: str, strength: str = "medium") -> pcc.Vine:
     """Make a D-vine with the same copula on every edge."""
-    return pcc.Vine.dvine(range(size), pair(family, strength))
+    return pcc.Vine.dvine(range(5), pair(family, strength))
 
 
 def draw(vine: pcc.Vine, rows: int, mixing: float, rng: np.random.Generator) -> np.ndarray:
@@ -92,17 +92,16 @@ def study(
     replications: int,
     rows: int = ROWS,
     mixing: float = 0.0,
-    methods: Sequence[str] = ("sp", "ssp"),
     by_edge: bool = False,
 ) -> pd.DataFrame:
     """Fit the same samples by each method, and set their summaries side by side."""
     rng = np.random.default_rng(0)
-    trials = {method: [] for method in methods}
+    trials = {method: [] for method in METHODS}
     for _ in range(replications):
         u = draw(vine, rows, mixing, rng)
-        for method in methods:
+        for method in METHODS:
             trials[method].append(run_trial(vine, u, method))
-    tables = {method: summarise(trials[method], vine, by_edge) for method in methods}
+    tables = {method: summarise(trials[method], vine, by_edge) for method in METHODS}
     return pd.concat(tables, axis=1)
 
 
@@ -147,35 +146,22 @@ def robustness(replications: int) -> pd.DataFrame:
     return pd.concat(tables)
 
 
-def large(replications: int, size: int = 50) -> pd.DataFrame:
-    """Figure 4.4: SSP on a large t vine, every fifth tree."""
-    vine = one_family_vine("StudentT", "low", size)
-    table = study(vine, replications, methods=["ssp"])["ssp"]
-    last_tree = size - 1
-    shown_trees = [1, *range(5, last_tree, 5), last_tree]
-    return table.unstack(0).loc[shown_trees].rename_axis("tree")
-
-
 def main() -> None:
     studies = {
         "dependence": dependence,
         "mixed": mixed,
         "rows": small_samples,
         "robustness": robustness,
-        "large": large,
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--full", action="store_true", help="50 variables, 1,000 replications")
+    parser.add_argument("--full", action="store_true", help="the paper's 1,000 replications")
     parser.add_argument("--replications", type=int, help="in place of 1, or of --full's 1,000")
     parser.add_argument("--only", nargs="+", choices=studies, default=list(studies))
     arguments = parser.parse_args()
     replications = arguments.replications or (1000 if arguments.full else 1)
     for name in arguments.only:
         print(f"\n{studies[name].__doc__} Replications: {replications}.")
-        if name == "large" and not arguments.full:
-            table = large(replications, size=12)
-        else:
-            table = studies[name](replications)
+        table = studies[name](replications)
         print(table.to_string(float_format="{:.3g}".format), flush=True)
 
 
