@@ -56,6 +56,7 @@ nav:
       - papers/estimators.md
       - papers/selection.md
       - papers/conditional.md
+      - papers/differences.md
   - Developing:
       - architecture.md
       - extending.md
