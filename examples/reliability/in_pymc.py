@@ -101,12 +101,12 @@ def predictive(design: Design, rng: np.random.Generator) -> Outcomes:
 
 
 STUDIES = [
-    Study("find_mle", point_estimates, (40, 30)),
-    Study("shared", shared_nu, (60, 60)),
+    Study("find_mle", point_estimates, (25, 15)),
+    Study("shared", shared_nu, (50, 50)),
     *(
         Study(family.__name__.lower(), partial(pair_posterior, family), (300, 300))
         for family in (pcc.Gaussian, pcc.Gumbel, pcc.Clayton)
     ),
-    Study("posterior", vine_posterior, (80, 30)),
+    Study("posterior", vine_posterior, (80, 20)),
     Study("predictive", predictive, (15, 15), nominal="at most 5"),
 ]

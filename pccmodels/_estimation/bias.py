@@ -8,7 +8,6 @@ Those in between are simulated, but only once standard errors are asked for.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,7 +19,7 @@ from pccmodels._estimation.pairs import edge_taus
 from pccmodels._estimation.repeats import bootstrap_estimates
 from pccmodels._structure.pairing import Conditional
 from pccmodels._vine import VineCore
-from pccmodels._warnings import silenced, warn
+from pccmodels._warnings import listed, silenced, warn
 
 # In simulations of five families, the bias stayed under half a standard deviation while the strain
 # times the tree's number was under this.
@@ -30,7 +29,6 @@ _SUSPECT = 0.7
 _CERTAIN = np.array([2.5, 2.5, 0.9])
 _HARMFUL = 0.45  # In standard deviations. At 0.5, a 95% interval covers 92%.
 _DRAWS = 40
-_MOST_NAMED = 8
 
 
 def _strains(copula: VineCore, rows: float) -> np.ndarray:
@@ -124,17 +122,20 @@ def without_bias(solution: Solution) -> Solution:
     return replace(solution, model=solution.model.with_values(values))
 
 
-def _warn(solution: Solution, edges: Iterable[int]) -> None:
-    labels = [solution.model.copula.edges[edge].label for edge in edges]
-    if not labels:
+def _warn(solution: Solution, edges: np.ndarray) -> None:
+    if not len(edges):
         return
-    more = f" and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
+    copula = solution.model.copula
+    labels = [copula.edges[edge].label for edge in edges]
     cause = "The ranks bias" if any(solution.estimator.ranked) else "Fitting in stages biases"
+    has_later_trees = len(copula.pairings[edges.min()].given) + 1 < copula.skeleton.depth
+    others = ", and on any built on those" if has_later_trees else ""
+    cure = "Truncate the vine, use" if copula.pairings[edges.max()].given else "Use"
     warn(
-        f"{cause} the estimates on edge {'; '.join(labels[:_MOST_NAMED])}{more}, and on any built "
-        "on those, because strong dependence magnifies every error. Their intervals miss too "
-        "often. Truncate the vine, use more rows, or fit by method='ml' with parametric margins. "
-        "`bootstrap` measures the bias, and its intervals correct a moderate one."
+        f"{cause} the estimates on edge {listed(labels)}{others}, because strong dependence "
+        f"magnifies every error. Their intervals miss too often. {cure} more rows, or fit by "
+        "method='ml' with parametric margins. `bootstrap` measures the bias, and its intervals "
+        "correct a moderate one."
     )
 
 
@@ -153,6 +154,6 @@ def warn_of_simulated_bias(solution: Solution, tables: int = 1) -> None:
 
 
 def warn_of_bias(solution: Solution, tables: int = 1) -> None:
-    """Do both."""
+    """Warn of any bias at once, by simulation where the formula leaves doubt."""
     warn_of_sure_bias(solution, tables)
     warn_of_simulated_bias(solution, tables)

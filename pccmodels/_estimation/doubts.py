@@ -2,43 +2,46 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from pccmodels._estimation.bias import warn_of_sure_bias
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.hidden_warnings import warn_of_assumptions
-from pccmodels._families.family import numbers_of
-from pccmodels._warnings import warn
-
-_MOST_NAMED = 8
+from pccmodels._families.family import form_of, numbers_of
+from pccmodels._warnings import listed, warn
 
 
 def _warn_of_failures(solution: Solution) -> None:
     if solution.failed:
         warn(
-            f"The fit did not converge for {', '.join(solution.failed[:_MOST_NAMED])}, so those "
+            f"The fit did not converge for {listed(solution.failed)}, so those "
             "estimates may not be maxima. Try a simpler family there, or fix some of its "
             "parameters."
         )
     if solution.unbounded:
         warn(
-            f"The likelihood of edge {'; '.join(solution.unbounded[:_MOST_NAMED])} has no maximum: "
+            f"The likelihood of edge {listed(solution.unbounded)} has no maximum: "
             "it levels off towards perfect dependence, as when two values never occur together. "
             "The estimate there is arbitrary. Merge rare levels, drop a column, or use "
             "Independence."
         )
 
 
+def _is_spike(solution: Solution, edge: int) -> bool:
+    pair = solution.model.copula.pairs[edge]
+    by_chance = form_of(pair).family.chance_gain(numbers_of(pair), solution.sample.effective_rows)
+    if by_chance == -np.inf or pair == solution.estimator.template.copula.pairs[edge]:
+        return False
+    return bool(np.nansum(pair.logpdf(*solution.edge_cells(edge).middles.T)) < by_chance)
+
+
 def _warn_of_spikes(solution: Solution) -> None:
-    copula = solution.model.copula
-    rows = solution.sample.effective_rows
-    templates = solution.estimator.template.copula.pairs
-    spikes = [
-        copula.edges[edge].label
-        for edge, (form, pair) in enumerate(zip(copula.forms, copula.pairs, strict=True))
-        if form.family.is_spike(numbers_of(pair), rows) and pair != templates[edge]
-    ]
+    edges = enumerate(solution.model.copula.pairings)
+    names = solution.model.copula.names
+    spikes = [pairing.label(names) for edge, pairing in edges if _is_spike(solution, edge)]
     if spikes:
         warn(
-            f"The fit on edge {'; '.join(spikes[:_MOST_NAMED])} is a spike: a narrow ridge through "
+            f"The fit on edge {listed(spikes)} is a spike: a narrow ridge through "
             "a few rows, which chance alone lines up. Use a simpler family there."
         )
 

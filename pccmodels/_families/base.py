@@ -307,9 +307,9 @@ class PairCopula:
         return [[parameter.at(tau) for parameter in cls._parameters]]
 
     @staticmethod
-    def _is_spike(values: np.ndarray, rows: float) -> bool:
-        """Tell whether these values fit no more than a few of so many rows, lined up by chance."""
-        return False
+    def _chance_gain(values: np.ndarray, rows: float) -> float:
+        """Give the log-likelihood under which a fit at these values is a spike on a few rows."""
+        return -np.inf
 
     def _transposed(self) -> Self:
         """Give the copula of (V, U)."""

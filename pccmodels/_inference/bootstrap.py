@@ -16,7 +16,7 @@ from pccmodels._estimation.estimate import check_level
 from pccmodels._estimation.fit import Fit, complete_solution_of, solution_of
 from pccmodels._estimation.repeats import Resampling, bootstrap_estimates
 from pccmodels._jobs import Execution
-from pccmodels._warnings import warn
+from pccmodels._warnings import listed, warn
 
 _CLEARLY_DEPENDENT = 1e-3
 # The bias, in the draws' standard deviations, at which each kind of interval loses three points.
@@ -64,7 +64,7 @@ class Bootstrap:
 
     @property
     def bias(self) -> pd.Series:
-        """The mean of each parameter's draws, less its estimate."""
+        """The mean of each parameter's draws, less its estimate, on its natural scale."""
         return (self.draws.mean() - self._estimates).rename("bias")
 
     def confint(
@@ -107,7 +107,7 @@ class Bootstrap:
         if len(labels):
             cure = "Use method='basic'" if method == "percentile" else "Truncate the vine"
             warn(
-                f"The estimates of {', '.join(labels[:8])} are so biased that their {method} "
+                f"The estimates of {listed(list(labels))} are so biased that their {method} "
                 f"intervals miss too often. {cure}, use more rows, or fit by method='ml' with "
                 "parametric margins."
             )

@@ -10,7 +10,7 @@ from scipy import special
 
 from pccmodels._data.weights import or_ones
 
-_SAME = 1e-9  # Differences this small are rounding: the models agree on that row.
+SAME = 1e-9  # Differences this small are rounding: the models agree on that row.
 
 
 class Verdicts(NamedTuple):
@@ -28,8 +28,8 @@ def vuong(differences: np.ndarray, weights: np.ndarray | None = None) -> Verdict
     centred = differences - total[..., None] / len(weights)
     spread = np.linalg.norm(weights * centred, axis=-1)
     # Two fits of one density differ by rounding alone, which must not become evidence.
-    same = np.abs(differences).max(axis=-1) < _SAME
-    statistic = np.where(same, 0.0, total / np.maximum(spread, _SAME))
+    same = np.abs(differences).max(axis=-1) < SAME
+    statistic = np.where(same, 0.0, total / np.maximum(spread, SAME))
     return Verdicts(statistic, pvalue=2 * special.ndtr(-np.abs(statistic)), lead=statistic)
 
 
@@ -38,10 +38,10 @@ def clarke(
 ) -> Verdicts:
     """Count the rows won along the last axis, each by its weight, for a sign test."""
     # A row that tells the models nothing, as with one variable missing, pays none of the penalty.
-    counts = np.abs(differences) > _SAME
+    counts = np.abs(differences) > SAME
     counts |= ~counts.any(axis=-1, keepdims=True)
     shifted = counts * (differences - penalty / counts.sum(axis=-1, keepdims=True))
-    signs = np.where(np.abs(shifted) > _SAME, np.sign(shifted), 0)
+    signs = np.where(np.abs(shifted) > SAME, np.sign(shifted), 0)
     votes = signs * or_ones(weights, differences.shape[-1])
     won = votes.clip(min=0).sum(axis=-1)
     lead = votes.sum(axis=-1)
@@ -49,7 +49,7 @@ def clarke(
         lost = won - lead
         pvalue = 2 * special.bdtr(np.minimum(won, lost), (won + lost).astype(int), 0.5)
     else:
-        spread = np.maximum(np.linalg.norm(votes, axis=-1), _SAME)
+        spread = np.maximum(np.linalg.norm(votes, axis=-1), SAME)
         pvalue = 2 * special.ndtr(-np.abs(lead) / spread)
     return Verdicts(won, np.minimum(pvalue, 1), lead)
 

@@ -80,7 +80,8 @@ def pseudo_obs(
     solution = complete_solution_of(fit, "pseudo_obs")
     target = FittedEdge(solution, locate_edge(solution.model.copula, edge))
     covariates = _read_covariate(target, covariate)
-    u, v = solution.edge_cells(target.position).spread(rng=0).T
+    pairing, cells = solution.edge_as_written(edge or target.edge)
+    u, v = cells.spread(rng=0).T
     ax = single_axes(ax, figsize=(5.6, 4.8))
     size = float(np.clip(6000 / len(u), 1, 16))
     if covariates is None:
@@ -91,7 +92,7 @@ def pseudo_obs(
         ranks = uniform_ranks(covariates.values)[order, 0]
         dots = ax.scatter(u[order], v[order], size, ranks, cmap="coolwarm", vmin=0, vmax=1, lw=0)
         _add_colour_bar(ax, dots, covariates)
-    first, second, given = target.pairing.named(solution.sample.titles)
+    first, second, given = pairing.named(solution.sample.titles)
     condition = f" | {', '.join(map(str, given))}" if given else ""
     ax.set_xlabel(wrapped(f"{first}{condition}", 45))
     ax.set_ylabel(wrapped(f"{second}{condition}", 45))

@@ -88,6 +88,19 @@ def test_a_real_ridge_is_chosen():
     assert edge.copula.theta == pytest.approx(12, rel=0.4)
 
 
+def test_a_ridge_of_few_rows_is_chosen_if_it_gains_more_than_chance_can():
+    for seed in range(10):
+        u = pcc.Tawn(0.3, 1, 8).sample(80, rng=seed)
+        assert pcc.select(u, families=[pcc.Independence, pcc.Tawn], progressbar=False).loglik > 11
+
+
+def test_known_uniforms_that_are_ranks_warn():
+    ranks = pcc.pseudo_obs(pcc.Gumbel(3.0).sample(400, rng=0))
+    for u in (ranks, ranks[:-1], ranks.round(4)):
+        with pytest.warns(pcc.VineWarning, match="too narrow"):
+            pcc.fit(pcc.Gumbel(), u, "ml").summary()
+
+
 def test_a_fit_that_is_a_spike_warns():
     u = np.random.default_rng(0).random((300, 2))
     u[:3] = [[0.9] * 2, [0.99] * 2, [0.999] * 2]

@@ -164,6 +164,15 @@ def test_an_edges_pseudo_observations_are_its_h_functions(one_wrong_edge):
     assert_allclose(unnamed, u[["a", "b"]])
 
 
+def test_the_pseudo_observations_of_conditional_cells_warn():
+    vine = pcc.Vine.dvine(list("abc"), pcc.Gaussian(0.5))
+    data = vine.sample(200, rng=0)
+    fit = pcc.fit(vine, data.assign(a=data["a"] > 0.5))
+    assert fit.pseudo_obs(("a", "b"))["a"].nunique() == 2
+    with pytest.warns(pcc.VineWarning, match="middles of its cells"):
+        fit.pseudo_obs(vine.edges[-1])
+
+
 @pytest.mark.parametrize("covariate", [None, "b", "dates"])
 def test_their_plot_has_a_dot_for_each_row(one_wrong_edge, covariate):
     import matplotlib.pyplot as plt

@@ -169,7 +169,7 @@ class VineRV(SymbolicRandomVariable):
             if by_tree:
                 raise ValueError(
                     "A likelihood that is integrated over missing or censored cells does not come "
-                    "apart into trees. Use method='ml', or `fit` with method='stepwise'."
+                    "apart into trees. Use method='ml', or on ranks 'sp'; or use `fit`."
                 )
             margin_terms, integrated = hiding.log_terms(value, inputs)
             return margin_terms, _like_rows(integrated, value)

@@ -13,6 +13,7 @@ from pytensor.gradient import NullTypeGradError
 from pytensor.graph.utils import MethodNotDefined
 
 from pccmodels._pymc.estimates.differences import difference, hessian_row, small_step
+from pccmodels._pymc.estimates.ranked import row_places
 from pccmodels._pymc.estimates.terms import Terms
 from pccmodels._pymc.estimates.vector import Compiled, FreeVector
 
@@ -47,6 +48,7 @@ class Target:
         self._vector = vector
         self._stage = terms.stage
         self._ranked = terms.ranked
+        self._row_places = row_places(terms.ranked)
         self._stand_ins = [table.stand_in for table in terms.ranked]
         [by_row] = vector.express([terms.by_row])
         self._by_row = rewrite_pregrad(by_row)
@@ -101,7 +103,8 @@ class Target:
         """Add to terms what each row adds through its ranks, from their sum's slopes in those."""
         tables = zip(self._ranked, slopes, strict=True)
         added = np.concatenate([[], *(table.influences(slope) for table, slope in tables)])
-        return by_row + np.pad(added, (0, len(by_row) - len(added)))
+        ranked, others = np.split(by_row, [len(added)])
+        return np.concatenate([np.bincount(self._row_places, ranked + added), others])
 
     def _exact_derivatives(
         self, z: np.ndarray, stage: int, entries: np.ndarray, *, with_scores: bool

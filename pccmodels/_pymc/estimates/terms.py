@@ -40,11 +40,9 @@ class Terms:
     ranked: Sequence[RankedTable] = ()
 
 
-def check_model(model: pm.Model, method: str) -> None:
-    """Refuse a model in which a method has nothing to maximise."""
+def check_model(model: pm.Model) -> None:
+    """Refuse a model that has no continuous vector of free variables."""
     _check_free_variables(model)
-    if method != "map":
-        _check_likelihood(model)
 
 
 def terms_of(model: pm.Model, method: str, ranked: Sequence[RankedTable]) -> Terms:
@@ -88,7 +86,8 @@ def _check_free_variables(model: pm.Model) -> None:
         raise ValueError("The model has no free variable to estimate. Give its parameters priors.")
 
 
-def _check_likelihood(model: pm.Model) -> None:
+def check_likelihood(model: pm.Model) -> None:
+    """Refuse a model whose likelihood leaves out a free variable."""
     sources = [*model.observed_RVs, *model.potentials]
     if not sources:
         raise ValueError("The model has no observed variable, and so no likelihood.")

@@ -8,7 +8,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.rankings import ranked_stretches
+from pccmodels._data.rankings import look_ranked
 from pccmodels._estimation.estimate import Estimate
 from pccmodels._pymc import compat
 from pccmodels._pymc.compat import ArviZData
@@ -86,7 +86,7 @@ def _warn_of_ranks(idata: ArviZData) -> None:
     for name, variable in (getattr(idata, "observed_data", None) or {}).items():
         values = variable.to_numpy()
         is_table = values.ndim > 1 and values.shape[-1] > 1 and values.dtype.kind == "f"
-        if is_table and ranked_stretches(values.reshape(-1, values.shape[-1])):
+        if is_table and look_ranked(values.reshape(-1, values.shape[-1])):
             warn(
                 f"The data of {name!r} are ranks, which the posterior takes for known uniforms, so "
                 "its intervals are too narrow. Pass adjust_for_ranks(idata, model) in its place."
