@@ -15,8 +15,8 @@ from pccmodels._warnings import warn
 _NEGLIGIBLE = 1e-7  # A singular value below this share of the largest is rounding.
 _DRAWS_CHECKED = 1000
 _ROWS_CHECKED = 40
-_TOO_WIDE = 1.25  # Times the standard deviation that a linear model would get.
-_TOO_FAR = 0.3  # In standard deviations.
+_TOO_WIDE = 1.15  # Times the standard deviation that a linear model would get.
+_TOO_FAR = 0.25  # In standard deviations.
 
 
 class _Whitened(NamedTuple):
