@@ -8,6 +8,7 @@ Those in between are simulated, but only once standard errors are asked for.
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,22 +28,40 @@ _SUSPECT = 0.7
 # Above these strains, in trees 1, 2 and higher, it was harmful. A deep tree's strain is
 # understated, since it comes from estimates that the bias has weakened.
 _CERTAIN = np.array([2.5, 2.5, 0.9])
+_MANY_TREES = 10
+_SHORT_OF_THE_WORST = 1.5  # It puts the limit at tree 20 of a t vine with rho 0.2, as simulated.
 _HARMFUL = 0.45  # In standard deviations. At 0.5, a 95% interval covers 92%.
 _DRAWS = 40
 
 
-def _strains(copula: VineCore, rows: float) -> np.ndarray:
-    """Give the bias of each edge, in standard errors and up to a factor, if all were Gaussian."""
-    squares = np.minimum(np.sin(np.pi / 2 * edge_taus(copula)) ** 2, 1 - 1e-12)
+def _strains_under(
+    copula: VineCore, rhos: np.ndarray, rows: float, *, coherent: bool
+) -> np.ndarray:
+    """Carry the margins' errors through Gaussian pairs, as if independent or else in step."""
     noise: dict[Conditional, float] = {}  # The variance of a normal score's error, over a margin's.
     mean_noise = []
-    for pairing, square in zip(copula.pairings, squares.tolist(), strict=True):
+    for pairing, rho in zip(copula.pairings, rhos.tolist(), strict=True):
         first, second = (noise.get(argument, 1.0) for argument in pairing.arguments)
         mean_noise.append((first + second) / 2)
+        shared = 2 * rho * math.sqrt(first * second) if coherent else 0
         of_first, of_second = pairing.results
-        noise[of_first] = min((first + square * second) / (1 - square), 1e100)
-        noise[of_second] = min((second + square * first) / (1 - square), 1e100)
-    return np.array(mean_noise) * np.sqrt(squares) / (1 - squares) / np.sqrt(rows)
+        noise[of_first] = min((first + shared + rho**2 * second) / (1 - rho**2), 1e100)
+        noise[of_second] = min((second + shared + rho**2 * first) / (1 - rho**2), 1e100)
+    return np.array(mean_noise) * rhos / (1 - rhos**2) / math.sqrt(rows)
+
+
+def _strains(copula: VineCore, rows: float) -> np.ndarray:
+    """Give the bias of each edge, in standard errors and up to a factor, if all were Gaussian."""
+    rhos = np.minimum(np.abs(np.sin(np.pi / 2 * edge_taus(copula))), 1 - 1e-12)
+    strains = _strains_under(copula, rhos, rows, coherent=False)
+    if copula.skeleton.depth <= _MANY_TREES:
+        return strains
+    # Over dozens of trees the errors of two arguments move together, and even weak dependence
+    # adds up. Correlations that chance alone gives are left out.
+    clear = np.maximum(rhos - 2 / math.sqrt(rows), 0)
+    at_worst = _strains_under(copula, clear, rows, coherent=True) / _SHORT_OF_THE_WORST
+    is_deep = np.array([len(pairing.given) >= _MANY_TREES for pairing in copula.pairings])
+    return np.where(is_deep & (at_worst > _CERTAIN[-1]), np.maximum(strains, at_worst), strains)
 
 
 def _suspects(solution: Solution, tables: int) -> tuple[np.ndarray, bool]:

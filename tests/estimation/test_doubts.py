@@ -50,6 +50,20 @@ def test_an_ordinary_vine_is_not_even_simulated(pair, monkeypatch):
     assert pcc.fit(*five(pair)).se.notna().all()
 
 
+@pytest.mark.slow
+def test_weak_dependence_adds_up_over_dozens_of_trees():
+    vine = pcc.Vine.dvine(range(30), pcc.StudentT(0.2, 6))
+    u = vine.sample(5000, rng=0)
+    with pytest.warns(pcc.VineWarning, match="ranks bias"):
+        pcc.fit(vine, u)
+    assert pcc.fit(vine.truncate(14), u).converged
+
+
+def test_dozens_of_trees_of_chance_correlations_do_not_warn():
+    vine = pcc.Vine.dvine(range(40), pcc.Gaussian(0.6))
+    assert pcc.fit(vine, vine.truncate(1).sample(1000, rng=0)).converged
+
+
 def test_a_fixed_edge_is_not_named():
     vine, u = five(pcc.Gaussian(0.8))
     deep = [label for label in vine.parameters.index if label.count(",") > 1]
