@@ -29,7 +29,7 @@ _SUSPECT = 0.7
 # understated, since it comes from estimates that the bias has weakened.
 _CERTAIN = np.array([2.5, 2.5, 0.9])
 _MANY_TREES = 10
-_SHORT_OF_THE_WORST = 1.5  # It puts the limit at tree 20 of a t vine with rho 0.2, as simulated.
+_CERTAIN_AT_WORST = 0.4  # A t vine with rho 0.2 reaches it near tree 17, where its bias sets in.
 _HARMFUL = 0.45  # In standard deviations. At 0.5, a 95% interval covers 92%.
 _DRAWS = 40
 
@@ -59,9 +59,9 @@ def _strains(copula: VineCore, rows: float) -> np.ndarray:
     # Over dozens of trees the errors of two arguments move together, and even weak dependence
     # adds up. Correlations that chance alone gives are left out.
     clear = np.maximum(rhos - 2 / math.sqrt(rows), 0)
-    at_worst = _strains_under(copula, clear, rows, coherent=True) / _SHORT_OF_THE_WORST
+    at_worst = _strains_under(copula, clear, rows, coherent=True)
     is_deep = np.array([len(pairing.given) >= _MANY_TREES for pairing in copula.pairings])
-    return np.where(is_deep & (at_worst > _CERTAIN[-1]), np.maximum(strains, at_worst), strains)
+    return np.where(is_deep & (at_worst > _CERTAIN_AT_WORST), np.inf, strains)
 
 
 def _suspects(solution: Solution, tables: int) -> tuple[np.ndarray, bool]:
