@@ -162,7 +162,7 @@ def bootstrap_bands(design: Design, rng: np.random.Generator) -> Outcomes:
 
 STUDIES = [
     Study("estimators", estimators, (500, 500, 100)),
-    Study("itau", by_tau, (40, 30)),
+    Study("itau", by_tau, (40, 100)),
     Study("kernel", kernel_margins, (150, 150)),
     Study("survey", survey, (400, 400)),
     Study("discrete", discrete, (150, 100)),

@@ -172,7 +172,12 @@ def warn_of_simulated_bias(solution: Solution, tables: int = 1) -> None:
         _warn(solution, _confirmed(solution, suspects, tables))
 
 
+def biased_edges(solution: Solution, tables: int = 1) -> np.ndarray:
+    """List the edges whose estimates are biased, by simulation where the formula leaves doubt."""
+    suspects, is_sure = _suspects(solution, tables)
+    return suspects if is_sure or not len(suspects) else _confirmed(solution, suspects, tables)
+
+
 def warn_of_bias(solution: Solution, tables: int = 1) -> None:
-    """Warn of any bias at once, by simulation where the formula leaves doubt."""
-    warn_of_sure_bias(solution, tables)
-    warn_of_simulated_bias(solution, tables)
+    """Warn of any bias at once."""
+    _warn(solution, biased_edges(solution, tables))

@@ -11,12 +11,14 @@ from pccmodels._data.association import polynomials
 from pccmodels._data.cells import Cells
 from pccmodels._data.randomness import Seed, seeds
 from pccmodels._data.ranks import count_below
+from pccmodels._estimation.bias import biased_edges
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.fit import Fit, plain_solution_of
 from pccmodels._families import Independence, PairCopula
 from pccmodels._inference.calibration import HypothesisTest, Statistics, bootstrap_tests
 from pccmodels._jobs import Execution
 from pccmodels._vine import Edge, EdgeKey, VineCore
+from pccmodels._warnings import listed, warn
 
 
 def _pair_distance(pair: PairCopula, cells: Cells) -> float:
@@ -81,6 +83,17 @@ def _statistic(solution: Solution) -> np.ndarray:
     return np.array([_pair_distance(Independence(), cells)])
 
 
+def _warn_if_biased(solution: Solution) -> None:
+    """Samples from biased estimates are less dependent than the data, and so easier to fit."""
+    labels = [solution.model.copula.edges[edge].label for edge in biased_edges(solution)]
+    if labels:
+        warn(
+            f"Strong dependence biases the estimates on edge {listed(labels)}, so this test "
+            "rejects a true vine too often. Test single edges of the lower trees with `edge`, or "
+            "fit by method='ml' with parametric margins."
+        )
+
+
 def gof_test(
     fit: Fit,
     draws: int = 199,
@@ -122,7 +135,9 @@ def gof_test(
     """
     solution = plain_solution_of(fit, "gof_test")
     statistic: Statistics = _statistic
-    if edge is not None:
+    if edge is None:
+        _warn_if_biased(solution)
+    else:
         position = solution.model.copula.locate(edge)
         solution = solution.up_to(position)
         statistic = partial(_edge_statistic, position)

@@ -187,3 +187,12 @@ def test_their_plot_has_a_dot_for_each_row(one_wrong_edge, covariate):
         expected = expected.iloc[np.argsort(data["b"].to_numpy())]
     assert_allclose(dots.get_offsets()[order], expected)
     plt.close(ax.figure)
+
+
+def test_the_test_of_fit_warns_where_the_estimates_are_biased():
+    vine = pcc.Vine.dvine(list("abcde"), pcc.Clayton(2.88))
+    with pytest.warns(pcc.VineWarning, match="ranks bias"):
+        fit = pcc.fit(vine, vine.sample(1000, rng=0))
+    with pytest.warns(pcc.VineWarning, match=r"a,e\|b,c,d.*rejects a true vine too often"):
+        pcc.gof_test(fit, draws=19, rng=0, progressbar=False)
+    assert pcc.gof_test(fit, 19, rng=0, edge=("a", "b", ()), progressbar=False).pvalue > 0
