@@ -1,10 +1,11 @@
-"""Refuse at once what cannot fit in memory."""
+"""Refuse at once what cannot fit in memory, or would never finish."""
 
 import os
 from contextlib import suppress
 from pathlib import Path
 
 _ASSUMED_BYTES = 16 * 2**30
+MOST_EDGES = 500_000  # A little more than a full vine of 1,000 variables has.
 _SQUARE_COPIES = 6  # A covariance holds the matrix, its inverse, the meat and their products.
 
 
@@ -23,6 +24,16 @@ def require_memory(numbers: float, what: str, alternative: str) -> None:
         raise MemoryError(
             f"{what} needs about {8 * numbers / 2**30:,.0f} GB, and the limit on this machine is "
             f"{_memory() / 2**30:,.0f} GB. {alternative}"
+        )
+
+
+def require_edges(variables: int, trees: int, cure: str) -> None:
+    """Raise `ValueError` if so many trees have more edges than a vine may."""
+    edges = trees * (2 * variables - trees - 1) // 2
+    if edges > MOST_EDGES:
+        raise ValueError(
+            f"{trees:,} trees on {variables:,} variables have {edges:,} edges, and the limit is "
+            f"{MOST_EDGES:,}. {cure}"
         )
 
 

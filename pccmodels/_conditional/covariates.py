@@ -11,7 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pccmodels._data.checks import check_finite
-from pccmodels._data.tables import Label, Table, as_array
+from pccmodels._data.foreign import as_pandas
+from pccmodels._data.tables import Label, Table, as_array, unshuffled
 
 CovariateValues: TypeAlias = pd.DataFrame | pd.Series | pd.Index | ArrayLike | date | list[date]
 """Numbers or dates; for two covariates, numbers with a last axis of length two."""
@@ -65,8 +66,10 @@ class Covariates:
                 )
 
     @classmethod
-    def read(cls, x: CovariateValues, rows: int) -> Covariates:
-        """Copy a user's covariate, or two side by side."""
+    def read(cls, x: CovariateValues, index: pd.Index) -> Covariates:
+        """Copy a user's covariate, or two side by side, for the rows that have this index."""
+        rows = len(index)
+        x = unshuffled(cast("CovariateValues", as_pandas(x)), index, "The covariate", "the data")
         if isinstance(x, pd.DataFrame) and x.shape[1] == 1:
             x = x.iloc[:, 0]
         shape = np.asarray(x).shape
@@ -88,6 +91,7 @@ class Covariates:
 
     def points(self, x: CovariateValues) -> tuple[np.ndarray, tuple[int, ...]]:
         """Give places at which to estimate as a matrix, and the shape for the results."""
+        x = cast("CovariateValues", as_pandas(x, self.titles))
         if self.dates and np.asarray(x).dtype.kind not in "fiu":
             stamps = _timestamps(x)
             values = _days(stamps if stamps.tz else stamps.tz_localize(self.zone))

@@ -78,7 +78,7 @@ def read_observed(
     read: Callable[[Table, Sequence[Label] | None], np.ndarray] = as_matrix,
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Read a table that may have hidden cells; give its values and, if it has, their bounds."""
-    data = labelled(data)
+    data = labelled(data, names)
     if isinstance(data, np.ndarray) and data.ndim == 2 and holds_intervals(data):
         labels = list(names or ())
         data = pd.DataFrame(data, columns=labels if len(labels) == data.shape[1] else None)
@@ -149,6 +149,7 @@ def censored(
     2    [-inf, 0.1]
     dtype: interval
     """
+    values = labelled(values)  # type: ignore[assignment]
     numbers = as_array(values)
     if numbers.ndim != 1:
         raise ValueError(f"censored takes one column of values, not shape {numbers.shape}.")

@@ -99,7 +99,7 @@ class Sample:
         cls, data: Table, names: Sequence[Label] | None = None, reading: Reading = _PLAINLY
     ) -> Sample:
         """Copy a user's table: the columns that a vine calls `names`, or else all of them."""
-        data = labelled(data)
+        data = labelled(data, names)
         if reading.points is None:
             values, bounds = as_matrix(data, names), None
         else:
@@ -118,6 +118,8 @@ class Sample:
     @classmethod
     def read_pair(cls, u: Table, v: Table, reading: Reading = _PLAINLY) -> Sample:
         """Copy two columns that came one by one."""
+        u = labelled(u)
+        v = labelled(v)
         values, titles = two_columns(u, v)
         return cls.of(
             values,

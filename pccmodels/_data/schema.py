@@ -21,6 +21,8 @@ from pccmodels._data.tables import (
     as_rows,
     as_values_of,
     in_order_of,
+    is_by_name,
+    items_of,
     labelled,
 )
 from pccmodels._warnings import warn
@@ -65,9 +67,9 @@ class Schema:
 
     def by_position(self, mapping: object, argument: str) -> dict[int, Table]:
         """Read an argument that holds something for some of the variables."""
-        if not hasattr(mapping, "items"):
-            raise TypeError(f"{argument} must be a dict from names to values, not {mapping!r:.60}.")
-        found = {self.locate(label, argument): value for label, value in mapping.items()}
+        found = {
+            self.locate(label, argument): value for label, value in items_of(mapping, argument)
+        }
         return dict(zip(found, aligned(list(found.values()), argument), strict=True))
 
     def numbers(
@@ -138,11 +140,11 @@ class Schema:
         Intervals are refused, unless variables may be `censored`.
         """
         positions = list(wanted)
+        data = data if is_by_name(data) else labelled(data, self.titles)
         if isinstance(data, pd.Series):
             is_row = len(data) > 0 and any(label in self._positions for label in data.index)
             is_column = data.name in self._positions and not are_named(list(data.index))
             data = pd.DataFrame([data.to_dict()]) if is_row and not is_column else data.to_frame()
-        data = data if isinstance(data, Mapping) else labelled(data)
         if isinstance(data, pd.DataFrame):
             found = self._columns_of_frame(data, every)
             strangers = [label for label in data.columns if label not in self._positions]

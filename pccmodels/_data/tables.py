@@ -6,13 +6,14 @@ import numbers
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from decimal import Decimal
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeGuard, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from pccmodels._data.dtypes import FLOAT, Dtype, category_numbers, has_labels, has_order, is_numeric
+from pccmodels._data.foreign import as_pandas
 from pccmodels._warnings import warn
 
 Label: TypeAlias = str | int
@@ -25,7 +26,7 @@ ByLabel: TypeAlias = Mapping[str, _Item] | Mapping[int, _Item] | Mapping[Label, 
 """Something for each of some variables. To a type checker the three kinds of key are distinct."""
 
 Table: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | ArrayLike
-"""What we take: a DataFrame, a dict of columns, an array or nested lists, a row an observation."""
+"""What we take: a table, a dict of columns, an array or nested lists, a row an observation."""
 
 Rows: TypeAlias = pd.DataFrame | np.ndarray
 """What we give: a DataFrame where there are names to keep, and otherwise an array."""
@@ -142,21 +143,31 @@ def _has_an_interval(row: object) -> bool:
     return isinstance(row, list | tuple) and pd.Interval in set(map(type, row))
 
 
-def labelled(data: Table) -> Table:
-    """Turn a dict of columns, or an xarray table with labelled columns, into a DataFrame."""
+def labelled(data: Table, names: Sequence[Label] | None = None) -> Table:
+    """Turn a dict of columns, or any library's table or column that has names, into pandas'."""
     if isinstance(data, dict):
-        return pd.DataFrame(data)
+        return pd.DataFrame({name: as_pandas(column) for name, column in data.items()})
     if isinstance(data, list | tuple) and any(map(_has_an_interval, data)):
         return np.array(data, dtype=object)
-    dims = tuple(getattr(data, "dims", ()))
-    has_labels = len(dims) == 2 and dims[-1] in getattr(data, "coords", ())
-    to_pandas = getattr(data, "to_pandas", None)
-    return to_pandas() if has_labels and to_pandas else data
+    return cast("Table", as_pandas(data, names or ()))
+
+
+def is_by_name(data: object) -> TypeGuard[Mapping[Any, Any]]:
+    """Tell a plain mapping, whose values may be single numbers, from a table that acts as one."""
+    return isinstance(data, Mapping) and not hasattr(data, "data_vars")
+
+
+def items_of(table: object, argument: str) -> list[tuple[Label, Table]]:
+    """List the names and the values in an argument that holds something for some variables."""
+    mapping = table if is_by_name(table) else as_pandas(table)
+    if not hasattr(mapping, "items"):
+        raise TypeError(f"{argument} must be a dict from names to values, not {table!r:.60}.")
+    return [(name, cast("Table", as_pandas(values))) for name, values in mapping.items()]
 
 
 def as_array(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
     """Give the data as floats, with the columns of `names` along the last axis."""
-    data = labelled(data)
+    data = labelled(data, names)
     wanted = list(names) if names and are_named(names) else []
     if isinstance(data, pd.DataFrame):
         values = _from_frame(matched(data, wanted) if wanted else data)
@@ -199,20 +210,24 @@ def as_values_of(data: Table, dtype: Dtype, name: str, *, observed: bool = False
     return np.array([*map(number_of.get, distinct), np.nan])[codes].reshape(labels.shape)
 
 
-def _warn_of_shuffled_positions(frame: pd.DataFrame) -> None:
+def _warn_of_integer_labels(frame: pd.DataFrame) -> None:
     labels: list[Hashable] = list(frame.columns)
     positions = list(range(frame.shape[1]))
-    if labels != positions and set(labels) == set(positions):
-        warn(
-            f"The columns are labelled {labels}, but integer labels mean positions, so they are "
-            "read in the order given. To go by the labels, pass data.sort_index(axis=1)."
-        )
+    if labels == positions or not all(isinstance(label, numbers.Integral) for label in labels):
+        return
+    is_shuffled = set(labels) == set(positions)
+    cure = "data.sort_index(axis=1)" if is_shuffled else "data.rename(columns=str)"
+    warn(
+        f"The columns are labelled {labels!s:.80}, but integer labels mean positions, so they are "
+        f"read in the order given and known as 0 to {positions[-1]}. To go by the labels, pass "
+        f"{cure}."
+    )
 
 
 def as_matrix(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
     """Do as `as_array`, and insist on rows and columns."""
     if isinstance(data, pd.DataFrame) and not are_named(names):
-        _warn_of_shuffled_positions(data)
+        _warn_of_integer_labels(data)
     values = as_array(data, names)
     if values.ndim != 2:
         raise ValueError(
@@ -232,6 +247,17 @@ def in_order_of(table: _Labelled, index: pd.Index, name: str, other: str) -> _La
             f"them the same index, or pass {name}.to_numpy() to match them by position."
         )
     return table.reindex(index)
+
+
+def unshuffled(table: _Item, index: pd.Index | None, name: str, other: str) -> _Item:
+    """Do as `in_order_of`, if a table has the labels of `index` in another order.
+
+    One with other labels, such as a lagged series, goes by position.
+    """
+    if index is None or not isinstance(table, pd.Series | pd.DataFrame):
+        return table
+    has_same_labels = index.isin(table.index).all() and table.index.isin(index).all()
+    return in_order_of(table, index, name, other) if has_same_labels else table  # type: ignore[return-value, type-var]
 
 
 def table_names(data: Table, columns: int) -> tuple[Label, ...]:
@@ -289,6 +315,8 @@ def _titled_column(column: Table, default: str) -> tuple[np.ndarray, Label]:
 
 def two_columns(u: Table, v: Table) -> tuple[np.ndarray, tuple[Label, ...]]:
     """Give two columns that came one by one as a matrix, with the names to use in messages."""
+    u = labelled(u)
+    v = unshuffled(labelled(v), u.index if isinstance(u, pd.Series) else None, "v", "u")
     first, first_title = _titled_column(u, "u")
     second, second_title = _titled_column(v, "v")
     if first.ndim != 1 or first.shape != second.shape:

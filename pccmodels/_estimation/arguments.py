@@ -80,12 +80,18 @@ def check_rows(rows: int, estimator: Estimator) -> None:
             )
         return
     shortage = f"There are only {rows} rows for {len(estimator.index)} parameters"
+    copula = estimator.template.copula
+    is_full = copula.skeleton.depth == len(copula.names) - 1 > 1
+    cure = "Truncate the vine" if is_full else "Use more rows or fewer variables"
     if estimator.method.joint:
         raise ValueError(
-            f"{shortage}, too few for a joint fit. Truncate the vine, or fit tree by tree "
-            "with 'ssp'."
+            f"{shortage}, too few for a joint fit. {cure}, or fit tree by tree with 'ssp'."
         )
+    if is_full or rows < _FEWEST_ROWS:
+        warn(f"{shortage}, so the higher trees and the standard errors are unreliable. {cure}.")
+        return
     warn(
-        f"{shortage}, so the higher trees and the standard errors are unreliable. "
-        "Truncate the vine."
+        f"{shortage}. Each edge has its own estimate, but among so many some are dependent only by "
+        "chance, and their joint covariance is singular. To keep fewer, select with "
+        "criterion='mbicv' or an `independence_level`."
     )

@@ -7,11 +7,15 @@ import math
 import os
 import shutil
 import uuid
+from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from types import UnionType
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
+
+from pccmodels._warnings import warn
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -19,10 +23,71 @@ Json: TypeAlias = Any
 """Parsed JSON, whose types are checked by `field` as it is read."""
 
 _LARGEST_BYTES = 256 * 2**20
+_LARGEST_WHOLE = 2**53
+_CBOR_MAPS = range(0xA0, 0xC0)  # The first byte of such a file, which starts no text in UTF-8.
+
+
+def _number(text: str) -> int | float:
+    """Read 1.0 and 1e0 as 1, since many languages have only one kind of number."""
+    value = float(text)
+    is_whole = value.is_integer() and abs(value) <= _LARGEST_WHOLE
+    return int(value) if is_whole and str(value) != "-0.0" else value
+
+
+def _object(entries: list[tuple[str, Json]]) -> dict[str, Json]:
+    found = dict(entries)
+    if len(found) < len(entries):
+        [(twice, _)] = Counter(key for key, _ in entries).most_common(1)
+        raise ValueError(f"the key {twice!r:.60} stands twice in one object")
+    return found
+
+
+def parse_json(text: str, source: object) -> Json:
+    """Parse text that came from `source`."""
+    try:
+        return json.loads(text, parse_float=_number, object_pairs_hook=_object)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(
+            f"{source} is not valid JSON: it is truncated, damaged or another kind of file "
+            f"({error}). Restore it from a copy, or save the vine again."
+        ) from error
+
+
+def is_json_text(source: object) -> TypeGuard[str]:
+    """Tell a document's text from the path of its file."""
+    return isinstance(source, str) and source.lstrip().startswith("{") and '"' in source
+
+
+def _decoded(content: bytes, path: PathLike) -> str:
+    if content[0] in _CBOR_MAPS:
+        raise ValueError(
+            f"{path} is binary CBOR, not JSON. Open it with pyvinecopulib.Vinecop.from_file, and "
+            "pass that model to Vine.from_pyvinecopulib."
+        )
+    encoding = json.detect_encoding(content)
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        failure = error
+    if encoding == "utf-8":
+        with suppress(ValueError):
+            text = content.decode("cp1252")
+            parse_json(text, path)
+            warn(
+                f"{path} is not in UTF-8, so it is read as Western European (Windows-1252). If its "
+                "names come out wrong, convert it to UTF-8."
+            )
+            return text
+    raise ValueError(
+        f"{path} is not text in UTF-8 or UTF-16: it is in another encoding, truncated or another "
+        f"kind of file ({failure}). Convert it to UTF-8, or save the vine again."
+    ) from failure
 
 
 def read_json(path: PathLike) -> Json:
     """Parse a file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    if is_json_text(path):
+        raise ValueError("That is the text of a JSON document. Pass the path of its file.")
     with open(path, "rb") as file:
         too_large = os.fstat(file.fileno()).st_size > _LARGEST_BYTES
         content = b"" if too_large else file.read(_LARGEST_BYTES + 1)
@@ -32,18 +97,7 @@ def read_json(path: PathLike) -> Json:
         )
     if not content.strip():
         raise ValueError(f"{path} is empty. Save the vine again.")
-    try:
-        return json.loads(content)
-    except UnicodeDecodeError as error:
-        raise ValueError(
-            f"{path} is not text in UTF-8 or UTF-16: it is in another encoding, truncated or "
-            f"another kind of file ({error}). Convert it to UTF-8, or save the vine again."
-        ) from error
-    except (ValueError, RecursionError) as error:
-        raise ValueError(
-            f"{path} is not valid JSON: it is truncated, damaged or another kind of file "
-            f"({error}). Restore it from a copy, or save the vine again."
-        ) from error
+    return parse_json(_decoded(content, path), path)
 
 
 def write_text(path: PathLike, text: str) -> None:

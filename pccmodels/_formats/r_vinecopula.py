@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike
 
 from pccmodels import _families as families
 from pccmodels._data.tables import Label
-from pccmodels._families import Independence, PairCopula, Tawn
+from pccmodels._families import Independence, PairCopula, StudentT, Tawn
 from pccmodels._families.family import Form, family_of, form_of, numbers_of
+from pccmodels._formats.limits import simplest_equal
 from pccmodels._formats.record import (
     VineRecord,
-    is_singular_independence,
     labels_from_one,
     located,
 )
+from pccmodels._limits import require_edges
 from pccmodels._structure import graph
 from pccmodels._structure.matrix import from_r_layout, read_matrix, square
 
@@ -77,8 +78,12 @@ def _decode(coded: _Coded) -> PairCopula:
 
 
 def _encode(pair: PairCopula) -> _Coded:
-    if is_singular_independence(pair):
-        return _Coded(_CODES[Independence])
+    pair = simplest_equal(pair)
+    if isinstance(pair, StudentT) and numbers_of(pair)[1] <= 2:
+        raise ValueError(
+            f"R's VineCopula holds nu only above 2, so not {pair!r}. Refit that edge with nu fixed "
+            "at 2.001, say."
+        )
     form = form_of(pair)
     offset = _OFFSETS[form.rotation]
     if isinstance(pair, Tawn):
@@ -120,6 +125,7 @@ def read(
 
 def _completed(record: VineRecord) -> VineRecord:
     """Fill a truncated vine up with independence, since R's matrices hold every tree."""
+    require_edges(len(record.names), len(record.names) - 1, "R's matrices hold every tree.")
     trees = graph.completed(len(record.names), graph.by_tree(record.pairs))
     pairs = {edge: record.pairs.get(edge, Independence()) for tree in trees for edge in tree}
     return VineRecord(record.names, pairs, graph.drawing_order(record.order, trees))

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from pccmodels._data.tables import Label
-from pccmodels._families import Clayton, Frank, PairCopula
+from pccmodels._families import PairCopula
 from pccmodels._families.family import transposed
 from pccmodels._structure.matrix import write_matrix
 from pccmodels._structure.names import relabelling
@@ -31,11 +31,6 @@ def located(where: str) -> Iterator[None]:
 def labels_from_one(size: int) -> range:
     """Give the labels by which other libraries know their variables."""
     return range(1, size + 1)
-
-
-def is_singular_independence(pair: PairCopula) -> bool:
-    """Tell whether it is independence in a family whose usual formulas divide by zero there."""
-    return type(pair) in (Frank, Clayton) and pair.parameters["theta"] == 0
 
 
 @dataclass(frozen=True)

@@ -21,15 +21,17 @@ from pccmodels._formats.files import (
     Json,
     PathLike,
     field,
+    is_json_text,
     is_number,
     number,
     numbers,
+    parse_json,
     read_json,
     square,
 )
+from pccmodels._formats.limits import simplest_equal
 from pccmodels._formats.record import (
     VineRecord,
-    is_singular_independence,
     labels_from_one,
     located,
 )
@@ -137,22 +139,24 @@ def _read_pairs(document: Json, trees: Trees, size: int) -> dict[Pairing, PairCo
     return pairs
 
 
-def read(source: Vinecop | PathLike, names: Sequence[Label] | None) -> VineRecord:
-    """Read a model, or its file."""
+def document_of(source: Vinecop | PathLike) -> tuple[Json, str]:
+    """Parse a model, its file or its JSON text; give that with its name in messages."""
+    text = source.to_json() if hasattr(source, "to_json") else source
+    if is_json_text(text):
+        return parse_json(text, "The model's text"), "the pyvinecopulib model"
     if isinstance(source, str | os.PathLike):
-        document = read_json(source)
-    elif hasattr(source, "to_json"):
-        document = json.loads(source.to_json())
-    else:
-        raise TypeError(
-            f"Pass a pyvinecopulib.Vinecop or the path of its JSON file, not {source!r:.60}."
-        )
-    with located("Cannot read the pyvinecopulib model."):
-        matrix = _read_structure_matrix(field(document, "structure", dict, "It"))
-        trees, order = read_matrix(matrix, "vinecopulib")
-        _refuse_discrete(document)
-        pairs = _read_pairs(document, trees, len(order))
-    return VineRecord.named(pairs, order, names)
+        return read_json(source), f"the pyvinecopulib model in {source}"
+    raise TypeError(
+        f"Pass a pyvinecopulib.Vinecop or the path of its JSON file, not {source!r:.60}."
+    )
+
+
+def parse(document: Json, names: Sequence[Label] | None) -> VineRecord:
+    """Read a parsed model."""
+    matrix = _read_structure_matrix(field(document, "structure", dict, "It"))
+    trees, order = read_matrix(matrix, "vinecopulib")
+    _refuse_discrete(document)
+    return VineRecord.named(_read_pairs(document, trees, len(order)), order, names)
 
 
 def _library() -> ModuleType:
@@ -179,8 +183,7 @@ def _bicop(pair: PairCopula) -> Bicop:
         raise ValueError(
             f"pyvinecopulib has no {type(pair).__name__} family. Refit that edge with another."
         )
-    if is_singular_independence(pair):
-        return library.Bicop()
+    pair = simplest_equal(pair)
     family = getattr(library.BicopFamily, _ENUM_NAMES[type(pair)])
     bicop = library.Bicop(family=family, rotation=pair.rotation)
     values = numbers_of(pair)

@@ -63,9 +63,11 @@ def _engine() -> llvm.ExecutionEngine:
 @cache
 def _toolchain() -> bytes:
     """Digest all that decides the machine code, the formula aside."""
-    digest = hashlib.sha256(repr((_processor(), llvm.llvm_version_info)).encode())
+    digest = hashlib.sha256(
+        repr((llvm.get_process_triple(), _processor(), llvm.llvm_version_info)).encode()
+    )
     folder = Path(__file__).parent
-    for source in sorted([*folder.glob("*.py"), *folder.glob("*.ll")]):
+    for source in sorted(filter(Path.is_file, [*folder.glob("*.py"), *folder.glob("*.ll")])):
         digest.update(source.read_bytes())
     return digest.digest()
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
@@ -13,7 +11,7 @@ from pccmodels._data.hidden import CENSORED, SEEN, in_words, just_above, states_
 from pccmodels._data.intervals import Observed, holds_intervals
 from pccmodels._data.randomness import Seed, check_sample_size, seeds
 from pccmodels._data.schema import Schema
-from pccmodels._data.tables import Label, Rows, Table, labelled
+from pccmodels._data.tables import Label, Rows, Table, is_by_name, labelled
 from pccmodels._margins import MarginCore
 from pccmodels._margins.empirical import warn_beyond_ranks
 from pccmodels._model.model import Model
@@ -127,10 +125,10 @@ def _completed_column(column: pd.Series, numbers: np.ndarray, schema: Schema, k:
 
 def as_tables(data: Table, completed: np.ndarray, schema: Schema) -> list[Rows]:
     """Put completed numbers into copies of the user's table."""
-    if isinstance(data, Mapping):
+    if is_by_name(data):
         is_one_row = not any(map(pd.api.types.is_list_like, data.values()))
         data = pd.DataFrame(dict(data), index=[0] if is_one_row else None)
-    table = labelled(data)
+    table = labelled(data, schema.titles)
     if not isinstance(table, pd.DataFrame):
         return [np.asarray(schema.table_of(values)) for values in completed]
     places = schema.places_in(table)

@@ -12,7 +12,7 @@ from pandas.api.types import is_list_like
 
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.sample import Reading, Sample
-from pccmodels._data.tables import Label, Table, as_array, as_matrix, labelled
+from pccmodels._data.tables import Label, Table, as_array, as_matrix, is_by_name, labelled
 from pccmodels._data.weights import Weights
 from pccmodels._estimation.any_margin import FittedMargins, started
 from pccmodels._estimation.fit import Fit, presented
@@ -53,7 +53,7 @@ class Regression(Fit):
 
     def _with_names(self, new: Table) -> Table:
         """Name the columns of an array: all of the data's, or else those that were offered."""
-        table = new if isinstance(new, Mapping) else labelled(new)
+        table = new if is_by_name(new) else labelled(new)
         if isinstance(table, Mapping | pd.DataFrame | pd.Series):
             return table
         values = as_array(table)

@@ -15,6 +15,7 @@ from pccmodels._estimation.any_margin import FittedMargins, started
 from pccmodels._estimation.fit import Fit, fit_of
 from pccmodels._estimation.margin_choices import MarginChoices, read_with_margins
 from pccmodels._jobs import Execution
+from pccmodels._limits import require_edges
 from pccmodels._model import cells_under
 from pccmodels._selection.menu import Choice, Criterion, read_menu
 from pccmodels._selection.selector import Selector, as_solution
@@ -44,6 +45,13 @@ def _following(skeleton: Skeleton, measure: Measure, early: frozenset[int]) -> T
             "`given` asks. Leave out `given`, or pass 'rvine', 'cvine' or 'dvine'."
         )
     return GivenTrees(skeleton, measure, early)
+
+
+def _for_too_many_edges(rows: int, columns: int) -> str:
+    cure = "Keep a few trees, as with trees=2."
+    if rows >= columns:
+        return cure
+    return f"The table has only {rows} rows: if its rows are the variables, transpose it. {cure}"
 
 
 def select(
@@ -139,6 +147,8 @@ def select(
         depth = rule.size - 1
     if trees not in (None, "auto"):
         depth = check_depth(trees, depth)
+    if trees != "auto":
+        require_edges(rule.size, depth, _for_too_many_edges(len(sample), rule.size))
 
     fitted = FittedMargins.of(started(templates, sample), sample, n_jobs)
     copula = selector.select(cells_under(fitted.margins, sample), sample.names, rule, depth)

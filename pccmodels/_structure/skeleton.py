@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 from pccmodels._data.tables import Label
+from pccmodels._limits import require_edges
 from pccmodels._structure import graph
 from pccmodels._structure.names import read_order
 from pccmodels._structure.pairing import Pairing, Tree, Trees
@@ -83,12 +84,18 @@ class Skeleton:
     @cached_property
     def trees(self) -> Trees:
         """All the trees."""
+        self.check_size()
         return tuple(map(self.tree, range(self.depth)))
 
     @cached_property
     def pairings(self) -> tuple[Pairing, ...]:
         """All the edges, tree by tree."""
         return tuple(itertools.chain(*self.trees))
+
+    def check_size(self) -> None:
+        """Refuse to list more edges than a vine may have."""
+        cure = "Truncate its structure, as in Structure.dvine(order).truncate(2)."
+        require_edges(len(self.names), self.depth, cure)
 
     def truncate(self, trees: int) -> Skeleton:
         """Keep the first so many trees."""

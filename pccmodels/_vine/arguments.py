@@ -4,12 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.tables import Label, Table, are_named, as_array, column_titles, in_order_of
+from pccmodels._data.foreign import as_pandas
+from pccmodels._data.tables import (
+    Label,
+    Table,
+    are_named,
+    as_array,
+    column_titles,
+    in_order_of,
+    labelled,
+)
 from pccmodels._families.wiring import UNIFORM, UNIFORM_CELL, Entry
 from pccmodels._tensors import (
     Tensor,
@@ -34,6 +43,7 @@ class Points:
     @classmethod
     def read(cls, u: Table | TensorVariable, names: tuple[Label, ...]) -> Points:
         """Read a table or one row, numeric or symbolic."""
+        u = u if is_symbolic(u) else labelled(u, names)
         values = as_float(u) if is_symbolic(u) else as_array(u, names)
         if values.ndim not in (1, 2) or static_shape(values)[-1] not in (len(names), None):
             raise ValueError(
@@ -98,6 +108,7 @@ class Arguments(NamedTuple):
 
 
 def _read_left(points: Points, left: Table | TensorVariable) -> Tensor:
+    left = left if is_symbolic(left) else labelled(left, points.names)
     if isinstance(left, pd.DataFrame) and points.frame is not None:
         left = in_order_of(left, points.frame.index, "left", "u")
     lower = Points.read(left, points.names).matrix
@@ -123,6 +134,8 @@ def _read_left(points: Points, left: Table | TensorVariable) -> Tensor:
 
 def read_values(values: Table | TensorVariable, labels: Sequence[str]) -> Tensor:
     """Give a vector or a matrix of parameter values, in the order of their labels."""
+    if not is_symbolic(values):
+        values = cast("Table", as_pandas(values, labels))
     if isinstance(values, pd.Series | pd.DataFrame):
         present = values.keys()
         if any(isinstance(label, str) for label in present):

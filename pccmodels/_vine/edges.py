@@ -72,6 +72,7 @@ def pairs_by_tree(skeleton: Skeleton, pairs: Pairs) -> list[list[PairCopula]]:
     """Give a user's pair-copulas by tree, checking their number."""
     size = len(skeleton.names)
     if isinstance(pairs, PairCopula | type):  # `check_pair` has the message for a class.
+        skeleton.check_size()
         return [[pairs] * (size - 1 - t) for t in range(skeleton.depth)]
     given = list(pairs)
     if any(isinstance(tree, PairCopula | type) for tree in given):

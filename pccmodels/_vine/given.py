@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pccmodels._data.randomness import Seed, uniforms
-from pccmodels._data.tables import ByLabel, Label, as_array
+from pccmodels._data.tables import ByLabel, Label, as_array, items_of
 from pccmodels._structure.graph import by_tree, drawing_order
 from pccmodels._vine import networks
 from pccmodels._vine.arrays import ParameterArrays
@@ -34,10 +34,8 @@ def checked_given(numbers: np.ndarray, n: int, title: Label) -> np.ndarray:
 
 def read_given(given: ByLabel[ArrayLike], n: int, names: Sequence[Label]) -> dict[int, np.ndarray]:
     """Check the values that a user holds, and give them by column."""
-    if not hasattr(given, "items"):
-        raise TypeError(f"given must be a dict from names to values, not {given!r:.60}.")
     held = {}
-    for name, value in given.items():
+    for name, value in items_of(given, "given"):
         if name not in names:
             raise ValueError(f"given names {name!r}, which is not one of the variables {names}.")
         held[names.index(name)] = checked_given(as_array(value), n, name)

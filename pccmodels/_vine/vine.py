@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
 
@@ -38,6 +38,10 @@ if TYPE_CHECKING:
 _AnyEdgeKey = TypeVar("_AnyEdgeKey", bound=EdgeKey)
 
 _EDGES_SHOWN = 60
+
+
+def _is_empty(given: object) -> bool:
+    return isinstance(given, Sized) and not len(given)
 
 
 def _require_numbers(inputs: Sequence[Tensor], method: str) -> list[np.ndarray]:
@@ -300,10 +304,10 @@ class Vine:
         """
         size = len(self.names)
         check_sample_size(n, size)
-        if given is None or not len(given):
+        held = {} if given is None or _is_empty(given) else read_given(given, n, self.names)
+        if not held:
             drawn = self.inverse_rosenblatt(uniforms(n, size, rng, quasi=quasi))
             return as_rows(drawn, self.names) if isinstance(drawn, np.ndarray) else drawn
-        held = read_given(given, n, self.names)
         for column, value in held.items():
             if not ((value > 0) & (value < 1)).all():
                 raise ValueError(
@@ -342,11 +346,13 @@ class Vine:
     def from_pyvinecopulib(
         cls, model_or_json_path: Vinecop | files.PathLike, names: Sequence[Label] | None = None
     ) -> Self:
-        """Make the vine of a `pyvinecopulib.Vinecop`, or of its JSON file.
+        """Make the vine of a `pyvinecopulib.Vinecop`, or of its JSON file or text.
 
         Reading a file needs no pyvinecopulib.
         """
-        return cls._of(VineCore.of_record(vinecopulib.read(model_or_json_path, names)))
+        document, source = vinecopulib.document_of(model_or_json_path)
+        with located(f"Cannot read {source}."):
+            return cls._of(VineCore.of_record(vinecopulib.parse(document, names)))
 
     def to_r_matrices(self) -> r_vinecopula.RMatrices:
         """Give (matrix, family, par, par2) for `RVineMatrix` in R's VineCopula.

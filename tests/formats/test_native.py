@@ -68,11 +68,11 @@ def test_encodings_and_line_ends(path, encoding, newline):
     assert pcc.Vine.load(path) == STORED
 
 
-def test_a_legacy_code_page_is_named(path):
+def test_a_legacy_code_page_is_read_with_a_warning(path):
     text = json.dumps(json.loads(FORMAT_1.read_bytes()), ensure_ascii=False)
     path.write_text(text, encoding="cp1252")
-    with pytest.raises(ValueError, match="UTF-8"):
-        pcc.Vine.load(path)
+    with pytest.warns(pcc.VineWarning, match="Windows-1252"):
+        assert pcc.Vine.load(path) == STORED
 
 
 def test_a_file_cut_anywhere_is_refused(path):

@@ -97,7 +97,7 @@ def check_observed(
     data = _current(observed)
     if data is None:
         return observed, None
-    data = _with_positions(labelled(data), vine.names, margins)
+    data = _with_positions(labelled(data, vine.names), vine.names, margins)
     values, bounds = read_observed(data, vine.names, as_array)
     values = np.array(values, order="C")
     cells = Observed(values, hidden.unbounded(values.shape) if bounds is None else bounds)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.type import RandomType
 
 from pccmodels._data.hidden import COMPLETELY_AT_RANDOM, states_of, warn_of_missing
 from pccmodels._estimation.methods import METHODS
@@ -43,6 +44,7 @@ class Terms:
 def check_model(model: pm.Model, method: str) -> None:
     """Refuse a model in which a method has nothing to maximise."""
     _check_free_variables(model)
+    _check_whole_data(model)
     if method != "map":
         _check_likelihood(model)
 
@@ -86,6 +88,16 @@ def _check_free_variables(model: pm.Model) -> None:
         raise ValueError(f"The variables {discrete} are discrete. Sum them out, or use pm.sample.")
     if not model.free_RVs:
         raise ValueError("The model has no free variable to estimate. Give its parameters priors.")
+
+
+def _check_whole_data(model: pm.Model) -> None:
+    """Refuse a likelihood that takes other rows each time, as through `pm.Minibatch`."""
+    data = [model.rvs_to_values[rv] for rv in model.observed_RVs]
+    if any(isinstance(variable.type, RandomType) for variable in ancestors(data)):
+        raise ValueError(
+            "The likelihood takes a random pm.Minibatch of rows, so it has no fixed maximum or "
+            "information. Declare the model with all the rows."
+        )
 
 
 def _check_likelihood(model: pm.Model) -> None:

@@ -33,10 +33,24 @@ def mark_allowance(posterior: Dataset) -> Dataset:
     return posterior.assign_attrs({_ALLOWS_FOR_RANKS: 1})  # A netCDF file cannot hold True.
 
 
+def _without_slashes(variables: Sequence[DrawnVariable]) -> list[DrawnVariable]:
+    """Rename variables such as "EUR/USD.mu", since a slash starts a group in a netCDF file."""
+    taken = {variable.name for variable in variables}
+    renamed = []
+    for variable in variables:
+        name = variable.name.replace("/", "_")
+        while name != variable.name and name in taken:
+            name += "_"
+        taken.add(name)
+        renamed.append(variable._replace(name=name))
+    return renamed
+
+
 def approximate_posterior(
     values: np.ndarray, variables: Sequence[DrawnVariable], is_rank_corrected: bool
 ) -> ArviZData:
     """Make ArviZ data of an estimate's draws, by chain, draw and entry."""
+    variables = _without_slashes(variables)
     idata = compat.posterior_data(
         {variable.name: values[..., variable.positions] for variable in variables},
         coords={dim: list(labels) for v in variables for dim, labels in v.coords.items()},

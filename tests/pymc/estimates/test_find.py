@@ -441,3 +441,13 @@ def test_the_normal_approximation_predicts_from_the_estimate_under_default_prior
     taus = posterior["prior_quantile"].to_numpy()
     theta, se = found.params.iloc[0], found.se.iloc[0]
     np.testing.assert_allclose([taus.mean(), taus.std()], [1 - 1 / theta, se / theta**2], rtol=0.05)
+
+
+@pytest.mark.parametrize("find", [pcc.find_mle, pcc.find_map])
+def test_a_minibatch_is_refused(find):
+    u = pcc.Gaussian(0.45).sample(200, rng=0)
+    with pm.Model() as model:
+        pair = pcc.Gaussian(pm.Uniform("rho", -1, 1))
+        pcc.VineCopula("u", pair, observed=pm.Minibatch(u, batch_size=20), total_size=200)
+    with pytest.raises(ValueError, match="Minibatch"):
+        find(model)

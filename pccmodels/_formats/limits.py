@@ -1,0 +1,41 @@
+"""The ends of our families' ranges, at which other libraries' formulas divide by zero."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from pccmodels._families import (
+    BB1,
+    BB7,
+    Clayton,
+    Frank,
+    Gumbel,
+    Independence,
+    Joe,
+    PairCopula,
+    Tawn,
+)
+from pccmodels._families.family import form_of, numbers_of
+
+_AT_ONE = 1e-7  # A fit stops this short of a weight of 1, where the derivatives are infinite.
+
+
+def simplest_equal(pair: PairCopula) -> PairCopula:
+    """Give the same copula in a family that holds it inside its range, if it is at such an end."""
+    rotation = pair.rotation
+    described: tuple[Any, ...] = (pair, *numbers_of(pair).tolist())
+    match described:
+        case (Frank() | Clayton(), 0) | (Joe(), 1) | (Tawn(), _, _, 1):
+            return Independence()
+        case (Tawn(), 0, _, _) | (Tawn(), _, 0, _):
+            return Independence()
+        case BB1(), 0, delta:
+            return Gumbel(delta, rotation=rotation)
+        case BB7(), theta, 0:
+            return simplest_equal(Joe(theta, rotation=rotation))
+        case Tawn(), psi1, psi2, theta:
+            weights = np.where(np.array([psi1, psi2]) > 1 - _AT_ONE, 1, [psi1, psi2])
+            return form_of(pair).make([*weights, theta])
+    return pair

@@ -1,0 +1,152 @@
+"""Any library's table is matched by name, wherever a table is taken."""
+
+import subprocess
+import sys
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pymc as pm
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import pccmodels as pcc
+
+VINE = pcc.Vine.dvine(list("abc"), [[pcc.Clayton(2.0), pcc.Gumbel(1.5)], [pcc.Gaussian(-0.3)]])
+U = VINE.sample(80, rng=0)
+SHUFFLED = U[["c", "a", "b"]]
+
+
+def columns(frame):
+    return {name: column.to_numpy() for name, column in frame.items()}
+
+
+def data_array(frame):
+    return xr.DataArray(frame.to_numpy(), dims=("row", "name"), coords={"name": list(frame)})
+
+
+LIBRARIES = {
+    "polars": lambda frame: pl.DataFrame(columns(frame)),
+    "lazy polars": lambda frame: pl.LazyFrame(columns(frame)),
+    "pyarrow": lambda frame: pa.table(columns(frame)),
+    "pyarrow batch": lambda frame: pa.record_batch(columns(frame)),
+    "dask": lambda frame: dd.from_pandas(frame, npartitions=2),
+    "DataArray": data_array,
+    "Dataset": xr.Dataset.from_dataframe,
+    "records": lambda frame: frame.to_records(index=False),
+}
+
+
+def observed_logp(table):
+    with pm.Model() as model:
+        pcc.VineCopula("u", VINE, observed=table)
+    return model.logp().eval(mode="FAST_COMPILE")
+
+
+CALLS = {
+    "logpdf": VINE.logpdf,
+    "rosenblatt": VINE.rosenblatt,
+    "fit": lambda table: pcc.fit(VINE, table).params,
+    "select": lambda table: pcc.select(table, families=[pcc.Frank], progressbar=False).params,
+    "pseudo_obs": lambda table: pcc.pseudo_obs(table)["a"],
+    "fit_margins": lambda table: pcc.fit_margins(table, "empirical")["a"].ppf(0.3),
+    "model": pcc.VineModel(VINE).logpdf,
+    "impute": lambda table: pcc.VineModel(VINE).impute(table)[0]["a"],
+    "conditional": lambda table: pcc.VineModel(VINE).conditional("c", table).ppf([0.5]),
+    "given": lambda table: VINE.sample(80, 0, table),
+    "model's given": lambda table: pcc.VineModel(VINE).sample(80, 0, table),
+    "regress": lambda table: pcc.regress(
+        table, "b", families=[pcc.Frank], margins="empirical", progressbar=False
+    ).predict(table, [0.5]),
+    "observed": observed_logp,
+}
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_every_library_gives_what_pandas_gives(call):
+    expected = CALLS[call](SHUFFLED)
+    for library, convert in LIBRARIES.items():
+        found = CALLS[call](convert(SHUFFLED))
+        assert_allclose(found, expected, err_msg=library)
+        if call == "select":
+            assert list(found.index) == list(expected.index)
+
+
+def test_xarray_of_any_rank_is_matched_by_name():
+    table = data_array(SHUFFLED)
+    assert VINE.logpdf(table[0]) == VINE.logpdf(U.iloc[0])
+    assert_allclose(VINE.logpdf(table.T), VINE.logpdf(U))
+    batch = xr.concat([table[:40], table[40:]], "batch")
+    for tables in (batch, batch.transpose("name", ...), batch.to_dataset("name")):
+        assert observed_logp(tables) == pytest.approx(VINE.loglik(U))
+    with pytest.raises(ValueError, match="must name 'b' once"):
+        observed_logp(batch.assign_coords(name=list("cax")))
+
+
+@pytest.mark.filterwarnings("ignore:The data have .* missing")
+def test_categories_and_nulls_mean_what_they_do_in_pandas():
+    levels = ["low", "middle", "high"]
+    frame = U.assign(
+        a=pd.cut(U["a"], 3, labels=levels),
+        b=(U["b"] > 0.5).astype("boolean").mask(U.index < 2),
+        c=(10 * U["c"]).round().astype("Int64").mask(U.index > 77),
+    )
+    expected = pcc.fit(VINE, frame)
+    in_arrow = pa.Table.from_pandas(frame).replace_schema_metadata()
+    in_polars = pl.from_arrow(in_arrow).cast({"a": pl.String}).cast({"a": pl.Enum(levels)})
+    for table in (in_arrow, in_polars):
+        fit = pcc.fit(VINE, table)
+        assert_allclose(fit.params, expected.params)
+        assert fit.sample(2, rng=0).dtypes.equals(expected.sample(2, rng=0).dtypes)
+    with pytest.raises(ValueError, match="'a' holds text"):
+        pcc.fit(VINE, in_polars.cast({"a": pl.String}))
+
+
+def test_columns_keep_their_names():
+    table = LIBRARIES["polars"](U)
+    local = pcc.local_fit(pcc.Frank(), table["a"], table["b"], pl.Series("t", range(80)), 40)
+    assert "against t" in repr(local)
+    assert pcc.censored(table["a"], right=table["a"] > 0.5).name == "a"
+    weighted = pcc.fit(VINE, table, weights=table["c"])
+    assert_allclose(weighted.params, pcc.fit(VINE, U, weights=U["c"]).params)
+
+
+@pytest.mark.slow
+def test_polars_needs_no_pyarrow():
+    code = (
+        "import sys; sys.modules['pyarrow'] = None; import polars, pccmodels;"
+        "print(pccmodels.pseudo_obs(polars.DataFrame({'a': [3, None, 1]}))['a'].tolist())"
+    )
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert printed.strip() == str([2 / 3, np.nan, 1 / 3])
+
+
+def test_series_with_one_index_in_two_orders_are_matched_by_it():
+    mixed = U.sample(frac=1, random_state=0)
+    assert pcc.independence_test(U["a"], mixed["b"]) == pcc.independence_test(U["a"], U["b"])
+    time = pd.Series(np.arange(80.0))
+    taus = [
+        pcc.local_fit(pcc.Frank(), U["a"], v, x, 40).tau(10)
+        for v, x in ((U["b"], time), (mixed["b"], time[::-1]))
+    ]
+    assert taus[0] == taus[1]
+    lagged = pcc.independence_test(U["a"][1:], U["a"][:-1])
+    assert lagged == pcc.independence_test(U["a"].to_numpy()[1:], U["a"].to_numpy()[:-1])
+
+
+def test_integer_labels_that_are_not_positions_warn():
+    with pytest.warns(pcc.VineWarning, match=r"mean positions.*rename\(columns=str\)"):
+        pcc.select(U.set_axis([1, 2, 3], axis=1), families=[pcc.Frank], progressbar=False)
+
+
+def test_a_slash_in_a_name_does_not_reach_arviz():
+    names = ["EUR/USD", "EUR_USD"]
+    data = U[["a", "b"]].set_axis(names, axis=1)
+    fit = pcc.fit(pcc.Vine.dvine(names, pcc.Frank()), data, "ifm", margins=pm.Normal)
+    posterior = fit.to_arviz(200, rng=0).posterior
+    assert not any("/" in name for name in posterior.data_vars)
+    assert posterior["EUR_USD.mu_"].mean() == pytest.approx(fit.params["EUR/USD.mu"], abs=0.01)
+    assert posterior["EUR_USD.mu"].mean() == pytest.approx(fit.params["EUR_USD.mu"], abs=0.01)
