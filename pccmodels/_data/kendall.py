@@ -16,6 +16,8 @@ from scipy.special import ndtr
 
 from pccmodels._jobs import in_threads, workers
 
+_ROWS_IN_ONE_CALL = 2**22
+
 
 def _count_balances(
     orders: np.ndarray,
@@ -107,10 +109,9 @@ def kendall_taus(
     counts = np.ones(columns.shape[1], np.int32) if weights is None else np.array(weights, float)
     count = _compiled_count(counts.dtype.name)
     balances = np.empty(len(renumbered))
-    threads = workers(n_jobs)
-    shares = zip(
-        np.array_split(renumbered, threads), np.array_split(balances, threads), strict=True
-    )
+    # Python sees Ctrl-C only between calls.
+    parts = max(workers(n_jobs), len(renumbered) * columns.shape[1] // _ROWS_IN_ONE_CALL)
+    shares = zip(np.array_split(renumbered, parts), np.array_split(balances, parts), strict=True)
     in_threads(lambda share: count(orders, ranks, counts, *share), list(shares), n_jobs)
     scales = np.sqrt(untied[renumbered].prod(axis=1))
     return np.divide(balances, scales, out=np.zeros_like(balances), where=scales > 0)

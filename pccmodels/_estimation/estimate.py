@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from pccmodels._data.randomness import Seed
 from pccmodels._families.parameter import Parameter
+from pccmodels._html import table_html
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -155,6 +156,13 @@ class Estimate:
             f"nobs={self.nobs}, loglik={self.loglik:.2f}, aic={self.aic:.2f}, "
             f"converged={self.converged}{self._more_in_repr()})"
         )
+
+    def _repr_html_(self) -> str:
+        # Standard errors can take minutes, so they wait for `summary`.
+        return table_html(repr(self), self._described_estimates())
+
+    def _described_estimates(self) -> pd.DataFrame:
+        return self.params.to_frame("estimate")
 
     def _more_in_repr(self) -> str:
         return ""

@@ -103,17 +103,27 @@ class Fit(Estimate):
     def _more_in_repr(self) -> str:
         return f", discrete={self.discrete}" if self.discrete else ""
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Tabulate each parameter's family, estimate, standard error, interval and edge's tau."""
+    def _described_estimates(self) -> pd.DataFrame:
         model = self._solution.model
         families = [margin.title for margin in model.margins for _ in margin.parameters]
         families += [model.copula.forms[edge].title for edge in model.copula.owners]
         of_margins = np.full(model.margin_parameter_count, np.nan)
         taus = np.concatenate([of_margins, edge_taus(model.copula)[model.copula.owners]])
         positions = self._solution.estimator.index.positions
+        return pd.DataFrame(
+            {
+                "family": [families[k] for k in positions],
+                "estimate": self.params,
+                "tau": taus[positions],
+            }
+        )
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate each parameter's family, estimate, standard error, interval and edge's tau."""
+        described = self._described_estimates()
         table = super().summary(level)
-        table.insert(0, "family", [families[k] for k in positions])
-        table.insert(5, "tau", taus[positions])
+        table.insert(0, "family", described["family"])
+        table.insert(5, "tau", described["tau"])
         return table
 
     def sample(self, n: int, rng: Seed = None, given: ByLabel[ArrayLike] | None = None) -> Rows:

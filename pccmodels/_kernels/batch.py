@@ -15,6 +15,7 @@ from pccmodels._kernels.expression import Expr
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.machine import entry_point, pointer
 
+_ROWS_IN_ONE_CALL = 2**19
 _BYTES = 8
 _LONG = 2**15  # From so many rows on, a column is worked through in stretches.
 _STRETCHES = 4
@@ -114,7 +115,10 @@ def _call(
     frames[:, 0] = counts
     parts = [frames, reads, scalar_addresses] + ([] if writes is None else [writes])
     calls = np.ascontiguousarray(np.concatenate(parts, axis=1, dtype=np.int64))
-    entry_point("batch")(kernel.address, pointer(calls), problems, calls.shape[1])
+    step = max(_ROWS_IN_ONE_CALL // int(frames[:, 0].max(initial=1)), 1)
+    for start in range(0, problems, step):  # Python sees Ctrl-C only between calls.
+        some = calls[start : start + step]
+        entry_point("batch")(kernel.address, pointer(some), len(some), calls.shape[1])
     return scalars[:, known:]
 
 

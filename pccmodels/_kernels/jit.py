@@ -17,6 +17,7 @@ from pccmodels._kernels.derivatives import jet
 from pccmodels._kernels.emit import Output, emit
 from pccmodels._kernels.expression import argument, describe, tracing
 from pccmodels._kernels.formula import Formula
+from pccmodels._kernels.processor import host
 
 MAX_WIDTH = 16
 """The most rows that a kernel handles at once; columns are padded to a multiple of it."""
@@ -35,37 +36,14 @@ class Kernel:
 
 
 @cache
-def _processor() -> tuple[str, str]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    try:
-        features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:  # LLVM cannot read them on every platform.
-        features = ""
-    return llvm.get_host_cpu_name(), features
-
-
-def _target() -> llvm.TargetMachine:
-    cpu, features = _processor()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    relocation = "static" if target.name.startswith("x86") else "default"
-    return target.create_target_machine(
-        cpu, features, opt=2, reloc=relocation, codemodel="jitdefault", jit=True
-    )
-
-
-@cache
 def _engine() -> llvm.ExecutionEngine:
-    target = _target()
-    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target)
+    return host().engine()
 
 
 @cache
 def _toolchain() -> bytes:
     """Digest all that decides the machine code, the formula aside."""
-    digest = hashlib.sha256(
-        repr((llvm.get_process_triple(), _processor(), llvm.llvm_version_info)).encode()
-    )
+    digest = hashlib.sha256(repr((host(), llvm.llvm_version_info)).encode())
     folder = Path(__file__).parent
     for source in sorted(filter(Path.is_file, [*folder.glob("*.py"), *folder.glob("*.ll")])):
         digest.update(source.read_bytes())
@@ -77,15 +55,6 @@ def _announce() -> None:
     _log.warning("pccmodels is compiling kernels for their first use; they are cached for later.")
 
 
-def _compile(source: str) -> bytes:
-    target = _target()
-    module = llvm.parse_assembly(source)
-    module.triple = target.triple
-    module.data_layout = str(target.target_data)
-    module.verify()
-    return target.emit_object(module)
-
-
 def load(description: str, write_module: Callable[[str], str]) -> str:
     """Make a module callable, from the cache if it is there. Return the name it was given."""
     name = "pcc_" + hashlib.sha256(_toolchain() + description.encode()).hexdigest()[:32]
@@ -93,7 +62,7 @@ def load(description: str, write_module: Callable[[str], str]) -> str:
         code = disk.read(name)
         if code is None:
             _announce()
-            code = _compile(write_module(name))
+            code = host().compile(write_module(name))
             disk.write(name, code)
         _engine().add_object_file(llvm.ObjectFileRef.from_data(code))
         _engine().finalize_object()
@@ -142,7 +111,7 @@ def kernel(
             if not optional:
                 sections = [[output for section in sections for output in section]]
             # Two registers' worth of rows hides the latency of the long dependent chains.
-            width = MAX_WIDTH if "+avx512f" in _processor()[1] else MAX_WIDTH // 2
+            width = MAX_WIDTH if "+avx512f" in host().features else MAX_WIDTH // 2
             return emit(name, len(arguments), sections, width)
 
         options = repr((varying, variables, order, summed, optional))

@@ -115,21 +115,39 @@ define void @NAME_repeat(ptr %operands, ptr %work, ptr %frame) nounwind {
   ret void
 }
 
-define void @NAME_run(ptr %code, ptr %memory, ptr %frame, i64 %rows) nounwind {
-entry:
+; The work area starts at the first address in %memory that is a multiple of 64.
+define internal ptr @aligned(ptr %memory) nounwind {
   %address = ptrtoint ptr %memory to i64
   %negated = sub i64 0, %address
   %gap = and i64 %negated, 63
   %work = getelementptr i8, ptr %memory, i64 %gap
-  %block = call i64 @word(ptr %code, i64 0)
+  ret ptr %work
+}
+
+; Run the part before the first block, or the one after the last if %is.last is not 0.
+define void @NAME_end(ptr %code, ptr %memory, ptr %frame, i64 %is.last) nounwind {
+  %work = call ptr @aligned(ptr %memory)
   %body = call i64 @word(ptr %code, i64 1)
   %after = call i64 @word(ptr %code, i64 2)
   %end = call i64 @word(ptr %code, i64 3)
+  %last = icmp ne i64 %is.last, 0
+  %start = select i1 %last, i64 %after, i64 4
+  %stop = select i1 %last, i64 %end, i64 %body
+  call void @execute(ptr %code, i64 %start, i64 %stop, ptr %work, ptr %frame)
+  ret void
+}
+
+; Run the blocks from the frame's first row up to row %rows, and leave the next row there.
+define void @NAME_blocks(ptr %code, ptr %memory, ptr %frame, i64 %rows) nounwind {
+entry:
+  %work = call ptr @aligned(ptr %memory)
+  %block = call i64 @word(ptr %code, i64 0)
+  %body = call i64 @word(ptr %code, i64 1)
+  %after = call i64 @word(ptr %code, i64 2)
   %first.slot = getelementptr i64, ptr %frame, i64 2
-  call void @execute(ptr %code, i64 4, i64 %body, ptr %work, ptr %frame)
   br label %test
 test:
-  %first = phi i64 [0, %entry], [%next, %step]
+  %first = load i64, ptr %first.slot
   %left = sub i64 %rows, %first
   %more = icmp sgt i64 %left, 0
   br i1 %more, label %step, label %done
@@ -137,12 +155,20 @@ step:
   %last = icmp slt i64 %left, %block
   %count = select i1 %last, i64 %left, i64 %block
   store i64 %count, ptr %frame
-  store i64 %first, ptr %first.slot
   call void @execute(ptr %code, i64 %body, i64 %after, ptr %work, ptr %frame)
   %next = add i64 %first, %block
+  store i64 %next, ptr %first.slot
   br label %test
 done:
-  call void @execute(ptr %code, i64 %after, i64 %end, ptr %work, ptr %frame)
+  ret void
+}
+
+define void @NAME_run(ptr %code, ptr %memory, ptr %frame, i64 %rows) nounwind {
+  %first.slot = getelementptr i64, ptr %frame, i64 2
+  store i64 0, ptr %first.slot
+  call void @NAME_end(ptr %code, ptr %memory, ptr %frame, i64 0)
+  call void @NAME_blocks(ptr %code, ptr %memory, ptr %frame, i64 %rows)
+  call void @NAME_end(ptr %code, ptr %memory, ptr %frame, i64 1)
   ret void
 }
 

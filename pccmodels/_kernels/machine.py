@@ -10,9 +10,10 @@ two strides of each array. Calls release the GIL and share no scratch space.
 from __future__ import annotations
 
 import ctypes
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,8 @@ MISMATCH = (
     "parameter needs a value for each row of the data."
 )
 
+_WORK_IN_ONE_CALL = 5_000_000
+_SECONDS_IN_A_STRETCH = 0.05
 _HEADER_BYTES = object.__basicsize__
 _EntryPoint = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)
 
@@ -82,5 +85,27 @@ class Program:
             words += (pointer(array), array.strides[0], array.strides[-1])
         frame = np.array(words, np.int64)
         memory = np.empty(self.memory)
-        entry_point("run")(pointer(self.code), pointer(memory), pointer(frame), rows)
+        addresses = pointer(self.code), pointer(memory), pointer(frame)
+        if rows * self._work_in_a_row < _WORK_IN_ONE_CALL:
+            entry_point("run")(*addresses, rows)
+        else:
+            self._run_in_stretches(addresses, rows)
         return outputs
+
+    @cached_property
+    def _work_in_a_row(self) -> int:
+        """A rough measure. A Hessian repeats its instructions, but has many sums to show for it."""
+        return len(self.code) + sum(size for _, size in self.outputs)
+
+    def _run_in_stretches(self, addresses: tuple[int, int, int], rows: int) -> None:
+        """Come back to Python every so often, so that it can see Ctrl-C. The sums are the same."""
+        entry_point("end")(*addresses, 0)
+        stretch = int(self.code[0])  # One block.
+        done = 0
+        while done < rows:
+            done = min(done + stretch, rows)
+            started = time.perf_counter()
+            entry_point("blocks")(*addresses, done)
+            if time.perf_counter() - started < _SECONDS_IN_A_STRETCH:
+                stretch *= 2
+        entry_point("end")(*addresses, 1)

@@ -18,6 +18,7 @@ from pccmodels._data.tables import ByLabel, Label, Rows, Table, are_named, as_ro
 from pccmodels._families import PairCopula
 from pccmodels._formats import files
 from pccmodels._formats.record import located
+from pccmodels._html import table_html
 from pccmodels._margins.margin import Margin, margin_of
 from pccmodels._model import saving
 from pccmodels._model.arguments import read_bounds, read_conditions, read_margins
@@ -29,6 +30,7 @@ from pccmodels._model.model import Model
 from pccmodels._model.probability import box_probability
 from pccmodels._vine import Vine, core_of, vine_of
 from pccmodels._vine.cell_draws import Conditions
+from pccmodels._vine.display import vine_html
 
 _AnyMargins: TypeAlias = Sequence[Any] | ByLabel[Any]
 
@@ -85,6 +87,10 @@ class VineModel:
     def __repr__(self) -> str:
         margins = [f"  {t}: {m!r}" for t, m in zip(self._schema.titles, self._margins, strict=True)]
         return "\n".join(["VineModel with the margins", *margins, f"and {self.vine!r}"])
+
+    def _repr_html_(self) -> str:
+        margins = pd.DataFrame({"margin": map(repr, self._margins)}, list(self._schema.titles))
+        return table_html("VineModel", margins) + vine_html(self._model.copula)
 
     @property
     def vine(self) -> Vine:

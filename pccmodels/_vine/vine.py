@@ -28,6 +28,7 @@ from pccmodels._vine import networks
 from pccmodels._vine.arguments import Arguments, Points, read_values
 from pccmodels._vine.cdf import vine_cdf
 from pccmodels._vine.core import VineCore
+from pccmodels._vine.display import heading_of, vine_html
 from pccmodels._vine.edges import Edge, EdgeKey, Pairs, pairs_by_tree, read_edge
 from pccmodels._vine.given import conditional_sample, read_given
 from pccmodels._warnings import warn
@@ -148,18 +149,15 @@ class Vine:
         return hash((self.names, self.edges))
 
     def __repr__(self) -> str:
-        counts = {
-            "variable": len(self.names),
-            "tree": self._core.skeleton.depth,
-            "parameter": len(self._core.values),
-        }
-        sizes = ", ".join(f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
         shown = self.edges[:_EDGES_SHOWN]
         width = max((len(edge.label) for edge in shown), default=0)
         lines = [f"  {edge.tree:>2}  {edge.label:<{width}}  {edge.copula!r}" for edge in shown]
         if len(self.edges) > len(shown):
             lines.append(f"  ... and {len(self.edges) - len(shown)} more edges")
-        return "\n".join([f"Vine({sizes})", *lines])
+        return "\n".join([heading_of(self._core), *lines])
+
+    def _repr_html_(self) -> str:
+        return vine_html(self._core)
 
     @cached_property
     def structure(self) -> Structure:

@@ -1,0 +1,60 @@
+"""The processor and the system for which kernels are compiled."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import sys
+from functools import cache
+from typing import NamedTuple
+
+import llvmlite.binding as llvm
+
+STACK_PROBE = "__chkstk"
+"""What Windows has a function call before it takes a large frame."""
+
+
+class Processor(NamedTuple):
+    """LLVM's names for a system, for a processor, and for the features that it may use."""
+
+    triple: str
+    name: str = "generic"
+    features: str = ""
+
+    def _machine(self) -> llvm.TargetMachine:
+        target = llvm.Target.from_triple(self.triple)
+        relocation = "static" if target.name.startswith("x86") else "default"
+        return target.create_target_machine(
+            self.name, self.features, opt=2, reloc=relocation, codemodel="jitdefault", jit=True
+        )
+
+    def compile(self, source: str) -> bytes:
+        """Turn a module's text into an object file."""
+        machine = self._machine()
+        module = llvm.parse_assembly(source)
+        module.triple = machine.triple
+        module.data_layout = str(machine.target_data)
+        module.verify()
+        return machine.emit_object(module)
+
+    def engine(self) -> llvm.ExecutionEngine:
+        """Make what loads such files into this process."""
+        if sys.platform == "win32":
+            probe = getattr(ctypes.WinDLL("ntdll"), STACK_PROBE, None)
+            if probe is not None and not llvm.address_of_symbol(STACK_PROBE):
+                llvm.add_symbol(STACK_PROBE, ctypes.cast(probe, ctypes.c_void_p).value)
+        return llvm.create_mcjit_compiler(llvm.parse_assembly(""), self._machine())
+
+
+@cache
+def host() -> Processor:
+    """Describe this machine; without its optional features, if PCCMODELS_CPU is "generic"."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    if os.environ.get("PCCMODELS_CPU") == "generic":
+        return Processor(llvm.get_process_triple())
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot read them on every platform.
+        features = ""
+    return Processor(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)

@@ -1,0 +1,29 @@
+"""How a vine is shown."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from pccmodels._html import table_html
+from pccmodels._vine.core import VineCore
+
+
+def heading_of(copula: VineCore) -> str:
+    """Count its variables, trees and parameters."""
+    counts = {
+        "variable": len(copula.names),
+        "tree": copula.skeleton.depth,
+        "parameter": len(copula.values),
+    }
+    sizes = ", ".join(f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    return f"Vine({sizes})"
+
+
+def vine_html(copula: VineCore) -> str:
+    """Tabulate its edges."""
+    table = pd.DataFrame(
+        [(edge.tree, repr(edge.copula)) for edge in copula.edges],
+        index=[edge.label for edge in copula.edges],
+        columns=["tree", "pair-copula"],
+    )
+    return table_html(heading_of(copula), table)
