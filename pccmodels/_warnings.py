@@ -2,10 +2,12 @@
 
 import inspect
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
+
+_MOST_NAMED = 8
 
 _quiet = ContextVar("quiet", default=False)  # Python's own filters are not safe across threads.
 
@@ -26,6 +28,12 @@ class VineWarning(UserWarning):
     >>> caught[0].category is pcc.VineWarning
     True
     """
+
+
+def listed(labels: Sequence[str]) -> str:
+    """Name the first few of some edges or parameters, whose labels hold commas."""
+    more = f" and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
+    return "; ".join(labels[:_MOST_NAMED]) + more
 
 
 def _is_ours(frame: FrameType) -> bool:

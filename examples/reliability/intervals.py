@@ -162,13 +162,13 @@ def bootstrap_bands(design: Design, rng: np.random.Generator) -> Outcomes:
 
 STUDIES = [
     Study("estimators", estimators, (500, 500, 100)),
-    Study("itau", by_tau, (60, 40)),
+    Study("itau", by_tau, (40, 30)),
     Study("kernel", kernel_margins, (150, 150)),
     Study("survey", survey, (400, 400)),
     Study("discrete", discrete, (150, 100)),
-    Study("hidden", hidden, (150, 100)),
-    Study("gaps", gaps, (40, 30)),
-    Study("bootstrap", bootstraps, (80, 50, 15)),
+    Study("hidden", hidden, (120, 60)),
+    Study("gaps", gaps, (30, 20)),
+    Study("bootstrap", bootstraps, (60, 40, 10)),
     Study("rolling", windows, (200, 200, 30)),
     Study("predictions", predictions, (30, 30)),
     Study("bands", bands, (200, 150)),

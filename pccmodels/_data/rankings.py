@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pccmodels._data.ranks import average_ranks
+from pccmodels._data.ranks import average_ranks, uniform_ranks
 
 _FEWEST_ROWS = 10  # Fewer uniforms could pass for ranks by chance.
 _OFFSETS = (0, 1 / 2, 3 / 8, 1 / 3)  # Of the plotting positions of Weibull, Hazen, Blom and Tukey.
+_TOO_EVEN = 0.15  # Kolmogorov's statistic. That of uniforms is hardly ever below 0.3.
 _ROUNDING = 1e-5  # As in a text file, or in single precision.
 
 
@@ -22,6 +23,17 @@ def are_ranks(u: np.ndarray) -> bool:
     with np.errstate(invalid="ignore"):
         gaps = (np.abs(u - (ranks - offset) / (counts + 1 - 2 * offset)) for offset in _OFFSETS)
         return any(not (gap > _ROUNDING).any() for gap in gaps)
+
+
+def are_nearly_ranks(u: np.ndarray) -> bool:
+    """Tell whether every column is too even to be random, as ranks stay if rounded or thinned."""
+    gaps = np.abs(u - uniform_ranks(u))
+    return len(u) >= _FEWEST_ROWS and not (gaps * np.sqrt(len(u)) > _TOO_EVEN).any()
+
+
+def look_ranked(u: np.ndarray) -> bool:
+    """Tell whether a table holds ranks, of all its rows or of stretches of them."""
+    return are_nearly_ranks(u) or ranked_stretches(u) is not None
 
 
 def are_ranks_within(u: np.ndarray, groups: Sequence[np.ndarray]) -> bool:

@@ -8,7 +8,7 @@ Those in between are simulated, but only once standard errors are asked for.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from pccmodels._estimation.pairs import edge_taus
 from pccmodels._estimation.repeats import bootstrap_estimates
 from pccmodels._structure.pairing import Conditional
 from pccmodels._vine import VineCore
-from pccmodels._warnings import silenced, warn
+from pccmodels._warnings import listed, silenced, warn
 
 # In simulations of five families, the bias stayed under half a standard deviation while the strain
 # times the tree's number was under this.
@@ -28,23 +28,40 @@ _SUSPECT = 0.7
 # Above these strains, in trees 1, 2 and higher, it was harmful. A deep tree's strain is
 # understated, since it comes from estimates that the bias has weakened.
 _CERTAIN = np.array([2.5, 2.5, 0.9])
+_MANY_TREES = 10
+_CERTAIN_AT_WORST = 0.4  # A t vine with rho 0.2 reaches it near tree 17, where its bias sets in.
 _HARMFUL = 0.45  # In standard deviations. At 0.5, a 95% interval covers 92%.
 _DRAWS = 40
-_MOST_NAMED = 8
+
+
+def _strains_under(
+    copula: VineCore, rhos: np.ndarray, rows: float, *, coherent: bool
+) -> np.ndarray:
+    """Carry the margins' errors through Gaussian pairs, as if independent or else in step."""
+    noise: dict[Conditional, float] = {}  # The variance of a normal score's error, over a margin's.
+    mean_noise = []
+    for pairing, rho in zip(copula.pairings, rhos.tolist(), strict=True):
+        first, second = (noise.get(argument, 1.0) for argument in pairing.arguments)
+        mean_noise.append((first + second) / 2)
+        shared = 2 * rho * math.sqrt(first * second) if coherent else 0
+        of_first, of_second = pairing.results
+        noise[of_first] = min((first + shared + rho**2 * second) / (1 - rho**2), 1e100)
+        noise[of_second] = min((second + shared + rho**2 * first) / (1 - rho**2), 1e100)
+    return np.array(mean_noise) * rhos / (1 - rhos**2) / math.sqrt(rows)
 
 
 def _strains(copula: VineCore, rows: float) -> np.ndarray:
     """Give the bias of each edge, in standard errors and up to a factor, if all were Gaussian."""
-    squares = np.minimum(np.sin(np.pi / 2 * edge_taus(copula)) ** 2, 1 - 1e-12)
-    noise: dict[Conditional, float] = {}  # The variance of a normal score's error, over a margin's.
-    mean_noise = []
-    for pairing, square in zip(copula.pairings, squares.tolist(), strict=True):
-        first, second = (noise.get(argument, 1.0) for argument in pairing.arguments)
-        mean_noise.append((first + second) / 2)
-        of_first, of_second = pairing.results
-        noise[of_first] = min((first + square * second) / (1 - square), 1e100)
-        noise[of_second] = min((second + square * first) / (1 - square), 1e100)
-    return np.array(mean_noise) * np.sqrt(squares) / (1 - squares) / np.sqrt(rows)
+    rhos = np.minimum(np.abs(np.sin(np.pi / 2 * edge_taus(copula))), 1 - 1e-12)
+    strains = _strains_under(copula, rhos, rows, coherent=False)
+    if copula.skeleton.depth <= _MANY_TREES:
+        return strains
+    # Over dozens of trees the errors of two arguments move together, and even weak dependence
+    # adds up. Correlations that chance alone gives are left out.
+    clear = np.maximum(rhos - 2 / math.sqrt(rows), 0)
+    at_worst = _strains_under(copula, clear, rows, coherent=True)
+    is_deep = np.array([len(pairing.given) >= _MANY_TREES for pairing in copula.pairings])
+    return np.where(is_deep & (at_worst > _CERTAIN_AT_WORST), np.inf, strains)
 
 
 def _suspects(solution: Solution, tables: int) -> tuple[np.ndarray, bool]:
@@ -124,17 +141,20 @@ def without_bias(solution: Solution) -> Solution:
     return replace(solution, model=solution.model.with_values(values))
 
 
-def _warn(solution: Solution, edges: Iterable[int]) -> None:
-    labels = [solution.model.copula.edges[edge].label for edge in edges]
-    if not labels:
+def _warn(solution: Solution, edges: np.ndarray) -> None:
+    if not len(edges):
         return
-    more = f" and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
+    copula = solution.model.copula
+    labels = [copula.edges[edge].label for edge in edges]
     cause = "The ranks bias" if any(solution.estimator.ranked) else "Fitting in stages biases"
+    has_later_trees = len(copula.pairings[edges.min()].given) + 1 < copula.skeleton.depth
+    others = ", and on any built on those" if has_later_trees else ""
+    cure = "Truncate the vine, use" if copula.pairings[edges.max()].given else "Use"
     warn(
-        f"{cause} the estimates on edge {'; '.join(labels[:_MOST_NAMED])}{more}, and on any built "
-        "on those, because strong dependence magnifies every error. Their intervals miss too "
-        "often. Truncate the vine, use more rows, or fit by method='ml' with parametric margins. "
-        "`bootstrap` measures the bias, and its intervals correct a moderate one."
+        f"{cause} the estimates on edge {listed(labels)}{others}, because strong dependence "
+        f"magnifies every error. Their intervals miss too often. {cure} more rows, or fit by "
+        "method='ml' with parametric margins. `bootstrap` measures the bias, and its intervals "
+        "correct a moderate one."
     )
 
 
@@ -153,6 +173,6 @@ def warn_of_simulated_bias(solution: Solution, tables: int = 1) -> None:
 
 
 def warn_of_bias(solution: Solution, tables: int = 1) -> None:
-    """Do both."""
+    """Warn of any bias at once, by simulation where the formula leaves doubt."""
     warn_of_sure_bias(solution, tables)
     warn_of_simulated_bias(solution, tables)

@@ -12,8 +12,10 @@ import pandas as pd
 from scipy.special import ndtri
 
 from pccmodels._data.randomness import Seed
+from pccmodels._estimation.methods import METHODS
 from pccmodels._families.parameter import Parameter
 from pccmodels._html import table_html
+from pccmodels._warnings import warn
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -84,7 +86,12 @@ class Estimate:
 
     @property
     def _is_rank_corrected(self) -> bool:
-        return self.method in ("sp", "ssp", "itau")
+        return self.method in METHODS and METHODS[self.method].ranks
+
+    @property
+    def _ignores_ranks(self) -> bool:
+        """Whether it took for known uniforms what are evidently estimates of them."""
+        return False
 
     @property
     def aic(self) -> float:
@@ -120,6 +127,12 @@ class Estimate:
 
     def confint(self, level: float = 0.95) -> pd.DataFrame:
         """Give normal-theory intervals, `lower` and `upper`, inside each parameter's range."""
+        if self._ignores_ranks:
+            warn(
+                f"method={self.method!r} takes the data's ranks, or their estimated margins, as "
+                "known, so these intervals are too narrow. Use method='sp' or 'ssp', in `fit` or "
+                "in `find_mle` on a VineCopula."
+            )
         half_widths = check_level(level) * self.se.to_numpy()
         lower, upper = self._moved(np.outer([-1, 1], half_widths))
         return pd.DataFrame({"lower": lower, "upper": upper}, index=self.params.index)

@@ -18,6 +18,8 @@ from pccmodels._jobs import QUIETLY, Execution
 from pccmodels._limits import require_square
 from pccmodels._margins import EmpiricalMargin
 from pccmodels._model import Model
+from pccmodels._structure.pairing import Pairing
+from pccmodels._vine.edges import Edge, EdgeKey, read_edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +157,16 @@ class Solution:
         kept = zip(self.model.margins, margins, strict=True)
         margins = tuple(new if isinstance(old, EmpiricalMargin) else old for old, new in kept)
         return replace(self, sample=sample, model=replace(self.model, margins=margins))
+
+    def edge_as_written(self, edge: EdgeKey | Edge) -> tuple[Pairing, Cells]:
+        """Give a user's edge and the two columns that it joins, in the user's own order."""
+        position = self.model.copula.locate(edge)
+        pairing = self.model.copula.pairings[position]
+        cells = self.edge_cells(position)
+        if read_edge(edge)[0] == self.sample.names[pairing.first]:
+            return pairing, cells
+        turned = Pairing(pairing.second, pairing.first, pairing.given)
+        return turned, Cells.of(cells.variables[::-1], cells.weights)
 
     def edge_cells(self, edge: int) -> Cells:
         """Give the two columns that an edge joins."""

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.hidden import read_points
 from pccmodels._data.randomness import Seed
+from pccmodels._data.rankings import look_ranked
 from pccmodels._data.sample import Reading
 from pccmodels._data.scales import inside
 from pccmodels._data.tables import ByLabel, Label, Rows, Table, are_named
@@ -31,10 +32,11 @@ from pccmodels._estimation.pairs import edge_taus
 from pccmodels._families import PairCopula
 from pccmodels._families.parameter import Parameter
 from pccmodels._jobs import Execution
+from pccmodels._margins import UniformMargin
 from pccmodels._margins.empirical import warn_beyond_ranks
 from pccmodels._model.vine_model import VineModel, model_of
 from pccmodels._vine import Edge, EdgeKey, Vine, core_of, vine_of
-from pccmodels._vine.edges import read_edge
+from pccmodels._warnings import warn
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,6 +102,12 @@ class Fit(Estimate):
         sample = self._found.sample
         return self.nobs if sample.weights is None else sample.effective_rows
 
+    @property
+    def _ignores_ranks(self) -> bool:
+        margins = self._found.estimator.template.margins
+        are_known = all(isinstance(margin, UniformMargin) for margin in margins)
+        return are_known and look_ranked(self._found.sample.values)
+
     def _more_in_repr(self) -> str:
         return f", discrete={self.discrete}" if self.discrete else ""
 
@@ -144,12 +152,15 @@ class Fit(Estimate):
         array. A discrete value stands at the middle of its cell.
         """
         solution = complete_solution_of(self, "pseudo_obs")
-        position = solution.model.copula.locate(edge)
-        pairing = solution.model.copula.pairings[position]
-        u = inside(solution.edge_cells(position).middles)
+        pairing, cells = solution.edge_as_written(edge)
+        if pairing.given and any(cells.discrete):
+            warn(
+                "This edge joins a discrete variable, and the middles of its cells are less "
+                "dependent than the variables. Fit and test no family on them: use "
+                "gof_test(fit, edge=...)."
+            )
+        u = inside(cells.middles)
         titles = [solution.sample.titles[k] for k in (pairing.first, pairing.second)]
-        if read_edge(edge)[0] != solution.sample.names[pairing.first]:
-            u, titles = u[:, ::-1], titles[::-1]
         return pd.DataFrame(u, solution.sample.index, titles) if are_named(titles) else u
 
     @cached_property

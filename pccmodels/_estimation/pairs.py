@@ -40,7 +40,7 @@ class FittedPair(NamedTuple):
     def unless_a_spike(self, rows: float) -> FittedPair:
         """Give itself or, if it fits only a few rows by chance, its family at independence."""
         family = self.form.family
-        if not family.is_spike(self.values, rows):
+        if not self.loglik < family.chance_gain(self.values, rows):
             return self
         weakest = [np.clip(p.at(0.0), *p.bounds) for p in family.parameters]
         return FittedPair(self.form, np.array(weakest), loglik=0.0, converged=True)

@@ -165,10 +165,13 @@ class Tawn(PairCopula):
         return [[0.95, 0.95, theta], [psi, 0.95, 1.5 * theta], [0.95, psi, 1.5 * theta]]
 
     @staticmethod
-    def _is_spike(values: np.ndarray, rows: float) -> bool:
+    def _chance_gain(values: np.ndarray, rows: float) -> float:
         # As theta grows, a share of the mass gathers on a curve, and the likelihood grows without
-        # bound if any row lies there. The bound is on the rows that independent data line up.
+        # bound if any row lies there. The numbers enclose the fits to independent samples of 30 to
+        # 5,000 rows.
         psi1, psi2, theta = values
         share = psi1 * psi2 / (psi1 + psi2 - psi1 * psi2 + _FLOOR)
-        by_chance = 8 + 1.5 * math.sqrt(rows * min(5 / theta, 1))
-        return bool(theta > 1.1 and share < 0.5 and share * rows < by_chance)
+        lined_up_by_chance = 8 + 1.5 * math.sqrt(rows * min(5 / theta, 1))
+        if theta < 1.1 or share > 0.5 or share * rows > lined_up_by_chance:
+            return -math.inf
+        return 11.0 if theta < 50 and share * rows > 8 else math.inf

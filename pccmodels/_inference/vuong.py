@@ -10,9 +10,8 @@ from scipy import special
 from pccmodels._data.weights import design_effect, or_ones
 from pccmodels._estimation.estimator import Solution
 from pccmodels._inference.calibration import HypothesisTest
+from pccmodels._inference.likelihood_ratio import SAME
 from pccmodels._inference.variation import Variation, full_scores, variations
-
-_TINY = 1e-9
 
 
 def _overlap_pvalue(
@@ -36,7 +35,7 @@ def _overlap_pvalue(
     effect = design_effect(first.sample.weights)
     mean = np.trace(product) + others * effect
     half_variance = np.sum(product * product.T) + others * effect**2
-    if not (mean > _TINY and half_variance > 0):
+    if not (mean > 0 and half_variance > 0):
         return 0.0
     return float(special.chdtrc(mean**2 / half_variance, observed * mean / half_variance))
 
@@ -49,13 +48,13 @@ def vuong_test_of(
     The statistic is normal only if the fits estimate two densities. So the p-value is no smaller
     than that of the test of this.
     """
-    if np.abs(differences).max() < _TINY:
+    if np.abs(differences).max() < SAME:
         # They differ by rounding alone, and only a penalty gives the statistic a sign.
         return HypothesisTest(-math.copysign(math.inf, penalty) if penalty else 0.0, 1.0)
     varied = variations([first, second])
     lead = or_ones(first.sample.weights, len(differences)) @ differences - penalty
     spread = np.linalg.norm(varied[0].loglik - varied[1].loglik)
     overlap = _overlap_pvalue((first, second), varied, differences)
-    statistic = lead / np.maximum(spread, _TINY)
+    statistic = lead / np.maximum(spread, SAME)
     pvalue = np.maximum(2 * special.ndtr(-abs(statistic)), overlap)
     return HypothesisTest(float(statistic), float(pvalue))

@@ -50,6 +50,20 @@ def test_an_ordinary_vine_is_not_even_simulated(pair, monkeypatch):
     assert pcc.fit(*five(pair)).se.notna().all()
 
 
+@pytest.mark.slow
+def test_weak_dependence_adds_up_over_dozens_of_trees():
+    vine = pcc.Vine.dvine(range(30), pcc.StudentT(0.2, 6))
+    u = vine.sample(5000, rng=0)
+    with pytest.warns(pcc.VineWarning, match="ranks bias"):
+        pcc.fit(vine, u)
+    assert pcc.fit(vine.truncate(14), u).converged
+
+
+def test_dozens_of_trees_of_chance_correlations_do_not_warn():
+    vine = pcc.Vine.dvine(range(40), pcc.Gaussian(0.6))
+    assert pcc.fit(vine, vine.truncate(1).sample(1000, rng=0)).converged
+
+
 def test_a_fixed_edge_is_not_named():
     vine, u = five(pcc.Gaussian(0.8))
     deep = [label for label in vine.parameters.index if label.count(",") > 1]
@@ -86,6 +100,19 @@ def test_a_real_ridge_is_chosen():
     u = pcc.Tawn(0.2, 0.9, 12).sample(500, rng=0)
     [edge] = pcc.select(u, families=[pcc.Gumbel, pcc.Tawn], progressbar=False).vine.edges
     assert edge.copula.theta == pytest.approx(12, rel=0.4)
+
+
+def test_a_ridge_of_few_rows_is_chosen_if_it_gains_more_than_chance_can():
+    for seed in range(10):
+        u = pcc.Tawn(0.3, 1, 8).sample(80, rng=seed)
+        assert pcc.select(u, families=[pcc.Independence, pcc.Tawn], progressbar=False).loglik > 11
+
+
+def test_known_uniforms_that_are_ranks_warn():
+    ranks = pcc.pseudo_obs(pcc.Gumbel(3.0).sample(400, rng=0))
+    for u in (ranks, ranks[:-1], ranks.round(4)):
+        with pytest.warns(pcc.VineWarning, match="too narrow"):
+            pcc.fit(pcc.Gumbel(), u, "ml").summary()
 
 
 def test_a_fit_that_is_a_spike_warns():

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from pccmodels._kernels import cache
+from pccmodels._kernels import cache, jit
 
 COMPILE = "import pccmodels; print(pccmodels.Clayton(2).tau)"
 
@@ -60,3 +60,16 @@ def test_a_damaged_entry_is_not_read(tmp_path, monkeypatch, damage):
     path = tmp_path / "entry"
     path.write_bytes(damage(path.read_bytes()))
     assert cache.read("entry") is None
+
+
+def test_the_key_follows_the_system_and_not_stray_folders(tmp_path, monkeypatch):
+    key = jit._toolchain.__wrapped__
+    (tmp_path / "a.py").write_text("source")
+    monkeypatch.setattr(jit, "__file__", str(tmp_path / "a.py"))
+    plain = key()
+    for folder in (".ipynb_checkpoints", "odd.py"):
+        (tmp_path / folder).mkdir()
+    assert key() == plain
+    elsewhere = jit.host()._replace(triple="another-system")
+    monkeypatch.setattr(jit, "host", lambda: elsewhere)
+    assert key() != plain

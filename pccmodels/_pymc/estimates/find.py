@@ -7,21 +7,22 @@ import pandas as pd
 import pymc as pm
 from pytensor.compile.mode import Mode
 
+from pccmodels._estimation.methods import METHODS
 from pccmodels._families.parameter import Parameter
 from pccmodels._limits import require_square
 from pccmodels._pymc.estimates.outputs import Outputs, approximate, reported_labels
-from pccmodels._pymc.estimates.ranked import observes_ranks, ranked_tables, warn_of_ranks_bias
+from pccmodels._pymc.estimates.rank_bias import warn_of_ranks_bias
+from pccmodels._pymc.estimates.ranked import observes_ranks, ranked_tables
 from pccmodels._pymc.estimates.result import ModelEstimate
 from pccmodels._pymc.estimates.search import search
 from pccmodels._pymc.estimates.target import Target
-from pccmodels._pymc.estimates.terms import check_model, terms_of
+from pccmodels._pymc.estimates.terms import check_likelihood, check_model, terms_of
 from pccmodels._pymc.estimates.uncertainty import inverse_hessian, sandwich
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.estimates.vine_values import VineValues, vines_in
 from pccmodels._pymc.estimates.working_scale import WorkingScale, matching_parameters
 
-_ON_RANKS = ("sp", "ssp")
-_METHODS = ("ml", "ifm", "stepwise", *_ON_RANKS)
+_METHODS = ("ml", "ifm", "stepwise", "sp", "ssp")
 
 
 def find_mle(
@@ -118,10 +119,13 @@ def given_or_enclosing(model: pm.Model | None) -> pm.Model:
 
 
 def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEstimate:
-    check_model(model, method)
+    check_model(model)
+    if method != "map":
+        check_likelihood(model)
     vector = FreeVector(model, mode)
     require_square(len(vector.initial), "Hessian")
-    ranked = ranked_tables(model, vector, f"method={method!r}") if method in _ON_RANKS else []
+    is_on_ranks = method in METHODS and METHODS[method].ranks
+    ranked = ranked_tables(model, vector, f"method={method!r}") if is_on_ranks else []
     terms = terms_of(model, method, ranked)
     target = Target(terms, vector)
     optimum = search(target, vector)
@@ -144,7 +148,7 @@ def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEst
         _free_count=len(optimum.z),
         _approximation=approximation,
         _starting_values={name: inside[name] for name in inside if model[name] in model.free_RVs},
-        _ignores_ranks=not ranked and observes_ranks(model, vector),
+        _observes_ranks=is_on_ranks or observes_ranks(model, vector),
     )
 
 

@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 import pymc as pm
 import pytensor
+from scipy.cluster.hierarchy import DisjointSet
 
-from pccmodels._data.rankings import are_ranks_within, groups_of_equal_rows, ranked_stretches
-from pccmodels._data.sample import Sample
-from pccmodels._estimation.bias import warn_of_bias
-from pccmodels._estimation.estimator import Estimator, Solution
+from pccmodels._data.rankings import (
+    are_nearly_ranks,
+    are_ranks_within,
+    groups_of_equal_rows,
+    ranked_stretches,
+)
 from pccmodels._estimation.rank_correction import sums_below
-from pccmodels._margins import EmpiricalMargin
 from pccmodels._margins.known import law_of
-from pccmodels._model import Model
 from pccmodels._pymc.distributions.margins import symbolic_margin
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.estimates.vine_values import VineValues, vines_in
 from pccmodels._tensors import TensorVariable
-from pccmodels._vine import VineCore
 from pccmodels._warnings import warn
 
 
@@ -58,6 +58,22 @@ class RankedTable:
         return total
 
 
+def _share_a_column(first: RankedTable, second: RankedTable) -> bool:
+    pairs = itertools.product(first.u.T, second.u.T)
+    return any(np.array_equal(*pair, equal_nan=True) for pair in pairs)
+
+
+def row_places(tables: Sequence[RankedTable]) -> np.ndarray:
+    """Number the rows of all the tables. Those that share a column hold the same rows."""
+    same_rows = DisjointSet(range(len(tables)))
+    for first, second in itertools.combinations(range(len(tables)), 2):
+        if _share_a_column(tables[first], tables[second]):
+            same_rows.merge(first, second)
+    starts = np.cumsum([0, *(len(table.u) for table in tables)])
+    places = [starts[same_rows[k]] + np.arange(len(table.u)) for k, table in enumerate(tables)]
+    return np.concatenate([np.empty(0, int), *places])
+
+
 def _observed_copulas(model: pm.Model) -> list[TensorVariable]:
     def is_copula(rv: TensorVariable) -> bool:
         vines = vines_in(rv)
@@ -66,7 +82,7 @@ def _observed_copulas(model: pm.Model) -> list[TensorVariable]:
     return list(filter(is_copula, model.observed_RVs))
 
 
-def observed_values(model: pm.Model, rv: TensorVariable) -> np.ndarray:
+def _observed_values(model: pm.Model, rv: TensorVariable) -> np.ndarray:
     """Give the numbers that an observed variable holds now."""
     return np.asarray(model.rvs_to_values[rv].eval(mode="FAST_COMPILE"), float)
 
@@ -76,14 +92,16 @@ def _ranked_groups(
 ) -> list[np.ndarray] | None:
     """Find the rows that were ranked together: stretches, or those that share their parameters."""
     u = values.reshape(-1, values.shape[-1])
-    stretches = ranked_stretches(u)
-    vine, *_ = vines_in(rv)
-    if stretches is not None or not any(vine.owner.op.blueprint.layout.by_row):
+    if stretches := ranked_stretches(u):
         return stretches
-    described = VineValues(model, vector, vine).at(vector.generic)
-    keys = [np.resize(values, len(u)) for _, values in described if values.size > 1]
-    groups = groups_of_equal_rows(np.column_stack([np.zeros(len(u)), *keys]))
-    return groups if are_ranks_within(u, groups) else None
+    vine, *_ = vines_in(rv)
+    if any(vine.owner.op.blueprint.layout.by_row):
+        described = VineValues(model, vector, vine).at(vector.generic)
+        keys = [np.resize(values, len(u)) for _, values in described if values.size > 1]
+        groups = groups_of_equal_rows(np.column_stack([np.zeros(len(u)), *keys]))
+        if are_ranks_within(u, groups):
+            return groups
+    return [np.arange(len(u))] if are_nearly_ranks(u) else None
 
 
 def ranked_tables(model: pm.Model, vector: FreeVector, caller: str) -> list[RankedTable]:
@@ -96,7 +114,7 @@ def ranked_tables(model: pm.Model, vector: FreeVector, caller: str) -> list[Rank
         )
     tables = []
     for rv in copulas:
-        values = observed_values(model, rv)
+        values = _observed_values(model, rv)
         u = values.reshape(-1, values.shape[-1])
         groups = _ranked_groups(model, vector, rv, values)
         if groups is None:
@@ -110,33 +128,6 @@ def ranked_tables(model: pm.Model, vector: FreeVector, caller: str) -> list[Rank
     return tables
 
 
-def _as_solution(vine: TensorVariable, values: Sequence[float], u: np.ndarray) -> Solution:
-    """Present a vine at some values as the fit, tree by tree, to a table of ranks."""
-    blueprint = vine.owner.op.blueprint
-    layout = blueprint.layout
-    remaining = iter(values)
-    pairs = [form.make(islice(remaining, len(form.family.parameters))) for form in layout.forms]
-    copula = VineCore.of_edges(blueprint.names, layout.pairings, pairs, layout.order)
-    filled = np.where(np.isnan(u), np.random.default_rng(0).random(u.shape), u)
-    sample = Sample.of_draws(filled, copula.names, [False] * len(copula.names))
-    model = Model(copula, tuple(map(EmpiricalMargin, sample.columns)))
-    template = Model(model.blank().copula, (EmpiricalMargin(),) * len(copula.names))
-    return Solution(Estimator("ssp", template), sample, model, loglik=np.nan)
-
-
-def warn_of_ranks_bias(
-    model: pm.Model, vector: FreeVector, tables: Sequence[RankedTable], z: np.ndarray
-) -> None:
-    """Warn as `fit` would of each vine at z, taking a parameter that varies at its median."""
-    for table in tables:
-        by_size = sorted(table.groups, key=len)
-        typical_group = table.u[by_size[len(by_size) // 2]]
-        for vine in vines_in(table.rv):
-            described = VineValues(model, vector, vine).at(z)
-            values = [np.clip(np.median(held), *parameter.bounds) for parameter, held in described]
-            warn_of_bias(_as_solution(vine, values, typical_group), tables=len(table.groups))
-
-
 def _has_ranked_margin(vine: TensorVariable) -> bool:
     margins = vine.owner.op.blueprint.margins
     return any(law_of(symbolic_margin(rv)).is_ranked for rv in margins)
@@ -147,6 +138,6 @@ def observes_ranks(model: pm.Model, vector: FreeVector) -> bool:
     if any(_has_ranked_margin(vine) for rv in model.observed_RVs for vine in vines_in(rv)):
         return True
     return any(
-        _ranked_groups(model, vector, rv, observed_values(model, rv)) is not None
+        _ranked_groups(model, vector, rv, _observed_values(model, rv)) is not None
         for rv in _observed_copulas(model)
     )

@@ -5,13 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from pccmodels._estimation.estimate import DrawnVariable, Estimate
 from pccmodels._estimation.methods import METHODS
 from pccmodels._limits import require_memory
 from pccmodels._pymc.estimates.working_scale import WorkingScale
-from pccmodels._warnings import warn
 
 _COVARIANCES = {name: method.covariance for name, method in METHODS.items()} | {
     "map": "curvature of the posterior"
@@ -61,7 +59,7 @@ class ModelEstimate(Estimate):
     _free_count: int  # The length of the unconstrained vector.
     _approximation: Approximation
     _starting_values: dict[str, np.ndarray]
-    _ignores_ranks: bool
+    _observes_ranks: bool
 
     @property
     def _count(self) -> int:
@@ -79,15 +77,9 @@ class ModelEstimate(Estimate):
             return _COVARIANCES[self.method]
         return f"{_COVARIANCES[self.method]}, by finite differences of the gradient"
 
-    def confint(self, level: float = 0.95) -> pd.DataFrame:
-        """Give normal-theory intervals, with a warning if they take ranks for known uniforms."""
-        if self._ignores_ranks:
-            warn(
-                f"method={self.method!r} takes the data's ranks, or their estimated margins, as "
-                "known, so these intervals are too narrow. Use find_mle(method='sp') on a "
-                "VineCopula, or `fit`."
-            )
-        return super().confint(level)
+    @property
+    def _ignores_ranks(self) -> bool:
+        return self._observes_ranks and not self._is_rank_corrected
 
     def _covariance(self) -> np.ndarray:
         size = len(self.params)

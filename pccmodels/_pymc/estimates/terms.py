@@ -41,12 +41,10 @@ class Terms:
     ranked: Sequence[RankedTable] = ()
 
 
-def check_model(model: pm.Model, method: str) -> None:
-    """Refuse a model in which a method has nothing to maximise."""
+def check_model(model: pm.Model) -> None:
+    """Refuse a model whose density is no fixed function of a continuous vector."""
     _check_free_variables(model)
     _check_whole_data(model)
-    if method != "map":
-        _check_likelihood(model)
 
 
 def terms_of(model: pm.Model, method: str, ranked: Sequence[RankedTable]) -> Terms:
@@ -100,7 +98,8 @@ def _check_whole_data(model: pm.Model) -> None:
         )
 
 
-def _check_likelihood(model: pm.Model) -> None:
+def check_likelihood(model: pm.Model) -> None:
+    """Refuse a model whose likelihood leaves out a free variable."""
     sources = [*model.observed_RVs, *model.potentials]
     if not sources:
         raise ValueError("The model has no observed variable, and so no likelihood.")

@@ -13,16 +13,17 @@ from pccmodels._pymc import compat
 from pccmodels._pymc.compat import ArviZData
 from pccmodels._pymc.estimates.find import given_or_enclosing
 from pccmodels._pymc.estimates.outputs import Outputs
-from pccmodels._pymc.estimates.ranked import RankedTable, ranked_tables, warn_of_ranks_bias
+from pccmodels._pymc.estimates.rank_bias import warn_of_ranks_bias
+from pccmodels._pymc.estimates.ranked import RankedTable, ranked_tables
 from pccmodels._pymc.estimates.target import Target
 from pccmodels._pymc.estimates.terms import check_model, terms_of_ranks
 from pccmodels._pymc.estimates.vector import FreeVector
+from pccmodels._pymc.estimates.vine_values import VineValues, vines_in
 from pccmodels._pymc.posterior.draws import allows_for_ranks, mark_allowance, posterior_of
+from pccmodels._pymc.posterior.widening import warn_of_distortion, widened
 
 if TYPE_CHECKING:
     from xarray import Dataset
-
-_NEGLIGIBLE = 1e-7  # A singular value below this share of the largest is rounding.
 
 # These groups follow from the posterior's draws, and would no longer match them.
 _OUTDATED = (
@@ -73,7 +74,7 @@ def adjust_for_ranks(idata: ArviZData, model: pm.Model | None = None) -> ArviZDa
     if allows_for_ranks(posterior):
         raise ValueError("These draws allow for the ranks already, so use them as they are.")
     model = given_or_enclosing(model)
-    check_model(model, "map")
+    check_model(model)
     vector = FreeVector(model, mode=None)
     require_square(len(vector.initial), "Hessian")
     ranked = ranked_tables(model, vector, "adjust_for_ranks")
@@ -89,9 +90,11 @@ def adjust_for_ranks(idata: ArviZData, model: pm.Model | None = None) -> ArviZDa
             "be adjusted. Check that the chains have converged, and that this is their model."
         )
     warn_of_ranks_bias(model, vector, ranked, centre)
-    widened = centre + _widened(draws - centre, information=-found.hessian, scores=found.scores)
+    wider = widened(draws, information=-found.hessian, scores=found.scores)
+    vines = [VineValues(model, vector, vine) for table in ranked for vine in vines_in(table.rv)]
+    warn_of_distortion(vines, before=draws, after=wider)
 
-    adjusted = _with_draws(posterior, Outputs(model, vector), widened)
+    adjusted = _with_draws(posterior, Outputs(model, vector), wider)
     transformed = {value.name for value in model.value_vars} - set(model.named_vars)
     adjusted = mark_allowance(adjusted.drop_vars(transformed, errors="ignore"))
     return compat.with_posterior(idata, adjusted, without=_OUTDATED)
@@ -124,36 +127,6 @@ def _free_draws(posterior: Dataset, model: pm.Model) -> list[np.ndarray]:
             )
         draws.append(array.reshape(-1, *array.shape[2:]))
     return draws
-
-
-def _widened(deviations: np.ndarray, information: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Map the draws' deviations from their mean to the covariance S + S (B - A) S.
-
-    In coordinates where S is the identity, that is I + B - A.
-    """
-    whitened, root = _whitened(deviations)
-    scores = root @ (scores - scores.mean(axis=1, keepdims=True))
-    # A direction that moves no parameter of a vine, as a hyperparameter's, has no information.
-    moving, sizes, _ = np.linalg.svd(scores, full_matrices=False)
-    moving = moving[:, sizes > _NEGLIGIBLE * sizes.max(initial=0)]
-    shares, axes = np.linalg.eigh(moving.T @ root @ information @ root.T @ moving)
-    axes = moving @ axes
-    # The likelihood holds between none and all of the posterior's precision. It seems to hold
-    # more by the draws' own error, or if the posterior is far from normal.
-    scores = (axes / np.sqrt(np.maximum(shares, 1))).T @ scores
-    variances, turn = np.linalg.eigh(np.diag(1 - shares.clip(0, 1)) + scores @ scores.T)
-    axes = axes @ turn
-    growth = np.sqrt(variances.clip(min=0)) - 1
-    return deviations + ((whitened @ axes) * growth) @ axes.T @ root
-
-
-def _whitened(deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Factor deviations into uncorrelated columns of unit variance, and a root of S."""
-    scales = deviations.std(axis=0)
-    left, sizes, right = np.linalg.svd(deviations / np.where(scales > 0, scales, 1), False)
-    kept = sizes > _NEGLIGIBLE * sizes.max(initial=0)
-    count = np.sqrt(len(deviations))
-    return count * left[:, kept], sizes[kept, None] * right[kept] * scales / count
 
 
 def _with_draws(posterior: Dataset, outputs: Outputs, draws: np.ndarray) -> Dataset:

@@ -143,6 +143,51 @@ def test_stretches_of_ranks_are_found_and_uniforms_are_not(sizes, seed):
     assert ranked_stretches(rng.random(u.shape)) is None
 
 
+def test_tables_that_share_a_column_are_the_same_rows():
+    vine = pcc.Vine.dvine(list("abc"), [[pcc.Gumbel(3.0)] * 2])
+    u = pcc.pseudo_obs(vine.sample(400, rng=0))
+    with pm.Model() as apart:
+        pair = pcc.Gumbel(pm.Uniform("theta", 1, 10))
+        pcc.VineCopula("first", pair, observed=u[["a", "b"]])
+        pcc.VineCopula("second", pair, observed=u[["b", "c"]])
+    with pm.Model() as together:
+        pair = pcc.Gumbel(pm.Uniform("theta", 1, 10))
+        pcc.VineCopula("u", pcc.Vine.dvine(list("abc"), [[pair] * 2]), observed=u)
+    assert_allclose(pcc.find_mle(apart, "sp").se, pcc.find_mle(together, "sp").se, rtol=1e-5)
+
+
+def test_draws_that_leave_a_familys_range_warn():
+    u = RANKS[["b", "c"]][:40].rank() / 41
+    draws = np.abs(np.random.default_rng(0).normal(2, 1, (1, 400)))
+    idata = compat.posterior_data({"theta": draws}, {}, {})
+    with pytest.warns(pcc.VineWarning, match=r"draws of theta lie outside \[0, inf"):
+        pcc.adjust_for_ranks(idata, one_parameter(u, lambda: pm.Normal("theta", 2, 5)))
+
+
+@pytest.mark.slow
+def test_a_centred_hierarchy_is_widened_and_a_distorted_one_warns():
+    pair = pcc.Gumbel.from_tau(0.6)
+    u = np.vstack([pcc.pseudo_obs(pair.sample(100, rng=seed)) for seed in range(6)])
+
+    def adjusted(is_centred):
+        with pm.Model(), pytensor.config.change_flags(mode="NUMBA"):
+            centre, scale = pm.Normal("centre"), pm.HalfNormal("scale", 0.5)
+            if is_centred:
+                z = pm.Normal("z", centre, scale, shape=6)
+            else:
+                z = centre + scale * pm.Normal("noise", shape=6)
+            tau = pm.Deterministic("tau", pm.math.sigmoid(z))
+            theta = pcc.Gumbel.from_tau(tau).theta[np.arange(600) // 100]
+            pcc.VineCopula("u", pcc.Gumbel(theta), observed=u)
+            idata = pm.sample(500, tune=500, chains=2, random_seed=0, progressbar=False)
+            return spread(pcc.adjust_for_ranks(idata), "tau") / spread(idata, "tau")
+
+    ratios = adjusted(is_centred=True)
+    assert ((ratios > 1) & (ratios < 1.6)).all()
+    with pytest.warns(pcc.VineWarning, match="non-centred"):
+        adjusted(is_centred=False)
+
+
 def test_a_mixture_of_one_copula_with_itself_is_that_copula():
     u = RANKS[["b", "c"]].to_numpy()
     with pm.Model():

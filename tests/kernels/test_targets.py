@@ -1,0 +1,96 @@
+"""Kernels compile for our users' machines, and need no symbol that nothing there provides."""
+
+import llvmlite.binding as llvm
+import numpy as np
+import pymc as pm
+import pytest
+
+import pccmodels as pcc
+from pccmodels._kernels import jit, machine, program
+from pccmodels._kernels.processor import STACK_PROBE, Processor, host
+from tests.models import FAMILIES
+
+TARGETS = {
+    "Linux on ARM": Processor("aarch64-unknown-linux-gnu"),
+    "Apple silicon": Processor("arm64-apple-darwin22.0.0", "apple-m1"),
+    "Windows": Processor("x86_64-pc-windows-msvc", "haswell"),
+    "x86 without AVX": Processor("x86_64-unknown-linux-gnu"),
+}
+# `_fltused` only marks an object for the linker: no instruction refers to it.
+PROVIDED = {"Windows": {STACK_PROBE, "_fltused"}}
+
+
+def outside_symbols(code, tmp_path):
+    """List the symbols that an object file uses and does not define."""
+    import lief
+
+    path = tmp_path / "kernel.o"
+    path.write_bytes(code)
+    if code[:4] == b"\x7fELF":
+        return {s.name for s in lief.ELF.parse(path).symbols if s.name and not s.shndx}
+    if code[:4] == b"\xcf\xfa\xed\xfe":
+        symbols = lief.MachO.parse(path).at(0).symbols
+        return {s.name for s in symbols if not s.numberof_sections}
+    return {s.name for s in lief.COFF.parse(path).symbols if not s.section_idx}
+
+
+def use_every_kind_of_kernel():
+    u = np.random.default_rng(0).random((30, 3))
+    for family in FAMILIES:
+        pair = pcc.fit(family(), u[:, :2]).vine.edges[0].copula
+        _ = pair.tau, pair.cdf(0.3, 0.6), pair.hinv1(0.3, 0.6)
+    vine = pcc.Vine.dvine(range(3), [[pcc.StudentT(0.5, 4), pcc.Joe(2)], [pcc.Gaussian(0.2)]])
+    vine.hessian(u, left=u * [0.9, 0.9, 1])
+    pcc.fit(vine, u, "ml", margins=[pm.Gamma, pm.Beta, pm.StudentT]).sample(2, rng=0)
+    pcc.fit_margins(np.round(9 * u[:, 0]), pm.NegativeBinomial)[0].ppf(0.3)
+    pcc.fit(pcc.Nonparametric(), u[:, :2]).sample(2, rng=0)
+    pcc.local_fit(pcc.Frank(), *u.T, 0.9).bands(0.5)
+
+
+def modules_of(job, monkeypatch):
+    """Give the text of each module that a job loads."""
+    texts = {}
+    load = jit.load
+
+    def recording(description, write_module):
+        name = load(description, write_module)
+        texts[name] = write_module(name)
+        return name
+
+    monkeypatch.setattr(jit, "load", recording)
+    for cached in (jit.kernel, machine.builtin, program.value):
+        cached.cache_clear()
+    job()
+    return list(texts.values())
+
+
+def assert_self_contained(texts, tmp_path):
+    host()
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    for name, target in TARGETS.items():
+        needed = set().union(*(outside_symbols(target.compile(t), tmp_path) for t in texts))
+        assert needed <= PROVIDED.get(name, set()), name
+
+
+def test_the_check_sees_a_call_to_the_c_library(tmp_path):
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    text = "declare double @sin(double) define double @f() { %y = call double @sin(double 1.0) "
+    for target in TARGETS.values():
+        found = outside_symbols(target.compile(text + "nobuiltin ret double %y }"), tmp_path)
+        assert found & {"sin", "_sin"}
+
+
+def test_the_interpreter_and_a_small_kernel(monkeypatch, tmp_path):
+    texts = modules_of(lambda: (machine.builtin("run"), pcc.Frank(2).logpdf(0.3, 0.6)), monkeypatch)
+    assert len(texts) > 1
+    assert_self_contained(texts, tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pccmodels.VineWarning")
+def test_every_kind_of_kernel(monkeypatch, tmp_path):
+    texts = modules_of(use_every_kind_of_kernel, monkeypatch)
+    assert len(texts) > 4 * len(FAMILIES)
+    assert_self_contained(texts, tmp_path)
