@@ -7,6 +7,7 @@ import numpy as np
 from pccmodels._estimation.bias import warn_of_sure_bias
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.hidden_warnings import warn_of_assumptions
+from pccmodels._estimation.margins import warn_if_stopped_short
 from pccmodels._families.family import form_of, numbers_of
 from pccmodels._warnings import listed, warn
 
@@ -51,5 +52,6 @@ def warn_of_doubts(solution: Solution) -> None:
     if not solution.sample.is_complete:
         warn_of_assumptions(solution)
     _warn_of_failures(solution)
+    warn_if_stopped_short(solution.model.margins, solution.sample.titles)
     _warn_of_spikes(solution)
     warn_of_sure_bias(solution)

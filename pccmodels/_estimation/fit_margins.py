@@ -12,6 +12,7 @@ from pccmodels._data.tables import Label, Table, column_names, labelled
 from pccmodels._data.weights import Weights
 from pccmodels._estimation.any_margin import FittedMargins, started
 from pccmodels._estimation.margin_choices import MarginChoices, read_with_margins
+from pccmodels._estimation.margins import warn_if_stopped_short
 from pccmodels._margins.margin import Margin, margin_of
 from pccmodels._warnings import warn
 
@@ -63,6 +64,7 @@ def fit_margins(
     sample, templates = read_with_margins(table, column_names(table), margins, reading, "auto")
     fitted = FittedMargins.of(started(templates, sample), sample)
     warn_of_missing(sample.states, sample.titles, COMPLETELY_AT_RANDOM)
+    warn_if_stopped_short(fitted.margins, sample.titles)
     if fitted.failed:
         warn(
             f"The fit did not converge for {', '.join(fitted.failed)}, so the estimates may not "

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from pccmodels._data.scales import LIMIT
 from pccmodels._families.family import Family
 from pccmodels._kernels.adaptive import log_means
-from pccmodels._kernels.elementary import exp, log, log1mexp, log_exprel, sigmoid, softplus
+from pccmodels._kernels.elementary import exp, log, log1mexp, log_exprel, log_sum, sigmoid, softplus
 from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import Expr, Value, at_least, negated, sign, where, wrap
 from pccmodels._kernels.formula import Formula
@@ -49,16 +49,12 @@ def log_chance(left: Tensor, right: Tensor) -> Tensor:
     return result
 
 
-def _log_sum(a: Expr, b: Expr) -> Expr:
-    return at_least(a, b) + softplus(-abs(a - b))
-
-
 def within(level: Expr, low: Expr, high: Expr) -> list[Expr]:
     """Give the log of an interval's probability, and the logit that lies `level` of the way up."""
     is_empty = high <= low
     log_width = log_difference(low, high)
-    below = _log_sum(-softplus(-low), log_width - softplus(-level))
-    above = _log_sum(-softplus(high), log_width - softplus(level))
+    below = log_sum(-softplus(-low), log_width - softplus(-level))
+    above = log_sum(-softplus(high), log_width - softplus(level))
     return [where(is_empty, -math.inf, log_width), where(is_empty, low, below - above)]
 
 

@@ -69,6 +69,8 @@ class Parameter:
     logarithmic
         Whether it is nearer to quadratic in the log of the value or, within [0, 1], in its logit,
         although the range takes in an end at which that is infinite.
+    stops_short
+        Whether an estimate at an end of `search` is a poor fit, and not near a limit of the family.
     link
         Set on a family's first parameter if that alone decides tau.
     """
@@ -81,6 +83,7 @@ class Parameter:
     search: tuple[float, float] | None = None
     reciprocal: bool = False
     logarithmic: bool = False
+    stops_short: bool = False
     link: Link | None = None
     name: str = field(init=False, default="")
 

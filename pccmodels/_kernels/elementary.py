@@ -172,6 +172,11 @@ def log_add(a: Expr, g: Expr) -> Expr:
     return shift + log(a * exp(at_most(-shift, 300)) + exp(g - shift))
 
 
+def log_sum(a: Expr, b: Expr) -> Expr:
+    """Compute log(e^a + e^b)."""
+    return where(a > b, a, b) + softplus(where(a > b, b - a, a - b))
+
+
 def nearest_whole(x: Expr) -> Expr:
     """Round a number that is at least 0."""
     return frozen(where(x < 2.0**52, (x + 2.0**52) - 2.0**52, x))

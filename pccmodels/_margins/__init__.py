@@ -1,6 +1,6 @@
 """The distribution of one variable: one interface, and its kinds."""
 
-from pccmodels._margins import counts, extremes, families
+from pccmodels._margins import counts, extremes, families, truncated
 from pccmodels._margins.base import MarginCore, UniformMargin
 from pccmodels._margins.empirical import EmpiricalMargin
 from pccmodels._margins.offered import blank_margin, blank_margins
@@ -16,4 +16,5 @@ __all__ = [
     "counts",
     "extremes",
     "families",
+    "truncated",
 ]

@@ -21,7 +21,7 @@ _LARGEST = 1e307
 
 def _shape() -> Parameter:
     # Below -1 the likelihood grows without bound as the support's end nears the greatest value.
-    return Parameter(-math.inf, math.inf, "()", search=(-0.99, 50))
+    return Parameter(-math.inf, math.inf, "()", search=(-0.99, 50), stops_short=True)
 
 
 def _reduced(z: Expr, xi: Expr) -> Expr:

@@ -30,11 +30,11 @@ def location_parameter() -> Parameter:
 
 def scale_parameter() -> Parameter:
     """Describe one that stretches it."""
-    return Parameter(0, math.inf, "()", search=(1e-140, 1e140))
+    return Parameter(0, math.inf, "()", search=(1e-140, 1e140), stops_short=True)
 
 
-def _shape(low: float = 1e-4) -> Parameter:
-    return Parameter(0, math.inf, "()", search=(low, 1e7))
+def _shape() -> Parameter:
+    return Parameter(0, math.inf, "()", search=(1e-4, 1e7), stops_short=True)
 
 
 class Normal(MarginFamily):
@@ -216,7 +216,8 @@ class Gamma(MarginFamily):
 class GeneralizedGamma(MarginFamily):
     alpha = _shape()
     scale = scale_parameter()
-    power = _shape(0.05)  # Towards 0 it is the log-normal, and the scale underflows.
+    # Towards 0 it is the log-normal, and the scale underflows.
+    power = Parameter(0, math.inf, "()", search=(0.05, 1e7))
     support = _POSITIVE
 
     @staticmethod

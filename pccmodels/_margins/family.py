@@ -44,6 +44,7 @@ class MarginFamily:
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     support: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
     discrete: ClassVar[bool] = False
+    is_estimable: ClassVar[bool] = True  # If not, it serves only in a PyMC model.
     by_name: ClassVar[dict[str, type[MarginFamily]]] = {}
 
     logpdf: ClassVar[Callable[..., Expr]]

@@ -13,7 +13,8 @@ from pccmodels._margins.spiked import PositiveCounts, SpikedMargin
 
 def blank_margins() -> dict[str, MarginCore]:
     """Give each of them, still to be fitted, by the name of its class."""
-    plain = map(ParametricMargin.blank_of, MarginFamily.by_name.values())
+    estimable = [family for family in MarginFamily.by_name.values() if family.is_estimable]
+    plain = map(ParametricMargin.blank_of, estimable)
     counts = [ParametricMargin.blank_of(family) for family in (Poisson, NegativeBinomial)]
     amounts = [ParametricMargin.blank_of(family) for family in (Gamma, LogNormal)]
     with_zeros = map(SpikedMargin.blank_around, [*counts, *map(PositiveCounts, counts), *amounts])

@@ -26,12 +26,13 @@ def outside_symbols(code, tmp_path):
 
     path = tmp_path / "kernel.o"
     path.write_bytes(code)
-    if code[:4] == b"\x7fELF":
-        return {s.name for s in lief.ELF.parse(path).symbols if s.name and not s.shndx}
-    if code[:4] == b"\xcf\xfa\xed\xfe":
-        symbols = lief.MachO.parse(path).at(0).symbols
-        return {s.name for s in symbols if not s.numberof_sections}
-    return {s.name for s in lief.COFF.parse(path).symbols if not s.section_idx}
+    parsed = lief.parse(path)  # Its symbols live only as long as it does.
+    section = {
+        lief.ELF.Binary: "shndx",
+        lief.MachO.Binary: "numberof_sections",
+        lief.COFF.Binary: "section_idx",
+    }[type(parsed)]
+    return {s.name for s in parsed.symbols if s.name and not getattr(s, section)}
 
 
 def use_every_kind_of_kernel():

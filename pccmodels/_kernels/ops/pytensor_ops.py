@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -32,7 +33,7 @@ def _connected(variable: Variable) -> bool:
     return not isinstance(variable.type, DisconnectedType)
 
 
-class _NetworkOp(Op):
+class NetworkOp(Op):
     """Gives a matrix of results, then an array like each of the `wanted` inputs.
 
     The inputs begin with the network's: the shared vector, and then matrices with a line per row.
@@ -88,7 +89,7 @@ class _NetworkOp(Op):
             return self.pullback(inputs, outputs, cotangents)
 
 
-class Evaluate(_NetworkOp):
+class Evaluate(NetworkOp):
     """The results of a network."""
 
     def program(self) -> _Runnable:
@@ -102,7 +103,7 @@ class Evaluate(_NetworkOp):
         return _gradients(self.network, inputs, weights=cotangents[0])
 
 
-class Pullback(_NetworkOp):
+class Pullback(NetworkOp):
     """The results, and the gradients of their weighted sum. The weights are the last input."""
 
     def program(self) -> _Runnable:
@@ -131,7 +132,7 @@ class Pullback(_NetworkOp):
         return gradients
 
 
-class SecondOrder(_NetworkOp):
+class SecondOrder(NetworkOp):
     """The derivative of `Pullback` along directions, which follow its inputs."""
 
     def program(self) -> _Runnable:
@@ -187,8 +188,17 @@ for _rewrite in (_drop_unused_gradients, _share_forward_sweep):
     )
 
 
-@register_funcify_and_cache_key(_NetworkOp)
-def _to_numba(op: _NetworkOp, node: Apply, **kwargs: object) -> tuple[Callable[..., Any], str]:
+@node_rewriter([NetworkOp])
+def _load_jax_link(fgraph: FunctionGraph, node: Apply) -> None:
+    """Teach JAX the ops as a graph is made ready for it. JAX is optional, and slow to import."""
+    importlib.import_module("pccmodels._kernels.ops.jax_link")
+
+
+optdb.register("pccmodels_load_jax_link", in2out(_load_jax_link), "jax", position=48.7)
+
+
+@register_funcify_and_cache_key(NetworkOp)
+def _to_numba(op: NetworkOp, node: Apply, **kwargs: object) -> tuple[Callable[..., Any], str]:
     runnable = op.program()
     if isinstance(runnable, Program):
         return numba_function(runnable)

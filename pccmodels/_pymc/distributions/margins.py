@@ -7,8 +7,11 @@ from typing import cast
 
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.distribution import support_point
 from pymc.distributions.mixture import _BaseMixtureRV, _HurdleRV
 from pymc.distributions.shape_utils import rv_size_is_none
+from pymc.distributions.truncated import TruncatedRV
+from pymc.exceptions import BlockModelAccessError
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.basic import get_underlying_scalar_constant_value
 from pytensor.tensor.exceptions import NotScalarConstantError
@@ -28,13 +31,20 @@ from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._margins.spiked import PositiveCounts, SpikedMargin
 from pccmodels._pymc import compat
 from pccmodels._pymc.distributions.censored import CensoredMargin, uncensored
-from pccmodels._pymc.distributions.graphs import components, detach, is_distribution, zeros
+from pccmodels._pymc.distributions.compound import MixtureMargin, TruncatedMargin
+from pccmodels._pymc.distributions.graphs import detach, is_distribution, zeros
 from pccmodels._pymc.distributions.margin_variable import FamilyRV, KnownMarginRV
+from pccmodels._pymc.distributions.reading import (
+    has_atoms,
+    is_of_counts,
+    parameters_of,
+    title_of,
+    untruncated,
+)
 from pccmodels._pymc.distributions.without_kernels import (
     LogCdfCounts,
     LogCdfMargin,
     TabulatedCounts,
-    title_of,
 )
 from pccmodels._tensors import TensorVariable, is_symbolic
 
@@ -56,16 +66,8 @@ def _squeezed_if_single(value: TensorVariable) -> TensorVariable:
     return value.squeeze() if all(value.broadcastable) else value
 
 
-def _parameters(rv: TensorVariable) -> list[TensorVariable]:
-    return list(rv.owner.op.dist_params(rv.owner))
-
-
-def _is_integer(rv: TensorVariable) -> bool:
-    return not rv.dtype.startswith("float")
-
-
 def _with_kernels(family: type[MarginFamily], rv: TensorVariable) -> MarginCore:
-    values = family.from_pymc([value.astype("float64") for value in _parameters(rv)])
+    values = family.from_pymc([value.astype("float64") for value in parameters_of(rv)])
     if len(values) != len(family.parameters):
         raise NotImplementedError(
             f"PyMC holds other parameters than {family.__name__} declares: write its `from_pymc`."
@@ -78,9 +80,15 @@ def _place_of_atom(rv: TensorVariable) -> float | None:
     if not isinstance(rv.owner.op, pm.DiracDelta):
         return None
     try:
-        return float(get_underlying_scalar_constant_value(*_parameters(rv)))
+        return float(get_underlying_scalar_constant_value(*parameters_of(rv)))
     except NotScalarConstantError:
         return None
+
+
+def _beside_the_atom(mixture: TensorVariable, rest: TensorVariable) -> MarginCore:
+    if isinstance(mixture.owner.op, _HurdleRV) and is_of_counts(rest):
+        return PositiveCounts(symbolic_margin(untruncated(rest)))
+    return symbolic_margin(rest)
 
 
 def _spiked(rv: TensorVariable) -> SpikedMargin | None:
@@ -91,21 +99,13 @@ def _spiked(rv: TensorVariable) -> SpikedMargin | None:
     for atom, other in ((0, 1), (1, 0)):
         place = _place_of_atom(parts[atom])
         if place is not None:
-            rest = parts[other]
-            is_truncated = isinstance(rv.owner.op, _HurdleRV) and _is_integer(rest)
             return SpikedMargin(
-                rest=_positive_counts(rest) if is_truncated else symbolic_margin(rest),
+                rest=_beside_the_atom(rv, parts[other]),
                 place=place,
                 mass=_squeezed_if_single(weights[..., atom]),
                 share=_squeezed_if_single(weights[..., other]),
             )
     return None
-
-
-def _positive_counts(truncated: TensorVariable) -> MarginCore:
-    *inputs, _lower, _upper = truncated.owner.inputs
-    counts = truncated.owner.op.base_rv_op.make_node(*inputs).default_output()
-    return PositiveCounts(symbolic_margin(counts))
 
 
 def symbolic_margin(rv: TensorVariable) -> MarginCore:
@@ -121,11 +121,35 @@ def symbolic_margin(rv: TensorVariable) -> MarginCore:
     if spiked := _spiked(rv):
         return spiked
     if isinstance(op, pm.Categorical):
-        [masses] = _parameters(rv)
+        [masses] = parameters_of(rv)
         return TabulatedCounts(masses, title_of(rv))
     if type(op) in _TABULATED:
-        return TabulatedCounts.up_to(rv, highest=_parameters(rv)[_TABULATED[type(op)]])
-    return LogCdfCounts(rv) if _is_integer(rv) else LogCdfMargin(rv)
+        return TabulatedCounts.up_to(rv, highest=parameters_of(rv)[_TABULATED[type(op)]])
+    if is_of_counts(rv):
+        return LogCdfCounts(rv)
+    return LogCdfMargin(rv) if has_atoms(rv) else _continuous(rv)
+
+
+def _continuous(rv: TensorVariable) -> MarginCore:
+    if isinstance(rv.owner.op, TruncatedRV):
+        *_, lower, upper = rv.owner.inputs
+        limits = map(_squeezed_if_single, (lower, upper))
+        return TruncatedMargin(symbolic_margin(untruncated(rv)), *limits)
+    if isinstance(rv.owner.op, _BaseMixtureRV):
+        _rng, weights, *parts = rv.owner.inputs
+        return MixtureMargin(weights, tuple(map(symbolic_margin, parts)), support_point(rv))
+    return LogCdfMargin(rv)
+
+
+def leaves_of(margin: MarginCore) -> list[MarginCore]:
+    """List the margins of which one is made, as far down as they go."""
+    if isinstance(margin, MixtureMargin):
+        return [leaf for part in margin.parts for leaf in leaves_of(part)]
+    if isinstance(margin, PositiveCounts):
+        return leaves_of(margin.counts)
+    return (
+        leaves_of(margin.rest) if isinstance(margin, SpikedMargin | TruncatedMargin) else [margin]
+    )
 
 
 def by_row_values(margin: MarginCore) -> list[TensorVariable]:
@@ -133,27 +157,21 @@ def by_row_values(margin: MarginCore) -> list[TensorVariable]:
     return [value for value in margin.values if is_symbolic(value) and value.ndim]
 
 
-def _has_atoms(rv: TensorVariable) -> bool:
-    if _is_integer(rv) or isinstance(rv.owner.op, pm.Censored | pm.DiracDelta):
-        return True
-    return any(map(_has_atoms, components(rv)))
-
-
 def _check_cdf(margin: MarginCore, where: str) -> None:
-    """Refuse a margin, or a part of one, whose CDF is not to be had from PyMC."""
-    if isinstance(margin, SpikedMargin):
-        _check_cdf(margin.rest, where)
+    """Refuse a part of a margin whose CDF is not to be had from PyMC."""
     if isinstance(margin, CensoredMargin):
         raise ValueError(f"{where} has a censored part. Put one pm.Censored around the whole.")
     if not isinstance(margin, LogCdfMargin | LogCdfCounts):
         return
     rv = margin.rv
-    if isinstance(margin, LogCdfMargin) and _has_atoms(rv):
+    if isinstance(margin, LogCdfMargin) and has_atoms(rv):
         raise ValueError(
             f"{where} is discrete in part, in a way that cannot be read from its CDF. Use a "
-            "discrete, zero-inflated or hurdle distribution, or a pm.Mixture of one pm.DiracDelta "
-            "at a fixed number and one other distribution."
+            "discrete, zero-inflated or hurdle distribution, pm.Censored, or a pm.Mixture of one "
+            "pm.DiracDelta at a fixed number and one other distribution."
         )
+    if isinstance(rv.owner.op, pm.PolyaGamma):
+        raise ValueError(f"{where} has no gradient in PyMC. Choose another distribution.")
     try:
         compat.logcdf(rv, pt.tensor(dtype=rv.dtype, shape=(None,) * max(rv.ndim, 1)))
     except (NotImplementedError, TypeError):
@@ -179,7 +197,10 @@ def as_distribution(margin: object, name: Label) -> TensorVariable:
 
 def check_margin(rv: object, name: Label) -> None:
     """Refuse what cannot be a margin."""
-    model = pm.Model.get_context(error_if_none=False)
+    try:
+        model = pm.Model.get_context(error_if_none=False)
+    except BlockModelAccessError:  # Inside the `dist` function of a CustomDist.
+        model = None
     if not is_distribution(rv) or (model is not None and rv in model.basic_RVs):
         raise TypeError(
             f"The margin of {name!r} must be an unnamed distribution such as "
@@ -191,7 +212,8 @@ def check_margin(rv: object, name: Label) -> None:
         raise ValueError(f"{where} is improper, so it has no CDF. Choose a proper distribution.")
     if op.ndim_supp:
         raise ValueError(f"{where} is multivariate. Give each variable a univariate distribution.")
-    _check_cdf(uncensored(symbolic_margin(detach(rv))), where)
+    for leaf in leaves_of(uncensored(symbolic_margin(detach(rv)))):
+        _check_cdf(leaf, where)
 
 
 def check_latent(margins: Sequence[TensorVariable], names: Sequence[Label]) -> None:

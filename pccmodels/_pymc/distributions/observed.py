@@ -9,6 +9,7 @@ from types import EllipsisType
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
@@ -22,8 +23,9 @@ from pccmodels._data.sample import AS_CONTINUOUS, Sample
 from pccmodels._data.tables import Label, Table, are_named, as_array, column_titles, labelled
 from pccmodels._margins.base import UniformMargin, refuse_outside
 from pccmodels._pymc.distributions.censored import uncensored
-from pccmodels._pymc.distributions.graphs import detach, is_distribution
+from pccmodels._pymc.distributions.graphs import components, detach, is_distribution
 from pccmodels._pymc.distributions.margins import symbolic_margin
+from pccmodels._pymc.distributions.trials import try_on
 from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic
 from pccmodels._vine import VineCore
 from pccmodels._vine.hidden.checks import check_functions
@@ -102,12 +104,28 @@ def check_observed(
     values = np.array(values, order="C")
     cells = Observed(values, hidden.unbounded(values.shape) if bounds is None else bounds)
     _check_cells(cells, column_titles(data, vine.names), vine, margins)
+    _check_rounding(values, column_titles(data, vine.names))
     if values.ndim > 1:
         _check_row_parameters(vine, row_count=values.shape[-2])
     if is_symbolic(observed):
         return observed, None if bounds is None else cells
     # PyMC would make latent variables of the NaN in an array, but leaves a constant alone.
     return (values, None) if bounds is None else (pt.constant(values, dtype="float64"), cells)
+
+
+def _check_rounding(values: np.ndarray, titles: Sequence[Label]) -> None:
+    """Refuse data that PyMC, in single precision, would round onto an end of a support."""
+    with np.errstate(over="ignore"):
+        rounded = values.astype(pytensor.config.floatX)
+    for k, title in enumerate(titles):
+        before, after = values[..., k], rounded[..., k]
+        is_lost = np.isin(after, [0, 1, np.inf, -np.inf]) & (after != before)
+        if is_lost.any():
+            raise ValueError(
+                f"PyTensor's floatX is {pytensor.config.floatX!r}, which would round "
+                f"{float(before[is_lost][0])} in column {title!r} to {after[is_lost][0]:g}. Set "
+                "pytensor.config.floatX = 'float64' before you build the model."
+            )
 
 
 def _under_limits(rv: TensorVariable, column: Observed, title: Label) -> Observed:
@@ -145,6 +163,9 @@ def _check_cells(
     laws = laws or [UniformMargin()] * len(titles)
     for k, law in enumerate(laws):
         law.check_hidden(rows[:, k], bounds[:, k], titles[k])
+    for rv, column, title in zip(margins, columns, titles, strict=False):
+        [real] = components(rv) if isinstance(rv.owner.op, pm.Censored) else [rv]
+        try_on(real, column.values, title)
 
     states = hidden.states_of(rows, bounds)
     check_functions(vine.arrays, (states != hidden.SEEN).any(axis=0).tolist(), titles)

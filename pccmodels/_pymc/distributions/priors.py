@@ -81,7 +81,7 @@ def priors(vine: Vine | PairCopula, name: str = "", fixed: Iterable[str] = ()) -
     for group in groups.values():
         order += _positions(group)
     axis = _add_axis(model, f"{prefix}parameter", [copula.labels[k] for k in order])
-    quantiles = pm.Uniform(prefix + HELPER, 0, 1, dims=axis)
+    quantiles = pm.Uniform(prefix + HELPER, 0, 1, shape=len(order), dims=axis)
 
     edge_labels = [copula.edges[edge].label for edge in copula.owners]
     vectors = []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import LogOddsTransform, Transform
@@ -12,6 +13,16 @@ from pccmodels._data.scales import from_logit
 from pccmodels._pymc.distributions.blueprint import Blueprint
 from pccmodels._pymc.distributions.graphs import sum_columns
 from pccmodels._tensors import Tensor, TensorVariable
+
+
+def _require_double_precision() -> None:
+    """Refuse when a sampler asks for a Jacobian: it could move only values of floatX."""
+    if pytensor.config.floatX != "float64":
+        raise ValueError(
+            "A latent vine variable is sampled in double precision, but PyTensor's floatX is "
+            f"{pytensor.config.floatX!r}. Set pytensor.config.floatX = 'float64' before you "
+            "build the model."
+        )
 
 
 class CubeTransform(LogOddsTransform):
@@ -23,6 +34,7 @@ class CubeTransform(LogOddsTransform):
         return from_logit(pt.as_tensor_variable(value))
 
     def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        _require_double_precision()
         return -(pt.softplus(value) + pt.softplus(-value)).sum(axis=-1)
 
 
@@ -56,6 +68,7 @@ class MarginTransform(Transform):
         return self._columns("backward", value, inputs)
 
     def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        _require_double_precision()
         return sum_columns(self._columns("log_jac_det", value, inputs))
 
 
@@ -64,4 +77,5 @@ def default_transform(blueprint: Blueprint) -> Transform | None:
     if not blueprint.margins:
         return CubeTransform()
     bounded = any(_default_transform(margin.owner.op, margin) for margin in blueprint.margins)
-    return MarginTransform(blueprint) if bounded else None
+    must_refuse = pytensor.config.floatX != "float64"
+    return MarginTransform(blueprint) if bounded or must_refuse else None

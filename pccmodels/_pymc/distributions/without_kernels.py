@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.distribution import support_point
 from pymc.logprob.abstract import _logccdf
+from pytensor.gradient import disconnected_grad
 
 from pccmodels._data.discreteness import Kind
 from pccmodels._data.scales import from_logit
@@ -21,41 +23,24 @@ from pccmodels._kernels.expression import Expr, Value, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._margins.base import OnePassMargin, refuse_outside
 from pccmodels._pymc import compat
-from pccmodels._pymc.distributions.graphs import substitute
-from pccmodels._tensors import Tensor, TensorVariable
+from pccmodels._pymc.distributions.bisection import bisect
+from pccmodels._pymc.distributions.reading import ends_of, title_of
+from pccmodels._tensors import Tensor, TensorLike, TensorVariable
 
-_BISECTIONS = 64
 _LARGEST_COUNT = 2.0**52
 _LOG_OF_NOTHING = -1e300
 
 
-def title_of(rv: TensorVariable) -> str:
-    """Name a distribution, for a message."""
-    op = rv.owner.op
-    return getattr(op, "_print_name", (type(op).__name__,))[0]
+def _centre(rv: TensorVariable) -> TensorVariable:
+    """Give a point within a distribution. A `CustomDist` has 0 by default, which may be outside."""
+    point = support_point(rv)
+    return pt.switch(pm.logp(rv, point, warn_rvs=False) > -np.inf, point, 1)
 
 
-def _bisect(
-    log_cdf_at: Callable[[TensorVariable], TensorVariable], target: TensorVariable
-) -> TensorVariable:
-    """Invert a log CDF by bisecting the logarithm of |x|, which needs no guess at the scale."""
-
-    def point(t: TensorVariable) -> TensorVariable:
-        return pt.sign(t) * pt.exp(abs(t) - 300)
-
-    x = target.type()
-    log_cdf = log_cdf_at(x)
-
-    def halve(step: TensorVariable, t: TensorVariable) -> TensorVariable:
-        [reached] = substitute([log_cdf], {x: point(t)})
-        above = pt.switch(pt.isnan(reached), t > 0, reached > target)
-        return t + pt.switch(above, -step, step)
-
-    steps = 250 * 0.5 ** np.arange(_BISECTIONS)
-    path = pytensor.scan(
-        halve, sequences=[steps], outputs_info=[pt.zeros_like(target)], return_updates=False
-    )
-    return point(path[-1])
+def _somewhere_between(low: TensorLike, high: TensorLike) -> TensorVariable:
+    start, end = pt.cast(low, "float64"), pt.cast(high, "float64")
+    reach = pt.minimum((end - start) / 2, 1)
+    return disconnected_grad(pt.clip(0, start + reach, end - reach))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +54,17 @@ class LogCdfMargin(OnePassMargin):
         return title_of(self.rv)
 
     def forward(self, x: Tensor) -> Sequence[Tensor]:
+        # On an end PyMC may give a density beside a CDF of 0, and beyond it a NaN gradient.
+        low, high = ends_of(self.rv)
+        is_low, is_high = pt.le(x, low), pt.ge(x, high)
+        inner = pt.switch(is_low | is_high, _somewhere_between(low, high), x)
+        log_density, logit = self._inside(inner)
+        return (
+            pt.switch(is_low | is_high, -np.inf, log_density),
+            pt.switch(is_low, -np.inf, pt.switch(is_high, np.inf, logit)),
+        )
+
+    def _inside(self, x: Tensor) -> Sequence[Tensor]:
         rv = self.rv
         lower = compat.logcdf(rv, pt.as_tensor_variable(x))
         if _logccdf.dispatch(type(rv.owner.op)) is _logccdf.dispatch(object):
@@ -89,7 +85,9 @@ class LogCdfMargin(OnePassMargin):
         try:
             return pm.icdf(self.rv, from_logit(logit), warn_rvs=False)
         except NotImplementedError:
-            return _bisect(lambda x: compat.logcdf(self.rv, x), -pt.softplus(-logit))
+            log_cdf = partial(compat.logcdf, self.rv)
+            x, is_doubtful = bisect(log_cdf, -pt.softplus(-logit), _centre(self.rv))
+            return pt.switch(is_doubtful, np.nan, x)
 
 
 def _cell(below: Expr, log_mass: Expr, above: Expr) -> list[Value]:
@@ -145,7 +143,8 @@ class LogCdfCounts(OnePassMargin):
 
     def from_logit(self, logit: Tensor) -> Tensor:
         # The bisection ends beside a jump of the CDF. Adding 0 turns -0 into 0.
-        return pt.round(_bisect(self._log_cdf, -pt.softplus(-logit))) + 0.0
+        x, _ = bisect(self._log_cdf, -pt.softplus(-logit), _centre(self.rv))
+        return pt.round(x) + 0.0
 
     def check(self, x: np.ndarray, title: Label) -> None:
         refuse_outside(x[x != np.floor(x)], title, "the whole numbers", self.title)

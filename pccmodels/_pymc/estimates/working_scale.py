@@ -20,7 +20,7 @@ def matching_parameters(
     order = np.argsort(outputs)
     ordered = outputs[order]
     for parameter, values in described:
-        distinct = np.unique(values)
+        distinct = np.unique(values[np.isfinite(values)])
         rounding = 1e-12 * np.abs(distinct)
         starts = ordered.searchsorted(distinct - rounding)
         stops = ordered.searchsorted(distinct + rounding)

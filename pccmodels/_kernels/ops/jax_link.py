@@ -1,0 +1,71 @@
+"""Call a network's ops from JAX.
+
+The kernels run on the CPU, through a callback, and bring their own gradient: JAX's samplers
+differentiate the converted graph, and cannot see into a callback.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import numpy as np
+from jax.custom_derivatives import CustomVJPPrimal, SymbolicZero
+from jax.experimental.buffer_callback import Buffer, buffer_callback
+from pytensor.link.jax.dispatch import jax_funcify
+
+from pccmodels._kernels.ops.pytensor_ops import Evaluate, NetworkOp, Pullback
+
+
+def _call(op: NetworkOp, inputs: Sequence[jax.Array]) -> list[jax.Array]:
+    """Run an op's program. Chains that JAX has batched take their turns."""
+    run = op.program()
+    shapes = op.infer_shape([np.shape(array) for array in inputs])
+    outputs = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
+
+    def compute(*arrays: jax.Array | Buffer) -> list[np.ndarray]:
+        return list(run(*map(np.asarray, arrays)))
+
+    def fill(context: object, buffers: Sequence[Buffer], *arrays: Buffer) -> None:
+        for buffer, values in zip(buffers, compute(*arrays), strict=True):
+            np.asarray(buffer)[...] = values
+
+    if jax.default_backend() != "cpu":
+        return jax.pure_callback(compute, outputs, *inputs, vmap_method="sequential")
+    # That callback copies its arrays through JAX, which takes far longer than a small vine.
+    return buffer_callback(fill, outputs, vmap_method="sequential")(*inputs)
+
+
+@jax_funcify.register(NetworkOp)
+def _derivatives_in_jax(op: NetworkOp, **kwargs: object) -> Callable[..., Any]:
+    def run(*inputs: jax.Array) -> jax.Array | list[jax.Array]:
+        outputs = _call(op, inputs)
+        return outputs if op.wanted else outputs[0]
+
+    return run
+
+
+@jax_funcify.register(Evaluate)
+def _evaluate_in_jax(op: Evaluate, **kwargs: object) -> Callable[..., jax.Array]:
+    @jax.custom_vjp
+    def evaluate(*inputs: jax.Array) -> jax.Array:
+        [results] = _call(op, inputs)
+        return results
+
+    def forward(*primals: CustomVJPPrimal) -> tuple[jax.Array, Any]:
+        inputs = [primal.value for primal in primals]
+        # JAX would trace a list of positions, but leaves a dict's keys as they are.
+        moving = {k: None for k, primal in enumerate(primals) if primal.perturbed}
+        return evaluate(*inputs), (inputs, moving)
+
+    def backward(saved: Any, weights: jax.Array | SymbolicZero) -> tuple[jax.Array | None, ...]:
+        inputs, moving = saved
+        if isinstance(weights, SymbolicZero):
+            return (None,) * len(inputs)
+        _, *gradients = _call(Pullback(op.network, wanted=list(moving)), [*inputs, weights])
+        by_position = dict(zip(moving, gradients, strict=True))
+        return tuple(by_position.get(k) for k in range(len(inputs)))
+
+    evaluate.defvjp(forward, backward, symbolic_zeros=True)
+    return evaluate
