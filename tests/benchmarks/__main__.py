@@ -12,7 +12,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 def main():
     import llvmlite.binding as llvm
 
-    from tests.benchmarks import discrete, hidden, peers, prediction, scaling, startup
+    from tests.benchmarks import discrete, hidden, peers, prediction, samplers, scaling, startup
 
     jobs = [
         *(peers.workloads, peers.selection, peers.local_likelihood),
@@ -20,7 +20,7 @@ def main():
         *(hidden.hidden_cells, hidden.hidden_nuts),
         *(prediction.conditional_quantiles, prediction.held_out),
         *(scaling.cores, scaling.growth, scaling.large),
-        *(startup.first_result, startup.compile_time, startup.nuts),
+        *(startup.first_result, startup.compile_time, samplers.samplers),
     ]
     parts = {job.__name__: job for job in jobs}
     if set(sys.argv[1:]) - set(parts):

@@ -1,13 +1,10 @@
-"""Time to the first result, and sampling in PyMC."""
+"""Time to the first result."""
 
 import tempfile
-import time
 
 import numpy as np
-import pandas as pd
 
-import pccmodels as pcc
-from tests.benchmarks.workloads import ROOT, duration, in_new_process, ours, real_data, show
+from tests.benchmarks.workloads import ROOT, duration, in_new_process, show
 
 _TIMED = """
 import time
@@ -85,76 +82,4 @@ def compile_time():
         "Declaring a mixed vine with priors and compiling logp and gradient",
         ["Caches", "5 variables", "30 variables", "Ratio"],
         table,
-    )
-
-
-def nuts():
-    import arviz as az
-    import pymc as pm
-
-    table = pd.read_csv(ROOT / "tests/reference/exchange_rvine.csv").fillna({"given": ""})
-    edges = {
-        (row.first, row.second, tuple(row.given.split())): getattr(pcc, row.family)(
-            *pd.Series([row.joint, row.joint_nu]).dropna()[
-                : 0 if row.family == "Independence" else 2
-            ],
-            **({"rotation": row.rotation} if row.rotation else {}),
-        )
-        for row in table.itertuples()
-    }
-    vine, data = pcc.Vine.from_edges(edges), real_data("exchange_residuals")
-    u = vine.sample(1005, rng=1) if data is None else pcc.pseudo_obs(data)
-    with pm.Model():
-        pcc.VineCopula("u", pcc.priors(vine), observed=u)
-        options = {
-            "chains": 2,
-            "cores": 1,
-            "random_seed": 1,
-            "progressbar": False,
-            "nuts_sampler": "pymc",
-        }
-        pm.sample(10, tune=10, compute_convergence_checks=False, **options)
-        start = time.perf_counter()
-        idata = pm.sample(
-            1000,
-            tune=1000,
-            discard_tuned_samples=False,
-            compute_convergence_checks=False,
-            **options,
-        )
-        wall = time.perf_counter() - start
-    groups = (idata.warmup_sample_stats, idata.sample_stats)
-    steps, sampling = (
-        sum(float(group[name].sum()) for group in groups)
-        for name in ("n_steps", "perf_counter_diff")
-    )
-    summary = az.summary(idata, var_names=["rho", "nu", "theta"], round_to=4)
-
-    from pccmodels._kernels import program
-    from pccmodels._vine import core_of, networks
-
-    sweep = program.pullback(networks.density(core_of(vine).layout), (0,))
-    inputs = [vine.parameters.to_numpy(), u[list(vine.names)].to_numpy(), np.ones((len(u), 1))]
-    kernel, ess = ours(lambda: sweep(*inputs)), summary["ess_bulk"].min()
-    row = [
-        duration(wall),
-        f"{ess:.0f}",
-        f"{ess / wall:.0f}",
-        f"{summary['r_hat'].max():.3f}",
-        int(idata.sample_stats["diverging"].sum()),
-        f"{steps * kernel / sampling:.0%}",
-    ]
-    header = [
-        "Time",
-        "Smallest bulk ESS",
-        "Per second",
-        "Largest R-hat",
-        "Divergences",
-        "Share of the steps' time in our kernels",
-    ]
-    show(
-        "PyMC's NUTS on the 27-parameter exchange-rate vine "
-        f"({'simulated' if data is None else 'real'} data), 2 chains on one core",
-        header,
-        [row],
     )

@@ -128,7 +128,8 @@ def points(name, values, logits=LOGITS):
 
 
 def test_every_continuous_margin_has_an_oracle():
-    continuous = {name for name, family in MarginFamily.by_name.items() if not family.discrete}
+    families = MarginFamily.by_name.items()
+    continuous = {name for name, family in families if family.is_estimable and not family.discrete}
     assert set(EXACT) == set(SCIPY) == {name for name, _ in CASES} == continuous
 
 

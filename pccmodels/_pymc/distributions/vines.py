@@ -117,9 +117,10 @@ class VineJoint(Continuous):
     margins : list, or dict by name
         Unnamed distributions with a CDF, such as `pm.Gamma.dist(a, b)`, whose parameters may be per
         row. They may be discrete, ordinal, zero-inflated, hurdle or `pm.Censored` ones, if the
-        variable is observed. Those that `fit` takes are exact in both tails, with their
-        zero-inflated and hurdle forms; any other is as exact as PyMC's `logcdf`. A `Margin` is
-        taken as known; a continuous empirical one adds nothing to the log density.
+        variable is observed. Those that `fit` takes are exact in both tails, as are their
+        zero-inflated and hurdle forms, and the truncations and mixtures of the continuous ones.
+        Any other is as exact as PyMC's `logcdf`. A `Margin` is taken as known; a continuous
+        empirical one adds nothing to the log density.
     observed : optional
         The data; a DataFrame is matched by column name. Categories with names count from 0. NaN
         and columns of intervals are integrated out, with no latent variables.

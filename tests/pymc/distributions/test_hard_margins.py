@@ -95,7 +95,7 @@ def normal_logcdf(x, mu):
 
 def test_a_margin_whose_gradient_is_nan_is_named():
     def logcdf(x, mu):
-        return pt.switch(x > 100, -pt.exp(-pt.sqrt(x - mu - 50)), normal_logcdf(x, mu))
+        return normal_logcdf(x, pt.sign(mu) * pt.sqrt(abs(mu)))
 
     with pm.Model(), pytest.raises(ValueError, match=r"margin of 0, CustomDist.*gradient"):
         declare(normal_by_hand(logcdf), Z[:, 0])
