@@ -58,8 +58,9 @@ def samplers():
         )
         figures = [f"{least:.0f}", f"{least / wall:.0f}", divergences, f"{gaps.abs().max():.1f}"]
         rows.append([name, duration(wall), *figures])
+    source = "simulated" if data is None else "real"
     show(
-        f"NUTS on the 27-parameter exchange-rate vine ({'simulated' if data is None else 'real'} data)",
+        f"NUTS on the 27-parameter exchange-rate vine ({source} data)",
         ["Sampler", "Time", "Smallest bulk ESS", "Per second", "Divergences", "Largest gap"],
         rows,
     )
