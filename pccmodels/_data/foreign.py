@@ -62,13 +62,29 @@ def _in_order(values: np.ndarray, labels: list[object], names: Sequence[object])
     return values[..., [labels.index(name) for name in names]]
 
 
+def _with_names_as_index(data: xarray.DataArray, wanted: set[str]) -> xarray.DataArray:
+    """Index an axis by another of its coordinates, if that one holds the variables' names."""
+    for key, coordinate in data.coords.items():
+        labels = coordinate.to_numpy().tolist() if coordinate.ndim == 1 else []
+        if key in data.dims or not labels or not all(isinstance(label, str) for label in labels):
+            continue
+        [axis] = coordinate.dims
+        is_unlabelled_last = axis == data.dims[-1] and axis not in data.indexes and data.ndim > 1
+        if wanted & set(labels) if wanted else is_unlabelled_last:
+            return data.swap_dims({axis: key})
+    return data
+
+
 def _from_xarray(data: xarray.DataArray | xarray.Dataset, names: Sequence[object]) -> object:
     """Put the axis that holds the `names` last; without names, trust that it is."""
+    wanted = {name for name in names if isinstance(name, str)}
     if hasattr(data, "data_vars"):
+        if wanted and wanted <= set(data.data_vars):  # Others would lend the table their axes.
+            data = data[[name for name in data.data_vars if name in wanted]]
         if len(data.sizes) == 1:
             return data.reset_coords(drop=True).to_dataframe()
         data = data.to_dataarray().transpose(..., "variable")
-    wanted = {name for name in names if isinstance(name, str)}
+    data = _with_names_as_index(data, wanted)
     holders = [dim for dim in data.dims if dim in data.indexes and wanted & set(data.indexes[dim])]
     data = data.transpose(..., *holders[-1:])
     if not data.ndim or data.dims[-1] not in data.indexes:
@@ -79,10 +95,15 @@ def _from_xarray(data: xarray.DataArray | xarray.Dataset, names: Sequence[object
 
 
 def _from_records(data: np.ndarray | np.void, names: Sequence[object]) -> object:
-    fields = {name: data[name] for name in data.dtype.names or ()}
+    native = data.astype(data.dtype.newbyteorder("="))
+    fields = {name: native[name] for name in data.dtype.names or ()}
     if data.ndim > 1:
         return _in_order(np.stack(list(fields.values()), axis=-1), list(fields), names)
     return pd.DataFrame(fields) if data.ndim else pd.Series(fields)
+
+
+def _is_a_named_row(row: object) -> bool:
+    return isinstance(row, dict) or (isinstance(row, tuple) and hasattr(row, "_fields"))
 
 
 def as_pandas(data: object, names: Sequence[object] = ()) -> object:
@@ -92,6 +113,10 @@ def as_pandas(data: object, names: Sequence[object] = ()) -> object:
     """
     if isinstance(data, np.ndarray | np.void) and data.dtype.names:
         return _from_records(data, names)
+    if isinstance(data, tuple) and hasattr(data, "_fields") and all(map(np.isscalar, data)):
+        return pd.Series(data, data._fields)
+    if isinstance(data, list | tuple) and data and _is_a_named_row(data[0]):
+        return pd.DataFrame(list(data))
     if isinstance(data, _PLAIN) or np.isscalar(data) or data is None:
         return data
     xarray = sys.modules.get("xarray")  # If it is not loaded, the data are not its own.

@@ -103,6 +103,7 @@ def read_observed(
 def _read_flags(
     flags: ArrayLike | None, name: str, values: pd.Series, by_label: bool
 ) -> np.ndarray:
+    flags = None if flags is None else labelled(flags)  # type: ignore[assignment]
     if by_label and isinstance(flags, pd.Series):
         flags = in_order_of(flags, values.index, name, "values")
     numbers = as_array(False if flags is None else flags)

@@ -145,6 +145,8 @@ def _has_an_interval(row: object) -> bool:
 
 def labelled(data: Table, names: Sequence[Label] | None = None) -> Table:
     """Turn a dict of columns, or any library's table or column that has names, into pandas'."""
+    if isinstance(data, dict) and data and all(map(np.isscalar, data.values())):
+        return pd.Series(data)  # One row.
     if isinstance(data, dict):
         return pd.DataFrame({name: as_pandas(column) for name, column in data.items()})
     if isinstance(data, list | tuple) and any(map(_has_an_interval, data)):
@@ -170,10 +172,13 @@ def as_array(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
     data = labelled(data, names)
     wanted = list(names) if names and are_named(names) else []
     if isinstance(data, pd.DataFrame):
+        if names and not wanted:
+            _warn_of_integer_labels(data)
         values = _from_frame(matched(data, wanted) if wanted else data)
     elif isinstance(data, pd.Series):
-        is_named_row = wanted and set(wanted) <= set(data.index)
-        values = _from_series(data.loc[wanted] if is_named_row else data, data.name)
+        is_named_row = wanted and not set(wanted).isdisjoint(data.index)
+        row = matched(data.to_frame().T, wanted).iloc[0] if is_named_row else data
+        values = _from_series(row, data.name)
     else:
         values = _from_sequence(data)
     if names is not None and values.shape[-1:] != (len(names),):
@@ -226,7 +231,7 @@ def _warn_of_integer_labels(frame: pd.DataFrame) -> None:
 
 def as_matrix(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
     """Do as `as_array`, and insist on rows and columns."""
-    if isinstance(data, pd.DataFrame) and not are_named(names):
+    if isinstance(data, pd.DataFrame) and not names:
         _warn_of_integer_labels(data)
     values = as_array(data, names)
     if values.ndim != 2:
@@ -258,6 +263,11 @@ def unshuffled(table: _Item, index: pd.Index | None, name: str, other: str) -> _
         return table
     has_same_labels = index.isin(table.index).all() and table.index.isin(index).all()
     return in_order_of(table, index, name, other) if has_same_labels else table  # type: ignore[return-value, type-var]
+
+
+def paired(u: _Item, v: _Item) -> tuple[_Item, _Item]:
+    """Put two arguments' rows in the same order, if both have labels."""
+    return u, unshuffled(v, u.index if isinstance(u, pd.Series) else None, "v", "u")
 
 
 def table_names(data: Table, columns: int) -> tuple[Label, ...]:
@@ -315,8 +325,7 @@ def _titled_column(column: Table, default: str) -> tuple[np.ndarray, Label]:
 
 def two_columns(u: Table, v: Table) -> tuple[np.ndarray, tuple[Label, ...]]:
     """Give two columns that came one by one as a matrix, with the names to use in messages."""
-    u = labelled(u)
-    v = unshuffled(labelled(v), u.index if isinstance(u, pd.Series) else None, "v", "u")
+    u, v = paired(labelled(u), labelled(v))
     first, first_title = _titled_column(u, "u")
     second, second_title = _titled_column(v, "v")
     if first.ndim != 1 or first.shape != second.shape:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pccmodels._data.tables import as_array, in_order_of
+from pccmodels._data.tables import as_array, in_order_of, labelled
 
 Weights: TypeAlias = pd.Series | ArrayLike | None
 """A non-negative number for each row."""
@@ -20,6 +20,7 @@ def read_weights(weights: pd.Series | ArrayLike, rows: int, index: pd.Index | No
     title = "The weights" if name is None else f"The weights in column {name!r}"
     if isinstance(weights, str):
         raise TypeError(f"weights takes a number for each row: pass data[{weights!r}].")
+    weights = labelled(weights)  # type: ignore[assignment]
     if isinstance(weights, pd.Series) and index is not None:
         weights = in_order_of(weights, index, "weights", "the data")
     try:

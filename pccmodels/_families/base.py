@@ -10,6 +10,7 @@ import numpy as np
 
 from pccmodels._data.randomness import Seed, open_uniforms
 from pccmodels._data.scales import LIMIT, inside
+from pccmodels._data.tables import paired
 from pccmodels._families import circuits, measures
 from pccmodels._families.family import family_of, form_of, values_of
 from pccmodels._families.parameter import (
@@ -160,7 +161,7 @@ class PairCopula:
 
     def logpdf(self, u: TensorLike, v: TensorLike) -> Tensor:
         """Give the log density, which is minus infinity outside the open unit square."""
-        [result] = elementwise(circuits.density, (form_of(self),), (u, v), self._known())
+        [result] = elementwise(circuits.density, (form_of(self),), paired(u, v), self._known())
         return result
 
     def pdf(self, u: TensorLike, v: TensorLike) -> Tensor:
@@ -169,7 +170,7 @@ class PairCopula:
 
     def cdf(self, u: TensorLike, v: TensorLike) -> Tensor:
         """Give P(U <= u, V <= v)."""
-        [result] = elementwise(circuits.distribution, (form_of(self),), (u, v), self._known())
+        [result] = elementwise(circuits.distribution, (form_of(self),), paired(u, v), self._known())
         return result
 
     def _conditional(
@@ -187,18 +188,20 @@ class PairCopula:
 
     def hfunc1(self, u: TensorLike, v: TensorLike) -> Tensor:
         """Give P(V <= v | U = u)."""
-        return self._conditional(u, v, given_first=True)
+        return self._conditional(*paired(u, v), given_first=True)
 
     def hfunc2(self, u: TensorLike, v: TensorLike) -> Tensor:
         """Give P(U <= u | V = v)."""
+        u, v = paired(u, v)
         return self._conditional(v, u, given_first=False)
 
     def hinv1(self, u: TensorLike, p: TensorLike) -> Tensor:
         """Give the v at which `hfunc1(u, v)` is p."""
-        return self._conditional(u, p, given_first=True, inverse=True)
+        return self._conditional(*paired(u, p), given_first=True, inverse=True)
 
     def hinv2(self, p: TensorLike, v: TensorLike) -> Tensor:
         """Give the u at which `hfunc2(u, v)` is p."""
+        p, v = paired(p, v)
         return self._conditional(v, p, given_first=False, inverse=True)
 
     def sample(self, n: int, rng: Seed = None) -> Tensor:

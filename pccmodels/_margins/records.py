@@ -28,7 +28,11 @@ def _write_scipy(margin: FrozenMargin) -> Json:
             "it is no distribution that scipy.stats has by name. Use one of those, or a margin "
             "from fit_margins."
         )
-    values = {name: float(value) for name, value in margin.named_values.items()}
+    # JSON has no infinity, such as a truncation's open end, so that is written as text.
+    values = {
+        name: float(value) if np.isfinite(value) else str(float(value))
+        for name, value in margin.named_values.items()
+    }
     return {"kind": "scipy", "family": margin.title, "parameters": values}
 
 
@@ -75,6 +79,10 @@ def write_margin(known: MarginCore) -> Json:
     return {"kind": "parametric", "family": margin.title, "parameters": margin.named_values}
 
 
+def _scipy_value(values: Json, key: str) -> float:
+    return float(values[key]) if values[key] in ("inf", "-inf") else number(values, key, _IT)
+
+
 def _read_parametric(document: Json) -> MarginCore:
     offered = blank_margins()
     name = field(document, "family", str, _IT)
@@ -99,7 +107,7 @@ def _read_scipy(document: Json) -> MarginCore:
         raise ValueError(f"SciPy has no distribution {name!r:.60}. Upgrade SciPy.")
     values = field(document, "parameters", dict, _IT)
     try:
-        return FrozenMargin(family(**{key: number(values, key, _IT) for key in values}))
+        return FrozenMargin(family(**{key: _scipy_value(values, key) for key in values}))
     except TypeError as error:
         raise ValueError(f"SciPy's {name} does not take its parameters: {error}") from None
 

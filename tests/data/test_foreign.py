@@ -150,3 +150,52 @@ def test_a_slash_in_a_name_does_not_reach_arviz():
     assert not any("/" in name for name in posterior.data_vars)
     assert posterior["EUR_USD.mu_"].mean() == pytest.approx(fit.params["EUR/USD.mu"], abs=0.01)
     assert posterior["EUR_USD.mu"].mean() == pytest.approx(fit.params["EUR_USD.mu"], abs=0.01)
+
+
+def test_another_variable_of_a_dataset_adds_no_axis():
+    dataset = xr.Dataset.from_dataframe(SHUFFLED).assign(depth=("z", [0.1, 0.2, 0.3]))
+    assert_allclose(VINE.logpdf(dataset), VINE.logpdf(U))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        list(SHUFFLED.itertuples(index=False)),
+        SHUFFLED.to_dict("records"),
+        SHUFFLED.to_records(index=False).astype([(name, ">f8") for name in SHUFFLED]),
+        xr.DataArray(
+            SHUFFLED.to_numpy(), dims=("row", "k"), coords={"name": ("k", list(SHUFFLED))}
+        ),
+    ],
+    ids=["named tuples", "dicts", "big-endian records", "names beside the index"],
+)
+def test_names_are_found_wherever_a_table_keeps_them(table):
+    assert_allclose(VINE.logpdf(table), VINE.logpdf(U))
+    assert pcc.select(table, trees=1).vine.names == ("c", "a", "b")
+
+
+def test_one_row_is_matched_by_name_or_refused():
+    row = SHUFFLED.iloc[0]
+    for named in (row, row.to_dict(), next(SHUFFLED.itertuples(index=False))):
+        assert_allclose(VINE.logpdf(named), VINE.logpdf(U.to_numpy()[0]))
+    with pytest.raises(ValueError, match="no column 'c'"):
+        VINE.logpdf(row.rename({"c": "C"}))
+
+
+def test_a_shuffled_column_is_matched_by_its_index():
+    def shuffled(column):
+        return column.sample(frac=1, random_state=0)
+
+    pair = pcc.Clayton(2.0)
+    for method in (pair.logpdf, pair.cdf, pair.hfunc1, pair.hfunc2, pair.hinv1, pair.hinv2):
+        assert_allclose(method(U["a"], shuffled(U["b"])), method(U["a"], U["b"]))
+    weighted = pcc.fit(VINE, U, weights=shuffled(U["c"]).to_xarray())
+    assert_allclose(weighted.params, pcc.fit(VINE, U, weights=U["c"].to_numpy()).params)
+    flags = U["a"] > 0.8
+    found = pcc.censored(U["a"], right=shuffled(flags).to_xarray())
+    assert found.equals(pcc.censored(U["a"], right=flags))
+
+
+def test_a_vine_warns_of_integer_labels_too():
+    with pytest.warns(pcc.VineWarning, match="integer labels mean positions"):
+        pcc.Vine.dvine(range(3), pcc.Frank(2.0)).loglik(U.set_axis([2, 0, 1], axis=1))

@@ -146,3 +146,12 @@ def test_the_end_of_a_range_is_exported_as_the_equal_family(family, values, code
 def test_two_degrees_of_freedom_are_refused_for_r():
     with pytest.raises(ValueError, match=r"Edge 0,1: .*nu only above 2"):
         pcc.Vine.dvine([0, 1], pcc.StudentT(0.5, 2)).to_r_matrices()
+
+
+def test_a_scipy_margin_with_an_open_end_is_saved(tmp_path):
+    from scipy import stats
+
+    margins = [stats.truncnorm(0, float("inf")), stats.norm()]
+    pcc.VineModel(pcc.Gaussian(0.5), margins).save(tmp_path / "model.json")
+    opened = pcc.VineModel.load(tmp_path / "model.json")
+    assert opened.margins[0].cdf(1.0) == pytest.approx(margins[0].cdf(1.0))

@@ -152,6 +152,12 @@ def leaves_of(margin: MarginCore) -> list[MarginCore]:
     )
 
 
+def cdfs_from_pymc(margin: MarginCore) -> list[TensorVariable]:
+    """List the distributions within a margin whose CDF is PyMC's formula, and no kernel of ours."""
+    leaves = leaves_of(uncensored(margin))
+    return [leaf.rv for leaf in leaves if isinstance(leaf, LogCdfMargin | LogCdfCounts)]
+
+
 def by_row_values(margin: MarginCore) -> list[TensorVariable]:
     """List the values of a margin's parameters that are not single numbers."""
     return [value for value in margin.values if is_symbolic(value) and value.ndim]

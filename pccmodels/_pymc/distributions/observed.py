@@ -163,14 +163,15 @@ def _check_cells(
     laws = laws or [UniformMargin()] * len(titles)
     for k, law in enumerate(laws):
         law.check_hidden(rows[:, k], bounds[:, k], titles[k])
-    for rv, column, title in zip(margins, columns, titles, strict=False):
+    # Data that are one row repeated are a placeholder, to be replaced through pm.set_data.
+    is_placeholder = len(rows) > 1 and (rows == rows[0]).all()
+    for rv, column, title in zip([] if is_placeholder else margins, columns, titles, strict=False):
         [real] = components(rv) if isinstance(rv.owner.op, pm.Censored) else [rv]
-        try_on(real, column.values, title)
+        try_on(real, column, title)
 
     states = hidden.states_of(rows, bounds)
     check_functions(vine.arrays, (states != hidden.SEEN).any(axis=0).tolist(), titles)
-    # Data that are one row repeated are a placeholder, to be replaced through pm.set_data.
-    if len(rows) >= _ROWS_TO_JUDGE and (rows != rows[0]).any():
+    if len(rows) >= _ROWS_TO_JUDGE and not is_placeholder:
         hidden.check_informative(rows, bounds, titles)
         hidden.warn_if_never_together(states, titles)
         # Making it judges them. A discrete column has a likelihood even if it is constant.

@@ -10,6 +10,8 @@ from pytensor.compile.mode import Mode
 from pccmodels._estimation.methods import METHODS
 from pccmodels._families.parameter import Parameter
 from pccmodels._limits import require_square
+from pccmodels._pymc.distributions.margins import cdfs_from_pymc, symbolic_margin
+from pccmodels._pymc.distributions.reading import title_of
 from pccmodels._pymc.estimates.outputs import Outputs, approximate, reported_labels
 from pccmodels._pymc.estimates.rank_bias import warn_of_ranks_bias
 from pccmodels._pymc.estimates.ranked import observes_ranks, ranked_tables
@@ -118,6 +120,26 @@ def given_or_enclosing(model: pm.Model | None) -> pm.Model:
     return model
 
 
+def _check_margins_gradients(model: pm.Model, target: Target, vector: FreeVector) -> None:
+    """Name the margins that rest on PyMC's CDFs, if the start has a value but no gradient."""
+    blueprints = [vine.owner.op.blueprint for rv in model.observed_RVs for vine in vines_in(rv)]
+    suspects = [
+        f"{name!r} ({title_of(rv)})"
+        for blueprint in blueprints
+        for name, rv in zip(blueprint.names, blueprint.margins, strict=False)
+        if cdfs_from_pymc(symbolic_margin(rv))
+    ]
+    if not suspects:
+        return
+    value, gradient = target.value_and_gradient(vector.initial, target.stage_count - 1)
+    if np.isfinite(value) and not np.isfinite(gradient).all():
+        raise ValueError(
+            "The gradient is not finite at the model's initial point. The likely cause is PyMC's "
+            f"CDF in the margin of {' or '.join(suspects)}, taken too far in a tail. Set "
+            "`initval` nearer to the data, drop a limit that lies far off, or use another margin."
+        )
+
+
 def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEstimate:
     check_model(model)
     if method != "map":
@@ -128,6 +150,7 @@ def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEst
     ranked = ranked_tables(model, vector, f"method={method!r}") if is_on_ranks else []
     terms = terms_of(model, method, ranked)
     target = Target(terms, vector)
+    _check_margins_gradients(model, target, vector)
     optimum = search(target, vector)
     uncertainty = (inverse_hessian if method in ("ml", "map") else sandwich)(target, optimum)
     warn_of_ranks_bias(model, vector, ranked, optimum.z)

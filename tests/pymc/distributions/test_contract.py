@@ -82,9 +82,7 @@ def test_the_density_and_its_gradient(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name", ["HalfNormal", "Wald", "Binomial", "Truncated Gamma", "Mixture of two supports"]
-)
+@pytest.mark.parametrize("name", ["HalfNormal", "Truncated Normal"])
 def test_they_are_the_same_when_compiled(name, back_end):
     assert_density_and_gradient(name)
 

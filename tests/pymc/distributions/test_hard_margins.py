@@ -2,6 +2,7 @@
 
 import mpmath as mp
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
@@ -95,10 +96,62 @@ def normal_logcdf(x, mu):
 
 def test_a_margin_whose_gradient_is_nan_is_named():
     def logcdf(x, mu):
-        return normal_logcdf(x, pt.sign(mu) * pt.sqrt(abs(mu)))
+        return normal_logcdf(x, mu + pt.sqrt(pt.maximum(mu - 100, 0)))
 
     with pm.Model(), pytest.raises(ValueError, match=r"margin of 0, CustomDist.*gradient"):
         declare(normal_by_hand(logcdf), Z[:, 0])
+
+
+def test_a_gradient_that_fails_only_at_the_priors_centre_is_no_fault():
+    def logcdf(x, mu):
+        return normal_logcdf(x, pt.sign(mu) * pt.sqrt(abs(mu)))
+
+    with pm.Model() as model:
+        declare(normal_by_hand(logcdf), Z[:, 0])
+    assert np.isfinite(model.compile_dlogp()({"mu": 0.1})).all()
+
+
+def test_find_mle_names_a_margin_whose_gradient_fails_far_in_a_tail():
+    with pm.Model():
+        margin = pm.Truncated.dist(pm.Gumbel.dist(pm.Normal("mu", 1000), 1), lower=0)
+        declare(margin, 1000 + Z[:, 0])
+        with pytest.raises(ValueError, match=r"margin of 0 \(TruncatedGumbel\)"):
+            pcc.find_mle()
+
+
+def test_a_custom_support_that_slides_is_not_refused():
+    with pm.Model() as model:
+        window = pm.CustomDist.dist(
+            pm.Normal("start"), dist=lambda a, size: a + pm.Uniform.dist(0, 1, size=size)
+        )
+        declare(window, 0.5 + U[:, 0])
+    assert np.isfinite(model.compile_logp()({"start": 0.5}))
+
+
+def test_a_truncation_far_in_a_tail_keeps_its_data():
+    x = 42 + U[:, 0]
+    with pm.Model() as model:
+        declare(pm.Truncated.dist(pm.Gamma.dist(2, 1), lower=42), x)
+    beyond = stats.gamma(2).sf(x) / stats.gamma(2).sf(42)
+    log_density = stats.gamma(2).logpdf(x) - stats.gamma(2).logsf(42) + stats.norm.logpdf(Z[:, 1])
+    expected = log_density + PAIR.logpdf(1 - beyond, U[:, 1])
+    np.testing.assert_allclose(model.compile_logp()({}), expected.sum())
+
+
+def test_a_column_or_an_interval_wholly_outside_is_refused():
+    with pm.Model(), pytest.raises(ValueError, match="Column 0 has 200 values"):
+        declare(pm.HalfNormal.dist(pm.HalfNormal("sigma")), -U[:, 0])
+    table = pd.DataFrame({"a": pcc.censored([0.2, 0.5, 5], right=[0, 0, 1]), "b": Z[:3, 1]})
+    with pm.Model(), pytest.raises(ValueError, match="Column 'a' has 1 values, such as 5"):
+        pcc.VineJoint("x", PAIR, [pm.Uniform.dist(), pm.Normal.dist()], observed=table)
+
+
+def test_a_placeholder_for_the_data_is_not_judged():
+    with pm.Model() as model:
+        margins = [pm.HalfNormal.dist(), pm.Normal.dist()]
+        pcc.VineJoint("x", PAIR, margins, observed=pm.Data("rows", np.zeros((5, 2))))
+        pm.set_data({"rows": U})
+    assert np.isfinite(model.compile_logp()({}))
 
 
 def test_a_margin_without_a_gradient_is_named_and_can_still_be_sampled_by_slices():
