@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import TypeVar
 
 import joblib
+
+from pccmodels._progress import Advance, bar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -62,24 +64,9 @@ class Execution:
         """The number of threads."""
         return workers(self.n_jobs)
 
-    @contextmanager
-    def progress(self, description: str, total: int | None) -> Iterator[Callable[[int], None]]:
-        """Give a function that advances a bar on standard error, if one is wanted."""
-        if not self.progressbar:
-            yield lambda steps: None
-            return
-        from rich import progress as rich
-        from rich.console import Console
-
-        with rich.Progress(
-            "{task.description}",
-            rich.BarColumn(),
-            rich.MofNCompleteColumn(),
-            rich.TimeElapsedColumn(),
-            console=Console(stderr=True),
-            redirect_stdout=False,
-        ) as bar:
-            yield partial(bar.advance, bar.add_task(description, total=total))
+    def progress(self, description: str, total: int | None) -> AbstractContextManager[Advance]:
+        """Give a function that advances a bar, if one is wanted."""
+        return bar(description, total) if self.progressbar else nullcontext(lambda steps: None)
 
     def map(
         self, function: Callable[[Item], Result], items: Sequence[Item], description: str
