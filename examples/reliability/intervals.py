@@ -168,7 +168,7 @@ STUDIES = [
     Study("discrete", discrete, (150, 100)),
     Study("hidden", hidden, (120, 60)),
     Study("gaps", gaps, (30, 20)),
-    Study("bootstrap", bootstraps, (60, 40, 10)),
+    Study("bootstrap", bootstraps, (240, 40, 10)),
     Study("rolling", windows, (200, 200, 30)),
     Study("predictions", predictions, (30, 30)),
     Study("bands", bands, (200, 150)),
