@@ -18,6 +18,7 @@ PAGES = [
 
 
 @pytest.mark.filterwarnings("ignore:The chains may not have converged")
+@pytest.mark.filterwarnings("ignore:The vine's parameters are far from linear")  # Without tuning.
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_a_pages_code_runs(page, tmp_path, monkeypatch, brief_sampling):
     import matplotlib.pyplot as plt

@@ -21,7 +21,10 @@ def _column(series: narwhals.Series) -> pd.Series:
     import narwhals.stable.v2 as narwhals
 
     name = series.name or None
-    if series.dtype in (narwhals.Categorical, narwhals.Enum):
+    if isinstance(series.dtype, narwhals.Enum):
+        categories = list(series.dtype.categories)
+        return pd.Series(pd.Categorical(series.to_list(), categories, ordered=True), name=name)
+    if series.dtype == narwhals.Categorical:
         is_ordered = narwhals.is_ordered_categorical(series)
         categories = series.cat.get_categories().to_list() if is_ordered else None
         return pd.Series(pd.Categorical(series.to_list(), categories, is_ordered), name=name)

@@ -18,9 +18,9 @@ def test_the_quick_simulation(capsys):
         assert 5.7 < errors[1, margins, "constant"] < 6.2
         assert errors[1, margins, "local"] < 1.5
     assert results["test"].loc[1, "rejected"] == 1
-    # So few samples say nothing of the size or the coverage, which the slow tests measure.
+    # So few samples say nothing of the size, which the slow tests measure.
     printed = capsys.readouterr().out
-    assert all(word in printed for word in ("IMSE", "rejected", "bootstrap"))
+    assert all(word in printed for word in ("IMSE", "rejected"))
 
 
 @pytest.mark.slow

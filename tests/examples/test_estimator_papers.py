@@ -80,6 +80,7 @@ def test_stepwise_standard_errors_against_the_closed_form():
     np.testing.assert_allclose(table["stepwise"], expected, rtol=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:method=.ml. takes the data.s ranks")  # As the paper does.
 def test_rolling(run, tmp_path):
     output = run("papers.stoeber_schepsmeier_rolling", "--figure", "paths.png")
     assert "27 parameters" in output and output.count("failed=0") == 3

@@ -68,7 +68,7 @@ def test_independence_accepts_perfect_dependence():
 @pytest.mark.parametrize("correction", COSTS)
 def test_vuong_with_the_rank_term_of_chen_and_fan(rivals, data, correction):
     a, b, gaps = rivals
-    u = pcc.pseudo_obs(data[list(a.vine.names)])
+    u = pcc.pseudo_obs(data.iloc[:, : len(a.vine.names)])
     terms = gaps.copy()
     for name, column in u.items():
         below, above = (u.assign(**{name: column + step}) for step in (-1e-7, 1e-7))

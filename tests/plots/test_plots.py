@@ -71,6 +71,7 @@ def calls(fit, data, windows, local, comparison, check):
         "trees": (fit,),
         "pairs": (data,),
         "contours": (fit, fit.vine.edges[0]),
+        "pseudo_obs": (fit, fit.vine.edges[0]),
         "lambda_function": (fit, fit.vine.edges[2]),
         "margin": (pcc.fit_margins(data, "kernel")[NAMES[0]], data[NAMES[0]]),
         "regression": (pcc.regress(data, NAMES[0], families=FAMILIES),),

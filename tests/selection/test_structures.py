@@ -17,6 +17,8 @@ from pccmodels._selection.paths import heaviest_path
 
 KINDS = ["rvine", "cvine", "dvine"]
 FEW = [pcc.Independence, pcc.Gaussian, pcc.Clayton, pcc.Gumbel]
+# The columns of `correlated` can be so dependent that the deep trees' estimates are biased.
+nearly_collinear = pytest.mark.filterwarnings("ignore:The ranks bias")
 
 
 def select(*arguments, **options):
@@ -76,6 +78,7 @@ def test_each_cvine_root_has_the_largest_sum_of_taus(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@nearly_collinear
 def test_a_small_dvine_is_the_heaviest_path(seed):
     x = correlated(seed, 6)
     vine, weights = select(x, "dvine", FEW).vine, strengths(x).to_numpy()
@@ -112,6 +115,7 @@ def test_a_given_structure_is_kept_and_matched_by_name():
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("trees", [0, 1, 2, 9])
+@nearly_collinear
 def test_truncation_keeps_the_first_trees(kind, trees):
     x = correlated(1, 5)
     whole, cut = select(x, kind, FEW), select(x, kind, FEW, trees=trees)

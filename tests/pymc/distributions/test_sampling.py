@@ -78,7 +78,7 @@ def test_value_and_gradient_share_one_op(joint, latent):
 def test_nuts_is_chosen_for_a_margins_shape(name):
     with pm.Model() as model:
         margins = [MARGINS[name][0](pm.HalfNormal("s")), pm.Normal.dist()]
-        pcc.VineJoint("x", pcc.priors(PAIR), margins, observed=U[:5])
+        pcc.VineJoint("x", pcc.priors(PAIR), margins, observed=0.5 + U[:5])
     _, chosen = pm.sampling.mcmc.assign_step_methods(model)
     assert list(chosen) == [pm.NUTS]
 
