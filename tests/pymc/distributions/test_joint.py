@@ -146,10 +146,7 @@ def test_draws_density_and_gradient(name, scores):
 @pytest.mark.parametrize(
     "name", ["Weibull", "GeneralizedGamma", "Laplace", "Truncated", "Mixture", "CustomDist"]
 )
-def test_per_row_margins(name, scores, request):
-    if name == "Truncated" and pm.__version__ < "6":
-        reason = "interpreted inside a scan, PyTensor 2 takes a reciprocal in single precision"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
+def test_per_row_margins(name, scores):
     factors = np.linspace(0.5, 2, 6)
     drawn = draw(MARGINS[name][0](1.5 * factors))
     found = terms(model_of(name, factors, observed=drawn), "x", s=1.5)
