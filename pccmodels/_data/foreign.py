@@ -22,8 +22,8 @@ def _column(series: narwhals.Series) -> pd.Series:
 
     name = series.name or None
     if isinstance(series.dtype, narwhals.Enum):
-        categories = list(series.dtype.categories)
-        return pd.Series(pd.Categorical(series.to_list(), categories, ordered=True), name=name)
+        levels = list(series.dtype.categories)
+        return pd.Series(pd.Categorical(series.to_list(), levels, ordered=True), name=name)
     if series.dtype == narwhals.Categorical:
         is_ordered = narwhals.is_ordered_categorical(series)
         categories = series.cat.get_categories().to_list() if is_ordered else None

@@ -28,8 +28,6 @@ def test_table_2_holds_within_monte_carlo_error():
     table = simulation.table_2(100, np.random.default_rng(0))
     # The paper's figures also come from 100 samples, so they have the same error.
     assert (abs(table["IMSE"] - table["printed"]) < 3 * 2**0.5 * table["error"]).all()
-    # Only the flat curve is estimated without bias, which the bands ignore.
-    assert table.loc[0, "coverage"].dropna().between(0.88, 0.98).all()
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 import pytest
 
+import pccmodels as pcc
 from examples import dropping_rows, river_samples
 from tests.hidden.tables import allowing_gaps
 from tests.monte_carlo import assert_rate
@@ -24,7 +25,8 @@ def test_the_comparison_script_prints_both_designs(run):
 
 def test_the_river_example_finds_the_truth_and_its_shortcut_does_not(monkeypatch):
     monkeypatch.setattr("sys.argv", ["river_samples"])
-    table = river_samples.main()
+    with pytest.warns(pcc.VineWarning, match="many ties"):  # Those that the shortcut makes.
+        table = river_samples.main()
     errors = table.sub(table["truth"], axis=0).abs().div(table["se"], axis=0)
     assert errors["estimate"].max() < 3 < errors["shortcut"].max()
     assert ((table["posterior"] - table["estimate"]).abs() < 0.6 * table["se"]).all()

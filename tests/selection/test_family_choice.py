@@ -108,6 +108,7 @@ def test_scores_count_the_tests_won_less_those_lost(criterion):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The ranks bias")  # As with tau 0.8 in 30 rows.
 def test_giving_up_early_never_loses_the_winner(seeds, families):
     for seed in seeds:
         rng, criterion = np.random.default_rng(seed), ("aic", "bic")[seed % 2]

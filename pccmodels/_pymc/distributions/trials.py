@@ -137,7 +137,8 @@ class _Trial:
         nearby = self._moved(lambda v: (v * 0.7, v * 1.4, v - spread / 4, v + spread / 4))
         verdicts = [self._is_outside(parameters) for parameters in nearby]
         has_changed = any((found != at_start).any() and not found.all() for found in verdicts)
-        return has_changed or (bool(self.free) and at_start[~np.isnan(self.column.values)].all())
+        are_all_outside = bool(at_start[~np.isnan(self.column.values)].all())
+        return has_changed or (bool(self.free) and are_all_outside)
 
     def refuse_impossible(self) -> None:
         """Refuse the cells that no parameters would put strictly inside the support."""
