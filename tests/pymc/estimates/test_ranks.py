@@ -76,7 +76,7 @@ def test_a_shared_parameter_has_the_error_of_a_bootstrap():
         se = pcc.find_mle(method="sp").se["theta"]
     # By symmetry, it is asymptotically the mean of the two separate estimates.
     assert se == pytest.approx(
-        np.sqrt(pcc.asymptotic_cov(truth, "sp", rng=0).mean(None) / 2000), 0.1
+        np.sqrt(pcc.asymptotic_cov(truth, "sp", rng=0).mean(axis=None) / 2000), 0.1
     )
 
 
