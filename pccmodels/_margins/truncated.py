@@ -8,8 +8,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from pccmodels._families.cells import log_difference
 from pccmodels._families.parameter import Parameter
-from pccmodels._kernels.elementary import exp, log, log1mexp, log1p, log_sum, softplus
+from pccmodels._kernels.elementary import exp, log, log1p, log_sum, softplus
 from pccmodels._kernels.expression import Expr, at_least, at_most, frozen, sign, sqrt, where
 from pccmodels._kernels.normal import normal_logit, normal_score
 from pccmodels._kernels.numerics import solve
@@ -37,8 +38,7 @@ def _log_mass(start: Expr, end: Expr, width: Expr) -> Expr:
     hermite = [c - 1, (c - 6) * c + 3, ((c - 15) * c + 45) * c - 15]
     series = h * (hermite[0] / 6 + h * (hermite[1] / 120 + h * hermite[2] / 5040))
     narrow = _log_density(middle) + log(width) + log1p(series)
-    low, high = normal_logit(start), normal_logit(end)
-    wide = log1mexp(high - low) - softplus(-high) - softplus(low)
+    wide = log_difference(normal_logit(start), normal_logit(end))
     return where(width * (1 + abs(middle)) < _NARROW, narrow, wide)
 
 

@@ -1,12 +1,15 @@
-"""Edit PyTensor graphs without copying a model's random variables, which PyMC knows by identity."""
+"""Work on PyTensor graphs without copying random variables, which PyMC knows by identity."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeGuard
 
+import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.pytensorf import compile as compile_function
+from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Constant
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.traversal import toposort
@@ -14,7 +17,9 @@ from pytensor.tensor.basic import infer_shape_db
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.rewriting.shape import ShapeFeature
 
-from pccmodels._tensors import TensorVariable, is_symbolic
+from pccmodels._tensors import Tensor, TensorVariable, is_symbolic
+
+Compiled = Callable[..., list[np.ndarray]]
 
 
 def is_distribution(value: object) -> TypeGuard[TensorVariable]:
@@ -77,6 +82,19 @@ def sum_columns(table: TensorVariable) -> TensorVariable:
     # PyTensor rewrites `sum` as one addition of all the columns, which its interpreter refuses
     # beyond 31 terms. A product with ones would make it warn where it has no BLAS.
     return pt.cumsum(table, axis=-1)[..., -1]
+
+
+def compile_quietly(
+    inputs: Sequence[TensorVariable], outputs: Sequence[Tensor], mode: Mode | str
+) -> Compiled:
+    """Compile a function that gives NaN and infinity without NumPy's warnings."""
+    function = compile_function(list(inputs), list(outputs), mode=mode, on_unused_input="ignore")
+
+    def quietly(*arguments: np.ndarray) -> list[np.ndarray]:
+        with np.errstate(all="ignore"):
+            return function(*arguments)
+
+    return quietly
 
 
 def zeros(shape: Sequence[TensorVariable]) -> TensorVariable:

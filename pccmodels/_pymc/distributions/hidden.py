@@ -35,9 +35,8 @@ from pccmodels._vine.hidden.integrands import Entries
 from pccmodels._vine.hidden.routine import HiddenRoutine
 from pccmodels._vine.hidden.rules import points_on_a_line
 
-_AS_GOOD_AS_INFINITE = (
-    1e6 * LIMIT
-)  # PyTensor's rewrites can turn an infinite logit into a huge one.
+# PyTensor's rewrites can turn an infinite logit into a huge one.
+_AS_GOOD_AS_INFINITE = 1e6 * LIMIT
 
 
 class _Variable(NamedTuple):

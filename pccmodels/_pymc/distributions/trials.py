@@ -21,7 +21,13 @@ from pccmodels._margins import MarginCore, ParametricMargin
 from pccmodels._margins.base import refuse_outside
 from pccmodels._margins.known import KnownMargin
 from pccmodels._margins.spiked import SpikedMargin
-from pccmodels._pymc.distributions.graphs import detach, is_distribution, substitute
+from pccmodels._pymc.distributions.graphs import (
+    Compiled,
+    compile_quietly,
+    detach,
+    is_distribution,
+    substitute,
+)
 from pccmodels._pymc.distributions.margins import cdfs_from_pymc, leaves_of, symbolic_margin
 from pccmodels._pymc.distributions.reading import title_of
 from pccmodels._tensors import Tensor, TensorVariable, any_symbolic
@@ -47,16 +53,8 @@ def _is_custom(rv: TensorVariable) -> bool:
     return isinstance(op, CustomDistRV | CustomSymbolicDistRV) or not is_pymcs
 
 
-def _interpreted(
-    inputs: Sequence[TensorVariable], outputs: Sequence[Tensor]
-) -> Callable[..., list[np.ndarray]]:
-    function = pm.compile(inputs, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
-
-    def quietly(*values: np.ndarray) -> list[np.ndarray]:
-        with np.errstate(all="ignore"):
-            return function(*values)
-
-    return quietly
+def _interpreted(inputs: Sequence[TensorVariable], outputs: Sequence[Tensor]) -> Compiled:
+    return compile_quietly(inputs, outputs, mode="FAST_COMPILE")
 
 
 def _at_the_start(values: Sequence[TensorVariable]) -> list[np.ndarray]:
@@ -90,13 +88,13 @@ class _Trial:
         self.x = pt.tensor(dtype="float64", shape=(None,) * column.values.ndim)
 
     @cached_property
-    def _forward(self) -> Callable[..., list[np.ndarray]]:
+    def _forward(self) -> Compiled:
         """From values and parameters to the log density and the logit."""
         log_density, *ends = self.margin.forward(self.x)
         return _interpreted([self.x, *self.inputs], [log_density, ends[-1]])
 
     @cached_property
-    def _log_mass(self) -> Callable[..., list[np.ndarray]]:
+    def _log_mass(self) -> Compiled:
         log_mass = pm.logp(self.rv, self.x.astype(self.rv.dtype), warn_rvs=False)
         return _interpreted([self.x, *self.inputs], [log_mass])
 

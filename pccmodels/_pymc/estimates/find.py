@@ -153,7 +153,7 @@ def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEst
     _check_margins_gradients(model, target, vector)
     optimum = search(target, vector)
     uncertainty = (inverse_hessian if method in ("ml", "map") else sandwich)(target, optimum)
-    warn_of_ranks_bias(model, vector, ranked, optimum.z)
+    warn_of_ranks_bias(ranked, optimum.z)
 
     outputs = Outputs(model, vector)
     scale = WorkingScale.of(outputs.flat(optimum.z), _parameters_among(outputs, model, vector))

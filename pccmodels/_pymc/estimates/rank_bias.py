@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
-import pymc as pm
 
 from pccmodels._data.sample import Sample
 from pccmodels._estimation.bias import warn_of_bias
@@ -14,19 +13,16 @@ from pccmodels._estimation.estimator import Estimator, Solution
 from pccmodels._margins import EmpiricalMargin
 from pccmodels._model import Model
 from pccmodels._pymc.estimates.ranked import RankedTable
-from pccmodels._pymc.estimates.vector import FreeVector
-from pccmodels._pymc.estimates.vine_values import VineValues, vines_in
-from pccmodels._tensors import TensorVariable
+from pccmodels._pymc.estimates.vine_values import VineValues
 from pccmodels._vine import VineCore
 
 
-def _as_solution(vine: TensorVariable, values: Sequence[float], u: np.ndarray) -> Solution:
+def _as_solution(vine: VineValues, values: Sequence[float], u: np.ndarray) -> Solution:
     """Present a vine at some values as the fit, tree by tree, to a table of ranks."""
-    blueprint = vine.owner.op.blueprint
-    layout = blueprint.layout
+    layout = vine.layout
     remaining = iter(values)
     pairs = [form.make(islice(remaining, len(form.family.parameters))) for form in layout.forms]
-    copula = VineCore.of_edges(blueprint.names, layout.pairings, pairs, layout.order)
+    copula = VineCore.of_edges(vine.names, layout.pairings, pairs, layout.order)
     filled = np.where(np.isnan(u), np.random.default_rng(0).random(u.shape), u)
     sample = Sample.of_draws(filled, copula.names, [False] * len(copula.names))
     model = Model(copula, tuple(map(EmpiricalMargin, sample.columns)))
@@ -34,14 +30,12 @@ def _as_solution(vine: TensorVariable, values: Sequence[float], u: np.ndarray) -
     return Solution(Estimator("ssp", template), sample, model, loglik=np.nan)
 
 
-def warn_of_ranks_bias(
-    model: pm.Model, vector: FreeVector, tables: Sequence[RankedTable], z: np.ndarray
-) -> None:
+def warn_of_ranks_bias(tables: Sequence[RankedTable], z: np.ndarray) -> None:
     """Warn as `fit` would of each vine at z, taking a parameter that varies at its median."""
     for table in tables:
         by_size = sorted(table.groups, key=len)
         typical_group = table.u[by_size[len(by_size) // 2]]
-        for vine in vines_in(table.rv):
-            described = VineValues(model, vector, vine).at(z)
+        for vine in table.vines:
+            described = vine.at(z)
             values = [np.clip(np.median(held), *parameter.bounds) for parameter, held in described]
             warn_of_bias(_as_solution(vine, values, typical_group), tables=len(table.groups))

@@ -39,12 +39,15 @@ class RankedTable:
         The same numbers as a matrix.
     groups
         The rows that were ranked together.
+    vines
+        The values of its vine, or of each in the mixture.
     """
 
     rv: TensorVariable
     stand_in: TensorVariable
     u: np.ndarray
     groups: list[np.ndarray]
+    vines: list[VineValues]
 
     def influences(self, slopes: np.ndarray) -> np.ndarray:
         """Give how far each row moves a sum through the ranks, from its slopes in the data."""
@@ -124,7 +127,8 @@ def ranked_tables(model: pm.Model, vector: FreeVector, caller: str) -> list[Rank
                 "each group's rows together. Uniforms that are known need no correction."
             )
         stand_in = pytensor.shared(values, shape=values.shape)
-        tables.append(RankedTable(rv, stand_in, u, groups or [np.arange(len(u))]))
+        vines = [VineValues(model, vector, vine) for vine in vines_in(rv)]
+        tables.append(RankedTable(rv, stand_in, u, groups or [np.arange(len(u))], vines))
     return tables
 
 

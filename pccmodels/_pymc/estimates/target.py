@@ -12,10 +12,11 @@ from pymc.pytensorf import rewrite_pregrad
 from pytensor.gradient import NullTypeGradError
 from pytensor.graph.utils import MethodNotDefined
 
+from pccmodels._pymc.distributions.graphs import Compiled
 from pccmodels._pymc.estimates.differences import difference, hessian_row, small_step
 from pccmodels._pymc.estimates.ranked import row_places
 from pccmodels._pymc.estimates.terms import Terms
-from pccmodels._pymc.estimates.vector import Compiled, FreeVector
+from pccmodels._pymc.estimates.vector import FreeVector
 
 _NO_DERIVATIVE = (NotImplementedError, NullTypeGradError, MethodNotDefined)
 

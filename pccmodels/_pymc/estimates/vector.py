@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from pymc.logprob.transforms import Transform
 from pymc.pytensorf import compile as compile_function
 from pytensor.compile.mode import Mode
 
-from pccmodels._pymc.distributions.graphs import substitute
+from pccmodels._pymc.distributions.graphs import Compiled, compile_quietly, substitute
 from pccmodels._tensors import TensorVariable
 
 FAR = 30.0
@@ -22,8 +22,6 @@ FAR = 30.0
 
 INSIDE = 4.0
 """An unconstrained value near a bound, at which the transform is not yet flat."""
-
-Compiled = Callable[..., list[np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,12 +150,4 @@ class FreeVector:
         self, outputs: Sequence[TensorVariable], inputs: Sequence[TensorVariable] = ()
     ) -> Compiled:
         """Compile a function of the vector and of further inputs."""
-        function = compile_function(
-            [self.z, *inputs], list(outputs), mode=self._mode, on_unused_input="ignore"
-        )
-
-        def quietly(*arguments: np.ndarray) -> list[np.ndarray]:
-            with np.errstate(all="ignore"):
-                return function(*arguments)
-
-        return quietly
+        return compile_quietly([self.z, *inputs], outputs, self._mode)

@@ -36,7 +36,8 @@ class VineValues:
     def __init__(self, model: pm.Model, vector: FreeVector, vine: TensorVariable) -> None:
         blueprint = vine.owner.op.blueprint
         _rng, _size, *inputs = vine.owner.inputs
-        self._layout = blueprint.layout
+        self.names = blueprint.names
+        self.layout = blueprint.layout
         margins = [symbolic_margin(rv) for rv in blueprint.margins]
         self._of_margins = [parameter for margin in margins for parameter in margin.parameters]
         of_margins = [pt.as_tensor_variable(v) for margin in margins for v in margin.values]
@@ -49,8 +50,8 @@ class VineValues:
         of_margins = results[: len(self._of_margins)]
         packed, *varying = results[len(self._of_margins) :]
         of_vine = list(np.moveaxis(packed, -1, 0))
-        for position, values in zip(np.flatnonzero(self._layout.by_row), varying, strict=False):
+        for position, values in zip(np.flatnonzero(self.layout.by_row), varying, strict=False):
             of_vine[position] = values
-        parameters = [p for form in self._layout.forms for p in form.family.parameters]
+        parameters = [p for form in self.layout.forms for p in form.family.parameters]
         described = zip([*parameters, *self._of_margins], [*of_vine, *of_margins], strict=True)
         return [ParameterValues(parameter, np.ravel(values)) for parameter, values in described]

@@ -18,7 +18,6 @@ from pccmodels._pymc.estimates.ranked import RankedTable, ranked_tables
 from pccmodels._pymc.estimates.target import Target
 from pccmodels._pymc.estimates.terms import check_model, terms_of_ranks
 from pccmodels._pymc.estimates.vector import FreeVector
-from pccmodels._pymc.estimates.vine_values import VineValues, vines_in
 from pccmodels._pymc.posterior.draws import allows_for_ranks, mark_allowance, posterior_of
 from pccmodels._pymc.posterior.widening import warn_of_distortion, widened
 
@@ -89,9 +88,9 @@ def adjust_for_ranks(idata: ArviZData, model: pm.Model | None = None) -> ArviZDa
             "The likelihood has no finite derivatives at the posterior's mean, so the draws cannot "
             "be adjusted. Check that the chains have converged, and that this is their model."
         )
-    warn_of_ranks_bias(model, vector, ranked, centre)
+    warn_of_ranks_bias(ranked, centre)
     wider = widened(draws, information=-found.hessian, scores=found.scores)
-    vines = [VineValues(model, vector, vine) for table in ranked for vine in vines_in(table.rv)]
+    vines = [vine for table in ranked for vine in table.vines]
     warn_of_distortion(vines, before=draws, after=wider)
 
     adjusted = _with_draws(posterior, Outputs(model, vector), wider)
