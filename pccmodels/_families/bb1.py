@@ -71,6 +71,7 @@ class BB1(PairCopula):
     theta = Parameter(0, math.inf, at=lambda tau: 2 * (1 - tau) ** -0.5 - 2)
     delta = Parameter(1, math.inf, at=lambda tau: (1 - tau) ** -0.5)
     _rotations = (0, 90, 180, 270)
+    _scale = "minus_log"
 
     def __init__(
         self, theta: ParameterValue = None, delta: ParameterValue = None, *, rotation: int = 0

@@ -36,8 +36,7 @@ def _integrated(
     small = Probability.from_logit(flip * where(along_first, x, y))
 
     def conditionals(*logits: Expr) -> tuple[Expr, Expr]:
-        a, b = orientation.arrange(*(Probability.from_logit(z).on(family.scale) for z in logits))
-        step = Step(family, a, b, orientation.signs, parameters, family.scale)
+        step = Step(family, *orientation.arrange(*logits), orientation.signs, parameters)
         return orientation.arrange(step.a_given_b, step.b_given_a)
 
     def integrand(t: Expr) -> Expr:
@@ -47,7 +46,7 @@ def _integrated(
         else:
             first, second = conditionals(where(along_first, point, x), where(along_first, y, point))
             h = where(along_first, second, first)
-        return Probability.from_scale(flip * h, family.scale).value
+        return Probability.from_logit(flip * h).value
 
     return small.value * integrate_decay(integrand, wanted) + where(flip < 0, overlap, 0)
 

@@ -50,6 +50,7 @@ class Clayton(PairCopula):
 
     theta = Parameter(0, math.inf, at=lambda tau: 2 * tau / (1 - tau), link=log_link())
     _rotations = (0, 90, 180, 270)
+    _scale = "minus_log"
 
     def __init__(self, theta: ParameterValue = None, *, rotation: int = 0) -> None:
         super().__init__(theta, rotation=rotation)

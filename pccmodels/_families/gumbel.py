@@ -64,6 +64,7 @@ class Gumbel(PairCopula):
 
     theta = Parameter(1, math.inf, at=lambda tau: 1 / (1 - tau), link=log_link(1))
     _rotations = (0, 90, 180, 270)
+    _scale = "minus_log"
 
     def __init__(self, theta: ParameterValue = None, *, rotation: int = 0) -> None:
         super().__init__(theta, rotation=rotation)

@@ -23,7 +23,8 @@ class Step:
     """An edge's log density, and what it hands to the next tree.
 
     `a` and `b` are the arguments in the order of an `Orientation`, whose `signs` are numbers here,
-    so one kernel serves all four rotations. What goes in and comes out is on `scale`.
+    so one kernel serves all four rotations. What goes in and comes out is on `scale`, which
+    takes signs of 1 only if it has an opposite.
     """
 
     family: Family
@@ -37,7 +38,7 @@ class Step:
         return Probability.from_scale(sign * x, self.scale)
 
     def _rotate(self, p: Probability, sign: Value) -> Expr:
-        return sign * saturate(p.on(self.scale), self.scale)
+        return sign * p.on(self.scale)
 
     @property
     def arguments(self) -> tuple[Probability, Probability]:

@@ -77,6 +77,7 @@ class Tawn(PairCopula):
     psi2 = _weight()
     theta = Parameter(1, math.inf, at=lambda tau: 1 / (1 - tau), search=(1, 1e4))
     _rotations = (0, 90, 180, 270)
+    _scale = "minus_log"
     _exchangeable = False
 
     def __init__(

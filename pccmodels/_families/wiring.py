@@ -15,15 +15,15 @@ from pccmodels._families.step import CellStep, Step
 from pccmodels._kernels.expression import Expr, Value, is_nan, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import NetworkBuilder
-from pccmodels._kernels.probability import Probability, Scale, saturate
+from pccmodels._kernels.probability import OPPOSITES, Probability, Scale, saturate
 
 
 def _convert(source: Scale, target: Scale, x: Expr) -> list[Value]:
     return [Probability.from_scale(x, source).on(target)]
 
 
-def _leave(logit: Expr) -> list[Value]:
-    return [inside(Probability.from_logit(logit).value)]
+def _leave(source: Scale, x: Expr) -> list[Value]:
+    return [inside(Probability.from_scale(x, source).value)]
 
 
 class Signal:
@@ -50,7 +50,7 @@ class Signal:
 
     def uniform(self) -> int:
         """Give the wire of a point's probability, kept inside the open interval."""
-        [wire] = self._builder.add(Formula(_leave), [self.on("logit")])
+        [wire] = self._builder.add(Formula(_leave, (self._source,)), [self.on(self._source)])
         return wire
 
 
@@ -58,17 +58,21 @@ class Entry(NamedTuple):
     """How a variable enters a network.
 
     The formula takes so many `columns` of data and so many `parameters`. It gives the log density,
-    and then the logit of a point or the two of a cell, within the limit.
+    and then the logit of a point or the two of a cell, within the limit. A column that
+    `is_probability` reaches other scales directly, and not through that logit.
     """
 
     formula: Formula
     parameters: int = 0
     columns: int = 1
     is_cell: bool = False
+    is_probability: bool = False
 
     def add(self, builder: NetworkBuilder, *wires: int) -> tuple[int, Signal]:
         """Read the wires of the data and the parameters; give the log density's, and the signal."""
         log_density, *ends = builder.add(self.formula, wires, outputs=3 if self.is_cell else 2)
+        if self.is_probability:
+            return log_density, Signal(builder, "value", *wires)
         return log_density, Signal(builder, "logit", *ends)
 
 
@@ -91,7 +95,7 @@ def _enter_logit_cell(left: Expr, right: Expr) -> list[Value]:
     return [where(is_nan(left) | is_nan(right), math.nan, 0), saturate(left), saturate(right)]
 
 
-UNIFORM = Entry(Formula(_enter_uniform))
+UNIFORM = Entry(Formula(_enter_uniform), is_probability=True)
 """A column of probabilities."""
 
 LOGIT = Entry(Formula(_enter_logit))
@@ -128,8 +132,9 @@ def _forward(family: Family, a: Expr, b: Expr, *rest: Expr) -> list[Value]:
     *parameters, sign_a, sign_b, fallback = rest
     step = Step(family, a, b, signs=(sign_a, sign_b), parameters=parameters, scale=family.scale)
     invalid = family.excludes(parameters)
-    a_given_b = where(invalid, fallback, step.a_given_b)
-    b_given_a = where(invalid, fallback, step.b_given_a)
+    instead = Probability.from_logit(fallback).on(family.scale)
+    a_given_b = where(invalid, instead, step.a_given_b)
+    b_given_a = where(invalid, instead, step.b_given_a)
     return [where(invalid, -math.inf, step.log_density), a_given_b, b_given_a]
 
 
@@ -138,6 +143,13 @@ def _backward(family: Family, in_b: bool, a: Expr, b: Expr, *rest: Expr) -> list
     step = Step(family, a, b, signs=(sign_a, sign_b), parameters=parameters, scale=family.scale)
     found = step.inverse_in_b if in_b else step.inverse_in_a
     return [where(family.excludes(parameters), math.nan, found)]
+
+
+def _rotated_reading(scale: Scale, signs: Sequence[int]) -> tuple[list[Scale], Sequence[int]]:
+    """Give the scale on which a kernel reads each argument, and the signs that it then applies."""
+    if scale not in OPPOSITES:
+        return [scale, scale], signs
+    return [scale if sign > 0 else OPPOSITES[scale] for sign in signs], (1, 1)
 
 
 class Stepped(NamedTuple):
@@ -156,7 +168,7 @@ def add_step(
     parameters: Sequence[int],
     fallback: float = math.nan,
 ) -> Stepped:
-    """Add a pair-copula. Under parameters outside their range, it hands on `fallback`."""
+    """Add a pair-copula. Under parameters outside their range, it hands on the logit `fallback`."""
     family = form.family
     if family.is_independence:
         return Stepped([], first, second)
@@ -168,13 +180,14 @@ def add_step(
         ends = grouped_ends(step.handed_on, (a.is_cell, b.is_cell))
         results = [Signal(builder, "logit", *wires) for wires in ends]
         return Stepped([step.log_density], *orientation.arrange(*results))
-    log_density, *wires = builder.add(
+    (scale_a, scale_b), signs = _rotated_reading(family.scale, orientation.signs)
+    log_density, a_given_b, b_given_a = builder.add(
         Formula(_forward, (family,)),
-        inputs=[a.on(family.scale), b.on(family.scale), *parameters],
-        constants=[*form.lookups, *orientation.signs, fallback],
+        inputs=[a.on(scale_a), b.on(scale_b), *parameters],
+        constants=[*form.lookups, *signs, fallback],
         outputs=3,
     )
-    results = [Signal(builder, family.scale, wire) for wire in wires]
+    results = [Signal(builder, scale_a, a_given_b), Signal(builder, scale_b, b_given_a)]
     return Stepped([log_density], *orientation.arrange(*results))
 
 
@@ -200,9 +213,10 @@ def add_inverse_step(
         stages = CellStages(builder, form, parameters, fallback=math.nan)
         step = CellStep(stages, a.ends(), b.ends(), orientation.signs)
         return Signal(builder, "logit", step.inverse(in_b=in_b))
+    (scale_a, scale_b), signs = _rotated_reading(family.scale, orientation.signs)
     [wire] = builder.add(
         Formula(_backward, (family, in_b)),
-        inputs=[a.on(family.scale), b.on(family.scale), *parameters],
-        constants=[*form.lookups, *orientation.signs],
+        inputs=[a.on(scale_a), b.on(scale_b), *parameters],
+        constants=[*form.lookups, *signs],
     )
-    return Signal(builder, family.scale, wire)
+    return Signal(builder, scale_b if in_b else scale_a, wire)

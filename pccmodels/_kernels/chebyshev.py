@@ -38,6 +38,10 @@ class ChebyshevApproximation:
     def __call__(self, *variables: Expr) -> Expr:
         return _derivative(self, orders=(0,) * len(self.sizes))(*variables)
 
+    def slope_in_last(self, *variables: Expr) -> Expr:
+        """Give its partial derivative in the last variable."""
+        return _derivative(self, orders=(0,) * (len(self.sizes) - 1) + (1,))(*variables)
+
 
 @cache
 def _fit(approximation: ChebyshevApproximation) -> np.ndarray:

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from pccmodels._kernels.chebyshev import ChebyshevApproximation
-from pccmodels._kernels.elementary import log, log1mexp
-from pccmodels._kernels.expression import Expr, sign, sqrt, univariate
+from pccmodels._kernels.elementary import exp, log, log1mexp
+from pccmodels._kernels.expression import Expr, sign, sqrt, univariate, where
 
 _LARGEST_LOGIT = 700.0
 _SMALLEST_ROOT = (1 + (_LARGEST_LOGIT / math.pi) ** 2) ** -0.125
@@ -44,9 +44,21 @@ def normal_score(logit: Expr) -> Expr:
     return logit * quarter * _SCORE_RATIO(t)
 
 
+def _tail_factor(z: Expr) -> Expr:
+    """Give P(Z > |z|) e^(z^2 / 2)."""
+    shifted = abs(z) + _MILLS_CENTRE
+    return _MILLS_RATIO(1 - 2 * _MILLS_CENTRE / shifted) / shifted
+
+
+@univariate
+def normal_cdf(z: Expr) -> Expr:
+    """Give the normal CDF."""
+    tail = _tail_factor(z) * exp(-0.5 * z * z)
+    return where(z < 0, tail, 1 - tail)
+
+
 @univariate
 def normal_logit(z: Expr) -> Expr:
     """Give the logit of the normal CDF."""
-    shifted = abs(z) + _MILLS_CENTRE
-    minus_log_tail = 0.5 * z * z - log(_MILLS_RATIO(1 - 2 * _MILLS_CENTRE / shifted) / shifted)
+    minus_log_tail = 0.5 * z * z - log(_tail_factor(z))
     return sign(z) * (minus_log_tail + log1mexp(minus_log_tail))

@@ -2,76 +2,138 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pccmodels._data.scales import LIMIT
-from pccmodels._kernels.elementary import log, log1mexp, sigmoid, softplus
-from pccmodels._kernels.expression import Expr, at_least
-from pccmodels._kernels.normal import normal_logit, normal_score
+from pccmodels._kernels.elementary import TINY, exp, expm1, log, log1mexp, log1p, sigmoid, softplus
+from pccmodels._kernels.expression import Expr, Primitive, at_least
+from pccmodels._kernels.normal import normal_cdf, normal_logit, normal_score
 
-Scale = Literal["logit", "normal"]
+Scale = Literal["value", "logit", "normal", "minus_log", "minus_log_complement"]
+"""A way to pass a probability between kernels. All but the first keep both tails."""
 
-_LIMITS = {"logit": LIMIT, "normal": 37.080109352248776}
+OPPOSITES: dict[Scale, Scale] = {
+    "minus_log": "minus_log_complement",
+    "minus_log_complement": "minus_log",
+}
+"""The scales on which a complement is no change of sign, and where each finds it instead."""
+
+_FURTHEST_SCORE = 37.080109352248776
+_LIMITS = {
+    "logit": (-LIMIT, LIMIT),
+    "normal": (-_FURTHEST_SCORE, _FURTHEST_SCORE),
+    **dict.fromkeys(OPPOSITES, (math.exp(-LIMIT), LIMIT)),
+}
 _PAST_THE_LIMIT = 1e-302  # Keeps the odds finite, and leaves the limit to `saturate`.
+
+# A second derivative in -log p would overflow as that nears 1e-300. So between kernels it is
+# differentiated as if its logarithm were passed, although neither kernel takes that logarithm.
+_sent = Primitive("sent", lambda x: x, lambda y, x, dx: dx / x)
+_received = Primitive("received", lambda x: x, lambda y, x, dx: y * dx)
 
 
 def saturate(x: Expr, scale: Scale = "logit") -> Expr:
-    """Keep a logit, or a normal score, within the limit."""
-    return x.clip(-_LIMITS[scale], _LIMITS[scale])
+    """Keep a probability's coordinate within the limit."""
+    return x.clip(*_LIMITS[scale])
+
+
+class _Side(NamedTuple):
+    """A probability itself, and the positive number -log of it."""
+
+    value: Expr
+    minus_log: Expr
+
+    @classmethod
+    def from_logit(cls, logit: Expr) -> _Side:
+        return cls(sigmoid(logit), softplus(-logit))
 
 
 @dataclass(frozen=True)
 class Probability:
-    """A probability p, as log(p / (1 - p)) and as its normal score.
+    """A probability p, as log(p / (1 - p)), as its normal score, and as p and 1 - p.
 
-    Only the forms that a formula reads are computed. Taking the complement changes a sign.
+    Only the forms that a formula reads are computed, each by the shortest way that is accurate.
     """
 
     logit: Expr
     score: Expr
+    _below: _Side
+    _above: _Side
+
+    @classmethod
+    def _of(cls, logit: Expr, below: _Side, above: _Side) -> Probability:
+        return cls(logit, normal_score(saturate(logit)), below, above)
 
     @classmethod
     def from_logit(cls, logit: Expr) -> Probability:
         """Make it from log(p / (1 - p))."""
-        return cls(logit, normal_score(saturate(logit)))
+        return cls._of(logit, _Side.from_logit(logit), _Side.from_logit(-logit))
 
     @classmethod
     def from_score(cls, score: Expr) -> Probability:
         """Make it from its standard normal quantile."""
-        return cls(normal_logit(score), score)
+        logit = normal_logit(score)
+        below = _Side(normal_cdf(score), softplus(-logit))
+        above = _Side(normal_cdf(-score), softplus(logit))
+        return cls(logit, score, below, above)
 
     @classmethod
     def from_minus_log(cls, minus_log: Expr) -> Probability:
         """Make it from -log p, which must be accurate relative to its own size."""
-        return cls.from_logit(-minus_log - log1mexp(minus_log))
+        positive = at_least(minus_log, TINY)
+        below = _Side(exp(-positive), positive)
+        above = _Side(-expm1(-positive), -log1mexp(minus_log))
+        return cls._of(above.minus_log - minus_log, below, above)
 
     @classmethod
     def from_value(cls, p: Expr) -> Probability:
         """Make it from p itself; 0 and 1 saturate."""
-        odds = at_least(p, _PAST_THE_LIMIT) / at_least(1 - p, _PAST_THE_LIMIT)
-        return cls.from_logit(saturate(log(odds)))
+        floored = at_least(p, _PAST_THE_LIMIT)
+        rest = at_least(1 - p, _PAST_THE_LIMIT)
+        below = _Side(floored, saturate(-log(floored), "minus_log"))
+        above = _Side(rest, saturate(-log1p(-p), "minus_log"))
+        return cls._of(saturate(log(floored / rest)), below, above)
 
     @classmethod
     def from_scale(cls, x: Expr, scale: Scale) -> Probability:
-        """Make it from its coordinate on `scale`."""
-        return cls.from_logit(x) if scale == "logit" else cls.from_score(x)
+        """Make it from what `on` gave."""
+        match scale:
+            case "value":
+                return cls.from_value(x)
+            case "logit":
+                return cls.from_logit(x)
+            case "normal":
+                return cls.from_score(x)
+            case "minus_log":
+                return cls.from_minus_log(_received(x))
+        return cls.from_scale(x, "minus_log").complement
 
     def on(self, scale: Scale) -> Expr:
-        """Give its coordinate on `scale`."""
-        return self.logit if scale == "logit" else self.score
+        """Give its coordinate on `scale`, within the limit, for another kernel to read."""
+        match scale:
+            case "value":
+                return self.value
+            case "logit":
+                return saturate(self.logit)
+            case "normal":
+                return saturate(self.score, scale)
+            case "minus_log":
+                return _sent(saturate(self.minus_log, scale))
+        return self.complement.on("minus_log")
 
     @property
     def value(self) -> Expr:
         """The probability itself."""
-        return sigmoid(self.logit)
+        return self._below.value
 
     @property
     def minus_log(self) -> Expr:
         """The positive number -log p."""
-        return softplus(-self.logit)
+        return self._below.minus_log
 
     @property
     def complement(self) -> Probability:
         """The probability 1 - p."""
-        return Probability(-self.logit, -self.score)
+        return Probability(-self.logit, -self.score, self._above, self._below)

@@ -15,14 +15,17 @@ sign(r) sqrt(log(1 + r^2)).
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import special
 
 from pccmodels._kernels.chebyshev import ChebyshevApproximation
-from pccmodels._kernels.elementary import exprel, log, log1mexp, log1p, softplus
+from pccmodels._kernels.elementary import exp, exprel, log, log1mexp, log1p, softplus
 from pccmodels._kernels.expression import (
     Expr,
+    Primitive,
     Value,
     at_least,
     at_most,
@@ -96,11 +99,27 @@ def log_constant(nu: Expr) -> Expr:
     return log(a / sqrt(math.pi * (a + 1))) - _LOG_GAMMA_RATIO(_compact(nu))
 
 
+def _approximated(factor: Callable[[Expr, Expr], Expr], y: Expr, nu: Expr) -> Expr:
+    shifted = y + _CENTRE
+    return factor(1 - 2 * _CENTRE / shifted, _compact(nu)) / shifted
+
+
+def _integral_slope(integral: Expr, y: Expr, nu: Expr, dy: Expr, dnu: Expr) -> Expr:
+    """Apply the chain rule. The tail's slope is the density, so that in y takes no polynomial."""
+    spread = 0.5 * nu + 1
+    in_y = ((nu - 1) * y * integral - exp(log_constant(nu)) * sqrt(spread)) / (spread + y * y)
+    in_nu = _approximated(_TAIL_FACTOR.slope_in_last, y, nu) * (-1 / (spread * spread))
+    return in_y * dy + in_nu * dnu
+
+
+_integral = Primitive("t_integral", partial(_approximated, _TAIL_FACTOR), _integral_slope)
+"""K(a) times the integral, from y and nu."""
+
+
 def _minus_log_tail(size: Expr, log_square: Expr, beyond: Value, nu: Expr) -> Expr:
     """Give -log P(R > size e^beyond), where `log_square` is log(1 + size^2)."""
-    shifted = size * sqrt(0.5 * nu + 1) + _CENTRE
-    factor = _TAIL_FACTOR(1 - 2 * _CENTRE / shifted, _compact(nu))
-    return 0.5 * (nu - 1) * log_square - log(factor / shifted) + nu * beyond
+    integral = _integral(size * sqrt(0.5 * nu + 1), nu)
+    return 0.5 * (nu - 1) * log_square - log(integral) + nu * beyond
 
 
 def t_logit(r: Expr, nu: Expr, beyond: Value = 0) -> Expr:
