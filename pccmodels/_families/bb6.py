@@ -50,6 +50,7 @@ class BB6(PairCopula):
     theta = Parameter(1, math.inf, at=lambda tau: 1.8 * (1 - tau) ** -0.5 - 0.8)
     delta = Parameter(1, math.inf, at=lambda tau: (1 - tau) ** -0.5)
     _rotations = (0, 90, 180, 270)
+    _scale = "minus_log_complement"
 
     def __init__(
         self, theta: ParameterValue = None, delta: ParameterValue = None, *, rotation: int = 0

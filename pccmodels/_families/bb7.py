@@ -61,6 +61,7 @@ class BB7(PairCopula):
     theta = Parameter(1, math.inf, at=lambda tau: 1 + 0.9 * tau / (1 - tau))
     delta = Parameter(0, math.inf, at=lambda tau: 1.2 * tau / (1 - tau))
     _rotations = (0, 90, 180, 270)
+    _scale = "minus_log_complement"
 
     def __init__(
         self, theta: ParameterValue = None, delta: ParameterValue = None, *, rotation: int = 0

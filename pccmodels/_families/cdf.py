@@ -76,6 +76,6 @@ def cdf_formula(form: Form, u: Expr, v: Expr, *parameters: Expr) -> list[Value]:
     u = u.clip(0, 1)
     v = v.clip(0, 1)
     value = _inside_square(form, u, v, parameters)
-    bounded = at_most(at_most(at_least(value, _overlap(u, v)), u), v)
+    bounded = at_most(at_most(at_least(value, at_least(_overlap(u, v), 0)), u), v)
     value = where((u > 0) & (u < 1) & (v > 0) & (v < 1), bounded, u * v)
     return [where(form.family.excludes(parameters), math.nan, value)]

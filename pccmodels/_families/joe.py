@@ -90,6 +90,7 @@ class Joe(PairCopula):
 
     theta = Parameter(1, math.inf, at=lambda tau: 1 + 1.8 * tau / (1 - tau), link=log_link(1))
     _rotations = (0, 90, 180, 270)
+    _scale = "minus_log_complement"
 
     def __init__(self, theta: ParameterValue = None, *, rotation: int = 0) -> None:
         super().__init__(theta, rotation=rotation)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,32 +15,19 @@ from pccmodels._families.gaussian import (
     unexplained,
 )
 from pccmodels._families.parameter import Parameter, ParameterValue
-from pccmodels._kernels.elementary import exp, exprel, log, log1p, sigmoid
+from pccmodels._kernels.elementary import exp, log, log1p, sigmoid
 from pccmodels._kernels.elliptical import elliptical_cdf
-from pccmodels._kernels.expression import Expr, at_least, frozen, sqrt, with_slopes
+from pccmodels._kernels.expression import Expr, at_least, at_most, frozen, sqrt, with_slopes
 from pccmodels._kernels.probability import Probability
-from pccmodels._kernels.student import FAR, log_constant, t_depth, t_logit
-
-
-class _Quantile(NamedTuple):
-    """A t quantile over sqrt(nu), held as r = direction e^log_size, since r itself may overflow."""
-
-    direction: Expr  # r / sqrt(1 + r^2)
-    log_size: Expr  # log sqrt(1 + r^2)
-
-
-def _quantile(p: Probability, nu: Expr) -> _Quantile:
-    depth = t_depth(p.logit, nu)
-    square = depth * depth
-    return _Quantile(direction=depth * sqrt(exprel(-square)), log_size=0.5 * square)
+from pccmodels._kernels.student import FAR, log_constant, log_size, t_logit, t_quantile
 
 
 def _residual(u: Probability, v: Probability, rho: Expr, nu: Expr) -> tuple[Expr, Expr]:
     """Standardise V given U, which is t with nu + 1 degrees of freedom, to r e^beyond."""
-    x, y = _quantile(u, nu), _quantile(v, nu)
-    beyond = at_least(y.log_size - x.log_size - FAR, 0)
-    centred = y.direction * exp(y.log_size - x.log_size - beyond) - rho * x.direction
-    return centred / sqrt(unexplained(rho)), beyond
+    x, y = t_quantile(u.logit, nu), t_quantile(v.logit, nu)
+    gap = y.log_size - x.log_size
+    centred = y.direction * exp(at_most(gap, FAR)) - rho * x.direction
+    return centred / sqrt(unexplained(rho)), gap - at_most(gap, FAR)
 
 
 class StudentT(PairCopula):
@@ -84,8 +70,8 @@ class StudentT(PairCopula):
     def _logpdf(u: Probability, v: Probability, rho: Expr, nu: Expr) -> Expr:
         r, beyond = _residual(u, v, rho, nu)
         constant = log_constant(nu + 1) - log_constant(nu) - 0.5 * log(unexplained(rho))
-        margins = (nu + 1) * _quantile(v, nu).log_size - _quantile(u, nu).log_size
-        return constant + margins - (nu + 2) * (0.5 * log1p(r * r) + beyond)
+        margins = (nu + 1) * t_quantile(v.logit, nu).log_size - t_quantile(u.logit, nu).log_size
+        return constant + margins - (nu + 2) * (log_size(r) + beyond)
 
     @staticmethod
     def _hfunc1(u: Probability, v: Probability, rho: Expr, nu: Expr) -> Probability:
@@ -94,7 +80,7 @@ class StudentT(PairCopula):
 
     @classmethod
     def _cdf(cls, u: Probability, v: Probability, rho: Expr, nu: Expr) -> Expr:
-        x, y = _quantile(u, nu), _quantile(v, nu)
+        x, y = t_quantile(u.logit, nu), t_quantile(v.logit, nu)
         beyond = frozen(at_least(at_least(x.log_size, y.log_size) - FAR, 0))
         scaled = (x.direction * exp(x.log_size - beyond), y.direction * exp(y.log_size - beyond))
 
@@ -107,8 +93,8 @@ class StudentT(PairCopula):
 
     @staticmethod
     def _hinv1(u: Probability, p: Probability, rho: Expr, nu: Expr) -> Probability:
-        x = _quantile(u, nu)
-        z = _quantile(p, nu + 1)
+        x = t_quantile(u.logit, nu)
+        z = t_quantile(p.logit, nu + 1)
         direction = z.direction * sqrt(unexplained(rho)) + rho * x.direction * exp(-z.log_size)
         beyond = frozen(at_least(x.log_size + z.log_size - 2 * FAR, 0))
         r = direction * exp(x.log_size + z.log_size - beyond)

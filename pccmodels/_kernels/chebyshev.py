@@ -10,7 +10,6 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 from scipy.fft import dct
 
-from pccmodels._kernels.elementary import horner
 from pccmodels._kernels.expression import Expr, Primitive, node
 
 
@@ -53,9 +52,12 @@ def _fit(approximation: ChebyshevApproximation) -> np.ndarray:
     return values
 
 
-def coefficients(approximation: ChebyshevApproximation, order: int) -> np.ndarray:
-    """Give the power coefficients of a derivative in the last variable."""
-    return polynomial.polyder(_fit(approximation), order, axis=-1).astype(float)
+def coefficients(approximation: ChebyshevApproximation, orders: tuple[int, ...]) -> np.ndarray:
+    """Give the power coefficients of a partial derivative."""
+    powers = _fit(approximation)
+    for axis, order in enumerate(orders):
+        powers = polynomial.polyder(powers, order, axis=axis)
+    return powers.astype(float)
 
 
 @cache
@@ -63,14 +65,10 @@ def _derivative(approximation: ChebyshevApproximation, orders: tuple[int, ...]) 
     """Give the partial derivative of these orders, one for each variable."""
 
     def expand(x: Expr, y: Expr | None = None) -> Expr:
-        if y is None:
-            return horner(x, coefficients(approximation, orders[0]).tolist())
+        data = (approximation, orders)
         # Fixing y leaves one polynomial in x: for a scalar y, that is done outside the row loop.
-        collapsed = node("collapse", y, data=(approximation, orders[1]))
-        terms = [node("coefficient", collapsed, data=k) for k in range(approximation.sizes[0])]
-        for _ in range(orders[0]):
-            terms = [k * term for k, term in enumerate(terms)][1:]
-        return horner(x, terms)
+        table = node("coefficients", data=data) if y is None else node("collapse", y, data=data)
+        return node("polynomial", x, table, data=approximation.sizes[0] - orders[0])
 
     def chain(result: Expr, *arguments: Expr) -> Expr:
         variables, slopes = arguments[: len(orders)], arguments[len(orders) :]

@@ -7,13 +7,15 @@ vectorised. Each is good to a few units in the last place.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 
 from numpy.polynomial import Chebyshev, Polynomial
 
 from pccmodels._kernels.expression import (
     Expr,
     Primitive,
+    Subroutine,
     Value,
     at_least,
     at_most,
@@ -57,14 +59,22 @@ def horner(x: Expr, coefficients: Sequence[Value]) -> Expr:
     return even + x * odd
 
 
+def _power_near(x: Expr) -> Expr:
+    """Give x / log 2, rounded in such a way that `power_of_two` can read it."""
+    return x * math.log2(math.e) + _ROUNDER
+
+
+@Subroutine
+def _exp_remainder(x: Expr) -> Expr:
+    k = _power_near(x) - _ROUNDER
+    r = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
+    return r + r * r * horner(r, _EXP_SERIES)
+
+
 def _reduce(x: Expr) -> tuple[Expr, Expr]:
     """Split e^x into 2^k (1 + p). It saturates at 0 and at 1e308."""
     x = at_most(at_least(x, -709.0), 709.4)
-    shifted = x * math.log2(math.e) + _ROUNDER
-    k = shifted - _ROUNDER
-    r = (x - k * _LOG2_HIGH) - k * _LOG2_LOW
-    p = r + r * r * horner(r, _EXP_SERIES)
-    return node("power_of_two", shifted), p
+    return node("power_of_two", _power_near(x)), _exp_remainder(x)
 
 
 def _exp(x: Expr) -> Expr:
@@ -77,6 +87,7 @@ def _expm1(x: Expr) -> Expr:
     return scale * p + (scale - 1)
 
 
+@Subroutine
 def _log_normal_number(x: Expr) -> Expr:
     """Compute log x as k log 2 + log(1 + f), for x positive, finite and not subnormal."""
     k = node("exponent", x)
@@ -139,24 +150,44 @@ def log1mexp(x: Expr) -> Expr:
     return _log1mexp_positive(at_least(x, TINY))
 
 
-@univariate
-def exprel(x: Expr) -> Expr:
-    """Compute (e^x - 1) / x, smoothly through 0."""
-    series = horner(x, [1 / math.factorial(n) for n in range(1, 10)])
-    return where(abs(x) < _SERIES_RADIUS, series, expm1(x) / x)
+def _differentiated(coefficients: Sequence[float]) -> tuple[float, ...]:
+    return tuple(k * coefficient for k, coefficient in enumerate(coefficients))[1:]
+
+
+@cache
+def _series(coefficients: tuple[float, ...]) -> Primitive:
+    """Make a polynomial whose derivative is a polynomial too, and no dearer."""
+    return Primitive(
+        f"series{coefficients}",
+        lambda x: horner(x, coefficients),
+        lambda y, x, dx: _series(_differentiated(coefficients))(x) * dx,
+    )
+
+
+def _over_x(
+    name: str, function: Primitive, slope: Callable[[Expr], Expr], taylor: list[float]
+) -> Primitive:
+    """Make function(x) / x, given that ratio's Taylor series. Only its derivatives cancel at 0."""
+    near_slope = _series(_differentiated(taylor))
+
+    def chain(y: Expr, x: Expr, dx: Expr) -> Expr:
+        return where(abs(x) < _SERIES_RADIUS, near_slope(x), (slope(x) - y) / x) * dx
+
+    return Primitive(name, lambda x: where(abs(x) < TINY, 1, function(x) / x), chain)
+
+
+exprel = _over_x("exprel", expm1, exp, [1 / math.factorial(n) for n in range(1, 10)])
+"""(e^x - 1) / x, smooth through 0."""
+log1prel = _over_x(
+    "log1prel", log1p, lambda x: 1 / (1 + x), [(-1) ** n / (n + 1) for n in range(12)]
+)
+"""log(1 + x) / x, smooth through 0."""
 
 
 @univariate
 def log_exprel(x: Expr) -> Expr:
     """Compute log((e^x - 1) / x) for any x."""
     return at_least(x, 0) + log(exprel(where(x < 0, x, -x)))
-
-
-@univariate
-def log1prel(x: Expr) -> Expr:
-    """Compute log(1 + x) / x, smoothly through 0."""
-    series = horner(-x, [1 / n for n in range(1, 13)])
-    return where(abs(x) < _SERIES_RADIUS, series, log1p(x) / x)
 
 
 def log1p_scaled(theta: Expr, g: Expr) -> Expr:

@@ -17,7 +17,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from pccmodels._kernels.expression import Expr
-from pccmodels._kernels.ir import Code
+from pccmodels._kernels.ir import ATTRIBUTES, Code
 from pccmodels._kernels.lowering import INTRINSICS, ExpressionWriter
 
 
@@ -53,12 +53,12 @@ def _module(name: str, code: Code) -> str:
             *(f"declare double @llvm.{f}.f64(double)" for f in INTRINSICS.values()),
             *(f"declare {vector} @llvm.{f}.{suffix}({vector})" for f in INTRINSICS.values()),
             f"declare double @llvm.vector.reduce.fadd.{suffix}(double, {vector})",
-            f"define void @{name}(ptr noalias %operands, ptr %work, ptr %frame) #0 {{",
+            *code.subroutines.values(),
+            f"define void @{name}(ptr noalias %operands, ptr %work, ptr %frame) {ATTRIBUTES} {{",
             *code.allocations,
             "br label %prologue",
             *code.lines,
             "}",
-            'attributes #0 = { nounwind "prefer-vector-width"="512" }',
         ]
     )
 

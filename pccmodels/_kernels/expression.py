@@ -178,7 +178,11 @@ def argument(position: int, varying: bool) -> Expr:
 def where(condition: Expr, a: Value, b: Value) -> Expr:
     """Choose by row. The side not taken may be NaN, and so may its derivatives."""
     a, b = wrap(a), wrap(b)
-    return a if a is b else node("where", condition, a, b)
+    if a is b:
+        return a
+    if b.op == "where" and b.args[1] is a:  # As in the slope of a value kept between two bounds.
+        return node("where", condition | b.args[0], a, b.args[2])
+    return node("where", condition, a, b)
 
 
 def negated(condition: Expr) -> Expr:
@@ -273,6 +277,23 @@ class Primitive:
 
     def __repr__(self) -> str:
         return self.name
+
+
+@dataclass(frozen=True, repr=False)
+class Subroutine:
+    """A function of one value that a kernel holds once, and calls. It has no derivative.
+
+    Written out at every use, the exponentials and logarithms would make a kernel too long for the
+    processor's caches and registers, and slow to compile.
+    """
+
+    function: Callable[[Expr], Expr]
+
+    def __call__(self, x: Expr) -> Expr:
+        return node("subroutine", x, data=self)
+
+    def __repr__(self) -> str:
+        return self.function.__name__
 
 
 class Loop:

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import itertools
 import struct
+from collections.abc import Callable, Mapping
+
+ATTRIBUTES = 'nounwind "prefer-vector-width"="512"'
 
 
 def bits(number: float) -> int:
@@ -30,6 +33,8 @@ class Code:
         The number of lanes in a vector.
     constants, allocations, lines
         The module's constant arrays, the function's entry block, and the rest of its body.
+    subroutines
+        The text of each function that it calls, by name.
     block
         The label of the basic block being written.
     """
@@ -41,6 +46,7 @@ class Code:
         self.constants: list[str] = []
         self.allocations: list[str] = []
         self.lines: list[str] = []
+        self.subroutines: dict[str, str] = {}
         self.block = "prologue"
         self._counter = itertools.count()
 
@@ -92,6 +98,23 @@ class Code:
         return self.assign(
             f"shufflevector {vector} {first}, {vector} poison, {indices} zeroinitializer"
         )
+
+    def call(
+        self, name: str, arguments: Mapping[str, tuple[str, str]], write_body: Callable[[Code], str]
+    ) -> str:
+        """Call a subroutine that gives a vector. `arguments` has each parameter's type and value.
+
+        At its first call it is written by `write_body`, which names the result.
+        """
+        head = f"fastcc {self.vector} @{name}"
+        if name not in self.subroutines:
+            body = Code(self.width)
+            result = write_body(body)
+            parameters = ", ".join(f"{kind} %{key}" for key, (kind, _) in arguments.items())
+            opening = f"define private {head}({parameters}) {ATTRIBUTES} {{"
+            closing = f"ret {self.vector} {result} }}"
+            self.subroutines[name] = "\n".join([opening, "prologue:", *body.lines, closing])
+        return self.assign(f"call {head}({', '.join(map(' '.join, arguments.values()))})")
 
     def operand(self, position: int) -> str:
         """Load one of the kernel's operands."""

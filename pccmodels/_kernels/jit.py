@@ -19,7 +19,7 @@ from pccmodels._kernels.expression import argument, describe, tracing
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.processor import host
 
-MAX_WIDTH = 16
+MAX_WIDTH = 32
 """The most rows that a kernel handles at once; columns are padded to a multiple of it."""
 
 _log = logging.getLogger("pccmodels")
@@ -110,9 +110,7 @@ def kernel(
             ]
             if not optional:
                 sections = [[output for section in sections for output in section]]
-            # Two registers' worth of rows hides the latency of the long dependent chains.
-            width = MAX_WIDTH if "+avx512f" in host().features else MAX_WIDTH // 2
-            return emit(name, len(arguments), sections, width)
+            return emit(name, len(arguments), sections, host().width)
 
         options = repr((varying, variables, order, summed, optional))
         name = load(options + describe(results), write_module)

@@ -7,10 +7,9 @@ from collections import ChainMap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-import numpy as np
-
+from pccmodels._kernels import polynomials
 from pccmodels._kernels.chebyshev import coefficients
-from pccmodels._kernels.expression import Expr, Loop, ancestors, interned, node, parts
+from pccmodels._kernels.expression import Expr, Loop, ancestors, argument, interned, node, parts
 from pccmodels._kernels.ir import Code, bits, constant, literal
 
 INTRINSICS = {"abs": "fabs", "sqrt": "sqrt"}
@@ -44,9 +43,9 @@ def _dependencies(expr: Expr) -> Sequence[Expr]:
 class ExpressionWriter:
     """Writes expressions into `code`, and remembers the names of their values."""
 
-    def __init__(self, code: Code) -> None:
+    def __init__(self, code: Code, known: dict[Expr, str] | None = None) -> None:
         self._code = code
-        self._names: ChainMap[Expr, str] = ChainMap()
+        self._names: ChainMap[Expr, str] = ChainMap(known or {})
         self._open_loops: frozenset[Loop] = frozenset()
 
     def read(self, expr: Expr, varying: bool) -> str:
@@ -96,6 +95,11 @@ class ExpressionWriter:
             return literal(expr.data)
         if op == "argument":
             return code.assign(f"load {real}, ptr {code.address(expr.data, varying)}, align 8")
+        if op == "coefficients":
+            return polynomials.store_coefficients(code, coefficients(*expr.data))
+        if op in ("subroutine", "polynomial"):
+            lanes = self._call(expr)
+            return lanes if varying else code.assign(f"extractelement {code.vector} {lanes}, i32 0")
         args = [self.read(arg, varying) for arg in expr.args]
         if op in _ARITHMETIC:
             return code.assign(f"{_ARITHMETIC[op]} contract {real} {args[0]}, {args[1]}")
@@ -111,13 +115,28 @@ class ExpressionWriter:
         if op == "where":
             return code.assign(f"select {boolean} {args[0]}, {real} {args[1]}, {real} {args[2]}")
         if op == "collapse":
-            return _collapse(code, coefficients(*expr.data), args[0], varying)
+            return polynomials.collapse(code, coefficients(*expr.data), args[0], varying)
         if op == "load":
             return _load(code, args, varying)
-        if op == "coefficient":
-            address = code.assign(f"getelementptr {real}, ptr {args[0]}, i64 {expr.data}")
-            return code.assign(f"load {real}, ptr {address}, align 8")
         return _bit_operation(code, op, args[0], varying)
+
+    def _call(self, expr: Expr) -> str:
+        """Call a subroutine, which takes a vector even if its argument is one number."""
+        code = self._code
+        x = self.read(expr.args[0], varying=True)
+        if expr.op == "polynomial":
+            table = expr.args[1]
+            address = self._names[table]
+            return polynomials.evaluate(code, x, address, expr.data, by_lane=table.varying)
+
+        def write_body(body: Code) -> str:
+            parameter = argument(0, varying=True)
+            result = expr.data.function(parameter)
+            writer = ExpressionWriter(body, known={parameter: "%x"})
+            writer.compute([result])
+            return writer.read(result, varying=True)
+
+        return code.call(repr(expr.data), {"x": (code.vector, x)}, write_body)
 
     def _loop(self, loop: Loop, pending: Sequence[Expr]) -> None:
         """Write a loop that runs until it has stopped in every lane."""
@@ -203,35 +222,3 @@ def _load(code: Code, args: Sequence[str], varying: bool) -> str:
         number = read(code.assign(f"extractelement {integers} {places}, i32 {lane}"))
         vector = code.assign(f"insertelement {code.vector} {vector}, double {number}, i32 {lane}")
     return vector
-
-
-def _collapse(code: Code, matrix: np.ndarray, y: str, varying: bool) -> str:
-    """Fix y in the sum of matrix[i, j] x^i y^j; name the address of the coefficients in x."""
-    # Lanes hold rows if y varies, and otherwise neighbouring coefficients.
-    stride = 1 if varying else code.width
-    padded = np.pad(matrix, ((0, -len(matrix) % stride), (0, 0)))
-    x_terms, y_terms = padded.shape
-    array, head, after = (code.new_name() for _ in range(3))
-    numbers = ", ".join(f"double {literal(number)}" for number in padded.T.ravel())
-    code.constants.append(f"@{array} = private constant [{padded.size} x double] [{numbers}]")
-    result = code.allocate(vectors=x_terms // stride)
-    y = y if varying else code.splat(y)
-
-    # A loop over i, with Horner's rule in y written out inside it.
-    before = code.enter(head)
-    next_i = f"%{head}.k"
-    i = code.assign(f"phi i64 [0, %{before}], [{next_i}, %{head}]")
-    first = code.assign(f"getelementptr double, ptr @{array}, i64 {i}")
-    total = "zeroinitializer"
-    for j in reversed(range(y_terms)):
-        address = code.assign(f"getelementptr double, ptr {first}, i64 {j * x_terms}")
-        term = code.assign(f"load {code.type(not varying)}, ptr {address}, align 8")
-        product = code.assign(f"fmul contract {code.vector} {total}, {y}")
-        term = code.splat(term) if varying else term
-        total = code.assign(f"fadd contract {code.vector} {product}, {term}")
-    target = code.assign(f"getelementptr {code.type(varying)}, ptr {result}, i64 {i}")
-    code.write(f"store {code.vector} {total}, ptr {target}, align 8")
-    code.write(f"{next_i} = add i64 {i}, {stride}")
-    code.branch(code.assign(f"icmp slt i64 {next_i}, {x_terms}"), head, after)
-    code.label(after)
-    return result

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from pccmodels._kernels.chebyshev import ChebyshevApproximation
-from pccmodels._kernels.elementary import exp, log, log1mexp
+from pccmodels._kernels.elementary import exp, log
 from pccmodels._kernels.expression import Expr, sign, sqrt, univariate, where
 
 _LARGEST_LOGIT = 700.0
@@ -60,5 +60,6 @@ def normal_cdf(z: Expr) -> Expr:
 @univariate
 def normal_logit(z: Expr) -> Expr:
     """Give the logit of the normal CDF."""
-    minus_log_tail = 0.5 * z * z - log(_tail_factor(z))
-    return sign(z) * (minus_log_tail + log1mexp(minus_log_tail))
+    factor = _tail_factor(z)
+    body = 1 - factor * exp(-0.5 * z * z)
+    return sign(z) * (0.5 * z * z + log(body / factor))

@@ -20,13 +20,13 @@ OPPOSITES: dict[Scale, Scale] = {
 }
 """The scales on which a complement is no change of sign, and where each finds it instead."""
 
+_LEAST = math.exp(-LIMIT)
 _FURTHEST_SCORE = 37.080109352248776
 _LIMITS = {
     "logit": (-LIMIT, LIMIT),
     "normal": (-_FURTHEST_SCORE, _FURTHEST_SCORE),
-    **dict.fromkeys(OPPOSITES, (math.exp(-LIMIT), LIMIT)),
+    **dict.fromkeys(OPPOSITES, (_LEAST, LIMIT)),
 }
-_PAST_THE_LIMIT = 1e-302  # Keeps the odds finite, and leaves the limit to `saturate`.
 
 # A second derivative in -log p would overflow as that nears 1e-300. So between kernels it is
 # differentiated as if its logarithm were passed, although neither kernel takes that logarithm.
@@ -90,8 +90,8 @@ class Probability:
     @classmethod
     def from_value(cls, p: Expr) -> Probability:
         """Make it from p itself; 0 and 1 saturate."""
-        floored = at_least(p, _PAST_THE_LIMIT)
-        rest = at_least(1 - p, _PAST_THE_LIMIT)
+        floored = at_least(p, _LEAST)
+        rest = at_least(1 - p, _LEAST)
         below = _Side(floored, saturate(-log(floored), "minus_log"))
         above = _Side(rest, saturate(-log1p(-p), "minus_log"))
         return cls._of(saturate(log(floored / rest)), below, above)

@@ -21,6 +21,12 @@ class Processor(NamedTuple):
     name: str = "generic"
     features: str = ""
 
+    @property
+    def width(self) -> int:
+        """The rows that a kernel takes at once. Four registers' worth keep the processor busy."""
+        features = self.features.split(",")
+        return 32 if "+avx512f" in features else 16 if "+avx" in features else 8
+
     def _machine(self) -> llvm.TargetMachine:
         target = llvm.Target.from_triple(self.triple)
         relocation = "static" if target.name.startswith("x86") else "default"

@@ -8,8 +8,8 @@ where K(a) = Gamma(a + 1/2) sqrt(a + 1) / (2 sqrt(pi) Gamma(a + 1)). The integra
 y / (y + 1.5) and 1 / (a + 1), out to the Cauchy-like and the normal limits, so one Chebyshev
 approximation serves all of it and no input takes a slow path.
 
-A quantile can be 1e3000 when nu is small. It is therefore held as its *depth*,
-sign(r) sqrt(log(1 + r^2)).
+The derivatives are written out. By machine, a vine's gradient through them takes half as long
+again, and t edges take most of the time of most vines.
 """
 
 from __future__ import annotations
@@ -17,22 +17,25 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from pccmodels._kernels.chebyshev import ChebyshevApproximation
-from pccmodels._kernels.elementary import exp, exprel, log, log1mexp, log1p, softplus
+from pccmodels._kernels.elementary import exp, expm1, log, log1p, sigmoid, softplus
 from pccmodels._kernels.expression import (
     Expr,
     Primitive,
     Value,
     at_least,
     at_most,
+    frozen,
     interned,
     sign,
     sqrt,
-    where,
+    with_slopes,
+    wrap,
 )
 from pccmodels._kernels.numerics import solve
 
@@ -40,6 +43,7 @@ FAR = 45.0
 """Past log |r| = FAR the 1 in 1 + r^2 is lost to rounding, and only log |r| matters."""
 
 _CENTRE = 1.5
+_SHALLOWEST = 1e-150
 _SMALLEST_ROOT = 701.0**-0.25
 # Taylor coefficients of log(Gamma(a + 1) / (Gamma(a + 1/2) sqrt(a))), in odd powers of 1 / a.
 _STIRLING = (1 / 8, -1 / 192, 1 / 640, -17 / 14336, 31 / 18432, -691 / 180224)
@@ -116,37 +120,101 @@ _integral = Primitive("t_integral", partial(_approximated, _TAIL_FACTOR), _integ
 """K(a) times the integral, from y and nu."""
 
 
-def _minus_log_tail(size: Expr, log_square: Expr, beyond: Value, nu: Expr) -> Expr:
-    """Give -log P(R > size e^beyond), where `log_square` is log(1 + size^2)."""
-    integral = _integral(size * sqrt(0.5 * nu + 1), nu)
-    return 0.5 * (nu - 1) * log_square - log(integral) + nu * beyond
+class _Tail(NamedTuple):
+    """The integral at some |r|, and its slope in nu."""
+
+    integral: Expr
+    in_nu: Expr
+
+    @classmethod
+    def at(cls, size: Expr, nu: Expr) -> _Tail:
+        spread = 0.5 * nu + 1
+        y = size * sqrt(spread)
+        integral = _integral(y, nu)
+        return cls(integral, _integral_slope(integral, y, nu, y * (0.25 / spread), wrap(1)))
+
+
+log_size = Primitive(
+    "log_size", lambda r: 0.5 * log1p(r * r), lambda y, r, dr: r / (1 + r * r) * dr
+)
+"""log sqrt(1 + r^2)."""
 
 
 def t_logit(r: Expr, nu: Expr, beyond: Value = 0) -> Expr:
     """Give the logit of the CDF at r e^beyond; `beyond` may be positive only for a huge r."""
-    minus_log_tail = _minus_log_tail(abs(r), log1p(r * r), beyond, nu)
-    return sign(r) * (minus_log_tail + log1mexp(minus_log_tail))
+    integral, integral_in_nu = _Tail.at(abs(r), nu)
+    exponent = (nu - 1) * log_size(r) + nu * beyond
+    body = 1 - integral * exp(-exponent)
+    rate = sign(r) / body
+    slopes = [
+        (r, exp(log_constant(nu)) / (integral * body * (1 + r * r))),
+        (nu, rate * (log_size(r) + beyond - integral_in_nu / integral)),
+        (wrap(beyond), rate * nu),
+    ]
+    return with_slopes(sign(r) * (exponent + log(body / integral)), slopes)
 
 
-def t_depth(logit: Expr, nu: Expr) -> Expr:
-    """Give the depth of the quantile whose probability has this logit, for |logit| <= 700."""
+class Quantile(NamedTuple):
+    """A quantile over sqrt(nu), held as r = direction e^log_size, since r itself may overflow."""
+
+    direction: Expr  # r / sqrt(1 + r^2)
+    log_size: Expr  # log sqrt(1 + r^2)
+
+
+def t_quantile(logit: Expr, nu: Expr) -> Quantile:
+    """Give the quantile whose probability has this logit, for |logit| <= 700."""
     # Unlike other expressions, equal loops are not merged by themselves.
-    return interned((t_depth, logit, nu), lambda: _solve_depth(logit, nu))
+    found = interned((t_quantile, logit, nu), lambda: frozen(_solve_log_size(logit, nu)))
+    return Quantile(_direction(found, logit, nu), _log_size(found, logit, nu))
 
 
-def _solve_depth(logit: Expr, nu: Expr) -> Expr:
+def _angle_slope(found: Expr, logit: Expr, nu: Expr, _: Expr, dlogit: Expr, dnu: Expr) -> Expr:
+    """Differentiate a quantile's asinh r, through the equation that it solves."""
+    side = sign(logit)
+    whole = _log_size(found, logit, nu)
+    size = 1 / exp(-at_most(whole, FAR))
+    tail = _Tail.at(side * _direction(found, logit, nu) * size, nu)
+    rate = size * exp(-log_constant(nu))
+    in_logit = rate * tail.integral * sigmoid(abs(logit))
+    in_nu = rate * side * (tail.in_nu - whole * tail.integral)
+    return in_logit * dlogit + in_nu * dnu
+
+
+def _expand_direction(found: Expr, logit: Expr, nu: Expr) -> Expr:
+    shortfall = -expm1(-at_most(_log_size(found, logit, nu), FAR))
+    return sign(logit) * sqrt(shortfall * (2 - shortfall))
+
+
+def _direction_slope(direction: Expr, found: Expr, logit: Expr, nu: Expr, *slopes: Expr) -> Expr:
+    inverse_size = exp(-at_most(_log_size(found, logit, nu), FAR))
+    return inverse_size * inverse_size * _angle_slope(found, logit, nu, *slopes)
+
+
+def _log_size_slope(_: Expr, found: Expr, logit: Expr, nu: Expr, *slopes: Expr) -> Expr:
+    return _direction(found, logit, nu) * _angle_slope(found, logit, nu, *slopes)
+
+
+# Each takes the log size that was found, as a constant, and then what it was found from.
+_direction: Primitive = Primitive("t_direction", _expand_direction, _direction_slope)
+_log_size: Primitive = Primitive("t_log_size", lambda found, logit, nu: found, _log_size_slope)
+
+
+def _solve_log_size(logit: Expr, nu: Expr) -> Expr:
+    """Solve for the *depth*, sqrt(log(1 + r^2)), in which the tail's logarithm is smooth."""
     target = softplus(abs(logit))
 
     def residual(depth: Expr) -> Expr:
-        square = at_most(depth * depth, 2 * FAR)
-        near = where(depth * depth > 2 * FAR, math.sqrt(2 * FAR), depth)
-        beyond = 0.5 * (depth * depth - square)
-        return _minus_log_tail(near * sqrt(exprel(square)), square, beyond, nu) - target
+        square = depth * depth
+        near = at_most(square, 2 * FAR)
+        size = sqrt(expm1(near))
+        integral = _Tail.at(size, nu).integral
+        value = 0.5 * (nu * square - near) - log(integral) - target
+        return with_slopes(value, [(depth, exp(log_constant(nu)) * depth / (integral * size))])
 
-    guess = _guess_depth(target, nu)
-    return sign(logit) * solve(
-        residual, guess, low=-1e-3 / sqrt(nu), high=sqrt(2 * (target + 1) / nu), tolerance=3e-7
-    )
+    guess = at_least(_guess_depth(target, nu), _SHALLOWEST)
+    deepest = sqrt(2 * (target + 1) / nu)
+    depth = solve(residual, guess, low=_SHALLOWEST, high=deepest, tolerance=3e-7)
+    return 0.5 * depth * depth
 
 
 def _guess_depth(minus_log_tail: Expr, nu: Expr) -> Expr:

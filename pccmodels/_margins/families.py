@@ -9,13 +9,13 @@ import numpy as np
 from scipy import special
 
 from pccmodels._families.parameter import Parameter
-from pccmodels._kernels.elementary import exp, exprel, log, log1mexp, log1p, sigmoid, softplus
+from pccmodels._kernels.elementary import exp, log, log1mexp, log1p, sigmoid, softplus
 from pccmodels._kernels.expression import Expr, at_least, at_most, sign, sqrt, where
 from pccmodels._kernels.gamma import beta_logit, gamma_logit, log_beta, log_gamma
 from pccmodels._kernels.normal import normal_logit, normal_score
 from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability
-from pccmodels._kernels.student import FAR, log_constant, t_depth, t_logit
+from pccmodels._kernels.student import FAR, log_constant, log_size, t_logit, t_quantile
 from pccmodels._margins.family import MarginFamily, Unstraightened
 from pccmodels._tensors import TensorVariable, namespace
 
@@ -96,7 +96,7 @@ class StudentT(MarginFamily):
     @staticmethod
     def logpdf(x: Expr, nu: Expr, mu: Expr, sigma: Expr) -> Expr:
         r, beyond = _t_ratio(x, nu, mu, sigma)
-        return log_constant(nu) - log(sigma * sqrt(nu)) - (nu + 1) * (0.5 * log1p(r * r) + beyond)
+        return log_constant(nu) - log(sigma * sqrt(nu)) - (nu + 1) * (log_size(r) + beyond)
 
     @staticmethod
     def logit(x: Expr, nu: Expr, mu: Expr, sigma: Expr) -> Expr:
@@ -105,9 +105,8 @@ class StudentT(MarginFamily):
 
     @staticmethod
     def quantile(logit: Expr, nu: Expr, mu: Expr, sigma: Expr) -> Expr:
-        depth = t_depth(logit, nu)
-        square = depth * depth
-        return mu + sigma * sqrt(nu) * depth * sqrt(exprel(-square)) * exp(0.5 * square)
+        r = t_quantile(logit, nu)
+        return mu + sigma * sqrt(nu) * r.direction * exp(r.log_size)
 
     @staticmethod
     def start(x: np.ndarray) -> list[float]:

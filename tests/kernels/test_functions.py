@@ -76,5 +76,7 @@ def test_the_t_distribution_in_both_directions(nu):
     np.testing.assert_allclose(run(student.t_logit, r, nu), logits, rtol=1e-11, atol=1e-11)
     kept, scale = abs(logits) < 700, np.sqrt(nu)
     depth = (np.sign(r) * np.sqrt(np.log1p(r * r)))[kept]
-    found = run(student.t_depth, logits[kept], nu)
+    direction, log_size = apply(Formula(student.t_quantile), [logits[kept], nu], count=2)
+    np.testing.assert_allclose(scale * direction, scale * (r / np.hypot(1, r))[kept], atol=1e-11)
+    found = np.sign(direction) * np.sqrt(2 * log_size)
     np.testing.assert_allclose(scale * found, scale * depth, rtol=1e-11, atol=1e-11)
