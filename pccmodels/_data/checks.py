@@ -64,8 +64,8 @@ def check_uniform(values: np.ndarray, titles: Sequence[Label]) -> None:
 def check_varied(values: np.ndarray, titles: Sequence[Label]) -> None:
     """Refuse a constant column."""
     for title, column in zip(titles, values.T, strict=True):
-        least = np.nanmin(column)
-        if least == np.nanmax(column):
+        least = np.fmin.reduce(column)
+        if least == np.fmax.reduce(column):
             raise ValueError(
                 f"Column {title!r} is constant (all {least:g}), so it has no dependence to "
                 "estimate. Drop it."

@@ -12,17 +12,35 @@ import pandas as pd
 from pccmodels._data.scales import LIMIT
 from pccmodels._data.tables import Table, as_array, labelled
 
+_ALL_BUT_THE_SIGN = 2**63 - 1
+
+
+def _sorted(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the order of a column's numbers, and the numbers in it, leaving out NaN."""
+    # Sorting takes a third as long as `argsort`. So each number carries its position in its last
+    # bits, which keeps the order unless two numbers differ only there.
+    mask = (1 << len(column).bit_length()) - 1
+    bits = np.asarray(column, float).view(np.int64)
+    rising = bits ^ (bits >> 63 & _ALL_BUT_THE_SIGN)  # In the order of the numbers.
+    order = np.sort(rising & ~mask | np.arange(len(column))) & mask
+    ordered = column[order]
+    if len(column) > 1 and (ordered[1:] >= ordered[:-1]).all():
+        return order, ordered
+    order = np.argsort(column)[: np.count_nonzero(~np.isnan(column))]
+    return order, column[order]
+
 
 def average_ranks(values: np.ndarray) -> np.ndarray:
     """Rank each column of a matrix from 1, averaging over ties and keeping NaN."""
     # pandas and SciPy rank with a stable sort, which took a third of a small fit's time.
     ranks = np.full(values.shape, np.nan, order="F")
     for column, target in zip(values.T, ranks.T, strict=True):
-        present = np.count_nonzero(~np.isnan(column))
-        order = np.argsort(column)[:present]
-        ordered = column[order]
-        is_last_of_tie = np.append(ordered[1:] != ordered[:-1], present > 0)
-        highest_ranks = np.flatnonzero(is_last_of_tie) + 1
+        order, ordered = _sorted(column)
+        differs_from_next = ordered[1:] != ordered[:-1]
+        if differs_from_next.all():
+            target[order] = np.arange(1.0, len(order) + 1)
+            continue
+        highest_ranks = np.flatnonzero(np.append(differs_from_next, True)) + 1
         counts = np.diff(highest_ranks, prepend=0)
         target[order] = np.repeat(highest_ranks - (counts - 1) / 2, counts)
     return ranks

@@ -106,7 +106,7 @@ class Sample:
             values, bounds = read_observed(data, names)
         labels = table_names(data, values.shape[1]) if names is None else tuple(names)
         return cls.of(
-            values.copy(),
+            values.copy(order="F"),  # Nearly all the work on it goes column by column.
             column_titles(data, labels),
             reading,
             names=labels,

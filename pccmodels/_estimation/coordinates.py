@@ -51,6 +51,11 @@ def _transform(parameter: Parameter) -> _Transform:
     return _LOG1P if parameter.contains(0) else _LOG
 
 
+def _between(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Do as `np.clip`, which takes three times as long on the short arrays of a search."""
+    return np.minimum(np.maximum(values, low), high)
+
+
 class Coordinates:
     """Maps parameters, along the last axis, to and from their working scale.
 
@@ -63,42 +68,39 @@ class Coordinates:
     def __init__(self, parameters: Sequence[Parameter]) -> None:
         transforms = [_transform(parameter) for parameter in parameters]
         # A transform is held by its place in the list, so that results which hold this pickle.
-        self._columns = {
-            _TRANSFORMS.index(transform): np.flatnonzero([t is transform for t in transforms])
-            for transform in dict.fromkeys(transforms)
-        }
+        places = np.array([_TRANSFORMS.index(transform) for transform in transforms])
+        distinct = dict.fromkeys(places.tolist())
+        self._columns = {k: places == k if len(distinct) > 1 else slice(None) for k in distinct}
         bounds = np.array([parameter.bounds for parameter in parameters], float).reshape(-1, 2)
         self._smallest, self._largest = bounds.T
         self.low = self.forward(self._smallest)
         self.high = self.forward(self._largest)
         self.reach = np.array([transform.reach for transform in transforms])
 
-    @property
-    def _groups(self) -> list[tuple[_Transform, np.ndarray]]:
-        return [(_TRANSFORMS[place], columns) for place, columns in self._columns.items()]
-
     def forward(self, values: np.ndarray) -> np.ndarray:
         """Go to the working scale, from the nearest point that a fit may visit."""
-        z = np.clip(values, self._smallest, self._largest)
-        for transform, columns in self._groups:
-            z[..., columns] = transform.forward(z[..., columns])
+        z = _between(values, self._smallest, self._largest)
+        for place, columns in self._columns.items():
+            z[..., columns] = _TRANSFORMS[place].forward(z[..., columns])
         return z
 
     def backward(self, z: np.ndarray) -> np.ndarray:
         """Come back from it, landing exactly on a bound that was reached."""
-        values = np.clip(z, self.low, self.high)
-        for transform, columns in self._groups:
-            values[..., columns] = transform.backward(values[..., columns])
-        values = np.clip(values, self._smallest, self._largest)
-        values = np.where(z <= self.low, self._smallest, values)
-        return np.where(z >= self.high, self._largest, values)
+        values = _between(z, self.low, self.high)
+        for place, columns in self._columns.items():
+            values[..., columns] = _TRANSFORMS[place].backward(values[..., columns])
+        values = _between(values, self._smallest, self._largest)
+        np.copyto(values, self._smallest, where=z <= self.low)
+        np.copyto(values, self._largest, where=z >= self.high)
+        return values
 
     def slopes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the first two derivatives of the values in the working scale."""
-        first = np.empty_like(values)
-        second = np.empty_like(values)
-        for transform, columns in self._groups:
-            first[..., columns], second[..., columns] = transform.slopes(values[..., columns])
+        first = np.empty(values.shape)
+        second = np.empty(values.shape)
+        for place, columns in self._columns.items():
+            slopes = _TRANSFORMS[place].slopes(values[..., columns])
+            first[..., columns], second[..., columns] = slopes
         return first, second
 
     def moved(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:

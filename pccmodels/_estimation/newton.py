@@ -7,6 +7,7 @@ pair-copula's kernel takes. Here that cost is shared by all the edges of a tree.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -20,6 +21,7 @@ Objective: TypeAlias = Callable[[np.ndarray, np.ndarray], Jet]
 TOLERANCE = 1e-7
 _ITERATIONS = 200
 _SHORTEST_STEP = 1e-9
+_FLATTEST = 1e-10
 _STALLED_GAIN = 1e-4  # A search that rounding stops this near to the maximum has converged.
 _KINKED_GAIN = 0.05  # So has one on a nonparametric pair's kink, a third of a standard error away.
 
@@ -35,44 +37,90 @@ class Maximum(NamedTuple):
 
 
 class Box(NamedTuple):
-    """The bounds of each coordinate, and the longest step in it."""
+    """The bounds of each coordinate, and the longest step in it: for all problems, or for each."""
 
     low: np.ndarray
     high: np.ndarray
     reach: np.ndarray
 
+    def keep(self, chosen: np.ndarray) -> Box:
+        """Keep the problems that are marked."""
+        return Box(*(part[chosen] if part.shape[:-1] == chosen.shape else part for part in self))
 
-def _newton_step(
-    z: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, box: Box, free: np.ndarray
+
+@dataclass
+class _Searches:
+    """The problems that are still being searched, a line for each.
+
+    Attributes
+    ----------
+    problems
+        Their positions among all the problems.
+    trust
+        The share of Newton's step that each takes.
+    """
+
+    problems: np.ndarray
+    z: np.ndarray
+    jet: Jet
+    box: Box
+    free: np.ndarray
+    trust: np.ndarray
+
+    def keep(self, chosen: np.ndarray) -> _Searches:
+        return _Searches(
+            problems=self.problems[chosen],
+            z=self.z[chosen],
+            jet=Jet(*(part[chosen] for part in self.jet)),
+            box=self.box.keep(chosen),
+            free=self.free[chosen],
+            trust=self.trust[chosen],
+        )
+
+    def newton_step(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give the step, turned uphill where a function is not concave, and where it is concave."""
+        _, gradient, hessian = self.jet
+        curvature = abs(hessian.diagonal(axis1=1, axis2=2))
+        # A coordinate that presses against a bound close by goes straight to it.
+        room = np.where(gradient > 0, self.box.high, self.box.low) - self.z
+        distance = abs(room)
+        pinned = self.free & (distance < 1e-3) & (distance * curvature <= 0.01 * abs(gradient))
+        moving = self.free ^ pinned
+
+        # A parameter that the function does not depend on has only rounding error for derivatives.
+        scale = moving / np.sqrt(curvature + np.maximum(1e-9 / self.box.reach**2, 1e-300))
+        information = hessian * -scale[:, :, None] * scale[:, None, :]
+        step, least = _solve_uphill(information, gradient * scale, held=~moving)
+        return np.where(pinned, room, step * scale), least > 0
+
+    def move_where_better(self, trial: np.ndarray, tried: Jet) -> None:
+        """Take the step where it helps, and shorten it where it does not."""
+        better = _are_finite(tried) & (tried.value > self.jet.value)
+        self.trust = np.minimum(self.trust * np.where(better, 4, 0.25), 1)
+        if better.all():
+            self.z = trial
+            self.jet = tried
+            return
+        for old, new in zip((self.z, *self.jet), (trial, *tried), strict=True):
+            old[better] = new[better]
+
+
+def _solve_uphill(
+    information: np.ndarray, slopes: np.ndarray, held: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the step, turned uphill where the function is not concave, and where it is concave."""
-    curvature = np.abs(np.diagonal(hessian, axis1=1, axis2=2))
-    # A coordinate that presses against a bound close by goes straight to it.
-    room = np.where(gradient > 0, box.high, box.low) - z
-    pinned = free & (np.abs(room) * curvature <= 0.01 * np.abs(gradient)) & (np.abs(room) < 1e-3)
-    moving = free & ~pinned
-
-    # A parameter that the function does not depend on has only rounding error for derivatives.
-    scale = moving / np.sqrt(curvature + np.maximum(1e-9 / box.reach**2, 1e-300))
-    information = -hessian * scale[:, :, None] * scale[:, None, :]
-    diagonal = np.arange(z.shape[1])
-    information[:, diagonal, diagonal] += ~moving
-    if z.shape[1] == 1:
-        eigenvalues = information[:, 0]
-        eigenvectors = np.ones_like(information)
-    else:
-        eigenvalues, eigenvectors = np.linalg.eigh(information)
-
-    slopes = np.einsum("mij,mi->mj", eigenvectors, gradient * scale)
-    lengths = slopes / np.maximum(np.abs(eigenvalues), 1e-10)
-    step = np.einsum("mij,mj->mi", eigenvectors, lengths) * scale
-    return np.where(pinned, room, step), eigenvalues[:, 0] > 0
+    """Divide by each matrix with its eigenvalues made positive; give the least as it was."""
+    if slopes.shape[1] == 1:
+        eigenvalues = information[:, 0] + held
+        return slopes / np.maximum(abs(eigenvalues), _FLATTEST), eigenvalues[:, 0]
+    diagonal = np.arange(slopes.shape[1])
+    information[:, diagonal, diagonal] += held
+    eigenvalues, eigenvectors = np.linalg.eigh(information)
+    lengths = np.vecmat(slopes, eigenvectors) / np.maximum(abs(eigenvalues), _FLATTEST)
+    return np.matvec(eigenvectors, lengths), eigenvalues[:, 0]
 
 
-def _usable(jet: Jet) -> Jet:
-    """Give a point whose derivatives are not finite the value minus infinity."""
-    finite = np.isfinite(jet.value + jet.gradient.sum(axis=1) + jet.hessian.sum(axis=(1, 2)))
-    return Jet(np.where(finite, jet.value, -np.inf), jet.gradient, jet.hessian)
+def _are_finite(jet: Jet) -> np.ndarray:
+    return np.isfinite(jet.value + (jet.gradient + jet.hessian.sum(axis=2)).sum(axis=1))
 
 
 def maximise(
@@ -90,56 +138,50 @@ def maximise(
     A problem stops when Newton's step promises under `tolerance`; that last step is taken
     unchecked. It is given up once its maximum is sure to lie under its entry of `floors`.
     """
-    z = start.copy()
-    free = np.ones(z.shape, bool) if free is None else free
-    boxes = np.array([np.broadcast_to(part, z.shape) for part in box])
-    steps = np.zeros_like(z)
-    trust = np.ones(len(z))  # The share of Newton's step that each problem takes.
-    converged = np.zeros(len(z), bool)
-
     with np.errstate(all="ignore"):
-        value, gradient, hessian = _usable(objective(np.arange(len(z)), z))
-        active = np.flatnonzero(np.isfinite(value))
-        for _ in range(iterations):
-            if not len(active):
-                break
-            # Propose a step.
-            here = z[active]
-            slope = gradient[active]
-            box = Box(*boxes[:, active])
-            step, concave = _newton_step(here, slope, hessian[active], box, free[active])
-            steps[active] = step
-            gain = 0.5 * (step * slope).sum(axis=1)
-            length = trust[active] / np.maximum((np.abs(step) / box.reach).max(axis=1), 1)
-            trial = np.minimum(np.maximum(here + length[:, None] * step, box.low), box.high)
+        everything = np.arange(len(start))
+        first = objective(everything, start)
+        usable = _are_finite(first)
+        found = Maximum(
+            point=start.copy(),
+            value=np.where(usable, first.value, -np.inf),
+            converged=np.zeros(len(start), bool),
+            step=np.zeros(start.shape),
+            hessian=first.hessian.copy(),
+        )
+        free = np.ones(start.shape, bool) if free is None else free
+        now = _Searches(everything, start.copy(), first, box, free, trust=np.ones(len(start)))
+        now = now if usable.all() else now.keep(usable)
+        for left in reversed(range(iterations + 1)):
+            step, concave = now.newton_step()
+            gain = 0.5 * np.vecdot(step, now.jet.gradient)
+            length = now.trust / np.maximum((abs(step) / now.box.reach).max(axis=1), 1)
+            trial = np.minimum(
+                np.maximum(now.z + length[:, None] * step, now.box.low), now.box.high
+            )
 
-            # Let go of the problems that are done.
             close = gain < tolerance
-            finish = close & concave & (length == 1) & (trial == here + step).all(axis=1)
-            z[active[finish]] = trial[finish]
-            value[active[finish]] += gain[finish]
-            stalled = trust[active] < _SHORTEST_STEP
-            near_enough = gain < np.where(concave, _KINKED_GAIN, _STALLED_GAIN)
-            converged[active] = close | (stalled & near_enough)
-            going = ~(close | stalled)
+            stalled = now.trust < _SHORTEST_STEP
+            done = close | stalled | (left == 0)
             if floors is not None:
                 # Newton's promise is seldom short by half; three times it and a bit more is safe.
-                going &= ~(concave & (value[active] + 3 * gain + 1 < floors[active]))
-            active = active[going]
-            trial = trial[going]
-            if not len(active):
+                done |= concave & (now.jet.value + 3 * gain + 1 < floors[now.problems])
+            if done.any():  # What this writes of the others is written again when they end.
+                finish = close & concave & (length == 1) & (trial == now.z + step).all(axis=1)
+                near_enough = gain < np.where(concave, _KINKED_GAIN, _STALLED_GAIN)
+                found.point[now.problems] = np.where(finish[:, None], trial, now.z)
+                found.value[now.problems] = now.jet.value + np.where(finish, gain, 0)
+                found.converged[now.problems] = close | (stalled & near_enough)
+                found.step[now.problems] = step
+                found.hessian[now.problems] = now.jet.hessian
+                if done.all():
+                    break
+                now = now.keep(~done)
+                trial = trial[~done]
+            elif not len(done):
                 break
-
-            # Take the step where it helps, and shorten it where it does not.
-            tried = _usable(objective(active, trial))
-            better = tried.value > value[active]
-            moved = active[better]
-            z[moved] = trial[better]
-            value[moved] = tried.value[better]
-            gradient[moved] = tried.gradient[better]
-            hessian[moved] = tried.hessian[better]
-            trust[active] = np.where(better, np.minimum(4 * trust[active], 1), trust[active] / 4)
-    return Maximum(point=z, value=value, converged=converged, step=steps, hessian=hessian)
+            now.move_where_better(trial, objective(now.problems, trial))
+    return found
 
 
 def maximise_likelihood(
@@ -160,11 +202,12 @@ def maximise_likelihood(
     shape = start.shape
     as_described = (-1, len(coordinates.low))
     diagonal = np.arange(shape[1])
-    both_free = free[:, :, None] & free[:, None, :]
+    are_all_free = free.all()
     latest = coordinates.forward(start.reshape(as_described)).reshape(shape)
 
     def natural(z: np.ndarray) -> np.ndarray:
-        return np.where(free, coordinates.backward(z.reshape(as_described)).reshape(shape), start)
+        values = coordinates.backward(z.reshape(as_described)).reshape(shape)
+        return values if are_all_free else np.where(free, values, start)
 
     def objective(problems: np.ndarray, z: np.ndarray) -> Jet:
         latest[problems] = z
@@ -172,13 +215,14 @@ def maximise_likelihood(
         jet = likelihood(problems, values[problems])
         slopes = coordinates.slopes(values.reshape(as_described))
         first, second = (slope.reshape(shape)[problems] for slope in slopes)
+        gradient = jet.gradient * first
         hessian = jet.hessian * first[:, :, None] * first[:, None, :]
         hessian[:, diagonal, diagonal] += jet.gradient * second
-        return Jet(
-            value=jet.value,
-            gradient=np.where(free[problems], jet.gradient * first, 0),
-            hessian=np.where(both_free[problems], hessian, 0),
-        )
+        if not are_all_free:
+            is_free = free[problems]
+            gradient = np.where(is_free, gradient, 0)
+            hessian = np.where(is_free[:, :, None] & is_free[:, None, :], hessian, 0)
+        return Jet(jet.value, gradient, hessian)
 
     ends = (coordinates.low, coordinates.high, coordinates.reach)
     box = Box(*(part.reshape(-1, shape[1]) for part in ends))

@@ -98,6 +98,8 @@ def _coordinates(counts: tuple[tuple[Family, int], ...], width: int) -> Coordina
 
 def _likelihood(runs: Sequence[_Run], width: int) -> Objective:
     """Join the runs' problems into one objective."""
+    if len(runs) == 1 and runs[0].start.shape[1] == width:
+        return runs[0].search.batch.logliks
     boundaries = np.array([0, *(run.lines.stop for run in runs)])
 
     def likelihood(problems: np.ndarray, values: np.ndarray) -> Jet:

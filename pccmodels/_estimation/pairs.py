@@ -12,10 +12,12 @@ from pccmodels._estimation.tree_columns import TreeColumns
 from pccmodels._families import Independence, PairCopula
 from pccmodels._families.family import Family, Form, family_of, numbers_of
 from pccmodels._families.orientation import Kinds
-from pccmodels._families.step import CellStep, Step, count_ends, step_over
+from pccmodels._families.step import CellStep, Step, count_ends, rotated_scales, step_over
 from pccmodels._kernels.batch import Batch, Columns, Jet
+from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import Expr, Value, is_nan, where
 from pccmodels._kernels.formula import Formula
+from pccmodels._kernels.probability import Scale
 from pccmodels._vine import VineCore
 
 _STRONGEST_START = 0.9999
@@ -56,19 +58,38 @@ class FittedPair(NamedTuple):
         return self.form.make(self.values.tolist())
 
 
-def _step(family: Family, kinds: Kinds, arguments: Sequence[Expr]) -> Step | CellStep[Expr]:
-    """Read a formula's arguments: the ends, their two signs, and the parameters or a lookup."""
-    count = count_ends(kinds)
-    sign_a, sign_b, *parameters = arguments[count:]
-    return step_over(family, kinds, arguments[:count], (sign_a, sign_b), parameters)
+class _Kind(NamedTuple):
+    """What the pairs that share kernels have in common. A cell's ends are always logits."""
+
+    family: Family
+    cells: Kinds
+    scale: Scale
+    result_scale: Scale = "logit"
+
+    def step(self, arguments: Sequence[Expr]) -> Step | CellStep[Expr]:
+        """Read a formula's arguments: the ends, their two signs, and the parameters or a lookup."""
+        count = count_ends(self.cells)
+        ends = arguments[:count]
+        signs = arguments[count : count + 2]
+        parameters = arguments[count + 2 :]
+        if any(self.cells):
+            return step_over(self.family, self.cells, ends, signs, parameters)
+        return Step(self.family, ends[0], ends[1], signs, parameters, self.scale, self.result_scale)
 
 
-def _log_density(family: Family, kinds: Kinds, *arguments: Expr) -> list[Value]:
-    return [_step(family, kinds, arguments).log_density]
+def _log_density(kind: _Kind, *arguments: Expr) -> list[Value]:
+    return [kind.step(arguments).log_density]
 
 
-def _conditionals(family: Family, kinds: Kinds, *arguments: Expr) -> list[Expr]:
-    return _step(family, kinds, arguments).handed_on
+def _conditionals(kind: _Kind, *arguments: Expr) -> list[Expr]:
+    return kind.step(arguments).handed_on
+
+
+def _statistics(kind: _Kind, *arguments: Expr) -> list[Value]:
+    """Give 1, to count the row, and then its sufficient statistics."""
+    step = kind.step(arguments)
+    assert isinstance(step, Step) and kind.family.sufficient is not None
+    return [1, *kind.family.sufficient.statistics(*step.arguments)]
 
 
 def _skipping_gaps(formula: Formula, ends: int, skipped: float, *arguments: Expr) -> list[Value]:
@@ -78,9 +99,9 @@ def _skipping_gaps(formula: Formula, ends: int, skipped: float, *arguments: Expr
 
 
 class _Part(NamedTuple):
-    """The pairs of a batch whose arguments are of the same kinds, and so share kernels."""
+    """The pairs of a batch that are of one kind."""
 
-    kinds: Kinds
+    kind: _Kind
     members: np.ndarray
     batch: Batch
 
@@ -100,7 +121,7 @@ class PairBatch:
     ) -> None:
         self.forms = forms
         self.family = forms[0].family
-        self._rows = columns.columns.rows
+        self._rows = columns.rows
         self._has_gaps = columns.has_gaps
         discrete = columns.discrete
         self._orientations = []
@@ -117,32 +138,41 @@ class PairBatch:
             self._constants = np.column_stack([self._signs, handles])
         self._parts = []
         for kinds, members in members_by_kinds.items():
-            ends = self._ends(columns, column_pairs, members)
-            batch = Batch(columns.columns, ends, weights=columns.weight_place, threads=threads)
-            self._parts.append(_Part(kinds, np.array(members), batch))
+            scale = "logit" if any(kinds) else columns.scale_for(self.family.scale)
+            batch = columns.batch(scale, self._ends(columns, column_pairs, members, scale), threads)
+            self._parts.append(_Part(_Kind(self.family, kinds, scale), np.array(members), batch))
 
     def _formula(
-        self, function: Callable[..., Sequence[Value]], kinds: Kinds, skipped: float = 0.0
+        self, function: Callable[..., Sequence[Value]], kind: _Kind, skipped: float = 0.0
     ) -> Formula:
-        formula = Formula(function, (self.family, kinds))
+        formula = Formula(function, (kind,))
         if not self._has_gaps:
             return formula
-        return Formula(_skipping_gaps, (formula, count_ends(kinds), skipped))
+        return Formula(_skipping_gaps, (formula, count_ends(kind.cells), skipped))
 
     def _ends(
-        self, columns: TreeColumns, column_pairs: np.ndarray, members: Iterable[int]
+        self, columns: TreeColumns, column_pairs: np.ndarray, members: Iterable[int], scale: Scale
     ) -> np.ndarray:
         """Give the places of some pairs' ends, a line a pair, in the order of their steps."""
         pairs = column_pairs.tolist()
-        arranged = (self._orientations[k].arrange(*pairs[k]) for k in members)
-        return np.array([columns.places[a] + columns.places[b] for a, b in arranged])
+        offsets = {read: columns.offset(read) for read in rotated_scales(scale, (1, -1))}
+        lines = []
+        for k in members:
+            orientation = self._orientations[k]
+            a, b = orientation.arrange(*pairs[k])
+            scale_a, scale_b = rotated_scales(scale, orientation.signs)
+            lines.append(
+                [place + offsets[scale_a] for place in columns.places[a]]
+                + [place + offsets[scale_b] for place in columns.places[b]]
+            )
+        return np.array(lines)
 
     @property
     def have_cells(self) -> np.ndarray:
         """For each pair, whether an argument is a cell."""
         flags = np.zeros(len(self), bool)
-        for kinds, members, _ in self._parts:
-            flags[members] = any(kinds)
+        for kind, members, _ in self._parts:
+            flags[members] = any(kind.cells)
         return flags
 
     def __len__(self) -> int:
@@ -163,17 +193,28 @@ class PairBatch:
             starts.append(start)
         return starts
 
+    def maxima(self) -> np.ndarray | None:
+        """Give the most likely values, if they follow from sufficient statistics."""
+        sufficient = self.family.sufficient
+        if sufficient is None or self.have_cells.any():
+            return None
+        [(kind, _, batch)] = self._parts
+        rows, *sums = batch.sums(self._formula(_statistics, kind), self._constants).T
+        means = list(sums / np.maximum(rows, 1e-300))
+        count = len(self.family.parameters)
+        return np.array(apply(Formula(sufficient.most_likely), means, count=count)).T
+
     def logliks(self, pairs: np.ndarray, values: np.ndarray) -> Jet:
         """Give the log-likelihoods of some of the pairs, with their derivatives."""
         count, size = values.shape
         numbers = np.concatenate([self._constants[pairs], values], axis=1)
         if len(self._parts) == 1:
-            [(kinds, _, batch)] = self._parts
-            return batch.jets(self._formula(_log_density, kinds), numbers, size, pairs)
+            [(kind, _, batch)] = self._parts
+            return batch.jets(self._formula(_log_density, kind), numbers, size, pairs)
         whole = Jet(np.empty(count), np.empty((count, size)), np.empty((count, size, size)))
-        for kinds, members, batch in self._parts:
+        for kind, members, batch in self._parts:
             chosen = np.isin(pairs, members)
-            formula = self._formula(_log_density, kinds)
+            formula = self._formula(_log_density, kind)
             jet = batch.jets(formula, numbers[chosen], size, members.searchsorted(pairs[chosen]))
             for target, part in zip(whole, jet, strict=True):
                 target[chosen] = part
@@ -183,18 +224,19 @@ class PairBatch:
         """Give each pair's log density by row."""
         result = Columns(len(self), self._rows)
         numbers = np.hstack([self._constants, values])
-        for kinds, members, batch in self._parts:
-            formula = self._formula(_log_density, kinds)
+        for kind, members, batch in self._parts:
+            formula = self._formula(_log_density, kind)
             batch.write(formula, numbers[members], result, members[:, None])
         return result.values
 
     def condition(self, values: np.ndarray, target: TreeColumns, target_pairs: np.ndarray) -> None:
         """Write each argument's distribution given the other into a pair of `target`'s."""
         numbers = np.hstack([self._constants, values])
-        for kinds, members, batch in self._parts:
-            formula = self._formula(_conditionals, kinds, skipped=math.nan)
-            places = self._ends(target, target_pairs, members)
-            batch.write(formula, numbers[members], target.columns, places)
+        for kind, members, batch in self._parts:
+            writing = kind._replace(result_scale=target.scale)
+            formula = self._formula(_conditionals, writing, skipped=math.nan)
+            places = self._ends(target, target_pairs, members, target.scale)
+            batch.write(formula, numbers[members], target.on(target.scale), places)
 
 
 def by_family(forms: Sequence[Form], share: int = 0, shares: int = 1) -> list[np.ndarray]:

@@ -62,7 +62,9 @@ def by_likelihood(
     data: TreeData, batch: PairBatch, column_pairs: np.ndarray, fixed: np.ndarray
 ) -> PairSearch:
     """Plan to maximise each pair's likelihood in all its free parameters."""
-    return PairSearch(batch, batch.starts(data.rough_taus(column_pairs)), fixed)
+    maxima = batch.maxima()
+    starts = batch.starts(data.rough_taus(column_pairs)) if maxima is None else [maxima]
+    return PairSearch(batch, starts, fixed)
 
 
 def by_tau(

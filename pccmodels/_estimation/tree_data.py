@@ -19,9 +19,19 @@ from pccmodels._estimation.tree_columns import TreeColumns
 from pccmodels._families.family import Family, Form
 from pccmodels._jobs import in_threads
 from pccmodels._kernels.batch import share_threads
+from pccmodels._kernels.elementary import sigmoid
+from pccmodels._kernels.expression import Expr, Value
+from pccmodels._kernels.formula import Formula
 from pccmodels._structure.pairing import Conditional, Pairing, marginal
 
-ROWS_FOR_A_GUESS = 8191
+
+def _residual_products(*ends: Expr) -> list[Value]:
+    """Multiply the `_residuals` of two arguments, each of which has half of the ends."""
+    count = len(ends) // 2
+    first, second = (
+        sum(2 * sigmoid(end) - 1 for end in own) / count for own in (ends[:count], ends[count:])
+    )
+    return [first * second, first * first, second * second]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +70,7 @@ class TreeData:
     @property
     def rows(self) -> int:
         """The number of rows that a kernel runs over."""
-        return self.columns.columns.rows
+        return self.columns.rows
 
     def ends(self, name: Conditional) -> np.ndarray:
         """Give the ends of one of its distributions, a line for each."""
@@ -104,33 +114,35 @@ class TreeData:
     def _right_ends(self, column_pairs: np.ndarray) -> np.ndarray:
         return np.array([places[-1] for places in self.columns.places])[column_pairs]
 
-    def _residuals(self, pair: np.ndarray, rows: RowChoice) -> np.ndarray:
+    def _residuals(self, pair: np.ndarray) -> np.ndarray:
         """Give 2 u - 1 at the middle of each argument (Li and Shepherd, 2012).
 
         Under the model its mean is 0, whatever the conditioning variables are.
         """
-        return np.array([np.tanh(0.5 * self.columns[k][:, rows]).mean(axis=0) for k in pair])
+        ends = [self.columns[k][:, self.sample_rows] for k in pair]
+        return np.array([np.tanh(0.5 * lines).mean(axis=0) for lines in ends])
 
     def taus(self, column_pairs: np.ndarray, threads: int = 1) -> np.ndarray:
         """Give each pair's Kendall's tau, or `rough_taus` if its cells have no order."""
         rough = self._have_no_order(column_pairs)
         taus = np.empty(len(column_pairs))
-        taus[rough] = self.rough_taus(column_pairs[rough], most_rows=self.rows)
+        if rough.any():
+            taus[rough] = self.rough_taus(column_pairs[rough])
         ordered = self._right_ends(column_pairs[~rough])
-        values = self.columns.columns.values
+        values = self.columns.logits.values
         taus[~rough] = kendall_taus(values, ordered, threads, self.columns.weights)
         return taus
 
-    def rough_taus(self, column_pairs: np.ndarray, most_rows: int = ROWS_FOR_A_GUESS) -> np.ndarray:
+    def rough_taus(self, column_pairs: np.ndarray) -> np.ndarray:
         """Guess each pair's tau from Spearman's rho, as if its copula were Gaussian."""
-        rows = np.s_[:: 1 + self.rows // (most_rows + 1)]
-        weights = self.columns.weights
-        rhos = np.empty(len(column_pairs))
-        for k, pair in enumerate(column_pairs):
-            centred = self._residuals(pair, rows)
-            weighted = centred if weights is None else centred * weights[rows]
-            products = np.einsum("ik,jk->ij", weighted, centred)
-            rhos[k] = products[0, 1] / np.sqrt(products[0, 0] * products[1, 1] + 1e-300)
+        ends = np.array([(places[0], places[-1]) for places in self.columns.places])
+        if not self.have_cells(column_pairs).any():
+            ends = ends[:, :1]
+        column_sets = ends[column_pairs].reshape(len(column_pairs), 2 * ends.shape[1])
+        batch = self.columns.batch("logit", column_sets)
+        no_numbers = np.empty((len(column_pairs), 0))
+        product, first, second = batch.sums(Formula(_residual_products), no_numbers).T
+        rhos = product / np.sqrt(first * second + 1e-300)
         return 2 / np.pi * np.arcsin(np.clip(2 * np.sin(np.pi / 6 * rhos), -1, 1))
 
     def independence_pvalues(self, column_pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
@@ -138,13 +150,13 @@ class TreeData:
         by_residuals = self._have_no_order(column_pairs) | (self.sample_weights is not None)
         pvalues = np.empty(len(column_pairs))
         pvalues[by_residuals] = [self._residual_pvalue(p) for p in column_pairs[by_residuals]]
-        values = self.columns.columns.values[:, self.sample_rows]
+        values = self.columns.logits.values[:, self.sample_rows]
         ordered = self._right_ends(column_pairs[~by_residuals])
         pvalues[~by_residuals] = independence_pvalues(values, ordered, taus[~by_residuals])
         return pvalues
 
     def _residual_pvalue(self, pair: np.ndarray) -> float:
-        first, second = self._residuals(pair, self.sample_rows)
+        first, second = self._residuals(pair)
         weights = or_ones(self.sample_weights, len(first))
         terms = weights * first * second
         # The terms' own squares say too little where two rare values have not been seen together.
@@ -190,7 +202,15 @@ class TreeData:
         column_pairs = self.locate(pairings)
         forms = [fit.form for fit in fits]
         discrete = [self.columns.discrete[k] for k in column_pairs.ravel()]
-        results = TreeColumns(discrete, self.rows, self.columns.weights, self.columns.has_gaps)
+        # A Gaussian tree gives normal scores, which the next tree is likely to read.
+        keeps_scores = not any(discrete) and all(form.family.scale == "normal" for form in forms)
+        results = TreeColumns(
+            discrete,
+            self.rows,
+            self.columns.weights,
+            self.columns.has_gaps,
+            scale="normal" if keeps_scores else "logit",
+        )
         places = np.arange(2 * len(pairings)).reshape(-1, 2)
         across, within = share_threads(self.rows, threads)
 

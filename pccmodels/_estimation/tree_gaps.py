@@ -11,7 +11,7 @@ import numpy as np
 from pccmodels._data.cells import Cells
 from pccmodels._data.weights import effective_rows, rescaled
 from pccmodels._estimation.pairs import FittedPair
-from pccmodels._estimation.tree_data import ROWS_FOR_A_GUESS, TreeData
+from pccmodels._estimation.tree_data import TreeData
 from pccmodels._families.family import Family
 
 _FEWEST_ROWS = 5
@@ -63,9 +63,8 @@ class TreeGaps(TreeData):
     def taus(self, column_pairs: np.ndarray, threads: int = 1) -> np.ndarray:
         return self._by_pair(partial(TreeData.taus, threads=threads), column_pairs, otherwise=0.0)
 
-    def rough_taus(self, column_pairs: np.ndarray, most_rows: int = ROWS_FOR_A_GUESS) -> np.ndarray:
-        rough_taus = partial(TreeData.rough_taus, most_rows=most_rows)
-        return self._by_pair(rough_taus, column_pairs, otherwise=0.0)
+    def rough_taus(self, column_pairs: np.ndarray) -> np.ndarray:
+        return self._by_pair(TreeData.rough_taus, column_pairs, otherwise=0.0)
 
     def independence_pvalues(self, column_pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
         return self._by_pair(TreeData.independence_pvalues, column_pairs, taus, otherwise=1.0)

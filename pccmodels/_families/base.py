@@ -12,7 +12,7 @@ from pccmodels._data.randomness import Seed, open_uniforms
 from pccmodels._data.scales import LIMIT, inside
 from pccmodels._data.tables import paired
 from pccmodels._families import circuits, measures
-from pccmodels._families.family import family_of, form_of, values_of
+from pccmodels._families.family import Sufficient, family_of, form_of, values_of
 from pccmodels._families.parameter import (
     HeldValue,
     Parameter,
@@ -71,6 +71,8 @@ class PairCopula:
     """Whether an edge that holds it can be skipped. Having no parameters does not say that."""
     _has_surface: ClassVar[bool] = False
     """Whether its formulas take an estimated `Surface`, as a lookup, in place of parameters."""
+    _sufficient: ClassVar[Sufficient | None] = None
+    """Set if the likelihood depends on the data through a few means alone."""
     _scale: ClassVar[Scale] = "logit"
     """The scale that the formulas read; neighbours on one scale need no conversion."""
     _families: ClassVar[dict[str, type[PairCopula]]] = {}

@@ -25,6 +25,13 @@ if TYPE_CHECKING:
     from pccmodels._families.base import PairCopula
 
 
+class Sufficient(NamedTuple):
+    """Statistics of a row, and the most likely parameters given the means of those."""
+
+    statistics: Callable[[Probability, Probability], Sequence[Expr]]
+    most_likely: Callable[..., Sequence[Expr]]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Family:
     """The ranges and formulas of an unrotated family. `PairCopula` describes each."""
@@ -47,6 +54,7 @@ class Family:
     from_tau: Callable[..., Expr]
     tails: Callable[..., tuple[Value, Value]]
     starts: Callable[[np.ndarray], Sequence[Sequence[np.ndarray | float]]]
+    sufficient: Sufficient | None
     chance_gain: Callable[[np.ndarray, float], float]
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -107,6 +115,7 @@ def _describe(copula: type[PairCopula]) -> Family:
         from_tau=copula._from_tau,
         tails=copula._tails,
         starts=copula._starts,
+        sufficient=copula._sufficient,
         chance_gain=copula._chance_gain,
     )
 

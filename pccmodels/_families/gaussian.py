@@ -8,10 +8,12 @@ from collections.abc import Callable
 import numpy as np
 
 from pccmodels._families.base import PairCopula
+from pccmodels._families.family import Sufficient
 from pccmodels._families.parameter import Link, Parameter, ParameterValue
 from pccmodels._kernels.elementary import asin, log, sigmoid, sin
 from pccmodels._kernels.elliptical import elliptical_cdf
-from pccmodels._kernels.expression import Expr, sqrt, with_slopes
+from pccmodels._kernels.expression import Expr, sign, sqrt, with_slopes
+from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability
 from pccmodels._tensors import namespace
 
@@ -54,6 +56,17 @@ def slopes_in_logits(
     ]
 
 
+def _moments(u: Probability, v: Probability) -> list[Expr]:
+    return [u.score * u.score + v.score * v.score, u.score * v.score]
+
+
+def _most_likely_rho(squares: Expr, product: Expr) -> list[Expr]:
+    """Solve the likelihood equation, a cubic with one root that has the sign of the product."""
+    size = abs(product)
+    root = solve(lambda r: ((r - size) * r + squares - 1) * r - size, start=1, low=0, high=1)
+    return [sign(product) * root]
+
+
 class Gaussian(PairCopula):
     """The copula of a bivariate normal distribution. It has no tail dependence.
 
@@ -75,6 +88,7 @@ class Gaussian(PairCopula):
 
     rho = correlation()
     _scale = "normal"
+    _sufficient = Sufficient(_moments, _most_likely_rho)
 
     def __init__(self, rho: ParameterValue = None) -> None:
         super().__init__(rho)

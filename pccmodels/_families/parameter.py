@@ -126,6 +126,8 @@ class Parameter:
         """Check a value, and copy it if it is an array. `advice` is for one below the range."""
         if value is None or is_symbolic(value) or callable(value):
             return value
+        if isinstance(value, float) and self.contains(value):
+            return float(value)
         if isinstance(value, list | tuple) and any_symbolic(value):
             raise TypeError(f"{owner}: join the variables for {self.name} with pm.math.stack.")
         try:

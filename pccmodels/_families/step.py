@@ -15,7 +15,15 @@ from pccmodels._families import cells
 from pccmodels._families.family import Family
 from pccmodels._families.orientation import Kinds
 from pccmodels._kernels.expression import Expr, Value
-from pccmodels._kernels.probability import Probability, Scale, saturate
+from pccmodels._kernels.probability import OPPOSITES, Probability, Scale, saturate
+
+
+def rotated_scales(scale: Scale, signs: Sequence[int]) -> list[Scale]:
+    """Give the scale that each argument of a `Step` is really on, and each result.
+
+    Where a complement is no change of sign, the step leaves the rotation to this choice.
+    """
+    return [scale if sign > 0 else OPPOSITES.get(scale, scale) for sign in signs]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +31,8 @@ class Step:
     """An edge's log density, and what it hands to the next tree.
 
     `a` and `b` are the arguments in the order of an `Orientation`, whose `signs` are numbers here,
-    so one kernel serves all four rotations. What goes in and comes out is on `scale`, which
-    takes signs of 1 only if it has an opposite.
+    so one kernel serves all four rotations. They come on `scale`, and results go out on
+    `result_scale`; but see `rotated_scales`.
     """
 
     family: Family
@@ -33,12 +41,14 @@ class Step:
     signs: Sequence[Value]
     parameters: Sequence[Expr]
     scale: Scale = "logit"
+    result_scale: Scale = "logit"
 
     def _unrotate(self, x: Expr, sign: Value) -> Probability:
-        return Probability.from_scale(sign * x, self.scale)
+        return Probability.from_scale(x if self.scale in OPPOSITES else sign * x, self.scale)
 
     def _rotate(self, p: Probability, sign: Value) -> Expr:
-        return sign * p.on(self.scale)
+        result = p.on(self.result_scale)
+        return result if self.result_scale in OPPOSITES else sign * result
 
     @property
     def arguments(self) -> tuple[Probability, Probability]:

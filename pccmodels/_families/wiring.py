@@ -11,11 +11,11 @@ from pccmodels._data.scales import inside
 from pccmodels._families.cell_stages import CellStages
 from pccmodels._families.cells import Cell
 from pccmodels._families.family import Family, Form
-from pccmodels._families.step import CellStep, Step
+from pccmodels._families.step import CellStep, Step, rotated_scales
 from pccmodels._kernels.expression import Expr, Value, is_nan, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import NetworkBuilder
-from pccmodels._kernels.probability import OPPOSITES, Probability, Scale, saturate
+from pccmodels._kernels.probability import Probability, Scale, saturate
 
 
 def _convert(source: Scale, target: Scale, x: Expr) -> list[Value]:
@@ -130,7 +130,7 @@ def logit_entries(discrete: Sequence[bool]) -> tuple[Entry, ...]:
 
 def _forward(family: Family, a: Expr, b: Expr, *rest: Expr) -> list[Value]:
     *parameters, sign_a, sign_b, fallback = rest
-    step = Step(family, a, b, signs=(sign_a, sign_b), parameters=parameters, scale=family.scale)
+    step = Step(family, a, b, (sign_a, sign_b), parameters, family.scale, family.scale)
     invalid = family.excludes(parameters)
     instead = Probability.from_logit(fallback).on(family.scale)
     a_given_b = where(invalid, instead, step.a_given_b)
@@ -140,16 +140,9 @@ def _forward(family: Family, a: Expr, b: Expr, *rest: Expr) -> list[Value]:
 
 def _backward(family: Family, in_b: bool, a: Expr, b: Expr, *rest: Expr) -> list[Value]:
     *parameters, sign_a, sign_b = rest
-    step = Step(family, a, b, signs=(sign_a, sign_b), parameters=parameters, scale=family.scale)
+    step = Step(family, a, b, (sign_a, sign_b), parameters, family.scale, family.scale)
     found = step.inverse_in_b if in_b else step.inverse_in_a
     return [where(family.excludes(parameters), math.nan, found)]
-
-
-def _rotated_reading(scale: Scale, signs: Sequence[int]) -> tuple[list[Scale], Sequence[int]]:
-    """Give the scale on which a kernel reads each argument, and the signs that it then applies."""
-    if scale not in OPPOSITES:
-        return [scale, scale], signs
-    return [scale if sign > 0 else OPPOSITES[scale] for sign in signs], (1, 1)
 
 
 class Stepped(NamedTuple):
@@ -180,11 +173,11 @@ def add_step(
         ends = grouped_ends(step.handed_on, (a.is_cell, b.is_cell))
         results = [Signal(builder, "logit", *wires) for wires in ends]
         return Stepped([step.log_density], *orientation.arrange(*results))
-    (scale_a, scale_b), signs = _rotated_reading(family.scale, orientation.signs)
+    scale_a, scale_b = rotated_scales(family.scale, orientation.signs)
     log_density, a_given_b, b_given_a = builder.add(
         Formula(_forward, (family,)),
         inputs=[a.on(scale_a), b.on(scale_b), *parameters],
-        constants=[*form.lookups, *signs, fallback],
+        constants=[*form.lookups, *orientation.signs, fallback],
         outputs=3,
     )
     results = [Signal(builder, scale_a, a_given_b), Signal(builder, scale_b, b_given_a)]
@@ -213,10 +206,10 @@ def add_inverse_step(
         stages = CellStages(builder, form, parameters, fallback=math.nan)
         step = CellStep(stages, a.ends(), b.ends(), orientation.signs)
         return Signal(builder, "logit", step.inverse(in_b=in_b))
-    (scale_a, scale_b), signs = _rotated_reading(family.scale, orientation.signs)
+    scale_a, scale_b = rotated_scales(family.scale, orientation.signs)
     [wire] = builder.add(
         Formula(_backward, (family, in_b)),
         inputs=[a.on(scale_a), b.on(scale_b), *parameters],
-        constants=[*form.lookups, *signs],
+        constants=[*form.lookups, *orientation.signs],
     )
     return Signal(builder, scale_b if in_b else scale_a, wire)

@@ -27,8 +27,10 @@ class Columns:
 
     def __init__(self, count: int, rows: int) -> None:
         self.rows = rows
-        self.values = np.zeros((count, rows + jit.MAX_WIDTH))[:, :rows]
-        """The numbers, a line a column."""
+        with_room = np.empty((count, rows + jit.MAX_WIDTH))
+        with_room[:, rows:] = 0
+        self.values = with_room[:, :rows]
+        """The numbers, a line a column, which are still to be set."""
 
     @classmethod
     def of(cls, lines: Sequence[np.ndarray] | np.ndarray) -> Columns:
@@ -110,12 +112,14 @@ def _call(
     problems, known = numbers.shape
     scalars = np.zeros((problems, known + (kernel.outputs if writes is None else 0)))
     scalars[:, :known] = numbers
-    scalar_addresses = pointer(scalars) + _BYTES * np.arange(scalars.size).reshape(scalars.shape)
+    first = pointer(scalars)
+    scalar_addresses = np.arange(first, first + scalars.nbytes, _BYTES).reshape(scalars.shape)
     frames = np.zeros((problems, 2), np.int64)
     frames[:, 0] = counts
     parts = [frames, reads, scalar_addresses] + ([] if writes is None else [writes])
     calls = np.ascontiguousarray(np.concatenate(parts, axis=1, dtype=np.int64))
-    step = max(_ROWS_IN_ONE_CALL // int(frames[:, 0].max(initial=1)), 1)
+    longest = counts if isinstance(counts, int) else int(counts.max(initial=1))
+    step = max(_ROWS_IN_ONE_CALL // max(longest, 1), 1)
     for start in range(0, problems, step):  # Python sees Ctrl-C only between calls.
         some = calls[start : start + step]
         entry_point("batch")(kernel.address, pointer(some), len(some), calls.shape[1])
@@ -178,6 +182,8 @@ class Batch:
         if self._windows is not None:
             starts, stops = (ends[problems] for ends in self._windows)
             return _call(kernel, addresses + _BYTES * starts[:, None], stops - starts, numbers)
+        if self._columns.rows < _LONG:
+            return _call(kernel, addresses, self._columns.rows, numbers)
 
         def sum_stretch(rows: range) -> np.ndarray:
             return _call(kernel, addresses + _BYTES * rows.start, len(rows), numbers)

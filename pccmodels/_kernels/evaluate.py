@@ -13,7 +13,7 @@ from pccmodels._kernels import program
 from pccmodels._kernels.batch import Jet
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import Network, NetworkBuilder
-from pccmodels._tensors import Tensor, TensorLike, any_symbolic, as_float, is_symbolic, namespace
+from pccmodels._tensors import Tensor, TensorLike, any_symbolic, as_float, namespace
 
 Circuit: TypeAlias = Callable[..., Sequence[Sequence[int]]]
 """Takes a builder, settings and the arguments' wires; adds stages and returns the results."""
@@ -25,7 +25,7 @@ def evaluate(network: Network, *inputs: np.ndarray) -> np.ndarray: ...
 def evaluate(network: Network, *inputs: Tensor) -> Tensor: ...
 def evaluate(network: Network, *inputs: Tensor) -> Tensor:
     """Compute a network's results, a column each."""
-    arrays = [value for value in inputs if not is_symbolic(value)]
+    arrays = [value for value in inputs if isinstance(value, np.ndarray)]
     if len(arrays) < len(inputs):
         from pccmodels._kernels.ops.pytensor_ops import Evaluate
 

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import ctypes
 import time
+from array import array
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -30,6 +31,10 @@ MISMATCH = (
 
 _WORK_IN_ONE_CALL = 5_000_000
 _SECONDS_IN_A_STRETCH = 0.05
+_EMPTY_HEADER = bytes(8 * FRAME_HEADER)
+_FLOAT = np.dtype(np.float64)
+_BYTES = _FLOAT.itemsize
+_read_address = ctypes.c_size_t.from_address
 _HEADER_BYTES = object.__basicsize__
 _EntryPoint = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)
 
@@ -49,11 +54,11 @@ def entry_point(function: str) -> Callable[[int, int, int, int], None]:
     return _EntryPoint(builtin(function).address)
 
 
-def pointer(array: np.ndarray) -> int:
+def pointer(numbers: np.ndarray) -> int:
     """Give the address of an array's first element."""
     # It is the first field after the object's header, where every compiled extension reads it.
     # NumPy's own ways to ask build a dict or an object, which took a tenth of a small call.
-    return ctypes.c_size_t.from_address(id(array) + _HEADER_BYTES).value
+    return _read_address(id(numbers) + _HEADER_BYTES).value
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,24 +78,30 @@ class Program:
 
     def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
         rows = len(inputs[1])
-        for array, (by_row, size) in zip(inputs, self.inputs, strict=True):
+        frame = array("q", _EMPTY_HEADER)
+        for given, (by_row, size) in zip(inputs, self.inputs, strict=True):
             expected = (rows, size) if by_row else (size,)
-            if array.shape != expected or array.dtype != np.float64:
+            if given.shape != expected or given.dtype != _FLOAT:
                 raise ValueError(
-                    f"{MISMATCH} Expected {expected}, got {array.dtype} {array.shape}."
+                    f"{MISMATCH} Expected {expected}, got {given.dtype} {given.shape}."
                 )
-        outputs = [np.empty((rows, size) if by_row else size) for by_row, size in self.outputs]
-        words = [0] * FRAME_HEADER
-        for array in (*inputs, *outputs):
-            words += (pointer(array), array.strides[0], array.strides[-1])
-        frame = np.array(words, np.int64)
+            strides = given.strides
+            frame.extend((pointer(given), strides[0], strides[-1]))
+        outputs = []
+        for by_row, size in self.outputs:
+            outputs.append(np.empty((rows, size) if by_row else size))
+            frame.extend((pointer(outputs[-1]), _BYTES * (size if by_row else 1), _BYTES))
         memory = np.empty(self.memory)
-        addresses = pointer(self.code), pointer(memory), pointer(frame)
+        addresses = self._code_address, pointer(memory), frame.buffer_info()[0]
         if rows * self._work_in_a_row < _WORK_IN_ONE_CALL:
             entry_point("run")(*addresses, rows)
         else:
             self._run_in_stretches(addresses, rows)
         return outputs
+
+    @cached_property
+    def _code_address(self) -> int:
+        return pointer(self.code)
 
     @cached_property
     def _work_in_a_row(self) -> int:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -31,8 +30,7 @@ from pccmodels._tensors import (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Points:
+class Points(NamedTuple):
     """Data on the copula scale as a matrix, with what it takes to answer in the same form."""
 
     matrix: Tensor
@@ -43,8 +41,14 @@ class Points:
     @classmethod
     def read(cls, u: Table | TensorVariable, names: tuple[Label, ...]) -> Points:
         """Read a table or one row, numeric or symbolic."""
-        u = u if is_symbolic(u) else labelled(u, names)
-        values = as_float(u) if is_symbolic(u) else as_array(u, names)
+        values: Tensor
+        if type(u) is np.ndarray and u.dtype == float and u.shape[-1:] == (len(names),):
+            values = u  # As in a user's loop over rows, where reading would outlast computing.
+        elif is_symbolic(u):
+            values = as_float(u)
+        else:
+            u = labelled(u, names)
+            values = as_array(u, names)
         if values.ndim not in (1, 2) or static_shape(values)[-1] not in (len(names), None):
             raise ValueError(
                 f"The data must have shape (n, {len(names)}), a column for each of {names}."
@@ -61,10 +65,11 @@ class Points:
         """Refuse numbers outside [0, 1]."""
         if is_symbolic(self.matrix):
             return
-        outside = ((self.matrix < 0) | (self.matrix > 1)).any(axis=0)
+        outside = (self.matrix < 0) | (self.matrix > 1)
         if outside.any():
+            name = self.names[outside.any(axis=0).argmax()]
             raise ValueError(
-                f"Column {self.names[outside.argmax()]!r} has values outside [0, 1]. Put the data "
+                f"Column {name!r} has values outside [0, 1]. Put the data "
                 "on the copula scale with `pseudo_obs`."
             )
 

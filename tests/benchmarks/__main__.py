@@ -12,17 +12,27 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 def main():
     import llvmlite.binding as llvm
 
-    from tests.benchmarks import discrete, hidden, peers, prediction, samplers, scaling, startup
+    from tests.benchmarks import (
+        discrete,
+        hidden,
+        jobs,
+        peers,
+        prediction,
+        samplers,
+        scaling,
+        startup,
+    )
 
-    jobs = [
+    everything = [
         *(peers.workloads, peers.selection, peers.local_likelihood),
+        *(jobs.pair_cdfs, jobs.vine_cdf, jobs.one_row, jobs.own_jobs),
         *(discrete.discrete, discrete.mixed_table),
         *(hidden.hidden_cells, hidden.hidden_nuts),
         *(prediction.conditional_quantiles, prediction.held_out),
         *(scaling.cores, scaling.growth, scaling.large),
-        *(startup.first_result, startup.compile_time, samplers.samplers),
+        *(startup.first_result, startup.first_posterior, startup.compile_time, samplers.samplers),
     ]
-    parts = {job.__name__: job for job in jobs}
+    parts = {job.__name__: job for job in everything}
     if set(sys.argv[1:]) - set(parts):
         sys.exit(f"The parts are: {' '.join(parts)}")
     packages = ", ".join(

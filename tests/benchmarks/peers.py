@@ -9,6 +9,7 @@ from scipy import optimize
 import pccmodels as pcc
 from tests.benchmarks.workloads import (
     WORKLOADS,
+    against,
     duration,
     dvine,
     ours,
@@ -53,7 +54,7 @@ def _workload(vine, rows):
         (lambda: pcc.fit(vine, u, "stepwise"), lambda: fitted.fit(theirs, controls)),
         (lambda: vine.sample(rows, rng=1), lambda: peer.sample(rows, seeds=[1])),
     ]
-    cells = [ratio(ours(own), seconds(other, repeats=2)) for own, other in jobs]
+    cells = [against(own, other) for own, other in jobs]
     first_trees = pcc.fit(vine, u, "stepwise").vine, pcc.Vine.from_pyvinecopulib(fitted)
     return [*cells, f"{np.subtract(*(fit.truncate(1).loglik(u) for fit in first_trees)):+.1e}"]
 

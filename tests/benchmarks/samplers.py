@@ -23,6 +23,11 @@ def exchange_vine():
     return pcc.Vine.from_edges(edges)
 
 
+def exchange_data(vine):
+    data = real_data("exchange_residuals")
+    return vine.sample(1005, rng=1) if data is None else pcc.pseudo_obs(data)
+
+
 def posterior(vine, u, sampler):
     """Sample one chain, and give its time with the compiling, its summary and its divergences."""
     import arviz as az
@@ -46,8 +51,8 @@ def posterior(vine, u, sampler):
 
 
 def samplers():
-    vine, data = exchange_vine(), real_data("exchange_residuals")
-    u = vine.sample(1005, rng=1) if data is None else pcc.pseudo_obs(data)
+    vine = exchange_vine()
+    u = exchange_data(vine)
     runs = {name: posterior(vine, u, sampler) for name, sampler in SAMPLERS.items()}
     _, first, _ = runs["PyMC"]
     rows = []
@@ -58,9 +63,8 @@ def samplers():
         )
         figures = [f"{least:.0f}", f"{least / wall:.0f}", divergences, f"{gaps.abs().max():.1f}"]
         rows.append([name, duration(wall), *figures])
-    source = "simulated" if data is None else "real"
     show(
-        f"NUTS on the 27-parameter exchange-rate vine ({source} data)",
+        "NUTS on the 27-parameter exchange-rate vine",
         ["Sampler", "Time", "Smallest bulk ESS", "Per second", "Divergences", "Largest gap"],
         rows,
     )

@@ -30,6 +30,28 @@ sys.path.insert(0, {str(ROOT / "examples")!r})
 import quickstart
 quickstart.main()
 """
+_POSTERIOR = """
+import time
+start = time.perf_counter()
+import numpy as np, pymc as pm
+data = np.random.default_rng(1).standard_t(4, (400, 6)).cumsum(axis=1)
+{model}
+    pm.sample(chains=2, cores=2, random_seed=1, progressbar=False)
+print(time.perf_counter() - start)
+"""
+_VINE_MODEL = """
+import pccmodels as pcc
+fit = pcc.select(data)
+with pm.Model():
+    pcc.VineCopula("u", pcc.priors(fit.vine), observed=pcc.pseudo_obs(data))
+    pcc.find_mle()
+"""
+_BETA_MODEL = """
+u = (data.argsort(axis=0).argsort(axis=0) + 1) / 401
+with pm.Model():
+    a, b = pm.Uniform("a", 0, 10, shape=6), pm.Uniform("b", 0, 10, shape=6)
+    pm.Beta("u", a, b, observed=u)
+"""
 _COMPILE = """
 import time, pymc as pm, pccmodels as pcc
 from tests.benchmarks.workloads import dvine
@@ -68,6 +90,19 @@ def first_result():
     show(
         "A new process, start to end (and the part spent compiling or loading our kernels)",
         ["Job", "Empty caches", "Warm"],
+        table,
+    )
+
+
+def first_posterior():
+    vine, beta = (np.ravel(_twice(_POSTERIOR.format(model=m))) for m in (_VINE_MODEL, _BETA_MODEL))
+    table = [
+        [name, duration(a), duration(b), f"{a / b:.2f}"]
+        for name, a, b in zip(("Empty", "Warm"), vine, beta, strict=True)
+    ]
+    show(
+        "A new process to a posterior: 6 variables, 400 rows, two chains",
+        ["Caches", "`select`, `find_mle` and the vine", "A model of `pm.Beta`", "Ratio"],
         table,
     )
 

@@ -60,6 +60,13 @@ def ours(job, **options):
     return seconds(job, **options)
 
 
+def against(own, peer, rounds=3, budget=0.3):
+    """Write `ratio` of two jobs. They take turns, so that a busy spell slows both alike."""
+    own()
+    times = [[seconds(job, repeats=1, budget=budget) for job in (own, peer)] for _ in range(rounds)]
+    return ratio(*np.min(times, axis=0))
+
+
 def real_data(name):
     """A real data set from the folder PCCMODELS_DATA, or None."""
     folder = os.environ.get("PCCMODELS_DATA")
@@ -93,6 +100,8 @@ def show(title, header, rows):
 
 def duration(time_taken):
     """Write a time to three digits."""
+    if time_taken < 0.9995e-4:
+        return f"{1e6 * time_taken:.3g} µs"
     return f"{time_taken:.3g} s" if time_taken >= 0.9995 else f"{1e3 * time_taken:.3g} ms"
 
 
