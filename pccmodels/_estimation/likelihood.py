@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -24,6 +25,7 @@ from pccmodels._kernels.evaluate import (
     total_jet,
 )
 from pccmodels._kernels.network import Network
+from pccmodels._kernels.program import Move
 from pccmodels._model import Model
 from pccmodels._vine import VineCore, networks
 
@@ -100,9 +102,11 @@ class Likelihood:
         """Differentiate each row's log-likelihood in each column of the data."""
         return data_gradients(self.network, values, self.data)
 
-    def score_slopes(self, values: np.ndarray, direction: np.ndarray) -> np.ndarray:
-        """Differentiate the staged scores as every row of the data moves along its `direction`."""
-        return row_gradient_slopes(self.network, values, self.data, direction)
+    def score_slopes(
+        self, values: np.ndarray, rates: np.ndarray, moves: Sequence[Move]
+    ) -> list[np.ndarray]:
+        """Differentiate the staged scores as each move's columns change at their `rates`."""
+        return row_gradient_slopes(self.network, values, self.data, rates, moves)
 
 
 AnyLikelihood: TypeAlias = Likelihood | HiddenLikelihood

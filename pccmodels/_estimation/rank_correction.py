@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,11 +12,13 @@ from pccmodels._data.cells import grouped_ends
 from pccmodels._data.scales import LIMIT
 from pccmodels._data.weights import or_ones
 from pccmodels._estimation.likelihood import Likelihood
+from pccmodels._kernels.program import Move
 from pccmodels._vine import VineCore
 
 # One row moves another's tail probability by no more than this share of it. Ranks keep to that by
 # themselves, but a kernel margin can put a row much further out than any rank.
 _LARGEST_MOVE = 2.0
+_SLOPES_AT_ONCE = 2**24
 
 _Sides: TypeAlias = tuple[Literal["left", "right"], ...]
 
@@ -106,6 +108,29 @@ def sums_below(column: np.ndarray, slopes: np.ndarray, sides: _Sides) -> np.ndar
     return first
 
 
+def _move(ends: Sequence[_End], involved: np.ndarray) -> Move:
+    wanted = [k for end in ends for k in np.flatnonzero(involved[end.variable]).tolist()]
+    return Move(columns=tuple(end.column for end in ends), wanted=tuple(wanted))
+
+
+def _in_lots(
+    sweeps: Sequence[list[_End]], involved: np.ndarray, room: int
+) -> Iterator[list[list[_End]]]:
+    """Gather sweeps, to share one pass over the trees, while there is room for their slopes."""
+    lot: list[list[_End]] = []
+    taken = 0
+    for ends in sweeps:
+        size = sum(involved[end.variable].sum() for end in ends)
+        if taken + size > room:
+            yield lot
+            lot = []
+            taken = 0
+        lot.append(ends)
+        taken += size
+    if lot:
+        yield lot
+
+
 def rank_terms(likelihood: Likelihood, values: np.ndarray, involved: np.ndarray) -> np.ndarray:
     """Give W: how much each row, at weight 1, moves the other rows' weighted scores by its ranks.
 
@@ -116,16 +141,20 @@ def rank_terms(likelihood: Likelihood, values: np.ndarray, involved: np.ndarray)
     """
     data = likelihood.data
     weights = or_ones(likelihood.weights, len(data))
+    sweeps = [
+        ends for group in groups_apart(involved) for ends in _ends_by_sweep(likelihood, group)
+    ]
+    rates = np.zeros_like(data)
+    for end in itertools.chain(*sweeps):
+        rates[:, end.column] = weights * end.rate
     terms = np.zeros((len(values), len(data)))
-    for group in groups_apart(involved):
-        for ends in _ends_by_sweep(likelihood, group):
-            direction = np.zeros_like(data)
-            for end in ends:
-                direction[:, end.column] = weights * end.rate
-            slopes = likelihood.score_slopes(values, direction).T
-            for end in ends:
-                parameters = involved[end.variable]
-                terms[parameters] -= sums_below(data[:, end.column], slopes[parameters], end.sides)
+    room = max(_SLOPES_AT_ONCE // len(data), len(values))
+    for some in _in_lots(sweeps, involved, room):
+        moves = [_move(ends, involved) for ends in some]
+        for ends, slopes in zip(some, likelihood.score_slopes(values, rates, moves), strict=True):
+            cuts = np.cumsum([involved[end.variable].sum() for end in ends])[:-1]
+            for end, own in zip(ends, np.split(slopes.T, cuts), strict=True):
+                terms[involved[end.variable]] -= sums_below(data[:, end.column], own, end.sides)
     return terms.T
 
 

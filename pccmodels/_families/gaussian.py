@@ -11,7 +11,7 @@ from pccmodels._families.base import PairCopula
 from pccmodels._families.family import Sufficient
 from pccmodels._families.parameter import Link, Parameter, ParameterValue
 from pccmodels._kernels.elementary import asin, log, sigmoid, sin
-from pccmodels._kernels.elliptical import elliptical_cdf
+from pccmodels._kernels.elliptical import normal_pair_cdf
 from pccmodels._kernels.expression import Expr, sign, sqrt, with_slopes
 from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability
@@ -105,7 +105,7 @@ class Gaussian(PairCopula):
 
     @classmethod
     def _cdf(cls, u: Probability, v: Probability, rho: Expr) -> Expr:
-        value, in_rho = elliptical_cdf(u, v, (u.score, v.score), rho, lambda square: 0.5 * square)
+        value, in_rho = normal_pair_cdf(u, v, rho)
         return with_slopes(value, [*slopes_in_logits(cls._hfunc1, u, v, rho), (rho, in_rho)])
 
     @staticmethod

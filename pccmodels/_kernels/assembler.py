@@ -191,15 +191,20 @@ class Assembler:
                 _transfer(direction, slot, array=self._next_array, column=k, length=_WHOLE_BLOCK)
             )
 
-    def totals(self, size: int) -> list[Slot]:
-        """Declare the next output array, a vector of sums over rows; give the slots to sum into."""
+    def totals(self, size: int, lines: int = 1) -> list[Slot]:
+        """Declare the next output array, a vector of sums over rows; give the slots to sum into.
+
+        With more `lines`, so many such vectors follow each other, for `repeat` to shift into.
+        """
         slots = self.numbers(size)
-        self.fill(self.before, slots, 0.0)
+        length = size * lines
+        self._number_count += length - size
         if slots:
+            self.before.append(Instruction(builtin("fill"), [slots[0], length, bits(0.0)]))
             self.after.append(
-                _transfer(_STORE, slots[0], array=self._next_array, column=0, length=size)
+                _transfer(_STORE, slots[0], array=self._next_array, column=0, length=length)
             )
-        self._outputs.append((False, size))
+        self._outputs.append((False, length))
         return slots
 
     def linear(

@@ -8,6 +8,8 @@ and m the squares of half the sum and of half the difference of the two quantile
 where S(r^2) is the probability that the standardised pair lies beyond the radius r. That is
 log-concave in s. It is integrated downhill, towards whichever of the Fréchet bounds lies that way,
 so the integrand only falls and nothing cancels.
+
+A normal pair is independent at s = 0. Most of its values are reached from there by one short rule.
 """
 
 from __future__ import annotations
@@ -26,6 +28,7 @@ from pccmodels._kernels.expression import (
     at_most,
     frozen,
     iterate,
+    negated,
     pick,
     sqrt,
     where,
@@ -35,6 +38,11 @@ from pccmodels._kernels.probability import Probability
 _PAIRS_OF_NODES = 6
 _NODES, _WEIGHTS = (part[_PAIRS_OF_NODES:].tolist() for part in leggauss(2 * _PAIRS_OF_NODES))
 _MOST_PANELS = 60
+# Within these limits the short rule is off by under 1e-13 of the result.
+_SHORT_RULE = [part.tolist() for part in leggauss(20)]
+_STRONGEST_RHO = 0.9
+_LEAST_VALUE = 1e-5
+_LEAST_SHARE = 0.02
 _NEGLIGIBLE_FALL = 34.5  # The integrand is then 1e-15 of its first value.
 _UNDERFLOW = 708.0
 
@@ -46,6 +54,11 @@ class _Slope:
     minus_log_survival: Callable[[Expr], Expr]
     p: Expr
     m: Expr
+
+    @classmethod
+    def of(cls, minus_log_survival: Callable[[Expr], Expr], x: Expr, y: Expr) -> _Slope:
+        """Make it from the two quantiles."""
+        return cls(minus_log_survival, p=0.25 * (x + y) * (x + y), m=0.25 * (x - y) * (x - y))
 
     def depth(self, rising: Expr, falling: Expr) -> Expr:
         """Give -log S, from e^s and e^-s."""
@@ -88,7 +101,7 @@ def _panel(function: _Slope, middle: Expr, half_width: Expr) -> Expr:
     return half_width * total
 
 
-def _integral_below(function: _Slope, end: Expr) -> Expr:
+def _integral_below(function: _Slope, end: Expr, wanted: Expr | None) -> Expr:
     """Integrate from `end` down to minus infinity, where the function only falls that way."""
     first_shape = function.shape(end)
     first_depth = first_shape[0]
@@ -100,10 +113,16 @@ def _integral_below(function: _Slope, end: Expr) -> Expr:
         return [total + panel, s - width, *function.shape(s - width)]
 
     def unfinished(total: Expr, s: Expr, depth: Expr, *_: Expr) -> Expr:
-        return (depth < first_depth + _NEGLIGIBLE_FALL) & (depth < _UNDERFLOW)
+        matters = (depth < first_depth + _NEGLIGIBLE_FALL) & (depth < _UNDERFLOW)
+        return matters if wanted is None else matters & wanted
 
     total, *_ = iterate([0, end, *first_shape], add_panel, limit=_MOST_PANELS, active=unfinished)
     return total
+
+
+def _rising(rho: Expr) -> Expr:
+    """Give e^s."""
+    return sqrt((1 + rho) / (1 - rho))
 
 
 def elliptical_cdf(
@@ -112,26 +131,43 @@ def elliptical_cdf(
     quantiles: tuple[Expr, Expr],
     rho: Expr,
     minus_log_survival: Callable[[Expr], Expr],
+    wanted: Expr | None = None,
 ) -> tuple[Expr, Expr]:
-    """Give P(U <= u, V <= v), and its slope in rho.
+    """Give P(U <= u, V <= v) in the `wanted` rows, and its slope in rho.
 
     The first may be differentiated only in what shapes the law, such as nu: see `with_slopes`.
     """
-    x, y = quantiles
-    p = 0.25 * (x + y) * (x + y)
-    m = 0.25 * (x - y) * (x - y)
-    rising = sqrt((1 + rho) / (1 - rho))
-    function = _Slope(minus_log_survival, p, m)
+    function = _Slope.of(minus_log_survival, *quantiles)
+    p, m = function.p, function.m
+    rising = _rising(rho)
     in_rho = function.at(rising, 1 / rising) / ((1 - rho) * (1 + rho))
 
     s = log(rising)
     _, slope, _ = function.shape(s)
     upwards = slope > 0  # Exchanging p and m then turns the way up into a way down.
     turned = _Slope(minus_log_survival, where(upwards, m, p), where(upwards, p, m))
-    integral = _integral_below(turned, where(upwards, -s, s))
+    integral = _integral_below(turned, where(upwards, -s, s), wanted)
 
     u_is_smaller = u.logit < v.logit
     smaller = where(u_is_smaller, u.value, v.value)
     overlap = smaller - where(u_is_smaller, v.complement.value, u.complement.value)
     from_below = where(overlap < 0, 0, overlap) + integral
     return where(upwards, smaller - integral, from_below), in_rho
+
+
+def _half(square: Expr) -> Expr:
+    return 0.5 * square
+
+
+def normal_pair_cdf(u: Probability, v: Probability, rho: Expr) -> tuple[Expr, Expr]:
+    """Do as `elliptical_cdf` for a normal pair, by the short rule wherever that is as accurate."""
+    function = _Slope.of(_half, u.score, v.score)
+    half_width = 0.5 * log(_rising(rho))
+    short = independent = u.value * v.value
+    for node, weight in zip(*_SHORT_RULE, strict=True):
+        rising = exp(half_width * (1 + node))
+        short = short + weight * half_width * function.at(rising, 1 / rising)
+    least = _LEAST_VALUE + _LEAST_SHARE * independent
+    is_accurate = (abs(rho) <= _STRONGEST_RHO) & (short > least)
+    long, in_rho = elliptical_cdf(u, v, (u.score, v.score), rho, _half, negated(is_accurate))
+    return where(is_accurate, short, long), in_rho

@@ -13,6 +13,7 @@ from pccmodels._kernels import program
 from pccmodels._kernels.batch import Jet
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import Network, NetworkBuilder
+from pccmodels._kernels.program import Move
 from pccmodels._tensors import Tensor, TensorLike, any_symbolic, as_float, namespace
 
 Circuit: TypeAlias = Callable[..., Sequence[Sequence[int]]]
@@ -52,12 +53,11 @@ def data_gradients(network: Network, shared: np.ndarray, rows: np.ndarray) -> np
 
 
 def row_gradient_slopes(
-    network: Network, shared: np.ndarray, rows: np.ndarray, direction: np.ndarray
-) -> np.ndarray:
-    """Differentiate the staged `row_gradients` as every row moves along its `direction`."""
-    sweep = program.second_order(network, (1,), (0,), by_row=True, staged=True)
-    _, slopes = sweep(shared, rows, _unit_weights(rows), np.broadcast_to(direction, rows.shape))
-    return slopes
+    network: Network, shared: np.ndarray, rows: np.ndarray, rates: np.ndarray, moves: Sequence[Move]
+) -> list[np.ndarray]:
+    """Differentiate the staged `row_gradients` as each move's columns change at their `rates`."""
+    sweep = program.row_gradient_slopes(network, tuple(moves))
+    return sweep(shared, rows, _unit_weights(rows), rates, order="F")
 
 
 def total_jet(

@@ -16,6 +16,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -33,7 +34,6 @@ _WORK_IN_ONE_CALL = 5_000_000
 _SECONDS_IN_A_STRETCH = 0.05
 _EMPTY_HEADER = bytes(8 * FRAME_HEADER)
 _FLOAT = np.dtype(np.float64)
-_BYTES = _FLOAT.itemsize
 _read_address = ctypes.c_size_t.from_address
 _HEADER_BYTES = object.__basicsize__
 _EntryPoint = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)
@@ -76,7 +76,7 @@ class Program:
     digest: str
     lookups: tuple[Lookup, ...]
 
-    def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
+    def __call__(self, *inputs: np.ndarray, order: Literal["C", "F"] = "C") -> list[np.ndarray]:
         rows = len(inputs[1])
         frame = array("q", _EMPTY_HEADER)
         for given, (by_row, size) in zip(inputs, self.inputs, strict=True):
@@ -89,8 +89,10 @@ class Program:
             frame.extend((pointer(given), strides[0], strides[-1]))
         outputs = []
         for by_row, size in self.outputs:
-            outputs.append(np.empty((rows, size) if by_row else size))
-            frame.extend((pointer(outputs[-1]), _BYTES * (size if by_row else 1), _BYTES))
+            made = np.empty((rows, size) if by_row else size, _FLOAT, order)
+            strides = made.strides
+            frame.extend((pointer(made), strides[0], strides[-1]))
+            outputs.append(made)
         memory = np.empty(self.memory)
         addresses = self._code_address, pointer(memory), frame.buffer_info()[0]
         if rows * self._work_in_a_row < _WORK_IN_ONE_CALL:

@@ -12,6 +12,9 @@ from pccmodels._kernels.lookup import Lookup
 SHARED = 0
 """The position, among a network's inputs, of the vector that all rows share."""
 
+DATA = 1
+"""The position of the first matrix."""
+
 
 @dataclass(frozen=True)
 class Stage:

@@ -16,7 +16,7 @@ import numpy as np
 
 from pccmodels._kernels.assembler import Assembler
 from pccmodels._kernels.machine import Program
-from pccmodels._kernels.network import SHARED, Network, Stage
+from pccmodels._kernels.network import DATA, SHARED, Network, Stage
 from pccmodels._kernels.sweeps import Adjoints, Sweeps
 
 _PROGRAMS_KEPT = 128
@@ -57,37 +57,69 @@ def pullback(
 
 
 @lru_cache(_PROGRAMS_KEPT)
-def second_order(
-    network: Network,
-    moving: tuple[int, ...],
-    wanted: tuple[int, ...],
-    by_row: bool = False,
-    staged: bool = False,
-) -> Program:
+def second_order(network: Network, moving: tuple[int, ...], wanted: tuple[int, ...]) -> Program:
     """Make the derivative of `pullback` along a direction in the `moving` inputs.
 
     It takes (inputs, weights, a direction for each moving input).
     """
     assembler = Assembler()
-    sweeps = Sweeps(assembler, network, active=[*moving, *wanted], staged=staged)
+    sweeps = Sweeps(assembler, network, active=[*moving, *wanted], wanted=wanted)
     weights = assembler.load_matrix(len(network.results))
     direction = sweeps.load(moving)
 
     results = sweeps.forward(order=2)
     adjoints = sweeps.reverse(sweeps.weigh(results, weights))
 
-    push = sweeps.push(direction)
-    assembler.body += push.instructions
+    push = sweeps.push(direction, to_results=True)
+    assembler.body += push.instructions.values()
     assembler.store_matrix(sweeps.weigh(results, sweeps.results(push.tangents)))
 
-    summed = SHARED in wanted and not by_row
-    totals = assembler.totals(network.sizes[SHARED]) if summed else []
+    totals = assembler.totals(network.sizes[SHARED]) if SHARED in wanted else []
     changes = Adjoints(assembler, totals)
     pulls = sweeps.pull(adjoints, push.tangents, changes)
     assembler.body += pulls.values()
     for position in wanted:
-        if position != SHARED or by_row:
+        if position != SHARED:
             assembler.store_matrix([changes[wire] for wire in network.wires(position)])
+    return assembler.finish()
+
+
+class Move(NamedTuple):
+    """Columns of the data that move together, and the shared inputs whose slopes are wanted."""
+
+    columns: tuple[int, ...]
+    wanted: tuple[int, ...]
+
+
+@lru_cache(_PROGRAMS_KEPT)
+def row_gradient_slopes(network: Network, moves: tuple[Move, ...]) -> Program:
+    """Make the program (inputs, weights, rates) -> for each move, its staged gradients' slopes.
+
+    The data's columns move at their `rates`, and no column is in two moves.
+    """
+    assembler = Assembler()
+    sweeps = Sweeps(assembler, network, active=[SHARED, DATA], wanted=[SHARED], staged=True)
+    weights = assembler.load_matrix(len(network.results))
+    rates = assembler.load_matrix(network.sizes[DATA])
+    adjoints = sweeps.reverse(sweeps.weigh(sweeps.forward(order=2), weights))
+
+    seeds = assembler.numbers(len(moves))
+    assembler.fill(assembler.before, seeds, 0.0)
+    direction = {}
+    for move, seed in zip(moves, seeds, strict=True):
+        for column in move.columns:
+            [tangent] = assembler.columns(1)
+            assembler.repeated.append(
+                assembler.linear([[rates[column]]], [seed], targets=[tangent])
+            )
+            direction[network.wires(DATA)[column]] = tangent
+    push = sweeps.push(direction, to_results=False)
+    changes = Adjoints(assembler)
+    pulls = sweeps.pull(adjoints, push.tangents, changes)
+    assembler.repeated += [*push.instructions.values(), *pulls.values()]
+    for move, seed in zip(moves, seeds, strict=True):
+        assembler.repeat(0, len(assembler.repeated), seed=seed, shift=0)
+        assembler.store_matrix([changes[wire] for wire in move.wanted])
     return assembler.finish()
 
 
@@ -143,23 +175,25 @@ def _add_hessian_columns(
     """Write the two sweeps of a direction once, and repeat them along each axis."""
     seeds = assembler.numbers(size)
     assembler.fill(assembler.before, seeds, 0.0)
-    push = sweeps.push(dict(enumerate(seeds)))
-    first_column = assembler.totals(size * size)[:size]
+    push = sweeps.push(dict(enumerate(seeds)), to_results=False)
+    first_column = assembler.totals(size, lines=size)
     pulls = sweeps.pull(adjoints, push.tangents, Adjoints(assembler, first_column))
-    assembler.repeated += [*push.instructions, *pulls.values()]
+    assembler.repeated += [*push.instructions.values(), *pulls.values()]
 
     # A direction needs only the stages from its own on; symmetry gives the rest. Going from the
     # last direction to the first, the tangents of the stages left out are still zero.
     stage_tangents = [slot for slot in push.tangents.values() if slot.column]
     assembler.fill(assembler.body, stage_tangents, 0.0)
     first_reader = _first_readers(sweeps.active_stages)
+    pushed_stages = sorted(push.instructions)
     pulled_stages = sorted(pulls)
     first_stage = len(sweeps.active_stages)
     for k in reversed(range(size)):
         first_stage = min(first_stage, first_reader.get(k, first_stage))
         # The earlier stages' pushes begin the repeated stretch, and their pulls end it.
+        start = bisect_left(pushed_stages, first_stage)
         stop = len(assembler.repeated) - bisect_left(pulled_stages, first_stage)
-        assembler.repeat(first_stage, stop, seed=seeds[k], shift=k * size)
+        assembler.repeat(start, stop, seed=seeds[k], shift=k * size)
 
 
 def _first_readers(stages: Sequence[Stage]) -> dict[int, int]:

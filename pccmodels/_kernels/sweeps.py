@@ -66,8 +66,8 @@ class Adjoints:
 class Push(NamedTuple):
     """A forward sweep of a direction."""
 
-    instructions: list[Instruction]
-    """One for each active stage."""
+    instructions: dict[int, Instruction]
+    """By the stage's position in `active_stages`."""
     tangents: dict[int, Slot]
     """By wire, with those of the inputs."""
 
@@ -76,16 +76,24 @@ class Sweeps:
     """Writes one program's sweeps, differentiating only what depends on the `active` inputs.
 
     `forward` comes first: it finds the active stages, and leaves the jets that the others read.
+    Reverse sweeps go back only towards the `wanted` inputs, which are by default all active ones.
     """
 
     def __init__(
-        self, assembler: Assembler, network: Network, active: Sequence[int], staged: bool = False
+        self,
+        assembler: Assembler,
+        network: Network,
+        active: Sequence[int],
+        wanted: Sequence[int] | None = None,
+        staged: bool = False,
     ) -> None:
         self.active_stages: list[Stage] = []
         self._assembler = assembler
         self._network = network
         self._staged = staged
         self._active_wires = {wire for position in active for wire in network.wires(position)}
+        goals = active if wanted is None else wanted
+        self._leading_back = {wire for position in goals for wire in network.wires(position)}
         self._jets: dict[int, list[Slot]] = {}
         self._levels: dict[int, int] = {}
         self._values = self.load(range(len(network.sizes)))
@@ -111,6 +119,8 @@ class Sweeps:
                 self._evaluate(stage, order)
                 self.active_stages.append(stage)
                 self._active_wires.update(stage.computed)
+                if self._reached(stage):
+                    self._leading_back.update(stage.computed)
         return self.results(self._values)
 
     def _evaluate(self, stage: Stage, order: int) -> None:
@@ -191,7 +201,7 @@ class Sweeps:
         return [
             k
             for k, wire in enumerate(stage.inputs)
-            if wire in self._active_wires and not is_held(wire)
+            if wire in self._leading_back and not is_held(wire)
         ]
 
     def _derivatives(self, wires: Sequence[int | None], k: int) -> list[Slot]:
@@ -199,16 +209,22 @@ class Sweeps:
         zeros = self._assembler.zeros
         return [zeros if wire is None else self._jets[wire][1 + k] for wire in wires]
 
-    def push(self, direction: dict[int, Slot]) -> Push:
+    def push(self, direction: dict[int, Slot], *, to_results: bool) -> Push:
         """Carry the inputs' tangents forward. The caller places the instructions."""
+        needed = {wire for stage in self.active_stages for wire in stage.inputs}
+        if to_results:
+            needed.update(*self._network.results)
         tangents = dict(direction)
-        instructions = []
-        for stage in self.active_stages:
-            targets = self._assembler.columns(len(stage.computed))
-            jacobian = [self._jets[wire][1 : 1 + len(stage.inputs)] for wire in stage.computed]
+        instructions = {}
+        for position, stage in enumerate(self.active_stages):
+            wires = [wire for wire in stage.computed if wire in needed]
+            if not wires:
+                continue
+            targets = self._assembler.columns(len(wires))
+            jacobian = [self._jets[wire][1 : 1 + len(stage.inputs)] for wire in wires]
             vector = self._input_tangents(stage, tangents)
-            instructions.append(self._assembler.linear(jacobian, vector, targets=targets))
-            tangents.update(zip(stage.computed, targets, strict=True))
+            instructions[position] = self._assembler.linear(jacobian, vector, targets=targets)
+            tangents.update(zip(wires, targets, strict=True))
         return Push(instructions, tangents)
 
     def _input_tangents(self, stage: Stage, tangents: dict[int, Slot]) -> list[Slot]:

@@ -163,12 +163,13 @@ def inverse(
     given: frozenset[int] = frozenset(),
     bounded: bool = False,
     logit: bool = False,
+    weight_only: bool = False,
 ) -> Network:
     """Make the inverse Rosenblatt transform, drawing the variables in `order`.
 
     The columns in `given` are the variables' own values. If `bounded`, a second matrix holds upper
     bounds that the draws keep below. In either case a last result is the log of the weight that
-    corrects for it.
+    corrects for it. If that is the only result wanted, the last variable is never drawn.
     """
     sweep = Sweep(layout, *[layout.size] * (2 if bounded else 1))
     log_weight = []
@@ -182,6 +183,8 @@ def inverse(
             log_probability, level = _keep_below(sweep, variable, chain, level)
             log_weight.append(log_probability)
         sweep.draw(variable, chain, level)
+    if weight_only:
+        return sweep.builder.finish([log_weight])
     drawn = [sweep.known[marginal(variable)] for variable in range(layout.size)]
     columns = [[signal.on("logit") if logit else signal.uniform()] for signal in drawn]
     return sweep.builder.finish([*columns, log_weight] if given or bounded else columns)

@@ -315,10 +315,12 @@ class Vine:
         _require_numbers(self._core.arrays.inputs(np.full((n, size), 0.5)), "sample with given")
         return as_rows(conditional_sample(self._core.arrays, n, held, rng, quasi=quasi), self.names)
 
-    def cdf(self, u: Table, rng: Seed = None, *, points: int = 8192) -> np.ndarray:
+    def cdf(self, u: Table, rng: Seed = None, *, points: int | None = None) -> np.ndarray:
         """Give P(U <= u) for each row, by quasi-Monte Carlo with so many `points` for each.
 
-        The error is relative, so small probabilities are estimated as well as large ones.
+        The error is relative, so small probabilities are estimated as well as large ones. The
+        default is 8,192 points. With more than 21 edges, a row stops at 2,048 if their standard
+        error is under 0.5% of its probability.
         """
         bounds = Points.read(u, self.names)
         _, rows, *_ = _require_numbers(self._core.arrays.inputs(bounds.matrix), "cdf")
