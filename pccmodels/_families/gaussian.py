@@ -15,7 +15,6 @@ from pccmodels._kernels.elliptical import normal_pair_cdf
 from pccmodels._kernels.expression import Expr, sign, sqrt, with_slopes
 from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability
-from pccmodels._tensors import namespace
 
 
 def correlation() -> Parameter:
@@ -24,7 +23,7 @@ def correlation() -> Parameter:
         -1,
         1,
         ends="()",
-        at=lambda tau: namespace(tau).sin(math.pi / 2 * tau),
+        at=lambda tau: elliptical_rho(tau) if isinstance(tau, Expr) else np.sin(math.pi / 2 * tau),
         signed=True,
         search=(-1 + 1e-10, 1 - 1e-10),
         link=Link(forward=np.arctanh, inverse=lambda eta: 2 * sigmoid(2 * eta) - 1),

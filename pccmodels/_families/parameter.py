@@ -59,7 +59,7 @@ class Parameter:
     at
         The value at a given strength of dependence, which is roughly Kendall's tau. It gives a fit
         its start, and the default prior is uniform in the strength. It must accept numbers, arrays
-        and PyTensor variables, and give the same.
+        and a formula's expressions, and give the same.
     signed
         Whether the strength runs over (-1, 1) and not (0, 1).
     search

@@ -100,6 +100,16 @@ class Expr:
             return self * (1 / divisor.data)
         return self if is_constant(self, 0) else node("div", self, divisor)
 
+    def __pow__(self, exponent: float) -> Expr:
+        """Raise it to a fixed power. Only a square may have a negative base."""
+        from pccmodels._kernels.elementary import exp, log  # They are written in expressions.
+
+        if exponent == 2:
+            return self * self
+        if abs(exponent) == 0.5:
+            return sqrt(self) if exponent > 0 else 1 / sqrt(self)
+        return exp(exponent * log(self))
+
     def __neg__(self) -> Expr:
         if self.op == "constant":
             return wrap(-self.data)

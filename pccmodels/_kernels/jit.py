@@ -110,7 +110,9 @@ def kernel(
             ]
             if not optional:
                 sections = [[output for section in sections for output in section]]
-            return emit(name, len(arguments), sections, host().width)
+            # A stage's second derivatives are so many that half the lanes keep a core as busy.
+            width = host().width // 2 if optional and order == 2 else host().width
+            return emit(name, len(arguments), sections, width)
 
         options = repr((varying, variables, order, summed, optional))
         name = load(options + describe(results), write_module)

@@ -16,7 +16,7 @@ _BLOCKS = 8  # Each block of a Sobol' set is even by itself, so their spread mea
 _POINTS = 8192
 _FEWER_POINTS = 2048
 _FEW_EDGES = 21
-_GOOD_ENOUGH = 0.005
+_GOOD_ENOUGH = 0.01
 
 
 def _frechet_floor(u: np.ndarray) -> np.ndarray:

@@ -320,7 +320,7 @@ class Vine:
 
         The error is relative, so small probabilities are estimated as well as large ones. The
         default is 8,192 points. With more than 21 edges, a row stops at 2,048 if their standard
-        error is under 0.5% of its probability.
+        error is under 1% of its probability.
         """
         bounds = Points.read(u, self.names)
         _, rows, *_ = _require_numbers(self._core.arrays.inputs(bounds.matrix), "cdf")

@@ -181,8 +181,10 @@ def _share_forward_sweep(fgraph: FunctionGraph, node: Apply) -> list[Variable] |
     return None
 
 
+NETWORK_REWRITES = (_drop_unused_gradients, _share_forward_sweep)
+
 # Position 48.7 is after the last algebraic rewrites and before ops are made to work in place.
-for _rewrite in (_drop_unused_gradients, _share_forward_sweep):
+for _rewrite in NETWORK_REWRITES:
     optdb.register(
         f"pccmodels{_rewrite.__name__}", in2out(_rewrite), "fast_run", "fast_compile", position=48.7
     )

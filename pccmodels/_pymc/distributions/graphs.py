@@ -89,6 +89,11 @@ def compile_quietly(
 ) -> Compiled:
     """Compile a function that gives NaN and infinity without NumPy's warnings."""
     function = compile_function(list(inputs), list(outputs), mode=mode, on_unused_input="ignore")
+    return quietened(function)
+
+
+def quietened(function: Compiled) -> Compiled:
+    """Keep a function from giving NumPy's warnings."""
 
     def quietly(*arguments: np.ndarray) -> list[np.ndarray]:
         with np.errstate(all="ignore"):

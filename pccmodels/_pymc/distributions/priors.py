@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 import pymc as pm
@@ -10,27 +11,44 @@ import pytensor.tensor as pt
 
 from pccmodels._families import PairCopula
 from pccmodels._families.parameter import Parameter
+from pccmodels._kernels.evaluate import evaluate
+from pccmodels._kernels.expression import Expr
+from pccmodels._kernels.formula import Formula
+from pccmodels._kernels.network import SHARED, NetworkBuilder
 from pccmodels._pymc.distributions.graphs import entries
-from pccmodels._tensors import Tensor, TensorVariable, as_float, is_symbolic
+from pccmodels._pymc.distributions.parts import Put, Take
+from pccmodels._pymc.distributions.transforms import QuantileTransform
+from pccmodels._tensors import TensorVariable, as_float, is_symbolic
 from pccmodels._vine import Vine, VineCore, core_of, vine_of
 
 HELPER = "prior_quantile"
 """The name, or the end of the name, of the variable that carries the default priors."""
 
+_Number = TypeVar("_Number", float, np.ndarray, Expr)
 _Group = dict[Parameter, list[int]]
 """The parameters of one name, such as theta: for each family's, its positions in the vine."""
 
 
-def prior_value(parameter: Parameter, quantile: float | Tensor) -> Tensor:
+def prior_value(parameter: Parameter, quantile: _Number) -> _Number:
     """Give a parameter's value at a quantile of its default prior."""
     return parameter.at(2 * quantile - 1 if parameter.signed else quantile)
 
 
-def _gather(parts: Sequence[Tensor], positions: list[int]) -> TensorVariable:
-    """Join vectors, and sort the entries by their positions."""
-    joined = pt.concatenate(parts) if len(parts) > 1 else pt.as_tensor_variable(parts[0])
-    order = np.argsort(positions)
-    return joined if (order == np.arange(len(order))).all() else joined[order]
+def _at_quantile(parameter: Parameter, quantile: Expr) -> list[Expr]:
+    return [prior_value(parameter, quantile)]
+
+
+def _values_at(quantiles: TensorVariable, copula: VineCore, order: list[int]) -> TensorVariable:
+    """Give all the parameters, from the quantiles of those in `order`; zero for the others.
+
+    This is one op. As PyTensor's own arithmetic, it would take most of the time to a first draw.
+    """
+    builder = NetworkBuilder(len(order), 1)
+    results: list[list[int]] = [[] for _ in copula.parameters]
+    for k, wire in zip(order, builder.inputs[SHARED], strict=True):
+        results[k] = builder.add(Formula(_at_quantile, (copula.parameters[k],)), [wire])
+    one_row = np.zeros((1, 1))
+    return pt.squeeze(evaluate(builder.finish(results), quantiles, one_row), axis=0)
 
 
 def priors(vine: Vine | PairCopula, name: str = "", fixed: Iterable[str] = ()) -> Vine:
@@ -81,18 +99,18 @@ def priors(vine: Vine | PairCopula, name: str = "", fixed: Iterable[str] = ()) -
     for group in groups.values():
         order += _positions(group)
     axis = _add_axis(model, f"{prefix}parameter", [copula.labels[k] for k in order])
-    quantiles = pm.Uniform(prefix + HELPER, 0, 1, shape=len(order), dims=axis)
+    quantiles = pm.Uniform(
+        prefix + HELPER, 0, 1, shape=len(order), dims=axis, default_transform=QuantileTransform()
+    )
 
     edge_labels = [copula.edges[edge].label for edge in copula.owners]
-    vectors = []
-    placed: list[int] = []
+    packed = values = _values_at(quantiles, copula, order)
     for variable, group in groups.items():
         positions = sorted(_positions(group))
         axis = _add_axis(model, f"{prefix}{variable}_edge", [edge_labels[k] for k in positions])
-        values = _group_values(group, quantiles, start=len(placed))
-        vectors.append(pm.Deterministic(prefix + variable, values, dims=axis))
-        placed += positions
-    return vine_of(_insert(copula, vectors, placed))
+        vector = pm.Deterministic(prefix + variable, Take.of(positions, values), dims=axis)
+        packed = Put.of(positions, packed, vector)
+    return vine_of(_insert(copula, packed, order))
 
 
 def _free_groups(copula: VineCore, fixed: Iterable[str]) -> dict[str, _Group]:
@@ -126,33 +144,21 @@ def _add_axis(model: pm.Model, name: str, labels: list[str]) -> str:
     return full_name
 
 
-def _group_values(group: _Group, quantiles: TensorVariable, start: int) -> TensorVariable:
-    """Give a group's values in the vine's order, from the quantiles that begin at `start`."""
-    parts = []
-    for parameter, positions in group.items():
-        stop = start + len(positions)
-        parts.append(prior_value(parameter, quantiles[start:stop]))
-        start = stop
-    return _gather(parts, _positions(group))
-
-
-def _insert(copula: VineCore, vectors: list[TensorVariable], placed: list[int]) -> VineCore:
-    """Put the entries of `vectors` at the positions `placed`.
+def _insert(copula: VineCore, packed: TensorVariable, placed: list[int]) -> VineCore:
+    """Take the entries of `packed` at the positions `placed`, and keep the other values.
 
     The vine gets them as one array too, so that its graph does not grow with its edges.
     """
     values = list(copula.values)
-    others = sorted(set(range(len(values))) - set(placed))
     # The array holds zero for a parameter that varies by row.
-    kept = {k: 0.0 if copula.layout.by_row[k] else values[k] for k in others}
-    numeric = [k for k in others if not is_symbolic(kept[k])]
-    symbolic = {k: value for k, value in kept.items() if is_symbolic(value)}
-    parts = list(vectors)
+    kept = [k for k in sorted(set(range(len(values))) - set(placed)) if not copula.layout.by_row[k]]
+    numeric = [k for k in kept if not is_symbolic(values[k])]
+    symbolic = [k for k in kept if is_symbolic(values[k])]
     if numeric:
-        parts.append(pt.constant(np.array([kept[k] for k in numeric], float)))
+        packed = pt.set_subtensor(packed[numeric], np.array([values[k] for k in numeric], float))
     if symbolic:
-        parts.append(pt.stack([as_float(value) for value in symbolic.values()]))
-    packed = _gather(parts, placed + numeric + list(symbolic))
+        stacked = pt.stack([as_float(values[k]) for k in symbolic])
+        packed = pt.set_subtensor(packed[symbolic], stacked)
     for k, entry in zip(placed, entries(packed, placed), strict=True):
         values[k] = entry
     return copula.with_values(values, packed)

@@ -38,6 +38,15 @@ class CubeTransform(LogOddsTransform):
         return -(pt.softplus(value) + pt.softplus(-value)).sum(axis=-1)
 
 
+class QuantileTransform(LogOddsTransform):
+    """What PyMC gives a `Uniform(0, 1)`, under its name, in a graph a tenth of the size."""
+
+    name = "interval"
+
+    def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
+        return -(pt.softplus(value) + pt.softplus(-value))
+
+
 class MarginTransform(Transform):
     """Each column's own default transform."""
 

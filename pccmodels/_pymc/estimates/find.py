@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
 from pytensor.compile.mode import Mode
 
 from pccmodels._estimation.methods import METHODS
@@ -140,6 +141,7 @@ def _check_margins_gradients(model: pm.Model, target: Target, vector: FreeVector
         )
 
 
+@pytensor.config.change_flags(traceback__limit=0)  # Noting where each node was made is slow.
 def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEstimate:
     check_model(model)
     if method != "map":
@@ -159,7 +161,10 @@ def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEst
     scale = WorkingScale.of(outputs.flat(optimum.z), _parameters_among(outputs, model, vector))
     approximation = approximate(outputs, optimum, uncertainty, scale)
     labels = reported_labels(approximation.variables)
-    [loglik] = vector.compile(vector.express([terms.loglik]))(optimum.z)
+    if method == "ml":
+        loglik, _ = target.value_and_gradient(optimum.z, stage=0)
+    else:
+        [loglik] = vector.compile(vector.express([terms.loglik]))(optimum.z)
     inside = outputs.by_name(optimum.pulled_inside)  # A sampler cannot start on a bound.
     return ModelEstimate(
         params=pd.Series(approximation.values[: len(labels)], index=labels, name="estimate"),
@@ -187,7 +192,8 @@ def _count_rows(model: pm.Model) -> int:
     """Count the rows of the observed variables."""
     count = 0
     for rv in model.observed_RVs:
-        shape = model.rvs_to_values[rv].shape.eval(mode="FAST_COMPILE")
+        data = model.rvs_to_values[rv]
+        shape = data.shape.eval(mode="FAST_COMPILE") if None in data.type.shape else data.type.shape
         batch_axes = len(shape) - getattr(rv.owner.op, "ndim_supp", 0)
         count += int(np.prod(shape[:batch_axes]))
     return count

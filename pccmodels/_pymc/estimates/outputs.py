@@ -18,6 +18,7 @@ from pccmodels._pymc.estimates.vector import FAR, FreeVector
 from pccmodels._pymc.estimates.working_scale import WorkingScale
 
 _CORNERS = 32
+_COARSER = 100  # In single precision, rounding would be a thousandth of the usual step.
 
 
 class Outputs:
@@ -34,6 +35,7 @@ class Outputs:
         self._model = model
         self._transformed = vector.transformed
         self._names = list(graphs)
+        self.is_coarse = any(value.dtype != "float64" for value in model.value_vars)
         self._function = vector.compile(vector.express(list(graphs.values())))
 
     def by_name(self, z: np.ndarray) -> dict[str, np.ndarray]:
@@ -65,7 +67,9 @@ class Outputs:
         corners = np.random.default_rng(0).choice([-1, 1], (_CORNERS, len(z)))
         lowest = highest = self.flat(z)
         for direction in (*np.eye(len(z)), np.ones(len(z)), *corners):
-            for reach in (1, 1e-5, -1e-5, -1):
+            # Without a transform, an output may overflow far out and have its extreme nearer.
+            is_free = direction[~self._transformed].any()
+            for reach in (1, 1e-5, -1e-5, -1) if is_free else (1, -1):
                 reached = self.flat(z + reach * far * direction)
                 lowest = np.fmin(lowest, reached)
                 highest = np.fmax(highest, reached)
@@ -103,6 +107,7 @@ def _slopes(outputs: Outputs, optimum: Optimum, uncertainty: Uncertainty) -> np.
     slopes = np.empty((outputs.flat(optimum.z).size, len(optimum.interior)))
     for column, entry in enumerate(optimum.interior):
         step = small_step(optimum.z[entry], uncertainty.curvatures[column])
+        step *= _COARSER if outputs.is_coarse else 1
         slopes[:, column] = difference(outputs.flat, optimum.z, entry, step)
     return slopes
 

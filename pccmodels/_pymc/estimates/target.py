@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,11 +13,13 @@ from pymc.pytensorf import rewrite_pregrad
 from pytensor.gradient import NullTypeGradError
 from pytensor.graph.utils import MethodNotDefined
 
-from pccmodels._pymc.distributions.graphs import Compiled
+from pccmodels._kernels.ops.whole_hessian import by_whole_hessians
+from pccmodels._pymc.distributions.graphs import Compiled, substitute
 from pccmodels._pymc.estimates.differences import difference, hessian_row, small_step
 from pccmodels._pymc.estimates.ranked import row_places
 from pccmodels._pymc.estimates.terms import Terms
 from pccmodels._pymc.estimates.vector import FreeVector
+from pccmodels._tensors import TensorVariable
 
 _NO_DERIVATIVE = (NotImplementedError, NullTypeGradError, MethodNotDefined)
 
@@ -48,6 +51,7 @@ class Target:
         self.exact = True
         self._vector = vector
         self._stage = terms.stage
+        self._direction = vector.z.type("direction")
         self._ranked = terms.ranked
         self._row_places = row_places(terms.ranked)
         self._stand_ins = [table.stand_in for table in terms.ranked]
@@ -111,11 +115,13 @@ class Target:
         self, z: np.ndarray, stage: int, entries: np.ndarray, *, with_scores: bool
     ) -> Derivatives | None:
         """Give PyTensor's derivatives; None if an op has no finite second derivative."""
-        if self.exact and self._along is not None:
+        at = self.exact and (self._along if with_scores else self._hessian_times)
+        if at:
+            along = at(z, stage)
             rows = []
             scores = []
             for direction in np.eye(len(z))[entries]:
-                row, *of_data = self._along(z, stage, direction)
+                row, *of_data = along(direction)
                 rows.append(row)
                 if with_scores:
                     scores.append(self._with_ranks(*of_data))
@@ -124,22 +130,37 @@ class Target:
         self.exact = False
         return None
 
+    def _slope_gradients(self, variables: list[TensorVariable]) -> list[TensorVariable] | None:
+        """Differentiate the slope along the direction; None if an op has no second derivative."""
+        slope = pt.sum(self._gradient * self._direction)
+        try:
+            return pytensor.grad(slope, variables, disconnected_inputs="ignore")
+        except _NO_DERIVATIVE:
+            return None
+
     @cached_property
-    def _along(self) -> Compiled | None:
-        """The function (z, stage, direction) -> the Hessian times it, and the rows' slopes.
+    def _hessian_times(self) -> Callable[..., Compiled] | None:
+        """The function (z, stage) -> direction -> the Hessian times it."""
+        outputs = self._slope_gradients([self._vector.z])
+        if outputs is None:
+            return None
+        if self._vector.is_interpreted:
+            directions = len(self._vector.initial) / self.stage_count
+            outputs = substitute(outputs, by_whole_hessians(*outputs, directions))
+        return self._vector.compile_along(outputs, [self._stage, self._direction])
+
+    @cached_property
+    def _along(self) -> Callable[..., Compiled] | None:
+        """The function (z, stage) -> direction -> the Hessian times it, and the rows' slopes.
 
         The slope along a direction is the weighted sum of the rows' slopes, so the one reverse
         pass that differentiates it in z gives those too, as its derivative in the weights. Its
         derivative in each ranked table follows.
         """
-        direction = pt.dvector("direction")
-        slope = pt.sum(self._gradient * direction)
-        variables = [self._vector.z, self._weights, *self._stand_ins]
-        try:
-            outputs = pytensor.grad(slope, variables, disconnected_inputs="ignore")
-        except _NO_DERIVATIVE:
+        outputs = self._slope_gradients([self._vector.z, self._weights, *self._stand_ins])
+        if outputs is None:
             return None
-        return self._vector.compile(outputs, [self._stage, direction])
+        return self._vector.compile_along(outputs, [self._stage, self._direction])
 
     @cached_property
     def _row_terms(self) -> Compiled:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pymc as pm
@@ -11,10 +12,10 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import Transform
-from pymc.pytensorf import compile as compile_function
 from pytensor.compile.mode import Mode
 
 from pccmodels._pymc.distributions.graphs import Compiled, compile_quietly, substitute
+from pccmodels._pymc.estimates.interpreter import curried, interpreted
 from pccmodels._tensors import TensorVariable
 
 FAR = 30.0
@@ -76,14 +77,6 @@ def _value_graphs(
     return graphs
 
 
-def _interpreted_mode() -> Mode:
-    # The time goes to our kernels and to NumPy, so compiling the graph around them to C or to
-    # Numba would cost more than the whole search.
-    return Mode("py", "fast_run").excluding(
-        "fusion", "inplace", "cxx_only", "BlasOpt", "numba", "scan"
-    )
-
-
 def _within_reach(vectors: np.ndarray, transformed: np.ndarray) -> np.ndarray:
     """Move an entry that is on a bound, as from `to_arviz`, to the furthest of those inside."""
     is_inside = ~transformed | (np.abs(vectors) < FAR - 1)
@@ -108,15 +101,16 @@ class FreeVector:
         with pytensor.config.change_flags(mode="FAST_COMPILE"):
             point = model.initial_point(random_seed=0)
             segments = [_segment(model, rv, point) for rv in model.free_RVs]
-        self.z: TensorVariable = pt.dvector("z")
         self.initial = np.concatenate([segment.initial.ravel() for segment in segments])
+        self.z: TensorVariable = pt.tensor("z", dtype="float64", shape=self.initial.shape)
         self.transformed = np.concatenate(
             [np.full(segment.initial.size, segment.transformed) for segment in segments]
         )
         self._value_graphs = _value_graphs(model, segments, self.z)
         self._model = model
         self._segments = segments
-        self._mode = _interpreted_mode() if mode is None else mode
+        self._mode = mode
+        self.is_interpreted = mode is None
 
     @property
     def generic(self) -> np.ndarray:
@@ -138,16 +132,31 @@ class FreeVector:
             parts.append(value.ravel())
         known = blanks | {rv: self._model.rvs_to_values[rv] for rv in self._model.observed_RVs}
         [z] = substitute([pt.concatenate(parts)], known)
-        function = compile_function(list(blanks.values()), z, mode=self._mode)
+        function = self._compile(list(blanks.values()), [z])
         typed = [values.astype(rv.dtype) for rv, values in zip(blanks, draws, strict=True)]
-        with np.errstate(all="ignore"):
-            vectors = np.array(
-                [function(*map(np.asarray, draw)) for draw in zip(*typed, strict=True)]
-            )
+        vectors = np.array(
+            [function(*map(np.asarray, draw))[0] for draw in zip(*typed, strict=True)]
+        )
         return _within_reach(vectors, self.transformed)
 
     def compile(
         self, outputs: Sequence[TensorVariable], inputs: Sequence[TensorVariable] = ()
     ) -> Compiled:
         """Compile a function of the vector and of further inputs."""
-        return compile_quietly([self.z, *inputs], outputs, self._mode)
+        return self._compile([self.z, *inputs], outputs)
+
+    def compile_along(
+        self, outputs: Sequence[TensorVariable], inputs: Sequence[TensorVariable]
+    ) -> Callable[..., Compiled]:
+        """Do as `compile`, for a function that gives a function of the last input."""
+        if self._mode is None:
+            return curried([self.z, *inputs], outputs, self._model.check_bounds)
+        function = self.compile(outputs, inputs)
+        return lambda *arguments: partial(function, *arguments)
+
+    def _compile(
+        self, inputs: Sequence[TensorVariable], outputs: Sequence[TensorVariable]
+    ) -> Compiled:
+        if self._mode is None:
+            return interpreted(inputs, outputs, self._model.check_bounds)
+        return compile_quietly(inputs, outputs, self._mode)

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 from pytensor.graph.traversal import ancestors
 from scipy import stats
 
 import pccmodels as pcc
+from pccmodels._pymc.distributions.parts import Indexing
 from pccmodels._pymc.distributions.priors import prior_value
 from tests.models import ONE_PARAMETER, PARAMETRIC
 from tests.pymc.distributions.gaussian import assert_gradient, terms
@@ -94,6 +96,36 @@ def test_the_graph_does_not_grow_with_the_vine(function):
         return sum(bool(variable.owner) for variable in ancestors([model.dlogp()]))
 
     assert size(30) == size(5)
+
+
+def test_the_named_vectors_are_left_out_of_the_compiled_density():
+    with pm.Model() as model:
+        pcc.VineCopula("u", pcc.priors(VINE), observed=U)
+    assert {model["rho"], model["nu"], model["theta"]} <= set(ancestors([model["u"]]))
+    ops = [variable.owner.op for variable in ancestors([model.dlogp()]) if variable.owner]
+    assert not any(isinstance(op, Indexing) or "Subtensor" in type(op).__name__ for op in ops)
+
+
+def test_an_intervention_on_a_named_vector_reaches_the_density():
+    with pm.Model() as model:
+        pcc.VineCopula("u", pcc.priors(VINE), observed=U)
+    changed = pm.do(model, {"theta": np.array([1.5, 2.0])})
+    point = {"prior_quantile_interval__": np.zeros(4)}
+    expected = VINE.with_parameters([1.5, 0.0, 1 / 0.2505, 2.0]).logpdf(U)
+    np.testing.assert_allclose(terms(changed, "u", **point), expected)
+    assert_gradient(changed)
+
+
+@pytest.mark.parametrize("family", PARAMETRIC)
+def test_the_kernel_of_a_prior_agrees_with_numpy(family):
+    count = len(family._parameters)
+    with pm.Model() as model:
+        pcc.priors(family())
+    function = pytensor.function(model.free_RVs, model.deterministics, mode="FAST_COMPILE")
+    for quantile in (1e-9, 0.2, 0.5, 0.9, 1 - 1e-9):
+        expected = [prior_value(parameter, quantile) for parameter in family._parameters]
+        found = np.ravel(function(np.full(count, quantile)))
+        np.testing.assert_allclose(found, expected, rtol=1e-13, atol=1e-15)
 
 
 def test_two_vines_need_names_and_a_model_may_have_one():

@@ -71,7 +71,11 @@ def test_value_and_gradient_share_one_op(joint, latent):
     mode = Mode("py", "fast_run").excluding("cxx_only", "fusion", "BlasOpt")
     function = model.logp_dlogp_function(ravel_inputs=True, mode=mode)._pytensor_function
     ours = [node.op for node in function.maker.fgraph.apply_nodes if "Vine" in str(node.op)]
-    assert [(str(op), op.wanted) for op in ours] == [("VinePullback", (0, 1) if latent else (0,))]
+    of_vine = [op for op in ours if op.network.sizes[1] == len(vine.names)]  # The rest are priors.
+    assert len(ours) == 3
+    assert [(str(op), op.wanted) for op in of_vine] == [
+        ("VinePullback", (0, 1) if latent else (0,))
+    ]
 
 
 @pytest.mark.parametrize("name", ["Gamma", "StudentT", "Logistic", "Truncated"])

@@ -1,0 +1,96 @@
+"""The rewrites for a graph that is to run in Python."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache, reduce
+
+import pytensor.tensor as pt
+from pytensor import scalar
+from pytensor.compile.mode import Mode
+from pytensor.compile.ops import ViewOp
+from pytensor.graph.basic import Apply, Variable
+from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.rewriting.basic import (
+    MergeOptimizer,
+    SequentialGraphRewriter,
+    in2out,
+    node_rewriter,
+)
+from pytensor.graph.traversal import applys_between
+from pytensor.tensor.elemwise import DimShuffle, Elemwise
+from pytensor.tensor.math import Sum
+from pytensor.tensor.shape import Reshape, SpecifyShape
+from pytensor.tensor.subtensor import IncSubtensor, Subtensor
+
+from pccmodels._kernels.ops.pytensor_ops import NETWORK_REWRITES, NetworkOp
+from pccmodels._kernels.ops.whole_hessian import Hessian
+from pccmodels._pymc.distributions.parts import Indexing
+
+_OF_NO_USE = ("fusion", "inplace", "cxx_only", "BlasOpt", "numba", "scan")
+_PLAIN_OPS = (
+    *(NetworkOp, Hessian, Indexing, ViewOp, Sum),
+    *(DimShuffle, Reshape, SpecifyShape, Subtensor, IncSubtensor),
+)
+_PLAIN_ARITHMETIC = (
+    *(scalar.Add, scalar.Sub, scalar.Neg, scalar.Mul),
+    *(scalar.Sigmoid, scalar.Second, scalar.Identity),
+)
+
+
+def _is_plain(node: Apply) -> bool:
+    if any(None in output.type.shape for output in node.outputs if hasattr(output.type, "shape")):
+        return False
+    if isinstance(node.op, Elemwise):
+        return isinstance(node.op.scalar_op, _PLAIN_ARITHMETIC)
+    return isinstance(node.op, _PLAIN_OPS)
+
+
+@node_rewriter([Elemwise])
+def _two_terms_at_a_time(fgraph: FunctionGraph, node: Apply) -> list[Variable] | None:
+    """Split a long sum or product, which PyTensor 2 would compute an entry at a time."""
+    if not isinstance(node.op.scalar_op, scalar.Add | scalar.Mul) or len(node.inputs) < 3:
+        return None
+    [whole] = node.outputs
+    first, *others = node.inputs
+    return [reduce(node.op, others, first.astype(whole.dtype))]
+
+
+@node_rewriter([Elemwise])
+def _fill_known_shape(fgraph: FunctionGraph, node: Apply) -> list[Variable] | None:
+    """Compute no array for its shape alone."""
+    if not isinstance(node.op.scalar_op, scalar.Second):
+        return None
+    return [pt.alloc(node.inputs[1], *node.outputs[0].type.shape)]
+
+
+@node_rewriter([Indexing])
+def _unwrap(fgraph: FunctionGraph, node: Apply) -> list[Variable]:
+    return [node.op.unwrapped(node.op.positions, *node.inputs)]
+
+
+@cache
+def _lightly() -> Mode:
+    steps = (_unwrap, _fill_known_shape, _two_terms_at_a_time)
+    networks = map(in2out, NETWORK_REWRITES)
+    return Mode("py", SequentialGraphRewriter(in2out(*steps), MergeOptimizer(), *networks))
+
+
+@cache
+def _fully(check_bounds: bool) -> Mode:
+    """Gather the rewrites once, as that takes as long as applying them to a small graph."""
+    for_checks = (
+        "local_check_parameter_to_ninf_switch" if check_bounds else "local_remove_check_parameter"
+    )
+    chosen = Mode("py", "fast_run").excluding(*_OF_NO_USE).including(for_checks)
+    return Mode("py", SequentialGraphRewriter(chosen.optimizer, in2out(_two_terms_at_a_time)))
+
+
+def mode_for(outputs: Sequence[Variable], check_bounds: bool) -> Mode:
+    """Choose a graph's rewrites. `check_bounds` is as in `pm.Model`.
+
+    Most graphs need PyTensor's algebra to be stable. One that only carries numbers to our kernels
+    and back, as under `priors`, does not, and the algebra would take longer than the search.
+    """
+    is_plain = all(map(_is_plain, applys_between([], outputs)))
+    return _lightly() if is_plain else _fully(check_bounds)
