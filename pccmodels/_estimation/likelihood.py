@@ -24,8 +24,7 @@ from pccmodels._kernels.evaluate import (
     row_gradients,
     total_jet,
 )
-from pccmodels._kernels.network import Network
-from pccmodels._kernels.program import Move
+from pccmodels._kernels.network import Move, Network
 from pccmodels._model import Model
 from pccmodels._vine import VineCore, networks
 

@@ -12,7 +12,7 @@ from pccmodels._data.cells import grouped_ends
 from pccmodels._data.scales import LIMIT
 from pccmodels._data.weights import or_ones
 from pccmodels._estimation.likelihood import Likelihood
-from pccmodels._kernels.program import Move
+from pccmodels._kernels.network import Move
 from pccmodels._vine import VineCore
 
 # One row moves another's tail probability by no more than this share of it. Ranks keep to that by

@@ -12,8 +12,7 @@ import numpy as np
 from pccmodels._kernels import program
 from pccmodels._kernels.batch import Jet
 from pccmodels._kernels.formula import Formula
-from pccmodels._kernels.network import Network, NetworkBuilder
-from pccmodels._kernels.program import Move
+from pccmodels._kernels.network import Move, Network, NetworkBuilder
 from pccmodels._tensors import Tensor, TensorLike, any_symbolic, as_float, namespace
 
 Circuit: TypeAlias = Callable[..., Sequence[Sequence[int]]]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.lookup import Lookup
@@ -14,6 +15,13 @@ SHARED = 0
 
 DATA = 1
 """The position of the first matrix."""
+
+
+class Move(NamedTuple):
+    """Columns of the data that move together, and the shared inputs whose slopes are wanted."""
+
+    columns: tuple[int, ...]
+    wanted: tuple[int, ...]
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ import numpy as np
 
 from pccmodels._kernels.assembler import Assembler
 from pccmodels._kernels.machine import Program
-from pccmodels._kernels.network import DATA, SHARED, Network, Stage
+from pccmodels._kernels.network import DATA, SHARED, Move, Network, Stage
 from pccmodels._kernels.sweeps import Adjoints, Sweeps
 
 _PROGRAMS_KEPT = 128
@@ -82,13 +82,6 @@ def second_order(network: Network, moving: tuple[int, ...], wanted: tuple[int, .
         if position != SHARED:
             assembler.store_matrix([changes[wire] for wire in network.wires(position)])
     return assembler.finish()
-
-
-class Move(NamedTuple):
-    """Columns of the data that move together, and the shared inputs whose slopes are wanted."""
-
-    columns: tuple[int, ...]
-    wanted: tuple[int, ...]
 
 
 @lru_cache(_PROGRAMS_KEPT)

@@ -63,7 +63,7 @@ def vine_cdf(arrays: ParameterArrays, u: np.ndarray, points: int | None, rng: Se
             means = _weights(arrays, u, rows, w[:_FEWER_POINTS])
             result = means.mean(axis=1)
             errors = (means / result[:, None]).std(axis=1) / math.sqrt(_BLOCKS - 1)
-            rows = np.flatnonzero(errors > _GOOD_ENOUGH)
+            rows = np.flatnonzero(~(errors <= _GOOD_ENOUGH))
         result[rows] = _weights(arrays, u, rows, w).mean(axis=1)
     inside = u.clip(0, 1)
     return np.minimum(np.maximum(result, _frechet_floor(inside)), inside.min(axis=1))

@@ -16,6 +16,7 @@ def main():
         discrete,
         hidden,
         jobs,
+        kernels,
         peers,
         prediction,
         samplers,
@@ -24,7 +25,7 @@ def main():
     )
 
     everything = [
-        *(peers.workloads, peers.selection, peers.local_likelihood),
+        *(peers.workloads, kernels.elementary_calls, peers.selection, peers.local_likelihood),
         *(jobs.pair_cdfs, jobs.vine_cdf, jobs.one_row, jobs.own_jobs),
         *(discrete.discrete, discrete.mixed_table),
         *(hidden.hidden_cells, hidden.hidden_nuts),

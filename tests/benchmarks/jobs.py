@@ -12,13 +12,19 @@ from tests.benchmarks.workloads import WORKLOADS, against, duration, dvine, ours
 
 
 def pair_cdfs():
-    pairs = [pcc.Gaussian(0.5), pcc.StudentT(0.5, 6.3), pcc.Clayton(1), pcc.Gumbel(1.5)]
+    pairs = [
+        pcc.Gaussian(0.5),
+        pcc.Gaussian(-0.85),
+        pcc.StudentT(0.5, 6.3),
+        pcc.StudentT(0.5, 4),
+        pcc.Clayton(1),
+    ]
     u = np.asfortranarray(np.random.default_rng(1).random((5000, 2)))
     cells = []
     for pair in pairs:
         peer = pcc.Vine.dvine([0, 1], pair).to_pyvinecopulib().get_pair_copula(0, 0)
         cells.append(against(partial(pair.cdf, *u.T), partial(peer.cdf, u), budget=0.1))
-    header = [type(pair).__name__ for pair in pairs]
+    header = [f"`{pair!r}`" for pair in pairs]
     show("A pair's CDF at 5,000 points, against pyvinecopulib", header, [cells])
 
 

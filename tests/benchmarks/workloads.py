@@ -46,8 +46,8 @@ WORKLOADS = {
 
 def seconds(job, repeats=3, budget=0.5):
     """The shortest of at least `repeats` runs, and of as many more as fit in the budget."""
-    times = []
-    while len(times) < repeats or sum(times) < budget:
+    times, end = [], time.perf_counter() + budget
+    while len(times) < repeats or time.perf_counter() < end:
         start = time.perf_counter()
         job()
         times.append(time.perf_counter() - start)

@@ -12,7 +12,7 @@ from hypothesis.extra.numpy import arrays
 from scipy import special, stats
 
 import pccmodels as pcc
-from pccmodels._data.ranks import count_below
+from pccmodels._data.ranks import average_ranks, count_below
 from pccmodels._data.sample import Reading, Sample
 from pccmodels._data.scales import LIMIT, from_logit, inside, to_logit
 
@@ -73,3 +73,17 @@ def test_rows_below_a_point_are_counted_with_or_without_ties(rows):
     strictly = [np.all(rows < point, axis=1).sum() for point in points]
     assert count_below(rows, points, strictly=False).tolist() == weakly
     assert count_below(rows, points, strictly=True).tolist() == strictly
+
+
+@given(
+    st.lists(
+        st.sampled_from([0.0, -0.0, 1.0, 1 + 2**-52, 1 + 2**-51, -1 - 2**-52, -1.0, 5e-324])
+        | st.floats(allow_nan=True, allow_infinity=True),
+        min_size=1,
+        max_size=40,
+    )
+)
+def test_ranks_are_scipys_even_where_numbers_differ_in_their_last_bits(numbers):
+    column = np.array(numbers)[:, None]
+    expected = stats.rankdata(column, axis=0, nan_policy="omit")
+    np.testing.assert_array_equal(average_ranks(column), expected)

@@ -6,7 +6,7 @@ from scipy import stats
 
 import pccmodels as pcc
 from pccmodels import _limits
-from pccmodels._estimation import covariance
+from pccmodels._estimation import covariance, rank_correction
 from pccmodels._estimation.rank_correction import groups_apart, involvement
 from pccmodels._vine import core_of
 from tests.models import random_vine
@@ -89,6 +89,16 @@ def test_variables_that_share_a_sweep_get_their_own_corrections(monkeypatch, tre
     assert len(groups_apart(involved)) < 12
     monkeypatch.setattr(covariance, "involvement", lambda *_, **__: np.ones_like(involved))
     np.testing.assert_allclose(shared, pcc.fit(vine, u, method).cov, rtol=1e-8, atol=1e-12)
+
+
+@pytest.mark.parametrize("discrete", [[], pytest.param([1, 4], marks=pytest.mark.slow)])
+def test_the_rank_correction_does_not_depend_on_the_room_for_it(monkeypatch, discrete):
+    vine = random_vine(0, 6, 3, [pcc.Gaussian, pcc.Frank])
+    data = np.array(vine.sample(200, rng=0))
+    data[:, discrete] = np.ceil(5 * data[:, discrete])
+    at_once = pcc.fit(vine, data).cov
+    monkeypatch.setattr(rank_correction, "_SLOPES_AT_ONCE", 0)
+    np.testing.assert_allclose(pcc.fit(vine, data).cov, at_once, rtol=1e-10, atol=1e-15)
 
 
 def test_the_stepwise_sandwich_on_known_margins():

@@ -9,6 +9,7 @@ import pyvinecopulib as pv
 from scipy import optimize, stats
 
 import pccmodels as pcc
+from pccmodels._estimation import tree_columns
 from pccmodels._estimation.likelihood import Likelihood
 from tests.models import PARAMETRIC, make, rotated
 
@@ -278,3 +279,27 @@ def test_a_replaced_vine_is_the_one_drawn_from():
     np.testing.assert_allclose(changed.sample(5, rng=1), weak.sample(5, rng=1))
     assert changed.summary()["tau"].item() == pytest.approx(0.2)
     assert changed.se.equals(fit.se)
+
+
+def test_a_table_too_large_to_copy_gets_the_same_fit(monkeypatch):
+    first = [pcc.Gaussian(0.5), pcc.Gaussian(-0.6), pcc.Gaussian(0.3)]
+    vine = pcc.Vine.dvine(
+        range(4), [first, [pcc.Joe(1.5, rotation=270), pcc.Clayton(1, rotation=90)], [pcc.Frank(1)]]
+    )
+    u = vine.sample(300, rng=0)
+    with_copies = pcc.fit(vine, u)
+    monkeypatch.setattr(tree_columns, "_MOST_NUMBERS_COPIED", 0)
+    np.testing.assert_allclose(pcc.fit(vine, u).params, with_copies.params, rtol=1e-9)
+
+
+@pytest.mark.parametrize("spread", [0.3, 1, 2])
+@pytest.mark.parametrize("rho", [-0.95, -0.02, 0.4])
+def test_a_gaussian_pair_finds_the_higher_of_two_maxima(rho, spread):
+    # Scores that are spread too little give the likelihood a peak on each side of 0.
+    scores = spread * stats.norm.ppf(pcc.Gaussian(rho).sample(100, rng=0))
+    weights = np.linspace(1, 3, 100)
+    grid = np.linspace(-0.9995, 0.9995, 4000)[:, None]
+    x, y = scores.T
+    logliks = stats.norm.logpdf(y, grid * x, np.sqrt(1 - grid**2)) @ weights
+    fit = pcc.fit(pcc.Gaussian(), stats.norm.cdf(scores), "stepwise", weights=weights)
+    assert fit.params.iloc[0] == pytest.approx(grid[logliks.argmax(), 0], abs=5e-4)

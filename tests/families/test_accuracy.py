@@ -94,6 +94,13 @@ def test_corners_where_a_rounding_or_a_floor_would_show(pair, u, v):
     assert_within_contract(pair, u, v, oracle.values(pair, u, v))
 
 
+@pytest.mark.parametrize("rho", [-0.9, -0.6, 0.3, 0.9, 0.9001])
+def test_the_gaussian_cdf_on_both_sides_of_the_short_rules_limits(rho):
+    pair = pcc.Gaussian(rho)
+    for u, v in [(1.1e-5, 0.999), (2e-5, 3e-5), (0.003, 0.004), (0.05, 0.4), (0.9999, 0.7)]:
+        assert pair.cdf(u, v) == pytest.approx(oracle.elliptical_cdf(pair, u, v), rel=1e-12, abs=0)
+
+
 @pytest.mark.parametrize("rho", [-0.999999, -0.5, 0.0, 0.9, 0.999999])
 def test_elliptical_quadrant_probability(rho):
     expected = np.arccos(-rho) / (2 * np.pi)

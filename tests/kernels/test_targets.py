@@ -1,5 +1,7 @@
 """Kernels compile for our users' machines, and need no symbol that nothing there provides."""
 
+import functools
+
 import llvmlite.binding as llvm
 import numpy as np
 import pymc as pm
@@ -87,6 +89,19 @@ def test_the_interpreter_and_a_small_kernel(monkeypatch, tmp_path):
     texts = modules_of(lambda: (machine.builtin("run"), pcc.Frank(2).logpdf(0.3, 0.6)), monkeypatch)
     assert len(texts) > 1
     assert_self_contained(texts, tmp_path)
+
+
+@pytest.mark.parametrize("width", [8, 32])
+def test_the_number_of_lanes_changes_no_row(monkeypatch, width):
+    vine = pcc.Vine.dvine(range(3), [[pcc.StudentT(0.5, 4), pcc.Gaussian(0.2)]])
+    u = np.random.default_rng(0).random((45, 3))
+    expected = vine.score(u)
+    toolchain = jit._toolchain()
+    monkeypatch.setattr(Processor, "width", width)
+    monkeypatch.setattr(jit, "_toolchain", lambda: toolchain + bytes([width]))
+    monkeypatch.setattr(jit, "kernel", functools.cache(jit.kernel.__wrapped__))
+    monkeypatch.setattr(program, "pullback", program.pullback.__wrapped__)
+    np.testing.assert_allclose(vine.score(u), expected, rtol=1e-11, atol=1e-13)
 
 
 @pytest.mark.slow

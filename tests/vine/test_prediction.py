@@ -81,6 +81,19 @@ def test_cdf_of_the_multivariate_clayton_copula_is_relatively_accurate():
     np.testing.assert_allclose(found, ((u**-2.0).sum(axis=1) - 3) ** -0.5, rtol=1e-3)
 
 
+def test_cdf_of_a_large_vine_takes_more_points_only_where_it_needs_them():
+    vine = pcc.Vine.dvine(range(8), [[pcc.Clayton(2 / (1 + 2 * t))] * (7 - t) for t in range(7)])
+    u = np.vstack([vine.sample(10, rng=0), np.geomspace(1e-9, 1e-8, 8), np.zeros(8) + 1e-100])
+    found = vine.cdf(u, rng=0)
+    np.testing.assert_allclose(found, ((u**-2.0).sum(axis=1) - 7) ** -0.5, rtol=0.01)
+    np.testing.assert_allclose(found, vine.cdf(u, rng=0, points=2048), rtol=1e-12)
+    assert vine.cdf(np.zeros(8), rng=0) == 0
+
+    opposed = pcc.Vine.dvine(range(8), pcc.Clayton(0.3, rotation=90))
+    rare = np.full(8, 0.3)
+    assert opposed.cdf(rare, rng=0) == opposed.cdf(rare, rng=0, points=8192) > 0
+
+
 @pytest.mark.parametrize("small", range(3))
 def test_cdf_is_relatively_accurate_whichever_variable_is_in_the_tail(small):
     u = np.full(3, 0.8)

@@ -153,12 +153,12 @@ def _insert(copula: VineCore, packed: TensorVariable, placed: list[int]) -> Vine
     # The array holds zero for a parameter that varies by row.
     kept = [k for k in sorted(set(range(len(values))) - set(placed)) if not copula.layout.by_row[k]]
     numeric = [k for k in kept if not is_symbolic(values[k])]
-    symbolic = [k for k in kept if is_symbolic(values[k])]
+    symbolic = {k: value for k in kept if is_symbolic(value := values[k])}
     if numeric:
         packed = pt.set_subtensor(packed[numeric], np.array([values[k] for k in numeric], float))
     if symbolic:
-        stacked = pt.stack([as_float(values[k]) for k in symbolic])
-        packed = pt.set_subtensor(packed[symbolic], stacked)
+        stacked = pt.stack([as_float(value) for value in symbolic.values()])
+        packed = pt.set_subtensor(packed[list(symbolic)], stacked)
     for k, entry in zip(placed, entries(packed, placed), strict=True):
         values[k] = entry
     return copula.with_values(values, packed)

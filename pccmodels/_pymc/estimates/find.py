@@ -164,11 +164,11 @@ def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEst
     if method == "ml":
         loglik, _ = target.value_and_gradient(optimum.z, stage=0)
     else:
-        [loglik] = vector.compile(vector.express([terms.loglik]))(optimum.z)
+        loglik = float(*vector.compile(vector.express([terms.loglik]))(optimum.z))
     inside = outputs.by_name(optimum.pulled_inside)  # A sampler cannot start on a bound.
     return ModelEstimate(
         params=pd.Series(approximation.values[: len(labels)], index=labels, name="estimate"),
-        loglik=float(loglik),
+        loglik=loglik,
         nobs=_count_rows(model),
         converged=optimum.converged,
         method=method,

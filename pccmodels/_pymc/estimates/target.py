@@ -146,7 +146,7 @@ class Target:
             return None
         if self._vector.is_interpreted:
             directions = len(self._vector.initial) / self.stage_count
-            outputs = substitute(outputs, by_whole_hessians(*outputs, directions))
+            outputs = substitute(outputs, by_whole_hessians(outputs[0], directions))
         return self._vector.compile_along(outputs, [self._stage, self._direction])
 
     @cached_property
