@@ -50,6 +50,7 @@ nav:
   - Reference:
       - conventions.md
       - families.md
+      - formats.md
       - api.md
       - reliability.md
       - performance.md

@@ -89,8 +89,8 @@ def test_cdf_of_a_large_vine_takes_more_points_only_where_it_needs_them():
     np.testing.assert_allclose(found, vine.cdf(u, rng=0, points=2048), rtol=1e-12)
     assert vine.cdf(np.zeros(8), rng=0) == 0
 
-    opposed = pcc.Vine.dvine(range(8), pcc.Clayton(0.3, rotation=90))
-    rare = np.full(8, 0.3)
+    opposed = pcc.Vine.dvine(range(8), pcc.Gumbel(1.2, rotation=90))
+    rare = np.full(8, 0.2)
     assert opposed.cdf(rare, rng=0) == opposed.cdf(rare, rng=0, points=8192) > 0
 
 
