@@ -102,8 +102,9 @@ def decide(
     _warn_of_ties(
         forced,
         "A continuous margin, or a copula of known uniforms, cannot describe discrete data, so "
-        "the estimates can be biased. Fit on ranks, or give those columns discrete margins; "
-        "VineJoint also takes zero-inflated and hurdle ones.",
+        "the estimates can be biased. Fit on ranks, or give those columns discrete margins. In "
+        "PyMC, observe the data themselves with VineJoint, whose margins may be discrete, "
+        "zero-inflated or hurdle distributions, or fit_margins(data, 'empirical').",
     )
     _warn_of_ties(
         averaged,

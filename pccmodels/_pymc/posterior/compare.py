@@ -10,8 +10,10 @@ import pandas as pd
 
 from pccmodels._data.rankings import look_ranked
 from pccmodels._estimation.estimate import Estimate
+from pccmodels._estimation.methods import METHODS
 from pccmodels._pymc import compat
 from pccmodels._pymc.compat import ArviZData
+from pccmodels._pymc.distributions.priors import HELPER
 from pccmodels._pymc.posterior.draws import allows_for_ranks, by_label, posterior_of
 from pccmodels._warnings import warn
 
@@ -78,18 +80,28 @@ def compare_posterior(
     table = table.assign(**_summary(stacked, level), **_diagnostics(stacked))
     _check_chains(table, idata, chains=len(stacked))
     if not allows_for_ranks(posterior):
-        _warn_of_ranks(idata)
+        others = [label for label in by_label(posterior, name) if label not in labels]
+        has_only_the_vine = all(HELPER in label for label in others)
+        is_on_ranks = estimate.method in METHODS and METHODS[estimate.method].ranks
+        _warn_of_ranks(idata, margins_are_held=is_on_ranks and has_only_the_vine)
     return table
 
 
-def _warn_of_ranks(idata: ArviZData) -> None:
+def _warn_of_ranks(idata: ArviZData, *, margins_are_held: bool) -> None:
     for name, variable in (getattr(idata, "observed_data", None) or {}).items():
         values = variable.to_numpy()
-        is_table = values.ndim > 1 and values.shape[-1] > 1 and values.dtype.kind == "f"
-        if is_table and look_ranked(values.reshape(-1, values.shape[-1])):
+        if values.ndim < 2 or values.shape[-1] < 2 or values.dtype.kind != "f":
+            continue
+        if look_ranked(values.reshape(-1, values.shape[-1])):
             warn(
                 f"The data of {name!r} are ranks, which the posterior takes for known uniforms, so "
                 "its intervals are too narrow. Pass adjust_for_ranks(idata, model) in its place."
+            )
+        elif margins_are_held and ((values <= 0) | (values >= 1)).any():
+            warn(
+                f"The posterior takes the margins of {name!r} as known. If the same data gave "
+                "them, its intervals are too narrow. Trust the estimate's, or give the margins "
+                "free parameters."
             )
 
 
@@ -138,7 +150,7 @@ def _check_chains(table: pd.DataFrame, idata: ArviZData, chains: int) -> None:
         problems.append(f"the effective sample size is {ess.min():.0f} for {ess.idxmin()}")
     divergences = _count_divergences(idata)
     if divergences:
-        problems.append(f"there were {divergences} divergences")
+        problems.append(f"they had {divergences} divergence{'s' * (divergences > 1)}")
     if problems:
         warn(
             f"The chains may not have converged: {', and '.join(problems)}. Sample for longer, "

@@ -62,6 +62,17 @@ def test_a_small_effective_sample_is_reported(fit, draws):
         pcc.compare_posterior(fit, theta_data(np.repeat(draws[:, :40], 50, axis=1)))
 
 
+def test_margins_that_the_posterior_holds_fixed_are_reported(fit, draws):
+    counts = {"x": np.random.default_rng(0).poisson(2, (200, 2)).astype(float)}
+    with pytest.warns(pcc.VineWarning, match="margins of 'x' as known"):
+        pcc.compare_posterior(fit, theta_data(draws, observed_data=counts))
+    with_a_rate = {"theta": draws[..., None], "rate": draws}
+    modelled = arviz_data(
+        {"edge": ["a,b"]}, {"theta": ["edge"]}, posterior=with_a_rate, observed_data=counts
+    )
+    assert len(pcc.compare_posterior(fit, modelled)) == 1
+
+
 def test_divergences_are_reported(fit, draws):
     diverging = np.arange(draws.size).reshape(draws.shape) < 3
     with pytest.warns(pcc.VineWarning, match="3 divergences"):
