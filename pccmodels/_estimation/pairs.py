@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -193,16 +194,20 @@ class PairBatch:
             starts.append(start)
         return starts
 
-    def maxima(self) -> np.ndarray | None:
-        """Give the most likely values, if they follow from sufficient statistics."""
+    def solved(self) -> list[FittedPair] | None:
+        """Give the fits that need no search, as they follow from sufficient statistics."""
         sufficient = self.family.sufficient
         if sufficient is None or self.have_cells.any():
             return None
         [(kind, _, batch)] = self._parts
         rows, *sums = batch.sums(self._formula(_statistics, kind), self._constants).T
         means = list(sums / np.maximum(rows, 1e-300))
-        count = len(self.family.parameters)
-        return np.array(apply(Formula(sufficient.most_likely), means, count=count)).T
+        low, high = np.transpose([parameter.bounds for parameter in self.family.parameters])
+        most_likely = apply(Formula(sufficient.most_likely), means, count=len(low))
+        values = np.transpose(most_likely).clip(low, high)
+        numbers = np.concatenate([self._constants, values], axis=1)
+        logliks = batch.sums(self._formula(_log_density, kind), numbers)[:, 0].tolist()
+        return list(map(partial(FittedPair, converged=True), self.forms, values, logliks))
 
     def logliks(self, pairs: np.ndarray, values: np.ndarray) -> Jet:
         """Give the log-likelihoods of some of the pairs, with their derivatives."""

@@ -22,7 +22,10 @@ from pccmodels._vine import VineCore
 _STRONGEST_TAU = 1 - 1e-6
 _WEAK_TAU = 0.1
 
-Planner: TypeAlias = Callable[[TreeData, PairBatch, np.ndarray, np.ndarray], PairSearch]
+_Plan: TypeAlias = PairSearch | list[FittedPair]
+"""A search, or the fits themselves if they need none."""
+
+Planner: TypeAlias = Callable[[TreeData, PairBatch, np.ndarray, np.ndarray], _Plan]
 """Takes a tree's data, a batch, its pairs of columns and its fixed values."""
 
 
@@ -60,11 +63,10 @@ class FittedCopula(NamedTuple):
 
 def by_likelihood(
     data: TreeData, batch: PairBatch, column_pairs: np.ndarray, fixed: np.ndarray
-) -> PairSearch:
+) -> _Plan:
     """Plan to maximise each pair's likelihood in all its free parameters."""
-    maxima = batch.maxima()
-    starts = batch.starts(data.rough_taus(column_pairs)) if maxima is None else [maxima]
-    return PairSearch(batch, starts, fixed)
+    solved = batch.solved() if np.isnan(fixed).all() else None
+    return solved or PairSearch(batch, batch.starts(data.rough_taus(column_pairs)), fixed)
 
 
 def by_tau(
@@ -103,22 +105,21 @@ def fit_tree(
     across, within = share_threads(data.rows, threads)
     searched: dict[int, FittedPair] = {}
 
-    def search(group: np.ndarray) -> PairSearch:
+    def plan_for(group: list[int]) -> _Plan:
+        family = forms[group[0]].family
+        if family.has_surface:
+            return [data.fit_nonparametric(family, column_pairs[k]) for k in group]
         batch = data.batch([forms[k] for k in group], column_pairs[group], within)
         fixed = np.array([numbers_of(templates[k]) for k in group])
         return plan(data, batch, column_pairs[group], fixed)
 
     def fit_share(share: int) -> None:
-        groups = []
-        for group in by_family(forms, share, across):
-            family = forms[group[0]].family
-            if family.has_surface:
-                searched.update({k: data.fit_nonparametric(family, column_pairs[k]) for k in group})
-            else:
-                groups.append(group)
-        found = fit_pairs([search(group) for group in groups], width=width)
-        for group, group_fits in zip(groups, found, strict=True):
-            searched.update(zip(group.tolist(), group_fits, strict=True))
+        groups = [group.tolist() for group in by_family(forms, share, across)]
+        plans = list(map(plan_for, groups))
+        found = iter(fit_pairs([p for p in plans if isinstance(p, PairSearch)], width=width))
+        for group, planned in zip(groups, plans, strict=True):
+            fits = next(found) if isinstance(planned, PairSearch) else planned
+            searched.update(zip(group, fits, strict=True))
 
     in_threads(fit_share, range(across), across)
     return [

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Hashable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TypeAlias, overload
 
 import numpy as np
@@ -32,6 +32,11 @@ def evaluate(network: Network, *inputs: Tensor) -> Tensor:
         return Evaluate(network)(*inputs)
     [results] = program.value(network)(*arrays)
     return results
+
+
+def with_shared(network: Network, shared: np.ndarray) -> Callable[[np.ndarray], list[np.ndarray]]:
+    """Do as `evaluate` for one matrix of floats after another, with the least delay."""
+    return partial(program.value(network), shared)
 
 
 def _unit_weights(rows: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeGuard, cast
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,11 @@ from pccmodels._tensors import (
 )
 
 
+def are_plain_rows(u: object, width: int) -> TypeGuard[np.ndarray]:
+    """Tell whether data are one row or many, as an array of floats that needs no reading."""
+    return type(u) is np.ndarray and u.dtype == float and 0 < u.ndim < 3 and u.shape[-1] == width
+
+
 class Points(NamedTuple):
     """Data on the copula scale as a matrix, with what it takes to answer in the same form."""
 
@@ -41,14 +46,8 @@ class Points(NamedTuple):
     @classmethod
     def read(cls, u: Table | TensorVariable, names: tuple[Label, ...]) -> Points:
         """Read a table or one row, numeric or symbolic."""
-        values: Tensor
-        if type(u) is np.ndarray and u.dtype == float and u.shape[-1:] == (len(names),):
-            values = u  # As in a user's loop over rows, where reading would outlast computing.
-        elif is_symbolic(u):
-            values = as_float(u)
-        else:
-            u = labelled(u, names)
-            values = as_array(u, names)
+        u = u if is_symbolic(u) else labelled(u, names)
+        values = as_float(u) if is_symbolic(u) else as_array(u, names)
         if values.ndim not in (1, 2) or static_shape(values)[-1] not in (len(names), None):
             raise ValueError(
                 f"The data must have shape (n, {len(names)}), a column for each of {names}."

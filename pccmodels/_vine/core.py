@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,7 +17,7 @@ from pccmodels._families.family import Form, form_of, values_of
 from pccmodels._families.parameter import HeldValue, Parameter, ParameterValue, is_function
 from pccmodels._families.wiring import logit_entries
 from pccmodels._formats.record import VineRecord
-from pccmodels._kernels.evaluate import evaluate
+from pccmodels._kernels.evaluate import evaluate, with_shared
 from pccmodels._kernels.network import Network
 from pccmodels._structure.names import check_names
 from pccmodels._structure.pairing import Conditional, Pairing
@@ -155,6 +155,14 @@ class VineCore:
             else:
                 values.append(value)
         return ParameterArrays.of(self.layout, values, self.packed)
+
+    @cached_property
+    def quick_density(self) -> Callable[[np.ndarray], list[np.ndarray]] | None:
+        """The log density of a matrix of probabilities, if every parameter is one number."""
+        shared = self.arrays.shared
+        if any(self.layout.by_row) or not isinstance(shared, np.ndarray):
+            return None
+        return with_shared(networks.density(self.layout), shared)
 
     def _without_values(self) -> str:
         empty = [label for label, v in zip(self.labels, self.values, strict=True) if v is None]

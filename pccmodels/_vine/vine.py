@@ -25,7 +25,7 @@ from pccmodels._structure.pairing import Pairing
 from pccmodels._structure.structure import Structure, skeleton_of
 from pccmodels._tensors import Tensor, TensorVariable, is_symbolic
 from pccmodels._vine import networks
-from pccmodels._vine.arguments import Arguments, Points, read_values
+from pccmodels._vine.arguments import Arguments, Points, are_plain_rows, read_values
 from pccmodels._vine.cdf import vine_cdf
 from pccmodels._vine.core import VineCore
 from pccmodels._vine.display import heading_of, vine_html
@@ -235,6 +235,10 @@ class Vine:
             value has no mass. A cell may end at 0 or 1. The density is relative to the margins:
             times the widths of a row's cells, it is that row's probability.
         """
+        # In a user's loop over rows, reading each as any table would outlast computing it.
+        if left is None and are_plain_rows(u, len(self.names)) and self._core.quick_density:
+            [results] = self._core.quick_density(u[None] if u.ndim == 1 else u)
+            return results[0, 0] if u.ndim == 1 else results[:, 0]
         points = Points.read(u, self.names)
         network, inputs = self._density(Arguments.read(points, left))
         return points.by_row(evaluate(network, *inputs)[:, 0])
