@@ -23,13 +23,14 @@ from tests.benchmarks.workloads import (
 )
 
 LARGE_TABLE = """
-import resource, time
+import time
 import pccmodels as pcc
 from tests.benchmarks.discrete import claims
+from tests.benchmarks.workloads import peak_megabytes
 data = claims()[0]
 start = time.perf_counter()
 pcc.select(data, progressbar=False)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3)
+print(time.perf_counter() - start, peak_megabytes())
 """
 
 

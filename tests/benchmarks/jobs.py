@@ -49,7 +49,7 @@ def one_row():
     cells = []
     for vine, _ in WORKLOADS.values():
         row, peer = vine.sample(1, rng=1), vine.to_pyvinecopulib()
-        cells.append(against(partial(vine.logpdf, row), partial(peer.pdf, row), budget=0.1))
+        cells.append(against(partial(vine.logpdf, row), partial(peer.pdf, row), 10, budget=0.1))
     show("`logpdf` of one row, against pyvinecopulib", list(WORKLOADS), [cells])
 
 

@@ -31,12 +31,12 @@ def elementary_calls():
     x = np.random.default_rng(1).random(4000)
     exp, log = (ours(lambda f=f: f(x)) / len(x) for f in (np.exp, np.log))
     table = []
-    for name, (vine, rows) in itertools.islice(WORKLOADS.items(), 5):
+    for name, (vine, rows) in itertools.islice(WORKLOADS.items(), 1, 5):
         core = core_of(vine)
         network = networks.density(core.layout)
         arguments = core.arrays.shared, vine.sample(rows, rng=1), np.ones((rows, 1))
         sweep = program.pullback(network, (0,))
-        taken = ours(lambda s=sweep, a=arguments: s(*a)) / rows / len(vine.edges)
+        taken = ours(lambda s=sweep, a=arguments: s(*a), budget=2) / rows / len(vine.edges)
         exps, logs, polynomials = _calls_in_a_row(network.stages[-1])
         limit = exps * exp + logs * log
         times = [f"{1e9 * time:.0f} ns" for time in (limit, taken)]

@@ -54,7 +54,7 @@ def _workload(vine, rows):
         (lambda: pcc.fit(vine, u, "stepwise"), lambda: fitted.fit(theirs, controls)),
         (lambda: vine.sample(rows, rng=1), lambda: peer.sample(rows, seeds=[1])),
     ]
-    cells = [against(own, other) for own, other in jobs]
+    cells = [against(own, other, rounds=5) for own, other in jobs]
     first_trees = pcc.fit(vine, u, "stepwise").vine, pcc.Vine.from_pyvinecopulib(fitted)
     return [*cells, f"{np.subtract(*(fit.truncate(1).loglik(u) for fit in first_trees)):+.1e}"]
 
@@ -66,10 +66,10 @@ def workloads():
         "Hessian",
         "Stepwise fit",
         "Sampling",
-        "Our lead in the first tree's log-likelihood",
+        "Gain in log-likelihood",
     ]
     show(
-        "Times as fast as pyvinecopulib (and our time)",
+        "Six vines, against pyvinecopulib",
         header,
         [[name, *_workload(*w)] for name, w in WORKLOADS.items()],
     )
@@ -92,7 +92,7 @@ def selection():
     ]
     show(
         "Selection, 15 variables and 1,158 rows",
-        ["Data", "Times as fast", "Our AIC", "Its AIC"],
+        ["Data", "Against pyvinecopulib", "Our AIC", "Its AIC"],
         [row],
     )
 
@@ -155,7 +155,7 @@ def local_likelihood():
         "Cross-validation of a local fit, 6 bandwidths x 655 rows",
         [
             "Data",
-            "Times as fast as a loop over scipy.optimize.minimize",
+            "Against a loop over `scipy.optimize.minimize`",
             "Our bandwidth",
             "The loop's",
             "With 50,000 rows",

@@ -6,7 +6,7 @@ from tests.benchmarks.workloads import MIXED, duration, dvine, in_new_process, s
 # Memory is the peak of what NumPy allocates during the job, which holds all the kernels' memory.
 _JOB = """
 import time, tracemalloc, warnings, numpy as np, pccmodels as pcc
-from tests.benchmarks.workloads import dvine, ours
+from tests.benchmarks.workloads import dvine, ours, peak_megabytes
 warnings.simplefilter("ignore", pcc.VineWarning)
 vine = {vine}
 data = vine.sample({rows}, rng=1)
@@ -16,8 +16,7 @@ job(data[:200])
 start = time.perf_counter(); job(data); taken = time.perf_counter() - start
 if taken < 1: taken = ours(lambda: job(data))
 tracemalloc.start(); job(data)
-import resource
-print(taken, tracemalloc.get_traced_memory()[1] / 2**20, resource.getrusage(0).ru_maxrss / 2**10)
+print(taken, tracemalloc.get_traced_memory()[1] / 2**20, peak_megabytes())
 """
 _GRADIENT = """
 import pytensor, pytensor.tensor as pt
@@ -96,6 +95,6 @@ def cores():
     }
     show(
         "Two cores",
-        ["Job", "One", "Two", "Times as fast"],
+        ["Job", "One", "Two", "Speed-up"],
         [[name, duration(a), duration(b), f"{a / b:.2f}"] for name, (a, b) in times.items()],
     )

@@ -91,6 +91,13 @@ def in_new_process(code, cwd=ROOT, **environment):
     return np.array(result.stdout.splitlines()[-1].split(), float)
 
 
+def peak_megabytes():
+    """The most memory that this process has held. `ru_maxrss` would take in its parent's."""
+    status = Path("/proc/self/status")
+    lines = status.read_text().splitlines() if status.exists() else []
+    return next((int(line.split()[1]) / 2**10 for line in lines if "VmHWM" in line), np.nan)
+
+
 def show(title, header, rows):
     """Print a table in Markdown."""
     print(f"\n### {title}\n")
