@@ -152,7 +152,7 @@ def maximise(
         free = np.ones(start.shape, bool) if free is None else free
         now = _Searches(everything, start.copy(), first, box, free, trust=np.ones(len(start)))
         now = now if usable.all() else now.keep(usable)
-        for left in reversed(range(iterations + 1)):
+        for left in reversed(range(iterations + 1) if usable.any() else ()):
             step, concave = now.newton_step()
             gain = 0.5 * np.vecdot(step, now.jet.gradient)
             length = now.trust / np.maximum((abs(step) / now.box.reach).max(axis=1), 1)
@@ -178,8 +178,6 @@ def maximise(
                     break
                 now = now.keep(~done)
                 trial = trial[~done]
-            elif not len(done):
-                break
             now.move_where_better(trial, objective(now.problems, trial))
     return found
 

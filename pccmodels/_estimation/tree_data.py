@@ -220,6 +220,7 @@ class TreeData:
                 batch.condition(np.array([fits[k].values for k in group]), results, places[group])
 
         in_threads(condition, range(across), across)
+        # A tree with an independent edge gives logits, so these writes go to no mere copy.
         independent = np.array([form.family.is_independence for form in forms])
         for source, target in zip(
             column_pairs[independent].flat, places[independent].flat, strict=True

@@ -32,7 +32,8 @@ class Step:
 
     `a` and `b` are the arguments in the order of an `Orientation`, whose `signs` are numbers here,
     so one kernel serves all four rotations. They come on `scale`, and results go out on
-    `result_scale`; but see `rotated_scales`.
+    `result_scale`. On a scale that has an opposite the signs are ignored, so the caller must pass
+    each argument on the scale that `rotated_scales` names.
     """
 
     family: Family

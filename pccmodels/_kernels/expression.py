@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -101,14 +102,16 @@ class Expr:
         return self if is_constant(self, 0) else node("div", self, divisor)
 
     def __pow__(self, exponent: float) -> Expr:
-        """Raise it to a fixed power. Only a square may have a negative base."""
+        """Raise it to a fixed power. A negative base gives NaN, unless the power is whole."""
         from pccmodels._kernels.elementary import exp, log  # They are written in expressions.
 
-        if exponent == 2:
-            return self * self
-        if abs(exponent) == 0.5:
-            return sqrt(self) if exponent > 0 else 1 / sqrt(self)
-        return exp(exponent * log(self))
+        if exponent < 0:
+            return 1 / self**-exponent
+        if exponent == int(exponent):
+            return math.prod([self] * int(exponent), start=wrap(1))
+        if exponent == 0.5:
+            return sqrt(self)
+        return where(self < 0, math.nan, exp(exponent * log(self)))
 
     def __neg__(self) -> Expr:
         if self.op == "constant":

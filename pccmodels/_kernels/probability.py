@@ -30,6 +30,7 @@ _LIMITS = {
 
 # A second derivative in -log p would overflow as that nears 1e-300. So between kernels it is
 # differentiated as if its logarithm were passed, although neither kernel takes that logarithm.
+# So the derivatives of these two are right only together.
 _sent = Primitive("sent", lambda x: x, lambda y, x, dx: dx / x)
 _received = Primitive("received", lambda x: x, lambda y, x, dx: y * dx)
 
@@ -111,7 +112,7 @@ class Probability:
         return cls.from_scale(x, "minus_log").complement
 
     def on(self, scale: Scale) -> Expr:
-        """Give its coordinate on `scale`, within the limit, for another kernel to read."""
+        """Give its coordinate on `scale`. Only `from_scale` may read it: see `_sent`."""
         match scale:
             case "value":
                 return self.value

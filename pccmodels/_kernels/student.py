@@ -43,7 +43,7 @@ FAR = 45.0
 """Past log |r| = FAR the 1 in 1 + r^2 is lost to rounding, and only log |r| matters."""
 
 _CENTRE = 1.5
-_SHALLOWEST = 1e-150
+_SHALLOWEST = 1e-150  # The median's depth stays above 0, where Newton's slope would be 0 / 0.
 _SMALLEST_ROOT = 701.0**-0.25
 # Taylor coefficients of log(Gamma(a + 1) / (Gamma(a + 1/2) sqrt(a))), in odd powers of 1 / a.
 _STIRLING = (1 / 8, -1 / 192, 1 / 640, -17 / 14336, 31 / 18432, -691 / 180224)

@@ -86,6 +86,21 @@ def logcdf(rv: TensorVariable, x: TensorVariable) -> TensorVariable:
         return pm.logcdf(rv, x, warn_rvs=False)
 
 
+def has_wrong_second_derivatives(graphs: Sequence[Variable]) -> bool:
+    """Tell whether there is a `scan` under PyTensor 2, through which a Hessian comes out wrong."""
+    import pytensor
+    from pytensor.graph.traversal import applys_between
+    from pytensor.scan.op import Scan
+
+    if not pytensor.__version__.startswith("2."):
+        return False
+    return any(
+        isinstance(node.op, Scan)
+        or has_wrong_second_derivatives(getattr(node.op, "inner_outputs", ()))
+        for node in applys_between([], graphs)
+    )
+
+
 def uniforms(
     size: Variable | Sequence[int | Variable], rng: Variable
 ) -> tuple[Variable, TensorVariable]:

@@ -80,3 +80,15 @@ def test_the_t_distribution_in_both_directions(nu):
     np.testing.assert_allclose(scale * direction, scale * (r / np.hypot(1, r))[kept], atol=1e-11)
     found = np.sign(direction) * np.sqrt(2 * log_size)
     np.testing.assert_allclose(scale * found, scale * depth, rtol=1e-11, atol=1e-11)
+
+
+def _power(exponent, x):
+    return [x**exponent]
+
+
+@pytest.mark.parametrize("exponent", [1, 3, -2, 0.5, -0.5, 2.15])
+def test_powers_are_numpys_for_either_sign(exponent):
+    x = np.array([-2.5, -0.3, 0.3, 2.5])
+    with np.errstate(invalid="ignore"):
+        expected = x**exponent
+    np.testing.assert_allclose(apply(Formula(_power, (exponent,)), [x])[0], expected, rtol=1e-14)

@@ -16,7 +16,7 @@ from pccmodels._kernels.expression import Expr
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import SHARED, NetworkBuilder
 from pccmodels._pymc.distributions.graphs import entries
-from pccmodels._pymc.distributions.parts import Put, Take
+from pccmodels._pymc.distributions.parts import Join, Take
 from pccmodels._pymc.distributions.transforms import QuantileTransform
 from pccmodels._tensors import TensorVariable, as_float, is_symbolic
 from pccmodels._vine import Vine, VineCore, core_of, vine_of
@@ -39,14 +39,15 @@ def _at_quantile(parameter: Parameter, quantile: Expr) -> list[Expr]:
 
 
 def _values_at(quantiles: TensorVariable, copula: VineCore, order: list[int]) -> TensorVariable:
-    """Give all the parameters, from the quantiles of those in `order`; zero for the others.
+    """Give the parameters in `order` from their quantiles, sorted as they are in the vine.
 
     This is one op. As PyTensor's own arithmetic, it would take most of the time to a first draw.
     """
     builder = NetworkBuilder(len(order), 1)
-    results: list[list[int]] = [[] for _ in copula.parameters]
-    for k, wire in zip(order, builder.inputs[SHARED], strict=True):
-        results[k] = builder.add(Formula(_at_quantile, (copula.parameters[k],)), [wire])
+    results = [
+        builder.add(Formula(_at_quantile, (copula.parameters[k],)), [wire])
+        for k, wire in sorted(zip(order, builder.inputs[SHARED], strict=True))
+    ]
     one_row = np.zeros((1, 1))
     return pt.squeeze(evaluate(builder.finish(results), quantiles, one_row), axis=0)
 
@@ -104,13 +105,17 @@ def priors(vine: Vine | PairCopula, name: str = "", fixed: Iterable[str] = ()) -
     )
 
     edge_labels = [copula.edges[edge].label for edge in copula.owners]
-    packed = values = _values_at(quantiles, copula, order)
+    values = _values_at(quantiles, copula, order)
+    place_of = {k: place for place, k in enumerate(sorted(order))}
+    vectors = []
+    taken: tuple[int, ...] = ()
     for variable, group in groups.items():
         positions = sorted(_positions(group))
         axis = _add_axis(model, f"{prefix}{variable}_edge", [edge_labels[k] for k in positions])
-        vector = pm.Deterministic(prefix + variable, Take.of(positions, values), dims=axis)
-        packed = Put.of(positions, packed, vector)
-    return vine_of(_insert(copula, packed, order))
+        places = tuple(place_of[k] for k in positions)
+        vectors.append(pm.Deterministic(prefix + variable, Take.of(places, values), dims=axis))
+        taken += places
+    return vine_of(_insert(copula, Join.of(taken, *vectors), sorted(order)))
 
 
 def _free_groups(copula: VineCore, fixed: Iterable[str]) -> dict[str, _Group]:
@@ -144,21 +149,23 @@ def _add_axis(model: pm.Model, name: str, labels: list[str]) -> str:
     return full_name
 
 
-def _insert(copula: VineCore, packed: TensorVariable, placed: list[int]) -> VineCore:
-    """Take the entries of `packed` at the positions `placed`, and keep the other values.
+def _insert(copula: VineCore, vector: TensorVariable, placed: list[int]) -> VineCore:
+    """Put the entries of a vector at the positions `placed`, and keep the other values.
 
     The vine gets them as one array too, so that its graph does not grow with its edges.
     """
     values = list(copula.values)
+    others = sorted(set(range(len(values))) - set(placed))
     # The array holds zero for a parameter that varies by row.
-    kept = [k for k in sorted(set(range(len(values))) - set(placed)) if not copula.layout.by_row[k]]
-    numeric = [k for k in kept if not is_symbolic(values[k])]
-    symbolic = {k: value for k in kept if is_symbolic(value := values[k])}
+    kept = {k: 0.0 if copula.layout.by_row[k] else values[k] for k in others}
+    numeric = [k for k in others if not is_symbolic(kept[k])]
+    symbolic = {k: value for k, value in kept.items() if is_symbolic(value)}
+    parts = [vector]
     if numeric:
-        packed = pt.set_subtensor(packed[numeric], np.array([values[k] for k in numeric], float))
+        parts.append(pt.constant(np.array([kept[k] for k in numeric], float)))
     if symbolic:
-        stacked = pt.stack([as_float(value) for value in symbolic.values()])
-        packed = pt.set_subtensor(packed[list(symbolic)], stacked)
+        parts.append(pt.stack([as_float(value) for value in symbolic.values()]))
+    packed = Join.unwrapped((*placed, *numeric, *symbolic), *parts) if others else vector
     for k, entry in zip(placed, entries(packed, placed), strict=True):
         values[k] = entry
     return copula.with_values(values, packed)

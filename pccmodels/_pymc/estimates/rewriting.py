@@ -28,6 +28,7 @@ from pccmodels._kernels.ops.whole_hessian import Hessian
 from pccmodels._pymc.distributions.parts import Indexing
 
 _OF_NO_USE = ("fusion", "inplace", "cxx_only", "BlasOpt", "numba", "scan")
+_AFTER_ALL_OTHERS = 101
 _PLAIN_OPS = (
     *(NetworkOp, Hessian, Indexing, ViewOp, Sum),
     *(DimShuffle, Reshape, SpecifyShape, Subtensor, IncSubtensor),
@@ -76,14 +77,12 @@ def _lightly() -> Mode:
     return Mode("py", SequentialGraphRewriter(in2out(*steps), MergeOptimizer(), *networks))
 
 
-@cache
 def _fully(check_bounds: bool) -> Mode:
-    """Gather the rewrites once, as that takes as long as applying them to a small graph."""
     for_checks = (
         "local_check_parameter_to_ninf_switch" if check_bounds else "local_remove_check_parameter"
     )
     chosen = Mode("py", "fast_run").excluding(*_OF_NO_USE).including(for_checks)
-    return Mode("py", SequentialGraphRewriter(chosen.optimizer, in2out(_two_terms_at_a_time)))
+    return chosen.register((in2out(_two_terms_at_a_time), _AFTER_ALL_OTHERS))
 
 
 def mode_for(outputs: Sequence[Variable], check_bounds: bool) -> Mode:

@@ -14,6 +14,7 @@ from pytensor.gradient import NullTypeGradError
 from pytensor.graph.utils import MethodNotDefined
 
 from pccmodels._kernels.ops.whole_hessian import by_whole_hessians
+from pccmodels._pymc.compat import has_wrong_second_derivatives
 from pccmodels._pymc.distributions.graphs import Compiled, substitute
 from pccmodels._pymc.estimates.differences import difference, hessian_row, small_step
 from pccmodels._pymc.estimates.ranked import row_places
@@ -132,6 +133,8 @@ class Target:
 
     def _slope_gradients(self, variables: list[TensorVariable]) -> list[TensorVariable] | None:
         """Differentiate the slope along the direction; None if an op has no second derivative."""
+        if has_wrong_second_derivatives([self._by_row]):
+            return None
         slope = pt.sum(self._gradient * self._direction)
         try:
             return pytensor.grad(slope, variables, disconnected_inputs="ignore")

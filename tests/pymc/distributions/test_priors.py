@@ -115,6 +115,11 @@ def test_an_intervention_on_a_named_vector_reaches_the_density():
     np.testing.assert_allclose(terms(changed, "u", **point), expected)
     assert_gradient(changed)
 
+    every = {"theta": np.array([1.5, 2.0]), "rho": np.array([0.6]), "nu": np.array([4.0])}
+    fixed = pm.do(model, every, prune_vars=True)
+    assert not fixed.free_RVs
+    np.testing.assert_allclose(fixed.compile_logp(mode="FAST_COMPILE")({}), VINE.loglik(U))
+
 
 @pytest.mark.parametrize("family", PARAMETRIC)
 def test_the_kernel_of_a_prior_agrees_with_numpy(family):

@@ -451,3 +451,29 @@ def test_a_minibatch_is_refused(find):
         pcc.VineCopula("u", pair, observed=pm.Minibatch(u, batch_size=20), total_size=200)
     with pytest.raises(ValueError, match="Minibatch"):
         find(model)
+
+
+def test_a_graph_with_an_inner_graph_is_rewritten_without_errors():
+    with pm.Model(), pytensor.config.change_flags(on_opt_error="raise"):
+        pm.Multinomial("y", 10, pm.Dirichlet("w", np.ones(2)), observed=[3, 7])
+        found = pcc.find_mle()
+    np.testing.assert_allclose(found.params, [0.3, 0.7], atol=1e-6)
+    np.testing.assert_allclose(found.se, np.sqrt(0.021), rtol=1e-4)
+
+
+def test_standard_errors_through_a_scan():
+    y = np.random.default_rng(0).normal(size=20)
+
+    def loglik(omega):
+        variances = [1.0]
+        for value in y[:-1]:
+            variances.append(omega + 0.1 * value**2 + 0.5 * variances[-1])
+        return stats.norm.logpdf(y, 0, np.sqrt(variances)).sum()
+
+    with pm.Model():
+        omega = pm.HalfNormal("omega")
+        pm.GARCH11("y", omega=omega, alpha_1=0.1, beta_1=0.5, initial_vol=1.0, observed=y)
+        found = pcc.find_mle()
+    at = found.params["omega"]
+    bend = (loglik(at + 1e-4) - 2 * loglik(at) + loglik(at - 1e-4)) / 1e-8
+    assert found.se["omega"] == pytest.approx((-bend) ** -0.5, rel=1e-3)
