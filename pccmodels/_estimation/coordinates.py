@@ -51,7 +51,7 @@ def _transform(parameter: Parameter) -> _Transform:
     return _LOG1P if parameter.contains(0) else _LOG
 
 
-def _between(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def clipped(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """Do as `np.clip`, which takes three times as long on the short arrays of a search."""
     return np.minimum(np.maximum(values, low), high)
 
@@ -79,17 +79,17 @@ class Coordinates:
 
     def forward(self, values: np.ndarray) -> np.ndarray:
         """Go to the working scale, from the nearest point that a fit may visit."""
-        z = _between(values, self._smallest, self._largest)
+        z = clipped(values, self._smallest, self._largest)
         for place, columns in self._columns.items():
             z[..., columns] = _TRANSFORMS[place].forward(z[..., columns])
         return z
 
     def backward(self, z: np.ndarray) -> np.ndarray:
         """Come back from it, landing exactly on a bound that was reached."""
-        values = _between(z, self.low, self.high)
+        values = clipped(z, self.low, self.high)
         for place, columns in self._columns.items():
             values[..., columns] = _TRANSFORMS[place].backward(values[..., columns])
-        values = _between(values, self._smallest, self._largest)
+        values = clipped(values, self._smallest, self._largest)
         np.copyto(values, self._smallest, where=z <= self.low)
         np.copyto(values, self._largest, where=z >= self.high)
         return values

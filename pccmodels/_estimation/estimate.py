@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from pccmodels._data.randomness import Seed
-from pccmodels._estimation.methods import METHODS
+from pccmodels._estimation.methods import is_on_ranks
 from pccmodels._families.parameter import Parameter
 from pccmodels._html import table_html
 from pccmodels._warnings import warn
@@ -86,7 +86,7 @@ class Estimate:
 
     @property
     def _is_rank_corrected(self) -> bool:
-        return self.method in METHODS and METHODS[self.method].ranks
+        return is_on_ranks(self.method)
 
     @property
     def _ignores_ranks(self) -> bool:

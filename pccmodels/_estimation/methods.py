@@ -190,3 +190,8 @@ METHODS: dict[str, Method] = {
         tree_by_tree, ranks=False, joint=False, errors="sandwich", covariance="stepwise sandwich"
     ),
 }
+
+
+def is_on_ranks(method: str) -> bool:
+    """Tell whether a method works on ranks. It may be one that `fit` lacks, such as "map"."""
+    return method in METHODS and METHODS[method].ranks

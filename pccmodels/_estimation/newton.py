@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pccmodels._estimation.coordinates import Coordinates
+from pccmodels._estimation.coordinates import Coordinates, clipped
 from pccmodels._kernels.batch import Jet
 
 Objective: TypeAlias = Callable[[np.ndarray, np.ndarray], Jet]
@@ -156,9 +156,7 @@ def maximise(
             step, concave = now.newton_step()
             gain = 0.5 * np.vecdot(step, now.jet.gradient)
             length = now.trust / np.maximum((abs(step) / now.box.reach).max(axis=1), 1)
-            trial = np.minimum(
-                np.maximum(now.z + length[:, None] * step, now.box.low), now.box.high
-            )
+            trial = clipped(now.z + length[:, None] * step, now.box.low, now.box.high)
 
             close = gain < tolerance
             stalled = now.trust < _SHORTEST_STEP

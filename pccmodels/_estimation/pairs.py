@@ -73,9 +73,9 @@ class _Kind(NamedTuple):
         ends = arguments[:count]
         signs = arguments[count : count + 2]
         parameters = arguments[count + 2 :]
-        if any(self.cells):
-            return step_over(self.family, self.cells, ends, signs, parameters)
-        return Step(self.family, ends[0], ends[1], signs, parameters, self.scale, self.result_scale)
+        return step_over(
+            self.family, self.cells, ends, signs, parameters, self.scale, self.result_scale
+        )
 
 
 def _log_density(kind: _Kind, *arguments: Expr) -> list[Value]:
@@ -156,15 +156,14 @@ class PairBatch:
     ) -> np.ndarray:
         """Give the places of some pairs' ends, a line a pair, in the order of their steps."""
         pairs = column_pairs.tolist()
-        offsets = {read: columns.offset(read) for read in rotated_scales(scale, (1, -1))}
         lines = []
         for k in members:
             orientation = self._orientations[k]
             a, b = orientation.arrange(*pairs[k])
             scale_a, scale_b = rotated_scales(scale, orientation.signs)
             lines.append(
-                [place + offsets[scale_a] for place in columns.places[a]]
-                + [place + offsets[scale_b] for place in columns.places[b]]
+                [place + columns.offset(scale_a) for place in columns.places[a]]
+                + [place + columns.offset(scale_b) for place in columns.places[b]]
             )
         return np.array(lines)
 

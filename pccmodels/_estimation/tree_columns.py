@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from pccmodels._data.cells import Cells, grouped_ends
+from pccmodels._families.wiring import convert
 from pccmodels._kernels.batch import Batch, Columns
-from pccmodels._kernels.expression import Expr
 from pccmodels._kernels.formula import Formula
-from pccmodels._kernels.probability import OPPOSITES, Probability, Scale
+from pccmodels._kernels.probability import OPPOSITES, Scale
 
 _MOST_NUMBERS_COPIED = 2**22
 
@@ -19,10 +19,6 @@ _MOST_NUMBERS_COPIED = 2**22
 def _kept_with(scale: Scale) -> tuple[Scale, ...]:
     """List the scales that are held together. A rotated pair-copula may read one of each."""
     return tuple(OPPOSITES) if scale in OPPOSITES else (scale,)
-
-
-def _converted(source: Scale, targets: tuple[Scale, ...], x: Expr) -> list[Expr]:
-    return [Probability.from_scale(x, source).on(target) for target in targets]
 
 
 class TreeColumns:
@@ -84,7 +80,7 @@ class TreeColumns:
             converted = self._blank(len(scales) * self._ends)
             sources = np.arange(self._ends)[:, None]
             targets = sources + [self.offset(target) for target in scales]
-            formula = Formula(_converted, (self.scale, scales))
+            formula = Formula(convert, (self.scale, scales))
             no_numbers = np.empty((self._ends, 0))
             Batch(self.on(self.scale), sources).write(formula, no_numbers, converted, targets)
             self._held[scales] = converted

@@ -193,9 +193,14 @@ def step_over(
     ends: Sequence[Expr],
     signs: Sequence[Value],
     parameters: Sequence[Expr],
+    scale: Scale = "logit",
+    result_scale: Scale = "logit",
 ) -> Step | CellStep[Expr]:
-    """Make, within one formula, the step whose arguments have these logits for their ends."""
+    """Make, within one formula, the step whose arguments have these ends.
+
+    The scales are for two points. With a cell, all ends and results are logits.
+    """
     a, b = grouped_ends(ends, kinds)
     if any(kinds):
         return CellStep(_InOneFormula(family, parameters), a, b, signs)
-    return Step(family, a[0], b[0], signs, parameters)
+    return Step(family, a[0], b[0], signs, parameters, scale, result_scale)

@@ -18,8 +18,9 @@ from pccmodels._kernels.network import NetworkBuilder
 from pccmodels._kernels.probability import Probability, Scale, saturate
 
 
-def _convert(source: Scale, target: Scale, x: Expr) -> list[Value]:
-    return [Probability.from_scale(x, source).on(target)]
+def convert(source: Scale, targets: tuple[Scale, ...], x: Expr) -> list[Value]:
+    """Take a probability from one scale to some others, as a formula."""
+    return [Probability.from_scale(x, source).on(target) for target in targets]
 
 
 def _leave(source: Scale, x: Expr) -> list[Value]:
@@ -38,7 +39,7 @@ class Signal:
     def ends(self, scale: Scale = "logit") -> tuple[int, ...]:
         """Give its wires on a scale, converting them the first time."""
         if scale not in self._wires:
-            formula = Formula(_convert, (self._source, scale))
+            formula = Formula(convert, (self._source, (scale,)))
             converted = [self._builder.add(formula, [end]) for end in self._wires[self._source]]
             self._wires[scale] = tuple(wire for [wire] in converted)
         return self._wires[scale]

@@ -94,27 +94,26 @@ def first_result():
     )
 
 
-def first_posterior():
-    vine, beta = (np.ravel(_twice(_POSTERIOR.format(model=m))) for m in (_VINE_MODEL, _BETA_MODEL))
+def _compare(title, jobs):
+    """Show two jobs' times with empty caches and warm ones, and the first over the second."""
+    times = [np.ravel(_twice(code)) for code in jobs.values()]
     table = [
-        [name, duration(a), duration(b), f"{a / b:.2f}"]
-        for name, a, b in zip(("Empty", "Warm"), vine, beta, strict=True)
+        [name, duration(first), duration(second), f"{first / second:.2f}"]
+        for name, first, second in zip(("Empty", "Warm"), *times, strict=True)
     ]
-    show(
+    show(title, ["Caches", *jobs, "Ratio"], table)
+
+
+def first_posterior():
+    models = {"`select`, `find_mle` and the vine": _VINE_MODEL, "A model of `pm.Beta`": _BETA_MODEL}
+    _compare(
         "A new process to a posterior: 6 variables, 400 rows, two chains",
-        ["Caches", "`select`, `find_mle` and the vine", "A model of `pm.Beta`", "Ratio"],
-        table,
+        {name: _POSTERIOR.format(model=model) for name, model in models.items()},
     )
 
 
 def compile_time():
-    small, big = (np.ravel(_twice(_COMPILE.format(size=size))) for size in (5, 30))
-    table = [
-        [name, duration(a), duration(b), f"{b / a:.2f}"]
-        for name, a, b in zip(("Empty", "Warm"), small, big, strict=True)
-    ]
-    show(
+    _compare(
         "Declaring a mixed vine with priors and compiling logp and gradient",
-        ["Caches", "5 variables", "30 variables", "Ratio"],
-        table,
+        {f"{size} variables": _COMPILE.format(size=size) for size in (30, 5)},
     )

@@ -25,6 +25,10 @@ def _require_double_precision() -> None:
         )
 
 
+def _log_slope_of_sigmoid(logit: TensorVariable) -> TensorVariable:
+    return -(pt.softplus(logit) + pt.softplus(-logit))
+
+
 class CubeTransform(LogOddsTransform):
     """The logit of each coordinate. `pm.Mixture` keeps a transform only of this ancestry."""
 
@@ -35,7 +39,7 @@ class CubeTransform(LogOddsTransform):
 
     def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         _require_double_precision()
-        return -(pt.softplus(value) + pt.softplus(-value)).sum(axis=-1)
+        return _log_slope_of_sigmoid(value).sum(axis=-1)
 
 
 class QuantileTransform(LogOddsTransform):
@@ -44,7 +48,7 @@ class QuantileTransform(LogOddsTransform):
     name = "interval"
 
     def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
-        return -(pt.softplus(value) + pt.softplus(-value))
+        return _log_slope_of_sigmoid(value)
 
 
 class MarginTransform(Transform):

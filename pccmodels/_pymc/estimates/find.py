@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor
 from pytensor.compile.mode import Mode
 
-from pccmodels._estimation.methods import METHODS
+from pccmodels._estimation.methods import is_on_ranks
 from pccmodels._families.parameter import Parameter
 from pccmodels._limits import require_square
 from pccmodels._pymc.distributions.margins import cdfs_from_pymc, symbolic_margin
@@ -148,8 +148,7 @@ def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEst
         check_likelihood(model)
     vector = FreeVector(model, mode)
     require_square(len(vector.initial), "Hessian")
-    is_on_ranks = method in METHODS and METHODS[method].ranks
-    ranked = ranked_tables(model, vector, f"method={method!r}") if is_on_ranks else []
+    ranked = ranked_tables(model, vector, f"method={method!r}") if is_on_ranks(method) else []
     terms = terms_of(model, method, ranked)
     target = Target(terms, vector)
     _check_margins_gradients(model, target, vector)
@@ -176,7 +175,7 @@ def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEst
         _free_count=len(optimum.z),
         _approximation=approximation,
         _starting_values={name: inside[name] for name in inside if model[name] in model.free_RVs},
-        _observes_ranks=is_on_ranks or observes_ranks(model, vector),
+        _observes_ranks=is_on_ranks(method) or observes_ranks(model, vector),
     )
 
 

@@ -110,7 +110,11 @@ class FreeVector:
         self._model = model
         self._segments = segments
         self._mode = mode
-        self.is_interpreted = mode is None
+
+    @property
+    def is_interpreted(self) -> bool:
+        """Whether its functions run in Python, as they do unless the user gave a mode."""
+        return self._mode is None
 
     @property
     def generic(self) -> np.ndarray:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pccmodels._data.rankings import look_ranked
 from pccmodels._estimation.estimate import Estimate
-from pccmodels._estimation.methods import METHODS
+from pccmodels._estimation.methods import is_on_ranks
 from pccmodels._pymc import compat
 from pccmodels._pymc.compat import ArviZData
 from pccmodels._pymc.distributions.priors import HELPER
@@ -67,7 +67,8 @@ def compare_posterior(
             f"{type(estimate).__name__} first."
         )
     posterior = posterior_of(idata)
-    draws = by_label(posterior) | by_label(posterior, name)
+    under_the_name = by_label(posterior, name)
+    draws = by_label(posterior) | under_the_name
     labels = [label for label in estimate.params.index if label in draws]
     if not labels:
         raise ValueError(
@@ -80,10 +81,9 @@ def compare_posterior(
     table = table.assign(**_summary(stacked, level), **_diagnostics(stacked))
     _check_chains(table, idata, chains=len(stacked))
     if not allows_for_ranks(posterior):
-        others = [label for label in by_label(posterior, name) if label not in labels]
+        others = [label for label in under_the_name if label not in labels]
         has_only_the_vine = all(HELPER in label for label in others)
-        is_on_ranks = estimate.method in METHODS and METHODS[estimate.method].ranks
-        _warn_of_ranks(idata, margins_are_held=is_on_ranks and has_only_the_vine)
+        _warn_of_ranks(idata, margins_are_held=is_on_ranks(estimate.method) and has_only_the_vine)
     return table
 
 
