@@ -143,5 +143,6 @@ def test_nuts_in_spawned_workers(fitted):
         pcc.VineJoint("y", pcc.priors(fitted.vine), margins, observed=data)
         options = {"chains": 2, "cores": 2, "mp_ctx": "spawn", "nuts_sampler": "pymc"}
         idata = pm.sample(300, tune=300, random_seed=0, progressbar=False, **options)
-    table = pcc.compare_posterior(fitted, idata)
+    with pytest.warns(pcc.VineWarning, match="takes the margins of 'y' as known"):
+        table = pcc.compare_posterior(fitted, idata)
     assert ((table["mean"] - table["estimate"]).abs() < table["se"]).all()
