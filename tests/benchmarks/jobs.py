@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 
 import pccmodels as pcc
+from pccmodels._kernels import program
 from tests.benchmarks.samplers import exchange_data, exchange_vine
 from tests.benchmarks.workloads import WORKLOADS, against, duration, dvine, ours, show
 
@@ -61,11 +62,16 @@ def _find_mle():
     return ours(lambda: pcc.find_mle(model).se), ours(lambda: pcc.fit(vine, u, "ml").se)
 
 
-def _summary():
-    data = dvine(50, trees=4).sample(1000, rng=1)
+def _summary(data):
     fits = []
     selecting = ours(lambda: fits.append(pcc.select(data, progressbar=False)), repeats=2)
-    return ours(lambda: fits.pop().summary(), repeats=2, budget=0), selecting
+
+    def summarise():
+        for made in (program.hessian, program.pullback, program.row_gradient_slopes):
+            made.cache_clear()  # A user's first summary finds no program for the new vine.
+        fits.pop().summary()
+
+    return ours(summarise, repeats=2, budget=0), selecting
 
 
 def _gof_test():
@@ -75,9 +81,14 @@ def _gof_test():
 
 
 def own_jobs():
+    mixed = dvine(50, trees=4).sample(1000, rng=1)
+    walk = np.random.default_rng(1).standard_t(4, (1000, 50)).cumsum(axis=1)
     jobs = {
         '`find_mle` on the exchange-rate vine, over `fit` by "ml"': _find_mle,
-        "`summary()` over the `select` before it, 50 variables and 1,000 rows": _summary,
+        "`summary()` over the `select` before it, 50 variables and 1,000 rows": partial(
+            _summary, mixed
+        ),
+        "The same for the 50 steps of a random walk": partial(_summary, walk),
         "`gof_test` with 20 draws, 5 variables, 10,000 rows over 1,000": _gof_test,
     }
     table = []
