@@ -149,10 +149,12 @@ def maximise(
             step=np.zeros(start.shape),
             hessian=first.hessian.copy(),
         )
+        if not usable.any():
+            return found
         free = np.ones(start.shape, bool) if free is None else free
         now = _Searches(everything, start.copy(), first, box, free, trust=np.ones(len(start)))
         now = now if usable.all() else now.keep(usable)
-        for left in reversed(range(iterations + 1) if usable.any() else ()):
+        for left in reversed(range(iterations + 1)):
             step, concave = now.newton_step()
             gain = 0.5 * np.vecdot(step, now.jet.gradient)
             length = now.trust / np.maximum((abs(step) / now.box.reach).max(axis=1), 1)

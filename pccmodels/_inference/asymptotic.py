@@ -14,7 +14,7 @@ from pccmodels._estimation.arguments import check_method
 from pccmodels._estimation.covariance import analytic_covariance
 from pccmodels._estimation.estimator import Estimator
 from pccmodels._estimation.likelihood import Likelihood
-from pccmodels._estimation.methods import METHODS, MethodName
+from pccmodels._estimation.methods import MethodName, is_on_ranks
 from pccmodels._families import PairCopula
 from pccmodels._margins import MarginCore, UniformMargin
 from pccmodels._margins.empirical import DiscreteEmpiricalMargin
@@ -78,7 +78,7 @@ def asymptotic_cov(
         raise ValueError("method='itau' has no analytic covariance here. Use `bootstrap` on a fit.")
     copula.require_numbers("asymptotic_cov")
     known = () if margins is None else _known_margins(margins, copula.names)
-    on_ranks = method in METHODS and METHODS[method].ranks
+    on_ranks = is_on_ranks(method)
     check_method(method, has_margins=bool(known) and not on_ranks)
     truth = Model(copula, known or (UniformMargin(),) * len(copula.names))
     if on_ranks:

@@ -100,6 +100,11 @@ def _linear(rows: int, columns: int, *arguments: Expr) -> list[Value]:
     return results
 
 
+def _fill(first: Slot, length: int | _Span, word: int | Lookup) -> Instruction:
+    """Set a stretch of memory to a number's bits, or to a lookup's handle."""
+    return Instruction(builtin("fill"), [first, length, word])
+
+
 def _transfer(direction: int, slot: Slot, *, array: int, column: int, length: int) -> Instruction:
     return Instruction(builtin("transfer"), [array, column, slot, length, direction])
 
@@ -147,14 +152,14 @@ class Assembler:
         """Set neighbouring slots to one value."""
         if slots:
             length = _Span(len(slots)) if slots[0].column else len(slots)
-            stretch.append(Instruction(builtin("fill"), [slots[0], length, bits(value)]))
+            stretch.append(_fill(slots[0], length, bits(value)))
 
     def constant(self, value: float | Lookup) -> Slot:
         """Give a slot that holds a number, or a lookup's handle."""
         key = value if isinstance(value, Lookup) else bits(value)
         if key not in self._constants:
             [slot] = self.numbers(1)
-            self.before.append(Instruction(builtin("fill"), [slot, 1, key]))
+            self.before.append(_fill(slot, 1, key))
             self._constants[key] = slot
         return self._constants[key]
 
@@ -200,7 +205,7 @@ class Assembler:
         length = size * lines
         self._number_count += length - size
         if slots:
-            self.before.append(Instruction(builtin("fill"), [slots[0], length, bits(0.0)]))
+            self.before.append(_fill(slots[0], length, bits(0.0)))
             self.after.append(
                 _transfer(_STORE, slots[0], array=self._next_array, column=0, length=length)
             )

@@ -12,7 +12,7 @@ import numpy as np
 from pccmodels._kernels import program
 from pccmodels._kernels.batch import Jet
 from pccmodels._kernels.formula import Formula
-from pccmodels._kernels.network import Move, Network, NetworkBuilder
+from pccmodels._kernels.network import DATA, SHARED, Move, Network, NetworkBuilder
 from pccmodels._tensors import Tensor, TensorLike, any_symbolic, as_float, namespace
 
 Circuit: TypeAlias = Callable[..., Sequence[Sequence[int]]]
@@ -45,14 +45,14 @@ def _unit_weights(rows: np.ndarray) -> np.ndarray:
 
 def row_gradients(network: Network, *inputs: np.ndarray, staged: bool = False) -> np.ndarray:
     """Give the gradient of each row's one result in the shared vector."""
-    sweep = program.pullback(network, (0,), by_row=True, staged=staged)
+    sweep = program.pullback(network, (SHARED,), by_row=True, staged=staged)
     _, gradients = sweep(*inputs, _unit_weights(inputs[1]))
     return gradients
 
 
 def data_gradients(network: Network, shared: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Give the gradient of each row's one result in that row."""
-    _, gradients = program.pullback(network, (1,))(shared, rows, _unit_weights(rows))
+    _, gradients = program.pullback(network, (DATA,))(shared, rows, _unit_weights(rows))
     return gradients
 
 

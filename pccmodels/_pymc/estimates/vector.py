@@ -153,7 +153,7 @@ class FreeVector:
         self, outputs: Sequence[TensorVariable], inputs: Sequence[TensorVariable]
     ) -> Callable[..., Compiled]:
         """Do as `compile`, for a function that gives a function of the last input."""
-        if self._mode is None:
+        if self.is_interpreted:
             return curried([self.z, *inputs], outputs, self._model.check_bounds)
         function = self.compile(outputs, inputs)
         return lambda *arguments: partial(function, *arguments)
