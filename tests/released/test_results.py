@@ -6,7 +6,7 @@ import pymc as pm
 import pytest
 
 import pccmodels as pcc
-from tests.released.record import MIXED, RESULTS
+from tests.released.record import FOLDER, MIXED, RESULTS
 
 U = np.random.default_rng(0).uniform(size=(4, 6))
 
@@ -96,3 +96,61 @@ def test_maximum_likelihood_in_a_pymc_model(rates, dvine):
         estimate = pcc.find_mle()
     assert_as_released("find_mle", estimate.params)
     assert_as_released("find_mle se", estimate.se)
+
+
+def assert_fit_of_a_real_table(name, fit):
+    assert_as_released(name, fit.params)
+    assert_as_released(f"{name} se", fit.se)
+    assert_as_released(f"{name} loglik", fit.loglik)
+
+
+def test_a_fit_to_discrete_data(real_data):
+    items = real_data("science_items").iloc[:, :4]
+    assert_fit_of_a_real_table("discrete", pcc.fit(pcc.Vine.dvine(list(items), pcc.Frank()), items))
+
+
+def test_a_fit_to_censored_data(real_data):
+    claims = real_data("loss")
+    loss = pcc.censored(claims["loss"], right=claims["censored"] == 1)
+    table = pd.DataFrame({"loss": loss, "alae": claims["alae"]})
+    fit = pcc.fit(pcc.Vine.dvine(list(table), pcc.Gumbel()), table, "ml", pcc.GeneralizedPareto)
+    assert_fit_of_a_real_table("censored", fit)
+
+
+def test_a_fit_to_missing_data(real_data):
+    air = real_data("airquality").iloc[:, :4]
+    with pytest.warns(pcc.VineWarning):
+        fit = pcc.fit(pcc.Vine.dvine(list(air), pcc.Gaussian()), air, "ml", pm.Normal)
+    assert_fit_of_a_real_table("missing", fit)
+
+
+def test_a_fit_with_weights(rates):
+    table = rates[["EUR", "UK", "SZ"]]
+    weights = 0.999 ** np.arange(len(table))
+    fit = pcc.fit(pcc.Vine.dvine(list(table), pcc.Frank()), table, weights=weights)
+    assert_fit_of_a_real_table("weighted", fit)
+
+
+def test_a_regression(rates):
+    table = rates[["EUR", "UK", "SZ"]]
+    regression = pcc.regress(table, "EUR", margins=pm.StudentT)
+    assert_as_released("regress", regression.predict(table.iloc[1:4], [0.1, 0.9]))
+    conditional = regression.model.conditional("EUR", table.iloc[1:4, 1:])
+    assert_as_released("conditional", conditional.cdf(0.5))
+
+
+def test_a_saved_nonparametric_vine():
+    vine = pcc.Vine.load(FOLDER / "format_2_nonparametric.json")
+    assert_as_released("saved surface", vine.logpdf([[0.1, 0.9], [0.5, 0.4]]))
+
+
+def test_a_saved_model_with_every_kind_of_margin():
+    model = pcc.VineModel.load(FOLDER / "model_1_margins.json")
+    drawn = model.sample(4, rng=1)
+    assert_as_released("saved draws", drawn.assign(grade=drawn["grade"].cat.codes).astype(float))
+    assert_as_released("saved density", model.logpdf(drawn))
+
+
+def test_a_saved_model_on_weighted_ranks():
+    model = pcc.VineModel.load(FOLDER / "model_1_ranks.json")
+    assert_as_released("saved ranks", model.sample(4, rng=1))
