@@ -12,7 +12,7 @@ from pccmodels._data.hidden import MISSING, states_of
 from pccmodels._data.ranks import Tally, plotting_positions
 from pccmodels._data.scales import to_logit
 from pccmodels._data.tables import Label
-from pccmodels._data.weights import rescaled
+from pccmodels._data.weights import design_effect, rescaled
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +51,19 @@ class Column:
         """Whether any row has an interval."""
         return self.present.bounds is not None
 
-    def divided_by(self, unit: float) -> Column:
-        """Give the values in another unit, for a parametric margin."""
-        return replace(self, values=self.values / unit)
+    def standardised(self, shift: float, unit: float) -> Column:
+        """Give the values from another origin and in another unit, for a parametric margin."""
+        return replace(self, values=(self.values - shift) / unit)
 
     @cached_property
     def tally(self) -> Tally:
         """Its distinct values, with their weights."""
         return Tally.of(self.values, self.weights)
+
+    @property
+    def effective_tally(self) -> Tally:
+        """Its tally, scaled to the number of equal rows that would be as informative."""
+        return replace(self.tally, masses=self.tally.masses / design_effect(self.weights))
 
     @property
     def pseudo_obs(self) -> np.ndarray:

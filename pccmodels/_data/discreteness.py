@@ -27,19 +27,35 @@ def is_atom_sized(counts: np.ndarray, rows: int) -> np.ndarray:
     return (counts > _SHARE_OF_AN_ATOM * rows) & (counts >= _ROWS_OF_AN_ATOM)
 
 
+def tie_sizes(places: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    """Count the rows at each place; or their weight, scaled to a mean of 1, if that is more.
+
+    The heaviest row at a place counts as one, since a row does not tie with itself.
+    """
+    counts = np.bincount(places, minlength=1)
+    if weights is None or not len(places):
+        return counts
+    weights = weights / weights.mean()
+    heaviest = np.zeros(len(counts))
+    np.maximum.at(heaviest, places, weights)
+    others = np.bincount(places, weights) - heaviest
+    return np.maximum(counts, np.where(counts > 0, 1 + others, 0).round().astype(int))
+
+
 class Ties(NamedTuple):
-    """A column's rows, its distinct values, and the rows that hold the commonest."""
+    """A column's rows, its distinct values, and the `tie_sizes` of the commonest."""
 
     rows: int
     distinct: int
     commonest: int
 
     @classmethod
-    def of(cls, ranks: np.ndarray) -> Ties:
+    def of(cls, ranks: np.ndarray, weights: np.ndarray | None) -> Ties:
         """Count them from average ranks, which are multiples of 1/2, or NaN in a hidden cell."""
-        ranks = ranks[~np.isnan(ranks)]
-        counts = np.bincount((2 * ranks).astype(np.intp), minlength=1)
-        return cls(len(ranks), distinct=int(np.count_nonzero(counts)), commonest=int(counts.max()))
+        is_seen = ~np.isnan(ranks)
+        places = (2 * ranks[is_seen]).astype(np.intp)
+        sizes = tie_sizes(places, None if weights is None else weights[is_seen])
+        return cls(len(places), distinct=int(np.count_nonzero(sizes)), commonest=int(sizes.max()))
 
     @property
     def are_many(self) -> bool:
@@ -80,14 +96,13 @@ def read_choice(
 
 
 def decide(
-    ranks: np.ndarray,
+    ties: Sequence[Ties],
     titles: Sequence[Label],
     dtypes: Sequence[Dtype],
     kinds: Sequence[Kind],
     chosen: Sequence[bool] | None,
 ) -> tuple[bool, ...]:
     """Tell which columns are taken as discrete, and warn of any other that looks it."""
-    ties = [Ties.of(column) for column in ranks.T]
     if chosen is None:
         chosen = [t.show_an_atom or is_discrete(d) for t, d in zip(ties, dtypes, strict=True)]
     discrete = []

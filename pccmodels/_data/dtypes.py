@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from decimal import Decimal
 from numbers import Real
 from typing import TypeAlias
@@ -63,9 +64,9 @@ def check_same_labels(dtype: Dtype, of_margin: Dtype, title: object) -> None:
 
 
 def as_labels(numbers: np.ndarray, dtype: Dtype) -> np.ndarray:
-    """Give the categories that an array's numbers stand for; other numbers stay as they are."""
+    """Give the categories that an array's numbers stand for, or else the numbers `as_whole`."""
     if not has_labels(dtype):
-        return numbers[()]
+        return np.where(np.isinf(numbers), numbers, as_whole(numbers, dtype))[()]
     return restored(numbers.ravel(), dtype).to_numpy().reshape(numbers.shape)[()]
 
 
@@ -80,6 +81,33 @@ def as_stored(numbers: np.ndarray, dtype: Dtype) -> np.ndarray:
 def plain_dtype(dtype: Dtype) -> np.dtype:
     """Give what a nullable or sparse dtype holds."""
     return dtype if isinstance(dtype, np.dtype) else pd.Series([0], dtype=dtype).to_numpy().dtype
+
+
+def is_whole(dtype: Dtype) -> bool:
+    """Tell whether a dtype holds only whole numbers."""
+    return dtype.kind in "iu"
+
+
+def whole_range(dtype: Dtype) -> tuple[float, float]:
+    """Give the least and the greatest float that a dtype of integers holds; else infinities."""
+    if not is_whole(dtype):
+        return -math.inf, math.inf
+    limits = np.iinfo(plain_dtype(dtype))
+    is_exact = int(float(limits.max)) == limits.max
+    return float(limits.min), float(limits.max) if is_exact else math.nextafter(limits.max, 0)
+
+
+def as_whole(numbers: np.ndarray, dtype: Dtype) -> np.ndarray:
+    """Give the nearest numbers that a column of integers can hold; leave those of any other."""
+    return np.round(numbers).clip(*whole_range(dtype)) + 0.0 if is_whole(dtype) else numbers
+
+
+def as_threshold(numbers: np.ndarray, dtype: Dtype) -> np.ndarray:
+    """Give the greatest numbers that `as_whole` leaves at or below these."""
+    if not is_whole(dtype):
+        return numbers
+    low, high = whole_range(dtype)
+    return np.select([numbers < low, numbers >= high], [-np.inf, np.inf], np.floor(numbers) + 0.5)
 
 
 def restored(numbers: np.ndarray, dtype: Dtype) -> pd.Series:

@@ -70,6 +70,10 @@ class Tally:
         values, places = np.unique(column, return_inverse=True)
         return cls(values, np.bincount(places, weights).astype(float), places)
 
+    def part(self, values: slice) -> Tally:
+        """Give the tally of some of the values. It no longer knows the rows."""
+        return Tally(self.values[values], self.masses[values], places=np.empty(0, int))
+
     @property
     def ranks(self) -> np.ndarray:
         """Each value's average rank, where a row takes up as many ranks as it weighs."""

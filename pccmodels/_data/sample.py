@@ -15,8 +15,9 @@ from pccmodels._data import checks, discreteness, hidden
 from pccmodels._data.cells import Cells, Ends, RowChoice
 from pccmodels._data.column import Column
 from pccmodels._data.discreteness import DiscreteColumns, Kind
-from pccmodels._data.dtypes import FLOAT, Dtype
+from pccmodels._data.dtypes import FLOAT, Dtype, is_discrete
 from pccmodels._data.intervals import read_observed
+from pccmodels._data.outliers import warn_of_codes
 from pccmodels._data.ranks import average_ranks
 from pccmodels._data.schema import Schema
 from pccmodels._data.tables import (
@@ -155,18 +156,25 @@ class Sample:
             bounds = _bounds_in(kept, values, bounds)
         ranks = _checked_ranks(values, titles, bounds, reading.twins_allowed)
         kinds = [reading.kinds] * len(titles) if isinstance(reading.kinds, str) else reading.kinds
-        return cls(
+        ties = [discreteness.Ties.of(column, weights) for column in ranks.T]
+        sample = cls(
             values=values,
             names=names,
             titles=tuple(titles),
             index=labels,
             dtypes=dtypes,
-            discrete=discreteness.decide(ranks, titles, dtypes, kinds, chosen),
+            discrete=discreteness.decide(ties, titles, dtypes, kinds, chosen),
             weights=rescaled(weights),
             ranks=ranks,
             bounds=bounds,
             points=reading.points or hidden.DEFAULT_POINTS,
         )
+        warn_of_codes(
+            sample.columns[k]
+            for k, (tied, dtype) in enumerate(zip(ties, dtypes, strict=True))
+            if tied.commonest > 1 and not is_discrete(dtype) and not (chosen and chosen[k])
+        )
+        return sample
 
     @classmethod
     def of_draws(

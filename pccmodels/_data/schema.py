@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import NamedTuple
@@ -10,7 +10,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.dtypes import FLOAT, Dtype, as_stored, has_labels, restored
+from pccmodels._data.dtypes import (
+    FLOAT,
+    Dtype,
+    as_stored,
+    as_threshold,
+    as_whole,
+    has_labels,
+    is_whole,
+    restored,
+)
 from pccmodels._data.intervals import holds_intervals, read_intervals
 from pccmodels._data.tables import (
     Label,
@@ -75,11 +84,12 @@ class Schema:
     def numbers(
         self, position: int, values: Table, argument: str, *, observed: bool = False
     ) -> np.ndarray:
-        """Read values of one variable or, unless they are `observed`, any points on its scale."""
+        """Read values of one variable or, unless they are `observed`, arguments of its CDF."""
         dtype = self.dtypes[position]
         name = f"{argument}[{self.titles[position]!r}]"
         numbers = as_values_of(values, dtype, name, observed=observed)
-        return as_stored(numbers, dtype) if self.discrete[position] else numbers
+        stored = as_stored(numbers, dtype) if self.discrete[position] else numbers
+        return stored if observed else as_threshold(stored, dtype)
 
     def observed(self, position: int, values: Table, argument: str) -> np.ndarray:
         """Do as `numbers`, for values that the variable has taken."""
@@ -180,16 +190,18 @@ class Schema:
                 f"its columns {list(strangers)} are ignored. Rename those, or drop them."
             )
 
-    def table_of(self, values: np.ndarray) -> Rows:
-        """Give new rows as the user gave the data: a discrete column gets its dtype back."""
-        if not any(self.discrete):
+    def column_of(self, position: int, numbers: np.ndarray, *, is_given: bool = False) -> pd.Series:
+        """Give discrete or whole numbers their dtype back. Given ones are not rounded."""
+        dtype = self.dtypes[position]
+        if not (self.discrete[position] or is_whole(dtype)):
+            return pd.Series(numbers)
+        return restored(numbers if is_given else as_whole(numbers, dtype), dtype)
+
+    def table_of(self, values: np.ndarray, given: Container[int] = ()) -> Rows:
+        """Give new rows as the user gave the data, by `column_of`."""
+        if not any(self.discrete) and not any(map(is_whole, self.dtypes)):
             return as_rows(values, self.names)
-        columns = [
-            restored(numbers, dtype) if is_discrete else pd.Series(numbers)
-            for numbers, dtype, is_discrete in zip(
-                values.T, self.dtypes, self.discrete, strict=True
-            )
-        ]
+        columns = [self.column_of(k, x, is_given=k in given) for k, x in enumerate(values.T)]
         if are_named(self.names):
             return pd.concat(columns, axis=1, keys=list(self.names))
         return np.column_stack([np.asarray(column) for column in columns])

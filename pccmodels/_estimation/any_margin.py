@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pccmodels._data.column import Column
 from pccmodels._data.sample import Sample
 from pccmodels._data.tables import Label
-from pccmodels._estimation.kernel_margin import fit_kernel
+from pccmodels._estimation.kernel import fit_kernel
 from pccmodels._estimation.margins import FittedMargin, fit_by_likelihood, started_on
 from pccmodels._jobs import in_threads
 from pccmodels._margins import MarginCore

@@ -60,7 +60,9 @@ def read_problem(
         margin = EmpiricalMargin() if METHODS[method].ranks else UniformMargin()
         sample = Sample.read(data, copula.names, reading._replace(kinds=margin.kind))
         return Estimator(method, Model(blank, (margin,) * len(copula.names))), sample
-    sample, templates = read_with_margins(data, copula.names, margins, reading)
+    sample, templates = read_with_margins(
+        data, copula.names, margins, reading, joint=method == "ml"
+    )
     ranked = [title for title, m in zip(sample.titles, templates, strict=True) if m.is_ranked]
     if method == "ml" and ranked:
         raise ValueError(

@@ -8,13 +8,15 @@ import numpy as np
 
 from pccmodels._data.column import Column
 from pccmodels._data.dtypes import is_discrete
+from pccmodels._data.support import Support
 from pccmodels._data.weights import design_effect
+from pccmodels._estimation.margin_bounds import keeps_to
+from pccmodels._estimation.margin_fit import misfit_of
 from pccmodels._estimation.margins import CLEARLY_WORSE, FittedMargin, least_aic
 from pccmodels._margins import MarginCore, blank_margins
-from pccmodels._margins.atoms import atoms_of
+from pccmodels._margins.atoms import LEVELS_OF_A_SCALE, atoms_of
 from pccmodels._margins.kernel import KernelMargin
 
-_LEVELS_OF_A_SCALE = 11  # Whole numbers with no more values may be answers, and not counts.
 _ROWS_FOR_EACH_COUNT = 3  # Whole numbers that repeat less often are taken as rounded amounts.
 
 
@@ -35,9 +37,9 @@ def _densities(column: Column) -> list[MarginCore]:
     return [] if atoms else [margin for margin in offered if margin.kind == "continuous"]
 
 
-def _best_of(blanks: Sequence[MarginCore], column: Column) -> FittedMargin | None:
+def _best_of(blanks: Sequence[MarginCore], column: Column, bounds: Support) -> FittedMargin | None:
     try:
-        return least_aic(blanks, column)
+        return least_aic((blank for blank in blanks if keeps_to(blank, bounds)), column)
     except ValueError:
         return None
 
@@ -47,7 +49,7 @@ def _misses_the_shares(count: FittedMargin, column: Column) -> bool:
     if column.is_censored:
         return False  # The other choice, a kernel margin, cannot take intervals.
     masses = column.tally.masses
-    if len(masses) > _LEVELS_OF_A_SCALE:
+    if len(masses) > LEVELS_OF_A_SCALE:
         rival = least_aic([blank_margins()["Normal"]], column).aic(column)
     else:
         loglik = masses @ np.log(masses / masses.sum()) / design_effect(column.weights)
@@ -55,14 +57,27 @@ def _misses_the_shares(count: FittedMargin, column: Column) -> bool:
     return count.aic(column) > rival + CLEARLY_WORSE
 
 
-def best_family(column: Column, *, may_be_counts: bool) -> MarginCore:
-    """Give the blank margin of least AIC; or a kernel one, if no family suits the column."""
+def _least_aic(column: Column, bounds: Support, *, may_be_counts: bool) -> FittedMargin | None:
+    """Give the best of the families that are of the column's kind, if there is one."""
     seen = column.seen
     distinct = len(seen.tally.values)
     is_tied = may_be_counts and 0 < distinct <= len(seen.values) / _ROWS_FOR_EACH_COUNT
-    count = _best_of(_counts(column), column) if column.discrete or is_tied else None
-    density = _best_of(_densities(seen), column)
+    count = _best_of(_counts(column), column, bounds) if column.discrete or is_tied else None
+    density = _best_of(_densities(seen), column, bounds)
     # On the whole numbers a mass is a density over a width of 1, so the two can be compared.
     if count and (not density or count.aic(column) < density.aic(column) + CLEARLY_WORSE):
-        return KernelMargin() if _misses_the_shares(count, column) else count.margin.blank()
-    return density.margin.blank() if density else KernelMargin()
+        return None if _misses_the_shares(count, column) else count
+    return density
+
+
+def best_family(
+    column: Column, bounds: Support, *, may_be_counts: bool, needs_parameters: bool
+) -> MarginCore:
+    """Give the blank margin of least AIC; or a kernel one, if no family fits the column.
+
+    A column that `needs_parameters`, as a censored one does, keeps a family that fits badly.
+    """
+    best = _least_aic(column, bounds, may_be_counts=may_be_counts)
+    if best and (needs_parameters or column.is_censored or not misfit_of(best.margin, column)):
+        return best.margin.blank()
+    return KernelMargin()

@@ -7,7 +7,7 @@ import numpy as np
 from pccmodels._estimation.bias import warn_of_sure_bias
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.hidden_warnings import warn_of_assumptions
-from pccmodels._estimation.margins import warn_if_stopped_short
+from pccmodels._estimation.margin_fit import warn_of_margins
 from pccmodels._families.family import form_of, numbers_of
 from pccmodels._warnings import listed, warn
 
@@ -47,11 +47,19 @@ def _warn_of_spikes(solution: Solution) -> None:
         )
 
 
+def _warn_of_margins(solution: Solution) -> None:
+    columns = solution.sample.columns
+    # Full maximum likelihood allows the missing values to be unlike those that were seen.
+    if solution.estimator.name != "ml":
+        columns = [column.present for column in columns]
+    warn_of_margins(solution.model.margins, columns)
+
+
 def warn_of_doubts(solution: Solution) -> None:
     """Give every warning that needs no standard errors."""
     if not solution.sample.is_complete:
         warn_of_assumptions(solution)
     _warn_of_failures(solution)
-    warn_if_stopped_short(solution.model.margins, solution.sample.titles)
+    _warn_of_margins(solution)
     _warn_of_spikes(solution)
     warn_of_sure_bias(solution)

@@ -82,9 +82,8 @@ class Fit(Estimate):
     def model(self) -> VineModel:
         """The vine with the fit's own margins, which are empirical after a fit on ranks."""
         solution = self._solution
-        for margin, column in zip(solution.model.margins, solution.sample.columns, strict=True):
-            if column.bounds is not None:
-                warn_beyond_ranks(margin, column.bounds, column.title)
+        columns = zip(solution.model.margins, solution.sample.columns, strict=True)
+        warn_beyond_ranks((m, c.bounds, c.title) for m, c in columns if c.bounds is not None)
         return model_of(solution.model, solution.sample.schema)
 
     @property

@@ -11,8 +11,9 @@ from pccmodels._data.sample import Reading
 from pccmodels._data.tables import Label, Table, column_names, labelled
 from pccmodels._data.weights import Weights
 from pccmodels._estimation.any_margin import FittedMargins, started
-from pccmodels._estimation.margin_choices import MarginChoices, read_with_margins
-from pccmodels._estimation.margins import warn_if_stopped_short
+from pccmodels._estimation.margin_bounds import Bounds
+from pccmodels._estimation.margin_choices import MarginChoices, read_columns
+from pccmodels._estimation.margin_fit import warn_of_margins
 from pccmodels._margins.margin import Margin, margin_of
 from pccmodels._warnings import warn
 
@@ -28,6 +29,7 @@ def fit_margins(
     *,
     discrete: DiscreteColumns = None,
     weights: Weights = None,
+    bounds: Bounds = None,
 ) -> dict[Label, Margin]:
     """Estimate the distribution of each column by itself.
 
@@ -39,11 +41,15 @@ def fit_margins(
     margins
         One choice for all columns, or a dict by name; a column that it leaves out gets "auto".
         "empirical" is the data's own quantiles. "kernel" is smooth, keeps to evident bounds, keeps
-        atoms, and has tails beyond the data. A class is one of those that `fit` takes. "auto" is
-        the class of least AIC among those that suit the column's support and kind; where none
-        does, as for ordered categories, it is "kernel".
+        atoms and rounding, and has tails beyond the data. A class is one of those that `fit` takes;
+        there is a `VineWarning` if it is far from the data. "auto" is the class of least AIC among
+        those that suit the column's support and kind; where none does, as for ordered categories,
+        or the best is far from the data, it is "kernel".
     discrete, weights
         As in `fit`.
+    bounds
+        The range in which some columns must lie, such as `{"x": (0, 40)}`. None leaves an end open.
+        "kernel" and "auto" keep to it, and a class that does not is refused.
 
     Returns
     -------
@@ -61,10 +67,11 @@ def fit_margins(
     """
     table = _as_table(data)
     reading = Reading(discrete, weights, twins_allowed=True, points=DEFAULT_POINTS)
-    sample, templates = read_with_margins(table, column_names(table), margins, reading, "auto")
+    names = column_names(table)
+    sample, templates = read_columns(table, names, margins, reading, "auto", bounds=bounds)
     fitted = FittedMargins.of(started(templates, sample), sample)
     warn_of_missing(sample.states, sample.titles, COMPLETELY_AT_RANDOM)
-    warn_if_stopped_short(fitted.margins, sample.titles)
+    warn_of_margins(fitted.margins, [column.present for column in sample.columns])
     if fitted.failed:
         warn(
             f"The fit did not converge for {', '.join(fitted.failed)}, so the estimates may not "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -12,16 +12,25 @@ from pccmodels._data.column import Column
 from pccmodels._data.discreteness import Kind
 from pccmodels._data.dtypes import FLOAT, Dtype, check_same_labels
 from pccmodels._data.sample import Reading, Sample
+from pccmodels._data.support import Support
 from pccmodels._data.tables import ByLabel, Label, Table, column_titles
 from pccmodels._estimation.any_margin import fit_margin
 from pccmodels._estimation.auto_margin import best_family
+from pccmodels._estimation.kernel import settle_kernel
+from pccmodels._estimation.margin_bounds import (
+    Bounds,
+    check_column_within,
+    check_margin_within,
+    read_bounds,
+)
 from pccmodels._estimation.margins import started_on
+from pccmodels._estimation.zeros import lift_zeros
 from pccmodels._margins import EmpiricalMargin, MarginCore, blank_margin
-from pccmodels._margins.atoms import atoms_of
 from pccmodels._margins.kernel import KernelMargin
 from pccmodels._margins.known import KnownMargin
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._structure.names import by_variable
+from pccmodels._tensors import is_symbolic
 
 MarginChoice: TypeAlias = Literal["auto", "kernel", "empirical"] | type | Margin
 MarginChoices: TypeAlias = MarginChoice | Sequence[MarginChoice] | ByLabel[MarginChoice]
@@ -61,7 +70,7 @@ def _listed(
     margins: MarginChoices, names: Sequence[Label], titles: Sequence[Label], default: str | None
 ) -> list[object]:
     """Give a choice for each variable. With a `default`, a dict may leave some out."""
-    if isinstance(margins, str | type | Margin):
+    if isinstance(margins, str) or is_symbolic(margins) or not isinstance(margins, Iterable):
         return [margins] * len(names)
     if not isinstance(margins, Mapping):
         return list(by_variable(margins, names))
@@ -84,21 +93,52 @@ def _gives(blank: MarginCore, margin: MarginCore, column: Column) -> bool:
 
 def _template_of(margin: MarginCore, column: Column) -> MarginCore:
     """Take a user's margin as known, unless these rows made it: its error then bears on theirs."""
-    is_kernel = isinstance(margin, KernelMargin)
-    blanks = [KernelMargin(), KernelMargin(heeds_ties=True)] if is_kernel else [margin.blank()]
+    blanks = margin.possible_blanks(column)
     return next((blank for blank in blanks if _gives(blank, margin, column)), KnownMargin(margin))
 
 
-def _settle(request: _Request, column: Column, *, may_be_counts: bool) -> tuple[MarginCore, bool]:
+def _settle(
+    request: _Request, column: Column, bounds: Support, *, may_be_counts: bool, joint: bool
+) -> tuple[MarginCore, bool]:
     """Give the margin of a template, and whether its column is then discrete."""
-    margin = request.margin or best_family(column.present, may_be_counts=may_be_counts)
+    check_column_within(column, bounds)
+    margin = request.margin or best_family(
+        column.present, bounds, may_be_counts=may_be_counts, needs_parameters=joint
+    )
+    if request.fitted or margin.parameters:
+        check_margin_within(margin, bounds, column.title)
     if request.fitted:
         check_same_labels(column.dtype, request.dtype, column.title)
         return _template_of(margin, column), margin.kind == "discrete"
     if isinstance(margin, KernelMargin):
-        has_atoms = not column.is_censored and bool(atoms_of(column.seen).any())
-        return KernelMargin(heeds_ties=column.discrete), has_atoms
+        return settle_kernel(column, bounds, may_round=may_be_counts)
     return margin, column.discrete if margin.kind == "either" else margin.kind == "discrete"
+
+
+def read_columns(
+    data: Table,
+    names: Sequence[Label],
+    margins: MarginChoices,
+    reading: Reading,
+    default: str | None = None,
+    *,
+    bounds: Bounds = None,
+    joint: bool = False,
+) -> tuple[Sample, tuple[MarginCore, ...]]:
+    """Read a user's table, and give the margin to be fitted to each of its columns.
+
+    They are `joint` if they are to be estimated together with a copula.
+    """
+    titles = column_titles(data, names)
+    requests = list(map(_Request.of, _listed(margins, names, titles, default), titles))
+    supports = read_bounds(bounds, titles)
+    sample = Sample.read(data, names, reading._replace(kinds=[r.kind for r in requests]))
+    settled = [
+        _settle(request, column, support, may_be_counts=reading.discrete is None, joint=joint)
+        for request, column, support in zip(requests, sample.columns, supports, strict=True)
+    ]
+    templates, discrete = zip(*settled, strict=True)
+    return replace(sample, discrete=discrete), templates
 
 
 def read_with_margins(
@@ -107,14 +147,9 @@ def read_with_margins(
     margins: MarginChoices,
     reading: Reading,
     default: str | None = None,
+    *,
+    joint: bool = False,
 ) -> tuple[Sample, tuple[MarginCore, ...]]:
-    """Read a user's table, and give the margin to be fitted to each of its columns."""
-    titles = column_titles(data, names)
-    requests = list(map(_Request.of, _listed(margins, names, titles, default), titles))
-    sample = Sample.read(data, names, reading._replace(kinds=[r.kind for r in requests]))
-    settled = [
-        _settle(request, column, may_be_counts=reading.discrete is None)
-        for request, column in zip(requests, sample.columns, strict=True)
-    ]
-    templates, discrete = zip(*settled, strict=True)
-    return replace(sample, discrete=discrete), templates
+    """Do as `read_columns`, for a table that is then put on the copula scale."""
+    sample, templates = read_columns(data, names, margins, reading, default, joint=joint)
+    return lift_zeros(sample, templates), templates

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from itertools import compress
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from pccmodels._data.column import Column
-from pccmodels._data.tables import Label
 from pccmodels._data.weights import design_effect, or_ones
 from pccmodels._estimation.coordinates import Coordinates
 from pccmodels._estimation.joint import find_peak
@@ -19,7 +17,6 @@ from pccmodels._kernels.batch import Batch, Columns, Jet
 from pccmodels._kernels.formula import Formula
 from pccmodels._margins import MarginCore
 from pccmodels._margins.base import log_term_of
-from pccmodels._warnings import warn
 
 _Loglik: TypeAlias = Callable[[np.ndarray], Jet]
 
@@ -43,19 +40,6 @@ class FittedMargin(NamedTuple):
         """Whether the search found a maximum inside the ranges."""
         on_bound = Coordinates(self.margin.parameters).on_bound(np.array(self.margin.values))
         return self.converged and not on_bound.any()
-
-
-def warn_if_stopped_short(margins: Iterable[MarginCore], titles: Iterable[Label]) -> None:
-    """Warn of each margin whose likelihood still rose where the search had to end."""
-    for margin, title in zip(margins, titles, strict=True):
-        on_bound = Coordinates(margin.parameters).on_bound(np.array(margin.values))
-        stopped = [p.name for p in compress(margin.parameters, on_bound) if p.stops_short]
-        if stopped:
-            warn(
-                f"The {margin.title} margin of {title!r} cannot fit its column: {stopped[0]} "
-                f"stopped at {margin.named_values[stopped[0]]:.3g}, where the search ends. That "
-                "distorts the dependence too. Shift or rescale the column, or use another margin."
-            )
 
 
 def started_on(blank: MarginCore, column: Column) -> MarginCore:

@@ -68,6 +68,11 @@ class MarginCore(ABC):
         return False
 
     @property
+    def has_density_at_zero(self) -> bool:
+        """Whether it starts at 0 with a finite density, so that a fit can take a value of 0."""
+        return False
+
+    @property
     def support(self) -> tuple[float, float]:
         """The ends of its range, once its values are numbers."""
         return -math.inf, math.inf
@@ -101,6 +106,10 @@ class MarginCore(ABC):
     def bound_logit(self, x: np.ndarray) -> np.ndarray:
         """Do as `cdf_logit`, for the bounds of a hidden cell, which may be infinite."""
         return np.where(np.isinf(x), x, self.cdf_logit(np.where(np.isinf(x), 0, x)))
+
+    def below_logit(self, x: np.ndarray) -> np.ndarray:
+        """Give the logit of P(X < x), for finite values."""
+        return np.asarray(self.ends(x)[0]) if self.kind == "discrete" else self.cdf_logit(x)
 
     def ends(self, x: Tensor) -> Ends:
         """Give the logit of F(x) and, before it if the margin is discrete, that of F(x-)."""
@@ -170,6 +179,10 @@ class MarginCore(ABC):
     def blank(self) -> MarginCore:
         """Give the same kind of margin, still to be fitted."""
         return self.with_values([math.nan] * len(self.parameters))
+
+    def possible_blanks(self, column: Column) -> list[MarginCore]:
+        """List the blank margins that may have given this one, if it was fitted to a column."""
+        return [self.blank()]
 
     @property
     def is_ranked(self) -> bool:

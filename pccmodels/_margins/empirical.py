@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -12,19 +12,28 @@ import numpy as np
 from pccmodels._data.cells import Ends
 from pccmodels._data.column import Column
 from pccmodels._data.discreteness import Kind
-from pccmodels._data.hidden import just_below
+from pccmodels._data.hidden import just_above, just_below
 from pccmodels._data.kaplan_meier import kaplan_meier
 from pccmodels._data.ranks import Tally, plotting_positions
-from pccmodels._data.scales import from_logit
+from pccmodels._data.scales import from_logit, to_logit
 from pccmodels._data.tables import Label
 from pccmodels._data.weights import or_ones
 from pccmodels._families.wiring import LOGIT_CELL, Entry
+from pccmodels._margins.atoms import LEVELS_OF_A_SCALE
 from pccmodels._margins.base import MarginCore, refuse_outside
 from pccmodels._margins.known import law_of
-from pccmodels._tensors import Tensor, namespace, take
+from pccmodels._tensors import Tensor, is_symbolic, namespace, take
 from pccmodels._warnings import warn
 
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
+_NO_DENSITY = (
+    "An empirical margin of continuous data has no density. Take margins that have one, from "
+    "fit_margins(data, 'kernel') or fit_margins(data, 'auto')."
+)
+_IF_STILL_EMPIRICAL = "If that margin is empirical too, leave the column out of `discrete`."
+_MASS_OF_ONE_ROW = 1.5
+_MOST_LEVELS = 20
+_UNSEEN_IF_CONTINUOUS = 0.05  # The chance of a new value, from which a column counts as continuous.
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,33 +108,55 @@ class EmpiricalMargin(_OfAColumn):
     def _tally(self) -> Tally:
         return Tally.of(*self.in_order)
 
+    @cached_property
+    def _positions(self) -> np.ndarray:
+        """The probability at which the quantile is each of the values `in_order`."""
+        _, weights = self.in_order
+        return plotting_positions(np.cumsum(weights) - (weights - 1) / 2)
+
+    @cached_property
+    def _corners(self) -> tuple[np.ndarray, np.ndarray]:
+        """The points that `_cdf` joins. A tie is a jump, with its average rank halfway up."""
+        tally = self._tally
+        counts = np.bincount(tally.places)
+        lasts = np.cumsum(counts) - 1
+        values = [just_below(tally.values), tally.values, just_above(tally.values)]
+        ranked = tally.ranks / (len(tally.places) + 1)
+        levels = [self._positions[lasts + 1 - counts], ranked, self._positions[lasts]]
+        is_corner = np.column_stack([counts > 1, counts > 0, counts > 1])
+        x, u = (np.column_stack(lines)[is_corner] for lines in (values, levels))
+        is_rising = np.r_[True, x[1:] > np.maximum.accumulate(x)[:-1]]
+        return x[is_rising], u[is_rising]
+
     def _cdf(self, x: Tensor) -> Tensor:
         """Give the pseudo-observation that x would have; beyond the data, the last value's."""
-        tally = self._tally
-        return namespace(x).interp(x, tally.values, tally.ranks / (len(tally.places) + 1))
+        return namespace(x).interp(namespace(x).clip(x, *self.support), *self._corners)
 
     def logpdf(self, x: Tensor) -> np.ndarray:
-        raise ValueError(
-            "An empirical margin of continuous data has no density. Take margins that have one, "
-            "from fit_margins(data, 'kernel') or fit_margins(data, 'auto')."
-        )
+        raise ValueError(_NO_DENSITY)
 
     def logit(self, x: Tensor) -> Tensor:
         u = self._cdf(x)
         return namespace(u).log(u / (1 - u))
 
     def cdf_logit(self, x: np.ndarray) -> np.ndarray:
-        least, greatest = self.support
-        return np.select([x < least, x > greatest], [-np.inf, np.inf], np.asarray(self.logit(x)))
+        values, _ = self.in_order
+        # A single greatest value keeps its rank, so that the data's own CDF values are under 1.
+        is_above = x >= values[-1] if values[-2] == values[-1] else x > values[-1]
+        # At a value that repeats, `interp` takes the last of its positions.
+        logits = to_logit(np.interp(x, values, self._positions))
+        return np.select([x < values[0], is_above], [-np.inf, np.inf], logits)
+
+    def below_logit(self, x: np.ndarray) -> np.ndarray:
+        return self.cdf_logit(just_below(x))
 
     def forward(self, x: Tensor) -> Sequence[Tensor]:
         return [namespace(x).zeros_like(x), self.logit(x)]
 
     def _quantile(self, q: Tensor) -> Tensor:
         # This is np.quantile's "weibull" rule, which would partition the data again for each call.
-        values, weights = self.in_order
-        untied_ranks = np.cumsum(weights) - (weights - 1) / 2
-        return namespace(q).interp(q, plotting_positions(untied_ranks), values)
+        values, _ = self.in_order
+        return namespace(q).interp(q, self._positions, values)
 
     def ppf(self, q: np.ndarray) -> np.ndarray:
         return np.asarray(self._quantile(q))
@@ -165,7 +196,32 @@ class DiscreteEmpiricalMargin(_OfAColumn):
         values = self.column.tally.values
         return [namespace(x).searchsorted(values, x, side) for side in _SIDES]
 
+    def _check_unseen(self, unseen: np.ndarray) -> None:
+        """Refuse or warn of new values, if the rows were too few to show all that there are."""
+        masses = self.column.tally.masses
+        # The share of the values that were seen once estimates their chance (Good, 1953).
+        chance = masses[masses < _MASS_OF_ONE_ROW].sum() / masses.sum()
+        if len(masses) > _MOST_LEVELS and chance > _UNSEEN_IF_CONTINUOUS:
+            raise ValueError(f"{_NO_DENSITY} {_IF_STILL_EMPIRICAL}")
+        if len(masses) > LEVELS_OF_A_SCALE or chance > 0:
+            warn(
+                "An empirical margin gives no probability to values that its data did not have, "
+                f"such as {unseen[0]:.15g}, so their log density is minus infinity. Take margins "
+                f"from fit_margins(data, 'kernel'). {_IF_STILL_EMPIRICAL}"
+            )
+
     def logpdf(self, x: Tensor) -> Tensor:
+        log_mass = self._log_mass(x)
+        if not is_symbolic(x):
+            unseen = np.asarray(x)[np.isneginf(log_mass) & np.isfinite(x)]
+            if len(unseen):
+                self._check_unseen(unseen)
+        return log_mass
+
+    def forward(self, x: Tensor) -> Sequence[Tensor]:
+        return [self._log_mass(x), *self.ends(x)]
+
+    def _log_mass(self, x: Tensor) -> Tensor:
         masses = self.column.tally.masses
         left, right = self._places(x)
         log_shares = np.append(np.log(masses / masses.sum()), -np.inf)
@@ -200,11 +256,11 @@ class DiscreteEmpiricalMargin(_OfAColumn):
         return column.ranked_ends
 
 
-def warn_beyond_ranks(margin: MarginCore, bounds: np.ndarray, title: Label) -> None:
-    """Warn if an empirical margin ends within censored cells, whose values it cannot know."""
+def _count_beyond_ranks(margin: MarginCore, bounds: np.ndarray) -> int:
+    """Count the censored cells within which an empirical margin ends, and so cannot describe."""
     law = law_of(margin)
     if not isinstance(law, _OfAColumn):
-        return
+        return 0
     values = law.column.tally.values
     lower, upper = bounds.T
     is_above = np.isposinf(upper) & (lower >= just_below(values[-2]))
@@ -213,10 +269,16 @@ def warn_beyond_ranks(margin: MarginCore, bounds: np.ndarray, title: Label) -> N
     slack = 1.0 if (values == np.floor(values)).all() else 1e-12 * np.abs(values).max()
     is_above &= (lower[is_above] >= just_below(values[-1] - slack)).any()
     is_below &= (upper[is_below] <= values[0] + slack).any()
-    beyond = np.count_nonzero(is_above | is_below)
-    if beyond:
+    return int(np.count_nonzero(is_above | is_below))
+
+
+def warn_beyond_ranks(columns: Iterable[tuple[MarginCore, np.ndarray, Label]]) -> None:
+    """Warn once of all such cells, given each column's margin, bounds and title."""
+    counts = {title: _count_beyond_ranks(margin, bounds) for margin, bounds, title in columns}
+    described = [f"{title!r} has {count}" for title, count in counts.items() if count]
+    if described:
         warn(
-            f"Column {title!r} has {beyond} values censored beyond all that were seen. Its "
+            f"Column {', and '.join(described)} values censored beyond all that were seen. An "
             "empirical margin stops there, and so do its draws, imputations and quantiles. To go "
             "further, fit with a parametric margin."
         )

@@ -55,6 +55,7 @@ class GeneralizedPareto(MarginFamily):
     sigma = scale_parameter()
     xi = _shape()
     support = (0.0, math.inf)
+    has_density_at_zero = True
 
     @classmethod
     def support_at(cls, *values: Number) -> tuple[Number, Number]:

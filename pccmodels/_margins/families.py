@@ -117,6 +117,7 @@ class StudentT(MarginFamily):
 class Exponential(MarginFamily):
     lam = scale_parameter()
     support = _POSITIVE
+    has_density_at_zero = True
 
     @staticmethod
     def from_pymc(held: Sequence[TensorVariable]) -> Sequence[TensorVariable]:

@@ -44,6 +44,7 @@ class MarginFamily:
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     support: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
     discrete: ClassVar[bool] = False
+    has_density_at_zero: ClassVar[bool] = False  # Its support starts there, and it is finite.
     is_estimable: ClassVar[bool] = True  # If not, it serves only in a PyMC model.
     by_name: ClassVar[dict[str, type[MarginFamily]]] = {}
 
@@ -118,7 +119,8 @@ class MarginFamily:
         """Give the log density and the logits of the value's ends, outside the support too."""
         low, high = cls.support
         logit = where(x <= low, -math.inf, where(x >= high, math.inf, cls.logit(x, *values)))
-        return [where((x <= low) | (x >= high), -math.inf, cls.logpdf(x, *values)), logit]
+        is_below = x < low if cls.has_density_at_zero else x <= low
+        return [where(is_below | (x >= high), -math.inf, cls.logpdf(x, *values)), logit]
 
     @classmethod
     def draw_at(cls, logit: Expr, *values: Expr) -> Expr:

@@ -1,29 +1,27 @@
-"""A frozen distribution of SciPy's as a margin. It is as exact as SciPy's tails."""
+"""A distribution of SciPy's as a margin. It is as exact as SciPy's tails."""
 
 from __future__ import annotations
 
+import re
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from pccmodels._data.cells import Ends
 from pccmodels._data.discreteness import Kind
+from pccmodels._data.hidden import just_below
 from pccmodels._data.tables import Label
 from pccmodels._margins.base import MarginCore, refuse_outside
 from pccmodels._tensors import Tensor, is_symbolic
 
 _FURTHEST_COUNT = 34.0  # A logit. Beyond it SciPy's discrete quantiles are infinite or NaN.
-_JUST_BELOW = 1e-12
-
-
-def is_frozen(value: object) -> bool:
-    """Tell whether a value is a frozen distribution, without the slow import of `scipy.stats`."""
-    stats = sys.modules.get("scipy.stats")
-    kinds = (stats.rv_continuous, stats.rv_discrete) if stats else ()
-    return isinstance(getattr(value, "dist", None), kinds)
+_NEWER_NAMES = {"logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +35,23 @@ class FrozenMargin(MarginCore):
         if ends.shape != (2,) or np.isnan(ends).any():
             raise ValueError(
                 f"SciPy's {self.title} needs one valid number for each of its parameters, not "
-                f"{self.named_values}."
+                f"{self.named_values or self.frozen}."
             )
 
     @property
     def title(self) -> str:
-        return self.frozen.dist.name
+        dist = self.frozen.dist
+        return type(dist).__name__ if dist.name in (None, "Distribution") else dist.name
 
     @property
     def kind(self) -> Kind:
         return "discrete" if hasattr(self.frozen.dist, "pmf") else "continuous"
+
+    @property
+    def has_whole_values(self) -> bool:
+        """Whether all of its values are whole numbers."""
+        values = self._shift + (0 if self._listed_values is None else self._listed_values)
+        return self.kind == "discrete" and bool(np.all(values % 1 == 0))
 
     @property
     def support(self) -> tuple[float, float]:
@@ -58,26 +63,64 @@ class FrozenMargin(MarginCore):
         names = [*(self.frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
         return {**dict(zip(names, self.frozen.args, strict=False)), **self.frozen.kwds}
 
-    def _call(self, method: str, x: Tensor) -> np.ndarray:
+    @property
+    def _shift(self) -> float:
+        """What a discrete distribution adds to each of its values."""
+        return self.named_values.get("loc", 0.0) if self.kind == "discrete" else 0.0
+
+    @property
+    def _listed_values(self) -> np.ndarray | None:
+        """The values of a discrete distribution that was made from a table."""
+        return getattr(getattr(self.frozen, "dist", None), "xk", None)
+
+    @cached_property
+    def _unshifted(self) -> object:
+        """The distribution without its `_shift`, which SciPy would take off inexactly."""
+        if not self._shift:
+            return self.frozen
+        return self.frozen.dist(**{**self.named_values, "loc": 0})
+
+    def _method(self, name: str) -> Callable[[np.ndarray], ArrayLike]:
+        return getattr(self._unshifted, name)
+
+    def _call(self, method: str, x: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.asarray(self._method(method)(x), float)
+
+    def _argument(self, x: Tensor) -> np.ndarray:
+        """Give the point at which to ask SciPy: if discrete, the last value at or below x.
+
+        Several of its discrete distributions interpolate between their values.
+        """
         if is_symbolic(x):
             raise TypeError(
                 f"SciPy's {self.title} cannot be a margin in a PyMC model. Use PyMC's own "
                 "distribution, such as pm.Gamma.dist(2, 1)."
             )
-        with np.errstate(all="ignore"):
-            return np.asarray(getattr(self.frozen, method)(x), float)
+        x = np.asarray(x, float)
+        if self.kind != "discrete":
+            return x
+        if self._listed_values is not None:
+            places = np.searchsorted(self._listed_values + self._shift, x, "right")
+            return np.r_[-np.inf, self._listed_values][places]
+        nearest = np.round(x - self._shift)
+        return nearest - (x < nearest + self._shift)
 
     def logpdf(self, x: Tensor) -> np.ndarray:
-        return self._call("logpmf" if self.kind == "discrete" else "logpdf", x)
+        argument = self._argument(x)
+        if self.kind != "discrete":
+            return self._call("logpdf", argument)
+        return np.where(argument + self._shift == x, self._call("logpmf", argument), -np.inf)
 
     def logit(self, x: Tensor) -> np.ndarray:
-        return self._call("logcdf", x) - self._call("logsf", x)
+        argument = self._argument(x)
+        return self._call("logcdf", argument) - self._call("logsf", argument)
 
     def ends(self, x: Tensor) -> Ends:
-        if self.kind != "discrete":
-            return [self.logit(x)]
-        finite = np.nan_to_num(np.asarray(x))
-        return [self.logit(x - _JUST_BELOW * (1 + np.abs(finite))), self.logit(x)]
+        logit = self.logit(x)
+        return (
+            [self.logit(just_below(np.asarray(x))), logit] if self.kind == "discrete" else [logit]
+        )
 
     def from_logit(self, logit: Tensor) -> np.ndarray:
         logits = np.asarray(logit)
@@ -85,9 +128,46 @@ class FrozenMargin(MarginCore):
             logits = logits.clip(-_FURTHEST_COUNT, _FURTHEST_COUNT)
         is_upper = logits > 0
         x = np.empty(logits.shape)
-        x[is_upper] = self._call("isf", expit(-logits[is_upper]))
-        x[~is_upper] = self._call("ppf", expit(logits[~is_upper]))
-        return x
+        for method, rows in (("isf", is_upper), ("ppf", ~is_upper)):
+            if rows.any():
+                x[rows] = self._call(method, expit(-np.abs(logits[rows])))
+        return x + self._shift
 
     def check(self, x: np.ndarray, title: Label) -> None:
         refuse_outside(x[np.isneginf(self.logpdf(x))], title, "the support", self.title)
+
+
+class RandomVariableMargin(FrozenMargin):
+    """Such as `scipy.stats.Normal(mu=2)`, in the newer interface of SciPy."""
+
+    @property
+    def title(self) -> str:
+        return re.sub(r"\s+", " ", str(self.frozen))
+
+    @property
+    def kind(self) -> Kind:
+        classes = {base.__name__ for base in type(self.frozen).__mro__}
+        return "discrete" if "DiscreteDistribution" in classes else "continuous"
+
+    @property
+    def named_values(self) -> dict[str, float]:
+        return {}  # SciPy has no public list of them. They show in the title.
+
+    def _method(self, name: str) -> Callable[[np.ndarray], ArrayLike]:
+        return getattr(self.frozen, _NEWER_NAMES.get(name, name))
+
+
+def scipy_margin(value: object) -> FrozenMargin | None:
+    """Give the margin of a SciPy distribution that has its parameters; None for anything else."""
+    stats = sys.modules.get("scipy.stats")  # Its import is slow, and whoever has one has done it.
+    if stats is None or isinstance(value, type):
+        return None
+    families = (stats.rv_continuous, stats.rv_discrete)
+    if isinstance(getattr(value, "dist", None), families):
+        return FrozenMargin(value)
+    if isinstance(value, families):
+        family: Any = value
+        is_complete = not family.shapes and getattr(stats, str(family.name), None) is not family
+        return FrozenMargin(family.freeze()) if is_complete else None
+    is_newer = all(hasattr(type(value), name) for name in _NEWER_NAMES.values())
+    return RandomVariableMargin(value) if is_newer else None

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pccmodels._data.column import Column
 from pccmodels._data.discreteness import Kind
+from pccmodels._data.lattice import Lattice
 from pccmodels._data.scales import from_logit
+from pccmodels._data.support import UNBOUNDED, Support
 from pccmodels._data.tables import Label
 from pccmodels._families.wiring import LOGIT_CELL, UNIFORM, Entry
 from pccmodels._kernels.elementary import log, softplus
@@ -20,6 +24,7 @@ from pccmodels._kernels.expression import Expr, at_least, sqrt, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._margins.base import MarginCore, OnePassMargin, UniformMargin, refuse_outside
 from pccmodels._margins.known import KnownMargin
+from pccmodels._margins.rounded import RoundedMargin
 from pccmodels._tensors import Tensor, namespace, take
 from pccmodels._warnings import warn
 
@@ -42,11 +47,11 @@ def _unbend(bent: Expr, knot: Expr, image: Expr, slope: Expr, curvature: Expr) -
 
 @dataclass(frozen=True, eq=False)
 class BentMargin(OnePassMargin):
-    """The logit of its CDF is a rising function of the logit of the `pilot`'s, at x / `unit`.
+    """The logit of its CDF is a rising function of the logit of the `pilot`'s.
 
-    That function starts from `first_image` at the first of the `knots`. It has the `slopes` at
-    them, joined by straight lines, and keeps the last slope beyond. So the support and the kind of
-    tails are the pilot's.
+    The pilot is that of (x - `shift`) / `unit`. The function starts from `first_image` at the first
+    of the `knots`. It has the `slopes` at them, joined by straight lines, and keeps the last slope
+    beyond. So the support and the kind of tails are the pilot's.
     """
 
     pilot: MarginCore
@@ -54,6 +59,7 @@ class BentMargin(OnePassMargin):
     knots: np.ndarray
     slopes: np.ndarray
     first_image: float
+    shift: float = 0.0
 
     @property
     def title(self) -> str:
@@ -61,7 +67,7 @@ class BentMargin(OnePassMargin):
 
     @property
     def support(self) -> tuple[float, float]:
-        low, high = sorted(self.unit * end + 0.0 for end in self.pilot.support)
+        low, high = sorted(self.unit * end + self.shift for end in self.pilot.support)
         return low, high
 
     @cached_property
@@ -77,7 +83,7 @@ class BentMargin(OnePassMargin):
         return [take(line, position) for line in (*starts, curvatures)]
 
     def forward(self, x: Tensor) -> Sequence[Tensor]:
-        log_density, logit = self.pilot.forward(x / self.unit)
+        log_density, logit = self.pilot.forward((x - self.shift) / self.unit)
         columns = [log_density, logit, *self._piece(self.knots, logit)]
         log_density, bent = apply(Formula(_bend), columns, count=2)
         return log_density - math.log(abs(self.unit)), np.sign(self.unit) * bent
@@ -85,25 +91,43 @@ class BentMargin(OnePassMargin):
     def from_logit(self, logit: Tensor) -> Tensor:
         bent = np.sign(self.unit) * logit
         [of_pilot] = apply(Formula(_unbend), [bent, *self._piece(self._images, bent)])
-        return self.unit * self.pilot.from_logit(of_pilot)
+        return self.shift + self.unit * self.pilot.from_logit(of_pilot)
 
     def check(self, x: np.ndarray, title: Label) -> None:
         low, high = self.support
         refuse_outside(x[(x <= low) | (x >= high)], title, f"({low:g}, {high:g})", self.title)
 
 
+class KernelOptions(NamedTuple):
+    """What is settled on the whole column, so that every refit to some of its rows keeps it.
+
+    Attributes
+    ----------
+    heeds_ties
+        Whether the data are discrete by the user's choice or by their ties, and not just by a value
+        on a bound.
+    lattice
+        The values to which the data were rounded, if the margin is to have just those.
+    bounds
+        The range that the user gave.
+    """
+
+    heeds_ties: bool = False
+    lattice: Lattice | None = None
+    bounds: Support = UNBOUNDED
+
+
 @dataclass(frozen=True, eq=False)
 class KernelMargin(KnownMargin):
-    """A `BentMargin` with any atoms, estimated from data that run from `least` to `greatest`.
+    """A `BentMargin`, rounded or with atoms, from data that run from `least` to `greatest`.
 
-    A copula's estimates vary with it as they do with ranks. A blank one `heeds_ties` if the data
-    are discrete by the user's choice or by their ties, and not just by a value on a bound.
+    A copula's estimates vary with it as they do with ranks.
     """
 
     law: MarginCore = UniformMargin()  # noqa: RUF009
     least: float = math.nan
     greatest: float = math.nan
-    heeds_ties: bool = False
+    options: KernelOptions = KernelOptions()  # noqa: RUF009
 
     @property
     def title(self) -> str:
@@ -114,11 +138,27 @@ class KernelMargin(KnownMargin):
         return "either" if math.isnan(self.least) else self.law.kind
 
     @property
+    def is_of_counts(self) -> bool:
+        return self.law.is_of_counts
+
+    @property
     def is_ranked(self) -> bool:
         return True
 
+    def possible_blanks(self, column: Column) -> list[MarginCore]:
+        values = column.seen.values
+        if not len(values) or not np.allclose(
+            [self.least, self.greatest], [values.min(), values.max()]
+        ):
+            return []
+        # A file does not hold the options.
+        lattice = self.law.lattice if isinstance(self.law, RoundedMargin) else None
+        guesses = itertools.product((False, True), [lattice], (UNBOUNDED, Support(*self.support)))
+        options = dict.fromkeys([self.options, *itertools.starmap(KernelOptions, guesses)])
+        return [KernelMargin(options=each) for each in options]
+
     def for_column(self, column: Column) -> KernelMargin:
-        return KernelMargin(heeds_ties=self.heeds_ties)
+        return KernelMargin(options=self.options)
 
     def for_censored(self, column: Column) -> MarginCore:
         raise ValueError(

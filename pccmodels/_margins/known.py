@@ -32,6 +32,10 @@ class KnownMargin(MarginCore):
         return self.law.kind
 
     @property
+    def has_density_at_zero(self) -> bool:
+        return self.law.has_density_at_zero
+
+    @property
     def support(self) -> tuple[float, float]:
         return self.law.support
 
@@ -50,6 +54,9 @@ class KnownMargin(MarginCore):
 
     def bound_logit(self, x: np.ndarray) -> np.ndarray:
         return self.law.bound_logit(x)
+
+    def below_logit(self, x: np.ndarray) -> np.ndarray:
+        return self.law.below_logit(x)
 
     def from_logit(self, logit: Tensor) -> Tensor:
         return self.law.from_logit(logit)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from pccmodels._data.dtypes import FLOAT, Dtype, as_labels, as_stored
+from pccmodels._data.dtypes import FLOAT, Dtype, as_labels, as_stored, as_threshold
 from pccmodels._data.scales import to_logit
 from pccmodels._data.tables import as_array, as_values_of
 from pccmodels._margins.base import MarginCore
@@ -55,12 +56,15 @@ class Margin:
         return self._core.kind == "discrete"
 
     def __repr__(self) -> str:
-        values = [f", {name}={value:.6g}" for name, value in self.parameters.items()]
+        values = [f", {name}={_in_brief(value)}" for name, value in self.parameters.items()]
         return f"Margin({self.family}{''.join(values)})"
 
     def _numbers(self, x: ArrayLike) -> np.ndarray:
         numbers = as_values_of(x, self._dtype, "x")
         return as_stored(numbers, self._dtype) if self.discrete else numbers
+
+    def _cdf_logit(self, x: ArrayLike) -> np.ndarray:
+        return self._core.cdf_logit(as_threshold(self._numbers(x), self._dtype))
 
     def logpdf(self, x: ArrayLike) -> np.ndarray:
         """Give the log density; at an atom, the log of its mass."""
@@ -69,17 +73,23 @@ class Margin:
 
     def cdf(self, x: ArrayLike) -> np.ndarray:
         """Give P(X <= x)."""
-        return expit(self._core.cdf_logit(self._numbers(x)))
+        return expit(self._cdf_logit(x))
 
     def sf(self, x: ArrayLike) -> np.ndarray:
         """Give P(X > x), which keeps its accuracy in the upper tail."""
-        return expit(-self._core.cdf_logit(self._numbers(x)))
+        return expit(-self._cdf_logit(x))
 
     def ppf(self, q: ArrayLike) -> np.ndarray:
         """Give the least value at which `cdf` reaches q."""
         levels = as_array(q)
         logits = level_logits(levels, discrete=self.discrete)
         return as_labels(with_ends(self._core, levels, self._core.from_logit(logits)), self._dtype)
+
+
+def _in_brief(value: float | Sequence[float]) -> str:
+    if np.ndim(value):
+        return np.array2string(np.asarray(value), precision=6, separator=", ", threshold=8)
+    return f"{value:.6g}"
 
 
 def level_logits(q: np.ndarray, *, discrete: bool) -> np.ndarray:

@@ -21,8 +21,19 @@ def blank_margins() -> dict[str, MarginCore]:
     return {margin.title: margin for margin in (*plain, *with_zeros)}
 
 
+def _is_scipys(distribution: object) -> bool:
+    kind = distribution if isinstance(distribution, type) else type(distribution)
+    return any(base.__module__.startswith("scipy.stats") for base in kind.__mro__)
+
+
 def blank_margin(distribution: object, name: Label) -> MarginCore:
     """Give the one that a user's class stands for, as the margin of a variable called `name`."""
+    if _is_scipys(distribution):
+        raise TypeError(
+            f"The margin of {name!r} is a distribution of SciPy's, whose parameters cannot be "
+            "estimated here. Pass a class such as pm.Gamma, 'auto' or 'kernel'. One of SciPy's, "
+            "frozen with its parameters, can be a margin of VineModel."
+        )
     if not isinstance(distribution, type):
         raise TypeError(
             f"The margin of {name!r} must be a class such as pm.Gamma, whose parameters are then "

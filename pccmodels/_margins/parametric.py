@@ -14,7 +14,7 @@ from pccmodels._data.tables import Label
 from pccmodels._families.parameter import Parameter
 from pccmodels._families.wiring import Entry
 from pccmodels._kernels.formula import Formula
-from pccmodels._margins.base import OnePassMargin, refuse_outside
+from pccmodels._margins.base import MarginCore, OnePassMargin, refuse_outside
 from pccmodels._margins.family import MarginFamily, Unstraightened
 from pccmodels._margins.intervals import Reach
 from pccmodels._tensors import Tensor, TensorVariable, any_symbolic
@@ -43,6 +43,10 @@ class ParametricMargin(OnePassMargin):
     @property
     def is_of_counts(self) -> bool:
         return self.family.discrete
+
+    @property
+    def has_density_at_zero(self) -> bool:
+        return self.family.has_density_at_zero
 
     @property
     def support(self) -> tuple[float, float]:
@@ -76,8 +80,13 @@ class ParametricMargin(OnePassMargin):
         return ParametricMargin(self.family, tuple(map(float, values)))
 
     def for_column(self, column: Column) -> ParametricMargin:
-        self.check(column.values, column.title)
-        return self.with_values(self.family.start(column.values))
+        values = column.values[column.values != 0] if self.has_density_at_zero else column.values
+        self.check(values, column.title)
+        return self.with_values(self.family.start(values))
+
+    def for_censored(self, column: Column) -> MarginCore:
+        rows = column.take(column.values != 0) if self.has_density_at_zero else column
+        return super().for_censored(rows)
 
     @property
     def entry(self) -> Entry:

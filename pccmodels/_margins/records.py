@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pccmodels._data.column import Column
+from pccmodels._data.lattice import Lattice
 from pccmodels._data.ranks import average_ranks
 from pccmodels._formats.files import Json, field, number, numbers
 from pccmodels._margins.base import MarginCore, UniformMargin
@@ -15,18 +16,32 @@ from pccmodels._margins.frozen import FrozenMargin
 from pccmodels._margins.kernel import BentMargin, KernelMargin
 from pccmodels._margins.known import law_of
 from pccmodels._margins.offered import blank_margins
+from pccmodels._margins.rounded import RoundedMargin
 from pccmodels._margins.spiked import SpikedMargin
 
 _IT = "It"
+_STABLE_FORM = "S1"  # The default of levy_stable, which users may change for a whole process.
 
 
 def _write_scipy(margin: FrozenMargin) -> Json:
     from scipy import stats
 
-    if type(getattr(stats, margin.title, None)) is not type(margin.frozen.dist):
+    dist = getattr(margin.frozen, "dist", margin.frozen)
+    if type(getattr(stats, margin.title, None)) is not type(dist):
         raise ValueError(
-            "it is no distribution that scipy.stats has by name. Use one of those, or a margin "
-            "from fit_margins."
+            f"{margin.title} is no distribution that scipy.stats has by name, as it has "
+            "scipy.stats.norm. Use one of those, or a margin from fit_margins."
+        )
+    if any(map(np.ndim, margin.named_values.values())):
+        raise ValueError(
+            f"SciPy's {margin.title} has a list for a parameter, and a file holds only numbers. "
+            "Save the vine alone, or use a margin from fit_margins."
+        )
+    form = getattr(dist, "parameterization", _STABLE_FORM)
+    if form != _STABLE_FORM:
+        raise ValueError(
+            f"SciPy's {margin.title} is in its {form} form, and a file holds only "
+            f"{_STABLE_FORM}. Give its parameters in that form."
         )
     # JSON has no infinity, such as a truncation's open end, so that is written as text.
     values = {
@@ -42,7 +57,13 @@ def _write_kernel(margin: KernelMargin) -> Json:
     while isinstance(law, SpikedMargin):
         atoms.insert(0, {"place": law.place, "share": law.share})
         law = law.rest
+    added: Json = {}
+    if isinstance(law, RoundedMargin):
+        added["rounding"] = {"step": law.lattice.step, "offset": law.lattice.offset}
+        law = law.unrounded
     assert isinstance(law, BentMargin)
+    if law.shift:
+        added["shift"] = law.shift
     return {
         "kind": "kernel",
         "least": margin.least,
@@ -50,10 +71,16 @@ def _write_kernel(margin: KernelMargin) -> Json:
         "atoms": atoms,
         "pilot": write_margin(law.pilot),
         "unit": law.unit,
+        **added,
         "first_image": float(law.first_image),
         "knots": law.knots.tolist(),
         "slopes": law.slopes.tolist(),
     }
+
+
+def version_of(entry: Json) -> int:
+    """Give the oldest version of the model's format that can hold a margin as it was written."""
+    return 2 if {"rounding", "shift"} & set(entry) else 1
 
 
 def write_margin(known: MarginCore) -> Json:
@@ -107,9 +134,12 @@ def _read_scipy(document: Json) -> MarginCore:
         raise ValueError(f"SciPy has no distribution {name!r:.60}. Upgrade SciPy.")
     values = field(document, "parameters", dict, _IT)
     try:
-        return FrozenMargin(family(**{key: _scipy_value(values, key) for key in values}))
+        frozen = family(**{key: _scipy_value(values, key) for key in values})
     except TypeError as error:
         raise ValueError(f"SciPy's {name} does not take its parameters: {error}") from None
+    if hasattr(frozen.dist, "parameterization"):
+        frozen.dist.parameterization = _STABLE_FORM
+    return FrozenMargin(frozen)
 
 
 def _read_column(document: Json, *, discrete: bool) -> Column:
@@ -125,6 +155,13 @@ def _read_column(document: Json, *, discrete: bool) -> Column:
     return Column("", values, average_ranks(values[:, None])[:, 0], discrete, weights=weights)
 
 
+def _read_lattice(document: Json) -> Lattice:
+    step, offset = (number(document, key, "Its rounding") for key in ("step", "offset"))
+    if step <= 0 or not 0 <= offset <= 1:
+        raise ValueError("Its rounding needs a positive step, and an offset from 0 to 1.")
+    return Lattice(step, offset)
+
+
 def _read_kernel(document: Json) -> MarginCore:
     knots = numbers(document, "knots", _IT)
     slopes = numbers(document, "slopes", _IT)
@@ -134,7 +171,11 @@ def _read_kernel(document: Json) -> MarginCore:
     unit = number(document, "unit", _IT)
     if pilot.kind != "continuous" or not unit:
         raise ValueError("It needs a continuous pilot, and a unit other than 0.")
-    law: MarginCore = BentMargin(pilot, unit, knots, slopes, number(document, "first_image", _IT))
+    first_image = number(document, "first_image", _IT)
+    shift = number(document, "shift", _IT) if "shift" in document else 0.0
+    law: MarginCore = BentMargin(pilot, unit, knots, slopes, first_image, shift)
+    if "rounding" in document:
+        law = RoundedMargin(law, _read_lattice(field(document, "rounding", dict, _IT)))
     for atom in field(document, "atoms", list, _IT):
         share = number(atom, "share", "An atom")
         SpikedMargin.psi.accept(share, "An atom")

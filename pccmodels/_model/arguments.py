@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pccmodels._data.dtypes import FLOAT, Dtype
+from pccmodels._data.dtypes import FLOAT, Dtype, as_threshold, is_whole
+from pccmodels._data.hidden import just_below
 from pccmodels._data.schema import Schema, aligned
 from pccmodels._data.tables import ByLabel, Label, are_named
 from pccmodels._margins import EmpiricalMargin, MarginCore, UniformMargin
-from pccmodels._margins.frozen import FrozenMargin, is_frozen
+from pccmodels._margins.frozen import scipy_margin
 from pccmodels._margins.known import law_of
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._structure.names import by_variable
@@ -27,9 +28,8 @@ def _read_margin(margin: object, name: Label) -> tuple[MarginCore, Dtype]:
         return UniformMargin(), FLOAT
     if isinstance(margin, Margin):
         return contents_of(margin)
-    if is_frozen(margin):
-        core: MarginCore = FrozenMargin(margin)
-        return core, np.dtype(np.int64) if core.kind == "discrete" else FLOAT
+    if of_scipy := scipy_margin(margin):
+        return of_scipy, np.dtype(np.int64) if of_scipy.has_whole_values else FLOAT
     if is_symbolic(margin):
         from pccmodels._pymc.distributions.margins import known_margin
 
@@ -54,12 +54,15 @@ def read_margins(
     return cores, Schema(names, titles, dtypes, tuple(core.kind == "discrete" for core in cores))
 
 
-def _warn_beyond_the_data(margin: MarginCore, title: Label, bounds: Sequence[np.ndarray]) -> None:
+def _warn_beyond_the_data(
+    margin: MarginCore, dtype: Dtype, title: Label, bounds: Sequence[np.ndarray]
+) -> None:
     if not isinstance(law_of(margin), EmpiricalMargin):
         return
     least, greatest = margin.support
     low, high = bounds
-    if (((low > greatest) & (low < np.inf)) | ((high < least) & (high > -np.inf))).any():
+    top = as_threshold(np.array(greatest), dtype)
+    if (((low > top) & (low < np.inf)) | ((high < least) & (high > -np.inf))).any():
         warn(
             f"A bound for {title!r} lies beyond its data, [{least:g}, {greatest:g}], where an "
             "empirical margin has no probability at all. To go beyond the data, take margins from "
@@ -96,7 +99,7 @@ def read_bounds(
     bounds = {}
     for k in sorted({*sides[0], *sides[1]}):
         pair = [sides[0].get(k, np.array(-np.inf)), sides[1].get(k, np.array(np.inf))]
-        _warn_beyond_the_data(margins[k], schema.titles[k], pair)
+        _warn_beyond_the_data(margins[k], schema.dtypes[k], schema.titles[k], pair)
         bounds[k] = [np.broadcast_to(_bound_logit(margins[k], x), shape).ravel() for x in pair]
     return bounds, shape
 
@@ -105,14 +108,16 @@ def _bound_logit(margin: MarginCore, x: np.ndarray) -> np.ndarray:
     return np.where(np.isinf(x), x, margin.cdf_logit(np.where(np.isinf(x), 0, x)))
 
 
-def _interval_logits(margin: MarginCore, interval: pd.Interval, title: Label) -> list[np.ndarray]:
+def _interval_logits(
+    margin: MarginCore, dtype: Dtype, interval: pd.Interval, title: Label
+) -> list[np.ndarray]:
     """Give the logits above and at or below which the interval lies."""
 
     def cut(end: float, *, is_before: bool) -> np.ndarray:
         x = np.array(end, float)
-        if is_before and margin.kind == "discrete" and np.isfinite(x):
-            return np.asarray(margin.ends(x)[0])
-        return _bound_logit(margin, x)
+        if is_whole(dtype):
+            return _bound_logit(margin, as_threshold(just_below(x) if is_before else x, dtype))
+        return margin.below_logit(x) if is_before and np.isfinite(x) else _bound_logit(margin, x)
 
     low = cut(interval.left, is_before=interval.closed_left)
     high = cut(interval.right, is_before=interval.open_right)
@@ -143,5 +148,5 @@ def read_conditions(
         elif value.length == 0 and value.closed == "both":
             held[k] = checked_given(np.array(value.left, float), n, title)
         else:
-            between[k] = _interval_logits(margins[k], value, title)
+            between[k] = _interval_logits(margins[k], schema.dtypes[k], value, title)
     return held, between

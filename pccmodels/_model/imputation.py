@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.cells import distinct_rows
-from pccmodels._data.dtypes import is_numeric, plain_dtype, restored
+from pccmodels._data.cells import are_beyond_reach, distinct_rows
+from pccmodels._data.dtypes import Dtype, as_whole, is_numeric, is_whole, plain_dtype, restored
 from pccmodels._data.hidden import CENSORED, SEEN, in_words, just_above, states_of
 from pccmodels._data.intervals import Observed, holds_intervals
 from pccmodels._data.randomness import Seed, check_sample_size, seeds
@@ -17,7 +19,7 @@ from pccmodels._margins.empirical import warn_beyond_ranks
 from pccmodels._model.model import Model
 from pccmodels._vine.cell_draws import Conditions
 from pccmodels._vine.hidden.imputation import draw_hidden
-from pccmodels._warnings import warn
+from pccmodels._warnings import listed, silenced, warn
 
 _POOR_PROPOSALS = 10
 
@@ -27,10 +29,10 @@ def _ends_and_bounds(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Put a column's values and intervals on the copula scale, with a line for each end."""
     margin.check_hidden(np.empty(0), bounds, title)
-    warn_beyond_ranks(margin, bounds, title)
     is_seen = ~np.isnan(x)
     ends = np.zeros((1 + (margin.kind == "discrete"), len(x)))
-    ends[:, is_seen] = margin.hold_at(x[is_seen], title)
+    with silenced():  # `_warn_of_extremes` speaks for all the columns.
+        ends[:, is_seen] = margin.hold_at(x[is_seen], title)
     logits = margin.bound_logit(bounds.T)
     is_impossible = logits[0] >= logits[1]
     if is_impossible.any():
@@ -41,6 +43,32 @@ def _ends_and_bounds(
     return ends, logits
 
 
+def _warn_of_extremes(model: Model, values: np.ndarray, titles: Sequence[Label]) -> None:
+    """Warn of seen values, in rows that have a hidden cell, that a margin does not reach."""
+    incomplete = values[np.isnan(values).any(axis=1)]
+    described = []
+    for margin, column, title in zip(model.margins, incomplete.T, titles, strict=True):
+        x = column[~np.isnan(column)]
+        with silenced():
+            is_beyond = (margin.usable(x, title) != x) | are_beyond_reach(margin.hold_at(x, title))
+        if is_beyond.any():
+            described.append(f"{is_beyond.sum()} in {title!r}, such as {x[is_beyond][0]:g}")
+    if described:
+        warn(
+            f"Incomplete rows have values beyond what their margins cover: {listed(described)}. "
+            "The nearest that is covered stands for each, so those rows' imputations are too "
+            "moderate. Fit the model to these rows too, or with margins that reach further."
+        )
+
+
+def _within(drawn: np.ndarray, bounds: np.ndarray, dtype: Dtype) -> np.ndarray:
+    """Keep draws within their cells' bounds, and whole if the model's column was of integers."""
+    least, greatest = just_above(bounds[:, 0]), bounds[:, 1]
+    if is_whole(dtype):
+        drawn = as_whole(drawn, dtype).clip(np.ceil(least), np.floor(greatest))
+    return drawn.clip(least, greatest)
+
+
 def imputed(model: Model, rows: Observed, schema: Schema, draws: int, rng: Seed) -> np.ndarray:
     """Give complete copies of some rows, along a first axis."""
     values, bounds = rows
@@ -48,6 +76,8 @@ def imputed(model: Model, rows: Observed, schema: Schema, draws: int, rng: Seed)
     check_sample_size(draws * len(values), len(model.margins))
     columns = zip(model.margins, values.T, bounds.swapaxes(0, 1), schema.titles, strict=True)
     ends, intervals = zip(*(_ends_and_bounds(*column) for column in columns), strict=True)
+    warn_beyond_ranks(zip(model.margins, bounds.swapaxes(0, 1), schema.titles, strict=True))
+    _warn_of_extremes(model, values, schema.titles)
     states = states_of(values, bounds)
     firsts, places = distinct_rows(states)
     logits = np.zeros((draws, *values.shape))
@@ -76,9 +106,8 @@ def imputed(model: Model, rows: Observed, schema: Schema, draws: int, rng: Seed)
     completed = np.tile(values, (draws, 1, 1))
     for k, margin in enumerate(model.margins):
         is_hidden = states[:, k] != SEEN
-        lower, upper = bounds[is_hidden, k].T
         drawn = np.asarray(margin.from_logit(logits[:, is_hidden, k]))
-        completed[:, is_hidden, k] = drawn.clip(just_above(lower), upper)
+        completed[:, is_hidden, k] = _within(drawn, bounds[is_hidden, k], schema.dtypes[k])
     return completed
 
 
@@ -130,7 +159,8 @@ def as_tables(data: Table, completed: np.ndarray, schema: Schema) -> list[Rows]:
         data = pd.DataFrame(dict(data), index=[0] if is_one_row else None)
     table = labelled(data, schema.titles)
     if not isinstance(table, pd.DataFrame):
-        return [np.asarray(schema.table_of(values)) for values in completed]
+        everything = range(len(schema.names))  # Values that were seen must not be rounded.
+        return [np.asarray(schema.table_of(values, given=everything)) for values in completed]
     places = schema.places_in(table)
     tables: list[Rows] = []
     for values in completed:

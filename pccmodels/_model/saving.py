@@ -5,30 +5,35 @@ from __future__ import annotations
 import json
 import textwrap
 
+from pccmodels._data.dtypes import FLOAT, Dtype
 from pccmodels._data.schema import Schema
 from pccmodels._data.tables import are_named
 from pccmodels._formats import native
 from pccmodels._formats.dtypes import read_dtype, write_dtype
 from pccmodels._formats.files import Json, field
 from pccmodels._formats.record import located
-from pccmodels._margins.records import read_margin, write_margin
+from pccmodels._margins import MarginCore
+from pccmodels._margins.frozen import FrozenMargin
+from pccmodels._margins.records import read_margin, version_of, write_margin
 from pccmodels._model.model import Model
 from pccmodels._vine import VineCore
 
-VERSION = 1
+LATEST_VERSION = 2
 
 
 def dumps(model: Model, schema: Schema) -> str:
     """Write a model, a margin to a line."""
     vine = native.dumps(model.copula.record("a file", single=False))
     lines = []
+    version = 1
     for title, dtype, margin in zip(schema.titles, schema.dtypes, model.margins, strict=True):
         with located(f"The margin of {title!r} cannot be saved:"):
             entry = {"name": title, "dtype": write_dtype(dtype), **write_margin(margin)}
             lines.append(f"    {json.dumps(entry, allow_nan=False)}")
+        version = max(version, version_of(entry))
     margins = ",\n".join(lines)
     return (
-        f'{{\n  "format": "{native.MODEL_FORMAT}",\n  "version": {VERSION},\n'
+        f'{{\n  "format": "{native.MODEL_FORMAT}",\n  "version": {version},\n'
         f'  "vine": {textwrap.indent(vine, "  ").strip()},\n'
         f'  "margins": [\n{margins}\n  ]\n}}\n'
     )
@@ -40,7 +45,14 @@ def _check_header(document: Json) -> None:
         raise ValueError("It holds a vine without margins. Use Vine.load.")
     if kind != native.MODEL_FORMAT:
         raise ValueError("It is not a model saved by pccmodels.")
-    native.check_version(document, latest=VERSION)
+    native.check_version(document, latest=LATEST_VERSION)
+
+
+def _dtype_of(margin: MarginCore, entry: Json) -> Dtype:
+    dtype = read_dtype(field(entry, "dtype", str | dict, "It"))
+    # Older files call every discrete distribution of SciPy's int64, even one shifted by a fraction.
+    is_fractional = isinstance(margin, FrozenMargin) and not margin.has_whole_values
+    return FLOAT if is_fractional and margin.kind == "discrete" else dtype
 
 
 def parse(document: Json) -> tuple[Model, Schema]:
@@ -61,6 +73,6 @@ def parse(document: Json) -> tuple[Model, Schema]:
     for title, entry in zip(titles, entries, strict=True):
         with located(f"The margin of {title!r} is damaged."):
             margins.append(read_margin(entry))
-            dtypes.append(read_dtype(field(entry, "dtype", str | dict, "It")))
+            dtypes.append(_dtype_of(margins[-1], entry))
     discrete = tuple(margin.kind == "discrete" for margin in margins)
     return Model(copula, tuple(margins)), Schema(copula.names, titles, tuple(dtypes), discrete)

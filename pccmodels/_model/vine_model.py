@@ -202,7 +202,8 @@ class VineModel:
             one. Otherwise they come from Metropolis chains, as in `Vine.sample`.
         """
         held, between = read_conditions(given, n, self._model.margins, self._schema)
-        return self._schema.table_of(self._model.predict(n, rng, held, between, quasi=quasi))
+        drawn = self._model.predict(n, rng, held, between, quasi=quasi)
+        return self._schema.table_of(drawn, given=held)
 
     def conditional(self, target: Label, given: Table) -> ConditionalDistribution:
         """Give the distribution of one variable, in each row of a table of any of the others.

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pandas.api.types import is_list_like
 
 from pccmodels._data.discreteness import DiscreteColumns
+from pccmodels._data.outliers import warn_of_outliers
 from pccmodels._data.sample import Reading, Sample
 from pccmodels._data.tables import Label, Table, as_array, as_matrix, is_by_name, labelled
 from pccmodels._data.weights import Weights
@@ -172,6 +173,7 @@ def regress(
     table = frame.rename(columns=str)
     variables = _variables(list(table.columns), str(response), covariates)
     sample, templates = _read_sample(table, variables, margins, Reading(discrete, weights))
+    warn_of_outliers(sample.columns[0], sample.index)
     fitted_margins = FittedMargins.of(started(templates, sample), sample, n_jobs)
     first = TreeData.first(cells_under(fitted_margins.margins, sample))
     chosen = forward_selection(first, selector)

@@ -16,7 +16,7 @@ from pccmodels._data.ranks import Tally
 from pccmodels._data.schema import NewRows
 from pccmodels._data.tables import Label, as_values_of
 from pccmodels._estimation.fit import Fit, solution_of
-from pccmodels._margins import EmpiricalMargin, MarginCore
+from pccmodels._margins import MarginCore
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._model.vine_model import distribution_of
 from pccmodels._selection.regression import Regression
@@ -49,7 +49,7 @@ def _draw_masses(ax: Axes, margin: MarginCore, x: np.ndarray) -> None:
     tally = Tally.of(x)
     width = 0.8 * np.diff(tally.values).min(initial=np.ptp(x) or 1)
     ax.bar(tally.values, tally.masses / len(x), width, color=BLUE, alpha=0.5, label="data")
-    masses = np.exp(margin.logpdf(tally.values))
+    masses = np.exp(margin.forward(tally.values)[0])
     ax.plot(tally.values, masses, "o", ms=4, color=RED, label=margin.title)
     ax.set(ylabel="probability", ylim=(0, 1.3 * max(masses.max(), tally.masses.max() / len(x))))
 
@@ -62,7 +62,7 @@ def _draw_density(ax: Axes, margin: MarginCore, x: np.ndarray) -> None:
     edges = np.linspace(low, high, min(math.ceil(2 * len(rest) ** (1 / 3)), _MOST_BINS) + 1)
     heights = np.histogram(rest, edges)[0] / (len(x) * np.diff(edges))
     ax.stairs(heights, edges, fill=True, color=BLUE, alpha=0.5, label="data")
-    if not isinstance(margin, EmpiricalMargin):
+    if margin.title != "Empirical":
         points = np.linspace(low, high, 400)
         points = points[~_have_mass(margin, points)]
         ax.plot(points, np.exp(margin.logpdf(points)), color=RED, label=margin.title)

@@ -204,7 +204,8 @@ def test_outside_the_support_or_the_range(name, values):
     margin = MarginFamily.by_name[name]
     low, high = margin.support
     density, logit = margin.forward(np.array([low - 1, low, high, high + 1, np.nan]), values)
-    at_zero = -np.log(values[0]) if name == "GeneralizedPareto" else -np.inf
+    densities = {"GeneralizedPareto": 1 / values[0], "Exponential": values[0]} if values[0] else {}
+    at_zero = np.log(densities[name]) if name in densities else -np.inf
     np.testing.assert_allclose(density, [-np.inf, at_zero, -np.inf, -np.inf, np.nan])
     np.testing.assert_array_equal(logit, [-np.inf, -np.inf, np.inf, np.inf, np.nan])
     positive = max(k for k, parameter in enumerate(margin.parameters) if parameter.low == 0)
