@@ -12,7 +12,9 @@ from pccmodels._data.hidden import MISSING, states_of
 from pccmodels._data.ranks import Tally, plotting_positions
 from pccmodels._data.scales import to_logit
 from pccmodels._data.tables import Label
-from pccmodels._data.weights import design_effect, rescaled
+from pccmodels._data.weights import effective_rows, or_ones, rescaled
+
+_ALMOST_HALF = 0.4999
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,16 @@ class Column:
         """Give the values from another origin and in another unit, for a parametric margin."""
         return replace(self, values=(self.values - shift) / unit)
 
+    def unrounded(self, step: float) -> Column:
+        """Spread the rows of each rounded value evenly over the `step` that it stands for."""
+        ordered = self.take(np.lexsort([or_ones(self.weights, len(self.values)), self.values]))
+        weights = or_ones(ordered.weights, len(self.values))
+        masses = ordered.tally.masses
+        before = (np.cumsum(masses) - masses)[ordered.tally.places]
+        fractions = (np.cumsum(weights) - weights / 2 - before) / masses[ordered.tally.places]
+        offsets = (fractions - 0.5).clip(-_ALMOST_HALF, _ALMOST_HALF)
+        return replace(ordered, values=ordered.values + step * offsets)
+
     @cached_property
     def tally(self) -> Tally:
         """Its distinct values, with their weights."""
@@ -63,7 +75,7 @@ class Column:
     @property
     def effective_tally(self) -> Tally:
         """Its tally, scaled to the number of equal rows that would be as informative."""
-        return replace(self.tally, masses=self.tally.masses / design_effect(self.weights))
+        return self.tally.scaled_to(effective_rows(self.weights, len(self.values)))
 
     @property
     def pseudo_obs(self) -> np.ndarray:

@@ -74,6 +74,10 @@ class Tally:
         """Give the tally of some of the values. It no longer knows the rows."""
         return Tally(self.values[values], self.masses[values], places=np.empty(0, int))
 
+    def scaled_to(self, total: float) -> Tally:
+        """Give the same tally with masses that have this sum."""
+        return Tally(self.values, self.masses * (total / self.masses.sum()), self.places)
+
     @property
     def ranks(self) -> np.ndarray:
         """Each value's average rank, where a row takes up as many ranks as it weighs."""

@@ -195,7 +195,7 @@ class Schema:
         dtype = self.dtypes[position]
         if not (self.discrete[position] or is_whole(dtype)):
             return pd.Series(numbers)
-        return restored(numbers if is_given else as_whole(numbers, dtype), dtype)
+        return restored(numbers if is_given else as_stored(as_whole(numbers, dtype), dtype), dtype)
 
     def table_of(self, values: np.ndarray, given: Container[int] = ()) -> Rows:
         """Give new rows as the user gave the data, by `column_of`."""

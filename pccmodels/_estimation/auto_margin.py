@@ -17,6 +17,7 @@ from pccmodels._margins import MarginCore, blank_margins
 from pccmodels._margins.atoms import LEVELS_OF_A_SCALE, atoms_of
 from pccmodels._margins.kernel import KernelMargin
 
+_GAP_FOR_A_KERNEL = 0.03  # Between CDFs. It is less than a warning takes, as it costs nothing.
 _ROWS_FOR_EACH_COUNT = 3  # Whole numbers that repeat less often are taken as rounded amounts.
 
 
@@ -78,6 +79,9 @@ def best_family(
     A column that `needs_parameters`, as a censored one does, keeps a family that fits badly.
     """
     best = _least_aic(column, bounds, may_be_counts=may_be_counts)
-    if best and (needs_parameters or column.is_censored or not misfit_of(best.margin, column)):
-        return best.margin.blank()
-    return KernelMargin()
+    if best is None:
+        return KernelMargin()
+    has_choice = not (needs_parameters or column.is_censored)
+    if has_choice and misfit_of(best.margin, column, _GAP_FOR_A_KERNEL):
+        return KernelMargin()
+    return best.margin.blank()

@@ -17,8 +17,8 @@ from pccmodels._margins import MarginCore
 from pccmodels._warnings import listed, warn
 
 _MOST_POINTS = 200
-_LEAST_EVIDENCE = 6.0  # A log likelihood ratio.
-_MATERIAL_GAP = 0.04
+_LEAST_EVIDENCE = 5.0  # A log likelihood ratio.
+_GAP_FOR_A_WARNING = 0.05
 _MATERIAL_GAP_IN_A_TAIL = 0.01
 _MATERIAL_RATIO = 3.0
 
@@ -54,7 +54,7 @@ def _share_up_to(points: np.ndarray, values: np.ndarray, weights: np.ndarray | N
     return np.minimum(np.cumsum(masses)[:-1] / weights.sum(), 1)
 
 
-def misfit_of(margin: MarginCore, column: Column) -> Misfit | None:
+def misfit_of(margin: MarginCore, column: Column, material_gap: float) -> Misfit | None:
     """Find the widest gap between the two CDFs that chance does not explain and that matters.
 
     The evidence is the statistic of Berk and Jones (1979), which is as keen in a tail as in the
@@ -77,7 +77,7 @@ def misfit_of(margin: MarginCore, column: Column) -> Misfit | None:
     is_out_of_scale = gaps >= np.maximum(
         (_MATERIAL_RATIO - 1) * smaller_tail, _MATERIAL_GAP_IN_A_TAIL
     )
-    gaps = np.where(is_evident & (is_out_of_scale | (gaps >= _MATERIAL_GAP)), gaps, 0)
+    gaps = np.where(is_evident & (is_out_of_scale | (gaps >= material_gap)), gaps, 0)
     if not gaps.any():
         return None
     worst = gaps.argmax()
@@ -102,7 +102,7 @@ def warn_of_margins(margins: Iterable[MarginCore], columns: Iterable[Column]) ->
                 f"stopped at {margin.named_values[stopped]:.3g}, where the search ends. That "
                 "distorts the dependence too. Shift or rescale the column, or use another margin."
             )
-        elif misfit := misfit_of(margin, column):
+        elif misfit := misfit_of(margin, column, _GAP_FOR_A_WARNING):
             described.append(misfit.in_words(margin.title, column.title))
     if described:
         warn(

@@ -164,8 +164,8 @@ def regress(
     >>> fit.order
     ('x',)
     >>> fit.predict({"x": [20, 80]}, q=[0.1, 0.5, 0.9]).round()
-    array([[ 8., 24., 52.],
-           [47., 76., 92.]])
+    array([[ 8., 25., 52.],
+           [48., 76., 92.]])
     """
     selector = Selector(read_menu(families), criterion, Execution(n_jobs, progressbar))
     frame = _as_frame(data)

@@ -208,7 +208,9 @@ def test_pickling_and_threads_change_nothing(method):
 def test_cubing_a_column_moves_ifm_but_not_ranks():
     cubed = DATA.assign(a=DATA.a**3)
     pd.testing.assert_frame_equal(pcc.fit(VINE, cubed).summary(), pcc.fit(VINE, DATA).summary())
-    before, after = (pcc.fit(VINE, x, "ifm", MARGINS).params.iloc[0] for x in (DATA, cubed))
+    before = pcc.fit(VINE, DATA, "ifm", MARGINS).params.iloc[0]
+    with pytest.warns(pcc.VineWarning, match="Normal margin of 'a' has"):
+        after = pcc.fit(VINE, cubed, "ifm", MARGINS).params.iloc[0]
     assert abs(before - after) > 0.05
 
 

@@ -61,6 +61,7 @@ def test_the_unit_of_measurement_does_not_matter(margin, scale):
 
 @pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize("truth", [stats.lognorm(1), stats.gamma(50)], ids=["lognormal", "gamma"])
+@pytest.mark.filterwarnings("ignore:A margin does not fit its data. the Gamma")
 def test_a_generalised_gamma_near_its_lognormal_limit(truth, seed):
     x = truth.ppf(pcc.Gumbel(2.0).sample(500, rng=seed))
     fit, nested = (pcc.fit(pcc.Gumbel(), x, "ml", m) for m in (pcc.GeneralizedGamma, pm.Gamma))

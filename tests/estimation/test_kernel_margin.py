@@ -113,6 +113,17 @@ class TestRounded:
         np.testing.assert_allclose(drawn, drawn.round(), atol=1e-9)
         assert drawn.max() > indices.max()
 
+    def test_the_first_value_of_a_falling_law_gets_its_own_interval(self):
+        law = stats.geom(0.3)
+        margins = [kernel_of(law.rvs(300, random_state=seed)) for seed in range(8)]
+        masses = np.mean([np.exp(margin.logpdf([1, 2, 3])) for margin in margins], axis=0)
+        np.testing.assert_allclose(masses, law.pmf([1, 2, 3]), atol=0.02)
+
+    def test_single_precision_is_kept(self):
+        margins = pcc.fit_margins({"x": self.x.astype("float32"), "y": self.x[::-1]}, "kernel")
+        model = pcc.VineModel(pcc.Vine.dvine(["x", "y"], pcc.Gaussian(0.5)), margins)
+        assert model.sample(5, rng=0).dtypes.tolist() == ["float32", "float64"]
+
     def test_heaps_are_followed(self):
         rng = np.random.default_rng(0)
         exact = rng.gamma(16, 2.5, 5000)

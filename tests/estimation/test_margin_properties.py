@@ -73,8 +73,8 @@ def check_margin(x, choice, is_weighted):
         [margin] = pcc.fit_margins(pd.Series(x), choice, weights=weights).values()
     points = points_between(x)
     rows = len(x) / (1.5 if is_weighted else 1)
-    # A family is kept until the evidence against it is clear, and the gap is 0.04.
-    allowed = max(1.8 / rows**0.5, 0.045) if choice == "auto" else 1.1 / rows**0.5 + 1 / rows
+    # A family is kept until the evidence against it is clear, and the gap is 0.03.
+    allowed = max(1.7 / rows**0.5, 0.035) if choice == "auto" else 1.1 / rows**0.5 + 1 / rows
     assert np.abs(margin.cdf(points) - shares_up_to(points, x, weights)).max() < allowed
 
     model = pcc.VineModel(pcc.Independence(), [margin, None])

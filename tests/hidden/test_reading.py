@@ -60,11 +60,16 @@ def test_ranks_are_kaplan_and_meiers(seed, side, rounded):
     column = pcc.censored(side * recorded, **{"right" if side > 0 else "left": is_censored})
     margin = pcc.fit_margins({"t": column}, "empirical", discrete=())["t"]
     curve = stats.ecdf(stats.CensoredData.right_censored(recorded, is_censored)).cdf
-    seen = np.unique(recorded[~is_censored])
-    middles = (curve.evaluate(seen) + curve.evaluate(seen - 1e-13)) / 2
+    seen, ties = np.unique(recorded[~is_censored], return_counts=True)
+    after, before = curve.evaluate(seen), curve.evaluate(seen - 1e-13)
+    # The CDF at a tie is halfway through the last of its rows.
+    half_a_row = (after - before) / ties / 2
+    middles = after - half_a_row if side > 0 else before + half_a_row
     found = margin.cdf(seen) if side > 0 else margin.sf(-seen)
     rows = np.count_nonzero(~is_censored | (recorded >= seen[-1]))
-    np.testing.assert_allclose(found, (rows * middles + 0.5) / (rows + 1), atol=1e-12)
+    expected = (rows * middles + 0.5) / (rows + 1)
+    expected[(ties > 1) & (side * seen == margin.ppf(1))] = side > 0
+    np.testing.assert_allclose(found, expected, atol=1e-12)
 
 
 def test_top_coded_counts_keep_their_shares():

@@ -42,7 +42,9 @@ MARGINS |= {"visits": pm.Poisson, "cost": pm.HurdleGamma}
 def model():
     data = every_sort_of_column()
     vine = pcc.Vine.dvine(data.columns, [[pcc.Nonparametric(), *[pcc.Frank()] * 7]])
-    return pcc.VineModel(pcc.fit(vine, data).vine, pcc.fit_margins(data, MARGINS))
+    with pytest.warns(pcc.VineWarning, match="HurdleGamma margin of 'cost' has"):
+        margins = pcc.fit_margins(data, MARGINS)
+    return pcc.VineModel(pcc.fit(vine, data).vine, margins)
 
 
 def test_a_new_process_gets_the_same_densities_draws_and_dtypes(model, tmp_path):
@@ -110,7 +112,7 @@ def test_any_damage_is_a_value_error_that_names_the_file(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "version 2.*Upgrade"),
+        ('"version": 1', '"version": 3', "version 3.*Upgrade"),
         ('"alpha": 2.0', '"alpha": -2.0', "'a'.*alpha must lie"),
         ('"family": "t"', '"family": "describe"', "'b'.*no distribution 'describe'"),
         ("[1.0, 2.0, 4.0]", "[2.0, 1.0, 4.0]", "'c'.*rising order"),

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pccmodels._data.column import Column
+from pccmodels._data.lattice import Lattice
 from pccmodels._data.ranks import Tally
 from pccmodels._data.support import Support
 from pccmodels._estimation.kernel.calibration import into_band, towards_shares
@@ -44,14 +45,21 @@ def _points(components: Sequence[Component], values: np.ndarray, support: Suppor
     return np.concatenate(points)
 
 
-def fit_continuous(
-    column: Column, support: Support, borders: np.ndarray | None = None
-) -> MarginCore:
-    """Estimate a density. Rounded values come with the `borders` of their intervals."""
+def _cuts(values: np.ndarray, support: Support, lattice: Lattice | None) -> np.ndarray:
+    """Give the points at which to compare CDFs: between the values, or around rounded ones."""
+    if lattice is None:
+        return values[:-1] + np.diff(values) / 2
+    indices = np.asarray(lattice.index(values))
+    borders = np.asarray(lattice.point(np.union1d(indices - 0.5, indices + 0.5)))
+    return borders[(borders > support.low) & (borders < support.high)]
+
+
+def fit_continuous(column: Column, support: Support, lattice: Lattice | None = None) -> MarginCore:
+    """Estimate a density, from values that may have been rounded to a `lattice`."""
     rows = column.effective_tally
-    components = components_of(column, rows, support)
-    cuts = rows.values[:-1] + np.diff(rows.values) / 2 if borders is None else borders
-    factors = _calibration(components, rows, cuts, is_rounded=borders is not None)
+    components = components_of(column, support, step=lattice.step if lattice else 0.0)
+    cuts = _cuts(rows.values, support, lattice)
+    factors = _calibration(components, rows, cuts, is_rounded=lattice is not None)
     corners = cuts[np.diff(factors) != 0]
     first, *others = components
     if not others and not len(corners) and first.margin.support == support:

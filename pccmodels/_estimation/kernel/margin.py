@@ -65,10 +65,7 @@ def _rounded(column: Column, lattice: Lattice, bounds: Support) -> MarginCore:
     indices = np.round(np.asarray(lattice.index(column.values)))
     column = replace(column, values=np.asarray(lattice.point(indices)))
     support = _unrounded_support(column, lattice, bounds)
-    seen = np.unique(indices)
-    borders = np.asarray(lattice.point(np.union1d(seen - 0.5, seen + 0.5)))
-    borders = borders[(borders > support.low) & (borders < support.high)]
-    return RoundedMargin(fit_continuous(column, support, borders), lattice)
+    return RoundedMargin(fit_continuous(column, support, lattice), lattice)
 
 
 def fit_kernel(blank: KernelMargin, column: Column) -> MarginCore:

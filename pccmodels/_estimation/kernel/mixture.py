@@ -84,10 +84,13 @@ def _background(rows: Tally, support: Support) -> Component:
 
 
 def _many_values(
-    column: Column, rows: Tally, between: Support, support: Support
+    column: Column, rows: Tally, between: Support, support: Support, step: float
 ) -> Iterator[Component]:
     """Smooth a cluster. Cover each edge that faces another, or beyond which its pilot ends."""
     own_rows = column.take((column.values > between.low) & (column.values < between.high))
+    if step:
+        own_rows = own_rows.unrounded(step)
+        rows = own_rows.tally.scaled_to(rows.masses.sum())
     margin = smoothed(best_pilot(support_by_sign(rows.values, support), own_rows), rows)
     at_knots = margin.shift + margin.unit * np.asarray(margin.pilot.from_logit(margin.knots))
     yield Component.of(margin, float(rows.masses.sum()), support, at_knots.tolist())
@@ -99,8 +102,9 @@ def _many_values(
         yield _edge(rows.values[::-1], Support(float(rows.values[-1]), room.high))
 
 
-def components_of(column: Column, rows: Tally, support: Support) -> list[Component]:
-    """Fit components to each cluster of a column, whose effective `rows` are tallied."""
+def components_of(column: Column, support: Support, step: float) -> list[Component]:
+    """Fit components to each cluster of a column, which was rounded to a `step` unless it is 0."""
+    rows = column.effective_tally
     clusters = [rows.part(cluster) for cluster in clusters_of(rows.values, support)]
     largest = max(len(cluster.values) for cluster in clusters)
     fewest = np.clip(largest, _FEWEST_IN_THE_LARGEST, _FEWEST_TO_SMOOTH)
@@ -111,7 +115,7 @@ def components_of(column: Column, rows: Tally, support: Support) -> list[Compone
         if len(cluster.values) < fewest:
             components.append(_few_values(cluster, between, support))
         else:
-            components.extend(_many_values(column, cluster, between, support))
+            components.extend(_many_values(column, cluster, between, support, step))
     if len(clusters) > 1:
         components.append(_background(rows, support))
     return components
