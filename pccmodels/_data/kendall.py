@@ -81,13 +81,17 @@ class _Sorted(NamedTuple):
     untied_pairs: float
 
 
+def _untied_pairs(dense_ranks: np.ndarray, weights: np.ndarray | None) -> float:
+    ties = np.bincount(dense_ranks, weights).astype(float)
+    return (ties.sum() ** 2 - np.sum(ties**2)) / 2
+
+
 def _sort(weights: np.ndarray | None, column: np.ndarray) -> _Sorted:
     order = np.argsort(column)
     ordered = column[order]
     dense_ranks = np.empty(len(column), np.int32)
     dense_ranks[order] = np.cumsum(np.r_[False, ordered[1:] != ordered[:-1]])
-    ties = np.bincount(dense_ranks, weights).astype(float)
-    return _Sorted(order, dense_ranks, untied_pairs=(ties.sum() ** 2 - np.sum(ties**2)) / 2)
+    return _Sorted(order, dense_ranks, _untied_pairs(dense_ranks, weights))
 
 
 def kendall_taus(
@@ -115,6 +119,32 @@ def kendall_taus(
     in_threads(lambda share: count(orders, ranks, counts, *share), list(shares), n_jobs)
     scales = np.sqrt(untied[renumbered].prod(axis=1))
     return np.divide(balances, scales, out=np.zeros_like(balances), where=scales > 0)
+
+
+def pairwise_complete_taus(
+    columns: np.ndarray, pairs: np.ndarray, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """Do as `kendall_taus`, leaving out of each pair the rows in which either line is NaN.
+
+    Those rows get a weight of 0, so a line is sorted only once, however many pairs it is in.
+    """
+    used, renumbered = np.unique(pairs, return_inverse=True)
+    sorted_columns = [_sort(None, columns[k]) for k in used]
+    orders = np.array([column.order for column in sorted_columns], np.int32)
+    ranks = np.array([column.dense_ranks for column in sorted_columns])
+    is_present = ~np.isnan(columns[used])
+    row_weights = 1.0 if weights is None else weights
+    count = _compiled_count("float64")
+    balance = np.empty(1)
+    taus = np.zeros(len(pairs))
+    for k, pair in enumerate(renumbered.reshape(-1, 2).astype(np.int64)):
+        first, second = pair
+        pair_weights = np.where(is_present[first] & is_present[second], row_weights, 0.0)
+        untied = [_untied_pairs(ranks[line], pair_weights) for line in pair]
+        if min(untied) > 0:
+            count(orders, ranks, pair_weights, pair[None], balance)
+            taus[k] = balance[0] / np.sqrt(untied[0] * untied[1])
+    return taus
 
 
 def independence_pvalues(columns: np.ndarray, pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -39,6 +39,10 @@ from pccmodels._vine import Edge, EdgeKey, Vine, core_of, vine_of
 from pccmodels._warnings import warn
 
 
+def _loglik_of(fit: Fit) -> float:
+    return float(fit._found.whole_loglik())  # noqa: SLF001
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Estimate):
     """An `Estimate` from `fit` or `select`.
@@ -64,6 +68,8 @@ class Fit(Estimate):
 
     vine: Vine
     _found: Solution
+    # Computed on first use: over missing cells it can take far longer than a fit tree by tree.
+    loglik: float = field(init=False, default=cached_property(_loglik_of))  # type: ignore[assignment]
 
     @cached_property
     def _solution(self) -> Solution:
@@ -215,11 +221,10 @@ def fit_of(solution: Solution) -> Fit:
 def presented(kind: type[_AnyFit], solution: Solution, **more: object) -> _AnyFit:
     """Make a `Fit` or a subclass of it, with a warning if the solution is in doubt."""
     warn_of_doubts(solution)
-    return kind(
+    result = kind(
         params=pd.Series(
             solution.estimates, index=solution.estimator.index.labels, name="estimate"
         ),
-        loglik=float(solution.whole_loglik()),
         nobs=len(solution.sample),
         converged=not (solution.failed or solution.unbounded),
         method=solution.estimator.name,
@@ -227,6 +232,10 @@ def presented(kind: type[_AnyFit], solution: Solution, **more: object) -> _AnyFi
         _found=solution,
         **more,
     )
+    if solution.estimator.method.joint:
+        # These estimates rest on the integral over hidden cells, so a rough one must warn now.
+        _ = result.loglik
+    return result
 
 
 def solution_of(fit: Fit, function: str) -> Solution:

@@ -93,7 +93,7 @@ def _statistics(kind: _Kind, *arguments: Expr) -> list[Value]:
     return [1, *kind.family.sufficient.statistics(*step.arguments)]
 
 
-def _skipping_gaps(formula: Formula, ends: int, skipped: float, *arguments: Expr) -> list[Value]:
+def skipping_gaps(formula: Formula, ends: int, skipped: float, *arguments: Expr) -> list[Value]:
     """Give `skipped` in place of a formula's results, in a row where an argument is missing."""
     is_missing = is_nan(sum(arguments[1:ends], arguments[0]))
     return [where(is_missing, skipped, result) for result in formula(*arguments)]
@@ -149,7 +149,7 @@ class PairBatch:
         formula = Formula(function, (kind,))
         if not self._has_gaps:
             return formula
-        return Formula(_skipping_gaps, (formula, count_ends(kind.cells), skipped))
+        return Formula(skipping_gaps, (formula, count_ends(kind.cells), skipped))
 
     def _ends(
         self, columns: TreeColumns, column_pairs: np.ndarray, members: Iterable[int], scale: Scale

@@ -12,9 +12,9 @@ from scipy.special import ndtr
 from pccmodels._data import association
 from pccmodels._data.cells import Cells, RowChoice
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
-from pccmodels._data.weights import effective_rows, or_ones
+from pccmodels._data.weights import design_effect, effective_rows, or_ones
 from pccmodels._estimation.nonparametric import fit_surface
-from pccmodels._estimation.pairs import FittedPair, PairBatch, by_family
+from pccmodels._estimation.pairs import FittedPair, PairBatch, by_family, skipping_gaps
 from pccmodels._estimation.tree_columns import TreeColumns
 from pccmodels._families.family import Family, Form
 from pccmodels._jobs import in_threads
@@ -94,6 +94,10 @@ class TreeData:
         """Give the effective number of rows that have each pair."""
         return np.full(len(column_pairs), self.effective_rows)
 
+    def design_effects(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Return the factor by which weights inflate each pair's chance gain in log-likelihood."""
+        return np.full(len(column_pairs), design_effect(self.sample_weights))
+
     def are_scarce(self, column_pairs: np.ndarray) -> np.ndarray:
         """Tell which pairs are missing from so many rows that they cannot be fitted."""
         return np.zeros(len(column_pairs), bool)
@@ -129,9 +133,11 @@ class TreeData:
         if rough.any():
             taus[rough] = self.rough_taus(column_pairs[rough])
         ordered = self._right_ends(column_pairs[~rough])
-        values = self.columns.logits.values
-        taus[~rough] = kendall_taus(values, ordered, threads, self.columns.weights)
+        taus[~rough] = self._kendall_taus(ordered, threads)
         return taus
+
+    def _kendall_taus(self, end_pairs: np.ndarray, threads: int) -> np.ndarray:
+        return kendall_taus(self.columns.logits.values, end_pairs, threads, self.columns.weights)
 
     def rough_taus(self, column_pairs: np.ndarray) -> np.ndarray:
         """Guess each pair's tau from Spearman's rho, as if its copula were Gaussian."""
@@ -141,7 +147,10 @@ class TreeData:
         column_sets = ends[column_pairs].reshape(len(column_pairs), 2 * ends.shape[1])
         batch = self.columns.batch("logit", column_sets)
         no_numbers = np.empty((len(column_pairs), 0))
-        product, first, second = batch.sums(Formula(_residual_products), no_numbers).T
+        formula = Formula(_residual_products)
+        if self.columns.has_gaps:
+            formula = Formula(skipping_gaps, (formula, column_sets.shape[1], 0.0))
+        product, first, second = batch.sums(formula, no_numbers).T
         rhos = product / np.sqrt(first * second + 1e-300)
         return 2 / np.pi * np.arcsin(np.clip(2 * np.sin(np.pi / 6 * rhos), -1, 1))
 

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
 
 import numpy as np
 
 from pccmodels._data.cells import Cells
-from pccmodels._data.weights import effective_rows, rescaled
+from pccmodels._data.kendall import pairwise_complete_taus
+from pccmodels._data.weights import rescaled
 from pccmodels._estimation.pairs import FittedPair
 from pccmodels._estimation.tree_data import TreeData
 from pccmodels._families.family import Family
@@ -24,8 +25,21 @@ class TreeGaps(TreeData):
     Kernels skip those rows. Every other statistic of a pair is that of its complete rows.
     """
 
+    @cached_property
+    def _is_present(self) -> np.ndarray:
+        """Whether each argument is known in each row, with a line for each argument."""
+        left_ends = [places[0] for places in self.columns.places]
+        return ~np.isnan(self.columns.logits.values)[left_ends]
+
     def _has_both(self, pair: np.ndarray) -> np.ndarray:
-        return ~np.isnan(self.columns[pair[0]][0] + self.columns[pair[1]][0])
+        return self._is_present[pair[0]] & self._is_present[pair[1]]
+
+    def _sums(self, column_pairs: np.ndarray, terms: np.ndarray | None) -> np.ndarray:
+        """Sum a term for each row over each pair's complete rows; or with None, count those."""
+        masks = map(self._has_both, column_pairs.tolist())
+        if terms is None:
+            return np.array([np.count_nonzero(mask) for mask in masks], float)
+        return np.array([terms @ mask for mask in masks], float)
 
     def complete_in(self, pair: np.ndarray) -> tuple[TreeData, np.ndarray]:
         rows = self._has_both(pair)
@@ -48,23 +62,26 @@ class TreeGaps(TreeData):
         return results
 
     def are_scarce(self, column_pairs: np.ndarray) -> np.ndarray:
-        counts = np.array([np.count_nonzero(self._has_both(pair)) for pair in column_pairs])
-        return counts < min(_FEWEST_ROWS, self.rows)
+        return self._sums(column_pairs, None) < min(_FEWEST_ROWS, self.rows)
 
     def rows_with(self, column_pairs: np.ndarray) -> np.ndarray:
-        weights = self.sample_weights
-        return np.array(
-            [
-                effective_rows(None if weights is None else weights[rows], rows.sum())
-                for rows in map(self._has_both, column_pairs)
-            ]
-        )
+        # Kish's (sum w)^2 / sum w^2.
+        return self._sums(column_pairs, self.sample_weights) / self.design_effects(column_pairs)
+
+    def design_effects(self, column_pairs: np.ndarray) -> np.ndarray:
+        effects = np.ones(len(column_pairs))
+        if self.sample_weights is None:
+            return effects
+        totals = self._sums(column_pairs, self.sample_weights)
+        with np.errstate(under="ignore"):
+            squares = self._sums(column_pairs, self.sample_weights**2)
+        return np.divide(squares, totals, out=effects, where=squares > 0)
+
+    def _kendall_taus(self, end_pairs: np.ndarray, threads: int) -> np.ndarray:
+        return pairwise_complete_taus(self.columns.logits.values, end_pairs, self.columns.weights)
 
     def taus(self, column_pairs: np.ndarray, threads: int = 1) -> np.ndarray:
-        return self._by_pair(partial(TreeData.taus, threads=threads), column_pairs, otherwise=0.0)
-
-    def rough_taus(self, column_pairs: np.ndarray) -> np.ndarray:
-        return self._by_pair(TreeData.rough_taus, column_pairs, otherwise=0.0)
+        return np.where(self.are_scarce(column_pairs), 0.0, super().taus(column_pairs, threads))
 
     def independence_pvalues(self, column_pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
         return self._by_pair(TreeData.independence_pvalues, column_pairs, taus, otherwise=1.0)
@@ -76,8 +93,12 @@ class TreeGaps(TreeData):
         return self._by_pair(TreeData.association_pvalues, column_pairs, otherwise=1.0)
 
     def fit_nonparametric(self, family: Family, pair: np.ndarray) -> FittedPair:
-        data, pair = self.complete_in(pair)
-        return data.fit_nonparametric(family, pair)
+        complete, columns = self.complete_in(pair)
+        fit = complete.fit_nonparametric(family, columns)
+        if self.sample_weights is None:
+            return fit
+        # The complete rows' weights were rescaled, but other families are fitted under the sample's.
+        return fit._replace(loglik=fit.loglik * self.sample_weights[self._has_both(pair)].mean())
 
 
 def first_tree(cells: Cells) -> TreeData:
