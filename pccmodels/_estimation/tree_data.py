@@ -13,7 +13,7 @@ from pccmodels._data import association
 from pccmodels._data.cells import Cells, RowChoice
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
 from pccmodels._data.weights import design_effect, effective_rows, or_ones
-from pccmodels._estimation.nonparametric import fit_surface
+from pccmodels._estimation.nonparametric.fit import fit_surface
 from pccmodels._estimation.pairs import FittedPair, PairBatch, by_family, skipping_gaps
 from pccmodels._estimation.tree_columns import TreeColumns
 from pccmodels._families.family import Family, Form

@@ -97,7 +97,7 @@ class TreeGaps(TreeData):
         fit = complete.fit_nonparametric(family, columns)
         if self.sample_weights is None:
             return fit
-        # The complete rows' weights were rescaled, but other families are fitted under the sample's.
+        # The complete rows' weights were rescaled, but rival families use the sample's.
         return fit._replace(loglik=fit.loglik * self.sample_weights[self._has_both(pair)].mean())
 
 

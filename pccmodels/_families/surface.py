@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from scipy import special
 
+from pccmodels._families.balancing import balanced
 from pccmodels._kernels.lookup import Lookup
 
 REACH = 3.25
@@ -24,8 +25,7 @@ and to the right, and over v below and above; and the CDF."""
 
 _FEWEST_KNOTS, _MOST_KNOTS = 3, 1000
 _LOWEST = 1e-300
-_BALANCED = 1e-13
-_MOST_PRODUCTS = 10**8
+_MOST_CORRECTED = 1e-3  # Of the mass. A grid that needs more is not near any copula's.
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,21 +68,6 @@ def grid_of(size: int) -> Grid:
     return Grid(scores, knots=np.r_[0, special.ndtr(scores[1:-1]), 1])
 
 
-def balanced(heights: np.ndarray, tolerance: float = _BALANCED) -> np.ndarray:
-    """Scale lines and columns until both margins are uniform (Sinkhorn, 1964)."""
-    areas = grid_of(len(heights)).areas
-    if np.abs(np.r_[heights @ areas, areas @ heights] - 1).max() < 100 * tolerance:
-        return heights  # So a saved surface loads as it was, to the last digit.
-    across = np.ones(len(heights))
-    for _ in range(_MOST_PRODUCTS // max(heights.size, 900)):
-        down = 1 / (heights @ (areas * across))
-        totals = (areas * down) @ heights
-        if np.abs(totals * across - 1).max() < tolerance:
-            return down[:, None] * heights * across
-        across = 1 / totals
-    raise ValueError("The grid cannot be scaled to uniform margins, so it is no copula density.")
-
-
 @dataclass(frozen=True, eq=False)
 class Surface:
     """The heights, with a line for each knot of u, and their effective degrees of freedom."""
@@ -103,8 +88,13 @@ class Surface:
             raise ValueError("The grid's heights must be finite, and not negative.")
         if not 0 <= degrees_of_freedom < np.inf:
             raise ValueError("The degrees of freedom must be finite, and not negative.")
+        areas = grid_of(size).areas
         with np.errstate(all="ignore"):
-            scaled = balanced(np.maximum(heights, _LOWEST, order="C"))
+            scaled, corrected = balanced(np.maximum(heights, _LOWEST, order="C"), areas, areas)
+        if not corrected < _MOST_CORRECTED:
+            raise ValueError(
+                "The grid cannot be scaled to uniform margins, so it is no copula density."
+            )
         return cls(np.maximum(scaled, _LOWEST), float(degrees_of_freedom))
 
     def __eq__(self, other: object) -> bool:

@@ -1,0 +1,1 @@
+"""The estimate of a nonparametric pair-copula."""

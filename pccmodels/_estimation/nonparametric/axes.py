@@ -1,0 +1,161 @@
+"""Two ways to describe a density along one argument: at knots, or level by level."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple, TypeAlias
+
+import numpy as np
+
+from pccmodels._data.cells import Ends, middle
+from pccmodels._data.scales import from_logit
+from pccmodels._families.surface import Grid, grid_of
+
+GRID = grid_of(30)
+
+_NARROWEST_CELL = 1e-7  # The difference across a narrower one would cancel.
+_SAME_END = 1e-12
+_MOST_LEVELS = 64  # Narrower levels would fall between the knots of the finest grid.
+_RIDGE = 1e-6
+
+
+class Spreading(NamedTuple):
+    """How heights along an axis are laid on a finer grid.
+
+    Attributes
+    ----------
+    to_knots
+        The matrix that gives the heights at that grid's knots.
+    blur
+        The matrix that gives the heights along the axis that this density then has.
+    """
+
+    to_knots: np.ndarray
+    blur: np.ndarray
+
+
+def _mean_hats(ends: Ends) -> np.ndarray:
+    """Give each hat's value at a point, or its mean over a cell, a line a row."""
+    at_middle = GRID.hats(np.asarray(middle(ends)))
+    if len(ends) == 1:
+        return at_middle
+    left, right = (from_logit(np.asarray(end)) for end in ends)
+    widths = (right - left)[:, None]
+    areas = np.maximum(GRID.hat_integrals(right) - GRID.hat_integrals(left), 0)
+    return np.divide(areas, widths, out=at_middle, where=widths > _NARROWEST_CELL)
+
+
+def _local_quadratic(counts: np.ndarray, bandwidth: float) -> np.ndarray:
+    """Return the hat matrix of a local quadratic regression on the knots, weighted by counts."""
+    offsets = (GRID.scores - GRID.scores[:, None]) / bandwidth
+    powers = np.stack([np.ones_like(offsets), offsets, offsets**2], axis=1)
+    weighted = powers * (np.exp(-0.5 * offsets**2) * counts)[:, None]
+    return np.linalg.solve(weighted @ powers.mT, weighted)[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Knots:
+    """A density that is linear between the knots of `GRID`.
+
+    Attributes
+    ----------
+    basis
+        What each knot's height adds to each row's density, a line a row.
+    """
+
+    basis: np.ndarray
+    weights: np.ndarray
+    has_cells: bool
+
+    @classmethod
+    def of(cls, ends: Ends, weights: np.ndarray) -> Knots:
+        """Describe points or cells."""
+        return cls(_mean_hats(ends), weights, has_cells=len(ends) == 2)
+
+    @property
+    def areas(self) -> np.ndarray:
+        """What each height adds to the integral."""
+        return GRID.areas
+
+    @cached_property
+    def _information(self) -> np.ndarray:
+        """The observed information about the log heights, under independence."""
+        return self.basis.T @ (self.weights[:, None] * self.basis)
+
+    def degrees_of_freedom(self, bandwidth: float) -> float:
+        """Return how many contrasts along it the rows inform and the smoother lets through.
+
+        Cells hold the fraction P of the information that points would. A round of EM with the
+        smoother S takes a change d to S (P y + (I - P) d), where y is the change in the data. The
+        result is the trace of the fixed point's influence, less 1 for the constant.
+        """
+        counts = self._information.sum(axis=1) + GRID.areas
+        observed = self._information / counts[:, None]
+        smoother = _local_quadratic(counts, bandwidth)
+        identity = np.eye(len(counts))
+        # The ridge settles what neither the cells nor the smoother constrain.
+        feedback = (1 + _RIDGE) * identity - smoother @ (identity - observed)
+        influence = np.linalg.solve(feedback, smoother @ observed)
+        return max(float(np.trace(influence)) - 1, 1.0)
+
+    def spread_on(self, fine: Grid) -> Spreading:
+        """Interpolate, which is exact if the finer grid has all its knots."""
+        return Spreading(to_knots=GRID.hats(fine.knots), blur=np.eye(len(GRID.knots)))
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """A density that is constant on each level of a discrete variable, and may jump between them.
+
+    Attributes
+    ----------
+    basis
+        1 at each row's level, a line a row.
+    breaks
+        The probabilities at the levels' ends. Values that were not seen make levels too.
+    """
+
+    basis: np.ndarray
+    breaks: np.ndarray
+    has_cells: ClassVar[bool] = True
+
+    @classmethod
+    def of(cls, ends: Ends) -> Levels | None:
+        """Describe a few cells that do not overlap; return None for anything else."""
+        if len(ends) == 1:
+            return None
+        left, right = (from_logit(np.asarray(end)) for end in ends)
+        breaks = np.unique(np.r_[0, left, right, 1])
+        breaks = breaks[np.diff(breaks, prepend=-1) > _SAME_END]
+        breaks[-1] = 1
+        if len(breaks) > _MOST_LEVELS + 1 or (right - left).min() < _NARROWEST_CELL:
+            return None
+        levels = breaks.searchsorted((left + right) / 2) - 1
+        if not np.allclose(np.diff(breaks)[levels], right - left, rtol=1e-4, atol=0):
+            return None
+        return cls(np.eye(len(breaks) - 1)[levels], breaks)
+
+    @property
+    def areas(self) -> np.ndarray:
+        """Each level's probability."""
+        return np.diff(self.breaks)
+
+    @cached_property
+    def are_seen(self) -> np.ndarray:
+        """Whether any row has each level."""
+        return self.basis.any(axis=0)
+
+    @property
+    def contrasts(self) -> int:
+        """The number of differences between the levels that were seen."""
+        return max(int(self.are_seen.sum()) - 1, 1)
+
+    def spread_on(self, fine: Grid) -> Spreading:
+        """Give each knot the mean height under its hat, which keeps the margins uniform."""
+        overlaps = np.maximum(np.diff(fine.hat_integrals(self.breaks), axis=0), 0)
+        to_knots = (overlaps / overlaps.sum(axis=0)).T
+        return Spreading(to_knots, blur=overlaps @ to_knots / self.areas[:, None])
+
+
+Axis: TypeAlias = Knots | Levels
