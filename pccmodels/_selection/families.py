@@ -4,71 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._estimation.newton import TOLERANCE
 from pccmodels._estimation.pair_search import PairSearch, fit_pairs
 from pccmodels._estimation.pairs import FittedPair, by_family
 from pccmodels._estimation.tree_data import TreeData
-from pccmodels._families.family import Form
-from pccmodels._families.orientation import ORIENTATIONS
 from pccmodels._inference.likelihood_ratio import TESTS, tournament
+from pccmodels._selection.candidates import Failure, fit_candidates
 from pccmodels._selection.menu import Menu, Penalty
-
-_CLEAR_SIGN = 3.0  # Standard errors of tau under independence.
-_ROUGH = 1e-3  # Enough to compare candidates; the winner is then fitted in full.
+from pccmodels._selection.separation import held_back
 
 
-def _rotations_to_try(rotations: Sequence[int], tau: float, rows: float) -> Sequence[int]:
-    """Where tau's sign is clear, keep the rotations of that sign, if there are any."""
-    if abs(tau) <= _CLEAR_SIGN * 2 / (3 * math.sqrt(rows)):
-        return rotations
-    agreeing = [rotation for rotation in rotations if ORIENTATIONS[rotation].tau_sign * tau > 0]
-    return agreeing or rotations
+class Winners(NamedTuple):
+    """Each pair's best fit, and the failures among its rivals."""
 
-
-def fit_candidates(
-    data: TreeData,
-    column_pairs: np.ndarray,
-    taus: np.ndarray,
-    menu: Menu,
-    *,
-    race: Penalty | None = None,
-) -> list[list[FittedPair]]:
-    """Fit the menu to each pair of columns.
-
-    In a `race`, only the best merit under that penalty is sought: the fits are rough, and sure
-    losers are given up early.
-    """
-    tolerance = TOLERANCE if race is None else _ROUGH
-    candidates: list[list[FittedPair]] = [[] for _ in taus]
-    best_merits = np.full(len(taus), -np.inf)
-    rows = data.rows_with(column_pairs)
-    for family, rotations in menu.items():
-        trials = [
-            (pair, Form(family, rotation))
-            for pair, tau in enumerate(taus.tolist())
-            for rotation in _rotations_to_try(rotations, tau, rows[pair])
-        ]
-        pairs = np.array([pair for pair, _ in trials])
-        if family.is_independence:
-            fits = [FittedPair.independent(family)] * len(trials)
-        elif family.has_surface:
-            fits = [data.fit_nonparametric(family, pair) for pair in column_pairs]
-        else:
-            batch = data.batch([form for _, form in trials], column_pairs[pairs])
-            floors = None
-            if race is not None:
-                floors = best_merits[pairs] + race.cost(family, len(family.parameters))
-            search = PairSearch(batch, batch.starts(taus[pairs]), floors=floors)
-            [found] = fit_pairs([search], tolerance=tolerance)
-            fits = [fit.unless_a_spike(rows[k]) for fit, k in zip(found, pairs, strict=True)]
-        for pair, fit in zip(pairs.tolist(), fits, strict=True):
-            candidates[pair].append(fit)
-        if race is not None:
-            np.maximum.at(best_merits, pairs, [race.merit(fit) for fit in fits])
-    return candidates
+    fits: list[FittedPair]
+    failures: list[Failure]
 
 
 def _polished(
@@ -88,25 +41,59 @@ def _polished(
     return fits
 
 
+def _winner_of_tests(
+    data: TreeData, pair: np.ndarray, fits: Sequence[FittedPair], test: str, penalty: Penalty
+) -> FittedPair:
+    """Return the fit that wins the most pairwise tests. Equal points are settled by AIC."""
+    best = max(fits, key=penalty.merit)
+    # A fit with no likelihood would lose no test, since its statistics are NaN.
+    fits = [fit for fit in fits if math.isfinite(fit.loglik)] or [best]
+    # The tests charge nothing for parameters, so they would pass a chance fit to a few rows. A
+    # rival takes part only if it differs from the best by more than its extra charge for the gaps.
+    least_cost = penalty.gap_cost(best)
+    fits = [
+        fit
+        for fit in fits
+        if fit is best or abs(fit.loglik - best.loglik) >= penalty.gap_cost(fit) - least_cost
+    ]
+    complete, columns = data.complete_in(pair)
+    points = tournament(complete.log_densities(fits, columns), test, complete.sample_weights)
+    standings = [(won, penalty.merit(fit)) for won, fit in zip(points, fits, strict=True)]
+    return fits[standings.index(max(standings))]
+
+
+def _cautious(
+    data: TreeData, pair: np.ndarray, winner: FittedPair, rivals: list[FittedPair], penalty: Penalty
+) -> FittedPair:
+    """Hold back a winner that separates an edge's remaining rows. It may then lose after all."""
+    weaker = held_back(data, pair, winner) if penalty.gap_parameter else winner
+    if weaker is winner:
+        return winner
+    independent = [fit for fit in rivals if fit.form.family.is_independence]
+    return max([*independent, weaker], key=penalty.merit)
+
+
 def choose(
     data: TreeData,
     column_pairs: np.ndarray,
     taus: np.ndarray,
     menu: Menu,
     criterion: str,
-    penalty: Penalty,
-) -> list[FittedPair]:
-    """Give each pair's best fit. Equal points in Vuong's or Clarke's tests are settled by AIC."""
-    if criterion not in TESTS:
-        candidates = fit_candidates(data, column_pairs, taus, menu, race=penalty)
-        winners = [max(fits, key=penalty.merit) for fits in candidates]
-        return _polished(data, column_pairs, winners)
-    winners = []
-    candidates = fit_candidates(data, column_pairs, taus, menu)
-    for pair, fits in zip(column_pairs, candidates, strict=True):
-        complete, columns = data.complete_in(pair)
-        log_densities = complete.log_densities(fits, columns)
-        points = tournament(log_densities, criterion, complete.sample_weights)
-        standings = [(won, penalty.merit(fit)) for won, fit in zip(points, fits, strict=True)]
-        winners.append(fits[standings.index(max(standings))])
-    return winners
+    penalties: Sequence[Penalty],
+) -> Winners:
+    """Give each pair's best fit, under its own penalty."""
+    if criterion in TESTS:
+        candidates, failures = fit_candidates(data, column_pairs, taus, menu)
+        winners = [
+            _winner_of_tests(data, pair, fits, criterion, penalty)
+            for pair, fits, penalty in zip(column_pairs, candidates, penalties, strict=True)
+        ]
+    else:
+        candidates, failures = fit_candidates(data, column_pairs, taus, menu, race=penalties)
+        rough = [
+            max(fits, key=penalty.merit)
+            for fits, penalty in zip(candidates, penalties, strict=True)
+        ]
+        winners = _polished(data, column_pairs, rough)
+    contests = zip(column_pairs, winners, candidates, penalties, strict=True)
+    return Winners([_cautious(data, *contest) for contest in contests], failures)

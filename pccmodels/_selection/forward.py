@@ -8,6 +8,7 @@ import numpy as np
 
 from pccmodels._estimation.pairs import FittedPair
 from pccmodels._estimation.tree_data import TreeData
+from pccmodels._selection.candidates import Failure, warn_of_failures
 from pccmodels._selection.selector import Selector
 from pccmodels._structure.pairing import Conditional, Pairing, marginal
 
@@ -30,9 +31,16 @@ class _Extension(NamedTuple):
 
 
 def _extensions(
-    first: TreeData, path: list[int], frontier: dict[Conditional, np.ndarray], selector: Selector
+    first: TreeData,
+    path: list[int],
+    frontier: dict[Conditional, np.ndarray],
+    selector: Selector,
+    failures: list[Failure],
 ) -> list[_Extension]:
-    """Try each remaining variable at the far end. They climb the trees together."""
+    """Try each remaining variable at the far end. They climb the trees together.
+
+    Families that cannot be fitted are added to `failures`.
+    """
     candidates = [k for k in range(len(first.positions)) if k not in path]
     known = {**frontier, **{marginal(k): first.ends(marginal(k)) for k in candidates}}
     fits: dict[int, list[FittedPair]] = {k: [] for k in candidates}
@@ -40,14 +48,14 @@ def _extensions(
     for place in reversed(range(len(path))):
         tree = tuple(Pairing(path[place], k, tuple(path[place + 1 :])) for k in candidates)
         data = first.holding({name: known[name] for edge in tree for name in edge.arguments})
-        winners = selector.select_tree(data, selector.measure.grown(data, tree))
-        penalty = selector.penalty(data, tree)
-        for k, winner in zip(candidates, winners, strict=True):
+        selected = selector.select_tree(data, selector.measure.grown(data, tree))
+        failures += selected.failures
+        for k, winner, penalty in zip(candidates, selected.fits, selected.penalties, strict=True):
             fits[k].append(winner)
             # A surface between covariates is not fitted to the response, and cannot flatter it.
             count = len(winner.values) if place else winner.degrees_of_freedom
             costs[k] += penalty.cost(winner.form.family, count)
-        following = data.following(tree, winners)
+        following = data.following(tree, selected.fits)
         known.update({name: following.ends(name) for name in following.positions})
 
     def frontier_with(k: int) -> dict[Conditional, np.ndarray]:
@@ -63,13 +71,16 @@ def forward_selection(data: TreeData, selector: Selector) -> list[_Extension]:
     path = [0]
     frontier = {marginal(0): data.ends(marginal(0))}
     chosen = []
+    failures: list[Failure] = []
     with selector.execution.progress("Adding covariates", None) as advance:
         while len(path) < len(data.positions):
-            best = max(_extensions(data, path, frontier, selector), key=lambda e: e.merit)
+            extensions = _extensions(data, path, frontier, selector, failures)
+            best = max(extensions, key=lambda extension: extension.merit)
             if best.merit <= 0 or best.fits[-1].form.family.is_independence:
                 break
             chosen.append(best)
             path.append(best.covariate)
             frontier = best.frontier
             advance(1)
+    warn_of_failures(failures)
     return chosen

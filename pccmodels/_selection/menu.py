@@ -25,6 +25,7 @@ Criterion: TypeAlias = Literal["aic", "bic", "mbicv", "vuong", "clarke"]
 
 _CRITERIA = get_args(Criterion)
 _CHANCE_OF_DEPENDENCE = 0.9  # Under mBICV's prior, in tree 1. In tree t it is this to the power t.
+_GAUSSIAN = family_of(families.Gaussian)
 _DEFAULT_FAMILIES = (
     families.Independence,
     families.Gaussian,
@@ -87,10 +88,21 @@ def has_nonparametric(menu: Menu) -> bool:
 
 
 class Penalty(NamedTuple):
-    """What each parameter, and an edge that is not independent, must add to the log-likelihood."""
+    """What a fit must add to the log-likelihood of independence.
+
+    Attributes
+    ----------
+    parameter, edge
+        The criterion's charge for each parameter, and for an edge that is not independent.
+    gap_parameter, gap_shape
+        Further charges on an edge that lacks some of the table's rows: for each parameter, and for
+        any family but the Gaussian.
+    """
 
     parameter: float
     edge: float = 0.0
+    gap_parameter: float = 0.0
+    gap_shape: float = 0.0
 
     @classmethod
     def of(cls, criterion: str, rows: float, tree: int = 1) -> Penalty:
@@ -104,13 +116,24 @@ class Penalty(NamedTuple):
 
     def under(self, weights: np.ndarray | None) -> Penalty:
         """Raise it as far as unequal weights raise the gains of chance (Lumley and Scott, 2015)."""
-        effect = design_effect(weights)
-        return Penalty(parameter=effect * self.parameter, edge=effect * self.edge)
+        return self.scaled(design_effect(weights))
+
+    def scaled(self, factor: float) -> Penalty:
+        """Multiply it by a design effect."""
+        return Penalty(*(factor * charge for charge in self))
 
     def cost(self, family: Family, degrees_of_freedom: float) -> float:
         """Give what a fit must add to be as good as independence."""
-        return 0.0 if family.is_independence else self.edge + self.parameter * degrees_of_freedom
+        if family.is_independence:
+            return 0.0
+        shape = 0.0 if family is _GAUSSIAN else self.gap_shape
+        return self.edge + shape + (self.parameter + self.gap_parameter) * degrees_of_freedom
 
     def merit(self, fit: FittedPair) -> float:
         """Give a fit's log-likelihood, less its cost."""
         return fit.loglik - self.cost(fit.form.family, fit.degrees_of_freedom)
+
+    def gap_cost(self, fit: FittedPair) -> float:
+        """Return the part of a fit's cost that is charged for missing rows."""
+        for_gaps = self._replace(parameter=0.0, edge=0.0)
+        return for_gaps.cost(fit.form.family, fit.degrees_of_freedom)

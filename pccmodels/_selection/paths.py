@@ -22,7 +22,7 @@ def _greedy_paths(weights: np.ndarray) -> np.ndarray:
     paths[:, 0] = starts
     left = ~np.eye(size, dtype=bool)
     for step in range(1, size):
-        paths[:, step] = np.where(left, weights[paths[:, step - 1]], -1).argmax(axis=1)
+        paths[:, step] = np.where(left, weights[paths[:, step - 1]], -np.inf).argmax(axis=1)
         left[starts, paths[:, step]] = False
     return paths
 

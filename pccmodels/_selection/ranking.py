@@ -14,7 +14,7 @@ from pccmodels._data.weights import Weights
 from pccmodels._estimation.tree_data import TreeData
 from pccmodels._inference.comparison import warn_if_weights_mislead
 from pccmodels._inference.likelihood_ratio import TESTS, tournament
-from pccmodels._selection.families import fit_candidates
+from pccmodels._selection.candidates import fit_candidates, warn_of_failures
 from pccmodels._selection.menu import Choice, Penalty, check_criterion, read_menu
 
 
@@ -59,7 +59,9 @@ def rank_families(
     check_criterion(criterion)
     data = TreeData.first(sample.ranked_cells)
     column_pairs = np.array([[0, 1]])
-    [fits] = fit_candidates(data, column_pairs, data.taus(column_pairs), read_menu(families))
+    taus = data.taus(column_pairs)
+    [fits], failures = fit_candidates(data, column_pairs, taus, read_menu(families))
+    warn_of_failures(failures)
 
     table = pd.DataFrame(index=[fit.form.title for fit in fits])
     table["copula"] = np.array([fit.copula for fit in fits], dtype=object)

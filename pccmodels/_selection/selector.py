@@ -5,6 +5,8 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,12 +24,51 @@ from pccmodels._estimation.tree_gaps import first_tree
 from pccmodels._jobs import Execution, in_threads
 from pccmodels._margins import MarginCore
 from pccmodels._model import Model
+from pccmodels._selection import gaps
+from pccmodels._selection.candidates import Failure, warn_of_failures
 from pccmodels._selection.families import choose
 from pccmodels._selection.menu import Menu, Penalty, check_criterion, has_nonparametric
 from pccmodels._selection.trees import GrownTree, Measure, TreeRule
 from pccmodels._structure.pairing import Pairing, Tree
 from pccmodels._structure.skeleton import Skeleton
 from pccmodels._warnings import warn
+
+_NOISY_ROWS = 250  # On fewer, needless parameters add up to a loss that shows in predictions.
+_BLIND_ROWS = 50  # Fewer often miss even a tau of 0.25.
+
+
+class SelectedTree(NamedTuple):
+    """The best fit of each edge of a tree.
+
+    Attributes
+    ----------
+    penalties
+        What the criterion charges on each edge.
+    lack_rows
+        Whether each edge is independent for want of rows, and not by the criterion's choice.
+    failures
+        The families that could not be fitted to some edge.
+    """
+
+    fits: list[FittedPair]
+    penalties: list[Penalty]
+    lack_rows: np.ndarray
+    failures: list[Failure]
+
+    @property
+    def merit(self) -> float:
+        """The tree's log-likelihood, less its cost."""
+        return sum(map(Penalty.merit, self.penalties, self.fits))
+
+
+def _warn_of_scarce_rows(edges: Sequence[Pairing], names: tuple[Label, ...]) -> None:
+    if edges:
+        warn(
+            f"Hardly any row has all the variables of {len(edges)} edges, the first of them "
+            f"{edges[0].label(names)}, or too few to tell their dependence from chance. They are "
+            "left as Independence. To estimate one from all the rows, give it a family and fit "
+            "the vine jointly, with method='sp'."
+        )
 
 
 @dataclass(frozen=True)
@@ -53,10 +94,20 @@ class Selector:
         """The measure of dependence that sees whatever the families can describe."""
         return Measure(any_shape=has_nonparametric(self.menu), threads=self.execution.threads)
 
-    def penalty(self, data: TreeData, tree: Tree) -> Penalty:
-        """Give the criterion's penalty on a tree's edges."""
-        plain = Penalty.of(self.criterion, data.effective_rows, tree=len(tree[0].given) + 1)
-        return plain.under(data.sample_weights)
+    def _penalties(self, data: TreeData, column_pairs: np.ndarray, tree: int) -> list[Penalty]:
+        """Return the criterion's penalty on each edge of a tree, given the rows that it has."""
+
+        @cache  # On complete data all edges have one penalty.
+        def penalty(rows: float, gap_parameter: float, gap_shape: float, effect: float) -> Penalty:
+            plain = Penalty.of(self.criterion, max(rows, 1), tree)
+            return plain._replace(gap_parameter=gap_parameter, gap_shape=gap_shape).scaled(effect)
+
+        rows = data.rows_with(column_pairs)
+        for_parameters = gaps.parameter_charges(rows, data.effective_rows, tree)
+        for_shapes = gaps.shape_charges(rows, data.effective_rows)
+        effects = data.design_effects(column_pairs)
+        by_edge = np.column_stack([rows, for_parameters, for_shapes, effects])
+        return list(itertools.starmap(penalty, by_edge.tolist()))
 
     def _dependent(self, data: TreeData, column_pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
         """List the edges that have rows, and that no test of independence rules out."""
@@ -68,23 +119,51 @@ class Selector:
             pvalues = data.independence_pvalues(column_pairs, taus)
         return np.flatnonzero(pvalues < self.independence_level)
 
-    def select_tree(self, data: TreeData, tree: GrownTree) -> list[FittedPair]:
+    def _lack_rows(
+        self, data: TreeData, column_pairs: np.ndarray, tree: int, gains: np.ndarray
+    ) -> np.ndarray:
+        """Tell which edges have too few rows to show dependence.
+
+        Their `gains` are the log-likelihoods of their fits, less the charges for the gaps.
+        """
+        rows = data.rows_with(column_pairs)
+        if not any(family.is_independence for family in self.menu):
+            # Independence was not asked for, but a fit that chance explains would add only noise.
+            limit = _NOISY_ROWS
+        else:
+            # Independence here cuts the variables apart, so it must not pass for a finding.
+            limit = _BLIND_ROWS if tree == 1 else 0
+        are_few = gaps.are_fewer_than(limit, rows, data.effective_rows)
+        return data.are_scarce(column_pairs) | (are_few & (gains <= 0))
+
+    def select_tree(self, data: TreeData, tree: GrownTree) -> SelectedTree:
         """Give each edge its best fit."""
         column_pairs = data.locate(tree.pairings)
+        number = len(tree.pairings[0].given) + 1
         dependent = self._dependent(data, column_pairs, tree.taus)
-        penalty = self.penalty(data, tree.pairings)
+        penalties = self._penalties(data, column_pairs, number)
         fits = [FittedPair.independent()] * len(column_pairs)
 
-        def choose_share(edges: np.ndarray) -> None:
+        def choose_share(edges: np.ndarray) -> list[Failure]:
             pairs, taus = column_pairs[edges], tree.taus[edges]
-            winners = choose(data, pairs, taus, self.menu, self.criterion, penalty)
-            for edge, winner in zip(edges, winners, strict=True):
+            own_penalties = [penalties[edge] for edge in edges]
+            winners = choose(data, pairs, taus, self.menu, self.criterion, own_penalties)
+            for edge, winner in zip(edges, winners.fits, strict=True):
                 fits[edge] = winner
+            return winners.failures
 
         threads = self.execution.threads
         shares = [dependent[k::threads] for k in range(min(threads, len(dependent)))]
-        in_threads(choose_share, shares, threads)
-        return fits
+        failures = list(itertools.chain(*in_threads(choose_share, shares, threads)))
+
+        lack_rows = np.zeros(len(fits), bool)
+        if data.columns.has_gaps:
+            costs = list(map(Penalty.gap_cost, penalties, fits))
+            gains = np.subtract([fit.loglik for fit in fits], costs)
+            lack_rows = self._lack_rows(data, column_pairs, number, gains)
+        for edge in np.flatnonzero(lack_rows):
+            fits[edge] = FittedPair.independent()
+        return SelectedTree(fits, penalties, lack_rows, failures)
 
     def select(
         self, cells: Cells, names: tuple[Label, ...], rule: TreeRule, depth: int
@@ -95,24 +174,24 @@ class Selector:
         trees: list[Tree] = []
         fits: list[FittedPair] = []
         scarce: list[Pairing] = []
+        failures: list[Failure] = []
         with self.execution.progress("Selecting edges", edges) as advance:
             while len(trees) < depth:
                 tree = rule.grow(data, trees)
-                winners = self.select_tree(data, tree)
-                penalty = self.penalty(data, tree.pairings)
-                if self.stops_early and sum(map(penalty.merit, winners)) <= 0:
+                selected = self.select_tree(data, tree)
+                failures += selected.failures
+                is_dropped = self.stops_early and selected.merit <= 0
+                if not (is_dropped and trees):
+                    scarce += itertools.compress(tree.pairings, selected.lack_rows)
+                if is_dropped:
                     break
                 trees.append(tree.pairings)
-                fits += winners
-                scarce += itertools.compress(trees[-1], data.are_scarce(data.locate(trees[-1])))
+                fits += selected.fits
                 if len(trees) < depth:
-                    data = data.following(tree.pairings, winners, self.execution.threads)
-                advance(len(winners))
-        if scarce:
-            warn(
-                f"Hardly any row has all the variables of {len(scarce)} edges, the first of them "
-                f"{scarce[0].label(names)}, so they are left as Independence."
-            )
+                    data = data.following(tree.pairings, selected.fits, self.execution.threads)
+                advance(len(tree.pairings))
+        warn_of_failures(failures)
+        _warn_of_scarce_rows(scarce, names)
         skeleton = Skeleton.of(names, itertools.chain(*trees), rule.order)
         return FittedCopula.of_pairs(skeleton, fits)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pccmodels._estimation.tree_data import TreeData
+from pccmodels._selection.gaps import strength_margins
 from pccmodels._selection.paths import heaviest_path
 from pccmodels._structure import graph
 from pccmodels._structure.pairing import Pairing, Tree
@@ -22,25 +23,39 @@ class GrownTree(NamedTuple):
     taus: np.ndarray
 
 
+class Measured(NamedTuple):
+    """Some pairs' measures of dependence, and the strengths by which they compete for a tree.
+
+    A strength is the size of the measure, less a margin if the pair lacks some of the rows.
+    """
+
+    measures: np.ndarray
+    strengths: np.ndarray
+
+
 class Measure(NamedTuple):
     """How the strength of a pair is judged: by tau or, for `any_shape`, by its association."""
 
     any_shape: bool
     threads: int
 
-    def of(self, data: TreeData, column_pairs: np.ndarray) -> np.ndarray:
-        """Give each pair's measure, whose size is its strength."""
+    def of(self, data: TreeData, column_pairs: np.ndarray) -> Measured:
+        """Measure each pair."""
         if self.any_shape:
-            return data.associations(column_pairs)
-        return data.taus(column_pairs, self.threads)
+            measures = data.associations(column_pairs)
+        else:
+            measures = data.taus(column_pairs, self.threads)
+        rows = data.rows_with(column_pairs)
+        margins = strength_margins(rows, data.effective_rows, any_shape=self.any_shape)
+        return Measured(measures, strengths=np.abs(measures) - margins)
 
-    def matrix(self, data: TreeData, columns: Sequence[int]) -> np.ndarray:
-        """Give the measures between columns, with zeros on the diagonal."""
+    def matrices(self, data: TreeData, columns: Sequence[int]) -> Measured:
+        """Measure all pairs of some columns, as matrices with zeros on the diagonal."""
         first, second = np.triu_indices(len(columns), 1)
         column_pairs = np.array(columns)[np.column_stack([first, second])]
-        matrix = np.zeros((len(columns), len(columns)))
-        matrix[first, second] = matrix[second, first] = self.of(data, column_pairs)
-        return matrix
+        matrices = np.zeros((2, len(columns), len(columns)))
+        matrices[:, first, second] = matrices[:, second, first] = self.of(data, column_pairs)
+        return Measured(*matrices)
 
     def grown(self, data: TreeData, tree: Tree, measures: np.ndarray | None = None) -> GrownTree:
         """Give a tree its taus, which any `measures` of its edges may be already."""
@@ -76,9 +91,9 @@ class SpanningTrees(TreeRule):
     def grow(self, data: TreeData, below: Sequence[Tree]) -> GrownTree:
         options = graph.next_options(below[-1]) if below else graph.first_options(self.size)
         pairings = [option.pairing for option in options]
-        measures = self.measure.of(data, data.locate(pairings))
+        measures, strengths = self.measure.of(data, data.locate(pairings))
         is_late = [not self.early.issuperset((a, b, *given)) for a, b, given in pairings]
-        strongest_first = (options[k] for k in np.lexsort([-np.abs(measures), np.array(is_late)]))
+        strongest_first = (options[k] for k in np.lexsort([-strengths, np.array(is_late)]))
         tree = graph.spanning_tree(strongest_first, nodes=self.size - len(below))
         measure_of = dict(zip(pairings, measures.tolist(), strict=True))
         return self.measure.grown(data, tree, np.array([measure_of[edge] for edge in tree]))
@@ -96,13 +111,14 @@ class Stars(TreeRule):
     def grow(self, data: TreeData, below: Sequence[Tree]) -> GrownTree:
         given = self._roots
         variables = self.order[len(given) :]
-        matrix = self.measure.matrix(data, [data.positions[k, frozenset(given)] for k in variables])
+        columns = [data.positions[k, frozenset(given)] for k in variables]
+        measures, strengths = self.measure.matrices(data, columns)
         candidates = len(self.early.difference(given)) or len(variables)
-        best = int(np.abs(matrix[:candidates]).sum(axis=1).round(12).argmax())
+        best = int(strengths[:candidates].sum(axis=1).round(12).argmax())
         root = variables[best]
         self._roots += (root,)
         tree = tuple(Pairing(root, other, given) for other in variables if other != root)
-        return self.measure.grown(data, tree, np.delete(matrix[best], best))
+        return self.measure.grown(data, tree, np.delete(measures[best], best))
 
 
 class GivenTrees(TreeRule):
@@ -129,9 +145,10 @@ class Paths(GivenTrees):
     def grow(self, data: TreeData, below: Sequence[Tree]) -> GrownTree:
         if below:
             return super().grow(data, below)
-        matrix = self.measure.matrix(data, range(self.size))
+        measures, strengths = self.measure.matrices(data, range(self.size))
         is_early = np.isin(range(self.size), list(self.early))
         # No other gain makes up for breaking the stretch of early variables.
-        path = heaviest_path(np.abs(matrix) + self.size * np.outer(is_early, is_early))
+        bonus = self.size * (1 - strengths.min())
+        path = heaviest_path(strengths + bonus * np.outer(is_early, is_early))
         self.skeleton = Skeleton.dvine(path)
-        return self.measure.grown(data, self.skeleton.tree(0), matrix[path[:-1], path[1:]])
+        return self.measure.grown(data, self.skeleton.tree(0), measures[path[:-1], path[1:]])

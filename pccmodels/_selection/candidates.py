@@ -1,0 +1,144 @@
+"""Fit every family of a menu to many pairs of columns, whether or not some of them fail."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pccmodels._estimation.newton import TOLERANCE
+from pccmodels._estimation.pair_search import PairSearch, fit_pairs
+from pccmodels._estimation.pairs import FittedPair
+from pccmodels._estimation.tree_data import TreeData
+from pccmodels._families.family import Family, Form
+from pccmodels._families.orientation import ORIENTATIONS
+from pccmodels._selection.menu import Menu, Penalty
+from pccmodels._warnings import warn
+
+_CLEAR_SIGN = 3.0  # Standard errors of tau under independence.
+_ROUGH = 1e-3  # Enough to compare candidates; the winner is then fitted in full.
+
+
+class Failure(NamedTuple):
+    """A family whose fit to a pair raised an error."""
+
+    family: Family
+    error: Exception
+
+
+class Candidates(NamedTuple):
+    """Each pair's fits, of which there is at least one, and the failures on any pair."""
+
+    fits: list[list[FittedPair]]
+    failures: list[Failure]
+
+
+class _Pairs(NamedTuple):
+    """Pairs of columns, with their taus, their effective rows and any `floors` of a search."""
+
+    columns: np.ndarray
+    taus: np.ndarray
+    rows: np.ndarray
+    floors: np.ndarray | None
+
+    def only(self, pair: int) -> _Pairs:
+        return _Pairs(*(None if part is None else part[pair : pair + 1] for part in self))  # type: ignore[arg-type]
+
+
+def _rotations_to_try(rotations: Sequence[int], tau: float, rows: float) -> Sequence[int]:
+    """Where tau's sign is clear, keep the rotations of that sign, if there are any."""
+    if abs(tau) <= _CLEAR_SIGN * 2 / (3 * math.sqrt(rows)):
+        return rotations
+    agreeing = [rotation for rotation in rotations if ORIENTATIONS[rotation].tau_sign * tau > 0]
+    return agreeing or rotations
+
+
+def _fit_family(
+    data: TreeData, pairs: _Pairs, family: Family, rotations: Sequence[int]
+) -> list[tuple[int, FittedPair]]:
+    """Return the fit of each rotation that is worth trying, with the position of its pair."""
+    if family.is_independence:
+        return list(enumerate([FittedPair.independent(family)] * len(pairs.taus)))
+    if family.has_surface:
+        return list(enumerate(data.fit_nonparametric(family, pair) for pair in pairs.columns))
+    trials = [
+        (pair, Form(family, rotation))
+        for pair, tau in enumerate(pairs.taus.tolist())
+        for rotation in _rotations_to_try(rotations, tau, pairs.rows[pair])
+    ]
+    owners = [pair for pair, _ in trials]
+    batch = data.batch([form for _, form in trials], pairs.columns[owners])
+    floors = None if pairs.floors is None else pairs.floors[owners]
+    search = PairSearch(batch, batch.starts(pairs.taus[owners]), floors=floors)
+    [found] = fit_pairs([search], tolerance=TOLERANCE if floors is None else _ROUGH)
+    return [(k, fit.unless_a_spike(pairs.rows[k])) for k, fit in zip(owners, found, strict=True)]
+
+
+def _fit_where_possible(
+    data: TreeData, pairs: _Pairs, family: Family, rotations: Sequence[int], failures: list[Failure]
+) -> list[tuple[int, FittedPair]]:
+    """Do as `_fit_family`, but leave out the pairs on which it fails, and add to `failures`."""
+    try:
+        return _fit_family(data, pairs, family, rotations)
+    except (Warning, MemoryError):
+        raise
+    except Exception as error:  # A user's own family can raise anything.
+        if len(pairs.taus) == 1:
+            failures.append(Failure(family, error))
+            return []
+    # One pair's failure must not cost the others a candidate, nor depend on who shares its batch.
+    return [
+        (pair, fit)
+        for pair in range(len(pairs.taus))
+        for _, fit in _fit_where_possible(data, pairs.only(pair), family, rotations, failures)
+    ]
+
+
+def _described(failures: Iterable[Failure]) -> str:
+    """Name each family once, with one of its errors."""
+    errors = {family.name: f"{type(error).__name__}: {error}" for family, error in failures}
+    return "; ".join(f"{name} ({errors[name]})" for name in sorted(errors))
+
+
+def warn_of_failures(failures: Sequence[Failure]) -> None:
+    """Warn that some families were left out of the choice, if any were."""
+    if failures:
+        warn(
+            f"The fit of {_described(failures)} failed on at least one pair, where the choice was "
+            "made among the other families. To silence this, leave it out of `families`."
+        )
+
+
+def fit_candidates(
+    data: TreeData,
+    column_pairs: np.ndarray,
+    taus: np.ndarray,
+    menu: Menu,
+    *,
+    race: Sequence[Penalty] | None = None,
+) -> Candidates:
+    """Fit the menu to each pair of columns.
+
+    In a `race`, only the best merit under each pair's penalty is sought: the fits are rough, and
+    sure losers are given up early.
+    """
+    fits: list[list[FittedPair]] = [[] for _ in taus]
+    failures: list[Failure] = []
+    best_merits = [-math.inf] * len(taus)
+    pairs = _Pairs(column_pairs, taus, rows=data.rows_with(column_pairs), floors=None)
+    for family, rotations in menu.items():
+        if race is not None:
+            costs = [penalty.cost(family, len(family.parameters)) for penalty in race]
+            pairs = pairs._replace(floors=np.add(best_merits, costs))
+        for pair, fit in _fit_where_possible(data, pairs, family, rotations, failures):
+            fits[pair].append(fit)
+            if race is not None:
+                best_merits[pair] = max(best_merits[pair], race[pair].merit(fit))
+    if not all(fits):
+        raise ValueError(
+            f"No family could be fitted to one of the pairs: {_described(failures)}. Add another "
+            "to `families`, such as pcc.Gaussian."
+        ) from failures[0].error
+    return Candidates(fits, failures)

@@ -1,0 +1,37 @@
+"""Hold back a fit to discrete values that cannot rule out perfect dependence.
+
+Among few rows, two values often fail to occur together by chance. The likelihood then rises all the
+way to perfect dependence, as under separation in logistic regression, and the fit would call new
+rows that have both values all but impossible.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pccmodels._estimation.pairs import FittedPair
+from pccmodels._estimation.tree_data import TreeData
+
+_TAUS = np.r_[np.linspace(0.05, 0.95, 19), 0.99]
+_STRONG_TAU = 0.5
+
+
+def held_back(data: TreeData, pair: np.ndarray, fit: FittedPair) -> FittedPair:
+    """Return the fit or, under separation, the weakest one within 1 of its log-likelihood.
+
+    That one expects about one row in a cell where none was seen, like Laplace's rule of succession.
+    """
+    if not fit.form.family.parameters or not data.have_cells(pair[None]).item():
+        return fit
+    tau = float(fit.copula.tau)
+    if abs(tau) < _STRONG_TAU:
+        return fit
+    batch = data.batch([fit.form] * len(_TAUS), np.tile(pair, (len(_TAUS), 1)))
+    values, *_ = batch.starts(np.sign(tau) * _TAUS)
+    logliks = batch.logliks(np.arange(len(_TAUS)), values).value
+    are_plausible = logliks >= fit.loglik - data.design_effects(pair[None]).item()
+    is_separated = fit.unbounded or are_plausible[-1]
+    if not (is_separated and are_plausible.any()):
+        return fit
+    weakest = are_plausible.argmax()
+    return fit._replace(values=values[weakest], loglik=float(logliks[weakest]), unbounded=True)
