@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -56,7 +57,7 @@ class TreeData:
     cells_overlap: bool = False
 
     @classmethod
-    def first(cls, cells: Cells) -> TreeData:
+    def first(cls, cells: Cells) -> Self:
         """Start from the data themselves."""
         merged = cells.merged()
         return cls(

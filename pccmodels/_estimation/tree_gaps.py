@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +23,14 @@ class TreeGaps(TreeData):
     """An argument is NaN where a variable that it depends on is missing.
 
     Kernels skip those rows. Every other statistic of a pair is that of its complete rows.
+
+    Attributes
+    ----------
+    seen_shares
+        For each censored variable, the share of a row that each of its cells is worth.
     """
+
+    seen_shares: Mapping[int, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def _is_present(self) -> np.ndarray:
@@ -34,12 +41,22 @@ class TreeGaps(TreeData):
     def _has_both(self, pair: np.ndarray) -> np.ndarray:
         return self._is_present[pair[0]] & self._is_present[pair[1]]
 
+    @cached_property
+    def _worth(self) -> np.ndarray:
+        """What each row is worth to each argument, from 0 to 1, with a line for each argument."""
+        if not self.seen_shares:
+            return self._is_present
+        worth = self._is_present.astype(float)
+        for (variable, _), line in self.positions.items():
+            worth[line] *= self.seen_shares.get(variable, 1.0)
+        return worth
+
     def _sums(self, column_pairs: np.ndarray, terms: np.ndarray | None) -> np.ndarray:
-        """Sum a term for each row over each pair's complete rows; or with None, count those."""
-        masks = map(self._has_both, column_pairs.tolist())
-        if terms is None:
-            return np.array([np.count_nonzero(mask) for mask in masks], float)
-        return np.array([terms @ mask for mask in masks], float)
+        """Sum a term for each row, or with None a 1, times what the row is worth to each pair."""
+        by_pair = (self._worth[a] * self._worth[b] for a, b in column_pairs.tolist())
+        return np.array(
+            [worth.sum() if terms is None else terms @ worth for worth in by_pair], float
+        )
 
     def complete_in(self, pair: np.ndarray) -> tuple[TreeData, np.ndarray]:
         rows = self._has_both(pair)
@@ -62,7 +79,8 @@ class TreeGaps(TreeData):
         return results
 
     def are_scarce(self, column_pairs: np.ndarray) -> np.ndarray:
-        return self._sums(column_pairs, None) < min(_FEWEST_ROWS, self.rows)
+        counts = [np.count_nonzero(self._has_both(pair)) for pair in column_pairs.tolist()]
+        return np.array(counts) < min(_FEWEST_ROWS, self.rows)
 
     def rows_with(self, column_pairs: np.ndarray) -> np.ndarray:
         # Kish's (sum w)^2 / sum w^2.
@@ -101,9 +119,23 @@ class TreeGaps(TreeData):
         return fit._replace(loglik=fit.loglik * self.sample_weights[self._has_both(pair)].mean())
 
 
-def first_tree(cells: Cells) -> TreeData:
-    """Start from the data themselves, whether or not they are complete."""
+def _seen_shares(cells: Cells, are_censored: np.ndarray) -> dict[int, np.ndarray]:
+    """Return the share of a uniform variable's variance that lies outside each censored cell.
+
+    A value that is censored at the very start of its range is as good as missing.
+    """
+    left, right = cells.bounds
+    shares = np.where(are_censored, 1 - (right - left) ** 2, 1.0)
+    return {k: shares[:, k] for k in np.flatnonzero(are_censored.any(axis=0)).tolist()}
+
+
+def first_tree(cells: Cells, are_censored: np.ndarray | None = None) -> TreeData:
+    """Start from the data themselves, whether or not they are complete.
+
+    The cells that `are_censored` count as parts of a row in `rows_with`.
+    """
     if cells.is_complete:
         return TreeData.first(cells)
+    seen_shares = {} if are_censored is None else _seen_shares(cells, are_censored)
     # Censored cells overlap the values that were seen.
-    return replace(TreeGaps.first(cells), cells_overlap=True)
+    return replace(TreeGaps.first(cells), cells_overlap=True, seen_shares=seen_shares)

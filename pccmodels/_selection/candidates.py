@@ -49,7 +49,7 @@ class _Pairs(NamedTuple):
 
 def _rotations_to_try(rotations: Sequence[int], tau: float, rows: float) -> Sequence[int]:
     """Where tau's sign is clear, keep the rotations of that sign, if there are any."""
-    if abs(tau) <= _CLEAR_SIGN * 2 / (3 * math.sqrt(rows)):
+    if abs(tau) <= _CLEAR_SIGN * 2 / (3 * math.sqrt(max(rows, 1))):
         return rotations
     agreeing = [rotation for rotation in rotations if ORIENTATIONS[rotation].tau_sign * tau > 0]
     return agreeing or rotations

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Literal
 
 from pccmodels._data.discreteness import DiscreteColumns
-from pccmodels._data.hidden import read_points
+from pccmodels._data.hidden import CENSORED, read_points
 from pccmodels._data.sample import Reading
 from pccmodels._data.schema import Schema
 from pccmodels._data.tables import Label, Table, column_names
@@ -14,6 +14,7 @@ from pccmodels._data.weights import Weights
 from pccmodels._estimation.any_margin import FittedMargins, started
 from pccmodels._estimation.fit import Fit, fit_of
 from pccmodels._estimation.margin_choices import MarginChoices, read_with_margins
+from pccmodels._estimation.tree_gaps import first_tree
 from pccmodels._jobs import Execution
 from pccmodels._limits import require_edges
 from pccmodels._model import cells_under
@@ -76,7 +77,8 @@ def select(
     ----------
     data
         A table with a row per observation, on any scale. Cells may be missing or censored, as in
-        `fit`.
+        `fit`. An edge that has few complete rows then needs more evidence to be chosen, and may be
+        left as `Independence`, with a warning, even if `families` does not list it.
     structure
         "rvine" takes each tree as the maximum spanning tree in |tau|. "cvine" takes as each root
         the variable with the largest sum of |tau|. "dvine" takes a path with a large sum of |tau|.
@@ -151,6 +153,8 @@ def select(
         require_edges(rule.size, depth, _for_too_many_edges(len(sample), rule.size))
 
     fitted = FittedMargins.of(started(templates, sample), sample, n_jobs)
-    copula = selector.select(cells_under(fitted.margins, sample), sample.names, rule, depth)
+    are_censored = None if sample.is_complete else sample.states == CENSORED
+    first = first_tree(cells_under(fitted.margins, sample), are_censored)
+    copula = selector.select(first, sample.names, rule, depth)
     method = "ssp" if margins is None else "stepwise"
     return fit_of(as_solution(copula, fitted, sample, method=method, templates=templates))

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._data.cells import Cells
 from pccmodels._data.sample import Sample
 from pccmodels._data.tables import Label
 from pccmodels._estimation.any_margin import FittedMargins
@@ -20,7 +19,6 @@ from pccmodels._estimation.methods import FittedModel
 from pccmodels._estimation.pairs import FittedPair
 from pccmodels._estimation.stepwise import FittedCopula
 from pccmodels._estimation.tree_data import TreeData
-from pccmodels._estimation.tree_gaps import first_tree
 from pccmodels._jobs import Execution, in_threads
 from pccmodels._margins import MarginCore
 from pccmodels._model import Model
@@ -166,10 +164,9 @@ class Selector:
         return SelectedTree(fits, penalties, lack_rows, failures)
 
     def select(
-        self, cells: Cells, names: tuple[Label, ...], rule: TreeRule, depth: int
+        self, data: TreeData, names: tuple[Label, ...], rule: TreeRule, depth: int
     ) -> FittedCopula:
-        """Grow and fit up to `depth` trees."""
-        data = first_tree(cells)
+        """Grow and fit up to `depth` trees, from the data of the first."""
         edges = sum(rule.size - 1 - t for t in range(depth))
         trees: list[Tree] = []
         fits: list[FittedPair] = []

@@ -45,7 +45,7 @@ class _Problem:
         self._first = first
         self._second = second
         self._weights = weights
-        self._has_cells = first.has_cells or second.has_cells
+        self._balancing_rounds = BALANCING_ROUNDS if first.has_cells or second.has_cells else None
 
     def densities(self, heights: np.ndarray) -> np.ndarray:
         """Give each row's density."""
@@ -64,9 +64,12 @@ class _Problem:
         counts = trial.heights * (first.basis.T @ shares)
         density, degrees_of_freedom = smoothed(counts, first, second, bandwidth)
         positive = density + 1e-30 * density.max()
-        most_rounds = BALANCING_ROUNDS if self._has_cells else None
         # Balancing also divides by the normal densities, as it does by any factor of a line.
-        copula, _ = balanced(positive, first.areas, second.areas, _ROUGHLY_BALANCED, most_rounds)
+        copula, corrected = balanced(
+            positive, first.areas, second.areas, _ROUGHLY_BALANCED, self._balancing_rounds
+        )
+        if corrected:
+            self._balancing_rounds = BALANCING_ROUNDS  # The next estimates would stall too.
         independent = PRIOR_ROWS / (PRIOR_ROWS + self._weights.sum())
         heights = (1 - independent) * copula + independent
         return _Trial(heights, degrees_of_freedom, self.densities(heights))
