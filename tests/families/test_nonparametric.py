@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import pccmodels as pcc
+from pccmodels._families.balancing import balanced
+from pccmodels._families.surface import grid_of
 from tests.estimation.test_covariance import slopes
 from tests.vine.test_cells import outcomes, probabilities
 
@@ -101,6 +103,80 @@ def test_cells_and_weights_enter_the_estimate():
     assert estimate(counts).tau == pytest.approx(truth.tau, abs=0.03)
     both = np.vstack([truth.sample(1500, rng=0), pcc.Gaussian(-0.7).sample(1500, rng=1)])
     assert estimate(both, weights=np.repeat([1, 1e-3], 1500)).tau == pytest.approx(0.49, abs=0.04)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The ranks bias")
+def test_near_perfect_dependence_is_fitted():
+    truth = pcc.Gaussian(0.998)
+    u = truth.sample(2000, rng=0)
+    fitted = estimate(u)
+    edge = np.full(200, 1 - 1e-15)
+    np.testing.assert_allclose(fitted.cdf(POINTS[:, 0], edge), POINTS[:, 0], atol=1e-10)
+    new = truth.sample(5000, rng=1).T
+    assert fitted.logpdf(*new).mean() > pcc.Gaussian(0.99).logpdf(*new).mean() - 0.1
+    fit = pcc.select(u, families=[pcc.Gaussian, pcc.Nonparametric], progressbar=False)
+    assert fit.params.to_dict() == {"rho[0,1]": pytest.approx(0.998, abs=5e-4)}
+
+
+def test_margins_are_uniform_even_where_scaling_stalls():
+    areas = grid_of(30).areas
+    distances = np.subtract.outer(np.arange(30), np.arange(30) + 0.4)
+    heights = np.exp(-4 * distances**2) + 1e-30
+    copula, corrected = balanced(heights, areas, areas, most_rounds=50)
+    assert 0 < corrected < 0.1 and copula.min() > 0
+    np.testing.assert_allclose([copula @ areas, areas @ copula], 1, rtol=1e-12)
+
+
+def chances_by_level(copula, x, y):
+    """P(y = 1) at each level of x, from the copula's CDF."""
+    breaks = np.r_[0, np.cumsum(np.bincount(x)) / len(x)].clip(1e-15, 1 - 1e-15)
+    return 1 - np.diff(copula.cdf(breaks, 1 - y.mean())) / np.diff(breaks)
+
+
+@pytest.mark.parametrize(
+    ("chances", "tolerance"),
+    [([0.9, 0.05, 0.9], 0.001), ([0.1, 0.9] * 6, 0.001), ([1, 0, 1], 0.011)],
+    ids=str,
+)
+def test_a_table_with_jumps_gives_its_own_shares(chances, tolerance):
+    rng = np.random.default_rng(0)
+    x = rng.integers(len(chances), size=200_000)
+    y = rng.random(len(x)) < np.array(chances)[x]
+    fit = pcc.fit(pcc.Nonparametric(), np.c_[x, y])
+    fitted = fit.vine.edges[0].copula
+    shares = np.bincount(x, y) / np.bincount(x)
+    found = chances_by_level(fitted, x, y)
+    np.testing.assert_allclose(found, shares, atol=tolerance)
+    assert fitted.degrees_of_freedom == len(chances) - 1
+    gain = stats.bernoulli(found[x]).logpmf(y) - stats.bernoulli(y.mean()).logpmf(y)
+    assert fit.loglik == pytest.approx(gain.sum(), rel=1e-8)
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)], ids=["first", "second"])
+def test_a_continuous_variable_may_jump_between_levels(order, tmp_path):
+    rng = np.random.default_rng(0)
+    x = rng.integers(3, size=1500)
+    y = np.array([1.0, -1.0, 1.0])[x] + rng.normal(size=len(x))
+    fit = pcc.fit(pcc.Nonparametric(), np.c_[x, y][:, order])
+    level, draw = fit.sample(40_000, rng=0)[:, order].T
+    means = [draw[level == k].mean() for k in range(3)]
+    np.testing.assert_allclose(means, np.bincount(x, y) / np.bincount(x), atol=0.06)
+    assert fit.vine.edges[0].copula.degrees_of_freedom < 25
+
+    fit.vine.save(tmp_path / "vine.json")
+    assert pcc.Vine.load(tmp_path / "vine.json") == fit.vine
+    peer = fit.vine.to_pyvinecopulib()
+    np.testing.assert_allclose(peer.pdf(np.asfortranarray(POINTS)), fit.vine.pdf(POINTS), rtol=1e-6)
+
+
+def test_degrees_of_freedom_over_cells_are_near_what_chance_gains():
+    # Under independence, twice the log-likelihood is a chi-square with about that mean.
+    rng = np.random.default_rng(0)
+    tables = (np.c_[rng.random(300) < 0.4, rng.random(300)] for _ in range(30))
+    fits = [pcc.fit(pcc.Nonparametric(), table) for table in tables]
+    counted = np.mean([fit.vine.edges[0].copula.degrees_of_freedom for fit in fits])
+    assert counted == pytest.approx(2 * np.mean([fit.loglik for fit in fits]), abs=1.5)
 
 
 def test_it_has_no_parameters_but_counts_in_the_criteria(vine):
