@@ -27,6 +27,13 @@ def _is_all_nines(value: float) -> bool:
     return re.fullmatch(r"9[9.]*", f"{abs(value):.15g}") is not None
 
 
+def _is_a_lone_negative(value: float, rest: np.ndarray) -> bool:
+    """Tell whether a negative whole number stands apart from many values that are not negative."""
+    if not (value < 0 <= rest[0] and value == round(value) and len(rest) > _MANY_VALUES):
+        return False
+    return bool(rest[0] - value > _STEPS_TO_A_LONE_NEGATIVE * np.diff(rest[:_MANY_VALUES]).mean())
+
+
 def _code_beyond(values: np.ndarray, counts: np.ndarray) -> float | None:
     """Find a repeated value that is far outside the rest. The `values` run inwards from one end."""
     for taken in range(1, min(_MOST_CODES, len(values) - 2) + 1):
@@ -35,15 +42,11 @@ def _code_beyond(values: np.ndarray, counts: np.ndarray) -> float | None:
             break
         if len(rest) > _MANY_VALUES:
             rest = rest[:-_MOST_CODES]  # The other end may have codes too.
-        gap = abs(rest[0] - code)
-        ranges = gap / np.ptp(rest)
+        ranges = abs(rest[0] - code) / np.ptp(rest)
         is_far = ranges > _RANGES_TO_A_CODE and len(rest) > 2
         is_nines = ranges > _RANGES_TO_NINES and _is_all_nines(code)
-        is_lone_negative = (
-            code < 0 <= rest.min() and code == round(code) and len(rest) > _MANY_VALUES
-        )
-        is_lone_negative &= gap > _STEPS_TO_A_LONE_NEGATIVE * np.diff(rest[:_MANY_VALUES]).mean()
-        if counts[:taken].sum() >= _ROWS_OF_A_CODE and (is_far or is_nines or is_lone_negative):
+        is_suspect = is_far or is_nines or _is_a_lone_negative(code, rest)
+        if is_suspect and counts[:taken].sum() >= _ROWS_OF_A_CODE:
             return code
     return None
 

@@ -244,6 +244,20 @@ def test_a_file_has_the_oldest_version_that_holds_the_margin(change, bounds, ver
         assert pcc.fit(vine, table, "stepwise", only_x).covariance.endswith("with ranks")
 
 
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [("shift", "0"), ("rounding", 0.1), ("rounding", {"step": 0, "offset": 0}), ("rounding", {})],
+)
+def test_a_damaged_shift_or_rounding_is_refused(key, value, tmp_path):
+    path = tmp_path / "model.json"
+    pcc.VineModel(pcc.Frank(2.0), [kernel_of(TestRounded.x), None]).save(path)
+    document = json.loads(path.read_text())
+    document["margins"][0][key] = value
+    path.write_text(json.dumps(document))
+    with pytest.raises(ValueError, match="The margin of 0 is damaged"):
+        pcc.VineModel.load(path)
+
+
 def test_regression_names_a_mistyped_row_and_keeps_its_quantiles():
     rng = np.random.default_rng(0)
     x = rng.normal(size=500)

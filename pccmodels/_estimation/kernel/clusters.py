@@ -13,9 +13,7 @@ _LEAST_SURPRISE = _NEIGHBOURS * math.log1p(2.5)  # A last gap of 2.5 times the t
 _LEAST_SURPRISE_IN_LOGARITHMS = _NEIGHBOURS * math.log1p(1.3)
 _MOST_GAPS = 12
 _FEWEST_TO_SEE_A_POLE = 50
-_CROWDING_AT_A_POLE = (
-    50.0  # The median size over the lowest decile. It is 5 if the density is flat.
-)
+_CROWDING_AT_A_POLE = 50.0  # The median size over the first decile; 5 if the density is flat.
 
 
 def _surprise_from_below(values: np.ndarray) -> np.ndarray:
