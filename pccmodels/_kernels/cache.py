@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
-import tempfile
+import uuid
 from contextlib import suppress
 from pathlib import Path
 
@@ -37,7 +37,10 @@ def write(name: str, code: bytes) -> None:
     with suppress(OSError, RuntimeError):
         directory = _directory()
         directory.mkdir(parents=True, exist_ok=True, mode=0o700)
-        with tempfile.TemporaryDirectory(dir=directory) as scratch:
-            draft = Path(scratch) / name
+        # On Windows `tempfile` takes a denial for a name in use, and tries billions of others.
+        draft = directory / f"{uuid.uuid4().hex}.draft"
+        try:
             draft.write_bytes(_checksum(name, code) + code)
             draft.replace(directory / name)
+        finally:
+            draft.unlink(missing_ok=True)

@@ -1,8 +1,11 @@
 """The disk cache, seen from fresh processes."""
 
+import io
 import os
 import subprocess
 import sys
+import tempfile
+from types import SimpleNamespace
 
 import pytest
 
@@ -73,3 +76,27 @@ def test_the_key_follows_the_system_and_not_stray_folders(tmp_path, monkeypatch)
     elsewhere = jit.host()._replace(triple="another-system")
     monkeypatch.setattr(jit, "host", lambda: elsewhere)
     assert key() != plain
+
+
+def test_a_folder_that_denies_writing_is_tried_once(tmp_path, monkeypatch):
+    monkeypatch.setenv("PCCMODELS_CACHE_DIR", str(tmp_path))
+    attempts = []
+
+    def denying(real):
+        def create(path, *arguments, **options):
+            if os.path.dirname(path) != str(tmp_path):
+                return real(path, *arguments, **options)
+            attempts.append(path)
+            assert len(attempts) == 1
+            raise PermissionError(path)
+
+        return create
+
+    with monkeypatch.context() as patch:
+        for module, name in [(os, "mkdir"), (os, "open"), (io, "open")]:
+            patch.setattr(module, name, denying(getattr(module, name)))
+        # Windows says that such a folder is writable, and `tempfile` then tries another name.
+        patch.setattr(tempfile, "_os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+        cache.write("entry", b"machine code")
+    assert len(attempts) == 1
+    assert not list(tmp_path.iterdir())
