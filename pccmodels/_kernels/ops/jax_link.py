@@ -12,26 +12,40 @@ from typing import Any
 import jax
 import numpy as np
 from jax.custom_derivatives import CustomVJPPrimal, SymbolicZero
-from jax.experimental.buffer_callback import Buffer, buffer_callback
 from pytensor.link.jax.dispatch import jax_funcify
 
 from pccmodels._kernels.ops.pytensor_ops import Evaluate, NetworkOp, Pullback
 
+try:
+    from jax.experimental.buffer_callback import buffer_callback
+except ImportError:  # JAX may drop an experimental name in any release, which costs only speed.
+    buffer_callback = None  # type: ignore[assignment]
+
+
+def _require_double_precision() -> None:
+    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
+        raise ValueError(
+            "A vine is computed in double precision, which JAX has turned off, as it does under "
+            "PyTensor's floatX='float32'. Start Python with PYTENSOR_FLAGS=floatX=float64 and "
+            "leave jax_enable_x64 on, or use another back end."
+        )
+
 
 def _call(op: NetworkOp, inputs: Sequence[jax.Array]) -> list[jax.Array]:
     """Run an op's program. Chains that JAX has batched take their turns."""
+    _require_double_precision()
     run = op.program()
     shapes = op.infer_shape([np.shape(array) for array in inputs])
     outputs = [jax.ShapeDtypeStruct(shape, np.float64) for shape in shapes]
 
-    def compute(*arrays: jax.Array | Buffer) -> list[np.ndarray]:
+    def compute(*arrays: Any) -> list[np.ndarray]:
         return list(run(*map(np.asarray, arrays)))
 
-    def fill(context: object, buffers: Sequence[Buffer], *arrays: Buffer) -> None:
+    def fill(context: object, buffers: Sequence[Any], *arrays: Any) -> None:
         for buffer, values in zip(buffers, compute(*arrays), strict=True):
             np.asarray(buffer)[...] = values
 
-    if jax.default_backend() != "cpu":
+    if buffer_callback is None or jax.default_backend() != "cpu":
         return jax.pure_callback(compute, outputs, *inputs, vmap_method="sequential")
     # That callback copies its arrays through JAX, which takes far longer than a small vine.
     return buffer_callback(fill, outputs, vmap_method="sequential")(*inputs)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
+import importlib.util
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -14,7 +14,7 @@ from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.op import Op
-from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.graph.rewriting.basic import graph_rewriter, in2out, node_rewriter
 from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
@@ -190,13 +190,17 @@ for _rewrite in NETWORK_REWRITES:
     )
 
 
-@node_rewriter([NetworkOp])
-def _load_jax_link(fgraph: FunctionGraph, node: Apply) -> None:
-    """Teach JAX the ops as a graph is made ready for it. JAX is optional, and slow to import."""
-    importlib.import_module("pccmodels._kernels.ops.jax_link")
+@graph_rewriter
+def _load_jax_link(fgraph: FunctionGraph) -> None:
+    """Teach JAX the ops as any graph is made ready for it. JAX is optional, and slow to import.
+
+    The graph's own nodes are no guide, since an op may lie inside a `Blockwise` or a `scan`.
+    """
+    if importlib.util.find_spec("jax"):
+        importlib.import_module("pccmodels._kernels.ops.jax_link")
 
 
-optdb.register("pccmodels_load_jax_link", in2out(_load_jax_link), "jax", position=48.7)
+optdb.register("pccmodels_load_jax_link", _load_jax_link, "jax", position=48.7)
 
 
 @register_funcify_and_cache_key(NetworkOp)

@@ -1,5 +1,6 @@
 """The vine variables under JAX, against the same models in PyTensor's interpreter."""
 
+import importlib
 import os
 import subprocess
 import sys
@@ -108,6 +109,43 @@ def test_draws_in_jax_mode_have_the_vines_dependence():
     fit = pcc.fit(TRUTH, draws)
     assert (abs(fit.vine.parameters - TRUTH.parameters) < 4 * fit.se).all()
     np.testing.assert_allclose(draws.mean(axis=0), [2, 0, 0], atol=0.15)
+
+
+def test_a_jax_without_its_experimental_callback(monkeypatch):
+    from pccmodels._kernels.ops import jax_link
+
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "jax.experimental.buffer_callback", None)
+        importlib.reload(jax_link)
+    assert jax_link.buffer_callback is None
+    found = pm.logp(pcc.VineCopula.dist(TRUTH), rows := pt.dmatrix()).eval({rows: U}, mode="JAX")
+    importlib.reload(jax_link)
+    np.testing.assert_allclose(found, TRUTH.logpdf(U), rtol=1e-12)
+
+
+def test_single_precision_is_refused_by_name():
+    import jax
+
+    logp = pm.logp(pcc.VineCopula.dist(TRUTH), rows := pt.dmatrix())
+    function = pm.compile([rows], logp, mode="JAX")
+    with jax.enable_x64(False), pytest.raises(ValueError, match="floatX=float64"):
+        function(U)
+
+
+VECTORISED = """
+import numpy as np, pytensor.tensor as pt, pccmodels as pcc
+from pytensor.graph.replace import vectorize_graph
+rho, many = pt.dscalar(), pt.dvector()
+logp = vectorize_graph(pcc.Gaussian(rho).logpdf(0.5, 0.5), {rho: many})
+print(*logp.eval({many: [0.6, 0.8]}, mode="JAX"))
+"""
+
+
+@pytest.mark.slow
+def test_the_first_graph_for_jax_may_hold_its_vine_inside_another_op():
+    done = subprocess.run([sys.executable, "-c", VECTORISED], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    np.testing.assert_allclose(np.loadtxt([done.stdout]), -np.log([0.8, 0.6]))
 
 
 SCRIPT = """
