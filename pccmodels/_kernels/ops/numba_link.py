@@ -8,9 +8,12 @@ fast-math flags never reach the kernels.
 from __future__ import annotations
 
 import hashlib
+import itertools
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import llvmlite.binding as llvm
 import numba
@@ -25,7 +28,9 @@ from numba.extending import intrinsic
 from pccmodels._kernels.machine import FRAME_HEADER, MISMATCH, Program, builtin, pointer
 
 _linked: dict[str, Program] = {}  # Compiled graphs may outlive any other reference to a program.
-_callbacks: list[Callable[..., list[np.ndarray]]] = []
+# Compiled code finds its callback here by number. No number is used twice in a process.
+_callbacks: WeakValueDictionary[int, Callable[..., list[np.ndarray]]] = WeakValueDictionary()
+_callback_numbers = itertools.count()
 
 
 def numba_function(program: Program) -> tuple[Callable[..., Any], str]:
@@ -36,24 +41,32 @@ def numba_function(program: Program) -> tuple[Callable[..., Any], str]:
     return numba.njit(scope["run_network"], no_cfunc_wrapper=True), key
 
 
+def _find_callback(number: int) -> Callable[..., list[np.ndarray]]:
+    """Numba pickles the globals that Python code reads: this by name, but the table whole."""
+    return _callbacks[number]
+
+
 def numba_callback(
     function: Callable[..., list[np.ndarray]], inputs: int, output_axes: Sequence[int]
 ) -> tuple[Callable[..., Any], str]:
     """Do as `numba_function` for Python code, which PyTensor would call with a warning."""
-    _callbacks.append(function)
+    number = next(_callback_numbers)
+    callback = _callbacks[number] = partial(function)  # A bound method would die at once.
     arguments = ", ".join(f"x{k}" for k in range(inputs))
     types = {f"y{k}": f"float64[{', '.join(':' * axes)}]" for k, axes in enumerate(output_axes)}
     lines = [
         f"def call_back({arguments}):",
         f"with numba.objmode({', '.join(f'{name}={kind!r}' for name, kind in types.items())}):",
-        f"    [{', '.join(types)}] = _callbacks[{len(_callbacks) - 1}]({arguments})",
+        f"    [{', '.join(types)}] = _find_callback({number})({arguments})",
         f"return {', '.join(types)}",
     ]
     source = "\n    ".join(lines)
     defined: dict[str, Any] = {}
     exec(source, globals(), defined)  # Numba looks the names up again, in this module.
     key = hashlib.sha256(source.encode() + Path(__file__).read_bytes()).hexdigest()
-    return numba.njit(defined["call_back"], no_cfunc_wrapper=True), key
+    jitted = numba.njit(defined["call_back"], no_cfunc_wrapper=True)
+    jitted.callback = callback  # Whatever calls the jitted function keeps both alive.
+    return jitted, key
 
 
 def _shapes(prefix: str, arrays: tuple[tuple[bool, int], ...]) -> dict[str, str]:
