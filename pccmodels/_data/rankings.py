@@ -14,9 +14,14 @@ _TOO_EVEN = 0.15  # Kolmogorov's statistic. That of uniforms is hardly ever belo
 _ROUNDING = 1e-5  # As in a text file, or in single precision.
 
 
+def _is_enough(u: np.ndarray) -> bool:
+    """Tell whether there are enough rows and seen values to judge. NaN passes any test."""
+    return min(len(u), np.count_nonzero(~np.isnan(u))) >= _FEWEST_ROWS
+
+
 def are_ranks(u: np.ndarray) -> bool:
     """Tell whether every column holds its own ranks, over n + 1 or by another usual rule."""
-    if len(u) < _FEWEST_ROWS:
+    if not _is_enough(u):
         return False
     ranks = average_ranks(u)
     counts = np.count_nonzero(~np.isnan(u), axis=0)
@@ -28,7 +33,7 @@ def are_ranks(u: np.ndarray) -> bool:
 def are_nearly_ranks(u: np.ndarray) -> bool:
     """Tell whether every column is too even to be random, as ranks stay if rounded or thinned."""
     gaps = np.abs(u - uniform_ranks(u))
-    return len(u) >= _FEWEST_ROWS and not (gaps * np.sqrt(len(u)) > _TOO_EVEN).any()
+    return _is_enough(u) and not (gaps * np.sqrt(len(u)) > _TOO_EVEN).any()
 
 
 def look_ranked(u: np.ndarray) -> bool:
