@@ -42,48 +42,21 @@ def group(idata: ArviZData, name: str, cure: str) -> Dataset:
 
 def with_posterior(idata: ArviZData, posterior: Dataset, without: Sequence[str]) -> ArviZData:
     """Copy ArviZ data, with another posterior and without some groups."""
+    return with_groups(idata, {"posterior": posterior}, without)
+
+
+def with_groups(
+    idata: ArviZData, replaced: Mapping[str, Dataset], without: Sequence[str] = ()
+) -> ArviZData:
+    """Copy ArviZ data, with some groups replaced and others left out."""
     is_tree = hasattr(idata, "children")
     names = idata.children if is_tree else idata.groups()
-    kept = {name: group(idata, name, "").copy(deep=True) for name in names if name not in without}
-    groups = kept | {"posterior": posterior}
+    dropped = {*without, *replaced}
+    kept = {name: group(idata, name, "").copy(deep=True) for name in names if name not in dropped}
+    groups = {**replaced, **kept}
     copy = type(idata).from_dict(groups) if is_tree else type(idata)(**groups)
     copy.attrs.update(idata.attrs)
     return copy
-
-
-def _wald_logcdf(
-    x: TensorVariable, mu: TensorVariable, lam: TensorVariable, shift: TensorVariable
-) -> TensorVariable:
-    """Give the log CDF of the inverse Gaussian, which PyMC 5 has right only where mu is 1."""
-    import pytensor.tensor as pt
-    from pymc.distributions.dist_math import normal_lcdf
-
-    distance = pt.maximum(x - shift, 1e-300)
-    root = pt.sqrt(lam / distance)
-    first = normal_lcdf(0.0, 1.0, root * (distance / mu - 1))
-    second = 2 * lam / mu + normal_lcdf(0.0, 1.0, -root * (distance / mu + 1))
-    return pt.switch(x > shift, first + pt.softplus(second - first), -np.inf)
-
-
-def logcdf(rv: TensorVariable, x: TensorVariable) -> TensorVariable:
-    """Do as `pm.logcdf`, which in PyMC 5 hands a `CustomDist`'s function an unasked-for keyword."""
-    import pymc as pm
-    from pymc.logprob.abstract import _logcdf
-    from pytensor.tensor.random.op import RandomVariable
-
-    if isinstance(rv.owner.op, pm.DiscreteUniform):  # PyMC 5 gives the lowest value no mass.
-        lower, upper = rv.owner.op.dist_params(rv.owner)
-        return pm.math.log(pm.math.clip((x - lower + 1.0) / (upper - lower + 1), 0, 1))
-    inputs = rv.owner.inputs
-    if isinstance(rv.owner.op, RandomVariable) and rv.dtype.startswith("float"):
-        # PyTensor holds a constant such as 3 in 8 bits, and takes its log in single precision.
-        inputs = [*inputs[:2], *(value.astype("float64") for value in inputs[2:])]
-    if isinstance(rv.owner.op, pm.Wald):
-        return _wald_logcdf(x, *inputs[2:])
-    try:
-        return _logcdf(rv.owner.op, x, *inputs)
-    except NotImplementedError:
-        return pm.logcdf(rv, x, warn_rvs=False)
 
 
 def has_wrong_second_derivatives(graphs: Sequence[Variable]) -> bool:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 
 from pccmodels._data.intervals import Observed
 from pccmodels._data.tables import Label
-from pccmodels._pymc.distributions.graphs import detach, substitute
+from pccmodels._pymc.distributions.graphs import detach, has_gaps, substitute
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
 from pccmodels._vine import VineCore
 from pccmodels._vine.arrays import FunctionValue, ParameterArrays
@@ -20,16 +21,20 @@ from pccmodels._vine.layout import Layout
 
 
 @dataclass(frozen=True, eq=False)
-class _Traced:
-    """What a function-valued parameter returned for the placeholder `columns`."""
+class Traced:
+    """What a function-valued parameter returned for the placeholder `columns`.
+
+    `reads` holds the placeholders of the variables that it uses.
+    """
 
     function: FunctionValue
     columns: list[TensorVariable]
     output: TensorVariable
+    reads: tuple[TensorVariable, ...]
 
 
 def _call_traced(
-    traced: _Traced, known: dict[TensorVariable, TensorVariable], *columns: Tensor
+    traced: Traced, known: dict[TensorVariable, TensorVariable], *columns: Tensor
 ) -> TensorVariable:
     """Give a traced function's result for these columns and these values of the placeholders."""
     given = dict(zip(traced.columns, map(pt.as_tensor_variable, columns), strict=True))
@@ -44,7 +49,7 @@ def _captured(output: TensorVariable, columns: Sequence[TensorVariable]) -> list
     stack = [output]
     while stack:
         variable = stack.pop()
-        if variable in seen or isinstance(variable, Constant):
+        if variable in seen or (isinstance(variable, Constant) and not has_gaps(variable.data)):
             continue
         seen.add(variable)
         is_tensor = isinstance(variable, pt.TensorVariable)
@@ -66,7 +71,7 @@ class _Cutter:
         variable = pt.as_tensor_variable(value)
         return self.placeholders.setdefault(variable, variable.type())
 
-    def trace(self, function: FunctionValue) -> _Traced:
+    def trace(self, function: FunctionValue) -> Traced:
         """Call a function on placeholders, and cut out the variables that it uses."""
         columns = [pt.dvector() for _ in function.given]
         try:
@@ -79,7 +84,12 @@ class _Cutter:
         cuts = {variable: self.cut(variable) for variable in _captured(output, columns)}
         [output] = substitute([output], cuts)
         # The function itself may not pickle, so any that does stands in until `bind`.
-        return _Traced(function=replace(function, function=abs), columns=columns, output=output)
+        return Traced(
+            function=replace(function, function=abs),
+            columns=columns,
+            output=output,
+            reads=tuple(cuts.values()),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,17 +99,19 @@ class Blueprint:
     `shared`, `varying` and `matrix` stand for those of the vine's `ParameterArrays`. `margins`
     holds PyMC distributions, and is empty for a copula alone. `observed` holds the data, if any
     of their cells is hidden, and `points` is the number at which such cells are integrated.
+    `unread` marks, by an input's position, its entries that are NaN and that no row reads.
     """
 
     names: tuple[Label, ...]
     layout: Layout
     shared: TensorVariable
-    varying: tuple[TensorVariable | _Traced, ...]
+    varying: tuple[TensorVariable | Traced, ...]
     matrix: TensorVariable | None
     margins: tuple[TensorVariable, ...]
     placeholders: tuple[TensorVariable, ...]
     points: int
     observed: Observed | None
+    unread: Mapping[int, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -131,7 +143,7 @@ class Blueprint:
     @property
     def has_functions(self) -> bool:
         """Whether any parameter is a function of the conditioning variables."""
-        return any(isinstance(value, _Traced) for value in self.varying)
+        return any(isinstance(value, Traced) for value in self.varying)
 
     def _known(self, inputs: Sequence[TensorVariable]) -> dict[TensorVariable, TensorVariable]:
         return dict(zip(self.placeholders, inputs, strict=True))
@@ -177,7 +189,7 @@ class Blueprint:
         known = self._known(inputs)
         if self.matrix is not None:
             return [known[self.matrix][:, 0]]
-        return [known[value] for value in self.varying if not isinstance(value, _Traced)]
+        return [known[value] for value in self.varying if not isinstance(value, Traced)]
 
     def described_values(self, inputs: Sequence[TensorVariable]) -> list[TensorVariable]:
         """Give the vine's values: a vector or a matrix of them all, and then any that vary by row.
@@ -196,8 +208,8 @@ class Blueprint:
         known = self._known(inputs)
         batch = tuple(like.shape)[:-1]
 
-        def bind_value(value: TensorVariable | _Traced) -> TensorVariable | FunctionValue:
-            if isinstance(value, _Traced):
+        def bind_value(value: TensorVariable | Traced) -> TensorVariable | FunctionValue:
+            if isinstance(value, Traced):
                 return replace(value.function, function=partial(_call_traced, value, known))
             return known[value] if like.ndim == 2 else pt.broadcast_to(known[value], batch).ravel()
 

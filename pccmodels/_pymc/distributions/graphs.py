@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.pytensorf import compile as compile_function
+from pytensor.compile import SharedVariable
 from pytensor.compile.mode import Mode
-from pytensor.graph.basic import Constant
+from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.traversal import toposort
 from pytensor.tensor.basic import infer_shape_db
@@ -36,12 +37,31 @@ def components(rv: TensorVariable) -> list[TensorVariable]:
     return [value for value in rv.owner.inputs if is_distribution(value) and value.name is None]
 
 
+def held_by(variable: Variable) -> Any:
+    """Return the value of a constant or a shared variable, and None for any other."""
+    if isinstance(variable, SharedVariable):
+        return variable.get_value(borrow=True)
+    return variable.data if isinstance(variable, Constant) else None
+
+
+def has_gaps(value: object) -> TypeGuard[np.ndarray]:
+    """Tell whether a value is an array with NaN. A lone NaN is a formula's mark, and no datum."""
+    if not isinstance(value, np.ndarray) or value.dtype.kind != "f":
+        return False
+    return value.size > 1 and bool(np.isnan(value).any())
+
+
 def substitute(
-    outputs: Sequence[TensorVariable], known: Mapping[TensorVariable, TensorVariable]
+    outputs: Sequence[TensorVariable],
+    known: Mapping[TensorVariable, TensorVariable],
+    blockers: Sequence[Variable] = (),
 ) -> list[TensorVariable]:
-    """Replace variables. Unlike `clone_replace`, it leaves the replacements' own graphs alone."""
+    """Replace variables, except behind the `blockers`.
+
+    Unlike `clone_replace`, it leaves the replacements' own graphs alone.
+    """
     memo = dict(known)
-    for node in toposort(outputs, blockers=known):
+    for node in toposort(outputs, blockers=[*known, *blockers]):
         if any(value in memo for value in node.inputs):
             new = node.clone_with_new_inputs([memo.get(x, x) for x in node.inputs], strict=False)
             for old, output in zip(node.outputs, new.outputs, strict=True):
@@ -52,12 +72,16 @@ def substitute(
 def detach(
     rv: TensorVariable, cut: Callable[[TensorVariable], TensorVariable] = lambda value: value.type()
 ) -> TensorVariable:
-    """Copy a distribution, with what `cut` gives in place of each symbolic parameter."""
+    """Copy a distribution, with what `cut` gives in place of each symbolic parameter.
+
+    An array with NaN counts as one, so that the log density can fill its gaps.
+    """
     # A node made anew would lose the static shape that it had read from its size.
     node = rv.owner.clone()
     parts = components(rv)
     for k, value in enumerate(node.inputs):
-        if isinstance(value, pt.TensorVariable) and not isinstance(value, Constant):
+        is_fixed = isinstance(value, Constant) and not has_gaps(value.data)
+        if isinstance(value, pt.TensorVariable) and not is_fixed:
             node.inputs[k] = detach(value, cut) if value in parts else cut(value)
     return node.outputs[rv.index]
 

@@ -25,6 +25,7 @@ from pccmodels._margins.bins import NO_BINS, Bins, Slices, bins_of_margin, bins_
 from pccmodels._margins.known import KnownMargin
 from pccmodels._pymc.distributions.blueprint import Blueprint
 from pccmodels._pymc.distributions.censored import CensoredMargin, uncensored
+from pccmodels._pymc.distributions.covariates import filled_inputs
 from pccmodels._pymc.distributions.graphs import as_rows, components, sum_columns
 from pccmodels._pymc.distributions.margins import symbolic_margin
 from pccmodels._tensors import Tensor, TensorVariable
@@ -146,6 +147,7 @@ class Hiding:
         self._margins = [symbolic_margin(rv) for rv in blueprint.margins]
         size = len(blueprint.names)
         observed = blueprint.observed
+        is_own = False
         if isinstance(value, Constant) and value.type.shape[-1:] == (size,):
             values = np.asarray(value.data, float)
             is_own = observed is not None and np.array_equal(
@@ -156,6 +158,7 @@ class Hiding:
         else:
             self._has_gaps = [observed is not None] * size
         self._observed = observed
+        self._unread = blueprint.unread if is_own else {}
         # Where the bins lie bears only on the accuracy, so data that may be replaced will do.
         held = value.get_value(borrow=True) if isinstance(value, SharedVariable) else None
         recorded = np.empty((0, size)) if held is None else np.asarray(held, float)
@@ -213,6 +216,7 @@ class Hiding:
         """Give the margins' log density, and a column of the copula's, integrated."""
         blueprint = self._blueprint
         size = len(blueprint.names)
+        inputs = filled_inputs(inputs, self._unread)
         arrays = blueprint.bind(inputs, value)
         check_functions(arrays, self._may_hide, blueprint.names)
         variables = [self._variable(k) for k in range(len(self._margins))]

@@ -11,13 +11,13 @@ if TYPE_CHECKING:
 
 
 def model_coords(model: pm.Model, name: str, shape: Sequence[int]) -> dict[str, Sequence[Hashable]]:
-    """Give the name and the coordinates of each axis of a variable."""
+    """Give the name and the coordinates of each axis of a variable: a `range` if it has none."""
     dims = model.named_vars_to_dims.get(name) or ()
     coords: dict[str, Sequence[Hashable]] = {}
     for k, (length, dim) in enumerate(itertools.zip_longest(shape, dims[: len(shape)])):
         labels = model.coords.get(dim)
         axis = dim if dim and dim not in coords else f"{name}_dim_{k}"
-        coords[axis] = list(range(length) if labels is None else labels)
+        coords[axis] = range(length) if labels is None else list(labels)
     return coords
 
 

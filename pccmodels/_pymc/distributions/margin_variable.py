@@ -7,10 +7,8 @@ from typing import Any, ClassVar
 
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value, check_parameters
-from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
+from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
-from pymc.distributions.transforms import _default_transform
-from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pymc.logprob.transforms import Transform
 from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Variable
@@ -18,7 +16,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 
 from pccmodels._margins import MarginCore, ParametricMargin
 from pccmodels._margins.family import MarginFamily
-from pccmodels._pymc import compat
+from pccmodels._pymc import compat, internals
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
 
 
@@ -110,6 +108,14 @@ class KnownMarginRV(MarginRV):
         self._print_name = (margin.title, f"\\operatorname{{{margin.title}}}")
         super().__init__(*args, **kwargs)
 
+    def __eq__(self, other: object) -> bool:
+        # PyTensor compares the graphs of the draws, which two margins can share.
+        is_alike = isinstance(other, KnownMarginRV) and self.margin is other.margin
+        return is_alike and super().__eq__(other)
+
+    def __hash__(self) -> int:
+        return super().__hash__()
+
     def margin_at(self, parameters: Sequence[TensorVariable]) -> MarginCore:
         return self.margin
 
@@ -150,41 +156,41 @@ def _functions(op: MarginRV, inputs: Sequence[TensorVariable]) -> Functions:
     return Functions(op.margin_at(parameters))
 
 
-@_logprob.register(MarginRV)
+@internals.logprob.register(MarginRV)
 def _margin_logprob(
     op: MarginRV, values: Sequence[TensorVariable], *inputs: TensorVariable, **kwargs: Any
 ) -> TensorVariable:
     return _functions(op, inputs).logp(*values)
 
 
-@_logcdf.register(MarginRV)
+@internals.logcdf.register(MarginRV)
 def _margin_logcdf(
     op: MarginRV, value: TensorVariable, *inputs: TensorVariable, **kwargs: Any
 ) -> TensorVariable:
     return _functions(op, inputs).logcdf(value)
 
 
-@_logccdf.register(MarginRV)
+@internals.logccdf.register(MarginRV)
 def _margin_logccdf(
     op: MarginRV, value: TensorVariable, *inputs: TensorVariable, **kwargs: Any
 ) -> TensorVariable:
     return _functions(op, inputs).logccdf(value)
 
 
-@_icdf.register(MarginRV)
+@internals.icdf.register(MarginRV)
 def _margin_icdf(
     op: MarginRV, value: TensorVariable, *inputs: TensorVariable, **kwargs: Any
 ) -> TensorVariable:
     return _functions(op, inputs).icdf(value)
 
 
-@_support_point.register(MarginRV)
+@internals.support_point.register(MarginRV)
 def _margin_support_point(
     op: MarginRV, rv: TensorVariable, *inputs: TensorVariable
 ) -> TensorVariable:
     return _functions(op, inputs).support_point(size=inputs[1])
 
 
-@_default_transform.register(MarginRV)
+@internals.default_transform.register(MarginRV)
 def _margin_transform(op: MarginRV, rv: TensorVariable) -> Transform:
     return CdfTransform(op)

@@ -8,7 +8,6 @@ from typing import cast
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
-from pymc.distributions.mixture import _BaseMixtureRV, _HurdleRV
 from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.distributions.truncated import TruncatedRV
 from pymc.exceptions import BlockModelAccessError
@@ -29,7 +28,8 @@ from pccmodels._margins.frozen import FrozenMargin
 from pccmodels._margins.known import KnownMargin, law_of
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._margins.spiked import PositiveCounts, SpikedMargin
-from pccmodels._pymc import compat
+from pccmodels._pymc import internals
+from pccmodels._pymc.distributions import pymc_formulas
 from pccmodels._pymc.distributions.censored import CensoredMargin, uncensored
 from pccmodels._pymc.distributions.compound import MixtureMargin, TruncatedMargin
 from pccmodels._pymc.distributions.graphs import detach, is_distribution, zeros
@@ -86,14 +86,14 @@ def _place_of_atom(rv: TensorVariable) -> float | None:
 
 
 def _beside_the_atom(mixture: TensorVariable, rest: TensorVariable) -> MarginCore:
-    if isinstance(mixture.owner.op, _HurdleRV) and is_of_counts(rest):
+    if internals.is_hurdle(mixture.owner.op) and is_of_counts(rest):
         return PositiveCounts(symbolic_margin(untruncated(rest)))
     return symbolic_margin(rest)
 
 
 def _spiked(rv: TensorVariable) -> SpikedMargin | None:
     """Read a mixture of an atom and one other distribution, as PyMC's zero-inflated ones are."""
-    if not isinstance(rv.owner.op, _BaseMixtureRV) or len(rv.owner.inputs) != 4:
+    if not internals.is_mixture(rv.owner.op) or len(rv.owner.inputs) != 4:
         return None
     _rng, weights, *parts = rv.owner.inputs
     for atom, other in ((0, 1), (1, 0)):
@@ -135,7 +135,7 @@ def _continuous(rv: TensorVariable) -> MarginCore:
         *_, lower, upper = rv.owner.inputs
         limits = map(_squeezed_if_single, (lower, upper))
         return TruncatedMargin(symbolic_margin(untruncated(rv)), *limits)
-    if isinstance(rv.owner.op, _BaseMixtureRV):
+    if internals.is_mixture(rv.owner.op):
         _rng, weights, *parts = rv.owner.inputs
         return MixtureMargin(weights, tuple(map(symbolic_margin, parts)), support_point(rv))
     return LogCdfMargin(rv)
@@ -179,7 +179,7 @@ def _check_cdf(margin: MarginCore, where: str) -> None:
     if isinstance(rv.owner.op, pm.PolyaGamma):
         raise ValueError(f"{where} has no gradient in PyMC. Choose another distribution.")
     try:
-        compat.logcdf(rv, pt.tensor(dtype=rv.dtype, shape=(None,) * max(rv.ndim, 1)))
+        pymc_formulas.logcdf(rv, pt.tensor(dtype=rv.dtype, shape=(None,) * max(rv.ndim, 1)))
     except (NotImplementedError, TypeError):
         raise ValueError(
             f"{where} has no CDF in PyMC, and a copula needs one. Choose another "

@@ -11,8 +11,6 @@ import pandas as pd
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pytensor.compile import SharedVariable
-from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 
 from pccmodels._data import hidden
@@ -23,7 +21,7 @@ from pccmodels._data.sample import AS_CONTINUOUS, Sample
 from pccmodels._data.tables import Label, Table, are_named, as_array, column_titles, labelled
 from pccmodels._margins.base import UniformMargin, refuse_outside
 from pccmodels._pymc.distributions.censored import uncensored
-from pccmodels._pymc.distributions.graphs import components, detach, is_distribution
+from pccmodels._pymc.distributions.graphs import components, detach, held_by, is_distribution
 from pccmodels._pymc.distributions.margins import symbolic_margin
 from pccmodels._pymc.distributions.trials import try_on
 from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic
@@ -35,11 +33,7 @@ _ROWS_TO_JUDGE = 10  # A likelihood, unlike a fit, is meaningful for a single ro
 
 def _current(value: Table | TensorVariable) -> Table | None:
     """Give the numbers that a value holds now, or None if they would have to be computed."""
-    if isinstance(value, SharedVariable):
-        return value.get_value(borrow=True)
-    if isinstance(value, Constant):
-        return value.data
-    return None if is_symbolic(value) else value
+    return held_by(value) if is_symbolic(value) else value
 
 
 def check_width(length: TensorLike | EllipsisType | None, names: Sequence[Label]) -> None:

@@ -7,10 +7,8 @@ from functools import partial
 from typing import Any
 
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable, _support_point, support_point
+from pymc.distributions.distribution import SymbolicRandomVariable, support_point
 from pymc.distributions.shape_utils import rv_size_is_none
-from pymc.distributions.transforms import _default_transform
-from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
 from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Variable
@@ -20,7 +18,8 @@ from pccmodels._data.cells import middle
 from pccmodels._families.wiring import logit_entries
 from pccmodels._kernels.evaluate import evaluate
 from pccmodels._margins import MarginCore, ParametricMargin
-from pccmodels._pymc import compat
+from pccmodels._pymc import compat, internals
+from pccmodels._pymc.distributions.batch_axes import signature
 from pccmodels._pymc.distributions.blueprint import Blueprint
 from pccmodels._pymc.distributions.graphs import as_rows, sum_columns, zeros
 from pccmodels._pymc.distributions.hidden import Hiding
@@ -96,26 +95,22 @@ def _draws(
     return pt.specify_shape(draws, w.type.shape)
 
 
-def _signature(inputs: Sequence[TensorVariable]) -> str:
-    """Write the op's signature, in which every axis of every input is a core axis."""
-    cores = []
-    for k, value in enumerate(inputs):
-        axes = ",".join(f"a{k}_{axis}" for axis in range(value.ndim))
-        cores.append(f"({axes})")
-    return f"[rng],[size],{','.join(cores)}->[rng],(d)"
-
-
 class VineRV(SymbolicRandomVariable):
-    """Independent uniforms, sent through the inverse Rosenblatt transform and the margins.
-
-    To PyMC every input is a core parameter: the batch shape is carried by `size` alone.
-    """
+    """Independent uniforms, sent through the inverse Rosenblatt transform and the margins."""
 
     _ndim_supp = 1
 
     def __init__(self, *args: Any, blueprint: Blueprint, **kwargs: Any) -> None:
         self.blueprint = blueprint
         super().__init__(*args, **kwargs)
+
+    def __eq__(self, other: object) -> bool:
+        # PyTensor compares the graphs of the draws, which leave out much that the density needs.
+        is_alike = isinstance(other, VineRV) and self.blueprint is other.blueprint
+        return is_alike and super().__eq__(other)
+
+    def __hash__(self) -> int:
+        return super().__hash__()
 
     @classmethod
     def rv_op(
@@ -137,7 +132,7 @@ class VineRV(SymbolicRandomVariable):
         op = cls(
             inputs=[rng, batch, *inner],
             outputs=[next_rng, _draws(blueprint, inner, w)],
-            extended_signature=_signature(inputs),
+            extended_signature=signature(blueprint),
             blueprint=blueprint,
         )
         return op(rng, batch, *inputs)
@@ -224,7 +219,7 @@ class VineJointRV(VineRV):
     _print_name = ("VineJoint", "\\operatorname{VineJoint}")
 
 
-@_logprob.register(VineRV)
+@internals.logprob.register(VineRV)
 def _vine_logprob(
     op: VineRV,
     values: Sequence[TensorVariable],
@@ -240,7 +235,7 @@ def _vine_logprob(
     return result + zeros(tuple(size))
 
 
-@_support_point.register(VineRV)
+@internals.support_point.register(VineRV)
 def _vine_support_point(
     op: VineRV, rv: TensorVariable, rng: Variable, size: TensorVariable, *inputs: TensorVariable
 ) -> TensorVariable:
@@ -251,6 +246,6 @@ def _vine_support_point(
     return pt.stack([pt.full(batch, point, dtype="float64") for point in points], axis=-1)
 
 
-@_default_transform.register(VineRV)
+@internals.default_transform.register(VineRV)
 def _vine_transform(op: VineRV, rv: TensorVariable) -> Transform | None:
     return default_transform(op.blueprint)

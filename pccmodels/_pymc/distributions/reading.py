@@ -8,12 +8,11 @@ import pymc as pm
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pymc.distributions.custom import CustomSymbolicDistRV
-from pymc.distributions.mixture import _BaseMixtureRV
-from pymc.distributions.transforms import _default_transform
 from pymc.distributions.truncated import TruncatedRV
 from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
 from pytensor.graph.traversal import ancestors
 
+from pccmodels._pymc import internals
 from pccmodels._pymc.distributions.graphs import components, is_distribution
 from pccmodels._tensors import TensorLike, TensorVariable
 
@@ -54,7 +53,7 @@ def is_of_counts(rv: TensorVariable) -> bool:
     """Tell whether its values are whole numbers. A truncated one may hold them as floats."""
     if isinstance(rv.owner.op, TruncatedRV):
         return is_of_counts(untruncated(rv))
-    if isinstance(rv.owner.op, _BaseMixtureRV):
+    if internals.is_mixture(rv.owner.op):
         return all(map(is_of_counts, components(rv)))
     return not rv.dtype.startswith("float")
 
@@ -91,7 +90,7 @@ def ends_of(rv: TensorVariable) -> tuple[TensorLike, TensorLike]:
     if isinstance(rv.owner.op, pm.Wald):
         *_, shift = parameters_of(rv)
         return shift, math.inf
-    transform = _default_transform(rv.owner.op, rv)
+    transform = internals.default_transform(rv.owner.op, rv)
     if isinstance(transform, IntervalTransform):
         low, high = transform.args_fn(*rv.owner.inputs)
         return -math.inf if low is None else low, math.inf if high is None else high

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import LogOddsTransform, Transform
 
 from pccmodels._data.scales import from_logit
+from pccmodels._pymc import internals
 from pccmodels._pymc.distributions.blueprint import Blueprint
 from pccmodels._pymc.distributions.graphs import sum_columns
 from pccmodels._tensors import Tensor, TensorVariable
@@ -66,7 +66,7 @@ class MarginTransform(Transform):
         """Apply a method of each margin's transform; a margin without one has the identity."""
 
         def apply(rv: TensorVariable, column: TensorVariable) -> TensorVariable:
-            transform = _default_transform(rv.owner.op, rv)
+            transform = internals.default_transform(rv.owner.op, rv)
             if transform:
                 return getattr(transform, method)(column, *rv.owner.inputs)
             return pt.zeros_like(column) if method == "log_jac_det" else column
@@ -89,6 +89,8 @@ def default_transform(blueprint: Blueprint) -> Transform | None:
     """Choose the transform that frees a vine variable from its support's bounds."""
     if not blueprint.margins:
         return CubeTransform()
-    bounded = any(_default_transform(margin.owner.op, margin) for margin in blueprint.margins)
+    bounded = any(
+        internals.default_transform(margin.owner.op, margin) for margin in blueprint.margins
+    )
     must_refuse = pytensor.config.floatX != "float64"
     return MarginTransform(blueprint) if bounded or must_refuse else None

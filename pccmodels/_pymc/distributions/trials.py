@@ -21,6 +21,7 @@ from pccmodels._margins import MarginCore, ParametricMargin
 from pccmodels._margins.base import refuse_outside
 from pccmodels._margins.known import KnownMargin
 from pccmodels._margins.spiked import SpikedMargin
+from pccmodels._pymc.distributions import pymc_formulas
 from pccmodels._pymc.distributions.graphs import (
     Compiled,
     compile_quietly,
@@ -57,7 +58,7 @@ def _interpreted(inputs: Sequence[TensorVariable], outputs: Sequence[Tensor]) ->
     return compile_quietly(inputs, outputs, mode="FAST_COMPILE")
 
 
-def _at_the_start(values: Sequence[TensorVariable]) -> list[np.ndarray]:
+def at_the_start(values: Sequence[TensorVariable]) -> list[np.ndarray]:
     """Evaluate graphs with each random variable at its `initval`, or else its support point."""
     initvals = pm.modelcontext(None).rvs_to_initial_values
     points: dict[TensorVariable, TensorVariable] = {}
@@ -80,7 +81,7 @@ class _Trial:
         self.margin = symbolic_margin(self.rv)
         self.is_custom = any(map(_is_custom, cdfs_from_pymc(self.margin)))
         self.inputs = list(cuts.values())
-        self.start = _at_the_start(list(cuts))
+        self.start = at_the_start(list(cuts))
         is_random = [any(map(is_distribution, ancestors([value]))) for value in cuts]
         self.free = np.flatnonzero(is_random).tolist()
         self.column = column
@@ -95,7 +96,7 @@ class _Trial:
 
     @cached_property
     def _log_mass(self) -> Compiled:
-        log_mass = pm.logp(self.rv, self.x.astype(self.rv.dtype), warn_rvs=False)
+        log_mass = pymc_formulas.logp(self.rv, self.x.astype(self.rv.dtype))
         return _interpreted([self.x, *self.inputs], [log_mass])
 
     def _is_outside(self, parameters: _Values) -> np.ndarray:

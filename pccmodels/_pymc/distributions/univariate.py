@@ -11,6 +11,7 @@ from pymc.distributions.distribution import Continuous
 from pytensor.graph.basic import Variable
 
 from pccmodels._margins import ParametricMargin, extremes, families
+from pccmodels._pymc import internals
 from pccmodels._pymc.distributions.margin_variable import FamilyRV, Functions
 from pccmodels._tensors import TensorLike, TensorVariable
 
@@ -36,7 +37,7 @@ class GeneralizedExtremeValueRV(FamilyRV):
     _print_name = ("GeneralizedExtremeValue", "\\operatorname{GeneralizedExtremeValue}")
 
 
-@transforms._default_transform.register(GeneralizedGammaRV)  # noqa: SLF001
+@internals.default_transform.register(GeneralizedGammaRV)
 def _positive_transform(op: FamilyRV, rv: TensorVariable) -> transforms.Transform:
     return transforms.log
 

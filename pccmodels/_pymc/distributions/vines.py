@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from pymc.distributions.distribution import Continuous
@@ -12,10 +13,12 @@ from pccmodels._data.hidden import read_points
 from pccmodels._data.tables import ByLabel
 from pccmodels._families import PairCopula
 from pccmodels._margins.margin import Margin
+from pccmodels._pymc import internals
 from pccmodels._pymc.distributions.blueprint import Blueprint
 from pccmodels._pymc.distributions.margins import as_distribution, check_latent
 from pccmodels._pymc.distributions.observed import check_dims, check_observed, check_width
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV, VineJointRV
+from pccmodels._pymc.distributions.unread import unread_entries
 from pccmodels._structure.names import by_variable
 from pccmodels._tensors import TensorVariable
 from pccmodels._vine import Vine, VineCore, core_of
@@ -35,6 +38,7 @@ def _checked_options(
     """Check a named variable's `dims` and `observed`, and put the data in the vine's order."""
     check_dims(options.get("dims"), vine.names)
     if options.get("observed") is None:
+        internals.require(internals.default_transform, internals.support_point)
         return options
     observed, hidden = check_observed(options["observed"], vine, margins)
     return {**options, "observed": observed, _HIDDEN: hidden}
@@ -48,7 +52,10 @@ def _op_arguments(
     axes = () if shape is None else tuple(convert_shape(shape))
     if axes:
         check_width(axes[-1], vine.names)
+    is_observed = _HIDDEN in options
     blueprint, inputs = Blueprint.of(vine, margins, read_points(points), options.pop(_HIDDEN, None))
+    if is_observed:
+        blueprint = replace(blueprint, unread=unread_entries(blueprint, inputs))
     return [blueprint, *inputs]
 
 

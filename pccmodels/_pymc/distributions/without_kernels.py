@@ -11,7 +11,6 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
-from pymc.logprob.abstract import _logccdf
 from pytensor.gradient import disconnected_grad
 
 from pccmodels._data.discreteness import Kind
@@ -22,7 +21,8 @@ from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import Expr, Value, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._margins.base import OnePassMargin, refuse_outside
-from pccmodels._pymc import compat
+from pccmodels._pymc import internals
+from pccmodels._pymc.distributions import pymc_formulas
 from pccmodels._pymc.distributions.bisection import bisect
 from pccmodels._pymc.distributions.reading import ends_of, title_of
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
@@ -34,7 +34,7 @@ _LOG_OF_NOTHING = -1e300
 def _centre(rv: TensorVariable) -> TensorVariable:
     """Give a point within a distribution. A `CustomDist` has 0 by default, which may be outside."""
     point = support_point(rv)
-    return pt.switch(pm.logp(rv, point, warn_rvs=False) > -np.inf, point, 1)
+    return pt.switch(pymc_formulas.logp(rv, point) > -np.inf, point, 1)
 
 
 def _somewhere_between(low: TensorLike, high: TensorLike) -> TensorVariable:
@@ -66,15 +66,15 @@ class LogCdfMargin(OnePassMargin):
 
     def _inside(self, x: Tensor) -> Sequence[Tensor]:
         rv = self.rv
-        lower = compat.logcdf(rv, pt.as_tensor_variable(x))
-        if _logccdf.dispatch(type(rv.owner.op)) is _logccdf.dispatch(object):
+        lower = pymc_formulas.logcdf(rv, pt.as_tensor_variable(x))
+        if internals.logccdf.dispatch(type(rv.owner.op)) is internals.logccdf.dispatch(object):
             # Where the CDF has rounded to 1, the last value that it could tell apart is the best
             # guess.
             upper = pt.log1mexp(pt.switch(lower < -1e-300, lower, -(2.0**-54)))
         else:
-            upper = pm.logccdf(rv, x, warn_rvs=False)
+            upper = pymc_formulas.logccdf(rv, x)
         # At a parameter outside its range, PyMC's formulas can subtract one infinity from another.
-        density = pm.logp(rv, x, warn_rvs=False)
+        density = pymc_formulas.logp(rv, x)
         possible = (density > -np.inf) | pt.isnan(x)
         logit = lower - upper
         return pt.switch(possible, density, -np.inf), pt.switch(
@@ -85,7 +85,7 @@ class LogCdfMargin(OnePassMargin):
         try:
             return pm.icdf(self.rv, from_logit(logit), warn_rvs=False)
         except NotImplementedError:
-            log_cdf = partial(compat.logcdf, self.rv)
+            log_cdf = partial(pymc_formulas.logcdf, self.rv)
             x, is_doubtful = bisect(log_cdf, -pt.softplus(-logit), _centre(self.rv))
             return pt.switch(is_doubtful, np.nan, x)
 
@@ -131,10 +131,10 @@ class LogCdfCounts(OnePassMargin):
         return True
 
     def _log_cdf(self, x: Tensor) -> TensorVariable:
-        return compat.logcdf(self.rv, _as_count(x))
+        return pymc_formulas.logcdf(self.rv, _as_count(x))
 
     def forward(self, x: Tensor) -> Sequence[Tensor]:
-        log_mass = pm.logp(self.rv, _as_count(x), warn_rvs=False)
+        log_mass = pymc_formulas.logp(self.rv, _as_count(x))
         log_mass = pt.switch(pt.eq(x, pt.floor(x)), log_mass, -np.inf)
         # Below the support a log CDF has no gradient, so it is taken again, at x in those rows.
         is_lowest = pt.isneginf(self._log_cdf(x - 1))
@@ -161,7 +161,7 @@ class TabulatedCounts(OnePassMargin):
     def up_to(cls, rv: TensorVariable, highest: TensorVariable) -> TabulatedCounts:
         """Tabulate a distribution whose values end at `highest`."""
         counts = pt.shape_padright(pt.arange(pt.max(highest) + 1), rv.ndim)
-        masses = pt.exp(pm.logp(rv, counts, warn_rvs=False))
+        masses = pt.exp(pymc_formulas.logp(rv, counts))
         return cls(pt.moveaxis(masses, 0, -1), title_of(rv))
 
     @property

@@ -10,10 +10,10 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import Transform
 from pytensor.compile.mode import Mode
 
+from pccmodels._pymc import internals
 from pccmodels._pymc.distributions.graphs import Compiled, compile_quietly, substitute
 from pccmodels._pymc.estimates.interpreter import curried, interpreted
 from pccmodels._tensors import TensorVariable
@@ -44,7 +44,7 @@ def _segment(model: pm.Model, rv: TensorVariable, point: dict[str, np.ndarray]) 
     has_transform = bool(model.rvs_to_transforms[rv])
     # A search cannot follow a wall of minus infinity, so a bounded variable is transformed here
     # even if the model has turned that off.
-    added = None if has_transform else _default_transform(rv.owner.op, rv)
+    added = None if has_transform else internals.default_transform(rv.owner.op, rv)
     if added:
         [graph] = model.replace_rvs_by_values([added.forward(rv, *rv.owner.inputs)])
         known = {variable: point[variable.name] for variable in model.value_vars}

@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pccmodels._families.parameter import Parameter
+from pccmodels._pymc.distributions.covariates import filled_inputs
 from pccmodels._pymc.distributions.graphs import components
 from pccmodels._pymc.distributions.margins import symbolic_margin
 from pccmodels._pymc.distributions.random_variable import VineRV
@@ -36,6 +37,7 @@ class VineValues:
     def __init__(self, model: pm.Model, vector: FreeVector, vine: TensorVariable) -> None:
         blueprint = vine.owner.op.blueprint
         _rng, _size, *inputs = vine.owner.inputs
+        inputs = filled_inputs(inputs, blueprint.unread)
         self.names = blueprint.names
         self.layout = blueprint.layout
         margins = [symbolic_margin(rv) for rv in blueprint.margins]

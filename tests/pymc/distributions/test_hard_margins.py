@@ -238,3 +238,39 @@ class TestInSinglePrecision:
         expected = pcc.fit(PAIR, U, "ml")
         np.testing.assert_allclose(found.params, expected.params, atol=1e-4)
         np.testing.assert_allclose(found.se, expected.se, rtol=1e-3)
+
+
+def doubled_wald():
+    return pm.CustomDist.dist(2.0, dist=lambda mu, size: 2 * pm.Wald.dist(mu, 3.0, size=size))
+
+
+def test_a_multiple_of_a_wald_has_the_right_cdf():
+    law = stats.invgauss(2 / 3, scale=6)
+    x = np.column_stack([law.ppf(U[:, 0]), Z[:, 1]])
+    found = pm.logp(pcc.VineJoint.dist(PAIR, [doubled_wald(), pm.Normal.dist()]), x).eval()
+    expected = PAIR.logpdf(*U.T) + law.logpdf(x[:, 0]) + stats.norm.logpdf(x[:, 1])
+    np.testing.assert_allclose(found, expected, rtol=1e-7)
+
+
+def die():
+    return pm.DiscreteUniform.dist(1, 4)
+
+
+DICE = {
+    "truncated": (lambda: pm.Truncated.dist(die(), lower=2, upper=4), [0, 1 / 3, 1 / 3, 1 / 3]),
+    "cut above": (lambda: pm.Truncated.dist(die(), upper=2), [0.5, 0.5, 0, 0]),
+    "mixed": (
+        lambda: pm.Mixture.dist([0.6, 0.4], [die(), pm.DiscreteUniform.dist(3, 4)]),
+        [0.15, 0.15, 0.35, 0.35],
+    ),
+}
+
+
+@pytest.mark.parametrize(("margin", "masses"), DICE.values(), ids=DICE)
+def test_a_discrete_uniform_inside_another_margin_has_the_right_cdf(margin, masses):
+    rows = np.column_stack([np.arange(1, 5), np.full(4, 0.8)])
+    found = pm.logp(pcc.VineJoint.dist(PAIR, [margin(), pm.Normal.dist()]), rows).eval()
+    cuts = special.ndtri(np.cumsum([0, *masses]).clip(max=1))
+    given = stats.norm(0.7 * 0.8, np.sqrt(1 - 0.7**2))
+    expected = np.diff(given.cdf(cuts)) * stats.norm.pdf(0.8)
+    np.testing.assert_allclose(np.exp(found), expected, rtol=1e-6)

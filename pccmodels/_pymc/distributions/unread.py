@@ -1,0 +1,148 @@
+"""Check that an observed vine's parameters are NaN only where its likelihood does not read them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pymc as pm
+from pytensor.graph.traversal import ancestors
+from pytensor.graph.utils import MissingInputError
+
+from pccmodels._data.cells import distinct_rows
+from pccmodels._data.hidden import CENSORED, MISSING, SEEN, states_of
+from pccmodels._pymc.distributions.batch_axes import core_ndims
+from pccmodels._pymc.distributions.blueprint import Blueprint, Traced
+from pccmodels._pymc.distributions.covariates import with_fillers
+from pccmodels._pymc.distributions.graphs import (
+    compile_quietly,
+    components,
+    is_distribution,
+    substitute,
+)
+from pccmodels._pymc.distributions.margins import symbolic_margin
+from pccmodels._pymc.distributions.trials import at_the_start
+from pccmodels._tensors import TensorVariable
+from pccmodels._vine.hidden.dependencies import dependencies_of
+from pccmodels._vine.hidden.plans import plans_for
+
+
+class _Reading(NamedTuple):
+    """For each row of the data, whether its likelihood reads each margin, and each edge."""
+
+    margins: np.ndarray
+    edges: np.ndarray
+
+
+class _Use(NamedTuple):
+    """A part of the vine that takes an input, and whether each row reads that part."""
+
+    title: str
+    is_read: np.ndarray
+
+
+def _reading(blueprint: Blueprint) -> _Reading:
+    size = blueprint.layout.size
+    dependencies = dependencies_of(blueprint.layout)
+    if blueprint.observed is None:
+        return _Reading(
+            np.ones((1, size), bool), np.ones((1, len(dependencies.layout.forms)), bool)
+        )
+    states = states_of(*blueprint.observed).reshape(-1, size)
+    firsts, places = distinct_rows(states)
+    patterns = states[firsts]
+    margins = patterns != MISSING
+    edges = dependencies.gates(patterns != SEEN)[:, size:] > 0
+    kinds = [symbolic_margin(rv).kind for rv in blueprint.margins]
+    discrete = {k for k, kind in enumerate(kinds) if kind == "discrete"}
+    for place, pattern in enumerate(patterns):
+        missing = np.flatnonzero(pattern == MISSING).tolist()
+        censored = np.flatnonzero(pattern == CENSORED).tolist()
+        for plan in plans_for(dependencies, missing, censored, discrete):
+            margins[place, list(plan.summed)] = True  # The sum is over that margin's own cells.
+            edges[place, dependencies.with_ancestors(plan.edges)] = True
+    batch = blueprint.observed.values.shape[:-1]
+    return _Reading(margins[places].reshape(*batch, -1), edges[places].reshape(*batch, -1))
+
+
+def _varying_owners(blueprint: Blueprint) -> list[int]:
+    """Give the edge of each parameter that varies by row."""
+    layout = blueprint.layout
+    edges = range(len(layout.forms))
+    return [edge for edge in edges for k in layout.parameters_of([edge]) if layout.by_row[k]]
+
+
+def _edge_use(blueprint: Blueprint, reading: _Reading, edge: int) -> _Use:
+    first, second, _ = blueprint.layout.pairings[edge]
+    title = f"the edge of {blueprint.names[first]!r} and {blueprint.names[second]!r}"
+    return _Use(title, reading.edges[..., edge])
+
+
+def _gaps_by_use(
+    blueprint: Blueprint, reading: _Reading, position: int, gaps: np.ndarray
+) -> Iterator[tuple[_Use, np.ndarray]]:
+    """List the uses of one input, each with the rows in which it is handed NaN."""
+    blank = blueprint.placeholders[position]
+    core = core_ndims(blueprint)[position]
+    by_row = gaps.any(axis=tuple(range(gaps.ndim - core, gaps.ndim)))
+    owners = _varying_owners(blueprint)
+    if blank is blueprint.shared:
+        yield _Use("the vine", np.array(True)), by_row
+    if blank is blueprint.matrix:
+        for column, edge in enumerate(owners):
+            yield _edge_use(blueprint, reading, edge), gaps[..., column]
+    for value, edge in zip(blueprint.varying, owners, strict=False):
+        if blank in (value.reads if isinstance(value, Traced) else [value]):
+            yield _edge_use(blueprint, reading, edge), by_row
+    for k, rv in enumerate(blueprint.margins):
+        if blank in ancestors([rv]):
+            yield _Use(f"the margin of {blueprint.names[k]!r}", reading.margins[..., k]), by_row
+
+
+def _refuse_if_read(use: _Use, has_gap: np.ndarray) -> None:
+    places = np.argwhere(np.atleast_1d(use.is_read & has_gap))
+    if len(places):
+        raise ValueError(
+            f"A parameter of {use.title} is NaN in row {places[0][-1]}, because a covariate is, "
+            "and that row's likelihood depends on it. Drop such rows, fill in the covariate, or "
+            "make it a variable of the vine."
+        )
+
+
+def _censoring_limits(blueprint: Blueprint) -> set[TensorVariable]:
+    """Collect the inputs that are only limits of censoring, where NaN acts as no limit."""
+    censored = [rv for rv in blueprint.margins if isinstance(rv.owner.op, pm.Censored)]
+    limits = {limit for rv in censored for limit in rv.owner.inputs[1:]}
+    return limits.difference(ancestors([part for rv in censored for part in components(rv)]))
+
+
+def _gaps(value: TensorVariable, filled: TensorVariable) -> np.ndarray:
+    """Mark the entries of a graph that are NaN at the initial point, unless it is filled."""
+    variables = list(filter(is_distribution, ancestors([value])))
+    # As constants they would not do: PyTensor takes 0 times anything, even NaN, to be 0.
+    blanks = [variable.type() for variable in variables]
+    graphs = substitute([value, filled], dict(zip(variables, blanks, strict=True)))
+    function = compile_quietly(blanks, graphs, mode="FAST_COMPILE")
+    before, after = function(*at_the_start(variables))
+    return np.isnan(before) & ~np.isnan(after)
+
+
+def unread_entries(blueprint: Blueprint, inputs: Sequence[TensorVariable]) -> dict[int, np.ndarray]:
+    """Mark the entries of each input that a covariate makes NaN. Refuse any that a row reads."""
+    limits = _censoring_limits(blueprint)
+    unread = {}
+    for position, (blank, value) in enumerate(zip(blueprint.placeholders, inputs, strict=True)):
+        filled = with_fillers(value)
+        if filled is value or blank in limits:
+            continue
+        try:
+            unread[position] = _gaps(value, filled)
+        except (NotImplementedError, MissingInputError):  # A parameter has no value to start from.
+            continue
+    if unread:
+        reading = _reading(blueprint)
+        for position, gaps in unread.items():
+            for use, has_gap in _gaps_by_use(blueprint, reading, position, gaps):
+                _refuse_if_read(use, has_gap)
+    return unread
