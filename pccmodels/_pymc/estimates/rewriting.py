@@ -26,6 +26,7 @@ from pytensor.tensor.subtensor import IncSubtensor, Subtensor
 from pccmodels._kernels.ops.pytensor_ops import NETWORK_REWRITES, NetworkOp
 from pccmodels._kernels.ops.whole_hessian import Hessian
 from pccmodels._pymc.distributions.parts import Indexing
+from pccmodels._pymc.estimates.hot_loops import watch_loops
 
 _OF_NO_USE = ("fusion", "inplace", "cxx_only", "BlasOpt", "numba", "scan")
 _AFTER_ALL_OTHERS = 101
@@ -82,7 +83,9 @@ def _fully(check_bounds: bool) -> Mode:
         "local_check_parameter_to_ninf_switch" if check_bounds else "local_remove_check_parameter"
     )
     chosen = Mode("py", "fast_run").excluding(*_OF_NO_USE).including(for_checks)
-    return chosen.register((in2out(_two_terms_at_a_time), _AFTER_ALL_OTHERS))
+    return chosen.register(
+        (in2out(_two_terms_at_a_time), _AFTER_ALL_OTHERS), (watch_loops, _AFTER_ALL_OTHERS + 1)
+    )
 
 
 def mode_for(outputs: Sequence[Variable], check_bounds: bool) -> Mode:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,7 +22,22 @@ from pccmodels._pymc.estimates.terms import Terms
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._tensors import TensorVariable
 
-_NO_DERIVATIVE = (NotImplementedError, NullTypeGradError, MethodNotDefined)
+
+def _gradients(
+    terms: TensorVariable, weights: TensorVariable, variables: Sequence[TensorVariable]
+) -> list[TensorVariable]:
+    """Differentiate a weighted sum; raise `NotImplementedError` if an op has no derivative."""
+    try:
+        return pytensor.grad(
+            cost=None, wrt=variables, known_grads={terms: weights}, disconnected_inputs="ignore"
+        )
+    except (NullTypeGradError, MethodNotDefined) as error:
+        raise NotImplementedError(str(error)) from error
+    except TypeError as error:
+        # PyTensor marks a missing derivative by a NullType, on which some ops stumble.
+        if "NullType" not in str(error):
+            raise
+        raise NotImplementedError("an op in it has no derivative.") from error
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +76,8 @@ class Target:
         # Every row has weight 1. The weights are there to be differentiated in: see `_along`.
         self._weights = pt.ones_like(self._by_row)
         try:
-            self._gradient = pytensor.grad(
-                cost=None,
-                wrt=vector.z,
-                known_grads={self._by_row: self._weights},
-                disconnected_inputs="ignore",
-            )
-        except _NO_DERIVATIVE as error:
+            [self._gradient] = _gradients(self._by_row, self._weights, [vector.z])
+        except NotImplementedError as error:
             raise ValueError(
                 f"The model has no gradient, which the search needs: {error}"
             ) from error
@@ -135,10 +145,9 @@ class Target:
         """Differentiate the slope along the direction; None if an op has no second derivative."""
         if has_wrong_second_derivatives([self._by_row]):
             return None
-        slope = pt.sum(self._gradient * self._direction)
         try:
-            return pytensor.grad(slope, variables, disconnected_inputs="ignore")
-        except _NO_DERIVATIVE:
+            return _gradients(self._gradient, self._direction, variables)
+        except NotImplementedError:
             return None
 
     @cached_property
