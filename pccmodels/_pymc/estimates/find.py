@@ -15,7 +15,7 @@ from pccmodels._pymc.distributions.margins import cdfs_from_pymc, symbolic_margi
 from pccmodels._pymc.distributions.reading import title_of
 from pccmodels._pymc.estimates.outputs import Outputs, approximate, reported_labels
 from pccmodels._pymc.estimates.rank_bias import warn_of_ranks_bias
-from pccmodels._pymc.estimates.ranked import observes_ranks, ranked_tables
+from pccmodels._pymc.estimates.ranked import observed_copulas, observes_ranks, ranked_tables
 from pccmodels._pymc.estimates.result import ModelEstimate
 from pccmodels._pymc.estimates.search import search
 from pccmodels._pymc.estimates.target import Target
@@ -165,6 +165,7 @@ def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEst
     else:
         loglik = float(*vector.compile(vector.express([terms.loglik]))(optimum.z))
     inside = outputs.by_name(optimum.pulled_inside)  # A sampler cannot start on a bound.
+    copulas = observed_copulas(model)
     return ModelEstimate(
         params=pd.Series(approximation.values[: len(labels)], index=labels, name="estimate"),
         loglik=loglik,
@@ -176,6 +177,7 @@ def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEst
         _approximation=approximation,
         _starting_values={name: inside[name] for name in inside if model[name] in model.free_RVs},
         _observes_ranks=is_on_ranks(method) or observes_ranks(model, vector),
+        _other_observed=tuple(rv.name for rv in model.observed_RVs if rv not in copulas),
     )
 
 

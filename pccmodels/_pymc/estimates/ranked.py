@@ -77,7 +77,9 @@ def row_places(tables: Sequence[RankedTable]) -> np.ndarray:
     return np.concatenate([np.empty(0, int), *places])
 
 
-def _observed_copulas(model: pm.Model) -> list[TensorVariable]:
+def observed_copulas(model: pm.Model) -> list[TensorVariable]:
+    """List the observed variables that are a `VineCopula`, or a mixture of them."""
+
     def is_copula(rv: TensorVariable) -> bool:
         vines = vines_in(rv)
         return bool(vines) and all(isinstance(vine.owner.op, VineCopulaRV) for vine in vines)
@@ -109,7 +111,7 @@ def _ranked_groups(
 
 def ranked_tables(model: pm.Model, vector: FreeVector, caller: str) -> list[RankedTable]:
     """Take the data of every observed `VineCopula` as ranks; warn of any that do not look so."""
-    copulas = _observed_copulas(model)
+    copulas = observed_copulas(model)
     if not copulas:
         raise ValueError(
             f"{caller} allows for the ranks in an observed VineCopula, and the model has none. A "
@@ -143,5 +145,5 @@ def observes_ranks(model: pm.Model, vector: FreeVector) -> bool:
         return True
     return any(
         _ranked_groups(model, vector, rv, _observed_values(model, rv)) is not None
-        for rv in _observed_copulas(model)
+        for rv in observed_copulas(model)
     )

@@ -60,6 +60,7 @@ class ModelEstimate(Estimate):
     _approximation: Approximation
     _starting_values: dict[str, np.ndarray]
     _observes_ranks: bool
+    _other_observed: tuple[str, ...] = ()  # The observed variables that are no `VineCopula`.
 
     @property
     def _count(self) -> int:
@@ -109,3 +110,19 @@ class ModelEstimate(Estimate):
 
     def _variables(self) -> dict[str, np.ndarray]:
         return self._starting_values
+
+
+def unlabelled_axes(estimate: Estimate) -> dict[str, dict[int, int]]:
+    """Give, for each variable, the position and the length of each axis without coordinates."""
+    if not isinstance(estimate, ModelEstimate):
+        return {}
+    found = {}
+    for variable in estimate._approximation.variables:  # noqa: SLF001
+        axes = enumerate(variable.coords.values())
+        found[variable.name] = {k: len(labels) for k, labels in axes if isinstance(labels, range)}
+    return found
+
+
+def observes_no_copula(estimate: Estimate, name: str) -> bool:
+    """Tell whether the estimate's model is known to observe `name` as other than a copula."""
+    return isinstance(estimate, ModelEstimate) and name in estimate._other_observed  # noqa: SLF001

@@ -14,8 +14,9 @@ from pccmodels._estimation.methods import is_on_ranks
 from pccmodels._pymc import compat
 from pccmodels._pymc.compat import ArviZData
 from pccmodels._pymc.distributions.priors import HELPER
+from pccmodels._pymc.estimates.result import ModelEstimate, observes_no_copula, unlabelled_axes
 from pccmodels._pymc.posterior.draws import allows_for_ranks, by_label, posterior_of
-from pccmodels._warnings import warn
+from pccmodels._warnings import listed, warn
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -67,8 +68,9 @@ def compare_posterior(
             f"{type(estimate).__name__} first."
         )
     posterior = posterior_of(idata)
-    under_the_name = by_label(posterior, name)
-    draws = by_label(posterior) | under_the_name
+    unlabelled = unlabelled_axes(estimate)
+    under_the_name = by_label(posterior, name, unlabelled)
+    draws = by_label(posterior, unlabelled=unlabelled) | under_the_name
     labels = [label for label in estimate.params.index if label in draws]
     if not labels:
         raise ValueError(
@@ -83,26 +85,56 @@ def compare_posterior(
     if not allows_for_ranks(posterior):
         others = [label for label in under_the_name if label not in labels]
         has_only_the_vine = all(HELPER in label for label in others)
-        _warn_of_ranks(idata, margins_are_held=is_on_ranks(estimate.method) and has_only_the_vine)
+        margins_are_held = is_on_ranks(estimate.method) and has_only_the_vine
+        _warn_of_ranks(estimate, idata, margins_are_held=margins_are_held)
     return table
 
 
-def _warn_of_ranks(idata: ArviZData, *, margins_are_held: bool) -> None:
+def _observed_tables(idata: ArviZData) -> dict[str, np.ndarray]:
+    """Collect the observed variables that a vine may have been given, each as a matrix."""
+    tables = {}
     for name, variable in (getattr(idata, "observed_data", None) or {}).items():
         values = variable.to_numpy()
-        if values.ndim < 2 or values.shape[-1] < 2 or values.dtype.kind != "f":
-            continue
-        if look_ranked(values.reshape(-1, values.shape[-1])):
-            warn(
-                f"The data of {name!r} are ranks, which the posterior takes for known uniforms, so "
-                "its intervals are too narrow. Pass adjust_for_ranks(idata, model) in its place."
-            )
-        elif margins_are_held and ((values <= 0) | (values >= 1)).any():
-            warn(
-                f"The posterior takes the margins of {name!r} as known. If the same data gave "
-                "them, its intervals are too narrow. Trust the estimate's, or give the margins "
-                "free parameters."
-            )
+        if values.ndim > 1 and values.shape[-1] > 1 and values.dtype.kind == "f":
+            tables[name] = values.reshape(-1, values.shape[-1])
+    return tables
+
+
+def _cure_for_ranks(estimate: Estimate, idata: ArviZData, names: list[str]) -> str:
+    """Give advice that `adjust_for_ranks` will not refuse, as far as the arguments tell."""
+    if any(observes_no_copula(estimate, name) for name in names):
+        return "Model the data on their own scale, or observe the ranks with a VineCopula."
+    variables = posterior_of(idata).data_vars.values()
+    if any(variable.dtype.kind != "f" for variable in variables):
+        return (
+            "If the model has discrete free variables, sum them out, as pm.Mixture does, and "
+            "sample again. Then pass adjust_for_ranks(idata, model) in its place."
+        )
+    if isinstance(estimate, ModelEstimate):
+        return "Pass adjust_for_ranks(idata, model) in its place."
+    return (
+        "Pass adjust_for_ranks(idata, model) in its place if a VineCopula observes them; if not, "
+        "model the data on their own scale."
+    )
+
+
+def _warn_of_ranks(estimate: Estimate, idata: ArviZData, *, margins_are_held: bool) -> None:
+    tables = _observed_tables(idata)
+    ranked = [name for name, table in tables.items() if look_ranked(table)]
+    if ranked:
+        warn(
+            f"The data of {listed(list(map(repr, ranked)))} are ranks, which the posterior takes "
+            "for known uniforms, so its intervals are too narrow. "
+            + _cure_for_ranks(estimate, idata, ranked)
+        )
+    raw = [name for name, table in tables.items() if ((table <= 0) | (table >= 1)).any()]
+    held = [repr(name) for name in raw if name not in ranked]
+    if held and margins_are_held:
+        warn(
+            f"The posterior takes the margins of {listed(held)} as known. If the same data gave "
+            "them, its intervals are too narrow. Trust the estimate's, or give the margins "
+            "free parameters."
+        )
 
 
 def _summary(draws: np.ndarray, level: float) -> dict[str, np.ndarray]:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import arviz
 import numpy as np
+import pandas as pd
 
 from pccmodels._estimation.estimate import DrawnVariable
 from pccmodels._pymc import compat
@@ -13,7 +15,7 @@ from pccmodels._pymc.compat import ArviZData
 from pccmodels._pymc.distributions.labels import entry_labels
 
 if TYPE_CHECKING:
-    from xarray import Dataset
+    from xarray import DataArray, Dataset
 
 _ALLOWS_FOR_RANKS = "allows_for_ranks"
 
@@ -61,8 +63,33 @@ def approximate_posterior(
     return compat.with_posterior(idata, mark_allowance(posterior_of(idata)), without=())
 
 
-def by_label(dataset: Dataset, name: str = "") -> dict[str, np.ndarray]:
-    """Give every entry of a group's variables under its label, less the prefix `name`."""
+def _origin(index: pd.Index, length: int) -> int:
+    """Tell whether ArviZ counted an axis from 0 or from 1. The draws may hold only a part of it."""
+    if 0 in index:
+        return 0
+    return 1 if length in index else arviz.rcParams["data.index_origin"]
+
+
+def _coordinates(variable: DataArray, lengths: Mapping[int, int]) -> dict[str, pd.Index]:
+    """Give the index of each axis after the draws', counting from 0 on those with `lengths`."""
+    dims = [dim for dim in variable.dims if dim not in ("chain", "draw")]
+    coords = {}
+    for axis, dim in enumerate(dims):
+        # An index, unlike an array, prints dates as the model's own coordinates do.
+        index = variable.get_index(dim)
+        is_counted = axis in lengths and index.dtype.kind in "iu"
+        coords[dim] = index - _origin(index, lengths[axis]) if is_counted else index
+    return coords
+
+
+def by_label(
+    dataset: Dataset, name: str = "", unlabelled: Mapping[str, Mapping[int, int]] | None = None
+) -> dict[str, np.ndarray]:
+    """Give every entry of a group's variables under its label, less the prefix `name`.
+
+    `unlabelled` is as from `unlabelled_axes`. A model counts those axes from 0, whereas ArviZ
+    counts them from its `data.index_origin`.
+    """
     prefix = f"{name}_" if name else ""
     found: dict[str, np.ndarray] = {}
     for key, variable in dataset.data_vars.items():
@@ -70,9 +97,9 @@ def by_label(dataset: Dataset, name: str = "") -> dict[str, np.ndarray]:
             continue
         sample_dims = [dim for dim in ("chain", "draw") if dim in variable.dims]
         variable = variable.transpose(*sample_dims, ...)
-        # An index, unlike an array, prints dates as the model's own coordinates do.
-        coords = {dim: variable.get_index(dim) for dim in variable.dims[len(sample_dims) :]}
-        labels = entry_labels(key.removeprefix(prefix), coords)
+        bare_name = key.removeprefix(prefix)
+        coords = _coordinates(variable, lengths=(unlabelled or {}).get(bare_name, {}))
+        labels = entry_labels(bare_name, coords)
         entries = variable.to_numpy().reshape(*variable.shape[: len(sample_dims)], -1)
         found.update(zip(labels, np.moveaxis(entries, -1, 0), strict=True))
     return found

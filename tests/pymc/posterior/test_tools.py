@@ -225,3 +225,45 @@ def test_predictions_for_other_rows_are_refused():
     y = np.random.default_rng(0).random((1, 5, 30, 2))
     with pytest.raises(ValueError, match="do not compare"):
         pcc.predictive_check(predictive(y[0, 0, :20], y))
+
+
+@pytest.fixture(scope="module")
+def means():
+    with pm.Model(coords={"named": [1, 2, 3]}) as model:
+        model.add_coord("counted", length=3)
+        for name, options in {"a": {"shape": 3}, "b": {"dims": "counted"}}.items():
+            pm.Normal(f"y_{name}", pm.Flat(name, **options), observed=[10.0, 20, 30])
+        pm.Normal("y_c", pm.Flat("c", dims="named"), observed=[10.0, 20, 30])
+        return pcc.find_mle()
+
+
+@pytest.mark.parametrize(("made_under", "read_under"), [(0, 0), (1, 1), (1, 0), (0, 1)])
+def test_entries_are_matched_whatever_arviz_counts_from(means, draws, made_under, read_under):
+    values = dict.fromkeys("abc", draws[..., None] - 2 + [10, 20, 30])
+    with az.rc_context({"data.index_origin": made_under}):
+        idata = arviz_data(
+            {"named": [1, 2, 3]}, {"b": ["counted"], "c": ["named"]}, posterior=values
+        )
+    with az.rc_context({"data.index_origin": read_under}):
+        table = pcc.compare_posterior(means, idata)
+    np.testing.assert_allclose(table["mean"], [10, 20, 30] * 3, atol=0.01)
+    np.testing.assert_allclose(table["estimate"], [10, 20, 30] * 3)
+
+
+def test_data_that_are_all_intervals_are_not_taken_for_ranks(fit, draws):
+    idata = theta_data(draws, observed_data={"x": np.full((200, 2), np.nan)})
+    assert pcc.compare_posterior(fit, idata).index.tolist() == ["theta[a,b]"]
+
+
+def test_ranks_under_margins_get_one_warning_with_advice_for_their_model(draws):
+    u = pcc.pseudo_obs(PAIR.sample(50, rng=0))
+    with pm.Model():
+        vine = pcc.priors(PAIR)
+        for name in "xy":
+            pcc.VineJoint(name, vine, [pm.Beta.dist(1, 1)] * 2, observed=u)
+        estimate = pcc.find_mle()
+    idata = theta_data(draws, observed_data=dict.fromkeys("xy", u.to_numpy()))
+    with pytest.warns(pcc.VineWarning, match="'x'; 'y' are ranks.*on their own scale") as caught:
+        pcc.compare_posterior(estimate, idata)
+    [warning] = caught
+    assert "adjust_for_ranks" not in str(warning.message)
