@@ -59,6 +59,7 @@ if _typing.TYPE_CHECKING:
     from pccmodels._pymc.estimates.find import find_map, find_mle
     from pccmodels._pymc.posterior.adjust import adjust_for_ranks
     from pccmodels._pymc.posterior.compare import compare_posterior
+    from pccmodels._pymc.posterior.cross_validation import loo
     from pccmodels._pymc.posterior.numeric import from_posterior
     from pccmodels._pymc.posterior.predictive import predictive_check
 
@@ -113,6 +114,7 @@ __all__ = [
     "gof_test",
     "independence_test",
     "local_fit",
+    "loo",
     "plots",
     "predictive_check",
     "priors",
@@ -135,6 +137,7 @@ _ON_FIRST_USE = {
     "VineJoint": "_pymc.distributions.vines",
     "adjust_for_ranks": "_pymc.posterior.adjust",
     "compare_posterior": "_pymc.posterior.compare",
+    "loo": "_pymc.posterior.cross_validation",
     "from_posterior": "_pymc.posterior.numeric",
     "find_map": "_pymc.estimates.find",
     "find_mle": "_pymc.estimates.find",

@@ -19,7 +19,6 @@ _GRADIENTS_BETWEEN_CHECKS = 2000
 _PLAUSIBLE_LOGIT = 3.0  # Under the right margins the mean size of a logit is 1.4.
 _PLAUSIBLE_LOG_DENSITY = -3.0
 _ROWS_TO_JUDGE = 10
-_TREMOR = 1e-11
 
 
 class HiddenRoutine(Routine):
@@ -60,7 +59,7 @@ class HiddenRoutine(Routine):
         if not self._has_warned and is_rough(errors) and self._is_plausible(table, states, values):
             self._has_warned = True
             warn_if_rough(errors, self._density.points)
-        return [_never_constant(values, shared, table)[:, None]]
+        return [values[:, None]]
 
     def pullback(self, wanted: tuple[int, ...], *arrays: np.ndarray) -> list[np.ndarray]:
         shared, table, states, weights = arrays
@@ -77,19 +76,6 @@ class HiddenRoutine(Routine):
         quadrature = self._quadrature(states)
         slopes, changes = quadrature.second_order(shared, table, weights[:, 0], directions, wanted)
         return [slopes[:, None], *_chosen(changes, states, wanted)]
-
-
-def _never_constant(values: np.ndarray, shared: np.ndarray, table: np.ndarray) -> np.ndarray:
-    """Let a row that says nothing of the copula still move with the parameters, negligibly.
-
-    ArviZ's `loo` fits a tail to each row's log-likelihood, and fails on one that is constant.
-    """
-    is_silent = values == 0
-    if not is_silent.any():
-        return values
-    numbers = np.nan_to_num(table[is_silent], posinf=0, neginf=0)
-    values[is_silent] = _TREMOR * np.sin(shared.sum() + numbers.sum(axis=1))
-    return values
 
 
 def _chosen(

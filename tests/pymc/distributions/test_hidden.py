@@ -1,5 +1,6 @@
 """Missing and censored cells in a PyMC model."""
 
+import gc
 import pickle
 import warnings
 
@@ -14,6 +15,8 @@ import pytest
 from scipy import stats
 
 import pccmodels as pcc
+from pccmodels._kernels.ops import numba_link
+from pccmodels._pymc.compat import with_groups
 from tests.hidden.tables import (
     TRIPLE,
     allowing_gaps,
@@ -292,12 +295,33 @@ def test_censored_counts_may_come_through_pm_data():
     assert declared.logp().eval() == pytest.approx(expected, abs=0.05)
 
 
-def test_loo_takes_a_row_that_says_nothing_of_the_copula():
+def test_a_row_that_says_nothing_has_a_likelihood_of_one_and_loo_takes_it():
     u = pcc.Gaussian(0.5).sample(60, rng=0)
-    u[0, 1] = NAN
+    u[0, 1] = u[1] = NAN
     with pm.Model():
         pcc.VineCopula("u", pcc.Gaussian(pm.Uniform("rho", -1, 1)), observed=u)
         idata = pcc.find_mle().to_arviz(200, 2, rng=0)
         pm.compute_log_likelihood(idata, progressbar=False)
-    assert np.abs(idata.log_likelihood["u"][..., 0]).max() < 1e-10
-    assert az.loo(idata, pointwise=True).pareto_k[0] < 0.5
+    found = pcc.loo(idata, pointwise=True)
+    terms = idata.log_likelihood["u"]
+    assert (terms[..., :2] == 0).all()
+    others = with_groups(idata, {"log_likelihood": terms[..., 2:].to_dataset()})
+    expected = az.loo(others, pointwise=True)
+    name = "loo_i" if az.__version__.startswith("0.") else "elpd_i"
+    np.testing.assert_allclose(getattr(found, name), [0, 0, *getattr(expected, name)], atol=1e-10)
+    assert (found.pareto_k[:2] < 0.5).all()
+
+
+@pytest.mark.slow
+def test_a_function_that_numba_compiled_releases_its_callback():
+    before = set(numba_link._callbacks)
+    rho = pt.dscalar()
+    logp = pm.logp(pcc.VineCopula.dist(pcc.Gaussian(rho)), pt.constant([[0.2, NAN], [0.5, 0.5]]))
+    function = pytensor.function([rho], logp, mode="NUMBA")
+    gc.collect()
+    np.testing.assert_allclose(function(0.6), [0, -np.log(0.8)])
+    assert set(numba_link._callbacks) - before
+    del function
+    while gc.collect():  # Numba frees each layer of functions in a finaliser of the last.
+        pass
+    assert set(numba_link._callbacks) <= before
