@@ -16,7 +16,7 @@ _ROUNDING = 1e-5  # As in a text file, or in single precision.
 
 def _is_enough(u: np.ndarray) -> bool:
     """Tell whether there are enough rows and seen values to judge. NaN passes any test."""
-    return min(len(u), np.count_nonzero(~np.isnan(u))) >= _FEWEST_ROWS
+    return min(len(u), int(np.count_nonzero(~np.isnan(u)))) >= _FEWEST_ROWS
 
 
 def are_ranks(u: np.ndarray) -> bool:
