@@ -11,8 +11,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph.basic import Variable
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.basic import Constant, Variable
+from pytensor.graph.traversal import ancestors, toposort
 
 from pccmodels._pymc.distributions.graphs import has_gaps, held_by, is_distribution, substitute
 from pccmodels._tensors import TensorVariable
@@ -31,18 +31,46 @@ def _can_hide_nan(variable: Variable) -> bool:
     return variable.owner is not None and (not is_float or is_distribution(variable))
 
 
+def _barriers(graph: TensorVariable) -> list[Variable]:
+    return list(filter(_can_hide_nan, ancestors([graph])))
+
+
+def _gappy_covariates(graph: TensorVariable) -> list[TensorVariable]:
+    variables = ancestors([graph], blockers=_barriers(graph))
+    return [variable for variable in variables if has_gaps(held_by(variable))]
+
+
 def with_fillers(graph: TensorVariable) -> TensorVariable:
     """Put numbers in the gaps of a graph's covariates. Only the entries that were NaN change."""
-    kept = list(filter(_can_hide_nan, ancestors([graph])))
     filled = {}
-    for variable in ancestors([graph], blockers=kept):
+    for variable in _gappy_covariates(graph):
         covariate = held_by(variable)
-        if has_gaps(covariate):
-            fillers = _fillers(covariate).astype(variable.dtype)
-            mended = pt.switch(np.isnan(covariate), fillers, variable)
-            filled[variable] = variable.type.filter_variable(mended)
-    [result] = substitute([graph], filled, blockers=kept)
+        fillers = _fillers(covariate).astype(variable.dtype)
+        mended = pt.switch(np.isnan(covariate), fillers, variable)
+        filled[variable] = variable.type.filter_variable(mended)
+    [result] = substitute([graph], filled, blockers=_barriers(graph))
     return result
+
+
+def _gaps(graph: TensorVariable) -> TensorVariable:
+    """Mark the entries that a graph's covariates make NaN.
+
+    The coefficients are set to a plain number. Otherwise PyTensor would send a gradient of 0
+    through `isnan` and back to them, and that too would meet the NaN.
+    """
+    barriers = _barriers(graph)
+    reached = set(_gappy_covariates(graph))
+    plain = {}
+    for node in toposort([graph], blockers=barriers):
+        if reached.isdisjoint(node.inputs):
+            continue
+        reached.update(node.outputs)
+        for value in node.inputs:
+            is_float = isinstance(value, pt.TensorVariable) and value.dtype.startswith("float")
+            if is_float and value not in reached and not isinstance(value, Constant):
+                plain[value] = pt.full_like(value, 0.5)
+    before, after = substitute([graph, with_fillers(graph)], plain, blockers=barriers)
+    return pt.isnan(before) & ~pt.isnan(after)
 
 
 def filled_inputs(
@@ -51,8 +79,9 @@ def filled_inputs(
     """Fill the inputs at the keys of `unread`, in the entries that it marks."""
     results = list(inputs)
     for k, is_unread in unread.items():
-        # After pm.do, an input may be NaN in other rows than those that were checked.
-        is_lost = pt.isnan(inputs[k]) & ~is_unread
-        guarded = pt.switch(is_lost, np.nan, with_fillers(inputs[k]))
-        results[k] = pt.specify_shape(guarded.astype(inputs[k].dtype), inputs[k].type.shape)
+        value = inputs[k]
+        if _gappy_covariates(value):
+            # After pm.do, an input may be NaN in other rows than those that were checked.
+            guarded = pt.switch(_gaps(value) & ~is_unread, np.nan, with_fillers(value))
+            results[k] = pt.specify_shape(guarded.astype(value.dtype), value.type.shape)
     return results

@@ -117,7 +117,7 @@ def _censoring_limits(blueprint: Blueprint) -> set[TensorVariable]:
     return limits.difference(ancestors([part for rv in censored for part in components(rv)]))
 
 
-def _gaps(value: TensorVariable, filled: TensorVariable) -> np.ndarray:
+def _gaps_at_the_start(value: TensorVariable, filled: TensorVariable) -> np.ndarray:
     """Mark the entries of a graph that are NaN at the initial point, unless it is filled."""
     variables = list(filter(is_distribution, ancestors([value])))
     # As constants they would not do: PyTensor takes 0 times anything, even NaN, to be 0.
@@ -137,7 +137,7 @@ def unread_entries(blueprint: Blueprint, inputs: Sequence[TensorVariable]) -> di
         if filled is value or blank in limits:
             continue
         try:
-            unread[position] = _gaps(value, filled)
+            unread[position] = _gaps_at_the_start(value, filled)
         except (NotImplementedError, MissingInputError):  # A parameter has no value to start from.
             continue
     if unread:

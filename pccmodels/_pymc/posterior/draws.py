@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import arviz
 import numpy as np
@@ -70,7 +70,7 @@ def _origin(index: pd.Index, length: int) -> int:
     return 1 if length in index else arviz.rcParams["data.index_origin"]
 
 
-def _coordinates(variable: DataArray, lengths: Mapping[int, int]) -> dict[str, pd.Index]:
+def _coordinates(variable: DataArray, lengths: Mapping[int, int]) -> dict[str, Any]:
     """Give the index of each axis after the draws', counting from 0 on those with `lengths`."""
     dims = [dim for dim in variable.dims if dim not in ("chain", "draw")]
     coords = {}

@@ -40,8 +40,13 @@ def design(x, b):
     return pm.Normal.dist(pt.dot(np.column_stack([np.ones(40), x]), pt.stack([b, 2 * b])))
 
 
+def mixture(x, b):
+    return pm.NormalMixture.dist([0.5, 0.5], pt.stack([b * x, b * x + 1], axis=-1), 1.0)
+
+
 USES = {
     "design matrix": (DATA, design, None),
+    "mixture": pytest.param(DATA, mixture, None, marks=pytest.mark.slow),
     "offset": (DATA, lambda x, b: pm.Normal.dist(x, 1 + b**2), None),
     "scale": (DATA, lambda x, b: pm.Logistic.dist(0, 2 + b * x), None),
     "shared": (DATA, lambda x, b: pm.Normal.dist(b * pytensor.shared(x)), None),

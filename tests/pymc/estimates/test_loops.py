@@ -64,6 +64,7 @@ def test_a_scan_that_follows_a_pairs_score_has_a_differenced_hessian():
     assert found.se["level"] == pytest.approx((-bend) ** -0.5, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_loop_is_compiled_once_it_has_done_enough_work(compiled):
     shocks = pt.dvector()
     function = interpreted([shocks], [autoregression(shocks, pt.constant(0.5))], True)
