@@ -49,11 +49,12 @@ def loo(idata: ArviZData, **options: Any) -> Any:
 
     Examples
     --------
+    >>> import warnings
     >>> import pccmodels as pcc
     >>> import pymc as pm
     >>> u = pcc.Gumbel(2.0).sample(100, rng=0)
     >>> u[0, 1] = float("nan")
-    >>> with pm.Model():
+    >>> with pm.Model(), warnings.catch_warnings(action="ignore", category=pcc.VineWarning):
     ...     observed = pcc.VineCopula("u", pcc.priors(pcc.Gumbel()), observed=u)
     ...     idata = pcc.find_mle().to_arviz(draws=100, rng=0)  # Or pm.sample().
     ...     idata = pm.compute_log_likelihood(idata, progressbar=False)

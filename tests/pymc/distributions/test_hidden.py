@@ -310,6 +310,7 @@ def test_a_row_that_says_nothing_has_a_likelihood_of_one_and_loo_takes_it():
     name = "loo_i" if az.__version__.startswith("0.") else "elpd_i"
     np.testing.assert_allclose(getattr(found, name), [0, 0, *getattr(expected, name)], atol=1e-10)
     assert (found.pareto_k[:2] < 0.5).all()
+    assert (az.compare({"one": found, "same": found})["elpd_diff"] == 0).all()
 
 
 @pytest.mark.slow
