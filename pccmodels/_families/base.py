@@ -75,7 +75,7 @@ class PairCopula:
     """Set if the likelihood depends on the data through a few means alone."""
     _scale: ClassVar[Scale] = "logit"
     """The scale that the formulas read; neighbours on one scale need no conversion."""
-    _families: ClassVar[dict[str, type[PairCopula]]] = {}
+    _families: ClassVar[dict[str, tuple[type[PairCopula], ...]]] = {}
 
     _values: tuple[HeldValue, ...]
     _surface: Surface | None = None
@@ -83,7 +83,7 @@ class PairCopula:
 
     def __init_subclass__(cls) -> None:
         cls._parameters = declared_parameters(cls) or cls._parameters
-        cls._families.setdefault(cls.__name__, cls)
+        cls._families[cls.__name__] = (*cls._families.get(cls.__name__, ()), cls)
 
     def __init__(self, *values: ParameterValue, rotation: int = 0) -> None:
         name = type(self).__name__
@@ -321,8 +321,8 @@ class PairCopula:
         return self._make(self._values, -self.rotation % 360)
 
 
-def known_families() -> Mapping[str, type[PairCopula]]:
-    """Give every family defined so far, by name."""
+def known_families() -> Mapping[str, tuple[type[PairCopula], ...]]:
+    """Give every class defined so far, by name. Those that share one are in order of definition."""
     return PairCopula._families  # noqa: SLF001
 
 

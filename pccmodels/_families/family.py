@@ -69,6 +69,11 @@ class Family:
         return self.copula.__name__
 
     @property
+    def is_built_in(self) -> bool:
+        """Whether its class is the library's, and not a user's."""
+        return self.copula.__module__.startswith(f"{__package__}.")
+
+    @property
     def signed(self) -> bool:
         """Whether it reaches negative dependence without a rotation."""
         return bool(self.parameters) and self.parameters[0].signed

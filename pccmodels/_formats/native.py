@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from pccmodels._data.tables import Label
 from pccmodels._families import PairCopula
 from pccmodels._families.base import known_families
-from pccmodels._families.family import Form, family_of, form_of
+from pccmodels._families.family import Family, Form, family_of, form_of, values_of
 from pccmodels._families.surface import Surface
 from pccmodels._formats.files import Json, field, is_number, number, numbers, square
+from pccmodels._formats.fingerprints import as_built_in, fingerprint, has_fingerprint
 from pccmodels._formats.record import VineRecord, located
 from pccmodels._structure.pairing import Pairing
 
@@ -23,17 +25,33 @@ VINE_FORMAT = "pccmodels.vine"
 MODEL_FORMAT = "pccmodels.model"
 
 
+def _check_name(pair: PairCopula) -> None:
+    """Refuse a user's class that some release would read as another family."""
+    name = type(pair).__name__
+    first, *_ = known_families().get(name, [type(pair)])
+    if family_of(first).is_built_in and type(as_built_in(pair)) is not first:
+        raise ValueError(
+            f"Your class {name} has the name of a built-in family but another density, so it "
+            "cannot be saved. Rename the class."
+        )
+
+
 def _write_edge(pairing: Pairing, pair: PairCopula, names: Sequence[Label]) -> str:
     first, second, given = pairing.named(names)
+    form = form_of(pair)
+    values = zip(form.family.parameters, values_of(pair), strict=True)
     edge: dict[str, Json] = {
         "first": first,
         "second": second,
         "given": given,
         "family": type(pair).__name__,
         "rotation": pair.rotation,
-        "parameters": {name: np.asarray(value).tolist() for name, value in pair.parameters.items()},
+        "parameters": {parameter.name: np.asarray(value).tolist() for parameter, value in values},
     }
-    form = form_of(pair)
+    if not form.family.is_built_in:
+        with located(f"Edge {pairing.label(names)}:"):
+            _check_name(pair)
+        edge["fingerprint"] = fingerprint(pair).tolist()
     if form.family.has_surface:
         edge["surface"] = form.surface and {
             "degrees_of_freedom": form.surface.degrees_of_freedom,
@@ -71,14 +89,8 @@ def _read_surface(edge: Json) -> Surface | None:
     return surface
 
 
-def _read_pair(edge: Json, where: str) -> PairCopula:
-    name = field(edge, "family", str, where)
-    if name not in known_families():
-        raise ValueError(
-            f"{where} has the unknown family {name!r:.60}. Upgrade pccmodels, or define that "
-            f"family before loading. The known ones are {', '.join(known_families())}."
-        )
-    family = family_of(known_families()[name])
+def _read_as(family: Family, edge: Json, where: str) -> PairCopula:
+    name = family.name
     values = field(edge, "parameters", dict, where)
     expected = [parameter.name for parameter in family.parameters]
     if set(values) != set(expected):
@@ -93,6 +105,46 @@ def _read_pair(edge: Json, where: str) -> PairCopula:
     with located(f"{where}:"):
         surface = _read_surface(edge) if family.has_surface else None
         return Form(family, rotation, surface).make([values[key] for key in expected])
+
+
+def _readings(families: Sequence[Family], edge: Json, where: str) -> list[PairCopula]:
+    """Read an edge as each family that can hold it. If none can, the first says why."""
+    pairs = []
+    for family in families:
+        with suppress(ValueError):
+            pairs.append(_read_as(family, edge, where))
+    return pairs or [_read_as(families[0], edge, where)]
+
+
+def _read_pair(edge: Json, where: str) -> PairCopula:
+    """Find the latest class of the edge's name that has its fingerprint, if it has one."""
+    name = field(edge, "family", str, where)
+    if name not in known_families():
+        raise ValueError(
+            f"{where} has the unknown family {name!r:.60}. Upgrade pccmodels, or define that "
+            f"family before loading. The known ones are {', '.join(known_families())}."
+        )
+    families = [family_of(copula) for copula in reversed(known_families()[name])]
+    if "fingerprint" in edge:
+        expected = numbers(edge, "fingerprint", where)
+        for pair in _readings(families, edge, where):
+            if has_fingerprint(pair, expected):
+                return pair
+        raise ValueError(
+            f"{where} was saved from a class {name} with another density than the one defined "
+            "here, or its parameters have been edited since. Define the class as it was; or, to "
+            "take it as it is, delete the edge's 'fingerprint' from the file."
+        )
+    if families[-1].is_built_in:
+        return _read_as(families[-1], edge, where)
+    latest, *earlier = _readings(families, edge, where)
+    if not all(has_fingerprint(pair, fingerprint(latest)) for pair in earlier):
+        raise ValueError(
+            f"{where} has the family {name}, which has been defined more than once with different "
+            "densities, and the file does not say which it means. Load it in a new process that "
+            "defines only the right one."
+        )
+    return latest
 
 
 def _read_columns(labels: list[Json], columns: Mapping[Label, int], where: str) -> tuple[int, ...]:

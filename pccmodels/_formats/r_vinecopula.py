@@ -12,6 +12,7 @@ from pccmodels import _families as families
 from pccmodels._data.tables import Label
 from pccmodels._families import Independence, PairCopula, StudentT, Tawn
 from pccmodels._families.family import Form, family_of, form_of, numbers_of
+from pccmodels._formats.fingerprints import exportable
 from pccmodels._formats.limits import simplest_equal
 from pccmodels._formats.record import (
     VineRecord,
@@ -78,7 +79,7 @@ def _decode(coded: _Coded) -> PairCopula:
 
 
 def _encode(pair: PairCopula) -> _Coded:
-    pair = simplest_equal(pair)
+    pair = simplest_equal(exportable(pair, "R's VineCopula"))
     if isinstance(pair, StudentT) and numbers_of(pair)[1] <= 2:
         raise ValueError(
             f"R's VineCopula holds nu only above 2, so not {pair!r}. Refit that edge with nu fixed "

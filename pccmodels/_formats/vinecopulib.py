@@ -29,6 +29,7 @@ from pccmodels._formats.files import (
     read_json,
     square,
 )
+from pccmodels._formats.fingerprints import exportable
 from pccmodels._formats.limits import simplest_equal
 from pccmodels._formats.record import (
     VineRecord,
@@ -177,6 +178,7 @@ def _tll(surface: Surface) -> Bicop:
 
 def _bicop(pair: PairCopula) -> Bicop:
     library = _library()
+    pair = exportable(pair, "pyvinecopulib")
     if form_of(pair).family.has_surface:
         return _tll(form_of(pair).estimated_surface)
     if type(pair) not in _ENUM_NAMES:
