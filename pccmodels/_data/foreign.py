@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 import sys
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,31 +15,116 @@ if TYPE_CHECKING:
     import narwhals.stable.v2 as narwhals
     import xarray
 
-_PLAIN = (np.ndarray, list, tuple, dict, pd.DataFrame, pd.Series, pd.Index, str, int, float)
+_PLAIN = (np.ndarray, dict, pd.Index, str, int, float)
+_BY_POSITION = "pccmodels: the rows have no labels"
+_STORED_INDEX = re.compile(r"__index_level_\d+__")
+
+_Pandas = TypeVar("_Pandas", pd.Series, pd.DataFrame)
 
 
-def _column(series: narwhals.Series) -> pd.Series:
+def by_position(table: _Pandas) -> _Pandas:
+    """Mark a table of our making whose index only counts the rows, so that nothing aligns by it."""
+    table.attrs[_BY_POSITION] = True
+    return table
+
+
+def row_labels(table: object) -> pd.Index | None:
+    """Give the index of a converted table or column, if it came with one."""
+    if not isinstance(table, pd.Series | pd.DataFrame) or _BY_POSITION in table.attrs:
+        return None
+    return table.index
+
+
+def unmarked(table: pd.DataFrame) -> pd.DataFrame:
+    """Copy a table for the user, to whom its index is as real as any."""
+    copy = table.copy()
+    copy.attrs = {key: value for key, value in table.attrs.items() if key != _BY_POSITION}
+    return copy
+
+
+@dataclass(frozen=True, repr=False)
+class Unreadable:
+    """Stands in a column that Python cannot hold, which is a fault only if the column is used."""
+
+    dtype: str
+
+    def __repr__(self) -> str:
+        return f"<{self.dtype}>"
+
+
+def _is_arrow_interval(dtype: object) -> bool:
+    return getattr(dtype, "extension_name", None) == "pandas.interval"
+
+
+def _categories(series: narwhals.Series) -> pd.Categorical:
+    """Only Arrow can declare an order. Older polars calls that of first appearance one."""
+    native = series.to_native()
+    if not series.implementation.is_pyarrow() or not native.type.ordered:
+        return pd.Categorical(series.to_list())
+    if _is_arrow_interval(native.type.value_type):
+        whole = native.combine_chunks()
+        codes = whole.indices.fill_null(-1).to_numpy()
+        return pd.Categorical.from_codes(codes, pd.Index(whole.dictionary.to_pandas()), True)
+    return pd.Categorical(series.to_list(), series.cat.get_categories().to_list(), ordered=True)
+
+
+def _cells(series: narwhals.Series) -> Any:  # noqa: ANN401
     """Convert one column. Narwhals' own `to_pandas` would make users of polars install pyarrow."""
     import narwhals.stable.v2 as narwhals
 
-    name = series.name or None
+    if series.implementation.is_pyarrow() and _is_arrow_interval(series.to_native().type):
+        return series.to_native().to_pandas().array
     if isinstance(series.dtype, narwhals.Enum):
-        levels = list(series.dtype.categories)
-        return pd.Series(pd.Categorical(series.to_list(), levels, ordered=True), name=name)
+        return pd.Categorical(series.to_list(), list(series.dtype.categories), ordered=True)
     if series.dtype == narwhals.Categorical:
-        is_ordered = narwhals.is_ordered_categorical(series)
-        categories = series.cat.get_categories().to_list() if is_ordered else None
-        return pd.Series(pd.Categorical(series.to_list(), categories, is_ordered), name=name)
+        return _categories(series)
+    if series.dtype in (narwhals.Int128, narwhals.UInt128):  # NumPy has no such type.
+        fits = all(abs(end or 0) < 2**63 for end in (series.min(), series.max()))
+        series = series.cast(narwhals.Int64 if fits else narwhals.Float64)
     if series.null_count() and (series.dtype.is_integer() or series.dtype == narwhals.Boolean):
-        return pd.Series(pd.array(series.to_list()), name=name)
+        return pd.array(series.to_list())
     if series.dtype.is_numeric() or series.dtype == narwhals.Boolean:
-        return pd.Series(series.to_numpy(), name=name)
-    return pd.Series(series.to_list(), name=name)
+        return series.to_numpy()
+    return series.to_list()
 
 
-def _through_narwhals(data: object) -> object:
+def _column(series: narwhals.Series) -> pd.Series:
+    name = series.name or None
+    try:
+        return pd.Series(_cells(series), name=name)
+    except BaseException as error:
+        # Each library has errors of its own, and a panic of polars is not even an `Exception`.
+        is_failure = isinstance(error, Exception) or type(error).__name__ == "PanicException"
+        if not is_failure or isinstance(error, MemoryError):
+            raise
+    native = series.to_native()
+    dtype = getattr(native, "type", None) or getattr(native, "dtype", "unknown")
+    return pd.Series([Unreadable(str(dtype))] * len(series), name=name, dtype=object)
+
+
+def _with_stored_index(
+    frame: pd.DataFrame, native: object, names: Sequence[object]
+) -> pd.DataFrame:
+    """Take back the row labels that pandas put among the columns, unless they are asked for."""
+    metadata = getattr(getattr(native, "schema", None), "pandas_metadata", None) or {}
+    recorded = metadata.get("index_columns", [])
+    levels = [
+        column
+        for column in frame.columns
+        if (column in recorded or _STORED_INDEX.fullmatch(column)) and column not in names
+    ]
+    if not levels:
+        return by_position(frame)
+    frame = frame.set_index(levels)
+    return frame.rename_axis([None if _STORED_INDEX.fullmatch(key) else key for key in levels])
+
+
+def _through_narwhals(data: object, names: Sequence[object]) -> object:
     import narwhals.stable.v2 as narwhals
 
+    pyarrow = sys.modules.get("pyarrow")
+    if pyarrow is not None and isinstance(data, pyarrow.Array):
+        data = pyarrow.chunked_array([data])
     found = narwhals.from_native(data, allow_series=True, pass_through=True)  # type: ignore[call-overload]
     if isinstance(found, narwhals.LazyFrame):
         found = found.collect()
@@ -49,8 +136,29 @@ def _through_narwhals(data: object) -> object:
     if found.implementation.is_pandas_like():
         return found.to_pandas()
     if isinstance(found, narwhals.Series):
-        return _column(found)
-    return pd.DataFrame({name: _column(found[name]) for name in found.columns})
+        return by_position(_column(found))
+    frame = pd.DataFrame({name: _column(found[name]) for name in found.columns})
+    return _with_stored_index(frame, found.to_native(), names)
+
+
+def _is_arrow_dictionary(dtype: object) -> bool:
+    return isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered")
+
+
+def _with_categories(table: _Pandas) -> _Pandas:
+    """Turn the Arrow dictionaries in a pandas object into categories."""
+    if isinstance(table, pd.Series):
+        if not _is_arrow_dictionary(table.dtype):
+            return table
+        converted: Any = _through_narwhals(sys.modules["pyarrow"].array(table.array), names=())
+        column = pd.Series(converted.array, index=table.index, name=table.name)
+        column.attrs = table.attrs
+        return column
+    places = [k for k, dtype in enumerate(table.dtypes) if _is_arrow_dictionary(dtype)]
+    frame = table.copy(deep=False) if places else table
+    for place in places:
+        frame.isetitem(place, _with_categories(table.iloc[:, place]).array)
+    return frame
 
 
 def _in_order(values: np.ndarray, labels: list[object], names: Sequence[object]) -> np.ndarray:
@@ -85,7 +193,9 @@ def _from_xarray(data: xarray.DataArray | xarray.Dataset, names: Sequence[object
         if wanted and wanted <= set(data.data_vars):  # Others would lend the table their axes.
             data = data[[name for name in data.data_vars if name in wanted]]
         if len(data.sizes) == 1:
-            return data.reset_coords(drop=True).to_dataframe()
+            # Some releases also list the levels of a stacked axis among the columns.
+            frame = data.reset_coords(drop=True).to_dataframe()[list(data.data_vars)]
+            return frame if data.indexes else by_position(frame)
         data = data.to_dataarray().transpose(..., "variable")
     data = _with_names_as_index(data, wanted)
     holders = [dim for dim in data.dims if dim in data.indexes and wanted & set(data.indexes[dim])]
@@ -93,8 +203,18 @@ def _from_xarray(data: xarray.DataArray | xarray.Dataset, names: Sequence[object
     if not data.ndim or data.dims[-1] not in data.indexes:
         return data.to_numpy()
     if data.ndim <= 2:
-        return data.to_pandas()
+        table = data.to_pandas()
+        return table if data.dims[0] in data.indexes else by_position(table)
     return _in_order(data.to_numpy(), list(data.indexes[data.dims[-1]]), names)
+
+
+def _own_variables(tree: xarray.DataTree) -> xarray.Dataset:
+    if not tree.data_vars:
+        raise ValueError(
+            f"The DataTree has no variables of its own, only the groups {list(tree.children)}. "
+            "Pass the one that holds the data, as in tree[name]."
+        )
+    return tree.to_dataset()
 
 
 def _from_records(data: np.ndarray | np.void, names: Sequence[object]) -> object:
@@ -102,29 +222,73 @@ def _from_records(data: np.ndarray | np.void, names: Sequence[object]) -> object
     fields = {name: native[name] for name in data.dtype.names or ()}
     if data.ndim > 1:
         return _in_order(np.stack(list(fields.values()), axis=-1), list(fields), names)
-    return pd.DataFrame(fields) if data.ndim else pd.Series(fields)
+    return by_position(pd.DataFrame(fields)) if data.ndim else pd.Series(fields)
 
 
-def _is_a_named_row(row: object) -> bool:
-    return isinstance(row, dict) or (isinstance(row, tuple) and hasattr(row, "_fields"))
+def _cells_by_name(row: object) -> list[tuple[object, object]] | None:
+    """Give the names and the values in one row, or None if it has no names."""
+    if type(row) in (list, tuple, np.ndarray, float, int):
+        return None
+    if isinstance(row, tuple) and hasattr(row, "_fields"):
+        return list(zip(row._fields, row, strict=True))
+    if isinstance(row, Mapping) and not hasattr(row, "data_vars"):
+        return list(row.items())
+    series = as_pandas(row)
+    if not isinstance(series, pd.Series) or row_labels(series) is None:
+        return None
+    return list(zip(series.index, series.to_numpy(), strict=True))
+
+
+def _from_rows(rows: Sequence[object]) -> object:
+    """Match each row's values by name. Rows with no names are given back as they are."""
+    one_of_each_type = dict(zip(map(type, rows), rows, strict=True)).values()
+    if all(_cells_by_name(row) is None for row in one_of_each_type):
+        return rows
+    found = [_cells_by_name(row) for row in rows]
+    named = [cells for cells in found if cells is not None]
+    labels = {tuple(label for label, _ in cells) for cells in named}
+    has_text = any(isinstance(label, str) for order in labels for label in order)
+    is_reordered = len(set(map(frozenset, labels))) < len(labels)
+    if not (has_text or is_reordered or isinstance(rows[0], Mapping)):
+        return rows
+    if len(named) < len(rows):
+        raise ValueError(
+            f"The row at position {found.index(None)} has no names, though others have. Give "
+            "names to every row or to none."
+        )
+    if any(len(set(order)) < len(order) for order in labels):
+        raise ValueError("A row has more than one value under the same name. Rename or drop one.")
+    frame = pd.DataFrame([dict(cells) for cells in named])
+    titles = [row.name if isinstance(row, pd.Series) else None for row in rows]
+    if any(title is None for title in titles):
+        return by_position(frame)
+    return frame.set_axis(pd.Index(titles))
 
 
 def as_pandas(data: object, names: Sequence[object] = ()) -> object:
     """Give a table or a column that has names as pandas has it, and anything else as it is.
 
-    One of more than two axes becomes an array, with the `names` along its last.
+    One of more than two axes becomes an array, with the `names` along its last. Ask `row_labels`
+    whether the result's index is the data's own.
     """
+    if isinstance(data, pd.Series | pd.DataFrame):
+        return _with_categories(data)  # type: ignore[type-var]
     if isinstance(data, np.ndarray | np.void) and data.dtype.names:
         return _from_records(data, names)
     if isinstance(data, tuple) and hasattr(data, "_fields") and all(map(np.isscalar, data)):
         return pd.Series(data, data._fields)
-    if isinstance(data, list | tuple) and data and _is_a_named_row(data[0]):
-        return pd.DataFrame(list(data))
+    if isinstance(data, list | tuple):
+        return _from_rows(data)
     if isinstance(data, _PLAIN) or np.isscalar(data) or data is None:
         return data
+    if _is_arrow_dictionary(getattr(data, "dtype", None)):
+        return by_position(_with_categories(pd.Series(data)))  # type: ignore[call-overload]
     xarray = sys.modules.get("xarray")  # If it is not loaded, the data are not its own.
+    if xarray is not None and isinstance(data, getattr(xarray, "DataTree", ())):
+        data = _own_variables(data)
     if xarray is not None and isinstance(data, xarray.DataArray | xarray.Dataset):
         return _from_xarray(data, names)
-    if hasattr(data, "__dask_graph__"):
+    # An object that could hold a graph, and does not, computes to itself.
+    if hasattr(data, "__dask_graph__") and data.__dask_graph__() is not None:
         return as_pandas(data.compute(), names)  # type: ignore[attr-defined]
-    return _through_narwhals(data)
+    return _through_narwhals(data, names)

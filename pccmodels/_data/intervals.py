@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pccmodels._data.foreign import by_position, row_labels
 from pccmodels._data.hidden import in_words, just_below, unbounded
 from pccmodels._data.tables import (
     Label,
@@ -100,12 +101,10 @@ def read_observed(
     return values, bounds
 
 
-def _read_flags(
-    flags: ArrayLike | None, name: str, values: pd.Series, by_label: bool
-) -> np.ndarray:
+def _read_flags(flags: ArrayLike | None, name: str, values: pd.Series) -> np.ndarray:
     flags = None if flags is None else labelled(flags)  # type: ignore[assignment]
-    if by_label and isinstance(flags, pd.Series):
-        flags = in_order_of(flags, values.index, name, "values")
+    if isinstance(flags, pd.Series):
+        flags = in_order_of(flags, row_labels(values), name, "values")
     numbers = as_array(False if flags is None else flags)
     if numbers.shape not in ((), values.shape):
         raise ValueError(
@@ -154,10 +153,9 @@ def censored(
     numbers = as_array(values)
     if numbers.ndim != 1:
         raise ValueError(f"censored takes one column of values, not shape {numbers.shape}.")
-    labels = values if isinstance(values, pd.Series) else pd.Series(numbers)
-    by_label = labels is values
-    is_right = _read_flags(right, "right", labels, by_label)
-    is_left = _read_flags(left, "left", labels, by_label)
+    labels = values if isinstance(values, pd.Series) else by_position(pd.Series(numbers))
+    is_right = _read_flags(right, "right", labels)
+    is_left = _read_flags(left, "left", labels)
     is_present = ~np.isnan(numbers)
     faults = {
         "is infinite": np.isinf(numbers),

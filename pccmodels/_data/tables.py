@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pccmodels._data.dtypes import FLOAT, Dtype, category_numbers, has_labels, has_order, is_numeric
-from pccmodels._data.foreign import as_pandas
+from pccmodels._data.foreign import Unreadable, as_pandas, by_position, row_labels
 from pccmodels._warnings import warn
 
 Label: TypeAlias = str | int
@@ -66,6 +66,8 @@ def _cause_and_cure(cell: object) -> tuple[str, str]:
             "This function needs exact values, unlike `fit` and `select`. Fill them in with "
             "VineModel.impute"
         )
+    if isinstance(cell, Unreadable):
+        return "values that cannot be converted", "Drop it, or cast it to floats"
     if hasattr(cell, "year"):
         return "dates", as_index
     return f"values of type {type(cell).__name__}", "Drop it or convert it"
@@ -143,12 +145,34 @@ def _has_an_interval(row: object) -> bool:
     return isinstance(row, list | tuple) and pd.Interval in set(map(type, row))
 
 
+def _as_column(column: object) -> Table:
+    """Convert a column, and leave it with no index if it came with none."""
+    converted = as_pandas(column)
+    if isinstance(converted, pd.Series) and row_labels(converted) is None:
+        is_plain = isinstance(converted.dtype, np.dtype)
+        return cast("Table", converted.to_numpy() if is_plain else converted.array)
+    return cast("Table", converted)
+
+
+def _from_columns(columns: dict[Any, Table]) -> pd.DataFrame:
+    """Match the columns that have an index by it. The others follow the order of the first."""
+    indexes = [column.index for column in columns.values() if isinstance(column, pd.Series)]
+    if not indexes:
+        return by_position(pd.DataFrame(columns))
+    if len(indexes) < sum(map(pd.api.types.is_list_like, columns.values())):
+        columns = {
+            name: unshuffled(column, indexes[0], f"Column {name!r}", "the first Series")
+            for name, column in columns.items()
+        }
+    return pd.DataFrame(columns)
+
+
 def labelled(data: Table, names: Sequence[Label] | None = None) -> Table:
     """Turn a dict of columns, or any library's table or column that has names, into pandas'."""
     if isinstance(data, dict) and data and all(map(np.isscalar, data.values())):
         return pd.Series(data)  # One row.
     if isinstance(data, dict):
-        return pd.DataFrame({name: as_pandas(column) for name, column in data.items()})
+        return _from_columns({name: _as_column(column) for name, column in data.items()})
     if isinstance(data, list | tuple) and any(map(_has_an_interval, data)):
         return np.array(data, dtype=object)
     return cast("Table", as_pandas(data, names or ()))
@@ -164,7 +188,7 @@ def items_of(table: object, argument: str) -> list[tuple[Label, Table]]:
     mapping = table if is_by_name(table) else as_pandas(table)
     if not hasattr(mapping, "items"):
         raise TypeError(f"{argument} must be a dict from names to values, not {table!r:.60}.")
-    return [(name, cast("Table", as_pandas(values))) for name, values in mapping.items()]
+    return [(name, _as_column(values)) for name, values in mapping.items()]
 
 
 def as_array(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
@@ -242,8 +266,10 @@ def as_matrix(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
     return values
 
 
-def in_order_of(table: _Labelled, index: pd.Index, name: str, other: str) -> _Labelled:
-    """Match the rows of an argument called `name` to those of the `other`, by their labels."""
+def in_order_of(table: _Labelled, index: pd.Index | None, name: str, other: str) -> _Labelled:
+    """Match the rows of an argument called `name` to those of the `other`, if both have labels."""
+    if index is None or row_labels(table) is None:
+        return table
     if len(table) != len(index) or table.index.equals(index):
         return table  # The caller has the message for a wrong length.
     if not (index.is_unique and table.index.is_unique and index.isin(table.index).all()):
@@ -267,7 +293,7 @@ def unshuffled(table: _Item, index: pd.Index | None, name: str, other: str) -> _
 
 def paired(u: _Item, v: _Item) -> tuple[_Item, _Item]:
     """Put two arguments' rows in the same order, if both have labels."""
-    return u, unshuffled(v, u.index if isinstance(u, pd.Series) else None, "v", "u")
+    return u, unshuffled(v, row_labels(u) if isinstance(u, pd.Series) else None, "v", "u")
 
 
 def table_names(data: Table, columns: int) -> tuple[Label, ...]:

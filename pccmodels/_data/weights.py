@@ -21,7 +21,7 @@ def read_weights(weights: pd.Series | ArrayLike, rows: int, index: pd.Index | No
     if isinstance(weights, str):
         raise TypeError(f"weights takes a number for each row: pass data[{weights!r}].")
     weights = labelled(weights)  # type: ignore[assignment]
-    if isinstance(weights, pd.Series) and index is not None:
+    if isinstance(weights, pd.Series):
         weights = in_order_of(weights, index, "weights", "the data")
     try:
         values = as_array(weights)

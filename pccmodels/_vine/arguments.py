@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeGuard, cast
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.foreign import as_pandas
+from pccmodels._data.foreign import as_pandas, row_labels
 from pccmodels._data.tables import (
     Label,
     Table,
@@ -113,8 +113,8 @@ class Arguments(NamedTuple):
 
 def _read_left(points: Points, left: Table | TensorVariable) -> Tensor:
     left = left if is_symbolic(left) else labelled(left, points.names)
-    if isinstance(left, pd.DataFrame) and points.frame is not None:
-        left = in_order_of(left, points.frame.index, "left", "u")
+    if isinstance(left, pd.DataFrame):
+        left = in_order_of(left, row_labels(points.frame), "left", "u")
     lower = Points.read(left, points.names).matrix
     right = points.matrix
     if is_symbolic(lower) or is_symbolic(right):

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from collections import namedtuple
 
 import dask.dataframe as dd
 import numpy as np
@@ -199,3 +200,84 @@ def test_a_shuffled_column_is_matched_by_its_index():
 def test_a_vine_warns_of_integer_labels_too():
     with pytest.warns(pcc.VineWarning, match="integer labels mean positions"):
         pcc.Vine.dvine(range(3), pcc.Frank(2.0)).loglik(U.set_axis([2, 0, 1], axis=1))
+
+
+def named_tuple(row):
+    return namedtuple("Row", row.index)(*row)
+
+
+@pytest.mark.parametrize("convert", [pd.Series, dict, named_tuple, pd.Series.to_xarray])
+def test_each_row_of_a_list_is_matched_by_its_own_names(convert):
+    rows = [convert(row[::-1] if k % 2 else row) for k, row in SHUFFLED.iterrows()]
+    assert_allclose(VINE.logpdf(rows), VINE.logpdf(U))
+    assert_allclose(pcc.VineModel(VINE).logpdf(rows), VINE.logpdf(U))
+    assert_allclose(pcc.fit(VINE, rows).params, pcc.fit(VINE, U).params)
+
+
+def test_rows_keep_their_labels_and_must_all_have_names():
+    rows = [row for _, row in SHUFFLED[::-1].iterrows()]
+    pd.testing.assert_frame_equal(VINE.rosenblatt(rows), VINE.rosenblatt(U[::-1]))
+    assert_allclose(VINE.logpdf(list(SHUFFLED.to_records(index=False))), VINE.logpdf(U))
+    with pytest.raises(ValueError, match="position 0 has no names"):
+        VINE.logpdf([[0.1, 0.2, 0.3], *rows])
+    with pytest.raises(ValueError, match="more than one value under the same name"):
+        VINE.logpdf([pd.Series([0.1, 0.2, 0.3, 0.4], list("abca"))])
+
+
+LEVELS = ["low", "middle", "high"]
+GRADED = U.assign(a=pd.cut(U["a"], 3, labels=LEVELS))
+
+
+def test_a_categorical_of_polars_has_no_order_in_any_version(monkeypatch):
+    # Before polars 1.32, Narwhals says that the order of first appearance is one.
+    monkeypatch.setattr("narwhals.stable.v2.is_ordered_categorical", lambda series: True)
+    table = pl.DataFrame(GRADED.to_dict("list")).cast({"a": pl.Categorical})
+    with pytest.raises(ValueError, match="'a' has 3 categories with no order"):
+        pcc.fit(VINE, table)
+    answers = pl.Series(["yes", "no", "no"], dtype=pl.Categorical)
+    assert pcc.pseudo_obs(answers).tolist() == [0.75, 0.375, 0.375]
+
+
+def test_an_arrow_dictionary_is_a_category_wherever_it_stands():
+    expected = pcc.fit(VINE, GRADED)
+    in_arrow = pa.Table.from_pandas(GRADED)
+    frame = in_arrow.to_pandas(types_mapper=pd.ArrowDtype)
+    cases = [frame["a"], frame["a"].array, in_arrow["a"].combine_chunks()]
+    for table in [frame, *({**U, "a": column} for column in cases)]:
+        fit = pcc.fit(VINE, table)
+        assert_allclose(fit.params, expected.params)
+        assert list(fit.sample(1, rng=0)["a"].cat.categories) == LEVELS
+    assert isinstance(frame["a"].dtype, pd.ArrowDtype)
+    nominal = pa.array(GRADED["a"].tolist()).dictionary_encode()
+    with pytest.raises(ValueError, match="'a' has 3 categories with no order"):
+        pcc.fit(VINE, U.assign(a=pd.arrays.ArrowExtensionArray(nominal)))
+
+
+def test_an_unused_column_may_hold_anything():
+    in_polars = LIBRARIES["polars"](U).with_columns(x=pl.lit(2**62, pl.Int128) * 4)
+    in_arrow = pa.Table.from_pandas(U.assign(x=pd.cut(U["a"], 3)))
+    in_arrow = in_arrow.append_column("y", pa.array([(1, 2, 3)] * 80, pa.month_day_nano_interval()))
+    in_arrow = in_arrow.append_column("z", pa.array([2**30] * 80, pa.date32()))
+    for table in (in_polars, in_arrow):
+        assert_allclose(pcc.fit(VINE, table).params, pcc.fit(VINE, U).params)
+    with pytest.raises(ValueError, match=r"'z' holds values that cannot be converted.*date32"):
+        pcc.pseudo_obs(in_arrow.select(["a", "z"]))
+
+
+def test_wide_integers_and_arrow_intervals_are_read():
+    for values in ([3, 1, 2], [2**100, -(2**100), 0]):
+        assert pcc.pseudo_obs(pl.Series(values, dtype=pl.Int128)).tolist() == [0.75, 0.25, 0.5]
+    for column in (pd.cut(U["a"], 3), pcc.censored(U["a"].clip(upper=0.9), right=U["a"] > 0.9)):
+        frame = U.assign(a=column)
+        options = {"method": "ml", "margins": None} if column.dtype == "interval" else {}
+        found = pcc.fit(VINE, pa.Table.from_pandas(frame), **options)
+        assert_allclose(found.params, pcc.fit(VINE, frame, **options).params)
+
+
+def test_a_data_tree_is_read_at_its_own_node():
+    tree = xr.DataTree.from_dict({"seen": xr.Dataset.from_dataframe(SHUFFLED)})
+    assert_allclose(VINE.logpdf(tree["seen"]), VINE.logpdf(U))
+    assert_allclose(pcc.VineModel(VINE).logpdf(tree["seen"]), VINE.logpdf(U))
+    assert_allclose(VINE.logpdf(xr.Variable(("row", "name"), U.to_numpy())), VINE.logpdf(U))
+    with pytest.raises(ValueError, match=r"no variables of its own.*\['seen'\]"):
+        VINE.logpdf(tree)
