@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from pccmodels._data.checks import check_finite
 from pccmodels._data.foreign import as_pandas
+from pccmodels._data.sample import Sample
 from pccmodels._data.tables import Label, Table, as_array, unshuffled
 
 CovariateValues: TypeAlias = pd.DataFrame | pd.Series | pd.Index | ArrayLike | date | list[date]
@@ -66,9 +67,10 @@ class Covariates:
                 )
 
     @classmethod
-    def read(cls, x: CovariateValues, index: pd.Index) -> Covariates:
-        """Copy a user's covariate, or two side by side, for the rows that have this index."""
-        rows = len(index)
+    def read(cls, x: CovariateValues, sample: Sample) -> Covariates:
+        """Copy a user's covariate, or two side by side, for a sample's rows."""
+        rows = len(sample)
+        index = sample.index if sample.has_row_labels else None
         x = unshuffled(cast("CovariateValues", as_pandas(x)), index, "The covariate", "the data")
         if isinstance(x, pd.DataFrame) and x.shape[1] == 1:
             x = x.iloc[:, 0]

@@ -94,7 +94,7 @@ class FittedEdge:
 
     def outside_covariates(self, covariate: EdgeCovariate) -> Covariates:
         """Read a covariate that `named_columns` has found to hold values of its own."""
-        return Covariates.read(cast("CovariateValues", covariate), self.solution.sample.index)
+        return Covariates.read(cast("CovariateValues", covariate), self.solution.sample)
 
     def covariates(self, columns: tuple[int, ...]) -> Covariates:
         """Take one or two of the data's columns as covariates."""

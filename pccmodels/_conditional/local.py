@@ -225,7 +225,7 @@ def local_fit(
     """
     sample = Sample.read_pair(u, v, AS_CONTINUOUS)
     check_uniform(sample.values, sample.titles)
-    covariates = Covariates.read(x, sample.index)
+    covariates = Covariates.read(x, sample)
     options = Smoothing(
         family=family, bandwidth=bandwidth, degree=degree, kernel=kernel, left_out=left_out
     )

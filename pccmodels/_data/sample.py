@@ -16,6 +16,7 @@ from pccmodels._data.cells import Cells, Ends, RowChoice
 from pccmodels._data.column import Column
 from pccmodels._data.discreteness import DiscreteColumns, Kind
 from pccmodels._data.dtypes import FLOAT, Dtype
+from pccmodels._data.foreign import row_labels
 from pccmodels._data.intervals import read_observed
 from pccmodels._data.ranks import average_ranks
 from pccmodels._data.schema import Schema
@@ -81,6 +82,8 @@ class Sample:
         Those of every cell, if any is hidden. A hidden cell's value and rank are NaN.
     points
         The number of points for an integral over hidden cells.
+    has_row_labels
+        Whether the index came with the data, so that other arguments can be matched to it.
     """
 
     values: np.ndarray
@@ -93,6 +96,7 @@ class Sample:
     ranks: np.ndarray
     bounds: np.ndarray | None = None
     points: int = hidden.DEFAULT_POINTS
+    has_row_labels: bool = False
 
     @classmethod
     def read(
@@ -110,7 +114,7 @@ class Sample:
             column_titles(data, labels),
             reading,
             names=labels,
-            index=data.index if isinstance(data, pd.DataFrame) else None,
+            index=row_labels(data),
             dtypes=column_dtypes(data, labels),
             bounds=bounds,
         )
@@ -126,7 +130,7 @@ class Sample:
             titles,
             reading,
             names=titles if {"u", "v"} & set(titles) else ("u", "v"),
-            index=u.index if isinstance(u, pd.Series) else None,
+            index=row_labels(u),
             dtypes=[getattr(column, "dtype", FLOAT) for column in (u, v)],
         )
 
@@ -166,6 +170,7 @@ class Sample:
             ranks=ranks,
             bounds=bounds,
             points=reading.points or hidden.DEFAULT_POINTS,
+            has_row_labels=index is not None,
         )
 
     @classmethod

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._data.discreteness import DiscreteColumns
+from pccmodels._data.foreign import by_position, row_labels
 from pccmodels._data.hidden import COMPLETELY_AT_RANDOM, DEFAULT_POINTS, warn_of_missing
 from pccmodels._data.sample import Reading
 from pccmodels._data.tables import Label, Table, column_names, labelled
@@ -19,7 +20,10 @@ from pccmodels._warnings import warn
 
 def _as_table(data: Table) -> Table:
     table = labelled(data)
-    return pd.DataFrame(pd.Series(table)) if np.ndim(table) == 1 else table  # type: ignore[arg-type]
+    if np.ndim(table) != 1:  # type: ignore[arg-type]
+        return table
+    frame = pd.DataFrame(pd.Series(table))  # type: ignore[arg-type]
+    return by_position(frame) if row_labels(table) is None else frame
 
 
 def fit_margins(

@@ -7,11 +7,12 @@ import pandas as pd
 
 from pccmodels._data.cells import distinct_rows
 from pccmodels._data.dtypes import is_numeric, plain_dtype, restored
+from pccmodels._data.foreign import unmarked
 from pccmodels._data.hidden import CENSORED, SEEN, in_words, just_above, states_of
 from pccmodels._data.intervals import Observed, holds_intervals
 from pccmodels._data.randomness import Seed, check_sample_size, seeds
-from pccmodels._data.schema import Schema
-from pccmodels._data.tables import Label, Rows, Table, is_by_name, labelled
+from pccmodels._data.schema import Schema, aligned
+from pccmodels._data.tables import Label, Rows, Table, is_by_name, items_of, labelled
 from pccmodels._margins import MarginCore
 from pccmodels._margins.empirical import warn_beyond_ranks
 from pccmodels._model.model import Model
@@ -127,14 +128,16 @@ def as_tables(data: Table, completed: np.ndarray, schema: Schema) -> list[Rows]:
     """Put completed numbers into copies of the user's table."""
     if is_by_name(data):
         is_one_row = not any(map(pd.api.types.is_list_like, data.values()))
-        data = pd.DataFrame(dict(data), index=[0] if is_one_row else None)
+        titles, columns = zip(*items_of(data, "data"), strict=True)
+        in_order = dict(zip(titles, aligned(columns, "data"), strict=True))
+        data = pd.DataFrame(in_order, index=[0] if is_one_row else None)
     table = labelled(data, schema.titles)
     if not isinstance(table, pd.DataFrame):
         return [np.asarray(schema.table_of(values)) for values in completed]
     places = schema.places_in(table)
     tables: list[Rows] = []
     for values in completed:
-        copy = table.copy()
+        copy = unmarked(table)
         for k, place in enumerate(places):
             column = _completed_column(table.iloc[:, place], values[:, k], schema, k)
             copy.isetitem(place, column.array)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pandas.api.types import is_list_like
 
 from pccmodels._data.discreteness import DiscreteColumns
+from pccmodels._data.foreign import by_position
 from pccmodels._data.sample import Reading, Sample
 from pccmodels._data.tables import Label, Table, as_array, as_matrix, is_by_name, labelled
 from pccmodels._data.weights import Weights
@@ -31,7 +32,7 @@ from pccmodels._structure.skeleton import Skeleton
 
 def _as_frame(data: Table) -> pd.DataFrame:
     table = labelled(data)
-    return table if isinstance(table, pd.DataFrame) else pd.DataFrame(as_matrix(table))
+    return table if isinstance(table, pd.DataFrame) else by_position(pd.DataFrame(as_matrix(table)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
