@@ -8,10 +8,10 @@ from functools import partial
 from typing import Protocol
 
 import numpy as np
-from scipy.special import log_expit
 
 from pccmodels._data.scales import LIMIT, logit_of_score
 from pccmodels._margins import MarginCore
+from pccmodels._model.bin_masses import bin_masses
 from pccmodels._model.model import Model
 from pccmodels._model.tabulation import Steps, tabulate
 from pccmodels._tensors import Tensor
@@ -136,7 +136,7 @@ class _IntegratedLaw:
         shape = ends[0].shape
         given = self._given.take(np.repeat(rows, shape[1]))
         conditions = Conditions({**given.held, self._target: [end.ravel() for end in ends]})
-        logs, errors = self._integrator.integrate(conditions, ends[0].size, points)
+        logs, errors = self._integrator.integrate(conditions, np.arange(ends[0].size), points)
         return logs.reshape(shape), errors.reshape(shape)
 
     def _tabulate_points(self, rows: np.ndarray, points: int, nodes_a_round: int) -> np.ndarray:
@@ -149,14 +149,17 @@ class _IntegratedLaw:
         return nodes.error
 
     def _tabulate_bins(self, rows: np.ndarray, points: int, cuts: np.ndarray) -> np.ndarray:
-        left, right = cuts[:-1], cuts[1:]
-        ends = [np.tile(end, (len(rows), 1)) for end in (left, right)]
-        logs, errors = self._joint(rows, ends, points)
-        log_masses = logs + np.log(-np.expm1(left - right)) + log_expit(-left) + log_expit(right)
+        def log_density(places: np.ndarray, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            logs, errors = self._joint(
+                rows[places], [cuts[bins, None], cuts[bins + 1, None]], points
+            )
+            return logs[:, 0], errors[:, 0]
+
+        is_exact = self._integrator.is_exact
+        log_masses, errors = bin_masses(log_density, len(rows), cuts, every=is_exact)
         for row, line in zip(rows.tolist(), log_masses, strict=True):
             self._tables[row] = partial(Steps.of, cuts, line)
-        shares = np.exp(log_masses - np.logaddexp.reduce(log_masses, axis=1, keepdims=True))
-        return np.sum(shares * errors, axis=1)
+        return errors
 
     def _by_row(
         self, function: Callable[[Steps, np.ndarray], np.ndarray], matrix: np.ndarray

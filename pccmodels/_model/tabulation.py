@@ -18,8 +18,9 @@ LogDensity: TypeAlias = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """Takes scores, a line a row; gives the logs of densities up to a factor, and their errors."""
 
 _OUTWARDS = np.array([1, 2, 3, 4.5, 6, 8, 11, 16, 24, 36])
-_FIRST_NODES = np.r_[-_OUTWARDS[::-1], 0, _OUTWARDS]
+FIRST_NODES = np.r_[-_OUTWARDS[::-1], 0, _OUTWARDS]
 _ROUNDS = 10
+_RESOLVED = 3e-3
 _STEPS_BETWEEN_NODES = 16
 _NOTHING = 1e5  # So far under its row's highest, a log density might as well be minus infinity.
 
@@ -79,6 +80,21 @@ class Nodes(NamedTuple):
         at_nodes = (self.errors[:, 1:] + self.errors[:, :-1]) / 2
         return np.sum(self._shares(bulges) * (at_nodes + np.minimum(doubts / 4, 1)), axis=1)
 
+    def interpolated(self, scores: np.ndarray) -> np.ndarray:
+        """Give the log density between the nodes of a single row."""
+        [bulges], _ = self._parabolas()
+        [knots], [logs] = self.scores, self.logs
+        intervals = (np.searchsorted(knots, scores) - 1).clip(0, len(bulges) - 1)
+        t = (scores - knots[intervals]) / np.diff(knots)[intervals]
+        return np.interp(scores, knots, logs) + 4 * t * (1 - t) * bulges[intervals]
+
+    def are_unresolved(self) -> np.ndarray:
+        """Tell in which intervals the parabola is more in doubt than the nodes' errors explain."""
+        bulges, doubts = self._parabolas()
+        noise = self.errors[:, 1:] + self.errors[:, :-1]
+        roughness = np.minimum(doubts + 0.02 * np.abs(bulges) - noise, 1)
+        return roughness * self._shares(bulges) ** 0.25 > _RESOLVED
+
     def steps(self, row: int) -> Steps:
         """Integrate one row."""
         nodes = Nodes(*(part[row] for part in self))
@@ -95,19 +111,20 @@ class Nodes(NamedTuple):
         return Steps.of(logit_of_score(scores), log_means + np.log(np.diff(scores)))
 
 
-def _floored(scores: np.ndarray, logs: np.ndarray, errors: np.ndarray) -> Nodes:
+def floored(scores: np.ndarray, logs: np.ndarray, errors: np.ndarray) -> Nodes:
+    """Make nodes whose log densities are finite, so that parabolas can pass through them."""
     return Nodes(scores, np.fmax(logs, np.fmax.reduce(logs, axis=1)[:, None] - _NOTHING), errors)
 
 
 def tabulate(log_density: LogDensity, rows: int, nodes_a_round: int) -> Nodes:
     """Find each row's nodes."""
-    scores = np.tile(_FIRST_NODES, (rows, 1))
-    nodes = _floored(scores, *log_density(scores))
+    scores = np.tile(FIRST_NODES, (rows, 1))
+    nodes = floored(scores, *log_density(scores))
     for _ in range(_ROUNDS):
         scores = nodes.doubtful_middles(nodes_a_round)
         joined = [
             np.hstack(pair) for pair in zip(nodes, (scores, *log_density(scores)), strict=True)
         ]
         order = np.argsort(joined[0], axis=1)
-        nodes = _floored(*(np.take_along_axis(part, order, axis=1) for part in joined))
+        nodes = floored(*(np.take_along_axis(part, order, axis=1) for part in joined))
     return nodes

@@ -27,8 +27,8 @@ from pccmodels._model.hidden import integrated_logpdf
 from pccmodels._model.imputation import as_tables, imputed
 from pccmodels._model.laws import conditional_law
 from pccmodels._model.model import Model
-from pccmodels._model.probability import box_probability
 from pccmodels._vine import Vine, core_of, vine_of
+from pccmodels._vine.boxes import box_probability
 from pccmodels._vine.cell_draws import Conditions
 from pccmodels._vine.display import vine_html
 
@@ -123,7 +123,8 @@ class VineModel:
         """Give each row's log density; minus infinity if a value is outside its margin's support.
 
         A discrete value enters by its mass. A continuous margin must not be empirical. Missing and
-        censored cells are integrated out, at so many `points`, as in `fit`.
+        censored cells are integrated out, at so many `points`, as in `fit`. A row that is rough
+        there gets more, and there is a `VineWarning` if it may still be off by over 0.02.
         """
         count = hidden.read_points(points)
         rows = self._observed(data)
@@ -180,7 +181,10 @@ class VineModel:
         """
         self._model.copula.require_shared_values("probability")
         bounds, shape = read_bounds(lower, upper, self._model.margins, self._schema)
-        return box_probability(self._model, bounds, int(np.prod(shape)), rng).reshape(shape)[()]
+        if not bounds:
+            return np.ones(shape)[()]
+        arrays = self._model.copula.arrays
+        return box_probability(arrays, self._model.cell_finders, bounds, rng).reshape(shape)[()]
 
     def sample(
         self,

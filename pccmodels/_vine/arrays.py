@@ -122,13 +122,13 @@ class ParameterArrays:
         """List a forward network's inputs."""
         return [self.shared, u, *self.per_row(u)]
 
-    def invert(self, network: Network, w: Tensor, *bounds: Tensor, logit: bool = False) -> Tensor:
+    def invert(self, network: Network, w: Tensor, *, logit: bool = False) -> Tensor:
         """Run an inverse network, whose first results are the variables, or their logits.
 
         Functions read those variables, so it is run again until each has seen its final arguments.
         """
-        drawn = evaluate(network, self.shared, w, *bounds, *self.per_row(w))
+        drawn = evaluate(network, self.shared, w, *self.per_row(w))
         for _ in range(min(self.functions, self.layout.size - 2)):
             u = from_logit(drawn) if logit else drawn
-            drawn = evaluate(network, self.shared, w, *bounds, *self.per_row(u))
+            drawn = evaluate(network, self.shared, w, *self.per_row(u))
         return drawn

@@ -8,6 +8,7 @@ variable be held at a value, or kept within an interval.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
@@ -22,10 +23,11 @@ from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import Network
 from pccmodels._structure.graph import by_tree, drawing_order
 from pccmodels._structure.pairing import Conditional, marginal
-from pccmodels._tensors import Tensor, namespace
+from pccmodels._tensors import Tensor, any_symbolic, namespace
 from pccmodels._vine import networks
 from pccmodels._vine.arrays import ParameterArrays
 from pccmodels._vine.layout import Layout
+from pccmodels._vine.mixed_steps import MixedStep, has_points
 from pccmodels._vine.sweep import partner
 
 CellFinder: TypeAlias = Callable[[Tensor], Ends]
@@ -34,7 +36,11 @@ CellFinder: TypeAlias = Callable[[Tensor], Ends]
 Chain: TypeAlias = tuple[int, ...]
 """A variable's edges to those before it, from the first tree up."""
 
-_NEVER = 1e300  # The logit of a probability of 1.
+_Climbed: TypeAlias = tuple[Tensor, dict[Conditional, Ends]]
+"""The log density of a chain of edges, and the distributions that they make."""
+
+NEVER = 1e300
+"""The logit of a probability of 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,42 +117,82 @@ class Drawing:
             return []
         return self._arrays.per_row(namespace(*self._middles).stack(self._middles).T)
 
+    def _partners(self, variable: int, chain: Chain) -> list[Ends]:
+        return [self._known[partner(self._layout.pairings[edge], variable)] for edge in chain]
+
     def _run(self, network: Network, variable: int, chain: Chain, last: Ends) -> Tensor:
-        partners = [partner(self._layout.pairings[edge], variable) for edge in chain]
-        columns = [*(end for name in partners for end in self._known[name]), *last]
+        columns = [end for ends in (*self._partners(variable, chain), last) for end in ends]
         matrix = namespace(*columns).stack(columns).T
         return evaluate(network, self._arrays.shared, matrix, *self._per_row)
 
+    def _is_mixed(self, variable: int, chain: Chain, last: Ends) -> bool:
+        """Tell whether a chain has cells of no width, and so is quicker edge by edge."""
+        arguments = [*self._partners(variable, chain), last]
+        inputs = [self._arrays.shared, *self._per_row, *itertools.chain(*arguments)]
+        return not any_symbolic(inputs) and any(map(has_points, arguments))
+
+    def _mixed_step(self, edge: int) -> MixedStep:
+        by_row = self._layout.by_row
+        values = [
+            self._per_row[0][:, sum(by_row[:k])] if by_row[k] else self._arrays.shared[k]
+            for k in self._layout.parameters_of([edge])
+        ]
+        return MixedStep(self._layout.forms[edge], list(map(np.asarray, values)))
+
     def quantile(self, variable: int, chain: Chain, level: Tensor) -> Tensor:
         """Give the logit at which that of a variable's CDF, given those before it, is `level`."""
-        network = networks.down_a_chain(self._layout, variable, chain, self._discrete)
-        return self._run(network, variable, chain, [level])[:, 0]
+        if not self._is_mixed(variable, chain, [level]):
+            network = networks.down_a_chain(self._layout, variable, chain, self._discrete)
+            return self._run(network, variable, chain, [level])[:, 0]
+        for edge, given in zip(chain[::-1], self._partners(variable, chain)[::-1], strict=True):
+            given_first = self._layout.pairings[edge].second == variable
+            level = self._mixed_step(edge).backward(given, level, given_first=given_first)
+        return level
 
     def level(self, variable: int, chain: Chain, logit: np.ndarray) -> np.ndarray:
         """Undo `quantile`. The ends of the variable's scale stay the ends."""
-        network = networks.along_a_chain(self._layout, variable, chain, self._discrete)
-        found = np.asarray(self._run(network, variable, chain, [logit]))[:, 0]
-        return np.where(np.abs(logit) >= LIMIT, _NEVER * np.sign(logit), found)
+        if self._is_mixed(variable, chain, [logit]):
+            _, made = self._up_by_edges(variable, chain, [logit])
+            [found] = made[self._layout.deepest_of(variable, chain)]
+        else:
+            network = networks.along_a_chain(self._layout, variable, chain, self._discrete)
+            found = self._run(network, variable, chain, [logit])[:, 0]
+        return np.where(np.abs(logit) >= LIMIT, NEVER * np.sign(logit), np.asarray(found))
 
-    def _up(self, variable: int, chain: Chain, ends: Ends) -> Tensor:
+    def _up_by_edges(self, variable: int, chain: Chain, ends: Ends) -> _Climbed:
+        log_density = np.zeros(len(ends[0]))
+        made: dict[Conditional, Ends] = {}
+        for edge, other in zip(chain, self._partners(variable, chain), strict=True):
+            pairing = self._layout.pairings[edge]
+            arguments = (ends, other) if pairing.first == variable else (other, ends)
+            term, *results = self._mixed_step(edge).forward(*arguments)
+            log_density += term
+            made.update(zip(pairing.results, results, strict=True))
+            ends = made[pairing.result_for(variable)]
+        return log_density, made
+
+    def _up(self, variable: int, chain: Chain, ends: Ends) -> _Climbed:
+        if self._is_mixed(variable, chain, ends):
+            return self._up_by_edges(variable, chain, ends)
         network = networks.up_a_chain(self._layout, variable, chain, self._discrete)
-        return self._run(network, variable, chain, ends)
+        results = self._run(network, variable, chain, ends)
+        names = [name for edge in chain for name in self._layout.pairings[edge].results]
+        kinds = [self._discrete[of] for of, _ in names]
+        columns = (results[:, 1 + k] for k in range(len(kinds) + sum(kinds)))
+        return results[:, 0], dict(zip(names, grouped_ends(columns, kinds), strict=True))
 
     def log_density(self, variable: int, chain: Chain, ends: Ends) -> Tensor:
         """Give a variable's log density given those before it, relative to its margin."""
-        return self._up(variable, chain, ends)[:, 0]
+        log_density, _ = self._up(variable, chain, ends)
+        return log_density
 
     def settle(self, variable: int, chain: Chain, ends: Ends) -> Tensor | float:
         """Put a variable at a point or in a cell; give its `log_density`."""
         self._known[marginal(variable)] = ends
         log_density: Tensor | float = 0.0
         if chain:
-            results = self._up(variable, chain, ends)
-            log_density = results[:, 0]
-            names = [name for edge in chain for name in self._layout.pairings[edge].results]
-            kinds = [self._discrete[of] for of, _ in names]
-            columns = (results[:, 1 + k] for k in range(len(kinds) + sum(kinds)))
-            self._known.update(zip(names, grouped_ends(columns, kinds), strict=True))
+            log_density, made = self._up(variable, chain, ends)
+            self._known.update(made)
         if self._arrays.functions:
             self._middles[variable] = middle(ends)
             self._per_row = self._parameters_by_row()

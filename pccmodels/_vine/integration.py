@@ -1,28 +1,39 @@
 """The density of some variables, or their chance of lying in a box, whatever the others are.
 
 Variables are drawn one after another, and a draw is weighted by the density or the chance of each
-condition in turn (Genz, 1992). The levels from which they are drawn come from a normal distribution
-that is fitted to each row's weights by least squares (Richard and Zhang, 2007). It finds the mass
-even where the conditions are rare, and is exact for a Gaussian vine's density.
+condition in turn (Genz, 1992). By importance sampling, the levels from which they are drawn come
+from a normal distribution that is fitted to each row's weights by least squares (Richard and Zhang,
+2007). It finds the mass even where the conditions are rare, and is exact for a Gaussian vine's
+density.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
 
 from pccmodels._data.randomness import Seed, sobol_points
-from pccmodels._data.scales import FURTHEST_SCORE, logit_of_score
+from pccmodels._data.scales import FURTHEST_SCORE, to_logit
+from pccmodels._families.wiring import convert
+from pccmodels._kernels.evaluate import apply
+from pccmodels._kernels.formula import Formula
 from pccmodels._vine.arrays import ParameterArrays
 from pccmodels._vine.cell_draws import CellFinder, Conditions, draw_in_cells
+from pccmodels._vine.weights import log_weights
 
 _DRAWS_AT_ONCE = 2**15
+_TERMS_AT_ONCE = 2**21
 _BLOCKS = 8  # Each block of a Sobol' set is even by itself, so their spread measures the error.
-_TAIL_DEGREES = 5
+_HEAVIEST_TAIL = 0.2  # That of Student's t with 5 degrees of freedom.
+_LOGISTIC_SCALE = 0.6  # At this scale the logistic distribution is close to the standard normal.
+
+_PILOT_POINTS = 128
+_GREATEST_TILT = 1.5
 
 _MOST_ROUNDS = 12
 _MOST_CORRELATED = 16  # With more levels than this, only their means and spreads are fitted.
@@ -33,12 +44,18 @@ _MISFIT = 5.0  # With a larger residual, as where probabilities saturate, a fit 
 _RETREAT = 0.3
 _IMPOSSIBLE = 60.0  # How far under a row's best an impossible draw is put, for the fit.
 
+_LOGIT_OF_SCORE = Formula(convert, ("normal", ("logit",)))  # Several times as quick as SciPy's.
+
 
 class Integrals(NamedTuple):
     """Each row's logarithm of the integral, and the integral's relative standard error."""
 
     logs: np.ndarray
     errors: np.ndarray
+
+
+Halt: TypeAlias = Callable[[Integrals], np.ndarray]
+"""Tells which rows have no use for more points."""
 
 
 class _Proposals(NamedTuple):
@@ -84,6 +101,40 @@ class _QuadraticFit:
         return _Proposals(shift, root), is_standard & ~misfits
 
 
+def _parts(rows: int, draws: int, at_once: int = _DRAWS_AT_ONCE) -> Iterator[slice]:
+    step = max(at_once // draws, 1)
+    return (slice(start, start + step) for start in range(0, rows, step))
+
+
+def _log_block_sums(logs: np.ndarray) -> np.ndarray:
+    blocks = logs.reshape(-1, _BLOCKS, logs.shape[-1] // _BLOCKS)
+    top = blocks.max(axis=2, keepdims=True)
+    top[~np.isfinite(top)] = 0
+    return top[..., 0] + np.log(np.exp(blocks - top).sum(axis=2))
+
+
+def _ratio(terms: np.ndarray, of_proposal: np.ndarray) -> Integrals:
+    """Divide each row's sum by the rule's own for the proposal, which cancels most of its error."""
+    top, bottom = _log_block_sums(terms), _log_block_sums(of_proposal)
+    logs = np.logaddexp.reduce(top, axis=1) - np.logaddexp.reduce(bottom[0])
+    errors = np.exp(top - bottom - logs[:, None]).std(axis=1) / math.sqrt(_BLOCKS - 1)
+    return Integrals(logs, np.where(np.isneginf(logs), 0, errors))
+
+
+def _mean(terms: np.ndarray) -> Integrals:
+    """Average weights at Sobol' points.
+
+    A whole Sobol' set beats the mean of independent blocks. Each doubling of the points is taken to
+    gain as much over plain Monte Carlo as those within a block did: where a few weights dominate,
+    nothing.
+    """
+    points = terms.shape[1]
+    logs, errors = _ratio(terms, of_proposal=np.zeros(points))
+    of_monte_carlo = np.exp(terms - logs[:, None]).std(axis=1) / math.sqrt(points)
+    doublings = math.log(_BLOCKS) / math.log(max(points / _BLOCKS, _BLOCKS))
+    return Integrals(logs, errors * np.fmin(errors / of_monte_carlo, 1) ** doublings)
+
+
 class Integrator:
     """Integrates under conditions on the same variables as `like`, always at the same points."""
 
@@ -103,7 +154,7 @@ class Integrator:
         self._idle = [] if last in like.held else [last]
         generator = np.random.default_rng(rng)
         self._seed = int(generator.integers(2**63))
-        self._fit = _QuadraticFit(max(len(self._free), 1), generator)
+        self._generator = generator
         self._rules: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
     @property
@@ -111,38 +162,46 @@ class Integrator:
         """Whether there is nothing to integrate over."""
         return not self._free
 
-    def _log_weights(self, conditions: Conditions, scores: np.ndarray) -> np.ndarray:
-        """Weigh the draws from levels with these scores, which have axes (row, draw, level)."""
-        rows, draws, size = scores.shape
-        logits = logit_of_score(scores.reshape(rows * draws, size).T)
+    @cached_property
+    def _fit(self) -> _QuadraticFit:
+        return _QuadraticFit(len(self._free), self._generator)
+
+    def _log_weights(
+        self, conditions: Conditions, rows: np.ndarray, logits: np.ndarray
+    ) -> np.ndarray:
+        """Weigh draws for some rows. Their levels' logits have the axes (level, row or 1, draw)."""
+        shape = len(rows), logits.shape[-1]
         levels = dict(zip(self._free, logits, strict=True))
-        levels.update(dict.fromkeys(self._idle, np.zeros(rows * draws)))
-        repeated = conditions.map(lambda column: np.repeat(column, draws))
-        drawn = draw_in_cells(self._arrays, self._order, levels, self._finders, repeated)
-        return np.reshape(drawn.log_weight, (rows, draws))
+        levels.update(dict.fromkeys(self._idle, np.zeros(())))
+        arrays = self._arrays.repeated(rows, shape[1])
+        if not self._finders and not arrays.functions:
+            return log_weights(arrays, self._order, conditions.take(rows), levels, shape)
+        columns = {k: np.broadcast_to(level, shape).ravel() for k, level in levels.items()}
+        repeated = conditions.take(np.repeat(rows, shape[1]))
+        drawn = draw_in_cells(arrays, self._order, columns, self._finders, repeated)
+        return np.reshape(drawn.log_weight, shape)
 
     def _log_integrands(
-        self, conditions: Conditions, proposals: _Proposals, noise: np.ndarray
+        self, conditions: Conditions, rows: np.ndarray, proposals: _Proposals, noise: np.ndarray
     ) -> np.ndarray:
         """Give the weights times the normal density, less its constant, at each row's points."""
-        logs = np.empty((len(proposals.mean), len(noise)))
-        step = max(_DRAWS_AT_ONCE // len(noise), 1)
-        for start in range(0, len(logs), step):
-            rows = np.s_[start : start + step]
-            scores = proposals.mean[rows, None] + noise @ proposals.root[rows]
-            usable = scores.clip(-FURTHEST_SCORE, FURTHEST_SCORE)
-            log_weights = self._log_weights(conditions.take(rows), usable)
-            logs[rows] = log_weights - 0.5 * np.sum(scores**2, axis=2)
+        logs = np.empty((len(rows), len(noise)))
+        for part in _parts(len(rows), len(noise)):
+            scores = proposals.mean[part, None] + noise @ proposals.root[part]
+            usable = np.moveaxis(scores, 2, 0).clip(-FURTHEST_SCORE, FURTHEST_SCORE)
+            [logits] = apply(_LOGIT_OF_SCORE, [usable])
+            logs[part] = self._log_weights(conditions, rows[part], logits)
+            logs[part] -= 0.5 * np.sum(scores**2, axis=2)
         return logs
 
-    def _fitted_proposals(self, conditions: Conditions, rows: int) -> _Proposals:
+    def _fitted_proposals(self, conditions: Conditions, rows: np.ndarray) -> _Proposals:
         size = len(self._free)
-        mean = np.zeros((rows, size))
-        root = np.tile(np.eye(size), (rows, 1, 1))
-        active = np.arange(rows)
+        mean = np.zeros((len(rows), size))
+        root = np.tile(np.eye(size), (len(rows), 1, 1))
+        active = np.arange(len(rows))
         for _ in range(_MOST_ROUNDS):
             current = _Proposals(mean[active], root[active])
-            logs = self._log_integrands(conditions.take(active), current, self._fit.noise)
+            logs = self._log_integrands(conditions, rows[active], current, self._fit.noise)
             change, is_settled = self._fit.improvement(logs)
             mean[active] += np.vecmat(change.mean, current.root)
             root[active] = change.root @ current.root
@@ -152,30 +211,88 @@ class Integrator:
         return _Proposals(mean, root)
 
     def _rule(self, points: int) -> tuple[np.ndarray, np.ndarray]:
-        """Give points with heavier tails than the normal's, and minus their log density."""
+        """Give points with heavier tails than the normal's, and minus their log density.
+
+        They follow Tukey's lambda distribution, whose quantiles have a closed form. Heavy tails
+        waste points in every dimension, so more dimensions get lighter ones.
+        """
         if points not in self._rules:
             size = len(self._free)
-            t = special.stdtrit(_TAIL_DEGREES, sobol_points(points, size, self._seed))
-            minus_log = (_TAIL_DEGREES + 1) / 2 * np.log1p(t**2 / _TAIL_DEGREES).sum(axis=1)
-            self._rules[points] = t * (1 + 0.4 / size), minus_log
+            power = -_HEAVIEST_TAIL / size
+            below = sobol_points(points, size, self._seed)
+            lower, upper = below**power, (1 - below) ** power
+            noise = (lower - upper) / power * _LOGISTIC_SCALE * (1 + 0.4 / size)
+            self._rules[points] = noise, np.log(lower / below + upper / (1 - below)).sum(axis=1)
         return self._rules[points]
 
-    def integrate(self, conditions: Conditions, rows: int, points: int) -> Integrals:
-        """Integrate each row at so many points, which is a power of 2."""
+    @np.errstate(all="ignore")
+    def _adapted(self, conditions: Conditions, rows: np.ndarray, points: int) -> Integrals:
+        proposals = self._fitted_proposals(conditions, rows)
+        noise, minus_log = self._rule(points)
+        terms = self._log_integrands(conditions, rows, proposals, noise) + minus_log
+        logs, errors = _ratio(terms, of_proposal=minus_log - 0.5 * np.sum(noise**2, axis=1))
+        return Integrals(logs + np.linalg.slogdet(proposals.root).logabsdet, errors)
+
+    def integrate(self, conditions: Conditions, rows: np.ndarray, points: int) -> Integrals:
+        """Integrate some rows of the conditions and of any per-row parameters.
+
+        The number of `points` is a power of 2.
+        """
         if self.is_exact:
-            logs = self._log_weights(conditions, np.empty((rows, 1, 0)))[:, 0]
-            return Integrals(logs, errors=np.zeros(rows))
-        with np.errstate(all="ignore"):
-            proposals = self._fitted_proposals(conditions, rows)
-            noise, minus_log = self._rule(points)
-            terms = self._log_integrands(conditions, proposals, noise) + minus_log
-            # Dividing by the rule's own value for the proposal cancels most of its error.
-            of_proposal = minus_log - 0.5 * np.sum(noise**2, axis=1)
-            top, bottom = (
-                special.logsumexp(part.reshape(-1, _BLOCKS, points // _BLOCKS), axis=2)
-                for part in (terms, of_proposal)
-            )
-            logs = special.logsumexp(top, axis=1) - special.logsumexp(bottom)
-            errors = np.exp(top - bottom - logs[:, None]).std(axis=1) / math.sqrt(_BLOCKS - 1)
-            logs += np.linalg.slogdet(proposals.root).logabsdet
-        return Integrals(logs, np.where(np.isneginf(logs), 0, errors))
+            logs = self._log_weights(conditions, rows, np.empty((0, 1, 1)))[:, 0]
+            return Integrals(logs, errors=np.zeros(len(rows)))
+        logs = np.empty(len(rows))
+        errors = np.empty(len(rows))
+        for part in _parts(len(rows), max(points, len(self._fit.noise)), _TERMS_AT_ONCE):
+            logs[part], errors[part] = self._adapted(conditions, rows[part], points)
+        return Integrals(logs, errors)
+
+    def _tilted_weights(
+        self, conditions: Conditions, rows: np.ndarray, w: np.ndarray, tilts: np.ndarray
+    ) -> np.ndarray:
+        """Weigh draws from the uniforms `w`, with each row's `tilts` added to their logits."""
+        uniforms = np.ascontiguousarray(w.T)[:, None]
+        logits = to_logit(uniforms)
+        logs = np.empty((len(rows), len(w)))
+        for part in _parts(len(rows), len(w)):
+            shifts = tilts[part].T[..., None]
+            stretches = np.exp(-shifts / 2) + 2 * np.sinh(shifts / 2) * uniforms
+            logs[part] = self._log_weights(conditions, rows[part], logits + shifts)
+            logs[part] -= 2 * np.log(stretches.prod(axis=0))
+        return logs
+
+    def _fitted_tilts(self, conditions: Conditions, rows: np.ndarray, w: np.ndarray) -> np.ndarray:
+        """Move each level towards its mean under the weights of a few draws."""
+        logs = self._tilted_weights(conditions, rows, w, np.zeros((len(rows), w.shape[1])))
+        means = 0.5 + special.softmax(logs, axis=1) @ (w - w.mean(axis=0))
+        return np.nan_to_num(to_logit(means)).clip(-_GREATEST_TILT, _GREATEST_TILT)
+
+    @np.errstate(all="ignore")
+    def _tilted(
+        self, conditions: Conditions, rows: np.ndarray, w: np.ndarray, halt: Halt
+    ) -> Integrals:
+        first, second = np.split(w, 2)
+        tilts = self._fitted_tilts(conditions, rows, second[:_PILOT_POINTS])
+        terms = self._tilted_weights(conditions, rows, first, tilts)
+        logs, errors = halfway = _mean(terms)
+        going_on = ~halt(halfway)
+        more = self._tilted_weights(conditions, rows[going_on], second, tilts[going_on])
+        logs[going_on], errors[going_on] = _mean(np.hstack([terms[going_on], more]))
+        return Integrals(logs, errors)
+
+    def integrate_quickly(
+        self, conditions: Conditions, rows: np.ndarray, points: int, halt: Halt
+    ) -> Integrals:
+        """Do as `integrate`, with a proposal that only tilts the uniform distribution.
+
+        Its weights are bounded, so it is the more accurate where no condition is rare. Rows for
+        which `halt` holds after half of the points stop there.
+        """
+        if self.is_exact:
+            return self.integrate(conditions, rows, points)
+        w = sobol_points(points, len(self._free), self._seed)
+        logs = np.empty(len(rows))
+        errors = np.empty(len(rows))
+        for part in _parts(len(rows), points, _TERMS_AT_ONCE):
+            logs[part], errors[part] = self._tilted(conditions, rows[part], w, halt)
+        return Integrals(logs, errors)

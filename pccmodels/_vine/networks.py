@@ -15,13 +15,11 @@ from pccmodels._families.wiring import (
     LOGIT,
     UNIFORM,
     Entry,
-    Signal,
     logit_entries,
 )
 from pccmodels._kernels.expression import Expr, Value, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import Network
-from pccmodels._kernels.probability import Probability, saturate
 from pccmodels._structure.pairing import Conditional, marginal
 from pccmodels._vine.layout import Layout
 from pccmodels._vine.sweep import Sweep, partner
@@ -133,45 +131,20 @@ def up_a_chain(
     return sweep.builder.finish([terms, *sweep.logits(results)])
 
 
-def _below(level: Expr, bound: Expr) -> list[Value]:
-    """Give the log of a probability, and the logit of `level` times it."""
-    limit = Probability.from_logit(bound).minus_log
-    product = Probability.from_minus_log(Probability.from_logit(level).minus_log + limit)
-    return [-limit, saturate(product.logit)]
-
-
-def _keep_below(
-    sweep: Sweep, variable: int, chain: Sequence[int], level: Signal
-) -> tuple[int, Signal]:
-    """Shrink a level so that the draw stays under its bound; give that event's log probability."""
-    builder = sweep.builder
-    _, bounds = sweep.matrices
-    _, at_bound = UNIFORM.add(builder, bounds[variable])
-    sweep.known[marginal(variable)] = at_bound
-    for edge in chain:
-        sweep.forward(edge)
-    bound = sweep.known[sweep.layout.deepest_of(variable, chain)].on("logit")
-    log_probability, shrunk = builder.add(Formula(_below), [level.on("logit"), bound], outputs=2)
-    return log_probability, Signal(builder, "logit", shrunk)
-
-
 @lru_cache(_NETWORKS_KEPT)
 def inverse(
     layout: Layout,
     order: tuple[int, ...],
     *,
     given: frozenset[int] = frozenset(),
-    bounded: bool = False,
     logit: bool = False,
-    weight_only: bool = False,
 ) -> Network:
     """Make the inverse Rosenblatt transform, drawing the variables in `order`.
 
-    The columns in `given` are the variables' own values. If `bounded`, a second matrix holds upper
-    bounds that the draws keep below. In either case a last result is the log of the weight that
-    corrects for it. If that is the only result wanted, the last variable is never drawn.
+    The columns in `given` are the variables' own values. A last result is then the log of the
+    weight that corrects for them.
     """
-    sweep = Sweep(layout, *[layout.size] * (2 if bounded else 1))
+    sweep = Sweep(layout, layout.size)
     log_weight = []
     for variable, chain in layout.chains(order).items():
         if variable in given:
@@ -179,12 +152,7 @@ def inverse(
             log_weight += [term for edge in chain for term in sweep.forward(edge)]
             continue
         _, level = UNIFORM.add(sweep.builder, sweep.data[variable])
-        if bounded:
-            log_probability, level = _keep_below(sweep, variable, chain, level)
-            log_weight.append(log_probability)
         sweep.draw(variable, chain, level)
-    if weight_only:
-        return sweep.builder.finish([log_weight])
     drawn = [sweep.known[marginal(variable)] for variable in range(layout.size)]
     columns = [[signal.on("logit") if logit else signal.uniform()] for signal in drawn]
-    return sweep.builder.finish([*columns, log_weight] if given or bounded else columns)
+    return sweep.builder.finish([*columns, log_weight] if given else columns)

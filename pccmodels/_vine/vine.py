@@ -26,7 +26,7 @@ from pccmodels._structure.structure import Structure, skeleton_of
 from pccmodels._tensors import Tensor, TensorVariable, is_symbolic
 from pccmodels._vine import networks
 from pccmodels._vine.arguments import Arguments, Points, are_plain_rows, read_values
-from pccmodels._vine.cdf import vine_cdf
+from pccmodels._vine.boxes import vine_cdf
 from pccmodels._vine.core import VineCore
 from pccmodels._vine.display import heading_of, vine_html
 from pccmodels._vine.edges import Edge, EdgeKey, Pairs, pairs_by_tree, read_edge
@@ -320,11 +320,11 @@ class Vine:
         return as_rows(conditional_sample(self._core.arrays, n, held, rng, quasi=quasi), self.names)
 
     def cdf(self, u: Table, rng: Seed = None, *, points: int | None = None) -> np.ndarray:
-        """Give P(U <= u) for each row, by quasi-Monte Carlo with so many `points` for each.
+        """Give P(U <= u) for each row, by quasi-Monte Carlo with importance sampling.
 
-        The error is relative, so small probabilities are estimated as well as large ones. The
-        default is 8,192 points. With more than 21 edges, a row stops at 2,048 if their standard
-        error is under 1% of its probability.
+        The error is relative, so small probabilities are estimated as well as large ones. By
+        default a row takes from 1,024 to 65,536 `points`, as many as it needs. There is a
+        `VineWarning` if an error may be over 1%.
         """
         bounds = Points.read(u, self.names)
         _, rows, *_ = _require_numbers(self._core.arrays.inputs(bounds.matrix), "cdf")

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import pccmodels as pcc
-from pccmodels._model import probability
+from pccmodels._vine import boxes
 from tests import oracle_cells
 from tests.model import answers
 from tests.model.gaussian import Normal
@@ -90,7 +90,7 @@ def test_an_empirical_margin_warns_that_it_ends_with_its_data():
 
 
 def test_a_rough_integral_warns(monkeypatch):
-    monkeypatch.setattr(probability, "_POINTS", [8])
+    monkeypatch.setattr(boxes, "_PRECISELY", [boxes._Pass(points=8, aim=0)])
     model = pcc.VineModel(pcc.Vine.dvine(range(5), pcc.Clayton(4.0)))
     with pytest.warns(pcc.VineWarning, match="probabilities are rough"):
         model.probability({0: 0.9}, {4: 0.5}, rng=0)

@@ -81,17 +81,47 @@ def test_cdf_of_the_multivariate_clayton_copula_is_relatively_accurate():
     np.testing.assert_allclose(found, ((u**-2.0).sum(axis=1) - 3) ** -0.5, rtol=1e-3)
 
 
-def test_cdf_of_a_large_vine_takes_more_points_only_where_it_needs_them():
-    vine = pcc.Vine.dvine(range(8), [[pcc.Clayton(2 / (1 + 2 * t))] * (7 - t) for t in range(7)])
+def clayton(size, theta):
+    """The multivariate Clayton copula."""
+    trees = [[pcc.Clayton(theta / (1 + theta * t))] * (size - 1 - t) for t in range(size - 1)]
+    return pcc.Vine.dvine(range(size), trees)
+
+
+def test_cdf_of_a_large_vine():
+    vine = clayton(8, 2.0)
     u = np.vstack([vine.sample(10, rng=0), np.geomspace(1e-9, 1e-8, 8), np.zeros(8) + 1e-100])
-    found = vine.cdf(u, rng=0)
-    np.testing.assert_allclose(found, ((u**-2.0).sum(axis=1) - 7) ** -0.5, rtol=0.01)
-    np.testing.assert_allclose(found, vine.cdf(u, rng=0, points=2048), rtol=1e-12)
+    expected = ((u**-2.0).sum(axis=1) - 7) ** -0.5
+    np.testing.assert_allclose(vine.cdf(u, rng=0), expected, rtol=0.01)
+    np.testing.assert_allclose(vine.cdf(u, rng=0, points=2**14), expected, rtol=0.002)
     assert vine.cdf(np.zeros(8), rng=0) == 0
 
-    opposed = pcc.Vine.dvine(range(8), pcc.Gumbel(1.2, rotation=90))
-    rare = np.full(8, 0.2)
-    assert opposed.cdf(rare, rng=0) == opposed.cdf(rare, rng=0, points=8192) > 0
+
+def equicorrelated(size, rho):
+    trees = [[pcc.Gaussian(rho / (1 + t * rho))] * (size - 1 - t) for t in range(size - 1)]
+    return pcc.Vine.dvine(range(size), trees)
+
+
+def one_factor_cdf(u, rho):
+    """Given their common factor, equicorrelated normal variables are independent."""
+    factor, step = np.linspace(-20, 20, 2001, retstep=True)
+    given = special.ndtr((special.ndtri(u)[:, None] - np.sqrt(rho) * factor) / np.sqrt(1 - rho))
+    return step * stats.norm.pdf(factor) @ given.prod(axis=0)
+
+
+def test_cdf_of_many_variables_in_their_joint_tail():
+    u = np.tile([[0.5], [0.1], [0.01], [0.001], [1e-8]], 20)
+    expected = [one_factor_cdf(row, 0.3) for row in u]
+    for seed in range(3):
+        np.testing.assert_allclose(equicorrelated(20, 0.3).cdf(u, rng=seed), expected, rtol=0.01)
+
+
+def test_a_rough_cdf_warns_and_more_points_cure_it():
+    vine, u = equicorrelated(20, 0.3), np.full(20, 0.001)
+    with pytest.warns(pcc.VineWarning, match="1 of the 1 probabilities are rough.*points=512"):
+        vine.cdf(u, rng=0, points=64)
+    assert vine.cdf(u, rng=0, points=8192) == pytest.approx(one_factor_cdf(u, 0.3), rel=0.01, abs=0)
+    with pytest.raises(ValueError, match="points must be a positive whole number"):
+        vine.cdf(u, points=0.5)
 
 
 @pytest.mark.parametrize("small", range(3))
@@ -112,3 +142,11 @@ def test_cdf_with_per_row_parameters():
     pair, u = pcc.Clayton(rng.uniform(0.5, 3, 40)), rng.uniform(0.1, 0.9, (40, 2))
     found = pcc.Vine.dvine([0, 1], pair).cdf(u, rng=0)
     np.testing.assert_allclose(found, pair.cdf(*u.T), rtol=1e-3)
+
+
+def test_cdf_with_per_row_parameters_in_a_rare_corner():
+    rho = np.linspace(-0.3, 0.9, 6)
+    u = np.tile([[1e-6, 1, 1e-5], [1e-4, 1, 1e-7]], (3, 1))
+    vine = pcc.Vine.dvine(range(3), [[pcc.Gaussian(rho), pcc.Gaussian(0.8)]])
+    expected = pcc.Gaussian(0.8 * rho).cdf(u[:, 0], u[:, 2])
+    np.testing.assert_allclose(vine.cdf(u, rng=0), expected, rtol=0.01)
