@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,7 @@ from pccmodels._model.laws import Law, cuts_of
 from pccmodels._warnings import warn
 
 _SCORES = np.linspace(-10, 10, 161)
+_TERMS_AT_ONCE = 2**19
 _FAR_SCORE = 8.5
 _TAIL_TOO_HEAVY = 1e-3  # The share of the mean absolute value that lies beyond that score.
 
@@ -51,7 +52,9 @@ class ConditionalDistribution:
                 f"x has shape {x.shape}, but there are {self._rows} rows. Pass one value, or one "
                 "for each row; for the same k values in every row, pass shape (1, k)."
             )
-        result = function(np.broadcast_to(matrix, (self._rows, matrix.shape[1])))
+        result = np.empty((self._rows, matrix.shape[1]))
+        for block in self._blocks(matrix.shape[1]):
+            result[:, block] = function(np.broadcast_to(matrix, result.shape)[:, block])
         return result if x.ndim == 2 else result[:, 0]
 
     def ppf(self, q: ArrayLike) -> np.ndarray:
@@ -61,11 +64,14 @@ class ConditionalDistribution:
             raise ValueError(f"q must be a number or a list of them, not of shape {levels.shape}.")
         rising, places = np.unique(levels, return_inverse=True)
         wanted = level_logits(rising, discrete=self._margin.kind == "discrete")
-        logits = self._law.quantile(self._in_every_row(wanted))
-        quantiles = with_ends(self._margin, rising, self._margin.from_logit(logits))
+        quantiles = np.empty((self._rows, len(rising)))
+        for block in self._blocks(len(rising)):
+            logits = self._law.quantile(self._in_every_row(wanted[block]))
+            values = self._margin.from_logit(logits)
+            quantiles[:, block] = with_ends(self._margin, rising[block], values)
         # Rounding in the root finders must not make close quantiles cross.
-        in_order = np.maximum.accumulate(quantiles, axis=1)
-        return as_labels(in_order[:, places], self._schema.dtypes[self._target])
+        np.maximum.accumulate(quantiles, axis=1, out=quantiles)
+        return as_labels(quantiles[:, places], self._schema.dtypes[self._target])
 
     def cdf(self, x: ArrayLike) -> np.ndarray:
         """Give P(X <= x), for one x, one for each row, or a matrix with a line for each row."""
@@ -86,33 +92,49 @@ class ConditionalDistribution:
 
         return self._at(logpdf, self._schema.observed(self._target, x, "x"))
 
-    def _terms_of_bins(self) -> tuple[np.ndarray, np.ndarray]:
-        """Give each bin's value times its chance, and whether it is far in a tail."""
+    def _blocks(self, columns: int) -> Iterator[slice]:
+        """Split columns so that a block of them, in all rows, takes little memory."""
+        width = max(_TERMS_AT_ONCE // max(self._rows, 1), 1)
+        return (slice(start, start + width) for start in range(0, columns, width))
+
+    def _terms_of_bins(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Give each bin's value times its chance, and whether it is far in a tail, in blocks."""
         cuts = cuts_of(self._margin)
         middles = (cuts[1:] + cuts[:-1]) / 2
         # The outer bins reach the limit, but their mass lies by their inner ends.
         middles[0] = max(middles[0], cuts[1] - 1)
         middles[-1] = min(middles[-1], cuts[-2] + 1)
-        levels = self._law.level(self._in_every_row(cuts))
-        left, right = levels[:, :-1], levels[:, 1:]
-        chances = chance_between(left, right)
+        values = np.asarray(self._margin.from_logit(middles))
         far = logit_of_score(np.array(_FAR_SCORE))
-        return chances * self._margin.from_logit(middles), (left > far) | (right < -far)
+        negligible = logit_of_score(_SCORES[-1])
+        right = self._law.level(self._in_every_row(cuts[:1]))
+        for block in self._blocks(len(values)):
+            previous = right[:, -1:]
+            right = self._law.level(self._in_every_row(cuts[1:][block]))
+            left = np.hstack([previous, right[:, :-1]])
+            yield chance_between(left, right) * values[block], (left > far) | (right < -far)
+            if (right[:, -1] > negligible).all():
+                return  # The bins that are left are the slowest to compute.
 
-    def _terms_of_quantiles(self) -> tuple[np.ndarray, np.ndarray]:
+    def _terms_of_quantiles(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Do the same for quantiles at even normal scores, which is the trapezoid rule."""
-        logits = self._law.quantile(self._in_every_row(logit_of_score(_SCORES)))
         weights = special.softmax(-0.5 * _SCORES**2)
-        return weights * np.asarray(self._margin.from_logit(logits)), np.abs(_SCORES) > _FAR_SCORE
+        for block in self._blocks(len(_SCORES)):
+            logits = self._law.quantile(self._in_every_row(logit_of_score(_SCORES[block])))
+            values = np.asarray(self._margin.from_logit(logits))
+            yield weights[block] * values, np.abs(_SCORES[block]) > _FAR_SCORE
 
     def mean(self) -> np.ndarray:
         """Give each row's mean. Categories with names count from 0."""
         is_discrete = self._margin.kind == "discrete"
+        blocks = self._terms_of_bins() if is_discrete else self._terms_of_quantiles()
+        means, sizes, far_sizes = (np.zeros(self._rows) for _ in range(3))
         with np.errstate(under="ignore", invalid="ignore", over="ignore"):
-            terms, is_far = self._terms_of_bins() if is_discrete else self._terms_of_quantiles()
-            sizes = np.abs(terms)
-            in_doubt = ~(np.sum(sizes * is_far, axis=1) <= _TAIL_TOO_HEAVY * sizes.sum(axis=1))
-            means = terms.sum(axis=1)
+            for terms, is_far in blocks:
+                means += terms.sum(axis=1)
+                sizes += np.abs(terms).sum(axis=1)
+                far_sizes += np.abs(terms * is_far).sum(axis=1)
+            in_doubt = ~(far_sizes <= _TAIL_TOO_HEAVY * sizes)
         if in_doubt.any():
             warn(
                 f"In {in_doubt.sum()} of {self._rows} rows the tail is so heavy that the mean may "

@@ -1,5 +1,7 @@
 """`VineModel.conditional`, against closed forms, sums and quadrature."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -9,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import pccmodels as pcc
-from pccmodels._model import laws
+from pccmodels._model import distribution, laws
 from tests import mixed
 from tests.model import answers
 from tests.model.gaussian import Normal
@@ -100,6 +102,67 @@ def test_an_amount_that_is_often_zero_against_draws(held):
     assert found.mean()[0] == pytest.approx(drawn.mean(), rel=0.005)
     levels = [0.05, 0.7, 0.95]
     np.testing.assert_allclose(found.ppf(levels)[0], drawn.quantile(levels), rtol=0.01)
+
+
+def count_integrals(monkeypatch):
+    """Count the joint densities that are integrated, which take nearly all the time."""
+    counts = []
+    joint = laws._IntegratedLaw._joint
+
+    def counted(law, rows, ends, points):
+        counts.append(ends[0].size)
+        return joint(law, rows, ends, points)
+
+    monkeypatch.setattr(laws._IntegratedLaw, "_joint", counted)
+    return counts
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("last", [0.0, 2.0])
+def test_zero_inflated_columns_take_few_integrals(monkeypatch, last):
+    trees = [[pcc.Gaussian(rho)] * (3 - t) for t, rho in enumerate([0.6, 0.3, 0.2])]
+    amount = pm.HurdleLogNormal.dist(0.6, 0.0, 0.5)
+    model = pcc.VineModel(pcc.Vine.dvine(list("abcd"), trees), [amount] * 4)
+    drawn = model.sample(2**16, rng=0, given={"d": last}, quasi=True)["a"]
+    counts = count_integrals(monkeypatch)
+    found = model.conditional("a", {"d": last})
+    assert sum(counts) < 60  # The margin has over 250 bins.
+    points = np.array([0, 0.5, 1, 2, 4])
+    np.testing.assert_allclose(found.cdf(points), [(drawn <= x).mean() for x in points], atol=0.004)
+    assert found.mean()[0] == pytest.approx(drawn.mean(), rel=0.01)
+
+
+@pytest.mark.parametrize("rho", [0.5, 0.99])
+def test_a_count_with_many_values_is_interpolated(monkeypatch, rho):
+    vine = pcc.Vine.dvine(range(3), [[pcc.Gaussian(rho)] * 2])
+    count = stats.poisson(2000)
+    held = np.array([-3.0, 0.4])
+    counts = count_integrals(monkeypatch)
+    found = pcc.VineModel(vine, [count, stats.norm(), stats.norm()]).conditional(0, {2: held})
+    assert sum(counts) < 2 * 60
+    scores = rho**2 * held[:, None] + np.sqrt(1 - rho**4) * np.array([-4, -1, 0, 2])
+    points = count.ppf(stats.norm.cdf(scores))
+    given = stats.norm(rho**2 * held[:, None], np.sqrt(1 - rho**4))
+    expected = given.cdf(stats.norm.ppf(count.cdf(points)))
+    np.testing.assert_allclose(found.cdf(points), expected, rtol=0.01)
+
+
+@pytest.mark.parametrize("response", [pm.HurdleLogNormal.dist(0.6, 0.0, 0.5), stats.lognorm(0.5)])
+def test_a_mean_holds_only_a_block_of_its_terms(monkeypatch, response):
+    model = pcc.VineModel(pcc.Gaussian(0.6), [response, stats.norm()])
+    rows = 2000
+    found = model.conditional(0, {1: np.linspace(-2, 2, rows)})
+    whole = found.mean(), found.ppf(LEVELS), found.cdf([LEVELS])
+    monkeypatch.setattr(distribution, "_TERMS_AT_ONCE", 2 * rows)
+    tracemalloc.start()
+    means = found.mean()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 100 * means.nbytes  # There are 161 terms or more in each row.
+    for in_blocks, expected in zip(
+        (means, found.ppf(LEVELS), found.cdf([LEVELS])), whole, strict=True
+    ):
+        np.testing.assert_allclose(in_blocks, expected, rtol=1e-12)
 
 
 def test_a_parameter_that_is_a_function():
