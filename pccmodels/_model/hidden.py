@@ -15,15 +15,23 @@ from pccmodels._data.tables import Label
 from pccmodels._families.cells import log_chance
 from pccmodels._families.wiring import between
 from pccmodels._formats.record import located
-from pccmodels._kernels.quadrature import Quadrature
+from pccmodels._kernels.quadrature import Estimated, Quadrature
 from pccmodels._margins import MarginCore
 from pccmodels._margins.bins import NO_BINS, bins_of_margin
 from pccmodels._model.model import Model
-from pccmodels._vine.hidden.checks import check_functions, warn_if_rough
+from pccmodels._vine.cell_draws import Conditions
+from pccmodels._vine.hidden.checks import GOOD_ROW, check_functions, warn_of_rough_rows
 from pccmodels._vine.hidden.density import HiddenDensity
 from pccmodels._vine.hidden.integrands import Entries
 from pccmodels._vine.hidden.rules import Shares, points_on_a_line
+from pccmodels._vine.hidden.sampling import sampled_logpdf
 from pccmodels._warnings import warn
+
+_ALL = slice(None)
+_BEYOND_DOUBT = 1e-4  # An estimated error that is small enough even if it is a hundred times out.
+_FINER = (2, 8)
+_GREATEST_GAIN = 4  # A finer lattice is believed to divide the error by no more than this.
+_MOST_FINER_POINTS = 2**16  # A larger lattice takes seconds to build.
 
 
 class _Variable(NamedTuple):
@@ -69,7 +77,15 @@ class Integral(NamedTuple):
     table: np.ndarray
 
     @classmethod
-    def of(cls, model: Model, rows: Observed, points: int, *, with_margins: bool) -> Integral:
+    def of(
+        cls,
+        model: Model,
+        rows: Observed,
+        points: int,
+        *,
+        with_margins: bool,
+        chosen: np.ndarray | slice = _ALL,
+    ) -> Integral:
         """Make the copula's, relative to the margins; or `with_margins`, that of a likelihood."""
         values, bounds = rows
         variables = [
@@ -93,7 +109,9 @@ class Integral(NamedTuple):
             shares=tuple(variable.shares for variable in variables),
             points=points,
         )
-        return cls(density.quadrature(states_of(values, bounds)), np.vstack(lines).T)
+        return cls(
+            density.quadrature(states_of(values, bounds)[chosen]), np.vstack(lines).T[chosen]
+        )
 
 
 def _margin_terms(
@@ -114,6 +132,47 @@ def _margin_terms(
     return terms
 
 
+def _at_fixed_points(
+    model: Model, rows: Observed, points: int, chosen: np.ndarray | slice = _ALL
+) -> Estimated:
+    quadrature, table = Integral.of(model, rows, points, with_margins=False, chosen=chosen)
+    return quadrature.values(np.asarray(model.copula.arrays.shared), table)
+
+
+def _by_sampling(model: Model, rows: Observed, points: int, chosen: np.ndarray) -> Estimated:
+    held = {}
+    between = {}
+    for k, margin in enumerate(model.margins):
+        held[k] = list(np.clip(margin.ends(_filled(margin, rows.values[:, k])), -LIMIT, LIMIT))
+        between[k] = list(margin.bound_logit(rows.bounds[:, k].T))
+    arrays = model.copula.arrays
+    cells = Conditions(held, between)
+    return sampled_logpdf(arrays, model.cell_finders, cells, states_of(*rows), chosen, points)
+
+
+def _copula_logpdf(model: Model, rows: Observed, points: int, possible: np.ndarray) -> Estimated:
+    """Integrate at a fit's fixed points, and then take more trouble over each row that is rough."""
+    logs, errors = _at_fixed_points(model, rows, points)
+    errors[~possible] = 0
+    # A lattice that misses a peak can look accurate to itself, but seldom agrees with another one.
+    rough = np.flatnonzero(errors > _BEYOND_DOUBT)
+    for count in (multiple * points for multiple in _FINER):
+        if not len(rough) or count > _MOST_FINER_POINTS:
+            break
+        finer = _at_fixed_points(model, rows, count, rough)
+        change = np.abs(finer.values - logs[rough])
+        errors[rough] = np.fmax.reduce([finer.errors, change, errors[rough] / _GREATEST_GAIN])
+        logs[rough] = finer.values
+        rough = np.flatnonzero(errors > GOOD_ROW)
+    rough = np.flatnonzero(errors > GOOD_ROW)
+    if len(rough):
+        sampled = _by_sampling(model, rows, points, rough)
+        is_better = (sampled.errors < errors[rough]) & np.isfinite(sampled.values)
+        logs[rough[is_better]] = sampled.values[is_better]
+        errors[rough[is_better]] = sampled.errors[is_better]
+    return Estimated(logs, errors)
+
+
 def integrated_logpdf(
     model: Model, rows: Observed, titles: Sequence[Label], points: int
 ) -> np.ndarray:
@@ -121,8 +180,7 @@ def integrated_logpdf(
     check_functions(model.copula.arrays, np.isnan(rows.values).any(axis=0).tolist(), titles)
     columns = zip(model.margins, rows.values.T, rows.bounds.swapaxes(0, 1), titles, strict=True)
     of_margins = np.sum([_margin_terms(*column) for column in columns], axis=0)
-    quadrature, table = Integral.of(model, rows, points, with_margins=False)
-    of_copula, errors = quadrature.values(np.asarray(model.copula.arrays.shared), table)
     possible = of_margins > -np.inf
-    warn_if_rough(np.where(possible, errors, 0), points)
+    of_copula, errors = _copula_logpdf(model, rows, points, possible)
+    warn_of_rough_rows(errors, points)
     return of_margins + np.where(possible, of_copula, 0)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import pccmodels as pcc
+from pccmodels._vine.hidden import sampling
 from tests.hidden.tables import (
     CURVED,
     TRIPLE,
@@ -181,13 +182,43 @@ def test_parameters_by_row_and_functions_of_what_was_seen():
         varying.logpdf(rows)
 
 
-def test_a_rough_integral_warns_and_more_points_cure_it():
+@pytest.mark.parametrize("points", [None, 16])
+@pytest.mark.parametrize("rho", [0.8, 0.9])
+def test_every_row_is_right_with_four_neighbours_missing(rho, points):
+    model, cov = gaussian(pcc.Vine.dvine, *[rho] * 6, size=7)
+    rows = model.sample(500, rng=1)
+    rows.iloc[:, 2:6] = NAN
+    seen = [0, 1, 6]
+    expected = stats.multivariate_normal(cov=cov[np.ix_(seen, seen)]).logpdf(rows.iloc[:, seen])
+    np.testing.assert_allclose(model.logpdf(rows, points=points), expected, atol=0.02)
+
+
+def test_rough_rows_of_many_patterns():
     model, cov = gaussian(pcc.Vine.dvine, *[0.95] * 4)
     rows = with_gaps(model.sample(300, rng=1), 0.25, rng=2)
-    with pytest.warns(pcc.VineWarning, match="rough at 128 points.*Raise `points`"):
-        model.logpdf(rows, points=128)
-    expected = normal_logpdf(np.zeros(5), cov, rows).sum()
-    assert model.loglik(rows, points=2**16) == pytest.approx(expected, abs=0.02)
+    expected = normal_logpdf(np.zeros(5), cov, rows)
+    np.testing.assert_allclose(model.logpdf(rows, points=128), expected, atol=0.02)
+
+
+def test_rough_rows_with_an_interval_and_parameters_of_their_own():
+    rho = np.array([0.3, 0.9999, 0.5, 0.99995])
+    pairs = [pcc.Gaussian(0.3), pcc.Gaussian(rho), pcc.Gaussian(0.6)]
+    model = pcc.VineModel(pcc.Vine.dvine(range(4), [pairs]), [stats.norm()] * 4)
+    last = np.array([-0.45, 0.3, 1.2, -1.7])
+    expected = (
+        stats.norm.logpdf(1.79)
+        + stats.norm(0.3 * rho * 1.79, np.sqrt(1 - (0.3 * rho) ** 2)).logpdf(last)
+        + stats.norm(0.6 * last, 0.8).logsf(1)
+    )
+    rows = [[1.79, NAN, x, closed(1, INF)] for x in last]
+    np.testing.assert_allclose(model.logpdf(rows), expected, atol=0.02)
+
+
+def test_a_row_that_stays_rough_warns(monkeypatch):
+    monkeypatch.setattr(sampling, "_MOST_POINTS", 8)
+    model = pcc.VineModel(pcc.Vine.dvine(range(5), pcc.Gumbel(3.0)))
+    with pytest.warns(pcc.VineWarning, match="rough at 16 points.*position 1.*Raise `points`"):
+        model.logpdf([[0.5] * 5, [0.1, NAN, NAN, NAN, 0.3]], points=16)
 
 
 @pytest.mark.parametrize("points", [0, -4, 1.5, True, "many", 2**30])
@@ -203,14 +234,13 @@ def test_an_interval_outside_the_support_is_impossible_and_says_so():
     assert np.isneginf(logs).all()
 
 
-def test_a_peak_that_falls_between_two_points_is_rough():
+def test_a_peak_that_falls_between_two_points():
     vine = pcc.Vine.dvine(range(3), [[pcc.Gaussian(0.3), pcc.Gaussian(0.9999)]])
     model = pcc.VineModel(vine, [stats.norm()] * 3)
-    for last in np.linspace(-2, 2, 25):
-        with pytest.warns(pcc.VineWarning, match="Raise `points`"):
-            model.logpdf([[1.79, NAN, last]])
-    exact = stats.multivariate_normal(cov=[[1, 0.29997], [0.29997, 1]]).logpdf([1.79, -0.45])
-    assert model.loglik([[1.79, NAN, -0.45]], points=2**16) == pytest.approx(exact, abs=1e-6)
+    rows = np.array([[1.79, NAN, last] for last in np.linspace(-2, 2, 25)])
+    exact = stats.multivariate_normal(cov=[[1, 0.29997], [0.29997, 1]]).logpdf(rows[:, ::2])
+    np.testing.assert_allclose(model.logpdf(rows), exact, atol=0.02)
+    np.testing.assert_allclose(model.logpdf(rows, points=2**16), exact, atol=1e-6)
 
 
 def test_a_count_may_be_censored_far_in_its_tail():

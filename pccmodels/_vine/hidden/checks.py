@@ -16,6 +16,12 @@ _ROUGH_ROW = 0.3
 _ROUGH_TOTAL = 0.5
 _ROWS_OF_THAT_TOTAL = 500
 
+_TOLERANCE_OF_A_ROW = 0.02
+_STANDARD_ERRORS = 2.5  # How many of them an error may well reach.
+
+GOOD_ROW = 0.003
+"""An estimated error at which a row's log density is safely within that tolerance."""
+
 
 def check_functions(
     arrays: ParameterArrays, may_be_hidden: Sequence[bool], titles: Sequence[Label]
@@ -39,12 +45,22 @@ def is_rough(errors: np.ndarray) -> bool:
     return bool((errors > _ROUGH_ROW).any() or np.linalg.norm(np.nan_to_num(errors)) > allowed)
 
 
+def _warn(error: float, errors: np.ndarray, points: int) -> None:
+    warn(
+        f"The integral over the missing and censored cells is rough at {points:,} points: the "
+        f"log-likelihood may be off by about {error:.2f}, most of all in the row at position "
+        f"{np.nanargmax(errors)}. Raise `points`, as with points={max(8 * points, 1024)}."
+    )
+
+
 def warn_if_rough(errors: np.ndarray, points: int) -> None:
     """Warn if they are."""
     if is_rough(errors):
-        warn(
-            f"The integral over the missing and censored cells is rough at {points:,} points: the "
-            f"log-likelihood may be off by about {np.linalg.norm(np.nan_to_num(errors)):.1f}, "
-            f"most of all in the row at position {np.nanargmax(errors)}. Raise `points`, as with "
-            f"points={max(8 * points, 1024)}."
-        )
+        _warn(float(np.linalg.norm(np.nan_to_num(errors))), errors, points)
+
+
+def warn_of_rough_rows(errors: np.ndarray, points: int) -> None:
+    """Warn if any row's log density, which is wanted for itself, may be off by over 0.02."""
+    likely = _STANDARD_ERRORS * np.nan_to_num(errors)
+    if (likely > _TOLERANCE_OF_A_ROW).any() or is_rough(errors):
+        _warn(max(likely.max(), np.linalg.norm(np.nan_to_num(errors))), errors, points)
