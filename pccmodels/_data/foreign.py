@@ -30,9 +30,11 @@ def by_position(table: _Pandas) -> _Pandas:
 
 def row_labels(table: object) -> pd.Index | None:
     """Give the index of a converted table or column, if it came with one."""
-    if not isinstance(table, pd.Series | pd.DataFrame) or _BY_POSITION in table.attrs:
+    if not isinstance(table, pd.Series | pd.DataFrame):
         return None
-    return table.index
+    # pandas hands the mark on, even to rows that a user has since reordered or labelled.
+    is_unlabelled = _BY_POSITION in table.attrs and table.index.equals(pd.RangeIndex(len(table)))
+    return None if is_unlabelled else table.index
 
 
 def unmarked(table: pd.DataFrame) -> pd.DataFrame:

@@ -170,4 +170,5 @@ def censored(
     lower = np.where(is_left & is_present, -np.inf, numbers)
     upper = np.where(is_right & is_present, np.inf, numbers)
     intervals = pd.arrays.IntervalArray.from_arrays(lower, upper, closed="both")
-    return pd.Series(intervals, index=labels.index, name=labels.name)
+    column = pd.Series(intervals, index=labels.index, name=labels.name)
+    return by_position(column) if row_labels(labels) is None else column

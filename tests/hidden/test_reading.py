@@ -207,3 +207,18 @@ def test_what_needs_every_cell_refuses_such_data(data, call):
         call(data.assign(b=data["b"].mask(data["a"] > 2)))
     with pytest.raises(ValueError, match="holds censored values"):
         call(data.assign(b=pcc.censored(data["b"], right=data["a"] > 2)))
+
+
+def test_a_censored_array_goes_by_position_until_it_is_reordered():
+    vine = pcc.Vine.dvine(["a", "b"], pcc.Gaussian(0.8))
+    table = vine.sample(200, rng=0)
+    shuffled = table.sample(frac=1, random_state=0)
+
+    def censored(values):
+        return pcc.censored(np.minimum(values, 0.95), right=values > 0.95)
+
+    expected = pcc.fit(vine, {"a": table["a"], "b": censored(table["b"])}).params.item()
+    by_position = {"a": shuffled["a"], "b": censored(shuffled["b"].to_numpy())}
+    reordered = {"a": table["a"], "b": censored(table["b"].to_numpy())[shuffled.index]}
+    for columns in (by_position, reordered):
+        assert pcc.fit(vine, columns).params.item() == pytest.approx(expected)
