@@ -66,7 +66,7 @@ def _through_neighbours(values: np.ndarray, precision: float) -> Lattice | None:
     """Find the lattice whose step is the least gap, if several gaps are that wide."""
     gaps = np.diff(values)
     span = float(gaps.sum())
-    gaps = gaps[gaps > precision]
+    gaps = gaps[gaps > max(precision, span / _MOST_STEPS)]
     neighbours = gaps[gaps < (1 + _TOLERANCE) * gaps.min(initial=math.inf)]
     if len(neighbours) < _FEWEST_NEIGHBOURS:
         return None

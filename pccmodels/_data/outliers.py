@@ -1,4 +1,4 @@
-"""Warn of values that look like mistakes: codes for missing, and lone values far from the rest."""
+"""Warn of values that look like mistakes: codes for missing, split ties, and outliers."""
 
 from __future__ import annotations
 
@@ -17,6 +17,10 @@ _RANGES_TO_A_CODE = 2.0
 _RANGES_TO_NINES = 0.5
 _STEPS_TO_A_LONE_NEGATIVE = 5.0
 _MANY_VALUES = 20
+
+_ROUNDING_ERROR = 1e-10
+_FEWEST_SPLIT = 5
+_SHARE_SPLIT = 0.02
 
 _RANGES_TO_AN_OUTLIER = 5.0
 _FEWEST_OUTLIERS = 3
@@ -66,6 +70,30 @@ def warn_of_codes(columns: Iterable[Column]) -> None:
             f"One repeated value far outside the rest looks like a code for missing: "
             f"{listed(described)}. It is taken as a number, which biases the estimates. Replace it "
             "with NaN; or, if it is real, name the column in `discrete`."
+        )
+
+
+def _rows_split_off(values: np.ndarray, counts: np.ndarray) -> int:
+    """Count the rows that differ from a commoner value by no more than a rounding error."""
+    sizes = np.minimum(np.abs(values[1:]), values[-1] - values[0])
+    starts = np.flatnonzero(np.r_[True, np.diff(values) > _ROUNDING_ERROR * sizes])
+    commonest = np.maximum.reduceat(counts, starts)
+    return int((np.add.reduceat(counts, starts) - commonest)[commonest > 1].sum())
+
+
+def warn_of_split_ties(columns: Iterable[Column]) -> None:
+    """Warn once of all the columns in which arithmetic seems to have made equal values differ."""
+    described = []
+    for column in columns:
+        values, counts = np.unique(column.seen.values, return_counts=True)
+        rows = _rows_split_off(values, counts)
+        if rows >= max(_FEWEST_SPLIT, _SHARE_SPLIT * counts.sum()):
+            described.append(f"{rows} in column {column.title!r}")
+    if described:
+        warn(
+            f"Some values differ from others only in their last digits: {listed(described)}. They "
+            "are ranked as different, which biases the estimates if they are meant to be ties. "
+            "Round the column, as with round(8)."
         )
 
 

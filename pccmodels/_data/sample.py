@@ -18,7 +18,7 @@ from pccmodels._data.discreteness import DiscreteColumns, Kind
 from pccmodels._data.dtypes import FLOAT, Dtype, is_discrete
 from pccmodels._data.foreign import row_labels
 from pccmodels._data.intervals import read_observed
-from pccmodels._data.outliers import warn_of_codes
+from pccmodels._data.outliers import warn_of_codes, warn_of_split_ties
 from pccmodels._data.ranks import average_ranks
 from pccmodels._data.schema import Schema
 from pccmodels._data.tables import (
@@ -174,11 +174,9 @@ class Sample:
             points=reading.points or hidden.DEFAULT_POINTS,
             has_row_labels=index is not None,
         )
-        warn_of_codes(
-            sample.columns[k]
-            for k, (tied, dtype) in enumerate(zip(ties, dtypes, strict=True))
-            if tied.commonest > 1 and not is_discrete(dtype) and not (chosen and chosen[k])
-        )
+        tied = [k for k in range(len(ties)) if ties[k].commonest > 1 and not is_discrete(dtypes[k])]
+        warn_of_split_ties(sample.columns[k] for k in tied)
+        warn_of_codes(sample.columns[k] for k in tied if not (chosen and chosen[k]))
         return sample
 
     @classmethod

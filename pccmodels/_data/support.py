@@ -20,6 +20,12 @@ class Support(NamedTuple):
         """Tell whether another range lies within it."""
         return self.low <= other[0] and other[1] <= self.high
 
+    @property
+    def shift_and_unit(self) -> tuple[float, float]:
+        """What maps it, if it is finite, onto (0, 1). The end nearer zero keeps its digits."""
+        near, far = sorted(self, key=abs)
+        return near, far - near
+
     def __str__(self) -> str:
         return f"[{self.low:g}, {self.high:g}]"
 

@@ -8,16 +8,15 @@ import numpy as np
 
 from pccmodels._data.column import Column
 from pccmodels._data.dtypes import is_discrete
-from pccmodels._data.support import Support
+from pccmodels._data.support import UNBOUNDED, Support
 from pccmodels._data.weights import design_effect
 from pccmodels._estimation.margin_bounds import keeps_to
-from pccmodels._estimation.margin_fit import misfit_of
+from pccmodels._estimation.margin_fit import FOR_A_CHOICE, misfit_of
 from pccmodels._estimation.margins import CLEARLY_WORSE, FittedMargin, least_aic
 from pccmodels._margins import MarginCore, blank_margins
 from pccmodels._margins.atoms import LEVELS_OF_A_SCALE, atoms_of
 from pccmodels._margins.kernel import KernelMargin
 
-_GAP_FOR_A_KERNEL = 0.03  # Between CDFs. It is less than a warning takes, as it costs nothing.
 _ROWS_FOR_EACH_COUNT = 3  # Whole numbers that repeat less often are taken as rounded amounts.
 
 
@@ -79,9 +78,14 @@ def best_family(
     A column that `needs_parameters`, as a censored one does, keeps a family that fits badly.
     """
     best = _least_aic(column, bounds, may_be_counts=may_be_counts)
+    if best is None and column.is_censored and bounds != UNBOUNDED:
+        raise ValueError(
+            f"Column {column.title!r} is censored, so it needs a parametric margin, and none keeps "
+            f"to its bounds {bounds}. Leave an end open with None, or use 'empirical'."
+        )
     if best is None:
         return KernelMargin()
     has_choice = not (needs_parameters or column.is_censored)
-    if has_choice and misfit_of(best.margin, column, _GAP_FOR_A_KERNEL):
+    if has_choice and misfit_of(best.margin, column, FOR_A_CHOICE):
         return KernelMargin()
     return best.margin.blank()

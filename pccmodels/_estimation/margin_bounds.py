@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from pccmodels._data.column import Column
-from pccmodels._data.dtypes import is_discrete
+from pccmodels._data.dtypes import as_stored, is_discrete
 from pccmodels._data.support import UNBOUNDED, Support
 from pccmodels._data.tables import ByLabel, Label
 from pccmodels._margins import MarginCore
@@ -49,10 +49,11 @@ def read_bounds(bounds: Bounds, titles: Sequence[Label]) -> list[Support]:
     return [supports.get(title, UNBOUNDED) for title in titles]
 
 
-def check_column_within(column: Column, bounds: Support) -> None:
-    """Refuse a column that has values outside its bounds."""
+def bounds_for(column: Column, bounds: Support) -> Support:
+    """Give bounds in a column's own precision; refuse a column that has values outside them."""
     if bounds == UNBOUNDED:
-        return
+        return bounds
+    bounds = Support(*as_stored(np.array(bounds), column.dtype).tolist())
     if is_discrete(column.dtype):
         raise ValueError(f"Column {column.title!r} has categories. Leave it out of `bounds`.")
     outside = column.values[(column.values < bounds.low) | (column.values > bounds.high)]
@@ -61,6 +62,7 @@ def check_column_within(column: Column, bounds: Support) -> None:
             f"Column {column.title!r} has {len(outside)} values, such as {outside[0]:.15g}, "
             f"outside its bounds {bounds}. Widen the bounds, or mend or drop those rows."
         )
+    return bounds
 
 
 def keeps_to(margin: MarginCore, bounds: Support) -> bool:
@@ -73,5 +75,5 @@ def check_margin_within(margin: MarginCore, bounds: Support, title: Label) -> No
     if not keeps_to(margin, bounds):
         raise ValueError(
             f"The {margin.title} margin of {title!r} has mass outside its bounds {bounds}. Use "
-            "'kernel' or 'auto', which keep to them."
+            "'kernel' or 'auto', which keep to them; for a censored column, 'empirical'."
         )

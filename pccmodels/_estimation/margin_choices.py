@@ -19,7 +19,7 @@ from pccmodels._estimation.auto_margin import best_family
 from pccmodels._estimation.kernel import settle_kernel
 from pccmodels._estimation.margin_bounds import (
     Bounds,
-    check_column_within,
+    bounds_for,
     check_margin_within,
     read_bounds,
 )
@@ -101,7 +101,7 @@ def _settle(
     request: _Request, column: Column, bounds: Support, *, may_be_counts: bool, joint: bool
 ) -> tuple[MarginCore, bool]:
     """Give the margin of a template, and whether its column is then discrete."""
-    check_column_within(column, bounds)
+    bounds = bounds_for(column, bounds)
     margin = request.margin or best_family(
         column.present, bounds, may_be_counts=may_be_counts, needs_parameters=joint
     )

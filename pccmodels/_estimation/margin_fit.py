@@ -17,10 +17,30 @@ from pccmodels._margins import MarginCore
 from pccmodels._warnings import listed, warn
 
 _MOST_POINTS = 200
-_LEAST_EVIDENCE = 5.0  # A log likelihood ratio.
-_GAP_FOR_A_WARNING = 0.05
-_MATERIAL_GAP_IN_A_TAIL = 0.01
 _MATERIAL_RATIO = 3.0
+
+
+class Tolerance(NamedTuple):
+    """How far a margin's CDF may be from the data's.
+
+    Attributes
+    ----------
+    evidence
+        The log likelihood ratio that chance may explain.
+    gap, tail_gap
+        The gap in probability that does not matter; and the same where one tail is several times
+        the other.
+    """
+
+    evidence: float
+    gap: float
+    tail_gap: float
+
+
+FOR_A_CHOICE = Tolerance(evidence=5.0, gap=0.03, tail_gap=0.01)
+"""Stricter than that for a warning, since another margin costs the user nothing."""
+
+_FOR_A_WARNING = Tolerance(evidence=7.0, gap=0.05, tail_gap=0.02)
 
 
 class Misfit(NamedTuple):
@@ -54,7 +74,7 @@ def _share_up_to(points: np.ndarray, values: np.ndarray, weights: np.ndarray | N
     return np.minimum(np.cumsum(masses)[:-1] / weights.sum(), 1)
 
 
-def misfit_of(margin: MarginCore, column: Column, material_gap: float) -> Misfit | None:
+def misfit_of(margin: MarginCore, column: Column, tolerance: Tolerance) -> Misfit | None:
     """Find the widest gap between the two CDFs that chance does not explain and that matters.
 
     The evidence is the statistic of Berk and Jones (1979), which is as keen in a tail as in the
@@ -71,13 +91,12 @@ def misfit_of(margin: MarginCore, column: Column, material_gap: float) -> Misfit
         observed = fitted.clip(observed, _share_up_to(points, least, column.weights))
 
     divergence = special.rel_entr(observed, fitted) + special.rel_entr(1 - observed, 1 - fitted)
-    is_evident = effective_rows(column.weights, len(column.values)) * divergence > _LEAST_EVIDENCE
+    rows = effective_rows(column.weights, len(column.values))
+    is_evident = rows * divergence > tolerance.evidence
     gaps = np.abs(fitted - observed)
     smaller_tail = np.minimum(np.minimum(fitted, observed), 1 - np.maximum(fitted, observed))
-    is_out_of_scale = gaps >= np.maximum(
-        (_MATERIAL_RATIO - 1) * smaller_tail, _MATERIAL_GAP_IN_A_TAIL
-    )
-    gaps = np.where(is_evident & (is_out_of_scale | (gaps >= material_gap)), gaps, 0)
+    is_out_of_scale = gaps >= np.maximum((_MATERIAL_RATIO - 1) * smaller_tail, tolerance.tail_gap)
+    gaps = np.where(is_evident & (is_out_of_scale | (gaps >= tolerance.gap)), gaps, 0)
     if not gaps.any():
         return None
     worst = gaps.argmax()
@@ -102,7 +121,7 @@ def warn_of_margins(margins: Iterable[MarginCore], columns: Iterable[Column]) ->
                 f"stopped at {margin.named_values[stopped]:.3g}, where the search ends. That "
                 "distorts the dependence too. Shift or rescale the column, or use another margin."
             )
-        elif misfit := misfit_of(margin, column, _GAP_FOR_A_WARNING):
+        elif misfit := misfit_of(margin, column, _FOR_A_WARNING):
             described.append(misfit.in_words(margin.title, column.title))
     if described:
         warn(

@@ -34,9 +34,14 @@ def _on_bounds(values: np.ndarray, bounds: Support) -> np.ndarray:
     return on_bound
 
 
-def _is_a_limit(outermost_first: np.ndarray) -> bool:
-    """Tell from the sizes of ties whether rows heap at an end, as under top-coding."""
+def _is_a_limit(outermost_first: np.ndarray, *, discrete: bool) -> bool:
+    """Tell from the sizes of ties whether rows heap at an end, as under top-coding.
+
+    In a column that is `discrete`, a few rows beside single values do.
+    """
     beside = outermost_first[1 : 1 + _VALUES_BY_A_LIMIT].max(initial=0)
+    if discrete and beside == 1:
+        return bool(outermost_first[0] >= _STANDS_OUT)
     return bool(outermost_first[0] >= max(_ROWS_OF_A_LIMIT, _LIMIT_STANDS_OUT * beside))
 
 
@@ -52,14 +57,14 @@ def atoms_of(column: Column, bounds: Support = UNBOUNDED) -> np.ndarray:
     """
     values = column.tally.values
     sizes = tie_sizes(column.tally.places, column.weights)
+    limits = [_is_a_limit(line, discrete=column.discrete) for line in (sizes, sizes[::-1])]
     atoms = _on_bounds(values, bounds)
-    atoms[0] |= _is_a_limit(sizes)
-    atoms[-1] |= _is_a_limit(sizes[::-1])
+    atoms[[0, -1]] |= limits
     if column.discrete:
         beside = np.maximum(np.r_[0, sizes[:-1]], np.r_[sizes[1:], 0])
         standing_out = is_atom_sized(sizes, len(column.values)) & (sizes > _STANDS_OUT * beside)
         atoms |= standing_out
-        is_mixed = standing_out.any() and not is_discrete(column.dtype)
+        is_mixed = (standing_out.any() or any(limits)) and not is_discrete(column.dtype)
         if not is_mixed or _is_coarse(values[~atoms], np.bincount(column.tally.places)[~atoms]):
             return np.ones(len(values), bool)
     return atoms | (np.count_nonzero(~atoms) < FEWEST_TO_SMOOTH)

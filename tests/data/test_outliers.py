@@ -61,3 +61,21 @@ def test_both_cures_end_the_warning():
 )
 def test_ordinary_ties_get_none(x):
     assert pcc.fit(pcc.Gaussian(), np.c_[x, U[:, 1]]).params.item() > 0.5
+
+
+def test_a_real_limit_that_is_named_discrete_keeps_its_kernel_margin():
+    for rows in (4, 15):
+        x = np.r_[stats.lognorm(1).ppf(U[:300, 0]), [250] * rows]
+        margin = pcc.fit_margins({"x": x}, "kernel", discrete=["x"])["x"]
+        assert np.exp(margin.logpdf(250)) == pytest.approx(rows / len(x))
+        assert np.exp(margin.logpdf(1)) == pytest.approx(0.4, abs=0.07)
+
+
+@pytest.mark.parametrize("x", [np.minimum(AMOUNTS / 40, 1.3), (AMOUNTS / 40).round(1)])
+def test_ties_that_a_subtraction_has_split(x):
+    deductibles = np.random.default_rng(0).uniform(0, 100, len(x)).round(1)
+    table = pd.DataFrame({"x": (x + deductibles) - deductibles, "y": U[:, 1]})
+    with pytest.warns(pcc.VineWarning, match="last digits: .* in column 'x'"):
+        pcc.fit(pcc.Gaussian(), table)
+    mended = pcc.fit(pcc.Gaussian(), table.round(8))
+    assert mended.params.item() == pytest.approx(0.7, abs=0.06)

@@ -70,6 +70,21 @@ def test_a_shift_of_the_data_shifts_the_far_quantiles(law):
     np.testing.assert_allclose(shifted, plain, atol=0.07 * np.ptp(plain))
 
 
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda rng: np.r_[np.zeros(100), rng.lognormal(7, 0.7, rng.integers(3, 7))],
+        lambda rng: np.maximum(rng.lognormal(size=rng.integers(15, 45)), 0.6),
+        lambda rng: rng.normal(50, 10, rng.integers(4, 9)),
+    ],
+    ids=["a few claims", "a detection limit", "a few rows"],
+)
+def test_few_values_get_no_absurd_tail(make):
+    for seed in range(25):
+        x = make(np.random.default_rng(seed))
+        assert kernel_of(x).ppf(1 - 0.3 / len(x)) < 10 * x.max()
+
+
 def test_a_spike_within_the_body_is_followed():
     rng = np.random.default_rng(0)
     x = np.r_[rng.normal(size=800), rng.normal(0.7, 1e-3, 200)]
@@ -197,6 +212,20 @@ class TestBounds:
         assert kolmogorov_distance(kernel_of(self.x, bounds={0: (-1e6, 1e9)}), self.x) < 0.04
         assert kernel_of(np.r_[self.x, 40], bounds={0: (0, 40)}).sf(39.9999999) > 1 / 1002
         assert kernel_of(self.x.round(), bounds={0: (0, 40)}).ppf([0, 1]).tolist() == [0, 40]
+
+    def test_they_are_read_in_the_columns_precision(self):
+        x = np.minimum(self.x / 100, 0.3).astype("float32")
+        assert kernel_of(x, bounds={0: (0, 0.3)}).ppf(1) == x.max()
+
+    def test_values_that_crowd_an_upper_bound_of_zero(self):
+        x = -stats.gamma(0.1).rvs(500, random_state=0)
+        assert np.isfinite(kernel_of(x, bounds={0: (-50, 0)}).logpdf(x)).all()
+
+    def test_a_censored_column_is_told_what_it_can_have(self):
+        column = {"x": pcc.censored(np.minimum(self.x, 35), right=self.x > 35)}
+        with pytest.raises(ValueError, match=r"censored.*none keeps to its bounds"):
+            pcc.fit_margins(column, bounds={"x": (0, 40)})
+        assert margin_of(column, "empirical", bounds={"x": (0, 40)}).ppf(1) <= 40
 
     def test_a_family_within_them_is_kept(self):
         x = stats.lognorm(1).rvs(500, random_state=0)

@@ -69,7 +69,9 @@ def shares_up_to(points, x, weights=None):
 def check_margin(x, choice, is_weighted):
     weights = np.random.default_rng(0).gamma(2, size=len(x)) if is_weighted else None
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "One repeated value|The data have many ties")
+        warnings.filterwarnings(
+            "ignore", "One repeated value|Some values differ|The data have many"
+        )
         [margin] = pcc.fit_margins(pd.Series(x), choice, weights=weights).values()
     points = points_between(x)
     rows = len(x) / (1.5 if is_weighted else 1)

@@ -42,9 +42,7 @@ MARGINS |= {"visits": pm.Poisson, "cost": pm.HurdleGamma}
 def model():
     data = every_sort_of_column()
     vine = pcc.Vine.dvine(data.columns, [[pcc.Nonparametric(), *[pcc.Frank()] * 7]])
-    with pytest.warns(pcc.VineWarning, match="HurdleGamma margin of 'cost' has"):
-        margins = pcc.fit_margins(data, MARGINS)
-    return pcc.VineModel(pcc.fit(vine, data).vine, margins)
+    return pcc.VineModel(pcc.fit(vine, data).vine, pcc.fit_margins(data, MARGINS))
 
 
 def test_a_new_process_gets_the_same_densities_draws_and_dtypes(model, tmp_path):

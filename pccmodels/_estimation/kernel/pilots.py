@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from pccmodels._data.column import Column
 from pccmodels._data.support import Support
@@ -21,6 +22,9 @@ _ON_THE_LINE = (families.Normal, families.StudentT)
 _POSITIVE = (families.LogNormal, families.Gamma, families.Weibull)
 _LEAST_XI = -0.1  # Below it, an extreme-value distribution ends soon after its data.
 _EDGE_DISTANCES = np.array([1.0, 2.5, 6.0, 15.0])  # In spacings of the outermost values.
+_FEWEST_FOR_RIVALS = 15
+_FAR_RANGES = 10.0
+_ROWS_SO_FAR = 0.1  # The most that a rival may expect beyond so many ranges of the data.
 _PRICE_OF_ANOTHER_SUPPORT = 8.0  # In AIC.
 
 
@@ -55,7 +59,8 @@ def pilot_on(support: Support, column: Column) -> Pilot:
     """Give the best of the families that have just this support."""
     low, high = support
     if math.isfinite(low) and math.isfinite(high):
-        return _fitted([families.Beta], column, unit=high - low, shift=low)
+        shift, unit = support.shift_and_unit
+        return _fitted([families.Beta], column, unit, shift)
     if math.isfinite(low):
         return _fitted(_POSITIVE, column, shift=low)
     if math.isfinite(high):
@@ -100,9 +105,19 @@ def _rivals(support: Support, column: Column) -> Iterator[Pilot]:
             yield pilot
 
 
+def _has_credible_tails(pilot: Pilot, column: Column) -> bool:
+    """Tell a fit from a degenerate one, which buys a spike at a few rows with an absurd tail."""
+    least, greatest = column.values.min(), column.values.max()
+    far = np.array([least, greatest]) + _FAR_RANGES * (greatest - least) * np.array([-1, 1])
+    outside = special.expit(-np.abs(pilot.logit(far))).sum()
+    return bool(len(column.values) * outside < _ROWS_SO_FAR)
+
+
 def best_pilot(support: Support, column: Column) -> Pilot:
     """Give the best pilot on the support, unless one with another support is clearly better."""
-    rival = min(_rivals(support, column), key=lambda pilot: pilot.aic, default=None)
+    rivals = _rivals(support, column) if len(column.tally.values) >= _FEWEST_FOR_RIVALS else ()
+    credible = (pilot for pilot in rivals if _has_credible_tails(pilot, column))
+    rival = min(credible, key=lambda pilot: pilot.aic, default=None)
     try:
         own = pilot_on(support, column)
     except ValueError:

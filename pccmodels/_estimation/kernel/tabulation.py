@@ -23,7 +23,8 @@ def neutral_pilot(values: np.ndarray, support: Support) -> Pilot:
     """Give a pilot whose logit is like a logarithm, and so tells values of any size apart."""
     low, high = support
     if math.isfinite(low) and math.isfinite(high):
-        return Pilot(ParametricMargin(families.Beta, (1.0, 1.0)), unit=high - low, shift=low)
+        shift, unit = support.shift_and_unit
+        return Pilot(ParametricMargin(families.Beta, (1.0, 1.0)), unit, shift)
     if math.isfinite(low) or math.isfinite(high):
         bound, unit = (low, 1.0) if math.isfinite(low) else (high, -1.0)
         scale = float(np.median(np.abs(values - bound)))
