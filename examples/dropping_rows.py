@@ -60,11 +60,12 @@ def replicate(design: Design, model: pcc.VineModel, seed: int) -> dict[str, pd.D
     limit = model.margins["c"].ppf(1 - design.censored)
     is_complete = data["b"].notna() & (data["c"] < limit)
     hidden = data.assign(c=pcc.censored(data["c"].clip(upper=limit), right=data["c"] >= limit))
-    tables = {"all rows": hidden, "complete rows": data[is_complete]}
-    return {
-        name: pcc.fit(model.vine, table, "ml", margins=design.margin).summary()
-        for name, table in tables.items()
-    }
+    of_all = pcc.fit(model.vine, hidden, "ml", margins=design.margin)
+    with warnings.catch_warnings():
+        # Dropping rows cuts off the margins, which the fit notices. That harm is what is measured.
+        warnings.filterwarnings("ignore", "A margin does not fit its data")
+        of_complete = pcc.fit(model.vine, data[is_complete], "ml", margins=design.margin)
+    return {"all rows": of_all.summary(), "complete rows": of_complete.summary()}
 
 
 def compare(design: Design, replications: int) -> pd.DataFrame:

@@ -25,8 +25,10 @@ def test_the_comparison_script_prints_both_designs(run):
 
 def test_the_river_example_finds_the_truth_and_its_shortcut_does_not(monkeypatch):
     monkeypatch.setattr("sys.argv", ["river_samples"])
-    with pytest.warns(pcc.VineWarning, match="many ties"):  # Those that the shortcut makes.
+    with pytest.warns(pcc.VineWarning, match="many ties|does not fit its data") as caught:
         table = river_samples.main()
+    # The shortcut makes the ties, and the one poor fit.
+    assert sum("does not fit its data" in str(warning.message) for warning in caught) == 1
     errors = table.sub(table["truth"], axis=0).abs().div(table["se"], axis=0)
     assert errors["estimate"].max() < 3 < errors["shortcut"].max()
     assert ((table["posterior"] - table["estimate"]).abs() < 0.6 * table["se"]).all()
