@@ -10,11 +10,7 @@ from pccmodels import plots
 from pccmodels._conditional.edge import ConditionalFit, conditional_fit
 from pccmodels._conditional.local import LocalFit, local_fit
 from pccmodels._conditional.simplifying import simplifying_table, simplifying_test
-from pccmodels._data.intervals import censored
 from pccmodels._data.ranks import pseudo_obs
-from pccmodels._estimation.estimate import Estimate
-from pccmodels._estimation.fit import Fit, fit
-from pccmodels._estimation.fit_margins import fit_margins
 from pccmodels._families import (
     BB1,
     BB6,
@@ -32,6 +28,9 @@ from pccmodels._families import (
     StudentT,
     Tawn,
 )
+from pccmodels._fit.estimate import Estimate
+from pccmodels._fit.fit import Fit, fit
+from pccmodels._fit.fit_margins import fit_margins
 from pccmodels._inference.asymptotic import asymptotic_cov
 from pccmodels._inference.bootstrap import Bootstrap, bootstrap
 from pccmodels._inference.calibration import HypothesisTest
@@ -45,18 +44,19 @@ from pccmodels._selection.ranking import rank_families
 from pccmodels._selection.regression import regress
 from pccmodels._selection.select import select
 from pccmodels._structure.structure import Structure
+from pccmodels._tables.intervals import censored
 from pccmodels._vine import Edge, Vine
 from pccmodels._warnings import VineWarning
 
 if _typing.TYPE_CHECKING:
     from pccmodels._pymc.distributions.priors import priors
-    from pccmodels._pymc.distributions.univariate import (
+    from pccmodels._pymc.distributions.vines import VineCopula, VineJoint
+    from pccmodels._pymc.estimates.find import find_map, find_mle
+    from pccmodels._pymc.margins.univariate import (
         GeneralizedExtremeValue,
         GeneralizedGamma,
         GeneralizedPareto,
     )
-    from pccmodels._pymc.distributions.vines import VineCopula, VineJoint
-    from pccmodels._pymc.estimates.find import find_map, find_mle
     from pccmodels._pymc.posterior.adjust import adjust_for_ranks
     from pccmodels._pymc.posterior.compare import compare_posterior
     from pccmodels._pymc.posterior.cross_validation import loo
@@ -130,9 +130,9 @@ __all__ = [
 
 # PyMC takes seconds to import and brings Matplotlib with it, so what needs it loads on first use.
 _ON_FIRST_USE = {
-    "GeneralizedExtremeValue": "_pymc.distributions.univariate",
-    "GeneralizedGamma": "_pymc.distributions.univariate",
-    "GeneralizedPareto": "_pymc.distributions.univariate",
+    "GeneralizedExtremeValue": "_pymc.margins.univariate",
+    "GeneralizedGamma": "_pymc.margins.univariate",
+    "GeneralizedPareto": "_pymc.margins.univariate",
     "VineCopula": "_pymc.distributions.vines",
     "VineJoint": "_pymc.distributions.vines",
     "adjust_for_ranks": "_pymc.posterior.adjust",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextvars
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -49,7 +50,10 @@ def in_threads(
     """Apply a function that spends its time in kernels, which release the GIL. It must not nest."""
     if workers(n_jobs) == 1 or len(items) < 2:
         return _apply_to_each(function, items)
-    return list(_executor(workers(n_jobs), os.getpid()).map(function, items))
+    executor = _executor(workers(n_jobs), os.getpid())
+    # Each job runs in the caller's context, which says where its warnings go.
+    futures = [executor.submit(contextvars.copy_context().run, function, item) for item in items]
+    return [future.result() for future in futures]
 
 
 @dataclass(frozen=True)

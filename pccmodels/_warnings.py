@@ -1,64 +1,207 @@
-"""The library's one kind of warning."""
+"""Diagnostics, and the one kind of warning that reports them."""
 
+from __future__ import annotations
+
+import functools
 import inspect
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from types import FrameType
+from typing import Literal, ParamSpec, TypeAlias, TypeVar
+
+Code: TypeAlias = Literal[
+    "absent-column",
+    "adjusted-out-of-range",
+    "biased-bootstrap",
+    "biased-estimates",
+    "biased-test",
+    "bound-outside-data",
+    "censored-beyond-data",
+    "censored-condition",
+    "chains-not-converged",
+    "clarke-criterion",
+    "clarke-pvalue",
+    "confounded-covariate",
+    "discrete-pseudo-obs",
+    "family-failed",
+    "family-values-ignored",
+    "few-complete-rows",
+    "few-effective-rows",
+    "few-rows",
+    "file-encoding",
+    "flat-likelihood",
+    "given-in-far-tail",
+    "given-not-whole",
+    "given-outside-data",
+    "heavy-tailed-mean",
+    "inaccurate-conditional",
+    "inaccurate-likelihood",
+    "inaccurate-probability",
+    "informative-weights",
+    "integer-column-labels",
+    "interval-past-support",
+    "many-ties",
+    "margin-at-limit",
+    "margin-misfit",
+    "margins-taken-as-known",
+    "missing-bands",
+    "missing-value-code",
+    "missing-values",
+    "nearest-local-estimate",
+    "never-observed-together",
+    "no-gradient",
+    "no-maximum",
+    "nonlinear-adjustment",
+    "not-converged",
+    "not-ranks",
+    "outliers",
+    "outside-support",
+    "ranks-taken-as-known",
+    "refits-failed",
+    "smoothing-bias",
+    "sparse-window",
+    "split-ties",
+    "spurious-maximum",
+    "uninformative-column",
+    "unordered-categories",
+    "unreliable-draws",
+    "unseen-value",
+    "weighted-criterion",
+]
+"""Users filter on these, so a code is never renamed. docs/troubleshooting.md explains each."""
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 _MOST_NAMED = 8
-
-_quiet = ContextVar("quiet", default=False)  # Python's own filters are not safe across threads.
 
 
 class VineWarning(UserWarning):
     """A result that needs a second look: ties, too few rows, a fit that did not converge.
 
-    Every warning of the library is one, so a single filter catches or raises them all.
+    Every warning of the library is one, so a single filter catches or raises them all. One call
+    gives each code at most once.
+
+    Attributes
+    ----------
+    code : str
+        The kind of problem, such as "missing-values". It also ends the message in square brackets,
+        so that Python's filters can pick it.
+    concerns : tuple
+        The columns, edges or parameters that it is about, where it is about particular ones.
 
     Examples
     --------
     >>> import warnings
     >>> import pccmodels as pcc
     >>> rounded = pcc.Gaussian(0.5).sample(200, rng=1).round(1)
-    >>> with warnings.catch_warnings(record=True) as caught:
-    ...     warnings.simplefilter("always", pcc.VineWarning)
+    >>> with warnings.catch_warnings():
+    ...     warnings.filterwarnings("ignore", r".*\\[many-ties\\]", pcc.VineWarning)
     ...     fit = pcc.fit(pcc.Gaussian(), rounded, discrete=())
-    >>> caught[0].category is pcc.VineWarning
-    True
+    >>> [(warning.code, warning.concerns) for warning in fit.diagnostics]
+    [('many-ties', (0, 1))]
     """
+
+    code: str = ""
+    concerns: tuple[Hashable, ...] = ()
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """What a check has found: the kind of problem, its description, and what it concerns."""
+
+    code: Code
+    message: str
+    concerns: tuple[Hashable, ...] = ()
+
+
+# Python's own filters and `catch_warnings` are not safe across threads.
+_collected: ContextVar[list[Diagnostic] | None] = ContextVar("collected", default=None)
+
+
+def as_warnings(diagnostics: Iterable[Diagnostic]) -> tuple[VineWarning, ...]:
+    """Return one warning for each code: its first message, naming what any later ones concern."""
+    by_code: dict[Code, list[Diagnostic]] = {}
+    for diagnostic in diagnostics:
+        by_code.setdefault(diagnostic.code, []).append(diagnostic)
+    return tuple(map(_as_one_warning, by_code.values()))
+
+
+def _as_one_warning(diagnostics: Sequence[Diagnostic]) -> VineWarning:
+    first = diagnostics[0]
+    concerns = tuple(dict.fromkeys(subject for one in diagnostics for subject in one.concerns))
+    others = ", ".join(repr(subject) for subject in concerns if subject not in first.concerns)
+    addition = f" This also concerns {others}." if others else ""
+    warning = VineWarning(f"{first.message}{addition} [{first.code}]")
+    warning.code = first.code
+    warning.concerns = concerns
+    return warning
+
+
+def _is_ours(frame: FrameType) -> bool:
+    # A method that a dataclass generates has no file, but it has its module's name.
+    package = frame.f_globals.get("__name__", "").partition(".")[0]
+    # Cached properties and context managers run through the other two.
+    return package in (__package__, "functools", "contextlib")
+
+
+def _report(diagnostics: Sequence[Diagnostic]) -> None:
+    """Pass diagnostics to the call that is collecting them, or else warn at the user's own line."""
+    collected = _collected.get()
+    if collected is not None:
+        collected += diagnostics
+        return
+    frame = inspect.currentframe()
+    stacklevel = 1
+    while frame is not None and _is_ours(frame):
+        frame = frame.f_back
+        stacklevel += 1
+    for warning in as_warnings(diagnostics):
+        warnings.warn(warning, stacklevel=stacklevel)
+
+
+def warn(code: Code, message: str, concerns: Iterable[Hashable] = ()) -> None:
+    """Report a diagnostic. The message names its cause and its cure."""
+    _report([Diagnostic(code, message, tuple(concerns))])
+
+
+@contextmanager
+def silenced() -> Iterator[list[Diagnostic]]:
+    """Keep diagnostics from the user, as in one job of many whose caller reports on them all."""
+    found: list[Diagnostic] = []
+    token = _collected.set(found)
+    try:
+        yield found
+    finally:
+        _collected.reset(token)
+
+
+@contextmanager
+def collecting() -> Iterator[list[Diagnostic]]:
+    """Collect diagnostics and report them together at the end, even after an error."""
+    try:
+        with silenced() as found:
+            yield found
+    finally:
+        if found:
+            _report(found)
+
+
+def warns_once(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Make a public call give each code at most once."""
+
+    @functools.wraps(function)
+    def wrapper(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        with collecting():
+            return function(*args, **kwargs)
+
+    return wrapper
 
 
 def listed(labels: Sequence[str]) -> str:
     """Name the first few of some edges or parameters, whose labels hold commas."""
     more = f" and {len(labels) - _MOST_NAMED} more" if len(labels) > _MOST_NAMED else ""
     return "; ".join(labels[:_MOST_NAMED]) + more
-
-
-def _is_ours(frame: FrameType) -> bool:
-    # A method that a dataclass generates has no file, but it has its module's name.
-    package = frame.f_globals.get("__name__", "").partition(".")[0]
-    return package in (__package__, "functools")  # A cached property runs through that.
-
-
-def warn(message: str) -> None:
-    """Issue a `VineWarning` that points at the caller's own code."""
-    if _quiet.get():
-        return
-    frame = inspect.currentframe()
-    level = 1
-    while frame is not None and _is_ours(frame):
-        frame = frame.f_back
-        level += 1
-    warnings.warn(message, VineWarning, stacklevel=level)
-
-
-@contextmanager
-def silenced() -> Iterator[None]:
-    """Hold back warnings inside one job of many, whose caller reports on them together."""
-    token = _quiet.set(True)
-    try:
-        yield
-    finally:
-        _quiet.reset(token)

@@ -13,11 +13,11 @@ from scipy import special
 from pccmodels._conditional.curve import Curve
 from pccmodels._conditional.information import StableScale, stable_scale
 from pccmodels._conditional.smoother import row_order
-from pccmodels._data.cells import Cells
-from pccmodels._data.randomness import Seed
-from pccmodels._estimation.repeats import attempt_each
+from pccmodels._data.copula_data import CopulaData
 from pccmodels._families.family import numbers_of
 from pccmodels._jobs import Execution
+from pccmodels._randomness import Seed
+from pccmodels._uncertainty.resampling import attempt_each
 from pccmodels._warnings import silenced, warn
 
 Bands: TypeAlias = Callable[[Sequence[Curve], np.ndarray], np.ndarray]
@@ -57,7 +57,7 @@ def _with_errors(curve: Curve, points: np.ndarray) -> tuple[np.ndarray, np.ndarr
     known = ~np.isnan(estimates)
     rows = np.full(len(points), np.nan)
     rows[known] = curve.smoother.effective_rows(curve.placed(points[known]), curve.bandwidth)
-    if any(curve.cells.discrete):
+    if any(curve.copula_data.discrete):
         rows[known] *= _share_of_information(curve, points[known], estimates[known])
     return estimates, 1 / np.sqrt(rows)
 
@@ -74,25 +74,25 @@ def analytic_bands(z: float, curves: Sequence[Curve], points: np.ndarray) -> np.
 def _draw(
     curves: Sequence[Curve],
     points: np.ndarray,
-    resample: Callable[[np.ndarray], Cells],
+    resample: Callable[[np.ndarray], CopulaData],
     order: np.ndarray,
     seed: Seed,
 ) -> np.ndarray:
     rows = np.random.default_rng(seed).choice(order, len(order))
-    cells = resample(rows)
-    return np.concatenate([curve.on(cells, rows).at(points) for curve in curves])
+    copula_data = resample(rows)
+    return np.concatenate([curve.on(copula_data, rows).at(points) for curve in curves])
 
 
 def bootstrap_bands(
     level: float,
-    resample: Callable[[np.ndarray], Cells],
+    resample: Callable[[np.ndarray], CopulaData],
     seeds: Sequence[Seed],
     execution: Execution,
     curves: Sequence[Curve],
     points: np.ndarray,
 ) -> np.ndarray:
     """Give the ends of percentile intervals. `resample` gives the pair in some rows."""
-    order = row_order(curves[0].cells, curves[0].covariates.values)
+    order = row_order(curves[0].copula_data, curves[0].covariates.values)
     job = partial(_draw, curves, points, resample, order)
     attempts = attempt_each(job, seeds, execution, shape=(len(curves) * len(points),))
     draws = pd.DataFrame(attempts.results)
@@ -118,7 +118,7 @@ def _misses_detail(curve: Curve) -> bool:
     distance = _stable_scale(curve).distance
     x = curve.covariates.values
     spread = np.linspace(0.02, 0.98, _PROBES) * len(x)
-    probes = x[row_order(curve.cells, x)[spread.astype(int)]]
+    probes = x[row_order(curve.copula_data, x)[spread.astype(int)]]
     estimates, errors = _with_errors(curve, probes)
     narrow, narrow_errors = _with_errors(curve.undersmoothed(), probes)
     # The wider estimate is the more precise, so the variance of the gap is the difference.
@@ -134,9 +134,10 @@ def _misses_detail(curve: Curve) -> bool:
 def _warn_of_smoothing_bias(curve: Curve, points: np.ndarray) -> None:
     if _bends_within_windows(curve, points) or _misses_detail(curve):
         warn(
+            "smoothing-bias",
             "The curve bends within a window of this bandwidth, so the estimate is biased and its "
             "bands miss too often. Narrow the bandwidth, or leave it out for bands that allow for "
-            "this."
+            "this.",
         )
 
 

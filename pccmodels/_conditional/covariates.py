@@ -11,9 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pccmodels._data.checks import check_finite
-from pccmodels._data.foreign import as_pandas
 from pccmodels._data.sample import Sample
-from pccmodels._data.tables import Label, Table, as_array, unshuffled
+from pccmodels._tables.adapters import as_pandas
+from pccmodels._tables.tables import Label, Table, as_array, unshuffled
 
 CovariateValues: TypeAlias = pd.DataFrame | pd.Series | pd.Index | ArrayLike | date | list[date]
 """Numbers or dates; for two covariates, numbers with a last axis of length two."""

@@ -132,7 +132,7 @@ def _score(candidate: Candidate, rows: np.ndarray) -> float:
     eta = smoother.eta(points, bandwidth, left_out=rows)
     if np.isnan(eta).any():
         return -np.inf
-    return float(smoother.varying.log_density(smoother.cells.take(rows), eta).mean() * len(x))
+    return float(smoother.varying.log_density(smoother.copula_data.take(rows), eta).mean() * len(x))
 
 
 def cross_validate(

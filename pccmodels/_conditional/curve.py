@@ -21,7 +21,7 @@ from pccmodels._conditional.ranked_scale import RankedScale
 from pccmodels._conditional.smoother import FEWEST_ROWS, Smoother
 from pccmodels._conditional.varying import FamilyChoice, Varying, constant_fit, read_families
 from pccmodels._conditional.windows import SHAPES, LocalPolynomial
-from pccmodels._data.cells import Cells, RowChoice
+from pccmodels._data.copula_data import CopulaData, RowChoice
 from pccmodels._jobs import Execution
 from pccmodels._warnings import warn
 
@@ -71,7 +71,7 @@ class Curve:
 
     smoother: Smoother
     bandwidth: np.ndarray
-    cells: Cells
+    copula_data: CopulaData
     covariates: Covariates
     scores: pd.DataFrame | None = None
     is_cross_validated: bool = False
@@ -79,18 +79,24 @@ class Curve:
 
     @classmethod
     def fit(
-        cls, cells: Cells, covariates: Covariates, options: Smoothing, execution: Execution
+        cls,
+        copula_data: CopulaData,
+        covariates: Covariates,
+        options: Smoothing,
+        execution: Execution,
     ) -> Curve:
         """Set up the local fit of two columns, choosing among any candidates."""
         polynomial = options.polynomial(covariates)
         bandwidths = read_bandwidths(options.bandwidth, covariates, polynomial)
-        families = [Varying(constant_fit(pair, cells)) for pair in read_families(options.family)]
+        families = [
+            Varying(constant_fit(pair, copula_data)) for pair in read_families(options.family)
+        ]
         if len(families) == 1 and is_one_bandwidth(options.bandwidth, covariates):
-            smoother = Smoother.of(families[0], polynomial, cells, covariates.values)
-            return cls(smoother, bandwidths[0], cells, covariates)
+            smoother = Smoother.of(families[0], polynomial, copula_data, covariates.values)
+            return cls(smoother, bandwidths[0], copula_data, covariates)
 
         def choose(x: np.ndarray, widths: Sequence[np.ndarray]) -> Choice:
-            smoothers = [Smoother.of(varying, polynomial, cells, x) for varying in families]
+            smoothers = [Smoother.of(varying, polynomial, copula_data, x) for varying in families]
             return cross_validate(smoothers, widths, options.left_out, execution)
 
         choice = choose(covariates.values, bandwidths)
@@ -104,7 +110,7 @@ class Curve:
                 choice, scale = by_ranks, ranked
         return cls(
             *choice.checked_best(),
-            cells=cells,
+            copula_data=copula_data,
             covariates=covariates,
             scores=choice.table,
             is_cross_validated=len(bandwidths) > 1,
@@ -126,9 +132,10 @@ class Curve:
         lost = np.sum(np.isnan(eta) & ~np.isnan(points).any(axis=1))
         if lost:
             warn(
+                "sparse-window",
                 f"The local fit is NaN at {lost} of {len(points)} points, whose windows hold too "
                 f"few rows (under {FEWEST_ROWS}, or too alike to fit). Widen the bandwidth, or "
-                "stay nearer the data."
+                "stay nearer the data.",
             )
         return self.varying.from_eta(eta)
 
@@ -138,16 +145,18 @@ class Curve:
             return self
         return replace(self, bandwidth=bandwidth, is_cross_validated=False)
 
-    def on(self, cells: Cells, rows: RowChoice) -> Curve:
-        """Give a curve that smooths alike the pair `cells`, at the covariates of some rows."""
+    def on(self, copula_data: CopulaData, rows: RowChoice) -> Curve:
+        """Give a curve that smooths alike the pair `copula_data`, at the covariates of some rows."""
         x = self.placed(self.covariates.values[rows])
-        return replace(self, smoother=Smoother.of(self.varying, self.smoother.polynomial, cells, x))
+        return replace(
+            self, smoother=Smoother.of(self.varying, self.smoother.polynomial, copula_data, x)
+        )
 
     def undersmoothed(self) -> Curve:
         """Give the curve in windows of ranks so narrow that its bias is small beside its error."""
         polynomial = self.smoother.polynomial
         scale = RankedScale.of(self.covariates.values)
-        share = len(self.cells) ** (-1 / (4 + polynomial.covariates)) / 2
+        share = len(self.copula_data) ** (-1 / (4 + polynomial.covariates)) / 2
         usual = polynomial.bandwidth_for(share * scale.spans)
         bandwidth = np.minimum(usual, _WIDEST_FOR_BANDS * self.bandwidth)
-        return replace(self, bandwidth=bandwidth, scale=scale).on(self.cells, slice(None))
+        return replace(self, bandwidth=bandwidth, scale=scale).on(self.copula_data, slice(None))

@@ -13,14 +13,14 @@ from pccmodels._conditional.fitted_edge import EdgeCovariate, FittedEdge
 from pccmodels._conditional.interpolation import Axis, Interpolant
 from pccmodels._conditional.local import LocalFit, fit_of_curve
 from pccmodels._conditional.varying import FamilyChoice, with_first
-from pccmodels._data.cells import Cells
-from pccmodels._estimation.fit import Fit, plain_solution_of
+from pccmodels._data.copula_data import CopulaData
 from pccmodels._families import Frank
 from pccmodels._families.family import form_of
+from pccmodels._fit.fit import Fit, plain_solution_of
 from pccmodels._jobs import Execution
 from pccmodels._vine import Edge, EdgeKey, Vine, vine_of
 from pccmodels._vine.edges import read_edge
-from pccmodels._warnings import silenced, warn
+from pccmodels._warnings import silenced, warn, warns_once
 
 _KNOTS = {1: 1024, 2: 48}  # Along each axis, by the number of covariates.
 
@@ -56,7 +56,7 @@ class ConditionalFit(LocalFit):
         """The edge, with its copula in the simplified vine."""
         return self._edge.edge
 
-    def _resample(self, rows: np.ndarray) -> Cells:
+    def _resample(self, rows: np.ndarray) -> CopulaData:
         return self._edge.resample(rows)
 
     def _filled(self, grid: np.ndarray) -> np.ndarray:
@@ -68,8 +68,9 @@ class ConditionalFit(LocalFit):
             raise ValueError("Every window holds too few rows. Fit again with a wider bandwidth.")
         if empty.any():
             warn(
+                "nearest-local-estimate",
                 f"At {empty.sum()} of {empty.size} points the window holds too few rows, so the "
-                "vine takes the nearest estimate there."
+                "vine takes the nearest estimate there.",
             )
         nearest = distance_transform_edt(empty, return_distances=False, return_indices=True)
         return values[tuple(nearest)]
@@ -85,7 +86,7 @@ class ConditionalFit(LocalFit):
 
     def _as_function(self, columns: tuple[int, ...]) -> Interpolant:
         solution = self._edge.solution
-        u = solution.cells.middles
+        u = solution.copula_data.middles
         axes = []
         knots = []
         for column in columns:
@@ -114,6 +115,7 @@ class ConditionalFit(LocalFit):
         return vine_of(copula.with_pairs(pairs))
 
 
+@warns_once
 def conditional_fit(
     fit: Fit,
     edge: EdgeKey | Edge,
@@ -170,8 +172,8 @@ def conditional_fit(
     options = Smoothing(
         family=family, bandwidth=bandwidth, degree=degree, kernel=kernel, left_out=left_out
     )
-    cells = solution.edge_cells(target.position)
-    curve = Curve.fit(cells, covariates, options, Execution(n_jobs, progressbar))
+    copula_data = solution.edge_data(target.position)
+    curve = Curve.fit(copula_data, covariates, options, Execution(n_jobs, progressbar))
     target.warn_of_confounding(covariate)
     columns = target.named_columns(covariate)
     return fit_of_curve(ConditionalFit, curve, _edge=target, _columns=columns)

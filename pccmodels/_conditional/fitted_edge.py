@@ -11,11 +11,11 @@ import numpy as np
 
 from pccmodels._conditional.confounding import warn_of_confounding
 from pccmodels._conditional.covariates import Covariates, CovariateValues
-from pccmodels._data.cells import Cells
-from pccmodels._data.tables import Label
+from pccmodels._data.copula_data import CopulaData
 from pccmodels._estimation.estimator import Solution
-from pccmodels._estimation.repeats import refit
 from pccmodels._structure.pairing import Pairing
+from pccmodels._tables.tables import Label
+from pccmodels._uncertainty.resampling import refit
 from pccmodels._vine import Edge
 
 EdgeCovariate: TypeAlias = Label | Sequence[Label] | CovariateValues | None
@@ -44,10 +44,10 @@ class FittedEdge:
         """The solution to bootstrap: without the trees above the edge, unless they bear on it."""
         return self.solution.up_to(self.position)
 
-    def resample(self, rows: np.ndarray) -> Cells:
+    def resample(self, rows: np.ndarray) -> CopulaData:
         """Give the two columns that it joins, when the fit is repeated on some rows."""
         sample = self.solution.sample.take(rows)
-        return refit(self.lower_trees.estimator, sample).edge_cells(self.position)
+        return refit(self.lower_trees.estimator, sample).edge_data(self.position)
 
     def named_columns(self, covariate: EdgeCovariate) -> tuple[int, ...] | None:
         """Give the columns that `covariate` names, or None if it holds values of its own."""
@@ -90,7 +90,7 @@ class FittedEdge:
         others = tuple(column for column in columns or () if column not in self.pairing.given)
         if columns is None or others:
             covariates = self.covariates(others) if others else self.outside_covariates(covariate)
-            warn_of_confounding(self.solution.edge_cells(self.position), covariates)
+            warn_of_confounding(self.solution.edge_data(self.position), covariates)
 
     def outside_covariates(self, covariate: EdgeCovariate) -> Covariates:
         """Read a covariate that `named_columns` has found to hold values of its own."""

@@ -14,9 +14,9 @@ import numpy as np
 from scipy.special import expit, logit, ndtr
 
 from pccmodels._conditional.varying import STRONGEST_TAU, WEAKEST_TAU
-from pccmodels._data.scales import inside
 from pccmodels._families.family import Family
-from pccmodels._families.parameter import Parameter
+from pccmodels._parameters.parameter import Parameter
+from pccmodels._scales import inside
 
 _SCORES = np.linspace(-5.5, 5.5, 23)  # The trapezoid rule converges quickly in normal scores.
 _COARSE = np.linspace(0, 1, 97)

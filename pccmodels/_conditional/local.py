@@ -15,16 +15,16 @@ from pccmodels._conditional.covariates import Covariates, CovariateValues
 from pccmodels._conditional.cross_validation import Bandwidths, shown
 from pccmodels._conditional.curve import Curve, Smoothing
 from pccmodels._conditional.varying import FamilyChoice
-from pccmodels._data.cells import Cells
 from pccmodels._data.checks import check_uniform
-from pccmodels._data.randomness import Seed, seeds
+from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.sample import AS_CONTINUOUS, Sample
-from pccmodels._data.scales import to_logit
-from pccmodels._data.tables import Table
-from pccmodels._estimation.estimate import check_level
 from pccmodels._families import PairCopula
+from pccmodels._fit.estimate import check_level
 from pccmodels._jobs import Execution
-from pccmodels._warnings import warn
+from pccmodels._randomness import Seed, seeds
+from pccmodels._scales import to_logit
+from pccmodels._tables.tables import Table
+from pccmodels._warnings import warn, warns_once
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +72,7 @@ class LocalFit:
         widths = " and ".join(f"{width:.4g}" for width in self._curve.bandwidth)
         return (
             f"{type(self).__name__}({self._curve.varying.form.title} against {against}, "
-            f"bandwidth={widths}, nobs={len(self._curve.cells)})"
+            f"bandwidth={widths}, nobs={len(self._curve.copula_data)})"
         )
 
     def parameter(self, x: CovariateValues) -> np.ndarray:
@@ -84,10 +84,11 @@ class LocalFit:
         """Give the estimate of Kendall's tau at each x."""
         return self._curve.varying.taus(np.asarray(self.parameter(x)))[()]
 
-    def _resample(self, rows: np.ndarray) -> Cells:
+    def _resample(self, rows: np.ndarray) -> CopulaData:
         """Give the pair in a bootstrap sample."""
-        return self._curve.cells.take(rows)
+        return self._curve.copula_data.take(rows)
 
+    @warns_once
     def bands(
         self,
         x: CovariateValues,
@@ -139,8 +140,9 @@ class LocalFit:
         lost = np.sum(np.isnan(ends[0]) & ~np.isnan(estimates))
         if lost:
             warn(
+                "missing-bands",
                 f"The bands are NaN at {lost} of {len(points)} points, where over a tenth of the "
-                "draws have no estimate, as in a nearly empty window. Widen the bandwidth."
+                "draws have no estimate, as in a nearly empty window. Widen the bandwidth.",
             )
         ends = np.where(np.isnan(estimates), np.nan, ends)
         lower, upper = np.sort(curve.varying.taus(ends), axis=0) if scale == "tau" else ends
@@ -166,6 +168,7 @@ def curve_of(local: LocalFit) -> Curve:
     return local._curve  # noqa: SLF001
 
 
+@warns_once
 def local_fit(
     family: FamilyChoice,
     u: Table,
@@ -229,7 +232,7 @@ def local_fit(
     options = Smoothing(
         family=family, bandwidth=bandwidth, degree=degree, kernel=kernel, left_out=left_out
     )
-    cells = sample.cells([[to_logit(column)] for column in sample.values.T])
-    curve = Curve.fit(cells, covariates, options, Execution(n_jobs, progressbar))
-    warn_of_confounding(cells, covariates)
+    copula_data = sample.copula_data([[to_logit(column)] for column in sample.values.T])
+    curve = Curve.fit(copula_data, covariates, options, Execution(n_jobs, progressbar))
+    warn_of_confounding(copula_data, covariates)
     return fit_of_curve(LocalFit, curve)

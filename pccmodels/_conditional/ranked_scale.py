@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pccmodels._data.ranks import Tally
+from pccmodels._data.ranks import FrequencyTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +26,9 @@ class RankedScale:
         """Make that of a matrix, a column a covariate."""
         low, high = np.quantile(x, [0.25, 0.75], axis=0)
         spans = np.where(high > low, 2 * (high - low), np.ptp(x, axis=0))
-        tallies = [Tally.of(column) for column in x.T]
+        tallies = [FrequencyTable.of(column) for column in x.T]
         return cls(
-            values=tuple(tally.values for tally in tallies),
+            values=tuple(frequencies.values for frequencies in tallies),
             places=tuple(t.ranks * span / len(x) for t, span in zip(tallies, spans, strict=True)),
             spans=spans,
         )

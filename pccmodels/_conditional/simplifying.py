@@ -14,16 +14,17 @@ from pccmodels._conditional.fitted_edge import EdgeCovariate, FittedEdge
 from pccmodels._conditional.smoother import Smoother
 from pccmodels._conditional.varying import FamilyChoice, Varying, constant_fit, read_families
 from pccmodels._conditional.windows import LocalPolynomial
-from pccmodels._data.cells import Cells
-from pccmodels._data.randomness import Seed, seeds
+from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.ranks import uniform_ranks
 from pccmodels._estimation.estimator import Solution
-from pccmodels._estimation.fit import Fit, plain_solution_of
 from pccmodels._families import Frank, PairCopula
 from pccmodels._families.family import form_of, values_of
+from pccmodels._fit.fit import Fit, plain_solution_of
 from pccmodels._inference.calibration import HypothesisTest, bootstrap_tests
 from pccmodels._jobs import Execution
+from pccmodels._randomness import Seed, seeds
 from pccmodels._vine import Edge, EdgeKey
+from pccmodels._warnings import warns_once
 
 _POINTS_PER_BANDWIDTH = 5
 _LOCAL_LINE = LocalPolynomial("epanechnikov", degree=1, covariates=1)
@@ -53,10 +54,10 @@ class _Question(NamedTuple):
     outside_ranks: np.ndarray | None
 
 
-def _ratio(constant: PairCopula, cells: Cells, x: np.ndarray, span: float) -> float:
+def _ratio(constant: PairCopula, copula_data: CopulaData, x: np.ndarray, span: float) -> float:
     """Give twice the gain in log-likelihood of a local line over the constant."""
     varying = Varying(constant)
-    smoother = Smoother.of(varying, _LOCAL_LINE, cells, x[:, None])
+    smoother = Smoother.of(varying, _LOCAL_LINE, copula_data, x[:, None])
     ordered = smoother.x[:, 0]
     places = np.linspace(0, len(x) - 1, 2 + int(_POINTS_PER_BANDWIDTH / span))
     grid = np.unique(ordered[np.round(places).astype(int)])
@@ -65,22 +66,24 @@ def _ratio(constant: PairCopula, cells: Cells, x: np.ndarray, span: float) -> fl
         raise ValueError(
             "A window of the test holds too few rows. Pass a larger `span`, or use more data."
         )
-    local = varying.log_density(smoother.cells, np.interp(ordered, grid, eta))
-    flat = varying.log_density(smoother.cells, np.full(len(x), varying.constant_eta))
+    local = varying.log_density(smoother.copula_data, np.interp(ordered, grid, eta))
+    flat = varying.log_density(smoother.copula_data, np.full(len(x), varying.constant_eta))
     return 2 * (local.sum() - flat.sum())
 
 
 def _statistics(questions: Sequence[_Question], span: float, solution: Solution) -> np.ndarray:
     copula = solution.model.copula
     ranks = solution.sample.pseudo_obs
-    pairs = copula.edge_cells(solution.cells, [question.position for question in questions])
+    pairs = copula.edge_data(solution.copula_data, [question.position for question in questions])
     totals = []
-    for question, cells in zip(questions, pairs, strict=True):
+    for question, copula_data in zip(questions, pairs, strict=True):
         fitted = copula.pairs[question.position]
-        constant = fitted if question.settled else constant_fit(question.family or fitted, cells)
+        constant = (
+            fitted if question.settled else constant_fit(question.family or fitted, copula_data)
+        )
         outside = question.outside_ranks
         covariates = ranks[:, question.columns] if outside is None else outside
-        totals.append(sum(_ratio(constant, cells, x, span) for x in covariates.T))
+        totals.append(sum(_ratio(constant, copula_data, x, span) for x in covariates.T))
     return np.array(totals)
 
 
@@ -123,6 +126,7 @@ def _check_span(span: float | None, rows: int) -> float:
     return span
 
 
+@warns_once
 def simplifying_test(
     fit: Fit,
     edge: EdgeKey | Edge,
@@ -183,6 +187,7 @@ def simplifying_test(
     return result
 
 
+@warns_once
 def simplifying_table(
     fit: Fit,
     draws: int = 199,

@@ -9,9 +9,9 @@ import numpy as np
 
 from pccmodels._conditional.varying import LocalLikelihood, Varying
 from pccmodels._conditional.windows import LocalPolynomial, Windows, window_columns
-from pccmodels._data.cells import Cells
-from pccmodels._estimation.newton import Box, maximise
-from pccmodels._kernels.batch import Columns, Jet
+from pccmodels._data.copula_data import CopulaData
+from pccmodels._kernels.batch import Columns, Derivatives
+from pccmodels._optimize.newton import Box, maximise
 
 FEWEST_ROWS = 5
 _ANCHORS = 24
@@ -20,9 +20,9 @@ _RIDGE = 1e-14
 _UNRESOLVED = 1e8  # A level with so many times a constant's variance rests on the ridge alone.
 
 
-def row_order(cells: Cells, x: np.ndarray) -> np.ndarray:
+def row_order(copula_data: CopulaData, x: np.ndarray) -> np.ndarray:
     """Order rows by their covariates and then their values, whatever order they came in."""
-    return np.lexsort((*cells.ends.T, *x.T[::-1]))
+    return np.lexsort((*copula_data.ends.T, *x.T[::-1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,20 +35,20 @@ class Smoother:
 
     varying: Varying
     polynomial: LocalPolynomial
-    cells: Cells
+    copula_data: CopulaData
     x: np.ndarray
 
     @classmethod
     def of(
-        cls, varying: Varying, polynomial: LocalPolynomial, cells: Cells, x: np.ndarray
+        cls, varying: Varying, polynomial: LocalPolynomial, copula_data: CopulaData, x: np.ndarray
     ) -> Smoother:
         """Sort the rows."""
-        order = row_order(cells, x)
-        return cls(varying, polynomial, cells.take(order), x[order])
+        order = row_order(copula_data, x)
+        return cls(varying, polynomial, copula_data.take(order), x[order])
 
     @cached_property
     def _columns(self) -> Columns:
-        return window_columns(self.varying.ends(self.cells), self.x)
+        return window_columns(self.varying.ends(self.copula_data), self.x)
 
     def _windows(
         self, points: np.ndarray, bandwidth: np.ndarray, left_out: np.ndarray | None = None
@@ -86,7 +86,7 @@ class Smoother:
         windows = self._windows(points, bandwidth)
         coefficients = np.zeros((len(points), self.polynomial.terms))
         coefficients[:, 0] = eta
-        kinds = self.varying.kinds(self.cells)
+        kinds = self.varying.kinds(self.copula_data)
         summand = LocalLikelihood(self.varying.form.family, kinds, squared=True)
         numbers = self.varying.window_numbers(coefficients)
         squares = windows.sums(summand, np.arange(len(points)), numbers).hessian
@@ -101,7 +101,7 @@ class Smoother:
         return Box(
             low=np.r_[low, -slopes],
             high=np.r_[high, slopes],
-            reach=np.full(self.polynomial.terms, 2 * unit),
+            max_step=np.full(self.polynomial.terms, 2 * unit),
         )
 
     def _maximise(
@@ -117,13 +117,13 @@ class Smoother:
             return coefficients
         skipped = None if left_out is None else left_out[usable]
         windows = self._windows(points[usable], bandwidth, skipped)
-        summand = LocalLikelihood(self.varying.form.family, self.varying.kinds(self.cells))
+        summand = LocalLikelihood(self.varying.form.family, self.varying.kinds(self.copula_data))
         # A window on one value of x is flat in the slope, which would cost the last step.
         ridge = _RIDGE * np.diag(np.arange(self.polynomial.terms) > 0)
 
-        def objective(problems: np.ndarray, trial: np.ndarray) -> Jet:
-            jet = windows.sums(summand, problems, self.varying.window_numbers(trial))
-            return jet._replace(hessian=jet.hessian - ridge)
+        def objective(problems: np.ndarray, trial: np.ndarray) -> Derivatives:
+            derivatives = windows.sums(summand, problems, self.varying.window_numbers(trial))
+            return derivatives._replace(hessian=derivatives.hessian - ridge)
 
         box = self._box()
         found = maximise(objective, np.clip(start[usable], box.low, box.high), box, tolerance=1e-6)

@@ -10,18 +10,18 @@ from typing import TypeAlias
 import numpy as np
 
 from pccmodels._conditional.windows import Row
-from pccmodels._data.cells import Cells
-from pccmodels._estimation.stepwise import fit_tree
-from pccmodels._estimation.tree_data import TreeData
+from pccmodels._data.copula_data import CopulaData
+from pccmodels._estimation.trees.stepwise import fit_tree
+from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._families import PairCopula
 from pccmodels._families.family import Family, Form, form_of, numbers_of, values_of
 from pccmodels._families.orientation import Kinds
-from pccmodels._families.parameter import Link, Parameter, ParameterValue
 from pccmodels._families.step import count_ends, step_over
 from pccmodels._kernels.derivatives import jet
 from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import Expr, Value, wrap
 from pccmodels._kernels.formula import Formula
+from pccmodels._parameters.parameter import Link, Parameter, ParameterValue
 
 FamilyChoice: TypeAlias = PairCopula | type[PairCopula] | Sequence[PairCopula | type[PairCopula]]
 
@@ -70,9 +70,9 @@ def with_first(pair: PairCopula, value: ParameterValue) -> PairCopula:
     return form_of(pair).make([value, *values_of(pair)[1:]])
 
 
-def constant_fit(pair: PairCopula, cells: Cells) -> PairCopula:
+def constant_fit(pair: PairCopula, copula_data: CopulaData) -> PairCopula:
     """Fit a family to two columns, keeping any value that it has beyond the first."""
-    [fit] = fit_tree(TreeData.first(cells), np.array([[0, 1]]), [with_first(pair, None)])
+    [fit] = fit_tree(TreeData.first(copula_data), np.array([[0, 1]]), [with_first(pair, None)])
     return fit.copula
 
 
@@ -172,13 +172,13 @@ class Varying:
         shared = np.tile([*self.limits, *self._constants], (len(coefficients), 1))
         return np.hstack([coefficients, shared])
 
-    def kinds(self, cells: Cells) -> Kinds:
+    def kinds(self, copula_data: CopulaData) -> Kinds:
         """Tell whether each argument of the step over the edge is a cell."""
-        return self.form.orientation.arrange(*cells.discrete)
+        return self.form.orientation.arrange(*copula_data.discrete)
 
-    def ends(self, cells: Cells) -> list[np.ndarray]:
+    def ends(self, copula_data: CopulaData) -> list[np.ndarray]:
         """Give the pair's ends in the order in which the step over the edge reads them."""
-        a, b = self.form.orientation.arrange(*cells.variables)
+        a, b = self.form.orientation.arrange(*copula_data.variables)
         return [*a, *b]
 
     def from_eta(self, eta: np.ndarray) -> np.ndarray:
@@ -186,10 +186,10 @@ class Varying:
         [values] = apply(Formula(_inverse_link, (self.form.family,)), [eta])
         return values
 
-    def log_density(self, cells: Cells, eta: np.ndarray) -> np.ndarray:
+    def log_density(self, copula_data: CopulaData, eta: np.ndarray) -> np.ndarray:
         """Give the log density of rows, each under its own eta."""
-        formula = Formula(_log_density, (self.form.family, self.kinds(cells)))
-        [result] = apply(formula, [*self.ends(cells), eta], self._constants)
+        formula = Formula(_log_density, (self.form.family, self.kinds(copula_data)))
+        [result] = apply(formula, [*self.ends(copula_data), eta], self._constants)
         return result
 
     def taus(self, values: np.ndarray) -> np.ndarray:

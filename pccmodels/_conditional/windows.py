@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pccmodels._kernels.batch import Batch, Columns, Jet
+from pccmodels._kernels.batch import Batch, Columns, Derivatives
 from pccmodels._kernels.elementary import exp
 from pccmodels._kernels.expression import Expr, Value, where, wrap
 from pccmodels._kernels.formula import Formula
@@ -77,7 +77,7 @@ class Row(NamedTuple):
 
 
 class Summand(Protocol):
-    """What a row adds to a window's sums, laid out as a `Jet` in the polynomial's coefficients."""
+    """What a row adds to a window's sums, laid out as a `Derivatives` in the polynomial's coefficients."""
 
     def __call__(self, row: Row, *numbers: Expr) -> Sequence[Value]: ...
 
@@ -143,11 +143,11 @@ class Windows:
         all_columns = np.tile(np.arange(len(columns.values)), (len(points), 1))
         self._batch = Batch(columns, all_columns, windows=(starts, stops))
 
-    def sums(self, summand: Summand, windows: np.ndarray, numbers: np.ndarray) -> Jet:
+    def sums(self, summand: Summand, windows: np.ndarray, numbers: np.ndarray) -> Derivatives:
         """Sum over some of the windows. `numbers` has a line for each, for the summand."""
         formula = Formula(_row_sums, (self._polynomial, summand, self._end_count))
         sums = self._batch.sums(formula, np.hstack([self._numbers[windows], numbers]), windows)
-        return Jet.of(sums, self._polynomial.terms)
+        return Derivatives.of(sums, self._polynomial.terms)
 
     def moments(self, *, squared: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Give each window's number of rows, and its basis's weighted outer product."""

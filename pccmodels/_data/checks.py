@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pccmodels._data.tables import Label
+from pccmodels._tables.tables import Label
 
 _ROWS_TO_TELL_DUPLICATES = 10  # Fewer rows can fall in the same order by chance.
 
@@ -72,7 +72,7 @@ def check_varied(values: np.ndarray, titles: Sequence[Label]) -> None:
             )
 
 
-def check_no_twins(ranks: np.ndarray, titles: Sequence[Label]) -> None:
+def check_no_perfect_dependence(ranks: np.ndarray, titles: Sequence[Label]) -> None:
     """Refuse two columns whose ranks are equal or opposite."""
     title_by_ranks: dict[bytes, Label] = {}
     for title, order in zip(titles, ranks.T, strict=True):

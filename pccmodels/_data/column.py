@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pccmodels._data.dtypes import FLOAT, Dtype
-from pccmodels._data.hidden import MISSING, states_of
-from pccmodels._data.ranks import Tally, plotting_positions
-from pccmodels._data.scales import to_logit
-from pccmodels._data.tables import Label
+from pccmodels._data.ranks import FrequencyTable, plotting_positions
 from pccmodels._data.weights import effective_rows, or_ones, rescaled
+from pccmodels._scales import to_logit
+from pccmodels._tables.bounds import MISSING, states_of
+from pccmodels._tables.dtypes import FLOAT, Dtype
+from pccmodels._tables.tables import Label
 
 _ALMOST_HALF = 0.4999
 
@@ -37,12 +37,12 @@ class Column:
         return replace(self, values=values, ranks=self.ranks[rows], weights=weights, bounds=bounds)
 
     @cached_property
-    def seen(self) -> Column:
+    def observed(self) -> Column:
         """The rows that have a value."""
         return self if self.bounds is None else self.take(~np.isnan(self.values))
 
     @cached_property
-    def present(self) -> Column:
+    def non_missing(self) -> Column:
         """The rows that have a value or an interval."""
         if self.bounds is None:
             return self
@@ -51,7 +51,7 @@ class Column:
     @property
     def is_censored(self) -> bool:
         """Whether any row has an interval."""
-        return self.present.bounds is not None
+        return self.non_missing.bounds is not None
 
     def standardised(self, shift: float, unit: float) -> Column:
         """Give the values from another origin and in another unit, for a parametric margin."""
@@ -61,26 +61,28 @@ class Column:
         """Spread the rows of each rounded value evenly over the `step` that it stands for."""
         ordered = self.take(np.lexsort([or_ones(self.weights, len(self.values)), self.values]))
         weights = or_ones(ordered.weights, len(self.values))
-        masses = ordered.tally.masses
-        before = (np.cumsum(masses) - masses)[ordered.tally.places]
-        fractions = (np.cumsum(weights) - weights / 2 - before) / masses[ordered.tally.places]
+        masses = ordered.frequencies.masses
+        before = (np.cumsum(masses) - masses)[ordered.frequencies.places]
+        fractions = (np.cumsum(weights) - weights / 2 - before) / masses[ordered.frequencies.places]
         offsets = (fractions - 0.5).clip(-_ALMOST_HALF, _ALMOST_HALF)
         return replace(ordered, values=ordered.values + step * offsets)
 
     @cached_property
-    def tally(self) -> Tally:
+    def frequencies(self) -> FrequencyTable:
         """Its distinct values, with their weights."""
-        return Tally.of(self.values, self.weights)
+        return FrequencyTable.of(self.values, self.weights)
 
     @property
-    def effective_tally(self) -> Tally:
+    def effective_frequencies(self) -> FrequencyTable:
         """Its tally, scaled to the number of equal rows that would be as informative."""
-        return self.tally.scaled_to(effective_rows(self.weights, len(self.values)))
+        return self.frequencies.scaled_to(effective_rows(self.weights, len(self.values)))
 
     @property
     def pseudo_obs(self) -> np.ndarray:
         """The ranks over n + 1. A row counts in them by its weight."""
-        ranks = self.ranks if self.weights is None else self.tally.ranks[self.tally.places]
+        ranks = (
+            self.ranks if self.weights is None else self.frequencies.ranks[self.frequencies.places]
+        )
         return plotting_positions(ranks)
 
     @property
@@ -88,4 +90,4 @@ class Column:
         """The column on the copula scale, by its ranks."""
         if not self.discrete:
             return [to_logit(self.pseudo_obs)]
-        return [self.tally.cuts[self.tally.places + side] for side in (0, 1)]
+        return [self.frequencies.cuts[self.frequencies.places + side] for side in (0, 1)]

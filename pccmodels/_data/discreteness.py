@@ -7,8 +7,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pccmodels._data.dtypes import Dtype, is_discrete
-from pccmodels._data.tables import Label, are_named
+from pccmodels._tables.dtypes import Dtype, is_discrete
+from pccmodels._tables.tables import Label, are_named
 from pccmodels._warnings import warn
 
 DiscreteColumns: TypeAlias = Iterable[Label] | Label | bool | None
@@ -52,9 +52,9 @@ class Ties(NamedTuple):
     @classmethod
     def of(cls, ranks: np.ndarray, weights: np.ndarray | None) -> Ties:
         """Count them from average ranks, which are multiples of 1/2, or NaN in a hidden cell."""
-        is_seen = ~np.isnan(ranks)
-        places = (2 * ranks[is_seen]).astype(np.intp)
-        sizes = tie_sizes(places, None if weights is None else weights[is_seen])
+        is_observed = ~np.isnan(ranks)
+        places = (2 * ranks[is_observed]).astype(np.intp)
+        sizes = tie_sizes(places, None if weights is None else weights[is_observed])
         return cls(len(places), distinct=int(np.count_nonzero(sizes)), commonest=int(sizes.max()))
 
     @property
@@ -136,4 +136,8 @@ def _warn_of_ties(columns: dict[Label, Ties], consequence: str) -> None:
         for title, ties in columns.items()
     ]
     if counts:
-        warn(f"The data have many ties: {'; '.join(counts)}. {consequence}")
+        warn(
+            "many-ties",
+            f"The data have many ties: {'; '.join(counts)}. {consequence}",
+            concerns=columns,
+        )

@@ -59,7 +59,7 @@ def warn_of_codes(columns: Iterable[Column]) -> None:
     """Warn once of all the columns that seem to write a number for a missing value."""
     described = []
     for column in columns:
-        values, counts = np.unique(column.seen.values, return_counts=True)
+        values, counts = np.unique(column.observed.values, return_counts=True)
         for inwards in (1, -1):
             code = _code_beyond(values[::inwards], counts[::inwards])
             if code is not None:
@@ -67,9 +67,10 @@ def warn_of_codes(columns: Iterable[Column]) -> None:
                 described.append(f"column {column.title!r} has {code:.15g} in {rows} rows")
     if described:
         warn(
+            "missing-value-code",
             f"One repeated value far outside the rest looks like a code for missing: "
             f"{listed(described)}. It is taken as a number, which biases the estimates. Replace it "
-            "with NaN; or, if it is real, name the column in `discrete`."
+            "with NaN; or, if it is real, name the column in `discrete`.",
         )
 
 
@@ -85,15 +86,16 @@ def warn_of_split_ties(columns: Iterable[Column]) -> None:
     """Warn once of all the columns in which arithmetic seems to have made equal values differ."""
     described = []
     for column in columns:
-        values, counts = np.unique(column.seen.values, return_counts=True)
+        values, counts = np.unique(column.observed.values, return_counts=True)
         rows = _rows_split_off(values, counts)
         if rows >= max(_FEWEST_SPLIT, _SHARE_SPLIT * counts.sum()):
             described.append(f"{rows} in column {column.title!r}")
     if described:
         warn(
+            "split-ties",
             f"Some values differ from others only in their last digits: {listed(described)}. They "
             "are ranked as different, which biases the estimates if they are meant to be ties. "
-            "Round the column, as with round(8)."
+            "Round the column, as with round(8).",
         )
 
 
@@ -118,7 +120,9 @@ def warn_of_outliers(column: Column, index: pd.Index) -> None:
             for value, label in zip(column.values[rows], index[rows].tolist(), strict=True)
         ]
         warn(
+            "outliers",
             f"Column {column.title!r} has values far beyond all the others: {listed(described)}. "
             "They move the predicted means and the outermost quantiles. Mend or drop those rows if "
-            "they are mistakes; otherwise rely on quantiles, such as the median."
+            "they are mistakes; otherwise rely on quantiles, such as the median.",
+            concerns=[column.title],
         )

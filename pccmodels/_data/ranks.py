@@ -9,8 +9,8 @@ from typing import Literal, overload
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.scales import LIMIT
-from pccmodels._data.tables import Table, as_array, labelled
+from pccmodels._scales import LIMIT
+from pccmodels._tables.tables import Table, as_array, labelled
 
 _ALL_BUT_THE_SIGN = 2**63 - 1
 
@@ -57,7 +57,7 @@ def uniform_ranks(values: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class FrequencyTable:
     """A column's distinct `values` in order, their total weights, and each row's place in them."""
 
     values: np.ndarray
@@ -65,18 +65,18 @@ class Tally:
     places: np.ndarray
 
     @classmethod
-    def of(cls, column: np.ndarray, weights: np.ndarray | None = None) -> Tally:
+    def of(cls, column: np.ndarray, weights: np.ndarray | None = None) -> FrequencyTable:
         """Count a column."""
         values, places = np.unique(column, return_inverse=True)
         return cls(values, np.bincount(places, weights).astype(float), places)
 
-    def part(self, values: slice) -> Tally:
+    def part(self, values: slice) -> FrequencyTable:
         """Give the tally of some of the values. It no longer knows the rows."""
-        return Tally(self.values[values], self.masses[values], places=np.empty(0, int))
+        return FrequencyTable(self.values[values], self.masses[values], places=np.empty(0, int))
 
-    def scaled_to(self, total: float) -> Tally:
+    def scaled_to(self, total: float) -> FrequencyTable:
         """Give the same tally with masses that have this sum."""
-        return Tally(self.values, self.masses * (total / self.masses.sum()), self.places)
+        return FrequencyTable(self.values, self.masses * (total / self.masses.sum()), self.places)
 
     @property
     def ranks(self) -> np.ndarray:

@@ -11,17 +11,20 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from pccmodels._data import checks, discreteness, hidden
-from pccmodels._data.cells import Cells, Ends, RowChoice
+from pccmodels._data import checks, discreteness
 from pccmodels._data.column import Column
+from pccmodels._data.copula_data import CopulaData, Ends, RowChoice
 from pccmodels._data.discreteness import DiscreteColumns, Kind
-from pccmodels._data.dtypes import FLOAT, Dtype, is_discrete
-from pccmodels._data.foreign import row_labels
-from pccmodels._data.intervals import read_observed
+from pccmodels._data.incomplete import check_informative
 from pccmodels._data.outliers import warn_of_codes, warn_of_split_ties
 from pccmodels._data.ranks import average_ranks
-from pccmodels._data.schema import Schema
-from pccmodels._data.tables import (
+from pccmodels._data.weights import Weights, effective_rows, read_weights, rescaled
+from pccmodels._tables.adapters import row_labels
+from pccmodels._tables.bounds import OBSERVED, states_of
+from pccmodels._tables.dtypes import FLOAT, Dtype, is_discrete
+from pccmodels._tables.intervals import read_observed
+from pccmodels._tables.schema import Schema
+from pccmodels._tables.tables import (
     Label,
     Table,
     as_matrix,
@@ -31,9 +34,9 @@ from pccmodels._data.tables import (
     table_names,
     two_columns,
 )
-from pccmodels._data.weights import Weights, effective_rows, read_weights, rescaled
 
 _Item = TypeVar("_Item")
+DEFAULT_POINTS = 1024
 
 
 class Reading(NamedTuple):
@@ -46,7 +49,7 @@ class Reading(NamedTuple):
     discrete: DiscreteColumns = None
     weights: Weights = None
     kinds: Kind | Sequence[Kind] = "either"
-    twins_allowed: bool = False
+    perfect_dependence_allowed: bool = False
     points: int | None = None
 
 
@@ -96,7 +99,7 @@ class Sample:
     weights: np.ndarray | None
     ranks: np.ndarray
     bounds: np.ndarray | None = None
-    points: int = hidden.DEFAULT_POINTS
+    points: int = DEFAULT_POINTS
     has_row_labels: bool = False
 
     @classmethod
@@ -158,7 +161,7 @@ class Sample:
             kept = weights > 0
             values, labels, weights = values[kept], labels[kept], weights[kept]
             bounds = _bounds_in(kept, values, bounds)
-        ranks = _checked_ranks(values, titles, bounds, reading.twins_allowed)
+        ranks = _checked_ranks(values, titles, bounds, reading.perfect_dependence_allowed)
         kinds = [reading.kinds] * len(titles) if isinstance(reading.kinds, str) else reading.kinds
         ties = [discreteness.Ties.of(column, weights) for column in ranks.T]
         sample = cls(
@@ -171,7 +174,7 @@ class Sample:
             weights=rescaled(weights),
             ranks=ranks,
             bounds=bounds,
-            points=reading.points or hidden.DEFAULT_POINTS,
+            points=reading.points or DEFAULT_POINTS,
             has_row_labels=index is not None,
         )
         tied = [k for k in range(len(ties)) if ties[k].commonest > 1 and not is_discrete(dtypes[k])]
@@ -212,8 +215,8 @@ class Sample:
     def states(self) -> np.ndarray:
         """Whether each cell is seen, censored or missing."""
         if self.bounds is None:
-            return np.broadcast_to(hidden.SEEN, self.values.shape)
-        return hidden.states_of(self.values, self.bounds)
+            return np.broadcast_to(OBSERVED, self.values.shape)
+        return states_of(self.values, self.bounds)
 
     @cached_property
     def columns(self) -> list[Column]:
@@ -233,13 +236,13 @@ class Sample:
         return np.array([column.pseudo_obs for column in self.columns]).T
 
     @property
-    def ranked_cells(self) -> Cells:
+    def ranked_copula_data(self) -> CopulaData:
         """The rows on the copula scale, by their ranks."""
-        return self.cells([column.ranked_ends for column in self.columns])
+        return self.copula_data([column.ranked_ends for column in self.columns])
 
-    def cells(self, variables: Sequence[Ends]) -> Cells:
+    def copula_data(self, variables: Sequence[Ends]) -> CopulaData:
         """Give the same rows on the copula scale, where the variables have these ends."""
-        return replace(Cells.of(variables, self.weights), is_complete=self.is_complete)
+        return replace(CopulaData.of(variables, self.weights), is_complete=self.is_complete)
 
     def take(self, rows: RowChoice) -> Sample:
         """Make a sample of some rows, which may repeat. It is ranked by itself."""
@@ -295,7 +298,7 @@ def _checked_ranks(
     values: np.ndarray,
     titles: Sequence[Label],
     bounds: np.ndarray | None,
-    twins_allowed: bool = False,
+    perfect_dependence_allowed: bool = False,
 ) -> np.ndarray:
     checks.check_enough_rows(len(values))
     if bounds is None:
@@ -303,10 +306,10 @@ def _checked_ranks(
         checks.check_varied(values, titles)
     else:
         checks.check_no_infinities(values, titles)
-        hidden.check_informative(values, bounds, titles)
+        check_informative(values, bounds, titles)
         uncensored = np.isinf(bounds).all(axis=(0, 2))
         checks.check_varied(values[:, uncensored], list(itertools.compress(titles, uncensored)))
     ranks = average_ranks(values)
-    if not twins_allowed:
-        checks.check_no_twins(ranks, titles)
+    if not perfect_dependence_allowed:
+        checks.check_no_perfect_dependence(ranks, titles)
     return ranks

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pccmodels._data.tables import as_array, in_order_of, labelled
+from pccmodels._tables.tables import as_array, in_order_of, labelled
 
 Weights: TypeAlias = pd.Series | ArrayLike | None
 """A non-negative number for each row."""

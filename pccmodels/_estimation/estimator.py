@@ -7,17 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from pccmodels._data.cells import Cells
+from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.sample import Sample
 from pccmodels._data.weights import or_ones
-from pccmodels._estimation.any_margin import started
 from pccmodels._estimation.likelihood import AnyLikelihood, likelihood_of
 from pccmodels._estimation.methods import METHODS, Method
-from pccmodels._estimation.parameters import ParameterIndex
 from pccmodels._jobs import QUIETLY, Execution
 from pccmodels._limits import require_square
 from pccmodels._margins import EmpiricalMargin
+from pccmodels._margins.fitting.estimator import started
 from pccmodels._model import Model
+from pccmodels._parameters.map import ParameterIndex
 from pccmodels._structure.pairing import Pairing
 from pccmodels._vine.edges import Edge, EdgeKey, read_edge
 
@@ -101,7 +101,7 @@ class Solution:
     @property
     def degrees_of_freedom(self) -> float:
         """Their number, with what the nonparametric edges are worth."""
-        return len(self.estimator.index) + self.model.copula.hidden_degrees_of_freedom
+        return len(self.estimator.index) + self.model.copula.smoothing_degrees_of_freedom
 
     @property
     def on_bound(self) -> np.ndarray:
@@ -117,9 +117,9 @@ class Solution:
         )
 
     @cached_property
-    def cells(self) -> Cells:
+    def copula_data(self) -> CopulaData:
         """The sample on the copula scale."""
-        return self.model.cells(self.sample)
+        return self.model.copula_data(self.sample)
 
     @property
     def likelihood(self) -> AnyLikelihood:
@@ -158,17 +158,17 @@ class Solution:
         margins = tuple(new if isinstance(old, EmpiricalMargin) else old for old, new in kept)
         return replace(self, sample=sample, model=replace(self.model, margins=margins))
 
-    def edge_as_written(self, edge: EdgeKey | Edge) -> tuple[Pairing, Cells]:
+    def edge_as_written(self, edge: EdgeKey | Edge) -> tuple[Pairing, CopulaData]:
         """Give a user's edge and the two columns that it joins, in the user's own order."""
         position = self.model.copula.locate(edge)
         pairing = self.model.copula.pairings[position]
-        cells = self.edge_cells(position)
+        copula_data = self.edge_data(position)
         if read_edge(edge)[0] == self.sample.names[pairing.first]:
-            return pairing, cells
+            return pairing, copula_data
         turned = Pairing(pairing.second, pairing.first, pairing.given)
-        return turned, Cells.of(cells.variables[::-1], cells.weights)
+        return turned, CopulaData.of(copula_data.variables[::-1], copula_data.weights)
 
-    def edge_cells(self, edge: int) -> Cells:
+    def edge_data(self, edge: int) -> CopulaData:
         """Give the two columns that an edge joins."""
-        [cells] = self.model.copula.edge_cells(self.cells, [edge])
-        return cells
+        [copula_data] = self.model.copula.edge_data(self.copula_data, [edge])
+        return copula_data

@@ -10,19 +10,19 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pccmodels._data.cells import Cells, distinct_rows
+from pccmodels._data.copula_data import CopulaData, distinct_rows
 from pccmodels._data.sample import Sample
 from pccmodels._data.weights import or_ones
-from pccmodels._estimation.hidden_likelihood import HiddenLikelihood
-from pccmodels._families.wiring import Entry, logit_entries
+from pccmodels._estimation.incomplete_likelihood import IncompleteLikelihood
+from pccmodels._families.wiring import InputStage, logit_input_stages
 from pccmodels._jobs import in_threads
-from pccmodels._kernels.batch import Jet
+from pccmodels._kernels.batch import Derivatives
 from pccmodels._kernels.evaluate import (
     data_gradients,
     evaluate,
     row_gradient_slopes,
     row_gradients,
-    total_jet,
+    total_derivatives,
 )
 from pccmodels._kernels.network import Move, Network
 from pccmodels._model import Model
@@ -42,7 +42,7 @@ class Likelihood:
     """
 
     network: Network
-    entries: tuple[Entry, ...]
+    input_stages: tuple[InputStage, ...]
     data: np.ndarray
     weights: np.ndarray | None
 
@@ -51,15 +51,20 @@ class Likelihood:
         """Make that of a model whose margins were fitted to this sample."""
         columns = zip(model.margins, sample.columns, strict=True)
         data = np.array([line for margin, column in columns for line in margin.entering(column)]).T
-        entries = tuple(margin.entry for margin in model.margins)
-        network = networks.density(model.copula.layout, entries, joint=joint)
-        return cls(network, entries, data, sample.weights)
+        input_stages = tuple(margin.input_stage for margin in model.margins)
+        network = networks.density(model.copula.layout, input_stages, joint=joint)
+        return cls(network, input_stages, data, sample.weights)
 
     @classmethod
-    def of_copula(cls, copula: VineCore, cells: Cells) -> Likelihood:
+    def of_copula(cls, copula: VineCore, copula_data: CopulaData) -> Likelihood:
         """Make that of a copula alone."""
-        entries = logit_entries(cells.discrete)
-        return cls(networks.density(copula.layout, entries), entries, cells.ends, cells.weights)
+        input_stages = logit_input_stages(copula_data.discrete)
+        return cls(
+            networks.density(copula.layout, input_stages),
+            input_stages,
+            copula_data.ends,
+            copula_data.weights,
+        )
 
     def __len__(self) -> int:
         return len(self.data)
@@ -67,12 +72,12 @@ class Likelihood:
     @property
     def by_variable(self) -> list[np.ndarray]:
         """The data of each variable, by which two likelihoods can be told to be of one table."""
-        return np.split(self.data, np.cumsum([e.columns for e in self.entries])[:-1], axis=1)
+        return np.split(self.data, np.cumsum([e.columns for e in self.input_stages])[:-1], axis=1)
 
     @functools.cached_property
     def _summed_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows and weights of a total. Equal rows are merged, where they are likely."""
-        if not all(entry.is_cell for entry in self.entries):
+        if not all(input_stage.is_interval for input_stage in self.input_stages):
             return self.data, or_ones(self.weights, len(self.data))
         distinct, places = distinct_rows(self.data)
         return self.data[distinct], np.bincount(places, self.weights).astype(float)
@@ -81,17 +86,19 @@ class Likelihood:
         """Give each row's log-likelihood, whatever its weight."""
         return evaluate(self.network, values, self.data)[:, 0]
 
-    def jet(self, values: np.ndarray, *, staged: bool = False, threads: int = 1) -> Jet:
+    def derivatives(
+        self, values: np.ndarray, *, staged: bool = False, threads: int = 1
+    ) -> Derivatives:
         """Give the total with its gradient and Hessian, summed alike for any number of threads."""
         most = _MOST_PARTS if len(values) < _MANY_PARAMETERS else 2
         data, weights = self._summed_rows
         count = min(math.ceil(len(data) / _ROWS_IN_A_PART), most)
         parts = list(zip(np.array_split(data, count), np.array_split(weights, count), strict=True))
 
-        def jet_of(part: tuple[np.ndarray, np.ndarray]) -> Jet:
-            return total_jet(self.network, values, part[0], weights=part[1], staged=staged)
+        def jet_of(part: tuple[np.ndarray, np.ndarray]) -> Derivatives:
+            return total_derivatives(self.network, values, part[0], weights=part[1], staged=staged)
 
-        return functools.reduce(Jet.plus, in_threads(jet_of, parts, threads))
+        return functools.reduce(Derivatives.plus, in_threads(jet_of, parts, threads))
 
     def scores(self, values: np.ndarray, *, staged: bool) -> np.ndarray:
         """Give each row's gradient, whatever its weight."""
@@ -108,18 +115,18 @@ class Likelihood:
         return row_gradient_slopes(self.network, values, self.data, rates, moves)
 
 
-AnyLikelihood: TypeAlias = Likelihood | HiddenLikelihood
+AnyLikelihood: TypeAlias = Likelihood | IncompleteLikelihood
 
 
 def likelihood_of(model: Model, sample: Sample, *, joint: bool) -> AnyLikelihood:
     """Do as `Likelihood.of`, for any sample."""
     if sample.is_complete:
         return Likelihood.of(model, sample, joint=joint)
-    return HiddenLikelihood.of(model, sample)
+    return IncompleteLikelihood.of(model, sample)
 
 
-def likelihood_of_copula(model: Model, sample: Sample, cells: Cells) -> AnyLikelihood:
+def likelihood_of_copula(model: Model, sample: Sample, copula_data: CopulaData) -> AnyLikelihood:
     """Do as `Likelihood.of_copula`, for any sample, which has these cells under the model."""
     if sample.is_complete:
-        return Likelihood.of_copula(model.copula, cells)
-    return HiddenLikelihood.of(model, sample, with_margins=False)
+        return Likelihood.of_copula(model.copula, copula_data)
+    return IncompleteLikelihood.of(model, sample, with_margins=False)

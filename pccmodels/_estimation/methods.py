@@ -12,20 +12,20 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pccmodels._data.cells import Cells
+from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.sample import Sample
-from pccmodels._estimation.any_margin import FittedMargins
-from pccmodels._estimation.joint import Peak, find_peak
 from pccmodels._estimation.likelihood import AnyLikelihood, likelihood_of, likelihood_of_copula
-from pccmodels._estimation.stepwise import FittedCopula, by_tau, fit_stepwise
-from pccmodels._families.parameter import Parameter
+from pccmodels._estimation.trees.stepwise import FittedCopula, by_tau, fit_stepwise
 from pccmodels._jobs import Execution
-from pccmodels._kernels.batch import Jet
+from pccmodels._kernels.batch import Derivatives
 from pccmodels._margins import MarginCore
-from pccmodels._model import Model, cells_under
+from pccmodels._margins.fitting.estimator import FittedMargins
+from pccmodels._model import Model, to_copula_scale
+from pccmodels._optimize.maximum_likelihood import Peak, find_peak
+from pccmodels._parameters.parameter import Parameter
 from pccmodels._vine import VineCore
 
-_CopulaFitter: TypeAlias = Callable[[VineCore, Cells, Execution], FittedCopula]
+_CopulaFitter: TypeAlias = Callable[[VineCore, CopulaData, Execution], FittedCopula]
 
 
 class FittedModel(NamedTuple):
@@ -52,8 +52,8 @@ def _margins_then(
 ) -> FittedModel:
     """Fit each margin by itself, and then the copula to the data that they give."""
     margins = FittedMargins.of(template.margins, sample, execution.n_jobs)
-    cells = cells_under(margins.margins, sample)
-    return FittedModel.of(margins, fit_copula(template.copula, cells, execution))
+    copula_data = to_copula_scale(margins.margins, sample)
+    return FittedModel.of(margins, fit_copula(template.copula, copula_data, execution))
 
 
 def _search_jointly(
@@ -67,9 +67,9 @@ def _search_jointly(
 ) -> Peak:
     with execution.progress("Joint Newton steps", None) as advance:
 
-        def loglik(values: np.ndarray) -> Jet:
+        def loglik(values: np.ndarray) -> Derivatives:
             advance(1)
-            return likelihood.jet(values, threads=execution.threads)
+            return likelihood.derivatives(values, threads=execution.threads)
 
         return find_peak(loglik, start, parameters, free=free, margins=margins)
 
@@ -99,14 +99,14 @@ def _start(template: Model, sample: Sample, execution: Execution) -> FittedModel
 def in_two_stages(template: Model, sample: Sample, execution: Execution) -> FittedModel:
     """Fit the margins, and then the whole copula."""
     margins = FittedMargins.of(template.margins, sample, execution.n_jobs)
-    cells = cells_under(margins.margins, sample)
-    start = fit_stepwise(template.copula, cells, execution, is_a_start=True)
+    copula_data = to_copula_scale(margins.margins, sample)
+    start = fit_stepwise(template.copula, copula_data, execution, is_a_start=True)
     free = _left_out(template.copula)
     # In one tree no edge bears on another, except through a hidden variable that they share.
     if not free.any() or (template.copula.skeleton.depth <= 1 and sample.is_complete):
         return FittedModel.of(margins, start)
     copula = start.copula  # A nonparametric edge keeps its stepwise estimate.
-    likelihood = likelihood_of_copula(Model(copula, margins.margins), sample, cells)
+    likelihood = likelihood_of_copula(Model(copula, margins.margins), sample, copula_data)
     values = np.array(copula.values, float)
     peak = _search_jointly(likelihood, values, copula.parameters, execution, free=free)
     joint = start._replace(

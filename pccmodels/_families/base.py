@@ -8,18 +8,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pccmodels._data.randomness import Seed, open_uniforms
-from pccmodels._data.scales import LIMIT, inside
-from pccmodels._data.tables import paired
 from pccmodels._families import circuits, measures
 from pccmodels._families.family import Sufficient, family_of, form_of, values_of
-from pccmodels._families.parameter import (
-    HeldValue,
-    Parameter,
-    ParameterValue,
-    declared_parameters,
-    is_function,
-)
 from pccmodels._families.surface import Surface
 from pccmodels._kernels.elementary import sinh
 from pccmodels._kernels.evaluate import apply, elementwise
@@ -27,6 +17,16 @@ from pccmodels._kernels.expression import Expr, Value, wrap
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability, Scale
+from pccmodels._parameters.parameter import (
+    HeldValue,
+    Parameter,
+    ParameterValue,
+    declared_parameters,
+    is_function,
+)
+from pccmodels._randomness import Seed, open_uniforms
+from pccmodels._scales import LIMIT, inside
+from pccmodels._tables.tables import paired
 from pccmodels._tensors import Tensor, TensorLike, as_float, is_symbolic, namespace
 
 _ROTATION_ADVICE = (

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from pccmodels._families.base import PairCopula
 from pccmodels._families.clayton import lower_tail
 from pccmodels._families.gumbel import upper_tail
-from pccmodels._families.parameter import Parameter, ParameterValue
 from pccmodels._kernels.elementary import exp, expm1, exprel, log, log1p, log1prel
 from pccmodels._kernels.expression import Expr, if_larger, larger_and_smaller
 from pccmodels._kernels.probability import Probability
+from pccmodels._parameters.parameter import Parameter, ParameterValue
 
 
 class _Terms(NamedTuple):

@@ -7,10 +7,10 @@ import math
 from pccmodels._families.base import PairCopula
 from pccmodels._families.gumbel import LogNorm, log_norm, upper_tail
 from pccmodels._families.joe import excess, exponent, inverse_generator, joe_tau, log_generator
-from pccmodels._families.parameter import Parameter, ParameterValue
 from pccmodels._kernels.elementary import exp, exprel, log, log1mexp
 from pccmodels._kernels.expression import Expr
 from pccmodels._kernels.probability import Probability
+from pccmodels._parameters.parameter import Parameter, ParameterValue
 
 
 def _terms(u: Probability, v: Probability, theta: Expr, delta: Expr) -> tuple[LogNorm, Expr]:

@@ -15,12 +15,12 @@ from pccmodels._families.joe import (
     log_generator,
     tau_integrand,
 )
-from pccmodels._families.parameter import Parameter, ParameterValue
 from pccmodels._kernels.derivatives import derivative
 from pccmodels._kernels.elementary import exp, exprel, log, log1mexp, log1p_scaled
 from pccmodels._kernels.expression import Expr, Value, frozen, where
 from pccmodels._kernels.numerics import integrate, solve
 from pccmodels._kernels.probability import Probability
+from pccmodels._parameters.parameter import Parameter, ParameterValue
 
 
 def _gap(p: Expr, q: Expr, delta: Expr) -> tuple[Expr, Expr]:

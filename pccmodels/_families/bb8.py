@@ -10,11 +10,11 @@ import numpy as np
 from pccmodels._families.base import PairCopula
 from pccmodels._families.gumbel import upper_tail
 from pccmodels._families.joe import inverse_generator
-from pccmodels._families.parameter import Parameter, ParameterValue
 from pccmodels._kernels.elementary import TINY, exp, expm1, log, log1p, log1prel, power, softplus
 from pccmodels._kernels.expression import Expr, at_least, where
 from pccmodels._kernels.numerics import integrate
 from pccmodels._kernels.probability import Probability
+from pccmodels._parameters.parameter import Parameter, ParameterValue
 
 
 def _one_minus_power(base: Expr, rest: Expr, theta: Expr) -> Expr:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from pccmodels._data.scales import LIMIT
 from pccmodels._families.cdf import cdf_formula
 from pccmodels._families.family import Form
 from pccmodels._families.wiring import UNIFORM, add_inverse_step, add_step
@@ -12,6 +11,7 @@ from pccmodels._kernels.expression import Expr, Value, is_nan, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import NetworkBuilder
 from pccmodels._kernels.probability import Probability
+from pccmodels._scales import LIMIT
 
 
 def density(

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from pccmodels._families.base import PairCopula
-from pccmodels._families.parameter import Parameter, ParameterValue, log_link
 from pccmodels._kernels.elementary import exp, exprel, log, log1p, log1p_scaled, log1prel
 from pccmodels._kernels.expression import Expr, larger_and_smaller, where
 from pccmodels._kernels.probability import Probability
+from pccmodels._parameters.parameter import Parameter, ParameterValue, log_link
 
 
 def _gap(u: Probability, v: Probability, theta: Expr) -> Expr:

@@ -15,11 +15,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from pccmodels._families.orientation import ORIENTATIONS, Kinds, Orientation
-from pccmodels._families.parameter import HeldValue, Link, Parameter, ParameterValue, outside_range
 from pccmodels._families.surface import Surface
 from pccmodels._kernels.expression import Expr, Value
 from pccmodels._kernels.lookup import Lookup
 from pccmodels._kernels.probability import Probability, Scale
+from pccmodels._parameters.parameter import (
+    HeldValue,
+    Link,
+    Parameter,
+    ParameterValue,
+    outside_range,
+)
 
 if TYPE_CHECKING:
     from pccmodels._families.base import PairCopula
@@ -150,7 +156,7 @@ class Form(NamedTuple):
         return (self.estimated_surface.lookup,) if self.family.has_surface else ()
 
     @property
-    def hidden_degrees_of_freedom(self) -> float:
+    def smoothing_degrees_of_freedom(self) -> float:
         """What it adds to the number of parameters in an information criterion."""
         return 0 if self.surface is None else self.surface.degrees_of_freedom
 

@@ -7,7 +7,6 @@ import math
 from scipy.special import zeta
 
 from pccmodels._families.base import PairCopula
-from pccmodels._families.parameter import Link, Parameter, ParameterValue
 from pccmodels._kernels.elementary import (
     TINY,
     exp,
@@ -20,6 +19,7 @@ from pccmodels._kernels.elementary import (
 )
 from pccmodels._kernels.expression import Expr, at_least, sign, where
 from pccmodels._kernels.probability import Probability
+from pccmodels._parameters.parameter import Link, Parameter, ParameterValue
 
 _TAU_SERIES = [
     8 * (-1) ** (k + 1) * float(zeta(2 * k)) / ((2 * math.pi) ** (2 * k) * (2 * k + 1))

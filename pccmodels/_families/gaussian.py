@@ -9,12 +9,12 @@ import numpy as np
 
 from pccmodels._families.base import PairCopula
 from pccmodels._families.family import Sufficient
-from pccmodels._families.parameter import Link, Parameter, ParameterValue
 from pccmodels._kernels.elementary import asin, log, sigmoid, sin
 from pccmodels._kernels.elliptical import normal_pair_cdf
 from pccmodels._kernels.expression import Expr, sign, sqrt, with_slopes
 from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability
+from pccmodels._parameters.parameter import Link, Parameter, ParameterValue
 
 
 def correlation() -> Parameter:

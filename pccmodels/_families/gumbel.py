@@ -6,11 +6,11 @@ import math
 from typing import NamedTuple
 
 from pccmodels._families.base import PairCopula
-from pccmodels._families.parameter import Parameter, ParameterValue, log_link
 from pccmodels._kernels.elementary import exp, expm1, log, log1mexp, log1p
 from pccmodels._kernels.expression import Expr, at_most, if_larger, larger_and_smaller
 from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability
+from pccmodels._parameters.parameter import Parameter, ParameterValue, log_link
 
 
 class LogNorm(NamedTuple):

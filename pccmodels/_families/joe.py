@@ -6,7 +6,6 @@ import math
 
 from pccmodels._families.base import PairCopula
 from pccmodels._families.gumbel import upper_tail
-from pccmodels._families.parameter import Parameter, ParameterValue, log_link
 from pccmodels._kernels.elementary import (
     exp,
     expm1,
@@ -20,6 +19,7 @@ from pccmodels._kernels.elementary import (
 from pccmodels._kernels.expression import Expr, where
 from pccmodels._kernels.numerics import integrate
 from pccmodels._kernels.probability import Probability
+from pccmodels._parameters.parameter import Parameter, ParameterValue, log_link
 
 
 def exponent(u: Probability, theta: Expr) -> Expr:

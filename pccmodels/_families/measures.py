@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from pccmodels._families.family import Family
-from pccmodels._families.parameter import outside_range
 from pccmodels._kernels.expression import Expr, Value, is_nan, where
+from pccmodels._parameters.parameter import outside_range
 
 _TAU_TOLERANCE = 1e-9
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 
 from pccmodels._families.base import PairCopula
-from pccmodels._families.parameter import Parameter, ParameterValue, log_link
 from pccmodels._kernels.elementary import asinh, exp, log, sinh, softplus
 from pccmodels._kernels.expression import Expr, sqrt, where
 from pccmodels._kernels.numerics import integrate, solve
 from pccmodels._kernels.probability import Probability
+from pccmodels._parameters.parameter import Parameter, ParameterValue, log_link
 
 
 def _centre_and_slope(u: Probability, theta: Expr) -> tuple[Expr, Expr]:

@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeAlias, TypeVar
 
-from pccmodels._data.cells import grouped_ends
-from pccmodels._families import cells
+from pccmodels._data.copula_data import grouped_ends
+from pccmodels._families import intervals
 from pccmodels._families.family import Family
 from pccmodels._families.orientation import Kinds
 from pccmodels._kernels.expression import Expr, Value
@@ -88,13 +88,13 @@ class Step:
 
 
 Piece: TypeAlias = Callable[..., Expr]
-"""One of the functions of `cells` that take a copula and single values."""
+"""One of the functions of `are_intervals` that take a copula and single values."""
 
 _Value = TypeVar("_Value", Expr, int)
 
 
 class Pieces(Protocol[_Value]):
-    """How a `CellStep` computes: on expressions within one formula, or on a network's wires."""
+    """How a `DiscreteStep` computes: on expressions within one formula, or on a network's wires."""
 
     def apply(self, piece: Piece, swapped: bool, *values: _Value) -> _Value:
         """Compute a piece, for the copula of (a, b) or, if `swapped`, of (b, a)."""
@@ -107,7 +107,9 @@ class Pieces(Protocol[_Value]):
 
 def rotated(ends: Sequence[Expr], sign: Value) -> list[Expr]:
     """Take the complement of a point or a cell if `sign` is -1, and keep it within the limit."""
-    mirrored = cells.Cell(*ends).mirrored(sign) if len(ends) == 2 else [sign * ends[0]]
+    mirrored = (
+        intervals.ProbabilityInterval(*ends).mirrored(sign) if len(ends) == 2 else [sign * ends[0]]
+    )
     return [saturate(end) for end in mirrored]
 
 
@@ -117,13 +119,13 @@ class _InOneFormula:
     parameters: Sequence[Expr]
 
     def apply(self, piece: Piece, swapped: bool, *values: Expr) -> Expr:
-        return piece(cells.OrientedCopula(self.family, self.parameters, swapped), *values)
+        return piece(intervals.OrientedCopula(self.family, self.parameters, swapped), *values)
 
     def rotate(self, ends: Sequence[Expr], sign: Value) -> Sequence[Expr]:
         return rotated(ends, sign)
 
 
-class CellStep(Generic[_Value]):
+class DiscreteStep(Generic[_Value]):
     """A `Step` where an argument is a cell. Each is a list of logits: a point's, or a cell's two.
 
     The density is relative to the margins, and a cell is handed on as a cell.
@@ -143,29 +145,29 @@ class CellStep(Generic[_Value]):
         self._b: Sequence[_Value] = pieces.rotate(b, signs[1])
 
     def _corner(self, swapped: bool, x: _Value, y: _Value) -> _Value:
-        return self._apply(cells.corner, False, *((y, x) if swapped else (x, y)))
+        return self._apply(intervals.corner, False, *((y, x) if swapped else (x, y)))
 
     def _conditional(self, swapped: bool) -> list[_Value]:
         """Give the ends of b given a or, if `swapped`, those of a given b."""
         given, ends = (self._b, self._a) if swapped else (self._a, self._b)
         if len(given) == 1:
-            return [self._apply(cells.given_point, swapped, *given, y) for y in ends]
+            return [self._apply(intervals.given_point, swapped, *given, y) for y in ends]
         conditionals = []
         for y in ends:
             corners = [self._corner(swapped, x, y) for x in given]
-            conditionals.append(self._apply(cells.given_cell, swapped, *given, y, *corners))
+            conditionals.append(self._apply(intervals.given_cell, swapped, *given, y, *corners))
         return conditionals
 
     @property
     def log_density(self) -> _Value:
-        """The log of the mean density over the cells."""
+        """The log of the mean density over the intervals."""
         a, b = self._a, self._b
         if len(a) == 1:
-            return self._apply(cells.strip, False, *a, *b, *self._conditional(swapped=False))
+            return self._apply(intervals.strip, False, *a, *b, *self._conditional(swapped=False))
         if len(b) == 1:
-            return self._apply(cells.strip, True, *b, *a, *self._conditional(swapped=True))
+            return self._apply(intervals.strip, True, *b, *a, *self._conditional(swapped=True))
         corners = [self._corner(False, x, y) for x in a for y in b]
-        return self._apply(cells.rectangle, False, *a, *b, *corners)
+        return self._apply(intervals.rectangle, False, *a, *b, *corners)
 
     @property
     def handed_on(self) -> list[_Value]:
@@ -177,7 +179,7 @@ class CellStep(Generic[_Value]):
     def inverse(self, *, in_b: bool) -> _Value:
         """Going backwards, give the value at which one argument's CDF, given the other, is it."""
         given, level = (self._a, self._b) if in_b else (self._b, self._a)
-        found = self._apply(cells.quantile_given_cell, not in_b, *given, *level)
+        found = self._apply(intervals.quantile_given_cell, not in_b, *given, *level)
         [result] = self._pieces.rotate([found], self._signs[1 if in_b else 0])
         return result
 
@@ -195,12 +197,12 @@ def step_over(
     parameters: Sequence[Expr],
     scale: Scale = "logit",
     result_scale: Scale = "logit",
-) -> Step | CellStep[Expr]:
+) -> Step | DiscreteStep[Expr]:
     """Make, within one formula, the step whose arguments have these ends.
 
     The scales are for two points. With a cell, all ends and results are logits.
     """
     a, b = grouped_ends(ends, kinds)
     if any(kinds):
-        return CellStep(_InOneFormula(family, parameters), a, b, signs)
+        return DiscreteStep(_InOneFormula(family, parameters), a, b, signs)
     return Step(family, a[0], b[0], signs, parameters, scale, result_scale)

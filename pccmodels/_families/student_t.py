@@ -14,12 +14,12 @@ from pccmodels._families.gaussian import (
     slopes_in_logits,
     unexplained,
 )
-from pccmodels._families.parameter import Parameter, ParameterValue
 from pccmodels._kernels.elementary import exp, log, log1p, sigmoid
 from pccmodels._kernels.elliptical import elliptical_cdf
 from pccmodels._kernels.expression import Expr, at_least, at_most, frozen, sqrt, with_slopes
 from pccmodels._kernels.probability import Probability
 from pccmodels._kernels.student import FAR, log_constant, log_size, t_logit, t_quantile
+from pccmodels._parameters.parameter import Parameter, ParameterValue
 
 
 def _residual(u: Probability, v: Probability, rho: Expr, nu: Expr) -> tuple[Expr, Expr]:

@@ -9,11 +9,11 @@ import numpy as np
 
 from pccmodels._families.base import PairCopula
 from pccmodels._families.gumbel import LogNorm, log_norm
-from pccmodels._families.parameter import Parameter, ParameterValue
 from pccmodels._kernels.elementary import exp, expm1, log, log1p, log_add, sigmoid, softplus
 from pccmodels._kernels.expression import Expr, at_most, frozen, where
 from pccmodels._kernels.numerics import integrate
 from pccmodels._kernels.probability import Probability
+from pccmodels._parameters.parameter import Parameter, ParameterValue
 
 _FLOOR = 1e-140  # Added to a weight, so that zero has a logarithm with two finite derivatives.
 

@@ -6,16 +6,16 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pccmodels._data.cells import grouped_ends
-from pccmodels._data.scales import inside
-from pccmodels._families.cell_stages import CellStages
-from pccmodels._families.cells import Cell
+from pccmodels._data.copula_data import grouped_ends
+from pccmodels._families.discrete_stages import DiscreteStages
 from pccmodels._families.family import Family, Form
-from pccmodels._families.step import CellStep, Step, rotated_scales
+from pccmodels._families.intervals import ProbabilityInterval
+from pccmodels._families.step import DiscreteStep, Step, rotated_scales
 from pccmodels._kernels.expression import Expr, Value, is_nan, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import NetworkBuilder
 from pccmodels._kernels.probability import Probability, Scale, saturate
+from pccmodels._scales import inside
 
 
 def convert(source: Scale, targets: tuple[Scale, ...], x: Expr) -> list[Value]:
@@ -31,7 +31,7 @@ class Signal:
     """A point or a cell in a network, with wires for each scale that it has been asked on."""
 
     def __init__(self, builder: NetworkBuilder, scale: Scale, *ends: int) -> None:
-        self.is_cell = len(ends) == 2
+        self.is_interval = len(ends) == 2
         self._builder = builder
         self._source = scale
         self._wires = {scale: ends}
@@ -55,7 +55,7 @@ class Signal:
         return wire
 
 
-class Entry(NamedTuple):
+class InputStage(NamedTuple):
     """How a variable enters a network.
 
     The formula takes so many `columns` of data and so many `parameters`. It gives the log density,
@@ -66,12 +66,12 @@ class Entry(NamedTuple):
     formula: Formula
     parameters: int = 0
     columns: int = 1
-    is_cell: bool = False
+    is_interval: bool = False
     is_probability: bool = False
 
     def add(self, builder: NetworkBuilder, *wires: int) -> tuple[int, Signal]:
         """Read the wires of the data and the parameters; give the log density's, and the signal."""
-        log_density, *ends = builder.add(self.formula, wires, outputs=3 if self.is_cell else 2)
+        log_density, *ends = builder.add(self.formula, wires, outputs=3 if self.is_interval else 2)
         if self.is_probability:
             return log_density, Signal(builder, "value", *wires)
         return log_density, Signal(builder, "logit", *ends)
@@ -87,8 +87,8 @@ def _enter_logit(logit: Expr) -> list[Value]:
 
 
 def _enter_uniform_cell(left: Expr, right: Expr) -> list[Value]:
-    is_cell = (left >= 0) & (left <= right) & (right <= 1) & (right > 0) & (left < 1)
-    log_density = where(is_cell, 0, where(is_nan(left + right), math.nan, -math.inf))
+    is_interval = (left >= 0) & (left <= right) & (right <= 1) & (right > 0) & (left < 1)
+    log_density = where(is_interval, 0, where(is_nan(left + right), math.nan, -math.inf))
     return [log_density, Probability.from_value(left).logit, Probability.from_value(right).logit]
 
 
@@ -96,37 +96,41 @@ def _enter_logit_cell(left: Expr, right: Expr) -> list[Value]:
     return [where(is_nan(left) | is_nan(right), math.nan, 0), saturate(left), saturate(right)]
 
 
-UNIFORM = Entry(Formula(_enter_uniform), is_probability=True)
+UNIFORM = InputStage(Formula(_enter_uniform), is_probability=True)
 """A column of probabilities."""
 
-LOGIT = Entry(Formula(_enter_logit))
+LOGIT = InputStage(Formula(_enter_logit))
 """A column of their logits."""
 
-UNIFORM_CELL = Entry(Formula(_enter_uniform_cell), columns=2, is_cell=True)
+UNIFORM_INTERVAL = InputStage(Formula(_enter_uniform_cell), columns=2, is_interval=True)
 """Two columns of probabilities, F(x-) and F(x)."""
 
-LOGIT_CELL = Entry(Formula(_enter_logit_cell), columns=2, is_cell=True)
+LOGIT_INTERVAL = InputStage(Formula(_enter_logit_cell), columns=2, is_interval=True)
 """Two columns of their logits."""
 
 
-def _enter_between(entry: Entry, lower: Expr, upper: Expr, *parameters: Expr) -> list[Value]:
+def _enter_between(
+    input_stage: InputStage, lower: Expr, upper: Expr, *parameters: Expr
+) -> list[Value]:
     def logit_at(bound: Expr) -> Expr:
         is_open = abs(bound) >= math.inf
-        *_, logit = entry.formula(where(is_open, 0, bound), *parameters)
+        *_, logit = input_stage.formula(where(is_open, 0, bound), *parameters)
         return where(is_open, saturate(bound), logit)
 
-    cell = Cell(logit_at(lower), logit_at(upper))
+    cell = ProbabilityInterval(logit_at(lower), logit_at(upper))
     return [cell.log_width, *cell]
 
 
-def between(entry: Entry) -> Entry:
+def between(input_stage: InputStage) -> InputStage:
     """Make the entry that reads two bounds where another reads a value. It gives their chance."""
-    return Entry(Formula(_enter_between, (entry,)), entry.parameters, columns=2, is_cell=True)
+    return InputStage(
+        Formula(_enter_between, (input_stage,)), input_stage.parameters, columns=2, is_interval=True
+    )
 
 
-def logit_entries(discrete: Sequence[bool]) -> tuple[Entry, ...]:
-    """Say how to read the ends of `Cells`."""
-    return tuple(LOGIT_CELL if is_cell else LOGIT for is_cell in discrete)
+def logit_input_stages(discrete: Sequence[bool]) -> tuple[InputStage, ...]:
+    """Say how to read the ends of `CopulaData`."""
+    return tuple(LOGIT_INTERVAL if is_interval else LOGIT for is_interval in discrete)
 
 
 def _forward(family: Family, a: Expr, b: Expr, *rest: Expr) -> list[Value]:
@@ -168,10 +172,10 @@ def add_step(
         return Stepped([], first, second)
     orientation = form.orientation
     a, b = orientation.arrange(first, second)
-    if a.is_cell or b.is_cell:
-        stages = CellStages(builder, form, parameters, fallback)
-        step = CellStep(stages, a.ends(), b.ends(), orientation.signs)
-        ends = grouped_ends(step.handed_on, (a.is_cell, b.is_cell))
+    if a.is_interval or b.is_interval:
+        stages = DiscreteStages(builder, form, parameters, fallback)
+        step = DiscreteStep(stages, a.ends(), b.ends(), orientation.signs)
+        ends = grouped_ends(step.handed_on, (a.is_interval, b.is_interval))
         results = [Signal(builder, "logit", *wires) for wires in ends]
         return Stepped([step.log_density], *orientation.arrange(*results))
     scale_a, scale_b = rotated_scales(family.scale, orientation.signs)
@@ -203,9 +207,9 @@ def add_inverse_step(
         orientation = orientation.exchanged  # One kernel then serves both directions.
     in_b = given_first != orientation.swapped
     a, b = (given, level) if in_b else (level, given)
-    if given.is_cell:
-        stages = CellStages(builder, form, parameters, fallback=math.nan)
-        step = CellStep(stages, a.ends(), b.ends(), orientation.signs)
+    if given.is_interval:
+        stages = DiscreteStages(builder, form, parameters, fallback=math.nan)
+        step = DiscreteStep(stages, a.ends(), b.ends(), orientation.signs)
         return Signal(builder, "logit", step.inverse(in_b=in_b))
     scale_a, scale_b = rotated_scales(family.scale, orientation.signs)
     [wire] = builder.add(

@@ -7,8 +7,8 @@ import math
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.dtypes import FLOAT, Dtype, is_numeric, plain_dtype
 from pccmodels._formats.files import Json, field, is_number
+from pccmodels._tables.dtypes import FLOAT, Dtype, is_numeric, plain_dtype
 
 _PLAIN = ["bool", "float16", "float32", "float64"]
 _PLAIN += [f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)]

@@ -74,8 +74,9 @@ def _decoded(content: bytes, path: PathLike) -> str:
             text = content.decode("cp1252")
             parse_json(text, path)
             warn(
+                "file-encoding",
                 f"{path} is not in UTF-8, so it is read as Western European (Windows-1252). If its "
-                "names come out wrong, convert it to UTF-8."
+                "names come out wrong, convert it to UTF-8.",
             )
             return text
     raise ValueError(

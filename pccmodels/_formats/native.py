@@ -8,7 +8,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from pccmodels._data.tables import Label
 from pccmodels._families import PairCopula
 from pccmodels._families.base import known_families
 from pccmodels._families.family import Family, Form, family_of, form_of, values_of
@@ -17,6 +16,7 @@ from pccmodels._formats.files import Json, field, is_number, number, numbers, sq
 from pccmodels._formats.fingerprints import as_built_in, fingerprint, has_fingerprint
 from pccmodels._formats.record import VineRecord, located
 from pccmodels._structure.pairing import Pairing
+from pccmodels._tables.tables import Label
 
 VERSION = 2
 """The latest. A vine without a nonparametric edge is written as version 1."""

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pccmodels import _families as families
-from pccmodels._data.tables import Label
 from pccmodels._families import Independence, PairCopula, StudentT, Tawn
 from pccmodels._families.family import Form, family_of, form_of, numbers_of
 from pccmodels._formats.fingerprints import exportable
@@ -22,6 +21,7 @@ from pccmodels._formats.record import (
 from pccmodels._limits import require_edges
 from pccmodels._structure import graph
 from pccmodels._structure.matrix import from_r_layout, read_matrix, square
+from pccmodels._tables.tables import Label
 
 _CODES: dict[type[PairCopula], int] = {
     families.Independence: 0,

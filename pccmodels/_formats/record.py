@@ -9,12 +9,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from pccmodels._data.tables import Label
 from pccmodels._families import PairCopula
 from pccmodels._families.family import transposed
 from pccmodels._structure.matrix import write_matrix
 from pccmodels._structure.names import relabelling
 from pccmodels._structure.pairing import Pairing
+from pccmodels._tables.tables import Label
 
 Converted = TypeVar("Converted")
 

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pccmodels import _families as families
-from pccmodels._data.tables import Label
 from pccmodels._families import Independence, PairCopula
 from pccmodels._families.family import Form, family_of, form_of, numbers_of
 from pccmodels._families.surface import Surface
@@ -38,6 +37,7 @@ from pccmodels._formats.record import (
 )
 from pccmodels._structure.matrix import read_matrix
 from pccmodels._structure.pairing import Pairing, Trees
+from pccmodels._tables.tables import Label
 
 if TYPE_CHECKING:
     from pyvinecopulib import Bicop, Vinecop

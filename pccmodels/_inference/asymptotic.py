@@ -7,27 +7,27 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.randomness import Seed, sobol_points
 from pccmodels._data.sample import Sample
-from pccmodels._data.tables import ByLabel, Label
-from pccmodels._estimation.arguments import check_method
-from pccmodels._estimation.covariance import analytic_covariance
 from pccmodels._estimation.estimator import Estimator
 from pccmodels._estimation.likelihood import Likelihood
 from pccmodels._estimation.methods import MethodName, is_on_ranks
 from pccmodels._families import PairCopula
+from pccmodels._fit.arguments import check_method
 from pccmodels._margins import MarginCore, UniformMargin
 from pccmodels._margins.empirical import DiscreteEmpiricalMargin
 from pccmodels._model import Model
+from pccmodels._randomness import Seed, sobol_points
 from pccmodels._structure.names import by_variable
+from pccmodels._tables.tables import ByLabel, Label
 from pccmodels._tensors import TensorVariable
+from pccmodels._uncertainty.covariance import analytic_covariance
 from pccmodels._vine import Vine, core_of
 
 
 def _known_margins(
     margins: Sequence[TensorVariable] | ByLabel[TensorVariable], names: Sequence[Label]
 ) -> tuple[MarginCore, ...]:
-    from pccmodels._pymc.distributions.margins import known_margin
+    from pccmodels._pymc.margins.symbolic import known_margin
 
     return tuple(map(known_margin, by_variable(margins, names), names))
 

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
-from pccmodels._data.randomness import Seed, seeds
 from pccmodels._data.sample import Sample
-from pccmodels._estimation.coordinates import Coordinates
-from pccmodels._estimation.estimate import check_level
-from pccmodels._estimation.fit import Fit, complete_solution_of, solution_of
-from pccmodels._estimation.repeats import Resampling, bootstrap_estimates
+from pccmodels._fit.estimate import check_level
+from pccmodels._fit.fit import Fit, complete_solution_of, solution_of
 from pccmodels._jobs import Execution
-from pccmodels._warnings import listed, warn
+from pccmodels._parameters.coordinates import Coordinates
+from pccmodels._randomness import Seed, seeds
+from pccmodels._uncertainty.resampling import Resampling, bootstrap_estimates
+from pccmodels._warnings import listed, warn, warns_once
 
 _CLEARLY_DEPENDENT = 1e-3
 # The bias, in the draws' standard deviations, at which each kind of interval loses three points.
@@ -107,9 +107,11 @@ class Bootstrap:
         if len(labels):
             cure = "Use method='basic'" if method == "percentile" else "Truncate the vine"
             warn(
+                "biased-bootstrap",
                 f"The estimates of {listed(list(labels))} are so biased that their {method} "
                 f"intervals miss too often. {cure}, use more rows, or fit by method='ml' with "
-                "parametric margins."
+                "parametric margins.",
+                concerns=labels,
             )
 
     def __repr__(self) -> str:
@@ -126,12 +128,14 @@ def _warn_of_informative_weights(sample: Sample) -> None:
     pvalues = independence_pvalues(lines, pairs, kendall_taus(lines, pairs))
     if pvalues.min() < _CLEARLY_DEPENDENT / len(pairs):
         warn(
+            "informative-weights",
             f"The weights depend on column {sample.titles[pvalues.argmin() % len(ranks)]!r}, but a "
             "parametric bootstrap draws the rows whatever their weights, so its standard errors "
-            "can be wrong. Pass kind='rows'."
+            "can be wrong. Pass kind='rows'.",
         )
 
 
+@warns_once
 def bootstrap(
     fit: Fit,
     draws: int = 500,

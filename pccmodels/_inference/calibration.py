@@ -9,11 +9,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from pccmodels._data.randomness import Seed
-from pccmodels._estimation.bias import without_bias
+from pccmodels._diagnostics.bias import without_bias
 from pccmodels._estimation.estimator import Solution
-from pccmodels._estimation.repeats import attempt_each, resampled
 from pccmodels._jobs import Execution
+from pccmodels._randomness import Seed
+from pccmodels._uncertainty.resampling import attempt_each, resampled
 
 Statistics: TypeAlias = Callable[[Solution], np.ndarray]
 """Gives a vector of statistics, each large when the model does not suit the sample."""

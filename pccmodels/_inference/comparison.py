@@ -11,11 +11,11 @@ import pandas as pd
 
 from pccmodels._data.weights import design_effect, or_ones
 from pccmodels._estimation.estimator import Solution
-from pccmodels._estimation.fit import Fit, solution_of
+from pccmodels._fit.fit import Fit, solution_of
 from pccmodels._inference.calibration import HypothesisTest
 from pccmodels._inference.likelihood_ratio import clarke
 from pccmodels._inference.vuong import vuong_test_of
-from pccmodels._warnings import warn
+from pccmodels._warnings import warn, warns_once
 
 Name = TypeVar("Name", bound=Hashable)
 Correction: TypeAlias = Literal["akaike", "schwarz"] | None
@@ -68,6 +68,7 @@ def _differences(
     return of_first - of_second, penalty
 
 
+@warns_once
 def vuong_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
     """Test whether two fits are equally close to the data's distribution (Vuong, 1989).
 
@@ -100,6 +101,7 @@ def vuong_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
     return vuong_test_of(first, second, *_differences(first, second, correction))
 
 
+@warns_once
 def clarke_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
     """Test whether each of two fits gives the higher density to half of the rows (Clarke, 2007).
 
@@ -128,9 +130,10 @@ def clarke_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest
     verdict = clarke(*_differences(first, second, correction), first.sample.weights)
     if any(one.degrees_of_freedom or any(one.estimator.ranked) for one in (first, second)):
         warn(
+            "clarke-pvalue",
             "Clarke's p-value takes the estimates as known, and can be far too small: at the 5% "
             "level it has rejected most true hypotheses. Read its statistic as a description, and "
-            "test with vuong_test."
+            "test with vuong_test.",
         )
     return HypothesisTest(float(verdict.statistic), float(verdict.pvalue))
 
@@ -140,12 +143,14 @@ def warn_if_weights_mislead(criterion: pd.Series, merits: Sequence[float]) -> No
     leader, best = int(criterion.argmin()), int(np.argmax(merits))
     if merits[leader] < merits[best] - _ROUNDING:
         warn(
+            "weighted-criterion",
             f"Unequal weights make {str(criterion.name).upper()} favour larger models. It puts "
             f"{criterion.index[leader]!r} first, but allowing for the weights, as `select` does, "
-            f"{criterion.index[best]!r} is better."
+            f"{criterion.index[best]!r} is better.",
         )
 
 
+@warns_once
 def compare_fits(
     fits: Mapping[Name, Fit] | Sequence[Fit], correction: Correction = "akaike"
 ) -> pd.DataFrame:

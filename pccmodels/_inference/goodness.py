@@ -8,25 +8,25 @@ from functools import partial
 import numpy as np
 
 from pccmodels._data.association import polynomials
-from pccmodels._data.cells import Cells
-from pccmodels._data.randomness import Seed, seeds
+from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.ranks import count_below
-from pccmodels._estimation.bias import biased_edges
+from pccmodels._diagnostics.bias import biased_edges
 from pccmodels._estimation.estimator import Solution
-from pccmodels._estimation.fit import Fit, plain_solution_of
 from pccmodels._families import Independence, PairCopula
+from pccmodels._fit.fit import Fit, plain_solution_of
 from pccmodels._inference.calibration import HypothesisTest, Statistics, bootstrap_tests
 from pccmodels._jobs import Execution
+from pccmodels._randomness import Seed, seeds
 from pccmodels._vine import Edge, EdgeKey, VineCore
-from pccmodels._warnings import listed, warn
+from pccmodels._warnings import listed, warn, warns_once
 
 
-def _pair_distance(pair: PairCopula, cells: Cells) -> float:
+def _pair_distance(pair: PairCopula, copula_data: CopulaData) -> float:
     """Sum the squared gaps between the empirical copula and the fitted one at the data.
 
     This is the Cramér-von Mises statistic of Genest, Rémillard and Beaudoin (2009).
     """
-    _, u = cells.bounds
+    _, u = copula_data.bounds
     empirical = count_below(u, u, strictly=False) / len(u)
     return float(np.sum((empirical - pair.cdf(*u.T)) ** 2))
 
@@ -36,7 +36,7 @@ def _standardised(squares: np.ndarray) -> float:
     return float((squares.sum() - squares.size) / np.sqrt(2 * max(squares.size, 1)))
 
 
-def _misfit_of_edges(copula: VineCore, cells: Cells) -> float:
+def _misfit_of_edges(copula: VineCore, copula_data: CopulaData) -> float:
     """Measure, on every edge, how far each argument and the other given it are from independence.
 
     The terms are the means of products of polynomials, as in Neyman's smooth test. A cell enters
@@ -47,40 +47,42 @@ def _misfit_of_edges(copula: VineCore, cells: Cells) -> float:
     # A variable's own distribution goes with the other's, given it.
     pairs = [zip(edge.arguments, edge.results[::-1], strict=True) for edge in copula.pairings]
     wanted = tuple(itertools.chain.from_iterable(itertools.chain(*pairs)))
-    ends = copula.conditionals(cells, wanted)
+    ends = copula.conditionals(copula_data, wanted)
     sums = np.array(
         [
             polynomials(argument).T @ polynomials(residual)
             for argument, residual in zip(ends[::2], ends[1::2], strict=True)
         ]
     )
-    squares = sums.reshape(len(copula.pairings), 2, -1)[..., 1:] ** 2 / len(cells)
+    squares = sums.reshape(len(copula.pairings), 2, -1)[..., 1:] ** 2 / len(copula_data)
     return _standardised(squares.mean(axis=1))
 
 
-def _dependence_left(copula: VineCore, cells: Cells) -> float:
+def _dependence_left(copula: VineCore, copula_data: CopulaData) -> float:
     """Measure the dependence between all pairs of the Rosenblatt transform's columns."""
     degree = 2  # Enough for correlation, and for sizes that move together.
-    variables = copula.rosenblatt_cells(cells).variables
+    variables = copula.rosenblatt_data(copula_data).variables
     features = np.hstack([polynomials(ends, degree)[:, 1:] for ends in variables])
     owners = np.repeat(np.arange(len(variables)), degree)
-    return _standardised((features.T @ features)[owners[:, None] < owners] ** 2 / len(cells))
+    return _standardised((features.T @ features)[owners[:, None] < owners] ** 2 / len(copula_data))
 
 
 def _edge_statistic(edge: int, solution: Solution) -> np.ndarray:
     with np.errstate(under="ignore"):
         pair = solution.model.copula.pairs[edge]
-        return np.array([_pair_distance(pair, solution.edge_cells(edge))])
+        return np.array([_pair_distance(pair, solution.edge_data(edge))])
 
 
 def _statistic(solution: Solution) -> np.ndarray:
     copula = solution.model.copula
-    cells = solution.cells
+    copula_data = solution.copula_data
     if len(copula.names) > 2:
-        return np.array([_misfit_of_edges(copula, cells) + _dependence_left(copula, cells)])
+        return np.array(
+            [_misfit_of_edges(copula, copula_data) + _dependence_left(copula, copula_data)]
+        )
     if copula.pairs:
         return _edge_statistic(0, solution)
-    return np.array([_pair_distance(Independence(), cells)])
+    return np.array([_pair_distance(Independence(), copula_data)])
 
 
 def _warn_if_biased(solution: Solution) -> None:
@@ -88,12 +90,15 @@ def _warn_if_biased(solution: Solution) -> None:
     labels = [solution.model.copula.edges[edge].label for edge in biased_edges(solution)]
     if labels:
         warn(
+            "biased-test",
             f"Strong dependence biases the estimates on edge {listed(labels)}, so this test "
             "rejects a true vine too often. Test single edges of the lower trees with `edge`, or "
-            "fit by method='ml' with parametric margins."
+            "fit by method='ml' with parametric margins.",
+            concerns=labels,
         )
 
 
+@warns_once
 def gof_test(
     fit: Fit,
     draws: int = 199,

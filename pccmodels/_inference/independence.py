@@ -6,10 +6,12 @@ import numpy as np
 
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
 from pccmodels._data.sample import Sample
-from pccmodels._data.tables import Table, two_columns
 from pccmodels._inference.calibration import HypothesisTest
+from pccmodels._tables.tables import Table, two_columns
+from pccmodels._warnings import warns_once
 
 
+@warns_once
 def independence_test(u: Table, v: Table) -> HypothesisTest:
     """Test two columns, on any scale, for independence by Kendall's tau.
 

@@ -11,20 +11,20 @@ import pandas as pd
 
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.sample import Reading, Sample
-from pccmodels._data.tables import Table
 from pccmodels._data.weights import Weights
-from pccmodels._estimation.arguments import check_rows, read_problem
-from pccmodels._estimation.bias import warn_of_bias
-from pccmodels._estimation.covariance import covariance
-from pccmodels._estimation.estimate import check_level
+from pccmodels._diagnostics.bias import warn_of_bias
 from pccmodels._estimation.estimator import Estimator
-from pccmodels._estimation.margin_choices import MarginChoices
 from pccmodels._estimation.methods import MethodName
-from pccmodels._estimation.repeats import attempt_each, refit
 from pccmodels._families import PairCopula
+from pccmodels._fit.arguments import check_rows, read_problem
+from pccmodels._fit.estimate import check_level
 from pccmodels._jobs import Execution
+from pccmodels._margins.fitting.choices import MarginChoices
+from pccmodels._tables.tables import Table
+from pccmodels._uncertainty.covariance import covariance
+from pccmodels._uncertainty.resampling import attempt_each, refit
 from pccmodels._vine import Vine, core_of
-from pccmodels._warnings import silenced, warn
+from pccmodels._warnings import silenced, warn, warns_once
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,8 +89,9 @@ def _warn_of_flat_windows(estimator: Estimator, estimates: np.ndarray, se: np.nd
     flat = should_have_se.any(axis=1) & np.isnan(se).all(axis=1)
     if flat.any():
         warn(
+            "flat-likelihood",
             f"{flat.sum()} of {len(flat)} windows have estimates but no standard errors, because "
-            "their likelihood is flat in some direction. Use longer windows, or fewer parameters."
+            "their likelihood is flat in some direction. Use longer windows, or fewer parameters.",
         )
 
 
@@ -105,6 +106,7 @@ def _warn_of_bias(
         warn_of_bias(solution)
 
 
+@warns_once
 def rolling(
     vine: Vine | PairCopula,
     data: Table,

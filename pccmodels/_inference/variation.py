@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._data.randomness import Seed, seeds
 from pccmodels._data.weights import or_ones
-from pccmodels._estimation.covariance import estimate_influences
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.likelihood import Likelihood
-from pccmodels._estimation.rank_correction import loglik_rank_terms
-from pccmodels._estimation.repeats import attempt_each, resampled
 from pccmodels._jobs import QUIETLY
+from pccmodels._randomness import Seed, seeds
+from pccmodels._uncertainty.covariance import estimate_influences
+from pccmodels._uncertainty.rank_correction import loglik_rank_terms
+from pccmodels._uncertainty.resampling import attempt_each, resampled
 
 _BOOTSTRAP_DRAWS = 200
 

@@ -30,7 +30,7 @@ def _overlap_pvalue(
     errors = np.hstack([variation.estimates for variation in varied])[:, is_inside]
     product = (errors.T @ errors) @ (scores.T @ (weights[:, None] * scores))
     # An estimate on a bound, or a nonparametric one, counts as one that is not shared.
-    surfaces = sum(solution.model.copula.hidden_degrees_of_freedom for solution in solutions)
+    surfaces = sum(solution.model.copula.smoothing_degrees_of_freedom for solution in solutions)
     others = np.count_nonzero(~is_inside) + surfaces
     effect = design_effect(first.sample.weights)
     mean = np.trace(product) + others * effect

@@ -47,7 +47,7 @@ def _addresses(columns: Columns, column_sets: np.ndarray) -> np.ndarray:
     return pointer(columns.values) + columns.values.strides[0] * column_sets
 
 
-class Jet(NamedTuple):
+class Derivatives(NamedTuple):
     """Values, gradients and Hessians; in a batch, with a first axis for the problems."""
 
     value: np.ndarray
@@ -55,13 +55,13 @@ class Jet(NamedTuple):
     hessian: np.ndarray
 
     @classmethod
-    def of(cls, sums: np.ndarray, size: int) -> Jet:
+    def of(cls, sums: np.ndarray, size: int) -> Derivatives:
         """Split lines that hold a value, `size` slopes, and a Hessian's upper triangle by rows."""
         return cls(sums[:, 0], sums[:, 1 : 1 + size], sums[:, _hessian_places(size)])
 
-    def plus(self, other: Jet) -> Jet:
+    def plus(self, other: Derivatives) -> Derivatives:
         """Give the jet of the sum of two functions."""
-        return Jet(
+        return Derivatives(
             value=self.value + other.value,
             gradient=self.gradient + other.gradient,
             hessian=self.hessian + other.hessian,
@@ -199,18 +199,18 @@ class Batch:
         kernel = jit.kernel(self._summand(formula), varying, summed=True)
         return self._sum(kernel, numbers, problems)
 
-    def jets(
+    def derivatives(
         self,
         formula: Formula,
         numbers: np.ndarray,
         unknowns: int,
         problems: np.ndarray | slice = _EVERY_PROBLEM,
-    ) -> Jet:
+    ) -> Derivatives:
         """Sum the one result over the rows, with its derivatives in the last few numbers."""
         varying = _varying(self._summed_addresses, numbers)
         variables = tuple(range(len(varying) - unknowns, len(varying)))
         kernel = jit.kernel(self._summand(formula), varying, variables, order=2, summed=True)
-        return Jet.of(self._sum(kernel, numbers, problems), unknowns)
+        return Derivatives.of(self._sum(kernel, numbers, problems), unknowns)
 
     def write(
         self, formula: Formula, numbers: np.ndarray, target: Columns, places: np.ndarray

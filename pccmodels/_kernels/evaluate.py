@@ -10,7 +10,7 @@ from typing import TypeAlias, overload
 import numpy as np
 
 from pccmodels._kernels import program
-from pccmodels._kernels.batch import Jet
+from pccmodels._kernels.batch import Derivatives
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import DATA, SHARED, Move, Network, NetworkBuilder
 from pccmodels._tensors import Tensor, TensorLike, any_symbolic, as_float, namespace
@@ -64,13 +64,13 @@ def row_gradient_slopes(
     return sweep(shared, rows, _unit_weights(rows), rates, order="F")
 
 
-def total_jet(
+def total_derivatives(
     network: Network, *inputs: np.ndarray, weights: np.ndarray | None = None, staged: bool = False
-) -> Jet:
+) -> Derivatives:
     """Give the weighted sum of each row's one result, with two derivatives in the shared vector."""
     column = _unit_weights(inputs[1]) if weights is None else weights[:, None]
     results, gradient, hessian = program.hessian(network, staged)(*inputs, column)
-    return Jet((results * column).sum(), gradient, hessian)
+    return Derivatives((results * column).sum(), gradient, hessian)
 
 
 @lru_cache(1024)

@@ -28,7 +28,7 @@ class Move(NamedTuple):
 class Stage:
     """One formula, applied to wires and then to constants.
 
-    An output of None is not computed. In a staged derivative, `level` says which stages are
+    An output of None is not computed. In a staged derivative, `estimation_stage` says which stages are
     estimated together: no stage's objective reaches back to a lower level.
     """
 
@@ -36,7 +36,7 @@ class Stage:
     inputs: tuple[int, ...]
     constants: tuple[float | Lookup, ...]
     outputs: tuple[int | None, ...]
-    level: int = 0
+    estimation_stage: int = 0
 
     @property
     def computed(self) -> list[int]:
@@ -82,7 +82,7 @@ class NetworkBuilder:
         self._stages: list[Stage] = []
         self._wire_count = sum(sizes)
         self.inputs = [_input_wires(sizes, position) for position in range(len(sizes))]
-        self.level = 0
+        self.estimation_stage = 0
 
     def add(
         self,
@@ -99,7 +99,7 @@ class NetworkBuilder:
             inputs=tuple(inputs),
             constants=tuple(constants),
             outputs=tuple(wires),
-            level=self.level,
+            estimation_stage=self.estimation_stage,
         )
         self._stages.append(stage)
         return wires

@@ -6,10 +6,10 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from pccmodels._data.scales import LIMIT
 from pccmodels._kernels.elementary import TINY, exp, expm1, log, log1mexp, log1p, sigmoid, softplus
 from pccmodels._kernels.expression import Expr, Primitive, at_least
 from pccmodels._kernels.normal import normal_cdf, normal_logit, normal_score
+from pccmodels._scales import LIMIT
 
 Scale = Literal["value", "logit", "normal", "minus_log", "minus_log_complement"]
 """A way to pass a probability between kernels. All but the first keep both tails."""

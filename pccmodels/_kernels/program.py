@@ -116,7 +116,7 @@ def row_gradient_slopes(network: Network, moves: tuple[Move, ...]) -> Program:
     return assembler.finish()
 
 
-class Derivatives(NamedTuple):
+class NetworkDerivatives(NamedTuple):
     """A network's results by row, and the derivatives of their total in the shared vector."""
 
     results: np.ndarray
@@ -125,7 +125,7 @@ class Derivatives(NamedTuple):
 
 
 @lru_cache(_PROGRAMS_KEPT)
-def hessian(network: Network, staged: bool = False) -> Callable[..., Derivatives]:
+def hessian(network: Network, staged: bool = False) -> Callable[..., NetworkDerivatives]:
     """Make (inputs, weights) -> the results, and two derivatives of their weighted sum.
 
     If `staged`, each input's gradient is that of its own level's results, and the matrix, the
@@ -133,14 +133,14 @@ def hessian(network: Network, staged: bool = False) -> Callable[..., Derivatives
     """
     lower_hessian = _lower_hessian(network, staged)
     size = network.sizes[SHARED]
-    level_of = {wire: stage.level for stage in network.stages for wire in stage.inputs}
+    level_of = {wire: stage.estimation_stage for stage in network.stages for wire in stage.inputs}
     levels = np.array([level_of.get(k, 0) if staged else 0 for k in range(size)])
     is_mirrored = np.triu(levels[:, None] == levels)
 
-    def run(*arrays: np.ndarray) -> Derivatives:
+    def run(*arrays: np.ndarray) -> NetworkDerivatives:
         results, gradient, columns = lower_hessian(*arrays)
         lower = np.tril(columns.reshape(size, size).T)
-        return Derivatives(results, gradient, hessian=np.where(is_mirrored, lower.T, lower))
+        return NetworkDerivatives(results, gradient, hessian=np.where(is_mirrored, lower.T, lower))
 
     return run
 

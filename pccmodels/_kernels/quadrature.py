@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pccmodels._kernels import program
-from pccmodels._kernels.batch import Jet
+from pccmodels._kernels.batch import Derivatives
 from pccmodels._kernels.network import SHARED, Network
 
 _NEGLIGIBLE = 1e-15
@@ -211,7 +211,7 @@ class Term:
         """Give each row's gradient in the network's vector."""
         return self._point_scores(summed, staged)[1]
 
-    def jet(self, summed: _Summed, weights: np.ndarray, staged: bool) -> Jet:
+    def derivatives(self, summed: _Summed, weights: np.ndarray, staged: bool) -> Derivatives:
         """Give the weighted sum over rows, with two derivatives in the network's vector."""
         by_point = (weights[:, None] * summed.shares).reshape(-1, 1)
         with_hessian = self._program(program.hessian, staged)
@@ -221,7 +221,7 @@ class Term:
             centred = (scores - means[:, None]).reshape(len(by_point), -1)
             estimating = self._point_scores(summed, staged)[0] if staged else scores
             hessian = hessian + (by_point * estimating.reshape(centred.shape)).T @ centred
-        return Jet(weights @ summed.logs, gradient, hessian)
+        return Derivatives(weights @ summed.logs, gradient, hessian)
 
 
 class Estimated(NamedTuple):
@@ -281,17 +281,19 @@ class Quadrature:
         return slopes, changes
 
     @np.errstate(all="ignore")
-    def jet(self, shared: np.ndarray, table: np.ndarray, weights: np.ndarray, staged: bool) -> Jet:
+    def derivatives(
+        self, shared: np.ndarray, table: np.ndarray, weights: np.ndarray, staged: bool
+    ) -> Derivatives:
         """Give the weighted sum of the values, with two derivatives in the vector."""
         value = np.zeros(())
         gradient = np.zeros(len(shared))
         hessian = np.zeros((len(shared), len(shared)))
         for term in self.terms:
-            jet = term.jet(term.summed(shared, table), weights[term.rows], staged)
-            value += jet.value
-            gradient[term.parameters] += jet.gradient
-            hessian[np.ix_(term.parameters, term.parameters)] += jet.hessian
-        return Jet(value, gradient, hessian)
+            derivatives = term.derivatives(term.summed(shared, table), weights[term.rows], staged)
+            value += derivatives.value
+            gradient[term.parameters] += derivatives.gradient
+            hessian[np.ix_(term.parameters, term.parameters)] += derivatives.hessian
+        return Derivatives(value, gradient, hessian)
 
     @np.errstate(all="ignore")
     def scores(self, shared: np.ndarray, table: np.ndarray, staged: bool) -> np.ndarray:

@@ -133,7 +133,7 @@ class Sweeps:
             jet = self._assembler.columns(jet_size)
             self._jets[wire] = jet
             self._values[wire] = jet[0]
-            self._levels[wire] = stage.level
+            self._levels[wire] = stage.estimation_stage
             targets += jet
         arguments = [self._values[wire] for wire in stage.inputs]
         arguments += map(self._assembler.constant, stage.constants)
@@ -196,7 +196,10 @@ class Sweeps:
         """List the positions of the inputs that a reverse sweep passes derivatives to."""
 
         def is_held(wire: int) -> bool:
-            return self._staged and self._levels.get(wire, stage.level) < stage.level
+            return (
+                self._staged
+                and self._levels.get(wire, stage.estimation_stage) < stage.estimation_stage
+            )
 
         return [
             k

@@ -8,18 +8,18 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pccmodels._data.cells import Ends, are_beyond_reach
 from pccmodels._data.checks import check_uniform
 from pccmodels._data.column import Column
+from pccmodels._data.copula_data import Ends, are_saturated
 from pccmodels._data.discreteness import Kind
-from pccmodels._data.scales import LIMIT, from_logit, to_logit
-from pccmodels._data.tables import Label
-from pccmodels._families.parameter import Parameter
-from pccmodels._families.wiring import UNIFORM, Entry
+from pccmodels._families.wiring import UNIFORM, InputStage
 from pccmodels._kernels.expression import Expr
 from pccmodels._kernels.formula import Formula
 from pccmodels._margins.family import Unstraightened
-from pccmodels._margins.intervals import Reach, check_intervals, with_stand_ins
+from pccmodels._margins.sample_space import SampleSpace, check_intervals, with_stand_ins
+from pccmodels._parameters.parameter import Parameter
+from pccmodels._scales import LIMIT, from_logit, to_logit
+from pccmodels._tables.tables import Label
 from pccmodels._tensors import Tensor, TensorVariable
 from pccmodels._warnings import warn
 
@@ -30,9 +30,9 @@ def _first_result(formula: Formula, *arguments: Expr) -> list[Expr]:
     return formula(*arguments)[:1]
 
 
-def log_term_of(entry: Entry) -> Formula:
+def log_term_of(input_stage: InputStage) -> Formula:
     """Give the formula of what an entry adds to a log-likelihood."""
-    return Formula(_first_result, (entry.formula,))
+    return Formula(_first_result, (input_stage.formula,))
 
 
 def refuse_outside(wrong: np.ndarray, title: Label, support: str, margin: str) -> None:
@@ -78,9 +78,11 @@ class MarginCore(ABC):
         return -math.inf, math.inf
 
     @property
-    def reach(self) -> Reach:
+    def sample_space(self) -> SampleSpace:
         """What its support lies within, whatever its parameters are."""
-        return Reach(*self.support, is_closed=self.kind == "discrete", is_whole=self.is_of_counts)
+        return SampleSpace(
+            *self.support, is_closed=self.kind == "discrete", is_whole=self.is_of_counts
+        )
 
     @property
     def named_values(self) -> dict[str, float]:
@@ -119,7 +121,7 @@ class MarginCore(ABC):
         """Give `logpdf` and then the `ends`, which some margins do in one pass."""
         return [self.logpdf(x), *self.ends(x)]
 
-    def cell_around(self, logit: Tensor) -> Ends:
+    def interval_around(self, logit: Tensor) -> Ends:
         """Give the `ends` of the value that a logit stands for."""
         return self.ends(self.from_logit(logit))
 
@@ -130,33 +132,37 @@ class MarginCore(ABC):
     def check(self, x: np.ndarray, title: Label) -> None:  # noqa: B027
         """Refuse values outside the support, if that is known."""
 
-    def check_hidden(self, x: np.ndarray, bounds: np.ndarray, title: Label) -> None:
+    def check_incomplete(self, x: np.ndarray, bounds: np.ndarray, title: Label) -> None:
         """Do as `check`, for a column with hidden cells."""
         self.check(x[~np.isnan(x)], title)
-        check_intervals(bounds, self.reach, title, self.title)
+        check_intervals(bounds, self.sample_space, title, self.title)
 
-    def usable(self, x: np.ndarray, name: Label) -> np.ndarray:
+    def conditioning_values(self, x: np.ndarray, name: Label) -> np.ndarray:
         """Check values at which a user holds the variable, and give those that stand for them."""
         self.check(np.atleast_1d(x), name)
         return x
 
-    def condition_on(self, x: np.ndarray, name: Label) -> np.ndarray:
+    def conditioning_probability(self, x: np.ndarray, name: Label) -> np.ndarray:
         """Give the probability at which to hold the variable, when a user holds it at x."""
-        logit = np.asarray(self.logit(self.usable(x, name)))
+        logit = np.asarray(self.logit(self.conditioning_values(x, name)))
         if (logit > _ROUNDED_LOGIT).any():
             warn(
+                "given-in-far-tail",
                 f"given[{name!r}] is so far in the upper tail that its probability is rounded, "
-                "to 1 - 1e-16 at most."
+                "to 1 - 1e-16 at most.",
+                concerns=[name],
             )
         return from_logit(logit)
 
-    def hold_at(self, x: np.ndarray, name: Label) -> Ends:
-        """Do as `condition_on`, but give the `ends`, which may be those of a whole cell."""
-        ends = [np.clip(end, -LIMIT, LIMIT) for end in self.ends(self.usable(x, name))]
-        if are_beyond_reach(ends).any():
+    def conditioning_ends(self, x: np.ndarray, name: Label) -> Ends:
+        """Do as `conditioning_probability`, but give the `ends`, which may be those of a whole cell."""
+        ends = [np.clip(end, -LIMIT, LIMIT) for end in self.ends(self.conditioning_values(x, name))]
+        if are_saturated(ends).any():
             warn(
+                "given-in-far-tail",
                 f"given[{name!r}] is so far in a tail that its probability is rounded, to 1e-300 "
-                "at least."
+                "at least.",
+                concerns=[name],
             )
         return ends
 
@@ -197,8 +203,10 @@ class MarginCore(ABC):
     def for_censored(self, column: Column) -> MarginCore:
         """Do as `for_column`, for one in which some cells are censored and none is missing."""
         assert column.bounds is not None
-        self.check_hidden(column.values, column.bounds, column.title)
-        return self.for_column(with_stand_ins(column, self.reach)) if self.parameters else self
+        self.check_incomplete(column.values, column.bounds, column.title)
+        return (
+            self.for_column(with_stand_ins(column, self.sample_space)) if self.parameters else self
+        )
 
     @property
     def is_in_likelihood(self) -> bool:
@@ -206,14 +214,14 @@ class MarginCore(ABC):
         return bool(self.parameters)
 
     @property
-    def entry(self) -> Entry:
+    def input_stage(self) -> InputStage:
         """How a network reads the numbers that `entering` gives."""
         return UNIFORM
 
     @property
     def log_density_formula(self) -> Formula:
-        """The formula that a fit of the margin alone sums; it takes what `entry` takes."""
-        return log_term_of(self.entry)
+        """The formula that a fit of the margin alone sums; it takes what `input_stage` takes."""
+        return log_term_of(self.input_stage)
 
     def straighten(self, values: np.ndarray) -> np.ndarray:
         """Give parameters with the same ranges, in which the likelihood has no curved ridge."""
@@ -284,5 +292,5 @@ class UniformMargin(MarginCore):
     def is_in_likelihood(self) -> bool:
         return True
 
-    def condition_on(self, x: np.ndarray, name: Label) -> np.ndarray:
+    def conditioning_probability(self, x: np.ndarray, name: Label) -> np.ndarray:
         return x

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from pccmodels._data.hidden import just_below
-from pccmodels._data.scales import LIMIT, chance_between, logit_of_score
 from pccmodels._margins.base import MarginCore
-from pccmodels._margins.intervals import Reach
+from pccmodels._margins.sample_space import SampleSpace
+from pccmodels._scales import LIMIT, logit_of_score, probability_between
+from pccmodels._tables.bounds import just_below
 
 _FURTHEST_SCORE = 6.0
 _NO_WIDTH = 1e-9  # In logits. A value and the bound just below it differ by less, unless an atom.
@@ -63,24 +63,24 @@ def bins_of_margin(margin: MarginCore, bounds: np.ndarray, count: int) -> Bins:
     cuts = cuts[np.r_[True, np.diff(levels) > _NO_WIDTH]]
     cuts[-1] = np.inf
     levels = margin.bound_logit(cuts)
-    return Bins(cuts, tuple(chance_between(levels[:-1], levels[1:]).tolist()))
+    return Bins(cuts, tuple(probability_between(levels[:-1], levels[1:]).tolist()))
 
 
-def _cuts_at_values(numbers: np.ndarray, reach: Reach, count: int) -> np.ndarray:
+def _cuts_at_values(numbers: np.ndarray, sample_space: SampleSpace, count: int) -> np.ndarray:
     distinct, copies = np.unique(numbers, return_counts=True)
-    if reach.is_whole:
+    if sample_space.is_whole:
         below_zero = 2 * distinct.min() - _UNSEEN_COUNTS if (distinct < 0).any() else 0
-        least = max(below_zero, reach.low)
-        greatest = min(2 * distinct.max(initial=0) + _UNSEEN_COUNTS, reach.high)
+        least = max(below_zero, sample_space.low)
+        greatest = min(2 * distinct.max(initial=0) + _UNSEEN_COUNTS, sample_space.high)
         low, high = (distinct[0], distinct[-1]) if len(distinct) else (least, greatest)
         near = np.linspace(2 * low - high, 2 * high - low, count).clip(least, greatest)
         spread = np.round(np.r_[np.linspace(least, greatest, count // 2), near])
     else:
-        atoms = just_below(distinct[(copies > 1) & (distinct > reach.low)])[:count]
-        spread = np.r_[atoms, [reach.low] * reach.is_closed]
+        atoms = just_below(distinct[(copies > 1) & (distinct > sample_space.low)])[:count]
+        spread = np.r_[atoms, [sample_space.low] * sample_space.is_closed]
     picks = np.linspace(0, len(distinct) - 1, min(count, len(distinct)), dtype=int)
     inner = np.union1d(spread, distinct[picks])
-    return np.r_[-np.inf, inner[(inner > -np.inf) & (inner < reach.high)], np.inf]
+    return np.r_[-np.inf, inner[(inner > -np.inf) & (inner < sample_space.high)], np.inf]
 
 
 def _rows_by_bin(cuts: np.ndarray, values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
@@ -102,16 +102,20 @@ def _fractions(width: float, share: float, count: int) -> np.ndarray:
     return np.arange(pieces) / pieces
 
 
-def bins_of_values(values: np.ndarray, bounds: np.ndarray, reach: Reach, count: int) -> Bins:
+def bins_of_values(
+    values: np.ndarray, bounds: np.ndarray, sample_space: SampleSpace, count: int
+) -> Bins:
     """Cut at about so many of a column's values, for a margin whose parameters are unknown."""
     numbers = np.append(values, bounds)
-    cuts = _cuts_at_values(numbers[np.isfinite(numbers)], reach, count)
+    cuts = _cuts_at_values(numbers[np.isfinite(numbers)], sample_space, count)
     rows = _rows_by_bin(cuts, values, bounds)
-    lower, upper = reach.overlap(np.column_stack([cuts[:-1], cuts[1:]]))
+    lower, upper = sample_space.overlap(np.column_stack([cuts[:-1], cuts[1:]]))
     with np.errstate(invalid="ignore"):
         lengths = upper - lower
     is_one_value = lengths <= _NO_WIDTH * np.abs(lower) + _NO_WIDTH
-    widths = np.where(reach.is_whole | np.isinf(lengths), lengths, np.where(is_one_value, 1, count))
+    widths = np.where(
+        sample_space.is_whole | np.isinf(lengths), lengths, np.where(is_one_value, 1, count)
+    )
     fractions = [_fractions(*bin_, count) for bin_ in zip(widths, rows / rows.sum(), strict=True)]
     if np.isinf(lengths[0]):
         fractions[0] = np.r_[0, 1 - fractions[0][:0:-1]]

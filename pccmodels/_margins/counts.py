@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pccmodels._families.parameter import Parameter
 from pccmodels._kernels.elementary import TINY, log, log1p, nearest_whole
 from pccmodels._kernels.expression import Expr, Value, at_least, is_nan, iterate, where
 from pccmodels._kernels.gamma import beta_logit, gamma_logit, log_gamma, log_rising
 from pccmodels._kernels.probability import Probability
 from pccmodels._margins.family import MarginFamily
+from pccmodels._parameters.parameter import Parameter
 from pccmodels._tensors import TensorVariable
 
 _MOST_TRIALS = 130  # Enough to double up to 2^64, and to halve back down.

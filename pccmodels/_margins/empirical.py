@@ -9,19 +9,19 @@ from typing import Literal
 
 import numpy as np
 
-from pccmodels._data.cells import Ends
 from pccmodels._data.column import Column
+from pccmodels._data.copula_data import Ends
 from pccmodels._data.discreteness import Kind
-from pccmodels._data.hidden import just_above, just_below
-from pccmodels._data.kaplan_meier import kaplan_meier
-from pccmodels._data.ranks import Tally, plotting_positions
-from pccmodels._data.scales import from_logit, to_logit
-from pccmodels._data.tables import Label
+from pccmodels._data.ranks import FrequencyTable, plotting_positions
 from pccmodels._data.weights import or_ones
-from pccmodels._families.wiring import LOGIT_CELL, Entry
-from pccmodels._margins.atoms import LEVELS_OF_A_SCALE
+from pccmodels._families.wiring import LOGIT_INTERVAL, InputStage
 from pccmodels._margins.base import MarginCore, refuse_outside
+from pccmodels._margins.fitting.atoms import LEVELS_OF_A_SCALE
+from pccmodels._margins.fitting.kaplan_meier import kaplan_meier
 from pccmodels._margins.known import law_of
+from pccmodels._scales import from_logit, to_logit
+from pccmodels._tables.bounds import just_above, just_below
+from pccmodels._tables.tables import Label
 from pccmodels._tensors import Tensor, is_symbolic, namespace, take
 from pccmodels._warnings import warn
 
@@ -54,22 +54,24 @@ class _OfAColumn(MarginCore):
     def support(self) -> tuple[float, float]:
         return float(self.column.values.min()), float(self.column.values.max())
 
-    def usable(self, x: np.ndarray, name: Label) -> np.ndarray:
+    def conditioning_values(self, x: np.ndarray, name: Label) -> np.ndarray:
         least, greatest = self.support
         if ((x < least) | (x > greatest)).any():
             warn(
+                "given-outside-data",
                 f"given[{name!r}] lies outside the data, [{least:g}, {greatest:g}], so the nearest "
                 "observed value stands for it. To go beyond the data, fit with `margins`; if the "
-                "column is merely rounded, leave it out of `discrete` too."
+                "column is merely rounded, leave it out of `discrete` too.",
+                concerns=[name],
             )
         return np.clip(x, least, greatest)
 
-    def check_hidden(self, x: np.ndarray, bounds: np.ndarray, title: Label) -> None:
+    def check_incomplete(self, x: np.ndarray, bounds: np.ndarray, title: Label) -> None:
         # An end beyond the data is no mistake: the real support is wider.
         least, greatest = self.support
         lower = np.where(bounds[:, 0] < least, -np.inf, bounds[:, 0])
         upper = np.where(bounds[:, 1] > greatest, np.inf, bounds[:, 1])
-        super().check_hidden(x, np.column_stack([lower, upper]), title)
+        super().check_incomplete(x, np.column_stack([lower, upper]), title)
 
     def blank(self) -> MarginCore:
         return EmpiricalMargin()
@@ -81,9 +83,9 @@ class _OfAColumn(MarginCore):
         return self.for_column(kaplan_meier(column))
 
     def bound_logit(self, x: np.ndarray) -> np.ndarray:
-        tally = self.column.tally
-        cuts = np.r_[-np.inf, tally.cuts[1:-1], np.inf]
-        return cuts[np.searchsorted(tally.values, x, "right")]
+        frequencies = self.column.frequencies
+        cuts = np.r_[-np.inf, frequencies.cuts[1:-1], np.inf]
+        return cuts[np.searchsorted(frequencies.values, x, "right")]
 
     def column_ends(self, column: Column) -> Ends:
         return column.ranked_ends
@@ -105,8 +107,8 @@ class EmpiricalMargin(_OfAColumn):
         return values[order], weights[order]
 
     @cached_property
-    def _tally(self) -> Tally:
-        return Tally.of(*self.in_order)
+    def _tally(self) -> FrequencyTable:
+        return FrequencyTable.of(*self.in_order)
 
     @cached_property
     def _positions(self) -> np.ndarray:
@@ -117,11 +119,15 @@ class EmpiricalMargin(_OfAColumn):
     @cached_property
     def _corners(self) -> tuple[np.ndarray, np.ndarray]:
         """The points that `_cdf` joins. A tie is a jump, with its average rank halfway up."""
-        tally = self._tally
-        counts = np.bincount(tally.places)
+        frequencies = self._tally
+        counts = np.bincount(frequencies.places)
         lasts = np.cumsum(counts) - 1
-        values = [just_below(tally.values), tally.values, just_above(tally.values)]
-        ranked = tally.ranks / (len(tally.places) + 1)
+        values = [
+            just_below(frequencies.values),
+            frequencies.values,
+            just_above(frequencies.values),
+        ]
+        ranked = frequencies.ranks / (len(frequencies.places) + 1)
         levels = [self._positions[lasts + 1 - counts], ranked, self._positions[lasts]]
         is_corner = np.column_stack([counts > 1, counts > 0, counts > 1])
         x, u = (np.column_stack(lines)[is_corner] for lines in (values, levels))
@@ -169,8 +175,8 @@ class EmpiricalMargin(_OfAColumn):
         support = f"[{least:g}, {greatest:g}]"
         refuse_outside(x[(x < least) | (x > greatest)], title, support, self.title)
 
-    def condition_on(self, x: np.ndarray, name: Label) -> np.ndarray:
-        return np.asarray(self._cdf(self.usable(x, name)))
+    def conditioning_probability(self, x: np.ndarray, name: Label) -> np.ndarray:
+        return np.asarray(self._cdf(self.conditioning_values(x, name)))
 
     def entering(self, column: Column) -> list[np.ndarray]:
         return [column.pseudo_obs]
@@ -193,21 +199,22 @@ class DiscreteEmpiricalMargin(_OfAColumn):
 
     def _places(self, x: Tensor) -> list[Tensor]:
         """Count the distinct values below x, and those at or below it."""
-        values = self.column.tally.values
+        values = self.column.frequencies.values
         return [namespace(x).searchsorted(values, x, side) for side in _SIDES]
 
     def _check_unseen(self, unseen: np.ndarray) -> None:
         """Refuse or warn of new values, if the rows were too few to show all that there are."""
-        masses = self.column.tally.masses
+        masses = self.column.frequencies.masses
         # The share of the values that were seen once estimates their chance (Good, 1953).
         chance = masses[masses < _MASS_OF_ONE_ROW].sum() / masses.sum()
         if len(masses) > _MOST_LEVELS and chance > _UNSEEN_IF_CONTINUOUS:
             raise ValueError(f"{_NO_DENSITY} {_IF_STILL_EMPIRICAL}")
         if len(masses) > LEVELS_OF_A_SCALE or chance > 0:
             warn(
+                "unseen-value",
                 "An empirical margin gives no probability to values that its data did not have, "
                 f"such as {unseen[0]:.15g}, so their log density is minus infinity. Take margins "
-                f"from fit_margins(data, 'kernel'). {_IF_STILL_EMPIRICAL}"
+                f"from fit_margins(data, 'kernel'). {_IF_STILL_EMPIRICAL}",
             )
 
     def logpdf(self, x: Tensor) -> Tensor:
@@ -222,35 +229,41 @@ class DiscreteEmpiricalMargin(_OfAColumn):
         return [self._log_mass(x), *self.ends(x)]
 
     def _log_mass(self, x: Tensor) -> Tensor:
-        masses = self.column.tally.masses
+        masses = self.column.frequencies.masses
         left, right = self._places(x)
         log_shares = np.append(np.log(masses / masses.sum()), -np.inf)
         return namespace(x).where(right > left, take(log_shares, left), -np.inf)
 
     def ends(self, x: Tensor) -> Ends:
-        return [take(self.column.tally.cuts, places) for places in self._places(x)]
+        return [take(self.column.frequencies.cuts, places) for places in self._places(x)]
 
     def logit(self, x: Tensor) -> Tensor:
         return self.ends(x)[-1]
 
     def from_logit(self, logit: Tensor) -> Tensor:
-        tally = self.column.tally
-        return take(tally.values, namespace(logit).searchsorted(tally.cuts[1:-1], logit))
+        frequencies = self.column.frequencies
+        return take(
+            frequencies.values, namespace(logit).searchsorted(frequencies.cuts[1:-1], logit)
+        )
 
-    def usable(self, x: np.ndarray, name: Label) -> np.ndarray:
-        values = self.column.tally.values
+    def conditioning_values(self, x: np.ndarray, name: Label) -> np.ndarray:
+        values = self.column.frequencies.values
         fractions = x[x != np.floor(x)]
         if len(fractions) and (values == np.floor(values)).all():
-            warn(f"given[{name!r}] is {fractions[0]:g}, but its data are all whole numbers.")
-        return super().usable(x, name)
+            warn(
+                "given-not-whole",
+                f"given[{name!r}] is {fractions[0]:g}, but its data are all whole numbers.",
+                concerns=[name],
+            )
+        return super().conditioning_values(x, name)
 
     def check(self, x: np.ndarray, title: Label) -> None:
-        unseen = x[~np.isin(x, self.column.tally.values)]
+        unseen = x[~np.isin(x, self.column.frequencies.values)]
         refuse_outside(unseen, title, "the values that were observed", self.title)
 
     @property
-    def entry(self) -> Entry:
-        return LOGIT_CELL
+    def input_stage(self) -> InputStage:
+        return LOGIT_INTERVAL
 
     def entering(self, column: Column) -> list[np.ndarray]:
         return column.ranked_ends
@@ -261,7 +274,7 @@ def _count_beyond_ranks(margin: MarginCore, bounds: np.ndarray) -> int:
     law = law_of(margin)
     if not isinstance(law, _OfAColumn):
         return 0
-    values = law.column.tally.values
+    values = law.column.frequencies.values
     lower, upper = bounds.T
     is_above = np.isposinf(upper) & (lower >= just_below(values[-2]))
     is_below = np.isneginf(lower) & (upper <= values[1])
@@ -278,7 +291,9 @@ def warn_beyond_ranks(columns: Iterable[tuple[MarginCore, np.ndarray, Label]]) -
     described = [f"{title!r} has {count}" for title, count in counts.items() if count]
     if described:
         warn(
+            "censored-beyond-data",
             f"Column {', and '.join(described)} values censored beyond all that were seen. An "
             "empirical margin stops there, and so do its draws, imputations and quantiles. To go "
-            "further, fit with a parametric margin."
+            "further, fit with a parametric margin.",
+            concerns=[title for title, count in counts.items() if count],
         )

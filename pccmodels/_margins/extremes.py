@@ -7,12 +7,12 @@ import math
 import numpy as np
 from scipy import special
 
-from pccmodels._families.parameter import Parameter
 from pccmodels._kernels.elementary import exp, exprel, log, log1mexp, log1prel, softplus
 from pccmodels._kernels.expression import Expr, at_most, sign, where
 from pccmodels._kernels.probability import Probability
 from pccmodels._margins.families import location_parameter, scale_parameter
 from pccmodels._margins.family import MarginFamily, Number
+from pccmodels._parameters.parameter import Parameter
 from pccmodels._tensors import namespace
 
 _STARTING_SHAPES = (-0.4, -0.2, 0.0, 0.2, 0.5, 1.0, 2.0)

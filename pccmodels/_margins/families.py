@@ -8,7 +8,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from pccmodels._families.parameter import Parameter
 from pccmodels._kernels.elementary import exp, log, log1mexp, log1p, sigmoid, softplus
 from pccmodels._kernels.expression import Expr, at_least, at_most, sign, sqrt, where
 from pccmodels._kernels.gamma import beta_logit, gamma_logit, log_beta, log_gamma
@@ -17,6 +16,7 @@ from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability
 from pccmodels._kernels.student import FAR, log_constant, log_size, t_logit, t_quantile
 from pccmodels._margins.family import MarginFamily, Unstraightened
+from pccmodels._parameters.parameter import Parameter
 from pccmodels._tensors import TensorVariable, namespace
 
 _POSITIVE = (0.0, math.inf)

@@ -8,12 +8,12 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pccmodels._families.parameter import Parameter, declared_parameters, outside_range
-from pccmodels._families.wiring import Entry
+from pccmodels._families.wiring import InputStage
 from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import Expr, Value, is_nan, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.probability import saturate
+from pccmodels._parameters.parameter import Parameter, declared_parameters, outside_range
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
 
 Number: TypeAlias = Any
@@ -83,9 +83,9 @@ class MarginFamily:
         return Unstraightened.unchanged(straight)
 
     @classmethod
-    def entry(cls) -> Entry:
+    def input_stage(cls) -> InputStage:
         """Tell a network how to read a column under this family."""
-        return Entry(Formula(_enter, (cls,)), len(cls.parameters), is_cell=cls.discrete)
+        return InputStage(Formula(_enter, (cls,)), len(cls.parameters), is_interval=cls.discrete)
 
     @classmethod
     def log_density_formula(cls) -> Formula:

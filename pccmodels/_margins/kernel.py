@@ -13,18 +13,18 @@ import numpy as np
 
 from pccmodels._data.column import Column
 from pccmodels._data.discreteness import Kind
-from pccmodels._data.lattice import Lattice
-from pccmodels._data.scales import from_logit
-from pccmodels._data.support import UNBOUNDED, Support
-from pccmodels._data.tables import Label
-from pccmodels._families.wiring import LOGIT_CELL, UNIFORM, Entry
+from pccmodels._families.wiring import LOGIT_INTERVAL, UNIFORM, InputStage
 from pccmodels._kernels.elementary import log, softplus
 from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import Expr, at_least, sqrt, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._margins.base import MarginCore, OnePassMargin, UniformMargin, refuse_outside
 from pccmodels._margins.known import KnownMargin
+from pccmodels._margins.lattice import Lattice
 from pccmodels._margins.rounded import RoundedMargin
+from pccmodels._margins.support import UNBOUNDED, Support
+from pccmodels._scales import from_logit
+from pccmodels._tables.tables import Label
 from pccmodels._tensors import Tensor, namespace, take
 from pccmodels._warnings import warn
 
@@ -46,7 +46,7 @@ def _unbend(bent: Expr, knot: Expr, image: Expr, slope: Expr, curvature: Expr) -
 
 
 @dataclass(frozen=True, eq=False)
-class BentMargin(OnePassMargin):
+class TransformedMargin(OnePassMargin):
     """The logit of its CDF is a rising function of the logit of the `pilot`'s.
 
     The pilot is that of (x - `shift`) / `unit`. The function starts from `first_image` at the first
@@ -119,7 +119,7 @@ class KernelOptions(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class KernelMargin(KnownMargin):
-    """A `BentMargin`, rounded or with atoms, from data that run from `least` to `greatest`.
+    """A `TransformedMargin`, rounded or with atoms, from data that run from `least` to `greatest`.
 
     A copula's estimates vary with it as they do with ranks.
     """
@@ -146,7 +146,7 @@ class KernelMargin(KnownMargin):
         return True
 
     def possible_blanks(self, column: Column) -> list[MarginCore]:
-        values = column.seen.values
+        values = column.observed.values
         if not len(values) or not np.allclose(
             [self.least, self.greatest], [values.min(), values.max()]
         ):
@@ -166,19 +166,21 @@ class KernelMargin(KnownMargin):
             "intervals. Give it a parametric margin, such as pm.Weibull, or 'empirical'."
         )
 
-    def usable(self, x: np.ndarray, name: Label) -> np.ndarray:
+    def conditioning_values(self, x: np.ndarray, name: Label) -> np.ndarray:
         outside = np.isneginf(self.logpdf(x))
         if outside.any():
             warn(
+                "given-outside-data",
                 f"{name!r} is held at {x[outside][0]:g}, on or beyond a bound that its data "
                 "seemed to have, so the nearest observed value stands for it. To go there, give "
-                "it a margin with a wider support."
+                "it a margin with a wider support.",
+                concerns=[name],
             )
         return np.where(outside, np.clip(x, self.least, self.greatest), x)
 
     @property
-    def entry(self) -> Entry:
-        return LOGIT_CELL if self.kind == "discrete" else UNIFORM
+    def input_stage(self) -> InputStage:
+        return LOGIT_INTERVAL if self.kind == "discrete" else UNIFORM
 
     def entering(self, column: Column) -> list[np.ndarray]:
         ends = super().entering(column)

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pccmodels._data.cells import Ends
 from pccmodels._data.column import Column
+from pccmodels._data.copula_data import Ends
 from pccmodels._data.discreteness import Kind
-from pccmodels._data.tables import Label
-from pccmodels._families.wiring import LOGIT, LOGIT_CELL, Entry
+from pccmodels._families.wiring import LOGIT, LOGIT_INTERVAL, InputStage
 from pccmodels._margins.base import MarginCore
-from pccmodels._margins.intervals import Reach
+from pccmodels._margins.sample_space import SampleSpace
+from pccmodels._tables.tables import Label
 from pccmodels._tensors import Tensor
 
 
@@ -40,8 +40,8 @@ class KnownMargin(MarginCore):
         return self.law.support
 
     @property
-    def reach(self) -> Reach:
-        return self.law.reach
+    def sample_space(self) -> SampleSpace:
+        return self.law.sample_space
 
     def logpdf(self, x: Tensor) -> Tensor:
         return self.law.logpdf(x)
@@ -70,12 +70,12 @@ class KnownMargin(MarginCore):
     def check(self, x: np.ndarray, title: Label) -> None:
         self.law.check(x, title)
 
-    def usable(self, x: np.ndarray, name: Label) -> np.ndarray:
-        return self.law.usable(x, name)
+    def conditioning_values(self, x: np.ndarray, name: Label) -> np.ndarray:
+        return self.law.conditioning_values(x, name)
 
     @property
-    def entry(self) -> Entry:
-        return LOGIT_CELL if self.kind == "discrete" else LOGIT
+    def input_stage(self) -> InputStage:
+        return LOGIT_INTERVAL if self.kind == "discrete" else LOGIT
 
     def entering(self, column: Column) -> list[np.ndarray]:
         return [np.asarray(end) for end in self.column_ends(column)]

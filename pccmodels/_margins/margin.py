@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-from pccmodels._data.dtypes import FLOAT, Dtype, as_labels, as_stored, as_threshold
-from pccmodels._data.scales import to_logit
-from pccmodels._data.tables import as_array, as_values_of
 from pccmodels._margins.base import MarginCore
 from pccmodels._margins.known import law_of
+from pccmodels._scales import to_logit
+from pccmodels._tables.dtypes import FLOAT, Dtype, as_labels, as_stored, as_threshold
+from pccmodels._tables.tables import as_array, as_values_of
 
 _ROUNDING = 1e-14
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from pccmodels._data.column import Column
 from pccmodels._data.discreteness import Kind
-from pccmodels._data.tables import Label
-from pccmodels._families.parameter import Parameter
-from pccmodels._families.wiring import Entry
+from pccmodels._families.wiring import InputStage
 from pccmodels._kernels.formula import Formula
 from pccmodels._margins.base import MarginCore, OnePassMargin, refuse_outside
 from pccmodels._margins.family import MarginFamily, Unstraightened
-from pccmodels._margins.intervals import Reach
+from pccmodels._margins.sample_space import SampleSpace
+from pccmodels._parameters.parameter import Parameter
+from pccmodels._tables.tables import Label
 from pccmodels._tensors import Tensor, TensorVariable, any_symbolic
 
 
@@ -53,8 +53,8 @@ class ParametricMargin(OnePassMargin):
         return self.family.support_at(*self.values)
 
     @property
-    def reach(self) -> Reach:
-        return Reach(*self.family.support, self.family.discrete, self.family.discrete)
+    def sample_space(self) -> SampleSpace:
+        return SampleSpace(*self.family.support, self.family.discrete, self.family.discrete)
 
     def forward(self, x: Tensor) -> Sequence[Tensor]:
         return self.family.forward(x, self.values)
@@ -89,8 +89,8 @@ class ParametricMargin(OnePassMargin):
         return super().for_censored(rows)
 
     @property
-    def entry(self) -> Entry:
-        return self.family.entry()
+    def input_stage(self) -> InputStage:
+        return self.family.input_stage()
 
     @property
     def log_density_formula(self) -> Formula:

@@ -7,17 +7,17 @@ from collections.abc import Callable
 import numpy as np
 
 from pccmodels._data.column import Column
-from pccmodels._data.lattice import Lattice
 from pccmodels._data.ranks import average_ranks
 from pccmodels._formats.files import Json, field, number, numbers
 from pccmodels._margins.base import MarginCore, UniformMargin
 from pccmodels._margins.empirical import DiscreteEmpiricalMargin, EmpiricalMargin
+from pccmodels._margins.fitting.catalogue import blank_margins
 from pccmodels._margins.frozen import FrozenMargin
-from pccmodels._margins.kernel import BentMargin, KernelMargin
+from pccmodels._margins.kernel import KernelMargin, TransformedMargin
 from pccmodels._margins.known import law_of
-from pccmodels._margins.offered import blank_margins
+from pccmodels._margins.lattice import Lattice
 from pccmodels._margins.rounded import RoundedMargin
-from pccmodels._margins.spiked import SpikedMargin
+from pccmodels._margins.with_atom import MarginWithAtom
 
 _IT = "It"
 _STABLE_FORM = "S1"  # The default of levy_stable, which users may change for a whole process.
@@ -54,14 +54,14 @@ def _write_scipy(margin: FrozenMargin) -> Json:
 def _write_kernel(margin: KernelMargin) -> Json:
     atoms: list[Json] = []
     law = margin.law
-    while isinstance(law, SpikedMargin):
+    while isinstance(law, MarginWithAtom):
         atoms.insert(0, {"place": law.place, "share": law.share})
         law = law.rest
     added: Json = {}
     if isinstance(law, RoundedMargin):
         added["rounding"] = {"step": law.lattice.step, "offset": law.lattice.offset}
         law = law.unrounded
-    assert isinstance(law, BentMargin)
+    assert isinstance(law, TransformedMargin)
     if law.shift:
         added["shift"] = law.shift
     return {
@@ -93,11 +93,11 @@ def write_margin(known: MarginCore) -> Json:
             listed = None if margin.column.weights is None else weights.tolist()
             return {"kind": "empirical", "values": values.tolist(), "weights": listed}
         case DiscreteEmpiricalMargin():
-            tally = margin.column.tally
+            frequencies = margin.column.frequencies
             return {
                 "kind": "discrete",
-                "values": tally.values.tolist(),
-                "weights": tally.masses.tolist(),
+                "values": frequencies.values.tolist(),
+                "weights": frequencies.masses.tolist(),
             }
         case KernelMargin():
             return _write_kernel(margin)
@@ -173,13 +173,13 @@ def _read_kernel(document: Json) -> MarginCore:
         raise ValueError("It needs a continuous pilot, and a unit other than 0.")
     first_image = number(document, "first_image", _IT)
     shift = number(document, "shift", _IT) if "shift" in document else 0.0
-    law: MarginCore = BentMargin(pilot, unit, knots, slopes, first_image, shift)
+    law: MarginCore = TransformedMargin(pilot, unit, knots, slopes, first_image, shift)
     if "rounding" in document:
         law = RoundedMargin(law, _read_lattice(field(document, "rounding", dict, _IT)))
     for atom in field(document, "atoms", list, _IT):
         share = number(atom, "share", "An atom")
-        SpikedMargin.psi.accept(share, "An atom")
-        law = SpikedMargin(law, number(atom, "place", "An atom"), mass=1 - share, share=share)
+        MarginWithAtom.psi.accept(share, "An atom")
+        law = MarginWithAtom(law, number(atom, "place", "An atom"), mass=1 - share, share=share)
     return KernelMargin(law, number(document, "least", _IT), number(document, "greatest", _IT))
 
 

@@ -9,21 +9,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from pccmodels._data.discreteness import Kind
-from pccmodels._data.lattice import Lattice
-from pccmodels._data.tables import Label
-from pccmodels._families.cells import Cell
+from pccmodels._families.intervals import ProbabilityInterval
 from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import Expr, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.probability import saturate
 from pccmodels._margins.base import MarginCore, OnePassMargin, refuse_outside
+from pccmodels._margins.lattice import Lattice
+from pccmodels._tables.tables import Label
 from pccmodels._tensors import Tensor, namespace
 
 _ROUNDING = 1e-7  # In steps. A quantile on the border of two points belongs to the lower.
 
 
 def _log_mass(left: Expr, right: Expr, x: Expr, low: Expr, high: Expr) -> list[Expr]:
-    log_width = Cell(saturate(left), saturate(right)).log_width
+    log_width = ProbabilityInterval(saturate(left), saturate(right)).log_width
     return [where((x < low) | (x > high), -math.inf, log_width)]
 
 

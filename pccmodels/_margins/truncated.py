@@ -8,14 +8,14 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from pccmodels._families.cells import log_difference
-from pccmodels._families.parameter import Parameter
+from pccmodels._families.intervals import log_difference
 from pccmodels._kernels.elementary import exp, log, log1p, log_sum, softplus
 from pccmodels._kernels.expression import Expr, at_least, at_most, frozen, sign, sqrt, where
 from pccmodels._kernels.normal import normal_logit, normal_score
 from pccmodels._kernels.numerics import solve
 from pccmodels._margins.families import location_parameter, scale_parameter
 from pccmodels._margins.family import MarginFamily, Number
+from pccmodels._parameters.parameter import Parameter
 
 _FAR = 1e50  # In standard deviations, it stands for an infinite limit.
 _NARROW = 0.04  # Under this width, in units of the density's local scale, a series is exact.

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pccmodels._data.dtypes import FLOAT, Dtype, as_threshold, is_whole
-from pccmodels._data.hidden import just_below
-from pccmodels._data.schema import Schema, aligned
-from pccmodels._data.tables import ByLabel, Label, are_named
 from pccmodels._margins import EmpiricalMargin, MarginCore, UniformMargin
 from pccmodels._margins.frozen import scipy_margin
 from pccmodels._margins.known import law_of
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._structure.names import by_variable
+from pccmodels._tables.bounds import just_below
+from pccmodels._tables.dtypes import FLOAT, Dtype, as_threshold, is_whole
+from pccmodels._tables.schema import Schema, aligned
+from pccmodels._tables.tables import ByLabel, Label, are_named
 from pccmodels._tensors import is_symbolic
-from pccmodels._vine.given import checked_given
+from pccmodels._vine.integrate.conditional_draws import checked_given
 from pccmodels._warnings import warn
 
 
@@ -31,7 +31,7 @@ def _read_margin(margin: object, name: Label) -> tuple[MarginCore, Dtype]:
     if of_scipy := scipy_margin(margin):
         return of_scipy, np.dtype(np.int64) if of_scipy.has_whole_values else FLOAT
     if is_symbolic(margin):
-        from pccmodels._pymc.distributions.margins import known_margin
+        from pccmodels._pymc.margins.symbolic import known_margin
 
         core = known_margin(margin, name)
         return core, np.dtype(np.int64) if core.is_of_counts else FLOAT
@@ -64,9 +64,11 @@ def _warn_beyond_the_data(
     top = as_threshold(np.array(greatest), dtype)
     if (((low > top) & (low < np.inf)) | ((high < least) & (high > -np.inf))).any():
         warn(
+            "bound-outside-data",
             f"A bound for {title!r} lies beyond its data, [{least:g}, {greatest:g}], where an "
             "empirical margin has no probability at all. To go beyond the data, take margins from "
-            "fit_margins(data, 'kernel') or fit_margins(data, 'auto')."
+            "fit_margins(data, 'kernel') or fit_margins(data, 'auto').",
+            concerns=[title],
         )
 
 

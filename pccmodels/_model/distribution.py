@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from pccmodels._data.dtypes import as_labels
-from pccmodels._data.scales import LIMIT, chance_between, logit_of_score
-from pccmodels._data.schema import Schema
-from pccmodels._data.tables import as_array
 from pccmodels._margins import MarginCore
 from pccmodels._margins.margin import level_logits, with_ends
-from pccmodels._model.laws import Law, cuts_of
+from pccmodels._model.conditionals import Law, cuts_of
+from pccmodels._scales import LIMIT, logit_of_score, probability_between
+from pccmodels._tables.dtypes import as_labels
+from pccmodels._tables.schema import Schema
+from pccmodels._tables.tables import as_array
 from pccmodels._warnings import warn
 
 _SCORES = np.linspace(-10, 10, 161)
@@ -112,7 +112,7 @@ class ConditionalDistribution:
             previous = right[:, -1:]
             right = self._law.level(self._in_every_row(cuts[1:][block]))
             left = np.hstack([previous, right[:, :-1]])
-            yield chance_between(left, right) * values[block], (left > far) | (right < -far)
+            yield probability_between(left, right) * values[block], (left > far) | (right < -far)
             if (right[:, -1] > negligible).all():
                 return  # The bins that are left are the slowest to compute.
 
@@ -137,7 +137,8 @@ class ConditionalDistribution:
             in_doubt = ~(far_sizes <= _TAIL_TOO_HEAVY * sizes)
         if in_doubt.any():
             warn(
+                "heavy-tailed-mean",
                 f"In {in_doubt.sum()} of {self._rows} rows the tail is so heavy that the mean may "
-                "be infinite, or far larger than what is given. Use quantiles, such as the median."
+                "be infinite, or far larger than what is given. Use quantiles, such as the median.",
             )
         return means

@@ -7,19 +7,19 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.cells import are_beyond_reach, distinct_rows
-from pccmodels._data.dtypes import Dtype, as_whole, is_numeric, is_whole, plain_dtype, restored
-from pccmodels._data.foreign import unmarked
-from pccmodels._data.hidden import CENSORED, SEEN, in_words, just_above, states_of
-from pccmodels._data.intervals import Observed, holds_intervals
-from pccmodels._data.randomness import Seed, check_sample_size, seeds
-from pccmodels._data.schema import Schema, aligned
-from pccmodels._data.tables import Label, Rows, Table, is_by_name, items_of, labelled
+from pccmodels._data.copula_data import are_saturated, distinct_rows
 from pccmodels._margins import MarginCore
 from pccmodels._margins.empirical import warn_beyond_ranks
 from pccmodels._model.model import Model
-from pccmodels._vine.cell_draws import Conditions
-from pccmodels._vine.hidden.imputation import draw_hidden
+from pccmodels._randomness import Seed, check_sample_size, seeds
+from pccmodels._tables.adapters import unmarked
+from pccmodels._tables.bounds import CENSORED, OBSERVED, in_words, just_above, states_of
+from pccmodels._tables.dtypes import Dtype, as_whole, is_numeric, is_whole, plain_dtype, restored
+from pccmodels._tables.intervals import Observations, holds_intervals
+from pccmodels._tables.schema import Schema, aligned
+from pccmodels._tables.tables import Label, Rows, Table, is_by_name, items_of, labelled
+from pccmodels._vine.integrate.imputation import draw_unobserved
+from pccmodels._vine.sequential_draws import Conditions
 from pccmodels._warnings import listed, silenced, warn
 
 _POOR_PROPOSALS = 10
@@ -29,11 +29,11 @@ def _ends_and_bounds(
     margin: MarginCore, x: np.ndarray, bounds: np.ndarray, title: Label
 ) -> tuple[np.ndarray, np.ndarray]:
     """Put a column's values and intervals on the copula scale, with a line for each end."""
-    margin.check_hidden(np.empty(0), bounds, title)
-    is_seen = ~np.isnan(x)
+    margin.check_incomplete(np.empty(0), bounds, title)
+    is_observed = ~np.isnan(x)
     ends = np.zeros((1 + (margin.kind == "discrete"), len(x)))
     with silenced():  # `_warn_of_extremes` speaks for all the columns.
-        ends[:, is_seen] = margin.hold_at(x[is_seen], title)
+        ends[:, is_observed] = margin.conditioning_ends(x[is_observed], title)
     logits = margin.bound_logit(bounds.T)
     is_impossible = logits[0] >= logits[1]
     if is_impossible.any():
@@ -51,14 +51,17 @@ def _warn_of_extremes(model: Model, values: np.ndarray, titles: Sequence[Label])
     for margin, column, title in zip(model.margins, incomplete.T, titles, strict=True):
         x = column[~np.isnan(column)]
         with silenced():
-            is_beyond = (margin.usable(x, title) != x) | are_beyond_reach(margin.hold_at(x, title))
+            is_beyond = (margin.conditioning_values(x, title) != x) | are_saturated(
+                margin.conditioning_ends(x, title)
+            )
         if is_beyond.any():
             described.append(f"{is_beyond.sum()} in {title!r}, such as {x[is_beyond][0]:g}")
     if described:
         warn(
+            "given-outside-data",
             f"Incomplete rows have values beyond what their margins cover: {listed(described)}. "
             "The nearest that is covered stands for each, so those rows' imputations are too "
-            "moderate. Fit the model to these rows too, or with margins that reach further."
+            "moderate. Fit the model to these rows too, or with margins that reach further.",
         )
 
 
@@ -70,7 +73,7 @@ def _within(drawn: np.ndarray, bounds: np.ndarray, dtype: Dtype) -> np.ndarray:
     return drawn.clip(least, greatest)
 
 
-def imputed(model: Model, rows: Observed, schema: Schema, draws: int, rng: Seed) -> np.ndarray:
+def imputed(model: Model, rows: Observations, schema: Schema, draws: int, rng: Seed) -> np.ndarray:
     """Give complete copies of some rows, along a first axis."""
     values, bounds = rows
     generator = np.random.default_rng(seeds(rng, draws)[0])
@@ -84,31 +87,32 @@ def imputed(model: Model, rows: Observed, schema: Schema, draws: int, rng: Seed)
     logits = np.zeros((draws, *values.shape))
     is_poor = np.zeros(len(values), bool)
     for place, pattern in enumerate(states[firsts]):
-        if (pattern == SEEN).all():
+        if (pattern == OBSERVED).all():
             continue
         conditions = Conditions(
-            held={k: list(ends[k]) for k in np.flatnonzero(pattern == SEEN).tolist()},
+            held={k: list(ends[k]) for k in np.flatnonzero(pattern == OBSERVED).tolist()},
             between={k: list(intervals[k]) for k in np.flatnonzero(pattern == CENSORED).tolist()},
         )
         chosen = np.flatnonzero(places == place)
         arrays = model.copula.arrays
-        picks = draw_hidden(
-            arrays, model.cell_finders, conditions, np.tile(chosen, draws), generator
+        picks = draw_unobserved(
+            arrays, model.interval_finders, conditions, np.tile(chosen, draws), generator
         )
         logits[:, chosen] = picks.logits.reshape(draws, len(chosen), -1)
         is_poor[chosen] = (picks.effective.reshape(draws, -1) < _POOR_PROPOSALS).any(axis=0)
     if is_poor.any():
         warn(
+            "unreliable-draws",
             f"The imputations in {is_poor.sum()} rows are unreliable, the first at position "
             f"{is_poor.argmax()}, because their observed values are very unlikely together under "
-            "the model. Check those rows, and the model's fit."
+            "the model. Check those rows, and the model's fit.",
         )
 
     completed = np.tile(values, (draws, 1, 1))
     for k, margin in enumerate(model.margins):
-        is_hidden = states[:, k] != SEEN
-        drawn = np.asarray(margin.from_logit(logits[:, is_hidden, k]))
-        completed[:, is_hidden, k] = _within(drawn, bounds[is_hidden, k], schema.dtypes[k])
+        is_unobserved = states[:, k] != OBSERVED
+        drawn = np.asarray(margin.from_logit(logits[:, is_unobserved, k]))
+        completed[:, is_unobserved, k] = _within(drawn, bounds[is_unobserved, k], schema.dtypes[k])
     return completed
 
 
@@ -138,18 +142,18 @@ def _completed_column(column: pd.Series, numbers: np.ndarray, schema: Schema, k:
         dense = _completed_column(pd.Series(column.to_numpy()), numbers, schema, k)
         return dense.astype(column.dtype)
     column = column.reset_index(drop=True)
-    is_hidden = column.isna().to_numpy()
-    filling = of_model[is_hidden]
+    is_unobserved = column.isna().to_numpy()
+    filling = of_model[is_unobserved]
     if is_numeric(column.dtype):
-        filling = _in_dtype(numbers[is_hidden], column)
+        filling = _in_dtype(numbers[is_unobserved], column)
     elif pd.api.types.infer_dtype(column) == "boolean":
-        filling = pd.Series(numbers[is_hidden] > 0.5)
+        filling = pd.Series(numbers[is_unobserved] > 0.5)
     elif isinstance(column.dtype, pd.CategoricalDtype):
         column = column.cat.add_categories(
             pd.Index(filling.unique()).difference(column.cat.categories)
         )
     column = column.copy()
-    column[is_hidden] = filling.astype(column.dtype).array
+    column[is_unobserved] = filling.astype(column.dtype).array
     return column
 
 

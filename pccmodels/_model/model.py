@@ -8,19 +8,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pccmodels._data.cells import Cells, Ends, are_beyond_reach
 from pccmodels._data.column import Column
-from pccmodels._data.hidden import CENSORED, SEEN, states_of
-from pccmodels._data.randomness import Seed, check_sample_size, open_uniforms
+from pccmodels._data.copula_data import CopulaData, Ends, are_saturated
 from pccmodels._data.sample import Sample
-from pccmodels._data.scales import LIMIT, inside
-from pccmodels._data.tables import Label
-from pccmodels._families.parameter import Parameter
 from pccmodels._formats.record import located
 from pccmodels._margins import MarginCore
+from pccmodels._parameters.parameter import Parameter
+from pccmodels._randomness import Seed, check_sample_size, open_uniforms
+from pccmodels._scales import LIMIT, inside
+from pccmodels._tables.bounds import CENSORED, OBSERVED, states_of
+from pccmodels._tables.tables import Label
 from pccmodels._vine import VineCore, vine_of
-from pccmodels._vine.cell_draws import CellFinder, Conditions
-from pccmodels._vine.given import conditional_logits
+from pccmodels._vine.integrate.conditional_draws import conditional_logits
+from pccmodels._vine.sequential_draws import Conditions, IntervalFinder
 from pccmodels._warnings import warn
 
 
@@ -31,15 +31,15 @@ def _column_ends(margin: MarginCore, column: Column) -> Ends:
     count = 2 if margin.kind == "discrete" or column.is_censored else 1
     states = states_of(column.values, column.bounds)
     ends = np.full((count, len(states)), np.nan)
-    ends[:, states == SEEN] = margin.ends(column.seen.values)
+    ends[:, states == OBSERVED] = margin.ends(column.observed.values)
     if column.is_censored:
         ends[:, states == CENSORED] = margin.bound_logit(column.bounds[states == CENSORED].T)
     return list(ends.clip(-LIMIT, LIMIT))
 
 
-def cells_under(margins: Sequence[MarginCore], sample: Sample) -> Cells:
+def to_copula_scale(margins: Sequence[MarginCore], sample: Sample) -> CopulaData:
     """Put the sample that some margins were fitted to on the copula scale."""
-    return sample.cells(list(map(_column_ends, margins, sample.columns)))
+    return sample.copula_data(list(map(_column_ends, margins, sample.columns)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,14 +103,14 @@ class Model:
         """Keep the copula's first so many trees."""
         return replace(self, copula=self.copula.truncate(trees))
 
-    def cells(self, sample: Sample) -> Cells:
+    def copula_data(self, sample: Sample) -> CopulaData:
         """Put the sample that the margins were fitted to on the copula scale."""
-        return cells_under(self.margins, sample)
+        return to_copula_scale(self.margins, sample)
 
-    def _cells_at(self, values: np.ndarray) -> Cells:
+    def _copula_data_at(self, values: np.ndarray) -> CopulaData:
         """Put new rows on the copula scale."""
         columns = zip(self.margins, values.T, strict=True)
-        return Cells.of([np.clip(margin.ends(x), -LIMIT, LIMIT) for margin, x in columns])
+        return CopulaData.of([np.clip(margin.ends(x), -LIMIT, LIMIT) for margin, x in columns])
 
     def logpdf(self, values: np.ndarray, titles: Sequence[Label]) -> np.ndarray:
         """Give the log density of new rows."""
@@ -120,39 +120,43 @@ class Model:
             with located(f"Column {title!r}:"):
                 total += margin.logpdf(x)
         possible = total > -np.inf
-        of_copula = self.copula.logpdf(self._cells_at(finite))
+        of_copula = self.copula.logpdf(self._copula_data_at(finite))
         return total + np.where(possible, of_copula, 0)
 
     def rosenblatt(self, values: np.ndarray, titles: Sequence[Label], rng: Seed) -> np.ndarray:
         """Turn new rows into independent uniforms."""
-        cells = self._cells_at(values)
-        for title, ends in zip(titles, cells.variables, strict=True):
-            outside = np.count_nonzero(are_beyond_reach(ends))
+        copula_data = self._copula_data_at(values)
+        for title, ends in zip(titles, copula_data.variables, strict=True):
+            outside = np.count_nonzero(are_saturated(ends))
             if outside:
                 warn(
+                    "outside-support",
                     f"Column {title!r} has {outside} values outside its margin's support, so the "
-                    "uniforms of those rows mean nothing. Drop them, or choose another margin."
+                    "uniforms of those rows mean nothing. Drop them, or choose another margin.",
+                    concerns=[title],
                 )
-        return inside(self.copula.rosenblatt_cells(cells).spread(rng))
+        return inside(self.copula.rosenblatt_data(copula_data).spread(rng))
 
     @property
-    def cell_finders(self) -> dict[int, CellFinder]:
+    def interval_finders(self) -> dict[int, IntervalFinder]:
         """For each discrete variable, the way from a logit to its cell."""
         margins = enumerate(self.margins)
-        return {k: margin.cell_around for k, margin in margins if margin.kind == "discrete"}
+        return {k: margin.interval_around for k, margin in margins if margin.kind == "discrete"}
 
-    def cells_from_uniforms(self, w: np.ndarray) -> Cells:
+    def copula_data_from_uniforms(self, w: np.ndarray) -> CopulaData:
         """Turn independent uniforms into draws on the copula scale."""
-        finders = self.cell_finders
+        finders = self.interval_finders
         logits = enumerate(self.copula.draw_logits(w, finders))
-        return Cells.of([finders[k](logit) if k in finders else [logit] for k, logit in logits])
+        return CopulaData.of(
+            [finders[k](logit) if k in finders else [logit] for k, logit in logits]
+        )
 
     def data_from_uniforms(self, w: np.ndarray, *, same_ties: bool = False) -> np.ndarray:
         """Turn independent uniforms into data on which to repeat a fit.
 
         With `same_ties`, a continuous column that is known by its ranks gets the data's own ties.
         """
-        columns = zip(self.margins, self.copula.draw_logits(w, self.cell_finders), strict=True)
+        columns = zip(self.margins, self.copula.draw_logits(w, self.interval_finders), strict=True)
         return np.column_stack(
             [margin.replicate(logits, same_ties=same_ties) for margin, logits in columns]
         )
@@ -175,7 +179,7 @@ class Model:
 
         Some columns may be `held` at values on that scale, or kept `between` two logits.
         """
-        if between or self.cell_finders:
+        if between or self.interval_finders:
             columns = self._one_by_one(n, rng, held, between or {}, quasi)
         else:
             columns = self._in_one_sweep(n, rng, held, quasi)
@@ -188,7 +192,9 @@ class Model:
         self, n: int, rng: Seed, held: Mapping[int, np.ndarray], quasi: bool
     ) -> list[np.ndarray]:
         names = self.copula.names
-        given = {names[k]: self.margins[k].condition_on(x, names[k]) for k, x in held.items()}
+        given = {
+            names[k]: self.margins[k].conditioning_probability(x, names[k]) for k, x in held.items()
+        }
         sample = vine_of(self.copula).sample
         # A subclass's `sample` need not take `quasi`.
         u = np.asarray(sample(n, rng, given, quasi=True) if quasi else sample(n, rng, given))
@@ -204,9 +210,12 @@ class Model:
     ) -> list[np.ndarray]:
         names = self.copula.names
         check_sample_size(n, len(names))
-        ends = {k: list(np.array(self.margins[k].hold_at(x, names[k]))) for k, x in held.items()}
+        ends = {
+            k: list(np.array(self.margins[k].conditioning_ends(x, names[k])))
+            for k, x in held.items()
+        }
         given = Conditions(ends, between)
         arrays = self.copula.arrays
-        logits = conditional_logits(arrays, n, given, self.cell_finders, rng, quasi=quasi)
+        logits = conditional_logits(arrays, n, given, self.interval_finders, rng, quasi=quasi)
         columns = zip(self.margins, logits.T, strict=True)
         return [np.asarray(margin.from_logit(column)) for margin, column in columns]

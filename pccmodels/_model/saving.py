@@ -5,9 +5,6 @@ from __future__ import annotations
 import json
 import textwrap
 
-from pccmodels._data.dtypes import FLOAT, Dtype
-from pccmodels._data.schema import Schema
-from pccmodels._data.tables import are_named
 from pccmodels._formats import native
 from pccmodels._formats.dtypes import read_dtype, write_dtype
 from pccmodels._formats.files import Json, field
@@ -16,6 +13,9 @@ from pccmodels._margins import MarginCore
 from pccmodels._margins.frozen import FrozenMargin
 from pccmodels._margins.records import read_margin, version_of, write_margin
 from pccmodels._model.model import Model
+from pccmodels._tables.dtypes import FLOAT, Dtype
+from pccmodels._tables.schema import Schema
+from pccmodels._tables.tables import are_named
 from pccmodels._vine import VineCore
 
 LATEST_VERSION = 2

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import special
 
-from pccmodels._data.scales import LIMIT, logit_of_score
+from pccmodels._scales import LIMIT, logit_of_score
 
 LogDensity: TypeAlias = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """Takes scores, a line a row; gives the logs of densities up to a factor, and their errors."""

@@ -9,12 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pccmodels._data import hidden
 from pccmodels._data.checks import check_finite, check_no_infinities
-from pccmodels._data.intervals import Observed
-from pccmodels._data.randomness import Seed
-from pccmodels._data.schema import NewRows, Schema
-from pccmodels._data.tables import ByLabel, Label, Rows, Table, are_named, as_rows
+from pccmodels._data.incomplete import AT_RANDOM, warn_of_missing
 from pccmodels._families import PairCopula
 from pccmodels._formats import files
 from pccmodels._formats.record import located
@@ -22,15 +18,22 @@ from pccmodels._html import table_html
 from pccmodels._margins.margin import Margin, margin_of
 from pccmodels._model import saving
 from pccmodels._model.arguments import read_bounds, read_conditions, read_margins
+from pccmodels._model.conditionals import conditional_law
 from pccmodels._model.distribution import ConditionalDistribution
-from pccmodels._model.hidden import integrated_logpdf
 from pccmodels._model.imputation import as_tables, imputed
-from pccmodels._model.laws import conditional_law
+from pccmodels._model.incomplete import integrated_logpdf
 from pccmodels._model.model import Model
+from pccmodels._randomness import Seed
+from pccmodels._tables.bounds import states_of, unbounded
+from pccmodels._tables.intervals import Observations
+from pccmodels._tables.schema import NewRows, Schema
+from pccmodels._tables.tables import ByLabel, Label, Rows, Table, are_named, as_rows
 from pccmodels._vine import Vine, core_of, vine_of
-from pccmodels._vine.boxes import box_probability
-from pccmodels._vine.cell_draws import Conditions
 from pccmodels._vine.display import vine_html
+from pccmodels._vine.incomplete.rules import read_points
+from pccmodels._vine.integrate.boxes import box_probability
+from pccmodels._vine.sequential_draws import Conditions
+from pccmodels._warnings import warns_once
 
 _AnyMargins: TypeAlias = Sequence[Any] | ByLabel[Any]
 
@@ -111,14 +114,15 @@ class VineModel:
         """Each variable's `Margin`, by name."""
         return dict(zip(self.names, self._margins, strict=True))
 
-    def _observed(self, data: Table) -> Observed:
+    def _observed(self, data: Table) -> Observations:
         rows = self._schema.read(data, "data", range(len(self.names)), censored=True)
         values = np.column_stack(list(rows.columns.values()))
-        bounds = hidden.unbounded(values.shape)
+        bounds = unbounded(values.shape)
         for k, of_variable in rows.bounds.items():
             bounds[:, k] = of_variable
-        return Observed(values, bounds)
+        return Observations(values, bounds)
 
+    @warns_once
     def logpdf(self, data: Table, *, points: int | None = None) -> np.ndarray:
         """Give each row's log density; minus infinity if a value is outside its margin's support.
 
@@ -126,18 +130,19 @@ class VineModel:
         censored cells are integrated out, at so many `points`, as in `fit`. A row that is rough
         there gets more, and there is a `VineWarning` if it may still be off by over 0.02.
         """
-        count = hidden.read_points(points)
+        count = read_points(points)
         rows = self._observed(data)
         titles = self._schema.titles
         if not np.isnan(rows.values).any():
             return self._model.logpdf(rows.values, titles)
-        hidden.warn_of_missing(hidden.states_of(*rows), titles, hidden.AT_RANDOM)
+        warn_of_missing(states_of(*rows), titles, AT_RANDOM)
         return integrated_logpdf(self._model, rows, titles, count)
 
     def loglik(self, data: Table, *, points: int | None = None) -> float:
         """Give the sum of `logpdf` over the rows."""
         return float(self.logpdf(data, points=points).sum())
 
+    @warns_once
     def impute(self, data: Table, draws: int = 1, rng: Seed = None) -> list[Rows]:
         """Draw the missing and censored cells of each row, given all that was seen in it.
 
@@ -163,6 +168,7 @@ class VineModel:
         check_no_infinities(rows.values, self._schema.titles)
         return as_tables(data, imputed(self._model, rows, self._schema, draws, rng), self._schema)
 
+    @warns_once
     def probability(
         self,
         lower: ByLabel[ArrayLike] | None = None,
@@ -184,8 +190,9 @@ class VineModel:
         if not bounds:
             return np.ones(shape)[()]
         arrays = self._model.copula.arrays
-        return box_probability(arrays, self._model.cell_finders, bounds, rng).reshape(shape)[()]
+        return box_probability(arrays, self._model.interval_finders, bounds, rng).reshape(shape)[()]
 
+    @warns_once
     def sample(
         self,
         n: int,
@@ -209,6 +216,7 @@ class VineModel:
         drawn = self._model.predict(n, rng, held, between, quasi=quasi)
         return self._schema.table_of(drawn, given=held)
 
+    @warns_once
     def conditional(self, target: Label, given: Table) -> ConditionalDistribution:
         """Give the distribution of one variable, in each row of a table of any of the others.
 
@@ -233,6 +241,7 @@ class VineModel:
         rows = self._schema.read(given, "given", others, every=False)
         return distribution_of(self._model, self._schema, position, rows)
 
+    @warns_once
     def rosenblatt(self, data: Table, rng: Seed = None) -> Rows:
         """Turn rows into independent uniforms, if the model is right. A DataFrame keeps its index.
 
@@ -275,6 +284,8 @@ def distribution_of(
     held = {}
     for k, x in given.columns.items():
         check_finite(x, [schema.titles[k]])
-        held[k] = [np.asarray(end) for end in model.margins[k].hold_at(x, schema.titles[k])]
+        held[k] = [
+            np.asarray(end) for end in model.margins[k].conditioning_ends(x, schema.titles[k])
+        ]
     law = conditional_law(model, target, Conditions(held), given.length)
     return ConditionalDistribution(law, model.margins[target], schema, target, given.length)

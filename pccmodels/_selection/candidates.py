@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._estimation.newton import TOLERANCE
-from pccmodels._estimation.pair_search import PairSearch, fit_pairs
-from pccmodels._estimation.pairs import FittedPair
-from pccmodels._estimation.tree_data import TreeData
+from pccmodels._estimation.trees.pair_search import PairSearch, fit_pairs
+from pccmodels._estimation.trees.pairs import FittedPair
+from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._families.family import Family, Form
 from pccmodels._families.orientation import ORIENTATIONS
+from pccmodels._optimize.newton import TOLERANCE
 from pccmodels._selection.menu import Menu, Penalty
 from pccmodels._warnings import warn
 
@@ -106,8 +106,9 @@ def warn_of_failures(failures: Sequence[Failure]) -> None:
     """Warn that some families were left out of the choice, if any were."""
     if failures:
         warn(
+            "family-failed",
             f"The fit of {_described(failures)} failed on at least one pair, where the choice was "
-            "made among the other families. To silence this, leave it out of `families`."
+            "made among the other families. To silence this, leave it out of `families`.",
         )
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._estimation.pair_search import PairSearch, fit_pairs
-from pccmodels._estimation.pairs import FittedPair, by_family
-from pccmodels._estimation.tree_data import TreeData
+from pccmodels._estimation.trees.pair_search import PairSearch, fit_pairs
+from pccmodels._estimation.trees.pairs import FittedPair, by_family
+from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._inference.likelihood_ratio import TESTS, tournament
 from pccmodels._selection.candidates import Failure, fit_candidates
 from pccmodels._selection.menu import Menu, Penalty

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._estimation.pairs import FittedPair
-from pccmodels._estimation.tree_data import TreeData
+from pccmodels._estimation.trees.pairs import FittedPair
+from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._selection.candidates import Failure, warn_of_failures
 from pccmodels._selection.selector import Selector
 from pccmodels._structure.pairing import Conditional, Pairing, marginal

@@ -10,7 +10,7 @@ import numpy as np
 
 from pccmodels import _families as families
 from pccmodels._data.weights import design_effect
-from pccmodels._estimation.pairs import FittedPair
+from pccmodels._estimation.trees.pairs import FittedPair
 from pccmodels._families import PairCopula
 from pccmodels._families.family import Family, family_of, values_of
 from pccmodels._warnings import warn
@@ -43,8 +43,10 @@ def _read_choice(choice: object) -> tuple[Family, tuple[int, ...]]:
     if isinstance(choice, PairCopula):
         if any(value is not None for value in values_of(choice)):
             warn(
+                "family-values-ignored",
                 f"Of {choice!r} only the family and the rotation are used: every parameter is "
-                "estimated. To hold one, refit the chosen vine with fit(..., fixed=...)."
+                "estimated. To hold one, refit the chosen vine with fit(..., fixed=...).",
+                concerns=[repr(choice)],
             )
         return family_of(type(choice)), (choice.rotation,)
     if isinstance(choice, type) and issubclass(choice, PairCopula) and choice is not PairCopula:
@@ -77,8 +79,9 @@ def check_criterion(criterion: str) -> None:
         )
     if criterion == "clarke":
         warn(
+            "clarke-criterion",
             "criterion='clarke' goes by the median row, which can favour a wrong family however "
-            "many rows there are: on Gaussian data it picks Frank. Use 'aic', 'bic' or 'vuong'."
+            "many rows there are: on Gaussian data it picks Frank. Use 'aic', 'bic' or 'vuong'.",
         )
 
 

@@ -9,15 +9,17 @@ import pandas as pd
 
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.sample import Reading, Sample
-from pccmodels._data.tables import Table
 from pccmodels._data.weights import Weights
-from pccmodels._estimation.tree_data import TreeData
+from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._inference.comparison import warn_if_weights_mislead
 from pccmodels._inference.likelihood_ratio import TESTS, tournament
 from pccmodels._selection.candidates import fit_candidates, warn_of_failures
 from pccmodels._selection.menu import Choice, Penalty, check_criterion, read_menu
+from pccmodels._tables.tables import Table
+from pccmodels._warnings import warns_once
 
 
+@warns_once
 def rank_families(
     u: Table,
     v: Table,
@@ -57,7 +59,7 @@ def rank_families(
     """
     sample = Sample.read_pair(u, v, Reading(discrete, weights))
     check_criterion(criterion)
-    data = TreeData.first(sample.ranked_cells)
+    data = TreeData.first(sample.ranked_copula_data)
     column_pairs = np.array([[0, 1]])
     taus = data.taus(column_pairs)
     [fits], failures = fit_candidates(data, column_pairs, taus, read_menu(families))

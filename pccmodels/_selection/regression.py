@@ -11,24 +11,26 @@ from numpy.typing import ArrayLike
 from pandas.api.types import is_list_like
 
 from pccmodels._data.discreteness import DiscreteColumns
-from pccmodels._data.foreign import by_position
 from pccmodels._data.outliers import warn_of_outliers
 from pccmodels._data.sample import Reading, Sample
-from pccmodels._data.tables import Label, Table, as_array, as_matrix, is_by_name, labelled
 from pccmodels._data.weights import Weights
-from pccmodels._estimation.any_margin import FittedMargins, started
-from pccmodels._estimation.fit import Fit, presented
-from pccmodels._estimation.margin_choices import MarginChoices, read_with_margins
-from pccmodels._estimation.stepwise import FittedCopula
-from pccmodels._estimation.tree_data import TreeData
+from pccmodels._estimation.trees.stepwise import FittedCopula
+from pccmodels._estimation.trees.tree_data import TreeData
+from pccmodels._fit.estimate import keeps_diagnostics
+from pccmodels._fit.fit import Fit, presented
 from pccmodels._jobs import Execution
 from pccmodels._margins import MarginCore
-from pccmodels._model import cells_under
+from pccmodels._margins.fitting.choices import MarginChoices, read_with_margins
+from pccmodels._margins.fitting.estimator import FittedMargins, started
+from pccmodels._model import to_copula_scale
 from pccmodels._model.vine_model import distribution_of
 from pccmodels._selection.forward import forward_selection
 from pccmodels._selection.menu import Choice, Criterion, read_menu
 from pccmodels._selection.selector import Selector, as_solution
 from pccmodels._structure.skeleton import Skeleton
+from pccmodels._tables.adapters import by_position
+from pccmodels._tables.tables import Label, Table, as_array, as_matrix, is_by_name, labelled
+from pccmodels._warnings import warns_once
 
 
 def _as_frame(data: Table) -> pd.DataFrame:
@@ -70,6 +72,7 @@ class Regression(Fit):
             f"columns {list(self._covariates)}."
         )
 
+    @warns_once
     def predict(self, new: Table, q: ArrayLike | None = None) -> np.ndarray:
         """Give the response's mean in each new row, or its quantiles: a column for each q.
 
@@ -118,6 +121,7 @@ def _read_sample(
     return read_with_margins(table, variables, margins, reading, default="kernel")
 
 
+@keeps_diagnostics
 def regress(
     data: Table,
     response: Label,
@@ -176,7 +180,7 @@ def regress(
     sample, templates = _read_sample(table, variables, margins, Reading(discrete, weights))
     warn_of_outliers(sample.columns[0], sample.index)
     fitted_margins = FittedMargins.of(started(templates, sample), sample, n_jobs)
-    first = TreeData.first(cells_under(fitted_margins.margins, sample))
+    first = TreeData.first(to_copula_scale(fitted_margins.margins, sample))
     chosen = forward_selection(first, selector)
 
     # A vine needs two variables, so with no covariate the first stands by, independent.

@@ -6,18 +6,16 @@ from collections.abc import Callable, Iterable
 from typing import Literal
 
 from pccmodels._data.discreteness import DiscreteColumns
-from pccmodels._data.hidden import CENSORED, read_points
 from pccmodels._data.sample import Reading
-from pccmodels._data.schema import Schema
-from pccmodels._data.tables import Label, Table, column_names
 from pccmodels._data.weights import Weights
-from pccmodels._estimation.any_margin import FittedMargins, started
-from pccmodels._estimation.fit import Fit, fit_of
-from pccmodels._estimation.margin_choices import MarginChoices, read_with_margins
-from pccmodels._estimation.tree_gaps import first_tree
+from pccmodels._estimation.trees.incomplete import first_tree
+from pccmodels._fit.estimate import keeps_diagnostics
+from pccmodels._fit.fit import Fit, fit_of
 from pccmodels._jobs import Execution
 from pccmodels._limits import require_edges
-from pccmodels._model import cells_under
+from pccmodels._margins.fitting.choices import MarginChoices, read_with_margins
+from pccmodels._margins.fitting.estimator import FittedMargins, started
+from pccmodels._model import to_copula_scale
 from pccmodels._selection.menu import Choice, Criterion, read_menu
 from pccmodels._selection.selector import Selector, as_solution
 from pccmodels._selection.trees import GivenTrees, Measure, Paths, SpanningTrees, Stars, TreeRule
@@ -25,6 +23,10 @@ from pccmodels._structure.graph import drawing_order
 from pccmodels._structure.names import check_names
 from pccmodels._structure.skeleton import Skeleton, check_depth
 from pccmodels._structure.structure import Structure, skeleton_of
+from pccmodels._tables.bounds import CENSORED
+from pccmodels._tables.schema import Schema
+from pccmodels._tables.tables import Label, Table, column_names
+from pccmodels._vine.incomplete.rules import read_points
 
 _RULES: dict[str, Callable[[int, Measure, frozenset[int]], TreeRule]] = {
     "rvine": SpanningTrees,
@@ -55,6 +57,7 @@ def _for_too_many_edges(rows: int, columns: int) -> str:
     return f"The table has only {rows} rows: if its rows are the variables, transpose it. {cure}"
 
 
+@keeps_diagnostics
 def select(
     data: Table,
     structure: Literal["rvine", "cvine", "dvine"] | Structure = "rvine",
@@ -154,7 +157,7 @@ def select(
 
     fitted = FittedMargins.of(started(templates, sample), sample, n_jobs)
     are_censored = None if sample.is_complete else sample.states == CENSORED
-    first = first_tree(cells_under(fitted.margins, sample), are_censored)
+    first = first_tree(to_copula_scale(fitted.margins, sample), are_censored)
     copula = selector.select(first, sample.names, rule, depth)
     method = "ssp" if margins is None else "stepwise"
     return fit_of(as_solution(copula, fitted, sample, method=method, templates=templates))

@@ -11,24 +11,24 @@ from typing import NamedTuple
 import numpy as np
 
 from pccmodels._data.sample import Sample
-from pccmodels._data.tables import Label
-from pccmodels._estimation.any_margin import FittedMargins
-from pccmodels._estimation.arguments import blank_copula, check_rows
 from pccmodels._estimation.estimator import Estimator, Solution
 from pccmodels._estimation.methods import FittedModel
-from pccmodels._estimation.pairs import FittedPair
-from pccmodels._estimation.stepwise import FittedCopula
-from pccmodels._estimation.tree_data import TreeData
+from pccmodels._estimation.trees.pairs import FittedPair
+from pccmodels._estimation.trees.stepwise import FittedCopula
+from pccmodels._estimation.trees.tree_data import TreeData
+from pccmodels._fit.arguments import blank_copula, check_rows
 from pccmodels._jobs import Execution, in_threads
 from pccmodels._margins import MarginCore
+from pccmodels._margins.fitting.estimator import FittedMargins
 from pccmodels._model import Model
-from pccmodels._selection import gaps
+from pccmodels._selection import missing_rows
 from pccmodels._selection.candidates import Failure, warn_of_failures
 from pccmodels._selection.families import choose
 from pccmodels._selection.menu import Menu, Penalty, check_criterion, has_nonparametric
 from pccmodels._selection.trees import GrownTree, Measure, TreeRule
 from pccmodels._structure.pairing import Pairing, Tree
 from pccmodels._structure.skeleton import Skeleton
+from pccmodels._tables.tables import Label
 from pccmodels._warnings import warn
 
 _NOISY_ROWS = 250  # On fewer, needless parameters add up to a loss that shows in predictions.
@@ -62,10 +62,12 @@ class SelectedTree(NamedTuple):
 def _warn_of_scarce_rows(edges: Sequence[Pairing], names: tuple[Label, ...]) -> None:
     if edges:
         warn(
+            "few-complete-rows",
             f"Hardly any row has all the variables of {len(edges)} edges, the first of them "
             f"{edges[0].label(names)}, or too few to tell their dependence from chance. They are "
             "left as Independence. To estimate one from all the rows, give it a family and fit "
-            "the vine jointly, with method='sp'."
+            "the vine jointly, with method='sp'.",
+            concerns=[edge.label(names) for edge in edges],
         )
 
 
@@ -101,8 +103,8 @@ class Selector:
             return plain._replace(gap_parameter=gap_parameter, gap_shape=gap_shape).scaled(effect)
 
         rows = data.rows_with(column_pairs)
-        for_parameters = gaps.parameter_charges(rows, data.effective_rows, tree)
-        for_shapes = gaps.shape_charges(rows, data.effective_rows)
+        for_parameters = missing_rows.parameter_charges(rows, data.effective_rows, tree)
+        for_shapes = missing_rows.shape_charges(rows, data.effective_rows)
         effects = data.design_effects(column_pairs)
         by_edge = np.column_stack([rows, for_parameters, for_shapes, effects])
         return list(itertools.starmap(penalty, by_edge.tolist()))
@@ -131,7 +133,7 @@ class Selector:
         else:
             # Independence here cuts the variables apart, so it must not pass for a finding.
             limit = _BLIND_ROWS if tree == 1 else 0
-        are_few = gaps.are_fewer_than(limit, rows, data.effective_rows)
+        are_few = missing_rows.are_fewer_than(limit, rows, data.effective_rows)
         return data.are_scarce(column_pairs) | (are_few & (gains <= 0))
 
     def select_tree(self, data: TreeData, tree: GrownTree) -> SelectedTree:
@@ -155,7 +157,7 @@ class Selector:
         failures = list(itertools.chain(*in_threads(choose_share, shares, threads)))
 
         lack_rows = np.zeros(len(fits), bool)
-        if data.columns.has_gaps:
+        if data.columns.has_missing:
             costs = list(map(Penalty.gap_cost, penalties, fits))
             gains = np.subtract([fit.loglik for fit in fits], costs)
             lack_rows = self._lack_rows(data, column_pairs, number, gains)

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pccmodels._estimation.pairs import FittedPair
-from pccmodels._estimation.tree_data import TreeData
+from pccmodels._estimation.trees.pairs import FittedPair
+from pccmodels._estimation.trees.tree_data import TreeData
 
 _TAUS = np.r_[np.linspace(0.05, 0.95, 19), 0.99]
 _STRONG_TAU = 0.5
@@ -21,7 +21,7 @@ def held_back(data: TreeData, pair: np.ndarray, fit: FittedPair) -> FittedPair:
 
     That one expects about one row in a cell where none was seen, like Laplace's rule of succession.
     """
-    if not fit.form.family.parameters or not data.have_cells(pair[None]).item():
+    if not fit.form.family.parameters or not data.have_intervals(pair[None]).item():
         return fit
     tau = float(fit.copula.tau)
     if abs(tau) < _STRONG_TAU:

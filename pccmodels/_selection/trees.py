@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._estimation.tree_data import TreeData
-from pccmodels._selection.gaps import strength_margins
+from pccmodels._estimation.trees.tree_data import TreeData
+from pccmodels._selection.missing_rows import strength_margins
 from pccmodels._selection.paths import heaviest_path
 from pccmodels._structure import graph
 from pccmodels._structure.pairing import Pairing, Tree

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
-from pccmodels._data.tables import Label
 from pccmodels._limits import require_edges
 from pccmodels._structure import graph
 from pccmodels._structure.names import read_order
 from pccmodels._structure.pairing import Pairing, Tree, Trees
+from pccmodels._tables.tables import Label
 
 
 def check_depth(trees: object, available: int) -> int:

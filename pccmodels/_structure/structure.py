@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 
 from numpy.typing import ArrayLike
 
-from pccmodels._data.tables import Label
 from pccmodels._structure.matrix import read_matrix
 from pccmodels._structure.names import relabelling
 from pccmodels._structure.skeleton import Skeleton
+from pccmodels._tables.tables import Label
 
 
 class Structure:

@@ -8,8 +8,9 @@ from typing import NamedTuple, TypeGuard, cast
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.foreign import as_pandas, row_labels
-from pccmodels._data.tables import (
+from pccmodels._families.wiring import UNIFORM, UNIFORM_INTERVAL, InputStage
+from pccmodels._tables.adapters import as_pandas, row_labels
+from pccmodels._tables.tables import (
     Label,
     Table,
     are_named,
@@ -18,7 +19,6 @@ from pccmodels._data.tables import (
     in_order_of,
     labelled,
 )
-from pccmodels._families.wiring import UNIFORM, UNIFORM_CELL, Entry
 from pccmodels._tensors import (
     Tensor,
     TensorVariable,
@@ -85,9 +85,9 @@ class Points(NamedTuple):
 
 
 class Arguments(NamedTuple):
-    """Where a density is taken: the matrix that `entries` read, and the middle of each cell."""
+    """Where a density is taken: the matrix that `input_stages` read, and the middle of each cell."""
 
-    entries: tuple[Entry, ...]
+    input_stages: tuple[InputStage, ...]
     matrix: Tensor
     middles: Tensor
 
@@ -105,7 +105,9 @@ class Arguments(NamedTuple):
         size = len(discrete)
         places = [k + size * side for k in range(size) for side in (0, 1) if side or discrete[k]]
         return cls(
-            entries=tuple(UNIFORM_CELL if is_cell else UNIFORM for is_cell in discrete),
+            input_stages=tuple(
+                UNIFORM_INTERVAL if is_interval else UNIFORM for is_interval in discrete
+            ),
             matrix=namespace(lower, right).concatenate([lower, right], axis=1)[:, places],
             middles=0.5 * (lower + right),
         )

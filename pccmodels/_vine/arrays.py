@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pccmodels._data.scales import from_logit
-from pccmodels._families.parameter import Parameter
 from pccmodels._kernels.evaluate import evaluate
 from pccmodels._kernels.network import Network
+from pccmodels._parameters.parameter import Parameter
+from pccmodels._scales import from_logit
 from pccmodels._tensors import (
     Tensor,
     TensorLike,

@@ -10,24 +10,24 @@ from functools import cached_property
 
 import numpy as np
 
-from pccmodels._data.cells import Cells, grouped_ends
-from pccmodels._data.tables import Label
+from pccmodels._data.copula_data import CopulaData, grouped_ends
 from pccmodels._families import PairCopula
 from pccmodels._families.family import Form, form_of, values_of
-from pccmodels._families.parameter import HeldValue, Parameter, ParameterValue, is_function
-from pccmodels._families.wiring import logit_entries
+from pccmodels._families.wiring import logit_input_stages
 from pccmodels._formats.record import VineRecord
 from pccmodels._kernels.evaluate import evaluate, with_shared
 from pccmodels._kernels.network import Network
+from pccmodels._parameters.parameter import HeldValue, Parameter, ParameterValue, is_function
 from pccmodels._structure.names import check_names
 from pccmodels._structure.pairing import Conditional, Pairing
 from pccmodels._structure.skeleton import Skeleton
+from pccmodels._tables.tables import Label
 from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic
 from pccmodels._vine import networks
 from pccmodels._vine.arrays import FunctionValue, ParameterArrays
-from pccmodels._vine.cell_draws import CellFinder, draw_in_cells, levels_of
 from pccmodels._vine.edges import Edge, EdgeKey, check_pair, read_edge
 from pccmodels._vine.layout import Layout
+from pccmodels._vine.sequential_draws import IntervalFinder, draw_sequentially, levels_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,9 +127,9 @@ class VineCore:
         return labels
 
     @property
-    def hidden_degrees_of_freedom(self) -> float:
+    def smoothing_degrees_of_freedom(self) -> float:
         """What its nonparametric edges add to the number of parameters."""
-        return sum(form.hidden_degrees_of_freedom for form in self.forms)
+        return sum(form.smoothing_degrees_of_freedom for form in self.forms)
 
     @cached_property
     def layout(self) -> Layout:
@@ -221,35 +221,42 @@ class VineCore:
         labels = "; ".join(known.label for known in self.edges[:30])
         raise ValueError(f"The vine has no edge {(first, second, given)}. Its edges are {labels}.")
 
-    def _evaluate(self, network: Network, cells: Cells) -> np.ndarray:
-        per_row = self.arrays.per_row(cells.middles) if any(self.layout.by_row) else []
-        return np.asarray(evaluate(network, self.arrays.shared, cells.ends, *per_row))
+    def _evaluate(self, network: Network, copula_data: CopulaData) -> np.ndarray:
+        per_row = self.arrays.per_row(copula_data.middles) if any(self.layout.by_row) else []
+        return np.asarray(evaluate(network, self.arrays.shared, copula_data.ends, *per_row))
 
-    def logpdf(self, cells: Cells) -> np.ndarray:
+    def logpdf(self, copula_data: CopulaData) -> np.ndarray:
         """Give each row's log density, relative to the margins."""
-        network = networks.density(self.layout, logit_entries(cells.discrete))
-        return self._evaluate(network, cells)[:, 0]
+        network = networks.density(self.layout, logit_input_stages(copula_data.discrete))
+        return self._evaluate(network, copula_data)[:, 0]
 
-    def conditionals(self, cells: Cells, wanted: tuple[Conditional, ...]) -> list[list[np.ndarray]]:
+    def conditionals(
+        self, copula_data: CopulaData, wanted: tuple[Conditional, ...]
+    ) -> list[list[np.ndarray]]:
         """Carry data up the trees, to give the ends of some conditional distributions."""
-        network = networks.conditionals(self.layout, cells.discrete, wanted)
-        ends = self._evaluate(network, cells)
-        return grouped_ends(ends.T, [cells.discrete[variable] for variable, _ in wanted])
+        network = networks.conditionals(self.layout, copula_data.discrete, wanted)
+        ends = self._evaluate(network, copula_data)
+        return grouped_ends(ends.T, [copula_data.discrete[variable] for variable, _ in wanted])
 
-    def edge_cells(self, cells: Cells, edges: Sequence[int]) -> list[Cells]:
+    def edge_data(self, copula_data: CopulaData, edges: Sequence[int]) -> list[CopulaData]:
         """Give the two arguments that each of some edges joins."""
         wanted = tuple(argument for edge in edges for argument in self.pairings[edge].arguments)
-        arguments = self.conditionals(cells, wanted)
-        return [Cells.of(arguments[k : k + 2], cells.weights) for k in range(0, len(wanted), 2)]
+        arguments = self.conditionals(copula_data, wanted)
+        return [
+            CopulaData.of(arguments[k : k + 2], copula_data.weights)
+            for k in range(0, len(wanted), 2)
+        ]
 
-    def rosenblatt_cells(self, cells: Cells) -> Cells:
+    def rosenblatt_data(self, copula_data: CopulaData) -> CopulaData:
         """Give each variable's distribution, given those that are drawn before it."""
-        return Cells.of(self.conditionals(cells, self.layout.deepest), cells.weights)
+        return CopulaData.of(
+            self.conditionals(copula_data, self.layout.deepest), copula_data.weights
+        )
 
-    def draw_logits(self, w: np.ndarray, finders: Mapping[int, CellFinder]) -> list[np.ndarray]:
+    def draw_logits(self, w: np.ndarray, finders: Mapping[int, IntervalFinder]) -> list[np.ndarray]:
         """Turn independent uniforms into each variable's draws, as logits that keep both tails."""
         if finders:
-            drawn = draw_in_cells(
+            drawn = draw_sequentially(
                 self.arrays, self.layout.order, levels_of(w, len(self.names)), finders
             )
             return [np.asarray(logits) for logits in drawn.columns]

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pccmodels._data.cells import grouped_ends
+from pccmodels._data.copula_data import grouped_ends
 from pccmodels._families.family import Form
-from pccmodels._families.wiring import Signal, add_inverse_step, add_step, logit_entries
+from pccmodels._families.wiring import Signal, add_inverse_step, add_step, logit_input_stages
 from pccmodels._kernels.evaluate import elementwise
 from pccmodels._kernels.network import NetworkBuilder
 from pccmodels._tensors import Tensor
@@ -35,8 +35,8 @@ def _read(
 ) -> tuple[list[Signal], Sequence[int]]:
     """Give the signals that the first wires hold, and the wires of the parameters."""
     count = len(kinds) + sum(kinds)
-    arguments = zip(logit_entries(kinds), grouped_ends(wires[:count], kinds), strict=True)
-    return [entry.add(builder, *ends)[1] for entry, ends in arguments], wires[count:]
+    arguments = zip(logit_input_stages(kinds), grouped_ends(wires[:count], kinds), strict=True)
+    return [input_stage.add(builder, *ends)[1] for input_stage, ends in arguments], wires[count:]
 
 
 def _forward(

@@ -14,8 +14,8 @@ from functools import lru_cache
 from pccmodels._families.wiring import (
     LOGIT,
     UNIFORM,
-    Entry,
-    logit_entries,
+    InputStage,
+    logit_input_stages,
 )
 from pccmodels._kernels.expression import Expr, Value, where
 from pccmodels._kernels.formula import Formula
@@ -35,7 +35,7 @@ def _gate(term: Expr, is_open: Expr) -> list[Value]:
 @lru_cache(_NETWORKS_KEPT)
 def density(
     layout: Layout,
-    entries: tuple[Entry, ...] = (),
+    input_stages: tuple[InputStage, ...] = (),
     *,
     by_tree: bool = False,
     joint: bool = False,
@@ -43,12 +43,12 @@ def density(
 ) -> Network:
     """Make the log density, as one result or as one for each tree.
 
-    `entries` says how each variable is read, by default as probabilities. Their parameters come
+    `input_stages` says how each variable is read, by default as probabilities. Their parameters come
     first in the vector. A staged derivative is cut after them, and after each tree unless `joint`.
     If `gated`, a second matrix says in which rows each entry counts, and then each edge.
     """
     widths = [layout.size + len(layout.pairings)] if gated else []
-    sweep = Sweep.reading_variables(layout, entries or (UNIFORM,) * layout.size, *widths)
+    sweep = Sweep.reading_variables(layout, input_stages or (UNIFORM,) * layout.size, *widths)
 
     def counted(terms: list[int], gate: int) -> list[int]:
         if not gated or not terms:
@@ -56,11 +56,11 @@ def density(
         return sweep.builder.add(Formula(_gate), [*terms, sweep.matrices[1][gate]])
 
     terms: list[list[int]] = [[] for _ in range(max(layout.depth, 1))]
-    for variable, term in enumerate(sweep.entry_terms):
+    for variable, term in enumerate(sweep.input_terms):
         terms[0] += counted([term], gate=variable)
     for edge, pairing in enumerate(layout.pairings):
         tree = len(pairing.given)
-        sweep.builder.level = 1 if joint else 1 + tree
+        sweep.builder.estimation_stage = 1 if joint else 1 + tree
         # After minus infinity the later trees need a number, or the sum would be NaN.
         terms[tree] += counted(sweep.forward(edge, fallback=0.0), gate=layout.size + edge)
     return sweep.builder.finish(terms if by_tree else [list(itertools.chain(*terms))])
@@ -78,19 +78,19 @@ def rosenblatt(layout: Layout) -> Network:
 def conditionals(
     layout: Layout, discrete: tuple[bool, ...], wanted: tuple[Conditional, ...]
 ) -> Network:
-    """Make the ends of some conditional distributions, from the ends of `Cells`."""
-    sweep = Sweep.reading_variables(layout, logit_entries(discrete))
+    """Make the ends of some conditional distributions, from the ends of `CopulaData`."""
+    sweep = Sweep.reading_variables(layout, logit_input_stages(discrete))
     sweep.forward_through_all()
     return sweep.builder.finish(sweep.logits(wanted))
 
 
 def _chain_sweep(
-    layout: Layout, variable: int, chain: Sequence[int], discrete: Sequence[bool], last: Entry
+    layout: Layout, variable: int, chain: Sequence[int], discrete: Sequence[bool], last: InputStage
 ) -> Sweep:
     """Start from the ends of a variable's partners along its chain, and then one more entry."""
     partners = [partner(layout.pairings[edge], variable) for edge in chain]
-    entries = logit_entries([discrete[other] for other, _ in partners])
-    return Sweep.reading(layout, [*partners, marginal(variable)], [*entries, last])
+    input_stages = logit_input_stages([discrete[other] for other, _ in partners])
+    return Sweep.reading(layout, [*partners, marginal(variable)], [*input_stages, last])
 
 
 @lru_cache(_CHAINS_KEPT)
@@ -124,8 +124,8 @@ def up_a_chain(
 
     It takes the ends of the variable's partners, and then its own.
     """
-    [entry] = logit_entries([discrete[variable]])
-    sweep = _chain_sweep(layout, variable, chain, discrete, last=entry)
+    [input_stage] = logit_input_stages([discrete[variable]])
+    sweep = _chain_sweep(layout, variable, chain, discrete, last=input_stage)
     terms = [term for edge in chain for term in sweep.forward(edge)]
     results = [name for edge in chain for name in layout.pairings[edge].results]
     return sweep.builder.finish([terms, *sweep.logits(results)])

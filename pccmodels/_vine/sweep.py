@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 
-from pccmodels._families.wiring import Entry, Signal, add_inverse_step, add_step
+from pccmodels._families.wiring import InputStage, Signal, add_inverse_step, add_step
 from pccmodels._kernels.expression import Expr, Value
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import NetworkBuilder
@@ -39,7 +39,7 @@ class Sweep:
         self.vector, *self.matrices = self.builder.inputs
         self.data = self.matrices[0]
         self.known: dict[Conditional, Signal] = {}
-        self.entry_terms: list[int] = []
+        self.input_terms: list[int] = []
 
         shared = self.vector[leading:]
         by_row = itertools.compress(shared, layout.by_row)
@@ -51,22 +51,33 @@ class Sweep:
 
     @classmethod
     def reading(
-        cls, layout: Layout, names: Sequence[Conditional], entries: Sequence[Entry], *widths: int
+        cls,
+        layout: Layout,
+        names: Sequence[Conditional],
+        input_stages: Sequence[InputStage],
+        *widths: int,
     ) -> Sweep:
         """Start from the first matrix and the vector's first parameters, which the entries read."""
-        width = sum(entry.columns for entry in entries)
-        sweep = cls(layout, width, *widths, leading=sum(entry.parameters for entry in entries))
+        width = sum(input_stage.columns for input_stage in input_stages)
+        sweep = cls(
+            layout,
+            width,
+            *widths,
+            leading=sum(input_stage.parameters for input_stage in input_stages),
+        )
         columns = iter(sweep.data)
         shared = iter(sweep.vector)
-        for name, entry in zip(names, entries, strict=True):
-            data = itertools.islice(columns, entry.columns)
-            sweep.enter(name, entry, *data, *itertools.islice(shared, entry.parameters))
+        for name, input_stage in zip(names, input_stages, strict=True):
+            data = itertools.islice(columns, input_stage.columns)
+            sweep.enter(name, input_stage, *data, *itertools.islice(shared, input_stage.parameters))
         return sweep
 
     @classmethod
-    def reading_variables(cls, layout: Layout, entries: Sequence[Entry], *widths: int) -> Sweep:
+    def reading_variables(
+        cls, layout: Layout, input_stages: Sequence[InputStage], *widths: int
+    ) -> Sweep:
         """Do as `reading`, with an entry for each variable."""
-        return cls.reading(layout, [marginal(k) for k in range(layout.size)], entries, *widths)
+        return cls.reading(layout, [marginal(k) for k in range(layout.size)], input_stages, *widths)
 
     def parameters(self, edge: int) -> list[int]:
         """Give the wires of an edge's parameters, adding per-row ones to the vector's just once."""
@@ -80,10 +91,10 @@ class Sweep:
         """Give a distribution that has been made."""
         return self.known[name]
 
-    def enter(self, name: Conditional, entry: Entry, *wires: int) -> None:
-        """Read a distribution from the inputs, and add its log density to `entry_terms`."""
-        log_density, self.known[name] = entry.add(self.builder, *wires)
-        self.entry_terms.append(log_density)
+    def enter(self, name: Conditional, input_stage: InputStage, *wires: int) -> None:
+        """Read a distribution from the inputs, and add its log density to `input_terms`."""
+        log_density, self.known[name] = input_stage.add(self.builder, *wires)
+        self.input_terms.append(log_density)
 
     def forward(self, edge: int, fallback: float = math.nan) -> list[int]:
         """Add an edge's two h-functions; give its log density's terms."""

@@ -11,26 +11,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pccmodels._data.randomness import Seed, check_sample_size, uniforms
-from pccmodels._data.tables import ByLabel, Label, Rows, Table, as_rows
 from pccmodels._families import PairCopula
 from pccmodels._families.base import exponentiate
 from pccmodels._formats import files, native, r_vinecopula, vinecopulib
 from pccmodels._formats.record import located
-from pccmodels._kernels.evaluate import evaluate, row_gradients, total_jet
+from pccmodels._kernels.evaluate import evaluate, row_gradients, total_derivatives
 from pccmodels._kernels.network import Network
 from pccmodels._limits import require_memory, require_square
+from pccmodels._randomness import Seed, check_sample_size, uniforms
 from pccmodels._structure.names import check_names
 from pccmodels._structure.pairing import Pairing
 from pccmodels._structure.structure import Structure, skeleton_of
+from pccmodels._tables.tables import ByLabel, Label, Rows, Table, as_rows
 from pccmodels._tensors import Tensor, TensorVariable, is_symbolic
 from pccmodels._vine import networks
 from pccmodels._vine.arguments import Arguments, Points, are_plain_rows, read_values
-from pccmodels._vine.boxes import vine_cdf
 from pccmodels._vine.core import VineCore
 from pccmodels._vine.display import heading_of, vine_html
 from pccmodels._vine.edges import Edge, EdgeKey, Pairs, pairs_by_tree, read_edge
-from pccmodels._vine.given import conditional_sample, read_given
+from pccmodels._vine.integrate.boxes import vine_cdf
+from pccmodels._vine.integrate.conditional_draws import conditional_sample, read_given
 from pccmodels._warnings import warn
 
 if TYPE_CHECKING:
@@ -196,14 +196,14 @@ class Vine:
         """
         labels = self._core.labels
         array = read_values(values, labels)
-        entries = [array[..., k] for k in range(len(labels))]
-        return self._of(self._core.with_values(entries, array if is_symbolic(array) else None))
+        input_stages = [array[..., k] for k in range(len(labels))]
+        return self._of(self._core.with_values(input_stages, array if is_symbolic(array) else None))
 
     def _density(self, at: Arguments) -> tuple[Network, list[Tensor]]:
         """Give the network of the log density, and its inputs."""
         arrays = self._core.arrays
         inputs = [arrays.shared, at.matrix, *arrays.per_row(at.middles)]
-        return networks.density(self._core.layout, at.entries), inputs
+        return networks.density(self._core.layout, at.input_stages), inputs
 
     def _density_to_differentiate(
         self, u: Table, left: Table | None, method: str
@@ -214,8 +214,9 @@ class Vine:
         ends, middles = np.asarray(at.matrix), np.asarray(at.middles)
         if ((middles <= 0) | (middles >= 1)).any() or ((ends < 0) | (ends > 1)).any():
             warn(
+                "outside-support",
                 f"Some rows lie outside the open unit cube, where the density is zero, so {method} "
-                "counts them as 0. Put the data on the copula scale with `pseudo_obs`."
+                "counts them as 0. Put the data on the copula scale with `pseudo_obs`.",
             )
         return network, arrays
 
@@ -265,7 +266,7 @@ class Vine:
         """Give the exact Hessian of the log-likelihood in the parameters, (p, p)."""
         require_square(len(self._core.values), "Hessian")
         network, inputs = self._density_to_differentiate(u, left, "hessian")
-        return total_jet(network, *inputs).hessian
+        return total_derivatives(network, *inputs).hessian
 
     def rosenblatt(self, u: Table | TensorVariable) -> Rows | TensorVariable:
         """Give each variable's distribution function, given the variables drawn before it.

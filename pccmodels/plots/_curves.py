@@ -11,9 +11,9 @@ from pccmodels._conditional.covariates import CovariateValues
 from pccmodels._conditional.curve import Curve
 from pccmodels._conditional.edge import ConditionalFit
 from pccmodels._conditional.local import LocalFit, curve_of
-from pccmodels._estimation.estimate import Estimate
+from pccmodels._fit.estimate import Estimate
 from pccmodels._inference.rolling import Rolling
-from pccmodels._warnings import silenced
+from pccmodels._warnings import silenced, warns_once
 from pccmodels.plots._canvas import BLUE, RED, single_axes
 from pccmodels.plots._text import plain, set_wrapped_title
 
@@ -83,6 +83,7 @@ def rolling(
     return ax
 
 
+@warns_once
 def conditional_tau(
     local: LocalFit,
     x: CovariateValues | None = None,

@@ -11,15 +11,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pccmodels._data.checks import check_finite
-from pccmodels._data.dtypes import Dtype, category_numbers, has_labels
-from pccmodels._data.ranks import Tally
-from pccmodels._data.schema import NewRows
-from pccmodels._data.tables import Label, as_values_of
-from pccmodels._estimation.fit import Fit, solution_of
+from pccmodels._data.ranks import FrequencyTable
+from pccmodels._fit.fit import Fit, solution_of
 from pccmodels._margins import MarginCore
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._model.vine_model import distribution_of
 from pccmodels._selection.regression import Regression
+from pccmodels._tables.dtypes import Dtype, category_numbers, has_labels
+from pccmodels._tables.schema import NewRows
+from pccmodels._tables.tables import Label, as_values_of
 from pccmodels.plots._canvas import BLUE, GREY, RED, Panels, grid, single_axes
 from pccmodels.plots._text import plain
 
@@ -46,12 +46,16 @@ def _have_mass(margin: MarginCore, x: np.ndarray) -> np.ndarray:
 
 
 def _draw_masses(ax: Axes, margin: MarginCore, x: np.ndarray) -> None:
-    tally = Tally.of(x)
-    width = 0.8 * np.diff(tally.values).min(initial=np.ptp(x) or 1)
-    ax.bar(tally.values, tally.masses / len(x), width, color=BLUE, alpha=0.5, label="data")
-    masses = np.exp(margin.forward(tally.values)[0])
-    ax.plot(tally.values, masses, "o", ms=4, color=RED, label=margin.title)
-    ax.set(ylabel="probability", ylim=(0, 1.3 * max(masses.max(), tally.masses.max() / len(x))))
+    frequencies = FrequencyTable.of(x)
+    width = 0.8 * np.diff(frequencies.values).min(initial=np.ptp(x) or 1)
+    ax.bar(
+        frequencies.values, frequencies.masses / len(x), width, color=BLUE, alpha=0.5, label="data"
+    )
+    masses = np.exp(margin.forward(frequencies.values)[0])
+    ax.plot(frequencies.values, masses, "o", ms=4, color=RED, label=margin.title)
+    ax.set(
+        ylabel="probability", ylim=(0, 1.3 * max(masses.max(), frequencies.masses.max() / len(x)))
+    )
 
 
 def _draw_density(ax: Axes, margin: MarginCore, x: np.ndarray) -> None:

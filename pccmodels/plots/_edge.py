@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from pccmodels._data.cells import Cells
-from pccmodels._data.randomness import sobol_points
+from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.ranks import count_below
-from pccmodels._estimation.fit import Fit, complete_solution_of
 from pccmodels._families import PairCopula
+from pccmodels._fit.fit import Fit, complete_solution_of
 from pccmodels._model import Model
+from pccmodels._randomness import sobol_points
 from pccmodels._vine import Edge, EdgeKey, VineCore
 from pccmodels.plots._canvas import BLUE, GREY, RED, single_axes
 from pccmodels.plots._text import set_wrapped_title, wrapped
@@ -58,19 +58,19 @@ class _DrawnEdge:
         return f"{joined} | {', '.join(self.given)}" if self.given else joined
 
 
-def _repeated_by_weight(cells: Cells) -> Cells:
+def _repeated_by_weight(copula_data: CopulaData) -> CopulaData:
     """Give rows of equal weight that have the same distribution, to within one row."""
-    if cells.weights is None:
-        return cells
-    count = max(len(cells), _DRAWS)
-    levels = (np.arange(count) + 0.5) * len(cells) / count
-    return cells.take(np.searchsorted(np.cumsum(cells.weights), levels))
+    if copula_data.weights is None:
+        return copula_data
+    count = max(len(copula_data), _DRAWS)
+    levels = (np.arange(count) + 0.5) * len(copula_data) / count
+    return copula_data.take(np.searchsorted(np.cumsum(copula_data.weights), levels))
 
 
 def _simulate(model: Model, position: int) -> np.ndarray:
-    drawn = model.cells_from_uniforms(sobol_points(_DRAWS, len(model.margins), rng=0))
-    [cells] = model.copula.edge_cells(drawn, [position])
-    return cells.spread(rng=0)
+    drawn = model.copula_data_from_uniforms(sobol_points(_DRAWS, len(model.margins), rng=0))
+    [copula_data] = model.copula.edge_data(drawn, [position])
+    return copula_data.spread(rng=0)
 
 
 def locate_edge(vine: VineCore, edge: EdgeKey | Edge | None) -> int:
@@ -88,13 +88,13 @@ def _read_edge(fit: Fit, edge: EdgeKey | Edge | None, caller: str) -> _DrawnEdge
     vine = solution.model.copula
     position = locate_edge(vine, edge)
     first, second, given = vine.pairings[position].named(solution.sample.titles)
-    cells = solution.edge_cells(position)
+    copula_data = solution.edge_data(position)
     return _DrawnEdge(
         copula=vine.pairs[position],
         family=vine.forms[position].title,
-        u=_repeated_by_weight(cells).spread(rng=0),
+        u=_repeated_by_weight(copula_data).spread(rng=0),
         rows=solution.sample.effective_rows,
-        simulated=_simulate(solution.model, position) if any(cells.discrete) else None,
+        simulated=_simulate(solution.model, position) if any(copula_data.discrete) else None,
         first=str(first),
         second=str(second),
         given=[str(title) for title in given],

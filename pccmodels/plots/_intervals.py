@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pccmodels._estimation.estimate import Estimate
+from pccmodels._fit.estimate import Estimate
 from pccmodels.plots._canvas import (
     BLUE,
     GREY,

@@ -11,7 +11,7 @@ import numpy as np
 
 from pccmodels._data.kendall import kendall_taus
 from pccmodels._data.sample import Sample
-from pccmodels._data.tables import Table
+from pccmodels._tables.tables import Table
 from pccmodels.plots._canvas import BLUE, RED, Panels, grid, size_in_points
 from pccmodels.plots._text import text_size, wrapped, write_centred
 
@@ -52,7 +52,7 @@ def pairs(data: Table, ax: Panels | None = None) -> Panels:
     size = len(sample.titles)
     if size < 2:
         raise ValueError(f"A pairs plot needs at least two columns, not {size}.")
-    u = sample.ranked_cells.spread(rng=0)
+    u = sample.ranked_copula_data.spread(rng=0)
     if ax is None:
         ax = _new_square(size)
     axes = grid(ax, size, size, gaps=(3, 3))

@@ -10,7 +10,7 @@ import pandas as pd
 from pccmodels._conditional.covariates import Covariates
 from pccmodels._conditional.fitted_edge import EdgeCovariate, FittedEdge
 from pccmodels._data.ranks import uniform_ranks
-from pccmodels._estimation.fit import Fit, complete_solution_of
+from pccmodels._fit.fit import Fit, complete_solution_of
 from pccmodels._vine import Edge, EdgeKey
 from pccmodels.plots._canvas import BLUE, single_axes
 from pccmodels.plots._edge import locate_edge
@@ -80,8 +80,8 @@ def pseudo_obs(
     solution = complete_solution_of(fit, "pseudo_obs")
     target = FittedEdge(solution, locate_edge(solution.model.copula, edge))
     covariates = _read_covariate(target, covariate)
-    pairing, cells = solution.edge_as_written(edge or target.edge)
-    u, v = cells.spread(rng=0).T
+    pairing, copula_data = solution.edge_as_written(edge or target.edge)
+    u, v = copula_data.spread(rng=0).T
     ax = single_axes(ax, figsize=(5.6, 4.8))
     size = float(np.clip(6000 / len(u), 1, 16))
     if covariates is None:

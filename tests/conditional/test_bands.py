@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import pccmodels as pcc
-from pccmodels._data.randomness import seeds
+from pccmodels._randomness import seeds
 from tests.conditional.weighted import WEIGHTS, draw, estimate, others
 from tests.monte_carlo import assert_rate
 

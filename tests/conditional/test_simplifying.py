@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import pccmodels as pcc
-from pccmodels._data.randomness import seeds
+from pccmodels._randomness import seeds
 from tests.conditional.weighted import estimate
 
 EDGE = ("a", "c", ("b",))

@@ -14,7 +14,7 @@ from scipy import special, stats
 import pccmodels as pcc
 from pccmodels._data.ranks import average_ranks, count_below
 from pccmodels._data.sample import Reading, Sample
-from pccmodels._data.scales import LIMIT, from_logit, inside, to_logit
+from pccmodels._scales import LIMIT, from_logit, inside, to_logit
 
 TABLE = pd.DataFrame(
     np.random.default_rng(0).normal(size=(60, 3)),
@@ -39,7 +39,7 @@ def test_rows_taken_keep_their_labels_and_are_ranked_by_themselves(rows):
     assert taken.index.equals(TABLE.index[rows])
     expected = stats.rankdata(TABLE.iloc[rows], axis=0) / (len(rows) + 1)
     np.testing.assert_allclose(taken.pseudo_obs, expected)
-    np.testing.assert_allclose(taken.ranked_cells.ends, special.logit(expected), atol=1e-14)
+    np.testing.assert_allclose(taken.ranked_copula_data.ends, special.logit(expected), atol=1e-14)
 
 
 def test_rows_taken_are_checked_but_ties_are_warned_of_once():

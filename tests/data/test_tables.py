@@ -11,7 +11,7 @@ from scipy import stats
 import pccmodels as pcc
 from pccmodels._data.checks import check_uniform
 from pccmodels._data.sample import Reading, Sample
-from pccmodels._data.tables import as_matrix
+from pccmodels._tables.tables import as_matrix
 
 NAMES = ("a", "b", "c")
 

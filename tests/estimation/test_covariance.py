@@ -6,8 +6,8 @@ from scipy import stats
 
 import pccmodels as pcc
 from pccmodels import _limits
-from pccmodels._estimation import covariance, rank_correction
-from pccmodels._estimation.rank_correction import groups_apart, involvement
+from pccmodels._uncertainty import covariance, rank_correction
+from pccmodels._uncertainty.rank_correction import groups_apart, involvement
 from pccmodels._vine import core_of
 from tests.models import random_vine
 

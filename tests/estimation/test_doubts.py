@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import pccmodels as pcc
-from pccmodels._estimation import bias
+from pccmodels._diagnostics import bias
 
 NAMES = list("abcde")
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import pccmodels as pcc
-from pccmodels._vine.hidden import sampling
+from pccmodels._vine.incomplete import sampling
 from tests.hidden.tables import (
     CURVED,
     TRIPLE,

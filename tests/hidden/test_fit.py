@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import pccmodels as pcc
-from pccmodels._estimation.fit import solution_of
+from pccmodels._fit.fit import solution_of
 from tests.hidden.tables import CURVED, TRIPLE, allowing_gaps, with_gaps
 from tests.model.gaussian import correlation
 

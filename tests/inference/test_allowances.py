@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pccmodels as pcc
-from pccmodels._estimation.bias import without_bias
-from pccmodels._estimation.fit import solution_of
+from pccmodels._diagnostics.bias import without_bias
+from pccmodels._fit.fit import solution_of
 from pccmodels._inference import variation
 
 QUIET = {"rng": 0, "progressbar": False}

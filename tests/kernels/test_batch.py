@@ -27,7 +27,9 @@ def problems(rows):
 @pytest.mark.parametrize("rows", [1, 37, 2**15 + 5])
 def test_sums_derivatives_and_rows_are_the_same_for_any_threads(rows):
     columns, x, terms = problems(rows)
-    jets = [Batch(columns, CHOSEN, threads=k).jets(Formula(tilted), NUMBERS, 1) for k in (1, 2)]
+    jets = [
+        Batch(columns, CHOSEN, threads=k).derivatives(Formula(tilted), NUMBERS, 1) for k in (1, 2)
+    ]
     for order, (one, two) in enumerate(zip(*jets, strict=True)):
         np.testing.assert_allclose(one.ravel(), (terms * x**order).sum(axis=1), rtol=1e-12)
         np.testing.assert_array_equal(one, two)

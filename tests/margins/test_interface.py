@@ -11,7 +11,7 @@ from scipy import special, stats
 import pccmodels as pcc
 from pccmodels._data.sample import Reading, Sample
 from pccmodels._estimation.estimator import Estimator
-from pccmodels._estimation.fit import fit_of
+from pccmodels._fit.fit import fit_of
 from pccmodels._jobs import QUIETLY
 from pccmodels._margins import (
     EmpiricalMargin,
@@ -23,7 +23,7 @@ from pccmodels._margins import (
 )
 from pccmodels._margins.family import MarginFamily
 from pccmodels._model import Model
-from pccmodels._pymc.distributions.margins import symbolic_margin
+from pccmodels._pymc.margins.symbolic import symbolic_margin
 from pccmodels._vine import core_of
 
 LEVELS = np.array([1e-6, 0.1, 0.5, 0.9, 1 - 1e-6])

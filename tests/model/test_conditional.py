@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import pccmodels as pcc
-from pccmodels._model import distribution, laws
+from pccmodels._model import conditionals, distribution
 from tests import mixed
 from tests.model import answers
 from tests.model.gaussian import Normal
@@ -94,8 +94,12 @@ def test_discrete_variables_against_sums(target, held, tolerance):
 
 @pytest.mark.parametrize("held", [{"size": 2.0, "count": 1}, {"size": 2.0}])
 def test_an_amount_that_is_often_zero_against_draws(held):
-    laws = [pm.Normal.dist(1, 2), pm.Poisson.dist(1.5), pm.HurdleLogNormal.dist(0.6, 0.0, 0.5)]
-    model = pcc.VineModel(mixed.VINE, laws)
+    conditionals = [
+        pm.Normal.dist(1, 2),
+        pm.Poisson.dist(1.5),
+        pm.HurdleLogNormal.dist(0.6, 0.0, 0.5),
+    ]
+    model = pcc.VineModel(mixed.VINE, conditionals)
     drawn = model.sample(2**16, rng=0, given=held, quasi=True)["amount"]
     found = model.conditional("amount", held)
     assert np.exp(found.logpdf(0))[0] == pytest.approx((drawn == 0).mean(), abs=0.003)
@@ -107,13 +111,13 @@ def test_an_amount_that_is_often_zero_against_draws(held):
 def count_integrals(monkeypatch):
     """Count the joint densities that are integrated, which take nearly all the time."""
     counts = []
-    joint = laws._IntegratedLaw._joint
+    joint = conditionals._IntegratedLaw._joint
 
     def counted(law, rows, ends, points):
         counts.append(ends[0].size)
         return joint(law, rows, ends, points)
 
-    monkeypatch.setattr(laws._IntegratedLaw, "_joint", counted)
+    monkeypatch.setattr(conditionals._IntegratedLaw, "_joint", counted)
     return counts
 
 
@@ -198,7 +202,7 @@ def test_a_mean_that_may_not_exist_warns():
 
 
 def test_a_rough_integral_warns(monkeypatch):
-    monkeypatch.setattr(laws, "_EFFORTS", [(8, 1)])
+    monkeypatch.setattr(conditionals, "_EFFORTS", [(8, 1)])
     model = pcc.VineModel(pcc.Vine.dvine(range(5), pcc.Clayton(4.0)))
     with pytest.warns(pcc.VineWarning, match="conditional distribution is rough"):
         model.conditional(0, {4: 0.9})

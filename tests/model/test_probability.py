@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import pccmodels as pcc
-from pccmodels._vine import boxes
+from pccmodels._vine.integrate import boxes
 from tests import oracle_cells
 from tests.model import answers
 from tests.model.gaussian import Normal

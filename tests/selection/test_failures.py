@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pccmodels as pcc
-from pccmodels._estimation.pairs import PairBatch
+from pccmodels._estimation.trees.pairs import PairBatch
 
 TRUTH = pcc.Vine.dvine(list("abcd"), [[pcc.Clayton(6.0), pcc.Clayton(1.0), pcc.Gaussian(0.5)]])
 DATA = TRUTH.sample(500, rng=0)

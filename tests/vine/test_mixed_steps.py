@@ -5,7 +5,7 @@ from scipy import special
 
 import pccmodels as pcc
 from pccmodels._vine import core_of
-from pccmodels._vine.cell_draws import Drawing
+from pccmodels._vine.sequential_draws import Drawing
 
 
 def test_a_chain_with_atoms_in_some_rows():

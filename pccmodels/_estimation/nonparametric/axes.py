@@ -8,9 +8,9 @@ from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pccmodels._data.cells import Ends, middle
-from pccmodels._data.scales import from_logit
+from pccmodels._data.copula_data import Ends, middle
 from pccmodels._families.surface import Grid, grid_of
+from pccmodels._scales import from_logit
 
 GRID = grid_of(30)
 

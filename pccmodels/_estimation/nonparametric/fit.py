@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._data.cells import Ends
+from pccmodels._data.copula_data import Ends
 from pccmodels._estimation.nonparametric.axes import Axis, Knots, Levels
 from pccmodels._estimation.nonparametric.smoothers import (
     PRIOR_ROWS,

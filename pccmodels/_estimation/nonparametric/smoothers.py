@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from pccmodels._data.smoothing import Smoothed, smooth
 from pccmodels._estimation.nonparametric.axes import GRID, Axis, Knots, Levels
+from pccmodels._margins.fitting.smoothing import Smoothed, smooth
 
 PRIOR_ROWS = 1.0  # Rows' worth of independence, which keeps the density off zero.
 _PRIOR_ROWS_A_CELL = 0.5  # As in Jeffreys' prior for a table.

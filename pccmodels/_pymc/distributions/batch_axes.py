@@ -15,8 +15,8 @@ from pytensor.tensor.elemwise import Elemwise
 
 from pccmodels._pymc import internals
 from pccmodels._pymc.distributions.blueprint import Blueprint, Traced
-from pccmodels._pymc.distributions.graphs import components
-from pccmodels._pymc.distributions.reading import parameters_of, untruncated
+from pccmodels._pymc.graphs import components
+from pccmodels._pymc.margins.reading import parameters_of, untruncated
 from pccmodels._tensors import TensorVariable
 
 _Uses = Iterator[tuple[TensorVariable, int]]

@@ -11,9 +11,9 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 
-from pccmodels._data.intervals import Observed
-from pccmodels._data.tables import Label
-from pccmodels._pymc.distributions.graphs import detach, has_gaps, substitute
+from pccmodels._pymc.graphs import detach, has_missing, substitute
+from pccmodels._tables.intervals import Observations
+from pccmodels._tables.tables import Label
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
 from pccmodels._vine import VineCore
 from pccmodels._vine.arrays import FunctionValue, ParameterArrays
@@ -49,7 +49,7 @@ def _captured(output: TensorVariable, columns: Sequence[TensorVariable]) -> list
     stack = [output]
     while stack:
         variable = stack.pop()
-        if variable in seen or (isinstance(variable, Constant) and not has_gaps(variable.data)):
+        if variable in seen or (isinstance(variable, Constant) and not has_missing(variable.data)):
             continue
         seen.add(variable)
         is_tensor = isinstance(variable, pt.TensorVariable)
@@ -110,7 +110,7 @@ class Blueprint:
     margins: tuple[TensorVariable, ...]
     placeholders: tuple[TensorVariable, ...]
     points: int
-    observed: Observed | None
+    observed: Observations | None
     unread: Mapping[int, np.ndarray] = field(default_factory=dict)
 
     @classmethod
@@ -119,7 +119,7 @@ class Blueprint:
         copula: VineCore,
         margins: Sequence[TensorVariable],
         points: int,
-        observed: Observed | None,
+        observed: Observations | None,
     ) -> tuple[Blueprint, list[TensorVariable]]:
         """Give the blueprint, and the variables that its placeholders stand for."""
         cutter = _Cutter()

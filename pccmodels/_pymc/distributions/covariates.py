@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors, toposort
 
-from pccmodels._pymc.distributions.graphs import has_gaps, held_by, is_distribution, substitute
+from pccmodels._pymc.graphs import has_missing, held_by, is_distribution, substitute
 from pccmodels._tensors import TensorVariable
 
 
@@ -37,7 +37,7 @@ def _barriers(graph: TensorVariable) -> list[Variable]:
 
 def _gappy_covariates(graph: TensorVariable) -> list[TensorVariable]:
     variables = ancestors([graph], blockers=_barriers(graph))
-    return [variable for variable in variables if has_gaps(held_by(variable))]
+    return [variable for variable in variables if has_missing(held_by(variable))]
 
 
 def with_fillers(graph: TensorVariable) -> TensorVariable:

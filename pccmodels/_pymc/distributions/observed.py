@@ -13,20 +13,26 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
-from pccmodels._data import hidden
 from pccmodels._data.checks import check_no_infinities, check_uniform
-from pccmodels._data.dtypes import category_numbers, has_order
-from pccmodels._data.intervals import Observed, read_observed
+from pccmodels._data.incomplete import (
+    AT_RANDOM,
+    check_informative,
+    warn_if_never_together,
+    warn_of_missing,
+)
 from pccmodels._data.sample import AS_CONTINUOUS, Sample
-from pccmodels._data.tables import Label, Table, are_named, as_array, column_titles, labelled
 from pccmodels._margins.base import UniformMargin, refuse_outside
-from pccmodels._pymc.distributions.censored import uncensored
-from pccmodels._pymc.distributions.graphs import components, detach, held_by, is_distribution
-from pccmodels._pymc.distributions.margins import symbolic_margin
-from pccmodels._pymc.distributions.trials import try_on
+from pccmodels._pymc.graphs import components, detach, held_by, is_distribution
+from pccmodels._pymc.margins.censored import uncensored
+from pccmodels._pymc.margins.symbolic import symbolic_margin
+from pccmodels._pymc.margins.trials import try_on
+from pccmodels._tables.bounds import OBSERVED, just_below, states_of, unbounded
+from pccmodels._tables.dtypes import category_numbers, has_order
+from pccmodels._tables.intervals import Observations, read_observed
+from pccmodels._tables.tables import Label, Table, are_named, as_array, column_titles, labelled
 from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic
 from pccmodels._vine import VineCore
-from pccmodels._vine.hidden.checks import check_functions
+from pccmodels._vine.incomplete.checks import check_functions
 
 _ROWS_TO_JUDGE = 10  # A likelihood, unlike a fit, is meaningful for a single row.
 
@@ -85,7 +91,7 @@ def _with_positions(
 
 def check_observed(
     observed: Table | TensorVariable, vine: VineCore, margins: Sequence[TensorVariable]
-) -> tuple[Table | TensorVariable, Observed | None]:
+) -> tuple[Table | TensorVariable, Observations | None]:
     """Check observed data; give them in the vine's order, and again with any hidden cells."""
     model = pm.Model.get_context(error_if_none=False)
     if is_symbolic(observed) and model is not None:
@@ -96,7 +102,7 @@ def check_observed(
     data = _with_positions(labelled(data, vine.names), vine.names, margins)
     values, bounds = read_observed(data, vine.names, as_array)
     values = np.array(values, order="C")
-    cells = Observed(values, hidden.unbounded(values.shape) if bounds is None else bounds)
+    cells = Observations(values, unbounded(values.shape) if bounds is None else bounds)
     _check_cells(cells, column_titles(data, vine.names), vine, margins)
     _check_rounding(values, column_titles(data, vine.names))
     if values.ndim > 1:
@@ -122,7 +128,7 @@ def _check_rounding(values: np.ndarray, titles: Sequence[Label]) -> None:
             )
 
 
-def _under_limits(rv: TensorVariable, column: Observed, title: Label) -> Observed:
+def _under_limits(rv: TensorVariable, column: Observations, title: Label) -> Observations:
     """Hide the values that a `pm.Censored` margin has clipped, if its limits are known numbers."""
     limits = rv.owner.inputs[1:] if isinstance(rv.owner.op, pm.Censored) else []
     if not limits or any(map(is_distribution, ancestors(limits))):
@@ -133,12 +139,12 @@ def _under_limits(rv: TensorVariable, column: Observed, title: Label) -> Observe
     refuse_outside(x[(x < lower) | (x > upper)], title, "the limits", "Censored")
     bounds = column.bounds.copy()
     bounds[x <= lower, 1] = x[x <= lower]
-    bounds[x >= upper, 0] = hidden.just_below(x[x >= upper])
-    return Observed(np.where((x <= lower) | (x >= upper), np.nan, x), bounds)
+    bounds[x >= upper, 0] = just_below(x[x >= upper])
+    return Observations(np.where((x <= lower) | (x >= upper), np.nan, x), bounds)
 
 
 def _check_cells(
-    cells: Observed, titles: Sequence[Label], vine: VineCore, margins: Sequence[TensorVariable]
+    cells: Observations, titles: Sequence[Label], vine: VineCore, margins: Sequence[TensorVariable]
 ) -> None:
     """Check that the data are inside the support and vary, and say what is assumed of any gaps."""
     if not cells.values.size:
@@ -146,7 +152,9 @@ def _check_cells(
             "The observed data have no rows. Leave out `observed` to draw from the model."
         )
     check_no_infinities(cells.values, titles)
-    columns = [Observed(cells.values[..., k], cells.bounds[..., k, :]) for k in range(len(titles))]
+    columns = [
+        Observations(cells.values[..., k], cells.bounds[..., k, :]) for k in range(len(titles))
+    ]
     for k, rv in enumerate(margins):
         columns[k] = _under_limits(rv, columns[k], titles[k])
     rows = np.column_stack([column.values.ravel() for column in columns])
@@ -156,23 +164,23 @@ def _check_cells(
     laws = [uncensored(symbolic_margin(detach(rv))) for rv in margins]
     laws = laws or [UniformMargin()] * len(titles)
     for k, law in enumerate(laws):
-        law.check_hidden(rows[:, k], bounds[:, k], titles[k])
+        law.check_incomplete(rows[:, k], bounds[:, k], titles[k])
     # Data that are one row repeated are a placeholder, to be replaced through pm.set_data.
     is_placeholder = len(rows) > 1 and (rows == rows[0]).all()
     for rv, column, title in zip([] if is_placeholder else margins, columns, titles, strict=False):
         [real] = components(rv) if isinstance(rv.owner.op, pm.Censored) else [rv]
         try_on(real, column, title)
 
-    states = hidden.states_of(rows, bounds)
-    check_functions(vine.arrays, (states != hidden.SEEN).any(axis=0).tolist(), titles)
+    states = states_of(rows, bounds)
+    check_functions(vine.arrays, (states != OBSERVED).any(axis=0).tolist(), titles)
     if len(rows) >= _ROWS_TO_JUDGE and not is_placeholder:
-        hidden.check_informative(rows, bounds, titles)
-        hidden.warn_if_never_together(states, titles)
+        check_informative(rows, bounds, titles)
+        warn_if_never_together(states, titles)
         # Making it judges them. A discrete column has a likelihood even if it is constant.
         judged = np.array([law.kind == "continuous" for law in laws])
         of_judged = bounds[:, judged] if np.isnan(rows).any() else None
         Sample.of(rows[:, judged], list(compress(titles, judged)), AS_CONTINUOUS, bounds=of_judged)
-    hidden.warn_of_missing(states, titles, hidden.AT_RANDOM)
+    warn_of_missing(states, titles, AT_RANDOM)
 
 
 def _check_row_parameters(vine: VineCore, row_count: int) -> None:

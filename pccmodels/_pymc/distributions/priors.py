@@ -10,14 +10,14 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pccmodels._families import PairCopula
-from pccmodels._families.parameter import Parameter
 from pccmodels._kernels.evaluate import evaluate
 from pccmodels._kernels.expression import Expr
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import SHARED, NetworkBuilder
-from pccmodels._pymc.distributions.graphs import entries
+from pccmodels._parameters.parameter import Parameter
 from pccmodels._pymc.distributions.parts import Join, Take
 from pccmodels._pymc.distributions.transforms import QuantileTransform
+from pccmodels._pymc.graphs import entries
 from pccmodels._tensors import TensorVariable, as_float, is_symbolic
 from pccmodels._vine import Vine, VineCore, core_of, vine_of
 

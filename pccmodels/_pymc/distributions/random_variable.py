@@ -14,20 +14,20 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Variable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from pccmodels._data.cells import middle
-from pccmodels._families.wiring import logit_entries
+from pccmodels._data.copula_data import middle
+from pccmodels._families.wiring import logit_input_stages
 from pccmodels._kernels.evaluate import evaluate
 from pccmodels._margins import MarginCore, ParametricMargin
 from pccmodels._pymc import compat, internals
 from pccmodels._pymc.distributions.batch_axes import signature
 from pccmodels._pymc.distributions.blueprint import Blueprint
-from pccmodels._pymc.distributions.graphs import as_rows, sum_columns, zeros
-from pccmodels._pymc.distributions.hidden import Hiding
-from pccmodels._pymc.distributions.margins import batch_carriers, by_row_values, symbolic_margin
+from pccmodels._pymc.distributions.incomplete import Hiding
 from pccmodels._pymc.distributions.transforms import default_transform
+from pccmodels._pymc.graphs import as_rows, sum_columns, zeros
+from pccmodels._pymc.margins.symbolic import batch_carriers, by_row_values, symbolic_margin
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
 from pccmodels._vine import networks
-from pccmodels._vine.cell_draws import CellFinder, draw_in_cells, levels_of
+from pccmodels._vine.sequential_draws import IntervalFinder, draw_sequentially, levels_of
 
 
 def _batch_carriers(blueprint: Blueprint, inputs: Sequence[TensorVariable]) -> list[TensorVariable]:
@@ -64,12 +64,12 @@ def _joins_sweep(margin: MarginCore) -> bool:
 
 def _cell_finders(
     blueprint: Blueprint, inputs: Sequence[TensorVariable], batch: Sequence[TensorVariable]
-) -> dict[int, CellFinder]:
+) -> dict[int, IntervalFinder]:
     """Give a finder for each discrete margin, which takes the batch's rows as one vector."""
 
     def find(margin: MarginCore, logits: Tensor) -> list[Tensor]:
         shaped = pt.reshape(logits, batch, ndim=len(batch))
-        return [end.ravel() for end in blueprint.through(margin.cell_around, shaped, inputs)]
+        return [end.ravel() for end in blueprint.through(margin.interval_around, shaped, inputs)]
 
     margins = enumerate(map(symbolic_margin, blueprint.margins))
     return {k: partial(find, margin) for k, margin in margins if margin.kind == "discrete"}
@@ -85,7 +85,7 @@ def _draws(
     finders = _cell_finders(blueprint, inputs, batch=tuple(w.shape)[:-1])
     if finders:
         levels = levels_of(as_rows(w), len(order))
-        rows = pt.stack(draw_in_cells(arrays, order, levels, finders).columns).T
+        rows = pt.stack(draw_sequentially(arrays, order, levels, finders).columns).T
     else:
         network = networks.inverse(arrays.layout, order, logit=has_margins)
         rows = arrays.invert(network, as_rows(w), logit=has_margins)
@@ -175,13 +175,13 @@ class VineRV(SymbolicRandomVariable):
             margin_terms = sum_columns(densities)
             rows = as_rows(ends)
             per_row = arrays.per_row(as_rows(middles) if blueprint.has_functions else rows)
-            entries = logit_entries([margin.kind == "discrete" for margin in margins])
+            input_stages = logit_input_stages([margin.kind == "discrete" for margin in margins])
         else:
             margin_terms = pt.constant(0.0, dtype="float64")
             rows = as_rows(value)
             per_row = arrays.per_row(rows)
-            entries = ()
-        network = networks.density(arrays.layout, entries, by_tree=by_tree)
+            input_stages = ()
+        network = networks.density(arrays.layout, input_stages, by_tree=by_tree)
         copula_terms = evaluate(network, arrays.shared, rows, *per_row)
         return margin_terms, _like_rows(copula_terms, value)
 
@@ -205,7 +205,7 @@ class VineRV(SymbolicRandomVariable):
         rows = as_rows(value)
         margin_values = pt.stack([value for margin in margins for value in margin.values])
         shared = pt.concatenate([*blueprint.fill([margin_values], inputs), arrays.shared])
-        network = networks.density(arrays.layout, tuple(margin.entry for margin in margins))
+        network = networks.density(arrays.layout, tuple(margin.input_stage for margin in margins))
         return _like_rows(evaluate(network, shared, rows, *arrays.per_row(rows)), value)[..., 0]
 
 

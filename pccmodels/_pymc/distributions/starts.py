@@ -9,7 +9,7 @@ import pandas as pd
 import pymc as pm
 from scipy.optimize import brentq
 
-from pccmodels._families.parameter import Parameter
+from pccmodels._parameters.parameter import Parameter
 from pccmodels._pymc.distributions.labels import entry_labels, model_coords
 from pccmodels._pymc.distributions.priors import HELPER, prior_value
 from pccmodels._tensors import TensorVariable

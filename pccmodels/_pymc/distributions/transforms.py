@@ -8,10 +8,10 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.transforms import LogOddsTransform, Transform
 
-from pccmodels._data.scales import from_logit
 from pccmodels._pymc import internals
 from pccmodels._pymc.distributions.blueprint import Blueprint
-from pccmodels._pymc.distributions.graphs import sum_columns
+from pccmodels._pymc.graphs import sum_columns
+from pccmodels._scales import from_logit
 from pccmodels._tensors import Tensor, TensorVariable
 
 

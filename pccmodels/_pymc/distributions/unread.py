@@ -10,22 +10,22 @@ import pymc as pm
 from pytensor.graph.traversal import ancestors
 from pytensor.graph.utils import MissingInputError
 
-from pccmodels._data.cells import distinct_rows
-from pccmodels._data.hidden import CENSORED, MISSING, SEEN, states_of
+from pccmodels._data.copula_data import distinct_rows
 from pccmodels._pymc.distributions.batch_axes import core_ndims
 from pccmodels._pymc.distributions.blueprint import Blueprint, Traced
 from pccmodels._pymc.distributions.covariates import with_fillers
-from pccmodels._pymc.distributions.graphs import (
+from pccmodels._pymc.graphs import (
     compile_quietly,
     components,
     is_distribution,
     substitute,
 )
-from pccmodels._pymc.distributions.margins import symbolic_margin
-from pccmodels._pymc.distributions.trials import at_the_start
+from pccmodels._pymc.margins.symbolic import symbolic_margin
+from pccmodels._pymc.margins.trials import at_the_start
+from pccmodels._tables.bounds import CENSORED, MISSING, OBSERVED, states_of
 from pccmodels._tensors import TensorVariable
-from pccmodels._vine.hidden.dependencies import dependencies_of
-from pccmodels._vine.hidden.plans import plans_for
+from pccmodels._vine.incomplete.dependencies import dependencies_of
+from pccmodels._vine.incomplete.plans import plans_for
 
 
 class _Reading(NamedTuple):
@@ -53,7 +53,7 @@ def _reading(blueprint: Blueprint) -> _Reading:
     firsts, places = distinct_rows(states)
     patterns = states[firsts]
     margins = patterns != MISSING
-    edges = dependencies.gates(patterns != SEEN)[:, size:] > 0
+    edges = dependencies.gates(patterns != OBSERVED)[:, size:] > 0
     kinds = [symbolic_margin(rv).kind for rv in blueprint.margins]
     discrete = {k for k, kind in enumerate(kinds) if kind == "discrete"}
     for place, pattern in enumerate(patterns):

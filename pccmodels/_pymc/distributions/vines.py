@@ -9,19 +9,20 @@ from typing import Any
 from pymc.distributions.distribution import Continuous
 from pymc.distributions.shape_utils import convert_shape
 
-from pccmodels._data.hidden import read_points
-from pccmodels._data.tables import ByLabel
 from pccmodels._families import PairCopula
 from pccmodels._margins.margin import Margin
 from pccmodels._pymc import internals
 from pccmodels._pymc.distributions.blueprint import Blueprint
-from pccmodels._pymc.distributions.margins import as_distribution, check_latent
 from pccmodels._pymc.distributions.observed import check_dims, check_observed, check_width
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV, VineJointRV
 from pccmodels._pymc.distributions.unread import unread_entries
+from pccmodels._pymc.margins.symbolic import as_distribution, check_latent
 from pccmodels._structure.names import by_variable
+from pccmodels._tables.tables import ByLabel
 from pccmodels._tensors import TensorVariable
 from pccmodels._vine import Vine, VineCore, core_of
+from pccmodels._vine.incomplete.rules import read_points
+from pccmodels._warnings import warns_once
 
 Margins = Sequence[TensorVariable | Margin] | ByLabel[TensorVariable | Margin]
 _HIDDEN = "_hidden"  # The keyword by which data with hidden cells pass through PyMC to `dist`.
@@ -99,6 +100,7 @@ class VineCopula(Continuous):
     rv_op = VineCopulaRV.rv_op
 
     # As with every PyMC distribution, calling the class gives a variable and not an instance.
+    @warns_once
     def __new__(  # type: ignore[misc]
         cls, name: str, vine: Vine | PairCopula, **kwargs: Any
     ) -> TensorVariable:
@@ -159,6 +161,7 @@ class VineJoint(Continuous):
     rv_type = VineJointRV
     rv_op = VineJointRV.rv_op
 
+    @warns_once
     def __new__(  # type: ignore[misc]
         cls, name: str, vine: Vine | PairCopula, margins: Margins, **kwargs: Any
     ) -> TensorVariable:

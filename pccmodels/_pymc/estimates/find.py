@@ -9,10 +9,9 @@ import pytensor
 from pytensor.compile.mode import Mode
 
 from pccmodels._estimation.methods import is_on_ranks
-from pccmodels._families.parameter import Parameter
+from pccmodels._fit.estimate import keeps_diagnostics
 from pccmodels._limits import require_square
-from pccmodels._pymc.distributions.margins import cdfs_from_pymc, symbolic_margin
-from pccmodels._pymc.distributions.reading import title_of
+from pccmodels._parameters.parameter import Parameter
 from pccmodels._pymc.estimates.outputs import Outputs, approximate, reported_labels
 from pccmodels._pymc.estimates.rank_bias import warn_of_ranks_bias
 from pccmodels._pymc.estimates.ranked import observed_copulas, observes_ranks, ranked_tables
@@ -24,10 +23,13 @@ from pccmodels._pymc.estimates.uncertainty import inverse_hessian, sandwich
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.estimates.vine_values import VineValues, vines_in
 from pccmodels._pymc.estimates.working_scale import WorkingScale, matching_parameters
+from pccmodels._pymc.margins.reading import title_of
+from pccmodels._pymc.margins.symbolic import cdfs_from_pymc, symbolic_margin
 
 _METHODS = ("ml", "ifm", "stepwise", "sp", "ssp")
 
 
+@keeps_diagnostics
 def find_mle(
     model: pm.Model | None = None, method: str = "ml", *, mode: Mode | str | None = None
 ) -> ModelEstimate:
@@ -76,6 +78,7 @@ def find_mle(
     return _estimate(given_or_enclosing(model), method, mode)
 
 
+@keeps_diagnostics
 def find_map(model: pm.Model | None = None, *, mode: Mode | str | None = None) -> ModelEstimate:
     """Find the posterior's mode on the variables' natural scale, with its normal approximation.
 

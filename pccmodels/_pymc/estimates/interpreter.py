@@ -15,8 +15,8 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.replace import clone_replace
 
-from pccmodels._pymc.distributions.graphs import Compiled, quietened
 from pccmodels._pymc.estimates.rewriting import mode_for
+from pccmodels._pymc.graphs import Compiled, quietened
 
 _Variables: TypeAlias = Sequence[Variable]
 

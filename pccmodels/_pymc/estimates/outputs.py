@@ -6,8 +6,7 @@ import numpy as np
 import pymc as pm
 from pytensor.graph.traversal import ancestors
 
-from pccmodels._estimation.estimate import DrawnVariable
-from pccmodels._pymc.distributions.graphs import is_distribution
+from pccmodels._fit.estimate import DrawnVariable
 from pccmodels._pymc.distributions.labels import entry_labels, model_coords
 from pccmodels._pymc.distributions.priors import HELPER
 from pccmodels._pymc.estimates.differences import difference, small_step
@@ -16,6 +15,7 @@ from pccmodels._pymc.estimates.search import Optimum
 from pccmodels._pymc.estimates.uncertainty import Uncertainty
 from pccmodels._pymc.estimates.vector import FAR, FreeVector
 from pccmodels._pymc.estimates.working_scale import WorkingScale
+from pccmodels._pymc.graphs import is_distribution
 
 _CORNERS = 32
 _COARSER = 100  # In single precision, rounding would be a thousandth of the usual step.

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from pccmodels._data.sample import Sample
-from pccmodels._estimation.bias import warn_of_bias
+from pccmodels._diagnostics.bias import warn_of_bias
 from pccmodels._estimation.estimator import Estimator, Solution
 from pccmodels._margins import EmpiricalMargin
 from pccmodels._model import Model

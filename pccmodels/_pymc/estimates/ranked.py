@@ -17,13 +17,13 @@ from pccmodels._data.rankings import (
     groups_of_equal_rows,
     ranked_stretches,
 )
-from pccmodels._estimation.rank_correction import sums_below
 from pccmodels._margins.known import law_of
-from pccmodels._pymc.distributions.margins import symbolic_margin
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.estimates.vine_values import VineValues, vines_in
+from pccmodels._pymc.margins.symbolic import symbolic_margin
 from pccmodels._tensors import TensorVariable
+from pccmodels._uncertainty.rank_correction import sums_below
 from pccmodels._warnings import warn
 
 
@@ -124,9 +124,11 @@ def ranked_tables(model: pm.Model, vector: FreeVector, caller: str) -> list[Rank
         groups = _ranked_groups(model, vector, rv, values)
         if groups is None:
             warn(
+                "not-ranks",
                 f"{caller} takes the data of {rv.name!r} as ranks, but they are not those of the "
                 "whole table, nor of groups that can be told apart. Pass pseudo_obs(data), with "
-                "each group's rows together. Uniforms that are known need no correction."
+                "each group's rows together. Uniforms that are known need no correction.",
+                concerns=[rv.name],
             )
         stand_in = pytensor.shared(values, shape=values.shape)
         vines = [VineValues(model, vector, vine) for vine in vines_in(rv)]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pccmodels._estimation.estimate import DrawnVariable, Estimate
 from pccmodels._estimation.methods import METHODS
+from pccmodels._fit.estimate import DrawnVariable, Estimate
 from pccmodels._limits import require_memory
 from pccmodels._pymc.estimates.working_scale import WorkingScale
 

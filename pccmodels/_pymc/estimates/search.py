@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from pccmodels._estimation.newton import Box, maximise
-from pccmodels._kernels.batch import Jet
+from pccmodels._kernels.batch import Derivatives
+from pccmodels._optimize.newton import Box, maximise
 from pccmodels._pymc.estimates.target import Target
 from pccmodels._pymc.estimates.vector import FAR, INSIDE, FreeVector
 from pccmodels._warnings import warn
@@ -72,7 +72,7 @@ class _StageLoss:
             return -value, -gradient
         return np.inf, np.zeros(len(x))
 
-    def objective(self, problems: np.ndarray, points: np.ndarray) -> Jet:
+    def objective(self, problems: np.ndarray, points: np.ndarray) -> Derivatives:
         """Give the value, gradient and Hessian to `maximise`, as a batch of one problem."""
         [x] = points
         loss, loss_gradient = self.loss(x)
@@ -81,7 +81,9 @@ class _StageLoss:
             hessian = rows[:, self.entries]
         else:
             hessian = np.eye(len(x))
-        return Jet(np.array([-loss]), -loss_gradient[None], 0.5 * (hessian + hessian.T)[None])
+        return Derivatives(
+            np.array([-loss]), -loss_gradient[None], 0.5 * (hessian + hessian.T)[None]
+        )
 
 
 def search(target: Target, vector: FreeVector) -> Optimum:
@@ -108,8 +110,9 @@ def search(target: Target, vector: FreeVector) -> Optimum:
         converged &= stage_converged
     if not converged:
         warn(
+            "not-converged",
             "The search did not converge, so the estimate may not be a maximum. Set `initval` "
-            "on the variables, or simplify the model."
+            "on the variables, or simplify the model.",
         )
     return Optimum(z=z, stages=stages, on_bound=on_bound, converged=converged)
 
@@ -145,7 +148,7 @@ def _finish(stage: _StageLoss, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, b
     box = Box(
         low=np.full(len(x), -np.inf),
         high=np.full(len(x), np.inf),
-        reach=np.where(stage.transformed, _NEWTON_REACH, np.inf),
+        max_step=np.where(stage.transformed, _NEWTON_REACH, np.inf),
     )
     for _ in range(_ATTEMPTS):
         found = maximise(stage.objective, x[None], box, iterations=100)

@@ -15,11 +15,11 @@ from pytensor.graph.utils import MethodNotDefined
 
 from pccmodels._kernels.ops.whole_hessian import by_whole_hessians
 from pccmodels._pymc.compat import has_wrong_second_derivatives
-from pccmodels._pymc.distributions.graphs import Compiled, substitute
 from pccmodels._pymc.estimates.differences import difference, hessian_row, small_step
 from pccmodels._pymc.estimates.ranked import row_places
 from pccmodels._pymc.estimates.terms import Terms
 from pccmodels._pymc.estimates.vector import FreeVector
+from pccmodels._pymc.graphs import Compiled, substitute
 from pccmodels._tensors import TensorVariable
 
 
@@ -41,7 +41,7 @@ def _gradients(
 
 
 @dataclass(frozen=True, eq=False)
-class Derivatives:
+class HessianAndScores:
     """A stage's derivatives in some entries of z, with a row for each of those entries.
 
     `hessian` has a column for every entry of z, and `scores` one for every row of the data. A
@@ -99,7 +99,7 @@ class Target:
             return exact.hessian
         return np.array([hessian_row(lambda at: self.gradient(at, stage), z, k) for k in entries])
 
-    def derivatives(self, z: np.ndarray, stage: int, entries: np.ndarray) -> Derivatives:
+    def derivatives(self, z: np.ndarray, stage: int, entries: np.ndarray) -> HessianAndScores:
         """Give some entries' rows of a stage's Hessian, and each data row's scores in them."""
         exact = self._exact_derivatives(z, stage, entries, with_scores=True)
         if exact is not None and np.isfinite(exact.scores).all():
@@ -113,7 +113,7 @@ class Target:
             difference(row_terms, z, k, small_step(z[k], row[k]))
             for k, row in zip(entries, hessian, strict=True)
         ]
-        return Derivatives(hessian=hessian, scores=np.array(scores))
+        return HessianAndScores(hessian=hessian, scores=np.array(scores))
 
     def _with_ranks(self, by_row: np.ndarray, *slopes: np.ndarray) -> np.ndarray:
         """Add to terms what each row adds through its ranks, from their sum's slopes in those."""
@@ -124,7 +124,7 @@ class Target:
 
     def _exact_derivatives(
         self, z: np.ndarray, stage: int, entries: np.ndarray, *, with_scores: bool
-    ) -> Derivatives | None:
+    ) -> HessianAndScores | None:
         """Give PyTensor's derivatives; None if an op has no finite second derivative."""
         at = self.exact and (self._along if with_scores else self._hessian_times)
         if at:
@@ -137,7 +137,7 @@ class Target:
                 if with_scores:
                     scores.append(self._with_ranks(*of_data))
             if np.isfinite(rows).all():
-                return Derivatives(hessian=np.array(rows), scores=np.array(scores))
+                return HessianAndScores(hessian=np.array(rows), scores=np.array(scores))
         self.exact = False
         return None
 

@@ -10,10 +10,11 @@ import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
-from pccmodels._data.hidden import COMPLETELY_AT_RANDOM, states_of, warn_of_missing
+from pccmodels._data.incomplete import COMPLETELY_AT_RANDOM, warn_of_missing
 from pccmodels._estimation.methods import METHODS
 from pccmodels._pymc.distributions.random_variable import VineRV
 from pccmodels._pymc.estimates.ranked import RankedTable
+from pccmodels._tables.bounds import states_of
 from pccmodels._tensors import TensorVariable
 
 

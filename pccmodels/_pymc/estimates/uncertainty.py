@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pccmodels._estimation.covariance import invert
 from pccmodels._pymc.estimates.search import Optimum
 from pccmodels._pymc.estimates.target import Target
+from pccmodels._uncertainty.covariance import invert
 
 
 @dataclass(frozen=True, eq=False)

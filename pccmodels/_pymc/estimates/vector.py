@@ -14,8 +14,8 @@ from pymc.logprob.transforms import Transform
 from pytensor.compile.mode import Mode
 
 from pccmodels._pymc import internals
-from pccmodels._pymc.distributions.graphs import Compiled, compile_quietly, substitute
 from pccmodels._pymc.estimates.interpreter import curried, interpreted
+from pccmodels._pymc.graphs import Compiled, compile_quietly, substitute
 from pccmodels._tensors import TensorVariable
 
 FAR = 30.0

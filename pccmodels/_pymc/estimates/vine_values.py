@@ -8,12 +8,12 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from pccmodels._families.parameter import Parameter
+from pccmodels._parameters.parameter import Parameter
 from pccmodels._pymc.distributions.covariates import filled_inputs
-from pccmodels._pymc.distributions.graphs import components
-from pccmodels._pymc.distributions.margins import symbolic_margin
 from pccmodels._pymc.distributions.random_variable import VineRV
 from pccmodels._pymc.estimates.vector import FreeVector
+from pccmodels._pymc.graphs import components
+from pccmodels._pymc.margins.symbolic import symbolic_margin
 from pccmodels._tensors import TensorVariable
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._estimation.coordinates import Coordinates
-from pccmodels._families.parameter import Parameter
+from pccmodels._parameters.coordinates import Coordinates
+from pccmodels._parameters.parameter import Parameter
 from pccmodels._pymc.estimates.vine_values import ParameterValues
 
 

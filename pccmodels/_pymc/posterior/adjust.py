@@ -20,6 +20,7 @@ from pccmodels._pymc.estimates.terms import check_model, terms_of_ranks
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.posterior.draws import allows_for_ranks, mark_allowance, posterior_of
 from pccmodels._pymc.posterior.widening import warn_of_distortion, widened
+from pccmodels._warnings import warns_once
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -34,6 +35,7 @@ _OUTDATED = (
 )
 
 
+@warns_once
 def adjust_for_ranks(idata: ArviZData, model: pm.Model | None = None) -> ArviZData:
     """Give a copy of a posterior on ranks, widened for the error in the margins.
 

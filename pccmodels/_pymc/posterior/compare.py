@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._data.rankings import look_ranked
-from pccmodels._estimation.estimate import Estimate
 from pccmodels._estimation.methods import is_on_ranks
+from pccmodels._fit.estimate import Estimate
 from pccmodels._pymc import compat
 from pccmodels._pymc.compat import ArviZData
 from pccmodels._pymc.distributions.priors import HELPER
 from pccmodels._pymc.estimates.result import ModelEstimate, observes_no_copula, unlabelled_axes
 from pccmodels._pymc.posterior.draws import allows_for_ranks, by_label, posterior_of
-from pccmodels._warnings import listed, warn
+from pccmodels._warnings import listed, warn, warns_once
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -25,6 +25,7 @@ _LARGEST_R_HAT = 1.01
 _SMALLEST_ESS_A_CHAIN = 100
 
 
+@warns_once
 def compare_posterior(
     estimate: Estimate, idata: ArviZData, level: float = 0.95, *, name: str = ""
 ) -> pd.DataFrame:
@@ -123,17 +124,21 @@ def _warn_of_ranks(estimate: Estimate, idata: ArviZData, *, margins_are_held: bo
     ranked = [name for name, table in tables.items() if look_ranked(table)]
     if ranked:
         warn(
+            "ranks-taken-as-known",
             f"The data of {listed(list(map(repr, ranked)))} are ranks, which the posterior takes "
             "for known uniforms, so its intervals are too narrow. "
-            + _cure_for_ranks(estimate, idata, ranked)
+            + _cure_for_ranks(estimate, idata, ranked),
+            concerns=ranked,
         )
     raw = [name for name, table in tables.items() if ((table <= 0) | (table >= 1)).any()]
     held = [repr(name) for name in raw if name not in ranked]
     if held and margins_are_held:
         warn(
+            "margins-taken-as-known",
             f"The posterior takes the margins of {listed(held)} as known. If the same data gave "
             "them, its intervals are too narrow. Trust the estimate's, or give the margins "
-            "free parameters."
+            "free parameters.",
+            concerns=held,
         )
 
 
@@ -185,6 +190,7 @@ def _check_chains(table: pd.DataFrame, idata: ArviZData, chains: int) -> None:
         problems.append(f"they had {divergences} divergence{'s' * (divergences > 1)}")
     if problems:
         warn(
+            "chains-not-converged",
             f"The chains may not have converged: {', and '.join(problems)}. Sample for longer, "
-            "raise target_accept, or start from estimate.initvals()."
+            "raise target_accept, or start from estimate.initvals().",
         )

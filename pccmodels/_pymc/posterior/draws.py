@@ -9,7 +9,7 @@ import arviz
 import numpy as np
 import pandas as pd
 
-from pccmodels._estimation.estimate import DrawnVariable
+from pccmodels._fit.estimate import DrawnVariable
 from pccmodels._pymc import compat
 from pccmodels._pymc.compat import ArviZData
 from pccmodels._pymc.distributions.labels import entry_labels

@@ -13,9 +13,9 @@ from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
 
 from pccmodels._families import PairCopula
-from pccmodels._families.parameter import HeldValue, is_function
+from pccmodels._parameters.parameter import HeldValue, is_function
 from pccmodels._pymc.compat import ArviZData
-from pccmodels._pymc.distributions.graphs import is_distribution
+from pccmodels._pymc.graphs import is_distribution
 from pccmodels._pymc.posterior.draws import by_label, posterior_of
 from pccmodels._tensors import TensorLike, TensorVariable, any_symbolic, is_symbolic
 from pccmodels._vine import Vine, VineCore, core_of, vine_of

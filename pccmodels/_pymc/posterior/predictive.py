@@ -10,9 +10,10 @@ import pandas as pd
 
 from pccmodels._data.kendall import kendall_taus
 from pccmodels._data.ranks import uniform_ranks
-from pccmodels._estimation.estimate import check_level
+from pccmodels._fit.estimate import check_level
 from pccmodels._pymc import compat
 from pccmodels._pymc.compat import ArviZData
+from pccmodels._warnings import warns_once
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -84,6 +85,7 @@ def _thinned(samples: DataArray, most: int) -> list[np.ndarray]:
     return [pooled[k] for k in chosen]
 
 
+@warns_once
 def predictive_check(
     idata: ArviZData,
     var_name: str | None = None,

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._estimation.coordinates import Coordinates
-from pccmodels._families.parameter import Parameter
+from pccmodels._parameters.coordinates import Coordinates
+from pccmodels._parameters.parameter import Parameter
 from pccmodels._pymc.estimates.vine_values import VineValues
 from pccmodels._warnings import warn
 
@@ -97,15 +97,18 @@ def warn_of_distortion(vines: Sequence[VineValues], before: np.ndarray, after: n
         for parameter, of_old, of_new in zip(parameters, old.T, new.T, strict=True):
             if np.all(parameter.contains(of_old)) and not np.all(parameter.contains(of_new)):
                 warn(
+                    "adjusted-out-of-range",
                     f"Some adjusted draws of {parameter.name} lie outside {parameter.interval}. "
-                    "Give it a prior with that range, so that its transform keeps it there."
+                    "Give it a prior with that range, so that its transform keeps it there.",
+                    concerns=[parameter.name],
                 )
                 return
         working = Coordinates(parameters).forward
         if _is_distorted(working(old), working(new), before[::step], after[::step]):
             warn(
+                "nonlinear-adjustment",
                 "The vine's parameters are far from linear in the model's free variables, as in a "
                 "non-centred hierarchy, so the adjusted draws are too wide and somewhat shifted. "
-                "Give each group's value its own prior, as in pm.Normal('z', centre, spread)."
+                "Give each group's value its own prior, as in pm.Normal('z', centre, spread).",
             )
             return

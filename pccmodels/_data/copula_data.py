@@ -1,0 +1,127 @@
+"""Rows on the copula scale, where a value of a discrete variable is an interval."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from pccmodels._randomness import Seed, open_uniforms
+from pccmodels._scales import LIMIT, from_logit
+from pccmodels._tensors import Tensor
+
+RowChoice: TypeAlias = np.ndarray | slice
+
+Ends: TypeAlias = Sequence[Tensor]
+"""One variable on the copula scale, as logits: a point's, or those of a cell's two ends."""
+
+_Item = TypeVar("_Item")
+
+
+def grouped_ends(ends: Iterable[_Item], discrete: Iterable[bool]) -> list[list[_Item]]:
+    """Group what belongs to consecutive ends: one for a point, and two for a cell."""
+    remaining = iter(ends)
+    return [list(itertools.islice(remaining, 2 if is_interval else 1)) for is_interval in discrete]
+
+
+def middle(ends: Ends) -> Tensor:
+    """Give the probability at a point, or halfway across a cell."""
+    if len(ends) == 1:
+        return from_logit(ends[0])
+    return 0.5 * (from_logit(ends[0]) + from_logit(ends[1]))
+
+
+def are_saturated(ends: Ends) -> np.ndarray:
+    """Tell which points or cells lie wholly at an end of the scale, where logits saturate."""
+    return np.asarray((ends[0] >= LIMIT) | (ends[-1] <= -LIMIT))
+
+
+@dataclass(frozen=True, eq=False)
+class CopulaData:
+    """What a copula sees of a sample.
+
+    Attributes
+    ----------
+    ends
+        The logits, variable by variable: a column for a continuous one, and for a discrete one the
+        two columns of F(x-) and F(x).
+    discrete
+        For each variable, whether it has two.
+    weights
+        The rows' weights, unless they are all 1.
+    is_complete
+        If not, a missing value is NaN, and a censored variable has two ends as a discrete one does.
+    """
+
+    ends: np.ndarray
+    discrete: tuple[bool, ...]
+    weights: np.ndarray | None = None
+    is_complete: bool = True
+
+    @classmethod
+    def of(cls, variables: Sequence[Ends], weights: np.ndarray | None = None) -> CopulaData:
+        """Put variables side by side."""
+        matrix = np.array([end for ends in variables for end in ends]).T
+        return cls(matrix, tuple(len(ends) == 2 for ends in variables), weights)
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    @property
+    def variables(self) -> list[list[np.ndarray]]:
+        """Each variable's ends."""
+        return grouped_ends(self.ends.T, self.discrete)
+
+    @property
+    def middles(self) -> np.ndarray:
+        """The probabilities at the points and halfway across the cells, a column a variable."""
+        return np.array([middle(ends) for ends in self.variables]).T
+
+    @property
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The probabilities F(x-) and F(x), each with a column a variable."""
+        left, right = (np.array([ends[k] for ends in self.variables]).T for k in (0, -1))
+        return from_logit(left), from_logit(right)
+
+    def spread(self, rng: Seed) -> np.ndarray:
+        """Give probabilities drawn evenly within the cells, a column a variable."""
+        left, right = self.bounds
+        # Data that were simulated from the same seed would otherwise be spread by their own draws.
+        apart = np.random.default_rng(np.random.default_rng(rng).integers(2**63))
+        return left + (right - left) * open_uniforms(len(self), len(self.discrete), apart)
+
+    def take(self, rows: RowChoice) -> CopulaData:
+        """Keep some rows."""
+        weights = None if self.weights is None else self.weights[rows]
+        return replace(self, ends=self.ends[rows], weights=weights)
+
+    def merged(self) -> Merged:
+        """Put equal rows together, if every variable is discrete and so they are likely."""
+        if not (all(self.discrete) and self.is_complete):
+            return Merged(self, places=slice(None))
+        distinct, places = distinct_rows(self.ends)
+        weights = np.bincount(places, self.weights).astype(float)
+        return Merged(CopulaData(self.ends[distinct], self.discrete, weights), places)
+
+
+class Merged(NamedTuple):
+    """Distinct rows, each with the weight of all its copies, and each original row's place."""
+
+    copula_data: CopulaData
+    places: RowChoice
+
+
+def distinct_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the position of one copy of each row, in sorted order, and each row's place among them.
+
+    `np.unique` compares rows as records, which takes ten times as long.
+    """
+    order = np.lexsort(matrix.T[::-1])
+    ordered = matrix[order]
+    is_first = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)][: len(order)]
+    places = np.empty(len(order), np.intp)
+    places[order] = np.cumsum(is_first) - 1
+    return order[is_first], places

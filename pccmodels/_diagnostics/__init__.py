@@ -1,0 +1,1 @@
+"""Checks of a fit, whose findings become warnings."""

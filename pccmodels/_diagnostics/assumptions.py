@@ -1,0 +1,53 @@
+"""What a fit to missing or censored cells takes for granted."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pccmodels._data.incomplete import (
+    AT_RANDOM,
+    COMPLETELY_AT_RANDOM,
+    warn_if_never_together,
+    warn_of_missing,
+)
+from pccmodels._estimation.estimator import Solution
+from pccmodels._tables.bounds import CENSORED
+from pccmodels._vine.incomplete.dependencies import dependencies_of
+from pccmodels._warnings import warn
+
+_WIDE_CELLS = 0.01  # The mean probability of a column's censored cells, over all its rows.
+
+
+def _warn_of_censored_conditions(solution: Solution) -> None:
+    """Warn if edges were fitted given wide censored cells, within which their variables vary."""
+    sample = solution.sample
+    copula = solution.model.copula
+    left, right = solution.copula_data.bounds
+    widths = np.where(sample.states == CENSORED, right - left, 0)
+    wide = set(np.flatnonzero(np.average(widths, axis=0, weights=sample.weights) > _WIDE_CELLS))
+    for edge, span in dependencies_of(copula.layout).spans.items():
+        conditions = wide.intersection(span, copula.pairings[edge].given)
+        if conditions:
+            warn(
+                "censored-condition",
+                f"Column {sample.titles[min(conditions)]!r} is censored, and edge "
+                f"{copula.edges[edge].label} is conditioned on it. A fit tree by tree takes its "
+                "intervals as discrete values, which biases such edges. Fit the vine jointly, with "
+                "method='sp' or 'ml'.",
+                concerns=[sample.titles[min(conditions)]],
+            )
+            return
+
+
+def warn_of_assumptions(solution: Solution) -> None:
+    """Say what the solution's method assumes about its sample's hidden cells."""
+    sample = solution.sample
+    estimator = solution.estimator
+    # Known margins need no values of their own, so a joint fit with them is as good as "ml".
+    has_own_margins = any(estimator.ranked) or solution.model.has_parametric_margins
+    is_full = estimator.name == "ml" or (estimator.method.joint and not has_own_margins)
+    assumption = AT_RANDOM if is_full else COMPLETELY_AT_RANDOM
+    warn_of_missing(sample.states, sample.titles, assumption)
+    warn_if_never_together(sample.states, sample.titles)
+    if not estimator.method.joint:
+        _warn_of_censored_conditions(solution)

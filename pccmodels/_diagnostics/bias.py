@@ -1,0 +1,185 @@
+"""Warn where strong dependence biases the estimates (Hobæk Haff's comparison of estimators).
+
+Each h-function magnifies the error in its arguments, which begins as that of the margins. Noise in
+the arguments weakens an edge's estimate, by a multiple of its standard error that grows with the
+noise. A formula for Gaussian pairs clears ordinary vines at no cost, and condemns extreme ones.
+Those in between are simulated, but only once standard errors are asked for.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pccmodels._estimation.estimator import Estimator, Solution
+from pccmodels._estimation.trees.pairs import edge_taus
+from pccmodels._randomness import seeds
+from pccmodels._structure.pairing import Conditional
+from pccmodels._uncertainty.resampling import bootstrap_estimates
+from pccmodels._vine import VineCore
+from pccmodels._warnings import listed, silenced, warn
+
+# In simulations of five families, the bias stayed under half a standard deviation while the strain
+# times the tree's number was under this.
+_SUSPECT = 0.7
+# Above these strains, in trees 1, 2 and higher, it was harmful. A deep tree's strain is
+# understated, since it comes from estimates that the bias has weakened.
+_CERTAIN = np.array([2.5, 2.5, 0.9])
+_MANY_TREES = 10
+_CERTAIN_AT_WORST = 0.4  # A t vine with rho 0.2 reaches it near tree 17, where its bias sets in.
+_HARMFUL = 0.45  # In standard deviations. At 0.5, a 95% interval covers 92%.
+_DRAWS = 40
+
+
+def _strains_under(
+    copula: VineCore, rhos: np.ndarray, rows: float, *, coherent: bool
+) -> np.ndarray:
+    """Carry the margins' errors through Gaussian pairs, as if independent or else in step."""
+    noise: dict[Conditional, float] = {}  # The variance of a normal score's error, over a margin's.
+    mean_noise = []
+    for pairing, rho in zip(copula.pairings, rhos.tolist(), strict=True):
+        first, second = (noise.get(argument, 1.0) for argument in pairing.arguments)
+        mean_noise.append((first + second) / 2)
+        shared = 2 * rho * math.sqrt(first * second) if coherent else 0
+        of_first, of_second = pairing.results
+        noise[of_first] = min((first + shared + rho**2 * second) / (1 - rho**2), 1e100)
+        noise[of_second] = min((second + shared + rho**2 * first) / (1 - rho**2), 1e100)
+    return np.array(mean_noise) * rhos / (1 - rhos**2) / math.sqrt(rows)
+
+
+def _strains(copula: VineCore, rows: float) -> np.ndarray:
+    """Give the bias of each edge, in standard errors and up to a factor, if all were Gaussian."""
+    rhos = np.minimum(np.abs(np.sin(np.pi / 2 * edge_taus(copula))), 1 - 1e-12)
+    strains = _strains_under(copula, rhos, rows, coherent=False)
+    if copula.skeleton.depth <= _MANY_TREES:
+        return strains
+    # Over dozens of trees the errors of two arguments move together, and even weak dependence
+    # adds up. Correlations that chance alone gives are left out.
+    clear = np.maximum(rhos - 2 / math.sqrt(rows), 0)
+    at_worst = _strains_under(copula, clear, rows, coherent=True)
+    is_deep = np.array([len(pairing.given) >= _MANY_TREES for pairing in copula.pairings])
+    return np.where(is_deep & (at_worst > _CERTAIN_AT_WORST), np.inf, strains)
+
+
+def _suspects(solution: Solution, tables: int) -> tuple[np.ndarray, bool]:
+    """List the estimated edges that may be biased, and tell whether some surely are."""
+    estimator = solution.estimator
+    copula = solution.model.copula
+    if estimator.name == "ml" or not copula.pairings:
+        return np.empty(0, int), False
+    strains = _strains(copula, solution.sample.effective_rows / tables)
+    estimated = _edges_of(solution, slice(None))
+    trees = np.array([len(copula.pairings[edge].given) + 1 for edge in estimated], int)
+    suspects = estimated[strains[estimated] * trees > _SUSPECT]
+    is_certain = strains[estimated] > _CERTAIN.take(trees - 1, mode="clip")
+    # A cell hides the error in its ends, and a parametric margin has little in its tails.
+    is_on_ranks = all(estimator.ranked) and not any(solution.sample.discrete)
+    return suspects, bool(is_on_ranks and is_certain.any())
+
+
+class _Simulation(NamedTuple):
+    """A fit's lower trees, and estimates on the working scale from samples of those."""
+
+    solution: Solution
+    draws: np.ndarray
+
+    @classmethod
+    def of(cls, solution: Solution, suspects: np.ndarray, count: int) -> _Simulation:
+        trees = len(solution.model.copula.pairings[suspects.max()].given) + 1
+        lower = solution.truncate(trees).as_if_complete()
+        # A joint fit has much the same bias as one tree by tree, and takes longer.
+        name = "ssp" if lower.estimator.method.ranks else "stepwise"
+        lower = lower.under(Estimator(name, lower.estimator.template))
+        with silenced():
+            draws, _ = bootstrap_estimates(lower, "ties", seeds(0, count))
+        usable = draws[~np.isnan(draws).any(axis=1)]
+        return cls(lower, lower.estimator.index.coordinates.forward(usable))
+
+    @property
+    def estimates(self) -> np.ndarray:
+        return self.solution.estimator.index.coordinates.forward(self.solution.estimates)
+
+    @property
+    def bias(self) -> np.ndarray:
+        return np.where(self.solution.on_bound, 0, self.draws.mean(axis=0) - self.estimates)
+
+
+def _edges_of(solution: Solution, estimates: np.ndarray | slice) -> np.ndarray:
+    """List the edges to which some of the estimates belong."""
+    in_copula = (
+        solution.estimator.index.positions[estimates] - solution.model.margin_parameter_count
+    )
+    return np.unique(np.array(solution.model.copula.owners, int)[in_copula[in_copula >= 0]])
+
+
+def _confirmed(solution: Solution, suspects: np.ndarray, tables: int) -> np.ndarray:
+    """Keep the suspects whose estimates are biased in samples from the fit."""
+    count = _DRAWS * min(tables, 4)
+    simulation = _Simulation.of(solution, suspects, count)
+    if len(simulation.draws) < count / 2:
+        return suspects
+    least_harmful = _HARMFUL / np.sqrt(tables) + 1.5 / np.sqrt(len(simulation.draws))
+    is_biased = np.abs(simulation.bias) > least_harmful * simulation.draws.std(axis=0)
+    return np.intersect1d(suspects, _edges_of(simulation.solution, is_biased))
+
+
+def without_bias(solution: Solution) -> Solution:
+    """Subtract any bias from the estimates, so that samples from them resemble the data."""
+    suspects, _ = _suspects(solution, tables=1)
+    if not len(suspects):
+        return solution
+    simulation = _Simulation.of(solution, suspects, _DRAWS)
+    if len(simulation.draws) < _DRAWS / 2:
+        return solution
+    index = simulation.solution.estimator.index
+    values = solution.model.values
+    # The lower trees' parameters come first in the whole model too.
+    values[index.positions] = index.coordinates.backward(simulation.estimates - simulation.bias)
+    return replace(solution, model=solution.model.with_values(values))
+
+
+def _warn(solution: Solution, edges: np.ndarray) -> None:
+    if not len(edges):
+        return
+    copula = solution.model.copula
+    labels = [copula.edges[edge].label for edge in edges]
+    cause = "The ranks bias" if any(solution.estimator.ranked) else "Fitting in stages biases"
+    has_later_trees = len(copula.pairings[edges.min()].given) + 1 < copula.skeleton.depth
+    others = ", and on any built on those" if has_later_trees else ""
+    cure = "Truncate the vine, use" if copula.pairings[edges.max()].given else "Use"
+    warn(
+        "biased-estimates",
+        f"{cause} the estimates on edge {listed(labels)}{others}, because strong dependence "
+        f"magnifies every error. Their intervals miss too often. {cure} more rows, or fit by "
+        "method='ml' with parametric margins. `bootstrap` measures the bias, and its intervals "
+        "correct a moderate one.",
+        concerns=labels,
+    )
+
+
+def warn_of_sure_bias(solution: Solution, tables: int = 1) -> None:
+    """Warn if the bias is beyond doubt. So many `tables` like its sample share the parameters."""
+    suspects, is_sure = _suspects(solution, tables)
+    if is_sure:
+        _warn(solution, suspects)
+
+
+def warn_of_simulated_bias(solution: Solution, tables: int = 1) -> None:
+    """Settle by simulation the cases that `warn_of_sure_bias` leaves open."""
+    suspects, is_sure = _suspects(solution, tables)
+    if len(suspects) and not is_sure:
+        _warn(solution, _confirmed(solution, suspects, tables))
+
+
+def biased_edges(solution: Solution, tables: int = 1) -> np.ndarray:
+    """List the edges whose estimates are biased, by simulation where the formula leaves doubt."""
+    suspects, is_sure = _suspects(solution, tables)
+    return suspects if is_sure or not len(suspects) else _confirmed(solution, suspects, tables)
+
+
+def warn_of_bias(solution: Solution, tables: int = 1) -> None:
+    """Warn of any bias at once."""
+    _warn(solution, biased_edges(solution, tables))

@@ -1,0 +1,71 @@
+"""What a user must be told about a solution as soon as it is found."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pccmodels._diagnostics.assumptions import warn_of_assumptions
+from pccmodels._diagnostics.bias import warn_of_sure_bias
+from pccmodels._estimation.estimator import Solution
+from pccmodels._families.family import form_of, numbers_of
+from pccmodels._margins.fitting.misfit import warn_of_margins
+from pccmodels._warnings import listed, warn
+
+
+def _warn_of_failures(solution: Solution) -> None:
+    if solution.failed:
+        warn(
+            "not-converged",
+            f"The fit did not converge for {listed(solution.failed)}, so those "
+            "estimates may not be maxima. Try a simpler family there, or fix some of its "
+            "parameters.",
+            concerns=solution.failed,
+        )
+    if solution.unbounded:
+        warn(
+            "no-maximum",
+            f"The likelihood of edge {listed(solution.unbounded)} has no maximum: "
+            "it levels off towards perfect dependence, as when two values never occur together. "
+            "The estimate there is arbitrary. Merge rare levels, drop a column, or use "
+            "Independence.",
+            concerns=solution.unbounded,
+        )
+
+
+def _is_spike(solution: Solution, edge: int) -> bool:
+    pair = solution.model.copula.pairs[edge]
+    by_chance = form_of(pair).family.chance_gain(numbers_of(pair), solution.sample.effective_rows)
+    if by_chance == -np.inf or pair == solution.estimator.template.copula.pairs[edge]:
+        return False
+    return bool(np.nansum(pair.logpdf(*solution.edge_data(edge).middles.T)) < by_chance)
+
+
+def _warn_of_spikes(solution: Solution) -> None:
+    edges = enumerate(solution.model.copula.pairings)
+    names = solution.model.copula.names
+    spikes = [pairing.label(names) for edge, pairing in edges if _is_spike(solution, edge)]
+    if spikes:
+        warn(
+            "spurious-maximum",
+            f"The fit on edge {listed(spikes)} is a spike: a narrow ridge through "
+            "a few rows, which chance alone lines up. Use a simpler family there.",
+            concerns=spikes,
+        )
+
+
+def _warn_of_margins(solution: Solution) -> None:
+    columns = solution.sample.columns
+    # Full maximum likelihood allows the missing values to be unlike those that were seen.
+    if solution.estimator.name != "ml":
+        columns = [column.non_missing for column in columns]
+    warn_of_margins(solution.model.margins, columns)
+
+
+def check_estimates(solution: Solution) -> None:
+    """Give every warning that needs no standard errors."""
+    if not solution.sample.is_complete:
+        warn_of_assumptions(solution)
+    _warn_of_failures(solution)
+    _warn_of_margins(solution)
+    _warn_of_spikes(solution)
+    warn_of_sure_bias(solution)

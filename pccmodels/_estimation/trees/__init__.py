@@ -1,0 +1,1 @@
+"""Estimation tree by tree."""

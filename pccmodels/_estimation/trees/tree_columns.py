@@ -1,0 +1,112 @@
+"""The arguments of a tree's edges, laid out for kernels."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from pccmodels._data.copula_data import CopulaData, grouped_ends
+from pccmodels._families.wiring import convert
+from pccmodels._kernels.batch import Batch, Columns
+from pccmodels._kernels.formula import Formula
+from pccmodels._kernels.probability import OPPOSITES, Scale
+
+_MOST_NUMBERS_COPIED = 2**22
+
+
+def _kept_with(scale: Scale) -> tuple[Scale, ...]:
+    """List the scales that are held together. A rotated pair-copula may read one of each."""
+    return tuple(OPPOSITES) if scale in OPPOSITES else (scale,)
+
+
+class TreeColumns:
+    """Points and cells, as columns on some `scale`, and then any column of weights.
+
+    Attributes
+    ----------
+    discrete
+        Whether each argument is a cell.
+    places
+        The positions of each argument's ends among the columns.
+    weights
+        The rows' weights, unless they are all 1.
+    has_gaps
+        Whether an argument may be NaN, in a row that its edges then skip.
+    """
+
+    def __init__(
+        self,
+        discrete: Sequence[bool],
+        rows: int,
+        weights: np.ndarray | None,
+        has_missing: bool,
+        scale: Scale = "logit",
+    ) -> None:
+        self.has_missing = has_missing
+        self.discrete = tuple(discrete)
+        self.places = grouped_ends(itertools.count(), discrete)
+        self.rows = rows
+        self.weights = weights
+        self.scale = scale
+        self._ends = len(discrete) + sum(discrete)
+        self._held = {_kept_with(scale): self._blank(self._ends)}
+
+    def _blank(self, count: int) -> Columns:
+        columns = Columns(count + (self.weights is not None), self.rows)
+        if self.weights is not None:
+            columns.values[count] = self.weights
+        return columns
+
+    @classmethod
+    def of(cls, copula_data: CopulaData) -> TreeColumns:
+        """Copy the variables of a sample."""
+        made = cls(
+            copula_data.discrete,
+            len(copula_data),
+            copula_data.weights,
+            has_missing=not copula_data.is_complete,
+        )
+        made.logits.values[: copula_data.ends.shape[1]] = copula_data.ends.T
+        return made
+
+    def scale_for(self, preferred: Scale) -> Scale:
+        """Choose where a family reads points: on its own scale, if copies take little memory.
+
+        Otherwise its kernel converts them again at every step of a search.
+        """
+        return preferred if self._ends * self.rows <= _MOST_NUMBERS_COPIED else self.scale
+
+    def on(self, scale: Scale) -> Columns:
+        """Give the columns on a scale, converting them the first time; see `offset`."""
+        scales = _kept_with(scale)
+        if scales not in self._held:
+            converted = self._blank(len(scales) * self._ends)
+            sources = np.arange(self._ends)[:, None]
+            targets = sources + [self.offset(target) for target in scales]
+            formula = Formula(convert, (self.scale, scales))
+            no_numbers = np.empty((self._ends, 0))
+            Batch(self.on(self.scale), sources).write(formula, no_numbers, converted, targets)
+            self._held[scales] = converted
+        return self._held[scales]
+
+    def offset(self, scale: Scale) -> int:
+        """Give what to add to the `places`, among the columns `on` this scale."""
+        return self._ends * _kept_with(scale).index(scale)
+
+    def batch(self, scale: Scale, column_sets: np.ndarray, threads: int = 1) -> Batch:
+        """Make problems of the columns on a scale, whose rows count by their weights."""
+        columns = self.on(scale)
+        weights = None if self.weights is None else len(columns.values) - 1
+        return Batch(columns, column_sets, weights=weights, threads=threads)
+
+    @property
+    def logits(self) -> Columns:
+        """The columns as logits."""
+        return self.on("logit")
+
+    def __getitem__(self, argument: int) -> np.ndarray:
+        """Give a view of the logits of an argument's ends, a line for each."""
+        places = self.places[argument]
+        return self.logits.values[places[0] : places[-1] + 1]

@@ -1,0 +1,240 @@
+"""The data that one tree's edges join, carried from each tree to the next."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr
+
+from pccmodels._data import association
+from pccmodels._data.copula_data import CopulaData, RowChoice
+from pccmodels._data.kendall import independence_pvalues, kendall_taus
+from pccmodels._data.weights import design_effect, effective_rows, or_ones
+from pccmodels._estimation.nonparametric.fit import fit_surface
+from pccmodels._estimation.trees.pairs import FittedPair, PairBatch, by_family, skipping_missing
+from pccmodels._estimation.trees.tree_columns import TreeColumns
+from pccmodels._families.family import Family, Form
+from pccmodels._jobs import in_threads
+from pccmodels._kernels.batch import share_threads
+from pccmodels._kernels.elementary import sigmoid
+from pccmodels._kernels.expression import Expr, Value
+from pccmodels._kernels.formula import Formula
+from pccmodels._structure.pairing import Conditional, Pairing, marginal
+
+
+def _residual_products(*ends: Expr) -> list[Value]:
+    """Multiply the `_residuals` of two arguments, each of which has half of the ends."""
+    count = len(ends) // 2
+    first, second = (
+        sum(2 * sigmoid(end) - 1 for end in own) / count for own in (ends[:count], ends[count:])
+    )
+    return [first * second, first * first, second * second]
+
+
+@dataclass(frozen=True, eq=False)
+class TreeData:
+    """Conditional distributions, as points or cells, in rows of which equal ones may be merged.
+
+    Its methods take `column_pairs` as a matrix, with a line of two positions for each pair.
+
+    Attributes
+    ----------
+    sample_rows, sample_weights
+        The place among its rows of each of the sample's, and the sample's own weights.
+    cells_overlap
+        Whether cells may overlap from row to row even in the first tree, as censored ones do.
+    """
+
+    columns: TreeColumns
+    positions: dict[Conditional, int]
+    sample_rows: RowChoice
+    sample_weights: np.ndarray | None
+    effective_rows: float
+    intervals_overlap: bool = False
+
+    @classmethod
+    def first(cls, copula_data: CopulaData) -> Self:
+        """Start from the data themselves."""
+        merged = copula_data.merged()
+        return cls(
+            columns=TreeColumns.of(merged.copula_data),
+            positions={marginal(k): k for k in range(len(copula_data.discrete))},
+            sample_rows=merged.places,
+            sample_weights=copula_data.weights,
+            effective_rows=effective_rows(copula_data.weights, len(copula_data)),
+        )
+
+    @property
+    def rows(self) -> int:
+        """The number of rows that a kernel runs over."""
+        return self.columns.rows
+
+    def ends(self, name: Conditional) -> np.ndarray:
+        """Give the ends of one of its distributions, a line for each."""
+        return self.columns[self.positions[name]]
+
+    def holding(self, ends: Mapping[Conditional, np.ndarray]) -> TreeData:
+        """Give the same rows, with other distributions of one tree."""
+        copula_data = CopulaData.of([list(lines) for lines in ends.values()], self.columns.weights)
+        positions = {name: k for k, name in enumerate(ends)}
+        return replace(self, columns=TreeColumns.of(copula_data), positions=positions)
+
+    def locate(self, pairings: Iterable[Pairing]) -> np.ndarray:
+        """Choose each edge's two arguments."""
+        return np.array([[self.positions[name] for name in edge.arguments] for edge in pairings])
+
+    def complete_in(self, pair: np.ndarray) -> tuple[TreeData, np.ndarray]:
+        """Give the rows that have both of a pair, and the pair's columns among those data."""
+        return self, pair
+
+    def rows_with(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Give the effective number of rows that have each pair."""
+        return np.full(len(column_pairs), self.effective_rows)
+
+    def design_effects(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Return the factor by which weights inflate each pair's chance gain in log-likelihood."""
+        return np.full(len(column_pairs), design_effect(self.sample_weights))
+
+    def are_scarce(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Tell which pairs are missing from so many rows that they cannot be fitted."""
+        return np.zeros(len(column_pairs), bool)
+
+    def have_intervals(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Tell which pairs have an argument that is a cell."""
+        return np.array(self.columns.discrete)[column_pairs].any(axis=1)
+
+    def _have_no_order(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Tell which pairs have cells that overlap from row to row, as they do after tree 1.
+
+        Two variables that are mostly zero then have cells that both move with what they are
+        conditioned on, so Kendall's tau is far from 0 even if they are independent.
+        """
+        _, given = next(iter(self.positions))
+        return self.have_intervals(column_pairs) & (bool(given) or self.intervals_overlap)
+
+    def _right_ends(self, column_pairs: np.ndarray) -> np.ndarray:
+        return np.array([places[-1] for places in self.columns.places])[column_pairs]
+
+    def _residuals(self, pair: np.ndarray) -> np.ndarray:
+        """Give 2 u - 1 at the middle of each argument (Li and Shepherd, 2012).
+
+        Under the model its mean is 0, whatever the conditioning variables are.
+        """
+        ends = [self.columns[k][:, self.sample_rows] for k in pair]
+        return np.array([np.tanh(0.5 * lines).mean(axis=0) for lines in ends])
+
+    def taus(self, column_pairs: np.ndarray, threads: int = 1) -> np.ndarray:
+        """Give each pair's Kendall's tau, or `rough_taus` if its cells have no order."""
+        rough = self._have_no_order(column_pairs)
+        taus = np.empty(len(column_pairs))
+        if rough.any():
+            taus[rough] = self.rough_taus(column_pairs[rough])
+        ordered = self._right_ends(column_pairs[~rough])
+        taus[~rough] = self._kendall_taus(ordered, threads)
+        return taus
+
+    def _kendall_taus(self, end_pairs: np.ndarray, threads: int) -> np.ndarray:
+        return kendall_taus(self.columns.logits.values, end_pairs, threads, self.columns.weights)
+
+    def rough_taus(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Guess each pair's tau from Spearman's rho, as if its copula were Gaussian."""
+        ends = np.array([(places[0], places[-1]) for places in self.columns.places])
+        if not self.have_intervals(column_pairs).any():
+            ends = ends[:, :1]
+        column_sets = ends[column_pairs].reshape(len(column_pairs), 2 * ends.shape[1])
+        batch = self.columns.batch("logit", column_sets)
+        no_numbers = np.empty((len(column_pairs), 0))
+        formula = Formula(_residual_products)
+        if self.columns.has_missing:
+            formula = Formula(skipping_missing, (formula, column_sets.shape[1], 0.0))
+        product, first, second = batch.sums(formula, no_numbers).T
+        rhos = product / np.sqrt(first * second + 1e-300)
+        return 2 / np.pi * np.arcsin(np.clip(2 * np.sin(np.pi / 6 * rhos), -1, 1))
+
+    def independence_pvalues(self, column_pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
+        """Test each pair for independence: by its tau, or by its residuals where that fails."""
+        by_residuals = self._have_no_order(column_pairs) | (self.sample_weights is not None)
+        pvalues = np.empty(len(column_pairs))
+        pvalues[by_residuals] = [self._residual_pvalue(p) for p in column_pairs[by_residuals]]
+        values = self.columns.logits.values[:, self.sample_rows]
+        ordered = self._right_ends(column_pairs[~by_residuals])
+        pvalues[~by_residuals] = independence_pvalues(values, ordered, taus[~by_residuals])
+        return pvalues
+
+    def _residual_pvalue(self, pair: np.ndarray) -> float:
+        first, second = self._residuals(pair)
+        weights = or_ones(self.sample_weights, len(first))
+        terms = weights * first * second
+        # The terms' own squares say too little where two rare values have not been seen together.
+        spreads = [np.average(side**2, weights=weights) for side in (first, second)]
+        variance = max(np.sum(terms**2), np.sum(weights**2) * spreads[0] * spreads[1], 1e-300)
+        return 2 * ndtr(-abs(terms.sum()) / np.sqrt(variance))
+
+    def _features(self, column_pairs: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        weights = or_ones(self.columns.weights, self.rows)
+        features = cache(lambda k: association.orthonormal_features(self.columns[k], weights))
+        return ((features(first), features(second)) for first, second in column_pairs.tolist())
+
+    def associations(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Give the strength of each pair's dependence of any shape, on the scale of |tau|."""
+        return np.array([association.strength(*pair) for pair in self._features(column_pairs)])
+
+    def association_pvalues(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Test each pair for independence, against dependence of any shape."""
+        pairs = self._features(column_pairs)
+        rows = self.effective_rows
+        return np.array([association.independence_pvalue(*pair, rows) for pair in pairs])
+
+    def fit_nonparametric(self, family: Family, pair: np.ndarray) -> FittedPair:
+        """Estimate the surface of one pair."""
+        first, second = (list(self.columns[k]) for k in pair)
+        weights = or_ones(self.columns.weights, self.rows)
+        surface, loglik = fit_surface(first, second, weights, self.effective_rows)
+        return FittedPair(Form(family, surface=surface), np.empty(0), loglik, converged=True)
+
+    def batch(self, forms: Sequence[Form], column_pairs: np.ndarray, threads: int = 1) -> PairBatch:
+        """Put forms of one family on pairs of columns."""
+        return PairBatch(forms, self.columns, column_pairs, threads)
+
+    def log_densities(self, fits: Iterable[FittedPair], pair: np.ndarray) -> np.ndarray:
+        """Give the log density in the sample's rows of several fits to one pair, a line a fit."""
+        lines = [self.batch([fit.form], pair[None]).log_densities(fit.values[None]) for fit in fits]
+        return np.concatenate(lines)[:, self.sample_rows]
+
+    def following(
+        self, pairings: Sequence[Pairing], fits: Sequence[FittedPair], threads: int = 1
+    ) -> TreeData:
+        """Apply the h-functions of a fitted tree, to give the next tree's data."""
+        column_pairs = self.locate(pairings)
+        forms = [fit.form for fit in fits]
+        discrete = [self.columns.discrete[k] for k in column_pairs.ravel()]
+        # A Gaussian tree gives normal scores, which the next tree is likely to read.
+        keeps_scores = not any(discrete) and all(form.family.scale == "normal" for form in forms)
+        results = TreeColumns(
+            discrete,
+            self.rows,
+            self.columns.weights,
+            self.columns.has_missing,
+            scale="normal" if keeps_scores else "logit",
+        )
+        places = np.arange(2 * len(pairings)).reshape(-1, 2)
+        across, within = share_threads(self.rows, threads)
+
+        def condition(share: int) -> None:
+            for group in by_family(forms, share, across):
+                batch = self.batch([forms[k] for k in group], column_pairs[group], within)
+                batch.condition(np.array([fits[k].values for k in group]), results, places[group])
+
+        in_threads(condition, range(across), across)
+        # A tree with an independent edge gives logits, so these writes go to no mere copy.
+        independent = np.array([form.family.is_independence for form in forms])
+        for source, target in zip(
+            column_pairs[independent].flat, places[independent].flat, strict=True
+        ):
+            results[target][:] = self.columns[source]
+        names = [name for pairing in pairings for name in pairing.results]
+        return replace(self, columns=results, positions={name: k for k, name in enumerate(names)})

@@ -1,0 +1,263 @@
+"""What every estimate offers."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Concatenate, NamedTuple, ParamSpec, TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from pccmodels._estimation.methods import is_on_ranks
+from pccmodels._html import table_html
+from pccmodels._parameters.parameter import Parameter
+from pccmodels._randomness import Seed
+from pccmodels._warnings import Diagnostic, VineWarning, as_warnings, collecting, warn
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from pccmodels._pymc.compat import ArviZData
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+_AnyEstimate = TypeVar("_AnyEstimate", bound="Estimate")
+
+
+def keeps_diagnostics(
+    function: Callable[_Arguments, _AnyEstimate],
+) -> Callable[_Arguments, _AnyEstimate]:
+    """Make a call that returns an estimate warn once, and record its warnings in the estimate."""
+
+    @functools.wraps(function)
+    def wrapper(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _AnyEstimate:
+        with collecting() as found:
+            estimate = function(*args, **kwargs)
+            estimate._diagnostics[:0] = found  # noqa: SLF001
+        return estimate
+
+    return wrapper
+
+
+def adds_diagnostics(
+    method: Callable[Concatenate[_AnyEstimate, _Arguments], _Result],
+) -> Callable[Concatenate[_AnyEstimate, _Arguments], _Result]:
+    """Make a method of an estimate warn once, and add its warnings to that record."""
+
+    @functools.wraps(method)
+    def wrapper(
+        self: _AnyEstimate, /, *args: _Arguments.args, **kwargs: _Arguments.kwargs
+    ) -> _Result:
+        with collecting() as found:
+            result = method(self, *args, **kwargs)
+            self._diagnostics.extend(found)
+        return result
+
+    return wrapper
+
+
+class DrawnVariable(NamedTuple):
+    """The entries of `params` that make up one ArviZ variable, and the coordinates of its axes."""
+
+    name: str
+    positions: np.ndarray
+    coords: dict[str, Sequence[Hashable]]
+
+
+def check_level(level: float) -> float:
+    """Check a confidence level; give the normal quantile of its two-sided interval."""
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return float(ndtri(0.5 + level / 2))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """A point estimate with its uncertainty, as `fit`, `select`, `find_mle` and `find_map` give.
+
+    Attributes
+    ----------
+    params : Series
+        The estimates on their natural scale.
+    loglik : float
+        The log-likelihood: with the margins' if they are parametric, and else the copula's alone.
+    nobs : int
+        The number of rows, not counting any of weight 0.
+    converged : bool
+        Whether every search reached a maximum. If not, there has been a `VineWarning`.
+    method : str
+        The estimator.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> estimate = pcc.fit(pcc.Frank(), pcc.Frank(4.0).sample(500, rng=1))
+    >>> estimate.confint(0.9).round(2)
+                lower  upper
+    theta[0,1]   3.37   4.45
+    >>> round(estimate.aic)
+    -171
+    """
+
+    params: pd.Series
+    loglik: float
+    nobs: int
+    converged: bool
+    method: str
+    _diagnostics: list[Diagnostic] = field(init=False, default_factory=list)
+
+    @property
+    def diagnostics(self) -> tuple[VineWarning, ...]:
+        """The warnings that it has given so far, one for each code, whatever the filters hid.
+
+        Some come only with the standard errors, which are computed on first use.
+        """
+        return as_warnings(self._diagnostics)
+
+    @property
+    def _count(self) -> int:
+        return len(self.params)
+
+    @property
+    def _degrees_of_freedom(self) -> float:
+        return self._count
+
+    @property
+    def _effective_rows(self) -> float:
+        return self.nobs
+
+    @property
+    def _is_rank_corrected(self) -> bool:
+        return is_on_ranks(self.method)
+
+    @property
+    def _ignores_ranks(self) -> bool:
+        """Whether it took for known uniforms what are evidently estimates of them."""
+        return False
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion; smaller is better."""
+        return 2 * self._degrees_of_freedom - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion; smaller is better. Weighted rows count as (sum w)^2 / sum w^2."""
+        return math.log(self._effective_rows) * self._degrees_of_freedom - 2 * self.loglik
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The covariance of `params`, computed on first use; NaN for an estimate on a boundary."""
+        return pd.DataFrame(
+            self._covariance(), index=self.params.index, columns=self.params.index, copy=True
+        )
+
+    @property
+    def se(self) -> pd.Series:
+        """The standard errors."""
+        return pd.Series(np.sqrt(self._variances()), index=self.params.index, name="se")
+
+    @property
+    def boundary(self) -> pd.Series:
+        """Whether each estimate is at an end of its range, where it has no ordinary interval."""
+        return pd.Series(self._on_boundary(), index=self.params.index, name="boundary", copy=True)
+
+    @property
+    def covariance(self) -> str:
+        """How `cov` is computed."""
+        raise NotImplementedError
+
+    @adds_diagnostics
+    def confint(self, level: float = 0.95) -> pd.DataFrame:
+        """Give normal-theory intervals, `lower` and `upper`, inside each parameter's range."""
+        if self._ignores_ranks:
+            warn(
+                "ranks-taken-as-known",
+                f"method={self.method!r} takes the data's ranks, or their estimated margins, as "
+                "known, so these intervals are too narrow. Use method='sp' or 'ssp', in `fit` or "
+                "in `find_mle` on a VineCopula.",
+            )
+        half_widths = check_level(level) * self.se.to_numpy()
+        lower, upper = self._moved(np.outer([-1, 1], half_widths))
+        return pd.DataFrame({"lower": lower, "upper": upper}, index=self.params.index)
+
+    @adds_diagnostics
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate each parameter's estimate, standard error and interval."""
+        estimates = self.params.rename("estimate")
+        table = pd.concat([estimates, self.se, self.confint(level), self.boundary], axis=1)
+        return table.assign(covariance=self.covariance)
+
+    def to_arviz(self, draws: int = 1000, chains: int = 4, rng: Seed = None) -> ArviZData:
+        """Draw from the normal approximation, as the posterior group of ArviZ data.
+
+        Draws are kept inside the parameters' ranges, and an estimate on a boundary stays there.
+        """
+        from pccmodels._pymc.posterior.draws import approximate_posterior
+
+        if self.se[~self.boundary].isna().all() and not self.boundary.all():
+            raise ValueError("The estimate has no standard errors, and so no normal approximation.")
+        root = self._root()
+        noise = np.random.default_rng(rng).standard_normal((chains, draws, root.shape[1]))
+        values = self._moved(noise @ root.T)
+        return approximate_posterior(values, self._drawn_variables(), self._is_rank_corrected)
+
+    def initvals(self, model: pm.Model | None = None) -> dict[str, np.ndarray]:
+        """Give starting values for `pm.sample(initvals=...)`, in `model` or the enclosing one."""
+        from pccmodels._pymc.distributions.starts import starting_values
+
+        return starting_values(model, self.params, self._variables(), self._described())
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}(method={self.method!r}, {self._count} parameters, "
+            f"nobs={self.nobs}, loglik={self.loglik:.2f}, aic={self.aic:.2f}, "
+            f"converged={self.converged}{self._more_in_repr()})"
+        )
+
+    def _repr_html_(self) -> str:
+        # Standard errors can take minutes, so they wait for `summary`.
+        return table_html(repr(self), self._described_estimates())
+
+    def _described_estimates(self) -> pd.DataFrame:
+        return self.params.to_frame("estimate")
+
+    def _more_in_repr(self) -> str:
+        return ""
+
+    def _covariance(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def _variances(self) -> np.ndarray:
+        return np.diagonal(self._covariance())
+
+    def _root(self) -> np.ndarray:
+        """Give a matrix R with R R' the covariance, counting NaN as zero."""
+        scale = np.nan_to_num(np.sqrt(self._variances()))
+        safe = np.where(scale > 0, scale, 1)
+        correlation = np.nan_to_num(self._covariance()) / safe / safe[:, None]
+        eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+        return scale[:, None] * eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
+
+    def _on_boundary(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def _moved(self, errors: np.ndarray) -> np.ndarray:
+        """Add errors to the estimates, staying inside the ranges."""
+        raise NotImplementedError
+
+    def _drawn_variables(self) -> list[DrawnVariable]:
+        """Say how `to_arviz` groups the estimates."""
+        raise NotImplementedError
+
+    def _variables(self) -> dict[str, np.ndarray]:
+        """Give the values of a model's free variables, if this came from a model."""
+        return {}
+
+    def _described(self) -> dict[str, tuple[Parameter, float]]:
+        """Give a vine's parameters by label, if this came from a vine."""
+        return {}

@@ -1,0 +1,89 @@
+"""Fit each column's own distribution."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pccmodels._data.discreteness import DiscreteColumns
+from pccmodels._data.incomplete import COMPLETELY_AT_RANDOM, warn_of_missing
+from pccmodels._data.sample import Reading
+from pccmodels._data.weights import Weights
+from pccmodels._margins.fitting.bounds import Bounds
+from pccmodels._margins.fitting.choices import MarginChoices, read_columns
+from pccmodels._margins.fitting.estimator import FittedMargins, started
+from pccmodels._margins.fitting.misfit import warn_of_margins
+from pccmodels._margins.margin import Margin, margin_of
+from pccmodels._tables.adapters import by_position, row_labels
+from pccmodels._tables.tables import Label, Table, column_names, labelled
+from pccmodels._vine.incomplete.rules import DEFAULT_POINTS
+from pccmodels._warnings import warn, warns_once
+
+
+def _as_table(data: Table) -> Table:
+    table = labelled(data)
+    if np.ndim(table) != 1:  # type: ignore[arg-type]
+        return table
+    frame = pd.DataFrame(pd.Series(table))  # type: ignore[arg-type]
+    return by_position(frame) if row_labels(table) is None else frame
+
+
+@warns_once
+def fit_margins(
+    data: Table,
+    margins: MarginChoices = "auto",
+    *,
+    discrete: DiscreteColumns = None,
+    weights: Weights = None,
+    bounds: Bounds = None,
+) -> dict[Label, Margin]:
+    """Estimate the distribution of each column by itself.
+
+    Parameters
+    ----------
+    data
+        A table with a row per observation, or one column. Cells may be missing or censored, as in
+        `fit`, but a censored column cannot have a kernel margin.
+    margins
+        One choice for all columns, or a dict by name; a column that it leaves out gets "auto".
+        "empirical" is the data's own quantiles. "kernel" is smooth, keeps to evident bounds, keeps
+        atoms and rounding, and has tails beyond the data. A class is one of those that `fit` takes;
+        there is a `VineWarning` if it is far from the data. "auto" is the class of least AIC among
+        those that suit the column's support and kind; where none does, as for ordered categories,
+        or the best is far from the data, it is "kernel".
+    discrete, weights
+        As in `fit`.
+    bounds
+        The range in which some columns must lie, such as `{"x": (0, 40)}`. None leaves an end open.
+        "kernel" and "auto" keep to it, and a class that does not is refused.
+
+    Returns
+    -------
+    dict
+        A `Margin` for each column, by name.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pccmodels as pcc
+    >>> rng = np.random.default_rng(1)
+    >>> data = {"visits": rng.poisson(3, 1000), "cost": rng.lognormal(5, 1, 1000)}
+    >>> {name: margin.family for name, margin in pcc.fit_margins(data).items()}
+    {'visits': 'Poisson', 'cost': 'LogNormal'}
+    """
+    table = _as_table(data)
+    reading = Reading(discrete, weights, perfect_dependence_allowed=True, points=DEFAULT_POINTS)
+    names = column_names(table)
+    sample, templates = read_columns(table, names, margins, reading, "auto", bounds=bounds)
+    fitted = FittedMargins.of(started(templates, sample), sample)
+    warn_of_missing(sample.states, sample.titles, COMPLETELY_AT_RANDOM)
+    warn_of_margins(fitted.margins, [column.non_missing for column in sample.columns])
+    if fitted.failed:
+        warn(
+            "not-converged",
+            f"The fit did not converge for {', '.join(fitted.failed)}, so the estimates may not "
+            "be maxima. Try another family, or 'kernel'.",
+            concerns=fitted.failed,
+        )
+    parts = zip(sample.names, fitted.margins, sample.dtypes, strict=True)
+    return {name: margin_of(core, dtype) for name, core, dtype in parts}

@@ -1,0 +1,92 @@
+"""Tell the values that have a mass of their own from those that are merely rounded."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pccmodels._data.column import Column
+from pccmodels._data.discreteness import Ties, is_atom_sized, tie_sizes
+from pccmodels._margins.lattice import Lattice, lattice_of
+from pccmodels._margins.support import UNBOUNDED, Support
+from pccmodels._tables.dtypes import is_discrete
+
+FEWEST_TO_SMOOTH = 3
+LEVELS_OF_A_SCALE = 11
+"""Whole numbers with no more values may be answers, and not counts."""
+
+_STANDS_OUT = 3.0  # An atom is so many times as common as either neighbour.
+_ROWS_OF_A_LIMIT = 8
+_LIMIT_STANDS_OUT = 5.0
+_VALUES_BY_A_LIMIT = 3
+_ROWS_AT_THE_END_OF_A_SCALE = 5
+_LEAST_CHANCE_OF_A_TIE = 0.005  # Below it, half a step moves the CDF too little to matter.
+
+
+def _on_bounds(values: np.ndarray, bounds: Support) -> np.ndarray:
+    """Mark values on the user's bounds, or else on evident ones: 0, and a ceiling of 1 or 100."""
+    on_bound = np.isin(values, bounds)
+    if bounds.low == -math.inf:
+        on_bound[0] |= values[0] == 0
+    if bounds.high == math.inf:
+        on_bound[-1] |= values[-1] == 0 or (values[0] >= 0 and values[-1] in (1, 100))
+    return on_bound
+
+
+def _is_a_limit(outermost_first: np.ndarray, *, discrete: bool) -> bool:
+    """Tell from the sizes of ties whether rows heap at an end, as under top-coding.
+
+    In a column that is `discrete`, a few rows beside single values do.
+    """
+    beside = outermost_first[1 : 1 + _VALUES_BY_A_LIMIT].max(initial=0)
+    if discrete and beside == 1:
+        return bool(outermost_first[0] >= _STANDS_OUT)
+    return bool(outermost_first[0] >= max(_ROWS_OF_A_LIMIT, _LIMIT_STANDS_OUT * beside))
+
+
+def _is_coarse(values: np.ndarray, counts: np.ndarray) -> bool:
+    ties = Ties(rows=counts.sum(), distinct=len(counts), commonest=counts.max(initial=0))
+    return ties.show_an_atom if (values == np.floor(values)).all() else ties.are_many
+
+
+def atoms_of(column: Column, bounds: Support = UNBOUNDED) -> np.ndarray:
+    """Mark, among a column's distinct values, those that no density should describe.
+
+    They are all of them if the column is discrete through and through, as counts and answers are.
+    """
+    values = column.frequencies.values
+    sizes = tie_sizes(column.frequencies.places, column.weights)
+    limits = [_is_a_limit(line, discrete=column.discrete) for line in (sizes, sizes[::-1])]
+    atoms = _on_bounds(values, bounds)
+    atoms[[0, -1]] |= limits
+    if column.discrete:
+        beside = np.maximum(np.r_[0, sizes[:-1]], np.r_[sizes[1:], 0])
+        standing_out = is_atom_sized(sizes, len(column.values)) & (sizes > _STANDS_OUT * beside)
+        atoms |= standing_out
+        is_mixed = (standing_out.any() or any(limits)) and not is_discrete(column.dtype)
+        if not is_mixed or _is_coarse(
+            values[~atoms], np.bincount(column.frequencies.places)[~atoms]
+        ):
+            return np.ones(len(values), bool)
+    return atoms | (np.count_nonzero(~atoms) < FEWEST_TO_SMOOTH)
+
+
+def _is_a_scale(values: np.ndarray, counts: np.ndarray) -> bool:
+    """Tell whether a column looks like answers, all of whose levels were seen."""
+    is_numbered = values[0] in (0, 1) and (values == np.floor(values)).all()
+    has_full_ends = counts[[0, -1]].min() >= _ROWS_AT_THE_END_OF_A_SCALE
+    return len(values) <= LEVELS_OF_A_SCALE and bool(is_numbered or has_full_ends)
+
+
+def rounding_of(column: Column, bounds: Support = UNBOUNDED) -> Lattice | None:
+    """Give the lattice of a discrete column that is rounded, or of whole numbers that often tie."""
+    values = column.frequencies.values
+    counts = np.bincount(column.frequencies.places)
+    if is_discrete(column.dtype) or _is_a_scale(values, counts):
+        return None
+    if column.discrete:
+        return lattice_of(values) if atoms_of(column, bounds).all() else None
+    rows = len(column.values)
+    ties_often = counts @ (counts - 1) >= _LEAST_CHANCE_OF_A_TIE * rows * (rows - 1)
+    return lattice_of(values) if ties_often and (values == np.floor(values)).all() else None

@@ -1,0 +1,74 @@
+"""Hold any continuous distribution as one spline, from its probabilities between some cuts.
+
+A mixture's quantiles would take a search. Those of a spline are a formula, in a PyMC model too.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pccmodels._margins import ParametricMargin, extremes, families
+from pccmodels._margins.fitting.kernel.pilots import Pilot
+from pccmodels._margins.kernel import TransformedMargin
+from pccmodels._margins.support import Support
+from pccmodels._scales import LIMIT
+
+_LEAST_STEP = 4e-15  # Between two knots or their images, relative to their size.
+_STEEPEST = 1.9  # A slope over its secant. From 2 on, the spline would fall somewhere.
+
+
+def neutral_pilot(values: np.ndarray, support: Support) -> Pilot:
+    """Give a pilot whose logit is like a logarithm, and so tells values of any size apart."""
+    low, high = support
+    if math.isfinite(low) and math.isfinite(high):
+        shift, unit = support.shift_and_unit
+        return Pilot(ParametricMargin(families.Beta, (1.0, 1.0)), unit, shift)
+    if math.isfinite(low) or math.isfinite(high):
+        bound, unit = (low, 1.0) if math.isfinite(low) else (high, -1.0)
+        scale = float(np.median(np.abs(values - bound)))
+        return Pilot(ParametricMargin(extremes.GeneralizedPareto, (scale, 1.0)), unit, bound)
+    tenth = math.ceil(len(values) / 10)
+    widths = values[tenth:] - values[:-tenth]
+    densest = widths.argmin()
+    cauchy = (1.0, float(values[densest]), float(widths[densest]))
+    return Pilot(ParametricMargin(families.StudentT, cauchy))
+
+
+def _rising(knots: np.ndarray, images: np.ndarray) -> list[int]:
+    """Pick the points at which both rise by more than a rounding error."""
+    kept: list[int] = []
+    floor = (-LIMIT, -LIMIT)
+    for place, (knot, image) in enumerate(zip(knots.tolist(), images.tolist(), strict=True)):
+        if floor[0] < knot < LIMIT and floor[1] < image < LIMIT:
+            kept.append(place)
+            floor = (knot + _LEAST_STEP * (1 + abs(knot)), image + _LEAST_STEP * (1 + abs(image)))
+    return kept
+
+
+def _spline(knots: np.ndarray, images: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the knots and slopes of a rising quadratic spline through points (Schumaker, 1983)."""
+    secants = np.diff(images) / np.diff(knots)
+    beside = np.minimum(np.r_[secants[0], secants], np.r_[secants, secants[-1]])
+    slopes = np.gradient(images, knots).clip(beside / _STEEPEST, beside * _STEEPEST)
+    middles = (knots[:-1] + knots[1:]) / 2
+    middle_slopes = 2 * secants - (slopes[:-1] + slopes[1:]) / 2
+    places = np.arange(1, len(knots))
+    return np.insert(knots, places, middles), np.insert(slopes, places, middle_slopes)
+
+
+def logits_at_cuts(masses: np.ndarray) -> np.ndarray:
+    """Give the logit of the CDF after each of some consecutive intervals but the last."""
+    below = np.cumsum(masses)[:-1]
+    above = np.cumsum(masses[::-1])[-2::-1]  # Not the total less `below`, which cancels.
+    return np.log(below) - np.log(above)
+
+
+def tabulated(pilot: Pilot, cuts: np.ndarray, logits: np.ndarray) -> TransformedMargin:
+    """Give the margin whose CDF has these logits at some rising cuts."""
+    direction = 1 if pilot.unit > 0 else -1
+    knots = pilot.logit(cuts)[::direction]
+    images = direction * logits[::direction]
+    kept = _rising(knots, images)
+    return pilot.bent(*_spline(knots[kept], images[kept]), first_image=float(images[kept[0]]))

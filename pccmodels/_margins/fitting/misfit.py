@@ -1,0 +1,134 @@
+"""Check an estimated parametric margin against its column."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pccmodels._data.column import Column
+from pccmodels._data.weights import effective_rows
+from pccmodels._margins import MarginCore
+from pccmodels._parameters.coordinates import Coordinates
+from pccmodels._tables.tables import Label
+from pccmodels._warnings import listed, warn
+
+_MOST_POINTS = 200
+_MATERIAL_RATIO = 3.0
+
+
+class Tolerance(NamedTuple):
+    """How far a margin's CDF may be from the data's.
+
+    Attributes
+    ----------
+    evidence
+        The log likelihood ratio that chance may explain.
+    gap, tail_gap
+        The gap in probability that does not matter; and the same where one tail is several times
+        the other.
+    """
+
+    evidence: float
+    gap: float
+    tail_gap: float
+
+
+FOR_A_CHOICE = Tolerance(evidence=5.0, gap=0.03, tail_gap=0.01)
+"""Stricter than that for a warning, since another margin costs the user nothing."""
+
+_FOR_A_WARNING = Tolerance(evidence=7.0, gap=0.05, tail_gap=0.02)
+
+
+class Misfit(NamedTuple):
+    """A point at which a margin's CDF is far from the share of the data."""
+
+    x: float
+    fitted: float
+    observed: float
+
+    def in_words(self, margin: str, title: Label) -> str:
+        """Describe it from the nearer tail, for a message."""
+        is_upper = self.fitted + self.observed > 1
+        fitted, observed = (1 - p if is_upper else p for p in (self.fitted, self.observed))
+        return (
+            f"the {margin} margin of {title!r} has {fitted:.1%} of its mass "
+            f"{'above' if is_upper else 'below'} {self.x:.4g}, where the data have {observed:.1%}"
+        )
+
+
+def _points_between(values: np.ndarray) -> np.ndarray:
+    """Give points halfway between distinct values and as far beyond. Rounding leaves them be."""
+    half_gaps = np.diff(values) / 2
+    points = np.r_[values[:1] - half_gaps[:1], values[1:] - half_gaps, values[-1:] + half_gaps[-1:]]
+    return points[np.linspace(0, len(points) - 1, min(len(points), _MOST_POINTS)).astype(int)]
+
+
+def _share_up_to(points: np.ndarray, values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    if weights is None:
+        return np.searchsorted(np.sort(values), points, "right") / len(values)
+    masses = np.bincount(np.searchsorted(points, values), weights, len(points) + 1)
+    return np.minimum(np.cumsum(masses)[:-1] / weights.sum(), 1)
+
+
+def misfit_of(margin: MarginCore, column: Column, tolerance: Tolerance) -> Misfit | None:
+    """Find the widest gap between the two CDFs that chance does not explain and that matters.
+
+    The evidence is the statistic of Berk and Jones (1979), which is as keen in a tail as in the
+    middle. A hidden cell counts on whichever side of a point suits the margin, if it can lie there.
+    """
+    least = greatest = column.values
+    if column.bounds is not None:
+        least, greatest = np.where(np.isnan(column.values), column.bounds.T, column.values)
+    known = column.values if column.bounds is None else np.r_[least, greatest]
+    points = _points_between(np.unique(known[np.isfinite(known)]))
+    fitted = special.expit(margin.cdf_logit(points))
+    observed = _share_up_to(points, greatest, column.weights)
+    if column.bounds is not None:
+        observed = fitted.clip(observed, _share_up_to(points, least, column.weights))
+
+    divergence = special.rel_entr(observed, fitted) + special.rel_entr(1 - observed, 1 - fitted)
+    rows = effective_rows(column.weights, len(column.values))
+    is_evident = rows * divergence > tolerance.evidence
+    gaps = np.abs(fitted - observed)
+    smaller_tail = np.minimum(np.minimum(fitted, observed), 1 - np.maximum(fitted, observed))
+    is_out_of_scale = gaps >= np.maximum((_MATERIAL_RATIO - 1) * smaller_tail, tolerance.tail_gap)
+    gaps = np.where(is_evident & (is_out_of_scale | (gaps >= tolerance.gap)), gaps, 0)
+    if not gaps.any():
+        return None
+    worst = gaps.argmax()
+    return Misfit(float(points[worst]), float(fitted[worst]), float(observed[worst]))
+
+
+def _stopped_parameter(margin: MarginCore) -> str | None:
+    """Name a parameter along which the likelihood still rose where the search had to end."""
+    on_bound = Coordinates(margin.parameters).on_bound(np.array(margin.values))
+    return next((p.name for p in compress(margin.parameters, on_bound) if p.stops_short), None)
+
+
+def warn_of_margins(margins: Iterable[MarginCore], columns: Iterable[Column]) -> None:
+    """Warn of each estimated margin whose search stopped short, and once of other poor fits."""
+    described = []
+    for margin, column in zip(margins, columns, strict=True):
+        if not margin.parameters:
+            continue
+        if stopped := _stopped_parameter(margin):
+            warn(
+                "margin-at-limit",
+                f"The {margin.title} margin of {column.title!r} cannot fit its column: {stopped} "
+                f"stopped at {margin.named_values[stopped]:.3g}, where the search ends. That "
+                "distorts the dependence too. Shift or rescale the column, or use another margin.",
+                concerns=[column.title],
+            )
+        elif misfit := misfit_of(margin, column, _FOR_A_WARNING):
+            described.append(misfit.in_words(margin.title, column.title))
+    if described:
+        warn(
+            "margin-misfit",
+            f"A margin does not fit its data: {listed(described)}. Its quantiles are wrong, and it "
+            "biases the dependence. Choose another family, or shift a column that starts at a "
+            "threshold. Without method='ml' or censoring, 'kernel' fits any column.",
+        )

@@ -1,0 +1,234 @@
+"""Margins that put an atom into another margin, or take one out: zero-inflated and hurdle ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pccmodels._data.column import Column
+from pccmodels._data.discreteness import Kind
+from pccmodels._families.wiring import InputStage
+from pccmodels._kernels.elementary import log, log_add, softplus
+from pccmodels._kernels.evaluate import apply
+from pccmodels._kernels.expression import Expr, Value, at_least, where, wrap
+from pccmodels._kernels.formula import Formula
+from pccmodels._kernels.probability import Probability, saturate
+from pccmodels._margins.base import MarginCore, OnePassMargin
+from pccmodels._margins.sample_space import SampleSpace
+from pccmodels._parameters.parameter import Parameter
+from pccmodels._tables.tables import Label
+from pccmodels._tensors import Tensor, TensorVariable, namespace
+
+
+def _log_tails(logit: Expr, share: Expr) -> tuple[Expr, Expr]:
+    """Give the logs of a share of F and of 1 - F."""
+    logit = saturate(logit)
+    return log(share) - softplus(-logit), log(share) - softplus(logit)
+
+
+def _mixed_logit(logit: Expr, has_passed: Expr, mass: Expr, share: Expr) -> Expr:
+    """Give the logit of a CDF that is a `share` of another, and the atom's `mass` once passed."""
+    lower, upper = _log_tails(logit, share)
+    return where(has_passed, log_add(mass, lower) - upper, lower - log_add(mass, upper))
+
+
+def _spike(x: Expr, log_density: Expr, left: Expr, right: Expr, *rest: Expr) -> list[Expr]:
+    place, mass, share = rest
+    scaled = log(share) + log_density
+    # The rest adds to the atom only if it has a mass there too, and not a density.
+    at_the_atom = log_add(mass, where(left < right, at_least(scaled, -1e300), -1e300))
+    results = [
+        where((x >= place) & (x <= place), at_the_atom, scaled),
+        _mixed_logit(left, x > place, mass, share),
+        _mixed_logit(right, x >= place, mass, share),
+    ]
+    invalid = (mass < 0) | (share < 0) | (abs(mass + share - 1) > 1e-5)
+    return [where(invalid, *pair) for pair in zip((-math.inf, 0, 0), results, strict=True)]
+
+
+def _enter_spiked(
+    rest: InputStage, place: float, x: Expr, share: Expr, *values: Expr
+) -> list[Value]:
+    log_density, *ends = rest.formula(x, *values)
+    of_rest = (log_density, ends[0], ends[-1])
+    log_density, *ends = _spike(x, *of_rest, wrap(place), 1 - share, share)
+    return [log_density, *map(saturate, ends)]
+
+
+def _logit_of_the_rest(logit: Expr, right_of_atom: Expr, share: Expr) -> list[Value]:
+    """Undo `_mixed_logit`, in the tail on whichever side of the atom a logit lies."""
+    side = where(logit > right_of_atom, -1, 1)
+    minus_log_tail = at_least(softplus(-side * logit) + log(share), 0)
+    return [side * Probability.from_minus_log(minus_log_tail).logit]
+
+
+@dataclass(frozen=True, eq=False)
+class MarginWithAtom(OnePassMargin):
+    """An atom of some `mass` at `place`, and the remaining `share` spread as `rest` is.
+
+    That share is the parameter `psi`, as in PyMC.
+    """
+
+    rest: MarginCore
+    place: float
+    mass: float | TensorVariable
+    share: float | TensorVariable
+
+    psi = Parameter(0, 1, "(]", search=(1e-12, 1))
+
+    @classmethod
+    def blank_around(cls, rest: MarginCore) -> MarginWithAtom:
+        """Make one with an atom at zero, which is still to be fitted."""
+        return cls(rest, place=0.0, mass=math.nan, share=math.nan)
+
+    @property
+    def title(self) -> str:
+        if self.place:
+            return f"{self.rest.title} with an atom at {self.place:g}"
+        if isinstance(self.rest, PositiveCounts):
+            return f"Hurdle{self.rest.counts.title}"
+        return ("ZeroInflated" if self.rest.kind == "discrete" else "Hurdle") + self.rest.title
+
+    @property
+    def kind(self) -> Kind:
+        return "discrete"
+
+    @property
+    def is_of_counts(self) -> bool:
+        return self.rest.is_of_counts
+
+    @property
+    def support(self) -> tuple[float, float]:
+        low, high = self.rest.support
+        return min(low, self.place), max(high, self.place)
+
+    @property
+    def sample_space(self) -> SampleSpace:
+        low, high, _, is_whole = self.rest.sample_space
+        return SampleSpace(min(low, self.place), max(high, self.place), True, is_whole)
+
+    def forward(self, x: Tensor) -> Sequence[Tensor]:
+        log_density, *ends = self.rest.forward(x)
+        columns = [x, log_density, ends[0], ends[-1]]
+        return apply(Formula(_spike), columns, [self.place, self.mass, self.share], count=3)
+
+    def from_logit(self, logit: Tensor) -> Tensor:
+        xp = namespace(logit, self.mass)
+        left, right = self.ends(xp.zeros_like(logit) + self.place)
+        [of_rest] = apply(Formula(_logit_of_the_rest), [logit, right], [self.share])
+        at_the_atom = (logit >= left) & (logit <= right)
+        return xp.where(at_the_atom, self.place, self.rest.from_logit(of_rest))
+
+    def check(self, x: np.ndarray, title: Label) -> None:
+        self.rest.check(x[x != self.place], title)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (MarginWithAtom.psi, *self.rest.parameters)
+
+    @property
+    def values(self) -> tuple[float | TensorVariable, ...]:
+        return (self.share, *self.rest.values)
+
+    def with_values(self, values: Iterable[float]) -> MarginWithAtom:
+        share, *others = map(float, values)
+        return replace(self, rest=self.rest.with_values(others), mass=1 - share, share=share)
+
+    def for_column(self, column: Column) -> MarginWithAtom:
+        is_other = column.values != self.place
+        others = column.take(is_other)
+        if self.rest.kind == "continuous" and not np.ptp(others.values):
+            raise ValueError(
+                f"Column {column.title!r} has only one value besides {self.place:g}, too few for "
+                f"its {self.title} margin. Make it an indicator, with a Bernoulli margin."
+            )
+        return self.with_values([is_other.mean(), *self.rest.for_column(others).values])
+
+    @property
+    def input_stage(self) -> InputStage:
+        formula = Formula(_enter_spiked, (self.rest.input_stage, self.place))
+        return InputStage(formula, len(self.parameters), is_interval=True)
+
+
+def _leave_out_zero(x: Expr, log_mass: Expr, left: Expr, right: Expr, at_zero: Expr) -> list[Expr]:
+    minus_log_kept = softplus(at_zero)
+
+    def logit_above_zero(logit: Expr) -> Expr:
+        return -Probability.from_minus_log(softplus(logit) - minus_log_kept).logit
+
+    return [
+        where(x < 1, -math.inf, log_mass + minus_log_kept),
+        where(x <= 1, -math.inf, logit_above_zero(left)),
+        where(x < 1, -math.inf, logit_above_zero(right)),
+    ]
+
+
+def _enter_positive(counts: InputStage, x: Expr, *values: Expr) -> list[Value]:
+    *_, at_zero = counts.formula(wrap(0), *values)
+    log_mass, left, right = counts.formula(x, *values)
+    log_mass, *ends = _leave_out_zero(x, log_mass, left, right, at_zero)
+    return [log_mass, *map(saturate, ends)]
+
+
+def _logit_with_zero(logit: Expr, at_zero: Expr) -> list[Value]:
+    return [-Probability.from_minus_log(softplus(logit) + softplus(at_zero)).logit]
+
+
+@dataclass(frozen=True, eq=False)
+class PositiveCounts(OnePassMargin):
+    """A margin of `counts`, given that they are not zero."""
+
+    counts: MarginCore
+
+    @property
+    def title(self) -> str:
+        return f"positive {self.counts.title}"
+
+    @property
+    def kind(self) -> Kind:
+        return "discrete"
+
+    @property
+    def is_of_counts(self) -> bool:
+        return True
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 1.0, math.inf
+
+    def _at_zero(self, like: Tensor) -> Tensor:
+        return self.counts.logit(namespace(like).zeros_like(like))
+
+    def forward(self, x: Tensor) -> Sequence[Tensor]:
+        columns = [x, *self.counts.forward(x), self._at_zero(x)]
+        return apply(Formula(_leave_out_zero), columns, count=3)
+
+    def from_logit(self, logit: Tensor) -> Tensor:
+        [with_zero] = apply(Formula(_logit_with_zero), [logit, self._at_zero(logit)])
+        count = self.counts.from_logit(with_zero)
+        return namespace(count).maximum(count, 1)
+
+    def check(self, x: np.ndarray, title: Label) -> None:
+        self.counts.check(x, title)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.counts.parameters
+
+    @property
+    def values(self) -> tuple[float | TensorVariable, ...]:
+        return self.counts.values
+
+    def with_values(self, values: Iterable[float]) -> PositiveCounts:
+        return PositiveCounts(self.counts.with_values(values))
+
+    def for_column(self, column: Column) -> PositiveCounts:
+        return PositiveCounts(self.counts.for_column(column))
+
+    @property
+    def input_stage(self) -> InputStage:
+        counts = self.counts.input_stage
+        return counts._replace(formula=Formula(_enter_positive, (counts,)))

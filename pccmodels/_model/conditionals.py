@@ -1,0 +1,191 @@
+"""One variable's distribution given some others, on the copula scale, in each of many rows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from pccmodels._margins import MarginCore
+from pccmodels._model.bin_masses import bin_masses
+from pccmodels._model.model import Model
+from pccmodels._model.tabulation import Steps, tabulate
+from pccmodels._scales import LIMIT, logit_of_score
+from pccmodels._tensors import Tensor
+from pccmodels._vine.integrate.integrator import Integrator
+from pccmodels._vine.sequential_draws import Chain, Conditions, Drawing
+from pccmodels._warnings import warn
+
+_EFFORTS = ((256, 5), (2048, 10))  # The points of an integral, and the nodes added in a round.
+_NODES_IF_EXACT = 18
+_AIM = 0.01  # The relative error in the density beyond which more effort is made.
+_POOR = 0.1
+_TERMS_AT_ONCE = 2**21
+_OUTWARDS = np.r_[np.arange(0, 6, 0.03), np.arange(6, 36, 0.5)]
+
+
+class Law(Protocol):
+    """Its methods take and give matrices, with a line for each row. Probabilities are logits."""
+
+    def level(self, logits: np.ndarray) -> np.ndarray:
+        """Give the distribution function."""
+        ...
+
+    def quantile(self, levels: np.ndarray) -> np.ndarray:
+        """Give its inverse."""
+        ...
+
+    def log_density(self, ends: Sequence[np.ndarray]) -> np.ndarray:
+        """Give the log density at points or cells, relative to the margin."""
+        ...
+
+
+def cuts_of(margin: MarginCore) -> np.ndarray:
+    """Cut a discrete margin's scale into bins, each of which is one atom or else is narrow."""
+    ends = margin.interval_around(logit_of_score(np.r_[-_OUTWARDS, _OUTWARDS]))
+    cuts = np.unique(np.r_[-LIMIT, np.clip(np.ravel(ends), -LIMIT, LIMIT), LIMIT])
+    return cuts[np.r_[True, np.diff(cuts) > 1e-9]]  # Neighbours' ends may differ by rounding.
+
+
+def _by_column(function: Callable[..., Tensor], *matrices: np.ndarray) -> np.ndarray:
+    result = np.empty(matrices[0].shape)
+    for k in range(result.shape[1]):
+        result[:, k] = function(*(matrix[:, k] for matrix in matrices))
+    return result
+
+
+class _ExactLaw:
+    """The law of a variable whose edges reach just the given ones: a chain of h-functions."""
+
+    def __init__(self, drawing: Drawing, target: int, chain: Chain) -> None:
+        self._drawing = drawing
+        self._place = target, chain
+
+    def level(self, logits: np.ndarray) -> np.ndarray:
+        return _by_column(partial(self._drawing.level, *self._place), logits)
+
+    def quantile(self, levels: np.ndarray) -> np.ndarray:
+        return _by_column(partial(self._drawing.quantile, *self._place), levels)
+
+    def log_density(self, ends: Sequence[np.ndarray]) -> np.ndarray:
+        return _by_column(lambda *at: self._drawing.log_density(*self._place, at), *ends)
+
+
+def _exact_law(model: Model, target: int, given: Conditions, rows: int) -> Law | None:
+    """Give the exact law, if the structure allows."""
+    layout = model.copula.layout
+    order = Conditions({**given.held, target: []}).order_in(layout)
+    before = order[: order.index(target)]
+    chains = {variable: tuple(edges) for variable, edges in layout.chains(order).items()}
+    _, reached = layout.deepest_of(target, chains[target])
+    if not reached <= set(given.held) <= set(before):
+        return None
+    discrete = tuple(margin.kind == "discrete" for margin in model.margins)
+    drawing = Drawing(model.copula.arrays, np.zeros(rows), discrete)
+    for variable in before:
+        # The target's chain does not depend on where a variable that is not given stands.
+        anywhere = [np.zeros(rows)] * (1 + discrete[variable])
+        drawing.settle(variable, chains[variable], given.held.get(variable, anywhere))
+    return _ExactLaw(drawing, target, chains[target])
+
+
+class _IntegratedLaw:
+    """The law of any other variable: its joint density with the given ones, integrated."""
+
+    def __init__(self, model: Model, target: int, given: Conditions, rows: int) -> None:
+        self._target = target
+        self._given = given
+        like = Conditions({**given.held, target: []})
+        self._integrator = Integrator(model.copula.arrays, model.interval_finders, like, rng=0)
+        margin = model.margins[target]
+        self._cuts = cuts_of(margin) if margin.kind == "discrete" else None
+        self._points = np.zeros(rows, int)
+        self._tables: dict[int, Callable[[], Steps]] = {}
+        with np.errstate(all="ignore"):
+            errors = self._tabulate_all(rows)
+        poor = ~(errors <= _POOR)
+        if poor.any():
+            warn(
+                "inaccurate-conditional",
+                f"In {poor.sum()} of {rows} rows the conditional distribution is rough, with "
+                f"errors of up to {np.fmax.reduce(errors):.0%} in its density. For exact results "
+                "give more variables, or use a vine that starts with these, as `regress` makes.",
+            )
+
+    def _tabulate_all(self, rows: int) -> np.ndarray:
+        errors = np.full(rows, np.inf)
+        is_exact = self._integrator.is_exact
+        for points, nodes in [(1, _NODES_IF_EXACT)] if is_exact else _EFFORTS:
+            rough = np.flatnonzero(~(errors <= _AIM))
+            self._points[rough] = points
+            widest = 32 if self._cuts is None else len(self._cuts)
+            step = max(_TERMS_AT_ONCE // (max(points, 32) * widest), 1)
+            for part in np.split(rough, range(step, len(rough), step)) if len(rough) else ():
+                if self._cuts is None:
+                    errors[part] = self._tabulate_points(part, points, nodes)
+                else:
+                    errors[part] = self._tabulate_bins(part, points, self._cuts)
+        return errors
+
+    def _joint(
+        self, rows: np.ndarray, ends: Sequence[np.ndarray], points: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give the log density of the given variables with the target, and its error."""
+        shape = ends[0].shape
+        given = self._given.take(np.repeat(rows, shape[1]))
+        conditions = Conditions({**given.held, self._target: [end.ravel() for end in ends]})
+        logs, errors = self._integrator.integrate(conditions, np.arange(ends[0].size), points)
+        return logs.reshape(shape), errors.reshape(shape)
+
+    def _tabulate_points(self, rows: np.ndarray, points: int, nodes_a_round: int) -> np.ndarray:
+        def log_density(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            logs, errors = self._joint(rows, [logit_of_score(scores)], points)
+            return logs - 0.5 * (scores**2 + math.log(2 * math.pi)), errors
+
+        nodes = tabulate(log_density, len(rows), nodes_a_round)
+        self._tables.update({row: partial(nodes.steps, k) for k, row in enumerate(rows.tolist())})
+        return nodes.error
+
+    def _tabulate_bins(self, rows: np.ndarray, points: int, cuts: np.ndarray) -> np.ndarray:
+        def log_density(places: np.ndarray, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            logs, errors = self._joint(
+                rows[places], [cuts[bins, None], cuts[bins + 1, None]], points
+            )
+            return logs[:, 0], errors[:, 0]
+
+        is_exact = self._integrator.is_exact
+        log_masses, errors = bin_masses(log_density, len(rows), cuts, every=is_exact)
+        for row, line in zip(rows.tolist(), log_masses, strict=True):
+            self._tables[row] = partial(Steps.of, cuts, line)
+        return errors
+
+    def _by_row(
+        self, function: Callable[[Steps, np.ndarray], np.ndarray], matrix: np.ndarray
+    ) -> np.ndarray:
+        result = np.empty(matrix.shape)
+        with np.errstate(all="ignore"):
+            for row, line in enumerate(matrix):
+                result[row] = function(self._tables[row](), line)
+        return result
+
+    def level(self, logits: np.ndarray) -> np.ndarray:
+        found = self._by_row(lambda steps, at: np.interp(at, steps.logits, steps.levels), logits)
+        return np.where(np.abs(logits) >= LIMIT, np.copysign(np.inf, logits), found)
+
+    def quantile(self, levels: np.ndarray) -> np.ndarray:
+        return self._by_row(lambda steps, at: np.interp(at, steps.levels, steps.logits), levels)
+
+    def log_density(self, ends: Sequence[np.ndarray]) -> np.ndarray:
+        logs = self._by_row(lambda steps, at: np.full(len(at), -steps.log_total), ends[0])
+        for row, points in enumerate(self._points.tolist()):
+            joint, _ = self._joint(np.array([row]), [end[row : row + 1] for end in ends], points)
+            logs[row] += joint[0]
+        return logs
+
+
+def conditional_law(model: Model, target: int, given: Conditions, rows: int) -> Law:
+    """Give the law of `target`, given the variables that are held."""
+    return _exact_law(model, target, given, rows) or _IntegratedLaw(model, target, given, rows)

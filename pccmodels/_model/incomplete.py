@@ -1,0 +1,190 @@
+"""A model's density in rows that have missing or censored cells."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pccmodels._data.copula_data import middle
+from pccmodels._families.intervals import log_probability
+from pccmodels._families.wiring import between
+from pccmodels._formats.record import located
+from pccmodels._kernels.quadrature import Estimated, Quadrature
+from pccmodels._margins import MarginCore
+from pccmodels._margins.bins import NO_BINS, bins_of_margin
+from pccmodels._model.model import Model
+from pccmodels._scales import LIMIT
+from pccmodels._tables.bounds import CENSORED, in_words, states_of
+from pccmodels._tables.intervals import Observations
+from pccmodels._tables.tables import Label
+from pccmodels._vine.incomplete.checks import GOOD_ROW, check_functions, warn_of_rough_rows
+from pccmodels._vine.incomplete.density import IncompleteDensity
+from pccmodels._vine.incomplete.integrands import InputStages
+from pccmodels._vine.incomplete.rules import Shares, points_on_a_line
+from pccmodels._vine.incomplete.sampling import sampled_logpdf
+from pccmodels._vine.sequential_draws import Conditions
+from pccmodels._warnings import warn
+
+_ALL = slice(None)
+_BEYOND_DOUBT = 1e-4  # An estimated error that is small enough even if it is a hundred times out.
+_FINER = (2, 8)
+_GREATEST_GAIN = 4  # A finer lattice is believed to divide the error by no more than this.
+_MOST_FINER_POINTS = 2**16  # A larger lattice takes seconds to build.
+
+
+class _Variable(NamedTuple):
+    """One variable's part of the table that a `IncompleteDensity` reads, with a line a column."""
+
+    input_stages: InputStages
+    shares: Shares
+    values: np.ndarray
+    bounds: np.ndarray
+    cuts: np.ndarray
+
+
+def _filled(margin: MarginCore, x: np.ndarray) -> np.ndarray:
+    """Put the median where there is no number."""
+    return np.where(np.isfinite(x), x, margin.from_logit(np.zeros(1)))
+
+
+def _variable(
+    margin: MarginCore, x: np.ndarray, bounds: np.ndarray, points: int, *, as_it_is: bool
+) -> _Variable:
+    """Give a column `as_it_is`, for the margin's own entry to read, or else as logits."""
+    is_summed = margin.kind == "discrete" and np.isnan(x).any()
+    cuts, shares, _ = (
+        bins_of_margin(margin, bounds, points_on_a_line(points)) if is_summed else NO_BINS
+    )
+    filled = _filled(margin, x)
+    if as_it_is:
+        input_stages = InputStages(margin.input_stage, between(margin.input_stage))
+        return _Variable(input_stages, shares, filled[None], bounds.T, cuts)
+    return _Variable(
+        input_stages=InputStages.of_logits(margin.kind == "discrete"),
+        shares=shares,
+        values=np.clip(margin.ends(filled), -LIMIT, LIMIT),
+        bounds=margin.bound_logit(bounds.T),
+        cuts=margin.bound_logit(cuts),
+    )
+
+
+class Integral(NamedTuple):
+    """The log density of some rows, as a quadrature and the table that it reads."""
+
+    quadrature: Quadrature
+    table: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        rows: Observations,
+        points: int,
+        *,
+        with_margins: bool,
+        chosen: np.ndarray | slice = _ALL,
+    ) -> Integral:
+        """Make the copula's, relative to the margins; or `with_margins`, that of a likelihood."""
+        values, bounds = rows
+        variables = [
+            _variable(
+                m, values[:, k], bounds[:, k], points, as_it_is=with_margins and m.is_in_likelihood
+            )
+            for k, m in enumerate(model.margins)
+        ]
+        lines = [
+            *(variable.values for variable in variables),
+            *(variable.bounds for variable in variables),
+            *(np.tile(variable.cuts[:, None], len(values)) for variable in variables),
+        ]
+        copula = model.copula
+        if any(copula.layout.by_row):
+            middles = np.column_stack([middle(list(variable.values)) for variable in variables])
+            lines += [np.asarray(matrix).T for matrix in copula.arrays.per_row(middles)]
+        density = IncompleteDensity(
+            layout=copula.layout,
+            input_stages=tuple(variable.input_stages for variable in variables),
+            shares=tuple(variable.shares for variable in variables),
+            points=points,
+        )
+        return cls(
+            density.quadrature(states_of(values, bounds)[chosen]), np.vstack(lines).T[chosen]
+        )
+
+
+def _margin_terms(
+    margin: MarginCore, x: np.ndarray, bounds: np.ndarray, title: Label
+) -> np.ndarray:
+    """Give the log density of each value, and the log probability of each interval."""
+    with located(f"Column {title!r}:"):
+        terms = np.where(np.isinf(x), -np.inf, np.asarray(margin.logpdf(_filled(margin, x))))
+    terms[np.isnan(x)] = 0
+    is_censored = states_of(x, bounds) == CENSORED
+    terms[is_censored] = log_probability(*margin.bound_logit(bounds[is_censored].T))
+    is_outside = is_censored & np.isneginf(terms)
+    if is_outside.any():
+        warn(
+            "outside-support",
+            f"Column {title!r} has {is_outside.sum()} intervals outside its margin's support, such "
+            f"as that {in_words(bounds[is_outside][0])}, so those rows are impossible.",
+            concerns=[title],
+        )
+    return terms
+
+
+def _at_fixed_points(
+    model: Model, rows: Observations, points: int, chosen: np.ndarray | slice = _ALL
+) -> Estimated:
+    quadrature, table = Integral.of(model, rows, points, with_margins=False, chosen=chosen)
+    return quadrature.values(np.asarray(model.copula.arrays.shared), table)
+
+
+def _by_sampling(model: Model, rows: Observations, points: int, chosen: np.ndarray) -> Estimated:
+    held = {}
+    between = {}
+    for k, margin in enumerate(model.margins):
+        held[k] = list(np.clip(margin.ends(_filled(margin, rows.values[:, k])), -LIMIT, LIMIT))
+        between[k] = list(margin.bound_logit(rows.bounds[:, k].T))
+    arrays = model.copula.arrays
+    cells = Conditions(held, between)
+    return sampled_logpdf(arrays, model.interval_finders, cells, states_of(*rows), chosen, points)
+
+
+def _copula_logpdf(
+    model: Model, rows: Observations, points: int, possible: np.ndarray
+) -> Estimated:
+    """Integrate at a fit's fixed points, and then take more trouble over each row that is rough."""
+    logs, errors = _at_fixed_points(model, rows, points)
+    errors[~possible] = 0
+    # A lattice that misses a peak can look accurate to itself, but seldom agrees with another one.
+    rough = np.flatnonzero(errors > _BEYOND_DOUBT)
+    for count in (multiple * points for multiple in _FINER):
+        if not len(rough) or count > _MOST_FINER_POINTS:
+            break
+        finer = _at_fixed_points(model, rows, count, rough)
+        change = np.abs(finer.values - logs[rough])
+        errors[rough] = np.fmax.reduce([finer.errors, change, errors[rough] / _GREATEST_GAIN])
+        logs[rough] = finer.values
+        rough = np.flatnonzero(errors > GOOD_ROW)
+    rough = np.flatnonzero(errors > GOOD_ROW)
+    if len(rough):
+        sampled = _by_sampling(model, rows, points, rough)
+        is_better = (sampled.errors < errors[rough]) & np.isfinite(sampled.values)
+        logs[rough[is_better]] = sampled.values[is_better]
+        errors[rough[is_better]] = sampled.errors[is_better]
+    return Estimated(logs, errors)
+
+
+def integrated_logpdf(
+    model: Model, rows: Observations, titles: Sequence[Label], points: int
+) -> np.ndarray:
+    """Do as `Model.logpdf`, integrating over the hidden cells."""
+    check_functions(model.copula.arrays, np.isnan(rows.values).any(axis=0).tolist(), titles)
+    columns = zip(model.margins, rows.values.T, rows.bounds.swapaxes(0, 1), titles, strict=True)
+    of_margins = np.sum([_margin_terms(*column) for column in columns], axis=0)
+    possible = of_margins > -np.inf
+    of_copula, errors = _copula_logpdf(model, rows, points, possible)
+    warn_of_rough_rows(errors, points)
+    return of_margins + np.where(possible, of_copula, 0)

@@ -1,0 +1,1 @@
+"""Maximisation by Newton's method."""

@@ -1,0 +1,1 @@
+"""PyMC's distributions as margins, and margins as PyMC's distributions."""

@@ -1,0 +1,47 @@
+"""A margin that is declared with `pm.Censored`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pytensor.tensor as pt
+
+from pccmodels._data.copula_data import Ends
+from pccmodels._data.discreteness import Kind
+from pccmodels._margins.base import MarginCore, OnePassMargin
+from pccmodels._tensors import Tensor, TensorVariable
+
+
+@dataclass(frozen=True, eq=False)
+class CensoredMargin(OnePassMargin):
+    """The variable `rest`, recorded as `lower` or `upper` wherever it lies at or beyond them.
+
+    That hides its values and leaves the model as it is, so only its draws differ from the rest's.
+    """
+
+    rest: MarginCore
+    lower: TensorVariable
+    upper: TensorVariable
+
+    @property
+    def title(self) -> str:
+        return f"censored {self.rest.title}"
+
+    @property
+    def kind(self) -> Kind:
+        return self.rest.kind
+
+    def forward(self, x: Tensor) -> Sequence[Tensor]:
+        return self.rest.forward(x)
+
+    def interval_around(self, logit: Tensor) -> Ends:
+        return self.rest.interval_around(logit)
+
+    def from_logit(self, logit: Tensor) -> Tensor:
+        return pt.clip(self.rest.from_logit(logit), self.lower, self.upper)
+
+
+def uncensored(margin: MarginCore) -> MarginCore:
+    """Give the distribution of a variable's real values."""
+    return margin.rest if isinstance(margin, CensoredMargin) else margin

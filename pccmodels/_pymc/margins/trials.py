@@ -1,0 +1,240 @@
+"""Try a margin on its column, where we know its support and its formulas only through PyMC."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
+from pymc.distributions.distribution import support_point
+from pytensor.gradient import NullTypeGradError
+from pytensor.graph.traversal import ancestors, toposort
+from pytensor.graph.utils import MissingInputError
+from scipy import special
+
+from pccmodels._margins import MarginCore, ParametricMargin
+from pccmodels._margins.base import refuse_outside
+from pccmodels._margins.known import KnownMargin
+from pccmodels._margins.with_atom import MarginWithAtom
+from pccmodels._pymc.graphs import (
+    Compiled,
+    compile_quietly,
+    detach,
+    is_distribution,
+    substitute,
+)
+from pccmodels._pymc.margins import pymc_formulas
+from pccmodels._pymc.margins.reading import title_of
+from pccmodels._pymc.margins.symbolic import cdfs_from_pymc, leaves_of, symbolic_margin
+from pccmodels._tables.intervals import Observations
+from pccmodels._tables.tables import Label
+from pccmodels._tensors import Tensor, TensorVariable, any_symbolic
+from pccmodels._warnings import warn
+
+_Values = Sequence[np.ndarray]
+_CENTRAL_LOGIT = 10  # Further out, a formula may fail only because the parameters start badly.
+
+
+def _has_fixed_support(margin: MarginCore) -> bool:
+    """Tell whether the margin's own `check` knows all of its support."""
+    if isinstance(margin, MarginWithAtom):
+        return all(map(_has_fixed_support, leaves_of(margin)))
+    if isinstance(margin, ParametricMargin):
+        return not any_symbolic(margin.support)
+    return isinstance(margin, KnownMargin)
+
+
+def _is_custom(rv: TensorVariable) -> bool:
+    """Tell whether a distribution's formulas are a user's. Our tests cover those of PyMC."""
+    op = rv.owner.op
+    is_pymcs = op.__module__.startswith(("pymc.", "pytensor."))
+    return isinstance(op, CustomDistRV | CustomSymbolicDistRV) or not is_pymcs
+
+
+def _interpreted(inputs: Sequence[TensorVariable], outputs: Sequence[Tensor]) -> Compiled:
+    return compile_quietly(inputs, outputs, mode="FAST_COMPILE")
+
+
+def at_the_start(values: Sequence[TensorVariable]) -> list[np.ndarray]:
+    """Evaluate graphs with each random variable at its `initval`, or else its support point."""
+    initvals = pm.modelcontext(None).rvs_to_initial_values
+    points: dict[TensorVariable, TensorVariable] = {}
+    for node in toposort(values):
+        for rv in node.outputs:
+            if isinstance(rv, pt.TensorVariable) and is_distribution(rv):
+                [point] = substitute([support_point(rv)], points)
+                if not isinstance(initvals.get(rv), str | None):
+                    point = pt.zeros_like(point) + initvals[rv]
+                points[rv] = pt.specify_shape(point.astype(rv.dtype), rv.type.shape)
+    return _interpreted([], substitute(values, points))()
+
+
+class _Trial:
+    """A distribution on placeholders, their starting values, and its column."""
+
+    def __init__(self, rv: TensorVariable, column: Observations, title: Label) -> None:
+        cuts: dict[TensorVariable, TensorVariable] = {}
+        self.rv = detach(rv, lambda value: cuts.setdefault(value, value.type()))
+        self.margin = symbolic_margin(self.rv)
+        self.is_custom = any(map(_is_custom, cdfs_from_pymc(self.margin)))
+        self.inputs = list(cuts.values())
+        self.start = at_the_start(list(cuts))
+        is_random = [any(map(is_distribution, ancestors([value]))) for value in cuts]
+        self.free = np.flatnonzero(is_random).tolist()
+        self.column = column
+        self.title = title
+        self.x = pt.tensor(dtype="float64", shape=(None,) * column.values.ndim)
+
+    @cached_property
+    def _forward(self) -> Compiled:
+        """From values and parameters to the log density and the logit."""
+        log_density, *ends = self.margin.forward(self.x)
+        return _interpreted([self.x, *self.inputs], [log_density, ends[-1]])
+
+    @cached_property
+    def _log_mass(self) -> Compiled:
+        log_mass = pymc_formulas.logp(self.rv, self.x.astype(self.rv.dtype))
+        return _interpreted([self.x, *self.inputs], [log_mass])
+
+    def _is_outside(self, parameters: _Values) -> np.ndarray:
+        """Tell which cells are not strictly inside the support."""
+        x = np.nan_to_num(self.column.values)
+        is_observed = ~np.isnan(self.column.values)
+        if self.margin.is_of_counts:
+            [log_mass] = self._log_mass(x, *parameters)
+            # For a parameter out of range, pm.Truncated can cancel two infinities and give 0.
+            is_void = (log_mass == 0).all() and np.ptp(x[is_observed]) > 0
+            return is_observed & (is_void | ~np.isfinite(log_mass))
+        step = np.where(x == 0, 1e-100, 4 * np.spacing(abs(x)))
+        if isinstance(self.margin, MarginWithAtom):
+            step = np.where(x == self.margin.place, 0, step)
+        around = [self._forward(x + side * step, *parameters)[0] for side in (-1, 1)]
+        is_outside = is_observed & ~np.isfinite(around).all(axis=0)
+        for bound, end in zip(
+            np.moveaxis(self.column.bounds, -1, 0), (np.inf, -np.inf), strict=True
+        ):
+            if np.isfinite(bound).any():
+                _, logit = self._forward(np.where(np.isinf(bound), 0, bound), *parameters)
+                is_outside |= ~is_observed & np.isfinite(bound) & (logit == end)
+        return is_outside
+
+    def _moved(self, moves: Callable[[np.ndarray], Iterable[np.ndarray]]) -> Iterator[_Values]:
+        """Move each free parameter in turn."""
+        for k in self.free:
+            for moved in moves(self.start[k]):
+                yield [
+                    *self.start[:k],
+                    np.asarray(moved, self.start[k].dtype),
+                    *self.start[k + 1 :],
+                ]
+
+    def _may_slide(self, at_start: np.ndarray, spread: float) -> bool:
+        """Tell whether a user's support follows its parameters, which no search settles."""
+        nearby = self._moved(lambda v: (v * 0.7, v * 1.4, v - spread / 4, v + spread / 4))
+        verdicts = [self._is_outside(parameters) for parameters in nearby]
+        has_changed = any((found != at_start).any() and not found.all() for found in verdicts)
+        are_all_outside = bool(at_start[~np.isnan(self.column.values)].all())
+        return has_changed or (bool(self.free) and are_all_outside)
+
+    def refuse_impossible(self) -> None:
+        """Refuse the cells that no parameters would put strictly inside the support."""
+        is_wrong = self._is_outside(self.start)
+        lower, upper = np.moveaxis(self.column.bounds, -1, 0)
+        bound = np.where(np.isfinite(lower), lower, upper)
+        shown = np.where(np.isnan(self.column.values), bound, self.column.values)
+        known = shown[np.isfinite(shown)]
+        if not is_wrong.any() or (self.is_custom and self._may_slide(is_wrong, np.ptp(known))):
+            return
+        # Each end of one of PyMC's supports is a single parameter, which can go past the data.
+        far = 2 * (1 + abs(known).max())
+        for parameters in self._moved(
+            lambda v: (v * 1e-9, v * 1e3 * far, v * 0 - far, v * 0 + far)
+        ):
+            is_wrong = is_wrong & self._is_outside(parameters)
+        wrong = np.broadcast_to(shown, is_wrong.shape)[is_wrong]
+        where = "the support" if self.margin.is_of_counts else "the open range"
+        refuse_outside(wrong, self.title, where, title_of(self.rv))
+
+    @property
+    def _who(self) -> str:
+        return f"The margin of {self.title!r}, {title_of(self.rv)},"
+
+    def refuse_jumps(self) -> None:
+        """Refuse a continuous margin whose CDF rises at a value by more than its density allows."""
+        x = self.column.values
+        step = 1e-9 * np.maximum(abs(x), 1e-9)
+        log_density, _ = self._forward(x, *self.start)
+        before, after = (self._forward(x + side * step, *self.start)[1] for side in (-1, 1))
+        with np.errstate(all="ignore"):
+            allowed = 1e-6 + 1e3 * step * np.exp(log_density)
+        jumps = np.isfinite(log_density) & (special.expit(after) - special.expit(before) > allowed)
+        if jumps.any():
+            place = np.broadcast_to(x, jumps.shape)[jumps][0]
+            raise ValueError(
+                f"{self._who} has a CDF that jumps at {place:g}. For a value with a mass of its "
+                "own, use pm.Censored, a hurdle distribution, or a pm.Mixture of one pm.DiracDelta "
+                "and one other distribution."
+            )
+
+    def _central(self, parameters: _Values) -> np.ndarray | None:
+        """Fill a column with the value nearest the median, if all rows have it in their body."""
+        x = self.column.values
+        log_densities, logits = self._forward(np.nan_to_num(x), *parameters)
+        nearest = np.argmin(np.where(np.isfinite(x + log_densities + logits), abs(logits), np.inf))
+        central = np.full_like(x, x.flat[nearest % x.size])
+        log_densities, logits = self._forward(central, *parameters)
+        return (
+            central if (np.isfinite(log_densities) & (abs(logits) < _CENTRAL_LOGIT)).all() else None
+        )
+
+    def check_gradient(self) -> None:
+        """Refuse a gradient that is NaN at the start and also beside it; warn if there is none."""
+        moving = [k for k in self.free if self.inputs[k].dtype.startswith("float")]
+        if not moving:
+            return
+        log_density, *ends = self.margin.forward(self.x)
+        try:
+            variables = [self.inputs[k] for k in moving]
+            slopes = pt.grad(
+                (log_density + ends[-1]).sum(), variables, disconnected_inputs="ignore"
+            )
+        except (NullTypeGradError, NotImplementedError):
+            warn(
+                "no-gradient",
+                f"{self._who} has no gradient, which NUTS and find_mle need. Use pm.math in it.",
+                concerns=[self.title],
+            )
+            return
+        gradient = _interpreted([self.x, *self.inputs], slopes)
+        beside = [
+            np.asarray(1.01 * value + 0.01, value.dtype) if k in moving else value
+            for k, value in enumerate(self.start)
+        ]
+        for parameters in (self.start, beside):
+            x = self._central(parameters)
+            if x is None or all(np.isfinite(slope).all() for slope in gradient(x, *parameters)):
+                return
+        raise ValueError(
+            f"{self._who} has a density or a CDF whose gradient is not finite. Choose another "
+            "margin, or write its formulas so that no branch of a switch is infinite or NaN."
+        )
+
+
+def try_on(rv: TensorVariable, column: Observations, title: Label) -> None:
+    """Refuse a column that a margin cannot hold, or a margin that fails on it."""
+    margin = symbolic_margin(detach(rv))
+    is_known = _has_fixed_support(margin) or isinstance(rv.owner.op, pm.Categorical)
+    if is_known or np.isnan(column.values).all():
+        return
+    try:
+        trial = _Trial(rv, column, title)
+    except (NotImplementedError, MissingInputError):  # A parameter has no value to start from.
+        return
+    trial.refuse_impossible()
+    if trial.is_custom:
+        if margin.kind == "continuous":
+            trial.refuse_jumps()
+        trial.check_gradient()

@@ -1,0 +1,1 @@
+"""A user's tables: from any library to numbers, and back."""

@@ -1,0 +1,231 @@
+"""How a model's variables look in a user's tables: the way in for new rows, and out for draws."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from types import MappingProxyType
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pccmodels._tables.dtypes import (
+    FLOAT,
+    Dtype,
+    as_stored,
+    as_threshold,
+    as_whole,
+    has_labels,
+    is_whole,
+    restored,
+)
+from pccmodels._tables.intervals import holds_intervals, read_intervals
+from pccmodels._tables.tables import (
+    Label,
+    Rows,
+    Table,
+    are_named,
+    as_array,
+    as_rows,
+    as_values_of,
+    in_order_of,
+    is_by_name,
+    items_of,
+    labelled,
+)
+from pccmodels._warnings import warn
+
+
+class NewRows(NamedTuple):
+    """Some variables' numbers by position, all of one length, and any labels of the rows.
+
+    A censored variable also has `bounds`.
+    """
+
+    columns: dict[int, np.ndarray]
+    length: int
+    labels: pd.Index | None
+    bounds: Mapping[int, np.ndarray] = MappingProxyType({})
+
+
+@dataclass(frozen=True, eq=False)
+class Schema:
+    """Each variable's name in the vine, its title in the user's table, and its kind of values."""
+
+    names: tuple[Label, ...]
+    titles: tuple[Label, ...]
+    dtypes: tuple[Dtype, ...]
+    discrete: tuple[bool, ...]
+
+    @property
+    def _positions(self) -> dict[object, int]:
+        return {key: k for keys in (self.titles, self.names) for k, key in enumerate(keys)}
+
+    def as_numbers(self) -> Schema:
+        """Give the schema under which categories are the numbers that stand for them."""
+        return replace(self, dtypes=(FLOAT,) * len(self.names))
+
+    def locate(self, label: Label, argument: str) -> int:
+        """Find a variable that an argument names."""
+        if not isinstance(label, str | int | np.integer) or label not in self._positions:
+            raise ValueError(
+                f"{argument} names {label!r}, which is not one of the variables {self.titles}."
+            )
+        return self._positions[label]
+
+    def by_position(self, mapping: object, argument: str) -> dict[int, Table]:
+        """Read an argument that holds something for some of the variables."""
+        found = {
+            self.locate(label, argument): value for label, value in items_of(mapping, argument)
+        }
+        return dict(zip(found, aligned(list(found.values()), argument), strict=True))
+
+    def numbers(
+        self, position: int, values: Table, argument: str, *, observed: bool = False
+    ) -> np.ndarray:
+        """Read values of one variable or, unless they are `observed`, arguments of its CDF."""
+        dtype = self.dtypes[position]
+        name = f"{argument}[{self.titles[position]!r}]"
+        numbers = as_values_of(values, dtype, name, observed=observed)
+        stored = as_stored(numbers, dtype) if self.discrete[position] else numbers
+        return stored if observed else as_threshold(stored, dtype)
+
+    def observed(self, position: int, values: Table, argument: str) -> np.ndarray:
+        """Do as `numbers`, for values that the variable has taken."""
+        return self.numbers(position, values, argument, observed=True)
+
+    def places_in(self, frame: pd.DataFrame) -> list[int]:
+        """Give the position of each variable's column in a table that `read` has found whole."""
+        found = self._columns_of_frame(
+            pd.DataFrame([range(frame.shape[1])], columns=frame.columns), True
+        )
+        return [int(np.asarray(found[k])[0]) for k in range(len(self.names))]
+
+    def _columns_of_frame(self, frame: pd.DataFrame, every: bool) -> dict[int, Table]:
+        known = [label for label in frame.columns if label in self._positions]
+        if not known and not are_named(self.names) and frame.shape[1] == len(self.names):
+            return dict(enumerate(column for _, column in frame.items()))
+        if len(set(known)) < len(known):
+            twice = pd.Index(known)[pd.Index(known).duplicated()][0]
+            raise ValueError(f"The data have more than one column named {twice!r}. Drop one.")
+        if not known and len(frame.columns) and not every:
+            raise ValueError(
+                f"None of the columns {list(frame.columns)} is one of the variables {self.titles}. "
+                "Rename them."
+            )
+        return {self._positions[label]: frame[label] for label in known}
+
+    def _columns_of_array(self, data: Table, positions: Sequence[int]) -> dict[int, Table]:
+        """Take an array that has all the variables, or just those at `positions`."""
+        if not are_named(self.titles) and self.titles != tuple(range(len(self.titles))):
+            raise ValueError(
+                f"The model holds the data's columns in the order {self.titles}, so an array is "
+                "ambiguous. Pass a dict by position, or pandas.DataFrame(array)."
+            )
+        array = np.asarray(data)
+        is_numbers = array.dtype.kind in "fiub"
+        rows = as_array(data) if is_numbers else np.array(data, dtype=object)
+        is_one_column = rows.ndim == 1 and len(positions) == 1
+        rows = rows[:, None] if is_one_column else np.atleast_2d(rows)
+        for listed in (range(len(self.names)), positions):
+            if rows.shape[1:] == (len(listed),):
+                return dict(zip(listed, rows.T, strict=True))
+        raise ValueError(
+            f"The data have shape {array.shape}. Pass a table with names, or an array with the "
+            f"columns {[self.titles[k] for k in positions]}."
+        )
+
+    def read(
+        self,
+        data: Table,
+        argument: str,
+        wanted: Iterable[int],
+        *,
+        every: bool = True,
+        censored: bool = False,
+    ) -> NewRows:
+        """Read the `wanted` variables from new rows: `every` one, or those that are there.
+
+        Intervals are refused, unless variables may be `censored`.
+        """
+        positions = list(wanted)
+        data = data if is_by_name(data) else labelled(data, self.titles)
+        if isinstance(data, pd.Series):
+            is_row = len(data) > 0 and any(label in self._positions for label in data.index)
+            is_column = data.name in self._positions and not are_named(list(data.index))
+            data = pd.DataFrame([data.to_dict()]) if is_row and not is_column else data.to_frame()
+        if isinstance(data, pd.DataFrame):
+            found = self._columns_of_frame(data, every)
+            strangers = [label for label in data.columns if label not in self._positions]
+        elif isinstance(data, Mapping):
+            strangers = [label for label in data if every and label not in self._positions]
+            found = self.by_position({k: data[k] for k in data if k not in strangers}, argument)
+        else:
+            strangers = []
+            found = self._columns_of_array(data, positions)
+        self._check_absent([k for k in positions if k not in found], strangers, argument, every)
+
+        bounds = {}
+        for k in positions:
+            if censored and not has_labels(self.dtypes[k]) and holds_intervals(found[k]):
+                found[k], bounds[k] = read_intervals(found[k], self.titles[k])
+        columns = {k: self.observed(k, found[k], argument) for k in positions if k in found}
+        index = data.index if isinstance(data, pd.DataFrame) else None
+        present = data.values() if isinstance(data, Mapping) and not found else found.values()
+        lengths = [np.asarray(values).shape for values in present]
+        count = len(index) if index is not None else common_length(lengths, argument)
+        columns = {k: np.broadcast_to(x, count) for k, x in columns.items()}
+        return NewRows(columns, count, index, bounds)
+
+    def _check_absent(
+        self, absent: Sequence[int], strangers: Sequence[object], argument: str, every: bool
+    ) -> None:
+        titles = ", ".join(repr(self.titles[k]) for k in absent)
+        if absent and every:
+            raise ValueError(f"`{argument}` has no column {titles}. Add it, or rename one.")
+        if absent and strangers:
+            warn(
+                "absent-column",
+                f"`{argument}` has no column {titles}, which is therefore taken as unknown, and "
+                f"its columns {list(strangers)} are ignored. Rename those, or drop them.",
+                concerns=[self.titles[k] for k in absent],
+            )
+
+    def column_of(self, position: int, numbers: np.ndarray, *, is_given: bool = False) -> pd.Series:
+        """Give discrete or whole numbers their dtype back. Given ones are not rounded."""
+        dtype = self.dtypes[position]
+        if not (self.discrete[position] or is_whole(dtype)):
+            return pd.Series(numbers)
+        return restored(numbers if is_given else as_stored(as_whole(numbers, dtype), dtype), dtype)
+
+    def table_of(self, values: np.ndarray, given: Container[int] = ()) -> Rows:
+        """Give new rows as the user gave the data, by `column_of`."""
+        if not any(self.discrete) and not any(map(is_whole, self.dtypes)):
+            return as_rows(values, self.names)
+        columns = [self.column_of(k, x, is_given=k in given) for k, x in enumerate(values.T)]
+        if are_named(self.names):
+            return pd.concat(columns, axis=1, keys=list(self.names))
+        return np.column_stack([np.asarray(column) for column in columns])
+
+
+def aligned(columns: Sequence[Table], argument: str) -> list[Table]:
+    """Put the rows of any Series among some columns in the order of the first."""
+    series = [column for column in columns if isinstance(column, pd.Series)]
+    return [
+        in_order_of(column, series[0].index, f"{argument}[...]", "another Series")
+        if isinstance(column, pd.Series)
+        else column
+        for column in columns
+    ]
+
+
+def common_length(shapes: Sequence[tuple[int, ...]], argument: str) -> int:
+    """Give the number of rows in columns, each of which may be a single value for all rows."""
+    lengths = {shape[0] for shape in shapes if shape} - {1}
+    if len(lengths) > 1 or any(len(shape) > 1 for shape in shapes):
+        raise ValueError(
+            f"The values in {argument} have the shapes {list(shapes)}. Give each variable one "
+            "value, or a column of the same length as the others."
+        )
+    return lengths.pop() if lengths else 1

@@ -1,0 +1,1 @@
+"""The sampling variance of an estimate: sandwiches, the rank correction and resampling."""

@@ -1,0 +1,173 @@
+"""What ranking the data adds to each row's score (Hobæk Haff, 2013, section 3)."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from pccmodels._data.copula_data import grouped_ends
+from pccmodels._data.weights import or_ones
+from pccmodels._estimation.likelihood import Likelihood
+from pccmodels._kernels.network import Move
+from pccmodels._scales import LIMIT
+from pccmodels._vine import VineCore
+
+# One row moves another's tail probability by no more than this share of it. Ranks keep to that by
+# themselves, but a kernel margin can put a row much further out than any rank.
+_LARGEST_MOVE = 2.0
+_SLOPES_AT_ONCE = 2**24
+
+_Sides: TypeAlias = tuple[Literal["left", "right"], ...]
+
+
+def involvement(copula: VineCore, *, joint: bool) -> np.ndarray:
+    """Tell, for each variable, which of the copula's parameters have a score that involves it."""
+    spans = np.zeros((len(copula.pairings), len(copula.names)))
+    for span, pairing in zip(spans, copula.pairings, strict=True):
+        span[[pairing.first, pairing.second, *pairing.given]] = 1
+    if joint:
+        # A joint score takes in every edge that is built on the parameter's own.
+        is_built_on = spans @ spans.T == spans.sum(axis=1, keepdims=True)
+        spans = is_built_on @ spans
+    return (spans > 0)[copula.owners].T
+
+
+def groups_apart(involved: np.ndarray) -> list[list[int]]:
+    """Group variables that share no score: one sweep then differentiates in all of a group."""
+    groups: list[list[int]] = []
+    for variable, parameters in enumerate(involved):
+        if not parameters.any():
+            continue
+        for group in groups:
+            if not involved[np.ix_(group, parameters)].any():
+                group.append(variable)
+                break
+        else:
+            groups.append([variable])
+    return groups
+
+
+class _End(NamedTuple):
+    """A column of the likelihood's data that holds an empirical CDF, or the logit of one.
+
+    Attributes
+    ----------
+    sides
+        For the rows tied with a row, whether it raises theirs ("left"), does not ("right"), or
+        raises it by half (both).
+    rate
+        In each row, how far it moves for each row's worth of weight below.
+    """
+
+    variable: int
+    column: int
+    sides: _Sides
+    rate: np.ndarray | float
+
+
+def _logit_rate(logits: np.ndarray) -> np.ndarray:
+    """Give the slope of a logit in its probability. The ends 0 and 1 do not move."""
+    return np.where(np.abs(logits) < LIMIT, 2 + 2 * np.cosh(logits), 0)
+
+
+def _ends_by_sweep(likelihood: Likelihood, group: Sequence[int]) -> list[list[_End]]:
+    """List a group's points and right ends, and then any left ends, which share their scores."""
+    rows = len(likelihood.data)
+    columns = grouped_ends(
+        itertools.count(), [input_stage.columns == 2 for input_stage in likelihood.input_stages]
+    )
+    last_ends = []
+    left_ends = []
+    for variable in group:
+        match columns[variable]:
+            case [point]:
+                u = likelihood.data[:, point]
+                rate = np.minimum(1 / (rows + 1), _LARGEST_MOVE * np.minimum(u, 1 - u))
+                last_ends.append(_End(variable, point, ("left", "right"), rate))
+            case [left, right]:
+                logits = likelihood.data[:, [left, right]]
+                rates = _logit_rate(logits) / rows
+                is_point = logits[:, :1] == logits[:, 1:]
+                rates = np.where(is_point, np.minimum(rates, _LARGEST_MOVE), rates)
+                left_ends.append(_End(variable, left, ("right",), rates[:, 0]))
+                last_ends.append(_End(variable, right, ("left",), rates[:, 1]))
+    return [last_ends, left_ends] if left_ends else [last_ends]
+
+
+def sums_below(column: np.ndarray, slopes: np.ndarray, sides: _Sides) -> np.ndarray:
+    """Sum each line of `slopes` over the rows that a row does not raise; see `_End.sides`."""
+    order = np.argsort(column)
+    ordered = column[order]
+    totals = np.zeros((len(slopes), len(column) + 1))
+    np.cumsum(slopes.take(order, axis=1), axis=1, out=totals[:, 1:])
+    first, *others = (totals.take(ordered.searchsorted(column, side), axis=1) for side in sides)
+    for other in others:
+        first += other
+    first /= len(sides)
+    return first
+
+
+def _move(ends: Sequence[_End], involved: np.ndarray) -> Move:
+    wanted = [k for end in ends for k in np.flatnonzero(involved[end.variable]).tolist()]
+    return Move(columns=tuple(end.column for end in ends), wanted=tuple(wanted))
+
+
+def _in_lots(
+    sweeps: Sequence[list[_End]], involved: np.ndarray, room: int
+) -> Iterator[list[list[_End]]]:
+    """Gather sweeps, to share one pass over the trees, while there is room for their slopes."""
+    lot: list[list[_End]] = []
+    taken = 0
+    for ends in sweeps:
+        size = sum(involved[end.variable].sum() for end in ends)
+        if taken + size > room:
+            yield lot
+            lot = []
+            taken = 0
+        lot.append(ends)
+        taken += size
+    if lot:
+        yield lot
+
+
+def rank_terms(likelihood: Likelihood, values: np.ndarray, involved: np.ndarray) -> np.ndarray:
+    """Give W: how much each row, at weight 1, moves the other rows' weighted scores by its ranks.
+
+    Row i raises the pseudo-observation of each row above it by 1 / (n + 1), and of each row tied
+    with it by half that. It raises both ends of a cell above it by 1 / n, and the right end of its
+    own. The sum above a row is a constant less the sum below it, and the constant is left out,
+    since the scores are centred.
+    """
+    data = likelihood.data
+    weights = or_ones(likelihood.weights, len(data))
+    sweeps = [
+        ends for group in groups_apart(involved) for ends in _ends_by_sweep(likelihood, group)
+    ]
+    rates = np.zeros_like(data)
+    for end in itertools.chain(*sweeps):
+        rates[:, end.column] = weights * end.rate
+    terms = np.zeros((len(values), len(data)))
+    room = max(_SLOPES_AT_ONCE // len(data), len(values))
+    for some in _in_lots(sweeps, involved, room):
+        moves = [_move(ends, involved) for ends in some]
+        for ends, slopes in zip(some, likelihood.score_slopes(values, rates, moves), strict=True):
+            cuts = np.cumsum([involved[end.variable].sum() for end in ends])[:-1]
+            for end, own in zip(ends, np.split(slopes.T, cuts), strict=True):
+                terms[involved[end.variable]] -= sums_below(data[:, end.column], own, end.sides)
+    return terms.T
+
+
+def loglik_rank_terms(
+    likelihood: Likelihood, values: np.ndarray, ranked: Sequence[bool]
+) -> np.ndarray:
+    """Do as `rank_terms`, for the log-likelihood itself and the variables that are `ranked`."""
+    weights = or_ones(likelihood.weights, len(likelihood))
+    slopes = likelihood.data_slopes(values)
+    terms = np.zeros(len(likelihood))
+    for end in itertools.chain(*_ends_by_sweep(likelihood, np.flatnonzero(ranked).tolist())):
+        moves = np.where(end.rate == 0, 0, weights * end.rate * slopes[:, end.column])
+        terms -= sums_below(likelihood.data[:, end.column], moves[None], end.sides)[0]
+    return terms

@@ -1,0 +1,92 @@
+"""Apply an estimator again and again, keeping count of what fails."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Literal, NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from pccmodels._data.sample import Sample
+from pccmodels._estimation.estimator import Estimator, Solution
+from pccmodels._jobs import QUIETLY, Execution
+from pccmodels._randomness import Seed
+from pccmodels._warnings import silenced, warn
+
+Item = TypeVar("Item")
+Resampling: TypeAlias = Literal["parametric", "rows"]
+_AnyResampling: TypeAlias = Resampling | Literal["ties"]
+"""The last is parametric, but gives each ranked column the ties that it has in the data."""
+
+
+class Attempts(NamedTuple):
+    """The results of jobs along the first axis, with NaN for those that failed, and their count."""
+
+    results: np.ndarray
+    failed: int
+
+
+def _attempt(job: Callable[[Item], np.ndarray], item: Item) -> np.ndarray | str:
+    try:
+        with silenced():
+            return job(item)
+    except ValueError as error:
+        return str(error)
+
+
+def attempt_each(
+    job: Callable[[Item], np.ndarray],
+    items: Sequence[Item],
+    execution: Execution,
+    *,
+    shape: tuple[int, ...],
+    what: str = "bootstrap draws",
+) -> Attempts:
+    """Run jobs that each give an array of one shape, with one warning for all that fail."""
+    outcomes = execution.map(partial(_attempt, job), items, what.capitalize())
+    reasons = Counter(outcome for outcome in outcomes if isinstance(outcome, str))
+    if reasons:
+        [(commonest, _)] = reasons.most_common(1)
+        warn(
+            "refits-failed",
+            f"{reasons.total()} of {len(items)} {what} failed, and hold NaN. The commonest cause: "
+            f"{commonest}",
+        )
+    results = np.empty((len(items), *shape))
+    for k, outcome in enumerate(outcomes):
+        results[k] = np.nan if isinstance(outcome, str) else outcome
+    return Attempts(results, failed=reasons.total())
+
+
+def refit(estimator: Estimator, sample: Sample) -> Solution:
+    """Estimate from another sample; raise `ValueError` if it is unusable or the search fails."""
+    solution = estimator.solve(sample)
+    if solution.failed:
+        raise ValueError(f"The fit did not converge for {solution.failed[0]}.")
+    if solution.unbounded:
+        raise ValueError(f"The likelihood of edge {solution.unbounded[0]} has no maximum.")
+    return solution
+
+
+def resampled(solution: Solution, kind: _AnyResampling, seed: Seed) -> Solution:
+    """Estimate from one bootstrap sample."""
+    rows = len(solution.sample)
+    if kind == "rows":
+        sample = solution.sample.take(np.random.default_rng(seed).integers(rows, size=rows))
+    else:
+        sample = solution.model.replicate(solution.sample, seed, same_ties=kind == "ties")
+    return refit(solution.estimator, sample)
+
+
+def _bootstrap_draw(solution: Solution, kind: _AnyResampling, seed: Seed) -> np.ndarray:
+    return resampled(solution, kind, seed).estimates
+
+
+def bootstrap_estimates(
+    solution: Solution, kind: _AnyResampling, seeds: Sequence[Seed], execution: Execution = QUIETLY
+) -> Attempts:
+    """Estimate from a bootstrap sample for each seed."""
+    job = partial(_bootstrap_draw, solution, kind)
+    return attempt_each(job, seeds, execution, shape=(len(solution.estimator.index),))

@@ -1,0 +1,67 @@
+"""What cannot be integrated over hidden cells, or not well enough."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pccmodels._tables.tables import Label
+from pccmodels._vine.arrays import FunctionValue, ParameterArrays
+from pccmodels._warnings import warn
+
+# The estimated errors are mostly several times the real ones.
+_ROUGH_ROW = 0.3
+_ROUGH_TOTAL = 0.5
+_ROWS_OF_THAT_TOTAL = 500
+
+_TOLERANCE_OF_A_ROW = 0.02
+_STANDARD_ERRORS = 2.5  # How many of them an error may well reach.
+
+GOOD_ROW = 0.003
+"""An estimated error at which a row's log density is safely within that tolerance."""
+
+
+def check_functions(
+    arrays: ParameterArrays, may_be_unobserved: Sequence[bool], titles: Sequence[Label]
+) -> None:
+    """Refuse a function-valued parameter that reads a variable with hidden cells."""
+    for value in arrays.varying:
+        if not isinstance(value, FunctionValue):
+            continue
+        if read := [k for k in value.given if may_be_unobserved[k]]:
+            raise ValueError(
+                f"A parameter of edge {value.edge} is a function of {titles[read[0]]!r}, which has "
+                "missing or censored cells, and such a function cannot be integrated. Make the "
+                "parameter a constant, or make those cells latent variables of a PyMC model."
+            )
+
+
+def is_rough(errors: np.ndarray) -> bool:
+    """Tell whether the rows' integrals are too rough, one by one or together."""
+    # Errors in different rows cancel, and chance itself moves a total by the root of their number.
+    allowed = _ROUGH_TOTAL * math.sqrt(max(len(errors) / _ROWS_OF_THAT_TOTAL, 1))
+    return bool((errors > _ROUGH_ROW).any() or np.linalg.norm(np.nan_to_num(errors)) > allowed)
+
+
+def _warn(error: float, errors: np.ndarray, points: int) -> None:
+    warn(
+        "inaccurate-likelihood",
+        f"The integral over the missing and censored cells is rough at {points:,} points: the "
+        f"log-likelihood may be off by about {error:.2f}, most of all in the row at position "
+        f"{np.nanargmax(errors)}. Raise `points`, as with points={max(8 * points, 1024)}.",
+    )
+
+
+def warn_if_rough(errors: np.ndarray, points: int) -> None:
+    """Warn if they are."""
+    if is_rough(errors):
+        _warn(float(np.linalg.norm(np.nan_to_num(errors))), errors, points)
+
+
+def warn_of_rough_rows(errors: np.ndarray, points: int) -> None:
+    """Warn if any row's log density, which is wanted for itself, may be off by over 0.02."""
+    likely = _STANDARD_ERRORS * np.nan_to_num(errors)
+    if (likely > _TOLERANCE_OF_A_ROW).any() or is_rough(errors):
+        _warn(max(likely.max(), np.linalg.norm(np.nan_to_num(errors))), errors, points)

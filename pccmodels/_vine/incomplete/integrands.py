@@ -1,0 +1,155 @@
+"""The network that a plan integrates.
+
+A hidden variable is drawn inside the network, from a fixed level. So the points move with the
+parameters, and the result is smooth in them.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+from pccmodels._families.intervals import ProbabilityInterval, within
+from pccmodels._families.wiring import LOGIT, LOGIT_INTERVAL, InputStage, Signal
+from pccmodels._kernels.expression import Expr, Value, at_least, where
+from pccmodels._kernels.formula import Formula
+from pccmodels._kernels.network import Network, NetworkBuilder
+from pccmodels._kernels.probability import saturate
+from pccmodels._structure.pairing import Conditional, marginal
+from pccmodels._vine.incomplete.dependencies import Dependencies
+from pccmodels._vine.incomplete.plans import Draw, Plan
+from pccmodels._vine.sweep import Sweep
+
+_INTEGRANDS_KEPT = 1024
+
+
+class InputStages(NamedTuple):
+    """How a variable enters where it is `seen`, and where it lies `between` two bounds.
+
+    The two take the same parameters. The second gives the log of the interval's probability.
+    """
+
+    seen: InputStage
+    between: InputStage
+
+    @classmethod
+    def of_logits(cls, is_discrete: bool) -> InputStages:
+        """Read a variable that is on the copula scale already. It adds nothing to the density."""
+        return cls(seen=LOGIT_INTERVAL if is_discrete else LOGIT, between=LOGIT_INTERVAL)
+
+
+class Integrand(NamedTuple):
+    """A network, the `edges` whose parameters it takes, and the `variables` that it reads.
+
+    Its vector holds those variables' parameters, and then those edges'. Its matrices hold each
+    variable's value or bounds; the bounds of the summed variables' bins; the logits of the drawn
+    variables' levels; and any per-row parameters.
+    """
+
+    network: Network
+    variables: list[int]
+    edges: list[int]
+
+
+def _part_of(bin_left: Expr, bin_right: Expr, left: Expr, right: Expr) -> list[Value]:
+    """Give the log of the share of an interval that lies in a bin, and the ends of that part."""
+    part = ProbabilityInterval(at_least(bin_left, left), -at_least(-bin_right, -right))
+    is_empty = part.length <= 0
+    log_share = part.log_width - ProbabilityInterval(left, right).log_width
+    return [
+        where(is_empty, *pair) for pair in zip((-math.inf, -1, 1), (log_share, *part), strict=True)
+    ]
+
+
+def _level_within(level: Expr, left: Expr, right: Expr) -> list[Value]:
+    _, narrowed = within(level, left, right)
+    return [saturate(narrowed)]
+
+
+class _PlanSweep(Sweep):
+    """Adds some of a vine's edges, each when it is first needed, and keeps their log densities."""
+
+    def __init__(
+        self, dependencies: Dependencies, edges: list[int], *widths: int, leading: int
+    ) -> None:
+        super().__init__(dependencies.layout.keep(edges), *widths, leading=leading)
+        self._dependencies = dependencies
+        self._place = {edge: place for place, edge in enumerate(edges)}
+        self.terms: dict[int, list[int]] = {}
+
+    def signal(self, name: Conditional) -> Signal:
+        source = self._dependencies.source[name]
+        if source not in self.known:
+            self.add(self._dependencies.maker[source])
+        return self.known[source]
+
+    def add(self, edge: int) -> None:
+        """Add an edge, unless that has been done."""
+        if edge not in self.terms:
+            self.terms[edge] = self.forward(self._place[edge], fallback=0.0)
+
+    def draw_unobserved(self, draw: Draw, level: int, *, is_censored: bool) -> None:
+        """Draw a variable. The chain's density is the proposal's, and so leaves the weight."""
+        chain = [self._place[edge] for edge in draw.chain]
+        self.terms.update({edge: [] for edge in draw.chain})
+        if is_censored:
+            # At a cell, the chain's density is the interval's chance, relative to the margin's.
+            for edge, place in zip(draw.chain, chain, strict=True):
+                self.terms[edge] = self.forward(place, fallback=0.0)
+            reached = self.signal(self.layout.deepest_of(draw.variable, chain))
+            [level] = self.builder.add(Formula(_level_within), [level, *reached.ends()])
+        self.draw(draw.variable, chain, Signal(self.builder, "logit", level))
+
+
+@lru_cache(_INTEGRANDS_KEPT)
+def integrand(
+    dependencies: Dependencies, plan: Plan, input_stages: tuple[InputStages, ...]
+) -> Integrand:
+    """Make the log of a plan's integrand, relative to the hidden cells' own probabilities."""
+    edges = dependencies.with_ancestors(plan.edges)
+    drawn = {draw.variable for draw in plan.draws}
+    spanned = set().union(*(dependencies.spans[edge] for edge in edges))
+    variables = sorted(spanned - (drawn - plan.censored))
+    bounded = plan.censored.union(plan.summed)
+    read = [input_stages[k].between if k in bounded else input_stages[k].seen for k in variables]
+    widths = sum(input_stage.columns for input_stage in read), 2 * len(plan.summed), len(plan.draws)
+    sweep = _PlanSweep(
+        dependencies, edges, *widths, leading=sum(input_stage.parameters for input_stage in read)
+    )
+    builder = sweep.builder
+    data, bins, levels, vector = map(iter, (*sweep.matrices, sweep.vector))
+
+    log_shares = []
+    for variable, input_stage in zip(variables, read, strict=True):
+        builder.estimation_stage = 0
+        parameters = list(itertools.islice(vector, input_stage.parameters))
+        _, signal = input_stage.add(
+            builder, *itertools.islice(data, input_stage.columns), *parameters
+        )
+        if variable in plan.summed:
+            _, of_bin = input_stage.add(builder, *itertools.islice(bins, 2), *parameters)
+            builder.estimation_stage = 1
+            inputs = [*of_bin.ends(), *signal.ends()]
+            log_share, *ends = builder.add(Formula(_part_of), inputs, outputs=3)
+            log_shares.append(log_share)
+            signal = Signal(builder, "logit", *ends)
+        sweep.known[marginal(variable)] = signal
+
+    builder.estimation_stage = 1
+    for draw in plan.draws:
+        sweep.draw_unobserved(draw, next(levels), is_censored=draw.variable in plan.censored)
+    for edge in plan.edges:
+        sweep.add(edge)
+    terms = [term for edge in plan.edges for term in sweep.terms[edge]]
+    return Integrand(builder.finish([log_shares + terms]), variables, edges)
+
+
+@lru_cache(_INTEGRANDS_KEPT)
+def interval_mass(input_stage: InputStage) -> Network:
+    """Make the log of the probability that a variable's own margin gives to an interval."""
+    builder = NetworkBuilder(input_stage.parameters, input_stage.columns)
+    parameters, bounds = builder.inputs
+    log_mass, _ = input_stage.add(builder, *bounds, *parameters)
+    return builder.finish([[log_mass]])

@@ -1,0 +1,63 @@
+"""The density of rows with hidden cells by importance sampling, where fixed points fall short.
+
+The proposal adapts to each row, so the result has no exact derivative and cannot serve a fit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pccmodels._data.copula_data import distinct_rows
+from pccmodels._families.intervals import log_probability
+from pccmodels._kernels.quadrature import Estimated
+from pccmodels._tables.bounds import CENSORED, OBSERVED
+from pccmodels._vine.arrays import ParameterArrays
+from pccmodels._vine.incomplete.checks import GOOD_ROW
+from pccmodels._vine.integrate.integrator import Integrator
+from pccmodels._vine.sequential_draws import Conditions, IntervalFinder
+
+_FEWEST_POINTS = 2**10
+_MOST_POINTS = 2**20
+_MULTIPLES = (1, 8, 64)
+
+
+def _of_one_pattern(
+    integrator: Integrator, conditions: Conditions, rows: np.ndarray, points: int
+) -> Estimated:
+    logs = np.empty(len(rows))
+    errors = np.full(len(rows), np.inf)
+    first = max(2 ** (points - 1).bit_length(), _FEWEST_POINTS)
+    for count in sorted({min(first * multiple, _MOST_POINTS) for multiple in _MULTIPLES}):
+        rough = ~(errors <= GOOD_ROW)
+        logs[rough], errors[rough] = integrator.integrate(conditions, rows[rough], count)
+    for low, high in conditions.between.values():
+        logs -= np.asarray(log_probability(low[rows], high[rows]))
+    return Estimated(logs, errors)
+
+
+def sampled_logpdf(
+    arrays: ParameterArrays,
+    finders: Mapping[int, IntervalFinder],
+    cells: Conditions,
+    states: np.ndarray,
+    rows: np.ndarray,
+    points: int,
+) -> Estimated:
+    """Give the log density of some `rows`, relative to the margins, from at least so many points.
+
+    `cells` has the ends and the bounds of every variable, of which the `states` say which count.
+    """
+    logs = np.empty(len(rows))
+    errors = np.empty(len(rows))
+    firsts, places = distinct_rows(states[rows])
+    for place, pattern in enumerate(states[rows[firsts]]):
+        conditions = Conditions(
+            held={k: cells.held[k] for k in np.flatnonzero(pattern == OBSERVED).tolist()},
+            between={k: cells.between[k] for k in np.flatnonzero(pattern == CENSORED).tolist()},
+        )
+        integrator = Integrator(arrays, finders, conditions, rng=0)
+        chosen = places == place
+        logs[chosen], errors[chosen] = _of_one_pattern(integrator, conditions, rows[chosen], points)
+    return Estimated(logs, errors)

@@ -1,0 +1,1 @@
+"""Probabilities, marginal densities and conditional draws, by importance sampling."""

@@ -1,0 +1,171 @@
+"""The probability of a box, of which a vine's distribution function is one case."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pccmodels._randomness import Seed
+from pccmodels._scales import probability_between
+from pccmodels._vine.arrays import ParameterArrays
+from pccmodels._vine.integrate.integrator import Halt, Integrals, Integrator
+from pccmodels._vine.sequential_draws import Conditions, IntervalFinder
+from pccmodels._warnings import warn
+
+_FEWEST_POINTS = 16
+_FEW_EDGES = 21
+_STANDARD_ERRORS = 2.5  # How many of them an error may well reach.
+_POOR = 0.01
+_GOOD_ENOUGH = _POOR / _STANDARD_ERRORS
+_PRECISE = 2e-5
+_SMALL_ERROR = 1e-4  # In the probability itself.
+
+
+class _Pass(NamedTuple):
+    """One try at the rows whose relative standard error is still over `aim`.
+
+    With a rule to `halt` by, it takes the quick integral.
+    """
+
+    points: int
+    aim: float
+    halt: Halt | None = None
+
+
+_PRECISELY = tuple(_Pass(points, aim=3e-4) for points in (2**10, 2**13, 2**16))
+
+
+def _never(halfway: Integrals) -> np.ndarray:
+    return np.zeros(len(halfway.logs), bool)
+
+
+def _is_precise(halfway: Integrals) -> np.ndarray:
+    return halfway.errors <= _PRECISE
+
+
+def _is_decided(halfway: Integrals) -> np.ndarray:
+    """Tell which rows are accurate already, or so rough that the quick integral will not do."""
+    logs, errors = halfway
+    is_accurate = (errors <= _GOOD_ENOUGH / 2) & (errors * np.exp(logs) <= _SMALL_ERROR)
+    return is_accurate | (errors > 2 * _GOOD_ENOUGH)
+
+
+def _passes_of_cdf(edges: int, points: int | None) -> list[_Pass]:
+    """Start with the quick integral, which serves most rows of a CDF."""
+    if points is None and edges <= _FEW_EDGES:
+        quick, thorough = 2**13, [2**13, 2**16]
+        halt = _is_precise
+    elif points is None:
+        quick, thorough = 2**11, [2**12, 2**14, 2**16]
+        halt = _is_decided
+    elif isinstance(points, int | np.integer) and points >= 1:
+        quick = max(2 ** (int(points) - 1).bit_length(), _FEWEST_POINTS)
+        thorough = [quick]
+        halt = _never
+    else:
+        raise ValueError(f"points must be a positive whole number, not {points!r}.")
+    return [_Pass(quick, _GOOD_ENOUGH, halt), *(_Pass(count, _GOOD_ENOUGH) for count in thorough)]
+
+
+class _Boxes:
+    """Some rows' boxes, with the best estimates of their probabilities so far."""
+
+    def __init__(
+        self,
+        arrays: ParameterArrays,
+        finders: Mapping[int, IntervalFinder],
+        bounds: Mapping[int, Sequence[np.ndarray]],
+        rng: Seed,
+    ) -> None:
+        self._arrays = arrays
+        self._finders = finders
+        self._bounds = bounds
+        self._generator = np.random.default_rng(rng)
+        self.chances = np.array([probability_between(*ends) for ends in bounds.values()]).clip(
+            min=0
+        )
+        is_possible = self.chances.min(axis=0) > 0
+        self._values = np.zeros(len(is_possible))
+        self._errors = np.where(is_possible, np.inf, 0)
+
+    def _conditions(self, rows: np.ndarray, first: int, *, by_rarity: bool) -> Conditions:
+        """List the variables that these rows bound, with the one at position `first` first."""
+        variables = list(self._bounds)
+        chances = self.chances[:, rows].mean(axis=1)
+        others = np.argsort(chances) if by_rarity else range(len(variables))
+        listed = [variables[first]]
+        listed += [variables[k] for k in others if self._is_bounded(variables[k], rows)]
+        return Conditions(between={variable: self._bounds[variable] for variable in listed})
+
+    def _is_bounded(self, variable: int, rows: np.ndarray) -> bool:
+        low, high = self._bounds[variable]
+        return bool((low[rows] > -np.inf).any() or (high[rows] < np.inf).any())
+
+    def refine(self, effort: _Pass, *, near_one: bool) -> None:
+        """Integrate the rough rows again. `near_one` holds 1 - p to the aim as well as p."""
+        leeway = np.clip(1 / self._values - 1, 1e-3, 1) if near_one else 1
+        is_rough = ~(self._errors <= effort.aim * leeway)
+        # Drawn later, the rarest variable would put the mass where few points fall.
+        rarest = self.chances.argmin(axis=0)
+        for first in np.unique(rarest[is_rough]).tolist():
+            rows = np.flatnonzero(is_rough & (rarest == first))
+            box = self._conditions(rows, first, by_rarity=effort.halt is None)
+            integrator = Integrator(self._arrays, self._finders, box, self._generator)
+            if effort.halt is None:
+                found = integrator.integrate(box, rows, effort.points)
+            else:
+                found = integrator.integrate_quickly(box, rows, effort.points, effort.halt)
+            self._values[rows] = np.exp(found.logs)
+            self._errors[rows] = found.errors
+
+    def warn_if_rough(self, cure: str) -> None:
+        """Warn if an error may well be over 1%."""
+        likely = _STANDARD_ERRORS * self._errors
+        poor = ~(likely <= _POOR)
+        if poor.any():
+            warn(
+                "inaccurate-probability",
+                f"{poor.sum()} of the {len(poor)} probabilities are rough, with relative errors of "
+                f"up to {likely.max():.1%}. {cure}",
+            )
+
+    def within_frechet_bounds(self, chances: np.ndarray) -> np.ndarray:
+        """Give the estimates, kept to what any copula allows under the variables' own chances."""
+        ordered = np.sort(chances, axis=0)
+        least = ordered[0] - np.sum(1 - ordered[1:], axis=0)
+        return np.minimum(np.maximum(self._values, least), chances.min(axis=0))
+
+
+def box_probability(
+    arrays: ParameterArrays,
+    finders: Mapping[int, IntervalFinder],
+    bounds: Mapping[int, Sequence[np.ndarray]],
+    rng: Seed,
+) -> np.ndarray:
+    """Give the chance that variables lie above their first logit, and at or below their second."""
+    boxes = _Boxes(arrays, finders, bounds, rng)
+    with np.errstate(all="ignore"):
+        for effort in _PRECISELY:
+            boxes.refine(effort, near_one=True)
+    boxes.warn_if_rough(
+        "Average over several `rng`, or use a vine that joins the bounded variables directly, as "
+        "from select(data, given=...)."
+    )
+    return boxes.within_frechet_bounds(boxes.chances)
+
+
+def vine_cdf(arrays: ParameterArrays, u: np.ndarray, points: int | None, rng: Seed) -> np.ndarray:
+    """Give the probability below each row of `u`."""
+    passes = _passes_of_cdf(len(arrays.layout.pairings), points)
+    inside = u.clip(0, 1)
+    unbounded = np.full(len(u), -np.inf)
+    bounds = {k: [unbounded, logits] for k, logits in enumerate(special.logit(inside).T)}
+    boxes = _Boxes(arrays, {}, bounds, rng)
+    with np.errstate(all="ignore"):
+        for effort in passes:
+            boxes.refine(effort, near_one=False)
+    boxes.warn_if_rough(f"Raise `points`, as with points={8 * passes[-1].points}.")
+    return boxes.within_frechet_bounds(inside.T)

@@ -1,0 +1,135 @@
+"""The importance weights of draws under conditions, in one sweep.
+
+They are those of `draw_sequentially`, which stops at every variable. A vine with no discrete variable
+and no function among its parameters need not stop, and takes a third of the time.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from pccmodels._families.intervals import within
+from pccmodels._families.wiring import LOGIT, Signal
+from pccmodels._kernels.evaluate import evaluate
+from pccmodels._kernels.expression import Expr, Value, sign, where
+from pccmodels._kernels.formula import Formula
+from pccmodels._kernels.network import Network
+from pccmodels._kernels.probability import Probability, saturate
+from pccmodels._scales import LIMIT
+from pccmodels._structure.pairing import marginal
+from pccmodels._vine.arrays import ParameterArrays
+from pccmodels._vine.layout import Layout
+from pccmodels._vine.sequential_draws import NEVER, Conditions
+from pccmodels._vine.sweep import Sweep
+
+_Role: TypeAlias = Literal["held", "free", "below", "above", "between"]
+
+_NETWORKS_KEPT = 256
+_CONDITION_COLUMNS = {"held": 1, "free": 0, "below": 1, "above": 1, "between": 2}
+
+
+def _reached(bound: Expr, given_others: Expr) -> Expr:
+    """Keep the ends of a variable's scale at the ends, whatever it is conditioned on."""
+    return where(abs(bound) >= LIMIT, NEVER * sign(bound), given_others)
+
+
+def _in_a_tail(side: int, level: Expr, bound: Expr, given_others: Expr) -> list[Value]:
+    """Do as `within`, below a bound if `side` is 1 and above it if that is -1."""
+    tail = Probability.from_logit(side * given_others).minus_log
+    tail = where(side * bound >= LIMIT, 0, tail)
+    product = Probability.from_minus_log(Probability.from_logit(side * level).minus_log + tail)
+    return [-tail, side * saturate(product.logit)]
+
+
+def _in_an_interval(level: Expr, low: Expr, at_low: Expr, high: Expr, at_high: Expr) -> list[Value]:
+    log_probability, narrowed = within(level, _reached(low, at_low), _reached(high, at_high))
+    return [log_probability, saturate(narrowed)]
+
+
+_NARROWING = {
+    "below": Formula(_in_a_tail, (1,)),
+    "above": Formula(_in_a_tail, (-1,)),
+    "between": Formula(_in_an_interval),
+}
+
+
+def _given_others(sweep: Sweep, variable: int, chain: Sequence[int], bound: int) -> int:
+    """Give the logit of a variable's CDF at a bound, given the variables before it."""
+    _, sweep.known[marginal(variable)] = LOGIT.add(sweep.builder, bound)
+    for edge in chain:
+        sweep.forward(edge)
+    return sweep.known[sweep.layout.deepest_of(variable, chain)].on("logit")
+
+
+@lru_cache(_NETWORKS_KEPT)
+def _network(layout: Layout, order: tuple[int, ...], roles: tuple[_Role, ...]) -> Network:
+    """Make the log weight, going through as many variables of the order as have roles.
+
+    One matrix holds their values and bounds, and another the levels of those that are not held.
+    """
+    widths = sum(_CONDITION_COLUMNS[role] for role in roles), len(roles) - roles.count("held")
+    sweep = Sweep(layout, *widths)
+    conditions, levels = map(iter, sweep.matrices)
+    chains = layout.chains(order)
+    log_weight = []
+    for variable, role in zip(order, roles, strict=False):
+        chain = chains[variable]
+        if role == "held":
+            sweep.enter(marginal(variable), LOGIT, next(conditions))
+            log_weight += [term for edge in chain for term in sweep.forward(edge)]
+            continue
+        level = next(levels)
+        if role != "free":
+            inputs = [level]
+            for bound in itertools.islice(conditions, _CONDITION_COLUMNS[role]):
+                inputs += [bound, _given_others(sweep, variable, chain, bound)]
+            log_probability, level = sweep.builder.add(_NARROWING[role], inputs, outputs=2)
+            log_weight.append(log_probability)
+        sweep.draw(variable, chain, Signal(sweep.builder, "logit", level))
+    return sweep.builder.finish([log_weight])
+
+
+def _role(variable: int, conditions: Conditions) -> tuple[_Role, Sequence[np.ndarray]]:
+    """Give what is known of a variable, and the columns that say it."""
+    if variable in conditions.held:
+        return "held", conditions.held[variable]
+    if variable not in conditions.between:
+        return "free", []
+    low, high = conditions.between[variable]
+    if (low <= -LIMIT).all():
+        return "below", [high]
+    if (high >= LIMIT).all():
+        return "above", [low]
+    return "between", [low, high]
+
+
+def log_weights(
+    arrays: ParameterArrays,
+    order: tuple[int, ...],
+    conditions: Conditions,
+    levels: Mapping[int, np.ndarray],
+    shape: tuple[int, int],
+) -> np.ndarray:
+    """Weigh draws in the `shape` (rows, draws for each), to which each variable's levels broadcast.
+
+    The conditions have a value for each row, and per-row parameters one for each draw.
+    """
+
+    def matrix(columns: Sequence[np.ndarray]) -> np.ndarray:
+        lines = np.empty((len(columns), *shape))
+        for line, column in zip(lines, columns, strict=True):
+            line[:] = column
+        return lines.reshape(len(columns), shape[0] * shape[1]).T
+
+    visited = order[: len(conditions.held) + len(levels)]
+    roles, columns = zip(*(_role(variable, conditions) for variable in visited), strict=True)
+    known = matrix([column[:, None] for column in itertools.chain(*columns)])
+    drawn = matrix([levels[variable] for variable in visited if variable in levels])
+    network = _network(arrays.layout, order, roles)
+    logs = evaluate(network, arrays.shared, known, drawn, *arrays.per_row(known))
+    return np.reshape(logs, shape)

@@ -1,0 +1,298 @@
+"""The density of some variables, or their chance of lying in a box, whatever the others are.
+
+Variables are drawn one after another, and a draw is weighted by the density or the chance of each
+condition in turn (Genz, 1992). By importance sampling, the levels from which they are drawn come
+from a normal distribution that is fitted to each row's weights by least squares (Richard and Zhang,
+2007). It finds the mass even where the conditions are rare, and is exact for a Gaussian vine's
+density.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy import special
+
+from pccmodels._families.wiring import convert
+from pccmodels._kernels.evaluate import apply
+from pccmodels._kernels.formula import Formula
+from pccmodels._randomness import Seed, sobol_points
+from pccmodels._scales import FURTHEST_SCORE, to_logit
+from pccmodels._vine.arrays import ParameterArrays
+from pccmodels._vine.integrate.importance_weights import log_weights
+from pccmodels._vine.sequential_draws import Conditions, IntervalFinder, draw_sequentially
+
+_DRAWS_AT_ONCE = 2**15
+_TERMS_AT_ONCE = 2**21
+_BLOCKS = 8  # Each block of a Sobol' set is even by itself, so their spread measures the error.
+_HEAVIEST_TAIL = 0.2  # That of Student's t with 5 degrees of freedom.
+_LOGISTIC_SCALE = 0.6  # At this scale the logistic distribution is close to the standard normal.
+
+_PILOT_POINTS = 128
+_GREATEST_TILT = 1.5
+
+_MOST_ROUNDS = 12
+_MOST_CORRELATED = 16  # With more levels than this, only their means and spreads are fitted.
+_LONGEST_SHIFT = 10.0
+_PRECISIONS = (0.25, 1e4)
+_SETTLED = 0.3
+_MISFIT = 5.0  # With a larger residual, as where probabilities saturate, a fit is not trusted.
+_RETREAT = 0.3
+_IMPOSSIBLE = 60.0  # How far under a row's best an impossible draw is put, for the fit.
+
+_LOGIT_OF_SCORE = Formula(convert, ("normal", ("logit",)))  # Several times as quick as SciPy's.
+
+
+class Integrals(NamedTuple):
+    """Each row's logarithm of the integral, and the integral's relative standard error."""
+
+    logs: np.ndarray
+    errors: np.ndarray
+
+
+Halt: TypeAlias = Callable[[Integrals], np.ndarray]
+"""Tells which rows have no use for more points."""
+
+
+class _Proposals(NamedTuple):
+    """For each row, a normal distribution of the levels' scores: the `mean` plus noise @ `root`."""
+
+    mean: np.ndarray
+    root: np.ndarray
+
+
+class _QuadraticFit:
+    """Least squares for a quadratic, at fixed points from the standard normal distribution."""
+
+    def __init__(self, size: int, rng: np.random.Generator) -> None:
+        is_full = size <= _MOST_CORRELATED
+        self._entries = np.triu_indices(size) if is_full else np.diag_indices(size)
+        first, second = self._entries
+        self.noise = special.ndtri(sobol_points(max(2 * (size + len(first)), 32), size, rng))
+        products = self.noise[:, first] * self.noise[:, second]
+        self._design = np.column_stack([self.noise, -products, np.ones(len(self.noise))]).T
+        self._solver = np.linalg.pinv(self._design)
+
+    def improvement(self, logs: np.ndarray) -> tuple[_Proposals, np.ndarray]:
+        """Give the normal distributions that match logs of densities, and which are standard."""
+        size = self.noise.shape[1]
+        possible = np.isfinite(logs)
+        best = np.max(logs, axis=1, keepdims=True, where=possible, initial=-1e300)
+        relative = np.where(possible, logs - best, -_IMPOSSIBLE)
+        coefficients = relative @ self._solver
+        precision = np.zeros((len(logs), size, size))
+        precision[:, *self._entries] = coefficients[:, size:-1]
+        values, vectors = np.linalg.eigh(precision + precision.mT)
+        values = values.clip(*_PRECISIONS)
+        shift = np.matvec(vectors, np.vecmat(coefficients[:, :size], vectors) / values)
+        length = np.linalg.norm(shift, axis=1)
+        shift /= np.maximum(length / _LONGEST_SHIFT, 1)[:, None]
+        is_standard = (length < _SETTLED) & (np.abs(np.log(values)) < 2 * _SETTLED).all(axis=1)
+        root = vectors / np.sqrt(values)[:, None, :] @ vectors.mT
+
+        # Where a quadratic does not fit, close in on the best draw until one does.
+        misfits = (relative - coefficients @ self._design).std(axis=1) > _MISFIT
+        shift[misfits] = self.noise[relative[misfits].argmax(axis=1)]
+        root[misfits] = _RETREAT * np.eye(size)
+        return _Proposals(shift, root), is_standard & ~misfits
+
+
+def _parts(rows: int, draws: int, at_once: int = _DRAWS_AT_ONCE) -> Iterator[slice]:
+    step = max(at_once // draws, 1)
+    return (slice(start, start + step) for start in range(0, rows, step))
+
+
+def _log_block_sums(logs: np.ndarray) -> np.ndarray:
+    blocks = logs.reshape(-1, _BLOCKS, logs.shape[-1] // _BLOCKS)
+    top = blocks.max(axis=2, keepdims=True)
+    top[~np.isfinite(top)] = 0
+    return top[..., 0] + np.log(np.exp(blocks - top).sum(axis=2))
+
+
+def _ratio(terms: np.ndarray, of_proposal: np.ndarray) -> Integrals:
+    """Divide each row's sum by the rule's own for the proposal, which cancels most of its error."""
+    top, bottom = _log_block_sums(terms), _log_block_sums(of_proposal)
+    logs = np.logaddexp.reduce(top, axis=1) - np.logaddexp.reduce(bottom[0])
+    errors = np.exp(top - bottom - logs[:, None]).std(axis=1) / math.sqrt(_BLOCKS - 1)
+    return Integrals(logs, np.where(np.isneginf(logs), 0, errors))
+
+
+def _mean(terms: np.ndarray) -> Integrals:
+    """Average weights at Sobol' points.
+
+    A whole Sobol' set beats the mean of independent blocks. Each doubling of the points is taken to
+    gain as much over plain Monte Carlo as those within a block did: where a few weights dominate,
+    nothing.
+    """
+    points = terms.shape[1]
+    logs, errors = _ratio(terms, of_proposal=np.zeros(points))
+    of_monte_carlo = np.exp(terms - logs[:, None]).std(axis=1) / math.sqrt(points)
+    doublings = math.log(_BLOCKS) / math.log(max(points / _BLOCKS, _BLOCKS))
+    return Integrals(logs, errors * np.fmin(errors / of_monte_carlo, 1) ** doublings)
+
+
+class Integrator:
+    """Integrates under conditions on the same variables as `like`, always at the same points."""
+
+    def __init__(
+        self,
+        arrays: ParameterArrays,
+        finders: Mapping[int, IntervalFinder],
+        like: Conditions,
+        rng: Seed,
+    ) -> None:
+        self._arrays = arrays
+        self._finders = finders
+        self._order = like.order_in(arrays.layout)
+        *before, last = self._order[: 1 + max(map(self._order.index, like.variables))]
+        self._free = [variable for variable in before if variable not in like.held]
+        # The chance of the last interval does not depend on where in it the draw falls.
+        self._idle = [] if last in like.held else [last]
+        generator = np.random.default_rng(rng)
+        self._seed = int(generator.integers(2**63))
+        self._generator = generator
+        self._rules: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether there is nothing to integrate over."""
+        return not self._free
+
+    @cached_property
+    def _fit(self) -> _QuadraticFit:
+        return _QuadraticFit(len(self._free), self._generator)
+
+    def _log_weights(
+        self, conditions: Conditions, rows: np.ndarray, logits: np.ndarray
+    ) -> np.ndarray:
+        """Weigh draws for some rows. Their levels' logits have the axes (level, row or 1, draw)."""
+        shape = len(rows), logits.shape[-1]
+        levels = dict(zip(self._free, logits, strict=True))
+        levels.update(dict.fromkeys(self._idle, np.zeros(())))
+        arrays = self._arrays.repeated(rows, shape[1])
+        if not self._finders and not arrays.functions:
+            return log_weights(arrays, self._order, conditions.take(rows), levels, shape)
+        columns = {k: np.broadcast_to(level, shape).ravel() for k, level in levels.items()}
+        repeated = conditions.take(np.repeat(rows, shape[1]))
+        drawn = draw_sequentially(arrays, self._order, columns, self._finders, repeated)
+        return np.reshape(drawn.log_weight, shape)
+
+    def _log_integrands(
+        self, conditions: Conditions, rows: np.ndarray, proposals: _Proposals, noise: np.ndarray
+    ) -> np.ndarray:
+        """Give the weights times the normal density, less its constant, at each row's points."""
+        logs = np.empty((len(rows), len(noise)))
+        for part in _parts(len(rows), len(noise)):
+            scores = proposals.mean[part, None] + noise @ proposals.root[part]
+            usable = np.moveaxis(scores, 2, 0).clip(-FURTHEST_SCORE, FURTHEST_SCORE)
+            [logits] = apply(_LOGIT_OF_SCORE, [usable])
+            logs[part] = self._log_weights(conditions, rows[part], logits)
+            logs[part] -= 0.5 * np.sum(scores**2, axis=2)
+        return logs
+
+    def _fitted_proposals(self, conditions: Conditions, rows: np.ndarray) -> _Proposals:
+        size = len(self._free)
+        mean = np.zeros((len(rows), size))
+        root = np.tile(np.eye(size), (len(rows), 1, 1))
+        active = np.arange(len(rows))
+        for _ in range(_MOST_ROUNDS):
+            current = _Proposals(mean[active], root[active])
+            logs = self._log_integrands(conditions, rows[active], current, self._fit.noise)
+            change, is_settled = self._fit.improvement(logs)
+            mean[active] += np.vecmat(change.mean, current.root)
+            root[active] = change.root @ current.root
+            active = active[~is_settled]
+            if not len(active):
+                break
+        return _Proposals(mean, root)
+
+    def _rule(self, points: int) -> tuple[np.ndarray, np.ndarray]:
+        """Give points with heavier tails than the normal's, and minus their log density.
+
+        They follow Tukey's lambda distribution, whose quantiles have a closed form. Heavy tails
+        waste points in every dimension, so more dimensions get lighter ones.
+        """
+        if points not in self._rules:
+            size = len(self._free)
+            power = -_HEAVIEST_TAIL / size
+            below = sobol_points(points, size, self._seed)
+            lower, upper = below**power, (1 - below) ** power
+            noise = (lower - upper) / power * _LOGISTIC_SCALE * (1 + 0.4 / size)
+            self._rules[points] = noise, np.log(lower / below + upper / (1 - below)).sum(axis=1)
+        return self._rules[points]
+
+    @np.errstate(all="ignore")
+    def _adapted(self, conditions: Conditions, rows: np.ndarray, points: int) -> Integrals:
+        proposals = self._fitted_proposals(conditions, rows)
+        noise, minus_log = self._rule(points)
+        terms = self._log_integrands(conditions, rows, proposals, noise) + minus_log
+        logs, errors = _ratio(terms, of_proposal=minus_log - 0.5 * np.sum(noise**2, axis=1))
+        return Integrals(logs + np.linalg.slogdet(proposals.root).logabsdet, errors)
+
+    def integrate(self, conditions: Conditions, rows: np.ndarray, points: int) -> Integrals:
+        """Integrate some rows of the conditions and of any per-row parameters.
+
+        The number of `points` is a power of 2.
+        """
+        if self.is_exact:
+            logs = self._log_weights(conditions, rows, np.empty((0, 1, 1)))[:, 0]
+            return Integrals(logs, errors=np.zeros(len(rows)))
+        logs = np.empty(len(rows))
+        errors = np.empty(len(rows))
+        for part in _parts(len(rows), max(points, len(self._fit.noise)), _TERMS_AT_ONCE):
+            logs[part], errors[part] = self._adapted(conditions, rows[part], points)
+        return Integrals(logs, errors)
+
+    def _tilted_weights(
+        self, conditions: Conditions, rows: np.ndarray, w: np.ndarray, tilts: np.ndarray
+    ) -> np.ndarray:
+        """Weigh draws from the uniforms `w`, with each row's `tilts` added to their logits."""
+        uniforms = np.ascontiguousarray(w.T)[:, None]
+        logits = to_logit(uniforms)
+        logs = np.empty((len(rows), len(w)))
+        for part in _parts(len(rows), len(w)):
+            shifts = tilts[part].T[..., None]
+            stretches = np.exp(-shifts / 2) + 2 * np.sinh(shifts / 2) * uniforms
+            logs[part] = self._log_weights(conditions, rows[part], logits + shifts)
+            logs[part] -= 2 * np.log(stretches.prod(axis=0))
+        return logs
+
+    def _fitted_tilts(self, conditions: Conditions, rows: np.ndarray, w: np.ndarray) -> np.ndarray:
+        """Move each level towards its mean under the weights of a few draws."""
+        logs = self._tilted_weights(conditions, rows, w, np.zeros((len(rows), w.shape[1])))
+        means = 0.5 + special.softmax(logs, axis=1) @ (w - w.mean(axis=0))
+        return np.nan_to_num(to_logit(means)).clip(-_GREATEST_TILT, _GREATEST_TILT)
+
+    @np.errstate(all="ignore")
+    def _tilted(
+        self, conditions: Conditions, rows: np.ndarray, w: np.ndarray, halt: Halt
+    ) -> Integrals:
+        first, second = np.split(w, 2)
+        tilts = self._fitted_tilts(conditions, rows, second[:_PILOT_POINTS])
+        terms = self._tilted_weights(conditions, rows, first, tilts)
+        logs, errors = halfway = _mean(terms)
+        going_on = ~halt(halfway)
+        more = self._tilted_weights(conditions, rows[going_on], second, tilts[going_on])
+        logs[going_on], errors[going_on] = _mean(np.hstack([terms[going_on], more]))
+        return Integrals(logs, errors)
+
+    def integrate_quickly(
+        self, conditions: Conditions, rows: np.ndarray, points: int, halt: Halt
+    ) -> Integrals:
+        """Do as `integrate`, with a proposal that only tilts the uniform distribution.
+
+        Its weights are bounded, so it is the more accurate where no condition is rare. Rows for
+        which `halt` holds after half of the points stop there.
+        """
+        if self.is_exact:
+            return self.integrate(conditions, rows, points)
+        w = sobol_points(points, len(self._free), self._seed)
+        logs = np.empty(len(rows))
+        errors = np.empty(len(rows))
+        for part in _parts(len(rows), points, _TERMS_AT_ONCE):
+            logs[part], errors[part] = self._tilted(conditions, rows[part], w, halt)
+        return Integrals(logs, errors)

@@ -1,0 +1,255 @@
+"""Draws from a vine, one variable at a time.
+
+Rounding the continuous vine's draws would give another model, as soon as a discrete variable
+conditions an edge. Here each variable is drawn given the cells of those before it, and its margin
+then says which cell it has fallen in. So the sweep stops at every variable, which also lets a
+variable be held at a value, or kept within an interval.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from pccmodels._data.copula_data import Ends, grouped_ends, middle
+from pccmodels._families.intervals import within
+from pccmodels._kernels.evaluate import apply, evaluate
+from pccmodels._kernels.formula import Formula
+from pccmodels._kernels.network import Network
+from pccmodels._scales import LIMIT, from_logit
+from pccmodels._structure.graph import by_tree, drawing_order
+from pccmodels._structure.pairing import Conditional, marginal
+from pccmodels._tensors import Tensor, any_symbolic, namespace
+from pccmodels._vine import networks
+from pccmodels._vine.arrays import ParameterArrays
+from pccmodels._vine.layout import Layout
+from pccmodels._vine.mixed_steps import MixedStep, has_points
+from pccmodels._vine.sweep import partner
+
+IntervalFinder: TypeAlias = Callable[[Tensor], Ends]
+"""Gives the cell of a discrete margin in which each logit lies."""
+
+Chain: TypeAlias = tuple[int, ...]
+"""A variable's edges to those before it, from the first tree up."""
+
+_Climbed: TypeAlias = tuple[Tensor, dict[Conditional, Ends]]
+"""The log density of a chain of edges, and the distributions that they make."""
+
+NEVER = 1e300
+"""The logit of a probability of 1."""
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """What is known of some variables, with a value for each row.
+
+    Attributes
+    ----------
+    held
+        The ends of those that are at a value.
+    between
+        Two logits for each of those that lie above the first and at or below the second.
+    """
+
+    held: Mapping[int, Sequence[np.ndarray]] = field(default_factory=dict)
+    between: Mapping[int, Sequence[np.ndarray]] = field(default_factory=dict)
+
+    @property
+    def variables(self) -> list[int]:
+        """Those that it speaks of."""
+        return [*self.held, *self.between]
+
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> Conditions:
+        """Apply a function to every column."""
+        held, between = (
+            {variable: list(map(function, ends)) for variable, ends in part.items()}
+            for part in (self.held, self.between)
+        )
+        return Conditions(held, between)
+
+    def take(self, rows: np.ndarray | slice) -> Conditions:
+        """Keep some rows, which may repeat."""
+        return self.map(lambda column: column[rows])
+
+    def order_in(self, layout: Layout) -> tuple[int, ...]:
+        """Give a drawing order that has its variables as early as can be, and as it lists them."""
+        others = [variable for variable in layout.order if variable not in self.variables]
+        return drawing_order([*self.variables, *others], by_tree(layout.pairings))
+
+    def are_drawn_first(self, layout: Layout) -> bool:
+        """Tell whether draws in that order are exact, and need no weights."""
+        order = self.order_in(layout)
+        # An interval's chance is the same for every draw only if just held variables precede it.
+        first, rest = order[: len(self.held)], order[len(self.held) :]
+        return set(first) == set(self.held) and set(self.between) <= set(rest[:1])
+
+
+class Drawn(NamedTuple):
+    """A logit within each variable's cell, and the log of the conditions' density or chance."""
+
+    logits: dict[int, Tensor]
+    log_weight: Tensor
+
+    @property
+    def columns(self) -> list[Tensor]:
+        """The logits, in the order of the variables."""
+        return [self.logits[variable] for variable in sorted(self.logits)]
+
+
+class Drawing:
+    """The conditional distributions of the variables drawn so far. `like` has the rows' shape."""
+
+    def __init__(self, arrays: ParameterArrays, like: Tensor, discrete: tuple[bool, ...]) -> None:
+        self._arrays = arrays
+        self._layout = arrays.layout
+        self._discrete = discrete
+        self._known: dict[Conditional, Ends] = {}
+        # A function reads only variables that are drawn already, so any values do for the others.
+        self._middles = [from_logit(like)] * self._layout.size
+        self._per_row = self._parameters_by_row()
+
+    def _parameters_by_row(self) -> list[Tensor]:
+        if not any(self._layout.by_row):
+            return []
+        return self._arrays.per_row(namespace(*self._middles).stack(self._middles).T)
+
+    def _partners(self, variable: int, chain: Chain) -> list[Ends]:
+        return [self._known[partner(self._layout.pairings[edge], variable)] for edge in chain]
+
+    def _run(self, network: Network, variable: int, chain: Chain, last: Ends) -> Tensor:
+        columns = [end for ends in (*self._partners(variable, chain), last) for end in ends]
+        matrix = namespace(*columns).stack(columns).T
+        return evaluate(network, self._arrays.shared, matrix, *self._per_row)
+
+    def _is_mixed(self, variable: int, chain: Chain, last: Ends) -> bool:
+        """Tell whether a chain has cells of no width, and so is quicker edge by edge."""
+        arguments = [*self._partners(variable, chain), last]
+        inputs = [self._arrays.shared, *self._per_row, *itertools.chain(*arguments)]
+        return not any_symbolic(inputs) and any(map(has_points, arguments))
+
+    def _mixed_step(self, edge: int) -> MixedStep:
+        by_row = self._layout.by_row
+        values = [
+            self._per_row[0][:, sum(by_row[:k])] if by_row[k] else self._arrays.shared[k]
+            for k in self._layout.parameters_of([edge])
+        ]
+        return MixedStep(self._layout.forms[edge], list(map(np.asarray, values)))
+
+    def quantile(self, variable: int, chain: Chain, level: Tensor) -> Tensor:
+        """Give the logit at which that of a variable's CDF, given those before it, is `level`."""
+        if not self._is_mixed(variable, chain, [level]):
+            network = networks.down_a_chain(self._layout, variable, chain, self._discrete)
+            return self._run(network, variable, chain, [level])[:, 0]
+        for edge, given in zip(chain[::-1], self._partners(variable, chain)[::-1], strict=True):
+            given_first = self._layout.pairings[edge].second == variable
+            level = self._mixed_step(edge).backward(given, level, given_first=given_first)
+        return level
+
+    def level(self, variable: int, chain: Chain, logit: np.ndarray) -> np.ndarray:
+        """Undo `quantile`. The ends of the variable's scale stay the ends."""
+        if self._is_mixed(variable, chain, [logit]):
+            _, made = self._up_by_edges(variable, chain, [logit])
+            [found] = made[self._layout.deepest_of(variable, chain)]
+        else:
+            network = networks.along_a_chain(self._layout, variable, chain, self._discrete)
+            found = self._run(network, variable, chain, [logit])[:, 0]
+        return np.where(np.abs(logit) >= LIMIT, NEVER * np.sign(logit), np.asarray(found))
+
+    def _up_by_edges(self, variable: int, chain: Chain, ends: Ends) -> _Climbed:
+        log_density = np.zeros(len(ends[0]))
+        made: dict[Conditional, Ends] = {}
+        for edge, other in zip(chain, self._partners(variable, chain), strict=True):
+            pairing = self._layout.pairings[edge]
+            arguments = (ends, other) if pairing.first == variable else (other, ends)
+            term, *results = self._mixed_step(edge).forward(*arguments)
+            log_density += term
+            made.update(zip(pairing.results, results, strict=True))
+            ends = made[pairing.result_for(variable)]
+        return log_density, made
+
+    def _up(self, variable: int, chain: Chain, ends: Ends) -> _Climbed:
+        if self._is_mixed(variable, chain, ends):
+            return self._up_by_edges(variable, chain, ends)
+        network = networks.up_a_chain(self._layout, variable, chain, self._discrete)
+        results = self._run(network, variable, chain, ends)
+        names = [name for edge in chain for name in self._layout.pairings[edge].results]
+        kinds = [self._discrete[of] for of, _ in names]
+        columns = (results[:, 1 + k] for k in range(len(kinds) + sum(kinds)))
+        return results[:, 0], dict(zip(names, grouped_ends(columns, kinds), strict=True))
+
+    def log_density(self, variable: int, chain: Chain, ends: Ends) -> Tensor:
+        """Give a variable's log density given those before it, relative to its margin."""
+        log_density, _ = self._up(variable, chain, ends)
+        return log_density
+
+    def settle(self, variable: int, chain: Chain, ends: Ends) -> Tensor | float:
+        """Put a variable at a point or in a cell; give its `log_density`."""
+        self._known[marginal(variable)] = ends
+        log_density: Tensor | float = 0.0
+        if chain:
+            log_density, made = self._up(variable, chain, ends)
+            self._known.update(made)
+        if self._arrays.functions:
+            self._middles[variable] = middle(ends)
+            self._per_row = self._parameters_by_row()
+        return log_density
+
+    def draw_between(
+        self, variable: int, chain: Chain, level: Tensor, bounds: Sequence[np.ndarray]
+    ) -> tuple[Tensor, Tensor]:
+        """Give the log of the chance that a variable is within bounds, and a draw from there."""
+        reached = [self.level(variable, chain, bound) for bound in bounds]
+        log_probability, narrowed = apply(Formula(within), [level, *reached], count=2)
+        logit = np.asarray(self.quantile(variable, chain, narrowed))
+        low, high = np.clip(bounds, -LIMIT, LIMIT)
+        return log_probability, logit.clip(np.nextafter(low, np.inf), high)
+
+
+_NO_CONDITIONS = Conditions()
+
+
+def draw_sequentially(
+    arrays: ParameterArrays,
+    order: Sequence[int],
+    levels: Mapping[int, Tensor],
+    finders: Mapping[int, IntervalFinder],
+    conditions: Conditions = _NO_CONDITIONS,
+) -> Drawn:
+    """Turn the logits of independent uniforms into draws. Discrete variables have `finders`.
+
+    It goes through the order for as long as each variable is held or has a level.
+    """
+    held = conditions.held
+    like = next(iter(levels.values())) if levels else next(iter(held.values()))[0]
+    discrete = tuple(k in finders for k in range(arrays.layout.size))
+    drawing = Drawing(arrays, like, discrete)
+    chains = arrays.layout.chains(order)
+    visited = [variable for variable in order if variable in held or variable in levels]
+    logits: dict[int, Tensor] = {variable: ends[-1] for variable, ends in held.items()}
+    log_weight = namespace(like).zeros_like(like)
+    for variable in visited:
+        chain = tuple(chains[variable])
+        if variable in held:
+            log_weight = log_weight + drawing.settle(variable, chain, held[variable])
+            continue
+        if variable in conditions.between:
+            bounds = conditions.between[variable]
+            log_probability, logit = drawing.draw_between(variable, chain, levels[variable], bounds)
+            log_weight = log_weight + log_probability
+        else:
+            logit = drawing.quantile(variable, chain, levels[variable])
+        logits[variable] = logit
+        if variable != visited[-1]:
+            ends = finders[variable](logit) if variable in finders else [logit]
+            drawing.settle(variable, chain, ends)
+    return Drawn(logits, log_weight)
+
+
+def levels_of(w: Tensor, size: int) -> dict[int, Tensor]:
+    """Give every variable its level, from a matrix of independent uniforms."""
+    logits = namespace(w).log(w / (1 - w))
+    return {variable: logits[:, variable] for variable in range(size)}
