@@ -29,8 +29,9 @@ from pccmodels._families import (
     Tawn,
 )
 from pccmodels._fit.estimate import Estimate
-from pccmodels._fit.fit import Fit, fit
+from pccmodels._fit.fit import fit
 from pccmodels._fit.fit_margins import fit_margins
+from pccmodels._fit.result import Fit
 from pccmodels._inference.asymptotic import asymptotic_cov
 from pccmodels._inference.bootstrap import Bootstrap, bootstrap
 from pccmodels._inference.calibration import HypothesisTest

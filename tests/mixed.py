@@ -6,7 +6,7 @@ import pymc as pm
 from scipy import stats
 
 import pccmodels as pcc
-from pccmodels._margins import blank_margin
+from pccmodels._margins.fitting.catalogue import estimator_of_class
 from pccmodels._model import Model
 from pccmodels._vine import core_of
 
@@ -18,7 +18,7 @@ MARGIN_VALUES = [(1.0, 2.0), (1.5,), (0.6, 0.0, 0.5)]
 
 def table(rows, rng=0, vine=VINE):
     margins = [
-        blank_margin(kind, name).with_values(values)
+        estimator_of_class(kind, name).margin_at(values)
         for kind, name, values in zip(MARGINS, NAMES, MARGIN_VALUES, strict=True)
     ]
     drawn = Model(core_of(vine), tuple(margins)).predict(rows, rng, {})

@@ -21,7 +21,8 @@ from pccmodels._conditional.ranked_scale import RankedScale
 from pccmodels._conditional.smoother import FEWEST_ROWS, Smoother
 from pccmodels._conditional.varying import FamilyChoice, Varying, constant_fit, read_families
 from pccmodels._conditional.windows import SHAPES, LocalPolynomial
-from pccmodels._data.copula_data import CopulaData, RowChoice
+from pccmodels._data.copula_data import CopulaData
+from pccmodels._data.design import RowChoice
 from pccmodels._jobs import Execution
 from pccmodels._warnings import warn
 

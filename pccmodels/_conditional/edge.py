@@ -16,7 +16,7 @@ from pccmodels._conditional.varying import FamilyChoice, with_first
 from pccmodels._data.copula_data import CopulaData
 from pccmodels._families import Frank
 from pccmodels._families.family import form_of
-from pccmodels._fit.fit import Fit, plain_solution_of
+from pccmodels._fit.result import Fit, plain_solution_of
 from pccmodels._jobs import Execution
 from pccmodels._vine import Edge, EdgeKey, Vine, vine_of
 from pccmodels._vine.edges import read_edge

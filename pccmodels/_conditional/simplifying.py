@@ -19,7 +19,7 @@ from pccmodels._data.ranks import uniform_ranks
 from pccmodels._estimation.estimator import Solution
 from pccmodels._families import Frank, PairCopula
 from pccmodels._families.family import form_of, values_of
-from pccmodels._fit.fit import Fit, plain_solution_of
+from pccmodels._fit.result import Fit, plain_solution_of
 from pccmodels._inference.calibration import HypothesisTest, bootstrap_tests
 from pccmodels._jobs import Execution
 from pccmodels._randomness import Seed, seeds

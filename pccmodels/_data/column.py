@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from pccmodels._data.design import SamplingDesign
 from pccmodels._data.ranks import FrequencyTable, plotting_positions
-from pccmodels._data.weights import effective_rows, or_ones, rescaled
 from pccmodels._scales import to_logit
 from pccmodels._tables.bounds import MISSING, states_of
 from pccmodels._tables.dtypes import FLOAT, Dtype
@@ -24,17 +24,17 @@ class Column:
     title: Label
     values: np.ndarray
     ranks: np.ndarray
+    design: SamplingDesign
     discrete: bool = False
     dtype: Dtype = FLOAT
-    weights: np.ndarray | None = None
     bounds: np.ndarray | None = None
 
     def take(self, rows: np.ndarray) -> Column:
         """Keep some rows, for a part of a margin. Their ranks are still those in the whole."""
         values = self.values[rows]
-        weights = rescaled(self.weights[rows]) if self.weights is not None and len(values) else None
+        design = self.design.take(rows)
         bounds = self.bounds[rows] if self.bounds is not None and np.isnan(values).any() else None
-        return replace(self, values=values, ranks=self.ranks[rows], weights=weights, bounds=bounds)
+        return replace(self, values=values, ranks=self.ranks[rows], design=design, bounds=bounds)
 
     @cached_property
     def observed(self) -> Column:
@@ -59,8 +59,8 @@ class Column:
 
     def unrounded(self, step: float) -> Column:
         """Spread the rows of each rounded value evenly over the `step` that it stands for."""
-        ordered = self.take(np.lexsort([or_ones(self.weights, len(self.values)), self.values]))
-        weights = or_ones(ordered.weights, len(self.values))
+        ordered = self.take(np.lexsort([self.design.row_weights, self.values]))
+        weights = ordered.design.row_weights
         masses = ordered.frequencies.masses
         before = (np.cumsum(masses) - masses)[ordered.frequencies.places]
         fractions = (np.cumsum(weights) - weights / 2 - before) / masses[ordered.frequencies.places]
@@ -70,18 +70,20 @@ class Column:
     @cached_property
     def frequencies(self) -> FrequencyTable:
         """Its distinct values, with their weights."""
-        return FrequencyTable.of(self.values, self.weights)
+        return FrequencyTable.of(self.values, self.design.weights)
 
     @property
     def effective_frequencies(self) -> FrequencyTable:
         """Its tally, scaled to the number of equal rows that would be as informative."""
-        return self.frequencies.scaled_to(effective_rows(self.weights, len(self.values)))
+        return self.frequencies.scaled_to(self.design.effective_rows)
 
     @property
     def pseudo_obs(self) -> np.ndarray:
         """The ranks over n + 1. A row counts in them by its weight."""
         ranks = (
-            self.ranks if self.weights is None else self.frequencies.ranks[self.frequencies.places]
+            self.ranks
+            if self.design.weights is None
+            else self.frequencies.ranks[self.frequencies.places]
         )
         return plotting_positions(ranks)
 

@@ -9,11 +9,10 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from pccmodels._data.design import RowChoice, SamplingDesign
 from pccmodels._randomness import Seed, open_uniforms
 from pccmodels._scales import LIMIT, from_logit
 from pccmodels._tensors import Tensor
-
-RowChoice: TypeAlias = np.ndarray | slice
 
 Ends: TypeAlias = Sequence[Tensor]
 """One variable on the copula scale, as logits: a point's, or those of a cell's two ends."""
@@ -50,22 +49,23 @@ class CopulaData:
         two columns of F(x-) and F(x).
     discrete
         For each variable, whether it has two.
-    weights
-        The rows' weights, unless they are all 1.
+    design
+        That of the sample.
     is_complete
         If not, a missing value is NaN, and a censored variable has two ends as a discrete one does.
     """
 
     ends: np.ndarray
     discrete: tuple[bool, ...]
-    weights: np.ndarray | None = None
+    design: SamplingDesign
     is_complete: bool = True
 
     @classmethod
-    def of(cls, variables: Sequence[Ends], weights: np.ndarray | None = None) -> CopulaData:
+    def of(cls, variables: Sequence[Ends], design: SamplingDesign | None = None) -> CopulaData:
         """Put variables side by side."""
         matrix = np.array([end for ends in variables for end in ends]).T
-        return cls(matrix, tuple(len(ends) == 2 for ends in variables), weights)
+        discrete = tuple(len(ends) == 2 for ends in variables)
+        return cls(matrix, discrete, design or SamplingDesign(len(matrix)))
 
     def __len__(self) -> int:
         return len(self.ends)
@@ -95,23 +95,26 @@ class CopulaData:
 
     def take(self, rows: RowChoice) -> CopulaData:
         """Keep some rows."""
-        weights = None if self.weights is None else self.weights[rows]
-        return replace(self, ends=self.ends[rows], weights=weights)
-
-    def merged(self) -> Merged:
-        """Put equal rows together, if every variable is discrete and so they are likely."""
-        if not (all(self.discrete) and self.is_complete):
-            return Merged(self, places=slice(None))
-        distinct, places = distinct_rows(self.ends)
-        weights = np.bincount(places, self.weights).astype(float)
-        return Merged(CopulaData(self.ends[distinct], self.discrete, weights), places)
+        return replace(self, ends=self.ends[rows], design=self.design.take(rows))
 
 
-class Merged(NamedTuple):
-    """Distinct rows, each with the weight of all its copies, and each original row's place."""
+class MergedRows(NamedTuple):
+    """A matrix's distinct rows, each with the weight of all its copies.
 
-    copula_data: CopulaData
+    `places` holds the position among them of each original row.
+    """
+
+    matrix: np.ndarray
+    weights: np.ndarray | None
     places: RowChoice
+
+    @classmethod
+    def of(cls, matrix: np.ndarray, design: SamplingDesign, *, all_discrete: bool) -> MergedRows:
+        """Merge equal rows. They are likely, and worth a search, only if `all_discrete`."""
+        if not all_discrete:
+            return cls(matrix, design.weights, places=slice(None))
+        distinct, places = distinct_rows(matrix)
+        return cls(matrix[distinct], np.bincount(places, design.weights).astype(float), places)
 
 
 def distinct_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -17,6 +17,9 @@ DiscreteColumns: TypeAlias = Iterable[Label] | Label | bool | None
 Kind: TypeAlias = Literal["discrete", "continuous", "either"]
 """What a margin takes its column to be."""
 
+LEVELS_OF_A_SCALE = 11
+"""Whole numbers with no more values may be answers, and not counts."""
+
 _FEW_VALUES = 20
 _SHARE_OF_AN_ATOM = 0.05
 _ROWS_OF_AN_ATOM = 10

@@ -13,16 +13,16 @@ import pandas as pd
 
 from pccmodels._data import checks, discreteness
 from pccmodels._data.column import Column
-from pccmodels._data.copula_data import CopulaData, Ends, RowChoice
+from pccmodels._data.copula_data import CopulaData, Ends
+from pccmodels._data.design import RowChoice, SamplingDesign, Weights, read_weights
 from pccmodels._data.discreteness import DiscreteColumns, Kind
 from pccmodels._data.incomplete import check_informative
 from pccmodels._data.outliers import warn_of_codes, warn_of_split_ties
 from pccmodels._data.ranks import average_ranks
-from pccmodels._data.weights import Weights, effective_rows, read_weights, rescaled
 from pccmodels._tables.adapters import row_labels
-from pccmodels._tables.bounds import OBSERVED, states_of
+from pccmodels._tables.bounds import OBSERVED, states_of, unbounded
 from pccmodels._tables.dtypes import FLOAT, Dtype, is_discrete
-from pccmodels._tables.intervals import read_observed
+from pccmodels._tables.intervals import Observations, read_observed
 from pccmodels._tables.schema import Schema
 from pccmodels._tables.tables import (
     Label,
@@ -36,21 +36,19 @@ from pccmodels._tables.tables import (
 )
 
 _Item = TypeVar("_Item")
-DEFAULT_POINTS = 1024
 
 
 class Reading(NamedTuple):
     """How to read a table: a user's `discrete` and `weights`, and what each column's margin needs.
 
-    One kind stands for all the columns. Twins are columns that are perfectly dependent. Hidden
-    cells are refused, unless there are `points` at which to integrate them.
+    One kind stands for all the columns.
     """
 
     discrete: DiscreteColumns = None
     weights: Weights = None
     kinds: Kind | Sequence[Kind] = "either"
     perfect_dependence_allowed: bool = False
-    points: int | None = None
+    incomplete_allowed: bool = False
 
 
 _PLAINLY = Reading()
@@ -78,14 +76,12 @@ class Sample:
         Each column's dtype in the user's table.
     discrete
         Whether each column's values stand for cells.
-    weights
-        The rows' weights, which are positive and sum to their number; None if they are equal.
+    design
+        How the rows were sampled.
     ranks
         Each column's ranks from 1, whatever the weights; tied values share their average.
     bounds
         Those of every cell, if any is hidden. A hidden cell's value and rank are NaN.
-    points
-        The number of points for an integral over hidden cells.
     has_row_labels
         Whether the index came with the data, so that other arguments can be matched to it.
     """
@@ -96,10 +92,9 @@ class Sample:
     index: pd.Index
     dtypes: tuple[Dtype, ...]
     discrete: tuple[bool, ...]
-    weights: np.ndarray | None
+    design: SamplingDesign
     ranks: np.ndarray
     bounds: np.ndarray | None = None
-    points: int = DEFAULT_POINTS
     has_row_labels: bool = False
 
     @classmethod
@@ -108,7 +103,7 @@ class Sample:
     ) -> Sample:
         """Copy a user's table: the columns that a vine calls `names`, or else all of them."""
         data = labelled(data, names)
-        if reading.points is None:
+        if not reading.incomplete_allowed:
             values, bounds = as_matrix(data, names), None
         else:
             values, bounds = read_observed(data, names)
@@ -155,15 +150,16 @@ class Sample:
         dtypes = (FLOAT,) * len(titles) if dtypes is None else tuple(dtypes)
         chosen = discreteness.read_choice(reading.discrete, names, titles)
         labels = pd.RangeIndex(len(values)) if index is None else index
-        weights = None
+        design = SamplingDesign(len(values))
         if reading.weights is not None:
             weights = read_weights(reading.weights, len(values), index)
             kept = weights > 0
-            values, labels, weights = values[kept], labels[kept], weights[kept]
+            values, labels = values[kept], labels[kept]
+            design = SamplingDesign.weighted(weights[kept])
             bounds = _bounds_in(kept, values, bounds)
         ranks = _checked_ranks(values, titles, bounds, reading.perfect_dependence_allowed)
         kinds = [reading.kinds] * len(titles) if isinstance(reading.kinds, str) else reading.kinds
-        ties = [discreteness.Ties.of(column, weights) for column in ranks.T]
+        ties = [discreteness.Ties.of(column, design.weights) for column in ranks.T]
         sample = cls(
             values=values,
             names=names,
@@ -171,10 +167,9 @@ class Sample:
             index=labels,
             dtypes=dtypes,
             discrete=discreteness.decide(ties, titles, dtypes, kinds, chosen),
-            weights=rescaled(weights),
+            design=design,
             ranks=ranks,
             bounds=bounds,
-            points=reading.points or DEFAULT_POINTS,
             has_row_labels=index is not None,
         )
         tied = [k for k in range(len(ties)) if ties[k].commonest > 1 and not is_discrete(dtypes[k])]
@@ -194,7 +189,7 @@ class Sample:
             index=pd.RangeIndex(len(values)),
             dtypes=(FLOAT,) * len(names),
             discrete=tuple(discrete),
-            weights=None,
+            design=SamplingDesign(len(values)),
             ranks=average_ranks(values),
         )
 
@@ -202,14 +197,15 @@ class Sample:
         return len(self.values)
 
     @property
-    def effective_rows(self) -> float:
-        """The number of rows, less what unequal weights cost."""
-        return effective_rows(self.weights, len(self))
-
-    @property
     def is_complete(self) -> bool:
         """Whether every cell was seen."""
         return self.bounds is None
+
+    @property
+    def observations(self) -> Observations:
+        """The values, with the bounds of every cell even if all were observed."""
+        bounds = unbounded(self.values.shape) if self.bounds is None else self.bounds
+        return Observations(self.values, bounds)
 
     @cached_property
     def states(self) -> np.ndarray:
@@ -221,14 +217,19 @@ class Sample:
     @cached_property
     def columns(self) -> list[Column]:
         """The variables, one by one."""
-        parts = zip(
-            self.titles, self.values.T, self.ranks.T, self.discrete, self.dtypes, strict=True
-        )
-        columns = [Column(*part, weights=self.weights) for part in parts]
-        if self.bounds is not None:
-            for k in np.flatnonzero(np.isnan(self.values).any(axis=0)):
-                columns[k] = replace(columns[k], bounds=self.bounds[:, k])
-        return columns
+        is_incomplete = () if self.bounds is None else np.isnan(self.values).any(axis=0)
+        return [
+            Column(
+                title=self.titles[k],
+                values=self.values[:, k],
+                ranks=self.ranks[:, k],
+                design=self.design,
+                discrete=self.discrete[k],
+                dtype=self.dtypes[k],
+                bounds=self.bounds[:, k] if self.bounds is not None and is_incomplete[k] else None,
+            )
+            for k in range(len(self.names))
+        ]
 
     @property
     def pseudo_obs(self) -> np.ndarray:
@@ -242,7 +243,7 @@ class Sample:
 
     def copula_data(self, variables: Sequence[Ends]) -> CopulaData:
         """Give the same rows on the copula scale, where the variables have these ends."""
-        return replace(CopulaData.of(variables, self.weights), is_complete=self.is_complete)
+        return replace(CopulaData.of(variables, self.design), is_complete=self.is_complete)
 
     def take(self, rows: RowChoice) -> Sample:
         """Make a sample of some rows, which may repeat. It is ranked by itself."""
@@ -250,7 +251,7 @@ class Sample:
         taken = replace(
             self,
             index=self.index[rows],
-            weights=None if self.weights is None else rescaled(self.weights[rows]),
+            design=self.design.take(rows),
             bounds=_bounds_in(rows, values, self.bounds),
         )
         return taken.with_values(values)
@@ -261,7 +262,7 @@ class Sample:
 
     def in_sorted_order(self) -> Sample:
         """Give the same rows in an order that does not depend on the one in which they came."""
-        keys = [*self.values.T] if self.weights is None else [self.weights, *self.values.T]
+        keys = [self.design.row_weights, *self.values.T]
         if self.bounds is not None:
             keys += [*self.bounds.reshape(len(self), -1).T]
         return self.take(np.lexsort(keys))

@@ -24,7 +24,9 @@ def _warn_of_censored_conditions(solution: Solution) -> None:
     copula = solution.model.copula
     left, right = solution.copula_data.bounds
     widths = np.where(sample.states == CENSORED, right - left, 0)
-    wide = set(np.flatnonzero(np.average(widths, axis=0, weights=sample.weights) > _WIDE_CELLS))
+    wide = set(
+        np.flatnonzero(np.average(widths, axis=0, weights=sample.design.weights) > _WIDE_CELLS)
+    )
     for edge, span in dependencies_of(copula.layout).spans.items():
         conditions = wide.intersection(span, copula.pairings[edge].given)
         if conditions:
@@ -44,7 +46,7 @@ def warn_of_assumptions(solution: Solution) -> None:
     sample = solution.sample
     estimator = solution.estimator
     # Known margins need no values of their own, so a joint fit with them is as good as "ml".
-    has_own_margins = any(estimator.ranked) or solution.model.has_parametric_margins
+    has_own_margins = any(estimator.ranked) or solution.template.has_parametric_margins
     is_full = estimator.name == "ml" or (estimator.method.joint and not has_own_margins)
     assumption = AT_RANDOM if is_full else COMPLETELY_AT_RANDOM
     warn_of_missing(sample.states, sample.titles, assumption)

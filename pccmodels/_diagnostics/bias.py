@@ -18,7 +18,7 @@ from pccmodels._estimation.estimator import Estimator, Solution
 from pccmodels._estimation.trees.pairs import edge_taus
 from pccmodels._randomness import seeds
 from pccmodels._structure.pairing import Conditional
-from pccmodels._uncertainty.resampling import bootstrap_estimates
+from pccmodels._uncertainty.resampling import bootstrap_estimates, simulated_sample
 from pccmodels._vine import VineCore
 from pccmodels._warnings import listed, silenced, warn
 
@@ -70,8 +70,8 @@ def _suspects(solution: Solution, tables: int) -> tuple[np.ndarray, bool]:
     copula = solution.model.copula
     if estimator.name == "ml" or not copula.pairings:
         return np.empty(0, int), False
-    strains = _strains(copula, solution.sample.effective_rows / tables)
-    estimated = _edges_of(solution, slice(None))
+    strains = _strains(copula, solution.sample.design.effective_rows / tables)
+    estimated = solution.parameters.edges_of()
     trees = np.array([len(copula.pairings[edge].given) + 1 for edge in estimated], int)
     suspects = estimated[strains[estimated] * trees > _SUSPECT]
     is_certain = strains[estimated] > _CERTAIN.take(trees - 1, mode="clip")
@@ -89,30 +89,24 @@ class _Simulation(NamedTuple):
     @classmethod
     def of(cls, solution: Solution, suspects: np.ndarray, count: int) -> _Simulation:
         trees = len(solution.model.copula.pairings[suspects.max()].given) + 1
-        lower = solution.truncate(trees).as_if_complete()
+        lower = solution.truncate(trees)
+        if not lower.sample.is_complete:
+            lower = replace(lower, sample=simulated_sample(lower, rng=0))
         # A joint fit has much the same bias as one tree by tree, and takes longer.
         name = "ssp" if lower.estimator.method.ranks else "stepwise"
-        lower = lower.under(Estimator(name, lower.estimator.template))
+        lower = replace(lower, estimator=Estimator(name, lower.template))
         with silenced():
             draws, _ = bootstrap_estimates(lower, "ties", seeds(0, count))
         usable = draws[~np.isnan(draws).any(axis=1)]
-        return cls(lower, lower.estimator.index.coordinates.forward(usable))
+        return cls(lower, lower.estimator.parameters.coordinates.forward(usable))
 
     @property
     def estimates(self) -> np.ndarray:
-        return self.solution.estimator.index.coordinates.forward(self.solution.estimates)
+        return self.solution.parameters.coordinates.forward(self.solution.estimates)
 
     @property
     def bias(self) -> np.ndarray:
         return np.where(self.solution.on_bound, 0, self.draws.mean(axis=0) - self.estimates)
-
-
-def _edges_of(solution: Solution, estimates: np.ndarray | slice) -> np.ndarray:
-    """List the edges to which some of the estimates belong."""
-    in_copula = (
-        solution.estimator.index.positions[estimates] - solution.model.margin_parameter_count
-    )
-    return np.unique(np.array(solution.model.copula.owners, int)[in_copula[in_copula >= 0]])
 
 
 def _confirmed(solution: Solution, suspects: np.ndarray, tables: int) -> np.ndarray:
@@ -123,7 +117,7 @@ def _confirmed(solution: Solution, suspects: np.ndarray, tables: int) -> np.ndar
         return suspects
     least_harmful = _HARMFUL / np.sqrt(tables) + 1.5 / np.sqrt(len(simulation.draws))
     is_biased = np.abs(simulation.bias) > least_harmful * simulation.draws.std(axis=0)
-    return np.intersect1d(suspects, _edges_of(simulation.solution, is_biased))
+    return np.intersect1d(suspects, simulation.solution.parameters.edges_of(is_biased))
 
 
 def without_bias(solution: Solution) -> Solution:
@@ -134,11 +128,12 @@ def without_bias(solution: Solution) -> Solution:
     simulation = _Simulation.of(solution, suspects, _DRAWS)
     if len(simulation.draws) < _DRAWS / 2:
         return solution
-    index = simulation.solution.estimator.index
-    values = solution.model.values
-    # The lower trees' parameters come first in the whole model too.
-    values[index.positions] = index.coordinates.backward(simulation.estimates - simulation.bias)
-    return replace(solution, model=solution.model.with_values(values))
+    lower = simulation.solution.parameters
+    corrected = lower.coordinates.backward(simulation.estimates - simulation.bias)
+    position_of = {label: k for k, label in enumerate(solution.parameters.labels)}
+    estimates = solution.estimates
+    estimates[[position_of[label] for label in lower.labels]] = corrected
+    return solution.with_estimates(estimates)
 
 
 def _warn(solution: Solution, edges: np.ndarray) -> None:

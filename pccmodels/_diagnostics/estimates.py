@@ -34,8 +34,10 @@ def _warn_of_failures(solution: Solution) -> None:
 
 def _is_spike(solution: Solution, edge: int) -> bool:
     pair = solution.model.copula.pairs[edge]
-    by_chance = form_of(pair).family.chance_gain(numbers_of(pair), solution.sample.effective_rows)
-    if by_chance == -np.inf or pair == solution.estimator.template.copula.pairs[edge]:
+    by_chance = form_of(pair).family.chance_gain(
+        numbers_of(pair), solution.sample.design.effective_rows
+    )
+    if by_chance == -np.inf or pair == solution.template.copula.pairs[edge]:
         return False
     return bool(np.nansum(pair.logpdf(*solution.edge_data(edge).middles.T)) < by_chance)
 
@@ -58,7 +60,7 @@ def _warn_of_margins(solution: Solution) -> None:
     # Full maximum likelihood allows the missing values to be unlike those that were seen.
     if solution.estimator.name != "ml":
         columns = [column.non_missing for column in columns]
-    warn_of_margins(solution.model.margins, columns)
+    warn_of_margins(solution.template.margins, solution.model.margins, columns)
 
 
 def check_estimates(solution: Solution) -> None:

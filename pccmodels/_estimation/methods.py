@@ -1,31 +1,25 @@
 """The estimators of Hobæk Haff (2013), a function each.
 
-Each takes a template, which is a model whose margins have been started on the sample, and whose
-copula holds the values to keep. The margins alone decide whether the copula sees ranks.
+The margins' estimators alone decide whether the copula sees ranks.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.sample import Sample
-from pccmodels._estimation.likelihood import AnyLikelihood, likelihood_of, likelihood_of_copula
+from pccmodels._estimation.likelihood import Likelihood, likelihood_of
+from pccmodels._estimation.template import Template, copula_slots
 from pccmodels._estimation.trees.stepwise import FittedCopula, by_tau, fit_stepwise
 from pccmodels._jobs import Execution
 from pccmodels._kernels.batch import Derivatives
-from pccmodels._margins import MarginCore
 from pccmodels._margins.fitting.estimator import FittedMargins
-from pccmodels._model import Model, to_copula_scale
-from pccmodels._optimize.maximum_likelihood import Peak, find_peak
-from pccmodels._parameters.parameter import Parameter
-from pccmodels._vine import VineCore
-
-_CopulaFitter: TypeAlias = Callable[[VineCore, CopulaData, Execution], FittedCopula]
+from pccmodels._model import Model
+from pccmodels._optimize.maximum_likelihood import MaximumLikelihood, find_maximum
+from pccmodels._parameters.map import ParameterMap
 
 
 class FittedModel(NamedTuple):
@@ -47,94 +41,78 @@ class FittedModel(NamedTuple):
         )
 
 
-def _margins_then(
-    fit_copula: _CopulaFitter, template: Model, sample: Sample, execution: Execution
-) -> FittedModel:
-    """Fit each margin by itself, and then the copula to the data that they give."""
-    margins = FittedMargins.of(template.margins, sample, execution.n_jobs)
-    copula_data = to_copula_scale(margins.margins, sample)
-    return FittedModel.of(margins, fit_copula(template.copula, copula_data, execution))
-
-
 def _search_jointly(
-    likelihood: AnyLikelihood,
-    start: np.ndarray,
-    parameters: Sequence[Parameter],
-    execution: Execution,
-    *,
-    free: np.ndarray,
-    margins: Sequence[MarginCore] = (),
-) -> Peak:
+    likelihood: Likelihood, parameters: ParameterMap, start: np.ndarray, execution: Execution
+) -> MaximumLikelihood:
     with execution.progress("Joint Newton steps", None) as advance:
 
         def loglik(values: np.ndarray) -> Derivatives:
             advance(1)
             return likelihood.derivatives(values, threads=execution.threads)
 
-        return find_peak(loglik, start, parameters, free=free, margins=margins)
+        return find_maximum(loglik, parameters, start)
 
 
-def _failures(peak: Peak) -> tuple[str, ...]:
-    return () if peak.converged else ("the joint search",)
+def _failures(found: MaximumLikelihood) -> tuple[str, ...]:
+    return () if found.converged else ("the joint search",)
 
 
-def _left_out(copula: VineCore) -> np.ndarray:
-    return np.array([value is None for value in copula.values], bool)
-
-
-def tree_by_tree(template: Model, sample: Sample, execution: Execution) -> FittedModel:
+def tree_by_tree(template: Template, sample: Sample, execution: Execution) -> FittedModel:
     """Fit the margins, and then each tree in turn."""
-    return _margins_then(fit_stepwise, template, sample, execution)
-
-
-def by_kendalls_tau(template: Model, sample: Sample, execution: Execution) -> FittedModel:
-    """Go tree by tree, inverting Kendall's tau in the families that allow it."""
-    return _margins_then(partial(fit_stepwise, plan=by_tau), template, sample, execution)
-
-
-def _start(template: Model, sample: Sample, execution: Execution) -> FittedModel:
-    return _margins_then(partial(fit_stepwise, is_a_start=True), template, sample, execution)
-
-
-def in_two_stages(template: Model, sample: Sample, execution: Execution) -> FittedModel:
-    """Fit the margins, and then the whole copula."""
     margins = FittedMargins.of(template.margins, sample, execution.n_jobs)
-    copula_data = to_copula_scale(margins.margins, sample)
-    start = fit_stepwise(template.copula, copula_data, execution, is_a_start=True)
-    free = _left_out(template.copula)
-    # In one tree no edge bears on another, except through a hidden variable that they share.
-    if not free.any() or (template.copula.skeleton.depth <= 1 and sample.is_complete):
-        return FittedModel.of(margins, start)
+    copula = fit_stepwise(template.copula, margins.copula_data(), execution)
+    return FittedModel.of(margins, copula)
+
+
+def by_kendalls_tau(template: Template, sample: Sample, execution: Execution) -> FittedModel:
+    """Go tree by tree, inverting Kendall's tau in the families that allow it."""
+    margins = FittedMargins.of(template.margins, sample, execution.n_jobs)
+    copula = fit_stepwise(template.copula, margins.copula_data(), execution, plan=by_tau)
+    return FittedModel.of(margins, copula)
+
+
+def _starting_fit(
+    template: Template, sample: Sample, execution: Execution
+) -> tuple[FittedMargins, FittedCopula]:
+    margins = FittedMargins.of(template.margins, sample, execution.n_jobs)
+    return margins, fit_stepwise(template.copula, margins.copula_data(), execution, is_a_start=True)
+
+
+def in_two_stages(template: Template, sample: Sample, execution: Execution) -> FittedModel:
+    """Fit the margins, and then the whole copula."""
+    margins, start = _starting_fit(template, sample, execution)
     copula = start.copula  # A nonparametric edge keeps its stepwise estimate.
-    likelihood = likelihood_of_copula(Model(copula, margins.margins), sample, copula_data)
-    values = np.array(copula.values, float)
-    peak = _search_jointly(likelihood, values, copula.parameters, execution, free=free)
+    model = Model(copula, margins.margins)
+    likelihood = likelihood_of(template, model, sample, joint=False, with_margins=False)
+    parameters = ParameterMap(copula_slots(template.copula))
+    # In one tree no edge bears on another, except through an unobserved variable that they share.
+    if not len(parameters) or (copula.skeleton.depth <= 1 and likelihood.is_sum_over_edges):
+        return FittedModel.of(margins, start)
+    found = _search_jointly(likelihood, parameters, np.array(copula.values, float), execution)
     joint = start._replace(
-        copula=copula.with_values(peak.values), loglik=peak.loglik, failed=_failures(peak)
+        copula=copula.with_values(found.values), loglik=found.loglik, failed=_failures(found)
     )
     return FittedModel.of(margins, joint)
 
 
-def all_at_once(template: Model, sample: Sample, execution: Execution) -> FittedModel:
+def all_at_once(template: Template, sample: Sample, execution: Execution) -> FittedModel:
     """Fit the margins and the copula together."""
     if not template.has_parametric_margins:
         return in_two_stages(template, sample, execution)
-    stepwise = _start(template, sample, execution)
-    start = stepwise.model
-    peak = _search_jointly(
-        likelihood_of(start, sample, joint=True),
-        start.values,
-        start.parameters,
-        execution,
-        free=np.r_[np.ones(start.margin_parameter_count, bool), _left_out(template.copula)],
-        margins=start.margins,
+    start = FittedModel.of(*_starting_fit(template, sample, execution))
+    likelihood = likelihood_of(template, start.model, sample, joint=True)
+    values = template.values_of(start.model)
+    found = _search_jointly(likelihood, template.parameters, values, execution)
+    return FittedModel(
+        model=template.with_values(start.model, found.values),
+        loglik=found.loglik,
+        failed=_failures(found),
+        unbounded=start.unbounded,
     )
-    model = start.with_values(peak.values)
-    return FittedModel(model, peak.loglik, _failures(peak), stepwise.unbounded)
 
 
 class Method(NamedTuple):
-    """What sets an estimator apart.
+    """An estimation method.
 
     Attributes
     ----------
@@ -148,7 +126,7 @@ class Method(NamedTuple):
         Where its standard errors come from, and what users are told of that.
     """
 
-    solve: Callable[[Model, Sample, Execution], FittedModel]
+    solve: Callable[[Template, Sample, Execution], FittedModel]
     ranks: bool
     joint: bool
     errors: Literal["information", "sandwich", "bootstrap"]

@@ -5,18 +5,17 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from pccmodels._data.design import Weights
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.incomplete import COMPLETELY_AT_RANDOM, warn_of_missing
 from pccmodels._data.sample import Reading
-from pccmodels._data.weights import Weights
 from pccmodels._margins.fitting.bounds import Bounds
 from pccmodels._margins.fitting.choices import MarginChoices, read_columns
-from pccmodels._margins.fitting.estimator import FittedMargins, started
+from pccmodels._margins.fitting.estimator import FittedMargins
 from pccmodels._margins.fitting.misfit import warn_of_margins
 from pccmodels._margins.margin import Margin, margin_of
 from pccmodels._tables.adapters import by_position, row_labels
 from pccmodels._tables.tables import Label, Table, column_names, labelled
-from pccmodels._vine.incomplete.rules import DEFAULT_POINTS
 from pccmodels._warnings import warn, warns_once
 
 
@@ -72,12 +71,12 @@ def fit_margins(
     {'visits': 'Poisson', 'cost': 'LogNormal'}
     """
     table = _as_table(data)
-    reading = Reading(discrete, weights, perfect_dependence_allowed=True, points=DEFAULT_POINTS)
+    reading = Reading(discrete, weights, perfect_dependence_allowed=True, incomplete_allowed=True)
     names = column_names(table)
-    sample, templates = read_columns(table, names, margins, reading, "auto", bounds=bounds)
-    fitted = FittedMargins.of(started(templates, sample), sample)
+    sample, estimators = read_columns(table, names, margins, reading, "auto", bounds=bounds)
+    fitted = FittedMargins.of(estimators, sample)
     warn_of_missing(sample.states, sample.titles, COMPLETELY_AT_RANDOM)
-    warn_of_margins(fitted.margins, [column.non_missing for column in sample.columns])
+    warn_of_margins(estimators, fitted.margins, [column.non_missing for column in sample.columns])
     if fitted.failed:
         warn(
             "not-converged",

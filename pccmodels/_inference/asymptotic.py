@@ -8,19 +8,22 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._data.sample import Sample
-from pccmodels._estimation.estimator import Estimator
-from pccmodels._estimation.likelihood import Likelihood
+from pccmodels._estimation.estimator import Estimator, Solution
 from pccmodels._estimation.methods import MethodName, is_on_ranks
+from pccmodels._estimation.template import Template
 from pccmodels._families import PairCopula
 from pccmodels._fit.arguments import check_method
 from pccmodels._margins import MarginCore, UniformMargin
-from pccmodels._margins.empirical import DiscreteEmpiricalMargin
+from pccmodels._margins.fitting.catalogue import parametric_estimators
+from pccmodels._margins.fitting.empirical import EmpiricalEstimator
+from pccmodels._margins.fitting.estimator import MarginEstimator
+from pccmodels._margins.fitting.known import KnownUniform
 from pccmodels._model import Model
 from pccmodels._randomness import Seed, sobol_points
 from pccmodels._structure.names import by_variable
 from pccmodels._tables.tables import ByLabel, Label
 from pccmodels._tensors import TensorVariable
-from pccmodels._uncertainty.covariance import analytic_covariance
+from pccmodels._uncertainty.equations import EstimatingEquations
 from pccmodels._vine import Vine, core_of
 
 
@@ -30,6 +33,24 @@ def _known_margins(
     from pccmodels._pymc.margins.symbolic import known_margin
 
     return tuple(map(known_margin, by_variable(margins, names), names))
+
+
+def _limit_of_fits(truth: Model, method: str, uniforms: np.ndarray) -> Solution:
+    """Present the true model as the fit to a large sample of its own, drawn from `uniforms`."""
+    logits = truth.logits_from_uniforms(uniforms)
+    data = np.column_stack([m.from_logit(logits[k]) for k, m in enumerate(truth.margins)])
+    discrete = [margin.is_discrete for margin in truth.margins]
+    sample = Sample.of_draws(data, truth.copula.names, discrete)
+    margins = list(truth.margins)
+    estimators: list[MarginEstimator] = []
+    for k, margin in enumerate(truth.margins):
+        if is_on_ranks(method) and margin.is_discrete:
+            estimators.append(EmpiricalEstimator())
+            margins[k] = estimators[k].fit(sample.columns[k]).margin
+        else:
+            estimators.append(parametric_estimators().get(margin.title, KnownUniform()))
+    estimator = Estimator(method, Template.of(truth.copula, estimators))
+    return Solution(estimator, sample, Model(truth.copula, tuple(margins)), loglik=np.nan)
 
 
 def asymptotic_cov(
@@ -74,8 +95,6 @@ def asymptotic_cov(
     rho[0,1]      0.56
     """
     copula = core_of(vine)
-    if method == "itau":
-        raise ValueError("method='itau' has no analytic covariance here. Use `bootstrap` on a fit.")
     copula.require_numbers("asymptotic_cov")
     known = () if margins is None else _known_margins(margins, copula.names)
     on_ranks = is_on_ranks(method)
@@ -83,19 +102,14 @@ def asymptotic_cov(
     truth = Model(copula, known or (UniformMargin(),) * len(copula.names))
     if on_ranks:
         # A continuous draw's own probability is the limit of its rank.
-        kept = (
-            margin if margin.kind == "discrete" else UniformMargin() for margin in truth.margins
-        )
+        kept = (margin if margin.is_discrete else UniformMargin() for margin in truth.margins)
         truth = Model(copula, tuple(kept))
-    data = truth.data_from_uniforms(sobol_points(points, len(copula.names), rng))
-    discrete = [margin.kind == "discrete" for margin in truth.margins]
-    sample = Sample.of_draws(data, copula.names, discrete)
-    if on_ranks:
-        columns = zip(truth.margins, sample.columns, strict=True)
-        ranked = (DiscreteEmpiricalMargin(c) if c.discrete else margin for margin, c in columns)
-        truth = Model(copula, tuple(ranked))
-    estimator = Estimator(method, truth.blank())
-    likelihood = Likelihood.of(truth, sample, joint=estimator.method.joint)
-    labels = estimator.index.labels
-    matrix = analytic_covariance(estimator, likelihood, truth.values, np.ones(len(labels), bool))
-    return pd.DataFrame(len(data) * matrix, index=labels, columns=labels)
+    solution = _limit_of_fits(truth, method, sobol_points(points, len(copula.names), rng))
+    equations = EstimatingEquations.of(solution)
+    if equations is None:
+        raise ValueError(
+            f"method={method!r} has no analytic covariance here. Use `bootstrap` on a fit."
+        )
+    labels = solution.parameters.labels
+    matrix = equations.covariance(wanted=np.ones(len(labels), bool))
+    return pd.DataFrame(len(solution.sample) * matrix, index=labels, columns=labels)

@@ -11,7 +11,7 @@ import pandas as pd
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
 from pccmodels._data.sample import Sample
 from pccmodels._fit.estimate import check_level
-from pccmodels._fit.fit import Fit, complete_solution_of, solution_of
+from pccmodels._fit.result import Fit, complete_solution_of, solution_of
 from pccmodels._jobs import Execution
 from pccmodels._parameters.coordinates import Coordinates
 from pccmodels._randomness import Seed, seeds
@@ -120,10 +120,10 @@ class Bootstrap:
 
 def _warn_of_informative_weights(sample: Sample) -> None:
     """Warn if the weights go with a column, or with its distance from its median."""
-    if sample.weights is None:
+    if sample.design.weights is None:
         return
     ranks = sample.ranks.T
-    lines = np.vstack([ranks, np.abs(ranks - (len(sample) + 1) / 2), sample.weights])
+    lines = np.vstack([ranks, np.abs(ranks - (len(sample) + 1) / 2), sample.design.weights])
     pairs = np.array([(k, len(lines) - 1) for k in range(len(lines) - 1)])
     pvalues = independence_pvalues(lines, pairs, kendall_taus(lines, pairs))
     if pvalues.min() < _CLEARLY_DEPENDENT / len(pairs):
@@ -193,5 +193,5 @@ def bootstrap(
         failed=failed,
         kind=kind,
         _estimates=fit.params.copy(),
-        _coordinates=solution.estimator.index.coordinates,
+        _coordinates=solution.parameters.coordinates,
     )

@@ -9,9 +9,8 @@ from typing import Literal, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.weights import design_effect, or_ones
 from pccmodels._estimation.estimator import Solution
-from pccmodels._fit.fit import Fit, solution_of
+from pccmodels._fit.result import Fit, solution_of
 from pccmodels._inference.calibration import HypothesisTest
 from pccmodels._inference.likelihood_ratio import clarke
 from pccmodels._inference.vuong import vuong_test_of
@@ -31,7 +30,7 @@ def _are_close(first: np.ndarray, second: np.ndarray) -> bool:
 
 def _check_comparable(a: Solution, b: Solution) -> None:
     """Refuse two solutions unless their likelihoods are of one kind, and of one table."""
-    if a.model.has_parametric_margins != b.model.has_parametric_margins:
+    if a.template.has_parametric_margins != b.template.has_parametric_margins:
         raise ValueError(
             "One log-likelihood includes parametric margins and the other is the copula's alone, "
             "so they cannot be compared. Fit both with margins, or both on ranks."
@@ -47,7 +46,7 @@ def _check_comparable(a: Solution, b: Solution) -> None:
         )
     first, second = a.likelihood.by_variable, b.likelihood.by_variable
     same_rows = _are_close(np.hstack(first), np.hstack([second[k] for k in order]))
-    weights = [or_ones(sample.weights, len(sample)) for sample in (a.sample, b.sample)]
+    weights = [sample.design.row_weights for sample in (a.sample, b.sample)]
     if not same_rows or not _are_close(*weights):
         raise ValueError(
             "The fits are not on the same data, so their likelihoods cannot be compared. Fit both "
@@ -60,11 +59,15 @@ def _differences(
 ) -> tuple[np.ndarray, float]:
     """Give each row's log density under one fit less that under another, and the penalty."""
     _check_comparable(first, second)
-    costs = {None: 0.0, "akaike": 1.0, "schwarz": 0.5 * math.log(first.sample.effective_rows)}
+    costs = {
+        None: 0.0,
+        "akaike": 1.0,
+        "schwarz": 0.5 * math.log(first.sample.design.effective_rows),
+    }
     if correction not in costs:
         raise ValueError(f"correction must be None, 'akaike' or 'schwarz', not {correction!r}.")
     penalty = costs[correction] * (first.degrees_of_freedom - second.degrees_of_freedom)
-    of_first, of_second = (one.likelihood.by_row(one.model.values) for one in (first, second))
+    of_first, of_second = (one.likelihood.by_row(one.values) for one in (first, second))
     return of_first - of_second, penalty
 
 
@@ -127,7 +130,8 @@ def clarke_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest
     202.0
     """
     first, second = (solution_of(fit, "clarke_test") for fit in (a, b))
-    verdict = clarke(*_differences(first, second, correction), first.sample.weights)
+    differences, penalty = _differences(first, second, correction)
+    verdict = clarke(differences, first.sample.design, penalty)
     if any(one.degrees_of_freedom or any(one.estimator.ranked) for one in (first, second)):
         warn(
             "clarke-pvalue",
@@ -193,6 +197,6 @@ def compare_fits(
         rows.append([fit.method, count, fit.loglik, fit.aic, fit.bic, *test])
     columns = ["method", "parameters", "loglik", "aic", "bic", "vuong", "pvalue"]
     table = pd.DataFrame(rows, index=[name for name, _ in named], columns=columns)
-    effect = design_effect(solution_of(best, "compare_fits").sample.weights)
+    effect = solution_of(best, "compare_fits").sample.design.design_effect
     warn_if_weights_mislead(table["aic"], list(table["loglik"] - effect * table["parameters"]))
     return table

@@ -13,7 +13,7 @@ from pccmodels._data.ranks import count_below
 from pccmodels._diagnostics.bias import biased_edges
 from pccmodels._estimation.estimator import Solution
 from pccmodels._families import Independence, PairCopula
-from pccmodels._fit.fit import Fit, plain_solution_of
+from pccmodels._fit.result import Fit, plain_solution_of
 from pccmodels._inference.calibration import HypothesisTest, Statistics, bootstrap_tests
 from pccmodels._jobs import Execution
 from pccmodels._randomness import Seed, seeds

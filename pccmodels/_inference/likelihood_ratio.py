@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pccmodels._data.weights import or_ones
+from pccmodels._data.design import SamplingDesign
 
 SAME = 1e-9  # Differences this small are rounding: the models agree on that row.
 
@@ -21,31 +21,27 @@ class Verdicts(NamedTuple):
     lead: np.ndarray
 
 
-def vuong(differences: np.ndarray, weights: np.ndarray | None = None) -> Verdicts:
+def vuong(differences: np.ndarray, design: SamplingDesign) -> Verdicts:
     """Standardise the weighted mean difference along the last axis, as if all else were known."""
-    weights = or_ones(weights, differences.shape[-1])
-    total = (weights * differences).sum(axis=-1)
-    centred = differences - total[..., None] / len(weights)
-    spread = np.linalg.norm(weights * centred, axis=-1)
+    total = design.total(differences.T)
+    spread = np.linalg.norm(design.variance_root(differences.T), axis=0)
     # Two fits of one density differ by rounding alone, which must not become evidence.
     same = np.abs(differences).max(axis=-1) < SAME
     statistic = np.where(same, 0.0, total / np.maximum(spread, SAME))
     return Verdicts(statistic, pvalue=2 * special.ndtr(-np.abs(statistic)), lead=statistic)
 
 
-def clarke(
-    differences: np.ndarray, penalty: float = 0.0, weights: np.ndarray | None = None
-) -> Verdicts:
+def clarke(differences: np.ndarray, design: SamplingDesign, penalty: float = 0.0) -> Verdicts:
     """Count the rows won along the last axis, each by its weight, for a sign test."""
     # A row that tells the models nothing, as with one variable missing, pays none of the penalty.
     counts = np.abs(differences) > SAME
     counts |= ~counts.any(axis=-1, keepdims=True)
     shifted = counts * (differences - penalty / counts.sum(axis=-1, keepdims=True))
     signs = np.where(np.abs(shifted) > SAME, np.sign(shifted), 0)
-    votes = signs * or_ones(weights, differences.shape[-1])
+    votes = signs * design.row_weights
     won = votes.clip(min=0).sum(axis=-1)
     lead = votes.sum(axis=-1)
-    if weights is None:
+    if design.is_simple:
         lost = won - lead
         pvalue = 2 * special.bdtr(np.minimum(won, lost), (won + lost).astype(int), 0.5)
     else:
@@ -58,11 +54,11 @@ TESTS: dict[str, Callable[..., Verdicts]] = {"vuong": vuong, "clarke": clarke}
 
 
 def tournament(
-    log_densities: np.ndarray, test: str, weights: np.ndarray | None = None, level: float = 0.05
+    log_densities: np.ndarray, test: str, design: SamplingDesign, level: float = 0.05
 ) -> np.ndarray:
     """Count the models that each beats, less those that beat it (Czado and others, 2012)."""
     points = np.zeros(len(log_densities), int)
     for k, model in enumerate(log_densities):
-        verdicts = TESTS[test](model - log_densities, weights=weights)
+        verdicts = TESTS[test](model - log_densities, design)
         points[k] = np.sum(np.sign(verdicts.lead)[verdicts.pvalue < level])
     return points

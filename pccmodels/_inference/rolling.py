@@ -9,17 +9,19 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from pccmodels._data.design import Weights
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.sample import Reading, Sample
-from pccmodels._data.weights import Weights
 from pccmodels._diagnostics.bias import warn_of_bias
+from pccmodels._diagnostics.few_rows import check_rows
 from pccmodels._estimation.estimator import Estimator
 from pccmodels._estimation.methods import MethodName
 from pccmodels._families import PairCopula
-from pccmodels._fit.arguments import check_rows, read_problem
+from pccmodels._fit.arguments import read_problem
 from pccmodels._fit.estimate import check_level
 from pccmodels._jobs import Execution
 from pccmodels._margins.fitting.choices import MarginChoices
+from pccmodels._margins.fitting.estimator import FittedMargins
 from pccmodels._tables.tables import Table
 from pccmodels._uncertainty.covariance import covariance
 from pccmodels._uncertainty.resampling import attempt_each, refit
@@ -62,7 +64,7 @@ class Rolling:
         half_widths = check_level(level) * self.se.to_numpy()
 
         def moved(errors: np.ndarray) -> pd.DataFrame:
-            ends = self._estimator.index.coordinates.moved(self.params.to_numpy(), errors)
+            ends = self._estimator.parameters.coordinates.moved(self.params.to_numpy(), errors)
             return pd.DataFrame(ends, index=self.params.index, columns=self.params.columns)
 
         return moved(-half_widths), moved(half_widths)
@@ -85,7 +87,7 @@ def _fit_window(estimator: Estimator, sample: Sample, rows: slice) -> np.ndarray
 
 
 def _warn_of_flat_windows(estimator: Estimator, estimates: np.ndarray, se: np.ndarray) -> None:
-    should_have_se = ~np.isnan(estimates) & ~estimator.index.coordinates.on_bound(estimates)
+    should_have_se = ~np.isnan(estimates) & ~estimator.parameters.coordinates.on_bound(estimates)
     flat = should_have_se.any(axis=1) & np.isnan(se).all(axis=1)
     if flat.any():
         warn(
@@ -159,14 +161,14 @@ def rolling(
     estimator, sample = read_problem(
         core_of(vine), data, Reading(discrete, weights), method=method, margins=margins, fixed=fixed
     )
-    estimator.started(sample)  # Refuse bad data once, and not in every window.
+    FittedMargins.of(estimator.template.margins, sample)  # Refuse bad data once, not by window.
     windows = _windows(len(sample), window, step)
     check_rows(window, estimator)
     results, failed = attempt_each(
         partial(_fit_window, estimator, sample),
         windows,
         Execution(n_jobs, progressbar),
-        shape=(2, len(estimator.index)),
+        shape=(2, len(estimator.parameters)),
         what="windows",
     )
     estimates, se = results.swapaxes(0, 1)
@@ -174,8 +176,8 @@ def rolling(
     _warn_of_bias(estimator, sample, windows, estimates)
     last_rows = sample.index[window - 1 :: step]
     return Rolling(
-        params=pd.DataFrame(estimates, index=last_rows, columns=estimator.index.labels),
-        se=pd.DataFrame(se, index=last_rows, columns=estimator.index.labels),
+        params=pd.DataFrame(estimates, index=last_rows, columns=estimator.parameters.labels),
+        se=pd.DataFrame(se, index=last_rows, columns=estimator.parameters.labels),
         failed=failed,
         window=int(window),
         _estimator=estimator,

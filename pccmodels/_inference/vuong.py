@@ -7,7 +7,6 @@ import math
 import numpy as np
 from scipy import special
 
-from pccmodels._data.weights import design_effect, or_ones
 from pccmodels._estimation.estimator import Solution
 from pccmodels._inference.calibration import HypothesisTest
 from pccmodels._inference.likelihood_ratio import SAME
@@ -23,7 +22,7 @@ def _overlap_pvalue(
     is then a weighted sum of chi-squares, for which a gamma with two equal moments stands.
     """
     first, second = solutions
-    weights = or_ones(first.sample.weights, len(differences))
+    weights = first.sample.design.row_weights
     observed = np.sum(weights * (differences - np.average(differences, weights=weights)) ** 2)
     is_inside = ~np.concatenate([first.on_bound, second.on_bound])
     scores = np.hstack([full_scores(first), -full_scores(second)])[:, is_inside]
@@ -32,7 +31,7 @@ def _overlap_pvalue(
     # An estimate on a bound, or a nonparametric one, counts as one that is not shared.
     surfaces = sum(solution.model.copula.smoothing_degrees_of_freedom for solution in solutions)
     others = np.count_nonzero(~is_inside) + surfaces
-    effect = design_effect(first.sample.weights)
+    effect = first.sample.design.design_effect
     mean = np.trace(product) + others * effect
     half_variance = np.sum(product * product.T) + others * effect**2
     if not (mean > 0 and half_variance > 0):
@@ -52,7 +51,7 @@ def vuong_test_of(
         # They differ by rounding alone, and only a penalty gives the statistic a sign.
         return HypothesisTest(-math.copysign(math.inf, penalty) if penalty else 0.0, 1.0)
     varied = variations([first, second])
-    lead = or_ones(first.sample.weights, len(differences)) @ differences - penalty
+    lead = first.sample.design.total(differences) - penalty
     spread = np.linalg.norm(varied[0].loglik - varied[1].loglik)
     overlap = _overlap_pvalue((first, second), varied, differences)
     statistic = lead / np.maximum(spread, SAME)

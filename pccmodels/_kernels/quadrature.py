@@ -97,7 +97,8 @@ class _Summed:
 class Term:
     """The log of a weighted sum, over a rule's points, of the exponential of a network's result.
 
-    It is added to some `rows`. The network's vector holds the `parameters` of the whole one.
+    It is added to some `rows`. The network's vector holds the `parameters` of the whole one, which
+    may repeat.
     """
 
     network: Network
@@ -151,7 +152,7 @@ class Term:
         """Add gradients in the network's inputs to those in the vector and in the table."""
         for position, gradient in zip(positions, gradients, strict=True):
             if position == SHARED:
-                into[SHARED][self.parameters] += gradient
+                np.add.at(into[SHARED], self.parameters, gradient)
                 continue
             columns = self.feeds[position - 1].numbers
             by_point = gradient.reshape(*self._shape, gradient.shape[1])
@@ -291,8 +292,8 @@ class Quadrature:
         for term in self.terms:
             derivatives = term.derivatives(term.summed(shared, table), weights[term.rows], staged)
             value += derivatives.value
-            gradient[term.parameters] += derivatives.gradient
-            hessian[np.ix_(term.parameters, term.parameters)] += derivatives.hessian
+            np.add.at(gradient, term.parameters, derivatives.gradient)
+            np.add.at(hessian, np.ix_(term.parameters, term.parameters), derivatives.hessian)
         return Derivatives(value, gradient, hessian)
 
     @np.errstate(all="ignore")
@@ -301,5 +302,5 @@ class Quadrature:
         scores = np.zeros((len(table), len(shared)))
         for term in self.terms:
             summed = term.summed(shared, table)
-            scores[np.ix_(term.rows, term.parameters)] += term.scores(summed, staged)
+            np.add.at(scores, np.ix_(term.rows, term.parameters), term.scores(summed, staged))
         return scores

@@ -4,35 +4,22 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from pccmodels._data.checks import check_uniform
-from pccmodels._data.column import Column
 from pccmodels._data.copula_data import Ends, are_saturated
-from pccmodels._data.discreteness import Kind
-from pccmodels._families.wiring import UNIFORM, InputStage
-from pccmodels._kernels.expression import Expr
-from pccmodels._kernels.formula import Formula
-from pccmodels._margins.family import Unstraightened
-from pccmodels._margins.sample_space import SampleSpace, check_intervals, with_stand_ins
+from pccmodels._margins.family import Number
+from pccmodels._margins.sample_space import SampleSpace, check_intervals
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._scales import LIMIT, from_logit, to_logit
 from pccmodels._tables.tables import Label
-from pccmodels._tensors import Tensor, TensorVariable
+from pccmodels._tensors import Tensor
 from pccmodels._warnings import warn
 
 _ROUNDED_LOGIT = 30  # Beyond it, a probability has three digits or fewer left under 1.
-
-
-def _first_result(formula: Formula, *arguments: Expr) -> list[Expr]:
-    return formula(*arguments)[:1]
-
-
-def log_term_of(input_stage: InputStage) -> Formula:
-    """Give the formula of what an entry adds to a log-likelihood."""
-    return Formula(_first_result, (input_stage.formula,))
 
 
 def refuse_outside(wrong: np.ndarray, title: Label, support: str, margin: str) -> None:
@@ -48,9 +35,21 @@ def refuse_outside(wrong: np.ndarray, title: Label, support: str, margin: str) -
 class MarginCore(ABC):
     """One variable's distribution: the way between its own scale and the copula's.
 
-    It is immutable. Like a pair-copula, it may be blank, for an estimator to fill in, and in a PyMC
-    model it is symbolic.
+    It is immutable, and knows nothing of how it was estimated: see `fitting.MarginEstimator`.
+
+    Attributes
+    ----------
+    has_density
+        Whether `logpdf` exists. It does not for the empirical distribution of continuous data.
+    is_nonparametric
+        Whether it follows the data that gave it as closely as their ranks do.
+    accepts_tensors
+        Whether its methods take PyTensor variables, as a PyMC model needs.
     """
+
+    has_density: ClassVar[bool] = True
+    is_nonparametric: ClassVar[bool] = False
+    accepts_tensors: ClassVar[bool] = True
 
     @property
     @abstractmethod
@@ -58,9 +57,9 @@ class MarginCore(ABC):
         """Its name in a table or a message."""
 
     @property
-    def kind(self) -> Kind:
-        """Whether a value stands for a cell. Only a blank margin may leave that to its column."""
-        return "continuous"
+    def is_discrete(self) -> bool:
+        """Whether any value has a mass of its own, so that each stands for an interval."""
+        return False
 
     @property
     def is_of_counts(self) -> bool:
@@ -80,14 +79,17 @@ class MarginCore(ABC):
     @property
     def sample_space(self) -> SampleSpace:
         """What its support lies within, whatever its parameters are."""
-        return SampleSpace(
-            *self.support, is_closed=self.kind == "discrete", is_whole=self.is_of_counts
-        )
+        return SampleSpace(*self.support, is_closed=self.is_discrete, is_whole=self.is_of_counts)
 
     @property
-    def named_values(self) -> dict[str, float]:
-        """Its parameters' values by name, once they are numbers."""
-        return {p.name: float(v) for p, v in zip(self.parameters, self.values, strict=True)}
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The names and ranges of its parameters, if it is of a family that has kernels."""
+        return ()
+
+    @property
+    def named_values(self) -> dict[str, Number]:
+        """Its parameters' values by name. In a PyMC model they are symbolic."""
+        return {}
 
     @abstractmethod
     def logpdf(self, x: Tensor) -> Tensor:
@@ -111,7 +113,7 @@ class MarginCore(ABC):
 
     def below_logit(self, x: np.ndarray) -> np.ndarray:
         """Give the logit of P(X < x), for finite values."""
-        return np.asarray(self.ends(x)[0]) if self.kind == "discrete" else self.cdf_logit(x)
+        return np.asarray(self.ends(x)[0]) if self.is_discrete else self.cdf_logit(x)
 
     def ends(self, x: Tensor) -> Ends:
         """Give the logit of F(x) and, before it if the margin is discrete, that of F(x-)."""
@@ -166,83 +168,6 @@ class MarginCore(ABC):
             )
         return ends
 
-    # What an estimator needs. The defaults suit a margin that has nothing to estimate.
-
-    @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        """What the likelihood is maximised in."""
-        return ()
-
-    @property
-    def values(self) -> tuple[float | TensorVariable, ...]:
-        """The parameters' values; NaN while the margin is blank."""
-        return ()
-
-    def with_values(self, values: Iterable[float]) -> MarginCore:
-        """Give the same margin with other values."""
-        return self
-
-    def blank(self) -> MarginCore:
-        """Give the same kind of margin, still to be fitted."""
-        return self.with_values([math.nan] * len(self.parameters))
-
-    def possible_blanks(self, column: Column) -> list[MarginCore]:
-        """List the blank margins that may have given this one, if it was fitted to a column."""
-        return [self.blank()]
-
-    @property
-    def is_ranked(self) -> bool:
-        """Whether it follows its column so closely that standard errors must allow for ranks."""
-        return False
-
-    def for_column(self, column: Column) -> MarginCore:
-        """Give the margin from which a fit to this column starts, or refuse the column."""
-        self.check(column.values, column.title)
-        return self
-
-    def for_censored(self, column: Column) -> MarginCore:
-        """Do as `for_column`, for one in which some cells are censored and none is missing."""
-        assert column.bounds is not None
-        self.check_incomplete(column.values, column.bounds, column.title)
-        return (
-            self.for_column(with_stand_ins(column, self.sample_space)) if self.parameters else self
-        )
-
-    @property
-    def is_in_likelihood(self) -> bool:
-        """Whether a fit's likelihood takes in its density, and reads its column as it is."""
-        return bool(self.parameters)
-
-    @property
-    def input_stage(self) -> InputStage:
-        """How a network reads the numbers that `entering` gives."""
-        return UNIFORM
-
-    @property
-    def log_density_formula(self) -> Formula:
-        """The formula that a fit of the margin alone sums; it takes what `input_stage` takes."""
-        return log_term_of(self.input_stage)
-
-    def straighten(self, values: np.ndarray) -> np.ndarray:
-        """Give parameters with the same ranges, in which the likelihood has no curved ridge."""
-        return values
-
-    def unstraighten(self, straight: np.ndarray) -> Unstraightened:
-        """Undo `straighten`."""
-        return Unstraightened.unchanged(straight)
-
-    def entering(self, column: Column) -> list[np.ndarray]:
-        """Give the numbers by which the column that it was fitted to enters the likelihood."""
-        return [column.values]
-
-    def column_ends(self, column: Column) -> Ends:
-        """Put the column that it was fitted to on the copula scale."""
-        return [np.clip(end, -LIMIT, LIMIT) for end in self.ends(column.values)]
-
-    def replicate(self, logits: np.ndarray, *, same_ties: bool) -> np.ndarray:
-        """Turn a copula's draws into a column on which to repeat the fit."""
-        return np.asarray(self.from_logit(logits))
-
 
 class OnePassMargin(MarginCore):
     """A margin that computes its log density and its ends together."""
@@ -263,6 +188,8 @@ class OnePassMargin(MarginCore):
 
 class UniformMargin(MarginCore):
     """The margin of data that are on the copula scale already."""
+
+    accepts_tensors = False
 
     @property
     def title(self) -> str:
@@ -287,10 +214,6 @@ class UniformMargin(MarginCore):
 
     def check(self, x: np.ndarray, title: Label) -> None:
         check_uniform(x, [title])
-
-    @property
-    def is_in_likelihood(self) -> bool:
-        return True
 
     def conditioning_probability(self, x: np.ndarray, name: Label) -> np.ndarray:
         return x

@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from pccmodels._data.column import Column
 from pccmodels._data.copula_data import Ends
-from pccmodels._data.discreteness import Kind
+from pccmodels._data.design import or_ones
+from pccmodels._data.discreteness import LEVELS_OF_A_SCALE
 from pccmodels._data.ranks import FrequencyTable, plotting_positions
-from pccmodels._data.weights import or_ones
-from pccmodels._families.wiring import LOGIT_INTERVAL, InputStage
 from pccmodels._margins.base import MarginCore, refuse_outside
-from pccmodels._margins.fitting.atoms import LEVELS_OF_A_SCALE
-from pccmodels._margins.fitting.kaplan_meier import kaplan_meier
-from pccmodels._margins.known import law_of
 from pccmodels._scales import from_logit, to_logit
 from pccmodels._tables.bounds import just_above, just_below
 from pccmodels._tables.tables import Label
@@ -36,23 +32,23 @@ _MOST_LEVELS = 20
 _UNSEEN_IF_CONTINUOUS = 0.05  # The chance of a new value, from which a column counts as continuous.
 
 
-@dataclass(frozen=True, eq=False)
-class _OfAColumn(MarginCore):
-    """What the two share. Neither adds to a fit's likelihood, which then is the copula's alone."""
+class _Empirical(MarginCore):
+    """What the continuous and the discrete empirical distribution share."""
 
-    column: Column = field(default=Column(title="", values=np.empty(0), ranks=np.empty(0)))
+    is_nonparametric = True
+
+    @property
+    @abstractmethod
+    def frequencies(self) -> FrequencyTable:
+        """The distinct values, with their total weights."""
 
     @property
     def title(self) -> str:
         return "Empirical"
 
-    @property
-    def is_ranked(self) -> bool:
-        return True
-
     @cached_property
     def support(self) -> tuple[float, float]:
-        return float(self.column.values.min()), float(self.column.values.max())
+        return float(self.frequencies.values[0]), float(self.frequencies.values[-1])
 
     def conditioning_values(self, x: np.ndarray, name: Label) -> np.ndarray:
         least, greatest = self.support
@@ -73,41 +69,34 @@ class _OfAColumn(MarginCore):
         upper = np.where(bounds[:, 1] > greatest, np.inf, bounds[:, 1])
         super().check_incomplete(x, np.column_stack([lower, upper]), title)
 
-    def blank(self) -> MarginCore:
-        return EmpiricalMargin()
-
-    def for_column(self, column: Column) -> MarginCore:
-        return DiscreteEmpiricalMargin(column) if column.discrete else EmpiricalMargin(column)
-
-    def for_censored(self, column: Column) -> MarginCore:
-        return self.for_column(kaplan_meier(column))
-
     def bound_logit(self, x: np.ndarray) -> np.ndarray:
-        frequencies = self.column.frequencies
+        frequencies = self.frequencies
         cuts = np.r_[-np.inf, frequencies.cuts[1:-1], np.inf]
         return cuts[np.searchsorted(frequencies.values, x, "right")]
 
-    def column_ends(self, column: Column) -> Ends:
-        return column.ranked_ends
 
+@dataclass(frozen=True, eq=False)
+class EmpiricalMargin(_Empirical):
+    """The map between some `values` and their pseudo-observations, joined by straight lines.
 
-class EmpiricalMargin(_OfAColumn):
-    """The map between a column and its pseudo-observations, joined by straight lines."""
+    The `weights` have a mean of 1, or are None if they are equal.
+    """
 
-    @property
-    def kind(self) -> Kind:
-        return "continuous" if len(self.column.values) else "either"
+    values: np.ndarray
+    weights: np.ndarray | None = None
+
+    has_density = False
 
     @cached_property
     def in_order(self) -> tuple[np.ndarray, np.ndarray]:
         """The values, sorted, and their weights. They are all that the distribution depends on."""
-        values = self.column.values
-        weights = or_ones(self.column.weights, len(values))
-        order = np.argsort(values) if self.column.weights is None else np.lexsort([weights, values])
+        values = self.values
+        weights = or_ones(self.weights, len(values))
+        order = np.argsort(values) if self.weights is None else np.lexsort([weights, values])
         return values[order], weights[order]
 
     @cached_property
-    def _tally(self) -> FrequencyTable:
+    def frequencies(self) -> FrequencyTable:
         return FrequencyTable.of(*self.in_order)
 
     @cached_property
@@ -119,7 +108,7 @@ class EmpiricalMargin(_OfAColumn):
     @cached_property
     def _corners(self) -> tuple[np.ndarray, np.ndarray]:
         """The points that `_cdf` joins. A tie is a jump, with its average rank halfway up."""
-        frequencies = self._tally
+        frequencies = self.frequencies
         counts = np.bincount(frequencies.places)
         lasts = np.cumsum(counts) - 1
         values = [
@@ -178,33 +167,29 @@ class EmpiricalMargin(_OfAColumn):
     def conditioning_probability(self, x: np.ndarray, name: Label) -> np.ndarray:
         return np.asarray(self._cdf(self.conditioning_values(x, name)))
 
-    def entering(self, column: Column) -> list[np.ndarray]:
-        return [column.pseudo_obs]
 
-    def replicate(self, logits: np.ndarray, *, same_ties: bool) -> np.ndarray:
-        # Only the ranks matter, and quantiles would tie every draw that falls beyond the data.
-        if not same_ties:
-            return from_logit(logits)
-        column = np.empty(len(logits))
-        column[np.argsort(logits)], _ = self.in_order
-        return column
-
-
-class DiscreteEmpiricalMargin(_OfAColumn):
+@dataclass(frozen=True, eq=False)
+class DiscreteEmpiricalMargin(_Empirical):
     """A column's distinct values, each with its share of the rows. Any other value is a point."""
 
+    _frequencies: FrequencyTable
+
     @property
-    def kind(self) -> Kind:
-        return "discrete"
+    def frequencies(self) -> FrequencyTable:
+        return self._frequencies
+
+    @property
+    def is_discrete(self) -> bool:
+        return True
 
     def _places(self, x: Tensor) -> list[Tensor]:
         """Count the distinct values below x, and those at or below it."""
-        values = self.column.frequencies.values
+        values = self.frequencies.values
         return [namespace(x).searchsorted(values, x, side) for side in _SIDES]
 
     def _check_unseen(self, unseen: np.ndarray) -> None:
         """Refuse or warn of new values, if the rows were too few to show all that there are."""
-        masses = self.column.frequencies.masses
+        masses = self.frequencies.masses
         # The share of the values that were seen once estimates their chance (Good, 1953).
         chance = masses[masses < _MASS_OF_ONE_ROW].sum() / masses.sum()
         if len(masses) > _MOST_LEVELS and chance > _UNSEEN_IF_CONTINUOUS:
@@ -229,25 +214,25 @@ class DiscreteEmpiricalMargin(_OfAColumn):
         return [self._log_mass(x), *self.ends(x)]
 
     def _log_mass(self, x: Tensor) -> Tensor:
-        masses = self.column.frequencies.masses
+        masses = self.frequencies.masses
         left, right = self._places(x)
         log_shares = np.append(np.log(masses / masses.sum()), -np.inf)
         return namespace(x).where(right > left, take(log_shares, left), -np.inf)
 
     def ends(self, x: Tensor) -> Ends:
-        return [take(self.column.frequencies.cuts, places) for places in self._places(x)]
+        return [take(self.frequencies.cuts, places) for places in self._places(x)]
 
     def logit(self, x: Tensor) -> Tensor:
         return self.ends(x)[-1]
 
     def from_logit(self, logit: Tensor) -> Tensor:
-        frequencies = self.column.frequencies
+        frequencies = self.frequencies
         return take(
             frequencies.values, namespace(logit).searchsorted(frequencies.cuts[1:-1], logit)
         )
 
     def conditioning_values(self, x: np.ndarray, name: Label) -> np.ndarray:
-        values = self.column.frequencies.values
+        values = self.frequencies.values
         fractions = x[x != np.floor(x)]
         if len(fractions) and (values == np.floor(values)).all():
             warn(
@@ -258,23 +243,15 @@ class DiscreteEmpiricalMargin(_OfAColumn):
         return super().conditioning_values(x, name)
 
     def check(self, x: np.ndarray, title: Label) -> None:
-        unseen = x[~np.isin(x, self.column.frequencies.values)]
+        unseen = x[~np.isin(x, self.frequencies.values)]
         refuse_outside(unseen, title, "the values that were observed", self.title)
-
-    @property
-    def input_stage(self) -> InputStage:
-        return LOGIT_INTERVAL
-
-    def entering(self, column: Column) -> list[np.ndarray]:
-        return column.ranked_ends
 
 
 def _count_beyond_ranks(margin: MarginCore, bounds: np.ndarray) -> int:
     """Count the censored cells within which an empirical margin ends, and so cannot describe."""
-    law = law_of(margin)
-    if not isinstance(law, _OfAColumn):
+    if not isinstance(margin, _Empirical):
         return 0
-    values = law.column.frequencies.values
+    values = margin.frequencies.values
     lower, upper = bounds.T
     is_above = np.isposinf(upper) & (lower >= just_below(values[-2]))
     is_below = np.isneginf(lower) & (upper <= values[1])

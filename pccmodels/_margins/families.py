@@ -15,8 +15,9 @@ from pccmodels._kernels.normal import normal_logit, normal_score
 from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability
 from pccmodels._kernels.student import FAR, log_constant, log_size, t_logit, t_quantile
-from pccmodels._margins.family import MarginFamily, Unstraightened
+from pccmodels._margins.family import MarginFamily
 from pccmodels._parameters.parameter import Parameter
+from pccmodels._parameters.reparameterisation import Reparameterisation, Transformed
 from pccmodels._tensors import TensorVariable, namespace
 
 _POSITIVE = (0.0, math.inf)
@@ -213,12 +214,34 @@ class Gamma(MarginFamily):
         return [shape, math.exp(-log_scale)]
 
 
+def _with_power_mean(values: np.ndarray) -> np.ndarray:
+    # Along the ridge the scale moves by many powers of ten, while E[x^power]^(1 / power) stays.
+    alpha, scale, power = values
+    return np.array([alpha, scale * (alpha / power) ** (1 / power), power])
+
+
+def _with_scale(searched: np.ndarray) -> Transformed:
+    alpha, mean, power = searched
+    log_k = np.log(alpha / power)
+    scale = mean * np.exp(-log_k / power)
+    # The derivatives of log(scale).
+    gradient = np.array([-1 / (alpha * power), 1 / mean, (log_k + 1) / power**2])
+    hessian = np.diag([1 / (alpha**2 * power), -1 / mean**2, -(2 * log_k + 3) / power**3])
+    hessian[0, 2] = hessian[2, 0] = 1 / (alpha * power**2)
+    jacobian = np.eye(3)
+    jacobian[1] = scale * gradient
+    hessians = np.zeros((3, 3, 3))
+    hessians[1] = scale * (hessian + np.outer(gradient, gradient))
+    return Transformed(np.array([alpha, scale, power]), jacobian, hessians)
+
+
 class GeneralizedGamma(MarginFamily):
     alpha = _shape()
     scale = scale_parameter()
     # Towards 0 it is the log-normal, and the scale underflows.
     power = Parameter(0, math.inf, "()", search=(0.05, 1e7))
     support = _POSITIVE
+    reparameterisation = Reparameterisation(_with_power_mean, _with_scale)
 
     @staticmethod
     def logpdf(x: Expr, alpha: Expr, scale: Expr, power: Expr) -> Expr:
@@ -247,27 +270,6 @@ class GeneralizedGamma(MarginFamily):
 
         _, best = max(map(profile, np.geomspace(0.05, 20, 25)))
         return best
-
-    @staticmethod
-    def straighten(values: np.ndarray) -> np.ndarray:
-        # Along the ridge the scale moves by many powers of ten, while E[x^power]^(1 / power) stays.
-        alpha, scale, power = values
-        return np.array([alpha, scale * (alpha / power) ** (1 / power), power])
-
-    @staticmethod
-    def unstraighten(straight: np.ndarray) -> Unstraightened:
-        alpha, mean, power = straight
-        log_k = np.log(alpha / power)
-        scale = mean * np.exp(-log_k / power)
-        # The derivatives of log(scale).
-        slope = np.array([-1 / (alpha * power), 1 / mean, (log_k + 1) / power**2])
-        bend = np.diag([1 / (alpha**2 * power), -1 / mean**2, -(2 * log_k + 3) / power**3])
-        bend[0, 2] = bend[2, 0] = 1 / (alpha * power**2)
-        jacobian = np.eye(3)
-        jacobian[1] = scale * slope
-        hessians = np.zeros((3, 3, 3))
-        hessians[1] = scale * (bend + np.outer(slope, slope))
-        return Unstraightened(np.array([alpha, scale, power]), jacobian, hessians)
 
 
 class Beta(MarginFamily):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
@@ -14,24 +14,11 @@ from pccmodels._kernels.expression import Expr, Value, is_nan, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.probability import saturate
 from pccmodels._parameters.parameter import Parameter, declared_parameters, outside_range
+from pccmodels._parameters.reparameterisation import Reparameterisation
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
 
 Number: TypeAlias = Any
 """A float or a PyTensor variable, whose arithmetic the type checker cannot follow."""
-
-
-class Unstraightened(NamedTuple):
-    """Parameters, with their first and second derivatives in the straightened ones."""
-
-    values: np.ndarray
-    jacobian: np.ndarray
-    hessians: np.ndarray
-
-    @classmethod
-    def unchanged(cls, values: np.ndarray) -> Unstraightened:
-        """Describe parameters that are searched for as they are."""
-        count = len(values)
-        return cls(values, np.eye(count), np.zeros((count, count, count)))
 
 
 class MarginFamily:
@@ -46,6 +33,7 @@ class MarginFamily:
     discrete: ClassVar[bool] = False
     has_density_at_zero: ClassVar[bool] = False  # Its support starts there, and it is finite.
     is_estimable: ClassVar[bool] = True  # If not, it serves only in a PyMC model.
+    reparameterisation: ClassVar[Reparameterisation | None] = None
     by_name: ClassVar[dict[str, type[MarginFamily]]] = {}
 
     logpdf: ClassVar[Callable[..., Expr]]
@@ -71,16 +59,6 @@ class MarginFamily:
     def from_pymc(held: Sequence[TensorVariable]) -> Sequence[TensorVariable]:
         """Give the parameters, from those that PyMC's random variable holds."""
         return held
-
-    @staticmethod
-    def straighten(values: np.ndarray) -> np.ndarray:
-        """Give parameters with the same ranges, in which the likelihood has no curved ridge."""
-        return values
-
-    @staticmethod
-    def unstraighten(straight: np.ndarray) -> Unstraightened:
-        """Undo `straighten`."""
-        return Unstraightened.unchanged(straight)
 
     @classmethod
     def input_stage(cls) -> InputStage:

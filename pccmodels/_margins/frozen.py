@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from pccmodels._data.copula_data import Ends
-from pccmodels._data.discreteness import Kind
 from pccmodels._margins.base import MarginCore, refuse_outside
 from pccmodels._tables.bounds import just_below
 from pccmodels._tables.tables import Label
@@ -30,6 +29,8 @@ class FrozenMargin(MarginCore):
 
     frozen: Any
 
+    accepts_tensors = False
+
     def __post_init__(self) -> None:
         ends = np.array(self.frozen.support(), float)
         if ends.shape != (2,) or np.isnan(ends).any():
@@ -44,14 +45,14 @@ class FrozenMargin(MarginCore):
         return type(dist).__name__ if dist.name in (None, "Distribution") else dist.name
 
     @property
-    def kind(self) -> Kind:
-        return "discrete" if hasattr(self.frozen.dist, "pmf") else "continuous"
+    def is_discrete(self) -> bool:
+        return hasattr(self.frozen.dist, "pmf")
 
     @property
     def has_whole_values(self) -> bool:
         """Whether all of its values are whole numbers."""
         values = self._shift + (0 if self._listed_values is None else self._listed_values)
-        return self.kind == "discrete" and bool(np.all(values % 1 == 0))
+        return self.is_discrete and bool(np.all(values % 1 == 0))
 
     @property
     def support(self) -> tuple[float, float]:
@@ -66,7 +67,7 @@ class FrozenMargin(MarginCore):
     @property
     def _shift(self) -> float:
         """What a discrete distribution adds to each of its values."""
-        return self.named_values.get("loc", 0.0) if self.kind == "discrete" else 0.0
+        return self.named_values.get("loc", 0.0) if self.is_discrete else 0.0
 
     @property
     def _listed_values(self) -> np.ndarray | None:
@@ -98,7 +99,7 @@ class FrozenMargin(MarginCore):
                 "distribution, such as pm.Gamma.dist(2, 1)."
             )
         x = np.asarray(x, float)
-        if self.kind != "discrete":
+        if not self.is_discrete:
             return x
         if self._listed_values is not None:
             places = np.searchsorted(self._listed_values + self._shift, x, "right")
@@ -108,7 +109,7 @@ class FrozenMargin(MarginCore):
 
     def logpdf(self, x: Tensor) -> np.ndarray:
         argument = self._argument(x)
-        if self.kind != "discrete":
+        if not self.is_discrete:
             return self._call("logpdf", argument)
         return np.where(argument + self._shift == x, self._call("logpmf", argument), -np.inf)
 
@@ -118,13 +119,11 @@ class FrozenMargin(MarginCore):
 
     def ends(self, x: Tensor) -> Ends:
         logit = self.logit(x)
-        return (
-            [self.logit(just_below(np.asarray(x))), logit] if self.kind == "discrete" else [logit]
-        )
+        return [self.logit(just_below(np.asarray(x))), logit] if self.is_discrete else [logit]
 
     def from_logit(self, logit: Tensor) -> np.ndarray:
         logits = np.asarray(logit)
-        if self.kind == "discrete":
+        if self.is_discrete:
             logits = logits.clip(-_FURTHEST_COUNT, _FURTHEST_COUNT)
         is_upper = logits > 0
         x = np.empty(logits.shape)
@@ -145,9 +144,9 @@ class RandomVariableMargin(FrozenMargin):
         return re.sub(r"\s+", " ", str(self.frozen))
 
     @property
-    def kind(self) -> Kind:
+    def is_discrete(self) -> bool:
         classes = {base.__name__ for base in type(self.frozen).__mro__}
-        return "discrete" if "DiscreteDistribution" in classes else "continuous"
+        return "DiscreteDistribution" in classes
 
     @property
     def named_values(self) -> dict[str, float]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,19 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._data.column import Column
-from pccmodels._data.discreteness import Kind
-from pccmodels._families.wiring import LOGIT_INTERVAL, UNIFORM, InputStage
 from pccmodels._kernels.elementary import log, softplus
 from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import Expr, at_least, sqrt, where
 from pccmodels._kernels.formula import Formula
-from pccmodels._margins.base import MarginCore, OnePassMargin, UniformMargin, refuse_outside
-from pccmodels._margins.known import KnownMargin
+from pccmodels._margins.base import MarginCore, OnePassMargin, refuse_outside
 from pccmodels._margins.lattice import Lattice
 from pccmodels._margins.rounded import RoundedMargin
 from pccmodels._margins.support import UNBOUNDED, Support
-from pccmodels._scales import from_logit
+from pccmodels._margins.with_atom import MarginWithAtom
 from pccmodels._tables.tables import Label
 from pccmodels._tensors import Tensor, namespace, take
 from pccmodels._warnings import warn
@@ -117,54 +112,71 @@ class KernelOptions(NamedTuple):
     bounds: Support = UNBOUNDED
 
 
-@dataclass(frozen=True, eq=False)
-class KernelMargin(KnownMargin):
-    """A `TransformedMargin`, rounded or with atoms, from data that run from `least` to `greatest`.
+class Atom(NamedTuple):
+    """A point mass, and the `share` of the probability that it leaves to what was there before."""
 
-    A copula's estimates vary with it as they do with ranks.
+    place: float
+    share: float
+
+
+@dataclass(frozen=True, eq=False)
+class KernelMargin(OnePassMargin):
+    """A smooth `density`, which may be rounded to a `lattice` or have `atoms` added in turn.
+
+    It comes from data that run from `least` to `greatest`. A file does not hold the `options`.
     """
 
-    law: MarginCore = UniformMargin()  # noqa: RUF009
-    least: float = math.nan
-    greatest: float = math.nan
+    density: TransformedMargin
+    least: float
+    greatest: float
+    lattice: Lattice | None = None
+    atoms: tuple[Atom, ...] = ()
     options: KernelOptions = KernelOptions()  # noqa: RUF009
+
+    is_nonparametric = True
+
+    @cached_property
+    def _whole(self) -> MarginCore:
+        whole: MarginCore = self.density
+        if self.lattice is not None:
+            whole = RoundedMargin(whole, self.lattice)
+        for place, share in self.atoms:
+            whole = MarginWithAtom(whole, place, mass=1 - share, share=share)
+        return whole
 
     @property
     def title(self) -> str:
         return "Kernel"
 
     @property
-    def kind(self) -> Kind:
-        return "either" if math.isnan(self.least) else self.law.kind
+    def is_discrete(self) -> bool:
+        return self._whole.is_discrete
 
     @property
     def is_of_counts(self) -> bool:
-        return self.law.is_of_counts
+        return self._whole.is_of_counts
 
     @property
-    def is_ranked(self) -> bool:
-        return True
+    def support(self) -> tuple[float, float]:
+        return self._whole.support
 
-    def possible_blanks(self, column: Column) -> list[MarginCore]:
-        values = column.observed.values
-        if not len(values) or not np.allclose(
-            [self.least, self.greatest], [values.min(), values.max()]
-        ):
-            return []
-        # A file does not hold the options.
-        lattice = self.law.lattice if isinstance(self.law, RoundedMargin) else None
-        guesses = itertools.product((False, True), [lattice], (UNBOUNDED, Support(*self.support)))
-        options = dict.fromkeys([self.options, *itertools.starmap(KernelOptions, guesses)])
-        return [KernelMargin(options=each) for each in options]
+    def forward(self, x: Tensor) -> Sequence[Tensor]:
+        return self._whole.forward(x)
 
-    def for_column(self, column: Column) -> KernelMargin:
-        return KernelMargin(options=self.options)
+    def from_logit(self, logit: Tensor) -> Tensor:
+        return self._whole.from_logit(logit)
 
-    def for_censored(self, column: Column) -> MarginCore:
-        raise ValueError(
-            f"Column {column.title!r} is censored, and a kernel margin cannot be estimated from "
-            "intervals. Give it a parametric margin, such as pm.Weibull, or 'empirical'."
-        )
+    def cdf_logit(self, x: np.ndarray) -> np.ndarray:
+        return self._whole.cdf_logit(x)
+
+    def bound_logit(self, x: np.ndarray) -> np.ndarray:
+        return self._whole.bound_logit(x)
+
+    def below_logit(self, x: np.ndarray) -> np.ndarray:
+        return self._whole.below_logit(x)
+
+    def check(self, x: np.ndarray, title: Label) -> None:
+        self._whole.check(x, title)
 
     def conditioning_values(self, x: np.ndarray, name: Label) -> np.ndarray:
         outside = np.isneginf(self.logpdf(x))
@@ -177,11 +189,3 @@ class KernelMargin(KnownMargin):
                 concerns=[name],
             )
         return np.where(outside, np.clip(x, self.least, self.greatest), x)
-
-    @property
-    def input_stage(self) -> InputStage:
-        return LOGIT_INTERVAL if self.kind == "discrete" else UNIFORM
-
-    def entering(self, column: Column) -> list[np.ndarray]:
-        ends = super().entering(column)
-        return ends if self.kind == "discrete" else [from_logit(ends[0])]

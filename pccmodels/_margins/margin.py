@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from pccmodels._margins.base import MarginCore
-from pccmodels._margins.known import law_of
 from pccmodels._scales import to_logit
 from pccmodels._tables.dtypes import FLOAT, Dtype, as_labels, as_stored, as_threshold
 from pccmodels._tables.tables import as_array, as_values_of
@@ -48,12 +47,12 @@ class Margin:
     @property
     def parameters(self) -> dict[str, float]:
         """The family's parameters by name. A kernel or empirical margin has none."""
-        return self._core.named_values
+        return dict(self._core.named_values)
 
     @property
     def discrete(self) -> bool:
         """Whether any value has a mass of its own."""
-        return self._core.kind == "discrete"
+        return self._core.is_discrete
 
     def __repr__(self) -> str:
         values = [f", {name}={_in_brief(value)}" for name, value in self.parameters.items()]
@@ -109,7 +108,7 @@ def with_ends(margin: MarginCore, q: np.ndarray, quantiles: ArrayLike) -> np.nda
 
 def margin_of(core: MarginCore, dtype: Dtype) -> Margin:
     """Give a margin its public face. `dtype` is that of its column."""
-    return Margin(law_of(core), dtype)
+    return Margin(core, dtype)
 
 
 def contents_of(margin: Margin) -> tuple[MarginCore, Dtype]:

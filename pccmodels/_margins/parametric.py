@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pccmodels._data.column import Column
-from pccmodels._data.discreteness import Kind
-from pccmodels._families.wiring import InputStage
-from pccmodels._kernels.formula import Formula
-from pccmodels._margins.base import MarginCore, OnePassMargin, refuse_outside
-from pccmodels._margins.family import MarginFamily, Unstraightened
+from pccmodels._margins.base import OnePassMargin, refuse_outside
+from pccmodels._margins.family import MarginFamily, Number
 from pccmodels._margins.sample_space import SampleSpace
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._tables.tables import Label
@@ -25,20 +20,15 @@ class ParametricMargin(OnePassMargin):
     """A family at some values of its parameters."""
 
     family: type[MarginFamily]
-    _values: tuple[float | TensorVariable, ...]
-
-    @classmethod
-    def blank_of(cls, family: type[MarginFamily]) -> ParametricMargin:
-        """Make one that is still to be fitted."""
-        return cls(family, (math.nan,) * len(family.parameters))
+    values: tuple[float | TensorVariable, ...]
 
     @property
     def title(self) -> str:
         return self.family.__name__
 
     @property
-    def kind(self) -> Kind:
-        return "discrete" if self.family.discrete else "continuous"
+    def is_discrete(self) -> bool:
+        return self.family.discrete
 
     @property
     def is_of_counts(self) -> bool:
@@ -73,31 +63,6 @@ class ParametricMargin(OnePassMargin):
         return self.family.parameters
 
     @property
-    def values(self) -> tuple[float | TensorVariable, ...]:
-        return self._values
-
-    def with_values(self, values: Iterable[float]) -> ParametricMargin:
-        return ParametricMargin(self.family, tuple(map(float, values)))
-
-    def for_column(self, column: Column) -> ParametricMargin:
-        values = column.values[column.values != 0] if self.has_density_at_zero else column.values
-        self.check(values, column.title)
-        return self.with_values(self.family.start(values))
-
-    def for_censored(self, column: Column) -> MarginCore:
-        rows = column.take(column.values != 0) if self.has_density_at_zero else column
-        return super().for_censored(rows)
-
-    @property
-    def input_stage(self) -> InputStage:
-        return self.family.input_stage()
-
-    @property
-    def log_density_formula(self) -> Formula:
-        return self.family.log_density_formula()  # It spares the CDF, which costs far more.
-
-    def straighten(self, values: np.ndarray) -> np.ndarray:
-        return self.family.straighten(values)
-
-    def unstraighten(self, straight: np.ndarray) -> Unstraightened:
-        return self.family.unstraighten(straight)
+    def named_values(self) -> dict[str, Number]:
+        names = [parameter.name for parameter in self.parameters]
+        return dict(zip(names, self.values, strict=True))

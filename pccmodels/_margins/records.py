@@ -6,17 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pccmodels._data.column import Column
-from pccmodels._data.ranks import average_ranks
+from pccmodels._data.ranks import FrequencyTable
 from pccmodels._formats.files import Json, field, number, numbers
 from pccmodels._margins.base import MarginCore, UniformMargin
 from pccmodels._margins.empirical import DiscreteEmpiricalMargin, EmpiricalMargin
-from pccmodels._margins.fitting.catalogue import blank_margins
+from pccmodels._margins.fitting.catalogue import parametric_estimators
 from pccmodels._margins.frozen import FrozenMargin
-from pccmodels._margins.kernel import KernelMargin, TransformedMargin
-from pccmodels._margins.known import law_of
+from pccmodels._margins.kernel import Atom, KernelMargin, TransformedMargin
 from pccmodels._margins.lattice import Lattice
-from pccmodels._margins.rounded import RoundedMargin
 from pccmodels._margins.with_atom import MarginWithAtom
 
 _IT = "It"
@@ -52,29 +49,23 @@ def _write_scipy(margin: FrozenMargin) -> Json:
 
 
 def _write_kernel(margin: KernelMargin) -> Json:
-    atoms: list[Json] = []
-    law = margin.law
-    while isinstance(law, MarginWithAtom):
-        atoms.insert(0, {"place": law.place, "share": law.share})
-        law = law.rest
-    added: Json = {}
-    if isinstance(law, RoundedMargin):
-        added["rounding"] = {"step": law.lattice.step, "offset": law.lattice.offset}
-        law = law.unrounded
-    assert isinstance(law, TransformedMargin)
-    if law.shift:
-        added["shift"] = law.shift
+    density = margin.density
+    since_version_2: Json = {}
+    if margin.lattice is not None:
+        since_version_2["rounding"] = {"step": margin.lattice.step, "offset": margin.lattice.offset}
+    if density.shift:
+        since_version_2["shift"] = density.shift
     return {
         "kind": "kernel",
         "least": margin.least,
         "greatest": margin.greatest,
-        "atoms": atoms,
-        "pilot": write_margin(law.pilot),
-        "unit": law.unit,
-        **added,
-        "first_image": float(law.first_image),
-        "knots": law.knots.tolist(),
-        "slopes": law.slopes.tolist(),
+        "atoms": [atom._asdict() for atom in margin.atoms],
+        "pilot": write_margin(density.pilot),
+        "unit": density.unit,
+        **since_version_2,
+        "first_image": float(density.first_image),
+        "knots": density.knots.tolist(),
+        "slopes": density.slopes.tolist(),
     }
 
 
@@ -83,17 +74,17 @@ def version_of(entry: Json) -> int:
     return 2 if {"rounding", "shift"} & set(entry) else 1
 
 
-def write_margin(known: MarginCore) -> Json:
+def write_margin(margin: MarginCore) -> Json:
     """Describe a margin whose values are numbers."""
-    match margin := law_of(known):
+    match margin:
         case UniformMargin():
             return {"kind": "uniform"}
         case EmpiricalMargin():
             values, weights = margin.in_order
-            listed = None if margin.column.weights is None else weights.tolist()
+            listed = None if margin.weights is None else weights.tolist()
             return {"kind": "empirical", "values": values.tolist(), "weights": listed}
         case DiscreteEmpiricalMargin():
-            frequencies = margin.column.frequencies
+            frequencies = margin.frequencies
             return {
                 "kind": "discrete",
                 "values": frequencies.values.tolist(),
@@ -111,7 +102,7 @@ def _scipy_value(values: Json, key: str) -> float:
 
 
 def _read_parametric(document: Json) -> MarginCore:
-    offered = blank_margins()
+    offered = parametric_estimators()
     name = field(document, "family", str, _IT)
     if name not in offered:
         raise ValueError(f"It has the unknown family {name!r:.60}. Upgrade pccmodels.")
@@ -122,7 +113,7 @@ def _read_parametric(document: Json) -> MarginCore:
         raise ValueError(f"{name} has the parameters {expected}, not {list(values)!r:.60}.")
     for parameter in parameters:
         parameter.accept(number(values, parameter.name, _IT), name)
-    return offered[name].with_values(values[parameter.name] for parameter in parameters)
+    return offered[name].margin_at([values[parameter.name] for parameter in parameters])
 
 
 def _read_scipy(document: Json) -> MarginCore:
@@ -142,7 +133,7 @@ def _read_scipy(document: Json) -> MarginCore:
     return FrozenMargin(frozen)
 
 
-def _read_column(document: Json, *, discrete: bool) -> Column:
+def _read_empirical(document: Json, *, discrete: bool) -> MarginCore:
     values = numbers(document, "values", _IT)
     has_weights = field(document, "weights", list | None, _IT) is not None
     weights = numbers(document, "weights", _IT) if has_weights else None
@@ -152,7 +143,9 @@ def _read_column(document: Json, *, discrete: bool) -> Column:
         raise ValueError("It needs a positive weight for each value.")
     if weights is not None and not discrete and not np.isclose(weights.mean(), 1):
         raise ValueError("Its weights must have a mean of 1.")
-    return Column("", values, average_ranks(values[:, None])[:, 0], discrete, weights=weights)
+    if discrete:
+        return DiscreteEmpiricalMargin(FrequencyTable.of(values, weights))
+    return EmpiricalMargin(values, weights)
 
 
 def _read_lattice(document: Json) -> Lattice:
@@ -162,6 +155,12 @@ def _read_lattice(document: Json) -> Lattice:
     return Lattice(step, offset)
 
 
+def _read_atom(document: Json) -> Atom:
+    share = number(document, "share", "An atom")
+    MarginWithAtom.psi.accept(share, "An atom")
+    return Atom(number(document, "place", "An atom"), share)
+
+
 def _read_kernel(document: Json) -> MarginCore:
     knots = numbers(document, "knots", _IT)
     slopes = numbers(document, "slopes", _IT)
@@ -169,26 +168,26 @@ def _read_kernel(document: Json) -> MarginCore:
         raise ValueError("It needs knots in rising order, with a positive slope at each.")
     pilot = _read_parametric(field(document, "pilot", dict, _IT))
     unit = number(document, "unit", _IT)
-    if pilot.kind != "continuous" or not unit:
+    if pilot.is_discrete or not unit:
         raise ValueError("It needs a continuous pilot, and a unit other than 0.")
     first_image = number(document, "first_image", _IT)
     shift = number(document, "shift", _IT) if "shift" in document else 0.0
-    law: MarginCore = TransformedMargin(pilot, unit, knots, slopes, first_image, shift)
-    if "rounding" in document:
-        law = RoundedMargin(law, _read_lattice(field(document, "rounding", dict, _IT)))
-    for atom in field(document, "atoms", list, _IT):
-        share = number(atom, "share", "An atom")
-        MarginWithAtom.psi.accept(share, "An atom")
-        law = MarginWithAtom(law, number(atom, "place", "An atom"), mass=1 - share, share=share)
-    return KernelMargin(law, number(document, "least", _IT), number(document, "greatest", _IT))
+    is_rounded = "rounding" in document
+    return KernelMargin(
+        density=TransformedMargin(pilot, unit, knots, slopes, first_image, shift),
+        lattice=_read_lattice(field(document, "rounding", dict, _IT)) if is_rounded else None,
+        atoms=tuple(map(_read_atom, field(document, "atoms", list, _IT))),
+        least=number(document, "least", _IT),
+        greatest=number(document, "greatest", _IT),
+    )
 
 
 _READERS: dict[str, Callable[[Json], MarginCore]] = {
     "uniform": lambda document: UniformMargin(),
     "parametric": _read_parametric,
     "scipy": _read_scipy,
-    "empirical": lambda document: EmpiricalMargin(_read_column(document, discrete=False)),
-    "discrete": lambda document: DiscreteEmpiricalMargin(_read_column(document, discrete=True)),
+    "empirical": lambda document: _read_empirical(document, discrete=False),
+    "discrete": lambda document: _read_empirical(document, discrete=True),
     "kernel": _read_kernel,
 }
 

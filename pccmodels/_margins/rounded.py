@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pccmodels._data.discreteness import Kind
 from pccmodels._families.intervals import ProbabilityInterval
 from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import Expr, where
@@ -42,8 +41,8 @@ class RoundedMargin(OnePassMargin):
         return self.unrounded.title
 
     @property
-    def kind(self) -> Kind:
-        return "discrete"
+    def is_discrete(self) -> bool:
+        return True
 
     @property
     def is_of_counts(self) -> bool:

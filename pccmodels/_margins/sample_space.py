@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._data.column import Column
 from pccmodels._tables.bounds import in_words, just_above, just_below
 from pccmodels._tables.tables import Label
 from pccmodels._warnings import warn
@@ -53,19 +51,3 @@ def check_intervals(
             "an open end as infinite, or mend those rows.",
             concerns=[title],
         )
-
-
-def with_stand_ins(column: Column, sample_space: SampleSpace) -> Column:
-    """Put a value into each censored cell, from which to guess a margin's starting values."""
-    assert column.bounds is not None
-    lower, upper = sample_space.overlap(column.bounds)
-    with np.errstate(invalid="ignore"):
-        guesses = np.select([np.isinf(upper), np.isinf(lower)], [lower, upper], (lower + upper) / 2)
-    if sample_space.is_whole:
-        guesses = np.floor(guesses) + 1
-    values = np.where(np.isnan(column.values), guesses, column.values)
-    is_inside = (values > sample_space.low) & (values < sample_space.high)
-    is_usable = (is_inside | (sample_space.is_closed & (values >= sample_space.low))) & np.isfinite(
-        values
-    )
-    return replace(column, values=values, bounds=None).take(is_usable)

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from pccmodels._data.column import Column
-from pccmodels._data.discreteness import Kind
 from pccmodels._families.wiring import InputStage
 from pccmodels._kernels.elementary import log, log_add, softplus
 from pccmodels._kernels.evaluate import apply
@@ -17,6 +15,7 @@ from pccmodels._kernels.expression import Expr, Value, at_least, where, wrap
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.probability import Probability, saturate
 from pccmodels._margins.base import MarginCore, OnePassMargin
+from pccmodels._margins.family import Number
 from pccmodels._margins.sample_space import SampleSpace
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._tables.tables import Label
@@ -79,22 +78,17 @@ class MarginWithAtom(OnePassMargin):
 
     psi = Parameter(0, 1, "(]", search=(1e-12, 1))
 
-    @classmethod
-    def blank_around(cls, rest: MarginCore) -> MarginWithAtom:
-        """Make one with an atom at zero, which is still to be fitted."""
-        return cls(rest, place=0.0, mass=math.nan, share=math.nan)
-
     @property
     def title(self) -> str:
         if self.place:
             return f"{self.rest.title} with an atom at {self.place:g}"
         if isinstance(self.rest, PositiveCounts):
             return f"Hurdle{self.rest.counts.title}"
-        return ("ZeroInflated" if self.rest.kind == "discrete" else "Hurdle") + self.rest.title
+        return ("ZeroInflated" if self.rest.is_discrete else "Hurdle") + self.rest.title
 
     @property
-    def kind(self) -> Kind:
-        return "discrete"
+    def is_discrete(self) -> bool:
+        return True
 
     @property
     def is_of_counts(self) -> bool:
@@ -130,27 +124,13 @@ class MarginWithAtom(OnePassMargin):
         return (MarginWithAtom.psi, *self.rest.parameters)
 
     @property
-    def values(self) -> tuple[float | TensorVariable, ...]:
-        return (self.share, *self.rest.values)
+    def named_values(self) -> dict[str, Number]:
+        return {"psi": self.share, **self.rest.named_values}
 
-    def with_values(self, values: Iterable[float]) -> MarginWithAtom:
-        share, *others = map(float, values)
-        return replace(self, rest=self.rest.with_values(others), mass=1 - share, share=share)
 
-    def for_column(self, column: Column) -> MarginWithAtom:
-        is_other = column.values != self.place
-        others = column.take(is_other)
-        if self.rest.kind == "continuous" and not np.ptp(others.values):
-            raise ValueError(
-                f"Column {column.title!r} has only one value besides {self.place:g}, too few for "
-                f"its {self.title} margin. Make it an indicator, with a Bernoulli margin."
-            )
-        return self.with_values([is_other.mean(), *self.rest.for_column(others).values])
-
-    @property
-    def input_stage(self) -> InputStage:
-        formula = Formula(_enter_spiked, (self.rest.input_stage, self.place))
-        return InputStage(formula, len(self.parameters), is_interval=True)
+def stage_with_atom(rest: InputStage, place: float) -> InputStage:
+    """Return the input stage of a `MarginWithAtom`. Its parameters are `psi` and the rest's."""
+    return InputStage(Formula(_enter_spiked, (rest, place)), 1 + rest.parameters, is_interval=True)
 
 
 def _leave_out_zero(x: Expr, log_mass: Expr, left: Expr, right: Expr, at_zero: Expr) -> list[Expr]:
@@ -188,8 +168,8 @@ class PositiveCounts(OnePassMargin):
         return f"positive {self.counts.title}"
 
     @property
-    def kind(self) -> Kind:
-        return "discrete"
+    def is_discrete(self) -> bool:
+        return True
 
     @property
     def is_of_counts(self) -> bool:
@@ -219,16 +199,10 @@ class PositiveCounts(OnePassMargin):
         return self.counts.parameters
 
     @property
-    def values(self) -> tuple[float | TensorVariable, ...]:
-        return self.counts.values
+    def named_values(self) -> dict[str, Number]:
+        return self.counts.named_values
 
-    def with_values(self, values: Iterable[float]) -> PositiveCounts:
-        return PositiveCounts(self.counts.with_values(values))
 
-    def for_column(self, column: Column) -> PositiveCounts:
-        return PositiveCounts(self.counts.for_column(column))
-
-    @property
-    def input_stage(self) -> InputStage:
-        counts = self.counts.input_stage
-        return counts._replace(formula=Formula(_enter_positive, (counts,)))
+def stage_of_positive(counts: InputStage) -> InputStage:
+    """Return the input stage of `PositiveCounts`, from that of the counts."""
+    return counts._replace(formula=Formula(_enter_positive, (counts,)))

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pccmodels._margins import EmpiricalMargin, MarginCore, UniformMargin
+from pccmodels._margins import MarginCore, UniformMargin
 from pccmodels._margins.frozen import scipy_margin
-from pccmodels._margins.known import law_of
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._structure.names import by_variable
 from pccmodels._tables.bounds import just_below
@@ -51,13 +50,13 @@ def read_margins(
         margins = list(margins.values())
     listed = [None] * len(names) if margins is None else by_variable(margins, names)
     cores, dtypes = zip(*map(_read_margin, listed, titles), strict=True)
-    return cores, Schema(names, titles, dtypes, tuple(core.kind == "discrete" for core in cores))
+    return cores, Schema(names, titles, dtypes, tuple(core.is_discrete for core in cores))
 
 
 def _warn_beyond_the_data(
     margin: MarginCore, dtype: Dtype, title: Label, bounds: Sequence[np.ndarray]
 ) -> None:
-    if not isinstance(law_of(margin), EmpiricalMargin):
+    if margin.has_density:
         return
     least, greatest = margin.support
     low, high = bounds

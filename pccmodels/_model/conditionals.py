@@ -83,7 +83,7 @@ def _exact_law(model: Model, target: int, given: Conditions, rows: int) -> Law |
     _, reached = layout.deepest_of(target, chains[target])
     if not reached <= set(given.held) <= set(before):
         return None
-    discrete = tuple(margin.kind == "discrete" for margin in model.margins)
+    discrete = tuple(margin.is_discrete for margin in model.margins)
     drawing = Drawing(model.copula.arrays, np.zeros(rows), discrete)
     for variable in before:
         # The target's chain does not depend on where a variable that is not given stands.
@@ -101,7 +101,7 @@ class _IntegratedLaw:
         like = Conditions({**given.held, target: []})
         self._integrator = Integrator(model.copula.arrays, model.interval_finders, like, rng=0)
         margin = model.margins[target]
-        self._cuts = cuts_of(margin) if margin.kind == "discrete" else None
+        self._cuts = cuts_of(margin) if margin.is_discrete else None
         self._points = np.zeros(rows, int)
         self._tables: dict[int, Callable[[], Steps]] = {}
         with np.errstate(all="ignore"):

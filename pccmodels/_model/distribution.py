@@ -63,7 +63,7 @@ class ConditionalDistribution:
         if levels.ndim > 1:
             raise ValueError(f"q must be a number or a list of them, not of shape {levels.shape}.")
         rising, places = np.unique(levels, return_inverse=True)
-        wanted = level_logits(rising, discrete=self._margin.kind == "discrete")
+        wanted = level_logits(rising, discrete=self._margin.is_discrete)
         quantiles = np.empty((self._rows, len(rising)))
         for block in self._blocks(len(rising)):
             logits = self._law.quantile(self._in_every_row(wanted[block]))
@@ -126,7 +126,7 @@ class ConditionalDistribution:
 
     def mean(self) -> np.ndarray:
         """Give each row's mean. Categories with names count from 0."""
-        is_discrete = self._margin.kind == "discrete"
+        is_discrete = self._margin.is_discrete
         blocks = self._terms_of_bins() if is_discrete else self._terms_of_quantiles()
         means, sizes, far_sizes = (np.zeros(self._rows) for _ in range(3))
         with np.errstate(under="ignore", invalid="ignore", over="ignore"):

@@ -31,7 +31,7 @@ def _ends_and_bounds(
     """Put a column's values and intervals on the copula scale, with a line for each end."""
     margin.check_incomplete(np.empty(0), bounds, title)
     is_observed = ~np.isnan(x)
-    ends = np.zeros((1 + (margin.kind == "discrete"), len(x)))
+    ends = np.zeros((1 + (margin.is_discrete), len(x)))
     with silenced():  # `_warn_of_extremes` speaks for all the columns.
         ends[:, is_observed] = margin.conditioning_ends(x[is_observed], title)
     logits = margin.bound_logit(bounds.T)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pccmodels._data.copula_data import middle
 from pccmodels._families.intervals import log_probability
-from pccmodels._families.wiring import between
+from pccmodels._families.wiring import InputStage, between
 from pccmodels._formats.record import located
 from pccmodels._kernels.quadrature import Estimated, Quadrature
 from pccmodels._margins import MarginCore
@@ -50,19 +50,19 @@ def _filled(margin: MarginCore, x: np.ndarray) -> np.ndarray:
 
 
 def _variable(
-    margin: MarginCore, x: np.ndarray, bounds: np.ndarray, points: int, *, as_it_is: bool
+    margin: MarginCore, x: np.ndarray, bounds: np.ndarray, points: int, stage: InputStage | None
 ) -> _Variable:
-    """Give a column `as_it_is`, for the margin's own entry to read, or else as logits."""
-    is_summed = margin.kind == "discrete" and np.isnan(x).any()
+    """Return a column on its own scale if there is a `stage` to read it, and else as logits."""
+    is_summed = margin.is_discrete and np.isnan(x).any()
     cuts, shares, _ = (
         bins_of_margin(margin, bounds, points_on_a_line(points)) if is_summed else NO_BINS
     )
     filled = _filled(margin, x)
-    if as_it_is:
-        input_stages = InputStages(margin.input_stage, between(margin.input_stage))
+    if stage is not None:
+        input_stages = InputStages(stage, between(stage))
         return _Variable(input_stages, shares, filled[None], bounds.T, cuts)
     return _Variable(
-        input_stages=InputStages.of_logits(margin.kind == "discrete"),
+        input_stages=InputStages.of_logits(margin.is_discrete),
         shares=shares,
         values=np.clip(margin.ends(filled), -LIMIT, LIMIT),
         bounds=margin.bound_logit(bounds.T),
@@ -83,16 +83,15 @@ class Integral(NamedTuple):
         rows: Observations,
         points: int,
         *,
-        with_margins: bool,
+        density_stages: Sequence[InputStage | None] | None = None,
         chosen: np.ndarray | slice = _ALL,
     ) -> Integral:
-        """Make the copula's, relative to the margins; or `with_margins`, that of a likelihood."""
+        """Lay out the copula's density, times those of the margins that have `density_stages`."""
         values, bounds = rows
+        stages = density_stages or [None] * len(model.margins)
         variables = [
-            _variable(
-                m, values[:, k], bounds[:, k], points, as_it_is=with_margins and m.is_in_likelihood
-            )
-            for k, m in enumerate(model.margins)
+            _variable(margin, values[:, k], bounds[:, k], points, stages[k])
+            for k, margin in enumerate(model.margins)
         ]
         lines = [
             *(variable.values for variable in variables),
@@ -137,7 +136,7 @@ def _margin_terms(
 def _at_fixed_points(
     model: Model, rows: Observations, points: int, chosen: np.ndarray | slice = _ALL
 ) -> Estimated:
-    quadrature, table = Integral.of(model, rows, points, with_margins=False, chosen=chosen)
+    quadrature, table = Integral.of(model, rows, points, chosen=chosen)
     return quadrature.values(np.asarray(model.copula.arrays.shared), table)
 
 

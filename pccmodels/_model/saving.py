@@ -52,7 +52,7 @@ def _dtype_of(margin: MarginCore, entry: Json) -> Dtype:
     dtype = read_dtype(field(entry, "dtype", str | dict, "It"))
     # Older files call every discrete distribution of SciPy's int64, even one shifted by a fraction.
     is_fractional = isinstance(margin, FrozenMargin) and not margin.has_whole_values
-    return FLOAT if is_fractional and margin.kind == "discrete" else dtype
+    return FLOAT if is_fractional and margin.is_discrete else dtype
 
 
 def parse(document: Json) -> tuple[Model, Schema]:
@@ -74,5 +74,5 @@ def parse(document: Json) -> tuple[Model, Schema]:
         with located(f"The margin of {title!r} is damaged."):
             margins.append(read_margin(entry))
             dtypes.append(_dtype_of(margins[-1], entry))
-    discrete = tuple(margin.kind == "discrete" for margin in margins)
+    discrete = tuple(margin.is_discrete for margin in margins)
     return Model(copula, tuple(margins)), Schema(copula.names, titles, tuple(dtypes), discrete)

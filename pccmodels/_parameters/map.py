@@ -1,46 +1,143 @@
-"""Which of a model's parameters are estimated, and where users see them."""
+"""The map from the parameters that a fit estimates to those that its likelihood reads.
+
+A likelihood reads one vector, with a *slot* for each parameter of each margin and edge. A slot is
+fixed, or else holds a free parameter. Slots with the same label are tied: they hold the same one.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._model import Model
+from pccmodels._kernels.batch import Derivatives
 from pccmodels._parameters.coordinates import Coordinates
+from pccmodels._parameters.parameter import Parameter
+from pccmodels._parameters.reparameterisation import Reparameterisation
 
 
-@dataclass(frozen=True, eq=False)
-class ParameterIndex:
-    """The parameters that a fit reports: the copula's that are not fixed, and then the margins'.
+class Slot(NamedTuple):
+    """One element of a likelihood's vector.
 
     Attributes
     ----------
-    positions
-        Their places in the model's own vector, which has the margins' first.
-    labels
-        Their labels.
-    coordinates
-        Their working scale.
+    owner
+        The position of its margin among the margins, or of its edge among the edges.
+    value
+        The value at which it is fixed, or NaN if it is estimated.
+    reparameterisation
+        One that a search applies to all the parameters of its owner together.
     """
 
-    positions: np.ndarray
-    labels: list[str]
-    coordinates: Coordinates
+    parameter: Parameter
+    label: str
+    owner: int
+    is_marginal: bool
+    value: float = math.nan
+    reparameterisation: Reparameterisation | None = None
 
-    @classmethod
-    def of(cls, template: Model) -> ParameterIndex:
-        """Index the parameters that a template leaves out."""
-        free = np.flatnonzero(np.isnan(template.values))
-        is_of_a_margin = free < template.margin_parameter_count
-        positions = np.concatenate([free[~is_of_a_margin], free[is_of_a_margin]])
-        labels = template.labels
-        parameters = template.parameters
-        return cls(
-            positions=positions,
-            labels=[labels[k] for k in positions],
-            coordinates=Coordinates([parameters[k] for k in positions]),
-        )
+
+class ParameterMap:
+    """The free parameters behind some slots, in the order that users see: the copula's first.
+
+    Attributes
+    ----------
+    slots
+        All the slots, in the likelihood's order.
+    free
+        The first slot of each free parameter.
+    """
+
+    def __init__(self, slots: Iterable[Slot]) -> None:
+        self.slots = tuple(slots)
+        self._fixed_values = np.array([slot.value for slot in self.slots], float)
+        estimated = np.flatnonzero(np.isnan(self._fixed_values)).tolist()
+        by_label: dict[str, list[int]] = {}
+        for position in sorted(estimated, key=lambda k: self.slots[k].is_marginal):
+            by_label.setdefault(self.slots[position].label, []).append(position)
+        groups = list(by_label.values())
+        self.free = tuple(self.slots[group[0]] for group in groups)
+        self._grouped_positions = np.array([k for group in groups for k in group], np.intp)
+        self._group_sizes = np.array([len(group) for group in groups], np.intp)
+        self._group_starts = np.cumsum(self._group_sizes) - self._group_sizes
 
     def __len__(self) -> int:
-        return len(self.positions)
+        return len(self.free)
+
+    @property
+    def labels(self) -> list[str]:
+        """The label of each free parameter."""
+        return [slot.label for slot in self.free]
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        """The working scale of the free parameters."""
+        return Coordinates([slot.parameter for slot in self.free])
+
+    def edges_of(self, chosen: Sequence[bool] | np.ndarray | None = None) -> np.ndarray:
+        """Return the edges that have any of the `chosen` free parameters; by default, of all."""
+        marks = [True] * len(self) if chosen is None else chosen
+        slots = (slot for slot, is_chosen in zip(self.free, marks, strict=True) if is_chosen)
+        return np.unique(np.array([slot.owner for slot in slots if not slot.is_marginal], int))
+
+    def free_values(self, slot_values: np.ndarray) -> np.ndarray:
+        """Read the free parameters from a vector of slots."""
+        return slot_values[self._grouped_positions[self._group_starts]]
+
+    def slot_values(self, free_values: np.ndarray) -> np.ndarray:
+        """Return the vector of slots at these values of the free parameters."""
+        values = self._fixed_values.copy()
+        values[self._grouped_positions] = np.repeat(free_values, self._group_sizes)
+        return values
+
+    def chain_gradients(self, gradients: np.ndarray, axis: int = -1) -> np.ndarray:
+        """Turn derivatives in the slots, along an axis, into derivatives in the free parameters."""
+        grouped = gradients.take(self._grouped_positions, axis)
+        has_ties = len(self._grouped_positions) > len(self)
+        return np.add.reduceat(grouped, self._group_starts, axis) if has_ties else grouped
+
+    def chain(self, in_slots: Derivatives) -> Derivatives:
+        """Turn a function's gradient and Hessian in the slots into those in the free parameters."""
+        return Derivatives(
+            value=in_slots.value,
+            gradient=self.chain_gradients(in_slots.gradient),
+            hessian=self.chain_gradients(self.chain_gradients(in_slots.hessian), axis=0),
+        )
+
+    @cached_property
+    def _reparameterised(self) -> list[tuple[Reparameterisation, list[int]]]:
+        """Each reparameterisation, with the positions of its free parameters."""
+        by_owner: dict[tuple[Reparameterisation, bool, int], list[int]] = {}
+        for position, slot in enumerate(self.free):
+            if slot.reparameterisation is not None:
+                key = slot.reparameterisation, slot.is_marginal, slot.owner
+                by_owner.setdefault(key, []).append(position)
+        return [(key[0], positions) for key, positions in by_owner.items()]
+
+    def to_search(self, free_values: np.ndarray) -> np.ndarray:
+        """Reparameterise the free parameters for a search."""
+        searched = free_values.copy()
+        for reparameterisation, block in self._reparameterised:
+            searched[block] = reparameterisation.forward(free_values[block])
+        return searched
+
+    def from_search(self, searched: np.ndarray) -> np.ndarray:
+        """Return the free parameters at a point of a search."""
+        free_values = searched.copy()
+        for reparameterisation, block in self._reparameterised:
+            free_values[block] = reparameterisation.inverse(searched[block]).values
+        return free_values
+
+    def chain_to_search(self, in_slots: Derivatives, searched: np.ndarray) -> Derivatives:
+        """Turn derivatives in the slots into those in the parameters of a search."""
+        value, gradient, hessian = self.chain(in_slots)
+        for reparameterisation, block in self._reparameterised:
+            _, jacobian, hessians = reparameterisation.inverse(searched[block])
+            hessian[block] = jacobian.T @ hessian[block]
+            hessian[:, block] = hessian[:, block] @ jacobian
+            hessian[np.ix_(block, block)] += np.tensordot(gradient[block], hessians, 1)
+            gradient[block] = gradient[block] @ jacobian
+        return Derivatives(value, gradient, hessian)

@@ -57,7 +57,7 @@ def _winner_of_tests(
         if fit is best or abs(fit.loglik - best.loglik) >= penalty.gap_cost(fit) - least_cost
     ]
     complete, columns = data.complete_in(pair)
-    points = tournament(complete.log_densities(fits, columns), test, complete.sample_weights)
+    points = tournament(complete.log_densities(fits, columns), test, complete.design)
     standings = [(won, penalty.merit(fit)) for won, fit in zip(points, fits, strict=True)]
     return fits[standings.index(max(standings))]
 

@@ -6,10 +6,7 @@ import math
 from collections.abc import Iterable
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
-import numpy as np
-
 from pccmodels import _families as families
-from pccmodels._data.weights import design_effect
 from pccmodels._estimation.trees.pairs import FittedPair
 from pccmodels._families import PairCopula
 from pccmodels._families.family import Family, family_of, values_of
@@ -116,10 +113,6 @@ class Penalty(NamedTuple):
         chance = _CHANCE_OF_DEPENDENCE**tree
         odds = math.log1p(-chance) - tree * math.log(_CHANCE_OF_DEPENDENCE)
         return cls(parameter=0.5 * math.log(rows), edge=odds if criterion == "mbicv" else 0.0)
-
-    def under(self, weights: np.ndarray | None) -> Penalty:
-        """Raise it as far as unequal weights raise the gains of chance (Lumley and Scott, 2015)."""
-        return self.scaled(design_effect(weights))
 
     def scaled(self, factor: float) -> Penalty:
         """Multiply it by a design effect."""

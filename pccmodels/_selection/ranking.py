@@ -7,9 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from pccmodels._data.design import Weights
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.sample import Reading, Sample
-from pccmodels._data.weights import Weights
 from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._inference.comparison import warn_if_weights_mislead
 from pccmodels._inference.likelihood_ratio import TESTS, tournament
@@ -70,14 +70,18 @@ def rank_families(
     table["tau"] = [float(copula.tau) for copula in table["copula"]]
     table["loglik"] = [fit.loglik for fit in fits]
     for name in ("aic", "bic", "mbicv") if criterion == "mbicv" else ("aic", "bic"):
-        penalty = Penalty.of(name, sample.effective_rows)
+        penalty = Penalty.of(name, sample.design.effective_rows)
         table[name] = [0 - 2 * penalty.merit(fit) for fit in fits]
     log_densities = data.log_densities(fits, column_pairs[0])
     for name in TESTS:
-        table[name] = tournament(log_densities, name, sample.weights)
+        table[name] = tournament(log_densities, name, sample.design)
     table["converged"] = [fit.converged and not fit.unbounded for fit in fits]
     if criterion not in TESTS:
-        merit = Penalty.of(criterion, sample.effective_rows).under(sample.weights).merit
+        merit = (
+            Penalty.of(criterion, sample.design.effective_rows)
+            .scaled(sample.design.design_effect)
+            .merit
+        )
         warn_if_weights_mislead(table[criterion], merits=[merit(fit) for fit in fits])
     by_aic = table.sort_values("aic", kind="stable")
     return by_aic.sort_values(criterion, ascending=criterion not in TESTS, kind="stable")

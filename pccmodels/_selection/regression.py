@@ -10,19 +10,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pandas.api.types import is_list_like
 
+from pccmodels._data.design import Weights
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.outliers import warn_of_outliers
 from pccmodels._data.sample import Reading, Sample
-from pccmodels._data.weights import Weights
 from pccmodels._estimation.trees.stepwise import FittedCopula
 from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._fit.estimate import keeps_diagnostics
-from pccmodels._fit.fit import Fit, presented
+from pccmodels._fit.result import Fit, presented
 from pccmodels._jobs import Execution
-from pccmodels._margins import MarginCore
 from pccmodels._margins.fitting.choices import MarginChoices, read_with_margins
-from pccmodels._margins.fitting.estimator import FittedMargins, started
-from pccmodels._model import to_copula_scale
+from pccmodels._margins.fitting.estimator import FittedMargins, MarginEstimator
 from pccmodels._model.vine_model import distribution_of
 from pccmodels._selection.forward import forward_selection
 from pccmodels._selection.menu import Choice, Criterion, read_menu
@@ -108,7 +106,7 @@ def _variables(
 
 def _read_sample(
     table: pd.DataFrame, variables: Sequence[str], margins: MarginChoices, reading: Reading
-) -> tuple[Sample, tuple[MarginCore, ...]]:
+) -> tuple[Sample, tuple[MarginEstimator, ...]]:
     """Read the variables. `margins` and `discrete` may speak of the other columns too."""
     unused = set(table.columns) - set(variables)
     if isinstance(margins, list | tuple) and len(margins) == table.shape[1]:
@@ -177,25 +175,20 @@ def regress(
     labels = tuple(frame.columns)
     table = frame.rename(columns=str)
     variables = _variables(list(table.columns), str(response), covariates)
-    sample, templates = _read_sample(table, variables, margins, Reading(discrete, weights))
+    sample, estimators = _read_sample(table, variables, margins, Reading(discrete, weights))
     warn_of_outliers(sample.columns[0], sample.index)
-    fitted_margins = FittedMargins.of(started(templates, sample), sample, n_jobs)
-    first = TreeData.first(to_copula_scale(fitted_margins.margins, sample))
+    fitted_margins = FittedMargins.of(estimators, sample, n_jobs)
+    first = TreeData.first(fitted_margins.copula_data())
     chosen = forward_selection(first, selector)
 
     # A vine needs two variables, so with no covariate the first stands by, independent.
     kept = [0, *(extension.covariate for extension in chosen)] if chosen else [0, 1]
     label_of: dict[Label, Label] = dict(zip(table.columns, labels, strict=True))
     titles = tuple(label_of[name] for name in variables)
-    sample = replace(sample, titles=titles).keep(kept)
+    kept_margins = fitted_margins._replace(sample=replace(sample, titles=titles)).keep(kept)
+    sample = kept_margins.sample
     skeleton = Skeleton.dvine(sample.names).truncate(len(chosen))
     fits = [chosen[edge.second - 1].fits[len(edge.given)] for edge in skeleton.pairings]
-    solution = as_solution(
-        FittedCopula.of_pairs(skeleton, fits),
-        fitted_margins.keep(kept),
-        sample,
-        method="stepwise",
-        templates=[templates[k] for k in kept],
-    )
+    solution = as_solution(FittedCopula.of_pairs(skeleton, fits), kept_margins, "stepwise")
     order = sample.titles[1 : 1 + len(chosen)]
     return presented(Regression, solution, order=order, _columns=labels, _covariates=titles[1:])

@@ -5,17 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Literal
 
+from pccmodels._data.design import Weights
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.sample import Reading
-from pccmodels._data.weights import Weights
 from pccmodels._estimation.trees.incomplete import first_tree
 from pccmodels._fit.estimate import keeps_diagnostics
-from pccmodels._fit.fit import Fit, fit_of
+from pccmodels._fit.result import Fit, fit_of
 from pccmodels._jobs import Execution
 from pccmodels._limits import require_edges
 from pccmodels._margins.fitting.choices import MarginChoices, read_with_margins
-from pccmodels._margins.fitting.estimator import FittedMargins, started
-from pccmodels._model import to_copula_scale
+from pccmodels._margins.fitting.estimator import FittedMargins
 from pccmodels._selection.menu import Choice, Criterion, read_menu
 from pccmodels._selection.selector import Selector, as_solution
 from pccmodels._selection.trees import GivenTrees, Measure, Paths, SpanningTrees, Stars, TreeRule
@@ -141,8 +140,9 @@ def select(
             f"not {structure!r:.60}."
         )
     choices = "empirical" if margins is None else margins
-    reading = Reading(discrete, weights, points=read_points(points))
-    sample, templates = read_with_margins(data, names, choices, reading, default="empirical")
+    count = read_points(points)
+    reading = Reading(discrete, weights, incomplete_allowed=True)
+    sample, estimators = read_with_margins(data, names, choices, reading, default="empirical")
     early = _read_early(given, sample.schema)
     if isinstance(structure, Structure):
         rule = _following(skeleton_of(structure), selector.measure, early)
@@ -155,9 +155,8 @@ def select(
     if trees != "auto":
         require_edges(rule.size, depth, _for_too_many_edges(len(sample), rule.size))
 
-    fitted = FittedMargins.of(started(templates, sample), sample, n_jobs)
-    are_censored = None if sample.is_complete else sample.states == CENSORED
-    first = first_tree(to_copula_scale(fitted.margins, sample), are_censored)
+    fitted = FittedMargins.of(estimators, sample, n_jobs)
+    first = first_tree(fitted.copula_data(), are_censored=sample.states == CENSORED)
     copula = selector.select(first, sample.names, rule, depth)
     method = "ssp" if margins is None else "stepwise"
-    return fit_of(as_solution(copula, fitted, sample, method=method, templates=templates))
+    return fit_of(as_solution(copula, fitted, method, count))

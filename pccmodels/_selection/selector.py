@@ -10,17 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._data.sample import Sample
+from pccmodels._diagnostics.few_rows import check_rows
 from pccmodels._estimation.estimator import Estimator, Solution
 from pccmodels._estimation.methods import FittedModel
+from pccmodels._estimation.template import Template
 from pccmodels._estimation.trees.pairs import FittedPair
 from pccmodels._estimation.trees.stepwise import FittedCopula
 from pccmodels._estimation.trees.tree_data import TreeData
-from pccmodels._fit.arguments import blank_copula, check_rows
 from pccmodels._jobs import Execution, in_threads
-from pccmodels._margins import MarginCore
 from pccmodels._margins.fitting.estimator import FittedMargins
-from pccmodels._model import Model
 from pccmodels._selection import missing_rows
 from pccmodels._selection.candidates import Failure, warn_of_failures
 from pccmodels._selection.families import choose
@@ -29,6 +27,7 @@ from pccmodels._selection.trees import GrownTree, Measure, TreeRule
 from pccmodels._structure.pairing import Pairing, Tree
 from pccmodels._structure.skeleton import Skeleton
 from pccmodels._tables.tables import Label
+from pccmodels._vine.incomplete.rules import DEFAULT_POINTS
 from pccmodels._warnings import warn
 
 _NOISY_ROWS = 250  # On fewer, needless parameters add up to a loss that shows in predictions.
@@ -103,8 +102,8 @@ class Selector:
             return plain._replace(gap_parameter=gap_parameter, gap_shape=gap_shape).scaled(effect)
 
         rows = data.rows_with(column_pairs)
-        for_parameters = missing_rows.parameter_charges(rows, data.effective_rows, tree)
-        for_shapes = missing_rows.shape_charges(rows, data.effective_rows)
+        for_parameters = missing_rows.parameter_charges(rows, data.design.effective_rows, tree)
+        for_shapes = missing_rows.shape_charges(rows, data.design.effective_rows)
         effects = data.design_effects(column_pairs)
         by_edge = np.column_stack([rows, for_parameters, for_shapes, effects])
         return list(itertools.starmap(penalty, by_edge.tolist()))
@@ -133,7 +132,7 @@ class Selector:
         else:
             # Independence here cuts the variables apart, so it must not pass for a finding.
             limit = _BLIND_ROWS if tree == 1 else 0
-        are_few = missing_rows.are_fewer_than(limit, rows, data.effective_rows)
+        are_few = missing_rows.are_fewer_than(limit, rows, data.design.effective_rows)
         return data.are_scarce(column_pairs) | (are_few & (gains <= 0))
 
     def select_tree(self, data: TreeData, tree: GrownTree) -> SelectedTree:
@@ -196,14 +195,9 @@ class Selector:
 
 
 def as_solution(
-    copula: FittedCopula,
-    margins: FittedMargins,
-    sample: Sample,
-    *,
-    method: str,
-    templates: Sequence[MarginCore],
+    copula: FittedCopula, margins: FittedMargins, method: str, points: int = DEFAULT_POINTS
 ) -> Solution:
     """Present a selection as the fit of its families tree by tree, which it is."""
-    estimator = Estimator(method, Model(blank_copula(copula.copula, ()), tuple(templates)))
-    check_rows(len(sample), estimator)
-    return Solution(estimator, sample, **FittedModel.of(margins, copula)._asdict())
+    estimator = Estimator(method, Template.of(copula.copula, margins.estimators, points))
+    check_rows(len(margins.sample), estimator)
+    return Solution(estimator, margins.sample, **FittedModel.of(margins, copula)._asdict())

@@ -46,7 +46,7 @@ class Measure(NamedTuple):
         else:
             measures = data.taus(column_pairs, self.threads)
         rows = data.rows_with(column_pairs)
-        margins = strength_margins(rows, data.effective_rows, any_shape=self.any_shape)
+        margins = strength_margins(rows, data.design.effective_rows, any_shape=self.any_shape)
         return Measured(measures, strengths=np.abs(measures) - margins)
 
     def matrices(self, data: TreeData, columns: Sequence[int]) -> Measured:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pccmodels._data.copula_data import grouped_ends
-from pccmodels._data.weights import or_ones
-from pccmodels._estimation.likelihood import Likelihood
+from pccmodels._estimation.estimator import Solution
+from pccmodels._estimation.likelihood import DataDerivatives
 from pccmodels._kernels.network import Move
 from pccmodels._scales import LIMIT
 from pccmodels._vine import VineCore
@@ -73,12 +73,10 @@ def _logit_rate(logits: np.ndarray) -> np.ndarray:
     return np.where(np.abs(logits) < LIMIT, 2 + 2 * np.cosh(logits), 0)
 
 
-def _ends_by_sweep(likelihood: Likelihood, group: Sequence[int]) -> list[list[_End]]:
+def _ends_by_sweep(likelihood: DataDerivatives, group: Sequence[int]) -> list[list[_End]]:
     """List a group's points and right ends, and then any left ends, which share their scores."""
     rows = len(likelihood.data)
-    columns = grouped_ends(
-        itertools.count(), [input_stage.columns == 2 for input_stage in likelihood.input_stages]
-    )
+    columns = likelihood.columns
     last_ends = []
     left_ends = []
     for variable in group:
@@ -97,7 +95,7 @@ def _ends_by_sweep(likelihood: Likelihood, group: Sequence[int]) -> list[list[_E
     return [last_ends, left_ends] if left_ends else [last_ends]
 
 
-def sums_below(column: np.ndarray, slopes: np.ndarray, sides: _Sides) -> np.ndarray:
+def _sums_below(column: np.ndarray, slopes: np.ndarray, sides: _Sides) -> np.ndarray:
     """Sum each line of `slopes` over the rows that a row does not raise; see `_End.sides`."""
     order = np.argsort(column)
     ordered = column[order]
@@ -133,41 +131,76 @@ def _in_lots(
         yield lot
 
 
-def rank_terms(likelihood: Likelihood, values: np.ndarray, involved: np.ndarray) -> np.ndarray:
-    """Give W: how much each row, at weight 1, moves the other rows' weighted scores by its ranks.
+@dataclass(frozen=True, eq=False)
+class RankCorrection:
+    """How much each row, at weight 1, moves the other rows' weighted terms through its ranks.
 
     Row i raises the pseudo-observation of each row above it by 1 / (n + 1), and of each row tied
-    with it by half that. It raises both ends of a cell above it by 1 / n, and the right end of its
-    own. The sum above a row is a constant less the sum below it, and the constant is left out,
-    since the scores are centred.
+    with it by half that. It raises both ends of a probability interval above it by 1 / n, and the
+    right end of its own. The sum above a row is a constant less the sum below it, and the constant
+    is left out, since it does not change a variance.
     """
-    data = likelihood.data
-    weights = or_ones(likelihood.weights, len(data))
-    sweeps = [
-        ends for group in groups_apart(involved) for ends in _ends_by_sweep(likelihood, group)
-    ]
-    rates = np.zeros_like(data)
-    for end in itertools.chain(*sweeps):
-        rates[:, end.column] = weights * end.rate
-    terms = np.zeros((len(values), len(data)))
-    room = max(_SLOPES_AT_ONCE // len(data), len(values))
-    for some in _in_lots(sweeps, involved, room):
-        moves = [_move(ends, involved) for ends in some]
-        for ends, slopes in zip(some, likelihood.score_slopes(values, rates, moves), strict=True):
-            cuts = np.cumsum([involved[end.variable].sum() for end in ends])[:-1]
-            for end, own in zip(ends, np.split(slopes.T, cuts), strict=True):
-                terms[involved[end.variable]] -= sums_below(data[:, end.column], own, end.sides)
-    return terms.T
+
+    solution: Solution
+    likelihood: DataDerivatives
+
+    def _involved(self) -> np.ndarray:
+        """Return, for each variable that is ranked, which slots' scores involve it."""
+        estimator = self.solution.estimator
+        of_copula = involvement(estimator.template.copula, joint=estimator.method.joint)
+        is_marginal = np.array([slot.is_marginal for slot in estimator.parameters.slots], bool)
+        involved = np.zeros((len(of_copula), len(is_marginal)), bool)
+        involved[:, ~is_marginal] = of_copula
+        return involved & np.array(estimator.ranked)[:, None]
+
+    def of_scores(self) -> np.ndarray:
+        """Return W, which is added to each row's staged score in each slot."""
+        likelihood = self.likelihood
+        values = self.solution.values
+        data = likelihood.data
+        involved = self._involved()
+        sweeps = [
+            ends for group in groups_apart(involved) for ends in _ends_by_sweep(likelihood, group)
+        ]
+        rates = np.zeros_like(data)
+        for end in itertools.chain(*sweeps):
+            rates[:, end.column] = likelihood.design.row_weights * end.rate
+        terms = np.zeros((len(values), len(data)))
+        room = max(_SLOPES_AT_ONCE // len(data), len(values))
+        for lot in _in_lots(sweeps, involved, room):
+            moves = [_move(ends, involved) for ends in lot]
+            derivatives = likelihood.score_derivatives(values, rates, moves)
+            for ends, of_sweep in zip(lot, derivatives, strict=True):
+                cuts = np.cumsum([involved[end.variable].sum() for end in ends])[:-1]
+                for end, own in zip(ends, np.split(of_sweep.T, cuts), strict=True):
+                    below = _sums_below(data[:, end.column], own, end.sides)
+                    terms[involved[end.variable]] -= below
+        return terms.T
+
+    def of_loglik(self) -> np.ndarray:
+        """Return what is added to each row's log-likelihood (Chen and Fan, 2006)."""
+        likelihood = self.likelihood
+        weights = likelihood.design.row_weights
+        gradients = likelihood.data_gradients(self.solution.values)
+        ranked = np.flatnonzero(self.solution.estimator.ranked).tolist()
+        terms = np.zeros(len(weights))
+        for end in itertools.chain(*_ends_by_sweep(likelihood, ranked)):
+            moves = np.where(end.rate == 0, 0, weights * end.rate * gradients[:, end.column])
+            terms -= _sums_below(likelihood.data[:, end.column], moves[None], end.sides)[0]
+        return terms
 
 
-def loglik_rank_terms(
-    likelihood: Likelihood, values: np.ndarray, ranked: Sequence[bool]
+def grouped_rank_terms(
+    u: np.ndarray, gradients: np.ndarray, groups: Sequence[np.ndarray]
 ) -> np.ndarray:
-    """Do as `rank_terms`, for the log-likelihood itself and the variables that are `ranked`."""
-    weights = or_ones(likelihood.weights, len(likelihood))
-    slopes = likelihood.data_slopes(values)
-    terms = np.zeros(len(likelihood))
-    for end in itertools.chain(*_ends_by_sweep(likelihood, np.flatnonzero(ranked).tolist())):
-        moves = np.where(end.rate == 0, 0, weights * end.rate * slopes[:, end.column])
-        terms -= sums_below(likelihood.data[:, end.column], moves[None], end.sides)[0]
+    """Return the correction of any sum, from its `gradients` in the pseudo-observations `u`.
+
+    Each group of rows was ranked by itself, and a missing value has no rank.
+    """
+    terms = np.zeros(len(u))
+    for rows in groups:
+        for k, column in enumerate(u[rows].T):
+            observed = rows[~np.isnan(column)]
+            [below] = _sums_below(u[observed, k], gradients[None, observed, k], ("left", "right"))
+            terms[observed] -= (below - below.mean()) / (len(observed) + 1)
     return terms

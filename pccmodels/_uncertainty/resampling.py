@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
@@ -12,7 +13,7 @@ import numpy as np
 from pccmodels._data.sample import Sample
 from pccmodels._estimation.estimator import Estimator, Solution
 from pccmodels._jobs import QUIETLY, Execution
-from pccmodels._randomness import Seed
+from pccmodels._randomness import Seed, open_uniforms
 from pccmodels._warnings import silenced, warn
 
 Item = TypeVar("Item")
@@ -70,13 +71,27 @@ def refit(estimator: Estimator, sample: Sample) -> Solution:
     return solution
 
 
+def simulated_sample(solution: Solution, rng: Seed, *, same_ties: bool = False) -> Sample:
+    """Draw a complete sample from a fitted model, with the size and the design of its data.
+
+    With `same_ties`, a continuous column that is known by its ranks gets the data's own ties.
+    """
+    sample = solution.sample
+    model = solution.model
+    logits = model.logits_from_uniforms(open_uniforms(len(sample), len(model.margins), rng))
+    columns = [
+        estimator.replicate(model.margins[k], logits[k], sample.columns[k] if same_ties else None)
+        for k, estimator in enumerate(solution.template.margins)
+    ]
+    return replace(sample, bounds=None).with_values(np.column_stack(columns))
+
+
 def resampled(solution: Solution, kind: _AnyResampling, seed: Seed) -> Solution:
     """Estimate from one bootstrap sample."""
-    rows = len(solution.sample)
     if kind == "rows":
-        sample = solution.sample.take(np.random.default_rng(seed).integers(rows, size=rows))
+        sample = solution.sample.take(solution.sample.design.resample(seed))
     else:
-        sample = solution.model.replicate(solution.sample, seed, same_ties=kind == "ties")
+        sample = simulated_sample(solution, seed, same_ties=kind == "ties")
     return refit(solution.estimator, sample)
 
 
@@ -89,4 +104,12 @@ def bootstrap_estimates(
 ) -> Attempts:
     """Estimate from a bootstrap sample for each seed."""
     job = partial(_bootstrap_draw, solution, kind)
-    return attempt_each(job, seeds, execution, shape=(len(solution.estimator.index),))
+    return attempt_each(job, seeds, execution, shape=(len(solution.parameters),))
+
+
+def bootstrap_root(draws: np.ndarray) -> np.ndarray:
+    """Return a matrix R such that R' R is the covariance of the draws that did not fail."""
+    usable = draws[~np.isnan(draws).any(axis=1)]
+    if len(usable) < 2:
+        return np.full((1, draws.shape[1]), np.nan)
+    return (usable - usable.mean(axis=0)) / np.sqrt(len(usable) - 1)

@@ -243,14 +243,14 @@ class VineCore:
         wanted = tuple(argument for edge in edges for argument in self.pairings[edge].arguments)
         arguments = self.conditionals(copula_data, wanted)
         return [
-            CopulaData.of(arguments[k : k + 2], copula_data.weights)
+            CopulaData.of(arguments[k : k + 2], copula_data.design)
             for k in range(0, len(wanted), 2)
         ]
 
     def rosenblatt_data(self, copula_data: CopulaData) -> CopulaData:
         """Give each variable's distribution, given those that are drawn before it."""
         return CopulaData.of(
-            self.conditionals(copula_data, self.layout.deepest), copula_data.weights
+            self.conditionals(copula_data, self.layout.deepest), copula_data.design
         )
 
     def draw_logits(self, w: np.ndarray, finders: Mapping[int, IntervalFinder]) -> list[np.ndarray]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from pccmodels._data.checks import check_finite
 from pccmodels._data.ranks import FrequencyTable
-from pccmodels._fit.fit import Fit, solution_of
+from pccmodels._fit.result import Fit, solution_of
 from pccmodels._margins import MarginCore
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._model.vine_model import distribution_of
@@ -125,7 +125,7 @@ def margin(margin: Margin, data: ArrayLike | pd.Series, ax: Panels | None = None
     check_finite(x, [title or "data"])
     [[body, tails]] = axes = grid(ax, 1, 2, figsize=(9, 3.6), gaps=(55, 0))
     with np.errstate(under="ignore"):
-        is_discrete = core.kind == "discrete" and len(np.unique(x[~_have_mass(core, x)])) < 10
+        is_discrete = core.is_discrete and len(np.unique(x[~_have_mass(core, x)])) < 10
         (_draw_masses if is_discrete else _draw_density)(body, core, x)
         _draw_quantiles(tails, core, x)
     body.set_xlabel(plain(title) if title is not None else "value")

@@ -12,7 +12,7 @@ from scipy import special
 from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.ranks import count_below
 from pccmodels._families import PairCopula
-from pccmodels._fit.fit import Fit, complete_solution_of
+from pccmodels._fit.result import Fit, complete_solution_of
 from pccmodels._model import Model
 from pccmodels._randomness import sobol_points
 from pccmodels._vine import Edge, EdgeKey, VineCore
@@ -60,11 +60,11 @@ class _DrawnEdge:
 
 def _repeated_by_weight(copula_data: CopulaData) -> CopulaData:
     """Give rows of equal weight that have the same distribution, to within one row."""
-    if copula_data.weights is None:
+    if copula_data.design.is_simple:
         return copula_data
     count = max(len(copula_data), _DRAWS)
     levels = (np.arange(count) + 0.5) * len(copula_data) / count
-    return copula_data.take(np.searchsorted(np.cumsum(copula_data.weights), levels))
+    return copula_data.take(np.searchsorted(np.cumsum(copula_data.design.row_weights), levels))
 
 
 def _simulate(model: Model, position: int) -> np.ndarray:
@@ -93,7 +93,7 @@ def _read_edge(fit: Fit, edge: EdgeKey | Edge | None, caller: str) -> _DrawnEdge
         copula=vine.pairs[position],
         family=vine.forms[position].title,
         u=_repeated_by_weight(copula_data).spread(rng=0),
-        rows=solution.sample.effective_rows,
+        rows=solution.sample.design.effective_rows,
         simulated=_simulate(solution.model, position) if any(copula_data.discrete) else None,
         first=str(first),
         second=str(second),

@@ -10,7 +10,7 @@ import pandas as pd
 from pccmodels._conditional.covariates import Covariates
 from pccmodels._conditional.fitted_edge import EdgeCovariate, FittedEdge
 from pccmodels._data.ranks import uniform_ranks
-from pccmodels._fit.fit import Fit, complete_solution_of
+from pccmodels._fit.result import Fit, complete_solution_of
 from pccmodels._vine import Edge, EdgeKey
 from pccmodels.plots._canvas import BLUE, single_axes
 from pccmodels.plots._edge import locate_edge

@@ -11,7 +11,7 @@ import numpy as np
 
 from pccmodels._families import PairCopula
 from pccmodels._families.family import form_of
-from pccmodels._fit.fit import Fit
+from pccmodels._fit.result import Fit
 from pccmodels._structure import graph
 from pccmodels._vine import Edge, Vine, VineCore, core_of
 from pccmodels.plots._canvas import BLUE, GREY, RED, Panels, flattened, grid, size_in_points

@@ -6,7 +6,7 @@ from scipy import stats
 
 import pccmodels as pcc
 from pccmodels import _limits
-from pccmodels._uncertainty import covariance, rank_correction
+from pccmodels._uncertainty import rank_correction
 from pccmodels._uncertainty.rank_correction import groups_apart, involvement
 from pccmodels._vine import core_of
 from tests.models import random_vine
@@ -87,7 +87,7 @@ def test_variables_that_share_a_sweep_get_their_own_corrections(monkeypatch, tre
     shared = fit.cov
     involved = involvement(core_of(vine), joint=method == "sp")
     assert len(groups_apart(involved)) < 12
-    monkeypatch.setattr(covariance, "involvement", lambda *_, **__: np.ones_like(involved))
+    monkeypatch.setattr(rank_correction, "involvement", lambda *_, **__: np.ones_like(involved))
     np.testing.assert_allclose(shared, pcc.fit(vine, u, method).cov, rtol=1e-8, atol=1e-12)
 
 

@@ -9,7 +9,7 @@ import pyvinecopulib as pv
 from scipy import optimize, stats
 
 import pccmodels as pcc
-from pccmodels._estimation.likelihood import Likelihood
+from pccmodels._estimation.likelihood.complete import CompleteLikelihood
 from pccmodels._estimation.trees import tree_columns
 from tests.models import PARAMETRIC, make, rotated
 
@@ -160,8 +160,10 @@ def test_a_vine_with_tau_above_095(method):
 
 
 def test_a_joint_fit_takes_a_few_newton_steps(monkeypatch):
-    calls, jet = [], Likelihood.jet
-    monkeypatch.setattr(Likelihood, "derivatives", lambda *a, **k: calls.append(1) or jet(*a, **k))
+    calls, derivatives = [], CompleteLikelihood.derivatives
+    monkeypatch.setattr(
+        CompleteLikelihood, "derivatives", lambda *a, **k: calls.append(1) or derivatives(*a, **k)
+    )
     assert pcc.fit(VINE, DATA, "ml", MARGINS).converged
     assert 1 <= len(calls) <= 6
 

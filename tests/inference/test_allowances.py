@@ -11,7 +11,7 @@ from scipy import stats
 
 import pccmodels as pcc
 from pccmodels._diagnostics.bias import without_bias
-from pccmodels._fit.fit import solution_of
+from pccmodels._fit.result import solution_of
 from pccmodels._inference import variation
 
 QUIET = {"rng": 0, "progressbar": False}

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pccmodels as pcc
-from pccmodels._fit.fit import solution_of
+from pccmodels._fit.result import solution_of
 from pccmodels._inference.variation import variations
 from tests import mixed
 from tests.mixed import MARGINS, VINE

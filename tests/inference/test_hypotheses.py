@@ -9,7 +9,7 @@ import pytest
 from scipy import special, stats
 
 import pccmodels as pcc
-from pccmodels._fit.fit import solution_of
+from pccmodels._fit.result import solution_of
 from pccmodels._inference.calibration import bootstrap_tests
 from pccmodels._jobs import QUIETLY
 from tests.monte_carlo import assert_rate

@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from pccmodels._margins import blank_margin, blank_margins
+from pccmodels._margins.fitting.catalogue import estimator_of_class, parametric_estimators
 
 
 def margin(distribution, *values):
-    return blank_margin(distribution, "x").with_values(values)
+    return estimator_of_class(distribution, "x").margin_at(values)
 
 
 def nbinom(mu, alpha):
@@ -43,7 +43,7 @@ AMOUNTS = {
 
 
 def test_every_discrete_margin_has_an_oracle():
-    discrete = {name for name, blank in blank_margins().items() if blank.kind == "discrete"}
+    discrete = {name for name, one in parametric_estimators().items() if one.kind == "discrete"}
     assert discrete == {*COUNTS, *AMOUNTS}
 
 

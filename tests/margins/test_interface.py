@@ -11,18 +11,19 @@ from scipy import special, stats
 import pccmodels as pcc
 from pccmodels._data.sample import Reading, Sample
 from pccmodels._estimation.estimator import Estimator
-from pccmodels._fit.fit import fit_of
+from pccmodels._estimation.template import Template
+from pccmodels._fit.result import fit_of
 from pccmodels._jobs import QUIETLY
 from pccmodels._margins import (
-    EmpiricalMargin,
     MarginCore,
     ParametricMargin,
     UniformMargin,
-    blank_margin,
     families,
 )
 from pccmodels._margins.family import MarginFamily
-from pccmodels._model import Model
+from pccmodels._margins.fitting.catalogue import estimator_of_class
+from pccmodels._margins.fitting.empirical import EmpiricalEstimator
+from pccmodels._margins.fitting.estimator import MarginEstimator
 from pccmodels._pymc.margins.symbolic import symbolic_margin
 from pccmodels._vine import core_of
 
@@ -66,10 +67,10 @@ def test_a_symbolic_margin_is_scipys_distribution(rv, law):
 def test_an_empirical_margin_has_weibulls_quantiles_and_the_ranks_as_its_cdf():
     x = np.random.default_rng(0).normal(size=200).round(1)
     [column] = Sample.of(x[:, None], ["x"], Reading(discrete=())).columns
-    margin = EmpiricalMargin().for_column(column)
+    margin = EmpiricalEstimator().fit(column).margin
     np.testing.assert_allclose(margin.ppf(LEVELS), np.quantile(x, LEVELS, method="weibull"))
     np.testing.assert_allclose(special.expit(margin.logit(x)), stats.rankdata(x) / 201)
-    np.testing.assert_allclose(margin.column_ends(column), [margin.logit(x)])
+    np.testing.assert_allclose(EmpiricalEstimator().transform(margin, column), [margin.logit(x)])
     with pytest.raises(ValueError, match="no density"):
         margin.logpdf(x)
 
@@ -77,25 +78,21 @@ def test_an_empirical_margin_has_weibulls_quantiles_and_the_ranks_as_its_cdf():
 def test_an_empirical_replicate_keeps_the_draws_order_and_may_take_the_datas_ties():
     rng = np.random.default_rng(0)
     x = rng.normal(size=200).round(1)
-    margin = EmpiricalMargin().for_column(
-        *Sample.of(x[:, None], ["x"], Reading(discrete=())).columns
-    )
+    [column] = Sample.of(x[:, None], ["x"], Reading(discrete=())).columns
+    estimator, margin, *_ = EmpiricalEstimator().fit(column)
     logits = rng.logistic(size=200)
-    untied = margin.replicate(logits, same_ties=False)
+    untied = estimator.replicate(margin, logits)
     np.testing.assert_array_equal(stats.rankdata(untied), stats.rankdata(logits))
-    tied = margin.replicate(logits, same_ties=True)
+    tied = estimator.replicate(margin, logits, ties_of=column)
     np.testing.assert_array_equal(tied[np.argsort(logits)], np.sort(x))
 
 
 @dataclass(frozen=True, eq=False)
 class Outsider(MarginCore):
-    """A kind of margin that the estimators have never heard of. It borrows its formulas."""
+    """A kind of margin that the rest of the library has never heard of. It borrows its formulas."""
 
     inner: MarginCore
     title = "Outsider"
-    parameters = property(lambda self: self.inner.parameters)
-    values = property(lambda self: self.inner.values)
-    entry = property(lambda self: self.inner.entry)
 
     def logpdf(self, x):
         return self.inner.logpdf(x)
@@ -106,19 +103,30 @@ class Outsider(MarginCore):
     def from_logit(self, logit):
         return self.inner.from_logit(logit)
 
-    def with_values(self, values):
-        return Outsider(self.inner.with_values(values))
 
-    def for_column(self, column):
-        return Outsider(self.inner.for_column(column))
+class OutsidersEstimator(MarginEstimator):
+    inner = estimator_of_class(pm.StudentT, 0)
+    density_stage = inner.density_stage
+
+    def fit(self, column):
+        fitted = self.inner.fit(column)
+        return fitted._replace(estimator=self, margin=Outsider(fitted.margin))
+
+    def slots(self, name, position):
+        return self.inner.slots(name, position)
+
+    def values_of(self, margin):
+        return self.inner.values_of(margin.inner)
+
+    def with_values(self, margin, values):
+        return Outsider(self.inner.margin_at(values))
 
 
 @pytest.mark.parametrize("method", ["ml", "ifm", "stepwise"])
 def test_the_estimators_know_a_margin_only_by_its_interface(method):
     data = stats.t(3).ppf(pcc.Gumbel(2.0).sample(500, rng=0))
     expected = pcc.fit(pcc.Gumbel(), data, method, margins=pm.StudentT)
-    outsider = Outsider(blank_margin(pm.StudentT, 0))
-    template = Model(core_of(pcc.Gumbel()), (outsider, outsider))
+    template = Template(core_of(pcc.Gumbel()), (OutsidersEstimator(),) * 2)
 
     found = fit_of(Estimator(method, template).solve(Sample.read(data), QUIETLY))
 
@@ -152,7 +160,7 @@ def test_a_new_family_is_matched_only_to_pymcs_distribution_of_its_name(own_regi
     class UnknownToPymc(families.Normal):
         pass
 
-    assert blank_margin(pm.Gumbel, "x").family is Gumbel
+    assert estimator_of_class(pm.Gumbel, "x").family is Gumbel
     with pytest.raises(ValueError, match="cannot estimate"):
-        blank_margin(pcc.Gumbel, "x")
+        estimator_of_class(pcc.Gumbel, "x")
     assert symbolic_margin(pm.Laplace.dist(0, 1)).title == "Laplace"

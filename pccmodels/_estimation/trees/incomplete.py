@@ -10,7 +10,6 @@ import numpy as np
 
 from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.kendall import pairwise_complete_taus
-from pccmodels._data.weights import rescaled
 from pccmodels._estimation.trees.pairs import FittedPair
 from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._families.family import Family
@@ -60,8 +59,9 @@ class IncompleteTreeData(TreeData):
 
     def complete_in(self, pair: np.ndarray) -> tuple[TreeData, np.ndarray]:
         rows = self._has_both(pair)
-        weights = None if self.sample_weights is None else rescaled(self.sample_weights[rows])
-        copula_data = CopulaData.of([list(self.columns[k][:, rows]) for k in pair], weights)
+        copula_data = CopulaData.of(
+            [list(self.columns[k][:, rows]) for k in pair], self.design.take(rows)
+        )
         return replace(TreeData.first(copula_data), intervals_overlap=True), np.arange(2)
 
     def _by_pair(
@@ -84,15 +84,15 @@ class IncompleteTreeData(TreeData):
 
     def rows_with(self, column_pairs: np.ndarray) -> np.ndarray:
         # Kish's (sum w)^2 / sum w^2.
-        return self._sums(column_pairs, self.sample_weights) / self.design_effects(column_pairs)
+        return self._sums(column_pairs, self.design.weights) / self.design_effects(column_pairs)
 
     def design_effects(self, column_pairs: np.ndarray) -> np.ndarray:
         effects = np.ones(len(column_pairs))
-        if self.sample_weights is None:
+        if self.design.weights is None:
             return effects
-        totals = self._sums(column_pairs, self.sample_weights)
+        totals = self._sums(column_pairs, self.design.weights)
         with np.errstate(under="ignore"):
-            squares = self._sums(column_pairs, self.sample_weights**2)
+            squares = self._sums(column_pairs, self.design.weights**2)
         return np.divide(squares, totals, out=effects, where=squares > 0)
 
     def _kendall_taus(self, end_pairs: np.ndarray, threads: int) -> np.ndarray:
@@ -113,10 +113,10 @@ class IncompleteTreeData(TreeData):
     def fit_nonparametric(self, family: Family, pair: np.ndarray) -> FittedPair:
         complete, columns = self.complete_in(pair)
         fit = complete.fit_nonparametric(family, columns)
-        if self.sample_weights is None:
+        if self.design.weights is None:
             return fit
         # The complete rows' weights were rescaled, but rival families use the sample's.
-        return fit._replace(loglik=fit.loglik * self.sample_weights[self._has_both(pair)].mean())
+        return fit._replace(loglik=fit.loglik * self.design.weights[self._has_both(pair)].mean())
 
 
 def _seen_shares(copula_data: CopulaData, are_censored: np.ndarray) -> dict[int, np.ndarray]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pccmodels._data.copula_data import CopulaData, grouped_ends
+from pccmodels._data.copula_data import grouped_ends
 from pccmodels._families.wiring import convert
 from pccmodels._kernels.batch import Batch, Columns
 from pccmodels._kernels.formula import Formula
@@ -60,15 +60,17 @@ class TreeColumns:
         return columns
 
     @classmethod
-    def of(cls, copula_data: CopulaData) -> TreeColumns:
-        """Copy the variables of a sample."""
-        made = cls(
-            copula_data.discrete,
-            len(copula_data),
-            copula_data.weights,
-            has_missing=not copula_data.is_complete,
-        )
-        made.logits.values[: copula_data.ends.shape[1]] = copula_data.ends.T
+    def of(
+        cls,
+        ends: np.ndarray,
+        discrete: Sequence[bool],
+        weights: np.ndarray | None,
+        *,
+        has_missing: bool = False,
+    ) -> TreeColumns:
+        """Copy a matrix of logits, which has a column for each end of each argument."""
+        made = cls(discrete, len(ends), weights, has_missing)
+        made.logits.values[: ends.shape[1]] = ends.T
         return made
 
     def scale_for(self, preferred: Scale) -> Scale:

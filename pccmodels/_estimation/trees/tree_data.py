@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from pccmodels._data import association
-from pccmodels._data.copula_data import CopulaData, RowChoice
+from pccmodels._data.copula_data import CopulaData, MergedRows
+from pccmodels._data.design import RowChoice, SamplingDesign, or_ones
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
-from pccmodels._data.weights import design_effect, effective_rows, or_ones
 from pccmodels._estimation.nonparametric.fit import fit_surface
 from pccmodels._estimation.trees.pairs import FittedPair, PairBatch, by_family, skipping_missing
 from pccmodels._estimation.trees.tree_columns import TreeColumns
@@ -43,8 +43,10 @@ class TreeData:
 
     Attributes
     ----------
-    sample_rows, sample_weights
-        The place among its rows of each of the sample's, and the sample's own weights.
+    sample_rows
+        The position among the merged rows of each of the sample's.
+    design
+        The sample's design, before any rows were merged.
     cells_overlap
         Whether cells may overlap from row to row even in the first tree, as censored ones do.
     """
@@ -52,20 +54,23 @@ class TreeData:
     columns: TreeColumns
     positions: dict[Conditional, int]
     sample_rows: RowChoice
-    sample_weights: np.ndarray | None
-    effective_rows: float
+    design: SamplingDesign
     intervals_overlap: bool = False
 
     @classmethod
     def first(cls, copula_data: CopulaData) -> Self:
         """Start from the data themselves."""
-        merged = copula_data.merged()
+        discrete = copula_data.discrete
+        all_discrete = all(discrete) and copula_data.is_complete
+        merged = MergedRows.of(copula_data.ends, copula_data.design, all_discrete=all_discrete)
+        has_missing = not copula_data.is_complete
         return cls(
-            columns=TreeColumns.of(merged.copula_data),
-            positions={marginal(k): k for k in range(len(copula_data.discrete))},
+            columns=TreeColumns.of(
+                merged.matrix, discrete, merged.weights, has_missing=has_missing
+            ),
+            positions={marginal(k): k for k in range(len(discrete))},
             sample_rows=merged.places,
-            sample_weights=copula_data.weights,
-            effective_rows=effective_rows(copula_data.weights, len(copula_data)),
+            design=copula_data.design,
         )
 
     @property
@@ -79,9 +84,10 @@ class TreeData:
 
     def holding(self, ends: Mapping[Conditional, np.ndarray]) -> TreeData:
         """Give the same rows, with other distributions of one tree."""
-        copula_data = CopulaData.of([list(lines) for lines in ends.values()], self.columns.weights)
+        copula_data = CopulaData.of([list(lines) for lines in ends.values()])
+        columns = TreeColumns.of(copula_data.ends, copula_data.discrete, self.columns.weights)
         positions = {name: k for k, name in enumerate(ends)}
-        return replace(self, columns=TreeColumns.of(copula_data), positions=positions)
+        return replace(self, columns=columns, positions=positions)
 
     def locate(self, pairings: Iterable[Pairing]) -> np.ndarray:
         """Choose each edge's two arguments."""
@@ -93,11 +99,11 @@ class TreeData:
 
     def rows_with(self, column_pairs: np.ndarray) -> np.ndarray:
         """Give the effective number of rows that have each pair."""
-        return np.full(len(column_pairs), self.effective_rows)
+        return np.full(len(column_pairs), self.design.effective_rows)
 
     def design_effects(self, column_pairs: np.ndarray) -> np.ndarray:
         """Return the factor by which weights inflate each pair's chance gain in log-likelihood."""
-        return np.full(len(column_pairs), design_effect(self.sample_weights))
+        return np.full(len(column_pairs), self.design.design_effect)
 
     def are_scarce(self, column_pairs: np.ndarray) -> np.ndarray:
         """Tell which pairs are missing from so many rows that they cannot be fitted."""
@@ -157,7 +163,7 @@ class TreeData:
 
     def independence_pvalues(self, column_pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
         """Test each pair for independence: by its tau, or by its residuals where that fails."""
-        by_residuals = self._have_no_order(column_pairs) | (self.sample_weights is not None)
+        by_residuals = self._have_no_order(column_pairs) | (not self.design.is_simple)
         pvalues = np.empty(len(column_pairs))
         pvalues[by_residuals] = [self._residual_pvalue(p) for p in column_pairs[by_residuals]]
         values = self.columns.logits.values[:, self.sample_rows]
@@ -167,7 +173,7 @@ class TreeData:
 
     def _residual_pvalue(self, pair: np.ndarray) -> float:
         first, second = self._residuals(pair)
-        weights = or_ones(self.sample_weights, len(first))
+        weights = self.design.row_weights
         terms = weights * first * second
         # The terms' own squares say too little where two rare values have not been seen together.
         spreads = [np.average(side**2, weights=weights) for side in (first, second)]
@@ -186,14 +192,14 @@ class TreeData:
     def association_pvalues(self, column_pairs: np.ndarray) -> np.ndarray:
         """Test each pair for independence, against dependence of any shape."""
         pairs = self._features(column_pairs)
-        rows = self.effective_rows
+        rows = self.design.effective_rows
         return np.array([association.independence_pvalue(*pair, rows) for pair in pairs])
 
     def fit_nonparametric(self, family: Family, pair: np.ndarray) -> FittedPair:
         """Estimate the surface of one pair."""
         first, second = (list(self.columns[k]) for k in pair)
         weights = or_ones(self.columns.weights, self.rows)
-        surface, loglik = fit_surface(first, second, weights, self.effective_rows)
+        surface, loglik = fit_surface(first, second, weights, self.design.effective_rows)
         return FittedPair(Form(family, surface=surface), np.empty(0), loglik, converged=True)
 
     def batch(self, forms: Sequence[Form], column_pairs: np.ndarray, threads: int = 1) -> PairBatch:

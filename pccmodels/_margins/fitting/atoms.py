@@ -7,14 +7,12 @@ import math
 import numpy as np
 
 from pccmodels._data.column import Column
-from pccmodels._data.discreteness import Ties, is_atom_sized, tie_sizes
+from pccmodels._data.discreteness import LEVELS_OF_A_SCALE, Ties, is_atom_sized, tie_sizes
 from pccmodels._margins.lattice import Lattice, lattice_of
 from pccmodels._margins.support import UNBOUNDED, Support
 from pccmodels._tables.dtypes import is_discrete
 
 FEWEST_TO_SMOOTH = 3
-LEVELS_OF_A_SCALE = 11
-"""Whole numbers with no more values may be answers, and not counts."""
 
 _STANDS_OUT = 3.0  # An atom is so many times as common as either neighbour.
 _ROWS_OF_A_LIMIT = 8
@@ -56,7 +54,7 @@ def atoms_of(column: Column, bounds: Support = UNBOUNDED) -> np.ndarray:
     They are all of them if the column is discrete through and through, as counts and answers are.
     """
     values = column.frequencies.values
-    sizes = tie_sizes(column.frequencies.places, column.weights)
+    sizes = tie_sizes(column.frequencies.places, column.design.weights)
     limits = [_is_a_limit(line, discrete=column.discrete) for line in (sizes, sizes[::-1])]
     atoms = _on_bounds(values, bounds)
     atoms[[0, -1]] |= limits

@@ -7,57 +7,69 @@ from collections.abc import Sequence
 import numpy as np
 
 from pccmodels._data.column import Column
-from pccmodels._data.weights import design_effect
-from pccmodels._margins import MarginCore, blank_margins
-from pccmodels._margins.fitting.atoms import LEVELS_OF_A_SCALE, atoms_of
+from pccmodels._data.discreteness import LEVELS_OF_A_SCALE
+from pccmodels._margins.fitting.atoms import atoms_of
 from pccmodels._margins.fitting.bounds import keeps_to
+from pccmodels._margins.fitting.catalogue import parametric_estimators
+from pccmodels._margins.fitting.estimator import MarginEstimator
+from pccmodels._margins.fitting.kernel import KernelEstimator
 from pccmodels._margins.fitting.misfit import FOR_A_CHOICE, misfit_of
-from pccmodels._margins.fitting.parametric import CLEARLY_WORSE, FittedMargin, least_aic
-from pccmodels._margins.kernel import KernelMargin
+from pccmodels._margins.fitting.parametric import (
+    CLEARLY_WORSE,
+    Candidate,
+    ParametricEstimator,
+    least_aic,
+)
 from pccmodels._margins.support import UNBOUNDED, Support
 from pccmodels._tables.dtypes import is_discrete
 
 _ROWS_FOR_EACH_COUNT = 3  # Whole numbers that repeat less often are taken as rounded amounts.
 
 
-def _counts(column: Column) -> list[MarginCore]:
-    """List the families of counts. They could fall outside categories, unless they are 0 and 1."""
-    of_counts = (margin for margin in blank_margins().values() if margin.is_of_counts)
-    return [m for m in of_counts if m.title == "Bernoulli" or not is_discrete(column.dtype)]
+def _counts(column: Column) -> list[ParametricEstimator]:
+    """Return the families of counts. All but Bernoulli's could fall outside a set of categories."""
+    return [
+        estimator
+        for name, estimator in parametric_estimators().items()
+        if estimator.generic_member.is_of_counts
+        and (name == "Bernoulli" or not is_discrete(column.dtype))
+    ]
 
 
-def _densities(column: Column) -> list[MarginCore]:
-    """List the families that have just the column's atoms, since a mass is not a density."""
-    offered = blank_margins().values()
+def _densities(column: Column) -> list[ParametricEstimator]:
+    """Return the families that have just the column's atoms, since a mass is not a density."""
+    offered = parametric_estimators().values()
     values = column.frequencies.values
     is_atom = atoms_of(column) & (column.discrete | (values == 0)) if len(values) else []
     atoms = values[is_atom].tolist()
     if atoms == [0]:
-        return [m for m in offered if m.kind == "discrete" and not m.is_of_counts]
-    return [] if atoms else [margin for margin in offered if margin.kind == "continuous"]
+        return [e for e in offered if e.kind == "discrete" and not e.generic_member.is_of_counts]
+    return [] if atoms else [estimator for estimator in offered if estimator.kind == "continuous"]
 
 
-def _best_of(blanks: Sequence[MarginCore], column: Column, bounds: Support) -> FittedMargin | None:
+def _best_of(
+    estimators: Sequence[ParametricEstimator], column: Column, bounds: Support
+) -> Candidate | None:
     try:
-        return least_aic((blank for blank in blanks if keeps_to(blank, bounds)), column)
+        return least_aic((e for e in estimators if keeps_to(e.generic_member, bounds)), column)
     except ValueError:
         return None
 
 
-def _misses_the_shares(count: FittedMargin, column: Column) -> bool:
+def _misses_the_shares(count: Candidate, column: Column) -> bool:
     """Tell whether a family of counts is clearly wrong, as it is for answers or for years."""
     if column.is_censored:
         return False  # The other choice, a kernel margin, cannot take intervals.
     masses = column.frequencies.masses
     if len(masses) > LEVELS_OF_A_SCALE:
-        rival = least_aic([blank_margins()["Normal"]], column).aic(column)
+        rival = least_aic([parametric_estimators()["Normal"]], column).aic
     else:
-        loglik = masses @ np.log(masses / masses.sum()) / design_effect(column.weights)
+        loglik = masses @ np.log(masses / masses.sum()) / column.design.design_effect
         rival = 2 * (len(masses) - 1 - loglik)
-    return count.aic(column) > rival + CLEARLY_WORSE
+    return count.aic > rival + CLEARLY_WORSE
 
 
-def _least_aic(column: Column, bounds: Support, *, may_be_counts: bool) -> FittedMargin | None:
+def _least_aic(column: Column, bounds: Support, *, may_be_counts: bool) -> Candidate | None:
     """Give the best of the families that are of the column's kind, if there is one."""
     seen = column.observed
     distinct = len(seen.frequencies.values)
@@ -65,15 +77,15 @@ def _least_aic(column: Column, bounds: Support, *, may_be_counts: bool) -> Fitte
     count = _best_of(_counts(column), column, bounds) if column.discrete or is_tied else None
     density = _best_of(_densities(seen), column, bounds)
     # On the whole numbers a mass is a density over a width of 1, so the two can be compared.
-    if count and (not density or count.aic(column) < density.aic(column) + CLEARLY_WORSE):
+    if count and (not density or count.aic < density.aic + CLEARLY_WORSE):
         return None if _misses_the_shares(count, column) else count
     return density
 
 
 def best_family(
     column: Column, bounds: Support, *, may_be_counts: bool, needs_parameters: bool
-) -> MarginCore:
-    """Give the blank margin of least AIC; or a kernel one, if no family fits the column.
+) -> MarginEstimator:
+    """Return the estimator of the family of least AIC; or a kernel one, if no family fits the column.
 
     A column that `needs_parameters`, as a censored one does, keeps a family that fits badly.
     """
@@ -84,8 +96,8 @@ def best_family(
             f"to its bounds {bounds}. Leave an end open with None, or use 'empirical'."
         )
     if best is None:
-        return KernelMargin()
+        return KernelEstimator()
     has_choice = not (needs_parameters or column.is_censored)
     if has_choice and misfit_of(best.margin, column, FOR_A_CHOICE):
-        return KernelMargin()
-    return best.margin.blank()
+        return KernelEstimator()
+    return best.estimator

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from pccmodels._margins.base import MarginCore
 from pccmodels._margins.counts import NegativeBinomial, Poisson
 from pccmodels._margins.families import Gamma, LogNormal
 from pccmodels._margins.family import MarginFamily
-from pccmodels._margins.parametric import ParametricMargin
-from pccmodels._margins.with_atom import MarginWithAtom, PositiveCounts
+from pccmodels._margins.fitting.parametric import FamilyEstimator, ParametricEstimator
+from pccmodels._margins.fitting.zero_inflated import AtomAtZeroEstimator, PositiveCountsEstimator
 from pccmodels._tables.tables import Label
 
 
-def blank_margins() -> dict[str, MarginCore]:
-    """Give each of them, still to be fitted, by the name of its class."""
+def parametric_estimators() -> dict[str, ParametricEstimator]:
+    """Return the estimator of each family, by the name of its class."""
     estimable = [family for family in MarginFamily.by_name.values() if family.is_estimable]
-    plain = map(ParametricMargin.blank_of, estimable)
-    counts = [ParametricMargin.blank_of(family) for family in (Poisson, NegativeBinomial)]
-    amounts = [ParametricMargin.blank_of(family) for family in (Gamma, LogNormal)]
-    with_zeros = map(MarginWithAtom.blank_around, [*counts, *map(PositiveCounts, counts), *amounts])
-    return {margin.title: margin for margin in (*plain, *with_zeros)}
+    counts = [FamilyEstimator(Poisson), FamilyEstimator(NegativeBinomial)]
+    amounts = [FamilyEstimator(Gamma), FamilyEstimator(LogNormal)]
+    beside_zero = [*counts, *map(PositiveCountsEstimator, counts), *amounts]
+    estimators = [*map(FamilyEstimator, estimable), *map(AtomAtZeroEstimator, beside_zero)]
+    return {estimator.generic_member.title: estimator for estimator in estimators}
 
 
 def _is_scipys(distribution: object) -> bool:
@@ -26,8 +25,8 @@ def _is_scipys(distribution: object) -> bool:
     return any(base.__module__.startswith("scipy.stats") for base in kind.__mro__)
 
 
-def blank_margin(distribution: object, name: Label) -> MarginCore:
-    """Give the one that a user's class stands for, as the margin of a variable called `name`."""
+def estimator_of_class(distribution: object, name: Label) -> ParametricEstimator:
+    """Return the estimator that a user's class stands for, as the margin of a variable called `name`."""
     if _is_scipys(distribution):
         raise TypeError(
             f"The margin of {name!r} is a distribution of SciPy's, whose parameters cannot be "
@@ -39,7 +38,7 @@ def blank_margin(distribution: object, name: Label) -> MarginCore:
             f"The margin of {name!r} must be a class such as pm.Gamma, whose parameters are then "
             f"estimated, not {distribution!r}. For known margins pass their CDF values as the data."
         )
-    offered = blank_margins()
+    offered = parametric_estimators()
     # A class is told by its module, so that PyMC need not be imported.
     is_distribution = distribution.__module__.startswith(("pymc.", "pccmodels._pymc."))
     if is_distribution and distribution.__name__ in offered:

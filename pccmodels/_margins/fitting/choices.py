@@ -11,7 +11,7 @@ import numpy as np
 from pccmodels._data.column import Column
 from pccmodels._data.discreteness import Kind
 from pccmodels._data.sample import Reading, Sample
-from pccmodels._margins import EmpiricalMargin, MarginCore, blank_margin
+from pccmodels._margins import MarginCore
 from pccmodels._margins.fitting.auto import best_family
 from pccmodels._margins.fitting.bounds import (
     Bounds,
@@ -19,12 +19,12 @@ from pccmodels._margins.fitting.bounds import (
     check_margin_within,
     read_bounds,
 )
-from pccmodels._margins.fitting.estimator import fit_margin
-from pccmodels._margins.fitting.kernel import settle_kernel
-from pccmodels._margins.fitting.parametric import started_on
+from pccmodels._margins.fitting.catalogue import estimator_of_class, parametric_estimators
+from pccmodels._margins.fitting.empirical import EmpiricalEstimator
+from pccmodels._margins.fitting.estimator import MarginEstimator
+from pccmodels._margins.fitting.kernel import KernelEstimator
+from pccmodels._margins.fitting.known import KnownMargin
 from pccmodels._margins.fitting.zeros import lift_zeros
-from pccmodels._margins.kernel import KernelMargin
-from pccmodels._margins.known import KnownMargin
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._margins.support import Support
 from pccmodels._structure.names import by_variable
@@ -36,23 +36,23 @@ MarginChoice: TypeAlias = Literal["auto", "kernel", "empirical"] | type | Margin
 MarginChoices: TypeAlias = MarginChoice | Sequence[MarginChoice] | ByLabel[MarginChoice]
 """One choice for every variable, or one for each as a list or a dict by name."""
 
-_BY_WORD = {"auto": None, "kernel": KernelMargin(), "empirical": EmpiricalMargin()}
+_BY_WORD = {"auto": None, "kernel": KernelEstimator(), "empirical": EmpiricalEstimator()}
 
 
 class _Request(NamedTuple):
-    """A blank margin, or None for the best family; or else a user's own `fitted` one."""
+    """An `estimator`, or None for the best family. A user's own `margin` comes with its dtype."""
 
-    margin: MarginCore | None
-    fitted: bool = False
+    estimator: MarginEstimator | None
+    margin: MarginCore | None = None
     dtype: Dtype = FLOAT
 
     @classmethod
     def of(cls, choice: object, name: Label) -> _Request:
         if isinstance(choice, Margin):
             core, dtype = contents_of(choice)
-            return cls(core, fitted=True, dtype=dtype)
+            return cls(KnownMargin(core), margin=core, dtype=dtype)
         if not isinstance(choice, str):
-            return cls(blank_margin(choice, name))
+            return cls(estimator_of_class(choice, name))
         if choice not in _BY_WORD:
             raise ValueError(
                 f"The margin of {name!r} must be 'auto', 'kernel', 'empirical' or a class such as "
@@ -62,8 +62,8 @@ class _Request(NamedTuple):
 
     @property
     def kind(self) -> Kind:
-        """What it needs its column to be."""
-        return "either" if self.margin is None else self.margin.kind
+        """Whether it needs a discrete column, a continuous one, or either."""
+        return "either" if self.estimator is None else self.estimator.kind
 
 
 def _listed(
@@ -80,39 +80,40 @@ def _listed(
     return by_variable({**defaults, **chosen}, names)  # type: ignore[arg-type]
 
 
-def _gives(blank: MarginCore, margin: MarginCore, column: Column) -> bool:
-    """Tell whether a margin is what a blank one makes of this very column."""
+def _reproduces(estimator: MarginEstimator, margin: MarginCore, column: Column) -> bool:
+    """Return whether an estimator gives this very margin from a column."""
     try:
-        again = fit_margin(started_on(blank, column), column).margin
+        again = estimator.fit(column).margin
     except ValueError:
         return False
     given, found = (np.array(one.ends(column.observed.values)) for one in (margin, again))
-    is_new = again is not margin and given.size > 0
-    return is_new and given.shape == found.shape and np.allclose(given, found)
+    return given.size > 0 and given.shape == found.shape and np.allclose(given, found)
 
 
-def _template_of(margin: MarginCore, column: Column) -> MarginCore:
-    """Take a user's margin as known, unless these rows made it: its error then bears on theirs."""
-    blanks = margin.possible_blanks(column)
-    return next((blank for blank in blanks if _gives(blank, margin, column)), KnownMargin(margin))
+def _estimator_behind(margin: MarginCore, column: Column) -> MarginEstimator:
+    """Take a user's margin as known, unless these rows gave it: its error then bears on theirs."""
+    by_title: dict[str, MarginEstimator] = {"Empirical": EmpiricalEstimator()}
+    by_title.update(parametric_estimators())
+    candidates: Sequence[MarginEstimator] = KernelEstimator.that_may_have_given(margin, column)
+    if margin.title in by_title:
+        candidates = [by_title[margin.title]]
+    matching = (estimator for estimator in candidates if _reproduces(estimator, margin, column))
+    return next(matching, KnownMargin(margin))
 
 
 def _settle(
     request: _Request, column: Column, bounds: Support, *, may_be_counts: bool, joint: bool
-) -> tuple[MarginCore, bool]:
-    """Give the margin of a template, and whether its column is then discrete."""
+) -> tuple[MarginEstimator, bool]:
+    """Return a column's estimator, and whether the column is then discrete."""
     bounds = bounds_for(column, bounds)
-    margin = request.margin or best_family(
+    if request.margin is not None:
+        check_margin_within(request.margin, bounds, column.title)
+        check_same_labels(column.dtype, request.dtype, column.title)
+        return _estimator_behind(request.margin, column), request.margin.is_discrete
+    estimator = request.estimator or best_family(
         column.non_missing, bounds, may_be_counts=may_be_counts, needs_parameters=joint
     )
-    if request.fitted or margin.parameters:
-        check_margin_within(margin, bounds, column.title)
-    if request.fitted:
-        check_same_labels(column.dtype, request.dtype, column.title)
-        return _template_of(margin, column), margin.kind == "discrete"
-    if isinstance(margin, KernelMargin):
-        return settle_kernel(column, bounds, may_round=may_be_counts)
-    return margin, column.discrete if margin.kind == "either" else margin.kind == "discrete"
+    return estimator.for_column(column, bounds, may_be_counts=may_be_counts)
 
 
 def read_columns(
@@ -124,8 +125,8 @@ def read_columns(
     *,
     bounds: Bounds = None,
     joint: bool = False,
-) -> tuple[Sample, tuple[MarginCore, ...]]:
-    """Read a user's table, and give the margin to be fitted to each of its columns.
+) -> tuple[Sample, tuple[MarginEstimator, ...]]:
+    """Read a user's table, and return the estimator for each of its columns.
 
     They are `joint` if they are to be estimated together with a copula.
     """
@@ -137,8 +138,8 @@ def read_columns(
         _settle(request, column, support, may_be_counts=reading.discrete is None, joint=joint)
         for request, column, support in zip(requests, sample.columns, supports, strict=True)
     ]
-    templates, discrete = zip(*settled, strict=True)
-    return replace(sample, discrete=discrete), templates
+    estimators, discrete = zip(*settled, strict=True)
+    return replace(sample, discrete=discrete), estimators
 
 
 def read_with_margins(
@@ -149,7 +150,7 @@ def read_with_margins(
     default: str | None = None,
     *,
     joint: bool = False,
-) -> tuple[Sample, tuple[MarginCore, ...]]:
+) -> tuple[Sample, tuple[MarginEstimator, ...]]:
     """Do as `read_columns`, for a table that is then put on the copula scale."""
-    sample, templates = read_columns(data, names, margins, reading, default, joint=joint)
-    return lift_zeros(sample, templates), templates
+    sample, estimators = read_columns(data, names, margins, reading, default, joint=joint)
+    return lift_zeros(sample, estimators), estimators

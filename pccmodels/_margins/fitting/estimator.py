@@ -1,64 +1,166 @@
-"""Estimate a margin of any kind."""
+"""All that the rest of a fit knows about how a margin is estimated."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import ClassVar, NamedTuple
+
+import numpy as np
 
 from pccmodels._data.column import Column
+from pccmodels._data.copula_data import CopulaData, Ends
+from pccmodels._data.discreteness import Kind
 from pccmodels._data.sample import Sample
+from pccmodels._families.wiring import InputStage
 from pccmodels._jobs import in_threads
-from pccmodels._margins import MarginCore
-from pccmodels._margins.fitting.kernel import fit_kernel
-from pccmodels._margins.fitting.parametric import FittedMargin, fit_by_likelihood, started_on
-from pccmodels._margins.kernel import KernelMargin
+from pccmodels._margins.base import MarginCore
+from pccmodels._margins.support import Support
+from pccmodels._parameters.map import Slot
+from pccmodels._scales import LIMIT
+from pccmodels._tables.bounds import CENSORED, OBSERVED, states_of
 from pccmodels._tables.tables import Label
 
 
-def fit_margin(start: MarginCore, column: Column) -> FittedMargin:
-    """Estimate one, from what `started_on` gave."""
-    if isinstance(start, KernelMargin):
-        return FittedMargin(fit_kernel(start, column.observed))
-    return fit_by_likelihood(start, column)
+class FittedMargin(NamedTuple):
+    """An estimated distribution, and what it adds to the log-likelihood."""
+
+    estimator: MarginEstimator
+    margin: MarginCore
+    loglik: float = 0.0
+    converged: bool = True
+
+
+class MarginEstimator(ABC):
+    """A way to estimate a margin from a column. It is immutable, and serves any number of samples.
+
+    The defaults suit an estimator that has no parameters and adds nothing to the log-likelihood.
+
+    Attributes
+    ----------
+    is_ranked
+        Whether the estimate follows its column so closely that standard errors must allow for it
+        as they do for ranks.
+    takes_uniforms
+        Whether its column is on the copula scale already.
+    """
+
+    is_ranked: ClassVar[bool] = False
+    takes_uniforms: ClassVar[bool] = False
+
+    @abstractmethod
+    def fit(self, column: Column) -> FittedMargin:
+        """Estimate the margin; raise `ValueError` if it does not suit the column."""
+
+    @property
+    def kind(self) -> Kind:
+        """Whether it needs a discrete column, a continuous one, or either."""
+        return "either"
+
+    @property
+    def has_density_at_zero(self) -> bool:
+        """Whether its support starts at 0 with a finite density, so that the data may hold 0."""
+        return False
+
+    def for_column(
+        self, column: Column, bounds: Support, *, may_be_counts: bool
+    ) -> tuple[MarginEstimator, bool]:
+        """Settle on the whole column what every refit to a part of it must keep.
+
+        Return the estimator to use, and whether the column is then discrete.
+        """
+        return self, column.discrete
+
+    @property
+    def density_stage(self) -> InputStage | None:
+        """The stage by which a likelihood reads the column and adds its log density, if it does."""
+        return None
+
+    def slots(self, name: Label, position: int) -> list[Slot]:
+        """Return the parameters of `density_stage`, for a variable of this name and position."""
+        return []
+
+    def values_of(self, margin: MarginCore) -> list[float]:
+        """Return the values of the slots, in a margin that it has estimated."""
+        return []
+
+    def with_values(self, margin: MarginCore, values: Sequence[float]) -> MarginCore:
+        """Return such a margin with other values in the slots."""
+        return margin
+
+    def transform(self, margin: MarginCore, column: Column) -> Ends:
+        """Return the probability integral transform of the column that gave a margin, as logits.
+
+        A censored value gets its probability interval, and a missing one NaN.
+        """
+        if column.bounds is None:
+            return [np.clip(end, -LIMIT, LIMIT) for end in margin.ends(column.values)]
+        count = 2 if margin.is_discrete or column.is_censored else 1
+        states = states_of(column.values, column.bounds)
+        ends = np.full((count, len(states)), np.nan)
+        ends[:, states == OBSERVED] = margin.ends(column.observed.values)
+        if column.is_censored:
+            ends[:, states == CENSORED] = margin.bound_logit(column.bounds[states == CENSORED].T)
+        return list(ends.clip(-LIMIT, LIMIT))
+
+    def replicate(
+        self, margin: MarginCore, logits: np.ndarray, ties_of: Column | None = None
+    ) -> np.ndarray:
+        """Turn a copula's draws into a column for a parametric bootstrap.
+
+        An estimator that sees only ranks gives the draws the ties of the column `ties_of`.
+        """
+        return np.asarray(margin.from_logit(logits))
+
+
+def to_copula_scale(
+    estimators: Sequence[MarginEstimator], margins: Iterable[MarginCore], sample: Sample
+) -> CopulaData:
+    """Transform the sample that gave some margins."""
+    parts = zip(estimators, margins, sample.columns, strict=True)
+    return sample.copula_data([one.transform(margin, column) for one, margin, column in parts])
 
 
 class FittedMargins(NamedTuple):
-    """A fitted margin for each of some variables."""
+    """A sample, and a fitted margin for each of its variables."""
 
-    names: tuple[Label, ...]
+    sample: Sample
     fits: tuple[FittedMargin, ...]
 
     @classmethod
     def of(
-        cls, starts: Sequence[MarginCore], sample: Sample, n_jobs: int | None = None
+        cls, estimators: Sequence[MarginEstimator], sample: Sample, n_jobs: int | None = None
     ) -> FittedMargins:
-        """Fit each to its column."""
-        jobs = list(zip(starts, sample.columns, strict=True))
-        return cls(sample.names, tuple(in_threads(lambda job: fit_margin(*job), jobs, n_jobs)))
+        """Apply each estimator to its column."""
+        columns = sample.columns
+        fits = in_threads(lambda k: estimators[k].fit(columns[k]), range(len(columns)), n_jobs)
+        return cls(sample, tuple(fits))
+
+    @property
+    def estimators(self) -> tuple[MarginEstimator, ...]:
+        """The estimators that gave the margins."""
+        return tuple(fit.estimator for fit in self.fits)
 
     @property
     def margins(self) -> tuple[MarginCore, ...]:
-        """The margins themselves."""
+        """The distributions."""
         return tuple(fit.margin for fit in self.fits)
 
     @property
     def loglik(self) -> float:
-        """What they add to a log-likelihood."""
+        """What the margins add to a log-likelihood."""
         return sum(fit.loglik for fit in self.fits)
 
     @property
     def failed(self) -> tuple[str, ...]:
         """The names of the searches that did not converge."""
-        named = zip(self.names, self.fits, strict=True)
+        named = zip(self.sample.names, self.fits, strict=True)
         return tuple(f"the margin of {name!r}" for name, fit in named if not fit.converged)
 
+    def copula_data(self) -> CopulaData:
+        """Return the sample on the copula scale."""
+        return to_copula_scale(self.estimators, self.margins, self.sample)
+
     def keep(self, positions: Sequence[int]) -> FittedMargins:
-        """Give those of some of the variables."""
-        names = tuple(self.names[k] for k in positions)
-        return FittedMargins(names, tuple(self.fits[k] for k in positions))
-
-
-def started(templates: Sequence[MarginCore], sample: Sample) -> tuple[MarginCore, ...]:
-    """Start each margin on its column; raise `ValueError` if one does not suit it."""
-    columns = zip(templates, sample.columns, strict=True)
-    return tuple(started_on(margin, column) for margin, column in columns)
+        """Return a subset of the variables."""
+        return FittedMargins(self.sample.keep(positions), tuple(self.fits[k] for k in positions))

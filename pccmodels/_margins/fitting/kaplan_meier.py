@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from pccmodels._data.column import Column
+from pccmodels._data.design import SamplingDesign
 from pccmodels._data.ranks import average_ranks
-from pccmodels._data.weights import or_ones, rescaled
 from pccmodels._tables.bounds import just_above
 
 
@@ -50,7 +50,7 @@ def kaplan_meier(column: Column) -> Column:
     sign = 1 if has_lower else -1
     is_observed = ~np.isnan(column.values)
     least = _least_above(column.bounds[:, 0 if has_lower else 1], column, sign)
-    weights = or_ones(column.weights, len(is_observed))
+    weights = column.design.row_weights
     values, weights = _redistributed(
         np.where(is_observed, sign * column.values, least), is_observed, weights
     )
@@ -65,5 +65,5 @@ def kaplan_meier(column: Column) -> Column:
         ranks=average_ranks(sign * values[:, None])[:, 0],
         discrete=column.discrete,
         dtype=column.dtype,
-        weights=rescaled(weights),
+        design=SamplingDesign.weighted(weights),
     )

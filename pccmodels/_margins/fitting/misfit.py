@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import compress
 from typing import NamedTuple
 
@@ -10,9 +10,10 @@ import numpy as np
 from scipy import special
 
 from pccmodels._data.column import Column
-from pccmodels._data.weights import effective_rows
 from pccmodels._margins import MarginCore
+from pccmodels._margins.fitting.estimator import MarginEstimator
 from pccmodels._parameters.coordinates import Coordinates
+from pccmodels._parameters.parameter import Parameter
 from pccmodels._tables.tables import Label
 from pccmodels._warnings import listed, warn
 
@@ -86,12 +87,12 @@ def misfit_of(margin: MarginCore, column: Column, tolerance: Tolerance) -> Misfi
     known = column.values if column.bounds is None else np.r_[least, greatest]
     points = _points_between(np.unique(known[np.isfinite(known)]))
     fitted = special.expit(margin.cdf_logit(points))
-    observed = _share_up_to(points, greatest, column.weights)
+    observed = _share_up_to(points, greatest, column.design.weights)
     if column.bounds is not None:
-        observed = fitted.clip(observed, _share_up_to(points, least, column.weights))
+        observed = fitted.clip(observed, _share_up_to(points, least, column.design.weights))
 
     divergence = special.rel_entr(observed, fitted) + special.rel_entr(1 - observed, 1 - fitted)
-    rows = effective_rows(column.weights, len(column.values))
+    rows = column.design.effective_rows
     is_evident = rows * divergence > tolerance.evidence
     gaps = np.abs(fitted - observed)
     smaller_tail = np.minimum(np.minimum(fitted, observed), 1 - np.maximum(fitted, observed))
@@ -103,19 +104,22 @@ def misfit_of(margin: MarginCore, column: Column, tolerance: Tolerance) -> Misfi
     return Misfit(float(points[worst]), float(fitted[worst]), float(observed[worst]))
 
 
-def _stopped_parameter(margin: MarginCore) -> str | None:
+def _stopped_parameter(parameters: Sequence[Parameter], values: Sequence[float]) -> str | None:
     """Name a parameter along which the likelihood still rose where the search had to end."""
-    on_bound = Coordinates(margin.parameters).on_bound(np.array(margin.values))
-    return next((p.name for p in compress(margin.parameters, on_bound) if p.stops_short), None)
+    on_bound = Coordinates(parameters).on_bound(np.array(values))
+    return next((p.name for p in compress(parameters, on_bound) if p.stops_short), None)
 
 
-def warn_of_margins(margins: Iterable[MarginCore], columns: Iterable[Column]) -> None:
-    """Warn of each estimated margin whose search stopped short, and once of other poor fits."""
-    described = []
-    for margin, column in zip(margins, columns, strict=True):
-        if not margin.parameters:
+def warn_of_margins(
+    estimators: Iterable[MarginEstimator], margins: Iterable[MarginCore], columns: Iterable[Column]
+) -> None:
+    """Warn of parametric margins whose search stopped short, and of other poor fits."""
+    misfits = {}
+    for estimator, margin, column in zip(estimators, margins, columns, strict=True):
+        parameters = [slot.parameter for slot in estimator.slots(column.title, 0)]
+        if not parameters:
             continue
-        if stopped := _stopped_parameter(margin):
+        if stopped := _stopped_parameter(parameters, estimator.values_of(margin)):
             warn(
                 "margin-at-limit",
                 f"The {margin.title} margin of {column.title!r} cannot fit its column: {stopped} "
@@ -124,11 +128,13 @@ def warn_of_margins(margins: Iterable[MarginCore], columns: Iterable[Column]) ->
                 concerns=[column.title],
             )
         elif misfit := misfit_of(margin, column, _FOR_A_WARNING):
-            described.append(misfit.in_words(margin.title, column.title))
-    if described:
+            misfits[column.title] = misfit.in_words(margin.title, column.title)
+    if misfits:
+        described = list(misfits.values())
         warn(
             "margin-misfit",
             f"A margin does not fit its data: {listed(described)}. Its quantiles are wrong, and it "
             "biases the dependence. Choose another family, or shift a column that starts at a "
             "threshold. Without method='ml' or censoring, 'kernel' fits any column.",
+            concerns=misfits,
         )

@@ -1,22 +1,34 @@
-"""Estimate a parametric margin by itself."""
+"""Estimate a parametric margin by maximum likelihood."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from pccmodels._data.column import Column
-from pccmodels._data.weights import design_effect, or_ones
-from pccmodels._families.wiring import between
+from pccmodels._data.discreteness import Kind
+from pccmodels._families.wiring import InputStage, between
 from pccmodels._kernels.batch import Batch, Columns, Derivatives
+from pccmodels._kernels.expression import Expr
 from pccmodels._kernels.formula import Formula
-from pccmodels._margins import MarginCore
-from pccmodels._margins.base import log_term_of
-from pccmodels._optimize.maximum_likelihood import find_peak
+from pccmodels._margins.base import MarginCore
+from pccmodels._margins.family import MarginFamily
+from pccmodels._margins.fitting.bounds import check_margin_within
+from pccmodels._margins.fitting.estimator import FittedMargin, MarginEstimator
+from pccmodels._margins.parametric import ParametricMargin
+from pccmodels._margins.sample_space import SampleSpace
+from pccmodels._margins.support import Support
+from pccmodels._optimize.maximum_likelihood import find_maximum
 from pccmodels._parameters.coordinates import Coordinates
+from pccmodels._parameters.map import ParameterMap, Slot
+from pccmodels._parameters.parameter import Parameter
+from pccmodels._tables.tables import Label
 
 _Loglik: TypeAlias = Callable[[np.ndarray], Derivatives]
 
@@ -24,34 +36,15 @@ CLEARLY_WORSE = 10.0
 """A difference in AIC that chance does not explain."""
 
 
-class FittedMargin(NamedTuple):
-    """A margin, and what it adds to the log-likelihood."""
-
-    margin: MarginCore
-    loglik: float = 0.0
-    converged: bool = True
-
-    def aic(self, column: Column) -> float:
-        """Give Akaike's criterion, allowing for what the column's weights cost."""
-        return 2 * len(self.margin.parameters) - 2 * self.loglik / design_effect(column.weights)
-
-    @property
-    def is_regular(self) -> bool:
-        """Whether the search found a maximum inside the ranges."""
-        on_bound = Coordinates(self.margin.parameters).on_bound(np.array(self.margin.values))
-        return self.converged and not on_bound.any()
+def _log_term(stage: InputStage, *arguments: Expr) -> list[Expr]:
+    return stage.formula(*arguments)[:1]
 
 
-def started_on(blank: MarginCore, column: Column) -> MarginCore:
-    """Give the margin from which a fit to a column starts; raise `ValueError` if it cannot."""
-    start = blank.for_censored if column.is_censored else blank.for_column
-    return start(column.non_missing)
-
-
-def _sum_of(formula: Formula, lines: np.ndarray, weights: np.ndarray | None) -> _Loglik:
-    columns = Columns.of(lines if weights is None else [*lines, weights])
-    weight_place = None if weights is None else len(lines)
-    batch = Batch(columns, column_sets=np.arange(len(lines))[None], weights=weight_place)
+def _sum_of(formula: Formula, data: np.ndarray, weights: np.ndarray | None) -> _Loglik:
+    """Return the weighted sum of a formula. `data` has one row for each column that it reads."""
+    columns = Columns.of(data if weights is None else [*data, weights])
+    weight_place = None if weights is None else len(data)
+    batch = Batch(columns, column_sets=np.arange(len(data))[None], weights=weight_place)
 
     def loglik(values: np.ndarray) -> Derivatives:
         derivatives = batch.derivatives(formula, values[None], unknowns=len(values))
@@ -60,38 +53,154 @@ def _sum_of(formula: Formula, lines: np.ndarray, weights: np.ndarray | None) -> 
     return loglik
 
 
-def _loglik_of(margin: MarginCore, column: Column) -> _Loglik:
-    """Sum the log densities of the values, and the log probabilities of any intervals."""
-    if column.bounds is None:
-        return _sum_of(margin.log_density_formula, column.values[None], column.weights)
-    weights = or_ones(column.weights, len(column.values))
-    seen = ~np.isnan(column.values)
-    of_intervals = _sum_of(
-        log_term_of(between(margin.input_stage)), column.bounds[~seen].T, weights[~seen]
+def _with_stand_ins(column: Column, sample_space: SampleSpace) -> Column:
+    """Put a value into each censored cell, from which to guess a margin's starting values."""
+    assert column.bounds is not None
+    lower, upper = sample_space.overlap(column.bounds)
+    with np.errstate(invalid="ignore"):
+        guesses = np.select([np.isinf(upper), np.isinf(lower)], [lower, upper], (lower + upper) / 2)
+    if sample_space.is_whole:
+        guesses = np.floor(guesses) + 1
+    values = np.where(np.isnan(column.values), guesses, column.values)
+    is_inside = (values > sample_space.low) & (values < sample_space.high)
+    is_usable = (is_inside | (sample_space.is_closed & (values >= sample_space.low))) & np.isfinite(
+        values
     )
-    if not seen.any():
-        return of_intervals
-    of_values = _sum_of(margin.log_density_formula, column.values[None, seen], weights[seen])
-    return lambda values: of_values(values).plus(of_intervals(values))
+    return replace(column, values=values, bounds=None).take(is_usable)
 
 
-def fit_by_likelihood(start: MarginCore, column: Column) -> FittedMargin:
-    """Maximise a margin's likelihood, if it has parameters."""
-    if not start.parameters:
-        return FittedMargin(start)
-    loglik = _loglik_of(start, column.non_missing)
-    free = np.ones(len(start.parameters), bool)
-    peak = find_peak(loglik, np.array(start.values), start.parameters, free=free, margins=[start])
-    return FittedMargin(start.with_values(peak.values), peak.loglik, peak.converged)
+class ParametricEstimator(MarginEstimator):
+    """Maximum likelihood in a family of distributions."""
+
+    @property
+    @abstractmethod
+    def density_stage(self) -> InputStage: ...
+
+    @abstractmethod
+    def margin_at(self, values: Iterable[float]) -> MarginCore:
+        """Return the member of the family with these values of the parameters."""
+
+    @abstractmethod
+    def starting_values(self, column: Column) -> list[float]:
+        """Return starting values for a complete column; raise `ValueError` if it does not suit."""
+
+    @property
+    def generic_member(self) -> MarginCore:
+        """A member with NaN for its parameters, which shows what all the members share."""
+        return self.margin_at([math.nan] * self.density_stage.parameters)
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The family's parameters."""
+        return self.generic_member.parameters
+
+    @property
+    def kind(self) -> Kind:
+        return "discrete" if self.generic_member.is_discrete else "continuous"
+
+    @property
+    def has_density_at_zero(self) -> bool:
+        return self.generic_member.has_density_at_zero
+
+    @property
+    def _log_density(self) -> Formula:
+        return Formula(_log_term, (self.density_stage,))
+
+    def for_column(
+        self, column: Column, bounds: Support, *, may_be_counts: bool
+    ) -> tuple[MarginEstimator, bool]:
+        check_margin_within(self.generic_member, bounds, column.title)
+        return self, self.kind == "discrete"
+
+    def slots(self, name: Label, position: int) -> list[Slot]:
+        return [Slot(p, f"{name}.{p.name}", position, is_marginal=True) for p in self.parameters]
+
+    def values_of(self, margin: MarginCore) -> list[float]:
+        return list(margin.named_values.values())
+
+    def with_values(self, margin: MarginCore, values: Sequence[float]) -> MarginCore:
+        return self.margin_at(values)
+
+    def on_bound(self, margin: MarginCore) -> np.ndarray:
+        """Return whether each of a margin's parameters is at an end of its search."""
+        return Coordinates(self.parameters).on_bound(np.array(self.values_of(margin)))
+
+    def _start(self, column: Column) -> list[float]:
+        rows = column.take(column.values != 0) if self.has_density_at_zero else column
+        if rows.bounds is None:
+            return self.starting_values(rows)
+        member = self.generic_member
+        member.check_incomplete(rows.values, rows.bounds, rows.title)
+        return self.starting_values(_with_stand_ins(rows, member.sample_space))
+
+    def _loglik(self, column: Column) -> _Loglik:
+        """Sum the log densities of the values, and the log probabilities of any intervals."""
+        if column.bounds is None:
+            return _sum_of(self._log_density, column.values[None], column.design.weights)
+        weights = column.design.row_weights
+        observed = ~np.isnan(column.values)
+        log_probability = Formula(_log_term, (between(self.density_stage),))
+        of_intervals = _sum_of(log_probability, column.bounds[~observed].T, weights[~observed])
+        if not observed.any():
+            return of_intervals
+        of_values = _sum_of(self._log_density, column.values[None, observed], weights[observed])
+        return lambda values: of_values(values).plus(of_intervals(values))
+
+    def fit(self, column: Column) -> FittedMargin:
+        rows = column.non_missing
+        start = np.array(self._start(rows), float)
+        found = find_maximum(self._loglik(rows), ParameterMap(self.slots(rows.title, 0)), start)
+        return FittedMargin(self, self.margin_at(found.values), found.loglik, found.converged)
 
 
-def least_aic(blanks: Iterable[MarginCore], column: Column) -> FittedMargin:
-    """Give the best of the families that can hold a column; raise `ValueError` if none can."""
-    fits = []
-    for blank in blanks:
+@dataclass(frozen=True)
+class FamilyEstimator(ParametricEstimator):
+    """The estimator for one of the families in `MarginFamily.by_name`."""
+
+    family: type[MarginFamily]
+
+    @property
+    def density_stage(self) -> InputStage:
+        return self.family.input_stage()
+
+    @property
+    def _log_density(self) -> Formula:
+        return self.family.log_density_formula()  # It spares the CDF, which costs far more.
+
+    def slots(self, name: Label, position: int) -> list[Slot]:
+        plain = super().slots(name, position)
+        return [slot._replace(reparameterisation=self.family.reparameterisation) for slot in plain]
+
+    def margin_at(self, values: Iterable[float]) -> MarginCore:
+        return ParametricMargin(self.family, tuple(map(float, values)))
+
+    def starting_values(self, column: Column) -> list[float]:
+        self.generic_member.check(column.values, column.title)
+        return self.family.start(column.values)
+
+
+class Candidate(NamedTuple):
+    """A family that was fitted to a column, and its AIC, which allows for the sampling design."""
+
+    estimator: ParametricEstimator
+    margin: MarginCore
+    aic: float
+
+
+def least_aic(estimators: Iterable[ParametricEstimator], column: Column) -> Candidate:
+    """Return the best of the families that can hold a column; raise `ValueError` if none can.
+
+    A family whose likelihood has a maximum inside its ranges goes before any that has none.
+    """
+    regular: list[Candidate] = []
+    irregular: list[Candidate] = []
+    for estimator in estimators:
         with suppress(ValueError), np.errstate(all="ignore"):
-            fits.append(fit_by_likelihood(started_on(blank, column), column))
-    fits = [fit for fit in fits if np.isfinite(fit.loglik)]
-    if not fits:
+            _, margin, loglik, converged = estimator.fit(column)
+            aic = 2 * len(estimator.parameters) - 2 * loglik / column.design.design_effect
+            is_regular = converged and not estimator.on_bound(margin).any()
+            if np.isfinite(aic):
+                (regular if is_regular else irregular).append(Candidate(estimator, margin, aic))
+    if not (regular or irregular):
         raise ValueError(f"No margin could be fitted to column {column.title!r}. Use 'empirical'.")
-    return min(fits, key=lambda fit: (not fit.is_regular, fit.aic(column)))
+    return min(regular or irregular, key=lambda candidate: candidate.aic)

@@ -7,18 +7,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from pccmodels._data.sample import Sample
-from pccmodels._margins import MarginCore
+from pccmodels._margins.fitting.estimator import MarginEstimator
 
 
-def lift_zeros(sample: Sample, margins: Sequence[MarginCore]) -> Sample:
+def lift_zeros(sample: Sample, estimators: Sequence[MarginEstimator]) -> Sample:
     """Move such zeros to the middle of the interval that rounds to 0, for the copula's sake.
 
     At 0 itself the margin's CDF is 0, and a few such rows would outweigh all the others.
     """
     lifted = {
         k: np.where(x == 0, x[x > 0].min() / 4, x)
-        for k, (margin, x) in enumerate(zip(margins, sample.values.T, strict=True))
-        if margin.has_density_at_zero and (x == 0).any() and (x > 0).any()
+        for k, (estimator, x) in enumerate(zip(estimators, sample.values.T, strict=True))
+        if estimator.has_density_at_zero and (x == 0).any() and (x > 0).any()
     }
     if not lifted:
         return sample

@@ -19,12 +19,11 @@ from pccmodels._families.wiring import UNIFORM, between
 from pccmodels._kernels.ops.pytensor_ops import Evaluate
 from pccmodels._margins import MarginCore
 from pccmodels._margins.bins import NO_BINS, Bins, Slices, bins_of_margin, bins_of_values
-from pccmodels._margins.known import KnownMargin
 from pccmodels._pymc.distributions.blueprint import Blueprint
 from pccmodels._pymc.distributions.covariates import filled_inputs
 from pccmodels._pymc.graphs import as_rows, components, sum_columns
 from pccmodels._pymc.margins.censored import CensoredMargin, uncensored
-from pccmodels._pymc.margins.symbolic import symbolic_margin
+from pccmodels._pymc.margins.symbolic import is_known, symbolic_margin
 from pccmodels._scales import LIMIT
 from pccmodels._tables.bounds import CENSORED, MISSING, OBSERVED, unbounded
 from pccmodels._tables.intervals import Observations
@@ -54,6 +53,7 @@ class _Variable(NamedTuple):
     """
 
     margin: MarginCore
+    is_known: bool
     typical: TensorVariable
     has_missing: bool
     bounds: np.ndarray | None
@@ -73,7 +73,7 @@ class _Column(NamedTuple):
 def _bound_logit(variable: _Variable, bounds: np.ndarray) -> Tensor:
     """Do as `MarginCore.bound_logit`, with a gradient that is finite at the support's ends."""
     margin = uncensored(variable.margin)
-    if isinstance(margin, KnownMargin):
+    if variable.is_known:
         return margin.bound_logit(bounds)
     is_open = np.isinf(bounds)
     if is_open.all():
@@ -174,12 +174,12 @@ class Hiding:
     def _bins(self, k: int) -> Bins:
         margin = uncensored(self._margins[k])
         dependencies = dependencies_of(self._blueprint.layout)
-        if margin.kind != "discrete" or not self._may_hide[k] or dependencies.is_leaf(k):
+        if not margin.is_discrete or not self._may_hide[k] or dependencies.is_leaf(k):
             return NO_BINS
         count = points_on_a_line(self._blueprint.points)
         values = self._recorded.values[..., k].ravel()
         bounds = self._recorded.bounds[..., k, :].reshape(-1, 2)
-        if isinstance(margin, KnownMargin):
+        if is_known(self._blueprint.margins[k]):
             return bins_of_margin(margin, bounds, count)
         return bins_of_values(values, bounds, margin.sample_space, count)
 
@@ -190,6 +190,7 @@ class Hiding:
         bounds = None if self._observed is None else self._observed.bounds[..., k, :]
         return _Variable(
             margin=margin,
+            is_known=is_known(rv),
             typical=disconnected_grad(support_point(real).astype("float64")),
             has_missing=self._has_gaps[k],
             bounds=bounds if bounds is not None and np.isfinite(bounds).any() else None,
@@ -222,9 +223,7 @@ class Hiding:
         variables = [self._variable(k) for k in range(len(self._margins))]
         if variables:
             parts = blueprint.through(partial(_through_margins, variables), value, inputs)
-            input_stages = tuple(
-                InputStages.of_logits(v.margin.kind == "discrete") for v in variables
-            )
+            input_stages = tuple(InputStages.of_logits(v.margin.is_discrete) for v in variables)
             shares = tuple(variable.bins.shares for variable in variables)
         else:
             parts = self._of_uniforms(value)

@@ -177,7 +177,7 @@ def _check_cells(
         check_informative(rows, bounds, titles)
         warn_if_never_together(states, titles)
         # Making it judges them. A discrete column has a likelihood even if it is constant.
-        judged = np.array([law.kind == "continuous" for law in laws])
+        judged = np.array([not law.is_discrete for law in laws])
         of_judged = bounds[:, judged] if np.isnan(rows).any() else None
         Sample.of(rows[:, judged], list(compress(titles, judged)), AS_CONTINUOUS, bounds=of_judged)
     warn_of_missing(states, titles, AT_RANDOM)

@@ -24,7 +24,12 @@ from pccmodels._pymc.distributions.blueprint import Blueprint
 from pccmodels._pymc.distributions.incomplete import Hiding
 from pccmodels._pymc.distributions.transforms import default_transform
 from pccmodels._pymc.graphs import as_rows, sum_columns, zeros
-from pccmodels._pymc.margins.symbolic import batch_carriers, by_row_values, symbolic_margin
+from pccmodels._pymc.margins.symbolic import (
+    batch_carriers,
+    by_row_values,
+    is_known,
+    symbolic_margin,
+)
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
 from pccmodels._vine import networks
 from pccmodels._vine.sequential_draws import IntervalFinder, draw_sequentially, levels_of
@@ -58,8 +63,11 @@ def _backward(rv: TensorVariable, logit: TensorVariable) -> Tensor:
     return symbolic_margin(rv).from_logit(logit)
 
 
-def _joins_sweep(margin: MarginCore) -> bool:
-    return isinstance(margin, ParametricMargin) and not by_row_values(margin)
+def _in_the_sweep(rv: TensorVariable) -> ParametricMargin | None:
+    """Return a distribution's margin, if the vine's own network can evaluate it."""
+    margin = symbolic_margin(rv)
+    has_kernel = isinstance(margin, ParametricMargin) and not is_known(rv)
+    return margin if has_kernel and not by_row_values(margin) else None  # type: ignore[return-value]
 
 
 def _cell_finders(
@@ -72,7 +80,7 @@ def _cell_finders(
         return [end.ravel() for end in blueprint.through(margin.interval_around, shaped, inputs)]
 
     margins = enumerate(map(symbolic_margin, blueprint.margins))
-    return {k: partial(find, margin) for k, margin in margins if margin.kind == "discrete"}
+    return {k: partial(find, margin) for k, margin in margins if margin.is_discrete}
 
 
 def _draws(
@@ -175,7 +183,7 @@ class VineRV(SymbolicRandomVariable):
             margin_terms = sum_columns(densities)
             rows = as_rows(ends)
             per_row = arrays.per_row(as_rows(middles) if blueprint.has_functions else rows)
-            input_stages = logit_input_stages([margin.kind == "discrete" for margin in margins])
+            input_stages = logit_input_stages([margin.is_discrete for margin in margins])
         else:
             margin_terms = pt.constant(0.0, dtype="float64")
             rows = as_rows(value)
@@ -194,8 +202,8 @@ class VineRV(SymbolicRandomVariable):
         one op however many they are.
         """
         blueprint = self.blueprint
-        margins = [symbolic_margin(rv) for rv in blueprint.margins]
-        is_one_sweep = margins and all(map(_joins_sweep, margins)) and not blueprint.has_functions
+        margins = [margin for margin in map(_in_the_sweep, blueprint.margins) if margin]
+        is_one_sweep = len(margins) == len(blueprint.names) and not blueprint.has_functions
         if not is_one_sweep or Hiding(blueprint, value).is_needed:
             margin_terms, copula_terms = self.log_terms(value, inputs)
             return margin_terms + copula_terms[..., 0]
@@ -205,7 +213,9 @@ class VineRV(SymbolicRandomVariable):
         rows = as_rows(value)
         margin_values = pt.stack([value for margin in margins for value in margin.values])
         shared = pt.concatenate([*blueprint.fill([margin_values], inputs), arrays.shared])
-        network = networks.density(arrays.layout, tuple(margin.input_stage for margin in margins))
+        network = networks.density(
+            arrays.layout, tuple(margin.family.input_stage() for margin in margins)
+        )
         return _like_rows(evaluate(network, shared, rows, *arrays.per_row(rows)), value)[..., 0]
 
 

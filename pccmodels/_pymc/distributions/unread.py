@@ -54,8 +54,7 @@ def _reading(blueprint: Blueprint) -> _Reading:
     patterns = states[firsts]
     margins = patterns != MISSING
     edges = dependencies.gates(patterns != OBSERVED)[:, size:] > 0
-    kinds = [symbolic_margin(rv).kind for rv in blueprint.margins]
-    discrete = {k for k, kind in enumerate(kinds) if kind == "discrete"}
+    discrete = {k for k, rv in enumerate(blueprint.margins) if symbolic_margin(rv).is_discrete}
     for place, pattern in enumerate(patterns):
         missing = np.flatnonzero(pattern == MISSING).tolist()
         censored = np.flatnonzero(pattern == CENSORED).tolist()

@@ -10,7 +10,9 @@ import numpy as np
 from pccmodels._data.sample import Sample
 from pccmodels._diagnostics.bias import warn_of_bias
 from pccmodels._estimation.estimator import Estimator, Solution
+from pccmodels._estimation.template import Template
 from pccmodels._margins import EmpiricalMargin
+from pccmodels._margins.fitting.empirical import EmpiricalEstimator
 from pccmodels._model import Model
 from pccmodels._pymc.estimates.ranked import RankedTable
 from pccmodels._pymc.estimates.vine_values import VineValues
@@ -25,8 +27,8 @@ def _as_solution(vine: VineValues, values: Sequence[float], u: np.ndarray) -> So
     copula = VineCore.of_edges(vine.names, layout.pairings, pairs, layout.order)
     filled = np.where(np.isnan(u), np.random.default_rng(0).random(u.shape), u)
     sample = Sample.of_draws(filled, copula.names, [False] * len(copula.names))
-    model = Model(copula, tuple(map(EmpiricalMargin, sample.columns)))
-    template = Model(model.blank().copula, (EmpiricalMargin(),) * len(copula.names))
+    model = Model(copula, tuple(map(EmpiricalMargin, filled.T)))
+    template = Template.of(copula, [EmpiricalEstimator()] * len(copula.names))
     return Solution(Estimator("ssp", template), sample, model, loglik=np.nan)
 
 

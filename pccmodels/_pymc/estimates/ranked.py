@@ -17,13 +17,12 @@ from pccmodels._data.rankings import (
     groups_of_equal_rows,
     ranked_stretches,
 )
-from pccmodels._margins.known import law_of
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.estimates.vine_values import VineValues, vines_in
 from pccmodels._pymc.margins.symbolic import symbolic_margin
 from pccmodels._tensors import TensorVariable
-from pccmodels._uncertainty.rank_correction import sums_below
+from pccmodels._uncertainty.rank_correction import grouped_rank_terms
 from pccmodels._warnings import warn
 
 
@@ -51,14 +50,7 @@ class RankedTable:
 
     def influences(self, slopes: np.ndarray) -> np.ndarray:
         """Give how far each row moves a sum through the ranks, from its slopes in the data."""
-        slopes = slopes.reshape(self.u.shape)
-        total = np.zeros(len(self.u))
-        for rows in self.groups:
-            for k, column in enumerate(self.u[rows].T):
-                seen = rows[~np.isnan(column)]
-                [below] = sums_below(self.u[seen, k], slopes[None, seen, k], ("left", "right"))
-                total[seen] -= (below - below.mean()) / (len(seen) + 1)
-        return total
+        return grouped_rank_terms(self.u, slopes.reshape(self.u.shape), self.groups)
 
 
 def _share_a_column(first: RankedTable, second: RankedTable) -> bool:
@@ -138,7 +130,7 @@ def ranked_tables(model: pm.Model, vector: FreeVector, caller: str) -> list[Rank
 
 def _has_ranked_margin(vine: TensorVariable) -> bool:
     margins = vine.owner.op.blueprint.margins
-    return any(law_of(symbolic_margin(rv)).is_ranked for rv in margins)
+    return any(symbolic_margin(rv).is_nonparametric for rv in margins)
 
 
 def observes_ranks(model: pm.Model, vector: FreeVector) -> bool:

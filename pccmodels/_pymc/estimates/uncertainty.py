@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pccmodels._data.design import SamplingDesign
 from pccmodels._pymc.estimates.search import Optimum
 from pccmodels._pymc.estimates.target import Target
-from pccmodels._uncertainty.covariance import invert
+from pccmodels._uncertainty.sandwich import invert, sandwich_root
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +48,8 @@ def sandwich(target: Target, optimum: Optimum) -> Uncertainty:
     if inverse is None:
         root = np.full(jacobian.shape, np.nan)
     else:
-        # With S' = Q R, the middle factor S S' is R' R.
-        root = inverse @ np.linalg.qr(scores.T, mode="r").T
+        by_row = sandwich_root(inverse, scores.T, SamplingDesign(scores.shape[1]))
+        root = np.linalg.qr(by_row, mode="r").T  # It has the same R' R, and is square.
     return Uncertainty(root=root, curvatures=np.diagonal(jacobian))
 
 

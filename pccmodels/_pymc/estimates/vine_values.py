@@ -13,7 +13,7 @@ from pccmodels._pymc.distributions.covariates import filled_inputs
 from pccmodels._pymc.distributions.random_variable import VineRV
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.graphs import components
-from pccmodels._pymc.margins.symbolic import symbolic_margin
+from pccmodels._pymc.margins.symbolic import is_known, symbolic_margin
 from pccmodels._tensors import TensorVariable
 
 
@@ -40,9 +40,10 @@ class VineValues:
         inputs = filled_inputs(inputs, blueprint.unread)
         self.names = blueprint.names
         self.layout = blueprint.layout
-        margins = [symbolic_margin(rv) for rv in blueprint.margins]
+        margins = [symbolic_margin(rv) for rv in blueprint.margins if not is_known(rv)]
         self._of_margins = [parameter for margin in margins for parameter in margin.parameters]
-        of_margins = [pt.as_tensor_variable(v) for margin in margins for v in margin.values]
+        values = [value for margin in margins for value in margin.named_values.values()]
+        of_margins = list(map(pt.as_tensor_variable, values))
         graphs = [*blueprint.fill(of_margins, inputs), *blueprint.described_values(inputs)]
         self._function = vector.compile(vector.express(model.replace_rvs_by_values(graphs)))
 

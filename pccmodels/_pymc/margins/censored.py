@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import pytensor.tensor as pt
 
 from pccmodels._data.copula_data import Ends
-from pccmodels._data.discreteness import Kind
 from pccmodels._margins.base import MarginCore, OnePassMargin
 from pccmodels._tensors import Tensor, TensorVariable
 
@@ -29,8 +28,8 @@ class CensoredMargin(OnePassMargin):
         return f"censored {self.rest.title}"
 
     @property
-    def kind(self) -> Kind:
-        return self.rest.kind
+    def is_discrete(self) -> bool:
+        return self.rest.is_discrete
 
     def forward(self, x: Tensor) -> Sequence[Tensor]:
         return self.rest.forward(x)

@@ -25,14 +25,11 @@ def _quantile(margin: MarginCore, p: TensorVariable) -> TensorVariable:
 
 
 class Functions:
-    """What PyMC asks of a distribution, for one margin. Symbolic parameters are checked."""
+    """What PyMC asks of a distribution, for one margin. It checks the parameters."""
 
     def __init__(self, margin: MarginCore) -> None:
         self.margin = margin
-        self._in_range = [
-            parameter.contains(value)  # type: ignore[arg-type]
-            for parameter, value in zip(margin.parameters, margin.values, strict=True)
-        ]
+        self._in_range = [p.contains(margin.named_values[p.name]) for p in margin.parameters]
         self._ranges = ", ".join(
             f"{p.name} > 0" if p.interval == "(0, inf)" else f"{p.name} in {p.interval}"
             for p in margin.parameters

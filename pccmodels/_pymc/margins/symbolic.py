@@ -16,15 +16,11 @@ from pytensor.tensor.basic import get_underlying_scalar_constant_value
 from pytensor.tensor.exceptions import NotScalarConstantError
 
 from pccmodels._margins import (
-    EmpiricalMargin,
     MarginCore,
     ParametricMargin,
-    UniformMargin,
-    blank_margins,
 )
 from pccmodels._margins.family import MarginFamily
-from pccmodels._margins.frozen import FrozenMargin
-from pccmodels._margins.known import KnownMargin, law_of
+from pccmodels._margins.fitting.catalogue import parametric_estimators
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._margins.with_atom import MarginWithAtom, PositiveCounts
 from pccmodels._pymc import internals
@@ -50,6 +46,11 @@ from pccmodels._tensors import TensorVariable, is_symbolic
 
 # PyMC's `logcdf` of these takes one value at a time. Each has the position of its highest value.
 _TABULATED = {pm.BetaBinomial.rv_type: 0, pm.HyperGeometric.rv_type: 2}
+
+
+def is_known(rv: TensorVariable) -> bool:
+    """Return whether a distribution carries a user's `Margin`, whose methods take numbers too."""
+    return isinstance(rv.owner.op, KnownMarginRV)
 
 
 def _family_with_kernels(rv: TensorVariable) -> type[MarginFamily] | None:
@@ -160,7 +161,7 @@ def cdfs_from_pymc(margin: MarginCore) -> list[TensorVariable]:
 
 def by_row_values(margin: MarginCore) -> list[TensorVariable]:
     """List the values of a margin's parameters that are not single numbers."""
-    return [value for value in margin.values if is_symbolic(value) and value.ndim]
+    return [value for value in margin.named_values.values() if is_symbolic(value) and value.ndim]
 
 
 def _check_cdf(margin: MarginCore, where: str) -> None:
@@ -193,12 +194,12 @@ def as_distribution(margin: object, name: Label) -> TensorVariable:
         check_margin(margin, name)
         return cast(TensorVariable, margin)
     core, _ = contents_of(margin)
-    if isinstance(core, FrozenMargin | UniformMargin):
+    if not core.accepts_tensors:
         raise TypeError(
             f"The margin of {name!r}, {core.title}, works only on numbers. In a PyMC model use "
             "PyMC's own distribution, such as pm.Gamma.dist(2, 1) or pm.Uniform.dist()."
         )
-    return KnownMarginRV.of(KnownMargin(core))
+    return KnownMarginRV.of(core)
 
 
 def check_margin(rv: object, name: Label) -> None:
@@ -225,13 +226,13 @@ def check_margin(rv: object, name: Label) -> None:
 def check_latent(margins: Sequence[TensorVariable], names: Sequence[Label]) -> None:
     """Refuse a discrete margin in a variable that a sampler would have to move."""
     for rv, name in zip(margins, names, strict=True):
-        margin = law_of(symbolic_margin(detach(rv)))
-        if isinstance(margin, EmpiricalMargin):
+        margin = symbolic_margin(detach(rv))
+        if not margin.has_density:
             raise ValueError(
                 f"The margin of {name!r} is empirical, and has no density, so a VineJoint with it "
                 "cannot be latent. Pass `observed`, or use a kernel margin."
             )
-        if margin.kind == "discrete" or isinstance(margin, CensoredMargin):
+        if margin.is_discrete or isinstance(margin, CensoredMargin):
             raise ValueError(
                 f"The margin of {name!r}, {title_of(rv)}, is discrete, wholly or in part, so a "
                 "VineJoint with it cannot be latent. Pass `observed`; to simulate from it, use "
@@ -253,12 +254,14 @@ def known_margin(rv: TensorVariable, name: Label) -> MarginCore:
     """Give the numeric margin of a distribution that has kernels, and numbers for parameters."""
     check_margin(rv, name)
     margin = symbolic_margin(rv)
-    offered = blank_margins()
-    if type(offered.get(margin.title)) is not type(margin):
+    offered = parametric_estimators()
+    estimator = offered.get(margin.title)
+    if estimator is None or is_known(rv) or not margin.named_values:
         raise ValueError(f"The margin of {name!r} must be one of {', '.join(offered)}.")
-    if by_row_values(margin) or any(map(is_distribution, ancestors(margin.values))):
+    symbolic = list(margin.named_values.values())
+    if by_row_values(margin) or any(map(is_distribution, ancestors(symbolic))):
         raise ValueError(f"The parameters of the margin of {name!r} must be single numbers.")
-    values = pt.stack(margin.values).eval(mode="FAST_COMPILE")
-    for parameter, value in zip(margin.parameters, values, strict=True):
+    values = pt.stack(symbolic).eval(mode="FAST_COMPILE")
+    for parameter, value in zip(estimator.parameters, values, strict=True):
         parameter.accept(value, f"The margin of {name!r}")
-    return margin.with_values(values)
+    return estimator.margin_at(values)

@@ -17,7 +17,6 @@ from scipy import special
 
 from pccmodels._margins import MarginCore, ParametricMargin
 from pccmodels._margins.base import refuse_outside
-from pccmodels._margins.known import KnownMargin
 from pccmodels._margins.with_atom import MarginWithAtom
 from pccmodels._pymc.graphs import (
     Compiled,
@@ -28,7 +27,7 @@ from pccmodels._pymc.graphs import (
 )
 from pccmodels._pymc.margins import pymc_formulas
 from pccmodels._pymc.margins.reading import title_of
-from pccmodels._pymc.margins.symbolic import cdfs_from_pymc, leaves_of, symbolic_margin
+from pccmodels._pymc.margins.symbolic import cdfs_from_pymc, is_known, leaves_of, symbolic_margin
 from pccmodels._tables.intervals import Observations
 from pccmodels._tables.tables import Label
 from pccmodels._tensors import Tensor, TensorVariable, any_symbolic
@@ -44,7 +43,7 @@ def _has_fixed_support(margin: MarginCore) -> bool:
         return all(map(_has_fixed_support, leaves_of(margin)))
     if isinstance(margin, ParametricMargin):
         return not any_symbolic(margin.support)
-    return isinstance(margin, KnownMargin)
+    return False
 
 
 def _is_custom(rv: TensorVariable) -> bool:
@@ -226,8 +225,10 @@ class _Trial:
 def try_on(rv: TensorVariable, column: Observations, title: Label) -> None:
     """Refuse a column that a margin cannot hold, or a margin that fails on it."""
     margin = symbolic_margin(detach(rv))
-    is_known = _has_fixed_support(margin) or isinstance(rv.owner.op, pm.Categorical)
-    if is_known or np.isnan(column.values).all():
+    is_checked = (
+        is_known(rv) or _has_fixed_support(margin) or isinstance(rv.owner.op, pm.Categorical)
+    )
+    if is_checked or np.isnan(column.values).all():
         return
     try:
         trial = _Trial(rv, column, title)
@@ -235,6 +236,6 @@ def try_on(rv: TensorVariable, column: Observations, title: Label) -> None:
         return
     trial.refuse_impossible()
     if trial.is_custom:
-        if margin.kind == "continuous":
+        if not margin.is_discrete:
             trial.refuse_jumps()
         trial.check_gradient()

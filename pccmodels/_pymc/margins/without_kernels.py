@@ -13,7 +13,6 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 from pytensor.gradient import disconnected_grad
 
-from pccmodels._data.discreteness import Kind
 from pccmodels._kernels.elementary import log, log1mexp, softplus
 from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import Expr, Value, where
@@ -123,8 +122,8 @@ class LogCdfCounts(OnePassMargin):
         return title_of(self.rv)
 
     @property
-    def kind(self) -> Kind:
-        return "discrete"
+    def is_discrete(self) -> bool:
+        return True
 
     @property
     def is_of_counts(self) -> bool:
@@ -169,8 +168,8 @@ class TabulatedCounts(OnePassMargin):
         return self.name
 
     @property
-    def kind(self) -> Kind:
-        return "discrete"
+    def is_discrete(self) -> bool:
+        return True
 
     @property
     def is_of_counts(self) -> bool:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pccmodels._data.design import SamplingDesign
 from pccmodels._parameters.coordinates import Coordinates
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._pymc.estimates.vine_values import VineValues
@@ -64,7 +65,7 @@ def widened(draws: np.ndarray, information: np.ndarray, scores: np.ndarray) -> n
     A is the information, and B the sum of the squares of the scores, which have a column a row.
     """
     whitened, root = _Whitened.of(draws - draws.mean(axis=0))
-    centred = scores - scores.mean(axis=1, keepdims=True)
+    centred = SamplingDesign(scores.shape[1]).variance_root(scores.T).T
     return draws + whitened @ _stretch(root @ information @ root.T, root @ centred) @ root
 
 

@@ -5,6 +5,6 @@ alone. Each cluster is smoothed from a parametric pilot. Their mixture is then k
 around the empirical CDF, and tabulated.
 """
 
-from pccmodels._margins.fitting.kernel.margin import fit_kernel, settle_kernel
+from pccmodels._margins.fitting.kernel.margin import KernelEstimator
 
-__all__ = ["fit_kernel", "settle_kernel"]
+__all__ = ["KernelEstimator"]

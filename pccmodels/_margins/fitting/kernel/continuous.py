@@ -8,10 +8,10 @@ import numpy as np
 
 from pccmodels._data.column import Column
 from pccmodels._data.ranks import FrequencyTable
-from pccmodels._margins import MarginCore
 from pccmodels._margins.fitting.kernel.calibration import into_band, towards_shares
 from pccmodels._margins.fitting.kernel.mixture import Component, components_of
 from pccmodels._margins.fitting.kernel.tabulation import logits_at_cuts, neutral_pilot, tabulated
+from pccmodels._margins.kernel import TransformedMargin
 from pccmodels._margins.lattice import Lattice
 from pccmodels._margins.support import Support
 
@@ -54,7 +54,9 @@ def _cuts(values: np.ndarray, support: Support, lattice: Lattice | None) -> np.n
     return borders[(borders > support.low) & (borders < support.high)]
 
 
-def fit_continuous(column: Column, support: Support, lattice: Lattice | None = None) -> MarginCore:
+def fit_continuous(
+    column: Column, support: Support, lattice: Lattice | None = None
+) -> TransformedMargin:
     """Estimate a density, from values that may have been rounded to a `lattice`."""
     rows = column.effective_frequencies
     components = components_of(column, support, step=lattice.step if lattice else 0.0)

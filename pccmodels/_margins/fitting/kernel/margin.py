@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,37 +12,25 @@ from pccmodels._data.column import Column
 from pccmodels._margins import MarginCore
 from pccmodels._margins.empirical import DiscreteEmpiricalMargin
 from pccmodels._margins.fitting.atoms import FEWEST_TO_SMOOTH, atoms_of, rounding_of
+from pccmodels._margins.fitting.estimator import FittedMargin, MarginEstimator
 from pccmodels._margins.fitting.kernel.bounds import bounds_of_rounded, evident_support
 from pccmodels._margins.fitting.kernel.continuous import fit_continuous
-from pccmodels._margins.kernel import KernelMargin, KernelOptions
+from pccmodels._margins.kernel import Atom, KernelMargin, KernelOptions, TransformedMargin
 from pccmodels._margins.lattice import Lattice
-from pccmodels._margins.rounded import RoundedMargin
-from pccmodels._margins.support import Support
-from pccmodels._margins.with_atom import MarginWithAtom
+from pccmodels._margins.support import UNBOUNDED, Support
 
 
-def settle_kernel(column: Column, bounds: Support, *, may_round: bool) -> tuple[KernelMargin, bool]:
-    """Give the blank kernel margin for a column, and whether it will be discrete."""
-    options = KernelOptions(heeds_ties=column.discrete, bounds=bounds)
-    if column.is_censored:
-        return KernelMargin(options=options), False
-    lattice = rounding_of(column.observed, bounds) if column.discrete or may_round else None
-    if lattice is None:
-        return KernelMargin(options=options), bool(atoms_of(column.observed, bounds).any())
-    options = options._replace(lattice=lattice, bounds=bounds_of_rounded(column.observed, bounds))
-    return KernelMargin(options=options), True
-
-
-def _with_atoms(column: Column, is_atom: np.ndarray, bounds: Support) -> MarginCore:
+def _density_and_atoms(
+    column: Column, is_atom: np.ndarray, bounds: Support
+) -> tuple[TransformedMargin, tuple[Atom, ...]]:
     frequencies = column.frequencies
     rest = column.take(~is_atom[frequencies.places])
-    law = fit_continuous(rest, evident_support(rest, bounds))
     total = frequencies.masses[~is_atom].sum()
+    atoms = []
     for place, mass in zip(frequencies.values[is_atom], frequencies.masses[is_atom], strict=True):
-        share = float(total / (total + mass))
-        law = MarginWithAtom(law, place=float(place), mass=1 - share, share=share)
+        atoms.append(Atom(float(place), share=float(total / (total + mass))))
         total += mass
-    return law
+    return fit_continuous(rest, evident_support(rest, bounds)), tuple(atoms)
 
 
 def _unrounded_support(column: Column, lattice: Lattice, bounds: Support) -> Support:
@@ -61,22 +50,64 @@ def _unrounded_support(column: Column, lattice: Lattice, bounds: Support) -> Sup
     return Support(*ends)
 
 
-def _rounded(column: Column, lattice: Lattice, bounds: Support) -> MarginCore:
+def _unrounded_density(column: Column, lattice: Lattice, bounds: Support) -> TransformedMargin:
     indices = np.round(np.asarray(lattice.index(column.values)))
     column = replace(column, values=np.asarray(lattice.point(indices)))
     support = _unrounded_support(column, lattice, bounds)
-    return RoundedMargin(fit_continuous(column, support, lattice), lattice)
+    return fit_continuous(column, support, lattice)
 
 
-def fit_kernel(blank: KernelMargin, column: Column) -> MarginCore:
-    """Estimate the margin of the values that were seen. If they are all atoms, they are it."""
-    heeds_ties, lattice, bounds = blank.options
-    values = column.frequencies.values
-    if lattice is not None and len(values) >= FEWEST_TO_SMOOTH + 2:
-        law = _rounded(column, lattice, bounds)
-    else:
+@dataclass(frozen=True)
+class KernelEstimator(MarginEstimator):
+    """A smooth estimate. A column whose values are all atoms gets its empirical distribution."""
+
+    options: KernelOptions = KernelOptions()  # noqa: RUF009
+
+    is_ranked = True
+
+    @classmethod
+    def that_may_have_given(cls, margin: MarginCore, column: Column) -> list[KernelEstimator]:
+        """Return the estimators worth trying, to see whether a margin came from this column."""
+        values = column.observed.values
+        if not isinstance(margin, KernelMargin) or not len(values):
+            return []
+        if not np.allclose([margin.least, margin.greatest], [values.min(), values.max()]):
+            return []
+        bounds = UNBOUNDED, Support(*margin.support)
+        guesses = itertools.product((False, True), [margin.lattice], bounds)
+        options = dict.fromkeys([margin.options, *itertools.starmap(KernelOptions, guesses)])
+        return list(map(cls, options))
+
+    def for_column(
+        self, column: Column, bounds: Support, *, may_be_counts: bool
+    ) -> tuple[MarginEstimator, bool]:
+        options = KernelOptions(heeds_ties=column.discrete, bounds=bounds)
+        if column.is_censored:
+            return KernelEstimator(options), False
+        observed = column.observed
+        lattice = rounding_of(observed, bounds) if column.discrete or may_be_counts else None
+        if lattice is None:
+            return KernelEstimator(options), bool(atoms_of(observed, bounds).any())
+        options = options._replace(lattice=lattice, bounds=bounds_of_rounded(observed, bounds))
+        return KernelEstimator(options), True
+
+    def fit(self, column: Column) -> FittedMargin:
+        if column.is_censored:
+            raise ValueError(
+                f"Column {column.title!r} is censored, and a kernel margin cannot be estimated "
+                "from intervals. Give it a parametric margin, such as pm.Weibull, or 'empirical'."
+            )
+        return FittedMargin(self, self._margin(column.observed))
+
+    def _margin(self, column: Column) -> MarginCore:
+        heeds_ties, lattice, bounds = self.options
+        values = column.frequencies.values
+        least, greatest = float(values[0]), float(values[-1])
+        if lattice is not None and len(values) >= FEWEST_TO_SMOOTH + 2:
+            density = _unrounded_density(column, lattice, bounds)
+            return KernelMargin(density, least, greatest, lattice=lattice, options=self.options)
         is_atom = atoms_of(replace(column, discrete=heeds_ties), bounds)
         if lattice is not None or is_atom.all():
-            return DiscreteEmpiricalMargin(column)
-        law = _with_atoms(column, is_atom, bounds)
-    return KernelMargin(law, float(values[0]), float(values[-1]), blank.options)
+            return DiscreteEmpiricalMargin(column.frequencies)
+        density, atoms = _density_and_atoms(column, is_atom, bounds)
+        return KernelMargin(density, least, greatest, atoms=atoms, options=self.options)

@@ -10,11 +10,12 @@ import numpy as np
 
 from pccmodels._data.column import Column
 from pccmodels._data.ranks import FrequencyTable
-from pccmodels._margins import MarginCore, ParametricMargin, families
+from pccmodels._margins import ParametricMargin, families
 from pccmodels._margins.fitting.kernel.bounds import support_by_sign
 from pccmodels._margins.fitting.kernel.clusters import clusters_of
 from pccmodels._margins.fitting.kernel.pilots import best_pilot
 from pccmodels._margins.fitting.kernel.smoothing import smoothed
+from pccmodels._margins.kernel import TransformedMargin
 from pccmodels._margins.support import Support
 from pccmodels._scales import logit_of_score, probability_between
 
@@ -36,14 +37,14 @@ class Component(NamedTuple):
     Its CDF is smooth between its `points`.
     """
 
-    margin: MarginCore
+    margin: TransformedMargin
     rows: float
     support: Support
     points: np.ndarray
 
     @classmethod
     def of(
-        cls, margin: MarginCore, rows: float, support: Support, points: Sequence[float] = ()
+        cls, margin: TransformedMargin, rows: float, support: Support, points: Sequence[float] = ()
     ) -> Component:
         """Make one that has its own quantiles among its points."""
         quantiles = np.asarray(margin.from_logit(_SPARSE_LOGITS))

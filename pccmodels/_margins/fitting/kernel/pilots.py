@@ -11,10 +11,9 @@ import numpy as np
 from scipy import special
 
 from pccmodels._data.column import Column
-from pccmodels._data.weights import design_effect
-from pccmodels._margins import MarginCore, ParametricMargin, extremes, families
+from pccmodels._margins import MarginCore, extremes, families
 from pccmodels._margins.family import MarginFamily
-from pccmodels._margins.fitting.parametric import least_aic
+from pccmodels._margins.fitting.parametric import FamilyEstimator, least_aic
 from pccmodels._margins.kernel import TransformedMargin
 from pccmodels._margins.support import Support
 
@@ -52,9 +51,9 @@ def _fitted(
 ) -> Pilot:
     """Give the best of some families; raise `ValueError` if none can hold the column."""
     scaled = column.standardised(shift, unit)
-    fit = least_aic(map(ParametricMargin.blank_of, candidates), scaled)
-    jacobian = 2 * len(column.values) * math.log(abs(unit)) / design_effect(column.weights)
-    return Pilot(fit.margin, unit, shift, aic=fit.aic(scaled) + jacobian)
+    fit = least_aic(map(FamilyEstimator, candidates), scaled)
+    jacobian = 2 * len(column.values) * math.log(abs(unit)) / column.design.design_effect
+    return Pilot(fit.margin, unit, shift, aic=fit.aic + jacobian)
 
 
 def pilot_on(support: Support, column: Column) -> Pilot:

@@ -1,0 +1,83 @@
+"""The observed-data log-likelihood of a sample with missing or censored cells."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from pccmodels._data.design import SamplingDesign
+from pccmodels._data.sample import Sample
+from pccmodels._estimation.template import Template
+from pccmodels._jobs import in_threads
+from pccmodels._kernels.batch import Derivatives
+from pccmodels._kernels.quadrature import Quadrature
+from pccmodels._margins.fitting.estimator import to_copula_scale
+from pccmodels._model import Model
+from pccmodels._model.incomplete import Integral
+from pccmodels._vine.incomplete.checks import warn_if_rough
+
+_PARTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class IncompleteLikelihood:
+    """A `Likelihood` whose terms integrate the density over each row's unobserved cells.
+
+    The whole copula is one stage of it.
+    """
+
+    template: Template
+    model: Model
+    sample: Sample
+    with_margins: bool
+
+    is_sum_over_edges = False
+    in_data = None
+
+    @cached_property
+    def _integral(self) -> Integral:
+        stages = [estimator.density_stage for estimator in self.template.margins]
+        return Integral.of(
+            self.model,
+            self.sample.observations,
+            self.template.points,
+            density_stages=stages if self.with_margins else None,
+        )
+
+    @property
+    def design(self) -> SamplingDesign:
+        return self.sample.design
+
+    @property
+    def by_variable(self) -> list[np.ndarray]:
+        estimators = self.template.margins
+        as_given = np.dstack(self.sample.observations).swapaxes(0, 1)
+        transformed = to_copula_scale(estimators, self.model.margins, self.sample).variables
+        return [
+            as_given[k] if estimator.density_stage else np.column_stack(transformed[k])
+            for k, estimator in enumerate(estimators)
+        ]
+
+    def by_row(self, values: np.ndarray) -> np.ndarray:
+        quadrature, table = self._integral
+        logs, errors = quadrature.values(values, table)
+        warn_if_rough(errors, self.template.points)
+        return logs
+
+    def scores(self, values: np.ndarray, *, staged: bool) -> np.ndarray:
+        quadrature, table = self._integral
+        return quadrature.scores(values, table, staged)
+
+    def derivatives(
+        self, values: np.ndarray, *, staged: bool = False, threads: int = 1
+    ) -> Derivatives:
+        quadrature, table = self._integral
+        weights = self.design.row_weights
+
+        def of_part(part: int) -> Derivatives:
+            some_terms = Quadrature(quadrature.terms[part::_PARTS])
+            return some_terms.derivatives(values, table, weights, staged)
+
+        return reduce(Derivatives.plus, in_threads(of_part, range(_PARTS), threads))

@@ -1,0 +1,256 @@
+"""The result of `fit` and `select`."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pccmodels._data.rankings import look_ranked
+from pccmodels._diagnostics.bias import warn_of_simulated_bias
+from pccmodels._diagnostics.estimates import check_estimates
+from pccmodels._diagnostics.few_rows import warn_of_few_rows
+from pccmodels._estimation.estimator import Solution
+from pccmodels._estimation.trees.pairs import edge_taus
+from pccmodels._fit.estimate import DrawnVariable, Estimate, adds_diagnostics
+from pccmodels._margins.empirical import warn_beyond_ranks
+from pccmodels._model.vine_model import VineModel, model_of
+from pccmodels._parameters.parameter import Parameter
+from pccmodels._randomness import Seed
+from pccmodels._scales import inside
+from pccmodels._tables.tables import ByLabel, Label, Rows, are_named
+from pccmodels._uncertainty.covariance import covariance, describe_covariance
+from pccmodels._vine import Edge, EdgeKey, Vine, core_of, vine_of
+from pccmodels._warnings import warn
+
+
+@adds_diagnostics
+def _loglik_of(fit: Fit) -> float:
+    return float(fit._found.whole_loglik())  # noqa: SLF001
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Estimate):
+    """An `Estimate` from `fit` or `select`.
+
+    Attributes
+    ----------
+    vine : Vine
+        The fitted vine, with any fixed parameters at their values.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> vine = pcc.Vine.dvine(["rain", "flow"], pcc.Gumbel(2.0))
+    >>> fit = pcc.fit(vine, 100 * vine.sample(500, rng=1))
+    >>> print(fit.vine.edges[0].copula.tau.round(2))
+    0.49
+    >>> fit.sample(3, rng=0, given={"rain": 90}).round(1)
+       rain  flow
+    0  90.0  74.5
+    1  90.0  22.0
+    2  90.0  96.9
+    """
+
+    vine: Vine
+    _found: Solution
+    # Computed on first use: over missing cells it can take far longer than a fit tree by tree.
+    loglik: float = field(init=False, default=cached_property(_loglik_of))  # type: ignore[assignment]
+
+    @cached_property
+    def _solution(self) -> Solution:
+        """What was found, under `vine`, which `dataclasses.replace` may have changed."""
+        copula = core_of(self.vine)
+        if copula is self._found.model.copula:
+            return self._found
+        return replace(self._found, model=replace(self._found.model, copula=copula))
+
+    @property
+    def covariance(self) -> str:
+        """How `cov` is computed."""
+        return describe_covariance(self._solution)
+
+    @cached_property
+    @adds_diagnostics
+    def model(self) -> VineModel:
+        """The vine with the fit's own margins, which are empirical after a fit on ranks."""
+        solution = self._solution
+        columns = zip(solution.model.margins, solution.sample.columns, strict=True)
+        warn_beyond_ranks((m, c.bounds, c.title) for m, c in columns if c.bounds is not None)
+        return model_of(solution.model, solution.sample.schema)
+
+    @property
+    def discrete(self) -> tuple[Label, ...]:
+        """The columns that were taken as discrete."""
+        sample = self._solution.sample
+        return tuple(itertools.compress(sample.titles, sample.discrete))
+
+    @property
+    def _degrees_of_freedom(self) -> float:
+        return self._count + self._found.model.copula.smoothing_degrees_of_freedom
+
+    @property
+    def _effective_rows(self) -> float:
+        design = self._found.sample.design
+        return self.nobs if design.is_simple else design.effective_rows
+
+    @property
+    def _ignores_ranks(self) -> bool:
+        are_known = all(margin.takes_uniforms for margin in self._found.template.margins)
+        return are_known and look_ranked(self._found.sample.values)
+
+    def _more_in_repr(self) -> str:
+        return f", discrete={self.discrete}" if self.discrete else ""
+
+    def _described_estimates(self) -> pd.DataFrame:
+        model = self._solution.model
+        free = self._solution.parameters.free
+        taus = edge_taus(model.copula)
+        owners = [(model.margins if s.is_marginal else model.copula.forms)[s.owner] for s in free]
+        return pd.DataFrame(
+            {
+                "family": [owner.title for owner in owners],
+                "estimate": self.params,
+                "tau": np.array([np.nan if s.is_marginal else taus[s.owner] for s in free]),
+            }
+        )
+
+    @adds_diagnostics
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Tabulate each parameter's family, estimate, standard error, interval and edge's tau."""
+        described = self._described_estimates()
+        table = super().summary(level)
+        table.insert(0, "family", described["family"])
+        table.insert(5, "tau", described["tau"])
+        return table
+
+    def sample(self, n: int, rng: Seed = None, given: ByLabel[ArrayLike] | None = None) -> Rows:
+        """Draw n rows on the data's own scale: a DataFrame if the vine has names, else an array.
+
+        The margins are the fitted ones or, after a fit on ranks, the data's quantiles, joined by
+        straight lines and never beyond the observed range. A discrete column keeps its values and
+        its dtype. `given` holds some variables at values on that scale, as in `Vine.sample`; a
+        discrete value conditions on its whole cell.
+        """
+        return self.model.sample(n, rng, given)
+
+    @adds_diagnostics
+    def pseudo_obs(self, edge: EdgeKey | Edge) -> Rows:
+        """Give the two columns that an edge joins: each variable's CDF, given its conditions.
+
+        `edge` is (first, second, given), or one of `vine.edges`, and the columns come in its
+        order. They are a DataFrame with the data's index if the variables have names, and else an
+        array. A discrete value stands at the middle of its cell.
+        """
+        solution = complete_solution_of(self, "pseudo_obs")
+        pairing, copula_data = solution.edge_as_written(edge)
+        if pairing.given and any(copula_data.discrete):
+            warn(
+                "discrete-pseudo-obs",
+                "This edge joins a discrete variable, and the middles of its cells are less "
+                "dependent than the variables. Fit and test no family on them: use "
+                "gof_test(fit, edge=...).",
+            )
+        u = inside(copula_data.middles)
+        titles = [solution.sample.titles[k] for k in (pairing.first, pairing.second)]
+        return pd.DataFrame(u, solution.sample.index, titles) if are_named(titles) else u
+
+    @cached_property
+    @adds_diagnostics
+    def _matrix(self) -> np.ndarray:
+        warn_of_few_rows(self._found.sample)
+        warn_of_simulated_bias(self._found)
+        return covariance(self._found)
+
+    def _covariance(self) -> np.ndarray:
+        return self._matrix
+
+    def _on_boundary(self) -> np.ndarray:
+        return self._found.on_bound
+
+    def _moved(self, errors: np.ndarray) -> np.ndarray:
+        return self._solution.parameters.coordinates.moved(self.params.to_numpy(), errors)
+
+    def _drawn_variables(self) -> list[DrawnVariable]:
+        """Give a vector over the edges for each name of the copula's, as `priors` does."""
+        copula = self._solution.model.copula
+        edges_by_name: dict[str, dict[int, str]] = {}
+        scalars = []
+        for position, slot in enumerate(self._solution.parameters.free):
+            if slot.is_marginal:
+                scalars.append(DrawnVariable(slot.label, np.array(position), {}))
+            else:
+                edges = edges_by_name.setdefault(slot.parameter.name, {})
+                edges[position] = copula.edges[slot.owner].label
+        vectors = [
+            DrawnVariable(name, np.array(list(edges)), {f"{name}_edge": list(edges.values())})
+            for name, edges in edges_by_name.items()
+        ]
+        return vectors + scalars
+
+    def _described(self) -> dict[str, tuple[Parameter, float]]:
+        copula = self._solution.model.copula
+        values = np.array(copula.values, float)
+        return dict(zip(copula.labels, zip(copula.parameters, values, strict=True), strict=True))
+
+
+_AnyFit = TypeVar("_AnyFit", bound=Fit)
+_ON_COMPLETE_ROWS = "Fit the complete rows instead, if the others are hidden by pure chance."
+
+
+def fit_of(solution: Solution) -> Fit:
+    """Give a solution its public face."""
+    return presented(Fit, solution)
+
+
+def presented(kind: type[_AnyFit], solution: Solution, **more: object) -> _AnyFit:
+    """Make a `Fit` or a subclass of it, with a warning if the solution is in doubt."""
+    check_estimates(solution)
+    result = kind(
+        params=pd.Series(solution.estimates, index=solution.parameters.labels, name="estimate"),
+        nobs=len(solution.sample),
+        converged=not (solution.failed or solution.unbounded),
+        method=solution.estimator.name,
+        vine=vine_of(solution.model.copula),
+        _found=solution,
+        **more,
+    )
+    if solution.estimator.method.joint:
+        # These estimates rest on the integral over hidden cells, so a rough one must warn now.
+        _ = result.loglik
+    return result
+
+
+def solution_of(fit: Fit, function: str) -> Solution:
+    """Give the inside of what a user passed to `function` as a fit."""
+    if not isinstance(fit, Fit):
+        raise TypeError(
+            f"{function} takes the result of `fit` or `select`, not a {type(fit).__name__}."
+        )
+    return fit._solution  # noqa: SLF001
+
+
+def complete_solution_of(fit: Fit, function: str, cure: str = _ON_COMPLETE_ROWS) -> Solution:
+    """Do as `solution_of`, for a function that needs every cell."""
+    solution = solution_of(fit, function)
+    if not solution.sample.is_complete:
+        raise ValueError(
+            f"{function} cannot take a fit to data with missing or censored cells. {cure}"
+        )
+    return solution
+
+
+def plain_solution_of(fit: Fit, function: str) -> Solution:
+    """Do as `complete_solution_of`, for a function that cannot honour weights either."""
+    solution = complete_solution_of(fit, function)
+    if not solution.sample.design.is_simple:
+        raise ValueError(
+            f"{function} cannot honour the fit's weights, and would mislead if it ignored them. "
+            "Fit again without `weights`."
+        )
+    return solution

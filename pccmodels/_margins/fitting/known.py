@@ -1,0 +1,47 @@
+"""Margins that a fit takes as known."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from pccmodels._data.column import Column
+from pccmodels._data.discreteness import Kind
+from pccmodels._families.wiring import UNIFORM, InputStage
+from pccmodels._margins.base import MarginCore, UniformMargin
+from pccmodels._margins.fitting.estimator import FittedMargin, MarginEstimator
+
+
+@dataclass(frozen=True, eq=False)
+class KnownMargin(MarginEstimator):
+    """The estimator that returns one `margin` whatever the data are, if they are in its support."""
+
+    margin: MarginCore
+
+    @property
+    def kind(self) -> Kind:
+        return "discrete" if self.margin.is_discrete else "continuous"
+
+    @property
+    def has_density_at_zero(self) -> bool:
+        return self.margin.has_density_at_zero
+
+    def fit(self, column: Column) -> FittedMargin:
+        rows = column.non_missing
+        if rows.bounds is None:
+            self.margin.check(rows.values, rows.title)
+        else:
+            self.margin.check_incomplete(rows.values, rows.bounds, rows.title)
+        return FittedMargin(self, self.margin)
+
+
+@dataclass(frozen=True, eq=False)
+class KnownUniform(KnownMargin):
+    """For data that are on the copula scale already. A likelihood reads them as they are."""
+
+    margin: MarginCore = UniformMargin()  # noqa: RUF009
+
+    takes_uniforms = True
+
+    @property
+    def density_stage(self) -> InputStage:
+        return UNIFORM

@@ -1,0 +1,116 @@
+"""The estimating equations of each method (Hobæk Haff, 2013, section 3).
+
+Each parameter's equation is its score in the stage that estimates it. Ranks add a term W to each
+row's. For maximum likelihood on a simple random sample, the scores' variance is taken to be the
+observed information.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pccmodels._estimation.estimator import Solution
+from pccmodels._estimation.likelihood import Likelihood
+from pccmodels._limits import require_memory, require_square
+from pccmodels._uncertainty.rank_correction import RankCorrection
+from pccmodels._uncertainty.sandwich import invert, sandwich_root
+
+_NO_INFORMATION = 1e-9
+_ROW_COPIES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class EstimatingEquations:
+    """The equations that a solution solves, and their correction if any variable is ranked."""
+
+    solution: Solution
+    likelihood: Likelihood
+    ranks: RankCorrection | None
+
+    @classmethod
+    def of(cls, solution: Solution) -> EstimatingEquations | None:
+        """Return a solution's equations; or None if its variance takes a bootstrap."""
+        method = solution.estimator.method
+        likelihood = solution.likelihood
+        if method.errors == "bootstrap" or not (method.joint or likelihood.is_sum_over_edges):
+            return None
+        if not any(solution.estimator.ranked):
+            return cls(solution, likelihood, ranks=None)
+        if likelihood.in_data is None:
+            return None
+        return cls(solution, likelihood, RankCorrection(solution, likelihood.in_data))
+
+    @property
+    def _is_staged(self) -> bool:
+        return self.solution.estimator.method.errors == "sandwich"
+
+    @property
+    def is_sandwich(self) -> bool:
+        """Whether the covariance needs the rows' terms, and not just the information."""
+        return self._is_staged or not self.likelihood.design.is_simple
+
+    def _require_memory(self, *, for_terms: bool) -> None:
+        slots = len(self.solution.parameters.slots)
+        rows = self.likelihood.design.rows
+        require_square(slots, "covariance")
+        if for_terms:
+            require_memory(
+                _ROW_COPIES * rows * slots,
+                what=f"The scores of {slots:,} parameters in {rows:,} rows",
+                alternative="Take standard errors from `bootstrap`, which needs no such array.",
+            )
+
+    def _are_identified(self, jacobian: np.ndarray) -> np.ndarray:
+        """Return which estimates the likelihood depends on.
+
+        It does not depend on a weight of a Tawn copula that has reached independence, for one.
+        """
+        coordinates = self.solution.parameters.coordinates
+        slopes, _ = coordinates.slopes(self.solution.estimates)
+        information = np.abs(np.diagonal(jacobian)) * slopes**2
+        # On an unbounded scale, the size of the information says only what the data's units are.
+        is_unitless = np.isfinite(coordinates.max_step)
+        return ~(is_unitless & (information < _NO_INFORMATION))
+
+    def _inverse_jacobian(self, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        """Return the positions of the `wanted` estimates that are identified, and their -A^-1."""
+        if not wanted.any():
+            return None
+        in_slots = self.likelihood.derivatives(self.solution.values, staged=self._is_staged)
+        jacobian = self.solution.parameters.chain(in_slots).hessian
+        kept = np.flatnonzero(wanted & self._are_identified(jacobian))
+        inverse = invert(jacobian[np.ix_(kept, kept)], definite=not self._is_staged)
+        return None if inverse is None else (kept, inverse)
+
+    def _root(self, kept: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+        terms = self.likelihood.scores(self.solution.values, staged=self._is_staged)
+        if self.ranks is not None:
+            terms += self.ranks.of_scores()
+        terms = self.solution.parameters.chain_gradients(terms)[:, kept]
+        return sandwich_root(inverse, terms, self.likelihood.design)
+
+    def covariance(self, wanted: np.ndarray) -> np.ndarray:
+        """Return the estimates' covariance. Any that are not `wanted` count as fixed, with NaN."""
+        self._require_memory(for_terms=self.is_sandwich)
+        covariance = np.full((len(wanted), len(wanted)), np.nan)
+        if (found := self._inverse_jacobian(wanted)) is None:
+            return covariance
+        kept, matrix = found
+        if self.is_sandwich:
+            root = self._root(kept, matrix)
+            matrix = root.T @ root
+        covariance[np.ix_(kept, kept)] = 0.5 * (matrix + matrix.T)
+        return covariance
+
+    def variance_root(self) -> np.ndarray:
+        """Return the `sandwich_root`, with zeros for any estimate that has no standard error."""
+        self._require_memory(for_terms=True)
+        design = self.likelihood.design
+        found = self._inverse_jacobian(~self.solution.on_bound)
+        root = design.variance_root(np.zeros((design.rows, len(self.solution.parameters))))
+        if found is not None:
+            kept, inverse = found
+            root[:, kept] = self._root(kept, inverse)
+        return root
