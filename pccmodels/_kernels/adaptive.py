@@ -1,9 +1,9 @@
-"""Adaptive quadrature inside a formula, for integrands that are known by their logarithms.
+"""Adaptive quadrature inside a formula, for integrands given on the log scale.
 
-A row marches along its interval, a panel at a time, shortening a panel that is too rough and
-lengthening the next after a smooth one. That needs no stack, so it fits in a vector's lane. The
-rule is the Lobatto-Kronrod pair of Gander and Gautschi (2000). It takes in a panel's ends, so no
-step or single peak can hide in a panel that looks negligible.
+Each row steps along its interval a panel at a time, shrinking a panel whose error is too large and
+growing the next after an accurate one. This needs no stack, so it runs in a SIMD lane. The rule is
+the Lobatto-Kronrod pair of Gander and Gautschi (2000). Its nodes include a panel's endpoints, so a
+jump or a single peak cannot go undetected in a panel that looks negligible.
 """
 
 from __future__ import annotations
@@ -27,8 +27,8 @@ from pccmodels._kernels.expression import (
     wrap,
 )
 
-NO_WIDTH = 1e-6
-"""Over a shorter interval, the value at the middle is the mean."""
+_NEGLIGIBLE_WIDTH = 1e-6
+"""The width below which the value at an interval's midpoint is taken as the mean."""
 
 _INNER = 0.5 / math.sqrt(5)
 _OUTER = 0.5 * math.sqrt(2 / 3)
@@ -36,18 +36,18 @@ _NODES = (0.5, 0.0, 1.0, 0.5 - _INNER, 0.5 + _INNER, 0.5 - _OUTER, 0.5 + _OUTER)
 _FINE_WEIGHTS = (8 / 35, 11 / 420, 11 / 420, 125 / 588, 125 / 588, 36 / 245, 36 / 245)
 _COARSE_WEIGHTS = (0.0, 1 / 12, 1 / 12, 5 / 12, 5 / 12, 0.0, 0.0)
 
-_TOLERANCE = 1e-9  # It grows with the integral's logarithm, which is what must be accurate.
+_TOLERANCE = 1e-9  # Scaled by the size of the log integral, which is what must be accurate.
 _LOOSEST_TOLERANCE = 1e-3
 _NARROWEST_PEAK = 1e-3
 _SHORTEST_PANEL = 1e-13
-_MOST_PANELS = 400
-_NOTHING_YET = -1e300
+_MAX_PANELS = 400
+_INITIAL_SHIFT = -1e300
 
 _LogIntegrands = Callable[[Expr], Sequence[Expr]]
 
 
 class _Panel(NamedTuple):
-    """An integrand's mean over a panel by two rules, over e^shift: its largest value so far."""
+    """Two estimates of a mean over a panel, divided by e^shift, the largest integrand so far."""
 
     shift: Expr
     fine: Expr
@@ -65,7 +65,7 @@ class _Panel(NamedTuple):
 
     @property
     def error(self) -> Expr:
-        """The finer rule's error, which shrinks faster than the gap between the two."""
+        """The finer rule's estimated error, which shrinks faster than the rules' difference."""
         gap = abs(self.fine - self.coarse)
         return gap * sqrt(gap / (self.fine + 1e-300))
 
@@ -77,7 +77,7 @@ def _grouped(states: Sequence[Expr]) -> list[_Panel]:
 def _panels(
     log_integrands: _LogIntegrands, start: Expr, width: Expr, shifts: Sequence[Expr], nodes: Expr
 ) -> list[_Panel]:
-    """Apply the rules to each integrand, at their first so many `nodes`."""
+    """Apply both rules to each integrand on one panel, using only the first `nodes` nodes."""
 
     def add_node(index: Expr, done: Expr, *states: Expr) -> list[Value]:
         log_values = log_integrands(start + width * pick(index, _NODES))
@@ -92,35 +92,35 @@ def _panels(
 def log_means(
     log_integrands: _LogIntegrands, count: int, low: Expr, high: Expr, wanted: Expr
 ) -> list[Expr]:
-    """Give the logs of the means of `count` functions over an interval, in the `wanted` rows.
+    """Return the log of the mean of each of `count` functions on an interval, in the `wanted` rows.
 
-    The result is smooth in both ends, down to no width at all. It is NaN if it was not reached.
+    The result is smooth in both ends, down to zero width. It is NaN if the rule did not converge.
     """
     length = high - low
-    is_point = abs(length) < NO_WIDTH
+    is_point = abs(length) < _NEGLIGIBLE_WIDTH
     nodes = where(is_point, 1, len(_NODES))
-    least_mean = _NARROWEST_PEAK / (1 + abs(length))  # Of a function whose largest value is 1.
+    min_mean = _NARROWEST_PEAK / (1 + abs(length))  # For a function whose maximum is 1.
 
     def try_panel(index: Expr, done: Expr, proposed: Expr, *states: Expr) -> list[Value]:
         done = frozen(done)
-        share = frozen(at_most(proposed, 1 - done))
+        fraction = frozen(at_most(proposed, 1 - done))
         old_shifts = [frozen(shift) for shift in states[:count]]
-        panels = _panels(log_integrands, low + done * length, share * length, old_shifts, nodes)
+        panels = _panels(log_integrands, low + done * length, fraction * length, old_shifts, nodes)
         totals = []
-        excesses = []
+        error_ratios = []
         for panel, old_shift, old_total in zip(panels, old_shifts, states[count:], strict=True):
             total = old_total * exp(old_shift - frozen(panel.shift))
             tolerance = at_most(_TOLERANCE * (1 + abs(panel.shift)), _LOOSEST_TOLERANCE)
-            allowed = tolerance * at_least(total + share * panel.fine, least_mean)
+            allowed = tolerance * at_least(total + fraction * panel.fine, min_mean)
             totals.append(total)
-            excesses.append(share * panel.error / allowed)
-        excess = where(is_point, 0, functools.reduce(at_least, excesses))
-        too_rough = (excess > 1) & (share > _SHORTEST_PANEL)
-        taken = where(too_rough, 0, share)
-        growth = (0.85 * exp(-0.1 * log(excess + 1e-300))).clip(0.5, 4)
+            error_ratios.append(fraction * panel.error / allowed)
+        error_ratio = where(is_point, 0, functools.reduce(at_least, error_ratios))
+        rejected = (error_ratio > 1) & (fraction > _SHORTEST_PANEL)
+        taken = where(rejected, 0, fraction)
+        growth = (0.85 * exp(-0.1 * log(error_ratio + 1e-300))).clip(0.5, 4)
         return [
             done + taken,
-            share * growth,
+            fraction * growth,
             *(panel.shift for panel in panels),
             *(total + taken * panel.fine for total, panel in zip(totals, panels, strict=True)),
         ]
@@ -128,8 +128,8 @@ def log_means(
     def unfinished(done: Expr, *_: Expr) -> Expr:
         return wanted & (done < 1 - 0.1 * _SHORTEST_PANEL)
 
-    start = [0, 1, *[_NOTHING_YET] * count, *[0] * count]
-    done, _, *states = iterate(start, try_panel, _MOST_PANELS, active=unfinished)
+    start = [0, 1, *[_INITIAL_SHIFT] * count, *[0] * count]
+    done, _, *states = iterate(start, try_panel, _MAX_PANELS, active=unfinished)
     weight = where(is_point, _FINE_WEIGHTS[0], 1)
     return [
         where(unfinished(done), math.nan, frozen(shift) + log(total / weight))

@@ -30,20 +30,20 @@ _WHOLE_BLOCK = -1
 
 
 class Slot(NamedTuple):
-    """A place in a program's memory: a column of the block, or one number."""
+    """A location in a program's memory: a column of the block, or a scalar."""
 
     column: bool
     position: int
 
 
 class _Span(NamedTuple):
-    """The number of values in so many columns."""
+    """A length operand: the number of doubles that `columns` columns occupy."""
 
     columns: int
 
 
 class _Jump(NamedTuple):
-    """The distance to an instruction of the repeated stretch."""
+    """A jump operand: the relative offset of an instruction in the repeated segment."""
 
     position: int
 
@@ -59,7 +59,7 @@ class Instruction(NamedTuple):
 
 
 class _Memory(NamedTuple):
-    """A program's memory, measured in doubles: the single numbers, and then the columns."""
+    """A program's memory layout, measured in doubles: the scalars, and then the columns."""
 
     block_rows: int
     first_column: int
@@ -67,7 +67,7 @@ class _Memory(NamedTuple):
     size: int
 
     def offset(self, slot: Slot) -> int:
-        """Locate a slot, in bytes."""
+        """Return a slot's offset in bytes."""
         if slot.column:
             return _DOUBLE_BYTES * (self.first_column + slot.position * self.stride)
         return _DOUBLE_BYTES * slot.position
@@ -88,7 +88,7 @@ def _lay_out(columns: int, numbers: int) -> _Memory:
 
 
 def _linear(rows: int, columns: int, *arguments: Expr) -> list[Value]:
-    """Compute starts + matrix @ vector from the vector, then each row's start and weights."""
+    """Compute starts + matrix @ vector. `arguments` is the vector, then each start and its row."""
     vector = arguments[:columns]
     remaining = iter(arguments[columns:])
     results: list[Value] = []
@@ -101,7 +101,7 @@ def _linear(rows: int, columns: int, *arguments: Expr) -> list[Value]:
 
 
 def _fill(first: Slot, length: int | _Span, word: int | Lookup) -> Instruction:
-    """Set a stretch of memory to a number's bits, or to a lookup's handle."""
+    """Return the instruction that fills memory with a number's bits or a lookup's handle."""
     return Instruction(builtin("fill"), [first, length, word])
 
 
@@ -110,14 +110,14 @@ def _transfer(direction: int, slot: Slot, *, array: int, column: int, length: in
 
 
 class Assembler:
-    """Collects a program's instructions.
+    """A builder that allocates a program's memory and collects its instructions.
 
     Attributes
     ----------
     before, body, after
-        The stretches that run before the blocks of rows, for each block, and after them.
+        The code segments that run before the blocks of rows, for each block, and after them.
     repeated
-        A fourth stretch, parts of which `repeat` runs.
+        A fourth segment, parts of which `repeat` runs.
     zeros, ones
         Constant columns.
     """
@@ -137,25 +137,25 @@ class Assembler:
         self.fill(self.before, [self.ones], 1.0)
 
     def columns(self, count: int) -> list[Slot]:
-        """Reserve neighbouring columns."""
+        """Allocate contiguous columns."""
         start = self._column_count
         self._column_count += count
         return [Slot(column=True, position=start + k) for k in range(count)]
 
     def numbers(self, count: int) -> list[Slot]:
-        """Reserve neighbouring single numbers."""
+        """Allocate contiguous scalars."""
         start = self._number_count
         self._number_count += count
         return [Slot(column=False, position=start + k) for k in range(count)]
 
-    def fill(self, stretch: list[Instruction], slots: Sequence[Slot], value: float) -> None:
-        """Set neighbouring slots to one value."""
+    def fill(self, segment: list[Instruction], slots: Sequence[Slot], value: float) -> None:
+        """Append to `segment` an instruction that sets contiguous slots to `value`."""
         if slots:
             length = _Span(len(slots)) if slots[0].column else len(slots)
-            stretch.append(_fill(slots[0], length, bits(value)))
+            segment.append(_fill(slots[0], length, bits(value)))
 
     def constant(self, value: float | Lookup) -> Slot:
-        """Give a slot that holds a number, or a lookup's handle."""
+        """Return a slot that holds a constant, or a lookup's handle."""
         key = value if isinstance(value, Lookup) else bits(value)
         if key not in self._constants:
             [slot] = self.numbers(1)
@@ -165,7 +165,7 @@ class Assembler:
 
     @property
     def _next_array(self) -> int:
-        """Arrays are numbered through the inputs and then the outputs, so inputs come first."""
+        """The index of the next array. All inputs must be declared before any output."""
         return len(self._inputs) + len(self._outputs)
 
     def load_vector(self, size: int) -> list[Slot]:
@@ -179,7 +179,7 @@ class Assembler:
         return slots
 
     def load_matrix(self, columns: int) -> list[Slot]:
-        """Declare the next input array, with a line per row, and read it."""
+        """Declare the next input array, a matrix with one row per data row, and read it."""
         slots = self.columns(columns)
         self._transfer_columns(_LOAD, slots)
         self._inputs.append((True, columns))
@@ -196,13 +196,13 @@ class Assembler:
                 _transfer(direction, slot, array=self._next_array, column=k, length=_WHOLE_BLOCK)
             )
 
-    def totals(self, size: int, lines: int = 1) -> list[Slot]:
-        """Declare the next output array, a vector of sums over rows; give the slots to sum into.
+    def totals(self, size: int, copies: int = 1) -> list[Slot]:
+        """Declare the next output array, a vector of sums over rows, and return its accumulators.
 
-        With more `lines`, so many such vectors follow each other, for `repeat` to shift into.
+        The array holds `copies` such vectors end to end; `repeat` selects one by its `shift`.
         """
         slots = self.numbers(size)
-        length = size * lines
+        length = size * copies
         self._number_count += length - size
         if slots:
             self.before.append(_fill(slots[0], length, bits(0.0)))
@@ -220,7 +220,7 @@ class Assembler:
         targets: Sequence[Slot],
         starts: Sequence[Slot] | None = None,
     ) -> Instruction:
-        """Make targets = starts + matrix @ vector. A target that is one number is summed into."""
+        """Return the instruction targets = starts + matrix @ vector. Scalar targets accumulate."""
         if starts is None:
             starts = [self.zeros] * len(targets)
         arguments = [*vector]
@@ -234,7 +234,7 @@ class Assembler:
         return Instruction(kernel, [*arguments, *targets])
 
     def repeat(self, start: int, stop: int, *, seed: Slot, shift: int) -> None:
-        """Run `repeated[start:stop]` with `seed` set to one, and its sums `shift` slots along."""
+        """Run `repeated[start:stop]` with `seed` set to one and accumulators offset by `shift`."""
         operands: list[_Operand] = [_Jump(start), _Jump(stop), _DOUBLE_BYTES * shift, seed]
         self.body.append(Instruction(builtin("repeat"), operands))
 
@@ -244,10 +244,10 @@ class Assembler:
         instructions = [*self.before, *self.body, *self.after, *self.repeated]
         starts = _starts(instructions)
         counts = itertools.accumulate(map(len, (self.before, self.body, self.after)))
-        stretch_ends = [starts[count] for count in counts]
+        segment_ends = [starts[count] for count in counts]
         repeated_starts = starts[len(instructions) - len(self.repeated) :]
 
-        words: list[int | Lookup] = [memory.block_rows, *stretch_ends]
+        words: list[int | Lookup] = [memory.block_rows, *segment_ends]
         for instruction in instructions:
             words += _encode(instruction, memory, at=len(words), repeated_starts=repeated_starts)
         lookups = {at: word for at, word in enumerate(words) if isinstance(word, Lookup)}
@@ -274,14 +274,14 @@ def _length(instruction: Instruction) -> int:
 
 
 def _starts(instructions: Sequence[Instruction]) -> list[int]:
-    """List the word at which each instruction starts, and then the end of the last."""
+    """Return the word offset of each instruction, followed by the end of the last."""
     return list(itertools.accumulate(map(_length, instructions), initial=_PROGRAM_HEADER_WORDS))
 
 
 def _encode(
     instruction: Instruction, memory: _Memory, *, at: int, repeated_starts: Sequence[int]
 ) -> list[int | Lookup]:
-    """Give the words of the instruction that starts at word `at`, with zero for its address."""
+    """Encode the instruction that starts at word `at`, with zero for its kernel's address."""
     words: list[int | Lookup] = [0, _length(instruction)]
     for operand in instruction.operands:
         if isinstance(operand, Slot):

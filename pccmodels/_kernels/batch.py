@@ -1,4 +1,4 @@
-"""Run one formula for many problems, each on columns and numbers of its own."""
+"""Run one formula for many problems, each with its own data columns and scalar arguments."""
 
 from __future__ import annotations
 
@@ -17,30 +17,30 @@ from pccmodels._kernels.machine import entry_point, pointer
 
 _ROWS_IN_ONE_CALL = 2**19
 _BYTES = 8
-_LONG = 2**15  # From so many rows on, a column is worked through in stretches.
-_STRETCHES = 4
+_MIN_CHUNKED_ROWS = 2**15  # Columns with at least this many rows are processed in chunks.
+_CHUNKS = 4
 _EVERY_PROBLEM = slice(None)
 
 
 class Columns:
-    """Columns of equal length, with the room after each that a kernel's last vector needs."""
+    """Columns of equal length, each padded so that a kernel's last SIMD vector stays in bounds."""
 
     def __init__(self, count: int, rows: int) -> None:
         self.rows = rows
-        with_room = np.empty((count, rows + jit.MAX_WIDTH))
-        with_room[:, rows:] = 0
-        self.values = with_room[:, :rows]
-        """The numbers, a line a column, which are still to be set."""
+        padded = np.empty((count, rows + jit.MAX_WIDTH))
+        padded[:, rows:] = 0
+        self.values = padded[:, :rows]
+        """The data, of shape (count, rows). It is uninitialised until the caller fills it."""
 
     @classmethod
-    def of(cls, lines: Sequence[np.ndarray] | np.ndarray) -> Columns:
-        """Copy columns."""
-        columns = cls(len(lines), len(lines[0]))
-        columns.values[:] = lines
+    def of(cls, arrays: Sequence[np.ndarray] | np.ndarray) -> Columns:
+        """Return a padded copy of the given columns."""
+        columns = cls(len(arrays), len(arrays[0]))
+        columns.values[:] = arrays
         return columns
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Columns.of, (self.values,)  # A plain copy of the view would lose the room.
+        return Columns.of, (self.values,)  # A plain copy of the view would lose the padding.
 
 
 def _addresses(columns: Columns, column_sets: np.ndarray) -> np.ndarray:
@@ -56,11 +56,11 @@ class Derivatives(NamedTuple):
 
     @classmethod
     def of(cls, sums: np.ndarray, size: int) -> Derivatives:
-        """Split lines that hold a value, `size` slopes, and a Hessian's upper triangle by rows."""
-        return cls(sums[:, 0], sums[:, 1 : 1 + size], sums[:, _hessian_places(size)])
+        """Unpack rows that hold a value, a gradient and a Hessian's upper triangle, row-major."""
+        return cls(sums[:, 0], sums[:, 1 : 1 + size], sums[:, _hessian_indices(size)])
 
     def plus(self, other: Derivatives) -> Derivatives:
-        """Give the jet of the sum of two functions."""
+        """Return the value and derivatives of the sum of two functions."""
         return Derivatives(
             value=self.value + other.value,
             gradient=self.gradient + other.gradient,
@@ -69,7 +69,7 @@ class Derivatives(NamedTuple):
 
 
 @cache
-def _hessian_places(size: int) -> np.ndarray:
+def _hessian_indices(size: int) -> np.ndarray:
     rows, columns = np.triu_indices(size)
     places = np.zeros((size, size), int)
     places[rows, columns] = places[columns, rows] = 1 + size + np.arange(len(rows))
@@ -77,24 +77,24 @@ def _hessian_places(size: int) -> np.ndarray:
 
 
 class ThreadShare(NamedTuple):
-    """The threads that each take some of the problems, and those that share one problem's rows."""
+    """The numbers of threads used across problems, and within one problem's rows."""
 
     across: int
     within: int
 
 
 def share_threads(rows: int, threads: int) -> ThreadShare:
-    """Give threads to problems, or to stretches of long columns, which balances them better."""
-    if rows < _LONG or threads > _STRETCHES:
+    """Assign threads to problems or, for better load balance, to chunks of long columns."""
+    if rows < _MIN_CHUNKED_ROWS or threads > _CHUNKS:
         return ThreadShare(across=threads, within=1)
     return ThreadShare(across=1, within=threads)
 
 
-def _stretches(rows: int) -> list[range]:
-    """Cut rows at whole vectors, in the same way for any number of threads."""
-    if rows < _LONG:
+def _chunks(rows: int) -> list[range]:
+    """Split the rows into chunks at SIMD vector boundaries, regardless of the number of threads."""
+    if rows < _MIN_CHUNKED_ROWS:
         return [range(rows)]
-    step = math.ceil(rows / (_STRETCHES * jit.MAX_WIDTH)) * jit.MAX_WIDTH
+    step = math.ceil(rows / (_CHUNKS * jit.MAX_WIDTH)) * jit.MAX_WIDTH
     return [range(start, min(start + step, rows)) for start in range(0, rows, step)]
 
 
@@ -105,9 +105,9 @@ def _call(
     numbers: np.ndarray,
     writes: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Run a kernel on `counts` rows from the addresses in each line of `reads`.
+    """Run a kernel once per problem, on `counts` data rows at the addresses in a row of `reads`.
 
-    Its results go to the addresses in `writes`, or else are summed and returned.
+    The results are stored at the addresses in `writes` if given, and otherwise summed and returned.
     """
     problems, known = numbers.shape
     scalars = np.zeros((problems, known + (kernel.outputs if writes is None else 0)))
@@ -121,8 +121,8 @@ def _call(
     longest = counts if isinstance(counts, int) else int(counts.max(initial=1))
     step = max(_ROWS_IN_ONE_CALL // max(longest, 1), 1)
     for start in range(0, problems, step):  # Python sees Ctrl-C only between calls.
-        some = calls[start : start + step]
-        entry_point("batch")(kernel.address, pointer(some), len(some), calls.shape[1])
+        group = calls[start : start + step]
+        entry_point("batch")(kernel.address, pointer(group), len(group), calls.shape[1])
     return scalars[:, known:]
 
 
@@ -137,21 +137,21 @@ def _weighted(formula: Formula, weight: Expr, *arguments: Expr) -> list[Expr]:
 class Batch:
     """Problems that differ in the columns that they read.
 
-    A formula is handed a problem's columns, and then its numbers. Every sum over rows that a
-    search of many problems needs is taken here.
+    A formula receives a problem's columns, and then its scalar arguments (`numbers`). This class
+    computes every sum over rows that is needed to optimise many problems at once.
 
     Parameters
     ----------
     columns
         All the columns.
     column_sets
-        The positions of each problem's columns among them, a line a problem.
+        The indices in `columns` of each problem's columns, one row per problem.
     windows
-        Each problem's first row and the row after its last, if it does not sum over all rows.
+        The start and stop of each problem's range of rows. By default it sums over all rows.
     weights
-        The position of a column by which the rows count in sums, if they do not all count alike.
+        The index of the column of row weights. By default the sums are unweighted.
     threads
-        The number that share the rows of long columns.
+        The number of threads among which the rows of long columns are split.
     """
 
     def __init__(
@@ -182,19 +182,19 @@ class Batch:
         if self._windows is not None:
             starts, stops = (ends[problems] for ends in self._windows)
             return _call(kernel, addresses + _BYTES * starts[:, None], stops - starts, numbers)
-        if self._columns.rows < _LONG:
+        if self._columns.rows < _MIN_CHUNKED_ROWS:
             return _call(kernel, addresses, self._columns.rows, numbers)
 
-        def sum_stretch(rows: range) -> np.ndarray:
+        def sum_chunk(rows: range) -> np.ndarray:
             return _call(kernel, addresses + _BYTES * rows.start, len(rows), numbers)
 
-        first, *others = in_threads(sum_stretch, _stretches(self._columns.rows), self._threads)
+        first, *others = in_threads(sum_chunk, _chunks(self._columns.rows), self._threads)
         return sum(others, first)
 
     def sums(
         self, formula: Formula, numbers: np.ndarray, problems: np.ndarray | slice = _EVERY_PROBLEM
     ) -> np.ndarray:
-        """Sum each result over the rows. `numbers` has a line for each of `problems`."""
+        """Sum each result over the rows. `numbers` has one row for each of `problems`."""
         varying = _varying(self._summed_addresses, numbers)
         kernel = jit.kernel(self._summand(formula), varying, summed=True)
         return self._sum(kernel, numbers, problems)
@@ -206,7 +206,7 @@ class Batch:
         unknowns: int,
         problems: np.ndarray | slice = _EVERY_PROBLEM,
     ) -> Derivatives:
-        """Sum the one result over the rows, with its derivatives in the last few numbers."""
+        """Sum the single result over rows, with derivatives in the last `unknowns` scalars."""
         varying = _varying(self._summed_addresses, numbers)
         variables = tuple(range(len(varying) - unknowns, len(varying)))
         kernel = jit.kernel(self._summand(formula), varying, variables, order=2, summed=True)
@@ -215,12 +215,12 @@ class Batch:
     def write(
         self, formula: Formula, numbers: np.ndarray, target: Columns, places: np.ndarray
     ) -> None:
-        """Write each problem's results, for all rows, to its `places` among other columns."""
+        """Write each problem's results, for all rows, to the columns `places` of `target`."""
         kernel = jit.kernel(formula, _varying(self._addresses, numbers))
         writes = _addresses(target, places)
 
-        def write_stretch(rows: range) -> None:
+        def write_chunk(rows: range) -> None:
             offset = _BYTES * rows.start
             _call(kernel, self._addresses + offset, len(rows), numbers, writes + offset)
 
-        in_threads(write_stretch, _stretches(self._columns.rows), self._threads)
+        in_threads(write_chunk, _chunks(self._columns.rows), self._threads)

@@ -1,4 +1,4 @@
-"""Compiled kernels on disk. A cache that is missing, unwritable or damaged costs time only."""
+"""The disk cache of compiled kernels. A missing, unwritable or corrupt cache only costs time."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def _checksum(name: str, code: bytes) -> bytes:
 
 
 def read(name: str) -> bytes | None:
-    """Return the code stored under `name`, if it is there and whole."""
+    """Return the code stored under `name`, or None if it is missing or corrupt."""
     try:
         content = (_directory() / name).read_bytes()
     except (OSError, RuntimeError):  # RuntimeError: the user has no home directory.
@@ -33,14 +33,14 @@ def read(name: str) -> bytes | None:
 
 
 def write(name: str, code: bytes) -> None:
-    """Store `code` under `name`, by a rename, so that no reader sees half of it."""
+    """Store `code` under `name` atomically, so that no reader sees a partial file."""
     with suppress(OSError, RuntimeError):
         directory = _directory()
         directory.mkdir(parents=True, exist_ok=True, mode=0o700)
-        # On Windows `tempfile` takes a denial for a name in use, and tries billions of others.
-        draft = directory / f"{uuid.uuid4().hex}.draft"
+        # On Windows `tempfile` mistakes a permission error for a name clash, and keeps retrying.
+        temporary = directory / f"{uuid.uuid4().hex}.draft"
         try:
-            draft.write_bytes(_checksum(name, code) + code)
-            draft.replace(directory / name)
+            temporary.write_bytes(_checksum(name, code) + code)
+            temporary.replace(directory / name)
         finally:
-            draft.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)

@@ -13,8 +13,8 @@ from scipy.fft import dct
 from pccmodels._kernels.expression import Expr, Primitive, node
 
 
-def _to_powers(values: np.ndarray) -> np.ndarray:
-    """Interpolate values at the Chebyshev points along axis 0; return power coefficients."""
+def _to_monomials(values: np.ndarray) -> np.ndarray:
+    """Interpolate values at the Chebyshev points along axis 0; return monomial coefficients."""
     size = len(values)
     series = dct(values.astype(np.longdouble), type=2, axis=0) / size
     series[0] /= 2
@@ -37,23 +37,23 @@ class ChebyshevApproximation:
     def __call__(self, *variables: Expr) -> Expr:
         return _derivative(self, orders=(0,) * len(self.sizes))(*variables)
 
-    def slope_in_last(self, *variables: Expr) -> Expr:
-        """Give its partial derivative in the last variable."""
+    def derivative_in_last(self, *variables: Expr) -> Expr:
+        """Return the approximation's partial derivative in the last variable."""
         return _derivative(self, orders=(0,) * (len(self.sizes) - 1) + (1,))(*variables)
 
 
 @cache
 def _fit(approximation: ChebyshevApproximation) -> np.ndarray:
-    """Give the power coefficients, with an axis for each variable."""
+    """Return the interpolant's monomial coefficients, with an axis for each variable."""
     points = [np.cos(np.pi * (np.arange(size) + 0.5) / size) for size in approximation.sizes]
     values = approximation.function(*np.meshgrid(*points, indexing="ij"))
     for _ in approximation.sizes:
-        values = _to_powers(values).T
+        values = _to_monomials(values).T
     return values
 
 
 def coefficients(approximation: ChebyshevApproximation, orders: tuple[int, ...]) -> np.ndarray:
-    """Give the power coefficients of a partial derivative."""
+    """Return the monomial coefficients of a partial derivative."""
     powers = _fit(approximation)
     for axis, order in enumerate(orders):
         powers = polynomial.polyder(powers, order, axis=axis)
@@ -62,7 +62,7 @@ def coefficients(approximation: ChebyshevApproximation, orders: tuple[int, ...])
 
 @cache
 def _derivative(approximation: ChebyshevApproximation, orders: tuple[int, ...]) -> Primitive:
-    """Give the partial derivative of these orders, one for each variable."""
+    """Return the partial derivative of the given order in each variable, as a primitive."""
 
     def expand(x: Expr, y: Expr | None = None) -> Expr:
         data = (approximation, orders)
@@ -71,11 +71,11 @@ def _derivative(approximation: ChebyshevApproximation, orders: tuple[int, ...]) 
         return node("polynomial", x, table, data=approximation.sizes[0] - orders[0])
 
     def chain(result: Expr, *arguments: Expr) -> Expr:
-        variables, slopes = arguments[: len(orders)], arguments[len(orders) :]
+        variables, tangents = arguments[: len(orders)], arguments[len(orders) :]
         total = 0 * result
-        for axis, slope in enumerate(slopes):
+        for axis, tangent in enumerate(tangents):
             raised = tuple(order + (k == axis) for k, order in enumerate(orders))
-            total = total + _derivative(approximation, raised)(*variables) * slope
+            total = total + _derivative(approximation, raised)(*variables) * tangent
         return total
 
     return Primitive(f"{approximation}{orders}", expand, chain)

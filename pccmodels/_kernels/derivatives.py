@@ -1,4 +1,4 @@
-"""Forward differentiation of expressions."""
+"""Forward-mode automatic differentiation of expressions."""
 
 from __future__ import annotations
 
@@ -17,23 +17,23 @@ from pccmodels._kernels.expression import (
     wrap,
 )
 
-_FLAT = frozenset({"constant", "argument", "frozen", "index"})
+_ZERO_DERIVATIVE = frozenset({"constant", "argument", "frozen", "index"})
 
 
 class _Derivative:
-    """Differentiates in `variable`, with the expressions in `held` kept constant."""
+    """The derivative with respect to `variable`, treating the expressions in `held` as constant."""
 
     def __init__(self, variable: Expr, held: frozenset[Expr]) -> None:
         self.variable = variable
         self.held = held
         self.known = {variable: wrap(1), **{root: wrap(0) for root in held}}
-        self._moved: dict[Loop, bool] = {}
+        self._loop_depends: dict[Loop, bool] = {}
 
     def __call__(self, expr: Expr) -> Expr:
         if expr not in self.known:
             # What was built before the variable cannot depend on it.
-            flat = expr.op in _FLAT or expr.serial < self.variable.serial
-            self.known[expr] = wrap(0) if flat else self._rule(expr)
+            is_zero = expr.op in _ZERO_DERIVATIVE or expr.serial < self.variable.serial
+            self.known[expr] = wrap(0) if is_zero else self._rule(expr)
         return self.known[expr]
 
     def _rule(self, expr: Expr) -> Expr:
@@ -63,19 +63,19 @@ class _Derivative:
                 return expr.data.chain(expr, *args, *map(self, args))
             case "sloped", (value, *rest):
                 known = rest[: 2 * expr.data]
-                slopes = list(zip(known[::2], known[1::2], strict=True))
-                return self._through_slopes(value, slopes, others=rest[len(known) :])
+                partials = list(zip(known[::2], known[1::2], strict=True))
+                return self._chain_partials(value, partials, others=rest[len(known) :])
             case "state", _:
                 loop = expr.data
-                if not self._moves(loop):
+                if not self._depends_on_variable(loop):
                     return wrap(0)
-                slope = loop.state(self(loop.start[expr]))
-                self.known[expr] = slope  # The next value refers back to it.
-                loop.next[slope] = self(loop.next[expr])
-                return slope
+                tangent = loop.state(self(loop.start[expr]))
+                self.known[expr] = tangent  # The next value refers back to it.
+                loop.next[tangent] = self(loop.next[expr])
+                return tangent
             case "final", (state,):
-                slope = self(state)
-                return state.data.final(slope) if slope.op == "state" else slope
+                tangent = self(state)
+                return state.data.final(tangent) if tangent.op == "state" else tangent
             case "root", _:
                 # The implicit function theorem: the iterations are never differentiated.
                 residual = interned(("residual", expr), lambda: expr.data(expr))
@@ -83,45 +83,49 @@ class _Derivative:
                 return -shift / derivative(residual, expr)
         raise TypeError(f"The operation {expr.op!r} has no derivative.")
 
-    def _moves(self, loop: Loop) -> bool:
-        """Tell whether a loop depends on the variable. If not, it need carry no slopes in it."""
-        if loop not in self._moved:
-            self._moved[loop] = self.variable in ancestors(list(loop.next), self._differentiated)
-        return self._moved[loop]
+    def _depends_on_variable(self, loop: Loop) -> bool:
+        """Return whether a loop depends on the variable. If not, it need not carry tangents."""
+        if loop not in self._loop_depends:
+            self._loop_depends[loop] = self.variable in ancestors(
+                list(loop.next), self._differentiated
+            )
+        return self._loop_depends[loop]
 
     def _differentiated(self, expr: Expr) -> Sequence[Expr]:
-        """List the parts of an expression whose slopes its own may take in."""
-        if expr.op in _FLAT or expr.serial <= self.variable.serial:
+        """Return the operands whose derivatives may enter the derivative of `expr`."""
+        if expr.op in _ZERO_DERIVATIVE or expr.serial <= self.variable.serial:
             return ()
         if expr.op == "state":
             return expr.data.start[expr], expr.data.next[expr]
         return expr.args[1:] if expr.op == "where" else expr.args
 
-    def _through_slopes(
-        self, value: Expr, slopes: Sequence[tuple[Expr, Expr]], others: Sequence[Expr]
+    def _chain_partials(
+        self, value: Expr, partials: Sequence[tuple[Expr, Expr]], others: Sequence[Expr]
     ) -> Expr:
-        total = sum((slope * self(argument) for argument, slope in slopes), wrap(0))
-        held = frozenset(argument for argument, _ in slopes)
+        total = sum((partial * self(argument) for argument, partial in partials), wrap(0))
+        held = frozenset(argument for argument, _ in partials)
         for other in others:
             if not is_constant(self(other), 0):
-                # Mixed derivatives commute, so the new value has known slopes too.
-                mixed = [(argument, derivative(slope, other, held)) for argument, slope in slopes]
+                # Mixed derivatives commute, so the new value has known partials too.
+                mixed = [
+                    (argument, derivative(partial, other, held)) for argument, partial in partials
+                ]
                 total += with_slopes(derivative(value, other, held), mixed, others) * self(other)
         return total
 
 
 def derivative(expr: Expr, variable: Expr, held: frozenset[Expr] = frozenset()) -> Expr:
-    """Differentiate `expr` in `variable`."""
+    """Differentiate `expr` with respect to `variable`, treating `held` as constant."""
     rule = interned(("derivative", variable, held), lambda: _Derivative(variable, held))
     return rule(expr)
 
 
 def jet(expr: Expr, variables: Sequence[Expr], order: int) -> list[Expr]:
-    """List the value, then the gradient, then the Hessian's upper triangle by rows."""
+    """Return the value, the gradient and the Hessian's upper triangle by rows, up to `order`."""
     first = [derivative(expr, variable) for variable in variables] if order else []
     if order < 2:
         return [expr, *first]
     second = []
-    for i, slope in enumerate(first):
-        second += [derivative(slope, variable) for variable in variables[i:]]
+    for i, partial in enumerate(first):
+        second += [derivative(partial, variable) for variable in variables[i:]]
     return [expr, *first, *second]

@@ -1,7 +1,7 @@
-"""The exponential, the logarithm, and combinations of them that cancel if written plainly.
+"""The exponential, the logarithm, and combinations of them whose naive forms suffer cancellation.
 
-They are written out in arithmetic because a call to the C library would stop a loop from being
-vectorised. Each is good to a few units in the last place.
+They are implemented in plain arithmetic because a call to the C library would stop a loop from
+being vectorised. Each is accurate to a few units in the last place.
 """
 
 from __future__ import annotations
@@ -39,7 +39,7 @@ _SERIES_RADIUS = 1 / 32
 
 
 def _economised(taylor: list[float], low: float, high: float, terms: int) -> list[float]:
-    """Shorten a Taylor series by dropping its last Chebyshev terms on an interval."""
+    """Economise a Taylor series: drop its highest Chebyshev terms on an interval."""
     short = Polynomial(taylor).convert(kind=Chebyshev, domain=[low, high]).truncate(terms)
     return short.convert(kind=Polynomial).coef.tolist()
 
@@ -49,7 +49,7 @@ _LOG_SERIES = _economised([2 / n for n in range(3, 25, 2)], 0, 0.0295, 7)
 
 
 def horner(x: Expr, coefficients: Sequence[Value]) -> Expr:
-    """Evaluate a polynomial, constant term first, as two chains that run side by side."""
+    """Evaluate a polynomial, constant term first, by independent even and odd Horner chains."""
     square = x * x
     even = odd = wrap(0)
     for coefficient in reversed(coefficients[0::2]):
@@ -60,7 +60,7 @@ def horner(x: Expr, coefficients: Sequence[Value]) -> Expr:
 
 
 def _power_near(x: Expr) -> Expr:
-    """Give x / log 2, rounded in such a way that `power_of_two` can read it."""
+    """Return x / log 2, rounded to an integer in the low bits, where `power_of_two` reads it."""
     return x * math.log2(math.e) + _ROUNDER
 
 
@@ -72,7 +72,7 @@ def _exp_remainder(x: Expr) -> Expr:
 
 
 def _reduce(x: Expr) -> tuple[Expr, Expr]:
-    """Split e^x into 2^k (1 + p). It saturates at 0 and at 1e308."""
+    """Reduce the range: return 2^k and p with e^x = 2^k (1 + p), saturating at 0 and at 1e308."""
     x = at_most(at_least(x, -709.0), 709.4)
     return node("power_of_two", _power_near(x)), _exp_remainder(x)
 
@@ -103,7 +103,7 @@ def _log(x: Expr) -> Expr:
 
 
 def _log1p(x: Expr) -> Expr:
-    # The second term puts back what rounding 1 + x took away.
+    # The second term corrects for the rounding error in 1 + x.
     rounded = 1 + x
     return _log(rounded) + where(rounded < 2, x - (rounded - 1), 0)
 
@@ -156,7 +156,7 @@ def _differentiated(coefficients: Sequence[float]) -> tuple[float, ...]:
 
 @cache
 def _series(coefficients: tuple[float, ...]) -> Primitive:
-    """Make a polynomial whose derivative is a polynomial too, and no dearer."""
+    """Return a polynomial as a primitive, whose derivative is a polynomial of no greater cost."""
     return Primitive(
         f"series{coefficients}",
         lambda x: horner(x, coefficients),
@@ -165,13 +165,14 @@ def _series(coefficients: tuple[float, ...]) -> Primitive:
 
 
 def _over_x(
-    name: str, function: Primitive, slope: Callable[[Expr], Expr], taylor: list[float]
+    name: str, function: Primitive, derivative: Callable[[Expr], Expr], taylor: list[float]
 ) -> Primitive:
-    """Make function(x) / x, given that ratio's Taylor series. Only its derivatives cancel at 0."""
-    near_slope = _series(_differentiated(taylor))
+    """Return function(x) / x as a primitive. Near 0 its derivative uses the ratio's series."""
+    # Only the derivatives suffer cancellation at 0; the ratio itself does not.
+    series_derivative = _series(_differentiated(taylor))
 
     def chain(y: Expr, x: Expr, dx: Expr) -> Expr:
-        return where(abs(x) < _SERIES_RADIUS, near_slope(x), (slope(x) - y) / x) * dx
+        return where(abs(x) < _SERIES_RADIUS, series_derivative(x), (derivative(x) - y) / x) * dx
 
     return Primitive(name, lambda x: where(abs(x) < TINY, 1, function(x) / x), chain)
 
@@ -209,7 +210,7 @@ def log_sum(a: Expr, b: Expr) -> Expr:
 
 
 def nearest_whole(x: Expr) -> Expr:
-    """Round a number that is at least 0."""
+    """Round a non-negative number to the nearest integer."""
     return frozen(where(x < 2.0**52, (x + 2.0**52) - 2.0**52, x))
 
 
@@ -230,7 +231,7 @@ def _series_sin(x: Expr) -> Expr:
 
 
 def _asin(x: Expr) -> Expr:
-    # Three halvings bring the tangent under 0.2, where the arctangent's series is short.
+    # Halving the angle three times brings the tangent under 0.2, where arctan's series is short.
     tangent = x / (1 + sqrt((1 - x) * (1 + x)))
     for _ in range(2):
         tangent = tangent / (1 + sqrt(1 + tangent * tangent))

@@ -5,7 +5,7 @@ no optimisation passes. Terms that do not vary by row are computed before it.
 
 Every kernel is `void(operands, work, frame)`. Operand k is the byte offset, from `work`, of
 argument k; the outputs' offsets follow. `frame[0]` is the number of rows. Columns are read and
-written in whole vectors, so they must have room for the last one.
+written in whole vectors, so they must be padded to hold the last one.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from pccmodels._kernels.lowering import INTRINSICS, ExpressionWriter
 
 @dataclass(frozen=True)
 class Output:
-    """A value to store by row, or to add up over rows."""
+    """A kernel's output: stored for each row, or summed over rows."""
 
     value: Expr
     summed: bool = False
@@ -34,7 +34,7 @@ _Section = dict[int, Output]
 
 
 def emit(name: str, arguments: int, sections: Sequence[Sequence[Output]], width: int) -> str:
-    """Write a kernel that takes `width` rows at a time. Of several sections, each is optional."""
+    """Return the IR of a kernel with `width` lanes. With several sections, each is optional."""
     positions = itertools.count(arguments)
     numbered = []
     for section in sections:
@@ -68,12 +68,12 @@ def _values(section: _Section) -> list[Expr]:
 
 
 class _KernelWriter:
-    """Writes the loop over rows, and what becomes of each output."""
+    """A code generator for the loop over rows, and for storing or summing each output."""
 
     def __init__(self, code: Code) -> None:
         self._code = code
         self._expressions = ExpressionWriter(code)
-        self._totals: dict[int, str] = {}  # By position, where an output's lanes are summed.
+        self._totals: dict[int, str] = {}  # Each summed output's accumulator, by position.
 
     def write(self, sections: Sequence[_Section]) -> None:
         """Write the body of the kernel."""
@@ -98,9 +98,9 @@ class _KernelWriter:
 
     @contextmanager
     def _row_loop(self) -> Iterator[None]:
-        """Repeat code for each vector of rows.
+        """Wrap the enclosed code in a loop over SIMD vectors of rows.
 
-        Inside, `%rows` is `%work` moved on to these rows, and `%valid` marks the lanes in use.
+        Inside, `%rows` is `%work` advanced to these rows, and `%valid` masks the lanes in use.
         """
         code = self._code
         code.write("%count = load i64, ptr %frame")
@@ -131,7 +131,7 @@ class _KernelWriter:
                 self._store(value, self._code.address(position, varying=True))
 
     def _optional_section(self, section: _Section) -> None:
-        """Write outputs that the caller can skip, by a negative offset for the first."""
+        """Write outputs that the caller can skip by passing a negative offset for the first."""
         code = self._code
         body, after = code.new_name(), code.new_name()
         first_offset = code.operand(min(section))
@@ -159,7 +159,7 @@ class _KernelWriter:
         self._store(code.assign(f"fadd {code.vector} {so_far}, {term}"), total)
 
     def _finish_totals(self) -> None:
-        """Add each sum to its place in `work`, moved along by `frame[1]` bytes."""
+        """Add each sum to its location in `work`, offset by `frame[1]` bytes."""
         code = self._code
         add_lanes = f"@llvm.vector.reduce.fadd.v{code.width}f64"
         shift_address = code.assign("getelementptr i64, ptr %frame, i64 1")

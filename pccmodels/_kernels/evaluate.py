@@ -1,4 +1,4 @@
-"""Apply a network, and take its derivatives. Values may be NumPy's or PyTensor's."""
+"""Evaluate a network and its derivatives, on NumPy arrays or PyTensor variables."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from pccmodels._kernels.network import DATA, SHARED, Move, Network, NetworkBuild
 from pccmodels._tensors import Tensor, TensorLike, any_symbolic, as_float, namespace
 
 Circuit: TypeAlias = Callable[..., Sequence[Sequence[int]]]
-"""Takes a builder, settings and the arguments' wires; adds stages and returns the results."""
+"""A function of a builder, settings and input wires that adds stages and returns the results."""
 
 
 @overload
@@ -24,7 +24,7 @@ def evaluate(network: Network, *inputs: np.ndarray) -> np.ndarray: ...
 @overload
 def evaluate(network: Network, *inputs: Tensor) -> Tensor: ...
 def evaluate(network: Network, *inputs: Tensor) -> Tensor:
-    """Compute a network's results, a column each."""
+    """Evaluate a network, returning one column per result."""
     arrays = [value for value in inputs if isinstance(value, np.ndarray)]
     if len(arrays) < len(inputs):
         from pccmodels._kernels.ops.pytensor_ops import Evaluate
@@ -35,7 +35,7 @@ def evaluate(network: Network, *inputs: Tensor) -> Tensor:
 
 
 def with_shared(network: Network, shared: np.ndarray) -> Callable[[np.ndarray], list[np.ndarray]]:
-    """Do as `evaluate` for one matrix of floats after another, with the least delay."""
+    """Return a low-overhead function that evaluates the network on a matrix, given `shared`."""
     return partial(program.value(network), shared)
 
 
@@ -44,14 +44,14 @@ def _unit_weights(rows: np.ndarray) -> np.ndarray:
 
 
 def row_gradients(network: Network, *inputs: np.ndarray, staged: bool = False) -> np.ndarray:
-    """Give the gradient of each row's one result in the shared vector."""
+    """Return the gradient of each row's single result with respect to the shared vector."""
     sweep = program.pullback(network, (SHARED,), by_row=True, staged=staged)
     _, gradients = sweep(*inputs, _unit_weights(inputs[1]))
     return gradients
 
 
 def data_gradients(network: Network, shared: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Give the gradient of each row's one result in that row."""
+    """Return the gradient of each row's single result with respect to that row's data."""
     _, gradients = program.pullback(network, (DATA,))(shared, rows, _unit_weights(rows))
     return gradients
 
@@ -59,7 +59,7 @@ def data_gradients(network: Network, shared: np.ndarray, rows: np.ndarray) -> np
 def row_gradient_slopes(
     network: Network, shared: np.ndarray, rows: np.ndarray, rates: np.ndarray, moves: Sequence[Move]
 ) -> list[np.ndarray]:
-    """Differentiate the staged `row_gradients` as each move's columns change at their `rates`."""
+    """Differentiate the staged `row_gradients` along `rates`, in the columns of each move."""
     sweep = program.row_gradient_slopes(network, tuple(moves))
     return sweep(shared, rows, _unit_weights(rows), rates, order="F")
 
@@ -67,7 +67,7 @@ def row_gradient_slopes(
 def total_derivatives(
     network: Network, *inputs: np.ndarray, weights: np.ndarray | None = None, staged: bool = False
 ) -> Derivatives:
-    """Give the weighted sum of each row's one result, with two derivatives in the shared vector."""
+    """Return the results' weighted sum, with its gradient and Hessian in the shared vector."""
     column = _unit_weights(inputs[1]) if weights is None else weights[:, None]
     results, gradient, hessian = program.hessian(network, staged)(*inputs, column)
     return Derivatives((results * column).sum(), gradient, hessian)
@@ -87,7 +87,7 @@ def elementwise(
     arguments: Sequence[TensorLike],
     parameters: Sequence[TensorLike] = (),
 ) -> list[Tensor]:
-    """Apply a circuit with broadcasting. What depends on scalar `parameters` alone is done once."""
+    """Apply a circuit with broadcasting. Terms in scalar `parameters` alone are computed once."""
     values = [as_float(value) for value in (*arguments, *parameters)]
     symbolic = any_symbolic(values)
     xp = namespace(*values)
@@ -135,5 +135,5 @@ def apply(
     parameters: Sequence[TensorLike] = (),
     count: int = 1,
 ) -> Sequence[Tensor]:
-    """Apply one formula of `count` results, as `elementwise` does."""
+    """Apply a formula with `count` results, broadcasting like `elementwise`."""
     return elementwise(_one_stage, (formula, count), arguments, parameters)

@@ -2,7 +2,7 @@
 
 PyTensor's scalar graphs could hold most formulas, but not their loops (root finding, quadrature,
 continued fractions) with exact second derivatives, and importing them costs more than compiling
-a kernel does. Equal expressions are one object, so a formula may repeat itself for free.
+a kernel does. Equal expressions are interned as one object, so common subexpressions are free.
 """
 
 from __future__ import annotations
@@ -34,7 +34,7 @@ def tracing() -> Iterator[None]:
 
 
 def interned(key: Hashable, make: Callable[[], _T]) -> _T:
-    """Return the object of this trace that `key` names, making it on first use."""
+    """Return the object interned under `key` in this trace, creating it on first use."""
     if key not in _interned:
         _interned[key] = make()
     return _interned[key]
@@ -48,15 +48,15 @@ class Expr:
     op, args
         The operation's name, and the expressions that it applies to.
     data
-        What else it needs: a constant's number, an argument's position, a call's `Primitive`, a
+        The operation's payload: a constant's value, an argument's position, a call's `Primitive`, a
         loop variable's `Loop`, or a root's residual function.
     serial
-        Its rank in order of creation. Sums and products sort their arguments by it, so moving a
+        The index in order of creation. Sums and products sort their arguments by it, so moving a
         line of a formula can change which products are fused, and with that the rounding.
     varying
-        Whether it may differ between rows.
+        Whether the value may differ between rows.
     loops
-        The loops inside which it must be computed.
+        The loops inside which the value must be computed.
     """
 
     __slots__ = ("args", "data", "loops", "op", "serial", "varying")
@@ -102,8 +102,8 @@ class Expr:
         return self if is_constant(self, 0) else node("div", self, divisor)
 
     def __pow__(self, exponent: float) -> Expr:
-        """Raise it to a fixed power. A negative base gives NaN, unless the power is whole."""
-        from pccmodels._kernels.elementary import exp, log  # They are written in expressions.
+        """Raise to a constant power. A negative base gives NaN, unless the power is an integer."""
+        from pccmodels._kernels.elementary import exp, log  # Avoids a circular import.
 
         if exponent < 0:
             return 1 / self**-exponent
@@ -149,7 +149,7 @@ class Expr:
         return node("or", self, other)
 
     def clip(self, low: Value, high: Value) -> Expr:
-        """Keep it between two bounds, as an array's method does. NaN stays NaN."""
+        """Clip to [low, high], like `ndarray.clip`. NaN stays NaN."""
         return at_most(at_least(self, low), high)
 
 
@@ -165,14 +165,14 @@ def wrap(value: Value) -> Expr:
 
 
 def is_constant(value: Value, number: float) -> bool:
-    """Tell whether `value` is known to be `number`."""
+    """Return whether `value` is the compile-time constant `number`."""
     if isinstance(value, Expr):
         return value.op == "constant" and value.data == number
     return value == number
 
 
 def node(op: str, *args: Value, data: Any = None) -> Expr:
-    """Return the one expression that applies `op` to `args`."""
+    """Return the interned expression that applies `op` to `args`."""
     wrapped = tuple(wrap(arg) for arg in args)
     return interned((op, wrapped, data), lambda: Expr(op, wrapped, data))
 
@@ -182,29 +182,29 @@ def _commutative(op: str, a: Value, b: Value) -> Expr:
 
 
 def argument(position: int, varying: bool) -> Expr:
-    """Make an input of a kernel: a column if `varying`, else one number for all rows."""
+    """Return a kernel's argument: a column if `varying`, else a scalar shared by all rows."""
     result = Expr("argument", data=position)
     result.varying = varying
     return result
 
 
 def where(condition: Expr, a: Value, b: Value) -> Expr:
-    """Choose by row. The side not taken may be NaN, and so may its derivatives."""
+    """Select `a` or `b` in each row. The branch not taken, and its derivatives, may be NaN."""
     a, b = wrap(a), wrap(b)
     if a is b:
         return a
-    if b.op == "where" and b.args[1] is a:  # As in the slope of a value kept between two bounds.
+    if b.op == "where" and b.args[1] is a:  # As in the derivative of a clipped value.
         return node("where", condition | b.args[0], a, b.args[2])
     return node("where", condition, a, b)
 
 
 def negated(condition: Expr) -> Expr:
-    """Give the opposite of a condition. That of a comparison with NaN is true."""
+    """Return the logical negation of a condition. A negated comparison with NaN is true."""
     return where(condition, 0, 1) > 0.5
 
 
 def pick(index: Expr, numbers: Sequence[float]) -> Expr:
-    """Give the entry of a short table at a loop's index."""
+    """Return `numbers[index]`, for a short constant table and a loop's index."""
     picked = wrap(numbers[-1])
     for position in reversed(range(len(numbers) - 1)):
         picked = where(index < position + 0.5, numbers[position], picked)
@@ -212,51 +212,51 @@ def pick(index: Expr, numbers: Sequence[float]) -> Expr:
 
 
 def at_least(x: Expr, bound: Value) -> Expr:
-    """Raise `x` to `bound`, keeping NaN."""
+    """Return max(x, bound), keeping NaN."""
     return where(x < bound, bound, x)
 
 
 def at_most(x: Expr, bound: Value) -> Expr:
-    """Lower `x` to `bound`, keeping NaN."""
+    """Return min(x, bound), keeping NaN."""
     return where(x > bound, bound, x)
 
 
 def if_larger(x: Expr, y: Expr, a: Value, b: Value) -> Expr:
-    """Choose a where x is the larger, and b where y is.
+    """Select `a` where x is the larger, and `b` where y is.
 
     Passing (y, x, b, a) gives the same expression, so a tie goes to the same side, and the two
-    h-functions of a family share their work.
+    h-functions of a family share their subexpressions.
     """
     return where(x < y, b, a) if x.serial < y.serial else where(y < x, a, b)
 
 
 def larger_and_smaller(x: Expr, y: Expr) -> tuple[Expr, Expr]:
-    """Sort two values by row, breaking a tie as `if_larger` does."""
+    """Return the maximum and the minimum in each row, breaking a tie as `if_larger` does."""
     return if_larger(x, y, x, y), if_larger(x, y, y, x)
 
 
 def sign(x: Expr) -> Expr:
-    """Return -1 or 1, never 0, so that a formula folded at zero keeps its derivatives there."""
+    """Return -1 or 1, never 0, so that a formula reflected at 0 keeps its derivatives there."""
     return where(x < 0, -1.0, 1.0)
 
 
 def is_nan(x: Expr) -> Expr:
-    """Tell by row whether `x` is NaN."""
+    """Return whether `x` is NaN in each row."""
     return node("unordered", x, x)
 
 
 def sqrt(x: Value) -> Expr:
-    """Take the square root."""
+    """Return the square root."""
     return node("sqrt", x)
 
 
 def frozen(x: Expr) -> Expr:
-    """Hide `x` from differentiation: for a shift or a guess that the result does not depend on."""
+    """Stop the gradient at `x`: for a shift or starting value that does not affect the result."""
     return node("frozen", x)
 
 
 def univariate(function: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
-    """Have a function of one value differentiated once in that value, not once in each variable."""
+    """Decorate a univariate function so that its derivative is built once, for the chain rule."""
 
     @functools.wraps(function)
     def chained(x: Expr) -> Expr:
@@ -267,23 +267,23 @@ def univariate(function: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
 
 
 def with_slopes(
-    value: Expr, slopes: Sequence[tuple[Expr, Expr]], others: Sequence[Expr] = ()
+    value: Expr, partials: Sequence[tuple[Expr, Expr]], others: Sequence[Expr] = ()
 ) -> Expr:
-    """Attach partial derivatives that are known to a value, each as (argument, slope).
+    """Attach known partial derivatives to a value, each as (argument, derivative).
 
-    The value's own expression is then differentiated only in its `others` arguments.
+    The value's own expression is then differentiated only with respect to `others`.
     """
-    return node("sloped", value, *itertools.chain(*slopes), *others, data=len(slopes))
+    return node("sloped", value, *itertools.chain(*partials), *others, data=len(partials))
 
 
 @dataclass(frozen=True, repr=False)
 class Primitive:
-    """A function whose derivative is a rule of calculus, not that of its approximation."""
+    """A function with an analytic derivative rule, so its approximation is not differentiated."""
 
     name: str
     expand: Callable[..., Expr]
     chain: Callable[..., Expr]
-    """Takes the result, the arguments and their derivatives; gives the result's derivative."""
+    """The chain rule: maps the result, the arguments and their tangents to the result's tangent."""
 
     def __call__(self, *args: Value) -> Expr:
         return node("call", *args, data=self)
@@ -294,9 +294,9 @@ class Primitive:
 
 @dataclass(frozen=True, repr=False)
 class Subroutine:
-    """A function of one value that a kernel holds once, and calls. It has no derivative.
+    """A univariate function that a kernel calls instead of inlining. It has no derivative.
 
-    Written out at every use, the exponentials and logarithms would make a kernel too long for the
+    Inlined at every use, the exponentials and logarithms would make a kernel too long for the
     processor's caches and registers, and slow to compile.
     """
 
@@ -310,7 +310,7 @@ class Subroutine:
 
 
 class Loop:
-    """A recurrence. Each row stops for itself, so its result does not depend on its neighbours."""
+    """A recurrence. Each row stops independently, so its result does not depend on other lanes."""
 
     def __init__(self, limit: int) -> None:
         self.limit = limit
@@ -330,13 +330,13 @@ class Loop:
         return variable
 
     def state(self, start: Value) -> Expr:
-        """Add a variable that the loop carries; its `next` is still to be set."""
+        """Add a loop-carried variable. The caller must set its entry in `next`."""
         state = self._variable("state")
         self.start[state] = wrap(start)
         return state
 
     def final(self, state: Expr) -> Expr:
-        """Give the value of `state` after the loop."""
+        """Return the value of `state` after the loop."""
         result = node("final", state)
         result.loops = self.enclosing
         return result
@@ -360,23 +360,23 @@ def iterate(
 
 
 def ancestors(roots: Sequence[Expr], children: Callable[[Expr], Sequence[Expr]]) -> list[Expr]:
-    """List all that `roots` are made of, each after its children."""
+    """Return `roots` and all their subexpressions in topological order, children first."""
     order: list[Expr] = []
-    seen: set[Expr] = set()
+    visited: set[Expr] = set()
     stack = [(root, False) for root in reversed(roots)]
     while stack:
         current, finished = stack.pop()
         if finished:
             order.append(current)
-        elif current not in seen:
-            seen.add(current)
+        elif current not in visited:
+            visited.add(current)
             stack.append((current, True))
             stack.extend((child, False) for child in reversed(children(current)))
     return order
 
 
 def parts(expr: Expr) -> Sequence[Expr]:
-    """List what `expr` is computed from, following a loop's variables round the loop."""
+    """Return the operands of `expr`; for a loop variable, its start, update and loop condition."""
     if expr.op == "state":
         loop = expr.data
         return (loop.start[expr], loop.next[expr], loop.active)
@@ -384,7 +384,7 @@ def parts(expr: Expr) -> Sequence[Expr]:
 
 
 def describe(roots: Sequence[Expr]) -> str:
-    """Spell out expressions so that equal formulas give equal text in any process."""
+    """Serialise expressions canonically, so that equal formulas give equal text in any process."""
     number = {expr: position for position, expr in enumerate(ancestors(roots, parts))}
     lines = []
     for expr in number:

@@ -10,10 +10,10 @@ from pccmodels._kernels.expression import Expr, Value, wrap
 
 @dataclass(frozen=True)
 class Formula:
-    """A function from expressions to a list of them, with its leading plain arguments bound.
+    """A function from expressions to a list of expressions, with leading `settings` bound.
 
-    Equal formulas share their kernels, so the function is one at a module's top level, and the
-    settings are hashable.
+    Equal formulas share their kernels, so the function must be defined at module level, and the
+    settings must be hashable.
     """
 
     function: Callable[..., Sequence[Value]]

@@ -1,7 +1,7 @@
 """The gamma function and the incomplete gamma and beta functions.
 
-PyTensor's versions have one derivative in their shapes and lose the upper tail; these have two and
-keep it.
+PyTensor's versions have only first derivatives in the shape parameters, and lose accuracy in the
+upper tail. These have second derivatives, and are accurate in both tails.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from pccmodels._kernels.probability import Probability
 
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
 _SHIFT = 12
-_MOST_TERMS = 200_000  # The terms needed grow like the square root of the shape.
+_MAX_TERMS = 200_000  # The terms needed grow like the square root of the shape.
 _NEGLIGIBLE = 1e-18
 
 
@@ -33,7 +33,7 @@ def log_gamma(a: Expr) -> Expr:
 
 
 def log_rising(a: Expr, k: Expr) -> Expr:
-    """Compute log(Gamma(a + k) / Gamma(a)), which would cancel for a large a if written so."""
+    """Compute log(Gamma(a + k) / Gamma(a)), avoiding cancellation for large a."""
     series = _stirling_series(a + k) - _stirling_series(a)
     large = (a - 0.5) * log1p(k / a) + k * (log(a + k) - 1) + series
     return where(a < _SHIFT, log_gamma(a + k) - log_gamma(a), large)
@@ -49,7 +49,7 @@ class _Term(NamedTuple):
 
     factor: Expr
     vanishing: Expr
-    """Zero at a whole shape, which ends the fraction but not its derivatives."""
+    """The factor that is zero at an integer shape, ending the fraction but not its derivatives."""
     denominator: Expr
 
 
@@ -62,7 +62,7 @@ def _fraction(first: Expr, term_at: Callable[[Expr], _Term], wanted: Expr) -> Ex
         shrink = -term.factor * ratio * next_ratio
         change = change * shrink * term.vanishing
         total = total + change
-        # The bound follows the change, but does not vanish while the derivatives still move.
+        # The bound tracks the increment, but stays positive until the derivatives converge too.
         bound = frozen(bound * abs(shrink) * at_least(abs(term.vanishing), 0.5))
         return [total, next_ratio, change, bound]
 
@@ -70,7 +70,7 @@ def _fraction(first: Expr, term_at: Callable[[Expr], _Term], wanted: Expr) -> Ex
         return wanted & (bound > _NEGLIGIBLE)
 
     start = 1 / first
-    total, *_ = iterate([start, start, start, 1], step, limit=_MOST_TERMS, active=unfinished)
+    total, *_ = iterate([start, start, start, 1], step, limit=_MAX_TERMS, active=unfinished)
     return total
 
 
@@ -84,12 +84,12 @@ def _gamma_series(a: Expr, x: Expr, wanted: Expr) -> Expr:
     def unfinished(total: Expr, term: Expr) -> Expr:
         return wanted & (term > _NEGLIGIBLE * total)
 
-    total, _ = iterate([1, 1], step, limit=_MOST_TERMS, active=unfinished)
+    total, _ = iterate([1, 1], step, limit=_MAX_TERMS, active=unfinished)
     return total
 
 
 def gamma_logit(a: Expr, log_x: Expr) -> Expr:
-    """Give the logit of the regularised incomplete gamma function at x."""
+    """Return the logit of the regularised incomplete gamma function at x."""
     x = exp(log_x)
 
     def term_at(k: Expr) -> _Term:
@@ -104,10 +104,10 @@ def gamma_logit(a: Expr, log_x: Expr) -> Expr:
 
 
 def beta_logit(a: Expr, b: Expr, point: Probability, log_whole: Expr | None = None) -> Expr:
-    """Give the logit of the regularised incomplete beta function. `log_whole` is log B(a, b)."""
+    """Return the logit of the regularised incomplete beta function. `log_whole` is log B(a, b)."""
     log_whole = log_beta(a, b) if log_whole is None else log_whole
     front = a * point.minus_log + b * point.complement.minus_log + log_whole
-    # The fraction converges in the lower tail, and the upper tail is its mirror image.
+    # The fraction converges in the lower tail, and the upper tail follows by symmetry.
     lower = point.value * (a + b + 2) < a + 1
     p, q = where(lower, a, b), where(lower, b, a)
     x = where(lower, point.value, point.complement.value)

@@ -1,4 +1,4 @@
-"""The text of one LLVM function, written an instruction at a time."""
+"""A builder for the textual IR of one LLVM function."""
 
 from __future__ import annotations
 
@@ -10,17 +10,17 @@ ATTRIBUTES = 'nounwind "prefer-vector-width"="512"'
 
 
 def bits(number: float) -> int:
-    """Give the IEEE representation of a number as a signed integer."""
+    """Return the IEEE 754 bits of a number as a signed integer."""
     return struct.unpack("q", struct.pack("d", number))[0]
 
 
 def literal(number: float) -> str:
-    """Spell a number exactly, as LLVM reads it."""
+    """Format a number as an exact LLVM literal."""
     return f"0x{bits(number) % 2**64:016X}"
 
 
 def constant(text: str, varying: bool, element: str = "double") -> str:
-    """Spell a constant, in every lane if `varying`."""
+    """Format a constant, broadcast to every lane if `varying`."""
     return f"splat ({element} {text})" if varying else text
 
 
@@ -34,7 +34,7 @@ class Code:
     constants, allocations, lines
         The module's constant arrays, the function's entry block, and the rest of its body.
     subroutines
-        The text of each function that it calls, by name.
+        The text of each function that the kernel calls, by name.
     block
         The label of the basic block being written.
     """
@@ -51,25 +51,25 @@ class Code:
         self._counter = itertools.count()
 
     def type(self, varying: bool, element: str = "double") -> str:
-        """Spell a vector type if `varying`, else the element's type."""
+        """Return the LLVM vector type if `varying`, else the element type."""
         return f"<{self.width} x {element}>" if varying else element
 
     def new_name(self) -> str:
-        """Give a name that no value, label or constant has."""
+        """Return a fresh name for a value, label or constant."""
         return f"v{next(self._counter)}"
 
     def write(self, instruction: str) -> None:
-        """Add an instruction as it stands."""
+        """Append an instruction verbatim."""
         self.lines.append(instruction)
 
     def assign(self, instruction: str) -> str:
-        """Add an instruction, and name its result."""
+        """Append an instruction, and return the name of its result."""
         name = f"%{self.new_name()}"
         self.write(f"{name} = {instruction}")
         return name
 
     def allocate(self, vectors: int) -> str:
-        """Reserve room on the stack, once for the call; name its address."""
+        """Allocate stack space in the entry block, and return the name of its address."""
         name = f"%{self.new_name()}"
         self.allocations.append(f"{name} = alloca {self.vector}, i32 {vectors}, align 16")
         return name
@@ -80,18 +80,18 @@ class Code:
         self.block = name
 
     def enter(self, name: str) -> str:
-        """Go on into a new basic block. Return the label of the one that it follows."""
+        """Branch to a new basic block, and return the label of its predecessor."""
         previous = self.block
         self.write(f"br label %{name}")
         self.label(name)
         return previous
 
     def branch(self, condition: str, if_true: str, if_false: str) -> None:
-        """End the basic block with a choice of labels."""
+        """End the basic block with a conditional branch."""
         self.write(f"br i1 {condition}, label %{if_true}, label %{if_false}")
 
     def splat(self, value: str, element: str = "double") -> str:
-        """Copy one value to every lane."""
+        """Broadcast a scalar to every lane."""
         vector = self.type(varying=True, element=element)
         indices = self.type(varying=True, element="i32")
         first = self.assign(f"insertelement {vector} poison, {element} {value}, i32 0")
@@ -102,9 +102,9 @@ class Code:
     def call(
         self, name: str, arguments: Mapping[str, tuple[str, str]], write_body: Callable[[Code], str]
     ) -> str:
-        """Call a subroutine that gives a vector. `arguments` has each parameter's type and value.
+        """Call a subroutine that returns a vector. `arguments` maps parameters to (type, value).
 
-        At its first call it is written by `write_body`, which names the result.
+        On the first call, `write_body` generates the subroutine and returns the name of its result.
         """
         head = f"fastcc {self.vector} @{name}"
         if name not in self.subroutines:
@@ -122,6 +122,6 @@ class Code:
         return self.assign(f"load i64, ptr {address}")
 
     def address(self, position: int, varying: bool) -> str:
-        """Locate what an operand refers to: the current rows of a column, or one number."""
+        """Return the address that an operand refers to: a column's current rows, or a scalar."""
         base = "%rows" if varying else "%work"
         return self.assign(f"getelementptr i8, ptr {base}, i64 {self.operand(position)}")

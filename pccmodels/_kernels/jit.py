@@ -42,7 +42,7 @@ def _engine() -> llvm.ExecutionEngine:
 
 @cache
 def _toolchain() -> bytes:
-    """Digest all that decides the machine code, the formula aside."""
+    """Hash everything other than the formula that determines the machine code."""
     digest = hashlib.sha256(repr((host(), llvm.llvm_version_info)).encode())
     folder = Path(__file__).parent
     for source in sorted(filter(Path.is_file, [*folder.glob("*.py"), *folder.glob("*.ll")])):
@@ -56,7 +56,7 @@ def _announce() -> None:
 
 
 def load(description: str, write_module: Callable[[str], str]) -> str:
-    """Make a module callable, from the cache if it is there. Return the name it was given."""
+    """Load a module from the disk cache, or compile it, and return its generated name."""
     name = "pcc_" + hashlib.sha256(_toolchain() + description.encode()).hexdigest()[:32]
     if name not in _loaded:
         code = disk.read(name)
@@ -71,7 +71,7 @@ def load(description: str, write_module: Callable[[str], str]) -> str:
 
 
 def address(symbol: str) -> int:
-    """Find a function of a loaded module."""
+    """Return the address of a function in a loaded module."""
     return _engine().get_function_address(symbol)
 
 
@@ -89,11 +89,11 @@ def kernel(
     Parameters
     ----------
     varying
-        For each argument, whether it is a column or one number.
+        For each argument, whether it is a column, as opposed to a scalar.
     variables
         The positions of the arguments to differentiate in.
     summed
-        For all results or for each, whether to add it up over rows in place of storing it.
+        For all results or for each, whether to sum it over rows instead of storing it.
     optional
         Whether the caller may skip results.
     """
@@ -110,7 +110,7 @@ def kernel(
             ]
             if not optional:
                 sections = [[output for section in sections for output in section]]
-            # A stage's second derivatives are so many that half the lanes keep a core as busy.
+            # A stage has so many second derivatives that half the lanes saturate a core.
             width = host().width // 2 if optional and order == 2 else host().width
             return emit(name, len(arguments), sections, width)
 

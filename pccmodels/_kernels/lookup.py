@@ -1,4 +1,4 @@
-"""Numbers that a kernel reads by position, and that are not compiled into it."""
+"""Tables that a kernel indexes at run time, and that are not compiled into it."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from pccmodels._kernels.expression import Expr, Value, frozen, node, where
 
 
 class Lookup:
-    """An array that cannot be changed. A formula is handed it as one number, its `handle`."""
+    """An immutable array. A formula receives it as a scalar, its `handle`."""
 
     def __init__(self, numbers: np.ndarray) -> None:
         self._memory = np.r_[len(numbers), numbers].astype(float)
@@ -25,12 +25,12 @@ class Lookup:
 
     @property
     def handle(self) -> float:
-        """Its address, which is valid in this process for as long as it lives."""
+        """The array's address, valid in this process for the lifetime of this object."""
         return float(self._memory.__array_interface__["data"][0])
 
 
 def look_up(handle: Expr, position: Value) -> Expr:
-    """Give the entry at a whole position. Beyond the array, or at NaN, it gives its length."""
+    """Return the entry at an integer position; the array's length if out of bounds or NaN."""
     length = node("load", handle, 0)
     place = frozen(node("add", position, 1))
     return frozen(node("load", handle, where((place >= 0) & (place <= length), place, 0)))

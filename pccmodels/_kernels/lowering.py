@@ -1,4 +1,4 @@
-"""Turn expressions into LLVM instructions, each expression once."""
+"""Lower expressions to LLVM instructions, emitting each expression once."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _BOOLEAN = {*_COMPARISONS, "and", "or"}
 # These matter to differentiation only: each has the value of its first dependency.
 _TRANSPARENT = {"call", "chained", "div", "frozen", "identity", "root", "sloped"}
 
-# Integer steps on a number's bits. They split x into mantissa 2^exponent, with the mantissa near 1.
+# Integer operations on a float's bits. They split x into mantissa * 2^exponent, mantissa near 1.
 _RECENTRE = ("add", bits(1.0) - bits(math.sqrt(0.5)))
 _BIT_STEPS = {
     "power_of_two": [("shl", 52)],
@@ -31,17 +31,17 @@ _BIT_STEPS = {
 
 
 def _dependencies(expr: Expr) -> Sequence[Expr]:
-    """List what must be written before `expr`."""
+    """Return the expressions that must be emitted before `expr`."""
     if expr.op == "call":
         return [interned(("expansion", expr), lambda: expr.data.expand(*expr.args))]
-    if expr.op == "div":  # Derivatives divide by the same few numbers again and again.
+    if expr.op == "div":  # Derivatives reuse a few denominators, so share their reciprocals.
         numerator, denominator = expr.args
         return [numerator * node("quotient", 1, denominator)]
     return expr.args[:1] if expr.op == "sloped" else parts(expr)
 
 
 class ExpressionWriter:
-    """Writes expressions into `code`, and remembers the names of their values."""
+    """A code generator that emits expressions into `code` and records their values' names."""
 
     def __init__(self, code: Code, known: dict[Expr, str] | None = None) -> None:
         self._code = code
@@ -49,7 +49,7 @@ class ExpressionWriter:
         self._open_loops: frozenset[Loop] = frozenset()
 
     def read(self, expr: Expr, varying: bool) -> str:
-        """Name the value of a written expression, as a vector if `varying`."""
+        """Return the name of an emitted expression's value, as a vector if `varying`."""
         if expr.op == "constant":
             return constant(literal(expr.data), varying)
         if varying and not expr.varying:
@@ -57,12 +57,12 @@ class ExpressionWriter:
         return self._names[expr]
 
     def unwritten(self, roots: Sequence[Expr]) -> list[Expr]:
-        """List what `roots` need that is not written yet, each after its dependencies."""
+        """Return the expressions that `roots` need and that are not yet emitted, in order."""
         order = ancestors(roots, lambda expr: () if expr in self._names else _dependencies(expr))
         return [expr for expr in order if expr not in self._names]
 
     def compute(self, roots: Sequence[Expr]) -> None:
-        """Write whatever `roots` need that is not written yet and lies in no inner loop."""
+        """Emit the expressions that `roots` still need, except those inside an inner loop."""
         pending = self.unwritten(roots)
         for expr in pending:
             if expr in self._names or not expr.loops <= self._open_loops:
@@ -75,7 +75,7 @@ class ExpressionWriter:
 
     @contextmanager
     def scope(self, *loops: Loop) -> Iterator[None]:
-        """Write code that may not run, such as the inside of `loops`, then forget its values."""
+        """Open a scope for code that may not run, such as a loop body; its values are local."""
         outer_loops = self._open_loops
         self._open_loops = outer_loops.union(loops)
         self._names = self._names.new_child()
@@ -121,7 +121,7 @@ class ExpressionWriter:
         return _bit_operation(code, op, args[0], varying)
 
     def _call(self, expr: Expr) -> str:
-        """Call a subroutine, which takes a vector even if its argument is one number."""
+        """Call a subroutine, which takes a vector even if its argument is a scalar."""
         code = self._code
         x = self.read(expr.args[0], varying=True)
         if expr.op == "polynomial":
@@ -142,7 +142,7 @@ class ExpressionWriter:
         """Write a loop that runs until it has stopped in every lane."""
         code = self._code
         states = self._carried_states(loop, pending)
-        self.compute(states)  # All that the loop reads but does not change.
+        self.compute(states)  # Hoists the loop invariants.
         starts = {state: self.read(loop.start[state], varying=True) for state in states}
         starts[loop.index] = "zeroinitializer"
         head, body, latch, after = (code.new_name() for _ in range(4))
@@ -170,9 +170,9 @@ class ExpressionWriter:
         self._names.update(finals)
 
     def _carried_states(self, loop: Loop, pending: Sequence[Expr]) -> list[Expr]:
-        """List the variables of `loop` that `pending` needs and that this run of it can give."""
+        """Return the variables of `loop` that `pending` needs and that this pass can compute."""
         states = [expr for expr in pending if expr.op == "state" and expr.data is loop]
-        # A root's second derivative reads this loop's own results: it waits for another run.
+        # A root's second derivative reads this loop's own results, so it needs a second pass.
         finals = {loop.final(state) for state in states}
         return [state for state in states if finals.isdisjoint(self.unwritten([state]))]
 
@@ -182,7 +182,7 @@ class ExpressionWriter:
         return code.assign(f"icmp ne i{code.width} {lanes}, 0")
 
     def _advance(self, loop: Loop, state: Expr) -> str:
-        """Spell the instruction that moves `state` on, in the lanes that have not stopped."""
+        """Return the instruction that updates `state` in the lanes that are still active."""
         code = self._code
         active = self._names[loop.active]
         new = self.read(loop.next[state], varying=True)
@@ -203,7 +203,7 @@ def _bit_operation(code: Code, op: str, x: str, varying: bool) -> str:
 
 
 def _load(code: Code, args: Sequence[str], varying: bool) -> str:
-    """Read the number at an address and a position, lane by lane."""
+    """Gather the double at a base address and an index, lane by lane."""
     integers = code.type(varying, "i64")
     address, position = (
         code.assign(f"fptosi {code.type(varying)} {x} to {integers}") for x in args

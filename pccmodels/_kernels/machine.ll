@@ -1,5 +1,5 @@
 ; The interpreter that runs a program over blocks of rows. machine.py describes the layout.
-; It is written in LLVM's own language so that it compiles in milliseconds, holds no lock, and is
+; It is written in LLVM IR so that it compiles in milliseconds, holds no lock, and is
 ; the same code whether Python or a Numba-compiled graph calls it.
 
 define internal i64 @word(ptr %words, i64 %k) nounwind {
@@ -29,7 +29,7 @@ done:
   ret void
 }
 
-; Copy %count numbers between two strided places.
+; Copy %count numbers between two strided locations.
 define internal void @copy(ptr %to, i64 %to.step, ptr %from, i64 %from.step, i64 %count) nounwind {
 entry:
   %any = icmp sgt i64 %count, 0
@@ -79,7 +79,7 @@ store:
   ret void
 load:
   call void @copy(ptr %inside, i64 8, ptr %outside, i64 %row.step, i64 %count)
-  ; Fill the last vector with the first row, so that no lane iterates on leftovers.
+  ; Fill the last vector with the first row, so that no lane iterates on stale values.
   %minus = sub i64 0, %count
   %short = urem i64 %minus, MAX_WIDTH
   %padding = select i1 %by.block, i64 %short, i64 0
@@ -99,7 +99,7 @@ define void @NAME_fill(ptr %operands, ptr %work, ptr %frame) nounwind {
 }
 
 ; Operands: start and stop in words from here, the shift of the sums, the offset of a seed.
-; Runs that stretch of the program with the seed set to one.
+; Runs that segment of the program with the seed set to one.
 define void @NAME_repeat(ptr %operands, ptr %work, ptr %frame) nounwind {
   %start = call i64 @word(ptr %operands, i64 0)
   %stop = call i64 @word(ptr %operands, i64 1)
@@ -172,13 +172,13 @@ define void @NAME_run(ptr %code, ptr %memory, ptr %frame, i64 %rows) nounwind {
   ret void
 }
 
-; Call one kernel for each line of a table: a frame of two words, then absolute addresses.
-define void @NAME_batch(ptr %kernel, ptr %table, i64 %lines, i64 %width) nounwind {
+; Call one kernel for each row of a table: a frame of two words, then absolute addresses.
+define void @NAME_batch(ptr %kernel, ptr %table, i64 %calls, i64 %width) nounwind {
 entry:
   br label %test
 test:
   %k = phi i64 [0, %entry], [%next, %step]
-  %more = icmp slt i64 %k, %lines
+  %more = icmp slt i64 %k, %calls
   br i1 %more, label %step, label %done
 step:
   %at = mul i64 %k, %width

@@ -1,10 +1,10 @@
-"""Run a program over blocks of rows.
+"""The interpreter that runs a program over blocks of rows.
 
 A program is an array of 64-bit words. The first four are the block's length in rows and the ends
-of three stretches: one run before the blocks, one for each block, one after. An instruction is a
-function's address, its own length in words, and operands. The frame that every instruction sees
-holds the rows in this block, a shift for sums, the block's first row, and then the address and
-two strides of each array. Calls release the GIL and share no scratch space.
+of three code segments: one run before the blocks, one for each block, one after. An instruction is
+a function's address, its own length in words, and operands. Every instruction receives a frame that
+holds the block's number of rows, an offset for accumulators, the block's first row, and then the
+address and two strides of each array. Calls release the GIL and share no scratch space.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ MISMATCH = (
 )
 
 _WORK_IN_ONE_CALL = 5_000_000
-_SECONDS_IN_A_STRETCH = 0.05
+_SECONDS_PER_CHUNK = 0.05
 _EMPTY_HEADER = bytes(8 * FRAME_HEADER)
 _FLOAT = np.dtype(np.float64)
 _read_address = ctypes.c_size_t.from_address
@@ -41,7 +41,7 @@ _EntryPoint = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 4)
 
 @cache
 def builtin(function: str) -> jit.Kernel:
-    """Find one of the interpreter's own functions."""
+    """Return one of the interpreter's built-in functions, which machine.ll defines."""
     source = Path(__file__).with_suffix(".ll").read_text().replace("MAX_WIDTH", str(jit.MAX_WIDTH))
     with tracing():
         symbol = jit.load("machine", lambda name: source.replace("NAME", name)) + "_" + function
@@ -50,23 +50,23 @@ def builtin(function: str) -> jit.Kernel:
 
 @cache
 def entry_point(function: str) -> Callable[[int, int, int, int], None]:
-    """Make one of those callable from Python."""
+    """Return a built-in function of the interpreter as a Python callable."""
     return _EntryPoint(builtin(function).address)
 
 
 def pointer(numbers: np.ndarray) -> int:
-    """Give the address of an array's first element."""
+    """Return the address of an array's first element."""
     # It is the first field after the object's header, where every compiled extension reads it.
-    # NumPy's own ways to ask build a dict or an object, which took a tenth of a small call.
+    # NumPy's own accessors build a dict or an object, which took a tenth of a small call.
     return _read_address(id(numbers) + _HEADER_BYTES).value
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Instructions, with what they need and give.
+    """Encoded instructions, with the shapes of their input and output arrays.
 
-    An array is described as (True, columns) if it has a line per row, else as (False, length).
-    The code holds the addresses of the `lookups`, which must therefore live as long as it does.
+    A shape is (True, columns) for a matrix with one row per data row, or (False, length) for a
+    vector. The code holds the addresses of the `lookups`, so the program must keep them alive.
     """
 
     code: np.ndarray
@@ -95,10 +95,10 @@ class Program:
             outputs.append(made)
         memory = np.empty(self.memory)
         addresses = self._code_address, pointer(memory), frame.buffer_info()[0]
-        if rows * self._work_in_a_row < _WORK_IN_ONE_CALL:
+        if rows * self._work_per_row < _WORK_IN_ONE_CALL:
             entry_point("run")(*addresses, rows)
         else:
-            self._run_in_stretches(addresses, rows)
+            self._run_in_chunks(addresses, rows)
         return outputs
 
     @cached_property
@@ -106,19 +106,19 @@ class Program:
         return pointer(self.code)
 
     @cached_property
-    def _work_in_a_row(self) -> int:
-        """A rough measure. A Hessian repeats its instructions, but has many sums to show for it."""
+    def _work_per_row(self) -> int:
+        """The approximate cost of a row. The output sizes account for a Hessian's repeated code."""
         return len(self.code) + sum(size for _, size in self.outputs)
 
-    def _run_in_stretches(self, addresses: tuple[int, int, int], rows: int) -> None:
-        """Come back to Python every so often, so that it can see Ctrl-C. The sums are the same."""
+    def _run_in_chunks(self, addresses: tuple[int, int, int], rows: int) -> None:
+        """Run in chunks of rows, so that Python can handle Ctrl-C. The sums are unchanged."""
         entry_point("end")(*addresses, 0)
-        stretch = int(self.code[0])  # One block.
+        chunk = int(self.code[0])  # One block.
         done = 0
         while done < rows:
-            done = min(done + stretch, rows)
+            done = min(done + chunk, rows)
             started = time.perf_counter()
             entry_point("blocks")(*addresses, done)
-            if time.perf_counter() - started < _SECONDS_IN_A_STRETCH:
-                stretch *= 2
+            if time.perf_counter() - started < _SECONDS_PER_CHUNK:
+                chunk *= 2
         entry_point("end")(*addresses, 1)

@@ -18,7 +18,7 @@ DATA = 1
 
 
 class Move(NamedTuple):
-    """Columns of the data that move together, and the shared inputs whose slopes are wanted."""
+    """Data columns perturbed together, and the shared inputs whose mixed derivatives are wanted."""
 
     columns: tuple[int, ...]
     wanted: tuple[int, ...]
@@ -28,8 +28,8 @@ class Move(NamedTuple):
 class Stage:
     """One formula, applied to wires and then to constants.
 
-    An output of None is not computed. In a staged derivative, `estimation_stage` says which stages are
-    estimated together: no stage's objective reaches back to a lower level.
+    An output of None is not computed. In a staged derivative, stages with the same
+    `estimation_stage` are estimated together, and adjoints do not propagate to an earlier one.
     """
 
     formula: Formula
@@ -46,7 +46,7 @@ class Stage:
 
 @dataclass(frozen=True)
 class Network:
-    """A function, row by row, of a shared vector and of matrices with a line per row.
+    """A row-wise function of a shared vector and of matrices with one row per data row.
 
     `sizes` holds the vector's length and then each matrix's number of columns. Wires are numbered
     through those inputs and then through the stages' outputs. A result is a sum of wires.
@@ -58,14 +58,14 @@ class Network:
 
     @cached_property
     def _hash(self) -> int:
-        # Integers only: unlike a function's hash, theirs survives pickling.
+        # Integers only: unlike a function's hash, an integer's survives pickling.
         return hash((self.sizes, self.results, tuple(stage.inputs for stage in self.stages)))
 
     def __hash__(self) -> int:
         return self._hash
 
     def wires(self, position: int) -> range:
-        """List the wires of one input."""
+        """Return the wires of the input at `position`."""
         return _input_wires(self.sizes, position)
 
 
@@ -75,7 +75,7 @@ def _input_wires(sizes: Sequence[int], position: int) -> range:
 
 
 class NetworkBuilder:
-    """Collects stages, and keeps those that the results need."""
+    """A builder that collects stages, and drops those that the results do not need."""
 
     def __init__(self, *sizes: int) -> None:
         self._sizes = sizes
@@ -105,7 +105,7 @@ class NetworkBuilder:
         return wires
 
     def finish(self, results: Sequence[Sequence[int]]) -> Network:
-        """Make the network whose results are these sums of wires."""
+        """Return the network whose results are these sums of wires."""
         needed = {wire for result in results for wire in result}
         kept = []
         for stage in reversed(self._stages):

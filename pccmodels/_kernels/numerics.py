@@ -10,7 +10,7 @@ from pccmodels._kernels.elementary import exp, sigmoid, sinh
 from pccmodels._kernels.expression import Expr, Value, is_nan, iterate, where
 
 _FREE_NEWTON_STEPS = 8  # After these, a step that fails to halve gives way to bisection.
-_MOST_STEPS = 120
+_MAX_STEPS = 120
 
 
 def solve(
@@ -18,8 +18,8 @@ def solve(
 ) -> Expr:
     """Find the zero of an increasing function in [low, high], or the end nearest to it.
 
-    Newton's method is kept inside a shrinking bracket. It takes one more step once the residual
-    is under `tolerance`, which squares the error. Derivatives come from the equation.
+    Newton's method is safeguarded by bisection. It takes one more step once the residual is under
+    `tolerance`, which squares the error. Derivatives follow from the implicit function theorem.
     """
 
     def step(index: Expr, x: Expr, low: Expr, high: Expr, moved: Expr) -> list[Value]:
@@ -31,25 +31,25 @@ def solve(
         high = where(value < 0, high, x)
         inside = (newton >= low) & (newton <= high)
         close = abs(value) <= tolerance
-        brisk = (index < _FREE_NEWTON_STEPS) | (abs(newton - x) < 0.5 * moved) | close
-        following = where(inside & brisk, newton, where(close, x, 0.5 * (low + high)))
+        converging = (index < _FREE_NEWTON_STEPS) | (abs(newton - x) < 0.5 * moved) | close
+        following = where(inside & converging, newton, where(close, x, 0.5 * (low + high)))
         following = where(is_nan(value), value, following)
         return [following, low, high, where(close, 0, abs(following - x))]
 
     def still_moving(x: Expr, low: Expr, high: Expr, moved: Expr) -> Expr:
         return moved > 2e-16 * abs(x)
 
-    found, *_ = iterate([start, low, high, math.inf], step, limit=_MOST_STEPS, active=still_moving)
+    found, *_ = iterate([start, low, high, math.inf], step, limit=_MAX_STEPS, active=still_moving)
     return Expr("root", [found], data=residual)
 
 
 def integrate(function: Callable[[Expr], Expr], nodes: int = 97) -> Expr:
-    """Integrate over (0, 1) by the tanh-sinh rule. `function` is handed the logit of the point."""
-    reach = 3.2
-    spacing = 2 * reach / (nodes - 1)
+    """Integrate over (0, 1) by the tanh-sinh rule. `function` receives the logit of the node."""
+    half_width = 3.2
+    spacing = 2 * half_width / (nodes - 1)
 
     def step(index: Expr, total: Expr) -> list[Value]:
-        t = index * spacing - reach
+        t = index * spacing - half_width
         logit = math.pi * sinh(t)
         weight = 0.5 * math.pi * spacing * (exp(t) + exp(-t)) * sigmoid(logit) * sigmoid(-logit)
         return [total + weight * function(logit)]

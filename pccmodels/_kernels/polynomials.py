@@ -10,7 +10,7 @@ from pccmodels._kernels.ir import Code, literal
 
 
 def _write_horner(code: Code, by_lane: bool) -> str:
-    """Sum %pairs pairs of terms in %x, as `horner` does. Lanes may have their own %coefficients."""
+    """Emit `horner` for %pairs pairs of terms in %x. If `by_lane`, %coefficients vary by lane."""
     vector = code.vector
     square = code.assign(f"fmul {vector} %x, %x")
     before = code.enter("terms")
@@ -32,7 +32,7 @@ def _write_horner(code: Code, by_lane: bool) -> str:
 
 
 def evaluate(code: Code, x: str, coefficients: str, terms: int, *, by_lane: bool) -> str:
-    """Evaluate a polynomial at a vector. An odd number of `terms` must have a zero after it."""
+    """Evaluate a polynomial at a vector. If `terms` is odd, pad the coefficients with a zero."""
     return code.call(
         "horner_by_lane" if by_lane else "horner",
         {
@@ -57,12 +57,12 @@ def _store(code: Code, numbers: np.ndarray) -> str:
 
 
 def store_coefficients(code: Code, coefficients: np.ndarray) -> str:
-    """Name the address of a polynomial's constant coefficients."""
+    """Store a polynomial's coefficients as a constant array, and return its name."""
     return _store(code, _padded(coefficients, 2))
 
 
 def collapse(code: Code, matrix: np.ndarray, y: str, varying: bool) -> str:
-    """Fix y in the sum of matrix[i, j] x^i y^j; name the address of the coefficients in x."""
+    """Fix y in the sum of matrix[i, j] x^i y^j; return the address of the coefficients in x."""
     # Lanes hold rows if y varies, and otherwise neighbouring coefficients.
     lanes = 1 if varying else code.width
     padded = _padded(matrix, max(lanes, 2), 2)

@@ -1,4 +1,4 @@
-"""A probability held so that both of its tails keep their relative accuracy."""
+"""A representation of a probability that keeps relative accuracy in both tails."""
 
 from __future__ import annotations
 
@@ -12,31 +12,31 @@ from pccmodels._kernels.normal import normal_cdf, normal_logit, normal_score
 from pccmodels._scales import LIMIT
 
 Scale = Literal["value", "logit", "normal", "minus_log", "minus_log_complement"]
-"""A way to pass a probability between kernels. All but the first keep both tails."""
+"""The form in which kernels pass a probability. All but "value" are accurate in both tails."""
 
 OPPOSITES: dict[Scale, Scale] = {
     "minus_log": "minus_log_complement",
     "minus_log_complement": "minus_log",
 }
-"""The scales on which a complement is no change of sign, and where each finds it instead."""
+"""The scales on which 1 - p is not a change of sign, each mapped to the scale of 1 - p."""
 
-_LEAST = math.exp(-LIMIT)
-_FURTHEST_SCORE = 37.080109352248776
+_MIN_PROBABILITY = math.exp(-LIMIT)
+_MAX_SCORE = 37.080109352248776
 _LIMITS = {
     "logit": (-LIMIT, LIMIT),
-    "normal": (-_FURTHEST_SCORE, _FURTHEST_SCORE),
-    **dict.fromkeys(OPPOSITES, (_LEAST, LIMIT)),
+    "normal": (-_MAX_SCORE, _MAX_SCORE),
+    **dict.fromkeys(OPPOSITES, (_MIN_PROBABILITY, LIMIT)),
 }
 
 # A second derivative in -log p would overflow as that nears 1e-300. So between kernels it is
 # differentiated as if its logarithm were passed, although neither kernel takes that logarithm.
-# So the derivatives of these two are right only together.
+# The derivatives of these two primitives are therefore correct only in composition.
 _sent = Primitive("sent", lambda x: x, lambda y, x, dx: dx / x)
 _received = Primitive("received", lambda x: x, lambda y, x, dx: y * dx)
 
 
 def saturate(x: Expr, scale: Scale = "logit") -> Expr:
-    """Keep a probability's coordinate within the limit."""
+    """Clip a probability, expressed on `scale`, to the range that `LIMIT` allows."""
     return x.clip(*_LIMITS[scale])
 
 
@@ -55,7 +55,7 @@ class _Side(NamedTuple):
 class Probability:
     """A probability p, as log(p / (1 - p)), as its normal score, and as p and 1 - p.
 
-    Only the forms that a formula reads are computed, each by the shortest way that is accurate.
+    Only the forms that a formula reads are computed, each by the cheapest accurate method.
     """
 
     logit: Expr
@@ -69,12 +69,12 @@ class Probability:
 
     @classmethod
     def from_logit(cls, logit: Expr) -> Probability:
-        """Make it from log(p / (1 - p))."""
+        """Build a probability from log(p / (1 - p))."""
         return cls._of(logit, _Side.from_logit(logit), _Side.from_logit(-logit))
 
     @classmethod
     def from_score(cls, score: Expr) -> Probability:
-        """Make it from its standard normal quantile."""
+        """Build a probability from its standard normal quantile."""
         logit = normal_logit(score)
         below = _Side(normal_cdf(score), softplus(-logit))
         above = _Side(normal_cdf(-score), softplus(logit))
@@ -82,7 +82,7 @@ class Probability:
 
     @classmethod
     def from_minus_log(cls, minus_log: Expr) -> Probability:
-        """Make it from -log p, which must be accurate relative to its own size."""
+        """Build a probability from -log p, which must have small relative error."""
         positive = at_least(minus_log, TINY)
         below = _Side(exp(-positive), positive)
         above = _Side(-expm1(-positive), -log1mexp(minus_log))
@@ -90,16 +90,16 @@ class Probability:
 
     @classmethod
     def from_value(cls, p: Expr) -> Probability:
-        """Make it from p itself; 0 and 1 saturate."""
-        floored = at_least(p, _LEAST)
-        rest = at_least(1 - p, _LEAST)
+        """Build a probability from p itself; 0 and 1 saturate."""
+        floored = at_least(p, _MIN_PROBABILITY)
+        rest = at_least(1 - p, _MIN_PROBABILITY)
         below = _Side(floored, saturate(-log(floored), "minus_log"))
         above = _Side(rest, saturate(-log1p(-p), "minus_log"))
         return cls._of(saturate(log(floored / rest)), below, above)
 
     @classmethod
     def from_scale(cls, x: Expr, scale: Scale) -> Probability:
-        """Make it from what `on` gave."""
+        """Build a probability from its value on `scale`, as returned by `on`."""
         match scale:
             case "value":
                 return cls.from_value(x)
@@ -112,7 +112,7 @@ class Probability:
         return cls.from_scale(x, "minus_log").complement
 
     def on(self, scale: Scale) -> Expr:
-        """Give its coordinate on `scale`. Only `from_scale` may read it: see `_sent`."""
+        """Return the probability on `scale`. Only `from_scale` may read it: see `_sent`."""
         match scale:
             case "value":
                 return self.value

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import llvmlite.binding as llvm
 
 STACK_PROBE = "__chkstk"
-"""What Windows has a function call before it takes a large frame."""
+"""The routine that a function must call on Windows before allocating a large stack frame."""
 
 
 class Processor(NamedTuple):
-    """LLVM's names for a system, for a processor, and for the features that it may use."""
+    """A compilation target: LLVM's target triple, processor name and enabled features."""
 
     triple: str
     name: str = "generic"
@@ -23,7 +23,7 @@ class Processor(NamedTuple):
 
     @property
     def width(self) -> int:
-        """The rows that a kernel takes at once. Four registers' worth keep the processor busy."""
+        """The number of SIMD lanes in a kernel. Four registers' worth keep the processor busy."""
         features = self.features.split(",")
         return 32 if "+avx512f" in features else 16 if "+avx" in features else 8
 
@@ -35,7 +35,7 @@ class Processor(NamedTuple):
         )
 
     def compile(self, source: str) -> bytes:
-        """Turn a module's text into an object file."""
+        """Compile a module's IR to an object file."""
         machine = self._machine()
         module = llvm.parse_assembly(source)
         module.triple = machine.triple
@@ -44,7 +44,7 @@ class Processor(NamedTuple):
         return machine.emit_object(module)
 
     def engine(self) -> llvm.ExecutionEngine:
-        """Make what loads such files into this process."""
+        """Create the execution engine that loads object files into this process."""
         if sys.platform == "win32":
             probe = getattr(ctypes.WinDLL("ntdll"), STACK_PROBE, None)
             if probe is not None and not llvm.address_of_symbol(STACK_PROBE):
@@ -54,7 +54,7 @@ class Processor(NamedTuple):
 
 @cache
 def host() -> Processor:
-    """Describe this machine; without its optional features, if PCCMODELS_CPU is "generic"."""
+    """Return this machine's target, without optional features if PCCMODELS_CPU is "generic"."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     if os.environ.get("PCCMODELS_CPU") == "generic":

@@ -1,7 +1,7 @@
 """The programs that evaluate a network and its derivatives.
 
 One forward sweep leaves each stage's local derivatives in the block's memory. The gradient is a
-reverse sweep over them. A second derivative is a forward sweep of a direction followed by a
+reverse sweep over them. A Hessian-vector product is a forward sweep of tangents followed by a
 reverse sweep, and the Hessian repeats those two for each shared input on the same block.
 """
 
@@ -24,7 +24,7 @@ _PROGRAMS_KEPT = 128
 
 @lru_cache(_PROGRAMS_KEPT)
 def value(network: Network) -> Program:
-    """Make the program (inputs) -> results."""
+    """Build the program (inputs) -> results."""
     assembler = Assembler()
     sweeps = Sweeps(assembler, network, active=())
     assembler.store_matrix(sweeps.forward(order=0))
@@ -35,10 +35,10 @@ def value(network: Network) -> Program:
 def pullback(
     network: Network, wanted: tuple[int, ...], by_row: bool = False, staged: bool = False
 ) -> Program:
-    """Make the program (inputs, weights) -> results, then a gradient for each `wanted` input.
+    """Build the program (inputs, weights) -> results, then a gradient for each `wanted` input.
 
-    The gradients are those of the weighted sum of the results. That of the shared vector is summed
-    over rows unless `by_row`.
+    The gradients are of the weighted sum of the results (a vector-Jacobian product). The gradient
+    in the shared vector is summed over rows unless `by_row`.
     """
     assembler = Assembler()
     sweeps = Sweeps(assembler, network, active=wanted, staged=staged)
@@ -58,9 +58,9 @@ def pullback(
 
 @lru_cache(_PROGRAMS_KEPT)
 def second_order(network: Network, moving: tuple[int, ...], wanted: tuple[int, ...]) -> Program:
-    """Make the derivative of `pullback` along a direction in the `moving` inputs.
+    """Build the directional derivative of `pullback` in the `moving` inputs.
 
-    It takes (inputs, weights, a direction for each moving input).
+    The program takes (inputs, weights, a direction for each moving input).
     """
     assembler = Assembler()
     sweeps = Sweeps(assembler, network, active=[*moving, *wanted], wanted=wanted)
@@ -86,9 +86,10 @@ def second_order(network: Network, moving: tuple[int, ...], wanted: tuple[int, .
 
 @lru_cache(_PROGRAMS_KEPT)
 def row_gradient_slopes(network: Network, moves: tuple[Move, ...]) -> Program:
-    """Make the program (inputs, weights, rates) -> for each move, its staged gradients' slopes.
+    """Build the program (inputs, weights, rates) -> derivatives of the staged row gradients.
 
-    The data's columns move at their `rates`, and no column is in two moves.
+    There is one directional derivative per move, with `rates` as the tangents of the move's data
+    columns. No column may be in two moves.
     """
     assembler = Assembler()
     sweeps = Sweeps(assembler, network, active=[SHARED, DATA], wanted=[SHARED], staged=True)
@@ -126,16 +127,17 @@ class NetworkDerivatives(NamedTuple):
 
 @lru_cache(_PROGRAMS_KEPT)
 def hessian(network: Network, staged: bool = False) -> Callable[..., NetworkDerivatives]:
-    """Make (inputs, weights) -> the results, and two derivatives of their weighted sum.
+    """Build (inputs, weights) -> the results, and the gradient and Hessian of their weighted sum.
 
-    If `staged`, each input's gradient is that of its own level's results, and the matrix, the
-    Jacobian of that gradient, is block lower triangular. Levels must not fall along the vector.
+    If `staged`, each input's gradient comes from the results of its own estimation stage, and the
+    matrix, the Jacobian of that gradient, is block lower triangular. The shared vector must be
+    ordered by estimation stage.
     """
     lower_hessian = _lower_hessian(network, staged)
     size = network.sizes[SHARED]
-    level_of = {wire: stage.estimation_stage for stage in network.stages for wire in stage.inputs}
-    levels = np.array([level_of.get(k, 0) if staged else 0 for k in range(size)])
-    is_mirrored = np.triu(levels[:, None] == levels)
+    stage_of = {wire: stage.estimation_stage for stage in network.stages for wire in stage.inputs}
+    estimation_stages = np.array([stage_of.get(k, 0) if staged else 0 for k in range(size)])
+    is_mirrored = np.triu(estimation_stages[:, None] == estimation_stages)
 
     def run(*arrays: np.ndarray) -> NetworkDerivatives:
         results, gradient, columns = lower_hessian(*arrays)
@@ -146,7 +148,7 @@ def hessian(network: Network, staged: bool = False) -> Callable[..., NetworkDeri
 
 
 def _lower_hessian(network: Network, staged: bool) -> Program:
-    """Make the program (inputs, weights) -> results, gradient, the Hessian's columns end to end.
+    """Build the program (inputs, weights) -> results, gradient, Hessian in column-major order.
 
     Only the entries on and below the diagonal are complete.
     """
@@ -165,16 +167,16 @@ def _lower_hessian(network: Network, staged: bool) -> Program:
 def _add_hessian_columns(
     assembler: Assembler, sweeps: Sweeps, adjoints: Adjoints, size: int
 ) -> None:
-    """Write the two sweeps of a direction once, and repeat them along each axis."""
+    """Emit the two sweeps of a Hessian-vector product once; repeat them for each unit vector."""
     seeds = assembler.numbers(size)
     assembler.fill(assembler.before, seeds, 0.0)
     push = sweeps.push(dict(enumerate(seeds)), to_results=False)
-    first_column = assembler.totals(size, lines=size)
+    first_column = assembler.totals(size, copies=size)
     pulls = sweeps.pull(adjoints, push.tangents, Adjoints(assembler, first_column))
     assembler.repeated += [*push.instructions.values(), *pulls.values()]
 
-    # A direction needs only the stages from its own on; symmetry gives the rest. Going from the
-    # last direction to the first, the tangents of the stages left out are still zero.
+    # A direction needs only the stages from the first that reads its input; symmetry gives the
+    # rest. Going from the last direction to the first, the skipped stages' tangents are still zero.
     stage_tangents = [slot for slot in push.tangents.values() if slot.column]
     assembler.fill(assembler.body, stage_tangents, 0.0)
     first_reader = _first_readers(sweeps.active_stages)
@@ -183,14 +185,14 @@ def _add_hessian_columns(
     first_stage = len(sweeps.active_stages)
     for k in reversed(range(size)):
         first_stage = min(first_stage, first_reader.get(k, first_stage))
-        # The earlier stages' pushes begin the repeated stretch, and their pulls end it.
+        # The earlier stages' pushes begin the repeated segment, and their pulls end it.
         start = bisect_left(pushed_stages, first_stage)
         stop = len(assembler.repeated) - bisect_left(pulled_stages, first_stage)
         assembler.repeat(start, stop, seed=seeds[k], shift=k * size)
 
 
 def _first_readers(stages: Sequence[Stage]) -> dict[int, int]:
-    """Give, by wire, the position of the first stage that reads it."""
+    """Map each wire to the position of the first stage that reads it."""
     positions: dict[int, int] = {}
     for position, stage in enumerate(stages):
         for wire in stage.inputs:

@@ -8,18 +8,18 @@ import numpy as np
 
 
 class Routine(ABC):
-    """Python code with one result, whose methods take and give what a network's programs do."""
+    """A Python function with one result, whose methods match the programs of a network."""
 
     @abstractmethod
     def value(self, *inputs: np.ndarray) -> list[np.ndarray]:
-        """Do as `program.value`."""
+        """Return the results, like `program.value`."""
 
     @abstractmethod
     def pullback(self, wanted: tuple[int, ...], *arrays: np.ndarray) -> list[np.ndarray]:
-        """Do as `program.pullback`."""
+        """Return the results and the `wanted` gradients, like `program.pullback`."""
 
     @abstractmethod
     def second_order(
         self, moving: tuple[int, ...], wanted: tuple[int, ...], *arrays: np.ndarray
     ) -> list[np.ndarray]:
-        """Do as `program.second_order`."""
+        """Return the directional derivative of `pullback`, like `program.second_order`."""

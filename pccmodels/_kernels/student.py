@@ -6,10 +6,11 @@ With a = nu / 2, r = x / sqrt(nu) and y = |r| sqrt(a + 1), the tail probability 
 
 where K(a) = Gamma(a + 1/2) sqrt(a + 1) / (2 sqrt(pi) Gamma(a + 1)). The integral is smooth in
 y / (y + 1.5) and 1 / (a + 1), out to the Cauchy-like and the normal limits, so one Chebyshev
-approximation serves all of it and no input takes a slow path.
+approximation serves all of it and no input takes a slow path. Quantiles are solved for in the
+*depth*, sqrt(log(1 + r^2)).
 
-The derivatives are written out. By machine, a vine's gradient through them takes half as long
-again, and t edges take most of the time of most vines.
+The derivatives are coded by hand. With automatic differentiation a vine's gradient takes 1.5 times
+as long, and t edges dominate the run time of most vines.
 """
 
 from __future__ import annotations
@@ -43,7 +44,7 @@ FAR = 45.0
 """Past log |r| = FAR the 1 in 1 + r^2 is lost to rounding, and only log |r| matters."""
 
 _CENTRE = 1.5
-_SHALLOWEST = 1e-150  # The median's depth stays above 0, where Newton's slope would be 0 / 0.
+_MIN_DEPTH = 1e-150  # Keeps the median's depth above 0, where the derivative would be 0 / 0.
 _SMALLEST_ROOT = 701.0**-0.25
 # Taylor coefficients of log(Gamma(a + 1) / (Gamma(a + 1/2) sqrt(a))), in odd powers of 1 / a.
 _STIRLING = (1 / 8, -1 / 192, 1 / 640, -17 / 14336, 31 / 18432, -691 / 180224)
@@ -55,7 +56,7 @@ def _compact(nu: Expr) -> Expr:
 
 
 def _half_nu(v: np.ndarray) -> np.ndarray:
-    """Give a = nu / 2 from v."""
+    """Return a = nu / 2 from v."""
     return (1 - v) / (1 + v)
 
 
@@ -84,7 +85,7 @@ def _tail_factor(t: np.ndarray, v: np.ndarray) -> np.ndarray:
 
 
 def _depth_ratio(t: np.ndarray, w: np.ndarray) -> np.ndarray:
-    """Give depth sqrt(a (1 + m)) / m, where m = -log(2 tail), for 1 / nu = (w + 1) / 4."""
+    """Return depth sqrt(a (1 + m)) / m, where m = -log(2 tail), for 1 / nu = (w + 1) / 4."""
     a = 2 / (w + 1)
     m = (_SMALLEST_ROOT + (1 - _SMALLEST_ROOT) * (t + 1) / 2) ** -4 - 1
     far = -np.log(special.betaincinv(a, 0.5, np.exp(-m)))
@@ -98,7 +99,7 @@ _DEPTH_RATIO = ChebyshevApproximation(_depth_ratio, sizes=(28, 14))
 
 
 def log_constant(nu: Expr) -> Expr:
-    """Give the log density of r = x / sqrt(nu) at zero."""
+    """Return the log density of r = x / sqrt(nu) at zero."""
     a = 0.5 * nu
     return log(a / sqrt(math.pi * (a + 1))) - _LOG_GAMMA_RATIO(_compact(nu))
 
@@ -108,20 +109,20 @@ def _approximated(factor: Callable[[Expr, Expr], Expr], y: Expr, nu: Expr) -> Ex
     return factor(1 - 2 * _CENTRE / shifted, _compact(nu)) / shifted
 
 
-def _integral_slope(integral: Expr, y: Expr, nu: Expr, dy: Expr, dnu: Expr) -> Expr:
-    """Apply the chain rule. The tail's slope is the density, so that in y takes no polynomial."""
+def _integral_tangent(integral: Expr, y: Expr, nu: Expr, dy: Expr, dnu: Expr) -> Expr:
+    """Apply the chain rule. The derivative in y follows from the density, with no polynomial."""
     spread = 0.5 * nu + 1
     in_y = ((nu - 1) * y * integral - exp(log_constant(nu)) * sqrt(spread)) / (spread + y * y)
-    in_nu = _approximated(_TAIL_FACTOR.slope_in_last, y, nu) * (-1 / (spread * spread))
+    in_nu = _approximated(_TAIL_FACTOR.derivative_in_last, y, nu) * (-1 / (spread * spread))
     return in_y * dy + in_nu * dnu
 
 
-_integral = Primitive("t_integral", partial(_approximated, _TAIL_FACTOR), _integral_slope)
+_integral = Primitive("t_integral", partial(_approximated, _TAIL_FACTOR), _integral_tangent)
 """K(a) times the integral, from y and nu."""
 
 
 class _Tail(NamedTuple):
-    """The integral at some |r|, and its slope in nu."""
+    """The tail integral at a given |r|, and its derivative in nu."""
 
     integral: Expr
     in_nu: Expr
@@ -131,7 +132,7 @@ class _Tail(NamedTuple):
         spread = 0.5 * nu + 1
         y = size * sqrt(spread)
         integral = _integral(y, nu)
-        return cls(integral, _integral_slope(integral, y, nu, y * (0.25 / spread), wrap(1)))
+        return cls(integral, _integral_tangent(integral, y, nu, y * (0.25 / spread), wrap(1)))
 
 
 log_size = Primitive(
@@ -141,42 +142,42 @@ log_size = Primitive(
 
 
 def t_logit(r: Expr, nu: Expr, beyond: Value = 0) -> Expr:
-    """Give the logit of the CDF at r e^beyond; `beyond` may be positive only for a huge r."""
+    """Return the logit of the CDF at r e^beyond; `beyond` may be positive only for a huge r."""
     integral, integral_in_nu = _Tail.at(abs(r), nu)
     exponent = (nu - 1) * log_size(r) + nu * beyond
     body = 1 - integral * exp(-exponent)
     rate = sign(r) / body
-    slopes = [
+    partials = [
         (r, exp(log_constant(nu)) / (integral * body * (1 + r * r))),
         (nu, rate * (log_size(r) + beyond - integral_in_nu / integral)),
         (wrap(beyond), rate * nu),
     ]
-    return with_slopes(sign(r) * (exponent + log(body / integral)), slopes)
+    return with_slopes(sign(r) * (exponent + log(body / integral)), partials)
 
 
 class Quantile(NamedTuple):
-    """A quantile over sqrt(nu), held as r = direction e^log_size, since r itself may overflow."""
+    """A quantile divided by sqrt(nu), stored as r = direction e^log_size, since r may overflow."""
 
     direction: Expr  # r / sqrt(1 + r^2)
     log_size: Expr  # log sqrt(1 + r^2)
 
 
 def t_quantile(logit: Expr, nu: Expr) -> Quantile:
-    """Give the quantile whose probability has this logit, for |logit| <= 700."""
-    # Unlike other expressions, equal loops are not merged by themselves.
+    """Return the quantile whose probability has this logit, for |logit| <= 700."""
+    # Unlike other expressions, equal loops are not interned automatically.
     found = interned((t_quantile, logit, nu), lambda: frozen(_solve_log_size(logit, nu)))
     return Quantile(_direction(found, logit, nu), _log_size(found, logit, nu))
 
 
-def _angle_slope(found: Expr, logit: Expr, nu: Expr, _: Expr, dlogit: Expr, dnu: Expr) -> Expr:
-    """Differentiate a quantile's asinh r, through the equation that it solves."""
+def _angle_tangent(found: Expr, logit: Expr, nu: Expr, _: Expr, dlogit: Expr, dnu: Expr) -> Expr:
+    """Return the tangent of asinh r at a quantile, by implicit differentiation."""
     side = sign(logit)
-    whole = _log_size(found, logit, nu)
-    size = 1 / exp(-at_most(whole, FAR))
+    log_norm = _log_size(found, logit, nu)
+    size = 1 / exp(-at_most(log_norm, FAR))
     tail = _Tail.at(side * _direction(found, logit, nu) * size, nu)
     rate = size * exp(-log_constant(nu))
     in_logit = rate * tail.integral * sigmoid(abs(logit))
-    in_nu = rate * side * (tail.in_nu - whole * tail.integral)
+    in_nu = rate * side * (tail.in_nu - log_norm * tail.integral)
     return in_logit * dlogit + in_nu * dnu
 
 
@@ -185,22 +186,24 @@ def _expand_direction(found: Expr, logit: Expr, nu: Expr) -> Expr:
     return sign(logit) * sqrt(shortfall * (2 - shortfall))
 
 
-def _direction_slope(direction: Expr, found: Expr, logit: Expr, nu: Expr, *slopes: Expr) -> Expr:
+def _direction_tangent(
+    direction: Expr, found: Expr, logit: Expr, nu: Expr, *tangents: Expr
+) -> Expr:
     inverse_size = exp(-at_most(_log_size(found, logit, nu), FAR))
-    return inverse_size * inverse_size * _angle_slope(found, logit, nu, *slopes)
+    return inverse_size * inverse_size * _angle_tangent(found, logit, nu, *tangents)
 
 
-def _log_size_slope(_: Expr, found: Expr, logit: Expr, nu: Expr, *slopes: Expr) -> Expr:
-    return _direction(found, logit, nu) * _angle_slope(found, logit, nu, *slopes)
+def _log_size_tangent(_: Expr, found: Expr, logit: Expr, nu: Expr, *tangents: Expr) -> Expr:
+    return _direction(found, logit, nu) * _angle_tangent(found, logit, nu, *tangents)
 
 
-# Each takes the log size that was found, as a constant, and then what it was found from.
-_direction: Primitive = Primitive("t_direction", _expand_direction, _direction_slope)
-_log_size: Primitive = Primitive("t_log_size", lambda found, logit, nu: found, _log_size_slope)
+# Each takes the solver's log size, treated as a constant, and then the logit and nu.
+_direction: Primitive = Primitive("t_direction", _expand_direction, _direction_tangent)
+_log_size: Primitive = Primitive("t_log_size", lambda found, logit, nu: found, _log_size_tangent)
 
 
 def _solve_log_size(logit: Expr, nu: Expr) -> Expr:
-    """Solve for the *depth*, sqrt(log(1 + r^2)), in which the tail's logarithm is smooth."""
+    """Return a quantile's log size, solving for the depth, in which the log tail is smooth."""
     target = softplus(abs(logit))
 
     def residual(depth: Expr) -> Expr:
@@ -211,14 +214,14 @@ def _solve_log_size(logit: Expr, nu: Expr) -> Expr:
         value = 0.5 * (nu * square - near) - log(integral) - target
         return with_slopes(value, [(depth, exp(log_constant(nu)) * depth / (integral * size))])
 
-    guess = at_least(_guess_depth(target, nu), _SHALLOWEST)
-    deepest = sqrt(2 * (target + 1) / nu)
-    depth = solve(residual, guess, low=_SHALLOWEST, high=deepest, tolerance=3e-7)
+    guess = at_least(_guess_depth(target, nu), _MIN_DEPTH)
+    max_depth = sqrt(2 * (target + 1) / nu)
+    depth = solve(residual, guess, low=_MIN_DEPTH, high=max_depth, tolerance=3e-7)
     return 0.5 * depth * depth
 
 
 def _guess_depth(minus_log_tail: Expr, nu: Expr) -> Expr:
-    """Guess a depth. From nu = 2 up the guess is so close that one Newton step finishes."""
+    """Return a starting value for the depth. For nu >= 2, one Newton step then suffices."""
     m = at_least(minus_log_tail - math.log(2), 0)
     damping = sqrt(1 / (1 + m))
     t = (2 * sqrt(damping) - (1 + _SMALLEST_ROOT)) / (1 - _SMALLEST_ROOT)

@@ -1,7 +1,8 @@
 """The sweeps over a network's stages, from which programs are put together.
 
 A wire's *jet* is its value with its derivatives in the inputs of its own stage. Its *tangent* is
-its derivative along a direction, and its *adjoint* is the derivative in it of the weighted results.
+its derivative along a direction, and its *adjoint* is the derivative of the weighted sum of the
+results with respect to the wire.
 """
 
 from __future__ import annotations
@@ -25,12 +26,12 @@ def _total(*terms: Expr) -> list[Value]:
 
 
 def _weigh(result: Expr, weight: Expr) -> list[Value]:
-    """Give a row outside the support no derivative."""
+    """Return the weight, or 0 outside the support so that the row contributes no derivative."""
     return [where(result > -math.inf, weight, where(is_nan(result), result, 0))]
 
 
 class Adjoints:
-    """Sums that a reverse sweep builds up, by wire. A wire that has none reads as zero."""
+    """The adjoints that a reverse sweep accumulates, by wire. An absent wire reads as zero."""
 
     def __init__(self, assembler: Assembler, totals: Sequence[Slot] = ()) -> None:
         """Start from zero. The shared vector's adjoints are summed over rows into any `totals`."""
@@ -46,14 +47,14 @@ class Adjoints:
         return zeros if wire is None else self._slots.get(wire, zeros)
 
     def borrow(self, wire: int, column: Slot) -> None:
-        """Start a wire's sum from a column that others read, and that `add` leaves as it is."""
+        """Initialise a wire's adjoint as an alias of `column`, which `add` never overwrites."""
         self._slots[wire] = column
 
     def add(
         self, wires: Sequence[int], matrix: Sequence[Sequence[Slot]], vector: Sequence[Slot]
     ) -> Instruction:
-        """Make the instruction that adds matrix @ vector to the adjoints of `wires`."""
-        # A sum over rows is added to in place, so it is not read as well.
+        """Return the instruction that adds matrix @ vector to the adjoints of `wires`."""
+        # A sum over rows accumulates in place, so it must not also be read as the start.
         starts = [self[wire] if self[wire].column else self._assembler.zeros for wire in wires]
         for wire in wires:
             if wire not in self._writable:
@@ -64,19 +65,19 @@ class Adjoints:
 
 
 class Push(NamedTuple):
-    """A forward sweep of a direction."""
+    """A forward sweep of tangents (a pushforward)."""
 
     instructions: dict[int, Instruction]
-    """By the stage's position in `active_stages`."""
+    """The instructions, by the stage's position in `active_stages`."""
     tangents: dict[int, Slot]
-    """By wire, with those of the inputs."""
+    """The tangents by wire, including the inputs' tangents."""
 
 
 class Sweeps:
-    """Writes one program's sweeps, differentiating only what depends on the `active` inputs.
+    """A generator of one program's sweeps, differentiating only what depends on `active` inputs.
 
-    `forward` comes first: it finds the active stages, and leaves the jets that the others read.
-    Reverse sweeps go back only towards the `wanted` inputs, which are by default all active ones.
+    Call `forward` first: it finds the active stages, and stores the jets that later sweeps read.
+    Reverse sweeps propagate only towards the `wanted` inputs, which are by default all active ones.
     """
 
     def __init__(
@@ -93,13 +94,13 @@ class Sweeps:
         self._staged = staged
         self._active_wires = {wire for position in active for wire in network.wires(position)}
         goals = active if wanted is None else wanted
-        self._leading_back = {wire for position in goals for wire in network.wires(position)}
+        self._depends_on_wanted = {wire for position in goals for wire in network.wires(position)}
         self._jets: dict[int, list[Slot]] = {}
-        self._levels: dict[int, int] = {}
+        self._estimation_stages: dict[int, int] = {}
         self._values = self.load(range(len(network.sizes)))
 
     def load(self, positions: Sequence[int]) -> dict[int, Slot]:
-        """Read an array shaped like each of these inputs of the network; give its slots by wire."""
+        """Load an array shaped like each of these network inputs; return the slots by wire."""
         slots: dict[int, Slot] = {}
         for position in positions:
             wires = self._network.wires(position)
@@ -111,7 +112,7 @@ class Sweeps:
         return slots
 
     def forward(self, order: int) -> list[Slot]:
-        """Evaluate every stage, the active ones with derivatives to `order`; give the results."""
+        """Evaluate all stages, the active ones with derivatives to `order`; return the results."""
         for stage in self._network.stages:
             if self._active_wires.isdisjoint(stage.inputs):
                 self._evaluate(stage, order=0)
@@ -119,8 +120,8 @@ class Sweeps:
                 self._evaluate(stage, order)
                 self.active_stages.append(stage)
                 self._active_wires.update(stage.computed)
-                if self._reached(stage):
-                    self._leading_back.update(stage.computed)
+                if self._adjoint_inputs(stage):
+                    self._depends_on_wanted.update(stage.computed)
         return self.results(self._values)
 
     def _evaluate(self, stage: Stage, order: int) -> None:
@@ -133,7 +134,7 @@ class Sweeps:
             jet = self._assembler.columns(jet_size)
             self._jets[wire] = jet
             self._values[wire] = jet[0]
-            self._levels[wire] = stage.estimation_stage
+            self._estimation_stages[wire] = stage.estimation_stage
             targets += jet
         arguments = [self._values[wire] for wire in stage.inputs]
         arguments += map(self._assembler.constant, stage.constants)
@@ -164,7 +165,7 @@ class Sweeps:
         return terms[0]
 
     def weigh(self, results: Sequence[Slot], weights: Sequence[Slot]) -> list[Slot]:
-        """Give the weights, with zero where a result is minus infinity and NaN where it is NaN."""
+        """Return the weights, set to 0 where a result is minus infinity and NaN where it is NaN."""
         pairs = zip(results, weights, strict=True)
         return [self._apply(Formula(_weigh), pair) for pair in pairs]
 
@@ -175,7 +176,7 @@ class Sweeps:
         return target
 
     def reverse(self, weights: Sequence[Slot], totals: Sequence[Slot] = ()) -> Adjoints:
-        """Carry the results' weights back to the inputs; `totals` is as for `Adjoints`."""
+        """Propagate the results' weights back to the inputs; `totals` is as for `Adjoints`."""
         adjoints = Adjoints(self._assembler, totals)
         body = self._assembler.body
         for result, weight in zip(self._network.results, weights, strict=True):
@@ -185,35 +186,36 @@ class Sweeps:
                 else:
                     adjoints.borrow(wire, weight)
         for stage in reversed(self.active_stages):
-            reached = self._reached(stage)
+            reached = self._adjoint_inputs(stage)
             if reached:
                 matrix = [self._derivatives(stage.outputs, k) for k in reached]
                 vector = [adjoints[wire] for wire in stage.outputs]
                 body.append(adjoints.add([stage.inputs[k] for k in reached], matrix, vector))
         return adjoints
 
-    def _reached(self, stage: Stage) -> list[int]:
-        """List the positions of the inputs that a reverse sweep passes derivatives to."""
+    def _adjoint_inputs(self, stage: Stage) -> list[int]:
+        """Return the positions of the stage's inputs to which a reverse sweep passes adjoints."""
 
-        def is_held(wire: int) -> bool:
+        def is_from_earlier_stage(wire: int) -> bool:
             return (
                 self._staged
-                and self._levels.get(wire, stage.estimation_stage) < stage.estimation_stage
+                and self._estimation_stages.get(wire, stage.estimation_stage)
+                < stage.estimation_stage
             )
 
         return [
             k
             for k, wire in enumerate(stage.inputs)
-            if wire in self._leading_back and not is_held(wire)
+            if wire in self._depends_on_wanted and not is_from_earlier_stage(wire)
         ]
 
     def _derivatives(self, wires: Sequence[int | None], k: int) -> list[Slot]:
-        """Give entry k, counted from the first derivative, of the jet of each wire."""
+        """Return entry k, counted from the first derivative, of the jet of each wire."""
         zeros = self._assembler.zeros
         return [zeros if wire is None else self._jets[wire][1 + k] for wire in wires]
 
     def push(self, direction: dict[int, Slot], *, to_results: bool) -> Push:
-        """Carry the inputs' tangents forward. The caller places the instructions."""
+        """Propagate the inputs' tangents forward. The caller schedules the instructions."""
         needed = {wire for stage in self.active_stages for wire in stage.inputs}
         if to_results:
             needed.update(*self._network.results)
@@ -231,7 +233,7 @@ class Sweeps:
         return Push(instructions, tangents)
 
     def _input_tangents(self, stage: Stage, tangents: dict[int, Slot]) -> list[Slot]:
-        # A zero is a column or a number as its input is, so that every direction has one kernel.
+        # A zero tangent is a column or a scalar like its input, so all directions share a kernel.
         zero_number = self._assembler.constant(0.0)
         slots = []
         for wire in stage.inputs:
@@ -244,12 +246,12 @@ class Sweeps:
     ) -> dict[int, Instruction]:
         """Differentiate the `adjoints` along the `tangents`, into `changes`.
 
-        The caller places the instructions. They come last stage first, keyed by the stage's
+        The caller schedules the instructions. They come last stage first, keyed by the stage's
         position in `active_stages`; a stage that passes nothing back has none.
         """
         instructions = {}
         for position, stage in reversed(list(enumerate(self.active_stages))):
-            reached = self._reached(stage)
+            reached = self._adjoint_inputs(stage)
             if not reached:
                 continue
             # The product rule: the stage's derivatives change, and so do its outputs' adjoints.
@@ -265,7 +267,7 @@ class Sweeps:
         return instructions
 
     def _curvature(self, stage: Stage, adjoints: Adjoints) -> dict[tuple[int, int], Slot]:
-        """Weigh the local Hessians of a stage's outputs by their adjoints."""
+        """Sum the local Hessians of a stage's outputs, weighted by their adjoints."""
         count = len(stage.inputs)
         pairs = [(i, j) for i in range(count) for j in range(i, count)]
         matrix = [self._derivatives(stage.outputs, count + k) for k in range(len(pairs))]

@@ -25,7 +25,7 @@ def test_a_long_program_runs_in_stretches(monkeypatch):
     expected = VINE.hessian(U), VINE.score(U)
     calls = calls_into_machine_code(monkeypatch, machine)
     monkeypatch.setattr(machine, "_WORK_IN_ONE_CALL", 0)
-    monkeypatch.setattr(machine, "_SECONDS_IN_A_STRETCH", 0)
+    monkeypatch.setattr(machine, "_SECONDS_PER_CHUNK", 0)
     np.testing.assert_array_equal(VINE.hessian(U), expected[0])
     assert "run" not in calls
     assert calls.count("blocks") > 3

@@ -1,6 +1,6 @@
 """Call a network's ops from JAX.
 
-The kernels run on the CPU, through a callback, and bring their own gradient: JAX's samplers
+The kernels run on the CPU, through a callback, with a custom reverse-mode rule: JAX's samplers
 differentiate the converted graph, and cannot see into a callback.
 """
 
@@ -32,7 +32,7 @@ def _require_double_precision() -> None:
 
 
 def _call(op: NetworkOp, inputs: Sequence[jax.Array]) -> list[jax.Array]:
-    """Run an op's program. Chains that JAX has batched take their turns."""
+    """Run an op's program. Under `vmap`, as for several chains, the calls are sequential."""
     _require_double_precision()
     run = op.program()
     shapes = op.infer_shape([np.shape(array) for array in inputs])
@@ -47,7 +47,7 @@ def _call(op: NetworkOp, inputs: Sequence[jax.Array]) -> list[jax.Array]:
 
     if buffer_callback is None or jax.default_backend() != "cpu":
         return jax.pure_callback(compute, outputs, *inputs, vmap_method="sequential")
-    # That callback copies its arrays through JAX, which takes far longer than a small vine.
+    # `pure_callback` copies its arrays through JAX, which takes far longer than a small vine.
     return buffer_callback(fill, outputs, vmap_method="sequential")(*inputs)
 
 
@@ -70,15 +70,15 @@ def _evaluate_in_jax(op: Evaluate, **kwargs: object) -> Callable[..., jax.Array]
     def forward(*primals: CustomVJPPrimal) -> tuple[jax.Array, Any]:
         inputs = [primal.value for primal in primals]
         # JAX would trace a list of positions, but leaves a dict's keys as they are.
-        moving = {k: None for k, primal in enumerate(primals) if primal.perturbed}
-        return evaluate(*inputs), (inputs, moving)
+        perturbed = {k: None for k, primal in enumerate(primals) if primal.perturbed}
+        return evaluate(*inputs), (inputs, perturbed)
 
     def backward(saved: Any, weights: jax.Array | SymbolicZero) -> tuple[jax.Array | None, ...]:
-        inputs, moving = saved
+        inputs, perturbed = saved
         if isinstance(weights, SymbolicZero):
             return (None,) * len(inputs)
-        _, *gradients = _call(Pullback(op.network, wanted=list(moving)), [*inputs, weights])
-        by_position = dict(zip(moving, gradients, strict=True))
+        _, *gradients = _call(Pullback(op.network, wanted=list(perturbed)), [*inputs, weights])
+        by_position = dict(zip(perturbed, gradients, strict=True))
         return tuple(by_position.get(k) for k in range(len(inputs)))
 
     evaluate.defvjp(forward, backward, symbolic_zeros=True)

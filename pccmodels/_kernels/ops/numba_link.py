@@ -34,7 +34,7 @@ _callback_numbers = itertools.count()
 
 
 def numba_function(program: Program) -> tuple[Callable[..., Any], str]:
-    """Give a jitted function that does what calling `program` does, and a key for caching it."""
+    """Return a jitted function equivalent to calling `program`, and its cache key."""
     scope = {"np": np, "run": _runner(program), "__name__": __name__}
     exec(_source(program), scope)
     key = hashlib.sha256(program.digest.encode() + Path(__file__).read_bytes()).hexdigest()
@@ -42,16 +42,16 @@ def numba_function(program: Program) -> tuple[Callable[..., Any], str]:
 
 
 def _find_callback(number: int) -> Callable[..., list[np.ndarray]]:
-    """Numba pickles the globals that Python code reads: this by name, but the table whole."""
+    """Return a callback by number. Numba pickles this function by name, but a dict by value."""
     return _callbacks[number]
 
 
 def numba_callback(
     function: Callable[..., list[np.ndarray]], inputs: int, output_axes: Sequence[int]
 ) -> tuple[Callable[..., Any], str]:
-    """Do as `numba_function` for Python code, which PyTensor would call with a warning."""
+    """Return a jitted wrapper of a Python function and its cache key; PyTensor's own would warn."""
     number = next(_callback_numbers)
-    callback = _callbacks[number] = partial(function)  # A bound method would die at once.
+    callback = _callbacks[number] = partial(function)  # A bound method would be collected at once.
     arguments = ", ".join(f"x{k}" for k in range(inputs))
     types = {f"y{k}": f"float64[{', '.join(':' * axes)}]" for k, axes in enumerate(output_axes)}
     lines = [
@@ -70,7 +70,7 @@ def numba_callback(
 
 
 def _shapes(prefix: str, arrays: tuple[tuple[bool, int], ...]) -> dict[str, str]:
-    """Name some arrays, and spell their shapes."""
+    """Return a variable name for each array, mapped to the source code of its shape."""
     return {
         f"{prefix}{k}": f"(rows, {size})" if by_row else f"({size},)"
         for k, (by_row, size) in enumerate(arrays)
@@ -78,7 +78,7 @@ def _shapes(prefix: str, arrays: tuple[tuple[bool, int], ...]) -> dict[str, str]
 
 
 def _source(program: Program) -> str:
-    """Write `Program.__call__` for a fixed number of arrays, as Numba needs it."""
+    """Return the source of `Program.__call__` for a fixed number of arrays, as Numba requires."""
     inputs = _shapes("x", program.inputs)
     outputs = _shapes("y", program.outputs)
     arrays = [*inputs, *outputs]
@@ -92,7 +92,7 @@ def _source(program: Program) -> str:
         f"if {mismatch}: raise ValueError({MISMATCH!r})",
         *(f"{name} = np.empty({shape})" for name, shape in outputs.items()),
         f"frame = np.empty({FRAME_HEADER + len(words)}, np.int64)",
-        "frame[1] = 0",  # The shift for sums.
+        "frame[1] = 0",  # The offset for accumulators.
         *(f"frame[{k}] = {word}" for k, word in enumerate(words, FRAME_HEADER)),
         # The frame holds bare addresses, so the arrays are passed too: else Numba could free them.
         f"run(np.empty({program.memory}), frame, rows, ({', '.join(arrays)}))",
@@ -102,7 +102,7 @@ def _source(program: Program) -> str:
 
 
 def _runner(program: Program) -> Callable[..., None]:
-    """Make `run(memory, frame, rows, alive)`, which calls the interpreter on `program`."""
+    """Return the intrinsic `run(memory, frame, rows, alive)`, which interprets `program`."""
     interpreter = builtin("run")
     symbol = f"pcc_program_{program.digest}"
     linked = _linked.setdefault(symbol, program)

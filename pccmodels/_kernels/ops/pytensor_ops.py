@@ -34,9 +34,9 @@ def _connected(variable: Variable) -> bool:
 
 
 class NetworkOp(Op):
-    """Gives a matrix of results, then an array like each of the `wanted` inputs.
+    """An op that returns a matrix of results, then an array shaped like each `wanted` input.
 
-    The inputs begin with the network's: the shared vector, and then matrices with a line per row.
+    The inputs begin with the network's: the shared vector, and then the data matrices.
     """
 
     __props__: tuple[str, ...] = ("network", "wanted", "moving")
@@ -133,7 +133,7 @@ class Pullback(NetworkOp):
 
 
 class SecondOrder(NetworkOp):
-    """The derivative of `Pullback` along directions, which follow its inputs."""
+    """The directional derivative of `Pullback`. The directions come after that op's inputs."""
 
     def program(self) -> _Runnable:
         if isinstance(self.network, Routine):
@@ -169,7 +169,7 @@ def _drop_unused_gradients(fgraph: FunctionGraph, node: Apply) -> dict[Variable,
 
 @node_rewriter([Evaluate])
 def _share_forward_sweep(fgraph: FunctionGraph, node: Apply) -> list[Variable] | None:
-    """Take the value from the gradient's sweep, unless the gradient's weights need it first."""
+    """Reuse the results that `Pullback` computes, unless its weights depend on those results."""
     for client, _ in fgraph.clients[node.inputs[1]]:
         if (
             isinstance(client.op, Pullback)
@@ -192,9 +192,10 @@ for _rewrite in NETWORK_REWRITES:
 
 @graph_rewriter
 def _load_jax_link(fgraph: FunctionGraph) -> None:
-    """Teach JAX the ops as any graph is made ready for it. JAX is optional, and slow to import.
+    """Register the ops with JAX whenever a graph is compiled for that back end.
 
-    The graph's own nodes are no guide, since an op may lie inside a `Blockwise` or a `scan`.
+    JAX is optional, and slow to import. Checking the graph's nodes first would miss an op inside a
+    `Blockwise` or a `scan`.
     """
     if importlib.util.find_spec("jax"):
         importlib.import_module("pccmodels._kernels.ops.jax_link")

@@ -1,6 +1,6 @@
-"""Serve many directions at one point from a network's whole Hessian.
+"""Compute many Hessian-vector products at one point from a network's full Hessian.
 
-PyTensor gives a Hessian a row at a time, and each row would run all of a network's sweeps again.
+PyTensor builds a Hessian a row at a time, and each row would repeat all of a network's sweeps.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from pccmodels._kernels import program
 from pccmodels._kernels.network import SHARED, Network
 from pccmodels._kernels.ops.pytensor_ops import SecondOrder
 
-_PARAMETERS_FOR_A_DIRECTION = 8  # The whole costs as much as one direction for about so many.
+_PARAMETERS_PER_PRODUCT = 8  # A full Hessian costs about one product per this many parameters.
 
 
 class Hessian(Op):
@@ -39,7 +39,10 @@ class Hessian(Op):
 
 
 def by_whole_hessians(output: Variable, directions: float) -> dict[Variable, Variable]:
-    """Give replacements that pay if all but the direction is computed once for so many."""
+    """Return graph replacements that compute Hessian-vector products from the full Hessian.
+
+    A product is replaced only if that is cheaper when `directions` products share one Hessian.
+    """
     used = set(ancestors([output]))
     replacements = {}
     for node in {variable.owner for variable in used if variable.owner}:
@@ -48,7 +51,7 @@ def by_whole_hessians(output: Variable, directions: float) -> dict[Variable, Var
             continue
         in_shared = node.outputs[1 + SHARED]
         is_all_shared = op.moving == (SHARED,) and used.intersection(node.outputs) == {in_shared}
-        if is_all_shared and op.network.sizes[SHARED] <= _PARAMETERS_FOR_A_DIRECTION * directions:
+        if is_all_shared and op.network.sizes[SHARED] <= _PARAMETERS_PER_PRODUCT * directions:
             *point, direction = node.inputs
             replacements[in_shared] = (Hessian(op.network)(*point) * direction).sum(axis=1)
     return replacements
