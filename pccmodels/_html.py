@@ -1,4 +1,4 @@
-"""Tables for a notebook."""
+"""HTML tables for display in a notebook."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ import html
 
 import pandas as pd
 
-_MOST_ROWS = 60
+_MAX_ROWS = 60
 
 
 def table_html(caption: str, table: pd.DataFrame) -> str:
-    """Write a captioned table, with the caption, the labels and the cells all escaped."""
+    """Return a captioned HTML table, with the caption, labels and cells all escaped."""
     body = table.to_html(
-        max_rows=_MOST_ROWS, na_rep="", float_format="{:.4g}".format, escape=True, border=0
+        max_rows=_MAX_ROWS, na_rep="", float_format="{:.4g}".format, escape=True, border=0
     )
     # Jupyter would take text between two dollar signs for a formula.
     classes = "tex2jax_ignore mathjax_ignore"

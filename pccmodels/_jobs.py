@@ -22,7 +22,7 @@ _BATCHES = 40
 
 
 def workers(n_jobs: int | None) -> int:
-    """Count the threads that `n_jobs` asks for; negative numbers count back from all cores."""
+    """Return the number of threads for `n_jobs`: -1 means all cores, -2 all but one, and so on."""
     if n_jobs is None or n_jobs == 1:
         return 1
     if n_jobs == 0:
@@ -36,7 +36,7 @@ def _apply_to_each(function: Callable[[Item], Result], items: Sequence[Item]) ->
 
 @cache
 def _executor(threads: int, process: int) -> ThreadPoolExecutor:
-    """Keep threads for each process, as a fork inherits none.
+    """Return a persistent thread pool, one per process, since a fork inherits no threads.
 
     Many calls take a few milliseconds: less than joblib waits between polls for results, and less
     than new threads take to spread over the cores.
@@ -47,18 +47,21 @@ def _executor(threads: int, process: int) -> ThreadPoolExecutor:
 def in_threads(
     function: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None
 ) -> list[Result]:
-    """Apply a function that spends its time in kernels, which release the GIL. It must not nest."""
+    """Map `function` over `items` in a thread pool. Calls must not be nested.
+
+    This suits functions that spend their time in kernels, which release the GIL.
+    """
     if workers(n_jobs) == 1 or len(items) < 2:
         return _apply_to_each(function, items)
     executor = _executor(workers(n_jobs), os.getpid())
-    # Each job runs in the caller's context, which says where its warnings go.
+    # Each job runs in the caller's context, which determines where its warnings go.
     futures = [executor.submit(contextvars.copy_context().run, function, item) for item in items]
     return [future.result() for future in futures]
 
 
 @dataclass(frozen=True)
 class Execution:
-    """How a long call is to be run. Neither choice changes a result."""
+    """The parallelism and progress display of a long computation. Neither affects results."""
 
     n_jobs: int | None = None
     progressbar: bool = False
@@ -69,7 +72,7 @@ class Execution:
         return workers(self.n_jobs)
 
     def progress(self, description: str, total: int | None) -> AbstractContextManager[Advance]:
-        """Give a function that advances a bar, if one is wanted."""
+        """Return a context manager that yields an `Advance`, which is a no-op if the bar is off."""
         return bar(description, total) if self.progressbar else nullcontext(lambda steps: None)
 
     def map(
@@ -81,7 +84,7 @@ class Execution:
             joblib.delayed(_apply_to_each)(function, items[start : start + size])
             for start in range(0, len(items), size)
         )
-        # Not every back end can hand over results as they come.
+        # Not every back end can yield results as they finish.
         backend, _ = joblib.parallel.get_active_backend()
         return_as = "generator" if getattr(backend, "supports_return_generator", False) else "list"
         results: list[Result] = []
@@ -93,4 +96,4 @@ class Execution:
 
 
 QUIETLY = Execution()
-"""One thread and no bar: for the work inside one job of many."""
+"""One thread and no progress bar, for work nested inside a parallel job."""

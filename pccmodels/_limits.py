@@ -1,12 +1,12 @@
-"""Refuse at once what cannot fit in memory, or would never finish."""
+"""Size checks that fail early when a task cannot fit in memory or would never finish."""
 
 import os
 from contextlib import suppress
 from pathlib import Path
 
 _ASSUMED_BYTES = 16 * 2**30
-MOST_EDGES = 500_000  # A little more than a full vine of 1,000 variables has.
-_SQUARE_COPIES = 6  # A covariance holds the matrix, its inverse, the meat and their products.
+MAX_EDGES = 500_000  # A full vine on 1,000 variables has 499,500.
+_SQUARE_COPIES = 6  # A sandwich estimator holds the bread, its inverse, the meat and products.
 
 
 def _memory() -> int:
@@ -18,27 +18,27 @@ def _memory() -> int:
     return total
 
 
-def require_memory(numbers: float, what: str, alternative: str) -> None:
-    """Raise `MemoryError` if so many floats are more than this machine holds."""
-    if numbers > 2**24 and 8 * numbers > _memory():
+def require_memory(floats: float, what: str, alternative: str) -> None:
+    """Raise `MemoryError` if `floats` doubles do not fit in this machine's memory."""
+    if floats > 2**24 and 8 * floats > _memory():
         raise MemoryError(
-            f"{what} needs about {8 * numbers / 2**30:,.0f} GB, and the limit on this machine is "
+            f"{what} needs about {8 * floats / 2**30:,.0f} GB, and the limit on this machine is "
             f"{_memory() / 2**30:,.0f} GB. {alternative}"
         )
 
 
-def require_edges(variables: int, trees: int, cure: str) -> None:
-    """Raise `ValueError` if so many trees have more edges than a vine may."""
+def require_edges(variables: int, trees: int, remedy: str) -> None:
+    """Raise `ValueError` if a vine of this size has more than `MAX_EDGES` edges."""
     edges = trees * (2 * variables - trees - 1) // 2
-    if edges > MOST_EDGES:
+    if edges > MAX_EDGES:
         raise ValueError(
             f"{trees:,} trees on {variables:,} variables have {edges:,} edges, and the limit is "
-            f"{MOST_EDGES:,}. {cure}"
+            f"{MAX_EDGES:,}. {remedy}"
         )
 
 
 def require_square(parameters: int, what: str) -> None:
-    """Check that a dense matrix over all pairs of parameters can be worked with."""
+    """Raise `MemoryError` if dense `parameters` x `parameters` matrices do not fit in memory."""
     require_memory(
         _SQUARE_COPIES * parameters**2,
         f"A dense {what} of {parameters:,} parameters",

@@ -12,7 +12,7 @@ from functools import partial
 from typing import TypeAlias
 
 Advance: TypeAlias = Callable[[int], None]
-"""Moves a bar on by so many steps. Any thread may call it."""
+"""A function that advances a progress bar by a number of steps. Any thread may call it."""
 
 _SECONDS_BETWEEN_UPDATES = 0.2
 
@@ -34,7 +34,7 @@ def _in_a_terminal(description: str, total: int | None) -> Iterator[Advance]:
 
 
 class _NotebookBar:
-    """One output that is updated in place. Rich's own bar needs ipywidgets, and warns without."""
+    """A notebook output updated in place. Rich's own bar warns unless ipywidgets is installed."""
 
     def __init__(self, description: str, total: int | None) -> None:
         from IPython.display import display
@@ -75,7 +75,7 @@ def _in_a_notebook(description: str, total: int | None) -> Iterator[Advance]:
 
 
 def bar(description: str, total: int | None) -> AbstractContextManager[Advance]:
-    """Show a bar for as long as the context lasts."""
+    """Return a context manager that shows a progress bar while it is open."""
     ipython = sys.modules.get("IPython")
     is_notebook = ipython is not None and hasattr(ipython.get_ipython(), "kernel")
     return (_in_a_notebook if is_notebook else _in_a_terminal)(description, total)

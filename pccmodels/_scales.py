@@ -1,4 +1,4 @@
-"""A probability and its logit."""
+"""Conversions between probabilities, logits and normal scores."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ LIMIT = 692.0
 """The logit at which a probability saturates."""
 
 FURTHEST_SCORE = 37.0
-"""A normal score whose logit is just inside the limit."""
+"""The bound on normal scores, whose logit is just inside `LIMIT`."""
 
-_LEAST = 3e-301  # Its logit is just inside the limit.
-_GREATEST = 1 - 2.0**-53  # The last float under 1.
+_MIN_PROBABILITY = 3e-301  # Its logit is just inside `LIMIT`.
+_MAX_PROBABILITY = 1 - 2.0**-53  # The largest float below 1.
 
 
 class _Clippable(Protocol):
@@ -27,26 +27,26 @@ _Probability = TypeVar("_Probability", bound=_Clippable)
 
 
 def inside(p: _Probability) -> _Probability:
-    """Keep a probability off 0 and 1, where there is no density. NaN stays NaN.
+    """Clip a probability away from 0 and 1, where copula densities are undefined. NaN stays NaN.
 
-    It may be an array, a PyTensor variable or a kernel's expression.
+    `p` may be an array, a PyTensor variable or a kernel's expression.
     """
-    return p.clip(_LEAST, _GREATEST)
+    return p.clip(_MIN_PROBABILITY, _MAX_PROBABILITY)
 
 
 def to_logit(p: np.ndarray) -> np.ndarray:
-    """Give log(p / (1 - p)), finite even at 0 and 1."""
+    """Return log(p / (1 - p)), finite even at 0 and 1."""
     p = inside(p)
     return np.log(p / (1 - p))
 
 
 def probability_between(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Give the probability between two logits, from whichever tail keeps its digits."""
+    """Return expit(high) - expit(low), computed in the tail that avoids cancellation."""
     return np.where(low > 0, expit(-low) - expit(-high), expit(high) - expit(low))
 
 
 def logit_of_score(score: np.ndarray) -> np.ndarray:
-    """Give the logit of the standard normal CDF."""
+    """Return the logit of the standard normal CDF at `score`."""
     log_tail = log_ndtr(-np.abs(score))
     with np.errstate(under="ignore"):
         return np.sign(score) * (np.log1p(-np.exp(log_tail)) - log_tail)
@@ -57,5 +57,5 @@ def from_logit(logit: np.ndarray) -> np.ndarray: ...
 @overload
 def from_logit(logit: Tensor) -> Tensor: ...
 def from_logit(logit: Tensor) -> Tensor:
-    """Give the probability with this logit, never rounded to 0 or 1."""
+    """Return the probability with this logit, never rounded to 0 or 1."""
     return inside(namespace(logit).sigmoid(logit) if is_symbolic(logit) else expit(logit))

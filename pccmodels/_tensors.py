@@ -16,29 +16,29 @@ if TYPE_CHECKING:
 else:
 
     class TensorVariable:
-        """Stands for PyTensor's class in annotations, since PyTensor takes seconds to import."""
+        """A placeholder for PyTensor's class in annotations; PyTensor takes seconds to import."""
 
 
 Tensor: TypeAlias = np.ndarray | TensorVariable
-"""What a computation gives: an array, or a PyTensor variable if one went in."""
+"""The result of a computation: an array, or a PyTensor variable if any input was one."""
 
 TensorLike: TypeAlias = ArrayLike | TensorVariable
-"""What it takes: a number, a list, an array or a PyTensor variable."""
+"""The input of a computation: a number, a list, an array or a PyTensor variable."""
 
 
 def is_symbolic(value: object) -> TypeIs[TensorVariable]:
-    """Tell whether a value is a PyTensor variable."""
+    """Return whether a value is a PyTensor variable."""
     graph = sys.modules.get("pytensor.graph.basic")
     return graph is not None and isinstance(value, graph.Variable)
 
 
 def any_symbolic(values: Iterable[object]) -> bool:
-    """Tell whether any of some values is a PyTensor variable."""
+    """Return whether any of the values is a PyTensor variable."""
     return any(map(is_symbolic, values))
 
 
 def namespace(*values: object) -> ModuleType:
-    """Give the array library that suits the values: `pytensor.tensor` or NumPy."""
+    """Return `pytensor.tensor` if any of the values is symbolic, and NumPy otherwise."""
     if any_symbolic(values):
         import pytensor.tensor
 
@@ -63,5 +63,5 @@ def take(numbers: np.ndarray, positions: Tensor) -> Tensor:
 
 
 def static_shape(value: Tensor) -> tuple[int | None, ...]:
-    """Give a shape as far as it is known before any graph is run."""
+    """Return the shape, with None for lengths that are unknown until the graph is run."""
     return value.type.shape if is_symbolic(value) else value.shape

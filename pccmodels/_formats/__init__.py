@@ -1,1 +1,1 @@
-"""Files and other libraries' layouts, to and from a plain record."""
+"""Conversion between a plain `VineRecord` and files or other libraries' formats."""

@@ -20,8 +20,8 @@ _INFINITIES = {"inf": math.inf, "-inf": -math.inf}
 def _name_of(dtype: Dtype) -> str:
     if str(dtype) in _PLAIN + _NULLABLE:
         return str(dtype)
-    held = plain_dtype(dtype) if is_numeric(dtype) else FLOAT
-    return held.name if held.name in _PLAIN else FLOAT.name
+    plain = plain_dtype(dtype) if is_numeric(dtype) else FLOAT
+    return plain.name if plain.name in _PLAIN else FLOAT.name
 
 
 def _write_labels(labels: pd.Index) -> Json:
@@ -40,7 +40,7 @@ def _write_labels(labels: pd.Index) -> Json:
 
 
 def write_dtype(dtype: Dtype) -> Json:
-    """Give a dtype's name, or for a categorical one an object."""
+    """Serialise a dtype: as its name, or as a JSON object if it is categorical."""
     if isinstance(dtype, pd.CategoricalDtype):
         return {"categories": _write_labels(dtype.categories), "ordered": bool(dtype.ordered)}
     return _name_of(dtype)
@@ -67,7 +67,7 @@ def _read_labels(labels: Json) -> pd.Index:
 
 
 def read_dtype(document: Json) -> Dtype:
-    """Undo `write_dtype`."""
+    """Parse a dtype that `write_dtype` serialised."""
     if not isinstance(document, dict):
         return _read_name(document)
     if not isinstance(document.get("ordered"), bool):

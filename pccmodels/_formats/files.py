@@ -22,28 +22,28 @@ PathLike: TypeAlias = str | os.PathLike[str]
 Json: TypeAlias = Any
 """Parsed JSON, whose types are checked by `field` as it is read."""
 
-_LARGEST_BYTES = 256 * 2**20
-_LARGEST_WHOLE = 2**53
-_CBOR_MAPS = range(0xA0, 0xC0)  # The first byte of such a file, which starts no text in UTF-8.
+_MAX_BYTES = 256 * 2**20
+_MAX_EXACT_INTEGER = 2**53
+_CBOR_MAPS = range(0xA0, 0xC0)  # A CBOR map's first byte. No UTF-8 text starts with one.
 
 
 def _number(text: str) -> int | float:
     """Read 1.0 and 1e0 as 1, since many languages have only one kind of number."""
     value = float(text)
-    is_whole = value.is_integer() and abs(value) <= _LARGEST_WHOLE
-    return int(value) if is_whole and str(value) != "-0.0" else value
+    is_integer = value.is_integer() and abs(value) <= _MAX_EXACT_INTEGER
+    return int(value) if is_integer and str(value) != "-0.0" else value
 
 
 def _object(entries: list[tuple[str, Json]]) -> dict[str, Json]:
     found = dict(entries)
     if len(found) < len(entries):
-        [(twice, _)] = Counter(key for key, _ in entries).most_common(1)
-        raise ValueError(f"the key {twice!r:.60} stands twice in one object")
+        [(duplicate, _)] = Counter(key for key, _ in entries).most_common(1)
+        raise ValueError(f"the key {duplicate!r:.60} stands twice in one object")
     return found
 
 
 def parse_json(text: str, source: object) -> Json:
-    """Parse text that came from `source`."""
+    """Parse JSON text. `source` names its origin in error messages."""
     try:
         return json.loads(text, parse_float=_number, object_pairs_hook=_object)
     except (ValueError, RecursionError) as error:
@@ -54,7 +54,7 @@ def parse_json(text: str, source: object) -> Json:
 
 
 def is_json_text(source: object) -> TypeGuard[str]:
-    """Tell a document's text from the path of its file."""
+    """Return whether `source` is JSON text, as opposed to a file's path."""
     return isinstance(source, str) and source.lstrip().startswith("{") and '"' in source
 
 
@@ -90,11 +90,11 @@ def read_json(path: PathLike) -> Json:
     if is_json_text(path):
         raise ValueError("That is the text of a JSON document. Pass the path of its file.")
     with open(path, "rb") as file:
-        too_large = os.fstat(file.fileno()).st_size > _LARGEST_BYTES
-        content = b"" if too_large else file.read(_LARGEST_BYTES + 1)
-    if too_large or len(content) > _LARGEST_BYTES:
+        too_large = os.fstat(file.fileno()).st_size > _MAX_BYTES
+        content = b"" if too_large else file.read(_MAX_BYTES + 1)
+    if too_large or len(content) > _MAX_BYTES:
         raise ValueError(
-            f"{path} is too large to load: the limit on size is {_LARGEST_BYTES >> 20} MB."
+            f"{path} is too large to load: the limit on size is {_MAX_BYTES >> 20} MB."
         )
     if not content.strip():
         raise ValueError(f"{path} is empty. Save the vine again.")
@@ -102,7 +102,7 @@ def read_json(path: PathLike) -> Json:
 
 
 def write_text(path: PathLike, text: str) -> None:
-    """Replace a file in one step, so that a failure leaves the old one whole."""
+    """Write a file atomically, so that a failure leaves the old file intact."""
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(
@@ -110,26 +110,26 @@ def write_text(path: PathLike, text: str) -> None:
         )
     if target.exists() and not target.is_file():
         raise OSError(f"Cannot save to {path}: it is a folder or a device. Give a file's name.")
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        with open(draft, "x", encoding="utf-8", newline="\n") as file:
+        with open(temporary, "x", encoding="utf-8", newline="\n") as file:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def is_number(value: object) -> bool:
-    """Tell whether a JSON value is a number that a float can hold."""
+    """Return whether a JSON value is a number that a float can represent."""
     return isinstance(value, float) or (type(value) is int and abs(value) < 1e300)
 
 
 def field(parent: object, key: str, kind: type | UnionType, where: str) -> Json:
-    """Take one entry of a JSON object, checking its type."""
+    """Return an entry of a JSON object, or raise `ValueError` if it is absent or mistyped."""
     if not isinstance(parent, dict) or key not in parent:
         raise ValueError(f"{where} has no {key!r}.")
     value = parent[key]
@@ -139,7 +139,7 @@ def field(parent: object, key: str, kind: type | UnionType, where: str) -> Json:
 
 
 def number(parent: object, key: str, where: str) -> float:
-    """Take an entry that is a finite number."""
+    """Return an entry that must be a finite number."""
     value = field(parent, key, int | float, where)
     if not is_number(value) or not math.isfinite(value):
         raise ValueError(f"{where} has an unusable {key!r}: {value!r:.60}.")
@@ -147,7 +147,7 @@ def number(parent: object, key: str, where: str) -> float:
 
 
 def numbers(parent: object, key: str, where: str) -> np.ndarray:
-    """Take an entry that is a list of finite numbers."""
+    """Return an entry that must be a list of finite numbers, as an array."""
     values = field(parent, key, list, where)
     if not all(is_number(value) and math.isfinite(value) for value in values):
         raise ValueError(f"{where} has a {key!r} that is not a list of finite numbers.")
@@ -155,7 +155,7 @@ def numbers(parent: object, key: str, where: str) -> np.ndarray:
 
 
 def square(values: np.ndarray, where: str) -> np.ndarray:
-    """Fold a list of numbers into as many lines as columns."""
+    """Reshape a flat array into a square matrix."""
     size = math.isqrt(len(values))
     if size**2 != len(values):
         raise ValueError(f"{where} has {len(values)} heights, which do not make a square.")

@@ -1,6 +1,6 @@
-"""Tell users' families apart by their densities.
+"""Identify user-defined families by a fingerprint: their log density at fixed points.
 
-A name is not enough: a class may take a built-in family's, or be defined again with other formulas.
+A name is not enough: a class may reuse a built-in family's, or be redefined with other formulas.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ import numpy as np
 from pccmodels._families import PairCopula
 from pccmodels._families.family import Family, family_of, form_of, values_of
 
-# Files hold densities at these points, so they can never change.
+# Saved files store log densities at these points, so the points must never change.
 _U = np.array([0.02, 0.3, 0.85, 0.97])
 _V = np.array([0.05, 0.6, 0.1, 0.99])
 _STRENGTH = 0.3
@@ -19,7 +19,7 @@ _TOLERANCE = 1e-6
 
 
 def fingerprint(pair: PairCopula) -> np.ndarray:
-    """Give the log density at a few points, with a moderate value for any parameter left out."""
+    """Return the log density at the fixed points, with a moderate value for any free parameter."""
     form = form_of(pair)
     if form.family.has_surface and form.surface is None:
         return np.empty(0)
@@ -27,13 +27,13 @@ def fingerprint(pair: PairCopula) -> np.ndarray:
         parameter.at(_STRENGTH) if value is None else np.resize(np.asarray(value), len(_U))
         for parameter, value in zip(form.family.parameters, values_of(pair), strict=True)
     ]
-    # A vine runs a family's formulas, whatever a subclass makes of the public method.
+    # A vine evaluates the family's formulas, so ignore any override of the public method.
     logs = np.asarray(PairCopula.logpdf(form.make(values), _U, _V))
     return np.nan_to_num(logs, posinf=_LARGEST, neginf=-_LARGEST)
 
 
 def has_fingerprint(pair: PairCopula, expected: np.ndarray) -> bool:
-    """Tell whether a pair-copula's is this one, but for rounding."""
+    """Return whether the pair-copula's fingerprint equals `expected`, up to rounding."""
     found = fingerprint(pair)
     return found.shape == expected.shape and np.allclose(found, expected, _TOLERANCE, _TOLERANCE)
 
@@ -43,7 +43,7 @@ def _names(family: Family) -> list[str]:
 
 
 def as_built_in(pair: PairCopula) -> PairCopula:
-    """Give the equal copula of the built-in family that its class extends, or else itself."""
+    """Return the equivalent copula of the built-in parent family, or `pair` if there is none."""
     form = form_of(pair)
     families = (family_of(base) for base in type(pair).__mro__ if issubclass(base, PairCopula))
     parent = next(family for family in families if family.is_built_in)
@@ -59,7 +59,7 @@ def as_built_in(pair: PairCopula) -> PairCopula:
 
 
 def exportable(pair: PairCopula, library: str) -> PairCopula:
-    """Do as `as_built_in`, and refuse a copula that has no such equal."""
+    """Return the equivalent built-in copula, or raise `ValueError` if there is none."""
     plain = as_built_in(pair)
     if not form_of(plain).family.is_built_in:
         raise ValueError(

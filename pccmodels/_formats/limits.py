@@ -1,4 +1,4 @@
-"""The ends of our families' ranges, at which other libraries' formulas divide by zero."""
+"""Limiting cases of the families, at which other libraries' formulas divide by zero."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ from pccmodels._families import (
 )
 from pccmodels._families.family import form_of, numbers_of
 
-_AT_ONE = 1e-7  # A fit stops this short of a weight of 1, where the derivatives are infinite.
+_AT_ONE = 1e-7  # Fits stop this far below a Tawn weight of 1, where derivatives are infinite.
 
 
 def simplest_equal(pair: PairCopula) -> PairCopula:
-    """Give the same copula in a family that holds it inside its range, if it is at such an end."""
+    """Return the simpler copula to which `pair` reduces at a parameter bound, or else `pair`."""
     rotation = pair.rotation
     described: tuple[Any, ...] = (pair, *numbers_of(pair).tolist())
     match described:

@@ -19,14 +19,15 @@ from pccmodels._structure.pairing import Pairing
 from pccmodels._tables.tables import Label
 
 VERSION = 2
-"""The latest. A vine without a nonparametric edge is written as version 1."""
+"""The latest format version. A vine without a nonparametric edge is written as version 1."""
 
 VINE_FORMAT = "pccmodels.vine"
 MODEL_FORMAT = "pccmodels.model"
 
 
 def _check_name(pair: PairCopula) -> None:
-    """Refuse a user's class that some release would read as another family."""
+    """Raise `ValueError` if a user's class has a built-in family's name but another density."""
+    # Some releases would load such a class as the built-in family.
     name = type(pair).__name__
     first, *_ = known_families().get(name, [type(pair)])
     if family_of(first).is_built_in and type(as_built_in(pair)) is not first:
@@ -61,7 +62,7 @@ def _write_edge(pairing: Pairing, pair: PairCopula, names: Sequence[Label]) -> s
 
 
 def dumps(record: VineRecord) -> str:
-    """Write a vine as JSON, an edge to a line."""
+    """Serialise a vine as JSON, with one edge per line."""
     has_surface = any(form_of(pair).family.has_surface for pair in record.pairs.values())
     header = {
         "format": VINE_FORMAT,
@@ -107,8 +108,8 @@ def _read_as(family: Family, edge: Json, where: str) -> PairCopula:
         return Form(family, rotation, surface).make([values[key] for key in expected])
 
 
-def _readings(families: Sequence[Family], edge: Json, where: str) -> list[PairCopula]:
-    """Read an edge as each family that can hold it. If none can, the first says why."""
+def _read_as_each(families: Sequence[Family], edge: Json, where: str) -> list[PairCopula]:
+    """Parse an edge with each family that accepts it. If none does, raise the first's error."""
     pairs = []
     for family in families:
         with suppress(ValueError):
@@ -117,7 +118,7 @@ def _readings(families: Sequence[Family], edge: Json, where: str) -> list[PairCo
 
 
 def _read_pair(edge: Json, where: str) -> PairCopula:
-    """Find the latest class of the edge's name that has its fingerprint, if it has one."""
+    """Parse an edge's pair-copula, using the newest class that matches its name and fingerprint."""
     name = field(edge, "family", str, where)
     if name not in known_families():
         raise ValueError(
@@ -127,17 +128,17 @@ def _read_pair(edge: Json, where: str) -> PairCopula:
     families = [family_of(copula) for copula in reversed(known_families()[name])]
     if "fingerprint" in edge:
         expected = numbers(edge, "fingerprint", where)
-        for pair in _readings(families, edge, where):
+        for pair in _read_as_each(families, edge, where):
             if has_fingerprint(pair, expected):
                 return pair
         raise ValueError(
             f"{where} was saved from a class {name} with another density than the one defined "
             "here, or its parameters have been edited since. Define the class as it was; or, to "
-            "take it as it is, delete the edge's 'fingerprint' from the file."
+            "accept the current class, delete the edge's 'fingerprint' from the file."
         )
     if families[-1].is_built_in:
         return _read_as(families[-1], edge, where)
-    latest, *earlier = _readings(families, edge, where)
+    latest, *earlier = _read_as_each(families, edge, where)
     if not all(has_fingerprint(pair, fingerprint(latest)) for pair in earlier):
         raise ValueError(
             f"{where} has the family {name}, which has been defined more than once with different "
@@ -164,7 +165,7 @@ def _read_pairing(edge: Json, columns: Mapping[Label, int], where: str) -> Pairi
 
 
 def check_version(document: Json, latest: int) -> None:
-    """Refuse a file from a later release."""
+    """Raise `ValueError` if the file's format version is unsupported, as from a later release."""
     version = field(document, "version", int, "It")
     if not 1 <= version <= latest:
         raise ValueError(
@@ -186,7 +187,7 @@ def _check_header(document: Json) -> None:
 
 
 def parse(document: Json) -> VineRecord:
-    """Read a parsed file."""
+    """Convert a parsed JSON document to a record."""
     _check_header(document)
     names = tuple(field(document, "names", list, "It"))
     if not all(type(name) in (str, int) for name in names):

@@ -60,7 +60,7 @@ class RMatrices(NamedTuple):
 
 
 class _Coded(NamedTuple):
-    """One pair-copula, as R holds it. A quarter turn negates its parameters, bar Tawn's weight."""
+    """A pair-copula in R's coding. Rotation by 90 or 270 negates all but Tawn's weight."""
 
     code: float
     par: float = 0.0
@@ -110,7 +110,7 @@ def read(
     par2: ArrayLike | None,
     names: Sequence[Label] | None,
 ) -> VineRecord:
-    """Read the four matrices."""
+    """Convert R's four matrices to a record."""
     trees, order = read_matrix(matrix, "VineCopula")
     size = len(order)
     given = {"family": family, "par": par, "par2": np.zeros((size, size)) if par2 is None else par2}
@@ -125,7 +125,7 @@ def read(
 
 
 def _completed(record: VineRecord) -> VineRecord:
-    """Fill a truncated vine up with independence, since R's matrices hold every tree."""
+    """Complete a truncated vine with independence copulas, since R's matrices hold every tree."""
     require_edges(len(record.names), len(record.names) - 1, "R's matrices hold every tree.")
     trees = graph.completed(len(record.names), graph.by_tree(record.pairs))
     pairs = {edge: record.pairs.get(edge, Independence()) for tree in trees for edge in tree}
@@ -133,7 +133,7 @@ def _completed(record: VineRecord) -> VineRecord:
 
 
 def write(record: VineRecord) -> RMatrices:
-    """Make the four matrices."""
+    """Convert a record to R's four matrices."""
     matrix, coded = _completed(record).as_matrix(_encode, diagonal_first=False)
     entries = np.zeros((*matrix.shape, len(_Coded._fields)))
     for place, numbers in coded.items():

@@ -1,4 +1,4 @@
-"""A vine as plain data: what every format is read into and written from."""
+"""A vine as plain data, which every format is read into and written from."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ Converted = TypeVar("Converted")
 
 @contextmanager
 def located(where: str) -> Iterator[None]:
-    """Begin the message of any `ValueError` with where it arose."""
+    """Prefix the message of any `ValueError` raised in the block with `where`."""
     try:
         yield
     except ValueError as error:
@@ -29,13 +29,13 @@ def located(where: str) -> Iterator[None]:
 
 
 def labels_from_one(size: int) -> range:
-    """Give the labels by which other libraries know their variables."""
+    """Return the labels 1 to `size`, by which other libraries identify variables."""
     return range(1, size + 1)
 
 
 @dataclass(frozen=True)
 class VineRecord:
-    """The names, each edge's pair-copula by tree, and the order in which variables are drawn."""
+    """A vine's variable names, its pair-copulas by edge in tree order, and its sampling order."""
 
     names: tuple[Label, ...]
     pairs: dict[Pairing, PairCopula]
@@ -45,7 +45,7 @@ class VineRecord:
     def named(
         cls, pairs: dict[Pairing, PairCopula], order: Sequence[int], names: Sequence[Label] | None
     ) -> VineRecord:
-        """Make the record of another library's vine, calling its variable k `names[k]`."""
+        """Return the record of another library's vine, with its variable k named `names[k]`."""
         labels, columns = relabelling(len(order), names)
         return cls(
             names=labels,
@@ -56,15 +56,16 @@ class VineRecord:
     def as_matrix(
         self, convert: Callable[[PairCopula], Converted], *, diagonal_first: bool
     ) -> tuple[np.ndarray, dict[tuple[int, int], Converted]]:
-        """Give the structure matrix, and by (tree, column) what `convert` makes of each pair.
+        """Return the structure matrix, and the converted pair-copulas by (tree, column).
 
-        A pair is turned so that the diagonal's variable is its first argument, or its second.
+        Each pair-copula is transposed if necessary, so that the variable on the diagonal is its
+        first argument if `diagonal_first`, and its second otherwise.
         """
         matrix, places = write_matrix(self.pairs, self.order)
         converted = {}
         for (pairing, pair), place in zip(self.pairs.items(), places, strict=True):
             with located(f"Edge {pairing.label(self.names)}:"):
-                convert(pair)  # An error should show the pair as the user has it, not turned.
-            turned = pair if place.straight == diagonal_first else transposed(pair)
-            converted[place.tree, place.column] = convert(turned)
+                convert(pair)  # An error should show the user's pair-copula, not its transpose.
+            oriented = pair if place.first_on_diagonal == diagonal_first else transposed(pair)
+            converted[place.tree, place.column] = convert(oriented)
         return matrix, converted

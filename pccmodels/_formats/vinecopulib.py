@@ -1,4 +1,4 @@
-"""Models of pyvinecopulib, as objects and as its JSON."""
+"""Conversion to and from pyvinecopulib's models, as objects or as JSON."""
 
 from __future__ import annotations
 
@@ -60,11 +60,11 @@ _ENUM_NAMES = {copula: name.lower() for name, copula in _BY_NAME_IN_FILES.items(
     Independence: "indep"
 }
 _TLL = "TLL"
-_MOST_VARIABLES = 5000  # The structure is read through a dense matrix.
+_MAX_VARIABLES = 5000  # The structure is read through a dense matrix.
 
 
 def _read_tll(edge: Json, where: str) -> PairCopula:
-    """Read a nonparametric pair, whose heights are stored column by column."""
+    """Read a nonparametric pair-copula, whose density grid is stored in column-major order."""
     heights = square(numbers(field(edge, "par", dict, where), "data", where), where).T
     if field(edge, "rot", int, where):
         raise ValueError(f"{where}: a TLL pair cannot be rotated.")
@@ -103,7 +103,7 @@ def _read_structure_matrix(structure: Json) -> np.ndarray:
     array = field(structure, "array", dict, "Its structure")
     rows = field(array, "data", list | None, "Its structure") or []
     size = len(order)
-    if not 2 <= size <= _MOST_VARIABLES or array.get("d") != size or len(rows) >= size:
+    if not 2 <= size <= _MAX_VARIABLES or array.get("d") != size or len(rows) >= size:
         raise ValueError(f"Its structure has an impossible size: {array.get('d')!r:.30} variables.")
     if not _are_labels(order, size):
         raise ValueError(f"Its order must hold the labels 1 to {size}.")
@@ -141,7 +141,7 @@ def _read_pairs(document: Json, trees: Trees, size: int) -> dict[Pairing, PairCo
 
 
 def document_of(source: Vinecop | PathLike) -> tuple[Json, str]:
-    """Parse a model, its file or its JSON text; give that with its name in messages."""
+    """Return the parsed JSON of a model, file or text, and a description for error messages."""
     text = source.to_json() if hasattr(source, "to_json") else source
     if is_json_text(text):
         return parse_json(text, "The model's text"), "the pyvinecopulib model"
@@ -153,7 +153,7 @@ def document_of(source: Vinecop | PathLike) -> tuple[Json, str]:
 
 
 def parse(document: Json, names: Sequence[Label] | None) -> VineRecord:
-    """Read a parsed model."""
+    """Convert a model's parsed JSON to a record."""
     matrix = _read_structure_matrix(field(document, "structure", dict, "It"))
     trees, order = read_matrix(matrix, "vinecopulib")
     _refuse_discrete(document)
@@ -169,7 +169,7 @@ def _library() -> ModuleType:
 
 
 def _tll(surface: Surface) -> Bicop:
-    """Make a TLL pair through JSON, which sets its degrees of freedom if there is an "ll"."""
+    """Build a TLL pair-copula through JSON, whose "npars" is read only if "ll" is present."""
     library = _library()
     bicop = library.Bicop(family=library.BicopFamily.tll, parameters=surface.heights)
     document = json.loads(bicop.to_json()) | {"npars": surface.degrees_of_freedom, "ll": 0.0}
@@ -202,7 +202,7 @@ def _bicop(pair: PairCopula) -> Bicop:
 
 
 def write(record: VineRecord) -> Vinecop:
-    """Make a `pyvinecopulib.Vinecop`."""
+    """Convert a record to a `pyvinecopulib.Vinecop`."""
     library = _library()
     if not record.pairs:  # A matrix without a tree crashes pyvinecopulib.
         path = (Pairing(a, b, ()) for a, b in itertools.pairwise(record.order))

@@ -1,1 +1,1 @@
-"""Which variables each edge of a vine joins."""
+"""Vine structures: the trees of a regular vine, without its pair-copulas."""

@@ -14,7 +14,7 @@ from pccmodels._tables.tables import Label
 
 
 def by_tree(pairings: Iterable[Pairing]) -> Trees:
-    """Sort edges into trees, keeping their order within each."""
+    """Group edges by tree, keeping their order within each tree."""
     trees: dict[int, list[Pairing]] = defaultdict(list)
     for pairing in pairings:
         trees[len(pairing.given)].append(pairing)
@@ -22,7 +22,7 @@ def by_tree(pairings: Iterable[Pairing]) -> Trees:
 
 
 def nodes_of(size: int, previous: Tree | None) -> dict[Conditional, int]:
-    """Map each conditional distribution that a tree can join to the node that gives it."""
+    """Map each conditional distribution available to a tree to the node that provides it."""
     if previous is None:
         return {marginal(k): k for k in range(size)}
     return {result: node for node, edge in enumerate(previous) for result in edge.results}
@@ -59,19 +59,19 @@ def validate(names: tuple[Label, ...], trees: Trees) -> None:
 
 
 class Option(NamedTuple):
-    """An edge that a tree may have, and the two nodes of the tree that it would join."""
+    """A candidate edge of a tree, and the two nodes that it would join."""
 
     pairing: Pairing
     nodes: tuple[int, int]
 
 
 def first_options(size: int) -> list[Option]:
-    """List the edges that the first tree may have."""
+    """Return the candidate edges of the first tree: all pairs of variables."""
     return [Option(Pairing(a, b, ()), (a, b)) for a, b in itertools.combinations(range(size), 2)]
 
 
 def next_options(previous: Tree) -> list[Option]:
-    """List the edges that the tree after `previous` may have: the proximity condition."""
+    """Return the edges that the proximity condition allows in the tree after `previous`."""
     sharing: dict[frozenset[int], list[tuple[int, int, tuple[int, ...]]]] = defaultdict(list)
     for node, (first, second, given) in enumerate(previous):
         sharing[frozenset((*given, second))].append((node, first, (*given, second)))
@@ -84,7 +84,7 @@ def next_options(previous: Tree) -> list[Option]:
 
 
 def spanning_tree(options: Iterable[Option], nodes: int) -> Tree:
-    """Take the edges in the order given, skipping any that closes a cycle (Kruskal's rule)."""
+    """Build a spanning tree from the edges in order, skipping any that closes a cycle (Kruskal)."""
     joined = DisjointSet(range(nodes))
     tree = []
     for option in options:
@@ -96,7 +96,7 @@ def spanning_tree(options: Iterable[Option], nodes: int) -> Tree:
 
 
 def completed(size: int, trees: Trees) -> Trees:
-    """Add trees to a truncated vine until it has them all."""
+    """Extend a truncated vine to a full one, with an arbitrary valid choice of the later trees."""
     trees = trees or (tuple(Pairing(k, k + 1, ()) for k in range(size - 1)),)
     while len(trees) < size - 1:
         trees += (spanning_tree(next_options(trees[-1]), len(trees[-1])),)
@@ -106,9 +106,9 @@ def completed(size: int, trees: Trees) -> Trees:
 def drawing_order(
     preferred: Sequence[int], trees: Trees, early: Collection[int] = ()
 ) -> tuple[int, ...]:
-    """Order the variables so that each one's edges to those before it lie one in each tree.
+    """Return a sampling order: each variable has one edge per tree to the variables before it.
 
-    It is `preferred` if that is such an order; the `early` variables come first if they can.
+    The result is `preferred` if that order is valid. The `early` variables come first if they can.
     """
     edges_of: dict[int, set[Pairing]] = {variable: set() for variable in preferred}
     times_given: Counter[int] = Counter()
@@ -116,15 +116,17 @@ def drawing_order(
         edges_of[pairing.first].add(pairing)
         edges_of[pairing.second].add(pairing)
         times_given.update(pairing.given)
-    # Peel off, again and again, the latest variable that is a leaf of every tree.
-    left = sorted(preferred, key=lambda variable: variable not in early)
-    peeled = []
-    while left:
-        depth = min(len(trees), len(left) - 1)
-        leaf = next(v for v in reversed(left) if not times_given[v] and len(edges_of[v]) == depth)
-        left.remove(leaf)
-        peeled.append(leaf)
+    # Repeatedly remove the last variable that is a leaf of every tree.
+    remaining = sorted(preferred, key=lambda variable: variable not in early)
+    removed = []
+    while remaining:
+        depth = min(len(trees), len(remaining) - 1)
+        leaf = next(
+            v for v in reversed(remaining) if not times_given[v] and len(edges_of[v]) == depth
+        )
+        remaining.remove(leaf)
+        removed.append(leaf)
         for pairing in edges_of[leaf]:
             edges_of[pairing.other(leaf)].remove(pairing)
             times_given.subtract(pairing.given)
-    return tuple(reversed(peeled))
+    return tuple(reversed(removed))

@@ -16,7 +16,7 @@ from pccmodels._structure.pairing import Pairing, Tree, Trees
 
 
 def square(matrix: ArrayLike, what: str, size: int | None = None) -> np.ndarray:
-    """Read a square matrix of numbers."""
+    """Convert to a square array of floats, or raise `ValueError`."""
     try:
         values = np.asarray(matrix, dtype=float)
     except (TypeError, ValueError) as error:
@@ -30,7 +30,7 @@ def square(matrix: ArrayLike, what: str, size: int | None = None) -> np.ndarray:
 
 
 def from_r_layout(entries: np.ndarray, structure: np.ndarray) -> np.ndarray:
-    """Turn one of R's matrices to vinecopulib's layout. R also takes them upper triangular."""
+    """Convert one of R's matrices, lower or upper triangular, to vinecopulib's layout."""
     is_upper = np.triu(structure, 1).any() and not np.tril(structure, -1).any()
     return entries[:, ::-1] if is_upper else entries[::-1]
 
@@ -52,7 +52,7 @@ def _read_tree(variables: np.ndarray, diagonal: Sequence[int], t: int, from_r: b
 
 
 def read_matrix(matrix: ArrayLike, convention: str) -> tuple[Trees, tuple[int, ...]]:
-    """Give the trees and the order of drawing."""
+    """Return the trees and the sampling order of a structure matrix."""
     if convention not in ("vinecopulib", "VineCopula"):
         raise ValueError(f"convention must be 'vinecopulib' or 'VineCopula', not {convention!r}.")
     from_r = convention == "VineCopula"
@@ -78,17 +78,17 @@ def read_matrix(matrix: ArrayLike, convention: str) -> tuple[Trees, tuple[int, .
 
 
 class Place(NamedTuple):
-    """Where an edge lies in a matrix, and whether the diagonal holds its first variable."""
+    """An edge's position in a structure matrix, and which of its variables is on the diagonal."""
 
     tree: int
     column: int
-    straight: bool
+    first_on_diagonal: bool
 
 
 def write_matrix(
     pairings: Iterable[Pairing], order: Sequence[int]
 ) -> tuple[np.ndarray, list[Place]]:
-    """Give the matrix in vinecopulib's layout, and each edge's place in it."""
+    """Return the structure matrix in vinecopulib's layout, and each edge's position in it."""
     size = len(order)
     column_of = {variable: size - 1 - k for k, variable in enumerate(order)}
     matrix = np.zeros((size, size), int)
@@ -96,9 +96,13 @@ def write_matrix(
         matrix[size - 1 - column, column] = variable + 1
     places = []
     for pairing in pairings:
-        straight = column_of[pairing.first] < column_of[pairing.second]
-        on_diagonal = pairing.first if straight else pairing.second
-        place = Place(tree=len(pairing.given), column=column_of[on_diagonal], straight=straight)
+        first_on_diagonal = column_of[pairing.first] < column_of[pairing.second]
+        on_diagonal = pairing.first if first_on_diagonal else pairing.second
+        place = Place(
+            tree=len(pairing.given),
+            column=column_of[on_diagonal],
+            first_on_diagonal=first_on_diagonal,
+        )
         matrix[place.tree, place.column] = pairing.other(on_diagonal) + 1
         places.append(place)
     return matrix, places

@@ -11,26 +11,26 @@ from pccmodels._tables.tables import ByLabel, Label
 Item = TypeVar("Item")
 
 
-def _refuse_repeats(labels: Sequence[Label]) -> None:
-    seen: set[Label] = set()
+def _check_unique(labels: Sequence[Label]) -> None:
+    distinct: set[Label] = set()
     for label in labels:
-        if label in seen:
+        if label in distinct:
             raise ValueError(
                 f"The variable {label!r} is listed twice. Give each a label of its own."
             )
-        seen.add(label)
+        distinct.add(label)
 
 
 def check_names(labels: Iterable[Label]) -> tuple[Label, ...]:
-    """Give the column order for these labels: strings as they come, integers from 0 up."""
+    """Validate labels and return them in column order: strings as given, integers sorted."""
     given = list(labels)
     if len(given) < 2:
         raise ValueError(f"A vine needs at least two variables, not {given}.")
-    _refuse_repeats(given)
+    _check_unique(given)
     if all(isinstance(label, str) for label in given):
         return tuple(map(str, given))
-    whole = all(isinstance(label, numbers.Integral) for label in given)
-    if not whole or set(given) != set(range(len(given))):
+    all_integers = all(isinstance(label, numbers.Integral) for label in given)
+    if not all_integers or set(given) != set(range(len(given))):
         raise ValueError(
             f"Labels must be all strings, or the column positions 0 to {len(given) - 1}, "
             f"not {given!r:.200}."
@@ -45,7 +45,7 @@ def _columns_of(labels: Sequence[Label]) -> tuple[tuple[Label, ...], tuple[int, 
 
 
 def read_order(order: Iterable[Label]) -> tuple[tuple[Label, ...], tuple[int, ...]]:
-    """Give the column order for an order of variables, and that order as columns."""
+    """Return the labels in column order, and `order` as column positions."""
     if isinstance(order, set | frozenset):
         raise TypeError("A set has no order. Pass a list of the variables' labels.")
     if isinstance(order, str | numbers.Number):
@@ -56,7 +56,7 @@ def read_order(order: Iterable[Label]) -> tuple[tuple[Label, ...], tuple[int, ..
 def relabelling(
     size: int, names: Sequence[Label] | None
 ) -> tuple[tuple[Label, ...], tuple[int, ...]]:
-    """Give the column order when variable k is called `names[k]`, and each variable's column."""
+    """Name variable k `names[k]`; return the labels in column order and each variable's column."""
     if isinstance(names, str | set | frozenset):
         raise TypeError(f"Pass a list of the variables' labels, not {names!r}.")
     labels = list(range(size) if names is None else names)
@@ -68,7 +68,7 @@ def relabelling(
 
 
 def by_variable(margins: Sequence[Item] | ByLabel[Item], names: Sequence[Label]) -> list[Item]:
-    """Put margins, given as a list or as a dict by name, in the order of the columns."""
+    """Return the margins, given as a list or as a dict by name, in column order."""
     if isinstance(margins, Mapping):
         if set(margins) != set(names):
             raise ValueError(

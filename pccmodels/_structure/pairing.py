@@ -1,4 +1,4 @@
-"""An edge by the positions of its variables."""
+"""A vine's edge, identified by the column positions of its variables."""
 
 from __future__ import annotations
 
@@ -8,22 +8,22 @@ from typing import NamedTuple, TypeAlias
 from pccmodels._tables.tables import Label
 
 Conditional: TypeAlias = tuple[int, frozenset[int]]
-"""A conditional distribution: a variable, and those that it is conditioned on."""
+"""A conditional distribution, as (variable, conditioning set)."""
 
 
 def marginal(variable: int) -> Conditional:
-    """Name a variable's own distribution, conditioned on nothing."""
+    """Return a variable's marginal distribution, as a `Conditional` with no conditioning set."""
     return variable, frozenset()
 
 
 def edge_label(first: Label, second: Label, given: Sequence[Label]) -> str:
-    """Write an edge as "a,b|c,d"."""
+    """Return an edge's label, in the form "a,b|c,d"."""
     pair = f"{first},{second}"
     return f"{pair}|{','.join(map(str, given))}" if given else pair
 
 
 class Pairing(NamedTuple):
-    """The two variables that an edge joins, and those that it is conditioned on, as columns."""
+    """An edge's two conditioned variables and its conditioning set, as column positions."""
 
     first: int
     second: int
@@ -37,28 +37,28 @@ class Pairing(NamedTuple):
 
     @property
     def results(self) -> tuple[Conditional, Conditional]:
-        """The two that its h-functions give: each variable, given the other as well."""
+        """The distributions that the h-functions return: each variable, also given the other."""
         given = frozenset(self.given)
         return (self.first, given | {self.second}), (self.second, given | {self.first})
 
     def other(self, variable: int) -> int:
-        """Give the variable that this one is joined to."""
+        """Return the conditioned variable that is not `variable`."""
         return self.second if variable == self.first else self.first
 
     def result_for(self, variable: int) -> Conditional:
-        """Name the result that is a distribution of this variable."""
+        """Return the member of `results` that is the conditional distribution of `variable`."""
         return variable, frozenset((*self.given, self.other(variable)))
 
     def named(self, names: Sequence[Label]) -> tuple[Label, Label, tuple[Label, ...]]:
-        """Give (first, second, given) by label."""
+        """Return (first, second, given) as labels."""
         return names[self.first], names[self.second], tuple(names[k] for k in self.given)
 
     def label(self, names: Sequence[Label]) -> str:
-        """Write it as "a,b|c,d"."""
+        """Return the edge's label, in the form "a,b|c,d"."""
         return edge_label(*self.named(names))
 
     def moved(self, columns: Sequence[int]) -> Pairing:
-        """Move each variable k to `columns[k]`."""
+        """Return the edge with each variable k renumbered to `columns[k]`."""
         given = tuple(columns[k] for k in self.given)
         return Pairing(columns[self.first], columns[self.second], given)
 

@@ -1,4 +1,4 @@
-"""A vine's trees on column positions: the inside of a `Structure`."""
+"""A vine's trees on column positions: the internal representation of a `Structure`."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from pccmodels._tables.tables import Label
 
 
 def check_depth(trees: object, available: int) -> int:
-    """Check a number of trees to keep; more than there are means all."""
+    """Validate a number of trees to keep, and cap it at the number `available`."""
     if isinstance(trees, bool) or not isinstance(trees, numbers.Integral) or trees < 0:
         raise ValueError(f"trees must be a whole number from 0 up, not {trees!r}.")
     return min(int(trees), available)
@@ -46,12 +46,12 @@ class Skeleton:
     names
         The variables, in the order of the columns.
     tree
-        Gives a tree, counted from 0. Trees are made on demand: a D-vine on 300 variables has
-        44,850 edges, few of them kept.
+        Returns tree t, counted from 0. Trees are built on demand: a D-vine on 300 variables has
+        44,850 edges, few of which survive truncation.
     depth
         The number of trees.
     order
-        The order in which the variables are drawn.
+        The order in which the variables are sampled.
     """
 
     names: tuple[Label, ...]
@@ -61,13 +61,13 @@ class Skeleton:
 
     @classmethod
     def dvine(cls, order: Iterable[Label]) -> Skeleton:
-        """Make the vine whose trees are paths."""
+        """Return the D-vine on `order`, whose trees are paths."""
         names, columns = read_order(order)
         return cls(names, partial(_path_tree, columns), depth=len(names) - 1, order=columns)
 
     @classmethod
     def cvine(cls, order: Iterable[Label]) -> Skeleton:
-        """Make the vine whose trees are stars."""
+        """Return the C-vine on `order`, whose trees are stars."""
         names, columns = read_order(order)
         return cls(names, partial(_star_tree, columns), depth=len(names) - 1, order=columns)
 
@@ -75,11 +75,11 @@ class Skeleton:
     def of(
         cls, names: tuple[Label, ...], pairings: Iterable[Pairing], order: Sequence[int]
     ) -> Skeleton:
-        """Check that edges form a vine. It draws in `order` if it can."""
+        """Build a validated vine from its edges, with `order` as sampling order if possible."""
         trees = graph.by_tree(pairings)
         graph.validate(names, trees)
-        drawn = graph.drawing_order(order, trees)
-        return cls(names, partial(_listed_tree, trees), depth=len(trees), order=drawn)
+        sampling_order = graph.drawing_order(order, trees)
+        return cls(names, partial(_listed_tree, trees), depth=len(trees), order=sampling_order)
 
     @cached_property
     def trees(self) -> Trees:
@@ -93,10 +93,10 @@ class Skeleton:
         return tuple(itertools.chain(*self.trees))
 
     def check_size(self) -> None:
-        """Refuse to list more edges than a vine may have."""
-        cure = "Truncate its structure, as in Structure.dvine(order).truncate(2)."
-        require_edges(len(self.names), self.depth, cure)
+        """Raise `ValueError` if the vine has too many edges to enumerate."""
+        remedy = "Truncate its structure, as in Structure.dvine(order).truncate(2)."
+        require_edges(len(self.names), self.depth, remedy)
 
     def truncate(self, trees: int) -> Skeleton:
-        """Keep the first so many trees."""
+        """Return the vine truncated after `trees` trees."""
         return replace(self, depth=check_depth(trees, self.depth))

@@ -1,4 +1,4 @@
-"""The public face of a vine's trees."""
+"""The public class for a vine's structure."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from pccmodels._tables.tables import Label
 class Structure:
     """The trees of a regular vine, without its copulas.
 
-    Make one with `dvine`, `cvine` or `from_matrix`, or take a vine's `structure`. Labels are
+    Create one with `dvine`, `cvine` or `from_matrix`, or take a vine's `structure`. Labels are
     strings, or else the column positions 0 to d - 1.
 
     Examples
@@ -30,15 +30,15 @@ class Structure:
 
     @classmethod
     def dvine(cls, order: Iterable[Label]) -> Structure:
-        """Make a D-vine.
+        """Return a D-vine structure.
 
-        Edge i of tree t joins `order[i]` and `order[i + t + 1]`, given those between.
+        Edge i of tree t joins `order[i]` and `order[i + t + 1]`, given the variables between.
         """
         return cls(Skeleton.dvine(order))
 
     @classmethod
     def cvine(cls, order: Iterable[Label]) -> Structure:
-        """Make a C-vine.
+        """Return a C-vine structure.
 
         Edge i of tree t joins `order[t]` and `order[t + i + 1]`, given `order[:t]`.
         """
@@ -51,12 +51,12 @@ class Structure:
         convention: str = "vinecopulib",
         names: Sequence[Label] | None = None,
     ) -> Structure:
-        """Make the structure of another library's matrix. Edge i of a tree is that of column i.
+        """Read another library's structure matrix. Edge i of each tree comes from column i.
 
         Parameters
         ----------
         matrix
-            Square, with labels from 1.
+            A square structure matrix, with variables labelled from 1.
         convention
             "vinecopulib", or "VineCopula" for the R package.
         names
@@ -78,7 +78,7 @@ class Structure:
         return tuple(pairing.named(self.names) for pairing in self._skeleton.pairings)
 
     def truncate(self, trees: int) -> Structure:
-        """Give the structure of the first so many trees."""
+        """Return the structure truncated after `trees` trees."""
         return Structure(self._skeleton.truncate(trees))
 
     def __eq__(self, other: object) -> bool:
@@ -97,5 +97,5 @@ class Structure:
 
 
 def skeleton_of(structure: Structure) -> Skeleton:
-    """Give a structure's inside."""
+    """Return a structure's internal representation."""
     return structure._skeleton  # noqa: SLF001
