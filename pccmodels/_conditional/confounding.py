@@ -1,4 +1,4 @@
-"""Check that a covariate bears on a pair only through its copula."""
+"""Check that a covariate affects only a pair's copula, and not its margins."""
 
 from __future__ import annotations
 
@@ -11,20 +11,22 @@ from pccmodels._data.ranks import uniform_ranks
 from pccmodels._scales import to_logit
 from pccmodels._warnings import warn
 
-_CLEAR = 1e-4
+_SIGNIFICANCE_LEVEL = 1e-4
 _NOTABLE_TAU = 0.1
 
 
 def warn_of_confounding(copula_data: CopulaData, covariates: Covariates) -> None:
-    """Warn if a column of the pair is not uniform at every value of a covariate."""
+    """Warn if the distribution of either of the pair's variables depends on a covariate."""
     weights = np.ones(len(copula_data))
     arguments = [orthonormal_features(np.array(ends), weights) for ends in copula_data.variables]
     logits = to_logit(uniform_ranks(covariates.values))
     for title, column in zip(covariates.titles, logits.T, strict=True):
         features = orthonormal_features(column[None], weights)
         for argument in arguments:
-            is_clear = independence_pvalue(argument, features, len(copula_data)) < _CLEAR
-            if is_clear and strength(argument, features) > _NOTABLE_TAU:
+            is_significant = (
+                independence_pvalue(argument, features, len(copula_data)) < _SIGNIFICANCE_LEVEL
+            )
+            if is_significant and strength(argument, features) > _NOTABLE_TAU:
                 warn(
                     "confounded-covariate",
                     f"The pair's own values depend on the covariate {title!r}, which a local fit "

@@ -19,7 +19,7 @@ CovariateValues: TypeAlias = pd.DataFrame | pd.Series | pd.Index | ArrayLike | d
 """Numbers or dates; for two covariates, numbers with a last axis of length two."""
 
 Width: TypeAlias = float | timedelta | np.timedelta64 | tuple[float, float]
-"""A distance along the covariate, or one along each of two."""
+"""A distance on the covariate's scale, or a pair of distances for two covariates."""
 
 _DATE_KINDS = ("datetime64", "datetime", "date", "period")
 _MILLISECONDS_A_DAY = 86_400_000
@@ -40,11 +40,11 @@ def _timestamps(values: CovariateValues) -> pd.DatetimeIndex:
 
 
 def _numbers(values: CovariateValues) -> np.ndarray:
-    return as_array(cast("Table", values))  # It has the message for dates among numbers.
+    return as_array(cast("Table", values))  # This raises the error for dates mixed with numbers.
 
 
 def _days(stamps: pd.DatetimeIndex) -> np.ndarray:
-    """Count days from 1970, in a unit that holds dates of any century."""
+    """Return days since 1970, computed in microseconds so that dates of any century fit."""
     moments = (stamps.tz_convert(None) if stamps.tz else stamps).to_numpy("datetime64[us]")
     return (moments - np.datetime64(0, "us")) / np.timedelta64(1, "D")
 
@@ -68,7 +68,7 @@ class Covariates:
 
     @classmethod
     def read(cls, x: CovariateValues, sample: Sample) -> Covariates:
-        """Copy a user's covariate, or two side by side, for a sample's rows."""
+        """Validate and copy one or two covariates, with a value for each row of the sample."""
         rows = len(sample)
         index = sample.index if sample.has_row_labels else None
         x = unshuffled(cast("CovariateValues", as_pandas(x)), index, "The covariate", "the data")
@@ -92,7 +92,7 @@ class Covariates:
         )
 
     def points(self, x: CovariateValues) -> tuple[np.ndarray, tuple[int, ...]]:
-        """Give places at which to estimate as a matrix, and the shape for the results."""
+        """Return the evaluation points as a matrix, and the shape that the results should have."""
         x = cast("CovariateValues", as_pandas(x, self.titles))
         if self.dates and np.asarray(x).dtype.kind not in "fiu":
             stamps = _timestamps(x)
@@ -111,7 +111,7 @@ class Covariates:
         return values.reshape(-1, 2), values.shape[:-1]
 
     def distance(self, width: Width) -> np.ndarray:
-        """Give a width on each covariate's scale; between dates it may be a duration."""
+        """Return a width on each covariate's scale. For dates, `width` may be a duration."""
         if isinstance(width, timedelta | np.timedelta64):
             if not self.dates:
                 raise TypeError("Only dates are a duration apart.")
@@ -119,7 +119,7 @@ class Covariates:
         return np.broadcast_to(np.asarray(width, float), len(self.titles))
 
     def index(self, points: np.ndarray) -> pd.Index:
-        """Label a table's rows by points."""
+        """Return an index that labels a table's rows by these points."""
         if len(self.titles) == 2:
             return pd.MultiIndex.from_arrays(list(points.T), names=self.titles)
         if not self.dates:

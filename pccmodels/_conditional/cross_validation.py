@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
 from pccmodels._conditional.covariates import Covariates, Width
-from pccmodels._conditional.smoother import FEWEST_ROWS, Smoother
+from pccmodels._conditional.smoother import MIN_ROWS, Smoother
 from pccmodels._conditional.windows import LocalPolynomial
 from pccmodels._jobs import Execution, in_threads
 
@@ -23,7 +23,7 @@ _ROWS_LEFT_OUT = 1000
 
 
 class Candidate(NamedTuple):
-    """A family, in its smoother, and a bandwidth for each covariate."""
+    """A family's smoother, and a bandwidth for each covariate."""
 
     smoother: Smoother
     bandwidth: np.ndarray
@@ -37,51 +37,51 @@ class Choice(NamedTuple):
 
     @property
     def score(self) -> float:
-        """The best candidate's."""
+        """The highest leave-one-out log-likelihood."""
         return max(self.scores)
 
     @property
     def has_empty_windows(self) -> bool:
-        """Whether that rules out any candidate."""
+        """Whether any candidate is ruled out by a window with too few rows."""
         return min(self.scores) == -np.inf
 
     @property
     def table(self) -> pd.DataFrame:
-        """All of them, as users see them."""
+        """The table of candidates and their scores that users see."""
         return pd.DataFrame(
             {
-                "family": [smoother.varying.form.title for smoother, _ in self.candidates],
+                "family": [smoother.local_family.form.title for smoother, _ in self.candidates],
                 "bandwidth": [shown(bandwidth) for _, bandwidth in self.candidates],
                 "score": self.scores,
             }
         )
 
     def checked_best(self) -> Candidate:
-        """Give the best one; refuse if all are ruled out."""
+        """Return the best candidate; raise `ValueError` if all are ruled out."""
         if self.score == -np.inf:
             widest = max((bandwidth for _, bandwidth in self.candidates), key=tuple)
             raise ValueError(
                 f"With every bandwidth tried, up to {shown(widest)}, some window holds fewer than "
-                f"{FEWEST_ROWS} rows once a row is left out. Pass larger bandwidths, or rank the "
+                f"{MIN_ROWS} rows once a row is left out. Pass larger bandwidths, or rank the "
                 "covariate."
             )
         return self.candidates[int(np.argmax(self.scores))]
 
 
 def _lists_candidates(bandwidth: Bandwidths, covariates: Covariates) -> bool:
-    """Tell several bandwidths from one, which for two covariates is a tuple of two numbers."""
+    """Return whether `bandwidth` lists candidates. For two covariates, a tuple of two is one."""
     if isinstance(bandwidth, tuple) and len(bandwidth) == len(covariates.titles) == 2:
         return not all(map(np.isscalar, bandwidth))
     return is_list_like(bandwidth)
 
 
 def is_one_bandwidth(bandwidth: Bandwidths, covariates: Covariates) -> bool:
-    """Tell whether a user has left nothing to cross-validation."""
+    """Return whether the user fixed a single bandwidth, leaving none to cross-validate."""
     return bandwidth is not None and not _lists_candidates(bandwidth, covariates)
 
 
 def default_bandwidths(spans: np.ndarray, polynomial: LocalPolynomial) -> list[np.ndarray]:
-    """List the candidates for covariates that have these ranges."""
+    """Return the default candidate bandwidths for covariates with these ranges."""
     shares = np.geomspace(0.05 if polynomial.covariates == 1 else 0.15, 1, 6)
     return [polynomial.bandwidth_for(share * spans) for share in shares]
 
@@ -89,12 +89,12 @@ def default_bandwidths(spans: np.ndarray, polynomial: LocalPolynomial) -> list[n
 def read_bandwidths(
     bandwidth: Bandwidths, covariates: Covariates, polynomial: LocalPolynomial
 ) -> list[np.ndarray]:
-    """List the bandwidths to try, each with an entry for each covariate."""
+    """Return the bandwidths to try, each with one entry per covariate."""
     if bandwidth is None:
         return default_bandwidths(np.ptp(covariates.values, axis=0), polynomial)
     given = bandwidth if _lists_candidates(bandwidth, covariates) else [bandwidth]
     try:
-        widths = [covariates.distance(width) for width in given]  # type: ignore[union-attr, arg-type]
+        widths = [covariates.distance(width) for width in cast("Iterable[Width]", given)]
     except (TypeError, ValueError):
         widths = []
     if not widths or not (np.isfinite(widths) & (np.array(widths) > 0)).all():
@@ -106,7 +106,7 @@ def read_bandwidths(
 
 
 def shown(bandwidth: np.ndarray) -> float | tuple[float, ...]:
-    """Give a bandwidth as a number, or as a pair."""
+    """Return a bandwidth as users see it: a number, or a pair for two covariates."""
     return float(bandwidth[0]) if len(bandwidth) == 1 else tuple(bandwidth.tolist())
 
 
@@ -120,19 +120,21 @@ def _rows_to_leave_out(total: int, left_out: int | None) -> np.ndarray:
 
 
 def _score(candidate: Candidate, rows: np.ndarray) -> float:
-    """Sum the log densities of rows, each under the fit without it; scaled up to all rows."""
+    """Return the leave-one-out log-likelihood of `rows`, scaled up to the full sample size."""
     smoother, bandwidth = candidate
-    # Every row counts here, so that leaving out only some cannot hide an empty window.
+    # Check the window of every row, so that leaving out only a subset cannot miss an empty one.
     x = smoother.x[:, 0]
-    reach = smoother.polynomial.reach * bandwidth[0]
-    neighbours = np.searchsorted(x, x + reach) - np.searchsorted(x, x - reach, "right") - 1
+    radius = smoother.polynomial.radius * bandwidth[0]
+    neighbours = np.searchsorted(x, x + radius) - np.searchsorted(x, x - radius, "right") - 1
     points = smoother.x[rows]
-    if neighbours.min() < FEWEST_ROWS or not smoother.defined(points, bandwidth, rows).all():
+    if neighbours.min() < MIN_ROWS or not smoother.defined(points, bandwidth, rows).all():
         return -np.inf
     eta = smoother.eta(points, bandwidth, left_out=rows)
     if np.isnan(eta).any():
         return -np.inf
-    return float(smoother.varying.log_density(smoother.copula_data.take(rows), eta).mean() * len(x))
+    return float(
+        smoother.local_family.log_density(smoother.copula_data.take(rows), eta).mean() * len(x)
+    )
 
 
 def cross_validate(

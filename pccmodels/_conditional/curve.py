@@ -1,4 +1,4 @@
-"""The inside of a `LocalFit`: a parameter as a function of covariates."""
+"""The internal value of a `LocalFit`: a parameter as a function of covariates."""
 
 from __future__ import annotations
 
@@ -17,16 +17,21 @@ from pccmodels._conditional.cross_validation import (
     is_one_bandwidth,
     read_bandwidths,
 )
+from pccmodels._conditional.local_family import (
+    FamilyChoice,
+    LocalFamily,
+    constant_fit,
+    read_families,
+)
 from pccmodels._conditional.ranked_scale import RankedScale
-from pccmodels._conditional.smoother import FEWEST_ROWS, Smoother
-from pccmodels._conditional.varying import FamilyChoice, Varying, constant_fit, read_families
+from pccmodels._conditional.smoother import MIN_ROWS, Smoother
 from pccmodels._conditional.windows import SHAPES, LocalPolynomial
 from pccmodels._data.copula_data import CopulaData, RowChoice
 from pccmodels._jobs import Execution
 from pccmodels._warnings import warn
 
 _CLEARLY_BETTER = 2.0  # In the log-likelihood of cross-validation.
-_WIDEST_FOR_BANDS = 2 / 3  # As a share of the estimate's own bandwidth.
+_WIDEST_FOR_BANDS = 2 / 3  # As a fraction of the estimate's own bandwidth.
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,7 @@ class Smoothing:
     left_out: int | None
 
     def polynomial(self, covariates: Covariates) -> LocalPolynomial:
-        """Check the degree and the kernel."""
+        """Return the local polynomial, after validating the degree and the kernel."""
         if self.degree not in (0, 1):
             raise ValueError(
                 "degree must be 0, for a local constant, or 1, for a local line; not "
@@ -55,18 +60,18 @@ class Smoothing:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """A smoother at its bandwidth. Methods take points as a matrix, a column a covariate.
+    """A smoother with its bandwidth. Methods take points as a matrix, with a column per covariate.
 
     Attributes
     ----------
-    cells, covariates
-        The pair and the covariates, in the order in which their rows came.
+    copula_data, covariates
+        The pair and the covariates, in their original row order.
     scores
-        The table of cross-validation, if there was a choice.
+        The cross-validation scores, if there was a choice.
     is_cross_validated
-        Whether the bandwidth was chosen so, among several.
+        Whether cross-validation chose the bandwidth from several.
     scale
-        If the windows go by the covariates' ranks, the scale on which the smoother has them.
+        The rank transform of the covariates, if the smoother works on ranks.
     """
 
     smoother: Smoother
@@ -85,24 +90,26 @@ class Curve:
         options: Smoothing,
         execution: Execution,
     ) -> Curve:
-        """Set up the local fit of two columns, choosing among any candidates."""
+        """Set up the local fit of a pair, choosing among any candidates by cross-validation."""
         polynomial = options.polynomial(covariates)
         bandwidths = read_bandwidths(options.bandwidth, covariates, polynomial)
         families = [
-            Varying(constant_fit(pair, copula_data)) for pair in read_families(options.family)
+            LocalFamily(constant_fit(pair, copula_data)) for pair in read_families(options.family)
         ]
         if len(families) == 1 and is_one_bandwidth(options.bandwidth, covariates):
             smoother = Smoother.of(families[0], polynomial, copula_data, covariates.values)
             return cls(smoother, bandwidths[0], copula_data, covariates)
 
         def choose(x: np.ndarray, widths: Sequence[np.ndarray]) -> Choice:
-            smoothers = [Smoother.of(varying, polynomial, copula_data, x) for varying in families]
+            smoothers = [
+                Smoother.of(local_family, polynomial, copula_data, x) for local_family in families
+            ]
             return cross_validate(smoothers, widths, options.left_out, execution)
 
         choice = choose(covariates.values, bandwidths)
         scale = None
         if options.bandwidth is None and choice.has_empty_windows:
-            # One far row rules out every narrow window, unless they go by ranks.
+            # One outlying covariate value rules out every narrow window, unless ranks are used.
             ranked = RankedScale.of(covariates.values)
             widths = default_bandwidths(ranked.spans, polynomial)
             by_ranks = choose(ranked(covariates.values), widths)
@@ -118,42 +125,42 @@ class Curve:
         )
 
     @property
-    def varying(self) -> Varying:
+    def local_family(self) -> LocalFamily:
         """The family, with its constant fit."""
-        return self.smoother.varying
+        return self.smoother.local_family
 
-    def placed(self, points: np.ndarray) -> np.ndarray:
-        """Put points on the smoother's scale."""
+    def transformed(self, points: np.ndarray) -> np.ndarray:
+        """Transform points to the smoother's scale."""
         return points if self.scale is None else self.scale(points)
 
     def at(self, points: np.ndarray) -> np.ndarray:
-        """Estimate the parameter; NaN, with a warning, where the window is too empty."""
-        eta = self.smoother.eta(self.placed(points), self.bandwidth)
+        """Estimate the parameter; NaN, with a warning, where the window has too few rows."""
+        eta = self.smoother.eta(self.transformed(points), self.bandwidth)
         lost = np.sum(np.isnan(eta) & ~np.isnan(points).any(axis=1))
         if lost:
             warn(
                 "sparse-window",
                 f"The local fit is NaN at {lost} of {len(points)} points, whose windows hold too "
-                f"few rows (under {FEWEST_ROWS}, or too alike to fit). Widen the bandwidth, or "
+                f"few rows (under {MIN_ROWS}, or too alike to fit). Widen the bandwidth, or "
                 "stay nearer the data.",
             )
-        return self.varying.from_eta(eta)
+        return self.local_family.from_eta(eta)
 
     def with_bandwidth(self, bandwidth: np.ndarray) -> Curve:
-        """Give the curve at a bandwidth that is set by hand, unless it is its own."""
+        """Return the curve at a manually set bandwidth, or `self` if the bandwidth is unchanged."""
         if np.array_equal(bandwidth, self.bandwidth):
             return self
         return replace(self, bandwidth=bandwidth, is_cross_validated=False)
 
     def on(self, copula_data: CopulaData, rows: RowChoice) -> Curve:
-        """Give a curve that smooths alike the pair `copula_data`, at the covariates of some rows."""
-        x = self.placed(self.covariates.values[rows])
+        """Return the same smoothing applied to `copula_data`, at the covariates of `rows`."""
+        x = self.transformed(self.covariates.values[rows])
         return replace(
-            self, smoother=Smoother.of(self.varying, self.smoother.polynomial, copula_data, x)
+            self, smoother=Smoother.of(self.local_family, self.smoother.polynomial, copula_data, x)
         )
 
     def undersmoothed(self) -> Curve:
-        """Give the curve in windows of ranks so narrow that its bias is small beside its error."""
+        """Return an undersmoothed curve on ranks, whose bias is small beside its standard error."""
         polynomial = self.smoother.polynomial
         scale = RankedScale.of(self.covariates.values)
         share = len(self.copula_data) ** (-1 / (4 + polynomial.covariates)) / 2

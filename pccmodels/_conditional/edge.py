@@ -12,7 +12,7 @@ from pccmodels._conditional.curve import Curve, Smoothing
 from pccmodels._conditional.fitted_edge import EdgeCovariate, FittedEdge
 from pccmodels._conditional.interpolation import Axis, Interpolant
 from pccmodels._conditional.local import LocalFit, fit_of_curve
-from pccmodels._conditional.varying import FamilyChoice, with_first
+from pccmodels._conditional.local_family import FamilyChoice, with_first
 from pccmodels._data.copula_data import CopulaData
 from pccmodels._families import Frank
 from pccmodels._families.family import form_of
@@ -26,7 +26,7 @@ _KNOTS = {1: 1024, 2: 48}  # Along each axis, by the number of covariates.
 
 
 def _knots(ordered: np.ndarray, most: int) -> np.ndarray:
-    """Pick among sorted values, more densely towards the ends, where data are furthest apart."""
+    """Choose knots among sorted values, more densely towards the ends, where data are sparse."""
     if len(ordered) <= most:
         return ordered
     shares = np.sin(np.linspace(0, np.pi / 2, most)) ** 2
@@ -35,7 +35,7 @@ def _knots(ordered: np.ndarray, most: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConditionalFit(LocalFit):
-    """The result of `conditional_fit`: a `LocalFit` that knows its vine.
+    """The result of `conditional_fit`: a `LocalFit` for one edge of a vine.
 
     Examples
     --------
@@ -59,8 +59,8 @@ class ConditionalFit(LocalFit):
     def _resample(self, rows: np.ndarray) -> CopulaData:
         return self._edge.resample(rows)
 
-    def _filled(self, grid: np.ndarray) -> np.ndarray:
-        """Estimate the parameter on a grid; an empty window takes its nearest neighbour's."""
+    def _estimate_on_grid(self, grid: np.ndarray) -> np.ndarray:
+        """Estimate the parameter on a grid, using the nearest estimate where a window is empty."""
         with silenced():
             values = self.parameter(grid)
         empty = np.isnan(values)
@@ -79,10 +79,10 @@ class ConditionalFit(LocalFit):
         x = self._curve.covariates.values
         if x.shape[1] == 2:
             places, rows = np.unique(x, axis=0, return_inverse=True)
-            return self._filled(places)[rows.ravel()]
-        # A fit at every row would take a time that grows as the square of their number.
+            return self._estimate_on_grid(places)[rows.ravel()]
+        # Fitting at every row would take time quadratic in the number of rows.
         knots = _knots(np.unique(x), _KNOTS[1])
-        return np.interp(x[:, 0], knots, self._filled(knots))
+        return np.interp(x[:, 0], knots, self._estimate_on_grid(knots))
 
     def _as_function(self, columns: tuple[int, ...]) -> Interpolant:
         solution = self._edge.solution
@@ -90,28 +90,28 @@ class ConditionalFit(LocalFit):
         axes = []
         knots = []
         for column in columns:
-            levels, rows = np.unique(u[:, column], return_index=True)
+            probabilities, rows = np.unique(u[:, column], return_index=True)
             x = solution.sample.values[rows, column]
             knots.append(_knots(x, _KNOTS[len(columns)]))
             places = np.interp(x, knots[-1], np.arange(len(knots[-1])))
-            axes.append(Axis(self._edge.pairing.given.index(column), levels, places))
+            axes.append(Axis(self._edge.pairing.given.index(column), probabilities, places))
         grid = knots[0] if len(knots) == 1 else np.stack(np.meshgrid(*knots, indexing="ij"), -1)
-        return Interpolant(tuple(axes), self._filled(grid))
+        return Interpolant(tuple(axes), self._estimate_on_grid(grid))
 
     def to_vine(self) -> Vine:
-        """Give the vine with the local fit on its edge; the other edges keep their estimates.
+        """Return the vine with the local fit on its edge; the other edges keep their estimates.
 
         If the covariates are conditioning variables of the edge, the parameter becomes a function
-        of those on the copula scale, constant beyond the data. For any other covariate it becomes
-        one value for each row of the data.
+        of them on the copula scale, constant beyond the range of the data. For any other covariate
+        it becomes one value for each row of the data.
         """
         if self._columns is not None and set(self._columns) <= set(self._edge.pairing.given):
-            varying = with_first(self.constant, self._as_function(self._columns))
+            local_pair = with_first(self.constant, self._as_function(self._columns))
         else:
-            varying = with_first(self.constant, self._by_row())
+            local_pair = with_first(self.constant, self._by_row())
         copula = self._edge.solution.model.copula
         pairs = list(copula.pairs)
-        pairs[self._edge.position] = varying
+        pairs[self._edge.position] = local_pair
         return vine_of(copula.with_pairs(pairs))
 
 
@@ -138,11 +138,11 @@ def conditional_fit(
     edge
         (first, second, given), or one of `fit.vine.edges`.
     covariate
-        By default the edge's one or two conditioning variables, on the data's own scale. Else a
-        variable's name, a list of two names, or a value for each row, such as `data.index`.
+        By default the edge's one or two conditioning variables, on their original scale. Otherwise
+        a variable's name, a list of two names, or a value for each row, such as `data.index`.
     family
-        By default the edge's own, and Frank's on an independence edge, as it can change sign. A
-        rotation refers to the edge as the vine has it.
+        By default the edge's own family, or Frank on an independence edge, as it allows either
+        sign. A rotation refers to the order of the edge's variables in the vine.
     bandwidth, degree, kernel, left_out, n_jobs, progressbar
         As in `local_fit`.
 

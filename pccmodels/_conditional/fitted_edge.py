@@ -36,21 +36,21 @@ class FittedEdge:
 
     @property
     def pairing(self) -> Pairing:
-        """Its variables, by position."""
+        """The edge's variables, by column position."""
         return self.solution.model.copula.pairings[self.position]
 
     @cached_property
     def lower_trees(self) -> Solution:
-        """The solution to bootstrap: without the trees above the edge, unless they bear on it."""
+        """The solution to bootstrap: without higher trees, unless they affect the edge's fit."""
         return self.solution.up_to(self.position)
 
     def resample(self, rows: np.ndarray) -> CopulaData:
-        """Give the two columns that it joins, when the fit is repeated on some rows."""
+        """Refit the vine to these rows, and return the edge's pseudo-observations."""
         sample = self.solution.sample.take(rows)
         return refit(self.lower_trees.estimator, sample).edge_data(self.position)
 
     def named_columns(self, covariate: EdgeCovariate) -> tuple[int, ...] | None:
-        """Give the columns that `covariate` names, or None if it holds values of its own."""
+        """Return the columns that `covariate` names, or None if it holds values and not names."""
         if covariate is None:
             if not self.pairing.given:
                 raise ValueError(
@@ -80,24 +80,24 @@ class FittedEdge:
         return column
 
     def read_covariates(self, covariate: EdgeCovariate) -> Covariates:
-        """Read what a user passes, be it names or values."""
+        """Return the covariates that a user passed, either as names or as values."""
         columns = self.named_columns(covariate)
-        return self.outside_covariates(covariate) if columns is None else self.covariates(columns)
+        return self.external_covariates(covariate) if columns is None else self.covariates(columns)
 
     def warn_of_confounding(self, covariate: EdgeCovariate) -> None:
-        """Check the covariates on which the edge's arguments are not conditioned already."""
+        """Warn of confounding by any covariate that the edge does not already condition on."""
         columns = self.named_columns(covariate)
         others = tuple(column for column in columns or () if column not in self.pairing.given)
         if columns is None or others:
-            covariates = self.covariates(others) if others else self.outside_covariates(covariate)
+            covariates = self.covariates(others) if others else self.external_covariates(covariate)
             warn_of_confounding(self.solution.edge_data(self.position), covariates)
 
-    def outside_covariates(self, covariate: EdgeCovariate) -> Covariates:
-        """Read a covariate that `named_columns` has found to hold values of its own."""
+    def external_covariates(self, covariate: EdgeCovariate) -> Covariates:
+        """Read a covariate that was passed as values, and not as names of columns."""
         return Covariates.read(cast("CovariateValues", covariate), self.solution.sample)
 
     def covariates(self, columns: tuple[int, ...]) -> Covariates:
-        """Take one or two of the data's columns as covariates."""
+        """Return one or two columns of the data as covariates."""
         if len(columns) > 2:
             raise ValueError(
                 f"Edge {self.edge.label} has {len(columns)} conditioning variables. Name one or "

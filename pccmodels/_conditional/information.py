@@ -1,8 +1,8 @@
-"""The scale on which an estimate of a family's parameter has a constant variance.
+"""The variance-stabilising transformation of a family's parameter.
 
-On it one row carries unit Fisher information. An interval that is symmetric there keeps its
-coverage near independence, where a log link is flat and a standard error at the estimate says
-little about the values beside it.
+On this scale one row carries unit Fisher information. An interval that is symmetric on it keeps its
+coverage near independence, where the inverse of a log link is flat and the standard error at the
+estimate says little about nearby values.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit, ndtr
 
-from pccmodels._conditional.varying import STRONGEST_TAU, WEAKEST_TAU
+from pccmodels._conditional.local_family import STRONGEST_TAU, WEAKEST_TAU
 from pccmodels._families.family import Family
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._scales import inside
@@ -24,23 +24,23 @@ _FINE = np.linspace(0, 1, 4097)
 _STEP = 1e-4
 
 
-class StableScale(NamedTuple):
-    """Values of a parameter, and the integral up to each of the root of its information."""
+class StabilisingScale(NamedTuple):
+    """Parameter values, and the integral up to each of the square root of the information."""
 
     values: np.ndarray
     distances: np.ndarray
 
     def distance(self, values: np.ndarray) -> np.ndarray:
-        """Give the places of values on the scale."""
+        """Transform parameter values to the variance-stabilising scale."""
         return np.interp(values, self.values, self.distances)
 
     def moved(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        """Move values along the scale, by errors in units of one row's standard error."""
+        """Shift parameter values on this scale by `errors`, in standard errors of one row."""
         return np.interp(self.distance(values) + errors, self.distances, self.values)
 
 
 def _value_at(parameter: Parameter, place: np.ndarray) -> np.ndarray:
-    """Spread places in [0, 1] over all strengths of dependence, closer together near the ends."""
+    """Map positions in [0, 1] to parameter values over all taus, more densely near the ends."""
     if parameter.signed:
         return parameter.at(np.tanh((2 * place - 1) * np.arctanh(STRONGEST_TAU)))
     low, high = logit([WEAKEST_TAU, STRONGEST_TAU])
@@ -48,7 +48,7 @@ def _value_at(parameter: Parameter, place: np.ndarray) -> np.ndarray:
 
 
 def _information(family: Family, others: tuple[float, ...], places: np.ndarray) -> np.ndarray:
-    """Give the mean squared score at each place, as a derivative in the place."""
+    """Return the Fisher information at each position, with the position as the parameter."""
     parameter = family.parameters[0]
     values = _value_at(parameter, places)
     steps = _value_at(parameter, places + _STEP / 2) - _value_at(parameter, places - _STEP / 2)
@@ -61,9 +61,9 @@ def _information(family: Family, others: tuple[float, ...], places: np.ndarray) 
 
 
 @lru_cache(64)
-def stable_scale(family: Family, others: tuple[float, ...]) -> StableScale:
-    """Tabulate the scale of a family's first parameter, with the others at these values."""
+def stabilising_scale(family: Family, others: tuple[float, ...]) -> StabilisingScale:
+    """Tabulate the transformation of a family's first parameter, with the others held fixed."""
     log_roots = 0.5 * np.log(_information(family, others, _COARSE))
     middles = (_FINE[1:] + _FINE[:-1]) / 2
     pieces = np.exp(np.interp(middles, _COARSE, log_roots)) * np.diff(_FINE)
-    return StableScale(_value_at(family.parameters[0], _FINE), np.r_[0, np.cumsum(pieces)])
+    return StabilisingScale(_value_at(family.parameters[0], _FINE), np.r_[0, np.cumsum(pieces)])

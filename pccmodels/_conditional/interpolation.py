@@ -20,7 +20,7 @@ class _Neighbour(NamedTuple):
 
 
 def _like(table: np.ndarray, index: Tensor) -> Tensor:
-    """Make a table that a symbolic index can look things up in."""
+    """Return the table in a form that `index`, which may be symbolic, can subscript."""
     return namespace(index).as_tensor_variable(table) if is_symbolic(index) else table
 
 
@@ -37,31 +37,31 @@ def _neighbours(knots: np.ndarray, x: Tensor) -> tuple[_Neighbour, _Neighbour]:
 class Axis(NamedTuple):
     """One of an edge's conditioning variables, as an axis of a grid.
 
-    Going through the data makes the lines straight on the data's own scale, where the curve is
-    smooth.
+    Mapping through the observed values makes the interpolation linear on the data's original
+    scale, where the curve is smooth.
 
     Attributes
     ----------
     position
-        Its place among the conditioning variables.
-    levels, places
-        The data on the copula scale, and where they lie along the grid, in cells.
+        The variable's position among the conditioning variables.
+    probabilities, places
+        The data on the copula scale, and their positions on the grid, as fractional knot indices.
     """
 
     position: int
-    levels: np.ndarray
+    probabilities: np.ndarray
     places: np.ndarray
 
     def place(self, u: Tensor) -> Tensor:
-        """Give where a probability lies along the grid."""
-        below, above = _neighbours(self.levels, u)
+        """Return a probability's position on the grid, as a fractional knot index."""
+        below, above = _neighbours(self.probabilities, u)
         places = _like(self.places, u)
         return places[below.knot] * below.weight + places[above.knot] * above.weight
 
 
 @dataclass(frozen=True, eq=False)
 class Interpolant:
-    """Values on a grid in some of an edge's conditioning variables; constant beyond the grid."""
+    """Multilinear interpolation on a grid of conditioning variables; constant beyond the grid."""
 
     axes: tuple[Axis, ...]
     values: np.ndarray
@@ -75,5 +75,5 @@ class Interpolant:
         for corner in itertools.product(*sides):
             indices, weights = zip(*corner, strict=True)
             total = total + _like(self.values, indices[0])[indices] * math.prod(weights)
-        # Rounding may leave the range.
+        # Rounding error could take the result outside the parameter's range.
         return namespace(total).clip(total, self.values.min(), self.values.max())

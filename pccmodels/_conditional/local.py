@@ -9,12 +9,12 @@ from typing import Literal, TypeVar
 import numpy as np
 import pandas as pd
 
-from pccmodels._conditional.bands import Bands, analytic_bands, bootstrap_bands, trusted_band
+from pccmodels._conditional.bands import Bands, analytic_bands, bias_aware_band, bootstrap_bands
 from pccmodels._conditional.confounding import warn_of_confounding
 from pccmodels._conditional.covariates import Covariates, CovariateValues
 from pccmodels._conditional.cross_validation import Bandwidths, shown
 from pccmodels._conditional.curve import Curve, Smoothing
-from pccmodels._conditional.varying import FamilyChoice
+from pccmodels._conditional.local_family import FamilyChoice
 from pccmodels._data.checks import check_uniform
 from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.sample import AS_CONTINUOUS, Sample
@@ -34,8 +34,8 @@ class LocalFit:
     Attributes
     ----------
     bandwidth : float
-        The half-width of the window; a pair of them for two covariates. If the windows go by
-        ranks, as the `repr` then says, it is their half-width among the middle rows.
+        The half-width of the window, or a pair for two covariates. If the windows are on the scale
+        of ranks, as the `repr` then says, it is their half-width near the covariate's median.
     constant : PairCopula
         The chosen family, fitted without the covariate.
     cv : DataFrame or None
@@ -71,21 +71,21 @@ class LocalFit:
             against = f"the ranks of {against}"
         widths = " and ".join(f"{width:.4g}" for width in self._curve.bandwidth)
         return (
-            f"{type(self).__name__}({self._curve.varying.form.title} against {against}, "
+            f"{type(self).__name__}({self._curve.local_family.form.title} against {against}, "
             f"bandwidth={widths}, nobs={len(self._curve.copula_data)})"
         )
 
     def parameter(self, x: CovariateValues) -> np.ndarray:
-        """Give the estimate at each x; NaN, with a warning, where the window is too empty."""
+        """Return the estimate at each x; NaN, with a warning, where a window has too few rows."""
         points, shape = self._curve.covariates.points(x)
         return self._curve.at(points).reshape(shape)[()]
 
     def tau(self, x: CovariateValues) -> np.ndarray:
-        """Give the estimate of Kendall's tau at each x."""
-        return self._curve.varying.taus(np.asarray(self.parameter(x)))[()]
+        """Return the estimate of Kendall's tau at each x."""
+        return self._curve.local_family.taus(np.asarray(self.parameter(x)))[()]
 
     def _resample(self, rows: np.ndarray) -> CopulaData:
-        """Give the pair in a bootstrap sample."""
+        """Return the pair's data in a bootstrap sample."""
         return self._curve.copula_data.take(rows)
 
     @warns_once
@@ -101,23 +101,23 @@ class LocalFit:
         n_jobs: int | None = None,
         progressbar: bool = True,
     ) -> pd.DataFrame:
-        """Give pointwise bands, in the columns `lower` and `upper`.
+        """Return pointwise confidence bands, in the columns `lower` and `upper`.
 
-        After cross-validation they allow for smoothing bias, by taking in the band of a narrower
-        window in the covariate's ranks. At one bandwidth that you passed they are for the curve as
-        that window averages it, with a warning if the data show that this differs from the curve.
+        After cross-validation the bands allow for smoothing bias: they are widened to cover the
+        band of an undersmoothed fit on the covariate's ranks. If you fixed the bandwidth, they are
+        bands for the smoothed curve, with a warning if the data show evidence of smoothing bias.
 
         Parameters
         ----------
         x
-            The points.
+            The covariate values at which to compute the bands.
         level
-            The confidence level at each.
+            The pointwise confidence level.
         method
-            "analytic" uses the family's Fisher information and the window's weights; it takes the
-            family as right and the pair's data as known.
-            "bootstrap" resamples the original rows; for an edge of a vine it ranks them and fits
-            the lower trees again.
+            "analytic" uses the family's Fisher information and the window's weights; it assumes
+            that the family is correct and treats the pseudo-observations as known.
+            "bootstrap" resamples the original rows; for an edge of a vine it recomputes the ranks
+            and refits the lower trees.
         scale
             "tau" or "parameter".
         draws, rng, n_jobs, progressbar
@@ -136,7 +136,7 @@ class LocalFit:
         if method == "bootstrap":
             execution = Execution(n_jobs, progressbar)
             bands = partial(bootstrap_bands, level, self._resample, seeds(rng, draws), execution)
-        ends = trusted_band(bands, curve, points)
+        ends = bias_aware_band(bands, curve, points)
         lost = np.sum(np.isnan(ends[0]) & ~np.isnan(estimates))
         if lost:
             warn(
@@ -145,7 +145,7 @@ class LocalFit:
                 "draws have no estimate, as in a nearly empty window. Widen the bandwidth.",
             )
         ends = np.where(np.isnan(estimates), np.nan, ends)
-        lower, upper = np.sort(curve.varying.taus(ends), axis=0) if scale == "tau" else ends
+        lower, upper = np.sort(curve.local_family.taus(ends), axis=0) if scale == "tau" else ends
         return pd.DataFrame({"lower": lower, "upper": upper}, index=curve.covariates.index(points))
 
 
@@ -153,10 +153,10 @@ _AnyLocalFit = TypeVar("_AnyLocalFit", bound=LocalFit)
 
 
 def fit_of_curve(kind: type[_AnyLocalFit], curve: Curve, **own_fields: object) -> _AnyLocalFit:
-    """Give a curve its public face: a `LocalFit`, or a subclass with fields of its own."""
+    """Wrap a curve in a `LocalFit`, or in a subclass with additional fields."""
     return kind(
         bandwidth=shown(curve.bandwidth),
-        constant=curve.varying.constant,
+        constant=curve.local_family.constant,
         cv=curve.scores,
         _fitted=curve,
         **own_fields,
@@ -164,7 +164,7 @@ def fit_of_curve(kind: type[_AnyLocalFit], curve: Curve, **own_fields: object) -
 
 
 def curve_of(local: LocalFit) -> Curve:
-    """Give a local fit's inside."""
+    """Return the internal `Curve` of a local fit."""
     return local._curve  # noqa: SLF001
 
 
@@ -189,7 +189,7 @@ def local_fit(
     family
         A one-parameter family, such as `Frank()` or `Gumbel(rotation=90)`, or `StudentT()`, whose
         `nu` is held at its value or else at its global estimate. A class stands for its unrotated
-        copula. From a list, cross-validation chooses.
+        copula. If a list is given, cross-validation chooses among its families.
     u, v
         The pair, strictly between 0 and 1.
     x
@@ -199,9 +199,9 @@ def local_fit(
         deviation, for the Gaussian kernel), as a tuple for two covariates. A list holds candidates
         for leave-one-out cross-validation; None tries six, up to the whole range of `x`. A
         candidate that leaves any window with too few rows scores minus infinity. If one of the six
-        does, as for a skewed `x`, windows of ranks are tried too, and kept if clearly better.
+        does, as for a skewed `x`, smoothing on ranks is tried too, and kept if clearly better.
     degree
-        0 for a local constant, 1 for a local line, on the scale of the family's link.
+        0 for a local constant fit, 1 for a local linear fit, on the scale of the family's link.
     kernel
         "epanechnikov", "biweight", "triangular", "tricube", "uniform" or "gaussian".
     left_out
@@ -215,7 +215,7 @@ def local_fit(
     Returns
     -------
     LocalFit
-        It gives the parameter, Kendall's tau and their bands at any value of the covariate.
+        Estimates of the parameter and Kendall's tau, with bands, at any value of the covariate.
 
     Examples
     --------

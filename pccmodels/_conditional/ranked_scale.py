@@ -1,4 +1,4 @@
-"""Covariates spread evenly by their ranks, so that every window holds as many rows."""
+"""A rank transform of covariates, so that windows of equal width hold equally many rows."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ from pccmodels._data.ranks import FrequencyTable
 
 @dataclass(frozen=True, eq=False)
 class RankedScale:
-    """Each covariate's distinct values, and the places to which they move.
+    """Each covariate's distinct values, and their rescaled ranks (`places`).
 
-    The places span twice the covariate's interquartile range. So a distance among the middle rows
-    is about what it was, and an evenly spread covariate hardly changes.
+    The rescaled ranks span twice the covariate's interquartile range. So distances near the median
+    are roughly preserved, and a uniformly distributed covariate hardly changes.
     """
 
     values: tuple[np.ndarray, ...]
@@ -23,18 +23,18 @@ class RankedScale:
 
     @classmethod
     def of(cls, x: np.ndarray) -> RankedScale:
-        """Make that of a matrix, a column a covariate."""
+        """Build the rank transform of a matrix with one column per covariate."""
         low, high = np.quantile(x, [0.25, 0.75], axis=0)
         spans = np.where(high > low, 2 * (high - low), np.ptp(x, axis=0))
-        tallies = [FrequencyTable.of(column) for column in x.T]
+        tables = [FrequencyTable.of(column) for column in x.T]
         return cls(
-            values=tuple(frequencies.values for frequencies in tallies),
-            places=tuple(t.ranks * span / len(x) for t, span in zip(tallies, spans, strict=True)),
+            values=tuple(frequencies.values for frequencies in tables),
+            places=tuple(t.ranks * span / len(x) for t, span in zip(tables, spans, strict=True)),
             spans=spans,
         )
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        """Give the places of points. Beyond the data they keep their distance from the last row."""
+        """Transform points. Beyond the data they keep their distance from the nearest value."""
         columns = [
             np.interp(x, values, places) + (x - x.clip(values[0], values[-1]))
             for x, values, places in zip(points.T, self.values, self.places, strict=True)

@@ -11,8 +11,13 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._conditional.fitted_edge import EdgeCovariate, FittedEdge
+from pccmodels._conditional.local_family import (
+    FamilyChoice,
+    LocalFamily,
+    constant_fit,
+    read_families,
+)
 from pccmodels._conditional.smoother import Smoother
-from pccmodels._conditional.varying import FamilyChoice, Varying, constant_fit, read_families
 from pccmodels._conditional.windows import LocalPolynomial
 from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.ranks import uniform_ranks
@@ -30,34 +35,36 @@ _POINTS_PER_BANDWIDTH = 5
 _LOCAL_LINE = LocalPolynomial("epanechnikov", degree=1, covariates=1)
 
 
-class _Question(NamedTuple):
-    """Whether one edge's parameter varies.
+class _Hypothesis(NamedTuple):
+    """The null hypothesis that one edge's parameter is constant.
 
     Attributes
     ----------
     position
-        The edge's.
+        The edge's position in the vine.
     family
         The family to vary, or None for the edge's own copula.
-    settled
-        Whether that copula maximises the edge's own likelihood already.
+    is_maximised
+        Whether that copula already maximises the edge's own likelihood, and needs no refit.
     columns
         The covariates that are columns of the data.
-    outside_ranks
-        Or else the ranks of other covariates, which stay as they are in every bootstrap sample.
+    external_ranks
+        Otherwise, the ranks of external covariates, which are fixed across bootstrap samples.
     """
 
     position: int
     family: PairCopula | None
-    settled: bool
+    is_maximised: bool
     columns: tuple[int, ...]
-    outside_ranks: np.ndarray | None
+    external_ranks: np.ndarray | None
 
 
-def _ratio(constant: PairCopula, copula_data: CopulaData, x: np.ndarray, span: float) -> float:
-    """Give twice the gain in log-likelihood of a local line over the constant."""
-    varying = Varying(constant)
-    smoother = Smoother.of(varying, _LOCAL_LINE, copula_data, x[:, None])
+def _likelihood_ratio(
+    constant: PairCopula, copula_data: CopulaData, x: np.ndarray, span: float
+) -> float:
+    """Return the likelihood ratio statistic of a local linear fit against the constant fit."""
+    local_family = LocalFamily(constant)
+    smoother = Smoother.of(local_family, _LOCAL_LINE, copula_data, x[:, None])
     ordered = smoother.x[:, 0]
     places = np.linspace(0, len(x) - 1, 2 + int(_POINTS_PER_BANDWIDTH / span))
     grid = np.unique(ordered[np.round(places).astype(int)])
@@ -66,24 +73,30 @@ def _ratio(constant: PairCopula, copula_data: CopulaData, x: np.ndarray, span: f
         raise ValueError(
             "A window of the test holds too few rows. Pass a larger `span`, or use more data."
         )
-    local = varying.log_density(smoother.copula_data, np.interp(ordered, grid, eta))
-    flat = varying.log_density(smoother.copula_data, np.full(len(x), varying.constant_eta))
+    local = local_family.log_density(smoother.copula_data, np.interp(ordered, grid, eta))
+    flat = local_family.log_density(
+        smoother.copula_data, np.full(len(x), local_family.constant_eta)
+    )
     return 2 * (local.sum() - flat.sum())
 
 
-def _statistics(questions: Sequence[_Question], span: float, solution: Solution) -> np.ndarray:
+def _statistics(hypotheses: Sequence[_Hypothesis], span: float, solution: Solution) -> np.ndarray:
     copula = solution.model.copula
     ranks = solution.sample.pseudo_obs
-    pairs = copula.edge_data(solution.copula_data, [question.position for question in questions])
+    pairs = copula.edge_data(
+        solution.copula_data, [hypothesis.position for hypothesis in hypotheses]
+    )
     totals = []
-    for question, copula_data in zip(questions, pairs, strict=True):
-        fitted = copula.pairs[question.position]
+    for hypothesis, copula_data in zip(hypotheses, pairs, strict=True):
+        fitted = copula.pairs[hypothesis.position]
         constant = (
-            fitted if question.settled else constant_fit(question.family or fitted, copula_data)
+            fitted
+            if hypothesis.is_maximised
+            else constant_fit(hypothesis.family or fitted, copula_data)
         )
-        outside = question.outside_ranks
-        covariates = ranks[:, question.columns] if outside is None else outside
-        totals.append(sum(_ratio(constant, copula_data, x, span) for x in covariates.T))
+        external = hypothesis.external_ranks
+        covariates = ranks[:, hypothesis.columns] if external is None else external
+        totals.append(sum(_likelihood_ratio(constant, copula_data, x, span) for x in covariates.T))
     return np.array(totals)
 
 
@@ -96,25 +109,27 @@ def _family_to_vary(target: FittedEdge, family: FamilyChoice | None) -> PairCopu
     return chosen
 
 
-def _is_settled(target: FittedEdge) -> bool:
+def _is_maximised(target: FittedEdge) -> bool:
     estimator = target.solution.estimator
     is_free = values_of(estimator.template.copula.pairs[target.position])[0] is None
     return is_free and estimator.method.maximises_each_edge
 
 
-def _question(
+def _hypothesis(
     target: FittedEdge, covariate: EdgeCovariate = None, family: FamilyChoice | None = None
-) -> _Question:
+) -> _Hypothesis:
     varied = _family_to_vary(target, family)
     columns = target.named_columns(covariate) or ()
-    outside_ranks = None if columns else uniform_ranks(target.outside_covariates(covariate).values)
+    external_ranks = (
+        None if columns else uniform_ranks(target.external_covariates(covariate).values)
+    )
     target.warn_of_confounding(covariate)
-    return _Question(
+    return _Hypothesis(
         position=target.position,
         family=varied,
-        settled=varied is None and _is_settled(target),
+        is_maximised=varied is None and _is_maximised(target),
         columns=columns,
-        outside_ranks=outside_ranks,
+        external_ranks=external_ranks,
     )
 
 
@@ -141,9 +156,10 @@ def simplifying_test(
 ) -> HypothesisTest:
     """Test whether an edge's parameter is constant.
 
-    The statistic is the generalised likelihood ratio of a local line, in the covariate's ranks,
-    to a constant, summed over the covariates if there are several. Its null distribution comes
-    from samples of the fitted vine, each fitted again from the margins up.
+    This tests the simplifying assumption. The statistic is the generalised likelihood ratio of a
+    local linear fit on the covariate's ranks against a constant, summed over the covariates if
+    there are several. Its null distribution comes from a parametric bootstrap of the fitted vine,
+    which refits the margins and the copula to each sample.
 
     Parameters
     ----------
@@ -152,15 +168,16 @@ def simplifying_test(
     draws, rng, n_jobs, progressbar
         As in `bootstrap`.
     family
-        The family whose parameter varies: the edge's own if it has one such, and else Frank's.
+        The family whose parameter varies. By default the edge's own family if a single parameter
+        determines its tau, and otherwise Frank.
     span
-        The window's half-width as a share of the rows, by default n^(-1/5). It is not chosen from
-        the data, which would make the test reject too often.
+        The window's half-width as a fraction of the rows, by default n^(-1/5). It is not chosen
+        from the data, which would make the test reject too often.
 
     Returns
     -------
     HypothesisTest
-        A small p-value says that the parameter varies.
+        A small p-value is evidence that the parameter varies.
 
     Examples
     --------
@@ -173,15 +190,15 @@ def simplifying_test(
     """
     solution = plain_solution_of(fit, "simplifying_test")
     target = FittedEdge(solution, solution.model.copula.locate(edge))
-    question = _question(target, covariate, family)
-    if question.outside_ranks is not None:
-        # Sorted along the covariate, so that the rows' order does not decide their draws.
-        order = np.lexsort(question.outside_ranks.T)
+    hypothesis = _hypothesis(target, covariate, family)
+    if hypothesis.external_ranks is not None:
+        # Sort by the covariate, so that the bootstrap draws do not depend on the order of rows.
+        order = np.lexsort(hypothesis.external_ranks.T)
         solution = replace(target.lower_trees, sample=solution.sample.take(order))
-        question = question._replace(outside_ranks=question.outside_ranks[order])
-    elif set(question.columns) <= set(target.pairing.given):
+        hypothesis = hypothesis._replace(external_ranks=hypothesis.external_ranks[order])
+    elif set(hypothesis.columns) <= set(target.pairing.given):
         solution = target.lower_trees
-    statistics = partial(_statistics, [question], _check_span(span, fit.nobs))
+    statistics = partial(_statistics, [hypothesis], _check_span(span, fit.nobs))
     execution = Execution(n_jobs, progressbar)
     [result] = bootstrap_tests(solution, statistics, seeds(rng, draws), execution)
     return result
@@ -203,7 +220,7 @@ def simplifying_table(
     -------
     DataFrame
         A row for each edge, with the `family` that was varied, the `statistic`, the `pvalue` and
-        the number of draws that `failed`. The p-values are not adjusted for their number.
+        the number of draws that `failed`. The p-values are not adjusted for multiple testing.
 
     Examples
     --------
@@ -216,15 +233,15 @@ def simplifying_table(
     """
     solution = plain_solution_of(fit, "simplifying_table")
     targets = [FittedEdge(solution, k) for k, edge in enumerate(fit.vine.edges) if edge.given]
-    questions = [_question(target) for target in targets]
+    hypotheses = [_hypothesis(target) for target in targets]
     tests = []
-    if questions:
-        statistics = partial(_statistics, questions, _check_span(span, fit.nobs))
+    if hypotheses:
+        statistics = partial(_statistics, hypotheses, _check_span(span, fit.nobs))
         execution = Execution(n_jobs, progressbar)
         tests = bootstrap_tests(solution, statistics, seeds(rng, draws), execution)
     rows = [
-        (form_of(question.family or target.edge.copula).title, *test, test.failed)
-        for target, question, test in zip(targets, questions, tests, strict=True)
+        (form_of(hypothesis.family or target.edge.copula).title, *test, test.failed)
+        for target, hypothesis, test in zip(targets, hypotheses, tests, strict=True)
     ]
     labels = [target.edge.label for target in targets]
     return pd.DataFrame(rows, index=labels, columns=["family", "statistic", "pvalue", "failed"])

@@ -1,6 +1,7 @@
 """Weighted sums over the rows near each of many points.
 
-Users and the literature call a window's shape its kernel. Here that word is kept for machine code.
+A window's shape is the smoothing kernel of the literature. In this package "kernel" means compiled
+code, so this module says "shape".
 """
 
 from __future__ import annotations
@@ -21,10 +22,10 @@ _NEGLIGIBLE_WEIGHT = 1e-3
 
 
 class Shape(NamedTuple):
-    """A weight as a function of |distance| / bandwidth, and where it ends."""
+    """A smoothing kernel: a function of |distance| / bandwidth, which is zero beyond `radius`."""
 
     weight: Callable[[Expr], Value]
-    reach: float = 1.0
+    radius: float = 1.0
 
 
 def _cube(x: Expr) -> Expr:
@@ -37,12 +38,12 @@ SHAPES = {
     "triangular": Shape(lambda t: 1 - t),
     "tricube": Shape(lambda t: _cube(1 - _cube(t))),
     "uniform": Shape(lambda t: 1.0),
-    "gaussian": Shape(lambda t: exp(-0.5 * t * t), reach=7.0),
+    "gaussian": Shape(lambda t: exp(-0.5 * t * t), radius=7.0),
 }
 
 
 class LocalPolynomial(NamedTuple):
-    """What is fitted in a window of the named shape: a constant or a line, in some covariates."""
+    """A local constant or local linear model in `covariates` covariates, and its window's shape."""
 
     shape: str
     degree: int
@@ -50,21 +51,21 @@ class LocalPolynomial(NamedTuple):
 
     @property
     def terms(self) -> int:
-        """The number of coefficients: the level, and then any slopes."""
+        """The number of coefficients: the intercept, and then any slopes."""
         return 1 + self.degree * self.covariates
 
     @property
-    def reach(self) -> float:
-        """The bandwidths from its middle at which a window ends."""
-        return SHAPES[self.shape].reach
+    def radius(self) -> float:
+        """The half-width of a window's support, in bandwidths."""
+        return SHAPES[self.shape].radius
 
     def bandwidth_for(self, half_width: np.ndarray) -> np.ndarray:
-        """Give the bandwidth that smooths about as much as Epanechnikov's of a half-width."""
-        return half_width / 5**0.5 if self.reach > 1 else half_width  # Its standard deviation.
+        """Return the bandwidth equivalent to an Epanechnikov kernel of this half-width."""
+        return half_width / 5**0.5 if self.radius > 1 else half_width  # Equal standard deviations.
 
 
 class Row(NamedTuple):
-    """One row in a window: its pair's ends, its weight, and the polynomial's terms there."""
+    """One row in a window: the pair's ends, the kernel weight, and the polynomial basis."""
 
     ends: Sequence[Expr]
     weight: Expr
@@ -77,14 +78,14 @@ class Row(NamedTuple):
 
 
 class Summand(Protocol):
-    """What a row adds to a window's sums, laid out as a `Derivatives` in the polynomial's coefficients."""
+    """A row's contribution to a window's sums, laid out as `Derivatives` in the coefficients."""
 
     def __call__(self, row: Row, *numbers: Expr) -> Sequence[Value]: ...
 
 
 @dataclass(frozen=True)
 class Moments:
-    """Counts the rows, and sums the basis's outer product under the weights or their squares."""
+    """A summand for the row count, and the basis's outer product times the weight or its square."""
 
     squared: bool
     long_tailed: bool
@@ -96,14 +97,14 @@ class Moments:
 
 
 def window_columns(ends: Sequence[np.ndarray], x: np.ndarray) -> Columns:
-    """Lay out rows, which are sorted by the first covariate, for `Windows`."""
+    """Return the columns that `Windows` reads, from rows sorted by the first covariate."""
     return Columns.of([*ends, np.arange(len(x)), *x.T])
 
 
 def _row_sums(
     polynomial: LocalPolynomial, summand: Summand, end_count: int, *arguments: Expr
 ) -> list[Value]:
-    """Take the columns of `window_columns`, the numbers of `Windows`, and then the summand's."""
+    """Return a row's terms, from `window_columns`, the window's numbers and the summand's."""
     position, *rest = arguments[end_count:]
     size = polynomial.covariates
     x, centre, per_bandwidth = (rest[k * size : (k + 1) * size] for k in range(3))
@@ -112,14 +113,14 @@ def _row_sums(
     counts = abs(position - left_out) > 0.5
     weight = wrap(1)
     for offset in offsets:
-        counts = counts & (abs(offset) < polynomial.reach)
+        counts = counts & (abs(offset) < polynomial.radius)
         weight = weight * SHAPES[polynomial.shape].weight(abs(offset))
     row = Row(arguments[:end_count], weight, basis=[wrap(1), *offsets][: polynomial.terms])
     return [where(counts, term, 0) for term in summand(row, *numbers)]
 
 
 class Windows:
-    """A window around each point. `left_out` holds, for each, the position of a row to ignore."""
+    """A window around each point. `left_out` holds the position of a row to ignore in each."""
 
     def __init__(
         self,
@@ -137,20 +138,22 @@ class Windows:
         self._numbers = np.column_stack([points, per_bandwidth, skipped])
 
         sorted_x = columns.values[-polynomial.covariates]
-        reach = polynomial.reach * bandwidth[0] * (1 + 1e-12)  # The formula has the last word.
-        starts = np.searchsorted(sorted_x, points[:, 0] - reach)
-        stops = np.searchsorted(sorted_x, points[:, 0] + reach)
+        radius = (
+            polynomial.radius * bandwidth[0] * (1 + 1e-12)
+        )  # The formula applies the exact test.
+        starts = np.searchsorted(sorted_x, points[:, 0] - radius)
+        stops = np.searchsorted(sorted_x, points[:, 0] + radius)
         all_columns = np.tile(np.arange(len(columns.values)), (len(points), 1))
         self._batch = Batch(columns, all_columns, windows=(starts, stops))
 
     def sums(self, summand: Summand, windows: np.ndarray, numbers: np.ndarray) -> Derivatives:
-        """Sum over some of the windows. `numbers` has a line for each, for the summand."""
+        """Sum over the selected windows. `numbers` has one row of summand arguments per window."""
         formula = Formula(_row_sums, (self._polynomial, summand, self._end_count))
         sums = self._batch.sums(formula, np.hstack([self._numbers[windows], numbers]), windows)
         return Derivatives.of(sums, self._polynomial.terms)
 
     def moments(self, *, squared: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """Give each window's number of rows, and its basis's weighted outer product."""
-        summand = Moments(squared, long_tailed=self._polynomial.reach > 1)
+        """Return each window's number of rows, and its basis's weighted outer product."""
+        summand = Moments(squared, long_tailed=self._polynomial.radius > 1)
         rows, _, products = self.sums(summand, self._every, np.empty((len(self._every), 0)))
         return rows, products

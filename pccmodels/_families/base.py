@@ -1,4 +1,4 @@
-"""What every pair-copula offers, and what a family writes."""
+"""The base class of pair-copulas: the public methods, and the formulas that a family defines."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ _ROTATION_ADVICE = (
 )
 
 
-def _unwritten(*arguments: object) -> Any:
+def _not_implemented(*arguments: object) -> Any:
     raise NotImplementedError("A family must write the formulas _logpdf, _hfunc1 and _tau.")
 
 
@@ -68,13 +68,13 @@ class PairCopula:
     _rotations: ClassVar[tuple[int, ...]] = (0,)
     _exchangeable: ClassVar[bool] = True
     _is_independence: ClassVar[bool] = False
-    """Whether an edge that holds it can be skipped. Having no parameters does not say that."""
+    """Whether an edge with this copula can be skipped. Having no parameters does not imply that."""
     _has_surface: ClassVar[bool] = False
-    """Whether its formulas take an estimated `Surface`, as a lookup, in place of parameters."""
+    """Whether the formulas take an estimated `Surface`, as a lookup, in place of parameters."""
     _sufficient: ClassVar[Sufficient | None] = None
-    """Set if the likelihood depends on the data through a few means alone."""
+    """The sufficient statistics, if the likelihood depends on the data only through a few means."""
     _scale: ClassVar[Scale] = "logit"
-    """The scale that the formulas read; neighbours on one scale need no conversion."""
+    """The scale of the formulas' arguments; adjacent edges on one scale need no conversion."""
     _families: ClassVar[dict[str, tuple[type[PairCopula], ...]]] = {}
 
     _values: tuple[HeldValue, ...]
@@ -104,7 +104,7 @@ class PairCopula:
     def _make(
         cls, values: Iterable[ParameterValue], rotation: int = 0, surface: Surface | None = None
     ) -> Self:
-        """Make one from its values in order, whatever the family's constructor takes."""
+        """Build a copula from parameter values in order, bypassing the family's constructor."""
         made = object.__new__(cls)
         PairCopula.__init__(made, *values, rotation=rotation)
         vars(made).update(_surface=surface)
@@ -119,7 +119,7 @@ class PairCopula:
         raise AttributeError("A pair-copula is immutable.")
 
     def __reduce__(self) -> tuple[object, ...]:
-        # Making it anew makes its arrays read-only again.
+        # Rebuilding the copula makes its arrays read-only again.
         return self._make, (self._values, self.rotation, self._surface)
 
     def __eq__(self, other: object) -> bool:
@@ -140,11 +140,11 @@ class PairCopula:
 
     @property
     def parameters(self) -> dict[str, HeldValue]:
-        """The parameters by name; None stands for one left out."""
+        """The parameter values by name, with None for any that was left out."""
         return {p.name: value for p, value in zip(self._parameters, self._values, strict=True)}
 
     def _known(self) -> list[TensorLike]:
-        """Give the values, which must all be there to compute with."""
+        """Return the parameter values; raise `ValueError` if any is unset or is a function."""
         known: list[TensorLike] = []
         for parameter, value in zip(self._parameters, self._values, strict=True):
             name = parameter.name
@@ -162,16 +162,16 @@ class PairCopula:
         return known
 
     def logpdf(self, u: TensorLike, v: TensorLike) -> Tensor:
-        """Give the log density, which is minus infinity outside the open unit square."""
+        """Return the log density, which is minus infinity outside the open unit square."""
         [result] = elementwise(circuits.density, (form_of(self),), paired(u, v), self._known())
         return result
 
     def pdf(self, u: TensorLike, v: TensorLike) -> Tensor:
-        """Give the density."""
+        """Return the density."""
         return exponentiate(self.logpdf(u, v))
 
     def cdf(self, u: TensorLike, v: TensorLike) -> Tensor:
-        """Give P(U <= u, V <= v)."""
+        """Return the distribution function, P(U <= u, V <= v)."""
         [result] = elementwise(circuits.distribution, (form_of(self),), paired(u, v), self._known())
         return result
 
@@ -189,20 +189,20 @@ class PairCopula:
         return result
 
     def hfunc1(self, u: TensorLike, v: TensorLike) -> Tensor:
-        """Give P(V <= v | U = u)."""
+        """Return the h-function P(V <= v | U = u)."""
         return self._conditional(*paired(u, v), given_first=True)
 
     def hfunc2(self, u: TensorLike, v: TensorLike) -> Tensor:
-        """Give P(U <= u | V = v)."""
+        """Return the h-function P(U <= u | V = v)."""
         u, v = paired(u, v)
         return self._conditional(v, u, given_first=False)
 
     def hinv1(self, u: TensorLike, p: TensorLike) -> Tensor:
-        """Give the v at which `hfunc1(u, v)` is p."""
+        """Return the inverse h-function: the v at which `hfunc1(u, v)` equals p."""
         return self._conditional(*paired(u, p), given_first=True, inverse=True)
 
     def hinv2(self, p: TensorLike, v: TensorLike) -> Tensor:
-        """Give the u at which `hfunc2(u, v)` is p."""
+        """Return the inverse h-function: the u at which `hfunc2(u, v)` equals p."""
         p, v = paired(p, v)
         return self._conditional(v, p, given_first=False, inverse=True)
 
@@ -237,10 +237,10 @@ class PairCopula:
     def from_tau(
         cls, tau: TensorLike | Callable[..., TensorLike], **others: ParameterValue
     ) -> Self:
-        """Make the copula with this Kendall's tau, solving for the one parameter left out.
+        """Return the copula with this Kendall's tau, solving for the one parameter left out.
 
         `others` holds the other parameters and the rotation: `StudentT.from_tau(0.5, nu=4)`,
-        `Clayton.from_tau(-0.3, rotation=90)`. A symbolic tau that the family cannot reach gives a
+        `Clayton.from_tau(-0.3, rotation=90)`. A symbolic tau that the family cannot attain gives a
         log density of minus infinity.
         """
         template = cls(**others)  # type: ignore[arg-type]
@@ -260,16 +260,16 @@ class PairCopula:
             values[name] = _solve_for_tau(template, name, as_float(tau))
         return cls._make(values.values(), template.rotation)
 
-    # A family writes the first three of these formulas, and any other that has a closed form.
+    # A family must define the first three formulas, and may define others that have a closed form.
     # Their signatures vary with the family's parameters, which come last.
 
-    _logpdf: ClassVar[Callable[..., Expr]] = staticmethod(_unwritten)
-    _hfunc1: ClassVar[Callable[..., Probability]] = staticmethod(_unwritten)
-    _tau: ClassVar[Callable[..., Value]] = staticmethod(_unwritten)
+    _logpdf: ClassVar[Callable[..., Expr]] = staticmethod(_not_implemented)
+    _hfunc1: ClassVar[Callable[..., Probability]] = staticmethod(_not_implemented)
+    _tau: ClassVar[Callable[..., Value]] = staticmethod(_not_implemented)
     _tails: ClassVar[Callable[..., tuple[Value, Value]]] = staticmethod(lambda *_: (0.0, 0.0))
     _cdf: ClassVar[Callable[..., Expr | None]] = staticmethod(lambda *_: None)
     _quadrant: ClassVar[Callable[..., Expr | None]] = staticmethod(lambda *_: None)
-    """The probability with each variable below (1) or above (-1) its bound, not both below."""
+    """The probability that each variable is below (1) or above (-1) its bound, except (1, 1)."""
 
     @classmethod
     def _hfunc2(cls, u: Probability, v: Probability, /, *parameters: Any, **_: Any) -> Probability:
@@ -285,7 +285,7 @@ class PairCopula:
 
     @classmethod
     def _from_tau(cls, position: int, tau: Expr, /, *known: Any, **_: Any) -> Expr:
-        """Solve for one parameter, searching along its inverse hyperbolic sine."""
+        """Invert Kendall's tau numerically for one parameter, searching on the asinh scale."""
 
         def residual(eta: Expr) -> Expr:
             return cls._tau(*known[:position], sinh(eta), *known[position:]) - tau
@@ -303,31 +303,31 @@ class PairCopula:
     def _tau_rises_from(
         position: int, tau: Callable[[Expr], Expr], low: float, high: float
     ) -> Value:
-        """Give the point of [low, high] beyond which the function `tau` only rises."""
+        """Return the point in [low, high] beyond which the function `tau` is increasing."""
         return low
 
     @classmethod
     def _starts(cls, tau: np.ndarray) -> list[list[np.ndarray | float]]:
-        """List the parameter values from which to fit data with these taus."""
+        """Return sets of starting values for data with these Kendall's taus."""
         return [[parameter.at(tau) for parameter in cls._parameters]]
 
     @staticmethod
     def _chance_gain(values: np.ndarray, rows: float) -> float:
-        """Give the log-likelihood under which a fit at these values is a spike on a few rows."""
+        """Return the log-likelihood below which a fit is spurious: a spike on a few rows."""
         return -np.inf
 
     def _transposed(self) -> Self:
-        """Give the copula of (V, U)."""
+        """Return the copula of (V, U)."""
         return self._make(self._values, -self.rotation % 360)
 
 
 def known_families() -> Mapping[str, tuple[type[PairCopula], ...]]:
-    """Give every class defined so far, by name. Those that share one are in order of definition."""
+    """Return all families defined so far, by name; namesakes are in order of definition."""
     return PairCopula._families  # noqa: SLF001
 
 
 def exponentiate(log_density: Tensor) -> Tensor:
-    """Give a density from its logarithm, saturating at 0 and near the largest float."""
+    """Return the exponential of a log density, saturating at 0 and near the largest float."""
     xp = namespace(log_density)
     with np.errstate(under="ignore"):
         return xp.exp(xp.minimum(log_density, 709.0))
@@ -357,7 +357,7 @@ def _invert(conditional: Callable[[Probability], Probability], p: Probability) -
 
 
 def _solve_for_tau(template: PairCopula, name: str, tau: Tensor) -> Tensor:
-    """Give the value of the template's one missing parameter at which it has this tau."""
+    """Return the value of the template's one unset parameter that gives this Kendall's tau."""
     form = form_of(template)
     position = list(template.parameters).index(name)
     known: list[Any] = [value for value in values_of(template) if value is not None]
@@ -366,7 +366,7 @@ def _solve_for_tau(template: PairCopula, name: str, tau: Tensor) -> Tensor:
     [found] = apply(formula, [unrotated_tau], known)
     if is_symbolic(found) or np.all(form.family.parameters[position].contains(found)):
         return found
-    cure = "Tau must lie inside (-1, 1), and the other parameters limit it further."
+    advice = "Tau must lie inside (-1, 1), and the other parameters limit it further."
     if len(form.family.rotations) > 1 and np.any(unrotated_tau < 0):
-        cure = "Rotations 0 and 180 have positive tau; pass rotation=90 or 270 for negative."
-    raise ValueError(f"No value of {name} gives {template!r} a tau of {tau}. {cure}")
+        advice = "Rotations 0 and 180 have positive tau; pass rotation=90 or 270 for negative."
+    raise ValueError(f"No value of {name} gives {template!r} a tau of {tau}. {advice}")

@@ -24,7 +24,7 @@ class _Terms(NamedTuple):
 
 
 def _terms(u: Probability, v: Probability, theta: Expr, delta: Expr) -> _Terms:
-    """Compute them with the larger of X and Y factored out, so that nothing overflows."""
+    """Compute the terms with the larger of X and Y factored out, so that nothing overflows."""
     x, y = u.minus_log, v.minus_log
     larger, smaller = larger_and_smaller(x, y)
     # X = x exprel(-theta x) e^(theta x), and the last factor is kept apart.
@@ -44,7 +44,7 @@ def _terms(u: Probability, v: Probability, theta: Expr, delta: Expr) -> _Terms:
 class BB1(PairCopula):
     """The copula (1 + ((u^-theta - 1)^delta + (v^-theta - 1)^delta)^(1 / delta))^(-1 / theta).
 
-    Its tails are dependent to different degrees. Kendall's tau is 1 - 2 / (delta (theta + 2)).
+    The two tails have different dependence. Kendall's tau is 1 - 2 / (delta (theta + 2)).
 
     Parameters
     ----------

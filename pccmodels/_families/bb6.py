@@ -14,7 +14,7 @@ from pccmodels._parameters.parameter import Parameter, ParameterValue
 
 
 def _terms(u: Probability, v: Probability, theta: Expr, delta: Expr) -> tuple[LogNorm, Expr]:
-    """Give the norm A of Joe's generators x and y, and log(A - x)."""
+    """Return the norm A of Joe's generators x and y, and log(A - x)."""
     log_x = log_generator(exponent(u, theta))
     log_y = log_generator(exponent(v, theta))
     norm = log_norm(log_x, log_y, delta)

@@ -24,7 +24,7 @@ from pccmodels._parameters.parameter import Parameter, ParameterValue
 
 
 def _gap(p: Expr, q: Expr, delta: Expr) -> tuple[Expr, Expr]:
-    """Give log(a / K) and the result of Joe's `excess` for it."""
+    """Return log(a / K), and Joe's `excess` at that gap."""
     x, y = -log1mexp(p), -log1mexp(q)
     g = log_generator(q) + log(exprel(-delta * y)) + delta * (y - x)
     gap = log1p_scaled(delta, g)
@@ -104,11 +104,11 @@ class BB7(PairCopula):
         if position == 1:  # Tau rises with delta everywhere.
             return low
 
-        def slope(x: Expr) -> Expr:
-            # The factor keeps it from vanishing where tau levels off at 1.
+        def tau_derivative(x: Expr) -> Expr:
+            # The factor keeps the derivative from vanishing as tau approaches 1.
             return derivative(tau(x), x) * exp(2 * x)
 
-        return frozen(solve(slope, start=low, low=low, high=high))
+        return frozen(solve(tau_derivative, start=low, low=low, high=high))
 
     @staticmethod
     def _tails(theta: Expr, delta: Expr) -> tuple[Expr, Expr]:

@@ -18,12 +18,12 @@ from pccmodels._parameters.parameter import Parameter, ParameterValue
 
 
 def _one_minus_power(base: Expr, rest: Expr, theta: Expr) -> Expr:
-    """Give 1 - base^theta, where rest = 1 - base."""
+    """Return 1 - base^theta, where rest = 1 - base."""
     return at_least(where(base < 0.5, 1 - power(base, theta), -expm1(theta * log1p(-rest))), TINY)
 
 
 def _eta(theta: Expr, delta: Expr) -> Expr:
-    """Give 1 - (1 - delta)^theta."""
+    """Return 1 - (1 - delta)^theta."""
     return _one_minus_power(1 - delta, delta, theta)
 
 
@@ -48,7 +48,7 @@ def _side(u: Probability, theta: Expr, delta: Expr) -> _Side:
 
 
 def _excess(x: _Side, y: _Side) -> Expr:
-    """Give log(S / (1 - a)), where S = 1 - a b / eta."""
+    """Return log(S / (1 - a)), where S = 1 - a b / eta."""
     return softplus(log(x.a) + log(y.rest) + x.p - y.p)
 
 
@@ -63,7 +63,7 @@ class BB8(PairCopula):
     theta
         At least 1, which is independence.
     delta
-        In (0, 1]; 1 gives Joe(theta). As delta falls with theta delta fixed, it nears Frank's.
+        In (0, 1]; 1 gives Joe(theta). The limit as delta falls, with theta delta fixed, is Frank.
     rotation
         0, 90, 180 or 270 degrees.
 

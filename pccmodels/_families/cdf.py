@@ -1,4 +1,4 @@
-"""A pair-copula's distribution function, accurate relative to its own size."""
+"""A pair-copula's distribution function, computed to high relative accuracy."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _CANCELLED = 1e-4  # A difference of probabilities that is this small has lost t
 
 
 def _overlap(u: Expr, v: Expr) -> Expr:
-    """Give u + v - 1. Where that is positive, 1 minus the larger argument is exact."""
+    """Return u + v - 1. Where that is positive, 1 minus the larger argument is exact."""
     return where(u < v, u - (1 - v), v - (1 - u))
 
 
@@ -24,7 +24,7 @@ def _integrated(
 ) -> Expr:
     """Integrate an h-function over the smaller argument of the nearer corner.
 
-    Strong dependence then puts the h-function's step at or beyond the end of the interval.
+    Under strong dependence the h-function's jump then lies at or beyond the end of the interval.
     """
     family = form.family
     orientation = form.orientation
@@ -52,7 +52,7 @@ def _integrated(
 
 
 def _inside_square(form: Form, u: Expr, v: Expr, parameters: Sequence[Expr]) -> Expr:
-    """Take a closed form where there is one and it does not cancel, and else the integral."""
+    """Return the CDF in closed form, or by quadrature if there is none or it loses precision."""
     orientation = form.orientation
     arranged = orientation.arrange(Probability.from_value(u), Probability.from_value(v))
     a, b = (
@@ -72,7 +72,7 @@ def _inside_square(form: Form, u: Expr, v: Expr, parameters: Sequence[Expr]) -> 
 
 
 def cdf_formula(form: Form, u: Expr, v: Expr, *parameters: Expr) -> list[Value]:
-    """Give P(U <= u, V <= v), within the Fréchet bounds."""
+    """Return P(U <= u, V <= v), within the Fréchet bounds."""
     u = u.clip(0, 1)
     v = v.clip(0, 1)
     value = _inside_square(form, u, v, parameters)

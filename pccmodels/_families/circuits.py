@@ -17,7 +17,7 @@ from pccmodels._scales import LIMIT
 def density(
     builder: NetworkBuilder, form: Form, u: int, v: int, *parameters: int
 ) -> list[list[int]]:
-    """Wire up the log density."""
+    """Add the stages of the log density to a network."""
     outside_u, first = UNIFORM.add(builder, u)
     outside_v, second = UNIFORM.add(builder, v)
     step = add_step(builder, form, first, second, parameters)
@@ -25,13 +25,13 @@ def density(
 
 
 def distribution(builder: NetworkBuilder, form: Form, *wires: int) -> list[list[int]]:
-    """Wire up the CDF."""
+    """Add the stages of the CDF to a network."""
     formula = Formula(cdf_formula, (form._replace(surface=None),))  # One kernel serves any surface.
     return [builder.add(formula, wires, constants=form.lookups)]
 
 
-def _close(logit: Expr, given: Expr, target: Expr) -> list[Value]:
-    """Give the probability with this logit, exact where `target` is 0 or 1."""
+def _to_probability(logit: Expr, given: Expr, target: Expr) -> list[Value]:
+    """Return the probability with this logit, exact where `target` is 0 or 1."""
     value = where(logit < 0.1 - LIMIT, 0, Probability.from_logit(logit).value)
     value = where((target > 0) & (target < 1) | is_nan(logit), value, target)
     return [where((given >= 0) & (given <= 1) & (target >= 0) & (target <= 1), value, math.nan)]
@@ -46,7 +46,7 @@ def conditional(
     target: int,
     *parameters: int,
 ) -> list[list[int]]:
-    """Wire up an h-function or its inverse."""
+    """Add the stages of an h-function or its inverse to a network."""
     _, known = UNIFORM.add(builder, given)
     _, other = UNIFORM.add(builder, target)
     if inverse:
@@ -55,4 +55,4 @@ def conditional(
         result = add_step(builder, form, known, other, parameters).second
     else:
         result = add_step(builder, form, other, known, parameters).first
-    return [builder.add(Formula(_close), [result.on("logit"), given, target])]
+    return [builder.add(Formula(_to_probability), [result.on("logit"), given, target])]

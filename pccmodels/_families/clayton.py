@@ -12,7 +12,7 @@ from pccmodels._parameters.parameter import Parameter, ParameterValue, log_link
 
 
 def _gap(u: Probability, v: Probability, theta: Expr) -> Expr:
-    """Give log(u / C), from the same for the smaller argument, which cannot overflow."""
+    """Return log(u / C), computed via log(min(u, v) / C), which cannot overflow."""
     x, y = u.minus_log, v.minus_log
     larger, smaller = larger_and_smaller(x, y)
     rest = smaller * exprel(-theta * smaller) * exp(theta * (smaller - larger))
@@ -20,7 +20,7 @@ def _gap(u: Probability, v: Probability, theta: Expr) -> Expr:
 
 
 def lower_tail(theta: Expr) -> Expr:
-    """Give 2^(-1 / theta), which is 0 at theta = 0."""
+    """Return the lower tail dependence coefficient 2^(-1 / theta), which is 0 at theta = 0."""
     return where(theta > 1e-4, exp(-math.log(2) / theta), 0)
 
 
@@ -42,7 +42,7 @@ class Clayton(PairCopula):
     >>> print(f"{copula.tau:.3f} {lower:.3f} {upper:.3f}")
     0.500 0.707 0.000
 
-    Negative dependence takes a rotation.
+    Negative dependence needs a rotation.
 
     >>> pcc.Clayton.from_tau(-0.5, rotation=90)
     Clayton(theta=2, rotation=90)

@@ -1,7 +1,7 @@
-"""The pieces of a step over cells, each as a stage of a network.
+"""The step over an edge with a discrete argument, split into separate stages of a network.
 
-As one formula, a step holds four copies of the CDF and four of a quadrature. With its second
-derivatives it then takes three times as long to compile.
+As one formula, the step would hold four copies of the CDF and four of a quadrature. With its
+second derivatives it would take three times as long to compile.
 """
 
 from __future__ import annotations
@@ -22,12 +22,12 @@ _LOG_DENSITIES = (intervals.strip, intervals.rectangle)
 
 
 def _piece(piece: Piece, family: Family, swapped: bool, *arguments: Expr) -> list[Value]:
-    """Take the piece's values, the parameters, any lookup, and the result out of range."""
+    """Evaluate a piece from its inputs, the parameters, any lookup, and the fallback result."""
     *inputs, fallback = arguments
     count = len(inputs) - len(family.parameters) - family.has_surface
     parameters = inputs[count:]
     invalid = family.excludes(parameters)
-    # A quadrature gives up on NaN at once, but would labour over nonsense.
+    # A quadrature stops at once on NaN, but would iterate at length on invalid parameters.
     for k in range(len(family.parameters)):
         parameters[k] = where(invalid, math.nan, parameters[k])
     result = piece(intervals.OrientedCopula(family, parameters, swapped), *inputs[:count])
@@ -41,7 +41,7 @@ def _rotate(*arguments: Expr) -> list[Expr]:
 
 @dataclass(frozen=True, eq=False)
 class DiscreteStages:
-    """The `Pieces` of one edge. Under parameters outside their range, it hands on `fallback`."""
+    """The `Pieces` of one edge. If a parameter is out of range, the h-functions are `fallback`."""
 
     builder: NetworkBuilder
     form: Form

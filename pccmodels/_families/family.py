@@ -1,4 +1,4 @@
-"""A family and a pair-copula as the rest of the package reads them.
+"""Internal views of a pair-copula and its family, for the rest of the package.
 
 A family's class is public, so its ranges and formulas have private names. This is the one module
 that reads them from outside.
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 
 class Sufficient(NamedTuple):
-    """Statistics of a row, and the most likely parameters given the means of those."""
+    """A row's sufficient statistics, and the maximum likelihood estimate given their means."""
 
     statistics: Callable[[Probability, Probability], Sequence[Expr]]
     most_likely: Callable[..., Sequence[Expr]]
@@ -40,7 +40,7 @@ class Sufficient(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Family:
-    """The ranges and formulas of an unrotated family. `PairCopula` describes each."""
+    """The parameter ranges and formulas of an unrotated family, as documented in `PairCopula`."""
 
     copula: type[PairCopula]
     parameters: tuple[Parameter, ...]
@@ -71,30 +71,30 @@ class Family:
 
     @property
     def name(self) -> str:
-        """The name of its class."""
+        """The name of the family's class."""
         return self.copula.__name__
 
     @property
     def is_built_in(self) -> bool:
-        """Whether its class is the library's, and not a user's."""
+        """Whether the family is defined by the library, and not by a user."""
         return self.copula.__module__.startswith(f"{__package__}.")
 
     @property
     def signed(self) -> bool:
-        """Whether it reaches negative dependence without a rotation."""
+        """Whether the family allows negative dependence without a rotation."""
         return bool(self.parameters) and self.parameters[0].signed
 
     @property
     def link(self) -> Link | None:
-        """The link of the first parameter, in a family where that alone decides tau."""
+        """The link function of the first parameter, if that parameter alone determines tau."""
         return self.parameters[0].link if self.parameters else None
 
     def excludes(self, arguments: Sequence[Expr]) -> Expr:
-        """Tell whether the parameters, which begin these arguments, are outside their range."""
+        """Return whether any parameter is out of range. Parameters come first in `arguments`."""
         return outside_range(self.parameters, arguments[: len(self.parameters)])
 
     def make(self, values: Iterable[ParameterValue], rotation: int = 0) -> PairCopula:
-        """Make a pair-copula, checking its values."""
+        """Build a pair-copula of this family, validating the parameter values."""
         return self.copula._make(values, rotation)
 
 
@@ -102,7 +102,7 @@ _DESCRIBED: dict[type[PairCopula], Family] = {}
 
 
 def family_of(copula: type[PairCopula]) -> Family:
-    """Give the one description of a class's family."""
+    """Return the unique `Family` that describes a pair-copula class."""
     return _DESCRIBED.get(copula) or _DESCRIBED.setdefault(copula, _describe(copula))
 
 
@@ -134,7 +134,7 @@ def _describe(copula: type[PairCopula]) -> Family:
 class Form(NamedTuple):
     """A family at one rotation: a pair-copula without its parameters' values.
 
-    A nonparametric one has a `surface` once it is estimated.
+    A nonparametric form has a `surface` once it is estimated.
     """
 
     family: Family
@@ -143,7 +143,7 @@ class Form(NamedTuple):
 
     @property
     def estimated_surface(self) -> Surface:
-        """The surface, which must be there."""
+        """The surface. Raises `ValueError` if it has not been estimated yet."""
         if self.surface is None:
             raise ValueError(
                 f"{self.family.name}() has no estimate yet. Take one from `fit` or `select`."
@@ -152,17 +152,17 @@ class Form(NamedTuple):
 
     @property
     def lookups(self) -> tuple[Lookup, ...]:
-        """What the family's formulas take after its parameters."""
+        """The lookups that the family's formulas take after the parameters."""
         return (self.estimated_surface.lookup,) if self.family.has_surface else ()
 
     @property
     def smoothing_degrees_of_freedom(self) -> float:
-        """What it adds to the number of parameters in an information criterion."""
+        """The surface's effective degrees of freedom, which an information criterion counts."""
         return 0 if self.surface is None else self.surface.degrees_of_freedom
 
     @property
     def title(self) -> str:
-        """Its name in a table or a plot, such as "Gumbel 180"."""
+        """The name shown in a table or a plot, such as "Gumbel 180"."""
         return f"{self.family.name} {self.rotation}" if self.rotation else self.family.name
 
     @property
@@ -171,32 +171,32 @@ class Form(NamedTuple):
         return ORIENTATIONS[self.rotation]
 
     def orientation_for(self, kinds: Kinds) -> Orientation:
-        """Give one that puts a point before a cell if it can, so that one kernel serves both."""
+        """Return the orientation, continuous argument first if possible, so kernels are shared."""
         orientation = self.orientation
         if self.family.exchangeable and orientation.arrange(*kinds) == (True, False):
             return orientation.exchanged
         return orientation
 
     def make(self, values: Iterable[ParameterValue]) -> PairCopula:
-        """Make a pair-copula of this form, checking its values."""
+        """Build a pair-copula of this form, validating the parameter values."""
         return self.family.copula._make(values, self.rotation, self.surface)
 
 
 def form_of(pair: PairCopula) -> Form:
-    """Give a pair-copula's family and rotation."""
+    """Return a pair-copula's family and rotation."""
     return Form(family_of(type(pair)), pair.rotation, pair._surface)
 
 
 def values_of(pair: PairCopula) -> tuple[HeldValue, ...]:
-    """Give a pair-copula's values, in the order of its family's parameters."""
+    """Return a pair-copula's parameter values, in the family's order."""
     return pair._values
 
 
 def numbers_of(pair: PairCopula) -> np.ndarray:
-    """Give the values of a pair-copula that has no more than a number for each; NaN for none."""
+    """Return a pair-copula's scalar parameter values as an array, with NaN for any left out."""
     return np.array(pair._values, dtype=float)
 
 
 def transposed(pair: PairCopula) -> PairCopula:
-    """Give the copula of (V, U)."""
+    """Return the copula of (V, U)."""
     return pair._transposed()

@@ -78,13 +78,13 @@ class Frank(PairCopula):
         along_v = log_exprel(-theta * v.value) - v.minus_log - log_exprel(-theta)
         g = log_exprel(-theta * u.value) - u.minus_log + along_v
         weak = exp(g) * log1prel(-theta * exp(g))
-        # Where 1 - theta e^g cancels, it is read off the h-function's denominator.
+        # Where 1 - theta e^g cancels, it is recovered from the h-function's denominator.
         strong = u.value - (along_v + cls._hfunc1(u, v, theta).minus_log) / theta
         return where(theta < 0, log1p_scaled(-theta, g), where(theta * exp(g) < 0.5, weak, strong))
 
     @staticmethod
     def _hinv1(u: Probability, p: Probability, theta: Expr) -> Probability:
-        # v is the mean of the logistic function over [low, low + width], and 1 - v its mirror's.
+        # v is the logistic function's mean on [low, low + width]; 1 - v, on the reflected interval.
         width = abs(theta)
         low = p.logit + theta * u.value - at_least(theta, 0)
 

@@ -18,7 +18,7 @@ from pccmodels._parameters.parameter import Link, Parameter, ParameterValue
 
 
 def correlation() -> Parameter:
-    """Describe the correlation of an elliptical copula."""
+    """Return the correlation parameter of an elliptical copula."""
     return Parameter(
         -1,
         1,
@@ -31,24 +31,24 @@ def correlation() -> Parameter:
 
 
 def unexplained(rho: Expr) -> Expr:
-    """Give 1 - rho^2, accurately near both ends."""
+    """Return 1 - rho^2, accurately near both ends."""
     return (1 - rho) * (1 + rho)
 
 
 def elliptical_tau(rho: Expr) -> Expr:
-    """Give Kendall's tau of any elliptical copula with this correlation."""
+    """Return Kendall's tau of any elliptical copula with this correlation."""
     return 2 / math.pi * asin(rho)
 
 
 def elliptical_rho(tau: Expr) -> Expr:
-    """Give the correlation of any elliptical copula with this Kendall's tau."""
+    """Return the correlation of any elliptical copula with this Kendall's tau."""
     return sin(math.pi / 2 * tau)
 
 
-def slopes_in_logits(
+def derivatives_in_logits(
     hfunc1: Callable[..., Probability], u: Probability, v: Probability, *parameters: Expr
 ) -> list[tuple[Expr, Expr]]:
-    """Give an exchangeable CDF's slopes in its arguments' logits, as `with_slopes` takes them."""
+    """Return an exchangeable CDF's derivatives in the logits of u and v, for `with_slopes`."""
     return [
         (p.logit, hfunc1(p, other, *parameters).value * p.value * p.complement.value)
         for p, other in ((u, v), (v, u))
@@ -59,7 +59,7 @@ def _moments(u: Probability, v: Probability) -> list[Expr]:
     return [u.score * u.score + v.score * v.score, u.score * v.score]
 
 
-def _most_likely_rho(squares: Expr, product: Expr) -> list[Expr]:
+def _mle_of_rho(squares: Expr, product: Expr) -> list[Expr]:
     """Solve the likelihood equation, a cubic with one root that has the sign of the product."""
     size = abs(product)
     root = solve(lambda r: ((r - size) * r + squares - 1) * r - size, start=1, low=0, high=1)
@@ -87,7 +87,7 @@ class Gaussian(PairCopula):
 
     rho = correlation()
     _scale = "normal"
-    _sufficient = Sufficient(_moments, _most_likely_rho)
+    _sufficient = Sufficient(_moments, _mle_of_rho)
 
     def __init__(self, rho: ParameterValue = None) -> None:
         super().__init__(rho)
@@ -105,7 +105,7 @@ class Gaussian(PairCopula):
     @classmethod
     def _cdf(cls, u: Probability, v: Probability, rho: Expr) -> Expr:
         value, in_rho = normal_pair_cdf(u, v, rho)
-        return with_slopes(value, [*slopes_in_logits(cls._hfunc1, u, v, rho), (rho, in_rho)])
+        return with_slopes(value, [*derivatives_in_logits(cls._hfunc1, u, v, rho), (rho, in_rho)])
 
     @staticmethod
     def _hinv1(u: Probability, p: Probability, rho: Expr) -> Probability:

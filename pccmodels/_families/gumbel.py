@@ -33,7 +33,7 @@ def log_norm(log_x: Expr, log_y: Expr, theta: Expr) -> LogNorm:
 
 
 def upper_tail(theta: Expr) -> Expr:
-    """Give 2 - 2^(1 / theta)."""
+    """Return the upper tail dependence coefficient 2 - 2^(1 / theta)."""
     return -2 * expm1(math.log(2) * (1 - theta) / theta)
 
 
@@ -55,7 +55,7 @@ class Gumbel(PairCopula):
     >>> print(f"{copula.tau:.3f} {lower:.3f} {upper:.3f}")
     0.500 0.000 0.586
 
-    A half turn moves the dependence to the lower tail.
+    A rotation by 180 degrees moves the dependence to the lower tail.
 
     >>> lower, upper = pcc.Gumbel(2.0, rotation=180).tail_dependence
     >>> print(f"{lower:.3f} {upper:.3f}")

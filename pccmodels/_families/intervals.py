@@ -1,8 +1,9 @@
-"""An unrotated pair-copula at cells, as Panagiotelis, Czado and Joe (2012) define it.
+"""An unrotated pair-copula with discrete arguments (Panagiotelis, Czado and Joe, 2012).
 
-Every quantity is a difference: of h-functions across a cell, or of the CDF between its corners.
-That is quick, but it cancels in a narrow cell and in a far corner. In just those rows the quantity
-is taken as a mean over the cell, which cancels nowhere and is smooth down to a cell of no width.
+A discrete value x stands for the probability interval from F(x-) to F(x). Every quantity is then a
+difference: of h-functions across an interval, or of the CDF at a rectangle's corners. That is fast,
+but suffers cancellation in a narrow interval and far in the tails. In those rows only, the quantity
+is computed as a mean over the interval, which never cancels and stays smooth down to zero width.
 """
 
 from __future__ import annotations
@@ -23,10 +24,10 @@ from pccmodels._kernels.probability import Probability, saturate
 from pccmodels._scales import LIMIT
 from pccmodels._tensors import Tensor
 
-_CANCELLED = 1e-5  # A difference that is this small a share of its terms has too few digits left.
-_UNDERFLOWED = 1e-140  # A second derivative divides by its square.
-_INFINITE = 1e300  # The logit of an end of the unit interval, in a difference.
-_SATURATING = (660.0, 710.0)  # Logits between these may owe their value to a family's limit.
+_CANCELLED = 1e-5  # A difference this small, relative to its terms, has too few digits left.
+_UNDERFLOWED = 1e-140  # Second derivatives divide by the square of a probability.
+_INFINITE = 1e300  # Stands for the infinite logit of 0 or 1 in a difference.
+_SATURATING = (660.0, 710.0)  # Logits in this range may have been clipped by a family's formula.
 
 
 def _log_logistic_density(logit: Expr) -> Expr:
@@ -34,27 +35,30 @@ def _log_logistic_density(logit: Expr) -> Expr:
 
 
 def log_difference(left: Expr, right: Expr) -> Expr:
-    """Give the log of the difference between the probabilities that have these logits."""
+    """Return the log of the difference between the probabilities that have these logits."""
     return log1mexp(right - left) - softplus(left) - softplus(-right)
 
 
-def _log_chance(left: Expr, right: Expr) -> list[Expr]:
+def _log_probability(left: Expr, right: Expr) -> list[Expr]:
     log_width = log_difference(*(end.clip(-_INFINITE, _INFINITE) for end in (left, right)))
     return [where(right <= left, -math.inf, log_width)]
 
 
 def log_probability(left: Tensor, right: Tensor) -> Tensor:
-    """Do as `log_difference`, on arrays of logits that may be infinite."""
-    [result] = apply(Formula(_log_chance), [left, right])
+    """Return `log_difference` for arrays of logits, which may be infinite."""
+    [result] = apply(Formula(_log_probability), [left, right])
     return result
 
 
-def within(level: Expr, low: Expr, high: Expr) -> list[Expr]:
-    """Give the log of an interval's probability, and the logit that lies `level` of the way up."""
+def within(uniform: Expr, low: Expr, high: Expr) -> list[Expr]:
+    """Return an interval's log probability, and its quantile at `uniform` as a logit.
+
+    All three arguments are logits.
+    """
     is_empty = high <= low
     log_width = log_difference(low, high)
-    below = log_sum(-softplus(-low), log_width - softplus(-level))
-    above = log_sum(-softplus(high), log_width - softplus(level))
+    below = log_sum(-softplus(-low), log_width - softplus(-uniform))
+    above = log_sum(-softplus(high), log_width - softplus(uniform))
     return [where(is_empty, -math.inf, log_width), where(is_empty, low, below - above)]
 
 
@@ -63,13 +67,13 @@ def _is_an_end(logit: Expr) -> Expr:
 
 
 class ProbabilityInterval(NamedTuple):
-    """An interval of probabilities, by the logits of its ends. Those of 0 and 1 are the limit's."""
+    """A probability interval, held as the logits of its ends. 0 and 1 are -LIMIT and LIMIT."""
 
     left: Expr
     right: Expr
 
     def mirrored(self, direction: Value) -> ProbabilityInterval:
-        """Give the cell of the complement if `direction` is -1, and else the cell itself."""
+        """Return the interval of 1 - p if `direction` is -1, and otherwise this interval."""
         kept = wrap(direction) > 0
         return ProbabilityInterval(
             where(kept, self.left, -self.right), where(kept, self.right, -self.left)
@@ -77,22 +81,22 @@ class ProbabilityInterval(NamedTuple):
 
     @property
     def length(self) -> Expr:
-        """Its width in logits."""
+        """The width on the logit scale."""
         return self.right - self.left
 
     @property
     def log_width(self) -> Expr:
-        """The log of its probability."""
+        """The log of the width on the probability scale."""
         return log_difference(*(where(_is_an_end(x), _INFINITE * sign(x), x) for x in self))
 
     @property
-    def log_mean_slope(self) -> Expr:
-        """The log of its probability over its `length`, which is smooth at no width."""
+    def log_mean_derivative(self) -> Expr:
+        """The log of the probability per unit of `length`, which is smooth at zero width."""
         return log_exprel(-self.length) - softplus(self.left) - softplus(-self.right)
 
     @property
     def middle(self) -> Expr:
-        """The logit of the probability halfway across it."""
+        """The logit of the midpoint on the probability scale."""
         below = sigmoid(self.left) + sigmoid(self.right)
         above = sigmoid(-self.left) + sigmoid(-self.right)
         return saturate(log(below / above))
@@ -104,46 +108,50 @@ def _either(condition: Expr, a: ProbabilityInterval, b: ProbabilityInterval) -> 
 
 @dataclass(frozen=True, eq=False)
 class OrientedCopula:
-    """A family at some parameters, as a copula of X and Y: its own arguments, or them `swapped`."""
+    """A family with parameter values, as the copula of (X, Y), or transposed if `swapped`."""
 
     family: Family
     parameters: Sequence[Expr]
     swapped: bool = False
 
     def arguments(self, x: Expr, y: Expr) -> list[Probability | Expr]:
-        """Give what the family's formulas take, from two logits."""
+        """Return the arguments of the family's formulas, given two logits."""
         ordered = (y, x) if self.swapped else (x, y)
         return [*map(Probability.from_logit, ordered), *self.parameters]
 
     def hfunc(self, x: Expr, y: Expr) -> Expr:
-        """Give the logit of P(Y <= y | X = x)."""
+        """Return the logit of P(Y <= y | X = x)."""
         hfunc = self.family.hfunc2 if self.swapped else self.family.hfunc1
         return hfunc(*self.arguments(x, y)).logit
 
-    def hinv(self, x: Expr, level: Expr) -> Expr:
-        """Give the y at which `hfunc` equals `level`."""
+    def hinv(self, x: Expr, uniform: Expr) -> Expr:
+        """Return the y at which `hfunc` equals `uniform`."""
         hinv = self.family.hinv2 if self.swapped else self.family.hinv1
-        return hinv(*self.arguments(x, level)).logit
+        return hinv(*self.arguments(x, uniform)).logit
 
 
 def _strip(
     copula: OrientedCopula,
     x: Expr,
-    cell: ProbabilityInterval,
+    interval: ProbabilityInterval,
     given_x: ProbabilityInterval,
     wanted: Expr | None = None,
 ) -> Expr:
-    depth = at_least(given_x.left, -given_x.right)  # How far into a tail the whole of it lies.
+    depth = at_least(given_x.left, -given_x.right)  # How far into a tail the whole interval lies.
     least_length = _CANCELLED * at_least(0.1 * depth, 1)
-    too_narrow = (given_x.length < least_length) | (cell.length < _CANCELLED)
+    too_narrow = (given_x.length < least_length) | (interval.length < _CANCELLED)
     cancelled = too_narrow | ((depth > _SATURATING[0]) & (depth < _SATURATING[1]))
 
     def weighted_density(y: Expr) -> list[Expr]:
         return [copula.family.logpdf(*copula.arguments(x, y)) + _log_logistic_density(y)]
 
     needed = cancelled if wanted is None else cancelled & wanted
-    [mean] = log_means(weighted_density, 1, *cell, wanted=needed)
-    return where(cancelled, mean - cell.log_mean_slope, log_difference(*given_x) - cell.log_width)
+    [mean] = log_means(weighted_density, 1, *interval, wanted=needed)
+    return where(
+        cancelled,
+        mean - interval.log_mean_derivative,
+        log_difference(*given_x) - interval.log_width,
+    )
 
 
 def _mean_of_strips(
@@ -154,13 +162,13 @@ def _mean_of_strips(
         return [_strip(copula, x, of_y, given_x, wanted) + _log_logistic_density(x)]
 
     [mean] = log_means(weighted_strip, 1, *of_x, wanted=wanted)
-    return mean - of_x.log_mean_slope
+    return mean - of_x.log_mean_derivative
 
 
 def _mean_density(
     copula: OrientedCopula, of_x: ProbabilityInterval, of_y: ProbabilityInterval, wanted: Expr
 ) -> Expr:
-    """Integrate along the narrower cell. A ridge of the density is then no narrow peak."""
+    """Return the log mean density, integrating over the narrower interval to avoid a sharp peak."""
     along_x = of_x.length <= of_y.length
     if copula.family.exchangeable:
         narrower, wider = _either(along_x, of_x, of_y), _either(along_x, of_y, of_x)
@@ -171,13 +179,13 @@ def _mean_density(
     return where(along_x, first, second)
 
 
-# The pieces from which a step is put together. Each takes single values, so that it can be a stage
-# of a network, and takes what other pieces have computed, so that nothing is computed twice.
+# The pieces of a discrete step. Each takes scalars, so that it can be a stage of a network, and
+# takes the results of other pieces as arguments, so that nothing is computed twice.
 
 
 def corner(copula: OrientedCopula, x: Expr, y: Expr) -> Expr:
-    """Give P(X <= x, Y <= y); or NaN, if the family has no formula for it."""
-    # At an end the formula is not needed, and NaN stops any loop in it at once.
+    """Return P(X <= x, Y <= y), or NaN if the family has no formula for its CDF."""
+    # At 0 or 1 the formula is not needed, and NaN stops any loop in it at once.
     inner = [where(_is_an_end(logit), math.nan, logit) for logit in (x, y)]
     formula = copula.family.cdf(*copula.arguments(*inner))
     value = math.nan if formula is None else formula
@@ -186,17 +194,17 @@ def corner(copula: OrientedCopula, x: Expr, y: Expr) -> Expr:
 
 
 def given_point(copula: OrientedCopula, x: Expr, y: Expr) -> Expr:
-    """Give the logit of P(Y <= y | X = x), where y is an end of a cell."""
+    """Return the logit of P(Y <= y | X = x), where y is an end of a probability interval."""
     return where(_is_an_end(y), _INFINITE * sign(y), copula.hfunc(x, y))
 
 
-def given_cell(
+def given_interval(
     copula: OrientedCopula, x_left: Expr, x_right: Expr, y: Expr, *corners: Expr
 ) -> Expr:
-    """Give the logit of P(Y <= y | X in a cell), from the corners at the cell's two ends."""
-    cell = ProbabilityInterval(x_left, x_right)
+    """Return the logit of P(Y <= y | X in an interval), given `corner` at both ends."""
+    interval = ProbabilityInterval(x_left, x_right)
     below = corners[1] - corners[0]
-    above = exp(cell.log_width) - below
+    above = exp(interval.log_width) - below
     least = _CANCELLED * corners[1] + _UNDERFLOWED
     cancelled = negated((below > least) & (above > least) | _is_an_end(y))
 
@@ -205,31 +213,33 @@ def given_cell(
         weight = _log_logistic_density(x)
         return [weight - softplus(-logit), weight - softplus(logit)]
 
-    lower_tail, upper_tail = log_means(weighted_tails, 2, *cell, wanted=cancelled)
+    lower_tail, upper_tail = log_means(weighted_tails, 2, *interval, wanted=cancelled)
     logit = where(cancelled, lower_tail - upper_tail, log(below / above))
     return where(_is_an_end(y), y, logit)
 
 
-def quantile_given_cell(copula: OrientedCopula, x_left: Expr, x_right: Expr, level: Expr) -> Expr:
-    """Give the y at which `given_cell` equals `level`."""
+def quantile_given_interval(
+    copula: OrientedCopula, x_left: Expr, x_right: Expr, uniform: Expr
+) -> Expr:
+    """Return the y at which `given_interval` equals `uniform`."""
 
     def residual(y: Expr) -> Expr:
         corners = [corner(copula, x, y) for x in (x_left, x_right)]
-        return given_cell(copula, x_left, x_right, y, *corners) - level
+        return given_interval(copula, x_left, x_right, y, *corners) - uniform
 
-    start = saturate(copula.hinv(ProbabilityInterval(x_left, x_right).middle, level))
+    start = saturate(copula.hinv(ProbabilityInterval(x_left, x_right).middle, uniform))
     return solve(residual, start, -LIMIT, LIMIT)
 
 
 def strip(copula: OrientedCopula, x: Expr, y_left: Expr, y_right: Expr, *given_x: Expr) -> Expr:
-    """Give the log of the mean density over a cell at a point x, from `given_point` at its ends."""
+    """Return the log mean density over y's interval at a point x, given both `given_point`s."""
     return _strip(copula, x, ProbabilityInterval(y_left, y_right), ProbabilityInterval(*given_x))
 
 
 def rectangle(
     copula: OrientedCopula, x_left: Expr, x_right: Expr, y_left: Expr, y_right: Expr, *corners: Expr
 ) -> Expr:
-    """Give the log of the mean density over two cells, from the corners in order of x and y."""
+    """Return the log mean density over a rectangle, given its corners ordered by x, then y."""
     of_x = ProbabilityInterval(x_left, x_right)
     of_y = ProbabilityInterval(y_left, y_right)
     lowest, at_y_right, at_x_right, highest = corners

@@ -23,43 +23,43 @@ from pccmodels._parameters.parameter import Parameter, ParameterValue, log_link
 
 
 def exponent(u: Probability, theta: Expr) -> Expr:
-    """Give p in (1 - u)^theta = e^-p."""
+    """Return p in (1 - u)^theta = e^-p."""
     return theta * u.complement.minus_log
 
 
 def log_generator(p: Expr) -> Expr:
-    """Give log(-log(1 - e^-p)), the log of Joe's generator, which may itself underflow."""
+    """Return log(-log(1 - e^-p)), the log of Joe's generator, which may itself underflow."""
     return where(p > 45, -p, log(-log1mexp(p)))
 
 
 def _generator_over_power(p: Expr) -> Expr:
-    """Give -log(1 - e^-p) / e^-p."""
+    """Return -log(1 - e^-p) / e^-p."""
     return where(p > 1, log1prel(-exp(-p)), -log1mexp(p) * exp(p))
 
 
 def inverse_generator(total: Expr, log_rest: Expr, theta: Expr) -> Expr:
-    """Give 1 - S^(1 / theta), from -log(1 - S) where S is near 1 and from log S elsewhere."""
+    """Return 1 - S^(1 / theta), from -log(1 - S) where S is near 1 and from log S elsewhere."""
     return -expm1(where(log_rest < -0.5, log_rest, log1p(-exp(-total))) / theta)
 
 
 def excess(p: Expr, log_gap: Expr) -> Expr:
-    """Give log(S e^p), where 1 - S = (1 - e^-p) e^-gap."""
+    """Return log(S e^p), where 1 - S = (1 - e^-p) e^-gap."""
     return softplus(log_gap + log(exprel(-exp(log_gap))) + log1mexp(p) + p)
 
 
 def _joint_excess(p: Expr, q: Expr) -> Expr:
-    """Give log(S e^p), where 1 - S = (1 - e^-p)(1 - e^-q)."""
+    """Return log(S e^p), where 1 - S = (1 - e^-p)(1 - e^-q)."""
     return softplus(p - q + log1mexp(p))
 
 
 def tau_integrand(u: Probability, theta: Expr) -> Expr:
-    """Give -theta phi(u) / phi'(u), where phi is Joe's generator."""
+    """Return -theta phi(u) / phi'(u), where phi is Joe's generator."""
     p = exponent(u, theta)
     return -_generator_over_power(p) * expm1(-p) * u.complement.value
 
 
 def joe_tau(theta: Expr) -> Expr:
-    """Give Kendall's tau of Joe(theta), which is 1 + 4 times the integral of phi / phi'."""
+    """Return Kendall's tau of Joe(theta), which is 1 + 4 times the integral of phi / phi'."""
     integral = integrate(lambda logit: tau_integrand(Probability.from_logit(logit), theta))
     return 1 - 4 * integral / theta
 

@@ -12,13 +12,13 @@ _TAU_TOLERANCE = 1e-9
 
 
 def tau_formula(family: Family, sign: Expr, *parameters: Expr) -> list[Value]:
-    """Give Kendall's tau under a rotation of this sign."""
+    """Return Kendall's tau, multiplied by the rotation's sign."""
     invalid = outside_range(family.parameters, parameters)
     return [where(invalid, math.nan, sign * family.tau(*parameters))]
 
 
 def tails_formula(family: Family, sign_a: Expr, sign_b: Expr, *parameters: Expr) -> list[Value]:
-    """Give the lower and the upper coefficient. A quarter turn moves both off the diagonal."""
+    """Return the lower and upper tail dependence coefficients; 0 at rotations of 90 and 270."""
     lower, upper = family.tails(*parameters)
     invalid = outside_range(family.parameters, parameters)
     upright = sign_a + sign_b > 1
@@ -30,8 +30,8 @@ def tails_formula(family: Family, sign_a: Expr, sign_b: Expr, *parameters: Expr)
 
 
 def from_tau_formula(family: Family, position: int, tau: Expr, *known: Expr) -> list[Value]:
-    """Give the parameter, or minus infinity, which no range holds, if there is none."""
+    """Return the parameter value with this tau, or minus infinity (never valid) if none exists."""
     found = family.from_tau(position, tau, *known)
     error = family.tau(*known[:position], found, *known[position:]) - tau
-    reached = (abs(error) < _TAU_TOLERANCE) & (abs(tau) < 1)
-    return [where(is_nan(tau), tau, where(reached, found, -math.inf))]
+    attained = (abs(error) < _TAU_TOLERANCE) & (abs(tau) < 1)
+    return [where(is_nan(tau), tau, where(attained, found, -math.inf))]

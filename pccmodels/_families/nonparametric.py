@@ -1,4 +1,4 @@
-"""The pair-copula whose shape comes from the data."""
+"""The nonparametric pair-copula."""
 
 from __future__ import annotations
 
@@ -8,15 +8,15 @@ import numpy as np
 
 from pccmodels._families.base import PairCopula
 from pccmodels._families.family import form_of
-from pccmodels._families.surface import REACH, TABLES, Surface
+from pccmodels._families.surface import MAX_SCORE, TABLES, Surface
 from pccmodels._kernels.elementary import TINY, log, nearest_whole
 from pccmodels._kernels.expression import Expr, at_least, frozen
 from pccmodels._kernels.lookup import look_up
 from pccmodels._kernels.probability import Probability
 
 
-class _Place(NamedTuple):
-    """Where a probability lies: past which knot, and how much of that interval is on each side."""
+class _GridPosition(NamedTuple):
+    """A probability's position on the grid: the knot below, and its bin's fraction on each side."""
 
     knot: Expr
     width: Expr
@@ -24,9 +24,9 @@ class _Place(NamedTuple):
     ahead: Expr
 
     @classmethod
-    def of(cls, p: Probability, surface: Expr) -> _Place:
+    def of(cls, p: Probability, surface: Expr) -> _GridPosition:
         last = look_up(surface, 0) - 1
-        position = (frozen(p.score) + REACH) * last / (2 * REACH)
+        position = (frozen(p.score) + MAX_SCORE) * last / (2 * MAX_SCORE)
         knot = nearest_whole((position - 0.5).clip(0, last - 1))
         start = look_up(surface, 1 + knot)
         width = look_up(surface, 2 + knot) - start
@@ -36,38 +36,38 @@ class _Place(NamedTuple):
         return cls(knot, width, passed, ahead=at_least((p.complement.value - beyond) / width, 0))
 
     def between(self, first: Expr, second: Expr) -> Expr:
-        """Interpolate between values at the two knots."""
+        """Interpolate linearly between values at the two knots."""
         return self.ahead * first + self.passed * second
 
     def integral_so_far(self, first: Expr, second: Expr) -> Expr:
-        """Integrate that line from the first knot."""
+        """Integrate the linear interpolant from the first knot to this position."""
         return 0.5 * self.width * self.passed * (first + self.between(first, second))
 
     def integral_ahead(self, first: Expr, second: Expr) -> Expr:
-        """Integrate it on to the second."""
+        """Integrate the linear interpolant from this position to the second knot."""
         return 0.5 * self.width * self.ahead * (second + self.between(first, second))
 
 
-class _Patch:
-    """The rectangle of the grid in which a point lies. All its sums are of positive terms."""
+class _GridSquare:
+    """The grid square that contains a point. Sums over it have only positive terms."""
 
     def __init__(self, u: Probability, v: Probability, surface: Expr) -> None:
-        self.u = _Place.of(u, surface)
-        self.v = _Place.of(v, surface)
+        self.u = _GridPosition.of(u, surface)
+        self.v = _GridPosition.of(v, surface)
         self._surface = surface
 
     def at(self, table: str, u_step: int, v_step: int) -> Expr:
-        """Read one of the surface's tables at a corner."""
+        """Return the value of one of the surface's tables at a corner."""
         size = look_up(self._surface, 0)
-        line = TABLES.index(table) * size + self.u.knot + u_step
-        return look_up(self._surface, 1 + size + line * size + self.v.knot + v_step)
+        row = TABLES.index(table) * size + self.u.knot + u_step
+        return look_up(self._surface, 1 + size + row * size + self.v.knot + v_step)
 
     def along_u(self, table: str, v_step: int) -> tuple[Expr, Expr]:
-        """Read it at both ends of the lower or the upper side."""
+        """Return a table's values at both ends of the lower or upper side."""
         return self.at(table, 0, v_step), self.at(table, 1, v_step)
 
     def along_v(self, table: str, u_step: int) -> tuple[Expr, Expr]:
-        """Read it at both ends of the left or the right side."""
+        """Return a table's values at both ends of the left or right side."""
         return self.at(table, u_step, 0), self.at(table, u_step, 1)
 
 
@@ -76,7 +76,7 @@ def _share(lower: Expr, upper: Expr) -> Probability:
 
 
 class Nonparametric(PairCopula):
-    """A pair-copula for shapes that no family has, such as a hump.
+    """A pair-copula for shapes that no parametric family has, such as non-monotone dependence.
 
     `fit` and `select` estimate it by local likelihood on normal scores, and keep its density on a
     grid, with exactly uniform margins. It has no entry in `params`, but AIC and BIC count its
@@ -111,7 +111,7 @@ class Nonparametric(PairCopula):
 
     @property
     def degrees_of_freedom(self) -> float:
-        """The number of parameters that the estimate is worth."""
+        """The effective degrees of freedom of the estimate."""
         return self._estimate.degrees_of_freedom
 
     @property
@@ -124,31 +124,31 @@ class Nonparametric(PairCopula):
 
     @staticmethod
     def _logpdf(u: Probability, v: Probability, surface: Expr) -> Expr:
-        patch = _Patch(u, v, surface)
+        square = _GridSquare(u, v, surface)
         return log(
-            patch.v.between(*(patch.u.between(*patch.along_u("heights", k)) for k in (0, 1)))
+            square.v.between(*(square.u.between(*square.along_u("heights", k)) for k in (0, 1)))
         )
 
     @staticmethod
     def _hfunc1(u: Probability, v: Probability, surface: Expr) -> Probability:
-        patch = _Patch(u, v, surface)
-        heights = [patch.u.between(*patch.along_u("heights", k)) for k in (0, 1)]
-        below = patch.u.between(*patch.along_u("below", 0)) + patch.v.integral_so_far(*heights)
-        above = patch.u.between(*patch.along_u("above", 1)) + patch.v.integral_ahead(*heights)
+        square = _GridSquare(u, v, surface)
+        heights = [square.u.between(*square.along_u("heights", k)) for k in (0, 1)]
+        below = square.u.between(*square.along_u("below", 0)) + square.v.integral_so_far(*heights)
+        above = square.u.between(*square.along_u("above", 1)) + square.v.integral_ahead(*heights)
         return _share(below, above)
 
     @staticmethod
     def _hfunc2(u: Probability, v: Probability, surface: Expr) -> Probability:
-        patch = _Patch(u, v, surface)
-        heights = [patch.v.between(*patch.along_v("heights", k)) for k in (0, 1)]
-        left = patch.v.between(*patch.along_v("left", 0)) + patch.u.integral_so_far(*heights)
-        right = patch.v.between(*patch.along_v("right", 1)) + patch.u.integral_ahead(*heights)
+        square = _GridSquare(u, v, surface)
+        heights = [square.v.between(*square.along_v("heights", k)) for k in (0, 1)]
+        left = square.v.between(*square.along_v("left", 0)) + square.u.integral_so_far(*heights)
+        right = square.v.between(*square.along_v("right", 1)) + square.u.integral_ahead(*heights)
         return _share(left, right)
 
     @staticmethod
     def _cdf(u: Probability, v: Probability, surface: Expr) -> Expr:
-        patch = _Patch(u, v, surface)
-        under = patch.u.integral_so_far(*patch.along_u("below", 0))
-        beside = patch.v.integral_so_far(*patch.along_v("left", 0))
-        sides = [patch.u.integral_so_far(*patch.along_u("heights", k)) for k in (0, 1)]
-        return patch.at("cdf", 0, 0) + under + beside + patch.v.integral_so_far(*sides)
+        square = _GridSquare(u, v, surface)
+        under = square.u.integral_so_far(*square.along_u("below", 0))
+        beside = square.v.integral_so_far(*square.along_v("left", 0))
+        sides = [square.u.integral_so_far(*square.along_u("heights", k)) for k in (0, 1)]
+        return square.at("cdf", 0, 0) + under + beside + square.v.integral_so_far(*sides)

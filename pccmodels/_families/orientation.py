@@ -1,8 +1,8 @@
 """What a rotation does to a copula's arguments.
 
-A rotated copula of (first, second) is the unrotated one of (a, b). A rotation may swap the two,
-which is a matter of which column is read as which, and may take the complement of either, which on
-the scale of logits or of normal scores is a change of sign.
+A rotated copula of (first, second) is the unrotated copula of (a, b). A rotation may swap the two
+arguments, which only changes the order in which columns are read. It may also replace either by its
+complement, which is a change of sign on the scale of logits or of normal scores.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 Item = TypeVar("Item")
 
 Kinds: TypeAlias = tuple[bool, bool]
-"""For each of two arguments, whether it is a cell and not a point."""
+"""For each of two arguments, whether it is discrete: a probability interval, and not a point."""
 
 
 class Orientation(NamedTuple):
@@ -23,16 +23,16 @@ class Orientation(NamedTuple):
 
     @property
     def tau_sign(self) -> int:
-        """What the rotation does to the sign of Kendall's tau."""
+        """The factor, 1 or -1, by which the rotation multiplies Kendall's tau."""
         return self.signs[0] * self.signs[1]
 
     def arrange(self, first: Item, second: Item) -> tuple[Item, Item]:
-        """Put what belongs to (first, second) in the order (a, b), or the other way round."""
+        """Reorder two items from (first, second) to (a, b), or back again."""
         return (second, first) if self.swapped else (first, second)
 
     @property
     def exchanged(self) -> Orientation:
-        """The same with a and b the other way round, which an exchangeable family allows."""
+        """The orientation with a and b swapped, which is equivalent for an exchangeable family."""
         return Orientation(swapped=not self.swapped, signs=(self.signs[1], self.signs[0]))
 
 

@@ -13,14 +13,14 @@ from pccmodels._parameters.parameter import Parameter, ParameterValue, log_link
 
 
 def _centre_and_slope(u: Probability, theta: Expr) -> tuple[Expr, Expr]:
-    """Give m and k in sinh(logit(h) / 2) = k sinh((logit(v) - m) / 2)."""
+    """Return m and k in sinh(logit(h) / 2) = k sinh((logit(v) - m) / 2)."""
     up = u.complement.value + theta * u.value
     down = u.value + theta * u.complement.value
     return log(up / down), sqrt(up / theta * down)
 
 
 def _spread(logit: Expr) -> Expr:
-    """Give -log(p (1 - p))."""
+    """Return -log(p (1 - p))."""
     return softplus(logit) + softplus(-logit)
 
 

@@ -1,6 +1,6 @@
 """The step over one edge of a vine, rotation included.
 
-The sweeps, the stepwise fit and the smoother all go through here.
+The vine's sweeps, the stepwise fit and the local likelihood smoother all use this module.
 """
 
 from __future__ import annotations
@@ -19,21 +19,21 @@ from pccmodels._kernels.probability import OPPOSITES, Probability, Scale, satura
 
 
 def rotated_scales(scale: Scale, signs: Sequence[int]) -> list[Scale]:
-    """Give the scale that each argument of a `Step` is really on, and each result.
+    """Return the scale of each argument of a `Step`, and of its result, after rotation.
 
-    Where a complement is no change of sign, the step leaves the rotation to this choice.
+    On a scale where the complement is not a change of sign, this choice carries out the rotation.
     """
     return [scale if sign > 0 else OPPOSITES.get(scale, scale) for sign in signs]
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """An edge's log density, and what it hands to the next tree.
+    """An edge's log density, and the h-functions that it passes to the next tree.
 
-    `a` and `b` are the arguments in the order of an `Orientation`, whose `signs` are numbers here,
-    so one kernel serves all four rotations. They come on `scale`, and results go out on
-    `result_scale`. On a scale that has an opposite the signs are ignored, so the caller must pass
-    each argument on the scale that `rotated_scales` names.
+    `a` and `b` are the arguments in the order of an `Orientation`, whose `signs` are inputs here,
+    so one kernel serves all four rotations. Arguments are on `scale`, and results on
+    `result_scale`. On a scale listed in `OPPOSITES` the signs are ignored, so the caller must pass
+    each argument on the scale that `rotated_scales` returns.
     """
 
     family: Family
@@ -53,7 +53,7 @@ class Step:
 
     @property
     def arguments(self) -> tuple[Probability, Probability]:
-        """What the unrotated copula is evaluated at."""
+        """The point at which the unrotated copula is evaluated."""
         return self._unrotate(self.a, self.signs[0]), self._unrotate(self.b, self.signs[1])
 
     @property
@@ -63,32 +63,32 @@ class Step:
 
     @property
     def a_given_b(self) -> Expr:
-        """The distribution function of a, given b."""
+        """The h-function of a given b."""
         return self._rotate(self.family.hfunc2(*self.arguments, *self.parameters), self.signs[0])
 
     @property
     def b_given_a(self) -> Expr:
-        """The distribution function of b, given a."""
+        """The h-function of b given a."""
         return self._rotate(self.family.hfunc1(*self.arguments, *self.parameters), self.signs[1])
 
     @property
     def handed_on(self) -> list[Expr]:
-        """Both of those."""
+        """Both h-functions, which are arguments of the next tree."""
         return [self.a_given_b, self.b_given_a]
 
     @property
     def inverse_in_a(self) -> Expr:
-        """Going backwards, the value at which `a_given_b` equals `a`."""
+        """The inverse h-function: the value at which `a_given_b` equals `a`."""
         return self._rotate(self.family.hinv2(*self.arguments, *self.parameters), self.signs[0])
 
     @property
     def inverse_in_b(self) -> Expr:
-        """Going backwards, the value at which `b_given_a` equals `b`."""
+        """The inverse h-function: the value at which `b_given_a` equals `b`."""
         return self._rotate(self.family.hinv1(*self.arguments, *self.parameters), self.signs[1])
 
 
 Piece: TypeAlias = Callable[..., Expr]
-"""One of the functions of `are_intervals` that take a copula and single values."""
+"""One of the functions in `intervals` that take an `OrientedCopula` and scalars."""
 
 _Value = TypeVar("_Value", Expr, int)
 
@@ -101,12 +101,12 @@ class Pieces(Protocol[_Value]):
         ...
 
     def rotate(self, ends: Sequence[_Value], sign: Value) -> Sequence[_Value]:
-        """Do as `rotated`."""
+        """Return the ends after rotation, like `rotated`."""
         ...
 
 
 def rotated(ends: Sequence[Expr], sign: Value) -> list[Expr]:
-    """Take the complement of a point or a cell if `sign` is -1, and keep it within the limit."""
+    """Return a point or an interval, complemented if `sign` is -1, with its logits clipped."""
     mirrored = (
         intervals.ProbabilityInterval(*ends).mirrored(sign) if len(ends) == 2 else [sign * ends[0]]
     )
@@ -126,9 +126,9 @@ class _InOneFormula:
 
 
 class DiscreteStep(Generic[_Value]):
-    """A `Step` where an argument is a cell. Each is a list of logits: a point's, or a cell's two.
+    """A `Step` with a discrete argument. Each argument is one logit, or two for an interval.
 
-    The density is relative to the margins, and a cell is handed on as a cell.
+    The density is relative to the margins, and a discrete argument's h-function is an interval too.
     """
 
     def __init__(
@@ -148,14 +148,14 @@ class DiscreteStep(Generic[_Value]):
         return self._apply(intervals.corner, False, *((y, x) if swapped else (x, y)))
 
     def _conditional(self, swapped: bool) -> list[_Value]:
-        """Give the ends of b given a or, if `swapped`, those of a given b."""
+        """Return the ends of b given a or, if `swapped`, of a given b."""
         given, ends = (self._b, self._a) if swapped else (self._a, self._b)
         if len(given) == 1:
             return [self._apply(intervals.given_point, swapped, *given, y) for y in ends]
         conditionals = []
         for y in ends:
             corners = [self._corner(swapped, x, y) for x in given]
-            conditionals.append(self._apply(intervals.given_cell, swapped, *given, y, *corners))
+            conditionals.append(self._apply(intervals.given_interval, swapped, *given, y, *corners))
         return conditionals
 
     @property
@@ -171,21 +171,21 @@ class DiscreteStep(Generic[_Value]):
 
     @property
     def handed_on(self) -> list[_Value]:
-        """The ends of a given b, and then those of b given a."""
+        """The h-functions: the ends of a given b, followed by the ends of b given a."""
         a_given_b = self._pieces.rotate(self._conditional(swapped=True), self._signs[0])
         b_given_a = self._pieces.rotate(self._conditional(swapped=False), self._signs[1])
         return list(a_given_b) + list(b_given_a)
 
     def inverse(self, *, in_b: bool) -> _Value:
-        """Going backwards, give the value at which one argument's CDF, given the other, is it."""
-        given, level = (self._a, self._b) if in_b else (self._b, self._a)
-        found = self._apply(intervals.quantile_given_cell, not in_b, *given, *level)
+        """Return the inverse h-function: of b given a if `in_b`, and otherwise of a given b."""
+        given, uniform = (self._a, self._b) if in_b else (self._b, self._a)
+        found = self._apply(intervals.quantile_given_interval, not in_b, *given, *uniform)
         [result] = self._pieces.rotate([found], self._signs[1 if in_b else 0])
         return result
 
 
 def count_ends(kinds: Kinds) -> int:
-    """Give the number of values that two arguments of these kinds take up."""
+    """Return the total number of ends of two arguments: one per point, and two per interval."""
     return 2 + sum(kinds)
 
 
@@ -198,9 +198,9 @@ def step_over(
     scale: Scale = "logit",
     result_scale: Scale = "logit",
 ) -> Step | DiscreteStep[Expr]:
-    """Make, within one formula, the step whose arguments have these ends.
+    """Build, within one formula, the step whose arguments have these ends.
 
-    The scales are for two points. With a cell, all ends and results are logits.
+    The scales apply to two continuous arguments. If either is discrete, everything is in logits.
     """
     a, b = grouped_ends(ends, kinds)
     if any(kinds):

@@ -9,9 +9,9 @@ import numpy as np
 from pccmodels._families.base import PairCopula
 from pccmodels._families.gaussian import (
     correlation,
+    derivatives_in_logits,
     elliptical_rho,
     elliptical_tau,
-    slopes_in_logits,
     unexplained,
 )
 from pccmodels._kernels.elementary import exp, log, log1p, sigmoid
@@ -23,7 +23,7 @@ from pccmodels._parameters.parameter import Parameter, ParameterValue
 
 
 def _residual(u: Probability, v: Probability, rho: Expr, nu: Expr) -> tuple[Expr, Expr]:
-    """Standardise V given U, which is t with nu + 1 degrees of freedom, to r e^beyond."""
+    """Return r and `beyond`, where r e^beyond is V's standardised residual given U, t(nu + 1)."""
     x, y = t_quantile(u.logit, nu), t_quantile(v.logit, nu)
     gap = y.log_size - x.log_size
     centred = y.direction * exp(at_most(gap, FAR)) - rho * x.direction
@@ -88,8 +88,8 @@ class StudentT(PairCopula):
             return nu * (0.5 * log1p(square) + beyond)
 
         value, in_rho = elliptical_cdf(u, v, scaled, rho, minus_log_survival)
-        slopes = [*slopes_in_logits(cls._hfunc1, u, v, rho, nu), (rho, in_rho)]
-        return with_slopes(value, slopes, others=[nu])
+        derivatives = [*derivatives_in_logits(cls._hfunc1, u, v, rho, nu), (rho, in_rho)]
+        return with_slopes(value, derivatives, others=[nu])
 
     @staticmethod
     def _hinv1(u: Probability, p: Probability, rho: Expr, nu: Expr) -> Probability:

@@ -1,4 +1,4 @@
-"""A copula density that is given by its heights on a grid, and is bilinear between them.
+"""A copula density defined by its values (heights) on a grid, with bilinear interpolation.
 
 The knots are equally spaced in normal scores, but the two outermost are moved to 0 and 1. That is
 the grid of pyvinecopulib's TLL family, so models pass between the two libraries unchanged.
@@ -16,45 +16,45 @@ from scipy import special
 from pccmodels._families.balancing import balanced
 from pccmodels._kernels.lookup import Lookup
 
-REACH = 3.25
-"""The normal score at which the last knot stands before it is moved."""
+MAX_SCORE = 3.25
+"""The normal score of the last knot, before that knot is moved to 1."""
 
 TABLES = ("heights", "left", "right", "below", "above", "cdf")
-"""What a lookup holds at each pair of knots (u, v): the density; its integrals over u to the left
-and to the right, and over v below and above; and the CDF."""
+"""The tables in a lookup, each with a value per pair of knots (u, v): the density; its integrals
+over u to the left and to the right, and over v below and above; and the CDF."""
 
-_FEWEST_KNOTS, _MOST_KNOTS = 3, 1000
+_MIN_KNOTS, _MAX_KNOTS = 3, 1000
 _LOWEST = 1e-300
-_MOST_CORRECTED = 1e-3  # Of the mass. A grid that needs more is not near any copula's.
+_MAX_CORRECTED = 1e-3  # A share of the mass. A grid that needs more is far from any copula.
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The knots along one axis. A knot's *hat* is 1 there, and falls to 0 at its neighbours."""
+    """The knots on one axis. A knot's hat function is 1 there, and 0 at the adjacent knots."""
 
     scores: np.ndarray
     knots: np.ndarray
 
     @cached_property
     def widths(self) -> np.ndarray:
-        """The distances between neighbours."""
+        """The distances between adjacent knots."""
         return np.diff(self.knots)
 
     @cached_property
     def areas(self) -> np.ndarray:
-        """Each hat's integral."""
+        """The integral of each hat function."""
         return (np.r_[0, self.widths] + np.r_[self.widths, 0]) / 2
 
     def _passed(self, u: np.ndarray) -> np.ndarray:
-        """Give the share of each interval that lies below u."""
+        """Return the fraction of each bin that lies below u."""
         return ((u[:, None] - self.knots[:-1]) / self.widths).clip(0, 1)
 
     def hats(self, u: np.ndarray) -> np.ndarray:
-        """Give every hat's value, a line for each u."""
+        """Return the value of every hat function, with one row per u."""
         return -np.diff(self._passed(u), prepend=1, append=0)
 
     def hat_integrals(self, u: np.ndarray) -> np.ndarray:
-        """Give every hat's integral from 0, a line for each u."""
+        """Return the integral of every hat function from 0 to u, with one row per u."""
         passed = self._passed(u)
         rising = self.widths * passed**2 / 2
         falling = self.widths * passed - rising
@@ -63,25 +63,25 @@ class Grid:
 
 @cache
 def grid_of(size: int) -> Grid:
-    """Give the grid that has so many knots."""
-    scores = np.linspace(-REACH, REACH, size)
+    """Return the grid with `size` knots."""
+    scores = np.linspace(-MAX_SCORE, MAX_SCORE, size)
     return Grid(scores, knots=np.r_[0, special.ndtr(scores[1:-1]), 1])
 
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """The heights, with a line for each knot of u, and their effective degrees of freedom."""
+    """The density on a grid, with one row per knot of u, and its effective degrees of freedom."""
 
     heights: np.ndarray
     degrees_of_freedom: float
 
     @classmethod
     def of(cls, heights: np.ndarray, degrees_of_freedom: float) -> Surface:
-        """Check a square of heights, and make its margins uniform if they are not."""
+        """Validate a square matrix of heights, and rescale it to uniform margins if necessary."""
         size = len(heights)
-        if heights.shape != (size, size) or not _FEWEST_KNOTS <= size <= _MOST_KNOTS:
+        if heights.shape != (size, size) or not _MIN_KNOTS <= size <= _MAX_KNOTS:
             raise ValueError(
-                f"The grid must be a square of {_FEWEST_KNOTS} to {_MOST_KNOTS} knots a side, not "
+                f"The grid must be a square of {_MIN_KNOTS} to {_MAX_KNOTS} knots a side, not "
                 f"of shape {heights.shape}."
             )
         if not ((heights >= 0) & (heights < 1e100)).all() or not heights.any():
@@ -91,7 +91,7 @@ class Surface:
         areas = grid_of(size).areas
         with np.errstate(all="ignore"):
             scaled, corrected = balanced(np.maximum(heights, _LOWEST, order="C"), areas, areas)
-        if not corrected < _MOST_CORRECTED:
+        if not corrected < _MAX_CORRECTED:
             raise ValueError(
                 "The grid cannot be scaled to uniform margins, so it is no copula density."
             )
@@ -114,7 +114,7 @@ class Surface:
 
     @cached_property
     def lookup(self) -> Lookup:
-        """The number of knots, the knots, and then the `TABLES`, each line by line."""
+        """The number of knots, the knots, and then the `TABLES`, each in row-major order."""
         heights = self.heights
         grid = grid_of(len(heights))
         before = grid.hat_integrals(grid.knots)
@@ -132,7 +132,7 @@ class Surface:
 
     @cached_property
     def tau(self) -> float:
-        """Kendall's tau, 4 E[C(U, V)] - 1. Two Gauss points in each interval make it exact."""
+        """Kendall's tau, 4 E[C(U, V)] - 1. Two Gauss-Legendre nodes per bin make it exact."""
         grid = grid_of(len(self.heights))
         nodes, _ = leggauss(2)
         points = np.ravel(grid.knots[:-1, None] + grid.widths[:, None] * (nodes + 1) / 2)

@@ -19,26 +19,26 @@ _FLOOR = 1e-140  # Added to a weight, so that zero has a logarithm with two fini
 
 
 def _log_weight(psi: Expr, other: Probability) -> Expr:
-    """Give log psi. The floor under a zero stays negligible beside -log of the other argument."""
+    """Return log psi. If psi is 0, its floor stays negligible beside -log of the other argument."""
     lowered = frozen(at_most(log(other.minus_log) + 230, 0))
     return log(psi + _FLOOR) + where(psi > 0, 0, lowered)
 
 
 def _norm(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) -> LogNorm:
-    """Give Gumbel's norm of x = -psi1 log u and y = -psi2 log v."""
+    """Return Gumbel's norm of x = -psi1 log u and y = -psi2 log v."""
     log_x = _log_weight(psi1, v) + log(u.minus_log)
     log_y = _log_weight(psi2, u) + log(v.minus_log)
     return log_norm(log_x, log_y, theta)
 
 
-def _log_slope(psi: Expr, over: Expr, theta: Expr) -> Expr:
-    """Give the log of the slope of -log C in -log u: 1 - psi + psi e^(-(theta - 1) over)."""
+def _log_derivative(psi: Expr, over: Expr, theta: Expr) -> Expr:
+    """Return log(d log C / d log u) = log(1 - psi + psi e^(-(theta - 1) over))."""
     drop = psi * expm1(-(theta - 1) * over)
     return where(drop > -0.5, log1p(drop), log_add(1 - psi, log(psi) - (theta - 1) * over))
 
 
 def _gap(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
-    """Give log(u / C)."""
+    """Return log(u / C)."""
     log_a, over_x, _ = _norm(u, v, psi1, psi2, theta)
     a = exp(log_a)
     excess = where(over_x > 1, a - psi1 * u.minus_log, -a * expm1(-over_x))
@@ -52,7 +52,7 @@ def _weight() -> Parameter:
 class Tawn(PairCopula):
     """The asymmetric extreme-value copula u^(1 - psi1) v^(1 - psi2) G(u^psi1, v^psi2).
 
-    Here G is Gumbel(theta). It is the one family whose arguments cannot be swapped.
+    Here G is Gumbel(theta). It is the only parametric family that is not exchangeable.
 
     Parameters
     ----------
@@ -108,7 +108,7 @@ class Tawn(PairCopula):
         psi2: Expr,
         theta: Expr,
     ) -> Expr:
-        # The general quadrature expects the h-function's step on a diagonal, and here it is not.
+        # The general quadrature assumes that the h-function jumps on a diagonal, which fails here.
         if sides == (1, -1):
             return -u.value * expm1(-_gap(u, v, psi1, psi2, theta))
         if sides == (-1, 1):
@@ -124,19 +124,21 @@ class Tawn(PairCopula):
     @staticmethod
     def _logpdf(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) -> Expr:
         log_a, over_x, over_y = _norm(u, v, psi1, psi2, theta)
-        slopes = _log_slope(psi1, over_x, theta) + _log_slope(psi2, over_y, theta)
+        log_derivatives = _log_derivative(psi1, over_x, theta) + _log_derivative(
+            psi2, over_y, theta
+        )
         weights = _log_weight(psi1, v) + _log_weight(psi2, u)
-        bend = weights - (theta - 1) * (over_x + over_y) - log_a - slopes
+        log_ratio = weights - (theta - 1) * (over_x + over_y) - log_a - log_derivatives
         shift = psi1 * u.minus_log + psi2 * v.minus_log - exp(log_a)
-        # log(1 + (theta - 1) e^bend), in a form whose slope at theta = 1 is finite.
+        # log(1 + (theta - 1) e^log_ratio), in a form whose derivative at theta = 1 is finite.
         cap = frozen(at_most(45 - log(theta - 1), 700))
-        beyond = where((bend > cap) & (theta > 1), bend - cap, 0)
-        return shift + slopes + log1p((theta - 1) * exp(at_most(bend, cap))) + beyond
+        beyond = where((log_ratio > cap) & (theta > 1), log_ratio - cap, 0)
+        return shift + log_derivatives + log1p((theta - 1) * exp(at_most(log_ratio, cap))) + beyond
 
     @staticmethod
     def _hfunc1(u: Probability, v: Probability, psi1: Expr, psi2: Expr, theta: Expr) -> Probability:
-        slope = _log_slope(psi1, _norm(u, v, psi1, psi2, theta).over_x, theta)
-        return Probability.from_minus_log(_gap(u, v, psi1, psi2, theta) - slope)
+        log_derivative = _log_derivative(psi1, _norm(u, v, psi1, psi2, theta).over_x, theta)
+        return Probability.from_minus_log(_gap(u, v, psi1, psi2, theta) - log_derivative)
 
     @classmethod
     def _hfunc2(
@@ -167,9 +169,9 @@ class Tawn(PairCopula):
 
     @staticmethod
     def _chance_gain(values: np.ndarray, rows: float) -> float:
-        # As theta grows, a share of the mass gathers on a curve, and the likelihood grows without
-        # bound if any row lies there. The numbers enclose the fits to independent samples of 30 to
-        # 5,000 rows.
+        # As theta grows, a share of the mass concentrates on a curve, and the likelihood is
+        # unbounded if any row lies on it. The thresholds cover the fits to samples of 30 to 5,000
+        # rows of independent variables.
         psi1, psi2, theta = values
         share = psi1 * psi2 / (psi1 + psi2 - psi1 * psi2 + _FLOOR)
         lined_up_by_chance = 8 + 1.5 * math.sqrt(rows * min(5 / theta, 1))

@@ -19,16 +19,16 @@ from pccmodels._scales import inside
 
 
 def convert(source: Scale, targets: tuple[Scale, ...], x: Expr) -> list[Value]:
-    """Take a probability from one scale to some others, as a formula."""
+    """Convert a probability from one scale to each of the target scales, as a formula."""
     return [Probability.from_scale(x, source).on(target) for target in targets]
 
 
-def _leave(source: Scale, x: Expr) -> list[Value]:
+def _to_uniform(source: Scale, x: Expr) -> list[Value]:
     return [inside(Probability.from_scale(x, source).value)]
 
 
 class Signal:
-    """A point or a cell in a network, with wires for each scale that it has been asked on."""
+    """A probability or a probability interval in a network, with its wires cached by scale."""
 
     def __init__(self, builder: NetworkBuilder, scale: Scale, *ends: int) -> None:
         self.is_interval = len(ends) == 2
@@ -37,7 +37,7 @@ class Signal:
         self._wires = {scale: ends}
 
     def ends(self, scale: Scale = "logit") -> tuple[int, ...]:
-        """Give its wires on a scale, converting them the first time."""
+        """Return the wires of the ends on a scale, adding a conversion on first use."""
         if scale not in self._wires:
             formula = Formula(convert, (self._source, (scale,)))
             converted = [self._builder.add(formula, [end]) for end in self._wires[self._source]]
@@ -45,22 +45,22 @@ class Signal:
         return self._wires[scale]
 
     def on(self, scale: Scale) -> int:
-        """Give a point's wire on a scale."""
+        """Return a point's wire on a scale."""
         [wire] = self.ends(scale)
         return wire
 
     def uniform(self) -> int:
-        """Give the wire of a point's probability, kept inside the open interval."""
-        [wire] = self._builder.add(Formula(_leave, (self._source,)), [self.on(self._source)])
+        """Return the wire of a point's probability, kept strictly between 0 and 1."""
+        [wire] = self._builder.add(Formula(_to_uniform, (self._source,)), [self.on(self._source)])
         return wire
 
 
 class InputStage(NamedTuple):
-    """How a variable enters a network.
+    """A variable's first stage in a network: its log density and probability integral transform.
 
-    The formula takes so many `columns` of data and so many `parameters`. It gives the log density,
-    and then the logit of a point or the two of a cell, within the limit. A column that
-    `is_probability` reaches other scales directly, and not through that logit.
+    `columns` and `parameters` count the formula's inputs. The formula returns the log density, and
+    then the clipped logit of a point, or of both ends of an interval. A column that
+    `is_probability` is converted to other scales directly, and not through that logit.
     """
 
     formula: Formula
@@ -70,7 +70,7 @@ class InputStage(NamedTuple):
     is_probability: bool = False
 
     def add(self, builder: NetworkBuilder, *wires: int) -> tuple[int, Signal]:
-        """Read the wires of the data and the parameters; give the log density's, and the signal."""
+        """Add the stage on data and parameter wires; return the log density's wire and a signal."""
         log_density, *ends = builder.add(self.formula, wires, outputs=3 if self.is_interval else 2)
         if self.is_probability:
             return log_density, Signal(builder, "value", *wires)
@@ -86,13 +86,13 @@ def _enter_logit(logit: Expr) -> list[Value]:
     return [where(is_nan(logit), logit, 0), saturate(logit)]
 
 
-def _enter_uniform_cell(left: Expr, right: Expr) -> list[Value]:
+def _enter_uniform_interval(left: Expr, right: Expr) -> list[Value]:
     is_interval = (left >= 0) & (left <= right) & (right <= 1) & (right > 0) & (left < 1)
     log_density = where(is_interval, 0, where(is_nan(left + right), math.nan, -math.inf))
     return [log_density, Probability.from_value(left).logit, Probability.from_value(right).logit]
 
 
-def _enter_logit_cell(left: Expr, right: Expr) -> list[Value]:
+def _enter_logit_interval(left: Expr, right: Expr) -> list[Value]:
     return [where(is_nan(left) | is_nan(right), math.nan, 0), saturate(left), saturate(right)]
 
 
@@ -100,13 +100,13 @@ UNIFORM = InputStage(Formula(_enter_uniform), is_probability=True)
 """A column of probabilities."""
 
 LOGIT = InputStage(Formula(_enter_logit))
-"""A column of their logits."""
+"""A column of logits of probabilities."""
 
-UNIFORM_INTERVAL = InputStage(Formula(_enter_uniform_cell), columns=2, is_interval=True)
+UNIFORM_INTERVAL = InputStage(Formula(_enter_uniform_interval), columns=2, is_interval=True)
 """Two columns of probabilities, F(x-) and F(x)."""
 
-LOGIT_INTERVAL = InputStage(Formula(_enter_logit_cell), columns=2, is_interval=True)
-"""Two columns of their logits."""
+LOGIT_INTERVAL = InputStage(Formula(_enter_logit_interval), columns=2, is_interval=True)
+"""Two columns, the logits of F(x-) and F(x)."""
 
 
 def _enter_between(
@@ -117,19 +117,19 @@ def _enter_between(
         *_, logit = input_stage.formula(where(is_open, 0, bound), *parameters)
         return where(is_open, saturate(bound), logit)
 
-    cell = ProbabilityInterval(logit_at(lower), logit_at(upper))
-    return [cell.log_width, *cell]
+    interval = ProbabilityInterval(logit_at(lower), logit_at(upper))
+    return [interval.log_width, *interval]
 
 
 def between(input_stage: InputStage) -> InputStage:
-    """Make the entry that reads two bounds where another reads a value. It gives their chance."""
+    """Return the input stage for a censored value, with the log probability between two bounds."""
     return InputStage(
         Formula(_enter_between, (input_stage,)), input_stage.parameters, columns=2, is_interval=True
     )
 
 
 def logit_input_stages(discrete: Sequence[bool]) -> tuple[InputStage, ...]:
-    """Say how to read the ends of `CopulaData`."""
+    """Return the input stages that read the ends of a `CopulaData`."""
     return tuple(LOGIT_INTERVAL if is_interval else LOGIT for is_interval in discrete)
 
 
@@ -151,7 +151,7 @@ def _backward(family: Family, in_b: bool, a: Expr, b: Expr, *rest: Expr) -> list
 
 
 class Stepped(NamedTuple):
-    """The wires whose sum is an edge's log density, and each argument given the other."""
+    """The wires whose sum is an edge's log density, and the edge's two h-functions."""
 
     terms: list[int]
     first: Signal
@@ -166,7 +166,7 @@ def add_step(
     parameters: Sequence[int],
     fallback: float = math.nan,
 ) -> Stepped:
-    """Add a pair-copula. Under parameters outside their range, it hands on the logit `fallback`."""
+    """Add an edge's step. If a parameter is out of range, its h-functions have logit `fallback`."""
     family = form.family
     if family.is_independence:
         return Stepped([], first, second)
@@ -193,20 +193,20 @@ def add_inverse_step(
     builder: NetworkBuilder,
     form: Form,
     given: Signal,
-    level: Signal,
+    uniform: Signal,
     parameters: Sequence[int],
     *,
     given_first: bool,
 ) -> Signal:
-    """Add the argument at which its distribution, given the other argument, reaches `level`."""
+    """Add an inverse h-function: one argument's quantile at `uniform`, given the other."""
     family = form.family
     if family.is_independence:
-        return level
+        return uniform
     orientation = form.orientation
     if family.exchangeable and given_first == orientation.swapped:
         orientation = orientation.exchanged  # One kernel then serves both directions.
     in_b = given_first != orientation.swapped
-    a, b = (given, level) if in_b else (level, given)
+    a, b = (given, uniform) if in_b else (uniform, given)
     if given.is_interval:
         stages = DiscreteStages(builder, form, parameters, fallback=math.nan)
         step = DiscreteStep(stages, a.ends(), b.ends(), orientation.signs)

@@ -1,7 +1,7 @@
-"""Pictures of vines, data and estimates.
+"""Plots of vines, data and estimates.
 
 Each function takes an optional `ax` and returns the axes. Names are drawn as plain text, and
-Matplotlib is imported only when one is called.
+Matplotlib is imported only when a function is called.
 """
 
 from pccmodels.plots._curves import conditional_tau, rolling

@@ -14,23 +14,23 @@ Panels: TypeAlias = "Axes | Sequence[Axes] | np.ndarray"
 """One Axes, or a list or an array of them."""
 
 BLUE = "#1f5f8b"  # The data and estimates from them, or positive dependence.
-RED = "#c73e52"  # What they are compared with, or negative dependence.
+RED = "#c73e52"  # The model or reference for comparison, or negative dependence.
 GREY = "#6b6b6b"
 POINTS_PER_INCH = 72
 
 
 def size_in_points(ax: Axes) -> np.ndarray:
-    """Give the width and height of the axes."""
+    """Return the width and height of the axes, in points."""
     return np.array(ax.get_window_extent().size) * POINTS_PER_INCH / ax.figure.dpi
 
 
 def flattened(ax: Panels) -> np.ndarray:
-    """Give one Axes, or several, as an array of one dimension."""
+    """Return one Axes, or several, as a one-dimensional array."""
     return np.asarray(ax, dtype=object).ravel()
 
 
 def single_axes(ax: Panels | None, figsize: tuple[float, float] = (6, 4)) -> Axes:
-    """Give the one Axes that was passed, or that of a new figure."""
+    """Return the single Axes that was passed, or create one in a new figure."""
     if ax is None:
         return _new_grid(1, 1, figsize)[0, 0]
     given = flattened(ax)
@@ -49,7 +49,7 @@ def grid(
     gaps: tuple[float, float] = (0, 0),
     indent: float = 0,
 ) -> np.ndarray:
-    """Give a matrix of axes: new ones, the array given, or parts of the one given.
+    """Return a matrix of axes: new ones, the array passed, or subdivisions of the one Axes passed.
 
     Parameters
     ----------
@@ -58,7 +58,7 @@ def grid(
     heights
         The relative heights of the rows.
     gaps, indent
-        The room, in points, that parts of one Axes leave for their labels: between columns and
+        The space, in points, left for labels when one Axes is subdivided: between columns and
         between rows, and on the left.
     """
     if ax is None:
@@ -95,7 +95,7 @@ def _divide(
     rows = len(heights)
     whole_width, whole_height = size_in_points(whole)
 
-    # Lengths below are shares of the whole. The limits leave room to draw in a small Axes.
+    # Lengths below are fractions of the whole Axes. The caps leave room to draw in a small Axes.
     column_gap = min(gaps[0] / whole_width, 0.4 / columns)
     row_gap = min(gaps[1] / whole_height, 0.5 / rows)
     margin = min(indent / whole_width, 0.4)

@@ -37,7 +37,7 @@ def rolling(
     parameter
         A parameter's label. By default, the first.
     ax
-        The Axes to draw on. By default, that of a new figure.
+        The Axes to draw on. By default, a new figure is created.
     constant
         A fit to all rows, whose estimate is drawn as a line.
     level
@@ -98,11 +98,11 @@ def conditional_tau(
     local
         The result of `local_fit` or `conditional_fit`, with one covariate.
     x
-        The covariate's values to draw at. By default they span the middle 98% of its data.
+        The covariate values to draw at. By default they span the central 98% of the observed ones.
     level
         The confidence level of the bands.
     ax
-        The Axes to draw on. By default, that of a new figure.
+        The Axes to draw on. By default, a new figure is created.
     **options
         Passed to the fit's `bands`.
 
@@ -127,11 +127,11 @@ def conditional_tau(
         x = np.linspace(low, high, 100)
     ax = single_axes(ax)
     bands = local.bands(x, level, **options, scale="tau")
-    with silenced():  # `bands` has given the same warnings.
+    with silenced():  # `bands` has already issued the same warnings.
         tau = local.tau(x)
     positions = _set_up_x_axis(ax, bands.index)
     _draw_band(ax, positions, lower=bands["lower"], upper=bands["upper"], level=level)
-    ax.plot(positions, tau, color=BLUE, label=f"local {curve.varying.form.title}")
+    ax.plot(positions, tau, color=BLUE, label=f"local {curve.local_family.form.title}")
     ax.axhline(float(local.constant.tau), color=RED, ls="--", label="constant")
     ax.set(xlabel=plain(curve.covariates.titles[0]), ylabel="Kendall's tau")
     if isinstance(local, ConditionalFit):
@@ -156,7 +156,7 @@ def _read_curve(local: LocalFit) -> Curve:
 
 
 def _set_up_x_axis(ax: Axes, index: pd.Index) -> pd.Index:
-    """Choose ticks that suit an index of dates, numbers or labels, and give its x values."""
+    """Choose ticks that suit an index of dates, numbers or labels, and return the x values."""
     from matplotlib import dates, ticker
 
     if isinstance(index, pd.PeriodIndex):

@@ -1,4 +1,4 @@
-"""A margin and a regression beside their data, in the data's own units."""
+"""Plots of a margin or a regression against the data, on the data's original scale."""
 
 from __future__ import annotations
 
@@ -27,9 +27,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
-_MOST_POINTS = 3000
-_MOST_BINS = 60
-_MOST_LEVELS = 60
+_MAX_POINTS = 3000
+_MAX_BINS = 60
+_MAX_GRID_POINTS = 60
 _SHOWN = (0.002, 0.998)  # The quantiles between which a histogram is drawn.
 
 
@@ -59,11 +59,11 @@ def _draw_masses(ax: Axes, margin: MarginCore, x: np.ndarray) -> None:
 
 
 def _draw_density(ax: Axes, margin: MarginCore, x: np.ndarray) -> None:
-    """Draw what lies between any atoms, whose masses go into the legend."""
+    """Draw the density of the continuous part, and list any point masses in the legend."""
     is_atom = _have_mass(margin, x)
     rest = x[~is_atom]
     low, high = np.quantile(rest, _SHOWN)
-    edges = np.linspace(low, high, min(math.ceil(2 * len(rest) ** (1 / 3)), _MOST_BINS) + 1)
+    edges = np.linspace(low, high, min(math.ceil(2 * len(rest) ** (1 / 3)), _MAX_BINS) + 1)
     heights = np.histogram(rest, edges)[0] / (len(x) * np.diff(edges))
     ax.stairs(heights, edges, fill=True, color=BLUE, alpha=0.5, label="data")
     if margin.title != "Empirical":
@@ -71,13 +71,15 @@ def _draw_density(ax: Axes, margin: MarginCore, x: np.ndarray) -> None:
         points = points[~_have_mass(margin, points)]
         ax.plot(points, np.exp(margin.logpdf(points)), color=RED, label=margin.title)
     for atom in np.unique(x[is_atom]):
-        fitted, seen = np.exp(margin.logpdf(atom)), np.mean(x == atom)
-        ax.axvline(atom, color=GREY, ls=":", label=f"at {atom:g}: {fitted:.1%} (data {seen:.1%})")
+        fitted, observed = np.exp(margin.logpdf(atom)), np.mean(x == atom)
+        ax.axvline(
+            atom, color=GREY, ls=":", label=f"at {atom:g}: {fitted:.1%} (data {observed:.1%})"
+        )
     ax.set(ylabel="density", ylim=(0, 1.4 * heights.max()))
 
 
 def _draw_quantiles(ax: Axes, margin: MarginCore, x: np.ndarray) -> None:
-    ranks = np.unique(np.linspace(0, len(x) - 1, _MOST_POINTS).round().astype(int))
+    ranks = np.unique(np.linspace(0, len(x) - 1, _MAX_POINTS).round().astype(int))
     ranks = np.union1d(ranks, np.r_[: min(100, len(x)), max(len(x) - 100, 0) : len(x)])
     fitted = margin.ppf((ranks + 1) / (len(x) + 1))
     ax.scatter(fitted, np.sort(x)[ranks], s=10, color=BLUE, lw=0)
@@ -86,9 +88,9 @@ def _draw_quantiles(ax: Axes, margin: MarginCore, x: np.ndarray) -> None:
 
 
 def margin(margin: Margin, data: ArrayLike | pd.Series, ax: Panels | None = None) -> Panels:
-    """Draw a margin over a histogram of its data, and its quantiles against theirs.
+    """Draw a margin's density over a histogram of the data, and a Q-Q plot.
 
-    The histogram shows the body, and the quantiles show the tails.
+    The histogram shows the fit in the body, and the Q-Q plot shows the fit in the tails.
 
     Parameters
     ----------
@@ -136,12 +138,12 @@ def margin(margin: Margin, data: ArrayLike | pd.Series, ax: Panels | None = None
 
 
 def _points_along(x: np.ndarray) -> np.ndarray:
-    """Choose observed values, so that a discrete covariate gets none that it cannot take."""
+    """Choose a grid of observed values, so that a discrete covariate gets no impossible value."""
     distinct = np.unique(x)
-    if len(distinct) <= _MOST_LEVELS:
+    if len(distinct) <= _MAX_GRID_POINTS:
         return distinct
     low, high = np.quantile(x, _SHOWN)
-    evenly = np.linspace(low, high, _MOST_LEVELS)
+    evenly = np.linspace(low, high, _MAX_GRID_POINTS)
     return np.union1d(distinct[distinct.searchsorted(evenly)], distinct[0])
 
 
@@ -151,20 +153,20 @@ def regression(
     q: Sequence[float] = (0.1, 0.5, 0.9),
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the response's quantiles given one covariate, over the data.
+    """Draw the response's conditional quantiles given one covariate, over the data.
 
-    The other covariates are integrated out, so each curve should have its share of the dots below.
+    The other covariates are integrated out, so a fraction q of the points should lie below a curve.
 
     Parameters
     ----------
     fit
         The result of `regress`.
     covariate
-        One of its `order`. By default, the first.
+        A covariate in `fit.order`. By default, the first.
     q
-        The levels of the curves.
+        The probabilities of the quantile curves.
     ax
-        The Axes to draw on. By default, that of a new figure.
+        The Axes to draw on. By default, a new figure is created.
 
     Returns
     -------
@@ -187,18 +189,28 @@ def regression(
     position = 1 if covariate is None else 1 + fit.order.index(covariate)
     points = _points_along(sample.values[:, position])
     given = NewRows({position: points}, length=len(points), labels=None)
-    levels = np.sort(np.atleast_1d(q))[::-1]
-    curves = distribution_of(solution.model, sample.schema.as_numbers(), 0, given).ppf(levels)
+    probabilities = np.sort(np.atleast_1d(q))[::-1]
+    curves = distribution_of(solution.model, sample.schema.as_numbers(), 0, given).ppf(
+        probabilities
+    )
 
     ax = single_axes(ax)
-    shown = sample.values[:: math.ceil(len(sample) / _MOST_POINTS)]
+    shown = sample.values[:: math.ceil(len(sample) / _MAX_POINTS)]
     ax.scatter(shown[:, position], shown[:, 0], s=8, color=BLUE, lw=0, alpha=0.4)
     marker = "o" if len(points) < 20 else ""
-    for level, curve in zip(levels, curves.T, strict=True):
-        distance = abs(2 * level - 1)
-        style = "-" if distance < 0.1 else "--" if level > 0.5 else "-."
+    for probability, curve in zip(probabilities, curves.T, strict=True):
+        distance = abs(2 * probability - 1)
+        style = "-" if distance < 0.1 else "--" if probability > 0.5 else "-."
         width = 2 - distance
-        ax.plot(points, curve, style, marker=marker, color=RED, lw=width, label=f"{100 * level:g}%")
+        ax.plot(
+            points,
+            curve,
+            style,
+            marker=marker,
+            color=RED,
+            lw=width,
+            label=f"{100 * probability:g}%",
+        )
     ax.set(xlabel=plain(sample.titles[position]), ylabel=plain(sample.titles[0]))
     _name_ticks(ax.xaxis, sample.dtypes[position])
     _name_ticks(ax.yaxis, sample.dtypes[0])

@@ -1,4 +1,4 @@
-"""One edge of a fit: its pair-copula beside its data."""
+"""Plots that compare one edge's fitted pair-copula with its data."""
 
 from __future__ import annotations
 
@@ -22,25 +22,25 @@ from pccmodels.plots._text import set_wrapped_title, wrapped
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_POINTS = 3000
+_MAX_POINTS = 3000
 _DRAWS = 2**13
-_FURTHEST_SCORE = 7  # A wilder row would widen the kernel for all the others.
-_CONTOUR_LEVELS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25)
+_MAX_SCORE = 7  # A more extreme outlier would widen the kernel for all other rows.
+_CONTOUR_HEIGHTS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.25)
 
 
 @dataclass(frozen=True)
 class _DrawnEdge:
-    """What the plots need to know of an edge.
+    """The data and the fitted copula of an edge, ready for plotting.
 
     Attributes
     ----------
     u
-        Its two arguments on the copula scale, spread over any cells, with rows repeated by weight.
+        The two arguments on the copula scale, jittered if discrete, with rows repeated by weight.
     rows
-        The number of rows that those are worth.
+        The effective sample size.
     simulated
-        If it has cells, the same for draws from the fit. Spreading weakens dependence, so the
-        copula itself would not match even its own draws.
+        If an argument is discrete, jittered draws from the fit. Jittering weakens dependence, so
+        the copula itself would not match even its own draws.
     """
 
     copula: PairCopula
@@ -59,12 +59,12 @@ class _DrawnEdge:
 
 
 def _repeated_by_weight(copula_data: CopulaData) -> CopulaData:
-    """Give rows of equal weight that have the same distribution, to within one row."""
+    """Return unweighted rows with the same distribution, by systematic resampling."""
     if copula_data.weights is None:
         return copula_data
     count = max(len(copula_data), _DRAWS)
-    levels = (np.arange(count) + 0.5) * len(copula_data) / count
-    return copula_data.take(np.searchsorted(np.cumsum(copula_data.weights), levels))
+    targets = (np.arange(count) + 0.5) * len(copula_data) / count
+    return copula_data.take(np.searchsorted(np.cumsum(copula_data.weights), targets))
 
 
 def _simulate(model: Model, position: int) -> np.ndarray:
@@ -74,7 +74,7 @@ def _simulate(model: Model, position: int) -> np.ndarray:
 
 
 def locate_edge(vine: VineCore, edge: EdgeKey | Edge | None) -> int:
-    """Find the position of a plot's edge, which need not be named if there is only one."""
+    """Return the position of the edge to plot, which may be omitted if the vine has only one."""
     if edge is None and len(vine.edges) != 1:
         raise ValueError(
             f"The vine has {len(vine.edges)} edges. Pass one as `edge`, such as fit.vine.edges[0]."
@@ -83,7 +83,7 @@ def locate_edge(vine: VineCore, edge: EdgeKey | Edge | None) -> int:
 
 
 def _read_edge(fit: Fit, edge: EdgeKey | Edge | None, caller: str) -> _DrawnEdge:
-    """Find an edge in a fit. `caller` is the plot to name in an error."""
+    """Collect an edge's data and copula from a fit. `caller` names the plot in error messages."""
     solution = complete_solution_of(fit, caller)
     vine = solution.model.copula
     position = locate_edge(vine, edge)
@@ -102,9 +102,10 @@ def _read_edge(fit: Fit, edge: EdgeKey | Edge | None, caller: str) -> _DrawnEdge
 
 
 def contours(fit: Fit, edge: EdgeKey | Edge | None = None, ax: Axes | None = None) -> Axes:
-    """Draw an edge's density on normal scores: a kernel estimate, and the fitted one.
+    """Draw contours of an edge's density on normal scores: a kernel estimate, and the fit.
 
-    Discrete values are spread over their cells, in the data and in draws from the fit alike.
+    Discrete values are jittered uniformly over their probability intervals, both in the data and
+    in draws from the fit.
 
     Parameters
     ----------
@@ -113,12 +114,12 @@ def contours(fit: Fit, edge: EdgeKey | Edge | None = None, ax: Axes | None = Non
     edge
         An `Edge` or (first, second, given). It may be left out if there is only one.
     ax
-        The Axes to draw on. By default, that of a new figure.
+        The Axes to draw on. By default, a new figure is created.
 
     Returns
     -------
     Axes
-        The Axes drawn on, with the edge's first variable across.
+        The Axes drawn on, with the edge's first variable on the horizontal axis.
 
     Examples
     --------
@@ -141,7 +142,7 @@ def contours(fit: Fit, edge: EdgeKey | Edge | None = None, ax: Axes | None = Non
             fitted_density = _kernel_density(fitted.simulated, fitted.rows, x, y)
 
     def draw(density: np.ndarray, color: str, style: str, label: str) -> None:
-        ax.contour(x, y, density, _CONTOUR_LEVELS, colors=color, linestyles=style, linewidths=1.2)
+        ax.contour(x, y, density, _CONTOUR_HEIGHTS, colors=color, linestyles=style, linewidths=1.2)
         # A legend leaves contours out, so an empty line stands for them.
         ax.plot([], [], color=color, ls=style, label=label)
 
@@ -155,10 +156,10 @@ def contours(fit: Fit, edge: EdgeKey | Edge | None = None, ax: Axes | None = Non
 
 
 def _kernel_density(u: np.ndarray, rows: float, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Estimate the density of the normal scores at (x, y), as smoothly as so many rows need."""
+    """Return a kernel density estimate of the normal scores at (x, y), for sample size `rows`."""
     from scipy.stats import gaussian_kde  # Slow to import.
 
-    scores = np.clip(special.ndtri(u), -_FURTHEST_SCORE, _FURTHEST_SCORE)
+    scores = np.clip(special.ndtri(u), -_MAX_SCORE, _MAX_SCORE)
     bandwidth = rows ** (-1 / 6)  # Scott's rule.
     # Shrinking the points by the kernel's width keeps the estimate's variance at the data's.
     density = gaussian_kde(scores.T / np.sqrt(1 + bandwidth**2), bandwidth)
@@ -166,16 +167,17 @@ def _kernel_density(u: np.ndarray, rows: float, x: np.ndarray, y: np.ndarray) ->
 
 
 def _copula_density(copula: PairCopula, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Give the density at (x, y) of two standard normal variables that the copula joins."""
+    """Return the joint density at (x, y) of the copula with standard normal margins."""
     margins = np.exp(-(x**2 + y**2) / 2) / (2 * np.pi)
     return copula.pdf(special.ndtr(x), special.ndtr(y)) * margins
 
 
 def lambda_function(fit: Fit, edge: EdgeKey | Edge | None = None, ax: Axes | None = None) -> Axes:
-    """Draw t - P(C(U, V) <= t) for an edge (Genest and Rivest, 1993): empirical, and fitted.
+    """Draw an edge's empirical and fitted lambda functions (Genest and Rivest, 1993).
 
-    It is t log t under independence, and 0 under perfect positive dependence. Discrete values are
-    spread over their cells, in the data and in draws from the fit alike.
+    The function t - P(C(U, V) <= t) is t log t under independence, and 0 under perfect positive
+    dependence. Discrete values are jittered uniformly over their probability intervals, both in
+    the data and in draws from the fit.
 
     Parameters
     ----------
@@ -184,7 +186,7 @@ def lambda_function(fit: Fit, edge: EdgeKey | Edge | None = None, ax: Axes | Non
     edge
         An `Edge` or (first, second, given). It may be left out if there is only one.
     ax
-        The Axes to draw on. By default, that of a new figure.
+        The Axes to draw on. By default, a new figure is created.
 
     Returns
     -------
@@ -222,15 +224,15 @@ def _lambda(t: np.ndarray, cdf_values: np.ndarray) -> np.ndarray:
 
 
 def _cdf_at_draws(copula: PairCopula) -> np.ndarray:
-    """Give C(U, V) at quasi-random draws from the copula itself."""
+    """Return C(U, V) at quasi-Monte Carlo draws from the copula itself."""
     u, conditional = sobol_points(_DRAWS, 2, 0).T
     v = copula.hinv1(u, conditional)
     return np.asarray(copula.cdf(u, v))
 
 
 def _empirical_copula(u: np.ndarray) -> np.ndarray:
-    """Give, for some of the rows, the share of the others that lie below in both columns."""
-    # Every third row would not do: quasi-random and seasonal rows have a period of their own.
+    """Return the leave-one-out empirical copula at a subset of the rows."""
+    # Sort before thinning: quasi-random and seasonal rows are periodic, which would bias a subset.
     along_diagonal = np.argsort(u.sum(axis=1))
-    points = u[along_diagonal[:: math.ceil(len(u) / _MOST_POINTS)]]
+    points = u[along_diagonal[:: math.ceil(len(u) / _MAX_POINTS)]]
     return count_below(u, points, strictly=True) / (len(u) - 1)

@@ -1,4 +1,4 @@
-"""Tables of intervals, drawn a row to a line."""
+"""Forest plots of tables of intervals, with one line per row."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _FONT = 8.5
 _CHARACTER_WIDTH = 4.6  # In points, on average.
-_TICK_ROOM = 30  # The points that an Axes usually has on its left, which row labels can use.
+_TICK_ROOM = 30  # The usual space to the left of an Axes, in points, which row labels can use.
 _ESTIMATE_COLUMNS = ["estimate", "lower", "upper"]
 _POSTERIOR_COLUMNS = ["mean", "posterior_lower", "posterior_upper"]
 _STATISTICS = {
@@ -49,12 +49,12 @@ def intervals(
     Parameters
     ----------
     estimate
-        The result of `find_mle`, `find_map`, `fit` or `select`. Or some rows of the table from
-        `compare_posterior`, which need no `idata` or `level`.
+        The result of `find_mle`, `find_map`, `fit` or `select`; or rows of the table from
+        `compare_posterior`, in which case `idata` and `level` are not needed.
     idata
         The result of `pm.sample`.
     level
-        The level of both intervals.
+        The level of both the confidence and the credible intervals.
     ax
         An Axes for each of the model's variables, such as `rho` and `nu`, or one to divide.
 
@@ -109,7 +109,7 @@ def intervals(
 
 
 def _draw_comparison(panel: Axes, rows: pd.DataFrame, font: float) -> None:
-    """Draw each row's estimate just above its line, and its posterior just below."""
+    """Draw each row's confidence interval just above its grid line, and the posterior's below."""
 
     def draw(columns: list[str], y: np.ndarray, color: str, marker: str, label: str) -> None:
         centre, lower, upper = columns
@@ -131,7 +131,7 @@ def _draw_comparison(panel: Axes, rows: pd.DataFrame, font: float) -> None:
 def predictive_check(table: pd.DataFrame, ax: Panels | None = None) -> Panels:
     """Draw the table of `predictive_check`: each observed statistic, and its predictive interval.
 
-    A statistic outside its interval is ringed.
+    A statistic outside its interval is circled.
 
     Parameters
     ----------
@@ -203,12 +203,12 @@ def _draw_statistic(panel: Axes, statistic: str, rows: pd.DataFrame, font: float
 
 
 def _label_width(labels: Sequence[str]) -> float:
-    """Give the points that row labels need beside their axes."""
+    """Return the width, in points, that the row labels need."""
     return max(text_size(plain(label), _FONT)[0] for label in labels) + 8
 
 
 def _label_font(ax: Panels | None, label_width: float) -> float:
-    """Shrink row labels that would not fit in the part of one Axes that `grid` leaves for them."""
+    """Return a font size at which the row labels fit the space that `grid` leaves for them."""
     if ax is None:
         return _FONT
     given = flattened(ax)
@@ -219,7 +219,7 @@ def _label_font(ax: Panels | None, label_width: float) -> float:
 
 
 def _label_rows(panel: Axes, labels: Sequence[str], font: float) -> np.ndarray:
-    """Give each label a line, from the top down, and return the lines' y values."""
+    """Label the rows from the top down, and return their y values."""
     _, height = size_in_points(panel)
     font_that_fits = max(0.85 * height / len(labels), 4)
     y = np.arange(len(labels))

@@ -1,7 +1,7 @@
 """Place a tree's nodes on the page so that no label covers another.
 
-NetworkX gives the tree its shape, but its layouts take nodes for points and edges for bare lines.
-Here both carry text, so the shape is then turned and stretched, and the text shrunk, until it fits.
+NetworkX gives the tree its shape, but its layouts treat nodes as points and edges as bare lines.
+Here both carry text, so the shape is then rotated and stretched, and the text shrunk, to fit.
 
 A shape is an array with a row (x, y) for each node.
 """
@@ -11,11 +11,11 @@ from __future__ import annotations
 import networkx as nx
 import numpy as np
 
-# Each is tried in order, so the plainest drawing comes first.
+# These are tried in order, so the simplest drawing comes first.
 _ANGLES = np.radians([0, 90, 15, 165, 30, 150, 45, 135, 60, 120, 75, 105])
 _SHRINK_FACTORS = 0.93 ** np.arange(10)
 
-_MOST_STARTS = 4
+_MAX_STARTS = 4
 _ENOUGH_CLEARANCE = 1.1
 _AMPLE_CLEARANCE = 1.5
 
@@ -23,7 +23,7 @@ _AMPLE_CLEARANCE = 1.5
 def arrange(
     ends: np.ndarray, *, node_sizes: np.ndarray, caption_sizes: np.ndarray, space: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """Give the nodes' places, as shares of the space, and the factor by which to shrink the text.
+    """Return the node positions, as fractions of the space, and a scale factor for the text.
 
     Parameters
     ----------
@@ -41,16 +41,16 @@ def arrange(
         clearances = [_clearance(places, ends, shrink * label_sizes) for places in drawings]
         if max(clearances) >= _ENOUGH_CLEARANCE:
             break
-    # Past some clearance more is no better, and the plainest drawing wins.
+    # Clearance above the cap does not count, so the simplest such drawing is chosen.
     best = np.argmax(np.minimum(clearances, _AMPLE_CLEARANCE))
     return drawings[best] / space, float(shrink)
 
 
 def _shapes(ends: np.ndarray) -> list[np.ndarray]:
-    """Give the shapes to choose among."""
+    """Return the candidate shapes of a tree."""
     tree = nx.Graph(ends.tolist())
     leaves = sorted(node for node, degree in tree.degree if degree == 1)
-    rings = [_ring(tree, first=leaf) for leaf in leaves[:_MOST_STARTS]]
+    rings = [_ring(tree, first=leaf) for leaf in leaves[:_MAX_STARTS]]
     is_path = len(leaves) == 2
     if is_path:  # The ring itself has more room for a long path.
         return [_kamada_kawai(tree, start=rings[0]), rings[0]]
@@ -66,12 +66,12 @@ def _ring(tree: nx.Graph, first: int) -> np.ndarray:
     """Put the nodes round a circle in depth-first order, in which no edges cross."""
     order = list(nx.dfs_preorder_nodes(tree, source=first))
     places = nx.circular_layout(order, scale=nx.diameter(tree) / 2)
-    # The gap between the last node and the first goes to the top.
+    # Rotate so that the space between the last node and the first is at the top.
     return _turned(_as_shape(places), np.pi / 2 + np.pi / len(tree))
 
 
 def _kamada_kawai(tree: nx.Graph, start: np.ndarray) -> np.ndarray:
-    """Move the nodes until their distances on the page follow those along the tree."""
+    """Return the Kamada-Kawai layout, whose distances approximate path lengths in the tree."""
     # A power under 1 bends long paths, which would otherwise run along one line.
     distances = {}
     for node, path_lengths in nx.all_pairs_shortest_path_length(tree):
@@ -107,7 +107,7 @@ def _stretched(shape: np.ndarray, node_sizes: np.ndarray, space: np.ndarray) -> 
 
 
 def _clearance(places: np.ndarray, ends: np.ndarray, label_sizes: np.ndarray) -> float:
-    """Give the factor by which the labels could grow before two of them touch."""
+    """Return the factor by which the labels could grow before two of them touch."""
     caption_places = places[ends].mean(axis=1)
     x, y = np.vstack([places, caption_places]).T
     half_width, half_height = label_sizes.T / 2

@@ -18,7 +18,7 @@ from pccmodels.plots._text import text_size, wrapped, write_centred
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_POINTS = 3000
+_MAX_POINTS = 3000
 _CENTRE = (0.5, 0.5)
 _NAME_FONT = 12
 _FRAME_COLOR = "#c5ced6"
@@ -31,7 +31,7 @@ def pairs(data: Table, ax: Panels | None = None) -> Panels:
     ----------
     data
         A table on any scale. At most 3,000 evenly spaced rows are drawn; the taus use all. The
-        rows of a discrete column are spread at random over their values' cells.
+        values of a discrete column are jittered uniformly over their probability intervals.
     ax
         A square array of Axes, or one to divide.
 
@@ -58,7 +58,7 @@ def pairs(data: Table, ax: Panels | None = None) -> Panels:
     axes = grid(ax, size, size, gaps=(3, 3))
     panel_size = size_in_points(axes[0, 0])
 
-    shown = u[:: math.ceil(len(u) / _MOST_POINTS)]
+    shown = u[:: math.ceil(len(u) / _MAX_POINTS)]
     dot_area = min(0.25 * panel_size.prod() / len(shown), 12)
     column_pairs = list(itertools.combinations(range(size), 2))
     for (i, j), tau in zip(column_pairs, kendall_taus(sample.ranks.T, column_pairs), strict=True):
@@ -84,7 +84,7 @@ def _new_square(size: int) -> np.ndarray:
 
 
 def _write_tau(panel: Axes, tau: float, panel_size: np.ndarray) -> None:
-    """Write tau on a ground whose colour shows its sign and strength."""
+    """Write tau on a background whose colour shows its sign and strength."""
     width, height = panel_size
     write_centred(panel, _CENTRE, f"{tau:.2f}", size=min(14, width / 4.5, height / 2))
     color = BLUE if tau >= 0 else RED

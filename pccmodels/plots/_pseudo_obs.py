@@ -33,7 +33,7 @@ def _read_covariate(target: FittedEdge, covariate: EdgeCovariate) -> Covariates 
 
 
 def _add_colour_bar(ax: Axes, dots: PathCollection, covariates: Covariates) -> None:
-    """Label colours that go by ranks with the covariate's own values."""
+    """Add a colour bar that is linear in the ranks, labelled with the covariate's values."""
     index = covariates.index(np.quantile(covariates.values, _TICKS, axis=0, method="nearest"))
     is_dated = isinstance(index, pd.DatetimeIndex)
     labels = [f"{value:%Y-%m-%d}" if is_dated else f"{value:.3g}" for value in index]
@@ -47,10 +47,10 @@ def pseudo_obs(
     covariate: EdgeCovariate = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw the two columns that an edge joins against each other, coloured by a covariate.
+    """Draw a scatter plot of an edge's pseudo-observations, coloured by a covariate.
 
-    If the edge's copula is the same at every value of the covariate, each colour makes the same
-    pattern. Discrete values are spread over their cells.
+    If the edge's copula is the same at every value of the covariate, each colour shows the same
+    pattern. Discrete values are jittered uniformly over their probability intervals.
 
     Parameters
     ----------
@@ -62,12 +62,12 @@ def pseudo_obs(
         A variable's name, or a value for each row. By default it is the edge's conditioning
         variable, if it has just one.
     ax
-        The Axes to draw on. By default, that of a new figure.
+        The Axes to draw on. By default, a new figure is created.
 
     Returns
     -------
     Axes
-        The Axes drawn on, with the edge's first variable across.
+        The Axes drawn on, with the edge's first variable on the horizontal axis.
 
     Examples
     --------
@@ -87,7 +87,7 @@ def pseudo_obs(
     if covariates is None:
         ax.scatter(u, v, s=size, color=BLUE, lw=0)
     else:
-        # In a random order, so that no end of a trend hides the other.
+        # Draw in random order, so that neither end of a trend covers the other.
         order = np.random.default_rng(0).permutation(len(u))
         ranks = uniform_ranks(covariates.values)[order, 0]
         dots = ax.scatter(u[order], v[order], size, ranks, cmap="coolwarm", vmin=0, vmax=1, lw=0)

@@ -20,12 +20,12 @@ _BREAKS = re.compile(r"(?<=[ ,_])|(?=\|)")
 
 
 def plain(text: object) -> str:
-    """Keep Matplotlib from reading a name as mathematics."""
+    """Escape dollar signs, so that Matplotlib does not read a name as mathematics."""
     return str(text).replace("$", r"\$")
 
 
 def wrapped(text: object, width: float) -> str:
-    """Do as `plain`, and break lines near `width` characters, between words or names."""
+    """Escape text like `plain`, and wrap it near `width` characters, between words or names."""
     lines = [""]
     for piece in _BREAKS.split(str(text)):
         has_a_word = bool(lines[-1].strip("| "))
@@ -36,7 +36,7 @@ def wrapped(text: object, width: float) -> str:
 
 
 def text_size(text: str, font: float, weight: Literal["normal", "bold"] = "normal") -> np.ndarray:
-    """Give the width and height, in points, of what `plain` or `wrapped` gave."""
+    """Return the width and height, in points, of text from `plain` or `wrapped`."""
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
 
@@ -58,6 +58,6 @@ def set_wrapped_title(ax: Axes, text: object) -> None:
 def write_centred(
     ax: Axes, point: np.ndarray | tuple[float, float], text: str, **style: Any
 ) -> None:
-    """Centre a text on a point. It is sized to fit the axes, so the layout engine ignores it."""
+    """Centre text on a point. It is sized to fit the axes, so the layout engine may ignore it."""
     x, y = point
     ax.text(x, y, text, ha="center", va="center", in_layout=False, **style)

@@ -20,7 +20,7 @@ from pccmodels.plots._text import TITLE_FONT, text_size, wrapped, write_centred
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_TREES = 4
+_MAX_TREES = 4
 _FIRST_TREE_FONT = 10.5
 _HIGHER_TREE_FONT = 9
 _CAPTION_FONT = 8.5
@@ -33,7 +33,7 @@ def trees(
 ) -> Panels:
     """Draw trees of a vine, with each edge's family and Kendall's tau.
 
-    An edge is blue for positive dependence and red for negative, and wider the stronger it is.
+    An edge is blue for positive dependence and red for negative, and its width grows with |tau|.
 
     Parameters
     ----------
@@ -60,7 +60,7 @@ def trees(
     """
     core = core_of(vine.vine if isinstance(vine, Fit) else vine)
     numbers = _tree_numbers(core, tree, ax)
-    panels = _blank_panels(ax, count=len(numbers), variables=len(core.names))[: len(numbers)]
+    panels = _empty_panels(ax, count=len(numbers), variables=len(core.names))[: len(numbers)]
     if ax is None:
         _settle_sizes(panels, numbers)
     for panel, number in zip(panels, numbers, strict=True):
@@ -71,11 +71,11 @@ def trees(
 
 
 def _tree_numbers(vine: VineCore, tree: int | Sequence[int] | None, ax: Panels | None) -> list[int]:
-    """Give the trees to draw, counted from 1."""
+    """Return the numbers of the trees to draw, counted from 1."""
     depth = vine.skeleton.depth
     existing = range(1, depth + 1)
     if tree is None:
-        most = _MOST_TREES if ax is None else len(flattened(ax))
+        most = _MAX_TREES if ax is None else len(flattened(ax))
         numbers = list(existing[:most])
     else:
         numbers = np.ravel(tree).tolist()
@@ -86,8 +86,8 @@ def _tree_numbers(vine: VineCore, tree: int | Sequence[int] | None, ax: Panels |
     return [int(number) for number in numbers]
 
 
-def _blank_panels(ax: Panels | None, count: int, variables: int) -> np.ndarray:
-    """Give at least `count` Axes, with their frames and ticks hidden."""
+def _empty_panels(ax: Panels | None, count: int, variables: int) -> np.ndarray:
+    """Return at least `count` Axes, with their frames and ticks hidden."""
     if ax is not None and len(flattened(ax)) >= count:
         panels = flattened(ax)
     else:
@@ -136,7 +136,7 @@ class _Line:
 
 
 def _read_lines(vine: VineCore, tree: int) -> list[_Line]:
-    """Give a tree's edges. Their nodes are numbered as in `_node_labels`."""
+    """Return a tree's edges as lines to draw, with nodes numbered as in `_node_labels`."""
     by_tree = vine.skeleton.trees
     node_of = graph.nodes_of(len(vine.names), by_tree[tree - 2] if tree > 1 else None)
     pairs = [edge.copula for edge in vine.edges if edge.tree == tree]
@@ -150,8 +150,8 @@ def _read_lines(vine: VineCore, tree: int) -> list[_Line]:
 def _read_line(pair: PairCopula, nodes: tuple[int, int]) -> _Line:
     form = form_of(pair)
     independent = form.family.is_independence
-    is_blank = form.family.has_surface and form.surface is None
-    has_one_tau = not is_blank and all(isinstance(v, float) for v in pair.parameters.values())
+    is_unfitted = form.family.has_surface and form.surface is None
+    has_one_tau = not is_unfitted and all(isinstance(v, float) for v in pair.parameters.values())
     return _Line(
         nodes=nodes,
         family=form.title,
@@ -161,7 +161,7 @@ def _read_line(pair: PairCopula, nodes: tuple[int, int]) -> _Line:
 
 
 def _node_labels(vine: VineCore, tree: int) -> list[str]:
-    """Name a tree's nodes: the variables, or the edges of the tree below."""
+    """Return the labels of a tree's nodes: the variables, or the edges of the previous tree."""
     if tree == 1:
         return [wrapped(name, 16) for name in vine.names]
     return [_edge_label(edge) for edge in vine.edges if edge.tree == tree - 1]
@@ -183,7 +183,7 @@ def _draw_tree(panel: Axes, vine: VineCore, tree: int) -> None:
     labels = _node_labels(vine, tree)
     font = _FIRST_TREE_FONT if tree == 1 else _HIGHER_TREE_FONT
     ends = np.array([line.nodes for line in lines])
-    # What is added to a text's size is the padding of its box.
+    # The amounts added to the text sizes are the padding of their boxes.
     places, shrink = arrange(
         ends,
         node_sizes=np.array([text_size(label, font) + font for label in labels]),

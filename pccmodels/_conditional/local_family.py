@@ -1,4 +1,4 @@
-"""A pair-copula whose first parameter varies, on the scale of its link."""
+"""The family of a local fit: a pair-copula whose first parameter varies on its link scale."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _WEAKEST_START = 0.02
 
 
 def link_of(family: Family) -> Link:
-    """Give the link of the parameter that varies; refuse a family that has no such one."""
+    """Return the link of the varying parameter; raise `ValueError` if the family has none."""
     if family.link is None:
         raise ValueError(f"{family.name} has no single parameter to vary.")
     return family.link
@@ -58,7 +58,7 @@ def _read_family(choice: object) -> PairCopula:
 
 
 def read_families(family: FamilyChoice) -> list[PairCopula]:
-    """List a user's candidate families, each as an instance."""
+    """Return the user's candidate families as a list of instances."""
     choices = family if isinstance(family, list | tuple) else [family]
     if not choices:
         raise ValueError("family is an empty list. Give at least one pair-copula.")
@@ -66,12 +66,12 @@ def read_families(family: FamilyChoice) -> list[PairCopula]:
 
 
 def with_first(pair: PairCopula, value: ParameterValue) -> PairCopula:
-    """Replace a pair-copula's first parameter."""
+    """Return a copy of a pair-copula with its first parameter replaced."""
     return form_of(pair).make([value, *values_of(pair)[1:]])
 
 
 def constant_fit(pair: PairCopula, copula_data: CopulaData) -> PairCopula:
-    """Fit a family to two columns, keeping any value that it has beyond the first."""
+    """Fit a constant copula to a pair, holding fixed any value given after the first parameter."""
     [fit] = fit_tree(TreeData.first(copula_data), np.array([[0, 1]]), [with_first(pair, None)])
     return fit.copula
 
@@ -81,7 +81,7 @@ def _inverse_link(family: Family, eta: Expr) -> list[Value]:
 
 
 def _log_density(family: Family, kinds: Kinds, *arguments: Expr) -> list[Expr]:
-    """Take the ends, eta, the two signs, and the other parameters."""
+    """Return the log density, given the ends, eta, the two signs, and the other parameters."""
     count = count_ends(kinds)
     eta, sign_a, sign_b, *others = arguments[count:]
     parameters = [link_of(family).inverse(eta), *others]
@@ -90,9 +90,9 @@ def _log_density(family: Family, kinds: Kinds, *arguments: Expr) -> list[Expr]:
 
 @dataclass(frozen=True)
 class LocalLikelihood:
-    """What a row adds to a window's log-likelihood, and to its derivatives in the coefficients.
+    """A row's contribution to the local log-likelihood, and its derivatives in the coefficients.
 
-    If `squared`, the square of the slope stands in for the second derivative.
+    If `squared`, the squared score replaces the second derivative.
     """
 
     family: Family
@@ -100,25 +100,30 @@ class LocalLikelihood:
     squared: bool = False
 
     def __call__(self, row: Row, *numbers: Expr) -> Sequence[Value]:
-        """Take the numbers that `Varying.window_numbers` lays out."""
+        """Return the contribution, given the numbers from `LocalFamily.window_numbers`."""
         coefficients = numbers[: len(row.basis)]
         low, high, *constants = numbers[len(row.basis) :]
-        line = sum((c * term for c, term in zip(coefficients, row.basis, strict=True)), wrap(0))
-        # Differentiating once in the link's value is cheaper than in each coefficient.
-        eta = Expr("identity", [line])
+        predictor = sum(
+            (c * term for c, term in zip(coefficients, row.basis, strict=True)), wrap(0)
+        )
+        # Differentiating once in eta is cheaper than differentiating in each coefficient.
+        eta = Expr("identity", [predictor])
         arguments = (*row.ends, eta.clip(low, high), *constants)
         [log_density] = _log_density(self.family, self.kinds, *arguments)
-        value, slope, bend = jet(log_density, [eta], 2)
-        gradient = [slope * term for term in row.basis]
-        hessian = [(slope * slope if self.squared else bend) * product for product in row.products]
+        value, score, second_derivative = jet(log_density, [eta], 2)
+        gradient = [score * term for term in row.basis]
+        hessian = [
+            (score * score if self.squared else second_derivative) * product
+            for product in row.products
+        ]
         return [row.weight * term for term in (value, *gradient, *hessian)]
 
 
 @dataclass(frozen=True, eq=False)
-class Varying:
-    """Wraps the fit without a covariate, which starts every search and holds further parameters.
+class LocalFamily:
+    """A family whose first parameter varies with covariates. Eta is its value on the link scale.
 
-    The value of the link is called eta.
+    `constant` is the fit without covariates. It supplies starting values and any other parameters.
     """
 
     constant: PairCopula
@@ -134,8 +139,8 @@ class Varying:
         return self.form.family.parameters[0]
 
     def to_eta(self, values: np.ndarray) -> np.ndarray:
-        """Give the link's value."""
-        with np.errstate(divide="ignore"):  # A log link does not reach independence.
+        """Transform parameter values to the link scale."""
+        with np.errstate(divide="ignore"):  # A log link is infinite at independence.
             return link_of(self.form.family).forward(values)
 
     def _to_eta(self, value: float) -> float:
@@ -151,12 +156,12 @@ class Varying:
 
     @cached_property
     def constant_eta(self) -> float:
-        """Eta in the constant fit, or the lowest allowed."""
+        """Eta in the constant fit, raised to the lower limit if necessary."""
         return max(self._to_eta(numbers_of(self.constant)[0]), self.limits[0])
 
     @cached_property
     def start(self) -> float:
-        """Eta in the constant fit, kept from where a log link is too flat to start."""
+        """The starting value: the constant fit's eta, kept out of a log link's flat region."""
         low, high = self.limits
         if not self.parameter.signed:
             low = self._to_eta(self.parameter.at(_WEAKEST_START))
@@ -164,36 +169,36 @@ class Varying:
 
     @cached_property
     def _constants(self) -> list[float]:
-        """What `_log_density` takes after eta."""
+        """The arguments of `_log_density` that follow eta."""
         return [*self.form.orientation.signs, *numbers_of(self.constant)[1:]]
 
     def window_numbers(self, coefficients: np.ndarray) -> np.ndarray:
-        """Lay out, for each window, the numbers that `LocalLikelihood` takes."""
+        """Return the numbers that `LocalLikelihood` takes, with one row per window."""
         shared = np.tile([*self.limits, *self._constants], (len(coefficients), 1))
         return np.hstack([coefficients, shared])
 
     def kinds(self, copula_data: CopulaData) -> Kinds:
-        """Tell whether each argument of the step over the edge is a cell."""
+        """Return whether each argument of the edge's step is discrete."""
         return self.form.orientation.arrange(*copula_data.discrete)
 
     def ends(self, copula_data: CopulaData) -> list[np.ndarray]:
-        """Give the pair's ends in the order in which the step over the edge reads them."""
+        """Return the pair's ends in the order in which the step over the edge reads them."""
         a, b = self.form.orientation.arrange(*copula_data.variables)
         return [*a, *b]
 
     def from_eta(self, eta: np.ndarray) -> np.ndarray:
-        """Give the parameter."""
+        """Transform eta back to the parameter."""
         [values] = apply(Formula(_inverse_link, (self.form.family,)), [eta])
         return values
 
     def log_density(self, copula_data: CopulaData, eta: np.ndarray) -> np.ndarray:
-        """Give the log density of rows, each under its own eta."""
+        """Return each row's log density at its own value of eta."""
         formula = Formula(_log_density, (self.form.family, self.kinds(copula_data)))
         [result] = apply(formula, [*self.ends(copula_data), eta], self._constants)
         return result
 
     def taus(self, values: np.ndarray) -> np.ndarray:
-        """Give Kendall's tau at values of the parameter, which may be NaN."""
+        """Return Kendall's tau at values of the parameter, which may be NaN."""
         taus = np.full(values.shape, np.nan)
         known = ~np.isnan(values)
         taus[known] = with_first(self.constant, values[known]).tau
