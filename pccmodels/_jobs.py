@@ -95,5 +95,5 @@ class Execution:
         return results
 
 
-QUIETLY = Execution()
+SERIAL = Execution()
 """One thread and no progress bar, for work nested inside a parallel job."""

@@ -37,7 +37,7 @@ def require_edges(variables: int, trees: int, remedy: str) -> None:
         )
 
 
-def require_square(parameters: int, what: str) -> None:
+def require_dense_matrix(parameters: int, what: str) -> None:
     """Raise `MemoryError` if dense `parameters` x `parameters` matrices do not fit in memory."""
     require_memory(
         _SQUARE_COPIES * parameters**2,

@@ -12,7 +12,7 @@ from pccmodels._tensors import Tensor, is_symbolic, namespace
 LIMIT = 692.0
 """The logit at which a probability saturates."""
 
-FURTHEST_SCORE = 37.0
+MAX_SCORE = 37.0
 """The bound on normal scores, whose logit is just inside `LIMIT`."""
 
 _MIN_PROBABILITY = 3e-301  # Its logit is just inside `LIMIT`.

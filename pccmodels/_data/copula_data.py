@@ -86,7 +86,7 @@ class CopulaData:
         left, right = (np.array([ends[k] for ends in self.variables]).T for k in (0, -1))
         return from_logit(left), from_logit(right)
 
-    def spread(self, rng: Seed) -> np.ndarray:
+    def jittered(self, rng: Seed) -> np.ndarray:
         """Give probabilities drawn evenly within the cells, a column a variable."""
         left, right = self.bounds
         # Data that were simulated from the same seed would otherwise be spread by their own draws.

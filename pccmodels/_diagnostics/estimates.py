@@ -7,7 +7,7 @@ import numpy as np
 from pccmodels._diagnostics.assumptions import warn_of_assumptions
 from pccmodels._diagnostics.bias import warn_of_sure_bias
 from pccmodels._estimation.estimator import Solution
-from pccmodels._families.family import form_of, numbers_of
+from pccmodels._families.family import form_of, parameter_array
 from pccmodels._margins.fitting.misfit import warn_of_margins
 from pccmodels._warnings import listed, warn
 
@@ -35,7 +35,7 @@ def _warn_of_failures(solution: Solution) -> None:
 def _is_spike(solution: Solution, edge: int) -> bool:
     pair = solution.model.copula.pairs[edge]
     by_chance = form_of(pair).family.chance_gain(
-        numbers_of(pair), solution.sample.design.effective_rows
+        parameter_array(pair), solution.sample.design.effective_rows
     )
     if by_chance == -np.inf or pair == solution.template.copula.pairs[edge]:
         return False

@@ -13,8 +13,8 @@ from pccmodels._data.sample import Sample
 from pccmodels._estimation.likelihood import Likelihood, likelihood_of
 from pccmodels._estimation.methods import METHODS, Method
 from pccmodels._estimation.template import Template
-from pccmodels._jobs import QUIETLY, Execution
-from pccmodels._limits import require_square
+from pccmodels._jobs import SERIAL, Execution
+from pccmodels._limits import require_dense_matrix
 from pccmodels._margins.fitting.estimator import to_copula_scale
 from pccmodels._model import Model
 from pccmodels._parameters.map import ParameterMap
@@ -43,10 +43,10 @@ class Estimator(NamedTuple):
         """For each variable, whether the standard errors must allow for its ranks."""
         return [self.method.ranks or margin.is_ranked for margin in self.template.margins]
 
-    def solve(self, sample: Sample, execution: Execution = QUIETLY) -> Solution:
+    def solve(self, sample: Sample, execution: Execution = SERIAL) -> Solution:
         """Estimate the model from a sample."""
         if self.method.joint:
-            require_square(len(self.parameters.slots), "Hessian")
+            require_dense_matrix(len(self.parameters.slots), "Hessian")
         fitted = self.method.solve(self.template, sample, execution)
         return Solution(self, sample, **fitted._asdict())
 

@@ -17,7 +17,7 @@ from pccmodels._families import (
     PairCopula,
     Tawn,
 )
-from pccmodels._families.family import form_of, numbers_of
+from pccmodels._families.family import form_of, parameter_array
 
 _AT_ONE = 1e-7  # Fits stop this far below a Tawn weight of 1, where derivatives are infinite.
 
@@ -25,7 +25,7 @@ _AT_ONE = 1e-7  # Fits stop this far below a Tawn weight of 1, where derivatives
 def simplest_equal(pair: PairCopula) -> PairCopula:
     """Return the simpler copula to which `pair` reduces at a parameter bound, or else `pair`."""
     rotation = pair.rotation
-    described: tuple[Any, ...] = (pair, *numbers_of(pair).tolist())
+    described: tuple[Any, ...] = (pair, *parameter_array(pair).tolist())
     match described:
         case (Frank() | Clayton(), 0) | (Joe(), 1) | (Tawn(), _, _, 1):
             return Independence()

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from pccmodels import _families as families
 from pccmodels._families import Independence, PairCopula, StudentT, Tawn
-from pccmodels._families.family import Form, family_of, form_of, numbers_of
+from pccmodels._families.family import Form, family_of, form_of, parameter_array
 from pccmodels._formats.fingerprints import exportable
 from pccmodels._formats.limits import simplest_equal
 from pccmodels._formats.record import (
@@ -80,7 +80,7 @@ def _decode(coded: _Coded) -> PairCopula:
 
 def _encode(pair: PairCopula) -> _Coded:
     pair = simplest_equal(exportable(pair, "R's VineCopula"))
-    if isinstance(pair, StudentT) and numbers_of(pair)[1] <= 2:
+    if isinstance(pair, StudentT) and parameter_array(pair)[1] <= 2:
         raise ValueError(
             f"R's VineCopula holds nu only above 2, so not {pair!r}. Refit that edge with nu fixed "
             "at 2.001, say."
@@ -88,7 +88,7 @@ def _encode(pair: PairCopula) -> _Coded:
     form = form_of(pair)
     offset = _OFFSETS[form.rotation]
     if isinstance(pair, Tawn):
-        psi1, psi2, theta = numbers_of(pair)
+        psi1, psi2, theta = parameter_array(pair)
         if 1 not in (psi1, psi2):
             raise ValueError(
                 f"R's VineCopula holds a Tawn copula only with psi1 or psi2 at 1, not {pair!r}."
@@ -99,7 +99,7 @@ def _encode(pair: PairCopula) -> _Coded:
         raise ValueError(
             f"R's VineCopula has no {form.family.name} family. Refit that edge with another."
         )
-    return _Coded(_CODES[type(pair)] + offset, *(form.orientation.tau_sign * numbers_of(pair)))
+    return _Coded(_CODES[type(pair)] + offset, *(form.orientation.tau_sign * parameter_array(pair)))
 
 
 def read(
@@ -129,7 +129,7 @@ def _completed(record: VineRecord) -> VineRecord:
     require_edges(len(record.names), len(record.names) - 1, "R's matrices hold every tree.")
     trees = graph.completed(len(record.names), graph.by_tree(record.pairs))
     pairs = {edge: record.pairs.get(edge, Independence()) for tree in trees for edge in tree}
-    return VineRecord(record.names, pairs, graph.drawing_order(record.order, trees))
+    return VineRecord(record.names, pairs, graph.sampling_order(record.order, trees))
 
 
 def write(record: VineRecord) -> RMatrices:

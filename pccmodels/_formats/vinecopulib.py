@@ -14,7 +14,7 @@ import numpy as np
 
 from pccmodels import _families as families
 from pccmodels._families import Independence, PairCopula
-from pccmodels._families.family import Form, family_of, form_of, numbers_of
+from pccmodels._families.family import Form, family_of, form_of, parameter_array
 from pccmodels._families.surface import Surface
 from pccmodels._formats.files import (
     Json,
@@ -188,7 +188,7 @@ def _bicop(pair: PairCopula) -> Bicop:
     pair = simplest_equal(pair)
     family = getattr(library.BicopFamily, _ENUM_NAMES[type(pair)])
     bicop = library.Bicop(family=family, rotation=pair.rotation)
-    values = numbers_of(pair)
+    values = parameter_array(pair)
     lows = bicop.parameters_lower_bounds.ravel()
     highs = bicop.parameters_upper_bounds.ravel()
     for name, value, low, high in zip(pair.parameters, values, lows, highs, strict=True):

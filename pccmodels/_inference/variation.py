@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pccmodels._estimation.estimator import Solution
-from pccmodels._jobs import QUIETLY
+from pccmodels._jobs import SERIAL
 from pccmodels._randomness import Seed, seeds
 from pccmodels._uncertainty.equations import EstimatingEquations
 from pccmodels._uncertainty.resampling import attempt_each, bootstrap_root, resampled
@@ -66,7 +66,7 @@ def _draw(solutions: Sequence[Solution], seed: Seed) -> np.ndarray:
 def _by_bootstrap(solutions: Sequence[Solution]) -> list[Variation]:
     sizes = [1 + len(solution.parameters) for solution in solutions]
     job = partial(_draw, solutions)
-    draws, _ = attempt_each(job, seeds(0, _BOOTSTRAP_DRAWS), QUIETLY, shape=(sum(sizes),))
+    draws, _ = attempt_each(job, seeds(0, _BOOTSTRAP_DRAWS), SERIAL, shape=(sum(sizes),))
     centred = bootstrap_root(draws)
     variations = []
     for solution, part in zip(solutions, np.split(centred, np.cumsum(sizes)[:-1], 1), strict=True):

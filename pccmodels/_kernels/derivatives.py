@@ -13,7 +13,7 @@ from pccmodels._kernels.expression import (
     node,
     sign,
     where,
-    with_slopes,
+    with_partials,
     wrap,
 )
 
@@ -110,7 +110,7 @@ class _Derivative:
                 mixed = [
                     (argument, derivative(partial, other, held)) for argument, partial in partials
                 ]
-                total += with_slopes(derivative(value, other, held), mixed, others) * self(other)
+                total += with_partials(derivative(value, other, held), mixed, others) * self(other)
         return total
 
 

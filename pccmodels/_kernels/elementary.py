@@ -209,7 +209,7 @@ def log_sum(a: Expr, b: Expr) -> Expr:
     return where(a > b, a, b) + softplus(where(a > b, b - a, a - b))
 
 
-def nearest_whole(x: Expr) -> Expr:
+def nearest_integer(x: Expr) -> Expr:
     """Round a non-negative number to the nearest integer."""
     return frozen(where(x < 2.0**52, (x + 2.0**52) - 2.0**52, x))
 

@@ -138,7 +138,7 @@ def elliptical_cdf(
     """Return P(U <= u, V <= v) in the `wanted` rows, and its derivative in rho.
 
     The probability may be differentiated automatically only in shape parameters, such as nu. Attach
-    its other partial derivatives with `with_slopes`.
+    its other partial derivatives with `with_partials`.
     """
     integrand = _Integrand.of(minus_log_survival, *quantiles)
     p, m = integrand.p, integrand.m

@@ -12,7 +12,7 @@ import numpy as np
 from pccmodels._kernels import program
 from pccmodels._kernels.batch import Derivatives
 from pccmodels._kernels.formula import Formula
-from pccmodels._kernels.network import DATA, SHARED, Move, Network, NetworkBuilder
+from pccmodels._kernels.network import DATA, SHARED, Network, NetworkBuilder, Perturbation
 from pccmodels._tensors import Tensor, TensorLike, any_symbolic, as_float, namespace
 
 Circuit: TypeAlias = Callable[..., Sequence[Sequence[int]]]
@@ -56,11 +56,15 @@ def data_gradients(network: Network, shared: np.ndarray, rows: np.ndarray) -> np
     return gradients
 
 
-def row_gradient_slopes(
-    network: Network, shared: np.ndarray, rows: np.ndarray, rates: np.ndarray, moves: Sequence[Move]
+def row_gradient_derivatives(
+    network: Network,
+    shared: np.ndarray,
+    rows: np.ndarray,
+    rates: np.ndarray,
+    moves: Sequence[Perturbation],
 ) -> list[np.ndarray]:
     """Differentiate the staged `row_gradients` along `rates`, in the columns of each move."""
-    sweep = program.row_gradient_slopes(network, tuple(moves))
+    sweep = program.row_gradient_derivatives(network, tuple(moves))
     return sweep(shared, rows, _unit_weights(rows), rates, order="F")
 
 

@@ -266,7 +266,7 @@ def univariate(function: Callable[[Expr], Expr]) -> Callable[[Expr], Expr]:
     return chained
 
 
-def with_slopes(
+def with_partials(
     value: Expr, partials: Sequence[tuple[Expr, Expr]], others: Sequence[Expr] = ()
 ) -> Expr:
     """Attach known partial derivatives to a value, each as (argument, derivative).

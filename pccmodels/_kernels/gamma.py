@@ -103,10 +103,10 @@ def gamma_logit(a: Expr, log_x: Expr) -> Expr:
     return where(lower, 1, -1) * Probability.from_minus_log(minus_log_tail).logit
 
 
-def beta_logit(a: Expr, b: Expr, point: Probability, log_whole: Expr | None = None) -> Expr:
-    """Return the logit of the regularised incomplete beta function. `log_whole` is log B(a, b)."""
-    log_whole = log_beta(a, b) if log_whole is None else log_whole
-    front = a * point.minus_log + b * point.complement.minus_log + log_whole
+def beta_logit(a: Expr, b: Expr, point: Probability, log_normaliser: Expr | None = None) -> Expr:
+    """Return the logit of the regularised incomplete beta function. `log_normaliser` is log B(a, b)."""
+    log_normaliser = log_beta(a, b) if log_normaliser is None else log_normaliser
+    front = a * point.minus_log + b * point.complement.minus_log + log_normaliser
     # The fraction converges in the lower tail, and the upper tail follows by symmetry.
     lower = point.value * (a + b + 2) < a + 1
     p, q = where(lower, a, b), where(lower, b, a)

@@ -17,7 +17,7 @@ DATA = 1
 """The position of the first matrix."""
 
 
-class Move(NamedTuple):
+class Perturbation(NamedTuple):
     """Data columns perturbed together, and the shared inputs whose mixed derivatives are wanted."""
 
     columns: tuple[int, ...]

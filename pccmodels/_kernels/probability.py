@@ -14,7 +14,7 @@ from pccmodels._scales import LIMIT
 Scale = Literal["value", "logit", "normal", "minus_log", "minus_log_complement"]
 """The form in which kernels pass a probability. All but "value" are accurate in both tails."""
 
-OPPOSITES: dict[Scale, Scale] = {
+COMPLEMENT_SCALES: dict[Scale, Scale] = {
     "minus_log": "minus_log_complement",
     "minus_log_complement": "minus_log",
 }
@@ -25,7 +25,7 @@ _MAX_SCORE = 37.080109352248776
 _LIMITS = {
     "logit": (-LIMIT, LIMIT),
     "normal": (-_MAX_SCORE, _MAX_SCORE),
-    **dict.fromkeys(OPPOSITES, (_MIN_PROBABILITY, LIMIT)),
+    **dict.fromkeys(COMPLEMENT_SCALES, (_MIN_PROBABILITY, LIMIT)),
 }
 
 # A second derivative in -log p would overflow as that nears 1e-300. So between kernels it is

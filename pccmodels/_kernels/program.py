@@ -16,7 +16,7 @@ import numpy as np
 
 from pccmodels._kernels.assembler import Assembler
 from pccmodels._kernels.machine import Program
-from pccmodels._kernels.network import DATA, SHARED, Move, Network, Stage
+from pccmodels._kernels.network import DATA, SHARED, Network, Perturbation, Stage
 from pccmodels._kernels.sweeps import Adjoints, Sweeps
 
 _PROGRAMS_KEPT = 128
@@ -85,7 +85,7 @@ def second_order(network: Network, moving: tuple[int, ...], wanted: tuple[int, .
 
 
 @lru_cache(_PROGRAMS_KEPT)
-def row_gradient_slopes(network: Network, moves: tuple[Move, ...]) -> Program:
+def row_gradient_derivatives(network: Network, moves: tuple[Perturbation, ...]) -> Program:
     """Build the program (inputs, weights, rates) -> derivatives of the staged row gradients.
 
     There is one directional derivative per move, with `rates` as the tangents of the move's data

@@ -35,7 +35,7 @@ from pccmodels._kernels.expression import (
     interned,
     sign,
     sqrt,
-    with_slopes,
+    with_partials,
     wrap,
 )
 from pccmodels._kernels.numerics import solve
@@ -152,7 +152,7 @@ def t_logit(r: Expr, nu: Expr, beyond: Value = 0) -> Expr:
         (nu, rate * (log_size(r) + beyond - integral_in_nu / integral)),
         (wrap(beyond), rate * nu),
     ]
-    return with_slopes(sign(r) * (exponent + log(body / integral)), partials)
+    return with_partials(sign(r) * (exponent + log(body / integral)), partials)
 
 
 class Quantile(NamedTuple):
@@ -212,7 +212,7 @@ def _solve_log_size(logit: Expr, nu: Expr) -> Expr:
         size = sqrt(expm1(near))
         integral = _Tail.at(size, nu).integral
         value = 0.5 * (nu * square - near) - log(integral) - target
-        return with_slopes(value, [(depth, exp(log_constant(nu)) * depth / (integral * size))])
+        return with_partials(value, [(depth, exp(log_constant(nu)) * depth / (integral * size))])
 
     guess = at_least(_guess_depth(target, nu), _MIN_DEPTH)
     max_depth = sqrt(2 * (target + 1) / nu)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pccmodels._kernels.elementary import TINY, log, log1p, nearest_whole
+from pccmodels._kernels.elementary import TINY, log, log1p, nearest_integer
 from pccmodels._kernels.expression import Expr, Value, at_least, is_nan, iterate, where
 from pccmodels._kernels.gamma import beta_logit, gamma_logit, log_gamma, log_rising
 from pccmodels._kernels.probability import Probability
@@ -44,7 +44,7 @@ class CountFamily(MarginFamily):
 
     @classmethod
     def anywhere(cls, x: Expr, *values: Expr) -> list[Expr]:
-        nearest = nearest_whole(at_least(x, 0))
+        nearest = nearest_integer(at_least(x, 0))
         below = where(nearest > x, nearest - 1, nearest)
         outside = (nearest < x) | (nearest > x) | (x > cls.support[1])
         log_mass = where(outside, -math.inf, cls.logpdf(nearest, *values))
@@ -57,7 +57,7 @@ class CountFamily(MarginFamily):
 
         def narrow(index: Expr, too_low: Expr, enough: Expr) -> list[Value]:
             trial = where(
-                enough < math.inf, nearest_whole(0.5 * (too_low + enough)), 2 * too_low + 2
+                enough < math.inf, nearest_integer(0.5 * (too_low + enough)), 2 * too_low + 2
             )
             reached = cls._logit_at(trial, *values)
             is_low = reached < logit
@@ -116,8 +116,8 @@ class NegativeBinomial(CountFamily):
     @staticmethod
     def logit(x: Expr, mu: Expr, alpha: Expr) -> Expr:
         success = Probability.from_logit(log(alpha) - log(at_least(mu, TINY)))
-        log_whole = log_gamma(x + 1) - log_rising(alpha, x + 1)
-        return beta_logit(alpha, x + 1, success, log_whole)
+        log_normaliser = log_gamma(x + 1) - log_rising(alpha, x + 1)
+        return beta_logit(alpha, x + 1, success, log_normaliser)
 
     @staticmethod
     def start(x: np.ndarray) -> list[float]:

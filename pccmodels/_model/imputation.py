@@ -5,19 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from pccmodels._data.copula_data import are_saturated, distinct_rows
 from pccmodels._margins import MarginCore
 from pccmodels._margins.empirical import warn_beyond_ranks
 from pccmodels._model.model import Model
 from pccmodels._randomness import Seed, check_sample_size, seeds
-from pccmodels._tables.adapters import unmarked
 from pccmodels._tables.bounds import CENSORED, OBSERVED, in_words, just_above, states_of
-from pccmodels._tables.dtypes import Dtype, as_whole, is_numeric, is_whole, plain_dtype, restored
-from pccmodels._tables.intervals import Observations, holds_intervals
-from pccmodels._tables.schema import Schema, aligned
-from pccmodels._tables.tables import Label, Rows, Table, is_by_name, items_of, labelled
+from pccmodels._tables.dtypes import Dtype, as_whole, is_whole
+from pccmodels._tables.intervals import Observations
+from pccmodels._tables.schema import Schema
+from pccmodels._tables.tables import Label
 from pccmodels._vine.integrate.imputation import draw_unobserved
 from pccmodels._vine.sequential_draws import Conditions
 from pccmodels._warnings import listed, silenced, warn
@@ -114,66 +112,3 @@ def imputed(model: Model, rows: Observations, schema: Schema, draws: int, rng: S
         drawn = np.asarray(margin.from_logit(logits[:, is_unobserved, k]))
         completed[:, is_unobserved, k] = _within(drawn, bounds[is_unobserved, k], schema.dtypes[k])
     return completed
-
-
-def _in_dtype(numbers: np.ndarray, column: pd.Series) -> pd.Series:
-    """Give numbers a numeric column's dtype, if it can hold them."""
-    dtype = plain_dtype(column.dtype)
-    if dtype.kind != "f":
-        numbers = np.round(numbers)
-        least, greatest = (
-            (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
-        )
-        outside = numbers[(numbers < least) | (numbers > greatest)]
-        if len(outside):
-            raise ValueError(
-                f"Column {column.name!r} is {column.dtype}, which cannot hold the imputed value "
-                f"{outside[0]:g}. Convert it with astype(float), or choose a margin for its range."
-            )
-    return pd.Series(numbers).astype(column.dtype)
-
-
-def _completed_column(column: pd.Series, numbers: np.ndarray, schema: Schema, k: int) -> pd.Series:
-    """Fill a column's hidden cells. One that was censored becomes a column of numbers."""
-    of_model = restored(numbers, schema.dtypes[k]) if schema.discrete[k] else pd.Series(numbers)
-    if holds_intervals(column):
-        return of_model
-    if isinstance(column.dtype, pd.SparseDtype):
-        dense = _completed_column(pd.Series(column.to_numpy()), numbers, schema, k)
-        return dense.astype(column.dtype)
-    column = column.reset_index(drop=True)
-    is_unobserved = column.isna().to_numpy()
-    filling = of_model[is_unobserved]
-    if is_numeric(column.dtype):
-        filling = _in_dtype(numbers[is_unobserved], column)
-    elif pd.api.types.infer_dtype(column) == "boolean":
-        filling = pd.Series(numbers[is_unobserved] > 0.5)
-    elif isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.cat.add_categories(
-            pd.Index(filling.unique()).difference(column.cat.categories)
-        )
-    column = column.copy()
-    column[is_unobserved] = filling.astype(column.dtype).array
-    return column
-
-
-def as_tables(data: Table, completed: np.ndarray, schema: Schema) -> list[Rows]:
-    """Put completed numbers into copies of the user's table."""
-    if is_by_name(data):
-        is_one_row = not any(map(pd.api.types.is_list_like, data.values()))
-        titles, columns = zip(*items_of(data, "data"), strict=True)
-        in_order = dict(zip(titles, aligned(columns, "data"), strict=True))
-        data = pd.DataFrame(in_order, index=[0] if is_one_row else None)
-    table = labelled(data, schema.titles)
-    if not isinstance(table, pd.DataFrame):
-        everything = range(len(schema.names))  # Values that were seen must not be rounded.
-        return [np.asarray(schema.table_of(values, given=everything)) for values in completed]
-    places = schema.places_in(table)
-    tables: list[Rows] = []
-    for values in completed:
-        copy = unmarked(table)
-        for k, place in enumerate(places):
-            column = _completed_column(table.iloc[:, place], values[:, k], schema, k)
-            copy.isetitem(place, column.array)
-        tables.append(copy)
-    return tables

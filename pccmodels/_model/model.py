@@ -58,7 +58,7 @@ class Model:
                     "uniforms of those rows mean nothing. Drop them, or choose another margin.",
                     concerns=[title],
                 )
-        return inside(self.copula.rosenblatt_data(copula_data).spread(rng))
+        return inside(self.copula.rosenblatt_data(copula_data).jittered(rng))
 
     @property
     def interval_finders(self) -> dict[int, IntervalFinder]:

@@ -20,11 +20,12 @@ from pccmodels._model import saving
 from pccmodels._model.arguments import read_bounds, read_conditions, read_margins
 from pccmodels._model.conditionals import conditional_law
 from pccmodels._model.distribution import ConditionalDistribution
-from pccmodels._model.imputation import as_tables, imputed
+from pccmodels._model.imputation import imputed
 from pccmodels._model.incomplete import integrated_logpdf
 from pccmodels._model.model import Model
 from pccmodels._randomness import Seed
 from pccmodels._tables.bounds import states_of, unbounded
+from pccmodels._tables.completing import as_tables
 from pccmodels._tables.intervals import Observations
 from pccmodels._tables.schema import NewRows, Schema
 from pccmodels._tables.tables import ByLabel, Label, Rows, Table, are_named, as_rows

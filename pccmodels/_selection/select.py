@@ -18,7 +18,7 @@ from pccmodels._margins.fitting.estimator import FittedMargins
 from pccmodels._selection.menu import Choice, Criterion, read_menu
 from pccmodels._selection.selector import Selector, as_solution
 from pccmodels._selection.trees import GivenTrees, Measure, Paths, SpanningTrees, Stars, TreeRule
-from pccmodels._structure.graph import drawing_order
+from pccmodels._structure.graph import sampling_order
 from pccmodels._structure.names import check_names
 from pccmodels._structure.skeleton import Skeleton, check_depth
 from pccmodels._structure.structure import Structure, skeleton_of
@@ -41,7 +41,7 @@ def _read_early(given: Iterable[Label] | Label | None, schema: Schema) -> frozen
 
 def _following(skeleton: Skeleton, measure: Measure, early: frozenset[int]) -> TreeRule:
     """Give the rule that keeps to a user's structure, if that can draw `early` first."""
-    if early and set(drawing_order(skeleton.order, skeleton.trees, early)[: len(early)]) != early:
+    if early and set(sampling_order(skeleton.order, skeleton.trees, early)[: len(early)]) != early:
         raise ValueError(
             f"The structure cannot draw {[skeleton.names[k] for k in sorted(early)]} first, as "
             "`given` asks. Leave out `given`, or pass 'rvine', 'cvine' or 'dvine'."

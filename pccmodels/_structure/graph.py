@@ -103,7 +103,7 @@ def completed(size: int, trees: Trees) -> Trees:
     return trees
 
 
-def drawing_order(
+def sampling_order(
     preferred: Sequence[int], trees: Trees, early: Collection[int] = ()
 ) -> tuple[int, ...]:
     """Return a sampling order: each variable has one edge per tree to the variables before it.

@@ -78,7 +78,7 @@ class Skeleton:
         """Build a validated vine from its edges, with `order` as sampling order if possible."""
         trees = graph.by_tree(pairings)
         graph.validate(names, trees)
-        sampling_order = graph.drawing_order(order, trees)
+        sampling_order = graph.sampling_order(order, trees)
         return cls(names, partial(_listed_tree, trees), depth=len(trees), order=sampling_order)
 
     @cached_property

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pccmodels._estimation.estimator import Solution
-from pccmodels._limits import require_square
+from pccmodels._limits import require_dense_matrix
 from pccmodels._randomness import seeds
 from pccmodels._uncertainty.equations import EstimatingEquations
 from pccmodels._uncertainty.resampling import bootstrap_estimates, bootstrap_root
@@ -16,7 +16,7 @@ _BOOTSTRAP_DRAWS = 400
 
 
 def _bootstrap_covariance(solution: Solution) -> np.ndarray:
-    require_square(len(solution.parameters.slots), "covariance")
+    require_dense_matrix(len(solution.parameters.slots), "covariance")
     # Sorted, so that the standard errors do not depend on the order of the rows.
     in_order = replace(solution, sample=solution.sample.in_sorted_order())
     draws, _ = bootstrap_estimates(in_order, "rows", seeds(0, _BOOTSTRAP_DRAWS))

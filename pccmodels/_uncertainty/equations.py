@@ -13,7 +13,7 @@ import numpy as np
 
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.likelihood import Likelihood
-from pccmodels._limits import require_memory, require_square
+from pccmodels._limits import require_dense_matrix, require_memory
 from pccmodels._uncertainty.rank_correction import RankCorrection
 from pccmodels._uncertainty.sandwich import invert, sandwich_root
 
@@ -54,7 +54,7 @@ class EstimatingEquations:
     def _require_memory(self, *, for_terms: bool) -> None:
         slots = len(self.solution.parameters.slots)
         rows = self.likelihood.design.rows
-        require_square(slots, "covariance")
+        require_dense_matrix(slots, "covariance")
         if for_terms:
             require_memory(
                 _ROW_COPIES * rows * slots,

@@ -11,7 +11,7 @@ import numpy as np
 
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.likelihood import DataDerivatives
-from pccmodels._kernels.network import Move
+from pccmodels._kernels.network import Perturbation
 from pccmodels._scales import LIMIT
 from pccmodels._vine import VineCore
 
@@ -108,9 +108,9 @@ def _sums_below(column: np.ndarray, slopes: np.ndarray, sides: _Sides) -> np.nda
     return first
 
 
-def _move(ends: Sequence[_End], involved: np.ndarray) -> Move:
+def _move(ends: Sequence[_End], involved: np.ndarray) -> Perturbation:
     wanted = [k for end in ends for k in np.flatnonzero(involved[end.variable]).tolist()]
-    return Move(columns=tuple(end.column for end in ends), wanted=tuple(wanted))
+    return Perturbation(columns=tuple(end.column for end in ends), wanted=tuple(wanted))
 
 
 def _in_lots(

@@ -12,7 +12,7 @@ import numpy as np
 
 from pccmodels._data.sample import Sample
 from pccmodels._estimation.estimator import Estimator, Solution
-from pccmodels._jobs import QUIETLY, Execution
+from pccmodels._jobs import SERIAL, Execution
 from pccmodels._randomness import Seed, open_uniforms
 from pccmodels._warnings import silenced, warn
 
@@ -100,7 +100,7 @@ def _bootstrap_draw(solution: Solution, kind: _AnyResampling, seed: Seed) -> np.
 
 
 def bootstrap_estimates(
-    solution: Solution, kind: _AnyResampling, seeds: Sequence[Seed], execution: Execution = QUIETLY
+    solution: Solution, kind: _AnyResampling, seeds: Sequence[Seed], execution: Execution = SERIAL
 ) -> Attempts:
     """Estimate from a bootstrap sample for each seed."""
     job = partial(_bootstrap_draw, solution, kind)

@@ -21,7 +21,7 @@ from pccmodels._kernels.evaluate import apply, evaluate
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import Network
 from pccmodels._scales import LIMIT, from_logit
-from pccmodels._structure.graph import by_tree, drawing_order
+from pccmodels._structure.graph import by_tree, sampling_order
 from pccmodels._structure.pairing import Conditional, marginal
 from pccmodels._tensors import Tensor, any_symbolic, namespace
 from pccmodels._vine import networks
@@ -78,7 +78,7 @@ class Conditions:
     def order_in(self, layout: Layout) -> tuple[int, ...]:
         """Give a drawing order that has its variables as early as can be, and as it lists them."""
         others = [variable for variable in layout.order if variable not in self.variables]
-        return drawing_order([*self.variables, *others], by_tree(layout.pairings))
+        return sampling_order([*self.variables, *others], by_tree(layout.pairings))
 
     def are_drawn_first(self, layout: Layout) -> bool:
         """Tell whether draws in that order are exact, and need no weights."""

@@ -17,7 +17,7 @@ from pccmodels._formats import files, native, r_vinecopula, vinecopulib
 from pccmodels._formats.record import located
 from pccmodels._kernels.evaluate import evaluate, row_gradients, total_derivatives
 from pccmodels._kernels.network import Network
-from pccmodels._limits import require_memory, require_square
+from pccmodels._limits import require_dense_matrix, require_memory
 from pccmodels._randomness import Seed, check_sample_size, uniforms
 from pccmodels._structure.names import check_names
 from pccmodels._structure.pairing import Pairing
@@ -264,7 +264,7 @@ class Vine:
 
     def hessian(self, u: Table, left: Table | None = None) -> np.ndarray:
         """Give the exact Hessian of the log-likelihood in the parameters, (p, p)."""
-        require_square(len(self._core.values), "Hessian")
+        require_dense_matrix(len(self._core.values), "Hessian")
         network, inputs = self._density_to_differentiate(u, left, "hessian")
         return total_derivatives(network, *inputs).hessian
 

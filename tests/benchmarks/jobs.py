@@ -67,7 +67,7 @@ def _summary(data):
     selecting = ours(lambda: fits.append(pcc.select(data, progressbar=False)), repeats=2)
 
     def summarise():
-        for made in (program.hessian, program.pullback, program.row_gradient_slopes):
+        for made in (program.hessian, program.pullback, program.row_gradient_derivatives):
             made.cache_clear()  # A user's first summary finds no program for the new vine.
         fits.pop().summary()
 

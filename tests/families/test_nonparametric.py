@@ -123,7 +123,7 @@ def test_margins_are_uniform_even_where_scaling_stalls():
     areas = grid_of(30).areas
     distances = np.subtract.outer(np.arange(30), np.arange(30) + 0.4)
     heights = np.exp(-4 * distances**2) + 1e-30
-    copula, corrected = balanced(heights, areas, areas, most_rounds=50)
+    copula, corrected = balanced(heights, areas, areas, max_iterations=50)
     assert 0 < corrected < 0.1 and copula.min() > 0
     np.testing.assert_allclose([copula @ areas, areas @ copula], 1, rtol=1e-12)
 

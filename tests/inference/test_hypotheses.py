@@ -11,7 +11,7 @@ from scipy import special, stats
 import pccmodels as pcc
 from pccmodels._fit.result import solution_of
 from pccmodels._inference.calibration import bootstrap_tests
-from pccmodels._jobs import QUIETLY
+from pccmodels._jobs import SERIAL
 from tests.monte_carlo import assert_rate
 
 ROWS = 200
@@ -211,7 +211,7 @@ def test_an_undefined_statistic_is_not_significant(data):
     def statistics(solution):
         return np.array([np.nan if solution is observed else 1.0])
 
-    assert np.isnan(bootstrap_tests(observed, statistics, [0, 1, 2], QUIETLY)[0].pvalue)
+    assert np.isnan(bootstrap_tests(observed, statistics, [0, 1, 2], SERIAL)[0].pvalue)
 
 
 @pytest.mark.slow

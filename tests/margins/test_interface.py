@@ -13,7 +13,7 @@ from pccmodels._data.sample import Reading, Sample
 from pccmodels._estimation.estimator import Estimator
 from pccmodels._estimation.template import Template
 from pccmodels._fit.result import fit_of
-from pccmodels._jobs import QUIETLY
+from pccmodels._jobs import SERIAL
 from pccmodels._margins import (
     MarginCore,
     ParametricMargin,
@@ -128,7 +128,7 @@ def test_the_estimators_know_a_margin_only_by_its_interface(method):
     expected = pcc.fit(pcc.Gumbel(), data, method, margins=pm.StudentT)
     template = Template(core_of(pcc.Gumbel()), (OutsidersEstimator(),) * 2)
 
-    found = fit_of(Estimator(method, template).solve(Sample.read(data), QUIETLY))
+    found = fit_of(Estimator(method, template).solve(Sample.read(data), SERIAL))
 
     np.testing.assert_allclose(found.params, expected.params, rtol=1e-6)
     np.testing.assert_allclose(found.se, expected.se, rtol=1e-6)

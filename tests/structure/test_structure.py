@@ -123,7 +123,7 @@ def test_variables_are_drawn_first_whenever_they_form_a_vine_of_their_own(trees)
             needed = sum(size - 1 - t for t in range(min(trees, size - 1)))
             for early in map(set, itertools.combinations(range(6), size)):
                 own = sum({edge.first, edge.second, *edge.given} <= early for edge in vine.edges)
-                order = graph.drawing_order(range(6), skeleton_of(vine.structure).trees, early)
+                order = graph.sampling_order(range(6), skeleton_of(vine.structure).trees, early)
                 assert (set(order[:size]) == early) == (own == needed)
 
 

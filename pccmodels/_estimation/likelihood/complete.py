@@ -21,11 +21,11 @@ from pccmodels._kernels.batch import Derivatives
 from pccmodels._kernels.evaluate import (
     data_gradients,
     evaluate,
-    row_gradient_slopes,
+    row_gradient_derivatives,
     row_gradients,
     total_derivatives,
 )
-from pccmodels._kernels.network import Move, Network
+from pccmodels._kernels.network import Network, Perturbation
 from pccmodels._model import Model
 from pccmodels._scales import from_logit
 from pccmodels._vine import networks
@@ -130,6 +130,6 @@ class CompleteLikelihood:
         return data_gradients(self._network, values, self.data)
 
     def score_derivatives(
-        self, values: np.ndarray, rates: np.ndarray, moves: Sequence[Move]
+        self, values: np.ndarray, rates: np.ndarray, moves: Sequence[Perturbation]
     ) -> list[np.ndarray]:
-        return row_gradient_slopes(self._network, values, self.data, rates, moves)
+        return row_gradient_derivatives(self._network, values, self.data, rates, moves)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pccmodels._data.design import SamplingDesign
 from pccmodels._kernels.batch import Derivatives
-from pccmodels._kernels.network import Move
+from pccmodels._kernels.network import Perturbation
 
 
 class Likelihood(Protocol):
@@ -77,7 +77,7 @@ class DataDerivatives(Protocol):
         ...
 
     def score_derivatives(
-        self, values: np.ndarray, rates: np.ndarray, moves: Sequence[Move]
+        self, values: np.ndarray, rates: np.ndarray, moves: Sequence[Perturbation]
     ) -> list[np.ndarray]:
         """Differentiate the staged scores as each move's columns change at their `rates`."""
         ...

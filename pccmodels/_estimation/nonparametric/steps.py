@@ -34,7 +34,7 @@ def _on_grid(heights: np.ndarray, first: Axis, second: Axis, size: int) -> OnGri
         sharp = sharp * (down.blur @ ratios @ across.blur.T)
     # Where the grid cannot hold a step, sharpening drives a height to 0.
     positive = np.maximum(sharp, 1e-6 * heights)
-    sharp = balanced(positive, first.areas, second.areas, most_rounds=BALANCING_ROUNDS).heights
+    sharp = balanced(positive, first.areas, second.areas, max_iterations=BALANCING_ROUNDS).heights
     return OnGrid(
         at_knots=down.to_knots @ sharp @ across.to_knots.T,
         along_axes=down.blur @ sharp @ across.blur.T,

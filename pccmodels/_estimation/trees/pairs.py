@@ -11,7 +11,7 @@ import numpy as np
 
 from pccmodels._estimation.trees.tree_columns import TreeColumns
 from pccmodels._families import Independence, PairCopula
-from pccmodels._families.family import Family, Form, family_of, numbers_of
+from pccmodels._families.family import Family, Form, family_of, parameter_array
 from pccmodels._families.orientation import Kinds
 from pccmodels._families.step import DiscreteStep, Step, count_ends, rotated_scales, step_over
 from pccmodels._kernels.batch import Batch, Columns, Derivatives
@@ -83,7 +83,7 @@ def _log_density(kind: _Kind, *arguments: Expr) -> list[Value]:
 
 
 def _conditionals(kind: _Kind, *arguments: Expr) -> list[Expr]:
-    return kind.step(arguments).handed_on
+    return kind.step(arguments).hfuncs
 
 
 def _statistics(kind: _Kind, *arguments: Expr) -> list[Value]:
@@ -266,7 +266,7 @@ def edge_taus(copula: VineCore) -> np.ndarray:
     for group in by_family(copula.forms):
         if not copula.forms[group[0]].family.parameters:
             continue
-        values = np.array([numbers_of(copula.pairs[edge]) for edge in group])
+        values = np.array([parameter_array(copula.pairs[edge]) for edge in group])
         signs = np.array([copula.forms[edge].orientation.tau_sign for edge in group])
         taus[group] = signs * copula.forms[group[0]].family.make(values.T).tau
     return taus

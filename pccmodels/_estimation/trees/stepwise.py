@@ -13,7 +13,7 @@ from pccmodels._estimation.trees.pair_search import PairSearch, fit_pairs
 from pccmodels._estimation.trees.pairs import FittedPair, PairBatch, by_family
 from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._families import PairCopula
-from pccmodels._families.family import form_of, numbers_of, values_of
+from pccmodels._families.family import form_of, parameter_array, values_of
 from pccmodels._jobs import Execution, in_threads
 from pccmodels._kernels.batch import share_threads
 from pccmodels._structure.skeleton import Skeleton
@@ -110,7 +110,7 @@ def fit_tree(
         if family.has_surface:
             return [data.fit_nonparametric(family, column_pairs[k]) for k in group]
         batch = data.batch([forms[k] for k in group], column_pairs[group], within)
-        fixed = np.array([numbers_of(templates[k]) for k in group])
+        fixed = np.array([parameter_array(templates[k]) for k in group])
         return plan(data, batch, column_pairs[group], fixed)
 
     def fit_share(share: int) -> None:

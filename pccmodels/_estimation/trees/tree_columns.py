@@ -11,14 +11,14 @@ from pccmodels._data.copula_data import grouped_ends
 from pccmodels._families.wiring import convert
 from pccmodels._kernels.batch import Batch, Columns
 from pccmodels._kernels.formula import Formula
-from pccmodels._kernels.probability import OPPOSITES, Scale
+from pccmodels._kernels.probability import COMPLEMENT_SCALES, Scale
 
 _MOST_NUMBERS_COPIED = 2**22
 
 
 def _kept_with(scale: Scale) -> tuple[Scale, ...]:
     """List the scales that are held together. A rotated pair-copula may read one of each."""
-    return tuple(OPPOSITES) if scale in OPPOSITES else (scale,)
+    return tuple(COMPLEMENT_SCALES) if scale in COMPLEMENT_SCALES else (scale,)
 
 
 class TreeColumns:

@@ -70,7 +70,7 @@ def _in_the_sweep(rv: TensorVariable) -> ParametricMargin | None:
     return margin if has_kernel and not by_row_values(margin) else None  # type: ignore[return-value]
 
 
-def _cell_finders(
+def _interval_finders(
     blueprint: Blueprint, inputs: Sequence[TensorVariable], batch: Sequence[TensorVariable]
 ) -> dict[int, IntervalFinder]:
     """Give a finder for each discrete margin, which takes the batch's rows as one vector."""
@@ -90,7 +90,7 @@ def _draws(
     arrays = blueprint.bind(inputs, w)
     order = arrays.layout.order
     has_margins = bool(blueprint.margins)
-    finders = _cell_finders(blueprint, inputs, batch=tuple(w.shape)[:-1])
+    finders = _interval_finders(blueprint, inputs, batch=tuple(w.shape)[:-1])
     if finders:
         levels = levels_of(as_rows(w), len(order))
         rows = pt.stack(draw_sequentially(arrays, order, levels, finders).columns).T

@@ -10,7 +10,7 @@ from pytensor.compile.mode import Mode
 
 from pccmodels._estimation.methods import is_on_ranks
 from pccmodels._fit.estimate import keeps_diagnostics
-from pccmodels._limits import require_square
+from pccmodels._limits import require_dense_matrix
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._pymc.estimates.outputs import Outputs, approximate, reported_labels
 from pccmodels._pymc.estimates.rank_bias import warn_of_ranks_bias
@@ -150,7 +150,7 @@ def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEst
     if method != "map":
         check_likelihood(model)
     vector = FreeVector(model, mode)
-    require_square(len(vector.initial), "Hessian")
+    require_dense_matrix(len(vector.initial), "Hessian")
     ranked = ranked_tables(model, vector, f"method={method!r}") if is_on_ranks(method) else []
     terms = terms_of(model, method, ranked)
     target = Target(terms, vector)

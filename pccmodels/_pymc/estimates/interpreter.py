@@ -43,9 +43,9 @@ def curried(inputs: _Variables, outputs: _Variables, check_bounds: bool) -> Call
             later.update(node.outputs)
             read += node.inputs
     needed = dict.fromkeys([*read, *graph.outputs])
-    handed_on = [v for v in needed if v not in later and not isinstance(v, Constant)]
-    blanks = [variable.type() for variable in handed_on]
-    rest = clone_replace(graph.outputs, dict(zip(handed_on, blanks, strict=True)))
-    first = quietened(_function(first_inputs, handed_on, _AS_IT_STANDS))
+    hfuncs = [v for v in needed if v not in later and not isinstance(v, Constant)]
+    blanks = [variable.type() for variable in hfuncs]
+    rest = clone_replace(graph.outputs, dict(zip(hfuncs, blanks, strict=True)))
+    first = quietened(_function(first_inputs, hfuncs, _AS_IT_STANDS))
     second = quietened(_function([*blanks, last], rest, _AS_IT_STANDS))
     return lambda *arguments: partial(second, *first(*arguments))

@@ -23,8 +23,8 @@ from pytensor.tensor.math import Sum
 from pytensor.tensor.shape import Reshape, SpecifyShape
 from pytensor.tensor.subtensor import IncSubtensor, Subtensor
 
+from pccmodels._kernels.ops.full_hessian import Hessian
 from pccmodels._kernels.ops.pytensor_ops import NETWORK_REWRITES, NetworkOp
-from pccmodels._kernels.ops.whole_hessian import Hessian
 from pccmodels._pymc.distributions.parts import Indexing
 from pccmodels._pymc.estimates.hot_loops import watch_loops
 

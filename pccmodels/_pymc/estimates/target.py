@@ -13,7 +13,7 @@ from pymc.pytensorf import rewrite_pregrad
 from pytensor.gradient import NullTypeGradError
 from pytensor.graph.utils import MethodNotDefined
 
-from pccmodels._kernels.ops.whole_hessian import by_whole_hessians
+from pccmodels._kernels.ops.full_hessian import full_hessian_replacements
 from pccmodels._pymc.compat import has_wrong_second_derivatives
 from pccmodels._pymc.estimates.differences import difference, hessian_row, small_step
 from pccmodels._pymc.estimates.ranked import row_places
@@ -158,7 +158,7 @@ class Target:
             return None
         if self._vector.is_interpreted:
             directions = len(self._vector.initial) / self.stage_count
-            outputs = substitute(outputs, by_whole_hessians(outputs[0], directions))
+            outputs = substitute(outputs, full_hessian_replacements(outputs[0], directions))
         return self._vector.compile_along(outputs, [self._stage, self._direction])
 
     @cached_property

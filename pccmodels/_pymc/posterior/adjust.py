@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from pccmodels._limits import require_square
+from pccmodels._limits import require_dense_matrix
 from pccmodels._pymc import compat
 from pccmodels._pymc.compat import ArviZData
 from pccmodels._pymc.estimates.find import given_or_enclosing
@@ -77,7 +77,7 @@ def adjust_for_ranks(idata: ArviZData, model: pm.Model | None = None) -> ArviZDa
     model = given_or_enclosing(model)
     check_model(model)
     vector = FreeVector(model, mode=None)
-    require_square(len(vector.initial), "Hessian")
+    require_dense_matrix(len(vector.initial), "Hessian")
     ranked = ranked_tables(model, vector, "adjust_for_ranks")
     _check_same_data(idata, ranked)
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from pccmodels._kernels.quadrature import ONE_POINT, Rule
-from pccmodels._scales import FURTHEST_SCORE, logit_of_score
+from pccmodels._scales import MAX_SCORE, logit_of_score
 
 Shares: TypeAlias = tuple[float, ...]
 """The rough probability of each of a discrete variable's bins."""
@@ -62,7 +62,7 @@ def _normalised(log_weights: np.ndarray) -> np.ndarray:
 
 def _line(count: int) -> Points:
     """Give the trapezoid rule. Its two halves, the odd and the even points, measure its error."""
-    reach = min(1.75 * math.sqrt(count), FURTHEST_SCORE)
+    reach = min(1.75 * math.sqrt(count), MAX_SCORE)
     steps = math.asinh(reach / _EVEN_SCORES) * (2 * np.arange(count) + 1 - count) / count
     scores = _EVEN_SCORES * np.sinh(steps)
     log_weights = _normalised(np.log(np.cosh(steps)) - 0.5 * scores**2)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pccmodels._randomness import Seed, uniforms
-from pccmodels._structure.graph import by_tree, drawing_order
+from pccmodels._structure.graph import by_tree, sampling_order
 from pccmodels._tables.tables import ByLabel, Label, as_array, items_of
 from pccmodels._vine import networks
 from pccmodels._vine.arrays import ParameterArrays
@@ -113,7 +113,7 @@ def conditional_sample(
 ) -> np.ndarray:
     """Draw n rows of probabilities, with the columns in `given` held at their values."""
     layout = arrays.layout
-    order = drawing_order(layout.order, by_tree(layout.pairings), early=given)
+    order = sampling_order(layout.order, by_tree(layout.pairings), early=given)
     network = networks.inverse(layout, order, given=frozenset(given))
 
     def hold(rows: np.ndarray) -> np.ndarray:

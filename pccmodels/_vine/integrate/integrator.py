@@ -21,7 +21,7 @@ from pccmodels._families.wiring import convert
 from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.formula import Formula
 from pccmodels._randomness import Seed, sobol_points
-from pccmodels._scales import FURTHEST_SCORE, to_logit
+from pccmodels._scales import MAX_SCORE, to_logit
 from pccmodels._vine.arrays import ParameterArrays
 from pccmodels._vine.integrate.importance_weights import log_weights
 from pccmodels._vine.sequential_draws import Conditions, IntervalFinder, draw_sequentially
@@ -188,7 +188,7 @@ class Integrator:
         logs = np.empty((len(rows), len(noise)))
         for part in _parts(len(rows), len(noise)):
             scores = proposals.mean[part, None] + noise @ proposals.root[part]
-            usable = np.moveaxis(scores, 2, 0).clip(-FURTHEST_SCORE, FURTHEST_SCORE)
+            usable = np.moveaxis(scores, 2, 0).clip(-MAX_SCORE, MAX_SCORE)
             [logits] = apply(_LOGIT_OF_SCORE, [usable])
             logs[part] = self._log_weights(conditions, rows[part], logits)
             logs[part] -= 0.5 * np.sum(scores**2, axis=2)

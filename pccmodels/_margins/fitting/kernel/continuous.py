@@ -64,7 +64,8 @@ def fit_continuous(
     factors = _calibration(components, rows, cuts, is_rounded=lattice is not None)
     corners = cuts[np.diff(factors) != 0]
     first, *others = components
-    if not others and not len(corners) and first.margin.support == support:
+    needs_no_table = not others and not len(corners) and first.margin.support == support
+    if needs_no_table and isinstance(first.margin, TransformedMargin):
         return first.margin
     points = np.unique(np.r_[_points(components, rows.values, support), corners])
     points = points[(points > support.low) & (points < support.high)]

@@ -16,7 +16,7 @@ from pccmodels._margins.fitting.kernel.pilots import Pilot
 from pccmodels._margins.fitting.kernel.tails import with_upper_tail
 from pccmodels._margins.fitting.smoothing import smooth
 from pccmodels._margins.kernel import TransformedMargin
-from pccmodels._scales import FURTHEST_SCORE, LIMIT, logit_of_score
+from pccmodels._scales import LIMIT, MAX_SCORE, logit_of_score
 
 _KNOTS = 301
 _FEWEST_SCORES = 3
@@ -27,7 +27,7 @@ _PRIOR_ROWS = 1.0  # Rows' worth of the pilot itself, which keeps the density of
 
 def _scores(logits: np.ndarray) -> np.ndarray:
     tail = special.ndtri(special.expit(-np.minimum(np.abs(logits), LIMIT)))
-    return (-np.sign(logits) * tail).clip(1 - FURTHEST_SCORE, FURTHEST_SCORE - 1)
+    return (-np.sign(logits) * tail).clip(1 - MAX_SCORE, MAX_SCORE - 1)
 
 
 def _binned(scores: np.ndarray, masses: np.ndarray, grid: np.ndarray) -> np.ndarray:
@@ -92,8 +92,8 @@ def smoothed(pilot: Pilot, rows: FrequencyTable) -> TransformedMargin:
     frequencies = FrequencyTable.of(_scores(pilot.logit(rows.values)), rows.masses)
     if len(frequencies.values) < _FEWEST_SCORES:
         return pilot.bent(np.array([0.0, 1.0]), np.ones(2), first_image=0.0)
-    low = max(frequencies.values[0] - _ROOM, -FURTHEST_SCORE)
-    high = min(frequencies.values[-1] + _ROOM, FURTHEST_SCORE)
+    low = max(frequencies.values[0] - _ROOM, -MAX_SCORE)
+    high = min(frequencies.values[-1] + _ROOM, MAX_SCORE)
     grid = np.linspace(low, high, _KNOTS)
     with np.errstate(under="ignore"):
         return _bent(pilot, frequencies, grid)

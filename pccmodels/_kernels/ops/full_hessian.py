@@ -38,7 +38,7 @@ class Hessian(Op):
         storage[0][0] = program.hessian(self.network)(*inputs).hessian
 
 
-def by_whole_hessians(output: Variable, directions: float) -> dict[Variable, Variable]:
+def full_hessian_replacements(output: Variable, directions: float) -> dict[Variable, Variable]:
     """Return graph replacements that compute Hessian-vector products from the full Hessian.
 
     A product is replaced only if that is cheaper when `directions` products share one Hessian.
