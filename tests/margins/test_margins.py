@@ -213,13 +213,14 @@ def test_outside_the_support_or_the_range(name, values):
     assert margin.forward(np.array([0.5]), wrong)[0] == -np.inf
 
 
-@every_case
-def test_straightening_and_its_derivatives(name, values):
-    margin, steps = MarginFamily.by_name[name], 1e-6 * np.eye(len(values))
-    straight = margin.straighten(np.array(values))
-    back, *derivatives = margin.unstraighten(straight)
+@pytest.mark.parametrize("values", [(2.5, 3.0, 0.7), (0.4, 1e3, 4.0), (60.0, 1e-4, 0.3)])
+def test_the_reparameterisation_and_its_derivatives(values):
+    forward, inverse = MarginFamily.by_name["GeneralizedGamma"].reparameterisation
+    searched = forward(np.array(values))
+    steps = 1e-6 * np.diag(searched)
+    back, *derivatives = inverse(searched)
     np.testing.assert_allclose(back, values, rtol=1e-13)
     for order, derivative in enumerate(derivatives):
-        ends = [[margin.unstraighten(straight + s * h)[order] for h in steps] for s in (-1, 1)]
-        differences = np.moveaxis(np.diff(ends, axis=0)[0], 0, -1) / 2e-6
+        ends = [[inverse(searched + s * h)[order] for h in steps] for s in (-1, 1)]
+        differences = np.moveaxis(np.diff(ends, axis=0)[0], 0, -1) / (2e-6 * searched)
         np.testing.assert_allclose(derivative, differences, rtol=1e-6, atol=1e-7)

@@ -1,0 +1,105 @@
+"""Every warning has a code, comes once in a call, and is kept by the estimate."""
+
+import ast
+import pickle
+import re
+import typing
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import pccmodels as pcc
+from pccmodels._jobs import in_threads
+from pccmodels._warnings import Code, warn, warns_once
+
+ROOT = Path(__file__).parents[1]
+CODES = set(typing.get_args(Code))
+
+
+@pytest.fixture
+def table():
+    data = pcc.Vine.dvine(["a", "b", "c"], pcc.Gaussian(0.4)).sample(200, rng=0)
+    data.iloc[:5, 0] = np.nan
+    return data
+
+
+def test_the_troubleshooting_page_explains_every_code_once():
+    page = (ROOT / "docs" / "troubleshooting.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"^\| `([a-z-]+)` \|", page, re.MULTILINE)) == sorted(CODES)
+
+
+def test_every_code_is_in_use():
+    sources = (path.read_text(encoding="utf-8") for path in (ROOT / "pccmodels").rglob("*.py"))
+    nodes = (node for text in sources if "warn(" in text for node in ast.walk(ast.parse(text)))
+    calls = (n for n in nodes if isinstance(n, ast.Call) and getattr(n.func, "id", "") == "warn")
+    assert {call.args[0].value for call in calls} == CODES
+
+
+def test_a_warning_begins_as_released_and_ends_with_its_code(table):
+    with pytest.warns(pcc.VineWarning) as caught:
+        pcc.select(table, progressbar=False)
+    [record] = caught
+    assert record.category is pcc.VineWarning
+    assert record.filename == __file__
+    assert re.fullmatch(
+        r"The data have 5 missing values .* \[missing-values\]", str(record.message)
+    )
+    copy = pickle.loads(pickle.dumps(record.message))
+    assert (copy.code, copy.concerns, str(copy)) == ("missing-values", ("a",), str(record.message))
+
+
+def test_a_filter_can_pick_one_code(table):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r".*\[missing-values\]")
+        pcc.select(table, progressbar=False)
+        with pytest.raises(pcc.VineWarning, match="few-rows"):
+            pcc.select(table.head(15), trees=1, progressbar=False)
+
+
+def test_one_call_gives_a_code_once_and_names_all_that_it_concerns():
+    model = pcc.VineModel(pcc.Vine.dvine(["a", "b", "c"], pcc.Frank(2)), [stats.expon()] * 3)
+    with pytest.warns(pcc.VineWarning) as caught:
+        model.rosenblatt({"a": [-1, 1], "b": [1, 1], "c": [1, -2]})
+    [record] = caught
+    assert record.message.concerns == ("a", "c")
+    assert re.match(
+        r"Column 'a' has 1 .* also concerns 'c'\. \[outside-support\]", str(record.message)
+    )
+
+
+def test_a_fit_keeps_its_warnings_even_if_they_were_filtered_out(table):
+    weights = np.r_[np.full(5, 1e3), np.ones(195)]
+    with warnings.catch_warnings(action="ignore"):
+        fit = pcc.fit(pcc.Gaussian(), table[["b", "c"]], weights=weights, discrete=())
+        before = [warning.code for warning in fit.diagnostics]
+        fit.summary()
+        fit.summary()
+    after = [warning.code for warning in fit.diagnostics]
+    assert "few-effective-rows" not in before
+    assert after[: len(before)] == before
+    assert after.count("few-effective-rows") == 1
+    assert all(isinstance(warning, pcc.VineWarning) for warning in fit.diagnostics)
+    assert pcc.fit(pcc.Gaussian(), table[["b", "c"]]).diagnostics == ()
+
+
+def test_select_and_regress_keep_the_warnings_of_reading_the_table(table):
+    coded = table.dropna().assign(a=pd.Categorical(np.arange(195) % 4))
+    with pytest.warns(pcc.VineWarning, match="unordered-categories"):
+        fits = [pcc.select(coded, progressbar=False), pcc.regress(coded, "b")]
+    assert [[w.code for w in fit.diagnostics] for fit in fits] == [["unordered-categories"]] * 2
+
+
+def test_warnings_from_threads_are_merged_and_survive_an_error():
+    @warns_once
+    def failing_call():
+        in_threads(lambda name: warn("outliers", f"In {name}.", [name]), "xy", n_jobs=2)
+        raise ValueError("It failed.")
+
+    with pytest.warns(pcc.VineWarning) as caught, pytest.raises(ValueError, match="It failed"):
+        failing_call()
+    [record] = caught
+    assert sorted(record.message.concerns) == ["x", "y"]
