@@ -32,7 +32,7 @@ HAS_NUTPIE = importlib.util.find_spec("nutpie") is not None
 
 
 class Chain(NamedTuple):
-    """The kept draws of the parameters, a row for each, and the number of divergences."""
+    """The thinned draws of the parameters, one row per draw, and the number of divergences."""
 
     draws: np.ndarray
     divergences: int
@@ -92,7 +92,7 @@ def pymc_sampler(model: pm.Model) -> Sampler:
 
 
 def thinned(idata: Any) -> Chain:
-    """Take what the ranks need from the ArviZ data of one chain."""
+    """Extract the thinned draws and the divergences from the ArviZ data of one chain."""
     return Chain(
         draws=idata.posterior["parameters"].to_numpy()[0, ::THIN],
         divergences=int(idata.sample_stats["diverging"].sum()),
@@ -100,12 +100,12 @@ def thinned(idata: Any) -> Chain:
 
 
 def with_loglik(parameters: np.ndarray, u: np.ndarray) -> np.ndarray:
-    """Give the quantities to rank: the parameters, and then their log-likelihood."""
+    """Return the quantities to rank: the parameters, and then their log-likelihood."""
     return np.append(parameters, VINE.with_parameters(parameters).loglik(u))
 
 
 def calibrate(replications: int, seed: int = 0) -> tuple[pd.DataFrame, np.ndarray]:
-    """Give each replication's ranks, from 0 to KEPT, and its number of divergences."""
+    """Return each replication's ranks, from 0 to KEPT, and its number of divergences."""
     rng = np.random.default_rng(seed)
     model = build_model()
     run = nutpie_sampler(model) if HAS_NUTPIE else pymc_sampler(model)

@@ -27,17 +27,17 @@ CENTRES = np.arange(-1, INTERVALS + 2)
 
 
 def true_theta(u2: np.ndarray) -> np.ndarray:
-    """Give the parameter that the data are drawn with."""
+    """Return the true Frank parameter at `u2`."""
     return (4 * u2 - 2) ** 3
 
 
 def make_vine(clayton: Any, gumbel: Any, frank: Any) -> pcc.Vine:
-    """Make the vine, from numbers, PyMC variables or functions."""
+    """Build the vine, from numbers, PyMC variables or functions."""
     return pcc.Vine.dvine(NAMES, [[pcc.Clayton(clayton), pcc.Gumbel(gumbel)], [pcc.Frank(frank)]])
 
 
 def basis(u: Any) -> Any:
-    """Give cubic B-splines on equally spaced knots, in arithmetic that PyTensor can follow."""
+    """Return cubic B-splines on equally spaced knots, using operations that PyTensor supports."""
     distance = abs(INTERVALS * u[:, None] - CENTRES)
     wide = (2 - distance) ** 3 * (distance < 2)
     narrow = (1 - distance) ** 3 * (distance < 1)
@@ -45,7 +45,7 @@ def basis(u: Any) -> Any:
 
 
 def build_model(u: pd.DataFrame) -> pm.Model:
-    """Make the model, for data known to be uniform."""
+    """Build the model, for data known to be uniform."""
     with pm.Model() as model:
         clayton = pm.HalfNormal("clayton", 5)
         gumbel = pm.Truncated("gumbel", pm.Normal.dist(1, 5), lower=1)
@@ -57,7 +57,7 @@ def build_model(u: pd.DataFrame) -> pm.Model:
 
 
 def posterior_tau(idata: Any) -> np.ndarray:
-    """Give the curve on the grid, a row for each draw."""
+    """Return the conditional tau on the grid, one row per posterior draw."""
     weights = idata.posterior["weights"].to_numpy().reshape(-1, len(CENTRES))
     return pcc.Frank(weights @ basis(GRID).T).tau
 
@@ -78,7 +78,7 @@ def draw(local: pcc.ConditionalFit, taus: np.ndarray) -> Figure:
 
 
 def main(arguments: list[str] | None = None) -> Any:
-    """Fit the curve in both ways, and give the posterior draws."""
+    """Fit the curve in both ways, and return the posterior draws."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--plot", type=Path, default="conditional_bayes.png", help="the picture")
     options = parser.parse_args(arguments)

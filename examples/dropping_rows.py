@@ -1,8 +1,8 @@
 """What does dropping the incomplete rows do to the estimates?
 
 Each replication draws 500 rows from a D-vine of three variables. The middle one, which conditions
-an edge, is missing wherever the first is high. In the harsh design, dependence is strong, the
-margins are skewed, more is missing, and the last variable is censored too.
+an edge, is missing at random (MAR), wherever the first is high. In the harsh design, dependence is
+strong, the margins are skewed, more is missing, and the last variable is censored too.
 
     python examples/dropping_rows.py [--replications 1000]
 """
@@ -22,7 +22,7 @@ NAMES = ["a", "b", "c"]
 
 
 class Design(NamedTuple):
-    """A model, and the shares of b that are missing and of c that are censored."""
+    """A model, and the proportions of b that are missing and of c that are censored."""
 
     pairs: list[list[pcc.PairCopula]]
     margin: type
@@ -62,14 +62,14 @@ def replicate(design: Design, model: pcc.VineModel, seed: int) -> dict[str, pd.D
     hidden = data.assign(c=pcc.censored(data["c"].clip(upper=limit), right=data["c"] >= limit))
     of_all = pcc.fit(model.vine, hidden, "ml", margins=design.margin)
     with warnings.catch_warnings():
-        # Dropping rows cuts off the margins, which the fit notices. That harm is what is measured.
+        # Dropping rows truncates the margins, so the fit warns. That bias is what is measured.
         warnings.filterwarnings("ignore", "A margin does not fit its data")
         of_complete = pcc.fit(model.vine, data[is_complete], "ml", margins=design.margin)
     return {"all rows": of_all.summary(), "complete rows": of_complete.summary()}
 
 
 def compare(design: Design, replications: int) -> pd.DataFrame:
-    """Give each parameter's mean estimate, and the percentage of its intervals that cover."""
+    """Return each parameter's mean estimate, and the coverage of its intervals in percent."""
     model = design.model()
     of_margins = {f"{name}.{key}": value for name in NAMES for key, value in design.values.items()}
     truth = pd.concat([model.vine.parameters, pd.Series(of_margins)])

@@ -1,9 +1,9 @@
 """Three regressions, for a count, an indicator and a score, joined by a vine.
 
 The data are from the RAND Health Insurance Experiment, as statsmodels ships them: a year's visits
-to a doctor, whether the person has a physical limitation, and self-rated health in four levels.
+to a doctor, whether the person has a physical limitation, and self-rated health in four categories.
 Each depends on what the insurance plan makes the patient pay and on an index of chronic disease.
-The vine describes the dependence that those leave over.
+The vine describes the dependence that these covariates leave unexplained.
 
     python examples/health_insurance.py [--rows 2000]
 """
@@ -22,7 +22,7 @@ VINE = pcc.Vine.dvine(["visits", "limited", "health"], pcc.Gaussian())
 
 
 def load(rows: int) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Give the outcomes and the standardised covariates of some rows, taken at random."""
+    """Return the outcomes and the standardised covariates of a random subset of rows."""
     table = randhie.load_pandas().data
     table = table[table["physlm"].isin([0, 1])]  # The other values were imputed.
     table = table.sample(rows, random_state=0)

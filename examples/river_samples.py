@@ -25,13 +25,13 @@ FLOODING_RAIN = 15.0
 
 
 def simulate(rows: int) -> pd.DataFrame:
-    """Draw the real values."""
+    """Draw the true values, before any are missing or censored."""
     margins = [stats.lognorm(s, scale=np.exp(m)) for m, s in zip(MU, SIGMA, strict=True)]
     return pd.DataFrame(pcc.VineModel(VINE, margins).sample(rows, rng=1))
 
 
 def as_recorded(real: pd.DataFrame) -> pd.DataFrame:
-    """Hide what the gauge and the laboratory could not measure."""
+    """Mark as missing or censored what the gauge and the laboratory could not measure."""
     is_undetected = real["nitrate"] < DETECTION_LIMIT
     return real.assign(
         flow=real["flow"].mask(real["rain"] > FLOODING_RAIN),
@@ -40,7 +40,7 @@ def as_recorded(real: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_shortcut(data: pd.DataFrame) -> pcc.Fit:
-    """Drop the incomplete rows, and write half the limit for what was not detected."""
+    """Drop the incomplete rows, and substitute half the detection limit for non-detects."""
     cells = pd.IntervalIndex(data["nitrate"])
     nitrate = np.where(np.isinf(cells.left), DETECTION_LIMIT / 2, cells.right)
     return pcc.fit(VINE, data.assign(nitrate=nitrate).dropna(), "ml", margins=pm.LogNormal)

@@ -23,7 +23,7 @@ DRAWS = 2**17
 
 
 def garch(returns: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series, pd.Series]:
-    """Give the standardised residuals, and the next day's mean and volatility."""
+    """Return the standardised residuals, and the next day's mean and volatility."""
     residuals = {}
     mean = {}
     volatility = {}
@@ -52,7 +52,7 @@ def main() -> pd.DataFrame:
     past_returns = ecb.returns(list(WEIGHTS.index), START, END)
     residuals, mean, volatility = garch(past_returns)
     families = [pcc.Gaussian, pcc.StudentT, pcc.Gumbel, pcc.Frank]
-    # Parametric margins reach beyond the data, as a stress scenario must.
+    # Parametric margins extrapolate beyond the data, as a stress scenario must.
     model = pcc.select(residuals, families=families, margins=pm.StudentT).model
     print(model)
 

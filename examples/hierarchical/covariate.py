@@ -1,4 +1,4 @@
-"""Dependence that moves: one edge's Kendall's tau follows a covariate, and another's follows time.
+"""Varying dependence: one edge's Kendall's tau follows a covariate, and another's follows time.
 
 python examples/hierarchical/covariate.py
 """
@@ -17,7 +17,7 @@ TRUTH = {"level": [0.3, -0.2], "slope": [0.4, 1.0], "rho": [0.3]}
 
 
 def make_vine(by_covariate: Any, by_time: Any, rho: float | None = None) -> pcc.Vine:
-    """Make the vine from two taus for each row, which may be numbers or PyMC variables."""
+    """Build the vine from two taus for each row, which may be numbers or PyMC variables."""
     first_tree = [pcc.Frank.from_tau(by_covariate), pcc.Gumbel.from_tau(by_time)]
     return pcc.Vine.dvine(["a", "b", "c"], [first_tree, [pcc.Gaussian(rho)]])
 
@@ -32,7 +32,7 @@ def simulate(rows: int, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndar
 
 
 def build_model(u: pd.DataFrame, x: np.ndarray, time: np.ndarray) -> pm.Model:
-    """Link each tau to a straight line: Frank's lies in (-1, 1), and Gumbel's in (0, 1)."""
+    """Link each tau to a linear predictor: Frank's lies in (-1, 1), and Gumbel's in (0, 1)."""
     with pm.Model(coords={"edge": ["a,b", "b,c"]}) as model:
         level = pm.Normal("level", 0, 1, dims="edge")
         slope = pm.Normal("slope", 0, 1, dims="edge")

@@ -1,7 +1,7 @@
 """A latent vine as the joint prior of random effects that are not Gaussian.
 
 Each region has a claim rate for three perils. The rates have gamma margins and tend to be high
-together; only Poisson counts are seen.
+together; only Poisson counts are observed.
 
     python examples/hierarchical/latent.py
 """
@@ -27,7 +27,7 @@ def simulate(regions: int, rng: np.random.Generator) -> tuple[np.ndarray, np.nda
 
 
 def build_model(counts: np.ndarray, exposure: np.ndarray) -> pm.Model:
-    """Leave out `observed`, and the vine is a prior."""
+    """Declare the model. Without `observed`, the vine is the prior of the rates."""
     with pm.Model(coords={"region": range(len(counts)), "peril": VINE.names}) as model:
         mean = pm.LogNormal("mean", 0, 1, dims="peril")
         shape = pm.Gamma("shape", 2, 0.5)

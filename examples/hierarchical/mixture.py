@@ -1,4 +1,4 @@
-"""A mixture of two vines: each row comes from one of two regimes, and we are not told which.
+"""A mixture of two vines: each row comes from one of two regimes, which is unobserved.
 
 python examples/hierarchical/mixture.py
 """

@@ -16,7 +16,7 @@ import pccmodels as pcc
 
 
 def exchange_rates() -> tuple[pd.DataFrame, pd.Index]:
-    """Give the filtered returns, ranked within each year, and the year of each row."""
+    """Return the filtered returns, ranked within each year, and the year of each row."""
     # ecb.py lies in the folder above, where `import` does not look.
     ecb = runpy.run_path(str(Path(__file__).parents[1] / "ecb.py"))
     residuals = ecb["residuals"](["GBP", "EUR", "JPY"], "2005", "2012")
@@ -35,7 +35,7 @@ def build_model(u: pd.DataFrame, group: pd.Index) -> pm.Model:
         # Centred, since each group has many rows. For small groups use centre + spread * noise.
         z = pm.Normal("z", centre, spread, dims=("group", "edge"))
         tau = pm.Deterministic("tau", pm.math.tanh(z), dims=("group", "edge"))
-        # Converting before indexing does the work once a group and not once a row.
+        # Converting before indexing does the work once per group, not once per row.
         rho = pcc.Gaussian.from_tau(tau).rho[group_of_row]
         first_tree = [pcc.StudentT(rho[:, 0]), pcc.StudentT(rho[:, 1])]
         vine = pcc.Vine.dvine([a, b, c], [first_tree, [pcc.Frank()]])

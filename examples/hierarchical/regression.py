@@ -37,7 +37,7 @@ def simulate(rows: int, rng: np.random.Generator) -> tuple[pd.DataFrame, np.ndar
 
 
 def build_model(y: pd.DataFrame, x: np.ndarray) -> pm.Model:
-    """Give each margin a mean that varies by row, and the vine its default priors."""
+    """Declare margins whose means vary by row, and a vine with the default priors."""
     with pm.Model(coords={"outcome": VINE.names}) as model:
         intercept = pm.Normal("intercept", 0, 2, dims="outcome")
         slope = pm.Normal("slope", 0, 1, dims="outcome")

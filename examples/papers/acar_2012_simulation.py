@@ -42,30 +42,30 @@ FULL = Effort(table=300, size=400, power=50)
 
 
 def model(gamma: float) -> pcc.Vine:
-    """Make the vine of section 4."""
+    """Build the vine of section 4."""
     varying = pcc.Frank(lambda u2: gamma * (4 * u2 - 2) ** 3)
     return pcc.Vine.dvine(["u1", "u2", "u3"], [[pcc.Clayton(1.2), pcc.Gumbel(3.0)], [varying]])
 
 
 def true_tau(gamma: float) -> np.ndarray:
-    """Give the conditional tau on the grid."""
+    """Return the conditional tau on the grid."""
     return pcc.Frank(gamma * (4 * GRID - 2) ** 3).tau
 
 
 def fits(gamma: int, margins: str, samples: int, rng: np.random.Generator) -> Iterator[pcc.Fit]:
-    """Fit the simplified vine to each of some samples."""
+    """Fit the simplified vine to each of `samples` simulated samples."""
     vine = model(gamma)
     for _ in range(samples):
         yield pcc.fit(vine, vine.sample(ROWS, rng=rng), METHODS[margins])
 
 
 def standard_error(values: np.ndarray | list[float]) -> float:
-    """Give the Monte Carlo error of a mean over samples."""
+    """Return the Monte Carlo error of a mean over samples."""
     return float(np.std(values, ddof=1) / np.sqrt(len(values)))
 
 
 def integrated_errors(estimates: np.ndarray, truth: np.ndarray) -> dict[str, float]:
-    """Give 100 times the squared bias, the variance and their sum, averaged over the grid."""
+    """Return 100 times the squared bias, the variance and their sum, averaged over the grid."""
     squared = 100 * np.mean((estimates - truth) ** 2, axis=1)
     bias = 100 * np.mean((estimates.mean(axis=0) - truth) ** 2)
     total = squared.mean()

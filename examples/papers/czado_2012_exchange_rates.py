@@ -5,9 +5,9 @@ M4 have the structure of M1, with only t and only Gaussian pairs. Families are c
 the paper also used tests and plots; `--published` takes its roots and families instead. As there,
 sequential estimates invert Kendall's tau, and ML estimates maximise the likelihood of the ranks.
 
-The CSV file holds filtered returns, a column a currency, and may have a column `date`. Without one,
-the European Central Bank's rates of 2009 to 2012 are used: its rupee series does not reach back to
-the paper's years.
+The CSV file holds filtered returns, one column per currency, and may have a column `date`. Without
+a file, the European Central Bank's rates of 2009 to 2012 are used: its rupee series does not go
+back to the paper's years.
 
     python examples/papers/czado_2012_exchange_rates.py [CSV] [--published] [--full] [--figure FILE]
 """
@@ -56,7 +56,7 @@ PUBLISHED = {"M1": "ttttNtt tGNFtt FFttF GNFN NNN NN N", "M2": "ttttNtt tGNFtt F
 
 
 def load(path: str | None) -> pd.DataFrame:
-    """Give the filtered returns, under the paper's names."""
+    """Return the filtered returns, under the paper's names."""
     if path is not None:
         return pd.read_csv(path).drop(columns="date", errors="ignore").rename(columns=NAMES)
     # ecb.py lies in the folder above, where `import` does not look.
@@ -67,7 +67,7 @@ def load(path: str | None) -> pd.DataFrame:
 
 
 def published_vine(name: str) -> pcc.Vine:
-    """Give M1 or M2 with the paper's roots and families."""
+    """Return M1 or M2 with the paper's roots and families."""
     trees = []
     for word in PUBLISHED[name].split():
         trees.append([LETTERS[letter]() for letter in word])
@@ -83,7 +83,7 @@ def selected_vine(data: pd.DataFrame, independence_level: float | None) -> pcc.V
 
 
 def models(data: pd.DataFrame, published: bool) -> dict[str, pcc.Vine]:
-    """Give M1 to M4 (Table 11)."""
+    """Return M1 to M4 (Table 11)."""
     if published:
         m1 = published_vine("M1")
         m2 = published_vine("M2")
@@ -96,7 +96,7 @@ def models(data: pd.DataFrame, published: bool) -> dict[str, pcc.Vine]:
 
 
 def estimates(sequential: dict[str, pcc.Fit], joint: dict[str, pcc.Fit]) -> pd.DataFrame:
-    """Give Table 9: each parameter of M1, with M4's correlation beside an edge's first."""
+    """Return Table 9: each parameter of M1, with M4's correlation for each edge."""
     rows = {}
     for edge in sequential["M1"].vine.edges:
         for position, name in enumerate(edge.copula.parameters):
@@ -113,7 +113,7 @@ def estimates(sequential: dict[str, pcc.Fit], joint: dict[str, pcc.Fit]) -> pd.D
 
 
 def second_tree_taus(fit: pcc.Fit) -> pd.DataFrame:
-    """Give Table 8: Kendall's tau between the other variables, given the first root."""
+    """Return Table 8: Kendall's tau between the other variables, given the first root."""
     columns = [fit.pseudo_obs(edge) for edge in fit.vine.edges if edge.tree == 2]
     joined = pd.concat(columns, axis=1)
     taus = joined.loc[:, ~joined.columns.duplicated()].corr("kendall")
@@ -121,7 +121,7 @@ def second_tree_taus(fit: pcc.Fit) -> pd.DataFrame:
 
 
 def candidates(fit: pcc.Fit, draws: int) -> pd.DataFrame:
-    """Give Table 10: how well each family fits the first edge of BRA in tree 2."""
+    """Return Table 10: how well each family fits the first edge of BRA in tree 2."""
     edge = next(edge for edge in fit.vine.edges if edge.tree == 2 and "BRA" in edge.label)
     pair = fit.pseudo_obs(edge)
     table = pcc.rank_families(pair.iloc[:, 0], pair.iloc[:, 1], FAMILIES)
@@ -134,7 +134,7 @@ def candidates(fit: pcc.Fit, draws: int) -> pd.DataFrame:
 
 
 def criteria(sequential: dict[str, pcc.Fit], joint: dict[str, pcc.Fit]) -> pd.DataFrame:
-    """Give Table 12."""
+    """Return Table 12: the log-likelihoods and information criteria."""
     columns = {}
     for name in joint:
         columns[name] = {
@@ -150,14 +150,14 @@ def criteria(sequential: dict[str, pcc.Fit], joint: dict[str, pcc.Fit]) -> pd.Da
 
 
 def comparisons(fits: dict[str, pcc.Fit], data: pd.DataFrame) -> pd.DataFrame:
-    """Give Table 13, which takes the margins as known; and Vuong's test allowing for the ranks."""
+    """Return Table 13, with the margins taken as known, and Vuong's test allowing for the ranks."""
     known = {name: pcc.fit(fit.vine, pcc.pseudo_obs(data), "ml") for name, fit in fits.items()}
     rows = {}
     for a, b in itertools.combinations(fits, 2):
         vuong = pcc.vuong_test(known[a], known[b], correction="schwarz")
         on_ranks = pcc.vuong_test(fits[a], fits[b], correction="schwarz")
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Clarke's p-value")  # It is wanted as printed.
+            warnings.filterwarnings("ignore", "Clarke's p-value")  # The paper reports it too.
             clarke = pcc.clarke_test(fits[a], fits[b], correction="schwarz")
         rows[f"{a} against {b}"] = [*vuong, *clarke, *on_ranks]
     columns = ["Vuong", "p", "Clarke", "p", "Vuong on ranks", "p"]

@@ -62,7 +62,7 @@ Result = TypeVar("Result")
 
 
 class Estimates(NamedTuple):
-    """One sample's row for each parameter, as in `values_and_taus`."""
+    """One sample's estimates, one row per parameter, as in `values_and_taus`."""
 
     values_and_taus: np.ndarray
     converged: bool
@@ -77,7 +77,7 @@ class Gaps(NamedTuple):
 
 
 def with_tails(code: str, lower: float, upper: float) -> pcc.PairCopula:
-    """Give the BB1 or BB7 copula with these tail dependences (Table 1)."""
+    """Return the BB1 or BB7 copula with these tail dependences (Table 1)."""
     for_upper = 1 / np.log2(2 - upper)
     for_lower = -1 / np.log2(lower)
     if code == "BB1":
@@ -86,12 +86,12 @@ def with_tails(code: str, lower: float, upper: float) -> pcc.PairCopula:
 
 
 def in_ratio(ratio: float) -> Tails:
-    """Keep the upper tail's dependence at `ratio` times the lower's."""
+    """Return the condition that the upper tail dependence is `ratio` times the lower."""
     return lambda strength: (strength / max(ratio, 1), strength * min(ratio, 1))
 
 
 def pair(code: str, tau: float, tails: Tails) -> pcc.PairCopula:
-    """Give the pair-copula with this tau."""
+    """Return the pair-copula with this tau."""
     if code.startswith("t"):
         return pcc.StudentT.from_tau(tau, nu=float(code[1:]))
     if not code.startswith("BB"):
@@ -106,7 +106,7 @@ def pair(code: str, tau: float, tails: Tails) -> pcc.PairCopula:
 
 
 def cvine(codes: str, taus: list[float], tails: Tails) -> pcc.Vine:
-    """Give the C-vine with these families and taus."""
+    """Return the C-vine with these families and taus."""
     pairs = [pair(code, tau, tails) for code, tau in zip(codes.split(), taus, strict=True)]
     return pcc.Vine.cvine(["1", "2", "3", "4"], [pairs[:3], pairs[3:5], pairs[5:]])
 
@@ -118,7 +118,7 @@ def repeat(job: Callable[[np.random.Generator], Result], samples: int, jobs: int
 
 
 def values_and_taus(vine: pcc.Vine) -> np.ndarray:
-    """Give a row for each parameter: its value, and the tau of its edge."""
+    """Return a row for each parameter: its value, and the tau of its edge."""
     rows = []
     for edge in vine.edges:
         for value in edge.copula.parameters.values():
@@ -135,7 +135,7 @@ def estimate(vine: pcc.Vine, rows: int, rng: np.random.Generator) -> Estimates:
 
 
 def table_5(vine: pcc.Vine, samples: int, jobs: int) -> pd.DataFrame:
-    """Give the relative mean squared errors and their Cramér-Rao bounds, in percent."""
+    """Return the relative mean squared errors and their Cramér-Rao bounds, in percent."""
     truth = values_and_taus(vine)
     table = pd.DataFrame(truth, index=vine.parameters.index, columns=["true", "tau"])
     variances = np.diag(pcc.asymptotic_cov(vine, "ml", rng=0, points=2**16))
@@ -150,7 +150,7 @@ def table_5(vine: pcc.Vine, samples: int, jobs: int) -> pd.DataFrame:
 
 
 def pairwise_taus(u: pd.DataFrame) -> np.ndarray:
-    """Give Kendall's tau for each two columns."""
+    """Return Kendall's tau for each pair of columns."""
     return np.array([kendalltau(u[a], u[b]).statistic for a, b in itertools.combinations(u, 2)])
 
 
@@ -161,7 +161,7 @@ def summed_gap(fit: pcc.Fit, observed: np.ndarray, rng: np.random.Generator) -> 
 
 
 def gaps(vine: pcc.Vine, rng: np.random.Generator) -> Gaps:
-    """Select a C-vine on one sample, refit it jointly, and give the gap of each fit."""
+    """Select a C-vine on one sample, refit it jointly, and return each fit's summed gap in tau."""
     u = vine.sample(1000, rng=rng)
     observed = pairwise_taus(u)
     unrotated = [family() for family in FAMILIES.values()]
@@ -176,7 +176,7 @@ def gaps(vine: pcc.Vine, rng: np.random.Generator) -> Gaps:
 
 
 def table_6(models: list[int], ratio: float, samples: int, jobs: int) -> pd.DataFrame:
-    """Give the mean gaps and their standard errors, a row a model and a column a scenario."""
+    """Return the mean gaps and their standard errors, by model (rows) and scenario (columns)."""
     cells = {}
     for model, scenario in itertools.product(models, SCENARIOS):
         vine = cvine(MODELS[model], SCENARIOS[scenario], in_ratio(ratio))

@@ -1,4 +1,4 @@
-"""The efficiency of IFM, SP and SSP beside ML: Hobæk Haff (2013), examples 4.2 and 4.3.
+"""The efficiency of IFM, SP and SSP relative to ML: Hobæk Haff (2013), examples 4.2 and 4.3.
 
 An efficiency is ML's asymptotic variance over the other estimator's. Both tables come from
 `asymptotic_cov`, so nothing is fitted.
@@ -23,7 +23,7 @@ STUDENT_SETTINGS = [(0.3, 6), (0.7, 6), (0.3, 20), (0.7, 20)]  # Rho and nu.
 
 
 def covariances(vine: pcc.Vine, margins: list, points: int) -> dict[str, pd.DataFrame]:
-    """Give each estimator's covariance. One seed for all lets integration errors cancel."""
+    """Return each estimator's covariance. One seed for all lets integration errors cancel."""
     return {
         method: pcc.asymptotic_cov(vine, method, margins, rng=0, points=points)
         for method in ("ml", *RIVALS)
@@ -42,7 +42,7 @@ def gumbel_efficiencies(first: float, second: float, points: int) -> pd.Series:
 
 
 def with_only_nu_estimated(cov: dict[str, pd.DataFrame], size: int) -> dict[str, np.ndarray]:
-    """Give the variances of the first `size` parameters when the margins are standard t's.
+    """Return the variances of the first `size` parameters when the margins are standard t's.
 
     The paper knows the margins' location and scale, which `asymptotic_cov` counts as estimated.
     Their rows are dropped from ML's information, and from the covariance of IFM's first stage.
@@ -53,7 +53,7 @@ def with_only_nu_estimated(cov: dict[str, pd.DataFrame], size: int) -> dict[str,
     information = inv(cov["ml"].to_numpy())
     ml = inv(information[np.ix_(estimated_rows, estimated_rows)])
 
-    # IFM has the covariance of known margins, and what the errors in their nus add to it.
+    # IFM's covariance is that under known margins, plus a term for the error in their nus.
     known_margins = inv(information[:size, :size])
     effect_of_nu = known_margins @ information[np.ix_(copula_rows, nu_rows)]
     nu_cov = cov_of_nu_alone(cov["ifm"].to_numpy()[size:, size:])
@@ -64,7 +64,7 @@ def with_only_nu_estimated(cov: dict[str, pd.DataFrame], size: int) -> dict[str,
 
 
 def cov_of_nu_alone(margins_cov: np.ndarray) -> np.ndarray:
-    """Give the covariance of the margins' nus when each is its margin's only unknown.
+    """Return the covariance of the margins' nus when each is its margin's only unknown.
 
     `margins_cov` is that of nu, location and scale, estimated together for each margin in turn.
     """

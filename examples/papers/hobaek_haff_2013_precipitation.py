@@ -28,7 +28,7 @@ WET_DAYS = 2013
 
 
 def load(path: str | None) -> pd.DataFrame:
-    """Give the days on which it rained at every station."""
+    """Return the days on which it rained at every station."""
     if path is None:
         margin = stats.gengamma(a=2.0, c=0.7, scale=2.5)
         return TABLE_4.sample(WET_DAYS, rng=0).apply(margin.ppf)
@@ -52,7 +52,7 @@ def fit_all(data: pd.DataFrame) -> dict[str, pcc.Fit]:
 
 
 def estimates(fit: pcc.Fit) -> pd.Series:
-    """Write each estimate with its 95% interval."""
+    """Format each estimate with its 95% interval."""
     cells = {}
     for label, (lower, upper) in fit.confint().iterrows():
         cells[label] = f"{fit.params[label]:.3f} ({lower:.3f}, {upper:.3f})"
@@ -60,7 +60,7 @@ def estimates(fit: pcc.Fit) -> pd.Series:
 
 
 def standard_errors(fits: dict[str, pcc.Fit], draws: int) -> pd.DataFrame:
-    """Give the analytic standard errors, and the bootstrap's for all estimators but ML."""
+    """Return the analytic standard errors, and the bootstrap's for all estimators but ML."""
     errors = {}
     for method, fit in fits.items():
         errors[method, "analytic"] = fit.se

@@ -23,7 +23,7 @@ RESAMPLES = 500
 def simulate(
     vine: pcc.Vine, samples: int, rng: np.random.Generator
 ) -> tuple[dict[str, np.ndarray], int]:
-    """Give each method's estimates, a row a sample, and the number of fits that failed."""
+    """Return each method's estimates, one row per sample, and the number of fits that failed."""
     estimates = {method: [] for method in METHODS}
     failed = 0
     for _ in range(samples):
@@ -37,19 +37,19 @@ def simulate(
 
 
 def by_tree(values: np.ndarray, vine: pcc.Vine) -> pd.DataFrame:
-    """Average over each tree a row, or several, with a value for each parameter."""
+    """Average `values`, which has one column per parameter, over each tree."""
     trees = [edge.tree for edge in vine.edges]
     index = pd.MultiIndex.from_product([trees, ["rho", "nu"]], names=["tree", ""])
     return pd.DataFrame(values.T, index=index).groupby(level=[0, 1], sort=False).mean()
 
 
 def variance_ratios(estimates: dict[str, np.ndarray], chosen: np.ndarray) -> np.ndarray:
-    """Give SP's variance over SSP's for each parameter, in the chosen samples."""
+    """Return SP's variance over SSP's for each parameter, in the chosen samples."""
     return estimates["sp"][chosen].var(axis=0) / estimates["ssp"][chosen].var(axis=0)
 
 
 def study(rho: float, nu: float, samples: int, points: int) -> pd.DataFrame:
-    """Give the simulated ratios, their Monte Carlo errors and the asymptotic ratios."""
+    """Return the simulated ratios, their Monte Carlo errors and the asymptotic ratios."""
     vine = pcc.Vine.dvine(range(5), pcc.StudentT(rho, nu))
     rng = np.random.default_rng(0)
     estimates, failed = simulate(vine, samples, rng)

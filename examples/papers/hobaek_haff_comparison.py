@@ -25,7 +25,7 @@ ROWS = 5000
 
 
 class Trial(NamedTuple):
-    """How one fit went."""
+    """The outcome of one fit."""
 
     errors: pd.Series
     seconds: float
@@ -33,7 +33,7 @@ class Trial(NamedTuple):
 
 
 def pair(family: str, strength: str = "medium") -> pcc.PairCopula:
-    """Give the family's pair-copula of this strength."""
+    """Return the family's pair-copula of this strength."""
     rho, theta = STRENGTHS[strength]
     copulas = {
         "Gaussian": pcc.Gaussian(rho),
@@ -44,7 +44,7 @@ def pair(family: str, strength: str = "medium") -> pcc.PairCopula:
 
 
 def one_family_vine(family: str, strength: str = "medium") -> pcc.Vine:
-    """Make a D-vine with the same copula on every edge."""
+    """Build a D-vine with the same copula on every edge."""
     return pcc.Vine.dvine(range(5), pair(family, strength))
 
 
@@ -68,7 +68,7 @@ def run_trial(vine: pcc.Vine, u: np.ndarray, method: str) -> Trial:
 
 
 def summarise(trials: list[Trial], vine: pcc.Vine, by_edge: bool) -> pd.DataFrame:
-    """Give one method's errors, by tree or by edge, with its seconds a fit and its failures."""
+    """Return one method's errors, by tree or by edge, with its time per fit and its failures."""
     errors = np.array([trial.errors for trial in trials])
     table = pd.DataFrame(
         {"mae": np.abs(errors).mean(axis=0), "mse": np.square(errors).mean(axis=0)},

@@ -4,8 +4,8 @@ Both models are D-vines of t copulas. The "t vine" has rho = 0.2 and nu = 6 on e
 4.4 to 4.6). The "t copula" is the multivariate one with all correlations 0.2 and nu = 6 (figures
 4.7 to 4.9). Each is fitted to samples of 5,000 rows, and the errors are averaged over each tree.
 
-Three samples are then drawn from the first fit, and set beside its data and a large sample from the
-truth. They are compared by each pair's Kendall's tau and by upper quantiles of the pair's sum,
+Three samples are then drawn from the first fit, and compared with its data and a large sample from
+the truth. The measures are each pair's Kendall's tau and upper quantiles of the pair's sum,
 averaged over the pairs that one tree joins. Without --full there are 10 variables and 2
 replications.
 
@@ -43,7 +43,7 @@ class Study(NamedTuple):
 
 
 def t_vine(size: int) -> pcc.Vine:
-    """Make the D-vine with the same t copula on every edge."""
+    """Build the D-vine with the same t copula on every edge."""
     return pcc.Vine.dvine(range(size), pcc.StudentT(RHO, NU))
 
 
@@ -51,7 +51,7 @@ def t_copula(size: int) -> pcc.Vine:
     """Write the t copula with equal correlations as a D-vine."""
     trees = []
     for given in range(size - 1):
-        # Each variable that is given lowers the correlation, and adds a degree of freedom.
+        # Each conditioning variable lowers the correlation, and adds a degree of freedom.
         partial_correlation = RHO / (1 + given * RHO)
         copula = pcc.StudentT(partial_correlation, NU + given)
         trees.append([copula] * (size - 1 - given))
@@ -59,13 +59,13 @@ def t_copula(size: int) -> pcc.Vine:
 
 
 def parameters_by_edge(vine: pcc.Vine) -> pd.DataFrame:
-    """Give rho and nu, with a row for each edge and its tree as the index."""
+    """Return rho and nu, with a row for each edge and its tree as the index."""
     trees = pd.Index([edge.tree for edge in vine.edges], name="tree")
     return pd.DataFrame([edge.copula.parameters for edge in vine.edges], index=trees)
 
 
 def errors_by_tree(fitted: pcc.Vine, truth: pcc.Vine) -> pd.DataFrame:
-    """Give the means over each tree of the estimates, and of their relative errors."""
+    """Return the means over each tree of the estimates, and of their relative errors."""
     true_values = parameters_by_edge(truth)
     estimates = parameters_by_edge(fitted)
     relative_errors = estimates / true_values - 1
@@ -79,7 +79,7 @@ def errors_by_tree(fitted: pcc.Vine, truth: pcc.Vine) -> pd.DataFrame:
 
 
 def implied_by_tree(vine: pcc.Vine, u: np.ndarray) -> pd.DataFrame:
-    """Give the means over each tree of its pairs' taus in `u`, and of their sums' quantiles."""
+    """Return each tree's mean pairwise tau in `u`, and the mean quantiles of its pairs' sums."""
     records = []
     for edge in vine.edges:
         first = u[:, edge.first]
@@ -91,7 +91,7 @@ def implied_by_tree(vine: pcc.Vine, u: np.ndarray) -> pd.DataFrame:
 
 
 def fit_sample(truth: pcc.Vine, u: np.ndarray) -> pcc.Fit:
-    """Fit by SSP. Warnings are left out, since these vines are meant to be too deep."""
+    """Fit by SSP. Warnings are suppressed, since these vines are meant to be too deep."""
     with warnings.catch_warnings(action="ignore", category=pcc.VineWarning):
         return pcc.fit(truth, u, "ssp")
 

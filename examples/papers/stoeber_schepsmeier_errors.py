@@ -18,7 +18,7 @@ NU = 3
 
 
 def vines() -> dict[str, pcc.Vine]:
-    """Make the example's two vines."""
+    """Build the example's two vines."""
     gaussian = [[pcc.Gaussian(rho) for rho in tree] for tree in CORRELATIONS]
     student = [[pcc.StudentT(rho, NU) for rho in tree] for tree in CORRELATIONS]
     return {
@@ -28,7 +28,7 @@ def vines() -> dict[str, pcc.Vine]:
 
 
 def standard_errors(vine: pcc.Vine, points: int) -> pd.DataFrame:
-    """Give each parameter's value, and its asymptotic standard error under each estimator."""
+    """Return each parameter's value, and its asymptotic standard error under each estimator."""
     table = pd.DataFrame({"true": vine.parameters})
     for column, method in {"joint": "ml", "stepwise": "stepwise"}.items():
         cov = pcc.asymptotic_cov(vine, method, rng=0, points=points)

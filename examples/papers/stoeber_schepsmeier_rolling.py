@@ -6,7 +6,7 @@ As in the paper, the whole series is ranked once and those ranks count as known 
 
 The CSV file holds filtered returns, with the columns date, AUS, BRA, CAN, EUR, IN, JPN, SZ and UK
 or those currencies' ISO codes. Without one, the European Central Bank's rates of 2009 to 2012 are
-used: its rupee series does not reach back to the paper's years.
+used: its rupee series does not go back to the paper's years.
 
     python examples/papers/stoeber_schepsmeier_rolling.py [CSV] [--full] [--figure FILE]
 """
@@ -63,7 +63,7 @@ SHOWN = ["rho[GBP,EUR]", "rho[CHF,EUR]", "rho[JPY,CHF]", "theta[EUR,CAD|AUD]", "
 
 
 def model() -> pcc.Vine:
-    """Make the vine. Each key names an edge's two variables, and then those it is given."""
+    """Build the vine. Each key names an edge's two variables, and then its conditioning set."""
     edges = {}
     for key, copula in EDGES.items():
         first, second, *given = key.split()
@@ -72,7 +72,7 @@ def model() -> pcc.Vine:
 
 
 def load(path: str | None) -> pd.DataFrame:
-    """Give the filtered returns, a row a day."""
+    """Return the filtered returns, one row per day."""
     if path is not None:
         return pd.read_csv(path, index_col="date", parse_dates=True).rename(columns=CODES)
     # ecb.py lies in the folder above, where `import` does not look.
@@ -83,7 +83,7 @@ def load(path: str | None) -> pd.DataFrame:
 
 
 def variation(result: pcc.Rolling, whole: pcc.Fit) -> pd.DataFrame:
-    """Give each parameter's range, and the share of intervals that miss the fit to all rows."""
+    """Return each parameter's range, and how often its intervals exclude the full-sample fit."""
     lower, upper = result.confint()
     misses = lower.gt(whole.params) | upper.lt(whole.params)
     missed = misses.sum() / lower.notna().sum()

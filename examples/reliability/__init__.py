@@ -1,1 +1,1 @@
-"""The studies behind the manual's table of coverage and levels."""
+"""The studies behind the manual's table of coverage and test sizes."""

@@ -1,6 +1,6 @@
-"""How often does each interval hold the truth, and each test reject a true hypothesis?
+"""Measure the coverage of each interval, and the size (type I error rate) of each test.
 
-It prints the table of the manual's page on reliability, a study at a time.
+The script prints the table of the manual's page on reliability, one study at a time.
 
     python -m examples.reliability [--share 0.1] [--jobs 2] [study ...]
 """
@@ -16,11 +16,11 @@ from examples.reliability import in_pymc, intervals, tests
 from examples.reliability.designs import DESIGNS, Outcome, Study
 
 STUDIES = {study.name: study for study in (*intervals.STUDIES, *in_pymc.STUDIES, *tests.STUDIES)}
-SAMPLES_FOR_THE_LOWEST = 400  # With fewer, the lowest of many rates shows mostly chance.
+SAMPLES_FOR_THE_LOWEST = 400  # With fewer, the lowest of many rates is mostly noise.
 
 
 def summary(outcomes: list[Outcome]) -> dict[str, float]:
-    """Give percentages: the mean rate and its error, the lowest rate, and how often it warned."""
+    """Return, in percent, the mean rate and its error, the lowest rate and the warning rate."""
     hits = np.array([outcome.hits for outcome in outcomes], float)
     by_sample = 100 * hits.mean(axis=1)
     has_lowest = hits.shape[1] > 1 and len(hits) >= SAMPLES_FOR_THE_LOWEST
@@ -34,7 +34,7 @@ def summary(outcomes: list[Outcome]) -> dict[str, float]:
 
 
 def measure(study: Study, design: str, samples: int, jobs: int = 1) -> pd.DataFrame:
-    """Run a study on one design, and give a row for each of its intervals or tests."""
+    """Run a study on one design, and return a row for each of its intervals or tests."""
     streams = np.random.default_rng(zlib.crc32(f"{study.name} {design}".encode())).spawn(samples)
     results = Parallel(jobs)(delayed(study.experiment)(DESIGNS[design], rng) for rng in streams)
     by_name = {name: summary([result[name] for result in results]) for name in results[0]}
@@ -42,7 +42,7 @@ def measure(study: Study, design: str, samples: int, jobs: int = 1) -> pd.DataFr
 
 
 def entry(row: pd.Series) -> str:
-    """Write one cell of the table."""
+    """Format one result for the table."""
     text = f"{row['rate']:.1f} ± {row['error']:.1f}"
     if not np.isnan(row["lowest"]):
         text += f" ({row['lowest']:.0f})"

@@ -1,4 +1,4 @@
-"""The models that the studies draw from, and what a study is."""
+"""The models that the studies draw from, and the types that describe a study."""
 
 import warnings
 from collections.abc import Callable
@@ -15,8 +15,8 @@ import pccmodels as pcc
 class Design(NamedTuple):
     """A D-vine with log-normal margins, whose logs have the standard deviation `skew`.
 
-    Values are rounded to so many significant `digits`, which ties them. A study of one pair takes
-    its Kendall's `tau`.
+    Values are rounded to `digits` significant digits, which creates ties. A study of one pair uses
+    `tau` as its Kendall's tau.
     """
 
     vine: pcc.Vine
@@ -26,17 +26,17 @@ class Design(NamedTuple):
     tau: float
 
     def on_margins(self, u: pd.DataFrame) -> pd.DataFrame:
-        """Give uniforms the margins and the ties."""
+        """Transform uniforms to the log-normal margins, and round them to create ties."""
         x = u.apply(stats.lognorm(self.skew).ppf)
         unit = 10 ** (np.floor(np.log10(x)) + 1 - self.digits)
         return np.round(x / unit) * unit
 
     def sample(self, rng: np.random.Generator, vine: pcc.Vine | None = None) -> pd.DataFrame:
-        """Draw a table, from its own vine or another."""
+        """Draw a table, from the design's vine or from `vine`."""
         return self.on_margins((vine or self.vine).sample(self.rows, rng))
 
     def pair(self, family: type[pcc.PairCopula]) -> pcc.Vine:
-        """Make a vine of one pair."""
+        """Build a vine of one pair."""
         return pcc.Vine.dvine(["a", "b"], family.from_tau(self.tau))
 
 
@@ -61,7 +61,7 @@ DESIGNS = {
 
 
 class Outcome(NamedTuple):
-    """Which intervals hold the truth, or which tests reject; and whether any call warned."""
+    """Which intervals cover the true value, or which tests reject; and whether any call warned."""
 
     hits: np.ndarray
     warned: bool
@@ -80,7 +80,7 @@ class Study(NamedTuple):
 
 
 def outcome(call: Callable[..., ArrayLike], *arguments: object) -> Outcome:
-    """Make a call, and see whether it warns of more than the count of missing values."""
+    """Run `call`, and record whether it gives any warning other than that of missing values."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", pcc.VineWarning)
@@ -90,5 +90,5 @@ def outcome(call: Callable[..., ArrayLike], *arguments: object) -> Outcome:
 
 
 def covers(truth: pd.Series, intervals: pd.DataFrame) -> pd.Series:
-    """Tell which intervals hold the truth. One that is NaN, as on a boundary, does not."""
+    """Return whether each interval covers the true value. A NaN one, on a boundary, does not."""
     return truth.between(intervals["lower"][truth.index], intervals["upper"][truth.index])

@@ -26,7 +26,7 @@ def point_estimates(design: Design, rng: np.random.Generator) -> Outcomes:
 
 
 def t_copula(rho: Any, nu: Any) -> pcc.Vine:
-    """Make the vine of a t copula in four variables, whose trees have nu, nu + 1 and nu + 2."""
+    """Build the vine of a t copula in four variables, whose trees have nu, nu + 1 and nu + 2."""
     places = [(0, 1, 2), (3, 4), (5,)]
     trees = [[pcc.StudentT(rho[k], nu + t) for k in tree] for t, tree in enumerate(places)]
     return pcc.Vine.dvine(list("abcd"), trees)
@@ -60,7 +60,7 @@ def compiled(vine: pcc.Vine, rows: int) -> tuple[pm.Model, Any]:
 
 
 def posterior_of(vine: pcc.Vine, data: pd.DataFrame, rng: np.random.Generator) -> tuple[Any, Any]:
-    """Sample a posterior on ranks; give it with its model."""
+    """Sample a posterior on ranks, and return it with its model."""
     import nutpie
 
     model, sampler = compiled(vine, len(data))
@@ -71,7 +71,7 @@ def posterior_of(vine: pcc.Vine, data: pd.DataFrame, rng: np.random.Generator) -
 
 
 def adjusted(vine: pcc.Vine, idata: Any, model: pm.Model) -> pd.Series:
-    """Tell which equal-tailed intervals of the adjusted posterior hold the truth."""
+    """Return whether each equal-tailed interval of the adjusted posterior covers the truth."""
     draws = pcc.adjust_for_ranks(idata, model).posterior["parameters"]
     return vine.parameters.between(*draws.quantile([0.025, 0.975], ["chain", "draw"]).to_numpy())
 

@@ -19,7 +19,7 @@ DISCRETE = {
 
 
 def of_fit(design: Design, data: pd.DataFrame, method: str, **options: object) -> Outcome:
-    """Fit the true families, and see which of the vine's parameters the intervals hold."""
+    """Fit the true families, and record which of the vine's parameters the intervals cover."""
     vine = design.vine
     return outcome(
         lambda: covers(vine.parameters, pcc.fit(vine, data, method, **options).confint())
@@ -46,7 +46,7 @@ def kernel_margins(design: Design, rng: np.random.Generator) -> Outcomes:
 
 
 def survey(design: Design, rng: np.random.Generator) -> Outcomes:
-    """Take rows with a high `b` three times as often as the others, and weight them back."""
+    """Oversample rows with a high `b` threefold, and fit with inverse-probability weights."""
     population = design._replace(rows=3 * design.rows).sample(rng)
     chance = pd.Series(np.where(population["b"] > 1, 1, 1 / 3))
     taken = population[rng.random(len(population)) < chance].head(design.rows)
@@ -68,7 +68,7 @@ def discrete(design: Design, rng: np.random.Generator) -> Outcomes:
 
 
 def hidden(design: Design, rng: np.random.Generator) -> Outcomes:
-    """Leave out `b` wherever `a` is high, and censor the highest values of `d`."""
+    """Make `b` missing wherever `a` is high (MAR), and censor the highest values of `d`."""
     data = design.sample(rng)
     limit = np.exp(design.skew)
     data["b"] = data["b"].mask(data["a"] > np.exp(design.skew / 2))
@@ -101,7 +101,7 @@ def bootstraps(design: Design, rng: np.random.Generator) -> Outcomes:
 
 
 def windows(design: Design, rng: np.random.Generator) -> Outcomes:
-    """Cut the rows into two windows."""
+    """Split the rows into two rolling windows."""
     half = design.rows // 2
     truth = design.vine.parameters
 
@@ -123,7 +123,7 @@ def predictions(design: Design, rng: np.random.Generator) -> Outcomes:
 
 
 def cubic(b: np.ndarray) -> np.ndarray:
-    """Give Frank's parameter in the design of Acar, Genest and Nešlehová (2012)."""
+    """Return Frank's parameter in the design of Acar, Genest and Nešlehová (2012)."""
     return (4 * b - 2) ** 3
 
 

@@ -1,4 +1,4 @@
-"""The tests, each at the 5% level and on a hypothesis that is true."""
+"""The tests, each at the 5% level and under a true null hypothesis."""
 
 import warnings
 from collections.abc import Callable
@@ -14,7 +14,7 @@ BOOTSTRAP = {"draws": 19, "progressbar": False}
 
 
 def rejects(test: Callable[..., pcc.HypothesisTest], *given: object, **options: object) -> Outcome:
-    """Apply a test."""
+    """Run a test, and record whether it rejects at 5%."""
     return outcome(lambda: test(*given, **options).pvalue <= 0.05)
 
 
@@ -58,13 +58,13 @@ def simplifying(design: Design, rng: np.random.Generator) -> Outcomes:
 
 
 def gaussian_like(design: Design) -> pcc.Vine:
-    """Make the Gaussian vine whose taus are the sizes of the design's."""
+    """Build the Gaussian vine whose taus are the absolute values of the design's."""
     rhos = [np.sin(np.pi / 2 * abs(edge.copula.tau)) for edge in design.vine.edges]
     return pcc.Vine(design.vine.structure, pcc.Gaussian()).with_parameters(rhos)
 
 
 def rivals(design: Design, rng: np.random.Generator) -> Outcomes:
-    """Compare Clayton with its mirror image on Gaussian data, from which they are equally far."""
+    """Compare Clayton with its survival copula on Gaussian data, which both fit equally well."""
     found = {}
     for name, truth in {"pair": design.pair(pcc.Gaussian), "vine": gaussian_like(design)}.items():
         data = design.sample(rng, truth)
