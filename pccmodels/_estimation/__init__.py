@@ -1,1 +1,1 @@
-"""The estimators, their covariances, and the result of a fit."""
+"""The estimators of vine models, and their likelihoods."""

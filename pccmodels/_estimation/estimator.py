@@ -23,7 +23,7 @@ from pccmodels._vine.edges import Edge, EdgeKey, read_edge
 
 
 class Estimator(NamedTuple):
-    """A method, by its name in `METHODS`, and the model that it is to estimate."""
+    """An estimation method, by its name in `METHODS`, and the model to be estimated."""
 
     name: str
     template: Template
@@ -35,12 +35,12 @@ class Estimator(NamedTuple):
 
     @property
     def parameters(self) -> ParameterMap:
-        """The parameters that it estimates."""
+        """The parameters to be estimated."""
         return self.template.parameters
 
     @property
     def ranked(self) -> list[bool]:
-        """For each variable, whether the standard errors must allow for its ranks."""
+        """Whether each variable needs the rank correction to the standard errors."""
         return [self.method.ranks or margin.is_ranked for margin in self.template.margins]
 
     def solve(self, sample: Sample, execution: Execution = SERIAL) -> Solution:
@@ -89,7 +89,7 @@ class Solution:
 
     @property
     def on_bound(self) -> np.ndarray:
-        """Whether each estimate is at an end of its search, or on a plateau that extends to it."""
+        """Whether each estimate is on a search bound, or on a plateau that extends to one."""
         on_bound = self.parameters.coordinates.on_bound(self.estimates)
         if not self.unbounded:
             return on_bound
@@ -107,7 +107,7 @@ class Solution:
 
     @property
     def likelihood(self) -> Likelihood:
-        """The log-likelihood, cut into the method's stages."""
+        """The log-likelihood, divided into the method's stages."""
         joint = self.estimator.method.joint
         return likelihood_of(self.template, self.model, self.sample, joint=joint)
 
@@ -124,18 +124,18 @@ class Solution:
         return replace(self, model=self.template.with_values(self.model, values))
 
     def truncate(self, trees: int) -> Solution:
-        """Keep the copula's first trees, at their values."""
+        """Return the solution truncated to the first `trees` trees, without refitting."""
         estimator = self.estimator._replace(template=self.template.truncate(trees))
         return replace(self, estimator=estimator, model=self.model.truncate(trees))
 
     def up_to(self, edge: int) -> Solution:
-        """Leave out the trees above an edge, unless they bear on its estimate."""
+        """Return the solution without the trees above an edge, unless they affect its estimate."""
         if self.estimator.method.joint:
             return self
         return self.truncate(len(self.model.copula.pairings[edge].given) + 1)
 
     def edge_as_written(self, edge: EdgeKey | Edge) -> tuple[Pairing, CopulaData]:
-        """Give a user's edge and the two columns that it joins, in the user's own order."""
+        """Return an edge and its two arguments, in the order in which the user wrote them."""
         position = self.model.copula.locate(edge)
         pairing = self.model.copula.pairings[position]
         copula_data = self.edge_data(position)
@@ -145,6 +145,6 @@ class Solution:
         return turned, CopulaData.of(copula_data.variables[::-1], copula_data.design)
 
     def edge_data(self, edge: int) -> CopulaData:
-        """Give the two columns that an edge joins."""
+        """Return an edge's two arguments on the copula scale."""
         [copula_data] = self.model.copula.edge_data(self.copula_data, [edge])
         return copula_data

@@ -1,6 +1,6 @@
-"""The estimators of Hobæk Haff (2013), a function each.
+"""The estimators of Hobæk Haff (2013), one function for each.
 
-The margins' estimators alone decide whether the copula sees ranks.
+Whether the copula is fitted to ranks depends only on the margins' estimators.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from pccmodels._parameters.map import ParameterMap
 
 
 class FittedModel(NamedTuple):
-    """A model, the log-likelihood that was maximised, and what went wrong, as in `FittedCopula`."""
+    """A model and its maximised log-likelihood. The other fields are as in `FittedCopula`."""
 
     model: Model
     loglik: float
@@ -32,7 +32,7 @@ class FittedModel(NamedTuple):
 
     @classmethod
     def of(cls, margins: FittedMargins, copula: FittedCopula) -> FittedModel:
-        """Join the two stages of a fit."""
+        """Combine the fitted margins and the fitted copula."""
         return cls(
             model=Model(copula.copula, margins.margins),
             loglik=copula.loglik + margins.loglik,
@@ -65,7 +65,7 @@ def tree_by_tree(template: Template, sample: Sample, execution: Execution) -> Fi
 
 
 def by_kendalls_tau(template: Template, sample: Sample, execution: Execution) -> FittedModel:
-    """Go tree by tree, inverting Kendall's tau in the families that allow it."""
+    """Fit tree by tree, inverting Kendall's tau in the families that allow it."""
     margins = FittedMargins.of(template.margins, sample, execution.n_jobs)
     copula = fit_stepwise(template.copula, margins.copula_data(), execution, plan=by_tau)
     return FittedModel.of(margins, copula)
@@ -85,7 +85,7 @@ def in_two_stages(template: Template, sample: Sample, execution: Execution) -> F
     model = Model(copula, margins.margins)
     likelihood = likelihood_of(template, model, sample, joint=False, with_margins=False)
     parameters = ParameterMap(copula_slots(template.copula))
-    # In one tree no edge bears on another, except through an unobserved variable that they share.
+    # The edges of a single tree are separable, unless they share an unobserved variable.
     if not len(parameters) or (copula.skeleton.depth <= 1 and likelihood.is_sum_over_edges):
         return FittedModel.of(margins, start)
     found = _search_jointly(likelihood, parameters, np.array(copula.values, float), execution)
@@ -119,11 +119,11 @@ class Method(NamedTuple):
     solve
         One of the functions above.
     ranks
-        Whether its margins are empirical.
+        Whether the margins are empirical.
     joint
-        Whether it fits the copula's trees together.
+        Whether the copula's trees are fitted jointly.
     errors, covariance
-        Where its standard errors come from, and what users are told of that.
+        The source of the standard errors, and the name of the covariance estimator for users.
     """
 
     solve: Callable[[Template, Sample, Execution], FittedModel]
@@ -134,7 +134,7 @@ class Method(NamedTuple):
 
     @property
     def maximises_each_edge(self) -> bool:
-        """Whether every edge ends at the peak of its own likelihood."""
+        """Whether every edge's estimate maximises that edge's own likelihood."""
         return self.solve is tree_by_tree
 
 
@@ -171,5 +171,5 @@ METHODS: dict[str, Method] = {
 
 
 def is_on_ranks(method: str) -> bool:
-    """Tell whether a method works on ranks. It may be one that `fit` lacks, such as "map"."""
+    """Return whether a method is rank-based. The name need not be in `METHODS`, as for "map"."""
     return method in METHODS and METHODS[method].ranks

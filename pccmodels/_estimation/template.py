@@ -1,4 +1,4 @@
-"""The model that a fit is to estimate, without the values that it will find."""
+"""The specification of a model to be estimated."""
 
 from __future__ import annotations
 
@@ -28,14 +28,14 @@ def copula_slots(copula: VineCore) -> list[Slot]:
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """A copula that has values only where they are fixed, and an estimator for each margin.
+    """A copula that has values only for its fixed parameters, and an estimator for each margin.
 
     Its likelihood reads one vector of slots: the margins' and then the copula's.
 
     Attributes
     ----------
     points
-        The number of points at which that likelihood integrates over missing and censored cells.
+        The number of quadrature nodes for integrating over missing and censored cells.
     """
 
     copula: VineCore
@@ -83,5 +83,5 @@ class Template:
         return Model(model.copula.with_values(remaining), margins)
 
     def truncate(self, trees: int) -> Template:
-        """Keep the copula's first trees."""
+        """Return the template truncated to the first `trees` trees."""
         return replace(self, copula=self.copula.truncate(trees))

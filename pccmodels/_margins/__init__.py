@@ -1,4 +1,4 @@
-"""The distribution of one variable: one interface, and its kinds. `fitting` estimates them."""
+"""Marginal distributions: their interface and its classes. `fitting` estimates them."""
 
 from pccmodels._margins import counts, extremes, families, truncated
 from pccmodels._margins.base import MarginCore, UniformMargin

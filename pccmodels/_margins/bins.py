@@ -1,7 +1,7 @@
-"""Cut a discrete variable's scale into bins, over which a hidden value is summed.
+"""Partition a discrete variable's range into bins, to sum over an unobserved value.
 
-A bin is one value, or else so many unlikely ones that they are narrow together. Where the margin's
-parameters are unknown, a bin that may be wide is cut further, into slices of its probability.
+A bin is one value, or a run of values whose total probability is small. If the margin's parameters
+are unknown, a bin that may have a large probability is divided further, into slices.
 """
 
 from __future__ import annotations
@@ -17,25 +17,25 @@ from pccmodels._scales import LIMIT, logit_of_score, probability_between
 from pccmodels._tables.bounds import just_below
 
 _FURTHEST_SCORE = 6.0
-_NO_WIDTH = 1e-9  # In logits. A value and the bound just below it differ by less, unless an atom.
-_UNSEEN_COUNTS = 10
-_FAR_LOGIT = 8.0  # An interval beyond this has too few of the usual bins.
+_NO_WIDTH = 1e-9  # In logits. Only at an atom does the CDF jump by more than this.
+_EXTRA_COUNTS = 10
+_FAR_LOGIT = 8.0  # The default bins are too coarse for an interval beyond this logit.
 _STEPS_PAST_A_BOUND = np.array([0.2, 0.4, 0.7, 1, 1.4, 1.9, 2.5, 3.2, 4, 5, 7])  # In logits.
 _MOST_FAR_BOUNDS = 8
-_FEWEST_ROWS_IN_A_BIN = 0.1  # One that the data leave empty still needs some points.
+_FEWEST_ROWS_IN_A_BIN = 0.1  # A bin without data still needs some quadrature nodes.
 
 
 class Slices(NamedTuple):
-    """Levels that each lie some `fractions` of the probability along one of the `bins`."""
+    """Cut points within bins: each lies at one of the `fractions` of its bin's probability."""
 
     bins: np.ndarray
     fractions: np.ndarray
 
 
 class Bins(NamedTuple):
-    """Bounds in rising order, from minus infinity to infinity, and each bin's rough probability.
+    """Increasing bin edges, from minus infinity to infinity, and approximate bin probabilities.
 
-    If there are `slices`, those stand for the lower bounds, and the shares are theirs.
+    If there are `slices`, they replace the lower edges, and `shares` has one element per slice.
     """
 
     cuts: np.ndarray
@@ -47,7 +47,7 @@ NO_BINS = Bins(np.empty(0), ())
 
 
 def _past_far_bounds(margin: MarginCore, bounds: np.ndarray) -> np.ndarray:
-    """Give logits that cut up the intervals which lie far out in a tail."""
+    """Return extra cut points, as logits, for censoring intervals far out in a tail."""
     logits = margin.bound_logit(np.unique(bounds))
     far = logits[(np.abs(logits) > _FAR_LOGIT) & (np.abs(logits) < LIMIT)]
     furthest = far[np.argsort(-np.abs(far))[:_MOST_FAR_BOUNDS], None]
@@ -55,23 +55,23 @@ def _past_far_bounds(margin: MarginCore, bounds: np.ndarray) -> np.ndarray:
 
 
 def bins_of_margin(margin: MarginCore, bounds: np.ndarray, count: int) -> Bins:
-    """Cut at about so many quantiles of a margin whose values are numbers, for these intervals."""
+    """Return bins at about `count` quantiles of a numeric margin, refined past extreme `bounds`."""
     logits = logit_of_score(np.linspace(-_FURTHEST_SCORE, _FURTHEST_SCORE, count))
     values = np.unique(margin.from_logit(np.r_[logits, _past_far_bounds(margin, bounds)]))
     cuts = np.unique(np.r_[-np.inf, just_below(values), values, np.inf])
-    levels = margin.bound_logit(cuts).clip(-LIMIT, LIMIT)
-    cuts = cuts[np.r_[True, np.diff(levels) > _NO_WIDTH]]
+    cut_logits = margin.bound_logit(cuts).clip(-LIMIT, LIMIT)
+    cuts = cuts[np.r_[True, np.diff(cut_logits) > _NO_WIDTH]]
     cuts[-1] = np.inf
-    levels = margin.bound_logit(cuts)
-    return Bins(cuts, tuple(probability_between(levels[:-1], levels[1:]).tolist()))
+    cut_logits = margin.bound_logit(cuts)
+    return Bins(cuts, tuple(probability_between(cut_logits[:-1], cut_logits[1:]).tolist()))
 
 
 def _cuts_at_values(numbers: np.ndarray, sample_space: SampleSpace, count: int) -> np.ndarray:
     distinct, copies = np.unique(numbers, return_counts=True)
     if sample_space.is_whole:
-        below_zero = 2 * distinct.min() - _UNSEEN_COUNTS if (distinct < 0).any() else 0
+        below_zero = 2 * distinct.min() - _EXTRA_COUNTS if (distinct < 0).any() else 0
         least = max(below_zero, sample_space.low)
-        greatest = min(2 * distinct.max(initial=0) + _UNSEEN_COUNTS, sample_space.high)
+        greatest = min(2 * distinct.max(initial=0) + _EXTRA_COUNTS, sample_space.high)
         low, high = (distinct[0], distinct[-1]) if len(distinct) else (least, greatest)
         near = np.linspace(2 * low - high, 2 * high - low, count).clip(least, greatest)
         spread = np.round(np.r_[np.linspace(least, greatest, count // 2), near])
@@ -84,18 +84,18 @@ def _cuts_at_values(numbers: np.ndarray, sample_space: SampleSpace, count: int) 
 
 
 def _rows_by_bin(cuts: np.ndarray, values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """Count the rows in each bin, sharing each censored one among the bins that it reaches."""
-    seen = values[~np.isnan(values)]
-    rows = np.bincount(np.searchsorted(cuts, seen) - 1, minlength=len(cuts) - 1).astype(float)
+    """Count the rows in each bin, dividing a censored row among the bins that it overlaps."""
+    observed = values[~np.isnan(values)]
+    rows = np.bincount(np.searchsorted(cuts, observed) - 1, minlength=len(cuts) - 1).astype(float)
     intervals, copies = np.unique(
         bounds[np.isfinite(bounds).any(axis=1)], return_counts=True, axis=0
     )
-    reaches = (cuts[1:] > intervals[:, :1]) & (cuts[:-1] < intervals[:, 1:])
-    return rows + (copies / reaches.sum(axis=1)) @ reaches + _FEWEST_ROWS_IN_A_BIN
+    overlaps = (cuts[1:] > intervals[:, :1]) & (cuts[:-1] < intervals[:, 1:])
+    return rows + (copies / overlaps.sum(axis=1)) @ overlaps + _FEWEST_ROWS_IN_A_BIN
 
 
 def _fractions(width: float, share: float, count: int) -> np.ndarray:
-    """Cut a bin of so many values. An endless one may hold any share, mostly near its start."""
+    """Return the fractions at which to slice a bin; an unbounded bin gets `count` / 2 slices."""
     if np.isinf(width):
         return 2 * ndtr(np.linspace(0, _FURTHEST_SCORE - 1, max(count // 2, 1))) - 1
     pieces = int(np.clip(np.ceil(share * count), 1, max(width, 1)))
@@ -105,7 +105,7 @@ def _fractions(width: float, share: float, count: int) -> np.ndarray:
 def bins_of_values(
     values: np.ndarray, bounds: np.ndarray, sample_space: SampleSpace, count: int
 ) -> Bins:
-    """Cut at about so many of a column's values, for a margin whose parameters are unknown."""
+    """Return bins at about `count` of a column's values, for a margin with unknown parameters."""
     numbers = np.append(values, bounds)
     cuts = _cuts_at_values(numbers[np.isfinite(numbers)], sample_space, count)
     rows = _rows_by_bin(cuts, values, bounds)

@@ -1,4 +1,4 @@
-"""The parametric families of counts. Defining one here is all that it takes to offer it."""
+"""Parametric families of counts. A family defined here is registered automatically."""
 
 from __future__ import annotations
 
@@ -19,9 +19,9 @@ _MOST_TRIALS = 130  # Enough to double up to 2^64, and to halve back down.
 
 
 class CountFamily(MarginFamily):
-    """A family on the whole numbers of its closed `support`, which starts at 0.
+    """A family on the integers of its closed `support`, which starts at 0.
 
-    A subclass writes `start`, `logpdf` and `logit`. The quantile is found by bisection.
+    A subclass defines `start`, `logpdf` and `logit`. The quantile is found by bisection.
     """
 
     support = (0.0, math.inf)
@@ -38,7 +38,7 @@ class CountFamily(MarginFamily):
 
     @classmethod
     def _logit_at(cls, k: Expr, *values: Expr) -> Expr:
-        """Give the logit of the CDF at any whole number."""
+        """Return the logit of the CDF at any integer, including those outside the support."""
         inside = cls.logit(at_least(k, 0), *values)
         return where(k < 0, -math.inf, where(k >= cls.support[1], math.inf, inside))
 
@@ -53,7 +53,7 @@ class CountFamily(MarginFamily):
 
     @classmethod
     def draw_at(cls, logit: Expr, *values: Expr) -> Expr:
-        """Give the least count whose CDF reaches a probability."""
+        """Return the quantile: the smallest count whose CDF is at least the given probability."""
 
         def narrow(index: Expr, too_low: Expr, enough: Expr) -> list[Value]:
             trial = where(
@@ -61,7 +61,7 @@ class CountFamily(MarginFamily):
             )
             reached = cls._logit_at(trial, *values)
             is_low = reached < logit
-            unknown = is_nan(reached) | is_nan(logit)  # A NaN is no direction.
+            unknown = is_nan(reached) | is_nan(logit)  # A NaN cannot guide the bisection.
             return [
                 where(is_low, trial, too_low),
                 where(unknown, math.nan, where(is_low, enough, trial)),
@@ -104,8 +104,8 @@ class NegativeBinomial(CountFamily):
     alpha = Parameter(0, math.inf, "()", search=(1e-6, 1e7))
 
     @staticmethod
-    def from_pymc(held: Sequence[TensorVariable]) -> Sequence[TensorVariable]:
-        n, p = held
+    def from_pymc(pymc_values: Sequence[TensorVariable]) -> Sequence[TensorVariable]:
+        n, p = pymc_values
         return [n * (1 - p) / p, n]
 
     @staticmethod

@@ -1,4 +1,4 @@
-"""Margins known only by their data."""
+"""Empirical marginal distributions."""
 
 from __future__ import annotations
 
@@ -28,12 +28,12 @@ _NO_DENSITY = (
 )
 _IF_STILL_EMPIRICAL = "If that margin is empirical too, leave the column out of `discrete`."
 _MASS_OF_ONE_ROW = 1.5
-_MOST_LEVELS = 20
-_UNSEEN_IF_CONTINUOUS = 0.05  # The chance of a new value, from which a column counts as continuous.
+_MOST_CATEGORIES = 20
+_MOST_NEW_PROBABILITY = 0.05  # A column is continuous if a new value is more probable than this.
 
 
 class _Empirical(MarginCore):
-    """What the continuous and the discrete empirical distribution share."""
+    """The base of the continuous and the discrete empirical distribution."""
 
     is_nonparametric = True
 
@@ -63,7 +63,7 @@ class _Empirical(MarginCore):
         return np.clip(x, least, greatest)
 
     def check_incomplete(self, x: np.ndarray, bounds: np.ndarray, title: Label) -> None:
-        # An end beyond the data is no mistake: the real support is wider.
+        # A censoring bound beyond the data is valid, since the true support is wider.
         least, greatest = self.support
         lower = np.where(bounds[:, 0] < least, -np.inf, bounds[:, 0])
         upper = np.where(bounds[:, 1] > greatest, np.inf, bounds[:, 1])
@@ -77,7 +77,7 @@ class _Empirical(MarginCore):
 
 @dataclass(frozen=True, eq=False)
 class EmpiricalMargin(_Empirical):
-    """The map between some `values` and their pseudo-observations, joined by straight lines.
+    """The piecewise linear map between observed `values` and their pseudo-observations.
 
     The `weights` have a mean of 1, or are None if they are equal.
     """
@@ -89,7 +89,7 @@ class EmpiricalMargin(_Empirical):
 
     @cached_property
     def in_order(self) -> tuple[np.ndarray, np.ndarray]:
-        """The values, sorted, and their weights. They are all that the distribution depends on."""
+        """The sorted values and their weights, which determine the distribution."""
         values = self.values
         weights = or_ones(self.weights, len(values))
         order = np.argsort(values) if self.weights is None else np.lexsort([weights, values])
@@ -101,13 +101,13 @@ class EmpiricalMargin(_Empirical):
 
     @cached_property
     def _positions(self) -> np.ndarray:
-        """The probability at which the quantile is each of the values `in_order`."""
+        """The plotting position of each of the values `in_order`."""
         _, weights = self.in_order
         return plotting_positions(np.cumsum(weights) - (weights - 1) / 2)
 
     @cached_property
     def _corners(self) -> tuple[np.ndarray, np.ndarray]:
-        """The points that `_cdf` joins. A tie is a jump, with its average rank halfway up."""
+        """The points that `_cdf` interpolates. A tie is a jump, with its midrank halfway up."""
         frequencies = self.frequencies
         counts = np.bincount(frequencies.places)
         lasts = np.cumsum(counts) - 1
@@ -117,14 +117,14 @@ class EmpiricalMargin(_Empirical):
             just_above(frequencies.values),
         ]
         ranked = frequencies.ranks / (len(frequencies.places) + 1)
-        levels = [self._positions[lasts + 1 - counts], ranked, self._positions[lasts]]
+        probabilities = [self._positions[lasts + 1 - counts], ranked, self._positions[lasts]]
         is_corner = np.column_stack([counts > 1, counts > 0, counts > 1])
-        x, u = (np.column_stack(lines)[is_corner] for lines in (values, levels))
+        x, u = (np.column_stack(parts)[is_corner] for parts in (values, probabilities))
         is_rising = np.r_[True, x[1:] > np.maximum.accumulate(x)[:-1]]
         return x[is_rising], u[is_rising]
 
     def _cdf(self, x: Tensor) -> Tensor:
-        """Give the pseudo-observation that x would have; beyond the data, the last value's."""
+        """Return the pseudo-observation of x, which is constant beyond the range of the data."""
         return namespace(x).interp(namespace(x).clip(x, *self.support), *self._corners)
 
     def logpdf(self, x: Tensor) -> np.ndarray:
@@ -136,7 +136,7 @@ class EmpiricalMargin(_Empirical):
 
     def cdf_logit(self, x: np.ndarray) -> np.ndarray:
         values, _ = self.in_order
-        # A single greatest value keeps its rank, so that the data's own CDF values are under 1.
+        # An untied maximum keeps its plotting position, so that the data's CDF values are below 1.
         is_above = x >= values[-1] if values[-2] == values[-1] else x > values[-1]
         # At a value that repeats, `interp` takes the last of its positions.
         logits = to_logit(np.interp(x, values, self._positions))
@@ -170,7 +170,7 @@ class EmpiricalMargin(_Empirical):
 
 @dataclass(frozen=True, eq=False)
 class DiscreteEmpiricalMargin(_Empirical):
-    """A column's distinct values, each with its share of the rows. Any other value is a point."""
+    """The relative frequencies of a column's distinct values. Other values have no mass."""
 
     _frequencies: FrequencyTable
 
@@ -187,27 +187,27 @@ class DiscreteEmpiricalMargin(_Empirical):
         values = self.frequencies.values
         return [namespace(x).searchsorted(values, x, side) for side in _SIDES]
 
-    def _check_unseen(self, unseen: np.ndarray) -> None:
-        """Refuse or warn of new values, if the rows were too few to show all that there are."""
+    def _check_new_values(self, new_values: np.ndarray) -> None:
+        """Raise or warn for new values, if the sample was too small to cover the support."""
         masses = self.frequencies.masses
-        # The share of the values that were seen once estimates their chance (Good, 1953).
-        chance = masses[masses < _MASS_OF_ONE_ROW].sum() / masses.sum()
-        if len(masses) > _MOST_LEVELS and chance > _UNSEEN_IF_CONTINUOUS:
+        # The proportion of singletons estimates the probability of a new value (Good, 1953).
+        new_probability = masses[masses < _MASS_OF_ONE_ROW].sum() / masses.sum()
+        if len(masses) > _MOST_CATEGORIES and new_probability > _MOST_NEW_PROBABILITY:
             raise ValueError(f"{_NO_DENSITY} {_IF_STILL_EMPIRICAL}")
-        if len(masses) > LEVELS_OF_A_SCALE or chance > 0:
+        if len(masses) > LEVELS_OF_A_SCALE or new_probability > 0:
             warn(
                 "unseen-value",
                 "An empirical margin gives no probability to values that its data did not have, "
-                f"such as {unseen[0]:.15g}, so their log density is minus infinity. Take margins "
-                f"from fit_margins(data, 'kernel'). {_IF_STILL_EMPIRICAL}",
+                f"such as {new_values[0]:.15g}, so their log density is minus infinity. Take "
+                f"margins from fit_margins(data, 'kernel'). {_IF_STILL_EMPIRICAL}",
             )
 
     def logpdf(self, x: Tensor) -> Tensor:
         log_mass = self._log_mass(x)
         if not is_symbolic(x):
-            unseen = np.asarray(x)[np.isneginf(log_mass) & np.isfinite(x)]
-            if len(unseen):
-                self._check_unseen(unseen)
+            new_values = np.asarray(x)[np.isneginf(log_mass) & np.isfinite(x)]
+            if len(new_values):
+                self._check_new_values(new_values)
         return log_mass
 
     def forward(self, x: Tensor) -> Sequence[Tensor]:
@@ -243,19 +243,19 @@ class DiscreteEmpiricalMargin(_Empirical):
         return super().conditioning_values(x, name)
 
     def check(self, x: np.ndarray, title: Label) -> None:
-        unseen = x[~np.isin(x, self.frequencies.values)]
-        refuse_outside(unseen, title, "the values that were observed", self.title)
+        new_values = x[~np.isin(x, self.frequencies.values)]
+        refuse_outside(new_values, title, "the values that were observed", self.title)
 
 
 def _count_beyond_ranks(margin: MarginCore, bounds: np.ndarray) -> int:
-    """Count the censored cells within which an empirical margin ends, and so cannot describe."""
+    """Count the censored cells whose interval extends past the end of an empirical margin."""
     if not isinstance(margin, _Empirical):
         return 0
     values = margin.frequencies.values
     lower, upper = bounds.T
     is_above = np.isposinf(upper) & (lower >= just_below(values[-2]))
     is_below = np.isneginf(lower) & (upper <= values[1])
-    # The outermost value stands in for censored ones if it is itself the furthest limit.
+    # The extreme value represents censored ones if it equals the outermost censoring limit.
     slack = 1.0 if (values == np.floor(values)).all() else 1e-12 * np.abs(values).max()
     is_above &= (lower[is_above] >= just_below(values[-1] - slack)).any()
     is_below &= (upper[is_below] <= values[0] + slack).any()
@@ -263,7 +263,7 @@ def _count_beyond_ranks(margin: MarginCore, bounds: np.ndarray) -> int:
 
 
 def warn_beyond_ranks(columns: Iterable[tuple[MarginCore, np.ndarray, Label]]) -> None:
-    """Warn once of all such cells, given each column's margin, bounds and title."""
+    """Warn once of cells censored beyond the data, given each column's margin, bounds and title."""
     counts = {title: _count_beyond_ranks(margin, bounds) for margin, bounds, title in columns}
     described = [f"{title!r} has {count}" for title, count in counts.items() if count]
     if described:

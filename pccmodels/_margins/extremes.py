@@ -1,4 +1,4 @@
-"""The two families of extreme-value theory. Each is smooth through xi = 0."""
+"""The generalised Pareto and extreme-value families. Both are smooth through xi = 0."""
 
 from __future__ import annotations
 
@@ -20,12 +20,12 @@ _LARGEST = 1e307
 
 
 def _shape() -> Parameter:
-    # Below -1 the likelihood grows without bound as the support's end nears the greatest value.
+    # Below -1 the likelihood is unbounded as the upper endpoint nears the sample maximum.
     return Parameter(-math.inf, math.inf, "()", search=(-0.99, 50), stops_short=True)
 
 
 def _reduced(z: Expr, xi: Expr) -> Expr:
-    """Give log(1 + xi z) / xi, which has the distribution that z has at xi = 0."""
+    """Return the reduced variate log(1 + xi z) / xi, which is distributed as z is at xi = 0."""
     return z * log1prel(xi * z)
 
 
@@ -33,14 +33,14 @@ def _unreduced(y: Expr, xi: Expr) -> Expr:
     return y * exprel(xi * y)
 
 
-def _within_reach(z: Expr, xi: Expr, log_density: Expr, logit: Expr) -> list[Expr]:
-    """Mend the results beyond the end of the support that xi sets."""
+def _with_endpoint(z: Expr, xi: Expr, log_density: Expr, logit: Expr) -> list[Expr]:
+    """Return the log density and logit, corrected beyond the endpoint that xi implies."""
     beyond = (xi * z <= -1) | (abs(z) > _LARGEST)
     return [where(beyond, -math.inf, log_density), where(beyond, math.inf * sign(z), logit)]
 
 
 def _end(sigma: Number, xi: Number, side: int) -> Number:
-    """Give the distance to the upper (1) or the lower (-1) end of the support."""
+    """Return the signed distance to the upper (1) or lower (-1) endpoint of the support."""
     xp = namespace(sigma, xi)
     is_bounded = side * xi < 0
     return xp.where(is_bounded, -sigma / xp.where(is_bounded, xi, 1), side * math.inf)
@@ -80,7 +80,7 @@ class GeneralizedPareto(MarginFamily):
         sigma, xi = values
         log_density = where(x < 0, -math.inf, cls.logpdf(x, sigma, xi))
         logit = where(x <= 0, -math.inf, cls.logit(x, sigma, xi))
-        return _within_reach(x / sigma, xi, log_density, logit)
+        return _with_endpoint(x / sigma, xi, log_density, logit)
 
     @staticmethod
     def start(x: np.ndarray) -> list[float]:
@@ -119,15 +119,15 @@ class GeneralizedExtremeValue(MarginFamily):
     @classmethod
     def anywhere(cls, x: Expr, *values: Expr) -> list[Expr]:
         mu, sigma, xi = values
-        return _within_reach((x - mu) / sigma, xi, cls.logpdf(x, *values), cls.logit(x, *values))
+        return _with_endpoint((x - mu) / sigma, xi, cls.logpdf(x, *values), cls.logit(x, *values))
 
     @staticmethod
     def start(x: np.ndarray) -> list[float]:
-        levels = np.array([0.25, 0.75])
-        low, high = np.quantile(x, levels)
+        probabilities = np.array([0.25, 0.75])
+        low, high = np.quantile(x, probabilities)
 
         def through_quartiles(xi: float, spread: float) -> tuple[float, list[float]]:
-            z = special.boxcox(-1 / np.log(levels), xi)
+            z = special.boxcox(-1 / np.log(probabilities), xi)
             sigma = float(spread / np.ptp(z))
             mu = float(low - sigma * z[0])
             y = _reduced_numbers((x - mu) / sigma, xi)

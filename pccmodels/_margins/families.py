@@ -1,4 +1,4 @@
-"""The parametric families of margins. Defining one here is all that it takes to offer it."""
+"""Continuous parametric margins. A family defined here is registered automatically."""
 
 from __future__ import annotations
 
@@ -25,12 +25,12 @@ _LEAST_LOG_SCALE = -320  # The Hessian divides by the square of a scale.
 
 
 def location_parameter() -> Parameter:
-    """Describe a parameter that shifts a distribution."""
+    """Return a location parameter."""
     return Parameter(-math.inf, math.inf, "()", search=(-math.inf, math.inf))
 
 
 def scale_parameter() -> Parameter:
-    """Describe one that stretches it."""
+    """Return a scale or rate parameter."""
     return Parameter(0, math.inf, "()", search=(1e-140, 1e140), stops_short=True)
 
 
@@ -121,8 +121,8 @@ class Exponential(MarginFamily):
     has_density_at_zero = True
 
     @staticmethod
-    def from_pymc(held: Sequence[TensorVariable]) -> Sequence[TensorVariable]:
-        [scale] = held
+    def from_pymc(pymc_values: Sequence[TensorVariable]) -> Sequence[TensorVariable]:
+        [scale] = pymc_values
         return [namespace(scale).reciprocal(scale)]
 
     @staticmethod
@@ -169,9 +169,9 @@ class Weibull(MarginFamily):
 
 
 def _log_gamma_quantile(logit: Expr, a: Expr) -> Expr:
-    # SciPy's `gammaincinv` cannot give the log of a quantile that underflows, and has no
-    # derivative in the shape.
-    # The guess is Wilson and Hilferty's cube, or the lower tail's leading term if that is larger.
+    # SciPy's `gammaincinv` cannot give the log of a quantile that underflows, and has no derivative
+    # in the shape. The starting value is the Wilson-Hilferty approximation, or the lower tail's
+    # leading term if that is larger.
     cube = log(a) + 3 * log(at_least(1 - 1 / (9 * a) + normal_score(logit) / sqrt(9 * a), 1e-100))
     lowest = (log_gamma(a + 1) - softplus(-logit)) / a
     guess = where(cube < -600, lowest, at_least(cube, lowest))
@@ -179,7 +179,7 @@ def _log_gamma_quantile(logit: Expr, a: Expr) -> Expr:
 
 
 def _gamma_start(logs: np.ndarray) -> tuple[float, float]:
-    """Give a gamma's shape, within 2% of the likelihood's maximum, and the log of its scale."""
+    """Return a gamma's shape, within 2% of its maximum likelihood estimate, and its log scale."""
     log_mean = special.logsumexp(logs) - math.log(len(logs))
     gap = max(log_mean - logs.mean(), 1e-12)
     shape = (3 - gap + math.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
@@ -192,8 +192,8 @@ class Gamma(MarginFamily):
     support = _POSITIVE
 
     @staticmethod
-    def from_pymc(held: Sequence[TensorVariable]) -> Sequence[TensorVariable]:
-        alpha, scale = held
+    def from_pymc(pymc_values: Sequence[TensorVariable]) -> Sequence[TensorVariable]:
+        alpha, scale = pymc_values
         return [alpha, namespace(scale).reciprocal(scale)]
 
     @staticmethod
@@ -215,7 +215,7 @@ class Gamma(MarginFamily):
 
 
 def _with_power_mean(values: np.ndarray) -> np.ndarray:
-    # Along the ridge the scale moves by many powers of ten, while E[x^power]^(1 / power) stays.
+    # Along the ridge the scale varies by orders of magnitude, but E[x^power]^(1 / power) does not.
     alpha, scale, power = values
     return np.array([alpha, scale * (alpha / power) ** (1 / power), power])
 
@@ -238,7 +238,7 @@ def _with_scale(searched: np.ndarray) -> Transformed:
 class GeneralizedGamma(MarginFamily):
     alpha = _shape()
     scale = scale_parameter()
-    # Towards 0 it is the log-normal, and the scale underflows.
+    # As this tends to 0 the family tends to the log-normal, and the scale underflows.
     power = Parameter(0, math.inf, "()", search=(0.05, 1e7))
     support = _POSITIVE
     reparameterisation = Reparameterisation(_with_power_mean, _with_scale)
@@ -258,7 +258,7 @@ class GeneralizedGamma(MarginFamily):
 
     @staticmethod
     def start(x: np.ndarray) -> list[float]:
-        # The likelihood is a long curved ridge: walk along it, as x^power is gamma.
+        # The likelihood has a long curved ridge. Profile it over the power, as x^power is gamma.
         logs = np.log(x)
 
         def profile(power: float) -> tuple[float, list[float]]:

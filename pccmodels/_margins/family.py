@@ -1,4 +1,4 @@
-"""What a parametric family of margins writes, and the formulas that follow from it."""
+"""The base class of parametric families of margins, and the formulas derived from it."""
 
 from __future__ import annotations
 
@@ -24,15 +24,15 @@ Number: TypeAlias = Any
 class MarginFamily:
     """A univariate family, named and parametrised as the PyMC distribution of the same name.
 
-    A subclass declares its parameters and writes `start` and three formulas:
-    `logpdf(x, ...)`, `logit(x, ...)` (of the CDF) and its inverse `quantile(logit, ...)`.
+    A subclass declares its parameters and defines `start` and three formulas: `logpdf(x, ...)`,
+    `logit(x, ...)` (of the CDF) and its inverse `quantile(logit, ...)`.
     """
 
     parameters: ClassVar[tuple[Parameter, ...]] = ()
     support: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
     discrete: ClassVar[bool] = False
-    has_density_at_zero: ClassVar[bool] = False  # Its support starts there, and it is finite.
-    is_estimable: ClassVar[bool] = True  # If not, it serves only in a PyMC model.
+    has_density_at_zero: ClassVar[bool] = False  # The support starts at 0, with a finite density.
+    is_estimable: ClassVar[bool] = True  # If not, it can be used only in a PyMC model.
     reparameterisation: ClassVar[Reparameterisation | None] = None
     by_name: ClassVar[dict[str, type[MarginFamily]]] = {}
 
@@ -42,37 +42,39 @@ class MarginFamily:
 
     def __init_subclass__(cls) -> None:
         cls.parameters = declared_parameters(cls) or cls.parameters
-        if cls.parameters:  # One without any is a base for others.
+        if cls.parameters:  # A class without parameters is an abstract base.
             cls.by_name[cls.__name__] = cls
 
     @staticmethod
     def start(x: np.ndarray) -> list[float]:
-        """Give the values from which a fit to these data starts."""
+        """Return starting values for a fit to these data."""
         raise NotImplementedError
 
     @classmethod
     def support_at(cls, *values: Number) -> tuple[Number, Number]:
-        """Give the support at these values, which may be symbolic. It lies within `support`."""
+        """Return the support, a subset of `support`, at parameter values that may be symbolic."""
         return cls.support
 
     @staticmethod
-    def from_pymc(held: Sequence[TensorVariable]) -> Sequence[TensorVariable]:
-        """Give the parameters, from those that PyMC's random variable holds."""
-        return held
+    def from_pymc(pymc_values: Sequence[TensorVariable]) -> Sequence[TensorVariable]:
+        """Return the family's parameters, given those of PyMC's random variable."""
+        return pymc_values
 
     @classmethod
     def input_stage(cls) -> InputStage:
-        """Tell a network how to read a column under this family."""
-        return InputStage(Formula(_enter, (cls,)), len(cls.parameters), is_interval=cls.discrete)
+        """Return the input stage by which a network reads a column of this family."""
+        return InputStage(
+            Formula(_input_formula, (cls,)), len(cls.parameters), is_interval=cls.discrete
+        )
 
     @classmethod
     def log_density_formula(cls) -> Formula:
-        """Give the log density alone, for values within the support and the ranges."""
+        """Return the formula of the log density alone, for valid data and parameters."""
         return Formula(_log_density, (cls,))
 
     @classmethod
     def forward(cls, x: Tensor, values: Sequence[TensorLike]) -> list[Tensor]:
-        """Compute the log density and the logits of the value's ends."""
+        """Compute the log density and the logit of F(x), preceded by that of F(x-) if discrete."""
         return apply(Formula(forward_formula, (cls,)), [x], values, count=3 if cls.discrete else 2)
 
     @classmethod
@@ -83,7 +85,7 @@ class MarginFamily:
 
     @classmethod
     def outside(cls, x: np.ndarray) -> np.ndarray:
-        """Tell which values lie outside the support."""
+        """Return whether each value lies outside the support."""
         low, high = cls.support
         return (x <= low) | (x >= high)
 
@@ -94,7 +96,7 @@ class MarginFamily:
 
     @classmethod
     def anywhere(cls, x: Expr, *values: Expr) -> list[Expr]:
-        """Give the log density and the logits of the value's ends, outside the support too."""
+        """Return the log density and the logits of the ends, for x in or outside the support."""
         low, high = cls.support
         logit = where(x <= low, -math.inf, where(x >= high, math.inf, cls.logit(x, *values)))
         is_below = x < low if cls.has_density_at_zero else x <= low
@@ -102,14 +104,14 @@ class MarginFamily:
 
     @classmethod
     def draw_at(cls, logit: Expr, *values: Expr) -> Expr:
-        """Give the quantile. It must have a density, so it never rounds to the support's end."""
+        """Return the quantile, kept strictly inside the support so that it has a density."""
         low, high = cls.support
         least = 1e-307 if low == 0 else math.nextafter(low, math.inf)
         return cls.quantile(logit, *values).clip(least, math.nextafter(high, -math.inf))
 
 
 def forward_formula(family: type[MarginFamily], x: Expr, *values: Expr) -> list[Expr]:
-    """Give the log density and the logits of the value's ends, at any x and any values."""
+    """Return the log density and the logits of the ends, for any x and any parameter values."""
     invalid = outside_range(family.parameters, values)
     log_density, *ends = family.anywhere(x, *values)
     return [where(invalid, -math.inf, log_density), *(where(invalid, 0, end) for end in ends)]
@@ -119,7 +121,7 @@ def _log_density(family: type[MarginFamily], x: Expr, *values: Expr) -> list[Val
     return [family.logpdf(x, *values)]
 
 
-def _enter(family: type[MarginFamily], x: Expr, *values: Expr) -> list[Value]:
+def _input_formula(family: type[MarginFamily], x: Expr, *values: Expr) -> list[Value]:
     log_density, *ends = forward_formula(family, x, *values)
     return [where(is_nan(ends[-1]), ends[-1], log_density), *map(saturate, ends)]
 

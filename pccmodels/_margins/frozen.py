@@ -1,4 +1,4 @@
-"""A distribution of SciPy's as a margin. It is as exact as SciPy's tails."""
+"""SciPy distributions as margins. Their accuracy in the tails is SciPy's."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _NEWER_NAMES = {"logsf": "logccdf", "ppf": "icdf", "isf": "iccdf"}
 
 @dataclass(frozen=True, eq=False)
 class FrozenMargin(MarginCore):
-    """Such as `scipy.stats.gamma(2, scale=3)`."""
+    """A frozen SciPy distribution, such as `scipy.stats.gamma(2, scale=3)`."""
 
     frozen: Any
 
@@ -50,7 +50,7 @@ class FrozenMargin(MarginCore):
 
     @property
     def has_whole_values(self) -> bool:
-        """Whether all of its values are whole numbers."""
+        """Whether the distribution is supported on the integers."""
         values = self._shift + (0 if self._listed_values is None else self._listed_values)
         return self.is_discrete and bool(np.all(values % 1 == 0))
 
@@ -66,7 +66,7 @@ class FrozenMargin(MarginCore):
 
     @property
     def _shift(self) -> float:
-        """What a discrete distribution adds to each of its values."""
+        """The `loc` of a discrete distribution, and 0 for a continuous one."""
         return self.named_values.get("loc", 0.0) if self.is_discrete else 0.0
 
     @property
@@ -76,7 +76,7 @@ class FrozenMargin(MarginCore):
 
     @cached_property
     def _unshifted(self) -> object:
-        """The distribution without its `_shift`, which SciPy would take off inexactly."""
+        """The distribution without its `_shift`, which SciPy would subtract inexactly."""
         if not self._shift:
             return self.frozen
         return self.frozen.dist(**{**self.named_values, "loc": 0})
@@ -89,9 +89,9 @@ class FrozenMargin(MarginCore):
             return np.asarray(self._method(method)(x), float)
 
     def _argument(self, x: Tensor) -> np.ndarray:
-        """Give the point at which to ask SciPy: if discrete, the last value at or below x.
+        """Return the argument for SciPy: if discrete, the largest support point at or below x.
 
-        Several of its discrete distributions interpolate between their values.
+        Several of SciPy's discrete distributions interpolate between their support points.
         """
         if is_symbolic(x):
             raise TypeError(
@@ -137,7 +137,7 @@ class FrozenMargin(MarginCore):
 
 
 class RandomVariableMargin(FrozenMargin):
-    """Such as `scipy.stats.Normal(mu=2)`, in the newer interface of SciPy."""
+    """A distribution in SciPy's newer interface, such as `scipy.stats.Normal(mu=2)`."""
 
     @property
     def title(self) -> str:
@@ -157,8 +157,8 @@ class RandomVariableMargin(FrozenMargin):
 
 
 def scipy_margin(value: object) -> FrozenMargin | None:
-    """Give the margin of a SciPy distribution that has its parameters; None for anything else."""
-    stats = sys.modules.get("scipy.stats")  # Its import is slow, and whoever has one has done it.
+    """Return the margin for a fully specified SciPy distribution, or None for anything else."""
+    stats = sys.modules.get("scipy.stats")  # Slow to import, and loaded if `value` is from it.
     if stats is None or isinstance(value, type):
         return None
     families = (stats.rv_continuous, stats.rv_discrete)

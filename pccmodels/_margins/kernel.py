@@ -1,4 +1,4 @@
-"""A smooth margin that follows its data: a parametric pilot, bent by a kernel estimate."""
+"""A smooth nonparametric margin: a parametric pilot, corrected by a kernel estimate."""
 
 from __future__ import annotations
 
@@ -24,29 +24,31 @@ from pccmodels._tensors import Tensor, namespace, take
 from pccmodels._warnings import warn
 
 
-def _bend(
+def _apply_spline(
     log_density: Expr, logit: Expr, knot: Expr, image: Expr, slope: Expr, curvature: Expr
 ) -> list[Expr]:
     step = logit - knot
-    bent = image + step * (slope + 0.5 * curvature * step)
-    stretch = softplus(logit) + softplus(-logit) - softplus(bent) - softplus(-bent)
+    transformed = image + step * (slope + 0.5 * curvature * step)
+    log_ratio = softplus(logit) + softplus(-logit) - softplus(transformed) - softplus(-transformed)
     is_outside = abs(logit) >= math.inf
-    bent_density = log_density + stretch + log(slope + curvature * step)
-    return [where(is_outside, -math.inf, bent_density), where(is_outside, logit, bent)]
+    log_transformed = log_density + log_ratio + log(slope + curvature * step)
+    return [where(is_outside, -math.inf, log_transformed), where(is_outside, logit, transformed)]
 
 
-def _unbend(bent: Expr, knot: Expr, image: Expr, slope: Expr, curvature: Expr) -> list[Expr]:
-    rise = bent - image
+def _invert_spline(
+    transformed: Expr, knot: Expr, image: Expr, slope: Expr, curvature: Expr
+) -> list[Expr]:
+    rise = transformed - image
     return [knot + 2 * rise / (slope + sqrt(at_least(slope * slope + 2 * curvature * rise, 0)))]
 
 
 @dataclass(frozen=True, eq=False)
 class TransformedMargin(OnePassMargin):
-    """The logit of its CDF is a rising function of the logit of the `pilot`'s.
+    """A margin whose logit CDF is an increasing quadratic spline in the `pilot`'s logit CDF.
 
-    The pilot is that of (x - `shift`) / `unit`. The function starts from `first_image` at the first
-    of the `knots`. It has the `slopes` at them, joined by straight lines, and keeps the last slope
-    beyond. So the support and the kind of tails are the pilot's.
+    The pilot is the distribution of (x - `shift`) / `unit`. The spline equals `first_image` at the
+    first of the `knots`. Its derivative interpolates the `slopes` linearly and is constant beyond
+    the knots, so the support and the type of tails are the pilot's.
     """
 
     pilot: MarginCore
@@ -71,21 +73,23 @@ class TransformedMargin(OnePassMargin):
         return np.cumsum(np.r_[self.first_image, rises])
 
     def _piece(self, breaks: np.ndarray, at: Tensor) -> list[Tensor]:
-        """Give the knot, image, slope and curvature of the parabola on which each value lies."""
+        """Return the knot, image, slope and curvature of the parabola on which each value lies."""
         position = namespace(at).searchsorted(breaks, at)
-        starts = [np.r_[line[0], line] for line in (self.knots, self._images, self.slopes)]
+        starts = [np.r_[array[0], array] for array in (self.knots, self._images, self.slopes)]
         curvatures = np.r_[0, np.diff(self.slopes) / np.diff(self.knots), 0]
-        return [take(line, position) for line in (*starts, curvatures)]
+        return [take(array, position) for array in (*starts, curvatures)]
 
     def forward(self, x: Tensor) -> Sequence[Tensor]:
         log_density, logit = self.pilot.forward((x - self.shift) / self.unit)
         columns = [log_density, logit, *self._piece(self.knots, logit)]
-        log_density, bent = apply(Formula(_bend), columns, count=2)
-        return log_density - math.log(abs(self.unit)), np.sign(self.unit) * bent
+        log_density, transformed = apply(Formula(_apply_spline), columns, count=2)
+        return log_density - math.log(abs(self.unit)), np.sign(self.unit) * transformed
 
     def from_logit(self, logit: Tensor) -> Tensor:
-        bent = np.sign(self.unit) * logit
-        [of_pilot] = apply(Formula(_unbend), [bent, *self._piece(self._images, bent)])
+        transformed = np.sign(self.unit) * logit
+        [of_pilot] = apply(
+            Formula(_invert_spline), [transformed, *self._piece(self._images, transformed)]
+        )
         return self.shift + self.unit * self.pilot.from_logit(of_pilot)
 
     def check(self, x: np.ndarray, title: Label) -> None:
@@ -94,26 +98,26 @@ class TransformedMargin(OnePassMargin):
 
 
 class KernelOptions(NamedTuple):
-    """What is settled on the whole column, so that every refit to some of its rows keeps it.
+    """Settings chosen on the whole column, which every refit to a subset of its rows keeps.
 
     Attributes
     ----------
     heeds_ties
-        Whether the data are discrete by the user's choice or by their ties, and not just by a value
-        on a bound.
+        Whether the column is discrete by the user's choice or by its ties, and not merely because a
+        value lies on a bound.
     lattice
-        The values to which the data were rounded, if the margin is to have just those.
+        The lattice to which the data were rounded, if the margin is to be supported on it.
     bounds
         The range that the user gave.
     """
 
-    heeds_ties: bool = False
+    ties_are_atoms: bool = False
     lattice: Lattice | None = None
     bounds: Support = UNBOUNDED
 
 
 class Atom(NamedTuple):
-    """A point mass, and the `share` of the probability that it leaves to what was there before."""
+    """A point mass at `place`, with probability 1 - `share`. The field names are file keys."""
 
     place: float
     share: float
@@ -123,7 +127,7 @@ class Atom(NamedTuple):
 class KernelMargin(OnePassMargin):
     """A smooth `density`, which may be rounded to a `lattice` or have `atoms` added in turn.
 
-    It comes from data that run from `least` to `greatest`. A file does not hold the `options`.
+    `least` and `greatest` are the extremes of the data. The `options` are not saved in files.
     """
 
     density: TransformedMargin

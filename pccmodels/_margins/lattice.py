@@ -9,29 +9,29 @@ import numpy as np
 
 from pccmodels._tensors import Tensor, namespace
 
-_TOLERANCE = 1e-3  # In steps. It allows for single precision, and for sums such as 2.1 + 0.2.
+_TOLERANCE = 1e-3  # In steps. Allows for single precision, and for sums such as 2.1 + 0.2.
 _FEWEST_NEIGHBOURS = 3
-_FEWEST_FOR_DECIMALS = 12  # Fewer values that are not neighbours may be all that there are.
+_FEWEST_FOR_DECIMALS = 12  # Fewer distinct values than this may be the whole support.
 _MOST_STEPS = 1e9
-_DIGITS = 5  # Those of a step that single precision leaves.
+_DIGITS = 5  # The significant digits of a step that survive single precision.
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """The points (k + `offset`) x `step`, for every whole number k."""
+    """The points (k + `offset`) x `step`, for every integer k."""
 
     step: float
     offset: float = 0.0
 
     def point(self, k: Tensor) -> Tensor:
-        """Give the point with this index."""
+        """Return the point with this index."""
         per_unit = 1 / self.step
         if math.isclose(per_unit, round(per_unit), rel_tol=1e-12):
             return (k + self.offset) / round(per_unit)  # 23 / 10 is 2.3, and 23 x 0.1 is not.
         return (k + self.offset) * self.step
 
     def index(self, x: Tensor) -> Tensor:
-        """Undo `point`. The index is whole for a value that is a point but for a rounding error."""
+        """Invert `point`. A value within rounding error of a point gets an integer index."""
         xp = namespace(x)
         index = x / self.step - self.offset
         nearest = xp.floor(index + 0.5)
@@ -40,7 +40,7 @@ class Lattice:
 
 
 def _candidates(values: np.ndarray, step: float) -> list[Lattice]:
-    """List lattices with about this step, the simplest numbers first."""
+    """Return lattices with approximately this step, the roundest numbers first."""
     steps = [float(f"{step:.{_DIGITS}g}"), step]
     if step < 1:
         steps.insert(0, 1 / round(1 / step))
@@ -50,20 +50,20 @@ def _candidates(values: np.ndarray, step: float) -> list[Lattice]:
 
 
 def _precision(values: np.ndarray) -> float:
-    """Give the error that some values may have from their storage and a little arithmetic."""
+    """Return a bound on the floating-point error of the values, from storage and arithmetic."""
     with np.errstate(over="ignore", under="ignore"):
         is_single = (values.astype(np.float32) == values).all() and (values % 1).any()
     return float(4 * np.finfo(np.float32 if is_single else float).eps * np.abs(values).max())
 
 
 def _error(lattice: Lattice, values: np.ndarray) -> float:
-    """Give the furthest that a value is from a point."""
+    """Return the largest distance from a value to its nearest lattice point."""
     points = lattice.point(np.round(np.asarray(lattice.index(values))))
     return float(np.abs(points - values).max())
 
 
 def _through_neighbours(values: np.ndarray, precision: float) -> Lattice | None:
-    """Find the lattice whose step is the least gap, if several gaps are that wide."""
+    """Find the lattice whose step is the smallest gap, if that gap occurs several times."""
     gaps = np.diff(values)
     span = float(gaps.sum())
     gaps = gaps[gaps > max(precision, span / _MOST_STEPS)]
@@ -76,13 +76,13 @@ def _through_neighbours(values: np.ndarray, precision: float) -> Lattice | None:
 
 
 def _of_decimals(values: np.ndarray, precision: float) -> Lattice | None:
-    """Find the last decimal place that the values use."""
+    """Return the lattice of the last decimal place that the values use, or None."""
     lattices = (Lattice(10.0**-decimals) for decimals in range(_DIGITS))
     return next((lattice for lattice in lattices if _error(lattice, values) <= precision), None)
 
 
 def lattice_of(values: np.ndarray) -> Lattice | None:
-    """Find the lattice on which some distinct values lie."""
+    """Return the lattice on which sorted distinct values lie, or None."""
     precision = _precision(values)
     lattice = _through_neighbours(values, precision)
     if lattice is None and len(values) >= _FEWEST_FOR_DECIMALS:

@@ -1,4 +1,4 @@
-"""The public face of a margin."""
+"""The public class of margins."""
 
 from __future__ import annotations
 
@@ -19,10 +19,11 @@ _ROUNDING = 1e-14
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Margin:
-    """One variable's distribution, as `fit_margins` and `VineModel.margins` give it.
+    """One variable's marginal distribution, as returned by `fit_margins` and `VineModel.margins`.
 
-    Its methods broadcast, as those of a frozen SciPy distribution do. The margin of an ordered
-    `Categorical` takes and gives its categories. `VineModel` and `VineJoint` take it as known.
+    Its methods broadcast, like those of a frozen SciPy distribution. The margin of an ordered
+    `Categorical` accepts and returns its categories. `VineModel` and `VineJoint` treat a `Margin`
+    as known.
 
     Examples
     --------
@@ -41,7 +42,7 @@ class Margin:
 
     @property
     def family(self) -> str:
-        """The name of its family, or "Kernel" or "Empirical"."""
+        """The name of the parametric family, or "Kernel" or "Empirical"."""
         return self._core.title
 
     @property
@@ -51,7 +52,7 @@ class Margin:
 
     @property
     def discrete(self) -> bool:
-        """Whether any value has a mass of its own."""
+        """Whether the distribution has any atom (point mass)."""
         return self._core.is_discrete
 
     def __repr__(self) -> str:
@@ -66,23 +67,25 @@ class Margin:
         return self._core.cdf_logit(as_threshold(self._numbers(x), self._dtype))
 
     def logpdf(self, x: ArrayLike) -> np.ndarray:
-        """Give the log density; at an atom, the log of its mass."""
+        """Return the log density, or the log probability at an atom."""
         numbers = self._numbers(x)
         return np.where(np.isnan(numbers), np.nan, np.asarray(self._core.logpdf(numbers)))[()]
 
     def cdf(self, x: ArrayLike) -> np.ndarray:
-        """Give P(X <= x)."""
+        """Return P(X <= x)."""
         return expit(self._cdf_logit(x))
 
     def sf(self, x: ArrayLike) -> np.ndarray:
-        """Give P(X > x), which keeps its accuracy in the upper tail."""
+        """Return P(X > x), which stays accurate in the upper tail."""
         return expit(-self._cdf_logit(x))
 
     def ppf(self, q: ArrayLike) -> np.ndarray:
-        """Give the least value at which `cdf` reaches q."""
-        levels = as_array(q)
-        logits = level_logits(levels, discrete=self.discrete)
-        return as_labels(with_ends(self._core, levels, self._core.from_logit(logits)), self._dtype)
+        """Return the quantile: the smallest value at which `cdf` is at least q."""
+        probabilities = as_array(q)
+        logits = level_logits(probabilities, discrete=self.discrete)
+        return as_labels(
+            with_ends(self._core, probabilities, self._core.from_logit(logits)), self._dtype
+        )
 
 
 def _in_brief(value: float | Sequence[float]) -> str:
@@ -92,25 +95,25 @@ def _in_brief(value: float | Sequence[float]) -> str:
 
 
 def level_logits(q: np.ndarray, *, discrete: bool) -> np.ndarray:
-    """Check the levels of quantiles, and give their logits."""
+    """Check the probabilities of quantiles, and return their logits."""
     outside = (q < 0) | (q > 1)
     if outside.any():
         raise ValueError(f"q must lie between 0 and 1, such as 0.95, not {q[outside][0]:g}.")
-    # A level that was rounded up from a jump of the CDF must still fall on that jump.
+    # A probability that was rounded up from a jump of the CDF must still fall on that jump.
     return to_logit(q * (1 - _ROUNDING)) if discrete else to_logit(q)
 
 
 def with_ends(margin: MarginCore, q: np.ndarray, quantiles: ArrayLike) -> np.ndarray:
-    """Put in the ends of the support, as the quantiles at 0 and at 1."""
+    """Return the quantiles, with the endpoints of the support at probabilities 0 and 1."""
     low, high = margin.support
     return np.select([q == 0, q == 1, np.isnan(q)], [low, high, np.nan], quantiles)
 
 
 def margin_of(core: MarginCore, dtype: Dtype) -> Margin:
-    """Give a margin its public face. `dtype` is that of its column."""
+    """Wrap a margin in the public class. `dtype` is the dtype of its column."""
     return Margin(core, dtype)
 
 
 def contents_of(margin: Margin) -> tuple[MarginCore, Dtype]:
-    """Give the inside of a user's margin."""
+    """Return the `MarginCore` and the dtype inside a public `Margin`."""
     return margin._core, margin._dtype  # noqa: SLF001

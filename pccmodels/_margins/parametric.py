@@ -1,4 +1,4 @@
-"""A margin from a family that has kernels: exact in both tails, and twice differentiable."""
+"""Parametric margins computed by kernels: accurate in both tails, and twice differentiable."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from pccmodels._tensors import Tensor, TensorVariable, any_symbolic
 
 @dataclass(frozen=True, eq=False)
 class ParametricMargin(OnePassMargin):
-    """A family at some values of its parameters."""
+    """A parametric family at given parameter values."""
 
     family: type[MarginFamily]
     values: tuple[float | TensorVariable, ...]

@@ -70,12 +70,12 @@ def _write_kernel(margin: KernelMargin) -> Json:
 
 
 def version_of(entry: Json) -> int:
-    """Give the oldest version of the model's format that can hold a margin as it was written."""
+    """Return the oldest version of the model format that can hold this margin record."""
     return 2 if {"rounding", "shift"} & set(entry) else 1
 
 
 def write_margin(margin: MarginCore) -> Json:
-    """Describe a margin whose values are numbers."""
+    """Return the JSON record of a margin with numeric parameters."""
     match margin:
         case UniformMargin():
             return {"kind": "uniform"}
@@ -193,7 +193,7 @@ _READERS: dict[str, Callable[[Json], MarginCore]] = {
 
 
 def read_margin(document: Json) -> MarginCore:
-    """Undo `write_margin`, checking all that is read."""
+    """Validate a record from `write_margin`, and return its margin."""
     kind = field(document, "kind", str, _IT)
     if kind not in _READERS:
         raise ValueError(f"It is of the unknown kind {kind!r:.60}. Upgrade pccmodels.")

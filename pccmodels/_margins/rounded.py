@@ -18,7 +18,7 @@ from pccmodels._margins.lattice import Lattice
 from pccmodels._tables.tables import Label
 from pccmodels._tensors import Tensor, namespace
 
-_ROUNDING = 1e-7  # In steps. A quantile on the border of two points belongs to the lower.
+_ROUNDING = 1e-7  # In steps. A quantile midway between two points belongs to the lower one.
 
 
 def _log_mass(left: Expr, right: Expr, x: Expr, low: Expr, high: Expr) -> list[Expr]:
@@ -30,7 +30,7 @@ def _log_mass(left: Expr, right: Expr, x: Expr, low: Expr, high: Expr) -> list[E
 class RoundedMargin(OnePassMargin):
     """The distribution of `unrounded`, rounded to the nearest point of a `lattice`.
 
-    A value stands for the interval of one step around it, even if it is no point of the lattice.
+    A value represents the interval of one step around it, even if it is not a lattice point.
     """
 
     unrounded: MarginCore
@@ -59,7 +59,7 @@ class RoundedMargin(OnePassMargin):
         return low, high
 
     def _logit_above(self, index: Tensor) -> Tensor:
-        """Give the logit of the CDF half a step above an index."""
+        """Return the logit of the CDF half a step above an index."""
         return self.unrounded.logit(self.lattice.point(index + 0.5))
 
     def forward(self, x: Tensor) -> Sequence[Tensor]:
@@ -76,7 +76,7 @@ class RoundedMargin(OnePassMargin):
         return np.asarray(self._logit_above(np.ceil(np.asarray(self.lattice.index(x))) - 1))
 
     def bound_logit(self, x: np.ndarray) -> np.ndarray:
-        # A bound just below a point leaves that point out, so it must not be taken for the point.
+        # A bound just below a lattice point excludes that point, so must not be rounded to it.
         index = np.floor(np.asarray(self.lattice.index(x)))
         is_just_below = x < np.asarray(self.lattice.point(index))
         return np.asarray(self._logit_above(index - is_just_below))

@@ -1,6 +1,6 @@
-"""The normal distribution between two limits, either of which may be infinite.
+"""The truncated normal distribution. Either limit may be infinite.
 
-PyMC's `logcdf` of it subtracts two CDFs, which loses the tails and can leave a NaN gradient.
+PyMC's `logcdf` subtracts two CDFs, which cancels in the tails and can give a NaN gradient.
 """
 
 from __future__ import annotations
@@ -17,13 +17,13 @@ from pccmodels._margins.families import location_parameter, scale_parameter
 from pccmodels._margins.family import MarginFamily, Number
 from pccmodels._parameters.parameter import Parameter
 
-_FAR = 1e50  # In standard deviations, it stands for an infinite limit.
-_NARROW = 0.04  # Under this width, in units of the density's local scale, a series is exact.
-_BESIDE_A_LIMIT = 1e-4  # The same for a quantile's distance from a limit.
+_FAR = 1e50  # In standard deviations. Replaces an infinite limit.
+_NARROW = 0.04  # Below this width, in units of the density's local scale, the series is exact.
+_BESIDE_A_LIMIT = 1e-4  # The same threshold for a quantile's distance from a limit.
 
 
 def _standard(distance: Expr, sigma: Expr) -> Expr:
-    """Divide a distance, which may be infinite, and keep the derivatives finite."""
+    """Return distance / sigma, capped so that an infinite distance has finite derivatives."""
     return where(abs(distance) < _FAR * sigma, distance / sigma, _FAR * sign(distance))
 
 
@@ -32,7 +32,7 @@ def _log_density(z: Expr) -> Expr:
 
 
 def _log_mass(start: Expr, end: Expr, width: Expr) -> Expr:
-    """Give log P(start < Z < end). The width is passed too, as their difference would round."""
+    """Return log P(start < Z < end). `width` is passed because end - start would cancel."""
     middle = 0.5 * (start + end)
     c, h = middle * middle, 0.25 * width * width
     hermite = [c - 1, (c - 6) * c + 3, ((c - 15) * c + 45) * c - 15]
@@ -43,21 +43,21 @@ def _log_mass(start: Expr, end: Expr, width: Expr) -> Expr:
 
 
 def _score(logit: Expr) -> Expr:
-    """Do as `normal_score`, for a logit of any size."""
+    """Return the normal score like `normal_score`, but for a logit of any magnitude."""
     far = sign(logit) * sqrt(2 * abs(logit))
     guess = where(abs(logit) < 700, normal_score(logit.clip(-700, 700)), far)
     return solve(lambda z: normal_logit(z) - logit, guess, guess - 1, guess + 1)
 
 
 def _distance_from(limit: Expr, log_mass: Expr) -> tuple[Expr, Expr]:
-    """Give how far above a limit a mass ends, and whether that is near enough for the series."""
+    """Return the width above a limit that has a given mass, and whether the series is accurate."""
     first = exp(at_most(log_mass - _log_density(limit), 0))
     distance = first * (1 + first * (limit / 2 + first * (2 * limit * limit + 1) / 6))
     return distance, first * (1 + abs(limit)) < _BESIDE_A_LIMIT
 
 
 class _Limits(NamedTuple):
-    """The limits as standard scores, and the log of the normal's mass between them."""
+    """The standardised limits, and the log of the normal probability between them."""
 
     low: Expr
     high: Expr

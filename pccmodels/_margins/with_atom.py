@@ -1,4 +1,4 @@
-"""Margins that put an atom into another margin, or take one out: zero-inflated and hurdle ones."""
+"""Margins with an atom added or removed, as in zero-inflated and hurdle models."""
 
 from __future__ import annotations
 
@@ -23,21 +23,21 @@ from pccmodels._tensors import Tensor, TensorVariable, namespace
 
 
 def _log_tails(logit: Expr, share: Expr) -> tuple[Expr, Expr]:
-    """Give the logs of a share of F and of 1 - F."""
+    """Return log(share F) and log(share (1 - F)), given the logit of F."""
     logit = saturate(logit)
     return log(share) - softplus(-logit), log(share) - softplus(logit)
 
 
 def _mixed_logit(logit: Expr, has_passed: Expr, mass: Expr, share: Expr) -> Expr:
-    """Give the logit of a CDF that is a `share` of another, and the atom's `mass` once passed."""
+    """Return the logit of the mixture's CDF: `share` F, plus `mass` from the atom onwards."""
     lower, upper = _log_tails(logit, share)
     return where(has_passed, log_add(mass, lower) - upper, lower - log_add(mass, upper))
 
 
-def _spike(x: Expr, log_density: Expr, left: Expr, right: Expr, *rest: Expr) -> list[Expr]:
+def _add_atom(x: Expr, log_density: Expr, left: Expr, right: Expr, *rest: Expr) -> list[Expr]:
     place, mass, share = rest
     scaled = log(share) + log_density
-    # The rest adds to the atom only if it has a mass there too, and not a density.
+    # The other component adds to the atom only if it has a mass there, and not a density.
     at_the_atom = log_add(mass, where(left < right, at_least(scaled, -1e300), -1e300))
     results = [
         where((x >= place) & (x <= place), at_the_atom, scaled),
@@ -48,17 +48,17 @@ def _spike(x: Expr, log_density: Expr, left: Expr, right: Expr, *rest: Expr) -> 
     return [where(invalid, *pair) for pair in zip((-math.inf, 0, 0), results, strict=True)]
 
 
-def _enter_spiked(
+def _input_with_atom(
     rest: InputStage, place: float, x: Expr, share: Expr, *values: Expr
 ) -> list[Value]:
     log_density, *ends = rest.formula(x, *values)
     of_rest = (log_density, ends[0], ends[-1])
-    log_density, *ends = _spike(x, *of_rest, wrap(place), 1 - share, share)
+    log_density, *ends = _add_atom(x, *of_rest, wrap(place), 1 - share, share)
     return [log_density, *map(saturate, ends)]
 
 
 def _logit_of_the_rest(logit: Expr, right_of_atom: Expr, share: Expr) -> list[Value]:
-    """Undo `_mixed_logit`, in the tail on whichever side of the atom a logit lies."""
+    """Invert `_mixed_logit`, working in the tail on the logit's side of the atom."""
     side = where(logit > right_of_atom, -1, 1)
     minus_log_tail = at_least(softplus(-side * logit) + log(share), 0)
     return [side * Probability.from_minus_log(minus_log_tail).logit]
@@ -66,9 +66,9 @@ def _logit_of_the_rest(logit: Expr, right_of_atom: Expr, share: Expr) -> list[Va
 
 @dataclass(frozen=True, eq=False)
 class MarginWithAtom(OnePassMargin):
-    """An atom of some `mass` at `place`, and the remaining `share` spread as `rest` is.
+    """A mixture of an atom at `place`, with weight `mass`, and `rest`, with weight `share`.
 
-    That share is the parameter `psi`, as in PyMC.
+    `share` is the parameter `psi`, as in PyMC.
     """
 
     rest: MarginCore
@@ -107,7 +107,7 @@ class MarginWithAtom(OnePassMargin):
     def forward(self, x: Tensor) -> Sequence[Tensor]:
         log_density, *ends = self.rest.forward(x)
         columns = [x, log_density, ends[0], ends[-1]]
-        return apply(Formula(_spike), columns, [self.place, self.mass, self.share], count=3)
+        return apply(Formula(_add_atom), columns, [self.place, self.mass, self.share], count=3)
 
     def from_logit(self, logit: Tensor) -> Tensor:
         xp = namespace(logit, self.mass)
@@ -130,7 +130,9 @@ class MarginWithAtom(OnePassMargin):
 
 def stage_with_atom(rest: InputStage, place: float) -> InputStage:
     """Return the input stage of a `MarginWithAtom`. Its parameters are `psi` and the rest's."""
-    return InputStage(Formula(_enter_spiked, (rest, place)), 1 + rest.parameters, is_interval=True)
+    return InputStage(
+        Formula(_input_with_atom, (rest, place)), 1 + rest.parameters, is_interval=True
+    )
 
 
 def _leave_out_zero(x: Expr, log_mass: Expr, left: Expr, right: Expr, at_zero: Expr) -> list[Expr]:
@@ -146,7 +148,7 @@ def _leave_out_zero(x: Expr, log_mass: Expr, left: Expr, right: Expr, at_zero: E
     ]
 
 
-def _enter_positive(counts: InputStage, x: Expr, *values: Expr) -> list[Value]:
+def _input_of_positive(counts: InputStage, x: Expr, *values: Expr) -> list[Value]:
     *_, at_zero = counts.formula(wrap(0), *values)
     log_mass, left, right = counts.formula(x, *values)
     log_mass, *ends = _leave_out_zero(x, log_mass, left, right, at_zero)
@@ -159,7 +161,7 @@ def _logit_with_zero(logit: Expr, at_zero: Expr) -> list[Value]:
 
 @dataclass(frozen=True, eq=False)
 class PositiveCounts(OnePassMargin):
-    """A margin of `counts`, given that they are not zero."""
+    """The zero-truncated version of a margin of `counts`."""
 
     counts: MarginCore
 
@@ -204,5 +206,5 @@ class PositiveCounts(OnePassMargin):
 
 
 def stage_of_positive(counts: InputStage) -> InputStage:
-    """Return the input stage of `PositiveCounts`, from that of the counts."""
-    return counts._replace(formula=Formula(_enter_positive, (counts,)))
+    """Return the input stage of `PositiveCounts`, given the stage of the untruncated counts."""
+    return counts._replace(formula=Formula(_input_of_positive, (counts,)))

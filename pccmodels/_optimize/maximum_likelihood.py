@@ -15,7 +15,7 @@ _ITERATIONS = 500
 
 
 class MaximumLikelihood(NamedTuple):
-    """The values of all the slots where a search ended, and the log-likelihood there."""
+    """The values of all the slots at the end of a search, and the log-likelihood there."""
 
     values: np.ndarray
     loglik: float
@@ -25,7 +25,7 @@ class MaximumLikelihood(NamedTuple):
 def find_maximum(
     loglik: Callable[[np.ndarray], Derivatives], parameters: ParameterMap, start: np.ndarray
 ) -> MaximumLikelihood:
-    """Maximise a log-likelihood. Both it and `start` are in terms of the map's slots."""
+    """Maximise a log-likelihood. Both `loglik` and `start` are in terms of the map's slots."""
 
     def slots_at(searched: np.ndarray) -> np.ndarray:
         return parameters.slot_values(parameters.from_search(searched))

@@ -1,6 +1,6 @@
-"""Newton's method in a box, for many problems at once.
+"""Newton's method with box constraints, for many problems at once.
 
-SciPy's optimisers take one problem a call and spend longer in Python on each step than a
+SciPy's optimisers solve one problem per call, and spend longer in Python on each step than a
 pair-copula's kernel takes. Here that cost is shared by all the edges of a tree.
 """
 
@@ -16,14 +16,14 @@ from pccmodels._kernels.batch import Derivatives
 from pccmodels._parameters.coordinates import Coordinates, clipped
 
 Objective: TypeAlias = Callable[[np.ndarray, np.ndarray], Derivatives]
-"""Takes some problems' positions, in rising order, and a point for each."""
+"""A function of increasing problem positions, and of a point for each of those problems."""
 
 TOLERANCE = 1e-7
 _ITERATIONS = 200
 _SHORTEST_STEP = 1e-9
 _FLATTEST = 1e-10
-_STALLED_GAIN = 1e-4  # A search that rounding stops this near to the maximum has converged.
-_KINKED_GAIN = 0.05  # So has one on a nonparametric pair's kink, a third of a standard error away.
+_STALLED_GAIN = 1e-4  # A search that stalls on rounding error this near the maximum has converged.
+_KINKED_GAIN = 0.05  # Likewise at a nonparametric pair's kink, a third of a standard error away.
 
 
 class Maximum(NamedTuple):
@@ -37,27 +37,27 @@ class Maximum(NamedTuple):
 
 
 class Box(NamedTuple):
-    """The bounds of each coordinate, and the longest step in it: for all problems, or for each."""
+    """Each coordinate's bounds and maximum step, either shared or for each problem."""
 
     low: np.ndarray
     high: np.ndarray
     max_step: np.ndarray
 
     def keep(self, chosen: np.ndarray) -> Box:
-        """Keep the problems that are marked."""
+        """Return the box of the `chosen` problems."""
         return Box(*(part[chosen] if part.shape[:-1] == chosen.shape else part for part in self))
 
 
 @dataclass
 class _Searches:
-    """The problems that are still being searched, a line for each.
+    """The state of the unfinished problems, one row per problem.
 
     Attributes
     ----------
     problems
         Their positions among all the problems.
     trust
-        The share of Newton's step that each takes.
+        The fraction of the Newton step that each problem takes.
     """
 
     problems: np.ndarray
@@ -78,10 +78,10 @@ class _Searches:
         )
 
     def newton_step(self) -> tuple[np.ndarray, np.ndarray]:
-        """Give the step, turned uphill where a function is not concave, and where it is concave."""
+        """Return the Newton step, made an ascent direction, and whether each problem is concave."""
         _, gradient, hessian = self.derivatives
         curvature = abs(hessian.diagonal(axis1=1, axis2=2))
-        # A coordinate that presses against a bound close by goes straight to it.
+        # A coordinate whose gradient points at a nearby bound goes straight to that bound.
         room = np.where(gradient > 0, self.box.high, self.box.low) - self.z
         distance = abs(room)
         pinned = self.free & (distance < 1e-3) & (distance * curvature <= 0.01 * abs(gradient))
@@ -106,16 +106,16 @@ class _Searches:
 
 
 def _solve_uphill(
-    information: np.ndarray, slopes: np.ndarray, held: np.ndarray
+    information: np.ndarray, gradient: np.ndarray, held: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Divide by each matrix with its eigenvalues made positive; give the least as it was."""
-    if slopes.shape[1] == 1:
+    """Solve with the eigenvalues made positive; also return each smallest original eigenvalue."""
+    if gradient.shape[1] == 1:
         eigenvalues = information[:, 0] + held
-        return slopes / np.maximum(abs(eigenvalues), _FLATTEST), eigenvalues[:, 0]
-    diagonal = np.arange(slopes.shape[1])
+        return gradient / np.maximum(abs(eigenvalues), _FLATTEST), eigenvalues[:, 0]
+    diagonal = np.arange(gradient.shape[1])
     information[:, diagonal, diagonal] += held
     eigenvalues, eigenvectors = np.linalg.eigh(information)
-    lengths = np.vecmat(slopes, eigenvectors) / np.maximum(abs(eigenvalues), _FLATTEST)
+    lengths = np.vecmat(gradient, eigenvectors) / np.maximum(abs(eigenvalues), _FLATTEST)
     return np.matvec(eigenvectors, lengths), eigenvalues[:, 0]
 
 
@@ -137,8 +137,9 @@ def maximise(
 ) -> Maximum:
     """Maximise m functions of k coordinates each, from `start` (m, k).
 
-    A problem stops when Newton's step promises under `tolerance`; that last step is taken
-    unchecked. It is given up once its maximum is sure to lie under its entry of `floors`.
+    A problem stops when the predicted gain of a Newton step is below `tolerance`; that last step is
+    taken unchecked. A problem is abandoned once its maximum clearly lies below its entry of
+    `floors`.
     """
     with np.errstate(all="ignore"):
         everything = np.arange(len(start))
@@ -166,9 +167,9 @@ def maximise(
             stalled = now.trust < _SHORTEST_STEP
             done = close | stalled | (left == 0)
             if floors is not None:
-                # Newton's promise is seldom short by half; three times it and a bit more is safe.
+                # The true gain is seldom twice the predicted one, so three times plus 1 is safe.
                 done |= concave & (now.derivatives.value + 3 * gain + 1 < floors[now.problems])
-            if done.any():  # What this writes of the others is written again when they end.
+            if done.any():  # The results of unfinished problems are overwritten when they end.
                 finish = close & concave & (length == 1) & (trial == now.z + step).all(axis=1)
                 near_enough = gain < np.where(concave, _KINKED_GAIN, _STALLED_GAIN)
                 found.point[now.problems] = np.where(finish[:, None], trial, now.z)
@@ -194,7 +195,7 @@ def maximise_likelihood(
     floors: np.ndarray | None = None,
     iterations: int = _ITERATIONS,
 ) -> Maximum:
-    """Do as `maximise`, for functions of parameters on their natural scale.
+    """Maximise like `maximise`, but for functions of parameters on their natural scale.
 
     `coordinates` describes one problem's parameters, or else every problem's in turn. A parameter
     that is not `free` keeps its value, even one beyond the search's bounds.

@@ -1,6 +1,6 @@
-"""The scale on which parameters are searched for and given intervals.
+"""The working scale, on which parameters are optimised and confidence intervals are built.
 
-A log-likelihood is close to quadratic there, and every closed end of a range is at a finite place.
+A log-likelihood is nearly quadratic on it, and every closed end of a range maps to a finite value.
 """
 
 from __future__ import annotations
@@ -43,7 +43,7 @@ def _transform(parameter: Parameter) -> _Transform:
         return _LOGIT if parameter.high == 1 else _LOG
     if (parameter.low, parameter.high, parameter.ends) == (-1, 1, "()"):
         return _ATANH
-    # A range (0, 1] goes on to the logarithm: there BB8's ridge, theta delta = c, is straight.
+    # A range (0, 1] gets the log transform, under which BB8's ridge theta delta = c is straight.
     if math.isfinite(parameter.high) and (parameter.low < 0 or parameter.contains(0)):
         return _UNIT
     if parameter.low < 0:
@@ -52,7 +52,7 @@ def _transform(parameter: Parameter) -> _Transform:
 
 
 def clipped(values: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Do as `np.clip`, which takes three times as long on the short arrays of a search."""
+    """Clip like `np.clip`, which takes three times as long on the short arrays of a search."""
     return np.minimum(np.maximum(values, low), high)
 
 
@@ -61,13 +61,13 @@ class Coordinates:
 
     Attributes
     ----------
-    low, high, reach
-        The ends of the search on the working scale, and the longest step along it.
+    low, high, max_step
+        The search bounds and the maximum step, on the working scale.
     """
 
     def __init__(self, parameters: Sequence[Parameter]) -> None:
         transforms = [_transform(parameter) for parameter in parameters]
-        # A transform is held by its place in the list, so that results which hold this pickle.
+        # Transforms are stored by index, so that results which contain this object can be pickled.
         places = np.array([_TRANSFORMS.index(transform) for transform in transforms])
         distinct = dict.fromkeys(places.tolist())
         self._columns = {k: places == k if len(distinct) > 1 else slice(None) for k in distinct}
@@ -78,14 +78,14 @@ class Coordinates:
         self.max_step = np.array([transform.max_step for transform in transforms])
 
     def forward(self, values: np.ndarray) -> np.ndarray:
-        """Go to the working scale, from the nearest point that a fit may visit."""
+        """Clip values to the search bounds, and transform them to the working scale."""
         z = clipped(values, self._smallest, self._largest)
         for place, columns in self._columns.items():
             z[..., columns] = _TRANSFORMS[place].forward(z[..., columns])
         return z
 
     def backward(self, z: np.ndarray) -> np.ndarray:
-        """Come back from it, landing exactly on a bound that was reached."""
+        """Transform back to the natural scale, mapping each bound exactly."""
         values = clipped(z, self.low, self.high)
         for place, columns in self._columns.items():
             values[..., columns] = _TRANSFORMS[place].backward(values[..., columns])
@@ -95,7 +95,7 @@ class Coordinates:
         return values
 
     def slopes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give the first two derivatives of the values in the working scale."""
+        """Return the first two derivatives of the values with respect to the working scale."""
         first = np.empty(values.shape)
         second = np.empty(values.shape)
         for place, columns in self._columns.items():
@@ -104,10 +104,10 @@ class Coordinates:
         return first, second
 
     def moved(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        """Add errors to values along the working scale, which keeps them in range."""
+        """Return the values shifted by `errors` on the working scale, which keeps them in range."""
         first, _ = self.slopes(values)
         return self.backward(self.forward(values) + errors / first)
 
     def on_bound(self, values: np.ndarray) -> np.ndarray:
-        """Tell which values lie at an end of the search."""
+        """Return whether each value lies on a search bound."""
         return (values <= self._smallest) | (values >= self._largest)

@@ -1,7 +1,7 @@
 """The map from the parameters that a fit estimates to those that its likelihood reads.
 
 A likelihood reads one vector, with a *slot* for each parameter of each margin and edge. A slot is
-fixed, or else holds a free parameter. Slots with the same label are tied: they hold the same one.
+fixed, or else holds a free parameter. Slots with the same label are tied to the same parameter.
 """
 
 from __future__ import annotations
@@ -25,11 +25,11 @@ class Slot(NamedTuple):
     Attributes
     ----------
     owner
-        The position of its margin among the margins, or of its edge among the edges.
+        The position of the slot's margin among the margins, or of its edge among the edges.
     value
-        The value at which it is fixed, or NaN if it is estimated.
+        The value at which the slot is fixed, or NaN if it is estimated.
     reparameterisation
-        One that a search applies to all the parameters of its owner together.
+        A transformation that a search applies to all the owner's parameters together.
     """
 
     parameter: Parameter
@@ -41,7 +41,7 @@ class Slot(NamedTuple):
 
 
 class ParameterMap:
-    """The free parameters behind some slots, in the order that users see: the copula's first.
+    """The free parameters of a set of slots, in the order that users see: the copula's first.
 
     Attributes
     ----------
@@ -78,7 +78,7 @@ class ParameterMap:
         return Coordinates([slot.parameter for slot in self.free])
 
     def edges_of(self, chosen: Sequence[bool] | np.ndarray | None = None) -> np.ndarray:
-        """Return the edges that have any of the `chosen` free parameters; by default, of all."""
+        """Return the edges that own any of the `chosen` free parameters, which default to all."""
         marks = [True] * len(self) if chosen is None else chosen
         slots = (slot for slot, is_chosen in zip(self.free, marks, strict=True) if is_chosen)
         return np.unique(np.array([slot.owner for slot in slots if not slot.is_marginal], int))
@@ -100,7 +100,7 @@ class ParameterMap:
         return np.add.reduceat(grouped, self._group_starts, axis) if has_ties else grouped
 
     def chain(self, in_slots: Derivatives) -> Derivatives:
-        """Turn a function's gradient and Hessian in the slots into those in the free parameters."""
+        """Convert a gradient and Hessian in the slots to those in the free parameters."""
         return Derivatives(
             value=in_slots.value,
             gradient=self.chain_gradients(in_slots.gradient),
@@ -132,7 +132,7 @@ class ParameterMap:
         return free_values
 
     def chain_to_search(self, in_slots: Derivatives, searched: np.ndarray) -> Derivatives:
-        """Turn derivatives in the slots into those in the parameters of a search."""
+        """Apply the chain rule from the slots to the reparameterised search coordinates."""
         value, gradient, hessian = self.chain(in_slots)
         for reparameterisation, block in self._reparameterised:
             _, jacobian, hessians = reparameterisation.inverse(searched[block])

@@ -1,4 +1,4 @@
-"""What a family, of pair-copulas or of margins, says about each of its parameters."""
+"""The description of a parameter of a pair-copula family or a margin family."""
 
 from __future__ import annotations
 
@@ -24,42 +24,42 @@ ParameterValue: TypeAlias = TensorLike | Callable[..., TensorLike] | None
 """A number, a value per row, a PyTensor variable, a function of conditioning variables, or None."""
 
 HeldValue: TypeAlias = float | Tensor | Callable[..., TensorLike] | None
-"""What a pair-copula makes of one: numbers become a float, or an array that cannot be changed."""
+"""A `ParameterValue` as a pair-copula stores it: numbers become a float or a read-only array."""
 
 LARGEST = 1e6
-"""Where a fit stops looking along an unbounded parameter: tau is past 0.99999 by then."""
+"""The search bound for an unbounded parameter, at which tau exceeds 0.99999."""
 
 
 def is_function(value: ParameterValue) -> TypeIs[Callable[..., TensorLike]]:
-    """Tell whether a parameter is a function of the conditioning variables."""
+    """Return whether a parameter is a function of the conditioning variables."""
     return callable(value) and not is_symbolic(value)
 
 
 @dataclass(frozen=True)
 class Link:
-    """The scale on which a local likelihood is a polynomial."""
+    """A link function: the scale on which a local likelihood models a parameter by a polynomial."""
 
     forward: Callable[[np.ndarray], np.ndarray]
     inverse: Callable[[Expr], Expr]
 
 
 def log_link(offset: float = 0.0) -> Link:
-    """Make the link log(theta - offset)."""
+    """Return the link log(theta - offset)."""
     return Link(lambda theta: np.log(theta - offset), lambda eta: offset + exp(eta))
 
 
 @dataclass(eq=False)
 class Parameter:
-    """A parameter's range, and how fits and priors move through it.
+    """A parameter's range, and its settings for optimisation and default priors.
 
     Attributes
     ----------
     low, high, ends
         The mathematical range; `ends` holds its two brackets, as in "[)".
     at
-        The value at a given strength of dependence, which is roughly Kendall's tau. It gives a fit
-        its start, and the default prior is uniform in the strength. It must accept numbers, arrays
-        and a formula's expressions, and give the same.
+        The value at a given strength of dependence, which is approximately Kendall's tau. It gives
+        a fit its starting value, and the default prior is uniform in the strength. It must accept
+        numbers, arrays and a formula's expressions, and return the same type.
     signed
         Whether the strength runs over (-1, 1) and not (0, 1).
     search
@@ -67,12 +67,12 @@ class Parameter:
     reciprocal
         Whether the likelihood is nearer to quadratic in 1 / value, as for degrees of freedom.
     logarithmic
-        Whether it is nearer to quadratic in the log of the value or, within [0, 1], in its logit,
-        although the range takes in an end at which that is infinite.
+        Whether the likelihood is nearer to quadratic in the log of the value or, within [0, 1], in
+        its logit, although the range includes an end at which that transform is infinite.
     stops_short
-        Whether an estimate at an end of `search` is a poor fit, and not near a limit of the family.
+        Whether an estimate on a bound of `search` signals a poor fit rather than a limiting case.
     link
-        Set on a family's first parameter if that alone decides tau.
+        The link function, set on a family's first parameter if that alone determines tau.
     """
 
     low: float
@@ -95,7 +95,7 @@ class Parameter:
     @overload
     def __get__(self, instance: object, owner: type | None = None) -> Self: ...
     def __get__(self, instance: Any, owner: type | None = None) -> Self | HeldValue:
-        """Give a pair-copula's value, as in `pair.theta`; on its class, the description."""
+        """Return a pair-copula's value, as in `pair.theta`; on the class, this descriptor."""
         if instance is None:
             return self
         return instance._values[instance._parameters.index(self)]  # noqa: SLF001
@@ -111,19 +111,19 @@ class Parameter:
         return f"{self.ends[0]}{self.low:g}, {self.high:g}{self.ends[1]}"
 
     def contains(self, value: np.ndarray | float) -> np.ndarray | bool:
-        """Tell whether numbers lie in the range."""
+        """Return whether numbers lie in the range."""
         above = value >= self.low if self.ends[0] == "[" else value > self.low
         below = value <= self.high if self.ends[1] == "]" else value < self.high
         return above & below
 
     def excludes(self, value: Expr) -> Expr:
-        """Tell whether an expression lies outside the range; NaN does not."""
+        """Return whether an expression lies outside the range; NaN does not."""
         below = value < self.low if self.ends[0] == "[" else value <= self.low
         above = value > self.high if self.ends[1] == "]" else value >= self.high
         return below | above
 
     def accept(self, value: ParameterValue, owner: str, advice: str = "") -> HeldValue:
-        """Check a value, and copy it if it is an array. `advice` is for one below the range."""
+        """Validate and return a value, copying an array. `advice` is for values below the range."""
         if value is None or is_symbolic(value) or callable(value):
             return value
         if isinstance(value, float) and self.contains(value):
@@ -149,11 +149,11 @@ class Parameter:
 
 
 def declared_parameters(owner: type) -> tuple[Parameter, ...]:
-    """List the parameters in a class's own body, in their order."""
+    """Return the parameters declared in a class's own body, in order."""
     return tuple(value for value in vars(owner).values() if isinstance(value, Parameter))
 
 
 def outside_range(parameters: Sequence[Parameter], values: Sequence[Expr]) -> Expr:
-    """Tell whether any value is outside its parameter's range."""
-    verdicts = [p.excludes(value) for p, value in zip(parameters, values, strict=True)]
-    return reduce(or_, verdicts) if verdicts else wrap(1) < 0
+    """Return whether any value is outside its parameter's range."""
+    outside = [p.excludes(value) for p, value in zip(parameters, values, strict=True)]
+    return reduce(or_, outside) if outside else wrap(1) < 0

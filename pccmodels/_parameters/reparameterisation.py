@@ -1,4 +1,4 @@
-"""Other parameters for the same model, in which Newton's method converges more quickly."""
+"""Reparameterisations under which Newton's method converges faster."""
 
 from __future__ import annotations
 

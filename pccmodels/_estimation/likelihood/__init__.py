@@ -1,4 +1,4 @@
-"""A model's log-likelihood on a sample: one protocol, and a class for each kind of rows."""
+"""A model's log-likelihood on a sample: a protocol, for complete and for incomplete data."""
 
 from __future__ import annotations
 
@@ -20,11 +20,11 @@ def likelihood_of(
     Parameters
     ----------
     model
-        One whose margins were fitted to this sample. Its other values do not matter.
+        A model whose margins were fitted to this sample. Its other values are ignored.
     joint
         Whether all of the copula's trees are one stage of the estimation.
     with_margins
-        If not, the margins are held as they are, and only the copula has slots.
+        If False, the margins are held fixed, and only the copula has slots.
     """
     if sample.is_complete:
         return CompleteLikelihood(template, model, sample, joint, with_margins)

@@ -32,7 +32,7 @@ from pccmodels._vine import networks
 
 _ROWS_IN_A_PART = 4096
 _MOST_PARTS = 16
-_MANY_PARAMETERS = 1000  # Each part holds a Hessian, so with so many there are only two parts.
+_MANY_PARAMETERS = 1000  # Each part stores a Hessian, so from this size on there are only two.
 
 
 class _Input(NamedTuple):
@@ -44,7 +44,7 @@ class _Input(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CompleteLikelihood:
-    """A `Likelihood` that is one network on one matrix. It is its own `DataDerivatives`."""
+    """A `Likelihood` computed by one network on one matrix. It is also a `DataDerivatives`."""
 
     template: Template
     model: Model
@@ -63,7 +63,7 @@ class CompleteLikelihood:
         if len(ends) == 2:
             return _Input(LOGIT_INTERVAL, ends)
         if self.with_margins and estimator.is_ranked:
-            return _Input(UNIFORM, [from_logit(ends[0])])  # The rank correction moves this scale.
+            return _Input(UNIFORM, [from_logit(ends[0])])  # The rank correction needs this scale.
         return _Input(LOGIT, ends)
 
     @cached_property

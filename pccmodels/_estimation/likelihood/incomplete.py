@@ -25,7 +25,7 @@ _PARTS = 4
 class IncompleteLikelihood:
     """A `Likelihood` whose terms integrate the density over each row's unobserved cells.
 
-    The whole copula is one stage of it.
+    The whole copula is a single stage.
     """
 
     template: Template

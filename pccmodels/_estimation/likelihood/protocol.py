@@ -1,4 +1,4 @@
-"""What estimators, standard errors and tests may ask of a likelihood."""
+"""The interface of a likelihood, for estimators, standard errors and tests."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from pccmodels._kernels.network import Perturbation
 class Likelihood(Protocol):
     """A log-likelihood that is a sum over rows, as a function of the `values` of all the slots.
 
-    A *staged* derivative in a parameter takes in only the terms of the stage that estimates it:
-    its margin's, its tree's, or after a joint fit the whole copula's.
+    A *staged* derivative in a parameter includes only the terms of the stage that estimates it: its
+    margin's, its tree's, or after a joint fit the whole copula's.
     """
 
     @property
@@ -26,25 +26,25 @@ class Likelihood(Protocol):
 
     @property
     def is_sum_over_edges(self) -> bool:
-        """Whether it is the sum of the terms that a fit tree by tree maximises."""
+        """Whether the log-likelihood is the sum of the terms that a stepwise fit maximises."""
         ...
 
     @property
     def in_data(self) -> DataDerivatives | None:
-        """Its derivatives in the data, which a rank correction needs; None if it has none."""
+        """The derivatives in the data, for the rank correction; None if they are unavailable."""
         ...
 
     @property
     def by_variable(self) -> list[np.ndarray]:
-        """The data of each variable, by which to check that two likelihoods are of one table."""
+        """Each variable's data, for checking that two likelihoods refer to the same table."""
         ...
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
-        """Return each row's term, unweighted."""
+        """Return each row's log-likelihood, unweighted."""
         ...
 
     def scores(self, values: np.ndarray, *, staged: bool) -> np.ndarray:
-        """Return the gradient of each row's term, unweighted."""
+        """Return each row's score (the gradient of its log-likelihood), unweighted."""
         ...
 
     def derivatives(
@@ -55,7 +55,7 @@ class Likelihood(Protocol):
 
 
 class DataDerivatives(Protocol):
-    """The derivatives of a likelihood's terms in the columns of its data."""
+    """The derivatives of the rows' log-likelihoods with respect to the data."""
 
     @property
     def design(self) -> SamplingDesign:
@@ -73,11 +73,11 @@ class DataDerivatives(Protocol):
         ...
 
     def data_gradients(self, values: np.ndarray) -> np.ndarray:
-        """Differentiate each row's term in each column."""
+        """Differentiate each row's log-likelihood with respect to each column."""
         ...
 
     def score_derivatives(
         self, values: np.ndarray, rates: np.ndarray, moves: Sequence[Perturbation]
     ) -> list[np.ndarray]:
-        """Differentiate the staged scores as each move's columns change at their `rates`."""
+        """Differentiate the staged scores along each perturbation of the columns, at `rates`."""
         ...

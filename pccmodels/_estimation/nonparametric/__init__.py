@@ -1,1 +1,1 @@
-"""The estimate of a nonparametric pair-copula."""
+"""Nonparametric estimation of a pair-copula."""

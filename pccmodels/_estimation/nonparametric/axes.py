@@ -1,4 +1,4 @@
-"""Two ways to describe a density along one argument: at knots, or level by level."""
+"""Two bases for a density along one argument: linear between knots, or constant by category."""
 
 from __future__ import annotations
 
@@ -14,21 +14,21 @@ from pccmodels._scales import from_logit
 
 GRID = grid_of(30)
 
-_NARROWEST_CELL = 1e-7  # The difference across a narrower one would cancel.
+_NARROWEST_INTERVAL = 1e-7  # The difference across a narrower interval would cancel.
 _SAME_END = 1e-12
-_MOST_LEVELS = 64  # Narrower levels would fall between the knots of the finest grid.
+_MOST_CATEGORIES = 64  # Narrower categories would fall between the knots of the finest grid.
 _RIDGE = 1e-6
 
 
 class Spreading(NamedTuple):
-    """How heights along an axis are laid on a finer grid.
+    """The map from heights along an axis to a finer grid.
 
     Attributes
     ----------
     to_knots
         The matrix that gives the heights at that grid's knots.
     blur
-        The matrix that gives the heights along the axis that this density then has.
+        The matrix that gives the heights along the axis that the density on that grid implies.
     """
 
     to_knots: np.ndarray
@@ -36,14 +36,14 @@ class Spreading(NamedTuple):
 
 
 def _mean_hats(ends: Ends) -> np.ndarray:
-    """Give each hat's value at a point, or its mean over a cell, a line a row."""
+    """Return each hat function's value at each row's point, or its mean over the row's interval."""
     at_middle = GRID.hats(np.asarray(middle(ends)))
     if len(ends) == 1:
         return at_middle
     left, right = (from_logit(np.asarray(end)) for end in ends)
     widths = (right - left)[:, None]
     areas = np.maximum(GRID.hat_integrals(right) - GRID.hat_integrals(left), 0)
-    return np.divide(areas, widths, out=at_middle, where=widths > _NARROWEST_CELL)
+    return np.divide(areas, widths, out=at_middle, where=widths > _NARROWEST_INTERVAL)
 
 
 def _local_quadratic(counts: np.ndarray, bandwidth: float) -> np.ndarray:
@@ -61,21 +61,21 @@ class Knots:
     Attributes
     ----------
     basis
-        What each knot's height adds to each row's density, a line a row.
+        The basis functions, with one row per observation and one column per knot.
     """
 
     basis: np.ndarray
     weights: np.ndarray
-    has_cells: bool
+    has_intervals: bool
 
     @classmethod
     def of(cls, ends: Ends, weights: np.ndarray) -> Knots:
-        """Describe points or cells."""
-        return cls(_mean_hats(ends), weights, has_cells=len(ends) == 2)
+        """Return the basis for points or for probability intervals."""
+        return cls(_mean_hats(ends), weights, has_intervals=len(ends) == 2)
 
     @property
     def areas(self) -> np.ndarray:
-        """What each height adds to the integral."""
+        """The integral of each basis function."""
         return GRID.areas
 
     @cached_property
@@ -84,78 +84,78 @@ class Knots:
         return self.basis.T @ (self.weights[:, None] * self.basis)
 
     def degrees_of_freedom(self, bandwidth: float) -> float:
-        """Return how many contrasts along it the rows inform and the smoother lets through.
+        """Return the effective number of contrasts along this axis, after smoothing.
 
-        Cells hold the fraction P of the information that points would. A round of EM with the
-        smoother S takes a change d to S (P y + (I - P) d), where y is the change in the data. The
-        result is the trace of the fixed point's influence, less 1 for the constant.
+        Intervals carry the fraction P of the information that points would. An EM iteration with
+        the smoother S takes a change d to S (P y + (I - P) d), where y is the change in the data.
+        The result is the trace of the fixed point's influence matrix, less 1 for the constant.
         """
         counts = self._information.sum(axis=1) + GRID.areas
         observed = self._information / counts[:, None]
         smoother = _local_quadratic(counts, bandwidth)
         identity = np.eye(len(counts))
-        # The ridge settles what neither the cells nor the smoother constrain.
+        # The ridge term determines what neither the intervals nor the smoother constrain.
         feedback = (1 + _RIDGE) * identity - smoother @ (identity - observed)
         influence = np.linalg.solve(feedback, smoother @ observed)
         return max(float(np.trace(influence)) - 1, 1.0)
 
     def spread_on(self, fine: Grid) -> Spreading:
-        """Interpolate, which is exact if the finer grid has all its knots."""
+        """Return linear interpolation, which is exact if the finer grid includes all the knots."""
         return Spreading(to_knots=GRID.hats(fine.knots), blur=np.eye(len(GRID.knots)))
 
 
 @dataclass(frozen=True, eq=False)
-class Levels:
-    """A density that is constant on each level of a discrete variable, and may jump between them.
+class Categories:
+    """A density that is constant within each category of a discrete variable.
 
     Attributes
     ----------
     basis
-        1 at each row's level, a line a row.
+        The indicators of the categories, with one row per observation.
     breaks
-        The probabilities at the levels' ends. Values that were not seen make levels too.
+        The cumulative probabilities at the categories' ends. Unobserved values form categories too.
     """
 
     basis: np.ndarray
     breaks: np.ndarray
-    has_cells: ClassVar[bool] = True
+    has_intervals: ClassVar[bool] = True
 
     @classmethod
-    def of(cls, ends: Ends) -> Levels | None:
-        """Describe a few cells that do not overlap; return None for anything else."""
+    def of(cls, ends: Ends) -> Categories | None:
+        """Return the basis for a few disjoint probability intervals, or None for anything else."""
         if len(ends) == 1:
             return None
         left, right = (from_logit(np.asarray(end)) for end in ends)
         breaks = np.unique(np.r_[0, left, right, 1])
         breaks = breaks[np.diff(breaks, prepend=-1) > _SAME_END]
         breaks[-1] = 1
-        if len(breaks) > _MOST_LEVELS + 1 or (right - left).min() < _NARROWEST_CELL:
+        if len(breaks) > _MOST_CATEGORIES + 1 or (right - left).min() < _NARROWEST_INTERVAL:
             return None
-        levels = breaks.searchsorted((left + right) / 2) - 1
-        if not np.allclose(np.diff(breaks)[levels], right - left, rtol=1e-4, atol=0):
+        categories = breaks.searchsorted((left + right) / 2) - 1
+        if not np.allclose(np.diff(breaks)[categories], right - left, rtol=1e-4, atol=0):
             return None
-        return cls(np.eye(len(breaks) - 1)[levels], breaks)
+        return cls(np.eye(len(breaks) - 1)[categories], breaks)
 
     @property
     def areas(self) -> np.ndarray:
-        """Each level's probability."""
+        """Each category's probability."""
         return np.diff(self.breaks)
 
     @cached_property
-    def are_seen(self) -> np.ndarray:
-        """Whether any row has each level."""
+    def are_observed(self) -> np.ndarray:
+        """Whether each category was observed."""
         return self.basis.any(axis=0)
 
     @property
     def contrasts(self) -> int:
-        """The number of differences between the levels that were seen."""
-        return max(int(self.are_seen.sum()) - 1, 1)
+        """The number of contrasts between the observed categories."""
+        return max(int(self.are_observed.sum()) - 1, 1)
 
     def spread_on(self, fine: Grid) -> Spreading:
-        """Give each knot the mean height under its hat, which keeps the margins uniform."""
+        """Average the heights under each knot's hat function, which keeps the margins uniform."""
         overlaps = np.maximum(np.diff(fine.hat_integrals(self.breaks), axis=0), 0)
         to_knots = (overlaps / overlaps.sum(axis=0)).T
         return Spreading(to_knots, blur=overlaps @ to_knots / self.areas[:, None])
 
 
-Axis: TypeAlias = Knots | Levels
+Axis: TypeAlias = Knots | Categories

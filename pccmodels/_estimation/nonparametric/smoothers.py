@@ -1,14 +1,14 @@
-"""Turn the counts over two axes into a density, up to a factor for each line and column."""
+"""Smooth a table of counts into a density, up to a factor for each row and column."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from pccmodels._estimation.nonparametric.axes import GRID, Axis, Knots, Levels
+from pccmodels._estimation.nonparametric.axes import GRID, Axis, Categories, Knots
 from pccmodels._margins.fitting.smoothing import Smoothed, smooth
 
-PRIOR_ROWS = 1.0  # Rows' worth of independence, which keeps the density off zero.
-_PRIOR_ROWS_A_CELL = 0.5  # As in Jeffreys' prior for a table.
+PRIOR_ROWS = 1.0  # The weight of independence, in rows, which keeps the density positive.
+_PRIOR_ROWS_PER_ENTRY = 0.5  # As in Jeffreys' prior for a contingency table.
 
 
 def _along_both(counts: np.ndarray, bandwidth: float) -> Smoothed:
@@ -16,45 +16,45 @@ def _along_both(counts: np.ndarray, bandwidth: float) -> Smoothed:
     return smooth(counts + prior, GRID.scores, bandwidth)
 
 
-def _within_levels(counts: np.ndarray, levels: Levels, bandwidth: float) -> Smoothed:
-    """Smooth each line by itself."""
+def _within_categories(counts: np.ndarray, categories: Categories, bandwidth: float) -> Smoothed:
+    """Smooth the counts of each category separately."""
     padded = counts + PRIOR_ROWS * GRID.areas
-    lines = [smooth(line, GRID.scores, bandwidth) for line in padded]
-    freedoms = np.array([line.degrees_of_freedom for line in lines])[levels.are_seen]
-    # Uniform margins fix each line's total, and the lines' sum.
+    fits = [smooth(row, GRID.scores, bandwidth) for row in padded]
+    freedoms = np.array([fit.degrees_of_freedom for fit in fits])[categories.are_observed]
+    # Uniform margins fix each category's total, and the sum over the categories.
     pooled = smooth(padded.sum(axis=0), GRID.scores, bandwidth)
     free = np.sum(freedoms - 1) - (pooled.degrees_of_freedom - 1)
-    return Smoothed(np.array([line.density for line in lines]), max(free, levels.contrasts))
+    return Smoothed(np.array([fit.density for fit in fits]), max(free, categories.contrasts))
 
 
-def _as_a_table(counts: np.ndarray, first: Levels, second: Levels) -> Smoothed:
-    prior = _PRIOR_ROWS_A_CELL * counts.size * np.outer(first.areas, second.areas)
+def _as_a_table(counts: np.ndarray, first: Categories, second: Categories) -> Smoothed:
+    prior = _PRIOR_ROWS_PER_ENTRY * counts.size * np.outer(first.areas, second.areas)
     density = (counts + prior) / prior
     return Smoothed(density, first.contrasts * second.contrasts)
 
 
 def smoothed(counts: np.ndarray, first: Axis, second: Axis, bandwidth: float) -> Smoothed:
-    """Smooth along the axes that have knots. The degrees of freedom take the counts as known."""
-    if isinstance(first, Levels) and isinstance(second, Levels):
+    """Smooth along the axes that have knots. The degrees of freedom treat the counts as known."""
+    if isinstance(first, Categories) and isinstance(second, Categories):
         return _as_a_table(counts, first, second)
-    if isinstance(first, Levels):
-        return _within_levels(counts, first, bandwidth)
-    if isinstance(second, Levels):
-        density, degrees_of_freedom = _within_levels(counts.T, second, bandwidth)
+    if isinstance(first, Categories):
+        return _within_categories(counts, first, bandwidth)
+    if isinstance(second, Categories):
+        density, degrees_of_freedom = _within_categories(counts.T, second, bandwidth)
         return Smoothed(density.T, degrees_of_freedom)
     return _along_both(counts, bandwidth)
 
 
 def most_degrees_of_freedom(first: Axis, second: Axis, bandwidth: float) -> float:
-    """Return a bound for cells, whose counts at the knots are mostly imputed and not data.
+    """Return a cap on the degrees of freedom for interval data, whose counts are mostly imputed.
 
-    It is the product of the two axes' contrasts, as in a contingency table.
+    The cap is the product of the two axes' numbers of contrasts, as in a contingency table.
     """
     axes = (first, second)
-    if not any(isinstance(axis, Knots) and axis.has_cells for axis in axes):
+    if not any(isinstance(axis, Knots) and axis.has_intervals for axis in axes):
         return np.inf
     contrasts = [
-        axis.contrasts if isinstance(axis, Levels) else axis.degrees_of_freedom(bandwidth)
+        axis.contrasts if isinstance(axis, Categories) else axis.degrees_of_freedom(bandwidth)
         for axis in axes
     ]
     return contrasts[0] * contrasts[1]

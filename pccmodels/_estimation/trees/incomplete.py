@@ -1,4 +1,4 @@
-"""The data of one tree, where a row may lack some of its arguments."""
+"""The data of one tree, where some arguments may be missing."""
 
 from __future__ import annotations
 
@@ -19,21 +19,21 @@ _FEWEST_ROWS = 5
 
 @dataclass(frozen=True, eq=False)
 class IncompleteTreeData(TreeData):
-    """An argument is NaN where a variable that it depends on is missing.
+    """A tree's data in which an argument is NaN if a variable that it depends on is missing.
 
-    Kernels skip those rows. Every other statistic of a pair is that of its complete rows.
+    Kernels skip those rows. Every other statistic of a pair uses the pair's complete rows.
 
     Attributes
     ----------
     seen_shares
-        For each censored variable, the share of a row that each of its cells is worth.
+        For each censored variable, the fraction of a full observation that each cell counts as.
     """
 
-    seen_shares: Mapping[int, np.ndarray] = field(default_factory=dict)
+    observed_shares: Mapping[int, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def _is_present(self) -> np.ndarray:
-        """Whether each argument is known in each row, with a line for each argument."""
+        """Whether each argument is known in each row, with shape (arguments, rows)."""
         left_ends = [places[0] for places in self.columns.places]
         return ~np.isnan(self.columns.logits.values)[left_ends]
 
@@ -41,20 +41,20 @@ class IncompleteTreeData(TreeData):
         return self._is_present[pair[0]] & self._is_present[pair[1]]
 
     @cached_property
-    def _worth(self) -> np.ndarray:
-        """What each row is worth to each argument, from 0 to 1, with a line for each argument."""
-        if not self.seen_shares:
+    def _row_shares(self) -> np.ndarray:
+        """The fraction of an observation that each row counts as, with shape (arguments, rows)."""
+        if not self.observed_shares:
             return self._is_present
-        worth = self._is_present.astype(float)
-        for (variable, _), line in self.positions.items():
-            worth[line] *= self.seen_shares.get(variable, 1.0)
-        return worth
+        shares = self._is_present.astype(float)
+        for (variable, _), position in self.positions.items():
+            shares[position] *= self.observed_shares.get(variable, 1.0)
+        return shares
 
     def _sums(self, column_pairs: np.ndarray, terms: np.ndarray | None) -> np.ndarray:
-        """Sum a term for each row, or with None a 1, times what the row is worth to each pair."""
-        by_pair = (self._worth[a] * self._worth[b] for a, b in column_pairs.tolist())
+        """Sum `terms` (1 if None) over the rows, weighted by each pair's observed fractions."""
+        by_pair = (self._row_shares[a] * self._row_shares[b] for a, b in column_pairs.tolist())
         return np.array(
-            [worth.sum() if terms is None else terms @ worth for worth in by_pair], float
+            [shares.sum() if terms is None else terms @ shares for shares in by_pair], float
         )
 
     def complete_in(self, pair: np.ndarray) -> tuple[TreeData, np.ndarray]:
@@ -115,14 +115,14 @@ class IncompleteTreeData(TreeData):
         fit = complete.fit_nonparametric(family, columns)
         if self.design.weights is None:
             return fit
-        # The complete rows' weights were rescaled, but rival families use the sample's.
+        # The complete rows' weights were rescaled, but the other candidates use the sample's.
         return fit._replace(loglik=fit.loglik * self.design.weights[self._has_both(pair)].mean())
 
 
-def _seen_shares(copula_data: CopulaData, are_censored: np.ndarray) -> dict[int, np.ndarray]:
-    """Return the share of a uniform variable's variance that lies outside each censored cell.
+def _observed_shares(copula_data: CopulaData, are_censored: np.ndarray) -> dict[int, np.ndarray]:
+    """Return the fraction of a uniform's variance that remains outside each censoring interval.
 
-    A value that is censored at the very start of its range is as good as missing.
+    A value that is censored at the very start of its range is effectively missing.
     """
     left, right = copula_data.bounds
     shares = np.where(are_censored, 1 - (right - left) ** 2, 1.0)
@@ -130,14 +130,16 @@ def _seen_shares(copula_data: CopulaData, are_censored: np.ndarray) -> dict[int,
 
 
 def first_tree(copula_data: CopulaData, are_censored: np.ndarray | None = None) -> TreeData:
-    """Start from the data themselves, whether or not they are complete.
+    """Return the first tree's data, whether complete or incomplete.
 
-    The cells that `are_censored` count as parts of a row in `rows_with`.
+    The cells that `are_censored` count as fractions of a row in `rows_with`.
     """
     if copula_data.is_complete:
         return TreeData.first(copula_data)
-    seen_shares = {} if are_censored is None else _seen_shares(copula_data, are_censored)
-    # Censored cells overlap the values that were seen.
+    observed_shares = {} if are_censored is None else _observed_shares(copula_data, are_censored)
+    # Censoring intervals overlap the observed values.
     return replace(
-        IncompleteTreeData.first(copula_data), intervals_overlap=True, seen_shares=seen_shares
+        IncompleteTreeData.first(copula_data),
+        intervals_overlap=True,
+        observed_shares=observed_shares,
     )

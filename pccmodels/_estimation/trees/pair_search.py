@@ -18,21 +18,21 @@ from pccmodels._parameters.coordinates import Coordinates
 from pccmodels._parameters.parameter import Parameter
 
 _PADDING = Parameter(-math.inf, math.inf, "()")  # Held at 0, so that all problems are of one size.
-_FLAT = 1e-3  # A curvature, on the working scale, that says nothing about a parameter.
+_FLAT = 1e-3  # Below this curvature, on the working scale, a parameter is not identified.
 _CLEARLY_BETTER = 1e-6  # Of two starts that reach one maximum, the first is kept.
 
 
 class PairSearch(NamedTuple):
-    """A batch to be fitted. Each array has a line for each of its pairs.
+    """A batch to be fitted. Each array has one row per pair.
 
     Attributes
     ----------
     starts
-        The values from which to search. The best maximum is kept.
+        The sets of starting values. The best maximum is kept.
     fixed
         The values to hold, and NaN for those to estimate.
     floors
-        The log-likelihoods under which a pair is of no interest.
+        The log-likelihood below which each pair's search may be abandoned.
     """
 
     batch: PairBatch
@@ -42,11 +42,11 @@ class PairSearch(NamedTuple):
 
 
 class _Run(NamedTuple):
-    """A search from one of its starts, and the lines that it takes among all the problems."""
+    """A search from one set of starting values, and its positions among all the problems."""
 
     search: PairSearch
     start: np.ndarray
-    lines: slice
+    positions: slice
 
 
 def _lay_out(searches: Sequence[PairSearch]) -> list[_Run]:
@@ -60,11 +60,11 @@ def _lay_out(searches: Sequence[PairSearch]) -> list[_Run]:
 
 
 def _starting_point(runs: Sequence[_Run], width: int) -> tuple[np.ndarray, np.ndarray]:
-    """Give all the problems' starting values, padded to `width`, and which of them are free."""
-    values = np.zeros((runs[-1].lines.stop, width))
+    """Return all the problems' starting values, padded to `width`, and which of them are free."""
+    values = np.zeros((runs[-1].positions.stop, width))
     free = np.zeros(values.shape, bool)
-    for search, start, lines in runs:
-        place = np.s_[lines, : start.shape[1]]
+    for search, start, positions in runs:
+        place = np.s_[positions, : start.shape[1]]
         if search.fixed is None:
             free[place] = True
             values[place] = start
@@ -77,16 +77,16 @@ def _starting_point(runs: Sequence[_Run], width: int) -> tuple[np.ndarray, np.nd
 def _floors(runs: Sequence[_Run]) -> np.ndarray | None:
     if all(run.search.floors is None for run in runs):
         return None
-    floors = np.full(runs[-1].lines.stop, -np.inf)
+    floors = np.full(runs[-1].positions.stop, -np.inf)
     for run in runs:
         if run.search.floors is not None:
-            floors[run.lines] = run.search.floors
+            floors[run.positions] = run.search.floors
     return floors
 
 
 @lru_cache(256)
 def _coordinates(counts: tuple[tuple[Family, int], ...], width: int) -> Coordinates:
-    """Describe so many problems of each family; or one problem, if they are all alike."""
+    """Return the coordinates of all the problems, or of just one if they share a family."""
     if len({family for family, _ in counts}) == 1:
         counts = ((counts[0][0], 1),)
     parameters: list[Parameter] = []
@@ -100,7 +100,7 @@ def _likelihood(runs: Sequence[_Run], width: int) -> Objective:
     """Join the runs' problems into one objective."""
     if len(runs) == 1 and runs[0].start.shape[1] == width:
         return runs[0].search.batch.logliks
-    boundaries = np.array([0, *(run.lines.stop for run in runs)])
+    boundaries = np.array([0, *(run.positions.stop for run in runs)])
 
     def likelihood(problems: np.ndarray, values: np.ndarray) -> Derivatives:
         count = len(problems)
@@ -112,7 +112,7 @@ def _likelihood(runs: Sequence[_Run], width: int) -> Objective:
             if begin == end:
                 continue
             size = run.start.shape[1]
-            pairs = problems[begin:end] - run.lines.start
+            pairs = problems[begin:end] - run.positions.start
             part = run.search.batch.logliks(pairs, values[begin:end, :size])
             derivatives.value[begin:end] = part.value
             derivatives.gradient[begin:end, :size] = part.gradient
@@ -123,10 +123,10 @@ def _likelihood(runs: Sequence[_Run], width: int) -> Objective:
 
 
 def _unbounded(batch: PairBatch, values: np.ndarray, hessians: np.ndarray) -> np.ndarray:
-    """Tell which searches stopped on a plateau.
+    """Return whether each search stopped on a plateau.
 
-    A cell's probability is bounded. So where two values never occur together, the likelihood
-    levels off as the dependence grows, and Newton's method stops at an arbitrary point.
+    The probability of a discrete pair is bounded. So where two values never occur together, the
+    likelihood flattens as the dependence grows, and Newton's method stops at an arbitrary point.
     """
     if not batch.have_intervals.any() or not batch.family.parameters:
         return np.zeros(len(batch), bool)
@@ -136,10 +136,12 @@ def _unbounded(batch: PairBatch, values: np.ndarray, hessians: np.ndarray) -> np
 
 
 def _best_fits(batch: PairBatch, runs: Sequence[_Run], found: Maximum) -> list[FittedPair]:
-    """Keep, for each pair of a batch, the best of its runs."""
-    best, *others = (np.arange(run.lines.start, run.lines.stop) for run in runs)
-    for lines in others:
-        best = np.where(found.value[lines] > found.value[best] + _CLEARLY_BETTER, lines, best)
+    """Return each pair's best fit over the runs."""
+    best, *others = (np.arange(run.positions.start, run.positions.stop) for run in runs)
+    for positions in others:
+        best = np.where(
+            found.value[positions] > found.value[best] + _CLEARLY_BETTER, positions, best
+        )
     values = found.point[best, : len(batch.family.parameters)]
     logliks = found.value[best].tolist()
     converged = found.converged[best].tolist()

@@ -36,12 +36,12 @@ class FittedPair(NamedTuple):
 
     @classmethod
     def independent(cls, family: Family | None = None) -> FittedPair:
-        """Give the fit of independence, which needs no search."""
+        """Return the fit of the independence copula, which needs no search."""
         form = Form(family or family_of(Independence))
         return cls(form, values=np.empty(0), loglik=0.0, converged=True)
 
     def unless_a_spike(self, rows: float) -> FittedPair:
-        """Give itself or, if it fits only a few rows by chance, its family at independence."""
+        """Return this fit, or its family at independence if it only overfits a few rows."""
         family = self.form.family
         if not self.loglik < family.chance_gain(self.values, rows):
             return self
@@ -50,7 +50,7 @@ class FittedPair(NamedTuple):
 
     @property
     def degrees_of_freedom(self) -> float:
-        """The number of parameters that it is worth."""
+        """The effective number of parameters."""
         return len(self.values) + self.form.smoothing_degrees_of_freedom
 
     @property
@@ -60,7 +60,7 @@ class FittedPair(NamedTuple):
 
 
 class _Kind(NamedTuple):
-    """What the pairs that share kernels have in common. A cell's ends are always logits."""
+    """The properties of pairs that share kernels. An interval's ends are always logits."""
 
     family: Family
     are_intervals: Kinds
@@ -68,7 +68,7 @@ class _Kind(NamedTuple):
     result_scale: Scale = "logit"
 
     def step(self, arguments: Sequence[Expr]) -> Step | DiscreteStep[Expr]:
-        """Read a formula's arguments: the ends, their two signs, and the parameters or a lookup."""
+        """Return the step for a formula's arguments: ends, two signs, parameters or a lookup."""
         count = count_ends(self.are_intervals)
         ends = arguments[:count]
         signs = arguments[count : count + 2]
@@ -87,14 +87,14 @@ def _conditionals(kind: _Kind, *arguments: Expr) -> list[Expr]:
 
 
 def _statistics(kind: _Kind, *arguments: Expr) -> list[Value]:
-    """Give 1, to count the row, and then its sufficient statistics."""
+    """Return 1, to count the row, and then the row's sufficient statistics."""
     step = kind.step(arguments)
     assert isinstance(step, Step) and kind.family.sufficient is not None
     return [1, *kind.family.sufficient.statistics(*step.arguments)]
 
 
 def skipping_missing(formula: Formula, ends: int, skipped: float, *arguments: Expr) -> list[Value]:
-    """Give `skipped` in place of a formula's results, in a row where an argument is missing."""
+    """Return a formula's results, or `skipped` in a row where an argument is missing."""
     is_missing = is_nan(sum(arguments[1:ends], arguments[0]))
     return [where(is_missing, skipped, result) for result in formula(*arguments)]
 
@@ -108,9 +108,9 @@ class _Part(NamedTuple):
 
 
 class PairBatch:
-    """Pair-copulas of one family, each with a form and a line of `column_pairs`.
+    """Pair-copulas of one family, each with a form and a row of `column_pairs`.
 
-    Its methods take their parameters as a matrix, with a line for each too.
+    The methods take the parameters as a matrix with one row per pair.
     """
 
     def __init__(
@@ -123,7 +123,7 @@ class PairBatch:
         self.forms = forms
         self.family = forms[0].family
         self._rows = columns.rows
-        self._has_gaps = columns.has_missing
+        self._has_missing = columns.has_missing
         discrete = columns.discrete
         self._orientations = []
         members_by_kinds: dict[Kinds, list[int]] = {}
@@ -147,29 +147,29 @@ class PairBatch:
         self, function: Callable[..., Sequence[Value]], kind: _Kind, skipped: float = 0.0
     ) -> Formula:
         formula = Formula(function, (kind,))
-        if not self._has_gaps:
+        if not self._has_missing:
             return formula
         return Formula(skipping_missing, (formula, count_ends(kind.are_intervals), skipped))
 
     def _ends(
         self, columns: TreeColumns, column_pairs: np.ndarray, members: Iterable[int], scale: Scale
     ) -> np.ndarray:
-        """Give the places of some pairs' ends, a line a pair, in the order of their steps."""
+        """Return the column positions of the members' ends in step order, one row per pair."""
         pairs = column_pairs.tolist()
-        lines = []
+        places = []
         for k in members:
             orientation = self._orientations[k]
             a, b = orientation.arrange(*pairs[k])
             scale_a, scale_b = rotated_scales(scale, orientation.signs)
-            lines.append(
+            places.append(
                 [place + columns.offset(scale_a) for place in columns.places[a]]
                 + [place + columns.offset(scale_b) for place in columns.places[b]]
             )
-        return np.array(lines)
+        return np.array(places)
 
     @property
     def have_intervals(self) -> np.ndarray:
-        """For each pair, whether an argument is a cell."""
+        """Whether each pair has an argument that is a probability interval."""
         flags = np.zeros(len(self), bool)
         for kind, members, _ in self._parts:
             flags[members] = any(kind.are_intervals)
@@ -179,11 +179,11 @@ class PairBatch:
         return len(self.forms)
 
     def unrotated(self, taus: np.ndarray) -> np.ndarray:
-        """Give the taus of the unrotated copulas, from those of the columns."""
+        """Return the taus of the unrotated copulas, given the taus of the columns."""
         return taus * self._signs[:, 0] * self._signs[:, 1]
 
     def starts(self, taus: np.ndarray) -> list[np.ndarray]:
-        """List the starting values for columns with these taus."""
+        """Return the sets of starting values for columns with these taus."""
         weakest = -_STRONGEST_START if self.family.signed else _WEAKEST_START
         starts = []
         for values in self.family.starts(np.clip(self.unrotated(taus), weakest, _STRONGEST_START)):
@@ -194,7 +194,7 @@ class PairBatch:
         return starts
 
     def solved(self) -> list[FittedPair] | None:
-        """Give the fits that need no search, as they follow from sufficient statistics."""
+        """Return closed-form fits from sufficient statistics, or None if a search is needed."""
         sufficient = self.family.sufficient
         if sufficient is None or self.have_intervals.any():
             return None
@@ -209,7 +209,7 @@ class PairBatch:
         return list(map(partial(FittedPair, converged=True), self.forms, values, logliks))
 
     def logliks(self, pairs: np.ndarray, values: np.ndarray) -> Derivatives:
-        """Give the log-likelihoods of some of the pairs, with their derivatives."""
+        """Return the log-likelihoods of the selected pairs, with their derivatives."""
         count, size = values.shape
         numbers = np.concatenate([self._constants[pairs], values], axis=1)
         if len(self._parts) == 1:
@@ -227,7 +227,7 @@ class PairBatch:
         return whole
 
     def log_densities(self, values: np.ndarray) -> np.ndarray:
-        """Give each pair's log density by row."""
+        """Return each pair's log density by row."""
         result = Columns(len(self), self._rows)
         numbers = np.hstack([self._constants, values])
         for kind, members, batch in self._parts:
@@ -236,7 +236,7 @@ class PairBatch:
         return result.values
 
     def condition(self, values: np.ndarray, target: TreeColumns, target_pairs: np.ndarray) -> None:
-        """Write each argument's distribution given the other into a pair of `target`'s."""
+        """Write each pair's two h-functions into the `target_pairs` of `target`."""
         numbers = np.hstack([self._constants, values])
         for kind, members, batch in self._parts:
             writing = kind._replace(result_scale=target.scale)
@@ -246,7 +246,7 @@ class PairBatch:
 
 
 def by_family(forms: Sequence[Form], share: int = 0, shares: int = 1) -> list[np.ndarray]:
-    """Group the positions of the forms, or of one even share of them, leaving out independence."""
+    """Group the positions of dependent forms by family, for one of `shares` equal shares."""
 
     def costliest_first(position: int) -> tuple[int, str]:
         family = forms[position].family
@@ -261,7 +261,7 @@ def by_family(forms: Sequence[Form], share: int = 0, shares: int = 1) -> list[np
 
 
 def edge_taus(copula: VineCore) -> np.ndarray:
-    """Give the Kendall's tau of each edge that has parameters, with one call for each family."""
+    """Return the Kendall's tau of each edge that has parameters, with one call for each family."""
     taus = np.zeros(len(copula.pairs))
     for group in by_family(copula.forms):
         if not copula.forms[group[0]].family.parameters:

@@ -26,7 +26,7 @@ _Plan: TypeAlias = PairSearch | list[FittedPair]
 """A search, or the fits themselves if they need none."""
 
 Planner: TypeAlias = Callable[[TreeData, PairBatch, np.ndarray, np.ndarray], _Plan]
-"""Takes a tree's data, a batch, its pairs of columns and its fixed values."""
+"""A function of a tree's data, a batch, its pairs of columns and its fixed values."""
 
 
 class FittedCopula(NamedTuple):
@@ -37,7 +37,7 @@ class FittedCopula(NamedTuple):
     failed
         The names of the searches that did not converge.
     unbounded
-        The edges whose likelihood has no peak, but levels off towards perfect dependence.
+        The edges whose likelihood has no maximum, but flattens towards perfect dependence.
     """
 
     copula: VineCore
@@ -49,7 +49,7 @@ class FittedCopula(NamedTuple):
     def of_pairs(
         cls, skeleton: Skeleton, fits: Sequence[FittedPair], subclass: type | None = None
     ) -> FittedCopula:
-        """Gather the fits of all edges."""
+        """Assemble the fitted copula from the fits of all its edges."""
         edges = list(zip(skeleton.pairings, fits, strict=True))
         return cls(
             copula=VineCore(skeleton, tuple(fit.copula for fit in fits), subclass=subclass),
@@ -66,15 +66,15 @@ def by_likelihood(
 ) -> _Plan:
     """Plan to maximise each pair's likelihood in all its free parameters."""
     solved = batch.solved() if np.isnan(fixed).all() else None
-    return solved or PairSearch(batch, batch.starts(data.rough_taus(column_pairs)), fixed)
+    return solved or PairSearch(batch, batch.starts(data.approximate_taus(column_pairs)), fixed)
 
 
 def by_tau(
     data: TreeData, batch: PairBatch, column_pairs: np.ndarray, fixed: np.ndarray
 ) -> PairSearch:
-    """Plan as `by_likelihood`, but set the first parameter by tau where tau decides it.
+    """Plan like `by_likelihood`, but invert Kendall's tau for the first parameter if possible.
 
-    It does not for a pair with a cell, whose tau depends on the margins too.
+    That is not possible for a pair with a probability interval, whose tau depends on the margins.
     """
     taus = data.taus(column_pairs)
     if batch.family.link is not None:
@@ -99,7 +99,7 @@ def fit_tree(
     plan: Planner = by_likelihood,
     threads: int = 1,
 ) -> list[FittedPair]:
-    """Fit a pair-copula to each pair of columns. A value in its template is held."""
+    """Fit a pair-copula to each pair of columns, holding fixed any value in its template."""
     forms = [form_of(template) for template in templates]
     width = max(len(form.family.parameters) for form in forms)
     across, within = share_threads(data.rows, threads)
@@ -129,14 +129,14 @@ def fit_tree(
 
 
 def _for_scarce_rows(template: PairCopula, edge: str, *, is_a_start: bool) -> PairCopula:
-    """Give an edge that too few rows have weak dependence, if that need only be a start."""
+    """Return weak dependence as the starting value for an edge with too few complete rows."""
     form = form_of(template)
     values = values_of(template)
     if form.family.has_surface or (None in values and not is_a_start):
         raise ValueError(
             f"Hardly any row has all the variables of edge {edge}, so it cannot be fitted tree by "
-            "tree. Make it Independence, or truncate the vine; or if those variables are seen "
-            "together in pairs, fit a parametric family jointly, with method='sp' or 'ml'."
+            "tree. Make it Independence, or truncate the vine; or if those variables are "
+            "observed together in pairs, fit a parametric family jointly, with method='sp' or 'ml'."
         )
     described = zip(form.family.parameters, values, strict=True)
     return form.make(float(p.at(_WEAK_TAU)) if value is None else value for p, value in described)
@@ -150,7 +150,7 @@ def fit_stepwise(
     *,
     is_a_start: bool = False,
 ) -> FittedCopula:
-    """Fit each tree to what the trees below it leave. A value in the template is held."""
+    """Fit each tree to the h-functions of the previous one. Values in the template are held."""
     data = first_tree(copula_data)
     fits: list[FittedPair] = []
     with execution.progress("Fitting edges", len(template.pairs)) as advance:

@@ -17,22 +17,22 @@ _MOST_NUMBERS_COPIED = 2**22
 
 
 def _kept_with(scale: Scale) -> tuple[Scale, ...]:
-    """List the scales that are held together. A rotated pair-copula may read one of each."""
+    """Return the scales that are stored together. A rotated pair-copula may read one of each."""
     return tuple(COMPLEMENT_SCALES) if scale in COMPLEMENT_SCALES else (scale,)
 
 
 class TreeColumns:
-    """Points and cells, as columns on some `scale`, and then any column of weights.
+    """Points and probability intervals as columns on a `scale`, followed by any weights.
 
     Attributes
     ----------
     discrete
-        Whether each argument is a cell.
+        Whether each argument is a probability interval.
     places
         The positions of each argument's ends among the columns.
     weights
         The rows' weights, unless they are all 1.
-    has_gaps
+    has_missing
         Whether an argument may be NaN, in a row that its edges then skip.
     """
 
@@ -51,9 +51,9 @@ class TreeColumns:
         self.weights = weights
         self.scale = scale
         self._ends = len(discrete) + sum(discrete)
-        self._held = {_kept_with(scale): self._blank(self._ends)}
+        self._stored = {_kept_with(scale): self._allocate(self._ends)}
 
-    def _blank(self, count: int) -> Columns:
+    def _allocate(self, count: int) -> Columns:
         columns = Columns(count + (self.weights is not None), self.rows)
         if self.weights is not None:
             columns.values[count] = self.weights
@@ -74,31 +74,31 @@ class TreeColumns:
         return made
 
     def scale_for(self, preferred: Scale) -> Scale:
-        """Choose where a family reads points: on its own scale, if copies take little memory.
+        """Return the scale for a family's points: the `preferred` one, if a copy is small enough.
 
-        Otherwise its kernel converts them again at every step of a search.
+        Otherwise the family's kernel converts the points again at every step of a search.
         """
         return preferred if self._ends * self.rows <= _MOST_NUMBERS_COPIED else self.scale
 
     def on(self, scale: Scale) -> Columns:
-        """Give the columns on a scale, converting them the first time; see `offset`."""
+        """Return the columns on a scale, converting them the first time; see `offset`."""
         scales = _kept_with(scale)
-        if scales not in self._held:
-            converted = self._blank(len(scales) * self._ends)
+        if scales not in self._stored:
+            converted = self._allocate(len(scales) * self._ends)
             sources = np.arange(self._ends)[:, None]
             targets = sources + [self.offset(target) for target in scales]
             formula = Formula(convert, (self.scale, scales))
             no_numbers = np.empty((self._ends, 0))
             Batch(self.on(self.scale), sources).write(formula, no_numbers, converted, targets)
-            self._held[scales] = converted
-        return self._held[scales]
+            self._stored[scales] = converted
+        return self._stored[scales]
 
     def offset(self, scale: Scale) -> int:
-        """Give what to add to the `places`, among the columns `on` this scale."""
+        """Return the offset to add to `places`, among the columns `on` this scale."""
         return self._ends * _kept_with(scale).index(scale)
 
     def batch(self, scale: Scale, column_sets: np.ndarray, threads: int = 1) -> Batch:
-        """Make problems of the columns on a scale, whose rows count by their weights."""
+        """Return a batch of weighted problems over the columns on a scale."""
         columns = self.on(scale)
         weights = None if self.weights is None else len(columns.values) - 1
         return Batch(columns, column_sets, weights=weights, threads=threads)
@@ -109,6 +109,6 @@ class TreeColumns:
         return self.on("logit")
 
     def __getitem__(self, argument: int) -> np.ndarray:
-        """Give a view of the logits of an argument's ends, a line for each."""
+        """Return a view of the logits of an argument's ends, one row per end."""
         places = self.places[argument]
         return self.logits.values[places[0] : places[-1] + 1]

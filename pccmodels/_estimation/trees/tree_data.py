@@ -1,4 +1,4 @@
-"""The data that one tree's edges join, carried from each tree to the next."""
+"""The arguments of one tree's edges, carried from each tree to the next."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ from pccmodels._structure.pairing import Conditional, Pairing, marginal
 
 
 def _residual_products(*ends: Expr) -> list[Value]:
-    """Multiply the `_residuals` of two arguments, each of which has half of the ends."""
+    """Return the product and squares of two arguments' `_residuals`, given the ends of both."""
     count = len(ends) // 2
     first, second = (
         sum(2 * sigmoid(end) - 1 for end in own) / count for own in (ends[:count], ends[count:])
@@ -37,18 +37,18 @@ def _residual_products(*ends: Expr) -> list[Value]:
 
 @dataclass(frozen=True, eq=False)
 class TreeData:
-    """Conditional distributions, as points or cells, in rows of which equal ones may be merged.
+    """Conditional distribution values, as points or intervals. Equal rows may be merged.
 
-    Its methods take `column_pairs` as a matrix, with a line of two positions for each pair.
+    The methods take `column_pairs` as a matrix, with one row of two positions per pair.
 
     Attributes
     ----------
     sample_rows
-        The position among the merged rows of each of the sample's.
+        The position of each of the sample's rows among the merged rows.
     design
         The sample's design, before any rows were merged.
-    cells_overlap
-        Whether cells may overlap from row to row even in the first tree, as censored ones do.
+    intervals_overlap
+        Whether the rows' intervals may overlap even in the first tree, as censored ones do.
     """
 
     columns: TreeColumns
@@ -59,7 +59,7 @@ class TreeData:
 
     @classmethod
     def first(cls, copula_data: CopulaData) -> Self:
-        """Start from the data themselves."""
+        """Return the first tree's data."""
         discrete = copula_data.discrete
         all_discrete = all(discrete) and copula_data.is_complete
         merged = MergedRows.of(copula_data.ends, copula_data.design, all_discrete=all_discrete)
@@ -79,45 +79,45 @@ class TreeData:
         return self.columns.rows
 
     def ends(self, name: Conditional) -> np.ndarray:
-        """Give the ends of one of its distributions, a line for each."""
+        """Return the ends of one conditional distribution, one row per end."""
         return self.columns[self.positions[name]]
 
     def holding(self, ends: Mapping[Conditional, np.ndarray]) -> TreeData:
-        """Give the same rows, with other distributions of one tree."""
-        copula_data = CopulaData.of([list(lines) for lines in ends.values()])
+        """Return data for the same rows, with other conditional distributions of one tree."""
+        copula_data = CopulaData.of([list(logits) for logits in ends.values()])
         columns = TreeColumns.of(copula_data.ends, copula_data.discrete, self.columns.weights)
         positions = {name: k for k, name in enumerate(ends)}
         return replace(self, columns=columns, positions=positions)
 
     def locate(self, pairings: Iterable[Pairing]) -> np.ndarray:
-        """Choose each edge's two arguments."""
+        """Return the positions of each edge's two arguments."""
         return np.array([[self.positions[name] for name in edge.arguments] for edge in pairings])
 
     def complete_in(self, pair: np.ndarray) -> tuple[TreeData, np.ndarray]:
-        """Give the rows that have both of a pair, and the pair's columns among those data."""
+        """Return the data of a pair's complete rows, and the pair's columns in those data."""
         return self, pair
 
     def rows_with(self, column_pairs: np.ndarray) -> np.ndarray:
-        """Give the effective number of rows that have each pair."""
+        """Return the effective sample size of each pair."""
         return np.full(len(column_pairs), self.design.effective_rows)
 
     def design_effects(self, column_pairs: np.ndarray) -> np.ndarray:
-        """Return the factor by which weights inflate each pair's chance gain in log-likelihood."""
+        """Return each pair's design effect: how much weights inflate a spurious likelihood gain."""
         return np.full(len(column_pairs), self.design.design_effect)
 
     def are_scarce(self, column_pairs: np.ndarray) -> np.ndarray:
-        """Tell which pairs are missing from so many rows that they cannot be fitted."""
+        """Return whether each pair has too few complete rows to be fitted."""
         return np.zeros(len(column_pairs), bool)
 
     def have_intervals(self, column_pairs: np.ndarray) -> np.ndarray:
-        """Tell which pairs have an argument that is a cell."""
+        """Return whether each pair has an argument that is a probability interval."""
         return np.array(self.columns.discrete)[column_pairs].any(axis=1)
 
     def _have_no_order(self, column_pairs: np.ndarray) -> np.ndarray:
-        """Tell which pairs have cells that overlap from row to row, as they do after tree 1.
+        """Return whether each pair has intervals that overlap between rows, as after tree 1.
 
-        Two variables that are mostly zero then have cells that both move with what they are
-        conditioned on, so Kendall's tau is far from 0 even if they are independent.
+        The intervals of two mostly zero variables then both move with the conditioning variables,
+        so Kendall's tau is far from 0 even under conditional independence.
         """
         _, given = next(iter(self.positions))
         return self.have_intervals(column_pairs) & (bool(given) or self.intervals_overlap)
@@ -126,28 +126,28 @@ class TreeData:
         return np.array([places[-1] for places in self.columns.places])[column_pairs]
 
     def _residuals(self, pair: np.ndarray) -> np.ndarray:
-        """Give 2 u - 1 at the middle of each argument (Li and Shepherd, 2012).
+        """Return probability-scale residuals, 2 u - 1 at each midpoint (Li and Shepherd, 2012).
 
-        Under the model its mean is 0, whatever the conditioning variables are.
+        Under the model their mean is 0, whatever the conditioning variables are.
         """
         ends = [self.columns[k][:, self.sample_rows] for k in pair]
-        return np.array([np.tanh(0.5 * lines).mean(axis=0) for lines in ends])
+        return np.array([np.tanh(0.5 * logits).mean(axis=0) for logits in ends])
 
     def taus(self, column_pairs: np.ndarray, threads: int = 1) -> np.ndarray:
-        """Give each pair's Kendall's tau, or `rough_taus` if its cells have no order."""
-        rough = self._have_no_order(column_pairs)
+        """Return each pair's Kendall's tau, or `approximate_taus` if its intervals overlap."""
+        unordered = self._have_no_order(column_pairs)
         taus = np.empty(len(column_pairs))
-        if rough.any():
-            taus[rough] = self.rough_taus(column_pairs[rough])
-        ordered = self._right_ends(column_pairs[~rough])
-        taus[~rough] = self._kendall_taus(ordered, threads)
+        if unordered.any():
+            taus[unordered] = self.approximate_taus(column_pairs[unordered])
+        ordered = self._right_ends(column_pairs[~unordered])
+        taus[~unordered] = self._kendall_taus(ordered, threads)
         return taus
 
     def _kendall_taus(self, end_pairs: np.ndarray, threads: int) -> np.ndarray:
         return kendall_taus(self.columns.logits.values, end_pairs, threads, self.columns.weights)
 
-    def rough_taus(self, column_pairs: np.ndarray) -> np.ndarray:
-        """Guess each pair's tau from Spearman's rho, as if its copula were Gaussian."""
+    def approximate_taus(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Approximate each pair's tau from Spearman's rho, as if its copula were Gaussian."""
         ends = np.array([(places[0], places[-1]) for places in self.columns.places])
         if not self.have_intervals(column_pairs).any():
             ends = ends[:, :1]
@@ -162,7 +162,7 @@ class TreeData:
         return 2 / np.pi * np.arcsin(np.clip(2 * np.sin(np.pi / 6 * rhos), -1, 1))
 
     def independence_pvalues(self, column_pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
-        """Test each pair for independence: by its tau, or by its residuals where that fails."""
+        """Return p-values for independence: from tau, or from residuals where tau is invalid."""
         by_residuals = self._have_no_order(column_pairs) | (not self.design.is_simple)
         pvalues = np.empty(len(column_pairs))
         pvalues[by_residuals] = [self._residual_pvalue(p) for p in column_pairs[by_residuals]]
@@ -175,7 +175,7 @@ class TreeData:
         first, second = self._residuals(pair)
         weights = self.design.row_weights
         terms = weights * first * second
-        # The terms' own squares say too little where two rare values have not been seen together.
+        # The empirical variance is too small if two rare values were never observed together.
         spreads = [np.average(side**2, weights=weights) for side in (first, second)]
         variance = max(np.sum(terms**2), np.sum(weights**2) * spreads[0] * spreads[1], 1e-300)
         return 2 * ndtr(-abs(terms.sum()) / np.sqrt(variance))
@@ -186,7 +186,7 @@ class TreeData:
         return ((features(first), features(second)) for first, second in column_pairs.tolist())
 
     def associations(self, column_pairs: np.ndarray) -> np.ndarray:
-        """Give the strength of each pair's dependence of any shape, on the scale of |tau|."""
+        """Return the strength of each pair's dependence of any shape, on the scale of |tau|."""
         return np.array([association.strength(*pair) for pair in self._features(column_pairs)])
 
     def association_pvalues(self, column_pairs: np.ndarray) -> np.ndarray:
@@ -203,13 +203,15 @@ class TreeData:
         return FittedPair(Form(family, surface=surface), np.empty(0), loglik, converged=True)
 
     def batch(self, forms: Sequence[Form], column_pairs: np.ndarray, threads: int = 1) -> PairBatch:
-        """Put forms of one family on pairs of columns."""
+        """Return a batch of forms of one family on these pairs of columns."""
         return PairBatch(forms, self.columns, column_pairs, threads)
 
     def log_densities(self, fits: Iterable[FittedPair], pair: np.ndarray) -> np.ndarray:
-        """Give the log density in the sample's rows of several fits to one pair, a line a fit."""
-        lines = [self.batch([fit.form], pair[None]).log_densities(fit.values[None]) for fit in fits]
-        return np.concatenate(lines)[:, self.sample_rows]
+        """Return the log densities of several fits to one pair, with shape (fits, sample rows)."""
+        by_fit = [
+            self.batch([fit.form], pair[None]).log_densities(fit.values[None]) for fit in fits
+        ]
+        return np.concatenate(by_fit)[:, self.sample_rows]
 
     def following(
         self, pairings: Sequence[Pairing], fits: Sequence[FittedPair], threads: int = 1
@@ -236,7 +238,7 @@ class TreeData:
                 batch.condition(np.array([fits[k].values for k in group]), results, places[group])
 
         in_threads(condition, range(across), across)
-        # A tree with an independent edge gives logits, so these writes go to no mere copy.
+        # A tree with an independent edge is stored as logits, so these writes are not to a copy.
         independent = np.array([form.family.is_independence for form in forms])
         for source, target in zip(
             column_pairs[independent].flat, places[independent].flat, strict=True

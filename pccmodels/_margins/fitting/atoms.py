@@ -1,4 +1,4 @@
-"""Tell the values that have a mass of their own from those that are merely rounded."""
+"""Distinguish a column's atoms (point masses) from ties that are due to rounding."""
 
 from __future__ import annotations
 
@@ -14,16 +14,16 @@ from pccmodels._tables.dtypes import is_discrete
 
 FEWEST_TO_SMOOTH = 3
 
-_STANDS_OUT = 3.0  # An atom is so many times as common as either neighbour.
+_STANDS_OUT = 3.0  # An atom is this many times as frequent as either neighbour.
 _ROWS_OF_A_LIMIT = 8
 _LIMIT_STANDS_OUT = 5.0
 _VALUES_BY_A_LIMIT = 3
 _ROWS_AT_THE_END_OF_A_SCALE = 5
-_LEAST_CHANCE_OF_A_TIE = 0.005  # Below it, half a step moves the CDF too little to matter.
+_LEAST_TIE_PROBABILITY = 0.005  # Below this, half a step changes the CDF negligibly.
 
 
 def _on_bounds(values: np.ndarray, bounds: Support) -> np.ndarray:
-    """Mark values on the user's bounds, or else on evident ones: 0, and a ceiling of 1 or 100."""
+    """Mark values on the user's bounds, or else on natural ones: 0, and a ceiling of 1 or 100."""
     on_bound = np.isin(values, bounds)
     if bounds.low == -math.inf:
         on_bound[0] |= values[0] == 0
@@ -33,9 +33,9 @@ def _on_bounds(values: np.ndarray, bounds: Support) -> np.ndarray:
 
 
 def _is_a_limit(outermost_first: np.ndarray, *, discrete: bool) -> bool:
-    """Tell from the sizes of ties whether rows heap at an end, as under top-coding.
+    """Return whether the tie sizes show heaping at an extreme, as under top-coding.
 
-    In a column that is `discrete`, a few rows beside single values do.
+    In a `discrete` column, a small tie next to untied values is enough.
     """
     beside = outermost_first[1 : 1 + _VALUES_BY_A_LIMIT].max(initial=0)
     if discrete and beside == 1:
@@ -49,13 +49,13 @@ def _is_coarse(values: np.ndarray, counts: np.ndarray) -> bool:
 
 
 def atoms_of(column: Column, bounds: Support = UNBOUNDED) -> np.ndarray:
-    """Mark, among a column's distinct values, those that no density should describe.
+    """Return whether each of a column's distinct values is an atom.
 
-    They are all of them if the column is discrete through and through, as counts and answers are.
+    All are atoms if the column is purely discrete, as counts and ratings are.
     """
     values = column.frequencies.values
     sizes = tie_sizes(column.frequencies.places, column.design.weights)
-    limits = [_is_a_limit(line, discrete=column.discrete) for line in (sizes, sizes[::-1])]
+    limits = [_is_a_limit(ordered, discrete=column.discrete) for ordered in (sizes, sizes[::-1])]
     atoms = _on_bounds(values, bounds)
     atoms[[0, -1]] |= limits
     if column.discrete:
@@ -70,21 +70,21 @@ def atoms_of(column: Column, bounds: Support = UNBOUNDED) -> np.ndarray:
     return atoms | (np.count_nonzero(~atoms) < FEWEST_TO_SMOOTH)
 
 
-def _is_a_scale(values: np.ndarray, counts: np.ndarray) -> bool:
-    """Tell whether a column looks like answers, all of whose levels were seen."""
+def _is_a_rating_scale(values: np.ndarray, counts: np.ndarray) -> bool:
+    """Return whether a column looks like a rating scale with every category observed."""
     is_numbered = values[0] in (0, 1) and (values == np.floor(values)).all()
     has_full_ends = counts[[0, -1]].min() >= _ROWS_AT_THE_END_OF_A_SCALE
     return len(values) <= LEVELS_OF_A_SCALE and bool(is_numbered or has_full_ends)
 
 
 def rounding_of(column: Column, bounds: Support = UNBOUNDED) -> Lattice | None:
-    """Give the lattice of a discrete column that is rounded, or of whole numbers that often tie."""
+    """Return the lattice of a rounded discrete column or of often tied integers, or else None."""
     values = column.frequencies.values
     counts = np.bincount(column.frequencies.places)
-    if is_discrete(column.dtype) or _is_a_scale(values, counts):
+    if is_discrete(column.dtype) or _is_a_rating_scale(values, counts):
         return None
     if column.discrete:
         return lattice_of(values) if atoms_of(column, bounds).all() else None
     rows = len(column.values)
-    ties_often = counts @ (counts - 1) >= _LEAST_CHANCE_OF_A_TIE * rows * (rows - 1)
+    ties_often = counts @ (counts - 1) >= _LEAST_TIE_PROBABILITY * rows * (rows - 1)
     return lattice_of(values) if ties_often and (values == np.floor(values)).all() else None

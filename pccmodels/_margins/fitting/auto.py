@@ -9,7 +9,7 @@ import numpy as np
 from pccmodels._data.column import Column
 from pccmodels._data.discreteness import LEVELS_OF_A_SCALE
 from pccmodels._margins.fitting.atoms import atoms_of
-from pccmodels._margins.fitting.bounds import keeps_to
+from pccmodels._margins.fitting.bounds import is_within_bounds
 from pccmodels._margins.fitting.catalogue import parametric_estimators
 from pccmodels._margins.fitting.estimator import MarginEstimator
 from pccmodels._margins.fitting.kernel import KernelEstimator
@@ -27,7 +27,7 @@ _ROWS_FOR_EACH_COUNT = 3  # Whole numbers that repeat less often are taken as ro
 
 
 def _counts(column: Column) -> list[ParametricEstimator]:
-    """Return the families of counts. All but Bernoulli's could fall outside a set of categories."""
+    """Return the candidate count families. A categorical column allows only Bernoulli."""
     return [
         estimator
         for name, estimator in parametric_estimators().items()
@@ -37,7 +37,7 @@ def _counts(column: Column) -> list[ParametricEstimator]:
 
 
 def _densities(column: Column) -> list[ParametricEstimator]:
-    """Return the families that have just the column's atoms, since a mass is not a density."""
+    """Return the families with exactly the column's atoms, so that likelihoods are comparable."""
     offered = parametric_estimators().values()
     values = column.frequencies.values
     is_atom = atoms_of(column) & (column.discrete | (values == 0)) if len(values) else []
@@ -51,43 +51,45 @@ def _best_of(
     estimators: Sequence[ParametricEstimator], column: Column, bounds: Support
 ) -> Candidate | None:
     try:
-        return least_aic((e for e in estimators if keeps_to(e.generic_member, bounds)), column)
+        return least_aic(
+            (e for e in estimators if is_within_bounds(e.generic_member, bounds)), column
+        )
     except ValueError:
         return None
 
 
-def _misses_the_shares(count: Candidate, column: Column) -> bool:
-    """Tell whether a family of counts is clearly wrong, as it is for answers or for years."""
+def _misfits_frequencies(count: Candidate, column: Column) -> bool:
+    """Return whether a count family clearly misfits, as it does for ratings or years."""
     if column.is_censored:
-        return False  # The other choice, a kernel margin, cannot take intervals.
+        return False  # The alternative, a kernel margin, cannot handle censoring.
     masses = column.frequencies.masses
     if len(masses) > LEVELS_OF_A_SCALE:
-        rival = least_aic([parametric_estimators()["Normal"]], column).aic
+        reference_aic = least_aic([parametric_estimators()["Normal"]], column).aic
     else:
         loglik = masses @ np.log(masses / masses.sum()) / column.design.design_effect
-        rival = 2 * (len(masses) - 1 - loglik)
-    return count.aic > rival + CLEARLY_WORSE
+        reference_aic = 2 * (len(masses) - 1 - loglik)
+    return count.aic > reference_aic + CLEARLY_WORSE
 
 
 def _least_aic(column: Column, bounds: Support, *, may_be_counts: bool) -> Candidate | None:
-    """Give the best of the families that are of the column's kind, if there is one."""
-    seen = column.observed
-    distinct = len(seen.frequencies.values)
-    is_tied = may_be_counts and 0 < distinct <= len(seen.values) / _ROWS_FOR_EACH_COUNT
+    """Return the family of lowest AIC among those that suit the column's type, or None."""
+    observed = column.observed
+    distinct = len(observed.frequencies.values)
+    is_tied = may_be_counts and 0 < distinct <= len(observed.values) / _ROWS_FOR_EACH_COUNT
     count = _best_of(_counts(column), column, bounds) if column.discrete or is_tied else None
-    density = _best_of(_densities(seen), column, bounds)
-    # On the whole numbers a mass is a density over a width of 1, so the two can be compared.
+    density = _best_of(_densities(observed), column, bounds)
+    # On the integers a probability is a density over a width of 1, so the AICs are comparable.
     if count and (not density or count.aic < density.aic + CLEARLY_WORSE):
-        return None if _misses_the_shares(count, column) else count
+        return None if _misfits_frequencies(count, column) else count
     return density
 
 
 def best_family(
     column: Column, bounds: Support, *, may_be_counts: bool, needs_parameters: bool
 ) -> MarginEstimator:
-    """Return the estimator of the family of least AIC; or a kernel one, if no family fits the column.
+    """Return the estimator of the family of lowest AIC, or a kernel estimator if none fits.
 
-    A column that `needs_parameters`, as a censored one does, keeps a family that fits badly.
+    A column that is censored or `needs_parameters` keeps its best family even if that fits badly.
     """
     best = _least_aic(column, bounds, may_be_counts=may_be_counts)
     if best is None and column.is_censored and bounds != UNBOUNDED:

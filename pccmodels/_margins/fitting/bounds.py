@@ -1,4 +1,4 @@
-"""Read the argument `bounds`, and hold columns and margins to it."""
+"""Parse the argument `bounds`, and check columns and margins against it."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from pccmodels._tables.dtypes import as_stored, is_discrete
 from pccmodels._tables.tables import ByLabel, Label
 
 Bounds: TypeAlias = ByLabel[tuple[float | None, float | None]] | None
-"""The least and the greatest value that some columns can have, by name. None is no bound."""
+"""The lower and upper bounds of columns, by name. None means unbounded."""
 
 
 def _read_pair(pair: object, title: Label) -> Support:
@@ -36,7 +36,7 @@ def _read_pair(pair: object, title: Label) -> Support:
 
 
 def read_bounds(bounds: Bounds, titles: Sequence[Label]) -> list[Support]:
-    """Give each column's bounds."""
+    """Return each column's bounds."""
     if bounds is None:
         return [UNBOUNDED] * len(titles)
     if not isinstance(bounds, Mapping):
@@ -50,7 +50,7 @@ def read_bounds(bounds: Bounds, titles: Sequence[Label]) -> list[Support]:
 
 
 def bounds_for(column: Column, bounds: Support) -> Support:
-    """Give bounds in a column's own precision; refuse a column that has values outside them."""
+    """Return the bounds in a column's precision; raise `ValueError` if a value is outside them."""
     if bounds == UNBOUNDED:
         return bounds
     bounds = Support(*as_stored(np.array(bounds), column.dtype).tolist())
@@ -60,20 +60,20 @@ def bounds_for(column: Column, bounds: Support) -> Support:
     if len(outside):
         raise ValueError(
             f"Column {column.title!r} has {len(outside)} values, such as {outside[0]:.15g}, "
-            f"outside its bounds {bounds}. Widen the bounds, or mend or drop those rows."
+            f"outside its bounds {bounds}. Widen the bounds, or correct or drop those rows."
         )
     return bounds
 
 
-def keeps_to(margin: MarginCore, bounds: Support) -> bool:
-    """Tell whether a margin stays within some bounds, whatever its parameters are."""
+def is_within_bounds(margin: MarginCore, bounds: Support) -> bool:
+    """Return whether a margin's support lies within the bounds for all parameter values."""
     return bounds == UNBOUNDED or bounds.contains(margin.sample_space[:2])
 
 
 def check_margin_within(margin: MarginCore, bounds: Support, title: Label) -> None:
-    """Refuse a margin that the user chose, if it can pass the bounds."""
-    if not keeps_to(margin, bounds):
+    """Raise `ValueError` if a margin that the user chose can have mass outside the bounds."""
+    if not is_within_bounds(margin, bounds):
         raise ValueError(
             f"The {margin.title} margin of {title!r} has mass outside its bounds {bounds}. Use "
-            "'kernel' or 'auto', which keep to them; for a censored column, 'empirical'."
+            "'kernel' or 'auto', which respect them; for a censored column, 'empirical'."
         )

@@ -1,4 +1,4 @@
-"""The margins that a fit can estimate, known by the classes of PyMC that they stand for."""
+"""The parametric margins that a fit can estimate, named after their PyMC classes."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def _is_scipys(distribution: object) -> bool:
 
 
 def estimator_of_class(distribution: object, name: Label) -> ParametricEstimator:
-    """Return the estimator that a user's class stands for, as the margin of a variable called `name`."""
+    """Return the estimator for a distribution class, given as the margin of variable `name`."""
     if _is_scipys(distribution):
         raise TypeError(
             f"The margin of {name!r} is a distribution of SciPy's, whose parameters cannot be "
@@ -39,7 +39,7 @@ def estimator_of_class(distribution: object, name: Label) -> ParametricEstimator
             f"estimated, not {distribution!r}. For known margins pass their CDF values as the data."
         )
     offered = parametric_estimators()
-    # A class is told by its module, so that PyMC need not be imported.
+    # The class is recognised by its module, so that PyMC need not be imported.
     is_distribution = distribution.__module__.startswith(("pymc.", "pccmodels._pymc."))
     if is_distribution and distribution.__name__ in offered:
         return offered[distribution.__name__]

@@ -1,4 +1,4 @@
-"""Estimate a margin by the empirical distribution, so that the copula sees ranks."""
+"""Estimate a margin by the empirical distribution, so that the copula is fitted to ranks."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from pccmodels._scales import from_logit
 
 
 class EmpiricalEstimator(MarginEstimator):
-    """The weighted empirical distribution; for a censored column, Kaplan and Meier's estimate."""
+    """The weighted empirical distribution, or the Kaplan-Meier estimate of a censored column."""
 
     is_ranked = True
 
@@ -25,7 +25,7 @@ class EmpiricalEstimator(MarginEstimator):
         return FittedMargin(self, EmpiricalMargin(rows.values, rows.design.weights))
 
     def transform(self, margin: MarginCore, column: Column) -> Ends:
-        # A complete column is ranked already, which is far quicker than interpolating its CDF.
+        # A complete column already has ranks, which are much faster than interpolating the CDF.
         return column.ranked_ends if column.bounds is None else super().transform(margin, column)
 
     def replicate(

@@ -1,4 +1,4 @@
-"""All that the rest of a fit knows about how a margin is estimated."""
+"""The interface between a fit and the estimators of its margins."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from pccmodels._tables.tables import Label
 
 
 class FittedMargin(NamedTuple):
-    """An estimated distribution, and what it adds to the log-likelihood."""
+    """An estimated margin, and its contribution to the log-likelihood."""
 
     estimator: MarginEstimator
     margin: MarginCore
@@ -32,17 +32,16 @@ class FittedMargin(NamedTuple):
 
 
 class MarginEstimator(ABC):
-    """A way to estimate a margin from a column. It is immutable, and serves any number of samples.
+    """An estimator of a margin from a column. It is immutable, and reusable across samples.
 
     The defaults suit an estimator that has no parameters and adds nothing to the log-likelihood.
 
     Attributes
     ----------
     is_ranked
-        Whether the estimate follows its column so closely that standard errors must allow for it
-        as they do for ranks.
+        Whether the estimate is nonparametric, so that standard errors need the rank correction.
     takes_uniforms
-        Whether its column is on the copula scale already.
+        Whether the column is already on the copula scale.
     """
 
     is_ranked: ClassVar[bool] = False
@@ -54,18 +53,18 @@ class MarginEstimator(ABC):
 
     @property
     def kind(self) -> Kind:
-        """Whether it needs a discrete column, a continuous one, or either."""
+        """Whether the estimator needs a discrete column, a continuous one, or either."""
         return "either"
 
     @property
     def has_density_at_zero(self) -> bool:
-        """Whether its support starts at 0 with a finite density, so that the data may hold 0."""
+        """Whether the support starts at 0 with a finite density, so that the data may contain 0."""
         return False
 
     def for_column(
         self, column: Column, bounds: Support, *, may_be_counts: bool
     ) -> tuple[MarginEstimator, bool]:
-        """Settle on the whole column what every refit to a part of it must keep.
+        """Choose, from the whole column, the settings that every refit to a subset must keep.
 
         Return the estimator to use, and whether the column is then discrete.
         """
@@ -73,7 +72,7 @@ class MarginEstimator(ABC):
 
     @property
     def density_stage(self) -> InputStage | None:
-        """The stage by which a likelihood reads the column and adds its log density, if it does."""
+        """The input stage that adds the margin's log density to a likelihood, or None."""
         return None
 
     def slots(self, name: Label, position: int) -> list[Slot]:
@@ -81,15 +80,15 @@ class MarginEstimator(ABC):
         return []
 
     def values_of(self, margin: MarginCore) -> list[float]:
-        """Return the values of the slots, in a margin that it has estimated."""
+        """Return the values of the slots in a margin from this estimator."""
         return []
 
     def with_values(self, margin: MarginCore, values: Sequence[float]) -> MarginCore:
-        """Return such a margin with other values in the slots."""
+        """Return a margin from this estimator with new values in its slots."""
         return margin
 
     def transform(self, margin: MarginCore, column: Column) -> Ends:
-        """Return the probability integral transform of the column that gave a margin, as logits.
+        """Return the probability integral transform of the margin's training column, as logits.
 
         A censored value gets its probability interval, and a missing one NaN.
         """
@@ -106,9 +105,9 @@ class MarginEstimator(ABC):
     def replicate(
         self, margin: MarginCore, logits: np.ndarray, ties_of: Column | None = None
     ) -> np.ndarray:
-        """Turn a copula's draws into a column for a parametric bootstrap.
+        """Transform a copula's draws into a column for a parametric bootstrap.
 
-        An estimator that sees only ranks gives the draws the ties of the column `ties_of`.
+        A rank-based estimator reproduces the ties of the column `ties_of`.
         """
         return np.asarray(margin.from_logit(logits))
 
@@ -116,7 +115,7 @@ class MarginEstimator(ABC):
 def to_copula_scale(
     estimators: Sequence[MarginEstimator], margins: Iterable[MarginCore], sample: Sample
 ) -> CopulaData:
-    """Transform the sample that gave some margins."""
+    """Return the probability integral transform of the sample that the margins were fitted to."""
     parts = zip(estimators, margins, sample.columns, strict=True)
     return sample.copula_data([one.transform(margin, column) for one, margin, column in parts])
 
@@ -143,17 +142,17 @@ class FittedMargins(NamedTuple):
 
     @property
     def margins(self) -> tuple[MarginCore, ...]:
-        """The distributions."""
+        """The fitted distributions."""
         return tuple(fit.margin for fit in self.fits)
 
     @property
     def loglik(self) -> float:
-        """What the margins add to a log-likelihood."""
+        """The margins' contribution to the log-likelihood."""
         return sum(fit.loglik for fit in self.fits)
 
     @property
     def failed(self) -> tuple[str, ...]:
-        """The names of the searches that did not converge."""
+        """The names of the optimisations that did not converge."""
         named = zip(self.sample.names, self.fits, strict=True)
         return tuple(f"the margin of {name!r}" for name, fit in named if not fit.converged)
 

@@ -13,10 +13,10 @@ from pccmodels._tables.bounds import just_above
 def _redistributed(
     values: np.ndarray, is_observed: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Share each censored row's weight among the rows above it (Efron, 1967).
+    """Redistribute each censored row's weight to the right (Efron, 1967).
 
-    A censored row holds the least value that it can have. Those above every seen value have nowhere
-    to go, and end at the highest of them.
+    A censored row's value is the smallest that it can take. Rows censored above every observed
+    value keep their weight, and are placed at the highest such value.
     """
     order = np.lexsort([is_observed, values])
     values, is_observed, weights = values[order], is_observed[order], weights[order]
@@ -28,17 +28,17 @@ def _redistributed(
 
 
 def _least_above(bounds: np.ndarray, column: Column, sign: int) -> np.ndarray:
-    """Give the least that censored values can be, once they are multiplied by `sign`."""
-    seen = column.observed.values
-    if column.discrete and (seen == np.floor(seen)).all():
+    """Return the smallest possible value of each censored cell, after multiplying by `sign`."""
+    observed = column.observed.values
+    if column.discrete and (observed == np.floor(observed)).all():
         return np.floor(bounds) + 1 if sign > 0 else -np.floor(bounds)
     least = just_above(bounds) if sign > 0 else -bounds
-    # A continuous value that is censored at an observed one lies beyond it.
+    # A continuous value censored at an observed value lies strictly beyond it.
     return least if column.discrete else just_above(least)
 
 
 def kaplan_meier(column: Column) -> Column:
-    """Give complete rows, with weights, whose distribution is the estimate."""
+    """Return a complete, weighted column whose distribution is the Kaplan-Meier estimate."""
     assert column.bounds is not None
     has_lower, has_upper = np.isfinite(column.bounds).any(axis=0)
     if has_lower and has_upper:

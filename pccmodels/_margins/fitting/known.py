@@ -1,4 +1,4 @@
-"""Margins that a fit takes as known."""
+"""Margins that a fit treats as known."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from pccmodels._margins.fitting.estimator import FittedMargin, MarginEstimator
 
 @dataclass(frozen=True, eq=False)
 class KnownMargin(MarginEstimator):
-    """The estimator that returns one `margin` whatever the data are, if they are in its support."""
+    """The estimator that always returns `margin`, if the data are in its support."""
 
     margin: MarginCore
 
@@ -36,7 +36,7 @@ class KnownMargin(MarginEstimator):
 
 @dataclass(frozen=True, eq=False)
 class KnownUniform(KnownMargin):
-    """For data that are on the copula scale already. A likelihood reads them as they are."""
+    """The known margin of data on the copula scale, which a likelihood reads untransformed."""
 
     margin: MarginCore = UniformMargin()  # noqa: RUF009
 

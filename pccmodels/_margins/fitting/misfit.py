@@ -1,4 +1,4 @@
-"""Check an estimated parametric margin against its column."""
+"""Goodness-of-fit checks for estimated parametric margins."""
 
 from __future__ import annotations
 
@@ -22,15 +22,15 @@ _MATERIAL_RATIO = 3.0
 
 
 class Tolerance(NamedTuple):
-    """How far a margin's CDF may be from the data's.
+    """How far a margin's CDF may be from the empirical CDF.
 
     Attributes
     ----------
     evidence
-        The log likelihood ratio that chance may explain.
+        The largest log likelihood ratio that is attributed to chance.
     gap, tail_gap
-        The gap in probability that does not matter; and the same where one tail is several times
-        the other.
+        The smallest difference in probability that matters: in general, and where one tail
+        probability is several times the other.
     """
 
     evidence: float
@@ -39,20 +39,20 @@ class Tolerance(NamedTuple):
 
 
 FOR_A_CHOICE = Tolerance(evidence=5.0, gap=0.03, tail_gap=0.01)
-"""Stricter than that for a warning, since another margin costs the user nothing."""
+"""Stricter than the tolerance for a warning, since another margin costs the user nothing."""
 
 _FOR_A_WARNING = Tolerance(evidence=7.0, gap=0.05, tail_gap=0.02)
 
 
 class Misfit(NamedTuple):
-    """A point at which a margin's CDF is far from the share of the data."""
+    """A point at which a margin's CDF is far from the empirical CDF."""
 
     x: float
     fitted: float
     observed: float
 
     def in_words(self, margin: str, title: Label) -> str:
-        """Describe it from the nearer tail, for a message."""
+        """Describe the misfit in terms of the nearer tail, for a message."""
         is_upper = self.fitted + self.observed > 1
         fitted, observed = (1 - p if is_upper else p for p in (self.fitted, self.observed))
         return (
@@ -62,7 +62,7 @@ class Misfit(NamedTuple):
 
 
 def _points_between(values: np.ndarray) -> np.ndarray:
-    """Give points halfway between distinct values and as far beyond. Rounding leaves them be."""
+    """Return midpoints between and just beyond distinct values, where rounding has no effect."""
     half_gaps = np.diff(values) / 2
     points = np.r_[values[:1] - half_gaps[:1], values[1:] - half_gaps, values[-1:] + half_gaps[-1:]]
     return points[np.linspace(0, len(points) - 1, min(len(points), _MOST_POINTS)).astype(int)]
@@ -76,10 +76,11 @@ def _share_up_to(points: np.ndarray, values: np.ndarray, weights: np.ndarray | N
 
 
 def misfit_of(margin: MarginCore, column: Column, tolerance: Tolerance) -> Misfit | None:
-    """Find the widest gap between the two CDFs that chance does not explain and that matters.
+    """Return the largest significant and material gap between the fitted and empirical CDFs.
 
-    The evidence is the statistic of Berk and Jones (1979), which is as keen in a tail as in the
-    middle. A hidden cell counts on whichever side of a point suits the margin, if it can lie there.
+    The test statistic is that of Berk and Jones (1979), which is as sensitive in the tails as in
+    the centre. An unobserved cell counts on whichever side of a point favours the margin, as far as
+    its bounds allow.
     """
     least = greatest = column.values
     if column.bounds is not None:
@@ -105,7 +106,7 @@ def misfit_of(margin: MarginCore, column: Column, tolerance: Tolerance) -> Misfi
 
 
 def _stopped_parameter(parameters: Sequence[Parameter], values: Sequence[float]) -> str | None:
-    """Name a parameter along which the likelihood still rose where the search had to end."""
+    """Return the name of a parameter that stopped on a search bound and so signals a poor fit."""
     on_bound = Coordinates(parameters).on_bound(np.array(values))
     return next((p.name for p in compress(parameters, on_bound) if p.stops_short), None)
 
@@ -113,7 +114,7 @@ def _stopped_parameter(parameters: Sequence[Parameter], values: Sequence[float])
 def warn_of_margins(
     estimators: Iterable[MarginEstimator], margins: Iterable[MarginCore], columns: Iterable[Column]
 ) -> None:
-    """Warn of parametric margins whose search stopped short, and of other poor fits."""
+    """Warn of parametric margins that stopped on a search bound, and of other poor fits."""
     misfits = {}
     for estimator, margin, column in zip(estimators, margins, columns, strict=True):
         parameters = [slot.parameter for slot in estimator.slots(column.title, 0)]

@@ -33,7 +33,7 @@ from pccmodels._tables.tables import Label
 _Loglik: TypeAlias = Callable[[np.ndarray], Derivatives]
 
 CLEARLY_WORSE = 10.0
-"""A difference in AIC that chance does not explain."""
+"""A difference in AIC too large to be due to chance."""
 
 
 def _log_term(stage: InputStage, *arguments: Expr) -> list[Expr]:
@@ -53,8 +53,8 @@ def _sum_of(formula: Formula, data: np.ndarray, weights: np.ndarray | None) -> _
     return loglik
 
 
-def _with_stand_ins(column: Column, sample_space: SampleSpace) -> Column:
-    """Put a value into each censored cell, from which to guess a margin's starting values."""
+def _crudely_imputed(column: Column, sample_space: SampleSpace) -> Column:
+    """Impute a crude value for each censored cell, from which to compute starting values."""
     assert column.bounds is not None
     lower, upper = sample_space.overlap(column.bounds)
     with np.errstate(invalid="ignore"):
@@ -82,11 +82,11 @@ class ParametricEstimator(MarginEstimator):
 
     @abstractmethod
     def starting_values(self, column: Column) -> list[float]:
-        """Return starting values for a complete column; raise `ValueError` if it does not suit."""
+        """Return starting values for a complete column; raise `ValueError` if it is unsuitable."""
 
     @property
     def generic_member(self) -> MarginCore:
-        """A member with NaN for its parameters, which shows what all the members share."""
+        """A placeholder with NaN parameters, for the properties that the whole family shares."""
         return self.margin_at([math.nan] * self.density_stage.parameters)
 
     @property
@@ -122,7 +122,7 @@ class ParametricEstimator(MarginEstimator):
         return self.margin_at(values)
 
     def on_bound(self, margin: MarginCore) -> np.ndarray:
-        """Return whether each of a margin's parameters is at an end of its search."""
+        """Return whether each of a margin's parameters is on a search bound."""
         return Coordinates(self.parameters).on_bound(np.array(self.values_of(margin)))
 
     def _start(self, column: Column) -> list[float]:
@@ -131,10 +131,10 @@ class ParametricEstimator(MarginEstimator):
             return self.starting_values(rows)
         member = self.generic_member
         member.check_incomplete(rows.values, rows.bounds, rows.title)
-        return self.starting_values(_with_stand_ins(rows, member.sample_space))
+        return self.starting_values(_crudely_imputed(rows, member.sample_space))
 
     def _loglik(self, column: Column) -> _Loglik:
-        """Sum the log densities of the values, and the log probabilities of any intervals."""
+        """Return the log-likelihood: log densities, plus log probabilities of censored cells."""
         if column.bounds is None:
             return _sum_of(self._log_density, column.values[None], column.design.weights)
         weights = column.design.row_weights
@@ -165,7 +165,7 @@ class FamilyEstimator(ParametricEstimator):
 
     @property
     def _log_density(self) -> Formula:
-        return self.family.log_density_formula()  # It spares the CDF, which costs far more.
+        return self.family.log_density_formula()  # Skips the CDF, which costs far more.
 
     def slots(self, name: Label, position: int) -> list[Slot]:
         plain = super().slots(name, position)
@@ -188,9 +188,9 @@ class Candidate(NamedTuple):
 
 
 def least_aic(estimators: Iterable[ParametricEstimator], column: Column) -> Candidate:
-    """Return the best of the families that can hold a column; raise `ValueError` if none can.
+    """Return the fitted family of lowest AIC; raise `ValueError` if none can be fitted.
 
-    A family whose likelihood has a maximum inside its ranges goes before any that has none.
+    A family whose likelihood has an interior maximum is preferred to any that has none.
     """
     regular: list[Candidate] = []
     irregular: list[Candidate] = []

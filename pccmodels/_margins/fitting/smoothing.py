@@ -22,7 +22,7 @@ class Smoothed(NamedTuple):
 
 
 def smooth(counts: np.ndarray, scores: np.ndarray, bandwidth: float) -> Smoothed:
-    """Smooth a vector or a square of counts, which stand at `scores` along each axis."""
+    """Smooth a vector or a square matrix of counts, located at `scores` along each axis."""
     size = counts.ndim
     offsets = (scores - scores[:, None]) / bandwidth
     with np.errstate(under="ignore"):
@@ -30,7 +30,7 @@ def smooth(counts: np.ndarray, scores: np.ndarray, bandwidth: float) -> Smoothed
         weighted = [kernel, kernel * offsets, kernel * offsets**2]
 
         def moment(*axes: int) -> np.ndarray:
-            """Sum the product of the offsets along some axes."""
+            """Return the kernel-weighted sum of the product of the offsets along these axes."""
             along_first = weighted[axes.count(0)] @ counts
             return along_first if size == 1 else along_first @ weighted[axes.count(1)].T
 
@@ -40,11 +40,11 @@ def smooth(counts: np.ndarray, scores: np.ndarray, bandwidth: float) -> Smoothed
         for i, j in itertools.combinations_with_replacement(range(size), 2):
             entry = moment(i, j) / mass - mean[..., i] * mean[..., j]
             covariance[..., i, j] = covariance[..., j, i] = entry
-        # A count stands for a stretch of the grid, so it has some spread of its own.
+        # A count represents a whole bin, so it has some variance of its own.
         covariance += np.eye(size) * offsets[0, 1] ** 2 / 50
 
         squared_distance = np.sum(mean * np.linalg.solve(covariance, mean[..., None])[..., 0], -1)
         density = mass * np.exp(-0.5 * squared_distance) / np.sqrt(np.linalg.det(covariance))
-        # How much a point's own count moves its log density, by Hermite's polynomials.
+        # The influence of a point's own count on its log density, from Hermite polynomials.
         leverage = (1 + (size + squared_distance**2) / 2) / mass
         return Smoothed(density, float(np.sum(np.minimum(counts * leverage, 1))))

@@ -1,4 +1,4 @@
-"""Zeros under a family that starts there with a finite density, as excesses do once rounded."""
+"""Exact zeros under a family with a finite density at 0, such as rounded threshold excesses."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ from pccmodels._margins.fitting.estimator import MarginEstimator
 
 
 def lift_zeros(sample: Sample, estimators: Sequence[MarginEstimator]) -> Sample:
-    """Move such zeros to the middle of the interval that rounds to 0, for the copula's sake.
+    """Move exact zeros to the middle of the positive interval that rounds to 0.
 
-    At 0 itself the margin's CDF is 0, and a few such rows would outweigh all the others.
+    At 0 the margin's CDF is 0, and a few such rows would dominate the copula's likelihood.
     """
     lifted = {
         k: np.where(x == 0, x[x > 0].min() / 4, x)

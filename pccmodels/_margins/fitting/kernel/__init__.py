@@ -1,8 +1,8 @@
-"""Estimate a smooth margin that cannot be far from its data.
+"""Estimate a smooth margin that stays close to the empirical distribution.
 
-The values are split into clusters at wide gaps, so that an outlier or a second mode leaves the rest
-alone. Each cluster is smoothed from a parametric pilot. Their mixture is then kept within a band
-around the empirical CDF, and tabulated.
+The values are split into clusters at wide gaps, so that an outlier or a second mode does not affect
+the rest. Each cluster is smoothed from a parametric pilot. The mixture of the clusters is then
+constrained to a band around the empirical CDF, and tabulated.
 """
 
 from pccmodels._margins.fitting.kernel.margin import KernelEstimator

@@ -1,4 +1,4 @@
-"""Find the bounds that a column evidently has."""
+"""Infer the bounds of a column's support from its data."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from pccmodels._margins.fitting.parametric import CLEARLY_WORSE
 from pccmodels._margins.support import Support
 from pccmodels._tables.dtypes import whole_range
 
-_CEILINGS = (1.0, 100.0)  # Those of shares and of percentages.
-_ROWS_MISSED = 3.0  # If so many were expected above a ceiling, their absence is evidence of it.
+_CEILINGS = (1.0, 100.0)  # The upper bounds of proportions and of percentages.
+_ROWS_MISSED = 3.0  # This many rows expected above a ceiling, and none observed, support it.
 _SHARE_OF_A_BODY = 0.05
 _ROWS_AT_A_HARD_EDGE = 10
 _POSITIVE = Support(low=0.0)
@@ -29,7 +29,7 @@ def support_by_sign(values: np.ndarray, bounds: Support) -> Support:
 
 
 def _highest_body(column: Column) -> Column:
-    """Give the rows of the highest cluster that is more than a few outliers."""
+    """Return the rows of the highest cluster that is more than a few outliers."""
     values = column.frequencies.values
     clusters = [values[cluster] for cluster in clusters_of(values, _POSITIVE)]
     fewest = max(_SHARE_OF_A_BODY * len(values), 3)
@@ -38,7 +38,7 @@ def _highest_body(column: Column) -> Column:
 
 
 def _has_ceiling(column: Column, ceiling: float) -> bool:
-    """Tell whether positive values are shares, or else press against the ceiling."""
+    """Return whether positive values are proportions, or else crowd against the ceiling."""
     body = _highest_body(column)
     positive = pilot_on(_POSITIVE, body)
     if ceiling == 1 and pilot_on(Support(0.0, 1.0), body).aic < positive.aic + CLEARLY_WORSE:
@@ -53,7 +53,7 @@ def _is_a_hard_edge(outermost_first: np.ndarray) -> bool:
 
 
 def bounds_of_rounded(column: Column, bounds: Support) -> Support:
-    """Add what a rounded column cannot pass: the range of its dtype, and an abrupt end."""
+    """Tighten a rounded column's bounds by the range of its dtype and by any abrupt end."""
     least, greatest = column.frequencies.values[[0, -1]].tolist()
     counts = np.bincount(column.frequencies.places)
     low, high = whole_range(column.dtype)
@@ -69,7 +69,7 @@ def bounds_of_rounded(column: Column, bounds: Support) -> Support:
 
 
 def evident_support(column: Column, bounds: Support) -> Support:
-    """Add to the user's bounds those of the sign, and a ceiling of 1 or 100."""
+    """Return the user's bounds, tightened by the data's sign and by a ceiling of 1 or 100."""
     support = support_by_sign(column.values, bounds)
     ceiling = next((ceiling for ceiling in _CEILINGS if column.values.max() < ceiling), None)
     if support == _POSITIVE and ceiling and _has_ceiling(column, ceiling):

@@ -1,7 +1,7 @@
-"""Move an estimate towards its data, where they are further apart than chance explains.
+"""Move an estimate towards the data, where they differ by more than sampling error.
 
-Both functions take the rows that were `observed` and those that are `expected` in consecutive
-intervals, and give the factor by which each interval's expected rows are to be multiplied.
+Both public functions take the `observed` and `expected` counts in consecutive intervals, and return
+the factor by which to multiply each expected count.
 """
 
 from __future__ import annotations
@@ -11,15 +11,15 @@ from scipy import special
 
 _STANDARD_ERRORS = 2.0
 _SPARE_ROWS = 0.5
-_LEAST_VARIANCE = 0.25  # That of the rows beyond all that were seen.
-_PRIOR_ROWS = np.geomspace(1e-3, 1e3, 25)  # Over the rows of the data.
+_LEAST_VARIANCE = 0.25  # For the count beyond the range of the data.
+_PRIOR_ROWS = np.geomspace(1e-3, 1e3, 25)  # Candidate prior weights, relative to the sample size.
 _EVIDENCE_OF_HEAPS = 2.0  # The log of a Bayes factor.
 
 
 def _taut_string(x: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> dict[int, float]:
-    """Give the corners of the shortest path through some gates, as their heights by position.
+    """Return the shortest path between `lower` and `upper`, as heights by corner position.
 
-    The path must touch the gate that the straight line between two of its corners misses by most.
+    Between two corners, the path must touch the bound that the straight line violates most.
     """
     corners = {0: float(lower[0]), len(x) - 1: float(upper[-1])}
     pending = [(0, len(x) - 1)]
@@ -52,10 +52,10 @@ def into_band(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
     return np.repeat(rises / np.add.reduceat(expected, places[:-1]), np.diff(places))
 
 
-def towards_shares(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """Follow rounded values that heap, by the mean of a Dirichlet posterior.
+def towards_frequencies(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Return factors that follow heaping in rounded values, from a Dirichlet posterior mean.
 
-    The prior is the smooth estimate, and its weight is that of greatest marginal likelihood.
+    The prior mean is the smooth estimate, and its weight maximises the marginal likelihood.
     """
     total = observed.sum()
     weights = _PRIOR_ROWS[:, None]

@@ -1,4 +1,4 @@
-"""Split a column where its values leave a wide gap."""
+"""Split a column into clusters at wide gaps between its values."""
 
 from __future__ import annotations
 
@@ -9,18 +9,18 @@ import numpy as np
 from pccmodels._margins.support import Support
 
 _NEIGHBOURS = 10
-_LEAST_SURPRISE = _NEIGHBOURS * math.log1p(2.5)  # A last gap of 2.5 times the ten before it.
+_LEAST_SURPRISE = _NEIGHBOURS * math.log1p(2.5)  # A gap 2.5 times the sum of the ten before it.
 _LEAST_SURPRISE_IN_LOGARITHMS = _NEIGHBOURS * math.log1p(1.3)
 _MOST_GAPS = 12
 _FEWEST_TO_SEE_A_POLE = 50
-_CROWDING_AT_A_POLE = 50.0  # The median size over the first decile; 5 if the density is flat.
+_CROWDING_AT_A_POLE = 50.0  # The median of |x| over its first decile; 5 if the density is flat.
 
 
 def _surprise_from_below(values: np.ndarray) -> np.ndarray:
-    """Give minus the log chance of each gap, were the values to go on as dense as before it.
+    """Return minus the log p-value of each gap, if the density just below it were to continue.
 
-    A gap in a Poisson process is r times the k before it with the chance (1 + r)^-k. The gaps that
-    have m values above them are about m times as many, which is allowed for.
+    A gap in a Poisson process exceeds r times the sum of the k before it with probability (1 +
+    r)^-k. A gap with m values above it gets a multiplicity correction by the factor m.
     """
     places = np.arange(len(values) - 1)
     neighbours = np.minimum(places, _NEIGHBOURS)
@@ -34,7 +34,7 @@ def _surprise(values: np.ndarray) -> np.ndarray:
 
 
 def _has_a_pole_at_zero(values: np.ndarray) -> bool:
-    """Tell whether the values crowd towards zero over several powers of ten."""
+    """Return whether the values crowd towards zero over several orders of magnitude."""
     decile, median = np.quantile(np.abs(values), [0.1, 0.5])
     return len(values) >= _FEWEST_TO_SEE_A_POLE and median > _CROWDING_AT_A_POLE * decile
 
@@ -50,12 +50,12 @@ def _unbounded(values: np.ndarray, support: Support) -> np.ndarray:
 
 
 def clusters_of(values: np.ndarray, support: Support) -> list[slice]:
-    """Split distinct values that rise."""
+    """Return the slice of each cluster among sorted distinct values."""
     scaled = _unbounded(values, support)
     low, median, high = np.quantile(scaled, [0.25, 0.5, 0.75])
     with np.errstate(over="ignore"):
         surprise = _surprise(scaled)
-        # A heavy tail has wide gaps of its own, but not in logarithms.
+        # A heavy tail has wide gaps too, but not on a log scale.
         in_logarithms = _surprise(np.arcsinh((scaled - median) / (high - low)))
     surprise[in_logarithms < _LEAST_SURPRISE_IN_LOGARITHMS] = 0
     if values[0] < 0 < values[-1] and _has_a_pole_at_zero(values):

@@ -1,4 +1,4 @@
-"""Put a column's smooth distribution together: the mixture of its clusters, calibrated."""
+"""Estimate a column's density as the calibrated mixture of its clusters."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from pccmodels._data.column import Column
 from pccmodels._data.ranks import FrequencyTable
-from pccmodels._margins.fitting.kernel.calibration import into_band, towards_shares
+from pccmodels._margins.fitting.kernel.calibration import into_band, towards_frequencies
 from pccmodels._margins.fitting.kernel.mixture import Component, components_of
 from pccmodels._margins.fitting.kernel.tabulation import logits_at_cuts, neutral_pilot, tabulated
 from pccmodels._margins.kernel import TransformedMargin
@@ -20,7 +20,7 @@ _TOWARDS_A_BOUND = 0.5 ** np.arange(1, 16)
 
 
 def _expected(components: Sequence[Component], cuts: np.ndarray) -> np.ndarray:
-    """Give the rows that a mixture expects in each of the intervals that some cuts make."""
+    """Return a mixture's expected count in each of the intervals that the cuts define."""
     rows = np.sum([component.rows_between(cuts) for component in components], axis=0)
     return rows.clip(min=_LEAST_ROWS)
 
@@ -28,16 +28,16 @@ def _expected(components: Sequence[Component], cuts: np.ndarray) -> np.ndarray:
 def _calibration(
     components: Sequence[Component], rows: FrequencyTable, cuts: np.ndarray, *, is_rounded: bool
 ) -> np.ndarray:
-    """Give the factor by which to multiply the mixture's density in each interval."""
+    """Return the factor by which to multiply the mixture's density in each interval."""
     observed = np.bincount(np.searchsorted(cuts, rows.values), rows.masses, len(cuts) + 1)
     expected = _expected(components, cuts)
     expected *= observed.sum() / expected.sum()
-    factors = towards_shares(observed, expected) if is_rounded else np.ones(len(observed))
+    factors = towards_frequencies(observed, expected) if is_rounded else np.ones(len(observed))
     return factors * into_band(observed, factors * expected)
 
 
 def _points(components: Sequence[Component], values: np.ndarray, support: Support) -> np.ndarray:
-    """List points between which the mixture is smooth."""
+    """Return points between which the mixture is smooth."""
     points = [component.points for component in components]
     for bound, nearest in zip(support, values[[0, -1]], strict=True):
         if np.isfinite(bound):
@@ -46,7 +46,7 @@ def _points(components: Sequence[Component], values: np.ndarray, support: Suppor
 
 
 def _cuts(values: np.ndarray, support: Support, lattice: Lattice | None) -> np.ndarray:
-    """Give the points at which to compare CDFs: between the values, or around rounded ones."""
+    """Return the points at which to compare CDFs: between the values, or around rounded ones."""
     if lattice is None:
         return values[:-1] + np.diff(values) / 2
     indices = np.asarray(lattice.index(values))

@@ -34,14 +34,14 @@ def _density_and_atoms(
 
 
 def _unrounded_support(column: Column, lattice: Lattice, bounds: Support) -> Support:
-    """Widen the evident support to the borders of the outermost points in it."""
+    """Return the support before rounding: half a step beyond the outermost lattice points."""
     values = column.frequencies.values
     inner = column.take((column.values > values[0]) & (column.values < values[-1]))
     ends = []
     for side, given, evident, outermost in zip(
         (-1, 1), bounds, evident_support(inner, bounds), values[[0, -1]], strict=True
     ):
-        # Counted outwards. An evident bound is a possible value only if it was seen.
+        # Indices increase outwards. An inferred bound is attainable only if it was observed.
         bound, last = side * np.asarray(lattice.index(np.array([evident, outermost])))
         is_closed = evident == given or bound == last
         index = np.floor(bound) if is_closed else np.ceil(bound) - 1
@@ -59,7 +59,7 @@ def _unrounded_density(column: Column, lattice: Lattice, bounds: Support) -> Tra
 
 @dataclass(frozen=True)
 class KernelEstimator(MarginEstimator):
-    """A smooth estimate. A column whose values are all atoms gets its empirical distribution."""
+    """The kernel estimator. A column whose values are all atoms gets its empirical distribution."""
 
     options: KernelOptions = KernelOptions()  # noqa: RUF009
 
@@ -67,7 +67,7 @@ class KernelEstimator(MarginEstimator):
 
     @classmethod
     def that_may_have_given(cls, margin: MarginCore, column: Column) -> list[KernelEstimator]:
-        """Return the estimators worth trying, to see whether a margin came from this column."""
+        """Return the estimators that could have produced a margin from this column."""
         values = column.observed.values
         if not isinstance(margin, KernelMargin) or not len(values):
             return []
@@ -81,7 +81,7 @@ class KernelEstimator(MarginEstimator):
     def for_column(
         self, column: Column, bounds: Support, *, may_be_counts: bool
     ) -> tuple[MarginEstimator, bool]:
-        options = KernelOptions(heeds_ties=column.discrete, bounds=bounds)
+        options = KernelOptions(ties_are_atoms=column.discrete, bounds=bounds)
         if column.is_censored:
             return KernelEstimator(options), False
         observed = column.observed
@@ -100,13 +100,13 @@ class KernelEstimator(MarginEstimator):
         return FittedMargin(self, self._margin(column.observed))
 
     def _margin(self, column: Column) -> MarginCore:
-        heeds_ties, lattice, bounds = self.options
+        ties_are_atoms, lattice, bounds = self.options
         values = column.frequencies.values
         least, greatest = float(values[0]), float(values[-1])
         if lattice is not None and len(values) >= FEWEST_TO_SMOOTH + 2:
             density = _unrounded_density(column, lattice, bounds)
             return KernelMargin(density, least, greatest, lattice=lattice, options=self.options)
-        is_atom = atoms_of(replace(column, discrete=heeds_ties), bounds)
+        is_atom = atoms_of(replace(column, discrete=ties_are_atoms), bounds)
         if lattice is not None or is_atom.all():
             return DiscreteEmpiricalMargin(column.frequencies)
         density, atoms = _density_and_atoms(column, is_atom, bounds)

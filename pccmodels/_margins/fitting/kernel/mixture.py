@@ -23,7 +23,7 @@ _FEWEST_IN_THE_LARGEST = 3
 _ROWS_AT_AN_EDGE = 0.5
 _ROWS_IN_THE_BACKGROUND = 0.1
 _VALUES_AT_AN_EDGE = 10
-_KERNELS_IN_A_GAP = 5.0  # The gap beside a lone value, over the scale of that value's kernel.
+_KERNELS_IN_A_GAP = 5.0  # The gap beside an isolated value, in scales of that value's kernel.
 _KERNEL_NU = 3.0
 
 _FAR_LOGITS = np.geomspace(10, 600, 30)
@@ -31,7 +31,7 @@ _SPARSE_LOGITS = np.r_[-_FAR_LOGITS, logit_of_score(np.linspace(-3.8, 3.8, 25)),
 
 
 class Component(NamedTuple):
-    """A `margin`, truncated to a `support`, that stands for some `rows`.
+    """A mixture component: a `margin` truncated to a `support`, with a weight in `rows`.
 
     Its CDF is smooth between its `points`.
     """
@@ -45,15 +45,15 @@ class Component(NamedTuple):
     def of(
         cls, margin: MarginCore, rows: float, support: Support, points: Sequence[float] = ()
     ) -> Component:
-        """Make one that has its own quantiles among its points."""
+        """Return a component whose `points` include a grid of its own quantiles."""
         quantiles = np.asarray(margin.from_logit(_SPARSE_LOGITS))
         return cls(margin, rows, support, np.r_[quantiles, points].clip(*support))
 
     def rows_between(self, cuts: np.ndarray) -> np.ndarray:
-        """Give the rows that it expects below the first of some cuts, between them, and above."""
+        """Return the expected counts below the first cut, between the cuts, and above the last."""
         logits = self.margin.cdf_logit(np.r_[-np.inf, cuts, np.inf].clip(*self.support))
-        chances = probability_between(logits[:-1], logits[1:]).clip(min=0)
-        return self.rows * chances / chances.sum()
+        probabilities = probability_between(logits[:-1], logits[1:]).clip(min=0)
+        return self.rows * probabilities / probabilities.sum()
 
 
 def _kernel(centre: float, scale: float, rows: float, support: Support) -> Component:
@@ -62,7 +62,7 @@ def _kernel(centre: float, scale: float, rows: float, support: Support) -> Compo
 
 
 def _few_values(rows: FrequencyTable, between: Support, support: Support) -> Component:
-    """Cover a cluster that is too small to smooth, keeping `between` the clusters beside it."""
+    """Return one kernel for a cluster too small to smooth, truncated `between` its neighbours."""
     total = float(rows.masses.sum())
     mean = np.average(rows.values, weights=rows.masses)
     spread = math.sqrt(np.average((rows.values - mean) ** 2, weights=rows.masses))
@@ -72,13 +72,13 @@ def _few_values(rows: FrequencyTable, between: Support, support: Support) -> Com
 
 
 def _edge(outermost_first: np.ndarray, beyond: Support) -> Component:
-    """Put a part of a row past a cluster's outermost value, where its pilot may have too little."""
+    """Return a small component beyond a cluster's extreme, where the pilot may lack mass."""
     values = outermost_first[: _VALUES_AT_AN_EDGE + 1]
     return _kernel(float(values[0]), abs(values[-1] - values[0]), _ROWS_AT_AN_EDGE, beyond)
 
 
 def _background(rows: FrequencyTable, support: Support) -> Component:
-    """Give the gaps and both tails a little weight, since a column with outliers will have more."""
+    """Return a light, wide component for the gaps and tails, where more outliers are likely."""
     low, median, high = np.quantile(rows.values, [0.1, 0.5, 0.9])
     return _kernel(float(median), float(high - low) / 2, _ROWS_IN_THE_BACKGROUND, support)
 
@@ -86,7 +86,7 @@ def _background(rows: FrequencyTable, support: Support) -> Component:
 def _many_values(
     column: Column, rows: FrequencyTable, between: Support, support: Support, step: float
 ) -> Iterator[Component]:
-    """Smooth a cluster. Cover each edge that faces another, or beyond which its pilot ends."""
+    """Yield a smoothed cluster, and a component at each edge that ends inside the support."""
     own_rows = column.take((column.values > between.low) & (column.values < between.high))
     if step:
         own_rows = own_rows.unrounded(step)

@@ -1,4 +1,4 @@
-"""Choose the parametric distribution from which a kernel estimate starts."""
+"""Choose the pilot: the parametric distribution from which a kernel estimate starts."""
 
 from __future__ import annotations
 
@@ -21,14 +21,14 @@ _ON_THE_LINE = (families.Normal, families.StudentT)
 _POSITIVE = (families.LogNormal, families.Gamma, families.Weibull)
 _LEAST_XI = -0.1  # Below it, an extreme-value distribution ends soon after its data.
 _EDGE_DISTANCES = np.array([1.0, 2.5, 6.0, 15.0])  # In spacings of the outermost values.
-_FEWEST_FOR_RIVALS = 15
+_FEWEST_FOR_ALTERNATIVES = 15
 _FAR_RANGES = 10.0
-_ROWS_SO_FAR = 0.1  # The most that a rival may expect beyond so many ranges of the data.
-_PRICE_OF_ANOTHER_SUPPORT = 8.0  # In AIC.
+_MOST_FAR_ROWS = 0.1  # The most rows that a pilot may expect `_FAR_RANGES` ranges beyond the data.
+_PENALTY_FOR_ANOTHER_SUPPORT = 8.0  # In AIC.
 
 
 class Pilot(NamedTuple):
-    """The `margin` of (x - `shift`) / `unit`, and the AIC of the density that this gives x."""
+    """The `margin` of (x - `shift`) / `unit`, and the AIC of the implied density of x."""
 
     margin: MarginCore
     unit: float = 1.0
@@ -36,20 +36,20 @@ class Pilot(NamedTuple):
     aic: float = math.nan
 
     def logit(self, x: np.ndarray) -> np.ndarray:
-        """Give the logit of the margin's CDF. It falls with x if the unit is negative."""
+        """Return the logit of the margin's CDF, which decreases in x if the unit is negative."""
         return np.asarray(self.margin.logit((x - self.shift) / self.unit))
 
-    def bent(
+    def transformed(
         self, knots: np.ndarray, slopes: np.ndarray, *, first_image: float
     ) -> TransformedMargin:
-        """Give the margin whose logit is a quadratic spline in the pilot's."""
+        """Return the margin whose logit CDF is a quadratic spline in the pilot's."""
         return TransformedMargin(self.margin, self.unit, knots, slopes, first_image, self.shift)
 
 
 def _fitted(
     candidates: Sequence[type[MarginFamily]], column: Column, unit: float = 1.0, shift: float = 0.0
 ) -> Pilot:
-    """Give the best of some families; raise `ValueError` if none can hold the column."""
+    """Return the pilot of lowest AIC; raise `ValueError` if no family can be fitted."""
     scaled = column.standardised(shift, unit)
     fit = least_aic(map(FamilyEstimator, candidates), scaled)
     jacobian = 2 * len(column.values) * math.log(abs(unit)) / column.design.design_effect
@@ -57,7 +57,7 @@ def _fitted(
 
 
 def pilot_on(support: Support, column: Column) -> Pilot:
-    """Give the best of the families that have just this support."""
+    """Return the best pilot among the families with exactly this support."""
     low, high = support
     if math.isfinite(low) and math.isfinite(high):
         shift, unit = support.shift_and_unit
@@ -70,7 +70,7 @@ def pilot_on(support: Support, column: Column) -> Pilot:
 
 
 def _from_an_edge(support: Support, column: Column, direction: float) -> Iterator[Pilot]:
-    """Fit pilots that start just before the data, and then further out while that fits better."""
+    """Yield pilots with a threshold just outside the data, then further out while AIC improves."""
     values = direction * column.values
     least, _, third = np.partition(values, [0, 2])[:3]
     half_a_step = (values[values > least].min() - least) / 2
@@ -91,8 +91,8 @@ def _wider_supports(support: Support) -> list[Support]:
     return [other for other in dict.fromkeys(wider) if other != support]
 
 
-def _rivals(support: Support, column: Column) -> Iterator[Pilot]:
-    """Fit the pilots that have another support. Most of them move with the data."""
+def _alternatives(support: Support, column: Column) -> Iterator[Pilot]:
+    """Yield pilots with other supports, most of which depend on the data."""
     low, median, high = np.quantile(column.values, [0.05, 0.5, 0.95])
     longer_tail = math.copysign(1.0, (high - median) - (median - low))
     for other in _wider_supports(support):
@@ -107,24 +107,26 @@ def _rivals(support: Support, column: Column) -> Iterator[Pilot]:
 
 
 def _has_credible_tails(pilot: Pilot, column: Column) -> bool:
-    """Tell a fit from a degenerate one, which buys a spike at a few rows with an absurd tail."""
+    """Return whether a fit is not degenerate, with a spike at a few rows and an absurd tail."""
     least, greatest = column.values.min(), column.values.max()
     far = np.array([least, greatest]) + _FAR_RANGES * (greatest - least) * np.array([-1, 1])
     outside = special.expit(-np.abs(pilot.logit(far))).sum()
-    return bool(len(column.values) * outside < _ROWS_SO_FAR)
+    return bool(len(column.values) * outside < _MOST_FAR_ROWS)
 
 
 def best_pilot(support: Support, column: Column) -> Pilot:
-    """Give the best pilot on the support, unless one with another support is clearly better."""
-    rivals = (
-        _rivals(support, column) if len(column.frequencies.values) >= _FEWEST_FOR_RIVALS else ()
+    """Return the best pilot on the support, unless one with another support is clearly better."""
+    alternatives = (
+        _alternatives(support, column)
+        if len(column.frequencies.values) >= _FEWEST_FOR_ALTERNATIVES
+        else ()
     )
-    credible = (pilot for pilot in rivals if _has_credible_tails(pilot, column))
-    rival = min(credible, key=lambda pilot: pilot.aic, default=None)
+    credible = (pilot for pilot in alternatives if _has_credible_tails(pilot, column))
+    other = min(credible, key=lambda pilot: pilot.aic, default=None)
     try:
         own = pilot_on(support, column)
     except ValueError:
-        if rival is None:
+        if other is None:
             raise
-        return rival
-    return rival if rival and rival.aic < own.aic - _PRICE_OF_ANOTHER_SUPPORT else own
+        return other
+    return other if other and other.aic < own.aic - _PENALTY_FOR_ANOTHER_SUPPORT else own

@@ -1,6 +1,6 @@
 """Smooth one cluster of values, from a parametric start (Hjort and Glad, 1995).
 
-The pilot's CDF takes the data to normal scores. Those have no bounds and are nearly normal, which
+The pilot's CDF transforms the data to normal scores. These are unbounded and nearly normal, which
 is where local likelihood works best. Each tail is a power of the pilot's.
 """
 
@@ -20,9 +20,9 @@ from pccmodels._scales import LIMIT, MAX_SCORE, logit_of_score
 
 _KNOTS = 301
 _FEWEST_SCORES = 3
-_ROOM = 3.0  # The normal scores that the grid covers beyond the data.
+_ROOM = 3.0  # How far the grid extends beyond the data, in normal scores.
 _NARROWING = 0.75 ** np.arange(10)
-_PRIOR_ROWS = 1.0  # Rows' worth of the pilot itself, which keeps the density off zero.
+_PRIOR_ROWS = 1.0  # The weight of the pilot itself, in rows, which keeps the density positive.
 
 
 def _scores(logits: np.ndarray) -> np.ndarray:
@@ -31,14 +31,14 @@ def _scores(logits: np.ndarray) -> np.ndarray:
 
 
 def _binned(scores: np.ndarray, masses: np.ndarray, grid: np.ndarray) -> np.ndarray:
-    """Share each mass between the two points of the grid around it."""
+    """Return linearly binned counts: each mass is split between its two nearest grid points."""
     before, passed = np.divmod((scores - grid[0]) / (grid[1] - grid[0]), 1)
     places = np.r_[before, before + 1].astype(int)
     return np.bincount(places, np.r_[masses * (1 - passed), masses * passed], len(grid))
 
 
 def _rounding(frequencies: FrequencyTable) -> float:
-    """Give the typical gap between distinct scores. A narrower kernel would follow the rounding."""
+    """Return the typical gap between distinct scores. A narrower kernel would fit the rounding."""
     gaps = np.diff(frequencies.values)
     return float(
         np.average(gaps, weights=np.minimum(frequencies.masses[1:], frequencies.masses[:-1]))
@@ -46,10 +46,10 @@ def _rounding(frequencies: FrequencyTable) -> float:
 
 
 def _shares(frequencies: FrequencyTable, grid: np.ndarray) -> np.ndarray:
-    """Give the probability at each point of the grid, under the bandwidth of least AIC."""
+    """Return the probability at each grid point, under the bandwidth of lowest AIC."""
     counts = _binned(frequencies.values, frequencies.masses, grid)
     normal = special.softmax(-0.5 * grid**2)
-    # The bias goes as the bandwidth's fourth power, and must stay under the noise of the CDF.
+    # The bias is of order bandwidth^4, and must stay below the standard error of the CDF.
     widest = 1.3 * counts.sum() ** (-1 / 7)
     narrowest = max(2 * (grid[1] - grid[0]), _rounding(frequencies))
     trials = []
@@ -62,8 +62,8 @@ def _shares(frequencies: FrequencyTable, grid: np.ndarray) -> np.ndarray:
     return best
 
 
-def _levels_and_slopes(grid: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give the logit of the CDF at each point of the grid, and its slope in the pilot's logit."""
+def _logits_and_slopes(grid: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the logit of the CDF at each grid point, and its derivative in the pilot's logit."""
     lower, upper = special.ndtr(grid), special.ndtr(-grid)
     ratios = shares / (grid[1] - grid[0]) * math.sqrt(2 * math.pi) * np.exp(0.5 * grid**2)
     between = (shares[1:] + shares[:-1]) / 2
@@ -73,27 +73,27 @@ def _levels_and_slopes(grid: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray
     return np.log(below / above), ratios * masses.sum() * (lower / below) * (upper / above)
 
 
-def _bent(pilot: Pilot, frequencies: FrequencyTable, grid: np.ndarray) -> TransformedMargin:
-    """Give the margin under which the pilot's normal scores are distributed as the tally's."""
+def _corrected(pilot: Pilot, frequencies: FrequencyTable, grid: np.ndarray) -> TransformedMargin:
+    """Return the margin under which the pilot's normal scores follow the smoothed frequencies."""
     knots = logit_of_score(grid)
-    levels, slopes = _levels_and_slopes(grid, _shares(frequencies, grid))
-    slopes = with_upper_tail(knots, levels, slopes, frequencies)
+    cdf_logits, slopes = _logits_and_slopes(grid, _shares(frequencies, grid))
+    slopes = with_upper_tail(knots, cdf_logits, slopes, frequencies)
     mirrored = FrequencyTable(
         -frequencies.values[::-1], frequencies.masses[::-1], places=np.empty(0)
     )
-    slopes = with_upper_tail(-knots[::-1], -levels[::-1], slopes[::-1], mirrored)[::-1]
-    median = np.abs(levels).argmin()
+    slopes = with_upper_tail(-knots[::-1], -cdf_logits[::-1], slopes[::-1], mirrored)[::-1]
+    median = np.abs(cdf_logits).argmin()
     rise = np.trapezoid(slopes[: median + 1], knots[: median + 1])
-    return pilot.bent(knots, slopes, first_image=float(levels[median] - rise))
+    return pilot.transformed(knots, slopes, first_image=float(cdf_logits[median] - rise))
 
 
 def smoothed(pilot: Pilot, rows: FrequencyTable) -> TransformedMargin:
-    """Correct a pilot by a kernel estimate. The masses of the `rows` count effective rows."""
+    """Correct a pilot by a kernel estimate. The masses sum to the effective sample size."""
     frequencies = FrequencyTable.of(_scores(pilot.logit(rows.values)), rows.masses)
     if len(frequencies.values) < _FEWEST_SCORES:
-        return pilot.bent(np.array([0.0, 1.0]), np.ones(2), first_image=0.0)
+        return pilot.transformed(np.array([0.0, 1.0]), np.ones(2), first_image=0.0)
     low = max(frequencies.values[0] - _ROOM, -MAX_SCORE)
     high = min(frequencies.values[-1] + _ROOM, MAX_SCORE)
     grid = np.linspace(low, high, _KNOTS)
     with np.errstate(under="ignore"):
-        return _bent(pilot, frequencies, grid)
+        return _corrected(pilot, frequencies, grid)

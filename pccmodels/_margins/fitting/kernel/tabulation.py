@@ -1,6 +1,6 @@
-"""Hold any continuous distribution as one spline, from its probabilities between some cuts.
+"""Represent a continuous distribution as one spline, from its CDF at a set of cut points.
 
-A mixture's quantiles would take a search. Those of a spline are a formula, in a PyMC model too.
+A mixture's quantiles need root finding. A spline's have a closed form, in a PyMC model too.
 """
 
 from __future__ import annotations
@@ -16,11 +16,11 @@ from pccmodels._margins.support import Support
 from pccmodels._scales import LIMIT
 
 _LEAST_STEP = 4e-15  # Between two knots or their images, relative to their size.
-_STEEPEST = 1.9  # A slope over its secant. From 2 on, the spline would fall somewhere.
+_STEEPEST = 1.9  # The largest ratio of slope to secant. From 2 on, monotonicity is lost.
 
 
 def neutral_pilot(values: np.ndarray, support: Support) -> Pilot:
-    """Give a pilot whose logit is like a logarithm, and so tells values of any size apart."""
+    """Return a pilot whose logit grows like a logarithm, and so resolves values of any size."""
     low, high = support
     if math.isfinite(low) and math.isfinite(high):
         shift, unit = support.shift_and_unit
@@ -37,7 +37,7 @@ def neutral_pilot(values: np.ndarray, support: Support) -> Pilot:
 
 
 def _rising(knots: np.ndarray, images: np.ndarray) -> list[int]:
-    """Pick the points at which both rise by more than a rounding error."""
+    """Return the positions at which both knots and images increase by more than rounding error."""
     kept: list[int] = []
     floor = (-LIMIT, -LIMIT)
     for place, (knot, image) in enumerate(zip(knots.tolist(), images.tolist(), strict=True)):
@@ -48,7 +48,7 @@ def _rising(knots: np.ndarray, images: np.ndarray) -> list[int]:
 
 
 def _spline(knots: np.ndarray, images: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give the knots and slopes of a rising quadratic spline through points (Schumaker, 1983)."""
+    """Return the knots and slopes of a monotone quadratic interpolant (Schumaker, 1983)."""
     secants = np.diff(images) / np.diff(knots)
     beside = np.minimum(np.r_[secants[0], secants], np.r_[secants, secants[-1]])
     slopes = np.gradient(images, knots).clip(beside / _STEEPEST, beside * _STEEPEST)
@@ -59,16 +59,18 @@ def _spline(knots: np.ndarray, images: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def logits_at_cuts(masses: np.ndarray) -> np.ndarray:
-    """Give the logit of the CDF after each of some consecutive intervals but the last."""
+    """Return the logit of the CDF at the cuts between consecutive intervals with these masses."""
     below = np.cumsum(masses)[:-1]
     above = np.cumsum(masses[::-1])[-2::-1]  # Not the total less `below`, which cancels.
     return np.log(below) - np.log(above)
 
 
 def tabulated(pilot: Pilot, cuts: np.ndarray, logits: np.ndarray) -> TransformedMargin:
-    """Give the margin whose CDF has these logits at some rising cuts."""
+    """Return the margin whose CDF has these logits at increasing cut points."""
     direction = 1 if pilot.unit > 0 else -1
     knots = pilot.logit(cuts)[::direction]
     images = direction * logits[::direction]
     kept = _rising(knots, images)
-    return pilot.bent(*_spline(knots[kept], images[kept]), first_image=float(images[kept[0]]))
+    return pilot.transformed(
+        *_spline(knots[kept], images[kept]), first_image=float(images[kept[0]])
+    )
