@@ -1,4 +1,4 @@
-"""What a fit to missing or censored cells takes for granted."""
+"""Warn of the assumptions behind a fit to missing or censored cells."""
 
 from __future__ import annotations
 
@@ -15,17 +15,17 @@ from pccmodels._tables.bounds import CENSORED
 from pccmodels._vine.incomplete.dependencies import dependencies_of
 from pccmodels._warnings import warn
 
-_WIDE_CELLS = 0.01  # The mean probability of a column's censored cells, over all its rows.
+_WIDE_CENSORING = 0.01  # The mean probability of a column's censored cells, over all its rows.
 
 
 def _warn_of_censored_conditions(solution: Solution) -> None:
-    """Warn if edges were fitted given wide censored cells, within which their variables vary."""
+    """Warn if an edge is conditioned on a variable with wide censoring intervals."""
     sample = solution.sample
     copula = solution.model.copula
     left, right = solution.copula_data.bounds
     widths = np.where(sample.states == CENSORED, right - left, 0)
     wide = set(
-        np.flatnonzero(np.average(widths, axis=0, weights=sample.design.weights) > _WIDE_CELLS)
+        np.flatnonzero(np.average(widths, axis=0, weights=sample.design.weights) > _WIDE_CENSORING)
     )
     for edge, span in dependencies_of(copula.layout).spans.items():
         conditions = wide.intersection(span, copula.pairings[edge].given)
@@ -42,12 +42,12 @@ def _warn_of_censored_conditions(solution: Solution) -> None:
 
 
 def warn_of_assumptions(solution: Solution) -> None:
-    """Say what the solution's method assumes about its sample's hidden cells."""
+    """Warn of what the method assumes about unobserved cells, such as MAR or MCAR."""
     sample = solution.sample
     estimator = solution.estimator
-    # Known margins need no values of their own, so a joint fit with them is as good as "ml".
-    has_own_margins = any(estimator.ranked) or solution.template.has_parametric_margins
-    is_full = estimator.name == "ml" or (estimator.method.joint and not has_own_margins)
+    # With known margins a joint fit maximises the full likelihood, like "ml", so MAR suffices.
+    estimates_margins = any(estimator.ranked) or solution.template.has_parametric_margins
+    is_full = estimator.name == "ml" or (estimator.method.joint and not estimates_margins)
     assumption = AT_RANDOM if is_full else COMPLETELY_AT_RANDOM
     warn_of_missing(sample.states, sample.titles, assumption)
     warn_if_never_together(sample.states, sample.titles)

@@ -1,9 +1,9 @@
 """Warn where strong dependence biases the estimates (Hobæk Haff's comparison of estimators).
 
-Each h-function magnifies the error in its arguments, which begins as that of the margins. Noise in
-the arguments weakens an edge's estimate, by a multiple of its standard error that grows with the
-noise. A formula for Gaussian pairs clears ordinary vines at no cost, and condemns extreme ones.
-Those in between are simulated, but only once standard errors are asked for.
+Each h-function magnifies the error in its arguments, starting from the error of the margins. Noise
+in the arguments attenuates an edge's estimate, by a multiple of its standard error that grows with
+the noise. A quick approximation for Gaussian pairs rules out bias for most vines, and establishes
+it for extreme ones. The rest are simulated, but only once standard errors are asked for.
 """
 
 from __future__ import annotations
@@ -22,11 +22,11 @@ from pccmodels._uncertainty.resampling import bootstrap_estimates, simulated_sam
 from pccmodels._vine import VineCore
 from pccmodels._warnings import listed, silenced, warn
 
-# In simulations of five families, the bias stayed under half a standard deviation while the strain
-# times the tree's number was under this.
+# In simulations of five families, the bias stayed under half a standard deviation while the
+# approximate bias times the tree's number was under this.
 _SUSPECT = 0.7
-# Above these strains, in trees 1, 2 and higher, it was harmful. A deep tree's strain is
-# understated, since it comes from estimates that the bias has weakened.
+# Above these approximate biases, in trees 1, 2 and higher, the true bias was harmful. In a deep
+# tree the approximation is too low, since it is computed from attenuated estimates.
 _CERTAIN = np.array([2.5, 2.5, 0.9])
 _MANY_TREES = 10
 _CERTAIN_AT_WORST = 0.4  # A t vine with rho 0.2 reaches it near tree 17, where its bias sets in.
@@ -34,54 +34,57 @@ _HARMFUL = 0.45  # In standard deviations. At 0.5, a 95% interval covers 92%.
 _DRAWS = 40
 
 
-def _strains_under(
-    copula: VineCore, rhos: np.ndarray, rows: float, *, coherent: bool
+def _propagated_biases(
+    copula: VineCore, rhos: np.ndarray, rows: float, *, correlated: bool
 ) -> np.ndarray:
-    """Carry the margins' errors through Gaussian pairs, as if independent or else in step."""
-    noise: dict[Conditional, float] = {}  # The variance of a normal score's error, over a margin's.
+    """Return the approximate biases, by propagating the margins' errors through Gaussian pairs.
+
+    The errors of an edge's two arguments are independent or, if `correlated`, perfectly correlated.
+    """
+    noise: dict[Conditional, float] = {}  # Error variance of a normal score, relative to a margin.
     mean_noise = []
     for pairing, rho in zip(copula.pairings, rhos.tolist(), strict=True):
         first, second = (noise.get(argument, 1.0) for argument in pairing.arguments)
         mean_noise.append((first + second) / 2)
-        shared = 2 * rho * math.sqrt(first * second) if coherent else 0
+        shared = 2 * rho * math.sqrt(first * second) if correlated else 0
         of_first, of_second = pairing.results
         noise[of_first] = min((first + shared + rho**2 * second) / (1 - rho**2), 1e100)
         noise[of_second] = min((second + shared + rho**2 * first) / (1 - rho**2), 1e100)
     return np.array(mean_noise) * rhos / (1 - rhos**2) / math.sqrt(rows)
 
 
-def _strains(copula: VineCore, rows: float) -> np.ndarray:
-    """Give the bias of each edge, in standard errors and up to a factor, if all were Gaussian."""
+def _approximate_biases(copula: VineCore, rows: float) -> np.ndarray:
+    """Return each edge's bias in standard errors, up to a factor, if all edges were Gaussian."""
     rhos = np.minimum(np.abs(np.sin(np.pi / 2 * edge_taus(copula))), 1 - 1e-12)
-    strains = _strains_under(copula, rhos, rows, coherent=False)
+    biases = _propagated_biases(copula, rhos, rows, correlated=False)
     if copula.skeleton.depth <= _MANY_TREES:
-        return strains
-    # Over dozens of trees the errors of two arguments move together, and even weak dependence
-    # adds up. Correlations that chance alone gives are left out.
+        return biases
+    # Over dozens of trees the errors of two arguments become correlated, and even weak dependence
+    # adds up. Two standard errors are subtracted, so that chance correlations do not count.
     clear = np.maximum(rhos - 2 / math.sqrt(rows), 0)
-    at_worst = _strains_under(copula, clear, rows, coherent=True)
+    at_worst = _propagated_biases(copula, clear, rows, correlated=True)
     is_deep = np.array([len(pairing.given) >= _MANY_TREES for pairing in copula.pairings])
-    return np.where(is_deep & (at_worst > _CERTAIN_AT_WORST), np.inf, strains)
+    return np.where(is_deep & (at_worst > _CERTAIN_AT_WORST), np.inf, biases)
 
 
 def _suspects(solution: Solution, tables: int) -> tuple[np.ndarray, bool]:
-    """List the estimated edges that may be biased, and tell whether some surely are."""
+    """Return the estimated edges that may be biased, and whether any is certainly biased."""
     estimator = solution.estimator
     copula = solution.model.copula
     if estimator.name == "ml" or not copula.pairings:
         return np.empty(0, int), False
-    strains = _strains(copula, solution.sample.design.effective_rows / tables)
+    biases = _approximate_biases(copula, solution.sample.design.effective_rows / tables)
     estimated = solution.parameters.edges_of()
     trees = np.array([len(copula.pairings[edge].given) + 1 for edge in estimated], int)
-    suspects = estimated[strains[estimated] * trees > _SUSPECT]
-    is_certain = strains[estimated] > _CERTAIN.take(trees - 1, mode="clip")
-    # A cell hides the error in its ends, and a parametric margin has little in its tails.
+    suspects = estimated[biases[estimated] * trees > _SUSPECT]
+    is_certain = biases[estimated] > _CERTAIN.take(trees - 1, mode="clip")
+    # A probability interval damps the error in its ends; a parametric margin has little tail error.
     is_on_ranks = all(estimator.ranked) and not any(solution.sample.discrete)
     return suspects, bool(is_on_ranks and is_certain.any())
 
 
 class _Simulation(NamedTuple):
-    """A fit's lower trees, and estimates on the working scale from samples of those."""
+    """A fit truncated to its lower trees, and its bootstrap estimates on the working scale."""
 
     solution: Solution
     draws: np.ndarray
@@ -92,7 +95,7 @@ class _Simulation(NamedTuple):
         lower = solution.truncate(trees)
         if not lower.sample.is_complete:
             lower = replace(lower, sample=simulated_sample(lower, rng=0))
-        # A joint fit has much the same bias as one tree by tree, and takes longer.
+        # A joint fit has much the same bias as a tree-by-tree fit, and takes longer.
         name = "ssp" if lower.estimator.method.ranks else "stepwise"
         lower = replace(lower, estimator=Estimator(name, lower.template))
         with silenced():
@@ -110,7 +113,7 @@ class _Simulation(NamedTuple):
 
 
 def _confirmed(solution: Solution, suspects: np.ndarray, tables: int) -> np.ndarray:
-    """Keep the suspects whose estimates are biased in samples from the fit."""
+    """Return the suspect edges whose bias a parametric bootstrap confirms."""
     count = _DRAWS * min(tables, 4)
     simulation = _Simulation.of(solution, suspects, count)
     if len(simulation.draws) < count / 2:
@@ -121,7 +124,7 @@ def _confirmed(solution: Solution, suspects: np.ndarray, tables: int) -> np.ndar
 
 
 def without_bias(solution: Solution) -> Solution:
-    """Subtract any bias from the estimates, so that samples from them resemble the data."""
+    """Return the solution with bias-corrected estimates, so that its samples resemble the data."""
     suspects, _ = _suspects(solution, tables=1)
     if not len(suspects):
         return solution
@@ -144,11 +147,11 @@ def _warn(solution: Solution, edges: np.ndarray) -> None:
     cause = "The ranks bias" if any(solution.estimator.ranked) else "Fitting in stages biases"
     has_later_trees = len(copula.pairings[edges.min()].given) + 1 < copula.skeleton.depth
     others = ", and on any built on those" if has_later_trees else ""
-    cure = "Truncate the vine, use" if copula.pairings[edges.max()].given else "Use"
+    advice = "Truncate the vine, use" if copula.pairings[edges.max()].given else "Use"
     warn(
         "biased-estimates",
         f"{cause} the estimates on edge {listed(labels)}{others}, because strong dependence "
-        f"magnifies every error. Their intervals miss too often. {cure} more rows, or fit by "
+        f"magnifies every error. Their intervals miss too often. {advice} more rows, or fit by "
         "method='ml' with parametric margins. `bootstrap` measures the bias, and its intervals "
         "correct a moderate one.",
         concerns=labels,
@@ -156,25 +159,28 @@ def _warn(solution: Solution, edges: np.ndarray) -> None:
 
 
 def warn_of_sure_bias(solution: Solution, tables: int = 1) -> None:
-    """Warn if the bias is beyond doubt. So many `tables` like its sample share the parameters."""
+    """Warn if the approximation alone establishes bias.
+
+    `tables` is the number of separately ranked samples of this size that share the parameters.
+    """
     suspects, is_sure = _suspects(solution, tables)
     if is_sure:
         _warn(solution, suspects)
 
 
 def warn_of_simulated_bias(solution: Solution, tables: int = 1) -> None:
-    """Settle by simulation the cases that `warn_of_sure_bias` leaves open."""
+    """Warn of bias found by simulation, in the cases that `warn_of_sure_bias` leaves open."""
     suspects, is_sure = _suspects(solution, tables)
     if len(suspects) and not is_sure:
         _warn(solution, _confirmed(solution, suspects, tables))
 
 
 def biased_edges(solution: Solution, tables: int = 1) -> np.ndarray:
-    """List the edges whose estimates are biased, by simulation where the formula leaves doubt."""
+    """Return the edges with biased estimates, simulating if the approximation is inconclusive."""
     suspects, is_sure = _suspects(solution, tables)
     return suspects if is_sure or not len(suspects) else _confirmed(solution, suspects, tables)
 
 
 def warn_of_bias(solution: Solution, tables: int = 1) -> None:
-    """Warn of any bias at once."""
+    """Warn of any bias, running the simulation now if it is needed."""
     _warn(solution, biased_edges(solution, tables))

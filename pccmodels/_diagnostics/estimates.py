@@ -1,4 +1,4 @@
-"""What a user must be told about a solution as soon as it is found."""
+"""The diagnostics that run as soon as a fit is found."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def _warn_of_failures(solution: Solution) -> None:
             "no-maximum",
             f"The likelihood of edge {listed(solution.unbounded)} has no maximum: "
             "it levels off towards perfect dependence, as when two values never occur together. "
-            "The estimate there is arbitrary. Merge rare levels, drop a column, or use "
+            "The estimate there is arbitrary. Merge rare categories, drop a column, or use "
             "Independence.",
             concerns=solution.unbounded,
         )
@@ -57,14 +57,14 @@ def _warn_of_spikes(solution: Solution) -> None:
 
 def _warn_of_margins(solution: Solution) -> None:
     columns = solution.sample.columns
-    # Full maximum likelihood allows the missing values to be unlike those that were seen.
+    # Full maximum likelihood assumes only MAR, so observed values need not follow the margin.
     if solution.estimator.name != "ml":
         columns = [column.non_missing for column in columns]
     warn_of_margins(solution.template.margins, solution.model.margins, columns)
 
 
 def check_estimates(solution: Solution) -> None:
-    """Give every warning that needs no standard errors."""
+    """Run every diagnostic that needs no standard errors."""
     if not solution.sample.is_complete:
         warn_of_assumptions(solution)
     _warn_of_failures(solution)

@@ -1,4 +1,4 @@
-"""Warn where too few rows stand behind an estimate."""
+"""Warn where an estimate rests on too few rows."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _FEWEST_ROWS = 10  # With 5 events of an indicator, a 95% interval covers 83%; w
 
 
 def check_rows(rows: int, estimator: Estimator) -> None:
-    """Warn of few rows, or of fewer than parameters; a joint fit is then refused."""
+    """Warn of few rows. With fewer rows than parameters, raise `ValueError` for a joint fit."""
     if rows >= len(estimator.parameters):
         if rows < _FEWEST_TO_ESTIMATE:
             warn(
@@ -47,7 +47,7 @@ def check_rows(rows: int, estimator: Estimator) -> None:
 
 
 def _scarcity(column: Column) -> str | None:
-    """Say how a column has its information from a few rows, if it does."""
+    """Return a description of why only a few of a column's rows are informative; else None."""
     if column.bounds is not None:
         is_enclosed = np.isfinite(column.bounds).any(axis=0).all()
         informative = len((column.non_missing if is_enclosed else column.observed).values)

@@ -32,8 +32,8 @@ class Step:
 
     `a` and `b` are the arguments in the order of an `Orientation`, whose `signs` are inputs here,
     so one kernel serves all four rotations. Arguments are on `scale`, and results on
-    `result_scale`. On a scale listed in `COMPLEMENT_SCALES` the signs are ignored, so the caller must pass
-    each argument on the scale that `rotated_scales` returns.
+    `result_scale`. On a scale listed in `COMPLEMENT_SCALES` the signs are ignored, so the caller
+    must pass each argument on the scale that `rotated_scales` returns.
     """
 
     family: Family

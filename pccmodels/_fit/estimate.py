@@ -1,4 +1,4 @@
-"""What every estimate offers."""
+"""The base class of all point estimates."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _AnyEstimate = TypeVar("_AnyEstimate", bound="Estimate")
 def keeps_diagnostics(
     function: Callable[_Arguments, _AnyEstimate],
 ) -> Callable[_Arguments, _AnyEstimate]:
-    """Make a call that returns an estimate warn once, and record its warnings in the estimate."""
+    """Decorate a function to issue each warning once, and record it in the returned estimate."""
 
     @functools.wraps(function)
     def wrapper(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _AnyEstimate:
@@ -46,7 +46,7 @@ def keeps_diagnostics(
 def adds_diagnostics(
     method: Callable[Concatenate[_AnyEstimate, _Arguments], _Result],
 ) -> Callable[Concatenate[_AnyEstimate, _Arguments], _Result]:
-    """Make a method of an estimate warn once, and add its warnings to that record."""
+    """Decorate an estimate's method to issue each warning once, and add it to `diagnostics`."""
 
     @functools.wraps(method)
     def wrapper(
@@ -69,7 +69,7 @@ class DrawnVariable(NamedTuple):
 
 
 def check_level(level: float) -> float:
-    """Check a confidence level; give the normal quantile of its two-sided interval."""
+    """Validate a confidence level, and return its two-sided normal critical value."""
     if not 0 < level < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
     return float(ndtri(0.5 + level / 2))
@@ -77,14 +77,15 @@ def check_level(level: float) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
-    """A point estimate with its uncertainty, as `fit`, `select`, `find_mle` and `find_map` give.
+    """A point estimate with its uncertainty, from `fit`, `select`, `find_mle` or `find_map`.
 
     Attributes
     ----------
     params : Series
         The estimates on their natural scale.
     loglik : float
-        The log-likelihood: with the margins' if they are parametric, and else the copula's alone.
+        The log-likelihood: of the copula and the margins if those are parametric, and otherwise of
+        the copula alone.
     nobs : int
         The number of rows, not counting any of weight 0.
     converged : bool
@@ -112,7 +113,7 @@ class Estimate:
 
     @property
     def diagnostics(self) -> tuple[VineWarning, ...]:
-        """The warnings that it has given so far, one for each code, whatever the filters hid.
+        """The warnings issued so far, one per code, including any that filters suppressed.
 
         Some come only with the standard errors, which are computed on first use.
         """
@@ -136,7 +137,7 @@ class Estimate:
 
     @property
     def _ignores_ranks(self) -> bool:
-        """Whether it took for known uniforms what are evidently estimates of them."""
+        """Whether the method treated evident pseudo-observations as known uniforms."""
         return False
 
     @property
@@ -173,7 +174,7 @@ class Estimate:
 
     @adds_diagnostics
     def confint(self, level: float = 0.95) -> pd.DataFrame:
-        """Give normal-theory intervals, `lower` and `upper`, inside each parameter's range."""
+        """Return Wald confidence intervals, `lower` and `upper`, inside each parameter's range."""
         if self._ignores_ranks:
             warn(
                 "ranks-taken-as-known",
@@ -207,7 +208,7 @@ class Estimate:
         return approximate_posterior(values, self._drawn_variables(), self._is_rank_corrected)
 
     def initvals(self, model: pm.Model | None = None) -> dict[str, np.ndarray]:
-        """Give starting values for `pm.sample(initvals=...)`, in `model` or the enclosing one."""
+        """Return starting values for `pm.sample(initvals=...)`, in `model` or the enclosing one."""
         from pccmodels._pymc.distributions.starts import starting_values
 
         return starting_values(model, self.params, self._variables(), self._described())
@@ -236,7 +237,7 @@ class Estimate:
         return np.diagonal(self._covariance())
 
     def _root(self) -> np.ndarray:
-        """Give a matrix R with R R' the covariance, counting NaN as zero."""
+        """Return a matrix R with R R' the covariance, counting NaN as zero."""
         scale = np.nan_to_num(np.sqrt(self._variances()))
         safe = np.where(scale > 0, scale, 1)
         correlation = np.nan_to_num(self._covariance()) / safe / safe[:, None]
@@ -247,17 +248,17 @@ class Estimate:
         raise NotImplementedError
 
     def _moved(self, errors: np.ndarray) -> np.ndarray:
-        """Add errors to the estimates, staying inside the ranges."""
+        """Return the estimates plus `errors`, kept inside the parameters' ranges."""
         raise NotImplementedError
 
     def _drawn_variables(self) -> list[DrawnVariable]:
-        """Say how `to_arviz` groups the estimates."""
+        """Return the grouping of the estimates into variables for `to_arviz`."""
         raise NotImplementedError
 
     def _variables(self) -> dict[str, np.ndarray]:
-        """Give the values of a model's free variables, if this came from a model."""
+        """Return the values of the free variables, for an estimate of a PyMC model."""
         return {}
 
     def _described(self) -> dict[str, tuple[Parameter, float]]:
-        """Give a vine's parameters by label, if this came from a vine."""
+        """Return each parameter and its value by label, for an estimate of a vine."""
         return {}

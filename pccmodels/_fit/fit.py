@@ -52,20 +52,22 @@ def fit(
         Exponential, Gamma, Weibull, Beta, Poisson, NegativeBinomial or Bernoulli; their
         zero-inflated and hurdle forms, such as HurdleGamma; or `GeneralizedGamma`,
         `GeneralizedPareto` or `GeneralizedExtremeValue`. The other choices of `fit_margins` work
-        too, and so does a `Margin`, which is taken as known unless these same data gave it.
+        too, and so does a `Margin`, which is taken as known unless it was fitted to these same
+        data.
     fixed
         Parameters that keep the vine's values: labels, or a bare name such as "nu" for that
         parameter of every pair-copula.
     discrete
-        The names of the columns whose values each stand for the cell from F(x-) to F(x), or True
-        for all. By default they are those that are bool or categorical, have few distinct values,
-        or have one value in more than 5% of the rows and in at least 10. With `()`, tied values
-        share their average rank. A parametric margin decides for its own column.
+        The names of the discrete columns, or True for all. Each of their values stands for the
+        probability interval from F(x-) to F(x). By default they are those that are bool or
+        categorical, have few distinct values, or have one value in more than 5% of the rows and in
+        at least 10. With `()`, tied values share their average rank. A parametric margin decides
+        for its own column.
     weights
         A non-negative number for each row, on any scale; 0 leaves the row out. They are sampling
-        weights: they do not make the sample larger, and the standard errors are sandwiches.
+        weights: they do not make the sample larger, and the covariance is a sandwich estimator.
     points
-        The number of points at which a row's missing and censored cells are integrated, where
+        The number of integration points for a row's missing and censored cells, where
         there is no closed form; 1,024 by default. A `VineWarning` says if more are needed.
     n_jobs
         The number of threads. The result does not depend on it.

@@ -59,12 +59,14 @@ class Fit(Estimate):
 
     vine: Vine
     _found: Solution
-    # Computed on first use: over missing cells it can take far longer than a fit tree by tree.
-    loglik: float = field(init=False, default=cached_property(_loglik_of))  # type: ignore[assignment]
+    # Computed on first use: with missing cells it can take far longer than a tree-by-tree fit.
+    loglik: float = field(  # type: ignore[assignment]
+        init=False, default=cached_property(_loglik_of)
+    )
 
     @cached_property
     def _solution(self) -> Solution:
-        """What was found, under `vine`, which `dataclasses.replace` may have changed."""
+        """The solution with the current `vine`, which `dataclasses.replace` may have changed."""
         copula = core_of(self.vine)
         if copula is self._found.model.copula:
             return self._found
@@ -132,20 +134,20 @@ class Fit(Estimate):
     def sample(self, n: int, rng: Seed = None, given: ByLabel[ArrayLike] | None = None) -> Rows:
         """Draw n rows on the data's own scale: a DataFrame if the vine has names, else an array.
 
-        The margins are the fitted ones or, after a fit on ranks, the data's quantiles, joined by
-        straight lines and never beyond the observed range. A discrete column keeps its values and
-        its dtype. `given` holds some variables at values on that scale, as in `Vine.sample`; a
-        discrete value conditions on its whole cell.
+        The margins are the fitted ones or, after a fit on ranks, the empirical quantiles,
+        interpolated linearly and never beyond the observed range. A discrete column keeps its
+        values and its dtype. `given` conditions on values on that scale, as in `Vine.sample`; a
+        discrete value conditions on its whole probability interval.
         """
         return self.model.sample(n, rng, given)
 
     @adds_diagnostics
     def pseudo_obs(self, edge: EdgeKey | Edge) -> Rows:
-        """Give the two columns that an edge joins: each variable's CDF, given its conditions.
+        """Return an edge's pseudo-observations: each variable's CDF given the conditioning set.
 
         `edge` is (first, second, given), or one of `vine.edges`, and the columns come in its
         order. They are a DataFrame with the data's index if the variables have names, and else an
-        array. A discrete value stands at the middle of its cell.
+        array. A discrete value is represented by the midpoint of its probability interval.
         """
         solution = complete_solution_of(self, "pseudo_obs")
         pairing, copula_data = solution.edge_as_written(edge)
@@ -177,7 +179,7 @@ class Fit(Estimate):
         return self._solution.parameters.coordinates.moved(self.params.to_numpy(), errors)
 
     def _drawn_variables(self) -> list[DrawnVariable]:
-        """Give a vector over the edges for each name of the copula's, as `priors` does."""
+        """Return a vector over the edges for each copula parameter's name, as `priors` does."""
         copula = self._solution.model.copula
         edges_by_name: dict[str, dict[int, str]] = {}
         scalars = []
@@ -200,16 +202,16 @@ class Fit(Estimate):
 
 
 _AnyFit = TypeVar("_AnyFit", bound=Fit)
-_ON_COMPLETE_ROWS = "Fit the complete rows instead, if the others are hidden by pure chance."
+_ON_COMPLETE_ROWS = "Fit the complete rows instead, if values are missing completely at random."
 
 
 def fit_of(solution: Solution) -> Fit:
-    """Give a solution its public face."""
+    """Return the `Fit` of a solution."""
     return presented(Fit, solution)
 
 
 def presented(kind: type[_AnyFit], solution: Solution, **more: object) -> _AnyFit:
-    """Make a `Fit` or a subclass of it, with a warning if the solution is in doubt."""
+    """Run a solution's diagnostics, and return it as a `Fit` or as the subclass `kind`."""
     check_estimates(solution)
     result = kind(
         params=pd.Series(solution.estimates, index=solution.parameters.labels, name="estimate"),
@@ -221,13 +223,13 @@ def presented(kind: type[_AnyFit], solution: Solution, **more: object) -> _AnyFi
         **more,
     )
     if solution.estimator.method.joint:
-        # These estimates rest on the integral over hidden cells, so a rough one must warn now.
+        # These estimates rest on the integral over unobserved cells: warn now if it is inaccurate.
         _ = result.loglik
     return result
 
 
 def solution_of(fit: Fit, function: str) -> Solution:
-    """Give the inside of what a user passed to `function` as a fit."""
+    """Return the `Solution` of a `Fit` passed to `function`; raise `TypeError` for other types."""
     if not isinstance(fit, Fit):
         raise TypeError(
             f"{function} takes the result of `fit` or `select`, not a {type(fit).__name__}."
@@ -236,7 +238,7 @@ def solution_of(fit: Fit, function: str) -> Solution:
 
 
 def complete_solution_of(fit: Fit, function: str, cure: str = _ON_COMPLETE_ROWS) -> Solution:
-    """Do as `solution_of`, for a function that needs every cell."""
+    """Return a fit's `Solution`; raise `ValueError` if any cell is missing or censored."""
     solution = solution_of(fit, function)
     if not solution.sample.is_complete:
         raise ValueError(
@@ -246,7 +248,7 @@ def complete_solution_of(fit: Fit, function: str, cure: str = _ON_COMPLETE_ROWS)
 
 
 def plain_solution_of(fit: Fit, function: str) -> Solution:
-    """Do as `complete_solution_of`, for a function that cannot honour weights either."""
+    """Return a fit's `Solution`; raise `ValueError` if its data are incomplete or weighted."""
     solution = complete_solution_of(fit, function)
     if not solution.sample.design.is_simple:
         raise ValueError(

@@ -1,1 +1,1 @@
-"""What is asked of a fit: bootstrap, rolling windows, asymptotic variances and hypothesis tests."""
+"""Inference from a fit: bootstrap, rolling windows, asymptotic variances and hypothesis tests."""

@@ -36,7 +36,7 @@ def _known_margins(
 
 
 def _limit_of_fits(truth: Model, method: str, uniforms: np.ndarray) -> Solution:
-    """Present the true model as the fit to a large sample of its own, drawn from `uniforms`."""
+    """Return the true model as the `Solution` for a large sample drawn from it by `uniforms`."""
     logits = truth.logits_from_uniforms(uniforms)
     data = np.column_stack([m.from_logit(logits[k]) for k, m in enumerate(truth.margins)])
     discrete = [margin.is_discrete for margin in truth.margins]
@@ -61,7 +61,7 @@ def asymptotic_cov(
     *,
     points: int = 2**18,
 ) -> pd.DataFrame:
-    """Give n times an estimator's covariance, for a model whose parameters are known.
+    """Return n times an estimator's asymptotic covariance, under a model with known parameters.
 
     The expectations in the sandwich formula are taken by quasi-Monte Carlo, to about 1%.
 
@@ -101,7 +101,7 @@ def asymptotic_cov(
     check_method(method, has_margins=bool(known) and not on_ranks)
     truth = Model(copula, known or (UniformMargin(),) * len(copula.names))
     if on_ranks:
-        # A continuous draw's own probability is the limit of its rank.
+        # The scaled rank of a continuous value converges to its probability integral transform.
         kept = (margin if margin.is_discrete else UniformMargin() for margin in truth.margins)
         truth = Model(copula, tuple(kept))
     solution = _limit_of_fits(truth, method, sobol_points(points, len(copula.names), rng))

@@ -19,7 +19,7 @@ from pccmodels._uncertainty.resampling import Resampling, bootstrap_estimates
 from pccmodels._warnings import listed, warn, warns_once
 
 _CLEARLY_DEPENDENT = 1e-3
-# The bias, in the draws' standard deviations, at which each kind of interval loses three points.
+# The bias, in standard deviations, that costs each kind of interval three points of coverage.
 _HARMFUL_BIAS = {"basic": 0.7, "percentile": 0.25}
 
 
@@ -30,9 +30,9 @@ class Bootstrap:
     Attributes
     ----------
     draws : DataFrame
-        The estimates, a row a draw. A draw that failed holds NaN.
+        The estimates, with one row per draw. A draw that failed holds NaN.
     failed : int
-        The number of those.
+        The number of draws that failed.
     kind : str
         "parametric" or "rows".
 
@@ -70,12 +70,12 @@ class Bootstrap:
     def confint(
         self, level: float = 0.95, method: Literal["basic", "percentile"] = "basic"
     ) -> pd.DataFrame:
-        """Give intervals, in the columns `lower` and `upper`.
+        """Return confidence intervals, in the columns `lower` and `upper`.
 
         "basic" reflects the draws' quantiles about the estimate, on the scale on which a fit's
-        intervals are symmetric, and so subtracts the estimator's bias. "percentile" gives the
-        quantiles themselves, which doubles it. A warning names the parameters whose bias is too
-        large for the method.
+        intervals are symmetric, and so subtracts the estimator's bias. "percentile" uses the
+        quantiles themselves, which doubles the bias. A warning names the parameters whose bias is
+        too large for the method.
         """
         check_level(level)
         if method not in _HARMFUL_BIAS:
@@ -86,7 +86,10 @@ class Bootstrap:
         return pd.DataFrame({"lower": lower, "upper": upper}, index=self.draws.columns)
 
     def _reflected(self, quantiles: np.ndarray) -> np.ndarray:
-        """Reflect two quantiles. One that a bound cuts short lends the other's distance."""
+        """Return the basic interval, from the lower and upper quantiles of the draws.
+
+        A quantile on a parameter's bound is put at least as far from the estimate as the other.
+        """
         coordinates = self._coordinates
         estimates = coordinates.forward(self._estimates.to_numpy())
         below, above = coordinates.forward(quantiles) - estimates
@@ -105,11 +108,11 @@ class Bootstrap:
         least_harmful = _HARMFUL_BIAS[method] + 3 / np.sqrt(len(draws))
         labels = self.draws.columns[bias > least_harmful * z.std(axis=0)]
         if len(labels):
-            cure = "Use method='basic'" if method == "percentile" else "Truncate the vine"
+            advice = "Use method='basic'" if method == "percentile" else "Truncate the vine"
             warn(
                 "biased-bootstrap",
                 f"The estimates of {listed(list(labels))} are so biased that their {method} "
-                f"intervals miss too often. {cure}, use more rows, or fit by method='ml' with "
+                f"intervals miss too often. {advice}, use more rows, or fit by method='ml' with "
                 "parametric margins.",
                 concerns=labels,
             )
@@ -119,13 +122,13 @@ class Bootstrap:
 
 
 def _warn_of_informative_weights(sample: Sample) -> None:
-    """Warn if the weights go with a column, or with its distance from its median."""
+    """Warn if the weights depend on a column, or on its distance from its median."""
     if sample.design.weights is None:
         return
     ranks = sample.ranks.T
-    lines = np.vstack([ranks, np.abs(ranks - (len(sample) + 1) / 2), sample.design.weights])
-    pairs = np.array([(k, len(lines) - 1) for k in range(len(lines) - 1)])
-    pvalues = independence_pvalues(lines, pairs, kendall_taus(lines, pairs))
+    series = np.vstack([ranks, np.abs(ranks - (len(sample) + 1) / 2), sample.design.weights])
+    pairs = np.array([(k, len(series) - 1) for k in range(len(series) - 1)])
+    pvalues = independence_pvalues(series, pairs, kendall_taus(series, pairs))
     if pvalues.min() < _CLEARLY_DEPENDENT / len(pairs):
         warn(
             "informative-weights",
@@ -157,8 +160,8 @@ def bootstrap(
         The number of samples.
     kind
         "parametric" draws from the fitted model; "rows" resamples the data's rows, which does not
-        assume that the model is right, or that any weights are unrelated to the rows' values.
-        Only "rows" takes a fit to missing or censored cells.
+        assume that the model is correctly specified, or that any weights are unrelated to the rows'
+        values. Only "rows" supports a fit to data with missing or censored cells.
     rng
         A seed or a NumPy Generator.
     n_jobs
@@ -183,8 +186,8 @@ def bootstrap(
     if kind not in ("parametric", "rows"):
         raise ValueError(f"kind must be 'parametric' or 'rows', not {kind!r}.")
     if kind == "parametric":
-        cure = "It would have to know why they are hidden. Pass kind='rows'."
-        complete_solution_of(fit, "A parametric bootstrap", cure)
+        advice = "It would have to know why they are unobserved. Pass kind='rows'."
+        complete_solution_of(fit, "A parametric bootstrap", advice)
         _warn_of_informative_weights(solution.sample)
     execution = Execution(n_jobs, progressbar)
     estimates, failed = bootstrap_estimates(solution, kind, seeds(rng, draws), execution)

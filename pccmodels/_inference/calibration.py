@@ -1,4 +1,4 @@
-"""A test's result, and tests whose null distribution is simulated from a fit."""
+"""The result of a hypothesis test, and p-values by parametric bootstrap."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from pccmodels._randomness import Seed
 from pccmodels._uncertainty.resampling import attempt_each, resampled
 
 Statistics: TypeAlias = Callable[[Solution], np.ndarray]
-"""Gives a vector of statistics, each large when the model does not suit the sample."""
+"""Returns a vector of test statistics, each large when the model does not fit the sample."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class HypothesisTest:
     ----------
     statistic, pvalue : float
     failed : int
-        The bootstrap draws that failed, and so are not counted in `pvalue`.
+        The number of bootstrap draws that failed, and so are not counted in `pvalue`.
 
     Examples
     --------
@@ -47,20 +47,20 @@ class HypothesisTest:
 
 
 def _simulate(statistics: Statistics, solution: Solution, seed: Seed) -> np.ndarray:
-    # Without the data's own ties in the replicates, those would count against the model.
+    # The replicates reproduce the data's ties, which would otherwise count against the model.
     return statistics(resampled(solution, "ties", seed))
 
 
 def bootstrap_tests(
     solution: Solution, statistics: Statistics, seeds: Sequence[Seed], execution: Execution
 ) -> list[HypothesisTest]:
-    """Compare statistics with their values in samples drawn from the fit and fitted as it was."""
+    """Return a test for each statistic, with its p-value from a parametric bootstrap of the fit."""
     observed = statistics(solution)
     job = partial(_simulate, statistics, without_bias(solution))
     simulated, _ = attempt_each(job, seeds, execution, shape=observed.shape)
     valid = np.sum(~np.isnan(simulated), axis=0)
     pvalues = (1 + np.sum(simulated >= observed, axis=0)) / (1 + valid)
-    # No draw exceeds a NaN, which must not pass for the strongest evidence.
+    # No draw exceeds a NaN, which would otherwise get the smallest possible p-value.
     pvalues[(valid == 0) | np.isnan(observed)] = np.nan
     return [
         HypothesisTest(float(statistic), float(pvalue), failed=int(len(seeds) - count))

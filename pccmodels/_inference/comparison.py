@@ -29,7 +29,7 @@ def _are_close(first: np.ndarray, second: np.ndarray) -> bool:
 
 
 def _check_comparable(a: Solution, b: Solution) -> None:
-    """Refuse two solutions unless their likelihoods are of one kind, and of one table."""
+    """Raise `ValueError` unless two likelihoods are of the same kind and on the same data."""
     if a.template.has_parametric_margins != b.template.has_parametric_margins:
         raise ValueError(
             "One log-likelihood includes parametric margins and the other is the copula's alone, "
@@ -42,7 +42,7 @@ def _check_comparable(a: Solution, b: Solution) -> None:
     if len(a.sample.discrete) == len(discrete) and a.sample.discrete != discrete:
         raise ValueError(
             "The fits take different columns as discrete, so one likelihood has a probability "
-            "where the other has a density. Fit both with the same `discrete`, and like margins."
+            "where the other has a density. Fit both with the same `discrete` and kinds of margin."
         )
     first, second = a.likelihood.by_variable, b.likelihood.by_variable
     same_rows = _are_close(np.hstack(first), np.hstack([second[k] for k in order]))
@@ -57,7 +57,7 @@ def _check_comparable(a: Solution, b: Solution) -> None:
 def _differences(
     first: Solution, second: Solution, correction: Correction
 ) -> tuple[np.ndarray, float]:
-    """Give each row's log density under one fit less that under another, and the penalty."""
+    """Return the pointwise log-likelihood ratio of two fits, and the correction's penalty."""
     _check_comparable(first, second)
     costs = {
         None: 0.0,
@@ -75,9 +75,9 @@ def _differences(
 def vuong_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
     """Test whether two fits are equally close to the data's distribution (Vuong, 1989).
 
-    It allows for ranks (Chen and Fan, 2006) and for estimation in stages, by a bootstrap where the
-    fits' standard errors need one. Fits that may be estimates of one density, as nested ones can
-    be, are never declared different: the p-value is at least that of Vuong's variance test.
+    The test allows for ranks (Chen and Fan, 2006) and for estimation in stages, by a bootstrap
+    where the fits' standard errors need one. Fits that may estimate the same density, as nested
+    models can, are never declared different: the p-value is at least that of Vuong's variance test.
 
     Parameters
     ----------
@@ -89,8 +89,8 @@ def vuong_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
     Returns
     -------
     HypothesisTest
-        A large statistic favours `a`, and the p-value is two-sided. Go by the p-value: for fits of
-        one density the statistic is not normal, and can have any size.
+        A large statistic favours `a`, and the p-value is two-sided. Rely on the p-value: if the
+        fits estimate the same density, the statistic is not normal, and can have any size.
 
     Examples
     --------
@@ -117,7 +117,7 @@ def clarke_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest
     -------
     HypothesisTest
         The statistic is the number of rows that favour `a`. The p-value is two-sided, and is
-        Clarke's own. It ignores that anything is estimated, so it comes with a warning.
+        Clarke's own. It ignores estimation error, so it comes with a warning.
 
     Examples
     --------
@@ -131,7 +131,7 @@ def clarke_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest
     """
     first, second = (solution_of(fit, "clarke_test") for fit in (a, b))
     differences, penalty = _differences(first, second, correction)
-    verdict = clarke(differences, first.sample.design, penalty)
+    test = clarke(differences, first.sample.design, penalty)
     if any(one.degrees_of_freedom or any(one.estimator.ranked) for one in (first, second)):
         warn(
             "clarke-pvalue",
@@ -139,13 +139,13 @@ def clarke_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest
             "level it has rejected most true hypotheses. Read its statistic as a description, and "
             "test with vuong_test.",
         )
-    return HypothesisTest(float(verdict.statistic), float(verdict.pvalue))
+    return HypothesisTest(float(test.statistic), float(test.pvalue))
 
 
-def warn_if_weights_mislead(criterion: pd.Series, merits: Sequence[float]) -> None:
-    """Warn if a criterion's best model is not that of the `merits`, which allow for the weights."""
-    leader, best = int(criterion.argmin()), int(np.argmax(merits))
-    if merits[leader] < merits[best] - _ROUNDING:
+def warn_if_weights_mislead(criterion: pd.Series, penalised_logliks: Sequence[float]) -> None:
+    """Warn if a criterion prefers another model once its penalty allows for the design effect."""
+    leader, best = int(criterion.argmin()), int(np.argmax(penalised_logliks))
+    if penalised_logliks[leader] < penalised_logliks[best] - _ROUNDING:
         warn(
             "weighted-criterion",
             f"Unequal weights make {str(criterion.name).upper()} favour larger models. It puts "

@@ -22,7 +22,7 @@ from pccmodels._warnings import listed, warn, warns_once
 
 
 def _pair_distance(pair: PairCopula, copula_data: CopulaData) -> float:
-    """Sum the squared gaps between the empirical copula and the fitted one at the data.
+    """Return the sum of squared differences between the empirical and fitted copulas at the data.
 
     This is the Cramér-von Mises statistic of Genest, Rémillard and Beaudoin (2009).
     """
@@ -32,19 +32,20 @@ def _pair_distance(pair: PairCopula, copula_data: CopulaData) -> float:
 
 
 def _standardised(squares: np.ndarray) -> float:
-    """Give how far a sum of squared standard normals exceeds its mean, in standard deviations."""
+    """Return the z-score of a sum of squared standard normals."""
     return float((squares.sum() - squares.size) / np.sqrt(2 * max(squares.size, 1)))
 
 
 def _misfit_of_edges(copula: VineCore, copula_data: CopulaData) -> float:
-    """Measure, on every edge, how far each argument and the other given it are from independence.
+    """Return a smooth test statistic for the fit of all edges.
 
-    The terms are the means of products of polynomials, as in Neyman's smooth test. A cell enters
-    by its polynomials' means, so that no random jitter is needed.
+    On a correct edge, each argument is independent of the h-function of the other given it. The
+    terms are the means of products of polynomials, as in Neyman's smooth test. A discrete value
+    enters by the polynomials' means over its probability interval, so no random jitter is needed.
     """
     if not copula.pairings:
         return 0.0
-    # A variable's own distribution goes with the other's, given it.
+    # Pair each argument with the other variable's h-function, which conditions on that argument.
     pairs = [zip(edge.arguments, edge.results[::-1], strict=True) for edge in copula.pairings]
     wanted = tuple(itertools.chain.from_iterable(itertools.chain(*pairs)))
     ends = copula.conditionals(copula_data, wanted)
@@ -60,7 +61,7 @@ def _misfit_of_edges(copula: VineCore, copula_data: CopulaData) -> float:
 
 def _dependence_left(copula: VineCore, copula_data: CopulaData) -> float:
     """Measure the dependence between all pairs of the Rosenblatt transform's columns."""
-    degree = 2  # Enough for correlation, and for sizes that move together.
+    degree = 2  # Enough to detect correlation, of the values and of their magnitudes.
     variables = copula.rosenblatt_data(copula_data).variables
     features = np.hstack([polynomials(ends, degree)[:, 1:] for ends in variables])
     owners = np.repeat(np.arange(len(variables)), degree)
@@ -86,7 +87,7 @@ def _statistic(solution: Solution) -> np.ndarray:
 
 
 def _warn_if_biased(solution: Solution) -> None:
-    """Samples from biased estimates are less dependent than the data, and so easier to fit."""
+    """Warn of biased estimates, whose samples are less dependent than the data and fit better."""
     labels = [solution.model.copula.edges[edge].label for edge in biased_edges(solution)]
     if labels:
         warn(
@@ -111,9 +112,9 @@ def gof_test(
     """Test whether the data could have come from the fitted model, or from one of its edges.
 
     For a pair or an edge, the statistic is the Cramér-von Mises distance between the empirical
-    copula and the fitted one. For a vine it adds up a smooth test of every edge, and one of the
-    dependence that the Rosenblatt transform leaves. Its null distribution comes from a parametric
-    bootstrap that repeats the fit, but not a selection.
+    copula and the fitted one. For a vine it adds up a smooth test of every edge, and a test of the
+    dependence that remains after the Rosenblatt transform. Its null distribution comes from a
+    parametric bootstrap that repeats the fit, but not a selection.
 
     Parameters
     ----------
@@ -122,13 +123,13 @@ def gof_test(
     draws, rng, n_jobs, progressbar
         As in `bootstrap`.
     edge
-        (first, second, given), or one of `fit.vine.edges`, to test that edge alone. The test takes
-        the trees below it as right.
+        (first, second, given), or one of `fit.vine.edges`, to test that edge alone. The test
+        assumes that the trees below it are correctly specified.
 
     Returns
     -------
     HypothesisTest
-        A small p-value says that the model does not fit.
+        A small p-value is evidence that the model does not fit.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""The statistics of Vuong (1989) and Clarke (2007), on differences of log densities by row."""
+"""The statistics of Vuong (1989) and Clarke (2007), from pointwise log-likelihood ratios."""
 
 from __future__ import annotations
 
@@ -13,27 +13,27 @@ from pccmodels._data.design import SamplingDesign
 SAME = 1e-9  # Differences this small are rounding: the models agree on that row.
 
 
-class Verdicts(NamedTuple):
-    """Statistics, their two-sided p-values, and numbers whose signs say which model leads."""
+class PairwiseTests(NamedTuple):
+    """Test statistics and two-sided p-values. The sign of `lead` shows which model is favoured."""
 
     statistic: np.ndarray
     pvalue: np.ndarray
     lead: np.ndarray
 
 
-def vuong(differences: np.ndarray, design: SamplingDesign) -> Verdicts:
-    """Standardise the weighted mean difference along the last axis, as if all else were known."""
+def vuong(differences: np.ndarray, design: SamplingDesign) -> PairwiseTests:
+    """Compute Vuong's test along the last axis, ignoring the error of estimates and ranks."""
     total = design.total(differences.T)
     spread = np.linalg.norm(design.variance_root(differences.T), axis=0)
     # Two fits of one density differ by rounding alone, which must not become evidence.
     same = np.abs(differences).max(axis=-1) < SAME
     statistic = np.where(same, 0.0, total / np.maximum(spread, SAME))
-    return Verdicts(statistic, pvalue=2 * special.ndtr(-np.abs(statistic)), lead=statistic)
+    return PairwiseTests(statistic, pvalue=2 * special.ndtr(-np.abs(statistic)), lead=statistic)
 
 
-def clarke(differences: np.ndarray, design: SamplingDesign, penalty: float = 0.0) -> Verdicts:
-    """Count the rows won along the last axis, each by its weight, for a sign test."""
-    # A row that tells the models nothing, as with one variable missing, pays none of the penalty.
+def clarke(differences: np.ndarray, design: SamplingDesign, penalty: float = 0.0) -> PairwiseTests:
+    """Compute Clarke's sign test along the last axis, counting each row by its weight."""
+    # A row on which the models agree, as when a variable is missing, bears none of the penalty.
     counts = np.abs(differences) > SAME
     counts |= ~counts.any(axis=-1, keepdims=True)
     shifted = counts * (differences - penalty / counts.sum(axis=-1, keepdims=True))
@@ -47,18 +47,18 @@ def clarke(differences: np.ndarray, design: SamplingDesign, penalty: float = 0.0
     else:
         spread = np.maximum(np.linalg.norm(votes, axis=-1), SAME)
         pvalue = 2 * special.ndtr(-np.abs(lead) / spread)
-    return Verdicts(won, np.minimum(pvalue, 1), lead)
+    return PairwiseTests(won, np.minimum(pvalue, 1), lead)
 
 
-TESTS: dict[str, Callable[..., Verdicts]] = {"vuong": vuong, "clarke": clarke}
+TESTS: dict[str, Callable[..., PairwiseTests]] = {"vuong": vuong, "clarke": clarke}
 
 
 def tournament(
     log_densities: np.ndarray, test: str, design: SamplingDesign, level: float = 0.05
 ) -> np.ndarray:
-    """Count the models that each beats, less those that beat it (Czado and others, 2012)."""
+    """Return each model's significant wins less its losses (Czado and others, 2012)."""
     points = np.zeros(len(log_densities), int)
     for k, model in enumerate(log_densities):
-        verdicts = TESTS[test](model - log_densities, design)
-        points[k] = np.sum(np.sign(verdicts.lead)[verdicts.pvalue < level])
+        tests = TESTS[test](model - log_densities, design)
+        points[k] = np.sum(np.sign(tests.lead)[tests.pvalue < level])
     return points

@@ -36,12 +36,12 @@ class Rolling:
     Attributes
     ----------
     params, se : DataFrame
-        A row a window, labelled as the window's last row is in the data. A window that failed
+        One row per window, with the index label of the window's last row. A window that failed
         holds NaN; so does the standard error of an estimate on a boundary.
     failed : int
         The number of windows that failed.
     window : int
-        The rows in each window.
+        The number of rows in each window.
 
     Examples
     --------
@@ -60,7 +60,7 @@ class Rolling:
     _estimator: Estimator
 
     def confint(self, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Give the lower and the upper ends of each window's intervals."""
+        """Return the lower and the upper confidence limits for each window."""
         half_widths = check_level(level) * self.se.to_numpy()
 
         def moved(errors: np.ndarray) -> pd.DataFrame:
@@ -100,7 +100,7 @@ def _warn_of_flat_windows(estimator: Estimator, estimates: np.ndarray, se: np.nd
 def _warn_of_bias(
     estimator: Estimator, sample: Sample, windows: list[slice], estimates: np.ndarray
 ) -> None:
-    """Judge the middle one of the windows that have estimates."""
+    """Warn of bias, checking only the middle one of the windows that were fitted."""
     fitted = np.flatnonzero(~np.isnan(estimates).any(axis=1))
     if len(fitted):
         with silenced():
@@ -125,7 +125,7 @@ def rolling(
 ) -> Rolling:
     """Fit a vine to each window of consecutive rows, with standard errors.
 
-    Every window is ranked, or has its margins estimated, by itself.
+    Every window is ranked, or has its margins estimated, separately.
 
     Parameters
     ----------
@@ -134,17 +134,17 @@ def rolling(
     window
         The number of rows in a window. The first window starts at the first row.
     step
-        The number of rows by which each next window is later.
+        The number of rows between the starts of consecutive windows.
     discrete, weights
-        As in `fit`. What is discrete is decided once, from all the rows. Rows of weight 0 are left
-        out before the windows are cut.
+        As in `fit`. Discrete columns are detected once, from all the rows. Rows of weight 0 are
+        left out before the windows are cut.
     n_jobs
         The number of joblib workers. The result does not depend on it.
 
     Returns
     -------
     Rolling
-        The estimates and their standard errors, a row a window.
+        The estimates and their standard errors, with one row per window.
 
     Examples
     --------
@@ -161,7 +161,7 @@ def rolling(
     estimator, sample = read_problem(
         core_of(vine), data, Reading(discrete, weights), method=method, margins=margins, fixed=fixed
     )
-    FittedMargins.of(estimator.template.margins, sample)  # Refuse bad data once, not by window.
+    FittedMargins.of(estimator.template.margins, sample)  # Reject bad data once, not per window.
     windows = _windows(len(sample), window, step)
     check_rows(window, estimator)
     results, failed = attempt_each(

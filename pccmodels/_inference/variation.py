@@ -1,4 +1,4 @@
-"""How the log-likelihoods and the estimates of fits to one table vary from sample to sample."""
+"""The sampling variation of the log-likelihoods and estimates of fits to the same data."""
 
 from __future__ import annotations
 
@@ -38,11 +38,11 @@ def full_scores(solution: Solution) -> np.ndarray:
     return solution.parameters.chain_gradients(scores)
 
 
-def _by_formula(equations: EstimatingEquations) -> Variation:
-    """Add up each row's influence: by itself, through the ranks, and through the estimates.
+def _by_influence(equations: EstimatingEquations) -> Variation:
+    """Return the variation from each row's influence function.
 
-    The second is the term of Chen and Fan (2006). The third vanishes only if the estimator
-    maximises the whole likelihood.
+    A row affects the log-likelihood directly, through the ranks (Chen and Fan, 2006), and through
+    the estimates. The last term vanishes only if the estimator maximises the whole likelihood.
     """
     design = equations.likelihood.design
     terms = equations.likelihood.by_row(equations.solution.values)
@@ -54,7 +54,7 @@ def _by_formula(equations: EstimatingEquations) -> Variation:
 
 
 def _draw(solutions: Sequence[Solution], seed: Seed) -> np.ndarray:
-    """Repeat fits on the same rows; give each one's log-likelihood and then its working values."""
+    """Refit all on one bootstrap sample; return each log-likelihood and working-scale estimates."""
     parts = []
     for solution in solutions:
         repeated = resampled(solution, "rows", seed)
@@ -76,8 +76,8 @@ def _by_bootstrap(solutions: Sequence[Solution]) -> list[Variation]:
 
 
 def variations(solutions: Sequence[Solution]) -> list[Variation]:
-    """Give those of fits to the same rows, in terms that match one for one."""
+    """Return the `Variation` of each fit to the same data, with terms aligned across the fits."""
     equations = [found for found in map(EstimatingEquations.of, solutions) if found is not None]
     if len(equations) < len(solutions):
         return _by_bootstrap(solutions)
-    return list(map(_by_formula, equations))
+    return list(map(_by_influence, equations))

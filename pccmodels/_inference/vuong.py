@@ -1,4 +1,4 @@
-"""Vuong's (1989) test of two fits, allowing for their ranks, their stages and their overlap."""
+"""Vuong's (1989) test, allowing for ranks, estimation in stages and overlapping models."""
 
 from __future__ import annotations
 
@@ -16,10 +16,11 @@ from pccmodels._inference.variation import Variation, full_scores, variations
 def _overlap_pvalue(
     solutions: tuple[Solution, Solution], varied: list[Variation], differences: np.ndarray
 ) -> float:
-    """Test whether two fits estimate one density, by the variance of their difference.
+    """Return the p-value of Vuong's variance test, whose null is that two fits share a density.
 
-    If they do, the rows differ only by their scores times the estimates' errors. The sum of squares
-    is then a weighted sum of chi-squares, for which a gamma with two equal moments stands.
+    Under the null, the log densities differ only by the scores times the estimation errors. The sum
+    of squared differences is then a weighted sum of chi-squares, which is approximated by the gamma
+    distribution with the same mean and variance.
     """
     first, second = solutions
     weights = first.sample.design.row_weights
@@ -28,7 +29,7 @@ def _overlap_pvalue(
     scores = np.hstack([full_scores(first), -full_scores(second)])[:, is_inside]
     errors = np.hstack([variation.estimates for variation in varied])[:, is_inside]
     product = (errors.T @ errors) @ (scores.T @ (weights[:, None] * scores))
-    # An estimate on a bound, or a nonparametric one, counts as one that is not shared.
+    # A parameter on a bound, or a smoothing degree of freedom, counts as not shared by the models.
     surfaces = sum(solution.model.copula.smoothing_degrees_of_freedom for solution in solutions)
     others = np.count_nonzero(~is_inside) + surfaces
     effect = first.sample.design.design_effect
@@ -42,13 +43,13 @@ def _overlap_pvalue(
 def vuong_test_of(
     first: Solution, second: Solution, differences: np.ndarray, penalty: float
 ) -> HypothesisTest:
-    """Test two fits, given the differences of their log densities by row.
+    """Return Vuong's test of two fits, given the differences of their log densities by row.
 
-    The statistic is normal only if the fits estimate two densities. So the p-value is no smaller
-    than that of the test of this.
+    The statistic is normal only if the fits estimate different densities, so the p-value is at
+    least that of the variance test.
     """
     if np.abs(differences).max() < SAME:
-        # They differ by rounding alone, and only a penalty gives the statistic a sign.
+        # The fits differ by rounding alone, and only a penalty gives the statistic a sign.
         return HypothesisTest(-math.copysign(math.inf, penalty) if penalty else 0.0, 1.0)
     varied = variations([first, second])
     lead = first.sample.design.total(differences) - penalty

@@ -104,7 +104,10 @@ def gamma_logit(a: Expr, log_x: Expr) -> Expr:
 
 
 def beta_logit(a: Expr, b: Expr, point: Probability, log_normaliser: Expr | None = None) -> Expr:
-    """Return the logit of the regularised incomplete beta function. `log_normaliser` is log B(a, b)."""
+    """Return the logit of the regularised incomplete beta function.
+
+    `log_normaliser` is log B(a, b).
+    """
     log_normaliser = log_beta(a, b) if log_normaliser is None else log_normaliser
     front = a * point.minus_log + b * point.complement.minus_log + log_normaliser
     # The fraction converges in the lower tail, and the upper tail follows by symmetry.

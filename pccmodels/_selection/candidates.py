@@ -1,4 +1,4 @@
-"""Fit every family of a menu to many pairs of columns, whether or not some of them fail."""
+"""Fit every candidate family to many pairs of columns, tolerating failures."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._families.family import Family, Form
 from pccmodels._families.orientation import ORIENTATIONS
 from pccmodels._optimize.newton import TOLERANCE
-from pccmodels._selection.menu import Menu, Penalty
+from pccmodels._selection.menu import CandidateFamilies, Penalty
 from pccmodels._warnings import warn
 
 _CLEAR_SIGN = 3.0  # Standard errors of tau under independence.
-_ROUGH = 1e-3  # Enough to compare candidates; the winner is then fitted in full.
+_SCREENING_TOLERANCE = 1e-3  # Enough to compare candidates; the winner is then fitted in full.
 
 
 class Failure(NamedTuple):
@@ -36,7 +36,7 @@ class Candidates(NamedTuple):
 
 
 class _Pairs(NamedTuple):
-    """Pairs of columns, with their taus, their effective rows and any `floors` of a search."""
+    """Pairs of columns, with their taus, effective sample sizes and any `PairSearch.floors`."""
 
     columns: np.ndarray
     taus: np.ndarray
@@ -44,11 +44,13 @@ class _Pairs(NamedTuple):
     floors: np.ndarray | None
 
     def only(self, pair: int) -> _Pairs:
-        return _Pairs(*(None if part is None else part[pair : pair + 1] for part in self))  # type: ignore[arg-type]
+        one = slice(pair, pair + 1)
+        floors = None if self.floors is None else self.floors[one]
+        return _Pairs(self.columns[one], self.taus[one], self.rows[one], floors)
 
 
 def _rotations_to_try(rotations: Sequence[int], tau: float, rows: float) -> Sequence[int]:
-    """Where tau's sign is clear, keep the rotations of that sign, if there are any."""
+    """Return the rotations that match tau's sign if that is significant and any do; else all."""
     if abs(tau) <= _CLEAR_SIGN * 2 / (3 * math.sqrt(max(rows, 1))):
         return rotations
     agreeing = [rotation for rotation in rotations if ORIENTATIONS[rotation].tau_sign * tau > 0]
@@ -72,14 +74,14 @@ def _fit_family(
     batch = data.batch([form for _, form in trials], pairs.columns[owners])
     floors = None if pairs.floors is None else pairs.floors[owners]
     search = PairSearch(batch, batch.starts(pairs.taus[owners]), floors=floors)
-    [found] = fit_pairs([search], tolerance=TOLERANCE if floors is None else _ROUGH)
+    [found] = fit_pairs([search], tolerance=TOLERANCE if floors is None else _SCREENING_TOLERANCE)
     return [(k, fit.unless_a_spike(pairs.rows[k])) for k, fit in zip(owners, found, strict=True)]
 
 
 def _fit_where_possible(
     data: TreeData, pairs: _Pairs, family: Family, rotations: Sequence[int], failures: list[Failure]
 ) -> list[tuple[int, FittedPair]]:
-    """Do as `_fit_family`, but leave out the pairs on which it fails, and add to `failures`."""
+    """Return the fits of `_fit_family`, skipping pairs that fail and adding them to `failures`."""
     try:
         return _fit_family(data, pairs, family, rotations)
     except (Warning, MemoryError):
@@ -88,7 +90,7 @@ def _fit_where_possible(
         if len(pairs.taus) == 1:
             failures.append(Failure(family, error))
             return []
-    # One pair's failure must not cost the others a candidate, nor depend on who shares its batch.
+    # Retry pair by pair, so that one failure does not remove the candidate from the whole batch.
     return [
         (pair, fit)
         for pair in range(len(pairs.taus))
@@ -97,7 +99,7 @@ def _fit_where_possible(
 
 
 def _described(failures: Iterable[Failure]) -> str:
-    """Name each family once, with one of its errors."""
+    """Return a description of the failures: each family once, with one of its errors."""
     errors = {family.name: f"{type(error).__name__}: {error}" for family, error in failures}
     return "; ".join(f"{name} ({errors[name]})" for name in sorted(errors))
 
@@ -116,27 +118,29 @@ def fit_candidates(
     data: TreeData,
     column_pairs: np.ndarray,
     taus: np.ndarray,
-    menu: Menu,
+    families: CandidateFamilies,
     *,
-    race: Sequence[Penalty] | None = None,
+    prune_by: Sequence[Penalty] | None = None,
 ) -> Candidates:
-    """Fit the menu to each pair of columns.
+    """Fit every candidate family to each pair of columns.
 
-    In a `race`, only the best merit under each pair's penalty is sought: the fits are rough, and
-    sure losers are given up early.
+    With `prune_by`, a penalty for each pair, only the best penalised log-likelihood is sought: the
+    fits are approximate, and those that cannot win are abandoned early.
     """
     fits: list[list[FittedPair]] = [[] for _ in taus]
     failures: list[Failure] = []
-    best_merits = [-math.inf] * len(taus)
+    best_penalised = [-math.inf] * len(taus)
     pairs = _Pairs(column_pairs, taus, rows=data.rows_with(column_pairs), floors=None)
-    for family, rotations in menu.items():
-        if race is not None:
-            costs = [penalty.cost(family, len(family.parameters)) for penalty in race]
-            pairs = pairs._replace(floors=np.add(best_merits, costs))
+    for family, rotations in families.items():
+        if prune_by is not None:
+            costs = [penalty.cost(family, len(family.parameters)) for penalty in prune_by]
+            pairs = pairs._replace(floors=np.add(best_penalised, costs))
         for pair, fit in _fit_where_possible(data, pairs, family, rotations, failures):
             fits[pair].append(fit)
-            if race is not None:
-                best_merits[pair] = max(best_merits[pair], race[pair].merit(fit))
+            if prune_by is not None:
+                best_penalised[pair] = max(
+                    best_penalised[pair], prune_by[pair].penalised_loglik(fit)
+                )
     if not all(fits):
         raise ValueError(
             f"No family could be fitted to one of the pairs: {_described(failures)}. Add another "

@@ -1,4 +1,4 @@
-"""Grow a D-vine from its first variable, by the one that explains it best at each step."""
+"""Forward selection of covariates for D-vine regression."""
 
 from __future__ import annotations
 
@@ -14,19 +14,19 @@ from pccmodels._structure.pairing import Conditional, Pairing, marginal
 
 
 class _Extension(NamedTuple):
-    """A covariate at the far end of a path: its edges from the first tree up, and what they give.
+    """A covariate appended to the D-vine's path, with its edges' fits from the first tree up.
 
     Attributes
     ----------
-    merit
-        What the response's log-likelihood gains, less the cost of all the new edges.
+    penalised_loglik
+        The gain in the response's conditional log-likelihood, less all the new edges' penalties.
     frontier
-        The ends of each variable on the longer path, given those after it.
+        The conditional CDF of each variable on the longer path given the later ones, as ends.
     """
 
     covariate: int
     fits: list[FittedPair]
-    merit: float
+    penalised_loglik: float
     frontier: dict[Conditional, np.ndarray]
 
 
@@ -37,7 +37,7 @@ def _extensions(
     selector: Selector,
     failures: list[Failure],
 ) -> list[_Extension]:
-    """Try each remaining variable at the far end. They climb the trees together.
+    """Try appending each remaining variable to the path, fitting all of them a tree at a time.
 
     Families that cannot be fitted are added to `failures`.
     """
@@ -52,7 +52,8 @@ def _extensions(
         failures += selected.failures
         for k, winner, penalty in zip(candidates, selected.fits, selected.penalties, strict=True):
             fits[k].append(winner)
-            # A surface between covariates is not fitted to the response, and cannot flatter it.
+            # A nonparametric edge between covariates is not fitted to the response, so its
+            # smoothing degrees of freedom are not penalised.
             count = len(winner.values) if place else winner.degrees_of_freedom
             costs[k] += penalty.cost(winner.form.family, count)
         following = data.following(tree, selected.fits)
@@ -75,8 +76,8 @@ def forward_selection(data: TreeData, selector: Selector) -> list[_Extension]:
     with selector.execution.progress("Adding covariates", None) as advance:
         while len(path) < len(data.positions):
             extensions = _extensions(data, path, frontier, selector, failures)
-            best = max(extensions, key=lambda extension: extension.merit)
-            if best.merit <= 0 or best.fits[-1].form.family.is_independence:
+            best = max(extensions, key=lambda extension: extension.penalised_loglik)
+            if best.penalised_loglik <= 0 or best.fits[-1].form.family.is_independence:
                 break
             chosen.append(best)
             path.append(best.covariate)

@@ -1,4 +1,4 @@
-"""What a user lets a selection choose from, and by what criterion."""
+"""The candidate families of a selection, and the penalties of its criterion."""
 
 from __future__ import annotations
 
@@ -15,13 +15,13 @@ from pccmodels._warnings import warn
 Choice: TypeAlias = type[PairCopula] | PairCopula
 """A class, for all its rotations, or an instance, for just its own."""
 
-Menu: TypeAlias = dict[Family, tuple[int, ...]]
+CandidateFamilies: TypeAlias = dict[Family, tuple[int, ...]]
 """The rotations allowed for each family, the families with fewer parameters first."""
 
 Criterion: TypeAlias = Literal["aic", "bic", "mbicv", "vuong", "clarke"]
 
 _CRITERIA = get_args(Criterion)
-_CHANCE_OF_DEPENDENCE = 0.9  # Under mBICV's prior, in tree 1. In tree t it is this to the power t.
+_PRIOR_OF_DEPENDENCE = 0.9  # mBICV's prior probability. In tree t it is this to the power t.
 _GAUSSIAN = family_of(families.Gaussian)
 _DEFAULT_FAMILIES = (
     families.Independence,
@@ -54,8 +54,8 @@ def _read_choice(choice: object) -> tuple[Family, tuple[int, ...]]:
     )
 
 
-def read_menu(choices: Iterable[Choice] | Choice | None) -> Menu:
-    """Read the argument `families`."""
+def read_menu(choices: Iterable[Choice] | Choice | None) -> CandidateFamilies:
+    """Parse the argument `families` into the candidate families and their rotations."""
     if choices is None:
         choices = _DEFAULT_FAMILIES
     allowed: dict[Family, set[int]] = {}
@@ -69,7 +69,7 @@ def read_menu(choices: Iterable[Choice] | Choice | None) -> Menu:
 
 
 def check_criterion(criterion: str) -> None:
-    """Refuse an unknown criterion, and warn of one that more rows do not make right."""
+    """Raise `ValueError` for an unknown criterion, and warn of Clarke's, which is inconsistent."""
     if criterion not in _CRITERIA:
         raise ValueError(
             f"criterion must be one of {', '.join(map(repr, _CRITERIA))}, not {criterion!r}."
@@ -82,54 +82,54 @@ def check_criterion(criterion: str) -> None:
         )
 
 
-def has_nonparametric(menu: Menu) -> bool:
-    """Tell whether a family on the menu can follow dependence that is not monotone."""
-    return any(family.has_surface for family in menu)
+def has_nonparametric(allowed: CandidateFamilies) -> bool:
+    """Return whether any candidate is nonparametric, and so can fit non-monotone dependence."""
+    return any(family.has_surface for family in allowed)
 
 
 class Penalty(NamedTuple):
-    """What a fit must add to the log-likelihood of independence.
+    """The penalty that a selection criterion subtracts from an edge's log-likelihood.
 
     Attributes
     ----------
     parameter, edge
-        The criterion's charge for each parameter, and for an edge that is not independent.
-    gap_parameter, gap_shape
-        Further charges on an edge that lacks some of the table's rows: for each parameter, and for
-        any family but the Gaussian.
+        The criterion's penalty per parameter, and for any family but independence.
+    missing_parameter, missing_shape
+        Extra penalties on an edge with missing values: per parameter, and for any family but the
+        Gaussian.
     """
 
     parameter: float
     edge: float = 0.0
-    gap_parameter: float = 0.0
-    gap_shape: float = 0.0
+    missing_parameter: float = 0.0
+    missing_shape: float = 0.0
 
     @classmethod
     def of(cls, criterion: str, rows: float, tree: int = 1) -> Penalty:
-        """Give that of a criterion. The tests have AIC's."""
+        """Return a criterion's penalty. Vuong's and Clarke's tests use that of AIC."""
         if criterion not in ("bic", "mbicv"):
             return cls(parameter=1.0)
         # Nagler, Bumann and Czado (2019) add the log of the prior odds against dependence.
-        chance = _CHANCE_OF_DEPENDENCE**tree
-        odds = math.log1p(-chance) - tree * math.log(_CHANCE_OF_DEPENDENCE)
-        return cls(parameter=0.5 * math.log(rows), edge=odds if criterion == "mbicv" else 0.0)
+        probability = _PRIOR_OF_DEPENDENCE**tree
+        log_odds = math.log1p(-probability) - tree * math.log(_PRIOR_OF_DEPENDENCE)
+        return cls(parameter=0.5 * math.log(rows), edge=log_odds if criterion == "mbicv" else 0.0)
 
     def scaled(self, factor: float) -> Penalty:
-        """Multiply it by a design effect."""
-        return Penalty(*(factor * charge for charge in self))
+        """Return the penalty multiplied by a design effect."""
+        return Penalty(*(factor * term for term in self))
 
     def cost(self, family: Family, degrees_of_freedom: float) -> float:
-        """Give what a fit must add to be as good as independence."""
+        """Return the total penalty: the log-likelihood at which a fit ties with independence."""
         if family.is_independence:
             return 0.0
-        shape = 0.0 if family is _GAUSSIAN else self.gap_shape
-        return self.edge + shape + (self.parameter + self.gap_parameter) * degrees_of_freedom
+        shape = 0.0 if family is _GAUSSIAN else self.missing_shape
+        return self.edge + shape + (self.parameter + self.missing_parameter) * degrees_of_freedom
 
-    def merit(self, fit: FittedPair) -> float:
-        """Give a fit's log-likelihood, less its cost."""
+    def penalised_loglik(self, fit: FittedPair) -> float:
+        """Return a fit's penalised log-likelihood."""
         return fit.loglik - self.cost(fit.form.family, fit.degrees_of_freedom)
 
-    def gap_cost(self, fit: FittedPair) -> float:
-        """Return the part of a fit's cost that is charged for missing rows."""
-        for_gaps = self._replace(parameter=0.0, edge=0.0)
-        return for_gaps.cost(fit.form.family, fit.degrees_of_freedom)
+    def missing_cost(self, fit: FittedPair) -> float:
+        """Return the part of a fit's penalty that is due to missing values."""
+        for_missing = self._replace(parameter=0.0, edge=0.0)
+        return for_missing.cost(fit.form.family, fit.degrees_of_freedom)

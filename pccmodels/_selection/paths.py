@@ -1,4 +1,4 @@
-"""The heaviest path through all nodes of a graph, for the first tree of a D-vine."""
+"""The Hamiltonian path of maximum weight, for the first tree of a D-vine."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ def _totals(paths: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _greedy_paths(weights: np.ndarray) -> np.ndarray:
-    """From each node, go always on to the strongest neighbour that is left."""
+    """Return the nearest-neighbour path from each node: each step takes the heaviest edge left."""
     size = len(weights)
     starts = np.arange(size)
     paths = np.empty((size, size), int)
@@ -28,8 +28,8 @@ def _greedy_paths(weights: np.ndarray) -> np.ndarray:
 
 
 def _two_opt(path: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Reverse stretches of a path for as long as that makes it heavier."""
-    # Both ends meet an extra node of no weight, which makes the path a round trip.
+    """Improve a path by 2-opt: reverse segments for as long as that increases its weight."""
+    # Joining both ends to a dummy node, at zero weight, makes the path a closed tour.
     weights = np.pad(weights, (0, 1))
     tour = np.r_[len(path), path, len(path)]
     while True:
@@ -45,7 +45,7 @@ def _two_opt(path: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def heaviest_path(weights: np.ndarray) -> list[int]:
-    """Order the nodes to make the sum of neighbours' weights large: exactly, if they are few."""
+    """Return a path of large total weight through all nodes; the exact maximum if they are few."""
     if len(weights) <= _EXHAUSTIVE_UP_TO:
         paths = np.array(list(itertools.permutations(range(len(weights)))))
     else:

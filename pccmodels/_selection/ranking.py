@@ -1,4 +1,4 @@
-"""Every candidate family for one pair, side by side."""
+"""Rank the candidate families for one pair of columns."""
 
 from __future__ import annotations
 
@@ -38,14 +38,14 @@ def rank_families(
     families, criterion
         As in `select`.
     discrete, weights
-        As in `fit`. A column is known by its own name, or as "u" or "v".
+        As in `fit`. A column is identified by its own name, or as "u" or "v".
 
     Returns
     -------
     DataFrame
         A row for each family and rotation, best first, with the fitted `copula`, its `tau`,
         `loglik`, `aic` and `bic`, and whether it `converged`. The columns `vuong` and `clarke`
-        count the candidates that it beats at the 5% level, less those that beat it.
+        count the candidates that the family beats at the 5% level, less those that beat it.
 
     Examples
     --------
@@ -71,17 +71,14 @@ def rank_families(
     table["loglik"] = [fit.loglik for fit in fits]
     for name in ("aic", "bic", "mbicv") if criterion == "mbicv" else ("aic", "bic"):
         penalty = Penalty.of(name, sample.design.effective_rows)
-        table[name] = [0 - 2 * penalty.merit(fit) for fit in fits]
+        table[name] = [0 - 2 * penalty.penalised_loglik(fit) for fit in fits]
     log_densities = data.log_densities(fits, column_pairs[0])
     for name in TESTS:
         table[name] = tournament(log_densities, name, sample.design)
     table["converged"] = [fit.converged and not fit.unbounded for fit in fits]
     if criterion not in TESTS:
-        merit = (
-            Penalty.of(criterion, sample.design.effective_rows)
-            .scaled(sample.design.design_effect)
-            .merit
-        )
-        warn_if_weights_mislead(table[criterion], merits=[merit(fit) for fit in fits])
+        design = sample.design
+        weighted = Penalty.of(criterion, design.effective_rows).scaled(design.design_effect)
+        warn_if_weights_mislead(table[criterion], [weighted.penalised_loglik(fit) for fit in fits])
     by_aic = table.sort_values("aic", kind="stable")
     return by_aic.sort_values(criterion, ascending=criterion not in TESTS, kind="stable")

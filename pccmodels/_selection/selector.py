@@ -1,4 +1,4 @@
-"""Choose the families of a tree's edges, and of one tree after another."""
+"""Select the families of a vine's edges, tree by tree."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from pccmodels._margins.fitting.estimator import FittedMargins
 from pccmodels._selection import missing_rows
 from pccmodels._selection.candidates import Failure, warn_of_failures
 from pccmodels._selection.families import choose
-from pccmodels._selection.menu import Menu, Penalty, check_criterion, has_nonparametric
+from pccmodels._selection.menu import CandidateFamilies, Penalty, check_criterion, has_nonparametric
 from pccmodels._selection.trees import GrownTree, Measure, TreeRule
 from pccmodels._structure.pairing import Pairing, Tree
 from pccmodels._structure.skeleton import Skeleton
@@ -30,8 +30,8 @@ from pccmodels._tables.tables import Label
 from pccmodels._vine.incomplete.rules import DEFAULT_POINTS
 from pccmodels._warnings import warn
 
-_NOISY_ROWS = 250  # On fewer, needless parameters add up to a loss that shows in predictions.
-_BLIND_ROWS = 50  # Fewer often miss even a tau of 0.25.
+_NOISY_ROWS = 250  # With fewer, superfluous parameters measurably harm prediction.
+_LOW_POWER_ROWS = 50  # With fewer, even a tau of 0.25 often goes undetected.
 
 
 class SelectedTree(NamedTuple):
@@ -40,9 +40,9 @@ class SelectedTree(NamedTuple):
     Attributes
     ----------
     penalties
-        What the criterion charges on each edge.
+        The criterion's penalty on each edge.
     lack_rows
-        Whether each edge is independent for want of rows, and not by the criterion's choice.
+        Whether each edge was set to independence because it has too few complete rows.
     failures
         The families that could not be fitted to some edge.
     """
@@ -53,9 +53,9 @@ class SelectedTree(NamedTuple):
     failures: list[Failure]
 
     @property
-    def merit(self) -> float:
-        """The tree's log-likelihood, less its cost."""
-        return sum(map(Penalty.merit, self.penalties, self.fits))
+    def penalised_loglik(self) -> float:
+        """The tree's penalised log-likelihood."""
+        return sum(map(Penalty.penalised_loglik, self.penalties, self.fits))
 
 
 def _warn_of_scarce_rows(edges: Sequence[Pairing], names: tuple[Label, ...]) -> None:
@@ -72,9 +72,9 @@ def _warn_of_scarce_rows(edges: Sequence[Pairing], names: tuple[Label, ...]) -> 
 
 @dataclass(frozen=True)
 class Selector:
-    """How families are chosen, and whether a tree that gains nothing ends the vine."""
+    """The settings of a selection. With `stops_early`, a tree with no gain truncates the vine."""
 
-    menu: Menu
+    menu: CandidateFamilies
     criterion: str
     execution: Execution
     independence_level: float | None = None
@@ -90,26 +90,30 @@ class Selector:
 
     @property
     def measure(self) -> Measure:
-        """The measure of dependence that sees whatever the families can describe."""
+        """The measure of dependence: Kendall's tau, unless a candidate is nonparametric."""
         return Measure(any_shape=has_nonparametric(self.menu), threads=self.execution.threads)
 
     def _penalties(self, data: TreeData, column_pairs: np.ndarray, tree: int) -> list[Penalty]:
-        """Return the criterion's penalty on each edge of a tree, given the rows that it has."""
+        """Return the criterion's penalty on each edge of a tree, given its complete rows."""
 
         @cache  # On complete data all edges have one penalty.
-        def penalty(rows: float, gap_parameter: float, gap_shape: float, effect: float) -> Penalty:
+        def penalty(
+            rows: float, missing_parameter: float, missing_shape: float, effect: float
+        ) -> Penalty:
             plain = Penalty.of(self.criterion, max(rows, 1), tree)
-            return plain._replace(gap_parameter=gap_parameter, gap_shape=gap_shape).scaled(effect)
+            return plain._replace(
+                missing_parameter=missing_parameter, missing_shape=missing_shape
+            ).scaled(effect)
 
         rows = data.rows_with(column_pairs)
-        for_parameters = missing_rows.parameter_charges(rows, data.design.effective_rows, tree)
-        for_shapes = missing_rows.shape_charges(rows, data.design.effective_rows)
+        for_parameters = missing_rows.parameter_penalties(rows, data.design.effective_rows, tree)
+        for_shapes = missing_rows.shape_penalties(rows, data.design.effective_rows)
         effects = data.design_effects(column_pairs)
         by_edge = np.column_stack([rows, for_parameters, for_shapes, effects])
         return list(itertools.starmap(penalty, by_edge.tolist()))
 
     def _dependent(self, data: TreeData, column_pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
-        """List the edges that have rows, and that no test of independence rules out."""
+        """Return the edges to fit: those with enough rows, and significant if there is a test."""
         if self.independence_level is None:
             return np.flatnonzero(~data.are_scarce(column_pairs))
         if self.measure.any_shape:
@@ -121,22 +125,22 @@ class Selector:
     def _lack_rows(
         self, data: TreeData, column_pairs: np.ndarray, tree: int, gains: np.ndarray
     ) -> np.ndarray:
-        """Tell which edges have too few rows to show dependence.
+        """Return a mask of the edges with too few complete rows to detect dependence.
 
-        Their `gains` are the log-likelihoods of their fits, less the charges for the gaps.
+        `gains` are the fits' log-likelihoods, less the penalties for missing values.
         """
         rows = data.rows_with(column_pairs)
         if not any(family.is_independence for family in self.menu):
-            # Independence was not asked for, but a fit that chance explains would add only noise.
+            # Independence is not a candidate, but a fit that chance explains only adds noise.
             limit = _NOISY_ROWS
         else:
-            # Independence here cuts the variables apart, so it must not pass for a finding.
-            limit = _BLIND_ROWS if tree == 1 else 0
+            # Independence in tree 1 disconnects variables, so warn if low power may be the cause.
+            limit = _LOW_POWER_ROWS if tree == 1 else 0
         are_few = missing_rows.are_fewer_than(limit, rows, data.design.effective_rows)
         return data.are_scarce(column_pairs) | (are_few & (gains <= 0))
 
     def select_tree(self, data: TreeData, tree: GrownTree) -> SelectedTree:
-        """Give each edge its best fit."""
+        """Select and fit a family for each edge of a tree."""
         column_pairs = data.locate(tree.pairings)
         number = len(tree.pairings[0].given) + 1
         dependent = self._dependent(data, column_pairs, tree.taus)
@@ -157,7 +161,7 @@ class Selector:
 
         lack_rows = np.zeros(len(fits), bool)
         if data.columns.has_missing:
-            costs = list(map(Penalty.gap_cost, penalties, fits))
+            costs = list(map(Penalty.missing_cost, penalties, fits))
             gains = np.subtract([fit.loglik for fit in fits], costs)
             lack_rows = self._lack_rows(data, column_pairs, number, gains)
         for edge in np.flatnonzero(lack_rows):
@@ -167,7 +171,7 @@ class Selector:
     def select(
         self, data: TreeData, names: tuple[Label, ...], rule: TreeRule, depth: int
     ) -> FittedCopula:
-        """Grow and fit up to `depth` trees, from the data of the first."""
+        """Select and fit up to `depth` trees, starting from the first tree's data."""
         edges = sum(rule.size - 1 - t for t in range(depth))
         trees: list[Tree] = []
         fits: list[FittedPair] = []
@@ -178,7 +182,7 @@ class Selector:
                 tree = rule.grow(data, trees)
                 selected = self.select_tree(data, tree)
                 failures += selected.failures
-                is_dropped = self.stops_early and selected.merit <= 0
+                is_dropped = self.stops_early and selected.penalised_loglik <= 0
                 if not (is_dropped and trees):
                     scarce += itertools.compress(tree.pairings, selected.lack_rows)
                 if is_dropped:
@@ -197,7 +201,7 @@ class Selector:
 def as_solution(
     copula: FittedCopula, margins: FittedMargins, method: str, points: int = DEFAULT_POINTS
 ) -> Solution:
-    """Present a selection as the fit of its families tree by tree, which it is."""
+    """Return a selected vine as a `Solution`: the tree-by-tree fit of its families."""
     estimator = Estimator(method, Template.of(copula.copula, margins.estimators, points))
     check_rows(len(margins.sample), estimator)
     return Solution(estimator, margins.sample, **FittedModel.of(margins, copula)._asdict())

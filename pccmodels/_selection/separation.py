@@ -1,8 +1,8 @@
-"""Hold back a fit to discrete values that cannot rule out perfect dependence.
+"""Shrink a fit to discrete data that cannot rule out perfect dependence.
 
-Among few rows, two values often fail to occur together by chance. The likelihood then rises all the
-way to perfect dependence, as under separation in logistic regression, and the fit would call new
-rows that have both values all but impossible.
+In a small sample, two values often fail to occur together by chance. The likelihood then rises all
+the way to perfect dependence, as under separation in logistic regression, and the fit would give
+almost zero probability to new rows that have both values.
 """
 
 from __future__ import annotations
@@ -16,10 +16,11 @@ _TAUS = np.r_[np.linspace(0.05, 0.95, 19), 0.99]
 _STRONG_TAU = 0.5
 
 
-def held_back(data: TreeData, pair: np.ndarray, fit: FittedPair) -> FittedPair:
+def shrink_if_separated(data: TreeData, pair: np.ndarray, fit: FittedPair) -> FittedPair:
     """Return the fit or, under separation, the weakest one within 1 of its log-likelihood.
 
-    That one expects about one row in a cell where none was seen, like Laplace's rule of succession.
+    The weaker fit expects about one row for a combination of values that was never observed, like
+    Laplace's rule of succession.
     """
     if not fit.form.family.parameters or not data.have_intervals(pair[None]).item():
         return fit

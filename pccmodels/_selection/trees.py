@@ -1,4 +1,4 @@
-"""Rules for the next tree of a vine, given the data that it will join."""
+"""Rules that choose the structure of a vine's next tree from its pseudo-observations."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pccmodels._estimation.trees.tree_data import TreeData
-from pccmodels._selection.missing_rows import strength_margins
+from pccmodels._selection.missing_rows import strength_discounts
 from pccmodels._selection.paths import heaviest_path
 from pccmodels._structure import graph
 from pccmodels._structure.pairing import Pairing, Tree
@@ -24,9 +24,9 @@ class GrownTree(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """Some pairs' measures of dependence, and the strengths by which they compete for a tree.
+    """The dependence measures of pairs, and the strengths that serve as their edge weights.
 
-    A strength is the size of the measure, less a margin if the pair lacks some of the rows.
+    A strength is the absolute value of the measure, discounted if the pair has missing values.
     """
 
     measures: np.ndarray
@@ -34,23 +34,23 @@ class Measured(NamedTuple):
 
 
 class Measure(NamedTuple):
-    """How the strength of a pair is judged: by tau or, for `any_shape`, by its association."""
+    """The measure of dependence: Kendall's tau or, with `any_shape`, a non-monotone association."""
 
     any_shape: bool
     threads: int
 
     def of(self, data: TreeData, column_pairs: np.ndarray) -> Measured:
-        """Measure each pair."""
+        """Return the measure and the strength of each pair."""
         if self.any_shape:
             measures = data.associations(column_pairs)
         else:
             measures = data.taus(column_pairs, self.threads)
         rows = data.rows_with(column_pairs)
-        margins = strength_margins(rows, data.design.effective_rows, any_shape=self.any_shape)
-        return Measured(measures, strengths=np.abs(measures) - margins)
+        discounts = strength_discounts(rows, data.design.effective_rows, any_shape=self.any_shape)
+        return Measured(measures, strengths=np.abs(measures) - discounts)
 
     def matrices(self, data: TreeData, columns: Sequence[int]) -> Measured:
-        """Measure all pairs of some columns, as matrices with zeros on the diagonal."""
+        """Return the measures of all pairs of `columns`, as matrices with a zero diagonal."""
         first, second = np.triu_indices(len(columns), 1)
         column_pairs = np.array(columns)[np.column_stack([first, second])]
         matrices = np.zeros((2, len(columns), len(columns)))
@@ -58,14 +58,14 @@ class Measure(NamedTuple):
         return Measured(*matrices)
 
     def grown(self, data: TreeData, tree: Tree, measures: np.ndarray | None = None) -> GrownTree:
-        """Give a tree its taus, which any `measures` of its edges may be already."""
+        """Return a tree with its edges' taus, reusing `measures` if those are taus."""
         if measures is None or self.any_shape:
             return GrownTree(tree, data.taus(data.locate(tree), self.threads))
         return GrownTree(tree, measures)
 
 
 class TreeRule(ABC):
-    """Grows one structure, a tree at a time, that can draw the `early` variables first."""
+    """Builds a structure tree by tree, such that the `early` variables can be sampled first."""
 
     def __init__(self, size: int, measure: Measure, early: frozenset[int]) -> None:
         self.size = size
@@ -79,7 +79,7 @@ class TreeRule(ABC):
 
     @abstractmethod
     def grow(self, data: TreeData, below: Sequence[Tree]) -> GrownTree:
-        """Give the tree that goes on those below it."""
+        """Return the next tree, given the trees below it."""
 
 
 class SpanningTrees(TreeRule):
@@ -100,7 +100,7 @@ class SpanningTrees(TreeRule):
 
 
 class Stars(TreeRule):
-    """Takes as each root the variable of the most strength in sum (Czado and others, 2012)."""
+    """Builds a C-vine: each root has the largest sum of strengths (Czado and others, 2012)."""
 
     _roots: tuple[int, ...] = ()
 
@@ -122,7 +122,7 @@ class Stars(TreeRule):
 
 
 class GivenTrees(TreeRule):
-    """Follows a skeleton."""
+    """Takes the trees of a given `Skeleton`."""
 
     def __init__(self, skeleton: Skeleton, measure: Measure, early: frozenset[int]) -> None:
         super().__init__(len(skeleton.names), measure, early)
@@ -137,7 +137,7 @@ class GivenTrees(TreeRule):
 
 
 class Paths(GivenTrees):
-    """Takes a first path with a large sum of strengths, which decides all the other trees."""
+    """Builds a D-vine from a path of large total strength, which determines the higher trees."""
 
     def __init__(self, size: int, measure: Measure, early: frozenset[int]) -> None:
         super().__init__(Skeleton.dvine(range(size)), measure, early)
@@ -147,7 +147,7 @@ class Paths(GivenTrees):
             return super().grow(data, below)
         measures, strengths = self.measure.matrices(data, range(self.size))
         is_early = np.isin(range(self.size), list(self.early))
-        # No other gain makes up for breaking the stretch of early variables.
+        # The bonus outweighs any strength, so the early variables stay adjacent.
         bonus = self.size * (1 - strengths.min())
         path = heaviest_path(strengths + bonus * np.outer(is_early, is_early))
         self.skeleton = Skeleton.dvine(path)

@@ -1,1 +1,1 @@
-"""The sampling variance of an estimate: sandwiches, the rank correction and resampling."""
+"""The sampling variance of an estimate: sandwich estimators, the rank correction and resampling."""

@@ -20,7 +20,7 @@ def _bootstrap_covariance(solution: Solution) -> np.ndarray:
     # Sorted, so that the standard errors do not depend on the order of the rows.
     in_order = replace(solution, sample=solution.sample.in_sorted_order())
     draws, _ = bootstrap_estimates(in_order, "rows", seeds(0, _BOOTSTRAP_DRAWS))
-    # On its natural scale a parameter such as nu has no variance, since a few draws run far off.
+    # On its natural scale a parameter such as nu has no finite variance: a few draws are huge.
     coordinates = solution.parameters.coordinates
     slopes, _ = coordinates.slopes(solution.estimates)
     root = np.where(solution.on_bound, np.nan, bootstrap_root(coordinates.forward(draws)) * slopes)
@@ -36,7 +36,7 @@ def covariance(solution: Solution) -> np.ndarray:
 
 
 def describe_covariance(solution: Solution) -> str:
-    """Return the name of the method by which `covariance` works."""
+    """Return the name of the estimator that `covariance` uses."""
     method = solution.estimator.method
     equations = EstimatingEquations.of(solution)
     if equations is None:

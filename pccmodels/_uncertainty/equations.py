@@ -1,8 +1,8 @@
 """The estimating equations of each method (Hobæk Haff, 2013, section 3).
 
 Each parameter's equation is its score in the stage that estimates it. Ranks add a term W to each
-row's. For maximum likelihood on a simple random sample, the scores' variance is taken to be the
-observed information.
+row's score. For maximum likelihood on a simple random sample, the scores' variance is taken to be
+the observed information.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ _ROW_COPIES = 6
 
 @dataclass(frozen=True, eq=False)
 class EstimatingEquations:
-    """The equations that a solution solves, and their correction if any variable is ranked."""
+    """A fit's estimating equations, and their rank correction if any variable is ranked."""
 
     solution: Solution
     likelihood: Likelihood
@@ -31,7 +31,7 @@ class EstimatingEquations:
 
     @classmethod
     def of(cls, solution: Solution) -> EstimatingEquations | None:
-        """Return a solution's equations; or None if its variance takes a bootstrap."""
+        """Return a solution's equations; or None if its covariance needs a bootstrap."""
         method = solution.estimator.method
         likelihood = solution.likelihood
         if method.errors == "bootstrap" or not (method.joint or likelihood.is_sum_over_edges):
@@ -48,7 +48,7 @@ class EstimatingEquations:
 
     @property
     def is_sandwich(self) -> bool:
-        """Whether the covariance needs the rows' terms, and not just the information."""
+        """Whether the covariance is a sandwich estimator, and not the inverse information."""
         return self._is_staged or not self.likelihood.design.is_simple
 
     def _require_memory(self, *, for_terms: bool) -> None:
@@ -65,12 +65,12 @@ class EstimatingEquations:
     def _are_identified(self, jacobian: np.ndarray) -> np.ndarray:
         """Return which estimates the likelihood depends on.
 
-        It does not depend on a weight of a Tawn copula that has reached independence, for one.
+        For example, the weight of a Tawn copula is not identified at independence.
         """
         coordinates = self.solution.parameters.coordinates
         slopes, _ = coordinates.slopes(self.solution.estimates)
         information = np.abs(np.diagonal(jacobian)) * slopes**2
-        # On an unbounded scale, the size of the information says only what the data's units are.
+        # On an unbounded scale, the size of the information only reflects the data's units.
         is_unitless = np.isfinite(coordinates.max_step)
         return ~(is_unitless & (information < _NO_INFORMATION))
 
@@ -92,7 +92,7 @@ class EstimatingEquations:
         return sandwich_root(inverse, terms, self.likelihood.design)
 
     def covariance(self, wanted: np.ndarray) -> np.ndarray:
-        """Return the estimates' covariance. Any that are not `wanted` count as fixed, with NaN."""
+        """Return the estimates' covariance. Those not `wanted` count as fixed, and get NaN."""
         self._require_memory(for_terms=self.is_sandwich)
         covariance = np.full((len(wanted), len(wanted)), np.nan)
         if (found := self._inverse_jacobian(wanted)) is None:

@@ -1,4 +1,4 @@
-"""What ranking the data adds to each row's score (Hobæk Haff, 2013, section 3)."""
+"""The term that ranking the data adds to each row's score (Hobæk Haff, 2013, section 3)."""
 
 from __future__ import annotations
 
@@ -15,28 +15,28 @@ from pccmodels._kernels.network import Perturbation
 from pccmodels._scales import LIMIT
 from pccmodels._vine import VineCore
 
-# One row moves another's tail probability by no more than this share of it. Ranks keep to that by
-# themselves, but a kernel margin can put a row much further out than any rank.
+# One row changes another's tail probability by at most this multiple of that probability. Ranks
+# always satisfy the bound, but a kernel margin can put a row much further out than any rank.
 _LARGEST_MOVE = 2.0
-_SLOPES_AT_ONCE = 2**24
+_DERIVATIVES_AT_ONCE = 2**24
 
 _Sides: TypeAlias = tuple[Literal["left", "right"], ...]
 
 
 def involvement(copula: VineCore, *, joint: bool) -> np.ndarray:
-    """Tell, for each variable, which of the copula's parameters have a score that involves it."""
+    """Return a mask, by variable and copula parameter, of the scores that depend on a variable."""
     spans = np.zeros((len(copula.pairings), len(copula.names)))
     for span, pairing in zip(spans, copula.pairings, strict=True):
         span[[pairing.first, pairing.second, *pairing.given]] = 1
     if joint:
-        # A joint score takes in every edge that is built on the parameter's own.
+        # In a joint fit, a parameter's score includes every edge built on that parameter's edge.
         is_built_on = spans @ spans.T == spans.sum(axis=1, keepdims=True)
         spans = is_built_on @ spans
     return (spans > 0)[copula.owners].T
 
 
-def groups_apart(involved: np.ndarray) -> list[list[int]]:
-    """Group variables that share no score: one sweep then differentiates in all of a group."""
+def disjoint_groups(involved: np.ndarray) -> list[list[int]]:
+    """Group variables that share no score, so that one sweep can differentiate in a whole group."""
     groups: list[list[int]] = []
     for variable, parameters in enumerate(involved):
         if not parameters.any():
@@ -56,10 +56,10 @@ class _End(NamedTuple):
     Attributes
     ----------
     sides
-        For the rows tied with a row, whether it raises theirs ("left"), does not ("right"), or
-        raises it by half (both).
+        How ties count: a row raises the empirical CDF of the rows tied with it fully ("left"), not
+        at all ("right"), or by half (both).
     rate
-        In each row, how far it moves for each row's worth of weight below.
+        The change in each row's value per unit of weight added below it.
     """
 
     variable: int
@@ -69,12 +69,15 @@ class _End(NamedTuple):
 
 
 def _logit_rate(logits: np.ndarray) -> np.ndarray:
-    """Give the slope of a logit in its probability. The ends 0 and 1 do not move."""
+    """Return the derivative of the logit in its probability, or 0 at probabilities 0 and 1."""
     return np.where(np.abs(logits) < LIMIT, 2 + 2 * np.cosh(logits), 0)
 
 
 def _ends_by_sweep(likelihood: DataDerivatives, group: Sequence[int]) -> list[list[_End]]:
-    """List a group's points and right ends, and then any left ends, which share their scores."""
+    """Return a group's columns by sweep: points and right ends, and then any left ends.
+
+    Both ends of an interval enter the same scores, so they cannot share a sweep.
+    """
     rows = len(likelihood.data)
     columns = likelihood.columns
     last_ends = []
@@ -95,12 +98,15 @@ def _ends_by_sweep(likelihood: DataDerivatives, group: Sequence[int]) -> list[li
     return [last_ends, left_ends] if left_ends else [last_ends]
 
 
-def _sums_below(column: np.ndarray, slopes: np.ndarray, sides: _Sides) -> np.ndarray:
-    """Sum each line of `slopes` over the rows that a row does not raise; see `_End.sides`."""
+def _sums_below(column: np.ndarray, derivatives: np.ndarray, sides: _Sides) -> np.ndarray:
+    """Return, for each observation, the sums of `derivatives` over the observations below it.
+
+    `derivatives` has one column per observation. Ties count as in `_End.sides`.
+    """
     order = np.argsort(column)
     ordered = column[order]
-    totals = np.zeros((len(slopes), len(column) + 1))
-    np.cumsum(slopes.take(order, axis=1), axis=1, out=totals[:, 1:])
+    totals = np.zeros((len(derivatives), len(column) + 1))
+    np.cumsum(derivatives.take(order, axis=1), axis=1, out=totals[:, 1:])
     first, *others = (totals.take(ordered.searchsorted(column, side), axis=1) for side in sides)
     for other in others:
         first += other
@@ -108,32 +114,32 @@ def _sums_below(column: np.ndarray, slopes: np.ndarray, sides: _Sides) -> np.nda
     return first
 
 
-def _move(ends: Sequence[_End], involved: np.ndarray) -> Perturbation:
+def _perturbation(ends: Sequence[_End], involved: np.ndarray) -> Perturbation:
     wanted = [k for end in ends for k in np.flatnonzero(involved[end.variable]).tolist()]
     return Perturbation(columns=tuple(end.column for end in ends), wanted=tuple(wanted))
 
 
-def _in_lots(
-    sweeps: Sequence[list[_End]], involved: np.ndarray, room: int
+def _in_batches(
+    sweeps: Sequence[list[_End]], involved: np.ndarray, capacity: int
 ) -> Iterator[list[list[_End]]]:
-    """Gather sweeps, to share one pass over the trees, while there is room for their slopes."""
-    lot: list[list[_End]] = []
+    """Yield batches of sweeps that share a pass over the trees, up to `capacity` derivatives."""
+    batch: list[list[_End]] = []
     taken = 0
     for ends in sweeps:
         size = sum(involved[end.variable].sum() for end in ends)
-        if taken + size > room:
-            yield lot
-            lot = []
+        if taken + size > capacity:
+            yield batch
+            batch = []
             taken = 0
-        lot.append(ends)
+        batch.append(ends)
         taken += size
-    if lot:
-        yield lot
+    if batch:
+        yield batch
 
 
 @dataclass(frozen=True, eq=False)
 class RankCorrection:
-    """How much each row, at weight 1, moves the other rows' weighted terms through its ranks.
+    """The influence of each row, at weight 1, on the other rows' weighted terms through the ranks.
 
     Row i raises the pseudo-observation of each row above it by 1 / (n + 1), and of each row tied
     with it by half that. It raises both ends of a probability interval above it by 1 / n, and the
@@ -145,7 +151,7 @@ class RankCorrection:
     likelihood: DataDerivatives
 
     def _involved(self) -> np.ndarray:
-        """Return, for each variable that is ranked, which slots' scores involve it."""
+        """Return a mask, by variable and slot, of the scores that depend on a ranked variable."""
         estimator = self.solution.estimator
         of_copula = involvement(estimator.template.copula, joint=estimator.method.joint)
         is_marginal = np.array([slot.is_marginal for slot in estimator.parameters.slots], bool)
@@ -160,17 +166,19 @@ class RankCorrection:
         data = likelihood.data
         involved = self._involved()
         sweeps = [
-            ends for group in groups_apart(involved) for ends in _ends_by_sweep(likelihood, group)
+            ends
+            for group in disjoint_groups(involved)
+            for ends in _ends_by_sweep(likelihood, group)
         ]
         rates = np.zeros_like(data)
         for end in itertools.chain(*sweeps):
             rates[:, end.column] = likelihood.design.row_weights * end.rate
         terms = np.zeros((len(values), len(data)))
-        room = max(_SLOPES_AT_ONCE // len(data), len(values))
-        for lot in _in_lots(sweeps, involved, room):
-            moves = [_move(ends, involved) for ends in lot]
+        capacity = max(_DERIVATIVES_AT_ONCE // len(data), len(values))
+        for batch in _in_batches(sweeps, involved, capacity):
+            moves = [_perturbation(ends, involved) for ends in batch]
             derivatives = likelihood.score_derivatives(values, rates, moves)
-            for ends, of_sweep in zip(lot, derivatives, strict=True):
+            for ends, of_sweep in zip(batch, derivatives, strict=True):
                 cuts = np.cumsum([involved[end.variable].sum() for end in ends])[:-1]
                 for end, own in zip(ends, np.split(of_sweep.T, cuts), strict=True):
                     below = _sums_below(data[:, end.column], own, end.sides)
@@ -178,7 +186,7 @@ class RankCorrection:
         return terms.T
 
     def of_loglik(self) -> np.ndarray:
-        """Return what is added to each row's log-likelihood (Chen and Fan, 2006)."""
+        """Return the correction to each row's log-likelihood (Chen and Fan, 2006)."""
         likelihood = self.likelihood
         weights = likelihood.design.row_weights
         gradients = likelihood.data_gradients(self.solution.values)
@@ -193,9 +201,9 @@ class RankCorrection:
 def grouped_rank_terms(
     u: np.ndarray, gradients: np.ndarray, groups: Sequence[np.ndarray]
 ) -> np.ndarray:
-    """Return the correction of any sum, from its `gradients` in the pseudo-observations `u`.
+    """Return each row's rank correction to a sum, from its `gradients` in the ranks `u`.
 
-    Each group of rows was ranked by itself, and a missing value has no rank.
+    Each group of rows was ranked separately, and a missing value has no rank.
     """
     terms = np.zeros(len(u))
     for rows in groups:

@@ -1,4 +1,4 @@
-"""Apply an estimator again and again, keeping count of what fails."""
+"""Refit an estimator to resampled data, counting the failures."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ from pccmodels._warnings import silenced, warn
 Item = TypeVar("Item")
 Resampling: TypeAlias = Literal["parametric", "rows"]
 _AnyResampling: TypeAlias = Resampling | Literal["ties"]
-"""The last is parametric, but gives each ranked column the ties that it has in the data."""
+"""The kind "ties" is parametric, but gives each ranked column the ties that it has in the data."""
 
 
 class Attempts(NamedTuple):
-    """The results of jobs along the first axis, with NaN for those that failed, and their count."""
+    """The jobs' results along the first axis, NaN where a job failed, and the count of failures."""
 
     results: np.ndarray
     failed: int
@@ -45,7 +45,7 @@ def attempt_each(
     shape: tuple[int, ...],
     what: str = "bootstrap draws",
 ) -> Attempts:
-    """Run jobs that each give an array of one shape, with one warning for all that fail."""
+    """Run a job on each item to get an array of `shape`, with one warning for all the failures."""
     outcomes = execution.map(partial(_attempt, job), items, what.capitalize())
     reasons = Counter(outcome for outcome in outcomes if isinstance(outcome, str))
     if reasons:
@@ -62,7 +62,7 @@ def attempt_each(
 
 
 def refit(estimator: Estimator, sample: Sample) -> Solution:
-    """Estimate from another sample; raise `ValueError` if it is unusable or the search fails."""
+    """Fit another sample; raise `ValueError` if the sample is unusable or the fit fails."""
     solution = estimator.solve(sample)
     if solution.failed:
         raise ValueError(f"The fit did not converge for {solution.failed[0]}.")
@@ -74,7 +74,7 @@ def refit(estimator: Estimator, sample: Sample) -> Solution:
 def simulated_sample(solution: Solution, rng: Seed, *, same_ties: bool = False) -> Sample:
     """Draw a complete sample from a fitted model, with the size and the design of its data.
 
-    With `same_ties`, a continuous column that is known by its ranks gets the data's own ties.
+    With `same_ties`, a ranked continuous column gets the same ties as in the data.
     """
     sample = solution.sample
     model = solution.model
@@ -87,7 +87,7 @@ def simulated_sample(solution: Solution, rng: Seed, *, same_ties: bool = False) 
 
 
 def resampled(solution: Solution, kind: _AnyResampling, seed: Seed) -> Solution:
-    """Estimate from one bootstrap sample."""
+    """Return the fit to one bootstrap sample."""
     if kind == "rows":
         sample = solution.sample.take(solution.sample.design.resample(seed))
     else:
@@ -102,7 +102,7 @@ def _bootstrap_draw(solution: Solution, kind: _AnyResampling, seed: Seed) -> np.
 def bootstrap_estimates(
     solution: Solution, kind: _AnyResampling, seeds: Sequence[Seed], execution: Execution = SERIAL
 ) -> Attempts:
-    """Estimate from a bootstrap sample for each seed."""
+    """Return the estimates from one bootstrap sample per seed."""
     job = partial(_bootstrap_draw, solution, kind)
     return attempt_each(job, seeds, execution, shape=(len(solution.parameters),))
 

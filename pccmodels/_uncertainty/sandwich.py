@@ -17,7 +17,7 @@ _SINGULAR = 1e13
 
 
 def invert(jacobian: np.ndarray, *, definite: bool) -> np.ndarray | None:
-    """Return -A^-1; or warn and return None, if the estimate is no isolated maximum."""
+    """Return -A^-1; or warn and return None, if the estimate is not an isolated maximum."""
     with np.errstate(all="ignore"):
         scale = 1 / np.sqrt(-np.diagonal(jacobian))
         scaled = -jacobian * scale[:, None] * scale

@@ -7,7 +7,7 @@ from scipy import stats
 import pccmodels as pcc
 from pccmodels import _limits
 from pccmodels._uncertainty import rank_correction
-from pccmodels._uncertainty.rank_correction import groups_apart, involvement
+from pccmodels._uncertainty.rank_correction import disjoint_groups, involvement
 from pccmodels._vine import core_of
 from tests.models import random_vine
 
@@ -86,7 +86,7 @@ def test_variables_that_share_a_sweep_get_their_own_corrections(monkeypatch, tre
     fit = pcc.fit(vine, u, method)
     shared = fit.cov
     involved = involvement(core_of(vine), joint=method == "sp")
-    assert len(groups_apart(involved)) < 12
+    assert len(disjoint_groups(involved)) < 12
     monkeypatch.setattr(rank_correction, "involvement", lambda *_, **__: np.ones_like(involved))
     np.testing.assert_allclose(shared, pcc.fit(vine, u, method).cov, rtol=1e-8, atol=1e-12)
 
@@ -97,7 +97,7 @@ def test_the_rank_correction_does_not_depend_on_the_room_for_it(monkeypatch, dis
     data = np.array(vine.sample(200, rng=0))
     data[:, discrete] = np.ceil(5 * data[:, discrete])
     at_once = pcc.fit(vine, data).cov
-    monkeypatch.setattr(rank_correction, "_SLOPES_AT_ONCE", 0)
+    monkeypatch.setattr(rank_correction, "_DERIVATIVES_AT_ONCE", 0)
     np.testing.assert_allclose(pcc.fit(vine, data).cov, at_once, rtol=1e-10, atol=1e-15)
 
 

@@ -17,15 +17,15 @@ def difference(function: VectorFunction, z: np.ndarray, entry: int, step: float)
 
 
 def small_step(value: float, curvature: float, largest: float = 1e-4) -> float:
-    """Give a thousandth of an entry's standard error, going by the log density's curvature in it.
+    """Return a step of a thousandth of the standard error that the `curvature` implies.
 
-    Where the density is flat, the step is the share `largest` of the entry's value, or of 1.
+    Where the log density is flat, the step is capped at `largest` times max(abs(value), 1).
     """
     return min(1e-3 / np.sqrt(abs(curvature) + 1e-300), largest * max(abs(value), 1))
 
 
 def hessian_row(gradient: VectorFunction, z: np.ndarray, entry: int) -> np.ndarray:
     """Approximate one row of a Hessian from the exact gradient."""
-    # A first difference finds the entry's scale, and the second is taken on it.
-    rough = difference(gradient, z, entry, step=1e-5 * max(abs(z[entry]), 1e-2))
-    return difference(gradient, z, entry, step=small_step(z[entry], rough[entry], largest=1e-2))
+    # A pilot difference estimates the curvature, which sets the step of the final one.
+    pilot = difference(gradient, z, entry, step=1e-5 * max(abs(z[entry]), 1e-2))
+    return difference(gradient, z, entry, step=small_step(z[entry], pilot[entry], largest=1e-2))

@@ -35,18 +35,19 @@ def find_mle(
 ) -> ModelEstimate:
     """Estimate a continuous model's variables by maximum likelihood.
 
-    It maximises the observed variables' terms and the potentials; priors only bound the search.
+    The objective is the observed variables' log density plus the potentials; priors only bound the
+    search.
 
     Parameters
     ----------
     model
         By default the enclosing one.
     method
-        "ml" for everything at once. "ifm" estimates the margins of a `VineJoint` and then the
+        "ml" for everything jointly. "ifm" estimates the margins of a `VineJoint` and then the
         copula, and "stepwise" the margins and then each tree. A variable is estimated at the first
-        stage that involves it, and the covariance is a sandwich. These three take the data of a
-        `VineCopula` for known uniforms. "sp" (at once) and "ssp" (tree by tree) take them as
-        ranks, and correct the covariance as `fit` does.
+        stage that involves it, and the covariance is a sandwich estimator. These three treat the
+        data of a `VineCopula` as known uniforms. "sp" (jointly) and "ssp" (tree by tree) treat them
+        as ranks, and correct the covariance as `fit` does.
     mode
         A PyTensor mode. The default compiles nothing; pass "FAST_RUN" if the rest of the model
         is slow.
@@ -82,7 +83,7 @@ def find_mle(
 def find_map(model: pm.Model | None = None, *, mode: Mode | str | None = None) -> ModelEstimate:
     """Find the posterior's mode on the variables' natural scale, with its normal approximation.
 
-    It adds the priors to what `find_mle` maximises, without the transforms' Jacobians.
+    The objective is that of `find_mle` plus the log priors, without the transforms' Jacobians.
 
     Parameters
     ----------
@@ -97,7 +98,7 @@ def find_map(model: pm.Model | None = None, *, mode: Mode | str | None = None) -
 
     Examples
     --------
-    A tight prior draws the correlation of 50 rows from 0.6 toward zero.
+    A tight prior shrinks the correlation of 50 rows from 0.6 toward zero.
 
     >>> import pccmodels as pcc
     >>> import pymc as pm
@@ -114,7 +115,7 @@ def find_map(model: pm.Model | None = None, *, mode: Mode | str | None = None) -
 
 
 def given_or_enclosing(model: pm.Model | None) -> pm.Model:
-    """Give the model that a user means."""
+    """Return `model`, or the model of the enclosing `with` block if it is None."""
     if model is None:
         model = pm.Model.get_context(error_if_none=False)
     if not isinstance(model, pm.Model):
@@ -125,7 +126,7 @@ def given_or_enclosing(model: pm.Model | None) -> pm.Model:
 
 
 def _check_margins_gradients(model: pm.Model, target: Target, vector: FreeVector) -> None:
-    """Name the margins that rest on PyMC's CDFs, if the start has a value but no gradient."""
+    """Raise `ValueError` if PyMC's CDF in a margin may explain a non-finite initial gradient."""
     blueprints = [vine.owner.op.blueprint for rv in model.observed_RVs for vine in vines_in(rv)]
     suspects = [
         f"{name!r} ({title_of(rv)})"
@@ -144,7 +145,7 @@ def _check_margins_gradients(model: pm.Model, target: Target, vector: FreeVector
         )
 
 
-@pytensor.config.change_flags(traceback__limit=0)  # Noting where each node was made is slow.
+@pytensor.config.change_flags(traceback__limit=0)  # Recording each node's traceback is slow.
 def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEstimate:
     check_model(model)
     if method != "map":

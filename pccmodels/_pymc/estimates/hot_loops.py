@@ -65,8 +65,8 @@ def _modes(op: Scan | Elemwise) -> list[Mode | str]:
 def _compiled(node: Apply, inputs: Sequence[np.ndarray]) -> Callable[..., list[Any]] | None:
     """Compile a node and try it on these inputs. Return None if no back end can run it."""
     for mode in _modes(node.op):
-        # The user chose no back end, so its complaints would only confuse. After a failure the
-        # interpreter gives the result, or raises the real error.
+        # The user chose no back end, so its warnings and errors would only confuse. After a failure
+        # the interpreter gives the result, or raises the real error.
         with suppress(Exception), warnings.catch_warnings(action="ignore"):
             function = pytensor.function(node.inputs, node.outputs, mode, on_unused_input="ignore")
             function(*inputs)
@@ -75,11 +75,11 @@ def _compiled(node: Apply, inputs: Sequence[np.ndarray]) -> Callable[..., list[A
 
 
 class HotLoop(Op):
-    """Runs a node in Python until that has cost about what compiling does, and then compiles it."""
+    """Interprets a node until the work done matches the cost of compiling, and then compiles it."""
 
     def __init__(self, node: Apply) -> None:
-        blanks = [variable.type() for variable in node.inputs]
-        self._node = Apply(node.op, blanks, [variable.type() for variable in node.outputs])
+        placeholders = [variable.type() for variable in node.inputs]
+        self._node = Apply(node.op, placeholders, [variable.type() for variable in node.outputs])
         self._node.op.prepare_node(self._node, None, None, "py")
         self._work_left = _work_of_compiling(node.op)
         self.compiled: Callable[..., list[Any]] | None = None
@@ -95,13 +95,13 @@ class HotLoop(Op):
         if self.compiled is None:
             self._node.op.perform(self._node, inputs, storage)
             return
-        for cell, result in zip(storage, self.compiled(*inputs), strict=True):
-            cell[0] = result
+        for output, result in zip(storage, self.compiled(*inputs), strict=True):
+            output[0] = result
 
 
 @graph_rewriter
 def watch_loops(fgraph: FunctionGraph) -> None:
-    """Put a `HotLoop` in the place of each node that is a loop in Python."""
+    """Replace each node that is a loop in Python by a `HotLoop`."""
     for node in fgraph.toposort():
         if _is_a_python_loop(node.op):
             watched = HotLoop(node).make_node(*node.inputs)

@@ -20,7 +20,7 @@ from pccmodels._pymc.graphs import Compiled, quietened
 
 _Variables: TypeAlias = Sequence[Variable]
 
-_AS_IT_STANDS = Mode("py", None)
+_NO_REWRITES = Mode("py", None)
 
 
 def _function(inputs: _Variables, outputs: _Variables, mode: Mode) -> Any:
@@ -28,12 +28,15 @@ def _function(inputs: _Variables, outputs: _Variables, mode: Mode) -> Any:
 
 
 def interpreted(inputs: _Variables, outputs: _Variables, check_bounds: bool) -> Compiled:
-    """Make a function of a graph that draws nothing. `check_bounds` is as in `pm.Model`."""
+    """Return a Python function for a deterministic graph. `check_bounds` is as in `pm.Model`."""
     return quietened(_function(inputs, outputs, mode_for(outputs, check_bounds)))
 
 
 def curried(inputs: _Variables, outputs: _Variables, check_bounds: bool) -> Callable[..., Compiled]:
-    """Do as `interpreted`, in two steps: all that does not need the last input, and the rest."""
+    """Return a curried `interpreted` function, which takes the last input in a second call.
+
+    The first call computes everything that does not depend on the last input.
+    """
     graph = _function(inputs, outputs, mode_for(outputs, check_bounds)).maker.fgraph
     *first_inputs, last = graph.inputs[: len(inputs)]
     later = {last}
@@ -43,9 +46,9 @@ def curried(inputs: _Variables, outputs: _Variables, check_bounds: bool) -> Call
             later.update(node.outputs)
             read += node.inputs
     needed = dict.fromkeys([*read, *graph.outputs])
-    hfuncs = [v for v in needed if v not in later and not isinstance(v, Constant)]
-    blanks = [variable.type() for variable in hfuncs]
-    rest = clone_replace(graph.outputs, dict(zip(hfuncs, blanks, strict=True)))
-    first = quietened(_function(first_inputs, hfuncs, _AS_IT_STANDS))
-    second = quietened(_function([*blanks, last], rest, _AS_IT_STANDS))
+    intermediates = [v for v in needed if v not in later and not isinstance(v, Constant)]
+    placeholders = [variable.type() for variable in intermediates]
+    rest = clone_replace(graph.outputs, dict(zip(intermediates, placeholders, strict=True)))
+    first = quietened(_function(first_inputs, intermediates, _NO_REWRITES))
+    second = quietened(_function([*placeholders, last], rest, _NO_REWRITES))
     return lambda *arguments: partial(second, *first(*arguments))

@@ -1,4 +1,4 @@
-"""A model's named variables as functions of the unconstrained vector: their errors and ranges."""
+"""A model's named variables as functions of the unconstrained vector, and the delta method."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class Outputs:
         variables.sort(key=lambda variable: variable.name.endswith(HELPER))
         graphs = {}
         for variable, graph in zip(variables, model.replace_rvs_by_values(variables), strict=True):
-            # One that still holds a random draw has no value at a point.
+            # A variable that still depends on a random draw has no value at a point.
             if not any(map(is_distribution, ancestors([graph]))):
                 graphs[variable.name] = graph
         self._model = model
@@ -39,15 +39,15 @@ class Outputs:
         self._function = vector.compile(vector.express(list(graphs.values())))
 
     def by_name(self, z: np.ndarray) -> dict[str, np.ndarray]:
-        """Give each variable's value."""
+        """Return each variable's value."""
         return dict(zip(self._names, self._function(z), strict=True))
 
     def flat(self, z: np.ndarray) -> np.ndarray:
-        """Give all the variables' entries in one vector."""
+        """Return all the variables' entries in one vector."""
         return np.concatenate([np.ravel(value) for value in self._function(z)]).astype(float)
 
     def variables(self, z: np.ndarray) -> list[DrawnVariable]:
-        """Say where each variable lies in `flat`, and name its axes."""
+        """Return each variable's positions in `flat`, and the coordinates of its axes."""
         variables = []
         start = 0
         for name, value in self.by_name(z).items():
@@ -58,10 +58,10 @@ class Outputs:
         return variables
 
     def ranges(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Find each output's lowest and highest value, by sending the entries of z to their ends.
+        """Return each output's lowest and highest value, found by sending z to extremes.
 
-        They go one at a time, and then together to many corners, which finds the range of a
-        function that is monotone in each of a few entries.
+        The entries of z move one at a time, and then together to many corners, which finds the
+        range of a function that is monotone in each of a few entries.
         """
         far = np.where(self._transformed, FAR + np.abs(z), 1e6 * np.maximum(np.abs(z), 1))
         corners = np.random.default_rng(0).choice([-1, 1], (_CORNERS, len(z)))
@@ -69,8 +69,8 @@ class Outputs:
         for direction in (*np.eye(len(z)), np.ones(len(z)), *corners):
             # Without a transform, an output may overflow far out and have its extreme nearer.
             is_free = direction[~self._transformed].any()
-            for reach in (1, 1e-5, -1e-5, -1) if is_free else (1, -1):
-                reached = self.flat(z + reach * far * direction)
+            for factor in (1, 1e-5, -1e-5, -1) if is_free else (1, -1):
+                reached = self.flat(z + factor * far * direction)
                 lowest = np.fmin(lowest, reached)
                 highest = np.fmax(highest, reached)
         return lowest, highest
@@ -79,13 +79,13 @@ class Outputs:
 def approximate(
     outputs: Outputs, optimum: Optimum, uncertainty: Uncertainty, scale: WorkingScale
 ) -> Approximation:
-    """Carry the estimate and its covariance from z to the outputs, by the delta method."""
+    """Return the outputs' normal approximation from that of z, by the delta method."""
     values = outputs.flat(optimum.z)
-    slopes = _slopes(outputs, optimum, uncertainty)
-    # An output is on a boundary if only entries that are on a bound move it.
-    on_boundary = (outputs.flat(optimum.pulled_inside) != values) & ~slopes.any(axis=1)
-    # A column of zeros gives the NaN a place even if every entry is on a bound.
-    root = np.pad(slopes @ uncertainty.root, ((0, 0), (0, 1)))
+    jacobian = _jacobian(outputs, optimum, uncertainty)
+    # An output is on a boundary if it depends only on entries that are on a bound.
+    on_boundary = (outputs.flat(optimum.pulled_inside) != values) & ~jacobian.any(axis=1)
+    # The extra column of zeros can hold the NaN even if every entry is on a bound.
+    root = np.pad(jacobian @ uncertainty.root, ((0, 0), (0, 1)))
     root[on_boundary] = np.nan
     lowest, highest = outputs.ranges(optimum.z)
     return Approximation(
@@ -99,21 +99,21 @@ def approximate(
     )
 
 
-def _slopes(outputs: Outputs, optimum: Optimum, uncertainty: Uncertainty) -> np.ndarray:
-    """Give the outputs' derivatives, with a column for each interior entry of z."""
-    # Differences reuse the outputs' compiled function, and need no gradient of a Deterministic.
+def _jacobian(outputs: Outputs, optimum: Optimum, uncertainty: Uncertainty) -> np.ndarray:
+    """Return the outputs' Jacobian, with a column for each interior entry of z."""
+    # Finite differences reuse the compiled function, and need no gradient of a Deterministic.
     # PyTensor's Jacobian-vector product needs a graph of its own, and compiling that adds 12 to
-    # 20% to the time of a fit of under ten parameters, for slopes that agree to 1e-9.
-    slopes = np.empty((outputs.flat(optimum.z).size, len(optimum.interior)))
+    # 20% to the time of a fit of under ten parameters, for derivatives that agree to 1e-9.
+    jacobian = np.empty((outputs.flat(optimum.z).size, len(optimum.interior)))
     for column, entry in enumerate(optimum.interior):
         step = small_step(optimum.z[entry], uncertainty.curvatures[column])
         step *= _COARSER if outputs.is_coarse else 1
-        slopes[:, column] = difference(outputs.flat, optimum.z, entry, step)
-    return slopes
+        jacobian[:, column] = difference(outputs.flat, optimum.z, entry, step)
+    return jacobian
 
 
 def reported_labels(variables: list[DrawnVariable]) -> list[str]:
-    """Label the entries of all variables but the priors' helpers."""
+    """Return the labels of the entries of all variables but the priors' helpers."""
     labels = []
     for variable in variables:
         if not variable.name.endswith(HELPER):

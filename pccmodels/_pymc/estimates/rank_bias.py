@@ -20,7 +20,7 @@ from pccmodels._vine import VineCore
 
 
 def _as_solution(vine: VineValues, values: Sequence[float], u: np.ndarray) -> Solution:
-    """Present a vine at some values as the fit, tree by tree, to a table of ranks."""
+    """Return a vine with given values as the `Solution` of a tree-by-tree fit to the ranks `u`."""
     layout = vine.layout
     remaining = iter(values)
     pairs = [form.make(islice(remaining, len(form.family.parameters))) for form in layout.forms]
@@ -33,11 +33,13 @@ def _as_solution(vine: VineValues, values: Sequence[float], u: np.ndarray) -> So
 
 
 def warn_of_ranks_bias(tables: Sequence[RankedTable], z: np.ndarray) -> None:
-    """Warn as `fit` would of each vine at z, taking a parameter that varies at its median."""
+    """Warn of bias in each vine at z, using the median of any parameter that varies by row."""
     for table in tables:
         by_size = sorted(table.groups, key=len)
         typical_group = table.u[by_size[len(by_size) // 2]]
         for vine in table.vines:
             described = vine.at(z)
-            values = [np.clip(np.median(held), *parameter.bounds) for parameter, held in described]
+            values = [
+                np.clip(np.median(by_row), *parameter.bounds) for parameter, by_row in described
+            ]
             warn_of_bias(_as_solution(vine, values, typical_group), tables=len(table.groups))

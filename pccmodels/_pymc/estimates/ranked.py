@@ -1,4 +1,4 @@
-"""The observed data of a PyMC model that are ranks, and what that adds to each row's score."""
+"""Find the ranks among a PyMC model's observed data, and their correction to the scores."""
 
 from __future__ import annotations
 
@@ -33,13 +33,13 @@ class RankedTable:
     Attributes
     ----------
     stand_in
-        A variable that holds the data, in which a graph can be differentiated.
+        A shared variable that holds the data, so that graphs can be differentiated in them.
     u
         The same numbers as a matrix.
     groups
         The rows that were ranked together.
     vines
-        The values of its vine, or of each in the mixture.
+        The parameter values of its vine, or of each vine in the mixture.
     """
 
     rv: TensorVariable
@@ -48,9 +48,9 @@ class RankedTable:
     groups: list[np.ndarray]
     vines: list[VineValues]
 
-    def influences(self, slopes: np.ndarray) -> np.ndarray:
-        """Give how far each row moves a sum through the ranks, from its slopes in the data."""
-        return grouped_rank_terms(self.u, slopes.reshape(self.u.shape), self.groups)
+    def influences(self, gradients: np.ndarray) -> np.ndarray:
+        """Return each row's influence on a sum through the ranks, from its gradient in the data."""
+        return grouped_rank_terms(self.u, gradients.reshape(self.u.shape), self.groups)
 
 
 def _share_a_column(first: RankedTable, second: RankedTable) -> bool:
@@ -58,8 +58,8 @@ def _share_a_column(first: RankedTable, second: RankedTable) -> bool:
     return any(np.array_equal(*pair, equal_nan=True) for pair in pairs)
 
 
-def row_places(tables: Sequence[RankedTable]) -> np.ndarray:
-    """Number the rows of all the tables. Those that share a column hold the same rows."""
+def observation_numbers(tables: Sequence[RankedTable]) -> np.ndarray:
+    """Return an observation number for each row; tables that share a column share their rows."""
     same_rows = DisjointSet(range(len(tables)))
     for first, second in itertools.combinations(range(len(tables)), 2):
         if _share_a_column(tables[first], tables[second]):
@@ -70,7 +70,7 @@ def row_places(tables: Sequence[RankedTable]) -> np.ndarray:
 
 
 def observed_copulas(model: pm.Model) -> list[TensorVariable]:
-    """List the observed variables that are a `VineCopula`, or a mixture of them."""
+    """Return the observed variables that are a `VineCopula`, or a mixture of them."""
 
     def is_copula(rv: TensorVariable) -> bool:
         vines = vines_in(rv)
@@ -80,14 +80,17 @@ def observed_copulas(model: pm.Model) -> list[TensorVariable]:
 
 
 def _observed_values(model: pm.Model, rv: TensorVariable) -> np.ndarray:
-    """Give the numbers that an observed variable holds now."""
+    """Return an observed variable's current data."""
     return np.asarray(model.rvs_to_values[rv].eval(mode="FAST_COMPILE"), float)
 
 
 def _ranked_groups(
     model: pm.Model, vector: FreeVector, rv: TensorVariable, values: np.ndarray
 ) -> list[np.ndarray] | None:
-    """Find the rows that were ranked together: stretches, or those that share their parameters."""
+    """Return the groups of rows that were ranked together, or None if the data are not ranks.
+
+    A group is a run of consecutive rows, or the rows that share their parameter values.
+    """
     u = values.reshape(-1, values.shape[-1])
     if stretches := ranked_stretches(u):
         return stretches
@@ -102,7 +105,7 @@ def _ranked_groups(
 
 
 def ranked_tables(model: pm.Model, vector: FreeVector, caller: str) -> list[RankedTable]:
-    """Take the data of every observed `VineCopula` as ranks; warn of any that do not look so."""
+    """Return every observed `VineCopula`'s data as ranks; warn of any that do not look ranked."""
     copulas = observed_copulas(model)
     if not copulas:
         raise ValueError(
@@ -134,7 +137,7 @@ def _has_ranked_margin(vine: TensorVariable) -> bool:
 
 
 def observes_ranks(model: pm.Model, vector: FreeVector) -> bool:
-    """Tell whether a vine's data are ranks, or go through an empirical or kernel margin."""
+    """Return whether a vine's data are ranks, or have an empirical or kernel margin."""
     if any(_has_ranked_margin(vine) for rv in model.observed_RVs for vine in vines_in(rv)):
         return True
     return any(

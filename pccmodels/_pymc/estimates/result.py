@@ -1,4 +1,4 @@
-"""What `find_mle` and `find_map` give."""
+"""The result of `find_mle` and `find_map`."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Approximation:
     lowest, highest
         The ends of each value's range.
     scale
-        That of the values which are a vine's parameters, or its margins'.
+        The working scale of the values that are parameters of a vine or of its margins.
     variables
         The rows that make up each variable.
     """
@@ -60,7 +60,7 @@ class ModelEstimate(Estimate):
     _approximation: Approximation
     _starting_values: dict[str, np.ndarray]
     _observes_ranks: bool
-    _other_observed: tuple[str, ...] = ()  # The observed variables that are no `VineCopula`.
+    _other_observed: tuple[str, ...] = ()  # The observed variables that are not a `VineCopula`.
 
     @property
     def _count(self) -> int:
@@ -68,7 +68,7 @@ class ModelEstimate(Estimate):
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion; NaN if no observed variable tells the number of rows."""
+        """Schwarz's criterion; NaN if there is no observed variable to count rows from."""
         return super().bic if self.nobs else float("nan")
 
     @property
@@ -113,7 +113,7 @@ class ModelEstimate(Estimate):
 
 
 def unlabelled_axes(estimate: Estimate) -> dict[str, dict[int, int]]:
-    """Give, for each variable, the position and the length of each axis without coordinates."""
+    """Return, for each variable, the position and the length of each axis without coordinates."""
     if not isinstance(estimate, ModelEstimate):
         return {}
     found = {}
@@ -124,5 +124,5 @@ def unlabelled_axes(estimate: Estimate) -> dict[str, dict[int, int]]:
 
 
 def observes_no_copula(estimate: Estimate, name: str) -> bool:
-    """Tell whether the estimate's model is known to observe `name` as other than a copula."""
+    """Return whether `name` is known to be an observed variable that is not a `VineCopula`."""
     return isinstance(estimate, ModelEstimate) and name in estimate._other_observed  # noqa: SLF001

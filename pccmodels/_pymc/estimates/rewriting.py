@@ -60,7 +60,7 @@ def _two_terms_at_a_time(fgraph: FunctionGraph, node: Apply) -> list[Variable] |
 
 @node_rewriter([Elemwise])
 def _fill_known_shape(fgraph: FunctionGraph, node: Apply) -> list[Variable] | None:
-    """Compute no array for its shape alone."""
+    """Replace a `fill` by an `alloc`, so that no array is computed only for its shape."""
     if not isinstance(node.op.scalar_op, scalar.Second):
         return None
     return [pt.alloc(node.inputs[1], *node.outputs[0].type.shape)]
@@ -89,10 +89,11 @@ def _fully(check_bounds: bool) -> Mode:
 
 
 def mode_for(outputs: Sequence[Variable], check_bounds: bool) -> Mode:
-    """Choose a graph's rewrites. `check_bounds` is as in `pm.Model`.
+    """Return the mode whose rewrites suit a graph. `check_bounds` is as in `pm.Model`.
 
-    Most graphs need PyTensor's algebra to be stable. One that only carries numbers to our kernels
-    and back, as under `priors`, does not, and the algebra would take longer than the search.
+    Most graphs need PyTensor's algebraic rewrites for numerical stability. A graph that only passes
+    numbers to and from our kernels, as under `priors`, does not, and those rewrites would take
+    longer than the search.
     """
     is_plain = all(map(_is_plain, applys_between([], outputs)))
     return _lightly() if is_plain else _fully(check_bounds)

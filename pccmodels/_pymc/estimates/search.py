@@ -13,15 +13,15 @@ from pccmodels._pymc.estimates.target import Target
 from pccmodels._pymc.estimates.vector import FAR, INSIDE, FreeVector
 from pccmodels._warnings import warn
 
-_APPROACH_REACH = 9  # Gradient steps keep a transformed entry this near, out of the flat tails.
-_NEWTON_REACH = 2.0  # The longest of Newton's steps in a transformed entry.
-_RUNNING_STEP = 0.05  # Toward a bound Newton's steps stay long, however little they gain.
+_APPROACH_RADIUS = 9  # L-BFGS keeps a transformed entry out of its transform's flat tails.
+_NEWTON_MAX_STEP = 2.0  # In a transformed entry.
+_DIVERGING_STEP = 0.05  # Towards a bound, Newton steps stay long however little they gain.
 _ATTEMPTS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """Where the search ended.
+    """The result of the search.
 
     Attributes
     ----------
@@ -30,7 +30,7 @@ class Optimum:
     stages
         The entries that each stage estimated.
     on_bound
-        Whether each entry ran to a bound of its variable.
+        Whether each entry is on a bound of its variable.
     """
 
     z: np.ndarray
@@ -51,7 +51,7 @@ class Optimum:
 
 @dataclass(frozen=True, eq=False)
 class _StageLoss:
-    """One stage's target as a function of its entries, x, with the rest of z held."""
+    """One stage's objective as a function of its entries, x, with the rest of z held fixed."""
 
     target: Target
     number: int
@@ -65,7 +65,7 @@ class _StageLoss:
         return z
 
     def loss(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        """Give minus the value and minus the gradient; the loss is infinite unless both exist."""
+        """Return the negated value and gradient; the loss is infinite unless both are finite."""
         value, gradient = self.target.value_and_gradient(self.placed(x), self.number)
         gradient = gradient[self.entries]
         if np.isfinite(value) and np.isfinite(gradient).all():
@@ -73,7 +73,7 @@ class _StageLoss:
         return np.inf, np.zeros(len(x))
 
     def objective(self, problems: np.ndarray, points: np.ndarray) -> Derivatives:
-        """Give the value, gradient and Hessian to `maximise`, as a batch of one problem."""
+        """Return the value, gradient and Hessian for `maximise`, as a batch of one problem."""
         [x] = points
         loss, loss_gradient = self.loss(x)
         if np.isfinite(loss):
@@ -102,11 +102,11 @@ def search(target: Target, vector: FreeVector) -> Optimum:
             entries=entries,
             transformed=vector.transformed[entries],
         )
-        # Cheap gradient steps come near. Newton's finish, and show which entries run to a bound.
+        # L-BFGS gets close cheaply. Newton's method finishes, and shows which entries diverge.
         x = _approach(stage, z[entries])
-        x, running, stage_converged = _finish(stage, x)
-        z = stage.placed(_send_to_bounds(stage, x, running))
-        on_bound[entries] = running
+        x, diverging, stage_converged = _finish(stage, x)
+        z = stage.placed(_send_to_bounds(stage, x, diverging))
+        on_bound[entries] = diverging
         converged &= stage_converged
     if not converged:
         warn(
@@ -118,7 +118,7 @@ def search(target: Target, vector: FreeVector) -> Optimum:
 
 
 def _assign_stages(target: Target, generic: np.ndarray) -> list[np.ndarray]:
-    """Give each entry to the first stage whose gradient involves it, judged at a generic point."""
+    """Assign each entry to the first stage whose gradient in it is nonzero at a generic point."""
     count = target.stage_count
     if count == 1:
         return [np.arange(len(generic))]
@@ -128,15 +128,15 @@ def _assign_stages(target: Target, generic: np.ndarray) -> list[np.ndarray]:
 
 
 def _approach(stage: _StageLoss, start: np.ndarray) -> np.ndarray:
-    """Come near the maximum by L-BFGS."""
+    """Return an approximate maximum, found by L-BFGS."""
     loss, _ = stage.loss(start)
     if not np.isfinite(loss):
         raise ValueError(
             "The log-likelihood or its gradient is not finite at the model's initial point. Check "
             "the data and the priors' ranges with model.debug(), or set `initval` on the variables."
         )
-    reach = np.where(stage.transformed, _APPROACH_REACH, np.inf)
-    bounds = np.column_stack([np.minimum(start, 0) - reach, np.maximum(start, 0) + reach])
+    radius = np.where(stage.transformed, _APPROACH_RADIUS, np.inf)
+    bounds = np.column_stack([np.minimum(start, 0) - radius, np.maximum(start, 0) + radius])
     options = {"maxiter": 300, "maxcor": 30}
     return minimize(
         stage.loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
@@ -144,27 +144,29 @@ def _approach(stage: _StageLoss, start: np.ndarray) -> np.ndarray:
 
 
 def _finish(stage: _StageLoss, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
-    """Take Newton's steps. Give the point, which entries run to a bound, and convergence."""
+    """Run Newton's method; return the point, which entries tend to a bound, and if it converged."""
     box = Box(
         low=np.full(len(x), -np.inf),
         high=np.full(len(x), np.inf),
-        max_step=np.where(stage.transformed, _NEWTON_REACH, np.inf),
+        max_step=np.where(stage.transformed, _NEWTON_MAX_STEP, np.inf),
     )
     for _ in range(_ATTEMPTS):
         found = maximise(stage.objective, x[None], box, iterations=100)
         [x] = found.point
         [step] = found.step
-        running = stage.transformed & (np.abs(step) > _RUNNING_STEP) & (np.abs(x) > INSIDE)
-        stranded = running & (step * x < 0)  # In a transform's flat tail, with the maximum inside.
+        diverging = stage.transformed & (np.abs(step) > _DIVERGING_STEP) & (np.abs(x) > INSIDE)
+        stranded = diverging & (
+            step * x < 0
+        )  # In a transform's flat tail, with the maximum inside.
         if not stranded.any():
             break
         x = np.where(stranded, INSIDE * np.sign(x), x)
-    return x, running, bool(found.converged[0])
+    return x, diverging, bool(found.converged[0])
 
 
-def _send_to_bounds(stage: _StageLoss, x: np.ndarray, running: np.ndarray) -> np.ndarray:
-    """Move each running entry all the way to its bound, unless that lowers the target."""
-    for k in np.flatnonzero(running):
+def _send_to_bounds(stage: _StageLoss, x: np.ndarray, diverging: np.ndarray) -> np.ndarray:
+    """Move each diverging entry all the way to its bound, unless that lowers the objective."""
+    for k in np.flatnonzero(diverging):
         trial = x.copy()
         trial[k] = np.sign(x[k]) * max(abs(x[k]), FAR)
         if stage.loss(trial)[0] <= stage.loss(x)[0] + 1e-9:

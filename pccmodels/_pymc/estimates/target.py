@@ -1,4 +1,4 @@
-"""The function that the search maximises, with its derivatives."""
+"""The objective function of the search, with its derivatives."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from pytensor.graph.utils import MethodNotDefined
 from pccmodels._kernels.ops.full_hessian import full_hessian_replacements
 from pccmodels._pymc.compat import has_wrong_second_derivatives
 from pccmodels._pymc.estimates.differences import difference, hessian_row, small_step
-from pccmodels._pymc.estimates.ranked import row_places
+from pccmodels._pymc.estimates.ranked import observation_numbers
 from pccmodels._pymc.estimates.terms import Terms
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.graphs import Compiled, substitute
@@ -34,7 +34,7 @@ def _gradients(
     except (NullTypeGradError, MethodNotDefined) as error:
         raise NotImplementedError(str(error)) from error
     except TypeError as error:
-        # PyTensor marks a missing derivative by a NullType, on which some ops stumble.
+        # PyTensor marks a missing derivative by a NullType, on which some ops raise TypeError.
         if "NullType" not in str(error):
             raise
         raise NotImplementedError("an op in it has no derivative.") from error
@@ -42,10 +42,10 @@ def _gradients(
 
 @dataclass(frozen=True, eq=False)
 class HessianAndScores:
-    """A stage's derivatives in some entries of z, with a row for each of those entries.
+    """A stage's derivatives in chosen entries of z, with one row per entry.
 
-    `hessian` has a column for every entry of z, and `scores` one for every row of the data. A
-    score takes in what its row adds through any ranks.
+    `hessian` has a column for every entry of z, and `scores` one for every row of the data. The
+    scores include any rank correction.
     """
 
     hessian: np.ndarray
@@ -58,8 +58,8 @@ class Target:
     Attributes
     ----------
     exact
-        Whether every Hessian so far has been exact. Once one could not be, all are differences of
-        the exact gradient.
+        Whether every Hessian so far has been exact. After the first failure, all are finite
+        differences of the exact gradient.
     """
 
     def __init__(self, terms: Terms, vector: FreeVector) -> None:
@@ -69,11 +69,11 @@ class Target:
         self._stage = terms.stage
         self._direction = vector.z.type("direction")
         self._ranked = terms.ranked
-        self._row_places = row_places(terms.ranked)
+        self._observation_numbers = observation_numbers(terms.ranked)
         self._stand_ins = [table.stand_in for table in terms.ranked]
         [by_row] = vector.express([terms.by_row])
         self._by_row = rewrite_pregrad(by_row)
-        # Every row has weight 1. The weights are there to be differentiated in: see `_along`.
+        # Every row has weight 1. Differentiating in the weights gives the scores: see `_along`.
         self._weights = pt.ones_like(self._by_row)
         try:
             [self._gradient] = _gradients(self._by_row, self._weights, [vector.z])
@@ -84,23 +84,23 @@ class Target:
         self._first_order = vector.compile([self._by_row.sum(), self._gradient], [self._stage])
 
     def value_and_gradient(self, z: np.ndarray, stage: int) -> tuple[float, np.ndarray]:
-        """Give a stage's value, and its gradient in every entry."""
+        """Return a stage's value, and its gradient in every entry."""
         value, gradient = self._first_order(z, stage)
         return float(value), gradient
 
     def gradient(self, z: np.ndarray, stage: int) -> np.ndarray:
-        """Give a stage's gradient in every entry."""
+        """Return a stage's gradient in every entry."""
         return self.value_and_gradient(z, stage)[1]
 
     def hessian_rows(self, z: np.ndarray, stage: int, entries: np.ndarray) -> np.ndarray:
-        """Give some entries' rows of a stage's Hessian."""
+        """Return the rows of a stage's Hessian for `entries`."""
         exact = self._exact_derivatives(z, stage, entries, with_scores=False)
         if exact is not None:
             return exact.hessian
         return np.array([hessian_row(lambda at: self.gradient(at, stage), z, k) for k in entries])
 
     def derivatives(self, z: np.ndarray, stage: int, entries: np.ndarray) -> HessianAndScores:
-        """Give some entries' rows of a stage's Hessian, and each data row's scores in them."""
+        """Return the rows of a stage's Hessian for `entries`, and the scores in those entries."""
         exact = self._exact_derivatives(z, stage, entries, with_scores=True)
         if exact is not None and np.isfinite(exact.scores).all():
             return exact
@@ -115,17 +115,17 @@ class Target:
         ]
         return HessianAndScores(hessian=hessian, scores=np.array(scores))
 
-    def _with_ranks(self, by_row: np.ndarray, *slopes: np.ndarray) -> np.ndarray:
-        """Add to terms what each row adds through its ranks, from their sum's slopes in those."""
-        tables = zip(self._ranked, slopes, strict=True)
-        added = np.concatenate([[], *(table.influences(slope) for table, slope in tables)])
+    def _with_ranks(self, by_row: np.ndarray, *gradients: np.ndarray) -> np.ndarray:
+        """Return the rows' terms plus the rank correction, from the `gradients` in the ranks."""
+        tables = zip(self._ranked, gradients, strict=True)
+        added = np.concatenate([[], *(table.influences(gradient) for table, gradient in tables)])
         ranked, others = np.split(by_row, [len(added)])
-        return np.concatenate([np.bincount(self._row_places, ranked + added), others])
+        return np.concatenate([np.bincount(self._observation_numbers, ranked + added), others])
 
     def _exact_derivatives(
         self, z: np.ndarray, stage: int, entries: np.ndarray, *, with_scores: bool
     ) -> HessianAndScores | None:
-        """Give PyTensor's derivatives; None if an op has no finite second derivative."""
+        """Return automatic derivatives, or None if an op has no finite second derivative."""
         at = self.exact and (self._along if with_scores else self._hessian_times)
         if at:
             along = at(z, stage)
@@ -141,8 +141,8 @@ class Target:
         self.exact = False
         return None
 
-    def _slope_gradients(self, variables: list[TensorVariable]) -> list[TensorVariable] | None:
-        """Differentiate the slope along the direction; None if an op has no second derivative."""
+    def _second_derivatives(self, variables: list[TensorVariable]) -> list[TensorVariable] | None:
+        """Differentiate the directional derivative; return None if an op cannot do so."""
         if has_wrong_second_derivatives([self._by_row]):
             return None
         try:
@@ -152,8 +152,8 @@ class Target:
 
     @cached_property
     def _hessian_times(self) -> Callable[..., Compiled] | None:
-        """The function (z, stage) -> direction -> the Hessian times it."""
-        outputs = self._slope_gradients([self._vector.z])
+        """The function (z, stage) -> direction -> Hessian-vector product."""
+        outputs = self._second_derivatives([self._vector.z])
         if outputs is None:
             return None
         if self._vector.is_interpreted:
@@ -163,19 +163,19 @@ class Target:
 
     @cached_property
     def _along(self) -> Callable[..., Compiled] | None:
-        """The function (z, stage) -> direction -> the Hessian times it, and the rows' slopes.
+        """The function (z, stage) -> direction -> Hessian-vector product and the rows' scores.
 
-        The slope along a direction is the weighted sum of the rows' slopes, so the one reverse
-        pass that differentiates it in z gives those too, as its derivative in the weights. Its
-        derivative in each ranked table follows.
+        The directional derivative is the weighted sum of the rows' scores, so the reverse-mode pass
+        that differentiates it in z also gives those scores, as its gradient in the weights. The
+        remaining outputs are its gradients in each ranked table.
         """
-        outputs = self._slope_gradients([self._vector.z, self._weights, *self._stand_ins])
+        outputs = self._second_derivatives([self._vector.z, self._weights, *self._stand_ins])
         if outputs is None:
             return None
         return self._vector.compile_along(outputs, [self._stage, self._direction])
 
     @cached_property
     def _row_terms(self) -> Compiled:
-        """The function (z, stage) -> the rows' terms, and their sum's slopes in the ranks."""
-        slopes = pytensor.grad(self._by_row.sum(), self._stand_ins, disconnected_inputs="ignore")
-        return self._vector.compile([self._by_row, *slopes], [self._stage])
+        """The function (z, stage) -> the rows' terms, and their sum's gradients in the ranks."""
+        gradients = pytensor.grad(self._by_row.sum(), self._stand_ins, disconnected_inputs="ignore")
+        return self._vector.compile([self._by_row, *gradients], [self._stage])

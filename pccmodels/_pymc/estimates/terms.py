@@ -27,8 +27,8 @@ class Terms:
     stage
         The symbolic number of a stage, below `stage_count`.
     by_row
-        That stage's terms, one for each row of the observed variables. A method that takes no
-        sandwich needs no rows, and gives the total as the only term.
+        That stage's terms, one for each row of the observed variables. A method without a sandwich
+        estimator needs no scores, so its only term is the total.
     loglik
         The whole log-likelihood, without priors.
     ranked
@@ -43,7 +43,7 @@ class Terms:
 
 
 def check_model(model: pm.Model) -> None:
-    """Refuse a model whose density is no fixed function of a continuous vector."""
+    """Raise `ValueError` unless the density is a deterministic function of continuous variables."""
     _check_free_variables(model)
     _check_whole_data(model)
 
@@ -58,7 +58,7 @@ def terms_of(model: pm.Model, method: str, ranked: Sequence[RankedTable]) -> Ter
     values = {table.rv: table.stand_in for table in ranked}
     values |= {rv: model.rvs_to_values[rv] for rv in model.observed_RVs if rv not in values}
     _check_rows(model, method)
-    _warn_of_gaps(model)
+    _warn_of_missing_values(model)
     if method == "sp":
         tables = [_plain_table(model, rv, value) for rv, value in values.items()]
     else:
@@ -74,7 +74,7 @@ def terms_of(model: pm.Model, method: str, ranked: Sequence[RankedTable]) -> Ter
 
 
 def terms_of_ranks(model: pm.Model, ranked: Sequence[RankedTable]) -> Terms:
-    """Collect the terms of some ranked tables alone, in one stage."""
+    """Collect the terms of the ranked tables alone, in one stage."""
     tables = [_plain_table(model, table.rv, table.stand_in) for table in ranked]
     by_row = pt.concatenate([table[:, 0] for table in tables])
     stage = pt.lscalar("stage")
@@ -90,7 +90,7 @@ def _check_free_variables(model: pm.Model) -> None:
 
 
 def _check_whole_data(model: pm.Model) -> None:
-    """Refuse a likelihood that takes other rows each time, as through `pm.Minibatch`."""
+    """Raise `ValueError` if the likelihood subsamples its rows, as with `pm.Minibatch`."""
     data = [model.rvs_to_values[rv] for rv in model.observed_RVs]
     if any(isinstance(variable.type, RandomType) for variable in ancestors(data)):
         raise ValueError(
@@ -100,7 +100,7 @@ def _check_whole_data(model: pm.Model) -> None:
 
 
 def check_likelihood(model: pm.Model) -> None:
-    """Refuse a model whose likelihood leaves out a free variable."""
+    """Raise `ValueError` unless there is a likelihood that depends on every free variable."""
     sources = [*model.observed_RVs, *model.potentials]
     if not sources:
         raise ValueError("The model has no observed variable, and so no likelihood.")
@@ -121,7 +121,7 @@ def _loglik(model: pm.Model) -> TensorVariable:
 
 
 def _check_rows(model: pm.Model, method: str) -> None:
-    """Refuse a model whose log-likelihood does not come apart as a sandwich needs."""
+    """Raise `ValueError` unless the log-likelihood splits into the method's rows and stages."""
     has_vine = any(isinstance(rv.owner.op, VineRV) for rv in model.observed_RVs)
     if method == "sp" and model.potentials:
         raise ValueError(
@@ -135,8 +135,8 @@ def _check_rows(model: pm.Model, method: str) -> None:
         )
 
 
-def _warn_of_gaps(model: pm.Model) -> None:
-    """Say what is assumed of missing cells, where the margins are not estimated with the copula."""
+def _warn_of_missing_values(model: pm.Model) -> None:
+    """Warn that missing cells are assumed MCAR, as margins and copula are estimated separately."""
     for rv in model.observed_RVs:
         blueprint = rv.owner.op.blueprint if isinstance(rv.owner.op, VineRV) else None
         if blueprint is not None and blueprint.observed is not None:
@@ -144,7 +144,7 @@ def _warn_of_gaps(model: pm.Model) -> None:
 
 
 def _plain_table(model: pm.Model, rv: TensorVariable, value: TensorVariable) -> TensorVariable:
-    """Give an observed variable's log-likelihood as one column."""
+    """Return an observed variable's log-likelihood as one column."""
     if value is model.rvs_to_values[rv]:
         [logp] = model.logp(vars=[rv], sum=False)
     else:
@@ -155,7 +155,7 @@ def _plain_table(model: pm.Model, rv: TensorVariable, value: TensorVariable) -> 
 def _staged_table(
     model: pm.Model, rv: TensorVariable, value: TensorVariable, by_tree: bool
 ) -> TensorVariable:
-    """Put the margins' terms in the first column, and the copula's or its trees' in the others."""
+    """Return the terms with a column per stage: the margins, then the copula or each tree."""
     if not isinstance(rv.owner.op, VineRV):
         return _plain_table(model, rv, value)
     _rng, _size, *inputs = rv.owner.inputs
@@ -167,6 +167,6 @@ def _staged_table(
 
 
 def _column(table: TensorVariable, stage: TensorVariable) -> TensorVariable:
-    """Give a stage's column of a table, or zeros if the table has fewer stages."""
+    """Return a stage's column of a table, or zeros if the table has fewer stages."""
     chosen = pt.eq(pt.arange(table.type.shape[1]), stage)
     return pt.switch(chosen, table, 0).sum(axis=1)

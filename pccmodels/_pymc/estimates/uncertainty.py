@@ -14,14 +14,14 @@ from pccmodels._uncertainty.sandwich import invert, sandwich_root
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """How well the interior entries of z are known.
+    """The covariance of the interior entries of z.
 
     Attributes
     ----------
     root
-        A matrix R with R R' their covariance; NaN if the estimate is no isolated maximum.
+        A matrix R with R R' the covariance; NaN if the estimate is not an isolated maximum.
     curvatures
-        The target's second derivative in each of them, at the stage that estimates it.
+        The objective's second derivative in each entry, at the stage that estimates it.
     """
 
     root: np.ndarray
@@ -29,7 +29,7 @@ class Uncertainty:
 
 
 def inverse_hessian(target: Target, optimum: Optimum) -> Uncertainty:
-    """Invert the Hessian of a single stage."""
+    """Return the covariance of a single-stage fit: the inverse of the negated Hessian."""
     [entries] = optimum.stages
     hessian = target.hessian_rows(optimum.z, stage=0, entries=entries)
     hessian = hessian[np.ix_(optimum.interior, optimum.interior)]
@@ -42,7 +42,7 @@ def inverse_hessian(target: Target, optimum: Optimum) -> Uncertainty:
 
 
 def sandwich(target: Target, optimum: Optimum) -> Uncertainty:
-    """Factor A^-1 S S' A^-T, with S the rows' scores and A the Jacobian of their sum."""
+    """Return the sandwich A^-1 S S' A^-T, with S the rows' scores and A their sum's Jacobian."""
     jacobian, scores = _estimating_equations(target, optimum)
     inverse = invert(jacobian, definite=False)
     if inverse is None:
@@ -54,7 +54,7 @@ def sandwich(target: Target, optimum: Optimum) -> Uncertainty:
 
 
 def _estimating_equations(target: Target, optimum: Optimum) -> tuple[np.ndarray, np.ndarray]:
-    """Give A and S for the interior entries, each entry's row from the stage that estimates it."""
+    """Return A and S for the interior entries, each row from the stage that estimates its entry."""
     by_stage = [
         target.derivatives(optimum.z, stage, entries)
         for stage, entries in enumerate(optimum.stages)

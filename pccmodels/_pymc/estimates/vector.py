@@ -27,7 +27,7 @@ INSIDE = 4.0
 
 @dataclass(frozen=True, eq=False)
 class _Segment:
-    """The stretch of the vector that holds one free variable."""
+    """The slice of the vector that holds one free variable."""
 
     rv: TensorVariable
     initial: np.ndarray
@@ -42,8 +42,8 @@ def _segment(model: pm.Model, rv: TensorVariable, point: dict[str, np.ndarray]) 
     """Describe a free variable, given the model's initial point."""
     initial = point[model.rvs_to_values[rv].name]
     has_transform = bool(model.rvs_to_transforms[rv])
-    # A search cannot follow a wall of minus infinity, so a bounded variable is transformed here
-    # even if the model has turned that off.
+    # The optimiser cannot handle a log density of minus infinity, so a bounded variable is
+    # transformed here even if the model has turned that off.
     added = None if has_transform else internals.default_transform(rv.owner.op, rv)
     if added:
         [graph] = model.replace_rvs_by_values([added.forward(rv, *rv.owner.inputs)])
@@ -68,17 +68,19 @@ def _value_graphs(
         graph = z[start:stop].reshape(segment.initial.shape)
         if segment.added_transform:
             # The bounds may depend on the variables before this one.
-            blank = graph.type()
-            bounded = segment.added_transform.backward(blank, *segment.rv.owner.inputs)
-            [graph] = substitute(model.replace_rvs_by_values([bounded]), {**graphs, blank: graph})
+            placeholder = graph.type()
+            bounded = segment.added_transform.backward(placeholder, *segment.rv.owner.inputs)
+            [graph] = substitute(
+                model.replace_rvs_by_values([bounded]), {**graphs, placeholder: graph}
+            )
         variable = model.rvs_to_values[segment.rv]
         graphs[variable] = variable.type.filter_variable(graph.astype(variable.dtype))
         start = stop
     return graphs
 
 
-def _within_reach(vectors: np.ndarray, transformed: np.ndarray) -> np.ndarray:
-    """Move an entry that is on a bound, as from `to_arviz`, to the furthest of those inside."""
+def _clipped_to_interior(vectors: np.ndarray, transformed: np.ndarray) -> np.ndarray:
+    """Clip entries on a bound, as `to_arviz` can draw, to the range of the interior draws."""
     is_inside = ~transformed | (np.abs(vectors) < FAR - 1)
     inside = np.ma.array(vectors, mask=~is_inside)
     return np.clip(vectors, inside.min(axis=0).filled(-FAR), inside.max(axis=0).filled(FAR))
@@ -92,9 +94,9 @@ class FreeVector:
     z
         The symbolic vector.
     initial
-        Its value at the model's initial point.
+        The value of z at the model's initial point.
     transformed
-        Whether each entry reaches its variable through a transform.
+        Whether each entry maps to its variable through a transform.
     """
 
     def __init__(self, model: pm.Model, mode: Mode | str | None) -> None:
@@ -127,21 +129,23 @@ class FreeVector:
 
     def unconstrained(self, draws: Sequence[np.ndarray]) -> np.ndarray:
         """Turn each free variable's draws, along the first axis, into a vector for each draw."""
-        blanks = {segment.rv: segment.rv.type() for segment in self._segments}
+        placeholders = {segment.rv: segment.rv.type() for segment in self._segments}
         parts = []
         for segment in self._segments:
             rv = segment.rv
             transform = segment.transform_in(self._model)
             value = transform.forward(rv, *rv.owner.inputs) if transform else rv
             parts.append(value.ravel())
-        known = blanks | {rv: self._model.rvs_to_values[rv] for rv in self._model.observed_RVs}
+        known = placeholders | {
+            rv: self._model.rvs_to_values[rv] for rv in self._model.observed_RVs
+        }
         [z] = substitute([pt.concatenate(parts)], known)
-        function = self._compile(list(blanks.values()), [z])
-        typed = [values.astype(rv.dtype) for rv, values in zip(blanks, draws, strict=True)]
+        function = self._compile(list(placeholders.values()), [z])
+        typed = [values.astype(rv.dtype) for rv, values in zip(placeholders, draws, strict=True)]
         vectors = np.array(
             [function(*map(np.asarray, draw))[0] for draw in zip(*typed, strict=True)]
         )
-        return _within_reach(vectors, self.transformed)
+        return _clipped_to_interior(vectors, self.transformed)
 
     def compile(
         self, outputs: Sequence[TensorVariable], inputs: Sequence[TensorVariable] = ()
@@ -152,7 +156,7 @@ class FreeVector:
     def compile_along(
         self, outputs: Sequence[TensorVariable], inputs: Sequence[TensorVariable]
     ) -> Callable[..., Compiled]:
-        """Do as `compile`, for a function that gives a function of the last input."""
+        """Compile like `compile`, but curried: the last input is passed in a second call."""
         if self.is_interpreted:
             return curried([self.z, *inputs], outputs, self._model.check_bounds)
         function = self.compile(outputs, inputs)

@@ -25,7 +25,7 @@ class ParameterValues(NamedTuple):
 
 
 def vines_in(rv: TensorVariable) -> list[TensorVariable]:
-    """List the vine distributions that a variable is, or is a mixture of."""
+    """Return a variable's vine distributions: the variable itself, or its mixture's components."""
     if isinstance(rv.owner.op, VineRV):
         return [rv]
     return [vine for part in components(rv) for vine in vines_in(part)]
@@ -48,7 +48,7 @@ class VineValues:
         self._function = vector.compile(vector.express(model.replace_rvs_by_values(graphs)))
 
     def at(self, z: np.ndarray) -> list[ParameterValues]:
-        """Give them all."""
+        """Return the values of all the parameters at z."""
         results = self._function(z)
         of_margins = results[: len(self._of_margins)]
         packed, *varying = results[len(self._of_margins) :]

@@ -1,4 +1,4 @@
-"""Give the outputs that are a vine's parameters the working scale that `fit` gives them."""
+"""The working scale that `fit` uses, for the outputs that are a vine's parameters."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from pccmodels._pymc.estimates.vine_values import ParameterValues
 def matching_parameters(
     outputs: np.ndarray, described: Sequence[ParameterValues]
 ) -> dict[int, Parameter]:
-    """Find the outputs that are parameters, by the values of both at a generic point."""
+    """Return the outputs that are vine parameters, matched by their values at a generic point."""
     found: dict[int, Parameter] = {}
     order = np.argsort(outputs)
     ordered = outputs[order]
@@ -31,19 +31,19 @@ def matching_parameters(
 
 
 class WorkingScale(NamedTuple):
-    """The positions of some outputs, and their scale."""
+    """The positions of the outputs that are vine parameters, and their working scale."""
 
     positions: np.ndarray
     coordinates: Coordinates
 
     @classmethod
     def of(cls, values: np.ndarray, parameters: dict[int, Parameter]) -> WorkingScale:
-        """Take the outputs that are parameters, and lie within the interval that a fit searches."""
+        """Return the scale of the outputs that are parameters strictly inside their bounds."""
         kept = {k: p for k, p in parameters.items() if p.bounds[0] < values[k] < p.bounds[1]}
         return cls(np.array(list(kept), int), Coordinates(list(kept.values())))
 
     def moved(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        """Add errors to values: along the scale for its own outputs, and else as they are."""
+        """Return values plus errors, added on the working scale at `positions`."""
         result = values + errors
         own = self.positions
         result[..., own] = self.coordinates.moved(values[own], errors[..., own])

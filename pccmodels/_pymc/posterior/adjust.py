@@ -18,7 +18,7 @@ from pccmodels._pymc.estimates.ranked import RankedTable, ranked_tables
 from pccmodels._pymc.estimates.target import Target
 from pccmodels._pymc.estimates.terms import check_model, terms_of_ranks
 from pccmodels._pymc.estimates.vector import FreeVector
-from pccmodels._pymc.posterior.draws import allows_for_ranks, mark_allowance, posterior_of
+from pccmodels._pymc.posterior.draws import allows_for_ranks, mark_rank_corrected, posterior_of
 from pccmodels._pymc.posterior.widening import warn_of_distortion, widened
 from pccmodels._warnings import warns_once
 
@@ -37,13 +37,13 @@ _OUTDATED = (
 
 @warns_once
 def adjust_for_ranks(idata: ArviZData, model: pm.Model | None = None) -> ArviZData:
-    """Give a copy of a posterior on ranks, widened for the error in the margins.
+    """Return a copy of a posterior on ranks, widened for the error in the margins.
 
-    A `VineCopula` takes its data for known uniforms, so on ranks its posterior is too narrow. Let
+    A `VineCopula` treats its data as known uniforms, so on ranks its posterior is too narrow. Let
     S be the draws' covariance on the unconstrained scale, A the likelihood's information, and B the
     variance of its score with the rank correction of Hobæk Haff (2013). The draws are mapped
     linearly about their mean to the covariance S + S (B - A) S. Under a flat prior that is the
-    sandwich of `fit`, and a prior that outweighs the data keeps its say.
+    sandwich estimator of `fit`. Under a strong prior the adjustment is small.
 
     Parameters
     ----------
@@ -57,7 +57,7 @@ def adjust_for_ranks(idata: ArviZData, model: pm.Model | None = None) -> ArviZDa
     -------
     InferenceData or DataTree
         The adjusted draws, with the deterministics computed again. Log-likelihoods and posterior
-        predictions are left out, since they belong to the draws as they were.
+        predictions are left out, since they belong to the unadjusted draws.
 
     Examples
     --------
@@ -97,7 +97,7 @@ def adjust_for_ranks(idata: ArviZData, model: pm.Model | None = None) -> ArviZDa
 
     adjusted = _with_draws(posterior, Outputs(model, vector), wider)
     transformed = {value.name for value in model.value_vars} - set(model.named_vars)
-    adjusted = mark_allowance(adjusted.drop_vars(transformed, errors="ignore"))
+    adjusted = mark_rank_corrected(adjusted.drop_vars(transformed, errors="ignore"))
     return compat.with_posterior(idata, adjusted, without=_OUTDATED)
 
 
@@ -107,8 +107,8 @@ def _check_same_data(idata: ArviZData, ranked: list[RankedTable]) -> None:
         if table.rv.name not in recorded:
             continue
         sampled = recorded[table.rv.name].to_numpy().ravel()
-        held = table.u.ravel()
-        if sampled.shape != held.shape or not np.allclose(sampled, held, equal_nan=True):
+        current = table.u.ravel()
+        if sampled.shape != current.shape or not np.allclose(sampled, current, equal_nan=True):
             raise ValueError(
                 f"The model holds other data for {table.rv.name!r} than were sampled. Pass the "
                 "posterior's own model, and undo any pm.set_data."
@@ -116,7 +116,7 @@ def _check_same_data(idata: ArviZData, ranked: list[RankedTable]) -> None:
 
 
 def _free_draws(posterior: Dataset, model: pm.Model) -> list[np.ndarray]:
-    """Give each free variable's draws, with the chains joined along the first axis."""
+    """Return each free variable's draws, with the chains joined along the first axis."""
     draws = []
     for rv in model.free_RVs:
         found = posterior.get(rv.name)
@@ -131,7 +131,7 @@ def _free_draws(posterior: Dataset, model: pm.Model) -> list[np.ndarray]:
 
 
 def _with_draws(posterior: Dataset, outputs: Outputs, draws: np.ndarray) -> Dataset:
-    """Put the model's variables at other unconstrained draws."""
+    """Return the posterior with its variables recomputed from new unconstrained draws."""
     by_draw = [outputs.by_name(z) for z in draws]
     replaced = {}
     for name in by_draw[0].keys() & posterior.data_vars:

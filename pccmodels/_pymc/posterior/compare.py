@@ -1,4 +1,4 @@
-"""A point estimate beside a posterior."""
+"""Compare a point estimate with a posterior."""
 
 from __future__ import annotations
 
@@ -22,16 +22,17 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
 _LARGEST_R_HAT = 1.01
-_SMALLEST_ESS_A_CHAIN = 100
+_SMALLEST_ESS_PER_CHAIN = 100
 
 
 @warns_once
 def compare_posterior(
     estimate: Estimate, idata: ArviZData, level: float = 0.95, *, name: str = ""
 ) -> pd.DataFrame:
-    """Set a point estimate beside a posterior, with a row for each parameter that both have.
+    """Compare a point estimate with a posterior, with a row for each parameter that both have.
 
-    It warns if the chains have not converged, or if either side takes ranks for known uniforms.
+    There is a warning if the chains have not converged, or if either side treats ranks as known
+    uniforms.
 
     Parameters
     ----------
@@ -40,7 +41,7 @@ def compare_posterior(
     idata
         The result of `pm.sample` or, on ranks, of `adjust_for_ranks`.
     level
-        That of both intervals.
+        The level of both the confidence and the credible intervals.
     name
         The `name` given to `priors`, if the estimate's labels lack that prefix.
 
@@ -86,13 +87,13 @@ def compare_posterior(
     if not allows_for_ranks(posterior):
         others = [label for label in under_the_name if label not in labels]
         has_only_the_vine = all(HELPER in label for label in others)
-        margins_are_held = is_on_ranks(estimate.method) and has_only_the_vine
-        _warn_of_ranks(estimate, idata, margins_are_held=margins_are_held)
+        margins_are_fixed = is_on_ranks(estimate.method) and has_only_the_vine
+        _warn_of_ranks(estimate, idata, margins_are_fixed=margins_are_fixed)
     return table
 
 
 def _observed_tables(idata: ArviZData) -> dict[str, np.ndarray]:
-    """Collect the observed variables that a vine may have been given, each as a matrix."""
+    """Return the observed variables that could be a vine's data, each as a matrix."""
     tables = {}
     for name, variable in (getattr(idata, "observed_data", None) or {}).items():
         values = variable.to_numpy()
@@ -101,8 +102,8 @@ def _observed_tables(idata: ArviZData) -> dict[str, np.ndarray]:
     return tables
 
 
-def _cure_for_ranks(estimate: Estimate, idata: ArviZData, names: list[str]) -> str:
-    """Give advice that `adjust_for_ranks` will not refuse, as far as the arguments tell."""
+def _advice_for_ranks(estimate: Estimate, idata: ArviZData, names: list[str]) -> str:
+    """Return advice on ranks, suggesting `adjust_for_ranks` only where it may apply."""
     if any(observes_no_copula(estimate, name) for name in names):
         return "Model the data on their own scale, or observe the ranks with a VineCopula."
     variables = posterior_of(idata).data_vars.values()
@@ -119,7 +120,7 @@ def _cure_for_ranks(estimate: Estimate, idata: ArviZData, names: list[str]) -> s
     )
 
 
-def _warn_of_ranks(estimate: Estimate, idata: ArviZData, *, margins_are_held: bool) -> None:
+def _warn_of_ranks(estimate: Estimate, idata: ArviZData, *, margins_are_fixed: bool) -> None:
     tables = _observed_tables(idata)
     ranked = [name for name, table in tables.items() if look_ranked(table)]
     if ranked:
@@ -127,23 +128,23 @@ def _warn_of_ranks(estimate: Estimate, idata: ArviZData, *, margins_are_held: bo
             "ranks-taken-as-known",
             f"The data of {listed(list(map(repr, ranked)))} are ranks, which the posterior takes "
             "for known uniforms, so its intervals are too narrow. "
-            + _cure_for_ranks(estimate, idata, ranked),
+            + _advice_for_ranks(estimate, idata, ranked),
             concerns=ranked,
         )
     raw = [name for name, table in tables.items() if ((table <= 0) | (table >= 1)).any()]
-    held = [repr(name) for name in raw if name not in ranked]
-    if held and margins_are_held:
+    known = [repr(name) for name in raw if name not in ranked]
+    if known and margins_are_fixed:
         warn(
             "margins-taken-as-known",
-            f"The posterior takes the margins of {listed(held)} as known. If the same data gave "
+            f"The posterior takes the margins of {listed(known)} as known. If the same data gave "
             "them, its intervals are too narrow. Trust the estimate's, or give the margins "
             "free parameters.",
-            concerns=held,
+            concerns=known,
         )
 
 
 def _summary(draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
-    """Describe each parameter's posterior, from draws by chain, draw and parameter."""
+    """Return each parameter's posterior summary, from draws by chain, draw and parameter."""
     pooled = draws.reshape(-1, draws.shape[-1])
     lower, upper = np.quantile(pooled, [0.5 - level / 2, 0.5 + level / 2], axis=0)
     return {
@@ -155,7 +156,7 @@ def _summary(draws: np.ndarray, level: float) -> dict[str, np.ndarray]:
 
 
 def _diagnostics(draws: np.ndarray) -> dict[str, np.ndarray]:
-    """Give each parameter's R-hat and bulk effective sample size."""
+    """Return each parameter's R-hat and bulk effective sample size."""
     chains, length, size = draws.shape
     # ArviZ gives no R-hat for one chain, but its two halves show whether it drifts.
     half = length // 2
@@ -183,7 +184,7 @@ def _check_chains(table: pd.DataFrame, idata: ArviZData, chains: int) -> None:
     if (r_hat > _LARGEST_R_HAT).any():
         problems.append(f"R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}")
     ess = table["ess_bulk"]
-    if (ess < _SMALLEST_ESS_A_CHAIN * chains).any():
+    if (ess < _SMALLEST_ESS_PER_CHAIN * chains).any():
         problems.append(f"the effective sample size is {ess.min():.0f} for {ess.idxmin()}")
     divergences = _count_divergences(idata)
     if divergences:

@@ -30,17 +30,18 @@ def _with_ties_broken(terms: DataArray) -> DataArray:
 def loo(idata: ArviZData, **options: Any) -> Any:
     """Run `az.loo` on a posterior in which some rows' log-likelihoods may be constant.
 
-    A row with nothing seen has a log-likelihood of 0 in every draw, and under a `VineCopula` so has
-    a row with one value. ArviZ cannot fit a Pareto tail to its equal importance weights: version 1
-    raises "All tail values are the same", and version 0 reports an infinite shape. This breaks
-    those ties in a copy, which changes a row's result by less than 1e-10 of its size, or of 1.
+    A row with no observed value has a log-likelihood of 0 in every draw, and under a `VineCopula`
+    so has a row with one value. ArviZ cannot fit a Pareto tail to such a row's equal importance
+    weights: version 1 raises "All tail values are the same", and version 0 reports an infinite
+    shape. This breaks those ties in a copy, which changes a row's result by less than 1e-10 of its
+    size, or of 1.
 
     Parameters
     ----------
     idata
         ArviZ data with a `log_likelihood` group.
     **options
-        Those of `az.loo`. For `az.compare`, pass `pointwise=True`.
+        Passed to `az.loo`. For `az.compare`, pass `pointwise=True`.
 
     Returns
     -------

@@ -21,17 +21,17 @@ _ALLOWS_FOR_RANKS = "allows_for_ranks"
 
 
 def posterior_of(idata: ArviZData) -> Dataset:
-    """Give the posterior group."""
+    """Return the posterior group."""
     return compat.group(idata, "posterior", "Pass the result of pm.sample.")
 
 
 def allows_for_ranks(posterior: Dataset) -> bool:
-    """Tell whether a posterior bears the mark of `mark_allowance`."""
+    """Return whether `mark_rank_corrected` has marked a posterior as corrected for ranks."""
     return bool(posterior.attrs.get(_ALLOWS_FOR_RANKS))
 
 
-def mark_allowance(posterior: Dataset) -> Dataset:
-    """Mark draws whose spread takes in the error of ranks."""
+def mark_rank_corrected(posterior: Dataset) -> Dataset:
+    """Return the posterior marked as corrected for ranks."""
     return posterior.assign_attrs({_ALLOWS_FOR_RANKS: 1})  # A netCDF file cannot hold True.
 
 
@@ -51,7 +51,7 @@ def _without_slashes(variables: Sequence[DrawnVariable]) -> list[DrawnVariable]:
 def approximate_posterior(
     values: np.ndarray, variables: Sequence[DrawnVariable], is_rank_corrected: bool
 ) -> ArviZData:
-    """Make ArviZ data of an estimate's draws, by chain, draw and entry."""
+    """Return ArviZ data from an estimate's draws, indexed by chain, draw and entry."""
     variables = _without_slashes(variables)
     idata = compat.posterior_data(
         {variable.name: values[..., variable.positions] for variable in variables},
@@ -60,18 +60,18 @@ def approximate_posterior(
     )
     if not is_rank_corrected:
         return idata
-    return compat.with_posterior(idata, mark_allowance(posterior_of(idata)), without=())
+    return compat.with_posterior(idata, mark_rank_corrected(posterior_of(idata)), without=())
 
 
 def _origin(index: pd.Index, length: int) -> int:
-    """Tell whether ArviZ counted an axis from 0 or from 1. The draws may hold only a part of it."""
+    """Return the origin, 0 or 1, of an axis in ArviZ. The draws may hold only part of the axis."""
     if 0 in index:
         return 0
     return 1 if length in index else arviz.rcParams["data.index_origin"]
 
 
 def _coordinates(variable: DataArray, lengths: Mapping[int, int]) -> dict[str, Any]:
-    """Give the index of each axis after the draws', counting from 0 on those with `lengths`."""
+    """Return the index of each axis but chain and draw, counting from 0 on axes in `lengths`."""
     dims = [dim for dim in variable.dims if dim not in ("chain", "draw")]
     coords = {}
     for axis, dim in enumerate(dims):
@@ -85,7 +85,7 @@ def _coordinates(variable: DataArray, lengths: Mapping[int, int]) -> dict[str, A
 def by_label(
     dataset: Dataset, name: str = "", unlabelled: Mapping[str, Mapping[int, int]] | None = None
 ) -> dict[str, np.ndarray]:
-    """Give every entry of a group's variables under its label, less the prefix `name`.
+    """Return every entry of a group's variables by its label, without the prefix `name`.
 
     `unlabelled` is as from `unlabelled_axes`. A model counts those axes from 0, whereas ArviZ
     counts them from its `data.index_origin`.

@@ -29,7 +29,7 @@ def _compile_at(
 ) -> Callable[..., list[np.ndarray]]:
     """Compile graphs with the model's variables replaced by their values at a point."""
     known = {}
-    # What lies behind a recorded deterministic is not needed.
+    # The ancestors of a recorded deterministic are not needed.
     recorded = [variable for variable in ancestors(outputs) if variable.name in point.data_vars]
     for variable in set(recorded).intersection(ancestors(outputs, blockers=recorded)):
         value = point[variable.name].to_numpy()
@@ -116,7 +116,7 @@ def from_posterior(
 
 
 def _evaluate_variables(copula: VineCore, point: Dataset) -> dict[int, HeldValue]:
-    """Give the value of each symbolic parameter, by its position."""
+    """Return the value of each symbolic parameter, by its position."""
     symbolic = {k: item for k, item in enumerate(copula.values) if is_symbolic(item)}
     if not symbolic:
         return {}
@@ -125,7 +125,7 @@ def _evaluate_variables(copula: VineCore, point: Dataset) -> dict[int, HeldValue
 
 
 def _evaluate_functions(copula: VineCore, point: Dataset) -> dict[int, HeldValue]:
-    """Give a numeric function for each that uses the model's variables, by its position."""
+    """Return, by position, a numeric version of each function that uses the model's variables."""
     arities = [len(copula.pairings[edge].given) for edge in copula.owners]
     functions: dict[int, HeldValue] = {}
     for k, (item, arity) in enumerate(zip(copula.values, arities, strict=True)):
@@ -137,7 +137,7 @@ def _evaluate_functions(copula: VineCore, point: Dataset) -> dict[int, HeldValue
 
 
 def _uses_variables(function: Callable[..., TensorLike], arity: int) -> bool:
-    """Tell whether a function gives a symbolic result for numbers."""
+    """Return whether a function gives a symbolic result for numeric arguments."""
     columns = [np.full(1, 0.5)] * arity
     return is_symbolic(function(*columns))
 
@@ -145,7 +145,7 @@ def _uses_variables(function: Callable[..., TensorLike], arity: int) -> bool:
 def _look_up(
     copula: VineCore, positions: list[int], point: Dataset, name: str
 ) -> dict[int, HeldValue]:
-    """Find parameters by label. Some may be absent, if the vine has values for them."""
+    """Return parameters' values by label. The posterior may lack those that the vine has set."""
     if not positions:
         return {}
     labels = copula.labels

@@ -22,7 +22,7 @@ _STATISTICS = ("tau", "lower_tail", "upper_tail")
 
 
 def _statistics(data: np.ndarray, pairs: np.ndarray, tail: float) -> np.ndarray:
-    """Give each of `_STATISTICS` for each pair, in one vector."""
+    """Return each of `_STATISTICS` for each pair, in one vector."""
     u = uniform_ranks(data.reshape(-1, data.shape[-1]))
     tail += 1e-12  # So that rounding cannot give one tail a rank more than the other.
     lower = _share_together(u <= tail, pairs)
@@ -31,7 +31,7 @@ def _statistics(data: np.ndarray, pairs: np.ndarray, tail: float) -> np.ndarray:
 
 
 def _with_ties_of(data: np.ndarray, sample: np.ndarray) -> np.ndarray:
-    """Give a draw's continuous columns the data's own values, in the draw's order.
+    """Return a draw whose continuous columns hold the data's values, in the draw's rank order.
 
     Rounded data would otherwise differ from every draw by their ties alone.
     """
@@ -45,13 +45,13 @@ def _with_ties_of(data: np.ndarray, sample: np.ndarray) -> np.ndarray:
 
 
 def _share_together(flags: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """Give the share of rows in which both columns of each pair are flagged."""
+    """Return the proportion of rows in which both columns of each pair are flagged."""
     shares = flags.T @ flags.astype(float) / len(flags)
     return shares[pairs[:, 0], pairs[:, 1]]
 
 
 def _observed_and_predicted(idata: ArviZData, var_name: str | None) -> tuple[DataArray, DataArray]:
-    """Give an observed table, and its predictive draws by chain and draw."""
+    """Return an observed table, and its predictive draws by chain and draw."""
     cure = "Run pm.sample_posterior_predictive(idata, extend_inferencedata=True) first."
     predicted = compat.group(idata, "posterior_predictive", cure)
     observed = compat.group(idata, "observed_data", cure)
@@ -79,7 +79,7 @@ def _observed_and_predicted(idata: ArviZData, var_name: str | None) -> tuple[Dat
 
 
 def _thinned(samples: DataArray, most: int) -> list[np.ndarray]:
-    """Pick at most so many draws, evenly spread over all the chains."""
+    """Return at most `most` draws, evenly spread over all the chains."""
     pooled = samples.to_numpy().reshape(-1, *samples.shape[2:])
     chosen = np.linspace(0, len(pooled), min(most, len(pooled)), endpoint=False).astype(int)
     return [pooled[k] for k in chosen]
@@ -96,8 +96,8 @@ def predictive_check(
 ) -> pd.DataFrame:
     """Compare each pair's dependence in the data with that in posterior predictive draws.
 
-    The statistics are Kendall's tau and the shares of rows with both ranks in the lower, or in the
-    upper, tail. They use ranks, so they check the copula and not the margins. Where the data
+    The statistics are Kendall's tau and the proportions of rows with both ranks in the lower, or in
+    the upper, tail. They use ranks, so they check the copula and not the margins. Where the data
     have ties and a draw has none, as after rounding, the draw is given the data's ties.
 
     Parameters
@@ -108,11 +108,11 @@ def predictive_check(
     var_name
         The observed vine variable, if there are several.
     tail
-        The size of each tail.
+        The probability of each tail.
     level
-        That of the predictive interval.
+        The level of the predictive interval.
     draws
-        The most predictive draws to use.
+        The maximum number of predictive draws to use.
 
     Returns
     -------

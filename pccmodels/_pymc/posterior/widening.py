@@ -16,7 +16,7 @@ from pccmodels._warnings import warn
 _NEGLIGIBLE = 1e-7  # A singular value below this share of the largest is rounding.
 _DRAWS_CHECKED = 1000
 _ROWS_CHECKED = 40
-_TOO_WIDE = 1.15  # Times the standard deviation that a linear model would get.
+_TOO_WIDE = 1.15  # Relative to the standard deviation if the parameters were linear in z.
 _TOO_FAR = 0.25  # In standard deviations.
 
 
@@ -37,32 +37,33 @@ class _Whitened(NamedTuple):
 
 
 def _informed_axes(information: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give the eigenvalues and axes of the information, among the directions that have scores.
+    """Return the information's eigenvalues and eigenvectors within the span of the scores.
 
-    The others, such as a hyperparameter's, move no parameter of a vine.
+    Other directions, such as a hyperparameter's, change no parameter of a vine.
     """
     directions, sizes, _ = np.linalg.svd(scores, full_matrices=False)
     moving = directions[:, sizes > _NEGLIGIBLE * sizes.max(initial=0)]
-    eigenvalues, turn = np.linalg.eigh(moving.T @ information @ moving)
-    return eigenvalues, moving @ turn
+    eigenvalues, rotation = np.linalg.eigh(moving.T @ information @ moving)
+    return eigenvalues, moving @ rotation
 
 
 def _stretch(information: np.ndarray, scores: np.ndarray) -> np.ndarray:
-    """Give the square root of I + B - A, less I, in coordinates where S is the identity."""
+    """Return (I + B - A)^(1/2) - I, in coordinates where S is the identity; see `widened`."""
     shares, axes = _informed_axes(information, scores)
-    # The likelihood holds between none and all of the posterior's precision. It seems to hold
-    # more by the draws' own error, or if the posterior is far from normal.
+    # The likelihood's share of the posterior precision lies between 0 and 1. It can appear larger
+    # through Monte Carlo error, or if the posterior is far from normal.
     along_axes = (axes / np.sqrt(np.maximum(shares, 1))).T @ scores
     covariance = np.diag(1 - shares.clip(0, 1)) + along_axes @ along_axes.T
-    variances, turn = np.linalg.eigh(covariance)
-    principal = axes @ turn
+    variances, rotation = np.linalg.eigh(covariance)
+    principal = axes @ rotation
     return principal * (np.sqrt(variances.clip(min=0)) - 1) @ principal.T
 
 
 def widened(draws: np.ndarray, information: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """Map draws linearly about their mean, from the covariance S to S + S (B - A) S.
 
-    A is the information, and B the sum of the squares of the scores, which have a column a row.
+    A is the observed information, and B the sum of the outer products of the centred scores, which
+    have one column per row of data.
     """
     whitened, root = _Whitened.of(draws - draws.mean(axis=0))
     centred = SamplingDesign(scores.shape[1]).variance_root(scores.T).T
@@ -70,7 +71,7 @@ def widened(draws: np.ndarray, information: np.ndarray, scores: np.ndarray) -> n
 
 
 def _some_values(vine: VineValues, draws: np.ndarray) -> tuple[list[Parameter], np.ndarray]:
-    """Give each parameter in some of the data's rows, a column each, for every draw."""
+    """Return the vine's parameters on a subset of the data's rows, and their values by draw."""
 
     def thinned(values: np.ndarray) -> np.ndarray:
         return values[:: max(len(values) // _ROWS_CHECKED, 1)]
@@ -81,7 +82,7 @@ def _some_values(vine: VineValues, draws: np.ndarray) -> tuple[list[Parameter], 
 
 
 def _is_distorted(old: np.ndarray, new: np.ndarray, before: np.ndarray, after: np.ndarray) -> bool:
-    """Tell whether values change, with the draws, by more than their regression on those says."""
+    """Return whether the values change by more than their linear regression on z predicts."""
     slopes, *_ = np.linalg.lstsq(before - before.mean(axis=0), old - old.mean(axis=0))
     spread = (old + (after - before) @ slopes).std(axis=0) + 1e-9
     is_too_wide = new.std(axis=0) > _TOO_WIDE * spread
