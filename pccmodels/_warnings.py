@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+import re
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -59,6 +60,7 @@ Code: TypeAlias = Literal[
     "not-ranks",
     "outliers",
     "outside-support",
+    "posterior-ignores-ranks",
     "ranks-taken-as-known",
     "refits-failed",
     "smoothing-bias",
@@ -123,20 +125,31 @@ _collected: ContextVar[list[Diagnostic] | None] = ContextVar("collected", defaul
 
 
 def as_warnings(diagnostics: Iterable[Diagnostic]) -> tuple[VineWarning, ...]:
-    """Return one warning for each code: its first message, naming what any later ones concern."""
+    """Return one warning for each code: its messages in turn, with their shared advice once."""
     by_code: dict[Code, list[Diagnostic]] = {}
     for diagnostic in diagnostics:
         by_code.setdefault(diagnostic.code, []).append(diagnostic)
     return tuple(map(_as_one_warning, by_code.values()))
 
 
+def _shared_advice(messages: Sequence[str]) -> str:
+    """Return the whole sentences with which all the messages end."""
+    first = messages[0]
+    endings = (first[stop.end() :] for stop in re.finditer(r"\.(?= )", first))
+    return next((end for end in endings if all(text.endswith(end) for text in messages)), "")
+
+
 def _as_one_warning(diagnostics: Sequence[Diagnostic]) -> VineWarning:
-    first = diagnostics[0]
+    distinct = list({diagnostic.message: diagnostic for diagnostic in diagnostics}.values())
+    quoted = distinct[:_MOST_NAMED]
+    advice = _shared_advice([one.message for one in quoted])
+    text = " ".join(one.message.removesuffix(advice) for one in quoted) + advice
     concerns = tuple(dict.fromkeys(subject for one in diagnostics for subject in one.concerns))
-    others = ", ".join(repr(subject) for subject in concerns if subject not in first.concerns)
-    addition = f" This also concerns {others}." if others else ""
-    warning = VineWarning(f"{first.message}{addition} [{first.code}]")
-    warning.code = first.code
+    named = {subject for one in quoted for subject in one.concerns}
+    if others := [repr(subject) for subject in concerns if subject not in named]:
+        text += f" This also concerns {', '.join(others)}."
+    warning = VineWarning(f"{text} [{distinct[0].code}]")
+    warning.code = distinct[0].code
     warning.concerns = concerns
     return warning
 

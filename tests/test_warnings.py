@@ -14,7 +14,7 @@ from scipy import stats
 
 import pccmodels as pcc
 from pccmodels._jobs import in_threads
-from pccmodels._warnings import Code, warn, warns_once
+from pccmodels._warnings import Code, Diagnostic, as_warnings, warn, warns_once
 
 ROOT = Path(__file__).parents[1]
 CODES = set(typing.get_args(Code))
@@ -66,9 +66,17 @@ def test_one_call_gives_a_code_once_and_names_all_that_it_concerns():
         model.rosenblatt({"a": [-1, 1], "b": [1, 1], "c": [1, -2]})
     [record] = caught
     assert record.message.concerns == ("a", "c")
-    assert re.match(
-        r"Column 'a' has 1 .* also concerns 'c'\. \[outside-support\]", str(record.message)
+    expected = (
+        r"Column 'a' has 1 [^.]*\. Column 'c' has 1 [^.]*\. Drop them[^.]*\. \[outside-support\]"
     )
+    assert re.fullmatch(expected, str(record.message))
+
+
+def test_merging_loses_no_advice_and_no_name():
+    unlike = [Diagnostic("outliers", "One. Do this."), Diagnostic("outliers", "Two. Do that.")]
+    assert str(*as_warnings(unlike)) == "One. Do this. Two. Do that. [outliers]"
+    many = [Diagnostic("outliers", f"In {k}. Look.", (k,)) for k in range(10)]
+    assert str(*as_warnings(many)).endswith("In 7. Look. This also concerns 8, 9. [outliers]")
 
 
 def test_a_fit_keeps_its_warnings_even_if_they_were_filtered_out(table):

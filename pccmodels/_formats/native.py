@@ -1,4 +1,4 @@
-"""The library's own file format. docs/saving.md describes it."""
+"""The library's own file format. docs/formats.md describes it."""
 
 from __future__ import annotations
 

@@ -47,8 +47,10 @@ def _limit_of_fits(truth: Model, method: str, uniforms: np.ndarray) -> Solution:
         if is_on_ranks(method) and margin.is_discrete:
             estimators.append(EmpiricalEstimator())
             margins[k] = estimators[k].fit(sample.columns[k]).margin
+        elif margin.parameters:
+            estimators.append(parametric_estimators()[margin.title])
         else:
-            estimators.append(parametric_estimators().get(margin.title, KnownUniform()))
+            estimators.append(KnownUniform())
     estimator = Estimator(method, Template.of(truth.copula, estimators))
     return Solution(estimator, sample, Model(truth.copula, tuple(margins)), loglik=np.nan)
 
@@ -95,6 +97,8 @@ def asymptotic_cov(
     rho[0,1]      0.56
     """
     copula = core_of(vine)
+    if method == "itau":
+        raise ValueError("method='itau' has no analytic covariance here. Use `bootstrap` on a fit.")
     copula.require_numbers("asymptotic_cov")
     known = () if margins is None else _known_margins(margins, copula.names)
     on_ranks = is_on_ranks(method)
@@ -106,10 +110,7 @@ def asymptotic_cov(
         truth = Model(copula, tuple(kept))
     solution = _limit_of_fits(truth, method, sobol_points(points, len(copula.names), rng))
     equations = EstimatingEquations.of(solution)
-    if equations is None:
-        raise ValueError(
-            f"method={method!r} has no analytic covariance here. Use `bootstrap` on a fit."
-        )
+    assert equations is not None  # Complete rows have them under every method but itau.
     labels = solution.parameters.labels
     matrix = equations.covariance(wanted=np.ones(len(labels), bool))
     return pd.DataFrame(len(solution.sample) * matrix, index=labels, columns=labels)

@@ -117,7 +117,7 @@ class KernelOptions(NamedTuple):
 
 
 class Atom(NamedTuple):
-    """A point mass at `place`, with probability 1 - `share`. The field names are file keys."""
+    """A point mass at `place`, with probability 1 - `share`."""
 
     place: float
     share: float

@@ -1,4 +1,4 @@
-"""Margins as JSON. docs/saving.md describes each kind."""
+"""Margins as JSON. docs/formats.md describes each kind."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ def _write_kernel(margin: KernelMargin) -> Json:
         "kind": "kernel",
         "least": margin.least,
         "greatest": margin.greatest,
-        "atoms": [atom._asdict() for atom in margin.atoms],
+        "atoms": [{"place": place, "share": share} for place, share in margin.atoms],
         "pilot": write_margin(density.pilot),
         "unit": density.unit,
         **since_version_2,

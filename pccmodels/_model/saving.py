@@ -1,4 +1,4 @@
-"""A whole model as JSON. docs/saving.md describes the format."""
+"""A whole model as JSON. docs/formats.md describes the format."""
 
 from __future__ import annotations
 

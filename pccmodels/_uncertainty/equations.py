@@ -84,12 +84,12 @@ class EstimatingEquations:
         inverse = invert(jacobian[np.ix_(kept, kept)], definite=not self._is_staged)
         return None if inverse is None else (kept, inverse)
 
-    def _root(self, kept: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+    def _terms(self, kept: np.ndarray) -> np.ndarray:
+        """Return each row's term in the equations of the `kept` estimates."""
         terms = self.likelihood.scores(self.solution.values, staged=self._is_staged)
         if self.ranks is not None:
             terms += self.ranks.of_scores()
-        terms = self.solution.parameters.chain_gradients(terms)[:, kept]
-        return sandwich_root(inverse, terms, self.likelihood.design)
+        return self.solution.parameters.chain_gradients(terms)[:, kept]
 
     def covariance(self, wanted: np.ndarray) -> np.ndarray:
         """Return the estimates' covariance. Those not `wanted` count as fixed, and get NaN."""
@@ -99,7 +99,7 @@ class EstimatingEquations:
             return covariance
         kept, matrix = found
         if self.is_sandwich:
-            root = self._root(kept, matrix)
+            root = sandwich_root(matrix, self._terms(kept), self.likelihood.design)
             matrix = root.T @ root
         covariance[np.ix_(kept, kept)] = 0.5 * (matrix + matrix.T)
         return covariance
@@ -107,10 +107,8 @@ class EstimatingEquations:
     def variance_root(self) -> np.ndarray:
         """Return the `sandwich_root`, with zeros for any estimate that has no standard error."""
         self._require_memory(for_terms=True)
-        design = self.likelihood.design
-        found = self._inverse_jacobian(~self.solution.on_bound)
-        root = design.variance_root(np.zeros((design.rows, len(self.solution.parameters))))
-        if found is not None:
+        influences = np.zeros((self.likelihood.design.rows, len(self.solution.parameters)))
+        if found := self._inverse_jacobian(~self.solution.on_bound):
             kept, inverse = found
-            root[:, kept] = self._root(kept, inverse)
-        return root
+            influences[:, kept] = self._terms(kept) @ inverse.T
+        return self.likelihood.design.variance_root(influences)

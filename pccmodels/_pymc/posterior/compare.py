@@ -125,7 +125,7 @@ def _warn_of_ranks(estimate: Estimate, idata: ArviZData, *, margins_are_fixed: b
     ranked = [name for name, table in tables.items() if look_ranked(table)]
     if ranked:
         warn(
-            "ranks-taken-as-known",
+            "posterior-ignores-ranks",
             f"The data of {listed(list(map(repr, ranked)))} are ranks, which the posterior takes "
             "for known uniforms, so its intervals are too narrow. "
             + _advice_for_ranks(estimate, idata, ranked),
