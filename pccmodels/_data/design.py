@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pccmodels._randomness import Seed
-from pccmodels._tables.tables import as_array, in_order_of, labelled
+from pccmodels._tables.tables import convert, in_order_of, numbers_of
 
 RowChoice: TypeAlias = np.ndarray | slice
 
@@ -112,11 +112,11 @@ def read_weights(weights: pd.Series | ArrayLike, rows: int, index: pd.Index | No
     title = "The weights" if name is None else f"The weights in column {name!r}"
     if isinstance(weights, str):
         raise TypeError(f"weights takes a number for each row: pass data[{weights!r}].")
-    weights = labelled(weights)  # type: ignore[assignment]
+    weights = convert(weights)  # type: ignore[assignment]
     if isinstance(weights, pd.Series):
         weights = in_order_of(weights, index, "weights", "the data")
     try:
-        values = as_array(weights)
+        values = numbers_of(weights)
     except ValueError as error:
         raise ValueError(f"The weights must be numbers. {error}") from None
     if values.shape != (rows,):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._scales import LIMIT
-from pccmodels._tables.tables import Table, as_array, labelled
+from pccmodels._tables.tables import Table, convert, numbers_of
 
 _ALL_BUT_THE_SIGN = 2**63 - 1
 
@@ -141,8 +141,8 @@ def pseudo_obs(data: Table) -> pd.DataFrame | pd.Series | np.ndarray:
     >>> pcc.pseudo_obs([31.0, 2.5, 17.0, 17.0])
     array([0.8, 0.2, 0.5, 0.5])
     """
-    data = labelled(data)
-    values = as_array(data)
+    data = convert(data)
+    values = numbers_of(data)
     if values.ndim not in (1, 2):
         raise ValueError(f"pseudo_obs takes a column or a table, not shape {values.shape}.")
     matrix = values[:, None] if values.ndim == 1 else values

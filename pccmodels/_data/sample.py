@@ -21,17 +21,15 @@ from pccmodels._data.outliers import warn_of_codes, warn_of_split_ties
 from pccmodels._data.ranks import average_ranks
 from pccmodels._tables.adapters import row_labels
 from pccmodels._tables.bounds import OBSERVED, states_of, unbounded
+from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.dtypes import FLOAT, Dtype, is_discrete
-from pccmodels._tables.intervals import Observations, read_observed
+from pccmodels._tables.intervals import Observations
 from pccmodels._tables.schema import Schema
 from pccmodels._tables.tables import (
     Label,
     Table,
-    as_matrix,
-    column_dtypes,
-    column_titles,
-    labelled,
-    table_names,
+    check_matrix,
+    convert,
     two_columns,
 )
 
@@ -102,27 +100,30 @@ class Sample:
         cls, data: Table, names: Sequence[Label] | None = None, reading: Reading = _PLAINLY
     ) -> Sample:
         """Copy a user's table: the columns that a vine calls `names`, or else all of them."""
-        data = labelled(data, names)
-        if not reading.incomplete_allowed:
-            values, bounds = as_matrix(data, names), None
+        return cls.of_table(ConvertedTable.of(data, names), reading)
+
+    @classmethod
+    def of_table(cls, table: ConvertedTable, reading: Reading) -> Sample:
+        """Copy and check the variables of a converted table."""
+        if reading.incomplete_allowed:
+            values, bounds = table.numbers_and_bounds()
         else:
-            values, bounds = read_observed(data, names)
-        labels = table_names(data, values.shape[1]) if names is None else tuple(names)
+            values, bounds = table.numbers(), None
         return cls.of(
-            values.copy(order="F"),  # Nearly all the work on it goes column by column.
-            column_titles(data, labels),
+            check_matrix(values).copy(order="F"),  # Nearly all later work goes column by column.
+            table.titles,
             reading,
-            names=labels,
-            index=row_labels(data),
-            dtypes=column_dtypes(data, labels),
+            names=table.names,
+            index=table.row_labels,
+            dtypes=table.dtypes,
             bounds=bounds,
         )
 
     @classmethod
     def read_pair(cls, u: Table, v: Table, reading: Reading = _PLAINLY) -> Sample:
         """Copy two columns that came one by one."""
-        u = labelled(u)
-        v = labelled(v)
+        u = convert(u)
+        v = convert(v)
         values, titles = two_columns(u, v)
         return cls.of(
             values,

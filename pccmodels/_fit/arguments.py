@@ -11,6 +11,7 @@ from pccmodels._estimation.template import Template
 from pccmodels._margins.fitting.choices import MarginChoices, read_with_margins
 from pccmodels._margins.fitting.empirical import EmpiricalEstimator
 from pccmodels._margins.fitting.known import KnownUniform
+from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.tables import Table
 from pccmodels._vine import VineCore
 from pccmodels._vine.incomplete.rules import read_points
@@ -57,13 +58,12 @@ def read_problem(
     check_method(method, has_margins=margins is not None)
     count = read_points(points)
     unfitted = with_only_fixed(copula, fixed)
+    table = ConvertedTable.of(data, copula.names)
     if margins is None:
         margin = EmpiricalEstimator() if METHODS[method].ranks else KnownUniform()
-        sample = Sample.read(data, copula.names, reading._replace(kinds=margin.kind))
+        sample = Sample.of_table(table, reading._replace(kinds=margin.kind))
         return Estimator(method, Template(unfitted, (margin,) * len(copula.names), count)), sample
-    sample, estimators = read_with_margins(
-        data, copula.names, margins, reading, joint=method == "ml"
-    )
+    sample, estimators = read_with_margins(table, margins, reading, joint=method == "ml")
     ranked = [title for title, m in zip(sample.titles, estimators, strict=True) if m.is_ranked]
     if method == "ml" and ranked:
         raise ValueError(

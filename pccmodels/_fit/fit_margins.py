@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-import pandas as pd
-
 from pccmodels._data.design import Weights
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.incomplete import COMPLETELY_AT_RANDOM, warn_of_missing
@@ -14,17 +11,9 @@ from pccmodels._margins.fitting.choices import MarginChoices, read_columns
 from pccmodels._margins.fitting.estimator import FittedMargins
 from pccmodels._margins.fitting.misfit import warn_of_margins
 from pccmodels._margins.margin import Margin, margin_of
-from pccmodels._tables.adapters import by_position, row_labels
-from pccmodels._tables.tables import Label, Table, column_names, labelled
+from pccmodels._tables.converted import ConvertedTable
+from pccmodels._tables.tables import Label, Table
 from pccmodels._warnings import warn, warns_once
-
-
-def _as_table(data: Table) -> Table:
-    table = labelled(data)
-    if np.ndim(table) != 1:  # type: ignore[arg-type]
-        return table
-    frame = pd.DataFrame(pd.Series(table))  # type: ignore[arg-type]
-    return by_position(frame) if row_labels(table) is None else frame
 
 
 @warns_once
@@ -70,10 +59,9 @@ def fit_margins(
     >>> {name: margin.family for name, margin in pcc.fit_margins(data).items()}
     {'visits': 'Poisson', 'cost': 'LogNormal'}
     """
-    table = _as_table(data)
+    table = ConvertedTable.of(data, may_be_column=True)
     reading = Reading(discrete, weights, perfect_dependence_allowed=True, incomplete_allowed=True)
-    names = column_names(table)
-    sample, estimators = read_columns(table, names, margins, reading, "auto", bounds=bounds)
+    sample, estimators = read_columns(table, margins, reading, "auto", bounds=bounds)
     fitted = FittedMargins.of(estimators, sample)
     warn_of_missing(sample.states, sample.titles, COMPLETELY_AT_RANDOM)
     warn_of_margins(estimators, fitted.margins, [column.non_missing for column in sample.columns])

@@ -7,7 +7,7 @@ import numpy as np
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
 from pccmodels._data.sample import Sample
 from pccmodels._inference.calibration import HypothesisTest
-from pccmodels._tables.tables import Table, two_columns
+from pccmodels._tables.tables import Table, convert, two_columns
 from pccmodels._warnings import warns_once
 
 
@@ -29,7 +29,7 @@ def independence_test(u: Table, v: Table) -> HypothesisTest:
     >>> round(test.statistic, 2), test.pvalue < 0.01
     (0.16, True)
     """
-    values, titles = two_columns(u, v)
+    values, titles = two_columns(convert(u), convert(v))
     # Each is checked by itself: perfect dependence has no density, but it can be tested.
     ranks = np.array([Sample.of(values[:, [k]], [titles[k]]).ranks[:, 0] for k in (0, 1)])
     pair = np.array([[0, 1]])

@@ -24,8 +24,8 @@ from pccmodels._model.imputation import imputed
 from pccmodels._model.incomplete import integrated_logpdf
 from pccmodels._model.model import Model
 from pccmodels._randomness import Seed
-from pccmodels._tables.bounds import states_of, unbounded
-from pccmodels._tables.completing import as_tables
+from pccmodels._tables.bounds import bounds_by_column, states_of
+from pccmodels._tables.completing import completed_tables
 from pccmodels._tables.intervals import Observations
 from pccmodels._tables.schema import NewRows, Schema
 from pccmodels._tables.tables import ByLabel, Label, Rows, Table, are_named, as_rows
@@ -118,10 +118,7 @@ class VineModel:
     def _observed(self, data: Table) -> Observations:
         rows = self._schema.read(data, "data", range(len(self.names)), censored=True)
         values = np.column_stack(list(rows.columns.values()))
-        bounds = unbounded(values.shape)
-        for k, of_variable in rows.bounds.items():
-            bounds[:, k] = of_variable
-        return Observations(values, bounds)
+        return Observations(values, bounds_by_column(values.shape, rows.bounds))
 
     @warns_once
     def logpdf(self, data: Table, *, points: int | None = None) -> np.ndarray:
@@ -165,9 +162,12 @@ class VineModel:
             values and its dtypes, so draws for a column of integers are rounded. A column of
             intervals becomes one of numbers.
         """
+        data = self._schema.convert(data)
         rows = self._observed(data)
         check_no_infinities(rows.values, self._schema.titles)
-        return as_tables(data, imputed(self._model, rows, self._schema, draws, rng), self._schema)
+        return completed_tables(
+            data, imputed(self._model, rows, self._schema, draws, rng), self._schema
+        )
 
     @warns_once
     def probability(

@@ -27,13 +27,15 @@ from pccmodels._selection.menu import Choice, Criterion, read_menu
 from pccmodels._selection.selector import Selector, as_solution
 from pccmodels._structure.skeleton import Skeleton
 from pccmodels._tables.adapters import by_position
-from pccmodels._tables.tables import Label, Table, as_array, as_matrix, is_by_name, labelled
+from pccmodels._tables.converted import ConvertedTable
+from pccmodels._tables.tables import (
+    Label,
+    Table,
+    convert,
+    is_by_name,
+    numbers_of,
+)
 from pccmodels._warnings import warns_once
-
-
-def _as_frame(data: Table) -> pd.DataFrame:
-    table = labelled(data)
-    return table if isinstance(table, pd.DataFrame) else by_position(pd.DataFrame(as_matrix(table)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,10 +57,10 @@ class Regression(Fit):
 
     def _with_names(self, new: Table) -> Table:
         """Name the columns of an array: all of the data's, or else those that were offered."""
-        table = new if is_by_name(new) else labelled(new)
+        table = new if is_by_name(new) else convert(new)
         if isinstance(table, Mapping | pd.DataFrame | pd.Series):
             return table
-        values = as_array(table)
+        values = numbers_of(table)
         is_one_covariate = len(self._covariates) == 1 and values.ndim < 2
         rows = values.reshape(-1, 1) if is_one_covariate else np.atleast_2d(values)
         if rows.shape[1:] == (len(self._columns),):
@@ -116,7 +118,9 @@ def _read_sample(
     if reading.discrete is not None and not isinstance(reading.discrete, bool | Mapping):
         listed = [name for name in _as_names(reading.discrete) if name not in unused]
         reading = reading._replace(discrete=listed)
-    return read_with_margins(table, variables, margins, reading, default="kernel")
+    return read_with_margins(
+        ConvertedTable(table, tuple(variables)), margins, reading, default="kernel"
+    )
 
 
 @keeps_diagnostics
@@ -171,7 +175,10 @@ def regress(
            [48., 76., 92.]])
     """
     selector = Selector(read_menu(families), criterion, Execution(n_jobs, progressbar))
-    frame = _as_frame(data)
+    converted = ConvertedTable.of(data)
+    frame = converted.frame
+    if frame is None:
+        frame = by_position(pd.DataFrame(converted.numbers()))
     labels = tuple(frame.columns)
     table = frame.rename(columns=str)
     variables = _variables(list(table.columns), str(response), covariates)

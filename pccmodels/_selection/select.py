@@ -23,8 +23,9 @@ from pccmodels._structure.names import check_names
 from pccmodels._structure.skeleton import Skeleton, check_depth
 from pccmodels._structure.structure import Structure, skeleton_of
 from pccmodels._tables.bounds import CENSORED
+from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.schema import Schema
-from pccmodels._tables.tables import Label, Table, column_names
+from pccmodels._tables.tables import Label, Table
 from pccmodels._vine.incomplete.rules import read_points
 
 _RULES: dict[str, Callable[[int, Measure, frozenset[int]], TreeRule]] = {
@@ -131,9 +132,9 @@ def select(
         execution=Execution(n_jobs, progressbar),
     )
     if isinstance(structure, Structure):
-        names = skeleton_of(structure).names
+        table = ConvertedTable.of(data, skeleton_of(structure).names)
     elif isinstance(structure, str) and structure in _RULES:
-        names = column_names(data)
+        table = ConvertedTable.of(data)
     else:
         raise ValueError(
             "structure must be 'rvine', 'cvine', 'dvine' or a Structure, such as vine.structure; "
@@ -142,13 +143,13 @@ def select(
     choices = "empirical" if margins is None else margins
     count = read_points(points)
     reading = Reading(discrete, weights, incomplete_allowed=True)
-    sample, estimators = read_with_margins(data, names, choices, reading, default="empirical")
+    sample, estimators = read_with_margins(table, choices, reading, default="empirical")
     early = _read_early(given, sample.schema)
     if isinstance(structure, Structure):
         rule = _following(skeleton_of(structure), selector.measure, early)
         depth = skeleton_of(structure).depth
     else:
-        rule = _RULES[structure](len(check_names(names)), selector.measure, early)
+        rule = _RULES[structure](len(check_names(table.names)), selector.measure, early)
         depth = rule.size - 1
     if trees not in (None, "auto"):
         depth = check_depth(trees, depth)

@@ -6,6 +6,8 @@ first, and at or below the second. Those of a missing cell, and of one that was 
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 OBSERVED, CENSORED, MISSING = range(3)
@@ -32,6 +34,14 @@ def in_words(bounds: np.ndarray) -> str:
 def unbounded(shape: tuple[int, ...]) -> np.ndarray:
     """Give the bounds of cells none of which is censored."""
     return np.tile([-np.inf, np.inf], (*shape, 1))
+
+
+def bounds_by_column(shape: tuple[int, ...], censored: Mapping[int, np.ndarray]) -> np.ndarray:
+    """Return the bounds of a whole table, from the bounds of its censored columns."""
+    bounds = unbounded(shape)
+    for position, column in censored.items():
+        bounds[:, position] = column
+    return bounds
 
 
 def states_of(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from pccmodels._tables.adapters import unmarked
 from pccmodels._tables.dtypes import is_numeric, plain_dtype, restored
 from pccmodels._tables.intervals import holds_intervals
 from pccmodels._tables.schema import Schema, aligned
-from pccmodels._tables.tables import Rows, Table, is_by_name, items_of, labelled
+from pccmodels._tables.tables import Rows, Table, is_by_name, items_of
 
 
 def _in_dtype(numbers: np.ndarray, column: pd.Series) -> pd.Series:
@@ -53,14 +53,13 @@ def _completed_column(column: pd.Series, numbers: np.ndarray, schema: Schema, k:
     return column
 
 
-def as_tables(data: Table, completed: np.ndarray, schema: Schema) -> list[Rows]:
-    """Put completed numbers into copies of the user's table."""
-    if is_by_name(data):
-        is_one_row = not any(map(pd.api.types.is_list_like, data.values()))
-        titles, columns = zip(*items_of(data, "data"), strict=True)
+def completed_tables(table: Table, completed: np.ndarray, schema: Schema) -> list[Rows]:
+    """Return a copy of the user's table, from `Schema.convert`, for each imputation."""
+    if is_by_name(table):
+        is_one_row = not any(map(pd.api.types.is_list_like, table.values()))
+        titles, columns = zip(*items_of(table, "data"), strict=True)
         in_order = dict(zip(titles, aligned(columns, "data"), strict=True))
-        data = pd.DataFrame(in_order, index=[0] if is_one_row else None)
-    table = labelled(data, schema.titles)
+        table = pd.DataFrame(in_order, index=[0] if is_one_row else None)
     if not isinstance(table, pd.DataFrame):
         everything = range(len(schema.names))  # Values that were seen must not be rounded.
         return [np.asarray(schema.table_of(values, given=everything)) for values in completed]

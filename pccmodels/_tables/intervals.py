@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pccmodels._tables.adapters import by_position, row_labels
-from pccmodels._tables.bounds import in_words, just_below, unbounded
+from pccmodels._tables.bounds import in_words, just_below
 from pccmodels._tables.tables import (
-    Label,
     Table,
-    are_named,
     as_array,
-    as_matrix,
+    convert,
     in_order_of,
-    labelled,
-    matched,
+    numbers_of,
 )
 
 
@@ -73,39 +70,11 @@ def read_intervals(column: Table, title: Hashable) -> Observations:
     return Observations(np.where(left == right, left, np.nan), bounds)
 
 
-def read_observed(
-    data: Table,
-    names: Sequence[Label] | None,
-    read: Callable[[Table, Sequence[Label] | None], np.ndarray] = as_matrix,
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """Read a table that may have hidden cells; give its values and, if it has, their bounds."""
-    data = labelled(data, names)
-    if isinstance(data, np.ndarray) and data.ndim == 2 and holds_intervals(data):
-        labels = list(names or ())
-        data = pd.DataFrame(data, columns=labels if len(labels) == data.shape[1] else None)
-    censored_columns = {}
-    if isinstance(data, pd.DataFrame) and any(dtype.kind == "O" for dtype in data.dtypes):
-        data = matched(data, names) if names and are_named(names) else data
-        data = data.copy(deep=False)
-        for position, (title, column) in enumerate(data.items()):
-            if holds_intervals(column):
-                censored_columns[position] = read_intervals(column, title)
-        for position, observed in censored_columns.items():
-            data.isetitem(position, observed.values)
-    values = read(data, names)
-    if not np.isnan(values).any():
-        return values, None
-    bounds = unbounded(values.shape)
-    for position, observed in censored_columns.items():
-        bounds[:, position] = observed.bounds
-    return values, bounds
-
-
 def _read_flags(flags: ArrayLike | None, name: str, values: pd.Series) -> np.ndarray:
-    flags = None if flags is None else labelled(flags)  # type: ignore[assignment]
+    flags = None if flags is None else convert(flags)  # type: ignore[assignment]
     if isinstance(flags, pd.Series):
         flags = in_order_of(flags, row_labels(values), name, "values")
-    numbers = as_array(False if flags is None else flags)
+    numbers = numbers_of(False if flags is None else flags)
     if numbers.shape not in ((), values.shape):
         raise ValueError(
             f"{name} has shape {numbers.shape}, but there are {len(values)} values. Pass a flag "
@@ -149,8 +118,8 @@ def censored(
     2    [-inf, 0.1]
     dtype: interval
     """
-    values = labelled(values)  # type: ignore[assignment]
-    numbers = as_array(values)
+    values = convert(values)  # type: ignore[assignment]
+    numbers = numbers_of(values)
     if numbers.ndim != 1:
         raise ValueError(f"censored takes one column of values, not shape {numbers.shape}.")
     labels = values if isinstance(values, pd.Series) else by_position(pd.Series(numbers))

@@ -26,13 +26,13 @@ from pccmodels._tables.tables import (
     Rows,
     Table,
     are_named,
-    as_array,
     as_rows,
     as_values_of,
+    convert,
     in_order_of,
     is_by_name,
     items_of,
-    labelled,
+    numbers_of,
 )
 from pccmodels._warnings import warn
 
@@ -125,7 +125,7 @@ class Schema:
             )
         array = np.asarray(data)
         is_numbers = array.dtype.kind in "fiub"
-        rows = as_array(data) if is_numbers else np.array(data, dtype=object)
+        rows = numbers_of(data) if is_numbers else np.array(data, dtype=object)
         is_one_column = rows.ndim == 1 and len(positions) == 1
         rows = rows[:, None] if is_one_column else np.atleast_2d(rows)
         for listed in (range(len(self.names)), positions):
@@ -135,6 +135,10 @@ class Schema:
             f"The data have shape {array.shape}. Pass a table with names, or an array with the "
             f"columns {[self.titles[k] for k in positions]}."
         )
+
+    def convert(self, data: Table) -> Table:
+        """Convert new rows. A dict stays one, since a single value in it stands for all rows."""
+        return data if is_by_name(data) else convert(data, self.titles)
 
     def read(
         self,
@@ -150,7 +154,7 @@ class Schema:
         Intervals are refused, unless variables may be `censored`.
         """
         positions = list(wanted)
-        data = data if is_by_name(data) else labelled(data, self.titles)
+        data = self.convert(data)
         if isinstance(data, pd.Series):
             is_row = len(data) > 0 and any(label in self._positions for label in data.index)
             is_column = data.name in self._positions and not are_named(list(data.index))

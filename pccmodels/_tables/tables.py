@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from pccmodels._tables.adapters import Unreadable, as_pandas, by_position, row_labels
 from pccmodels._tables.dtypes import (
-    FLOAT,
     Dtype,
     category_numbers,
     has_labels,
@@ -136,7 +135,7 @@ def _from_sequence(data: Table) -> np.ndarray:
     return _from_frame(pd.DataFrame(np.atleast_1d(cells))).reshape(cells.shape)
 
 
-def matched(frame: pd.DataFrame, names: Sequence[Label]) -> pd.DataFrame:
+def select_columns(frame: pd.DataFrame, names: Sequence[Label]) -> pd.DataFrame:
     """Give the columns that have these names, in their order."""
     absent = [name for name in names if name not in frame.columns]
     if absent:
@@ -177,7 +176,7 @@ def _from_columns(columns: dict[Any, Table]) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def labelled(data: Table, names: Sequence[Label] | None = None) -> Table:
+def convert(data: Table, names: Sequence[Label] | None = None) -> Table:
     """Turn a dict of columns, or any library's table or column that has names, into pandas'."""
     if isinstance(data, dict) and data and all(map(np.isscalar, data.values())):
         return pd.Series(data)  # One row.
@@ -201,17 +200,21 @@ def items_of(table: object, argument: str) -> list[tuple[Label, Table]]:
     return [(name, _as_column(values)) for name, values in mapping.items()]
 
 
-def as_array(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
-    """Give the data as floats, with the columns of `names` along the last axis."""
-    data = labelled(data, names)
+def as_array(data: Table) -> np.ndarray:
+    """Convert a user's argument and return it as floats."""
+    return numbers_of(convert(data))
+
+
+def numbers_of(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
+    """Return converted data as floats, with the columns of `names` along the last axis."""
     wanted = list(names) if names and are_named(names) else []
     if isinstance(data, pd.DataFrame):
         if names and not wanted:
             _warn_of_integer_labels(data)
-        values = _from_frame(matched(data, wanted) if wanted else data)
+        values = _from_frame(select_columns(data, wanted) if wanted else data)
     elif isinstance(data, pd.Series):
         is_named_row = wanted and not set(wanted).isdisjoint(data.index)
-        row = matched(data.to_frame().T, wanted).iloc[0] if is_named_row else data
+        row = select_columns(data.to_frame().T, wanted).iloc[0] if is_named_row else data
         values = _from_series(row, data.name)
     else:
         values = _from_sequence(data)
@@ -264,11 +267,8 @@ def _warn_of_integer_labels(frame: pd.DataFrame) -> None:
     )
 
 
-def as_matrix(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
-    """Do as `as_array`, and insist on rows and columns."""
-    if isinstance(data, pd.DataFrame) and not names:
-        _warn_of_integer_labels(data)
-    values = as_array(data, names)
+def check_matrix(values: np.ndarray) -> np.ndarray:
+    """Return the values, or raise `ValueError` if they are not a matrix."""
     if values.ndim != 2:
         raise ValueError(
             f"The data have shape {values.shape}. Pass a table with one row per observation and "
@@ -307,37 +307,6 @@ def paired(u: _Item, v: _Item) -> tuple[_Item, _Item]:
     return u, unshuffled(v, row_labels(u) if isinstance(u, pd.Series) else None, "v", "u")
 
 
-def table_names(data: Table, columns: int) -> tuple[Label, ...]:
-    """Give the table's column names if they are strings, and else their positions."""
-    data = labelled(data)
-    labels = list(data) if isinstance(data, pd.DataFrame) else []
-    if labels and all(isinstance(label, str) for label in labels):
-        return tuple(map(str, labels))
-    return tuple(range(columns))
-
-
-def column_names(data: Table) -> tuple[Label, ...]:
-    """Do as `table_names`, for a table that has not been read yet."""
-    data = labelled(data)
-    if isinstance(data, pd.DataFrame | np.ndarray) and data.ndim == 2:
-        return table_names(data, data.shape[1])
-    return table_names(data, as_matrix(data).shape[1])
-
-
-def column_titles(data: Table, names: Sequence[Label]) -> tuple[Label, ...]:
-    """Give the names by which the user knows the columns that a vine calls `names`."""
-    return tuple(names) if are_named(names) else table_names(data, len(names))
-
-
-def column_dtypes(data: Table, names: Sequence[Label]) -> tuple[Dtype, ...]:
-    """Give the dtypes of the columns that a vine calls `names`."""
-    if isinstance(data, pd.DataFrame):
-        dtypes = (matched(data, names) if are_named(names) else data).dtypes
-        return tuple(FLOAT if isinstance(dtype, pd.IntervalDtype) else dtype for dtype in dtypes)
-    dtype = np.asarray(data).dtype
-    return (dtype if is_numeric(dtype) else FLOAT,) * len(names)
-
-
 def as_rows(values: np.ndarray, names: Sequence[Label]) -> Rows:
     """Give a DataFrame if the labels are strings, and else the array itself."""
     if are_named(names):
@@ -357,12 +326,12 @@ def _titled_column(column: Table, default: str) -> tuple[np.ndarray, Label]:
     if isinstance(column, pd.Series) or _is_flat(column):
         # Read as a Series, it is named in the message about a cell that is not a number.
         return _from_series(pd.Series(column), title), title  # type: ignore[arg-type]
-    return as_array(column), title
+    return numbers_of(column), title
 
 
 def two_columns(u: Table, v: Table) -> tuple[np.ndarray, tuple[Label, ...]]:
     """Give two columns that came one by one as a matrix, with the names to use in messages."""
-    u, v = paired(labelled(u), labelled(v))
+    u, v = paired(u, v)
     first, first_title = _titled_column(u, "u")
     second, second_title = _titled_column(v, "v")
     if first.ndim != 1 or first.shape != second.shape:

@@ -10,14 +10,13 @@ import pandas as pd
 
 from pccmodels._families.wiring import UNIFORM, UNIFORM_INTERVAL, InputStage
 from pccmodels._tables.adapters import as_pandas, row_labels
+from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.tables import (
     Label,
     Table,
     are_named,
-    as_array,
-    column_titles,
+    convert,
     in_order_of,
-    labelled,
 )
 from pccmodels._tensors import (
     Tensor,
@@ -46,18 +45,18 @@ class Points(NamedTuple):
     @classmethod
     def read(cls, u: Table | TensorVariable, names: tuple[Label, ...]) -> Points:
         """Read a table or one row, numeric or symbolic."""
-        u = u if is_symbolic(u) else labelled(u, names)
-        values = as_float(u) if is_symbolic(u) else as_array(u, names)
+        if is_symbolic(u):
+            values, frame = as_float(u), None
+        else:
+            table = ConvertedTable.of(u, names)
+            values, frame = table.numbers(), table.frame
         if values.ndim not in (1, 2) or static_shape(values)[-1] not in (len(names), None):
             raise ValueError(
                 f"The data must have shape (n, {len(names)}), a column for each of {names}."
             )
         single = values.ndim == 1
         return cls(
-            matrix=values[None] if single else values,
-            names=names,
-            single=single,
-            frame=u if isinstance(u, pd.DataFrame) else None,
+            matrix=values[None] if single else values, names=names, single=single, frame=frame
         )
 
     def require_probabilities(self) -> None:
@@ -114,7 +113,7 @@ class Arguments(NamedTuple):
 
 
 def _read_left(points: Points, left: Table | TensorVariable) -> Tensor:
-    left = left if is_symbolic(left) else labelled(left, points.names)
+    left = left if is_symbolic(left) else convert(left, points.names)
     if isinstance(left, pd.DataFrame):
         left = in_order_of(left, row_labels(points.frame), "left", "u")
     lower = Points.read(left, points.names).matrix
@@ -129,7 +128,7 @@ def _read_left(points: Points, left: Table | TensorVariable) -> Tensor:
     above = lower > right
     if above.any():
         row, column = np.argwhere(above)[0]
-        titles = column_titles(left, points.names)
+        titles = ConvertedTable(left, points.names).titles
         raise ValueError(
             f"In column {titles[column]!r}, left is above u in {above[:, column].sum()} rows, as "
             f"with {float(lower[row, column])} and {float(right[row, column])}. Pass F(x) as u and "

@@ -76,6 +76,27 @@ def test_every_library_gives_what_pandas_gives(call):
             assert list(found.index) == list(expected.index)
 
 
+ONCE = {
+    **{call: CALLS[call] for call in ("fit", "select", "fit_margins", "impute", "observed")},
+    "fit by position": lambda table: pcc.fit(
+        pcc.Vine.dvine(range(3), pcc.Frank()), table, method="stepwise", margins="empirical"
+    ),
+    "regress": lambda table: pcc.regress(table, "b", families=[pcc.Frank], margins="empirical"),
+}
+
+
+@pytest.mark.parametrize("call", ONCE)
+def test_a_lazy_frame_is_collected_once(call):
+    collected = []
+
+    def record(frame):
+        collected.append(frame)
+        return frame
+
+    ONCE[call](pl.LazyFrame(columns(SHUFFLED)).map_batches(record))
+    assert len(collected) == 1
+
+
 def test_xarray_of_any_rank_is_matched_by_name():
     table = data_array(SHUFFLED)
     assert VINE.logpdf(table[0]) == VINE.logpdf(U.iloc[0])

@@ -11,7 +11,6 @@ from scipy import stats
 import pccmodels as pcc
 from pccmodels._data.checks import check_uniform
 from pccmodels._data.sample import Reading, Sample
-from pccmodels._tables.tables import as_matrix
 
 NAMES = ("a", "b", "c")
 
@@ -87,7 +86,7 @@ def test_what_is_not_a_table_of_numbers_is_explained(data, message):
 
 def test_a_repeated_column_name_is_refused(values):
     with pytest.raises(ValueError, match="more than one column named 'a'"):
-        as_matrix(pd.DataFrame(values, columns=["a", "b", "a"]), ("a", "b"))
+        Sample.read(pd.DataFrame(values, columns=["a", "b", "a"]), ("a", "b"))
 
 
 def test_sound_data_pass_and_are_ranked(values):

@@ -28,8 +28,9 @@ from pccmodels._margins.fitting.zeros import lift_zeros
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._margins.support import Support
 from pccmodels._structure.names import by_variable
+from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.dtypes import FLOAT, Dtype, check_same_labels
-from pccmodels._tables.tables import ByLabel, Label, Table, column_titles
+from pccmodels._tables.tables import ByLabel, Label
 from pccmodels._tensors import is_symbolic
 
 MarginChoice: TypeAlias = Literal["auto", "kernel", "empirical"] | type | Margin
@@ -66,15 +67,14 @@ class _Request(NamedTuple):
         return "either" if self.estimator is None else self.estimator.kind
 
 
-def _listed(
-    margins: MarginChoices, names: Sequence[Label], titles: Sequence[Label], default: str | None
-) -> list[object]:
+def _listed(margins: MarginChoices, table: ConvertedTable, default: str | None) -> list[object]:
     """Give a choice for each variable. With a `default`, a dict may leave some out."""
+    names = table.names
     if isinstance(margins, str) or is_symbolic(margins) or not isinstance(margins, Iterable):
         return [margins] * len(names)
     if not isinstance(margins, Mapping):
         return list(by_variable(margins, names))
-    name_of: dict[object, Label] = dict(zip(titles, names, strict=True))
+    name_of: dict[object, Label] = dict(zip(table.titles, names, strict=True))
     chosen = {name_of.get(key, key): choice for key, choice in margins.items()}
     defaults = {} if default is None else dict.fromkeys(names, default)
     return by_variable({**defaults, **chosen}, names)  # type: ignore[arg-type]
@@ -117,8 +117,7 @@ def _settle(
 
 
 def read_columns(
-    data: Table,
-    names: Sequence[Label],
+    table: ConvertedTable,
     margins: MarginChoices,
     reading: Reading,
     default: str | None = None,
@@ -130,10 +129,10 @@ def read_columns(
 
     They are `joint` if they are to be estimated together with a copula.
     """
-    titles = column_titles(data, names)
-    requests = list(map(_Request.of, _listed(margins, names, titles, default), titles))
+    titles = table.titles
+    requests = list(map(_Request.of, _listed(margins, table, default), titles))
     supports = read_bounds(bounds, titles)
-    sample = Sample.read(data, names, reading._replace(kinds=[r.kind for r in requests]))
+    sample = Sample.of_table(table, reading._replace(kinds=[r.kind for r in requests]))
     settled = [
         _settle(request, column, support, may_be_counts=reading.discrete is None, joint=joint)
         for request, column, support in zip(requests, sample.columns, supports, strict=True)
@@ -143,8 +142,7 @@ def read_columns(
 
 
 def read_with_margins(
-    data: Table,
-    names: Sequence[Label],
+    table: ConvertedTable,
     margins: MarginChoices,
     reading: Reading,
     default: str | None = None,
@@ -152,5 +150,5 @@ def read_with_margins(
     joint: bool = False,
 ) -> tuple[Sample, tuple[MarginEstimator, ...]]:
     """Do as `read_columns`, for a table that is then put on the copula scale."""
-    sample, estimators = read_columns(data, names, margins, reading, default, joint=joint)
+    sample, estimators = read_columns(table, margins, reading, default, joint=joint)
     return lift_zeros(sample, estimators), estimators

@@ -27,9 +27,10 @@ from pccmodels._pymc.margins.censored import uncensored
 from pccmodels._pymc.margins.symbolic import symbolic_margin
 from pccmodels._pymc.margins.trials import try_on
 from pccmodels._tables.bounds import OBSERVED, just_below, states_of, unbounded
+from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.dtypes import category_numbers, has_order
-from pccmodels._tables.intervals import Observations, read_observed
-from pccmodels._tables.tables import Label, Table, are_named, as_array, column_titles, labelled
+from pccmodels._tables.intervals import Observations
+from pccmodels._tables.tables import Label, Table, are_named
 from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic
 from pccmodels._vine import VineCore
 from pccmodels._vine.incomplete.checks import check_functions
@@ -71,14 +72,13 @@ def check_dims(dims: str | Sequence[str | None] | None, names: Sequence[Label]) 
         )
 
 
-def _with_positions(
-    data: Table, names: Sequence[Label], margins: Sequence[TensorVariable]
-) -> Table:
-    """Count categories from 0 under a categorical or ordered margin, even if they are 1 to 5."""
-    if not isinstance(data, pd.DataFrame):
-        return data
+def _with_positions(table: ConvertedTable, margins: Sequence[TensorVariable]) -> ConvertedTable:
+    """Number categories from 0 under a categorical or ordered margin, even if they are 1 to 5."""
+    if table.frame is None:
+        return table
+    names = table.names
     ordinal = [k for k, rv in enumerate(margins) if isinstance(rv.owner.op, pm.Categorical)]
-    data = data.copy(deep=False)
+    data = table.frame.copy(deep=False)
     for place, (label, column) in enumerate(data.items()):
         is_ordinal = label in [names[k] for k in ordinal] if are_named(names) else place in ordinal
         dtype = column.dtype
@@ -86,7 +86,7 @@ def _with_positions(
             numbers = category_numbers(dtype)
             if numbers[0] != 0 or (numbers != np.floor(numbers)).any():
                 data.isetitem(place, column.cat.codes.where(column.notna()).to_numpy())
-    return data
+    return ConvertedTable(data, names)
 
 
 def check_observed(
@@ -99,12 +99,12 @@ def check_observed(
     data = _current(observed)
     if data is None:
         return observed, None
-    data = _with_positions(labelled(data, vine.names), vine.names, margins)
-    values, bounds = read_observed(data, vine.names, as_array)
+    table = _with_positions(ConvertedTable.of(data, vine.names), margins)
+    values, bounds = table.numbers_and_bounds()
     values = np.array(values, order="C")
     cells = Observations(values, unbounded(values.shape) if bounds is None else bounds)
-    _check_cells(cells, column_titles(data, vine.names), vine, margins)
-    _check_rounding(values, column_titles(data, vine.names))
+    _check_cells(cells, table.titles, vine, margins)
+    _check_rounding(values, table.titles)
     if values.ndim > 1:
         _check_row_parameters(vine, row_count=values.shape[-2])
     if is_symbolic(observed):
