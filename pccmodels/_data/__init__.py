@@ -1,1 +1,1 @@
-"""A user's table: read, checked, ranked, and put on the copula scale."""
+"""The sample: checked, ranked, and put on the copula scale."""

@@ -1,7 +1,7 @@
 """Measure dependence that need not be monotone, by canonical correlations between polynomials.
 
-Each variable on the copula scale is expanded in Legendre's polynomials, as in the smooth tests of
-Kallenberg and Ledwina (1999). Over a cell a polynomial is replaced by its mean.
+Each variable on the copula scale is expanded in Legendre polynomials, as in the smooth tests of
+Kallenberg and Ledwina (1999). A discrete value takes their means over its probability interval.
 """
 
 from __future__ import annotations
@@ -20,16 +20,16 @@ _rule = cache(leggauss)
 
 
 def polynomials(ends: Sequence[np.ndarray] | np.ndarray, degree: int = _DEGREE) -> np.ndarray:
-    """Give those of degree 0 and up at a variable's ends; under uniformity they are orthonormal."""
+    """Return the orthonormal Legendre polynomials of degree 0 and up at a variable's ends."""
     low, high = np.tanh(0.5 * ends[0]), np.tanh(0.5 * ends[-1])
-    nodes, shares = _rule(1 if len(ends) == 1 else 1 + degree // 2)
+    nodes, node_weights = _rule(1 if len(ends) == 1 else 1 + degree // 2)
     points = low + (high - low) * (nodes[:, None] + 1) / 2
-    means = np.tensordot(shares / 2, legvander(points, degree), 1)
+    means = np.tensordot(node_weights / 2, legvander(points, degree), 1)
     return means * np.sqrt(2 * np.arange(degree + 1) + 1)
 
 
 def orthonormal_features(ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Give polynomials of a variable, a column each, whose products sum to correlations."""
+    """Return a variable's polynomials as whitened columns: inner products are correlations."""
     features = polynomials(ends)[:, 1:]
     features -= np.average(features, axis=0, weights=weights)
     features *= np.sqrt(weights / weights.sum())[:, None]
@@ -39,13 +39,13 @@ def orthonormal_features(ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def strength(first: np.ndarray, second: np.ndarray) -> float:
-    """Give the tau of the Gaussian copula that has the same mutual information, roughly."""
+    """Return the tau of the Gaussian copula with approximately the same mutual information."""
     correlations = np.linalg.svd(first.T @ second, compute_uv=False)
     unexplained = np.prod(np.maximum(1 - correlations**2, 0))
     return float(2 / np.pi * np.arccos(np.sqrt(unexplained)))
 
 
 def independence_pvalue(first: np.ndarray, second: np.ndarray, rows: float) -> float:
-    """Test that all the correlations are zero, by their sum of squares."""
+    """Return the p-value of the chi-squared test that all canonical correlations are zero."""
     correlations = first.T @ second
     return float(special.chdtrc(max(correlations.size, 1), rows * np.sum(correlations**2)))

@@ -1,4 +1,4 @@
-"""Say what is wrong with a table's numbers."""
+"""Checks of a table's numbers."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ _ROWS_TO_TELL_DUPLICATES = 10  # Fewer rows can fall in the same order by chance
 
 
 def count_by_column(flags: np.ndarray, titles: Sequence[Label]) -> str:
-    """Say how many cells of each column are flagged."""
+    """Format the number of flagged cells in each column for a message."""
     counts = flags.reshape(-1, len(titles)).sum(axis=0)
     columns = zip(titles, counts, strict=True)
     return ", ".join(f"{count} in column {title!r}" for title, count in columns if count)
 
 
 def check_enough_rows(rows: int) -> None:
-    """Refuse fewer than two rows."""
+    """Raise `ValueError` if there are fewer than two rows."""
     if rows < 2:
         raise ValueError(
             f"The data have {rows} row{'' if rows else 's'}. Dependence cannot be estimated from "
@@ -28,7 +28,7 @@ def check_enough_rows(rows: int) -> None:
 
 
 def check_no_infinities(values: np.ndarray, titles: Sequence[Label]) -> None:
-    """Refuse infinite cells."""
+    """Raise `ValueError` if a cell is infinite."""
     infinite = np.isinf(values)
     if infinite.any():
         raise ValueError(
@@ -38,7 +38,7 @@ def check_no_infinities(values: np.ndarray, titles: Sequence[Label]) -> None:
 
 
 def check_finite(values: np.ndarray, titles: Sequence[Label]) -> None:
-    """Refuse missing and infinite cells."""
+    """Raise `ValueError` if a cell is missing or infinite."""
     missing = np.isnan(values)
     if missing.any():
         raise ValueError(
@@ -51,7 +51,7 @@ def check_finite(values: np.ndarray, titles: Sequence[Label]) -> None:
 
 
 def check_uniform(values: np.ndarray, titles: Sequence[Label]) -> None:
-    """Refuse values that are not strictly between 0 and 1."""
+    """Raise `ValueError` if a value is not strictly between 0 and 1."""
     outside = (values <= 0) | (values >= 1)
     if outside.any():
         raise ValueError(
@@ -62,7 +62,7 @@ def check_uniform(values: np.ndarray, titles: Sequence[Label]) -> None:
 
 
 def check_varied(values: np.ndarray, titles: Sequence[Label]) -> None:
-    """Refuse a constant column."""
+    """Raise `ValueError` if a column is constant."""
     for title, column in zip(titles, values.T, strict=True):
         least = np.fmin.reduce(column)
         if least == np.fmax.reduce(column):
@@ -73,16 +73,16 @@ def check_varied(values: np.ndarray, titles: Sequence[Label]) -> None:
 
 
 def check_no_perfect_dependence(ranks: np.ndarray, titles: Sequence[Label]) -> None:
-    """Refuse two columns whose ranks are equal or opposite."""
+    """Raise `ValueError` if two columns have equal or opposite ranks."""
     title_by_ranks: dict[bytes, Label] = {}
     for title, order in zip(titles, ranks.T, strict=True):
         rows = np.count_nonzero(~np.isnan(order))
-        rising = np.fmax(order, 0).tobytes()  # A hidden cell has the rank 0 either way.
+        rising = np.fmax(order, 0).tobytes()  # An unobserved cell has rank 0 either way.
         falling = np.fmax(rows + 1 - order, 0).tobytes()
-        twin = title_by_ranks.get(rising, title_by_ranks.get(falling))
-        if twin is not None and rows >= _ROWS_TO_TELL_DUPLICATES:
+        duplicate = title_by_ranks.get(rising, title_by_ranks.get(falling))
+        if duplicate is not None and rows >= _ROWS_TO_TELL_DUPLICATES:
             raise ValueError(
-                f"Columns {twin!r} and {title!r} are perfectly dependent: one is a monotone "
+                f"Columns {duplicate!r} and {title!r} are perfectly dependent: one is a monotone "
                 "function of the other, which no density describes. Drop one."
             )
         title_by_ranks[rising] = title

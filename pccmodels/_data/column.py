@@ -19,7 +19,10 @@ _ALMOST_HALF = 0.4999
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """What a margin sees. It has `bounds` only if a cell is hidden, and then has no tally."""
+    """The data to which one margin is fitted.
+
+    Only an incomplete column has `bounds`, and only a complete one has `frequencies`.
+    """
 
     title: Label
     values: np.ndarray
@@ -30,7 +33,7 @@ class Column:
     bounds: np.ndarray | None = None
 
     def take(self, rows: np.ndarray) -> Column:
-        """Keep some rows, for a part of a margin. Their ranks are still those in the whole."""
+        """Return a subset of the rows, which keep their ranks in the whole column."""
         values = self.values[rows]
         design = self.design.take(rows)
         bounds = self.bounds[rows] if self.bounds is not None and np.isnan(values).any() else None
@@ -38,27 +41,27 @@ class Column:
 
     @cached_property
     def observed(self) -> Column:
-        """The rows that have a value."""
+        """The rows with an exact value."""
         return self if self.bounds is None else self.take(~np.isnan(self.values))
 
     @cached_property
     def non_missing(self) -> Column:
-        """The rows that have a value or an interval."""
+        """The rows with an exact or a censored value."""
         if self.bounds is None:
             return self
         return self.take(states_of(self.values, self.bounds) != MISSING)
 
     @property
     def is_censored(self) -> bool:
-        """Whether any row has an interval."""
+        """Whether any row is censored."""
         return self.non_missing.bounds is not None
 
     def standardised(self, shift: float, unit: float) -> Column:
-        """Give the values from another origin and in another unit, for a parametric margin."""
+        """Return the column shifted and rescaled, for fitting a parametric margin."""
         return replace(self, values=(self.values - shift) / unit)
 
     def unrounded(self, step: float) -> Column:
-        """Spread the rows of each rounded value evenly over the `step` that it stands for."""
+        """Spread the ties at each rounded value evenly over its rounding interval, `step` wide."""
         ordered = self.take(np.lexsort([self.design.row_weights, self.values]))
         weights = ordered.design.row_weights
         masses = ordered.frequencies.masses
@@ -69,17 +72,17 @@ class Column:
 
     @cached_property
     def frequencies(self) -> FrequencyTable:
-        """Its distinct values, with their weights."""
+        """The frequency table: distinct values with their total weights."""
         return FrequencyTable.of(self.values, self.design.weights)
 
     @property
     def effective_frequencies(self) -> FrequencyTable:
-        """Its tally, scaled to the number of equal rows that would be as informative."""
+        """The frequency table, scaled to sum to the effective sample size."""
         return self.frequencies.scaled_to(self.design.effective_rows)
 
     @property
     def pseudo_obs(self) -> np.ndarray:
-        """The ranks over n + 1. A row counts in them by its weight."""
+        """The pseudo-observations: weighted ranks divided by n + 1."""
         ranks = (
             self.ranks
             if self.design.weights is None

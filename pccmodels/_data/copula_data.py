@@ -15,32 +15,32 @@ from pccmodels._scales import LIMIT, from_logit
 from pccmodels._tensors import Tensor
 
 Ends: TypeAlias = Sequence[Tensor]
-"""One variable on the copula scale, as logits: a point's, or those of a cell's two ends."""
+"""One variable on the copula scale, as logits: a point, or a probability interval's two ends."""
 
 _Item = TypeVar("_Item")
 
 
 def grouped_ends(ends: Iterable[_Item], discrete: Iterable[bool]) -> list[list[_Item]]:
-    """Group what belongs to consecutive ends: one for a point, and two for a cell."""
+    """Group consecutive items by variable: one if it is continuous, and two if discrete."""
     remaining = iter(ends)
     return [list(itertools.islice(remaining, 2 if is_interval else 1)) for is_interval in discrete]
 
 
 def middle(ends: Ends) -> Tensor:
-    """Give the probability at a point, or halfway across a cell."""
+    """Return the probability at a point, or the midpoint of a probability interval."""
     if len(ends) == 1:
         return from_logit(ends[0])
     return 0.5 * (from_logit(ends[0]) + from_logit(ends[1]))
 
 
 def are_saturated(ends: Ends) -> np.ndarray:
-    """Tell which points or cells lie wholly at an end of the scale, where logits saturate."""
+    """Return which points or intervals lie wholly at the limit where logits are clipped."""
     return np.asarray((ends[0] >= LIMIT) | (ends[-1] <= -LIMIT))
 
 
 @dataclass(frozen=True, eq=False)
 class CopulaData:
-    """What a copula sees of a sample.
+    """A sample on the copula scale, as input to a copula's likelihood.
 
     Attributes
     ----------
@@ -48,11 +48,12 @@ class CopulaData:
         The logits, variable by variable: a column for a continuous one, and for a discrete one the
         two columns of F(x-) and F(x).
     discrete
-        For each variable, whether it has two.
+        For each variable, whether it has two ends.
     design
-        That of the sample.
+        The sampling design.
     is_complete
-        If not, a missing value is NaN, and a censored variable has two ends as a discrete one does.
+        Whether every cell is observed. A missing value is NaN, and a censored variable has two
+        ends, like a discrete one.
     """
 
     ends: np.ndarray
@@ -62,7 +63,7 @@ class CopulaData:
 
     @classmethod
     def of(cls, variables: Sequence[Ends], design: SamplingDesign | None = None) -> CopulaData:
-        """Put variables side by side."""
+        """Return the data that have these variables' ends as columns."""
         matrix = np.array([end for ends in variables for end in ends]).T
         discrete = tuple(len(ends) == 2 for ends in variables)
         return cls(matrix, discrete, design or SamplingDesign(len(matrix)))
@@ -77,31 +78,32 @@ class CopulaData:
 
     @property
     def middles(self) -> np.ndarray:
-        """The probabilities at the points and halfway across the cells, a column a variable."""
+        """The points and the intervals' midpoints as probabilities, one column per variable."""
         return np.array([middle(ends) for ends in self.variables]).T
 
     @property
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        """The probabilities F(x-) and F(x), each with a column a variable."""
+        """The probabilities F(x-) and F(x), each with one column per variable."""
         left, right = (np.array([ends[k] for ends in self.variables]).T for k in (0, -1))
         return from_logit(left), from_logit(right)
 
     def jittered(self, rng: Seed) -> np.ndarray:
-        """Give probabilities drawn evenly within the cells, a column a variable."""
+        """Return the randomised probability integral transform: a uniform draw in each interval."""
         left, right = self.bounds
-        # Data that were simulated from the same seed would otherwise be spread by their own draws.
+        # A separate stream, or data simulated from the same seed would be jittered by their own
+        # uniforms.
         apart = np.random.default_rng(np.random.default_rng(rng).integers(2**63))
         return left + (right - left) * open_uniforms(len(self), len(self.discrete), apart)
 
     def take(self, rows: RowChoice) -> CopulaData:
-        """Keep some rows."""
+        """Return a subset of the rows."""
         return replace(self, ends=self.ends[rows], design=self.design.take(rows))
 
 
 class MergedRows(NamedTuple):
-    """A matrix's distinct rows, each with the weight of all its copies.
+    """A matrix's distinct rows, each with the total weight of its copies.
 
-    `places` holds the position among them of each original row.
+    `places` holds each original row's position among the distinct rows.
     """
 
     matrix: np.ndarray
@@ -110,7 +112,7 @@ class MergedRows(NamedTuple):
 
     @classmethod
     def of(cls, matrix: np.ndarray, design: SamplingDesign, *, all_discrete: bool) -> MergedRows:
-        """Merge equal rows. They are likely, and worth a search, only if `all_discrete`."""
+        """Merge equal rows if `all_discrete`. Otherwise they are too rare to search for."""
         if not all_discrete:
             return cls(matrix, design.weights, places=slice(None))
         distinct, places = distinct_rows(matrix)
@@ -118,7 +120,7 @@ class MergedRows(NamedTuple):
 
 
 def distinct_rows(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give the position of one copy of each row, in sorted order, and each row's place among them.
+    """Return the positions of the distinct rows, in sorted order, and each row's index among them.
 
     `np.unique` compares rows as records, which takes ten times as long.
     """

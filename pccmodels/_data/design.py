@@ -1,4 +1,4 @@
-"""How a sample's rows were drawn, and all that follows from that for inference."""
+"""The sampling design: how the rows were drawn, and what that implies for inference."""
 
 from __future__ import annotations
 

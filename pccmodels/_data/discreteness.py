@@ -12,13 +12,13 @@ from pccmodels._tables.tables import Label, are_named
 from pccmodels._warnings import warn
 
 DiscreteColumns: TypeAlias = Iterable[Label] | Label | bool | None
-"""The names of the discrete columns; True for all; or None to have them found."""
+"""The names of the discrete columns; True for all; or None to detect them."""
 
 Kind: TypeAlias = Literal["discrete", "continuous", "either"]
-"""What a margin takes its column to be."""
+"""The kind of column that a margin requires."""
 
 LEVELS_OF_A_SCALE = 11
-"""Whole numbers with no more values may be answers, and not counts."""
+"""Integers with at most this many distinct values may be a rating scale, and not counts."""
 
 _FEW_VALUES = 20
 _SHARE_OF_AN_ATOM = 0.05
@@ -26,14 +26,15 @@ _ROWS_OF_AN_ATOM = 10
 
 
 def is_atom_sized(counts: np.ndarray, rows: int) -> np.ndarray:
-    """Tell which values fill so many rows that rounding seldom explains it."""
+    """Return which counts are large enough to suggest an atom, and not rounding."""
     return (counts > _SHARE_OF_AN_ATOM * rows) & (counts >= _ROWS_OF_AN_ATOM)
 
 
 def tie_sizes(places: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
-    """Count the rows at each place; or their weight, scaled to a mean of 1, if that is more.
+    """Return the size of each group of ties: its count, or its weight if that is greater.
 
-    The heaviest row at a place counts as one, since a row does not tie with itself.
+    Weights are scaled to a mean of 1. A group's heaviest row counts as one, since a row does not
+    tie with itself.
     """
     counts = np.bincount(places, minlength=1)
     if weights is None or not len(places):
@@ -46,7 +47,7 @@ def tie_sizes(places: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
 
 
 class Ties(NamedTuple):
-    """A column's rows, its distinct values, and the `tie_sizes` of the commonest."""
+    """A column's numbers of rows and of distinct values, and the size of its largest tie."""
 
     rows: int
     distinct: int
@@ -54,7 +55,7 @@ class Ties(NamedTuple):
 
     @classmethod
     def of(cls, ranks: np.ndarray, weights: np.ndarray | None) -> Ties:
-        """Count them from average ranks, which are multiples of 1/2, or NaN in a hidden cell."""
+        """Count the ties from average ranks, which are multiples of 1/2, or NaN if unobserved."""
         is_observed = ~np.isnan(ranks)
         places = (2 * ranks[is_observed]).astype(np.intp)
         sizes = tie_sizes(places, None if weights is None else weights[is_observed])
@@ -68,14 +69,14 @@ class Ties(NamedTuple):
 
     @property
     def show_an_atom(self) -> bool:
-        """Whether they are many, or one value is too common for rounding to explain."""
+        """Whether ties are many, or one value is too common for rounding to explain."""
         return self.are_many or bool(is_atom_sized(np.array(self.commonest), self.rows))
 
 
 def read_choice(
     discrete: DiscreteColumns, names: Sequence[Label], titles: Sequence[Label]
 ) -> list[bool] | None:
-    """Mark the columns that a user calls discrete, by name or position; None if they do not say."""
+    """Return a flag for each column from the argument `discrete`, or None if that is None."""
     if discrete is None:
         return None
     if isinstance(discrete, bool | np.bool_):
@@ -105,7 +106,7 @@ def decide(
     kinds: Sequence[Kind],
     chosen: Sequence[bool] | None,
 ) -> tuple[bool, ...]:
-    """Tell which columns are taken as discrete, and warn of any other that looks it."""
+    """Return which columns are treated as discrete, and warn of other columns with many ties."""
     if chosen is None:
         chosen = [t.show_an_atom or is_discrete(d) for t, d in zip(ties, dtypes, strict=True)]
     discrete = []

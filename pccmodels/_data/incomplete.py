@@ -1,4 +1,8 @@
-"""Checks and warnings for tables with missing or censored cells."""
+"""Checks and warnings for tables with missing or censored cells.
+
+The full likelihood is valid if values are missing at random (MAR). Methods that estimate each
+margin from its own column need them to be missing completely at random (MCAR).
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,7 @@ _PAIRS_SHOWN = 8
 
 
 def check_informative(values: np.ndarray, bounds: np.ndarray, titles: Sequence[Label]) -> None:
-    """Refuse a column that has no value, nor intervals that close in on any from both sides."""
+    """Raise `ValueError` if a column has no observed value, and no bounds on both sides."""
     is_observed = ~np.isnan(values).all(axis=0)
     is_enclosed = np.isfinite(bounds).any(axis=0).all(axis=-1)
     for title, is_informative in zip(titles, is_observed | is_enclosed, strict=True):
@@ -28,25 +32,27 @@ def check_informative(values: np.ndarray, bounds: np.ndarray, titles: Sequence[L
 
 
 def warn_if_never_together(states: np.ndarray, titles: Sequence[Label]) -> None:
-    """Warn of two columns that no row has together."""
+    """Warn of pairs of columns that are never both present in a row."""
     is_present = (states != MISSING).astype(float)
     together = is_present.T @ is_present
     pairs = [
-        f"{titles[a]!r} and {titles[b]!r}"
+        (titles[a], titles[b])
         for a, b in itertools.combinations(np.flatnonzero(np.diagonal(together)).tolist(), 2)
         if not together[a, b]
     ]
     if pairs:
+        described = "; ".join(f"{first!r} and {second!r}" for first, second in pairs[:_PAIRS_SHOWN])
         warn(
             "never-observed-together",
-            f"Columns {'; '.join(pairs[:_PAIRS_SHOWN])} are never seen together in a row, so the "
-            "data say nothing of their dependence beyond what the other columns imply. Join them "
-            "by Independence in the last tree, or drop one.",
+            f"Columns {described} are never seen together in a row, so the data say nothing of "
+            "their dependence beyond what the other columns imply. Join them by Independence in "
+            "the last tree, or drop one.",
+            concerns=dict.fromkeys(itertools.chain.from_iterable(pairs)),
         )
 
 
 def warn_of_missing(states: np.ndarray, titles: Sequence[Label], assumption: str) -> None:
-    """Count any missing cells, and say what is assumed about why they are missing."""
+    """Warn of any missing cells, and state the `assumption` about them: MAR or MCAR."""
     is_missing = states == MISSING
     if is_missing.any():
         warn(
@@ -58,11 +64,11 @@ def warn_of_missing(states: np.ndarray, titles: Sequence[Label], assumption: str
 
 
 AT_RANDOM = (
-    "They are integrated out, which assumes that they are missing at random: why a value is "
-    "missing may depend on the observed values, but not on the value itself."
+    "They are integrated out, which assumes that they are missing at random (MAR): why a value "
+    "is missing may depend on the observed values, but not on the value itself."
 )
 COMPLETELY_AT_RANDOM = (
     "Each margin is taken from the values that its column has, which assumes that they are "
-    "missing completely at random. If why a value is missing depends on the observed ones "
-    "(missing at random), only method='ml' with parametric margins is right."
+    "missing completely at random (MCAR). If missingness depends on the observed values "
+    "(missing at random, MAR), only method='ml' with parametric margins is valid."
 )

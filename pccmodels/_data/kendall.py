@@ -26,7 +26,7 @@ def _count_balances(
     pairs: np.ndarray,
     balances: np.ndarray,
 ) -> None:
-    """Count concordant less discordant pairs of rows, with a Fenwick tree over the second ranks.
+    """Count concordant minus discordant pairs of rows, with a Fenwick tree over the second ranks.
 
     A pair of rows counts by the product of their weights.
     """
@@ -40,21 +40,21 @@ def _count_balances(
         tree[:] = 0
         equal[:] = 0
         balance = 0
-        seen = 0
-        seen_weight = 0
+        inserted = 0
+        inserted_weight = 0
         for i in range(rows):
-            while first[order[seen]] < first[order[i]]:  # Rows tied in the first do not count.
-                weight = weights[order[seen]]
-                node = second[order[seen]] + 1
+            while first[order[inserted]] < first[order[i]]:  # Rows tied in the first do not count.
+                weight = weights[order[inserted]]
+                node = second[order[inserted]] + 1
                 equal[node] += weight
                 while node <= rows:
                     tree[node] += weight
                     node += node & -node
-                seen += 1
-                seen_weight += weight
-            # Of the rows seen, those below less those above: twice below, plus equal, less all.
+                inserted += 1
+                inserted_weight += weight
+            # Among the inserted rows, below - above = 2 below + equal - all.
             node = second[order[i]]
-            lead = equal[node + 1] - seen_weight
+            lead = equal[node + 1] - inserted_weight
             while node > 0:
                 lead += 2 * tree[node]
                 node &= node - 1
@@ -71,7 +71,7 @@ def _compiled_count(weight_type: str) -> Callable[..., None]:
     )
     try:
         return numba.njit(signature, nogil=True, cache=True)(_count_balances)
-    except Exception:  # Whatever is wrong with Numba's cache must cost time only.
+    except Exception:  # A broken Numba cache must only cost time.
         return numba.njit(signature, nogil=True)(_count_balances)
 
 
@@ -100,7 +100,7 @@ def kendall_taus(
     n_jobs: int | None = None,
     weights: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Give tau for each pair of lines of `columns`; 0 if either is constant."""
+    """Return tau for pairs of variables, which are the rows of `columns`; 0 if one is constant."""
     used, renumbered = np.unique(np.asarray(pairs, np.int64), return_inverse=True)
     if not len(used):
         return np.empty(0)
@@ -124,9 +124,9 @@ def kendall_taus(
 def pairwise_complete_taus(
     columns: np.ndarray, pairs: np.ndarray, weights: np.ndarray | None = None
 ) -> np.ndarray:
-    """Do as `kendall_taus`, leaving out of each pair the rows in which either line is NaN.
+    """Return tau like `kendall_taus`, from the observations in which neither variable is NaN.
 
-    Those rows get a weight of 0, so a line is sorted only once, however many pairs it is in.
+    The others get a weight of 0, so a variable is sorted once, however many pairs it is in.
     """
     used, renumbered = np.unique(pairs, return_inverse=True)
     sorted_columns = [_sort(None, columns[k]) for k in used]
@@ -140,7 +140,7 @@ def pairwise_complete_taus(
     for k, pair in enumerate(renumbered.reshape(-1, 2).astype(np.int64)):
         first, second = pair
         pair_weights = np.where(is_present[first] & is_present[second], row_weights, 0.0)
-        untied = [_untied_pairs(ranks[line], pair_weights) for line in pair]
+        untied = [_untied_pairs(ranks[variable], pair_weights) for variable in pair]
         if min(untied) > 0:
             count(orders, ranks, pair_weights, pair[None], balance)
             taus[k] = balance[0] / np.sqrt(untied[0] * untied[1])
@@ -148,9 +148,9 @@ def pairwise_complete_taus(
 
 
 def independence_pvalues(columns: np.ndarray, pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
-    """Give the two-sided p-values of the taus of pairs of lines of `columns`.
+    """Return two-sided p-values for the taus of pairs of variables, the rows of `columns`.
 
-    They use the variance of tau over all orders of the rows, which ties make larger.
+    They use the permutation variance of tau, which ties make larger.
     """
     n = float(columns.shape[1])
     factors = np.zeros(len(columns))

@@ -1,4 +1,4 @@
-"""Warn of values that look like mistakes: codes for missing, split ties, and outliers."""
+"""Warn of likely mistakes: missing-value codes, ties split by rounding error, and outliers."""
 
 from __future__ import annotations
 
@@ -32,14 +32,14 @@ def _is_all_nines(value: float) -> bool:
 
 
 def _is_a_lone_negative(value: float, rest: np.ndarray) -> bool:
-    """Tell whether a negative whole number stands apart from many values that are not negative."""
+    """Return whether a negative integer lies well apart from many non-negative values."""
     if not (value < 0 <= rest[0] and value == round(value) and len(rest) > _MANY_VALUES):
         return False
     return bool(rest[0] - value > _STEPS_TO_A_LONE_NEGATIVE * np.diff(rest[:_MANY_VALUES]).mean())
 
 
 def _code_beyond(values: np.ndarray, counts: np.ndarray) -> float | None:
-    """Find a repeated value that is far outside the rest. The `values` run inwards from one end."""
+    """Return a repeated value far outside the rest, if any. `values` run inwards from one end."""
     for taken in range(1, min(_MOST_CODES, len(values) - 2) + 1):
         code, rest = float(values[taken - 1]), values[taken:]
         if code == 0 or counts[taken - 1] < 2:
@@ -56,8 +56,9 @@ def _code_beyond(values: np.ndarray, counts: np.ndarray) -> float | None:
 
 
 def warn_of_codes(columns: Iterable[Column]) -> None:
-    """Warn once of all the columns that seem to write a number for a missing value."""
+    """Warn once of all the columns that seem to code missing values as a number, such as 999."""
     described = []
+    titles = []
     for column in columns:
         values, counts = np.unique(column.observed.values, return_counts=True)
         for inwards in (1, -1):
@@ -65,12 +66,14 @@ def warn_of_codes(columns: Iterable[Column]) -> None:
             if code is not None:
                 rows = counts[values == code].item()
                 described.append(f"column {column.title!r} has {code:.15g} in {rows} rows")
+                titles.append(column.title)
     if described:
         warn(
             "missing-value-code",
             f"One repeated value far outside the rest looks like a code for missing: "
             f"{listed(described)}. It is taken as a number, which biases the estimates. Replace it "
             "with NaN; or, if it is real, name the column in `discrete`.",
+            concerns=titles,
         )
 
 
@@ -85,22 +88,25 @@ def _rows_split_off(values: np.ndarray, counts: np.ndarray) -> int:
 def warn_of_split_ties(columns: Iterable[Column]) -> None:
     """Warn once of all the columns in which arithmetic seems to have made equal values differ."""
     described = []
+    titles = []
     for column in columns:
         values, counts = np.unique(column.observed.values, return_counts=True)
         rows = _rows_split_off(values, counts)
         if rows >= max(_FEWEST_SPLIT, _SHARE_SPLIT * counts.sum()):
             described.append(f"{rows} in column {column.title!r}")
+            titles.append(column.title)
     if described:
         warn(
             "split-ties",
             f"Some values differ from others only in their last digits: {listed(described)}. They "
             "are ranked as different, which biases the estimates if they are meant to be ties. "
             "Round the column, as with round(8).",
+            concerns=titles,
         )
 
 
 def _beyond_a_wide_gap(values: np.ndarray) -> np.ndarray:
-    """Mark the few greatest values, if they are many times as far from the median as the next."""
+    """Flag the few greatest values, if they are many times as far from the median as the next."""
     ordered = np.sort(values)
     most = max(_FEWEST_OUTLIERS, int(_SHARE_OF_OUTLIERS * len(values)))
     top = ordered[-min(most + 1, len(values) // 4) :]
@@ -110,7 +116,7 @@ def _beyond_a_wide_gap(values: np.ndarray) -> np.ndarray:
 
 
 def warn_of_outliers(column: Column, index: pd.Index) -> None:
-    """Name the rows of a response that are so far out that they decide its mean."""
+    """Warn of a response's values that are extreme enough to dominate its mean."""
     if len(np.unique(column.values)) <= _MANY_VALUES:
         return
     rows = np.flatnonzero(_beyond_a_wide_gap(column.values) | _beyond_a_wide_gap(-column.values))

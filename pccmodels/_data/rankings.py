@@ -9,18 +9,18 @@ import numpy as np
 from pccmodels._data.ranks import average_ranks, uniform_ranks
 
 _FEWEST_ROWS = 10  # Fewer uniforms could pass for ranks by chance.
-_OFFSETS = (0, 1 / 2, 3 / 8, 1 / 3)  # Of the plotting positions of Weibull, Hazen, Blom and Tukey.
-_TOO_EVEN = 0.15  # Kolmogorov's statistic. That of uniforms is hardly ever below 0.3.
+_OFFSETS = (0, 1 / 2, 3 / 8, 1 / 3)  # The plotting positions of Weibull, Hazen, Blom and Tukey.
+_TOO_EVEN = 0.15  # Kolmogorov's statistic, which for random uniforms is rarely below 0.3.
 _ROUNDING = 1e-5  # As in a text file, or in single precision.
 
 
 def _is_enough(u: np.ndarray) -> bool:
-    """Tell whether there are enough rows and seen values to judge. NaN passes any test."""
+    """Return whether there are enough rows and observed values to judge. NaN passes any test."""
     return min(len(u), int(np.count_nonzero(~np.isnan(u)))) >= _FEWEST_ROWS
 
 
 def are_ranks(u: np.ndarray) -> bool:
-    """Tell whether every column holds its own ranks, over n + 1 or by another usual rule."""
+    """Return whether every column holds its own ranks, as one of the usual plotting positions."""
     if not _is_enough(u):
         return False
     ranks = average_ranks(u)
@@ -31,31 +31,31 @@ def are_ranks(u: np.ndarray) -> bool:
 
 
 def are_nearly_ranks(u: np.ndarray) -> bool:
-    """Tell whether every column is too even to be random, as ranks stay if rounded or thinned."""
+    """Return whether every column is too evenly spaced to be random, as rounded ranks are."""
     gaps = np.abs(u - uniform_ranks(u))
     return _is_enough(u) and not (gaps * np.sqrt(len(u)) > _TOO_EVEN).any()
 
 
 def look_ranked(u: np.ndarray) -> bool:
-    """Tell whether a table holds ranks, of all its rows or of stretches of them."""
+    """Return whether a table holds ranks, taken over all rows or within consecutive groups."""
     return are_nearly_ranks(u) or ranked_stretches(u) is not None
 
 
 def are_ranks_within(u: np.ndarray, groups: Sequence[np.ndarray]) -> bool:
-    """Tell whether each group of rows was ranked by itself."""
+    """Return whether each group of rows was ranked separately."""
     return all(are_ranks(u[rows]) for rows in groups)
 
 
 def ranked_stretches(u: np.ndarray) -> list[np.ndarray] | None:
-    """Cut the rows into consecutive stretches that were each ranked, if there are such."""
+    """Split the rows into consecutive groups that were ranked separately, or return None."""
     if are_ranks(u):
         return [np.arange(len(u))]
     # Ranks have the mean 1/2, so a stretch can end only where every running sum is back at zero.
     sums = np.nancumsum(u - 0.5, axis=0)
-    is_level = np.abs(sums).max(axis=1) < _ROUNDING * np.sqrt(len(u))
+    is_zero = np.abs(sums).max(axis=1) < _ROUNDING * np.sqrt(len(u))
     stretches = []
     start = 0
-    for stop in (np.flatnonzero(is_level) + 1).tolist():
+    for stop in (np.flatnonzero(is_zero) + 1).tolist():
         if are_ranks(u[start:stop]):
             stretches.append(np.arange(start, stop))
             start = stop
@@ -63,6 +63,6 @@ def ranked_stretches(u: np.ndarray) -> list[np.ndarray] | None:
 
 
 def groups_of_equal_rows(keys: np.ndarray) -> list[np.ndarray]:
-    """Group the positions of a matrix's equal rows."""
+    """Return the positions of a matrix's rows, grouped by equality."""
     _, places, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
     return np.split(np.argsort(places.ravel(), kind="stable"), np.cumsum(counts)[:-1])

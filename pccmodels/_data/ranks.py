@@ -1,4 +1,4 @@
-"""Ranks, in one column and in two."""
+"""Ranks, frequency tables, and counts for the bivariate empirical CDF."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _ALL_BUT_THE_SIGN = 2**63 - 1
 
 
 def _sorted(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give the order of a column's numbers, and the numbers in it, leaving out NaN."""
+    """Return the order that sorts a column, and the sorted values, leaving out NaN."""
     # Sorting takes a third as long as `argsort`. So each number carries its position in its last
     # bits, which keeps the order unless two numbers differ only there.
     mask = (1 << len(column).bit_length()) - 1
@@ -47,7 +47,7 @@ def average_ranks(values: np.ndarray) -> np.ndarray:
 
 
 def plotting_positions(ranks: np.ndarray) -> np.ndarray:
-    """Turn ranks into probabilities: divide them by their column's number of values plus one."""
+    """Return the ranks divided by n + 1, where n counts the column's observed values."""
     return ranks / (np.count_nonzero(~np.isnan(ranks), axis=0) + 1)
 
 
@@ -58,7 +58,7 @@ def uniform_ranks(values: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class FrequencyTable:
-    """A column's distinct `values` in order, their total weights, and each row's place in them."""
+    """A column's sorted distinct `values`, their total weights, and each row's index in them."""
 
     values: np.ndarray
     masses: np.ndarray
@@ -66,36 +66,36 @@ class FrequencyTable:
 
     @classmethod
     def of(cls, column: np.ndarray, weights: np.ndarray | None = None) -> FrequencyTable:
-        """Count a column."""
+        """Return the frequency table of a column."""
         values, places = np.unique(column, return_inverse=True)
         return cls(values, np.bincount(places, weights).astype(float), places)
 
     def part(self, values: slice) -> FrequencyTable:
-        """Give the tally of some of the values. It no longer knows the rows."""
+        """Return the table of a range of the values, without the rows' `places`."""
         return FrequencyTable(self.values[values], self.masses[values], places=np.empty(0, int))
 
     def scaled_to(self, total: float) -> FrequencyTable:
-        """Give the same tally with masses that have this sum."""
+        """Return the table with its masses scaled to sum to `total`."""
         return FrequencyTable(self.values, self.masses * (total / self.masses.sum()), self.places)
 
     @property
     def ranks(self) -> np.ndarray:
-        """Each value's average rank, where a row takes up as many ranks as it weighs."""
+        """Each value's average rank, where a row of weight w takes up w ranks."""
         return np.cumsum(self.masses) - (self.masses - 1) / 2
 
     @cached_property
     def cuts(self) -> np.ndarray:
         """The logits of the empirical CDF below the first value, and then at each value."""
         below = np.cumsum(self.masses)[:-1]
-        above = np.cumsum(self.masses[::-1])[-2::-1]  # Not the total less `below`, which cancels.
+        above = np.cumsum(self.masses[::-1])[-2::-1]  # Not the total minus `below`, which cancels.
         return np.r_[-LIMIT, np.clip(np.log(below) - np.log(above), -LIMIT, LIMIT), LIMIT]
 
 
 def count_below(rows: np.ndarray, points: np.ndarray, *, strictly: bool) -> np.ndarray:
     """Count, for each point, the rows that lie below it in both of two columns.
 
-    The rows below it in the first column come first in that order. Such a beginning is made of at
-    most one block of each length 1, 2, 4 and so on, and a sorted block takes one search.
+    Sorted by the first column, the rows below a point in that column form a prefix. A prefix splits
+    into at most one block of each length 1, 2, 4 and so on, and a sorted block takes one search.
     """
     side: Literal["left", "right"] = "left" if strictly else "right"
     first, second = rows[np.argsort(rows[:, 0])].T
@@ -104,12 +104,12 @@ def count_below(rows: np.ndarray, points: np.ndarray, *, strictly: bool) -> np.n
     ranks = ordered.searchsorted(second)
     limits = ordered.searchsorted(points[:, 1], side)
     counts = np.zeros(len(points), int)
-    for level in range(len(rows).bit_length()):
-        keys = np.sort((np.arange(len(rows)) >> level) * len(rows) + ranks)
-        takes_one = np.flatnonzero((lengths >> level) & 1)
-        blocks = (lengths[takes_one] >> level) - 1
+    for depth in range(len(rows).bit_length()):
+        keys = np.sort((np.arange(len(rows)) >> depth) * len(rows) + ranks)
+        takes_one = np.flatnonzero((lengths >> depth) & 1)
+        blocks = (lengths[takes_one] >> depth) - 1
         found = keys.searchsorted(blocks * len(rows) + limits[takes_one])
-        counts[takes_one] += found - (blocks << level)
+        counts[takes_one] += found - (blocks << depth)
     return counts
 
 
@@ -122,7 +122,7 @@ def pseudo_obs(data: np.ndarray) -> np.ndarray: ...
 @overload
 def pseudo_obs(data: Table) -> pd.DataFrame | pd.Series | np.ndarray: ...
 def pseudo_obs(data: Table) -> pd.DataFrame | pd.Series | np.ndarray:
-    """Put each column on the copula scale: average ranks over n + 1.
+    """Put each column on the copula scale: average ranks divided by n + 1.
 
     Parameters
     ----------

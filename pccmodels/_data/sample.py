@@ -37,9 +37,9 @@ _Item = TypeVar("_Item")
 
 
 class Reading(NamedTuple):
-    """How to read a table: a user's `discrete` and `weights`, and what each column's margin needs.
+    """Options for reading a table: the user's `discrete` and `weights`, and the caller's needs.
 
-    One kind stands for all the columns.
+    `kinds` holds what each column's margin requires. A single kind applies to all columns.
     """
 
     discrete: DiscreteColumns = None
@@ -49,7 +49,7 @@ class Reading(NamedTuple):
     incomplete_allowed: bool = False
 
 
-_PLAINLY = Reading()
+_DEFAULT_READING = Reading()
 
 AS_CONTINUOUS = Reading(kinds="continuous")
 """For data that must be continuous, such as known uniforms."""
@@ -57,12 +57,12 @@ AS_CONTINUOUS = Reading(kinds="continuous")
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Rows from which dependence can be estimated. Making one checks and ranks them.
+    """Rows from which dependence can be estimated. `of` checks and ranks them.
 
     Attributes
     ----------
     values
-        The numbers, a column a variable.
+        The numbers, one column per variable.
     names
         The variables, as the vine labels them.
     titles
@@ -73,13 +73,13 @@ class Sample:
     dtypes
         Each column's dtype in the user's table.
     discrete
-        Whether each column's values stand for cells.
+        Whether each column is discrete, so that its values map to probability intervals.
     design
         How the rows were sampled.
     ranks
         Each column's ranks from 1, whatever the weights; tied values share their average.
     bounds
-        Those of every cell, if any is hidden. A hidden cell's value and rank are NaN.
+        Every cell's bounds, or None if all are observed. An unobserved value and its rank are NaN.
     has_row_labels
         Whether the index came with the data, so that other arguments can be matched to it.
     """
@@ -97,9 +97,9 @@ class Sample:
 
     @classmethod
     def read(
-        cls, data: Table, names: Sequence[Label] | None = None, reading: Reading = _PLAINLY
+        cls, data: Table, names: Sequence[Label] | None = None, reading: Reading = _DEFAULT_READING
     ) -> Sample:
-        """Copy a user's table: the columns that a vine calls `names`, or else all of them."""
+        """Convert, copy and check a user's table: the columns called `names`, or else all."""
         return cls.of_table(ConvertedTable.of(data, names), reading)
 
     @classmethod
@@ -120,8 +120,8 @@ class Sample:
         )
 
     @classmethod
-    def read_pair(cls, u: Table, v: Table, reading: Reading = _PLAINLY) -> Sample:
-        """Copy two columns that came one by one."""
+    def read_pair(cls, u: Table, v: Table, reading: Reading = _DEFAULT_READING) -> Sample:
+        """Convert, copy and check two columns that were passed separately."""
         u = convert(u)
         v = convert(v)
         values, titles = two_columns(u, v)
@@ -139,14 +139,14 @@ class Sample:
         cls,
         values: np.ndarray,
         titles: Sequence[Label],
-        reading: Reading = _PLAINLY,
+        reading: Reading = _DEFAULT_READING,
         *,
         names: Sequence[Label] | None = None,
         index: pd.Index | None = None,
         dtypes: Sequence[Dtype] | None = None,
         bounds: np.ndarray | None = None,
     ) -> Sample:
-        """Take a user's numbers. What is discrete is decided here, for all that is made of them."""
+        """Check and rank a matrix. Discreteness is decided here, and subsamples inherit it."""
         names = tuple(titles if names is None else names)
         dtypes = (FLOAT,) * len(titles) if dtypes is None else tuple(dtypes)
         chosen = discreteness.read_choice(reading.discrete, names, titles)
@@ -182,7 +182,7 @@ class Sample:
     def of_draws(
         cls, values: np.ndarray, names: Sequence[Label], discrete: Sequence[bool]
     ) -> Sample:
-        """Take a model's own draws, which need no checks."""
+        """Return a sample of a model's own draws, which need no checks."""
         return cls(
             values=values,
             names=tuple(names),
@@ -199,7 +199,7 @@ class Sample:
 
     @property
     def is_complete(self) -> bool:
-        """Whether every cell was seen."""
+        """Whether every cell is observed."""
         return self.bounds is None
 
     @property
@@ -210,14 +210,14 @@ class Sample:
 
     @cached_property
     def states(self) -> np.ndarray:
-        """Whether each cell is seen, censored or missing."""
+        """Whether each cell is observed, censored or missing."""
         if self.bounds is None:
             return np.broadcast_to(OBSERVED, self.values.shape)
         return states_of(self.values, self.bounds)
 
     @cached_property
     def columns(self) -> list[Column]:
-        """The variables, one by one."""
+        """A `Column` for each variable."""
         is_incomplete = () if self.bounds is None else np.isnan(self.values).any(axis=0)
         return [
             Column(
@@ -234,7 +234,7 @@ class Sample:
 
     @property
     def pseudo_obs(self) -> np.ndarray:
-        """The ranks over n + 1."""
+        """The pseudo-observations: ranks divided by n + 1."""
         return np.array([column.pseudo_obs for column in self.columns]).T
 
     @property
@@ -243,11 +243,11 @@ class Sample:
         return self.copula_data([column.ranked_ends for column in self.columns])
 
     def copula_data(self, variables: Sequence[Ends]) -> CopulaData:
-        """Give the same rows on the copula scale, where the variables have these ends."""
+        """Return these rows on the copula scale, from each variable's ends."""
         return replace(CopulaData.of(variables, self.design), is_complete=self.is_complete)
 
     def take(self, rows: RowChoice) -> Sample:
-        """Make a sample of some rows, which may repeat. It is ranked by itself."""
+        """Return a subset of the rows, which may repeat, checked and ranked afresh."""
         values = self.values[rows]
         taken = replace(
             self,
@@ -258,18 +258,18 @@ class Sample:
         return taken.with_values(values)
 
     def with_values(self, values: np.ndarray) -> Sample:
-        """Make a sample of the same rows and variables, with other numbers in them."""
+        """Return a sample of the same rows and variables with other values."""
         return replace(self, values=values, ranks=_checked_ranks(values, self.titles, self.bounds))
 
     def in_sorted_order(self) -> Sample:
-        """Give the same rows in an order that does not depend on the one in which they came."""
+        """Return the rows in a canonical order, which does not depend on their given order."""
         keys = [self.design.row_weights, *self.values.T]
         if self.bounds is not None:
             keys += [*self.bounds.reshape(len(self), -1).T]
         return self.take(np.lexsort(keys))
 
     def keep(self, positions: Sequence[int]) -> Sample:
-        """Make a sample of some of the variables."""
+        """Return the sample of a subset of the variables."""
 
         def of(items: Sequence[_Item]) -> tuple[_Item, ...]:
             return tuple(items[k] for k in positions)
@@ -287,12 +287,12 @@ class Sample:
 
     @property
     def schema(self) -> Schema:
-        """How its variables look in the user's tables."""
+        """The variables' names, titles, dtypes and discreteness."""
         return Schema(self.names, self.titles, self.dtypes, self.discrete)
 
 
 def _bounds_in(rows: RowChoice, values: np.ndarray, bounds: np.ndarray | None) -> np.ndarray | None:
-    """Give the bounds of some rows, which have these values, if anything in them is hidden."""
+    """Return the bounds of a subset of rows, or None if its `values` are all observed."""
     return bounds[rows] if bounds is not None and np.isnan(values).any() else None
 
 

@@ -18,7 +18,7 @@ from pccmodels._vine.incomplete.rules import read_points
 
 
 def check_method(method: str, *, has_margins: bool) -> None:
-    """Refuse an unknown method, and one that does not go with margins, or without them."""
+    """Raise `ValueError` if the method is unknown, or wrongly has or lacks `margins`."""
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}.")
     if METHODS[method].ranks and has_margins:
@@ -34,7 +34,7 @@ def check_method(method: str, *, has_margins: bool) -> None:
 
 
 def with_only_fixed(copula: VineCore, fixed: Iterable[str]) -> VineCore:
-    """Leave out every value but those that are `fixed`."""
+    """Return the copula with every parameter unset, except the `fixed` ones."""
     marks = copula.mark_fixed(fixed)
     for label, value, marked in zip(copula.labels, copula.values, marks, strict=True):
         if marked and not isinstance(value, float):
@@ -54,7 +54,7 @@ def read_problem(
     fixed: Iterable[str],
     points: int | None = None,
 ) -> tuple[Estimator, Sample]:
-    """Check the arguments of `fit`."""
+    """Check the arguments of `fit`, and return the estimator and the sample."""
     check_method(method, has_margins=margins is not None)
     count = read_points(points)
     unfitted = with_only_fixed(copula, fixed)

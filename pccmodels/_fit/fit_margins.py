@@ -1,4 +1,4 @@
-"""Fit each column's own distribution."""
+"""Fit each column's marginal distribution."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def fit_margins(
     weights: Weights = None,
     bounds: Bounds = None,
 ) -> dict[Label, Margin]:
-    """Estimate the distribution of each column by itself.
+    """Estimate the marginal distribution of each column separately.
 
     Parameters
     ----------

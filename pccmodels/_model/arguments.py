@@ -43,7 +43,7 @@ def _read_margin(margin: object, name: Label) -> tuple[MarginCore, Dtype]:
 def read_margins(
     margins: Sequence[Any] | ByLabel[Any] | None, names: tuple[Label, ...]
 ) -> tuple[tuple[MarginCore, ...], Schema]:
-    """Give each variable's margin. A dict by name gives a vine on positions its titles."""
+    """Return the margins and the schema. A dict's keys become the titles of an unnamed vine."""
     titles = names
     if isinstance(margins, Mapping) and are_named(list(margins)) and not are_named(names):
         titles = tuple(margins)
@@ -77,7 +77,7 @@ def read_bounds(
     margins: Sequence[MarginCore],
     schema: Schema,
 ) -> tuple[dict[int, list[np.ndarray]], tuple[int, ...]]:
-    """Give the logits of each bounded variable's two bounds, as vectors, and their shape."""
+    """Return the logits of each bounded variable's two bounds, as vectors, and their shape."""
     arguments = {"lower": lower, "upper": upper}
     given = {
         name: schema.by_position({} if x is None else x, name) for name, x in arguments.items()
@@ -112,7 +112,7 @@ def _bound_logit(margin: MarginCore, x: np.ndarray) -> np.ndarray:
 def _interval_logits(
     margin: MarginCore, dtype: Dtype, interval: pd.Interval, title: Label
 ) -> list[np.ndarray]:
-    """Give the logits above and at or below which the interval lies."""
+    """Return the logits of the CDF at an interval's ends, allowing for open and closed ends."""
 
     def cut(end: float, *, is_before: bool) -> np.ndarray:
         x = np.array(end, float)
@@ -136,8 +136,8 @@ def read_conditions(
     margins: Sequence[MarginCore],
     schema: Schema,
 ) -> tuple[dict[int, np.ndarray], dict[int, list[np.ndarray]]]:
-    """Give the values at which variables are held, and the logits of any intervals."""
-    held = {}
+    """Return the values that are conditioned on, and the logits of any given intervals."""
+    values = {}
     between: dict[int, list[np.ndarray]] = {}
     for k, value in schema.by_position({} if given is None else given, "given").items():
         title = schema.titles[k]
@@ -145,9 +145,9 @@ def read_conditions(
             getattr(schema.dtypes[k], "categories", ())
         )
         if not isinstance(value, pd.Interval) or is_category:
-            held[k] = checked_given(schema.observed(k, value, "given"), n, title)
+            values[k] = checked_given(schema.observed(k, value, "given"), n, title)
         elif value.length == 0 and value.closed == "both":
-            held[k] = checked_given(np.array(value.left, float), n, title)
+            values[k] = checked_given(np.array(value.left, float), n, title)
         else:
             between[k] = _interval_logits(margins[k], schema.dtypes[k], value, title)
-    return held, between
+    return values, between

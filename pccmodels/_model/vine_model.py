@@ -1,4 +1,4 @@
-"""The public face of a model: answers on the data's own scale."""
+"""The public `VineModel`: a joint distribution on the data's own scale."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ class VineModel:
         A vine, or one pair-copula, with its values.
     margins
         A list, or a dict by name. Each is a `Margin`, a frozen SciPy distribution, or a PyMC
-        distribution with numbers, of a class that `fit` takes. None means uniform.
+        distribution with numeric parameters, of a class that `fit` takes. None means uniform.
 
     Examples
     --------
@@ -122,11 +122,11 @@ class VineModel:
 
     @warns_once
     def logpdf(self, data: Table, *, points: int | None = None) -> np.ndarray:
-        """Give each row's log density; minus infinity if a value is outside its margin's support.
+        """Return each row's log density; minus infinity if a value is outside its support.
 
-        A discrete value enters by its mass. A continuous margin must not be empirical. Missing and
-        censored cells are integrated out, at so many `points`, as in `fit`. A row that is rough
-        there gets more, and there is a `VineWarning` if it may still be off by over 0.02.
+        A discrete value contributes its mass. A continuous margin must not be empirical. Missing
+        and censored cells are integrated out, with `points` as in `fit`. A row whose integral is
+        inaccurate gets more points, and a `VineWarning` if its error may still exceed 0.02.
         """
         count = read_points(points)
         rows = self._observed(data)
@@ -137,14 +137,14 @@ class VineModel:
         return integrated_logpdf(self._model, rows, titles, count)
 
     def loglik(self, data: Table, *, points: int | None = None) -> float:
-        """Give the sum of `logpdf` over the rows."""
+        """Return the log-likelihood: the sum of `logpdf` over the rows."""
         return float(self.logpdf(data, points=points).sum())
 
     @warns_once
     def impute(self, data: Table, draws: int = 1, rng: Seed = None) -> list[Rows]:
-        """Draw the missing and censored cells of each row, given all that was seen in it.
+        """Draw the missing and censored cells of each row, given the observed part of that row.
 
-        The model's parameters are taken as known, and the cells as missing at random.
+        The model's parameters are taken as known, and the cells as missing at random (MAR).
 
         Parameters
         ----------
@@ -176,15 +176,15 @@ class VineModel:
         upper: ByLabel[ArrayLike] | None = None,
         rng: Seed = None,
     ) -> np.ndarray:
-        """Give P(lower < X <= upper). Its error is relative, in every corner.
+        """Return P(lower < X <= upper), with a small relative error even far in the tails.
 
         Parameters
         ----------
         lower, upper
             Bounds for some variables, by name: numbers, or arrays that broadcast together.
         rng
-            A seed or a NumPy Generator, for the quasi-random points of the integral. There is a
-            `VineWarning` if its relative error is over 1%.
+            A seed or a NumPy Generator, for the quasi-Monte Carlo integration. There is a
+            `VineWarning` if the relative error is over 1%.
         """
         self._model.copula.require_shared_values("probability")
         bounds, shape = read_bounds(lower, upper, self._model.margins, self._schema)
@@ -209,20 +209,20 @@ class VineModel:
             As in `Vine.sample`.
         given
             For some variables a value, one for each row, or a `pandas.Interval` within which they
-            lie. A discrete value conditions on its whole cell. The draws are exact if the vine can
-            draw the variables with values first, and then the one with an interval, if there is
-            one. Otherwise they come from Metropolis chains, as in `Vine.sample`.
+            lie. A discrete value conditions on its whole probability interval. The draws are exact
+            if the vine can draw the variables with values first, and then the one with an interval,
+            if there is one. Otherwise they come from Metropolis chains, as in `Vine.sample`.
         """
-        held, between = read_conditions(given, n, self._model.margins, self._schema)
-        drawn = self._model.predict(n, rng, held, between, quasi=quasi)
-        return self._schema.table_of(drawn, given=held)
+        conditions, between = read_conditions(given, n, self._model.margins, self._schema)
+        drawn = self._model.predict(n, rng, conditions, between, quasi=quasi)
+        return self._schema.table_of(drawn, given=conditions)
 
     @warns_once
     def conditional(self, target: Label, given: Table) -> ConditionalDistribution:
-        """Give the distribution of one variable, in each row of a table of any of the others.
+        """Return one variable's conditional distribution, given each row of a table of others.
 
         It is exact if the vine can draw the given variables first and then the target. Otherwise
-        it is integrated, with a `VineWarning` if the result is rough.
+        it is integrated, with a `VineWarning` if the result is inaccurate.
 
         Parameters
         ----------
@@ -244,9 +244,10 @@ class VineModel:
 
     @warns_once
     def rosenblatt(self, data: Table, rng: Seed = None) -> Rows:
-        """Turn rows into independent uniforms, if the model is right. A DataFrame keeps its index.
+        """Return the Rosenblatt transform: independent uniforms, if the model is right.
 
-        A discrete value gets a point at random within its cell, from `rng`.
+        A discrete value gets a random point in its probability interval, from `rng`. A DataFrame
+        keeps its index.
         """
         rows = self._schema.read(data, "data", range(len(self.names)))
         values, index = np.column_stack(list(rows.columns.values())), rows.labels
@@ -258,7 +259,7 @@ class VineModel:
         return pd.DataFrame(uniforms, index=index, columns=list(self.names))
 
     def save(self, path: files.PathLike) -> None:
-        """Write JSON that every later release reads. A failure leaves the old file whole.
+        """Write JSON that every later release reads. A failure leaves the old file intact.
 
         An empirical or kernel margin carries the data's values into the file.
         """
@@ -266,27 +267,29 @@ class VineModel:
 
     @classmethod
     def load(cls, path: files.PathLike) -> Self:
-        """Give the model that `save` wrote."""
+        """Load a model that `save` wrote."""
         document = files.read_json(path)
         with located(f"Cannot load {path}."):
             return cls._of(*saving.parse(document))
 
 
 def model_of(model: Model, schema: Schema) -> VineModel:
-    """Give a model its public face."""
+    """Wrap an internal model as a public `VineModel`."""
     return VineModel._of(model, schema)  # noqa: SLF001
 
 
 def distribution_of(
     model: Model, schema: Schema, target: int, given: NewRows
 ) -> ConditionalDistribution:
-    """Give a variable's distribution in each of some new rows."""
+    """Return a variable's conditional distribution in each of the given rows."""
     model.copula.require_shared_values("conditional")
-    held = {}
+    conditions = {}
     for k, x in given.columns.items():
         check_finite(x, [schema.titles[k]])
-        held[k] = [
+        conditions[k] = [
             np.asarray(end) for end in model.margins[k].conditioning_ends(x, schema.titles[k])
         ]
-    law = conditional_law(model, target, Conditions(held), given.length)
-    return ConditionalDistribution(law, model.margins[target], schema, target, given.length)
+    distribution = conditional_law(model, target, Conditions(conditions), given.length)
+    return ConditionalDistribution(
+        distribution, model.margins[target], schema, target, given.length
+    )

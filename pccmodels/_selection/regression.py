@@ -56,7 +56,7 @@ class Regression(Fit):
         return f", order={self.order}{super()._more_in_repr()}"
 
     def _with_names(self, new: Table) -> Table:
-        """Name the columns of an array: all of the data's, or else those that were offered."""
+        """Name an array's columns: as all the data's columns, or else as the covariates."""
         table = new if is_by_name(new) else convert(new)
         if isinstance(table, Mapping | pd.DataFrame | pd.Series):
             return table
@@ -74,9 +74,9 @@ class Regression(Fit):
 
     @warns_once
     def predict(self, new: Table, q: ArrayLike | None = None) -> np.ndarray:
-        """Give the response's mean in each new row, or its quantiles: a column for each q.
+        """Return the response's mean in each new row, or its quantiles: a column for each q.
 
-        An array has all the columns of the data, or else the `covariates` as they were offered.
+        An array has all the columns of the data, or else the `covariates` passed to `regress`.
         """
         solution = self._solution
         schema = solution.sample.schema
@@ -109,7 +109,7 @@ def _variables(
 def _read_sample(
     table: pd.DataFrame, variables: Sequence[str], margins: MarginChoices, reading: Reading
 ) -> tuple[Sample, tuple[MarginEstimator, ...]]:
-    """Read the variables. `margins` and `discrete` may speak of the other columns too."""
+    """Read the variables. `margins` and `discrete` may also name the unused columns."""
     unused = set(table.columns) - set(variables)
     if isinstance(margins, list | tuple) and len(margins) == table.shape[1]:
         margins = dict(zip(table.columns, margins, strict=True))
@@ -188,7 +188,7 @@ def regress(
     first = TreeData.first(fitted_margins.copula_data())
     chosen = forward_selection(first, selector)
 
-    # A vine needs two variables, so with no covariate the first stands by, independent.
+    # A vine needs two variables, so with no covariate the first is kept as independent.
     kept = [0, *(extension.covariate for extension in chosen)] if chosen else [0, 1]
     label_of: dict[Label, Label] = dict(zip(table.columns, labels, strict=True))
     titles = tuple(label_of[name] for name in variables)

@@ -35,19 +35,22 @@ _RULES: dict[str, Callable[[int, Measure, frozenset[int]], TreeRule]] = {
 }
 
 
-def _read_early(given: Iterable[Label] | Label | None, schema: Schema) -> frozenset[int]:
+def _read_given(given: Iterable[Label] | Label | None, schema: Schema) -> frozenset[int]:
     labels = [given] if isinstance(given, str | int) else () if given is None else given
     return frozenset(schema.locate(label, "given") for label in labels)
 
 
-def _following(skeleton: Skeleton, measure: Measure, early: frozenset[int]) -> TreeRule:
-    """Give the rule that keeps to a user's structure, if that can draw `early` first."""
-    if early and set(sampling_order(skeleton.order, skeleton.trees, early)[: len(early)]) != early:
+def _following(skeleton: Skeleton, measure: Measure, leading: frozenset[int]) -> TreeRule:
+    """Return the rule that follows a user's structure, if that can draw `leading` first."""
+    if (
+        leading
+        and set(sampling_order(skeleton.order, skeleton.trees, leading)[: len(leading)]) != leading
+    ):
         raise ValueError(
-            f"The structure cannot draw {[skeleton.names[k] for k in sorted(early)]} first, as "
-            "`given` asks. Leave out `given`, or pass 'rvine', 'cvine' or 'dvine'."
+            f"The structure cannot draw {[skeleton.names[k] for k in sorted(leading)]} first, "
+            "as `given` asks. Leave out `given`, or pass 'rvine', 'cvine' or 'dvine'."
         )
-    return GivenTrees(skeleton, measure, early)
+    return GivenTrees(skeleton, measure, leading)
 
 
 def _for_too_many_edges(rows: int, columns: int) -> str:
@@ -86,7 +89,7 @@ def select(
         "rvine" takes each tree as the maximum spanning tree in |tau|. "cvine" takes as each root
         the variable with the largest sum of |tau|. "dvine" takes a path with a large sum of |tau|.
         With a `Structure`, only the families are chosen. If `Nonparametric` is among the families,
-        a measure that sees dependence of any shape stands in for tau.
+        a measure of dependence of any shape replaces tau.
     families
         A class stands for all its rotations; where the sign of a pair's tau is clear, only those
         of that sign are tried. An instance stands for its one rotation; its values are ignored.
@@ -113,7 +116,7 @@ def select(
     Returns
     -------
     Fit
-        What `fit` gives for the chosen vine, by "ssp" or, with `margins`, by "stepwise". Its
+        What `fit` returns for the chosen vine, by "ssp" or, with `margins`, by "stepwise". Its
         standard errors take that choice as given.
 
     Examples
@@ -144,12 +147,12 @@ def select(
     count = read_points(points)
     reading = Reading(discrete, weights, incomplete_allowed=True)
     sample, estimators = read_with_margins(table, choices, reading, default="empirical")
-    early = _read_early(given, sample.schema)
+    leading = _read_given(given, sample.schema)
     if isinstance(structure, Structure):
-        rule = _following(skeleton_of(structure), selector.measure, early)
+        rule = _following(skeleton_of(structure), selector.measure, leading)
         depth = skeleton_of(structure).depth
     else:
-        rule = _RULES[structure](len(check_names(table.names)), selector.measure, early)
+        rule = _RULES[structure](len(check_names(table.names)), selector.measure, leading)
         depth = rule.size - 1
     if trees not in (None, "auto"):
         depth = check_depth(trees, depth)

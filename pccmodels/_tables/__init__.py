@@ -1,1 +1,1 @@
-"""A user's tables: from any library to numbers, and back."""
+"""Convert a user's tables from any library to numbers, and back."""

@@ -1,4 +1,4 @@
-"""Turn other libraries' tables and columns into pandas', keeping their names and categories."""
+"""Convert other libraries' tables and columns to pandas, keeping names and categories."""
 
 from __future__ import annotations
 
@@ -23,22 +23,22 @@ _Pandas = TypeVar("_Pandas", pd.Series, pd.DataFrame)
 
 
 def by_position(table: _Pandas) -> _Pandas:
-    """Mark a table of our making whose index only counts the rows, so that nothing aligns by it."""
+    """Mark a table's index as a mere row count, so that nothing is aligned by it."""
     table.attrs[_BY_POSITION] = True
     return table
 
 
 def row_labels(table: object) -> pd.Index | None:
-    """Give the index of a converted table or column, if it came with one."""
+    """Return the index of a converted table or column, or None if it came without one."""
     if not isinstance(table, pd.Series | pd.DataFrame):
         return None
-    # pandas hands the mark on, even to rows that a user has since reordered or labelled.
+    # pandas propagates the mark, even to rows that a user has since reordered or labelled.
     is_unlabelled = _BY_POSITION in table.attrs and table.index.equals(pd.RangeIndex(len(table)))
     return None if is_unlabelled else table.index
 
 
 def unmarked(table: pd.DataFrame) -> pd.DataFrame:
-    """Copy a table for the user, to whom its index is as real as any."""
+    """Return a copy for the user, without the mark that `by_position` sets."""
     copy = table.copy()
     copy.attrs = {key: value for key, value in table.attrs.items() if key != _BY_POSITION}
     return copy
@@ -46,7 +46,7 @@ def unmarked(table: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True, repr=False)
 class Unreadable:
-    """Stands in a column that Python cannot hold, which is a fault only if the column is used."""
+    """A placeholder in a column that cannot be converted, which is an error only if used."""
 
     dtype: str
 
@@ -59,7 +59,7 @@ def _is_arrow_interval(dtype: object) -> bool:
 
 
 def _categories(series: narwhals.Series) -> pd.Categorical:
-    """Only Arrow can declare an order. Older polars calls that of first appearance one."""
+    """Convert categories. Only Arrow declares an order: older polars orders by appearance."""
     native = series.to_native()
     if not series.implementation.is_pyarrow() or not native.type.ordered:
         return pd.Categorical(series.to_list())
@@ -107,7 +107,7 @@ def _column(series: narwhals.Series) -> pd.Series:
 def _with_stored_index(
     frame: pd.DataFrame, native: object, names: Sequence[object]
 ) -> pd.DataFrame:
-    """Take back the row labels that pandas put among the columns, unless they are asked for."""
+    """Restore an index that pandas stored as columns, unless they are among the `names`."""
     metadata = getattr(getattr(native, "schema", None), "pandas_metadata", None) or {}
     recorded = metadata.get("index_columns", [])
     levels = [
@@ -136,7 +136,7 @@ def _through_narwhals(data: object, names: Sequence[object]) -> object:
             return data
         found = narwhals.from_arrow(data, backend="pyarrow")  # type: ignore[arg-type]
     if found.implementation.is_pandas_like():
-        return found.to_pandas()
+        return as_pandas(found.to_pandas())
     if isinstance(found, narwhals.Series):
         return by_position(_column(found))
     frame = pd.DataFrame({name: _column(found[name]) for name in found.columns})
@@ -164,7 +164,7 @@ def _with_categories(table: _Pandas) -> _Pandas:
 
 
 def _in_order(values: np.ndarray, labels: list[object], names: Sequence[object]) -> np.ndarray:
-    """Put a last axis that has these labels in the order of the names, if both are text."""
+    """Reorder the last axis from `labels` to `names`, if both are strings."""
     if not names or not all(isinstance(label, str) for label in [*labels, *names]):
         return values
     absent = [name for name in names if labels.count(name) != 1]
@@ -189,10 +189,10 @@ def _with_names_as_index(data: xarray.DataArray, wanted: set[str]) -> xarray.Dat
 
 
 def _from_xarray(data: xarray.DataArray | xarray.Dataset, names: Sequence[object]) -> object:
-    """Put the axis that holds the `names` last; without names, trust that it is."""
+    """Convert an xarray object, with the axis of the `names` last. By default it is the last."""
     wanted = {name for name in names if isinstance(name, str)}
     if hasattr(data, "data_vars"):
-        if wanted and wanted <= set(data.data_vars):  # Others would lend the table their axes.
+        if wanted and wanted <= set(data.data_vars):  # Others could add axes.
             data = data[[name for name in data.data_vars if name in wanted]]
         if len(data.sizes) == 1:
             # Some releases also list the levels of a stacked axis among the columns.
@@ -228,7 +228,7 @@ def _from_records(data: np.ndarray | np.void, names: Sequence[object]) -> object
 
 
 def _cells_by_name(row: object) -> list[tuple[object, object]] | None:
-    """Give the names and the values in one row, or None if it has no names."""
+    """Return the names and values in one row, or None if it has no names."""
     if type(row) in (list, tuple, np.ndarray, float, int):
         return None
     if isinstance(row, tuple) and hasattr(row, "_fields"):
@@ -242,7 +242,7 @@ def _cells_by_name(row: object) -> list[tuple[object, object]] | None:
 
 
 def _from_rows(rows: Sequence[object]) -> object:
-    """Match each row's values by name. Rows with no names are given back as they are."""
+    """Match each row's values by name. Rows without names are returned unchanged."""
     one_of_each_type = dict(zip(map(type, rows), rows, strict=True)).values()
     if all(_cells_by_name(row) is None for row in one_of_each_type):
         return rows
@@ -268,10 +268,10 @@ def _from_rows(rows: Sequence[object]) -> object:
 
 
 def as_pandas(data: object, names: Sequence[object] = ()) -> object:
-    """Give a table or a column that has names as pandas has it, and anything else as it is.
+    """Convert a table or column that has names to pandas, and return anything else unchanged.
 
-    One of more than two axes becomes an array, with the `names` along its last. Ask `row_labels`
-    whether the result's index is the data's own.
+    Data with more than two axes become an array, with the `names` along the last. `row_labels`
+    returns the result's index only if it came with the data.
     """
     if isinstance(data, pd.Series | pd.DataFrame):
         return _with_categories(data)  # type: ignore[type-var]
@@ -289,8 +289,8 @@ def as_pandas(data: object, names: Sequence[object] = ()) -> object:
     if xarray is not None and isinstance(data, getattr(xarray, "DataTree", ())):
         data = _own_variables(data)
     if xarray is not None and isinstance(data, xarray.DataArray | xarray.Dataset):
-        return _from_xarray(data, names)
-    # An object that could hold a graph, and does not, computes to itself.
+        return as_pandas(_from_xarray(data, names))
+    # A dask-aware object with no graph computes to itself, which would recurse for ever.
     if hasattr(data, "__dask_graph__") and data.__dask_graph__() is not None:
         return as_pandas(data.compute(), names)  # type: ignore[attr-defined]
     return _through_narwhals(data, names)

@@ -13,7 +13,7 @@ from pccmodels._tables.tables import Rows, Table, is_by_name, items_of
 
 
 def _in_dtype(numbers: np.ndarray, column: pd.Series) -> pd.Series:
-    """Give numbers a numeric column's dtype, if it can hold them."""
+    """Cast imputed numbers to a numeric column's dtype, or raise `ValueError` if out of range."""
     dtype = plain_dtype(column.dtype)
     if dtype.kind != "f":
         numbers = np.round(numbers)
@@ -30,7 +30,7 @@ def _in_dtype(numbers: np.ndarray, column: pd.Series) -> pd.Series:
 
 
 def _completed_column(column: pd.Series, numbers: np.ndarray, schema: Schema, k: int) -> pd.Series:
-    """Fill a column's hidden cells. One that was censored becomes a column of numbers."""
+    """Fill a column's unobserved cells. A column of intervals becomes a column of numbers."""
     of_model = restored(numbers, schema.dtypes[k]) if schema.discrete[k] else pd.Series(numbers)
     if holds_intervals(column):
         return of_model
@@ -61,7 +61,7 @@ def completed_tables(table: Table, completed: np.ndarray, schema: Schema) -> lis
         in_order = dict(zip(titles, aligned(columns, "data"), strict=True))
         table = pd.DataFrame(in_order, index=[0] if is_one_row else None)
     if not isinstance(table, pd.DataFrame):
-        everything = range(len(schema.names))  # Values that were seen must not be rounded.
+        everything = range(len(schema.names))  # Observed values must not be rounded.
         return [np.asarray(schema.table_of(values, given=everything)) for values in completed]
     places = schema.places_in(table)
     tables: list[Rows] = []

@@ -1,4 +1,4 @@
-"""The numbers that stand for a column's categories, and the way back to the user's own values."""
+"""Code a column's categories as numbers, and restore the user's values and dtypes."""
 
 from __future__ import annotations
 
@@ -17,22 +17,22 @@ FLOAT = np.dtype(float)
 
 
 def is_numeric(dtype: Dtype) -> bool:
-    """Tell whether a column holds numbers or truth values."""
+    """Return whether a dtype holds numbers or booleans."""
     return dtype.kind in "fiub"
 
 
 def has_order(dtype: pd.CategoricalDtype) -> bool:
-    """Tell whether categories can be lined up. Two always can."""
+    """Return whether categories are ordered. Two categories always count as ordered."""
     return bool(dtype.ordered) or len(dtype.categories) <= 2
 
 
 def is_discrete(dtype: Dtype) -> bool:
-    """Tell whether a dtype alone makes a column discrete."""
+    """Return whether a dtype alone makes a column discrete."""
     return has_order(dtype) if isinstance(dtype, pd.CategoricalDtype) else dtype.kind == "b"
 
 
 def category_numbers(dtype: pd.CategoricalDtype) -> np.ndarray:
-    """Give each category's number: itself if that keeps their order, and else its position."""
+    """Return each category's code: its value if that keeps the order, and else its position."""
     categories = dtype.categories
     are_numbers = all(isinstance(category, Real | Decimal) for category in categories)
     if are_numbers and (categories.is_monotonic_increasing or not dtype.ordered):
@@ -41,7 +41,7 @@ def category_numbers(dtype: pd.CategoricalDtype) -> np.ndarray:
 
 
 def _labels(dtype: Dtype) -> list[object]:
-    """List a column's categories, unless they are the very numbers that stand for them."""
+    """Return a column's categories, or an empty list if they equal their numeric codes."""
     if not isinstance(dtype, pd.CategoricalDtype):
         return []
     categories = list(dtype.categories)
@@ -49,29 +49,29 @@ def _labels(dtype: Dtype) -> list[object]:
 
 
 def has_labels(dtype: Dtype) -> bool:
-    """Tell whether a column's values are other than the numbers that stand for them."""
+    """Return whether a column's categories differ from their numeric codes."""
     return bool(_labels(dtype))
 
 
 def check_same_labels(dtype: Dtype, of_margin: Dtype, title: object) -> None:
-    """Refuse a column whose numbers would stand for other categories than its margin's do."""
-    ours, its = _labels(dtype), _labels(of_margin)
-    if ours != its:
+    """Raise `ValueError` if a column and its margin have different categories."""
+    in_column, in_margin = _labels(dtype), _labels(of_margin)
+    if in_column != in_margin:
         raise ValueError(
-            f"Column {title!r} has the categories {ours}, but its margin has {its}. Give the "
-            "column the dtype of the data that the margin was fitted to."
+            f"Column {title!r} has the categories {in_column}, but its margin has {in_margin}. "
+            "Give the column the dtype of the data that the margin was fitted to."
         )
 
 
 def as_labels(numbers: np.ndarray, dtype: Dtype) -> np.ndarray:
-    """Give the categories that an array's numbers stand for, or else the numbers `as_whole`."""
+    """Return the categories for numeric codes; without labels, round the numbers by `as_whole`."""
     if not has_labels(dtype):
         return np.where(np.isinf(numbers), numbers, as_whole(numbers, dtype))[()]
     return restored(numbers.ravel(), dtype).to_numpy().reshape(numbers.shape)[()]
 
 
 def as_stored(numbers: np.ndarray, dtype: Dtype) -> np.ndarray:
-    """Round numbers as a column of single precision did, so that 0.1 meets the atom at 0.1."""
+    """Round numbers to a column's precision, so that 0.1 matches a float32 atom at 0.1."""
     if dtype.kind != "f":
         return numbers
     with np.errstate(over="ignore"):
@@ -79,17 +79,17 @@ def as_stored(numbers: np.ndarray, dtype: Dtype) -> np.ndarray:
 
 
 def plain_dtype(dtype: Dtype) -> np.dtype:
-    """Give what a nullable or sparse dtype holds."""
+    """Return the NumPy dtype that underlies a nullable or sparse dtype."""
     return dtype if isinstance(dtype, np.dtype) else pd.Series([0], dtype=dtype).to_numpy().dtype
 
 
 def is_whole(dtype: Dtype) -> bool:
-    """Tell whether a dtype holds only whole numbers."""
+    """Return whether a dtype holds only integers."""
     return dtype.kind in "iu"
 
 
 def whole_range(dtype: Dtype) -> tuple[float, float]:
-    """Give the least and the greatest float that a dtype of integers holds; else infinities."""
+    """Return the least and greatest float that an integer dtype holds; otherwise infinities."""
     if not is_whole(dtype):
         return -math.inf, math.inf
     limits = np.iinfo(plain_dtype(dtype))
@@ -98,12 +98,12 @@ def whole_range(dtype: Dtype) -> tuple[float, float]:
 
 
 def as_whole(numbers: np.ndarray, dtype: Dtype) -> np.ndarray:
-    """Give the nearest numbers that a column of integers can hold; leave those of any other."""
+    """Round and clip numbers to an integer dtype's range. Other dtypes leave them unchanged."""
     return np.round(numbers).clip(*whole_range(dtype)) + 0.0 if is_whole(dtype) else numbers
 
 
 def as_threshold(numbers: np.ndarray, dtype: Dtype) -> np.ndarray:
-    """Give the greatest numbers that `as_whole` leaves at or below these."""
+    """Return the thresholds t for which `as_whole(x) <= numbers` means x <= t."""
     if not is_whole(dtype):
         return numbers
     low, high = whole_range(dtype)
@@ -111,7 +111,7 @@ def as_threshold(numbers: np.ndarray, dtype: Dtype) -> np.ndarray:
 
 
 def restored(numbers: np.ndarray, dtype: Dtype) -> pd.Series:
-    """Give a column the dtype that it was read from, if that can hold all of its numbers."""
+    """Return numbers as a column of their original dtype, if it can hold them all."""
     column = pd.Series(numbers)
     if isinstance(dtype, pd.CategoricalDtype):
         codes = pd.Index(category_numbers(dtype)).get_indexer(pd.Index(numbers))

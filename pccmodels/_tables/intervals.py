@@ -21,14 +21,14 @@ from pccmodels._tables.tables import (
 
 
 class Observations(NamedTuple):
-    """Numbers with NaN in the hidden cells, and every cell's bounds."""
+    """Numbers with NaN in the unobserved cells, and every cell's bounds."""
 
     values: np.ndarray
     bounds: np.ndarray
 
 
 def holds_intervals(column: object) -> bool:
-    """Tell whether a column is censored. The intervals of `pandas.cut` are categories instead."""
+    """Return whether a column is censored. The intervals of `pandas.cut` are categories."""
     dtype = getattr(column, "dtype", np.dtype(object))
     if isinstance(dtype, pd.IntervalDtype):
         return True
@@ -44,7 +44,7 @@ def _ends_of(cell: object) -> tuple[object, object, bool, bool]:
 
 
 def _all_ends(column: Table) -> pd.DataFrame:
-    """Tabulate each cell's two ends, and whether each belongs to it."""
+    """Return each cell's two ends, and whether each end is closed."""
     cells = getattr(column, "array", column)
     if not isinstance(cells, pd.arrays.IntervalArray):
         return pd.DataFrame(map(_ends_of, np.asarray(column, object).ravel()), columns=range(4))
@@ -107,7 +107,7 @@ def censored(
     -------
     Series
         Closed intervals, with the index and name of `values`. One has an infinite end where the
-        value is censored, and equal ends where it was seen.
+        value is censored, and equal ends where it was observed.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""How a model's variables look in a user's tables: the way in for new rows, and out for draws."""
+"""A model's variables as a user's tables hold them: read new rows, and format draws."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ from pccmodels._warnings import warn
 
 
 class NewRows(NamedTuple):
-    """Some variables' numbers by position, all of one length, and any labels of the rows.
+    """Columns of equal length, keyed by the variable's position, and any row labels.
 
     A censored variable also has `bounds`.
     """
@@ -51,7 +51,7 @@ class NewRows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Schema:
-    """Each variable's name in the vine, its title in the user's table, and its kind of values."""
+    """Each variable's name in the vine, title in the user's table, dtype and discreteness."""
 
     names: tuple[Label, ...]
     titles: tuple[Label, ...]
@@ -63,11 +63,11 @@ class Schema:
         return {key: k for keys in (self.titles, self.names) for k, key in enumerate(keys)}
 
     def as_numbers(self) -> Schema:
-        """Give the schema under which categories are the numbers that stand for them."""
+        """Return the schema in which categories are replaced by their numeric codes."""
         return replace(self, dtypes=(FLOAT,) * len(self.names))
 
     def locate(self, label: Label, argument: str) -> int:
-        """Find a variable that an argument names."""
+        """Return the position of a variable that an argument names."""
         if not isinstance(label, str | int | np.integer) or label not in self._positions:
             raise ValueError(
                 f"{argument} names {label!r}, which is not one of the variables {self.titles}."
@@ -75,7 +75,7 @@ class Schema:
         return self._positions[label]
 
     def by_position(self, mapping: object, argument: str) -> dict[int, Table]:
-        """Read an argument that holds something for some of the variables."""
+        """Key an argument's values by the positions of the variables that it names."""
         found = {
             self.locate(label, argument): value for label, value in items_of(mapping, argument)
         }
@@ -84,7 +84,7 @@ class Schema:
     def numbers(
         self, position: int, values: Table, argument: str, *, observed: bool = False
     ) -> np.ndarray:
-        """Read values of one variable or, unless they are `observed`, arguments of its CDF."""
+        """Return one variable's values as numbers: if not `observed`, as arguments of its CDF."""
         dtype = self.dtypes[position]
         name = f"{argument}[{self.titles[position]!r}]"
         numbers = as_values_of(values, dtype, name, observed=observed)
@@ -92,11 +92,11 @@ class Schema:
         return stored if observed else as_threshold(stored, dtype)
 
     def observed(self, position: int, values: Table, argument: str) -> np.ndarray:
-        """Do as `numbers`, for values that the variable has taken."""
+        """Return observed values of one variable as numbers."""
         return self.numbers(position, values, argument, observed=True)
 
     def places_in(self, frame: pd.DataFrame) -> list[int]:
-        """Give the position of each variable's column in a table that `read` has found whole."""
+        """Return each variable's column position, in a table that `read` has accepted."""
         found = self._columns_of_frame(
             pd.DataFrame([range(frame.shape[1])], columns=frame.columns), True
         )
@@ -117,7 +117,7 @@ class Schema:
         return {self._positions[label]: frame[label] for label in known}
 
     def _columns_of_array(self, data: Table, positions: Sequence[int]) -> dict[int, Table]:
-        """Take an array that has all the variables, or just those at `positions`."""
+        """Split an array that holds all the variables, or only those at `positions`."""
         if not are_named(self.titles) and self.titles != tuple(range(len(self.titles))):
             raise ValueError(
                 f"The model holds the data's columns in the order {self.titles}, so an array is "
@@ -149,9 +149,9 @@ class Schema:
         every: bool = True,
         censored: bool = False,
     ) -> NewRows:
-        """Read the `wanted` variables from new rows: `every` one, or those that are there.
+        """Read the `wanted` variables from new rows. Unless `every` is set, some may be absent.
 
-        Intervals are refused, unless variables may be `censored`.
+        Intervals are refused unless `censored` is set.
         """
         positions = list(wanted)
         data = self.convert(data)
@@ -161,14 +161,18 @@ class Schema:
             data = pd.DataFrame([data.to_dict()]) if is_row and not is_column else data.to_frame()
         if isinstance(data, pd.DataFrame):
             found = self._columns_of_frame(data, every)
-            strangers = [label for label in data.columns if label not in self._positions]
+            unknown_columns = [label for label in data.columns if label not in self._positions]
         elif isinstance(data, Mapping):
-            strangers = [label for label in data if every and label not in self._positions]
-            found = self.by_position({k: data[k] for k in data if k not in strangers}, argument)
+            unknown_columns = [label for label in data if every and label not in self._positions]
+            found = self.by_position(
+                {k: data[k] for k in data if k not in unknown_columns}, argument
+            )
         else:
-            strangers = []
+            unknown_columns = []
             found = self._columns_of_array(data, positions)
-        self._check_absent([k for k in positions if k not in found], strangers, argument, every)
+        self._check_absent(
+            [k for k in positions if k not in found], unknown_columns, argument, every
+        )
 
         bounds = {}
         for k in positions:
@@ -183,28 +187,28 @@ class Schema:
         return NewRows(columns, count, index, bounds)
 
     def _check_absent(
-        self, absent: Sequence[int], strangers: Sequence[object], argument: str, every: bool
+        self, absent: Sequence[int], unknown_columns: Sequence[object], argument: str, every: bool
     ) -> None:
         titles = ", ".join(repr(self.titles[k]) for k in absent)
         if absent and every:
             raise ValueError(f"`{argument}` has no column {titles}. Add it, or rename one.")
-        if absent and strangers:
+        if absent and unknown_columns:
             warn(
                 "absent-column",
                 f"`{argument}` has no column {titles}, which is therefore taken as unknown, and "
-                f"its columns {list(strangers)} are ignored. Rename those, or drop them.",
+                f"its columns {list(unknown_columns)} are ignored. Rename those, or drop them.",
                 concerns=[self.titles[k] for k in absent],
             )
 
     def column_of(self, position: int, numbers: np.ndarray, *, is_given: bool = False) -> pd.Series:
-        """Give discrete or whole numbers their dtype back. Given ones are not rounded."""
+        """Restore a discrete or integer column's dtype. Given values are not rounded."""
         dtype = self.dtypes[position]
         if not (self.discrete[position] or is_whole(dtype)):
             return pd.Series(numbers)
         return restored(numbers if is_given else as_stored(as_whole(numbers, dtype), dtype), dtype)
 
     def table_of(self, values: np.ndarray, given: Container[int] = ()) -> Rows:
-        """Give new rows as the user gave the data, by `column_of`."""
+        """Return rows in the form and dtypes of the user's data."""
         if not any(self.discrete) and not any(map(is_whole, self.dtypes)):
             return as_rows(values, self.names)
         columns = [self.column_of(k, x, is_given=k in given) for k, x in enumerate(values.T)]
@@ -214,7 +218,7 @@ class Schema:
 
 
 def aligned(columns: Sequence[Table], argument: str) -> list[Table]:
-    """Put the rows of any Series among some columns in the order of the first."""
+    """Reorder the rows of every Series among the columns to match the first Series."""
     series = [column for column in columns if isinstance(column, pd.Series)]
     return [
         in_order_of(column, series[0].index, f"{argument}[...]", "another Series")
@@ -225,7 +229,7 @@ def aligned(columns: Sequence[Table], argument: str) -> list[Table]:
 
 
 def common_length(shapes: Sequence[tuple[int, ...]], argument: str) -> int:
-    """Give the number of rows in columns, each of which may be a single value for all rows."""
+    """Return the columns' common length. A single value is broadcast to all rows."""
     lengths = {shape[0] for shape in shapes if shape} - {1}
     if len(lengths) > 1 or any(len(shape) > 1 for shape in shapes):
         raise ValueError(

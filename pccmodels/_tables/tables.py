@@ -1,4 +1,4 @@
-"""Read the numbers and the names of a user's table."""
+"""Convert a user's tables and columns, match their rows, and read their numbers."""
 
 from __future__ import annotations
 
@@ -29,13 +29,13 @@ _Item = TypeVar("_Item")
 _Labelled = TypeVar("_Labelled", pd.Series, pd.DataFrame)
 
 ByLabel: TypeAlias = Mapping[str, _Item] | Mapping[int, _Item] | Mapping[Label, _Item]
-"""Something for each of some variables. To a type checker the three kinds of key are distinct."""
+"""A mapping from variables to items. To a type checker the three kinds of key are distinct."""
 
 Table: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | ArrayLike
-"""What we take: a table, a dict of columns, an array or nested lists, a row an observation."""
+"""Input: a table, a dict of columns, an array or nested lists, with one row per observation."""
 
 Rows: TypeAlias = pd.DataFrame | np.ndarray
-"""What we give: a DataFrame where there are names to keep, and otherwise an array."""
+"""Output: a DataFrame where there are names to keep, and otherwise an array."""
 
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}")
 _CATEGORY_CURE = (
@@ -45,7 +45,7 @@ _CATEGORY_CURE = (
 
 
 def are_named(labels: Sequence[Label] | None) -> bool:
-    """Tell names from positions. A vine's labels are all of one sort."""
+    """Return whether labels are names and not positions. A vine never mixes the two."""
     return labels is not None and len(labels) > 0 and isinstance(labels[0], str)
 
 
@@ -58,7 +58,7 @@ def _spells_number(value: str) -> bool:
 
 
 def _cause_and_cure(cell: object) -> tuple[str, str]:
-    """Say what a cell holds in place of a number, and what to do with its column."""
+    """Return what a cell holds in place of a number, and advice on its column."""
     as_index = "Drop it, or make it the index with set_index"
     if isinstance(cell, str) and _DATE.match(cell):
         return "dates as text", as_index
@@ -99,7 +99,7 @@ def _from_series(column: pd.Series, name: Hashable) -> np.ndarray:
         cells = column.dropna().astype(object)
         wrong = [cell for cell in cells if not isinstance(cell, numbers.Real | Decimal)]
         if wrong:
-            # One stray cell makes a whole column text: show that cell, not a sound one.
+            # One stray cell makes a whole column text: show that cell, not a valid one.
             shown = min(wrong, key=_spells_number)
             cause, cure = _cause_and_cure(shown)
             raise ValueError(
@@ -136,7 +136,7 @@ def _from_sequence(data: Table) -> np.ndarray:
 
 
 def select_columns(frame: pd.DataFrame, names: Sequence[Label]) -> pd.DataFrame:
-    """Give the columns that have these names, in their order."""
+    """Return the columns that have these names, in that order."""
     absent = [name for name in names if name not in frame.columns]
     if absent:
         raise ValueError(
@@ -164,7 +164,7 @@ def _as_column(column: object) -> Table:
 
 
 def _from_columns(columns: dict[Any, Table]) -> pd.DataFrame:
-    """Match the columns that have an index by it. The others follow the order of the first."""
+    """Align Series by their indexes. Other columns follow the row order of the first Series."""
     indexes = [column.index for column in columns.values() if isinstance(column, pd.Series)]
     if not indexes:
         return by_position(pd.DataFrame(columns))
@@ -177,7 +177,7 @@ def _from_columns(columns: dict[Any, Table]) -> pd.DataFrame:
 
 
 def convert(data: Table, names: Sequence[Label] | None = None) -> Table:
-    """Turn a dict of columns, or any library's table or column that has names, into pandas'."""
+    """Convert a dict of columns, or any library's named table or column, to pandas."""
     if isinstance(data, dict) and data and all(map(np.isscalar, data.values())):
         return pd.Series(data)  # One row.
     if isinstance(data, dict):
@@ -188,12 +188,12 @@ def convert(data: Table, names: Sequence[Label] | None = None) -> Table:
 
 
 def is_by_name(data: object) -> TypeGuard[Mapping[Any, Any]]:
-    """Tell a plain mapping, whose values may be single numbers, from a table that acts as one."""
+    """Return whether `data` is a plain mapping, and not an xarray Dataset that acts as one."""
     return isinstance(data, Mapping) and not hasattr(data, "data_vars")
 
 
 def items_of(table: object, argument: str) -> list[tuple[Label, Table]]:
-    """List the names and the values in an argument that holds something for some variables."""
+    """Return the names and values of an argument that maps variables to values."""
     mapping = table if is_by_name(table) else as_pandas(table)
     if not hasattr(mapping, "items"):
         raise TypeError(f"{argument} must be a dict from names to values, not {table!r:.60}.")
@@ -227,15 +227,15 @@ def numbers_of(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
 
 
 def as_values_of(data: Table, dtype: Dtype, name: str, *, observed: bool = False) -> np.ndarray:
-    """Read an argument called `name`, which holds values of a column that has this dtype.
+    """Return the numbers for the argument `name`, which holds values of a column of this dtype.
 
-    Unless they are `observed`, they may be any numbers on the scale of numeric categories.
+    If the categories are numbers, values that are not `observed` may lie between them.
     """
     if observed and dtype.kind == "b":
         dtype = pd.CategoricalDtype([0, 1])
     if not isinstance(dtype, pd.CategoricalDtype) or not (observed or has_labels(dtype)):
         if isinstance(getattr(data, "dtype", None), pd.CategoricalDtype):
-            data = pd.Series(np.asarray(data))  # Its own order of categories has no say.
+            data = pd.Series(np.asarray(data))  # Ignore the order of its categories.
         try:
             return as_array(data)
         except ValueError as error:
@@ -278,7 +278,7 @@ def check_matrix(values: np.ndarray) -> np.ndarray:
 
 
 def in_order_of(table: _Labelled, index: pd.Index | None, name: str, other: str) -> _Labelled:
-    """Match the rows of an argument called `name` to those of the `other`, if both have labels."""
+    """Reorder the rows of the argument `name` to the `index` of `other`, if both have labels."""
     if index is None or row_labels(table) is None:
         return table
     if len(table) != len(index) or table.index.equals(index):
@@ -292,9 +292,9 @@ def in_order_of(table: _Labelled, index: pd.Index | None, name: str, other: str)
 
 
 def unshuffled(table: _Item, index: pd.Index | None, name: str, other: str) -> _Item:
-    """Do as `in_order_of`, if a table has the labels of `index` in another order.
+    """Reorder a table's rows to `index` if it has the same labels, like `in_order_of`.
 
-    One with other labels, such as a lagged series, goes by position.
+    A table with other labels, such as a lagged series, is matched by position.
     """
     if index is None or not isinstance(table, pd.Series | pd.DataFrame):
         return table
@@ -308,7 +308,7 @@ def paired(u: _Item, v: _Item) -> tuple[_Item, _Item]:
 
 
 def as_rows(values: np.ndarray, names: Sequence[Label]) -> Rows:
-    """Give a DataFrame if the labels are strings, and else the array itself."""
+    """Return a DataFrame if the labels are strings, and otherwise the array itself."""
     if are_named(names):
         return pd.DataFrame(values, columns=list(names), copy=False)
     return values
@@ -330,7 +330,7 @@ def _titled_column(column: Table, default: str) -> tuple[np.ndarray, Label]:
 
 
 def two_columns(u: Table, v: Table) -> tuple[np.ndarray, tuple[Label, ...]]:
-    """Give two columns that came one by one as a matrix, with the names to use in messages."""
+    """Return two converted columns as a matrix, with their titles for messages."""
     u, v = paired(u, v)
     first, first_title = _titled_column(u, "u")
     second, second_title = _titled_column(v, "v")

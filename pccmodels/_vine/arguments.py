@@ -30,12 +30,12 @@ from pccmodels._tensors import (
 
 
 def are_plain_rows(u: object, width: int) -> TypeGuard[np.ndarray]:
-    """Tell whether data are one row or many, as an array of floats that needs no reading."""
+    """Return whether data are a float array of one or more rows, which needs no conversion."""
     return type(u) is np.ndarray and u.dtype == float and 0 < u.ndim < 3 and u.shape[-1] == width
 
 
 class Points(NamedTuple):
-    """Data on the copula scale as a matrix, with what it takes to answer in the same form."""
+    """Data on the copula scale as a matrix, with the shape and labels to restore in a result."""
 
     matrix: Tensor
     names: tuple[Label, ...]
@@ -60,7 +60,7 @@ class Points(NamedTuple):
         )
 
     def require_probabilities(self) -> None:
-        """Refuse numbers outside [0, 1]."""
+        """Raise `ValueError` if a value is outside [0, 1]."""
         if is_symbolic(self.matrix):
             return
         outside = (self.matrix < 0) | (self.matrix > 1)
@@ -72,11 +72,11 @@ class Points(NamedTuple):
             )
 
     def by_row(self, result: Tensor) -> Tensor:
-        """Give a result with a line for each row, or without that axis if one row came."""
+        """Return a result for each row, without the row axis if the input was a single row."""
         return result[0] if self.single else result
 
     def as_table(self, result: Tensor) -> Tensor | pd.DataFrame:
-        """Give a result of the data's own shape, with their labels if they had any."""
+        """Return a result in the data's own shape, with their labels if they had any."""
         if self.frame is None or is_symbolic(result):
             return self.by_row(result)
         columns = pd.Index(self.names) if are_named(self.names) else self.frame.columns
@@ -84,7 +84,7 @@ class Points(NamedTuple):
 
 
 class Arguments(NamedTuple):
-    """Where a density is taken: the matrix that `input_stages` read, and the middle of each cell."""
+    """A density's arguments: the matrix that `input_stages` read, and the intervals' midpoints."""
 
     input_stages: tuple[InputStage, ...]
     matrix: Tensor
@@ -92,7 +92,7 @@ class Arguments(NamedTuple):
 
     @classmethod
     def read(cls, points: Points, left: Table | TensorVariable | None) -> Arguments:
-        """Join F(x) with any F(x-). A column in which the two are equal throughout is of points."""
+        """Join F(x) with any F(x-). A column in which the two are always equal is continuous."""
         right = points.matrix
         if left is None:
             return cls((UNIFORM,) * len(points.names), matrix=right, middles=right)
@@ -138,7 +138,7 @@ def _read_left(points: Points, left: Table | TensorVariable) -> Tensor:
 
 
 def read_values(values: Table | TensorVariable, labels: Sequence[str]) -> Tensor:
-    """Give a vector or a matrix of parameter values, in the order of their labels."""
+    """Return a vector or a matrix of parameter values, in the order of their labels."""
     if not is_symbolic(values):
         values = cast("Table", as_pandas(values, labels))
     if isinstance(values, pd.Series | pd.DataFrame):

@@ -35,7 +35,7 @@ def with_codes(x, codes, every=10):
 def test_a_code_gets_one_warning(x, codes, every):
     with pytest.warns(pcc.VineWarning, match="code for missing: column 'x' has") as caught:
         pcc.fit(pcc.Gaussian(), with_codes(x, codes, every))
-    assert len(caught) == 1
+    assert [warning.message.concerns for warning in caught] == [("x",)]
 
 
 def test_both_cures_end_the_warning():
@@ -75,7 +75,8 @@ def test_a_real_limit_that_is_named_discrete_keeps_its_kernel_margin():
 def test_ties_that_a_subtraction_has_split(x):
     deductibles = np.random.default_rng(0).uniform(0, 100, len(x)).round(1)
     table = pd.DataFrame({"x": (x + deductibles) - deductibles, "y": U[:, 1]})
-    with pytest.warns(pcc.VineWarning, match="last digits: .* in column 'x'"):
+    with pytest.warns(pcc.VineWarning, match="last digits: .* in column 'x'") as caught:
         pcc.fit(pcc.Gaussian(), table)
+    assert [w.message.concerns for w in caught if w.message.code == "split-ties"] == [("x",)]
     mended = pcc.fit(pcc.Gaussian(), table.round(8))
     assert mended.params.item() == pytest.approx(0.7, abs=0.06)

@@ -1,4 +1,4 @@
-"""Read the argument `margins`, and settle on the data what it leaves open."""
+"""Read the argument `margins`, and choose from the data whatever it leaves open."""
 
 from __future__ import annotations
 
@@ -63,12 +63,12 @@ class _Request(NamedTuple):
 
     @property
     def kind(self) -> Kind:
-        """Whether it needs a discrete column, a continuous one, or either."""
+        """Whether the margin needs a discrete column, a continuous one, or either."""
         return "either" if self.estimator is None else self.estimator.kind
 
 
 def _listed(margins: MarginChoices, table: ConvertedTable, default: str | None) -> list[object]:
-    """Give a choice for each variable. With a `default`, a dict may leave some out."""
+    """Return a choice for each variable. With a `default`, a dict may leave variables out."""
     names = table.names
     if isinstance(margins, str) or is_symbolic(margins) or not isinstance(margins, Iterable):
         return [margins] * len(names)
@@ -81,7 +81,7 @@ def _listed(margins: MarginChoices, table: ConvertedTable, default: str | None) 
 
 
 def _reproduces(estimator: MarginEstimator, margin: MarginCore, column: Column) -> bool:
-    """Return whether an estimator gives this very margin from a column."""
+    """Return whether fitting an estimator to a column reproduces this margin."""
     try:
         again = estimator.fit(column).margin
     except ValueError:
@@ -91,7 +91,10 @@ def _reproduces(estimator: MarginEstimator, margin: MarginCore, column: Column) 
 
 
 def _estimator_behind(margin: MarginCore, column: Column) -> MarginEstimator:
-    """Take a user's margin as known, unless these rows gave it: its error then bears on theirs."""
+    """Return the estimator that gave a user's margin from these rows, or treat it as known.
+
+    A margin that was fitted to the same rows adds its error to the copula's standard errors.
+    """
     by_title: dict[str, MarginEstimator] = {"Empirical": EmpiricalEstimator()}
     by_title.update(parametric_estimators())
     candidates: Sequence[MarginEstimator] = KernelEstimator.that_may_have_given(margin, column)
@@ -101,7 +104,7 @@ def _estimator_behind(margin: MarginCore, column: Column) -> MarginEstimator:
     return next(matching, KnownMargin(margin))
 
 
-def _settle(
+def _choose_estimator(
     request: _Request, column: Column, bounds: Support, *, may_be_counts: bool, joint: bool
 ) -> tuple[MarginEstimator, bool]:
     """Return a column's estimator, and whether the column is then discrete."""
@@ -125,19 +128,21 @@ def read_columns(
     bounds: Bounds = None,
     joint: bool = False,
 ) -> tuple[Sample, tuple[MarginEstimator, ...]]:
-    """Read a user's table, and return the estimator for each of its columns.
+    """Return the sample of a table's variables, and the estimator of each margin.
 
-    They are `joint` if they are to be estimated together with a copula.
+    `joint` means that the margins are to be estimated together with a copula.
     """
     titles = table.titles
     requests = list(map(_Request.of, _listed(margins, table, default), titles))
     supports = read_bounds(bounds, titles)
     sample = Sample.of_table(table, reading._replace(kinds=[r.kind for r in requests]))
-    settled = [
-        _settle(request, column, support, may_be_counts=reading.discrete is None, joint=joint)
+    choices = [
+        _choose_estimator(
+            request, column, support, may_be_counts=reading.discrete is None, joint=joint
+        )
         for request, column, support in zip(requests, sample.columns, supports, strict=True)
     ]
-    estimators, discrete = zip(*settled, strict=True)
+    estimators, discrete = zip(*choices, strict=True)
     return replace(sample, discrete=discrete), estimators
 
 
@@ -149,6 +154,6 @@ def read_with_margins(
     *,
     joint: bool = False,
 ) -> tuple[Sample, tuple[MarginEstimator, ...]]:
-    """Do as `read_columns`, for a table that is then put on the copula scale."""
+    """Return the sample and estimators like `read_columns`, prepared for fitting a copula."""
     sample, estimators = read_columns(table, margins, reading, default, joint=joint)
     return lift_zeros(sample, estimators), estimators

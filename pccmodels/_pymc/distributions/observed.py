@@ -35,11 +35,11 @@ from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic
 from pccmodels._vine import VineCore
 from pccmodels._vine.incomplete.checks import check_functions
 
-_ROWS_TO_JUDGE = 10  # A likelihood, unlike a fit, is meaningful for a single row.
+_ROWS_FOR_SAMPLE_CHECKS = 10  # A likelihood, unlike a fit, is meaningful for a single row.
 
 
 def _current(value: Table | TensorVariable) -> Table | None:
-    """Give the numbers that a value holds now, or None if they would have to be computed."""
+    """Return a value's current numbers, or None if a graph would have to compute them."""
     return held_by(value) if is_symbolic(value) else value
 
 
@@ -54,7 +54,7 @@ def check_width(length: TensorLike | EllipsisType | None, names: Sequence[Label]
 
 
 def check_dims(dims: str | Sequence[str | None] | None, names: Sequence[Label]) -> None:
-    """Refuse coordinates that would mislabel the columns."""
+    """Raise `ValueError` if the model's coordinates would mislabel the columns."""
     model = pm.Model.get_context(error_if_none=False)
     if model is None or not dims:
         return
@@ -92,7 +92,7 @@ def _with_positions(table: ConvertedTable, margins: Sequence[TensorVariable]) ->
 def check_observed(
     observed: Table | TensorVariable, vine: VineCore, margins: Sequence[TensorVariable]
 ) -> tuple[Table | TensorVariable, Observations | None]:
-    """Check observed data; give them in the vine's order, and again with any hidden cells."""
+    """Check observed data. Return them in the vine's order, and their bounds if incomplete."""
     model = pm.Model.get_context(error_if_none=False)
     if is_symbolic(observed) and model is not None:
         check_dims(model.named_vars_to_dims.get(observed.name), vine.names)
@@ -114,7 +114,7 @@ def check_observed(
 
 
 def _check_rounding(values: np.ndarray, titles: Sequence[Label]) -> None:
-    """Refuse data that PyMC, in single precision, would round onto an end of a support."""
+    """Raise `ValueError` if single precision would round a value to an end of a support."""
     with np.errstate(over="ignore"):
         rounded = values.astype(pytensor.config.floatX)
     for k, title in enumerate(titles):
@@ -128,8 +128,8 @@ def _check_rounding(values: np.ndarray, titles: Sequence[Label]) -> None:
             )
 
 
-def _under_limits(rv: TensorVariable, column: Observations, title: Label) -> Observations:
-    """Hide the values that a `pm.Censored` margin has clipped, if its limits are known numbers."""
+def _censored_at_limits(rv: TensorVariable, column: Observations, title: Label) -> Observations:
+    """Mark as censored the values at a `pm.Censored` margin's limits, if those are not random."""
     limits = rv.owner.inputs[1:] if isinstance(rv.owner.op, pm.Censored) else []
     if not limits or any(map(is_distribution, ancestors(limits))):
         return column
@@ -146,7 +146,7 @@ def _under_limits(rv: TensorVariable, column: Observations, title: Label) -> Obs
 def _check_cells(
     cells: Observations, titles: Sequence[Label], vine: VineCore, margins: Sequence[TensorVariable]
 ) -> None:
-    """Check that the data are inside the support and vary, and say what is assumed of any gaps."""
+    """Check that the data lie in the support and vary, and warn of any missing values."""
     if not cells.values.size:
         raise ValueError(
             "The observed data have no rows. Leave out `observed` to draw from the model."
@@ -156,30 +156,35 @@ def _check_cells(
         Observations(cells.values[..., k], cells.bounds[..., k, :]) for k in range(len(titles))
     ]
     for k, rv in enumerate(margins):
-        columns[k] = _under_limits(rv, columns[k], titles[k])
+        columns[k] = _censored_at_limits(rv, columns[k], titles[k])
     rows = np.column_stack([column.values.ravel() for column in columns])
     bounds = np.stack([column.bounds.reshape(-1, 2) for column in columns], axis=1)
     if not margins:
         check_uniform(rows, titles)
-    laws = [uncensored(symbolic_margin(detach(rv))) for rv in margins]
-    laws = laws or [UniformMargin()] * len(titles)
-    for k, law in enumerate(laws):
-        law.check_incomplete(rows[:, k], bounds[:, k], titles[k])
+    distributions = [uncensored(symbolic_margin(detach(rv))) for rv in margins]
+    distributions = distributions or [UniformMargin()] * len(titles)
+    for k, distribution in enumerate(distributions):
+        distribution.check_incomplete(rows[:, k], bounds[:, k], titles[k])
     # Data that are one row repeated are a placeholder, to be replaced through pm.set_data.
     is_placeholder = len(rows) > 1 and (rows == rows[0]).all()
     for rv, column, title in zip([] if is_placeholder else margins, columns, titles, strict=False):
-        [real] = components(rv) if isinstance(rv.owner.op, pm.Censored) else [rv]
-        try_on(real, column, title)
+        [base] = components(rv) if isinstance(rv.owner.op, pm.Censored) else [rv]
+        try_on(base, column, title)
 
     states = states_of(rows, bounds)
     check_functions(vine.arrays, (states != OBSERVED).any(axis=0).tolist(), titles)
-    if len(rows) >= _ROWS_TO_JUDGE and not is_placeholder:
+    if len(rows) >= _ROWS_FOR_SAMPLE_CHECKS and not is_placeholder:
         check_informative(rows, bounds, titles)
         warn_if_never_together(states, titles)
-        # Making it judges them. A discrete column has a likelihood even if it is constant.
-        judged = np.array([not law.is_discrete for law in laws])
-        of_judged = bounds[:, judged] if np.isnan(rows).any() else None
-        Sample.of(rows[:, judged], list(compress(titles, judged)), AS_CONTINUOUS, bounds=of_judged)
+        # `Sample.of` runs the checks. A discrete column has a likelihood even if it is constant.
+        is_continuous = np.array([not distribution.is_discrete for distribution in distributions])
+        continuous_bounds = bounds[:, is_continuous] if np.isnan(rows).any() else None
+        Sample.of(
+            rows[:, is_continuous],
+            list(compress(titles, is_continuous)),
+            AS_CONTINUOUS,
+            bounds=continuous_bounds,
+        )
     warn_of_missing(states, titles, AT_RANDOM)
 
 
