@@ -11,13 +11,14 @@ from pccmodels._estimation.template import Template
 from pccmodels._margins.fitting.choices import MarginChoices, read_with_margins
 from pccmodels._margins.fitting.empirical import EmpiricalEstimator
 from pccmodels._margins.fitting.known import KnownUniform
+from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.tables import Table
 from pccmodels._vine import VineCore
 from pccmodels._vine.incomplete.rules import read_points
 
 
 def check_method(method: str, *, has_margins: bool) -> None:
-    """Refuse an unknown method, and one that does not go with margins, or without them."""
+    """Raise `ValueError` if the method is unknown, or wrongly has or lacks `margins`."""
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(map(repr, METHODS))}, not {method!r}.")
     if METHODS[method].ranks and has_margins:
@@ -33,7 +34,7 @@ def check_method(method: str, *, has_margins: bool) -> None:
 
 
 def with_only_fixed(copula: VineCore, fixed: Iterable[str]) -> VineCore:
-    """Leave out every value but those that are `fixed`."""
+    """Return the copula with every parameter unset, except the `fixed` ones."""
     marks = copula.mark_fixed(fixed)
     for label, value, marked in zip(copula.labels, copula.values, marks, strict=True):
         if marked and not isinstance(value, float):
@@ -53,17 +54,16 @@ def read_problem(
     fixed: Iterable[str],
     points: int | None = None,
 ) -> tuple[Estimator, Sample]:
-    """Check the arguments of `fit`."""
+    """Check the arguments of `fit`, and return the estimator and the sample."""
     check_method(method, has_margins=margins is not None)
     count = read_points(points)
     unfitted = with_only_fixed(copula, fixed)
+    table = ConvertedTable.of(data, copula.names)
     if margins is None:
         margin = EmpiricalEstimator() if METHODS[method].ranks else KnownUniform()
-        sample = Sample.read(data, copula.names, reading._replace(kinds=margin.kind))
+        sample = Sample.of_table(table, reading._replace(kinds=margin.kind))
         return Estimator(method, Template(unfitted, (margin,) * len(copula.names), count)), sample
-    sample, estimators = read_with_margins(
-        data, copula.names, margins, reading, joint=method == "ml"
-    )
+    sample, estimators = read_with_margins(table, margins, reading, joint=method == "ml")
     ranked = [title for title, m in zip(sample.titles, estimators, strict=True) if m.is_ranked]
     if method == "ml" and ranked:
         raise ValueError(

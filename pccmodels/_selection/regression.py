@@ -27,13 +27,15 @@ from pccmodels._selection.menu import Choice, Criterion, read_menu
 from pccmodels._selection.selector import Selector, as_solution
 from pccmodels._structure.skeleton import Skeleton
 from pccmodels._tables.adapters import by_position
-from pccmodels._tables.tables import Label, Table, as_array, as_matrix, is_by_name, labelled
+from pccmodels._tables.converted import ConvertedTable
+from pccmodels._tables.tables import (
+    Label,
+    Table,
+    convert,
+    is_by_name,
+    numbers_of,
+)
 from pccmodels._warnings import warns_once
-
-
-def _as_frame(data: Table) -> pd.DataFrame:
-    table = labelled(data)
-    return table if isinstance(table, pd.DataFrame) else by_position(pd.DataFrame(as_matrix(table)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,11 +56,11 @@ class Regression(Fit):
         return f", order={self.order}{super()._more_in_repr()}"
 
     def _with_names(self, new: Table) -> Table:
-        """Name the columns of an array: all of the data's, or else those that were offered."""
-        table = new if is_by_name(new) else labelled(new)
+        """Name an array's columns: as all the data's columns, or else as the covariates."""
+        table = new if is_by_name(new) else convert(new)
         if isinstance(table, Mapping | pd.DataFrame | pd.Series):
             return table
-        values = as_array(table)
+        values = numbers_of(table)
         is_one_covariate = len(self._covariates) == 1 and values.ndim < 2
         rows = values.reshape(-1, 1) if is_one_covariate else np.atleast_2d(values)
         if rows.shape[1:] == (len(self._columns),):
@@ -72,9 +74,9 @@ class Regression(Fit):
 
     @warns_once
     def predict(self, new: Table, q: ArrayLike | None = None) -> np.ndarray:
-        """Give the response's mean in each new row, or its quantiles: a column for each q.
+        """Return the response's mean in each new row, or its quantiles: a column for each q.
 
-        An array has all the columns of the data, or else the `covariates` as they were offered.
+        An array has all the columns of the data, or else the `covariates` passed to `regress`.
         """
         solution = self._solution
         schema = solution.sample.schema
@@ -107,7 +109,7 @@ def _variables(
 def _read_sample(
     table: pd.DataFrame, variables: Sequence[str], margins: MarginChoices, reading: Reading
 ) -> tuple[Sample, tuple[MarginEstimator, ...]]:
-    """Read the variables. `margins` and `discrete` may speak of the other columns too."""
+    """Read the variables. `margins` and `discrete` may also name the unused columns."""
     unused = set(table.columns) - set(variables)
     if isinstance(margins, list | tuple) and len(margins) == table.shape[1]:
         margins = dict(zip(table.columns, margins, strict=True))
@@ -116,7 +118,9 @@ def _read_sample(
     if reading.discrete is not None and not isinstance(reading.discrete, bool | Mapping):
         listed = [name for name in _as_names(reading.discrete) if name not in unused]
         reading = reading._replace(discrete=listed)
-    return read_with_margins(table, variables, margins, reading, default="kernel")
+    return read_with_margins(
+        ConvertedTable(table, tuple(variables)), margins, reading, default="kernel"
+    )
 
 
 @keeps_diagnostics
@@ -171,7 +175,10 @@ def regress(
            [48., 76., 92.]])
     """
     selector = Selector(read_menu(families), criterion, Execution(n_jobs, progressbar))
-    frame = _as_frame(data)
+    converted = ConvertedTable.of(data)
+    frame = converted.frame
+    if frame is None:
+        frame = by_position(pd.DataFrame(converted.numbers()))
     labels = tuple(frame.columns)
     table = frame.rename(columns=str)
     variables = _variables(list(table.columns), str(response), covariates)
@@ -181,7 +188,7 @@ def regress(
     first = TreeData.first(fitted_margins.copula_data())
     chosen = forward_selection(first, selector)
 
-    # A vine needs two variables, so with no covariate the first stands by, independent.
+    # A vine needs two variables, so with no covariate the first is kept as independent.
     kept = [0, *(extension.covariate for extension in chosen)] if chosen else [0, 1]
     label_of: dict[Label, Label] = dict(zip(table.columns, labels, strict=True))
     titles = tuple(label_of[name] for name in variables)

@@ -10,14 +10,13 @@ import pandas as pd
 
 from pccmodels._families.wiring import UNIFORM, UNIFORM_INTERVAL, InputStage
 from pccmodels._tables.adapters import as_pandas, row_labels
+from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.tables import (
     Label,
     Table,
     are_named,
-    as_array,
-    column_titles,
+    convert,
     in_order_of,
-    labelled,
 )
 from pccmodels._tensors import (
     Tensor,
@@ -31,12 +30,12 @@ from pccmodels._tensors import (
 
 
 def are_plain_rows(u: object, width: int) -> TypeGuard[np.ndarray]:
-    """Tell whether data are one row or many, as an array of floats that needs no reading."""
+    """Return whether data are a float array of one or more rows, which needs no conversion."""
     return type(u) is np.ndarray and u.dtype == float and 0 < u.ndim < 3 and u.shape[-1] == width
 
 
 class Points(NamedTuple):
-    """Data on the copula scale as a matrix, with what it takes to answer in the same form."""
+    """Data on the copula scale as a matrix, with the shape and labels to restore in a result."""
 
     matrix: Tensor
     names: tuple[Label, ...]
@@ -46,22 +45,22 @@ class Points(NamedTuple):
     @classmethod
     def read(cls, u: Table | TensorVariable, names: tuple[Label, ...]) -> Points:
         """Read a table or one row, numeric or symbolic."""
-        u = u if is_symbolic(u) else labelled(u, names)
-        values = as_float(u) if is_symbolic(u) else as_array(u, names)
+        if is_symbolic(u):
+            values, frame = as_float(u), None
+        else:
+            table = ConvertedTable.of(u, names)
+            values, frame = table.numbers(), table.frame
         if values.ndim not in (1, 2) or static_shape(values)[-1] not in (len(names), None):
             raise ValueError(
                 f"The data must have shape (n, {len(names)}), a column for each of {names}."
             )
         single = values.ndim == 1
         return cls(
-            matrix=values[None] if single else values,
-            names=names,
-            single=single,
-            frame=u if isinstance(u, pd.DataFrame) else None,
+            matrix=values[None] if single else values, names=names, single=single, frame=frame
         )
 
     def require_probabilities(self) -> None:
-        """Refuse numbers outside [0, 1]."""
+        """Raise `ValueError` if a value is outside [0, 1]."""
         if is_symbolic(self.matrix):
             return
         outside = (self.matrix < 0) | (self.matrix > 1)
@@ -73,11 +72,11 @@ class Points(NamedTuple):
             )
 
     def by_row(self, result: Tensor) -> Tensor:
-        """Give a result with a line for each row, or without that axis if one row came."""
+        """Return a result for each row, without the row axis if the input was a single row."""
         return result[0] if self.single else result
 
     def as_table(self, result: Tensor) -> Tensor | pd.DataFrame:
-        """Give a result of the data's own shape, with their labels if they had any."""
+        """Return a result in the data's own shape, with their labels if they had any."""
         if self.frame is None or is_symbolic(result):
             return self.by_row(result)
         columns = pd.Index(self.names) if are_named(self.names) else self.frame.columns
@@ -85,7 +84,7 @@ class Points(NamedTuple):
 
 
 class Arguments(NamedTuple):
-    """Where a density is taken: the matrix that `input_stages` read, and the middle of each cell."""
+    """A density's arguments: the matrix that `input_stages` read, and the intervals' midpoints."""
 
     input_stages: tuple[InputStage, ...]
     matrix: Tensor
@@ -93,7 +92,7 @@ class Arguments(NamedTuple):
 
     @classmethod
     def read(cls, points: Points, left: Table | TensorVariable | None) -> Arguments:
-        """Join F(x) with any F(x-). A column in which the two are equal throughout is of points."""
+        """Join F(x) with any F(x-). A column in which the two are always equal is continuous."""
         right = points.matrix
         if left is None:
             return cls((UNIFORM,) * len(points.names), matrix=right, middles=right)
@@ -114,7 +113,7 @@ class Arguments(NamedTuple):
 
 
 def _read_left(points: Points, left: Table | TensorVariable) -> Tensor:
-    left = left if is_symbolic(left) else labelled(left, points.names)
+    left = left if is_symbolic(left) else convert(left, points.names)
     if isinstance(left, pd.DataFrame):
         left = in_order_of(left, row_labels(points.frame), "left", "u")
     lower = Points.read(left, points.names).matrix
@@ -129,7 +128,7 @@ def _read_left(points: Points, left: Table | TensorVariable) -> Tensor:
     above = lower > right
     if above.any():
         row, column = np.argwhere(above)[0]
-        titles = column_titles(left, points.names)
+        titles = ConvertedTable(left, points.names).titles
         raise ValueError(
             f"In column {titles[column]!r}, left is above u in {above[:, column].sum()} rows, as "
             f"with {float(lower[row, column])} and {float(right[row, column])}. Pass F(x) as u and "
@@ -139,7 +138,7 @@ def _read_left(points: Points, left: Table | TensorVariable) -> Tensor:
 
 
 def read_values(values: Table | TensorVariable, labels: Sequence[str]) -> Tensor:
-    """Give a vector or a matrix of parameter values, in the order of their labels."""
+    """Return a vector or a matrix of parameter values, in the order of their labels."""
     if not is_symbolic(values):
         values = cast("Table", as_pandas(values, labels))
     if isinstance(values, pd.Series | pd.DataFrame):

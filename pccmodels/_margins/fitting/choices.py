@@ -1,4 +1,4 @@
-"""Read the argument `margins`, and settle on the data what it leaves open."""
+"""Read the argument `margins`, and choose from the data whatever it leaves open."""
 
 from __future__ import annotations
 
@@ -28,8 +28,9 @@ from pccmodels._margins.fitting.zeros import lift_zeros
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._margins.support import Support
 from pccmodels._structure.names import by_variable
+from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.dtypes import FLOAT, Dtype, check_same_labels
-from pccmodels._tables.tables import ByLabel, Label, Table, column_titles
+from pccmodels._tables.tables import ByLabel, Label
 from pccmodels._tensors import is_symbolic
 
 MarginChoice: TypeAlias = Literal["auto", "kernel", "empirical"] | type | Margin
@@ -62,26 +63,25 @@ class _Request(NamedTuple):
 
     @property
     def kind(self) -> Kind:
-        """Whether it needs a discrete column, a continuous one, or either."""
+        """Whether the margin needs a discrete column, a continuous one, or either."""
         return "either" if self.estimator is None else self.estimator.kind
 
 
-def _listed(
-    margins: MarginChoices, names: Sequence[Label], titles: Sequence[Label], default: str | None
-) -> list[object]:
-    """Give a choice for each variable. With a `default`, a dict may leave some out."""
+def _listed(margins: MarginChoices, table: ConvertedTable, default: str | None) -> list[object]:
+    """Return a choice for each variable. With a `default`, a dict may leave variables out."""
+    names = table.names
     if isinstance(margins, str) or is_symbolic(margins) or not isinstance(margins, Iterable):
         return [margins] * len(names)
     if not isinstance(margins, Mapping):
         return list(by_variable(margins, names))
-    name_of: dict[object, Label] = dict(zip(titles, names, strict=True))
+    name_of: dict[object, Label] = dict(zip(table.titles, names, strict=True))
     chosen = {name_of.get(key, key): choice for key, choice in margins.items()}
     defaults = {} if default is None else dict.fromkeys(names, default)
     return by_variable({**defaults, **chosen}, names)  # type: ignore[arg-type]
 
 
 def _reproduces(estimator: MarginEstimator, margin: MarginCore, column: Column) -> bool:
-    """Return whether an estimator gives this very margin from a column."""
+    """Return whether fitting an estimator to a column reproduces this margin."""
     try:
         again = estimator.fit(column).margin
     except ValueError:
@@ -91,7 +91,10 @@ def _reproduces(estimator: MarginEstimator, margin: MarginCore, column: Column) 
 
 
 def _estimator_behind(margin: MarginCore, column: Column) -> MarginEstimator:
-    """Take a user's margin as known, unless these rows gave it: its error then bears on theirs."""
+    """Return the estimator that gave a user's margin from these rows, or treat it as known.
+
+    A margin that was fitted to the same rows adds its error to the copula's standard errors.
+    """
     by_title: dict[str, MarginEstimator] = {"Empirical": EmpiricalEstimator()}
     by_title.update(parametric_estimators())
     candidates: Sequence[MarginEstimator] = KernelEstimator.that_may_have_given(margin, column)
@@ -101,7 +104,7 @@ def _estimator_behind(margin: MarginCore, column: Column) -> MarginEstimator:
     return next(matching, KnownMargin(margin))
 
 
-def _settle(
+def _choose_estimator(
     request: _Request, column: Column, bounds: Support, *, may_be_counts: bool, joint: bool
 ) -> tuple[MarginEstimator, bool]:
     """Return a column's estimator, and whether the column is then discrete."""
@@ -117,8 +120,7 @@ def _settle(
 
 
 def read_columns(
-    data: Table,
-    names: Sequence[Label],
+    table: ConvertedTable,
     margins: MarginChoices,
     reading: Reading,
     default: str | None = None,
@@ -126,31 +128,32 @@ def read_columns(
     bounds: Bounds = None,
     joint: bool = False,
 ) -> tuple[Sample, tuple[MarginEstimator, ...]]:
-    """Read a user's table, and return the estimator for each of its columns.
+    """Return the sample of a table's variables, and the estimator of each margin.
 
-    They are `joint` if they are to be estimated together with a copula.
+    `joint` means that the margins are to be estimated together with a copula.
     """
-    titles = column_titles(data, names)
-    requests = list(map(_Request.of, _listed(margins, names, titles, default), titles))
+    titles = table.titles
+    requests = list(map(_Request.of, _listed(margins, table, default), titles))
     supports = read_bounds(bounds, titles)
-    sample = Sample.read(data, names, reading._replace(kinds=[r.kind for r in requests]))
-    settled = [
-        _settle(request, column, support, may_be_counts=reading.discrete is None, joint=joint)
+    sample = Sample.of_table(table, reading._replace(kinds=[r.kind for r in requests]))
+    choices = [
+        _choose_estimator(
+            request, column, support, may_be_counts=reading.discrete is None, joint=joint
+        )
         for request, column, support in zip(requests, sample.columns, supports, strict=True)
     ]
-    estimators, discrete = zip(*settled, strict=True)
+    estimators, discrete = zip(*choices, strict=True)
     return replace(sample, discrete=discrete), estimators
 
 
 def read_with_margins(
-    data: Table,
-    names: Sequence[Label],
+    table: ConvertedTable,
     margins: MarginChoices,
     reading: Reading,
     default: str | None = None,
     *,
     joint: bool = False,
 ) -> tuple[Sample, tuple[MarginEstimator, ...]]:
-    """Do as `read_columns`, for a table that is then put on the copula scale."""
-    sample, estimators = read_columns(data, names, margins, reading, default, joint=joint)
+    """Return the sample and estimators like `read_columns`, prepared for fitting a copula."""
+    sample, estimators = read_columns(table, margins, reading, default, joint=joint)
     return lift_zeros(sample, estimators), estimators
