@@ -6,21 +6,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pccmodels._data.copula_data import are_saturated, distinct_rows
+from pccmodels._data.copula_data import are_saturated
 from pccmodels._margins import MarginCore
 from pccmodels._margins.empirical import warn_beyond_ranks
 from pccmodels._model.model import Model
 from pccmodels._randomness import Seed, check_sample_size, seeds
-from pccmodels._tables.bounds import CENSORED, OBSERVED, in_words, just_above, states_of
+from pccmodels._tables.bounds import OBSERVED, in_words, just_above, states_of
 from pccmodels._tables.dtypes import Dtype, as_whole, is_whole
 from pccmodels._tables.intervals import Observations
 from pccmodels._tables.schema import Schema
 from pccmodels._tables.tables import Label
-from pccmodels._vine.integrate.imputation import draw_unobserved
+from pccmodels._vine.integrate.conditional_draws import POOR_SAMPLE_SIZE, Effort, conditional_draws
 from pccmodels._vine.sequential_draws import Conditions
 from pccmodels._warnings import listed, silenced, warn
 
-_POOR_PROPOSALS = 10
+# More than for a sample, since a user cannot choose a vine that suits every row's pattern.
+_EFFORT = Effort(sample_size=100, max_steps=2**16)
 
 
 def _ends_and_bounds(
@@ -81,23 +82,24 @@ def imputed(model: Model, rows: Observations, schema: Schema, draws: int, rng: S
     warn_beyond_ranks(zip(model.margins, bounds.swapaxes(0, 1), schema.titles, strict=True))
     _warn_of_extremes(model, values, schema.titles)
     states = states_of(values, bounds)
-    firsts, places = distinct_rows(states)
+    cells = Conditions(dict(enumerate(map(list, ends))), dict(enumerate(map(list, intervals))))
     logits = np.zeros((draws, *values.shape))
     is_poor = np.zeros(len(values), bool)
-    for place, pattern in enumerate(states[firsts]):
-        if (pattern == OBSERVED).all():
+    for chosen, conditions in cells.by_pattern(states):
+        if len(conditions.held) == len(model.margins):
             continue
-        conditions = Conditions(
-            held={k: list(ends[k]) for k in np.flatnonzero(pattern == OBSERVED).tolist()},
-            between={k: list(intervals[k]) for k in np.flatnonzero(pattern == CENSORED).tolist()},
+        repeated = np.tile(chosen, draws)
+        drawn_logits, sizes = conditional_draws(
+            model.copula.arrays.repeated(repeated, 1),
+            model.interval_finders,
+            conditions.take(repeated),
+            len(repeated),
+            generator,
+            effort=_EFFORT,
         )
-        chosen = np.flatnonzero(places == place)
-        arrays = model.copula.arrays
-        picks = draw_unobserved(
-            arrays, model.interval_finders, conditions, np.tile(chosen, draws), generator
-        )
-        logits[:, chosen] = picks.logits.reshape(draws, len(chosen), -1)
-        is_poor[chosen] = (picks.effective.reshape(draws, -1) < _POOR_PROPOSALS).any(axis=0)
+        generator.random(len(repeated))  # Skipped, so that a seed keeps its exact imputations.
+        logits[:, chosen] = drawn_logits.reshape(draws, len(chosen), -1)
+        is_poor[chosen] = (sizes.reshape(draws, -1) < POOR_SAMPLE_SIZE).any(axis=0)
     if is_poor.any():
         warn(
             "unreliable-draws",

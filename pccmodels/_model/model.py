@@ -14,7 +14,7 @@ from pccmodels._randomness import Seed, check_sample_size
 from pccmodels._scales import LIMIT, inside
 from pccmodels._tables.tables import Label
 from pccmodels._vine import VineCore, vine_of
-from pccmodels._vine.integrate.conditional_draws import conditional_logits
+from pccmodels._vine.integrate.conditional_draws import conditional_draws, warn_if_unreliable
 from pccmodels._vine.sequential_draws import Conditions, IntervalFinder
 from pccmodels._warnings import warn
 
@@ -91,43 +91,28 @@ class Model:
 
         Some columns may be `held` at values on that scale, or kept `between` two logits.
         """
-        if between or self.interval_finders:
-            columns = self._one_by_one(n, rng, held, between or {}, quasi)
+        names = self.copula.names
+        finders = self.interval_finders
+        if between or finders:
+            check_sample_size(n, len(names))
+            ends = {
+                k: list(np.array(self.margins[k].conditioning_ends(x, names[k])))
+                for k, x in held.items()
+            }
+            conditions = Conditions(ends, between or {})
+            draws = conditional_draws(self.copula.arrays, finders, conditions, n, rng, quasi=quasi)
+            warn_if_unreliable(draws)
+            columns = [m.from_logit(x) for m, x in zip(self.margins, draws.logits.T, strict=True)]
         else:
-            columns = self._in_one_sweep(n, rng, held, quasi)
+            given = {
+                names[k]: self.margins[k].conditioning_probability(x, names[k])
+                for k, x in held.items()
+            }
+            # A user's subclass may override `sample`, which then need not take `quasi`.
+            sample = vine_of(self.copula).sample
+            u = np.asarray(sample(n, rng, given, quasi=True) if quasi else sample(n, rng, given))
+            columns = [margin.ppf(x) for margin, x in zip(self.margins, u.T, strict=True)]
         drawn = np.column_stack(columns)
         for k, x in held.items():
             drawn[:, k] = x
         return drawn
-
-    def _in_one_sweep(
-        self, n: int, rng: Seed, held: Mapping[int, np.ndarray], quasi: bool
-    ) -> list[np.ndarray]:
-        names = self.copula.names
-        given = {
-            names[k]: self.margins[k].conditioning_probability(x, names[k]) for k, x in held.items()
-        }
-        sample = vine_of(self.copula).sample
-        # A subclass's `sample` need not take `quasi`.
-        u = np.asarray(sample(n, rng, given, quasi=True) if quasi else sample(n, rng, given))
-        return [margin.ppf(column) for margin, column in zip(self.margins, u.T, strict=True)]
-
-    def _one_by_one(
-        self,
-        n: int,
-        rng: Seed,
-        held: Mapping[int, np.ndarray],
-        between: Mapping[int, Sequence[np.ndarray]],
-        quasi: bool,
-    ) -> list[np.ndarray]:
-        names = self.copula.names
-        check_sample_size(n, len(names))
-        ends = {
-            k: list(np.array(self.margins[k].conditioning_ends(x, names[k])))
-            for k, x in held.items()
-        }
-        given = Conditions(ends, between)
-        arrays = self.copula.arrays
-        logits = conditional_logits(arrays, n, given, self.interval_finders, rng, quasi=quasi)
-        columns = zip(self.margins, logits.T, strict=True)
-        return [np.asarray(margin.from_logit(column)) for margin, column in columns]

@@ -132,27 +132,12 @@ def up_a_chain(
 
 
 @lru_cache(_NETWORKS_KEPT)
-def inverse(
-    layout: Layout,
-    order: tuple[int, ...],
-    *,
-    given: frozenset[int] = frozenset(),
-    logit: bool = False,
-) -> Network:
-    """Make the inverse Rosenblatt transform, drawing the variables in `order`.
-
-    The columns in `given` are the variables' own values. A last result is then the log of the
-    weight that corrects for them.
-    """
+def inverse(layout: Layout, order: tuple[int, ...], *, logit: bool = False) -> Network:
+    """Build the inverse Rosenblatt transform, drawing the variables in `order`."""
     sweep = Sweep(layout, layout.size)
-    log_weight = []
     for variable, chain in layout.chains(order).items():
-        if variable in given:
-            sweep.enter(marginal(variable), UNIFORM, sweep.data[variable])
-            log_weight += [term for edge in chain for term in sweep.forward(edge)]
-            continue
         _, level = UNIFORM.add(sweep.builder, sweep.data[variable])
         sweep.draw(variable, chain, level)
     drawn = [sweep.known[marginal(variable)] for variable in range(layout.size)]
     columns = [[signal.on("logit") if logit else signal.uniform()] for signal in drawn]
-    return sweep.builder.finish([*columns, log_weight] if given else columns)
+    return sweep.builder.finish(columns)

@@ -9,13 +9,13 @@ variable be held at a value, or kept within an interval.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from pccmodels._data.copula_data import Ends, grouped_ends, middle
+from pccmodels._data.copula_data import Ends, distinct_rows, grouped_ends, middle
 from pccmodels._families.intervals import within
 from pccmodels._kernels.evaluate import apply, evaluate
 from pccmodels._kernels.formula import Formula
@@ -23,6 +23,7 @@ from pccmodels._kernels.network import Network
 from pccmodels._scales import LIMIT, from_logit
 from pccmodels._structure.graph import by_tree, sampling_order
 from pccmodels._structure.pairing import Conditional, marginal
+from pccmodels._tables.bounds import CENSORED, OBSERVED
 from pccmodels._tensors import Tensor, any_symbolic, namespace
 from pccmodels._vine import networks
 from pccmodels._vine.arrays import ParameterArrays
@@ -74,6 +75,18 @@ class Conditions:
     def take(self, rows: np.ndarray | slice) -> Conditions:
         """Keep some rows, which may repeat."""
         return self.map(lambda column: column[rows])
+
+    def by_pattern(self, states: np.ndarray) -> Iterator[tuple[np.ndarray, Conditions]]:
+        """Yield the rows of `states` with each pattern of observed, censored and missing cells.
+
+        With them come the values of the observed variables and the bounds of the censored ones,
+        which are still those of all rows.
+        """
+        firsts, places = distinct_rows(states)
+        for place, pattern in enumerate(states[firsts]):
+            held = {k: ends for k, ends in self.held.items() if pattern[k] == OBSERVED}
+            between = {k: ends for k, ends in self.between.items() if pattern[k] == CENSORED}
+            yield np.flatnonzero(places == place), Conditions(held, between)
 
     def order_in(self, layout: Layout) -> tuple[int, ...]:
         """Give a drawing order that has its variables as early as can be, and as it lists them."""

@@ -19,6 +19,7 @@ from pccmodels._kernels.evaluate import evaluate, row_gradients, total_derivativ
 from pccmodels._kernels.network import Network
 from pccmodels._limits import require_dense_matrix, require_memory
 from pccmodels._randomness import Seed, check_sample_size, uniforms
+from pccmodels._scales import from_logit, to_logit
 from pccmodels._structure.names import check_names
 from pccmodels._structure.pairing import Pairing
 from pccmodels._structure.structure import Structure, skeleton_of
@@ -30,7 +31,12 @@ from pccmodels._vine.core import VineCore
 from pccmodels._vine.display import heading_of, vine_html
 from pccmodels._vine.edges import Edge, EdgeKey, Pairs, pairs_by_tree, read_edge
 from pccmodels._vine.integrate.boxes import vine_cdf
-from pccmodels._vine.integrate.conditional_draws import conditional_sample, read_given
+from pccmodels._vine.integrate.conditional_draws import (
+    conditional_draws,
+    read_given,
+    warn_if_unreliable,
+)
+from pccmodels._vine.sequential_draws import Conditions
 from pccmodels._warnings import warn
 
 if TYPE_CHECKING:
@@ -318,7 +324,14 @@ class Vine:
                     "on the data's scale use the `sample` method of a fit."
                 )
         _require_numbers(self._core.arrays.inputs(np.full((n, size), 0.5)), "sample with given")
-        return as_rows(conditional_sample(self._core.arrays, n, held, rng, quasi=quasi), self.names)
+        order = self._core.layout.order
+        conditions = Conditions({k: [to_logit(held[k])] for k in order if k in held})
+        draws = conditional_draws(self._core.arrays, {}, conditions, n, rng, quasi=quasi)
+        warn_if_unreliable(draws)
+        u = from_logit(draws.logits)
+        for column, value in held.items():
+            u[:, column] = value
+        return as_rows(u, self.names)
 
     def cdf(self, u: Table, rng: Seed = None, *, points: int | None = None) -> np.ndarray:
         """Give P(U <= u) for each row, by quasi-Monte Carlo with importance sampling.

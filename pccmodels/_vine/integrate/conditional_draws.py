@@ -1,18 +1,26 @@
-"""Draws with some variables held at given values."""
+"""Draws from a vine, given the values of some variables and intervals for others.
+
+They are exact if the vine can draw the conditioning variables first. Otherwise each row is the last
+state of its own independence Metropolis chain (Tierney, 1994), on the importance weights of
+`Integrator`.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pccmodels._randomness import Seed, uniforms
-from pccmodels._structure.graph import by_tree, sampling_order
+from pccmodels._scales import to_logit
 from pccmodels._tables.tables import ByLabel, Label, as_array, items_of
-from pccmodels._vine import networks
 from pccmodels._vine.arrays import ParameterArrays
+from pccmodels._vine.integrate.importance_weights import in_one_sweep
+from pccmodels._vine.integrate.integrator import Integrator
 from pccmodels._vine.sequential_draws import (
+    NEVER,
     Conditions,
     IntervalFinder,
     draw_sequentially,
@@ -20,10 +28,29 @@ from pccmodels._vine.sequential_draws import (
 )
 from pccmodels._warnings import warn
 
-# Effective numbers of proposals: what nine rows in ten should reach, and what every row should.
-_ENOUGH_PROPOSALS = 25
-_POOR_PROPOSALS = 10
-_MOST_STEPS = 1000
+POOR_SAMPLE_SIZE = 10
+"""The effective sample size of a chain's proposals under which its draw is unreliable."""
+
+_COMMON_STEPS = 1000
+_STEPS_AT_ONCE = (4, 256)
+_PROPOSALS_AT_ONCE = 2**12
+
+
+class Effort(NamedTuple):
+    """The effective sample size that nine chains in ten should reach, and their maximum length."""
+
+    sample_size: int
+    max_steps: int
+
+
+_OF_SAMPLES = Effort(sample_size=25, max_steps=_COMMON_STEPS)
+
+
+class Draws(NamedTuple):
+    """Each row's logits, and its chain's effective sample size, which is infinite if exact."""
+
+    logits: np.ndarray
+    sample_sizes: np.ndarray
 
 
 def checked_given(numbers: np.ndarray, n: int, title: Label) -> np.ndarray:
@@ -47,106 +74,119 @@ def read_given(given: ByLabel[ArrayLike], n: int, names: Sequence[Label]) -> dic
     return held
 
 
-def _metropolis(
-    propose: Callable[[], np.ndarray], generator: np.random.Generator, *, one_target: bool
+def _have_one_target(arrays: ParameterArrays, conditions: Conditions) -> bool:
+    """Return whether all rows have the same conditional distribution."""
+    parts = [*conditions.held.values(), *conditions.between.values(), arrays.varying]
+    columns = [column for part in parts for column in part if isinstance(column, np.ndarray)]
+    return all((column == column.flat[0]).all() for column in columns)
+
+
+def _last_accepted(
+    logs: np.ndarray, current: np.ndarray, generator: np.random.Generator
 ) -> np.ndarray:
-    """Run an independence chain for each row. A proposal's last column is the log of its weight."""
-    current = propose()
-    rows = len(current)
-    log_total = current[:, -1].copy()
-    log_squares = 2 * log_total
-    for _ in range(_MOST_STEPS):
-        proposal = propose()
-        log_weight = proposal[:, -1]
-        accepted = generator.exponential(size=rows) > current[:, -1] - log_weight
-        current[accepted] = proposal[accepted]
-        with np.errstate(under="ignore"):
-            log_total = np.logaddexp(log_total, log_weight)
-            log_squares = np.logaddexp(log_squares, 2 * log_weight)
-        effective = np.exp(2 * log_total - log_squares)
-        typical = np.quantile(effective, 0.1)
-        # Rows with one target share a verdict; a row with its own needs its own.
-        judged = np.full(rows, typical) if one_target else effective
-        if typical >= _ENOUGH_PROPOSALS and judged.min() >= _POOR_PROPOSALS:
-            break
-    poor = np.count_nonzero(judged < _POOR_PROPOSALS)
+    """Run chains through log weights (step, chain), and update their `current` ones in place.
+
+    Return the step at which each chain last moved, or -1.
+    """
+    last = np.full(len(current), -1)
+    thresholds = logs + generator.standard_exponential(logs.shape)
+    for step, (proposed, threshold) in enumerate(zip(logs, thresholds, strict=True)):
+        accepted = np.flatnonzero(threshold > current)
+        current[accepted] = proposed[accepted]
+        last[accepted] = step
+    return last
+
+
+@np.errstate(all="ignore")
+def _metropolis(
+    arrays: ParameterArrays,
+    integrator: Integrator,
+    conditions: Conditions,
+    n: int,
+    generator: np.random.Generator,
+    effort: Effort,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the last states of n chains, and the effective sample sizes of their proposals.
+
+    A state holds the logits of the uniforms that drive the integrator's free variables.
+    """
+    one_target = _have_one_target(arrays, conditions)
+    states = np.zeros((len(integrator.free), n))
+    log_weights, log_sums, log_squares = np.full((3, n), -np.inf)
+    active = np.arange(n)
+    steps = 0
+    while len(active) and steps < effort.max_steps:
+        # Proposals do not depend on the state, so one sweep can weigh those of many steps.
+        count = int(np.clip(_PROPOSALS_AT_ONCE // len(active), *_STEPS_AT_ONCE))
+        count = min(count, effort.max_steps - steps)
+        steps += count
+        proposals = to_logit(generator.random((len(states), len(active), count)))
+        logs = integrator.log_weights(conditions, active, proposals).T.copy()
+        current = log_weights[active]
+        last = _last_accepted(logs, current, generator)
+        log_weights[active] = current
+        moved = np.flatnonzero(last >= 0)
+        states[:, active[moved]] = proposals[:, moved, last[moved]]
+
+        top = logs.max(axis=0, initial=-NEVER)
+        weights = np.exp(logs - top)
+        for totals, power in ((log_sums, 1), (log_squares, 2)):
+            added = power * top + np.log(np.sum(weights**power, axis=0))
+            totals[active] = np.logaddexp(totals[active], added)
+        sizes = np.nan_to_num(np.exp(2 * log_sums - log_squares))
+        lowest_decile = np.quantile(sizes, 0.1)
+        if one_target:
+            sizes[:] = lowest_decile
+        # To stop a chain by its own weights biases it, so all stop together but the worst few.
+        if lowest_decile >= effort.sample_size or steps >= _COMMON_STEPS:
+            active = active[sizes[active] < effort.sample_size / 2]
+    return states, sizes
+
+
+def conditional_draws(
+    arrays: ParameterArrays,
+    finders: Mapping[int, IntervalFinder],
+    conditions: Conditions,
+    n: int,
+    rng: Seed,
+    *,
+    quasi: bool = False,
+    effort: Effort = _OF_SAMPLES,
+) -> Draws:
+    """Draw n rows. Each condition is one number, or has a value for each row."""
+    generator = np.random.default_rng(rng)
+    layout = arrays.layout
+    conditions = conditions.map(lambda column: np.broadcast_to(column, n))
+    is_exact = n == 0 or conditions.are_drawn_first(layout)
+    w = uniforms(n, layout.size, generator, quasi=quasi and is_exact)
+    levels = {k: np.asarray(logits) for k, logits in levels_of(w, layout.size).items()}
+    sizes = np.full(n, np.inf)
+    if not is_exact:
+        arrays.per_row(w)  # Checks their lengths, before the chains take subsets of the rows.
+        integrator = Integrator(arrays, finders, conditions, generator)
+        states, sizes = _metropolis(arrays, integrator, conditions, n, generator, effort)
+        levels.update(zip(integrator.free, states, strict=True))
+    order = conditions.order_in(layout)
+    if finders or arrays.functions or conditions.between:
+        drawn = draw_sequentially(arrays, order, levels, finders, conditions)
+        return Draws(np.column_stack(drawn.columns), sizes)
+    free = {
+        variable: level[:, None]
+        for variable, level in levels.items()
+        if variable not in conditions.held
+    }
+    return Draws(in_one_sweep(arrays, order, conditions, free, (n, 1), weigh=False), sizes)
+
+
+def warn_if_unreliable(draws: Draws) -> None:
+    """Warn of the rows of a sample whose chains have a poor effective sample size."""
+    sizes = draws.sample_sizes
+    poor = np.count_nonzero(sizes < POOR_SAMPLE_SIZE)
     if poor:
         warn(
             "unreliable-draws",
-            f"{poor} of the {rows} conditional draws are unreliable: of {_MOST_STEPS} proposals "
-            f"for each, the effective sample size was as low as {judged.min():.1f}, because the "
-            "given values are unlikely together. For exact draws use a vine that starts with "
-            "the given variables, such as a C-vine with them as its first roots.",
+            f"{poor} of the {len(sizes)} conditional draws are unreliable: of {_COMMON_STEPS} "
+            f"proposals for each, the effective sample size was as low as {sizes.min():.1f}, "
+            "because the given values are unlikely together. For exact draws use a vine that "
+            "starts with the given variables, such as a C-vine with them as its first roots.",
         )
-    return current
-
-
-def _draw_given(
-    arrays: ParameterArrays,
-    n: int,
-    transform: Callable[[np.ndarray], np.ndarray],
-    rng: Seed,
-    *,
-    given: Iterable[np.ndarray],
-    exact: bool,
-    quasi: bool,
-) -> np.ndarray:
-    """Draw n rows, where `transform` turns uniforms into proposals and their log weights.
-
-    Unless those are `exact`, each row is the end of its own Metropolis chain, which proposes every
-    free variable from its distribution given those drawn before it.
-    """
-    generator = np.random.default_rng(rng)
-
-    def propose() -> np.ndarray:
-        return transform(uniforms(n, arrays.layout.size, generator, quasi=quasi and exact))
-
-    if n == 0 or exact:
-        return propose()[:, :-1].copy()
-    by_row = [value for value in arrays.varying if isinstance(value, np.ndarray)]
-    one_target = all((values == values.flat[0]).all() for values in (*given, *by_row))
-    return _metropolis(propose, generator, one_target=one_target)[:, :-1].copy()
-
-
-def conditional_sample(
-    arrays: ParameterArrays, n: int, given: Mapping[int, np.ndarray], rng: Seed, *, quasi: bool
-) -> np.ndarray:
-    """Draw n rows of probabilities, with the columns in `given` held at their values."""
-    layout = arrays.layout
-    order = sampling_order(layout.order, by_tree(layout.pairings), early=given)
-    network = networks.inverse(layout, order, given=frozenset(given))
-
-    def hold(rows: np.ndarray) -> np.ndarray:
-        for column, value in given.items():
-            rows[:, column] = value
-        return rows
-
-    def transform(w: np.ndarray) -> np.ndarray:
-        return np.asarray(arrays.invert(network, hold(w)))
-
-    exact = set(order[: len(given)]) == set(given)
-    return hold(
-        _draw_given(arrays, n, transform, rng, given=given.values(), exact=exact, quasi=quasi)
-    )
-
-
-def conditional_logits(
-    arrays: ParameterArrays,
-    n: int,
-    given: Conditions,
-    finders: Mapping[int, IntervalFinder],
-    rng: Seed,
-    *,
-    quasi: bool,
-) -> np.ndarray:
-    """Draw n rows of logits, where variables may be discrete, or kept within intervals."""
-    conditions = given.map(lambda column: np.broadcast_to(column, n))
-    order = conditions.order_in(arrays.layout)
-
-    def transform(w: np.ndarray) -> np.ndarray:
-        drawn = draw_sequentially(arrays, order, levels_of(w, len(order)), finders, conditions)
-        return np.column_stack([*drawn.columns, drawn.log_weight])
-
-    exact = given.are_drawn_first(arrays.layout)
-    columns = [end for ends in conditions.held.values() for end in ends]
-    return _draw_given(arrays, n, transform, rng, given=columns, exact=exact, quasi=quasi)

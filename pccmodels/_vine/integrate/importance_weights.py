@@ -67,7 +67,9 @@ def _given_others(sweep: Sweep, variable: int, chain: Sequence[int], bound: int)
 
 
 @lru_cache(_NETWORKS_KEPT)
-def _network(layout: Layout, order: tuple[int, ...], roles: tuple[_Role, ...]) -> Network:
+def _network(
+    layout: Layout, order: tuple[int, ...], roles: tuple[_Role, ...], weigh: bool
+) -> Network:
     """Make the log weight, going through as many variables of the order as have roles.
 
     One matrix holds their values and bounds, and another the levels of those that are not held.
@@ -91,7 +93,8 @@ def _network(layout: Layout, order: tuple[int, ...], roles: tuple[_Role, ...]) -
             log_probability, level = sweep.builder.add(_NARROWING[role], inputs, outputs=2)
             log_weight.append(log_probability)
         sweep.draw(variable, chain, Signal(sweep.builder, "logit", level))
-    return sweep.builder.finish([log_weight])
+    variables = map(marginal, range(layout.size))
+    return sweep.builder.finish([log_weight] if weigh else sweep.logits(variables))
 
 
 def _role(variable: int, conditions: Conditions) -> tuple[_Role, Sequence[np.ndarray]]:
@@ -108,12 +111,14 @@ def _role(variable: int, conditions: Conditions) -> tuple[_Role, Sequence[np.nda
     return "between", [low, high]
 
 
-def log_weights(
+def in_one_sweep(
     arrays: ParameterArrays,
     order: tuple[int, ...],
     conditions: Conditions,
     levels: Mapping[int, np.ndarray],
     shape: tuple[int, int],
+    *,
+    weigh: bool,
 ) -> np.ndarray:
     """Weigh draws in the `shape` (rows, draws for each), to which each variable's levels broadcast.
 
@@ -130,6 +135,5 @@ def log_weights(
     roles, columns = zip(*(_role(variable, conditions) for variable in visited), strict=True)
     known = matrix([column[:, None] for column in itertools.chain(*columns)])
     drawn = matrix([levels[variable] for variable in visited if variable in levels])
-    network = _network(arrays.layout, order, roles)
-    logs = evaluate(network, arrays.shared, known, drawn, *arrays.per_row(known))
-    return np.reshape(logs, shape)
+    network = _network(arrays.layout, order, roles, weigh)
+    return np.asarray(evaluate(network, arrays.shared, known, drawn, *arrays.per_row(known)))

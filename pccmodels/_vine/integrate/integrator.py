@@ -23,7 +23,7 @@ from pccmodels._kernels.formula import Formula
 from pccmodels._randomness import Seed, sobol_points
 from pccmodels._scales import MAX_SCORE, to_logit
 from pccmodels._vine.arrays import ParameterArrays
-from pccmodels._vine.integrate.importance_weights import log_weights
+from pccmodels._vine.integrate.importance_weights import in_one_sweep
 from pccmodels._vine.sequential_draws import Conditions, IntervalFinder, draw_sequentially
 
 _DRAWS_AT_ONCE = 2**15
@@ -149,7 +149,7 @@ class Integrator:
         self._finders = finders
         self._order = like.order_in(arrays.layout)
         *before, last = self._order[: 1 + max(map(self._order.index, like.variables))]
-        self._free = [variable for variable in before if variable not in like.held]
+        self.free = [variable for variable in before if variable not in like.held]
         # The chance of the last interval does not depend on where in it the draw falls.
         self._idle = [] if last in like.held else [last]
         generator = np.random.default_rng(rng)
@@ -160,22 +160,25 @@ class Integrator:
     @property
     def is_exact(self) -> bool:
         """Whether there is nothing to integrate over."""
-        return not self._free
+        return not self.free
 
     @cached_property
     def _fit(self) -> _QuadraticFit:
-        return _QuadraticFit(len(self._free), self._generator)
+        return _QuadraticFit(len(self.free), self._generator)
 
-    def _log_weights(
+    def log_weights(
         self, conditions: Conditions, rows: np.ndarray, logits: np.ndarray
     ) -> np.ndarray:
         """Weigh draws for some rows. Their levels' logits have the axes (level, row or 1, draw)."""
         shape = len(rows), logits.shape[-1]
-        levels = dict(zip(self._free, logits, strict=True))
+        levels = dict(zip(self.free, logits, strict=True))
         levels.update(dict.fromkeys(self._idle, np.zeros(())))
         arrays = self._arrays.repeated(rows, shape[1])
         if not self._finders and not arrays.functions:
-            return log_weights(arrays, self._order, conditions.take(rows), levels, shape)
+            logs = in_one_sweep(
+                arrays, self._order, conditions.take(rows), levels, shape, weigh=True
+            )
+            return logs.reshape(shape)
         columns = {k: np.broadcast_to(level, shape).ravel() for k, level in levels.items()}
         repeated = conditions.take(np.repeat(rows, shape[1]))
         drawn = draw_sequentially(arrays, self._order, columns, self._finders, repeated)
@@ -190,12 +193,12 @@ class Integrator:
             scores = proposals.mean[part, None] + noise @ proposals.root[part]
             usable = np.moveaxis(scores, 2, 0).clip(-MAX_SCORE, MAX_SCORE)
             [logits] = apply(_LOGIT_OF_SCORE, [usable])
-            logs[part] = self._log_weights(conditions, rows[part], logits)
+            logs[part] = self.log_weights(conditions, rows[part], logits)
             logs[part] -= 0.5 * np.sum(scores**2, axis=2)
         return logs
 
     def _fitted_proposals(self, conditions: Conditions, rows: np.ndarray) -> _Proposals:
-        size = len(self._free)
+        size = len(self.free)
         mean = np.zeros((len(rows), size))
         root = np.tile(np.eye(size), (len(rows), 1, 1))
         active = np.arange(len(rows))
@@ -217,7 +220,7 @@ class Integrator:
         waste points in every dimension, so more dimensions get lighter ones.
         """
         if points not in self._rules:
-            size = len(self._free)
+            size = len(self.free)
             power = -_HEAVIEST_TAIL / size
             below = sobol_points(points, size, self._seed)
             lower, upper = below**power, (1 - below) ** power
@@ -239,7 +242,7 @@ class Integrator:
         The number of `points` is a power of 2.
         """
         if self.is_exact:
-            logs = self._log_weights(conditions, rows, np.empty((0, 1, 1)))[:, 0]
+            logs = self.log_weights(conditions, rows, np.empty((0, 1, 1)))[:, 0]
             return Integrals(logs, errors=np.zeros(len(rows)))
         logs = np.empty(len(rows))
         errors = np.empty(len(rows))
@@ -257,7 +260,7 @@ class Integrator:
         for part in _parts(len(rows), len(w)):
             shifts = tilts[part].T[..., None]
             stretches = np.exp(-shifts / 2) + 2 * np.sinh(shifts / 2) * uniforms
-            logs[part] = self._log_weights(conditions, rows[part], logits + shifts)
+            logs[part] = self.log_weights(conditions, rows[part], logits + shifts)
             logs[part] -= 2 * np.log(stretches.prod(axis=0))
         return logs
 
@@ -290,7 +293,7 @@ class Integrator:
         """
         if self.is_exact:
             return self.integrate(conditions, rows, points)
-        w = sobol_points(points, len(self._free), self._seed)
+        w = sobol_points(points, len(self.free), self._seed)
         logs = np.empty(len(rows))
         errors = np.empty(len(rows))
         for part in _parts(len(rows), points, _TERMS_AT_ONCE):
