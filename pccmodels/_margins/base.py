@@ -1,4 +1,4 @@
-"""What every margin offers."""
+"""The interface of a marginal distribution."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ def refuse_outside(wrong: np.ndarray, title: Label, support: str, margin: str) -
 
 
 class MarginCore(ABC):
-    """One variable's distribution: the way between its own scale and the copula's.
+    """One variable's distribution: the transform between its own scale and the copula's.
 
     It is immutable, and knows nothing of how it was estimated: see `fitting.MarginEstimator`.
 
@@ -42,7 +42,7 @@ class MarginCore(ABC):
     has_density
         Whether `logpdf` exists. It does not for the empirical distribution of continuous data.
     is_nonparametric
-        Whether it follows the data that gave it as closely as their ranks do.
+        Whether it follows its training data as closely as their ranks do.
     accepts_tensors
         Whether its methods take PyTensor variables, as a PyMC model needs.
     """
@@ -54,16 +54,16 @@ class MarginCore(ABC):
     @property
     @abstractmethod
     def title(self) -> str:
-        """Its name in a table or a message."""
+        """The margin's name in a table or a message."""
 
     @property
     def is_discrete(self) -> bool:
-        """Whether any value has a mass of its own, so that each stands for an interval."""
+        """Whether any value is an atom, so that each value maps to a probability interval."""
         return False
 
     @property
     def is_of_counts(self) -> bool:
-        """Whether it lives on the whole numbers."""
+        """Whether the support consists of whole numbers."""
         return False
 
     @property
@@ -73,12 +73,12 @@ class MarginCore(ABC):
 
     @property
     def support(self) -> tuple[float, float]:
-        """The ends of its range, once its values are numbers."""
+        """The ends of the support, once the parameters are numbers."""
         return -math.inf, math.inf
 
     @property
     def sample_space(self) -> SampleSpace:
-        """What its support lies within, whatever its parameters are."""
+        """The set that contains the support, whatever the parameters are."""
         return SampleSpace(*self.support, is_closed=self.is_discrete, is_whole=self.is_of_counts)
 
     @property
@@ -93,59 +93,59 @@ class MarginCore(ABC):
 
     @abstractmethod
     def logpdf(self, x: Tensor) -> Tensor:
-        """Give the log density; at an atom, the log of its mass."""
+        """Return the log density; at an atom, the log of its mass."""
 
     @abstractmethod
     def logit(self, x: Tensor) -> Tensor:
-        """Give the logit of the distribution function, which keeps both tails accurate."""
+        """Return the logit of the distribution function, which keeps both tails accurate."""
 
     @abstractmethod
     def from_logit(self, logit: Tensor) -> Tensor:
-        """Give the quantile of the probability with this logit."""
+        """Return the quantile of the probability with this logit."""
 
     def cdf_logit(self, x: np.ndarray) -> np.ndarray:
-        """Do as `logit`, but reach 0 and 1 even where a copula's argument would stop short."""
+        """Return the CDF's logit like `logit`, but let the CDF be exactly 0 or 1."""
         return np.where(np.isnan(x), np.nan, np.asarray(self.logit(x)))
 
     def bound_logit(self, x: np.ndarray) -> np.ndarray:
-        """Do as `cdf_logit`, for the bounds of a hidden cell, which may be infinite."""
+        """Return `cdf_logit` at the bounds of an unobserved cell, which may be infinite."""
         return np.where(np.isinf(x), x, self.cdf_logit(np.where(np.isinf(x), 0, x)))
 
     def below_logit(self, x: np.ndarray) -> np.ndarray:
-        """Give the logit of P(X < x), for finite values."""
+        """Return the logit of P(X < x), for finite values."""
         return np.asarray(self.ends(x)[0]) if self.is_discrete else self.cdf_logit(x)
 
     def ends(self, x: Tensor) -> Ends:
-        """Give the logit of F(x) and, before it if the margin is discrete, that of F(x-)."""
+        """Return the logit of F(x) and, before it if the margin is discrete, that of F(x-)."""
         return [self.logit(x)]
 
     def forward(self, x: Tensor) -> Sequence[Tensor]:
-        """Give `logpdf` and then the `ends`, which some margins do in one pass."""
+        """Return `logpdf` and then the `ends`, which some margins do in one pass."""
         return [self.logpdf(x), *self.ends(x)]
 
     def interval_around(self, logit: Tensor) -> Ends:
-        """Give the `ends` of the value that a logit stands for."""
+        """Return the `ends` of the quantile at a logit."""
         return self.ends(self.from_logit(logit))
 
     def ppf(self, q: np.ndarray) -> np.ndarray:
-        """Give the quantile of a probability."""
+        """Return the quantile of a probability."""
         return np.asarray(self.from_logit(to_logit(q)))
 
     def check(self, x: np.ndarray, title: Label) -> None:  # noqa: B027
-        """Refuse values outside the support, if that is known."""
+        """Raise `ValueError` for values outside the support, if that is known."""
 
     def check_incomplete(self, x: np.ndarray, bounds: np.ndarray, title: Label) -> None:
-        """Do as `check`, for a column with hidden cells."""
+        """Check the observed values and the intervals of an incomplete column."""
         self.check(x[~np.isnan(x)], title)
         check_intervals(bounds, self.sample_space, title, self.title)
 
     def conditioning_values(self, x: np.ndarray, name: Label) -> np.ndarray:
-        """Check values at which a user holds the variable, and give those that stand for them."""
+        """Check a user's given values, and return the values to condition on in their place."""
         self.check(np.atleast_1d(x), name)
         return x
 
     def conditioning_probability(self, x: np.ndarray, name: Label) -> np.ndarray:
-        """Give the probability at which to hold the variable, when a user holds it at x."""
+        """Return F(x) at a user's given values, for `Vine.sample`, which takes probabilities."""
         logit = np.asarray(self.logit(self.conditioning_values(x, name)))
         if (logit > _ROUNDED_LOGIT).any():
             warn(
@@ -157,7 +157,7 @@ class MarginCore(ABC):
         return from_logit(logit)
 
     def conditioning_ends(self, x: np.ndarray, name: Label) -> Ends:
-        """Do as `conditioning_probability`, but give the `ends`, which may be those of a whole cell."""
+        """Return the `ends` at a user's given values, with a warning if they saturate."""
         ends = [np.clip(end, -LIMIT, LIMIT) for end in self.ends(self.conditioning_values(x, name))]
         if are_saturated(ends).any():
             warn(
@@ -174,7 +174,7 @@ class OnePassMargin(MarginCore):
 
     @abstractmethod
     def forward(self, x: Tensor) -> Sequence[Tensor]:
-        """Give `logpdf` and then the `ends`."""
+        """Return `logpdf` and then the `ends`."""
 
     def logpdf(self, x: Tensor) -> Tensor:
         return self.forward(x)[0]

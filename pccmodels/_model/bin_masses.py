@@ -12,22 +12,18 @@ from typing import TypeAlias
 import numpy as np
 from scipy import special
 
+from pccmodels._families.intervals import log_probability
 from pccmodels._model.tabulation import FIRST_NODES, Nodes, floored
 
 BinDensity: TypeAlias = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""Takes rows, and a bin for each; gives log densities relative to the margin, and their errors."""
+"""Takes rows, and a bin for each; returns log densities relative to the margin, and errors."""
 
 _WIDE = 0.02  # A bin with more of the margin's probability is an atom, and is never interpolated.
 _FEW_BINS = 24
 
 
-def _log_chances(cuts: np.ndarray) -> np.ndarray:
-    left, right = cuts[:-1], cuts[1:]
-    return np.log(-np.expm1(left - right)) + special.log_expit(-left) + special.log_expit(right)
-
-
 def _median_scores(cuts: np.ndarray) -> np.ndarray:
-    """Give the normal score of the probability halfway across each bin."""
+    """Return the normal score of the probability halfway across each bin."""
     below, above = (
         np.logaddexp(tails[:-1], tails[1:]) - np.log(2)
         for tails in (special.log_expit(cuts), special.log_expit(-cuts))
@@ -35,9 +31,9 @@ def _median_scores(cuts: np.ndarray) -> np.ndarray:
     return np.where(below < above, special.ndtri_exp(below), -special.ndtri_exp(above))
 
 
-def _first_bins(scores: np.ndarray, log_chances: np.ndarray) -> np.ndarray:
-    """Mark the atoms, the two ends, the neighbours of those, and a coarse grid."""
-    is_wide = log_chances > np.log(_WIDE)
+def _first_bins(scores: np.ndarray, log_probabilities: np.ndarray) -> np.ndarray:
+    """Mark the atoms, the two ends, their neighbours, and a coarse grid."""
+    is_wide = log_probabilities > np.log(_WIDE)
     is_wide[[0, -1]] = True
     marks = np.convolve(is_wide, np.ones(3), "same") > 0
     marks[np.abs(scores - FIRST_NODES[:, None]).argmin(axis=1)] = True
@@ -45,7 +41,7 @@ def _first_bins(scores: np.ndarray, log_chances: np.ndarray) -> np.ndarray:
 
 
 class _Table:
-    """The log densities found so far, with a line for each row and a column for each bin."""
+    """The log densities found so far, as a matrix of rows by bins."""
 
     def __init__(self, rows: int, scores: np.ndarray) -> None:
         self._scores = scores
@@ -60,7 +56,7 @@ class _Table:
         return floored(scores[None], logs[None], self.errors[row, known][None])
 
     def next_bins(self, row: int) -> np.ndarray:
-        """Give the middle bin of each gap that cannot be interpolated yet."""
+        """Return the middle bin of each gap that cannot be interpolated yet."""
         known = np.flatnonzero(self.is_known[row])
         [is_unresolved] = self._nodes(row).are_unresolved()
         middles = (known[1:] + known[:-1]) // 2
@@ -78,24 +74,24 @@ class _Table:
 def bin_masses(
     log_density: BinDensity, rows: int, cuts: np.ndarray, *, every: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Give the log of each bin's mass up to a factor, and each row's typical relative error.
+    """Return the log of each bin's unnormalised mass, and each row's typical relative error.
 
-    If the density is cheap, `every` bin has its own.
+    If the density is cheap, `every` bin is evaluated and none is interpolated.
     """
-    log_chances = _log_chances(cuts)
+    log_probabilities = np.asarray(log_probability(cuts[:-1], cuts[1:]))
     scores = _median_scores(cuts)
     table = _Table(rows, scores)
     wanted = np.ones(table.logs.shape, bool)
     if not every and len(scores) > _FEW_BINS:
-        wanted &= _first_bins(scores, log_chances)
+        wanted &= _first_bins(scores, log_probabilities)
     while wanted.any():
         table.logs[wanted], table.errors[wanted] = log_density(*np.nonzero(wanted))
         table.is_known |= wanted
-        unsettled = np.flatnonzero(wanted.any(axis=1) & ~table.is_known.all(axis=1))
+        unfinished = np.flatnonzero(wanted.any(axis=1) & ~table.is_known.all(axis=1))
         wanted[:] = False
-        for row in unsettled.tolist():
+        for row in unfinished.tolist():
             wanted[row, table.next_bins(row)] = True
     for row in np.flatnonzero(~table.is_known.all(axis=1)).tolist():
         table.fill(row)
-    log_masses = table.logs + log_chances
+    log_masses = table.logs + log_probabilities
     return log_masses, np.sum(special.softmax(log_masses, axis=1) * table.errors, axis=1)

@@ -27,19 +27,19 @@ _TERMS_AT_ONCE = 2**21
 _OUTWARDS = np.r_[np.arange(0, 6, 0.03), np.arange(6, 36, 0.5)]
 
 
-class Law(Protocol):
-    """Its methods take and give matrices, with a line for each row. Probabilities are logits."""
+class CopulaConditional(Protocol):
+    """A conditional distribution for each row of its methods' matrices, on the logit scale."""
 
-    def level(self, logits: np.ndarray) -> np.ndarray:
-        """Give the distribution function."""
+    def cdf_logit(self, logits: np.ndarray) -> np.ndarray:
+        """Return the logit of the distribution function."""
         ...
 
-    def quantile(self, levels: np.ndarray) -> np.ndarray:
-        """Give its inverse."""
+    def quantile(self, cdf_logits: np.ndarray) -> np.ndarray:
+        """Return the quantiles at probabilities, both as logits."""
         ...
 
     def log_density(self, ends: Sequence[np.ndarray]) -> np.ndarray:
-        """Give the log density at points or cells, relative to the margin."""
+        """Return the log density at points or probability intervals, relative to the margin."""
         ...
 
 
@@ -57,43 +57,45 @@ def _by_column(function: Callable[..., Tensor], *matrices: np.ndarray) -> np.nda
     return result
 
 
-class _ExactLaw:
-    """The law of a variable whose edges reach just the given ones: a chain of h-functions."""
+class _ExactConditional:
+    """The distribution of a variable whose edges join it only to given ones, by h-functions."""
 
     def __init__(self, drawing: Drawing, target: int, chain: Chain) -> None:
         self._drawing = drawing
         self._place = target, chain
 
-    def level(self, logits: np.ndarray) -> np.ndarray:
-        return _by_column(partial(self._drawing.level, *self._place), logits)
+    def cdf_logit(self, logits: np.ndarray) -> np.ndarray:
+        return _by_column(partial(self._drawing.cdf_logit, *self._place), logits)
 
-    def quantile(self, levels: np.ndarray) -> np.ndarray:
-        return _by_column(partial(self._drawing.quantile, *self._place), levels)
+    def quantile(self, cdf_logits: np.ndarray) -> np.ndarray:
+        return _by_column(partial(self._drawing.quantile, *self._place), cdf_logits)
 
     def log_density(self, ends: Sequence[np.ndarray]) -> np.ndarray:
         return _by_column(lambda *at: self._drawing.log_density(*self._place, at), *ends)
 
 
-def _exact_law(model: Model, target: int, given: Conditions, rows: int) -> Law | None:
-    """Give the exact law, if the structure allows."""
+def _exact_conditional(
+    model: Model, target: int, given: Conditions, rows: int
+) -> CopulaConditional | None:
+    """Return the exact distribution, or None if the structure does not allow it."""
     layout = model.copula.layout
     order = Conditions({**given.held, target: []}).order_in(layout)
     before = order[: order.index(target)]
     chains = {variable: tuple(edges) for variable, edges in layout.chains(order).items()}
-    _, reached = layout.deepest_of(target, chains[target])
-    if not reached <= set(given.held) <= set(before):
+    _, partners = layout.deepest_of(target, chains[target])
+    if not partners <= set(given.held) <= set(before):
         return None
     discrete = tuple(margin.is_discrete for margin in model.margins)
     drawing = Drawing(model.copula.arrays, np.zeros(rows), discrete)
     for variable in before:
-        # The target's chain does not depend on where a variable that is not given stands.
+        # The target's chain does not depend on the value of a variable that is not given.
         anywhere = [np.zeros(rows)] * (1 + discrete[variable])
-        drawing.settle(variable, chains[variable], given.held.get(variable, anywhere))
-    return _ExactLaw(drawing, target, chains[target])
+        drawing.condition_on(variable, chains[variable], given.held.get(variable, anywhere))
+    return _ExactConditional(drawing, target, chains[target])
 
 
-class _IntegratedLaw:
-    """The law of any other variable: its joint density with the given ones, integrated."""
+class _IntegratedConditional:
+    """The distribution of any other variable, by integrating its joint density with the given."""
 
     def __init__(self, model: Model, target: int, given: Conditions, rows: int) -> None:
         self._target = target
@@ -119,11 +121,13 @@ class _IntegratedLaw:
         errors = np.full(rows, np.inf)
         is_exact = self._integrator.is_exact
         for points, nodes in [(1, _NODES_IF_EXACT)] if is_exact else _EFFORTS:
-            rough = np.flatnonzero(~(errors <= _AIM))
-            self._points[rough] = points
+            inaccurate = np.flatnonzero(~(errors <= _AIM))
+            self._points[inaccurate] = points
             widest = 32 if self._cuts is None else len(self._cuts)
             step = max(_TERMS_AT_ONCE // (max(points, 32) * widest), 1)
-            for part in np.split(rough, range(step, len(rough), step)) if len(rough) else ():
+            for part in (
+                np.split(inaccurate, range(step, len(inaccurate), step)) if len(inaccurate) else ()
+            ):
                 if self._cuts is None:
                     errors[part] = self._tabulate_points(part, points, nodes)
                 else:
@@ -133,7 +137,7 @@ class _IntegratedLaw:
     def _joint(
         self, rows: np.ndarray, ends: Sequence[np.ndarray], points: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Give the log density of the given variables with the target, and its error."""
+        """Return the log density of the given variables with the target, and its error."""
         shape = ends[0].shape
         given = self._given.take(np.repeat(rows, shape[1]))
         conditions = Conditions({**given.held, self._target: [end.ravel() for end in ends]})
@@ -158,8 +162,8 @@ class _IntegratedLaw:
 
         is_exact = self._integrator.is_exact
         log_masses, errors = bin_masses(log_density, len(rows), cuts, every=is_exact)
-        for row, line in zip(rows.tolist(), log_masses, strict=True):
-            self._tables[row] = partial(Steps.of, cuts, line)
+        for row, values in zip(rows.tolist(), log_masses, strict=True):
+            self._tables[row] = partial(Steps.of, cuts, values)
         return errors
 
     def _by_row(
@@ -167,16 +171,20 @@ class _IntegratedLaw:
     ) -> np.ndarray:
         result = np.empty(matrix.shape)
         with np.errstate(all="ignore"):
-            for row, line in enumerate(matrix):
-                result[row] = function(self._tables[row](), line)
+            for row, values in enumerate(matrix):
+                result[row] = function(self._tables[row](), values)
         return result
 
-    def level(self, logits: np.ndarray) -> np.ndarray:
-        found = self._by_row(lambda steps, at: np.interp(at, steps.logits, steps.levels), logits)
+    def cdf_logit(self, logits: np.ndarray) -> np.ndarray:
+        found = self._by_row(
+            lambda steps, at: np.interp(at, steps.logits, steps.cdf_logits), logits
+        )
         return np.where(np.abs(logits) >= LIMIT, np.copysign(np.inf, logits), found)
 
-    def quantile(self, levels: np.ndarray) -> np.ndarray:
-        return self._by_row(lambda steps, at: np.interp(at, steps.levels, steps.logits), levels)
+    def quantile(self, cdf_logits: np.ndarray) -> np.ndarray:
+        return self._by_row(
+            lambda steps, at: np.interp(at, steps.cdf_logits, steps.logits), cdf_logits
+        )
 
     def log_density(self, ends: Sequence[np.ndarray]) -> np.ndarray:
         logs = self._by_row(lambda steps, at: np.full(len(at), -steps.log_total), ends[0])
@@ -186,6 +194,8 @@ class _IntegratedLaw:
         return logs
 
 
-def conditional_law(model: Model, target: int, given: Conditions, rows: int) -> Law:
-    """Give the law of `target`, given the variables that are held."""
-    return _exact_law(model, target, given, rows) or _IntegratedLaw(model, target, given, rows)
+def conditional_law(model: Model, target: int, given: Conditions, rows: int) -> CopulaConditional:
+    """Return the conditional distribution of `target`, given the values of some variables."""
+    return _exact_conditional(model, target, given, rows) or _IntegratedConditional(
+        model, target, given, rows
+    )

@@ -10,7 +10,7 @@ from scipy import special
 
 from pccmodels._margins import MarginCore
 from pccmodels._margins.margin import level_logits, with_ends
-from pccmodels._model.conditionals import Law, cuts_of
+from pccmodels._model.conditionals import CopulaConditional, cuts_of
 from pccmodels._scales import LIMIT, logit_of_score, probability_between
 from pccmodels._tables.dtypes import as_labels
 from pccmodels._tables.schema import Schema
@@ -27,9 +27,14 @@ class ConditionalDistribution:
     """One variable's distribution in each row of a table of others; see `VineModel.conditional`."""
 
     def __init__(
-        self, law: Law, margin: MarginCore, schema: Schema, target: int, rows: int
+        self,
+        conditional: CopulaConditional,
+        margin: MarginCore,
+        schema: Schema,
+        target: int,
+        rows: int,
     ) -> None:
-        self._law = law
+        self._conditional = conditional
         self._margin = margin
         self._schema = schema
         self._target = target
@@ -39,11 +44,11 @@ class ConditionalDistribution:
         title = self._schema.titles[self._target]
         return f"ConditionalDistribution({title!r}, {self._rows} row{'s' * (self._rows != 1)})"
 
-    def _in_every_row(self, line: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(line, (self._rows, len(line)))
+    def _in_every_row(self, values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values, (self._rows, len(values)))
 
     def _at(self, function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:
-        """Apply a function of a matrix to a value or a line of values for each row."""
+        """Apply a function of a matrix to one value, or several, for each row."""
         if x.ndim < 2 and self._rows == 1:
             return function(x.reshape(1, -1))[0]
         matrix = x if x.ndim == 2 else x.reshape(-1, 1)
@@ -58,15 +63,17 @@ class ConditionalDistribution:
         return result if x.ndim == 2 else result[:, 0]
 
     def ppf(self, q: ArrayLike) -> np.ndarray:
-        """Give quantiles: a row for each row and a column for each q, or a vector for one q."""
-        levels = as_array(q)
-        if levels.ndim > 1:
-            raise ValueError(f"q must be a number or a list of them, not of shape {levels.shape}.")
-        rising, places = np.unique(levels, return_inverse=True)
+        """Return quantiles: a row for each row and a column for each q, or a vector for one q."""
+        probabilities = as_array(q)
+        if probabilities.ndim > 1:
+            raise ValueError(
+                f"q must be a number or a list of them, not of shape {probabilities.shape}."
+            )
+        rising, places = np.unique(probabilities, return_inverse=True)
         wanted = level_logits(rising, discrete=self._margin.is_discrete)
         quantiles = np.empty((self._rows, len(rising)))
         for block in self._blocks(len(rising)):
-            logits = self._law.quantile(self._in_every_row(wanted[block]))
+            logits = self._conditional.quantile(self._in_every_row(wanted[block]))
             values = self._margin.from_logit(logits)
             quantiles[:, block] = with_ends(self._margin, rising[block], values)
         # Rounding in the root finders must not make close quantiles cross.
@@ -74,21 +81,21 @@ class ConditionalDistribution:
         return as_labels(quantiles[:, places], self._schema.dtypes[self._target])
 
     def cdf(self, x: ArrayLike) -> np.ndarray:
-        """Give P(X <= x), for one x, one for each row, or a matrix with a line for each row."""
+        """Return P(X <= x), for one x, one for each row, or a matrix with several for each row."""
 
         def cdf(matrix: np.ndarray) -> np.ndarray:
-            return special.expit(self._law.level(self._margin.cdf_logit(matrix)))
+            return special.expit(self._conditional.cdf_logit(self._margin.cdf_logit(matrix)))
 
         return self._at(cdf, self._schema.numbers(self._target, x, "x"))
 
     def logpdf(self, x: ArrayLike) -> np.ndarray:
-        """Give the log density, or at an atom the log of its mass. x is as in `cdf`."""
+        """Return the log density, or at an atom the log of its mass. x is as in `cdf`."""
 
         def logpdf(matrix: np.ndarray) -> np.ndarray:
             own = np.where(np.isnan(matrix), np.nan, np.asarray(self._margin.logpdf(matrix)))
             ends = [np.clip(end, -LIMIT, LIMIT) for end in self._margin.ends(matrix)]
             inside = [np.where(np.isfinite(own), end, 0) for end in ends]
-            return own + self._law.log_density(inside)
+            return own + self._conditional.log_density(inside)
 
         return self._at(logpdf, self._schema.observed(self._target, x, "x"))
 
@@ -98,34 +105,34 @@ class ConditionalDistribution:
         return (slice(start, start + width) for start in range(0, columns, width))
 
     def _terms_of_bins(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Give each bin's value times its chance, and whether it is far in a tail, in blocks."""
+        """Yield blocks of each bin's value times its probability, and whether it is far out."""
         cuts = cuts_of(self._margin)
         middles = (cuts[1:] + cuts[:-1]) / 2
-        # The outer bins reach the limit, but their mass lies by their inner ends.
+        # The outer bins extend to the limit, but their mass lies by their inner ends.
         middles[0] = max(middles[0], cuts[1] - 1)
         middles[-1] = min(middles[-1], cuts[-2] + 1)
         values = np.asarray(self._margin.from_logit(middles))
         far = logit_of_score(np.array(_FAR_SCORE))
         negligible = logit_of_score(_SCORES[-1])
-        right = self._law.level(self._in_every_row(cuts[:1]))
+        right = self._conditional.cdf_logit(self._in_every_row(cuts[:1]))
         for block in self._blocks(len(values)):
             previous = right[:, -1:]
-            right = self._law.level(self._in_every_row(cuts[1:][block]))
+            right = self._conditional.cdf_logit(self._in_every_row(cuts[1:][block]))
             left = np.hstack([previous, right[:, :-1]])
             yield probability_between(left, right) * values[block], (left > far) | (right < -far)
             if (right[:, -1] > negligible).all():
                 return  # The bins that are left are the slowest to compute.
 
     def _terms_of_quantiles(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Do the same for quantiles at even normal scores, which is the trapezoid rule."""
+        """Yield terms like `_terms_of_bins`, by the trapezoid rule over normal scores."""
         weights = special.softmax(-0.5 * _SCORES**2)
         for block in self._blocks(len(_SCORES)):
-            logits = self._law.quantile(self._in_every_row(logit_of_score(_SCORES[block])))
+            logits = self._conditional.quantile(self._in_every_row(logit_of_score(_SCORES[block])))
             values = np.asarray(self._margin.from_logit(logits))
             yield weights[block] * values, np.abs(_SCORES[block]) > _FAR_SCORE
 
     def mean(self) -> np.ndarray:
-        """Give each row's mean. Categories with names count from 0."""
+        """Return each row's mean. Categories with names count from 0."""
         is_discrete = self._margin.is_discrete
         blocks = self._terms_of_bins() if is_discrete else self._terms_of_quantiles()
         means, sizes, far_sizes = (np.zeros(self._rows) for _ in range(3))

@@ -1,4 +1,4 @@
-"""Complete the rows of a table, and hand it back as it came."""
+"""Imputation: draws of the missing and censored cells of each row, given its observed cells."""
 
 from __future__ import annotations
 
@@ -21,17 +21,17 @@ from pccmodels._vine.sequential_draws import Conditions
 from pccmodels._warnings import listed, silenced, warn
 
 # More than for a sample, since a user cannot choose a vine that suits every row's pattern.
-_EFFORT = Effort(sample_size=100, max_steps=2**16)
+_EFFORT = Effort(usual_size=60, least_size=40, max_steps=2**16)
 
 
 def _ends_and_bounds(
     margin: MarginCore, x: np.ndarray, bounds: np.ndarray, title: Label
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Put a column's values and intervals on the copula scale, with a line for each end."""
+    """Put a column's values and intervals on the copula scale, with a matrix row for each end."""
     margin.check_incomplete(np.empty(0), bounds, title)
     is_observed = ~np.isnan(x)
     ends = np.zeros((1 + (margin.is_discrete), len(x)))
-    with silenced():  # `_warn_of_extremes` speaks for all the columns.
+    with silenced():  # `_warn_of_extremes` warns once for all the columns.
         ends[:, is_observed] = margin.conditioning_ends(x[is_observed], title)
     logits = margin.bound_logit(bounds.T)
     is_impossible = logits[0] >= logits[1]
@@ -44,7 +44,7 @@ def _ends_and_bounds(
 
 
 def _warn_of_extremes(model: Model, values: np.ndarray, titles: Sequence[Label]) -> None:
-    """Warn of seen values, in rows that have a hidden cell, that a margin does not reach."""
+    """Warn of observed values in incomplete rows that lie beyond their margin's range."""
     incomplete = values[np.isnan(values).any(axis=1)]
     described = []
     for margin, column, title in zip(model.margins, incomplete.T, titles, strict=True):
@@ -59,8 +59,8 @@ def _warn_of_extremes(model: Model, values: np.ndarray, titles: Sequence[Label])
         warn(
             "given-outside-data",
             f"Incomplete rows have values beyond what their margins cover: {listed(described)}. "
-            "The nearest that is covered stands for each, so those rows' imputations are too "
-            "moderate. Fit the model to these rows too, or with margins that reach further.",
+            "Each is replaced by the nearest covered value, so those rows' imputations are too "
+            "moderate. Fit the model to these rows too, or with margins of a wider range.",
         )
 
 
@@ -73,7 +73,7 @@ def _within(drawn: np.ndarray, bounds: np.ndarray, dtype: Dtype) -> np.ndarray:
 
 
 def imputed(model: Model, rows: Observations, schema: Schema, draws: int, rng: Seed) -> np.ndarray:
-    """Give complete copies of some rows, along a first axis."""
+    """Return `draws` completed copies of the rows, stacked along a first axis."""
     values, bounds = rows
     generator = np.random.default_rng(seeds(rng, draws)[0])
     check_sample_size(draws * len(values), len(model.margins))

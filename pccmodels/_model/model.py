@@ -27,7 +27,7 @@ class Model:
     margins: tuple[MarginCore, ...]
 
     def truncate(self, trees: int) -> Model:
-        """Keep the copula's first so many trees."""
+        """Return the model with its copula truncated after `trees` trees."""
         return replace(self, copula=self.copula.truncate(trees))
 
     def _copula_data_at(self, values: np.ndarray) -> CopulaData:
@@ -36,7 +36,7 @@ class Model:
         return CopulaData.of([np.clip(margin.ends(x), -LIMIT, LIMIT) for margin, x in columns])
 
     def logpdf(self, values: np.ndarray, titles: Sequence[Label]) -> np.ndarray:
-        """Give the log density of new rows."""
+        """Return the log density of new rows."""
         total = np.where(np.isinf(values).any(axis=1), -np.inf, 0)
         finite = np.nan_to_num(values)
         for margin, x, title in zip(self.margins, finite.T, titles, strict=True):
@@ -62,7 +62,7 @@ class Model:
 
     @property
     def interval_finders(self) -> dict[int, IntervalFinder]:
-        """For each discrete variable, the way from a logit to its cell."""
+        """For each discrete variable, the function from a logit to its probability interval."""
         margins = enumerate(self.margins)
         return {k: margin.interval_around for k, margin in margins if margin.is_discrete}
 
@@ -89,7 +89,8 @@ class Model:
     ) -> np.ndarray:
         """Draw n rows on the data's scale.
 
-        Some columns may be `held` at values on that scale, or kept `between` two logits.
+        The draws are conditional on the values in `held`, which are on that scale too, and on the
+        bounds in `between`, which are logits.
         """
         names = self.copula.names
         finders = self.interval_finders

@@ -22,7 +22,7 @@ LATEST_VERSION = 2
 
 
 def dumps(model: Model, schema: Schema) -> str:
-    """Write a model, a margin to a line."""
+    """Return a model as JSON text, with one margin on each line."""
     vine = native.dumps(model.copula.record("a file", single=False))
     lines = []
     version = 1
@@ -56,7 +56,7 @@ def _dtype_of(margin: MarginCore, entry: Json) -> Dtype:
 
 
 def parse(document: Json) -> tuple[Model, Schema]:
-    """Read a parsed file."""
+    """Return the model and the schema of a parsed JSON document."""
     _check_header(document)
     with located("Its vine is damaged."):
         copula = VineCore.of_record(native.parse(field(document, "vine", dict, "It")))

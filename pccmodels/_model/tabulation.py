@@ -1,7 +1,7 @@
 """A distribution function, from a log density that is costly and has no formula for its integral.
 
 Each row has nodes of its own on the scale of normal scores. Between two of them the log density is
-a parabola, which is exact for a normal distribution. Nodes are added where that is most in doubt.
+a parabola, which is exact for a normal distribution. Nodes are added where its error is largest.
 """
 
 from __future__ import annotations
@@ -15,73 +15,75 @@ from scipy import special
 from pccmodels._scales import LIMIT, logit_of_score
 
 LogDensity: TypeAlias = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""Takes scores, a line a row; gives the logs of densities up to a factor, and their errors."""
+"""Takes a matrix of normal scores; returns unnormalised log densities, and their errors."""
 
 _OUTWARDS = np.array([1, 2, 3, 4.5, 6, 8, 11, 16, 24, 36])
 FIRST_NODES = np.r_[-_OUTWARDS[::-1], 0, _OUTWARDS]
 _ROUNDS = 10
 _RESOLVED = 3e-3
 _STEPS_BETWEEN_NODES = 16
-_NOTHING = 1e5  # So far under its row's highest, a log density might as well be minus infinity.
+_NEGLIGIBLE = 1e5  # So far under its row's highest, a log density might as well be minus infinity.
 
 
 class Steps(NamedTuple):
     """One row's distribution: the logits of its CDF at some logits of the variable."""
 
     logits: np.ndarray
-    levels: np.ndarray
+    cdf_logits: np.ndarray
     log_total: float
 
     @classmethod
     def of(cls, logits: np.ndarray, log_masses: np.ndarray) -> Steps:
-        """Make it from the masses between the logits, which need not sum to 1."""
+        """Build the distribution from the masses between the logits, which need not sum to 1."""
         below = np.logaddexp.accumulate(log_masses)
         above = np.logaddexp.accumulate(log_masses[::-1])[::-1]
-        levels = np.r_[-LIMIT, below[:-1] - above[1:], LIMIT].clip(-LIMIT, LIMIT)
-        return cls(logits, levels, float(above[0]))
+        cdf_logits = np.r_[-LIMIT, below[:-1] - above[1:], LIMIT].clip(-LIMIT, LIMIT)
+        return cls(logits, cdf_logits, float(above[0]))
 
 
 class Nodes(NamedTuple):
-    """Scores in rising order, with the log densities there and their errors, a line a row."""
+    """Each row's normal scores in rising order, with the log densities there and their errors."""
 
     scores: np.ndarray
     logs: np.ndarray
     errors: np.ndarray
 
     def _parabolas(self) -> tuple[np.ndarray, np.ndarray]:
-        """Give each interval's bulge above the straight line, and how far that is in doubt."""
+        """Return each parabola's height above its chord, and an estimate of that height's error."""
         widths = np.diff(self.scores)
-        bends = -np.diff(np.diff(self.logs) / widths) / (widths[..., 1:] + widths[..., :-1])
-        before = np.concatenate([bends[..., :1], bends], axis=-1)
-        after = np.concatenate([bends, bends[..., -1:]], axis=-1)
+        curvatures = -np.diff(np.diff(self.logs) / widths) / (widths[..., 1:] + widths[..., :-1])
+        before = np.concatenate([curvatures[..., :1], curvatures], axis=-1)
+        after = np.concatenate([curvatures, curvatures[..., -1:]], axis=-1)
         # The harmonic mean follows the smaller, so that a cliff nearby raises no false peak.
         agree = before * after > 0
-        bend = np.divide(2 * before * after, before + after, out=np.zeros_like(after), where=agree)
-        return bend * widths**2 / 4, np.abs(after - before) * widths**2 / 4
+        curvature = np.divide(
+            2 * before * after, before + after, out=np.zeros_like(after), where=agree
+        )
+        return curvature * widths**2 / 4, np.abs(after - before) * widths**2 / 4
 
     def _shares(self, bulges: np.ndarray) -> np.ndarray:
-        """Give each interval's rough share of its row's mass."""
+        """Return each interval's approximate share of its row's mass."""
         left, right = self.logs[:, :-1], self.logs[:, 1:]
         highest = np.maximum(np.maximum(left, right), (left + right) / 2 + bulges)
         return special.softmax(highest + np.log(np.diff(self.scores)), axis=1)
 
-    def doubtful_middles(self, count: int) -> np.ndarray:
-        """Give the middles of the intervals where a node would help most."""
-        bulges, doubts = self._parabolas()
-        roughness = np.minimum(doubts + 0.02 * np.abs(bulges), 1) + 1e-3 * np.diff(self.scores)
-        # The root gives the tails their share, as quantiles are asked for there.
-        worst = np.argsort(-roughness * np.sqrt(self._shares(bulges)), axis=1)[:, :count]
+    def next_scores(self, count: int) -> np.ndarray:
+        """Return the midpoints of the intervals where a node would help most."""
+        bulges, uncertainties = self._parabolas()
+        misfit = np.minimum(uncertainties + 0.02 * np.abs(bulges), 1) + 1e-3 * np.diff(self.scores)
+        # The square root favours the tails, where quantiles are often wanted.
+        worst = np.argsort(-misfit * np.sqrt(self._shares(bulges)), axis=1)[:, :count]
         return np.take_along_axis((self.scores[:, 1:] + self.scores[:, :-1]) / 2, worst, axis=1)
 
     @property
     def error(self) -> np.ndarray:
         """Each row's typical relative error in the density."""
-        bulges, doubts = self._parabolas()
+        bulges, uncertainties = self._parabolas()
         at_nodes = (self.errors[:, 1:] + self.errors[:, :-1]) / 2
-        return np.sum(self._shares(bulges) * (at_nodes + np.minimum(doubts / 4, 1)), axis=1)
+        return np.sum(self._shares(bulges) * (at_nodes + np.minimum(uncertainties / 4, 1)), axis=1)
 
     def interpolated(self, scores: np.ndarray) -> np.ndarray:
-        """Give the log density between the nodes of a single row."""
+        """Return the log density between the nodes of a single row."""
         [bulges], _ = self._parabolas()
         [knots], [logs] = self.scores, self.logs
         intervals = (np.searchsorted(knots, scores) - 1).clip(0, len(bulges) - 1)
@@ -89,14 +91,14 @@ class Nodes(NamedTuple):
         return np.interp(scores, knots, logs) + 4 * t * (1 - t) * bulges[intervals]
 
     def are_unresolved(self) -> np.ndarray:
-        """Tell in which intervals the parabola is more in doubt than the nodes' errors explain."""
-        bulges, doubts = self._parabolas()
+        """Return in which intervals the parabola's error exceeds what the nodes' errors explain."""
+        bulges, uncertainties = self._parabolas()
         noise = self.errors[:, 1:] + self.errors[:, :-1]
-        roughness = np.minimum(doubts + 0.02 * np.abs(bulges) - noise, 1)
-        return roughness * self._shares(bulges) ** 0.25 > _RESOLVED
+        misfit = np.minimum(uncertainties + 0.02 * np.abs(bulges) - noise, 1)
+        return misfit * self._shares(bulges) ** 0.25 > _RESOLVED
 
     def steps(self, row: int) -> Steps:
-        """Integrate one row."""
+        """Integrate one row's density to its distribution function."""
         nodes = Nodes(*(part[row] for part in self))
         bulges, _ = nodes._parabolas()
         t = np.arange(_STEPS_BETWEEN_NODES) / _STEPS_BETWEEN_NODES
@@ -113,15 +115,15 @@ class Nodes(NamedTuple):
 
 def floored(scores: np.ndarray, logs: np.ndarray, errors: np.ndarray) -> Nodes:
     """Make nodes whose log densities are finite, so that parabolas can pass through them."""
-    return Nodes(scores, np.fmax(logs, np.fmax.reduce(logs, axis=1)[:, None] - _NOTHING), errors)
+    return Nodes(scores, np.fmax(logs, np.fmax.reduce(logs, axis=1)[:, None] - _NEGLIGIBLE), errors)
 
 
 def tabulate(log_density: LogDensity, rows: int, nodes_a_round: int) -> Nodes:
-    """Find each row's nodes."""
+    """Choose each row's nodes adaptively, and evaluate the log density there."""
     scores = np.tile(FIRST_NODES, (rows, 1))
     nodes = floored(scores, *log_density(scores))
     for _ in range(_ROUNDS):
-        scores = nodes.doubtful_middles(nodes_a_round)
+        scores = nodes.next_scores(nodes_a_round)
         joined = [
             np.hstack(pair) for pair in zip(nodes, (scores, *log_density(scores)), strict=True)
         ]

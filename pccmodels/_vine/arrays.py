@@ -26,7 +26,7 @@ from pccmodels._vine.layout import Layout
 
 @dataclass(frozen=True)
 class FunctionValue:
-    """A function-valued parameter, with the columns that it is handed and its edge's label."""
+    """A function-valued parameter, with the columns of its arguments and its edge's label."""
 
     function: Callable[..., TensorLike]
     given: tuple[int, ...]
@@ -34,7 +34,7 @@ class FunctionValue:
     edge: str
 
     def at(self, u: Tensor) -> Tensor:
-        """Give the parameter in each row of the data."""
+        """Evaluate the parameter in each row of the data."""
         xp = namespace(u)
         columns = [u[:, k] for k in self.given]
         # A row outside the cube has no density whatever the parameter: keep it from the function.
@@ -45,7 +45,7 @@ class FunctionValue:
 
 @dataclass(frozen=True, eq=False)
 class ParameterArrays:
-    """The vector of all parameters, and those that vary by row.
+    """The vector of all parameters, and the parameters that vary by row.
 
     Attributes
     ----------
@@ -54,7 +54,7 @@ class ParameterArrays:
     varying
         The parameters that vary, one by one.
     matrix
-        In their place, all of them as one symbolic matrix, which keeps a graph small.
+        In place of `varying`, one symbolic matrix, which keeps a PyTensor graph small.
     """
 
     layout: Layout
@@ -91,7 +91,7 @@ class ParameterArrays:
         return sum(isinstance(value, FunctionValue) for value in self.varying)
 
     def per_row(self, u: Tensor) -> list[Tensor]:
-        """Give the matrix of the per-row parameters at the data `u`, if there are any."""
+        """Return the matrix of the per-row parameters at the data `u`, if there are any."""
         if not any(self.layout.by_row):
             return []
         if self.matrix is not None:
@@ -109,7 +109,7 @@ class ParameterArrays:
         return [xp.stack([xp.broadcast_to(column, (u.shape[0],)) for column in columns]).T]
 
     def repeated(self, rows: np.ndarray, times: int) -> ParameterArrays:
-        """Give the numeric values for some rows, each row taken so many times."""
+        """Return the numeric values for a subset of rows, each repeated `times` times."""
         varying = [
             np.repeat(value[rows], times)
             if isinstance(value, np.ndarray) and value.size > 1
@@ -123,9 +123,9 @@ class ParameterArrays:
         return [self.shared, u, *self.per_row(u)]
 
     def invert(self, network: Network, w: Tensor, *, logit: bool = False) -> Tensor:
-        """Run an inverse network, whose first results are the variables, or their logits.
+        """Run an inverse network, whose results are the variables, or their logits.
 
-        Functions read those variables, so it is run again until each has seen its final arguments.
+        Function-valued parameters read the variables, so it is rerun until their values are final.
         """
         drawn = evaluate(network, self.shared, w, *self.per_row(w))
         for _ in range(min(self.functions, self.layout.size - 2)):

@@ -1,4 +1,4 @@
-"""The inside of a `Vine`: the value that the rest of the package works with."""
+"""The internal representation of a `Vine`, which the rest of the package works with."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class VineCore:
     Its lists run over the edges (`pairings`, `pairs`, `forms`, `edges`) or over the parameters
     (`parameters`, `values`, `labels`, `owners`), both tree by tree. `packed` is one symbolic array
     that holds all the values, if they came as one. `subclass` is a user's subclass of `Vine`, if it
-    came from one, so that what is made of it goes back as the same.
+    came from one, so that vines derived from it have the same class.
     """
 
     skeleton: Skeleton
@@ -60,14 +60,14 @@ class VineCore:
         pairs: Iterable[PairCopula],
         order: Sequence[int],
     ) -> VineCore:
-        """Check that edges, listed in any order, form a vine. It draws in `order` if it can."""
+        """Build a vine from edges in any order. Its sampling order is `order`, if that is valid."""
         skeleton = Skeleton.of(names, pairings, order)
         pair_of = dict(zip(pairings, pairs, strict=True))
         return cls(skeleton, tuple(pair_of[pairing] for pairing in skeleton.pairings))
 
     @classmethod
     def of_record(cls, record: VineRecord) -> VineCore:
-        """Check what was read from a file or from another library."""
+        """Build a vine from a record of a file or of another library, and validate it."""
         columns = list(range(len(record.names)))
         if check_names(record.names) != record.names or sorted(record.order) != columns:
             raise ValueError("Its names and its order must each list every variable once.")
@@ -128,12 +128,12 @@ class VineCore:
 
     @property
     def smoothing_degrees_of_freedom(self) -> float:
-        """What its nonparametric edges add to the number of parameters."""
+        """The effective degrees of freedom of the nonparametric edges."""
         return sum(form.smoothing_degrees_of_freedom for form in self.forms)
 
     @cached_property
     def layout(self) -> Layout:
-        """All that its networks depend on."""
+        """The structure and families, which determine the vine's networks."""
         return Layout(
             size=len(self.names),
             pairings=self.pairings,
@@ -144,7 +144,7 @@ class VineCore:
 
     @cached_property
     def arrays(self) -> ParameterArrays:
-        """Its values, as its networks take them. None may be left out."""
+        """The parameter values, as the networks take them. Every parameter must have one."""
         values: list[TensorLike | FunctionValue] = []
         for parameter, value, edge in zip(self.parameters, self.values, self.owners, strict=True):
             if value is None:
@@ -172,13 +172,13 @@ class VineCore:
         )
 
     def with_pairs(self, pairs: Iterable[PairCopula]) -> VineCore:
-        """Replace every pair-copula."""
+        """Return a copy with new pair-copulas."""
         return replace(self, pairs=tuple(pairs), packed=None)
 
     def with_values(
         self, values: Iterable[ParameterValue], packed: TensorVariable | None = None
     ) -> VineCore:
-        """Replace every parameter's value."""
+        """Return a copy with new parameter values."""
         remaining = iter(values)
         pairs = []
         for pairing, form in zip(self.pairings, self.forms, strict=True):
@@ -189,13 +189,13 @@ class VineCore:
         return replace(self, pairs=tuple(pairs), packed=packed)
 
     def truncate(self, trees: int) -> VineCore:
-        """Keep the first so many trees."""
+        """Return the vine truncated after `trees` trees."""
         skeleton = self.skeleton.truncate(trees)
         pairs = self.pairs[: len(skeleton.pairings)]
         return replace(self, skeleton=skeleton, pairs=pairs, packed=None)
 
     def mark_fixed(self, fixed: Iterable[str] | str | None) -> np.ndarray:
-        """Mark the parameters that a user's `fixed` names, by label or by bare name."""
+        """Return a mask of the parameters that a user's `fixed` names, by label or by bare name."""
         keys = {fixed} if isinstance(fixed, str) else set(() if fixed is None else fixed)
         bare = [parameter.name for parameter in self.parameters]
         unknown = keys - {*self.labels, *bare}
@@ -226,20 +226,20 @@ class VineCore:
         return np.asarray(evaluate(network, self.arrays.shared, copula_data.ends, *per_row))
 
     def logpdf(self, copula_data: CopulaData) -> np.ndarray:
-        """Give each row's log density, relative to the margins."""
+        """Return each row's log density, relative to the margins."""
         network = networks.density(self.layout, logit_input_stages(copula_data.discrete))
         return self._evaluate(network, copula_data)[:, 0]
 
     def conditionals(
         self, copula_data: CopulaData, wanted: tuple[Conditional, ...]
     ) -> list[list[np.ndarray]]:
-        """Carry data up the trees, to give the ends of some conditional distributions."""
+        """Return the ends of the `wanted` conditional distributions, by h-functions of the data."""
         network = networks.conditionals(self.layout, copula_data.discrete, wanted)
         ends = self._evaluate(network, copula_data)
         return grouped_ends(ends.T, [copula_data.discrete[variable] for variable, _ in wanted])
 
     def edge_data(self, copula_data: CopulaData, edges: Sequence[int]) -> list[CopulaData]:
-        """Give the two arguments that each of some edges joins."""
+        """Return the two arguments of each listed edge's pair-copula."""
         wanted = tuple(argument for edge in edges for argument in self.pairings[edge].arguments)
         arguments = self.conditionals(copula_data, wanted)
         return [
@@ -248,13 +248,13 @@ class VineCore:
         ]
 
     def rosenblatt_data(self, copula_data: CopulaData) -> CopulaData:
-        """Give each variable's distribution, given those that are drawn before it."""
+        """Return the Rosenblatt transform: each variable's CDF given the variables before it."""
         return CopulaData.of(
             self.conditionals(copula_data, self.layout.deepest), copula_data.design
         )
 
     def draw_logits(self, w: np.ndarray, finders: Mapping[int, IntervalFinder]) -> list[np.ndarray]:
-        """Turn independent uniforms into each variable's draws, as logits that keep both tails."""
+        """Turn independent uniforms into each variable's draws, as logits for accurate tails."""
         if finders:
             drawn = draw_sequentially(
                 self.arrays, self.layout.order, levels_of(w, len(self.names)), finders
@@ -264,7 +264,7 @@ class VineCore:
         return list(np.asarray(self.arrays.invert(network, w, logit=True)).T)
 
     def require_values(self, target: str) -> None:
-        """Refuse a vine that is still to be fitted, or that belongs to a PyMC model."""
+        """Raise `ValueError` if the vine is unfitted or has symbolic parameters."""
         for form in self.forms:
             _ = form.lookups
         for label, value in zip(self.labels, self.values, strict=True):
@@ -277,7 +277,7 @@ class VineCore:
                 )
 
     def require_shared_values(self, method: str) -> None:
-        """Refuse parameters that vary by row, for a method whose rows are not theirs."""
+        """Raise `ValueError` if a parameter varies by row, which `method` cannot use."""
         for label, value in zip(self.labels, self.values, strict=True):
             if isinstance(value, np.ndarray) and value.size > 1:
                 raise ValueError(
@@ -286,7 +286,7 @@ class VineCore:
                 )
 
     def require_numbers(self, target: str, *, single: bool = True) -> None:
-        """Refuse values that `target` cannot hold. If `single`, each must be one number."""
+        """Raise `ValueError` unless the values are numeric and, if `single`, scalars."""
         for label, value in zip(self.labels, self.values, strict=True):
             if is_symbolic(value) or is_function(value):
                 kind = "symbolic" if is_symbolic(value) else "a function"
@@ -302,7 +302,7 @@ class VineCore:
                 )
 
     def record(self, target: str, *, single: bool = True) -> VineRecord:
-        """Give it as plain data, for a format that is named `target` in messages."""
+        """Return the vine as plain data, for a format that is named `target` in messages."""
         self.require_numbers(target, single=single)
         pairs = dict(zip(self.pairings, self.pairs, strict=True))
         return VineRecord(self.names, pairs, self.skeleton.order)

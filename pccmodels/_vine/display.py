@@ -9,7 +9,7 @@ from pccmodels._vine.core import VineCore
 
 
 def heading_of(copula: VineCore) -> str:
-    """Count its variables, trees and parameters."""
+    """Return a heading with the numbers of variables, trees and parameters."""
     counts = {
         "variable": len(copula.names),
         "tree": copula.skeleton.depth,
@@ -20,7 +20,7 @@ def heading_of(copula: VineCore) -> str:
 
 
 def vine_html(copula: VineCore) -> str:
-    """Tabulate its edges."""
+    """Return an HTML table of the vine's edges."""
     table = pd.DataFrame(
         [(edge.tree, repr(edge.copula)) for edge in copula.edges],
         index=[edge.label for edge in copula.edges],

@@ -48,7 +48,7 @@ class Edge:
 
 
 def check_pair(pair: object, pairing: Pairing, names: Sequence[Label]) -> None:
-    """Refuse what cannot stand on an edge."""
+    """Raise an error unless `pair` is a pair-copula that is valid on this edge."""
     if not isinstance(pair, PairCopula):
         cure = (
             f"write {pair.__name__}()" if isinstance(pair, type) else "use one such as Gumbel(2.0)"
@@ -69,7 +69,7 @@ def check_pair(pair: object, pairing: Pairing, names: Sequence[Label]) -> None:
 
 
 def pairs_by_tree(skeleton: Skeleton, pairs: Pairs) -> list[list[PairCopula]]:
-    """Give a user's pair-copulas by tree, checking their number."""
+    """Return a user's pair-copulas by tree, checking their number."""
     size = len(skeleton.names)
     if isinstance(pairs, PairCopula | type):  # `check_pair` has the message for a class.
         skeleton.check_size()
@@ -92,7 +92,7 @@ def pairs_by_tree(skeleton: Skeleton, pairs: Pairs) -> list[list[PairCopula]]:
 
 
 def read_edge(edge: EdgeKey | Edge) -> tuple[Label, Label, tuple[Label, ...]]:
-    """Give (first, second, given), however a user names an edge."""
+    """Return (first, second, given), however a user names an edge."""
     match edge:
         case Edge():
             return edge.first, edge.second, edge.given

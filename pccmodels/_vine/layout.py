@@ -1,4 +1,4 @@
-"""All that a vine's networks depend on. Vines that differ only in their values share them."""
+"""The layout of a vine, which determines its networks whatever its parameter values are."""
 
 from __future__ import annotations
 
@@ -49,12 +49,12 @@ class Layout:
 
     @property
     def deepest(self) -> tuple[Conditional, ...]:
-        """Each variable's distribution, given all of those before it that its edges reach."""
+        """Each variable's distribution, given the earlier variables that its edges join it to."""
         chains = self.chains(self.order)
         return tuple(self.deepest_of(variable, chains[variable]) for variable in range(self.size))
 
     def deepest_of(self, variable: int, chain: Sequence[int]) -> Conditional:
-        """Name the distribution of a variable given all that a chain of its edges reaches."""
+        """Return the distribution of a variable given its partners along a chain of edges."""
         return self.pairings[chain[-1]].result_for(variable) if chain else marginal(variable)
 
     def parameters_of(self, edges: Iterable[int]) -> list[int]:
@@ -67,7 +67,7 @@ class Layout:
         return list(itertools.accumulate(counts, initial=0))
 
     def keep(self, edges: Sequence[int]) -> Layout:
-        """Keep some of the edges, which then need not be a vine."""
+        """Return the layout of a subset of the edges, which need not form a vine."""
         return replace(
             self,
             pairings=tuple(self.pairings[edge] for edge in edges),

@@ -1,7 +1,7 @@
-"""Steps over edges whose arguments are cells in some rows and points in others.
+"""Steps over edges whose arguments are intervals in some rows and points in others.
 
-A zero-inflated variable is one of those. The kernels for cells are right at a cell of no width, but
-take a hundred times as long there as those for points. So each row goes to the kernel of its kind.
+A zero-inflated variable is such an argument. The kernels for probability intervals are correct at
+zero width, but a hundred times slower there than those for points. So rows are split by kind.
 """
 
 from __future__ import annotations
@@ -22,18 +22,18 @@ _Ends = Sequence[Tensor]
 
 
 def has_points(ends: _Ends) -> bool:
-    """Tell whether a column of cells has some of no width."""
+    """Return whether any of a column's probability intervals has zero width."""
     return len(ends) == 2 and bool(np.any(ends[0] == ends[1]))
 
 
-def _are_cells(ends: _Ends) -> np.ndarray:
+def _are_intervals(ends: _Ends) -> np.ndarray:
     return np.asarray(ends[0] < ends[-1])
 
 
 def _read(
     builder: NetworkBuilder, kinds: Sequence[bool], wires: Sequence[int]
 ) -> tuple[list[Signal], Sequence[int]]:
-    """Give the signals that the first wires hold, and the wires of the parameters."""
+    """Return the signals that the first wires hold, and the wires of the parameters."""
     count = len(kinds) + sum(kinds)
     arguments = zip(logit_input_stages(kinds), grouped_ends(wires[:count], kinds), strict=True)
     return [input_stage.add(builder, *ends)[1] for input_stage, ends in arguments], wires[count:]
@@ -50,8 +50,8 @@ def _forward(
 def _backward(
     builder: NetworkBuilder, form: Form, kinds: tuple[bool, ...], given_first: bool, *wires: int
 ) -> list[list[int]]:
-    (given, level), parameters = _read(builder, kinds, wires)
-    found = add_inverse_step(builder, form, given, level, parameters, given_first=given_first)
+    (given, uniform), parameters = _read(builder, kinds, wires)
+    found = add_inverse_step(builder, form, given, uniform, parameters, given_first=given_first)
     return [[found.on("logit")]]
 
 
@@ -65,8 +65,8 @@ class MixedStep:
     def _groups(
         self, first: _Ends, second: _Ends
     ) -> Iterator[tuple[np.ndarray, tuple[bool, ...], list[np.ndarray], list[np.ndarray]]]:
-        """Give the rows of each kind, which arguments are cells there, and their inputs."""
-        codes = 2 * _are_cells(first) + _are_cells(second)
+        """Yield the rows of each kind, which arguments are intervals there, and their inputs."""
+        codes = 2 * _are_intervals(first) + _are_intervals(second)
         for code in np.flatnonzero(np.bincount(codes)).tolist():
             rows = np.flatnonzero(codes == code)
             kinds = (code >= 2, code % 2 == 1)
@@ -75,7 +75,7 @@ class MixedStep:
             yield rows, kinds, [np.asarray(end)[rows] for end in ends], parameters
 
     def forward(self, first: _Ends, second: _Ends) -> tuple[np.ndarray, list[Tensor], list[Tensor]]:
-        """Give the log density, and the ends of each argument given the other."""
+        """Return the log density, and the ends of each argument given the other."""
         log_density = np.empty(len(first[0]))
         results = [np.empty((len(ends), len(log_density))) for ends in (first, second)]
         for rows, kinds, arguments, parameters in self._groups(first, second):
@@ -87,10 +87,10 @@ class MixedStep:
                 result[-1][rows] = of_argument[-1]
         return log_density, list(results[0]), list(results[1])
 
-    def backward(self, given: _Ends, level: Tensor, *, given_first: bool) -> np.ndarray:
-        """Give the logit at which one argument's distribution, given the other, is `level`."""
-        found = np.empty(len(level))
-        for rows, kinds, arguments, parameters in self._groups(given, [level]):
+    def backward(self, given: _Ends, uniform: Tensor, *, given_first: bool) -> np.ndarray:
+        """Invert one argument's h-function at `uniform`. Both that and the result are logits."""
+        found = np.empty(len(uniform))
+        for rows, kinds, arguments, parameters in self._groups(given, [uniform]):
             settings = (self.form, kinds, given_first)
             [found[rows]] = elementwise(_backward, settings, arguments, parameters)
         return found

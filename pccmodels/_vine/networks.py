@@ -41,11 +41,11 @@ def density(
     joint: bool = False,
     gated: bool = False,
 ) -> Network:
-    """Make the log density, as one result or as one for each tree.
+    """Build the log density, as one result or as one for each tree.
 
-    `input_stages` says how each variable is read, by default as probabilities. Their parameters come
-    first in the vector. A staged derivative is cut after them, and after each tree unless `joint`.
-    If `gated`, a second matrix says in which rows each entry counts, and then each edge.
+    `input_stages` says how each variable is read, by default as probabilities. Their parameters
+    come first in the vector. A staged derivative is cut after them, and after each tree unless
+    `joint`. If `gated`, a second matrix marks the rows in which each input stage and edge counts.
     """
     widths = [layout.size + len(layout.pairings)] if gated else []
     sweep = Sweep.reading_variables(layout, input_stages or (UNIFORM,) * layout.size, *widths)
@@ -68,7 +68,7 @@ def density(
 
 @lru_cache(_NETWORKS_KEPT)
 def rosenblatt(layout: Layout) -> Network:
-    """Make each variable's distribution given those before it in the layout's order."""
+    """Build the Rosenblatt transform, in the layout's order."""
     sweep = Sweep.reading_variables(layout, (UNIFORM,) * layout.size)
     sweep.forward_through_all()
     return sweep.builder.finish([[sweep.known[name].uniform()] for name in layout.deepest])
@@ -78,7 +78,7 @@ def rosenblatt(layout: Layout) -> Network:
 def conditionals(
     layout: Layout, discrete: tuple[bool, ...], wanted: tuple[Conditional, ...]
 ) -> Network:
-    """Make the ends of some conditional distributions, from the ends of `CopulaData`."""
+    """Build the ends of some conditional distributions, from the ends of `CopulaData`."""
     sweep = Sweep.reading_variables(layout, logit_input_stages(discrete))
     sweep.forward_through_all()
     return sweep.builder.finish(sweep.logits(wanted))
@@ -87,7 +87,7 @@ def conditionals(
 def _chain_sweep(
     layout: Layout, variable: int, chain: Sequence[int], discrete: Sequence[bool], last: InputStage
 ) -> Sweep:
-    """Start from the ends of a variable's partners along its chain, and then one more entry."""
+    """Start a sweep that reads a variable's partners along its chain, and then a `last` input."""
     partners = [partner(layout.pairings[edge], variable) for edge in chain]
     input_stages = logit_input_stages([discrete[other] for other, _ in partners])
     return Sweep.reading(layout, [*partners, marginal(variable)], [*input_stages, last])
@@ -97,19 +97,19 @@ def _chain_sweep(
 def down_a_chain(
     layout: Layout, variable: int, chain: tuple[int, ...], discrete: tuple[bool, ...]
 ) -> Network:
-    """Make the logit of one variable's draw, from its partners' ends and a uniform's logit."""
+    """Build the logit of one variable's draw, from its partners' ends and a uniform's logit."""
     sweep = _chain_sweep(layout, variable, chain, discrete, last=LOGIT)
-    level = sweep.known[marginal(variable)]
+    uniform = sweep.known[marginal(variable)]
     for edge in reversed(chain):
-        level = sweep.backward(edge, variable, level)
-    return sweep.builder.finish([[level.on("logit")]])
+        uniform = sweep.backward(edge, variable, uniform)
+    return sweep.builder.finish([[uniform.on("logit")]])
 
 
 @lru_cache(_CHAINS_KEPT)
 def along_a_chain(
     layout: Layout, variable: int, chain: tuple[int, ...], discrete: tuple[bool, ...]
 ) -> Network:
-    """Make the inverse of `down_a_chain`."""
+    """Build a variable's conditional CDF, the inverse of `down_a_chain`."""
     sweep = _chain_sweep(layout, variable, chain, discrete, last=LOGIT)
     for edge in chain:
         sweep.forward(edge)
@@ -120,7 +120,7 @@ def along_a_chain(
 def up_a_chain(
     layout: Layout, variable: int, chain: tuple[int, ...], discrete: tuple[bool, ...]
 ) -> Network:
-    """Make the log density of a variable's chain of edges, and the ends of their results.
+    """Build the log density of a variable's chain of edges, and the ends of their results.
 
     It takes the ends of the variable's partners, and then its own.
     """
@@ -136,8 +136,8 @@ def inverse(layout: Layout, order: tuple[int, ...], *, logit: bool = False) -> N
     """Build the inverse Rosenblatt transform, drawing the variables in `order`."""
     sweep = Sweep(layout, layout.size)
     for variable, chain in layout.chains(order).items():
-        _, level = UNIFORM.add(sweep.builder, sweep.data[variable])
-        sweep.draw(variable, chain, level)
+        _, uniform = UNIFORM.add(sweep.builder, sweep.data[variable])
+        sweep.draw(variable, chain, uniform)
     drawn = [sweep.known[marginal(variable)] for variable in range(layout.size)]
     columns = [[signal.on("logit") if logit else signal.uniform()] for signal in drawn]
     return sweep.builder.finish(columns)

@@ -1,9 +1,9 @@
 """Draws from a vine, one variable at a time.
 
 Rounding the continuous vine's draws would give another model, as soon as a discrete variable
-conditions an edge. Here each variable is drawn given the cells of those before it, and its margin
-then says which cell it has fallen in. So the sweep stops at every variable, which also lets a
-variable be held at a value, or kept within an interval.
+conditions an edge. Here each variable is drawn given the probability intervals, F(x-) to F(x), of
+the earlier ones, and its margin then finds its own interval. So the sweep stops at every variable,
+which also allows conditioning on a variable's value, or on bounds for it.
 """
 
 from __future__ import annotations
@@ -32,13 +32,13 @@ from pccmodels._vine.mixed_steps import MixedStep, has_points
 from pccmodels._vine.sweep import partner
 
 IntervalFinder: TypeAlias = Callable[[Tensor], Ends]
-"""Gives the cell of a discrete margin in which each logit lies."""
+"""Returns the probability interval of a discrete margin in which each logit lies."""
 
 Chain: TypeAlias = tuple[int, ...]
-"""A variable's edges to those before it, from the first tree up."""
+"""A variable's edges to the variables drawn before it, from the first tree up."""
 
-_Climbed: TypeAlias = tuple[Tensor, dict[Conditional, Ends]]
-"""The log density of a chain of edges, and the distributions that they make."""
+_ChainResults: TypeAlias = tuple[Tensor, dict[Conditional, Ends]]
+"""The log density of a chain of edges, and the conditional distributions that they produce."""
 
 NEVER = 1e300
 """The logit of a probability of 1."""
@@ -46,14 +46,14 @@ NEVER = 1e300
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """What is known of some variables, with a value for each row.
+    """Conditions on some variables, with a value for each row.
 
     Attributes
     ----------
     held
-        The ends of those that are at a value.
+        The ends of each variable whose value is given.
     between
-        Two logits for each of those that lie above the first and at or below the second.
+        Two logits for each bounded variable, which lies above the first and at or below the second.
     """
 
     held: Mapping[int, Sequence[np.ndarray]] = field(default_factory=dict)
@@ -61,7 +61,7 @@ class Conditions:
 
     @property
     def variables(self) -> list[int]:
-        """Those that it speaks of."""
+        """The variables that have a condition."""
         return [*self.held, *self.between]
 
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> Conditions:
@@ -73,7 +73,7 @@ class Conditions:
         return Conditions(held, between)
 
     def take(self, rows: np.ndarray | slice) -> Conditions:
-        """Keep some rows, which may repeat."""
+        """Return a subset of the rows, which may repeat."""
         return self.map(lambda column: column[rows])
 
     def by_pattern(self, states: np.ndarray) -> Iterator[tuple[np.ndarray, Conditions]]:
@@ -89,20 +89,20 @@ class Conditions:
             yield np.flatnonzero(places == place), Conditions(held, between)
 
     def order_in(self, layout: Layout) -> tuple[int, ...]:
-        """Give a drawing order that has its variables as early as can be, and as it lists them."""
+        """Return a sampling order with these variables as early as possible, and as listed."""
         others = [variable for variable in layout.order if variable not in self.variables]
         return sampling_order([*self.variables, *others], by_tree(layout.pairings))
 
     def are_drawn_first(self, layout: Layout) -> bool:
-        """Tell whether draws in that order are exact, and need no weights."""
+        """Return whether draws in the order of `order_in` are exact, and need no weights."""
         order = self.order_in(layout)
-        # An interval's chance is the same for every draw only if just held variables precede it.
+        # An interval's probability is the same in every draw if only given values precede it.
         first, rest = order[: len(self.held)], order[len(self.held) :]
         return set(first) == set(self.held) and set(self.between) <= set(rest[:1])
 
 
 class Drawn(NamedTuple):
-    """A logit within each variable's cell, and the log of the conditions' density or chance."""
+    """Each variable's logit, and the log importance weight of the conditions."""
 
     logits: dict[int, Tensor]
     log_weight: Tensor
@@ -139,7 +139,7 @@ class Drawing:
         return evaluate(network, self._arrays.shared, matrix, *self._per_row)
 
     def _is_mixed(self, variable: int, chain: Chain, last: Ends) -> bool:
-        """Tell whether a chain has cells of no width, and so is quicker edge by edge."""
+        """Return whether a chain has intervals of zero width, and so is faster edge by edge."""
         arguments = [*self._partners(variable, chain), last]
         inputs = [self._arrays.shared, *self._per_row, *itertools.chain(*arguments)]
         return not any_symbolic(inputs) and any(map(has_points, arguments))
@@ -152,18 +152,18 @@ class Drawing:
         ]
         return MixedStep(self._layout.forms[edge], list(map(np.asarray, values)))
 
-    def quantile(self, variable: int, chain: Chain, level: Tensor) -> Tensor:
-        """Give the logit at which that of a variable's CDF, given those before it, is `level`."""
-        if not self._is_mixed(variable, chain, [level]):
+    def quantile(self, variable: int, chain: Chain, uniform: Tensor) -> Tensor:
+        """Return a variable's quantile at `uniform` given the earlier variables, all as logits."""
+        if not self._is_mixed(variable, chain, [uniform]):
             network = networks.down_a_chain(self._layout, variable, chain, self._discrete)
-            return self._run(network, variable, chain, [level])[:, 0]
+            return self._run(network, variable, chain, [uniform])[:, 0]
         for edge, given in zip(chain[::-1], self._partners(variable, chain)[::-1], strict=True):
             given_first = self._layout.pairings[edge].second == variable
-            level = self._mixed_step(edge).backward(given, level, given_first=given_first)
-        return level
+            uniform = self._mixed_step(edge).backward(given, uniform, given_first=given_first)
+        return uniform
 
-    def level(self, variable: int, chain: Chain, logit: np.ndarray) -> np.ndarray:
-        """Undo `quantile`. The ends of the variable's scale stay the ends."""
+    def cdf_logit(self, variable: int, chain: Chain, logit: np.ndarray) -> np.ndarray:
+        """Return the conditional CDF, the inverse of `quantile`. It keeps 0 and 1 exact."""
         if self._is_mixed(variable, chain, [logit]):
             _, made = self._up_by_edges(variable, chain, [logit])
             [found] = made[self._layout.deepest_of(variable, chain)]
@@ -172,7 +172,7 @@ class Drawing:
             found = self._run(network, variable, chain, [logit])[:, 0]
         return np.where(np.abs(logit) >= LIMIT, NEVER * np.sign(logit), np.asarray(found))
 
-    def _up_by_edges(self, variable: int, chain: Chain, ends: Ends) -> _Climbed:
+    def _up_by_edges(self, variable: int, chain: Chain, ends: Ends) -> _ChainResults:
         log_density = np.zeros(len(ends[0]))
         made: dict[Conditional, Ends] = {}
         for edge, other in zip(chain, self._partners(variable, chain), strict=True):
@@ -184,7 +184,7 @@ class Drawing:
             ends = made[pairing.result_for(variable)]
         return log_density, made
 
-    def _up(self, variable: int, chain: Chain, ends: Ends) -> _Climbed:
+    def _up(self, variable: int, chain: Chain, ends: Ends) -> _ChainResults:
         if self._is_mixed(variable, chain, ends):
             return self._up_by_edges(variable, chain, ends)
         network = networks.up_a_chain(self._layout, variable, chain, self._discrete)
@@ -195,12 +195,12 @@ class Drawing:
         return results[:, 0], dict(zip(names, grouped_ends(columns, kinds), strict=True))
 
     def log_density(self, variable: int, chain: Chain, ends: Ends) -> Tensor:
-        """Give a variable's log density given those before it, relative to its margin."""
+        """Return a variable's log density given the earlier ones, relative to its margin."""
         log_density, _ = self._up(variable, chain, ends)
         return log_density
 
-    def settle(self, variable: int, chain: Chain, ends: Ends) -> Tensor | float:
-        """Put a variable at a point or in a cell; give its `log_density`."""
+    def condition_on(self, variable: int, chain: Chain, ends: Ends) -> Tensor | float:
+        """Condition on a variable's point or probability interval; return its `log_density`."""
         self._known[marginal(variable)] = ends
         log_density: Tensor | float = 0.0
         if chain:
@@ -212,11 +212,11 @@ class Drawing:
         return log_density
 
     def draw_between(
-        self, variable: int, chain: Chain, level: Tensor, bounds: Sequence[np.ndarray]
+        self, variable: int, chain: Chain, uniform: Tensor, bounds: Sequence[np.ndarray]
     ) -> tuple[Tensor, Tensor]:
-        """Give the log of the chance that a variable is within bounds, and a draw from there."""
-        reached = [self.level(variable, chain, bound) for bound in bounds]
-        log_probability, narrowed = apply(Formula(within), [level, *reached], count=2)
+        """Return the log probability that a variable is within bounds, and a truncated draw."""
+        at_bounds = [self.cdf_logit(variable, chain, bound) for bound in bounds]
+        log_probability, narrowed = apply(Formula(within), [uniform, *at_bounds], count=2)
         logit = np.asarray(self.quantile(variable, chain, narrowed))
         low, high = np.clip(bounds, -LIMIT, LIMIT)
         return log_probability, logit.clip(np.nextafter(low, np.inf), high)
@@ -228,41 +228,43 @@ _NO_CONDITIONS = Conditions()
 def draw_sequentially(
     arrays: ParameterArrays,
     order: Sequence[int],
-    levels: Mapping[int, Tensor],
+    uniform_logits: Mapping[int, Tensor],
     finders: Mapping[int, IntervalFinder],
     conditions: Conditions = _NO_CONDITIONS,
 ) -> Drawn:
     """Turn the logits of independent uniforms into draws. Discrete variables have `finders`.
 
-    It goes through the order for as long as each variable is held or has a level.
+    Only the variables that have a given value or a uniform are visited. They must lead the order.
     """
     held = conditions.held
-    like = next(iter(levels.values())) if levels else next(iter(held.values()))[0]
+    like = next(iter(uniform_logits.values())) if uniform_logits else next(iter(held.values()))[0]
     discrete = tuple(k in finders for k in range(arrays.layout.size))
     drawing = Drawing(arrays, like, discrete)
     chains = arrays.layout.chains(order)
-    visited = [variable for variable in order if variable in held or variable in levels]
+    visited = [variable for variable in order if variable in held or variable in uniform_logits]
     logits: dict[int, Tensor] = {variable: ends[-1] for variable, ends in held.items()}
     log_weight = namespace(like).zeros_like(like)
     for variable in visited:
         chain = tuple(chains[variable])
         if variable in held:
-            log_weight = log_weight + drawing.settle(variable, chain, held[variable])
+            log_weight = log_weight + drawing.condition_on(variable, chain, held[variable])
             continue
         if variable in conditions.between:
             bounds = conditions.between[variable]
-            log_probability, logit = drawing.draw_between(variable, chain, levels[variable], bounds)
+            log_probability, logit = drawing.draw_between(
+                variable, chain, uniform_logits[variable], bounds
+            )
             log_weight = log_weight + log_probability
         else:
-            logit = drawing.quantile(variable, chain, levels[variable])
+            logit = drawing.quantile(variable, chain, uniform_logits[variable])
         logits[variable] = logit
         if variable != visited[-1]:
             ends = finders[variable](logit) if variable in finders else [logit]
-            drawing.settle(variable, chain, ends)
+            drawing.condition_on(variable, chain, ends)
     return Drawn(logits, log_weight)
 
 
 def levels_of(w: Tensor, size: int) -> dict[int, Tensor]:
-    """Give every variable its level, from a matrix of independent uniforms."""
+    """Return the logits of a matrix of independent uniforms, by variable."""
     logits = namespace(w).log(w / (1 - w))
     return {variable: logits[:, variable] for variable in range(size)}

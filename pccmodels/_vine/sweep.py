@@ -19,15 +19,15 @@ def _shift(value: Expr, offset: Expr) -> list[Value]:
 
 
 def partner(pairing: Pairing, variable: int) -> Conditional:
-    """Name the argument of an edge that is not this variable's."""
+    """Return the argument of an edge that belongs to its other variable."""
     return pairing.other(variable), frozenset(pairing.given)
 
 
 class Sweep:
     """Builds a network edge by edge, keeping the conditional distributions made so far.
 
-    It takes a matrix of data for each of `widths`, and so many `leading` parameters before the
-    vine's.
+    The network takes a matrix of data for each of `widths`. In its vector of parameters, `leading`
+    others come before the vine's.
     """
 
     def __init__(self, layout: Layout, *widths: int, leading: int = 0) -> None:
@@ -57,7 +57,7 @@ class Sweep:
         input_stages: Sequence[InputStage],
         *widths: int,
     ) -> Sweep:
-        """Start from the first matrix and the vector's first parameters, which the entries read."""
+        """Start a sweep whose input stages read the first matrix and the leading parameters."""
         width = sum(input_stage.columns for input_stage in input_stages)
         sweep = cls(
             layout,
@@ -76,11 +76,11 @@ class Sweep:
     def reading_variables(
         cls, layout: Layout, input_stages: Sequence[InputStage], *widths: int
     ) -> Sweep:
-        """Do as `reading`, with an entry for each variable."""
+        """Start a sweep like `reading`, with one input stage for each variable."""
         return cls.reading(layout, [marginal(k) for k in range(layout.size)], input_stages, *widths)
 
     def parameters(self, edge: int) -> list[int]:
-        """Give the wires of an edge's parameters, adding per-row ones to the vector's just once."""
+        """Return the wires of an edge's parameters, adding any per-row values on first use."""
         wires = self._parameters[edge]
         for k, wire in enumerate(wires):
             if wire in self._row_wires:
@@ -88,7 +88,7 @@ class Sweep:
         return wires
 
     def signal(self, name: Conditional) -> Signal:
-        """Give a distribution that has been made."""
+        """Return the signal of a conditional distribution that is already in the network."""
         return self.known[name]
 
     def enter(self, name: Conditional, input_stage: InputStage, *wires: int) -> None:
@@ -97,7 +97,7 @@ class Sweep:
         self.input_terms.append(log_density)
 
     def forward(self, edge: int, fallback: float = math.nan) -> list[int]:
-        """Add an edge's two h-functions; give its log density's terms."""
+        """Add an edge's two h-functions, and return the terms of its log density."""
         pairing = self.layout.pairings[edge]
         first, second = map(self.signal, pairing.arguments)
         form = self.layout.forms[edge]
@@ -114,25 +114,25 @@ class Sweep:
         """List, as results, the logits of the ends of some distributions."""
         return [[end] for name in names for end in self.known[name].ends()]
 
-    def backward(self, edge: int, variable: int, level: Signal) -> Signal:
-        """Undo an edge's conditioning of `variable`."""
+    def backward(self, edge: int, variable: int, uniform: Signal) -> Signal:
+        """Add the inverse of an edge's h-function for `variable`."""
         pairing = self.layout.pairings[edge]
         return add_inverse_step(
             self.builder,
             self.layout.forms[edge],
             self.signal(partner(pairing, variable)),
-            level,
+            uniform,
             self.parameters(edge),
             given_first=pairing.second == variable,
         )
 
-    def draw(self, variable: int, chain: Sequence[int], level: Signal) -> None:
-        """Find the variable at which its deepest distribution equals `level`."""
-        levels = [level]
+    def draw(self, variable: int, chain: Sequence[int], uniform: Signal) -> None:
+        """Draw a variable by inverting its conditional CDF at `uniform`, and add its edges."""
+        signals = [uniform]
         for edge in reversed(chain):
-            levels.append(self.backward(edge, variable, levels[-1]))
-        self.known[marginal(variable)] = levels.pop()
+            signals.append(self.backward(edge, variable, signals[-1]))
+        self.known[marginal(variable)] = signals.pop()
         for edge in chain:
             self.forward(edge)
-            # The way down has passed through this result already, so it is not computed again.
-            self.known[self.layout.pairings[edge].result_for(variable)] = levels.pop()
+            # The inversion has already computed this h-function's value.
+            self.known[self.layout.pairings[edge].result_for(variable)] = signals.pop()

@@ -1,4 +1,4 @@
-"""The public face of a vine copula."""
+"""The public class of vine copulas."""
 
 from __future__ import annotations
 
@@ -188,7 +188,7 @@ class Vine:
         return pd.Series(np.fromiter(values, dtype, len(values)), index=self._core.labels)
 
     def truncate(self, trees: int) -> Self:
-        """Give the vine of the first so many trees, which has independence in the rest."""
+        """Return the vine truncated after `trees` trees, with independence in the rest."""
         return self._of(self._core.truncate(trees))
 
     def with_parameters(self, values: Table | TensorVariable) -> Self:
@@ -202,11 +202,11 @@ class Vine:
         """
         labels = self._core.labels
         array = read_values(values, labels)
-        input_stages = [array[..., k] for k in range(len(labels))]
-        return self._of(self._core.with_values(input_stages, array if is_symbolic(array) else None))
+        columns = [array[..., k] for k in range(len(labels))]
+        return self._of(self._core.with_values(columns, array if is_symbolic(array) else None))
 
     def _density(self, at: Arguments) -> tuple[Network, list[Tensor]]:
-        """Give the network of the log density, and its inputs."""
+        """Return the network of the log density, and its inputs."""
         arrays = self._core.arrays
         inputs = [arrays.shared, at.matrix, *arrays.per_row(at.middles)]
         return networks.density(self._core.layout, at.input_stages), inputs
@@ -229,7 +229,7 @@ class Vine:
     def logpdf(
         self, u: Table | TensorVariable, left: Table | TensorVariable | None = None
     ) -> Tensor:
-        """Give the log density of each row; minus infinity outside the open unit cube.
+        """Return the log density of each row; minus infinity outside the open unit cube.
 
         The result is symbolic, and differentiable twice, if the data or a parameter are.
 
@@ -239,10 +239,10 @@ class Vine:
             Each variable's distribution function, F(x).
         left
             For discrete variables, a table like `u` that holds each F(x-), and repeats `u` where a
-            value has no mass. A cell may end at 0 or 1. The density is relative to the margins:
-            times the widths of a row's cells, it is that row's probability.
+            value has no mass. F(x-) may be 0 and F(x) may be 1. The density is relative to the
+            margins: times the product of F(x) - F(x-) over a row, it is that row's probability.
         """
-        # In a user's loop over rows, reading each as any table would outlast computing it.
+        # In a user's loop over rows, the general table reader would cost more than the density.
         if left is None and are_plain_rows(u, len(self.names)) and self._core.quick_density:
             [results] = self._core.quick_density(u[None] if u.ndim == 1 else u)
             return results[0, 0] if u.ndim == 1 else results[:, 0]
@@ -251,31 +251,31 @@ class Vine:
         return points.by_row(evaluate(network, *inputs)[:, 0])
 
     def pdf(self, u: Table | TensorVariable, left: Table | TensorVariable | None = None) -> Tensor:
-        """Give the density of each row. `left` is as in `logpdf`."""
+        """Return the density of each row. `left` is as in `logpdf`."""
         # A subclass's `logpdf` need not take `left`.
         return exponentiate(self.logpdf(u) if left is None else self.logpdf(u, left))
 
     def loglik(
         self, u: Table | TensorVariable, left: Table | TensorVariable | None = None
     ) -> float | TensorVariable:
-        """Give the sum of the log density over the rows. `left` is as in `logpdf`."""
+        """Return the sum of the log density over the rows. `left` is as in `logpdf`."""
         return (self.logpdf(u) if left is None else self.logpdf(u, left)).sum()
 
     def score(self, u: Table, left: Table | None = None) -> np.ndarray:
-        """Give the gradient of each row's log density in the parameters, (n, p)."""
+        """Return the gradient of each row's log density in the parameters, (n, p)."""
         network, (shared, rows, *per_row) = self._density_to_differentiate(u, left, "score")
         what = f"The scores of {len(rows):,} rows"
         require_memory(len(rows) * len(shared), what, "Pass fewer rows at a time.")
         return row_gradients(network, shared, rows, *per_row)
 
     def hessian(self, u: Table, left: Table | None = None) -> np.ndarray:
-        """Give the exact Hessian of the log-likelihood in the parameters, (p, p)."""
+        """Return the exact Hessian of the log-likelihood in the parameters, (p, p)."""
         require_dense_matrix(len(self._core.values), "Hessian")
         network, inputs = self._density_to_differentiate(u, left, "hessian")
         return total_derivatives(network, *inputs).hessian
 
     def rosenblatt(self, u: Table | TensorVariable) -> Rows | TensorVariable:
-        """Give each variable's distribution function, given the variables drawn before it.
+        """Return each variable's distribution function, given the variables drawn before it.
 
         Under the model the results are independent uniforms. C- and D-vines draw in their `order`.
         A DataFrame keeps its index.
@@ -286,7 +286,7 @@ class Vine:
         return points.as_table(evaluate(networks.rosenblatt(self._core.layout), *inputs))
 
     def inverse_rosenblatt(self, w: Table | TensorVariable) -> Rows | TensorVariable:
-        """Give the draws from the vine that independent uniforms stand for, in the same form."""
+        """Transform independent uniforms into draws from the vine, in the same type of table."""
         points = Points.read(w, self.names)
         points.require_probabilities()
         network = networks.inverse(self._core.layout, self._core.layout.order)
@@ -304,7 +304,7 @@ class Vine:
         rng
             A seed or a NumPy Generator.
         given
-            Values in (0, 1) at which to hold some variables, each a number or one per row. The
+            Values in (0, 1) of the variables to condition on, each a number or one per row. The
             draws are exact if the vine can draw those variables first. Otherwise each comes from
             its own Metropolis chain, with a `VineWarning` if the effective sample is poor.
         quasi
@@ -313,11 +313,11 @@ class Vine:
         """
         size = len(self.names)
         check_sample_size(n, size)
-        held = {} if given is None or _is_empty(given) else read_given(given, n, self.names)
-        if not held:
+        by_column = {} if given is None or _is_empty(given) else read_given(given, n, self.names)
+        if not by_column:
             drawn = self.inverse_rosenblatt(uniforms(n, size, rng, quasi=quasi))
             return as_rows(drawn, self.names) if isinstance(drawn, np.ndarray) else drawn
-        for column, value in held.items():
+        for column, value in by_column.items():
             if not ((value > 0) & (value < 1)).all():
                 raise ValueError(
                     f"given[{self.names[column]!r}] must lie strictly between 0 and 1. For values "
@@ -325,16 +325,16 @@ class Vine:
                 )
         _require_numbers(self._core.arrays.inputs(np.full((n, size), 0.5)), "sample with given")
         order = self._core.layout.order
-        conditions = Conditions({k: [to_logit(held[k])] for k in order if k in held})
+        conditions = Conditions({k: [to_logit(by_column[k])] for k in order if k in by_column})
         draws = conditional_draws(self._core.arrays, {}, conditions, n, rng, quasi=quasi)
         warn_if_unreliable(draws)
         u = from_logit(draws.logits)
-        for column, value in held.items():
+        for column, value in by_column.items():
             u[:, column] = value
         return as_rows(u, self.names)
 
     def cdf(self, u: Table, rng: Seed = None, *, points: int | None = None) -> np.ndarray:
-        """Give P(U <= u) for each row, by quasi-Monte Carlo with importance sampling.
+        """Return P(U <= u) for each row, by quasi-Monte Carlo with importance sampling.
 
         The error is relative, so small probabilities are estimated as well as large ones. By
         default a row takes from 1,024 to 65,536 `points`, as many as it needs. There is a
@@ -351,7 +351,7 @@ class Vine:
 
     @classmethod
     def load(cls, path: files.PathLike) -> Self:
-        """Give the vine that `save` wrote."""
+        """Read a vine that `save` wrote."""
         document = files.read_json(path)
         with located(f"Cannot load {path}."):
             return cls._of(VineCore.of_record(native.parse(document)))
@@ -373,7 +373,7 @@ class Vine:
             return cls._of(VineCore.of_record(vinecopulib.parse(document, names)))
 
     def to_r_matrices(self) -> r_vinecopula.RMatrices:
-        """Give (matrix, family, par, par2) for `RVineMatrix` in R's VineCopula.
+        """Return (matrix, family, par, par2) for `RVineMatrix` in R's VineCopula.
 
         Label k is `names[k - 1]`. A truncated vine is filled up with independence copulas.
         """
@@ -394,13 +394,13 @@ class Vine:
 
 
 def vine_of(core: VineCore) -> Vine:
-    """Give a core its public face."""
+    """Wrap a core in a `Vine`, or in the user's subclass that it came from."""
     public_class: type[Vine] = core.subclass or Vine
     return public_class._of(core)  # noqa: SLF001
 
 
 def core_of(vine: Vine | PairCopula) -> VineCore:
-    """Give the inside of a user's vine. A pair-copula stands for a vine on two variables."""
+    """Return the core of a user's vine. A pair-copula stands for a vine on two variables."""
     if isinstance(vine, PairCopula):
         vine = Vine.dvine([0, 1], vine)
     if not isinstance(vine, Vine):

@@ -111,13 +111,13 @@ def test_an_amount_that_is_often_zero_against_draws(held):
 def count_integrals(monkeypatch):
     """Count the joint densities that are integrated, which take nearly all the time."""
     counts = []
-    joint = conditionals._IntegratedLaw._joint
+    joint = conditionals._IntegratedConditional._joint
 
     def counted(law, rows, ends, points):
         counts.append(ends[0].size)
         return joint(law, rows, ends, points)
 
-    monkeypatch.setattr(conditionals._IntegratedLaw, "_joint", counted)
+    monkeypatch.setattr(conditionals._IntegratedConditional, "_joint", counted)
     return counts
 
 

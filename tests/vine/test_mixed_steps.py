@@ -19,11 +19,11 @@ def test_a_chain_with_atoms_in_some_rows():
     for order in [(0, 1, 2), (2, 1, 0)]:
         drawing = Drawing(core.arrays, np.zeros(60), discrete=(True,) * 3)
         chains = {k: tuple(chain) for k, chain in core.layout.chains(order).items()}
-        total = sum(drawing.settle(k, chains[k], list(cells[k])) for k in order)
+        total = sum(drawing.condition_on(k, chains[k], list(cells[k])) for k in order)
         np.testing.assert_allclose(total, vine.logpdf(right, left), atol=1e-7)
 
         last = order[-1], chains[order[-1]]
-        level = drawing.level(*last, cells[last[0]][1])
+        level = drawing.cdf_logit(*last, cells[last[0]][1])
         below = np.where(np.arange(3) == last[0], 0, left)
         anywhere = np.where(np.arange(3) == last[0], 1, right)
         ratio = np.exp(vine.logpdf(right, below) - vine.logpdf(anywhere, below))

@@ -47,6 +47,14 @@ def test_given_values_may_vary_by_row():
     assert_normal(special.ndtr(special.ndtri(u[:, 1]) - 0.4 * (z + 1)), 0, 0.6)
 
 
+def test_long_chains_are_not_biased_by_when_they_stop():
+    rows, rho = 1500, 0.9
+    z = np.random.default_rng(0).normal(-1, 1e-3, rows)
+    u = special.ndtr(np.column_stack([z, np.full(rows, np.nan), np.full(rows, 1.2)]))
+    [completed] = pcc.VineModel(chain(3, rho)[0]).impute(u, rng=1)
+    assert_normal(completed[:, 1], rho * 0.2 / (1 + rho**2), (1 - rho**2) / (1 + rho**2))
+
+
 def test_a_poor_effective_sample_is_reported():
     with pytest.warns(pcc.VineWarning, match="effective sample size"):
         chain(3, 0.9)[0].sample(50, rng=0, given={0: 1e-6, 2: 1 - 1e-6})

@@ -17,7 +17,7 @@ from pccmodels._warnings import warn
 
 _FEWEST_POINTS = 16
 _FEW_EDGES = 21
-_STANDARD_ERRORS = 2.5  # How many of them an error may well reach.
+_STANDARD_ERRORS = 2.5  # The multiple of the standard error that is taken as a likely error.
 _POOR = 0.01
 _GOOD_ENOUGH = _POOR / _STANDARD_ERRORS
 _PRECISE = 2e-5
@@ -25,9 +25,9 @@ _SMALL_ERROR = 1e-4  # In the probability itself.
 
 
 class _Pass(NamedTuple):
-    """One try at the rows whose relative standard error is still over `aim`.
+    """One pass over the rows whose relative standard error is still over `aim`.
 
-    With a rule to `halt` by, it takes the quick integral.
+    A pass with a `halt` rule uses `Integrator.integrate_quickly`.
     """
 
     points: int
@@ -47,14 +47,14 @@ def _is_precise(halfway: Integrals) -> np.ndarray:
 
 
 def _is_decided(halfway: Integrals) -> np.ndarray:
-    """Tell which rows are accurate already, or so rough that the quick integral will not do."""
+    """Return which rows are accurate already, or too inaccurate for the quick integral."""
     logs, errors = halfway
     is_accurate = (errors <= _GOOD_ENOUGH / 2) & (errors * np.exp(logs) <= _SMALL_ERROR)
     return is_accurate | (errors > 2 * _GOOD_ENOUGH)
 
 
 def _passes_of_cdf(edges: int, points: int | None) -> list[_Pass]:
-    """Start with the quick integral, which serves most rows of a CDF."""
+    """Return the passes for a CDF. The first is the quick integral, which serves most rows."""
     if points is None and edges <= _FEW_EDGES:
         quick, thorough = 2**13, [2**13, 2**16]
         halt = _is_precise
@@ -84,18 +84,18 @@ class _Boxes:
         self._finders = finders
         self._bounds = bounds
         self._generator = np.random.default_rng(rng)
-        self.chances = np.array([probability_between(*ends) for ends in bounds.values()]).clip(
-            min=0
-        )
-        is_possible = self.chances.min(axis=0) > 0
+        self.probabilities = np.array(
+            [probability_between(*ends) for ends in bounds.values()]
+        ).clip(min=0)
+        is_possible = self.probabilities.min(axis=0) > 0
         self._values = np.zeros(len(is_possible))
         self._errors = np.where(is_possible, np.inf, 0)
 
     def _conditions(self, rows: np.ndarray, first: int, *, by_rarity: bool) -> Conditions:
         """List the variables that these rows bound, with the one at position `first` first."""
         variables = list(self._bounds)
-        chances = self.chances[:, rows].mean(axis=1)
-        others = np.argsort(chances) if by_rarity else range(len(variables))
+        probabilities = self.probabilities[:, rows].mean(axis=1)
+        others = np.argsort(probabilities) if by_rarity else range(len(variables))
         listed = [variables[first]]
         listed += [variables[k] for k in others if self._is_bounded(variables[k], rows)]
         return Conditions(between={variable: self._bounds[variable] for variable in listed})
@@ -105,13 +105,13 @@ class _Boxes:
         return bool((low[rows] > -np.inf).any() or (high[rows] < np.inf).any())
 
     def refine(self, effort: _Pass, *, near_one: bool) -> None:
-        """Integrate the rough rows again. `near_one` holds 1 - p to the aim as well as p."""
+        """Integrate the inaccurate rows again. If `near_one`, the aim applies to 1 - p too."""
         leeway = np.clip(1 / self._values - 1, 1e-3, 1) if near_one else 1
-        is_rough = ~(self._errors <= effort.aim * leeway)
+        is_inaccurate = ~(self._errors <= effort.aim * leeway)
         # Drawn later, the rarest variable would put the mass where few points fall.
-        rarest = self.chances.argmin(axis=0)
-        for first in np.unique(rarest[is_rough]).tolist():
-            rows = np.flatnonzero(is_rough & (rarest == first))
+        rarest = self.probabilities.argmin(axis=0)
+        for first in np.unique(rarest[is_inaccurate]).tolist():
+            rows = np.flatnonzero(is_inaccurate & (rarest == first))
             box = self._conditions(rows, first, by_rarity=effort.halt is None)
             integrator = Integrator(self._arrays, self._finders, box, self._generator)
             if effort.halt is None:
@@ -121,7 +121,7 @@ class _Boxes:
             self._values[rows] = np.exp(found.logs)
             self._errors[rows] = found.errors
 
-    def warn_if_rough(self, cure: str) -> None:
+    def warn_if_inaccurate(self, cure: str) -> None:
         """Warn if an error may well be over 1%."""
         likely = _STANDARD_ERRORS * self._errors
         poor = ~(likely <= _POOR)
@@ -132,11 +132,11 @@ class _Boxes:
                 f"up to {likely.max():.1%}. {cure}",
             )
 
-    def within_frechet_bounds(self, chances: np.ndarray) -> np.ndarray:
-        """Give the estimates, kept to what any copula allows under the variables' own chances."""
-        ordered = np.sort(chances, axis=0)
+    def within_frechet_bounds(self, probabilities: np.ndarray) -> np.ndarray:
+        """Return the estimates, clipped to the Fréchet bounds of the marginal probabilities."""
+        ordered = np.sort(probabilities, axis=0)
         least = ordered[0] - np.sum(1 - ordered[1:], axis=0)
-        return np.minimum(np.maximum(self._values, least), chances.min(axis=0))
+        return np.minimum(np.maximum(self._values, least), probabilities.min(axis=0))
 
 
 def box_probability(
@@ -145,20 +145,20 @@ def box_probability(
     bounds: Mapping[int, Sequence[np.ndarray]],
     rng: Seed,
 ) -> np.ndarray:
-    """Give the chance that variables lie above their first logit, and at or below their second."""
+    """Return the probability that variables lie above one logit, and at or below another."""
     boxes = _Boxes(arrays, finders, bounds, rng)
     with np.errstate(all="ignore"):
         for effort in _PRECISELY:
             boxes.refine(effort, near_one=True)
-    boxes.warn_if_rough(
+    boxes.warn_if_inaccurate(
         "Average over several `rng`, or use a vine that joins the bounded variables directly, as "
         "from select(data, given=...)."
     )
-    return boxes.within_frechet_bounds(boxes.chances)
+    return boxes.within_frechet_bounds(boxes.probabilities)
 
 
 def vine_cdf(arrays: ParameterArrays, u: np.ndarray, points: int | None, rng: Seed) -> np.ndarray:
-    """Give the probability below each row of `u`."""
+    """Return the vine's distribution function at each row of `u`."""
     passes = _passes_of_cdf(len(arrays.layout.pairings), points)
     inside = u.clip(0, 1)
     unbounded = np.full(len(u), -np.inf)
@@ -167,5 +167,5 @@ def vine_cdf(arrays: ParameterArrays, u: np.ndarray, points: int | None, rng: Se
     with np.errstate(all="ignore"):
         for effort in passes:
             boxes.refine(effort, near_one=False)
-    boxes.warn_if_rough(f"Raise `points`, as with points={8 * passes[-1].points}.")
+    boxes.warn_if_inaccurate(f"Raise `points`, as with points={8 * passes[-1].points}.")
     return boxes.within_frechet_bounds(inside.T)

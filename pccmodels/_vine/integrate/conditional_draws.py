@@ -37,13 +37,14 @@ _PROPOSALS_AT_ONCE = 2**12
 
 
 class Effort(NamedTuple):
-    """The effective sample size that nine chains in ten should reach, and their maximum length."""
+    """Target effective sample sizes, for nine chains in ten and for all; and a maximum length."""
 
-    sample_size: int
+    usual_size: int
+    least_size: int
     max_steps: int
 
 
-_OF_SAMPLES = Effort(sample_size=25, max_steps=_COMMON_STEPS)
+_OF_SAMPLES = Effort(usual_size=25, least_size=12, max_steps=_COMMON_STEPS)
 
 
 class Draws(NamedTuple):
@@ -54,7 +55,7 @@ class Draws(NamedTuple):
 
 
 def checked_given(numbers: np.ndarray, n: int, title: Label) -> np.ndarray:
-    """Check the values at which a user holds one variable."""
+    """Check the values that a user gives for one variable."""
     if numbers.shape not in ((), (n,)):
         raise ValueError(
             f"given[{title!r}] must be a number or {n} numbers, not of shape {numbers.shape}."
@@ -65,13 +66,13 @@ def checked_given(numbers: np.ndarray, n: int, title: Label) -> np.ndarray:
 
 
 def read_given(given: ByLabel[ArrayLike], n: int, names: Sequence[Label]) -> dict[int, np.ndarray]:
-    """Check the values that a user holds, and give them by column."""
-    held = {}
+    """Check a user's `given` values, and return them by column."""
+    by_column = {}
     for name, value in items_of(given, "given"):
         if name not in names:
             raise ValueError(f"given names {name!r}, which is not one of the variables {names}.")
-        held[names.index(name)] = checked_given(as_array(value), n, name)
-    return held
+        by_column[names.index(name)] = checked_given(as_array(value), n, name)
+    return by_column
 
 
 def _have_one_target(arrays: ParameterArrays, conditions: Conditions) -> bool:
@@ -114,8 +115,9 @@ def _metropolis(
     states = np.zeros((len(integrator.free), n))
     log_weights, log_sums, log_squares = np.full((3, n), -np.inf)
     active = np.arange(n)
+    lengths = np.full(n, effort.max_steps)
     steps = 0
-    while len(active) and steps < effort.max_steps:
+    while len(active):
         # Proposals do not depend on the state, so one sweep can weigh those of many steps.
         count = int(np.clip(_PROPOSALS_AT_ONCE // len(active), *_STEPS_AT_ONCE))
         count = min(count, effort.max_steps - steps)
@@ -137,9 +139,14 @@ def _metropolis(
         lowest_decile = np.quantile(sizes, 0.1)
         if one_target:
             sizes[:] = lowest_decile
-        # To stop a chain by its own weights biases it, so all stop together but the worst few.
-        if lowest_decile >= effort.sample_size or steps >= _COMMON_STEPS:
-            active = active[sizes[active] < effort.sample_size / 2]
+        # A chain that stopped on its own weights would be biased. So nearly all stop together, and
+        # any other runs as long again after it has reached its effective sample size.
+        is_enough = sizes >= effort.least_size
+        if len(active) == n and lowest_decile >= effort.usual_size:
+            lengths[is_enough] = steps
+        elif len(active) < n or steps >= _COMMON_STEPS:
+            lengths[is_enough] = np.minimum(lengths[is_enough], 2 * steps)
+        active = np.flatnonzero(lengths > steps)
     return states, sizes
 
 
@@ -159,20 +166,21 @@ def conditional_draws(
     conditions = conditions.map(lambda column: np.broadcast_to(column, n))
     is_exact = n == 0 or conditions.are_drawn_first(layout)
     w = uniforms(n, layout.size, generator, quasi=quasi and is_exact)
-    levels = {k: np.asarray(logits) for k, logits in levels_of(w, layout.size).items()}
+    uniform_logits = {k: np.asarray(logits) for k, logits in levels_of(w, layout.size).items()}
     sizes = np.full(n, np.inf)
     if not is_exact:
         arrays.per_row(w)  # Checks their lengths, before the chains take subsets of the rows.
         integrator = Integrator(arrays, finders, conditions, generator)
         states, sizes = _metropolis(arrays, integrator, conditions, n, generator, effort)
-        levels.update(zip(integrator.free, states, strict=True))
+        uniform_logits.update(zip(integrator.free, states, strict=True))
     order = conditions.order_in(layout)
-    if finders or arrays.functions or conditions.between:
-        drawn = draw_sequentially(arrays, order, levels, finders, conditions)
+    # One sweep is faster, but beside the chains' cost it would not repay building its network.
+    if finders or arrays.functions or conditions.between or not is_exact:
+        drawn = draw_sequentially(arrays, order, uniform_logits, finders, conditions)
         return Draws(np.column_stack(drawn.columns), sizes)
     free = {
-        variable: level[:, None]
-        for variable, level in levels.items()
+        variable: uniform[:, None]
+        for variable, uniform in uniform_logits.items()
         if variable not in conditions.held
     }
     return Draws(in_one_sweep(arrays, order, conditions, free, (n, 1), weigh=False), sizes)

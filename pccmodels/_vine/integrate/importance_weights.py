@@ -1,7 +1,7 @@
-"""The importance weights of draws under conditions, in one sweep.
+"""Draws under conditions, or their importance weights, in one sweep.
 
-They are those of `draw_sequentially`, which stops at every variable. A vine with no discrete variable
-and no function among its parameters need not stop, and takes a third of the time.
+The results equal those of `draw_sequentially`, which stops at every variable. A vine with no
+discrete variable and no function-valued parameter need not stop, and takes a third of the time.
 """
 
 from __future__ import annotations
@@ -27,27 +27,29 @@ from pccmodels._vine.layout import Layout
 from pccmodels._vine.sequential_draws import NEVER, Conditions
 from pccmodels._vine.sweep import Sweep
 
-_Role: TypeAlias = Literal["held", "free", "below", "above", "between"]
+_Role: TypeAlias = Literal["given", "free", "below", "above", "between"]
 
 _NETWORKS_KEPT = 256
-_CONDITION_COLUMNS = {"held": 1, "free": 0, "below": 1, "above": 1, "between": 2}
+_CONDITION_COLUMNS = {"given": 1, "free": 0, "below": 1, "above": 1, "between": 2}
 
 
-def _reached(bound: Expr, given_others: Expr) -> Expr:
-    """Keep the ends of a variable's scale at the ends, whatever it is conditioned on."""
+def _at_bound(bound: Expr, given_others: Expr) -> Expr:
+    """Return the conditional CDF's logit at a bound, exact where the bound is 0 or 1."""
     return where(abs(bound) >= LIMIT, NEVER * sign(bound), given_others)
 
 
-def _in_a_tail(side: int, level: Expr, bound: Expr, given_others: Expr) -> list[Value]:
-    """Do as `within`, below a bound if `side` is 1 and above it if that is -1."""
+def _in_a_tail(side: int, uniform: Expr, bound: Expr, given_others: Expr) -> list[Value]:
+    """Truncate a uniform like `within`: below a bound if `side` is 1, and above it if -1."""
     tail = Probability.from_logit(side * given_others).minus_log
     tail = where(side * bound >= LIMIT, 0, tail)
-    product = Probability.from_minus_log(Probability.from_logit(side * level).minus_log + tail)
+    product = Probability.from_minus_log(Probability.from_logit(side * uniform).minus_log + tail)
     return [-tail, side * saturate(product.logit)]
 
 
-def _in_an_interval(level: Expr, low: Expr, at_low: Expr, high: Expr, at_high: Expr) -> list[Value]:
-    log_probability, narrowed = within(level, _reached(low, at_low), _reached(high, at_high))
+def _in_an_interval(
+    uniform: Expr, low: Expr, at_low: Expr, high: Expr, at_high: Expr
+) -> list[Value]:
+    log_probability, narrowed = within(uniform, _at_bound(low, at_low), _at_bound(high, at_high))
     return [log_probability, saturate(narrowed)]
 
 
@@ -59,7 +61,7 @@ _NARROWING = {
 
 
 def _given_others(sweep: Sweep, variable: int, chain: Sequence[int], bound: int) -> int:
-    """Give the logit of a variable's CDF at a bound, given the variables before it."""
+    """Return the logit of a variable's CDF at a bound, given the variables before it."""
     _, sweep.known[marginal(variable)] = LOGIT.add(sweep.builder, bound)
     for edge in chain:
         sweep.forward(edge)
@@ -70,37 +72,37 @@ def _given_others(sweep: Sweep, variable: int, chain: Sequence[int], bound: int)
 def _network(
     layout: Layout, order: tuple[int, ...], roles: tuple[_Role, ...], weigh: bool
 ) -> Network:
-    """Make the log weight, going through as many variables of the order as have roles.
+    """Build the log weight if `weigh`, and otherwise the draws, of the variables that have roles.
 
-    One matrix holds their values and bounds, and another the levels of those that are not held.
+    One matrix holds the given values and bounds, and another the other variables' uniforms.
     """
-    widths = sum(_CONDITION_COLUMNS[role] for role in roles), len(roles) - roles.count("held")
+    widths = sum(_CONDITION_COLUMNS[role] for role in roles), len(roles) - roles.count("given")
     sweep = Sweep(layout, *widths)
-    conditions, levels = map(iter, sweep.matrices)
+    conditions, uniform_logits = map(iter, sweep.matrices)
     chains = layout.chains(order)
     log_weight = []
     for variable, role in zip(order, roles, strict=False):
         chain = chains[variable]
-        if role == "held":
+        if role == "given":
             sweep.enter(marginal(variable), LOGIT, next(conditions))
             log_weight += [term for edge in chain for term in sweep.forward(edge)]
             continue
-        level = next(levels)
+        uniform = next(uniform_logits)
         if role != "free":
-            inputs = [level]
+            inputs = [uniform]
             for bound in itertools.islice(conditions, _CONDITION_COLUMNS[role]):
                 inputs += [bound, _given_others(sweep, variable, chain, bound)]
-            log_probability, level = sweep.builder.add(_NARROWING[role], inputs, outputs=2)
+            log_probability, uniform = sweep.builder.add(_NARROWING[role], inputs, outputs=2)
             log_weight.append(log_probability)
-        sweep.draw(variable, chain, Signal(sweep.builder, "logit", level))
+        sweep.draw(variable, chain, Signal(sweep.builder, "logit", uniform))
     variables = map(marginal, range(layout.size))
     return sweep.builder.finish([log_weight] if weigh else sweep.logits(variables))
 
 
 def _role(variable: int, conditions: Conditions) -> tuple[_Role, Sequence[np.ndarray]]:
-    """Give what is known of a variable, and the columns that say it."""
+    """Return the kind of condition on a variable, and its columns."""
     if variable in conditions.held:
-        return "held", conditions.held[variable]
+        return "given", conditions.held[variable]
     if variable not in conditions.between:
         return "free", []
     low, high = conditions.between[variable]
@@ -115,25 +117,26 @@ def in_one_sweep(
     arrays: ParameterArrays,
     order: tuple[int, ...],
     conditions: Conditions,
-    levels: Mapping[int, np.ndarray],
+    uniform_logits: Mapping[int, np.ndarray],
     shape: tuple[int, int],
     *,
     weigh: bool,
 ) -> np.ndarray:
-    """Weigh draws in the `shape` (rows, draws for each), to which each variable's levels broadcast.
+    """Return a column of log weights if `weigh`, and otherwise the logits of all the variables.
 
-    The conditions have a value for each row, and per-row parameters one for each draw.
+    The uniforms' logits broadcast to `shape`, which is (rows, draws for each). The conditions have
+    a value for each row, and per-row parameters and the result have one for each draw.
     """
 
     def matrix(columns: Sequence[np.ndarray]) -> np.ndarray:
-        lines = np.empty((len(columns), *shape))
-        for line, column in zip(lines, columns, strict=True):
-            line[:] = column
-        return lines.reshape(len(columns), shape[0] * shape[1]).T
+        stacked = np.empty((len(columns), *shape))
+        for target, column in zip(stacked, columns, strict=True):
+            target[:] = column
+        return stacked.reshape(len(columns), shape[0] * shape[1]).T
 
-    visited = order[: len(conditions.held) + len(levels)]
+    visited = order[: len(conditions.held) + len(uniform_logits)]
     roles, columns = zip(*(_role(variable, conditions) for variable in visited), strict=True)
     known = matrix([column[:, None] for column in itertools.chain(*columns)])
-    drawn = matrix([levels[variable] for variable in visited if variable in levels])
+    drawn = matrix([uniform_logits[variable] for variable in visited if variable in uniform_logits])
     network = _network(arrays.layout, order, roles, weigh)
     return np.asarray(evaluate(network, arrays.shared, known, drawn, *arrays.per_row(known)))

@@ -1,10 +1,10 @@
-"""The density of some variables, or their chance of lying in a box, whatever the others are.
+"""The marginal density of some variables, or the probability that they lie in a box.
 
-Variables are drawn one after another, and a draw is weighted by the density or the chance of each
-condition in turn (Genz, 1992). By importance sampling, the levels from which they are drawn come
-from a normal distribution that is fitted to each row's weights by least squares (Richard and Zhang,
-2007). It finds the mass even where the conditions are rare, and is exact for a Gaussian vine's
-density.
+Variables are drawn one after another, and a draw is weighted by the density or the probability of
+each condition in turn (Genz, 1992). The normal scores of the uniforms that drive the draws come
+from a normal proposal, fitted to each row's weights by least squares: efficient importance sampling
+(Richard and Zhang, 2007). It finds the mass even where the conditions are rare, and is exact for a
+Gaussian vine's density.
 """
 
 from __future__ import annotations
@@ -28,21 +28,21 @@ from pccmodels._vine.sequential_draws import Conditions, IntervalFinder, draw_se
 
 _DRAWS_AT_ONCE = 2**15
 _TERMS_AT_ONCE = 2**21
-_BLOCKS = 8  # Each block of a Sobol' set is even by itself, so their spread measures the error.
+_BLOCKS = 8  # Each block of a Sobol' set is balanced, so their spread estimates the error.
 _HEAVIEST_TAIL = 0.2  # That of Student's t with 5 degrees of freedom.
 _LOGISTIC_SCALE = 0.6  # At this scale the logistic distribution is close to the standard normal.
 
 _PILOT_POINTS = 128
 _GREATEST_TILT = 1.5
 
-_MOST_ROUNDS = 12
-_MOST_CORRELATED = 16  # With more levels than this, only their means and spreads are fitted.
+_MAX_ROUNDS = 12
+_MOST_CORRELATED = 16  # In more dimensions than this, only means and variances are fitted.
 _LONGEST_SHIFT = 10.0
 _PRECISIONS = (0.25, 1e4)
-_SETTLED = 0.3
+_CONVERGED = 0.3
 _MISFIT = 5.0  # With a larger residual, as where probabilities saturate, a fit is not trusted.
-_RETREAT = 0.3
-_IMPOSSIBLE = 60.0  # How far under a row's best an impossible draw is put, for the fit.
+_SHRINKAGE = 0.3
+_IMPOSSIBLE = 60.0  # The fit puts a zero weight this far under the row's largest log weight.
 
 _LOGIT_OF_SCORE = Formula(convert, ("normal", ("logit",)))  # Several times as quick as SciPy's.
 
@@ -55,11 +55,11 @@ class Integrals(NamedTuple):
 
 
 Halt: TypeAlias = Callable[[Integrals], np.ndarray]
-"""Tells which rows have no use for more points."""
+"""Returns which rows need no more points."""
 
 
 class _Proposals(NamedTuple):
-    """For each row, a normal distribution of the levels' scores: the `mean` plus noise @ `root`."""
+    """For each row, a normal distribution of the uniforms' scores: `mean` + noise @ `root`."""
 
     mean: np.ndarray
     root: np.ndarray
@@ -78,7 +78,7 @@ class _QuadraticFit:
         self._solver = np.linalg.pinv(self._design)
 
     def improvement(self, logs: np.ndarray) -> tuple[_Proposals, np.ndarray]:
-        """Give the normal distributions that match logs of densities, and which are standard."""
+        """Return the normal distributions fitted to log densities, and which are near standard."""
         size = self.noise.shape[1]
         possible = np.isfinite(logs)
         best = np.max(logs, axis=1, keepdims=True, where=possible, initial=-1e300)
@@ -91,13 +91,13 @@ class _QuadraticFit:
         shift = np.matvec(vectors, np.vecmat(coefficients[:, :size], vectors) / values)
         length = np.linalg.norm(shift, axis=1)
         shift /= np.maximum(length / _LONGEST_SHIFT, 1)[:, None]
-        is_standard = (length < _SETTLED) & (np.abs(np.log(values)) < 2 * _SETTLED).all(axis=1)
+        is_standard = (length < _CONVERGED) & (np.abs(np.log(values)) < 2 * _CONVERGED).all(axis=1)
         root = vectors / np.sqrt(values)[:, None, :] @ vectors.mT
 
         # Where a quadratic does not fit, close in on the best draw until one does.
         misfits = (relative - coefficients @ self._design).std(axis=1) > _MISFIT
         shift[misfits] = self.noise[relative[misfits].argmax(axis=1)]
-        root[misfits] = _RETREAT * np.eye(size)
+        root[misfits] = _SHRINKAGE * np.eye(size)
         return _Proposals(shift, root), is_standard & ~misfits
 
 
@@ -114,7 +114,7 @@ def _log_block_sums(logs: np.ndarray) -> np.ndarray:
 
 
 def _ratio(terms: np.ndarray, of_proposal: np.ndarray) -> Integrals:
-    """Divide each row's sum by the rule's own for the proposal, which cancels most of its error."""
+    """Divide each row's sum by the same rule's integral of the proposal, to cancel most error."""
     top, bottom = _log_block_sums(terms), _log_block_sums(of_proposal)
     logs = np.logaddexp.reduce(top, axis=1) - np.logaddexp.reduce(bottom[0])
     errors = np.exp(top - bottom - logs[:, None]).std(axis=1) / math.sqrt(_BLOCKS - 1)
@@ -136,7 +136,10 @@ def _mean(terms: np.ndarray) -> Integrals:
 
 
 class Integrator:
-    """Integrates under conditions on the same variables as `like`, always at the same points."""
+    """Integrates under conditions on the same variables as `like`, always at the same points.
+
+    `free` lists the variables that are integrated over, whose draws the weights depend on.
+    """
 
     def __init__(
         self,
@@ -150,8 +153,8 @@ class Integrator:
         self._order = like.order_in(arrays.layout)
         *before, last = self._order[: 1 + max(map(self._order.index, like.variables))]
         self.free = [variable for variable in before if variable not in like.held]
-        # The chance of the last interval does not depend on where in it the draw falls.
-        self._idle = [] if last in like.held else [last]
+        # The probability of the last interval does not depend on where in it the draw falls.
+        self._last_bounded = [] if last in like.held else [last]
         generator = np.random.default_rng(rng)
         self._seed = int(generator.integers(2**63))
         self._generator = generator
@@ -169,17 +172,19 @@ class Integrator:
     def log_weights(
         self, conditions: Conditions, rows: np.ndarray, logits: np.ndarray
     ) -> np.ndarray:
-        """Weigh draws for some rows. Their levels' logits have the axes (level, row or 1, draw)."""
+        """Return the log weights of draws, from uniforms' `logits` (variable, row or 1, draw)."""
         shape = len(rows), logits.shape[-1]
-        levels = dict(zip(self.free, logits, strict=True))
-        levels.update(dict.fromkeys(self._idle, np.zeros(())))
+        uniform_logits = dict(zip(self.free, logits, strict=True))
+        uniform_logits.update(dict.fromkeys(self._last_bounded, np.zeros(())))
         arrays = self._arrays.repeated(rows, shape[1])
         if not self._finders and not arrays.functions:
             logs = in_one_sweep(
-                arrays, self._order, conditions.take(rows), levels, shape, weigh=True
+                arrays, self._order, conditions.take(rows), uniform_logits, shape, weigh=True
             )
             return logs.reshape(shape)
-        columns = {k: np.broadcast_to(level, shape).ravel() for k, level in levels.items()}
+        columns = {
+            k: np.broadcast_to(uniform, shape).ravel() for k, uniform in uniform_logits.items()
+        }
         repeated = conditions.take(np.repeat(rows, shape[1]))
         drawn = draw_sequentially(arrays, self._order, columns, self._finders, repeated)
         return np.reshape(drawn.log_weight, shape)
@@ -187,7 +192,7 @@ class Integrator:
     def _log_integrands(
         self, conditions: Conditions, rows: np.ndarray, proposals: _Proposals, noise: np.ndarray
     ) -> np.ndarray:
-        """Give the weights times the normal density, less its constant, at each row's points."""
+        """Return the log of the weight times the unnormalised normal density, at each point."""
         logs = np.empty((len(rows), len(noise)))
         for part in _parts(len(rows), len(noise)):
             scores = proposals.mean[part, None] + noise @ proposals.root[part]
@@ -202,19 +207,19 @@ class Integrator:
         mean = np.zeros((len(rows), size))
         root = np.tile(np.eye(size), (len(rows), 1, 1))
         active = np.arange(len(rows))
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MAX_ROUNDS):
             current = _Proposals(mean[active], root[active])
             logs = self._log_integrands(conditions, rows[active], current, self._fit.noise)
-            change, is_settled = self._fit.improvement(logs)
+            change, has_converged = self._fit.improvement(logs)
             mean[active] += np.vecmat(change.mean, current.root)
             root[active] = change.root @ current.root
-            active = active[~is_settled]
+            active = active[~has_converged]
             if not len(active):
                 break
         return _Proposals(mean, root)
 
     def _rule(self, points: int) -> tuple[np.ndarray, np.ndarray]:
-        """Give points with heavier tails than the normal's, and minus their log density.
+        """Return points with heavier tails than the normal's, and minus their log density.
 
         They follow Tukey's lambda distribution, whose quantiles have a closed form. Heavy tails
         waste points in every dimension, so more dimensions get lighter ones.
@@ -253,7 +258,7 @@ class Integrator:
     def _tilted_weights(
         self, conditions: Conditions, rows: np.ndarray, w: np.ndarray, tilts: np.ndarray
     ) -> np.ndarray:
-        """Weigh draws from the uniforms `w`, with each row's `tilts` added to their logits."""
+        """Return the log weights of the uniforms `w`, with `tilts` added to their logits."""
         uniforms = np.ascontiguousarray(w.T)[:, None]
         logits = to_logit(uniforms)
         logs = np.empty((len(rows), len(w)))
@@ -265,7 +270,7 @@ class Integrator:
         return logs
 
     def _fitted_tilts(self, conditions: Conditions, rows: np.ndarray, w: np.ndarray) -> np.ndarray:
-        """Move each level towards its mean under the weights of a few draws."""
+        """Return tilts that move each uniform towards its weighted mean in a pilot sample."""
         logs = self._tilted_weights(conditions, rows, w, np.zeros((len(rows), w.shape[1])))
         means = 0.5 + special.softmax(logs, axis=1) @ (w - w.mean(axis=0))
         return np.nan_to_num(to_logit(means)).clip(-_GREATEST_TILT, _GREATEST_TILT)
@@ -286,7 +291,7 @@ class Integrator:
     def integrate_quickly(
         self, conditions: Conditions, rows: np.ndarray, points: int, halt: Halt
     ) -> Integrals:
-        """Do as `integrate`, with a proposal that only tilts the uniform distribution.
+        """Integrate like `integrate`, with a proposal that only tilts the uniform distribution.
 
         Its weights are bounded, so it is the more accurate where no condition is rare. Rows for
         which `halt` holds after half of the points stop there.
