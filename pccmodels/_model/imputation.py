@@ -1,4 +1,4 @@
-"""Complete the rows of a table, and hand it back as it came."""
+"""Imputation: draws of the missing and censored cells of each row, given its observed cells."""
 
 from __future__ import annotations
 
@@ -6,31 +6,32 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pccmodels._data.copula_data import are_saturated, distinct_rows
+from pccmodels._data.copula_data import are_saturated
 from pccmodels._margins import MarginCore
 from pccmodels._margins.empirical import warn_beyond_ranks
 from pccmodels._model.model import Model
 from pccmodels._randomness import Seed, check_sample_size, seeds
-from pccmodels._tables.bounds import CENSORED, OBSERVED, in_words, just_above, states_of
+from pccmodels._tables.bounds import OBSERVED, in_words, just_above, states_of
 from pccmodels._tables.dtypes import Dtype, as_whole, is_whole
 from pccmodels._tables.intervals import Observations
 from pccmodels._tables.schema import Schema
 from pccmodels._tables.tables import Label
-from pccmodels._vine.integrate.imputation import draw_unobserved
+from pccmodels._vine.integrate.conditional_draws import POOR_SAMPLE_SIZE, Effort, conditional_draws
 from pccmodels._vine.sequential_draws import Conditions
 from pccmodels._warnings import listed, silenced, warn
 
-_POOR_PROPOSALS = 10
+# More than for a sample, since a user cannot choose a vine that suits every row's pattern.
+_EFFORT = Effort(usual_size=60, least_size=40, max_steps=2**16)
 
 
 def _ends_and_bounds(
     margin: MarginCore, x: np.ndarray, bounds: np.ndarray, title: Label
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Put a column's values and intervals on the copula scale, with a line for each end."""
+    """Put a column's values and intervals on the copula scale, with a matrix row for each end."""
     margin.check_incomplete(np.empty(0), bounds, title)
     is_observed = ~np.isnan(x)
     ends = np.zeros((1 + (margin.is_discrete), len(x)))
-    with silenced():  # `_warn_of_extremes` speaks for all the columns.
+    with silenced():  # `_warn_of_extremes` warns once for all the columns.
         ends[:, is_observed] = margin.conditioning_ends(x[is_observed], title)
     logits = margin.bound_logit(bounds.T)
     is_impossible = logits[0] >= logits[1]
@@ -43,7 +44,7 @@ def _ends_and_bounds(
 
 
 def _warn_of_extremes(model: Model, values: np.ndarray, titles: Sequence[Label]) -> None:
-    """Warn of seen values, in rows that have a hidden cell, that a margin does not reach."""
+    """Warn of observed values in incomplete rows that lie beyond their margin's range."""
     incomplete = values[np.isnan(values).any(axis=1)]
     described = []
     for margin, column, title in zip(model.margins, incomplete.T, titles, strict=True):
@@ -58,8 +59,8 @@ def _warn_of_extremes(model: Model, values: np.ndarray, titles: Sequence[Label])
         warn(
             "given-outside-data",
             f"Incomplete rows have values beyond what their margins cover: {listed(described)}. "
-            "The nearest that is covered stands for each, so those rows' imputations are too "
-            "moderate. Fit the model to these rows too, or with margins that reach further.",
+            "Each is replaced by the nearest covered value, so those rows' imputations are too "
+            "moderate. Fit the model to these rows too, or with margins of a wider range.",
         )
 
 
@@ -72,7 +73,7 @@ def _within(drawn: np.ndarray, bounds: np.ndarray, dtype: Dtype) -> np.ndarray:
 
 
 def imputed(model: Model, rows: Observations, schema: Schema, draws: int, rng: Seed) -> np.ndarray:
-    """Give complete copies of some rows, along a first axis."""
+    """Return `draws` completed copies of the rows, stacked along a first axis."""
     values, bounds = rows
     generator = np.random.default_rng(seeds(rng, draws)[0])
     check_sample_size(draws * len(values), len(model.margins))
@@ -81,23 +82,24 @@ def imputed(model: Model, rows: Observations, schema: Schema, draws: int, rng: S
     warn_beyond_ranks(zip(model.margins, bounds.swapaxes(0, 1), schema.titles, strict=True))
     _warn_of_extremes(model, values, schema.titles)
     states = states_of(values, bounds)
-    firsts, places = distinct_rows(states)
+    cells = Conditions(dict(enumerate(map(list, ends))), dict(enumerate(map(list, intervals))))
     logits = np.zeros((draws, *values.shape))
     is_poor = np.zeros(len(values), bool)
-    for place, pattern in enumerate(states[firsts]):
-        if (pattern == OBSERVED).all():
+    for chosen, conditions in cells.by_pattern(states):
+        if len(conditions.held) == len(model.margins):
             continue
-        conditions = Conditions(
-            held={k: list(ends[k]) for k in np.flatnonzero(pattern == OBSERVED).tolist()},
-            between={k: list(intervals[k]) for k in np.flatnonzero(pattern == CENSORED).tolist()},
+        repeated = np.tile(chosen, draws)
+        drawn_logits, sizes = conditional_draws(
+            model.copula.arrays.repeated(repeated, 1),
+            model.interval_finders,
+            conditions.take(repeated),
+            len(repeated),
+            generator,
+            effort=_EFFORT,
         )
-        chosen = np.flatnonzero(places == place)
-        arrays = model.copula.arrays
-        picks = draw_unobserved(
-            arrays, model.interval_finders, conditions, np.tile(chosen, draws), generator
-        )
-        logits[:, chosen] = picks.logits.reshape(draws, len(chosen), -1)
-        is_poor[chosen] = (picks.effective.reshape(draws, -1) < _POOR_PROPOSALS).any(axis=0)
+        generator.random(len(repeated))  # Skipped, so that a seed keeps its exact imputations.
+        logits[:, chosen] = drawn_logits.reshape(draws, len(chosen), -1)
+        is_poor[chosen] = (sizes.reshape(draws, -1) < POOR_SAMPLE_SIZE).any(axis=0)
     if is_poor.any():
         warn(
             "unreliable-draws",

@@ -14,7 +14,7 @@ from pccmodels._randomness import Seed, check_sample_size
 from pccmodels._scales import LIMIT, inside
 from pccmodels._tables.tables import Label
 from pccmodels._vine import VineCore, vine_of
-from pccmodels._vine.integrate.conditional_draws import conditional_logits
+from pccmodels._vine.integrate.conditional_draws import conditional_draws, warn_if_unreliable
 from pccmodels._vine.sequential_draws import Conditions, IntervalFinder
 from pccmodels._warnings import warn
 
@@ -27,7 +27,7 @@ class Model:
     margins: tuple[MarginCore, ...]
 
     def truncate(self, trees: int) -> Model:
-        """Keep the copula's first so many trees."""
+        """Return the model with its copula truncated after `trees` trees."""
         return replace(self, copula=self.copula.truncate(trees))
 
     def _copula_data_at(self, values: np.ndarray) -> CopulaData:
@@ -36,7 +36,7 @@ class Model:
         return CopulaData.of([np.clip(margin.ends(x), -LIMIT, LIMIT) for margin, x in columns])
 
     def logpdf(self, values: np.ndarray, titles: Sequence[Label]) -> np.ndarray:
-        """Give the log density of new rows."""
+        """Return the log density of new rows."""
         total = np.where(np.isinf(values).any(axis=1), -np.inf, 0)
         finite = np.nan_to_num(values)
         for margin, x, title in zip(self.margins, finite.T, titles, strict=True):
@@ -62,7 +62,7 @@ class Model:
 
     @property
     def interval_finders(self) -> dict[int, IntervalFinder]:
-        """For each discrete variable, the way from a logit to its cell."""
+        """For each discrete variable, the function from a logit to its probability interval."""
         margins = enumerate(self.margins)
         return {k: margin.interval_around for k, margin in margins if margin.is_discrete}
 
@@ -89,45 +89,31 @@ class Model:
     ) -> np.ndarray:
         """Draw n rows on the data's scale.
 
-        Some columns may be `held` at values on that scale, or kept `between` two logits.
+        The draws are conditional on the values in `held`, which are on that scale too, and on the
+        bounds in `between`, which are logits.
         """
-        if between or self.interval_finders:
-            columns = self._one_by_one(n, rng, held, between or {}, quasi)
+        names = self.copula.names
+        finders = self.interval_finders
+        if between or finders:
+            check_sample_size(n, len(names))
+            ends = {
+                k: list(np.array(self.margins[k].conditioning_ends(x, names[k])))
+                for k, x in held.items()
+            }
+            conditions = Conditions(ends, between or {})
+            draws = conditional_draws(self.copula.arrays, finders, conditions, n, rng, quasi=quasi)
+            warn_if_unreliable(draws)
+            columns = [m.from_logit(x) for m, x in zip(self.margins, draws.logits.T, strict=True)]
         else:
-            columns = self._in_one_sweep(n, rng, held, quasi)
+            given = {
+                names[k]: self.margins[k].conditioning_probability(x, names[k])
+                for k, x in held.items()
+            }
+            # A user's subclass may override `sample`, which then need not take `quasi`.
+            sample = vine_of(self.copula).sample
+            u = np.asarray(sample(n, rng, given, quasi=True) if quasi else sample(n, rng, given))
+            columns = [margin.ppf(x) for margin, x in zip(self.margins, u.T, strict=True)]
         drawn = np.column_stack(columns)
         for k, x in held.items():
             drawn[:, k] = x
         return drawn
-
-    def _in_one_sweep(
-        self, n: int, rng: Seed, held: Mapping[int, np.ndarray], quasi: bool
-    ) -> list[np.ndarray]:
-        names = self.copula.names
-        given = {
-            names[k]: self.margins[k].conditioning_probability(x, names[k]) for k, x in held.items()
-        }
-        sample = vine_of(self.copula).sample
-        # A subclass's `sample` need not take `quasi`.
-        u = np.asarray(sample(n, rng, given, quasi=True) if quasi else sample(n, rng, given))
-        return [margin.ppf(column) for margin, column in zip(self.margins, u.T, strict=True)]
-
-    def _one_by_one(
-        self,
-        n: int,
-        rng: Seed,
-        held: Mapping[int, np.ndarray],
-        between: Mapping[int, Sequence[np.ndarray]],
-        quasi: bool,
-    ) -> list[np.ndarray]:
-        names = self.copula.names
-        check_sample_size(n, len(names))
-        ends = {
-            k: list(np.array(self.margins[k].conditioning_ends(x, names[k])))
-            for k, x in held.items()
-        }
-        given = Conditions(ends, between)
-        arrays = self.copula.arrays
-        logits = conditional_logits(arrays, n, given, self.interval_finders, rng, quasi=quasi)
-        columns = zip(self.margins, logits.T, strict=True)
-        return [np.asarray(margin.from_logit(column)) for margin, column in columns]
