@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._data.copula_data import middle
 from pccmodels._families.intervals import log_probability
-from pccmodels._families.wiring import InputStage, between
+from pccmodels._families.wiring import InputStage
 from pccmodels._formats.record import located
 from pccmodels._kernels.quadrature import Estimated, Quadrature
 from pccmodels._margins import MarginCore
@@ -20,11 +19,9 @@ from pccmodels._tables.bounds import CENSORED, in_words, states_of
 from pccmodels._tables.intervals import Observations
 from pccmodels._tables.tables import Label
 from pccmodels._vine.incomplete.checks import GOOD_ROW, check_functions, warn_of_rough_rows
-from pccmodels._vine.incomplete.density import IncompleteDensity
-from pccmodels._vine.incomplete.integrands import InputStages
-from pccmodels._vine.incomplete.rules import Shares, points_on_a_line
+from pccmodels._vine.incomplete.rules import points_on_a_line
 from pccmodels._vine.incomplete.sampling import sampled_logpdf
-from pccmodels._vine.sequential_draws import Conditions
+from pccmodels._vine.incomplete.table import IncompleteTable, Variable
 from pccmodels._warnings import warn
 
 _ALL = slice(None)
@@ -34,16 +31,6 @@ _GREATEST_GAIN = 4  # A finer lattice is believed to divide the error by no more
 _MOST_FINER_POINTS = 2**16  # A larger lattice takes seconds to build.
 
 
-class _Variable(NamedTuple):
-    """One variable's part of the table that a `IncompleteDensity` reads, with a line a column."""
-
-    input_stages: InputStages
-    shares: Shares
-    values: np.ndarray
-    bounds: np.ndarray
-    cuts: np.ndarray
-
-
 def _filled(margin: MarginCore, x: np.ndarray) -> np.ndarray:
     """Put the median where there is no number."""
     return np.where(np.isfinite(x), x, margin.from_logit(np.zeros(1)))
@@ -51,23 +38,34 @@ def _filled(margin: MarginCore, x: np.ndarray) -> np.ndarray:
 
 def _variable(
     margin: MarginCore, x: np.ndarray, bounds: np.ndarray, points: int, stage: InputStage | None
-) -> _Variable:
+) -> Variable:
     """Return a column on its own scale if there is a `stage` to read it, and else as logits."""
     is_summed = margin.is_discrete and np.isnan(x).any()
-    cuts, shares, _ = (
-        bins_of_margin(margin, bounds, points_on_a_line(points)) if is_summed else NO_BINS
-    )
+    bins = bins_of_margin(margin, bounds, points_on_a_line(points)) if is_summed else NO_BINS
     filled = _filled(margin, x)
-    if stage is not None:
-        input_stages = InputStages(stage, between(stage))
-        return _Variable(input_stages, shares, filled[None], bounds.T, cuts)
-    return _Variable(
-        input_stages=InputStages.of_logits(margin.is_discrete),
-        shares=shares,
-        values=np.clip(margin.ends(filled), -LIMIT, LIMIT),
-        bounds=margin.bound_logit(bounds.T),
-        cuts=margin.bound_logit(cuts),
+    rescale = np.asarray if stage else margin.bound_logit
+    return Variable(
+        states=states_of(x, bounds),
+        values=[filled] if stage else list(np.clip(margin.ends(filled), -LIMIT, LIMIT)),
+        bounds=list(rescale(bounds.T)),
+        stage=stage,
+        cuts=rescale(bins.cuts)[:, None],
+        shares=bins.shares,
     )
+
+
+def _table(
+    model: Model,
+    rows: Observations,
+    points: int,
+    density_stages: Sequence[InputStage | None] | None = None,
+) -> IncompleteTable:
+    stages = density_stages or [None] * len(model.margins)
+    variables = [
+        _variable(margin, rows.values[:, k], rows.bounds[:, k], points, stages[k])
+        for k, margin in enumerate(model.margins)
+    ]
+    return IncompleteTable.of(model.copula.arrays, variables, points)
 
 
 class Integral(NamedTuple):
@@ -87,30 +85,8 @@ class Integral(NamedTuple):
         chosen: np.ndarray | slice = _ALL,
     ) -> Integral:
         """Lay out the copula's density, times those of the margins that have `density_stages`."""
-        values, bounds = rows
-        stages = density_stages or [None] * len(model.margins)
-        variables = [
-            _variable(margin, values[:, k], bounds[:, k], points, stages[k])
-            for k, margin in enumerate(model.margins)
-        ]
-        lines = [
-            *(variable.values for variable in variables),
-            *(variable.bounds for variable in variables),
-            *(np.tile(variable.cuts[:, None], len(values)) for variable in variables),
-        ]
-        copula = model.copula
-        if any(copula.layout.by_row):
-            middles = np.column_stack([middle(list(variable.values)) for variable in variables])
-            lines += [np.asarray(matrix).T for matrix in copula.arrays.per_row(middles)]
-        density = IncompleteDensity(
-            layout=copula.layout,
-            input_stages=tuple(variable.input_stages for variable in variables),
-            shares=tuple(variable.shares for variable in variables),
-            points=points,
-        )
-        return cls(
-            density.quadrature(states_of(values, bounds)[chosen]), np.vstack(lines).T[chosen]
-        )
+        density, matrix, states = _table(model, rows, points, density_stages)
+        return cls(density.quadrature(np.asarray(states)[chosen]), np.asarray(matrix)[chosen])
 
 
 def _margin_terms(
@@ -140,17 +116,6 @@ def _at_fixed_points(
     return quadrature.values(np.asarray(model.copula.arrays.shared), table)
 
 
-def _by_sampling(model: Model, rows: Observations, points: int, chosen: np.ndarray) -> Estimated:
-    held = {}
-    between = {}
-    for k, margin in enumerate(model.margins):
-        held[k] = list(np.clip(margin.ends(_filled(margin, rows.values[:, k])), -LIMIT, LIMIT))
-        between[k] = list(margin.bound_logit(rows.bounds[:, k].T))
-    arrays = model.copula.arrays
-    cells = Conditions(held, between)
-    return sampled_logpdf(arrays, model.interval_finders, cells, states_of(*rows), chosen, points)
-
-
 def _copula_logpdf(
     model: Model, rows: Observations, points: int, possible: np.ndarray
 ) -> Estimated:
@@ -169,7 +134,8 @@ def _copula_logpdf(
         rough = np.flatnonzero(errors > GOOD_ROW)
     rough = np.flatnonzero(errors > GOOD_ROW)
     if len(rough):
-        sampled = _by_sampling(model, rows, points, rough)
+        table = _table(model, rows, points)
+        sampled = sampled_logpdf(model.copula.arrays, model.interval_finders, table, rough)
         is_better = (sampled.errors < errors[rough]) & np.isfinite(sampled.values)
         logs[rough[is_better]] = sampled.values[is_better]
         errors[rough[is_better]] = sampled.errors[is_better]

@@ -21,13 +21,13 @@ from pccmodels._margins import MarginCore, ParametricMargin
 from pccmodels._pymc import compat, internals
 from pccmodels._pymc.distributions.batch_axes import signature
 from pccmodels._pymc.distributions.blueprint import Blueprint
-from pccmodels._pymc.distributions.incomplete import Hiding
+from pccmodels._pymc.distributions.incomplete import UnobservedCells
 from pccmodels._pymc.distributions.transforms import default_transform
 from pccmodels._pymc.graphs import as_rows, sum_columns, zeros
 from pccmodels._pymc.margins.symbolic import (
     batch_carriers,
     by_row_values,
-    is_known,
+    declared_margin,
     symbolic_margin,
 )
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
@@ -63,11 +63,10 @@ def _backward(rv: TensorVariable, logit: TensorVariable) -> Tensor:
     return symbolic_margin(rv).from_logit(logit)
 
 
-def _in_the_sweep(rv: TensorVariable) -> ParametricMargin | None:
-    """Return a distribution's margin, if the vine's own network can evaluate it."""
-    margin = symbolic_margin(rv)
-    has_kernel = isinstance(margin, ParametricMargin) and not is_known(rv)
-    return margin if has_kernel and not by_row_values(margin) else None  # type: ignore[return-value]
+def _margins_in_the_sweep(blueprint: Blueprint) -> list[ParametricMargin]:
+    """Return the margins that the vine's own network can evaluate."""
+    margins = [declared_margin(rv).parametric for rv in blueprint.margins]
+    return [margin for margin in margins if margin and not by_row_values(margin)]
 
 
 def _interval_finders(
@@ -166,15 +165,15 @@ class VineRV(SymbolicRandomVariable):
     ) -> tuple[TensorVariable, TensorVariable]:
         """Give the margins' log density by row, and the copula's with a last axis for the trees."""
         blueprint = self.blueprint
-        hiding = Hiding(blueprint, value)
+        unobserved = UnobservedCells(blueprint, value)
         value = self._broadcast(value, inputs)
-        if hiding.is_needed:
+        if unobserved.are_possible:
             if by_tree:
                 raise ValueError(
                     "A likelihood that is integrated over missing or censored cells does not come "
                     "apart into trees. Use method='ml', or on ranks 'sp'; or use `fit`."
                 )
-            margin_terms, integrated = hiding.log_terms(value, inputs)
+            margin_terms, integrated = unobserved.log_terms(value, inputs)
             return margin_terms, _like_rows(integrated, value)
         arrays = blueprint.bind(inputs, value)
         if blueprint.margins:
@@ -202,9 +201,9 @@ class VineRV(SymbolicRandomVariable):
         one op however many they are.
         """
         blueprint = self.blueprint
-        margins = [margin for margin in map(_in_the_sweep, blueprint.margins) if margin]
+        margins = _margins_in_the_sweep(blueprint)
         is_one_sweep = len(margins) == len(blueprint.names) and not blueprint.has_functions
-        if not is_one_sweep or Hiding(blueprint, value).is_needed:
+        if not is_one_sweep or UnobservedCells(blueprint, value).are_possible:
             margin_terms, copula_terms = self.log_terms(value, inputs)
             return margin_terms + copula_terms[..., 0]
 

@@ -22,7 +22,7 @@ from pccmodels._pymc.graphs import (
 )
 from pccmodels._pymc.margins.symbolic import symbolic_margin
 from pccmodels._pymc.margins.trials import at_the_start
-from pccmodels._tables.bounds import CENSORED, MISSING, OBSERVED, states_of
+from pccmodels._tables.bounds import MISSING, OBSERVED, states_of
 from pccmodels._tensors import TensorVariable
 from pccmodels._vine.incomplete.dependencies import dependencies_of
 from pccmodels._vine.incomplete.plans import plans_for
@@ -56,9 +56,7 @@ def _reading(blueprint: Blueprint) -> _Reading:
     edges = dependencies.gates(patterns != OBSERVED)[:, size:] > 0
     discrete = {k for k, rv in enumerate(blueprint.margins) if symbolic_margin(rv).is_discrete}
     for place, pattern in enumerate(patterns):
-        missing = np.flatnonzero(pattern == MISSING).tolist()
-        censored = np.flatnonzero(pattern == CENSORED).tolist()
-        for plan in plans_for(dependencies, missing, censored, discrete):
+        for plan in plans_for(dependencies, pattern, discrete):
             margins[place, list(plan.summed)] = True  # The sum is over that margin's own cells.
             edges[place, dependencies.with_ancestors(plan.edges)] = True
     batch = blueprint.observed.values.shape[:-1]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import cast
+from dataclasses import dataclass, replace
+from typing import NamedTuple, cast
 
 import pymc as pm
 import pytensor.tensor as pt
@@ -26,7 +27,7 @@ from pccmodels._margins.with_atom import MarginWithAtom, PositiveCounts
 from pccmodels._pymc import internals
 from pccmodels._pymc.graphs import detach, is_distribution, zeros
 from pccmodels._pymc.margins import pymc_formulas
-from pccmodels._pymc.margins.censored import CensoredMargin, uncensored
+from pccmodels._pymc.margins.censored import CensoredMargin
 from pccmodels._pymc.margins.compound import MixtureMargin, TruncatedMargin
 from pccmodels._pymc.margins.margin_variable import FamilyRV, KnownMarginRV
 from pccmodels._pymc.margins.reading import (
@@ -42,10 +43,70 @@ from pccmodels._pymc.margins.without_kernels import (
     TabulatedCounts,
 )
 from pccmodels._tables.tables import Label
-from pccmodels._tensors import TensorVariable, is_symbolic
+from pccmodels._tensors import TensorVariable, any_symbolic, is_symbolic
 
 # PyMC's `logcdf` of these takes one value at a time. Each has the position of its highest value.
 _TABULATED = {pm.BetaBinomial.rv_type: 0, pm.HyperGeometric.rv_type: 2}
+
+
+class Limits(NamedTuple):
+    """The limits of a `pm.Censored` distribution. A value beyond one is recorded as that limit."""
+
+    lower: TensorVariable
+    upper: TensorVariable
+
+
+@dataclass(frozen=True, eq=False)
+class DeclaredMargin:
+    """A margin that was declared by a PyMC distribution, and what that distribution shows of it.
+
+    Attributes
+    ----------
+    rv, margin
+        The distribution before any censoring, as PyMC's variable and as a margin.
+    limits
+        The limits at which it is censored, if any.
+    parametric
+        The margin again, if it is one family with kernels, uncensored, at PyMC's parameters.
+    atom
+        The location of its point mass, if it is a mixture of one and another distribution.
+    pymc_cdfs
+        The distributions within it whose CDF is PyMC's formula instead of a kernel.
+    has_fixed_families
+        Whether it is built only from families with kernels whose supports are fixed.
+    """
+
+    rv: TensorVariable
+    margin: MarginCore
+    limits: Limits | None = None
+    parametric: ParametricMargin | None = None
+    atom: float | None = None
+    pymc_cdfs: tuple[TensorVariable, ...] = ()
+    has_fixed_families: bool = False
+
+    @classmethod
+    def compound(
+        cls,
+        rv: TensorVariable,
+        margin: MarginCore,
+        *parts: DeclaredMargin,
+        atom: float | None = None,
+    ) -> DeclaredMargin:
+        """Describe a margin that is built from others."""
+        return cls(
+            rv=rv,
+            margin=margin,
+            atom=atom,
+            pymc_cdfs=tuple(inner for part in parts for inner in part.pymc_cdfs),
+            has_fixed_families=all(part.has_fixed_families for part in parts),
+        )
+
+    @property
+    def checks_its_support(self) -> bool:
+        """Whether the margin's own `check` covers all of its support."""
+        if self.parametric or self.atom is not None:
+            return self.has_fixed_families
+        return is_known(self.rv) or isinstance(self.rv.owner.op, pm.Categorical)
 
 
 def is_known(rv: TensorVariable) -> bool:
@@ -67,13 +128,15 @@ def _squeezed_if_single(value: TensorVariable) -> TensorVariable:
     return value.squeeze() if all(value.broadcastable) else value
 
 
-def _with_kernels(family: type[MarginFamily], rv: TensorVariable) -> MarginCore:
+def _with_kernels(family: type[MarginFamily], rv: TensorVariable) -> DeclaredMargin:
     values = family.from_pymc([value.astype("float64") for value in parameters_of(rv)])
     if len(values) != len(family.parameters):
         raise NotImplementedError(
             f"PyMC holds other parameters than {family.__name__} declares: write its `from_pymc`."
         )
-    return ParametricMargin(family, tuple(map(_squeezed_if_single, values)))
+    margin = ParametricMargin(family, tuple(map(_squeezed_if_single, values)))
+    is_fixed = not any_symbolic(margin.support)
+    return DeclaredMargin(rv, margin, parametric=margin, has_fixed_families=is_fixed)
 
 
 def _place_of_atom(rv: TensorVariable) -> float | None:
@@ -86,13 +149,14 @@ def _place_of_atom(rv: TensorVariable) -> float | None:
         return None
 
 
-def _beside_the_atom(mixture: TensorVariable, rest: TensorVariable) -> MarginCore:
+def _beside_the_atom(mixture: TensorVariable, rest: TensorVariable) -> DeclaredMargin:
     if internals.is_hurdle(mixture.owner.op) and is_of_counts(rest):
-        return PositiveCounts(symbolic_margin(untruncated(rest)))
-    return symbolic_margin(rest)
+        counts = _read(untruncated(rest))
+        return DeclaredMargin.compound(rest, PositiveCounts(counts.margin), counts)
+    return _read(rest)
 
 
-def _spiked(rv: TensorVariable) -> MarginWithAtom | None:
+def _with_atom(rv: TensorVariable) -> DeclaredMargin | None:
     """Read a mixture of an atom and one other distribution, as PyMC's zero-inflated ones are."""
     if not internals.is_mixture(rv.owner.op) or len(rv.owner.inputs) != 4:
         return None
@@ -100,63 +164,75 @@ def _spiked(rv: TensorVariable) -> MarginWithAtom | None:
     for atom, other in ((0, 1), (1, 0)):
         place = _place_of_atom(parts[atom])
         if place is not None:
-            return MarginWithAtom(
-                rest=_beside_the_atom(rv, parts[other]),
+            rest = _beside_the_atom(rv, parts[other])
+            margin = MarginWithAtom(
+                rest=rest.margin,
                 place=place,
                 mass=_squeezed_if_single(weights[..., atom]),
                 share=_squeezed_if_single(weights[..., other]),
             )
+            return DeclaredMargin.compound(rv, margin, rest, atom=place)
     return None
 
 
-def symbolic_margin(rv: TensorVariable) -> MarginCore:
-    """Give the margin that a PyMC distribution stands for."""
-    op = rv.owner.op
-    if isinstance(op, KnownMarginRV):
-        return op.margin
-    if isinstance(op, pm.Censored):
-        real, lower, upper = rv.owner.inputs
-        return CensoredMargin(symbolic_margin(real), lower, upper)
-    if family := _family_with_kernels(rv):
-        return _with_kernels(family, rv)
-    if spiked := _spiked(rv):
-        return spiked
-    if isinstance(op, pm.Categorical):
-        [masses] = parameters_of(rv)
-        return TabulatedCounts(masses, title_of(rv))
-    if type(op) in _TABULATED:
-        return TabulatedCounts.up_to(rv, highest=parameters_of(rv)[_TABULATED[type(op)]])
-    if is_of_counts(rv):
-        return LogCdfCounts(rv)
-    return LogCdfMargin(rv) if has_atoms(rv) else _continuous(rv)
-
-
-def _continuous(rv: TensorVariable) -> MarginCore:
+def _continuous_compound(rv: TensorVariable) -> DeclaredMargin | None:
+    """Read a truncation or a mixture of distributions that have no atoms."""
+    if has_atoms(rv):
+        return None
     if isinstance(rv.owner.op, TruncatedRV):
         *_, lower, upper = rv.owner.inputs
-        limits = map(_squeezed_if_single, (lower, upper))
-        return TruncatedMargin(symbolic_margin(untruncated(rv)), *limits)
+        rest = _read(untruncated(rv))
+        truncated = TruncatedMargin(rest.margin, *map(_squeezed_if_single, (lower, upper)))
+        return DeclaredMargin.compound(rv, truncated, rest)
     if internals.is_mixture(rv.owner.op):
-        _rng, weights, *parts = rv.owner.inputs
-        return MixtureMargin(weights, tuple(map(symbolic_margin, parts)), support_point(rv))
-    return LogCdfMargin(rv)
+        _rng, weights, *inputs = rv.owner.inputs
+        parts = [_read(part) for part in inputs]
+        mixture = MixtureMargin(weights, tuple(part.margin for part in parts), support_point(rv))
+        return DeclaredMargin.compound(rv, mixture, *parts)
+    return None
 
 
-def leaves_of(margin: MarginCore) -> list[MarginCore]:
-    """List the margins of which one is made, as far down as they go."""
-    if isinstance(margin, MixtureMargin):
-        return [leaf for part in margin.parts for leaf in leaves_of(part)]
-    if isinstance(margin, PositiveCounts):
-        return leaves_of(margin.counts)
-    return (
-        leaves_of(margin.rest) if isinstance(margin, MarginWithAtom | TruncatedMargin) else [margin]
-    )
+def _read(rv: TensorVariable) -> DeclaredMargin:
+    """Read a distribution, or a part of one, that is not expected to be censored."""
+    op = rv.owner.op
+    if isinstance(op, KnownMarginRV):
+        return DeclaredMargin(rv, op.margin)
+    if family := _family_with_kernels(rv):
+        return _with_kernels(family, rv)
+    if compound := _with_atom(rv) or _continuous_compound(rv):
+        return compound
+    if isinstance(op, pm.Categorical):
+        [masses] = parameters_of(rv)
+        return DeclaredMargin(rv, TabulatedCounts(masses, title_of(rv)))
+    if type(op) in _TABULATED:
+        highest = parameters_of(rv)[_TABULATED[type(op)]]
+        return DeclaredMargin(rv, TabulatedCounts.up_to(rv, highest))
+    margin = LogCdfCounts(rv) if is_of_counts(rv) else LogCdfMargin(rv)
+    return DeclaredMargin(rv, margin, pymc_cdfs=(rv,))
+
+
+def declared_margin(rv: TensorVariable) -> DeclaredMargin:
+    """Read the margin that a PyMC distribution declares."""
+    if not isinstance(rv.owner.op, pm.Censored):
+        return _read(rv)
+    rest, lower, upper = rv.owner.inputs
+    return replace(_read(rest), limits=Limits(lower, upper), parametric=None)
+
+
+def symbolic_margin(rv: TensorVariable) -> MarginCore:
+    """Return the margin of a PyMC distribution's values as they are recorded."""
+    declared = declared_margin(rv)
+    if declared.limits:
+        return CensoredMargin(declared.margin, *declared.limits)
+    return declared.margin
 
 
 def cdfs_from_pymc(margin: MarginCore) -> list[TensorVariable]:
-    """List the distributions within a margin whose CDF is PyMC's formula, and no kernel of ours."""
-    leaves = leaves_of(uncensored(margin))
-    return [leaf.rv for leaf in leaves if isinstance(leaf, LogCdfMargin | LogCdfCounts)]
+    """Return `DeclaredMargin.pymc_cdfs`, for a caller that has only the margin."""
+    if hasattr(margin, "rv"):
+        return [margin.rv]
+    parts = getattr(margin, "parts", vars(margin).values())
+    return [rv for part in parts if isinstance(part, MarginCore) for rv in cdfs_from_pymc(part)]
 
 
 def by_row_values(margin: MarginCore) -> list[TensorVariable]:
@@ -164,14 +240,11 @@ def by_row_values(margin: MarginCore) -> list[TensorVariable]:
     return [value for value in margin.named_values.values() if is_symbolic(value) and value.ndim]
 
 
-def _check_cdf(margin: MarginCore, where: str) -> None:
-    """Refuse a part of a margin whose CDF is not to be had from PyMC."""
-    if isinstance(margin, CensoredMargin):
+def _check_cdf(rv: TensorVariable, where: str) -> None:
+    """Raise `ValueError` if PyMC has no usable CDF for a part of a margin."""
+    if isinstance(rv.owner.op, pm.Censored):
         raise ValueError(f"{where} has a censored part. Put one pm.Censored around the whole.")
-    if not isinstance(margin, LogCdfMargin | LogCdfCounts):
-        return
-    rv = margin.rv
-    if isinstance(margin, LogCdfMargin) and has_atoms(rv):
+    if has_atoms(rv) and not is_of_counts(rv):
         raise ValueError(
             f"{where} is discrete in part, in a way that cannot be read from its CDF. Use a "
             "discrete, zero-inflated or hurdle distribution, pm.Censored, or a pm.Mixture of one "
@@ -219,20 +292,20 @@ def check_margin(rv: object, name: Label) -> None:
         raise ValueError(f"{where} is improper, so it has no CDF. Choose a proper distribution.")
     if op.ndim_supp:
         raise ValueError(f"{where} is multivariate. Give each variable a univariate distribution.")
-    for leaf in leaves_of(uncensored(symbolic_margin(detach(rv)))):
-        _check_cdf(leaf, where)
+    for part in declared_margin(detach(rv)).pymc_cdfs:
+        _check_cdf(part, where)
 
 
 def check_latent(margins: Sequence[TensorVariable], names: Sequence[Label]) -> None:
     """Refuse a discrete margin in a variable that a sampler would have to move."""
     for rv, name in zip(margins, names, strict=True):
-        margin = symbolic_margin(detach(rv))
-        if not margin.has_density:
+        declared = declared_margin(detach(rv))
+        if not declared.margin.has_density:
             raise ValueError(
                 f"The margin of {name!r} is empirical, and has no density, so a VineJoint with it "
                 "cannot be latent. Pass `observed`, or use a kernel margin."
             )
-        if margin.is_discrete or isinstance(margin, CensoredMargin):
+        if declared.margin.is_discrete or declared.limits:
             raise ValueError(
                 f"The margin of {name!r}, {title_of(rv)}, is discrete, wholly or in part, so a "
                 "VineJoint with it cannot be latent. Pass `observed`; to simulate from it, use "
@@ -244,8 +317,8 @@ def batch_carriers(rv: TensorVariable) -> list[TensorVariable]:
     """List arrays, free of random draws, whose shapes broadcast to the margin's."""
     if not rv.ndim:
         return []
-    margin = symbolic_margin(rv)
-    if isinstance(margin, ParametricMargin) and rv_size_is_none(rv.owner.op.size_param(rv.owner)):
+    margin = declared_margin(rv).parametric
+    if margin and rv_size_is_none(rv.owner.op.size_param(rv.owner)):
         return by_row_values(margin) or [pt.zeros(rv.type.shape)]
     return [pt.specify_shape(zeros(tuple(rv.shape)), rv.type.shape)]
 

@@ -15,9 +15,7 @@ from pytensor.graph.traversal import ancestors, toposort
 from pytensor.graph.utils import MissingInputError
 from scipy import special
 
-from pccmodels._margins import MarginCore, ParametricMargin
 from pccmodels._margins.base import refuse_outside
-from pccmodels._margins.with_atom import MarginWithAtom
 from pccmodels._pymc.graphs import (
     Compiled,
     compile_quietly,
@@ -27,23 +25,14 @@ from pccmodels._pymc.graphs import (
 )
 from pccmodels._pymc.margins import pymc_formulas
 from pccmodels._pymc.margins.reading import title_of
-from pccmodels._pymc.margins.symbolic import cdfs_from_pymc, is_known, leaves_of, symbolic_margin
+from pccmodels._pymc.margins.symbolic import declared_margin
 from pccmodels._tables.intervals import Observations
 from pccmodels._tables.tables import Label
-from pccmodels._tensors import Tensor, TensorVariable, any_symbolic
+from pccmodels._tensors import Tensor, TensorVariable
 from pccmodels._warnings import warn
 
 _Values = Sequence[np.ndarray]
 _CENTRAL_LOGIT = 10  # Further out, a formula may fail only because the parameters start badly.
-
-
-def _has_fixed_support(margin: MarginCore) -> bool:
-    """Tell whether the margin's own `check` knows all of its support."""
-    if isinstance(margin, MarginWithAtom):
-        return all(map(_has_fixed_support, leaves_of(margin)))
-    if isinstance(margin, ParametricMargin):
-        return not any_symbolic(margin.support)
-    return False
 
 
 def _is_custom(rv: TensorVariable) -> bool:
@@ -77,8 +66,10 @@ class _Trial:
     def __init__(self, rv: TensorVariable, column: Observations, title: Label) -> None:
         cuts: dict[TensorVariable, TensorVariable] = {}
         self.rv = detach(rv, lambda value: cuts.setdefault(value, value.type()))
-        self.margin = symbolic_margin(self.rv)
-        self.is_custom = any(map(_is_custom, cdfs_from_pymc(self.margin)))
+        declared = declared_margin(self.rv)
+        self.margin = declared.margin
+        self.atom = declared.atom
+        self.is_custom = any(map(_is_custom, declared.pymc_cdfs))
         self.inputs = list(cuts.values())
         self.start = at_the_start(list(cuts))
         is_random = [any(map(is_distribution, ancestors([value]))) for value in cuts]
@@ -108,8 +99,8 @@ class _Trial:
             is_void = (log_mass == 0).all() and np.ptp(x[is_observed]) > 0
             return is_observed & (is_void | ~np.isfinite(log_mass))
         step = np.where(x == 0, 1e-100, 4 * np.spacing(abs(x)))
-        if isinstance(self.margin, MarginWithAtom):
-            step = np.where(x == self.margin.place, 0, step)
+        if self.atom is not None:
+            step = np.where(x == self.atom, 0, step)
         around = [self._forward(x + side * step, *parameters)[0] for side in (-1, 1)]
         is_outside = is_observed & ~np.isfinite(around).all(axis=0)
         for bound, end in zip(
@@ -224,11 +215,7 @@ class _Trial:
 
 def try_on(rv: TensorVariable, column: Observations, title: Label) -> None:
     """Refuse a column that a margin cannot hold, or a margin that fails on it."""
-    margin = symbolic_margin(detach(rv))
-    is_checked = (
-        is_known(rv) or _has_fixed_support(margin) or isinstance(rv.owner.op, pm.Categorical)
-    )
-    if is_checked or np.isnan(column.values).all():
+    if declared_margin(detach(rv)).checks_its_support or np.isnan(column.values).all():
         return
     try:
         trial = _Trial(rv, column, title)
@@ -236,6 +223,6 @@ def try_on(rv: TensorVariable, column: Observations, title: Label) -> None:
         return
     trial.refuse_impossible()
     if trial.is_custom:
-        if not margin.is_discrete:
+        if not trial.margin.is_discrete:
             trial.refuse_jumps()
         trial.check_gradient()

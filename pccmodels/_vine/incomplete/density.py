@@ -7,15 +7,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pccmodels._data.copula_data import distinct_rows
+from pccmodels._families.wiring import InputStage
 from pccmodels._kernels.quadrature import Feed, Quadrature, Term
-from pccmodels._tables.bounds import CENSORED, MISSING, OBSERVED
+from pccmodels._tables.bounds import CENSORED, OBSERVED
 from pccmodels._vine import networks
 from pccmodels._vine.incomplete.dependencies import dependencies_of
-from pccmodels._vine.incomplete.integrands import InputStages, integrand, interval_mass
+from pccmodels._vine.incomplete.integrands import integrand, interval_mass
 from pccmodels._vine.incomplete.plans import Plan, plans_for
 from pccmodels._vine.incomplete.rules import Shares, points_for
 from pccmodels._vine.layout import Layout
@@ -23,10 +25,19 @@ from pccmodels._vine.layout import Layout
 _POINTS_AT_ONCE = 2**15
 
 
-def _consecutive(counts: Iterable[int]) -> list[range]:
-    return list(
-        itertools.starmap(range, itertools.pairwise(itertools.accumulate(counts, initial=0)))
-    )
+class Columns(NamedTuple):
+    """A variable's columns in the table, and the input stages that read them.
+
+    Both stages take the same parameters. `bounds_stage` returns the log probability of an interval.
+    `shares` only guide where quadrature nodes are placed, and are empty if there are no bins.
+    """
+
+    values: range
+    bounds: range
+    cuts: range
+    shares: Shares
+    value_stage: InputStage
+    bounds_stage: InputStage
 
 
 def _joined(ranges: Iterable[Iterable[int]]) -> np.ndarray:
@@ -35,49 +46,29 @@ def _joined(ranges: Iterable[Iterable[int]]) -> np.ndarray:
 
 @dataclass(frozen=True)
 class IncompleteDensity:
-    """A vine's log density with its entries' terms, integrated over each row's hidden cells.
+    """A vine's log density plus its input stages' terms, integrated over unobserved cells.
 
-    Its vector holds the entries' parameters, and then the vine's. Its table holds, in this order:
-    each variable's value, which where it is hidden is any that has a density; each one's two
-    bounds; each one's cuts; and the per-row parameters.
+    Its parameter vector holds the input stages' parameters, and then the vine's.
+    `IncompleteTable` builds it together with the table that it reads.
 
     Attributes
     ----------
-    shares
-        A discrete variable that may be hidden is cut into bins. These are their rough
-        probabilities, which only say where points are spent. Other variables have none.
+    columns, per_row_columns
+        Where the table holds each variable, and the per-row parameters.
     points
-        The number of points for one integral.
+        The number of quadrature nodes for one integral.
     """
 
     layout: Layout
-    input_stages: tuple[InputStages, ...]
-    shares: tuple[Shares, ...]
+    columns: tuple[Columns, ...]
+    per_row_columns: range
     points: int
 
     @cached_property
-    def _columns(self) -> list[range]:
-        values = [input_stages.seen.columns for input_stages in self.input_stages]
-        cuts = [len(shares) + bool(shares) for shares in self.shares]
-        return _consecutive([*values, *[2] * len(values), *cuts, sum(self.layout.by_row)])
-
-    @property
-    def value_columns(self) -> list[int]:
-        """For each variable, the column of its value, or of the left end of its cell."""
-        return [self._values(variable).start for variable in range(self.layout.size)]
-
-    def _values(self, variable: int) -> range:
-        return self._columns[variable]
-
-    def _bounds(self, variable: int) -> range:
-        return self._columns[self.layout.size + variable]
-
-    def _cuts(self, variable: int) -> range:
-        return self._columns[2 * self.layout.size + variable]
-
-    @cached_property
     def _own_parameters(self) -> list[range]:
-        return _consecutive(input_stages.seen.parameters for input_stages in self.input_stages)
+        counts = [columns.value_stage.parameters for columns in self.columns]
+        starts = itertools.accumulate(counts, initial=0)
+        return list(itertools.starmap(range, itertools.pairwise(starts)))
 
     def _parameters(self, variables: Iterable[int], edges: Iterable[int]) -> np.ndarray:
         of_edges = [self._own_parameters[-1].stop + k for k in self.layout.parameters_of(edges)]
@@ -85,7 +76,7 @@ class IncompleteDensity:
 
     def _per_row(self, edges: Iterable[int]) -> list[Feed]:
         by_row = self.layout.by_row
-        column_of = dict(zip(np.flatnonzero(by_row).tolist(), self._columns[-1], strict=True))
+        column_of = dict(zip(np.flatnonzero(by_row).tolist(), self.per_row_columns, strict=True))
         columns = [column_of[k] for k in self.layout.parameters_of(edges) if by_row[k]]
         return [Feed.gathering(columns)] if columns else []
 
@@ -93,8 +84,8 @@ class IncompleteDensity:
         """Give the margins and edges that involve nothing hidden: in most rows, all of them."""
         variables = range(self.layout.size)
         edges = range(len(self.layout.pairings))
-        input_stages = tuple(input_stages.seen for input_stages in self.input_stages)
-        values = Feed.gathering(_joined(map(self._values, variables)))
+        input_stages = tuple(columns.value_stage for columns in self.columns)
+        values = Feed.gathering(_joined(columns.values for columns in self.columns))
         is_incomplete = is_unobserved.any(axis=1)
         for gated in np.unique(is_incomplete).tolist():
             rows = np.flatnonzero(is_incomplete == gated)
@@ -113,36 +104,38 @@ class IncompleteDensity:
     def _mass_terms(self, is_censored: np.ndarray) -> Iterator[Term]:
         for variable in np.flatnonzero(is_censored.any(axis=0)).tolist():
             yield Term(
-                network=interval_mass(self.input_stages[variable].between),
+                network=interval_mass(self.columns[variable].bounds_stage),
                 parameters=self._parameters([variable], edges=()),
                 rows=np.flatnonzero(is_censored[:, variable]),
-                feeds=[Feed.gathering(self._bounds(variable))],
+                feeds=[Feed.gathering(self.columns[variable].bounds)],
             )
 
     def _rows_by_plan(self, states: np.ndarray) -> dict[Plan, np.ndarray]:
         dependencies = dependencies_of(self.layout)
-        discrete = {
-            k for k, input_stages in enumerate(self.input_stages) if input_stages.seen.is_interval
-        }
+        discrete = {k for k, columns in enumerate(self.columns) if columns.value_stage.is_interval}
         firsts, places = distinct_rows(states)
         patterns: dict[Plan, list[int]] = defaultdict(list)
         for place, pattern in enumerate(states[firsts]):
-            missing = np.flatnonzero(pattern == MISSING).tolist()
-            censored = np.flatnonzero(pattern == CENSORED).tolist()
-            for plan in plans_for(dependencies, missing, censored, discrete):
+            for plan in plans_for(dependencies, pattern, discrete):
                 patterns[plan].append(place)
         return {plan: np.flatnonzero(np.isin(places, of)) for plan, of in patterns.items()}
 
     def _integrals(self, plan: Plan, rows: np.ndarray) -> Iterator[Term]:
-        network, variables, edges = integrand(dependencies_of(self.layout), plan, self.input_stages)
-        shares = tuple(self.shares[k] for k in plan.summed)
+        bounded = plan.bounded
+        inputs = [
+            (columns.bounds_stage, columns.bounds)
+            if k in bounded
+            else (columns.value_stage, columns.values)
+            for k, columns in enumerate(self.columns)
+        ]
+        stages, positions = zip(*inputs, strict=True)
+        network, variables, edges = integrand(dependencies_of(self.layout), plan, stages)
+        shares = tuple(self.columns[k].shares for k in plan.summed)
         levels, bins, rule = points_for(self.points, len(plan.draws), shares)
-        bounded = plan.censored.union(plan.summed)
-        columns = _joined(self._bounds(k) if k in bounded else self._values(k) for k in variables)
-        first_cuts = np.array([self._cuts(k).start for k in plan.summed], np.intp)
+        first_cuts = np.array([self.columns[k].cuts.start for k in plan.summed], np.intp)
         bin_columns = ((first_cuts + bins)[:, :, None] + [0, 1]).reshape(len(bins), -1)
         feeds = [
-            Feed.gathering(columns),
+            Feed.gathering(_joined(positions[k] for k in variables)),
             Feed.gathering(bin_columns) if plan.summed else Feed(np.empty((1, 1, 0))),
             Feed(levels[None]),
             *self._per_row(edges),

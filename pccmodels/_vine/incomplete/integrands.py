@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from pccmodels._families.intervals import ProbabilityInterval, within
-from pccmodels._families.wiring import LOGIT, LOGIT_INTERVAL, InputStage, Signal
+from pccmodels._families.wiring import InputStage, Signal
 from pccmodels._kernels.expression import Expr, Value, at_least, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import Network, NetworkBuilder
@@ -23,21 +23,6 @@ from pccmodels._vine.incomplete.plans import Draw, Plan
 from pccmodels._vine.sweep import Sweep
 
 _INTEGRANDS_KEPT = 1024
-
-
-class InputStages(NamedTuple):
-    """How a variable enters where it is `seen`, and where it lies `between` two bounds.
-
-    The two take the same parameters. The second gives the log of the interval's probability.
-    """
-
-    seen: InputStage
-    between: InputStage
-
-    @classmethod
-    def of_logits(cls, is_discrete: bool) -> InputStages:
-        """Read a variable that is on the copula scale already. It adds nothing to the density."""
-        return cls(seen=LOGIT_INTERVAL if is_discrete else LOGIT, between=LOGIT_INTERVAL)
 
 
 class Integrand(NamedTuple):
@@ -104,16 +89,16 @@ class _PlanSweep(Sweep):
 
 
 @lru_cache(_INTEGRANDS_KEPT)
-def integrand(
-    dependencies: Dependencies, plan: Plan, input_stages: tuple[InputStages, ...]
-) -> Integrand:
-    """Make the log of a plan's integrand, relative to the hidden cells' own probabilities."""
+def integrand(dependencies: Dependencies, plan: Plan, stages: tuple[InputStage, ...]) -> Integrand:
+    """Build a plan's log integrand, relative to the unobserved cells' marginal probabilities.
+
+    `stages` holds each variable's input stage, which reads bounds if the plan has it `bounded`.
+    """
     edges = dependencies.with_ancestors(plan.edges)
     drawn = {draw.variable for draw in plan.draws}
     spanned = set().union(*(dependencies.spans[edge] for edge in edges))
     variables = sorted(spanned - (drawn - plan.censored))
-    bounded = plan.censored.union(plan.summed)
-    read = [input_stages[k].between if k in bounded else input_stages[k].seen for k in variables]
+    read = [stages[k] for k in variables]
     widths = sum(input_stage.columns for input_stage in read), 2 * len(plan.summed), len(plan.draws)
     sweep = _PlanSweep(
         dependencies, edges, *widths, leading=sum(input_stage.parameters for input_stage in read)

@@ -9,9 +9,11 @@ from __future__ import annotations
 from collections.abc import Collection
 from typing import NamedTuple
 
+import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from pccmodels._structure.pairing import marginal
+from pccmodels._tables.bounds import CENSORED, MISSING
 from pccmodels._vine.incomplete.dependencies import Dependencies
 
 
@@ -39,6 +41,11 @@ class Plan(NamedTuple):
     censored: frozenset[int]
     summed: tuple[int, ...]
     draws: tuple[Draw, ...]
+
+    @property
+    def bounded(self) -> frozenset[int]:
+        """The variables that enter by their bounds instead of their values."""
+        return self.censored.union(self.summed)
 
 
 def _without_missing_leaves(
@@ -72,12 +79,11 @@ def _draws(
 
 
 def plans_for(
-    dependencies: Dependencies,
-    missing: Collection[int],
-    censored: Collection[int],
-    discrete: Collection[int],
+    dependencies: Dependencies, states: np.ndarray, discrete: Collection[int]
 ) -> list[Plan]:
-    """Split a pattern's integral into factors that share no hidden variable."""
+    """Split the integral of a row in these states into factors that share no unobserved cell."""
+    missing = np.flatnonzero(states == MISSING).tolist()
+    censored = np.flatnonzero(states == CENSORED).tolist()
     hidden = {*missing, *censored}
     touched = {edge for variable in hidden for edge in dependencies.touching[variable]}
     edges = _without_missing_leaves(dependencies, touched, missing)

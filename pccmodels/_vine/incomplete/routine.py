@@ -48,8 +48,9 @@ class IncompleteRoutine(Routine):
         """Tell a point near the data from a search's wild trials, whose roughness is no matter."""
         if len(values) < _ROWS_TO_JUDGE:
             return True
-        seen = table[:, self._density.value_columns][states == OBSERVED]
-        logits = to_logit(seen) if self._density.input_stages[0].seen == UNIFORM else seen
+        columns = self._density.columns
+        observed = table[:, [variable.values.start for variable in columns]][states == OBSERVED]
+        logits = to_logit(observed) if columns[0].value_stage == UNIFORM else observed
         margins_fit = np.abs(logits).clip(max=20).sum() <= _PLAUSIBLE_LOGIT * len(logits)
         return bool(margins_fit and np.median(values) > _PLAUSIBLE_LOG_DENSITY)
 

@@ -15,6 +15,7 @@ from pccmodels._kernels.quadrature import Estimated
 from pccmodels._tables.bounds import CENSORED, OBSERVED
 from pccmodels._vine.arrays import ParameterArrays
 from pccmodels._vine.incomplete.checks import GOOD_ROW
+from pccmodels._vine.incomplete.table import IncompleteTable
 from pccmodels._vine.integrate.integrator import Integrator
 from pccmodels._vine.sequential_draws import Conditions, IntervalFinder
 
@@ -40,24 +41,25 @@ def _of_one_pattern(
 def sampled_logpdf(
     arrays: ParameterArrays,
     finders: Mapping[int, IntervalFinder],
-    cells: Conditions,
-    states: np.ndarray,
+    table: IncompleteTable,
     rows: np.ndarray,
-    points: int,
 ) -> Estimated:
-    """Give the log density of some `rows`, relative to the margins, from at least so many points.
-
-    `cells` has the ends and the bounds of every variable, of which the `states` say which count.
-    """
+    """Return the log density of some `rows` of a table of logits, relative to the margins."""
+    density = table.density
+    matrix, states = np.asarray(table.matrix), np.asarray(table.states)
+    values = [list(matrix.T[columns.values]) for columns in density.columns]
+    bounds = [list(matrix.T[columns.bounds]) for columns in density.columns]
     logs = np.empty(len(rows))
     errors = np.empty(len(rows))
     firsts, places = distinct_rows(states[rows])
     for place, pattern in enumerate(states[rows[firsts]]):
         conditions = Conditions(
-            held={k: cells.held[k] for k in np.flatnonzero(pattern == OBSERVED).tolist()},
-            between={k: cells.between[k] for k in np.flatnonzero(pattern == CENSORED).tolist()},
+            held={k: values[k] for k in np.flatnonzero(pattern == OBSERVED).tolist()},
+            between={k: bounds[k] for k in np.flatnonzero(pattern == CENSORED).tolist()},
         )
         integrator = Integrator(arrays, finders, conditions, rng=0)
         chosen = places == place
-        logs[chosen], errors[chosen] = _of_one_pattern(integrator, conditions, rows[chosen], points)
+        logs[chosen], errors[chosen] = _of_one_pattern(
+            integrator, conditions, rows[chosen], density.points
+        )
     return Estimated(logs, errors)
