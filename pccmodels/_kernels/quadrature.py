@@ -1,7 +1,8 @@
 """A function of rows that is a sum of logs of integrals, with two exact derivatives.
 
-Each integrand is a network, run at fixed points. The derivatives of the log of a weighted sum
-are the moments of the network's own, under each point's share of that sum (Louis, 1982).
+Each integrand is a network, evaluated at fixed nodes. A node's *share* is its fraction of the
+weighted sum. The derivatives of the log of that sum are moments of the network's derivatives, with
+the shares as probabilities (Louis, 1982).
 """
 
 from __future__ import annotations
@@ -21,9 +22,9 @@ _NEGLIGIBLE = 1e-15
 
 
 class Feed(NamedTuple):
-    """One of a network's matrices: `numbers` or else, if `is_gathered`, those columns of the table.
+    """A network's input matrix: `numbers`, or if `is_gathered`, the table columns they index.
 
-    The numbers have the axes (row, point, column), of which the first two may have length 1.
+    The numbers have the axes (row, node, column), of which the first two may have length 1.
     """
 
     numbers: np.ndarray
@@ -31,16 +32,17 @@ class Feed(NamedTuple):
 
     @classmethod
     def gathering(cls, columns: Sequence[int] | np.ndarray) -> Feed:
-        """Read the same columns at every point, or a line of them for each."""
+        """Return a feed of table columns: the same at all nodes, or one row of them per node."""
         return cls(np.atleast_2d(np.asarray(columns, np.intp))[None], is_gathered=True)
 
 
 class Rule(NamedTuple):
-    """The logs of the points' weights, and the means to estimate the error.
+    """A quadrature rule's log weights, and what is needed to estimate its error.
 
     Each column of `contrasts` is the difference between two coarser rules, relative to this one.
-    The error is taken as their joint size to some `power`, since a finer rule does much better.
-    A peak between two points deceives the contrasts, so a sum must rest on `fewest_points`.
+    The error is taken as their norm raised to `power`, since a finer rule is much more accurate.
+    The contrasts miss a peak between two nodes, so the effective number of nodes must also be at
+    least `fewest_points`.
     """
 
     log_weights: np.ndarray
@@ -49,7 +51,7 @@ class Rule(NamedTuple):
     fewest_points: float = 0.0
 
     def errors(self, shares: np.ndarray) -> np.ndarray:
-        """Estimate each row's relative error, from each point's share of its sum."""
+        """Estimate each row's relative error from the nodes' shares."""
         errors = np.linalg.norm(shares @ self.contrasts, axis=1) ** self.power
         is_unresolved = self.fewest_points * np.sum(shares**2, axis=1) > 1
         return np.maximum(errors, is_unresolved)
@@ -60,7 +62,7 @@ ONE_POINT = Rule(log_weights=np.zeros(1), contrasts=np.zeros((1, 1)))
 
 @dataclass(frozen=True, eq=False)
 class _Summed:
-    """A term's network inputs, its value in each row, and each point's share of that."""
+    """A term's network inputs, its value in each row, and each node's share of that value."""
 
     inputs: list[np.ndarray]
     logs: np.ndarray
@@ -71,9 +73,9 @@ class _Summed:
         return np.flatnonzero(~(self.shares < _NEGLIGIBLE))
 
     def kept(self, weights: np.ndarray, *moves: np.ndarray) -> list[np.ndarray]:
-        """List what a program of derivatives takes, without the points that do not count.
+        """Return the inputs of a derivative program, without the nodes of negligible share.
 
-        Those cost time, and lie so far out that a derivative may not be finite.
+        Those nodes cost time, and lie so far out that a derivative may not be finite.
         """
         arrays = [*self.inputs, weights.reshape(-1, 1), *moves]
         if self.shares.shape[1] == 1:
@@ -84,7 +86,7 @@ class _Summed:
     def differentiate(
         self, sweep: Callable[..., Sequence[np.ndarray]], weights: np.ndarray, *moves: np.ndarray
     ) -> list[np.ndarray]:
-        """Run such a program, and give zeros in the lines of the other points."""
+        """Run a derivative program on the `kept` nodes, and return zeros for the other nodes."""
         results = list(sweep(*self.kept(weights, *moves)))
         for k, result in enumerate(results):
             if result.ndim == 2 and len(result) < self.shares.size:
@@ -95,10 +97,10 @@ class _Summed:
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """The log of a weighted sum, over a rule's points, of the exponential of a network's result.
+    """The log of a weighted sum, over a rule's nodes, of the exponential of a network's result.
 
-    It is added to some `rows`. The network's vector holds the `parameters` of the whole one, which
-    may repeat.
+    The term is added to `rows`. The network's parameters are the entries of the shared vector at
+    the positions `parameters`, which may repeat.
     """
 
     network: Network
@@ -109,7 +111,7 @@ class Term:
     _programs: dict[object, Any] = field(default_factory=dict)
 
     def _program(self, maker: Callable[..., Any], *options: object) -> Callable[..., Any]:
-        # A table can have more terms than the makers remember, and a search returns to each.
+        # A table can have more terms than the makers' caches hold, and an optimiser revisits each.
         if (maker, options) not in self._programs:
             self._programs[maker, options] = maker(self.network, *options)
         return self._programs[maker, options]
@@ -131,7 +133,7 @@ class Term:
         return [shared[self.parameters], *(self._matrix(feed, table) for feed in self.feeds)]
 
     def summed(self, shared: np.ndarray, table: np.ndarray) -> _Summed:
-        """Run the network at every point of every row."""
+        """Evaluate the network at every node of every row, and sum over the nodes."""
         inputs = self._inputs(shared, table)
         [results] = self._program(program.value)(*inputs)
         terms = results.reshape(self._shape) + self.rule.log_weights
@@ -142,7 +144,7 @@ class Term:
         return _Summed(inputs, logs, shares=sizes / np.maximum(totals, 1))
 
     def _differentiated(self, wanted: Sequence[int]) -> tuple[int, ...]:
-        """List the network's inputs that stand for the vector (0) and for the table (1)."""
+        """Return the network's inputs fed by the vector (0) or the table (1), as `wanted`."""
         gathered = [1 + k for k, feed in enumerate(self.feeds) if feed.is_gathered]
         return (*[SHARED] * (SHARED in wanted), *gathered * (1 in wanted))
 
@@ -155,10 +157,10 @@ class Term:
                 np.add.at(into[SHARED], self.parameters, gradient)
                 continue
             columns = self.feeds[position - 1].numbers
-            by_point = gradient.reshape(*self._shape, gradient.shape[1])
+            by_node = gradient.reshape(*self._shape, gradient.shape[1])
             if columns.shape[1] == 1:
-                by_point = np.ones((1, self._shape[1])) @ by_point
-            np.add.at(into[1], (self.rows[:, None, None], columns), by_point)
+                by_node = np.ones((1, self._shape[1])) @ by_node
+            np.add.at(into[1], (self.rows[:, None, None], columns), by_node)
 
     def pull_back(
         self,
@@ -167,7 +169,7 @@ class Term:
         wanted: Sequence[int],
         into: list[np.ndarray],
     ) -> None:
-        """Add the gradients of the weighted sum of the network's results, by row and point."""
+        """Add the gradients of the weighted sum of the network's results, by row and node."""
         positions = self._differentiated(wanted)
         sweep = self._program(program.pullback, positions)
         _, *gradients = summed.differentiate(sweep, weights)
@@ -181,7 +183,7 @@ class Term:
         wanted: Sequence[int],
         into: list[np.ndarray],
     ) -> np.ndarray:
-        """Add the change in the gradients along directions; give that in each row's value."""
+        """Add the gradients' directional derivatives to `into`, and return those of the rows."""
         moving = self._differentiated(list(directions))
         positions = self._differentiated(wanted)
         moves = [
@@ -190,18 +192,18 @@ class Term:
             else self._matrix(self.feeds[position - 1], directions[1])
             for position in moving
         ]
-        by_point = weights[:, None] * summed.shares
+        by_node = weights[:, None] * summed.shares
         sweep = self._program(program.second_order, moving, positions)
-        tangents, *changes = summed.differentiate(sweep, by_point, *moves)
+        tangents, *changes = summed.differentiate(sweep, by_node, *moves)
         self._scatter(positions, changes, into)
         tangents = tangents.reshape(self._shape)
-        slopes = np.sum(summed.shares * tangents, axis=1)
+        row_tangents = np.sum(summed.shares * tangents, axis=1)
         if self._shape[1] > 1:
-            self.pull_back(summed, by_point * (tangents - slopes[:, None]), wanted, into)
-        return slopes
+            self.pull_back(summed, by_node * (tangents - row_tangents[:, None]), wanted, into)
+        return row_tangents
 
-    def _point_scores(self, summed: _Summed, staged: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Give the gradients in the network's vector at each point, and their mean in each row."""
+    def _node_scores(self, summed: _Summed, staged: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Return the score at each node, and its mean in each row."""
         by_row = True
         sweep = self._program(program.pullback, (SHARED,), by_row, staged)
         _, scores = summed.differentiate(sweep, np.ones(self._shape))
@@ -209,24 +211,24 @@ class Term:
         return scores, np.vecmat(summed.shares, scores)
 
     def scores(self, summed: _Summed, staged: bool) -> np.ndarray:
-        """Give each row's gradient in the network's vector."""
-        return self._point_scores(summed, staged)[1]
+        """Return each row's score: its gradient in the network's parameters."""
+        return self._node_scores(summed, staged)[1]
 
     def derivatives(self, summed: _Summed, weights: np.ndarray, staged: bool) -> Derivatives:
-        """Give the weighted sum over rows, with two derivatives in the network's vector."""
-        by_point = (weights[:, None] * summed.shares).reshape(-1, 1)
+        """Return the weighted sum over rows, with its gradient and Hessian in the parameters."""
+        by_node = (weights[:, None] * summed.shares).reshape(-1, 1)
         with_hessian = self._program(program.hessian, staged)
-        _, gradient, hessian = with_hessian(*summed.kept(by_point))
+        _, gradient, hessian = with_hessian(*summed.kept(by_node))
         if self._shape[1] > 1 and len(gradient):
-            scores, means = self._point_scores(summed, staged=False)
-            centred = (scores - means[:, None]).reshape(len(by_point), -1)
-            estimating = self._point_scores(summed, staged)[0] if staged else scores
-            hessian = hessian + (by_point * estimating.reshape(centred.shape)).T @ centred
+            scores, means = self._node_scores(summed, staged=False)
+            centred = (scores - means[:, None]).reshape(len(by_node), -1)
+            estimating = self._node_scores(summed, staged)[0] if staged else scores
+            hessian = hessian + (by_node * estimating.reshape(centred.shape)).T @ centred
         return Derivatives(weights @ summed.logs, gradient, hessian)
 
 
 class Estimated(NamedTuple):
-    """Each row's value, and an estimate of the size of its error."""
+    """Each row's value, and an estimate of its absolute error."""
 
     values: np.ndarray
     errors: np.ndarray
@@ -234,13 +236,13 @@ class Estimated(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Quadrature:
-    """The sum of some terms in each row. Its methods take a shared vector and a table."""
+    """A sum of terms in each row. Its methods take a shared vector and a table."""
 
     terms: Sequence[Term]
 
     @np.errstate(all="ignore")
     def values(self, shared: np.ndarray, table: np.ndarray) -> Estimated:
-        """Give each row's value."""
+        """Return each row's value and estimated error."""
         values = np.zeros(len(table))
         squares = np.zeros(len(table))
         for term in self.terms:
@@ -253,14 +255,14 @@ class Quadrature:
     def pullback(
         self, shared: np.ndarray, table: np.ndarray, weights: np.ndarray, wanted: Sequence[int]
     ) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Give the values, and their weighted sum's gradients in the vector and in the table."""
+        """Return the values, and their weighted sum's gradients in the vector and the table."""
         values = np.zeros(len(table))
         gradients = [np.zeros(shared.shape), np.zeros(table.shape)]
         for term in self.terms:
             summed = term.summed(shared, table)
             values[term.rows] += summed.logs
-            by_point = weights[term.rows, None] * summed.shares
-            term.pull_back(summed, by_point, wanted, gradients)
+            by_node = weights[term.rows, None] * summed.shares
+            term.pull_back(summed, by_node, wanted, gradients)
         return values, gradients
 
     @np.errstate(all="ignore")
@@ -273,19 +275,21 @@ class Quadrature:
         wanted: Sequence[int],
     ) -> tuple[np.ndarray, list[np.ndarray]]:
         """Differentiate `pullback` along directions in the vector (0), the table (1) or both."""
-        slopes = np.zeros(len(table))
+        row_tangents = np.zeros(len(table))
         changes = [np.zeros(shared.shape), np.zeros(table.shape)]
         for term in self.terms:
             summed = term.summed(shared, table)
             of_rows = weights[term.rows]
-            slopes[term.rows] += term.push_and_pull(summed, of_rows, directions, wanted, changes)
-        return slopes, changes
+            row_tangents[term.rows] += term.push_and_pull(
+                summed, of_rows, directions, wanted, changes
+            )
+        return row_tangents, changes
 
     @np.errstate(all="ignore")
     def derivatives(
         self, shared: np.ndarray, table: np.ndarray, weights: np.ndarray, staged: bool
     ) -> Derivatives:
-        """Give the weighted sum of the values, with two derivatives in the vector."""
+        """Return the weighted sum of the values, with its gradient and Hessian in the vector."""
         value = np.zeros(())
         gradient = np.zeros(len(shared))
         hessian = np.zeros((len(shared), len(shared)))
@@ -298,7 +302,7 @@ class Quadrature:
 
     @np.errstate(all="ignore")
     def scores(self, shared: np.ndarray, table: np.ndarray, staged: bool) -> np.ndarray:
-        """Give each row's gradient in the vector."""
+        """Return each row's score: its gradient in the vector."""
         scores = np.zeros((len(table), len(shared)))
         for term in self.terms:
             summed = term.summed(shared, table)

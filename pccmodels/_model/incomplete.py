@@ -18,21 +18,21 @@ from pccmodels._scales import LIMIT
 from pccmodels._tables.bounds import CENSORED, in_words, states_of
 from pccmodels._tables.intervals import Observations
 from pccmodels._tables.tables import Label
-from pccmodels._vine.incomplete.checks import GOOD_ROW, check_functions, warn_of_rough_rows
-from pccmodels._vine.incomplete.rules import points_on_a_line
+from pccmodels._vine.incomplete.checks import ACCURATE_ROW, check_functions, warn_of_inaccurate_rows
+from pccmodels._vine.incomplete.rules import points_in_one_dimension
 from pccmodels._vine.incomplete.sampling import sampled_logpdf
 from pccmodels._vine.incomplete.table import IncompleteTable, Variable
 from pccmodels._warnings import warn
 
 _ALL = slice(None)
-_BEYOND_DOUBT = 1e-4  # An estimated error that is small enough even if it is a hundred times out.
-_FINER = (2, 8)
-_GREATEST_GAIN = 4  # A finer lattice is believed to divide the error by no more than this.
+_NEGLIGIBLE_ERROR = 1e-4  # Small enough even if the true error is a hundred times larger.
+_REFINEMENTS = (2, 8)
+_GREATEST_GAIN = 4  # A finer lattice is assumed to divide the error by at most this.
 _MOST_FINER_POINTS = 2**16  # A larger lattice takes seconds to build.
 
 
 def _filled(margin: MarginCore, x: np.ndarray) -> np.ndarray:
-    """Put the median where there is no number."""
+    """Replace NaN and infinite values by the margin's median."""
     return np.where(np.isfinite(x), x, margin.from_logit(np.zeros(1)))
 
 
@@ -41,7 +41,7 @@ def _variable(
 ) -> Variable:
     """Return a column on its own scale if there is a `stage` to read it, and else as logits."""
     is_summed = margin.is_discrete and np.isnan(x).any()
-    bins = bins_of_margin(margin, bounds, points_on_a_line(points)) if is_summed else NO_BINS
+    bins = bins_of_margin(margin, bounds, points_in_one_dimension(points)) if is_summed else NO_BINS
     filled = _filled(margin, x)
     rescale = np.asarray if stage else margin.bound_logit
     return Variable(
@@ -69,7 +69,7 @@ def _table(
 
 
 class Integral(NamedTuple):
-    """The log density of some rows, as a quadrature and the table that it reads."""
+    """The log density of incomplete rows, as a quadrature and the table that it reads."""
 
     quadrature: Quadrature
     table: np.ndarray
@@ -84,7 +84,7 @@ class Integral(NamedTuple):
         density_stages: Sequence[InputStage | None] | None = None,
         chosen: np.ndarray | slice = _ALL,
     ) -> Integral:
-        """Lay out the copula's density, times those of the margins that have `density_stages`."""
+        """Build the copula's density, times those of the margins that have `density_stages`."""
         density, matrix, states = _table(model, rows, points, density_stages)
         return cls(density.quadrature(np.asarray(states)[chosen]), np.asarray(matrix)[chosen])
 
@@ -92,7 +92,7 @@ class Integral(NamedTuple):
 def _margin_terms(
     margin: MarginCore, x: np.ndarray, bounds: np.ndarray, title: Label
 ) -> np.ndarray:
-    """Give the log density of each value, and the log probability of each interval."""
+    """Return the log density of each value, and the log probability of each interval."""
     with located(f"Column {title!r}:"):
         terms = np.where(np.isinf(x), -np.inf, np.asarray(margin.logpdf(_filled(margin, x))))
     terms[np.isnan(x)] = 0
@@ -109,7 +109,7 @@ def _margin_terms(
     return terms
 
 
-def _at_fixed_points(
+def _by_quadrature(
     model: Model, rows: Observations, points: int, chosen: np.ndarray | slice = _ALL
 ) -> Estimated:
     quadrature, table = Integral.of(model, rows, points, chosen=chosen)
@@ -119,37 +119,39 @@ def _at_fixed_points(
 def _copula_logpdf(
     model: Model, rows: Observations, points: int, possible: np.ndarray
 ) -> Estimated:
-    """Integrate at a fit's fixed points, and then take more trouble over each row that is rough."""
-    logs, errors = _at_fixed_points(model, rows, points)
+    """Integrate by a fit's quadrature; refine inaccurate rows, by importance sampling at last."""
+    logs, errors = _by_quadrature(model, rows, points)
     errors[~possible] = 0
-    # A lattice that misses a peak can look accurate to itself, but seldom agrees with another one.
-    rough = np.flatnonzero(errors > _BEYOND_DOUBT)
-    for count in (multiple * points for multiple in _FINER):
-        if not len(rough) or count > _MOST_FINER_POINTS:
+    # A lattice that misses a peak can underestimate its error, but seldom agrees with a finer one.
+    inaccurate = np.flatnonzero(errors > _NEGLIGIBLE_ERROR)
+    for count in (multiple * points for multiple in _REFINEMENTS):
+        if not len(inaccurate) or count > _MOST_FINER_POINTS:
             break
-        finer = _at_fixed_points(model, rows, count, rough)
-        change = np.abs(finer.values - logs[rough])
-        errors[rough] = np.fmax.reduce([finer.errors, change, errors[rough] / _GREATEST_GAIN])
-        logs[rough] = finer.values
-        rough = np.flatnonzero(errors > GOOD_ROW)
-    rough = np.flatnonzero(errors > GOOD_ROW)
-    if len(rough):
+        finer = _by_quadrature(model, rows, count, inaccurate)
+        change = np.abs(finer.values - logs[inaccurate])
+        errors[inaccurate] = np.fmax.reduce(
+            [finer.errors, change, errors[inaccurate] / _GREATEST_GAIN]
+        )
+        logs[inaccurate] = finer.values
+        inaccurate = np.flatnonzero(errors > ACCURATE_ROW)
+    inaccurate = np.flatnonzero(errors > ACCURATE_ROW)
+    if len(inaccurate):
         table = _table(model, rows, points)
-        sampled = sampled_logpdf(model.copula.arrays, model.interval_finders, table, rough)
-        is_better = (sampled.errors < errors[rough]) & np.isfinite(sampled.values)
-        logs[rough[is_better]] = sampled.values[is_better]
-        errors[rough[is_better]] = sampled.errors[is_better]
+        sampled = sampled_logpdf(model.copula.arrays, model.interval_finders, table, inaccurate)
+        is_better = (sampled.errors < errors[inaccurate]) & np.isfinite(sampled.values)
+        logs[inaccurate[is_better]] = sampled.values[is_better]
+        errors[inaccurate[is_better]] = sampled.errors[is_better]
     return Estimated(logs, errors)
 
 
 def integrated_logpdf(
     model: Model, rows: Observations, titles: Sequence[Label], points: int
 ) -> np.ndarray:
-    """Do as `Model.logpdf`, integrating over the hidden cells."""
+    """Return each row's log density, like `Model.logpdf`, with unobserved cells integrated out."""
     check_functions(model.copula.arrays, np.isnan(rows.values).any(axis=0).tolist(), titles)
     columns = zip(model.margins, rows.values.T, rows.bounds.swapaxes(0, 1), titles, strict=True)
     of_margins = np.sum([_margin_terms(*column) for column in columns], axis=0)
     possible = of_margins > -np.inf
     of_copula, errors = _copula_logpdf(model, rows, points, possible)
-    warn_of_rough_rows(errors, points)
+    warn_of_inaccurate_rows(errors, points)
     return of_margins + np.where(possible, of_copula, 0)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from xarray import Dataset, DataTree
 
 ArviZData: TypeAlias = "InferenceData | DataTree"
-"""What `pm.sample` gives: the first with ArviZ 0, and the second with ArviZ 1."""
+"""The result of `pm.sample`: `InferenceData` with ArviZ 0, and `DataTree` with ArviZ 1."""
 
 
 def posterior_data(
@@ -24,7 +24,7 @@ def posterior_data(
     coords: Mapping[str, Sequence[Hashable]],
     dims: Mapping[str, Sequence[str]],
 ) -> ArviZData:
-    """Make an `InferenceData` or a `DataTree`, whichever this ArviZ uses, from draws."""
+    """Return draws as an `InferenceData` or a `DataTree`, whichever this ArviZ uses."""
     import arviz
 
     if arviz.__version__.startswith("0."):
@@ -33,7 +33,7 @@ def posterior_data(
 
 
 def group(idata: ArviZData, name: str, cure: str) -> Dataset:
-    """Give one group of ArviZ data."""
+    """Return one group of ArviZ data."""
     found = getattr(idata, name, None)
     if found is None:
         raise ValueError(f"The ArviZ data have no {name} group. {cure}")
@@ -60,7 +60,7 @@ def with_groups(
 
 
 def has_wrong_second_derivatives(graphs: Sequence[Variable]) -> bool:
-    """Tell whether there is a `scan` under PyTensor 2, through which a Hessian comes out wrong."""
+    """Return whether the graphs hold a `scan` under PyTensor 2, whose Hessian is wrong."""
     import pytensor
     from pytensor.graph.traversal import applys_between
     from pytensor.scan.op import Scan
@@ -77,7 +77,7 @@ def has_wrong_second_derivatives(graphs: Sequence[Variable]) -> bool:
 def uniforms(
     size: Variable | Sequence[int | Variable], rng: Variable
 ) -> tuple[Variable, TensorVariable]:
-    """Give the next state of a symbolic generator, and standard uniforms from it."""
+    """Return the next state of a symbolic generator, and standard uniforms from it."""
     import pytensor.tensor as pt
 
     low = pt.constant(0.0, dtype="float64")

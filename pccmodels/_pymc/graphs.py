@@ -24,14 +24,14 @@ Compiled = Callable[..., list[np.ndarray]]
 
 
 def is_distribution(value: object) -> TypeGuard[TensorVariable]:
-    """Tell whether a value is a PyMC random variable."""
+    """Return whether a value is a PyMC random variable."""
     if not is_symbolic(value) or value.owner is None:
         return False
     return isinstance(value.owner.op, RandomVariable | SymbolicRandomVariable)
 
 
 def components(rv: TensorVariable) -> list[TensorVariable]:
-    """List the distributions that one is made of, as a mixture is."""
+    """Return the component distributions of a compound distribution, such as a mixture."""
     if not isinstance(rv.owner.op, SymbolicRandomVariable):
         return []
     return [value for value in rv.owner.inputs if is_distribution(value) and value.name is None]
@@ -45,7 +45,7 @@ def held_by(variable: Variable) -> Any:
 
 
 def has_missing(value: object) -> TypeGuard[np.ndarray]:
-    """Tell whether a value is an array with NaN. A lone NaN is a formula's mark, and no datum."""
+    """Return whether a value is an array with NaN. A scalar NaN belongs to a formula, not data."""
     if not isinstance(value, np.ndarray) or value.dtype.kind != "f":
         return False
     return value.size > 1 and bool(np.isnan(value).any())
@@ -72,9 +72,9 @@ def substitute(
 def detach(
     rv: TensorVariable, cut: Callable[[TensorVariable], TensorVariable] = lambda value: value.type()
 ) -> TensorVariable:
-    """Copy a distribution, with what `cut` gives in place of each symbolic parameter.
+    """Copy a distribution, replacing each symbolic parameter by `cut(parameter)`.
 
-    An array with NaN counts as one, so that the log density can fill its gaps.
+    An array with NaN counts as symbolic, so that the log density can fill in its missing values.
     """
     # A node made anew would lose the static shape that it had read from its size.
     node = rv.owner.clone()
@@ -87,7 +87,7 @@ def detach(
 
 
 def entries(vector: TensorVariable, positions: Sequence[int]) -> list[TensorVariable]:
-    """Give `vector[k]` for each position, copying one node: indexing is slow for hundreds."""
+    """Return `vector[k]` for each position, copying one node: indexing is slow for hundreds."""
     first = vector[max(positions)].owner
     index = first.inputs[1]
     nodes = [first.clone() for _ in positions]
@@ -117,7 +117,7 @@ def compile_quietly(
 
 
 def quietened(function: Compiled) -> Compiled:
-    """Keep a function from giving NumPy's warnings."""
+    """Wrap a function so that NumPy's floating-point warnings are suppressed."""
 
     def quietly(*arguments: np.ndarray) -> list[np.ndarray]:
         with np.errstate(all="ignore"):
@@ -127,7 +127,7 @@ def quietened(function: Compiled) -> Compiled:
 
 
 def zeros(shape: Sequence[TensorVariable]) -> TensorVariable:
-    """Make an array of a symbolic shape, worked out so that it needs no random draw."""
+    """Return zeros of a symbolic shape, which is inferred so that it needs no random draw."""
     graph = FunctionGraph(outputs=list(shape), features=[ShapeFeature()], copy_inputs=False)
     infer_shape_db.default_query.rewrite(graph)
     return pt.zeros(list(graph.outputs))

@@ -42,7 +42,7 @@ default_transform = _dispatcher("pymc.distributions.transforms", "_default_trans
 
 
 def require(*dispatchers: object) -> None:
-    """Refuse to go on if PyMC lacks one of these dispatchers."""
+    """Raise `NotImplementedError` if PyMC lacks one of these dispatchers."""
     for dispatcher in dispatchers:
         if dispatcher in _absent:
             raise NotImplementedError(_absent[dispatcher])
@@ -55,10 +55,10 @@ def _hurdle_type() -> type[Op]:
 
 
 def is_hurdle(op: Op) -> bool:
-    """Tell whether an op is that of a hurdle distribution."""
+    """Return whether an op is that of a hurdle distribution."""
     return not isinstance(op, pm.Mixture) and isinstance(op, _hurdle_type())
 
 
 def is_mixture(op: Op) -> bool:
-    """Tell whether an op is that of a mixture, a zero-inflated or a hurdle distribution."""
+    """Return whether an op is that of a mixture, a zero-inflated or a hurdle distribution."""
     return isinstance(op, pm.Mixture) or is_hurdle(op)

@@ -1,4 +1,4 @@
-"""Which axes of a vine variable's inputs run over its rows.
+"""The axes of a vine variable's inputs that run over its rows.
 
 As in a generalised ufunc, an input has *batch* axes, which broadcast against the variable's, and
 then *core* axes, of which each row reads the whole.
@@ -24,7 +24,7 @@ _Uses = Iterator[tuple[TensorVariable, int]]
 
 
 def _in_margin(rv: TensorVariable, stacked: int = 0) -> _Uses:
-    """List a distribution's parameters. Its last `stacked` axes hold a mixture's components."""
+    """Yield a distribution's parameters. Its last `stacked` axes hold a mixture's components."""
     op = rv.owner.op
     if internals.is_mixture(op):
         _rng, weights, *parts = rv.owner.inputs
@@ -42,7 +42,7 @@ def _in_margin(rv: TensorVariable, stacked: int = 0) -> _Uses:
 
 
 def _in_function(traced: Traced) -> _Uses:
-    """List what a function-valued parameter reads. Only arithmetic keeps the rows apart."""
+    """Yield what a function-valued parameter reads. Only elementwise ops keep rows separate."""
     nodes = list(applys_between([], [traced.output]))
     is_elementwise = all(isinstance(node.op, Elemwise) for node in nodes)
     for variable in traced.reads:
@@ -64,11 +64,14 @@ def core_ndims(blueprint: Blueprint) -> list[int]:
     found: dict[TensorVariable, int] = {}
     for variable, core in _in_blueprint(blueprint):
         found[variable] = max(core, found.get(variable, 0))
-    return [min(found.get(blank, blank.ndim), blank.ndim) for blank in blueprint.placeholders]
+    return [
+        min(found.get(placeholder, placeholder.ndim), placeholder.ndim)
+        for placeholder in blueprint.placeholders
+    ]
 
 
 def signature(blueprint: Blueprint) -> str:
-    """Write the op's extended signature."""
+    """Return the op's extended signature."""
     cores = []
     for k, count in enumerate(core_ndims(blueprint)):
         axes = ",".join(f"a{k}_{axis}" for axis in range(count))

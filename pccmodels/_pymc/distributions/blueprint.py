@@ -1,4 +1,4 @@
-"""A symbolic vine with its PyMC variables cut out, for a distribution to take as inputs."""
+"""A symbolic vine with placeholders for its PyMC variables, which are a distribution's inputs."""
 
 from __future__ import annotations
 
@@ -36,22 +36,24 @@ class Traced:
 def _call_traced(
     traced: Traced, known: dict[TensorVariable, TensorVariable], *columns: Tensor
 ) -> TensorVariable:
-    """Give a traced function's result for these columns and these values of the placeholders."""
+    """Return a traced function's result for these columns and these values of the placeholders."""
     given = dict(zip(traced.columns, map(pt.as_tensor_variable, columns), strict=True))
     [output] = substitute([traced.output], known | given)
     return output
 
 
 def _captured(output: TensorVariable, columns: Sequence[TensorVariable]) -> list[TensorVariable]:
-    """List the largest parts of a graph that do not depend on the columns, constants aside."""
+    """Return the largest subgraphs that do not depend on the columns, other than constants."""
     captured = []
-    seen = set(columns)
+    visited = set(columns)
     stack = [output]
     while stack:
         variable = stack.pop()
-        if variable in seen or (isinstance(variable, Constant) and not has_missing(variable.data)):
+        if variable in visited or (
+            isinstance(variable, Constant) and not has_missing(variable.data)
+        ):
             continue
-        seen.add(variable)
+        visited.add(variable)
         is_tensor = isinstance(variable, pt.TensorVariable)
         if is_tensor and set(columns).isdisjoint(ancestors([variable])):
             captured.append(variable)
@@ -61,18 +63,18 @@ def _captured(output: TensorVariable, columns: Sequence[TensorVariable]) -> list
 
 
 class _Cutter:
-    """Replaces variables by placeholders, remembering which."""
+    """A record of the placeholders that replace variables."""
 
     def __init__(self) -> None:
         self.placeholders: dict[TensorVariable, TensorVariable] = {}
 
     def cut(self, value: TensorLike) -> TensorVariable:
-        """Give the placeholder of a value."""
+        """Return the placeholder of a value."""
         variable = pt.as_tensor_variable(value)
         return self.placeholders.setdefault(variable, variable.type())
 
     def trace(self, function: FunctionValue) -> Traced:
-        """Call a function on placeholders, and cut out the variables that it uses."""
+        """Call a function on placeholders, and replace the variables that it uses by others."""
         columns = [pt.dvector() for _ in function.given]
         try:
             output = pt.as_tensor_variable(function.function(*columns))
@@ -83,7 +85,7 @@ class _Cutter:
             ) from error
         cuts = {variable: self.cut(variable) for variable in _captured(output, columns)}
         [output] = substitute([output], cuts)
-        # The function itself may not pickle, so any that does stands in until `bind`.
+        # The function may not pickle, so `abs`, which does, stands in for it until `bind`.
         return Traced(
             function=replace(function, function=abs),
             columns=columns,
@@ -94,11 +96,14 @@ class _Cutter:
 
 @dataclass(frozen=True, eq=False)
 class Blueprint:
-    """Plain data and graphs on `placeholders`, which pickle for PyMC's workers.
+    """A vine distribution's definition, with `placeholders` in place of the model's variables.
+
+    It holds only plain data and graphs, so it pickles for PyMC's workers. Its methods take the
+    `inputs` that replace the placeholders.
 
     `shared`, `varying` and `matrix` stand for those of the vine's `ParameterArrays`. `margins`
     holds PyMC distributions, and is empty for a copula alone. `observed` holds the data, if any
-    of their cells is hidden, and `points` is the number at which such cells are integrated.
+    of their cells is unobserved, and `points` is the number of quadrature nodes for such cells.
     `unread` marks, by an input's position, its entries that are NaN and that no row reads.
     """
 
@@ -121,7 +126,7 @@ class Blueprint:
         points: int,
         observed: Observations | None,
     ) -> tuple[Blueprint, list[TensorVariable]]:
-        """Give the blueprint, and the variables that its placeholders stand for."""
+        """Return the blueprint, and the variables that its placeholders stand for."""
         cutter = _Cutter()
         arrays = copula.arrays
         blueprint = cls(
@@ -151,7 +156,7 @@ class Blueprint:
     def fill(
         self, graphs: Sequence[TensorVariable], inputs: Sequence[TensorVariable]
     ) -> list[TensorVariable]:
-        """Put these inputs into graphs that were built on the margins."""
+        """Substitute the inputs for the placeholders in graphs that were built on the margins."""
         return substitute(graphs, self._known(inputs))
 
     def through(
@@ -160,14 +165,14 @@ class Blueprint:
         value: TensorVariable,
         inputs: Sequence[TensorVariable],
     ) -> list[TensorVariable]:
-        """Apply a function that is built on the margins.
+        """Apply a function of the margins to a value, and then substitute the inputs.
 
-        It sees only placeholders: to derive a CDF, PyMC copies the graph and takes any random
-        variable in it for a part of the margin.
+        The margins must be applied to a placeholder: to derive a CDF, PyMC copies the graph and
+        takes any random variable in it for a part of the margin.
         """
-        blank = value.type()
-        results = [pt.as_tensor_variable(result) for result in function(blank)]
-        return substitute(results, {**self._known(inputs), blank: value})
+        placeholder = value.type()
+        results = [pt.as_tensor_variable(result) for result in function(placeholder)]
+        return substitute(results, {**self._known(inputs), placeholder: value})
 
     def by_column(
         self,
@@ -177,24 +182,24 @@ class Blueprint:
     ) -> TensorVariable:
         """Apply `function(margin, column)` along the last axis, as `through` does."""
 
-        def stacked(blank: TensorVariable) -> list[Tensor]:
-            columns = [function(rv, blank[..., k]) for k, rv in enumerate(self.margins)]
+        def stacked(placeholder: TensorVariable) -> list[Tensor]:
+            columns = [function(rv, placeholder[..., k]) for k, rv in enumerate(self.margins)]
             return [pt.stack(columns, axis=-1)]
 
         [result] = self.through(stacked, value, inputs)
         return result
 
     def row_parameters(self, inputs: Sequence[TensorVariable]) -> list[TensorVariable]:
-        """List vectors as long as the per-row parameters."""
+        """Return vectors whose lengths are those of the per-row parameters."""
         known = self._known(inputs)
         if self.matrix is not None:
             return [known[self.matrix][:, 0]]
         return [known[value] for value in self.varying if not isinstance(value, Traced)]
 
     def described_values(self, inputs: Sequence[TensorVariable]) -> list[TensorVariable]:
-        """Give the vine's values: a vector or a matrix of them all, and then any that vary by row.
+        """Return the vine's parameters: a vector or matrix of all, then any that vary by row.
 
-        A function is taken in the middle of its conditioning variables.
+        A function-valued parameter is evaluated with its conditioning variables at 0.5.
         """
         middle = pt.full((1, len(self.names)), 0.5, dtype="float64")
         arrays = self.bind(inputs, middle)

@@ -2,7 +2,7 @@
 
 A parameter drops out of a row where its variable is missing. Its gradient there is 0, but the chain
 rule multiplies that by the covariate, and 0 times NaN is NaN. So the log density, and not the
-draws, takes such a covariate with a number in each gap.
+draws, takes such a covariate with its missing values filled in.
 """
 
 from __future__ import annotations
@@ -25,41 +25,41 @@ def _fillers(covariate: np.ndarray) -> np.ndarray:
     return np.ma.filled(np.ma.median(table, axis=rows_axis, keepdims=True), 1.0)
 
 
-def _can_hide_nan(variable: Variable) -> bool:
-    """Tell whether a NaN could bear on a variable without showing in it, as in a comparison."""
+def _can_absorb_nan(variable: Variable) -> bool:
+    """Return whether a NaN could affect a variable without making it NaN, as in a comparison."""
     is_float = getattr(variable.type, "dtype", "float").startswith("float")
     return variable.owner is not None and (not is_float or is_distribution(variable))
 
 
 def _barriers(graph: TensorVariable) -> list[Variable]:
-    return list(filter(_can_hide_nan, ancestors([graph])))
+    return list(filter(_can_absorb_nan, ancestors([graph])))
 
 
-def _gappy_covariates(graph: TensorVariable) -> list[TensorVariable]:
+def _incomplete_covariates(graph: TensorVariable) -> list[TensorVariable]:
     variables = ancestors([graph], blockers=_barriers(graph))
     return [variable for variable in variables if has_missing(held_by(variable))]
 
 
 def with_fillers(graph: TensorVariable) -> TensorVariable:
-    """Put numbers in the gaps of a graph's covariates. Only the entries that were NaN change."""
+    """Fill in the missing values of a graph's covariates. Only entries that were NaN change."""
     filled = {}
-    for variable in _gappy_covariates(graph):
+    for variable in _incomplete_covariates(graph):
         covariate = held_by(variable)
         fillers = _fillers(covariate).astype(variable.dtype)
-        mended = pt.switch(np.isnan(covariate), fillers, variable)
-        filled[variable] = variable.type.filter_variable(mended)
+        complete = pt.switch(np.isnan(covariate), fillers, variable)
+        filled[variable] = variable.type.filter_variable(complete)
     [result] = substitute([graph], filled, blockers=_barriers(graph))
     return result
 
 
-def _gaps(graph: TensorVariable) -> TensorVariable:
+def _nan_mask(graph: TensorVariable) -> TensorVariable:
     """Mark the entries that a graph's covariates make NaN.
 
     The coefficients are set to a plain number. Otherwise PyTensor would send a gradient of 0
     through `isnan` and back to them, and that too would meet the NaN.
     """
     barriers = _barriers(graph)
-    reached = set(_gappy_covariates(graph))
+    reached = set(_incomplete_covariates(graph))
     plain = {}
     for node in toposort([graph], blockers=barriers):
         if reached.isdisjoint(node.inputs):
@@ -74,14 +74,14 @@ def _gaps(graph: TensorVariable) -> TensorVariable:
 
 
 def filled_inputs(
-    inputs: Sequence[TensorVariable], unread: Mapping[int, np.ndarray]
+    inputs: Sequence[TensorVariable], unused: Mapping[int, np.ndarray]
 ) -> list[TensorVariable]:
-    """Fill the inputs at the keys of `unread`, in the entries that it marks."""
+    """Fill the inputs at the keys of `unused`, in the entries that it marks."""
     results = list(inputs)
-    for k, is_unread in unread.items():
+    for k, is_unused in unused.items():
         value = inputs[k]
-        if _gappy_covariates(value):
+        if _incomplete_covariates(value):
             # After pm.do, an input may be NaN in other rows than those that were checked.
-            guarded = pt.switch(_gaps(value) & ~is_unread, np.nan, with_fillers(value))
+            guarded = pt.switch(_nan_mask(value) & ~is_unused, np.nan, with_fillers(value))
             results[k] = pt.specify_shape(guarded.astype(value.dtype), value.type.shape)
     return results

@@ -28,7 +28,7 @@ from pccmodels._vine.arrays import ParameterArrays
 from pccmodels._vine.incomplete.checks import check_functions
 from pccmodels._vine.incomplete.dependencies import dependencies_of
 from pccmodels._vine.incomplete.routine import IncompleteRoutine
-from pccmodels._vine.incomplete.rules import points_on_a_line
+from pccmodels._vine.incomplete.rules import points_in_one_dimension
 from pccmodels._vine.incomplete.table import IncompleteTable, Variable
 
 # PyTensor's rewrites can turn an infinite logit into a huge one.
@@ -51,14 +51,14 @@ def _bound_logit(declared: DeclaredMargin, typical: TensorVariable, bounds: np.n
 
 
 def _sliced(logits: TensorVariable, slices: Slices) -> TensorVariable:
-    """Turn the logits of the bins' bounds, along the first axis, into those of the slices."""
+    """Convert the logits of the bins' boundaries, along the first axis, to those of the slices."""
     fractions = slices.fractions.reshape(-1, *[1] * (logits.ndim - 1))
     finite = pt.clip(logits, -LIMIT, LIMIT)
 
-    def chance(at_bounds: TensorVariable) -> TensorVariable:
+    def probability(at_bounds: TensorVariable) -> TensorVariable:
         return (1 - fractions) * at_bounds[slices.bins] + fractions * at_bounds[slices.bins + 1]
 
-    within = pt.log(chance(pt.sigmoid(finite))) - pt.log(chance(pt.sigmoid(-finite)))
+    within = pt.log(probability(pt.sigmoid(finite))) - pt.log(probability(pt.sigmoid(-finite)))
     return pt.concatenate([pt.switch(fractions == 0, logits[slices.bins], within), logits[-1:]])
 
 
@@ -83,7 +83,7 @@ def _as_uniforms(u: TensorVariable, bounds: np.ndarray) -> Variable:
 
 
 class UnobservedCells:
-    """The cells of a value that may be missing or censored, and the density over them."""
+    """The cells of a value that may be missing or censored, and the integral over them."""
 
     def __init__(self, blueprint: Blueprint, value: TensorVariable) -> None:
         self._blueprint = blueprint
@@ -118,7 +118,7 @@ class UnobservedCells:
         dependencies = dependencies_of(self._blueprint.layout)
         if not margin.is_discrete or not self._may_be_unobserved[k] or dependencies.is_leaf(k):
             return NO_BINS
-        count = points_on_a_line(self._blueprint.points)
+        count = points_in_one_dimension(self._blueprint.points)
         values = self._recorded.values[..., k].ravel()
         bounds = self._recorded.bounds[..., k, :].reshape(-1, 2)
         if is_known(self._margins[k].rv):

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def model_coords(model: pm.Model, name: str, shape: Sequence[int]) -> dict[str, Sequence[Hashable]]:
-    """Give the name and the coordinates of each axis of a variable: a `range` if it has none."""
+    """Return the name and the coordinates of each axis of a variable: a `range` if it has none."""
     dims = model.named_vars_to_dims.get(name) or ()
     coords: dict[str, Sequence[Hashable]] = {}
     for k, (length, dim) in enumerate(itertools.zip_longest(shape, dims[: len(shape)])):

@@ -1,8 +1,8 @@
-"""Take a vector apart, and join the parts again.
+"""Ops that split a vector into parts, and join the parts again.
 
 A vine reads its parameters through the model's named vectors, so that `pm.do` and the model's
-picture know of those. Wherever the parts come back as they were, a rewrite leaves the detour out,
-and neither it nor its gradient has to be compiled.
+graph diagram see them. Where the parts are joined unchanged, a rewrite removes both ops, so that
+neither they nor their gradients have to be compiled.
 """
 
 from __future__ import annotations
@@ -31,21 +31,23 @@ class Indexing(OpFromGraph):
 
     @staticmethod
     def unwrapped(positions: _Positions, *inputs: TensorVariable) -> TensorVariable:
-        """Give the indexing itself."""
+        """Return the result of the indexing, without the wrapping op."""
         raise NotImplementedError
 
     @classmethod
     def of(cls, positions: _Positions, *inputs: TensorVariable) -> TensorVariable:
-        """Apply it."""
-        blanks = [value.type() for value in inputs]
-        return cls(blanks, [cls.unwrapped(positions, *blanks)], positions=positions)(*inputs)
+        """Apply the op to the inputs."""
+        placeholders = [value.type() for value in inputs]
+        return cls(placeholders, [cls.unwrapped(positions, *placeholders)], positions=positions)(
+            *inputs
+        )
 
     def infer_shape(self, *arguments: Any) -> list[tuple[int]]:
-        return [(len(self.positions),)]  # PyTensor is slow to work it out from the graph.
+        return [(len(self.positions),)]  # PyTensor is slow to infer it from the graph.
 
 
 class Take(Indexing):
-    """Gives a vector's entries at the positions."""
+    """The entries of a vector at the positions."""
 
     @staticmethod
     def unwrapped(positions: _Positions, *inputs: TensorVariable) -> TensorVariable:
@@ -54,7 +56,7 @@ class Take(Indexing):
 
 
 class Join(Indexing):
-    """Gives the vector whose entries at the positions are those of the parts, end to end."""
+    """The vector whose entries at the positions are those of the concatenated parts."""
 
     @staticmethod
     def unwrapped(positions: _Positions, *inputs: TensorVariable) -> TensorVariable:
@@ -63,11 +65,11 @@ class Join(Indexing):
 
 @register_canonicalize
 @node_rewriter([Join])
-def _skip_the_detour(fgraph: FunctionGraph, node: Apply) -> list[Variable] | None:
-    takings = [part.owner for part in node.inputs]
-    if not all(taking and isinstance(taking.op, Take) for taking in takings):
+def _cancel_take_and_join(fgraph: FunctionGraph, node: Apply) -> list[Variable] | None:
+    takes = [part.owner for part in node.inputs]
+    if not all(take and isinstance(take.op, Take) for take in takes):
         return None
-    whole, *others = {taking.inputs[0] for taking in takings}
-    positions = tuple(k for taking in takings for k in taking.op.positions)
+    whole, *others = {take.inputs[0] for take in takes}
+    positions = tuple(k for take in takes for k in take.op.positions)
     is_unchanged = positions == node.op.positions and whole.type.shape == (len(positions),)
     return [whole] if is_unchanged and not others else None

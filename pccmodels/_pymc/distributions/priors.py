@@ -26,11 +26,11 @@ HELPER = "prior_quantile"
 
 _Number = TypeVar("_Number", float, np.ndarray, Expr)
 _Group = dict[Parameter, list[int]]
-"""The parameters of one name, such as theta: for each family's, its positions in the vine."""
+"""The parameters with one name, such as theta: each family's, with its positions in the vine."""
 
 
 def prior_value(parameter: Parameter, quantile: _Number) -> _Number:
-    """Give a parameter's value at a quantile of its default prior."""
+    """Return a parameter's value at a quantile of its default prior."""
     return parameter.at(2 * quantile - 1 if parameter.signed else quantile)
 
 
@@ -39,9 +39,9 @@ def _at_quantile(parameter: Parameter, quantile: Expr) -> list[Expr]:
 
 
 def _values_at(quantiles: TensorVariable, copula: VineCore, order: list[int]) -> TensorVariable:
-    """Give the parameters in `order` from their quantiles, sorted as they are in the vine.
+    """Return the parameters in `order` from their quantiles, sorted as they are in the vine.
 
-    This is one op. As PyTensor's own arithmetic, it would take most of the time to a first draw.
+    This is one op, because compiling PyTensor's own arithmetic would dominate the start-up time.
     """
     builder = NetworkBuilder(len(order), 1)
     results = [
@@ -53,7 +53,7 @@ def _values_at(quantiles: TensorVariable, copula: VineCore, order: list[int]) ->
 
 
 def priors(vine: Vine | PairCopula, name: str = "", fixed: Iterable[str] = ()) -> Vine:
-    """Give a vine's parameters weak priors in the enclosing model; return the symbolic vine.
+    """Add weak priors for a vine's parameters to the enclosing model; return the symbolic vine.
 
     Each prior is uniform, or nearly so, in Kendall's tau over the family's range, and that of `nu`
     is uniform in 1 / nu for nu from 2 to 1000. They are carried by one vector of uniforms,
@@ -130,7 +130,7 @@ def _free_groups(copula: VineCore, fixed: Iterable[str]) -> dict[str, _Group]:
 
 
 def _positions(group: _Group) -> list[int]:
-    """List a group's positions in the vine, in the order of their quantiles."""
+    """Return a group's positions in the vine, in the order of their quantiles."""
     return [k for positions in group.values() for k in positions]
 
 
@@ -143,14 +143,14 @@ def _check_unused(model: pm.Model, names: Sequence[str]) -> None:
 
 
 def _add_axis(model: pm.Model, name: str, labels: list[str]) -> str:
-    """Add a coordinate; give its full name, which in a nested model has a prefix."""
+    """Add a coordinate, and return its full name, which in a nested model has a prefix."""
     full_name = model.name_for(name)
     model.add_coord(full_name, labels)
     return full_name
 
 
 def _insert(copula: VineCore, vector: TensorVariable, placed: list[int]) -> VineCore:
-    """Put the entries of a vector at the positions `placed`, and keep the other values.
+    """Set the parameters at the positions `placed` from a vector, and keep the other values.
 
     The vine gets them as one array too, so that its graph does not grow with its edges.
     """

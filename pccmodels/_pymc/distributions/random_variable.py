@@ -36,7 +36,7 @@ from pccmodels._vine.sequential_draws import IntervalFinder, draw_sequentially, 
 
 
 def _batch_carriers(blueprint: Blueprint, inputs: Sequence[TensorVariable]) -> list[TensorVariable]:
-    """List the arrays whose shapes broadcast to the batch shape that the parameters imply."""
+    """Return the arrays whose shapes broadcast to the batch shape that the parameters imply."""
     carriers = []
     for rv in blueprint.margins:
         carriers += batch_carriers(rv)
@@ -44,14 +44,14 @@ def _batch_carriers(blueprint: Blueprint, inputs: Sequence[TensorVariable]) -> l
 
 
 def _like_rows(results: Tensor, value: TensorVariable) -> TensorVariable:
-    """Undo `as_rows`: give a matrix of results the batch axes of the value."""
+    """Undo `as_rows`: reshape a matrix of results to the batch axes of the value."""
     matrix = pt.as_tensor_variable(results)
     shape = (*tuple(value.shape)[:-1], matrix.type.shape[-1])
     return matrix if value.ndim == 2 else matrix.reshape(shape)
 
 
 def _forward(margins: Sequence[MarginCore], value: TensorVariable) -> list[Tensor]:
-    """Stack the margins' log densities, their ends, and the probabilities at their middles."""
+    """Stack the margins' log densities, their ends, and the intervals' midpoints."""
     results = [margin.forward(value[..., k]) for k, margin in enumerate(margins)]
     log_densities = [log_density for log_density, *_ in results]
     all_ends = [end for _, *ends in results for end in ends]
@@ -72,7 +72,7 @@ def _margins_in_the_sweep(blueprint: Blueprint) -> list[ParametricMargin]:
 def _interval_finders(
     blueprint: Blueprint, inputs: Sequence[TensorVariable], batch: Sequence[TensorVariable]
 ) -> dict[int, IntervalFinder]:
-    """Give a finder for each discrete margin, which takes the batch's rows as one vector."""
+    """Return each discrete margin's `IntervalFinder`, which takes the batch as one vector."""
 
     def find(margin: MarginCore, logits: Tensor) -> list[Tensor]:
         shaped = pt.reshape(logits, batch, ndim=len(batch))
@@ -91,8 +91,8 @@ def _draws(
     has_margins = bool(blueprint.margins)
     finders = _interval_finders(blueprint, inputs, batch=tuple(w.shape)[:-1])
     if finders:
-        levels = levels_of(as_rows(w), len(order))
-        rows = pt.stack(draw_sequentially(arrays, order, levels, finders).columns).T
+        uniforms = levels_of(as_rows(w), len(order))
+        rows = pt.stack(draw_sequentially(arrays, order, uniforms, finders).columns).T
     else:
         network = networks.inverse(arrays.layout, order, logit=has_margins)
         rows = arrays.invert(network, as_rows(w), logit=has_margins)
@@ -148,7 +148,7 @@ class VineRV(SymbolicRandomVariable):
         return self.rv_op(self.blueprint, *inputs, **kwargs)
 
     def _broadcast(self, value: TensorVariable, inputs: Sequence[TensorVariable]) -> TensorVariable:
-        """Check a value's last axis, and give it a row for each row of the parameters."""
+        """Check a value's last axis, and broadcast the value against the per-row parameters."""
         names = self.blueprint.names
         width = len(names)
         if not value.ndim or value.type.shape[-1] not in (None, width):
@@ -163,7 +163,7 @@ class VineRV(SymbolicRandomVariable):
     def log_terms(
         self, value: TensorVariable, inputs: Sequence[TensorVariable], by_tree: bool = False
     ) -> tuple[TensorVariable, TensorVariable]:
-        """Give the margins' log density by row, and the copula's with a last axis for the trees."""
+        """Return the margins' log density by row, and the copula's with a last axis for trees."""
         blueprint = self.blueprint
         unobserved = UnobservedCells(blueprint, value)
         value = self._broadcast(value, inputs)
@@ -195,7 +195,7 @@ class VineRV(SymbolicRandomVariable):
     def log_density(
         self, value: TensorVariable, inputs: Sequence[TensorVariable]
     ) -> TensorVariable:
-        """Give the log density by row.
+        """Return the log density by row.
 
         Margins with kernels and shared parameters join the vine's own sweep, so that the graph has
         one op however many they are.

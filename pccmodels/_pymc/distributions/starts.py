@@ -26,7 +26,7 @@ def _quantile(parameter: Parameter, value: float) -> float:
 
 
 def _declared_shape(model: pm.Model, rv: TensorVariable) -> list[int]:
-    """Give a variable's shape without running a graph; an unknown length counts as 0."""
+    """Return a variable's shape without running a graph; an unknown length counts as 0."""
     dims = model.named_vars_to_dims.get(rv.name)
     if dims:
         return [len(model.coords[dim] or ()) for dim in dims if dim]

@@ -16,7 +16,7 @@ from pccmodels._tensors import Tensor, TensorVariable
 
 
 def _require_double_precision() -> None:
-    """Refuse when a sampler asks for a Jacobian: it could move only values of floatX."""
+    """Raise `ValueError` unless floatX is float64, since a sampler moves values of that type."""
     if pytensor.config.floatX != "float64":
         raise ValueError(
             "A latent vine variable is sampled in double precision, but PyTensor's floatX is "
@@ -25,12 +25,12 @@ def _require_double_precision() -> None:
         )
 
 
-def _log_slope_of_sigmoid(logit: TensorVariable) -> TensorVariable:
+def _log_sigmoid_derivative(logit: TensorVariable) -> TensorVariable:
     return -(pt.softplus(logit) + pt.softplus(-logit))
 
 
 class CubeTransform(LogOddsTransform):
-    """The logit of each coordinate. `pm.Mixture` keeps a transform only of this ancestry."""
+    """The logit of each coordinate. `pm.Mixture` keeps it only as a `LogOddsTransform`."""
 
     ndim_supp = 1
 
@@ -39,16 +39,16 @@ class CubeTransform(LogOddsTransform):
 
     def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
         _require_double_precision()
-        return _log_slope_of_sigmoid(value).sum(axis=-1)
+        return _log_sigmoid_derivative(value).sum(axis=-1)
 
 
 class QuantileTransform(LogOddsTransform):
-    """What PyMC gives a `Uniform(0, 1)`, under its name, in a graph a tenth of the size."""
+    """PyMC's transform for a `Uniform(0, 1)`, with the same name and a tenth of the graph."""
 
     name = "interval"
 
     def log_jac_det(self, value: TensorVariable, *inputs: TensorVariable) -> TensorVariable:
-        return _log_slope_of_sigmoid(value)
+        return _log_sigmoid_derivative(value)
 
 
 class MarginTransform(Transform):
@@ -86,7 +86,7 @@ class MarginTransform(Transform):
 
 
 def default_transform(blueprint: Blueprint) -> Transform | None:
-    """Choose the transform that frees a vine variable from its support's bounds."""
+    """Return the transform that maps a vine variable's support to unconstrained space."""
     if not blueprint.margins:
         return CubeTransform()
     bounded = any(

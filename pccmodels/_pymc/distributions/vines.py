@@ -13,9 +13,9 @@ from pccmodels._families import PairCopula
 from pccmodels._margins.margin import Margin
 from pccmodels._pymc import internals
 from pccmodels._pymc.distributions.blueprint import Blueprint
+from pccmodels._pymc.distributions.nan_parameters import unused_nans
 from pccmodels._pymc.distributions.observed import check_dims, check_observed, check_width
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV, VineJointRV
-from pccmodels._pymc.distributions.unread import unread_entries
 from pccmodels._pymc.margins.symbolic import as_distribution, check_latent
 from pccmodels._structure.names import by_variable
 from pccmodels._tables.tables import ByLabel
@@ -25,7 +25,7 @@ from pccmodels._vine.incomplete.rules import read_points
 from pccmodels._warnings import warns_once
 
 Margins = Sequence[TensorVariable | Margin] | ByLabel[TensorVariable | Margin]
-_HIDDEN = "_hidden"  # The keyword by which data with hidden cells pass through PyMC to `dist`.
+_INCOMPLETE = "_hidden"  # The keyword that carries incomplete data through PyMC to `dist`.
 
 
 def _margins_in_order(margins: Margins, vine: VineCore) -> list[TensorVariable]:
@@ -41,22 +41,24 @@ def _checked_options(
     if options.get("observed") is None:
         internals.require(internals.default_transform, internals.support_point)
         return options
-    observed, hidden = check_observed(options["observed"], vine, margins)
-    return {**options, "observed": observed, _HIDDEN: hidden}
+    observed, incomplete = check_observed(options["observed"], vine, margins)
+    return {**options, "observed": observed, _INCOMPLETE: incomplete}
 
 
 def _op_arguments(
     vine: VineCore, margins: Sequence[TensorVariable], points: int | None, options: dict[str, Any]
 ) -> list[Blueprint | TensorVariable]:
-    """Check the shape among the options, take ours out, and list what PyMC passes to `rv_op`."""
+    """Check the `shape` option, remove our own option, and return the arguments of `rv_op`."""
     shape = options.get("shape")
     axes = () if shape is None else tuple(convert_shape(shape))
     if axes:
         check_width(axes[-1], vine.names)
-    is_observed = _HIDDEN in options
-    blueprint, inputs = Blueprint.of(vine, margins, read_points(points), options.pop(_HIDDEN, None))
+    is_observed = _INCOMPLETE in options
+    blueprint, inputs = Blueprint.of(
+        vine, margins, read_points(points), options.pop(_INCOMPLETE, None)
+    )
     if is_observed:
-        blueprint = replace(blueprint, unread=unread_entries(blueprint, inputs))
+        blueprint = replace(blueprint, unread=unused_nans(blueprint, inputs))
     return [blueprint, *inputs]
 
 
@@ -76,7 +78,7 @@ class VineCopula(Continuous):
         name. NaN and columns of intervals are integrated out, with no latent variables. Other
         keywords (`size`, `shape`, `dims`, ...) are those of any PyMC distribution.
     points : int, optional
-        The number of points for those integrals, as in `fit`.
+        The number of quadrature nodes for those integrals, as in `fit`.
 
     Returns
     -------
@@ -134,7 +136,7 @@ class VineJoint(Continuous):
         The data; a DataFrame is matched by column name. Categories with names count from 0. NaN
         and columns of intervals are integrated out, with no latent variables.
     points : int, optional
-        The number of points for those integrals, as in `fit`.
+        The number of quadrature nodes for those integrals, as in `fit`.
 
     Returns
     -------

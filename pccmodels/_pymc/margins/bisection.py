@@ -16,17 +16,17 @@ _NEAR_THE_ROOT = 1e-6
 
 
 def _point(t: TensorVariable) -> TensorVariable:
-    """Spread the numbers of every size over an interval, so that no scale need be guessed."""
+    """Map a bounded interval onto numbers of every magnitude, so that no scale need be guessed."""
     return pt.sign(t) * pt.exp(abs(t) - 300)
 
 
 def bisect(
     increasing: Callable[[TensorVariable], Tensor], target: Tensor, centre: Tensor
 ) -> tuple[TensorVariable, TensorVariable]:
-    """Find where a function reaches a target; and tell where a NaN lies next to what was found.
+    """Solve `increasing(x) = target`. Return x, and whether the function is NaN close to it.
 
     A formula gives NaN outside its support or too far in a tail. That says nothing of the
-    direction, so the search then turns back towards `centre`, a point within the distribution.
+    direction, so the search then turns back towards `centre`, a point inside the support.
     """
     goal = pt.as_tensor_variable(target)
     x = goal.type()

@@ -16,7 +16,7 @@ from pccmodels._tensors import Tensor, TensorVariable
 class CensoredMargin(OnePassMargin):
     """The variable `rest`, recorded as `lower` or `upper` wherever it lies at or beyond them.
 
-    That hides its values and leaves the model as it is, so only its draws differ from the rest's.
+    Censoring affects only what is observed, so only the draws differ from those of `rest`.
     """
 
     rest: MarginCore
@@ -42,5 +42,5 @@ class CensoredMargin(OnePassMargin):
 
 
 def uncensored(margin: MarginCore) -> MarginCore:
-    """Give the distribution of a variable's real values."""
+    """Return the distribution of a variable before any censoring."""
     return margin.rest if isinstance(margin, CensoredMargin) else margin

@@ -21,7 +21,7 @@ from pccmodels._margins.base import MarginCore, OnePassMargin
 from pccmodels._pymc.margins.bisection import bisect
 from pccmodels._tensors import Tensor, TensorVariable
 
-_FAR = 1e250  # It stands for an infinite logit, which would leave NaN in a derivative.
+_FAR = 1e250  # This stands for an infinite logit, which would leave NaN in a derivative.
 
 
 def _truncated(log_density: Expr, *logits: Expr) -> list[Expr]:
@@ -69,9 +69,9 @@ class TruncatedMargin(OnePassMargin):
 
 @dataclass(frozen=True, eq=False)
 class MixtureMargin(OnePassMargin):
-    """A mixture. If it has one part, that holds the components along its last axis.
+    """A mixture. If there is only one part, it holds the components along its last axis.
 
-    `centre` is a point within the distribution.
+    `centre` is a point inside the support.
     """
 
     weights: TensorVariable
@@ -83,7 +83,7 @@ class MixtureMargin(OnePassMargin):
         return "Mixture"
 
     def _by_component(self, x: Tensor) -> Sequence[Tensor]:
-        """Give the log densities and the logits, with the components along a last axis."""
+        """Return the log densities and the logits, with the components along a last axis."""
         if len(self.parts) == 1:
             return self.parts[0].forward(pt.shape_padright(x))
         results = zip(*(part.forward(x) for part in self.parts), strict=True)
@@ -105,5 +105,5 @@ class MixtureMargin(OnePassMargin):
         return pt.switch(is_impossible, -np.inf, log_density), pt.switch(is_valid, logit, 0)
 
     def from_logit(self, logit: Tensor) -> Tensor:
-        x, is_doubtful = bisect(self.logit, logit, self.centre)
-        return pt.switch(is_doubtful, np.nan, x)
+        x, is_unreliable = bisect(self.logit, logit, self.centre)
+        return pt.switch(is_unreliable, np.nan, x)

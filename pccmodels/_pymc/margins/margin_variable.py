@@ -1,4 +1,4 @@
-"""Any margin of ours as a PyMC random variable: its draws, density, CDF and transform."""
+"""A `MarginCore` as a PyMC random variable: its draws, density, CDF and transform."""
 
 from __future__ import annotations
 
@@ -24,8 +24,8 @@ def _quantile(margin: MarginCore, p: TensorVariable) -> TensorVariable:
     return pt.as_tensor_variable(margin.from_logit(pt.log(p) - pt.log1p(-p)))
 
 
-class Functions:
-    """What PyMC asks of a distribution, for one margin. It checks the parameters."""
+class DistributionFunctions:
+    """The functions that PyMC requires of a distribution, with checks of the parameters."""
 
     def __init__(self, margin: MarginCore) -> None:
         self.margin = margin
@@ -39,24 +39,24 @@ class Functions:
         return check_parameters(result, *self._in_range, msg=self._ranges)
 
     def support_point(self, size: Variable) -> TensorVariable:
-        """Give the median."""
+        """Return the median."""
         median = _quantile(self.margin, pt.constant(0.5))
         return median if rv_size_is_none(size) else pt.full(size, median)
 
     def logp(self, value: TensorVariable) -> TensorVariable:
-        """Give the log density."""
+        """Return the log density."""
         return self._checked(self.margin.forward(value)[0])
 
     def logcdf(self, value: TensorVariable) -> TensorVariable:
-        """Give log P(X <= value)."""
+        """Return log P(X <= value)."""
         return self._checked(-pt.softplus(-self.margin.logit(value)))
 
     def logccdf(self, value: TensorVariable) -> TensorVariable:
-        """Give log P(X > value)."""
+        """Return log P(X > value)."""
         return self._checked(-pt.softplus(self.margin.logit(value)))
 
     def icdf(self, value: TensorVariable) -> TensorVariable:
-        """Give the quantile, which at 0 and 1 is an end of the support."""
+        """Return the quantile, which at 0 and 1 is an end of the support."""
         low, high = self.margin.support
         x = pt.switch(pt.eq(value, 1), high, _quantile(self.margin, value))
         x = pt.switch(pt.eq(value, 0), low, x)
@@ -64,15 +64,15 @@ class Functions:
 
 
 class MarginRV(SymbolicRandomVariable):
-    """A uniform, sent through a margin's quantile function."""
+    """A random variable that is drawn by applying a margin's quantile function to a uniform."""
 
     def margin_at(self, parameters: Sequence[TensorVariable]) -> MarginCore:
-        """Give the margin, at the variable's parameters."""
+        """Return the margin, at the variable's parameters."""
         raise NotImplementedError
 
 
 class FamilyRV(MarginRV):
-    """One whose parameters are those of a family."""
+    """A random variable whose parameters are those of a `MarginFamily`."""
 
     family: ClassVar[type[MarginFamily]]
 
@@ -95,7 +95,7 @@ class FamilyRV(MarginRV):
 
 
 class KnownMarginRV(MarginRV):
-    """One that carries a user's `Margin`, and has no parameters."""
+    """A random variable that carries a user's `Margin`, and has no parameters."""
 
     name = "known_margin"
     extended_signature = "[rng],[size]->[rng],()"
@@ -118,7 +118,7 @@ class KnownMarginRV(MarginRV):
 
     @classmethod
     def of(cls, margin: MarginCore) -> TensorVariable:
-        """Make an unnamed scalar variable."""
+        """Return an unnamed scalar variable with this margin."""
         rng = normalize_rng_param(None)
         shape = normalize_size_param(())
         next_rng, p = compat.uniforms(shape, rng)
@@ -148,9 +148,9 @@ class CdfTransform(Transform):
         return -pt.softplus(value) - pt.softplus(-value) - finite
 
 
-def _functions(op: MarginRV, inputs: Sequence[TensorVariable]) -> Functions:
+def _functions(op: MarginRV, inputs: Sequence[TensorVariable]) -> DistributionFunctions:
     _rng, _size, *parameters = inputs
-    return Functions(op.margin_at(parameters))
+    return DistributionFunctions(op.margin_at(parameters))
 
 
 @internals.logprob.register(MarginRV)

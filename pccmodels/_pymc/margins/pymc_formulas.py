@@ -71,7 +71,7 @@ def _corrected() -> Iterator[None]:
 
 @_corrected()
 def logp(rv: TensorVariable, x: Tensor) -> TensorVariable:
-    """Return `pm.logp`. That of a truncation is normalised by a CDF."""
+    """Return `pm.logp`, which needs the corrections because a CDF normalises a truncation."""
     return pm.logp(rv, x, warn_rvs=False)
 
 

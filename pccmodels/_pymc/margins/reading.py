@@ -1,4 +1,4 @@
-"""What can be read off a PyMC distribution: its parts, its kind of values, and its ends."""
+"""What can be read from a PyMC distribution: its parts, its atoms and its support."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from pccmodels._pymc import internals
 from pccmodels._pymc.graphs import components, is_distribution
 from pccmodels._tensors import TensorLike, TensorVariable
 
-# Each of these can send a stretch of values to a single one.
+# Each of these can map an interval to a single value, and so create an atom.
 _FLATTENING = (
     ps.Clip,
     ps.Ceil,
@@ -33,24 +33,24 @@ _FLATTENING = (
 
 
 def title_of(rv: TensorVariable) -> str:
-    """Name a distribution, for a message."""
+    """Return a distribution's name, for a message."""
     op = rv.owner.op
     return getattr(op, "_print_name", (type(op).__name__,))[0]
 
 
 def parameters_of(rv: TensorVariable) -> list[TensorVariable]:
-    """List a distribution's inputs, without its size and its generator."""
+    """Return a distribution's inputs, without its size and its generator."""
     return list(rv.owner.op.dist_params(rv.owner))
 
 
 def untruncated(rv: TensorVariable) -> TensorVariable:
-    """Give the distribution inside a `pm.Truncated`."""
+    """Return the distribution inside a `pm.Truncated`."""
     *inputs, _lower, _upper = rv.owner.inputs
     return rv.owner.op.base_rv_op.make_node(*inputs).default_output()
 
 
 def is_of_counts(rv: TensorVariable) -> bool:
-    """Tell whether its values are whole numbers. A truncated one may hold them as floats."""
+    """Return whether a distribution is on the integers. A truncation may store them as floats."""
     if isinstance(rv.owner.op, TruncatedRV):
         return is_of_counts(untruncated(rv))
     if internals.is_mixture(rv.owner.op):
@@ -59,7 +59,7 @@ def is_of_counts(rv: TensorVariable) -> bool:
 
 
 def _expression_has_atoms(op: CustomSymbolicDistRV) -> bool:
-    """Look along the way from a `CustomDist`'s draws to its result."""
+    """Return whether the graph from a `CustomDist`'s draws to its result can create an atom."""
     stack = [op.inner_outputs[0]]
     while stack:
         value = stack.pop()
@@ -74,7 +74,7 @@ def _expression_has_atoms(op: CustomSymbolicDistRV) -> bool:
 
 
 def has_atoms(rv: TensorVariable) -> bool:
-    """Tell whether some single value may have a positive probability."""
+    """Return whether some single value may have a positive probability."""
     op = rv.owner.op
     if is_of_counts(rv) or isinstance(op, pm.Censored | pm.DiracDelta):
         return True
@@ -85,8 +85,8 @@ def has_atoms(rv: TensorVariable) -> bool:
     return any(map(has_atoms, components(rv)))
 
 
-def ends_of(rv: TensorVariable) -> tuple[TensorLike, TensorLike]:
-    """Give the ends of a continuous support, as far as PyMC's transform shows them."""
+def support_of(rv: TensorVariable) -> tuple[TensorLike, TensorLike]:
+    """Return the ends of a continuous support, as far as PyMC's transform shows them."""
     if isinstance(rv.owner.op, pm.Wald):
         *_, shift = parameters_of(rv)
         return shift, math.inf

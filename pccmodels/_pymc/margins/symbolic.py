@@ -1,4 +1,4 @@
-"""PyMC distributions as margins: through our kernels if they have one, else through PyMC's CDF."""
+"""PyMC distributions as margins: through our kernels where they exist, else through PyMC's CDF."""
 
 from __future__ import annotations
 
@@ -140,7 +140,7 @@ def _with_kernels(family: type[MarginFamily], rv: TensorVariable) -> DeclaredMar
 
 
 def _place_of_atom(rv: TensorVariable) -> float | None:
-    """Give the one value of a distribution that has no other, if that is a known number."""
+    """Return the location of a `pm.DiracDelta`, if that is a constant, and otherwise None."""
     if not isinstance(rv.owner.op, pm.DiracDelta):
         return None
     try:
@@ -236,7 +236,7 @@ def cdfs_from_pymc(margin: MarginCore) -> list[TensorVariable]:
 
 
 def by_row_values(margin: MarginCore) -> list[TensorVariable]:
-    """List the values of a margin's parameters that are not single numbers."""
+    """Return the values of a margin's parameters that are not scalars."""
     return [value for value in margin.named_values.values() if is_symbolic(value) and value.ndim]
 
 
@@ -262,7 +262,7 @@ def _check_cdf(rv: TensorVariable, where: str) -> None:
 
 
 def as_distribution(margin: object, name: Label) -> TensorVariable:
-    """Check what a user passes as a margin, and give it as a PyMC distribution."""
+    """Validate a user's margin, and return it as a PyMC distribution."""
     if not isinstance(margin, Margin):
         check_margin(margin, name)
         return cast(TensorVariable, margin)
@@ -276,7 +276,7 @@ def as_distribution(margin: object, name: Label) -> TensorVariable:
 
 
 def check_margin(rv: object, name: Label) -> None:
-    """Refuse what cannot be a margin."""
+    """Raise an error unless `rv` is an unnamed univariate distribution with a CDF."""
     try:
         model = pm.Model.get_context(error_if_none=False)
     except BlockModelAccessError:  # Inside the `dist` function of a CustomDist.
@@ -297,7 +297,7 @@ def check_margin(rv: object, name: Label) -> None:
 
 
 def check_latent(margins: Sequence[TensorVariable], names: Sequence[Label]) -> None:
-    """Refuse a discrete margin in a variable that a sampler would have to move."""
+    """Raise `ValueError` unless all the margins have densities, as a latent variable needs."""
     for rv, name in zip(margins, names, strict=True):
         declared = declared_margin(detach(rv))
         if not declared.margin.has_density:
@@ -314,7 +314,7 @@ def check_latent(margins: Sequence[TensorVariable], names: Sequence[Label]) -> N
 
 
 def batch_carriers(rv: TensorVariable) -> list[TensorVariable]:
-    """List arrays, free of random draws, whose shapes broadcast to the margin's."""
+    """Return arrays, free of random draws, whose shapes broadcast to the margin's."""
     if not rv.ndim:
         return []
     margin = declared_margin(rv).parametric
@@ -324,7 +324,7 @@ def batch_carriers(rv: TensorVariable) -> list[TensorVariable]:
 
 
 def known_margin(rv: TensorVariable, name: Label) -> MarginCore:
-    """Give the numeric margin of a distribution that has kernels, and numbers for parameters."""
+    """Return the numeric margin of a distribution with kernels and constant parameters."""
     check_margin(rv, name)
     margin = symbolic_margin(rv)
     offered = parametric_estimators()

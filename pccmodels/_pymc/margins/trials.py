@@ -1,4 +1,4 @@
-"""Try a margin on its column, where we know its support and its formulas only through PyMC."""
+"""Numerical checks of a margin on its data, where only PyMC knows its support and formulas."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ _CENTRAL_LOGIT = 10  # Further out, a formula may fail only because the paramete
 
 
 def _is_custom(rv: TensorVariable) -> bool:
-    """Tell whether a distribution's formulas are a user's. Our tests cover those of PyMC."""
+    """Return whether a user wrote a distribution's formulas. Our tests cover PyMC's own."""
     op = rv.owner.op
     is_pymcs = op.__module__.startswith(("pymc.", "pytensor."))
     return isinstance(op, CustomDistRV | CustomSymbolicDistRV) or not is_pymcs
@@ -46,7 +46,7 @@ def _interpreted(inputs: Sequence[TensorVariable], outputs: Sequence[Tensor]) ->
     return compile_quietly(inputs, outputs, mode="FAST_COMPILE")
 
 
-def at_the_start(values: Sequence[TensorVariable]) -> list[np.ndarray]:
+def at_initial_point(values: Sequence[TensorVariable]) -> list[np.ndarray]:
     """Evaluate graphs with each random variable at its `initval`, or else its support point."""
     initvals = pm.modelcontext(None).rvs_to_initial_values
     points: dict[TensorVariable, TensorVariable] = {}
@@ -60,8 +60,8 @@ def at_the_start(values: Sequence[TensorVariable]) -> list[np.ndarray]:
     return _interpreted([], substitute(values, points))()
 
 
-class _Trial:
-    """A distribution on placeholders, their starting values, and its column."""
+class _MarginCheck:
+    """Checks of a distribution on its column, at and around its parameters' initial values."""
 
     def __init__(self, rv: TensorVariable, column: Observations, title: Label) -> None:
         cuts: dict[TensorVariable, TensorVariable] = {}
@@ -71,7 +71,7 @@ class _Trial:
         self.atom = declared.atom
         self.is_custom = any(map(_is_custom, declared.pymc_cdfs))
         self.inputs = list(cuts.values())
-        self.start = at_the_start(list(cuts))
+        self.start = at_initial_point(list(cuts))
         is_random = [any(map(is_distribution, ancestors([value]))) for value in cuts]
         self.free = np.flatnonzero(is_random).tolist()
         self.column = column
@@ -80,7 +80,7 @@ class _Trial:
 
     @cached_property
     def _forward(self) -> Compiled:
-        """From values and parameters to the log density and the logit."""
+        """The function from values and parameters to the log density and the CDF's logit."""
         log_density, *ends = self.margin.forward(self.x)
         return _interpreted([self.x, *self.inputs], [log_density, ends[-1]])
 
@@ -90,7 +90,7 @@ class _Trial:
         return _interpreted([self.x, *self.inputs], [log_mass])
 
     def _is_outside(self, parameters: _Values) -> np.ndarray:
-        """Tell which cells are not strictly inside the support."""
+        """Return a mask of the cells that are not strictly inside the support."""
         x = np.nan_to_num(self.column.values)
         is_observed = ~np.isnan(self.column.values)
         if self.margin.is_of_counts:
@@ -112,7 +112,7 @@ class _Trial:
         return is_outside
 
     def _moved(self, moves: Callable[[np.ndarray], Iterable[np.ndarray]]) -> Iterator[_Values]:
-        """Move each free parameter in turn."""
+        """Yield the initial values with each free parameter changed in turn."""
         for k in self.free:
             for moved in moves(self.start[k]):
                 yield [
@@ -121,22 +121,24 @@ class _Trial:
                     *self.start[k + 1 :],
                 ]
 
-    def _may_slide(self, at_start: np.ndarray, spread: float) -> bool:
-        """Tell whether a user's support follows its parameters, which no search settles."""
+    def _support_may_move(self, at_start: np.ndarray, spread: float) -> bool:
+        """Return whether a custom support may depend on parameters, and so cannot be checked."""
         nearby = self._moved(lambda v: (v * 0.7, v * 1.4, v - spread / 4, v + spread / 4))
-        verdicts = [self._is_outside(parameters) for parameters in nearby]
-        has_changed = any((found != at_start).any() and not found.all() for found in verdicts)
+        masks = [self._is_outside(parameters) for parameters in nearby]
+        has_changed = any((found != at_start).any() and not found.all() for found in masks)
         are_all_outside = bool(at_start[~np.isnan(self.column.values)].all())
         return has_changed or (bool(self.free) and are_all_outside)
 
     def refuse_impossible(self) -> None:
-        """Refuse the cells that no parameters would put strictly inside the support."""
+        """Raise `ValueError` for cells outside the open support at all parameter values."""
         is_wrong = self._is_outside(self.start)
         lower, upper = np.moveaxis(self.column.bounds, -1, 0)
         bound = np.where(np.isfinite(lower), lower, upper)
         shown = np.where(np.isnan(self.column.values), bound, self.column.values)
         known = shown[np.isfinite(shown)]
-        if not is_wrong.any() or (self.is_custom and self._may_slide(is_wrong, np.ptp(known))):
+        if not is_wrong.any() or (
+            self.is_custom and self._support_may_move(is_wrong, np.ptp(known))
+        ):
             return
         # Each end of one of PyMC's supports is a single parameter, which can go past the data.
         far = 2 * (1 + abs(known).max())
@@ -149,11 +151,11 @@ class _Trial:
         refuse_outside(wrong, self.title, where, title_of(self.rv))
 
     @property
-    def _who(self) -> str:
+    def _where(self) -> str:
         return f"The margin of {self.title!r}, {title_of(self.rv)},"
 
     def refuse_jumps(self) -> None:
-        """Refuse a continuous margin whose CDF rises at a value by more than its density allows."""
+        """Raise `ValueError` if the CDF rises at a data value by more than the density allows."""
         x = self.column.values
         step = 1e-9 * np.maximum(abs(x), 1e-9)
         log_density, _ = self._forward(x, *self.start)
@@ -164,13 +166,13 @@ class _Trial:
         if jumps.any():
             place = np.broadcast_to(x, jumps.shape)[jumps][0]
             raise ValueError(
-                f"{self._who} has a CDF that jumps at {place:g}. For a value with a mass of its "
+                f"{self._where} has a CDF that jumps at {place:g}. For a value with a mass of its "
                 "own, use pm.Censored, a hurdle distribution, or a pm.Mixture of one pm.DiracDelta "
                 "and one other distribution."
             )
 
     def _central(self, parameters: _Values) -> np.ndarray | None:
-        """Fill a column with the value nearest the median, if all rows have it in their body."""
+        """Return a column of the value nearest the median, or None if it is in a row's tail."""
         x = self.column.values
         log_densities, logits = self._forward(np.nan_to_num(x), *parameters)
         nearest = np.argmin(np.where(np.isfinite(x + log_densities + logits), abs(logits), np.inf))
@@ -181,48 +183,50 @@ class _Trial:
         )
 
     def check_gradient(self) -> None:
-        """Refuse a gradient that is NaN at the start and also beside it; warn if there is none."""
+        """Raise `ValueError` if the gradient is NaN at and near the start; warn if absent."""
         moving = [k for k in self.free if self.inputs[k].dtype.startswith("float")]
         if not moving:
             return
         log_density, *ends = self.margin.forward(self.x)
         try:
             variables = [self.inputs[k] for k in moving]
-            slopes = pt.grad(
+            derivatives = pt.grad(
                 (log_density + ends[-1]).sum(), variables, disconnected_inputs="ignore"
             )
         except (NullTypeGradError, NotImplementedError):
             warn(
                 "no-gradient",
-                f"{self._who} has no gradient, which NUTS and find_mle need. Use pm.math in it.",
+                f"{self._where} has no gradient, which NUTS and find_mle need. Use pm.math in it.",
                 concerns=[self.title],
             )
             return
-        gradient = _interpreted([self.x, *self.inputs], slopes)
+        gradient = _interpreted([self.x, *self.inputs], derivatives)
         beside = [
             np.asarray(1.01 * value + 0.01, value.dtype) if k in moving else value
             for k, value in enumerate(self.start)
         ]
         for parameters in (self.start, beside):
             x = self._central(parameters)
-            if x is None or all(np.isfinite(slope).all() for slope in gradient(x, *parameters)):
+            if x is None or all(
+                np.isfinite(derivative).all() for derivative in gradient(x, *parameters)
+            ):
                 return
         raise ValueError(
-            f"{self._who} has a density or a CDF whose gradient is not finite. Choose another "
+            f"{self._where} has a density or a CDF whose gradient is not finite. Choose another "
             "margin, or write its formulas so that no branch of a switch is infinite or NaN."
         )
 
 
 def try_on(rv: TensorVariable, column: Observations, title: Label) -> None:
-    """Refuse a column that a margin cannot hold, or a margin that fails on it."""
+    """Raise `ValueError` if a column is outside a margin's support, or its formulas fail there."""
     if declared_margin(detach(rv)).checks_its_support or np.isnan(column.values).all():
         return
     try:
-        trial = _Trial(rv, column, title)
+        check = _MarginCheck(rv, column, title)
     except (NotImplementedError, MissingInputError):  # A parameter has no value to start from.
         return
-    trial.refuse_impossible()
-    if trial.is_custom:
-        if not trial.margin.is_discrete:
-            trial.refuse_jumps()
-        trial.check_gradient()
+    check.refuse_impossible()
+    if check.is_custom:
+        if not check.margin.is_discrete:
+            check.refuse_jumps()
+        check.check_gradient()

@@ -12,7 +12,7 @@ from pytensor.graph.basic import Variable
 
 from pccmodels._margins import ParametricMargin, extremes, families
 from pccmodels._pymc import internals
-from pccmodels._pymc.margins.margin_variable import FamilyRV, Functions
+from pccmodels._pymc.margins.margin_variable import DistributionFunctions, FamilyRV
 from pccmodels._tensors import TensorLike, TensorVariable
 
 
@@ -43,13 +43,13 @@ def _positive_transform(op: FamilyRV, rv: TensorVariable) -> transforms.Transfor
 
 
 class _WithFunctions:
-    """Offers a distribution's functions on its class, as PyMC's own distributions do."""
+    """A mixin that puts a distribution's functions on its class, as PyMC's own distributions do."""
 
     rv_type: ClassVar[type[FamilyRV]]
 
     @classmethod
-    def _at(cls, parameters: Sequence[TensorVariable]) -> Functions:
-        return Functions(ParametricMargin(cls.rv_type.family, tuple(parameters)))
+    def _at(cls, parameters: Sequence[TensorVariable]) -> DistributionFunctions:
+        return DistributionFunctions(ParametricMargin(cls.rv_type.family, tuple(parameters)))
 
     @classmethod
     def support_point(

@@ -21,25 +21,25 @@ from pccmodels._margins.base import OnePassMargin, refuse_outside
 from pccmodels._pymc import internals
 from pccmodels._pymc.margins import pymc_formulas
 from pccmodels._pymc.margins.bisection import bisect
-from pccmodels._pymc.margins.reading import ends_of, title_of
+from pccmodels._pymc.margins.reading import support_of, title_of
 from pccmodels._scales import from_logit
 from pccmodels._tables.tables import Label
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
 
 _LARGEST_COUNT = 2.0**52
-_LOG_OF_NOTHING = -1e300
+_LOG_OF_ZERO = -1e300
 
 
 def _centre(rv: TensorVariable) -> TensorVariable:
-    """Give a point within a distribution. A `CustomDist` has 0 by default, which may be outside."""
+    """Return a point in the support. A `CustomDist`'s default point, 0, may lie outside it."""
     point = support_point(rv)
     return pt.switch(pymc_formulas.logp(rv, point) > -np.inf, point, 1)
 
 
 def _somewhere_between(low: TensorLike, high: TensorLike) -> TensorVariable:
     start, end = pt.cast(low, "float64"), pt.cast(high, "float64")
-    reach = pt.minimum((end - start) / 2, 1)
-    return disconnected_grad(pt.clip(0, start + reach, end - reach))
+    half_width = pt.minimum((end - start) / 2, 1)
+    return disconnected_grad(pt.clip(0, start + half_width, end - half_width))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +53,9 @@ class LogCdfMargin(OnePassMargin):
         return title_of(self.rv)
 
     def forward(self, x: Tensor) -> Sequence[Tensor]:
-        # On an end PyMC may give a density beside a CDF of 0, and beyond it a NaN gradient.
-        low, high = ends_of(self.rv)
+        # At an end of the support PyMC may give a density with a CDF of 0, and beyond it a NaN
+        # gradient.
+        low, high = support_of(self.rv)
         is_low, is_high = pt.le(x, low), pt.ge(x, high)
         inner = pt.switch(is_low | is_high, _somewhere_between(low, high), x)
         log_density, logit = self._inside(inner)
@@ -67,8 +68,7 @@ class LogCdfMargin(OnePassMargin):
         rv = self.rv
         lower = pymc_formulas.logcdf(rv, pt.as_tensor_variable(x))
         if internals.logccdf.dispatch(type(rv.owner.op)) is internals.logccdf.dispatch(object):
-            # Where the CDF has rounded to 1, the last value that it could tell apart is the best
-            # guess.
+            # Where the CDF has rounded to 1, take the largest tail probability that rounds so.
             upper = pt.log1mexp(pt.switch(lower < -1e-300, lower, -(2.0**-54)))
         else:
             upper = pymc_formulas.logccdf(rv, x)
@@ -85,13 +85,13 @@ class LogCdfMargin(OnePassMargin):
             return pm.icdf(self.rv, from_logit(logit), warn_rvs=False)
         except NotImplementedError:
             log_cdf = partial(pymc_formulas.logcdf, self.rv)
-            x, is_doubtful = bisect(log_cdf, -pt.softplus(-logit), _centre(self.rv))
-            return pt.switch(is_doubtful, np.nan, x)
+            x, is_unreliable = bisect(log_cdf, -pt.softplus(-logit), _centre(self.rv))
+            return pt.switch(is_unreliable, np.nan, x)
 
 
-def _cell(below: Expr, log_mass: Expr, above: Expr) -> list[Value]:
-    """Give what `forward` gives, from a value's log mass and the logs of the masses beside it."""
-    below, above = (where(side > -math.inf, side, _LOG_OF_NOTHING) for side in (below, above))
+def _interval(below: Expr, log_mass: Expr, above: Expr) -> list[Value]:
+    """Return the results of `forward`, from the logs of P(X < x), P(X = x) and P(X > x)."""
+    below, above = (where(side > -math.inf, side, _LOG_OF_ZERO) for side in (below, above))
     left = below - log_mass - softplus(above - log_mass)
     right = log_mass + softplus(below - log_mass) - above
     possible = log_mass > -math.inf
@@ -99,12 +99,12 @@ def _cell(below: Expr, log_mass: Expr, above: Expr) -> list[Value]:
     return [where(possible, log_mass, -math.inf), *ends]
 
 
-def _cell_of_log_cdfs(before: Expr, log_mass: Expr, through: Expr) -> list[Value]:
-    return _cell(before, log_mass, above=where(through < 0, log1mexp(-through), -math.inf))
+def _interval_of_log_cdfs(before: Expr, log_mass: Expr, through: Expr) -> list[Value]:
+    return _interval(before, log_mass, above=where(through < 0, log1mexp(-through), -math.inf))
 
 
-def _cell_of_masses(below: Expr, mass: Expr, above: Expr) -> list[Value]:
-    return _cell(log(below), log(mass), log(above))
+def _interval_of_masses(below: Expr, mass: Expr, above: Expr) -> list[Value]:
+    return _interval(log(below), log(mass), log(above))
 
 
 def _as_count(x: Tensor) -> TensorVariable:
@@ -135,10 +135,10 @@ class LogCdfCounts(OnePassMargin):
     def forward(self, x: Tensor) -> Sequence[Tensor]:
         log_mass = pymc_formulas.logp(self.rv, _as_count(x))
         log_mass = pt.switch(pt.eq(x, pt.floor(x)), log_mass, -np.inf)
-        # Below the support a log CDF has no gradient, so it is taken again, at x in those rows.
+        # Below the support a log CDF has no gradient, so those rows evaluate it at x instead.
         is_lowest = pt.isneginf(self._log_cdf(x - 1))
         before = pt.switch(is_lowest, -np.inf, self._log_cdf(pt.switch(is_lowest, x, x - 1)))
-        return apply(Formula(_cell_of_log_cdfs), [before, log_mass, self._log_cdf(x)], count=3)
+        return apply(Formula(_interval_of_log_cdfs), [before, log_mass, self._log_cdf(x)], count=3)
 
     def from_logit(self, logit: Tensor) -> Tensor:
         # The bisection ends beside a jump of the CDF. Adding 0 turns -0 into 0.
@@ -151,7 +151,7 @@ class LogCdfCounts(OnePassMargin):
 
 @dataclass(frozen=True, eq=False)
 class TabulatedCounts(OnePassMargin):
-    """A distribution on 0, 1, ..., by its `masses` along a last axis. It keeps both tails."""
+    """A distribution on 0, 1, ..., with `masses` along a last axis. It is exact in both tails."""
 
     masses: TensorVariable
     name: str
@@ -181,16 +181,16 @@ class TabulatedCounts(OnePassMargin):
 
     def forward(self, x: Tensor) -> Sequence[Tensor]:
         masses = self.masses.astype("float64")
-        gaps = pt.arange(masses.shape[-1]) - pt.shape_padright(x)
+        offsets = pt.arange(masses.shape[-1]) - pt.shape_padright(x)
         below, mass, above = (
-            (masses * side(gaps, 0)).sum(axis=-1) for side in (pt.lt, pt.eq, pt.gt)
+            (masses * side(offsets, 0)).sum(axis=-1) for side in (pt.lt, pt.eq, pt.gt)
         )
         valid = (masses >= 0).all(axis=-1) & pt.isclose(masses.sum(axis=-1), 1)
-        return apply(Formula(_cell_of_masses), [below, mass * valid, above], count=3)
+        return apply(Formula(_interval_of_masses), [below, mass * valid, above], count=3)
 
     def from_logit(self, logit: Tensor) -> Tensor:
-        levels = pt.shape_padright(from_logit(logit)) * self.masses.sum(axis=-1, keepdims=True)
-        return (pt.cumsum(self.masses, axis=-1)[..., :-1] < levels).sum(axis=-1).astype("float64")
+        targets = pt.shape_padright(from_logit(logit)) * self.masses.sum(axis=-1, keepdims=True)
+        return (pt.cumsum(self.masses, axis=-1)[..., :-1] < targets).sum(axis=-1).astype("float64")
 
     def check(self, x: np.ndarray, title: Label) -> None:
         count = self.masses.type.shape[-1]

@@ -1,1 +1,1 @@
-"""A vine's density, integrated over the cells of a row that are missing or censored."""
+"""A vine's density, integrated over a row's missing and censored cells."""

@@ -1,4 +1,4 @@
-"""What cannot be integrated over hidden cells, or not well enough."""
+"""Checks that unobserved cells can be integrated out, and warnings of inaccurate integrals."""
 
 from __future__ import annotations
 
@@ -11,22 +11,22 @@ from pccmodels._tables.tables import Label
 from pccmodels._vine.arrays import FunctionValue, ParameterArrays
 from pccmodels._warnings import warn
 
-# The estimated errors are mostly several times the real ones.
-_ROUGH_ROW = 0.3
-_ROUGH_TOTAL = 0.5
+# The estimated errors are usually several times the true errors.
+_MAX_ROW_ERROR = 0.3
+_MAX_TOTAL_ERROR = 0.5
 _ROWS_OF_THAT_TOTAL = 500
 
 _TOLERANCE_OF_A_ROW = 0.02
-_STANDARD_ERRORS = 2.5  # How many of them an error may well reach.
+_STANDARD_ERRORS = 2.5  # A plausible error, in multiples of the estimated error.
 
-GOOD_ROW = 0.003
+ACCURATE_ROW = 0.003
 """An estimated error at which a row's log density is safely within that tolerance."""
 
 
 def check_functions(
     arrays: ParameterArrays, may_be_unobserved: Sequence[bool], titles: Sequence[Label]
 ) -> None:
-    """Refuse a function-valued parameter that reads a variable with hidden cells."""
+    """Raise `ValueError` if a function-valued parameter reads a variable with unobserved cells."""
     for value in arrays.varying:
         if not isinstance(value, FunctionValue):
             continue
@@ -38,11 +38,11 @@ def check_functions(
             )
 
 
-def is_rough(errors: np.ndarray) -> bool:
-    """Tell whether the rows' integrals are too rough, one by one or together."""
-    # Errors in different rows cancel, and chance itself moves a total by the root of their number.
-    allowed = _ROUGH_TOTAL * math.sqrt(max(len(errors) / _ROWS_OF_THAT_TOTAL, 1))
-    return bool((errors > _ROUGH_ROW).any() or np.linalg.norm(np.nan_to_num(errors)) > allowed)
+def is_inaccurate(errors: np.ndarray) -> bool:
+    """Return whether the rows' integrals are too inaccurate, singly or in total."""
+    # Errors in different rows partly cancel, and a total's sampling error also grows as sqrt(n).
+    allowed = _MAX_TOTAL_ERROR * math.sqrt(max(len(errors) / _ROWS_OF_THAT_TOTAL, 1))
+    return bool((errors > _MAX_ROW_ERROR).any() or np.linalg.norm(np.nan_to_num(errors)) > allowed)
 
 
 def _warn(error: float, errors: np.ndarray, points: int) -> None:
@@ -55,13 +55,13 @@ def _warn(error: float, errors: np.ndarray, points: int) -> None:
 
 
 def warn_if_rough(errors: np.ndarray, points: int) -> None:
-    """Warn if they are."""
-    if is_rough(errors):
+    """Warn if the integrals are too inaccurate for a log-likelihood."""
+    if is_inaccurate(errors):
         _warn(float(np.linalg.norm(np.nan_to_num(errors))), errors, points)
 
 
-def warn_of_rough_rows(errors: np.ndarray, points: int) -> None:
-    """Warn if any row's log density, which is wanted for itself, may be off by over 0.02."""
+def warn_of_inaccurate_rows(errors: np.ndarray, points: int) -> None:
+    """Warn if any single row's log density may be off by more than 0.02."""
     likely = _STANDARD_ERRORS * np.nan_to_num(errors)
-    if (likely > _TOLERANCE_OF_A_ROW).any() or is_rough(errors):
+    if (likely > _TOLERANCE_OF_A_ROW).any() or is_inaccurate(errors):
         _warn(max(likely.max(), np.linalg.norm(np.nan_to_num(errors))), errors, points)

@@ -1,4 +1,4 @@
-"""Put together the log density of a table with hidden cells, as one quadrature."""
+"""The log density of a table with unobserved cells, assembled as one quadrature."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from pccmodels._vine import networks
 from pccmodels._vine.incomplete.dependencies import dependencies_of
 from pccmodels._vine.incomplete.integrands import integrand, interval_mass
 from pccmodels._vine.incomplete.plans import Plan, plans_for
-from pccmodels._vine.incomplete.rules import Shares, points_for
+from pccmodels._vine.incomplete.rules import Shares, nodes_for
 from pccmodels._vine.layout import Layout
 
 _POINTS_AT_ONCE = 2**15
@@ -80,8 +80,8 @@ class IncompleteDensity:
         columns = [column_of[k] for k in self.layout.parameters_of(edges) if by_row[k]]
         return [Feed.gathering(columns)] if columns else []
 
-    def _seen_terms(self, is_unobserved: np.ndarray) -> Iterator[Term]:
-        """Give the margins and edges that involve nothing hidden: in most rows, all of them."""
+    def _observed_terms(self, is_unobserved: np.ndarray) -> Iterator[Term]:
+        """Yield the terms of the margins and edges that involve no unobserved cell."""
         variables = range(self.layout.size)
         edges = range(len(self.layout.pairings))
         input_stages = tuple(columns.value_stage for columns in self.columns)
@@ -121,7 +121,7 @@ class IncompleteDensity:
         return {plan: np.flatnonzero(np.isin(places, of)) for plan, of in patterns.items()}
 
     def _integrals(self, plan: Plan, rows: np.ndarray) -> Iterator[Term]:
-        bounded = plan.bounded
+        bounded = plan.censored.union(plan.summed)
         inputs = [
             (columns.bounds_stage, columns.bounds)
             if k in bounded
@@ -131,23 +131,23 @@ class IncompleteDensity:
         stages, positions = zip(*inputs, strict=True)
         network, variables, edges = integrand(dependencies_of(self.layout), plan, stages)
         shares = tuple(self.columns[k].shares for k in plan.summed)
-        levels, bins, rule = points_for(self.points, len(plan.draws), shares)
+        uniform_logits, bins, rule = nodes_for(self.points, len(plan.draws), shares)
         first_cuts = np.array([self.columns[k].cuts.start for k in plan.summed], np.intp)
         bin_columns = ((first_cuts + bins)[:, :, None] + [0, 1]).reshape(len(bins), -1)
         feeds = [
             Feed.gathering(_joined(positions[k] for k in variables)),
             Feed.gathering(bin_columns) if plan.summed else Feed(np.empty((1, 1, 0))),
-            Feed(levels[None]),
+            Feed(uniform_logits[None]),
             *self._per_row(edges),
         ]
         parameters = self._parameters(variables, edges)
-        step = max(_POINTS_AT_ONCE // len(levels), 1)
+        step = max(_POINTS_AT_ONCE // len(uniform_logits), 1)
         for start in range(0, len(rows), step):
             yield Term(network, parameters, rows[start : start + step], feeds, rule)
 
     def quadrature(self, states: np.ndarray) -> Quadrature:
-        """Lay out the work for rows whose cells are in these states."""
-        terms = [*self._seen_terms(states != OBSERVED), *self._mass_terms(states == CENSORED)]
+        """Return the quadrature for rows whose cells are in these states."""
+        terms = [*self._observed_terms(states != OBSERVED), *self._mass_terms(states == CENSORED)]
         for plan, rows in self._rows_by_plan(states).items():
             terms += self._integrals(plan, rows)
         return Quadrature(terms)

@@ -1,4 +1,4 @@
-"""Which variables each edge of a vine depends on, once independent edges are seen through."""
+"""Which variables each edge of a vine depends on, once independence edges are skipped."""
 
 from __future__ import annotations
 
@@ -14,18 +14,20 @@ from pccmodels._vine.sweep import partner
 
 
 class Dependencies:
-    """A layout without its independent edges, which hand on their arguments as they are.
+    """A layout without its independence edges, which pass on their arguments unchanged.
 
     Attributes
     ----------
     source
-        For each conditional distribution, the equal one that is conditioned on least.
+        For each conditional distribution, the equal one with the fewest conditioning variables.
     maker
-        The edge that gives each source, unless that is a margin.
+        The edge that computes each source, other than the margins.
     needs
         The variables on which each source depends.
     touching
         For each variable, the edges that depend on it, tree by tree.
+    spans
+        For each edge, the variables on which it depends.
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -56,11 +58,11 @@ class Dependencies:
             self._readers[argument].append(edge)
 
     def arguments(self, edge: int) -> list[Conditional]:
-        """Give the sources of an edge's two arguments."""
+        """Return the sources of an edge's two arguments."""
         return [self.source[name] for name in self.layout.pairings[edge].arguments]
 
     def is_chain(self, variable: int, edges: Iterable[int]) -> bool:
-        """Tell whether each edge conditions the variable further, so that they are its density."""
+        """Return whether the edges condition the variable in turn, and so form its density."""
         current = marginal(variable)
         for edge in edges:
             if current not in self.arguments(edge):
@@ -69,13 +71,13 @@ class Dependencies:
         return True
 
     def is_leaf(self, variable: int) -> bool:
-        """Tell whether that holds of all the edges that depend on a variable."""
+        """Return whether all the edges that depend on a variable form a chain."""
         return self.is_chain(variable, self.touching[variable])
 
     def longest_chain(
         self, start: Conditional, known: Collection[int], partners: Collection[int]
     ) -> tuple[int, ...]:
-        """Condition a distribution as far as can be, on `partners` given `known` variables."""
+        """Return the longest chain that conditions `start` on `partners`, given `known` ones."""
         variable, _ = start
         best: tuple[int, ...] = ()
         for edge in self._readers.get(start, ()):
@@ -87,7 +89,7 @@ class Dependencies:
         return best
 
     def with_ancestors(self, edges: Sequence[int]) -> list[int]:
-        """Add to some edges those that give their arguments."""
+        """Return the edges together with all the edges that compute their arguments."""
         found = set(edges)
         pending = list(edges)
         while pending:
@@ -97,7 +99,7 @@ class Dependencies:
         return sorted(found)
 
     def gates(self, unknown: np.ndarray) -> np.ndarray:
-        """Tell in which rows each variable is known, and then all that each edge depends on."""
+        """Return 1 or 0 by row: whether each variable, and then each edge's span, is observed."""
         depends = np.eye(self.layout.size, self.layout.size + len(self.layout.pairings))
         for edge, span in self.spans.items():
             depends[list(span), self.layout.size + edge] = 1

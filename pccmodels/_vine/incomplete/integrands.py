@@ -1,7 +1,7 @@
-"""The network that a plan integrates.
+"""The integrand of a plan, as a network.
 
-A hidden variable is drawn inside the network, from a fixed level. So the points move with the
-parameters, and the result is smooth in them.
+An unobserved variable is drawn inside the network, by inverting its conditional distribution at a
+fixed uniform. The nodes therefore move with the parameters, and the integral is smooth in them.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ class Integrand(NamedTuple):
 
     Its vector holds those variables' parameters, and then those edges'. Its matrices hold each
     variable's value or bounds; the bounds of the summed variables' bins; the logits of the drawn
-    variables' levels; and any per-row parameters.
+    variables' uniforms; and any per-row parameters.
     """
 
     network: Network
@@ -39,7 +39,7 @@ class Integrand(NamedTuple):
 
 
 def _part_of(bin_left: Expr, bin_right: Expr, left: Expr, right: Expr) -> list[Value]:
-    """Give the log of the share of an interval that lies in a bin, and the ends of that part."""
+    """Return the log of the fraction of an interval that lies in a bin, and that part's ends."""
     part = ProbabilityInterval(at_least(bin_left, left), -at_least(-bin_right, -right))
     is_empty = part.length <= 0
     log_share = part.log_width - ProbabilityInterval(left, right).log_width
@@ -48,13 +48,13 @@ def _part_of(bin_left: Expr, bin_right: Expr, left: Expr, right: Expr) -> list[V
     ]
 
 
-def _level_within(level: Expr, left: Expr, right: Expr) -> list[Value]:
-    _, narrowed = within(level, left, right)
+def _uniform_within(uniform: Expr, left: Expr, right: Expr) -> list[Value]:
+    _, narrowed = within(uniform, left, right)
     return [saturate(narrowed)]
 
 
 class _PlanSweep(Sweep):
-    """Adds some of a vine's edges, each when it is first needed, and keeps their log densities."""
+    """A sweep that adds each edge when it is first needed, and records its log density."""
 
     def __init__(
         self, dependencies: Dependencies, edges: list[int], *widths: int, leading: int
@@ -75,24 +75,24 @@ class _PlanSweep(Sweep):
         if edge not in self.terms:
             self.terms[edge] = self.forward(self._place[edge], fallback=0.0)
 
-    def draw_unobserved(self, draw: Draw, level: int, *, is_censored: bool) -> None:
-        """Draw a variable. The chain's density is the proposal's, and so leaves the weight."""
+    def draw_unobserved(self, draw: Draw, uniform: int, *, is_censored: bool) -> None:
+        """Draw a variable. Its chain's density is the proposal's, so it cancels from the weight."""
         chain = [self._place[edge] for edge in draw.chain]
         self.terms.update({edge: [] for edge in draw.chain})
         if is_censored:
-            # At a cell, the chain's density is the interval's chance, relative to the margin's.
+            # On an interval, the chain gives the conditional probability over the marginal one.
             for edge, place in zip(draw.chain, chain, strict=True):
                 self.terms[edge] = self.forward(place, fallback=0.0)
             reached = self.signal(self.layout.deepest_of(draw.variable, chain))
-            [level] = self.builder.add(Formula(_level_within), [level, *reached.ends()])
-        self.draw(draw.variable, chain, Signal(self.builder, "logit", level))
+            [uniform] = self.builder.add(Formula(_uniform_within), [uniform, *reached.ends()])
+        self.draw(draw.variable, chain, Signal(self.builder, "logit", uniform))
 
 
 @lru_cache(_INTEGRANDS_KEPT)
 def integrand(dependencies: Dependencies, plan: Plan, stages: tuple[InputStage, ...]) -> Integrand:
     """Build a plan's log integrand, relative to the unobserved cells' marginal probabilities.
 
-    `stages` holds each variable's input stage, which reads bounds if the plan has it `bounded`.
+    `stages` holds each variable's input stage, which reads its bounds if it is censored or summed.
     """
     edges = dependencies.with_ancestors(plan.edges)
     drawn = {draw.variable for draw in plan.draws}
@@ -104,7 +104,7 @@ def integrand(dependencies: Dependencies, plan: Plan, stages: tuple[InputStage, 
         dependencies, edges, *widths, leading=sum(input_stage.parameters for input_stage in read)
     )
     builder = sweep.builder
-    data, bins, levels, vector = map(iter, (*sweep.matrices, sweep.vector))
+    data, bins, uniform_logits, vector = map(iter, (*sweep.matrices, sweep.vector))
 
     log_shares = []
     for variable, input_stage in zip(variables, read, strict=True):
@@ -124,7 +124,9 @@ def integrand(dependencies: Dependencies, plan: Plan, stages: tuple[InputStage, 
 
     builder.estimation_stage = 1
     for draw in plan.draws:
-        sweep.draw_unobserved(draw, next(levels), is_censored=draw.variable in plan.censored)
+        sweep.draw_unobserved(
+            draw, next(uniform_logits), is_censored=draw.variable in plan.censored
+        )
     for edge in plan.edges:
         sweep.add(edge)
     terms = [term for edge in plan.edges for term in sweep.terms[edge]]
@@ -133,7 +135,7 @@ def integrand(dependencies: Dependencies, plan: Plan, stages: tuple[InputStage, 
 
 @lru_cache(_INTEGRANDS_KEPT)
 def interval_mass(input_stage: InputStage) -> Network:
-    """Make the log of the probability that a variable's own margin gives to an interval."""
+    """Build the network for the log probability of an interval under a variable's margin."""
     builder = NetworkBuilder(input_stage.parameters, input_stage.columns)
     parameters, bounds = builder.inputs
     log_mass, _ = input_stage.add(builder, *bounds, *parameters)

@@ -1,7 +1,7 @@
-"""How to integrate over one pattern of hidden cells: what has a closed form, and what needs points.
+"""How to integrate over a pattern of unobserved cells: in closed form, or by quadrature.
 
 A variable's edges are its conditional density if they form a chain and no other edge depends on it.
-Such a *leaf* integrates to 1 if it is missing, and to the probability of a cell if it is censored.
+Such a *leaf* integrates to 1 if it is missing, and to its interval's probability if it is censored.
 """
 
 from __future__ import annotations
@@ -25,16 +25,16 @@ class Draw(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """One integral: of the product of some `edges`, over the hidden variables that they share.
+    """The integral of a product of `edges`, over the unobserved variables that they share.
 
     Attributes
     ----------
     censored
-        The variables that lie in an interval. One that is a leaf is taken as a cell.
+        The variables that lie in an interval. A censored leaf is treated like a discrete value.
     summed
-        The discrete variables that go through their values.
+        The discrete variables that are summed over their bins.
     draws
-        The other hidden variables, in order.
+        The other unobserved variables, in the order in which they are drawn.
     """
 
     edges: tuple[int, ...]
@@ -42,16 +42,11 @@ class Plan(NamedTuple):
     summed: tuple[int, ...]
     draws: tuple[Draw, ...]
 
-    @property
-    def bounded(self) -> frozenset[int]:
-        """The variables that enter by their bounds instead of their values."""
-        return self.censored.union(self.summed)
-
 
 def _without_missing_leaves(
     dependencies: Dependencies, edges: set[int], missing: Collection[int]
 ) -> set[int]:
-    """Take away the edges that integrate to 1. That can make more leaves."""
+    """Remove the edges that integrate to 1, repeatedly, since that can create more leaves."""
     for variable in missing:
         own = [edge for edge in dependencies.touching[variable] if edge in edges]
         if own and dependencies.is_chain(variable, own):
@@ -65,9 +60,9 @@ def _draws(
     known: set[int],
     discrete: Collection[int],
 ) -> tuple[Draw, ...]:
-    """Draw first the variable that can be conditioned on the most.
+    """Order the draws, taking first the variable with the longest chain.
 
-    A chain stops at a discrete partner: its inverse is slow, and its weight is mild.
+    A chain stops at a discrete partner: inverting there is slow, and the weights vary little.
     """
     if not variables:
         return ()
@@ -84,19 +79,19 @@ def plans_for(
     """Split the integral of a row in these states into factors that share no unobserved cell."""
     missing = np.flatnonzero(states == MISSING).tolist()
     censored = np.flatnonzero(states == CENSORED).tolist()
-    hidden = {*missing, *censored}
-    touched = {edge for variable in hidden for edge in dependencies.touching[variable]}
+    unobserved = {*missing, *censored}
+    touched = {edge for variable in unobserved for edge in dependencies.touching[variable]}
     edges = _without_missing_leaves(dependencies, touched, missing)
     groups = DisjointSet()
     for edge in edges:
-        first, *others = dependencies.spans[edge] & hidden
+        first, *others = dependencies.spans[edge] & unobserved
         groups.add(first)
         for other in others:
             groups.add(other)
             groups.merge(first, other)
 
     plans = []
-    seen = set(range(dependencies.layout.size)) - hidden
+    observed = set(range(dependencies.layout.size)) - unobserved
     for group in groups.subsets():
         own = {
             k: [edge for edge in dependencies.touching[k] if edge in edges] for k in sorted(group)
@@ -108,7 +103,7 @@ def plans_for(
             edges=tuple(sorted(set().union(*own.values()))),
             censored=frozenset(group.intersection(censored)),
             summed=summed,
-            draws=_draws(dependencies, drawn, seen.union(summed), discrete),
+            draws=_draws(dependencies, drawn, observed.union(summed), discrete),
         )
         plans.append(plan)
     return plans

@@ -12,20 +12,20 @@ from pccmodels._kernels.quadrature import Quadrature
 from pccmodels._kernels.routine import Routine
 from pccmodels._scales import to_logit
 from pccmodels._tables.bounds import OBSERVED
-from pccmodels._vine.incomplete.checks import is_rough, warn_if_rough
+from pccmodels._vine.incomplete.checks import is_inaccurate, warn_if_rough
 from pccmodels._vine.incomplete.density import IncompleteDensity
 
 _GRADIENTS_BETWEEN_CHECKS = 2000
-_PLAUSIBLE_LOGIT = 3.0  # Under the right margins the mean size of a logit is 1.4.
+_PLAUSIBLE_LOGIT = 3.0  # Under the true margins, the mean absolute logit is 1.4.
 _PLAUSIBLE_LOG_DENSITY = -3.0
-_ROWS_TO_JUDGE = 10
+_FEWEST_ROWS_TO_CHECK = 10
 
 
 class IncompleteRoutine(Routine):
-    """Takes a `IncompleteDensity`'s vector and table, and then the cells' states.
+    """A routine of an `IncompleteDensity`'s parameter vector, its table and the cells' states.
 
-    It warns once if its integrals are rough: at any value, and now and then among a sampler's
-    gradients.
+    It warns once if its integrals are inaccurate. That is checked whenever the value is computed,
+    and periodically among a sampler's gradients.
     """
 
     def __init__(self, density: IncompleteDensity) -> None:
@@ -45,8 +45,8 @@ class IncompleteRoutine(Routine):
         return latest[1]
 
     def _is_plausible(self, table: np.ndarray, states: np.ndarray, values: np.ndarray) -> bool:
-        """Tell a point near the data from a search's wild trials, whose roughness is no matter."""
-        if len(values) < _ROWS_TO_JUDGE:
+        """Return whether the parameters suit the data. Elsewhere, inaccuracy needs no warning."""
+        if len(values) < _FEWEST_ROWS_TO_CHECK:
             return True
         columns = self._density.columns
         observed = table[:, [variable.values.start for variable in columns]][states == OBSERVED]
@@ -57,7 +57,11 @@ class IncompleteRoutine(Routine):
     def value(self, *inputs: np.ndarray) -> list[np.ndarray]:
         shared, table, states = inputs
         values, errors = self._quadrature(states).values(shared, table)
-        if not self._has_warned and is_rough(errors) and self._is_plausible(table, states, values):
+        if (
+            not self._has_warned
+            and is_inaccurate(errors)
+            and self._is_plausible(table, states, values)
+        ):
             self._has_warned = True
             warn_if_rough(errors, self._density.points)
         return [values[:, None]]
@@ -75,8 +79,10 @@ class IncompleteRoutine(Routine):
         shared, table, states, weights, *moves = arrays
         directions = dict(zip(moving, moves, strict=True))
         quadrature = self._quadrature(states)
-        slopes, changes = quadrature.second_order(shared, table, weights[:, 0], directions, wanted)
-        return [slopes[:, None], *_chosen(changes, states, wanted)]
+        row_tangents, changes = quadrature.second_order(
+            shared, table, weights[:, 0], directions, wanted
+        )
+        return [row_tangents[:, None], *_chosen(changes, states, wanted)]
 
 
 def _chosen(

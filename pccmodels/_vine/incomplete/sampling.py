@@ -1,4 +1,4 @@
-"""The density of rows with hidden cells by importance sampling, where fixed points fall short.
+"""The density of incomplete rows by importance sampling, where quadrature is inaccurate.
 
 The proposal adapts to each row, so the result has no exact derivative and cannot serve a fit.
 """
@@ -14,7 +14,7 @@ from pccmodels._families.intervals import log_probability
 from pccmodels._kernels.quadrature import Estimated
 from pccmodels._tables.bounds import CENSORED, OBSERVED
 from pccmodels._vine.arrays import ParameterArrays
-from pccmodels._vine.incomplete.checks import GOOD_ROW
+from pccmodels._vine.incomplete.checks import ACCURATE_ROW
 from pccmodels._vine.incomplete.table import IncompleteTable
 from pccmodels._vine.integrate.integrator import Integrator
 from pccmodels._vine.sequential_draws import Conditions, IntervalFinder
@@ -31,8 +31,10 @@ def _of_one_pattern(
     errors = np.full(len(rows), np.inf)
     first = max(2 ** (points - 1).bit_length(), _FEWEST_POINTS)
     for count in sorted({min(first * multiple, _MOST_POINTS) for multiple in _MULTIPLES}):
-        rough = ~(errors <= GOOD_ROW)
-        logs[rough], errors[rough] = integrator.integrate(conditions, rows[rough], count)
+        inaccurate = ~(errors <= ACCURATE_ROW)
+        logs[inaccurate], errors[inaccurate] = integrator.integrate(
+            conditions, rows[inaccurate], count
+        )
     for low, high in conditions.between.values():
         logs -= np.asarray(log_probability(low[rows], high[rows]))
     return Estimated(logs, errors)

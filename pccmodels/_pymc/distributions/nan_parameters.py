@@ -1,4 +1,4 @@
-"""Check that an observed vine's parameters are NaN only where its likelihood does not read them."""
+"""Check that an observed vine's parameters are NaN only where its likelihood does not use them."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from pccmodels._pymc.graphs import (
     substitute,
 )
 from pccmodels._pymc.margins.symbolic import symbolic_margin
-from pccmodels._pymc.margins.trials import at_the_start
+from pccmodels._pymc.margins.trials import at_initial_point
 from pccmodels._tables.bounds import MISSING, OBSERVED, states_of
 from pccmodels._tensors import TensorVariable
 from pccmodels._vine.incomplete.dependencies import dependencies_of
@@ -57,14 +57,14 @@ def _reading(blueprint: Blueprint) -> _Reading:
     discrete = {k for k, rv in enumerate(blueprint.margins) if symbolic_margin(rv).is_discrete}
     for place, pattern in enumerate(patterns):
         for plan in plans_for(dependencies, pattern, discrete):
-            margins[place, list(plan.summed)] = True  # The sum is over that margin's own cells.
+            margins[place, list(plan.summed)] = True  # The sum is over that margin's own bins.
             edges[place, dependencies.with_ancestors(plan.edges)] = True
     batch = blueprint.observed.values.shape[:-1]
     return _Reading(margins[places].reshape(*batch, -1), edges[places].reshape(*batch, -1))
 
 
 def _varying_owners(blueprint: Blueprint) -> list[int]:
-    """Give the edge of each parameter that varies by row."""
+    """Return the edge of each parameter that varies by row."""
     layout = blueprint.layout
     edges = range(len(layout.forms))
     return [edge for edge in edges for k in layout.parameters_of([edge]) if layout.by_row[k]]
@@ -76,29 +76,29 @@ def _edge_use(blueprint: Blueprint, reading: _Reading, edge: int) -> _Use:
     return _Use(title, reading.edges[..., edge])
 
 
-def _gaps_by_use(
-    blueprint: Blueprint, reading: _Reading, position: int, gaps: np.ndarray
+def _nans_by_use(
+    blueprint: Blueprint, reading: _Reading, position: int, is_nan: np.ndarray
 ) -> Iterator[tuple[_Use, np.ndarray]]:
-    """List the uses of one input, each with the rows in which it is handed NaN."""
-    blank = blueprint.placeholders[position]
+    """Yield the uses of one input, each with a mask of the rows in which it receives NaN."""
+    placeholder = blueprint.placeholders[position]
     core = core_ndims(blueprint)[position]
-    by_row = gaps.any(axis=tuple(range(gaps.ndim - core, gaps.ndim)))
+    by_row = is_nan.any(axis=tuple(range(is_nan.ndim - core, is_nan.ndim)))
     owners = _varying_owners(blueprint)
-    if blank is blueprint.shared:
+    if placeholder is blueprint.shared:
         yield _Use("the vine", np.array(True)), by_row
-    if blank is blueprint.matrix:
+    if placeholder is blueprint.matrix:
         for column, edge in enumerate(owners):
-            yield _edge_use(blueprint, reading, edge), gaps[..., column]
+            yield _edge_use(blueprint, reading, edge), is_nan[..., column]
     for value, edge in zip(blueprint.varying, owners, strict=False):
-        if blank in (value.reads if isinstance(value, Traced) else [value]):
+        if placeholder in (value.reads if isinstance(value, Traced) else [value]):
             yield _edge_use(blueprint, reading, edge), by_row
     for k, rv in enumerate(blueprint.margins):
-        if blank in ancestors([rv]):
+        if placeholder in ancestors([rv]):
             yield _Use(f"the margin of {blueprint.names[k]!r}", reading.margins[..., k]), by_row
 
 
-def _refuse_if_read(use: _Use, has_gap: np.ndarray) -> None:
-    places = np.argwhere(np.atleast_1d(use.is_read & has_gap))
+def _refuse_if_read(use: _Use, has_nan: np.ndarray) -> None:
+    places = np.argwhere(np.atleast_1d(use.is_read & has_nan))
     if len(places):
         raise ValueError(
             f"A parameter of {use.title} is NaN in row {places[0][-1]}, because a covariate is, "
@@ -114,32 +114,34 @@ def _censoring_limits(blueprint: Blueprint) -> set[TensorVariable]:
     return limits.difference(ancestors([part for rv in censored for part in components(rv)]))
 
 
-def _gaps_at_the_start(value: TensorVariable, filled: TensorVariable) -> np.ndarray:
-    """Mark the entries of a graph that are NaN at the initial point, unless it is filled."""
+def _nans_at_initial_point(value: TensorVariable, filled: TensorVariable) -> np.ndarray:
+    """Return a mask of the entries that are NaN at the initial point, but not once filled."""
     variables = list(filter(is_distribution, ancestors([value])))
-    # As constants they would not do: PyTensor takes 0 times anything, even NaN, to be 0.
-    blanks = [variable.type() for variable in variables]
-    graphs = substitute([value, filled], dict(zip(variables, blanks, strict=True)))
-    function = compile_quietly(blanks, graphs, mode="FAST_COMPILE")
-    before, after = function(*at_the_start(variables))
+    # Constants would not do: PyTensor rewrites 0 times anything, even NaN, to 0.
+    placeholders = [variable.type() for variable in variables]
+    graphs = substitute([value, filled], dict(zip(variables, placeholders, strict=True)))
+    function = compile_quietly(placeholders, graphs, mode="FAST_COMPILE")
+    before, after = function(*at_initial_point(variables))
     return np.isnan(before) & ~np.isnan(after)
 
 
-def unread_entries(blueprint: Blueprint, inputs: Sequence[TensorVariable]) -> dict[int, np.ndarray]:
-    """Mark the entries of each input that a covariate makes NaN. Refuse any that a row reads."""
+def unused_nans(blueprint: Blueprint, inputs: Sequence[TensorVariable]) -> dict[int, np.ndarray]:
+    """Mark each input's entries that a covariate makes NaN. Raise `ValueError` if one is used."""
     limits = _censoring_limits(blueprint)
-    unread = {}
-    for position, (blank, value) in enumerate(zip(blueprint.placeholders, inputs, strict=True)):
+    masks = {}
+    for position, (placeholder, value) in enumerate(
+        zip(blueprint.placeholders, inputs, strict=True)
+    ):
         filled = with_fillers(value)
-        if filled is value or blank in limits:
+        if filled is value or placeholder in limits:
             continue
         try:
-            unread[position] = _gaps_at_the_start(value, filled)
+            masks[position] = _nans_at_initial_point(value, filled)
         except (NotImplementedError, MissingInputError):  # A parameter has no value to start from.
             continue
-    if unread:
+    if masks:
         reading = _reading(blueprint)
-        for position, gaps in unread.items():
-            for use, has_gap in _gaps_by_use(blueprint, reading, position, gaps):
-                _refuse_if_read(use, has_gap)
-    return unread
+        for position, is_nan in masks.items():
+            for use, has_nan in _nans_by_use(blueprint, reading, position, is_nan):
+                _refuse_if_read(use, has_nan)
+    return masks
