@@ -21,13 +21,13 @@ from pccmodels._margins import MarginCore, ParametricMargin
 from pccmodels._pymc import compat, internals
 from pccmodels._pymc.distributions.batch_axes import signature
 from pccmodels._pymc.distributions.blueprint import Blueprint
-from pccmodels._pymc.distributions.incomplete import Hiding
+from pccmodels._pymc.distributions.incomplete import UnobservedCells
 from pccmodels._pymc.distributions.transforms import default_transform
 from pccmodels._pymc.graphs import as_rows, sum_columns, zeros
 from pccmodels._pymc.margins.symbolic import (
     batch_carriers,
     by_row_values,
-    is_known,
+    declared_margin,
     symbolic_margin,
 )
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
@@ -36,7 +36,7 @@ from pccmodels._vine.sequential_draws import IntervalFinder, draw_sequentially, 
 
 
 def _batch_carriers(blueprint: Blueprint, inputs: Sequence[TensorVariable]) -> list[TensorVariable]:
-    """List the arrays whose shapes broadcast to the batch shape that the parameters imply."""
+    """Return the arrays whose shapes broadcast to the batch shape that the parameters imply."""
     carriers = []
     for rv in blueprint.margins:
         carriers += batch_carriers(rv)
@@ -44,14 +44,14 @@ def _batch_carriers(blueprint: Blueprint, inputs: Sequence[TensorVariable]) -> l
 
 
 def _like_rows(results: Tensor, value: TensorVariable) -> TensorVariable:
-    """Undo `as_rows`: give a matrix of results the batch axes of the value."""
+    """Undo `as_rows`: reshape a matrix of results to the batch axes of the value."""
     matrix = pt.as_tensor_variable(results)
     shape = (*tuple(value.shape)[:-1], matrix.type.shape[-1])
     return matrix if value.ndim == 2 else matrix.reshape(shape)
 
 
 def _forward(margins: Sequence[MarginCore], value: TensorVariable) -> list[Tensor]:
-    """Stack the margins' log densities, their ends, and the probabilities at their middles."""
+    """Stack the margins' log densities, their ends, and the intervals' midpoints."""
     results = [margin.forward(value[..., k]) for k, margin in enumerate(margins)]
     log_densities = [log_density for log_density, *_ in results]
     all_ends = [end for _, *ends in results for end in ends]
@@ -63,17 +63,16 @@ def _backward(rv: TensorVariable, logit: TensorVariable) -> Tensor:
     return symbolic_margin(rv).from_logit(logit)
 
 
-def _in_the_sweep(rv: TensorVariable) -> ParametricMargin | None:
-    """Return a distribution's margin, if the vine's own network can evaluate it."""
-    margin = symbolic_margin(rv)
-    has_kernel = isinstance(margin, ParametricMargin) and not is_known(rv)
-    return margin if has_kernel and not by_row_values(margin) else None  # type: ignore[return-value]
+def _margins_in_the_sweep(blueprint: Blueprint) -> list[ParametricMargin]:
+    """Return the margins that the vine's own network can evaluate."""
+    margins = [declared_margin(rv).parametric for rv in blueprint.margins]
+    return [margin for margin in margins if margin and not by_row_values(margin)]
 
 
 def _interval_finders(
     blueprint: Blueprint, inputs: Sequence[TensorVariable], batch: Sequence[TensorVariable]
 ) -> dict[int, IntervalFinder]:
-    """Give a finder for each discrete margin, which takes the batch's rows as one vector."""
+    """Return each discrete margin's `IntervalFinder`, which takes the batch as one vector."""
 
     def find(margin: MarginCore, logits: Tensor) -> list[Tensor]:
         shaped = pt.reshape(logits, batch, ndim=len(batch))
@@ -92,8 +91,8 @@ def _draws(
     has_margins = bool(blueprint.margins)
     finders = _interval_finders(blueprint, inputs, batch=tuple(w.shape)[:-1])
     if finders:
-        levels = levels_of(as_rows(w), len(order))
-        rows = pt.stack(draw_sequentially(arrays, order, levels, finders).columns).T
+        uniforms = levels_of(as_rows(w), len(order))
+        rows = pt.stack(draw_sequentially(arrays, order, uniforms, finders).columns).T
     else:
         network = networks.inverse(arrays.layout, order, logit=has_margins)
         rows = arrays.invert(network, as_rows(w), logit=has_margins)
@@ -149,7 +148,7 @@ class VineRV(SymbolicRandomVariable):
         return self.rv_op(self.blueprint, *inputs, **kwargs)
 
     def _broadcast(self, value: TensorVariable, inputs: Sequence[TensorVariable]) -> TensorVariable:
-        """Check a value's last axis, and give it a row for each row of the parameters."""
+        """Check a value's last axis, and broadcast the value against the per-row parameters."""
         names = self.blueprint.names
         width = len(names)
         if not value.ndim or value.type.shape[-1] not in (None, width):
@@ -164,17 +163,17 @@ class VineRV(SymbolicRandomVariable):
     def log_terms(
         self, value: TensorVariable, inputs: Sequence[TensorVariable], by_tree: bool = False
     ) -> tuple[TensorVariable, TensorVariable]:
-        """Give the margins' log density by row, and the copula's with a last axis for the trees."""
+        """Return the margins' log density by row, and the copula's with a last axis for trees."""
         blueprint = self.blueprint
-        hiding = Hiding(blueprint, value)
+        unobserved = UnobservedCells(blueprint, value)
         value = self._broadcast(value, inputs)
-        if hiding.is_needed:
+        if unobserved.are_possible:
             if by_tree:
                 raise ValueError(
                     "A likelihood that is integrated over missing or censored cells does not come "
                     "apart into trees. Use method='ml', or on ranks 'sp'; or use `fit`."
                 )
-            margin_terms, integrated = hiding.log_terms(value, inputs)
+            margin_terms, integrated = unobserved.log_terms(value, inputs)
             return margin_terms, _like_rows(integrated, value)
         arrays = blueprint.bind(inputs, value)
         if blueprint.margins:
@@ -196,15 +195,15 @@ class VineRV(SymbolicRandomVariable):
     def log_density(
         self, value: TensorVariable, inputs: Sequence[TensorVariable]
     ) -> TensorVariable:
-        """Give the log density by row.
+        """Return the log density by row.
 
         Margins with kernels and shared parameters join the vine's own sweep, so that the graph has
         one op however many they are.
         """
         blueprint = self.blueprint
-        margins = [margin for margin in map(_in_the_sweep, blueprint.margins) if margin]
+        margins = _margins_in_the_sweep(blueprint)
         is_one_sweep = len(margins) == len(blueprint.names) and not blueprint.has_functions
-        if not is_one_sweep or Hiding(blueprint, value).is_needed:
+        if not is_one_sweep or UnobservedCells(blueprint, value).are_possible:
             margin_terms, copula_terms = self.log_terms(value, inputs)
             return margin_terms + copula_terms[..., 0]
 
