@@ -42,7 +42,7 @@ def test_a_notebook_shows_one_finished_bar_for_each_job_and_no_warning():
     ]
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
     NotebookClient(notebook, timeout=300).execute()
-    _, [selecting], [drawing], [table] = (cell.outputs for cell in notebook.copula_data)
+    _, [selecting], [drawing], [table] = (cell.outputs for cell in notebook.cells)
     assert selecting.data["text/plain"] == "Selecting edges 3/3"
     assert '<progress value="40" max="40">' in drawing.data["text/html"]
     assert "<table" in table.data["text/html"]

@@ -160,8 +160,8 @@ def test_a_vine_with_tau_above_095(method):
 
 
 def test_a_joint_fit_takes_a_few_newton_steps(monkeypatch):
-    calls, jet = [], Likelihood.jet
-    monkeypatch.setattr(Likelihood, "derivatives", lambda *a, **k: calls.append(1) or jet(*a, **k))
+    calls, real = [], Likelihood.derivatives
+    monkeypatch.setattr(Likelihood, "derivatives", lambda *a, **k: calls.append(1) or real(*a, **k))
     assert pcc.fit(VINE, DATA, "ml", MARGINS).converged
     assert 1 <= len(calls) <= 6
 

@@ -79,8 +79,10 @@ def test_derivatives_are_those_of_the_value(hidden):
     solution = solution_of(pcc.fit(TRIPLE, hidden, "ml", margins=pm.Normal, points=32), "test")
     likelihood = solution.likelihood
     at = solution.model.values * 0.9
-    jet = likelihood.jet(at)
-    moved = [[likelihood.jet(at + s * 1e-6 * step) for s in (1, -1)] for step in np.eye(len(at))]
+    jet = likelihood.derivatives(at)
+    moved = [
+        [likelihood.derivatives(at + s * 1e-6 * step) for s in (1, -1)] for step in np.eye(len(at))
+    ]
     np.testing.assert_allclose(
         [(a.value - b.value) / 2e-6 for a, b in moved], jet.gradient, atol=1e-5
     )
@@ -89,11 +91,11 @@ def test_derivatives_are_those_of_the_value(hidden):
     )
     np.testing.assert_allclose(likelihood.scores(at, staged=False).sum(axis=0), jet.gradient)
     staged = [
-        [likelihood.jet(at + s * 1e-6 * step, staged=True) for s in (1, -1)]
+        [likelihood.derivatives(at + s * 1e-6 * step, staged=True) for s in (1, -1)]
         for step in np.eye(len(at))
     ]
     jacobian = np.transpose([(a.gradient - b.gradient) / 2e-6 for a, b in staged])
-    np.testing.assert_allclose(jacobian, likelihood.jet(at, staged=True).hessian, atol=1e-5)
+    np.testing.assert_allclose(jacobian, likelihood.derivatives(at, staged=True).hessian, atol=1e-5)
 
 
 @pytest.mark.filterwarnings("ignore:Column 'b' is censored, and edge")
