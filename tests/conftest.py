@@ -1,4 +1,6 @@
+import gc
 import os
+import zlib
 from pathlib import Path
 
 # Two test processes on two cores: BLAS threads would only fight them.
@@ -19,16 +21,75 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
+# PyTensor's graphs are many small objects, for which the default collects far too often.
+gc.set_threshold(100_000)
+
+VERSION_DEPENDENT = (
+    # PyMC, PyTensor and ArviZ
+    "pymc/",
+    "conditional/test_edge.py",
+    "examples/test_hierarchical.py",
+    "examples/test_quickstart.py",
+    # Numba and llvmlite
+    "kernels/",
+    "families/test_accuracy.py",
+    # pandas and Narwhals
+    "data/",
+    "conditional/test_dates.py",
+    "hidden/test_reading.py",
+    "model/test_saving.py",
+    # SciPy
+    "margins/",
+    # Matplotlib
+    "plots/",
+    # joblib and Rich
+    "inference/test_resampling.py",
+    # All of them, through every public call
+    "released/",
+    "test_docs.py",
+    "test_docstrings.py",
+)
+"""The tests that lean on another library, by the start of their path."""
+
+ONE_IN = 8
+"""`--version-dependent` takes this sample of the other tests."""
+
+
+def depends_on_versions(item):
+    path = item.path.relative_to(Path(__file__).parent).as_posix()
+    # A checksum keeps a test in or out of the sample when others are added.
+    return path.startswith(VERSION_DEPENDENT) or zlib.crc32(item.name.encode()) % ONE_IN == 0
+
 
 def pytest_addoption(parser):
+    parser.addoption(
+        "--version-dependent",
+        action="store_true",
+        help="run only what depends on other libraries' versions, and a sample of the rest",
+    )
     parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
 
 
 def pytest_collection_modifyitems(config, items):
+    if config.getoption("--version-dependent"):
+        gone = [
+            start for start in VERSION_DEPENDENT if not (Path(__file__).parent / start).exists()
+        ]
+        if gone:
+            raise pytest.UsageError(f"VERSION_DEPENDENT lists paths that do not exist: {gone}")
+        config.hook.pytest_deselected(
+            items=[item for item in items if not depends_on_versions(item)]
+        )
+        items[:] = filter(depends_on_versions, items)
     if not config.getoption("--slow"):
         for item in items:
             if "slow" in item.keywords:
                 item.add_marker(pytest.mark.skip(reason="runs with --slow"))
+
+
+def pytest_collection_finish():
+    # The imported libraries are a million objects, which each full collection would visit again.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
