@@ -17,8 +17,9 @@ class _Pair:
         self.at = functools.cache(
             lambda u, v: oracle.evaluate(self.family, pair.rotation, u, v, *parameters)
         )
+        self.cdf = functools.cache(self._cdf)  # Both h-functions need each corner of a cell.
 
-    def cdf(self, u, v):
+    def _cdf(self, u, v):
         if u in (0, 1) or v in (0, 1):
             return u * v
         return self.at(u, v)["cdf"] if self.family in oracle.CDFS else self._elliptical(u, v)

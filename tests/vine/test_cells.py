@@ -70,8 +70,8 @@ def test_the_reference_vines(reference, name):
         np.testing.assert_allclose(probabilities(vine, left, right), case["probability"], rtol=1e-9)
 
 
-def assert_as_the_oracle(vine, left, right):
-    expected = [oracle_cells.logpdf(vine, *row) for row in zip(left, right, strict=True)]
+def assert_as_the_oracle(vine, left, right, digits=60):
+    expected = [oracle_cells.logpdf(vine, *row, digits) for row in zip(left, right, strict=True)]
     assert_within_contract(vine.logpdf(right, left=left), expected)
 
 
@@ -88,7 +88,8 @@ def test_narrow_wide_and_far_cells_against_mpmath(family):
 def test_elliptical_cells_against_mpmath(family):
     rng = np.random.default_rng(2)
     vine = of_pair(random_pair(rng, [family], strongest=0.7))
-    assert_as_the_oracle(vine, *oracle_cells.random_cells(rng, (5, 2), deepest=6))
+    # Quadrature is dear at many digits, and the oracle doubles them until its answer is stable.
+    assert_as_the_oracle(vine, *oracle_cells.random_cells(rng, (5, 2), deepest=6), digits=16)
 
 
 def test_a_vine_hands_cells_from_tree_to_tree_as_mpmath_does():
