@@ -10,7 +10,7 @@ from scipy import stats
 import pccmodels as pcc
 from pccmodels._randomness import seeds
 from tests.conditional.weighted import WEIGHTS, draw, estimate, others
-from tests.monte_carlo import assert_rate
+from tests.monte_carlo import assert_rate, assert_spread
 
 POINTS = np.array([0.0, 0.5, 0.8])
 BOOTSTRAP = {"method": "bootstrap", "rng": 0, "progressbar": False}
@@ -72,30 +72,41 @@ def test_a_window_over_all_rows_has_the_width_of_the_observed_information(pair, 
     ],
     ids=repr,
 )
+@pytest.mark.filterwarnings("ignore:The curve bends")  # By chance, at one of so many points.
 def test_analytic_bands_cover(pair, tau, coverage):
-    points, hits = np.linspace(0.1, 0.9, 5), []  # Their windows are disjoint.
-    for seed in range(80):
-        bands = pcc.local_fit(pair, *draw(pair, lambda x: tau, 500, seed), 0.1).bands(points)
+    points, hits = np.linspace(0.005, 0.995, 100), []  # Their windows of 100 rows are disjoint.
+    for seed in range(10):
+        bands = pcc.local_fit(pair, *draw(pair, lambda x: tau, 10_000, seed), 0.005).bands(points)
         hits += list((bands["lower"] <= tau) & (tau <= bands["upper"]))
     assert_rate(np.mean(hits), trials=len(hits), expected=coverage)
 
 
 @pytest.mark.slow
-def test_bootstrap_bands_cover_a_varying_tau():
+@pytest.mark.parametrize(("pair", "tau"), [(pcc.Frank(), 0.5), (pcc.Gumbel(), 0.05)], ids=repr)
+def test_bands_about_a_constant_do_not_warn_of_a_bend(pair, tau):
+    for seed in range(80):
+        local = pcc.local_fit(pair, *draw(pair, lambda x: tau, 500, seed), 0.1)
+        assert local.bands(np.linspace(0.1, 0.9, 5)).notna().all(axis=None)
+
+
+@pytest.mark.slow
+def test_bootstrap_bands_are_as_wide_as_the_estimates_of_a_varying_tau_err():
     def tau(x):
         return 0.2 + 0.4 * x
 
     pair = pcc.Frank()
-    points = np.linspace(0.1, 0.9, 5)  # Their windows are disjoint, so the trials are independent.
-    draws = 99
+    points = np.linspace(0.1, 0.9, 5)  # Their windows are disjoint, so the errors are independent.
     rng = np.random.default_rng(0)
-    hits = []
-    for _ in range(100):
-        local = pcc.local_fit(pair, *draw(pair, tau, 2000, rng), bandwidth=0.1)
-        bands = local.bands(points, method="bootstrap", draws=draws, rng=rng, progressbar=False)
-        hits += list((bands["lower"] <= tau(points)) & (tau(points) <= bands["upper"]))
-    # The quantiles of a few draws enclose a little less than those of their distribution.
-    assert_rate(np.mean(hits), trials=len(hits), expected=0.95 * (draws - 1) / (draws + 1))
+    fits = [pcc.local_fit(pair, *draw(pair, tau, 2000, rng), bandwidth=0.1) for _ in range(300)]
+    estimates = np.array([local.tau(points) for local in fits])
+    options = {"method": "bootstrap", "draws": 99, "rng": rng, "progressbar": False}
+    lower, upper = np.moveaxis([local.bands(points, **options) for local in fits[:12]], -1, 0)
+    # The quantiles of 99 draws enclose a little less than those of their distribution.
+    errors = np.mean(upper - lower, axis=0) / (2 * stats.norm.ppf(0.5 + 0.95 * 0.98 / 2))
+    # The slack is for the mean of 60 widths, each with an error of 13%.
+    assert_spread([1.0], ((estimates - tau(points)) / errors).ravel(), slack=0.04)
+    assert (abs(estimates.mean(axis=0) - tau(points)) < 0.3 * errors).all()
+    assert (abs(np.mean((lower + upper) / 2 - estimates[:12], axis=0)) < 0.3 * errors).all()
 
 
 def test_a_band_at_the_end_of_a_familys_range_starts_there():

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import pccmodels as pcc
-from tests.monte_carlo import assert_rate
+from tests.monte_carlo import assert_rate, assert_uniform
 
 EDGE = (0, 2, (1,))
 POINTS = np.array([0.25, 0.5, 0.75])
@@ -48,9 +48,9 @@ def test_bands_widen_for_what_the_cells_hide():
         assert_rate(share, 150, 0.9)
 
 
-def simplifying_pvalue(top, seed, rows):
+def simplifying_pvalue(top, seed, rows, draws=19):
     fit, _ = fitted(top, rows, seed)
-    return pcc.simplifying_test(fit, EDGE, draws=19, rng=seed, progressbar=False).pvalue
+    return pcc.simplifying_test(fit, EDGE, draws=draws, rng=seed, progressbar=False).pvalue
 
 
 def test_the_simplifying_test_sees_a_varying_edge():
@@ -59,5 +59,5 @@ def test_the_simplifying_test_sees_a_varying_edge():
 
 @pytest.mark.slow
 def test_the_simplifying_test_holds_its_level():
-    rejected = [simplifying_pvalue(3.0, seed, rows=300) <= 0.1 for seed in range(150)]
-    assert_rate(np.mean(rejected), 150, 0.1)
+    pvalues = [simplifying_pvalue(3.0, seed, rows=300, draws=9) for seed in range(150)]
+    assert_uniform(pvalues, draws=9, level=0.1)

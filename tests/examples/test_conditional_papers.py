@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import pccmodels as pcc
 from examples.papers import acar_2012_simulation as simulation
 from examples.papers import acar_2012_uranium as uranium
-from tests.monte_carlo import assert_rate
+from tests.monte_carlo import assert_mean_pvalue, assert_rate
 
 
 def test_the_quick_simulation(capsys):
@@ -32,9 +32,11 @@ def test_table_2_holds_within_monte_carlo_error():
 
 @pytest.mark.slow
 def test_size_and_power():
-    rejected = simulation.rejections(300, 50, np.random.default_rng(0))["rejected"]
-    assert_rate(rejected[0], trials=300, expected=0.05)
-    assert rejected[1] > 0.9
+    table = simulation.rejections(130, 20, np.random.default_rng(0))
+    assert_rate(table.loc[0, "rejected"], trials=130, expected=0.05)
+    # This sees as small a shift of the statistic as the rejections in 300 samples would.
+    assert_mean_pvalue(table.loc[0, "mean p-value"], trials=130, draws=19)
+    assert table.loc[1, "rejected"] > 0.9
 
 
 def test_the_uranium_example_recovers_its_stand_in(tmp_path):

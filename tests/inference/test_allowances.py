@@ -93,6 +93,24 @@ def test_the_variance_in_vuongs_test_agrees_with_a_bootstrap(method, options):
     assert by_formula == pytest.approx(by_bootstrap, rel=0.15)
 
 
+def test_vuongs_test_allows_for_a_fit_in_stages_as_the_infinitesimal_jackknife_does():
+    # A stepwise fit does not maximise the likelihood, so its estimates' errors move that too.
+    truth = pcc.Vine.dvine(list("abc"), [[pcc.Gaussian(0.7)] * 2, [pcc.Gaussian(0.7)]])
+    u = truth.sample(40, rng=0)
+    rivals = [pcc.Vine(truth.structure, pcc.Clayton(rotation=turn)) for turn in (0, 180)]
+
+    def fits(weights=None):
+        return [pcc.fit(vine, u, "stepwise", weights=weights) for vine in rivals]
+
+    def lead(weights=None):
+        first, second = fits(weights)
+        return first.loglik - second.loglik
+
+    influences = [(lead(1 + step) - lead(1 - step)) / 0.02 for step in 0.01 * np.eye(len(u))]
+    expected = lead() / np.linalg.norm(influences)
+    assert pcc.vuong_test(*fits()).statistic == pytest.approx(expected, rel=1e-3)
+
+
 def test_nested_fits_of_one_density_are_not_told_apart():
     for seed in range(15):
         data = pcc.Gaussian(0.5).sample(500, rng=seed)

@@ -10,7 +10,7 @@ from pccmodels._fit.fit import solution_of
 from pccmodels._inference.variation import variations
 from tests import mixed
 from tests.mixed import MARGINS, VINE
-from tests.monte_carlo import assert_rate
+from tests.monte_carlo import assert_uniform
 from tests.selection.test_discrete import with_zeros
 
 DATA = mixed.table(600)
@@ -76,7 +76,7 @@ def test_goodness_of_fit_sees_a_wrong_family_through_zeros():
     ],
 )
 def test_goodness_of_fit_holds_its_level(truth, draw):
-    assert_rate(np.mean(gof_pvalues(truth, draw, 200, 19) <= 0.1), 200, 0.1)
+    assert_uniform(gof_pvalues(truth, draw, 250, 9), draws=9, level=0.1)
 
 
 def test_vuongs_statistic_comes_from_the_cells_densities():

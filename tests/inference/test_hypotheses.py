@@ -12,7 +12,7 @@ import pccmodels as pcc
 from pccmodels._fit.fit import solution_of
 from pccmodels._inference.calibration import bootstrap_tests
 from pccmodels._jobs import QUIETLY
-from tests.monte_carlo import assert_rate
+from tests.monte_carlo import assert_uniform
 
 ROWS = 200
 COSTS = {None: 0, "akaike": 1, "schwarz": np.log(ROWS) / 2}
@@ -216,9 +216,10 @@ def test_an_undefined_statistic_is_not_significant(data):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The data have many ties")
-def test_ties_do_not_count_against_a_true_model():
-    def rejects(rng):
+@pytest.mark.parametrize("discrete", [(), (0, 1)], ids=["mid-ranks", "cells"])
+def test_ties_do_not_count_against_a_true_model(discrete):
+    def pvalue(rng):
         x = pd.DataFrame(np.ceil(12 * pcc.Gaussian(0.5).sample(150, rng=rng)))
-        return gof(pcc.fit(pcc.Gaussian(), x), rng=rng).pvalue <= 0.05
+        return gof(pcc.fit(pcc.Gaussian(), x, discrete=discrete), 9, rng=rng).pvalue
 
-    assert_rate(np.mean(list(map(rejects, np.random.default_rng(0).spawn(400)))), 400, 0.05)
+    assert_uniform(list(map(pvalue, np.random.default_rng(0).spawn(200))), draws=9, level=0.1)

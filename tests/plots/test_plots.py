@@ -65,7 +65,7 @@ def check():
     return pd.DataFrame({"observed": np.arange(6) / 10, "lower": 0.05, "upper": 0.6}, index)
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def calls(fit, data, windows, local, comparison, check):
     return {
         "trees": (fit,),
@@ -216,7 +216,10 @@ def test_on_discrete_data_the_true_family_matches_and_a_wrong_one_does_not():
         ax = plots.lambda_function(pcc.fit(pair, counts))
         return np.abs(line(ax, "empirical")[1] - line(ax, type(pair).__name__)[1]).max()
 
-    assert gap(pcc.Clayton()) < 0.03 < gap(pcc.Gumbel())
+    # Over 30 seeds the true family's gap is 0.0125 ± 0.0022, and the wrong one's 0.092 ± 0.006.
+    # Each bound is about four such errors away. Against the copula unspread, the first is 0.07.
+    assert gap(pcc.Clayton()) < 0.022
+    assert gap(pcc.Gumbel()) > 0.065
     for contours in plots.contours(pcc.fit(pcc.Clayton(), counts)).collections:
         x, y = contours.get_paths()[1].vertices.T
         assert np.corrcoef(x, y)[0, 1] > 0.4
