@@ -1,6 +1,7 @@
 """Kernels compile for our users' machines, and need no symbol that nothing there provides."""
 
 import functools
+import re
 
 import llvmlite.binding as llvm
 import numpy as np
@@ -67,6 +68,31 @@ def modules_of(job, monkeypatch):
     return list(texts.values())
 
 
+def forms_of_instructions(text):
+    """Give a module's lines without names and numbers, but with types and intrinsics."""
+    unnamed = re.sub(r"%[\w.]+|@(?!llvm\.)\w+|0x\w+|^\w+:", "", text, flags=re.MULTILINE)
+    # An intrinsic's numbers stay: a long `memset` becomes a call, and a short one does not.
+    return {
+        line if "@llvm." in line else re.sub(r"(?<![<\w])-?\d+", "", line)
+        for line in unnamed.splitlines()
+        if " constant " not in line
+    }
+
+
+def representatives(texts):
+    """Choose modules that hold every form of instruction, and the longest for its stack frame.
+
+    A target calls a library for an operation that it lacks on a type, whichever kernel holds it.
+    """
+    *shorter, longest = sorted(texts, key=len)
+    chosen, seen = [longest], forms_of_instructions(longest)
+    for text in shorter:
+        if new := forms_of_instructions(text) - seen:
+            chosen.append(text)
+            seen |= new
+    return chosen
+
+
 def assert_self_contained(texts, tmp_path):
     host()
     llvm.initialize_all_targets()
@@ -83,6 +109,13 @@ def test_the_check_sees_a_call_to_the_c_library(tmp_path):
     for target in TARGETS.values():
         found = outside_symbols(target.compile(text + "nobuiltin ret double %y }"), tmp_path)
         assert found & {"sin", "_sin"}
+
+
+def test_a_kernel_with_an_instruction_of_its_own_is_among_the_representatives():
+    plain = "%a = fadd double %x, 0x3FF0000000000000\n"
+    alike = plain.replace("%a", "%other")
+    odd = "%a = frem double %x, %y\n"
+    assert representatives([plain, odd, alike, 2 * plain]) == [2 * plain, odd]
 
 
 def test_the_interpreter_and_a_small_kernel(monkeypatch, tmp_path):
@@ -109,4 +142,4 @@ def test_the_number_of_lanes_changes_no_row(monkeypatch, width):
 def test_every_kind_of_kernel(monkeypatch, tmp_path):
     texts = modules_of(use_every_kind_of_kernel, monkeypatch)
     assert len(texts) > 4 * len(FAMILIES)
-    assert_self_contained(texts, tmp_path)
+    assert_self_contained(representatives(texts), tmp_path)
