@@ -12,6 +12,8 @@ from scipy import special, stats
 import pccmodels as pcc
 from tests.pymc.distributions.catalogue import MARGINS, REFUSED
 
+pytestmark = pytest.mark.usefixtures("rewrites")
+
 RHO = 0.6
 VINE = pcc.Vine.dvine(["amount", "z"], pcc.Gaussian(RHO))
 

@@ -10,7 +10,7 @@ from scipy import stats
 import pccmodels as pcc
 from tests.hidden.tables import allowing_gaps
 
-pytestmark = allowing_gaps
+pytestmark = [allowing_gaps, pytest.mark.usefixtures("rewrites")]
 X = np.linspace(-1, 1, 40)
 U = pcc.Gaussian(0.6).sample(40, rng=0)
 IS_MISSING = np.arange(40) % 7 == 3

@@ -17,8 +17,11 @@ from tests.pymc.distributions.gaussian import (
     terms,
 )
 
-# PyMC 5 builds its truncated distributions with a form of scan that PyTensor has deprecated.
-pytestmark = pytest.mark.filterwarnings("ignore:Scan return signature:DeprecationWarning")
+pytestmark = [
+    pytest.mark.usefixtures("rewrites"),
+    # PyMC 5 builds its truncated distributions with a form of scan that PyTensor has deprecated.
+    pytest.mark.filterwarnings("ignore:Scan return signature:DeprecationWarning"),
+]
 
 PAIR = pcc.Gaussian(0.5)
 LEVELS = np.arange(150)

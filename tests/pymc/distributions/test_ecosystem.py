@@ -20,6 +20,7 @@ Z = stats.norm.ppf(pcc.Gaussian(0.5).sample(12, rng=0))
 
 
 @allowing_gaps
+@pytest.mark.usefixtures("rewrites")
 def test_variables_that_differ_only_in_their_points_keep_their_own():
     rows = pt.constant([[0.02, np.nan, 0.97]])
     truth = vine(0.95, 0.95, 0.3)

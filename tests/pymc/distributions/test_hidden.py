@@ -25,7 +25,7 @@ from tests.hidden.tables import (
     with_gaps,
 )
 
-pytestmark = allowing_gaps
+pytestmark = [allowing_gaps, pytest.mark.usefixtures("rewrites")]
 NAN, INF = np.nan, np.inf
 NORMAL = pcc.VineModel(TRIPLE, [stats.norm(k, 1 + k) for k in range(3)])
 
