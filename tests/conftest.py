@@ -115,6 +115,12 @@ def real_data():
 
 
 @pytest.fixture
+def brief_bootstrap(monkeypatch):
+    """Take bootstrap standard errors from a few draws, for a test that two of them are equal."""
+    monkeypatch.setattr("pccmodels._uncertainty.covariance._BOOTSTRAP_DRAWS", 20)
+
+
+@pytest.fixture
 def brief_sampling(monkeypatch):
     """Cut `pm.sample` to a few uncompiled draws, for code whose numbers are checked elsewhere."""
     import pymc as pm

@@ -74,7 +74,7 @@ def test_a_fit_keeps_its_own_copy_of_the_data():
 
 
 @pytest.mark.parametrize("method", ["ssp", "sp", "itau"])
-def test_ties_warn_and_ignore_the_order_of_rows(method):
+def test_ties_warn_and_ignore_the_order_of_rows(method, brief_bootstrap):
     data = np.ceil(5 * U)
     with pytest.warns(pcc.VineWarning, match="ties"):
         fit, shuffled = (

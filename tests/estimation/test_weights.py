@@ -60,7 +60,7 @@ def test_their_scale_does_not_matter(scale):
 
 
 @pytest.mark.parametrize("method", ["ssp", "sp", "itau", "ml"])
-def test_a_zero_leaves_the_row_out_whatever_it_holds(method):
+def test_a_zero_leaves_the_row_out_whatever_it_holds(method, brief_bootstrap):
     kept = COUNTS > 0
     spoiled = U.mask(np.outer(~kept, [True, False, False]))
     weighted = pcc.fit(VINE, spoiled, method, weights=3.0 * kept)

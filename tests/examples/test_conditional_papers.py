@@ -10,6 +10,7 @@ from examples.papers import acar_2012_uranium as uranium
 from tests.monte_carlo import assert_mean_pvalue, assert_rate
 
 
+@pytest.mark.slow
 def test_the_quick_simulation(capsys):
     results = simulation.main([])
     errors = results["table"]["IMSE"]
@@ -39,6 +40,7 @@ def test_size_and_power():
     assert table.loc[1, "rejected"] > 0.9
 
 
+@pytest.mark.slow
 def test_the_uranium_example_recovers_its_stand_in(tmp_path):
     fit, local, _ = uranium.main(["--plot", str(tmp_path / "tau.png")])[0]
     assert (abs(fit.params.iloc[[0, 2]] - [0.53, 0.62]) < 3 * fit.se.iloc[[0, 2]]).all()

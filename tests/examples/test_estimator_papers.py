@@ -26,6 +26,7 @@ def test_efficiency(run):
     assert ((ifm <= 1) & (ifm > sp) & (sp > ssp)).all()
 
 
+@pytest.mark.slow
 def test_simulated_variance_ratios(run):
     output = run("papers.hobaek_haff_2013_simulation")
     simulated, error, asymptotic, failed = numbers(output, " +nu")
@@ -81,6 +82,7 @@ def test_stepwise_standard_errors_against_the_closed_form():
 
 
 @pytest.mark.filterwarnings("ignore:method=.ml. takes the data.s ranks")  # As the paper does.
+@pytest.mark.slow
 def test_rolling(run, tmp_path):
     output = run("papers.stoeber_schepsmeier_rolling", "--figure", "paths.png")
     assert "27 parameters" in output and output.count("failed=0") == 3

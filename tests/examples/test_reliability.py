@@ -20,6 +20,7 @@ def assert_nominal(table, nominal, slack):
     assert ((table["rate"] - nominal).abs() <= slack + 3 * table["error"]).all(), table
 
 
+@pytest.mark.slow
 def test_the_independence_test_holds_its_level_under_ties():
     assert_nominal(measure(STUDIES["independence"], "harsh", 600), 5, slack=0)
     # Those ties are too few to need the allowance. Indicators more than double tau's variance.

@@ -18,6 +18,7 @@ def numbers(output, start):
     return np.array(re.findall(r"-?\d+\.?\d*", line), float)
 
 
+@pytest.mark.slow
 def test_exchange_rates_on_the_ecb_rates(run, tmp_path):
     output = run("papers.czado_2012_exchange_rates", "--figure", "trees.png")
     assert re.findall(r"Table (\d+)", output) == ["7", "8", "9", "10", "12", "13"]
@@ -53,6 +54,7 @@ def test_tau_and_a_ratio_of_tails_set_both_parameters(code, tau, ratio):
     assert (pair.tau, upper / lower) == pytest.approx((tau, ratio))
 
 
+@pytest.mark.slow
 def test_simulation(run):
     output = run("papers.czado_2012_simulation")
     printed = {"theta[1,2]": 0.80, "delta[1,2]": 3.56, "theta[2,3|1]": 0.29, "delta[2,3|1]": 1.09}

@@ -234,6 +234,7 @@ def test_selection_sees_a_hump_that_tau_does_not(structure):
     assert first_tree == {frozenset("xy"): pcc.Nonparametric, frozenset("xz"): pcc.Gaussian}
 
 
+@pytest.mark.slow
 def test_the_test_for_any_shape_holds_its_level():
     from tests.monte_carlo import assert_rate
 

@@ -86,6 +86,7 @@ def with_bytes_replaced(content, data):
 @pytest.mark.parametrize("reader", READERS)
 @settings(max_examples=250)
 @given(st.data())
+@pytest.mark.slow
 def test_any_damage_gives_a_model_or_a_value_error_that_names_the_file(saved, reader, data):
     folder, contents = saved
     if data.draw(st.booleans()):

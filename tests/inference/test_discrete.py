@@ -17,6 +17,7 @@ DATA = mixed.table(600)
 QUIET = {"rng": 0, "progressbar": False}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["parametric", "rows"])
 @pytest.mark.parametrize(("method", "margins"), [("ssp", None), ("stepwise", MARGINS)])
 def test_the_bootstrap_agrees_with_the_sandwich(kind, method, margins):
@@ -40,6 +41,7 @@ def test_every_window_keeps_the_tables_discrete_columns():
     np.testing.assert_allclose(windows.params.iloc[-1], last.params)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "with_margins"), [("ssp", False), ("ifm", True)])
 def test_the_asymptotic_covariance_is_that_of_a_large_sample(method, with_margins):
     laws = [

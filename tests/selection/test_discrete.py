@@ -47,6 +47,7 @@ def test_zeros_do_not_pass_for_tail_dependence():
     assert chosen.count(pcc.Gaussian) >= 7
 
 
+@pytest.mark.slow
 def test_the_test_of_independence_holds_its_level_where_cells_overlap():
     # Given the middle variable the outer two are independent, but their cells both move with it.
     truth = pcc.Vine.dvine(range(3), [[pcc.Frank(8.0), pcc.Frank(8.0)]])
@@ -67,6 +68,7 @@ def test_threads_and_the_order_of_rows_change_nothing():
     assert found.vine == expected.vine
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "columns", "peer"),
     [("health_visits", np.s_[:6], -2107), ("science_items", np.s_[:], -392)],

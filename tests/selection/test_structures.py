@@ -175,9 +175,8 @@ print(json.dumps([len(fit.vine.edges), fit.loglik, 1024 * int(peak.split()[1])])
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
-@pytest.mark.parametrize(
-    "kind", ["rvine", *(pytest.param(k, marks=pytest.mark.slow) for k in KINDS[1:])]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", KINDS)
 def test_300_variables_fit_in_a_gigabyte(kind):
     output = subprocess.check_output([sys.executable, "-c", MANY_VARIABLES, kind])
     edges, loglik, memory = json.loads(output)
