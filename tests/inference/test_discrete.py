@@ -10,13 +10,14 @@ from pccmodels._fit.result import solution_of
 from pccmodels._inference.variation import variations
 from tests import mixed
 from tests.mixed import MARGINS, VINE
-from tests.monte_carlo import assert_rate
+from tests.monte_carlo import assert_uniform
 from tests.selection.test_discrete import with_zeros
 
 DATA = mixed.table(600)
 QUIET = {"rng": 0, "progressbar": False}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["parametric", "rows"])
 @pytest.mark.parametrize(("method", "margins"), [("ssp", None), ("stepwise", MARGINS)])
 def test_the_bootstrap_agrees_with_the_sandwich(kind, method, margins):
@@ -40,6 +41,7 @@ def test_every_window_keeps_the_tables_discrete_columns():
     np.testing.assert_allclose(windows.params.iloc[-1], last.params)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "with_margins"), [("ssp", False), ("ifm", True)])
 def test_the_asymptotic_covariance_is_that_of_a_large_sample(method, with_margins):
     laws = [
@@ -76,7 +78,7 @@ def test_goodness_of_fit_sees_a_wrong_family_through_zeros():
     ],
 )
 def test_goodness_of_fit_holds_its_level(truth, draw):
-    assert_rate(np.mean(gof_pvalues(truth, draw, 200, 19) <= 0.1), 200, 0.1)
+    assert_uniform(gof_pvalues(truth, draw, 250, 9), draws=9, level=0.1)
 
 
 def test_vuongs_statistic_comes_from_the_cells_densities():
