@@ -36,7 +36,6 @@ Code: TypeAlias = Literal[
     "flat-likelihood",
     "given-in-far-tail",
     "given-not-whole",
-    "given-outside-data",
     "heavy-tailed-mean",
     "inaccurate-conditional",
     "inaccurate-likelihood",
@@ -71,6 +70,7 @@ Code: TypeAlias = Literal[
     "unordered-categories",
     "unreliable-draws",
     "unseen-value",
+    "value-outside-data",
     "weighted-criterion",
 ]
 """Users filter on these, so a code is never renamed. docs/troubleshooting.md explains each."""

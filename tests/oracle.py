@@ -181,7 +181,7 @@ def quantile(p, nu=None):
     raise ArithmeticError("The quantile did not converge.")
 
 
-def conditional_law(x, y, rho, nu=None):
+def copula_conditional(x, y, rho, nu=None):
     """The log density and the CDF of Y given X = x."""
     scale = mp.sqrt((1 - rho**2) * ((nu + x * x) / (nu + 1) if nu else 1))
     z = (y - rho * x) / scale
@@ -195,12 +195,12 @@ def evaluate(family, rotation, u, v, *parameters):
     if family not in CDFS:
         nu = parameters[1] if family == "StudentT" else None
         x, y = quantile(u, nu), quantile(v, nu)
-        joint, h1 = conditional_law(x, y, *parameters)
+        joint, h1 = copula_conditional(x, y, *parameters)
         margin = t_logpdf(y, nu) if nu else mp.log(mp.npdf(y))
         return {
             "logpdf": joint - margin,
             "hfunc1": h1,
-            "hfunc2": conditional_law(y, x, *parameters)[1],
+            "hfunc2": copula_conditional(y, x, *parameters)[1],
         }
     u, v, cdf = Dual(u, u=1), Dual(v, v=1), CDFS[family]
     if rotation == 0:
@@ -263,7 +263,7 @@ def elliptical_cdf(pair, u, v):
         def integrand(s):
             x = mp.sinh(s)
             pdf = mp.exp(t_logpdf(x, nu)) if nu else mp.npdf(x)
-            return pdf * mp.cosh(s) * conditional_law(x, y, rho, nu)[1]
+            return pdf * mp.cosh(s) * copula_conditional(x, y, rho, nu)[1]
 
         bottom = mp.asinh(quantile(low * mp.mpf(10) ** -16, nu))
         knots = {top - (top - bottom) * mp.mpf(4) ** -k for k in range(10)} | {top}
@@ -387,6 +387,6 @@ def tail_dependence(pair):
     with mp.workdps(30 if family == "StudentT" else 2500):
         parameters, small = _arguments(pair, 0, 0)[2:], mp.mpf(10) ** -200
         if family == "StudentT":
-            return (float(2 * conditional_law(-1 / small, -1 / small, *parameters)[1]),) * 2
+            return (float(2 * copula_conditional(-1 / small, -1 / small, *parameters)[1]),) * 2
         low, high = (evaluate(family, pair.rotation, t, t, *parameters) for t in (small, 1 - small))
         return float(low["hfunc1"] + low["hfunc2"]), float(2 - high["hfunc1"] - high["hfunc2"])

@@ -31,7 +31,7 @@ class _Pair:
         def integrand(s):
             x = mp.sinh(s)
             pdf = mp.exp(oracle.t_logpdf(x, nu)) if nu else mp.npdf(x)
-            return pdf * mp.cosh(s) * oracle.conditional_law(x, y, rho, nu)[1]
+            return pdf * mp.cosh(s) * oracle.copula_conditional(x, y, rho, nu)[1]
 
         bottom = mp.asinh(oracle.quantile(u * mp.eps, nu))
         knots = [top - (top - bottom) * share for share in (1, 0.3, 0.1, 0.03, 0)]

@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike
 from pccmodels._data.checks import check_finite
 from pccmodels._data.sample import Sample
 from pccmodels._tables.adapters import as_pandas
-from pccmodels._tables.tables import Label, Table, as_array, unshuffled
+from pccmodels._tables.alignment import aligned_if_same_labels
+from pccmodels._tables.numeric import as_array
+from pccmodels._tables.types import Label, Table
 
 CovariateValues: TypeAlias = pd.DataFrame | pd.Series | pd.Index | ArrayLike | date | list[date]
 """Numbers or dates; for two covariates, numbers with a last axis of length two."""
@@ -71,7 +73,9 @@ class Covariates:
         """Validate and copy one or two covariates, with a value for each row of the sample."""
         rows = len(sample)
         index = sample.index if sample.has_row_labels else None
-        x = unshuffled(cast("CovariateValues", as_pandas(x)), index, "The covariate", "the data")
+        x = aligned_if_same_labels(
+            cast("CovariateValues", as_pandas(x)), index, "The covariate", "the data"
+        )
         if isinstance(x, pd.DataFrame) and x.shape[1] == 1:
             x = x.iloc[:, 0]
         shape = np.asarray(x).shape

@@ -14,7 +14,7 @@ from pccmodels._conditional.covariates import Covariates, CovariateValues
 from pccmodels._data.copula_data import CopulaData
 from pccmodels._estimation.estimator import Solution
 from pccmodels._structure.pairing import Pairing
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._uncertainty.resampling import refit
 from pccmodels._vine import Edge
 

@@ -23,7 +23,7 @@ from pccmodels._fit.estimate import check_level
 from pccmodels._jobs import Execution
 from pccmodels._randomness import Seed, seeds
 from pccmodels._scales import to_logit
-from pccmodels._tables.tables import Table
+from pccmodels._tables.types import Table
 from pccmodels._warnings import warn, warns_once
 
 

@@ -24,7 +24,7 @@ from pccmodels._data.ranks import uniform_ranks
 from pccmodels._estimation.estimator import Solution
 from pccmodels._families import Frank, PairCopula
 from pccmodels._families.family import form_of, values_of
-from pccmodels._fit.result import Fit, plain_solution_of
+from pccmodels._fit.result import Fit, unweighted_solution_of
 from pccmodels._inference.calibration import HypothesisTest, bootstrap_tests
 from pccmodels._jobs import Execution
 from pccmodels._randomness import Seed, seeds
@@ -188,7 +188,7 @@ def simplifying_test(
     >>> pcc.simplifying_test(fit, ("a", "c", ("b",)), draws=99, rng=1, progressbar=False).pvalue
     0.01
     """
-    solution = plain_solution_of(fit, "simplifying_test")
+    solution = unweighted_solution_of(fit, "simplifying_test")
     target = FittedEdge(solution, solution.model.copula.locate(edge))
     hypothesis = _hypothesis(target, covariate, family)
     if hypothesis.external_ranks is not None:
@@ -231,7 +231,7 @@ def simplifying_table(
              family  statistic  pvalue  failed
     a,c|b  Gaussian       2.24    0.71       0
     """
-    solution = plain_solution_of(fit, "simplifying_table")
+    solution = unweighted_solution_of(fit, "simplifying_table")
     targets = [FittedEdge(solution, k) for k, edge in enumerate(fit.vine.edges) if edge.given]
     hypotheses = [_hypothesis(target) for target in targets]
     tests = []

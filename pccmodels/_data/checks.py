@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 
 _ROWS_TO_TELL_DUPLICATES = 10  # Fewer rows can fall in the same order by chance.
 

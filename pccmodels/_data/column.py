@@ -12,7 +12,7 @@ from pccmodels._data.ranks import FrequencyTable, plotting_positions
 from pccmodels._scales import to_logit
 from pccmodels._tables.bounds import MISSING, states_of
 from pccmodels._tables.dtypes import FLOAT, Dtype
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 
 _ALMOST_HALF = 0.4999
 

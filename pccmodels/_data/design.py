@@ -11,7 +11,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pccmodels._randomness import Seed
-from pccmodels._tables.tables import convert, in_order_of, numbers_of
+from pccmodels._tables.alignment import in_order_of
+from pccmodels._tables.conversion import convert
+from pccmodels._tables.numeric import numbers_of
 
 RowChoice: TypeAlias = np.ndarray | slice
 

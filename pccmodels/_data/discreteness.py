@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from pccmodels._tables.dtypes import Dtype, is_discrete
-from pccmodels._tables.tables import Label, are_named
+from pccmodels._tables.types import Label, are_named
 from pccmodels._warnings import warn
 
 DiscreteColumns: TypeAlias = Iterable[Label] | Label | bool | None
@@ -17,7 +17,7 @@ DiscreteColumns: TypeAlias = Iterable[Label] | Label | bool | None
 Kind: TypeAlias = Literal["discrete", "continuous", "either"]
 """The kind of column that a margin requires."""
 
-LEVELS_OF_A_SCALE = 11
+MAX_RATING_CATEGORIES = 11
 """Integers with at most this many distinct values may be a rating scale, and not counts."""
 
 _FEW_VALUES = 20

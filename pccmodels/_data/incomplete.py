@@ -13,7 +13,7 @@ import numpy as np
 
 from pccmodels._data.checks import count_by_column
 from pccmodels._tables.bounds import MISSING
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._warnings import warn
 
 _PAIRS_SHOWN = 8
@@ -63,11 +63,11 @@ def warn_of_missing(states: np.ndarray, titles: Sequence[Label], assumption: str
         )
 
 
-AT_RANDOM = (
+MAR_ASSUMPTION = (
     "They are integrated out, which assumes that they are missing at random (MAR): why a value "
     "is missing may depend on the observed values, but not on the value itself."
 )
-COMPLETELY_AT_RANDOM = (
+MCAR_ASSUMPTION = (
     "Each margin is taken from the values that its column has, which assumes that they are "
     "missing completely at random (MCAR). If missingness depends on the observed values "
     "(missing at random, MAR), only method='ml' with parametric margins is valid."

@@ -38,7 +38,7 @@ def are_nearly_ranks(u: np.ndarray) -> bool:
 
 def look_ranked(u: np.ndarray) -> bool:
     """Return whether a table holds ranks, taken over all rows or within consecutive groups."""
-    return are_nearly_ranks(u) or ranked_stretches(u) is not None
+    return are_nearly_ranks(u) or ranked_runs(u) is not None
 
 
 def are_ranks_within(u: np.ndarray, groups: Sequence[np.ndarray]) -> bool:
@@ -46,7 +46,7 @@ def are_ranks_within(u: np.ndarray, groups: Sequence[np.ndarray]) -> bool:
     return all(are_ranks(u[rows]) for rows in groups)
 
 
-def ranked_stretches(u: np.ndarray) -> list[np.ndarray] | None:
+def ranked_runs(u: np.ndarray) -> list[np.ndarray] | None:
     """Split the rows into consecutive groups that were ranked separately, or return None."""
     if are_ranks(u):
         return [np.arange(len(u))]

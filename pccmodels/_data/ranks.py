@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._scales import LIMIT
-from pccmodels._tables.tables import Table, convert, numbers_of
+from pccmodels._tables.conversion import convert
+from pccmodels._tables.numeric import numbers_of
+from pccmodels._tables.types import Table
 
 _ALL_BUT_THE_SIGN = 2**63 - 1
 

@@ -21,17 +21,13 @@ from pccmodels._data.outliers import warn_of_codes, warn_of_split_ties
 from pccmodels._data.ranks import average_ranks
 from pccmodels._tables.adapters import row_labels
 from pccmodels._tables.bounds import OBSERVED, states_of, unbounded
+from pccmodels._tables.conversion import convert
 from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.dtypes import FLOAT, Dtype, is_discrete
 from pccmodels._tables.intervals import Observations
+from pccmodels._tables.numeric import check_matrix, two_columns
 from pccmodels._tables.schema import Schema
-from pccmodels._tables.tables import (
-    Label,
-    Table,
-    check_matrix,
-    convert,
-    two_columns,
-)
+from pccmodels._tables.types import Label, Table
 
 _Item = TypeVar("_Item")
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from pccmodels._data.incomplete import (
-    AT_RANDOM,
-    COMPLETELY_AT_RANDOM,
+    MAR_ASSUMPTION,
+    MCAR_ASSUMPTION,
     warn_if_never_together,
     warn_of_missing,
 )
@@ -48,7 +48,7 @@ def warn_of_assumptions(solution: Solution) -> None:
     # With known margins a joint fit maximises the full likelihood, like "ml", so MAR suffices.
     estimates_margins = any(estimator.ranked) or solution.template.has_parametric_margins
     is_full = estimator.name == "ml" or (estimator.method.joint and not estimates_margins)
-    assumption = AT_RANDOM if is_full else COMPLETELY_AT_RANDOM
+    assumption = MAR_ASSUMPTION if is_full else MCAR_ASSUMPTION
     warn_of_missing(sample.states, sample.titles, assumption)
     warn_if_never_together(sample.states, sample.titles)
     if not estimator.method.joint:

@@ -111,7 +111,7 @@ class Solution:
         joint = self.estimator.method.joint
         return likelihood_of(self.template, self.model, self.sample, joint=joint)
 
-    def whole_loglik(self) -> float:
+    def observed_data_loglik(self) -> float:
         """Return the log-likelihood. On incomplete data, not every method maximises it."""
         likelihood = self.likelihood
         if likelihood.is_sum_over_edges:

@@ -18,15 +18,15 @@ from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability, Scale
 from pccmodels._parameters.parameter import (
-    HeldValue,
     Parameter,
     ParameterValue,
+    StoredValue,
     declared_parameters,
     is_function,
 )
 from pccmodels._randomness import Seed, open_uniforms
 from pccmodels._scales import LIMIT, inside
-from pccmodels._tables.tables import paired
+from pccmodels._tables.alignment import paired
 from pccmodels._tensors import Tensor, TensorLike, as_float, is_symbolic, namespace
 
 _ROTATION_ADVICE = (
@@ -77,7 +77,7 @@ class PairCopula:
     """The scale of the formulas' arguments; adjacent edges on one scale need no conversion."""
     _families: ClassVar[dict[str, tuple[type[PairCopula], ...]]] = {}
 
-    _values: tuple[HeldValue, ...]
+    _values: tuple[StoredValue, ...]
     _surface: Surface | None = None
     rotation: int
 
@@ -139,7 +139,7 @@ class PairCopula:
         return f"{type(self).__name__}({', '.join(items)})"
 
     @property
-    def parameters(self) -> dict[str, HeldValue]:
+    def parameters(self) -> dict[str, StoredValue]:
         """The parameter values by name, with None for any that was left out."""
         return {p.name: value for p, value in zip(self._parameters, self._values, strict=True)}
 
@@ -341,7 +341,7 @@ def _identity(pair: PairCopula) -> tuple[object, ...]:
     return *form_of(pair), *values
 
 
-def _shown(value: HeldValue) -> str:
+def _shown(value: StoredValue) -> str:
     if isinstance(value, np.ndarray):
         return f"<{value.size} values>"
     if is_symbolic(value):

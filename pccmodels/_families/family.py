@@ -20,10 +20,10 @@ from pccmodels._kernels.expression import Expr, Value
 from pccmodels._kernels.lookup import Lookup
 from pccmodels._kernels.probability import Probability, Scale
 from pccmodels._parameters.parameter import (
-    HeldValue,
     Link,
     Parameter,
     ParameterValue,
+    StoredValue,
     outside_range,
 )
 
@@ -187,7 +187,7 @@ def form_of(pair: PairCopula) -> Form:
     return Form(family_of(type(pair)), pair.rotation, pair._surface)
 
 
-def values_of(pair: PairCopula) -> tuple[HeldValue, ...]:
+def values_of(pair: PairCopula) -> tuple[StoredValue, ...]:
     """Return a pair-copula's parameter values, in the family's order."""
     return pair._values
 

@@ -10,9 +10,9 @@ from pccmodels._estimation.methods import METHODS
 from pccmodels._estimation.template import Template
 from pccmodels._margins.fitting.choices import MarginChoices, read_with_margins
 from pccmodels._margins.fitting.empirical import EmpiricalEstimator
-from pccmodels._margins.fitting.known import KnownUniform
+from pccmodels._margins.fitting.known import KnownUniformEstimator
 from pccmodels._tables.converted import ConvertedTable
-from pccmodels._tables.tables import Table
+from pccmodels._tables.types import Table
 from pccmodels._vine import VineCore
 from pccmodels._vine.incomplete.rules import read_points
 
@@ -60,7 +60,7 @@ def read_problem(
     unfitted = with_only_fixed(copula, fixed)
     table = ConvertedTable.of(data, copula.names)
     if margins is None:
-        margin = EmpiricalEstimator() if METHODS[method].ranks else KnownUniform()
+        margin = EmpiricalEstimator() if METHODS[method].ranks else KnownUniformEstimator()
         sample = Sample.of_table(table, reading._replace(kinds=margin.kind))
         return Estimator(method, Template(unfitted, (margin,) * len(copula.names), count)), sample
     sample, estimators = read_with_margins(table, margins, reading, joint=method == "ml")

@@ -15,7 +15,7 @@ from pccmodels._fit.estimate import keeps_diagnostics
 from pccmodels._fit.result import Fit, fit_of
 from pccmodels._jobs import Execution
 from pccmodels._margins.fitting.choices import MarginChoices
-from pccmodels._tables.tables import Table
+from pccmodels._tables.types import Table
 from pccmodels._vine import Vine, core_of
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pccmodels._data.design import Weights
 from pccmodels._data.discreteness import DiscreteColumns
-from pccmodels._data.incomplete import COMPLETELY_AT_RANDOM, warn_of_missing
+from pccmodels._data.incomplete import MCAR_ASSUMPTION, warn_of_missing
 from pccmodels._data.sample import Reading
 from pccmodels._margins.fitting.bounds import Bounds
 from pccmodels._margins.fitting.choices import MarginChoices, read_columns
@@ -12,7 +12,7 @@ from pccmodels._margins.fitting.estimator import FittedMargins
 from pccmodels._margins.fitting.misfit import warn_of_margins
 from pccmodels._margins.margin import Margin, margin_of
 from pccmodels._tables.converted import ConvertedTable
-from pccmodels._tables.tables import Label, Table
+from pccmodels._tables.types import Label, Table
 from pccmodels._warnings import warn, warns_once
 
 
@@ -63,7 +63,7 @@ def fit_margins(
     reading = Reading(discrete, weights, perfect_dependence_allowed=True, incomplete_allowed=True)
     sample, estimators = read_columns(table, margins, reading, "auto", bounds=bounds)
     fitted = FittedMargins.of(estimators, sample)
-    warn_of_missing(sample.states, sample.titles, COMPLETELY_AT_RANDOM)
+    warn_of_missing(sample.states, sample.titles, MCAR_ASSUMPTION)
     warn_of_margins(estimators, fitted.margins, [column.non_missing for column in sample.columns])
     if fitted.failed:
         warn(

@@ -23,7 +23,7 @@ from pccmodels._model.vine_model import VineModel, model_of
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._randomness import Seed
 from pccmodels._scales import inside
-from pccmodels._tables.tables import ByLabel, Label, Rows, are_named
+from pccmodels._tables.types import ByLabel, Label, Rows, are_named
 from pccmodels._uncertainty.covariance import covariance, describe_covariance
 from pccmodels._vine import Edge, EdgeKey, Vine, core_of, vine_of
 from pccmodels._warnings import warn
@@ -31,7 +31,7 @@ from pccmodels._warnings import warn
 
 @adds_diagnostics
 def _loglik_of(fit: Fit) -> float:
-    return float(fit._found.whole_loglik())  # noqa: SLF001
+    return float(fit._found.observed_data_loglik())  # noqa: SLF001
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -207,10 +207,10 @@ _ON_COMPLETE_ROWS = "Fit the complete rows instead, if values are missing comple
 
 def fit_of(solution: Solution) -> Fit:
     """Return the `Fit` of a solution."""
-    return presented(Fit, solution)
+    return checked_fit(Fit, solution)
 
 
-def presented(kind: type[_AnyFit], solution: Solution, **more: object) -> _AnyFit:
+def checked_fit(kind: type[_AnyFit], solution: Solution, **more: object) -> _AnyFit:
     """Run a solution's diagnostics, and return it as a `Fit` or as the subclass `kind`."""
     check_estimates(solution)
     result = kind(
@@ -247,7 +247,7 @@ def complete_solution_of(fit: Fit, function: str, cure: str = _ON_COMPLETE_ROWS)
     return solution
 
 
-def plain_solution_of(fit: Fit, function: str) -> Solution:
+def unweighted_solution_of(fit: Fit, function: str) -> Solution:
     """Return a fit's `Solution`; raise `ValueError` if its data are incomplete or weighted."""
     solution = complete_solution_of(fit, function)
     if not solution.sample.design.is_simple:

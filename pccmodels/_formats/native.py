@@ -16,7 +16,7 @@ from pccmodels._formats.files import Json, field, is_number, number, numbers, sq
 from pccmodels._formats.fingerprints import as_built_in, fingerprint, has_fingerprint
 from pccmodels._formats.record import VineRecord, located
 from pccmodels._structure.pairing import Pairing
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 
 VERSION = 2
 """The latest format version. A vine without a nonparametric edge is written as version 1."""

@@ -21,7 +21,7 @@ from pccmodels._formats.record import (
 from pccmodels._limits import require_edges
 from pccmodels._structure import graph
 from pccmodels._structure.matrix import from_r_layout, read_matrix, square
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 
 _CODES: dict[type[PairCopula], int] = {
     families.Independence: 0,

@@ -14,7 +14,7 @@ from pccmodels._families.family import transposed
 from pccmodels._structure.matrix import write_matrix
 from pccmodels._structure.names import relabelling
 from pccmodels._structure.pairing import Pairing
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 
 Converted = TypeVar("Converted")
 

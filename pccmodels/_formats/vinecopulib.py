@@ -37,7 +37,7 @@ from pccmodels._formats.record import (
 )
 from pccmodels._structure.matrix import read_matrix
 from pccmodels._structure.pairing import Pairing, Trees
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 
 if TYPE_CHECKING:
     from pyvinecopulib import Bicop, Vinecop

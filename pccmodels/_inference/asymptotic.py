@@ -17,11 +17,11 @@ from pccmodels._margins import MarginCore, UniformMargin
 from pccmodels._margins.fitting.catalogue import parametric_estimators
 from pccmodels._margins.fitting.empirical import EmpiricalEstimator
 from pccmodels._margins.fitting.estimator import MarginEstimator
-from pccmodels._margins.fitting.known import KnownUniform
+from pccmodels._margins.fitting.known import KnownUniformEstimator
 from pccmodels._model import Model
 from pccmodels._randomness import Seed, sobol_points
 from pccmodels._structure.names import by_variable
-from pccmodels._tables.tables import ByLabel, Label
+from pccmodels._tables.types import ByLabel, Label
 from pccmodels._tensors import TensorVariable
 from pccmodels._uncertainty.equations import EstimatingEquations
 from pccmodels._vine import Vine, core_of
@@ -30,7 +30,7 @@ from pccmodels._vine import Vine, core_of
 def _known_margins(
     margins: Sequence[TensorVariable] | ByLabel[TensorVariable], names: Sequence[Label]
 ) -> tuple[MarginCore, ...]:
-    from pccmodels._pymc.margins.symbolic import known_margin
+    from pccmodels._pymc.margins.arguments import known_margin
 
     return tuple(map(known_margin, by_variable(margins, names), names))
 
@@ -50,7 +50,7 @@ def _limit_of_fits(truth: Model, method: str, uniforms: np.ndarray) -> Solution:
         elif margin.parameters:
             estimators.append(parametric_estimators()[margin.title])
         else:
-            estimators.append(KnownUniform())
+            estimators.append(KnownUniformEstimator())
     estimator = Estimator(method, Template.of(truth.copula, estimators))
     return Solution(estimator, sample, Model(truth.copula, tuple(margins)), loglik=np.nan)
 

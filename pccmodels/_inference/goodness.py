@@ -13,7 +13,7 @@ from pccmodels._data.ranks import count_below
 from pccmodels._diagnostics.bias import biased_edges
 from pccmodels._estimation.estimator import Solution
 from pccmodels._families import Independence, PairCopula
-from pccmodels._fit.result import Fit, plain_solution_of
+from pccmodels._fit.result import Fit, unweighted_solution_of
 from pccmodels._inference.calibration import HypothesisTest, Statistics, bootstrap_tests
 from pccmodels._jobs import Execution
 from pccmodels._randomness import Seed, seeds
@@ -139,7 +139,7 @@ def gof_test(
     >>> pcc.gof_test(wrong, draws=99, rng=1, progressbar=False).pvalue
     0.01
     """
-    solution = plain_solution_of(fit, "gof_test")
+    solution = unweighted_solution_of(fit, "gof_test")
     statistic: Statistics = _statistic
     if edge is None:
         _warn_if_biased(solution)

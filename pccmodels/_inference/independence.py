@@ -7,7 +7,9 @@ import numpy as np
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
 from pccmodels._data.sample import Sample
 from pccmodels._inference.calibration import HypothesisTest
-from pccmodels._tables.tables import Table, convert, two_columns
+from pccmodels._tables.conversion import convert
+from pccmodels._tables.numeric import two_columns
+from pccmodels._tables.types import Table
 from pccmodels._warnings import warns_once
 
 

@@ -22,7 +22,7 @@ from pccmodels._fit.estimate import check_level
 from pccmodels._jobs import Execution
 from pccmodels._margins.fitting.choices import MarginChoices
 from pccmodels._margins.fitting.estimator import FittedMargins
-from pccmodels._tables.tables import Table
+from pccmodels._tables.types import Table
 from pccmodels._uncertainty.covariance import covariance
 from pccmodels._uncertainty.resampling import attempt_each, refit
 from pccmodels._vine import Vine, core_of

@@ -59,7 +59,7 @@ def _draw(solutions: Sequence[Solution], seed: Seed) -> np.ndarray:
     for solution in solutions:
         repeated = resampled(solution, "rows", seed)
         z = solution.parameters.coordinates.forward(repeated.estimates)
-        parts.append(np.r_[repeated.whole_loglik(), z])
+        parts.append(np.r_[repeated.observed_data_loglik(), z])
     return np.concatenate(parts)
 
 
@@ -70,7 +70,7 @@ def _by_bootstrap(solutions: Sequence[Solution]) -> list[Variation]:
     centred = bootstrap_root(draws)
     variations = []
     for solution, part in zip(solutions, np.split(centred, np.cumsum(sizes)[:-1], 1), strict=True):
-        slopes, _ = solution.parameters.coordinates.slopes(solution.estimates)
+        slopes, _ = solution.parameters.coordinates.derivatives(solution.estimates)
         variations.append(Variation(part[:, 0], part[:, 1:] * slopes * ~solution.on_bound))
     return variations
 

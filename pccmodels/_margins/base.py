@@ -15,7 +15,7 @@ from pccmodels._margins.family import Number
 from pccmodels._margins.sample_space import SampleSpace, check_intervals
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._scales import LIMIT, from_logit, to_logit
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._tensors import Tensor
 from pccmodels._warnings import warn
 

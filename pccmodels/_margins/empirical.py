@@ -12,12 +12,12 @@ import numpy as np
 
 from pccmodels._data.copula_data import Ends
 from pccmodels._data.design import or_ones
-from pccmodels._data.discreteness import LEVELS_OF_A_SCALE
+from pccmodels._data.discreteness import MAX_RATING_CATEGORIES
 from pccmodels._data.ranks import FrequencyTable, plotting_positions
 from pccmodels._margins.base import MarginCore, refuse_outside
 from pccmodels._scales import from_logit, to_logit
 from pccmodels._tables.bounds import just_above, just_below
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._tensors import Tensor, is_symbolic, namespace, take
 from pccmodels._warnings import warn
 
@@ -54,7 +54,7 @@ class _Empirical(MarginCore):
         least, greatest = self.support
         if ((x < least) | (x > greatest)).any():
             warn(
-                "given-outside-data",
+                "value-outside-data",
                 f"given[{name!r}] lies outside the data, [{least:g}, {greatest:g}], so the nearest "
                 "observed value stands for it. To go beyond the data, fit with `margins`; if the "
                 "column is merely rounded, leave it out of `discrete` too.",
@@ -194,7 +194,7 @@ class DiscreteEmpiricalMargin(_Empirical):
         new_probability = masses[masses < _MASS_OF_ONE_ROW].sum() / masses.sum()
         if len(masses) > _MOST_CATEGORIES and new_probability > _MOST_NEW_PROBABILITY:
             raise ValueError(f"{_NO_DENSITY} {_IF_STILL_EMPIRICAL}")
-        if len(masses) > LEVELS_OF_A_SCALE or new_probability > 0:
+        if len(masses) > MAX_RATING_CATEGORIES or new_probability > 0:
             warn(
                 "unseen-value",
                 "An empirical margin gives no probability to values that its data did not have, "

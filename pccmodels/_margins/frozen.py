@@ -16,7 +16,7 @@ from scipy.special import expit
 from pccmodels._data.copula_data import Ends
 from pccmodels._margins.base import MarginCore, refuse_outside
 from pccmodels._tables.bounds import just_below
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._tensors import Tensor, is_symbolic
 
 _FURTHEST_COUNT = 34.0  # A logit. Beyond it SciPy's discrete quantiles are infinite or NaN.

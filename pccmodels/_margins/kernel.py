@@ -19,7 +19,7 @@ from pccmodels._margins.lattice import Lattice
 from pccmodels._margins.rounded import RoundedMargin
 from pccmodels._margins.support import UNBOUNDED, Support
 from pccmodels._margins.with_atom import MarginWithAtom
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._tensors import Tensor, namespace, take
 from pccmodels._warnings import warn
 
@@ -186,7 +186,7 @@ class KernelMargin(OnePassMargin):
         outside = np.isneginf(self.logpdf(x))
         if outside.any():
             warn(
-                "given-outside-data",
+                "value-outside-data",
                 f"{name!r} is held at {x[outside][0]:g}, on or beyond a bound that its data "
                 "seemed to have, so the nearest observed value stands for it. To go there, give "
                 "it a margin with a wider support.",

@@ -12,7 +12,7 @@ from scipy.special import expit
 from pccmodels._margins.base import MarginCore
 from pccmodels._scales import to_logit
 from pccmodels._tables.dtypes import FLOAT, Dtype, as_labels, as_stored, as_threshold
-from pccmodels._tables.tables import as_array, as_values_of
+from pccmodels._tables.numeric import as_array, as_values_of
 
 _ROUNDING = 1e-14
 
@@ -82,7 +82,7 @@ class Margin:
     def ppf(self, q: ArrayLike) -> np.ndarray:
         """Return the quantile: the smallest value at which `cdf` is at least q."""
         probabilities = as_array(q)
-        logits = level_logits(probabilities, discrete=self.discrete)
+        logits = probability_logits(probabilities, discrete=self.discrete)
         return as_labels(
             with_ends(self._core, probabilities, self._core.from_logit(logits)), self._dtype
         )
@@ -94,7 +94,7 @@ def _in_brief(value: float | Sequence[float]) -> str:
     return f"{value:.6g}"
 
 
-def level_logits(q: np.ndarray, *, discrete: bool) -> np.ndarray:
+def probability_logits(q: np.ndarray, *, discrete: bool) -> np.ndarray:
     """Check the probabilities of quantiles, and return their logits."""
     outside = (q < 0) | (q > 1)
     if outside.any():

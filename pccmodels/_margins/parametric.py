@@ -11,7 +11,7 @@ from pccmodels._margins.base import OnePassMargin, refuse_outside
 from pccmodels._margins.family import MarginFamily, Number
 from pccmodels._margins.sample_space import SampleSpace
 from pccmodels._parameters.parameter import Parameter
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._tensors import Tensor, TensorVariable, any_symbolic
 
 

@@ -15,7 +15,7 @@ from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.probability import saturate
 from pccmodels._margins.base import MarginCore, OnePassMargin, refuse_outside
 from pccmodels._margins.lattice import Lattice
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._tensors import Tensor, namespace
 
 _ROUNDING = 1e-7  # In steps. A quantile midway between two points belongs to the lower one.

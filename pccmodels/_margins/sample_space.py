@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pccmodels._tables.bounds import in_words, just_above, just_below
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._warnings import warn
 
 

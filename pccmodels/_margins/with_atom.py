@@ -18,7 +18,7 @@ from pccmodels._margins.base import MarginCore, OnePassMargin
 from pccmodels._margins.family import Number
 from pccmodels._margins.sample_space import SampleSpace
 from pccmodels._parameters.parameter import Parameter
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._tensors import Tensor, TensorVariable, namespace
 
 

@@ -16,7 +16,7 @@ from pccmodels._structure.names import by_variable
 from pccmodels._tables.bounds import just_below
 from pccmodels._tables.dtypes import FLOAT, Dtype, as_threshold, is_whole
 from pccmodels._tables.schema import Schema, aligned
-from pccmodels._tables.tables import ByLabel, Label, are_named
+from pccmodels._tables.types import ByLabel, Label, are_named
 from pccmodels._tensors import is_symbolic
 from pccmodels._vine.integrate.conditional_draws import checked_given
 from pccmodels._warnings import warn
@@ -30,7 +30,7 @@ def _read_margin(margin: object, name: Label) -> tuple[MarginCore, Dtype]:
     if of_scipy := scipy_margin(margin):
         return of_scipy, np.dtype(np.int64) if of_scipy.has_whole_values else FLOAT
     if is_symbolic(margin):
-        from pccmodels._pymc.margins.symbolic import known_margin
+        from pccmodels._pymc.margins.arguments import known_margin
 
         core = known_margin(margin, name)
         return core, np.dtype(np.int64) if core.is_of_counts else FLOAT

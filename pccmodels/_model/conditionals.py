@@ -79,18 +79,18 @@ def _exact_conditional(
 ) -> CopulaConditional | None:
     """Return the exact distribution, or None if the structure does not allow it."""
     layout = model.copula.layout
-    order = Conditions({**given.held, target: []}).order_in(layout)
+    order = Conditions({**given.given, target: []}).order_in(layout)
     before = order[: order.index(target)]
     chains = {variable: tuple(edges) for variable, edges in layout.chains(order).items()}
     _, partners = layout.deepest_of(target, chains[target])
-    if not partners <= set(given.held) <= set(before):
+    if not partners <= set(given.given) <= set(before):
         return None
     discrete = tuple(margin.is_discrete for margin in model.margins)
     drawing = Drawing(model.copula.arrays, np.zeros(rows), discrete)
     for variable in before:
         # The target's chain does not depend on the value of a variable that is not given.
         anywhere = [np.zeros(rows)] * (1 + discrete[variable])
-        drawing.condition_on(variable, chains[variable], given.held.get(variable, anywhere))
+        drawing.condition_on(variable, chains[variable], given.given.get(variable, anywhere))
     return _ExactConditional(drawing, target, chains[target])
 
 
@@ -100,7 +100,7 @@ class _IntegratedConditional:
     def __init__(self, model: Model, target: int, given: Conditions, rows: int) -> None:
         self._target = target
         self._given = given
-        like = Conditions({**given.held, target: []})
+        like = Conditions({**given.given, target: []})
         self._integrator = Integrator(model.copula.arrays, model.interval_finders, like, rng=0)
         margin = model.margins[target]
         self._cuts = cuts_of(margin) if margin.is_discrete else None
@@ -140,7 +140,7 @@ class _IntegratedConditional:
         """Return the log density of the given variables with the target, and its error."""
         shape = ends[0].shape
         given = self._given.take(np.repeat(rows, shape[1]))
-        conditions = Conditions({**given.held, self._target: [end.ravel() for end in ends]})
+        conditions = Conditions({**given.given, self._target: [end.ravel() for end in ends]})
         logs, errors = self._integrator.integrate(conditions, np.arange(ends[0].size), points)
         return logs.reshape(shape), errors.reshape(shape)
 
@@ -194,7 +194,9 @@ class _IntegratedConditional:
         return logs
 
 
-def conditional_law(model: Model, target: int, given: Conditions, rows: int) -> CopulaConditional:
+def copula_conditional(
+    model: Model, target: int, given: Conditions, rows: int
+) -> CopulaConditional:
     """Return the conditional distribution of `target`, given the values of some variables."""
     return _exact_conditional(model, target, given, rows) or _IntegratedConditional(
         model, target, given, rows

@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from pccmodels._margins import MarginCore
-from pccmodels._margins.margin import level_logits, with_ends
+from pccmodels._margins.margin import probability_logits, with_ends
 from pccmodels._model.conditionals import CopulaConditional, cuts_of
 from pccmodels._scales import LIMIT, logit_of_score, probability_between
 from pccmodels._tables.dtypes import as_labels
+from pccmodels._tables.numeric import as_array
 from pccmodels._tables.schema import Schema
-from pccmodels._tables.tables import as_array
 from pccmodels._warnings import warn
 
 _SCORES = np.linspace(-10, 10, 161)
@@ -70,7 +70,7 @@ class ConditionalDistribution:
                 f"q must be a number or a list of them, not of shape {probabilities.shape}."
             )
         rising, places = np.unique(probabilities, return_inverse=True)
-        wanted = level_logits(rising, discrete=self._margin.is_discrete)
+        wanted = probability_logits(rising, discrete=self._margin.is_discrete)
         quantiles = np.empty((self._rows, len(rising)))
         for block in self._blocks(len(rising)):
             logits = self._conditional.quantile(self._in_every_row(wanted[block]))

@@ -15,7 +15,7 @@ from pccmodels._tables.bounds import OBSERVED, in_words, just_above, states_of
 from pccmodels._tables.dtypes import Dtype, as_whole, is_whole
 from pccmodels._tables.intervals import Observations
 from pccmodels._tables.schema import Schema
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._vine.integrate.conditional_draws import POOR_SAMPLE_SIZE, Effort, conditional_draws
 from pccmodels._vine.sequential_draws import Conditions
 from pccmodels._warnings import listed, silenced, warn
@@ -57,7 +57,7 @@ def _warn_of_extremes(model: Model, values: np.ndarray, titles: Sequence[Label])
             described.append(f"{is_beyond.sum()} in {title!r}, such as {x[is_beyond][0]:g}")
     if described:
         warn(
-            "given-outside-data",
+            "value-outside-data",
             f"Incomplete rows have values beyond what their margins cover: {listed(described)}. "
             "Each is replaced by the nearest covered value, so those rows' imputations are too "
             "moderate. Fit the model to these rows too, or with margins of a wider range.",
@@ -86,7 +86,7 @@ def imputed(model: Model, rows: Observations, schema: Schema, draws: int, rng: S
     logits = np.zeros((draws, *values.shape))
     is_poor = np.zeros(len(values), bool)
     for chosen, conditions in cells.by_pattern(states):
-        if len(conditions.held) == len(model.margins):
+        if len(conditions.given) == len(model.margins):
             continue
         repeated = np.tile(chosen, draws)
         drawn_logits, sizes = conditional_draws(

@@ -17,7 +17,7 @@ from pccmodels._model.model import Model
 from pccmodels._scales import LIMIT
 from pccmodels._tables.bounds import CENSORED, in_words, states_of
 from pccmodels._tables.intervals import Observations
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._vine.incomplete.checks import ACCURATE_ROW, check_functions, warn_of_inaccurate_rows
 from pccmodels._vine.incomplete.rules import points_in_one_dimension
 from pccmodels._vine.incomplete.sampling import sampled_logpdf

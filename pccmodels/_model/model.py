@@ -12,7 +12,7 @@ from pccmodels._formats.record import located
 from pccmodels._margins import MarginCore
 from pccmodels._randomness import Seed, check_sample_size
 from pccmodels._scales import LIMIT, inside
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._vine import VineCore, vine_of
 from pccmodels._vine.integrate.conditional_draws import conditional_draws, warn_if_unreliable
 from pccmodels._vine.sequential_draws import Conditions, IntervalFinder

@@ -15,7 +15,7 @@ from pccmodels._margins.records import read_margin, version_of, write_margin
 from pccmodels._model.model import Model
 from pccmodels._tables.dtypes import FLOAT, Dtype
 from pccmodels._tables.schema import Schema
-from pccmodels._tables.tables import are_named
+from pccmodels._tables.types import are_named
 from pccmodels._vine import VineCore
 
 LATEST_VERSION = 2

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pccmodels._data.checks import check_finite, check_no_infinities
-from pccmodels._data.incomplete import AT_RANDOM, warn_of_missing
+from pccmodels._data.incomplete import MAR_ASSUMPTION, warn_of_missing
 from pccmodels._families import PairCopula
 from pccmodels._formats import files
 from pccmodels._formats.record import located
@@ -18,7 +18,7 @@ from pccmodels._html import table_html
 from pccmodels._margins.margin import Margin, margin_of
 from pccmodels._model import saving
 from pccmodels._model.arguments import read_bounds, read_conditions, read_margins
-from pccmodels._model.conditionals import conditional_law
+from pccmodels._model.conditionals import copula_conditional
 from pccmodels._model.distribution import ConditionalDistribution
 from pccmodels._model.imputation import imputed
 from pccmodels._model.incomplete import integrated_logpdf
@@ -28,7 +28,7 @@ from pccmodels._tables.bounds import bounds_by_column, states_of
 from pccmodels._tables.completing import completed_tables
 from pccmodels._tables.intervals import Observations
 from pccmodels._tables.schema import NewRows, Schema
-from pccmodels._tables.tables import ByLabel, Label, Rows, Table, are_named, as_rows
+from pccmodels._tables.types import ByLabel, Label, Rows, Table, are_named, as_rows
 from pccmodels._vine import Vine, core_of, vine_of
 from pccmodels._vine.display import vine_html
 from pccmodels._vine.incomplete.rules import read_points
@@ -133,7 +133,7 @@ class VineModel:
         titles = self._schema.titles
         if not np.isnan(rows.values).any():
             return self._model.logpdf(rows.values, titles)
-        warn_of_missing(states_of(*rows), titles, AT_RANDOM)
+        warn_of_missing(states_of(*rows), titles, MAR_ASSUMPTION)
         return integrated_logpdf(self._model, rows, titles, count)
 
     def loglik(self, data: Table, *, points: int | None = None) -> float:
@@ -261,7 +261,7 @@ class VineModel:
     def save(self, path: files.PathLike) -> None:
         """Write JSON that every later release reads. A failure leaves the old file intact.
 
-        An empirical or kernel margin carries the data's values into the file.
+        An empirical margin writes all its data into the file, and a kernel margin some of them.
         """
         files.write_text(path, saving.dumps(self._model, self._schema))
 
@@ -289,7 +289,7 @@ def distribution_of(
         conditions[k] = [
             np.asarray(end) for end in model.margins[k].conditioning_ends(x, schema.titles[k])
         ]
-    distribution = conditional_law(model, target, Conditions(conditions), given.length)
+    distribution = copula_conditional(model, target, Conditions(conditions), given.length)
     return ConditionalDistribution(
         distribution, model.margins[target], schema, target, given.length
     )

@@ -214,7 +214,7 @@ def maximise_likelihood(
         latest[problems] = z
         values = natural(latest)
         derivatives = likelihood(problems, values[problems])
-        slopes = coordinates.slopes(values.reshape(as_described))
+        slopes = coordinates.derivatives(values.reshape(as_described))
         first, second = (slope.reshape(shape)[problems] for slope in slopes)
         gradient = derivatives.gradient * first
         hessian = derivatives.hessian * first[:, :, None] * first[:, None, :]

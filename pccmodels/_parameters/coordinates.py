@@ -18,7 +18,7 @@ from pccmodels._parameters.parameter import Parameter
 class _Transform(NamedTuple):
     forward: Callable[[np.ndarray], np.ndarray]
     backward: Callable[[np.ndarray], np.ndarray]
-    slopes: Callable[[np.ndarray], tuple[np.ndarray | float, np.ndarray | float]]
+    derivatives: Callable[[np.ndarray], tuple[np.ndarray | float, np.ndarray | float]]
     """The first two derivatives of `backward`, as functions of the parameter's value."""
     max_step: float
     """The longest step that Newton's method may take."""
@@ -94,18 +94,18 @@ class Coordinates:
         np.copyto(values, self._largest, where=z >= self.high)
         return values
 
-    def slopes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def derivatives(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the first two derivatives of the values with respect to the working scale."""
         first = np.empty(values.shape)
         second = np.empty(values.shape)
         for place, columns in self._columns.items():
-            slopes = _TRANSFORMS[place].slopes(values[..., columns])
-            first[..., columns], second[..., columns] = slopes
+            derivatives = _TRANSFORMS[place].derivatives(values[..., columns])
+            first[..., columns], second[..., columns] = derivatives
         return first, second
 
     def moved(self, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """Return the values shifted by `errors` on the working scale, which keeps them in range."""
-        first, _ = self.slopes(values)
+        first, _ = self.derivatives(values)
         return self.backward(self.forward(values) + errors / first)
 
     def on_bound(self, values: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 ParameterValue: TypeAlias = TensorLike | Callable[..., TensorLike] | None
 """A number, a value per row, a PyTensor variable, a function of conditioning variables, or None."""
 
-HeldValue: TypeAlias = float | Tensor | Callable[..., TensorLike] | None
+StoredValue: TypeAlias = float | Tensor | Callable[..., TensorLike] | None
 """A `ParameterValue` as a pair-copula stores it: numbers become a float or a read-only array."""
 
 LARGEST = 1e6
@@ -91,10 +91,10 @@ class Parameter:
         self.name = name
 
     @overload
-    def __get__(self, instance: PairCopula, owner: type | None = None) -> HeldValue: ...
+    def __get__(self, instance: PairCopula, owner: type | None = None) -> StoredValue: ...
     @overload
     def __get__(self, instance: object, owner: type | None = None) -> Self: ...
-    def __get__(self, instance: Any, owner: type | None = None) -> Self | HeldValue:
+    def __get__(self, instance: Any, owner: type | None = None) -> Self | StoredValue:
         """Return a pair-copula's value, as in `pair.theta`; on the class, this descriptor."""
         if instance is None:
             return self
@@ -122,7 +122,7 @@ class Parameter:
         above = value > self.high if self.ends[1] == "]" else value >= self.high
         return below | above
 
-    def accept(self, value: ParameterValue, owner: str, advice: str = "") -> HeldValue:
+    def accept(self, value: ParameterValue, owner: str, advice: str = "") -> StoredValue:
         """Validate and return a value, copying an array. `advice` is for values below the range."""
         if value is None or is_symbolic(value) or callable(value):
             return value

@@ -37,7 +37,7 @@ def components(rv: TensorVariable) -> list[TensorVariable]:
     return [value for value in rv.owner.inputs if is_distribution(value) and value.name is None]
 
 
-def held_by(variable: Variable) -> Any:
+def current_value(variable: Variable) -> Any:
     """Return the value of a constant or a shared variable, and None for any other."""
     if isinstance(variable, SharedVariable):
         return variable.get_value(borrow=True)
@@ -113,10 +113,10 @@ def compile_quietly(
 ) -> Compiled:
     """Compile a function that gives NaN and infinity without NumPy's warnings."""
     function = compile_function(list(inputs), list(outputs), mode=mode, on_unused_input="ignore")
-    return quietened(function)
+    return without_warnings(function)
 
 
-def quietened(function: Compiled) -> Compiled:
+def without_warnings(function: Compiled) -> Compiled:
     """Wrap a function so that NumPy's floating-point warnings are suppressed."""
 
     def quietly(*arguments: np.ndarray) -> list[np.ndarray]:

@@ -14,7 +14,7 @@ from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._families.family import Family, Form
 from pccmodels._families.orientation import ORIENTATIONS
 from pccmodels._optimize.newton import TOLERANCE
-from pccmodels._selection.menu import CandidateFamilies, Penalty
+from pccmodels._selection.criteria import CandidateFamilies, Penalty
 from pccmodels._warnings import warn
 
 _CLEAR_SIGN = 3.0  # Standard errors of tau under independence.
@@ -75,7 +75,7 @@ def _fit_family(
     floors = None if pairs.floors is None else pairs.floors[owners]
     search = PairSearch(batch, batch.starts(pairs.taus[owners]), floors=floors)
     [found] = fit_pairs([search], tolerance=TOLERANCE if floors is None else _SCREENING_TOLERANCE)
-    return [(k, fit.unless_a_spike(pairs.rows[k])) for k, fit in zip(owners, found, strict=True)]
+    return [(k, fit.unless_spurious(pairs.rows[k])) for k, fit in zip(owners, found, strict=True)]
 
 
 def _fit_where_possible(
@@ -130,7 +130,7 @@ def fit_candidates(
     fits: list[list[FittedPair]] = [[] for _ in taus]
     failures: list[Failure] = []
     best_penalised = [-math.inf] * len(taus)
-    pairs = _Pairs(column_pairs, taus, rows=data.rows_with(column_pairs), floors=None)
+    pairs = _Pairs(column_pairs, taus, rows=data.effective_rows_of(column_pairs), floors=None)
     for family, rotations in families.items():
         if prune_by is not None:
             costs = [penalty.cost(family, len(family.parameters)) for penalty in prune_by]

@@ -13,7 +13,7 @@ from pccmodels._estimation.trees.pairs import FittedPair, by_family
 from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._inference.likelihood_ratio import TESTS, tournament
 from pccmodels._selection.candidates import Failure, fit_candidates
-from pccmodels._selection.menu import CandidateFamilies, Penalty
+from pccmodels._selection.criteria import CandidateFamilies, Penalty
 from pccmodels._selection.separation import shrink_if_separated
 
 
@@ -29,7 +29,7 @@ def _refined(
 ) -> list[FittedPair]:
     """Refine approximate fits to the full tolerance."""
     fits = list(approximate)
-    rows = data.rows_with(column_pairs)
+    rows = data.effective_rows_of(column_pairs)
     for group in by_family([fit.form for fit in approximate]):
         if approximate[group[0]].form.family.has_surface:
             continue
@@ -37,7 +37,7 @@ def _refined(
         start = np.array([approximate[pair].values for pair in group])
         [refined] = fit_pairs([PairSearch(batch, [start])])
         for pair, fit in zip(group, refined, strict=True):
-            fits[pair] = fit.unless_a_spike(rows[pair])
+            fits[pair] = fit.unless_spurious(rows[pair])
     return fits
 
 

@@ -47,7 +47,7 @@ def _extensions(
     costs = dict.fromkeys(candidates, 0.0)
     for place in reversed(range(len(path))):
         tree = tuple(Pairing(path[place], k, tuple(path[place + 1 :])) for k in candidates)
-        data = first.holding({name: known[name] for edge in tree for name in edge.arguments})
+        data = first.with_arguments({name: known[name] for edge in tree for name in edge.arguments})
         selected = selector.select_tree(data, selector.measure.grown(data, tree))
         failures += selected.failures
         for k, winner, penalty in zip(candidates, selected.fits, selected.penalties, strict=True):

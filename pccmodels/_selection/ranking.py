@@ -14,8 +14,8 @@ from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._inference.comparison import warn_if_weights_mislead
 from pccmodels._inference.likelihood_ratio import TESTS, tournament
 from pccmodels._selection.candidates import fit_candidates, warn_of_failures
-from pccmodels._selection.menu import Choice, Penalty, check_criterion, read_menu
-from pccmodels._tables.tables import Table
+from pccmodels._selection.criteria import Choice, Penalty, check_criterion, read_families
+from pccmodels._tables.types import Table
 from pccmodels._warnings import warns_once
 
 
@@ -62,7 +62,7 @@ def rank_families(
     data = TreeData.first(sample.ranked_copula_data)
     column_pairs = np.array([[0, 1]])
     taus = data.taus(column_pairs)
-    [fits], failures = fit_candidates(data, column_pairs, taus, read_menu(families))
+    [fits], failures = fit_candidates(data, column_pairs, taus, read_families(families))
     warn_of_failures(failures)
 
     table = pd.DataFrame(index=[fit.form.title for fit in fits])

@@ -17,24 +17,20 @@ from pccmodels._data.sample import Reading, Sample
 from pccmodels._estimation.trees.stepwise import FittedCopula
 from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._fit.estimate import keeps_diagnostics
-from pccmodels._fit.result import Fit, presented
+from pccmodels._fit.result import Fit, checked_fit
 from pccmodels._jobs import Execution
 from pccmodels._margins.fitting.choices import MarginChoices, read_with_margins
 from pccmodels._margins.fitting.estimator import FittedMargins, MarginEstimator
 from pccmodels._model.vine_model import distribution_of
+from pccmodels._selection.criteria import Choice, Criterion, read_families
 from pccmodels._selection.forward import forward_selection
-from pccmodels._selection.menu import Choice, Criterion, read_menu
 from pccmodels._selection.selector import Selector, as_solution
 from pccmodels._structure.skeleton import Skeleton
 from pccmodels._tables.adapters import by_position
+from pccmodels._tables.conversion import convert, is_by_name
 from pccmodels._tables.converted import ConvertedTable
-from pccmodels._tables.tables import (
-    Label,
-    Table,
-    convert,
-    is_by_name,
-    numbers_of,
-)
+from pccmodels._tables.numeric import numbers_of
+from pccmodels._tables.types import Label, Table
 from pccmodels._warnings import warns_once
 
 
@@ -174,7 +170,7 @@ def regress(
     array([[ 8., 25., 52.],
            [48., 76., 92.]])
     """
-    selector = Selector(read_menu(families), criterion, Execution(n_jobs, progressbar))
+    selector = Selector(read_families(families), criterion, Execution(n_jobs, progressbar))
     converted = ConvertedTable.of(data)
     frame = converted.frame
     if frame is None:
@@ -198,4 +194,4 @@ def regress(
     fits = [chosen[edge.second - 1].fits[len(edge.given)] for edge in skeleton.pairings]
     solution = as_solution(FittedCopula.of_pairs(skeleton, fits), kept_margins, "stepwise")
     order = sample.titles[1 : 1 + len(chosen)]
-    return presented(Regression, solution, order=order, _columns=labels, _covariates=titles[1:])
+    return checked_fit(Regression, solution, order=order, _columns=labels, _covariates=titles[1:])

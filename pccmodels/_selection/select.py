@@ -15,7 +15,7 @@ from pccmodels._jobs import Execution
 from pccmodels._limits import require_edges
 from pccmodels._margins.fitting.choices import MarginChoices, read_with_margins
 from pccmodels._margins.fitting.estimator import FittedMargins
-from pccmodels._selection.menu import Choice, Criterion, read_menu
+from pccmodels._selection.criteria import Choice, Criterion, read_families
 from pccmodels._selection.selector import Selector, as_solution
 from pccmodels._selection.trees import GivenTrees, Measure, Paths, SpanningTrees, Stars, TreeRule
 from pccmodels._structure.graph import sampling_order
@@ -25,7 +25,7 @@ from pccmodels._structure.structure import Structure, skeleton_of
 from pccmodels._tables.bounds import CENSORED
 from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.schema import Schema
-from pccmodels._tables.tables import Label, Table
+from pccmodels._tables.types import Label, Table
 from pccmodels._vine.incomplete.rules import read_points
 
 _RULES: dict[str, Callable[[int, Measure, frozenset[int]], TreeRule]] = {
@@ -128,7 +128,7 @@ def select(
     [('a,b', 'Clayton'), ('b,c', 'Frank'), ('a,c|b', 'Independence')]
     """
     selector = Selector(
-        menu=read_menu(families),
+        families=read_families(families),
         criterion=criterion,
         independence_level=independence_level,
         stops_early=trees == "auto",

@@ -21,12 +21,17 @@ from pccmodels._jobs import Execution, in_threads
 from pccmodels._margins.fitting.estimator import FittedMargins
 from pccmodels._selection import missing_rows
 from pccmodels._selection.candidates import Failure, warn_of_failures
+from pccmodels._selection.criteria import (
+    CandidateFamilies,
+    Penalty,
+    check_criterion,
+    has_nonparametric,
+)
 from pccmodels._selection.families import choose
-from pccmodels._selection.menu import CandidateFamilies, Penalty, check_criterion, has_nonparametric
 from pccmodels._selection.trees import GrownTree, Measure, TreeRule
 from pccmodels._structure.pairing import Pairing, Tree
 from pccmodels._structure.skeleton import Skeleton
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._vine.incomplete.rules import DEFAULT_POINTS
 from pccmodels._warnings import warn
 
@@ -74,7 +79,7 @@ def _warn_of_scarce_rows(edges: Sequence[Pairing], names: tuple[Label, ...]) -> 
 class Selector:
     """The settings of a selection. With `stops_early`, a tree with no gain truncates the vine."""
 
-    menu: CandidateFamilies
+    families: CandidateFamilies
     criterion: str
     execution: Execution
     independence_level: float | None = None
@@ -91,7 +96,7 @@ class Selector:
     @property
     def measure(self) -> Measure:
         """The measure of dependence: Kendall's tau, unless a candidate is nonparametric."""
-        return Measure(any_shape=has_nonparametric(self.menu), threads=self.execution.threads)
+        return Measure(any_shape=has_nonparametric(self.families), threads=self.execution.threads)
 
     def _penalties(self, data: TreeData, column_pairs: np.ndarray, tree: int) -> list[Penalty]:
         """Return the criterion's penalty on each edge of a tree, given its complete rows."""
@@ -105,7 +110,7 @@ class Selector:
                 missing_parameter=missing_parameter, missing_shape=missing_shape
             ).scaled(effect)
 
-        rows = data.rows_with(column_pairs)
+        rows = data.effective_rows_of(column_pairs)
         for_parameters = missing_rows.parameter_penalties(rows, data.design.effective_rows, tree)
         for_shapes = missing_rows.shape_penalties(rows, data.design.effective_rows)
         effects = data.design_effects(column_pairs)
@@ -129,8 +134,8 @@ class Selector:
 
         `gains` are the fits' log-likelihoods, less the penalties for missing values.
         """
-        rows = data.rows_with(column_pairs)
-        if not any(family.is_independence for family in self.menu):
+        rows = data.effective_rows_of(column_pairs)
+        if not any(family.is_independence for family in self.families):
             # Independence is not a candidate, but a fit that chance explains only adds noise.
             limit = _NOISY_ROWS
         else:
@@ -150,7 +155,7 @@ class Selector:
         def choose_share(edges: np.ndarray) -> list[Failure]:
             pairs, taus = column_pairs[edges], tree.taus[edges]
             own_penalties = [penalties[edge] for edge in edges]
-            winners = choose(data, pairs, taus, self.menu, self.criterion, own_penalties)
+            winners = choose(data, pairs, taus, self.families, self.criterion, own_penalties)
             for edge, winner in zip(edges, winners.fits, strict=True):
                 fits[edge] = winner
             return winners.failures

@@ -45,7 +45,7 @@ class Measure(NamedTuple):
             measures = data.associations(column_pairs)
         else:
             measures = data.taus(column_pairs, self.threads)
-        rows = data.rows_with(column_pairs)
+        rows = data.effective_rows_of(column_pairs)
         discounts = strength_discounts(rows, data.design.effective_rows, any_shape=self.any_shape)
         return Measured(measures, strengths=np.abs(measures) - discounts)
 

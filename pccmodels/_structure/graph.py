@@ -10,7 +10,7 @@ from typing import NamedTuple
 from scipy.cluster.hierarchy import DisjointSet
 
 from pccmodels._structure.pairing import Conditional, Pairing, Tree, Trees, marginal
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 
 
 def by_tree(pairings: Iterable[Pairing]) -> Trees:

@@ -6,7 +6,7 @@ import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
-from pccmodels._tables.tables import ByLabel, Label
+from pccmodels._tables.types import ByLabel, Label
 
 Item = TypeVar("Item")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 
 Conditional: TypeAlias = tuple[int, frozenset[int]]
 """A conditional distribution, as (variable, conditioning set)."""

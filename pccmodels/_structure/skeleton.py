@@ -12,7 +12,7 @@ from pccmodels._limits import require_edges
 from pccmodels._structure import graph
 from pccmodels._structure.names import read_order
 from pccmodels._structure.pairing import Pairing, Tree, Trees
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 
 
 def check_depth(trees: object, available: int) -> int:

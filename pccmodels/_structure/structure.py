@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pccmodels._structure.matrix import read_matrix
 from pccmodels._structure.names import relabelling
 from pccmodels._structure.skeleton import Skeleton
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 
 
 class Structure:

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._tables.adapters import unmarked
+from pccmodels._tables.conversion import is_by_name, items_of
 from pccmodels._tables.dtypes import is_numeric, plain_dtype, restored
 from pccmodels._tables.intervals import holds_intervals
 from pccmodels._tables.schema import Schema, aligned
-from pccmodels._tables.tables import Rows, Table, is_by_name, items_of
+from pccmodels._tables.types import Rows, Table
 
 
 def _in_dtype(numbers: np.ndarray, column: pd.Series) -> pd.Series:

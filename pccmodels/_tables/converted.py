@@ -10,17 +10,11 @@ import pandas as pd
 
 from pccmodels._tables.adapters import by_position, row_labels
 from pccmodels._tables.bounds import bounds_by_column
+from pccmodels._tables.conversion import convert
 from pccmodels._tables.dtypes import FLOAT, Dtype, is_numeric
 from pccmodels._tables.intervals import holds_intervals, read_intervals
-from pccmodels._tables.tables import (
-    Label,
-    Table,
-    are_named,
-    check_matrix,
-    convert,
-    numbers_of,
-    select_columns,
-)
+from pccmodels._tables.numeric import check_matrix, check_width, numbers_of, select_columns
+from pccmodels._tables.types import Label, Table, are_named
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +40,8 @@ class ConvertedTable:
             is_matrix = isinstance(data, pd.DataFrame | np.ndarray) and data.ndim == 2
             shape = np.shape(data) if is_matrix else check_matrix(numbers_of(data)).shape  # type: ignore[arg-type]
             names = _column_names(data) or range(shape[1])
+        if isinstance(data, pd.DataFrame) and not are_named(names):
+            check_width(data.shape, names)
         return cls(data, tuple(names))
 
     @property

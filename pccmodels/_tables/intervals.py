@@ -10,14 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pccmodels._tables.adapters import by_position, row_labels
+from pccmodels._tables.alignment import in_order_of
 from pccmodels._tables.bounds import in_words, just_below
-from pccmodels._tables.tables import (
-    Table,
-    as_array,
-    convert,
-    in_order_of,
-    numbers_of,
-)
+from pccmodels._tables.conversion import convert
+from pccmodels._tables.numeric import as_array, numbers_of
+from pccmodels._tables.types import Table
 
 
 class Observations(NamedTuple):

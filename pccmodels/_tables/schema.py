@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pccmodels._tables.alignment import in_order_of
+from pccmodels._tables.conversion import convert, is_by_name, items_of
 from pccmodels._tables.dtypes import (
     FLOAT,
     Dtype,
@@ -21,19 +23,8 @@ from pccmodels._tables.dtypes import (
     restored,
 )
 from pccmodels._tables.intervals import holds_intervals, read_intervals
-from pccmodels._tables.tables import (
-    Label,
-    Rows,
-    Table,
-    are_named,
-    as_rows,
-    as_values_of,
-    convert,
-    in_order_of,
-    is_by_name,
-    items_of,
-    numbers_of,
-)
+from pccmodels._tables.numeric import as_values_of, numbers_of
+from pccmodels._tables.types import Label, Rows, Table, are_named, as_rows
 from pccmodels._warnings import warn
 
 

@@ -22,7 +22,7 @@ def _bootstrap_covariance(solution: Solution) -> np.ndarray:
     draws, _ = bootstrap_estimates(in_order, "rows", seeds(0, _BOOTSTRAP_DRAWS))
     # On its natural scale a parameter such as nu has no finite variance: a few draws are huge.
     coordinates = solution.parameters.coordinates
-    slopes, _ = coordinates.slopes(solution.estimates)
+    slopes, _ = coordinates.derivatives(solution.estimates)
     root = np.where(solution.on_bound, np.nan, bootstrap_root(coordinates.forward(draws)) * slopes)
     return root.T @ root
 

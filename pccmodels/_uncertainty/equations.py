@@ -68,7 +68,7 @@ class EstimatingEquations:
         For example, the weight of a Tawn copula is not identified at independence.
         """
         coordinates = self.solution.parameters.coordinates
-        slopes, _ = coordinates.slopes(self.solution.estimates)
+        slopes, _ = coordinates.derivatives(self.solution.estimates)
         information = np.abs(np.diagonal(jacobian)) * slopes**2
         # On an unbounded scale, the size of the information only reflects the data's units.
         is_unitless = np.isfinite(coordinates.max_step)

@@ -10,14 +10,10 @@ import pandas as pd
 
 from pccmodels._families.wiring import UNIFORM, UNIFORM_INTERVAL, InputStage
 from pccmodels._tables.adapters import as_pandas, row_labels
+from pccmodels._tables.alignment import in_order_of
+from pccmodels._tables.conversion import convert
 from pccmodels._tables.converted import ConvertedTable
-from pccmodels._tables.tables import (
-    Label,
-    Table,
-    are_named,
-    convert,
-    in_order_of,
-)
+from pccmodels._tables.types import Label, Table, are_named
 from pccmodels._tensors import (
     Tensor,
     TensorVariable,

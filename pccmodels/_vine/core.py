@@ -17,17 +17,17 @@ from pccmodels._families.wiring import logit_input_stages
 from pccmodels._formats.record import VineRecord
 from pccmodels._kernels.evaluate import evaluate, with_shared
 from pccmodels._kernels.network import Network
-from pccmodels._parameters.parameter import HeldValue, Parameter, ParameterValue, is_function
+from pccmodels._parameters.parameter import Parameter, ParameterValue, StoredValue, is_function
 from pccmodels._structure.names import check_names
 from pccmodels._structure.pairing import Conditional, Pairing
 from pccmodels._structure.skeleton import Skeleton
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic
 from pccmodels._vine import networks
 from pccmodels._vine.arrays import FunctionValue, ParameterArrays
 from pccmodels._vine.edges import Edge, EdgeKey, check_pair, read_edge
 from pccmodels._vine.layout import Layout
-from pccmodels._vine.sequential_draws import IntervalFinder, draw_sequentially, levels_of
+from pccmodels._vine.sequential_draws import IntervalFinder, draw_sequentially, uniform_logits_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ class VineCore:
         return [parameter for form in self.forms for parameter in form.family.parameters]
 
     @cached_property
-    def values(self) -> list[HeldValue]:
+    def values(self) -> list[StoredValue]:
         """Each parameter's value."""
         return [value for pair in self.pairs for value in values_of(pair)]
 
@@ -257,7 +257,7 @@ class VineCore:
         """Turn independent uniforms into each variable's draws, as logits for accurate tails."""
         if finders:
             drawn = draw_sequentially(
-                self.arrays, self.layout.order, levels_of(w, len(self.names)), finders
+                self.arrays, self.layout.order, uniform_logits_of(w, len(self.names)), finders
             )
             return [np.asarray(logits) for logits in drawn.columns]
         network = networks.inverse(self.layout, self.layout.order, logit=True)

@@ -10,7 +10,7 @@ from pccmodels._families import PairCopula
 from pccmodels._parameters.parameter import is_function
 from pccmodels._structure.pairing import Pairing, edge_label
 from pccmodels._structure.skeleton import Skeleton
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 
 Pairs: TypeAlias = PairCopula | Sequence[Sequence[PairCopula]]
 """A list of trees, each a list of pair-copulas; or one pair-copula for every edge."""

@@ -56,21 +56,21 @@ class Conditions:
         Two logits for each bounded variable, which lies above the first and at or below the second.
     """
 
-    held: Mapping[int, Sequence[np.ndarray]] = field(default_factory=dict)
+    given: Mapping[int, Sequence[np.ndarray]] = field(default_factory=dict)
     between: Mapping[int, Sequence[np.ndarray]] = field(default_factory=dict)
 
     @property
     def variables(self) -> list[int]:
         """The variables that have a condition."""
-        return [*self.held, *self.between]
+        return [*self.given, *self.between]
 
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> Conditions:
         """Apply a function to every column."""
-        held, between = (
+        given, between = (
             {variable: list(map(function, ends)) for variable, ends in part.items()}
-            for part in (self.held, self.between)
+            for part in (self.given, self.between)
         )
-        return Conditions(held, between)
+        return Conditions(given, between)
 
     def take(self, rows: np.ndarray | slice) -> Conditions:
         """Return a subset of the rows, which may repeat."""
@@ -84,9 +84,9 @@ class Conditions:
         """
         firsts, places = distinct_rows(states)
         for place, pattern in enumerate(states[firsts]):
-            held = {k: ends for k, ends in self.held.items() if pattern[k] == OBSERVED}
+            given = {k: ends for k, ends in self.given.items() if pattern[k] == OBSERVED}
             between = {k: ends for k, ends in self.between.items() if pattern[k] == CENSORED}
-            yield np.flatnonzero(places == place), Conditions(held, between)
+            yield np.flatnonzero(places == place), Conditions(given, between)
 
     def order_in(self, layout: Layout) -> tuple[int, ...]:
         """Return a sampling order with these variables as early as possible, and as listed."""
@@ -97,8 +97,8 @@ class Conditions:
         """Return whether draws in the order of `order_in` are exact, and need no weights."""
         order = self.order_in(layout)
         # An interval's probability is the same in every draw if only given values precede it.
-        first, rest = order[: len(self.held)], order[len(self.held) :]
-        return set(first) == set(self.held) and set(self.between) <= set(rest[:1])
+        first, rest = order[: len(self.given)], order[len(self.given) :]
+        return set(first) == set(self.given) and set(self.between) <= set(rest[:1])
 
 
 class Drawn(NamedTuple):
@@ -236,18 +236,18 @@ def draw_sequentially(
 
     Only the variables that have a given value or a uniform are visited. They must lead the order.
     """
-    held = conditions.held
-    like = next(iter(uniform_logits.values())) if uniform_logits else next(iter(held.values()))[0]
+    given = conditions.given
+    like = next(iter(uniform_logits.values())) if uniform_logits else next(iter(given.values()))[0]
     discrete = tuple(k in finders for k in range(arrays.layout.size))
     drawing = Drawing(arrays, like, discrete)
     chains = arrays.layout.chains(order)
-    visited = [variable for variable in order if variable in held or variable in uniform_logits]
-    logits: dict[int, Tensor] = {variable: ends[-1] for variable, ends in held.items()}
+    visited = [variable for variable in order if variable in given or variable in uniform_logits]
+    logits: dict[int, Tensor] = {variable: ends[-1] for variable, ends in given.items()}
     log_weight = namespace(like).zeros_like(like)
     for variable in visited:
         chain = tuple(chains[variable])
-        if variable in held:
-            log_weight = log_weight + drawing.condition_on(variable, chain, held[variable])
+        if variable in given:
+            log_weight = log_weight + drawing.condition_on(variable, chain, given[variable])
             continue
         if variable in conditions.between:
             bounds = conditions.between[variable]
@@ -264,7 +264,7 @@ def draw_sequentially(
     return Drawn(logits, log_weight)
 
 
-def levels_of(w: Tensor, size: int) -> dict[int, Tensor]:
+def uniform_logits_of(w: Tensor, size: int) -> dict[int, Tensor]:
     """Return the logits of a matrix of independent uniforms, by variable."""
     logits = namespace(w).log(w / (1 - w))
     return {variable: logits[:, variable] for variable in range(size)}

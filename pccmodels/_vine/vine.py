@@ -23,7 +23,7 @@ from pccmodels._scales import from_logit, to_logit
 from pccmodels._structure.names import check_names
 from pccmodels._structure.pairing import Pairing
 from pccmodels._structure.structure import Structure, skeleton_of
-from pccmodels._tables.tables import ByLabel, Label, Rows, Table, as_rows
+from pccmodels._tables.types import ByLabel, Label, Rows, Table, as_rows
 from pccmodels._tensors import Tensor, TensorVariable, is_symbolic
 from pccmodels._vine import networks
 from pccmodels._vine.arguments import Arguments, Points, are_plain_rows, read_values

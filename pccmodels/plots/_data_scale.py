@@ -18,8 +18,9 @@ from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._model.vine_model import distribution_of
 from pccmodels._selection.regression import Regression
 from pccmodels._tables.dtypes import Dtype, category_numbers, has_labels
+from pccmodels._tables.numeric import as_values_of
 from pccmodels._tables.schema import NewRows
-from pccmodels._tables.tables import Label, as_values_of
+from pccmodels._tables.types import Label
 from pccmodels.plots._canvas import BLUE, GREY, RED, Panels, grid, single_axes
 from pccmodels.plots._text import plain
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pccmodels._data.kendall import kendall_taus
 from pccmodels._data.sample import Sample
-from pccmodels._tables.tables import Table
+from pccmodels._tables.types import Table
 from pccmodels.plots._canvas import BLUE, RED, Panels, grid, size_in_points
 from pccmodels.plots._text import text_size, wrapped, write_centred
 

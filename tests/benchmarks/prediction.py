@@ -5,7 +5,7 @@ import pyvinecopulib as pv
 from scipy import stats
 
 import pccmodels as pcc
-from pccmodels._selection.menu import read_menu
+from pccmodels._selection.criteria import read_families
 from tests.benchmarks.workloads import duration, dvine, ours, ratio, real_data, seconds, show
 
 LEVELS = [0.05, 0.5, 0.95]
@@ -41,7 +41,7 @@ def conditional_quantiles():
 
 
 def held_out():
-    parametric = [family.copula for family in read_menu(None)]
+    parametric = [family.copula for family in read_families(None)]
     tll = pv.FitControlsVinecop(family_set=[pv.BicopFamily.tll])
     tables = {"bike_day": ["temp", "hum", "windspeed", "cnt", "instant"], "uranium": slice(None)}
     rows = []

@@ -121,6 +121,6 @@ def test_imputation_warns_once_and_of_its_own_arguments():
     with pytest.warns(pcc.VineWarning, match="in 'a'.*in 'b'.*in 'c'") as caught:
         model.impute(gaps, draws=10, rng=0)
     assert len(caught) == 1
-    assert "given" not in str(caught[0].message).removesuffix("[given-outside-data]")
+    assert "given" not in str(caught[0].message).removesuffix("[value-outside-data]")
     # A complete row needs no margin.
     model.impute(pd.concat([gaps[:50], table[50:]]), rng=0)

@@ -177,8 +177,8 @@ def test_any_shape_with_gaps(pattern):
 
 def test_the_integrated_likelihood_waits_until_it_is_asked_for(monkeypatch):
     calls = []
-    integrate = Solution.whole_loglik
-    monkeypatch.setattr(Solution, "whole_loglik", lambda s: calls.append(s) or integrate(s))
+    integrate = Solution.observed_data_loglik
+    monkeypatch.setattr(Solution, "observed_data_loglik", lambda s: calls.append(s) or integrate(s))
     data = with_gaps(CURVED.sample(300, rng=0), 0.05, rng=1)
     fit = select(data, [pcc.Gaussian])
     assert not calls

@@ -16,7 +16,7 @@ from pccmodels._kernels.quadrature import Quadrature
 from pccmodels._margins.fitting.estimator import to_copula_scale
 from pccmodels._model import Model
 from pccmodels._model.incomplete import Integral
-from pccmodels._vine.incomplete.checks import warn_if_rough
+from pccmodels._vine.incomplete.checks import warn_if_inaccurate
 
 _PARTS = 4
 
@@ -63,7 +63,7 @@ class IncompleteLikelihood:
     def by_row(self, values: np.ndarray) -> np.ndarray:
         quadrature, table = self._integral
         logs, errors = quadrature.values(values, table)
-        warn_if_rough(errors, self.template.points)
+        warn_if_inaccurate(errors, self.template.points)
         return logs
 
     def scores(self, values: np.ndarray, *, staged: bool) -> np.ndarray:

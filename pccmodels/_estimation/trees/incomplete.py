@@ -82,7 +82,7 @@ class IncompleteTreeData(TreeData):
         counts = [np.count_nonzero(self._has_both(pair)) for pair in column_pairs.tolist()]
         return np.array(counts) < min(_FEWEST_ROWS, self.rows)
 
-    def rows_with(self, column_pairs: np.ndarray) -> np.ndarray:
+    def effective_rows_of(self, column_pairs: np.ndarray) -> np.ndarray:
         # Kish's (sum w)^2 / sum w^2.
         return self._sums(column_pairs, self.design.weights) / self.design_effects(column_pairs)
 
@@ -132,7 +132,7 @@ def _observed_shares(copula_data: CopulaData, are_censored: np.ndarray) -> dict[
 def first_tree(copula_data: CopulaData, are_censored: np.ndarray | None = None) -> TreeData:
     """Return the first tree's data, whether complete or incomplete.
 
-    The cells that `are_censored` count as fractions of a row in `rows_with`.
+    The cells that `are_censored` count as fractions of a row in `effective_rows_of`.
     """
     if copula_data.is_complete:
         return TreeData.first(copula_data)

@@ -40,7 +40,7 @@ class FittedPair(NamedTuple):
         form = Form(family or family_of(Independence))
         return cls(form, values=np.empty(0), loglik=0.0, converged=True)
 
-    def unless_a_spike(self, rows: float) -> FittedPair:
+    def unless_spurious(self, rows: float) -> FittedPair:
         """Return this fit, or its family at independence if it only overfits a few rows."""
         family = self.form.family
         if not self.loglik < family.chance_gain(self.values, rows):

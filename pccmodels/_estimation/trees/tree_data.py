@@ -82,7 +82,7 @@ class TreeData:
         """Return the ends of one conditional distribution, one row per end."""
         return self.columns[self.positions[name]]
 
-    def holding(self, ends: Mapping[Conditional, np.ndarray]) -> TreeData:
+    def with_arguments(self, ends: Mapping[Conditional, np.ndarray]) -> TreeData:
         """Return data for the same rows, with other conditional distributions of one tree."""
         copula_data = CopulaData.of([list(logits) for logits in ends.values()])
         columns = TreeColumns.of(copula_data.ends, copula_data.discrete, self.columns.weights)
@@ -97,7 +97,7 @@ class TreeData:
         """Return the data of a pair's complete rows, and the pair's columns in those data."""
         return self, pair
 
-    def rows_with(self, column_pairs: np.ndarray) -> np.ndarray:
+    def effective_rows_of(self, column_pairs: np.ndarray) -> np.ndarray:
         """Return the effective sample size of each pair."""
         return np.full(len(column_pairs), self.design.effective_rows)
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from pccmodels._data.column import Column
-from pccmodels._data.discreteness import LEVELS_OF_A_SCALE, Ties, is_atom_sized, tie_sizes
+from pccmodels._data.discreteness import MAX_RATING_CATEGORIES, Ties, is_atom_sized, tie_sizes
 from pccmodels._margins.lattice import Lattice, lattice_of
 from pccmodels._margins.support import UNBOUNDED, Support
 from pccmodels._tables.dtypes import is_discrete
@@ -74,7 +74,7 @@ def _is_a_rating_scale(values: np.ndarray, counts: np.ndarray) -> bool:
     """Return whether a column looks like a rating scale with every category observed."""
     is_numbered = values[0] in (0, 1) and (values == np.floor(values)).all()
     has_full_ends = counts[[0, -1]].min() >= _ROWS_AT_THE_END_OF_A_SCALE
-    return len(values) <= LEVELS_OF_A_SCALE and bool(is_numbered or has_full_ends)
+    return len(values) <= MAX_RATING_CATEGORIES and bool(is_numbered or has_full_ends)
 
 
 def rounding_of(column: Column, bounds: Support = UNBOUNDED) -> Lattice | None:

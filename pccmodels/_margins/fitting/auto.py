@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pccmodels._data.column import Column
-from pccmodels._data.discreteness import LEVELS_OF_A_SCALE
+from pccmodels._data.discreteness import MAX_RATING_CATEGORIES
 from pccmodels._margins.fitting.atoms import atoms_of
 from pccmodels._margins.fitting.bounds import is_within_bounds
 from pccmodels._margins.fitting.catalogue import parametric_estimators
@@ -63,7 +63,7 @@ def _misfits_frequencies(count: Candidate, column: Column) -> bool:
     if column.is_censored:
         return False  # The alternative, a kernel margin, cannot handle censoring.
     masses = column.frequencies.masses
-    if len(masses) > LEVELS_OF_A_SCALE:
+    if len(masses) > MAX_RATING_CATEGORIES:
         reference_aic = least_aic([parametric_estimators()["Normal"]], column).aic
     else:
         loglik = masses @ np.log(masses / masses.sum()) / column.design.design_effect

@@ -13,7 +13,7 @@ from pccmodels._data.column import Column
 from pccmodels._margins import MarginCore
 from pccmodels._margins.support import UNBOUNDED, Support
 from pccmodels._tables.dtypes import as_stored, is_discrete
-from pccmodels._tables.tables import ByLabel, Label
+from pccmodels._tables.types import ByLabel, Label
 
 Bounds: TypeAlias = ByLabel[tuple[float | None, float | None]] | None
 """The lower and upper bounds of columns, by name. None means unbounded."""

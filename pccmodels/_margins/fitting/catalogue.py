@@ -7,7 +7,7 @@ from pccmodels._margins.families import Gamma, LogNormal
 from pccmodels._margins.family import MarginFamily
 from pccmodels._margins.fitting.parametric import FamilyEstimator, ParametricEstimator
 from pccmodels._margins.fitting.zero_inflated import AtomAtZeroEstimator, PositiveCountsEstimator
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 
 
 def parametric_estimators() -> dict[str, ParametricEstimator]:

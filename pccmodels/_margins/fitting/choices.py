@@ -23,14 +23,14 @@ from pccmodels._margins.fitting.catalogue import estimator_of_class, parametric_
 from pccmodels._margins.fitting.empirical import EmpiricalEstimator
 from pccmodels._margins.fitting.estimator import MarginEstimator
 from pccmodels._margins.fitting.kernel import KernelEstimator
-from pccmodels._margins.fitting.known import KnownMargin
+from pccmodels._margins.fitting.known import KnownEstimator
 from pccmodels._margins.fitting.zeros import lift_zeros
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._margins.support import Support
 from pccmodels._structure.names import by_variable
 from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.dtypes import FLOAT, Dtype, check_same_labels
-from pccmodels._tables.tables import ByLabel, Label
+from pccmodels._tables.types import ByLabel, Label
 from pccmodels._tensors import is_symbolic
 
 MarginChoice: TypeAlias = Literal["auto", "kernel", "empirical"] | type | Margin
@@ -51,7 +51,7 @@ class _Request(NamedTuple):
     def of(cls, choice: object, name: Label) -> _Request:
         if isinstance(choice, Margin):
             core, dtype = contents_of(choice)
-            return cls(KnownMargin(core), margin=core, dtype=dtype)
+            return cls(KnownEstimator(core), margin=core, dtype=dtype)
         if not isinstance(choice, str):
             return cls(estimator_of_class(choice, name))
         if choice not in _BY_WORD:
@@ -97,11 +97,11 @@ def _estimator_behind(margin: MarginCore, column: Column) -> MarginEstimator:
     """
     by_title: dict[str, MarginEstimator] = {"Empirical": EmpiricalEstimator()}
     by_title.update(parametric_estimators())
-    candidates: Sequence[MarginEstimator] = KernelEstimator.that_may_have_given(margin, column)
+    candidates: Sequence[MarginEstimator] = KernelEstimator.candidates_for(margin, column)
     if margin.title in by_title:
         candidates = [by_title[margin.title]]
     matching = (estimator for estimator in candidates if _reproduces(estimator, margin, column))
-    return next(matching, KnownMargin(margin))
+    return next(matching, KnownEstimator(margin))
 
 
 def _choose_estimator(

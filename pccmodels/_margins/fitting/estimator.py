@@ -19,7 +19,7 @@ from pccmodels._margins.support import Support
 from pccmodels._parameters.map import Slot
 from pccmodels._scales import LIMIT
 from pccmodels._tables.bounds import CENSORED, OBSERVED, states_of
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 
 
 class FittedMargin(NamedTuple):

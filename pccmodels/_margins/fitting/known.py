@@ -12,7 +12,7 @@ from pccmodels._margins.fitting.estimator import FittedMargin, MarginEstimator
 
 
 @dataclass(frozen=True, eq=False)
-class KnownMargin(MarginEstimator):
+class KnownEstimator(MarginEstimator):
     """The estimator that always returns `margin`, if the data are in its support."""
 
     margin: MarginCore
@@ -35,7 +35,7 @@ class KnownMargin(MarginEstimator):
 
 
 @dataclass(frozen=True, eq=False)
-class KnownUniform(KnownMargin):
+class KnownUniformEstimator(KnownEstimator):
     """The known margin of data on the copula scale, which a likelihood reads untransformed."""
 
     margin: MarginCore = UniformMargin()  # noqa: RUF009

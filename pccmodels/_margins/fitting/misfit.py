@@ -14,7 +14,7 @@ from pccmodels._margins import MarginCore
 from pccmodels._margins.fitting.estimator import MarginEstimator
 from pccmodels._parameters.coordinates import Coordinates
 from pccmodels._parameters.parameter import Parameter
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._warnings import listed, warn
 
 _MOST_POINTS = 200

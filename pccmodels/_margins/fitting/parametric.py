@@ -28,7 +28,7 @@ from pccmodels._optimize.maximum_likelihood import find_maximum
 from pccmodels._parameters.coordinates import Coordinates
 from pccmodels._parameters.map import ParameterMap, Slot
 from pccmodels._parameters.parameter import Parameter
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 
 _Loglik: TypeAlias = Callable[[np.ndarray], Derivatives]
 

@@ -13,7 +13,7 @@ from pytensor.graph.traversal import ancestors
 
 from pccmodels._pymc.graphs import detach, has_missing, substitute
 from pccmodels._tables.intervals import Observations
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
 from pccmodels._vine import VineCore
 from pccmodels._vine.arrays import FunctionValue, ParameterArrays
@@ -104,7 +104,7 @@ class Blueprint:
     `shared`, `varying` and `matrix` stand for those of the vine's `ParameterArrays`. `margins`
     holds PyMC distributions, and is empty for a copula alone. `observed` holds the data, if any
     of their cells is unobserved, and `points` is the number of quadrature nodes for such cells.
-    `unread` marks, by an input's position, its entries that are NaN and that no row reads.
+    `unused_nans` marks, by an input's position, its entries that are NaN and that no row reads.
     """
 
     names: tuple[Label, ...]
@@ -116,7 +116,7 @@ class Blueprint:
     placeholders: tuple[TensorVariable, ...]
     points: int
     observed: Observations | None
-    unread: Mapping[int, np.ndarray] = field(default_factory=dict)
+    unused_nans: Mapping[int, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def of(

@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import ancestors, toposort
 
-from pccmodels._pymc.graphs import has_missing, held_by, is_distribution, substitute
+from pccmodels._pymc.graphs import current_value, has_missing, is_distribution, substitute
 from pccmodels._tensors import TensorVariable
 
 
@@ -37,14 +37,14 @@ def _barriers(graph: TensorVariable) -> list[Variable]:
 
 def _incomplete_covariates(graph: TensorVariable) -> list[TensorVariable]:
     variables = ancestors([graph], blockers=_barriers(graph))
-    return [variable for variable in variables if has_missing(held_by(variable))]
+    return [variable for variable in variables if has_missing(current_value(variable))]
 
 
 def with_fillers(graph: TensorVariable) -> TensorVariable:
     """Fill in the missing values of a graph's covariates. Only entries that were NaN change."""
     filled = {}
     for variable in _incomplete_covariates(graph):
-        covariate = held_by(variable)
+        covariate = current_value(variable)
         fillers = _fillers(covariate).astype(variable.dtype)
         complete = pt.switch(np.isnan(covariate), fillers, variable)
         filled[variable] = variable.type.filter_variable(complete)

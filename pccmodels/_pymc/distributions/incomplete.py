@@ -100,7 +100,7 @@ class UnobservedCells:
             self._may_hold_nan = np.isnan(values.reshape(-1, size)).any(axis=0).tolist()
         else:
             self._may_hold_nan = [observed is not None] * size
-        self._unused_nans = blueprint.unread if is_own else {}
+        self._unused_nans = blueprint.unused_nans if is_own else {}
         # The placing of bins affects only the accuracy, so data that may be replaced will do.
         current = value.get_value(borrow=True) if isinstance(value, SharedVariable) else None
         recorded = np.empty((0, size)) if current is None else np.asarray(current, float)

@@ -20,8 +20,8 @@ from pccmodels._pymc.graphs import (
     is_distribution,
     substitute,
 )
+from pccmodels._pymc.margins.data_checks import at_initial_point
 from pccmodels._pymc.margins.symbolic import symbolic_margin
-from pccmodels._pymc.margins.trials import at_initial_point
 from pccmodels._tables.bounds import MISSING, OBSERVED, states_of
 from pccmodels._tensors import TensorVariable
 from pccmodels._vine.incomplete.dependencies import dependencies_of

@@ -15,22 +15,21 @@ from pytensor.graph.traversal import ancestors
 
 from pccmodels._data.checks import check_no_infinities, check_uniform
 from pccmodels._data.incomplete import (
-    AT_RANDOM,
+    MAR_ASSUMPTION,
     check_informative,
     warn_if_never_together,
     warn_of_missing,
 )
 from pccmodels._data.sample import AS_CONTINUOUS, Sample
 from pccmodels._margins.base import UniformMargin, refuse_outside
-from pccmodels._pymc.graphs import components, detach, held_by, is_distribution
-from pccmodels._pymc.margins.censored import uncensored
-from pccmodels._pymc.margins.symbolic import symbolic_margin
-from pccmodels._pymc.margins.trials import try_on
+from pccmodels._pymc.graphs import current_value, detach, is_distribution
+from pccmodels._pymc.margins.data_checks import check_on_data
+from pccmodels._pymc.margins.symbolic import limits_of, symbolic_margin, uncensored
 from pccmodels._tables.bounds import OBSERVED, just_below, states_of, unbounded
 from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.dtypes import category_numbers, has_order
 from pccmodels._tables.intervals import Observations
-from pccmodels._tables.tables import Label, Table, are_named
+from pccmodels._tables.types import Label, Table, are_named
 from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic
 from pccmodels._vine import VineCore
 from pccmodels._vine.incomplete.checks import check_functions
@@ -40,7 +39,7 @@ _ROWS_FOR_SAMPLE_CHECKS = 10  # A likelihood, unlike a fit, is meaningful for a 
 
 def _current(value: Table | TensorVariable) -> Table | None:
     """Return a value's current numbers, or None if a graph would have to compute them."""
-    return held_by(value) if is_symbolic(value) else value
+    return current_value(value) if is_symbolic(value) else value
 
 
 def check_width(length: TensorLike | EllipsisType | None, names: Sequence[Label]) -> None:
@@ -130,7 +129,7 @@ def _check_rounding(values: np.ndarray, titles: Sequence[Label]) -> None:
 
 def _censored_at_limits(rv: TensorVariable, column: Observations, title: Label) -> Observations:
     """Mark as censored the values at a `pm.Censored` margin's limits, if those are not random."""
-    limits = rv.owner.inputs[1:] if isinstance(rv.owner.op, pm.Censored) else []
+    limits = limits_of(rv)
     if not limits or any(map(is_distribution, ancestors(limits))):
         return column
     x, lower, upper = np.broadcast_arrays(
@@ -161,15 +160,14 @@ def _check_cells(
     bounds = np.stack([column.bounds.reshape(-1, 2) for column in columns], axis=1)
     if not margins:
         check_uniform(rows, titles)
-    distributions = [uncensored(symbolic_margin(detach(rv))) for rv in margins]
+    distributions = [symbolic_margin(detach(rv)) for rv in margins]
     distributions = distributions or [UniformMargin()] * len(titles)
     for k, distribution in enumerate(distributions):
         distribution.check_incomplete(rows[:, k], bounds[:, k], titles[k])
     # Data that are one row repeated are a placeholder, to be replaced through pm.set_data.
     is_placeholder = len(rows) > 1 and (rows == rows[0]).all()
     for rv, column, title in zip([] if is_placeholder else margins, columns, titles, strict=False):
-        [base] = components(rv) if isinstance(rv.owner.op, pm.Censored) else [rv]
-        try_on(base, column, title)
+        check_on_data(uncensored(rv), column, title)
 
     states = states_of(rows, bounds)
     check_functions(vine.arrays, (states != OBSERVED).any(axis=0).tolist(), titles)
@@ -185,7 +183,7 @@ def _check_cells(
             AS_CONTINUOUS,
             bounds=continuous_bounds,
         )
-    warn_of_missing(states, titles, AT_RANDOM)
+    warn_of_missing(states, titles, MAR_ASSUMPTION)
 
 
 def _check_row_parameters(vine: VineCore, row_count: int) -> None:

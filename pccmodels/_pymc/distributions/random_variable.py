@@ -32,7 +32,7 @@ from pccmodels._pymc.margins.symbolic import (
 )
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
 from pccmodels._vine import networks
-from pccmodels._vine.sequential_draws import IntervalFinder, draw_sequentially, levels_of
+from pccmodels._vine.sequential_draws import IntervalFinder, draw_sequentially, uniform_logits_of
 
 
 def _batch_carriers(blueprint: Blueprint, inputs: Sequence[TensorVariable]) -> list[TensorVariable]:
@@ -60,7 +60,9 @@ def _forward(margins: Sequence[MarginCore], value: TensorVariable) -> list[Tenso
 
 
 def _backward(rv: TensorVariable, logit: TensorVariable) -> Tensor:
-    return symbolic_margin(rv).from_logit(logit)
+    declared = declared_margin(rv)
+    x = declared.margin.from_logit(logit)
+    return pt.clip(x, *declared.limits) if declared.limits else x
 
 
 def _margins_in_the_sweep(blueprint: Blueprint) -> list[ParametricMargin]:
@@ -91,7 +93,7 @@ def _draws(
     has_margins = bool(blueprint.margins)
     finders = _interval_finders(blueprint, inputs, batch=tuple(w.shape)[:-1])
     if finders:
-        uniforms = levels_of(as_rows(w), len(order))
+        uniforms = uniform_logits_of(as_rows(w), len(order))
         rows = pt.stack(draw_sequentially(arrays, order, uniforms, finders).columns).T
     else:
         network = networks.inverse(arrays.layout, order, logit=has_margins)

@@ -16,9 +16,9 @@ from pccmodels._pymc.distributions.blueprint import Blueprint
 from pccmodels._pymc.distributions.nan_parameters import unused_nans
 from pccmodels._pymc.distributions.observed import check_dims, check_observed, check_width
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV, VineJointRV
-from pccmodels._pymc.margins.symbolic import as_distribution, check_latent
+from pccmodels._pymc.margins.arguments import as_distribution, check_latent
 from pccmodels._structure.names import by_variable
-from pccmodels._tables.tables import ByLabel
+from pccmodels._tables.types import ByLabel
 from pccmodels._tensors import TensorVariable
 from pccmodels._vine import Vine, VineCore, core_of
 from pccmodels._vine.incomplete.rules import read_points
@@ -58,7 +58,7 @@ def _op_arguments(
         vine, margins, read_points(points), options.pop(_INCOMPLETE, None)
     )
     if is_observed:
-        blueprint = replace(blueprint, unread=unused_nans(blueprint, inputs))
+        blueprint = replace(blueprint, unused_nans=unused_nans(blueprint, inputs))
     return [blueprint, *inputs]
 
 

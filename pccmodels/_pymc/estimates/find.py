@@ -24,7 +24,7 @@ from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.estimates.vine_values import VineValues, vines_in
 from pccmodels._pymc.estimates.working_scale import WorkingScale, matching_parameters
 from pccmodels._pymc.margins.reading import title_of
-from pccmodels._pymc.margins.symbolic import cdfs_from_pymc, symbolic_margin
+from pccmodels._pymc.margins.symbolic import declared_margin
 
 _METHODS = ("ml", "ifm", "stepwise", "sp", "ssp")
 
@@ -132,7 +132,7 @@ def _check_margins_gradients(model: pm.Model, target: Target, vector: FreeVector
         f"{name!r} ({title_of(rv)})"
         for blueprint in blueprints
         for name, rv in zip(blueprint.names, blueprint.margins, strict=False)
-        if cdfs_from_pymc(symbolic_margin(rv))
+        if declared_margin(rv).pymc_cdfs
     ]
     if not suspects:
         return

@@ -16,7 +16,7 @@ from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.replace import clone_replace
 
 from pccmodels._pymc.estimates.rewriting import mode_for
-from pccmodels._pymc.graphs import Compiled, quietened
+from pccmodels._pymc.graphs import Compiled, without_warnings
 
 _Variables: TypeAlias = Sequence[Variable]
 
@@ -29,7 +29,7 @@ def _function(inputs: _Variables, outputs: _Variables, mode: Mode) -> Any:
 
 def interpreted(inputs: _Variables, outputs: _Variables, check_bounds: bool) -> Compiled:
     """Return a Python function for a deterministic graph. `check_bounds` is as in `pm.Model`."""
-    return quietened(_function(inputs, outputs, mode_for(outputs, check_bounds)))
+    return without_warnings(_function(inputs, outputs, mode_for(outputs, check_bounds)))
 
 
 def curried(inputs: _Variables, outputs: _Variables, check_bounds: bool) -> Callable[..., Compiled]:
@@ -49,6 +49,6 @@ def curried(inputs: _Variables, outputs: _Variables, check_bounds: bool) -> Call
     intermediates = [v for v in needed if v not in later and not isinstance(v, Constant)]
     placeholders = [variable.type() for variable in intermediates]
     rest = clone_replace(graph.outputs, dict(zip(intermediates, placeholders, strict=True)))
-    first = quietened(_function(first_inputs, intermediates, _NO_REWRITES))
-    second = quietened(_function([*placeholders, last], rest, _NO_REWRITES))
+    first = without_warnings(_function(first_inputs, intermediates, _NO_REWRITES))
+    second = without_warnings(_function([*placeholders, last], rest, _NO_REWRITES))
     return lambda *arguments: partial(second, *first(*arguments))

@@ -15,7 +15,7 @@ from pccmodels._data.rankings import (
     are_nearly_ranks,
     are_ranks_within,
     groups_of_equal_rows,
-    ranked_stretches,
+    ranked_runs,
 )
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV
 from pccmodels._pymc.estimates.vector import FreeVector
@@ -92,7 +92,7 @@ def _ranked_groups(
     A group is a run of consecutive rows, or the rows that share their parameter values.
     """
     u = values.reshape(-1, values.shape[-1])
-    if stretches := ranked_stretches(u):
+    if stretches := ranked_runs(u):
         return stretches
     vine, *_ = vines_in(rv)
     if any(vine.owner.op.blueprint.layout.by_row):

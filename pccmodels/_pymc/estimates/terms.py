@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
-from pccmodels._data.incomplete import COMPLETELY_AT_RANDOM, warn_of_missing
+from pccmodels._data.incomplete import MCAR_ASSUMPTION, warn_of_missing
 from pccmodels._estimation.methods import METHODS
 from pccmodels._pymc.distributions.random_variable import VineRV
 from pccmodels._pymc.estimates.ranked import RankedTable
@@ -140,7 +140,7 @@ def _warn_of_missing_values(model: pm.Model) -> None:
     for rv in model.observed_RVs:
         blueprint = rv.owner.op.blueprint if isinstance(rv.owner.op, VineRV) else None
         if blueprint is not None and blueprint.observed is not None:
-            warn_of_missing(states_of(*blueprint.observed), blueprint.names, COMPLETELY_AT_RANDOM)
+            warn_of_missing(states_of(*blueprint.observed), blueprint.names, MCAR_ASSUMPTION)
 
 
 def _plain_table(model: pm.Model, rv: TensorVariable, value: TensorVariable) -> TensorVariable:

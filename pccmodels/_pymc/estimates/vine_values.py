@@ -37,7 +37,7 @@ class VineValues:
     def __init__(self, model: pm.Model, vector: FreeVector, vine: TensorVariable) -> None:
         blueprint = vine.owner.op.blueprint
         _rng, _size, *inputs = vine.owner.inputs
-        inputs = filled_inputs(inputs, blueprint.unread)
+        inputs = filled_inputs(inputs, blueprint.unused_nans)
         self.names = blueprint.names
         self.layout = blueprint.layout
         margins = [symbolic_margin(rv) for rv in blueprint.margins if not is_known(rv)]

@@ -23,7 +23,7 @@ from pccmodels._pymc.margins import pymc_formulas
 from pccmodels._pymc.margins.bisection import bisect
 from pccmodels._pymc.margins.reading import support_of, title_of
 from pccmodels._scales import from_logit
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
 
 _LARGEST_COUNT = 2.0**52

@@ -13,7 +13,7 @@ from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
 
 from pccmodels._families import PairCopula
-from pccmodels._parameters.parameter import HeldValue, is_function
+from pccmodels._parameters.parameter import StoredValue, is_function
 from pccmodels._pymc.compat import ArviZData
 from pccmodels._pymc.graphs import is_distribution
 from pccmodels._pymc.posterior.draws import by_label, posterior_of
@@ -115,7 +115,7 @@ def from_posterior(
     return vine_of(copula.with_values(values))
 
 
-def _evaluate_variables(copula: VineCore, point: Dataset) -> dict[int, HeldValue]:
+def _evaluate_variables(copula: VineCore, point: Dataset) -> dict[int, StoredValue]:
     """Return the value of each symbolic parameter, by its position."""
     symbolic = {k: item for k, item in enumerate(copula.values) if is_symbolic(item)}
     if not symbolic:
@@ -124,10 +124,10 @@ def _evaluate_variables(copula: VineCore, point: Dataset) -> dict[int, HeldValue
     return dict(zip(symbolic, values, strict=True))
 
 
-def _evaluate_functions(copula: VineCore, point: Dataset) -> dict[int, HeldValue]:
+def _evaluate_functions(copula: VineCore, point: Dataset) -> dict[int, StoredValue]:
     """Return, by position, a numeric version of each function that uses the model's variables."""
     arities = [len(copula.pairings[edge].given) for edge in copula.owners]
-    functions: dict[int, HeldValue] = {}
+    functions: dict[int, StoredValue] = {}
     for k, (item, arity) in enumerate(zip(copula.values, arities, strict=True)):
         if is_function(item) and _uses_variables(item, arity):
             columns = [pt.dvector() for _ in range(arity)]
@@ -144,7 +144,7 @@ def _uses_variables(function: Callable[..., TensorLike], arity: int) -> bool:
 
 def _look_up(
     copula: VineCore, positions: list[int], point: Dataset, name: str
-) -> dict[int, HeldValue]:
+) -> dict[int, StoredValue]:
     """Return parameters' values by label. The posterior may lack those that the vine has set."""
     if not positions:
         return {}

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._vine.arrays import FunctionValue, ParameterArrays
 from pccmodels._warnings import warn
 
@@ -54,7 +54,7 @@ def _warn(error: float, errors: np.ndarray, points: int) -> None:
     )
 
 
-def warn_if_rough(errors: np.ndarray, points: int) -> None:
+def warn_if_inaccurate(errors: np.ndarray, points: int) -> None:
     """Warn if the integrals are too inaccurate for a log-likelihood."""
     if is_inaccurate(errors):
         _warn(float(np.linalg.norm(np.nan_to_num(errors))), errors, points)

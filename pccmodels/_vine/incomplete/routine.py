@@ -12,7 +12,7 @@ from pccmodels._kernels.quadrature import Quadrature
 from pccmodels._kernels.routine import Routine
 from pccmodels._scales import to_logit
 from pccmodels._tables.bounds import OBSERVED
-from pccmodels._vine.incomplete.checks import is_inaccurate, warn_if_rough
+from pccmodels._vine.incomplete.checks import is_inaccurate, warn_if_inaccurate
 from pccmodels._vine.incomplete.density import IncompleteDensity
 
 _GRADIENTS_BETWEEN_CHECKS = 2000
@@ -63,7 +63,7 @@ class IncompleteRoutine(Routine):
             and self._is_plausible(table, states, values)
         ):
             self._has_warned = True
-            warn_if_rough(errors, self._density.points)
+            warn_if_inaccurate(errors, self._density.points)
         return [values[:, None]]
 
     def pullback(self, wanted: tuple[int, ...], *arrays: np.ndarray) -> list[np.ndarray]:

@@ -9,10 +9,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pccmodels._data.copula_data import distinct_rows
 from pccmodels._families.intervals import log_probability
 from pccmodels._kernels.quadrature import Estimated
-from pccmodels._tables.bounds import CENSORED, OBSERVED
 from pccmodels._vine.arrays import ParameterArrays
 from pccmodels._vine.incomplete.checks import ACCURATE_ROW
 from pccmodels._vine.incomplete.table import IncompleteTable
@@ -49,18 +47,14 @@ def sampled_logpdf(
     """Return the log density of some `rows` of a table of logits, relative to the margins."""
     density = table.density
     matrix, states = np.asarray(table.matrix), np.asarray(table.states)
-    values = [list(matrix.T[columns.values]) for columns in density.columns]
-    bounds = [list(matrix.T[columns.bounds]) for columns in density.columns]
+    cells = Conditions(
+        given={k: list(matrix.T[columns.values]) for k, columns in enumerate(density.columns)},
+        between={k: list(matrix.T[columns.bounds]) for k, columns in enumerate(density.columns)},
+    )
     logs = np.empty(len(rows))
     errors = np.empty(len(rows))
-    firsts, places = distinct_rows(states[rows])
-    for place, pattern in enumerate(states[rows[firsts]]):
-        conditions = Conditions(
-            held={k: values[k] for k in np.flatnonzero(pattern == OBSERVED).tolist()},
-            between={k: bounds[k] for k in np.flatnonzero(pattern == CENSORED).tolist()},
-        )
+    for chosen, conditions in cells.by_pattern(states[rows]):
         integrator = Integrator(arrays, finders, conditions, rng=0)
-        chosen = places == place
         logs[chosen], errors[chosen] = _of_one_pattern(
             integrator, conditions, rows[chosen], density.points
         )

@@ -15,7 +15,9 @@ from numpy.typing import ArrayLike
 
 from pccmodels._randomness import Seed, uniforms
 from pccmodels._scales import to_logit
-from pccmodels._tables.tables import ByLabel, Label, as_array, items_of
+from pccmodels._tables.conversion import items_of
+from pccmodels._tables.numeric import as_array
+from pccmodels._tables.types import ByLabel, Label
 from pccmodels._vine.arrays import ParameterArrays
 from pccmodels._vine.integrate.importance_weights import in_one_sweep
 from pccmodels._vine.integrate.integrator import Integrator
@@ -24,7 +26,7 @@ from pccmodels._vine.sequential_draws import (
     Conditions,
     IntervalFinder,
     draw_sequentially,
-    levels_of,
+    uniform_logits_of,
 )
 from pccmodels._warnings import warn
 
@@ -77,7 +79,7 @@ def read_given(given: ByLabel[ArrayLike], n: int, names: Sequence[Label]) -> dic
 
 def _have_one_target(arrays: ParameterArrays, conditions: Conditions) -> bool:
     """Return whether all rows have the same conditional distribution."""
-    parts = [*conditions.held.values(), *conditions.between.values(), arrays.varying]
+    parts = [*conditions.given.values(), *conditions.between.values(), arrays.varying]
     columns = [column for part in parts for column in part if isinstance(column, np.ndarray)]
     return all((column == column.flat[0]).all() for column in columns)
 
@@ -166,7 +168,9 @@ def conditional_draws(
     conditions = conditions.map(lambda column: np.broadcast_to(column, n))
     is_exact = n == 0 or conditions.are_drawn_first(layout)
     w = uniforms(n, layout.size, generator, quasi=quasi and is_exact)
-    uniform_logits = {k: np.asarray(logits) for k, logits in levels_of(w, layout.size).items()}
+    uniform_logits = {
+        k: np.asarray(logits) for k, logits in uniform_logits_of(w, layout.size).items()
+    }
     sizes = np.full(n, np.inf)
     if not is_exact:
         arrays.per_row(w)  # Checks their lengths, before the chains take subsets of the rows.
@@ -181,7 +185,7 @@ def conditional_draws(
     free = {
         variable: uniform[:, None]
         for variable, uniform in uniform_logits.items()
-        if variable not in conditions.held
+        if variable not in conditions.given
     }
     return Draws(in_one_sweep(arrays, order, conditions, free, (n, 1), weigh=False), sizes)
 

@@ -101,8 +101,8 @@ def _network(
 
 def _role(variable: int, conditions: Conditions) -> tuple[_Role, Sequence[np.ndarray]]:
     """Return the kind of condition on a variable, and its columns."""
-    if variable in conditions.held:
-        return "given", conditions.held[variable]
+    if variable in conditions.given:
+        return "given", conditions.given[variable]
     if variable not in conditions.between:
         return "free", []
     low, high = conditions.between[variable]
@@ -134,7 +134,7 @@ def in_one_sweep(
             target[:] = column
         return stacked.reshape(len(columns), shape[0] * shape[1]).T
 
-    visited = order[: len(conditions.held) + len(uniform_logits)]
+    visited = order[: len(conditions.given) + len(uniform_logits)]
     roles, columns = zip(*(_role(variable, conditions) for variable in visited), strict=True)
     known = matrix([column[:, None] for column in itertools.chain(*columns)])
     drawn = matrix([uniform_logits[variable] for variable in visited if variable in uniform_logits])

@@ -152,9 +152,9 @@ class Integrator:
         self._finders = finders
         self._order = like.order_in(arrays.layout)
         *before, last = self._order[: 1 + max(map(self._order.index, like.variables))]
-        self.free = [variable for variable in before if variable not in like.held]
+        self.free = [variable for variable in before if variable not in like.given]
         # The probability of the last interval does not depend on where in it the draw falls.
-        self._last_bounded = [] if last in like.held else [last]
+        self._last_bounded = [] if last in like.given else [last]
         generator = np.random.default_rng(rng)
         self._seed = int(generator.integers(2**63))
         self._generator = generator

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import pccmodels as pcc
-from pccmodels._data.rankings import ranked_stretches
+from pccmodels._data.rankings import ranked_runs
 from pccmodels._pymc import compat
 
 VINE = pcc.Vine.dvine(list("abc"), [[pcc.StudentT(0.5, 5), pcc.Clayton(2.5)], [pcc.Frank(3.0)]])
@@ -139,8 +139,8 @@ def test_groups_that_were_ranked_apart_are_corrected_apart(is_shuffled):
 def test_stretches_of_ranks_are_found_and_uniforms_are_not(sizes, seed):
     rng = np.random.default_rng(seed)
     u = np.vstack([pcc.pseudo_obs(rng.random((size, 3)).round(2)) for size in sizes])
-    assert list(map(len, ranked_stretches(u))) == sizes
-    assert ranked_stretches(rng.random(u.shape)) is None
+    assert list(map(len, ranked_runs(u))) == sizes
+    assert ranked_runs(rng.random(u.shape)) is None
 
 
 def test_tables_that_share_a_column_are_the_same_rows():

@@ -66,7 +66,7 @@ class KernelEstimator(MarginEstimator):
     is_ranked = True
 
     @classmethod
-    def that_may_have_given(cls, margin: MarginCore, column: Column) -> list[KernelEstimator]:
+    def candidates_for(cls, margin: MarginCore, column: Column) -> list[KernelEstimator]:
         """Return the estimators that could have produced a margin from this column."""
         values = column.observed.values
         if not isinstance(margin, KernelMargin) or not len(values):

@@ -27,7 +27,7 @@ from pccmodels._pymc.margins import pymc_formulas
 from pccmodels._pymc.margins.reading import title_of
 from pccmodels._pymc.margins.symbolic import declared_margin
 from pccmodels._tables.intervals import Observations
-from pccmodels._tables.tables import Label
+from pccmodels._tables.types import Label
 from pccmodels._tensors import Tensor, TensorVariable
 from pccmodels._warnings import warn
 
@@ -217,7 +217,7 @@ class _MarginCheck:
         )
 
 
-def try_on(rv: TensorVariable, column: Observations, title: Label) -> None:
+def check_on_data(rv: TensorVariable, column: Observations, title: Label) -> None:
     """Raise `ValueError` if a column is outside a margin's support, or its formulas fail there."""
     if declared_margin(detach(rv)).checks_its_support or np.isnan(column.values).all():
         return

@@ -54,7 +54,7 @@ def _read_choice(choice: object) -> tuple[Family, tuple[int, ...]]:
     )
 
 
-def read_menu(choices: Iterable[Choice] | Choice | None) -> CandidateFamilies:
+def read_families(choices: Iterable[Choice] | Choice | None) -> CandidateFamilies:
     """Parse the argument `families` into the candidate families and their rotations."""
     if choices is None:
         choices = _DEFAULT_FAMILIES

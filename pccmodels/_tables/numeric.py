@@ -1,18 +1,18 @@
-"""Convert a user's tables and columns, match their rows, and read their numbers."""
+"""Read a table's cells as floats, and explain any that are not numbers."""
 
 from __future__ import annotations
 
 import numbers
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from decimal import Decimal
-from typing import Any, TypeAlias, TypeGuard, TypeVar, cast
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from pccmodels._tables.adapters import Unreadable, as_pandas, by_position, row_labels
+from pccmodels._tables.adapters import Unreadable
+from pccmodels._tables.alignment import paired
+from pccmodels._tables.conversion import convert
 from pccmodels._tables.dtypes import (
     Dtype,
     category_numbers,
@@ -20,33 +20,14 @@ from pccmodels._tables.dtypes import (
     has_order,
     is_numeric,
 )
+from pccmodels._tables.types import Label, Table, are_named
 from pccmodels._warnings import warn, warns_once
-
-Label: TypeAlias = str | int
-"""A variable's name, or its position among the columns."""
-
-_Item = TypeVar("_Item")
-_Labelled = TypeVar("_Labelled", pd.Series, pd.DataFrame)
-
-ByLabel: TypeAlias = Mapping[str, _Item] | Mapping[int, _Item] | Mapping[Label, _Item]
-"""A mapping from variables to items. To a type checker the three kinds of key are distinct."""
-
-Table: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | ArrayLike
-"""Input: a table, a dict of columns, an array or nested lists, with one row per observation."""
-
-Rows: TypeAlias = pd.DataFrame | np.ndarray
-"""Output: a DataFrame where there are names to keep, and otherwise an array."""
 
 _DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d{1,4}")
 _CATEGORY_CURE = (
     "give their order with pandas.Categorical(column, categories=[...], ordered=True), or make an "
     "indicator of one"
 )
-
-
-def are_named(labels: Sequence[Label] | None) -> bool:
-    """Return whether labels are names and not positions. A vine never mixes the two."""
-    return labels is not None and len(labels) > 0 and isinstance(labels[0], str)
 
 
 def _spells_number(value: str) -> bool:
@@ -150,56 +131,6 @@ def select_columns(frame: pd.DataFrame, names: Sequence[Label]) -> pd.DataFrame:
     return chosen
 
 
-def _has_an_interval(row: object) -> bool:
-    return isinstance(row, list | tuple) and pd.Interval in set(map(type, row))
-
-
-def _as_column(column: object) -> Table:
-    """Convert a column, and leave it with no index if it came with none."""
-    converted = as_pandas(column)
-    if isinstance(converted, pd.Series) and row_labels(converted) is None:
-        is_plain = isinstance(converted.dtype, np.dtype)
-        return cast("Table", converted.to_numpy() if is_plain else converted.array)
-    return cast("Table", converted)
-
-
-def _from_columns(columns: dict[Any, Table]) -> pd.DataFrame:
-    """Align Series by their indexes. Other columns follow the row order of the first Series."""
-    indexes = [column.index for column in columns.values() if isinstance(column, pd.Series)]
-    if not indexes:
-        return by_position(pd.DataFrame(columns))
-    if len(indexes) < sum(map(pd.api.types.is_list_like, columns.values())):
-        columns = {
-            name: unshuffled(column, indexes[0], f"Column {name!r}", "the first Series")
-            for name, column in columns.items()
-        }
-    return pd.DataFrame(columns)
-
-
-def convert(data: Table, names: Sequence[Label] | None = None) -> Table:
-    """Convert a dict of columns, or any library's named table or column, to pandas."""
-    if isinstance(data, dict) and data and all(map(np.isscalar, data.values())):
-        return pd.Series(data)  # One row.
-    if isinstance(data, dict):
-        return _from_columns({name: _as_column(column) for name, column in data.items()})
-    if isinstance(data, list | tuple) and any(map(_has_an_interval, data)):
-        return np.array(data, dtype=object)
-    return cast("Table", as_pandas(data, names or ()))
-
-
-def is_by_name(data: object) -> TypeGuard[Mapping[Any, Any]]:
-    """Return whether `data` is a plain mapping, and not an xarray Dataset that acts as one."""
-    return isinstance(data, Mapping) and not hasattr(data, "data_vars")
-
-
-def items_of(table: object, argument: str) -> list[tuple[Label, Table]]:
-    """Return the names and values of an argument that maps variables to values."""
-    mapping = table if is_by_name(table) else as_pandas(table)
-    if not hasattr(mapping, "items"):
-        raise TypeError(f"{argument} must be a dict from names to values, not {table!r:.60}.")
-    return [(name, _as_column(values)) for name, values in mapping.items()]
-
-
 def as_array(data: Table) -> np.ndarray:
     """Convert a user's argument and return it as floats."""
     return numbers_of(convert(data))
@@ -218,12 +149,18 @@ def numbers_of(data: Table, names: Sequence[Label] | None = None) -> np.ndarray:
         values = _from_series(row, data.name)
     else:
         values = _from_sequence(data)
-    if names is not None and values.shape[-1:] != (len(names),):
+    if names is not None:
+        check_width(values.shape, names)
+    return values
+
+
+def check_width(shape: tuple[int, ...], names: Sequence[Label]) -> None:
+    """Raise `ValueError` unless the last axis has one entry for each variable."""
+    if shape[-1:] != (len(names),):
         raise ValueError(
-            f"The data have shape {values.shape}, but the vine has {len(names)} variables. Pass "
+            f"The data have shape {shape}, but the vine has {len(names)} variables. Pass "
             f"one row per observation, with the columns {list(names)}."
         )
-    return values
 
 
 def as_values_of(data: Table, dtype: Dtype, name: str, *, observed: bool = False) -> np.ndarray:
@@ -274,43 +211,6 @@ def check_matrix(values: np.ndarray) -> np.ndarray:
             f"The data have shape {values.shape}. Pass a table with one row per observation and "
             "one column per variable."
         )
-    return values
-
-
-def in_order_of(table: _Labelled, index: pd.Index | None, name: str, other: str) -> _Labelled:
-    """Reorder the rows of the argument `name` to the `index` of `other`, if both have labels."""
-    if index is None or row_labels(table) is None:
-        return table
-    if len(table) != len(index) or table.index.equals(index):
-        return table  # The caller has the message for a wrong length.
-    if not (index.is_unique and table.index.is_unique and index.isin(table.index).all()):
-        raise ValueError(
-            f"{name} and {other} have different indexes, so their rows cannot be matched. Give "
-            f"them the same index, or pass {name}.to_numpy() to match them by position."
-        )
-    return table.reindex(index)
-
-
-def unshuffled(table: _Item, index: pd.Index | None, name: str, other: str) -> _Item:
-    """Reorder a table's rows to `index` if it has the same labels, like `in_order_of`.
-
-    A table with other labels, such as a lagged series, is matched by position.
-    """
-    if index is None or not isinstance(table, pd.Series | pd.DataFrame):
-        return table
-    has_same_labels = index.isin(table.index).all() and table.index.isin(index).all()
-    return in_order_of(table, index, name, other) if has_same_labels else table  # type: ignore[return-value, type-var]
-
-
-def paired(u: _Item, v: _Item) -> tuple[_Item, _Item]:
-    """Put two arguments' rows in the same order, if both have labels."""
-    return u, unshuffled(v, row_labels(u) if isinstance(u, pd.Series) else None, "v", "u")
-
-
-def as_rows(values: np.ndarray, names: Sequence[Label]) -> Rows:
-    """Return a DataFrame if the labels are strings, and otherwise the array itself."""
-    if are_named(names):
-        return pd.DataFrame(values, columns=list(names), copy=False)
     return values
 
 
