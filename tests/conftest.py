@@ -35,8 +35,9 @@ VERSION_DEPENDENT = (
     "families/test_accuracy.py",
     # pandas and Narwhals
     "data/",
+    "tables/",
     "conditional/test_dates.py",
-    "hidden/test_reading.py",
+    "incomplete/test_reading.py",
     "model/test_saving.py",
     # SciPy
     "margins/",

@@ -8,10 +8,10 @@ from scipy import optimize, stats
 
 import pccmodels as pcc
 from tests import mixed
-from tests.estimation.test_covariance import assert_same_covariance, sandwich, slopes
 from tests.mixed import MARGINS, VINE
 from tests.models import random_vine
-from tests.vine.test_cells import FEW, outcomes, probabilities
+from tests.uncertainty.test_covariance import assert_same_covariance, sandwich, slopes
+from tests.vine.test_discrete import FEW, outcomes, probabilities
 
 DATA = mixed.table(120)
 WEIGHTS = np.random.default_rng(1).gamma(2, size=120) * (1 + (DATA["count"].to_numpy() > 1))

@@ -11,8 +11,8 @@ from scipy import stats
 import pccmodels as pcc
 from pccmodels._data.kendall import kendall_taus
 from tests import mixed
-from tests.estimation.test_covariance import VINE
 from tests.monte_carlo import assert_rate
+from tests.uncertainty.test_covariance import VINE
 
 U = VINE.sample(200, rng=0)
 COUNTS = np.random.default_rng(0).integers(0, 4, 200)

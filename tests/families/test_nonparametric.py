@@ -15,8 +15,8 @@ from scipy import stats
 import pccmodels as pcc
 from pccmodels._families.balancing import balanced
 from pccmodels._families.surface import grid_of
-from tests.estimation.test_covariance import slopes
-from tests.vine.test_cells import outcomes, probabilities
+from tests.uncertainty.test_covariance import slopes
+from tests.vine.test_discrete import outcomes, probabilities
 
 TLL = pv.FitControlsVinecop(family_set=[pv.BicopFamily.tll])
 DEFAULTS = [pcc.Independence, pcc.Gaussian, pcc.StudentT, pcc.Clayton, pcc.Gumbel, pcc.Frank]

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import pccmodels as pcc
-from tests.estimation.test_margin_choices import margin_of
+from tests.margins.fitting.test_margin_choices import margin_of
 
 
 def normal_pair(rows, rho=0.7, seed=0):

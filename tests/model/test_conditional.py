@@ -16,7 +16,7 @@ from tests import mixed
 from tests.model import answers
 from tests.model.gaussian import Normal
 from tests.models import random_vine
-from tests.vine.test_cells import FEW
+from tests.vine.test_discrete import FEW
 
 LEVELS = np.array([1e-4, 0.05, 0.5, 0.9, 0.999])
 CHAIN = pcc.Vine.dvine(["a", "b", "c"], [[pcc.Gaussian(0.8), pcc.Gaussian(0.5)]])

@@ -8,7 +8,7 @@ from scipy import stats
 
 import pccmodels as pcc
 from pccmodels._vine.integrate import boxes
-from tests import oracle_cells
+from tests import oracle_discrete
 from tests.model import answers
 from tests.model.gaussian import Normal
 from tests.models import rotated
@@ -32,7 +32,7 @@ def test_every_corner_of_a_pair_against_mpmath(pair):
     for sides, sizes in itertools.product(np.ndindex(2, 2), [(2**-27, 2**-27), (2**-13, 0.125)]):
         left = np.where(sides, 1 - np.array(sizes), 0)
         right = np.where(sides, 1, sizes)
-        expected = np.exp(float(oracle_cells.logpdf(model.vine, left, right))) * np.prod(sizes)
+        expected = np.exp(float(oracle_discrete.logpdf(model.vine, left, right))) * np.prod(sizes)
         found = model.probability(dict(enumerate(left)), dict(enumerate(right)), rng=0)
         assert found == pytest.approx(expected, rel=1e-3, abs=0)
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import pccmodels as pcc
-from tests.hidden.tables import allowing_gaps
+from tests.incomplete.tables import allowing_gaps
 
 pytestmark = [allowing_gaps, pytest.mark.usefixtures("rewrites")]
 X = np.linspace(-1, 1, 40)

@@ -13,7 +13,7 @@ from scipy import special, stats
 
 import pccmodels as pcc
 from pccmodels._pymc import internals
-from tests.hidden.tables import allowing_gaps
+from tests.incomplete.tables import allowing_gaps
 from tests.pymc.distributions.gaussian import pair_log_density, vine
 
 Z = stats.norm.ppf(pcc.Gaussian(0.5).sample(12, rng=0))

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import pccmodels as pcc
-from tests.estimation.test_margin_choices import margin_of
+from tests.margins.fitting.test_margin_choices import margin_of
 
 LEVELS = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
 

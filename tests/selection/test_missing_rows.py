@@ -10,7 +10,7 @@ from scipy import stats
 import pccmodels as pcc
 from pccmodels._data.kendall import pairwise_complete_taus
 from pccmodels._estimation.estimator import Solution
-from tests.hidden.tables import CURVED, allowing_gaps, with_gaps
+from tests.incomplete.tables import CURVED, allowing_gaps, with_gaps
 from tests.selection.gaps import PATTERNS, equicorrelated, gains_by_depth
 
 pytestmark = allowing_gaps

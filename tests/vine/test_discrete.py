@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pccmodels as pcc
-from tests import oracle, oracle_cells
+from tests import oracle, oracle_discrete
 from tests.models import FAMILIES, PARAMETRIC, make, random_pair, random_vine, rotated, typical
 
 CONTRACT = 1e-7
@@ -71,7 +71,7 @@ def test_the_reference_vines(reference, name):
 
 
 def assert_as_the_oracle(vine, left, right, digits=60):
-    expected = [oracle_cells.logpdf(vine, *row, digits) for row in zip(left, right, strict=True)]
+    expected = [oracle_discrete.logpdf(vine, *row, digits) for row in zip(left, right, strict=True)]
     assert_within_contract(vine.logpdf(right, left=left), expected)
 
 
@@ -80,7 +80,7 @@ def test_narrow_wide_and_far_cells_against_mpmath(family):
     rng = np.random.default_rng(1)
     for rotation in family._rotations:
         vine = of_pair(typical(family, rotation, strength=rng.uniform(0.2, 0.7)))
-        assert_as_the_oracle(vine, *oracle_cells.random_cells(rng, (8, 2)))
+        assert_as_the_oracle(vine, *oracle_discrete.random_cells(rng, (8, 2)))
 
 
 @pytest.mark.slow
@@ -89,18 +89,18 @@ def test_elliptical_cells_against_mpmath(family):
     rng = np.random.default_rng(2)
     vine = of_pair(random_pair(rng, [family], strongest=0.7))
     # Quadrature is dear at many digits, and the oracle doubles them until its answer is stable.
-    assert_as_the_oracle(vine, *oracle_cells.random_cells(rng, (5, 2), deepest=6), digits=16)
+    assert_as_the_oracle(vine, *oracle_discrete.random_cells(rng, (5, 2), deepest=6), digits=16)
 
 
 def test_a_vine_hands_cells_from_tree_to_tree_as_mpmath_does():
     rng = np.random.default_rng(3)
     for _ in range(3):
         vine = random_vine(rng, 4, families=FEW[1:])
-        assert_as_the_oracle(vine, *oracle_cells.random_cells(rng, (5, 4), deepest=6))
+        assert_as_the_oracle(vine, *oracle_discrete.random_cells(rng, (5, 4), deepest=6))
 
 
 def assert_derivatives(vine, left, right):
-    exact = [oracle_cells.derivatives(vine, *row) for row in zip(left, right, strict=True)]
+    exact = [oracle_discrete.derivatives(vine, *row) for row in zip(left, right, strict=True)]
     scores, hessians = (np.array([jet[k] for jet in exact], float) for k in (-2, -1))
     assert_within_contract(vine.score(right, left=left), scores)
     np.testing.assert_allclose(vine.hessian(right, left=left), hessians.sum(axis=0), 1e-6, 1e-6)
@@ -108,7 +108,7 @@ def assert_derivatives(vine, left, right):
 
 def test_scores_and_the_hessian_of_a_vine_against_mpmath():
     pairs = [[pcc.Gumbel(1.8), pcc.Clayton(1.2, rotation=270)], [pcc.Frank(3.0)]]
-    left, right = oracle_cells.random_cells(np.random.default_rng(4), (6, 3), deepest=6)
+    left, right = oracle_discrete.random_cells(np.random.default_rng(4), (6, 3), deepest=6)
     assert_derivatives(pcc.Vine.dvine(range(3), pairs), left, right)
 
 
@@ -116,7 +116,7 @@ def test_scores_and_the_hessian_of_a_vine_against_mpmath():
 @pytest.mark.parametrize("family", PARAMETRIC, ids=name_of)
 def test_every_familys_derivatives(family):
     vine = of_pair(typical(family, family._rotations[-1]))
-    left, right = oracle_cells.random_cells(np.random.default_rng(5), (10, 2), deepest=6)
+    left, right = oracle_discrete.random_cells(np.random.default_rng(5), (10, 2), deepest=6)
     if family not in ELLIPTICAL:
         assert_derivatives(vine, left, right)
         return

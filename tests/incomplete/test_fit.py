@@ -10,7 +10,7 @@ from scipy import stats
 
 import pccmodels as pcc
 from pccmodels._fit.result import solution_of
-from tests.hidden.tables import CURVED, TRIPLE, allowing_gaps, with_gaps
+from tests.incomplete.tables import CURVED, TRIPLE, allowing_gaps, with_gaps
 from tests.model.gaussian import correlation
 
 pytestmark = allowing_gaps

@@ -11,7 +11,7 @@ from scipy import stats
 
 import pccmodels as pcc
 from pccmodels._vine.incomplete import sampling
-from tests.hidden.tables import (
+from tests.incomplete.tables import (
     CURVED,
     TRIPLE,
     allowing_gaps,

@@ -11,7 +11,7 @@ from scipy import integrate, stats
 
 import pccmodels as pcc
 from tests import mixed
-from tests.estimation.test_covariance import VINE
+from tests.uncertainty.test_covariance import VINE
 
 FAMILIES = {
     "Normal": stats.norm(1, 2),

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import pccmodels as pcc
-from tests.hidden.tables import TRIPLE, allowing_gaps, closed, intervals, with_gaps
+from tests.incomplete.tables import TRIPLE, allowing_gaps, closed, intervals, with_gaps
 
 NAN, INF = np.nan, np.inf
 

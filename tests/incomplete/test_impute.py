@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import pccmodels as pcc
-from tests.hidden.tables import CURVED, TRIPLE, allowing_gaps, closed, with_gaps
+from tests.incomplete.tables import CURVED, TRIPLE, allowing_gaps, closed, with_gaps
 from tests.model.gaussian import Normal
 
 NAN, INF = np.nan, np.inf

@@ -17,7 +17,7 @@ from scipy import stats
 import pccmodels as pcc
 from pccmodels._kernels.ops import numba_link
 from pccmodels._pymc.compat import with_groups
-from tests.hidden.tables import (
+from tests.incomplete.tables import (
     TRIPLE,
     allowing_gaps,
     closed,

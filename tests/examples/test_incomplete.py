@@ -4,7 +4,7 @@ import pytest
 
 import pccmodels as pcc
 from examples import dropping_rows, river_samples
-from tests.hidden.tables import allowing_gaps
+from tests.incomplete.tables import allowing_gaps
 from tests.monte_carlo import assert_rate
 
 pytestmark = [pytest.mark.slow, allowing_gaps]

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import pccmodels as pcc
-from tests.estimation.test_margin_choices import FAMILIES, margin_of
+from tests.margins.fitting.test_margin_choices import FAMILIES, margin_of
 
 U = pcc.Gaussian(0.6).sample(800, rng=0)
 AGES = 21 + stats.gamma(0.9, scale=12).ppf(U[:, 0])
