@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import FrameType
 from typing import Literal, ParamSpec, TypeAlias, TypeVar
 
@@ -201,6 +201,16 @@ def collecting() -> Iterator[list[Diagnostic]]:
     finally:
         if found:
             _report(found)
+
+
+@contextmanager
+def in_column(title: Hashable) -> Iterator[None]:
+    """Name a column in the diagnostics of code that does not know which one it was given."""
+    with collecting() as found:
+        yield
+        for k, diagnostic in enumerate(found):
+            message = diagnostic.message.replace(". ", f" (in {title!r}). ", 1)
+            found[k] = replace(diagnostic, message=message, concerns=(title,))
 
 
 def warns_once(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:

@@ -72,3 +72,8 @@ def test_a_per_row_pair_draws_as_many_rows():
 def test_find_mle_needs_a_model():
     with pytest.raises(TypeError, match="with model"):
         pcc.find_mle()
+
+
+def test_a_table_of_the_wrong_width_is_refused_before_its_margins(u):
+    with pytest.raises(ValueError, match="the vine has 2 variables"):
+        pcc.fit(pcc.Gaussian(), u, "ifm", margins={"a": "kernel", "b": "kernel"})

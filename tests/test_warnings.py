@@ -1,6 +1,8 @@
 """Every warning has a code, comes once in a call, and is kept by the estimate."""
 
 import ast
+import copy
+import dataclasses
 import pickle
 import re
 import typing
@@ -48,8 +50,12 @@ def test_a_warning_begins_as_released_and_ends_with_its_code(table):
     assert re.fullmatch(
         r"The data have 5 missing values .* \[missing-values\]", str(record.message)
     )
-    copy = pickle.loads(pickle.dumps(record.message))
-    assert (copy.code, copy.concerns, str(copy)) == ("missing-values", ("a",), str(record.message))
+    again = pickle.loads(pickle.dumps(record.message))
+    assert (again.code, again.concerns, str(again)) == (
+        "missing-values",
+        ("a",),
+        str(record.message),
+    )
 
 
 def test_a_filter_can_pick_one_code(table):
@@ -111,3 +117,39 @@ def test_warnings_from_threads_are_merged_and_survive_an_error():
         failing_call()
     [record] = caught
     assert sorted(record.message.concerns) == ["x", "y"]
+
+
+def test_an_error_filter_raises_at_every_call_and_copies_keep_their_own_record(table):
+    weights = np.r_[np.full(5, 1e3), np.ones(195)]
+    with pytest.warns(pcc.VineWarning, match="many-ties"):
+        fit = pcc.fit(pcc.Gaussian(), table[["b", "c"]].round(1), weights=weights, discrete=())
+    duplicate = copy.copy(fit)
+    for _ in range(2):
+        with pytest.raises(pcc.VineWarning, match="few-effective-rows"):
+            duplicate.summary()
+    for untouched in (fit, dataclasses.replace(fit, vine=fit.vine)):
+        assert [warning.code for warning in untouched.diagnostics] == ["many-ties"]
+
+
+def test_a_fit_records_the_warnings_of_its_draws(table):
+    fit = pcc.fit(pcc.Gaussian(), table[["b", "c"]])
+    with pytest.warns(pcc.VineWarning, match="value-outside-data"):
+        fit.sample(2, given={0: 99.0})
+    assert [warning.code for warning in fit.diagnostics] == ["value-outside-data"]
+
+
+def test_a_vines_methods_warn_once_of_both_their_tables():
+    vine = pcc.Vine.dvine([0, 1, 2], pcc.Gaussian(0.5))
+    u = pd.DataFrame(0.2 + 0.7 * vine.sample(5, rng=0), columns=[2, 0, 1])
+    for method in (vine.logpdf, vine.loglik, vine.score, vine.hessian):
+        with pytest.warns(pcc.VineWarning, match="integer-column-labels") as caught:
+            method(u, left=u - 0.1)
+        assert len(caught) == 1
+
+
+def test_a_margins_warning_names_its_column(table):
+    counts = np.floor(15 * table.dropna())
+    model = pcc.select(counts, progressbar=False).model
+    with pytest.warns(pcc.VineWarning, match=r"\(in 'a'\).*\(in 'c'\)") as caught:
+        model.logpdf({"a": [40.0], "b": [3.0], "c": [41.0]})
+    assert [record.message.concerns for record in caught] == [("a", "c")]

@@ -78,7 +78,7 @@ def _draw(
     order: np.ndarray,
     seed: Seed,
 ) -> np.ndarray:
-    rows = np.random.default_rng(seed).choice(order, len(order))
+    rows = order[curves[0].copula_data.design.resample(seed)]
     copula_data = resample(rows)
     return np.concatenate([curve.on(copula_data, rows).at(points) for curve in curves])
 

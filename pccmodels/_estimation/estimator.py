@@ -47,6 +47,8 @@ class Estimator(NamedTuple):
         """Estimate the model from a sample."""
         if self.method.joint:
             require_dense_matrix(len(self.parameters.slots), "Hessian")
+        elif self.parameters.has_ties:
+            raise NotImplementedError("A fit tree by tree estimates each edge alone, without ties.")
         fitted = self.method.solve(self.template, sample, execution)
         return Solution(self, sample, **fitted._asdict())
 

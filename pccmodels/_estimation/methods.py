@@ -85,8 +85,9 @@ def in_two_stages(template: Template, sample: Sample, execution: Execution) -> F
     model = Model(copula, margins.margins)
     likelihood = likelihood_of(template, model, sample, joint=False, with_margins=False)
     parameters = ParameterMap(copula_slots(template.copula))
-    # The edges of a single tree are separable, unless they share an unobserved variable.
-    if not len(parameters) or (copula.skeleton.depth <= 1 and likelihood.is_sum_over_edges):
+    # The edges of a single tree are separable, unless they share a parameter or an unobserved cell.
+    are_separable = copula.skeleton.depth <= 1 and likelihood.is_sum_over_edges
+    if not len(parameters) or (are_separable and not parameters.has_ties):
         return FittedModel.of(margins, start)
     found = _search_jointly(likelihood, parameters, np.array(copula.values, float), execution)
     joint = start._replace(

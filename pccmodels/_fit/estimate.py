@@ -37,7 +37,7 @@ def keeps_diagnostics(
     def wrapper(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _AnyEstimate:
         with collecting() as found:
             estimate = function(*args, **kwargs)
-            estimate._diagnostics[:0] = found  # noqa: SLF001
+            vars(estimate)["_diagnostics"] = tuple(found)
         return estimate
 
     return wrapper
@@ -52,9 +52,16 @@ def adds_diagnostics(
     def wrapper(
         self: _AnyEstimate, /, *args: _Arguments.args, **kwargs: _Arguments.kwargs
     ) -> _Result:
-        with collecting() as found:
-            result = method(self, *args, **kwargs)
-            self._diagnostics.extend(found)
+        cached_before = set(vars(self))
+        try:
+            with collecting() as found:
+                result = method(self, *args, **kwargs)
+                vars(self)["_diagnostics"] = tuple(dict.fromkeys([*self._diagnostics, *found]))
+        except VineWarning:
+            # A filter has made it an error, which a cached result would hide from the next call.
+            for name in set(vars(self)) - cached_before:
+                del vars(self)[name]
+            raise
         return result
 
     return wrapper
@@ -109,7 +116,7 @@ class Estimate:
     nobs: int
     converged: bool
     method: str
-    _diagnostics: list[Diagnostic] = field(init=False, default_factory=list)
+    _diagnostics: tuple[Diagnostic, ...] = field(default=(), kw_only=True)
 
     @property
     def diagnostics(self) -> tuple[VineWarning, ...]:

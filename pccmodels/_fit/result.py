@@ -131,6 +131,7 @@ class Fit(Estimate):
         table.insert(5, "tau", described["tau"])
         return table
 
+    @adds_diagnostics
     def sample(self, n: int, rng: Seed = None, given: ByLabel[ArrayLike] | None = None) -> Rows:
         """Draw n rows on the data's own scale: a DataFrame if the vine has names, else an array.
 
@@ -220,6 +221,7 @@ def checked_fit(kind: type[_AnyFit], solution: Solution, **more: object) -> _Any
         method=solution.estimator.name,
         vine=vine_of(solution.model.copula),
         _found=solution,
+        _diagnostics=(),
         **more,
     )
     if solution.estimator.method.joint:

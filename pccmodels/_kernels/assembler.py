@@ -29,7 +29,7 @@ _LOAD, _STORE = 1, 0
 _WHOLE_BLOCK = -1
 
 
-class Slot(NamedTuple):
+class Location(NamedTuple):
     """A location in a program's memory: a column of the block, or a scalar."""
 
     column: bool
@@ -48,7 +48,7 @@ class _Jump(NamedTuple):
     position: int
 
 
-_Operand = Slot | _Span | _Jump | Lookup | int
+_Operand = Location | _Span | _Jump | Lookup | int
 
 
 class Instruction(NamedTuple):
@@ -66,7 +66,7 @@ class _Memory(NamedTuple):
     stride: int
     size: int
 
-    def offset(self, slot: Slot) -> int:
+    def offset(self, slot: Location) -> int:
         """Return a slot's offset in bytes."""
         if slot.column:
             return _DOUBLE_BYTES * (self.first_column + slot.position * self.stride)
@@ -100,12 +100,14 @@ def _linear(rows: int, columns: int, *arguments: Expr) -> list[Value]:
     return results
 
 
-def _fill(first: Slot, length: int | _Span, word: int | Lookup) -> Instruction:
+def _fill(first: Location, length: int | _Span, word: int | Lookup) -> Instruction:
     """Return the instruction that fills memory with a number's bits or a lookup's handle."""
     return Instruction(builtin("fill"), [first, length, word])
 
 
-def _transfer(direction: int, slot: Slot, *, array: int, column: int, length: int) -> Instruction:
+def _transfer(
+    direction: int, slot: Location, *, array: int, column: int, length: int
+) -> Instruction:
     return Instruction(builtin("transfer"), [array, column, slot, length, direction])
 
 
@@ -131,30 +133,30 @@ class Assembler:
         self._outputs: list[tuple[bool, int]] = []
         self._column_count = 0
         self._number_count = 0
-        self._constants: dict[int | Lookup, Slot] = {}
+        self._constants: dict[int | Lookup, Location] = {}
         self.zeros, self.ones = self.columns(2)
         self.fill(self.before, [self.zeros], 0.0)
         self.fill(self.before, [self.ones], 1.0)
 
-    def columns(self, count: int) -> list[Slot]:
+    def columns(self, count: int) -> list[Location]:
         """Allocate contiguous columns."""
         start = self._column_count
         self._column_count += count
-        return [Slot(column=True, position=start + k) for k in range(count)]
+        return [Location(column=True, position=start + k) for k in range(count)]
 
-    def numbers(self, count: int) -> list[Slot]:
+    def numbers(self, count: int) -> list[Location]:
         """Allocate contiguous scalars."""
         start = self._number_count
         self._number_count += count
-        return [Slot(column=False, position=start + k) for k in range(count)]
+        return [Location(column=False, position=start + k) for k in range(count)]
 
-    def fill(self, segment: list[Instruction], slots: Sequence[Slot], value: float) -> None:
+    def fill(self, segment: list[Instruction], slots: Sequence[Location], value: float) -> None:
         """Append to `segment` an instruction that sets contiguous slots to `value`."""
         if slots:
             length = _Span(len(slots)) if slots[0].column else len(slots)
             segment.append(_fill(slots[0], length, bits(value)))
 
-    def constant(self, value: float | Lookup) -> Slot:
+    def constant(self, value: float | Lookup) -> Location:
         """Return a slot that holds a constant, or a lookup's handle."""
         key = value if isinstance(value, Lookup) else bits(value)
         if key not in self._constants:
@@ -168,7 +170,7 @@ class Assembler:
         """The index of the next array. All inputs must be declared before any output."""
         return len(self._inputs) + len(self._outputs)
 
-    def load_vector(self, size: int) -> list[Slot]:
+    def load_vector(self, size: int) -> list[Location]:
         """Declare the next input array, a vector that all rows share, and read it."""
         slots = self.numbers(size)
         if slots:
@@ -178,25 +180,25 @@ class Assembler:
         self._inputs.append((False, size))
         return slots
 
-    def load_matrix(self, columns: int) -> list[Slot]:
+    def load_matrix(self, columns: int) -> list[Location]:
         """Declare the next input array, a matrix with one row per data row, and read it."""
         slots = self.columns(columns)
         self._transfer_columns(_LOAD, slots)
         self._inputs.append((True, columns))
         return slots
 
-    def store_matrix(self, slots: Sequence[Slot]) -> None:
+    def store_matrix(self, slots: Sequence[Location]) -> None:
         """Declare the next output array, with these columns."""
         self._transfer_columns(_STORE, slots)
         self._outputs.append((True, len(slots)))
 
-    def _transfer_columns(self, direction: int, slots: Sequence[Slot]) -> None:
+    def _transfer_columns(self, direction: int, slots: Sequence[Location]) -> None:
         for k, slot in enumerate(slots):
             self.body.append(
                 _transfer(direction, slot, array=self._next_array, column=k, length=_WHOLE_BLOCK)
             )
 
-    def totals(self, size: int, copies: int = 1) -> list[Slot]:
+    def totals(self, size: int, copies: int = 1) -> list[Location]:
         """Declare the next output array, a vector of sums over rows, and return its accumulators.
 
         The array holds `copies` such vectors end to end; `repeat` selects one by its `shift`.
@@ -214,11 +216,11 @@ class Assembler:
 
     def linear(
         self,
-        matrix: Sequence[Sequence[Slot]],
-        vector: Sequence[Slot],
+        matrix: Sequence[Sequence[Location]],
+        vector: Sequence[Location],
         *,
-        targets: Sequence[Slot],
-        starts: Sequence[Slot] | None = None,
+        targets: Sequence[Location],
+        starts: Sequence[Location] | None = None,
     ) -> Instruction:
         """Return the instruction targets = starts + matrix @ vector. Scalar targets accumulate."""
         if starts is None:
@@ -233,7 +235,7 @@ class Assembler:
         )
         return Instruction(kernel, [*arguments, *targets])
 
-    def repeat(self, start: int, stop: int, *, seed: Slot, shift: int) -> None:
+    def repeat(self, start: int, stop: int, *, seed: Location, shift: int) -> None:
         """Run `repeated[start:stop]` with `seed` set to one and accumulators offset by `shift`."""
         operands: list[_Operand] = [_Jump(start), _Jump(stop), _DOUBLE_BYTES * shift, seed]
         self.body.append(Instruction(builtin("repeat"), operands))
@@ -284,7 +286,7 @@ def _encode(
     """Encode the instruction that starts at word `at`, with zero for its kernel's address."""
     words: list[int | Lookup] = [0, _length(instruction)]
     for operand in instruction.operands:
-        if isinstance(operand, Slot):
+        if isinstance(operand, Location):
             words.append(memory.offset(operand))
         elif isinstance(operand, _Span):
             words.append(operand.columns * memory.stride)

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pccmodels._kernels import jit
-from pccmodels._kernels.assembler import Assembler, Instruction, Slot
+from pccmodels._kernels.assembler import Assembler, Instruction, Location
 from pccmodels._kernels.expression import Expr, Value, is_nan, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import SHARED, Network, Stage
@@ -33,7 +33,7 @@ def _weigh(result: Expr, weight: Expr) -> list[Value]:
 class Adjoints:
     """The adjoints that a reverse sweep accumulates, by wire. An absent wire reads as zero."""
 
-    def __init__(self, assembler: Assembler, totals: Sequence[Slot] = ()) -> None:
+    def __init__(self, assembler: Assembler, totals: Sequence[Location] = ()) -> None:
         """Start from zero. The shared vector's adjoints are summed over rows into any `totals`."""
         self._assembler = assembler
         self._slots = dict(enumerate(totals))
@@ -42,16 +42,16 @@ class Adjoints:
     def __contains__(self, wire: int | None) -> bool:
         return wire in self._slots
 
-    def __getitem__(self, wire: int | None) -> Slot:
+    def __getitem__(self, wire: int | None) -> Location:
         zeros = self._assembler.zeros
         return zeros if wire is None else self._slots.get(wire, zeros)
 
-    def borrow(self, wire: int, column: Slot) -> None:
+    def borrow(self, wire: int, column: Location) -> None:
         """Initialise a wire's adjoint as an alias of `column`, which `add` never overwrites."""
         self._slots[wire] = column
 
     def add(
-        self, wires: Sequence[int], matrix: Sequence[Sequence[Slot]], vector: Sequence[Slot]
+        self, wires: Sequence[int], matrix: Sequence[Sequence[Location]], vector: Sequence[Location]
     ) -> Instruction:
         """Return the instruction that adds matrix @ vector to the adjoints of `wires`."""
         # A sum over rows accumulates in place, so it must not also be read as the start.
@@ -69,7 +69,7 @@ class Push(NamedTuple):
 
     instructions: dict[int, Instruction]
     """The instructions, by the stage's position in `active_stages`."""
-    tangents: dict[int, Slot]
+    tangents: dict[int, Location]
     """The tangents by wire, including the inputs' tangents."""
 
 
@@ -95,13 +95,13 @@ class Sweeps:
         self._active_wires = {wire for position in active for wire in network.wires(position)}
         goals = active if wanted is None else wanted
         self._depends_on_wanted = {wire for position in goals for wire in network.wires(position)}
-        self._jets: dict[int, list[Slot]] = {}
+        self._jets: dict[int, list[Location]] = {}
         self._estimation_stages: dict[int, int] = {}
         self._values = self.load(range(len(network.sizes)))
 
-    def load(self, positions: Sequence[int]) -> dict[int, Slot]:
+    def load(self, positions: Sequence[int]) -> dict[int, Location]:
         """Load an array shaped like each of these network inputs; return the slots by wire."""
-        slots: dict[int, Slot] = {}
+        slots: dict[int, Location] = {}
         for position in positions:
             wires = self._network.wires(position)
             if position == SHARED:
@@ -111,7 +111,7 @@ class Sweeps:
             slots.update(zip(wires, loaded, strict=True))
         return slots
 
-    def forward(self, order: int) -> list[Slot]:
+    def forward(self, order: int) -> list[Location]:
         """Evaluate all stages, the active ones with derivatives to `order`; return the results."""
         for stage in self._network.stages:
             if self._active_wires.isdisjoint(stage.inputs):
@@ -126,7 +126,7 @@ class Sweeps:
 
     def _evaluate(self, stage: Stage, order: int) -> None:
         jet_size = math.comb(len(stage.inputs) + order, order)
-        targets: list[Slot | int] = []
+        targets: list[Location | int] = []
         for wire in stage.outputs:
             if wire is None:
                 targets += [_SKIPPED] * jet_size
@@ -147,14 +147,14 @@ class Sweeps:
         )
         self._assembler.body.append(Instruction(kernel, [*arguments, *targets]))
 
-    def results(self, slots: dict[int, Slot]) -> list[Slot]:
+    def results(self, slots: dict[int, Location]) -> list[Location]:
         """Add up each result's wires, given their values or their tangents."""
         return [
             self._sum([slots[wire] for wire in result if wire in slots])
             for result in self._network.results
         ]
 
-    def _sum(self, columns: Sequence[Slot]) -> Slot:
+    def _sum(self, columns: Sequence[Location]) -> Location:
         # Groups are padded to one size, so that one kernel serves every vine.
         zeros = self._assembler.zeros
         terms = list(columns) or [zeros]
@@ -164,18 +164,18 @@ class Sweeps:
             terms = [*rest, self._apply(Formula(_total), group)]
         return terms[0]
 
-    def weigh(self, results: Sequence[Slot], weights: Sequence[Slot]) -> list[Slot]:
+    def weigh(self, results: Sequence[Location], weights: Sequence[Location]) -> list[Location]:
         """Return the weights, set to 0 where a result is minus infinity and NaN where it is NaN."""
         pairs = zip(results, weights, strict=True)
         return [self._apply(Formula(_weigh), pair) for pair in pairs]
 
-    def _apply(self, formula: Formula, columns: Sequence[Slot]) -> Slot:
+    def _apply(self, formula: Formula, columns: Sequence[Location]) -> Location:
         [target] = self._assembler.columns(1)
         kernel = jit.kernel(formula, varying=(True,) * len(columns))
         self._assembler.body.append(Instruction(kernel, [*columns, target]))
         return target
 
-    def reverse(self, weights: Sequence[Slot], totals: Sequence[Slot] = ()) -> Adjoints:
+    def reverse(self, weights: Sequence[Location], totals: Sequence[Location] = ()) -> Adjoints:
         """Propagate the results' weights back to the inputs; `totals` is as for `Adjoints`."""
         adjoints = Adjoints(self._assembler, totals)
         body = self._assembler.body
@@ -209,12 +209,12 @@ class Sweeps:
             if wire in self._depends_on_wanted and not is_from_earlier_stage(wire)
         ]
 
-    def _derivatives(self, wires: Sequence[int | None], k: int) -> list[Slot]:
+    def _derivatives(self, wires: Sequence[int | None], k: int) -> list[Location]:
         """Return entry k, counted from the first derivative, of the jet of each wire."""
         zeros = self._assembler.zeros
         return [zeros if wire is None else self._jets[wire][1 + k] for wire in wires]
 
-    def push(self, direction: dict[int, Slot], *, to_results: bool) -> Push:
+    def push(self, direction: dict[int, Location], *, to_results: bool) -> Push:
         """Propagate the inputs' tangents forward. The caller schedules the instructions."""
         needed = {wire for stage in self.active_stages for wire in stage.inputs}
         if to_results:
@@ -232,7 +232,7 @@ class Sweeps:
             tangents.update(zip(wires, targets, strict=True))
         return Push(instructions, tangents)
 
-    def _input_tangents(self, stage: Stage, tangents: dict[int, Slot]) -> list[Slot]:
+    def _input_tangents(self, stage: Stage, tangents: dict[int, Location]) -> list[Location]:
         # A zero tangent is a column or a scalar like its input, so all directions share a kernel.
         zero_number = self._assembler.constant(0.0)
         slots = []
@@ -242,7 +242,7 @@ class Sweeps:
         return slots
 
     def pull(
-        self, adjoints: Adjoints, tangents: dict[int, Slot], changes: Adjoints
+        self, adjoints: Adjoints, tangents: dict[int, Location], changes: Adjoints
     ) -> dict[int, Instruction]:
         """Differentiate the `adjoints` along the `tangents`, into `changes`.
 
@@ -266,7 +266,7 @@ class Sweeps:
             instructions[position] = changes.add([stage.inputs[k] for k in reached], matrix, vector)
         return instructions
 
-    def _curvature(self, stage: Stage, adjoints: Adjoints) -> dict[tuple[int, int], Slot]:
+    def _curvature(self, stage: Stage, adjoints: Adjoints) -> dict[tuple[int, int], Location]:
         """Sum the local Hessians of a stage's outputs, weighted by their adjoints."""
         count = len(stage.inputs)
         pairs = [(i, j) for i in range(count) for j in range(i, count)]

@@ -46,7 +46,7 @@ def _ends_and_bounds(
 def _warn_of_extremes(model: Model, values: np.ndarray, titles: Sequence[Label]) -> None:
     """Warn of observed values in incomplete rows that lie beyond their margin's range."""
     incomplete = values[np.isnan(values).any(axis=1)]
-    described = []
+    described = {}
     for margin, column, title in zip(model.margins, incomplete.T, titles, strict=True):
         x = column[~np.isnan(column)]
         with silenced():
@@ -54,13 +54,15 @@ def _warn_of_extremes(model: Model, values: np.ndarray, titles: Sequence[Label])
                 margin.conditioning_ends(x, title)
             )
         if is_beyond.any():
-            described.append(f"{is_beyond.sum()} in {title!r}, such as {x[is_beyond][0]:g}")
+            described[title] = f"{is_beyond.sum()} in {title!r}, such as {x[is_beyond][0]:g}"
     if described:
+        places = listed(list(described.values()))
         warn(
             "value-outside-data",
-            f"Incomplete rows have values beyond what their margins cover: {listed(described)}. "
+            f"Incomplete rows have values beyond what their margins cover: {places}. "
             "Each is replaced by the nearest covered value, so those rows' imputations are too "
             "moderate. Fit the model to these rows too, or with margins of a wider range.",
+            concerns=described,
         )
 
 

@@ -22,7 +22,7 @@ from pccmodels._vine.incomplete.checks import ACCURATE_ROW, check_functions, war
 from pccmodels._vine.incomplete.rules import points_in_one_dimension
 from pccmodels._vine.incomplete.sampling import sampled_logpdf
 from pccmodels._vine.incomplete.table import IncompleteTable, Variable
-from pccmodels._warnings import warn
+from pccmodels._warnings import in_column, warn
 
 _ALL = slice(None)
 _NEGLIGIBLE_ERROR = 1e-4  # Small enough even if the true error is a hundred times larger.
@@ -93,7 +93,7 @@ def _margin_terms(
     margin: MarginCore, x: np.ndarray, bounds: np.ndarray, title: Label
 ) -> np.ndarray:
     """Return the log density of each value, and the log probability of each interval."""
-    with located(f"Column {title!r}:"):
+    with located(f"Column {title!r}:"), in_column(title):
         terms = np.where(np.isinf(x), -np.inf, np.asarray(margin.logpdf(_filled(margin, x))))
     terms[np.isnan(x)] = 0
     is_censored = states_of(x, bounds) == CENSORED

@@ -16,7 +16,7 @@ from pccmodels._tables.types import Label
 from pccmodels._vine import VineCore, vine_of
 from pccmodels._vine.integrate.conditional_draws import conditional_draws, warn_if_unreliable
 from pccmodels._vine.sequential_draws import Conditions, IntervalFinder
-from pccmodels._warnings import warn
+from pccmodels._warnings import in_column, warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Model:
         total = np.where(np.isinf(values).any(axis=1), -np.inf, 0)
         finite = np.nan_to_num(values)
         for margin, x, title in zip(self.margins, finite.T, titles, strict=True):
-            with located(f"Column {title!r}:"):
+            with located(f"Column {title!r}:"), in_column(title):
                 total += margin.logpdf(x)
         possible = total > -np.inf
         of_copula = self.copula.logpdf(self._copula_data_at(finite))

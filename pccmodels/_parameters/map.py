@@ -68,6 +68,11 @@ class ParameterMap:
         return len(self.free)
 
     @property
+    def has_ties(self) -> bool:
+        """Whether any free parameter fills more than one slot."""
+        return len(self._grouped_positions) > len(self)
+
+    @property
     def labels(self) -> list[str]:
         """The label of each free parameter."""
         return [slot.label for slot in self.free]
@@ -96,8 +101,7 @@ class ParameterMap:
     def chain_gradients(self, gradients: np.ndarray, axis: int = -1) -> np.ndarray:
         """Turn derivatives in the slots, along an axis, into derivatives in the free parameters."""
         grouped = gradients.take(self._grouped_positions, axis)
-        has_ties = len(self._grouped_positions) > len(self)
-        return np.add.reduceat(grouped, self._group_starts, axis) if has_ties else grouped
+        return np.add.reduceat(grouped, self._group_starts, axis) if self.has_ties else grouped
 
     def chain(self, in_slots: Derivatives) -> Derivatives:
         """Convert a gradient and Hessian in the slots to those in the free parameters."""

@@ -111,6 +111,7 @@ def warn_of_failures(failures: Sequence[Failure]) -> None:
             "family-failed",
             f"The fit of {_described(failures)} failed on at least one pair, where the choice was "
             "made among the other families. To silence this, leave it out of `families`.",
+            concerns=sorted({family.name for family, _ in failures}),
         )
 
 

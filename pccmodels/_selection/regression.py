@@ -16,7 +16,7 @@ from pccmodels._data.outliers import warn_of_outliers
 from pccmodels._data.sample import Reading, Sample
 from pccmodels._estimation.trees.stepwise import FittedCopula
 from pccmodels._estimation.trees.tree_data import TreeData
-from pccmodels._fit.estimate import keeps_diagnostics
+from pccmodels._fit.estimate import adds_diagnostics, keeps_diagnostics
 from pccmodels._fit.result import Fit, checked_fit
 from pccmodels._jobs import Execution
 from pccmodels._margins.fitting.choices import MarginChoices, read_with_margins
@@ -31,7 +31,6 @@ from pccmodels._tables.conversion import convert, is_by_name
 from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.numeric import numbers_of
 from pccmodels._tables.types import Label, Table
-from pccmodels._warnings import warns_once
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +67,7 @@ class Regression(Fit):
             f"columns {list(self._covariates)}."
         )
 
-    @warns_once
+    @adds_diagnostics
     def predict(self, new: Table, q: ArrayLike | None = None) -> np.ndarray:
         """Return the response's mean in each new row, or its quantiles: a column for each q.
 

@@ -68,7 +68,7 @@ def _from_categories(column: pd.Series, dtype: pd.CategoricalDtype, name: Hashab
         warn(
             "unordered-categories",
             f"{unordered}, so they are read as numbers. If they are only labels, {_CATEGORY_CURE}.",
-            concerns=[name],
+            concerns=[] if name is None else [name],
         )
     return np.append(category_numbers(dtype), np.nan)[column.cat.codes.to_numpy()]
 

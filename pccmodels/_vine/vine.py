@@ -37,7 +37,7 @@ from pccmodels._vine.integrate.conditional_draws import (
     warn_if_unreliable,
 )
 from pccmodels._vine.sequential_draws import Conditions
-from pccmodels._warnings import warn
+from pccmodels._warnings import collecting, warn, warns_once
 
 if TYPE_CHECKING:
     from pyvinecopulib import Vinecop
@@ -246,8 +246,9 @@ class Vine:
         if left is None and are_plain_rows(u, len(self.names)) and self._core.quick_density:
             [results] = self._core.quick_density(u[None] if u.ndim == 1 else u)
             return results[0, 0] if u.ndim == 1 else results[:, 0]
-        points = Points.read(u, self.names)
-        network, inputs = self._density(Arguments.read(points, left))
+        with collecting():
+            points = Points.read(u, self.names)
+            network, inputs = self._density(Arguments.read(points, left))
         return points.by_row(evaluate(network, *inputs)[:, 0])
 
     def pdf(self, u: Table | TensorVariable, left: Table | TensorVariable | None = None) -> Tensor:
@@ -261,6 +262,7 @@ class Vine:
         """Return the sum of the log density over the rows. `left` is as in `logpdf`."""
         return (self.logpdf(u) if left is None else self.logpdf(u, left)).sum()
 
+    @warns_once
     def score(self, u: Table, left: Table | None = None) -> np.ndarray:
         """Return the gradient of each row's log density in the parameters, (n, p)."""
         network, (shared, rows, *per_row) = self._density_to_differentiate(u, left, "score")
@@ -268,6 +270,7 @@ class Vine:
         require_memory(len(rows) * len(shared), what, "Pass fewer rows at a time.")
         return row_gradients(network, shared, rows, *per_row)
 
+    @warns_once
     def hessian(self, u: Table, left: Table | None = None) -> np.ndarray:
         """Return the exact Hessian of the log-likelihood in the parameters, (p, p)."""
         require_dense_matrix(len(self._core.values), "Hessian")
@@ -292,6 +295,7 @@ class Vine:
         network = networks.inverse(self._core.layout, self._core.layout.order)
         return points.as_table(self._core.arrays.invert(network, points.matrix))
 
+    @warns_once
     def sample(
         self, n: int, rng: Seed = None, given: ByLabel[ArrayLike] | None = None, quasi: bool = False
     ) -> Rows | TensorVariable:

@@ -9,12 +9,10 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import pccmodels as pcc
-from pccmodels._estimation.template import copula_slots
-from pccmodels._fit.result import solution_of
 from pccmodels._kernels.batch import Derivatives
-from pccmodels._optimize.maximum_likelihood import find_maximum
 from pccmodels._parameters.map import ParameterMap, Slot
 from pccmodels._parameters.parameter import Parameter
+from pccmodels._vine import VineCore
 
 ANY = Parameter(-math.inf, math.inf, "()")
 
@@ -62,14 +60,13 @@ def test_the_copulas_parameters_come_first():
 
 @pytest.mark.filterwarnings("ignore:.*\\[missing-values\\]")
 @pytest.mark.parametrize("missing", [0, 60])
-def test_two_tied_edges_give_the_markov_chains_maximum(missing):
+def test_two_tied_edges_give_the_markov_chains_maximum(missing, monkeypatch):
     vine = pcc.Vine.dvine([0, 1, 2], [[pcc.Gaussian(0.6), pcc.Gaussian(0.6)]])
     u = vine.sample(300, rng=0)
     u[:missing, 1] = np.nan
-    solution = solution_of(pcc.fit(vine, u, "ml"), "a test")
-    tied = ParameterMap(s._replace(label="rho") for s in copula_slots(solution.template.copula))
+    monkeypatch.setattr(VineCore, "labels", ["rho", "rho"])
 
-    found = find_maximum(solution.likelihood.derivatives, tied, start=solution.values)
+    fit = pcc.fit(vine, u, "ml")
 
     def minus_loglik(rho):
         z = stats.norm.ppf(u)
@@ -79,5 +76,10 @@ def test_two_tied_edges_give_the_markov_chains_maximum(missing):
         return np.nansum(stats.norm.logpdf(z)) - complete - outer
 
     expected = optimize.minimize_scalar(minus_loglik, bounds=(0, 0.99), options={"xatol": 1e-9})
-    np.testing.assert_allclose(found.values, [expected.x] * 2, atol=1e-6)
-    assert found.loglik == pytest.approx(-expected.fun, abs=1e-6)
+    assert fit.params.to_dict() == pytest.approx({"rho": expected.x}, abs=1e-6)
+    assert [edge.copula.rho for edge in fit.vine.edges] == [fit.params["rho"]] * 2
+    assert fit.loglik == pytest.approx(-expected.fun, abs=1e-6)
+    curvature = np.diff([minus_loglik(expected.x + h) for h in (-1e-4, 0, 1e-4)], 2) / 1e-8
+    assert fit.se["rho"] == pytest.approx(curvature.item() ** -0.5, rel=1e-4)
+    with pytest.raises(NotImplementedError, match="ties"):
+        pcc.fit(vine, u, "ssp")

@@ -13,6 +13,7 @@ from pymc.pytensorf import rewrite_pregrad
 from pytensor.gradient import NullTypeGradError
 from pytensor.graph.utils import MethodNotDefined
 
+from pccmodels._data.design import SamplingDesign
 from pccmodels._kernels.ops.full_hessian import full_hessian_replacements
 from pccmodels._pymc.compat import has_wrong_second_derivatives
 from pccmodels._pymc.estimates.differences import difference, hessian_row, small_step
@@ -50,6 +51,11 @@ class HessianAndScores:
 
     hessian: np.ndarray
     scores: np.ndarray
+
+    @property
+    def design(self) -> SamplingDesign:
+        """How the rows were sampled. A PyMC model's are independent, and have no weights."""
+        return SamplingDesign(self.scores.shape[1])
 
 
 class Target:

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pccmodels._data.design import SamplingDesign
 from pccmodels._pymc.estimates.search import Optimum
-from pccmodels._pymc.estimates.target import Target
+from pccmodels._pymc.estimates.target import HessianAndScores, Target
 from pccmodels._uncertainty.sandwich import invert, sandwich_root
 
 
@@ -43,17 +42,18 @@ def inverse_hessian(target: Target, optimum: Optimum) -> Uncertainty:
 
 def sandwich(target: Target, optimum: Optimum) -> Uncertainty:
     """Return the sandwich A^-1 S S' A^-T, with S the rows' scores and A their sum's Jacobian."""
-    jacobian, scores = _estimating_equations(target, optimum)
+    equations = _estimating_equations(target, optimum)
+    jacobian = equations.hessian
     inverse = invert(jacobian, definite=False)
     if inverse is None:
         root = np.full(jacobian.shape, np.nan)
     else:
-        by_row = sandwich_root(inverse, scores.T, SamplingDesign(scores.shape[1]))
+        by_row = sandwich_root(inverse, equations.scores.T, equations.design)
         root = np.linalg.qr(by_row, mode="r").T  # It has the same R' R, and is square.
     return Uncertainty(root=root, curvatures=np.diagonal(jacobian))
 
 
-def _estimating_equations(target: Target, optimum: Optimum) -> tuple[np.ndarray, np.ndarray]:
+def _estimating_equations(target: Target, optimum: Optimum) -> HessianAndScores:
     """Return A and S for the interior entries, each row from the stage that estimates its entry."""
     by_stage = [
         target.derivatives(optimum.z, stage, entries)
@@ -64,4 +64,4 @@ def _estimating_equations(target: Target, optimum: Optimum) -> tuple[np.ndarray,
     jacobian = np.concatenate([stage.hessian for stage in by_stage])
     scores = np.concatenate([stage.scores for stage in by_stage])
     del by_stage  # The scores are the largest array of a fit: hold no third copy.
-    return jacobian[np.ix_(rows, optimum.interior)], scores[rows]
+    return HessianAndScores(jacobian[np.ix_(rows, optimum.interior)], scores[rows])

@@ -91,7 +91,8 @@ def adjust_for_ranks(idata: ArviZData, model: pm.Model | None = None) -> ArviZDa
             "be adjusted. Check that the chains have converged, and that this is their model."
         )
     warn_of_ranks_bias(ranked, centre)
-    wider = widened(draws, information=-found.hessian, scores=found.scores)
+    score_root = found.design.variance_root(found.scores.T)
+    wider = widened(draws, information=-found.hessian, score_root=score_root)
     vines = [vine for table in ranked for vine in table.vines]
     warn_of_distortion(vines, before=draws, after=wider)
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._data.design import SamplingDesign
 from pccmodels._parameters.coordinates import Coordinates
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._pymc.estimates.vine_values import VineValues
@@ -59,15 +58,14 @@ def _stretch(information: np.ndarray, scores: np.ndarray) -> np.ndarray:
     return principal * (np.sqrt(variances.clip(min=0)) - 1) @ principal.T
 
 
-def widened(draws: np.ndarray, information: np.ndarray, scores: np.ndarray) -> np.ndarray:
+def widened(draws: np.ndarray, information: np.ndarray, score_root: np.ndarray) -> np.ndarray:
     """Map draws linearly about their mean, from the covariance S to S + S (B - A) S.
 
-    A is the observed information, and B the sum of the outer products of the centred scores, which
-    have one column per row of data.
+    A is the observed information. B is the variance of the score, and equals R' R for the
+    `score_root` R.
     """
     whitened, root = _Whitened.of(draws - draws.mean(axis=0))
-    centred = SamplingDesign(scores.shape[1]).variance_root(scores.T).T
-    return draws + whitened @ _stretch(root @ information @ root.T, root @ centred) @ root
+    return draws + whitened @ _stretch(root @ information @ root.T, root @ score_root.T) @ root
 
 
 def _some_values(vine: VineValues, draws: np.ndarray) -> tuple[list[Parameter], np.ndarray]:
