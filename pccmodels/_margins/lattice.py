@@ -10,6 +10,8 @@ import numpy as np
 from pccmodels._tensors import Tensor, namespace
 
 _TOLERANCE = 1e-3  # In steps. Allows for single precision, and for sums such as 2.1 + 0.2.
+_NOISES = 16
+_SPLIT_TIE = 1e-7
 _FEWEST_NEIGHBOURS = 3
 _FEWEST_FOR_DECIMALS = 12  # Fewer distinct values than this may be the whole support.
 _MOST_STEPS = 1e9
@@ -46,7 +48,8 @@ def _candidates(values: np.ndarray, step: float) -> list[Lattice]:
         steps.insert(0, 1 / round(1 / step))
     offsets = [float(values[0] / size % 1) for size in steps]
     simple_offsets = np.round(offsets, _DIGITS).tolist()
-    return [*map(Lattice, steps), *map(Lattice, steps, simple_offsets), Lattice(step, offsets[-1])]
+    choices = [0.0] * len(steps), simple_offsets, offsets
+    return [lattice for choice in choices for lattice in map(Lattice, steps, choice)]
 
 
 def _precision(values: np.ndarray) -> float:
@@ -65,14 +68,19 @@ def _error(lattice: Lattice, values: np.ndarray) -> float:
 def _through_neighbours(values: np.ndarray, precision: float) -> Lattice | None:
     """Find the lattice whose step is the smallest gap, if that gap occurs several times."""
     gaps = np.diff(values)
+    if len(gaps) < _FEWEST_NEIGHBOURS:
+        return None
     span = float(gaps.sum())
-    gaps = gaps[gaps > max(precision, span / _MOST_STEPS)]
+    # Far smaller gaps than the typical one are ties that arithmetic has split.
+    gaps = gaps[gaps > max(precision, np.median(gaps) * _SPLIT_TIE)]
     neighbours = gaps[gaps < (1 + _TOLERANCE) * gaps.min(initial=math.inf)]
     if len(neighbours) < _FEWEST_NEIGHBOURS:
         return None
     candidates = _candidates(values, step=span / round(span / neighbours.mean()))
     best = min(candidates, key=lambda lattice: max(_error(lattice, values), precision))
-    return best if _error(best, values) < _TOLERANCE * best.step else None
+    # A step can be stretched to meet one far value. That moves the others by more than their noise.
+    noise = max(precision, float(np.ptp(neighbours)))
+    return best if _error(best, values) < min(_TOLERANCE * best.step, _NOISES * noise) else None
 
 
 def _of_decimals(values: np.ndarray, precision: float) -> Lattice | None:

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import pccmodels as pcc
@@ -50,6 +50,7 @@ def awkward_columns(draw):
     x = SHAPES[draw(st.sampled_from(list(SHAPES)))](rng, draw(st.sampled_from([60, 300, 1500])))
     for change in draw(st.lists(st.sampled_from(list(CHANGES)), max_size=3)):
         x = CHANGES[change](rng, x)
+    assume(np.ptp(x) > 0)
     is_whole = (x == x.round()).all() and abs(x).max() < 1e15
     return x.astype(int) if is_whole else x
 
@@ -66,6 +67,17 @@ def shares_up_to(points, x, weights=None):
     return cumulated[np.searchsorted(x[order], points, "right")] / cumulated[-1]
 
 
+def resolution(points):
+    """A shift can leave values a few floats apart, where no spline or draw tells them apart."""
+    return 64 * np.spacing(np.abs(points))
+
+
+def largest_gap(margin, points, shares):
+    """Give the distance from some shares to the CDF, within the points' resolution."""
+    low, high = (margin.cdf(points + side * resolution(points)) for side in (-1, 1))
+    return np.abs(shares.clip(low, high) - shares).max()
+
+
 def check_margin(x, choice, is_weighted):
     weights = np.random.default_rng(0).gamma(2, size=len(x)) if is_weighted else None
     with warnings.catch_warnings():
@@ -77,14 +89,12 @@ def check_margin(x, choice, is_weighted):
     rows = len(x) / (1.5 if is_weighted else 1)
     # A family is kept until the evidence against it is clear, and the gap is 0.03.
     allowed = max(1.7 / rows**0.5, 0.035) if choice == "auto" else 1.1 / rows**0.5 + 1 / rows
-    assert np.abs(margin.cdf(points) - shares_up_to(points, x, weights)).max() < allowed
+    assert largest_gap(margin, points, shares_up_to(points, x, weights)) < allowed
 
     model = pcc.VineModel(pcc.Independence(), [margin, None])
     drawn = np.asarray(model.sample(4096, rng=0, quasi=True))[:, 0]
-    points = np.r_[points, x + 8 * np.spacing(np.abs(x).max()) * margin.discrete]
-    np.testing.assert_allclose(
-        margin.cdf(points), shares_up_to(points, drawn), atol=2 / rows + 1e-3
-    )
+    points = np.r_[points, x] + 2 * resolution(np.abs(x).max()) * margin.discrete
+    assert largest_gap(margin, points, shares_up_to(points, drawn)) <= 2 / rows + 1e-3
     if choice != "empirical":
         assert np.isfinite(margin.logpdf(x)).all()
 
@@ -102,3 +112,22 @@ def test_a_margin_is_near_its_data_and_agrees_with_its_draws(choice, x, is_weigh
 @given(awkward_columns(), st.booleans())
 def test_the_same_on_many_more_columns(choice, x, is_weighted):
     check_margin(x, choice, is_weighted)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_draws_of_a_shifted_rounded_column_are_its_own_values(seed):
+    rng = np.random.default_rng(seed)
+    x = np.round(2 * rng.normal(size=1500)) / 10 + rng.uniform(100, 1000)
+    [margin] = pcc.fit_margins(pd.Series(x), "kernel").values()
+    assert np.abs(margin.ppf(margin.cdf(x)) - x).max() <= 8 * np.spacing(x.max())
+
+
+def test_a_heap_beside_an_atom_keeps_to_its_side():
+    rows = [1084, 69, 26, 10, 17, 9, 5, 10]
+    tail = np.round(np.geomspace(9, 5000, 270))
+    check_margin(np.r_[np.repeat(range(8), rows), tail] + 4941.47, "kernel", False)
+
+
+def test_an_outlier_between_the_steps_does_not_stretch_them():
+    x = np.round(2 * np.random.default_rng(0).normal(size=300)) / 10
+    check_margin(np.r_[x, 24632.7596], "kernel", False)

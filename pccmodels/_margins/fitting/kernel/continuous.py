@@ -48,19 +48,23 @@ def _points(components: Sequence[Component], values: np.ndarray, support: Suppor
 def _cuts(values: np.ndarray, support: Support, lattice: Lattice | None) -> np.ndarray:
     """Return the points at which to compare CDFs: between the values, or around rounded ones."""
     if lattice is None:
-        return values[:-1] + np.diff(values) / 2
-    indices = np.asarray(lattice.index(values))
-    borders = np.asarray(lattice.point(np.union1d(indices - 0.5, indices + 0.5)))
+        borders = values[:-1] + np.diff(values) / 2
+    else:
+        indices = np.asarray(lattice.index(values))
+        borders = np.asarray(lattice.point(np.union1d(indices - 0.5, indices + 0.5)))
     return borders[(borders > support.low) & (borders < support.high)]
 
 
 def fit_continuous(
-    column: Column, support: Support, lattice: Lattice | None = None
+    column: Column, support: Support, lattice: Lattice | None = None, atoms: Sequence[float] = ()
 ) -> TransformedMargin:
-    """Estimate a density, from values that may have been rounded to a `lattice`."""
+    """Estimate a density, from values that may have been rounded to a `lattice`.
+
+    The `atoms` were taken out of the column. The density is also calibrated on each side of them.
+    """
     rows = column.effective_frequencies
     components = components_of(column, support, step=lattice.step if lattice else 0.0)
-    cuts = _cuts(rows.values, support, lattice)
+    cuts = _cuts(np.union1d(rows.values, atoms), support, lattice)
     factors = _calibration(components, rows, cuts, is_rounded=lattice is not None)
     corners = cuts[np.diff(factors) != 0]
     first, *others = components

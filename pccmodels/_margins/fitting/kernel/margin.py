@@ -30,7 +30,8 @@ def _density_and_atoms(
     for place, mass in zip(frequencies.values[is_atom], frequencies.masses[is_atom], strict=True):
         atoms.append(Atom(float(place), share=float(total / (total + mass))))
         total += mass
-    return fit_continuous(rest, evident_support(rest, bounds)), tuple(atoms)
+    places = [atom.place for atom in atoms]
+    return fit_continuous(rest, evident_support(rest, bounds), atoms=places), tuple(atoms)
 
 
 def _unrounded_support(column: Column, lattice: Lattice, bounds: Support) -> Support:
