@@ -35,7 +35,12 @@ def conditional_quantiles():
     box = ours(lambda: model.probability({0: 8, 1: 8, 2: 8}, rng=1))
     show(
         "Three conditional quantiles from the mixed workload, with kernel margins",
-        ["Exact, 10,000 rows", "A middle variable, each row", "Two hidden, each row", "A box"],
+        [
+            "Exact, 10,000 rows",
+            "A middle variable, each row",
+            "Two integrated out, each row",
+            "A box",
+        ],
         [[exact, duration(middle), duration(hidden), duration(box)]],
     )
 

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pccmodels as pcc
@@ -44,15 +44,25 @@ CHANGES = {
 }
 
 
-@st.composite
-def awkward_columns(draw):
-    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
-    x = SHAPES[draw(st.sampled_from(list(SHAPES)))](rng, draw(st.sampled_from([60, 300, 1500])))
-    for change in draw(st.lists(st.sampled_from(list(CHANGES)), max_size=3)):
+ROWS = [60, 300, 1500]
+
+
+def awkward_column(seed, shape, rows, changes):
+    rng = np.random.default_rng(seed)
+    x = SHAPES[shape](rng, rows)
+    for change in changes:
         x = CHANGES[change](rng, x)
-    assume(np.ptp(x) > 0)
     is_whole = (x == x.round()).all() and abs(x).max() < 1e15
     return x.astype(int) if is_whole else x
+
+
+awkward_columns = st.builds(
+    awkward_column,
+    st.integers(0, 2**32),
+    st.sampled_from(list(SHAPES)),
+    st.sampled_from(ROWS),
+    st.lists(st.sampled_from(list(CHANGES)), max_size=3),
+).filter(np.ptp)
 
 
 def points_between(x):
@@ -101,17 +111,21 @@ def check_margin(x, choice, is_weighted):
 
 @pytest.mark.parametrize("choice", ["kernel", "auto", "empirical"])
 @settings(max_examples=30)
-@given(awkward_columns(), st.booleans())
+@given(awkward_columns, st.booleans())
 def test_a_margin_is_near_its_data_and_agrees_with_its_draws(choice, x, is_weighted):
     check_margin(x, choice, is_weighted)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("choice", ["kernel", "auto"])
-@settings(max_examples=200)
-@given(awkward_columns(), st.booleans())
-def test_the_same_on_many_more_columns(choice, x, is_weighted):
-    check_margin(x, choice, is_weighted)
+def test_the_same_on_many_more_columns(choice):
+    # Hypothesis takes examples from the constants in our source, so any edit would change these.
+    rng = np.random.default_rng(0)
+    for seed in range(200):
+        changes = rng.choice(list(CHANGES), rng.integers(4))
+        x = awkward_column(seed, rng.choice(list(SHAPES)), rng.choice(ROWS), changes)
+        if np.ptp(x):
+            check_margin(x, choice, is_weighted=seed % 2)
 
 
 @pytest.mark.parametrize("seed", range(5))
