@@ -42,13 +42,14 @@ def _limit_of_fits(truth: Model, method: str, uniforms: np.ndarray) -> Solution:
     discrete = [margin.is_discrete for margin in truth.margins]
     sample = Sample.of_draws(data, truth.copula.names, discrete)
     margins = list(truth.margins)
+    by_title = parametric_estimators()
     estimators: list[MarginEstimator] = []
     for k, margin in enumerate(truth.margins):
         if is_on_ranks(method) and margin.is_discrete:
             estimators.append(EmpiricalEstimator())
             margins[k] = estimators[k].fit(sample.columns[k]).margin
         elif margin.parameters:
-            estimators.append(parametric_estimators()[margin.title])
+            estimators.append(by_title[margin.title])
         else:
             estimators.append(KnownUniformEstimator())
     estimator = Estimator(method, Template.of(truth.copula, estimators))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import compress
 from typing import NamedTuple
 
@@ -12,8 +12,7 @@ from scipy import special
 from pccmodels._data.column import Column
 from pccmodels._margins import MarginCore
 from pccmodels._margins.fitting.estimator import MarginEstimator
-from pccmodels._parameters.coordinates import Coordinates
-from pccmodels._parameters.parameter import Parameter
+from pccmodels._margins.fitting.parametric import ParametricEstimator
 from pccmodels._tables.types import Label
 from pccmodels._warnings import listed, warn
 
@@ -105,10 +104,10 @@ def misfit_of(margin: MarginCore, column: Column, tolerance: Tolerance) -> Misfi
     return Misfit(float(points[worst]), float(fitted[worst]), float(observed[worst]))
 
 
-def _stopped_parameter(parameters: Sequence[Parameter], values: Sequence[float]) -> str | None:
+def _stopped_parameter(estimator: ParametricEstimator, margin: MarginCore) -> str | None:
     """Return the name of a parameter that stopped on a search bound and so signals a poor fit."""
-    on_bound = Coordinates(parameters).on_bound(np.array(values))
-    return next((p.name for p in compress(parameters, on_bound) if p.stops_short), None)
+    on_bound = compress(estimator.parameters, estimator.on_bound(margin))
+    return next((parameter.name for parameter in on_bound if parameter.stops_short), None)
 
 
 def warn_of_margins(
@@ -117,10 +116,9 @@ def warn_of_margins(
     """Warn of parametric margins that stopped on a search bound, and of other poor fits."""
     misfits = {}
     for estimator, margin, column in zip(estimators, margins, columns, strict=True):
-        parameters = [slot.parameter for slot in estimator.slots(column.title, 0)]
-        if not parameters:
+        if not isinstance(estimator, ParametricEstimator) or not estimator.parameters:
             continue
-        if stopped := _stopped_parameter(parameters, estimator.values_of(margin)):
+        if stopped := _stopped_parameter(estimator, margin):
             warn(
                 "margin-at-limit",
                 f"The {margin.title} margin of {column.title!r} cannot fit its column: {stopped} "
