@@ -38,6 +38,7 @@ nav:
       - margins.md
       - discrete.md
       - missing.md
+      - dependent_rows.md
       - pymc.md
       - posterior.md
       - hierarchical.md

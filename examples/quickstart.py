@@ -18,16 +18,16 @@ def main() -> pd.DataFrame:
     u = pcc.pseudo_obs(residuals(CURRENCIES, "2016-01-01", "2019-12-31"))
 
     print("2/4 Selecting a vine")
-    selected = pcc.select(u, criterion="bic", trees="auto")
+    selected = pcc.select(u, criterion="bic", trees="auto", serial=True)
     print(selected.vine)
 
-    print("3/4 Fitting all trees at once, with standard errors that allow for the ranks")
-    fit = pcc.fit(selected.vine, u, "sp")
+    print("3/4 Fitting all trees at once, with standard errors that allow for ranks and time")
+    fit = pcc.fit(selected.vine, u, "sp", serial=True)
 
     print("4/4 NUTS (a first run compiles the model), and the same allowance")
     with pm.Model():
         pcc.VineCopula("u", pcc.priors(fit.vine), observed=u)
-        idata = pcc.adjust_for_ranks(pm.sample(random_seed=1))
+        idata = pcc.adjust_for_ranks(pm.sample(random_seed=1), serial=True)
 
     table = pcc.compare_posterior(fit, idata)
     shown = table[["estimate", "se", "mean", "sd", "r_hat", "ess_bulk"]]

@@ -36,6 +36,7 @@ from pccmodels._inference.asymptotic import asymptotic_cov
 from pccmodels._inference.bootstrap import Bootstrap, bootstrap
 from pccmodels._inference.calibration import HypothesisTest
 from pccmodels._inference.comparison import clarke_test, compare_fits, vuong_test
+from pccmodels._inference.constancy import constancy_table, constancy_test
 from pccmodels._inference.goodness import gof_test
 from pccmodels._inference.independence import independence_test
 from pccmodels._inference.rolling import Rolling, rolling
@@ -107,6 +108,8 @@ __all__ = [
     "compare_fits",
     "compare_posterior",
     "conditional_fit",
+    "constancy_table",
+    "constancy_test",
     "find_map",
     "find_mle",
     "fit",

@@ -51,7 +51,7 @@ def analyse(
 ) -> Analysis:
     """Fit t copulas in the first tree, and let `family` vary with the middle variable."""
     vine = pcc.Vine.dvine(order, [[pcc.StudentT(), pcc.StudentT()], [family]])
-    fit = pcc.fit(vine, data)
+    fit = pcc.fit(vine, data, serial=False)  # The paper takes the samples as independent.
     edge = fit.vine.edges[-1]
     local = pcc.conditional_fit(fit, edge, bandwidth=bandwidths)
     test = pcc.simplifying_test(fit, edge, draws=draws, rng=0, progressbar=False)

@@ -37,17 +37,17 @@ def load(path: str | None) -> pd.DataFrame:
 
 
 def fit_all(data: pd.DataFrame) -> dict[str, pcc.Fit]:
-    """Fit the paper's model by each of its estimators."""
+    """Fit the paper's model by each of its estimators, taking the days as independent."""
     stations = list(data.columns)
     first_tree = [pcc.Gumbel()] * (len(stations) - 1)
     higher_trees = [[pcc.Gaussian()] * (len(stations) - tree) for tree in range(2, len(stations))]
     vine = pcc.Vine.dvine(stations, [first_tree, *higher_trees])
     margins = [pcc.GeneralizedGamma] * len(stations)
     return {
-        "ml": pcc.fit(vine, data, method="ml", margins=margins),
-        "ifm": pcc.fit(vine, data, method="ifm", margins=margins),
-        "sp": pcc.fit(vine, data, method="sp"),
-        "ssp": pcc.fit(vine, data, method="ssp"),
+        "ml": pcc.fit(vine, data, method="ml", margins=margins, serial=False),
+        "ifm": pcc.fit(vine, data, method="ifm", margins=margins, serial=False),
+        "sp": pcc.fit(vine, data, method="sp", serial=False),
+        "ssp": pcc.fit(vine, data, method="ssp", serial=False),
     }
 
 

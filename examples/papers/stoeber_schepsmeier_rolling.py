@@ -112,13 +112,18 @@ def main() -> None:
     vine = model()
     u = pcc.pseudo_obs(load(arguments.csv))
 
-    whole = pcc.fit(vine, u, arguments.method)
+    # The paper takes the filtered returns as independent.
+    whole = pcc.fit(vine, u, arguments.method, serial=False)
     print(whole)
     print(whole.summary()[["family", "estimate", "se", "tau"]].round(3).to_string())
+    print("Constant over time?", pcc.constancy_test(whole))
+    print(pcc.constancy_table(whole).sort_values("pvalue").to_string(float_format="{:.2g}".format))
 
     results = {}
     for window in WINDOWS:
-        results[window] = pcc.rolling(vine, u, window=window, step=step, method=arguments.method)
+        results[window] = pcc.rolling(
+            vine, u, window=window, step=step, method=arguments.method, serial=False
+        )
     print(*results.values(), sep="\n")
     variations = {window: variation(result, whole) for window, result in results.items()}
     table = pd.concat(variations, axis=1)

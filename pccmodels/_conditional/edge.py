@@ -16,7 +16,7 @@ from pccmodels._conditional.local_family import FamilyChoice, with_first
 from pccmodels._data.copula_data import CopulaData
 from pccmodels._families import Frank
 from pccmodels._families.family import form_of
-from pccmodels._fit.result import Fit, unweighted_solution_of
+from pccmodels._fit.result import Fit, simple_solution_of
 from pccmodels._jobs import Execution
 from pccmodels._vine import Edge, EdgeKey, Vine, vine_of
 from pccmodels._vine.edges import read_edge
@@ -134,7 +134,7 @@ def conditional_fit(
     Parameters
     ----------
     fit
-        The result of `fit` or `select`, without weights.
+        The result of `fit` or `select`, without `weights`, `clusters` or `serial`.
     edge
         (first, second, given), or one of `fit.vine.edges`.
     covariate
@@ -160,7 +160,7 @@ def conditional_fit(
     >>> pcc.conditional_fit(fit, ("a", "c", ("b",))).parameter([0.25, 0.75]).round(1)
     array([2.3, 6.3])
     """
-    solution = unweighted_solution_of(fit, "conditional_fit")
+    solution = simple_solution_of(fit, "conditional_fit")
     target = FittedEdge(solution, solution.model.copula.locate(edge))
     if covariate is None and len(target.pairing.given) == 2:
         # Points will come in the order that the caller wrote, which may not be the vine's.

@@ -18,6 +18,7 @@ from pccmodels._conditional.local_family import FamilyChoice
 from pccmodels._data.checks import check_uniform
 from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.sample import AS_CONTINUOUS, Sample
+from pccmodels._diagnostics.dependent_rows import is_persistent_pair, warn_without_remedy
 from pccmodels._families import PairCopula
 from pccmodels._fit.estimate import check_level
 from pccmodels._jobs import Execution
@@ -131,6 +132,8 @@ class LocalFit:
                 "method must be 'analytic' or 'bootstrap', and scale 'tau' or 'parameter'; not "
                 f"{method!r} and {scale!r}."
             )
+        if is_persistent_pair(curve.copula_data):
+            warn_without_remedy("the bands are too narrow")
         estimates = curve.at(points)
         bands: Bands = partial(analytic_bands, z)
         if method == "bootstrap":

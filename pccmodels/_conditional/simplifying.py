@@ -21,10 +21,11 @@ from pccmodels._conditional.smoother import Smoother
 from pccmodels._conditional.windows import LocalPolynomial
 from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.ranks import uniform_ranks
+from pccmodels._diagnostics.dependent_rows import is_persistent_pair, warn_without_remedy
 from pccmodels._estimation.estimator import Solution
 from pccmodels._families import Frank, PairCopula
 from pccmodels._families.family import form_of, values_of
-from pccmodels._fit.result import Fit, unweighted_solution_of
+from pccmodels._fit.result import Fit, simple_solution_of
 from pccmodels._inference.calibration import HypothesisTest, bootstrap_tests
 from pccmodels._jobs import Execution
 from pccmodels._randomness import Seed, seeds
@@ -141,6 +142,11 @@ def _check_span(span: float | None, rows: int) -> float:
     return span
 
 
+def _warn_of_dependent_rows(targets: Sequence[FittedEdge]) -> None:
+    if any(is_persistent_pair(target.solution.edge_data(target.position)) for target in targets):
+        warn_without_remedy("this test rejects a constant edge too often")
+
+
 @warns_once
 def simplifying_test(
     fit: Fit,
@@ -188,9 +194,10 @@ def simplifying_test(
     >>> pcc.simplifying_test(fit, ("a", "c", ("b",)), draws=99, rng=1, progressbar=False).pvalue
     0.01
     """
-    solution = unweighted_solution_of(fit, "simplifying_test")
+    solution = simple_solution_of(fit, "simplifying_test")
     target = FittedEdge(solution, solution.model.copula.locate(edge))
     hypothesis = _hypothesis(target, covariate, family)
+    _warn_of_dependent_rows([target])
     if hypothesis.external_ranks is not None:
         # Sort by the covariate, so that the bootstrap draws do not depend on the order of rows.
         order = np.lexsort(hypothesis.external_ranks.T)
@@ -231,9 +238,10 @@ def simplifying_table(
              family  statistic  pvalue  failed
     a,c|b  Gaussian       2.24    0.71       0
     """
-    solution = unweighted_solution_of(fit, "simplifying_table")
+    solution = simple_solution_of(fit, "simplifying_table")
     targets = [FittedEdge(solution, k) for k, edge in enumerate(fit.vine.edges) if edge.given]
     hypotheses = [_hypothesis(target) for target in targets]
+    _warn_of_dependent_rows(targets)
     tests = []
     if hypotheses:
         statistics = partial(_statistics, hypotheses, _check_span(span, fit.nobs))

@@ -95,6 +95,11 @@ class CopulaData:
         apart = np.random.default_rng(np.random.default_rng(rng).integers(2**63))
         return left + (right - left) * open_uniforms(len(self), len(self.discrete), apart)
 
+    @property
+    def are_present(self) -> np.ndarray:
+        """Whether each row has no missing value."""
+        return ~np.isnan(self.ends).any(axis=1)
+
     def take(self, rows: RowChoice) -> CopulaData:
         """Return a subset of the rows."""
         return replace(self, ends=self.ends[rows], design=self.design.take(rows))

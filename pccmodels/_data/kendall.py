@@ -147,8 +147,8 @@ def pairwise_complete_taus(
     return taus
 
 
-def independence_pvalues(columns: np.ndarray, pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
-    """Return two-sided p-values for the taus of pairs of variables, the rows of `columns`.
+def independence_statistics(columns: np.ndarray, pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
+    """Return the z-scores of the taus of pairs of variables, the rows of `columns`.
 
     They use the permutation variance of tau, which ties make larger.
     """
@@ -158,4 +158,9 @@ def independence_pvalues(columns: np.ndarray, pairs: np.ndarray, taus: np.ndarra
         ties = np.unique(columns[k], return_counts=True)[1].astype(float)
         factors[k] = (n**3 - np.sum(ties**3)) / max(3 * (n**2 - np.sum(ties**2)), 1) - 1
     variances = (2 + 4 * factors[pairs].prod(axis=1).clip(0) / max(n - 2, 1)) / (n * (n - 1))
-    return 2 * ndtr(-np.abs(taus) / np.sqrt(variances))
+    return taus / np.sqrt(variances)
+
+
+def independence_pvalues(columns: np.ndarray, pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
+    """Return the two-sided p-values of the `independence_statistics`, for independent rows."""
+    return 2 * ndtr(-np.abs(independence_statistics(columns, pairs, taus)))

@@ -14,7 +14,8 @@ import pandas as pd
 from pccmodels._data import checks, discreteness
 from pccmodels._data.column import Column
 from pccmodels._data.copula_data import CopulaData, Ends
-from pccmodels._data.design import RowChoice, SamplingDesign, Weights, read_weights
+from pccmodels._data.design import DesignArguments, RowChoice, SamplingDesign
+from pccmodels._data.design.order import unless_sorted
 from pccmodels._data.discreteness import DiscreteColumns, Kind
 from pccmodels._data.incomplete import check_informative
 from pccmodels._data.outliers import warn_of_codes, warn_of_split_ties
@@ -33,13 +34,13 @@ _Item = TypeVar("_Item")
 
 
 class Reading(NamedTuple):
-    """Options for reading a table: the user's `discrete` and `weights`, and the caller's needs.
+    """Options for reading a table: the user's `discrete` and design, and the caller's needs.
 
     `kinds` holds what each column's margin requires. A single kind applies to all columns.
     """
 
     discrete: DiscreteColumns = None
-    weights: Weights = None
+    design: DesignArguments = DesignArguments()
     kinds: Kind | Sequence[Kind] = "either"
     perfect_dependence_allowed: bool = False
     incomplete_allowed: bool = False
@@ -121,6 +122,7 @@ class Sample:
         u = convert(u)
         v = convert(v)
         values, titles = two_columns(u, v)
+        reading.design.check_dates(u)
         return cls.of(
             values,
             titles,
@@ -147,12 +149,9 @@ class Sample:
         dtypes = (FLOAT,) * len(titles) if dtypes is None else tuple(dtypes)
         chosen = discreteness.read_choice(reading.discrete, names, titles)
         labels = pd.RangeIndex(len(values)) if index is None else index
-        design = SamplingDesign(len(values))
-        if reading.weights is not None:
-            weights = read_weights(reading.weights, len(values), index)
-            kept = weights > 0
+        design, kept = reading.design.read(len(values), index)
+        if kept is not None:
             values, labels = values[kept], labels[kept]
-            design = SamplingDesign.weighted(weights[kept])
             bounds = _bounds_in(kept, values, bounds)
         ranks = _checked_ranks(values, titles, bounds, reading.perfect_dependence_allowed)
         kinds = [reading.kinds] * len(titles) if isinstance(reading.kinds, str) else reading.kinds
@@ -164,7 +163,7 @@ class Sample:
             index=labels,
             dtypes=dtypes,
             discrete=discreteness.decide(ties, titles, dtypes, kinds, chosen),
-            design=design,
+            design=unless_sorted(design.adapted_to(ranks), ranks, bounds),
             ranks=ranks,
             bounds=bounds,
             has_row_labels=index is not None,
@@ -258,7 +257,9 @@ class Sample:
         return replace(self, values=values, ranks=_checked_ranks(values, self.titles, self.bounds))
 
     def in_sorted_order(self) -> Sample:
-        """Return the rows in a canonical order, which does not depend on their given order."""
+        """Return the rows in a canonical order, unless they are in time order."""
+        if self.design.is_ordered:
+            return self
         keys = [self.design.row_weights, *self.values.T]
         if self.bounds is not None:
             keys += [*self.bounds.reshape(len(self), -1).T]

@@ -6,6 +6,7 @@ import numpy as np
 
 from pccmodels._diagnostics.assumptions import warn_of_assumptions
 from pccmodels._diagnostics.bias import warn_of_sure_bias
+from pccmodels._diagnostics.dependent_rows import warn_if_too_dependent
 from pccmodels._estimation.estimator import Solution
 from pccmodels._families.family import form_of, parameter_array
 from pccmodels._margins.fitting.misfit import warn_of_margins
@@ -67,6 +68,7 @@ def check_estimates(solution: Solution) -> None:
     """Run every diagnostic that needs no standard errors."""
     if not solution.sample.is_complete:
         warn_of_assumptions(solution)
+    warn_if_too_dependent(solution)
     _warn_of_failures(solution)
     _warn_of_margins(solution)
     _warn_of_spikes(solution)

@@ -89,6 +89,26 @@ class Solution:
         """The number of free parameters, plus the nonparametric edges' effective number."""
         return len(self.parameters) + self.model.copula.smoothing_degrees_of_freedom
 
+    @cached_property
+    def effective_parameters(self) -> float:
+        """The `degrees_of_freedom`, each times the variance inflation from dependent rows.
+
+        A needless parameter adds that many times as much to the log-likelihood.
+        """
+        design = self.sample.design
+        if design.is_independent or not self.degrees_of_freedom:
+            return self.degrees_of_freedom
+        scores = self.scores(staged=self.estimator.method.errors != "information")
+        total = float(np.fmax(design.variance_inflation(scores), 1).sum())
+        if smoothing := self.model.copula.smoothing_degrees_of_freedom:
+            by_row = self.likelihood.by_row(self.values)
+            total += smoothing * float(np.fmax(design.variance_inflation(by_row), 1))
+        return total
+
+    def scores(self, *, staged: bool) -> np.ndarray:
+        """Return each row's score in the free parameters."""
+        return self.parameters.chain_gradients(self.likelihood.scores(self.values, staged=staged))
+
     @property
     def on_bound(self) -> np.ndarray:
         """Whether each estimate is on a search bound, or on a plateau that extends to one."""

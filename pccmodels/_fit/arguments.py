@@ -11,7 +11,6 @@ from pccmodels._estimation.template import Template
 from pccmodels._margins.fitting.choices import MarginChoices, read_with_margins
 from pccmodels._margins.fitting.empirical import EmpiricalEstimator
 from pccmodels._margins.fitting.known import KnownUniformEstimator
-from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.types import Table
 from pccmodels._vine import VineCore
 from pccmodels._vine.incomplete.rules import read_points
@@ -58,7 +57,8 @@ def read_problem(
     check_method(method, has_margins=margins is not None)
     count = read_points(points)
     unfitted = with_only_fixed(copula, fixed)
-    table = ConvertedTable.of(data, copula.names)
+    design, table = reading.design.with_table(data, copula.names)
+    reading = reading._replace(design=design)
     if margins is None:
         margin = EmpiricalEstimator() if METHODS[method].ranks else KnownUniformEstimator()
         sample = Sample.of_table(table, reading._replace(kinds=margin.kind))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import chdtri, ndtri, stdtrit
 
 from pccmodels._estimation.methods import is_on_ranks
 from pccmodels._html import table_html
@@ -82,6 +82,23 @@ def check_level(level: float) -> float:
     return float(ndtri(0.5 + level / 2))
 
 
+def critical_values(level: float, degrees_of_freedom: np.ndarray | float) -> np.ndarray:
+    """Return the two-sided critical values of t distributions, which at infinity are normal."""
+    normal = check_level(level)
+    return np.where(
+        np.isinf(degrees_of_freedom), normal, stdtrit(degrees_of_freedom, 0.5 + level / 2)
+    )
+
+
+def _t_scales(degrees_of_freedom: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+    """Return the factors that turn normal errors into t errors, with a last axis added."""
+    finite = np.isfinite(degrees_of_freedom)
+    freedom = degrees_of_freedom[finite]
+    scales = np.ones((*uniforms.shape, len(finite)))
+    scales[..., finite] = np.sqrt(freedom / chdtri(freedom, uniforms[..., None]))
+    return scales
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """A point estimate with its uncertainty, from `fit`, `select`, `find_mle` or `find_map`.
@@ -131,7 +148,8 @@ class Estimate:
         return len(self.params)
 
     @property
-    def _degrees_of_freedom(self) -> float:
+    def _effective_parameters(self) -> float:
+        """The number of parameters that a criterion penalises."""
         return self._count
 
     @property
@@ -149,13 +167,17 @@ class Estimate:
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion; smaller is better."""
-        return 2 * self._degrees_of_freedom - 2 * self.loglik
+        """Akaike's criterion; smaller is better.
+
+        With `clusters` or `serial`, each parameter counts by the factor by which the dependence
+        between rows raises the variance of its score, here and in `bic`.
+        """
+        return 2 * self._effective_parameters - 2 * self.loglik
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion; smaller is better. Weighted rows count as (sum w)^2 / sum w^2."""
-        return math.log(self._effective_rows) * self._degrees_of_freedom - 2 * self.loglik
+        return math.log(self._effective_rows) * self._effective_parameters - 2 * self.loglik
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -181,7 +203,10 @@ class Estimate:
 
     @adds_diagnostics
     def confint(self, level: float = 0.95) -> pd.DataFrame:
-        """Return Wald confidence intervals, `lower` and `upper`, inside each parameter's range."""
+        """Return Wald confidence intervals, `lower` and `upper`, inside each parameter's range.
+
+        With `clusters` or `serial` they use a t quantile, as the standard errors are less certain.
+        """
         if self._ignores_ranks:
             warn(
                 "ranks-taken-as-known",
@@ -189,7 +214,9 @@ class Estimate:
                 "known, so these intervals are too narrow. Use method='sp' or 'ssp', in `fit` or "
                 "in `find_mle` on a VineCopula.",
             )
-        half_widths = check_level(level) * self.se.to_numpy()
+        check_level(level)
+        freedom = self._degrees_of_freedom()[: len(self.params)]
+        half_widths = critical_values(level, freedom) * self.se.to_numpy()
         lower, upper = self._moved(np.outer([-1, 1], half_widths))
         return pd.DataFrame({"lower": lower, "upper": upper}, index=self.params.index)
 
@@ -204,14 +231,19 @@ class Estimate:
         """Draw from the normal approximation, as the posterior group of ArviZ data.
 
         Draws are kept inside the parameters' ranges, and an estimate on a boundary stays there.
+        With `clusters` or `serial` they have the t distribution that `confint` uses.
         """
         from pccmodels._pymc.posterior.draws import approximate_posterior
 
         if self.se[~self.boundary].isna().all() and not self.boundary.all():
             raise ValueError("The estimate has no standard errors, and so no normal approximation.")
         root = self._root()
-        noise = np.random.default_rng(rng).standard_normal((chains, draws, root.shape[1]))
-        values = self._moved(noise @ root.T)
+        generator = np.random.default_rng(rng)
+        errors = generator.standard_normal((chains, draws, root.shape[1])) @ root.T
+        freedom = self._degrees_of_freedom()
+        if np.isfinite(freedom).any():
+            errors *= _t_scales(freedom, generator.random((chains, draws)))
+        values = self._moved(errors)
         return approximate_posterior(values, self._drawn_variables(), self._is_rank_corrected)
 
     def initvals(self, model: pm.Model | None = None) -> dict[str, np.ndarray]:
@@ -238,6 +270,10 @@ class Estimate:
         return ""
 
     def _covariance(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def _degrees_of_freedom(self) -> np.ndarray:
+        """Return those of the variance in each row of `_root`; finite only for dependent rows."""
         raise NotImplementedError
 
     def _variances(self) -> np.ndarray:

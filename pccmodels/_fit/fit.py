@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from pccmodels._data.design import Weights
+from pccmodels._data.design import Clusters, DesignArguments, Weights
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.sample import Reading
 from pccmodels._diagnostics.few_rows import check_rows
@@ -29,6 +29,8 @@ def fit(
     *,
     discrete: DiscreteColumns = None,
     weights: Weights = None,
+    clusters: Clusters = None,
+    serial: bool | None = None,
     points: int | None = None,
     n_jobs: int | None = None,
     progressbar: bool = False,
@@ -66,6 +68,14 @@ def fit(
     weights
         A non-negative number for each row, on any scale; 0 leaves the row out. They are sampling
         weights: they do not make the sample larger, and the covariance is a sandwich estimator.
+    clusters
+        A label for each row, or the name of a column of labels. Rows of different clusters are
+        independent, and those of one cluster may depend on each other in any way.
+    serial
+        True if the rows are in time order and may depend on each other, and False if their order
+        means nothing. By default they are taken as independent, and the standard errors warn if
+        their order shows otherwise. `clusters` and `serial` change standard errors, tests and
+        criteria, but not the estimates.
     points
         The number of integration points for a row's missing and censored cells, where
         there is no closed form; 1,024 by default. A `VineWarning` says if more are needed.
@@ -88,7 +98,7 @@ def fit(
                 estimate    se   tau
     theta[0,1]      1.86  0.18  0.48
     """
-    reading = Reading(discrete, weights, incomplete_allowed=True)
+    reading = Reading(discrete, DesignArguments(weights, clusters, serial), incomplete_allowed=True)
     estimator, sample = read_problem(
         core_of(vine), data, reading, method=method, margins=margins, fixed=fixed, points=points
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pccmodels._data.design import Weights
+from pccmodels._data.design import DesignArguments, Weights
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.incomplete import MCAR_ASSUMPTION, warn_of_missing
 from pccmodels._data.sample import Reading
@@ -60,7 +60,9 @@ def fit_margins(
     {'visits': 'Poisson', 'cost': 'LogNormal'}
     """
     table = ConvertedTable.of(data, may_be_column=True)
-    reading = Reading(discrete, weights, perfect_dependence_allowed=True, incomplete_allowed=True)
+    reading = Reading(
+        discrete, DesignArguments(weights), perfect_dependence_allowed=True, incomplete_allowed=True
+    )
     sample, estimators = read_columns(table, margins, reading, "auto", bounds=bounds)
     fitted = FittedMargins.of(estimators, sample)
     warn_of_missing(sample.states, sample.titles, MCAR_ASSUMPTION)

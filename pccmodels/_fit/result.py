@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from pccmodels._data.rankings import look_ranked
 from pccmodels._diagnostics.bias import warn_of_simulated_bias
+from pccmodels._diagnostics.dependent_rows import check_design
 from pccmodels._diagnostics.estimates import check_estimates
 from pccmodels._diagnostics.few_rows import warn_of_few_rows
 from pccmodels._estimation.estimator import Solution
@@ -24,7 +25,7 @@ from pccmodels._parameters.parameter import Parameter
 from pccmodels._randomness import Seed
 from pccmodels._scales import inside
 from pccmodels._tables.types import ByLabel, Label, Rows, are_named
-from pccmodels._uncertainty.covariance import covariance, describe_covariance
+from pccmodels._uncertainty.covariance import CovarianceEstimator
 from pccmodels._vine import Edge, EdgeKey, Vine, core_of, vine_of
 from pccmodels._warnings import warn
 
@@ -75,7 +76,7 @@ class Fit(Estimate):
     @property
     def covariance(self) -> str:
         """How `cov` is computed."""
-        return describe_covariance(self._solution)
+        return CovarianceEstimator(self._solution).name
 
     @cached_property
     @adds_diagnostics
@@ -93,13 +94,12 @@ class Fit(Estimate):
         return tuple(itertools.compress(sample.titles, sample.discrete))
 
     @property
-    def _degrees_of_freedom(self) -> float:
-        return self._count + self._found.model.copula.smoothing_degrees_of_freedom
+    def _effective_parameters(self) -> float:
+        return self._found.effective_parameters
 
     @property
     def _effective_rows(self) -> float:
-        design = self._found.sample.design
-        return self.nobs if design.is_simple else design.effective_rows
+        return self._found.sample.design.effective_rows
 
     @property
     def _ignores_ranks(self) -> bool:
@@ -165,13 +165,19 @@ class Fit(Estimate):
 
     @cached_property
     @adds_diagnostics
-    def _matrix(self) -> np.ndarray:
+    def _errors(self) -> tuple[np.ndarray, np.ndarray]:
+        """The covariance, and the degrees of freedom of each variance."""
         warn_of_few_rows(self._found.sample)
         warn_of_simulated_bias(self._found)
-        return covariance(self._found)
+        estimator = CovarianceEstimator(self._found)
+        check_design(estimator)
+        return estimator.covariance(), estimator.degrees_of_freedom()
 
     def _covariance(self) -> np.ndarray:
-        return self._matrix
+        return self._errors[0]
+
+    def _degrees_of_freedom(self) -> np.ndarray:
+        return self._errors[1]
 
     def _on_boundary(self) -> np.ndarray:
         return self._found.on_bound
@@ -249,10 +255,17 @@ def complete_solution_of(fit: Fit, function: str, cure: str = _ON_COMPLETE_ROWS)
     return solution
 
 
-def unweighted_solution_of(fit: Fit, function: str) -> Solution:
-    """Return a fit's `Solution`; raise `ValueError` if its data are incomplete or weighted."""
+def simple_solution_of(fit: Fit, function: str) -> Solution:
+    """Return a fit's `Solution`; raise `ValueError` unless it is of a complete random sample."""
     solution = complete_solution_of(fit, function)
-    if not solution.sample.design.is_simple:
+    design = solution.sample.design
+    if not design.is_independent:
+        raise ValueError(
+            f"{function} cannot honour the fit's `{design.argument}`, and would mislead if it took "
+            "the rows as independent. Use it on a fit to independent rows: one from each cluster, "
+            "or the residuals of a time series model."
+        )
+    if design.weights is not None:
         raise ValueError(
             f"{function} cannot honour the fit's weights, and would mislead if it ignored them. "
             "Fit again without `weights`."

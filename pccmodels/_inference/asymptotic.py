@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -113,5 +114,5 @@ def asymptotic_cov(
     equations = EstimatingEquations.of(solution)
     assert equations is not None  # Complete rows have them under every method but itau.
     labels = solution.parameters.labels
-    matrix = equations.covariance(wanted=np.ones(len(labels), bool))
+    matrix = replace(equations, wanted=np.ones(len(labels), bool)).covariance()
     return pd.DataFrame(len(solution.sample) * matrix, index=labels, columns=labels)

@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
 from pccmodels._data.sample import Sample
-from pccmodels._fit.estimate import check_level
+from pccmodels._diagnostics.dependent_rows import check_design
+from pccmodels._fit.estimate import critical_values
 from pccmodels._fit.result import Fit, complete_solution_of, solution_of
 from pccmodels._jobs import Execution
 from pccmodels._parameters.coordinates import Coordinates
 from pccmodels._randomness import Seed, seeds
+from pccmodels._uncertainty.covariance import CovarianceEstimator
 from pccmodels._uncertainty.resampling import Resampling, bootstrap_estimates
 from pccmodels._warnings import listed, warn, warns_once
 
@@ -51,6 +55,8 @@ class Bootstrap:
     kind: str
     _estimates: pd.Series
     _coordinates: Coordinates
+    _units: float = math.inf  # The clusters or blocks in a sample.
+    _degrees_of_freedom: np.ndarray | float = math.inf  # Of each parameter's variance.
 
     @property
     def se(self) -> pd.Series:
@@ -75,13 +81,18 @@ class Bootstrap:
         "basic" reflects the draws' quantiles about the estimate, on the scale on which a fit's
         intervals are symmetric, and so subtracts the estimator's bias. "percentile" uses the
         quantiles themselves, which doubles the bias. A warning names the parameters whose bias is
-        too large for the method.
+        too large for the method. After resampling clusters or blocks, the quantiles lie further
+        out, as those of a t distribution do (Hesterberg, 2015).
         """
-        check_level(level)
+        freedom = np.minimum(
+            self._degrees_of_freedom, np.full(self.draws.shape[1], self._units - 1)
+        )
+        tails = ndtr(-critical_values(level, freedom) / math.sqrt(1 - 1 / self._units))
         if method not in _HARMFUL_BIAS:
             raise ValueError(f"method must be 'basic' or 'percentile', not {method!r}.")
         self._warn_of_bias(method)
-        ends = self.draws.quantile([0.5 - level / 2, 0.5 + level / 2]).to_numpy()
+        columns = zip(self.draws.items(), tails, strict=True)
+        ends = np.reshape([draws.quantile([p, 1 - p]) for (_, draws), p in columns], (-1, 2)).T
         lower, upper = self._reflected(ends) if method == "basic" else ends
         return pd.DataFrame({"lower": lower, "upper": upper}, index=self.draws.columns)
 
@@ -161,7 +172,8 @@ def bootstrap(
     kind
         "parametric" draws from the fitted model; "rows" resamples the data's rows, which does not
         assume that the model is correctly specified, or that any weights are unrelated to the rows'
-        values. Only "rows" supports a fit to data with missing or censored cells.
+        values. Only "rows" supports a fit to data with missing or censored cells, or a fit with
+        `clusters` or `serial`, for which it resamples whole clusters or blocks of rows.
     rng
         A seed or a NumPy Generator.
     n_jobs
@@ -185,10 +197,18 @@ def bootstrap(
     solution = solution_of(fit, "bootstrap")
     if kind not in ("parametric", "rows"):
         raise ValueError(f"kind must be 'parametric' or 'rows', not {kind!r}.")
+    design = solution.sample.design
     if kind == "parametric":
+        if not design.is_independent:
+            raise ValueError(
+                "A parametric bootstrap draws independent rows, so it cannot honour the fit's "
+                f"`{design.argument}`. Pass kind='rows'."
+            )
         advice = "It would have to know why they are unobserved. Pass kind='rows'."
         complete_solution_of(fit, "A parametric bootstrap", advice)
         _warn_of_informative_weights(solution.sample)
+    errors = CovarianceEstimator(solution)
+    check_design(errors)
     execution = Execution(n_jobs, progressbar)
     estimates, failed = bootstrap_estimates(solution, kind, seeds(rng, draws), execution)
     return Bootstrap(
@@ -197,4 +217,6 @@ def bootstrap(
         kind=kind,
         _estimates=fit.params.copy(),
         _coordinates=solution.parameters.coordinates,
+        _units=design.resampled_units,
+        _degrees_of_freedom=errors.degrees_of_freedom(),
     )

@@ -52,6 +52,11 @@ def _check_comparable(a: Solution, b: Solution) -> None:
             "The fits are not on the same data, so their likelihoods cannot be compared. Fit both "
             "to the same rows, columns and weights, and both on ranks or both with known margins."
         )
+    if not a.sample.design.has_same_dependence(b.sample.design):
+        raise ValueError(
+            "The fits disagree on which rows depend on each other. Fit both with the same "
+            "`clusters` and `serial`."
+        )
 
 
 def _differences(
@@ -66,7 +71,7 @@ def _differences(
     }
     if correction not in costs:
         raise ValueError(f"correction must be None, 'akaike' or 'schwarz', not {correction!r}.")
-    penalty = costs[correction] * (first.degrees_of_freedom - second.degrees_of_freedom)
+    penalty = costs[correction] * (first.effective_parameters - second.effective_parameters)
     of_first, of_second = (one.likelihood.by_row(one.values) for one in (first, second))
     return of_first - of_second, penalty
 
@@ -198,5 +203,6 @@ def compare_fits(
     columns = ["method", "parameters", "loglik", "aic", "bic", "vuong", "pvalue"]
     table = pd.DataFrame(rows, index=[name for name, _ in named], columns=columns)
     effect = solution_of(best, "compare_fits").sample.design.design_effect
-    warn_if_weights_mislead(table["aic"], list(table["loglik"] - effect * table["parameters"]))
+    counts = table["aic"] / 2 + table["loglik"]
+    warn_if_weights_mislead(table["aic"], list(table["loglik"] - effect * counts))
     return table

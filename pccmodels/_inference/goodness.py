@@ -11,12 +11,14 @@ from pccmodels._data.association import polynomials
 from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.ranks import count_below
 from pccmodels._diagnostics.bias import biased_edges
+from pccmodels._diagnostics.dependent_rows import inflations_of_estimates, warn_without_remedy
 from pccmodels._estimation.estimator import Solution
 from pccmodels._families import Independence, PairCopula
-from pccmodels._fit.result import Fit, unweighted_solution_of
+from pccmodels._fit.result import Fit, simple_solution_of
 from pccmodels._inference.calibration import HypothesisTest, Statistics, bootstrap_tests
 from pccmodels._jobs import Execution
 from pccmodels._randomness import Seed, seeds
+from pccmodels._uncertainty.covariance import CovarianceEstimator
 from pccmodels._vine import Edge, EdgeKey, VineCore
 from pccmodels._warnings import listed, warn, warns_once
 
@@ -119,7 +121,7 @@ def gof_test(
     Parameters
     ----------
     fit
-        The result of `fit` or `select`, without weights.
+        The result of `fit` or `select`, without `weights`, `clusters` or `serial`.
     draws, rng, n_jobs, progressbar
         As in `bootstrap`.
     edge
@@ -139,7 +141,7 @@ def gof_test(
     >>> pcc.gof_test(wrong, draws=99, rng=1, progressbar=False).pvalue
     0.01
     """
-    solution = unweighted_solution_of(fit, "gof_test")
+    solution = simple_solution_of(fit, "gof_test")
     statistic: Statistics = _statistic
     if edge is None:
         _warn_if_biased(solution)
@@ -147,6 +149,8 @@ def gof_test(
         position = solution.model.copula.locate(edge)
         solution = solution.up_to(position)
         statistic = partial(_edge_statistic, position)
+    if (inflations_of_estimates(CovarianceEstimator(solution)) > 1).any():
+        warn_without_remedy("this test rejects a true model too often")
     execution = Execution(n_jobs, progressbar)
     [result] = bootstrap_tests(solution, statistic, seeds(rng, draws), execution)
     return result

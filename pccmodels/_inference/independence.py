@@ -4,24 +4,34 @@ from __future__ import annotations
 
 import numpy as np
 
-from pccmodels._data.kendall import independence_pvalues, kendall_taus
-from pccmodels._data.sample import Sample
+from pccmodels._data.design import Clusters, DesignArguments
+from pccmodels._data.design.order import shows_dependence
+from pccmodels._data.kendall import independence_statistics, kendall_taus
+from pccmodels._data.sample import Reading, Sample
+from pccmodels._diagnostics.dependent_rows import warn_of_small_pvalue
 from pccmodels._inference.calibration import HypothesisTest
-from pccmodels._tables.conversion import convert
-from pccmodels._tables.numeric import two_columns
 from pccmodels._tables.types import Table
 from pccmodels._warnings import warns_once
 
 
 @warns_once
-def independence_test(u: Table, v: Table) -> HypothesisTest:
+def independence_test(
+    u: Table, v: Table, *, clusters: Clusters = None, serial: bool | None = None
+) -> HypothesisTest:
     """Test two columns, on any scale, for independence by Kendall's tau.
+
+    Parameters
+    ----------
+    u, v
+        The columns.
+    clusters, serial
+        As in `fit`.
 
     Returns
     -------
     HypothesisTest
         Tau is the statistic. The two-sided p-value is from the normal approximation, allowing for
-        ties.
+        ties; or with `clusters` or `serial`, from a t distribution.
 
     Examples
     --------
@@ -31,10 +41,19 @@ def independence_test(u: Table, v: Table) -> HypothesisTest:
     >>> round(test.statistic, 2), test.pvalue < 0.01
     (0.16, True)
     """
-    values, titles = two_columns(convert(u), convert(v))
-    # Each is checked by itself: perfect dependence has no density, but it can be tested.
-    ranks = np.array([Sample.of(values[:, [k]], [titles[k]]).ranks[:, 0] for k in (0, 1)])
+    # Perfect dependence has no density, but it can be tested.
+    reading = Reading(
+        design=DesignArguments(None, clusters, serial), perfect_dependence_allowed=True
+    )
+    sample = Sample.read_pair(u, v, reading)
+    design = sample.design
+    design.warn_if_too_dependent(sample.ranks, sample.titles)
     pair = np.array([[0, 1]])
-    taus = kendall_taus(ranks, pair)
-    [pvalue] = independence_pvalues(ranks, pair, taus)
-    return HypothesisTest(float(taus[0]), float(pvalue))
+    taus = kendall_taus(sample.ranks.T, pair)
+    [statistic] = independence_statistics(sample.ranks.T, pair, taus)
+    # Under independence, a row's influence on tau is a multiple of this product (Hájek projection).
+    influences = np.prod(sample.ranks - sample.ranks.mean(axis=0), axis=1)
+    if design.checks_order and shows_dependence(sample.ranks):
+        warn_of_small_pvalue(influences, design)
+    statistic /= np.sqrt(design.variance_inflation(influences))
+    return HypothesisTest(float(taus[0]), float(design.pvalues(statistic)))

@@ -28,7 +28,7 @@ def vuong(differences: np.ndarray, design: SamplingDesign) -> PairwiseTests:
     # Two fits of one density differ by rounding alone, which must not become evidence.
     same = np.abs(differences).max(axis=-1) < SAME
     statistic = np.where(same, 0.0, total / np.maximum(spread, SAME))
-    return PairwiseTests(statistic, pvalue=2 * special.ndtr(-np.abs(statistic)), lead=statistic)
+    return PairwiseTests(statistic, pvalue=design.pvalues(statistic), lead=statistic)
 
 
 def clarke(differences: np.ndarray, design: SamplingDesign, penalty: float = 0.0) -> PairwiseTests:
@@ -45,8 +45,8 @@ def clarke(differences: np.ndarray, design: SamplingDesign, penalty: float = 0.0
         lost = won - lead
         pvalue = 2 * special.bdtr(np.minimum(won, lost), (won + lost).astype(int), 0.5)
     else:
-        spread = np.maximum(np.linalg.norm(votes, axis=-1), SAME)
-        pvalue = 2 * special.ndtr(-np.abs(lead) / spread)
+        spread = np.linalg.norm(votes, axis=-1) * np.sqrt(design.variance_inflation(signs.T))
+        pvalue = design.pvalues(lead / np.maximum(spread, SAME))
     return PairwiseTests(won, np.minimum(pvalue, 1), lead)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -9,24 +10,31 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.design import Weights
+from pccmodels._data.design import Clusters, DesignArguments, Weights
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.sample import Reading, Sample
 from pccmodels._diagnostics.bias import warn_of_bias
+from pccmodels._diagnostics.dependent_rows import (
+    inflations_of_estimates,
+    warn_if_too_dependent,
+    warn_of_narrow_intervals,
+)
 from pccmodels._diagnostics.few_rows import check_rows
 from pccmodels._estimation.estimator import Estimator
 from pccmodels._estimation.methods import MethodName
 from pccmodels._families import PairCopula
 from pccmodels._fit.arguments import read_problem
-from pccmodels._fit.estimate import check_level
+from pccmodels._fit.estimate import critical_values
 from pccmodels._jobs import Execution
 from pccmodels._margins.fitting.choices import MarginChoices
 from pccmodels._margins.fitting.estimator import FittedMargins
 from pccmodels._tables.types import Table
-from pccmodels._uncertainty.covariance import covariance
+from pccmodels._uncertainty.covariance import CovarianceEstimator
 from pccmodels._uncertainty.resampling import attempt_each, refit
 from pccmodels._vine import Vine, core_of
 from pccmodels._warnings import silenced, warn, warns_once
+
+_MANY_WINDOWS = 1 / 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,10 +66,11 @@ class Rolling:
     failed: int
     window: int
     _estimator: Estimator
+    _degrees_of_freedom: np.ndarray | float = math.inf  # Of each standard error.
 
     def confint(self, level: float = 0.95) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return the lower and the upper confidence limits for each window."""
-        half_widths = check_level(level) * self.se.to_numpy()
+        half_widths = critical_values(level, self._degrees_of_freedom) * self.se.to_numpy()
 
         def moved(errors: np.ndarray) -> pd.DataFrame:
             ends = self._estimator.parameters.coordinates.moved(self.params.to_numpy(), errors)
@@ -82,8 +91,24 @@ def _windows(rows: int, window: int, step: int) -> list[slice]:
 
 
 def _fit_window(estimator: Estimator, sample: Sample, rows: slice) -> np.ndarray:
+    """Return the estimates, their errors, their variance inflations and degrees of freedom."""
     solution = refit(estimator, sample.take(rows))
-    return np.array([solution.estimates, np.sqrt(np.diagonal(covariance(solution)))])
+    errors = CovarianceEstimator(solution)
+    return np.array(
+        np.broadcast_arrays(
+            solution.estimates,
+            np.sqrt(np.diagonal(errors.covariance())),
+            inflations_of_estimates(errors),
+            errors.degrees_of_freedom(),
+        )
+    )
+
+
+def _warn_of_dependent_rows(estimator: Estimator, inflations: np.ndarray) -> None:
+    """Warn of the typical inflations, if many windows show that their rows are dependent."""
+    affected = inflations[(inflations > 1).any(axis=1)]
+    if len(affected) >= _MANY_WINDOWS * len(inflations):
+        warn_of_narrow_intervals(affected.mean(axis=0), estimator.parameters.labels)
 
 
 def _warn_of_flat_windows(estimator: Estimator, estimates: np.ndarray, se: np.ndarray) -> None:
@@ -97,14 +122,15 @@ def _warn_of_flat_windows(estimator: Estimator, estimates: np.ndarray, se: np.nd
         )
 
 
-def _warn_of_bias(
+def _warn_of_middle_window(
     estimator: Estimator, sample: Sample, windows: list[slice], estimates: np.ndarray
 ) -> None:
-    """Warn of bias, checking only the middle one of the windows that were fitted."""
+    """Run the slower diagnostics on only the middle one of the windows that were fitted."""
     fitted = np.flatnonzero(~np.isnan(estimates).any(axis=1))
     if len(fitted):
         with silenced():
             solution = estimator.solve(sample.take(windows[fitted[len(fitted) // 2]]))
+        warn_if_too_dependent(solution)
         warn_of_bias(solution)
 
 
@@ -120,6 +146,8 @@ def rolling(
     *,
     discrete: DiscreteColumns = None,
     weights: Weights = None,
+    clusters: Clusters = None,
+    serial: bool | None = None,
     n_jobs: int | None = None,
     progressbar: bool = True,
 ) -> Rolling:
@@ -138,6 +166,8 @@ def rolling(
     discrete, weights
         As in `fit`. Discrete columns are detected once, from all the rows. Rows of weight 0 are
         left out before the windows are cut.
+    clusters, serial
+        As in `fit`, for the rows of each window.
     n_jobs
         The number of joblib workers. The result does not depend on it.
 
@@ -158,8 +188,9 @@ def rolling(
     599      0.50
     899      0.70
     """
+    reading = Reading(discrete, DesignArguments(weights, clusters, serial))
     estimator, sample = read_problem(
-        core_of(vine), data, Reading(discrete, weights), method=method, margins=margins, fixed=fixed
+        core_of(vine), data, reading, method=method, margins=margins, fixed=fixed
     )
     FittedMargins.of(estimator.template.margins, sample)  # Reject bad data once, not per window.
     windows = _windows(len(sample), window, step)
@@ -168,12 +199,13 @@ def rolling(
         partial(_fit_window, estimator, sample),
         windows,
         Execution(n_jobs, progressbar),
-        shape=(2, len(estimator.parameters)),
+        shape=(4, len(estimator.parameters)),
         what="windows",
     )
-    estimates, se = results.swapaxes(0, 1)
+    estimates, se, inflations, degrees_of_freedom = results.swapaxes(0, 1)
     _warn_of_flat_windows(estimator, estimates, se)
-    _warn_of_bias(estimator, sample, windows, estimates)
+    _warn_of_dependent_rows(estimator, inflations)
+    _warn_of_middle_window(estimator, sample, windows, estimates)
     last_rows = sample.index[window - 1 :: step]
     return Rolling(
         params=pd.DataFrame(estimates, index=last_rows, columns=estimator.parameters.labels),
@@ -181,4 +213,5 @@ def rolling(
         failed=failed,
         window=int(window),
         _estimator=estimator,
+        _degrees_of_freedom=degrees_of_freedom,
     )

@@ -1,4 +1,4 @@
-"""The sampling variation of the log-likelihoods and estimates of fits to the same data."""
+"""The sampling variation of the log-likelihoods and estimates of two fits to the same data."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pccmodels._diagnostics.dependent_rows import may_be_dependent, warn_of_small_pvalue
 from pccmodels._estimation.estimator import Solution
 from pccmodels._jobs import SERIAL
 from pccmodels._randomness import Seed, seeds
@@ -22,62 +23,77 @@ class Variation(NamedTuple):
 
     Attributes
     ----------
-    loglik
-        A vector for the maximised log-likelihood.
+    lead
+        A vector for the first fit's maximised log-likelihood less the second's.
     estimates
-        A column for each estimate; zero for one on a bound.
+        A column for each estimate of the first fit, and then the second; zero if on a bound.
+    degrees_of_freedom
+        Those of the variances.
     """
 
-    loglik: np.ndarray
+    lead: np.ndarray
     estimates: np.ndarray
+    degrees_of_freedom: float
 
 
-def full_scores(solution: Solution) -> np.ndarray:
-    """Return the gradient of each row's whole log-likelihood in the free parameters."""
-    scores = solution.likelihood.scores(solution.values, staged=False)
-    return solution.parameters.chain_gradients(scores)
+def _influence_on_loglik(equations: EstimatingEquations) -> np.ndarray:
+    """Return each row's influence on the maximised log-likelihood.
 
-
-def _by_influence(equations: EstimatingEquations) -> Variation:
-    """Return the variation from each row's influence function.
-
-    A row affects the log-likelihood directly, through the ranks (Chen and Fan, 2006), and through
-    the estimates. The last term vanishes only if the estimator maximises the whole likelihood.
+    A row affects it directly, through the ranks (Chen and Fan, 2006), and through the estimates.
+    The last term vanishes only if the estimator maximises the whole likelihood.
     """
-    design = equations.likelihood.design
-    terms = equations.likelihood.by_row(equations.solution.values)
+    solution = equations.solution
+    terms = equations.likelihood.by_row(solution.values)
     if equations.ranks is not None:
         terms = terms + equations.ranks.of_loglik()
-    estimates = equations.variance_root()
-    gradient = np.nan_to_num(design.total(full_scores(equations.solution)))
-    return Variation(design.variance_root(terms) + estimates @ gradient, estimates)
+    gradient = np.nan_to_num(solution.sample.design.total(solution.scores(staged=False)))
+    return terms + equations.influence_values @ gradient
+
+
+def _by_influence(first: EstimatingEquations, second: EstimatingEquations) -> Variation:
+    design = first.likelihood.design
+    on_lead = _influence_on_loglik(first) - _influence_on_loglik(second)
+    if may_be_dependent(first.solution):
+        warn_of_small_pvalue(on_lead, design)
+    on_estimates = np.hstack([first.influence_values, second.influence_values])
+    return Variation(
+        lead=design.variance_root(on_lead),
+        estimates=design.variance_root(on_estimates),
+        degrees_of_freedom=design.degrees_of_freedom,
+    )
 
 
 def _draw(solutions: Sequence[Solution], seed: Seed) -> np.ndarray:
-    """Refit all on one bootstrap sample; return each log-likelihood and working-scale estimates."""
-    parts = []
-    for solution in solutions:
-        repeated = resampled(solution, "rows", seed)
-        z = solution.parameters.coordinates.forward(repeated.estimates)
-        parts.append(np.r_[repeated.observed_data_loglik(), z])
-    return np.concatenate(parts)
+    """Refit both on one bootstrap sample; return the lead and the working-scale estimates."""
+    first, second = refits = [resampled(solution, "rows", seed) for solution in solutions]
+    lead = first.observed_data_loglik() - second.observed_data_loglik()
+    return np.hstack([lead, *(one.parameters.coordinates.forward(one.estimates) for one in refits)])
 
 
-def _by_bootstrap(solutions: Sequence[Solution]) -> list[Variation]:
-    sizes = [1 + len(solution.parameters) for solution in solutions]
+def _by_bootstrap(first: Solution, second: Solution) -> Variation:
+    design = first.sample.design
+    solutions = first, second
+    if may_be_dependent(first):
+        of_first, of_second = (one.likelihood.by_row(one.values) for one in solutions)
+        warn_of_small_pvalue(of_first - of_second, design)
+    size = 1 + len(first.parameters) + len(second.parameters)
     job = partial(_draw, solutions)
-    draws, _ = attempt_each(job, seeds(0, _BOOTSTRAP_DRAWS), SERIAL, shape=(sum(sizes),))
-    centred = bootstrap_root(draws)
-    variations = []
-    for solution, part in zip(solutions, np.split(centred, np.cumsum(sizes)[:-1], 1), strict=True):
-        slopes, _ = solution.parameters.coordinates.derivatives(solution.estimates)
-        variations.append(Variation(part[:, 0], part[:, 1:] * slopes * ~solution.on_bound))
-    return variations
+    draws, _ = attempt_each(job, seeds(0, _BOOTSTRAP_DRAWS), SERIAL, shape=(size,))
+    root = bootstrap_root(draws) / np.sqrt(design.resampled_variance_share)
+    slopes = [
+        one.parameters.coordinates.derivatives(one.estimates)[0] * ~one.on_bound
+        for one in solutions
+    ]
+    return Variation(
+        lead=root[:, 0],
+        estimates=root[:, 1:] * np.concatenate(slopes),
+        degrees_of_freedom=design.resampled_units - 1,
+    )
 
 
-def variations(solutions: Sequence[Solution]) -> list[Variation]:
-    """Return the `Variation` of each fit to the same data, with terms aligned across the fits."""
-    equations = [found for found in map(EstimatingEquations.of, solutions) if found is not None]
-    if len(equations) < len(solutions):
-        return _by_bootstrap(solutions)
-    return list(map(_by_influence, equations))
+def variation_of(first: Solution, second: Solution) -> Variation:
+    """Return the `Variation` of two fits to the same data."""
+    of_first, of_second = map(EstimatingEquations.of, (first, second))
+    if of_first is None or of_second is None:
+        return _by_bootstrap(first, second)
+    return _by_influence(of_first, of_second)

@@ -7,14 +7,15 @@ import math
 import numpy as np
 from scipy import special
 
+from pccmodels._data.design.sampling import two_sided_pvalues
 from pccmodels._estimation.estimator import Solution
 from pccmodels._inference.calibration import HypothesisTest
 from pccmodels._inference.likelihood_ratio import SAME
-from pccmodels._inference.variation import Variation, full_scores, variations
+from pccmodels._inference.variation import Variation, variation_of
 
 
 def _overlap_pvalue(
-    solutions: tuple[Solution, Solution], varied: list[Variation], differences: np.ndarray
+    solutions: tuple[Solution, Solution], variation: Variation, differences: np.ndarray
 ) -> float:
     """Return the p-value of Vuong's variance test, whose null is that two fits share a density.
 
@@ -26,13 +27,14 @@ def _overlap_pvalue(
     weights = first.sample.design.row_weights
     observed = np.sum(weights * (differences - np.average(differences, weights=weights)) ** 2)
     is_inside = ~np.concatenate([first.on_bound, second.on_bound])
-    scores = np.hstack([full_scores(first), -full_scores(second)])[:, is_inside]
-    errors = np.hstack([variation.estimates for variation in varied])[:, is_inside]
+    scores = np.hstack([first.scores(staged=False), -second.scores(staged=False)])[:, is_inside]
+    errors = variation.estimates[:, is_inside]
     product = (errors.T @ errors) @ (scores.T @ (weights[:, None] * scores))
     # A parameter on a bound, or a smoothing degree of freedom, counts as not shared by the models.
     surfaces = sum(solution.model.copula.smoothing_degrees_of_freedom for solution in solutions)
     others = np.count_nonzero(~is_inside) + surfaces
-    effect = first.sample.design.design_effect
+    design = first.sample.design
+    effect = design.design_effect * np.fmax(design.variance_inflation(differences), 1)
     mean = np.trace(product) + others * effect
     half_variance = np.sum(product * product.T) + others * effect**2
     if not (mean > 0 and half_variance > 0):
@@ -51,10 +53,10 @@ def vuong_test_of(
     if np.abs(differences).max() < SAME:
         # The fits differ by rounding alone, and only a penalty gives the statistic a sign.
         return HypothesisTest(-math.copysign(math.inf, penalty) if penalty else 0.0, 1.0)
-    varied = variations([first, second])
+    variation = variation_of(first, second)
     lead = first.sample.design.total(differences) - penalty
-    spread = np.linalg.norm(varied[0].loglik - varied[1].loglik)
-    overlap = _overlap_pvalue((first, second), varied, differences)
+    spread = np.linalg.norm(variation.lead)
+    overlap = _overlap_pvalue((first, second), variation, differences)
     statistic = lead / np.maximum(spread, SAME)
-    pvalue = np.maximum(2 * special.ndtr(-abs(statistic)), overlap)
+    pvalue = np.maximum(two_sided_pvalues(statistic, variation.degrees_of_freedom), overlap)
     return HypothesisTest(float(statistic), float(pvalue))

@@ -20,6 +20,8 @@ class _Extension(NamedTuple):
     ----------
     penalised_loglik
         The gain in the response's conditional log-likelihood, less all the new edges' penalties.
+    chance_gain
+        As in `SelectedTree`, for the response's edge.
     frontier
         The conditional CDF of each variable on the longer path given the later ones, as ends.
     """
@@ -27,6 +29,7 @@ class _Extension(NamedTuple):
     covariate: int
     fits: list[FittedPair]
     penalised_loglik: float
+    chance_gain: float
     frontier: dict[Conditional, np.ndarray]
 
 
@@ -64,7 +67,16 @@ def _extensions(
         names = [(variable, frozenset(longer[at + 1 :])) for at, variable in enumerate(longer)]
         return {name: known[name] for name in names}
 
-    return [_Extension(k, fits[k], fits[k][-1].loglik - costs[k], frontier_with(k)) for k in fits]
+    return [
+        _Extension(
+            covariate=k,
+            fits=fits[k],
+            penalised_loglik=fits[k][-1].loglik - costs[k],
+            chance_gain=chance_gain,
+            frontier=frontier_with(k),
+        )
+        for k, chance_gain in zip(candidates, selected.chance_gains, strict=True)
+    ]
 
 
 def forward_selection(data: TreeData, selector: Selector) -> list[_Extension]:

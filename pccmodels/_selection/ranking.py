@@ -7,9 +7,11 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.design import Weights
+from pccmodels._data.design import Clusters, DesignArguments, Weights
+from pccmodels._data.design.order import shows_dependence
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.sample import Reading, Sample
+from pccmodels._diagnostics.dependent_rows import warn_of_small_pvalue
 from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._inference.comparison import warn_if_weights_mislead
 from pccmodels._inference.likelihood_ratio import TESTS, tournament
@@ -28,6 +30,8 @@ def rank_families(
     *,
     discrete: DiscreteColumns = None,
     weights: Weights = None,
+    clusters: Clusters = None,
+    serial: bool | None = None,
 ) -> pd.DataFrame:
     """Fit each candidate family to the ranks of two columns, and tabulate them.
 
@@ -37,7 +41,7 @@ def rank_families(
         The columns, on any scale.
     families, criterion
         As in `select`.
-    discrete, weights
+    discrete, weights, clusters, serial
         As in `fit`. A column is identified by its own name, or as "u" or "v".
 
     Returns
@@ -57,7 +61,9 @@ def rank_families(
     Frank       0.48 -282.47
     Gumbel 180  0.45 -279.52
     """
-    sample = Sample.read_pair(u, v, Reading(discrete, weights))
+    sample = Sample.read_pair(u, v, Reading(discrete, DesignArguments(weights, clusters, serial)))
+    design = sample.design
+    design.warn_if_too_dependent(sample.ranks, sample.titles)
     check_criterion(criterion)
     data = TreeData.first(sample.ranked_copula_data)
     column_pairs = np.array([[0, 1]])
@@ -69,16 +75,20 @@ def rank_families(
     table["copula"] = np.array([fit.copula for fit in fits], dtype=object)
     table["tau"] = [float(copula.tau) for copula in table["copula"]]
     table["loglik"] = [fit.loglik for fit in fits]
+    [inflation] = data.variance_inflations(column_pairs)
     for name in ("aic", "bic", "mbicv") if criterion == "mbicv" else ("aic", "bic"):
-        penalty = Penalty.of(name, sample.design.effective_rows)
+        penalty = Penalty.of(name, design.effective_rows).scaled(inflation)
         table[name] = [0 - 2 * penalty.penalised_loglik(fit) for fit in fits]
     log_densities = data.log_densities(fits, column_pairs[0])
     for name in TESTS:
-        table[name] = tournament(log_densities, name, sample.design)
+        table[name] = tournament(log_densities, name, design)
+    if design.checks_order and shows_dependence(sample.ranks):
+        warn_of_small_pvalue(log_densities[table["loglik"].argmax()], design)
     table["converged"] = [fit.converged and not fit.unbounded for fit in fits]
     if criterion not in TESTS:
-        design = sample.design
-        weighted = Penalty.of(criterion, design.effective_rows).scaled(design.design_effect)
+        weighted = Penalty.of(criterion, design.effective_rows).scaled(
+            design.design_effect * inflation
+        )
         warn_if_weights_mislead(table[criterion], [weighted.penalised_loglik(fit) for fit in fits])
     by_aic = table.sort_values("aic", kind="stable")
     return by_aic.sort_values(criterion, ascending=criterion not in TESTS, kind="stable")

@@ -10,10 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pandas.api.types import is_list_like
 
-from pccmodels._data.design import Weights
+from pccmodels._data.design import Clusters, DesignArguments, Weights
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.outliers import warn_of_outliers
 from pccmodels._data.sample import Reading, Sample
+from pccmodels._diagnostics.dependent_rows import warn_of_spurious_choice
 from pccmodels._estimation.trees.stepwise import FittedCopula
 from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._fit.estimate import adds_diagnostics, keeps_diagnostics
@@ -24,7 +25,7 @@ from pccmodels._margins.fitting.estimator import FittedMargins, MarginEstimator
 from pccmodels._model.vine_model import distribution_of
 from pccmodels._selection.criteria import Choice, Criterion, read_families
 from pccmodels._selection.forward import forward_selection
-from pccmodels._selection.selector import Selector, as_solution
+from pccmodels._selection.selector import CLEAR_GAIN, Selector, as_solution
 from pccmodels._structure.skeleton import Skeleton
 from pccmodels._tables.adapters import by_position
 from pccmodels._tables.conversion import convert, is_by_name
@@ -129,6 +130,8 @@ def regress(
     *,
     discrete: DiscreteColumns = None,
     weights: Weights = None,
+    clusters: Clusters = None,
+    serial: bool | None = None,
     n_jobs: int | None = None,
     progressbar: bool = False,
 ) -> Regression:
@@ -149,7 +152,7 @@ def regress(
         As in `select`.
     margins
         As in `fit_margins`; a column that a dict leaves out gets "kernel".
-    discrete, weights
+    discrete, weights, clusters, serial
         As in `fit`.
 
     Returns
@@ -170,23 +173,29 @@ def regress(
            [48., 76., 92.]])
     """
     selector = Selector(read_families(families), criterion, Execution(n_jobs, progressbar))
-    converted = ConvertedTable.of(data)
+    design, converted = DesignArguments(weights, clusters, serial).with_table(data)
     frame = converted.frame
     if frame is None:
         frame = by_position(pd.DataFrame(converted.numbers()))
     labels = tuple(frame.columns)
     table = frame.rename(columns=str)
     variables = _variables(list(table.columns), str(response), covariates)
-    sample, estimators = _read_sample(table, variables, margins, Reading(discrete, weights))
+    sample, estimators = _read_sample(table, variables, margins, Reading(discrete, design))
     warn_of_outliers(sample.columns[0], sample.index)
     fitted_margins = FittedMargins.of(estimators, sample, n_jobs)
     first = TreeData.first(fitted_margins.copula_data())
-    chosen = forward_selection(first, selector)
+    chosen = forward_selection(first, selector.for_sample(fitted_margins))
 
     # A vine needs two variables, so with no covariate the first is kept as independent.
     kept = [0, *(extension.covariate for extension in chosen)] if chosen else [0, 1]
     label_of: dict[Label, Label] = dict(zip(table.columns, labels, strict=True))
     titles = tuple(label_of[name] for name in variables)
+    spurious = [
+        titles[one.covariate]
+        for one in chosen
+        if CLEAR_GAIN < one.penalised_loglik < one.chance_gain
+    ]
+    warn_of_spurious_choice("covariate", spurious)
     kept_margins = fitted_margins._replace(sample=replace(sample, titles=titles)).keep(kept)
     sample = kept_margins.sample
     skeleton = Skeleton.dvine(sample.names).truncate(len(chosen))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from typing import Literal
 
-from pccmodels._data.design import Weights
+from pccmodels._data.design import Clusters, DesignArguments, Weights
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.sample import Reading
 from pccmodels._estimation.trees.incomplete import first_tree
@@ -23,7 +23,6 @@ from pccmodels._structure.names import check_names
 from pccmodels._structure.skeleton import Skeleton, check_depth
 from pccmodels._structure.structure import Structure, skeleton_of
 from pccmodels._tables.bounds import CENSORED
-from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.schema import Schema
 from pccmodels._tables.types import Label, Table
 from pccmodels._vine.incomplete.rules import read_points
@@ -73,6 +72,8 @@ def select(
     given: Iterable[Label] | None = None,
     discrete: DiscreteColumns = None,
     weights: Weights = None,
+    clusters: Clusters = None,
+    serial: bool | None = None,
     points: int | None = None,
     n_jobs: int | None = None,
     progressbar: bool = True,
@@ -108,6 +109,9 @@ def select(
         Variables that the vine must be able to draw first, so that draws given them are exact.
     discrete, weights, points
         As in `fit`.
+    clusters, serial
+        As in `fit`. They raise each edge's penalty by as much as the dependence between rows raises
+        the log-likelihood that chance alone gives.
     n_jobs
         The number of threads. The result does not depend on it.
     progressbar
@@ -135,17 +139,18 @@ def select(
         execution=Execution(n_jobs, progressbar),
     )
     if isinstance(structure, Structure):
-        table = ConvertedTable.of(data, skeleton_of(structure).names)
+        names = skeleton_of(structure).names
     elif isinstance(structure, str) and structure in _RULES:
-        table = ConvertedTable.of(data)
+        names = None
     else:
         raise ValueError(
             "structure must be 'rvine', 'cvine', 'dvine' or a Structure, such as vine.structure; "
             f"not {structure!r:.60}."
         )
+    design, table = DesignArguments(weights, clusters, serial).with_table(data, names)
     choices = "empirical" if margins is None else margins
     count = read_points(points)
-    reading = Reading(discrete, weights, incomplete_allowed=True)
+    reading = Reading(discrete, design, incomplete_allowed=True)
     sample, estimators = read_with_margins(table, choices, reading, default="empirical")
     leading = _read_given(given, sample.schema)
     if isinstance(structure, Structure):
@@ -161,6 +166,6 @@ def select(
 
     fitted = FittedMargins.of(estimators, sample, n_jobs)
     first = first_tree(fitted.copula_data(), are_censored=sample.states == CENSORED)
-    copula = selector.select(first, sample.names, rule, depth)
+    copula = selector.for_sample(fitted).select(first, sample.names, rule, depth)
     method = "ssp" if margins is None else "stepwise"
     return fit_of(as_solution(copula, fitted, method, count))

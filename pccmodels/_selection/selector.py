@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from pccmodels._data.design import SerialDesign
+from pccmodels._data.design.order import shows_dependence
+from pccmodels._diagnostics.dependent_rows import warn_of_spurious_choice
 from pccmodels._diagnostics.few_rows import check_rows
 from pccmodels._estimation.estimator import Estimator, Solution
 from pccmodels._estimation.methods import FittedModel
@@ -37,6 +40,10 @@ from pccmodels._warnings import warn
 
 _NOISY_ROWS = 250  # With fewer, superfluous parameters measurably harm prediction.
 _LOW_POWER_ROWS = 50  # With fewer, even a tau of 0.25 often goes undetected.
+_CLEAR_INFLATION = 2.0
+
+CLEAR_GAIN = 2.0
+"""A smaller penalised log-likelihood makes an edge a close call, whatever the rows are like."""
 
 
 class SelectedTree(NamedTuple):
@@ -48,6 +55,8 @@ class SelectedTree(NamedTuple):
         The criterion's penalty on each edge.
     lack_rows
         Whether each edge was set to independence because it has too few complete rows.
+    chance_gains
+        How much more each fit would be penalised if the rows were declared to be in time order.
     failures
         The families that could not be fitted to some edge.
     """
@@ -55,12 +64,19 @@ class SelectedTree(NamedTuple):
     fits: list[FittedPair]
     penalties: list[Penalty]
     lack_rows: np.ndarray
+    chance_gains: np.ndarray
     failures: list[Failure]
 
     @property
     def penalised_loglik(self) -> float:
         """The tree's penalised log-likelihood."""
         return sum(map(Penalty.penalised_loglik, self.penalties, self.fits))
+
+    @property
+    def may_be_spurious(self) -> np.ndarray:
+        """Whether each edge is a clear choice, which declaring the rows' order would reverse."""
+        gains = np.array(list(map(Penalty.penalised_loglik, self.penalties, self.fits)))
+        return (gains > CLEAR_GAIN) & (gains < self.chance_gains)
 
 
 def _warn_of_scarce_rows(edges: Sequence[Pairing], names: tuple[Label, ...]) -> None:
@@ -77,13 +93,22 @@ def _warn_of_scarce_rows(edges: Sequence[Pairing], names: tuple[Label, ...]) -> 
 
 @dataclass(frozen=True)
 class Selector:
-    """The settings of a selection. With `stops_early`, a tree with no gain truncates the vine."""
+    """The settings of a selection.
+
+    Attributes
+    ----------
+    stops_early
+        Whether a tree with no gain truncates the vine.
+    doubts_independence
+        Whether the order of the rows shows a dependence that their design does not declare.
+    """
 
     families: CandidateFamilies
     criterion: str
     execution: Execution
     independence_level: float | None = None
     stops_early: bool = False
+    doubts_independence: bool = False
 
     def __post_init__(self) -> None:
         check_criterion(self.criterion)
@@ -92,6 +117,14 @@ class Selector:
                 "independence_level must lie between 0 and 1, such as 0.05, not "
                 f"{self.independence_level!r}."
             )
+
+    def for_sample(self, margins: FittedMargins) -> Selector:
+        """Return the settings for a sample, after a look at the order of its rows."""
+        sample = margins.sample
+        if not sample.design.checks_order:
+            return self
+        ranks = sample.ranks if sample.is_complete else margins.copula_data().middles
+        return replace(self, doubts_independence=shows_dependence(ranks))
 
     @property
     def measure(self) -> Measure:
@@ -113,7 +146,7 @@ class Selector:
         rows = data.effective_rows_of(column_pairs)
         for_parameters = missing_rows.parameter_penalties(rows, data.design.effective_rows, tree)
         for_shapes = missing_rows.shape_penalties(rows, data.design.effective_rows)
-        effects = data.design_effects(column_pairs)
+        effects = data.design_effects(column_pairs) * data.variance_inflations(column_pairs)
         by_edge = np.column_stack([rows, for_parameters, for_shapes, effects])
         return list(itertools.starmap(penalty, by_edge.tolist()))
 
@@ -144,6 +177,23 @@ class Selector:
         are_few = missing_rows.are_fewer_than(limit, rows, data.design.effective_rows)
         return data.are_scarce(column_pairs) | (are_few & (gains <= 0))
 
+    def _chance_gains(
+        self,
+        data: TreeData,
+        column_pairs: np.ndarray,
+        fits: list[FittedPair],
+        penalties: list[Penalty],
+    ) -> np.ndarray:
+        if not self.doubts_independence:
+            return np.zeros(len(fits))
+        in_time_order = replace(data, design=SerialDesign(data.design.rows, data.design.weights))
+        inflations = in_time_order.variance_inflations(column_pairs)
+        costs = [
+            p.cost(f.form.family, f.degrees_of_freedom)
+            for p, f in zip(penalties, fits, strict=True)
+        ]
+        return np.where(inflations > _CLEAR_INFLATION, (inflations - 1) * costs, 0)
+
     def select_tree(self, data: TreeData, tree: GrownTree) -> SelectedTree:
         """Select and fit a family for each edge of a tree."""
         column_pairs = data.locate(tree.pairings)
@@ -171,7 +221,8 @@ class Selector:
             lack_rows = self._lack_rows(data, column_pairs, number, gains)
         for edge in np.flatnonzero(lack_rows):
             fits[edge] = FittedPair.independent()
-        return SelectedTree(fits, penalties, lack_rows, failures)
+        chance_gains = self._chance_gains(data, column_pairs, fits, penalties)
+        return SelectedTree(fits, penalties, lack_rows, chance_gains, failures)
 
     def select(
         self, data: TreeData, names: tuple[Label, ...], rule: TreeRule, depth: int
@@ -181,6 +232,7 @@ class Selector:
         trees: list[Tree] = []
         fits: list[FittedPair] = []
         scarce: list[Pairing] = []
+        spurious: list[Pairing] = []
         failures: list[Failure] = []
         with self.execution.progress("Selecting edges", edges) as advance:
             while len(trees) < depth:
@@ -194,11 +246,13 @@ class Selector:
                     break
                 trees.append(tree.pairings)
                 fits += selected.fits
+                spurious += itertools.compress(tree.pairings, selected.may_be_spurious)
                 if len(trees) < depth:
                     data = data.following(tree.pairings, selected.fits, self.execution.threads)
                 advance(len(tree.pairings))
         warn_of_failures(failures)
         _warn_of_scarce_rows(scarce, names)
+        warn_of_spurious_choice("edge", [edge.label(names) for edge in spurious])
         skeleton = Skeleton.of(names, itertools.chain(*trees), rule.order)
         return FittedCopula.of_pairs(skeleton, fits)
 

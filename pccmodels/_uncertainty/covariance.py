@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -24,27 +25,52 @@ def _bootstrap_covariance(solution: Solution) -> np.ndarray:
     coordinates = solution.parameters.coordinates
     slopes, _ = coordinates.derivatives(solution.estimates)
     root = np.where(solution.on_bound, np.nan, bootstrap_root(coordinates.forward(draws)) * slopes)
-    return root.T @ root
+    return root.T @ root / solution.sample.design.resampled_variance_share
 
 
-def covariance(solution: Solution) -> np.ndarray:
-    """Return the covariance of a fit's estimates, with NaN for those on a bound."""
-    equations = EstimatingEquations.of(solution)
-    if equations is None:
-        return _bootstrap_covariance(solution)
-    return equations.covariance(wanted=~solution.on_bound)
+@dataclass(frozen=True, eq=False)
+class CovarianceEstimator:
+    """The estimator of a fit's covariance. It keeps large arrays, so a fit does not keep it."""
 
+    solution: Solution
 
-def describe_covariance(solution: Solution) -> str:
-    """Return the name of the estimator that `covariance` uses."""
-    method = solution.estimator.method
-    equations = EstimatingEquations.of(solution)
-    if equations is None:
-        return solution.sample.design.describe("bootstrap of rows")
-    replaces_information = equations.is_sandwich and method.errors == "information"
-    text = "sandwich" if replaces_information else method.covariance
-    if equations.ranks is not None and not method.ranks:
-        text += " with ranks"
-    if any(form.family.has_surface for form in solution.template.copula.forms):
-        text += ", nonparametric edges taken as known"
-    return solution.sample.design.describe(text)
+    @cached_property
+    def _equations(self) -> EstimatingEquations | None:
+        return EstimatingEquations.of(self.solution)
+
+    def covariance(self) -> np.ndarray:
+        """Return the covariance of the estimates, with NaN for those on a bound."""
+        if self._equations is None:
+            return _bootstrap_covariance(self.solution)
+        return self._equations.covariance()
+
+    @cached_property
+    def influence_values(self) -> np.ndarray:
+        """Each row's influence on each estimate or, under a bootstrap, its score."""
+        if self._equations is None:
+            return self.solution.scores(staged=True)
+        return self._equations.influence_values
+
+    def degrees_of_freedom(self) -> np.ndarray:
+        """Return the degrees of freedom of each variance, for a t quantile."""
+        design = self.solution.sample.design
+        if design.is_independent:
+            return np.full(len(self.solution.parameters), np.inf)
+        freedom = design.degrees_of_freedom_of(self.influence_values)
+        return freedom if self._equations else np.minimum(freedom, design.resampled_units - 1)
+
+    @property
+    def name(self) -> str:
+        """The estimator's name, for users."""
+        solution = self.solution
+        method = solution.estimator.method
+        equations = self._equations
+        if equations is None:
+            return solution.sample.design.describe("bootstrap of rows")
+        replaces_information = equations.is_sandwich and method.errors == "information"
+        text = "sandwich" if replaces_information else method.covariance
+        if equations.ranks is not None and not method.ranks:
+            text += " with ranks"
+        if any(form.family.has_surface for form in solution.template.copula.forms):
+            text += ", nonparametric edges taken as known"
+        return solution.sample.design.describe(text)

@@ -8,6 +8,7 @@ the observed information.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.likelihood import Likelihood
 from pccmodels._limits import require_dense_matrix, require_memory
 from pccmodels._uncertainty.rank_correction import RankCorrection
-from pccmodels._uncertainty.sandwich import invert, sandwich_root
+from pccmodels._uncertainty.sandwich import invert
 
 _NO_INFORMATION = 1e-9
 _ROW_COPIES = 6
@@ -23,11 +24,15 @@ _ROW_COPIES = 6
 
 @dataclass(frozen=True, eq=False)
 class EstimatingEquations:
-    """A fit's estimating equations, and their rank correction if any variable is ranked."""
+    """A fit's estimating equations, and their rank correction if any variable is ranked.
+
+    Estimates that are not `wanted`, which by default are those on a bound, count as fixed.
+    """
 
     solution: Solution
     likelihood: Likelihood
     ranks: RankCorrection | None
+    wanted: np.ndarray
 
     @classmethod
     def of(cls, solution: Solution) -> EstimatingEquations | None:
@@ -37,10 +42,11 @@ class EstimatingEquations:
         if method.errors == "bootstrap" or not (method.joint or likelihood.is_sum_over_edges):
             return None
         if not any(solution.estimator.ranked):
-            return cls(solution, likelihood, ranks=None)
+            return cls(solution, likelihood, ranks=None, wanted=~solution.on_bound)
         if likelihood.in_data is None:
             return None
-        return cls(solution, likelihood, RankCorrection(solution, likelihood.in_data))
+        ranks = RankCorrection(solution, likelihood.in_data)
+        return cls(solution, likelihood, ranks, wanted=~solution.on_bound)
 
     @property
     def _is_staged(self) -> bool:
@@ -74,13 +80,14 @@ class EstimatingEquations:
         is_unitless = np.isfinite(coordinates.max_step)
         return ~(is_unitless & (information < _NO_INFORMATION))
 
-    def _inverse_jacobian(self, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-        """Return the positions of the `wanted` estimates that are identified, and their -A^-1."""
-        if not wanted.any():
+    @cached_property
+    def _inverse_jacobian(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The positions of the `wanted` estimates that are identified, and their -A^-1."""
+        if not self.wanted.any():
             return None
         in_slots = self.likelihood.derivatives(self.solution.values, staged=self._is_staged)
         jacobian = self.solution.parameters.chain(in_slots).hessian
-        kept = np.flatnonzero(wanted & self._are_identified(jacobian))
+        kept = np.flatnonzero(self.wanted & self._are_identified(jacobian))
         inverse = invert(jacobian[np.ix_(kept, kept)], definite=not self._is_staged)
         return None if inverse is None else (kept, inverse)
 
@@ -91,24 +98,25 @@ class EstimatingEquations:
             terms += self.ranks.of_scores()
         return self.solution.parameters.chain_gradients(terms)[:, kept]
 
-    def covariance(self, wanted: np.ndarray) -> np.ndarray:
-        """Return the estimates' covariance. Those not `wanted` count as fixed, and get NaN."""
+    @cached_property
+    def influence_values(self) -> np.ndarray:
+        """Each row's influence on each estimate, or 0 if that has no standard error."""
+        self._require_memory(for_terms=True)
+        influences = np.zeros((self.likelihood.design.rows, len(self.wanted)), order="F")
+        if self._inverse_jacobian is not None:
+            kept, inverse = self._inverse_jacobian
+            influences[:, kept] = (inverse @ self._terms(kept).T).T
+        return influences
+
+    def covariance(self) -> np.ndarray:
+        """Return the estimates' covariance, with NaN for those that have no standard error."""
         self._require_memory(for_terms=self.is_sandwich)
-        covariance = np.full((len(wanted), len(wanted)), np.nan)
-        if (found := self._inverse_jacobian(wanted)) is None:
+        covariance = np.full((len(self.wanted), len(self.wanted)), np.nan)
+        if self._inverse_jacobian is None:
             return covariance
-        kept, matrix = found
+        kept, matrix = self._inverse_jacobian
         if self.is_sandwich:
-            root = sandwich_root(matrix, self._terms(kept), self.likelihood.design)
-            matrix = root.T @ root
+            root = self.likelihood.design.variance_root(self.influence_values)
+            matrix = (root.T @ root)[np.ix_(kept, kept)]
         covariance[np.ix_(kept, kept)] = 0.5 * (matrix + matrix.T)
         return covariance
-
-    def variance_root(self) -> np.ndarray:
-        """Return the `sandwich_root`, with zeros for any estimate that has no standard error."""
-        self._require_memory(for_terms=True)
-        influences = np.zeros((self.likelihood.design.rows, len(self.solution.parameters)))
-        if found := self._inverse_jacobian(~self.solution.on_bound):
-            kept, inverse = found
-            influences[:, kept] = self._terms(kept) @ inverse.T
-        return self.likelihood.design.variance_root(influences)

@@ -1,7 +1,8 @@
-"""The sandwich estimator of a covariance, which `fit` and `find_mle` share.
+"""The bread of the sandwich estimator, which `fit` and `find_mle` share.
 
 An estimator solves sum_i psi_i = 0. With A the Jacobian of that sum, row i has the influence
--A^-1 psi_i on the estimates, and their covariance is that of the sum of the influences.
+-A^-1 psi_i on the estimates, and their covariance is that of the sum of the influences, which
+the sampling design gives.
 """
 
 from __future__ import annotations
@@ -10,7 +11,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from pccmodels._data.design import SamplingDesign
 from pccmodels._warnings import warn
 
 _SINGULAR = 1e13
@@ -35,8 +35,3 @@ def invert(jacobian: np.ndarray, *, definite: bool) -> np.ndarray | None:
         "rows.",
     )
     return None
-
-
-def sandwich_root(inverse: np.ndarray, terms: np.ndarray, design: SamplingDesign) -> np.ndarray:
-    """Return a matrix R such that R' R is the covariance, from -A^-1 and the rows' `terms` psi."""
-    return design.variance_root(terms @ inverse.T)

@@ -4,7 +4,7 @@ Each function takes an optional `ax` and returns the axes. Names are drawn as pl
 Matplotlib is imported only when a function is called.
 """
 
-from pccmodels.plots._curves import conditional_tau, rolling
+from pccmodels.plots._curves import conditional_tau, constancy, rolling
 from pccmodels.plots._data_scale import margin, regression
 from pccmodels.plots._edge import contours, lambda_function
 from pccmodels.plots._intervals import intervals, predictive_check
@@ -14,6 +14,7 @@ from pccmodels.plots._trees import trees
 
 __all__ = [
     "conditional_tau",
+    "constancy",
     "contours",
     "intervals",
     "lambda_function",

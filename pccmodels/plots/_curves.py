@@ -6,15 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from pccmodels._conditional.covariates import CovariateValues
 from pccmodels._conditional.curve import Curve
 from pccmodels._conditional.edge import ConditionalFit
 from pccmodels._conditional.local import LocalFit, curve_of
-from pccmodels._fit.estimate import Estimate
+from pccmodels._fit.estimate import Estimate, check_level
+from pccmodels._fit.result import Fit, solution_of
+from pccmodels._inference.constancy import edge_scores
 from pccmodels._inference.rolling import Rolling
+from pccmodels._vine import Edge, EdgeKey
 from pccmodels._warnings import silenced, warns_once
-from pccmodels.plots._canvas import BLUE, RED, single_axes
+from pccmodels.plots._canvas import BLUE, GREY, RED, single_axes
 from pccmodels.plots._text import plain, set_wrapped_title
 
 if TYPE_CHECKING:
@@ -79,6 +83,61 @@ def rolling(
     ax.set_xlabel("end of window")
     ax.margins(x=0)
     set_wrapped_title(ax, parameter)
+    ax.legend(frameon=False, fontsize="small")
+    return ax
+
+
+@warns_once
+def constancy(
+    fit: Fit, edge: EdgeKey | Edge | None = None, ax: Axes | None = None, level: float = 0.95
+) -> Axes:
+    """Draw an edge's cumulative scores, within the band that holds them if it is constant.
+
+    A curve rises over the rows in which its parameter is above the estimate, and falls where it is
+    below. So a peak or a trough marks a change.
+
+    Parameters
+    ----------
+    fit
+        The result of `fit` or `select`.
+    edge
+        (first, second, given), or one of `fit.vine.edges`. By default it is the edge with the
+        smallest p-value in `constancy_table`.
+    ax
+        The Axes to draw on. By default, a new figure is created.
+    level
+        The probability that a constant parameter's whole curve stays in the band.
+
+    Returns
+    -------
+    Axes
+        The Axes drawn on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pccmodels as pcc
+    >>> data = pcc.Gaussian(np.repeat([0.2, 0.6], 250)).sample(500, rng=1)
+    >>> ax = pcc.plots.constancy(pcc.fit(pcc.Gaussian(), data))
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['95% band', 'rho']
+    """
+    check_level(level)
+    solution = solution_of(fit, "This plot")
+    scores = min(edge_scores(solution, edge), key=lambda one: one.test().pvalue)
+    ax = single_axes(ax, figsize=(7, 3.5))
+    index = solution.sample.index
+    is_in_order = index.is_unique and index.is_monotonic_increasing
+    positions = _set_up_x_axis(ax, index if is_in_order else pd.RangeIndex(len(index)))
+    limit = special.kolmogi(1 - level)  # The quantile of a Brownian bridge's largest excursion.
+    ax.axhspan(-limit, limit, color=GREY, alpha=0.15, lw=0, label=f"{level:.0%} band")
+    ax.axhline(0, color=GREY, lw=0.5)
+    for name, path, color in zip(scores.names, scores.paths.T, (BLUE, RED, GREY), strict=False):
+        ax.plot(positions, path, color=color, lw=1, label=name)
+    ax.set_xlabel(plain(index.name or "") if is_in_order else "row")
+    ax.set_ylabel("standardised cumulative score")
+    ax.margins(x=0)
+    set_wrapped_title(ax, scores.label)
     ax.legend(frameon=False, fontsize="small")
     return ax
 
@@ -162,7 +221,7 @@ def _set_up_x_axis(ax: Axes, index: pd.Index) -> pd.Index:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
-        locator = dates.AutoDateLocator(maxticks=8)
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
         ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
         return index
     if index.dtype.kind in "fiu":

@@ -74,6 +74,17 @@ def _summary(data):
     return ours(summarise, repeats=2, budget=0), selecting
 
 
+def _check_of_order():
+    vine, rows = WORKLOADS["mixed"]
+    data = vine.sample(rows, rng=1)
+
+    def summarising(serial):
+        fits = [pcc.fit(vine, data, serial=serial) for _ in range(8)]
+        return ours(lambda: fits.pop().summary(), repeats=7, budget=0)
+
+    return summarising(None), summarising(False)
+
+
 def _gof_test():
     vine = dvine(5)
     fits = [pcc.fit(vine, vine.sample(rows, rng=1)) for rows in (10_000, 1000)]
@@ -89,6 +100,9 @@ def own_jobs():
             _summary, mixed
         ),
         "The same for the 50 steps of a random walk": partial(_summary, walk),
+        "`summary()` of the mixed vine, with the check of the rows' order over without": (
+            _check_of_order
+        ),
         "`gof_test` with 20 draws, 5 variables, 10,000 rows over 1,000": _gof_test,
     }
     table = []

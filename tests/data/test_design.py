@@ -5,7 +5,7 @@ import pytest
 import statsmodels.api as sm
 
 from pccmodels._data.design import SamplingDesign
-from pccmodels._uncertainty.sandwich import invert, sandwich_root
+from pccmodels._uncertainty.sandwich import invert
 
 
 @pytest.mark.parametrize("spread", [0.0, 1.0])
@@ -17,7 +17,7 @@ def test_the_sandwich_of_least_squares_is_whites(spread):
     expected = sm.WLS(y, x, design.row_weights).fit(cov_type="HC0")
 
     inverse = invert(-(x.T * design.row_weights) @ x, definite=True)
-    root = sandwich_root(inverse, x * expected.resid[:, None], design)
+    root = design.variance_root(x * expected.resid[:, None] @ inverse.T)
 
     assert design.is_simple == (spread == 0)
     np.testing.assert_allclose(root.T @ root, expected.cov_params(), rtol=1e-10)

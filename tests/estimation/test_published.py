@@ -43,7 +43,7 @@ def test_the_c_vine_of_czado_schepsmeier_and_min(reference, real_data, method, c
 
 def test_the_r_vine_of_stoeber_and_schepsmeier(reference, real_data):
     vine, table = read_model(reference / "exchange_rvine.csv")
-    fit = pcc.fit(vine, pcc.pseudo_obs(real_data("exchange_residuals")), "ml")
+    fit = pcc.fit(vine, pcc.pseudo_obs(real_data("exchange_residuals")), "ml", serial=False)
     assert_close(fit.params, flat(table, "joint", "joint_nu"), 1e-3)
     np.testing.assert_allclose(fit.se, flat(table, "joint_se", "joint_nu_se"), rtol=0.01)
     assert fit.loglik == pytest.approx(2207.41, abs=0.01)

@@ -61,7 +61,9 @@ def test_retinopathy(real_data):
 @pytest.mark.filterwarnings("ignore:The data have many ties")
 def test_airquality_agrees_with_em(real_data):
     data = real_data("airquality")[["Wind", "Ozone", "Solar.R", "Temp"]]
-    fit = pcc.fit(pcc.Vine.dvine(list(data), pcc.Gaussian()), data, "ml", margins=pm.Normal)
+    fit = pcc.fit(
+        pcc.Vine.dvine(list(data), pcc.Gaussian()), data, "ml", margins=pm.Normal, serial=False
+    )
     mean, cov = expectation_maximisation(data.to_numpy(float))
     sd = np.sqrt(np.diagonal(cov))
     expected = np.column_stack([mean, sd]).ravel()

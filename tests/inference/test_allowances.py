@@ -86,8 +86,8 @@ def test_the_variance_in_vuongs_test_agrees_with_a_bootstrap(method, options):
     rivals = [pcc.Vine(truth.structure, pcc.Clayton(rotation=turn)) for turn in (0, 180)]
     solutions = [solution_of(pcc.fit(vine, data, method, **options), "") for vine in rivals]
     by_formula, by_bootstrap = (
-        np.linalg.norm(first.loglik - second.loglik)
-        for first, second in (variation.variations(solutions), variation._by_bootstrap(solutions))
+        np.linalg.norm(varied.lead)
+        for varied in (variation.variation_of(*solutions), variation._by_bootstrap(*solutions))
     )
     # The bootstrap's 200 draws leave it an error of 5%.
     assert by_formula == pytest.approx(by_bootstrap, rel=0.15)

@@ -7,7 +7,7 @@ from scipy import stats
 
 import pccmodels as pcc
 from pccmodels._fit.result import solution_of
-from pccmodels._inference.variation import variations
+from pccmodels._inference.variation import variation_of
 from tests import mixed
 from tests.mixed import MARGINS, VINE
 from tests.monte_carlo import assert_uniform
@@ -90,8 +90,8 @@ def test_vuongs_statistic_comes_from_the_cells_densities():
     )
     ends = mixed.ranked(DATA, weights)
     gaps = right.vine.logpdf(*ends) - wrong.vine.logpdf(*ends)
-    first, second = variations([solution_of(fit, "a test") for fit in (right, wrong)])
-    spread = np.linalg.norm(first.loglik - second.loglik)
+    varied = variation_of(*(solution_of(fit, "a test") for fit in (right, wrong)))
+    spread = np.linalg.norm(varied.lead)
     assert pcc.vuong_test(right, wrong).statistic == pytest.approx(weights @ gaps / spread)
     with pytest.warns(pcc.VineWarning, match="Clarke's p-value"):
         assert pcc.clarke_test(right, wrong).statistic == pytest.approx(weights @ (gaps > 1e-9))

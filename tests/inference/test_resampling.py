@@ -66,7 +66,9 @@ def test_failed_windows_are_counted():
 
 
 def test_windows_without_standard_errors_are_reported(monkeypatch):
-    monkeypatch.setattr(rolling, "covariance", lambda *_: np.full((3, 3), np.nan))
+    monkeypatch.setattr(
+        rolling.CovarianceEstimator, "covariance", lambda *_: np.full((3, 3), np.nan)
+    )
     with pytest.warns(pcc.VineWarning, match="2 of 2 windows have estimates but no standard"):
         pcc.rolling(VINE, DATA, 200, 200, **QUIET)
 

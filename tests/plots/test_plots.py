@@ -76,6 +76,7 @@ def calls(fit, data, windows, local, comparison, check):
         "margin": (pcc.fit_margins(data, "kernel")[NAMES[0]], data[NAMES[0]]),
         "regression": (pcc.regress(data, NAMES[0], families=FAMILIES),),
         "rolling": (windows,),
+        "constancy": (fit, fit.vine.edges[0]),
         "conditional_tau": (local,),
         "intervals": (comparison,),
         "predictive_check": (check,),

@@ -8,6 +8,9 @@ import pytest
 import pccmodels as pcc
 from tests.released.record import FOLDER, MIXED, RESULTS
 
+# The real data are series, which the release took as independent without a word.
+pytestmark = pytest.mark.filterwarnings(r"ignore:.*\[dependent-rows\]")
+
 U = np.random.default_rng(0).uniform(size=(4, 6))
 
 

@@ -116,8 +116,8 @@ def test_giving_up_early_never_loses_the_winner(seeds, families):
         x = random_pair(rng, DEFAULT, strongest).sample(rows, rng=rng)
         if seed % 3 == 0:  # A mixture, which no family fits.
             x[: rows // 4] = random_pair(rng, DEFAULT, 0.8).sample(rows // 4, rng=rng)
-        best = pcc.rank_families(*x.T, families, criterion)[criterion].min()
-        fit = select(x, families=families, criterion=criterion)
+        best = pcc.rank_families(*x.T, families, criterion, serial=False)[criterion].min()
+        fit = select(x, families=families, criterion=criterion, serial=False)
         assert getattr(fit, criterion) == pytest.approx(best, abs=5e-3), seed
 
 

@@ -142,7 +142,7 @@ def test_an_empty_cell_among_few_rows_is_not_taken_as_impossible():
     alone = [[0, np.nan], [1, np.nan], [np.nan, 0], [np.nan, 1]]
     data = np.vstack([both, np.repeat(alone, [60, 40, 50, 50], axis=0)])
     with pytest.warns(pcc.VineWarning, match="has no maximum"):
-        fit = select(data, FEW[:2])
+        fit = select(np.random.default_rng(0).permutation(data), FEW[:2])
     expected_rows = len(both) * np.exp(fit.model.logpdf([[1, 0]]).item())
     assert 0.25 < expected_rows < 1.5
 

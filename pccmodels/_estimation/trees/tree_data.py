@@ -8,11 +8,11 @@ from functools import cache
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr
 
 from pccmodels._data import association
 from pccmodels._data.copula_data import CopulaData, MergedRows
 from pccmodels._data.design import RowChoice, SamplingDesign, or_ones
+from pccmodels._data.design.serial import centred
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
 from pccmodels._estimation.nonparametric.fit import fit_surface
 from pccmodels._estimation.trees.pairs import FittedPair, PairBatch, by_family, skipping_missing
@@ -105,6 +105,24 @@ class TreeData:
         """Return each pair's design effect: how much weights inflate a spurious likelihood gain."""
         return np.full(len(column_pairs), self.design.design_effect)
 
+    def variance_inflations(self, column_pairs: np.ndarray) -> np.ndarray:
+        """Return how much more dependent rows inflate each pair's spurious likelihood gain.
+
+        That is the inflation of a score at independence. The product of the arguments' linear
+        polynomials stands for a family's first parameter, and that of the quadratic ones for tail
+        dependence.
+        """
+        if self.design.is_independent:
+            return np.ones(len(column_pairs))
+        return np.array([self._variance_inflation(pair) for pair in column_pairs])
+
+    def _variance_inflation(self, pair: np.ndarray) -> float:
+        ends = [self.columns[k][:, self.sample_rows] for k in pair]
+        first, second = (association.polynomials(logits, degree=2)[:, 1:] for logits in ends)
+        gaps = 0 * (first + second)  # NaN wherever either is missing.
+        products = centred(first + gaps) * centred(second + gaps)
+        return float(self.design.variance_inflation(products).max(initial=1))
+
     def are_scarce(self, column_pairs: np.ndarray) -> np.ndarray:
         """Return whether each pair has too few complete rows to be fitted."""
         return np.zeros(len(column_pairs), bool)
@@ -178,7 +196,8 @@ class TreeData:
         # The empirical variance is too small if two rare values were never observed together.
         spreads = [np.average(side**2, weights=weights) for side in (first, second)]
         variance = max(np.sum(terms**2), np.sum(weights**2) * spreads[0] * spreads[1], 1e-300)
-        return 2 * ndtr(-abs(terms.sum()) / np.sqrt(variance))
+        inflation = self.design.variance_inflation(first * second)
+        return float(self.design.pvalues(terms.sum() / np.sqrt(variance * inflation)))
 
     def _features(self, column_pairs: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         weights = or_ones(self.columns.weights, self.rows)
@@ -192,8 +211,9 @@ class TreeData:
     def association_pvalues(self, column_pairs: np.ndarray) -> np.ndarray:
         """Test each pair for independence, against dependence of any shape."""
         pairs = self._features(column_pairs)
-        rows = self.design.effective_rows
-        return np.array([association.independence_pvalue(*pair, rows) for pair in pairs])
+        rows = self.design.effective_rows / self.variance_inflations(column_pairs)
+        by_pair = zip(pairs, rows, strict=True)
+        return np.array([association.independence_pvalue(*pair, count) for pair, count in by_pair])
 
     def fit_nonparametric(self, family: Family, pair: np.ndarray) -> FittedPair:
         """Estimate the surface of one pair."""

@@ -30,17 +30,20 @@ class Tolerance(NamedTuple):
     gap, tail_gap
         The smallest difference in probability that matters: in general, and where one tail
         probability is several times the other.
+    allows_for_dependent_rows
+        Whether they weaken the evidence. In a choice they must not, or estimates would change.
     """
 
     evidence: float
     gap: float
     tail_gap: float
+    allows_for_dependent_rows: bool = False
 
 
 FOR_A_CHOICE = Tolerance(evidence=5.0, gap=0.03, tail_gap=0.01)
 """Stricter than the tolerance for a warning, since another margin costs the user nothing."""
 
-_FOR_A_WARNING = Tolerance(evidence=7.0, gap=0.05, tail_gap=0.02)
+_FOR_A_WARNING = Tolerance(evidence=7.0, gap=0.05, tail_gap=0.02, allows_for_dependent_rows=True)
 
 
 class Misfit(NamedTuple):
@@ -98,6 +101,9 @@ def misfit_of(margin: MarginCore, column: Column, tolerance: Tolerance) -> Misfi
     smaller_tail = np.minimum(np.minimum(fitted, observed), 1 - np.maximum(fitted, observed))
     is_out_of_scale = gaps >= np.maximum((_MATERIAL_RATIO - 1) * smaller_tail, tolerance.tail_gap)
     gaps = np.where(is_evident & (is_out_of_scale | (gaps >= tolerance.gap)), gaps, 0)
+    for point in np.flatnonzero(gaps) if tolerance.allows_for_dependent_rows else ():
+        inflation = column.design.variance_inflation((greatest <= points[point]).astype(float))
+        gaps[point] *= rows * divergence[point] > tolerance.evidence * inflation
     if not gaps.any():
         return None
     worst = gaps.argmax()

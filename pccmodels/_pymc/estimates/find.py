@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pymc as pm
 import pytensor
 from pytensor.compile.mode import Mode
 
+from pccmodels._data.design import Clusters, DesignArguments
 from pccmodels._estimation.methods import is_on_ranks
 from pccmodels._fit.estimate import keeps_diagnostics
 from pccmodels._limits import require_dense_matrix
@@ -16,10 +20,11 @@ from pccmodels._pymc.estimates.outputs import Outputs, approximate, reported_lab
 from pccmodels._pymc.estimates.rank_bias import warn_of_ranks_bias
 from pccmodels._pymc.estimates.ranked import observed_copulas, observes_ranks, ranked_tables
 from pccmodels._pymc.estimates.result import ModelEstimate
-from pccmodels._pymc.estimates.search import search
+from pccmodels._pymc.estimates.rows import ObservedRows, batch_shape
+from pccmodels._pymc.estimates.search import Optimum, search
 from pccmodels._pymc.estimates.target import Target
-from pccmodels._pymc.estimates.terms import check_likelihood, check_model, terms_of
-from pccmodels._pymc.estimates.uncertainty import inverse_hessian, sandwich
+from pccmodels._pymc.estimates.terms import check_likelihood, check_model, terms_by_row, terms_of
+from pccmodels._pymc.estimates.uncertainty import Uncertainty, inverse_hessian, sandwich
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.estimates.vine_values import VineValues, vines_in
 from pccmodels._pymc.estimates.working_scale import WorkingScale, matching_parameters
@@ -31,7 +36,12 @@ _METHODS = ("ml", "ifm", "stepwise", "sp", "ssp")
 
 @keeps_diagnostics
 def find_mle(
-    model: pm.Model | None = None, method: str = "ml", *, mode: Mode | str | None = None
+    model: pm.Model | None = None,
+    method: str = "ml",
+    *,
+    clusters: Clusters = None,
+    serial: bool | None = None,
+    mode: Mode | str | None = None,
 ) -> ModelEstimate:
     """Estimate a continuous model's variables by maximum likelihood.
 
@@ -48,6 +58,9 @@ def find_mle(
         stage that involves it, and the covariance is a sandwich estimator. These three treat the
         data of a `VineCopula` as known uniforms. "sp" (jointly) and "ssp" (tree by tree) treat them
         as ranks, and correct the covariance as `fit` does.
+    clusters, serial
+        As in `fit`; `clusters` may name a `pm.Data`. Observed variables with the same number of
+        rows are taken to describe the same rows, and otherwise their rows follow one another.
     mode
         A PyTensor mode. The default compiles nothing; pass "FAST_RUN" if the rest of the model
         is slow.
@@ -76,7 +89,9 @@ def find_mle(
     """
     if method not in _METHODS:
         raise ValueError(f"method must be one of {', '.join(map(repr, _METHODS))}, not {method!r}.")
-    return _estimate(given_or_enclosing(model), method, mode)
+    return _estimate(
+        given_or_enclosing(model), method, mode, DesignArguments(None, clusters, serial)
+    )
 
 
 @keeps_diagnostics
@@ -111,7 +126,7 @@ def find_map(model: pm.Model | None = None, *, mode: Mode | str | None = None) -
          estimate    se
     rho      0.23  0.08
     """
-    return _estimate(given_or_enclosing(model), "map", mode)
+    return _estimate(given_or_enclosing(model), "map", mode, DesignArguments(serial=False))
 
 
 def given_or_enclosing(model: pm.Model | None) -> pm.Model:
@@ -145,22 +160,58 @@ def _check_margins_gradients(model: pm.Model, target: Target, vector: FreeVector
         )
 
 
+def _observed_rows(model: pm.Model, arguments: DesignArguments) -> ObservedRows:
+    """Return the design of all the observed variables. A potential has no rows to check."""
+    if model.potentials and arguments.serial is None:
+        arguments = arguments._replace(serial=False)
+    rows = ObservedRows.of(model, model.observed_RVs, arguments)
+    if model.potentials and not rows.design.is_independent:
+        raise ValueError(
+            f"`{rows.design.argument}` needs each row's log-likelihood, which a Potential does not "
+            "give. Declare the data as observed variables."
+        )
+    return rows
+
+
+def _uncertainty_of_maximum(
+    target: Target, optimum: Optimum, vector: FreeVector, rows: ObservedRows
+) -> Uncertainty:
+    """Return the inverse information, or for dependent rows the sandwich estimator."""
+    if not rows.needs_check:
+        return inverse_hessian(target, optimum)
+    by_row = Target(terms_by_row(rows.model), vector, rows)
+    robust = sandwich(by_row, optimum, rows)
+    if rows.design.is_independent:
+        return replace(inverse_hessian(target, optimum), influence_values=robust.influence_values)
+    target.exact &= by_row.exact
+    return robust
+
+
 @pytensor.config.change_flags(traceback__limit=0)  # Recording each node's traceback is slow.
-def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEstimate:
+def _estimate(
+    model: pm.Model, method: str, mode: Mode | str | None, arguments: DesignArguments
+) -> ModelEstimate:
     check_model(model)
     if method != "map":
         check_likelihood(model)
     vector = FreeVector(model, mode)
     require_dense_matrix(len(vector.initial), "Hessian")
     ranked = ranked_tables(model, vector, f"method={method!r}") if is_on_ranks(method) else []
+    rows = _observed_rows(model, arguments)
     terms = terms_of(model, method, ranked)
-    target = Target(terms, vector)
+    target = Target(terms, vector, rows)
     _check_margins_gradients(model, target, vector)
     optimum = search(target, vector)
-    uncertainty = (inverse_hessian if method in ("ml", "map") else sandwich)(target, optimum)
+    if method in ("ml", "map"):
+        uncertainty = _uncertainty_of_maximum(target, optimum, vector, rows)
+    else:
+        uncertainty = sandwich(target, optimum, rows)
     warn_of_ranks_bias(ranked, optimum.z)
 
     outputs = Outputs(model, vector)
+    if uncertainty.influence_values is not None and rows.needs_check:
+        names = outputs.entry_labels(optimum.z)
+        rows.check(uncertainty.influence_values, [names[entry] for entry in optimum.interior])
     scale = WorkingScale.of(outputs.flat(optimum.z), _parameters_among(outputs, model, vector))
     approximation = approximate(outputs, optimum, uncertainty, scale)
     labels = reported_labels(approximation.variables)
@@ -173,12 +224,14 @@ def _estimate(model: pm.Model, method: str, mode: Mode | str | None) -> ModelEst
     return ModelEstimate(
         params=pd.Series(approximation.values[: len(labels)], index=labels, name="estimate"),
         loglik=loglik,
-        nobs=_count_rows(model),
+        nobs=sum(math.prod(batch_shape(model, rv)) for rv in model.observed_RVs),
         converged=optimum.converged,
         method=method,
         hessian="exact" if target.exact else "finite differences",
         _free_count=len(optimum.z),
         _approximation=approximation,
+        _design=rows.design,
+        _extra_parameters=uncertainty.extra_parameters,
         _starting_values={name: inside[name] for name in inside if model[name] in model.free_RVs},
         _observes_ranks=is_on_ranks(method) or observes_ranks(model, vector),
         _other_observed=tuple(rv.name for rv in model.observed_RVs if rv not in copulas),
@@ -191,14 +244,3 @@ def _parameters_among(
     vines = [vine for rv in model.basic_RVs for vine in vines_in(rv)]
     described = [item for v in vines for item in VineValues(model, vector, v).at(vector.generic)]
     return matching_parameters(outputs.flat(vector.generic), described)
-
-
-def _count_rows(model: pm.Model) -> int:
-    """Count the rows of the observed variables."""
-    count = 0
-    for rv in model.observed_RVs:
-        data = model.rvs_to_values[rv]
-        shape = data.shape.eval(mode="FAST_COMPILE") if None in data.type.shape else data.type.shape
-        batch_axes = len(shape) - getattr(rv.owner.op, "ndim_supp", 0)
-        count += int(np.prod(shape[:batch_axes]))
-    return count

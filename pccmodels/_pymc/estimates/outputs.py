@@ -57,6 +57,14 @@ class Outputs:
             start += value.size
         return variables
 
+    def entry_labels(self, z: np.ndarray) -> list[str]:
+        """Name each entry of z by the first output that depends on it."""
+        labels = [
+            label for one in self.variables(z) for label in entry_labels(one.name, one.coords)
+        ]
+        values = self.flat(z)
+        return [labels[np.argmax(self.flat(z + step) != values)] for step in 0.01 * np.eye(len(z))]
+
     def ranges(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each output's lowest and highest value, found by sending z to extremes.
 
@@ -91,12 +99,21 @@ def approximate(
     return Approximation(
         values=values,
         root=root,
+        degrees_of_freedom=_degrees_of_freedom(jacobian, uncertainty),
         on_boundary=on_boundary,
         lowest=lowest,
         highest=highest,
         scale=scale,
         variables=outputs.variables(optimum.z),
     )
+
+
+def _degrees_of_freedom(jacobian: np.ndarray, uncertainty: Uncertainty) -> np.ndarray:
+    """Return each output's harmonic mean of the entries' degrees of freedom, by their variances."""
+    variances = jacobian**2 * np.sum(uncertainty.root**2, axis=1)
+    reciprocals = np.sum(variances / uncertainty.degrees_of_freedom, axis=1)
+    freedom = np.full(len(jacobian), np.inf)
+    return np.divide(variances.sum(axis=1), reciprocals, out=freedom, where=reciprocals > 0)
 
 
 def _jacobian(outputs: Outputs, optimum: Optimum, uncertainty: Uncertainty) -> np.ndarray:

@@ -18,6 +18,7 @@ from pccmodels._data.rankings import (
     ranked_runs,
 )
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV
+from pccmodels._pymc.estimates.rows import observed_values
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.estimates.vine_values import VineValues, vines_in
 from pccmodels._pymc.margins.symbolic import symbolic_margin
@@ -79,11 +80,6 @@ def observed_copulas(model: pm.Model) -> list[TensorVariable]:
     return list(filter(is_copula, model.observed_RVs))
 
 
-def _observed_values(model: pm.Model, rv: TensorVariable) -> np.ndarray:
-    """Return an observed variable's current data."""
-    return np.asarray(model.rvs_to_values[rv].eval(mode="FAST_COMPILE"), float)
-
-
 def _ranked_groups(
     model: pm.Model, vector: FreeVector, rv: TensorVariable, values: np.ndarray
 ) -> list[np.ndarray] | None:
@@ -114,7 +110,7 @@ def ranked_tables(model: pm.Model, vector: FreeVector, caller: str) -> list[Rank
         )
     tables = []
     for rv in copulas:
-        values = _observed_values(model, rv)
+        values = observed_values(model, rv)
         u = values.reshape(-1, values.shape[-1])
         groups = _ranked_groups(model, vector, rv, values)
         if groups is None:
@@ -141,6 +137,6 @@ def observes_ranks(model: pm.Model, vector: FreeVector) -> bool:
     if any(_has_ranked_margin(vine) for rv in model.observed_RVs for vine in vines_in(rv)):
         return True
     return any(
-        _ranked_groups(model, vector, rv, _observed_values(model, rv)) is not None
+        _ranked_groups(model, vector, rv, observed_values(model, rv)) is not None
         for rv in observed_copulas(model)
     )

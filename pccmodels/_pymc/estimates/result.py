@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pccmodels._data.design import SamplingDesign
 from pccmodels._estimation.methods import METHODS
 from pccmodels._fit.estimate import DrawnVariable, Estimate
 from pccmodels._limits import require_memory
@@ -14,6 +15,7 @@ from pccmodels._pymc.estimates.working_scale import WorkingScale
 _COVARIANCES = {name: method.covariance for name, method in METHODS.items()} | {
     "map": "curvature of the posterior"
 }
+_INDEPENDENT = SamplingDesign(rows=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,8 @@ class Approximation:
     ----------
     root
         A matrix R with R R' the covariance; NaN in the rows that are `on_boundary`.
+    degrees_of_freedom
+        Those of each variance.
     lowest, highest
         The ends of each value's range.
     scale
@@ -37,6 +41,7 @@ class Approximation:
 
     values: np.ndarray
     root: np.ndarray
+    degrees_of_freedom: np.ndarray
     on_boundary: np.ndarray
     lowest: np.ndarray
     highest: np.ndarray
@@ -61,10 +66,16 @@ class ModelEstimate(Estimate):
     _starting_values: dict[str, np.ndarray]
     _observes_ranks: bool
     _other_observed: tuple[str, ...] = ()  # The observed variables that are not a `VineCopula`.
+    _design: SamplingDesign = _INDEPENDENT
+    _extra_parameters: float = 0.0  # As in `Uncertainty`.
 
     @property
     def _count(self) -> int:
         return self._free_count
+
+    @property
+    def _effective_parameters(self) -> float:
+        return self._free_count + self._extra_parameters
 
     @property
     def bic(self) -> float:
@@ -74,9 +85,11 @@ class ModelEstimate(Estimate):
     @property
     def covariance(self) -> str:
         """How `cov` is computed."""
-        if self.hessian == "exact":
-            return _COVARIANCES[self.method]
-        return f"{_COVARIANCES[self.method]}, by finite differences of the gradient"
+        replaces_information = self.method == "ml" and not self._design.is_simple
+        name = self._design.describe(
+            "sandwich" if replaces_information else _COVARIANCES[self.method]
+        )
+        return name if self.hessian == "exact" else f"{name}, by finite differences of the gradient"
 
     @property
     def _ignores_ranks(self) -> bool:
@@ -87,6 +100,9 @@ class ModelEstimate(Estimate):
         require_memory(2 * size**2, f"The covariance of {size:,} values", "Use `se`.")
         root = self._approximation.root[:size]
         return root @ root.T
+
+    def _degrees_of_freedom(self) -> np.ndarray:
+        return self._approximation.degrees_of_freedom
 
     def _variances(self) -> np.ndarray:
         return np.sum(self._approximation.root[: len(self.params)] ** 2, axis=1)

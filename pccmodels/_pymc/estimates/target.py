@@ -13,11 +13,11 @@ from pymc.pytensorf import rewrite_pregrad
 from pytensor.gradient import NullTypeGradError
 from pytensor.graph.utils import MethodNotDefined
 
-from pccmodels._data.design import SamplingDesign
 from pccmodels._kernels.ops.full_hessian import full_hessian_replacements
 from pccmodels._pymc.compat import has_wrong_second_derivatives
 from pccmodels._pymc.estimates.differences import difference, hessian_row, small_step
 from pccmodels._pymc.estimates.ranked import observation_numbers
+from pccmodels._pymc.estimates.rows import ObservedRows
 from pccmodels._pymc.estimates.terms import Terms
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.graphs import Compiled, substitute
@@ -52,11 +52,6 @@ class HessianAndScores:
     hessian: np.ndarray
     scores: np.ndarray
 
-    @property
-    def design(self) -> SamplingDesign:
-        """How the rows were sampled. A PyMC model's are independent, and have no weights."""
-        return SamplingDesign(self.scores.shape[1])
-
 
 class Target:
     """The sum of a stage's terms, as a function of the unconstrained vector z.
@@ -68,14 +63,15 @@ class Target:
         differences of the exact gradient.
     """
 
-    def __init__(self, terms: Terms, vector: FreeVector) -> None:
+    def __init__(self, terms: Terms, vector: FreeVector, rows: ObservedRows) -> None:
         self.stage_count = terms.stage_count
         self.exact = True
         self._vector = vector
         self._stage = terms.stage
         self._direction = vector.z.type("direction")
         self._ranked = terms.ranked
-        self._observation_numbers = observation_numbers(terms.ranked)
+        self._observed = terms.observed
+        self._rows = rows
         self._stand_ins = [table.stand_in for table in terms.ranked]
         [by_row] = vector.express([terms.by_row])
         self._by_row = rewrite_pregrad(by_row)
@@ -125,8 +121,17 @@ class Target:
         """Return the rows' terms plus the rank correction, from the `gradients` in the ranks."""
         tables = zip(self._ranked, gradients, strict=True)
         added = np.concatenate([[], *(table.influences(gradient) for table, gradient in tables)])
-        ranked, others = np.split(by_row, [len(added)])
-        return np.concatenate([np.bincount(self._observation_numbers, ranked + added), others])
+        return np.bincount(self._row_numbers, by_row + np.pad(added, (0, len(by_row) - len(added))))
+
+    @cached_property
+    def _row_numbers(self) -> np.ndarray:
+        """The row of each term. Independent terms are rows of their own, unless ranks join them."""
+        numbers = np.concatenate([self._rows.numbers[rv] for rv in self._observed])
+        if not self._rows.design.is_independent:
+            return numbers
+        of_ranked = observation_numbers(self._ranked)
+        of_others = of_ranked.max(initial=-1) + 1 + np.arange(len(numbers) - len(of_ranked))
+        return np.concatenate([of_ranked, of_others])
 
     def _exact_derivatives(
         self, z: np.ndarray, stage: int, entries: np.ndarray, *, with_scores: bool

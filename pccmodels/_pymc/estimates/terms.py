@@ -33,6 +33,8 @@ class Terms:
         The whole log-likelihood, without priors.
     ranked
         The tables that are ranks. Their rows come first, in this order.
+    observed
+        The variables whose terms are in `by_row`, in order.
     """
 
     stage: TensorVariable
@@ -40,6 +42,7 @@ class Terms:
     by_row: TensorVariable
     loglik: TensorVariable
     ranked: Sequence[RankedTable] = ()
+    observed: Sequence[TensorVariable] = ()
 
 
 def check_model(model: pm.Model) -> None:
@@ -70,15 +73,23 @@ def terms_of(model: pm.Model, method: str, ranked: Sequence[RankedTable]) -> Ter
         by_row=pt.concatenate([_column(table, stage) for table in tables]),
         loglik=loglik,
         ranked=ranked,
+        observed=list(values),
     )
 
 
-def terms_of_ranks(model: pm.Model, ranked: Sequence[RankedTable]) -> Terms:
-    """Collect the terms of the ranked tables alone, in one stage."""
-    tables = [_plain_table(model, table.rv, table.stand_in) for table in ranked]
-    by_row = pt.concatenate([table[:, 0] for table in tables])
-    stage = pt.lscalar("stage")
-    return Terms(stage=stage, stage_count=1, by_row=by_row, loglik=by_row.sum(), ranked=ranked)
+def terms_by_row(model: pm.Model, ranked: Sequence[RankedTable] = ()) -> Terms:
+    """Collect in one stage the terms of the ranked tables or, if none, of all observed data."""
+    values = {table.rv: table.stand_in for table in ranked}
+    values = values or {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
+    by_row = pt.concatenate([_plain_table(model, rv, value)[:, 0] for rv, value in values.items()])
+    return Terms(
+        stage=pt.lscalar("stage"),
+        stage_count=1,
+        by_row=by_row,
+        loglik=by_row.sum(),
+        ranked=ranked,
+        observed=list(values),
+    )
 
 
 def _check_free_variables(model: pm.Model) -> None:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pccmodels._pymc.estimates.rows import ObservedRows
 from pccmodels._pymc.estimates.search import Optimum
 from pccmodels._pymc.estimates.target import HessianAndScores, Target
-from pccmodels._uncertainty.sandwich import invert, sandwich_root
+from pccmodels._uncertainty.sandwich import invert
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +22,19 @@ class Uncertainty:
         A matrix R with R R' the covariance; NaN if the estimate is not an isolated maximum.
     curvatures
         The objective's second derivative in each entry, at the stage that estimates it.
+    extra_parameters
+        What dependent rows add to the number of parameters that a criterion penalises.
+    degrees_of_freedom
+        Those of each entry's variance.
+    influence_values
+        Each row's influence on each entry, if that was computed.
     """
 
     root: np.ndarray
     curvatures: np.ndarray
+    extra_parameters: float = 0.0
+    degrees_of_freedom: np.ndarray | float = np.inf
+    influence_values: np.ndarray | None = None
 
 
 def inverse_hessian(target: Target, optimum: Optimum) -> Uncertainty:
@@ -40,17 +50,23 @@ def inverse_hessian(target: Target, optimum: Optimum) -> Uncertainty:
     return Uncertainty(root=root, curvatures=np.diagonal(hessian))
 
 
-def sandwich(target: Target, optimum: Optimum) -> Uncertainty:
-    """Return the sandwich A^-1 S S' A^-T, with S the rows' scores and A their sum's Jacobian."""
+def sandwich(target: Target, optimum: Optimum, rows: ObservedRows) -> Uncertainty:
+    """Return the sandwich estimator, from the rows' scores and their sum's Jacobian A."""
     equations = _estimating_equations(target, optimum)
     jacobian = equations.hessian
+    scores = equations.scores.T
+    design = rows.design_of(scores)
     inverse = invert(jacobian, definite=False)
     if inverse is None:
-        root = np.full(jacobian.shape, np.nan)
-    else:
-        by_row = sandwich_root(inverse, equations.scores.T, equations.design)
-        root = np.linalg.qr(by_row, mode="r").T  # It has the same R' R, and is square.
-    return Uncertainty(root=root, curvatures=np.diagonal(jacobian))
+        return Uncertainty(root=np.full(jacobian.shape, np.nan), curvatures=np.diagonal(jacobian))
+    influences = scores @ inverse.T
+    return Uncertainty(
+        root=np.linalg.qr(design.variance_root(influences), mode="r").T,  # It has the same R' R.
+        influence_values=influences,
+        degrees_of_freedom=design.degrees_of_freedom_of(influences),
+        curvatures=np.diagonal(jacobian),
+        extra_parameters=float(np.sum(np.fmax(design.variance_inflation(scores), 1) - 1)),
+    )
 
 
 def _estimating_equations(target: Target, optimum: Optimum) -> HessianAndScores:

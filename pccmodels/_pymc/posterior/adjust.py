@@ -8,6 +8,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from pccmodels._data.design import Clusters, DesignArguments
+from pccmodels._fit.estimate import check_level, critical_values
 from pccmodels._limits import require_dense_matrix
 from pccmodels._pymc import compat
 from pccmodels._pymc.compat import ArviZData
@@ -15,8 +17,9 @@ from pccmodels._pymc.estimates.find import given_or_enclosing
 from pccmodels._pymc.estimates.outputs import Outputs
 from pccmodels._pymc.estimates.rank_bias import warn_of_ranks_bias
 from pccmodels._pymc.estimates.ranked import RankedTable, ranked_tables
+from pccmodels._pymc.estimates.rows import ObservedRows
 from pccmodels._pymc.estimates.target import Target
-from pccmodels._pymc.estimates.terms import check_model, terms_of_ranks
+from pccmodels._pymc.estimates.terms import check_model, terms_by_row
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.posterior.draws import allows_for_ranks, mark_rank_corrected, posterior_of
 from pccmodels._pymc.posterior.widening import warn_of_distortion, widened
@@ -36,7 +39,13 @@ _OUTDATED = (
 
 
 @warns_once
-def adjust_for_ranks(idata: ArviZData, model: pm.Model | None = None) -> ArviZData:
+def adjust_for_ranks(
+    idata: ArviZData,
+    model: pm.Model | None = None,
+    *,
+    clusters: Clusters = None,
+    serial: bool | None = None,
+) -> ArviZData:
     """Return a copy of a posterior on ranks, widened for the error in the margins.
 
     A `VineCopula` treats its data as known uniforms, so on ranks its posterior is too narrow. Let
@@ -52,6 +61,8 @@ def adjust_for_ranks(idata: ArviZData, model: pm.Model | None = None) -> ArviZDa
     model
         By default the enclosing one. It must observe a `VineCopula`, or a mixture of them, and its
         free variables must be continuous. The rows may have been ranked within groups.
+    clusters, serial
+        As in `find_mle`, for the rows of the ranks. B then allows for their dependence too.
 
     Returns
     -------
@@ -83,7 +94,9 @@ def adjust_for_ranks(idata: ArviZData, model: pm.Model | None = None) -> ArviZDa
 
     draws = vector.unconstrained(_free_draws(posterior, model))
     centre = draws.mean(axis=0)
-    target = Target(terms_of_ranks(model, ranked), vector)
+    arguments = DesignArguments(None, clusters, serial)
+    rows = ObservedRows.of(model, [table.rv for table in ranked], arguments)
+    target = Target(terms_by_row(model, ranked), vector, rows)
     found = target.derivatives(centre, stage=0, entries=np.arange(len(centre)))
     if not (np.isfinite(found.hessian).all() and np.isfinite(found.scores).all()):
         raise ValueError(
@@ -91,12 +104,19 @@ def adjust_for_ranks(idata: ArviZData, model: pm.Model | None = None) -> ArviZDa
             "be adjusted. Check that the chains have converged, and that this is their model."
         )
     warn_of_ranks_bias(ranked, centre)
-    score_root = found.design.variance_root(found.scores.T)
+    scores = found.scores.T
+    outputs = Outputs(model, vector)
+    if rows.needs_check:
+        rows.check(scores, outputs.entry_labels(centre))
+    design = rows.design_of(scores)
+    # With few degrees of freedom, widen the draws until their 95% interval is the t distribution's.
+    freedom = float(np.median(design.degrees_of_freedom_of(scores)))
+    score_root = design.variance_root(scores) * critical_values(0.95, freedom) / check_level(0.95)
     wider = widened(draws, information=-found.hessian, score_root=score_root)
     vines = [vine for table in ranked for vine in table.vines]
     warn_of_distortion(vines, before=draws, after=wider)
 
-    adjusted = _with_draws(posterior, Outputs(model, vector), wider)
+    adjusted = _with_draws(posterior, outputs, wider)
     transformed = {value.name for value in model.value_vars} - set(model.named_vars)
     adjusted = mark_rank_corrected(adjusted.drop_vars(transformed, errors="ignore"))
     return compat.with_posterior(idata, adjusted, without=_OUTDATED)

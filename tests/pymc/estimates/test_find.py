@@ -421,6 +421,7 @@ def test_initvals_keep_off_a_boundary():
 
 
 @pytest.mark.parametrize(("name", "loglik"), [("cvine", 2211.36), ("rvine", 2207.41)])
+@pytest.mark.filterwarnings(r"ignore:.*\[dependent-rows\]")  # The papers take them as independent.
 def test_the_exchange_rate_vines(reference, real_data, name, loglik):
     vine, table = read_model(reference / f"exchange_{name}.csv")
     found = estimate(vine, pcc.pseudo_obs(real_data("exchange_residuals")))

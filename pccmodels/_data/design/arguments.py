@@ -1,0 +1,167 @@
+"""Read the arguments by which a user describes the sampling design."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from pandas.api.types import is_list_like
+
+from pccmodels._data.design.clustered import ClusteredDesign
+from pccmodels._data.design.sampling import SamplingDesign, normalised
+from pccmodels._data.design.serial import SerialDesign
+from pccmodels._tables.alignment import in_order_of
+from pccmodels._tables.conversion import convert
+from pccmodels._tables.converted import ConvertedTable
+from pccmodels._tables.dates import check_time_order
+from pccmodels._tables.numeric import numbers_of
+from pccmodels._tables.types import Label, Table, are_named
+
+Weights: TypeAlias = pd.Series | ArrayLike | None
+"""A non-negative number for each row."""
+
+Clusters: TypeAlias = Label | pd.Series | ArrayLike | None
+"""A label for each row, or the name of the column that holds them."""
+
+
+class DesignArguments(NamedTuple):
+    """A user's `weights`, `clusters` and `serial`."""
+
+    weights: Weights = None
+    clusters: Clusters = None
+    serial: bool | None = None
+
+    def with_table(
+        self, data: Table, names: Sequence[Label] | None = None
+    ) -> tuple[DesignArguments, ConvertedTable]:
+        """Convert a user's table, and move any column of cluster labels from it to `clusters`."""
+        arguments = self
+        if isinstance(self.clusters, str | int | np.integer):
+            if names is not None and are_named(names) and self.clusters in names:
+                raise ValueError(
+                    f"Column {self.clusters!r} labels the clusters, so it cannot also be a "
+                    "variable. Leave it out of the vine."
+                )
+            wanted = [*names, self.clusters] if names is not None and are_named(names) else names
+            data, labels = _split_off(convert(data, wanted), self.clusters)  # type: ignore[arg-type]
+            arguments = self._replace(clusters=labels)
+        table = ConvertedTable.of(data, names)
+        self.check_dates(table.data)
+        return arguments, table
+
+    def check_dates(self, table: Table) -> None:
+        """Raise `ValueError` if the rows of a converted table are one series, but out of order."""
+        if _read_serial(self.serial) and self.clusters is None:
+            check_time_order(table)
+
+    def read(self, rows: int, index: pd.Index | None) -> tuple[SamplingDesign, np.ndarray | None]:
+        """Return the design, and a mask of its rows if any weights of 0 leave some out."""
+        serial = _read_serial(self.serial)
+        kept = weights = None
+        if self.weights is not None:
+            given = _read_weights(self.weights, rows, index)
+            kept = given > 0
+            weights = normalised(given[kept])
+        count = rows if kept is None else int(kept.sum())
+        if self.clusters is not None:
+            clusters = _read_clusters(self.clusters, rows, index, kept)
+            return ClusteredDesign(count, weights, clusters=clusters), kept
+        if serial:
+            return SerialDesign(count, weights), kept
+        return SamplingDesign(count, weights, checks_order=serial is None), kept
+
+
+def _read_serial(serial: object) -> bool | None:
+    if not isinstance(serial, bool | np.bool_ | None):
+        raise TypeError(
+            f"serial must be True, False or None, not {serial!r:.60}. Put the rows in time order, "
+            "and pass True."
+        )
+    return None if serial is None else bool(serial)
+
+
+def _split_off(table: Table, name: Label) -> tuple[Table, pd.Series]:
+    """Return a converted table without the column `name`, and that column or level of the index."""
+    if not isinstance(table, pd.DataFrame):
+        raise ValueError(
+            f"clusters={name!r} names a column, but the data have no names. Pass a label for each "
+            "row instead."
+        )
+    found = sum(column == name for column in table.columns)
+    if not found and name in table.index.names:
+        return table, pd.Series(table.index.get_level_values(name), table.index, name=name)
+    if found != 1:
+        raise ValueError(
+            f"clusters={name!r} must name one column, but the data have {list(table.columns)}. "
+            "Pass one of those names, or a label for each row."
+        )
+    return table.drop(columns=name), table[name]
+
+
+def _read_clusters(
+    clusters: Clusters, rows: int, index: pd.Index | None, kept: np.ndarray | None
+) -> np.ndarray:
+    """Check a user's cluster labels, and number those of the `kept` rows from 0."""
+    labels = clusters if isinstance(clusters, list | tuple) else convert(clusters)  # type: ignore[arg-type]
+    if isinstance(labels, pd.Series):
+        labels = in_order_of(labels, index, "clusters", "the data")
+    elif is_list_like(labels) and getattr(labels, "ndim", 1) == 1:
+        labels = pd.Series(list(labels) if isinstance(labels, pd.MultiIndex) else labels)  # type: ignore[arg-type]
+    if not isinstance(labels, pd.Series) or len(labels) != rows:
+        raise ValueError(
+            f"clusters has shape {np.asarray(labels, object).shape}, but the data have {rows} "
+            "rows. Pass one label for each row. To cluster by two columns, pass "
+            "data.groupby([...]).ngroup()."
+        )
+    positions = np.arange(rows) if kept is None else np.flatnonzero(kept)
+    numbers, distinct = pd.factorize(labels.iloc[positions])
+    if (numbers < 0).any():
+        raise ValueError(
+            f"The cluster labels are missing in {np.sum(numbers < 0)} rows, the first at position "
+            f"{positions[numbers.argmin()]}. Give every row a label; a row that depends on no "
+            "other can have one of its own."
+        )
+    if len(distinct) == 1:
+        raise ValueError(
+            "All the rows are in one cluster, which leaves no variation between clusters to "
+            "estimate an error from. Use more clusters or, for one series, pass serial=True."
+        )
+    return numbers
+
+
+def _read_weights(weights: pd.Series | ArrayLike, rows: int, index: pd.Index | None) -> np.ndarray:
+    """Check a user's weights, and scale the largest to 1. A Series is matched to any `index`."""
+    name = getattr(weights, "name", None)
+    title = "The weights" if name is None else f"The weights in column {name!r}"
+    if isinstance(weights, str):
+        raise TypeError(f"weights takes a number for each row: pass data[{weights!r}].")
+    weights = convert(weights)  # type: ignore[assignment]
+    if isinstance(weights, pd.Series):
+        weights = in_order_of(weights, index, "weights", "the data")
+    try:
+        values = numbers_of(weights)
+    except ValueError as error:
+        raise ValueError(f"The weights must be numbers. {error}") from None
+    if values.shape != (rows,):
+        raise ValueError(
+            f"{title} have shape {values.shape}, but the data have {rows} rows. Pass one weight "
+            "for each row."
+        )
+    faults = {
+        "missing (NaN)": np.isnan(values),
+        "infinite": np.isinf(values),
+        "negative": values < 0,
+    }
+    for fault, flags in faults.items():
+        if flags.any():
+            raise ValueError(
+                f"{title} are {fault} in {flags.sum()} rows, the first at position "
+                f"{flags.argmax()}. Give each row a finite weight of at least 0; a weight of 0 "
+                "leaves the row out."
+            )
+    if not values.any():
+        raise ValueError(f"{title} are all 0. Give a positive weight to the rows to be used.")
+    return values / values.max()

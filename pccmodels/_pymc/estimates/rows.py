@@ -1,0 +1,145 @@
+"""The rows of a PyMC model's observed variables, and their sampling design."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pymc as pm
+
+from pccmodels._data.design import Clusters, DesignArguments, SamplingDesign
+from pccmodels._data.design.order import is_sorted, material_inflations, shows_dependence
+from pccmodels._data.ranks import uniform_ranks
+from pccmodels._diagnostics.dependent_rows import warn_of_narrow_intervals
+from pccmodels._pymc.estimates.vine_values import vines_in
+from pccmodels._tensors import TensorVariable
+
+# A model may explain the pattern that its data show, so here the scores must prove it alone.
+_SIGNIFICANCE_LEVEL = 0.01
+_FEWEST_ROWS = 3
+
+
+def observed_values(model: pm.Model, rv: TensorVariable) -> np.ndarray:
+    """Return an observed variable's current data."""
+    return np.asarray(model.rvs_to_values[rv].eval(mode="FAST_COMPILE"), float)
+
+
+def batch_shape(model: pm.Model, rv: TensorVariable) -> tuple[int, ...]:
+    """Return the shape of an observed variable's log density."""
+    data = model.rvs_to_values[rv]
+    shape = data.shape.eval(mode="FAST_COMPILE") if None in data.type.shape else data.type.shape
+    return tuple(map(int, shape[: len(shape) - getattr(rv.owner.op, "ndim_supp", 0)]))
+
+
+def _row_count(model: pm.Model, rv: TensorVariable) -> int:
+    """Count a vine's rows, or the entries along the first axis of another variable."""
+    shape = batch_shape(model, rv)
+    return math.prod(shape if vines_in(rv) else shape[:1])
+
+
+def _ranks(model: pm.Model, rv: TensorVariable) -> np.ndarray:
+    """Return the ranks of an observed variable's columns, scaled to lie between 0 and 1."""
+    blueprint = getattr(rv.owner.op, "blueprint", None)
+    if blueprint is None or blueprint.observed is None:
+        values = observed_values(model, rv)
+    else:
+        values, bounds = blueprint.observed
+        is_censored = np.isnan(values) & np.isfinite(bounds[..., 0])
+        values = np.where(is_censored, bounds[..., 0], values)
+    return uniform_ranks(values.reshape(_row_count(model, rv), -1))
+
+
+def _end_to_end(tables: Sequence[np.ndarray]) -> np.ndarray:
+    """Stack the columns that all the tables have."""
+    columns = min(table.shape[1] for table in tables)
+    return np.vstack([table[:, :columns] for table in tables])
+
+
+def _labels_in(model: pm.Model, clusters: Clusters) -> Clusters:
+    """Return the cluster labels, looking a name up among the model's data."""
+    if not isinstance(clusters, str):
+        return (
+            clusters.eval(mode="FAST_COMPILE") if isinstance(clusters, TensorVariable) else clusters
+        )
+    by_name = {variable.name: variable for variable in model.data_vars}
+    if clusters not in by_name:
+        raise ValueError(
+            f"clusters={clusters!r} must name a pm.Data of the model, which has {list(by_name)}. "
+            "Declare one, or pass a label for each row."
+        )
+    return by_name[clusters].eval(mode="FAST_COMPILE")
+
+
+@dataclass(frozen=True, eq=False)
+class ObservedRows:
+    """The design of some observed variables' rows.
+
+    Variables with the same number of rows describe the same rows. Otherwise the rows of one follow
+    those of the other.
+
+    Attributes
+    ----------
+    numbers
+        For each variable, the row of each term of its log density.
+    """
+
+    model: pm.Model
+    design: SamplingDesign
+    numbers: Mapping[TensorVariable, np.ndarray]
+
+    @classmethod
+    def of(
+        cls, model: pm.Model, observed: Sequence[TensorVariable], arguments: DesignArguments
+    ) -> ObservedRows:
+        """Read a user's `clusters` and `serial`."""
+        counts = [_row_count(model, rv) for rv in observed]
+        labels = _labels_in(model, arguments.clusters)
+        has_label_for_each = np.ndim(labels) == 1 and len(labels) == sum(counts)  # type: ignore[arg-type]
+        are_shared = len(set(counts)) == 1 and not has_label_for_each
+        starts = [0] * len(counts) if are_shared else np.cumsum([0, *counts])[:-1]
+        numbers = {}
+        for rv, start, count in zip(observed, starts, counts, strict=True):
+            terms_in_a_row = math.prod(batch_shape(model, rv)) // max(count, 1)
+            numbers[rv] = np.repeat(start + np.arange(count), terms_in_a_row)
+        rows = counts[0] if are_shared else sum(counts)
+        design, _ = arguments._replace(clusters=labels).read(rows, index=None)
+        if not design.is_independent and rows < _FEWEST_ROWS:
+            raise ValueError(
+                f"`{design.argument}` needs observed variables with many rows, and the model's "
+                f"have {rows}. A distribution of a whole series allows for its dependence already."
+            )
+        if design.is_ordered:
+            tables = [_ranks(model, rv) for rv in observed]
+            design = design.adapted_to(np.hstack(tables) if are_shared else _end_to_end(tables))
+        return cls(model, design, numbers)
+
+    @cached_property
+    def may_be_dependent(self) -> bool:
+        """Whether the rows are independent only by default, and their order denies it."""
+        if not self.design.checks_order:
+            return False
+        tables = [_ranks(self.model, rv) for rv, numbers in self.numbers.items() if len(numbers)]
+        if any(is_sorted(column) for table in tables for column in table.T):
+            return False
+        return any(map(shows_dependence, tables))
+
+    def design_of(self, terms: np.ndarray) -> SamplingDesign:
+        """Return the design of a `Target`'s terms, which may outnumber independent rows."""
+        return SamplingDesign(len(terms)) if self.design.is_independent else self.design
+
+    @property
+    def needs_check(self) -> bool:
+        """Whether the rows are dependent, or may be."""
+        return not self.design.is_independent or self.may_be_dependent
+
+    def check(self, terms: np.ndarray, names: Sequence[str]) -> None:
+        """Warn if the design does not suit the rows' `terms` for the estimates with these names."""
+        if self.design.is_independent:
+            inflations = material_inflations(terms, self.design_of(terms), _SIGNIFICANCE_LEVEL)
+            warn_of_narrow_intervals(inflations, names)
+        else:
+            self.design.warn_if_too_dependent(terms, names)
+            self.design.warn_if_concentrated(terms, names)
