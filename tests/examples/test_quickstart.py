@@ -12,6 +12,7 @@ def quickstart(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:The chains may not have converged")
+@pytest.mark.filterwarnings("ignore:The vine's parameters are far from linear")  # Without tuning.
 def test_it_prints_the_table_and_saves_the_figure(quickstart, brief_sampling, capsys):
     table = quickstart.main()
     printed = capsys.readouterr().out

@@ -246,7 +246,7 @@ def test_the_test_for_any_shape_holds_its_level():
 
 
 def held_out(u, families):
-    fit = pcc.select(u[::2], families=families, discrete=(), progressbar=False)
+    fit = pcc.select(u[::2], families=families, discrete=(), serial=False, progressbar=False)
     return fit.vine.logpdf(u[1::2]).mean()
 
 

@@ -12,7 +12,6 @@ import numpy as np
 from pccmodels._data import association
 from pccmodels._data.copula_data import CopulaData, MergedRows
 from pccmodels._data.design import RowChoice, SamplingDesign, or_ones
-from pccmodels._data.design.serial import centred
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
 from pccmodels._estimation.nonparametric.fit import fit_surface
 from pccmodels._estimation.trees.pairs import FittedPair, PairBatch, by_family, skipping_missing
@@ -23,6 +22,7 @@ from pccmodels._kernels.batch import share_threads
 from pccmodels._kernels.elementary import sigmoid
 from pccmodels._kernels.expression import Expr, Value
 from pccmodels._kernels.formula import Formula
+from pccmodels._scales import probability_between
 from pccmodels._structure.pairing import Conditional, Pairing, marginal
 
 
@@ -119,8 +119,14 @@ class TreeData:
     def _variance_inflation(self, pair: np.ndarray) -> float:
         ends = [self.columns[k][:, self.sample_rows] for k in pair]
         first, second = (association.polynomials(logits, degree=2)[:, 1:] for logits in ends)
-        gaps = 0 * (first + second)  # NaN wherever either is missing.
-        products = centred(first + gaps) * centred(second + gaps)
+        products = np.nan_to_num(first * second)
+        # Under dependence the products' mean is lower in rows that have wide intervals or gaps. If
+        # those lie together, that must not pass for persistence.
+        widths = [probability_between(logits[0], logits[-1]) for logits in ends]
+        shares = np.nan_to_num((1 - widths[0] ** 2) * (1 - widths[1] ** 2))
+        products -= np.outer(
+            shares, self.design.total(products) / self.design.total(shares + 1e-99)
+        )
         return float(self.design.variance_inflation(products).max(initial=1))
 
     def are_scarce(self, column_pairs: np.ndarray) -> np.ndarray:
