@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -15,7 +15,7 @@ from pccmodels._data import checks, discreteness
 from pccmodels._data.column import Column
 from pccmodels._data.copula_data import CopulaData, Ends
 from pccmodels._data.design import DesignArguments, RowChoice, SamplingDesign
-from pccmodels._data.design.order import unless_sorted
+from pccmodels._data.design.order import noting_sort
 from pccmodels._data.discreteness import DiscreteColumns, Kind
 from pccmodels._data.incomplete import check_informative
 from pccmodels._data.outliers import warn_of_codes, warn_of_split_ties
@@ -114,6 +114,7 @@ class Sample:
             index=table.row_labels,
             dtypes=table.dtypes,
             bounds=bounds,
+            other_columns=table.other_floats(),
         )
 
     @classmethod
@@ -122,7 +123,7 @@ class Sample:
         u = convert(u)
         v = convert(v)
         values, titles = two_columns(u, v)
-        reading.design.check_dates(u)
+        reading.design.check_dates(v if row_labels(u) is None else u)
         return cls.of(
             values,
             titles,
@@ -143,6 +144,7 @@ class Sample:
         index: pd.Index | None = None,
         dtypes: Sequence[Dtype] | None = None,
         bounds: np.ndarray | None = None,
+        other_columns: Iterable[np.ndarray] = (),
     ) -> Sample:
         """Check and rank a matrix. Discreteness is decided here, and subsamples inherit it."""
         names = tuple(titles if names is None else names)
@@ -163,7 +165,7 @@ class Sample:
             index=labels,
             dtypes=dtypes,
             discrete=discreteness.decide(ties, titles, dtypes, kinds, chosen),
-            design=unless_sorted(design.adapted_to(ranks), ranks, bounds),
+            design=noting_sort(design.adapted_to(ranks), _sort_keys(ranks, bounds), other_columns),
             ranks=ranks,
             bounds=bounds,
             has_row_labels=index is not None,
@@ -286,6 +288,12 @@ class Sample:
     def schema(self) -> Schema:
         """The variables' names, titles, dtypes and discreteness."""
         return Schema(self.names, self.titles, self.dtypes, self.discrete)
+
+
+def _sort_keys(ranks: np.ndarray, bounds: np.ndarray | None) -> list[np.ndarray]:
+    """Return each variable's ranks and any lower bounds, by which the rows may be sorted."""
+    lower = () if bounds is None else bounds[..., 0].T
+    return [*ranks.T, *(np.where(np.isfinite(column), column, np.nan) for column in lower)]
 
 
 def _bounds_in(rows: RowChoice, values: np.ndarray, bounds: np.ndarray | None) -> np.ndarray | None:

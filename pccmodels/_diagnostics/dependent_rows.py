@@ -19,7 +19,7 @@ CURE = (
     "their order means nothing, pass serial=False."
 )
 
-_AFTER_SCREENING = 0.2  # The significance level for scores, once the variables show dependence.
+_AFTER_SCREENING = 0.5  # The significance level for scores, once the variables show dependence.
 _INFLATION_OF_BOTH = 2.5  # If two series have this, their product's is material.
 
 
@@ -31,7 +31,8 @@ def _ranks(solution: Solution) -> np.ndarray:
 
 def may_be_dependent(solution: Solution) -> bool:
     """Return whether a fit's rows are independent only by default, and their order denies it."""
-    return solution.sample.design.checks_order and shows_dependence(_ranks(solution))
+    design = solution.sample.design
+    return design.checks_order and shows_dependence(_ranks(solution), design)
 
 
 def warn_if_too_dependent(solution: Solution) -> None:
@@ -78,7 +79,7 @@ def check_design(estimator: CovarianceEstimator) -> None:
     if design.is_independent:
         warn_of_narrow_intervals(inflations_of_estimates(estimator), labels)
     elif labels:
-        design.warn_if_concentrated(estimator.influence_values, labels)
+        design.check_influences(estimator.influence_values, labels)
 
 
 def warn_of_small_pvalue(terms: np.ndarray, design: SamplingDesign) -> None:
@@ -110,7 +111,7 @@ def is_persistent_pair(pair: CopulaData) -> bool:
     Unlike a check of the scores, this is blind to a copula that changes over the rows. So it suits
     the tools that look for such a change.
     """
-    if not (pair.design.checks_order and shows_dependence(pair.middles)):
+    if not shows_dependence(pair.middles, pair.design):
         return False
     # Each argument's level and its volatility.
     features = np.hstack([polynomials(ends, degree=2)[:, 1:] for ends in pair.variables])

@@ -215,7 +215,7 @@ class Estimate:
                 "in `find_mle` on a VineCopula.",
             )
         check_level(level)
-        freedom = self._degrees_of_freedom()[: len(self.params)]
+        freedom = self._error_degrees_of_freedom()[: len(self.params)]
         half_widths = critical_values(level, freedom) * self.se.to_numpy()
         lower, upper = self._moved(np.outer([-1, 1], half_widths))
         return pd.DataFrame({"lower": lower, "upper": upper}, index=self.params.index)
@@ -240,7 +240,7 @@ class Estimate:
         root = self._root()
         generator = np.random.default_rng(rng)
         errors = generator.standard_normal((chains, draws, root.shape[1])) @ root.T
-        freedom = self._degrees_of_freedom()
+        freedom = self._error_degrees_of_freedom()
         if np.isfinite(freedom).any():
             errors *= _t_scales(freedom, generator.random((chains, draws)))
         values = self._moved(errors)
@@ -272,7 +272,7 @@ class Estimate:
     def _covariance(self) -> np.ndarray:
         raise NotImplementedError
 
-    def _degrees_of_freedom(self) -> np.ndarray:
+    def _error_degrees_of_freedom(self) -> np.ndarray:
         """Return those of the variance in each row of `_root`; finite only for dependent rows."""
         raise NotImplementedError
 

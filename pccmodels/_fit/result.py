@@ -176,7 +176,7 @@ class Fit(Estimate):
     def _covariance(self) -> np.ndarray:
         return self._errors[0]
 
-    def _degrees_of_freedom(self) -> np.ndarray:
+    def _error_degrees_of_freedom(self) -> np.ndarray:
         return self._errors[1]
 
     def _on_boundary(self) -> np.ndarray:

@@ -23,6 +23,7 @@ from pccmodels._uncertainty.resampling import Resampling, bootstrap_estimates
 from pccmodels._warnings import listed, warn, warns_once
 
 _CLEARLY_DEPENDENT = 1e-3
+_FEWEST_TO_REFLECT = 20
 # The bias, in standard deviations, that costs each kind of interval three points of coverage.
 _HARMFUL_BIAS = {"basic": 0.7, "percentile": 0.25}
 
@@ -91,6 +92,12 @@ class Bootstrap:
         if method not in _HARMFUL_BIAS:
             raise ValueError(f"method must be 'basic' or 'percentile', not {method!r}.")
         self._warn_of_bias(method)
+        if method == "basic" and self._units < _FEWEST_TO_REFLECT:
+            warn(
+                "few-clusters",
+                f"A bootstrap sample has only about {self._units:.0f} clusters or blocks, with "
+                "which basic intervals miss too often. Use method='percentile'.",
+            )
         columns = zip(self.draws.items(), tails, strict=True)
         ends = np.reshape([draws.quantile([p, 1 - p]) for (_, draws), p in columns], (-1, 2)).T
         lower, upper = self._reflected(ends) if method == "basic" else ends

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.design import SamplingDesign
 from pccmodels._data.design.order import is_sorted
 from pccmodels._diagnostics.dependent_rows import CURE, is_persistent_pair
 from pccmodels._estimation.estimator import Solution
-from pccmodels._families import PairCopula
-from pccmodels._families.family import parameter_array
-from pccmodels._families.wiring import logit_input_stages
+from pccmodels._estimation.trees.pair_likelihood import pair_scores
 from pccmodels._fit.result import Fit, solution_of
 from pccmodels._inference.calibration import HypothesisTest
 from pccmodels._inference.fluctuation import (
@@ -25,9 +22,8 @@ from pccmodels._inference.fluctuation import (
     sign_flip_pvalue,
     whitened,
 )
-from pccmodels._kernels.evaluate import row_gradients
 from pccmodels._tables.dates import dates_in
-from pccmodels._vine import Edge, EdgeKey, core_of, networks
+from pccmodels._vine import Edge, EdgeKey
 from pccmodels._warnings import warn, warns_once
 
 
@@ -89,11 +85,6 @@ class EdgeScores:
         return HypothesisTest(self.statistic, sign_flip_pvalue(self.form, self.design))
 
 
-def _pair_scores(pair: PairCopula, arguments: CopulaData) -> np.ndarray:
-    network = networks.density(core_of(pair).layout, logit_input_stages(arguments.discrete))
-    return row_gradients(network, parameter_array(pair), arguments.ends)
-
-
 def _tested_parameters(solution: Solution) -> dict[int, list[str]]:
     """Return each edge's estimated parameters, except any further one that is on a bound."""
     tested: dict[int, list[str]] = {}
@@ -103,17 +94,22 @@ def _tested_parameters(solution: Solution) -> dict[int, list[str]]:
     return tested
 
 
-def _check_order(solution: Solution) -> None:
+def _check_order(solution: Solution, edges: Sequence[int]) -> None:
+    """Check that the rows are in time order, as far as their dates and variables tell."""
     sample = solution.sample
-    for title, column in zip(sample.titles, sample.ranks.T, strict=True):
-        if is_sorted(column):
+    pairings = [solution.model.copula.pairings[edge] for edge in edges]
+    involved = {k for first, second, given in pairings for k in (first, second, *given)}
+    dates = dates_in(sample.index)
+    disorder = None if dates is None else dates.disorder()
+    is_in_time_order = dates is not None and not disorder
+    for k, title in enumerate(sample.titles):
+        if is_sorted(sample.ranks[:, k]) and (k in involved or not is_in_time_order):
             raise ValueError(
                 f"The rows are sorted by the variable {title!r}, so the scores drift even if the "
-                "dependence is constant. Fit the rows in time order; or to test against a "
-                "variable, use simplifying_test."
+                "dependence is constant. Fit the rows in time order, and without a variable that "
+                "only counts time; or to test against a variable, use simplifying_test."
             )
-    dates = dates_in(sample.index)
-    if dates is not None and (disorder := dates.disorder()):
+    if dates is not None and disorder:
         warn(
             "dates-out-of-order",
             f"{disorder}, so this is no test of constancy over time. {dates.cure}, and fit again. "
@@ -133,7 +129,7 @@ def edge_scores(solution: Solution, edge: EdgeKey | Edge | None) -> Iterator[Edg
             f"{subject} has no estimated parameter that could change. Fit it with a family such "
             "as Gaussian or Frank, which allow dependence of either sign."
         )
-    _check_order(solution)
+    _check_order(solution, positions)
     all_arguments = copula.edge_data(solution.copula_data, positions)
     for position, arguments in zip(positions, all_arguments, strict=True):
         label = copula.edges[position].label
@@ -145,13 +141,10 @@ def edge_scores(solution: Solution, edge: EdgeKey | Edge | None) -> Iterator[Edg
                 concerns=[label],
             )
         pair = copula.pairs[position]
-        present = arguments.are_present
         columns = [list(pair.parameters).index(name) for name in tested[position]]
-        scores = np.zeros((design.rows, len(columns)))
-        scores[present] = _pair_scores(pair, arguments.take(present))[:, columns]
-        weights = design.row_weights * present
+        weights = design.row_weights * arguments.are_present
         shares = weights / max(weights.sum(), 1e-300)
-        deviations = weights[:, None] * (scores - shares @ scores)
+        deviations = weights[:, None] * pair_scores(pair, arguments)[:, columns]
         yield EdgeScores(label, tested[position], deviations, shares, design)
 
 

@@ -53,7 +53,7 @@ def independence_test(
     [statistic] = independence_statistics(sample.ranks.T, pair, taus)
     # Under independence, a row's influence on tau is a multiple of this product (Hájek projection).
     influences = np.prod(sample.ranks - sample.ranks.mean(axis=0), axis=1)
-    if design.checks_order and shows_dependence(sample.ranks):
+    if shows_dependence(sample.ranks, design):
         warn_of_small_pvalue(influences, design)
     statistic /= np.sqrt(design.variance_inflation(influences))
     return HypothesisTest(float(taus[0]), float(design.pvalues(statistic)))

@@ -118,7 +118,8 @@ def _warn_of_flat_windows(estimator: Estimator, estimates: np.ndarray, se: np.nd
         warn(
             "flat-likelihood",
             f"{flat.sum()} of {len(flat)} windows have estimates but no standard errors, because "
-            "their likelihood is flat in some direction. Use longer windows, or fewer parameters.",
+            "their likelihood is flat in some direction, or they hold one cluster. Use "
+            "longer windows, or fewer parameters.",
         )
 
 

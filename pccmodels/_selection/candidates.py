@@ -136,7 +136,8 @@ def fit_candidates(
         if prune_by is not None:
             costs = [penalty.cost(family, len(family.parameters)) for penalty in prune_by]
             pairs = pairs._replace(floors=np.add(best_penalised, costs))
-        for pair, fit in _fit_where_possible(data, pairs, family, rotations, failures):
+        for pair, found in _fit_where_possible(data, pairs, family, rotations, failures):
+            fit = data.with_extra_parameters(found, column_pairs[pair])
             fits[pair].append(fit)
             if prune_by is not None:
                 best_penalised[pair] = max(

@@ -97,12 +97,15 @@ class Penalty(NamedTuple):
     missing_parameter, missing_shape
         Extra penalties on an edge with missing values: per parameter, and for any family but the
         Gaussian.
+    inflation
+        The least number of parameters as which a family's first counts, if rows are dependent.
     """
 
     parameter: float
     edge: float = 0.0
     missing_parameter: float = 0.0
     missing_shape: float = 0.0
+    inflation: float = 1.0
 
     @classmethod
     def of(cls, criterion: str, rows: float, tree: int = 1) -> Penalty:
@@ -116,18 +119,23 @@ class Penalty(NamedTuple):
 
     def scaled(self, factor: float) -> Penalty:
         """Return the penalty multiplied by a design effect."""
-        return Penalty(*(factor * term for term in self))
+        *terms, inflation = self
+        return Penalty(*(factor * term for term in terms))._replace(inflation=inflation)
 
-    def cost(self, family: Family, degrees_of_freedom: float) -> float:
-        """Return the total penalty: the log-likelihood at which a fit ties with independence."""
+    def cost(self, family: Family, degrees_of_freedom: float, extra: float = 0.0) -> float:
+        """Return the total penalty: the log-likelihood at which a fit ties with independence.
+
+        `extra` is the fit's own `FittedPair.extra_parameters`.
+        """
         if family.is_independence:
             return 0.0
         shape = 0.0 if family is _GAUSSIAN else self.missing_shape
-        return self.edge + shape + (self.parameter + self.missing_parameter) * degrees_of_freedom
+        count = degrees_of_freedom + max(extra, self.inflation - 1)
+        return self.edge + shape + (self.parameter + self.missing_parameter) * count
 
     def penalised_loglik(self, fit: FittedPair) -> float:
         """Return a fit's penalised log-likelihood."""
-        return fit.loglik - self.cost(fit.form.family, fit.degrees_of_freedom)
+        return fit.loglik - self.cost(fit.form.family, fit.degrees_of_freedom, fit.extra_parameters)
 
     def missing_cost(self, fit: FittedPair) -> float:
         """Return the part of a fit's penalty that is due to missing values."""

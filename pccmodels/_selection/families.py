@@ -37,7 +37,8 @@ def _refined(
         start = np.array([approximate[pair].values for pair in group])
         [refined] = fit_pairs([PairSearch(batch, [start])])
         for pair, fit in zip(group, refined, strict=True):
-            fits[pair] = fit.unless_spurious(rows[pair])
+            extra = approximate[pair].extra_parameters
+            fits[pair] = fit.unless_spurious(rows[pair])._replace(extra_parameters=extra)
     return fits
 
 

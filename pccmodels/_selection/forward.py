@@ -58,7 +58,7 @@ def _extensions(
             # A nonparametric edge between covariates is not fitted to the response, so its
             # smoothing degrees of freedom are not penalised.
             count = len(winner.values) if place else winner.degrees_of_freedom
-            costs[k] += penalty.cost(winner.form.family, count)
+            costs[k] += penalty.cost(winner.form.family, count, winner.extra_parameters)
         following = data.following(tree, selected.fits)
         known.update({name: following.ends(name) for name in following.positions})
 

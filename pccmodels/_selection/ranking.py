@@ -77,18 +77,17 @@ def rank_families(
     table["loglik"] = [fit.loglik for fit in fits]
     [inflation] = data.variance_inflations(column_pairs)
     for name in ("aic", "bic", "mbicv") if criterion == "mbicv" else ("aic", "bic"):
-        penalty = Penalty.of(name, design.effective_rows).scaled(inflation)
+        penalty = Penalty.of(name, design.effective_rows)._replace(inflation=inflation)
         table[name] = [0 - 2 * penalty.penalised_loglik(fit) for fit in fits]
     log_densities = data.log_densities(fits, column_pairs[0])
     for name in TESTS:
         table[name] = tournament(log_densities, name, design)
-    if design.checks_order and shows_dependence(sample.ranks):
+    if shows_dependence(sample.ranks, design):
         warn_of_small_pvalue(log_densities[table["loglik"].argmax()], design)
     table["converged"] = [fit.converged and not fit.unbounded for fit in fits]
     if criterion not in TESTS:
-        weighted = Penalty.of(criterion, design.effective_rows).scaled(
-            design.design_effect * inflation
-        )
+        weighted = Penalty.of(criterion, design.effective_rows).scaled(design.design_effect)
+        weighted = weighted._replace(inflation=inflation)
         warn_if_weights_mislead(table[criterion], [weighted.penalised_loglik(fit) for fit in fits])
     by_aic = table.sort_values("aic", kind="stable")
     return by_aic.sort_values(criterion, ascending=criterion not in TESTS, kind="stable")

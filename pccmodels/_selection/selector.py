@@ -124,7 +124,7 @@ class Selector:
         if not sample.design.checks_order:
             return self
         ranks = sample.ranks if sample.is_complete else margins.copula_data().middles
-        return replace(self, doubts_independence=shows_dependence(ranks))
+        return replace(self, doubts_independence=shows_dependence(ranks, sample.design))
 
     @property
     def measure(self) -> Measure:
@@ -136,18 +136,25 @@ class Selector:
 
         @cache  # On complete data all edges have one penalty.
         def penalty(
-            rows: float, missing_parameter: float, missing_shape: float, effect: float
+            rows: float,
+            missing_parameter: float,
+            missing_shape: float,
+            effect: float,
+            inflation: float,
         ) -> Penalty:
             plain = Penalty.of(self.criterion, max(rows, 1), tree)
             return plain._replace(
-                missing_parameter=missing_parameter, missing_shape=missing_shape
+                missing_parameter=missing_parameter,
+                missing_shape=missing_shape,
+                inflation=inflation,
             ).scaled(effect)
 
         rows = data.effective_rows_of(column_pairs)
         for_parameters = missing_rows.parameter_penalties(rows, data.design.effective_rows, tree)
         for_shapes = missing_rows.shape_penalties(rows, data.design.effective_rows)
-        effects = data.design_effects(column_pairs) * data.variance_inflations(column_pairs)
-        by_edge = np.column_stack([rows, for_parameters, for_shapes, effects])
+        effects = data.design_effects(column_pairs)
+        inflations = data.variance_inflations(column_pairs)
+        by_edge = np.column_stack([rows, for_parameters, for_shapes, effects, inflations])
         return list(itertools.starmap(penalty, by_edge.tolist()))
 
     def _dependent(self, data: TreeData, column_pairs: np.ndarray, taus: np.ndarray) -> np.ndarray:
@@ -181,17 +188,13 @@ class Selector:
         self,
         data: TreeData,
         column_pairs: np.ndarray,
-        fits: list[FittedPair],
         penalties: list[Penalty],
     ) -> np.ndarray:
         if not self.doubts_independence:
-            return np.zeros(len(fits))
+            return np.zeros(len(penalties))
         in_time_order = replace(data, design=SerialDesign(data.design.rows, data.design.weights))
         inflations = in_time_order.variance_inflations(column_pairs)
-        costs = [
-            p.cost(f.form.family, f.degrees_of_freedom)
-            for p, f in zip(penalties, fits, strict=True)
-        ]
+        costs = np.array([penalty.parameter for penalty in penalties])
         return np.where(inflations > _CLEAR_INFLATION, (inflations - 1) * costs, 0)
 
     def select_tree(self, data: TreeData, tree: GrownTree) -> SelectedTree:
@@ -221,7 +224,7 @@ class Selector:
             lack_rows = self._lack_rows(data, column_pairs, number, gains)
         for edge in np.flatnonzero(lack_rows):
             fits[edge] = FittedPair.independent()
-        chance_gains = self._chance_gains(data, column_pairs, fits, penalties)
+        chance_gains = self._chance_gains(data, column_pairs, penalties)
         return SelectedTree(fits, penalties, lack_rows, chance_gains, failures)
 
     def select(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +70,13 @@ class ConvertedTable:
 
     def _variables_in(self, frame: pd.DataFrame) -> pd.DataFrame:
         return select_columns(frame, self.names) if are_named(self.names) else frame
+
+    def other_floats(self) -> Iterator[np.ndarray]:
+        """Yield the columns of floats that are not variables."""
+        if self.frame is not None and self.frame.shape[1] > len(self.names):
+            for name, column in self.frame.items():
+                if name not in self.names and column.dtype.kind == "f":
+                    yield column.to_numpy(float, na_value=np.nan)
 
     def numbers(self) -> np.ndarray:
         """Return floats with the variables along the last axis. Censored cells are refused."""

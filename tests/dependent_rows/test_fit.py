@@ -141,6 +141,25 @@ def test_independent_rows_give_no_warning_however_they_are_sorted(brief_bootstra
         assert not codes(pcc.fit(VINE, table, "ml", pm.Normal).summary)
 
 
+def test_a_sort_by_a_measurement_outside_the_vine_gives_no_warning():
+    for seed in range(10):
+        assert not codes(pcc.fit(PAIR, series(0, 500, seed).sort_values("c")).summary)
+
+
+def test_a_series_warns_beside_decaying_weights_or_the_dummy_of_a_period():
+    decaying = pcc.fit(VINE, DAYS, weights=0.999 ** np.arange(600)[::-1])
+    assert codes(decaying.summary) == ["dependent-rows"]
+    assert codes(pcc.fit(VINE, DAYS.assign(c=np.arange(600) > 300)).summary) == ["dependent-rows"]
+
+
+def test_clusters_that_depend_on_their_neighbours_warn():
+    for labels in (np.arange(600) % 20, np.arange(600) // 2):
+        assert codes(pcc.fit(PAIR, DAYS, clusters=labels, serial=True).summary) == [
+            "dependent-rows"
+        ]
+        assert not codes(pcc.fit(PAIR, DAYS, clusters=labels, serial=False).summary)
+
+
 def test_dependence_that_leaves_the_intervals_right_gives_no_warning():
     noise = np.random.default_rng(0).normal(size=600)
     assert not codes(pcc.fit(PAIR, DAYS.assign(b=noise)).summary)
@@ -169,6 +188,7 @@ def test_a_persistent_sample_does_not_count_against_its_true_margin():
     [
         (SCHOOLS, {"clusters": "class"}, "must name one column, but the data have"),
         (SCHOOLS, {"clusters": "a"}, "cannot also be a variable"),
+        (SCHOOLS, {"clusters": False}, "a label for each row here"),
         (SCHOOLS, {"clusters": [1, 2]}, "one label for each row"),
         (SCHOOLS, {"clusters": SCHOOLS[["school", "c"]]}, "ngroup"),
         (SCHOOLS, {"clusters": np.ones(600)}, "in one cluster.*serial=True"),
@@ -208,6 +228,7 @@ def test_too_little_independent_information_warns():
 @allowing_gaps
 def test_a_variable_that_only_two_clusters_have_warns():
     data = SCHOOLS.assign(b=SCHOOLS["b"].where(SCHOOLS["school"] > 37))
-    fit = pcc.fit(PAIR, data, "ml", pm.Normal, clusters="school")
-    with pytest.warns(pcc.VineWarning, match=r"information on rho\[a,b\].*one or two clusters"):
+    with pytest.warns(pcc.VineWarning, match="in which 'b' is observed count as 2.0"):
+        fit = pcc.fit(PAIR, data, "ml", pm.Normal, clusters="school")
+    with pytest.warns(pcc.VineWarning, match=r"information on .*one or two clusters"):
         fit.summary()

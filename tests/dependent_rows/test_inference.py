@@ -62,6 +62,12 @@ def test_a_ranking_of_families_is_penalised_as_a_selection_is():
     assert robust.loc["Gaussian", "aic"] > plain.loc["Gaussian", "aic"] + 8
 
 
+def test_a_ranking_and_a_fit_agree_on_a_criterion():
+    ranked = pcc.rank_families(DAYS["a"], DAYS["b"], [pcc.StudentT], serial=True)
+    fit = pcc.fit(pcc.StudentT(), DAYS[["a", "b"]], serial=True)
+    assert ranked["aic"].iloc[0] == pytest.approx(fit.aic, abs=1)
+
+
 @pytest.mark.parametrize("kind", ["serial", "clusters"])
 def test_the_independence_test_holds_its_level(kind):
     pair = pcc.Vine.dvine(list("ab"), pcc.Independence())
@@ -115,6 +121,11 @@ def test_copies_of_a_row_do_not_strengthen_a_comparison(method, monkeypatch):
     assert codes(pcc.vuong_test, *undeclared) == ["dependent-rows"]
     with pytest.raises(ValueError, match="same `clusters` and `serial`"):
         pcc.vuong_test(copied[0], undeclared[1])
+
+
+def test_basic_intervals_from_few_clusters_warn():
+    fit = pcc.fit(PAIR, grouped(14, 300, 0, PAIR), clusters="school")
+    assert "few-clusters" in codes(pcc.bootstrap(fit, 20, "rows", rng=0, **QUIET).confint)
 
 
 def test_windows_have_the_intervals_of_their_own_fits():

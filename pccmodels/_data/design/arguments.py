@@ -39,7 +39,9 @@ class DesignArguments(NamedTuple):
     ) -> tuple[DesignArguments, ConvertedTable]:
         """Convert a user's table, and move any column of cluster labels from it to `clusters`."""
         arguments = self
-        if isinstance(self.clusters, str | int | np.integer):
+        if isinstance(self.clusters, str | int | np.integer) and not isinstance(
+            self.clusters, bool
+        ):
             if names is not None and are_named(names) and self.clusters in names:
                 raise ValueError(
                     f"Column {self.clusters!r} labels the clusters, so it cannot also be a "
@@ -68,7 +70,7 @@ class DesignArguments(NamedTuple):
         count = rows if kept is None else int(kept.sum())
         if self.clusters is not None:
             clusters = _read_clusters(self.clusters, rows, index, kept)
-            return ClusteredDesign(count, weights, clusters=clusters), kept
+            return ClusteredDesign(count, weights, serial is not False, clusters=clusters), kept
         if serial:
             return SerialDesign(count, weights), kept
         return SamplingDesign(count, weights, checks_order=serial is None), kept
@@ -110,6 +112,8 @@ def _read_clusters(
         labels = in_order_of(labels, index, "clusters", "the data")
     elif is_list_like(labels) and getattr(labels, "ndim", 1) == 1:
         labels = pd.Series(list(labels) if isinstance(labels, pd.MultiIndex) else labels)  # type: ignore[arg-type]
+    if not is_list_like(labels):
+        raise ValueError(f"clusters must be a label for each row here, not {labels!r:.60}.")
     if not isinstance(labels, pd.Series) or len(labels) != rows:
         raise ValueError(
             f"clusters has shape {np.asarray(labels, object).shape}, but the data have {rows} "

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from pccmodels._data.design.sampling import (
     RowChoice,
@@ -22,6 +23,8 @@ from pccmodels._tables.types import Label
 from pccmodels._warnings import warn
 
 _FEWEST_CLUSTERS = 10
+_MATERIAL_CORRELATION = 0.2
+_SIGNIFICANCE_LEVEL = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,15 +95,48 @@ class ClusteredDesign(SamplingDesign):
 
     def warn_if_too_dependent(self, series: np.ndarray, titles: Sequence[Label]) -> None:
         count = len(self._shares)
+        observed = sums_by_group(self.row_weights[:, None] * ~np.isnan(series), self.clusters)
+        by_column = [effective_count(column) for column in observed.T]
         effective = effective_count(self._shares)
-        if round(effective) >= _FEWEST_CLUSTERS:
-            return
-        shortage = f"There are only {count} clusters"
-        if count >= _FEWEST_CLUSTERS:
+        if count < _FEWEST_CLUSTERS:
+            shortage = f"There are only {count} clusters" if count > 1 else "There is one cluster"
+        elif round(effective) < _FEWEST_CLUSTERS:
             shortage = f"The {count} clusters are so unequal that they count as {effective:.1f}"
+        elif by_column and round(min(by_column)) < _FEWEST_CLUSTERS:
+            title = titles[int(np.argmin(by_column))]
+            shortage = f"The clusters in which {title!r} is observed count as {min(by_column):.1f}"
+        else:
+            return
         warn(
             "few-clusters",
             f"{shortage}. With fewer than {_FEWEST_CLUSTERS}, standard errors, tests and criteria "
             "are unreliable. Use more clusters, or smaller ones if those are independent. If each "
             "cluster is a long series, pass serial=True in place of `clusters`.",
         )
+
+    def check_influences(self, influences: np.ndarray, labels: Sequence[str]) -> None:
+        """Also warn if neighbouring clusters, or their neighbouring rows, depend on each other."""
+        super().check_influences(influences, labels)
+        if not self.checks_order or self.is_sorted:
+            return
+        deviations = self.deviations(influences)
+        totals = sums_by_group(deviations, self.clusters)
+        is_boundary = self.clusters[1:] != self.clusters[:-1]
+        across_boundaries = deviations[1:][is_boundary], deviations[:-1][is_boundary]
+        if _are_correlated(totals[1:], totals[:-1]) or _are_correlated(*across_boundaries):
+            warn(
+                "dependent-rows",
+                "The rows depend on neighbours in other clusters, so the intervals are too narrow: "
+                "`clusters` takes those as independent, even beside serial=True. Use larger "
+                "clusters, or serial=True alone; or if the order means nothing, pass serial=False.",
+            )
+
+
+def _are_correlated(first: np.ndarray, second: np.ndarray) -> bool:
+    """Return whether any two corresponding columns have a clear and material correlation."""
+    products = first * second
+    total = products.sum(axis=0)
+    pvalues = special.ndtr(-total / np.sqrt(np.sum(products**2, axis=0) + 1e-300))
+    scales = np.linalg.norm(first, axis=0) * np.linalg.norm(second, axis=0)
+    is_material = total > _MATERIAL_CORRELATION * scales
+    return bool((is_material & (pvalues * len(pvalues) < _SIGNIFICANCE_LEVEL)).any())

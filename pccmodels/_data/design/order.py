@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,9 +19,11 @@ _BATCH_GROWTH = 4
 _FEWEST_BATCHES = 8
 _FEWEST_BATCHES_TO_ESTIMATE = 20
 _MOST_BATCHES = 512
-_SCREENING_LEVEL = 0.005
+_SCREENING_LEVEL = 0.01
 _ALL_PAIRS_UP_TO = 6
 _FEWEST_SORTED = 16
+_UNEVEN = 0.7  # The gaps of a sorted sample have a standard deviation above their mean.
+_STEEPEST_SLOPE = 1.2  # Above it, a series is smoother than a random walk: a trend.
 
 
 class _Inflations(NamedTuple):
@@ -76,19 +79,39 @@ def _autoregression(deviations: np.ndarray) -> _Inflations:
     return _Inflations((1 + slopes) / (1 - slopes), pvalues=special.ndtr(-z))
 
 
+def _by_differences(series: np.ndarray) -> _Inflations:
+    """Take each column as an AR(1) series about any smooth trend or step, such as sorting leaves.
+
+    Its slope is then the mean squared difference at lag 2, over that at lag 1, less 1.
+    """
+    near = np.diff(series[1:], axis=0) ** 2
+    excess = (series[2:] - series[:-2]) ** 2 - near
+    slopes = excess.sum(axis=0) / (near.sum(axis=0) + 1e-300)
+    slopes = np.where(slopes < _STEEPEST_SLOPE, slopes, 0).clip(0, 0.99)
+    sums = _in_batches(excess.T, _BATCH_GROWTH).sum(axis=2)
+    z = sums.sum(axis=1) / np.sqrt(np.sum(sums**2, axis=1) + 1e-300)
+    return _Inflations((1 + slopes) / (1 - slopes), np.where(slopes > 0, special.ndtr(-z), 1))
+
+
 def _pairs_to_screen(columns: int) -> list[tuple[int, int]]:
     if columns <= _ALL_PAIRS_UP_TO:
         return list(itertools.combinations(range(columns), 2))
     return list(itertools.pairwise(range(columns)))
 
 
-def shows_dependence(ranks: np.ndarray) -> bool:
-    """Return whether columns of ranks show any dependence between rows, harmful or not.
+def shows_dependence(ranks: np.ndarray, design: SamplingDesign) -> bool:
+    """Return whether columns of ranks show any undeclared dependence between rows, harmful or not.
 
     It may lie in their levels, their volatilities or their correlations. This screen is quick, and
     on bounded values it has far more power than a test of the scores.
     """
+    if not (design.checks_order and design.is_independent):
+        return False
     rows, columns = ranks.shape
+    if design.is_sorted:
+        others = np.array([not is_sorted(column) for column in ranks.T])
+        pvalues = _by_differences(centred(ranks[:, others])).pvalues
+        return bool(pvalues.min(initial=1) * columns < _SCREENING_LEVEL)
     pairs = _pairs_to_screen(columns)
     features = np.empty((2 * columns + len(pairs), rows))
     levels, magnitudes, products = np.split(features, [columns, 2 * columns])
@@ -111,18 +134,28 @@ def material_inflations(terms: np.ndarray, design: SamplingDesign, level: float)
     """
     terms = np.where(np.isfinite(terms), terms, 0)
     terms = terms / np.maximum(np.abs(terms).max(axis=0), 1e-300)
+    if design.is_sorted:
+        estimates = [_by_differences(design.deviations(terms))]
+    else:
+        estimates = _in_time_order(terms, design)
+    found = np.ones(terms.shape[1])
+    for inflations, pvalues in estimates:
+        matters = (inflations > _MATERIAL_INFLATION) & (pvalues * len(pvalues) < level)
+        found = np.where(matters, np.maximum(found, inflations), found)
+    return found
+
+
+def _in_time_order(terms: np.ndarray, design: SamplingDesign) -> list[_Inflations]:
     deviations = design.deviations(terms)
     by_neighbours = _autoregression(deviations)
     # Batches find slower dependence, but noisily, so they must show more than a harmless AR(1).
     harmless = np.minimum(by_neighbours.inflations, _HARMLESS_INFLATION).clip(min=1)
     by_batches = _batch_means(deviations.T, under_null=harmless)
     long_run = SerialDesign(design.rows, design.weights).variance_inflation(terms)
-    by_batches = by_batches._replace(inflations=np.maximum(by_batches.inflations, long_run))
-    found = np.ones(terms.shape[1])
-    for inflations, pvalues in (by_neighbours, by_batches):
-        matters = (inflations > _MATERIAL_INFLATION) & (pvalues * len(pvalues) < level)
-        found = np.where(matters, np.maximum(found, inflations), found)
-    return found
+    return [
+        by_neighbours,
+        by_batches._replace(inflations=np.maximum(by_batches.inflations, long_run)),
+    ]
 
 
 def is_sorted(column: np.ndarray) -> bool:
@@ -134,15 +167,21 @@ def is_sorted(column: np.ndarray) -> bool:
     return len(steps) >= _FEWEST_SORTED and bool((steps > 0).any() != (steps < 0).any())
 
 
-def unless_sorted(
-    design: SamplingDesign, ranks: np.ndarray, bounds: np.ndarray | None
+def _is_a_measurement(column: np.ndarray) -> bool:
+    """Return whether sorted numbers are neither whole, like labels, nor even, like times."""
+    steps = np.abs(np.diff(column[~np.isnan(column)]))
+    return bool((steps % 1).any() and steps[steps > 0].std() > _UNEVEN * steps[steps > 0].mean())
+
+
+def noting_sort(
+    design: SamplingDesign, keys: Iterable[np.ndarray], other_columns: Iterable[np.ndarray] = ()
 ) -> SamplingDesign:
-    """Return the design, with no check of the order if that is by a variable or by the weights."""
-    keys = [*ranks.T]
-    if bounds is not None:
-        keys += [np.where(np.isfinite(low), low, np.nan) for low in bounds[..., 0].T]
-    if design.weights is not None:
-        keys.append(design.weights)
-    if design.checks_order and any(map(is_sorted, keys)):
-        return replace(design, checks_order=False)
-    return design
+    """Return the design, noting whether its rows are sorted by one of the `keys` or the weights.
+
+    A sort by one of the table's `other_columns` counts too, unless that may be a time or a group.
+    """
+    if not design.checks_order:
+        return design
+    keys = [*keys] if design.weights is None else [*keys, design.weights]
+    by_measurement = (is_sorted(column) and _is_a_measurement(column) for column in other_columns)
+    return replace(design, is_sorted=any(map(is_sorted, keys)) or any(by_measurement))

@@ -17,7 +17,7 @@ from pccmodels._warnings import listed, warn
 
 RowChoice: TypeAlias = np.ndarray | slice
 
-_FEWEST_GROUPS = 2.5
+_FEWEST_GROUPS = 2.0
 _LEAST_FREEDOM = 2.0
 
 
@@ -35,12 +35,15 @@ class SamplingDesign:
     weights
         Positive, with a mean of 1; or None if they are all equal, which kernels sum more quickly.
     checks_order
-        Whether the rows are independent only by default, so that their order is to be checked.
+        Whether the order of the rows is to be checked for more dependence than is declared.
+    is_sorted
+        Whether the rows are sorted by some column, which gives the others a trend.
     """
 
     rows: int
     weights: np.ndarray | None = None
     checks_order: bool = False
+    is_sorted: bool = False
 
     argument: ClassVar[str | None] = None
     """The argument by which a user declares rows to be dependent in this way."""
@@ -170,7 +173,7 @@ class SamplingDesign:
         variances = np.sum(self.variance_root(terms) ** 2, axis=0)
         if_independent = np.sum(self.deviations(terms) ** 2, axis=0)
         ratios = np.ones(terms.shape[1:])
-        return np.divide(variances, if_independent, out=ratios, where=if_independent > 0)
+        return np.divide(variances, if_independent, out=ratios, where=variances > 0)
 
     def pvalues(self, statistics: np.ndarray | float) -> np.ndarray:
         """Return the two-sided p-values of totals that were divided by their standard errors."""
@@ -179,7 +182,7 @@ class SamplingDesign:
     def warn_if_too_dependent(self, series: np.ndarray, titles: Sequence[Label]) -> None:
         """Warn if the rows of these `series` hold too few independent pieces for inference."""
 
-    def warn_if_concentrated(self, influences: np.ndarray, labels: Sequence[str]) -> None:
+    def check_influences(self, influences: np.ndarray, labels: Sequence[str]) -> None:
         """Warn of estimates that only a cluster or two, or a short stretch of a series, inform.
 
         Their influence values sum to zero there, which leaves no variation to estimate.
@@ -191,7 +194,7 @@ class SamplingDesign:
         chosen = [
             label for label, count in zip(labels, counts, strict=True) if count < _FEWEST_GROUPS
         ]
-        if chosen and len(squares) >= 2 * _FEWEST_GROUPS:
+        if chosen and len(squares) > 2 * _FEWEST_GROUPS:
             warn(
                 "concentrated-information",
                 f"Nearly all the information on {listed(chosen)} lies in one or two clusters, or "

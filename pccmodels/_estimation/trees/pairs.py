@@ -26,13 +26,20 @@ _WEAKEST_START = 0.01
 
 
 class FittedPair(NamedTuple):
-    """A form fitted to one pair of columns."""
+    """A form fitted to one pair of columns.
+
+    Attributes
+    ----------
+    extra_parameters
+        What dependent rows add to the number of parameters that a criterion penalises.
+    """
 
     form: Form
     values: np.ndarray
     loglik: float
     converged: bool
     unbounded: bool = False
+    extra_parameters: float = 0.0
 
     @classmethod
     def independent(cls, family: Family | None = None) -> FittedPair:

@@ -14,6 +14,7 @@ from pccmodels._data.copula_data import CopulaData, MergedRows
 from pccmodels._data.design import RowChoice, SamplingDesign, or_ones
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
 from pccmodels._estimation.nonparametric.fit import fit_surface
+from pccmodels._estimation.trees.pair_likelihood import pair_scores
 from pccmodels._estimation.trees.pairs import FittedPair, PairBatch, by_family, skipping_missing
 from pccmodels._estimation.trees.tree_columns import TreeColumns
 from pccmodels._families.family import Family, Form
@@ -231,6 +232,22 @@ class TreeData:
     def batch(self, forms: Sequence[Form], column_pairs: np.ndarray, threads: int = 1) -> PairBatch:
         """Return a batch of forms of one family on these pairs of columns."""
         return PairBatch(forms, self.columns, column_pairs, threads)
+
+    def arguments(self, pair: np.ndarray) -> CopulaData:
+        """Return a pair's two arguments in all the sample's rows."""
+        ends = [list(self.columns[k][:, self.sample_rows]) for k in pair]
+        return CopulaData.of(ends, self.design)
+
+    def with_extra_parameters(self, fit: FittedPair, pair: np.ndarray) -> FittedPair:
+        """Return a fit with the `extra_parameters` that its scores show."""
+        if self.design.is_independent or fit.form.family.is_independence:
+            return fit
+        if fit.form.family.has_surface:
+            terms = self.log_densities([fit], pair).T
+        else:
+            terms = pair_scores(fit.copula, self.arguments(pair))
+        inflation = np.fmax(self.design.variance_inflation(terms), 1).mean()
+        return fit._replace(extra_parameters=float((inflation - 1) * fit.degrees_of_freedom))
 
     def log_densities(self, fits: Iterable[FittedPair], pair: np.ndarray) -> np.ndarray:
         """Return the log densities of several fits to one pair, with shape (fits, sample rows)."""

@@ -59,8 +59,9 @@ def find_mle(
         data of a `VineCopula` as known uniforms. "sp" (jointly) and "ssp" (tree by tree) treat them
         as ranks, and correct the covariance as `fit` does.
     clusters, serial
-        As in `fit`; `clusters` may name a `pm.Data`. Observed variables with the same number of
-        rows are taken to describe the same rows, and otherwise their rows follow one another.
+        As in `fit`, but a model keeps no index, so labels go by position and dates are not checked.
+        `clusters` may name a `pm.Data`. Rows run along an observed variable's first axis. Variables
+        with the same number of rows describe the same rows; others follow one another.
     mode
         A PyTensor mode. The default compiles nothing; pass "FAST_RUN" if the rest of the model
         is slow.

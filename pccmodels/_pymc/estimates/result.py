@@ -101,7 +101,7 @@ class ModelEstimate(Estimate):
         root = self._approximation.root[:size]
         return root @ root.T
 
-    def _degrees_of_freedom(self) -> np.ndarray:
+    def _error_degrees_of_freedom(self) -> np.ndarray:
         return self._approximation.degrees_of_freedom
 
     def _variances(self) -> np.ndarray:

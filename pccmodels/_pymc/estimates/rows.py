@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from pccmodels._data.design import Clusters, DesignArguments, SamplingDesign
 from pccmodels._data.design.order import is_sorted, material_inflations, shows_dependence
 from pccmodels._data.ranks import uniform_ranks
 from pccmodels._diagnostics.dependent_rows import warn_of_narrow_intervals
-from pccmodels._pymc.estimates.vine_values import vines_in
+from pccmodels._pymc.distributions.random_variable import VineCopulaRV
 from pccmodels._tensors import TensorVariable
 
 # A model may explain the pattern that its data show, so here the scores must prove it alone.
@@ -34,13 +34,16 @@ def batch_shape(model: pm.Model, rv: TensorVariable) -> tuple[int, ...]:
     return tuple(map(int, shape[: len(shape) - getattr(rv.owner.op, "ndim_supp", 0)]))
 
 
-def _row_count(model: pm.Model, rv: TensorVariable) -> int:
-    """Count a vine's rows, or the entries along the first axis of another variable."""
-    shape = batch_shape(model, rv)
-    return math.prod(shape if vines_in(rv) else shape[:1])
+def _row_counts(shapes: Sequence[tuple[int, ...]], labels: Clusters) -> list[int]:
+    """Count the entries along each variable's first axis, or all if each has a cluster label."""
+    sizes = [math.prod(shape) for shape in shapes]
+    count = len(labels) if np.ndim(labels) == 1 else None  # type: ignore[arg-type]
+    if count == sum(sizes) or {count} == set(sizes):
+        return sizes
+    return [math.prod(shape[:1]) for shape in shapes]
 
 
-def _ranks(model: pm.Model, rv: TensorVariable) -> np.ndarray:
+def _ranks(model: pm.Model, rv: TensorVariable, rows: int) -> np.ndarray:
     """Return the ranks of an observed variable's columns, scaled to lie between 0 and 1."""
     blueprint = getattr(rv.owner.op, "blueprint", None)
     if blueprint is None or blueprint.observed is None:
@@ -49,7 +52,7 @@ def _ranks(model: pm.Model, rv: TensorVariable) -> np.ndarray:
         values, bounds = blueprint.observed
         is_censored = np.isnan(values) & np.isfinite(bounds[..., 0])
         values = np.where(is_censored, bounds[..., 0], values)
-    return uniform_ranks(values.reshape(_row_count(model, rv), -1))
+    return uniform_ranks(values.reshape(rows, -1))
 
 
 def _end_to_end(tables: Sequence[np.ndarray]) -> np.ndarray:
@@ -77,8 +80,8 @@ def _labels_in(model: pm.Model, clusters: Clusters) -> Clusters:
 class ObservedRows:
     """The design of some observed variables' rows.
 
-    Variables with the same number of rows describe the same rows. Otherwise the rows of one follow
-    those of the other.
+    Rows run along a variable's first axis. Variables with the same number of rows describe the same
+    rows, and otherwise the rows of one follow those of the other.
 
     Attributes
     ----------
@@ -95,8 +98,8 @@ class ObservedRows:
         cls, model: pm.Model, observed: Sequence[TensorVariable], arguments: DesignArguments
     ) -> ObservedRows:
         """Read a user's `clusters` and `serial`."""
-        counts = [_row_count(model, rv) for rv in observed]
         labels = _labels_in(model, arguments.clusters)
+        counts = _row_counts([batch_shape(model, rv) for rv in observed], labels)
         has_label_for_each = np.ndim(labels) == 1 and len(labels) == sum(counts)  # type: ignore[arg-type]
         are_shared = len(set(counts)) == 1 and not has_label_for_each
         starts = [0] * len(counts) if are_shared else np.cumsum([0, *counts])[:-1]
@@ -112,23 +115,31 @@ class ObservedRows:
                 f"have {rows}. A distribution of a whole series allows for its dependence already."
             )
         if design.is_ordered:
-            tables = [_ranks(model, rv) for rv in observed]
+            tables = [_ranks(model, rv, count) for rv, count in zip(observed, counts, strict=True)]
             design = design.adapted_to(np.hstack(tables) if are_shared else _end_to_end(tables))
         return cls(model, design, numbers)
 
     @cached_property
+    def _tables(self) -> list[np.ndarray]:
+        """Each variable's ranks, with a row for each term of its log density."""
+        sizes = {rv: len(numbers) for rv, numbers in self.numbers.items() if len(numbers)}
+        return [_ranks(self.model, rv, rows) for rv, rows in sizes.items()]
+
+    @cached_property
+    def _is_sorted(self) -> bool:
+        return any(is_sorted(column) for table in self._tables for column in table.T)
+
+    @cached_property
     def may_be_dependent(self) -> bool:
         """Whether the rows are independent only by default, and their order denies it."""
-        if not self.design.checks_order:
+        if not (self.design.checks_order and self.design.is_independent):
             return False
-        tables = [_ranks(self.model, rv) for rv, numbers in self.numbers.items() if len(numbers)]
-        if any(is_sorted(column) for table in tables for column in table.T):
-            return False
-        return any(map(shows_dependence, tables))
+        design = replace(self.design, is_sorted=self._is_sorted)
+        return any(shows_dependence(table, design) for table in self._tables)
 
     def design_of(self, terms: np.ndarray) -> SamplingDesign:
-        """Return the design of a `Target`'s terms, which may outnumber independent rows."""
-        return SamplingDesign(len(terms)) if self.design.is_independent else self.design
+        """Return the design of a `Target`'s rows, which may be single terms if independent."""
+        return replace(self.design, rows=len(terms))
 
     @property
     def needs_check(self) -> bool:
@@ -137,9 +148,14 @@ class ObservedRows:
 
     def check(self, terms: np.ndarray, names: Sequence[str]) -> None:
         """Warn if the design does not suit the rows' `terms` for the estimates with these names."""
-        if self.design.is_independent:
-            inflations = material_inflations(terms, self.design_of(terms), _SIGNIFICANCE_LEVEL)
-            warn_of_narrow_intervals(inflations, names)
-        else:
-            self.design.warn_if_too_dependent(terms, names)
-            self.design.warn_if_concentrated(terms, names)
+        design = replace(self.design_of(terms), is_sorted=self._is_sorted)
+        if design.is_independent:
+            warn_of_narrow_intervals(material_inflations(terms, design, _SIGNIFICANCE_LEVEL), names)
+            return
+        # Other margins may follow a trend that the model explains, but a copula's must not.
+        copulas = [rv for rv in self.numbers if isinstance(rv.owner.op, VineCopulaRV)]
+        for rv in (rv for rv in copulas if len(self.numbers[rv]) == design.rows):
+            ranks = _ranks(self.model, rv, design.rows)
+            design.warn_if_too_dependent(ranks, rv.owner.op.blueprint.names)
+        design.warn_if_too_dependent(terms, names)
+        design.check_influences(terms, names)

@@ -13,6 +13,7 @@ from pymc.pytensorf import rewrite_pregrad
 from pytensor.gradient import NullTypeGradError
 from pytensor.graph.utils import MethodNotDefined
 
+from pccmodels._data.design.sampling import sums_by_group
 from pccmodels._kernels.ops.full_hessian import full_hessian_replacements
 from pccmodels._pymc.compat import has_wrong_second_derivatives
 from pccmodels._pymc.estimates.differences import difference, hessian_row, small_step
@@ -45,8 +46,8 @@ def _gradients(
 class HessianAndScores:
     """A stage's derivatives in chosen entries of z, with one row per entry.
 
-    `hessian` has a column for every entry of z, and `scores` one for every row of the data. The
-    scores include any rank correction.
+    `hessian` has a column for every entry of z, and `scores` one for every term of the data's
+    log density. The scores include any rank correction.
     """
 
     hessian: np.ndarray
@@ -121,7 +122,13 @@ class Target:
         """Return the rows' terms plus the rank correction, from the `gradients` in the ranks."""
         tables = zip(self._ranked, gradients, strict=True)
         added = np.concatenate([[], *(table.influences(gradient) for table, gradient in tables)])
-        return np.bincount(self._row_numbers, by_row + np.pad(added, (0, len(by_row) - len(added))))
+        return by_row + np.pad(added, (0, len(by_row) - len(added)))
+
+    def summed_by_row(self, scores: np.ndarray) -> np.ndarray:
+        """Sum the terms' `scores`, as in `HessianAndScores`, into a matrix with a row per row."""
+        if np.array_equal(self._row_numbers, np.arange(scores.shape[1])):
+            return scores.T
+        return sums_by_group(scores.T, np.unique(self._row_numbers, return_inverse=True)[1])
 
     @cached_property
     def _row_numbers(self) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pccmodels._data.design import SamplingDesign
 from pccmodels._pymc.estimates.rows import ObservedRows
 from pccmodels._pymc.estimates.search import Optimum
 from pccmodels._pymc.estimates.target import HessianAndScores, Target
@@ -54,7 +55,7 @@ def sandwich(target: Target, optimum: Optimum, rows: ObservedRows) -> Uncertaint
     """Return the sandwich estimator, from the rows' scores and their sum's Jacobian A."""
     equations = _estimating_equations(target, optimum)
     jacobian = equations.hessian
-    scores = equations.scores.T
+    scores = target.summed_by_row(equations.scores)
     design = rows.design_of(scores)
     inverse = invert(jacobian, definite=False)
     if inverse is None:
@@ -65,8 +66,17 @@ def sandwich(target: Target, optimum: Optimum, rows: ObservedRows) -> Uncertaint
         influence_values=influences,
         degrees_of_freedom=design.degrees_of_freedom_of(influences),
         curvatures=np.diagonal(jacobian),
-        extra_parameters=float(np.sum(np.fmax(design.variance_inflation(scores), 1) - 1)),
+        extra_parameters=_extra_parameters(design, by_row=scores, by_term=equations.scores.T),
     )
+
+
+def _extra_parameters(design: SamplingDesign, by_row: np.ndarray, by_term: np.ndarray) -> float:
+    """Sum the scores' variance inflations beyond 1, which include the dependence within a row."""
+    if design.is_independent:
+        return 0.0
+    variances = np.sum(design.variance_root(by_row) ** 2, axis=0)
+    if_independent = len(by_term) * by_term.var(axis=0) + 1e-300
+    return float(np.sum(np.fmax(variances / if_independent, 1) - 1))
 
 
 def _estimating_equations(target: Target, optimum: Optimum) -> HessianAndScores:

@@ -104,7 +104,7 @@ def adjust_for_ranks(
             "be adjusted. Check that the chains have converged, and that this is their model."
         )
     warn_of_ranks_bias(ranked, centre)
-    scores = found.scores.T
+    scores = target.summed_by_row(found.scores)
     outputs = Outputs(model, vector)
     if rows.needs_check:
         rows.check(scores, outputs.entry_labels(centre))

@@ -1,9 +1,11 @@
 """`clusters` and `serial` in a PyMC model, against `fit` and statsmodels."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 import statsmodels.api as sm
+from scipy import special
 
 import pccmodels as pcc
 from tests.dependent_rows.processes import PAIR, codes, grouped, series
@@ -81,3 +83,19 @@ def test_groups_with_parameters_of_their_own_need_no_clusters():
         pm.Normal("y", mu[labels], 1, observed=labels % 5 + rng.normal(size=480))
         assert not codes(pcc.find_mle)
         assert codes(pcc.find_mle, clusters=labels) == ["concentrated-information"]
+
+
+def test_a_batch_of_series_has_its_time_on_the_first_axis():
+    u = np.stack([special.ndtr(series(0.8, 300, seed, PAIR)) for seed in range(8)], axis=1)
+    errors = []
+    for observed in (u, np.concatenate(u.swapaxes(0, 1))):
+        with pm.Model():
+            pcc.VineCopula("u", pcc.Gaussian(pm.Uniform("rho", -1, 1)), observed=observed)
+            errors.append(pcc.find_mle(serial=True).se["rho"])
+    assert errors[0] == pytest.approx(errors[1], rel=0.35)
+
+
+def test_random_walks_warn():
+    walks = np.random.default_rng(0).normal(size=(500, 2)).cumsum(axis=0)
+    model = on_ranks(pd.DataFrame(walks, columns=["a", "b"]))
+    assert "persistent-series" in codes(pcc.find_mle, model, "sp", serial=True)
