@@ -60,11 +60,13 @@ def replicate(design: Design, model: pcc.VineModel, seed: int) -> dict[str, pd.D
     limit = model.margins["c"].ppf(1 - design.censored)
     is_complete = data["b"].notna() & (data["c"] < limit)
     hidden = data.assign(c=pcc.censored(data["c"].clip(upper=limit), right=data["c"] >= limit))
-    of_all = pcc.fit(model.vine, hidden, "ml", margins=design.margin)
+    of_all = pcc.fit(model.vine, hidden, "ml", margins=design.margin, serial=False)
     with warnings.catch_warnings():
         # Dropping rows truncates the margins, so the fit warns. That bias is what is measured.
         warnings.filterwarnings("ignore", "A margin does not fit its data")
-        of_complete = pcc.fit(model.vine, data[is_complete], "ml", margins=design.margin)
+        of_complete = pcc.fit(
+            model.vine, data[is_complete], "ml", margins=design.margin, serial=False
+        )
     return {"all rows": of_all.summary(), "complete rows": of_complete.summary()}
 
 

@@ -4,6 +4,7 @@ M1 is a C-vine chosen root by root, and M2 the same with an independence test on
 M4 have the structure of M1, with only t and only Gaussian pairs. Families are chosen by AIC, where
 the paper also used tests and plots; `--published` takes its roots and families instead. As there,
 sequential estimates invert Kendall's tau, and ML estimates maximise the likelihood of the ranks.
+The paper takes the days as independent, so every fit here has `serial=False`.
 
 The CSV file holds filtered returns, one column per currency, and may have a column `date`. Without
 a file, the European Central Bank's rates of 2009 to 2012 are used: its rupee series does not go
@@ -77,7 +78,12 @@ def published_vine(name: str) -> pcc.Vine:
 def selected_vine(data: pd.DataFrame, independence_level: float | None) -> pcc.Vine:
     """Choose a C-vine root by root."""
     fit = pcc.select(
-        data, "cvine", families=FAMILIES, independence_level=independence_level, progressbar=False
+        data,
+        "cvine",
+        families=FAMILIES,
+        independence_level=independence_level,
+        serial=False,
+        progressbar=False,
     )
     return fit.vine
 
@@ -124,9 +130,9 @@ def candidates(fit: pcc.Fit, draws: int) -> pd.DataFrame:
     """Return Table 10: how well each family fits the first edge of BRA in tree 2."""
     edge = next(edge for edge in fit.vine.edges if edge.tree == 2 and "BRA" in edge.label)
     pair = fit.pseudo_obs(edge)
-    table = pcc.rank_families(pair.iloc[:, 0], pair.iloc[:, 1], FAMILIES)
+    table = pcc.rank_families(pair.iloc[:, 0], pair.iloc[:, 1], FAMILIES, serial=False)
     tests = [
-        pcc.gof_test(pcc.fit(copula, pair), draws, rng=0, progressbar=False)
+        pcc.gof_test(pcc.fit(copula, pair, serial=False), draws, rng=0, progressbar=False)
         for copula in table["copula"]
     ]
     table[["statistic", "pvalue"]] = [tuple(test) for test in tests]
@@ -151,7 +157,10 @@ def criteria(sequential: dict[str, pcc.Fit], joint: dict[str, pcc.Fit]) -> pd.Da
 
 def comparisons(fits: dict[str, pcc.Fit], data: pd.DataFrame) -> pd.DataFrame:
     """Return Table 13, with the margins taken as known, and Vuong's test allowing for the ranks."""
-    known = {name: pcc.fit(fit.vine, pcc.pseudo_obs(data), "ml") for name, fit in fits.items()}
+    known = {
+        name: pcc.fit(fit.vine, pcc.pseudo_obs(data), "ml", serial=False)
+        for name, fit in fits.items()
+    }
     rows = {}
     for a, b in itertools.combinations(fits, 2):
         vuong = pcc.vuong_test(known[a], known[b], correction="schwarz")
@@ -180,8 +189,10 @@ def main() -> None:
     root_of_tree = {edge.tree: edge.first for edge in vines["M1"].edges}
     print("\nRoots:", *root_of_tree.values())
 
-    sequential = {name: pcc.fit(vine, data, method="itau") for name, vine in vines.items()}
-    joint = {name: pcc.fit(vine, data, method="sp") for name, vine in vines.items()}
+    sequential = {
+        name: pcc.fit(vine, data, method="itau", serial=False) for name, vine in vines.items()
+    }
+    joint = {name: pcc.fit(vine, data, method="sp", serial=False) for name, vine in vines.items()}
     print("\nTable 8: Kendall's tau, given the first root")
     print(second_tree_taus(joint["M1"]).round(2).to_string())
     print("\nTable 9: estimates")
@@ -196,7 +207,7 @@ def main() -> None:
     if arguments.full:
         print("\nGoodness of fit of the stepwise estimates")
         for name, vine in vines.items():
-            print(name, pcc.gof_test(pcc.fit(vine, data), rng=0))
+            print(name, pcc.gof_test(pcc.fit(vine, data, serial=False), rng=0))
     if arguments.figure:
         axes = pcc.plots.trees(joint["M2"], tree=[1, 2])
         axes[0].figure.savefig(arguments.figure)

@@ -141,6 +141,13 @@ def test_independent_rows_give_no_warning_however_they_are_sorted(brief_bootstra
         assert not codes(pcc.fit(VINE, table, "ml", pm.Normal).summary)
 
 
+def test_a_second_sort_within_the_ties_of_the_first_gives_no_warning():
+    data = series(0, 1500, 0)
+    data["a"] = data["a"].rank(pct=True).round(2)
+    data["limit"] = np.inf  # Its differences are undefined, which must not warn either.
+    assert not codes(pcc.fit(PAIR, data.sort_values(["a", "b"]), discrete=["a"]).summary)
+
+
 def test_a_sort_by_a_measurement_outside_the_vine_gives_no_warning():
     for seed in range(10):
         assert not codes(pcc.fit(PAIR, series(0, 500, seed).sort_values("c")).summary)

@@ -85,7 +85,7 @@ def test_stepwise_standard_errors_against_the_closed_form():
 @pytest.mark.slow
 def test_rolling(run, tmp_path):
     output = run("papers.stoeber_schepsmeier_rolling", "--figure", "paths.png")
-    assert "27 parameters" in output and output.count("failed=0") == 3
+    assert "27 parameters" in output and output.count("rows, failed=0") == 3
     assert (tmp_path / "paths.png").stat().st_size > 10_000
 
 

@@ -55,7 +55,9 @@ def test_the_asymptotic_covariance_is_that_of_a_large_sample(method, with_margin
 
 
 def gof_pvalues(truth, draw, replications, draws, fitted=None):
-    fits = (pcc.fit(fitted or truth, draw(truth, seed)) for seed in range(replications))
+    fits = (
+        pcc.fit(fitted or truth, draw(truth, seed), serial=False) for seed in range(replications)
+    )
     tests = (pcc.gof_test(fit, draws, rng=k, progressbar=False) for k, fit in enumerate(fits))
     return np.array([test.pvalue for test in tests])
 

@@ -38,6 +38,7 @@ def after_a_margin_of_counts(rng):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:A margin does not fit")  # By chance, in so many samples.
+@pytest.mark.filterwarnings("ignore:The rows depend on their neighbours")  # Likewise.
 @pytest.mark.parametrize(
     "fit", [on_ranks, on_ranks_of_counts, with_weights, after_the_margins, after_a_margin_of_counts]
 )

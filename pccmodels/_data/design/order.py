@@ -158,6 +158,7 @@ def _in_time_order(terms: np.ndarray, design: SamplingDesign) -> list[_Inflation
     ]
 
 
+@np.errstate(invalid="ignore")  # Infinite values may follow each other.
 def is_sorted(column: np.ndarray) -> bool:
     """Return whether a column's values, apart from NaN, rise throughout or fall throughout."""
     head = np.diff(column[:_FEWEST_SORTED])
@@ -167,9 +168,16 @@ def is_sorted(column: np.ndarray) -> bool:
     return len(steps) >= _FEWEST_SORTED and bool((steps > 0).any() != (steps < 0).any())
 
 
+def _breaks_ties(column: np.ndarray, key: np.ndarray) -> bool:
+    """Return whether a column is sorted within the ties of a sorted key, but for a few rows."""
+    steps = np.diff(column)[np.diff(key) == 0]
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    return rises + falls >= _FEWEST_SORTED and min(rises, falls) <= 0.05 * (rises + falls)
+
+
 def _is_a_measurement(column: np.ndarray) -> bool:
     """Return whether sorted numbers are neither whole, like labels, nor even, like times."""
-    steps = np.abs(np.diff(column[~np.isnan(column)]))
+    steps = np.abs(np.diff(column[np.isfinite(column)]))
     return bool((steps % 1).any() and steps[steps > 0].std() > _UNEVEN * steps[steps > 0].mean())
 
 
@@ -183,5 +191,9 @@ def noting_sort(
     if not design.checks_order:
         return design
     keys = [*keys] if design.weights is None else [*keys, design.weights]
+    sorted_keys = list(filter(is_sorted, keys))
+    if any(_breaks_ties(column, key) for key in sorted_keys for column in keys):
+        # After a second sort, neighbours are alike whatever order they once had.
+        return replace(design, is_sorted=True, checks_order=False)
     by_measurement = (is_sorted(column) and _is_a_measurement(column) for column in other_columns)
-    return replace(design, is_sorted=any(map(is_sorted, keys)) or any(by_measurement))
+    return replace(design, is_sorted=bool(sorted_keys) or any(by_measurement))

@@ -11,7 +11,7 @@ import numpy as np
 import pymc as pm
 
 from pccmodels._data.design import Clusters, DesignArguments, SamplingDesign
-from pccmodels._data.design.order import is_sorted, material_inflations, shows_dependence
+from pccmodels._data.design.order import material_inflations, noting_sort, shows_dependence
 from pccmodels._data.ranks import uniform_ranks
 from pccmodels._diagnostics.dependent_rows import warn_of_narrow_intervals
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV
@@ -126,16 +126,18 @@ class ObservedRows:
         return [_ranks(self.model, rv, rows) for rv, rows in sizes.items()]
 
     @cached_property
-    def _is_sorted(self) -> bool:
-        return any(is_sorted(column) for table in self._tables for column in table.T)
+    def _as_sorted(self) -> SamplingDesign:
+        """The design, with a note of any sort by the observed values."""
+        designs = [noting_sort(self.design, table.T) for table in self._tables]
+        sorted_ones = [design for design in designs if design.is_sorted]
+        return min(sorted_ones, key=lambda design: design.checks_order, default=self.design)
 
     @cached_property
     def may_be_dependent(self) -> bool:
         """Whether the rows are independent only by default, and their order denies it."""
         if not (self.design.checks_order and self.design.is_independent):
             return False
-        design = replace(self.design, is_sorted=self._is_sorted)
-        return any(shows_dependence(table, design) for table in self._tables)
+        return any(shows_dependence(table, self._as_sorted) for table in self._tables)
 
     def design_of(self, terms: np.ndarray) -> SamplingDesign:
         """Return the design of a `Target`'s rows, which may be single terms if independent."""
@@ -148,7 +150,7 @@ class ObservedRows:
 
     def check(self, terms: np.ndarray, names: Sequence[str]) -> None:
         """Warn if the design does not suit the rows' `terms` for the estimates with these names."""
-        design = replace(self.design_of(terms), is_sorted=self._is_sorted)
+        design = replace(self._as_sorted, rows=len(terms))
         if design.is_independent:
             warn_of_narrow_intervals(material_inflations(terms, design, _SIGNIFICANCE_LEVEL), names)
             return
