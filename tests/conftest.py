@@ -1,6 +1,9 @@
 import gc
 import os
+import warnings
 import zlib
+from importlib import import_module
+from importlib.metadata import version
 from pathlib import Path
 
 # Two test processes on two cores: BLAS threads would only fight them.
@@ -69,6 +72,13 @@ def pytest_addoption(parser):
         help="run only what depends on other libraries' versions, and a sample of the rest",
     )
     parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
+
+
+def pytest_configure(config):
+    # ArviZ 0.x writes a file at its first import each day, and fails if two workers do so at once.
+    if getattr(config.option, "numprocesses", None) and version("arviz").startswith("0."):
+        with warnings.catch_warnings(action="ignore"):
+            import_module("arviz")
 
 
 def pytest_collection_modifyitems(config, items):

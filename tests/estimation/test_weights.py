@@ -96,7 +96,9 @@ def test_unequal_weights_do_not_make_dependence_of_noise(criterion, rate):
     rng = np.random.default_rng(0)
     options = {"families": [pcc.Independence, pcc.Gaussian], "weights": 0.97 ** np.arange(600)}
     fits = (
-        pcc.select(rng.random((600, 2)), criterion=criterion, progressbar=False, **options)
+        pcc.select(
+            rng.random((600, 2)), criterion=criterion, serial=False, progressbar=False, **options
+        )
         for _ in range(200)
     )
     assert_rate(np.mean([len(fit.params) for fit in fits]), 200, rate)
