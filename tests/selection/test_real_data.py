@@ -33,8 +33,8 @@ def test_the_rvine_of_stoeber_and_schepsmeier(residuals, reference):
 
 @pytest.mark.parametrize("structure", ["rvine", "cvine"])
 def test_the_mixed_vine_beats_the_gaussian_one(residuals, structure):
-    mixed = pcc.select(residuals, structure, serial=True, progressbar=False)
-    gaussian = pcc.fit(pcc.Vine(mixed.vine.structure, pcc.Gaussian()), residuals, serial=True)
+    mixed = pcc.select(residuals, structure, serial=False, progressbar=False)
+    gaussian = pcc.fit(pcc.Vine(mixed.vine.structure, pcc.Gaussian()), residuals, serial=False)
     assert mixed.aic < gaussian.aic
     for correction in (None, "akaike", "schwarz"):
         statistic, pvalue = pcc.vuong_test(mixed, gaussian, correction)
