@@ -172,7 +172,7 @@ def _breaks_ties(column: np.ndarray, key: np.ndarray) -> bool:
     """Return whether a column is sorted within the ties of a sorted key, but for a few rows."""
     steps = np.diff(column)[np.diff(key) == 0]
     rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-    return rises + falls >= _FEWEST_SORTED and min(rises, falls) <= 0.05 * (rises + falls)
+    return bool(rises + falls >= _FEWEST_SORTED and min(rises, falls) <= 0.05 * (rises + falls))
 
 
 def _is_a_measurement(column: np.ndarray) -> bool:
