@@ -39,6 +39,7 @@ nav:
       - discrete.md
       - missing.md
       - dependent_rows.md
+      - covariates.md
       - pymc.md
       - posterior.md
       - hierarchical.md

@@ -25,8 +25,10 @@ from pccmodels._families import (
     Nonparametric,
     PairCopula,
     Plackett,
+    Signed,
     StudentT,
     Tawn,
+    Varying,
 )
 from pccmodels._fit.estimate import Estimate
 from pccmodels._fit.fit import fit
@@ -40,6 +42,7 @@ from pccmodels._inference.constancy import constancy_table, constancy_test
 from pccmodels._inference.goodness import gof_test
 from pccmodels._inference.independence import independence_test
 from pccmodels._inference.rolling import Rolling, rolling
+from pccmodels._margins.fitting.regression_margin import RegressionMargin
 from pccmodels._margins.margin import Margin
 from pccmodels._model.vine_model import VineModel
 from pccmodels._selection.ranking import rank_families
@@ -58,6 +61,8 @@ if _typing.TYPE_CHECKING:
         GeneralizedExtremeValue,
         GeneralizedGamma,
         GeneralizedPareto,
+        LogLogistic,
+        SkewT,
     )
     from pccmodels._pymc.posterior.adjust import adjust_for_ranks
     from pccmodels._pymc.posterior.compare import compare_posterior
@@ -87,14 +92,19 @@ __all__ = [
     "Independence",
     "Joe",
     "LocalFit",
+    "LogLogistic",
     "Margin",
     "Nonparametric",
     "PairCopula",
     "Plackett",
+    "RegressionMargin",
     "Rolling",
+    "Signed",
+    "SkewT",
     "Structure",
     "StudentT",
     "Tawn",
+    "Varying",
     "Vine",
     "VineCopula",
     "VineJoint",
@@ -137,6 +147,8 @@ _ON_FIRST_USE = {
     "GeneralizedExtremeValue": "_pymc.margins.univariate",
     "GeneralizedGamma": "_pymc.margins.univariate",
     "GeneralizedPareto": "_pymc.margins.univariate",
+    "LogLogistic": "_pymc.margins.univariate",
+    "SkewT": "_pymc.margins.univariate",
     "VineCopula": "_pymc.distributions.vines",
     "VineJoint": "_pymc.distributions.vines",
     "adjust_for_ranks": "_pymc.posterior.adjust",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterable
 from types import ModuleType
-from typing import TYPE_CHECKING, TypeAlias, overload
+from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,3 +65,10 @@ def take(numbers: np.ndarray, positions: Tensor) -> Tensor:
 def static_shape(value: Tensor) -> tuple[int | None, ...]:
     """Return the shape, with None for lengths that are unknown until the graph is run."""
     return value.type.shape if is_symbolic(value) else value.shape
+
+
+def of_rows(value: Any, rows: np.ndarray) -> Any:  # noqa: ANN401
+    """Return a per-row parameter at the positions `rows`, in their shape; any other as it is."""
+    if not (isinstance(value, np.ndarray) and value.ndim):
+        return value
+    return value.ravel()[rows if len(value) > 1 else np.zeros_like(rows)]

@@ -26,7 +26,11 @@ def find_families(base, package):
     return sorted(families, key=lambda family: family.__name__)
 
 
-FAMILIES = [family for family in find_families(pcc.PairCopula, pcc) if not family._has_surface]
+FAMILIES = [
+    family
+    for family in find_families(pcc.PairCopula, pcc)
+    if not (family._has_surface or family._is_derived)
+]
 PARAMETRIC = [family for family in FAMILIES if family._parameters]
 ONE_PARAMETER = [family for family in FAMILIES if len(family._parameters) == 1]
 

@@ -41,10 +41,12 @@ def test_select_says_that_it_ignores_values(u):
         pcc.select(u, families=[pcc.Gaussian(0.3)], progressbar=False)
 
 
-@pytest.mark.parametrize("value", [np.nan, np.inf])
-def test_given_values_must_be_finite(value, u):
+def test_given_values_must_be_finite(u):
+    fit = pcc.fit(VINE, u, fixed=None)
     with pytest.raises(ValueError, match="finite"):
-        pcc.fit(VINE, u, fixed=None).sample(2, given={"a": value})
+        fit.sample(2, given={"a": np.inf})
+    with pytest.raises(ValueError, match="finite"):
+        fit.vine.sample(2, given={"a": np.nan})
 
 
 def test_given_must_be_a_dict(u):

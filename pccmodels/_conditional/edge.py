@@ -102,14 +102,16 @@ class ConditionalFit(LocalFit):
         """Return the vine with the local fit on its edge; the other edges keep their estimates.
 
         If the covariates are conditioning variables of the edge, the parameter becomes a function
-        of them on the copula scale, constant beyond the range of the data. For any other covariate
-        it becomes one value for each row of the data.
+        of them on the copula scale, constant beyond the range of the data. For any other covariate,
+        and after regression margins, it becomes one value for each row of the data.
         """
-        if self._columns is not None and set(self._columns) <= set(self._edge.pairing.given):
+        model = self._edge.solution.model
+        are_given = set(self._columns or ()) <= set(self._edge.pairing.given)
+        if self._columns is not None and are_given and not model.specs:
             local_pair = with_first(self.constant, self._as_function(self._columns))
         else:
             local_pair = with_first(self.constant, self._by_row())
-        copula = self._edge.solution.model.copula
+        copula = model.copula
         pairs = list(copula.pairs)
         pairs[self._edge.position] = local_pair
         return vine_of(copula.with_pairs(pairs))
@@ -161,6 +163,7 @@ def conditional_fit(
     array([2.3, 6.3])
     """
     solution = simple_solution_of(fit, "conditional_fit")
+    solution.model.copula.require_no_covariates("conditional_fit")
     target = FittedEdge(solution, solution.model.copula.locate(edge))
     if covariate is None and len(target.pairing.given) == 2:
         # Points will come in the order that the caller wrote, which may not be the vine's.

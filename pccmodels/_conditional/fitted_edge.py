@@ -58,6 +58,8 @@ class FittedEdge:
                     "such as time."
                 )
             return self.pairing.given
+        if isinstance(covariate, str) and covariate in self.solution.sample.schema.covariates:
+            return None
         labels = [covariate] if np.isscalar(covariate) else covariate
         if not isinstance(labels, list | tuple) or len(labels) not in (1, 2):
             return None
@@ -93,8 +95,11 @@ class FittedEdge:
             warn_of_confounding(self.solution.edge_data(self.position), covariates)
 
     def external_covariates(self, covariate: EdgeCovariate) -> Covariates:
-        """Read a covariate that was passed as values, and not as names of columns."""
-        return Covariates.read(cast("CovariateValues", covariate), self.solution.sample)
+        """Read a covariate that is no variable: as values, or by its name in a formula."""
+        sample = self.solution.sample
+        if isinstance(covariate, str) and sample.covariates is not None:
+            covariate = sample.covariates.frame[covariate].set_axis(sample.index)
+        return Covariates.read(cast("CovariateValues", covariate), sample)
 
     def covariates(self, columns: tuple[int, ...]) -> Covariates:
         """Return one or two columns of the data as covariates."""

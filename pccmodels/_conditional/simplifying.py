@@ -195,6 +195,7 @@ def simplifying_test(
     0.01
     """
     solution = simple_solution_of(fit, "simplifying_test")
+    solution.model.copula.require_no_covariates("simplifying_test")
     target = FittedEdge(solution, solution.model.copula.locate(edge))
     hypothesis = _hypothesis(target, covariate, family)
     _warn_of_dependent_rows([target])
@@ -239,6 +240,7 @@ def simplifying_table(
     a,c|b  Gaussian       2.24    0.71       0
     """
     solution = simple_solution_of(fit, "simplifying_table")
+    solution.model.copula.require_no_covariates("simplifying_table")
     targets = [FittedEdge(solution, k) for k, edge in enumerate(fit.vine.edges) if edge.given]
     hypotheses = [_hypothesis(target) for target in targets]
     _warn_of_dependent_rows(targets)

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pccmodels._covariates import Covariates
 from pccmodels._data.design import SamplingDesign
 from pccmodels._data.ranks import FrequencyTable, plotting_positions
 from pccmodels._scales import to_logit
@@ -31,13 +32,22 @@ class Column:
     discrete: bool = False
     dtype: Dtype = FLOAT
     bounds: np.ndarray | None = None
+    covariates: Covariates | None = None
 
     def take(self, rows: np.ndarray) -> Column:
         """Return a subset of the rows, which keep their ranks in the whole column."""
         values = self.values[rows]
         design = self.design.take(rows)
         bounds = self.bounds[rows] if self.bounds is not None and np.isnan(values).any() else None
-        return replace(self, values=values, ranks=self.ranks[rows], design=design, bounds=bounds)
+        covariates = None if self.covariates is None else self.covariates.take(rows)
+        return replace(
+            self,
+            values=values,
+            ranks=self.ranks[rows],
+            design=design,
+            bounds=bounds,
+            covariates=covariates,
+        )
 
     @cached_property
     def observed(self) -> Column:
@@ -47,9 +57,14 @@ class Column:
     @cached_property
     def non_missing(self) -> Column:
         """The rows with an exact or a censored value."""
+        return self if self.bounds is None else self.take(self.are_seen)
+
+    @property
+    def are_seen(self) -> np.ndarray:
+        """Whether each row has an exact or a censored value."""
         if self.bounds is None:
-            return self
-        return self.take(states_of(self.values, self.bounds) != MISSING)
+            return np.ones(len(self.values), bool)
+        return states_of(self.values, self.bounds) != MISSING
 
     @property
     def is_censored(self) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
+from pccmodels._covariates import Covariates
 from pccmodels._data.design import RowChoice, SamplingDesign
 from pccmodels._randomness import Seed, open_uniforms
 from pccmodels._scales import LIMIT, from_logit
@@ -54,19 +55,27 @@ class CopulaData:
     is_complete
         Whether every cell is observed. A missing value is NaN, and a censored variable has two
         ends, like a discrete one.
+    covariates
+        Those of the rows, if the model has formulas.
     """
 
     ends: np.ndarray
     discrete: tuple[bool, ...]
     design: SamplingDesign
     is_complete: bool = True
+    covariates: Covariates | None = None
 
     @classmethod
-    def of(cls, variables: Sequence[Ends], design: SamplingDesign | None = None) -> CopulaData:
+    def of(
+        cls,
+        variables: Sequence[Ends],
+        design: SamplingDesign | None = None,
+        covariates: Covariates | None = None,
+    ) -> CopulaData:
         """Return the data that have these variables' ends as columns."""
         matrix = np.array([end for ends in variables for end in ends]).T
         discrete = tuple(len(ends) == 2 for ends in variables)
-        return cls(matrix, discrete, design or SamplingDesign(len(matrix)))
+        return cls(matrix, discrete, design or SamplingDesign(len(matrix)), covariates=covariates)
 
     def __len__(self) -> int:
         return len(self.ends)
@@ -102,7 +111,10 @@ class CopulaData:
 
     def take(self, rows: RowChoice) -> CopulaData:
         """Return a subset of the rows."""
-        return replace(self, ends=self.ends[rows], design=self.design.take(rows))
+        covariates = None if self.covariates is None else self.covariates.take(rows)
+        return replace(
+            self, ends=self.ends[rows], design=self.design.take(rows), covariates=covariates
+        )
 
 
 class MergedRows(NamedTuple):

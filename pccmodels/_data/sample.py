@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from pccmodels._covariates import Covariates
 from pccmodels._data import checks, discreteness
 from pccmodels._data.column import Column
 from pccmodels._data.copula_data import CopulaData, Ends
@@ -79,6 +80,8 @@ class Sample:
         Every cell's bounds, or None if all are observed. An unobserved value and its rank are NaN.
     has_row_labels
         Whether the index came with the data, so that other arguments can be matched to it.
+    covariates
+        The columns that the model's formulas read, if it has any formula.
     """
 
     values: np.ndarray
@@ -91,6 +94,7 @@ class Sample:
     ranks: np.ndarray
     bounds: np.ndarray | None = None
     has_row_labels: bool = False
+    covariates: Covariates | None = None
 
     @classmethod
     def read(
@@ -115,6 +119,7 @@ class Sample:
             dtypes=table.dtypes,
             bounds=bounds,
             other_columns=table.other_floats(),
+            covariates=None if table.covariates is None else Covariates(table.covariates),
         )
 
     @classmethod
@@ -145,6 +150,7 @@ class Sample:
         dtypes: Sequence[Dtype] | None = None,
         bounds: np.ndarray | None = None,
         other_columns: Iterable[np.ndarray] = (),
+        covariates: Covariates | None = None,
     ) -> Sample:
         """Check and rank a matrix. Discreteness is decided here, and subsamples inherit it."""
         names = tuple(titles if names is None else names)
@@ -154,6 +160,7 @@ class Sample:
         design, kept = reading.design.read(len(values), index)
         if kept is not None:
             values, labels = values[kept], labels[kept]
+            covariates = None if covariates is None else covariates.take(kept)
             bounds = _bounds_in(kept, values, bounds)
         ranks = _checked_ranks(values, titles, bounds, reading.perfect_dependence_allowed)
         kinds = [reading.kinds] * len(titles) if isinstance(reading.kinds, str) else reading.kinds
@@ -169,6 +176,7 @@ class Sample:
             ranks=ranks,
             bounds=bounds,
             has_row_labels=index is not None,
+            covariates=covariates,
         )
         tied = [k for k in range(len(ties)) if ties[k].commonest > 1 and not is_discrete(dtypes[k])]
         warn_of_split_ties(sample.columns[k] for k in tied)
@@ -200,6 +208,11 @@ class Sample:
         return self.bounds is None
 
     @property
+    def ranks_are_uniform(self) -> bool:
+        """Whether the ranks stand for the rows' probabilities: without gaps or covariates."""
+        return self.is_complete and self.covariates is None
+
+    @property
     def observations(self) -> Observations:
         """The values, with the bounds of every cell even if all were observed."""
         bounds = unbounded(self.values.shape) if self.bounds is None else self.bounds
@@ -225,6 +238,7 @@ class Sample:
                 discrete=self.discrete[k],
                 dtype=self.dtypes[k],
                 bounds=self.bounds[:, k] if self.bounds is not None and is_incomplete[k] else None,
+                covariates=self.covariates,
             )
             for k in range(len(self.names))
         ]
@@ -241,7 +255,9 @@ class Sample:
 
     def copula_data(self, variables: Sequence[Ends]) -> CopulaData:
         """Return these rows on the copula scale, from each variable's ends."""
-        return replace(CopulaData.of(variables, self.design), is_complete=self.is_complete)
+        return replace(
+            CopulaData.of(variables, self.design, self.covariates), is_complete=self.is_complete
+        )
 
     def take(self, rows: RowChoice) -> Sample:
         """Return a subset of the rows, which may repeat, checked and ranked afresh."""
@@ -251,6 +267,7 @@ class Sample:
             index=self.index[rows],
             design=self.design.take(rows),
             bounds=_bounds_in(rows, values, self.bounds),
+            covariates=None if self.covariates is None else self.covariates.take(rows),
         )
         return taken.with_values(values)
 
@@ -265,6 +282,8 @@ class Sample:
         keys = [self.design.row_weights, *self.values.T]
         if self.bounds is not None:
             keys += [*self.bounds.reshape(len(self), -1).T]
+        if self.covariates is not None:
+            keys += self.covariates.columns()
         return self.take(np.lexsort(keys))
 
     def keep(self, positions: Sequence[int]) -> Sample:
@@ -287,7 +306,8 @@ class Sample:
     @property
     def schema(self) -> Schema:
         """The variables' names, titles, dtypes and discreteness."""
-        return Schema(self.names, self.titles, self.dtypes, self.discrete)
+        covariates = () if self.covariates is None else tuple(self.covariates.frame.columns)
+        return Schema(self.names, self.titles, self.dtypes, self.discrete, covariates)
 
 
 def _sort_keys(ranks: np.ndarray, bounds: np.ndarray | None) -> list[np.ndarray]:

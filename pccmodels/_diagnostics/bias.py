@@ -53,9 +53,9 @@ def _propagated_biases(
     return np.array(mean_noise) * rhos / (1 - rhos**2) / math.sqrt(rows)
 
 
-def _approximate_biases(copula: VineCore, rows: float) -> np.ndarray:
+def _approximate_biases(copula: VineCore, taus: np.ndarray, rows: float) -> np.ndarray:
     """Return each edge's bias in standard errors, up to a factor, if all edges were Gaussian."""
-    rhos = np.minimum(np.abs(np.sin(np.pi / 2 * edge_taus(copula))), 1 - 1e-12)
+    rhos = np.minimum(np.abs(np.sin(np.pi / 2 * taus)), 1 - 1e-12)
     biases = _propagated_biases(copula, rhos, rows, correlated=False)
     if copula.skeleton.depth <= _MANY_TREES:
         return biases
@@ -73,7 +73,8 @@ def _suspects(solution: Solution, tables: int) -> tuple[np.ndarray, bool]:
     copula = solution.model.copula
     if estimator.name == "ml" or not copula.pairings:
         return np.empty(0, int), False
-    biases = _approximate_biases(copula, solution.sample.design.effective_rows / tables)
+    taus = edge_taus(copula, solution.sample.covariates)
+    biases = _approximate_biases(copula, taus, solution.sample.design.effective_rows / tables)
     estimated = solution.parameters.edges_of()
     trees = np.array([len(copula.pairings[edge].given) + 1 for edge in estimated], int)
     suspects = estimated[biases[estimated] * trees > _SUSPECT]

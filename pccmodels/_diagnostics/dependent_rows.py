@@ -24,9 +24,9 @@ _INFLATION_OF_BOTH = 2.5  # If two series have this, their product's is material
 
 
 def _ranks(solution: Solution) -> np.ndarray:
-    """Return the variables' ranks or, as censored cells have none, their probabilities."""
+    """Return the variables' ranks or, where those will not do, their probabilities."""
     sample = solution.sample
-    return sample.ranks if sample.is_complete else solution.copula_data.middles
+    return sample.ranks if sample.ranks_are_uniform else solution.copula_data.middles
 
 
 def may_be_dependent(solution: Solution) -> bool:

@@ -35,6 +35,8 @@ def _warn_of_failures(solution: Solution) -> None:
 
 def _is_spike(solution: Solution, edge: int) -> bool:
     pair = solution.model.copula.pairs[edge]
+    if form_of(pair).spec is not None:
+        return False
     by_chance = form_of(pair).family.chance_gain(
         parameter_array(pair), solution.sample.design.effective_rows
     )

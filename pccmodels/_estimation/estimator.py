@@ -123,6 +123,11 @@ class Solution:
         return on_bound | np.array(on_plateau, bool)
 
     @cached_property
+    def model_in_rows(self) -> Model:
+        """The model at the sample's covariates, with per-row parameters in place of formulas."""
+        return self.model.at(self.sample.covariates)
+
+    @cached_property
     def copula_data(self) -> CopulaData:
         """The sample on the copula scale."""
         return to_copula_scale(self.template.margins, self.model.margins, self.sample)
@@ -164,9 +169,11 @@ class Solution:
         if read_edge(edge)[0] == self.sample.names[pairing.first]:
             return pairing, copula_data
         turned = Pairing(pairing.second, pairing.first, pairing.given)
-        return turned, CopulaData.of(copula_data.variables[::-1], copula_data.design)
+        return turned, CopulaData.of(
+            copula_data.variables[::-1], copula_data.design, copula_data.covariates
+        )
 
     def edge_data(self, edge: int) -> CopulaData:
         """Return an edge's two arguments on the copula scale."""
-        [copula_data] = self.model.copula.edge_data(self.copula_data, [edge])
+        [copula_data] = self.model_in_rows.copula.edge_data(self.copula_data, [edge])
         return copula_data

@@ -12,7 +12,7 @@ import numpy as np
 
 from pccmodels._margins.fitting.estimator import MarginEstimator
 from pccmodels._model import Model
-from pccmodels._parameters.map import ParameterMap, Slot
+from pccmodels._parameters.map import ParameterMap, Slot, as_coefficients
 from pccmodels._vine import VineCore
 from pccmodels._vine.incomplete.rules import DEFAULT_POINTS
 
@@ -20,10 +20,16 @@ from pccmodels._vine.incomplete.rules import DEFAULT_POINTS
 def copula_slots(copula: VineCore) -> list[Slot]:
     """Return a slot for each of a copula's parameters. One that has a value is fixed at it."""
     described = zip(copula.parameters, copula.labels, copula.owners, copula.values, strict=True)
-    return [
+    slots = [
         Slot(parameter, label, edge, False, value if isinstance(value, float) else math.nan)
         for parameter, label, edge, value in described
     ]
+    for edge, form in enumerate(copula.forms):
+        if form.spec is not None:
+            first = copula.owners.index(edge)
+            place = slice(first, first + form.coefficient_count)
+            slots[place] = as_coefficients(slots[place], form.spec.are_free, form.spec.root)
+    return slots
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,10 @@ from pccmodels._families.independence import Independence
 from pccmodels._families.joe import Joe
 from pccmodels._families.nonparametric import Nonparametric
 from pccmodels._families.plackett import Plackett
+from pccmodels._families.signed import Signed
 from pccmodels._families.student_t import StudentT
 from pccmodels._families.tawn import Tawn
+from pccmodels._families.varying import Varying
 
 __all__ = [
     "BB1",
@@ -30,6 +32,8 @@ __all__ = [
     "Nonparametric",
     "PairCopula",
     "Plackett",
+    "Signed",
     "StudentT",
     "Tawn",
+    "Varying",
 ]

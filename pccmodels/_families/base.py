@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from pccmodels._families import circuits, measures
-from pccmodels._families.family import Sufficient, family_of, form_of, values_of
+from pccmodels._families.family import Form, Sufficient, family_of, form_of, values_of
 from pccmodels._families.surface import Surface
 from pccmodels._kernels.elementary import sinh
 from pccmodels._kernels.evaluate import apply, elementwise
@@ -64,7 +64,7 @@ class PairCopula:
     (1000, 2)
     """
 
-    _parameters: ClassVar[tuple[Parameter, ...]] = ()
+    _parameters: tuple[Parameter, ...] = ()
     _rotations: ClassVar[tuple[int, ...]] = (0,)
     _exchangeable: ClassVar[bool] = True
     _is_independence: ClassVar[bool] = False
@@ -75,6 +75,8 @@ class PairCopula:
     """The sufficient statistics, if the likelihood depends on the data only through a few means."""
     _scale: ClassVar[Scale] = "logit"
     """The scale of the formulas' arguments; adjacent edges on one scale need no conversion."""
+    _is_derived: ClassVar[bool] = False
+    """Whether it is built on another family, so that a file does not find it by its own name."""
     _families: ClassVar[dict[str, tuple[type[PairCopula], ...]]] = {}
 
     _values: tuple[StoredValue, ...]
@@ -83,7 +85,8 @@ class PairCopula:
 
     def __init_subclass__(cls) -> None:
         cls._parameters = declared_parameters(cls) or cls._parameters
-        cls._families[cls.__name__] = (*cls._families.get(cls.__name__, ()), cls)
+        if not cls._is_derived:
+            cls._families[cls.__name__] = (*cls._families.get(cls.__name__, ()), cls)
 
     def __init__(self, *values: ParameterValue, rotation: int = 0) -> None:
         name = type(self).__name__
@@ -109,6 +112,9 @@ class PairCopula:
         PairCopula.__init__(made, *values, rotation=rotation)
         vars(made).update(_surface=surface)
         return made
+
+    def _form(self) -> Form:
+        return Form(family_of(type(self)), self.rotation, self._surface)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(
@@ -228,7 +234,7 @@ class PairCopula:
     @property
     def tail_dependence(self) -> tuple[Tensor, Tensor]:
         """The coefficients of lower and of upper tail dependence."""
-        formula = Formula(measures.tails_formula, (family_of(type(self)),))
+        formula = Formula(measures.tails_formula, (form_of(self).family,))
         signs = form_of(self).orientation.signs
         lower, upper = apply(formula, [*signs, *self._known()], count=2)
         return lower, upper

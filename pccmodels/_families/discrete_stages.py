@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from pccmodels._families import intervals
 from pccmodels._families.family import Family, Form
@@ -39,23 +38,46 @@ def _rotate(*arguments: Expr) -> list[Expr]:
     return rotated(ends, sign)
 
 
-@dataclass(frozen=True, eq=False)
+def _split(family: Family, tau: Expr, sign: Expr) -> list[Expr]:
+    assert family.split is not None
+    theta, side = family.split(tau)
+    return [theta, side * sign]
+
+
 class DiscreteStages:
     """The `Pieces` of one edge. If a parameter is out of range, the h-functions are `fallback`."""
 
-    builder: NetworkBuilder
-    form: Form
-    parameters: Sequence[int]
-    fallback: float
+    def __init__(
+        self,
+        builder: NetworkBuilder,
+        form: Form,
+        parameters: Sequence[int],
+        signs: Sequence[int],
+        fallback: float,
+    ) -> None:
+        self._builder = builder
+        self._form = form
+        self._family = form.family.unsigned or form.family
+        self._parameters = parameters
+        self._signs = signs
+        self._fallback = fallback
+        self._first_sign: int | None = None
+        if form.family.unsigned:  # Only the one-sided family has a CDF in closed form.
+            split = Formula(_split, (form.family,))
+            *self._parameters, self._first_sign = builder.add(
+                split, parameters, signs[:1], outputs=2
+            )
 
     def apply(self, piece: Piece, swapped: bool, *values: int) -> int:
-        family = self.form.family
+        family = self._family
         formula = Formula(_piece, (piece, family, swapped and not family.exchangeable))
-        fallback = -math.inf if piece in _LOG_DENSITIES else self.fallback
-        constants: list[float | Lookup] = [*self.form.lookups, fallback]
-        [wire] = self.builder.add(formula, [*values, *self.parameters], constants)
+        fallback = -math.inf if piece in _LOG_DENSITIES else self._fallback
+        constants: list[float | Lookup] = [*self._form.lookups, fallback]
+        [wire] = self._builder.add(formula, [*values, *self._parameters], constants)
         return wire
 
-    def rotate(self, ends: Sequence[int], sign: Value) -> Sequence[int]:
-        assert not isinstance(sign, Expr)
-        return self.builder.add(Formula(_rotate), ends, constants=[sign], outputs=len(ends))
+    def rotate(self, ends: Sequence[int], argument: int) -> Sequence[int]:
+        if argument == 0 and self._first_sign is not None:
+            return self._builder.add(Formula(_rotate), [*ends, self._first_sign], outputs=len(ends))
+        constants = [self._signs[argument]]
+        return self._builder.add(Formula(_rotate), ends, constants, outputs=len(ends))

@@ -14,11 +14,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from pccmodels._covariates import MatrixSpec
 from pccmodels._families.orientation import ORIENTATIONS, Kinds, Orientation
 from pccmodels._families.surface import Surface
 from pccmodels._kernels.expression import Expr, Value
 from pccmodels._kernels.lookup import Lookup
 from pccmodels._kernels.probability import Probability, Scale
+from pccmodels._parameters.links import coefficient
 from pccmodels._parameters.parameter import (
     Link,
     Parameter,
@@ -40,7 +42,11 @@ class Sufficient(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Family:
-    """The parameter ranges and formulas of an unrotated family, as documented in `PairCopula`."""
+    """The parameter ranges and formulas of an unrotated family, as documented in `PairCopula`.
+
+    A `Signed` family also has the `unsigned` one. Its formula `split` turns tau into that one's
+    parameter, and the sign of the first argument's logit.
+    """
 
     copula: type[PairCopula]
     parameters: tuple[Parameter, ...]
@@ -62,9 +68,13 @@ class Family:
     starts: Callable[[np.ndarray], Sequence[Sequence[np.ndarray | float]]]
     sufficient: Sufficient | None
     chance_gain: Callable[[np.ndarray, float], float]
+    unsigned: Family | None = None
+    split: Callable[[Expr], tuple[Expr, Expr]] | None = None
 
     def __reduce__(self) -> tuple[object, ...]:
-        return family_of, (self.copula,)
+        if self.unsigned is None:
+            return family_of, (self.copula,)
+        return _family_of_pair, (self.make([None]),)  # No module holds its class.
 
     def __repr__(self) -> str:
         return self.name
@@ -106,6 +116,10 @@ def family_of(copula: type[PairCopula]) -> Family:
     return _DESCRIBED.get(copula) or _DESCRIBED.setdefault(copula, _describe(copula))
 
 
+def _family_of_pair(pair: PairCopula) -> Family:
+    return family_of(type(pair))
+
+
 def _describe(copula: type[PairCopula]) -> Family:
     return Family(
         copula=copula,
@@ -128,18 +142,34 @@ def _describe(copula: type[PairCopula]) -> Family:
         starts=copula._starts,
         sufficient=copula._sufficient,
         chance_gain=copula._chance_gain,
+        unsigned=getattr(copula, "_unsigned", None),
+        split=getattr(copula, "_split", None),
     )
 
 
 class Form(NamedTuple):
     """A family at one rotation: a pair-copula without its parameters' values.
 
-    A nonparametric form has a `surface` once it is estimated.
+    A nonparametric form has a `surface` once it is estimated. A varying form has the `spec` of the
+    design matrix X in its tau, tanh(X beta).
     """
 
     family: Family
     rotation: int = 0
     surface: Surface | None = None
+    spec: MatrixSpec | None = None
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The family's parameters, with any coefficients in place of the first."""
+        if self.spec is None:
+            return self.family.parameters
+        return *(coefficient("tau", term) for term in self.spec.names), *self.family.parameters[1:]
+
+    @property
+    def coefficient_count(self) -> int:
+        """The number of `parameters` that are coefficients."""
+        return 0 if self.spec is None else len(self.spec.names)
 
     @property
     def estimated_surface(self) -> Surface:
@@ -163,7 +193,10 @@ class Form(NamedTuple):
     @property
     def title(self) -> str:
         """The name shown in a table or a plot, such as "Gumbel 180"."""
-        return f"{self.family.name} {self.rotation}" if self.rotation else self.family.name
+        name = self.family.name
+        if self.spec is not None:
+            name = f"Varying {(self.family.unsigned or self.family).name}"
+        return f"{name} {self.rotation}" if self.rotation else name
 
     @property
     def orientation(self) -> Orientation:
@@ -179,12 +212,16 @@ class Form(NamedTuple):
 
     def make(self, values: Iterable[ParameterValue]) -> PairCopula:
         """Build a pair-copula of this form, validating the parameter values."""
+        if self.spec is not None:
+            from pccmodels._families.varying import varying_of  # It is built on this module.
+
+            return varying_of(self, values)
         return self.family.copula._make(values, self.rotation, self.surface)
 
 
 def form_of(pair: PairCopula) -> Form:
     """Return a pair-copula's family and rotation."""
-    return Form(family_of(type(pair)), pair.rotation, pair._surface)
+    return pair._form()
 
 
 def values_of(pair: PairCopula) -> tuple[StoredValue, ...]:

@@ -18,9 +18,11 @@ from pccmodels._kernels.elementary import (
     softplus,
 )
 from pccmodels._kernels.expression import Expr, at_least, sign, where
+from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability
 from pccmodels._parameters.parameter import Link, Parameter, ParameterValue
 
+_STRONGEST = 1 - 1e-12
 _TAU_SERIES = [
     8 * (-1) ** (k + 1) * float(zeta(2 * k)) / ((2 * math.pi) ** (2 * k) * (2 * k + 1))
     for k in range(1, 19)
@@ -104,3 +106,10 @@ class Frank(PairCopula):
         integral = math.pi**2 / 6 - size * logarithm - dilogarithm
         large = sign(theta) * (1 - 4 * (1 - integral / size) / size)
         return where(size < 2, theta * horner(theta * theta, _TAU_SERIES), large)
+
+    @classmethod
+    def _from_tau(cls, position: int, tau: Expr) -> Expr:
+        # The start is within a few percent, so that two or three steps serve a tau for each row.
+        inside = tau.clip(-_STRONGEST, _STRONGEST)
+        start = cls.theta.at(inside)
+        return solve(lambda theta: cls._tau(theta) - inside, start, -1e13, 1e13, tolerance=1e-9)

@@ -4,8 +4,13 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy.special import zeta
+
 from pccmodels._families.base import PairCopula
 from pccmodels._families.gumbel import upper_tail
+from pccmodels._kernels.chebyshev import ChebyshevApproximation
 from pccmodels._kernels.elementary import (
     exp,
     expm1,
@@ -64,6 +69,22 @@ def joe_tau(theta: Expr) -> Expr:
     return 1 - 4 * integral / theta
 
 
+def _slope_in_odds(x: np.ndarray) -> np.ndarray:
+    """Return (theta - 1) (1 - tau) / tau at tau = (1 + x) / 2, which is smooth up to both ends."""
+    # 1 - tau = r (digamma(1 + r) - digamma(2)) / (r - 1) for r = 2 / theta, as a series about 1.
+    powers = np.arange(70)
+    series = Polynomial([1, 1]) * Polynomial((-1.0) ** powers * zeta(powers + 2, 2))
+    tau = (1 + x) / 2
+    shift = -x  # r - 1
+    for _ in range(8):
+        shift -= (series(shift) - (1 - tau)) / series.deriv()(shift)
+    return (1 - shift) / (1 + shift) * (1 - tau) / tau
+
+
+# Tau is an integral, so solving for theta in every row would take most of a fit's time.
+_SLOPE = ChebyshevApproximation(_slope_in_odds, sizes=(24,))
+
+
 class Joe(PairCopula):
     """The copula 1 - (a + b - a b)^(1 / theta), with a = (1 - u)^theta and b = (1 - v)^theta.
 
@@ -114,6 +135,11 @@ class Joe(PairCopula):
     @staticmethod
     def _tau(theta: Expr) -> Expr:
         return joe_tau(theta)
+
+    @staticmethod
+    def _from_tau(position: int, tau: Expr) -> Expr:
+        inside = tau.clip(0, 1 - 1e-12)
+        return 1 + inside / (1 - inside) * _SLOPE(2 * inside - 1)
 
     @staticmethod
     def _tails(theta: Expr) -> tuple[float, Expr]:

@@ -102,8 +102,8 @@ class Pieces(Protocol[_Value]):
         """Compute a piece, for the copula of (a, b) or, if `swapped`, of (b, a)."""
         ...
 
-    def rotate(self, ends: Sequence[_Value], sign: Value) -> Sequence[_Value]:
-        """Return the ends after rotation, like `rotated`."""
+    def rotate(self, ends: Sequence[_Value], argument: int) -> Sequence[_Value]:
+        """Return the ends of argument a (0) or b (1) after rotation, like `rotated`."""
         ...
 
 
@@ -119,12 +119,13 @@ def rotated(ends: Sequence[Expr], sign: Value) -> list[Expr]:
 class _InOneFormula:
     family: Family
     parameters: Sequence[Expr]
+    signs: Sequence[Value]
 
     def apply(self, piece: Piece, swapped: bool, *values: Expr) -> Expr:
         return piece(intervals.OrientedCopula(self.family, self.parameters, swapped), *values)
 
-    def rotate(self, ends: Sequence[Expr], sign: Value) -> Sequence[Expr]:
-        return rotated(ends, sign)
+    def rotate(self, ends: Sequence[Expr], argument: int) -> Sequence[Expr]:
+        return rotated(ends, self.signs[argument])
 
 
 class DiscreteStep(Generic[_Value]):
@@ -138,13 +139,11 @@ class DiscreteStep(Generic[_Value]):
         pieces: Pieces[_Value],
         a: Sequence[_Value],
         b: Sequence[_Value],
-        signs: Sequence[Value],
     ) -> None:
         self._apply: Callable[..., _Value] = functools.cache(pieces.apply)
         self._pieces: Pieces[_Value] = pieces
-        self._signs = signs
-        self._a: Sequence[_Value] = pieces.rotate(a, signs[0])
-        self._b: Sequence[_Value] = pieces.rotate(b, signs[1])
+        self._a: Sequence[_Value] = pieces.rotate(a, 0)
+        self._b: Sequence[_Value] = pieces.rotate(b, 1)
 
     def _corner(self, swapped: bool, x: _Value, y: _Value) -> _Value:
         return self._apply(intervals.corner, False, *((y, x) if swapped else (x, y)))
@@ -174,15 +173,15 @@ class DiscreteStep(Generic[_Value]):
     @property
     def hfuncs(self) -> list[_Value]:
         """The h-functions: the ends of a given b, followed by the ends of b given a."""
-        a_given_b = self._pieces.rotate(self._conditional(swapped=True), self._signs[0])
-        b_given_a = self._pieces.rotate(self._conditional(swapped=False), self._signs[1])
+        a_given_b = self._pieces.rotate(self._conditional(swapped=True), 0)
+        b_given_a = self._pieces.rotate(self._conditional(swapped=False), 1)
         return list(a_given_b) + list(b_given_a)
 
     def inverse(self, *, in_b: bool) -> _Value:
         """Return the inverse h-function: of b given a if `in_b`, and otherwise of a given b."""
         given, uniform = (self._a, self._b) if in_b else (self._b, self._a)
         found = self._apply(intervals.quantile_given_interval, not in_b, *given, *uniform)
-        [result] = self._pieces.rotate([found], self._signs[1 if in_b else 0])
+        [result] = self._pieces.rotate([found], 1 if in_b else 0)
         return result
 
 
@@ -206,5 +205,8 @@ def step_over(
     """
     a, b = grouped_ends(ends, kinds)
     if any(kinds):
-        return DiscreteStep(_InOneFormula(family, parameters), a, b, signs)
+        if family.unsigned and family.split:  # Only the one-sided family has a CDF in closed form.
+            theta, side = family.split(*parameters)
+            family, parameters, signs = family.unsigned, [theta], [side * signs[0], signs[1]]
+        return DiscreteStep(_InOneFormula(family, parameters, signs), a, b)
     return Step(family, a[0], b[0], signs, parameters, scale, result_scale)

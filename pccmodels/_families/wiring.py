@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from pccmodels._data.copula_data import grouped_ends
@@ -11,11 +13,14 @@ from pccmodels._families.discrete_stages import DiscreteStages
 from pccmodels._families.family import Family, Form
 from pccmodels._families.intervals import ProbabilityInterval
 from pccmodels._families.step import DiscreteStep, Step, rotated_scales
-from pccmodels._kernels.expression import Expr, Value, is_nan, where
+from pccmodels._kernels.elementary import tanh
+from pccmodels._kernels.expression import Expr, Value, is_nan, where, wrap
 from pccmodels._kernels.formula import Formula
-from pccmodels._kernels.network import NetworkBuilder
+from pccmodels._kernels.network import Network, NetworkBuilder
 from pccmodels._kernels.probability import Probability, Scale, saturate
 from pccmodels._scales import inside
+
+_STRONGEST_TAU = 1 - 1e-6
 
 
 def convert(source: Scale, targets: tuple[Scale, ...], x: Expr) -> list[Value]:
@@ -55,12 +60,53 @@ class Signal:
         return wire
 
 
+def _product(x: Expr, coefficient: Expr) -> list[Value]:
+    return [x * coefficient]
+
+
+def _plus_product(total: Expr, x: Expr, coefficient: Expr) -> list[Value]:
+    return [total + x * coefficient]
+
+
+class Predictor(NamedTuple):
+    """A parameter as an inverse `link` of a linear predictor, which has `size` coefficients."""
+
+    link: Formula
+    size: int
+
+    def add(
+        self, builder: NetworkBuilder, columns: Iterable[int], coefficients: Iterable[int]
+    ) -> int:
+        """Add the stages, taking `size` wires from each argument; return the parameter's wire.
+
+        Each term is a stage, so that derivatives stay small and one kernel serves every formula.
+        """
+        total: list[int] = []
+        for term in itertools.islice(zip(columns, coefficients, strict=False), self.size):
+            total = builder.add(Formula(_plus_product if total else _product), [*total, *term])
+        [wire] = builder.add(self.link, total, constants=[] if total else [0.0])
+        return wire
+
+
+def _from_atanh_tau(family: Family, eta: Expr) -> list[Value]:
+    others = [wrap(parameter.at(0.5)) for parameter in family.parameters[1:]]  # Tau ignores them.
+    return [family.from_tau(0, tanh(eta).clip(-_STRONGEST_TAU, _STRONGEST_TAU), *others)]
+
+
+def tau_link(family: Family) -> Formula:
+    """Return the formula of a family's first parameter, as a function of atanh(tau)."""
+    return Formula(_from_atanh_tau, (family,))
+
+
 class InputStage(NamedTuple):
     """A variable's first stage in a network: its log density and probability integral transform.
 
     `columns` and `parameters` count the formula's inputs. The formula returns the log density, and
     then the clipped logit of a point, or of both ends of an interval. A column that
     `is_probability` is converted to other scales directly, and not through that logit.
+
+    In a regression, `predictors` has an entry for each of the formula's parameters. One that has a
+    `Predictor` gives way to its coefficients, and its covariates follow the variable's own columns.
     """
 
     formula: Formula
@@ -68,10 +114,33 @@ class InputStage(NamedTuple):
     columns: int = 1
     is_interval: bool = False
     is_probability: bool = False
+    predictors: tuple[Predictor | None, ...] = ()
+
+    @property
+    def covariates(self) -> int:
+        """The number of the `columns` that are covariates."""
+        return sum(predictor.size for predictor in self.predictors if predictor)
+
+    def with_predictors(self, predictors: Sequence[Predictor | None]) -> InputStage:
+        """Return the stage of a regression."""
+        stage = self._replace(predictors=tuple(predictors))
+        constant = stage.predictors.count(None)
+        count = stage.covariates
+        return stage._replace(parameters=constant + count, columns=self.columns + count)
+
+    def _formula_inputs(self, builder: NetworkBuilder, wires: Sequence[int]) -> Sequence[int]:
+        if not self.predictors:
+            return wires
+        own = self.columns - self.covariates
+        covariates = iter(wires[own : self.columns])
+        slots = iter(wires[self.columns :])
+        values = [p.add(builder, covariates, slots) if p else next(slots) for p in self.predictors]
+        return [*wires[:own], *values]
 
     def add(self, builder: NetworkBuilder, *wires: int) -> tuple[int, Signal]:
         """Add the stage on data and parameter wires; return the log density's wire and a signal."""
-        log_density, *ends = builder.add(self.formula, wires, outputs=3 if self.is_interval else 2)
+        inputs = self._formula_inputs(builder, wires)
+        log_density, *ends = builder.add(self.formula, inputs, outputs=3 if self.is_interval else 2)
         if self.is_probability:
             return log_density, Signal(builder, "value", *wires)
         return log_density, Signal(builder, "logit", *ends)
@@ -123,9 +192,23 @@ def _enter_between(
 
 def between(input_stage: InputStage) -> InputStage:
     """Return the input stage for a censored value, with the log probability between two bounds."""
+    formula = Formula(_enter_between, (InputStage(input_stage.formula),))
     return InputStage(
-        Formula(_enter_between, (input_stage,)), input_stage.parameters, columns=2, is_interval=True
+        formula=formula,
+        parameters=input_stage.parameters,
+        columns=2 + input_stage.covariates,
+        is_interval=True,
+        predictors=input_stage.predictors,
     )
+
+
+@lru_cache(1024)
+def log_term_network(input_stage: InputStage) -> Network:
+    """Build the network of an input stage's first result: a log density, or a log probability."""
+    builder = NetworkBuilder(input_stage.parameters, input_stage.columns)
+    parameters, columns = builder.inputs
+    log_term, _ = input_stage.add(builder, *columns, *parameters)
+    return builder.finish([[log_term]])
 
 
 def logit_input_stages(discrete: Sequence[bool]) -> tuple[InputStage, ...]:
@@ -173,8 +256,8 @@ def add_step(
     orientation = form.orientation
     a, b = orientation.arrange(first, second)
     if a.is_interval or b.is_interval:
-        stages = DiscreteStages(builder, form, parameters, fallback)
-        step = DiscreteStep(stages, a.ends(), b.ends(), orientation.signs)
+        stages = DiscreteStages(builder, form, parameters, orientation.signs, fallback)
+        step = DiscreteStep(stages, a.ends(), b.ends())
         ends = grouped_ends(step.hfuncs, (a.is_interval, b.is_interval))
         results = [Signal(builder, "logit", *wires) for wires in ends]
         return Stepped([step.log_density], *orientation.arrange(*results))
@@ -208,8 +291,8 @@ def add_inverse_step(
     in_b = given_first != orientation.swapped
     a, b = (given, uniform) if in_b else (uniform, given)
     if given.is_interval:
-        stages = DiscreteStages(builder, form, parameters, fallback=math.nan)
-        step = DiscreteStep(stages, a.ends(), b.ends(), orientation.signs)
+        stages = DiscreteStages(builder, form, parameters, orientation.signs, fallback=math.nan)
+        step = DiscreteStep(stages, a.ends(), b.ends())
         return Signal(builder, "logit", step.inverse(in_b=in_b))
     scale_a, scale_b = rotated_scales(family.scale, orientation.signs)
     [wire] = builder.add(

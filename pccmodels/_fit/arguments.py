@@ -8,8 +8,15 @@ from pccmodels._data.sample import Reading, Sample
 from pccmodels._estimation.estimator import Estimator
 from pccmodels._estimation.methods import METHODS
 from pccmodels._estimation.template import Template
-from pccmodels._margins.fitting.choices import MarginChoices, read_with_margins
+from pccmodels._fit.reading import read_table, with_learned_formulas
+from pccmodels._margins.fitting.choices import (
+    MarginChoices,
+    read_with_margins,
+    responses_of,
+    specs_of,
+)
 from pccmodels._margins.fitting.empirical import EmpiricalEstimator
+from pccmodels._margins.fitting.estimator import MarginEstimator
 from pccmodels._margins.fitting.known import KnownUniformEstimator
 from pccmodels._tables.types import Table
 from pccmodels._vine import VineCore
@@ -57,13 +64,18 @@ def read_problem(
     check_method(method, has_margins=margins is not None)
     count = read_points(points)
     unfitted = with_only_fixed(copula, fixed)
-    design, table = reading.design.with_table(data, copula.names)
+    specs = [*specs_of(margins), *copula.specs]
+    design, table = read_table(
+        data, copula.names, reading.design, specs, responses=responses_of(margins)
+    )
     reading = reading._replace(design=design)
     if margins is None:
         margin = EmpiricalEstimator() if METHODS[method].ranks else KnownUniformEstimator()
         sample = Sample.of_table(table, reading._replace(kinds=margin.kind))
-        return Estimator(method, Template(unfitted, (margin,) * len(copula.names), count)), sample
-    sample, estimators = read_with_margins(table, margins, reading, joint=method == "ml")
+        estimators: tuple[MarginEstimator, ...] = (margin,) * len(copula.names)
+    else:
+        sample, estimators = read_with_margins(table, margins, reading, joint=method == "ml")
+    unfitted = with_learned_formulas(unfitted, sample)
     ranked = [title for title, m in zip(sample.titles, estimators, strict=True) if m.is_ranked]
     if method == "ml" and ranked:
         raise ValueError(

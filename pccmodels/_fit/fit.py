@@ -53,9 +53,9 @@ def fit(
         A class for each variable, as a list or a dict by name: PyMC's Normal, LogNormal, StudentT,
         Exponential, Gamma, Weibull, Beta, Poisson, NegativeBinomial or Bernoulli; their
         zero-inflated and hurdle forms, such as HurdleGamma; or `GeneralizedGamma`,
-        `GeneralizedPareto` or `GeneralizedExtremeValue`. The other choices of `fit_margins` work
-        too, and so does a `Margin`, which is taken as known unless it was fitted to these same
-        data.
+        `GeneralizedPareto`, `GeneralizedExtremeValue`, `SkewT` or `LogLogistic`. A
+        `RegressionMargin` follows covariates. The other choices of `fit_margins` work too, and so
+        does a `Margin`, which is taken as known unless it was fitted to these same data.
     fixed
         Parameters that keep the vine's values: labels, or a bare name such as "nu" for that
         parameter of every pair-copula.

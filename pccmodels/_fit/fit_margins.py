@@ -6,12 +6,12 @@ from pccmodels._data.design import DesignArguments, Weights
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.incomplete import MCAR_ASSUMPTION, warn_of_missing
 from pccmodels._data.sample import Reading
+from pccmodels._fit.reading import read_table
 from pccmodels._margins.fitting.bounds import Bounds
-from pccmodels._margins.fitting.choices import MarginChoices, read_columns
+from pccmodels._margins.fitting.choices import MarginChoices, read_columns, responses_of, specs_of
 from pccmodels._margins.fitting.estimator import FittedMargins
 from pccmodels._margins.fitting.misfit import warn_of_margins
 from pccmodels._margins.margin import Margin, margin_of
-from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.types import Label, Table
 from pccmodels._warnings import warn, warns_once
 
@@ -38,7 +38,8 @@ def fit_margins(
         atoms and rounding, and has tails beyond the data. A class is one of those that `fit` takes;
         there is a `VineWarning` if it is far from the data. "auto" is the class of least AIC among
         those that suit the column's support and kind; where none does, as for ordered categories,
-        or the best is far from the data, it is "kernel".
+        or the best is far from the data, it is "kernel". A `RegressionMargin` follows covariates,
+        which get no margins of their own.
     discrete, weights
         As in `fit`.
     bounds
@@ -59,10 +60,15 @@ def fit_margins(
     >>> {name: margin.family for name, margin in pcc.fit_margins(data).items()}
     {'visits': 'Poisson', 'cost': 'LogNormal'}
     """
-    table = ConvertedTable.of(data, may_be_column=True)
-    reading = Reading(
-        discrete, DesignArguments(weights), perfect_dependence_allowed=True, incomplete_allowed=True
+    design, table = read_table(
+        data,
+        None,
+        DesignArguments(weights),
+        specs_of(margins),
+        responses=responses_of(margins),
+        may_be_column=True,
     )
+    reading = Reading(discrete, design, perfect_dependence_allowed=True, incomplete_allowed=True)
     sample, estimators = read_columns(table, margins, reading, "auto", bounds=bounds)
     fitted = FittedMargins.of(estimators, sample)
     warn_of_missing(sample.states, sample.titles, MCAR_ASSUMPTION)

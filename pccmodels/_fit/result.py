@@ -9,7 +9,6 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from pccmodels._data.rankings import look_ranked
 from pccmodels._diagnostics.bias import warn_of_simulated_bias
@@ -18,13 +17,14 @@ from pccmodels._diagnostics.estimates import check_estimates
 from pccmodels._diagnostics.few_rows import warn_of_few_rows
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.trees.pairs import edge_taus
-from pccmodels._fit.estimate import DrawnVariable, Estimate, adds_diagnostics
+from pccmodels._fit.estimate import DrawnVariable, Estimate, adds_diagnostics, critical_values
 from pccmodels._margins.empirical import warn_beyond_ranks
+from pccmodels._model.rows import Given
 from pccmodels._model.vine_model import VineModel, model_of
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._randomness import Seed
 from pccmodels._scales import inside
-from pccmodels._tables.types import ByLabel, Label, Rows, are_named
+from pccmodels._tables.types import Label, Rows, are_named
 from pccmodels._uncertainty.covariance import CovarianceEstimator
 from pccmodels._vine import Edge, EdgeKey, Vine, core_of, vine_of
 from pccmodels._warnings import warn
@@ -112,7 +112,7 @@ class Fit(Estimate):
     def _described_estimates(self) -> pd.DataFrame:
         model = self._solution.model
         free = self._solution.parameters.free
-        taus = edge_taus(model.copula)
+        taus = edge_taus(model.copula, self._solution.sample.covariates)
         owners = [(model.margins if s.is_marginal else model.copula.forms)[s.owner] for s in free]
         return pd.DataFrame(
             {
@@ -124,7 +124,10 @@ class Fit(Estimate):
 
     @adds_diagnostics
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Tabulate each parameter's family, estimate, standard error, interval and edge's tau."""
+        """Tabulate each parameter's family, estimate, standard error, interval and edge's tau.
+
+        The tau of a varying edge is its mean over the rows.
+        """
         described = self._described_estimates()
         table = super().summary(level)
         table.insert(0, "family", described["family"])
@@ -132,13 +135,13 @@ class Fit(Estimate):
         return table
 
     @adds_diagnostics
-    def sample(self, n: int, rng: Seed = None, given: ByLabel[ArrayLike] | None = None) -> Rows:
+    def sample(self, n: int, rng: Seed = None, given: Given = None) -> Rows:
         """Draw n rows on the data's own scale: a DataFrame if the vine has names, else an array.
 
         The margins are the fitted ones or, after a fit on ranks, the empirical quantiles,
         interpolated linearly and never beyond the observed range. A discrete column keeps its
-        values and its dtype. `given` conditions on values on that scale, as in `Vine.sample`; a
-        discrete value conditions on its whole probability interval.
+        values and its dtype. `given` holds any covariates, and values or intervals to condition
+        on, as in `VineModel.sample`.
         """
         return self.model.sample(n, rng, given)
 
@@ -191,7 +194,7 @@ class Fit(Estimate):
         edges_by_name: dict[str, dict[int, str]] = {}
         scalars = []
         for position, slot in enumerate(self._solution.parameters.free):
-            if slot.is_marginal:
+            if slot.is_marginal or copula.forms[slot.owner].spec is not None:
                 scalars.append(DrawnVariable(slot.label, np.array(position), {}))
             else:
                 edges = edges_by_name.setdefault(slot.parameter.name, {})
@@ -210,6 +213,17 @@ class Fit(Estimate):
 
 _AnyFit = TypeVar("_AnyFit", bound=Fit)
 _ON_COMPLETE_ROWS = "Fit the complete rows instead, if values are missing completely at random."
+
+
+def linear_intervals(fit: Fit, labels: list[str], matrix: np.ndarray, level: float) -> np.ndarray:
+    """Return the half-width of the interval of each row of `matrix` times some parameters."""
+    is_free = np.isin(labels, fit.params.index)
+    places = fit.params.index.get_indexer(pd.Index(labels)[is_free])
+    covariance, degrees_of_freedom = fit._errors  # noqa: SLF001
+    free = matrix[:, is_free]
+    variances = np.sum(free @ covariance[np.ix_(places, places)] * free, axis=1)
+    fewest = np.broadcast_to(degrees_of_freedom, len(covariance))[places].min(initial=np.inf)
+    return critical_values(level, fewest) * np.sqrt(variances)
 
 
 def fit_of(solution: Solution) -> Fit:

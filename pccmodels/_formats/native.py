@@ -8,18 +8,20 @@ from contextlib import suppress
 
 import numpy as np
 
-from pccmodels._families import PairCopula
+from pccmodels._covariates import MatrixSpec
+from pccmodels._families import PairCopula, Signed, Varying
 from pccmodels._families.base import known_families
 from pccmodels._families.family import Family, Form, family_of, form_of, values_of
 from pccmodels._families.surface import Surface
 from pccmodels._formats.files import Json, field, is_number, number, numbers, square
 from pccmodels._formats.fingerprints import as_built_in, fingerprint, has_fingerprint
+from pccmodels._formats.formulas import read_spec, write_spec
 from pccmodels._formats.record import VineRecord, located
 from pccmodels._structure.pairing import Pairing
 from pccmodels._tables.types import Label
 
-VERSION = 2
-"""The latest format version. A vine without a nonparametric edge is written as version 1."""
+VERSION = 3
+"""The latest format version. A vine is written in the oldest version that can hold it."""
 
 VINE_FORMAT = "pccmodels.vine"
 MODEL_FORMAT = "pccmodels.model"
@@ -37,36 +39,55 @@ def _check_name(pair: PairCopula) -> None:
         )
 
 
-def _write_edge(pairing: Pairing, pair: PairCopula, names: Sequence[Label]) -> str:
-    first, second, given = pairing.named(names)
+def _base_family(form: Form) -> Family | None:
+    """Return the plain family of a `Signed` or a `Varying` form."""
+    return form.family.unsigned or (None if form.spec is None else form.family)
+
+
+def _write_pair(pair: PairCopula) -> dict[str, Json]:
     form = form_of(pair)
-    values = zip(form.family.parameters, values_of(pair), strict=True)
+    values = zip(form.parameters, values_of(pair), strict=True)
     edge: dict[str, Json] = {
-        "first": first,
-        "second": second,
-        "given": given,
         "family": type(pair).__name__,
         "rotation": pair.rotation,
         "parameters": {parameter.name: np.asarray(value).tolist() for parameter, value in values},
     }
-    if not form.family.is_built_in:
-        with located(f"Edge {pairing.label(names)}:"):
-            _check_name(pair)
+    if base := _base_family(form):
+        edge["family"] = "Signed" if form.spec is None else "Varying"
+        edge["of"] = _write_pair(base.make([None] * len(base.parameters)))
+        if form.spec is not None:
+            edge["formula"] = write_spec(form.spec)
+    elif not form.family.is_built_in:
+        _check_name(pair)
         edge["fingerprint"] = fingerprint(pair).tolist()
     if form.family.has_surface:
         edge["surface"] = form.surface and {
             "degrees_of_freedom": form.surface.degrees_of_freedom,
             "heights": form.surface.heights.ravel().tolist(),
         }
+    return edge
+
+
+def _write_edge(pairing: Pairing, pair: PairCopula, names: Sequence[Label]) -> str:
+    first, second, given = pairing.named(names)
+    with located(f"Edge {pairing.label(names)}:"):
+        edge = {"first": first, "second": second, "given": given, **_write_pair(pair)}
     return json.dumps(edge, allow_nan=False)
+
+
+def version_of(record: VineRecord) -> int:
+    """Return the oldest format version that can hold a vine."""
+    forms = list(map(form_of, record.pairs.values()))
+    if any(map(_base_family, forms)):
+        return 3
+    return 2 if any(form.family.has_surface for form in forms) else 1
 
 
 def dumps(record: VineRecord) -> str:
     """Serialise a vine as JSON, with one edge per line."""
-    has_surface = any(form_of(pair).family.has_surface for pair in record.pairs.values())
     header = {
         "format": VINE_FORMAT,
-        "version": 2 if has_surface else 1,
+        "version": version_of(record),
         "names": record.names,
         "order": [record.names[k] for k in record.order],
     }
@@ -90,10 +111,10 @@ def _read_surface(edge: Json) -> Surface | None:
     return surface
 
 
-def _read_as(family: Family, edge: Json, where: str) -> PairCopula:
+def _read_as(family: Family, edge: Json, where: str, spec: MatrixSpec | None = None) -> PairCopula:
     name = family.name
     values = field(edge, "parameters", dict, where)
-    expected = [parameter.name for parameter in family.parameters]
+    expected = [parameter.name for parameter in Form(family, spec=spec).parameters]
     if set(values) != set(expected):
         raise ValueError(
             f"{where}: {name} has the parameters {expected}, not {list(values)!r:.60}."
@@ -105,7 +126,7 @@ def _read_as(family: Family, edge: Json, where: str) -> PairCopula:
     rotation = field(edge, "rotation", int, where)
     with located(f"{where}:"):
         surface = _read_surface(edge) if family.has_surface else None
-        return Form(family, rotation, surface).make([values[key] for key in expected])
+        return Form(family, rotation, surface, spec).make([values[key] for key in expected])
 
 
 def _read_as_each(families: Sequence[Family], edge: Json, where: str) -> list[PairCopula]:
@@ -117,7 +138,27 @@ def _read_as_each(families: Sequence[Family], edge: Json, where: str) -> list[Pa
     return pairs or [_read_as(families[0], edge, where)]
 
 
-def _read_pair(edge: Json, where: str) -> PairCopula:
+def _read_derived(edge: Json, where: str) -> PairCopula:
+    """Parse a `Signed` or a `Varying` pair-copula."""
+    name = field(edge, "family", str, where)
+    base = _read_plain(field(edge, "of", dict, where), where)
+    rotation = field(edge, "rotation", int, where)
+    with located(f"{where}:"):
+        if name == "Signed":
+            return _read_as(form_of(Signed(type(base))).family, edge, "It")
+        if name != "Varying":
+            raise ValueError(f"It has the unknown family {name!r:.60}. Upgrade pccmodels.")
+        spec = read_spec(field(edge, "formula", dict, "It"))
+        family = form_of(Varying(base, spec.formula.text)).family
+        pair = _read_as(family, edge, "It", spec)
+        if rotation not in family.rotations or any(
+            isinstance(v, np.ndarray) for v in values_of(pair)
+        ):
+            raise ValueError(f"It needs a rotation in {family.rotations}, and single numbers.")
+        return pair
+
+
+def _read_plain(edge: Json, where: str) -> PairCopula:
     """Parse an edge's pair-copula, using the newest class that matches its name and fingerprint."""
     name = field(edge, "family", str, where)
     if name not in known_families():
@@ -199,6 +240,6 @@ def parse(document: Json) -> VineRecord:
         pairing = _read_pairing(edge, columns, where)
         if pairing in pairs:
             raise ValueError(f"{where} repeats {pairing.label(names)}.")
-        pairs[pairing] = _read_pair(edge, where)
+        pairs[pairing] = (_read_derived if "of" in edge else _read_plain)(edge, where)
     order = _read_columns(field(document, "order", list, "It"), columns, "Its order")
     return VineRecord(names, pairs, order)

@@ -11,6 +11,7 @@ import numpy as np
 
 from pccmodels._families import PairCopula
 from pccmodels._families.family import transposed
+from pccmodels._families.signed import unsigned
 from pccmodels._structure.matrix import write_matrix
 from pccmodels._structure.names import relabelling
 from pccmodels._structure.pairing import Pairing
@@ -63,8 +64,9 @@ class VineRecord:
         """
         matrix, places = write_matrix(self.pairs, self.order)
         converted = {}
-        for (pairing, pair), place in zip(self.pairs.items(), places, strict=True):
+        for (pairing, declared), place in zip(self.pairs.items(), places, strict=True):
             with located(f"Edge {pairing.label(self.names)}:"):
+                pair = unsigned(declared)
                 convert(pair)  # An error should show the user's pair-copula, not its transpose.
             oriented = pair if place.first_on_diagonal == diagonal_first else transposed(pair)
             converted[place.tree, place.column] = convert(oriented)

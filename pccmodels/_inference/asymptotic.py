@@ -101,6 +101,7 @@ def asymptotic_cov(
     copula = core_of(vine)
     if method == "itau":
         raise ValueError("method='itau' has no analytic covariance here. Use `bootstrap` on a fit.")
+    copula.require_no_covariates("asymptotic_cov")
     copula.require_numbers("asymptotic_cov")
     known = () if margins is None else _known_margins(margins, copula.names)
     on_ranks = is_on_ranks(method)

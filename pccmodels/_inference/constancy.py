@@ -130,7 +130,7 @@ def edge_scores(solution: Solution, edge: EdgeKey | Edge | None) -> Iterator[Edg
             "as Gaussian or Frank, which allow dependence of either sign."
         )
     _check_order(solution, positions)
-    all_arguments = copula.edge_data(solution.copula_data, positions)
+    all_arguments = solution.model_in_rows.copula.edge_data(solution.copula_data, positions)
     for position, arguments in zip(positions, all_arguments, strict=True):
         label = copula.edges[position].label
         if is_persistent_pair(arguments):

@@ -19,7 +19,7 @@ from pccmodels._inference.calibration import HypothesisTest, Statistics, bootstr
 from pccmodels._jobs import Execution
 from pccmodels._randomness import Seed, seeds
 from pccmodels._uncertainty.covariance import CovarianceEstimator
-from pccmodels._vine import Edge, EdgeKey, VineCore
+from pccmodels._vine import Edge, EdgeKey, VineCore, core_of
 from pccmodels._warnings import listed, warn, warns_once
 
 
@@ -72,12 +72,16 @@ def _dependence_left(copula: VineCore, copula_data: CopulaData) -> float:
 
 def _edge_statistic(edge: int, solution: Solution) -> np.ndarray:
     with np.errstate(under="ignore"):
-        pair = solution.model.copula.pairs[edge]
-        return np.array([_pair_distance(pair, solution.edge_data(edge))])
+        pair = solution.model_in_rows.copula.pairs[edge]
+        arguments = solution.edge_data(edge)
+        if arguments.covariates is None:
+            return np.array([_pair_distance(pair, arguments)])
+        # Rows with different copulas, or different intervals, share no empirical copula.
+        return np.array([_misfit_of_edges(core_of(pair), arguments)])
 
 
 def _statistic(solution: Solution) -> np.ndarray:
-    copula = solution.model.copula
+    copula = solution.model_in_rows.copula
     copula_data = solution.copula_data
     if len(copula.names) > 2:
         return np.array(
@@ -115,8 +119,9 @@ def gof_test(
 
     For a pair or an edge, the statistic is the Cramér-von Mises distance between the empirical
     copula and the fitted one. For a vine it adds up a smooth test of every edge, and a test of the
-    dependence that remains after the Rosenblatt transform. Its null distribution comes from a
-    parametric bootstrap that repeats the fit, but not a selection.
+    dependence that remains after the Rosenblatt transform. With covariates, an edge has the smooth
+    test too. The null distribution comes from a parametric bootstrap that repeats the fit, but not
+    a selection.
 
     Parameters
     ----------

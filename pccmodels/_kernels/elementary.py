@@ -226,6 +226,12 @@ def sinh(x: Expr) -> Expr:
     return 0.5 * (expm1(x) - expm1(-x))
 
 
+def tanh(x: Expr) -> Expr:
+    """Compute the hyperbolic tangent."""
+    growth = expm1(2 * x.clip(-20, 20))
+    return growth / (growth + 2)
+
+
 def _series_sin(x: Expr) -> Expr:
     return x * horner(-(x * x), [1 / math.factorial(n) for n in range(1, 25, 2)])
 

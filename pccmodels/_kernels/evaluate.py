@@ -50,22 +50,21 @@ def row_gradients(network: Network, *inputs: np.ndarray, staged: bool = False) -
     return gradients
 
 
-def data_gradients(network: Network, shared: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def data_gradients(network: Network, *inputs: np.ndarray) -> np.ndarray:
     """Return the gradient of each row's single result with respect to that row's data."""
-    _, gradients = program.pullback(network, (DATA,))(shared, rows, _unit_weights(rows))
+    _, gradients = program.pullback(network, (DATA,))(*inputs, _unit_weights(inputs[1]))
     return gradients
 
 
 def row_gradient_derivatives(
     network: Network,
-    shared: np.ndarray,
-    rows: np.ndarray,
+    *inputs: np.ndarray,
     rates: np.ndarray,
     moves: Sequence[Perturbation],
 ) -> list[np.ndarray]:
     """Differentiate the staged `row_gradients` along `rates`, in the columns of each move."""
     sweep = program.row_gradient_derivatives(network, tuple(moves))
-    return sweep(shared, rows, _unit_weights(rows), rates, order="F")
+    return sweep(*inputs, _unit_weights(inputs[1]), rates, order="F")
 
 
 def total_derivatives(

@@ -1,6 +1,6 @@
 """Marginal distributions: their interface and its classes. `fitting` estimates them."""
 
-from pccmodels._margins import counts, extremes, families, truncated
+from pccmodels._margins import by_mean, counts, extremes, families, skewed, truncated
 from pccmodels._margins.base import MarginCore, UniformMargin
 from pccmodels._margins.empirical import EmpiricalMargin
 from pccmodels._margins.parametric import ParametricMargin
@@ -10,8 +10,10 @@ __all__ = [
     "MarginCore",
     "ParametricMargin",
     "UniformMargin",
+    "by_mean",
     "counts",
     "extremes",
     "families",
+    "skewed",
     "truncated",
 ]

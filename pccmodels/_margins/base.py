@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
 import numpy as np
 
+from pccmodels._covariates import Covariates, MatrixSpec
 from pccmodels._data.checks import check_uniform
 from pccmodels._data.copula_data import Ends, are_saturated
 from pccmodels._margins.family import Number
@@ -16,7 +17,7 @@ from pccmodels._margins.sample_space import SampleSpace, check_intervals
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._scales import LIMIT, from_logit, to_logit
 from pccmodels._tables.types import Label
-from pccmodels._tensors import Tensor
+from pccmodels._tensors import Tensor, of_rows
 from pccmodels._warnings import warn
 
 _ROUNDED_LOGIT = 30  # Beyond it, a probability has three digits or fewer left under 1.
@@ -91,6 +92,31 @@ class MarginCore(ABC):
         """Its parameters' values by name. In a PyMC model they are symbolic."""
         return {}
 
+    @property
+    def rows(self) -> int | None:
+        """The number of rows, if a parameter has a value for each. These broadcast as in NumPy."""
+        arrays = [value for value in self.named_values.values() if isinstance(value, np.ndarray)]
+        return max((len(value) for value in arrays if value.ndim), default=None)
+
+    def take(self, rows: np.ndarray) -> MarginCore:
+        """Return the margin whose per-row parameters are those at `rows`, in that array's shape."""
+        if self.rows is None:
+            return self
+        return self.with_values(of_rows(value, rows) for value in self.named_values.values())
+
+    def with_values(self, values: Iterable[Number]) -> MarginCore:
+        """Return the member of its family that has these `named_values`."""
+        raise NotImplementedError
+
+    @property
+    def specs(self) -> list[MatrixSpec]:
+        """The recipes of a regression's design matrices."""
+        return []
+
+    def at(self, covariates: Covariates | None) -> MarginCore:
+        """Return a regression's distribution in some rows, and any other margin as it is."""
+        return self
+
     @abstractmethod
     def logpdf(self, x: Tensor) -> Tensor:
         """Return the log density; at an atom, the log of its mass."""
@@ -136,7 +162,8 @@ class MarginCore(ABC):
 
     def check_incomplete(self, x: np.ndarray, bounds: np.ndarray, title: Label) -> None:
         """Check the observed values and the intervals of an incomplete column."""
-        self.check(x[~np.isnan(x)], title)
+        observed = np.flatnonzero(~np.isnan(x))
+        self.take(observed).check(x[observed], title)
         check_intervals(bounds, self.sample_space, title, self.title)
 
     def conditioning_values(self, x: np.ndarray, name: Label) -> np.ndarray:

@@ -66,6 +66,33 @@ def bins_of_margin(margin: MarginCore, bounds: np.ndarray, count: int) -> Bins:
     return Bins(cuts, tuple(probability_between(cut_logits[:-1], cut_logits[1:]).tolist()))
 
 
+def bins_by_row(margin: MarginCore, bounds: np.ndarray, wanted: np.ndarray, count: int) -> Bins:
+    """Return bins like `bins_of_margin`, with a column of cuts for each of the margin's rows.
+
+    Only the `wanted` rows get their own. A row with fewer bins than others ends in empty ones.
+    """
+    rows = np.flatnonzero(wanted)
+    own = margin.take(rows)
+    usual = logit_of_score(np.linspace(-_FURTHEST_SCORE, _FURTHEST_SCORE, count))
+    at_bounds = own.bound_logit(bounds[rows].T)
+    far = np.where((np.abs(at_bounds) > _FAR_LOGIT) & (np.abs(at_bounds) < LIMIT), at_bounds, 0)
+    past_bounds = (far + np.sign(far) * _STEPS_PAST_A_BOUND[:, None, None]).reshape(-1, len(rows))
+    values = np.asarray(
+        own.from_logit(np.vstack([np.tile(usual[:, None], len(rows)), past_bounds]))
+    )
+    candidates = np.sort(np.vstack([just_below(values), values]), axis=0)
+    logits = own.bound_logit(candidates).clip(-LIMIT, LIMIT)
+    is_new = np.diff(logits, axis=0, prepend=-LIMIT) > _NO_WIDTH
+    is_new &= np.cumsum(is_new[::-1], axis=0)[::-1] > 1  # The last bin ends at infinity instead.
+    inner = np.sort(np.where(is_new, candidates, np.inf), axis=0)[: is_new.sum(axis=0).max()]
+    cuts = np.full((len(inner) + 2, len(bounds)), np.inf)
+    cuts[0] = -np.inf
+    cuts[1:-1, rows] = inner
+    cut_logits = own.bound_logit(cuts[:, rows])
+    shares = probability_between(cut_logits[:-1], cut_logits[1:]).mean(axis=1)
+    return Bins(cuts, tuple(shares.tolist()))
+
+
 def _cuts_at_values(numbers: np.ndarray, sample_space: SampleSpace, count: int) -> np.ndarray:
     distinct, copies = np.unique(numbers, return_counts=True)
     if sample_space.is_whole:

@@ -128,6 +128,7 @@ class NegativeBinomial(CountFamily):
 class Bernoulli(CountFamily):
     p = Parameter(0, 1, "[]", search=(1e-140, 1 - 1e-15), logarithmic=True)
     support = (0.0, 1.0)
+    location = "p"
 
     @staticmethod
     def logpdf(x: Expr, p: Expr) -> Expr:

@@ -56,6 +56,7 @@ class GeneralizedPareto(MarginFamily):
     xi = _shape()
     support = (0.0, math.inf)
     has_density_at_zero = True
+    location = "sigma"
 
     @classmethod
     def support_at(cls, *values: Number) -> tuple[Number, Number]:

@@ -34,7 +34,8 @@ def scale_parameter() -> Parameter:
     return Parameter(0, math.inf, "()", search=(1e-140, 1e140), stops_short=True)
 
 
-def _shape() -> Parameter:
+def shape_parameter() -> Parameter:
+    """Return a shape parameter."""
     return Parameter(0, math.inf, "()", search=(1e-4, 1e7), stops_short=True)
 
 
@@ -143,9 +144,10 @@ class Exponential(MarginFamily):
 
 
 class Weibull(MarginFamily):
-    alpha = _shape()
+    alpha = shape_parameter()
     beta = scale_parameter()
     support = _POSITIVE
+    location = "beta"
 
     @staticmethod
     def logpdf(x: Expr, alpha: Expr, beta: Expr) -> Expr:
@@ -187,7 +189,7 @@ def _gamma_start(logs: np.ndarray) -> tuple[float, float]:
 
 
 class Gamma(MarginFamily):
-    alpha = _shape()
+    alpha = shape_parameter()
     beta = scale_parameter()
     support = _POSITIVE
 
@@ -236,11 +238,12 @@ def _with_scale(searched: np.ndarray) -> Transformed:
 
 
 class GeneralizedGamma(MarginFamily):
-    alpha = _shape()
+    alpha = shape_parameter()
     scale = scale_parameter()
     # As this tends to 0 the family tends to the log-normal, and the scale underflows.
     power = Parameter(0, math.inf, "()", search=(0.05, 1e7))
     support = _POSITIVE
+    location = "scale"
     reparameterisation = Reparameterisation(_with_power_mean, _with_scale)
 
     @staticmethod
@@ -273,8 +276,8 @@ class GeneralizedGamma(MarginFamily):
 
 
 class Beta(MarginFamily):
-    alpha = _shape()
-    beta = _shape()
+    alpha = shape_parameter()
+    beta = shape_parameter()
     support = (0.0, 1.0)
 
     @staticmethod

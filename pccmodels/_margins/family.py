@@ -34,6 +34,9 @@ class MarginFamily:
     has_density_at_zero: ClassVar[bool] = False  # The support starts at 0, with a finite density.
     is_estimable: ClassVar[bool] = True  # If not, it can be used only in a PyMC model.
     reparameterisation: ClassVar[Reparameterisation | None] = None
+    location: ClassVar[str] = "mu"  # The parameter that a regression's first formula is for.
+    by_mean: ClassVar[type[MarginFamily] | None] = None  # Its form in a regression, if another.
+    title: ClassVar[str]
     by_name: ClassVar[dict[str, type[MarginFamily]]] = {}
 
     logpdf: ClassVar[Callable[..., Expr]]
@@ -42,6 +45,8 @@ class MarginFamily:
 
     def __init_subclass__(cls) -> None:
         cls.parameters = declared_parameters(cls) or cls.parameters
+        cls.title = cls.__name__
+        cls.by_mean = None
         if cls.parameters:  # A class without parameters is an abstract base.
             cls.by_name[cls.__name__] = cls
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,7 @@ from scipy.special import expit
 
 from pccmodels._data.copula_data import Ends
 from pccmodels._margins.base import MarginCore, refuse_outside
+from pccmodels._margins.family import Number
 from pccmodels._tables.bounds import just_below
 from pccmodels._tables.types import Label
 from pccmodels._tensors import Tensor, is_symbolic
@@ -33,11 +34,22 @@ class FrozenMargin(MarginCore):
 
     def __post_init__(self) -> None:
         ends = np.array(self.frozen.support(), float)
-        if ends.shape != (2,) or np.isnan(ends).any():
+        if ends.shape[1:] != (() if self.rows is None else (self.rows,)) or np.isnan(ends).any():
             raise ValueError(
-                f"SciPy's {self.title} needs one valid number for each of its parameters, not "
-                f"{self.named_values or self.frozen}."
+                f"SciPy's {self.title} needs one valid number for each of its parameters, or in "
+                "the form scipy.stats.gamma(a) one for each row; not "
+                f"{self.named_values or self.frozen!s:.200}."
             )
+
+    @cached_property
+    def rows(self) -> int | None:
+        shape = np.shape(self.frozen.support()[0])  # A list of shapes may be one row's parameter.
+        return shape[0] if shape and hasattr(self.frozen, "args") else None
+
+    def with_values(self, values: Iterable[Number]) -> FrozenMargin:
+        return _UncheckedMargin(
+            self.frozen.dist(**dict(zip(self.named_values, values, strict=True)))
+        )
 
     @property
     def title(self) -> str:
@@ -57,12 +69,13 @@ class FrozenMargin(MarginCore):
     @property
     def support(self) -> tuple[float, float]:
         low, high = self.frozen.support()
-        return float(low), float(high)
+        return (float(low), float(high)) if self.rows is None else (low, high)
 
     @property
-    def named_values(self) -> dict[str, float]:
+    def named_values(self) -> dict[str, Number]:
         names = [*(self.frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-        return {**dict(zip(names, self.frozen.args, strict=False)), **self.frozen.kwds}
+        values = {**dict(zip(names, self.frozen.args, strict=False)), **self.frozen.kwds}
+        return {name: np.asarray(x) if np.ndim(x) else x for name, x in values.items()}
 
     @property
     def _shift(self) -> float:
@@ -77,7 +90,7 @@ class FrozenMargin(MarginCore):
     @cached_property
     def _unshifted(self) -> object:
         """The distribution without its `_shift`, which SciPy would subtract inexactly."""
-        if not self._shift:
+        if not np.any(self._shift):
             return self.frozen
         return self.frozen.dist(**{**self.named_values, "loc": 0})
 
@@ -126,6 +139,11 @@ class FrozenMargin(MarginCore):
         if self.is_discrete:
             logits = logits.clip(-_FURTHEST_COUNT, _FURTHEST_COUNT)
         is_upper = logits > 0
+        if self.rows is not None:
+            tail = expit(-np.abs(logits))
+            return (
+                np.where(is_upper, self._call("isf", tail), self._call("ppf", tail)) + self._shift
+            )
         x = np.empty(logits.shape)
         for method, rows in (("isf", is_upper), ("ppf", ~is_upper)):
             if rows.any():
@@ -133,7 +151,17 @@ class FrozenMargin(MarginCore):
         return x + self._shift
 
     def check(self, x: np.ndarray, title: Label) -> None:
-        refuse_outside(x[np.isneginf(self.logpdf(x))], title, "the support", self.title)
+        is_outside = np.isneginf(self.logpdf(x))
+        refuse_outside(
+            np.broadcast_to(x, is_outside.shape)[is_outside], title, "the support", self.title
+        )
+
+
+class _UncheckedMargin(FrozenMargin):
+    """Some rows of a margin that was checked already. Its parameters may have any shape."""
+
+    def __post_init__(self) -> None:
+        pass
 
 
 class RandomVariableMargin(FrozenMargin):

@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
+from pccmodels._covariates import Covariates
 from pccmodels._margins.base import MarginCore
 from pccmodels._scales import to_logit
 from pccmodels._tables.dtypes import FLOAT, Dtype, as_labels, as_stored, as_threshold
 from pccmodels._tables.numeric import as_array, as_values_of
+from pccmodels._tables.types import Table
 
 _ROUNDING = 1e-14
 
@@ -23,7 +25,8 @@ class Margin:
 
     Its methods broadcast, like those of a frozen SciPy distribution. The margin of an ordered
     `Categorical` accepts and returns its categories. `VineModel` and `VineJoint` treat a `Margin`
-    as known.
+    as known. The methods of a regression take a table of covariates as `given`, whose rows
+    broadcast with their first argument.
 
     Examples
     --------
@@ -47,7 +50,7 @@ class Margin:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The family's parameters by name. A kernel or empirical margin has none."""
+        """The parameters or coefficients by name. A kernel or empirical margin has none."""
         return dict(self._core.named_values)
 
     @property
@@ -63,29 +66,34 @@ class Margin:
         numbers = as_values_of(x, self._dtype, "x")
         return as_stored(numbers, self._dtype) if self.discrete else numbers
 
-    def _cdf_logit(self, x: ArrayLike) -> np.ndarray:
-        return self._core.cdf_logit(as_threshold(self._numbers(x), self._dtype))
+    def _at(self, given: Table | None) -> MarginCore:
+        specs = self._core.specs
+        if not specs:
+            return self._core
+        return self._core.at(Covariates.read({} if given is None else given, specs))
 
-    def logpdf(self, x: ArrayLike) -> np.ndarray:
+    def _cdf_logit(self, x: ArrayLike, given: Table | None) -> np.ndarray:
+        return self._at(given).cdf_logit(as_threshold(self._numbers(x), self._dtype))
+
+    def logpdf(self, x: ArrayLike, given: Table | None = None) -> np.ndarray:
         """Return the log density, or the log probability at an atom."""
         numbers = self._numbers(x)
-        return np.where(np.isnan(numbers), np.nan, np.asarray(self._core.logpdf(numbers)))[()]
+        return np.where(np.isnan(numbers), np.nan, np.asarray(self._at(given).logpdf(numbers)))[()]
 
-    def cdf(self, x: ArrayLike) -> np.ndarray:
+    def cdf(self, x: ArrayLike, given: Table | None = None) -> np.ndarray:
         """Return P(X <= x)."""
-        return expit(self._cdf_logit(x))
+        return expit(self._cdf_logit(x, given))
 
-    def sf(self, x: ArrayLike) -> np.ndarray:
+    def sf(self, x: ArrayLike, given: Table | None = None) -> np.ndarray:
         """Return P(X > x), which stays accurate in the upper tail."""
-        return expit(-self._cdf_logit(x))
+        return expit(-self._cdf_logit(x, given))
 
-    def ppf(self, q: ArrayLike) -> np.ndarray:
+    def ppf(self, q: ArrayLike, given: Table | None = None) -> np.ndarray:
         """Return the quantile: the smallest value at which `cdf` is at least q."""
         probabilities = as_array(q)
         logits = probability_logits(probabilities, discrete=self.discrete)
-        return as_labels(
-            with_ends(self._core, probabilities, self._core.from_logit(logits)), self._dtype
-        )
+        core = self._at(given)
+        return as_labels(with_ends(core, probabilities, core.from_logit(logits)), self._dtype)
 
 
 def _in_brief(value: float | Sequence[float]) -> str:

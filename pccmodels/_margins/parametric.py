@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,19 +12,19 @@ from pccmodels._margins.family import MarginFamily, Number
 from pccmodels._margins.sample_space import SampleSpace
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._tables.types import Label
-from pccmodels._tensors import Tensor, TensorVariable, any_symbolic
+from pccmodels._tensors import Tensor, any_symbolic
 
 
 @dataclass(frozen=True, eq=False)
 class ParametricMargin(OnePassMargin):
-    """A parametric family at given parameter values."""
+    """A parametric family at given parameter values, of which any may have one for each row."""
 
     family: type[MarginFamily]
-    values: tuple[float | TensorVariable, ...]
+    values: tuple[float | Tensor, ...]
 
     @property
     def title(self) -> str:
-        return self.family.__name__
+        return self.family.title
 
     @property
     def is_discrete(self) -> bool:
@@ -46,6 +46,9 @@ class ParametricMargin(OnePassMargin):
     def sample_space(self) -> SampleSpace:
         return SampleSpace(*self.family.support, self.family.discrete, self.family.discrete)
 
+    def with_values(self, values: Iterable[Number]) -> ParametricMargin:
+        return replace(self, values=tuple(values))
+
     def forward(self, x: Tensor) -> Sequence[Tensor]:
         return self.family.forward(x, self.values)
 
@@ -54,9 +57,12 @@ class ParametricMargin(OnePassMargin):
 
     def check(self, x: np.ndarray, title: Label) -> None:
         refuse_outside(x[self.family.outside(x)], title, self.family.support_in_words(), self.title)
-        if not (self.family.discrete or any_symbolic(self.values) or np.isnan(self.values).any()):
-            low, high = self.support
-            refuse_outside(x[(x <= low) | (x >= high)], title, f"({low:g}, {high:g})", self.title)
+        if self.family.discrete or any_symbolic(self.values):
+            return
+        low, high = self.support  # NaN parameters refuse nothing.
+        support = f"({low:g}, {high:g})" if self.rows is None else "their own rows' supports"
+        is_outside = (x <= low) | (x >= high)
+        refuse_outside(np.broadcast_to(x, is_outside.shape)[is_outside], title, support, self.title)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

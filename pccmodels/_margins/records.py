@@ -8,16 +8,46 @@ import numpy as np
 
 from pccmodels._data.ranks import FrequencyTable
 from pccmodels._formats.files import Json, field, number, numbers
+from pccmodels._formats.formulas import read_spec, write_spec
 from pccmodels._margins.base import MarginCore, UniformMargin
 from pccmodels._margins.empirical import DiscreteEmpiricalMargin, EmpiricalMargin
+from pccmodels._margins.family import Number
 from pccmodels._margins.fitting.catalogue import parametric_estimators
+from pccmodels._margins.fitting.parametric import ParametricEstimator
 from pccmodels._margins.frozen import FrozenMargin
 from pccmodels._margins.kernel import Atom, KernelMargin, TransformedMargin
 from pccmodels._margins.lattice import Lattice
+from pccmodels._margins.ordered import MOST_LEVELS, ORDERED_FAMILIES, OrderedFamily, OrderedMargin
+from pccmodels._margins.regression import Regression
 from pccmodels._margins.with_atom import MarginWithAtom
 
 _IT = "It"
+_SINCE_VERSION_3 = ("SkewT", "LogLogistic")
 _STABLE_FORM = "S1"  # The default of levy_stable, which users may change for a whole process.
+
+
+def _write_value(value: Number) -> Json:
+    if np.ndim(value):
+        return list(map(_write_value, value))
+    # JSON has no infinity, such as a truncation's open end, so that is written as text.
+    return float(value) if np.isfinite(value) else str(float(value))
+
+
+def _write_values(margin: MarginCore) -> Json:
+    return {name: _write_value(value) for name, value in margin.named_values.items()}
+
+
+def _write_regression(margin: Regression) -> Json:
+    formulas = {p.name: write_spec(spec) for p, spec in margin.described if spec is not None}
+    member = margin.member
+    levels = {"levels": member.family.levels} if isinstance(member, OrderedMargin) else {}
+    return {
+        "kind": "regression",
+        "family": margin.title,
+        **levels,
+        "parameters": _write_values(margin),
+        "formulas": formulas,
+    }
 
 
 def _write_scipy(margin: FrozenMargin) -> Json:
@@ -29,7 +59,7 @@ def _write_scipy(margin: FrozenMargin) -> Json:
             f"{margin.title} is no distribution that scipy.stats has by name, as it has "
             "scipy.stats.norm. Use one of those, or a margin from fit_margins."
         )
-    if any(map(np.ndim, margin.named_values.values())):
+    if margin.rows is None and any(map(np.ndim, margin.named_values.values())):
         raise ValueError(
             f"SciPy's {margin.title} has a list for a parameter, and a file holds only numbers. "
             "Save the vine alone, or use a margin from fit_margins."
@@ -40,12 +70,7 @@ def _write_scipy(margin: FrozenMargin) -> Json:
             f"SciPy's {margin.title} is in its {form} form, and a file holds only "
             f"{_STABLE_FORM}. Give its parameters in that form."
         )
-    # JSON has no infinity, such as a truncation's open end, so that is written as text.
-    values = {
-        name: float(value) if np.isfinite(value) else str(float(value))
-        for name, value in margin.named_values.items()
-    }
-    return {"kind": "scipy", "family": margin.title, "parameters": values}
+    return {"kind": "scipy", "family": margin.title, "parameters": _write_values(margin)}
 
 
 def _write_kernel(margin: KernelMargin) -> Json:
@@ -71,6 +96,9 @@ def _write_kernel(margin: KernelMargin) -> Json:
 
 def version_of(entry: Json) -> int:
     """Return the oldest version of the model format that can hold this margin record."""
+    is_by_row = any(isinstance(value, list) for value in entry.get("parameters", {}).values())
+    if is_by_row or entry["kind"] == "regression" or entry.get("family") in _SINCE_VERSION_3:
+        return 3
     return 2 if {"rounding", "shift"} & set(entry) else 1
 
 
@@ -94,26 +122,72 @@ def write_margin(margin: MarginCore) -> Json:
             return _write_kernel(margin)
         case FrozenMargin():
             return _write_scipy(margin)
-    return {"kind": "parametric", "family": margin.title, "parameters": margin.named_values}
+        case Regression():
+            return _write_regression(margin)
+    return {"kind": "parametric", "family": margin.title, "parameters": _write_values(margin)}
 
 
-def _scipy_value(values: Json, key: str) -> float:
+def _read_value(values: Json, key: str) -> Number:
+    """Read a number, or a list with one for each row."""
+    if isinstance(values[key], list) and values[key]:
+        return np.array([_read_number({key: cell}, key) for cell in values[key]])
+    return _read_number(values, key)
+
+
+def _read_number(values: Json, key: str) -> float:
     return float(values[key]) if values[key] in ("inf", "-inf") else number(values, key, _IT)
 
 
-def _read_parametric(document: Json) -> MarginCore:
+def _with_values_of(blank: MarginCore, document: Json) -> MarginCore:
+    """Return the member of a family that has a record's parameters."""
+    stored = field(document, "parameters", dict, _IT)
+    expected = [parameter.name for parameter in blank.parameters]
+    if set(stored) != set(expected):
+        raise ValueError(f"{blank.title} has the parameters {expected}, not {list(stored)!r:.60}.")
+    values = [_read_value(stored, name) for name in expected]
+    for parameter, value in zip(blank.parameters, values, strict=True):
+        parameter.accept(value, blank.title)
+    if len({np.size(value) for value in values} - {1}) > 1:
+        raise ValueError("Its parameters have lists of different lengths.")
+    return blank.with_values(values)
+
+
+def _estimator_of(document: Json) -> ParametricEstimator:
     offered = parametric_estimators()
     name = field(document, "family", str, _IT)
     if name not in offered:
         raise ValueError(f"It has the unknown family {name!r:.60}. Upgrade pccmodels.")
-    values = field(document, "parameters", dict, _IT)
-    parameters = offered[name].parameters
-    if set(values) != {parameter.name for parameter in parameters}:
-        expected = [parameter.name for parameter in parameters]
-        raise ValueError(f"{name} has the parameters {expected}, not {list(values)!r:.60}.")
-    for parameter in parameters:
-        parameter.accept(number(values, parameter.name, _IT), name)
-    return offered[name].margin_at([values[parameter.name] for parameter in parameters])
+    return offered[name]
+
+
+def _read_parametric(document: Json) -> MarginCore:
+    return _with_values_of(_estimator_of(document).generic_member, document)
+
+
+def _read_ordered(document: Json) -> MarginCore:
+    levels = numbers(document, "levels", _IT)
+    if not 2 <= len(levels) <= MOST_LEVELS or (np.diff(levels) <= 0).any():
+        raise ValueError(f"It needs from 2 to {MOST_LEVELS} levels, in rising order.")
+    family = OrderedFamily(document["family"], tuple(levels.tolist()))
+    return OrderedMargin(family, (np.nan,) * len(levels))
+
+
+def _read_regression(document: Json) -> MarginCore:
+    is_ordered = field(document, "family", str, _IT) in ORDERED_FAMILIES
+    if is_ordered:
+        member = _read_ordered(document)
+    else:
+        member = _estimator_of(document).for_regression.generic_member
+    formulas = field(document, "formulas", dict, _IT)
+    names = [parameter.name for parameter in member.parameters]
+    if not formulas or not set(formulas) <= set(names):
+        raise ValueError(f"It needs formulas for some of {names}, not {list(formulas)!r:.60}.")
+    predictors = tuple(read_spec(formulas[name]) if name in formulas else None for name in names)
+    margin = _with_values_of(Regression(member, predictors), document)
+    cutpoints = list(margin.named_values.values())[1 - len(names) :] if is_ordered else []
+    if margin.rows is not None or (np.diff(cutpoints) <= 0).any():
+        raise ValueError("It needs one number for each parameter, and any cutpoints must rise.")
+    return margin
 
 
 def _read_scipy(document: Json) -> MarginCore:
@@ -125,7 +199,7 @@ def _read_scipy(document: Json) -> MarginCore:
         raise ValueError(f"SciPy has no distribution {name!r:.60}. Upgrade SciPy.")
     values = field(document, "parameters", dict, _IT)
     try:
-        frozen = family(**{key: _scipy_value(values, key) for key in values})
+        frozen = family(**{key: _read_value(values, key) for key in values})
     except TypeError as error:
         raise ValueError(f"SciPy's {name} does not take its parameters: {error}") from None
     if hasattr(frozen.dist, "parameterization"):
@@ -168,7 +242,7 @@ def _read_kernel(document: Json) -> MarginCore:
         raise ValueError("It needs knots in rising order, with a positive slope at each.")
     pilot = _read_parametric(field(document, "pilot", dict, _IT))
     unit = number(document, "unit", _IT)
-    if pilot.is_discrete or not unit:
+    if pilot.is_discrete or pilot.rows is not None or not unit:
         raise ValueError("It needs a continuous pilot, and a unit other than 0.")
     first_image = number(document, "first_image", _IT)
     shift = number(document, "shift", _IT) if "shift" in document else 0.0
@@ -185,6 +259,7 @@ def _read_kernel(document: Json) -> MarginCore:
 _READERS: dict[str, Callable[[Json], MarginCore]] = {
     "uniform": lambda document: UniformMargin(),
     "parametric": _read_parametric,
+    "regression": _read_regression,
     "scipy": _read_scipy,
     "empirical": lambda document: _read_empirical(document, discrete=False),
     "discrete": lambda document: _read_empirical(document, discrete=True),

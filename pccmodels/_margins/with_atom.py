@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +19,7 @@ from pccmodels._margins.family import Number
 from pccmodels._margins.sample_space import SampleSpace
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._tables.types import Label
-from pccmodels._tensors import Tensor, TensorVariable, namespace
+from pccmodels._tensors import Tensor, namespace
 
 
 def _log_tails(logit: Expr, share: Expr) -> tuple[Expr, Expr]:
@@ -73,8 +73,8 @@ class MarginWithAtom(OnePassMargin):
 
     rest: MarginCore
     place: float
-    mass: float | TensorVariable
-    share: float | TensorVariable
+    mass: float | Tensor
+    share: float | Tensor
 
     psi = Parameter(0, 1, "(]", search=(1e-12, 1))
 
@@ -104,6 +104,10 @@ class MarginWithAtom(OnePassMargin):
         low, high, _, is_whole = self.rest.sample_space
         return SampleSpace(min(low, self.place), max(high, self.place), True, is_whole)
 
+    def with_values(self, values: Iterable[Number]) -> MarginWithAtom:
+        share, *others = values
+        return MarginWithAtom(self.rest.with_values(others), self.place, 1 - share, share)
+
     def forward(self, x: Tensor) -> Sequence[Tensor]:
         log_density, *ends = self.rest.forward(x)
         columns = [x, log_density, ends[0], ends[-1]]
@@ -117,7 +121,8 @@ class MarginWithAtom(OnePassMargin):
         return xp.where(at_the_atom, self.place, self.rest.from_logit(of_rest))
 
     def check(self, x: np.ndarray, title: Label) -> None:
-        self.rest.check(x[x != self.place], title)
+        others = np.flatnonzero(x != self.place)
+        self.rest.take(others).check(x[others], title)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -180,6 +185,9 @@ class PositiveCounts(OnePassMargin):
     @property
     def support(self) -> tuple[float, float]:
         return 1.0, math.inf
+
+    def with_values(self, values: Iterable[Number]) -> PositiveCounts:
+        return PositiveCounts(self.counts.with_values(values))
 
     def _at_zero(self, like: Tensor) -> Tensor:
         return self.counts.logit(namespace(like).zeros_like(like))

@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from pccmodels._margins import MarginCore, UniformMargin
+from pccmodels._margins.fitting.regression_margin import RegressionMargin
 from pccmodels._margins.frozen import scipy_margin
 from pccmodels._margins.margin import Margin, contents_of
+from pccmodels._model.rows import threshold_logit
 from pccmodels._structure.names import by_variable
-from pccmodels._tables.bounds import just_below
-from pccmodels._tables.dtypes import FLOAT, Dtype, as_threshold, is_whole
+from pccmodels._tables.alignment import in_order_of
+from pccmodels._tables.dtypes import FLOAT, Dtype, as_threshold
 from pccmodels._tables.schema import Schema, aligned
 from pccmodels._tables.types import ByLabel, Label, are_named
 from pccmodels._tensors import is_symbolic
-from pccmodels._vine.integrate.conditional_draws import checked_given
 from pccmodels._warnings import warn
+
+Box: TypeAlias = dict[int, list[np.ndarray]]
+"""The lower and upper bounds of some variables, by position."""
 
 
 def _read_margin(margin: object, name: Label) -> tuple[MarginCore, Dtype]:
@@ -27,6 +31,11 @@ def _read_margin(margin: object, name: Label) -> tuple[MarginCore, Dtype]:
         return UniformMargin(), FLOAT
     if isinstance(margin, Margin):
         return contents_of(margin)
+    if isinstance(margin, RegressionMargin):
+        raise TypeError(
+            f"The margin of {name!r}, {margin!r}, has no coefficients yet. Estimate them with "
+            "`fit` or `fit_margins`."
+        )
     if of_scipy := scipy_margin(margin):
         return of_scipy, np.dtype(np.int64) if of_scipy.has_whole_values else FLOAT
     if is_symbolic(margin):
@@ -71,18 +80,29 @@ def _warn_beyond_the_data(
         )
 
 
-def read_bounds(
+def bounded_variables(
+    lower: ByLabel[ArrayLike] | None, upper: ByLabel[ArrayLike] | None, schema: Schema
+) -> set[int]:
+    """Return the positions of the variables that a user bounds."""
+    sides = {"lower": lower, "upper": upper}
+    return {k for name, x in sides.items() if x is not None for k in schema.by_position(x, name)}
+
+
+def read_box(
     lower: ByLabel[ArrayLike] | None,
     upper: ByLabel[ArrayLike] | None,
-    margins: Sequence[MarginCore],
     schema: Schema,
-) -> tuple[dict[int, list[np.ndarray]], tuple[int, ...]]:
-    """Return the logits of each bounded variable's two bounds, as vectors, and their shape."""
+    labels: pd.Index | None,
+) -> Box:
+    """Read a user's bounds. A Series is put in the order of the given rows' `labels`."""
     arguments = {"lower": lower, "upper": upper}
     given = {
         name: schema.by_position({} if x is None else x, name) for name, x in arguments.items()
     }
-    in_order = iter(aligned([x for side in given.values() for x in side.values()], "bounds"))
+    in_order = (
+        in_order_of(x, labels, "a bound", "given") if isinstance(x, pd.Series) else x
+        for x in aligned([x for side in given.values() for x in side.values()], "bounds")
+    )
     sides = []
     for argument, side in given.items():
         sides.append({k: schema.numbers(k, next(in_order), argument) for k in side})
@@ -94,60 +114,17 @@ def read_bounds(
                 )
     shapes = [x.shape for side in sides for x in side.values()]
     try:
-        shape = np.broadcast_shapes(*shapes)
+        np.broadcast_shapes(*shapes)
     except ValueError:
         raise ValueError(f"The bounds have the shapes {shapes}, which do not broadcast.") from None
-    bounds = {}
-    for k in sorted({*sides[0], *sides[1]}):
-        pair = [sides[0].get(k, np.array(-np.inf)), sides[1].get(k, np.array(np.inf))]
-        _warn_beyond_the_data(margins[k], schema.dtypes[k], schema.titles[k], pair)
-        bounds[k] = [np.broadcast_to(_bound_logit(margins[k], x), shape).ravel() for x in pair]
-    return bounds, shape
+    return {
+        k: [sides[0].get(k, np.array(-np.inf)), sides[1].get(k, np.array(np.inf))]
+        for k in sorted({*sides[0], *sides[1]})
+    }
 
 
-def _bound_logit(margin: MarginCore, x: np.ndarray) -> np.ndarray:
-    return np.where(np.isinf(x), x, margin.cdf_logit(np.where(np.isinf(x), 0, x)))
-
-
-def _interval_logits(
-    margin: MarginCore, dtype: Dtype, interval: pd.Interval, title: Label
-) -> list[np.ndarray]:
-    """Return the logits of the CDF at an interval's ends, allowing for open and closed ends."""
-
-    def cut(end: float, *, is_before: bool) -> np.ndarray:
-        x = np.array(end, float)
-        if is_whole(dtype):
-            return _bound_logit(margin, as_threshold(just_below(x) if is_before else x, dtype))
-        return margin.below_logit(x) if is_before and np.isfinite(x) else _bound_logit(margin, x)
-
-    low = cut(interval.left, is_before=interval.closed_left)
-    high = cut(interval.right, is_before=interval.open_right)
-    if not low < high:
-        raise ValueError(
-            f"given[{title!r}] is {interval}, where its {margin.title} margin has no probability. "
-            "Widen the interval, or choose a margin that reaches it."
-        )
-    return [low, high]
-
-
-def read_conditions(
-    given: ByLabel[ArrayLike | pd.Interval] | None,
-    n: int,
-    margins: Sequence[MarginCore],
-    schema: Schema,
-) -> tuple[dict[int, np.ndarray], dict[int, list[np.ndarray]]]:
-    """Return the values that are conditioned on, and the logits of any given intervals."""
-    values = {}
-    between: dict[int, list[np.ndarray]] = {}
-    for k, value in schema.by_position({} if given is None else given, "given").items():
-        title = schema.titles[k]
-        is_category = isinstance(value, pd.Interval) and value in list(
-            getattr(schema.dtypes[k], "categories", ())
-        )
-        if not isinstance(value, pd.Interval) or is_category:
-            values[k] = checked_given(schema.observed(k, value, "given"), n, title)
-        elif value.length == 0 and value.closed == "both":
-            values[k] = checked_given(np.array(value.left, float), n, title)
-        else:
-            between[k] = _interval_logits(margins[k], schema.dtypes[k], value, title)
-    return values, between
+def bound_logits(box: Box, margins: Sequence[MarginCore], schema: Schema) -> Box:
+    """Return a box on the copula scale."""
+    for k, bounds in box.items():
+        _warn_beyond_the_data(margins[k], schema.dtypes[k], schema.titles[k], bounds)
+    return {k: [threshold_logit(margins[k], x) for x in bounds] for k, bounds in box.items()}

@@ -6,8 +6,8 @@ smooth across them, so it is integrated in a few and interpolated in the rest.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TypeAlias
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -16,7 +16,7 @@ from pccmodels._families.intervals import log_probability
 from pccmodels._model.tabulation import FIRST_NODES, Nodes, floored
 
 BinDensity: TypeAlias = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""Takes rows, and a bin for each; returns log densities relative to the margin, and errors."""
+"""Takes rows, each with a bin's ends; returns log densities relative to the margin, and errors."""
 
 _WIDE = 0.02  # A bin with more of the margin's probability is an atom, and is never interpolated.
 _FEW_BINS = 24
@@ -40,58 +40,72 @@ def _first_bins(scores: np.ndarray, log_probabilities: np.ndarray) -> np.ndarray
     return marks
 
 
-class _Table:
-    """The log densities found so far, as a matrix of rows by bins."""
+class Grid(NamedTuple):
+    """The bins between some `cuts`, with their median scores and the margin's probabilities."""
 
-    def __init__(self, rows: int, scores: np.ndarray) -> None:
-        self._scores = scores
-        self.logs = np.zeros((rows, len(scores)))
-        self.errors = np.zeros_like(self.logs)
-        self.is_known = np.zeros(self.logs.shape, bool)
+    cuts: np.ndarray
+    scores: np.ndarray
+    log_probabilities: np.ndarray
 
-    def _nodes(self, row: int) -> Nodes:
-        known = self.is_known[row]
-        scores = self._scores[known]
-        logs = self.logs[row, known] - 0.5 * scores**2
-        return floored(scores[None], logs[None], self.errors[row, known][None])
+    @classmethod
+    def of(cls, padded: np.ndarray) -> Grid:
+        """Return the bins between rising logits, of which the last may repeat."""
+        cuts = np.unique(padded)
+        return cls(cuts, _median_scores(cuts), np.asarray(log_probability(cuts[:-1], cuts[1:])))
 
-    def next_bins(self, row: int) -> np.ndarray:
-        """Return the middle bin of each gap that cannot be interpolated yet."""
-        known = np.flatnonzero(self.is_known[row])
-        [is_unresolved] = self._nodes(row).are_unresolved()
-        middles = (known[1:] + known[:-1]) // 2
-        return middles[is_unresolved & (np.diff(known) > 1)]
 
-    def fill(self, row: int) -> None:
-        """Interpolate a row's other bins."""
-        nodes = self._nodes(row)
-        others = ~self.is_known[row]
-        scores = self._scores[others]
-        self.logs[row, others] = nodes.interpolated(scores) + 0.5 * scores**2
-        self.errors[row, others] = np.interp(scores, nodes.scores[0], nodes.errors[0])
+class _Row:
+    """The log densities found so far in one row's bins, and the bins that are `wanted` next."""
+
+    def __init__(self, grid: Grid, *, every: bool) -> None:
+        self.grid = grid
+        self._logs, self._errors = np.zeros((2, len(grid.scores)))
+        self._is_known = np.zeros(len(grid.scores), bool)
+        self.wanted = np.arange(len(grid.scores))
+        if not every and len(grid.scores) > _FEW_BINS:
+            self.wanted = np.flatnonzero(_first_bins(grid.scores, grid.log_probabilities))
+
+    def _nodes(self) -> Nodes:
+        scores = self.grid.scores[self._is_known]
+        logs = self._logs[self._is_known] - 0.5 * scores**2
+        return floored(scores[None], logs[None], self._errors[self._is_known][None])
+
+    def record(self, logs: np.ndarray, errors: np.ndarray) -> None:
+        """Take the wanted bins' results, and want the middle of each gap that is unresolved."""
+        self._logs[self.wanted] = logs
+        self._errors[self.wanted] = errors
+        self._is_known[self.wanted] = True
+        known = np.flatnonzero(self._is_known)
+        is_gap = np.diff(known) > 1
+        if is_gap.any():
+            is_gap &= self._nodes().are_unresolved()[0]
+        self.wanted = ((known[1:] + known[:-1]) // 2)[is_gap]
+
+    def masses(self) -> tuple[np.ndarray, float]:
+        """Interpolate the other bins; return the log masses and their typical relative error."""
+        others = ~self._is_known
+        if others.any():
+            nodes = self._nodes()
+            scores = self.grid.scores[others]
+            self._logs[others] = nodes.interpolated(scores) + 0.5 * scores**2
+            self._errors[others] = np.interp(scores, nodes.scores[0], nodes.errors[0])
+        log_masses = self._logs + self.grid.log_probabilities
+        return log_masses, float(special.softmax(log_masses) @ self._errors)
 
 
 def bin_masses(
-    log_density: BinDensity, rows: int, cuts: np.ndarray, *, every: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the log of each bin's unnormalised mass, and each row's typical relative error.
+    log_density: BinDensity, grids: Sequence[Grid], *, every: bool
+) -> list[tuple[np.ndarray, float]]:
+    """Return for each row the log of its bins' unnormalised masses, and their relative error.
 
     If the density is cheap, `every` bin is evaluated and none is interpolated.
     """
-    log_probabilities = np.asarray(log_probability(cuts[:-1], cuts[1:]))
-    scores = _median_scores(cuts)
-    table = _Table(rows, scores)
-    wanted = np.ones(table.logs.shape, bool)
-    if not every and len(scores) > _FEW_BINS:
-        wanted &= _first_bins(scores, log_probabilities)
-    while wanted.any():
-        table.logs[wanted], table.errors[wanted] = log_density(*np.nonzero(wanted))
-        table.is_known |= wanted
-        unfinished = np.flatnonzero(wanted.any(axis=1) & ~table.is_known.all(axis=1))
-        wanted[:] = False
-        for row in unfinished.tolist():
-            wanted[row, table.next_bins(row)] = True
-    for row in np.flatnonzero(~table.is_known.all(axis=1)).tolist():
-        table.fill(row)
-    log_masses = table.logs + log_probabilities
-    return log_masses, np.sum(special.softmax(log_masses, axis=1) * table.errors, axis=1)
+    rows = [_Row(grid, every=every) for grid in grids]
+    while active := {k: row for k, row in enumerate(rows) if len(row.wanted)}:
+        counts = [len(row.wanted) for row in active.values()]
+        ends = [row.grid.cuts[[row.wanted, row.wanted + 1]] for row in active.values()]
+        results = np.array(log_density(np.repeat(list(active), counts), np.hstack(ends)))
+        parts = np.hsplit(results, np.cumsum(counts)[:-1])
+        for row, part in zip(active.values(), parts, strict=True):
+            row.record(*part)
+    return [row.masses() for row in rows]

@@ -10,8 +10,9 @@ from typing import Protocol
 import numpy as np
 
 from pccmodels._margins import MarginCore
-from pccmodels._model.bin_masses import bin_masses
+from pccmodels._model.bin_masses import Grid, bin_masses
 from pccmodels._model.model import Model
+from pccmodels._model.rows import ModelRows
 from pccmodels._model.tabulation import Steps, tabulate
 from pccmodels._scales import LIMIT, logit_of_score
 from pccmodels._tensors import Tensor
@@ -44,10 +45,16 @@ class CopulaConditional(Protocol):
 
 
 def cuts_of(margin: MarginCore) -> np.ndarray:
-    """Cut a discrete margin's scale into bins, each of which is one atom or else is narrow."""
-    ends = margin.interval_around(logit_of_score(np.r_[-_OUTWARDS, _OUTWARDS]))
-    cuts = np.unique(np.r_[-LIMIT, np.clip(np.ravel(ends), -LIMIT, LIMIT), LIMIT])
-    return cuts[np.r_[True, np.diff(cuts) > 1e-9]]  # Neighbours' ends may differ by rounding.
+    """Cut a discrete margin's scale into bins, each of which is one atom or else is narrow.
+
+    The result has one row, or one for each of the margin's. A row with few cuts repeats its last.
+    """
+    by_row = margin.take(np.arange(margin.rows or 1)[:, None])
+    ends = by_row.interval_around(logit_of_score(np.r_[-_OUTWARDS, _OUTWARDS])[None])
+    limits = np.tile([-LIMIT, LIMIT], (margin.rows or 1, 1))
+    cuts = np.sort(np.hstack([*ends, limits]).clip(-LIMIT, LIMIT))
+    is_new = np.diff(cuts, prepend=-np.inf) > 1e-9  # Neighbours' ends may differ by rounding.
+    return np.sort(np.where(is_new, cuts, LIMIT))[:, : is_new.sum(axis=1).max()]
 
 
 def _by_column(function: Callable[..., Tensor], *matrices: np.ndarray) -> np.ndarray:
@@ -79,18 +86,27 @@ def _exact_conditional(
 ) -> CopulaConditional | None:
     """Return the exact distribution, or None if the structure does not allow it."""
     layout = model.copula.layout
-    order = Conditions({**given.given, target: []}).order_in(layout)
+    known = {
+        **given.given,
+        **{k: list(np.clip(b, -LIMIT, LIMIT)) for k, b in given.between.items()},
+    }
+    order = Conditions({**known, target: []}).order_in(layout)
     before = order[: order.index(target)]
     chains = {variable: tuple(edges) for variable, edges in layout.chains(order).items()}
     _, partners = layout.deepest_of(target, chains[target])
-    if not partners <= set(given.given) <= set(before):
+    if not partners <= set(known) <= set(before):
         return None
-    discrete = tuple(margin.is_discrete for margin in model.margins)
+    if given.between:
+        # An interval is like a discrete value, if it enters only the last edge and conditions none.
+        top = [layout.pairings[edge] for edge in chains[target][-1:]]
+        if not (top and set(top[0].given) == set(given.given) and len(given.between) == 1):
+            return None
+    discrete = tuple(m.is_discrete or k in given.between for k, m in enumerate(model.margins))
     drawing = Drawing(model.copula.arrays, np.zeros(rows), discrete)
     for variable in before:
         # The target's chain does not depend on the value of a variable that is not given.
         anywhere = [np.zeros(rows)] * (1 + discrete[variable])
-        drawing.condition_on(variable, chains[variable], given.given.get(variable, anywhere))
+        drawing.condition_on(variable, chains[variable], known.get(variable, anywhere))
     return _ExactConditional(drawing, target, chains[target])
 
 
@@ -100,10 +116,11 @@ class _IntegratedConditional:
     def __init__(self, model: Model, target: int, given: Conditions, rows: int) -> None:
         self._target = target
         self._given = given
-        like = Conditions({**given.given, target: []})
-        self._integrator = Integrator(model.copula.arrays, model.interval_finders, like, rng=0)
+        like = Conditions({**given.given, target: []}, given.between)
+        self._integrator = Integrator(model.copula.arrays, model.discrete_margins, like, rng=0)
         margin = model.margins[target]
-        self._cuts = cuts_of(margin) if margin.is_discrete else None
+        self._grids = list(map(Grid.of, cuts_of(margin))) if margin.is_discrete else []
+        self._grids *= rows if len(self._grids) == 1 else 1
         self._points = np.zeros(rows, int)
         self._tables: dict[int, Callable[[], Steps]] = {}
         with np.errstate(all="ignore"):
@@ -123,15 +140,15 @@ class _IntegratedConditional:
         for points, nodes in [(1, _NODES_IF_EXACT)] if is_exact else _EFFORTS:
             inaccurate = np.flatnonzero(~(errors <= _AIM))
             self._points[inaccurate] = points
-            widest = 32 if self._cuts is None else len(self._cuts)
+            widest = max((len(grid.cuts) for grid in self._grids), default=32)
             step = max(_TERMS_AT_ONCE // (max(points, 32) * widest), 1)
             for part in (
                 np.split(inaccurate, range(step, len(inaccurate), step)) if len(inaccurate) else ()
             ):
-                if self._cuts is None:
-                    errors[part] = self._tabulate_points(part, points, nodes)
+                if self._grids:
+                    errors[part] = self._tabulate_bins(part, points)
                 else:
-                    errors[part] = self._tabulate_bins(part, points, self._cuts)
+                    errors[part] = self._tabulate_points(part, points, nodes)
         return errors
 
     def _joint(
@@ -139,9 +156,12 @@ class _IntegratedConditional:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the log density of the given variables with the target, and its error."""
         shape = ends[0].shape
-        given = self._given.take(np.repeat(rows, shape[1]))
-        conditions = Conditions({**given.given, self._target: [end.ravel() for end in ends]})
-        logs, errors = self._integrator.integrate(conditions, np.arange(ends[0].size), points)
+        repeated = np.repeat(rows, shape[1])
+        given = self._given.take(repeated)
+        values = {**given.given, self._target: [end.ravel() for end in ends]}
+        logs, errors = self._integrator.in_rows(repeated).integrate(
+            Conditions(values, given.between), np.arange(len(repeated)), points
+        )
         return logs.reshape(shape), errors.reshape(shape)
 
     def _tabulate_points(self, rows: np.ndarray, points: int, nodes_a_round: int) -> np.ndarray:
@@ -153,18 +173,16 @@ class _IntegratedConditional:
         self._tables.update({row: partial(nodes.steps, k) for k, row in enumerate(rows.tolist())})
         return nodes.error
 
-    def _tabulate_bins(self, rows: np.ndarray, points: int, cuts: np.ndarray) -> np.ndarray:
-        def log_density(places: np.ndarray, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            logs, errors = self._joint(
-                rows[places], [cuts[bins, None], cuts[bins + 1, None]], points
-            )
+    def _tabulate_bins(self, rows: np.ndarray, points: int) -> list[float]:
+        def log_density(places: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            logs, errors = self._joint(rows[places], list(ends[..., None]), points)
             return logs[:, 0], errors[:, 0]
 
-        is_exact = self._integrator.is_exact
-        log_masses, errors = bin_masses(log_density, len(rows), cuts, every=is_exact)
-        for row, values in zip(rows.tolist(), log_masses, strict=True):
-            self._tables[row] = partial(Steps.of, cuts, values)
-        return errors
+        grids = [self._grids[row] for row in rows]
+        found = bin_masses(log_density, grids, every=self._integrator.is_exact)
+        for row, grid, (log_masses, _) in zip(rows.tolist(), grids, found, strict=True):
+            self._tables[row] = partial(Steps.of, grid.cuts, log_masses)
+        return [error for _, error in found]
 
     def _by_row(
         self, function: Callable[[Steps, np.ndarray], np.ndarray], matrix: np.ndarray
@@ -194,10 +212,37 @@ class _IntegratedConditional:
         return logs
 
 
-def copula_conditional(
-    model: Model, target: int, given: Conditions, rows: int
-) -> CopulaConditional:
-    """Return the conditional distribution of `target`, given the values of some variables."""
-    return _exact_conditional(model, target, given, rows) or _IntegratedConditional(
-        model, target, given, rows
-    )
+class _ByPattern:
+    """The distributions of several groups of rows, each with other variables given."""
+
+    def __init__(self, groups: Sequence[tuple[np.ndarray, CopulaConditional]]) -> None:
+        self._groups = groups
+
+    def cdf_logit(self, logits: np.ndarray) -> np.ndarray:
+        result = np.empty(logits.shape)
+        for rows, conditional in self._groups:
+            result[rows] = conditional.cdf_logit(logits[rows])
+        return result
+
+    def quantile(self, cdf_logits: np.ndarray) -> np.ndarray:
+        result = np.empty(cdf_logits.shape)
+        for rows, conditional in self._groups:
+            result[rows] = conditional.quantile(cdf_logits[rows])
+        return result
+
+    def log_density(self, ends: Sequence[np.ndarray]) -> np.ndarray:
+        result = np.empty(ends[0].shape)
+        for rows, conditional in self._groups:
+            result[rows] = conditional.log_density([end[rows] for end in ends])
+        return result
+
+
+def _of_one_pattern(given: ModelRows, target: int) -> CopulaConditional:
+    arguments = given.model, target, given.conditions, len(given)
+    return _exact_conditional(*arguments) or _IntegratedConditional(*arguments)
+
+
+def copula_conditional(given: ModelRows, target: int) -> CopulaConditional:
+    """Return the conditional distribution of `target`, given what is known in each row."""
+    groups = [(rows, _of_one_pattern(alike, target)) for rows, alike in given.by_pattern()]
+    return groups[0][1] if len(groups) == 1 else _ByPattern(groups)

@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from pccmodels._margins import MarginCore
 from pccmodels._margins.margin import probability_logits, with_ends
-from pccmodels._model.conditionals import CopulaConditional, cuts_of
+from pccmodels._model.conditionals import copula_conditional, cuts_of
+from pccmodels._model.rows import ModelRows
 from pccmodels._scales import LIMIT, logit_of_score, probability_between
 from pccmodels._tables.dtypes import as_labels
 from pccmodels._tables.numeric import as_array
-from pccmodels._tables.schema import Schema
 from pccmodels._warnings import warn
 
 _SCORES = np.linspace(-10, 10, 161)
@@ -26,26 +25,20 @@ _TAIL_TOO_HEAVY = 1e-3  # The share of the mean absolute value that lies beyond 
 class ConditionalDistribution:
     """One variable's distribution in each row of a table of others; see `VineModel.conditional`."""
 
-    def __init__(
-        self,
-        conditional: CopulaConditional,
-        margin: MarginCore,
-        schema: Schema,
-        target: int,
-        rows: int,
-    ) -> None:
-        self._conditional = conditional
-        self._margin = margin
-        self._schema = schema
+    def __init__(self, given: ModelRows, target: int) -> None:
+        self._conditional = copula_conditional(given, target)
+        # Any per-row parameters are columns, as the methods' matrices have a row for each row.
+        self._margin = given.model.margins[target].take(np.arange(len(given))[:, None])
+        self._schema = given.schema
         self._target = target
-        self._rows = rows
+        self._rows = len(given)
 
     def __repr__(self) -> str:
         title = self._schema.titles[self._target]
         return f"ConditionalDistribution({title!r}, {self._rows} row{'s' * (self._rows != 1)})"
 
     def _in_every_row(self, values: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(values, (self._rows, len(values)))
+        return np.broadcast_to(values, (self._rows, values.shape[-1]))
 
     def _at(self, function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:
         """Apply a function of a matrix to one value, or several, for each row."""
@@ -107,19 +100,21 @@ class ConditionalDistribution:
     def _terms_of_bins(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield blocks of each bin's value times its probability, and whether it is far out."""
         cuts = cuts_of(self._margin)
-        middles = (cuts[1:] + cuts[:-1]) / 2
+        lows, highs = cuts[:, :-1], cuts[:, 1:]
+        middles = (lows + highs) / 2
         # The outer bins extend to the limit, but their mass lies by their inner ends.
-        middles[0] = max(middles[0], cuts[1] - 1)
-        middles[-1] = min(middles[-1], cuts[-2] + 1)
-        values = np.asarray(self._margin.from_logit(middles))
+        middles = np.where(lows <= -LIMIT, np.maximum(middles, highs - 1), middles)
+        middles = np.where(highs >= LIMIT, np.minimum(middles, lows + 1), middles)
+        middles[lows == highs] = 0
         far = logit_of_score(np.array(_FAR_SCORE))
         negligible = logit_of_score(_SCORES[-1])
-        right = self._conditional.cdf_logit(self._in_every_row(cuts[:1]))
-        for block in self._blocks(len(values)):
+        right = self._conditional.cdf_logit(self._in_every_row(lows[:, :1]))
+        for block in self._blocks(middles.shape[1]):
             previous = right[:, -1:]
-            right = self._conditional.cdf_logit(self._in_every_row(cuts[1:][block]))
+            right = self._conditional.cdf_logit(self._in_every_row(highs[:, block]))
             left = np.hstack([previous, right[:, :-1]])
-            yield probability_between(left, right) * values[block], (left > far) | (right < -far)
+            values = np.asarray(self._margin.from_logit(middles[:, block]))
+            yield probability_between(left, right) * values, (left > far) | (right < -far)
             if (right[:, -1] > negligible).all():
                 return  # The bins that are left are the slowest to compute.
 

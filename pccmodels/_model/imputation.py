@@ -6,18 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pccmodels._data.copula_data import are_saturated
+from pccmodels._data.copula_data import CopulaData, are_saturated
 from pccmodels._margins import MarginCore
 from pccmodels._margins.empirical import warn_beyond_ranks
 from pccmodels._model.model import Model
+from pccmodels._model.rows import ModelRows
 from pccmodels._randomness import Seed, check_sample_size, seeds
-from pccmodels._tables.bounds import OBSERVED, in_words, just_above, states_of
+from pccmodels._scales import LIMIT
+from pccmodels._tables.bounds import in_words, just_above, states_of
 from pccmodels._tables.dtypes import Dtype, as_whole, is_whole
-from pccmodels._tables.intervals import Observations
-from pccmodels._tables.schema import Schema
 from pccmodels._tables.types import Label
 from pccmodels._vine.integrate.conditional_draws import POOR_SAMPLE_SIZE, Effort, conditional_draws
-from pccmodels._vine.sequential_draws import Conditions
+from pccmodels._vine.sequential_draws import Conditions, margins_in
 from pccmodels._warnings import listed, silenced, warn
 
 # More than for a sample, since a user cannot choose a vine that suits every row's pattern.
@@ -29,10 +29,10 @@ def _ends_and_bounds(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Put a column's values and intervals on the copula scale, with a matrix row for each end."""
     margin.check_incomplete(np.empty(0), bounds, title)
-    is_observed = ~np.isnan(x)
+    observed = np.flatnonzero(~np.isnan(x))
     ends = np.zeros((1 + (margin.is_discrete), len(x)))
     with silenced():  # `_warn_of_extremes` warns once for all the columns.
-        ends[:, is_observed] = margin.conditioning_ends(x[is_observed], title)
+        ends[:, observed] = margin.take(observed).conditioning_ends(x[observed], title)
     logits = margin.bound_logit(bounds.T)
     is_impossible = logits[0] >= logits[1]
     if is_impossible.any():
@@ -45,10 +45,12 @@ def _ends_and_bounds(
 
 def _warn_of_extremes(model: Model, values: np.ndarray, titles: Sequence[Label]) -> None:
     """Warn of observed values in incomplete rows that lie beyond their margin's range."""
-    incomplete = values[np.isnan(values).any(axis=1)]
+    is_incomplete = np.isnan(values).any(axis=1)
     described = {}
-    for margin, column, title in zip(model.margins, incomplete.T, titles, strict=True):
-        x = column[~np.isnan(column)]
+    for in_all_rows, column, title in zip(model.margins, values.T, titles, strict=True):
+        rows = np.flatnonzero(is_incomplete & ~np.isnan(column))
+        margin = in_all_rows.take(rows)
+        x = column[rows]
         with silenced():
             is_beyond = (margin.conditioning_values(x, title) != x) | are_saturated(
                 margin.conditioning_ends(x, title)
@@ -74,9 +76,10 @@ def _within(drawn: np.ndarray, bounds: np.ndarray, dtype: Dtype) -> np.ndarray:
     return drawn.clip(least, greatest)
 
 
-def imputed(model: Model, rows: Observations, schema: Schema, draws: int, rng: Seed) -> np.ndarray:
-    """Return `draws` completed copies of the rows, stacked along a first axis."""
-    values, bounds = rows
+def _drawn_logits(rows: ModelRows, draws: int, rng: Seed) -> np.ndarray:
+    """Draw the logits of the incomplete rows' cells: an array by draw, row and variable."""
+    model, schema = rows.model, rows.schema
+    values, bounds = rows.cells
     generator = np.random.default_rng(seeds(rng, draws)[0])
     check_sample_size(draws * len(values), len(model.margins))
     columns = zip(model.margins, values.T, bounds.swapaxes(0, 1), schema.titles, strict=True)
@@ -93,7 +96,7 @@ def imputed(model: Model, rows: Observations, schema: Schema, draws: int, rng: S
         repeated = np.tile(chosen, draws)
         drawn_logits, sizes = conditional_draws(
             model.copula.arrays.repeated(repeated, 1),
-            model.interval_finders,
+            margins_in(model.discrete_margins, repeated),
             conditions.take(repeated),
             len(repeated),
             generator,
@@ -109,10 +112,34 @@ def imputed(model: Model, rows: Observations, schema: Schema, draws: int, rng: S
             f"{is_poor.argmax()}, because their observed values are very unlikely together under "
             "the model. Check those rows, and the model's fit.",
         )
+    return logits
 
+
+def imputed(rows: ModelRows, draws: int, rng: Seed) -> np.ndarray:
+    """Return `draws` completed copies of the rows, stacked along a first axis."""
+    values, bounds = rows.cells
+    logits = _drawn_logits(rows, draws, rng)
     completed = np.tile(values, (draws, 1, 1))
-    for k, margin in enumerate(model.margins):
-        is_unobserved = states[:, k] != OBSERVED
-        drawn = np.asarray(margin.from_logit(logits[:, is_unobserved, k]))
-        completed[:, is_unobserved, k] = _within(drawn, bounds[is_unobserved, k], schema.dtypes[k])
+    for k, margin in enumerate(rows.model.margins):
+        unobserved = np.flatnonzero(np.isnan(values[:, k]))
+        drawn = np.asarray(margin.take(unobserved).from_logit(logits[:, unobserved, k]))
+        completed[:, unobserved, k] = _within(drawn, bounds[unobserved, k], rows.schema.dtypes[k])
     return completed
+
+
+def completed_copula_data(rows: ModelRows, rng: Seed) -> CopulaData:
+    """Put rows on the copula scale, with each unobserved cell drawn given the rest of its row."""
+    values = rows.cells.values
+    incomplete = np.flatnonzero(np.isnan(values).any(axis=1))
+    if not len(incomplete):
+        return rows.model.copula_data_at(values)
+    logits = np.zeros(values.shape)
+    [logits[incomplete]] = _drawn_logits(rows.take(incomplete), 1, rng)
+    variables = []
+    for margin, x, logit in zip(rows.model.margins, values.T, logits.T, strict=True):
+        drawn = margin.interval_around(logit) if margin.is_discrete else [logit]
+        ends = np.array(drawn)
+        observed = np.flatnonzero(~np.isnan(x))
+        ends[:, observed] = margin.take(observed).ends(x[observed])
+        variables.append(list(ends.clip(-LIMIT, LIMIT)))
+    return CopulaData.of(variables)

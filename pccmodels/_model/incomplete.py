@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pccmodels._covariates import Covariates
 from pccmodels._families.intervals import log_probability
 from pccmodels._families.wiring import InputStage
 from pccmodels._formats.record import located
 from pccmodels._kernels.quadrature import Estimated, Quadrature
 from pccmodels._margins import MarginCore
-from pccmodels._margins.bins import NO_BINS, bins_of_margin
+from pccmodels._margins.bins import NO_BINS, Bins, bins_by_row, bins_of_margin
 from pccmodels._model.model import Model
 from pccmodels._scales import LIMIT
 from pccmodels._tables.bounds import CENSORED, in_words, states_of
@@ -36,12 +37,27 @@ def _filled(margin: MarginCore, x: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(x), x, margin.from_logit(np.zeros(1)))
 
 
+def _bins(margin: MarginCore, x: np.ndarray, bounds: np.ndarray, count: int) -> Bins:
+    """Return the bins of any unobserved discrete values, with an axis for the rows in the cuts."""
+    if not (margin.is_discrete and np.isnan(x).any()):
+        return NO_BINS
+    if margin.rows is not None:
+        return bins_by_row(margin, bounds, np.isnan(x), count)
+    bins = bins_of_margin(margin, bounds, count)
+    return bins._replace(cuts=bins.cuts[:, None])
+
+
 def _variable(
-    margin: MarginCore, x: np.ndarray, bounds: np.ndarray, points: int, stage: InputStage | None
+    unresolved: MarginCore,
+    x: np.ndarray,
+    bounds: np.ndarray,
+    points: int,
+    stage: InputStage | None,
+    covariates: Covariates | None,
 ) -> Variable:
     """Return a column on its own scale if there is a `stage` to read it, and else as logits."""
-    is_summed = margin.is_discrete and np.isnan(x).any()
-    bins = bins_of_margin(margin, bounds, points_in_one_dimension(points)) if is_summed else NO_BINS
+    margin = unresolved.at(covariates)
+    bins = _bins(margin, x, bounds, points_in_one_dimension(points))
     filled = _filled(margin, x)
     rescale = np.asarray if stage else margin.bound_logit
     return Variable(
@@ -49,8 +65,9 @@ def _variable(
         values=[filled] if stage else list(np.clip(margin.ends(filled), -LIMIT, LIMIT)),
         bounds=list(rescale(bounds.T)),
         stage=stage,
-        cuts=rescale(bins.cuts)[:, None],
+        cuts=rescale(bins.cuts) if bins.shares else None,
         shares=bins.shares,
+        covariates=covariates.columns(unresolved.specs) if stage and covariates is not None else (),
     )
 
 
@@ -59,13 +76,14 @@ def _table(
     rows: Observations,
     points: int,
     density_stages: Sequence[InputStage | None] | None = None,
+    covariates: Covariates | None = None,
 ) -> IncompleteTable:
     stages = density_stages or [None] * len(model.margins)
     variables = [
-        _variable(margin, rows.values[:, k], rows.bounds[:, k], points, stages[k])
+        _variable(margin, rows.values[:, k], rows.bounds[:, k], points, stages[k], covariates)
         for k, margin in enumerate(model.margins)
     ]
-    return IncompleteTable.of(model.copula.arrays, variables, points)
+    return IncompleteTable.of(model.copula.coefficient_arrays(covariates), variables, points)
 
 
 class Integral(NamedTuple):
@@ -82,10 +100,11 @@ class Integral(NamedTuple):
         points: int,
         *,
         density_stages: Sequence[InputStage | None] | None = None,
+        covariates: Covariates | None = None,
         chosen: np.ndarray | slice = _ALL,
     ) -> Integral:
         """Build the copula's density, times those of the margins that have `density_stages`."""
-        density, matrix, states = _table(model, rows, points, density_stages)
+        density, matrix, states = _table(model, rows, points, density_stages, covariates)
         return cls(density.quadrature(np.asarray(states)[chosen]), np.asarray(matrix)[chosen])
 
 
@@ -97,7 +116,8 @@ def _margin_terms(
         terms = np.where(np.isinf(x), -np.inf, np.asarray(margin.logpdf(_filled(margin, x))))
     terms[np.isnan(x)] = 0
     is_censored = states_of(x, bounds) == CENSORED
-    terms[is_censored] = log_probability(*margin.bound_logit(bounds[is_censored].T))
+    of_censored = margin.take(np.flatnonzero(is_censored))
+    terms[is_censored] = log_probability(*of_censored.bound_logit(bounds[is_censored].T))
     is_outside = is_censored & np.isneginf(terms)
     if is_outside.any():
         warn(
@@ -137,7 +157,7 @@ def _copula_logpdf(
     inaccurate = np.flatnonzero(errors > ACCURATE_ROW)
     if len(inaccurate):
         table = _table(model, rows, points)
-        sampled = sampled_logpdf(model.copula.arrays, model.interval_finders, table, inaccurate)
+        sampled = sampled_logpdf(model.copula.arrays, model.discrete_margins, table, inaccurate)
         is_better = (sampled.errors < errors[inaccurate]) & np.isfinite(sampled.values)
         logs[inaccurate[is_better]] = sampled.values[is_better]
         errors[inaccurate[is_better]] = sampled.errors[is_better]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pccmodels._covariates import Covariates, MatrixSpec
 from pccmodels._data.copula_data import CopulaData, are_saturated
 from pccmodels._formats.record import located
 from pccmodels._margins import MarginCore
@@ -15,7 +16,7 @@ from pccmodels._scales import LIMIT, inside
 from pccmodels._tables.types import Label
 from pccmodels._vine import VineCore, vine_of
 from pccmodels._vine.integrate.conditional_draws import conditional_draws, warn_if_unreliable
-from pccmodels._vine.sequential_draws import Conditions, IntervalFinder
+from pccmodels._vine.sequential_draws import Conditions, finders_of
 from pccmodels._warnings import in_column, warn
 
 
@@ -30,7 +31,34 @@ class Model:
         """Return the model with its copula truncated after `trees` trees."""
         return replace(self, copula=self.copula.truncate(trees))
 
-    def _copula_data_at(self, values: np.ndarray) -> CopulaData:
+    @property
+    def specs(self) -> list[MatrixSpec]:
+        """The recipes of the design matrices of its regression margins and varying edges."""
+        return [*(spec for margin in self.margins for spec in margin.specs), *self.copula.specs]
+
+    def at(self, covariates: Covariates | None) -> Model:
+        """Return the model in some rows, with a parameter for each row in place of each formula."""
+        if not self.specs:
+            return self
+        margins = tuple(margin.at(covariates) for margin in self.margins)
+        return Model(self.copula.at(covariates), margins)
+
+    @property
+    def rows(self) -> int | None:
+        """The number of rows, if any parameter has a value for each."""
+        counts = self.copula.row_counts | {m.rows for m in self.margins if m.rows is not None}
+        if len(counts - {1}) > 1:
+            raise ValueError(
+                f"The per-row parameters have the lengths {sorted(counts)}. Give each parameter "
+                "one number, or one for each of the same rows."
+            )
+        return min(counts - {1}, default=1) if counts else None
+
+    def take(self, rows: np.ndarray) -> Model:
+        """Return the model in a subset of the rows of its per-row parameters."""
+        return Model(self.copula.take(rows), tuple(margin.take(rows) for margin in self.margins))
+
+    def copula_data_at(self, values: np.ndarray) -> CopulaData:
         """Put new rows on the copula scale."""
         columns = zip(self.margins, values.T, strict=True)
         return CopulaData.of([np.clip(margin.ends(x), -LIMIT, LIMIT) for margin, x in columns])
@@ -43,12 +71,11 @@ class Model:
             with located(f"Column {title!r}:"), in_column(title):
                 total += margin.logpdf(x)
         possible = total > -np.inf
-        of_copula = self.copula.logpdf(self._copula_data_at(finite))
+        of_copula = self.copula.logpdf(self.copula_data_at(finite))
         return total + np.where(possible, of_copula, 0)
 
-    def rosenblatt(self, values: np.ndarray, titles: Sequence[Label], rng: Seed) -> np.ndarray:
-        """Turn new rows into independent uniforms."""
-        copula_data = self._copula_data_at(values)
+    def rosenblatt(self, copula_data: CopulaData, titles: Sequence[Label], rng: Seed) -> np.ndarray:
+        """Turn rows on the copula scale into independent uniforms."""
         for title, ends in zip(titles, copula_data.variables, strict=True):
             outside = np.count_nonzero(are_saturated(ends))
             if outside:
@@ -61,14 +88,13 @@ class Model:
         return inside(self.copula.rosenblatt_data(copula_data).jittered(rng))
 
     @property
-    def interval_finders(self) -> dict[int, IntervalFinder]:
-        """For each discrete variable, the function from a logit to its probability interval."""
-        margins = enumerate(self.margins)
-        return {k: margin.interval_around for k, margin in margins if margin.is_discrete}
+    def discrete_margins(self) -> dict[int, MarginCore]:
+        """The margins that have atoms, by position."""
+        return {k: margin for k, margin in enumerate(self.margins) if margin.is_discrete}
 
     def copula_data_from_uniforms(self, w: np.ndarray) -> CopulaData:
         """Turn independent uniforms into draws on the copula scale."""
-        finders = self.interval_finders
+        finders = finders_of(self.discrete_margins)
         logits = enumerate(self.logits_from_uniforms(w))
         return CopulaData.of(
             [finders[k](logit) if k in finders else [logit] for k, logit in logits]
@@ -76,7 +102,7 @@ class Model:
 
     def logits_from_uniforms(self, w: np.ndarray) -> list[np.ndarray]:
         """Turn independent uniforms into the logits of each variable's draws."""
-        return self.copula.draw_logits(w, self.interval_finders)
+        return self.copula.draw_logits(w, finders_of(self.discrete_margins))
 
     def predict(
         self,
@@ -93,20 +119,20 @@ class Model:
         bounds in `between`, which are logits.
         """
         names = self.copula.names
-        finders = self.interval_finders
-        if between or finders:
+        discrete = self.discrete_margins
+        if between or discrete:
             check_sample_size(n, len(names))
             ends = {
                 k: list(np.array(self.margins[k].conditioning_ends(x, names[k])))
                 for k, x in held.items()
             }
             conditions = Conditions(ends, between or {})
-            draws = conditional_draws(self.copula.arrays, finders, conditions, n, rng, quasi=quasi)
+            draws = conditional_draws(self.copula.arrays, discrete, conditions, n, rng, quasi=quasi)
             warn_if_unreliable(draws)
             columns = [m.from_logit(x) for m, x in zip(self.margins, draws.logits.T, strict=True)]
         else:
             given = {
-                names[k]: self.margins[k].conditioning_probability(x, names[k])
+                names[k]: self.margins[k].conditioning_probability(x, names[k]).squeeze()
                 for k, x in held.items()
             }
             # A user's subclass may override `sample`, which then need not take `quasi`.

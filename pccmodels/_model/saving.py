@@ -18,22 +18,24 @@ from pccmodels._tables.schema import Schema
 from pccmodels._tables.types import are_named
 from pccmodels._vine import VineCore
 
-LATEST_VERSION = 2
+LATEST_VERSION = 3
 
 
 def dumps(model: Model, schema: Schema) -> str:
     """Return a model as JSON text, with one margin on each line."""
-    vine = native.dumps(model.copula.record("a file", single=False))
+    record = model.copula.record("a file", single=False)
+    vine = native.dumps(record)
     lines = []
-    version = 1
+    version = 3 if native.version_of(record) >= 3 else 1
     for title, dtype, margin in zip(schema.titles, schema.dtypes, model.margins, strict=True):
         with located(f"The margin of {title!r} cannot be saved:"):
             entry = {"name": title, "dtype": write_dtype(dtype), **write_margin(margin)}
             lines.append(f"    {json.dumps(entry, allow_nan=False)}")
         version = max(version, version_of(entry))
     margins = ",\n".join(lines)
+    covariates = f'  "covariates": {json.dumps(schema.covariates)},\n' if schema.covariates else ""
     return (
-        f'{{\n  "format": "{native.MODEL_FORMAT}",\n  "version": {version},\n'
+        f'{{\n  "format": "{native.MODEL_FORMAT}",\n  "version": {version},\n{covariates}'
         f'  "vine": {textwrap.indent(vine, "  ").strip()},\n'
         f'  "margins": [\n{margins}\n  ]\n}}\n'
     )
@@ -75,4 +77,8 @@ def parse(document: Json) -> tuple[Model, Schema]:
             margins.append(read_margin(entry))
             dtypes.append(_dtype_of(margins[-1], entry))
     discrete = tuple(margin.is_discrete for margin in margins)
-    return Model(copula, tuple(margins)), Schema(copula.names, titles, tuple(dtypes), discrete)
+    covariates = field(document, "covariates", list, "It") if "covariates" in document else []
+    if not all(isinstance(name, str) and name not in titles for name in covariates):
+        raise ValueError(f"Its covariates must be names of other columns, not {covariates!r:.60}.")
+    schema = Schema(copula.names, titles, tuple(dtypes), discrete, tuple(covariates))
+    return Model(copula, tuple(margins)), schema

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pccmodels._data.checks import check_finite, check_no_infinities
 from pccmodels._data.incomplete import MAR_ASSUMPTION, warn_of_missing
 from pccmodels._families import PairCopula
 from pccmodels._formats import files
@@ -17,23 +16,21 @@ from pccmodels._formats.record import located
 from pccmodels._html import table_html
 from pccmodels._margins.margin import Margin, margin_of
 from pccmodels._model import saving
-from pccmodels._model.arguments import read_bounds, read_conditions, read_margins
-from pccmodels._model.conditionals import copula_conditional
+from pccmodels._model.arguments import bounded_variables, read_box, read_margins
 from pccmodels._model.distribution import ConditionalDistribution
-from pccmodels._model.imputation import imputed
+from pccmodels._model.imputation import completed_copula_data, imputed
 from pccmodels._model.incomplete import integrated_logpdf
 from pccmodels._model.model import Model
+from pccmodels._model.questions import draws_given, probability_given
+from pccmodels._model.rows import Given, ModelRows, read_data, read_given
 from pccmodels._randomness import Seed
-from pccmodels._tables.bounds import bounds_by_column, states_of
 from pccmodels._tables.completing import completed_tables
-from pccmodels._tables.intervals import Observations
-from pccmodels._tables.schema import NewRows, Schema
+from pccmodels._tables.conversion import items_of
+from pccmodels._tables.schema import Schema
 from pccmodels._tables.types import ByLabel, Label, Rows, Table, are_named, as_rows
 from pccmodels._vine import Vine, core_of, vine_of
 from pccmodels._vine.display import vine_html
 from pccmodels._vine.incomplete.rules import read_points
-from pccmodels._vine.integrate.boxes import box_probability
-from pccmodels._vine.sequential_draws import Conditions
 from pccmodels._warnings import warns_once
 
 _AnyMargins: TypeAlias = Sequence[Any] | ByLabel[Any]
@@ -44,6 +41,9 @@ class VineModel:
 
     It is immutable. `fit.model` is one, with the fit's own margins. Methods take new rows as a
     DataFrame or a dict, which is matched by name, or as an array in the order of `names`.
+
+    A model with regression margins or varying edges reads its covariates from each method's table.
+    A parameter may also have a number for each row. Either way the model answers row by row.
 
     Parameters
     ----------
@@ -74,12 +74,22 @@ class VineModel:
         copula = core_of(vine)
         copula.require_values("a VineModel")
         cores, schema = read_margins(margins, copula.names)
-        vars(self).update(_model=Model(copula, cores), _schema=schema)
+        self._fill(Model(copula, cores), schema)
+
+    def _fill(self, model: Model, schema: Schema) -> None:
+        _ = model.rows  # Checks that their lengths agree.
+        covariates = [name for spec in model.specs for name in spec.formula.columns]
+        if both := [name for name in covariates if name in (*schema.names, *schema.titles)]:
+            raise ValueError(
+                f"A formula names {both[0]!r}, which is a variable of the vine. A covariate is "
+                "always given, so take it out of the vine, or out of the formula."
+            )
+        vars(self).update(_model=model, _schema=schema.with_covariates(covariates))
 
     @classmethod
     def _of(cls, model: Model, schema: Schema) -> Self:
         made = object.__new__(cls)
-        vars(made).update(_model=model, _schema=schema)
+        made._fill(model, schema)
         return made
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -115,10 +125,11 @@ class VineModel:
         """Each variable's `Margin`, by name."""
         return dict(zip(self.names, self._margins, strict=True))
 
-    def _observed(self, data: Table) -> Observations:
-        rows = self._schema.read(data, "data", range(len(self.names)), censored=True)
-        values = np.column_stack(list(rows.columns.values()))
-        return Observations(values, bounds_by_column(values.shape, rows.bounds))
+    def _given_by_name(self, given: Given, asked: Container[int] = ()) -> ModelRows:
+        """Read `given` where any variable may be in it, so that an array would be ambiguous."""
+        if isinstance(given, np.ndarray | list | tuple) or np.isscalar(given):
+            items_of(given, "given")  # Raises `TypeError`, unless it is of records with names.
+        return read_given(given, self._model, self._schema, range(len(self.names)), asked)
 
     @warns_once
     def logpdf(self, data: Table, *, points: int | None = None) -> np.ndarray:
@@ -129,12 +140,12 @@ class VineModel:
         inaccurate gets more points, and a `VineWarning` if its error may still exceed 0.02.
         """
         count = read_points(points)
-        rows = self._observed(data)
+        rows = read_data(data, self._model, self._schema, for_density=True)
         titles = self._schema.titles
-        if not np.isnan(rows.values).any():
-            return self._model.logpdf(rows.values, titles)
-        warn_of_missing(states_of(*rows), titles, MAR_ASSUMPTION)
-        return integrated_logpdf(self._model, rows, titles, count)
+        if not np.isnan(rows.cells.values).any():
+            return rows.model.logpdf(rows.cells.values, titles)
+        warn_of_missing(rows.states, titles, MAR_ASSUMPTION)
+        return integrated_logpdf(rows.model, rows.cells, titles, count)
 
     def loglik(self, data: Table, *, points: int | None = None) -> float:
         """Return the log-likelihood: the sum of `logpdf` over the rows."""
@@ -149,7 +160,7 @@ class VineModel:
         Parameters
         ----------
         data
-            A table with every variable.
+            A table with every variable, and any covariates.
         draws
             The number of completed tables.
         rng
@@ -163,11 +174,8 @@ class VineModel:
             intervals becomes one of numbers.
         """
         data = self._schema.convert(data)
-        rows = self._observed(data)
-        check_no_infinities(rows.values, self._schema.titles)
-        return completed_tables(
-            data, imputed(self._model, rows, self._schema, draws, rng), self._schema
-        )
+        rows = read_data(data, self._model, self._schema, for_density=False)
+        return completed_tables(data, imputed(rows, draws, rng), self._schema)
 
     @warns_once
     def probability(
@@ -175,8 +183,9 @@ class VineModel:
         lower: ByLabel[ArrayLike] | None = None,
         upper: ByLabel[ArrayLike] | None = None,
         rng: Seed = None,
+        given: Given = None,
     ) -> np.ndarray:
-        """Return P(lower < X <= upper), with a small relative error even far in the tails.
+        """Return P(lower < X <= upper | given), with a small relative error even far in the tails.
 
         Parameters
         ----------
@@ -185,20 +194,20 @@ class VineModel:
         rng
             A seed or a NumPy Generator, for the quasi-Monte Carlo integration. There is a
             `VineWarning` if the relative error is over 1%.
+        given
+            As in `conditional`. Its rows broadcast with the bounds, along the last axis. A bounded
+            variable may be given too, as when it is known to exceed a lower value.
         """
-        self._model.copula.require_shared_values("probability")
-        bounds, shape = read_bounds(lower, upper, self._model.margins, self._schema)
-        if not bounds:
-            return np.ones(shape)[()]
-        arrays = self._model.copula.arrays
-        return box_probability(arrays, self._model.interval_finders, bounds, rng).reshape(shape)[()]
+        bounded = bounded_variables(lower, upper, self._schema)
+        rows = self._given_by_name(given, bounded)
+        return probability_given(read_box(lower, upper, self._schema, rows.labels), rows, rng)
 
     @warns_once
     def sample(
         self,
         n: int,
         rng: Seed = None,
-        given: ByLabel[ArrayLike | pd.Interval] | None = None,
+        given: Given = None,
         quasi: bool = False,
     ) -> Rows:
         """Draw n rows: a DataFrame if the variables have names, and otherwise an array.
@@ -208,17 +217,15 @@ class VineModel:
         n, rng, quasi
             As in `Vine.sample`.
         given
-            For some variables a value, one for each row, or a `pandas.Interval` within which they
-            lie. A discrete value conditions on its whole probability interval. The draws are exact
-            if the vine can draw the variables with values first, and then the one with an interval,
-            if there is one. Otherwise they come from Metropolis chains, as in `Vine.sample`.
+            As in `conditional`, with one row or n. A discrete value conditions on its whole
+            probability interval. The draws are exact if the vine can draw the variables with values
+            first, and then the one with an interval, if there is one. Otherwise they come from
+            Metropolis chains, as in `Vine.sample`. The result has no columns for covariates.
         """
-        conditions, between = read_conditions(given, n, self._model.margins, self._schema)
-        drawn = self._model.predict(n, rng, conditions, between, quasi=quasi)
-        return self._schema.table_of(drawn, given=conditions)
+        return draws_given(self._given_by_name(given), n, rng, quasi=quasi)
 
     @warns_once
-    def conditional(self, target: Label, given: Table) -> ConditionalDistribution:
+    def conditional(self, target: Label, given: Given = None) -> ConditionalDistribution:
         """Return one variable's conditional distribution, given each row of a table of others.
 
         It is exact if the vine can draw the given variables first and then the target. Otherwise
@@ -229,7 +236,9 @@ class VineModel:
         target
             The variable's name.
         given
-            A DataFrame or a dict. A column that holds the target itself is ignored.
+            A DataFrame or a dict, with any covariates and some of the variables. A variable's cell
+            is a value, a `pandas.Interval` within which it lies, or NaN if it is unknown. A column
+            that holds the target itself is ignored.
 
         Returns
         -------
@@ -239,24 +248,25 @@ class VineModel:
         """
         position = self._schema.locate(target, "target")
         others = [k for k in range(len(self.names)) if k != position]
-        rows = self._schema.read(given, "given", others, every=False)
-        return distribution_of(self._model, self._schema, position, rows)
+        return ConditionalDistribution(
+            read_given(given, self._model, self._schema, others), position
+        )
 
     @warns_once
     def rosenblatt(self, data: Table, rng: Seed = None) -> Rows:
         """Return the Rosenblatt transform: independent uniforms, if the model is right.
 
-        A discrete value gets a random point in its probability interval, from `rng`. A DataFrame
-        keeps its index.
+        These are randomised quantile residuals (Dunn and Smyth, 1996), on the uniform scale. A
+        discrete value gets a random point in its probability interval, and a censored or missing
+        cell is first drawn given the rest of its row, both from `rng`. A DataFrame keeps its index.
         """
-        rows = self._schema.read(data, "data", range(len(self.names)))
-        values, index = np.column_stack(list(rows.columns.values())), rows.labels
-        # An infinite value is merely outside every support.
-        check_finite(np.where(np.isinf(values), 0, values), self._schema.titles)
-        uniforms = self._model.rosenblatt(values, self._schema.titles, rng)
-        if index is None or not are_named(self.names):
+        rows = read_data(data, self._model, self._schema, for_density=True)
+        generator = np.random.default_rng(rng)
+        completed = completed_copula_data(rows, generator)
+        uniforms = rows.model.rosenblatt(completed, self._schema.titles, generator)
+        if rows.labels is None or not are_named(self.names):
             return as_rows(uniforms, self.names)
-        return pd.DataFrame(uniforms, index=index, columns=list(self.names))
+        return pd.DataFrame(uniforms, index=rows.labels, columns=list(self.names))
 
     def save(self, path: files.PathLike) -> None:
         """Write JSON that every later release reads. A failure leaves the old file intact.
@@ -276,20 +286,3 @@ class VineModel:
 def model_of(model: Model, schema: Schema) -> VineModel:
     """Wrap an internal model as a public `VineModel`."""
     return VineModel._of(model, schema)  # noqa: SLF001
-
-
-def distribution_of(
-    model: Model, schema: Schema, target: int, given: NewRows
-) -> ConditionalDistribution:
-    """Return a variable's conditional distribution in each of the given rows."""
-    model.copula.require_shared_values("conditional")
-    conditions = {}
-    for k, x in given.columns.items():
-        check_finite(x, [schema.titles[k]])
-        conditions[k] = [
-            np.asarray(end) for end in model.margins[k].conditioning_ends(x, schema.titles[k])
-        ]
-    distribution = copula_conditional(model, target, Conditions(conditions), given.length)
-    return ConditionalDistribution(
-        distribution, model.margins[target], schema, target, given.length
-    )

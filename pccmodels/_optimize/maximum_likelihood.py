@@ -23,9 +23,15 @@ class MaximumLikelihood(NamedTuple):
 
 
 def find_maximum(
-    loglik: Callable[[np.ndarray], Derivatives], parameters: ParameterMap, start: np.ndarray
+    loglik: Callable[[np.ndarray], Derivatives],
+    parameters: ParameterMap,
+    start: np.ndarray,
+    floor: float | None = None,
 ) -> MaximumLikelihood:
-    """Maximise a log-likelihood. Both `loglik` and `start` are in terms of the map's slots."""
+    """Maximise a log-likelihood. Both `loglik` and `start` are in terms of the map's slots.
+
+    The search is abandoned once its maximum clearly lies below `floor`.
+    """
 
     def slots_at(searched: np.ndarray) -> np.ndarray:
         return parameters.slot_values(parameters.from_search(searched))
@@ -41,6 +47,7 @@ def find_maximum(
             parameters.to_search(parameters.free_values(start))[None],
             parameters.coordinates,
             free=np.ones((1, len(parameters)), bool),
+            floors=None if floor is None else np.array([floor]),
             iterations=_ITERATIONS,
         )
         values = slots_at(found.point[0])

@@ -16,7 +16,7 @@ import numpy as np
 from pccmodels._kernels.batch import Derivatives
 from pccmodels._parameters.coordinates import Coordinates
 from pccmodels._parameters.parameter import Parameter
-from pccmodels._parameters.reparameterisation import Reparameterisation
+from pccmodels._parameters.reparameterisation import Reparameterisation, linear
 
 
 class Slot(NamedTuple):
@@ -29,7 +29,7 @@ class Slot(NamedTuple):
     value
         The value at which the slot is fixed, or NaN if it is estimated.
     reparameterisation
-        A transformation that a search applies to all the owner's parameters together.
+        A transformation that a search applies to all the owner's slots that have it, together.
     """
 
     parameter: Parameter
@@ -38,6 +38,21 @@ class Slot(NamedTuple):
     is_marginal: bool
     value: float = math.nan
     reparameterisation: Reparameterisation | None = None
+
+
+def as_coefficients(
+    slots: Sequence[Slot], are_free: np.ndarray, root: np.ndarray | None
+) -> list[Slot]:
+    """Return the slots of a linear predictor, where any that is not free is an offset's 1.
+
+    A search takes the free ones times `root`, unless the user has fixed some.
+    """
+    has_fixed = not all(math.isnan(slot.value) for slot in slots)
+    whitening = None if has_fixed or root is None else linear(root)
+    return [
+        slot._replace(reparameterisation=whitening) if is_free else slot._replace(value=1.0)
+        for slot, is_free in zip(slots, are_free, strict=True)
+    ]
 
 
 class ParameterMap:
@@ -142,6 +157,7 @@ class ParameterMap:
             _, jacobian, hessians = reparameterisation.inverse(searched[block])
             hessian[block] = jacobian.T @ hessian[block]
             hessian[:, block] = hessian[:, block] @ jacobian
-            hessian[np.ix_(block, block)] += np.tensordot(gradient[block], hessians, 1)
+            if hessians is not None:
+                hessian[np.ix_(block, block)] += np.tensordot(gradient[block], hessians, 1)
             gradient[block] = gradient[block] @ jacobian
         return Derivatives(value, gradient, hessian)

@@ -90,6 +90,16 @@ class Parameter:
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
+    def named(self, name: str) -> Self:
+        """Name a parameter that is no attribute of a class, and return it."""
+        self.name = name
+        return self
+
+    def label_on(self, edge: str) -> str:
+        """Return its label on an edge, such as "rho[a,b]" or, for a coefficient, "tau[a,b]~age"."""
+        name, tilde, term = self.name.partition("~")
+        return f"{name}[{edge}]{tilde}{term}"
+
     @overload
     def __get__(self, instance: PairCopula, owner: type | None = None) -> StoredValue: ...
     @overload

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 
 class Transformed(NamedTuple):
-    """The result of a transformation, with its Jacobian and the Hessian of each element."""
+    """The result of a transformation, with its Jacobian and, unless it is linear, its Hessians."""
 
     values: np.ndarray
     jacobian: np.ndarray
-    hessians: np.ndarray
+    hessians: np.ndarray | None = None
 
 
 class Reparameterisation(NamedTuple):
@@ -21,3 +22,12 @@ class Reparameterisation(NamedTuple):
 
     forward: Callable[[np.ndarray], np.ndarray]
     inverse: Callable[[np.ndarray], Transformed]
+
+
+def _times(matrix: np.ndarray, values: np.ndarray) -> Transformed:
+    return Transformed(matrix @ values, jacobian=matrix)
+
+
+def linear(matrix: np.ndarray) -> Reparameterisation:
+    """Return the map that multiplies the parameters by an invertible matrix."""
+    return Reparameterisation(partial(np.matmul, matrix), partial(_times, np.linalg.inv(matrix)))

@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pccmodels._covariates import MatrixSpec
 from pccmodels._estimation.trees.pair_search import PairSearch, fit_pairs
 from pccmodels._estimation.trees.pairs import FittedPair
 from pccmodels._estimation.trees.tree_data import TreeData
+from pccmodels._estimation.trees.varying import constant_coefficients, fit_varying
 from pccmodels._families.family import Family, Form
 from pccmodels._families.orientation import ORIENTATIONS
+from pccmodels._families.signed import by_tau
 from pccmodels._optimize.newton import TOLERANCE
 from pccmodels._selection.criteria import CandidateFamilies, Penalty
 from pccmodels._warnings import warn
@@ -98,6 +101,42 @@ def _fit_where_possible(
     ]
 
 
+def _varying_forms(families: CandidateFamilies, dependence: MatrixSpec | None) -> list[Form]:
+    """Return the varying forms of the families that have one, those without a kink first."""
+    found = [by_tau(family, rotations) for family, rotations in families.items()]
+    forms = [Form(of[0], rotation, spec=dependence) for of in found if of for rotation in of[1]]
+    return sorted(dict.fromkeys(forms), key=lambda form: form.family.unsigned is not None)
+
+
+def _fit_varying_forms(
+    data: TreeData,
+    pair: np.ndarray,
+    tau: float,
+    forms: Sequence[Form],
+    penalty: Penalty | None,
+    to_beat: float,
+) -> list[FittedPair]:
+    """Fit each form from the coefficients of the best so far, which mean the same in all.
+
+    With a `penalty`, a fit is abandoned once its penalised log-likelihood cannot reach `to_beat`.
+    """
+    arguments = data.arguments(pair)
+    fits: list[FittedPair] = []
+    for form in forms:
+        best = max(fits, key=lambda fit: fit.loglik, default=None)
+        if best is None:
+            start = constant_coefficients(form, arguments, tau)
+        else:
+            start = best.values[: form.coefficient_count]
+        count = len(form.parameters)
+        floor = None if penalty is None else to_beat + penalty.cost(form.family, count)
+        fit = fit_varying(form.make([None] * count), arguments, start, floor)
+        if math.isfinite(fit.loglik) and not fit.unbounded:
+            fits.append(data.with_extra_parameters(fit, pair))
+            to_beat = max(to_beat, penalty.penalised_loglik(fits[-1])) if penalty else to_beat
+    return fits
+
+
 def _described(failures: Iterable[Failure]) -> str:
     """Return a description of the failures: each family once, with one of its errors."""
     errors = {family.name: f"{type(error).__name__}: {error}" for family, error in failures}
@@ -121,9 +160,10 @@ def fit_candidates(
     taus: np.ndarray,
     families: CandidateFamilies,
     *,
+    dependence: MatrixSpec | None = None,
     prune_by: Sequence[Penalty] | None = None,
 ) -> Candidates:
-    """Fit every candidate family to each pair of columns.
+    """Fit every candidate family to each pair of columns; with `dependence`, in varying form too.
 
     With `prune_by`, a penalty for each pair, only the best penalised log-likelihood is sought: the
     fits are approximate, and those that cannot win are abandoned early.
@@ -143,6 +183,10 @@ def fit_candidates(
                 best_penalised[pair] = max(
                     best_penalised[pair], prune_by[pair].penalised_loglik(fit)
                 )
+    for k, own in enumerate(fits if dependence is not None else ()):
+        forms = _varying_forms(families, dependence)
+        penalty = None if prune_by is None else prune_by[k]
+        own += _fit_varying_forms(data, column_pairs[k], taus[k], forms, penalty, best_penalised[k])
     if not all(fits):
         raise ValueError(
             f"No family could be fitted to one of the pairs: {_described(failures)}. Add another "

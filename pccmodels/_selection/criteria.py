@@ -37,6 +37,15 @@ _DEFAULT_FAMILIES = (
 
 
 def _read_choice(choice: object) -> tuple[Family, tuple[int, ...]]:
+    if (
+        choice is families.Signed
+        or choice is families.Varying
+        or isinstance(choice, families.Varying)
+    ):
+        raise TypeError(
+            "families takes plain families such as pcc.Gumbel, in all their rotations. To offer "
+            "their varying forms too, pass a formula as `dependence`."
+        )
     if isinstance(choice, PairCopula):
         if any(value is not None for value in values_of(choice)):
             warn(

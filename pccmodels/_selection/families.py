@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pccmodels._covariates import MatrixSpec
 from pccmodels._estimation.trees.pair_search import PairSearch, fit_pairs
 from pccmodels._estimation.trees.pairs import FittedPair, by_family
 from pccmodels._estimation.trees.tree_data import TreeData
@@ -83,17 +84,20 @@ def choose(
     families: CandidateFamilies,
     criterion: str,
     penalties: Sequence[Penalty],
+    dependence: MatrixSpec | None = None,
 ) -> Winners:
     """Return the best fit for each pair, under that pair's penalty."""
     if criterion in TESTS:
-        candidates, failures = fit_candidates(data, column_pairs, taus, families)
+        candidates, failures = fit_candidates(
+            data, column_pairs, taus, families, dependence=dependence
+        )
         winners = [
             _winner_of_tests(data, pair, fits, criterion, penalty)
             for pair, fits, penalty in zip(column_pairs, candidates, penalties, strict=True)
         ]
     else:
         candidates, failures = fit_candidates(
-            data, column_pairs, taus, families, prune_by=penalties
+            data, column_pairs, taus, families, dependence=dependence, prune_by=penalties
         )
         approximate = [
             max(fits, key=penalty.penalised_loglik)

@@ -18,11 +18,18 @@ from pccmodels._diagnostics.dependent_rows import warn_of_spurious_choice
 from pccmodels._estimation.trees.stepwise import FittedCopula
 from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._fit.estimate import adds_diagnostics, keeps_diagnostics
+from pccmodels._fit.reading import read_table
 from pccmodels._fit.result import Fit, checked_fit
 from pccmodels._jobs import Execution
-from pccmodels._margins.fitting.choices import MarginChoices, read_with_margins
+from pccmodels._margins.fitting.choices import (
+    MarginChoices,
+    read_with_margins,
+    responses_of,
+    specs_of,
+)
 from pccmodels._margins.fitting.estimator import FittedMargins, MarginEstimator
-from pccmodels._model.vine_model import distribution_of
+from pccmodels._model.distribution import ConditionalDistribution
+from pccmodels._model.rows import model_rows
 from pccmodels._selection.criteria import Choice, Criterion, read_families
 from pccmodels._selection.forward import forward_selection
 from pccmodels._selection.selector import CLEAR_GAIN, Selector, as_solution
@@ -77,7 +84,8 @@ class Regression(Fit):
         solution = self._solution
         schema = solution.sample.schema
         rows = schema.read(self._with_names(new), "new", range(1, 1 + len(self.order)))
-        distribution = distribution_of(solution.model, schema, target=0, given=rows)
+        given = model_rows(rows, solution.model, schema, for_density=False)
+        distribution = ConditionalDistribution(given, target=0)
         return distribution.mean() if q is None else distribution.ppf(q)
 
 
@@ -103,10 +111,12 @@ def _variables(
 
 
 def _read_sample(
-    table: pd.DataFrame, variables: Sequence[str], margins: MarginChoices, reading: Reading
+    converted: ConvertedTable, margins: MarginChoices, reading: Reading
 ) -> tuple[Sample, tuple[MarginEstimator, ...]]:
     """Read the variables. `margins` and `discrete` may also name the unused columns."""
-    unused = set(table.columns) - set(variables)
+    table = converted.frame
+    assert table is not None
+    unused = set(table.columns) - set(converted.names)
     if isinstance(margins, list | tuple) and len(margins) == table.shape[1]:
         margins = dict(zip(table.columns, margins, strict=True))
     if isinstance(margins, Mapping):
@@ -114,9 +124,7 @@ def _read_sample(
     if reading.discrete is not None and not isinstance(reading.discrete, bool | Mapping):
         listed = [name for name in _as_names(reading.discrete) if name not in unused]
         reading = reading._replace(discrete=listed)
-    return read_with_margins(
-        ConvertedTable(table, tuple(variables)), margins, reading, default="kernel"
-    )
+    return read_with_margins(converted, margins, reading, default="kernel")
 
 
 @keeps_diagnostics
@@ -173,14 +181,18 @@ def regress(
            [48., 76., 92.]])
     """
     selector = Selector(read_families(families), criterion, Execution(n_jobs, progressbar))
-    design, converted = DesignArguments(weights, clusters, serial).with_table(data)
+    design = DesignArguments(weights, clusters, serial)
+    design, converted = read_table(
+        data, None, design, specs_of(margins), responses=[response, *responses_of(margins)]
+    )
     frame = converted.frame
     if frame is None:
         frame = by_position(pd.DataFrame(converted.numbers()))
     labels = tuple(frame.columns)
     table = frame.rename(columns=str)
     variables = _variables(list(table.columns), str(response), covariates)
-    sample, estimators = _read_sample(table, variables, margins, Reading(discrete, design))
+    named = replace(converted, data=table, names=tuple(variables))
+    sample, estimators = _read_sample(named, margins, Reading(discrete, design))
     warn_of_outliers(sample.columns[0], sample.index)
     fitted_margins = FittedMargins.of(estimators, sample, n_jobs)
     first = TreeData.first(fitted_margins.copula_data())

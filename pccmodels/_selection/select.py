@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Literal
 
 from pccmodels._data.design import Clusters, DesignArguments, Weights
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.sample import Reading
 from pccmodels._estimation.trees.incomplete import first_tree
+from pccmodels._families.varying import read_dependence
 from pccmodels._fit.estimate import keeps_diagnostics
+from pccmodels._fit.reading import learned, read_table
 from pccmodels._fit.result import Fit, fit_of
 from pccmodels._jobs import Execution
 from pccmodels._limits import require_edges
-from pccmodels._margins.fitting.choices import MarginChoices, read_with_margins
+from pccmodels._margins.fitting.choices import (
+    MarginChoices,
+    read_with_margins,
+    responses_of,
+    specs_of,
+)
 from pccmodels._margins.fitting.estimator import FittedMargins
 from pccmodels._selection.criteria import Choice, Criterion, read_families
 from pccmodels._selection.selector import Selector, as_solution
@@ -69,6 +77,7 @@ def select(
     trees: int | Literal["auto"] | None = None,
     *,
     margins: MarginChoices | None = None,
+    dependence: str | None = None,
     given: Iterable[Label] | None = None,
     discrete: DiscreteColumns = None,
     weights: Weights = None,
@@ -104,7 +113,11 @@ def select(
         The most trees to keep; a `Structure` gives no more than it has. "auto" stops at the first
         tree that does not improve the criterion, which works best with "bic".
     margins
-        As in `fit_margins`, or its result; a column that a dict leaves out is "empirical".
+        As in `fit_margins`, or its result; a column that a dict leaves out is "empirical". A
+        column that a `RegressionMargin` names is a covariate, and is left out of the vine.
+    dependence
+        A formula, such as "age + sex". Each edge may then take the `Varying` form of a family, if
+        the criterion prefers that.
     given
         Variables that the vine must be able to draw first, so that draws given them are exact.
     discrete, weights, points
@@ -147,11 +160,16 @@ def select(
             "structure must be 'rvine', 'cvine', 'dvine' or a Structure, such as vine.structure; "
             f"not {structure!r:.60}."
         )
-    design, table = DesignArguments(weights, clusters, serial).with_table(data, names)
+    of_taus = [] if dependence is None else [read_dependence(dependence)]
+    design = DesignArguments(weights, clusters, serial)
+    specs = [*specs_of(margins), *of_taus]
+    design, table = read_table(data, names, design, specs, responses=responses_of(margins))
     choices = "empirical" if margins is None else margins
     count = read_points(points)
     reading = Reading(discrete, design, incomplete_allowed=True)
     sample, estimators = read_with_margins(table, choices, reading, default="empirical")
+    if of_taus:
+        selector = replace(selector, dependence=learned(of_taus[0], sample))
     leading = _read_given(given, sample.schema)
     if isinstance(structure, Structure):
         rule = _following(skeleton_of(structure), selector.measure, leading)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pccmodels._covariates import MatrixSpec
 from pccmodels._data.design import SerialDesign
 from pccmodels._data.design.order import shows_dependence
 from pccmodels._diagnostics.dependent_rows import warn_of_spurious_choice
@@ -101,6 +102,8 @@ class Selector:
         Whether a tree with no gain truncates the vine.
     doubts_independence
         Whether the order of the rows shows a dependence that their design does not declare.
+    dependence
+        The design matrix of each family's varying form, if those are candidates too.
     """
 
     families: CandidateFamilies
@@ -109,6 +112,7 @@ class Selector:
     independence_level: float | None = None
     stops_early: bool = False
     doubts_independence: bool = False
+    dependence: MatrixSpec | None = None
 
     def __post_init__(self) -> None:
         check_criterion(self.criterion)
@@ -123,7 +127,7 @@ class Selector:
         sample = margins.sample
         if not sample.design.checks_order:
             return self
-        ranks = sample.ranks if sample.is_complete else margins.copula_data().middles
+        ranks = sample.ranks if sample.ranks_are_uniform else margins.copula_data().middles
         return replace(self, doubts_independence=shows_dependence(ranks, sample.design))
 
     @property
@@ -208,7 +212,9 @@ class Selector:
         def choose_share(edges: np.ndarray) -> list[Failure]:
             pairs, taus = column_pairs[edges], tree.taus[edges]
             own_penalties = [penalties[edge] for edge in edges]
-            winners = choose(data, pairs, taus, self.families, self.criterion, own_penalties)
+            winners = choose(
+                data, pairs, taus, self.families, self.criterion, own_penalties, self.dependence
+            )
             for edge, winner in zip(edges, winners.fits, strict=True):
                 fits[edge] = winner
             return winners.failures

@@ -22,6 +22,8 @@ def shrink_if_separated(data: TreeData, pair: np.ndarray, fit: FittedPair) -> Fi
     The weaker fit expects about one row for a combination of values that was never observed, like
     Laplace's rule of succession.
     """
+    if fit.form.spec is not None:  # One that is separated was no candidate.
+        return fit
     if not fit.form.family.parameters or not data.have_intervals(pair[None]).item():
         return fit
     tau = float(fit.copula.tau)

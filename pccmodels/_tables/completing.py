@@ -62,8 +62,8 @@ def completed_tables(table: Table, completed: np.ndarray, schema: Schema) -> lis
         in_order = dict(zip(titles, aligned(columns, "data"), strict=True))
         table = pd.DataFrame(in_order, index=[0] if is_one_row else None)
     if not isinstance(table, pd.DataFrame):
-        everything = range(len(schema.names))  # Observed values must not be rounded.
-        return [np.asarray(schema.table_of(values, given=everything)) for values in completed]
+        # Observed values must not be rounded, and the imputed ones have been.
+        return [np.asarray(schema.table_of(values, is_given=True)) for values in completed]
     places = schema.places_in(table)
     tables: list[Rows] = []
     for values in completed:

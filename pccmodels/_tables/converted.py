@@ -22,10 +22,12 @@ class ConvertedTable:
     """The whole table as `data`, and the `names` by which a vine calls the variables in it.
 
     A table with column names is a DataFrame, which keeps the columns that are not variables.
+    If there are formulas, their columns are set aside as `covariates`.
     """
 
     data: Table
     names: tuple[Label, ...]
+    covariates: pd.DataFrame | None = None
 
     @classmethod
     def of(
@@ -73,8 +75,9 @@ class ConvertedTable:
 
     def other_floats(self) -> Iterator[np.ndarray]:
         """Yield the columns of floats that are not variables."""
-        if self.frame is not None and self.frame.shape[1] > len(self.names):
-            for name, column in self.frame.items():
+        has_others = self.frame is not None and self.frame.shape[1] > len(self.names)
+        for frame in (self.frame if has_others else None, self.covariates):
+            for name, column in () if frame is None else frame.items():
                 if name not in self.names and column.dtype.kind == "f":
                     yield column.to_numpy(float, na_value=np.nan)
 

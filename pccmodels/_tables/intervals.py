@@ -67,6 +67,12 @@ def read_intervals(column: Table, title: Hashable) -> Observations:
     return Observations(np.where(left == right, left, np.nan), bounds)
 
 
+def are_moved_down(column: Table) -> np.ndarray:
+    """Return which bounds `read_intervals` puts just below the ends that the user wrote."""
+    parts = _all_ends(column)
+    return np.column_stack([parts[2].to_numpy(bool), ~parts[3].to_numpy(bool)])
+
+
 def _read_flags(flags: ArrayLike | None, name: str, values: pd.Series) -> np.ndarray:
     flags = None if flags is None else convert(flags)  # type: ignore[assignment]
     if isinstance(flags, pd.Series):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from types import MappingProxyType
-from typing import NamedTuple
+from difflib import get_close_matches
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from pccmodels._tables.dtypes import (
     is_whole,
     restored,
 )
-from pccmodels._tables.intervals import holds_intervals, read_intervals
+from pccmodels._tables.intervals import are_moved_down, holds_intervals, read_intervals
 from pccmodels._tables.numeric import as_values_of, numbers_of
 from pccmodels._tables.types import Label, Rows, Table, are_named, as_rows
 from pccmodels._warnings import warn
@@ -31,27 +31,39 @@ from pccmodels._warnings import warn
 class NewRows(NamedTuple):
     """Columns of equal length, keyed by the variable's position, and any row labels.
 
-    A censored variable also has `bounds`.
+    A censored variable also has `bounds`, some of which `are_moved_down`. Rows that are a dict of
+    single values are `is_scalar`.
     """
 
     columns: dict[int, np.ndarray]
     length: int
     labels: pd.Index | None
-    bounds: Mapping[int, np.ndarray] = MappingProxyType({})
+    bounds: Mapping[int, np.ndarray]
+    are_moved_down: Mapping[int, np.ndarray]
+    covariates: pd.DataFrame
+    is_scalar: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Schema:
-    """Each variable's name in the vine, title in the user's table, dtype and discreteness."""
+    """Each variable's name in the vine, title in the user's table, dtype and discreteness.
+
+    `covariates` are the other columns that a table may have: those that formulas have named.
+    """
 
     names: tuple[Label, ...]
     titles: tuple[Label, ...]
     dtypes: tuple[Dtype, ...]
     discrete: tuple[bool, ...]
+    covariates: tuple[str, ...] = ()
 
     @property
     def _positions(self) -> dict[object, int]:
         return {key: k for keys in (self.titles, self.names) for k, key in enumerate(keys)}
+
+    def with_covariates(self, names: Iterable[str]) -> Schema:
+        """Return the schema with these covariates too."""
+        return replace(self, covariates=tuple(dict.fromkeys([*self.covariates, *names])))
 
     def as_numbers(self) -> Schema:
         """Return the schema in which categories are replaced by their numeric codes."""
@@ -100,7 +112,7 @@ class Schema:
         if len(set(known)) < len(known):
             twice = pd.Index(known)[pd.Index(known).duplicated()][0]
             raise ValueError(f"The data have more than one column named {twice!r}. Drop one.")
-        if not known and len(frame.columns) and not every:
+        if not known and len(frame.columns) and not (every or self.covariates):
             raise ValueError(
                 f"None of the columns {list(frame.columns)} is one of the variables {self.titles}. "
                 "Rename them."
@@ -129,7 +141,28 @@ class Schema:
 
     def convert(self, data: Table) -> Table:
         """Convert new rows. A dict stays one, since a single value in it stands for all rows."""
-        return data if is_by_name(data) else convert(data, self.titles)
+        return data if is_by_name(data) else convert(data, (*self.titles, *self.covariates))
+
+    def _as_table(self, data: Table, argument: str) -> Table:
+        """Convert new rows to a DataFrame, a dict of aligned columns, or else an array."""
+        data = self.convert(data)
+        if isinstance(data, pd.Series):
+            is_row = any(
+                label in self._positions or label in self.covariates for label in data.index
+            )
+            is_column = data.name in self._positions and not are_named(list(data.index))
+            return pd.DataFrame([data.to_dict()]) if is_row and not is_column else data.to_frame()
+        if not isinstance(data, Mapping):
+            return data
+        known = {k: data[k] for k in data if k in self._positions or k in self.covariates}
+        columns = aligned([column for _, column in items_of(known, argument)], argument)
+        return cast("Table", {**data, **dict(zip(known, columns, strict=True))})
+
+    def _is_censored(self, position: int, column: Table) -> bool:
+        dtype = self.dtypes[position]
+        if isinstance(column, pd.Interval):
+            return column not in list(getattr(dtype, "categories", ()))
+        return not has_labels(dtype) and holds_intervals(column)
 
     def read(
         self,
@@ -138,48 +171,62 @@ class Schema:
         wanted: Iterable[int],
         *,
         every: bool = True,
-        censored: bool = False,
+        asked: Container[int] = (),
     ) -> NewRows:
-        """Read the `wanted` variables from new rows. Unless `every` is set, some may be absent.
+        """Read the `wanted` variables, and any covariates, from new rows.
 
-        Intervals are refused unless `censored` is set.
+        Unless `every` is set, some may be absent, as those that are `asked` about usually are.
         """
         positions = list(wanted)
-        data = self.convert(data)
-        if isinstance(data, pd.Series):
-            is_row = len(data) > 0 and any(label in self._positions for label in data.index)
-            is_column = data.name in self._positions and not are_named(list(data.index))
-            data = pd.DataFrame([data.to_dict()]) if is_row and not is_column else data.to_frame()
+        data = self._as_table(data, argument)
+        labels = list(data.keys()) if isinstance(data, pd.DataFrame | Mapping) else []
+        unknown = [k for k in labels if k not in self._positions and k not in self.covariates]
         if isinstance(data, pd.DataFrame):
             found = self._columns_of_frame(data, every)
-            unknown_columns = [label for label in data.columns if label not in self._positions]
         elif isinstance(data, Mapping):
-            unknown_columns = [label for label in data if every and label not in self._positions]
-            found = self.by_position(
-                {k: data[k] for k in data if k not in unknown_columns}, argument
-            )
+            ignored = {*self.covariates, *(unknown if every else ())}
+            found = {self.locate(k, argument): data[k] for k in labels if k not in ignored}
         else:
-            unknown_columns = []
             found = self._columns_of_array(data, positions)
-        self._check_absent(
-            [k for k in positions if k not in found], unknown_columns, argument, every
-        )
+        absent = [k for k in positions if k not in found and k not in asked]
+        self._check_absent(absent, unknown, argument, every)
 
-        bounds = {}
-        for k in positions:
-            if censored and not has_labels(self.dtypes[k]) and holds_intervals(found[k]):
-                found[k], bounds[k] = read_intervals(found[k], self.titles[k])
-        columns = {k: self.observed(k, found[k], argument) for k in positions if k in found}
         index = data.index if isinstance(data, pd.DataFrame) else None
-        present = data.values() if isinstance(data, Mapping) and not found else found.values()
-        lengths = [np.asarray(values).shape for values in present]
-        count = len(index) if index is not None else common_length(lengths, argument)
-        columns = {k: np.broadcast_to(x, count) for k, x in columns.items()}
-        return NewRows(columns, count, index, bounds)
+        covariates = {name: data[name] for name in self.covariates if name in labels}  # type: ignore[call-overload, index]
+        present = [*found.values(), *covariates.values()]
+        if isinstance(data, Mapping) and not present:
+            present = list(data.values())
+        shapes = [np.asarray(column).shape for column in present]
+        count = len(index) if index is not None else common_length(shapes, argument)
+        columns = {}
+        bounds = {}
+        moved = {}
+        for k in (k for k in positions if k in found):
+            if self._is_censored(k, found[k]):
+                moved[k] = are_moved_down(found[k])
+                found[k], bounds[k] = read_intervals(found[k], self.titles[k])
+            columns[k] = np.broadcast_to(self.observed(k, found[k], argument), count)
+        return NewRows(
+            columns=columns,
+            length=count,
+            labels=index,
+            bounds=bounds,
+            are_moved_down=moved,
+            covariates=_frame_of(covariates, pd.RangeIndex(count) if index is None else index),
+            is_scalar=index is None and not any(shapes),
+        )
 
     def _check_absent(
         self, absent: Sequence[int], unknown_columns: Sequence[object], argument: str, every: bool
     ) -> None:
+        if self.covariates and not every:
+            # Rows of covariates alone are usual, so only a misspelt variable is worth a warning.
+            unknown = [str(label).lower() for label in unknown_columns]
+            absent = [
+                k
+                for k in absent
+                if get_close_matches(str(self.titles[k]).lower(), unknown, cutoff=0.8)
+            ]
         titles = ", ".join(repr(self.titles[k]) for k in absent)
         if absent and every:
             raise ValueError(f"`{argument}` has no column {titles}. Add it, or rename one.")
@@ -191,21 +238,35 @@ class Schema:
                 concerns=[self.titles[k] for k in absent],
             )
 
-    def column_of(self, position: int, numbers: np.ndarray, *, is_given: bool = False) -> pd.Series:
+    def _column_of(self, position: int, numbers: np.ndarray, is_given: np.ndarray) -> pd.Series:
         """Restore a discrete or integer column's dtype. Given values are not rounded."""
         dtype = self.dtypes[position]
         if not (self.discrete[position] or is_whole(dtype)):
             return pd.Series(numbers)
-        return restored(numbers if is_given else as_stored(as_whole(numbers, dtype), dtype), dtype)
+        rounded = as_stored(as_whole(numbers, dtype), dtype)
+        return restored(np.where(is_given, numbers, rounded), dtype)
 
-    def table_of(self, values: np.ndarray, given: Container[int] = ()) -> Rows:
+    def table_of(self, values: np.ndarray, *, is_given: np.ndarray | bool = False) -> Rows:
         """Return rows in the form and dtypes of the user's data."""
         if not any(self.discrete) and not any(map(is_whole, self.dtypes)):
             return as_rows(values, self.names)
-        columns = [self.column_of(k, x, is_given=k in given) for k, x in enumerate(values.T)]
+        flags = np.broadcast_to(is_given, values.shape)
+        columns = [self._column_of(k, x, flags[:, k]) for k, x in enumerate(values.T)]
         if are_named(self.names):
             return pd.concat(columns, axis=1, keys=list(self.names))
         return np.column_stack([np.asarray(column) for column in columns])
+
+
+def _frame_of(columns: Mapping[str, Table], index: pd.Index) -> pd.DataFrame:
+    """Make a table of columns by position. A single value stands for all rows."""
+    arrays = {}
+    for name, column in columns.items():
+        if isinstance(column, pd.DataFrame):
+            raise ValueError(f"The data have more than one column named {name!r}. Drop one.")
+        array = np.asarray(column)
+        cells = pd.Series(column if array.ndim else [array.item()]).array
+        arrays[name] = cells if len(cells) == len(index) else cells.repeat(len(index))
+    return pd.DataFrame(arrays, index=index)
 
 
 def aligned(columns: Sequence[Table], argument: str) -> list[Table]:

@@ -77,7 +77,7 @@ def simulated_sample(solution: Solution, rng: Seed, *, same_ties: bool = False) 
     With `same_ties`, a ranked continuous column gets the same ties as in the data.
     """
     sample = solution.sample
-    model = solution.model
+    model = solution.model_in_rows
     logits = model.logits_from_uniforms(open_uniforms(len(sample), len(model.margins), rng))
     columns = [
         estimator.replicate(model.margins[k], logits[k], sample.columns[k] if same_ties else None)

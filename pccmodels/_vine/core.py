@@ -10,9 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
+from pccmodels._covariates import Covariates, MatrixSpec
 from pccmodels._data.copula_data import CopulaData, grouped_ends
 from pccmodels._families import PairCopula
 from pccmodels._families.family import Form, form_of, values_of
+from pccmodels._families.varying import at_covariates, needs_covariates
 from pccmodels._families.wiring import logit_input_stages
 from pccmodels._formats.record import VineRecord
 from pccmodels._kernels.evaluate import evaluate, with_shared
@@ -22,7 +24,7 @@ from pccmodels._structure.names import check_names
 from pccmodels._structure.pairing import Conditional, Pairing
 from pccmodels._structure.skeleton import Skeleton
 from pccmodels._tables.types import Label
-from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic
+from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic, of_rows
 from pccmodels._vine import networks
 from pccmodels._vine.arrays import FunctionValue, ParameterArrays
 from pccmodels._vine.edges import Edge, EdgeKey, check_pair, read_edge
@@ -99,7 +101,7 @@ class VineCore:
     @cached_property
     def parameters(self) -> list[Parameter]:
         """Each parameter's description."""
-        return [parameter for form in self.forms for parameter in form.family.parameters]
+        return [parameter for form in self.forms for parameter in form.parameters]
 
     @cached_property
     def values(self) -> list[StoredValue]:
@@ -115,7 +117,7 @@ class VineCore:
     def labels(self) -> list[str]:
         """Each parameter's label, such as "rho[a,c|b]"."""
         labels = [
-            f"{parameter.name}[{self.edges[edge].label}]"
+            parameter.label_on(self.edges[edge].label)
             for parameter, edge in zip(self.parameters, self.owners, strict=True)
         ]
         if len(set(labels)) < len(labels):
@@ -134,17 +136,19 @@ class VineCore:
     @cached_property
     def layout(self) -> Layout:
         """The structure and families, which determine the vine's networks."""
+        varies = [is_function(value) or getattr(value, "ndim", 0) > 0 for value in self.values]
         return Layout(
             size=len(self.names),
             pairings=self.pairings,
             forms=self.forms,
-            by_row=tuple(is_function(v) or getattr(v, "ndim", 0) > 0 for v in self.values),
+            by_row=tuple(map(bool, self._are_coefficients | np.array(varies, bool))),
             order=self.skeleton.order,
         )
 
     @cached_property
     def arrays(self) -> ParameterArrays:
         """The parameter values, as the networks take them. Every parameter must have one."""
+        self.require_no_covariates("a vine alone")
         values: list[TensorLike | FunctionValue] = []
         for parameter, value, edge in zip(self.parameters, self.values, self.owners, strict=True):
             if value is None:
@@ -155,6 +159,48 @@ class VineCore:
             else:
                 values.append(value)
         return ParameterArrays.of(self.layout, values, self.packed)
+
+    @property
+    def specs(self) -> list[MatrixSpec]:
+        """The recipes of the varying edges' design matrices."""
+        return [form.spec for form in self.forms if form.spec is not None]
+
+    @property
+    def _are_coefficients(self) -> np.ndarray:
+        flags = [
+            k < form.coefficient_count for form in self.forms for k in range(len(form.parameters))
+        ]
+        return np.array(flags, bool)
+
+    def require_no_covariates(self, target: str) -> None:
+        """Raise `ValueError` if an edge varies with covariates, which `target` cannot take."""
+        for pair, form in zip(self.pairs, self.forms, strict=True):
+            if form.spec is not None:
+                raise ValueError(needs_covariates(pair, target))
+
+    def at(self, covariates: Covariates | None) -> VineCore:
+        """Return the vine in some rows, where each varying edge has a parameter for each row."""
+        if covariates is None or not self.specs:
+            return self
+        return self.with_pairs(at_covariates(pair, covariates) for pair in self.pairs)
+
+    def coefficient_arrays(self, covariates: Covariates | None) -> ParameterArrays:
+        """Return `arrays` for a likelihood, whose networks multiply coefficients by covariates."""
+        if covariates is None or not self.specs:
+            return self.arrays
+        columns = covariates.columns(self.specs)
+        return ParameterArrays(self.layout, np.array(self.values, float), varying=columns)
+
+    @property
+    def row_counts(self) -> set[int]:
+        """The lengths of the parameters that have a value for each row."""
+        return {len(value) for value in self.values if isinstance(value, np.ndarray)}
+
+    def take(self, rows: np.ndarray) -> VineCore:
+        """Return the vine in a subset of the rows of its per-row parameters."""
+        if not self.row_counts:
+            return self
+        return self.with_values(of_rows(value, rows) for value in self.values)
 
     @cached_property
     def quick_density(self) -> Callable[[np.ndarray], list[np.ndarray]] | None:
@@ -183,7 +229,7 @@ class VineCore:
         pairs = []
         for pairing, form in zip(self.pairings, self.forms, strict=True):
             try:
-                pairs.append(form.make(itertools.islice(remaining, len(form.family.parameters))))
+                pairs.append(form.make(itertools.islice(remaining, len(form.parameters))))
             except ValueError as error:
                 raise ValueError(f"Edge {pairing.label(self.names)}: {error}") from None
         return replace(self, pairs=tuple(pairs), packed=packed)
@@ -243,7 +289,7 @@ class VineCore:
         wanted = tuple(argument for edge in edges for argument in self.pairings[edge].arguments)
         arguments = self.conditionals(copula_data, wanted)
         return [
-            CopulaData.of(arguments[k : k + 2], copula_data.design)
+            CopulaData.of(arguments[k : k + 2], copula_data.design, copula_data.covariates)
             for k in range(0, len(wanted), 2)
         ]
 
@@ -265,8 +311,12 @@ class VineCore:
 
     def require_values(self, target: str) -> None:
         """Raise `ValueError` if the vine is unfitted or has symbolic parameters."""
-        for form in self.forms:
+        for form, edge in zip(self.forms, self.edges, strict=True):
             _ = form.lookups
+            if form.spec is not None and not form.spec.names:
+                raise ValueError(
+                    f"Edge {edge.label} has no coefficients yet. Estimate them with `fit`."
+                )
         for label, value in zip(self.labels, self.values, strict=True):
             if value is None:
                 raise ValueError(self._without_values())
@@ -274,15 +324,6 @@ class VineCore:
                 raise ValueError(
                     f"{label} is symbolic, which {target} cannot hold. Make a numeric vine first, "
                     "with `with_parameters` or `from_posterior`."
-                )
-
-    def require_shared_values(self, method: str) -> None:
-        """Raise `ValueError` if a parameter varies by row, which `method` cannot use."""
-        for label, value in zip(self.labels, self.values, strict=True):
-            if isinstance(value, np.ndarray) and value.size > 1:
-                raise ValueError(
-                    f"{label} varies by row, so `{method}` cannot use it. Make a model with one "
-                    "row's values."
                 )
 
     def require_numbers(self, target: str, *, single: bool = True) -> None:
@@ -303,6 +344,8 @@ class VineCore:
 
     def record(self, target: str, *, single: bool = True) -> VineRecord:
         """Return the vine as plain data, for a format that is named `target` in messages."""
+        if single:
+            self.require_no_covariates(target)
         self.require_numbers(target, single=single)
         pairs = dict(zip(self.pairings, self.pairs, strict=True))
         return VineRecord(self.names, pairs, self.skeleton.order)

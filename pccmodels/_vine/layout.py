@@ -22,7 +22,8 @@ class Layout:
     pairings, forms
         Each edge's variables, and its family and rotation, tree by tree.
     by_row
-        For each parameter, whether it has a value for each row.
+        For each parameter, whether it has a value for each row; or if it is a coefficient, a
+        covariate by which it is multiplied.
     order
         The order in which the variables are drawn.
     """
@@ -63,7 +64,7 @@ class Layout:
 
     @cached_property
     def _first_parameters(self) -> list[int]:
-        counts = (len(form.family.parameters) for form in self.forms)
+        counts = (len(form.parameters) for form in self.forms)
         return list(itertools.accumulate(counts, initial=0))
 
     def keep(self, edges: Sequence[int]) -> Layout:

@@ -11,7 +11,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -44,13 +44,42 @@ NEVER = 1e300
 """The logit of a probability of 1."""
 
 
+class DiscreteMargin(Protocol):
+    """What draws need of a margin that has atoms. Its parameters may have a value for each row."""
+
+    @property
+    def rows(self) -> int | None:
+        """The number of rows, if a parameter has a value for each."""
+        ...
+
+    def take(self, rows: np.ndarray) -> DiscreteMargin:
+        """Return the margin in a subset of the rows, which may repeat."""
+        ...
+
+    def interval_around(self, logit: Tensor) -> Ends:
+        """Return the probability interval in which each logit lies."""
+        ...
+
+
+def finders_of(margins: Mapping[int, DiscreteMargin]) -> dict[int, IntervalFinder]:
+    """Return each discrete margin's `IntervalFinder`."""
+    return {k: margin.interval_around for k, margin in margins.items()}
+
+
+def margins_in(
+    margins: Mapping[int, DiscreteMargin], rows: np.ndarray
+) -> dict[int, DiscreteMargin]:
+    """Return some margins in a subset of the rows, which may repeat."""
+    return {k: margin.take(rows) for k, margin in margins.items()}
+
+
 @dataclass(frozen=True, eq=False)
 class Conditions:
     """Conditions on some variables, with a value for each row.
 
     Attributes
     ----------
-    held
+    given
         The ends of each variable whose value is given.
     between
         Two logits for each bounded variable, which lies above the first and at or below the second.

@@ -6,7 +6,14 @@ import itertools
 import math
 from collections.abc import Iterable, Sequence
 
-from pccmodels._families.wiring import InputStage, Signal, add_inverse_step, add_step
+from pccmodels._families.wiring import (
+    InputStage,
+    Predictor,
+    Signal,
+    add_inverse_step,
+    add_step,
+    tau_link,
+)
 from pccmodels._kernels.expression import Expr, Value
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import NetworkBuilder
@@ -46,7 +53,7 @@ class Sweep:
         row_values = self.matrices.pop() if any(layout.by_row) else []
         self._row_wires = dict(zip(by_row, row_values, strict=True))
         wires = iter(shared)
-        counts = (len(form.family.parameters) for form in layout.forms)
+        counts = (len(form.parameters) for form in layout.forms)
         self._parameters = [list(itertools.islice(wires, count)) for count in counts]
 
     @classmethod
@@ -80,8 +87,14 @@ class Sweep:
         return cls.reading(layout, [marginal(k) for k in range(layout.size)], input_stages, *widths)
 
     def parameters(self, edge: int) -> list[int]:
-        """Return the wires of an edge's parameters, adding any per-row values on first use."""
+        """Return the wires of an edge's family's parameters, computing any by row on first use."""
         wires = self._parameters[edge]
+        form = self.layout.forms[edge]
+        if form.spec is not None and wires[0] in self._row_wires:
+            coefficients = wires[: form.coefficient_count]
+            covariates = [self._row_wires[wire] for wire in coefficients]
+            predictor = Predictor(tau_link(form.family), len(coefficients))
+            wires[: len(coefficients)] = [predictor.add(self.builder, covariates, coefficients)]
         for k, wire in enumerate(wires):
             if wire in self._row_wires:
                 [wires[k]] = self.builder.add(Formula(_shift), [self._row_wires[wire], wire])

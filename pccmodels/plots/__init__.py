@@ -11,6 +11,7 @@ from pccmodels.plots._intervals import intervals, predictive_check
 from pccmodels.plots._pairs import pairs
 from pccmodels.plots._pseudo_obs import pseudo_obs
 from pccmodels.plots._trees import trees
+from pccmodels.plots._varying import varying_tau
 
 __all__ = [
     "conditional_tau",
@@ -25,4 +26,5 @@ __all__ = [
     "regression",
     "rolling",
     "trees",
+    "varying_tau",
 ]

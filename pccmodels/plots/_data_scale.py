@@ -15,11 +15,11 @@ from pccmodels._data.ranks import FrequencyTable
 from pccmodels._fit.result import Fit, solution_of
 from pccmodels._margins import MarginCore
 from pccmodels._margins.margin import Margin, contents_of
-from pccmodels._model.vine_model import distribution_of
+from pccmodels._model.distribution import ConditionalDistribution
+from pccmodels._model.rows import read_given
 from pccmodels._selection.regression import Regression
 from pccmodels._tables.dtypes import Dtype, category_numbers, has_labels
 from pccmodels._tables.numeric import as_values_of
-from pccmodels._tables.schema import NewRows
 from pccmodels._tables.types import Label
 from pccmodels.plots._canvas import BLUE, GREY, RED, Panels, grid, single_axes
 from pccmodels.plots._text import plain
@@ -121,6 +121,11 @@ def margin(margin: Margin, data: ArrayLike | pd.Series, ax: Panels | None = None
             f"This plot takes one Margin, such as fit_margins(data)[name], not {margin!r:.60}."
         )
     core, dtype = contents_of(margin)
+    if core.specs or core.rows is not None:
+        raise ValueError(
+            "This plot cannot show a margin that differs between rows, as a regression does. Plot "
+            "the residuals instead: model.rosenblatt(data) is uniform if the model is right."
+        )
     title = getattr(data, "name", None)
     x = as_values_of(data, dtype, "data", observed=True)
     if x.ndim != 1 or len(np.unique(x)) < 2:
@@ -187,13 +192,17 @@ def regression(
         raise ValueError(f"covariate must be one of those that were chosen, {list(fit.order)}.")
     solution = solution_of(fit, "regression")
     sample = solution.sample
+    if solution.model.specs:
+        raise ValueError(
+            "This plot cannot show regression margins, whose quantiles differ between rows. Plot "
+            "fit.predict(new, q) for rows of your choice."
+        )
     position = 1 if covariate is None else 1 + fit.order.index(covariate)
     points = _points_along(sample.values[:, position])
-    given = NewRows({position: points}, length=len(points), labels=None)
+    along = {sample.names[position]: points}
+    given = read_given(along, solution.model, sample.schema.as_numbers(), [position])
     probabilities = np.sort(np.atleast_1d(q))[::-1]
-    curves = distribution_of(solution.model, sample.schema.as_numbers(), 0, given).ppf(
-        probabilities
-    )
+    curves = ConditionalDistribution(given, target=0).ppf(probabilities)
 
     ax = single_axes(ax)
     shown = sample.values[:: math.ceil(len(sample) / _MAX_POINTS)]

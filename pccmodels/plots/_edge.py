@@ -11,9 +11,9 @@ from scipy import special
 
 from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.ranks import count_below
+from pccmodels._estimation.estimator import Solution
 from pccmodels._families import PairCopula
 from pccmodels._fit.result import Fit, complete_solution_of
-from pccmodels._model import Model
 from pccmodels._randomness import sobol_points
 from pccmodels._vine import Edge, EdgeKey, VineCore
 from pccmodels.plots._canvas import BLUE, GREY, RED, single_axes
@@ -39,8 +39,8 @@ class _DrawnEdge:
     rows
         The effective sample size.
     simulated
-        If an argument is discrete, jittered draws from the fit. Jittering weakens dependence, so
-        the copula itself would not match even its own draws.
+        Jittered draws from the fit, if the edge varies between rows or an argument is discrete.
+        Jittering weakens dependence, so the copula itself would not match even its own draws.
     """
 
     copula: PairCopula
@@ -67,7 +67,10 @@ def _repeated_by_weight(copula_data: CopulaData) -> CopulaData:
     return copula_data.take(np.searchsorted(np.cumsum(copula_data.design.row_weights), targets))
 
 
-def _simulate(model: Model, position: int) -> np.ndarray:
+def _simulate(solution: Solution, position: int) -> np.ndarray:
+    design = solution.sample.design
+    rows = np.random.default_rng(0).choice(design.rows, _DRAWS, p=design.row_weights / design.rows)
+    model = solution.model_in_rows.take(rows)
     drawn = model.copula_data_from_uniforms(sobol_points(_DRAWS, len(model.margins), rng=0))
     [copula_data] = model.copula.edge_data(drawn, [position])
     return copula_data.jittered(rng=0)
@@ -89,12 +92,13 @@ def _read_edge(fit: Fit, edge: EdgeKey | Edge | None, caller: str) -> _DrawnEdge
     position = locate_edge(vine, edge)
     first, second, given = vine.pairings[position].named(solution.sample.titles)
     copula_data = solution.edge_data(position)
+    needs_draws = any(copula_data.discrete) or vine.forms[position].spec is not None
     return _DrawnEdge(
-        copula=vine.pairs[position],
+        copula=solution.model_in_rows.copula.pairs[position],
         family=vine.forms[position].title,
         u=_repeated_by_weight(copula_data).jittered(rng=0),
         rows=solution.sample.design.effective_rows,
-        simulated=_simulate(solution.model, position) if any(copula_data.discrete) else None,
+        simulated=_simulate(solution, position) if needs_draws else None,
         first=str(first),
         second=str(second),
         given=[str(title) for title in given],
@@ -151,7 +155,8 @@ def contours(fit: Fit, edge: EdgeKey | Edge | None = None, ax: Axes | None = Non
     ax.set(xlabel=wrapped(fitted.first, 45), ylabel=wrapped(fitted.second, 45), aspect="equal")
     ax.apply_aspect()  # The title is wrapped to the width that this leaves.
     set_wrapped_title(ax, fitted.title)
-    ax.legend(loc="upper left" if fitted.copula.tau >= 0 else "upper right", frameon=False)
+    is_positive = np.mean(fitted.copula.tau) >= 0
+    ax.legend(loc="upper left" if is_positive else "upper right", frameon=False)
     return ax
 
 

@@ -151,7 +151,8 @@ def _read_line(pair: PairCopula, nodes: tuple[int, int]) -> _Line:
     form = form_of(pair)
     independent = form.family.is_independence
     is_unfitted = form.family.has_surface and form.surface is None
-    has_one_tau = not is_unfitted and all(isinstance(v, float) for v in pair.parameters.values())
+    has_numbers = all(isinstance(value, float) for value in pair.parameters.values())
+    has_one_tau = has_numbers and not is_unfitted and form.spec is None
     return _Line(
         nodes=nodes,
         family=form.title,

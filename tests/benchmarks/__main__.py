@@ -13,6 +13,7 @@ def main():
     import llvmlite.binding as llvm
 
     from tests.benchmarks import (
+        covariates,
         discrete,
         hidden,
         jobs,
@@ -27,7 +28,7 @@ def main():
     everything = [
         *(peers.workloads, kernels.elementary_calls, peers.selection, peers.local_likelihood),
         *(jobs.pair_cdfs, jobs.vine_cdf, jobs.one_row, jobs.own_jobs),
-        *(discrete.discrete, discrete.mixed_table),
+        *(discrete.discrete, discrete.mixed_table, covariates.covariates),
         *(hidden.hidden_cells, hidden.hidden_nuts),
         *(prediction.conditional_quantiles, prediction.held_out),
         *(scaling.cores, scaling.growth, scaling.large),

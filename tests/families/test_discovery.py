@@ -11,10 +11,8 @@ def test_the_families_found_are_those_that_the_package_exports():
     public = [getattr(pcc, name) for name in pcc.__all__]
     copulas = {c for c in public if inspect.isclass(c) and issubclass(c, pcc.PairCopula)}
     assert pcc.Gaussian in FAMILIES
-    assert set(FAMILIES) == copulas - {
-        pcc.PairCopula,
-        pcc.Nonparametric,
-    }  # It has tests of its own.
+    with_own_tests = {pcc.Nonparametric, pcc.Signed, pcc.Varying}
+    assert set(FAMILIES) == copulas - {pcc.PairCopula} - with_own_tests
 
 
 def define(name, *bases, module="library.families"):

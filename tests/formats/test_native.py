@@ -86,7 +86,7 @@ def test_a_file_cut_anywhere_is_refused(path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 3', "version 3.*Upgrade"),
+        ('"version": 1', '"version": 99', "version 99.*Upgrade"),
         ("pccmodels.vine", "other", "not a vine saved by pccmodels"),
         ('"Joe"', '"Galambos"', "Edge 7 has the unknown family 'Galambos'"),
         ('"rho": 0.5', '"rho": 5', "Edge 1: Gaussian: rho must lie"),

@@ -199,7 +199,6 @@ def test_what_needs_every_cell_refuses_such_a_fit(data, name, call):
         lambda table: pcc.regress(table, "a"),
         lambda table: pcc.rank_families(table["a"], table["b"]),
         lambda table: pcc.rolling(TRIPLE, table, 100),
-        lambda table: pcc.VineModel(TRIPLE, [stats.gamma(2)] * 3).rosenblatt(table),
     ],
 )
 def test_what_needs_every_cell_refuses_such_data(data, call):

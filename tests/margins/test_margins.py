@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import mpmath as mp
 import numpy as np
 import pytest
@@ -26,6 +28,29 @@ def _t_density(x, nu, mu, sigma):
 
 def _reduced(z, xi):
     return mp.log1p(xi * z) / xi if xi else z
+
+
+def _skewed(x, nu, lam, mu, sigma):
+    """Hansen's (1994) equation 10, as a density and the probabilities below and above."""
+    c = mp.gamma((nu + 1) / 2) / mp.sqrt(mp.pi * (nu - 2)) / mp.gamma(nu / 2)
+    a = 4 * lam * c * (nu - 2) / (nu - 1)
+    b = mp.sqrt(1 + 3 * lam**2 - a**2)
+    z = b * (x - mu) / sigma + a
+    width = 1 - lam if z < 0 else 1 + lam
+    density = b * c / sigma * (1 + (z / width) ** 2 / (nu - 2)) ** (-(nu + 1) / 2)
+    tail = width * min(_t_tails(z / width, nu, 0, mp.sqrt((nu - 2) / nu)))
+    return density, (tail, 1 - tail) if z < 0 else (1 - tail, tail)
+
+
+def _arch_skewed(nu, lam, mu, sigma):
+    """The `arch` package's distribution, with SciPy's methods."""
+    from arch.univariate import SkewStudent
+
+    law, shapes = SkewStudent(), np.array([nu, lam])
+    return SimpleNamespace(
+        ppf=lambda p: mu + sigma * law.ppf(p, shapes),
+        logpdf=lambda x: law.loglikelihood(shapes, x - mu, sigma**2 + 0 * x, individual=True),
+    )
 
 
 # For each margin: the density, and the probabilities below and above.
@@ -67,6 +92,11 @@ EXACT = {
         lambda x, m, s, xi: mp.exp(-(1 + xi) * (y := _reduced((x - m) / s, xi)) - mp.exp(-y)) / s,
         lambda x, m, s, xi: (mp.exp(-(t := mp.exp(-_reduced((x - m) / s, xi)))), -mp.expm1(-t)),
     ),
+    "SkewT": (lambda *values: _skewed(*values)[0], lambda *values: _skewed(*values)[1]),
+    "LogLogistic": (
+        lambda x, a, b: a / x / (1 + (x / b) ** a) / (1 + (b / x) ** a),
+        lambda x, a, b: (1 / (1 + (b / x) ** a), 1 / (1 + (x / b) ** a)),
+    ),
 }
 SCIPY = {
     "Normal": stats.norm,
@@ -79,6 +109,8 @@ SCIPY = {
     "Beta": stats.beta,
     "GeneralizedPareto": lambda s, xi: stats.genpareto(xi, scale=s),
     "GeneralizedExtremeValue": lambda m, s, xi: stats.genextreme(-xi, m, s),
+    "SkewT": _arch_skewed,
+    "LogLogistic": lambda a, b: stats.fisk(a, scale=b),
 }
 # Whole-number shapes end a continued fraction early, but not its derivatives.
 CASES = [
@@ -108,6 +140,9 @@ CASES = [
     ("GeneralizedExtremeValue", (1.0, 2.0, 0.3)),
     ("GeneralizedExtremeValue", (1.0, 2.0, 0.0)),
     ("GeneralizedExtremeValue", (0.0, 0.5, -0.002)),
+    ("SkewT", (5.0, -0.3, 1.0, 2.0)),
+    ("SkewT", (2.6, 0.8, 0.0, 0.5)),
+    ("LogLogistic", (2.5, 3.0)),
 ]
 LOGITS = np.array([-690, -200, -30, -3, -0.2, 0.4, 3, 30, 200, 690.0])
 every_case = pytest.mark.parametrize(("name", "values"), CASES)

@@ -214,7 +214,7 @@ def test_a_rough_integral_warns(monkeypatch):
         ("z", {"a": 1}, r"target names 'z'"),
         ("a", {"z": 1}, r"given names 'z'"),
         ("a", pd.DataFrame({"z": [1]}), r"None of the columns \['z'\]"),
-        ("a", {"b": [1, np.nan]}, r"missing.*'b'"),
+        ("a", {"b": [1, np.inf]}, r"infinite.*'b'"),
         ("a", {"b": [1, 2], "c": [1, 2, 3]}, "same length"),
         ("a", np.zeros((2, 5)), r"columns \['b', 'c'\]"),
     ],

@@ -95,8 +95,6 @@ def test_what_is_wrong_with_new_rows_is_named(graded):
         model.logpdf({"grade": "top", "cost": 1.0})
     with pytest.raises(ValueError, match="no column 'cost'"):
         model.logpdf(data[["grade"]])
-    with pytest.raises(ValueError, match=r"missing.*'cost'"):
-        model.rosenblatt(data.assign(cost=np.nan))
     with pytest.raises(ValueError, match=r"'cost'.*text"):
         model.logpdf(data.assign(cost="dear"))
 
@@ -197,7 +195,7 @@ def test_it_is_immutable():
         (pcc.Gumbel(2.0), [stats.norm()], "list of 2"),
         (pcc.Gumbel(2.0), [stats.norm, stats.norm], "frozen SciPy"),
         (pcc.Gumbel(2.0), [stats.gamma(-1), None], "one valid number"),
-        (pcc.Gumbel(2.0), [stats.norm([0, 1]), None], "one valid number"),
+        (pcc.Gumbel(2.0), [stats.norm([[0, 1]]), None], "one valid number"),
         (pcc.Gumbel(2.0), [pm.Cauchy.dist(0, 1), None], "must be one of"),
     ],
 )

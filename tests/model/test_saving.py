@@ -110,7 +110,7 @@ def test_any_damage_is_a_value_error_that_names_the_file(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 3', "version 3.*Upgrade"),
+        ('"version": 1', '"version": 99', "version 99.*Upgrade"),
         ('"alpha": 2.0', '"alpha": -2.0', "'a'.*alpha must lie"),
         ('"family": "t"', '"family": "describe"', "'b'.*no distribution 'describe'"),
         ("[1.0, 2.0, 4.0]", "[2.0, 1.0, 4.0]", "'c'.*rising order"),

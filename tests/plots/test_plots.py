@@ -67,7 +67,9 @@ def check():
 
 @pytest.fixture(scope="module")
 def calls(fit, data, windows, local, comparison, check):
+    varying = pcc.Vine.dvine(NAMES[:2], pcc.Varying(pcc.Gaussian(), "t"))
     return {
+        "varying_tau": (pcc.fit(varying, data.assign(t=np.arange(len(data)))),),
         "trees": (fit,),
         "pairs": (data,),
         "contours": (fit, fit.vine.edges[0]),

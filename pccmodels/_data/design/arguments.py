@@ -35,7 +35,7 @@ class DesignArguments(NamedTuple):
     serial: bool | None = None
 
     def with_table(
-        self, data: Table, names: Sequence[Label] | None = None
+        self, data: Table, names: Sequence[Label] | None = None, *, may_be_column: bool = False
     ) -> tuple[DesignArguments, ConvertedTable]:
         """Convert a user's table, and move any column of cluster labels from it to `clusters`."""
         arguments = self
@@ -50,7 +50,7 @@ class DesignArguments(NamedTuple):
             wanted = [*names, self.clusters] if names is not None and are_named(names) else names
             data, labels = _split_off(convert(data, wanted), self.clusters)  # type: ignore[arg-type]
             arguments = self._replace(clusters=labels)
-        table = ConvertedTable.of(data, names)
+        table = ConvertedTable.of(data, names, may_be_column=may_be_column)
         self.check_dates(table.data)
         return arguments, table
 

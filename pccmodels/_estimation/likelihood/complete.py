@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pccmodels._covariates import MatrixSpec
 from pccmodels._data.copula_data import MergedRows
 from pccmodels._data.design import SamplingDesign, or_ones
 from pccmodels._data.sample import Sample
@@ -54,12 +55,22 @@ class CompleteLikelihood:
 
     is_sum_over_edges = True
 
+    def _covariates(self, specs: Sequence[MatrixSpec]) -> list[np.ndarray]:
+        return [] if self.sample.covariates is None else self.sample.covariates.columns(specs)
+
+    @cached_property
+    def _of_edges(self) -> list[np.ndarray]:
+        """The network's last input, the covariates of the varying edges, if it has any."""
+        columns = self._covariates(self.model.copula.specs)
+        return [np.array(columns).T] if columns else []
+
     def _input(self, variable: int) -> _Input:
         estimator = self.template.margins[variable]
+        margin = self.model.margins[variable]
         column = self.sample.columns[variable]
         if self.with_margins and (stage := estimator.density_stage):
-            return _Input(stage, [column.values])
-        ends = list(map(np.asarray, estimator.transform(self.model.margins[variable], column)))
+            return _Input(stage, [column.values, *self._covariates(margin.specs)])
+        ends = list(map(np.asarray, estimator.transform(margin, column)))
         if len(ends) == 2:
             return _Input(LOGIT_INTERVAL, ends)
         if self.with_margins and estimator.is_ranked:
@@ -86,7 +97,8 @@ class CompleteLikelihood:
     @cached_property
     def _merged(self) -> MergedRows:
         all_discrete = all(stage.is_interval for stage in self._stages)
-        return MergedRows.of(self.data, self.design, all_discrete=all_discrete)
+        matrix = np.hstack([self.data, *self._of_edges]) if self._of_edges else self.data
+        return MergedRows.of(matrix, self.design, all_discrete=all_discrete)
 
     @property
     def design(self) -> SamplingDesign:
@@ -103,13 +115,14 @@ class CompleteLikelihood:
 
     @property
     def by_variable(self) -> list[np.ndarray]:
-        return [self.data[:, columns] for columns in self.columns]
+        described = zip(self.columns, self._stages, strict=True)
+        return [self.data[:, own[: len(own) - stage.covariates]] for own, stage in described]
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
-        return evaluate(self._network, values, self.data)[:, 0]
+        return evaluate(self._network, values, self.data, *self._of_edges)[:, 0]
 
     def scores(self, values: np.ndarray, *, staged: bool) -> np.ndarray:
-        return row_gradients(self._network, values, self.data, staged=staged)
+        return row_gradients(self._network, values, self.data, *self._of_edges, staged=staged)
 
     def derivatives(
         self, values: np.ndarray, *, staged: bool = False, threads: int = 1
@@ -122,14 +135,17 @@ class CompleteLikelihood:
         parts = list(zip(np.array_split(data, count), np.array_split(weights, count), strict=True))
 
         def of_part(part: tuple[np.ndarray, np.ndarray]) -> Derivatives:
-            return total_derivatives(network, values, part[0], weights=part[1], staged=staged)
+            inputs = np.hsplit(part[0], [self.data.shape[1]]) if self._of_edges else part[:1]
+            return total_derivatives(network, values, *inputs, weights=part[1], staged=staged)
 
         return reduce(Derivatives.plus, in_threads(of_part, parts, threads))
 
     def data_gradients(self, values: np.ndarray) -> np.ndarray:
-        return data_gradients(self._network, values, self.data)
+        return data_gradients(self._network, values, self.data, *self._of_edges)
 
     def score_derivatives(
         self, values: np.ndarray, rates: np.ndarray, moves: Sequence[Perturbation]
     ) -> list[np.ndarray]:
-        return row_gradient_derivatives(self._network, values, self.data, rates, moves)
+        return row_gradient_derivatives(
+            self._network, values, self.data, *self._of_edges, rates=rates, moves=moves
+        )

@@ -44,6 +44,7 @@ class IncompleteLikelihood:
             self.sample.observations,
             self.template.points,
             density_stages=stages if self.with_margins else None,
+            covariates=self.sample.covariates,
         )
 
     @property

@@ -59,9 +59,7 @@ class IncompleteTreeData(TreeData):
 
     def complete_in(self, pair: np.ndarray) -> tuple[TreeData, np.ndarray]:
         rows = self._has_both(pair)
-        copula_data = CopulaData.of(
-            [list(self.columns[k][:, rows]) for k in pair], self.design.take(rows)
-        )
+        copula_data = self.arguments(pair).take(rows)
         return replace(TreeData.first(copula_data), intervals_overlap=True), np.arange(2)
 
     def _by_pair(

@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pccmodels._covariates import Covariates
 from pccmodels._estimation.trees.tree_columns import TreeColumns
 from pccmodels._families import Independence, PairCopula
 from pccmodels._families.family import Family, Form, family_of, parameter_array
 from pccmodels._families.orientation import Kinds
 from pccmodels._families.step import DiscreteStep, Step, count_ends, rotated_scales, step_over
+from pccmodels._families.varying import at_covariates
 from pccmodels._kernels.batch import Batch, Columns, Derivatives
 from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import Expr, Value, is_nan, where
@@ -50,7 +52,7 @@ class FittedPair(NamedTuple):
     def unless_spurious(self, rows: float) -> FittedPair:
         """Return this fit, or its family at independence if it only overfits a few rows."""
         family = self.form.family
-        if not self.loglik < family.chance_gain(self.values, rows):
+        if self.form.spec is not None or not self.loglik < family.chance_gain(self.values, rows):
             return self
         weakest = [np.clip(p.at(0.0), *p.bounds) for p in family.parameters]
         return FittedPair(self.form, np.array(weakest), loglik=0.0, converged=True)
@@ -253,7 +255,10 @@ class PairBatch:
 
 
 def by_family(forms: Sequence[Form], share: int = 0, shares: int = 1) -> list[np.ndarray]:
-    """Group the positions of dependent forms by family, for one of `shares` equal shares."""
+    """Group the positions of forms by family, for one of `shares` equal shares.
+
+    Independent and varying forms, which no batch takes, are left out.
+    """
 
     def costliest_first(position: int) -> tuple[int, str]:
         family = forms[position].family
@@ -262,14 +267,20 @@ def by_family(forms: Sequence[Form], share: int = 0, shares: int = 1) -> list[np
     groups: dict[Family, list[int]] = {}
     for position in sorted(range(len(forms)), key=costliest_first)[share::shares]:
         family = forms[position].family
-        if not family.is_independence:
+        if not family.is_independence and forms[position].spec is None:
             groups.setdefault(family, []).append(position)
     return [np.array(group) for group in groups.values()]
 
 
-def edge_taus(copula: VineCore) -> np.ndarray:
-    """Return the Kendall's tau of each edge that has parameters, with one call for each family."""
+def edge_taus(copula: VineCore, covariates: Covariates | None = None) -> np.ndarray:
+    """Return the Kendall's tau of each edge that has parameters, with one call for each family.
+
+    That of a varying edge is its mean over the rows of `covariates`.
+    """
     taus = np.zeros(len(copula.pairs))
+    for edge, form in enumerate(copula.forms):
+        if form.spec is not None and covariates is not None:
+            taus[edge] = np.mean(at_covariates(copula.pairs[edge], covariates).tau)
     for group in by_family(copula.forms):
         if not copula.forms[group[0]].family.parameters:
             continue

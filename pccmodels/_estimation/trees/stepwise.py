@@ -12,6 +12,7 @@ from pccmodels._estimation.trees.incomplete import first_tree
 from pccmodels._estimation.trees.pair_search import PairSearch, fit_pairs
 from pccmodels._estimation.trees.pairs import FittedPair, PairBatch, by_family
 from pccmodels._estimation.trees.tree_data import TreeData
+from pccmodels._estimation.trees.varying import constant_coefficients, fit_varying
 from pccmodels._families import PairCopula
 from pccmodels._families.family import form_of, parameter_array, values_of
 from pccmodels._jobs import Execution, in_threads
@@ -122,6 +123,11 @@ def fit_tree(
             searched.update(zip(group, fits, strict=True))
 
     in_threads(fit_share, range(across), across)
+    for edge in (edge for edge, form in enumerate(forms) if form.spec is not None):
+        arguments = data.arguments(column_pairs[edge])
+        [tau] = data.approximate_taus(column_pairs[edge, None])
+        start = constant_coefficients(forms[edge], arguments, tau)
+        searched[edge] = fit_varying(templates[edge], arguments, start)
     return [
         FittedPair.independent(form.family) if form.family.is_independence else searched[position]
         for position, form in enumerate(forms)
@@ -138,8 +144,10 @@ def _for_scarce_rows(template: PairCopula, edge: str, *, is_a_start: bool) -> Pa
             "tree. Make it Independence, or truncate the vine; or if those variables are "
             "observed together in pairs, fit a parametric family jointly, with method='sp' or 'ml'."
         )
-    described = zip(form.family.parameters, values, strict=True)
-    return form.make(float(p.at(_WEAK_TAU)) if value is None else value for p, value in described)
+    weak = [0.0] * form.coefficient_count
+    weak += [float(p.at(_WEAK_TAU)) for p in form.parameters[len(weak) :]]
+    described = zip(weak, values, strict=True)
+    return form.make(start if value is None else value for start, value in described)
 
 
 def fit_stepwise(

@@ -9,11 +9,13 @@ from typing import Self
 
 import numpy as np
 
+from pccmodels._covariates import Covariates
 from pccmodels._data import association
 from pccmodels._data.copula_data import CopulaData, MergedRows
 from pccmodels._data.design import RowChoice, SamplingDesign, or_ones
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
 from pccmodels._estimation.nonparametric.fit import fit_surface
+from pccmodels._estimation.trees import varying
 from pccmodels._estimation.trees.pair_likelihood import pair_scores
 from pccmodels._estimation.trees.pairs import FittedPair, PairBatch, by_family, skipping_missing
 from pccmodels._estimation.trees.tree_columns import TreeColumns
@@ -50,6 +52,8 @@ class TreeData:
         The sample's design, before any rows were merged.
     intervals_overlap
         Whether the rows' intervals may overlap even in the first tree, as censored ones do.
+    covariates
+        Those of the sample's rows, which are then not merged.
     """
 
     columns: TreeColumns
@@ -57,12 +61,13 @@ class TreeData:
     sample_rows: RowChoice
     design: SamplingDesign
     intervals_overlap: bool = False
+    covariates: Covariates | None = None
 
     @classmethod
     def first(cls, copula_data: CopulaData) -> Self:
         """Return the first tree's data."""
         discrete = copula_data.discrete
-        all_discrete = all(discrete) and copula_data.is_complete
+        all_discrete = all(discrete) and copula_data.is_complete and copula_data.covariates is None
         merged = MergedRows.of(copula_data.ends, copula_data.design, all_discrete=all_discrete)
         has_missing = not copula_data.is_complete
         return cls(
@@ -72,6 +77,7 @@ class TreeData:
             positions={marginal(k): k for k in range(len(discrete))},
             sample_rows=merged.places,
             design=copula_data.design,
+            covariates=copula_data.covariates,
         )
 
     @property
@@ -236,7 +242,7 @@ class TreeData:
     def arguments(self, pair: np.ndarray) -> CopulaData:
         """Return a pair's two arguments in all the sample's rows."""
         ends = [list(self.columns[k][:, self.sample_rows]) for k in pair]
-        return CopulaData.of(ends, self.design)
+        return CopulaData.of(ends, self.design, self.covariates)
 
     def with_extra_parameters(self, fit: FittedPair, pair: np.ndarray) -> FittedPair:
         """Return a fit with the `extra_parameters` that its scores show."""
@@ -251,10 +257,13 @@ class TreeData:
 
     def log_densities(self, fits: Iterable[FittedPair], pair: np.ndarray) -> np.ndarray:
         """Return the log densities of several fits to one pair, with shape (fits, sample rows)."""
-        by_fit = [
-            self.batch([fit.form], pair[None]).log_densities(fit.values[None]) for fit in fits
-        ]
-        return np.concatenate(by_fit)[:, self.sample_rows]
+        return np.array([self._log_densities(fit, pair) for fit in fits])
+
+    def _log_densities(self, fit: FittedPair, pair: np.ndarray) -> np.ndarray:
+        if fit.form.spec is not None:
+            return varying.log_densities_of(fit, self.arguments(pair))
+        [by_row] = self.batch([fit.form], pair[None]).log_densities(fit.values[None])
+        return by_row[self.sample_rows]
 
     def following(
         self, pairings: Sequence[Pairing], fits: Sequence[FittedPair], threads: int = 1
@@ -264,7 +273,9 @@ class TreeData:
         forms = [fit.form for fit in fits]
         discrete = [self.columns.discrete[k] for k in column_pairs.ravel()]
         # A Gaussian tree gives normal scores, which the next tree is likely to read.
-        keeps_scores = not any(discrete) and all(form.family.scale == "normal" for form in forms)
+        keeps_scores = not any(discrete) and all(
+            form.family.scale == "normal" and form.spec is None for form in forms
+        )
         results = TreeColumns(
             discrete,
             self.rows,
@@ -281,11 +292,15 @@ class TreeData:
                 batch.condition(np.array([fits[k].values for k in group]), results, places[group])
 
         in_threads(condition, range(across), across)
-        # A tree with an independent edge is stored as logits, so these writes are not to a copy.
+        # With an independent or a varying edge the results are logits, so no write is to a copy.
         independent = np.array([form.family.is_independence for form in forms])
         for source, target in zip(
             column_pairs[independent].flat, places[independent].flat, strict=True
         ):
             results[target][:] = self.columns[source]
+        for edge in (edge for edge, form in enumerate(forms) if form.spec is not None):
+            conditionals = varying.conditionals_of(fits[edge], self.arguments(column_pairs[edge]))
+            for target, ends in zip(places[edge], conditionals, strict=True):
+                results[target][:] = ends
         names = [name for pairing in pairings for name in pairing.results]
         return replace(self, columns=results, positions={name: k for k, name in enumerate(names)})

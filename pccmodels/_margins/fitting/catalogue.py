@@ -7,6 +7,7 @@ from pccmodels._margins.families import Gamma, LogNormal
 from pccmodels._margins.family import MarginFamily
 from pccmodels._margins.fitting.parametric import FamilyEstimator, ParametricEstimator
 from pccmodels._margins.fitting.zero_inflated import AtomAtZeroEstimator, PositiveCountsEstimator
+from pccmodels._margins.ordered import ORDERED_FAMILIES
 from pccmodels._tables.types import Label
 
 
@@ -39,11 +40,34 @@ def estimator_of_class(distribution: object, name: Label) -> ParametricEstimator
             f"estimated, not {distribution!r}. For known margins pass their CDF values as the data."
         )
     offered = parametric_estimators()
-    # The class is recognised by its module, so that PyMC need not be imported.
-    is_distribution = distribution.__module__.startswith(("pymc.", "pccmodels._pymc."))
-    if is_distribution and distribution.__name__ in offered:
+    if _name_of_class(distribution) in offered:
         return offered[distribution.__name__]
     raise ValueError(
         f"fit cannot estimate the margin of {name!r}, {distribution.__name__}. It takes "
         f"{', '.join(offered)}; for any other, declare a VineJoint and use find_mle."
     )
+
+
+def _name_of_class(distribution: object) -> str | None:
+    """Return the name of a PyMC class, which is recognised without importing PyMC."""
+    is_class = isinstance(distribution, type)
+    if is_class and distribution.__module__.startswith(("pymc.", "pccmodels._pymc.")):
+        return distribution.__name__  # type: ignore[attr-defined]
+    return None
+
+
+def is_ordered_class(distribution: object) -> bool:
+    """Return whether something is PyMC's class of an ordered response."""
+    return _name_of_class(distribution) in ORDERED_FAMILIES
+
+
+def family_name(family: object) -> str:
+    """Check the family of a regression, given as a class or by name, and return its name."""
+    offered = [*parametric_estimators(), *ORDERED_FAMILIES]
+    name = family if isinstance(family, str) else _name_of_class(family)
+    if name not in offered:
+        raise ValueError(
+            f"A regression's family is a PyMC class or its name, one of {', '.join(offered)}; not "
+            f"{family!r:.80}."
+        )
+    return name

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, TypeGuard, cast
 
 import numpy as np
 
+from pccmodels._covariates import MatrixSpec
 from pccmodels._data.column import Column
 from pccmodels._data.discreteness import Kind
 from pccmodels._data.sample import Reading, Sample
+from pccmodels._formats.record import located
 from pccmodels._margins import MarginCore
 from pccmodels._margins.fitting.auto import best_family
 from pccmodels._margins.fitting.bounds import (
@@ -19,13 +21,19 @@ from pccmodels._margins.fitting.bounds import (
     check_margin_within,
     read_bounds,
 )
-from pccmodels._margins.fitting.catalogue import estimator_of_class, parametric_estimators
+from pccmodels._margins.fitting.catalogue import (
+    estimator_of_class,
+    is_ordered_class,
+    parametric_estimators,
+)
 from pccmodels._margins.fitting.empirical import EmpiricalEstimator
 from pccmodels._margins.fitting.estimator import MarginEstimator
 from pccmodels._margins.fitting.kernel import KernelEstimator
 from pccmodels._margins.fitting.known import KnownEstimator
+from pccmodels._margins.fitting.regression_margin import RegressionMargin, RegressionRequest
 from pccmodels._margins.fitting.zeros import lift_zeros
 from pccmodels._margins.margin import Margin, contents_of
+from pccmodels._margins.regression import Regression
 from pccmodels._margins.support import Support
 from pccmodels._structure.names import by_variable
 from pccmodels._tables.converted import ConvertedTable
@@ -33,25 +41,58 @@ from pccmodels._tables.dtypes import FLOAT, Dtype, check_same_labels
 from pccmodels._tables.types import ByLabel, Label
 from pccmodels._tensors import is_symbolic
 
-MarginChoice: TypeAlias = Literal["auto", "kernel", "empirical"] | type | Margin
+MarginChoice: TypeAlias = Literal["auto", "kernel", "empirical"] | type | Margin | RegressionMargin
 MarginChoices: TypeAlias = MarginChoice | Sequence[MarginChoice] | ByLabel[MarginChoice]
 """One choice for every variable, or one for each as a list or a dict by name."""
 
 _BY_WORD = {"auto": None, "kernel": KernelEstimator(), "empirical": EmpiricalEstimator()}
 
 
+def _as_regression_if_ordered(choice: object) -> object:
+    return RegressionMargin(cast("type", choice)) if is_ordered_class(choice) else choice
+
+
+def _are_several(margins: object) -> TypeGuard[Iterable[object]]:
+    return isinstance(margins, Iterable) and not (isinstance(margins, str) or is_symbolic(margins))
+
+
+def specs_of(margins: MarginChoices | None) -> list[MatrixSpec]:
+    """Return the formulas of a user's margins, by which to tell covariates from variables."""
+    choices = margins if _are_several(margins) else [margins]
+    specs = []
+    for choice in choices.values() if isinstance(choices, Mapping) else choices:
+        choice = _as_regression_if_ordered(choice)
+        if isinstance(choice, Margin):
+            specs += contents_of(choice)[0].specs
+        elif isinstance(choice, RegressionMargin):
+            specs += map(MatrixSpec, RegressionRequest.of(choice).formulas.values())
+    return specs
+
+
+def responses_of(margins: MarginChoices | None) -> list[Label]:
+    """Return the columns to which a user has given a margin by name."""
+    return list(margins) if isinstance(margins, Mapping) else []
+
+
 class _Request(NamedTuple):
-    """An `estimator`, or None for the best family. A user's own `margin` comes with its dtype."""
+    """An `estimator`, or None for the best family. A user's own `margin` comes with its dtype.
+
+    A `regression` gets its estimator from the data.
+    """
 
     estimator: MarginEstimator | None
     margin: MarginCore | None = None
     dtype: Dtype = FLOAT
+    regression: RegressionRequest | None = None
 
     @classmethod
     def of(cls, choice: object, name: Label) -> _Request:
+        choice = _as_regression_if_ordered(choice)
         if isinstance(choice, Margin):
             core, dtype = contents_of(choice)
             return cls(KnownEstimator(core), margin=core, dtype=dtype)
+        if isinstance(choice, RegressionMargin):
+            return cls(None, regression=RegressionRequest.of(choice))
         if not isinstance(choice, str):
             return cls(estimator_of_class(choice, name))
         if choice not in _BY_WORD:
@@ -64,13 +105,15 @@ class _Request(NamedTuple):
     @property
     def kind(self) -> Kind:
         """Whether the margin needs a discrete column, a continuous one, or either."""
+        if self.regression is not None:
+            return self.regression.kind
         return "either" if self.estimator is None else self.estimator.kind
 
 
 def _listed(margins: MarginChoices, table: ConvertedTable, default: str | None) -> list[object]:
     """Return a choice for each variable. With a `default`, a dict may leave variables out."""
     names = table.names
-    if isinstance(margins, str) or is_symbolic(margins) or not isinstance(margins, Iterable):
+    if not _are_several(margins):
         return [margins] * len(names)
     if not isinstance(margins, Mapping):
         return list(by_variable(margins, names))
@@ -86,8 +129,23 @@ def _reproduces(estimator: MarginEstimator, margin: MarginCore, column: Column) 
         again = estimator.fit(column).margin
     except ValueError:
         return False
+    if margin.specs:
+        return np.allclose([*margin.named_values.values()], [*again.named_values.values()])
     given, found = (np.array(one.ends(column.observed.values)) for one in (margin, again))
     return given.size > 0 and given.shape == found.shape and np.allclose(given, found)
+
+
+def _regression_like(margin: Regression, column: Column) -> list[MarginEstimator]:
+    """Return the estimator of a margin's family and formulas, if this column gives its terms."""
+    assert column.covariates is not None
+    for spec in margin.specs:
+        column.covariates.prepare(spec, column.are_seen)
+    formulas = {p.name: spec.formula for p, spec in margin.described if spec is not None}
+    try:
+        estimator = RegressionRequest(margin.title, formulas).estimator_for(column)
+    except ValueError:
+        return []
+    return [estimator] if estimator.parameters == margin.parameters else []
 
 
 def _estimator_behind(margin: MarginCore, column: Column) -> MarginEstimator:
@@ -98,7 +156,9 @@ def _estimator_behind(margin: MarginCore, column: Column) -> MarginEstimator:
     by_title: dict[str, MarginEstimator] = {"Empirical": EmpiricalEstimator()}
     by_title.update(parametric_estimators())
     candidates: Sequence[MarginEstimator] = KernelEstimator.candidates_for(margin, column)
-    if margin.title in by_title:
+    if isinstance(margin, Regression):
+        candidates = _regression_like(margin, column)
+    elif margin.title in by_title:
         candidates = [by_title[margin.title]]
     matching = (estimator for estimator in candidates if _reproduces(estimator, margin, column))
     return next(matching, KnownEstimator(margin))
@@ -113,6 +173,9 @@ def _choose_estimator(
         check_margin_within(request.margin, bounds, column.title)
         check_same_labels(column.dtype, request.dtype, column.title)
         return _estimator_behind(request.margin, column), request.margin.is_discrete
+    if request.regression is not None:
+        with located(f"The margin of {column.title!r}:"):
+            request = _Request(request.regression.estimator_for(column))
     estimator = request.estimator or best_family(
         column.non_missing, bounds, may_be_counts=may_be_counts, needs_parameters=joint
     )

@@ -92,14 +92,16 @@ class MarginEstimator(ABC):
 
         A censored value gets its probability interval, and a missing one NaN.
         """
+        margin = margin.at(column.covariates)
         if column.bounds is None:
             return [np.clip(end, -LIMIT, LIMIT) for end in margin.ends(column.values)]
         count = 2 if margin.is_discrete or column.is_censored else 1
         states = states_of(column.values, column.bounds)
         ends = np.full((count, len(states)), np.nan)
-        ends[:, states == OBSERVED] = margin.ends(column.observed.values)
+        observed, censored = (np.flatnonzero(states == state) for state in (OBSERVED, CENSORED))
+        ends[:, observed] = margin.take(observed).ends(column.values[observed])
         if column.is_censored:
-            ends[:, states == CENSORED] = margin.bound_logit(column.bounds[states == CENSORED].T)
+            ends[:, censored] = margin.take(censored).bound_logit(column.bounds[censored].T)
         return list(ends.clip(-LIMIT, LIMIT))
 
     def replicate(

@@ -27,10 +27,16 @@ class KnownEstimator(MarginEstimator):
 
     def fit(self, column: Column) -> FittedMargin:
         rows = column.non_missing
+        margin = self.margin.at(rows.covariates)
+        if self.margin.rows is not None:
+            raise ValueError(
+                f"The margin of {rows.title!r} has parameters for particular rows, which a fit "
+                "cannot resample. Pass its CDF values as the data, or use a RegressionMargin."
+            )
         if rows.bounds is None:
-            self.margin.check(rows.values, rows.title)
+            margin.check(rows.values, rows.title)
         else:
-            self.margin.check_incomplete(rows.values, rows.bounds, rows.title)
+            margin.check_incomplete(rows.values, rows.bounds, rows.title)
         return FittedMargin(self, self.margin)
 
 

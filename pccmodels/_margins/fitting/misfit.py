@@ -10,6 +10,8 @@ import numpy as np
 from scipy import special
 
 from pccmodels._data.column import Column
+from pccmodels._data.copula_data import Ends
+from pccmodels._data.design import SamplingDesign
 from pccmodels._margins import MarginCore
 from pccmodels._margins.fitting.estimator import MarginEstimator
 from pccmodels._margins.fitting.parametric import ParametricEstimator
@@ -18,6 +20,7 @@ from pccmodels._warnings import listed, warn
 
 _MOST_POINTS = 200
 _MATERIAL_RATIO = 3.0
+_PROBABILITIES = special.expit(np.linspace(-6, 6, 25))
 
 
 class Tolerance(NamedTuple):
@@ -52,14 +55,16 @@ class Misfit(NamedTuple):
     x: float
     fitted: float
     observed: float
+    is_quantile: bool = False  # Whether `x` is a probability, and stands for each row's quantile.
 
     def in_words(self, margin: str, title: Label) -> str:
         """Describe the misfit in terms of the nearer tail, for a message."""
         is_upper = self.fitted + self.observed > 1
         fitted, observed = (1 - p if is_upper else p for p in (self.fitted, self.observed))
+        point = f"each row's {self.x:.1%} quantile" if self.is_quantile else f"{self.x:.4g}"
         return (
             f"the {margin} margin of {title!r} has {fitted:.1%} of its mass "
-            f"{'above' if is_upper else 'below'} {self.x:.4g}, where the data have {observed:.1%}"
+            f"{'above' if is_upper else 'below'} {point}, where the data have {observed:.1%}"
         )
 
 
@@ -93,16 +98,41 @@ def misfit_of(margin: MarginCore, column: Column, tolerance: Tolerance) -> Misfi
     observed = _share_up_to(points, greatest, column.design.weights)
     if column.bounds is not None:
         observed = fitted.clip(observed, _share_up_to(points, least, column.design.weights))
+    return _worst_gap(points, fitted, observed, greatest, column.design, tolerance)
 
+
+def _misfit_of_regression(
+    ends: Ends, design: SamplingDesign, tolerance: Tolerance
+) -> Misfit | None:
+    """Compare the probability integral transform with the uniform distribution.
+
+    A probability interval is spread evenly over its width (Czado, Gneiting and Held, 2009).
+    """
+    low, high = special.expit(ends[0]), special.expit(ends[-1])
+    widths = np.maximum(high - low, 1e-200)
+    shares = [design.total(((p - low) / widths).clip(0, 1)) for p in _PROBABILITIES]
+    observed = np.minimum(np.array(shares) / design.rows, 1)
+    misfit = _worst_gap(_PROBABILITIES, _PROBABILITIES, observed, high, design, tolerance)
+    return misfit and misfit._replace(is_quantile=True)
+
+
+def _worst_gap(
+    points: np.ndarray,
+    fitted: np.ndarray,
+    observed: np.ndarray,
+    values: np.ndarray,
+    design: SamplingDesign,
+    tolerance: Tolerance,
+) -> Misfit | None:
     divergence = special.rel_entr(observed, fitted) + special.rel_entr(1 - observed, 1 - fitted)
-    rows = column.design.effective_rows
+    rows = design.effective_rows
     is_evident = rows * divergence > tolerance.evidence
     gaps = np.abs(fitted - observed)
     smaller_tail = np.minimum(np.minimum(fitted, observed), 1 - np.maximum(fitted, observed))
     is_out_of_scale = gaps >= np.maximum((_MATERIAL_RATIO - 1) * smaller_tail, tolerance.tail_gap)
     gaps = np.where(is_evident & (is_out_of_scale | (gaps >= tolerance.gap)), gaps, 0)
     for point in np.flatnonzero(gaps) if tolerance.allows_for_dependent_rows else ():
-        inflation = column.design.variance_inflation((greatest <= points[point]).astype(float))
+        inflation = design.variance_inflation((values <= points[point]).astype(float))
         gaps[point] *= rows * divergence[point] > tolerance.evidence * inflation
     if not gaps.any():
         return None
@@ -132,7 +162,18 @@ def warn_of_margins(
                 "distorts the dependence too. Shift or rescale the column, or use another margin.",
                 concerns=[column.title],
             )
-        elif misfit := misfit_of(margin, column, _FOR_A_WARNING):
+            continue
+        if margin.specs:
+            seen = column.non_missing
+            ends = estimator.transform(margin, seen)
+            # Under MAR the rows that are seen need not follow their margin.
+            is_complete = len(seen.values) == len(column.values)
+            misfit = (
+                _misfit_of_regression(ends, seen.design, _FOR_A_WARNING) if is_complete else None
+            )
+        else:
+            misfit = misfit_of(margin, column, _FOR_A_WARNING)
+        if misfit:
             misfits[column.title] = misfit.in_words(margin.title, column.title)
     if misfits:
         described = list(misfits.values())
@@ -140,6 +181,6 @@ def warn_of_margins(
             "margin-misfit",
             f"A margin does not fit its data: {listed(described)}. Its quantiles are wrong, and it "
             "biases the dependence. Choose another family, or shift a column that starts at a "
-            "threshold. Without method='ml' or censoring, 'kernel' fits any column.",
+            "threshold. Without method='ml', censoring or covariates, 'kernel' fits any column.",
             concerns=misfits,
         )

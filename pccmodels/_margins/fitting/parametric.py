@@ -30,7 +30,7 @@ from pccmodels._parameters.map import ParameterMap, Slot
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._tables.types import Label
 
-_Loglik: TypeAlias = Callable[[np.ndarray], Derivatives]
+Loglik: TypeAlias = Callable[[np.ndarray], Derivatives]
 
 CLEARLY_WORSE = 10.0
 """A difference in AIC too large to be due to chance."""
@@ -40,7 +40,7 @@ def _log_term(stage: InputStage, *arguments: Expr) -> list[Expr]:
     return stage.formula(*arguments)[:1]
 
 
-def _sum_of(formula: Formula, data: np.ndarray, weights: np.ndarray | None) -> _Loglik:
+def _sum_of(formula: Formula, data: np.ndarray, weights: np.ndarray | None) -> Loglik:
     """Return the weighted sum of a formula. `data` has one row for each column that it reads."""
     columns = Columns.of(data if weights is None else [*data, weights])
     weight_place = None if weights is None else len(data)
@@ -83,6 +83,16 @@ class ParametricEstimator(MarginEstimator):
     @abstractmethod
     def starting_values(self, column: Column) -> list[float]:
         """Return starting values for a complete column; raise `ValueError` if it is unsuitable."""
+
+    @property
+    def for_regression(self) -> ParametricEstimator:
+        """The estimator of the same family, with the parameters that a regression takes."""
+        return self
+
+    @property
+    def location(self) -> str:
+        """The parameter that a regression's first formula is for."""
+        return "mu"
 
     @property
     def generic_member(self) -> MarginCore:
@@ -133,7 +143,7 @@ class ParametricEstimator(MarginEstimator):
         member.check_incomplete(rows.values, rows.bounds, rows.title)
         return self.starting_values(_crudely_imputed(rows, member.sample_space))
 
-    def _loglik(self, column: Column) -> _Loglik:
+    def _loglik(self, column: Column) -> Loglik:
         """Return the log-likelihood: log densities, plus log probabilities of censored cells."""
         if column.bounds is None:
             return _sum_of(self._log_density, column.values[None], column.design.weights)
@@ -162,6 +172,14 @@ class FamilyEstimator(ParametricEstimator):
     @property
     def density_stage(self) -> InputStage:
         return self.family.input_stage()
+
+    @property
+    def for_regression(self) -> ParametricEstimator:
+        return FamilyEstimator(self.family.by_mean or self.family)
+
+    @property
+    def location(self) -> str:
+        return self.family.location
 
     @property
     def _log_density(self) -> Formula:

@@ -29,6 +29,10 @@ class AtomAtZeroEstimator(ParametricEstimator):
     def density_stage(self) -> InputStage:
         return stage_with_atom(self.rest.density_stage, place=0.0)
 
+    @property
+    def for_regression(self) -> ParametricEstimator:
+        return AtomAtZeroEstimator(self.rest.for_regression)
+
     def margin_at(self, values: Iterable[float]) -> MarginCore:
         share, *others = map(float, values)
         return MarginWithAtom(self.rest.margin_at(others), place=0.0, mass=1 - share, share=share)

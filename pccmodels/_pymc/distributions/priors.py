@@ -87,6 +87,7 @@ def priors(vine: Vine | PairCopula, name: str = "", fixed: Iterable[str] = ()) -
     ('rho[a,b]', 'theta[b,c]')
     """
     copula = core_of(vine)
+    copula.require_no_covariates("priors")
     model = pm.Model.get_context(error_if_none=False)
     if model is None:
         raise TypeError("priors adds variables to a model, so call it inside `with pm.Model():`.")

@@ -37,6 +37,7 @@ def _checked_options(
     vine: VineCore, margins: Sequence[TensorVariable], options: dict[str, Any]
 ) -> dict[str, Any]:
     """Check a named variable's `dims` and `observed`, and put the data in the vine's order."""
+    vine.require_no_covariates("a PyMC distribution")
     check_dims(options.get("dims"), vine.names)
     if options.get("observed") is None:
         internals.require(internals.default_transform, internals.support_point)
@@ -49,6 +50,7 @@ def _op_arguments(
     vine: VineCore, margins: Sequence[TensorVariable], points: int | None, options: dict[str, Any]
 ) -> list[Blueprint | TensorVariable]:
     """Check the `shape` option, remove our own option, and return the arguments of `rv_op`."""
+    vine.require_no_covariates("a PyMC distribution")
     shape = options.get("shape")
     axes = () if shape is None else tuple(convert_shape(shape))
     if axes:

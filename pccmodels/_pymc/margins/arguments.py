@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import cast
 
+import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.exceptions import BlockModelAccessError
 from pytensor.graph.traversal import ancestors
@@ -55,6 +57,11 @@ def as_distribution(margin: object, name: Label) -> TensorVariable:
         check_margin(margin, name)
         return cast(TensorVariable, margin)
     core, _ = contents_of(margin)
+    if core.specs or core.rows is not None:
+        raise TypeError(
+            f"The margin of {name!r} differs between rows. In a PyMC model write it as PyMC's own "
+            "distribution, such as pm.Poisson.dist(pm.math.exp(X @ beta))."
+        )
     if not core.accepts_tensors:
         raise TypeError(
             f"The margin of {name!r}, {core.title}, works only on numbers. In a PyMC model use "
@@ -111,9 +118,14 @@ def known_margin(rv: TensorVariable, name: Label) -> MarginCore:
     if estimator is None or is_known(rv) or declared.limits or not margin.named_values:
         raise ValueError(f"The margin of {name!r} must be one of {', '.join(offered)}.")
     symbolic = list(margin.named_values.values())
-    if by_row_values(margin) or any(map(is_distribution, ancestors(symbolic))):
-        raise ValueError(f"The parameters of the margin of {name!r} must be single numbers.")
-    values = pt.stack(symbolic).eval(mode="FAST_COMPILE")
+    has_matrix = any(value.ndim > 1 for value in by_row_values(margin))
+    if has_matrix or any(map(is_distribution, ancestors(symbolic))):
+        raise ValueError(
+            f"The parameters of the margin of {name!r} must be single numbers, or have a number "
+            "for each row."
+        )
+    arrays = pytensor.function([], list(map(pt.as_tensor, symbolic)), mode="FAST_COMPILE")()
+    values = [np.array(array, float) if array.ndim else float(array) for array in arrays]
     for parameter, value in zip(estimator.parameters, values, strict=True):
         parameter.accept(value, f"The margin of {name!r}")
-    return estimator.margin_at(values)
+    return estimator.generic_member.with_values(values)

@@ -10,7 +10,7 @@ from pymc.distributions.continuous import PositiveContinuous
 from pymc.distributions.distribution import Continuous
 from pytensor.graph.basic import Variable
 
-from pccmodels._margins import ParametricMargin, extremes, families
+from pccmodels._margins import ParametricMargin, extremes, families, skewed
 from pccmodels._pymc import internals
 from pccmodels._pymc.margins.margin_variable import DistributionFunctions, FamilyRV
 from pccmodels._tensors import TensorLike, TensorVariable
@@ -37,6 +37,21 @@ class GeneralizedExtremeValueRV(FamilyRV):
     _print_name = ("GeneralizedExtremeValue", "\\operatorname{GeneralizedExtremeValue}")
 
 
+class SkewTRV(FamilyRV):
+    family = skewed.SkewT
+    name = "skew_t"
+    extended_signature = "[rng],[size],(),(),(),()->[rng],()"
+    _print_name = ("SkewT", "\\operatorname{SkewT}")
+
+
+class LogLogisticRV(FamilyRV):
+    family = skewed.LogLogistic
+    name = "log_logistic"
+    extended_signature = "[rng],[size],(),()->[rng],()"
+    _print_name = ("LogLogistic", "\\operatorname{LogLogistic}")
+
+
+@internals.default_transform.register(LogLogisticRV)
 @internals.default_transform.register(GeneralizedGammaRV)
 def _positive_transform(op: FamilyRV, rv: TensorVariable) -> transforms.Transform:
     return transforms.log
@@ -172,3 +187,70 @@ class GeneralizedExtremeValue(_WithFunctions, Continuous):
     ) -> TensorVariable:
         """Return an unnamed variable, for a margin or for `pm.logp` and `pm.draw`."""
         return super().dist([mu, sigma, xi], **kwargs)
+
+
+class SkewT(_WithFunctions, Continuous):
+    """Hansen's (1994) skewed t distribution, as in `arch`: for PyMC and as a margin for `fit`.
+
+    Parameters
+    ----------
+    nu
+        The degrees of freedom, above 2.
+    lam
+        The skewness, between -1 and 1. The mass below the mode is (1 - lam) / 2.
+    mu, sigma
+        The mean, and the standard deviation.
+
+    Examples
+    --------
+    A negative `lam` makes the lower tail the longer one.
+
+    >>> import pccmodels as pcc
+    >>> import pymc as pm
+    >>> law = pcc.SkewT.dist(nu=5.0, lam=-0.3, mu=0.0, sigma=1.0)
+    >>> print(pm.icdf(law, [0.01, 0.99]).eval().round(2))
+    [-3.08  2.02]
+    """
+
+    rv_type = SkewTRV
+    rv_op = SkewTRV.rv_op
+
+    @classmethod
+    def dist(
+        cls,
+        nu: TensorLike,
+        lam: TensorLike,
+        mu: TensorLike = 0.0,
+        sigma: TensorLike = 1.0,
+        **kwargs: Any,
+    ) -> TensorVariable:
+        """Return an unnamed variable, for a margin or for `pm.logp` and `pm.draw`."""
+        return super().dist([nu, lam, mu, sigma], **kwargs)
+
+
+class LogLogistic(_WithFunctions, PositiveContinuous):
+    """The log-logistic distribution, for PyMC and as a margin for `fit`.
+
+    P(X <= x) = 1 / (1 + (x / beta)^-alpha).
+
+    Parameters
+    ----------
+    alpha, beta
+        The shape, and the scale, which is the median. Both are positive.
+
+    Examples
+    --------
+    >>> import pccmodels as pcc
+    >>> import pymc as pm
+    >>> law = pcc.LogLogistic.dist(alpha=2.0, beta=10.0)
+    >>> print(pm.icdf(law, [0.5, 0.9]).eval().round(3))
+    [10. 30.]
+    """
+
+    rv_type = LogLogisticRV
+    rv_op = LogLogisticRV.rv_op
+
+    @classmethod
+    def dist(cls, alpha: TensorLike, beta: TensorLike, **kwargs: Any) -> TensorVariable:
+        """Return an unnamed variable, for a margin or for `pm.logp` and `pm.draw`."""
+        return super().dist([alpha, beta], **kwargs)

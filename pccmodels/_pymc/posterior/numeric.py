@@ -101,6 +101,7 @@ def from_posterior(
     {'theta[0,1]': 1.98}
     """
     copula = core_of(vine)
+    copula.require_no_covariates("from_posterior")
     posterior = posterior_of(idata)
     if draw is None:
         point = posterior.mean(("chain", "draw"))

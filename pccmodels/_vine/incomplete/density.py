@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pccmodels._data.copula_data import distinct_rows
-from pccmodels._families.wiring import InputStage
+from pccmodels._families.wiring import InputStage, log_term_network
 from pccmodels._kernels.quadrature import Feed, Quadrature, Term
 from pccmodels._tables.bounds import CENSORED, OBSERVED
 from pccmodels._vine import networks
 from pccmodels._vine.incomplete.dependencies import dependencies_of
-from pccmodels._vine.incomplete.integrands import integrand, interval_mass
+from pccmodels._vine.incomplete.integrands import integrand
 from pccmodels._vine.incomplete.plans import Plan, plans_for
 from pccmodels._vine.incomplete.rules import Shares, nodes_for
 from pccmodels._vine.layout import Layout
@@ -32,12 +32,23 @@ class Columns(NamedTuple):
     `shares` only guide where quadrature nodes are placed, and are empty if there are no bins.
     """
 
+    covariates: range
     values: range
     bounds: range
     cuts: range
     shares: Shares
     value_stage: InputStage
     bounds_stage: InputStage
+
+    @property
+    def for_value_stage(self) -> list[int]:
+        """The columns that `value_stage` reads."""
+        return [*self.values, *self.covariates]
+
+    @property
+    def for_bounds_stage(self) -> list[int]:
+        """The columns that `bounds_stage` reads."""
+        return [*self.bounds, *self.covariates]
 
 
 def _joined(ranges: Iterable[Iterable[int]]) -> np.ndarray:
@@ -85,7 +96,7 @@ class IncompleteDensity:
         variables = range(self.layout.size)
         edges = range(len(self.layout.pairings))
         input_stages = tuple(columns.value_stage for columns in self.columns)
-        values = Feed.gathering(_joined(columns.values for columns in self.columns))
+        values = Feed.gathering(_joined(columns.for_value_stage for columns in self.columns))
         is_incomplete = is_unobserved.any(axis=1)
         for gated in np.unique(is_incomplete).tolist():
             rows = np.flatnonzero(is_incomplete == gated)
@@ -104,10 +115,10 @@ class IncompleteDensity:
     def _mass_terms(self, is_censored: np.ndarray) -> Iterator[Term]:
         for variable in np.flatnonzero(is_censored.any(axis=0)).tolist():
             yield Term(
-                network=interval_mass(self.columns[variable].bounds_stage),
+                network=log_term_network(self.columns[variable].bounds_stage),
                 parameters=self._parameters([variable], edges=()),
                 rows=np.flatnonzero(is_censored[:, variable]),
-                feeds=[Feed.gathering(self.columns[variable].bounds)],
+                feeds=[Feed.gathering(self.columns[variable].for_bounds_stage)],
             )
 
     def _rows_by_plan(self, states: np.ndarray) -> dict[Plan, np.ndarray]:
@@ -123,9 +134,9 @@ class IncompleteDensity:
     def _integrals(self, plan: Plan, rows: np.ndarray) -> Iterator[Term]:
         bounded = plan.censored.union(plan.summed)
         inputs = [
-            (columns.bounds_stage, columns.bounds)
+            (columns.bounds_stage, columns.for_bounds_stage)
             if k in bounded
-            else (columns.value_stage, columns.values)
+            else (columns.value_stage, columns.for_value_stage)
             for k, columns in enumerate(self.columns)
         ]
         stages, positions = zip(*inputs, strict=True)

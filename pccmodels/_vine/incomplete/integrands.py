@@ -15,7 +15,7 @@ from pccmodels._families.intervals import ProbabilityInterval, within
 from pccmodels._families.wiring import InputStage, Signal
 from pccmodels._kernels.expression import Expr, Value, at_least, where
 from pccmodels._kernels.formula import Formula
-from pccmodels._kernels.network import Network, NetworkBuilder
+from pccmodels._kernels.network import Network
 from pccmodels._kernels.probability import saturate
 from pccmodels._structure.pairing import Conditional, marginal
 from pccmodels._vine.incomplete.dependencies import Dependencies
@@ -110,11 +110,11 @@ def integrand(dependencies: Dependencies, plan: Plan, stages: tuple[InputStage, 
     for variable, input_stage in zip(variables, read, strict=True):
         builder.estimation_stage = 0
         parameters = list(itertools.islice(vector, input_stage.parameters))
-        _, signal = input_stage.add(
-            builder, *itertools.islice(data, input_stage.columns), *parameters
-        )
+        columns = list(itertools.islice(data, input_stage.columns))
+        _, signal = input_stage.add(builder, *columns, *parameters)
         if variable in plan.summed:
-            _, of_bin = input_stage.add(builder, *itertools.islice(bins, 2), *parameters)
+            _, _, *covariates = columns
+            _, of_bin = input_stage.add(builder, next(bins), next(bins), *covariates, *parameters)
             builder.estimation_stage = 1
             inputs = [*of_bin.ends(), *signal.ends()]
             log_share, *ends = builder.add(Formula(_part_of), inputs, outputs=3)
@@ -131,12 +131,3 @@ def integrand(dependencies: Dependencies, plan: Plan, stages: tuple[InputStage, 
         sweep.add(edge)
     terms = [term for edge in plan.edges for term in sweep.terms[edge]]
     return Integrand(builder.finish([log_shares + terms]), variables, edges)
-
-
-@lru_cache(_INTEGRANDS_KEPT)
-def interval_mass(input_stage: InputStage) -> Network:
-    """Build the network for the log probability of an interval under a variable's margin."""
-    builder = NetworkBuilder(input_stage.parameters, input_stage.columns)
-    parameters, bounds = builder.inputs
-    log_mass, _ = input_stage.add(builder, *bounds, *parameters)
-    return builder.finish([[log_mass]])

@@ -15,7 +15,10 @@ from pccmodels._vine.arrays import ParameterArrays
 from pccmodels._vine.incomplete.checks import ACCURATE_ROW
 from pccmodels._vine.incomplete.table import IncompleteTable
 from pccmodels._vine.integrate.integrator import Integrator
-from pccmodels._vine.sequential_draws import Conditions, IntervalFinder
+from pccmodels._vine.sequential_draws import (
+    Conditions,
+    DiscreteMargin,
+)
 
 _FEWEST_POINTS = 2**10
 _MOST_POINTS = 2**20
@@ -40,7 +43,7 @@ def _of_one_pattern(
 
 def sampled_logpdf(
     arrays: ParameterArrays,
-    finders: Mapping[int, IntervalFinder],
+    discrete: Mapping[int, DiscreteMargin],
     table: IncompleteTable,
     rows: np.ndarray,
 ) -> Estimated:
@@ -54,7 +57,7 @@ def sampled_logpdf(
     logs = np.empty(len(rows))
     errors = np.empty(len(rows))
     for chosen, conditions in cells.by_pattern(states[rows]):
-        integrator = Integrator(arrays, finders, conditions, rng=0)
+        integrator = Integrator(arrays, discrete, conditions, rng=0)
         logs[chosen], errors[chosen] = _of_one_pattern(
             integrator, conditions, rows[chosen], density.points
         )

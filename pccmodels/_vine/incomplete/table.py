@@ -31,6 +31,8 @@ class Variable(NamedTuple):
     cuts, shares
         The bins over which an unobserved discrete value is summed: their boundaries, along an
         extra first axis, and their approximate probabilities.
+    covariates
+        The columns that a regression's `stage` reads besides.
     """
 
     states: Tensor
@@ -39,22 +41,25 @@ class Variable(NamedTuple):
     stage: InputStage | None = None
     cuts: Tensor | None = None
     shares: Shares = ()
+    covariates: Sequence[Tensor] = ()
 
     def blocks(self) -> list[Tensor]:
-        """Return the values, bounds and cuts, with the table's columns along a last axis."""
+        """Return the covariates, values, bounds and cuts, with their columns along a last axis."""
         xp = namespace(self.states)
         zeros = xp.zeros_like(self.states, dtype="float64")
-        columns = [*self.values, *(bound + zeros for bound in self.bounds)]
+        columns = [*self.covariates, *self.values, *(bound + zeros for bound in self.bounds)]
         cuts = [xp.moveaxis(self.cuts + zeros, 0, -1)] if self.shares else []
         return [*(column[..., None] for column in columns), *cuts]
 
     def columns(self, start: int) -> Columns:
         """Return the positions of the `blocks` in a table where they begin at column `start`."""
-        values = range(start, start + len(self.values))
+        covariates = range(start, start + len(self.covariates))
+        values = range(covariates.stop, covariates.stop + len(self.values))
         bounds = range(values.stop, values.stop + 2)
         cut_count = len(self.shares) + 1 if self.shares else 0
         logits = LOGIT_INTERVAL if len(values) == 2 else LOGIT
         return Columns(
+            covariates=covariates,
             values=values,
             bounds=bounds,
             cuts=range(bounds.stop, bounds.stop + cut_count),

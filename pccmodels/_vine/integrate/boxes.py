@@ -12,7 +12,10 @@ from pccmodels._randomness import Seed
 from pccmodels._scales import probability_between
 from pccmodels._vine.arrays import ParameterArrays
 from pccmodels._vine.integrate.integrator import Halt, Integrals, Integrator
-from pccmodels._vine.sequential_draws import Conditions, IntervalFinder
+from pccmodels._vine.sequential_draws import (
+    Conditions,
+    DiscreteMargin,
+)
 from pccmodels._warnings import warn
 
 _FEWEST_POINTS = 16
@@ -22,6 +25,11 @@ _POOR = 0.01
 _GOOD_ENOUGH = _POOR / _STANDARD_ERRORS
 _PRECISE = 2e-5
 _SMALL_ERROR = 1e-4  # In the probability itself.
+_MANY_ROWS = 500
+_CURE = (
+    "Average over several `rng`, or use a vine that joins the bounded variables directly, as from "
+    "select(data, given=...)."
+)
 
 
 class _Pass(NamedTuple):
@@ -35,7 +43,11 @@ class _Pass(NamedTuple):
     halt: Halt | None = None
 
 
-_PRECISELY = tuple(_Pass(points, aim=3e-4) for points in (2**10, 2**13, 2**16))
+def _passes_for(rows: int) -> list[_Pass]:
+    """Return the passes for some boxes. A table's worth of them get fewer digits."""
+    if rows <= _MANY_ROWS:
+        return [_Pass(points, aim=3e-4) for points in (2**10, 2**13, 2**16)]
+    return [_Pass(points, aim=_GOOD_ENOUGH / 2) for points in (2**8, 2**10, 2**13, 2**16)]
 
 
 def _never(halfway: Integrals) -> np.ndarray:
@@ -70,18 +82,30 @@ def _passes_of_cdf(edges: int, points: int | None) -> list[_Pass]:
     return [_Pass(quick, _GOOD_ENOUGH, halt), *(_Pass(count, _GOOD_ENOUGH) for count in thorough)]
 
 
+def _warn_if_inaccurate(errors: np.ndarray, cure: str) -> None:
+    """Warn if a relative error may well be over 1%."""
+    likely = _STANDARD_ERRORS * errors
+    poor = ~(likely <= _POOR)
+    if poor.any():
+        warn(
+            "inaccurate-probability",
+            f"{poor.sum()} of the {len(poor)} probabilities are rough, with relative errors of "
+            f"up to {likely.max():.1%}. {cure}",
+        )
+
+
 class _Boxes:
     """Some rows' boxes, with the best estimates of their probabilities so far."""
 
     def __init__(
         self,
         arrays: ParameterArrays,
-        finders: Mapping[int, IntervalFinder],
+        discrete: Mapping[int, DiscreteMargin],
         bounds: Mapping[int, Sequence[np.ndarray]],
         rng: Seed,
     ) -> None:
         self._arrays = arrays
-        self._finders = finders
+        self._discrete = discrete
         self._bounds = bounds
         self._generator = np.random.default_rng(rng)
         self.probabilities = np.array(
@@ -89,7 +113,7 @@ class _Boxes:
         ).clip(min=0)
         is_possible = self.probabilities.min(axis=0) > 0
         self._values = np.zeros(len(is_possible))
-        self._errors = np.where(is_possible, np.inf, 0)
+        self.errors = np.where(is_possible, np.inf, 0)
 
     def _conditions(self, rows: np.ndarray, first: int, *, by_rarity: bool) -> Conditions:
         """List the variables that these rows bound, with the one at position `first` first."""
@@ -107,30 +131,19 @@ class _Boxes:
     def refine(self, effort: _Pass, *, near_one: bool) -> None:
         """Integrate the inaccurate rows again. If `near_one`, the aim applies to 1 - p too."""
         leeway = np.clip(1 / self._values - 1, 1e-3, 1) if near_one else 1
-        is_inaccurate = ~(self._errors <= effort.aim * leeway)
+        is_inaccurate = ~(self.errors <= effort.aim * leeway)
         # Drawn later, the rarest variable would put the mass where few points fall.
         rarest = self.probabilities.argmin(axis=0)
         for first in np.unique(rarest[is_inaccurate]).tolist():
             rows = np.flatnonzero(is_inaccurate & (rarest == first))
             box = self._conditions(rows, first, by_rarity=effort.halt is None)
-            integrator = Integrator(self._arrays, self._finders, box, self._generator)
+            integrator = Integrator(self._arrays, self._discrete, box, self._generator)
             if effort.halt is None:
                 found = integrator.integrate(box, rows, effort.points)
             else:
                 found = integrator.integrate_quickly(box, rows, effort.points, effort.halt)
             self._values[rows] = np.exp(found.logs)
-            self._errors[rows] = found.errors
-
-    def warn_if_inaccurate(self, cure: str) -> None:
-        """Warn if an error may well be over 1%."""
-        likely = _STANDARD_ERRORS * self._errors
-        poor = ~(likely <= _POOR)
-        if poor.any():
-            warn(
-                "inaccurate-probability",
-                f"{poor.sum()} of the {len(poor)} probabilities are rough, with relative errors of "
-                f"up to {likely.max():.1%}. {cure}",
-            )
+            self.errors[rows] = found.errors
 
     def within_frechet_bounds(self, probabilities: np.ndarray) -> np.ndarray:
         """Return the estimates, clipped to the Fréchet bounds of the marginal probabilities."""
@@ -141,20 +154,54 @@ class _Boxes:
 
 def box_probability(
     arrays: ParameterArrays,
-    finders: Mapping[int, IntervalFinder],
+    discrete: Mapping[int, DiscreteMargin],
     bounds: Mapping[int, Sequence[np.ndarray]],
     rng: Seed,
 ) -> np.ndarray:
     """Return the probability that variables lie above one logit, and at or below another."""
-    boxes = _Boxes(arrays, finders, bounds, rng)
+    boxes = _Boxes(arrays, discrete, bounds, rng)
     with np.errstate(all="ignore"):
-        for effort in _PRECISELY:
-            boxes.refine(effort, near_one=True)
-    boxes.warn_if_inaccurate(
-        "Average over several `rng`, or use a vine that joins the bounded variables directly, as "
-        "from select(data, given=...)."
-    )
+        for effort in _passes_for(len(boxes.errors)):
+            boxes.refine(effort, near_one=len(boxes.errors) <= _MANY_ROWS)
+    _warn_if_inaccurate(boxes.errors, _CURE)
     return boxes.within_frechet_bounds(boxes.probabilities)
+
+
+def _refined(integrator: Integrator, conditions: Conditions, rows: np.ndarray) -> Integrals:
+    logs = np.empty(len(rows))
+    errors = np.full(len(rows), np.inf)
+    for effort in _passes_for(len(rows)):
+        again = ~(errors <= effort.aim)
+        logs[again], errors[again] = integrator.integrate(conditions, rows[again], effort.points)
+    return Integrals(logs, errors)
+
+
+@np.errstate(all="ignore")
+def conditional_box_probability(
+    arrays: ParameterArrays,
+    discrete: Mapping[int, DiscreteMargin],
+    bounds: Mapping[int, Sequence[np.ndarray]],
+    known: Conditions,
+    rng: Seed,
+) -> np.ndarray:
+    """Return `box_probability` under conditions, as a ratio of two integrals."""
+    between = dict(known.between)
+    for variable, (low, high) in bounds.items():
+        least, greatest = between.get(variable, (-np.inf, np.inf))
+        between[variable] = [np.maximum(low, least), np.minimum(high, greatest)]
+    is_possible = np.all([low < high for low, high in between.values()], axis=0)
+    rows = np.flatnonzero(is_possible)
+    # With the conditions first and the same points in both integrals, most of their error cancels.
+    seed = int(np.random.default_rng(rng).integers(2**63))
+    joint, of_known = (
+        _refined(Integrator(arrays, discrete, conditions, seed), conditions, rows)
+        for conditions in (Conditions(known.given, between), known)
+    )
+    probabilities, errors = np.zeros((2, len(is_possible)))
+    probabilities[rows] = np.exp(joint.logs - of_known.logs).clip(max=1)
+    errors[rows] = np.where(np.isnan(probabilities[rows]), np.inf, joint.errors + of_known.errors)
+    _warn_if_inaccurate(errors, _CURE)
+    return probabilities
 
 
 def vine_cdf(arrays: ParameterArrays, u: np.ndarray, points: int | None, rng: Seed) -> np.ndarray:
@@ -167,5 +214,5 @@ def vine_cdf(arrays: ParameterArrays, u: np.ndarray, points: int | None, rng: Se
     with np.errstate(all="ignore"):
         for effort in passes:
             boxes.refine(effort, near_one=False)
-    boxes.warn_if_inaccurate(f"Raise `points`, as with points={8 * passes[-1].points}.")
+    _warn_if_inaccurate(boxes.errors, f"Raise `points`, as with points={8 * passes[-1].points}.")
     return boxes.within_frechet_bounds(inside.T)

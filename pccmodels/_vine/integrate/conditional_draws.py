@@ -24,8 +24,9 @@ from pccmodels._vine.integrate.integrator import Integrator
 from pccmodels._vine.sequential_draws import (
     NEVER,
     Conditions,
-    IntervalFinder,
+    DiscreteMargin,
     draw_sequentially,
+    finders_of,
     uniform_logits_of,
 )
 from pccmodels._warnings import warn
@@ -77,8 +78,12 @@ def read_given(given: ByLabel[ArrayLike], n: int, names: Sequence[Label]) -> dic
     return by_column
 
 
-def _have_one_target(arrays: ParameterArrays, conditions: Conditions) -> bool:
+def _have_one_target(
+    arrays: ParameterArrays, discrete: Mapping[int, DiscreteMargin], conditions: Conditions
+) -> bool:
     """Return whether all rows have the same conditional distribution."""
+    if any(margin.rows not in (None, 1) for margin in discrete.values()):
+        return False
     parts = [*conditions.given.values(), *conditions.between.values(), arrays.varying]
     columns = [column for part in parts for column in part if isinstance(column, np.ndarray)]
     return all((column == column.flat[0]).all() for column in columns)
@@ -102,18 +107,18 @@ def _last_accepted(
 
 @np.errstate(all="ignore")
 def _metropolis(
-    arrays: ParameterArrays,
     integrator: Integrator,
     conditions: Conditions,
     n: int,
     generator: np.random.Generator,
     effort: Effort,
+    *,
+    one_target: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the last states of n chains, and the effective sample sizes of their proposals.
 
     A state holds the logits of the uniforms that drive the integrator's free variables.
     """
-    one_target = _have_one_target(arrays, conditions)
     states = np.zeros((len(integrator.free), n))
     log_weights, log_sums, log_squares = np.full((3, n), -np.inf)
     active = np.arange(n)
@@ -154,7 +159,7 @@ def _metropolis(
 
 def conditional_draws(
     arrays: ParameterArrays,
-    finders: Mapping[int, IntervalFinder],
+    discrete: Mapping[int, DiscreteMargin],
     conditions: Conditions,
     n: int,
     rng: Seed,
@@ -174,13 +179,16 @@ def conditional_draws(
     sizes = np.full(n, np.inf)
     if not is_exact:
         arrays.per_row(w)  # Checks their lengths, before the chains take subsets of the rows.
-        integrator = Integrator(arrays, finders, conditions, generator)
-        states, sizes = _metropolis(arrays, integrator, conditions, n, generator, effort)
+        integrator = Integrator(arrays, discrete, conditions, generator)
+        one_target = _have_one_target(arrays, discrete, conditions)
+        states, sizes = _metropolis(
+            integrator, conditions, n, generator, effort, one_target=one_target
+        )
         uniform_logits.update(zip(integrator.free, states, strict=True))
     order = conditions.order_in(layout)
     # One sweep is faster, but beside the chains' cost it would not repay building its network.
-    if finders or arrays.functions or conditions.between or not is_exact:
-        drawn = draw_sequentially(arrays, order, uniform_logits, finders, conditions)
+    if discrete or arrays.functions or conditions.between or not is_exact:
+        drawn = draw_sequentially(arrays, order, uniform_logits, finders_of(discrete), conditions)
         return Draws(np.column_stack(drawn.columns), sizes)
     free = {
         variable: uniform[:, None]

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -24,7 +25,13 @@ from pccmodels._randomness import Seed, sobol_points
 from pccmodels._scales import MAX_SCORE, to_logit
 from pccmodels._vine.arrays import ParameterArrays
 from pccmodels._vine.integrate.importance_weights import in_one_sweep
-from pccmodels._vine.sequential_draws import Conditions, IntervalFinder, draw_sequentially
+from pccmodels._vine.sequential_draws import (
+    Conditions,
+    DiscreteMargin,
+    draw_sequentially,
+    finders_of,
+    margins_in,
+)
 
 _DRAWS_AT_ONCE = 2**15
 _TERMS_AT_ONCE = 2**21
@@ -144,12 +151,12 @@ class Integrator:
     def __init__(
         self,
         arrays: ParameterArrays,
-        finders: Mapping[int, IntervalFinder],
+        discrete: Mapping[int, DiscreteMargin],
         like: Conditions,
         rng: Seed,
     ) -> None:
         self._arrays = arrays
-        self._finders = finders
+        self._discrete = discrete
         self._order = like.order_in(arrays.layout)
         *before, last = self._order[: 1 + max(map(self._order.index, like.variables))]
         self.free = [variable for variable in before if variable not in like.given]
@@ -169,6 +176,16 @@ class Integrator:
     def _fit(self) -> _QuadraticFit:
         return _QuadraticFit(len(self.free), self._generator)
 
+    def in_rows(self, rows: np.ndarray) -> Integrator:
+        """Return the integrator, with the same points, for some rows of the per-row parameters."""
+        if not self.is_exact:
+            _ = self._fit  # Made before the copy, so that every copy shares it.
+        taken = copy(self)
+        vars(taken).update(
+            _arrays=self._arrays.repeated(rows, 1), _discrete=margins_in(self._discrete, rows)
+        )
+        return taken
+
     def log_weights(
         self, conditions: Conditions, rows: np.ndarray, logits: np.ndarray
     ) -> np.ndarray:
@@ -177,7 +194,7 @@ class Integrator:
         uniform_logits = dict(zip(self.free, logits, strict=True))
         uniform_logits.update(dict.fromkeys(self._last_bounded, np.zeros(())))
         arrays = self._arrays.repeated(rows, shape[1])
-        if not self._finders and not arrays.functions:
+        if not self._discrete and not arrays.functions:
             logs = in_one_sweep(
                 arrays, self._order, conditions.take(rows), uniform_logits, shape, weigh=True
             )
@@ -185,8 +202,9 @@ class Integrator:
         columns = {
             k: np.broadcast_to(uniform, shape).ravel() for k, uniform in uniform_logits.items()
         }
-        repeated = conditions.take(np.repeat(rows, shape[1]))
-        drawn = draw_sequentially(arrays, self._order, columns, self._finders, repeated)
+        repeated = np.repeat(rows, shape[1])
+        finders = finders_of(margins_in(self._discrete, repeated))
+        drawn = draw_sequentially(arrays, self._order, columns, finders, conditions.take(repeated))
         return np.reshape(drawn.log_weight, shape)
 
     def _log_integrands(

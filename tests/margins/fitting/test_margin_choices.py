@@ -23,6 +23,8 @@ FAMILIES = {
     "Beta": stats.beta(2, 3),
     "GeneralizedPareto": stats.genpareto(0.4, scale=3),
     "GeneralizedExtremeValue": stats.genextreme(-0.2, 0, 3),
+    "LogLogistic": stats.fisk(2.5, scale=3),
+    "SkewT": stats.jf_skew_t(2, 3),
     "Poisson": stats.poisson(3),
     "NegativeBinomial": stats.nbinom(2, 0.02),
     "Bernoulli": stats.bernoulli(0.3),

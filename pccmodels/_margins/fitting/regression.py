@@ -1,0 +1,118 @@
+"""Estimate a regression margin by maximum likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+
+from pccmodels._covariates import MatrixSpec
+from pccmodels._covariates.separation import runaway_term
+from pccmodels._data.column import Column
+from pccmodels._families.wiring import InputStage, Predictor, between, log_term_network
+from pccmodels._kernels.batch import Derivatives
+from pccmodels._kernels.evaluate import total_derivatives
+from pccmodels._margins.fitting.estimator import FittedMargin
+from pccmodels._margins.fitting.parametric import Loglik, ParametricEstimator
+from pccmodels._margins.regression import Regression
+from pccmodels._parameters.links import RangeLink
+from pccmodels._parameters.map import Slot, as_coefficients
+from pccmodels._tables.types import Label
+
+
+@dataclass(frozen=True, eq=False)
+class RegressionEstimator(ParametricEstimator):
+    """The family of the estimator `constant`, with the `predictors` of a `Regression`."""
+
+    constant: ParametricEstimator
+    predictors: tuple[MatrixSpec | None, ...]
+
+    @cached_property
+    def _blank(self) -> Regression:
+        return Regression(self.constant.generic_member, self.predictors)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return RegressionEstimator, (self.constant, self.predictors)  # The cache need not pickle.
+
+    @property
+    def density_stage(self) -> InputStage:
+        predictors = [
+            None if spec is None else Predictor(RangeLink.of(parameter).inverse, len(spec.names))
+            for parameter, spec in self._blank.described
+        ]
+        return self.constant.density_stage.with_predictors(predictors)
+
+    def margin_at(self, values: Iterable[float]) -> Regression:
+        return self._blank.with_values(map(float, values))
+
+    def slots(self, name: Label, position: int) -> list[Slot]:
+        slots = super().slots(name, position)
+        for spec, place in zip(self.predictors, self._blank.places, strict=True):
+            if spec is not None:
+                slots[place] = as_coefficients(slots[place], spec.are_free, spec.root)
+        return slots
+
+    def starting_values(self, column: Column) -> list[float]:
+        """Return the coefficients that come nearest to the starting values of a constant margin."""
+        assert column.covariates is not None
+        start: list[float] = []
+        constants = self.constant.starting_values(column)
+        for (parameter, spec), value in zip(self._blank.described, constants, strict=True):
+            if spec is None:
+                start.append(value)
+                continue
+            matrix = column.covariates.matrix(spec)
+            free = matrix[:, spec.are_free]
+            target = RangeLink.of(parameter).forward(value) - matrix[:, ~spec.are_free].sum(axis=1)
+            lengths = np.maximum(np.linalg.norm(free, axis=0), 1e-300)
+            coefficients = np.ones(len(spec.names))
+            coefficients[spec.are_free] = np.linalg.lstsq(free / lengths, target)[0] / lengths
+            start += coefficients.tolist()
+        return start
+
+    def _loglik(self, column: Column) -> Loglik:
+        assert column.covariates is not None
+        covariates = column.covariates.columns(self._blank.specs)
+        weights = column.design.row_weights
+        is_exact = ~np.isnan(column.values)
+        inputs = [(self.density_stage, [column.values], is_exact)]
+        if column.bounds is not None:
+            inputs.append((between(self.density_stage), [*column.bounds.T], ~is_exact))
+        parts = [
+            (log_term_network(stage), np.array([*own, *covariates])[:, rows].T, weights[rows])
+            for stage, own, rows in inputs
+            if rows.any()
+        ]
+
+        def loglik(values: np.ndarray) -> Derivatives:
+            terms = (total_derivatives(network, values, x, weights=w) for network, x, w in parts)
+            return reduce(Derivatives.plus, terms)
+
+        return loglik
+
+    def _check_finite(self, margin: Regression, rows: Column) -> None:
+        """Raise `ValueError` if a coefficient has run off towards infinity."""
+        information = -self._loglik(rows)(np.array(margin.values)).hessian
+        positions = np.arange(len(information))
+        cutpoints = positions[[p.name.startswith("cutpoints") for p in margin.parameters]]
+        for (parameter, spec), place in zip(margin.described, margin.places, strict=True):
+            if spec is None:
+                continue
+            block = np.r_[positions[place][spec.are_free], cutpoints]
+            has_units = RangeLink.of(parameter).is_identity and not len(cutpoints)
+            usual = 0 if has_units else len(rows.values)
+            if term := runaway_term(spec, information[np.ix_(block, block)], usual):
+                raise ValueError(
+                    f"The coefficient of {term!r} in {rows.title}.{parameter.name} has no finite "
+                    "estimate, as under complete separation: the term picks out rows whose "
+                    "responses are all the least or all the greatest, all censored, or too few. "
+                    "Drop the term, or merge categories."
+                )
+
+    def fit(self, column: Column) -> FittedMargin:
+        fitted = super().fit(column)
+        assert isinstance(fitted.margin, Regression)
+        self._check_finite(fitted.margin, column.non_missing)
+        return fitted
