@@ -66,6 +66,7 @@ Code: TypeAlias = Literal[
     "persistent-series",
     "posterior-ignores-ranks",
     "ranks-taken-as-known",
+    "rare-category",
     "refits-failed",
     "smoothing-bias",
     "sparse-window",

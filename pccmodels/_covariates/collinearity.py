@@ -36,5 +36,6 @@ def checked_root(matrix: np.ndarray, names: Sequence[str], *, beside_constant: b
     cause = f"is collinear with {', '.join(map(repr, others))}" if others else "is 0 in every row"
     raise ValueError(
         f"The term {names[k]!r} {cause}, so its coefficient cannot be estimated. Drop it; or if it "
-        "only varies little beside its size, use center(...) or poly(...)."
+        "only varies little beside its size, use center(...) or poly(...). The splines cr and cc "
+        "need constraints='center' beside an intercept."
     )

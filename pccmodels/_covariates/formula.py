@@ -61,6 +61,14 @@ def _is_literal(node: ast.expr) -> bool:
     return _is_number(node) or (is_text and not re.search(f"`|{_QUOTED}", ast.unparse(node)))
 
 
+def _is_flag(node: ast.expr) -> bool:
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitAnd | ast.BitOr | ast.Mult):
+        return _is_flag(node.left) and _is_flag(node.right)
+    return (
+        _is_flag(node.operand) if isinstance(node, ast.UnaryOp) else isinstance(node, ast.Compare)
+    )
+
+
 def _columns_of_call(call: ast.Call) -> _Columns:
     function = ast.unparse(call.func)
     if function not in _CALLABLE or not all(keyword.arg for keyword in call.keywords):
@@ -86,6 +94,11 @@ def _columns_in(node: ast.expr) -> _Columns:
         case ast.BinOp(left=base, op=ast.Pow(), right=power) if _is_number(power):
             if (found := _columns_in(base)).read:
                 return found
+        case ast.BinOp(left=left, op=ast.Add(), right=right) if all(map(_is_flag, [left, right])):
+            raise ValueError(
+                f"In a formula, the sum of two comparisons in {ast.unparse(node)!r:.80} would be "
+                "their logical 'or'. To count them, multiply the first by 1; for 'or', use |."
+            )
         case ast.BinOp(left=left, op=operator, right=right) if isinstance(operator, _OPERATORS):
             return _Columns.of_all([_columns_in(left), _columns_in(right)])
         case ast.Compare(left=left, comparators=others):
@@ -132,6 +145,31 @@ def parsed(text: str) -> formulaic.SimpleFormula:
     return terms
 
 
+def _check_offsets(text: str, terms: formulaic.SimpleFormula) -> None:
+    """Raise `ValueError` unless every offset is a whole term that is added."""
+    call = re.compile(rf"\b{OFFSET}\s*\(")
+    involved = [term for term in terms if call.search(str(term))]
+    are_whole = all(re.fullmatch(rf"{OFFSET}\(.*\)", str(term)) for term in involved)
+    are_alone = all(len(term.factors) == 1 for term in involved)
+    if not (are_whole and are_alone and len(involved) == len(call.findall(text))):
+        raise ValueError(
+            f"In the formula {text!r:.80}, an offset must be a term of its own that is added, as "
+            "in 'age + offset(log(years))'."
+        )
+
+
+def _check_distinct(text: str, parts: list[_Columns]) -> None:
+    """Raise `ValueError` for two names under which formulaic would keep one transform's state."""
+    seen: dict[str, str] = {}
+    for name in _Columns.of_all(parts).read:
+        other = seen.setdefault(re.sub(r"\W", "_", name), name)
+        if other != name:
+            raise ValueError(
+                f"The formula {text!r:.80} transforms {other!r} and {name!r}, whose names differ "
+                "only in their signs. Rename one."
+            )
+
+
 @dataclass(frozen=True)
 class ModelFormula:
     """The right-hand side of a regression. `parse` makes one.
@@ -153,10 +191,15 @@ class ModelFormula:
         """Check a user's or a file's formula."""
         if not isinstance(text, str):
             raise TypeError(f"A formula is a string such as 'age + sex', not {text!r:.60}.")
+        terms = parsed(text)
         parts = []
-        for factor in (factor for term in parsed(text) for factor in term.factors):
+        computed = []
+        for factor in (factor for term in terms for factor in term.factors):
             if factor.eval_method.value == "lookup":
                 parts.append(_Columns(read=(factor.expr,)))
             else:
-                parts.append(_columns_of_factor(factor.expr))
+                computed.append(_columns_of_factor(factor.expr))
+                parts.append(computed[-1])
+        _check_offsets(text, terms)
+        _check_distinct(text, computed)
         return cls(text, *_Columns.of_all(parts))

@@ -15,11 +15,14 @@ from pccmodels._covariates import columns as covariate_columns
 from pccmodels._covariates.collinearity import checked_root
 from pccmodels._covariates.columns import Level
 from pccmodels._covariates.formula import FUNCTIONS, OFFSET, ModelFormula, parsed
+from pccmodels._warnings import listed, warn
 
 if TYPE_CHECKING:
     import formulaic
 
 INTERCEPT = "Intercept"
+
+_FEWEST_ROWS = 5
 
 
 def _as_json(state: Mapping[str, Any]) -> str:
@@ -33,6 +36,26 @@ def _from_json(text: str) -> dict[Any, Any]:
         return {int(key) if key.isdecimal() else key: value for key, value in entries.items()}
 
     return json.loads(text, object_hook=with_integer_keys)
+
+
+def _warn_of_rare_categories(categories: pd.DataFrame, terms: pd.DataFrame) -> None:
+    """Warn of any category, or else any term, that only a few of many rows have."""
+    rare = {
+        f"the category {level!r} of {name!r}": name
+        for name, column in categories.items()
+        for level, count in column.value_counts().items()
+        if 0 < count < _FEWEST_ROWS
+    }
+    counts = (terms != 0).sum()
+    rare = rare or {f"the term {name!r}": name for name in counts.index[counts < _FEWEST_ROWS]}
+    if rare and len(terms) >= 2 * _FEWEST_ROWS:
+        warn(
+            "rare-category",
+            f"Fewer than {_FEWEST_ROWS} rows have {listed(list(rare))}. The fit follows those rows "
+            "closely, so its standard errors and answers for them can be far too sure. Merge rare "
+            "categories, or drop the term.",
+            concerns=rare.values(),
+        )
 
 
 @dataclass(frozen=True)
@@ -159,10 +182,13 @@ class MatrixSpec:
         names = tuple(found.model_spec.column_names)
         spec = replace(spec, names=names, transforms=_as_json(found.model_spec.transform_state))
         matrix = spec._checked_finite(np.asarray(found, float), frame.index)  # noqa: SLF001
+        if coded_offsets := [n for n in names if n.startswith(f"{OFFSET}(") and n.endswith("]")]:
+            raise ValueError(f"The term {coded_offsets[0]!r} is an offset, which must be a number.")
         kept = tuple(name for name in names if with_intercept or name != INTERCEPT)
         free = [name for name in kept if spec.are_free[names.index(name)]]
         columns = matrix[:, [names.index(name) for name in free]]
         root = checked_root(columns, free, beside_constant=not with_intercept)
+        _warn_of_rare_categories(frame[coded], pd.DataFrame(columns, columns=free))
         return replace(spec, names=kept, root=root)
 
     def has_covariates(self, frame: pd.DataFrame) -> np.ndarray:

@@ -50,9 +50,9 @@ def fit(
         the edges that join continuous variables). With margins: "ml" (everything jointly), "ifm"
         (margins, then the copula jointly) or "stepwise" (margins, then tree by tree).
     margins
-        A class for each variable, as a list or a dict by name: PyMC's Normal, LogNormal, StudentT,
-        Exponential, Gamma, Weibull, Beta, Poisson, NegativeBinomial or Bernoulli; their
-        zero-inflated and hurdle forms, such as HurdleGamma; or `GeneralizedGamma`,
+        A class or its name for each variable, as a list or a dict by name: PyMC's Normal,
+        LogNormal, StudentT, Exponential, Gamma, Weibull, Beta, Poisson, NegativeBinomial or
+        Bernoulli; their zero-inflated and hurdle forms, such as HurdleGamma; or `GeneralizedGamma`,
         `GeneralizedPareto`, `GeneralizedExtremeValue`, `SkewT` or `LogLogistic`. A
         `RegressionMargin` follows covariates. The other choices of `fit_margins` work too, and so
         does a `Margin`, which is taken as known unless it was fitted to these same data.

@@ -16,6 +16,7 @@ from scipy.special import expit
 from pccmodels._data.copula_data import Ends
 from pccmodels._margins.base import MarginCore, refuse_outside
 from pccmodels._margins.family import Number
+from pccmodels._margins.sample_space import SampleSpace
 from pccmodels._tables.bounds import just_below
 from pccmodels._tables.types import Label
 from pccmodels._tensors import Tensor, is_symbolic
@@ -70,6 +71,12 @@ class FrozenMargin(MarginCore):
     def support(self) -> tuple[float, float]:
         low, high = self.frozen.support()
         return (float(low), float(high)) if self.rows is None else (low, high)
+
+    @property
+    def sample_space(self) -> SampleSpace:
+        low, high = self.support
+        ends = float(np.min(low, initial=np.inf)), float(np.max(high, initial=-np.inf))
+        return SampleSpace(*ends, is_closed=self.is_discrete, is_whole=self.is_of_counts)
 
     @property
     def named_values(self) -> dict[str, Number]:

@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from pccmodels._covariates import Covariates
 from pccmodels._margins.base import MarginCore
 from pccmodels._scales import to_logit
+from pccmodels._tables.alignment import aligned_if_same_labels
 from pccmodels._tables.dtypes import FLOAT, Dtype, as_labels, as_stored, as_threshold
 from pccmodels._tables.numeric import as_array, as_values_of
 from pccmodels._tables.types import Table
@@ -62,8 +64,8 @@ class Margin:
         values = [f", {name}={_in_brief(value)}" for name, value in self.parameters.items()]
         return f"Margin({self.family}{''.join(values)})"
 
-    def _numbers(self, x: ArrayLike) -> np.ndarray:
-        numbers = as_values_of(x, self._dtype, "x")
+    def _numbers(self, x: ArrayLike, given: Table | None) -> np.ndarray:
+        numbers = as_values_of(_in_order(x, given), self._dtype, "x")
         return as_stored(numbers, self._dtype) if self.discrete else numbers
 
     def _at(self, given: Table | None) -> MarginCore:
@@ -73,11 +75,11 @@ class Margin:
         return self._core.at(Covariates.read({} if given is None else given, specs))
 
     def _cdf_logit(self, x: ArrayLike, given: Table | None) -> np.ndarray:
-        return self._at(given).cdf_logit(as_threshold(self._numbers(x), self._dtype))
+        return self._at(given).cdf_logit(as_threshold(self._numbers(x, given), self._dtype))
 
     def logpdf(self, x: ArrayLike, given: Table | None = None) -> np.ndarray:
         """Return the log density, or the log probability at an atom."""
-        numbers = self._numbers(x)
+        numbers = self._numbers(x, given)
         return np.where(np.isnan(numbers), np.nan, np.asarray(self._at(given).logpdf(numbers)))[()]
 
     def cdf(self, x: ArrayLike, given: Table | None = None) -> np.ndarray:
@@ -90,10 +92,16 @@ class Margin:
 
     def ppf(self, q: ArrayLike, given: Table | None = None) -> np.ndarray:
         """Return the quantile: the smallest value at which `cdf` is at least q."""
-        probabilities = as_array(q)
+        probabilities = as_array(_in_order(q, given))
         logits = probability_logits(probabilities, discrete=self.discrete)
         core = self._at(given)
         return as_labels(with_ends(core, probabilities, core.from_logit(logits)), self._dtype)
+
+
+def _in_order(x: ArrayLike, given: Table | None) -> ArrayLike:
+    """Put a Series in the order of the given rows, if it has their labels."""
+    labels = given.index if isinstance(given, pd.DataFrame) else None
+    return aligned_if_same_labels(x, labels, "x", "given")
 
 
 def _in_brief(value: float | Sequence[float]) -> str:

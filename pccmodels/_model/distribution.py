@@ -12,6 +12,7 @@ from pccmodels._margins.margin import probability_logits, with_ends
 from pccmodels._model.conditionals import copula_conditional, cuts_of
 from pccmodels._model.rows import ModelRows
 from pccmodels._scales import LIMIT, logit_of_score, probability_between
+from pccmodels._tables.alignment import aligned_if_same_labels
 from pccmodels._tables.dtypes import as_labels
 from pccmodels._tables.numeric import as_array
 from pccmodels._warnings import warn
@@ -32,6 +33,7 @@ class ConditionalDistribution:
         self._schema = given.schema
         self._target = target
         self._rows = len(given)
+        self._labels = given.labels
 
     def __repr__(self) -> str:
         title = self._schema.titles[self._target]
@@ -39,6 +41,9 @@ class ConditionalDistribution:
 
     def _in_every_row(self, values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, (self._rows, values.shape[-1]))
+
+    def _in_order(self, x: ArrayLike) -> ArrayLike:
+        return aligned_if_same_labels(x, self._labels, "x", "given")
 
     def _at(self, function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:
         """Apply a function of a matrix to one value, or several, for each row."""
@@ -79,7 +84,7 @@ class ConditionalDistribution:
         def cdf(matrix: np.ndarray) -> np.ndarray:
             return special.expit(self._conditional.cdf_logit(self._margin.cdf_logit(matrix)))
 
-        return self._at(cdf, self._schema.numbers(self._target, x, "x"))
+        return self._at(cdf, self._schema.numbers(self._target, self._in_order(x), "x"))
 
     def logpdf(self, x: ArrayLike) -> np.ndarray:
         """Return the log density, or at an atom the log of its mass. x is as in `cdf`."""
@@ -90,7 +95,7 @@ class ConditionalDistribution:
             inside = [np.where(np.isfinite(own), end, 0) for end in ends]
             return own + self._conditional.log_density(inside)
 
-        return self._at(logpdf, self._schema.observed(self._target, x, "x"))
+        return self._at(logpdf, self._schema.observed(self._target, self._in_order(x), "x"))
 
     def _blocks(self, columns: int) -> Iterator[slice]:
         """Split columns so that a block of them, in all rows, takes little memory."""

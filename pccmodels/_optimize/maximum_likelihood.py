@@ -41,6 +41,9 @@ def find_maximum(
         derivatives = parameters.chain_to_search(loglik(slots_at(searched)), searched)
         return Derivatives(*(np.asarray(part)[None] for part in derivatives))
 
+    if not len(parameters):
+        values = slots_at(np.empty(0))
+        return MaximumLikelihood(values, float(loglik(values).value), converged=True)
     with np.errstate(all="ignore"):
         found = maximise_likelihood(
             objective,

@@ -33,6 +33,7 @@ from pccmodels._selection.criteria import (
 )
 from pccmodels._selection.families import choose
 from pccmodels._selection.trees import GrownTree, Measure, TreeRule
+from pccmodels._selection.variation import variation_of
 from pccmodels._structure.pairing import Pairing, Tree
 from pccmodels._structure.skeleton import Skeleton
 from pccmodels._tables.types import Label
@@ -133,7 +134,7 @@ class Selector:
     @property
     def measure(self) -> Measure:
         """The measure of dependence: Kendall's tau, unless a candidate is nonparametric."""
-        return Measure(any_shape=has_nonparametric(self.families), threads=self.execution.threads)
+        return Measure(has_nonparametric(self.families), self.execution.threads, self.dependence)
 
     def _penalties(self, data: TreeData, column_pairs: np.ndarray, tree: int) -> list[Penalty]:
         """Return the criterion's penalty on each edge of a tree, given its complete rows."""
@@ -169,6 +170,9 @@ class Selector:
             pvalues = data.association_pvalues(column_pairs)
         else:
             pvalues = data.independence_pvalues(column_pairs, taus)
+        if self.dependence is not None:
+            of_variation = variation_of(data, column_pairs, self.dependence).pvalues
+            pvalues = 2 * np.minimum(pvalues, of_variation)  # Bonferroni's rule.
         return np.flatnonzero(pvalues < self.independence_level)
 
     def _lack_rows(

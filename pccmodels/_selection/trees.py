@@ -8,9 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pccmodels._covariates import MatrixSpec
 from pccmodels._estimation.trees.tree_data import TreeData
 from pccmodels._selection.missing_rows import strength_discounts
 from pccmodels._selection.paths import heaviest_path
+from pccmodels._selection.variation import variation_of
 from pccmodels._structure import graph
 from pccmodels._structure.pairing import Pairing, Tree
 from pccmodels._structure.skeleton import Skeleton
@@ -34,10 +36,14 @@ class Measured(NamedTuple):
 
 
 class Measure(NamedTuple):
-    """The measure of dependence: Kendall's tau or, with `any_shape`, a non-monotone association."""
+    """The measure of dependence: Kendall's tau or, with `any_shape`, a non-monotone association.
+
+    With `dependence`, a strength is the measure's root mean square over the rows.
+    """
 
     any_shape: bool
     threads: int
+    dependence: MatrixSpec | None = None
 
     def of(self, data: TreeData, column_pairs: np.ndarray) -> Measured:
         """Return the measure and the strength of each pair."""
@@ -47,7 +53,10 @@ class Measure(NamedTuple):
             measures = data.taus(column_pairs, self.threads)
         rows = data.effective_rows_of(column_pairs)
         discounts = strength_discounts(rows, data.design.effective_rows, any_shape=self.any_shape)
-        return Measured(measures, strengths=np.abs(measures) - discounts)
+        sizes = np.abs(measures)
+        if self.dependence is not None:
+            sizes = np.sqrt(sizes**2 + variation_of(data, column_pairs, self.dependence).variances)
+        return Measured(measures, strengths=sizes - discounts)
 
     def matrices(self, data: TreeData, columns: Sequence[int]) -> Measured:
         """Return the measures of all pairs of `columns`, as matrices with a zero diagonal."""

@@ -10,6 +10,7 @@ from typing import NamedTuple, cast
 import numpy as np
 import pandas as pd
 
+from pccmodels._tables.adapters import row_labels
 from pccmodels._tables.alignment import in_order_of
 from pccmodels._tables.conversion import convert, is_by_name, items_of
 from pccmodels._tables.dtypes import (
@@ -209,7 +210,7 @@ class Schema:
         return NewRows(
             columns=columns,
             length=count,
-            labels=index,
+            labels=row_labels(data) if isinstance(data, pd.DataFrame) else None,
             bounds=bounds,
             are_moved_down=moved,
             covariates=_frame_of(covariates, pd.RangeIndex(count) if index is None else index),

@@ -72,6 +72,44 @@ def test_a_formula_takes_no_other_code(term):
         pcc.RegressionMargin("Normal", f"age + {term}")
 
 
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("offset(log(age)) * region", "a term of its own"),
+        ("wave - offset(age)", "a term of its own"),
+        ("I(2 * offset(age))", "a term of its own"),
+        ("offset(region)", "must be a number"),
+        ("I((age > 50) + (wave > 1))", "logical 'or'"),
+        ("scale(`pay (%)`) + scale(`pay ($)`)", "differ only in their signs"),
+    ],
+)
+def test_a_formula_that_would_mean_something_else_is_refused(formula, message):
+    with pytest.raises(ValueError, match=message):
+        fit(formula)
+
+
+def test_a_formula_may_be_an_offset_alone():
+    counts = {"y": np.random.default_rng(1).poisson(TABLE["age"]), "age": TABLE["age"]}
+    [margin] = pcc.fit_margins(
+        counts, pcc.RegressionMargin("Poisson", "0 + offset(log(age))")
+    ).values()
+    assert margin.cdf(0, {"age": 2.0}) == pytest.approx(np.exp(-2))
+
+
+def test_a_rare_category_warns():
+    with pytest.warns(pcc.VineWarning, match="the category 'south' of 'region'"):
+        fit("region", TABLE.assign(region=TABLE["region"].mask(TABLE.index < 2, "south")))
+
+
+def test_an_ordered_response_takes_years():
+    table = TABLE.assign(
+        a=np.digitize(TABLE["a"], [-1, 1]), b=TABLE["b"] > 0, wave=TABLE["wave"] + 2020
+    )
+    raw, centred = (fit(formula, table, "OrderedLogistic") for formula in ("wave", "center(wave)"))
+    assert raw.loglik == pytest.approx(centred.loglik, abs=1e-7)
+    assert raw.se["a.eta~wave"] == pytest.approx(centred.se["a.eta~center(wave)"], rel=1e-5)
+
+
 @given(st.text("ab1 +-*:/()`'[]{}.,~|_", max_size=12))
 def test_any_text_is_a_formula_or_a_clear_error(text):
     try:

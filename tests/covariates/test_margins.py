@@ -136,6 +136,12 @@ def test_a_second_formula_is_for_another_parameter():
         pcc.RegressionMargin("Normal", "x", sd="x")
 
 
+def test_a_family_is_named_wherever_a_class_is_taken():
+    margins = pcc.fit_margins({"y": np.exp(ETA), "k": ETA.round()}, ["Gamma", "OrderedProbit"])
+    assert [margin.family for margin in margins.values()] == ["Gamma", "OrderedProbit"]
+    assert margins["k"].cdf(0) == pytest.approx(np.mean(ETA.round() <= 0))
+
+
 def test_a_wrong_family_warns():
     y = RNG.negative_binomial(0.5, 0.5 / (0.5 + 5 * np.exp(ETA)))
     with pytest.warns(pcc.VineWarning, match="Poisson margin of 'y' has .* each row's"):

@@ -69,6 +69,15 @@ def test_each_row_has_its_own_gaps_in_given(target):
     np.testing.assert_allclose(above, law.sf(VALUES[name]), rtol=2e-3)
 
 
+def test_imputations_and_residuals_by_row():
+    gaps = VALUES.assign(b=np.nan)
+    drawn = np.array([table["b"] for table in BY_ROW.impute(gaps, 300, rng=0)])
+    expected = [normal_given(row, [1], [0, 2])[0].item() for row in range(4)]
+    np.testing.assert_allclose(drawn.mean(axis=0), expected, atol=0.2)
+    residuals = BY_ROW.rosenblatt(gaps, rng=0)
+    np.testing.assert_allclose(residuals["a"], stats.norm(MEANS[:, 0]).cdf(VALUES["a"]))
+
+
 def test_a_box_given_a_value():
     found = BY_ROW.probability({"a": MEANS[:, 0] + 2}, {"c": MEANS[:, 2]}, 0, VALUES[["b"]])
     lower, upper = MEANS[:, ::2] + [2, -np.inf], MEANS[:, ::2] + [np.inf, 0]
@@ -211,6 +220,13 @@ def test_the_risk_to_one_eye_given_an_interval_for_the_other():
     np.testing.assert_allclose(model.conditional("right", given).cdf(5), expected, rtol=1e-9)
     found = model.probability(upper={"right": 5}, rng=0, given=given)
     np.testing.assert_allclose(found, expected, rtol=1e-3)
+
+
+def test_a_series_follows_the_labels_of_the_given_rows(fit, data):
+    rows, costs = data.drop(columns=NAMES)[:3], data["cost"][:3]
+    expected = fit.model.probability(upper={"cost": costs}, given=rows)
+    np.testing.assert_allclose(fit.model.margins["cost"].cdf(costs[::-1], rows), expected)
+    np.testing.assert_allclose(fit.model.conditional("cost", rows).cdf(costs[::-1]), expected)
 
 
 def test_a_misspelt_variable_in_given_warns(fit, data):

@@ -130,6 +130,15 @@ def test_select_offers_the_varying_form_and_the_criterion_decides():
     assert constant.probability({"b": 0.5}, given={"x": [0, 1]}).shape == (2,)
 
 
+def test_select_finds_dependence_that_changes_sign():
+    truth = pcc.Vine.dvine(list("abc"), [[pcc.Gaussian(np.tanh(2 * X))] * 2])
+    data = truth.sample(800, rng=0).assign(x=X)
+    options = {"families": [pcc.Gaussian], "independence_level": 0.01, "progressbar": False}
+    edges = pcc.select(data, dependence="x", **options).vine.edges
+    assert {edge.label for edge in edges[:2]} == {"a,b", "b,c"}
+    assert [type(edge.copula) for edge in edges] == [pcc.Varying, pcc.Varying, pcc.Independence]
+
+
 def test_outcomes_that_only_share_covariates_are_selected_as_independent():
     data = MILD.sample(np.random.default_rng(0), independent=True)
     options = {"families": [pcc.Independence, pcc.Frank], "criterion": "bic", "progressbar": False}

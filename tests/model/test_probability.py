@@ -90,7 +90,7 @@ def test_an_empirical_margin_warns_that_it_ends_with_its_data():
 
 
 def test_a_rough_integral_warns(monkeypatch):
-    monkeypatch.setattr(boxes, "_passes_for", lambda rows: [boxes._Pass(points=8, aim=0)])
+    monkeypatch.setattr(boxes, "_passes_for", lambda many: [boxes._Pass(points=8, aim=0)])
     model = pcc.VineModel(pcc.Vine.dvine(range(5), pcc.Clayton(4.0)))
     with pytest.warns(pcc.VineWarning, match="probabilities are rough"):
         model.probability({0: 0.9}, {4: 0.5}, rng=0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from pccmodels._covariates.separation import runaway_term
+from pccmodels._covariates.separation import runaway_terms
 from pccmodels._data.copula_data import CopulaData
 from pccmodels._estimation.template import copula_slots
 from pccmodels._estimation.trees.pair_likelihood import PairLikelihood
@@ -43,14 +43,12 @@ def fit_varying(
     values = np.where(np.isnan(held), [*start, *others], held)
     likelihood = PairLikelihood(template, arguments)
     parameters = ParameterMap(copula_slots(core_of(template)))
-    if not len(parameters):
-        return FittedPair(form, values, float(likelihood.derivatives(values).value), converged=True)
     found = find_maximum(likelihood.derivatives, parameters, values, floor)
     fit = FittedPair(form, found.values, found.loglik, found.converged)
     if not (found.converged and any(arguments.discrete) and np.isnan(held[: len(start)]).all()):
         return fit
     information = -likelihood.derivatives(found.values).hessian[: len(start), : len(start)]
-    return fit._replace(unbounded=runaway_term(form.spec, information, len(arguments)) is not None)
+    return fit._replace(unbounded=bool(runaway_terms(form.spec, information, len(arguments))))
 
 
 def log_densities_of(fit: FittedPair, arguments: CopulaData) -> np.ndarray:

@@ -57,8 +57,9 @@ def _name_of_class(distribution: object) -> str | None:
 
 
 def is_ordered_class(distribution: object) -> bool:
-    """Return whether something is PyMC's class of an ordered response."""
-    return _name_of_class(distribution) in ORDERED_FAMILIES
+    """Return whether something is PyMC's class of an ordered response, or the name of one."""
+    name = distribution if isinstance(distribution, str) else _name_of_class(distribution)
+    return name in ORDERED_FAMILIES
 
 
 def family_name(family: object) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple, TypeAlias, TypeGuard, cast
+from typing import NamedTuple, TypeAlias, TypeGuard, cast
 
 import numpy as np
 
@@ -41,7 +41,7 @@ from pccmodels._tables.dtypes import FLOAT, Dtype, check_same_labels
 from pccmodels._tables.types import ByLabel, Label
 from pccmodels._tensors import is_symbolic
 
-MarginChoice: TypeAlias = Literal["auto", "kernel", "empirical"] | type | Margin | RegressionMargin
+MarginChoice: TypeAlias = str | type | Margin | RegressionMargin
 MarginChoices: TypeAlias = MarginChoice | Sequence[MarginChoice] | ByLabel[MarginChoice]
 """One choice for every variable, or one for each as a list or a dict by name."""
 
@@ -95,12 +95,13 @@ class _Request(NamedTuple):
             return cls(None, regression=RegressionRequest.of(choice))
         if not isinstance(choice, str):
             return cls(estimator_of_class(choice, name))
-        if choice not in _BY_WORD:
+        by_word = {**_BY_WORD, **parametric_estimators()}
+        if choice not in by_word:
             raise ValueError(
                 f"The margin of {name!r} must be 'auto', 'kernel', 'empirical' or a class such as "
-                f"pm.Gamma, not {choice!r}."
+                f"pm.Gamma, not {choice!r}. A class may also be named, as 'Gamma'."
             )
-        return cls(_BY_WORD[choice])
+        return cls(by_word[choice])
 
     @property
     def kind(self) -> Kind:

@@ -9,7 +9,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from pccmodels._covariates import MatrixSpec
-from pccmodels._covariates.separation import runaway_term
+from pccmodels._covariates.separation import runaway_terms
 from pccmodels._data.column import Column
 from pccmodels._families.wiring import InputStage, Predictor, between, log_term_network
 from pccmodels._kernels.batch import Derivatives
@@ -94,21 +94,28 @@ class RegressionEstimator(ParametricEstimator):
 
     def _check_finite(self, margin: Regression, rows: Column) -> None:
         """Raise `ValueError` if a coefficient has run off towards infinity."""
+        assert rows.covariates is not None
         information = -self._loglik(rows)(np.array(margin.values)).hessian
         positions = np.arange(len(information))
         cutpoints = positions[[p.name.startswith("cutpoints") for p in margin.parameters]]
-        for (parameter, spec), place in zip(margin.described, margin.places, strict=True):
+        described = zip(margin.described, margin.places, strict=True)
+        # A scale that runs to 0 distorts the location's information, so locations come last.
+        for (parameter, spec), place in sorted(described, key=lambda item: item[0][0].low < 0):
             if spec is None:
                 continue
             block = np.r_[positions[place][spec.are_free], cutpoints]
+            # Cutpoints stand for an intercept, so they are taken at the covariates' means.
+            centring = np.eye(len(block))
+            means = rows.covariates.matrix(spec)[:, spec.are_free].mean(axis=0)
+            centring[len(means) :, : len(means)] = means
+            centred = centring.T @ information[np.ix_(block, block)] @ centring
             has_units = RangeLink.of(parameter).is_identity and not len(cutpoints)
-            usual = 0 if has_units else len(rows.values)
-            if term := runaway_term(spec, information[np.ix_(block, block)], usual):
+            if terms := runaway_terms(spec, centred, usual=0 if has_units else len(rows.values)):
                 raise ValueError(
-                    f"The coefficient of {term!r} in {rows.title}.{parameter.name} has no finite "
-                    "estimate, as under complete separation: the term picks out rows whose "
-                    "responses are all the least or all the greatest, all censored, or too few. "
-                    "Drop the term, or merge categories."
+                    f"The coefficient of {' and '.join(map(repr, terms))} in "
+                    f"{rows.title}.{parameter.name} has no finite estimate, as under complete "
+                    "separation: it picks out rows whose responses are all the least or all the "
+                    "greatest, all censored, or too few. Drop the term, or merge categories."
                 )
 
     def fit(self, column: Column) -> FittedMargin:

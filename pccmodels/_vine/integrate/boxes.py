@@ -26,6 +26,7 @@ _GOOD_ENOUGH = _POOR / _STANDARD_ERRORS
 _PRECISE = 2e-5
 _SMALL_ERROR = 1e-4  # In the probability itself.
 _MANY_ROWS = 500
+_MANY_ROWS_WITH_ATOMS = 20
 _CURE = (
     "Average over several `rng`, or use a vine that joins the bounded variables directly, as from "
     "select(data, given=...)."
@@ -43,9 +44,14 @@ class _Pass(NamedTuple):
     halt: Halt | None = None
 
 
-def _passes_for(rows: int) -> list[_Pass]:
+def _are_many(rows: int, discrete: Mapping[int, DiscreteMargin]) -> bool:
+    """Return whether some boxes would take many seconds. Atoms slow an integral's convergence."""
+    return rows > (_MANY_ROWS_WITH_ATOMS if discrete else _MANY_ROWS)
+
+
+def _passes_for(*, many: bool) -> list[_Pass]:
     """Return the passes for some boxes. A table's worth of them get fewer digits."""
-    if rows <= _MANY_ROWS:
+    if not many:
         return [_Pass(points, aim=3e-4) for points in (2**10, 2**13, 2**16)]
     return [_Pass(points, aim=_GOOD_ENOUGH / 2) for points in (2**8, 2**10, 2**13, 2**16)]
 
@@ -160,17 +166,20 @@ def box_probability(
 ) -> np.ndarray:
     """Return the probability that variables lie above one logit, and at or below another."""
     boxes = _Boxes(arrays, discrete, bounds, rng)
+    many = _are_many(len(boxes.errors), discrete)
     with np.errstate(all="ignore"):
-        for effort in _passes_for(len(boxes.errors)):
-            boxes.refine(effort, near_one=len(boxes.errors) <= _MANY_ROWS)
+        for effort in _passes_for(many=many):
+            boxes.refine(effort, near_one=not many)
     _warn_if_inaccurate(boxes.errors, _CURE)
     return boxes.within_frechet_bounds(boxes.probabilities)
 
 
-def _refined(integrator: Integrator, conditions: Conditions, rows: np.ndarray) -> Integrals:
+def _refined(
+    integrator: Integrator, conditions: Conditions, rows: np.ndarray, passes: list[_Pass]
+) -> Integrals:
     logs = np.empty(len(rows))
     errors = np.full(len(rows), np.inf)
-    for effort in _passes_for(len(rows)):
+    for effort in passes:
         again = ~(errors <= effort.aim)
         logs[again], errors[again] = integrator.integrate(conditions, rows[again], effort.points)
     return Integrals(logs, errors)
@@ -193,8 +202,9 @@ def conditional_box_probability(
     rows = np.flatnonzero(is_possible)
     # With the conditions first and the same points in both integrals, most of their error cancels.
     seed = int(np.random.default_rng(rng).integers(2**63))
+    passes = _passes_for(many=_are_many(len(rows), discrete))
     joint, of_known = (
-        _refined(Integrator(arrays, discrete, conditions, seed), conditions, rows)
+        _refined(Integrator(arrays, discrete, conditions, seed), conditions, rows, passes)
         for conditions in (Conditions(known.given, between), known)
     )
     probabilities, errors = np.zeros((2, len(is_possible)))
