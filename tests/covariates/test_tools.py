@@ -51,10 +51,10 @@ def test_the_test_of_fit_sees_a_wrong_family_behind_the_covariates():
 
 
 def test_the_test_of_fit_takes_counts_and_a_varying_edge(fit):
-    assert (
-        pcc.gof_test(fit, 9, **QUIET).pvalue > 0.1
-        or pcc.gof_test(fit, 9, edge=FIRST, **QUIET).pvalue > 0.1
-    )
+    wrong = pcc.fit(pcc.Vine(fit.vine.structure, pcc.Clayton()), DATA, "stepwise", MARGINS)
+    for edge in (None, FIRST):
+        assert pcc.gof_test(fit, 19, edge=edge, **QUIET).pvalue > 0.05
+        assert pcc.gof_test(wrong, 19, edge=edge, **QUIET).pvalue <= 0.05
 
 
 @pytest.mark.slow
