@@ -38,7 +38,8 @@ def normal_given(row, targets, known):
 
 
 def box(mean, cov, lower, upper):
-    law = stats.multivariate_normal(mean, cov, seed=0, abseps=1e-7, releps=1e-7)
+    law = stats.multivariate_normal(mean, cov, seed=0)
+    law.abseps = law.releps = 1e-7
     return law.cdf(upper, lower_limit=lower)
 
 
