@@ -44,6 +44,7 @@ from pccmodels._inference.independence import independence_test
 from pccmodels._inference.rolling import Rolling, rolling
 from pccmodels._margins.fitting.regression_margin import RegressionMargin
 from pccmodels._margins.margin import Margin
+from pccmodels._model.ensemble import Ensemble
 from pccmodels._model.vine_model import VineModel
 from pccmodels._selection.ranking import rank_families
 from pccmodels._selection.regression import regress
@@ -57,6 +58,7 @@ if _typing.TYPE_CHECKING:
     from pccmodels._pymc.distributions.priors import priors
     from pccmodels._pymc.distributions.vines import VineCopula, VineJoint
     from pccmodels._pymc.estimates.find import find_map, find_mle
+    from pccmodels._pymc.from_fit.model import to_pymc
     from pccmodels._pymc.margins.univariate import (
         GeneralizedExtremeValue,
         GeneralizedGamma,
@@ -67,6 +69,7 @@ if _typing.TYPE_CHECKING:
     from pccmodels._pymc.posterior.adjust import adjust_for_ranks
     from pccmodels._pymc.posterior.compare import compare_posterior
     from pccmodels._pymc.posterior.cross_validation import loo
+    from pccmodels._pymc.posterior.members import posterior_model
     from pccmodels._pymc.posterior.numeric import from_posterior
     from pccmodels._pymc.posterior.predictive import predictive_check
 
@@ -80,6 +83,7 @@ __all__ = [
     "Clayton",
     "ConditionalFit",
     "Edge",
+    "Ensemble",
     "Estimate",
     "Fit",
     "Frank",
@@ -130,6 +134,7 @@ __all__ = [
     "local_fit",
     "loo",
     "plots",
+    "posterior_model",
     "predictive_check",
     "priors",
     "pseudo_obs",
@@ -139,6 +144,7 @@ __all__ = [
     "select",
     "simplifying_table",
     "simplifying_test",
+    "to_pymc",
     "vuong_test",
 ]
 
@@ -158,6 +164,8 @@ _ON_FIRST_USE = {
     "find_map": "_pymc.estimates.find",
     "find_mle": "_pymc.estimates.find",
     "predictive_check": "_pymc.posterior.predictive",
+    "posterior_model": "_pymc.posterior.members",
+    "to_pymc": "_pymc.from_fit.model",
     "priors": "_pymc.distributions.priors",
 }
 

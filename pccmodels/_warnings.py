@@ -30,6 +30,8 @@ Code: TypeAlias = Literal[
     "dates-out-of-order",
     "dependent-rows",
     "discrete-pseudo-obs",
+    "edges-taken-as-known",
+    "estimate-on-boundary",
     "family-failed",
     "family-values-ignored",
     "few-clusters",
@@ -207,6 +209,17 @@ def collecting() -> Iterator[list[Diagnostic]]:
     finally:
         if found:
             _report(found)
+
+
+@contextmanager
+def first_of_each() -> Iterator[None]:
+    """Report only the first diagnostic of each kind, from many models that would give the same."""
+    with collecting() as found:
+        try:
+            yield
+        finally:
+            firsts = {(one.code, one.concerns): one for one in reversed(found)}
+            found[:] = reversed(firsts.values())
 
 
 @contextmanager

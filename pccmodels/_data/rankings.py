@@ -46,6 +46,15 @@ def are_ranks_within(u: np.ndarray, groups: Sequence[np.ndarray]) -> bool:
     return all(are_ranks(u[rows]) for rows in groups)
 
 
+def are_roughly_ranks_within(u: np.ndarray, groups: Sequence[np.ndarray]) -> bool:
+    """Return whether each group, however small, is within half a rank of its own ranks."""
+    gaps = (np.abs(u[rows] - uniform_ranks(u[rows])) * (len(rows) + 1) for rows in groups)
+    return not any(
+        (gap > 0.51).any() and not are_nearly_ranks(u[rows])
+        for gap, rows in zip(gaps, groups, strict=True)
+    )
+
+
 def ranked_runs(u: np.ndarray) -> list[np.ndarray] | None:
     """Split the rows into consecutive groups that were ranked separately, or return None."""
     if are_ranks(u):

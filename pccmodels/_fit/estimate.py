@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri, ndtri, stdtrit
+from scipy.special import ndtri, stdtrit
 
+from pccmodels._data.design import SamplingDesign
 from pccmodels._estimation.methods import is_on_ranks
+from pccmodels._fit.evidence import Evidence
 from pccmodels._html import table_html
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._randomness import Seed
+from pccmodels._uncertainty.members import t_scales
 from pccmodels._warnings import Diagnostic, VineWarning, as_warnings, collecting, warn
 
 if TYPE_CHECKING:
@@ -88,15 +91,6 @@ def critical_values(level: float, degrees_of_freedom: np.ndarray | float) -> np.
     return np.where(
         np.isinf(degrees_of_freedom), normal, stdtrit(degrees_of_freedom, 0.5 + level / 2)
     )
-
-
-def _t_scales(degrees_of_freedom: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
-    """Return the factors that turn normal errors into t errors, with a last axis added."""
-    finite = np.isfinite(degrees_of_freedom)
-    freedom = degrees_of_freedom[finite]
-    scales = np.ones((*uniforms.shape, len(finite)))
-    scales[..., finite] = np.sqrt(freedom / chdtri(freedom, uniforms[..., None]))
-    return scales
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -242,9 +236,10 @@ class Estimate:
         errors = generator.standard_normal((chains, draws, root.shape[1])) @ root.T
         freedom = self._error_degrees_of_freedom()
         if np.isfinite(freedom).any():
-            errors *= _t_scales(freedom, generator.random((chains, draws)))
+            errors *= t_scales(freedom, generator.random((chains, draws)))
         values = self._moved(errors)
-        return approximate_posterior(values, self._drawn_variables(), self._is_rank_corrected)
+        design = self._sampling_design if self._is_rank_corrected else None
+        return approximate_posterior(values, self._drawn_variables(), rank_corrected_under=design)
 
     def initvals(self, model: pm.Model | None = None) -> dict[str, np.ndarray]:
         """Return starting values for `pm.sample(initvals=...)`, in `model` or the enclosing one."""
@@ -279,6 +274,14 @@ class Estimate:
     def _variances(self) -> np.ndarray:
         return np.diagonal(self._covariance())
 
+    @property
+    def _sampling_design(self) -> SamplingDesign:
+        raise NotImplementedError
+
+    def _evidence(self) -> Evidence:
+        """Return the log-likelihood by row, for comparisons."""
+        raise NotImplementedError
+
     def _root(self) -> np.ndarray:
         """Return a matrix R with R R' the covariance, counting NaN as zero."""
         scale = np.nan_to_num(np.sqrt(self._variances()))
@@ -305,3 +308,23 @@ class Estimate:
     def _described(self) -> dict[str, tuple[Parameter, float]]:
         """Return each parameter and its value by label, for an estimate of a vine."""
         return {}
+
+
+class Compared:
+    """An estimate as comparisons see it."""
+
+    def __init__(self, estimate: Estimate, function: str) -> None:
+        if not isinstance(estimate, Estimate):
+            raise TypeError(
+                f"{function} takes the result of `fit` or `select`, or of `find_mle`; not a "
+                f"{type(estimate).__name__}."
+            )
+        self.estimate = estimate
+        self.design = estimate._sampling_design  # noqa: SLF001
+        self.count = estimate._count  # noqa: SLF001
+        self.effective_parameters = estimate._effective_parameters  # noqa: SLF001
+
+    @functools.cached_property
+    def evidence(self) -> Evidence:
+        """The log-likelihood by row."""
+        return self.estimate._evidence()  # noqa: SLF001

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from pccmodels._data.design import SamplingDesign
 from pccmodels._data.rankings import look_ranked
+from pccmodels._data.sample import Sample
 from pccmodels._diagnostics.bias import warn_of_simulated_bias
 from pccmodels._diagnostics.dependent_rows import check_design
 from pccmodels._diagnostics.estimates import check_estimates
@@ -18,7 +21,10 @@ from pccmodels._diagnostics.few_rows import warn_of_few_rows
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.trees.pairs import edge_taus
 from pccmodels._fit.estimate import DrawnVariable, Estimate, adds_diagnostics, critical_values
+from pccmodels._fit.evidence import Evidence, evidence_of
+from pccmodels._jobs import Execution
 from pccmodels._margins.empirical import warn_beyond_ranks
+from pccmodels._model.ensemble import Ensemble
 from pccmodels._model.rows import Given
 from pccmodels._model.vine_model import VineModel, model_of
 from pccmodels._parameters.parameter import Parameter
@@ -26,6 +32,12 @@ from pccmodels._randomness import Seed
 from pccmodels._scales import inside
 from pccmodels._tables.types import Label, Rows, are_named
 from pccmodels._uncertainty.covariance import CovarianceEstimator
+from pccmodels._uncertainty.members import (
+    NormalErrors,
+    has_normal_approximation,
+    normal_members,
+    refitted_members,
+)
 from pccmodels._vine import Edge, EdgeKey, Vine, core_of, vine_of
 from pccmodels._warnings import warn
 
@@ -60,6 +72,7 @@ class Fit(Estimate):
 
     vine: Vine
     _found: Solution
+    _select_again: Callable[[Sample], Solution] | None = field(default=None, kw_only=True)
     # Computed on first use: with missing cells it can take far longer than a tree-by-tree fit.
     loglik: float = field(  # type: ignore[assignment]
         init=False, default=cached_property(_loglik_of)
@@ -106,6 +119,13 @@ class Fit(Estimate):
         are_known = all(margin.takes_uniforms for margin in self._found.template.margins)
         return are_known and look_ranked(self._found.sample.values)
 
+    @property
+    def _sampling_design(self) -> SamplingDesign:
+        return self._found.sample.design
+
+    def _evidence(self) -> Evidence:
+        return evidence_of(self._solution)
+
     def _more_in_repr(self) -> str:
         return f", discrete={self.discrete}" if self.discrete else ""
 
@@ -144,6 +164,75 @@ class Fit(Estimate):
         on, as in `VineModel.sample`.
         """
         return self.model.sample(n, rng, given)
+
+    @adds_diagnostics
+    def ensemble(
+        self,
+        draws: int = 200,
+        kind: Literal["normal", "bootstrap", "reselect"] = "normal",
+        rng: Seed = None,
+        *,
+        n_jobs: int | None = None,
+        progressbar: bool = True,
+    ) -> Ensemble:
+        """Return models that differ from `model` as much as the estimate is uncertain.
+
+        Each kind honours the fit's weights, clusters or time order, and includes the error of
+        empirical and kernel margins.
+
+        Parameters
+        ----------
+        draws
+            The number of members. Any whose refit fails is left out, with a warning.
+        kind
+            "normal" draws the parameters from their normal approximation. "bootstrap" refits the
+            vine to resampled rows. "reselect" repeats the whole of `select` on those, so that the
+            structure and the families are uncertain too.
+        rng
+            A seed or a NumPy Generator.
+        n_jobs, progressbar
+            As in `bootstrap`.
+
+        Examples
+        --------
+        >>> import pccmodels as pcc
+        >>> vine = pcc.Vine.dvine(["rain", "flow"], pcc.Gumbel(2.0))
+        >>> fit = pcc.fit(vine, 100 * vine.sample(500, rng=1))
+        >>> ensemble = fit.ensemble(100, rng=1, progressbar=False)
+        >>> ensemble.summary(lambda m: m.probability({"rain": 90, "flow": 90}, rng=1)).round(2)
+           mean    sd  lower  upper
+        0  0.06  0.01   0.04   0.08
+        """
+        solution = self._solution
+        execution = Execution(n_jobs, progressbar)
+        if kind == "normal" and has_normal_approximation(solution):
+            models = normal_members(solution, self._working_errors(), draws, rng, execution)
+        elif kind in ("normal", "bootstrap", "reselect"):
+            check_design(CovarianceEstimator(solution))
+            warn_of_simulated_bias(solution)
+            solve = self._selection() if kind == "reselect" else solution.estimator.solve
+            models = refitted_members(solve, solution.sample, draws, rng, execution)
+        else:
+            raise ValueError(f"kind must be 'normal', 'bootstrap' or 'reselect', not {kind!r}.")
+        return Ensemble([model_of(model, solution.sample.schema) for model in models])
+
+    def _working_errors(self) -> NormalErrors:
+        if self._ignores_ranks:
+            self.confint()  # It warns of that.
+        if self.se[~self.boundary].isna().any():
+            raise ValueError(
+                "The estimate lacks standard errors, and so has no normal approximation. Pass "
+                "kind='bootstrap'."
+            )
+        return NormalErrors(self._root(), self._error_degrees_of_freedom())
+
+    def _selection(self) -> Callable[[Sample], Solution]:
+        if self._select_again is None:
+            raise ValueError(
+                "kind='reselect' repeats `select`, which did not make this fit. Pass "
+                "kind='bootstrap', which keeps the structure and the families."
+            )
+        return self._select_again
 
     @adds_diagnostics
     def pseudo_obs(self, edge: EdgeKey | Edge) -> Rows:
@@ -242,7 +331,7 @@ def checked_fit(kind: type[_AnyFit], solution: Solution, **more: object) -> _Any
         vine=vine_of(solution.model.copula),
         _found=solution,
         _diagnostics=(),
-        **more,
+        **more,  # type: ignore[arg-type]
     )
     if solution.estimator.method.joint:
         # These estimates rest on the integral over unobserved cells: warn now if it is inaccurate.

@@ -25,6 +25,7 @@ VERSION = 3
 
 VINE_FORMAT = "pccmodels.vine"
 MODEL_FORMAT = "pccmodels.model"
+ENSEMBLE_FORMAT = "pccmodels.ensemble"
 
 
 def _check_name(pair: PairCopula) -> None:
@@ -219,6 +220,8 @@ def _check_header(document: Json) -> None:
     kind = document.get("format") if isinstance(document, dict) else None
     if kind == MODEL_FORMAT:
         raise ValueError("It holds a whole model. Use VineModel.load, and take its `vine`.")
+    if kind == ENSEMBLE_FORMAT:
+        raise ValueError("It holds an ensemble of models. Use Ensemble.load.")
     if kind != VINE_FORMAT:
         raise ValueError(
             "It is not a vine saved by pccmodels. For pyvinecopulib's files use "

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._estimation.estimator import Solution
+from pccmodels._fit.estimate import Compared, Estimate
+from pccmodels._fit.evidence import DescribedColumn, Evidence
 from pccmodels._fit.result import Fit, solution_of
 from pccmodels._inference.calibration import HypothesisTest
 from pccmodels._inference.likelihood_ratio import clarke
@@ -52,32 +54,50 @@ def _check_comparable(a: Solution, b: Solution) -> None:
             "The fits are not on the same data, so their likelihoods cannot be compared. Fit both "
             "to the same rows, columns and weights, and both on ranks or both with known margins."
         )
-    if not a.sample.design.has_same_dependence(b.sample.design):
+
+
+def _check_same_columns(a: Evidence, b: Evidence) -> None:
+    """Raise `ValueError` unless two likelihoods are of the same columns, in any order."""
+
+    def are_alike(one: DescribedColumn, other: DescribedColumn) -> bool:
+        is_alike = one.is_discrete == other.is_discrete and one.values.shape == other.values.shape
+        return is_alike and np.allclose(one.values, other.values, 1e-6, 0, equal_nan=True)
+
+    if a.columns is None or b.columns is None:
+        raise ValueError(
+            "The fit's likelihood leaves out the margins of discrete columns, which a PyMC model's "
+            "includes. Fit it with parametric margins, or compare two results of find_mle."
+        )
+    is_matched = [[are_alike(one, other) for other in b.columns] for one in a.columns]
+    same_shape = len(a.columns) == len(b.columns) and len(a.terms) == len(b.terms)
+    same_weights = same_shape and _are_close(a.design.row_weights, b.design.row_weights)
+    if not (same_weights and np.any(is_matched, axis=0).all() and np.any(is_matched, axis=1).all()):
+        raise ValueError(
+            "The fits are not on the same data, so their likelihoods cannot be compared. Fit both "
+            "to the same rows and columns, without weights: both on ranks, or both with margins "
+            "that take the same columns as discrete."
+        )
+
+
+def _penalty(a: Compared, b: Compared, correction: Correction) -> float:
+    """Check that two estimates can be compared, and return the correction's penalty."""
+    if isinstance(a.estimate, Fit) and isinstance(b.estimate, Fit):
+        _check_comparable(*(solution_of(one.estimate, "") for one in (a, b)))  # type: ignore[arg-type]
+    else:
+        _check_same_columns(a.evidence, b.evidence)
+    if not a.design.has_same_dependence(b.design):
         raise ValueError(
             "The fits disagree on which rows depend on each other. Fit both with the same "
             "`clusters` and `serial`."
         )
-
-
-def _differences(
-    first: Solution, second: Solution, correction: Correction
-) -> tuple[np.ndarray, float]:
-    """Return the pointwise log-likelihood ratio of two fits, and the correction's penalty."""
-    _check_comparable(first, second)
-    costs = {
-        None: 0.0,
-        "akaike": 1.0,
-        "schwarz": 0.5 * math.log(first.sample.design.effective_rows),
-    }
+    costs = {None: 0.0, "akaike": 1.0, "schwarz": 0.5 * math.log(a.design.effective_rows)}
     if correction not in costs:
         raise ValueError(f"correction must be None, 'akaike' or 'schwarz', not {correction!r}.")
-    penalty = costs[correction] * (first.effective_parameters - second.effective_parameters)
-    of_first, of_second = (one.likelihood.by_row(one.values) for one in (first, second))
-    return of_first - of_second, penalty
+    return costs[correction] * (a.effective_parameters - b.effective_parameters)
 
 
 @warns_once
-def vuong_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
+def vuong_test(a: Estimate, b: Estimate, correction: Correction = None) -> HypothesisTest:
     """Test whether two fits are equally close to the data's distribution (Vuong, 1989).
 
     The test allows for ranks (Chen and Fan, 2006) and for estimation in stages, by a bootstrap
@@ -87,7 +107,8 @@ def vuong_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
     Parameters
     ----------
     a, b
-        Fits of pair-copulas or of vines to the same data.
+        Results of `fit`, `select` or `find_mle` on the same data. A PyMC model's observed variables
+        that have the same number of rows describe the same rows.
     correction
         None, "akaike" or "schwarz": the penalty for each extra parameter.
 
@@ -105,12 +126,19 @@ def vuong_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
     >>> round(test.statistic, 1)
     3.9
     """
-    first, second = (solution_of(fit, "vuong_test") for fit in (a, b))
-    return vuong_test_of(first, second, *_differences(first, second, correction))
+    first, second = (Compared(estimate, "vuong_test") for estimate in (a, b))
+    return vuong_test_of(first, second, _penalty(first, second, correction))
+
+
+def _is_estimated(one: Compared) -> bool:
+    is_ranked = isinstance(one.estimate, Fit) and any(
+        solution_of(one.estimate, "").estimator.ranked
+    )
+    return bool(one.effective_parameters) or is_ranked
 
 
 @warns_once
-def clarke_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest:
+def clarke_test(a: Estimate, b: Estimate, correction: Correction = None) -> HypothesisTest:
     """Test whether each of two fits gives the higher density to half of the rows (Clarke, 2007).
 
     Parameters
@@ -134,10 +162,10 @@ def clarke_test(a: Fit, b: Fit, correction: Correction = None) -> HypothesisTest
     >>> test.statistic
     202.0
     """
-    first, second = (solution_of(fit, "clarke_test") for fit in (a, b))
-    differences, penalty = _differences(first, second, correction)
-    test = clarke(differences, first.sample.design, penalty)
-    if any(one.degrees_of_freedom or any(one.estimator.ranked) for one in (first, second)):
+    first, second = (Compared(estimate, "clarke_test") for estimate in (a, b))
+    penalty = _penalty(first, second, correction)
+    test = clarke(first.evidence.terms - second.evidence.terms, first.design, penalty)
+    if any(map(_is_estimated, (first, second))):
         warn(
             "clarke-pvalue",
             "Clarke's p-value takes the estimates as known, and can be far too small: at the 5% "
@@ -161,14 +189,14 @@ def warn_if_weights_mislead(criterion: pd.Series, penalised_logliks: Sequence[fl
 
 @warns_once
 def compare_fits(
-    fits: Mapping[Name, Fit] | Sequence[Fit], correction: Correction = "akaike"
+    fits: Mapping[Name, Estimate] | Sequence[Estimate], correction: Correction = "akaike"
 ) -> pd.DataFrame:
     """Tabulate fits to the same data, with Vuong's test of the best against each other one.
 
     Parameters
     ----------
     fits
-        A dict by name, or a list.
+        A dict by name, or a list, of results of `fit`, `select` or `find_mle`.
     correction
         As in `vuong_test`.
 
@@ -191,18 +219,23 @@ def compare_fits(
     named = list(fits.items() if isinstance(fits, Mapping) else enumerate(fits))
     if not named:
         raise ValueError("compare_fits needs at least one fit.")
-    for _, fit in named:
-        solution_of(fit, "compare_fits")
-    named.sort(key=lambda item: item[1].aic)
-    _, best = named[0]
+    compared = [(name, Compared(fit, "compare_fits")) for name, fit in named]
+    compared.sort(key=lambda item: item[1].estimate.aic)
+    _, best = compared[0]
     rows = []
-    for _, fit in named:
-        test = (np.nan, np.nan) if fit is best else vuong_test(best, fit, correction)
-        count = solution_of(fit, "compare_fits").degrees_of_freedom
+    for _, one in compared:
+        fit = one.estimate
+        is_best = fit is best.estimate
+        test = (
+            (np.nan, np.nan)
+            if is_best
+            else vuong_test_of(best, one, _penalty(best, one, correction))
+        )
+        count = solution_of(fit, "").degrees_of_freedom if isinstance(fit, Fit) else one.count
         rows.append([fit.method, count, fit.loglik, fit.aic, fit.bic, *test])
     columns = ["method", "parameters", "loglik", "aic", "bic", "vuong", "pvalue"]
-    table = pd.DataFrame(rows, index=[name for name, _ in named], columns=columns)
-    effect = solution_of(best, "compare_fits").sample.design.design_effect
+    table = pd.DataFrame(rows, index=[name for name, _ in compared], columns=columns)
+    effect = best.design.design_effect
     counts = table["aic"] / 2 + table["loglik"]
     warn_if_weights_mislead(table["aic"], list(table["loglik"] - effect * counts))
     return table

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pccmodels._diagnostics.dependent_rows import may_be_dependent, warn_of_small_pvalue
+from pccmodels._data.design import SamplingDesign
 from pccmodels._estimation.estimator import Solution
+from pccmodels._fit.evidence import Influence
 from pccmodels._jobs import SERIAL
 from pccmodels._randomness import Seed, seeds
-from pccmodels._uncertainty.equations import EstimatingEquations
 from pccmodels._uncertainty.resampling import attempt_each, bootstrap_root, resampled
 
 _BOOTSTRAP_DRAWS = 200
@@ -26,7 +26,7 @@ class Variation(NamedTuple):
     lead
         A vector for the first fit's maximised log-likelihood less the second's.
     estimates
-        A column for each estimate of the first fit, and then the second; zero if on a bound.
+        A column for each estimate of the first fit, and then the second, that is not on a bound.
     degrees_of_freedom
         Those of the variances.
     """
@@ -36,28 +36,11 @@ class Variation(NamedTuple):
     degrees_of_freedom: float
 
 
-def _influence_on_loglik(equations: EstimatingEquations) -> np.ndarray:
-    """Return each row's influence on the maximised log-likelihood.
-
-    A row affects it directly, through the ranks (Chen and Fan, 2006), and through the estimates.
-    The last term vanishes only if the estimator maximises the whole likelihood.
-    """
-    solution = equations.solution
-    terms = equations.likelihood.by_row(solution.values)
-    if equations.ranks is not None:
-        terms = terms + equations.ranks.of_loglik()
-    gradient = np.nan_to_num(solution.sample.design.total(solution.scores(staged=False)))
-    return terms + equations.influence_values @ gradient
-
-
-def _by_influence(first: EstimatingEquations, second: EstimatingEquations) -> Variation:
-    design = first.likelihood.design
-    on_lead = _influence_on_loglik(first) - _influence_on_loglik(second)
-    if may_be_dependent(first.solution):
-        warn_of_small_pvalue(on_lead, design)
-    on_estimates = np.hstack([first.influence_values, second.influence_values])
+def by_influence(first: Influence, second: Influence, design: SamplingDesign) -> Variation:
+    """Return the variation of two estimates from the rows' influence on them."""
+    on_estimates = np.hstack([first.on_estimates, second.on_estimates])
     return Variation(
-        lead=design.variance_root(on_lead),
+        lead=design.variance_root(first.on_loglik - second.on_loglik),
         estimates=design.variance_root(on_estimates),
         degrees_of_freedom=design.degrees_of_freedom,
     )
@@ -70,30 +53,18 @@ def _draw(solutions: Sequence[Solution], seed: Seed) -> np.ndarray:
     return np.hstack([lead, *(one.parameters.coordinates.forward(one.estimates) for one in refits)])
 
 
-def _by_bootstrap(first: Solution, second: Solution) -> Variation:
+def by_bootstrap(first: Solution, second: Solution) -> Variation:
+    """Return the variation of two fits, from refits of both to the same bootstrap samples."""
     design = first.sample.design
     solutions = first, second
-    if may_be_dependent(first):
-        of_first, of_second = (one.likelihood.by_row(one.values) for one in solutions)
-        warn_of_small_pvalue(of_first - of_second, design)
     size = 1 + len(first.parameters) + len(second.parameters)
     job = partial(_draw, solutions)
     draws, _ = attempt_each(job, seeds(0, _BOOTSTRAP_DRAWS), SERIAL, shape=(size,))
     root = bootstrap_root(draws) / np.sqrt(design.resampled_variance_share)
-    slopes = [
-        one.parameters.coordinates.derivatives(one.estimates)[0] * ~one.on_bound
-        for one in solutions
-    ]
+    slopes = [one.parameters.coordinates.derivatives(one.estimates)[0] for one in solutions]
+    is_inside = ~np.concatenate([first.on_bound, second.on_bound])
     return Variation(
         lead=root[:, 0],
-        estimates=root[:, 1:] * np.concatenate(slopes),
+        estimates=(root[:, 1:] * np.concatenate(slopes))[:, is_inside],
         degrees_of_freedom=design.resampled_units - 1,
     )
-
-
-def variation_of(first: Solution, second: Solution) -> Variation:
-    """Return the `Variation` of two fits to the same data."""
-    of_first, of_second = map(EstimatingEquations.of, (first, second))
-    if of_first is None or of_second is None:
-        return _by_bootstrap(first, second)
-    return _by_influence(of_first, of_second)

@@ -16,6 +16,7 @@ from pccmodels._margins.family import Number
 from pccmodels._margins.sample_space import SampleSpace, check_intervals
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._scales import LIMIT, from_logit, to_logit
+from pccmodels._tables.intervals import Observations
 from pccmodels._tables.types import Label
 from pccmodels._tensors import Tensor, of_rows
 from pccmodels._warnings import warn
@@ -116,6 +117,15 @@ class MarginCore(ABC):
     def at(self, covariates: Covariates | None) -> MarginCore:
         """Return a regression's distribution in some rows, and any other margin as it is."""
         return self
+
+    @property
+    def latent(self) -> MarginCore:
+        """The distribution before any censoring at limits, which is the one that a vine joins."""
+        return self
+
+    def latent_cells(self, x: np.ndarray, bounds: np.ndarray) -> Observations:
+        """Return what recorded values and intervals say of the `latent` variable."""
+        return Observations(x, bounds)
 
     @abstractmethod
     def logpdf(self, x: Tensor) -> Tensor:

@@ -15,7 +15,7 @@ from pccmodels._kernels.normal import normal_logit, normal_score
 from pccmodels._kernels.numerics import solve
 from pccmodels._kernels.probability import Probability
 from pccmodels._kernels.student import FAR, log_constant, log_size, t_logit, t_quantile
-from pccmodels._margins.family import MarginFamily
+from pccmodels._margins.family import MarginFamily, Number
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._parameters.reparameterisation import Reparameterisation, Transformed
 from pccmodels._tensors import TensorVariable, namespace
@@ -222,10 +222,15 @@ def _with_power_mean(values: np.ndarray) -> np.ndarray:
     return np.array([alpha, scale * (alpha / power) ** (1 / power), power])
 
 
+def _values_with_scale(searched: Number) -> list[Number]:
+    alpha, mean, power = (searched[k] for k in range(3))
+    return [alpha, mean * (alpha / power) ** (-1 / power), power]
+
+
 def _with_scale(searched: np.ndarray) -> Transformed:
     alpha, mean, power = searched
     log_k = np.log(alpha / power)
-    scale = mean * np.exp(-log_k / power)
+    _, scale, _ = _values_with_scale(searched)
     # The derivatives of log(scale).
     gradient = np.array([-1 / (alpha * power), 1 / mean, (log_k + 1) / power**2])
     hessian = np.diag([1 / (alpha**2 * power), -1 / mean**2, -(2 * log_k + 3) / power**3])
@@ -244,7 +249,7 @@ class GeneralizedGamma(MarginFamily):
     power = Parameter(0, math.inf, "()", search=(0.05, 1e7))
     support = _POSITIVE
     location = "scale"
-    reparameterisation = Reparameterisation(_with_power_mean, _with_scale)
+    reparameterisation = Reparameterisation(_with_power_mean, _with_scale, _values_with_scale)
 
     @staticmethod
     def logpdf(x: Expr, alpha: Expr, scale: Expr, power: Expr) -> Expr:

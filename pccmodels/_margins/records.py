@@ -10,6 +10,7 @@ from pccmodels._data.ranks import FrequencyTable
 from pccmodels._formats.files import Json, field, number, numbers
 from pccmodels._formats.formulas import read_spec, write_spec
 from pccmodels._margins.base import MarginCore, UniformMargin
+from pccmodels._margins.categorical import CategoricalMargin
 from pccmodels._margins.empirical import DiscreteEmpiricalMargin, EmpiricalMargin
 from pccmodels._margins.family import Number
 from pccmodels._margins.fitting.catalogue import parametric_estimators
@@ -97,7 +98,11 @@ def _write_kernel(margin: KernelMargin) -> Json:
 def version_of(entry: Json) -> int:
     """Return the oldest version of the model format that can hold this margin record."""
     is_by_row = any(isinstance(value, list) for value in entry.get("parameters", {}).values())
-    if is_by_row or entry["kind"] == "regression" or entry.get("family") in _SINCE_VERSION_3:
+    if (
+        is_by_row
+        or entry["kind"] in ("regression", "categorical")
+        or entry.get("family") in _SINCE_VERSION_3
+    ):
         return 3
     return 2 if {"rounding", "shift"} & set(entry) else 1
 
@@ -124,6 +129,14 @@ def write_margin(margin: MarginCore) -> Json:
             return _write_scipy(margin)
         case Regression():
             return _write_regression(margin)
+        case CategoricalMargin():
+            levels = margin.levels.tolist()
+            return {"kind": "categorical", "levels": levels, "parameters": _write_values(margin)}
+    if margin.title not in parametric_estimators() or not margin.parameters:
+        raise ValueError(
+            f"a file cannot hold PyMC's {margin.title}, only the families that `fit` takes and "
+            "ordered ones. Save the posterior itself, and the code of its model."
+        )
     return {"kind": "parametric", "family": margin.title, "parameters": _write_values(margin)}
 
 
@@ -170,6 +183,18 @@ def _read_ordered(document: Json) -> MarginCore:
         raise ValueError(f"It needs from 2 to {MOST_LEVELS} levels, in rising order.")
     family = OrderedFamily(document["family"], tuple(levels.tolist()))
     return OrderedMargin(family, (np.nan,) * len(levels))
+
+
+def _read_categorical(document: Json) -> MarginCore:
+    levels = numbers(document, "levels", _IT)
+    stored = field(document, "parameters", dict, _IT)
+    names = [f"p[{k}]" for k in range(len(levels))]
+    if not names or set(stored) != set(names) or (np.diff(levels) <= 0).any():
+        raise ValueError("It needs levels in rising order, and a probability for each.")
+    masses = np.stack(np.broadcast_arrays(*(_read_value(stored, name) for name in names)), axis=-1)
+    if (masses < 0).any() or not np.allclose(masses.sum(axis=-1), 1):
+        raise ValueError("Its probabilities must sum to 1.")
+    return CategoricalMargin(levels, masses)
 
 
 def _read_regression(document: Json) -> MarginCore:
@@ -259,6 +284,7 @@ def _read_kernel(document: Json) -> MarginCore:
 _READERS: dict[str, Callable[[Json], MarginCore]] = {
     "uniform": lambda document: UniformMargin(),
     "parametric": _read_parametric,
+    "categorical": _read_categorical,
     "regression": _read_regression,
     "scipy": _read_scipy,
     "empirical": lambda document: _read_empirical(document, discrete=False),

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from pccmodels._kernels.evaluate import apply
 from pccmodels._margins import MarginCore
 from pccmodels._model.bin_masses import Grid, bin_masses
 from pccmodels._model.model import Model
@@ -16,16 +17,32 @@ from pccmodels._model.rows import ModelRows
 from pccmodels._model.tabulation import Steps, tabulate
 from pccmodels._scales import LIMIT, logit_of_score
 from pccmodels._tensors import Tensor
-from pccmodels._vine.integrate.integrator import Integrator
+from pccmodels._vine.integrate.effort import ROUGH_AIM, is_one_of_many_models
+from pccmodels._vine.integrate.integrator import LOGIT_OF_SCORE, Integrator
 from pccmodels._vine.sequential_draws import Chain, Conditions, Drawing
 from pccmodels._warnings import warn
 
-_EFFORTS = ((256, 5), (2048, 10))  # The points of an integral, and the nodes added in a round.
-_NODES_IF_EXACT = 18
 _AIM = 0.01  # The relative error in the density beyond which more effort is made.
+_ROWS_AT_ONCE = 32  # Their steps fit in a processor's cache.
 _POOR = 0.1
 _TERMS_AT_ONCE = 2**21
 _OUTWARDS = np.r_[np.arange(0, 6, 0.03), np.arange(6, 36, 0.5)]
+
+
+class _Effort(NamedTuple):
+    """The `points` of each integral, the nodes of a table, and the error that they should reach."""
+
+    points: int
+    nodes_a_round: int
+    rounds: int = 10
+    aim: float = _AIM
+
+
+def _efforts(*, is_exact: bool) -> list[_Effort]:
+    if not is_exact:
+        return [_Effort(points=256, nodes_a_round=5), _Effort(points=2048, nodes_a_round=10)]
+    rough = _Effort(points=1, nodes_a_round=8, rounds=3, aim=ROUGH_AIM)
+    return [rough] * is_one_of_many_models() + [_Effort(points=1, nodes_a_round=18)]
 
 
 class CopulaConditional(Protocol):
@@ -55,6 +72,10 @@ def cuts_of(margin: MarginCore) -> np.ndarray:
     cuts = np.sort(np.hstack([*ends, limits]).clip(-LIMIT, LIMIT))
     is_new = np.diff(cuts, prepend=-np.inf) > 1e-9  # Neighbours' ends may differ by rounding.
     return np.sort(np.where(is_new, cuts, LIMIT))[:, : is_new.sum(axis=1).max()]
+
+
+def _in_parts(rows: np.ndarray, size: int) -> list[np.ndarray]:
+    return [rows[start : start + size] for start in range(0, len(rows), size)]
 
 
 def _by_column(function: Callable[..., Tensor], *matrices: np.ndarray) -> np.ndarray:
@@ -122,7 +143,7 @@ class _IntegratedConditional:
         self._grids = list(map(Grid.of, cuts_of(margin))) if margin.is_discrete else []
         self._grids *= rows if len(self._grids) == 1 else 1
         self._points = np.zeros(rows, int)
-        self._tables: dict[int, Callable[[], Steps]] = {}
+        self._tables: list[tuple[np.ndarray, Callable[[], Steps]]] = []  # Later ones prevail.
         with np.errstate(all="ignore"):
             errors = self._tabulate_all(rows)
         poor = ~(errors <= _POOR)
@@ -136,19 +157,17 @@ class _IntegratedConditional:
 
     def _tabulate_all(self, rows: int) -> np.ndarray:
         errors = np.full(rows, np.inf)
-        is_exact = self._integrator.is_exact
-        for points, nodes in [(1, _NODES_IF_EXACT)] if is_exact else _EFFORTS:
-            inaccurate = np.flatnonzero(~(errors <= _AIM))
-            self._points[inaccurate] = points
+        inaccurate = np.arange(rows)
+        for effort in _efforts(is_exact=self._integrator.is_exact):
+            self._points[inaccurate] = effort.points
             widest = max((len(grid.cuts) for grid in self._grids), default=32)
-            step = max(_TERMS_AT_ONCE // (max(points, 32) * widest), 1)
-            for part in (
-                np.split(inaccurate, range(step, len(inaccurate), step)) if len(inaccurate) else ()
-            ):
+            step = max(_TERMS_AT_ONCE // (max(effort.points, 32) * widest), 1)
+            for part in _in_parts(inaccurate, step):
                 if self._grids:
-                    errors[part] = self._tabulate_bins(part, points)
+                    errors[part] = self._tabulate_bins(part, effort.points)
                 else:
-                    errors[part] = self._tabulate_points(part, points, nodes)
+                    errors[part] = self._tabulate_points(part, effort)
+            inaccurate = np.flatnonzero(~(errors <= effort.aim))
         return errors
 
     def _joint(
@@ -164,13 +183,14 @@ class _IntegratedConditional:
         )
         return logs.reshape(shape), errors.reshape(shape)
 
-    def _tabulate_points(self, rows: np.ndarray, points: int, nodes_a_round: int) -> np.ndarray:
+    def _tabulate_points(self, rows: np.ndarray, effort: _Effort) -> np.ndarray:
         def log_density(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            logs, errors = self._joint(rows, [logit_of_score(scores)], points)
+            logs, errors = self._joint(rows, apply(LOGIT_OF_SCORE, [scores]), effort.points)
             return logs - 0.5 * (scores**2 + math.log(2 * math.pi)), errors
 
-        nodes = tabulate(log_density, len(rows), nodes_a_round)
-        self._tables.update({row: partial(nodes.steps, k) for k, row in enumerate(rows.tolist())})
+        nodes = tabulate(log_density, len(rows), effort.rounds, effort.nodes_a_round)
+        for part in _in_parts(np.arange(len(rows)), _ROWS_AT_ONCE):
+            self._tables.append((rows[part], partial(nodes.steps, part)))
         return nodes.error
 
     def _tabulate_bins(self, rows: np.ndarray, points: int) -> list[float]:
@@ -180,8 +200,8 @@ class _IntegratedConditional:
 
         grids = [self._grids[row] for row in rows]
         found = bin_masses(log_density, grids, every=self._integrator.is_exact)
-        for row, grid, (log_masses, _) in zip(rows.tolist(), grids, found, strict=True):
-            self._tables[row] = partial(Steps.of, grid.cuts, log_masses)
+        for row, grid, (log_masses, _) in zip(rows[:, None], grids, found, strict=True):
+            self._tables.append((row, partial(Steps.of_one_row, grid.cuts, log_masses)))
         return [error for _, error in found]
 
     def _by_row(
@@ -189,8 +209,9 @@ class _IntegratedConditional:
     ) -> np.ndarray:
         result = np.empty(matrix.shape)
         with np.errstate(all="ignore"):
-            for row, values in enumerate(matrix):
-                result[row] = function(self._tables[row](), values)
+            for rows, table in self._tables:
+                for row, steps in zip(rows, map(Steps, *table()), strict=True):
+                    result[row] = function(steps, matrix[row])
         return result
 
     def cdf_logit(self, logits: np.ndarray) -> np.ndarray:
@@ -205,7 +226,7 @@ class _IntegratedConditional:
         )
 
     def log_density(self, ends: Sequence[np.ndarray]) -> np.ndarray:
-        logs = self._by_row(lambda steps, at: np.full(len(at), -steps.log_total), ends[0])
+        logs = self._by_row(lambda steps, at: np.full(len(at), -steps.log_totals), ends[0])
         for row, points in enumerate(self._points.tolist()):
             joint, _ = self._joint(np.array([row]), [end[row : row + 1] for end in ends], points)
             logs[row] += joint[0]

@@ -58,6 +58,18 @@ class Model:
         """Return the model in a subset of the rows of its per-row parameters."""
         return Model(self.copula.take(rows), tuple(margin.take(rows) for margin in self.margins))
 
+    def reordered(self, places: Sequence[int]) -> Model:
+        """Return the same distribution, in which variable k is the one now at `places[k]`."""
+        copula = self.copula
+        columns = np.argsort(places).tolist()
+        moved = VineCore.of_edges(
+            names=tuple(copula.names[k] for k in places),
+            pairings=[pairing.moved(columns) for pairing in copula.pairings],
+            pairs=copula.pairs,
+            order=[columns[k] for k in copula.skeleton.order],
+        )
+        return Model(moved, tuple(self.margins[k] for k in places))
+
     def copula_data_at(self, values: np.ndarray) -> CopulaData:
         """Put new rows on the copula scale."""
         columns = zip(self.margins, values.T, strict=True)

@@ -7,26 +7,29 @@ import numpy as np
 from pccmodels._model.arguments import Box, bound_logits
 from pccmodels._model.rows import ModelRows
 from pccmodels._randomness import Seed, check_sample_size
-from pccmodels._tables.bounds import OBSERVED
-from pccmodels._tables.types import Rows
 from pccmodels._vine.integrate.boxes import box_probability, conditional_box_probability
 
 
-def draws_given(given: ModelRows, n: int, rng: Seed, *, quasi: bool) -> Rows:
-    """Draw one row for each given row, or n rows for a single one."""
+def check_draw_count(n: int, given: ModelRows) -> None:
+    """Raise `ValueError` unless there is one given row, or one for each draw."""
     check_sample_size(n, len(given.schema.names))
     if len(given) not in (1, n):
         raise ValueError(
             f"`given` or the model's parameters have {len(given)} rows, so n must be {len(given)}, "
             f"not {n}. For several draws from each row, repeat the rows."
         )
+
+
+def draws_given(given: ModelRows, n: int, rng: Seed, *, quasi: bool) -> np.ndarray:
+    """Draw one row for each given row, or n rows for a single one."""
+    check_draw_count(n, given)
     patterns = list(given.by_pattern())
     rng = rng if len(patterns) == 1 else np.random.default_rng(rng)
     drawn = np.empty((n, len(given.schema.names)))
     for rows, alike in patterns:
         places, count = (rows, len(rows)) if len(given) == n else (slice(None), n)
         drawn[places] = alike.model.predict(count, rng, alike.held, alike.between, quasi=quasi)
-    return given.schema.table_of(drawn, is_given=given.states == OBSERVED)
+    return drawn
 
 
 def _probability_in_pattern(box: Box, given: ModelRows, rng: Seed) -> np.ndarray:

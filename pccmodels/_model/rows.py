@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from typing import TypeAlias, cast
 
@@ -24,10 +24,11 @@ from pccmodels._tables.bounds import (
     just_above,
     states_of,
 )
+from pccmodels._tables.conversion import items_of
 from pccmodels._tables.dtypes import as_threshold, is_whole
 from pccmodels._tables.intervals import Observations
 from pccmodels._tables.schema import NewRows, Schema
-from pccmodels._tables.types import ByLabel, Table
+from pccmodels._tables.types import ByLabel, Rows, Table
 from pccmodels._vine.sequential_draws import Conditions
 
 Given: TypeAlias = Table | ByLabel[ArrayLike | pd.Interval] | None
@@ -76,6 +77,10 @@ class ModelRows:
         for place in range(len(firsts)):
             rows = np.flatnonzero(places == place)
             yield rows, self if len(firsts) == 1 else self.take(rows)
+
+    def table_of(self, drawn: np.ndarray) -> Rows:
+        """Return draws for these rows in the form of the user's data."""
+        return self.schema.table_of(drawn, is_given=self.states == OBSERVED)
 
     def _variables(self, state: int) -> list[int]:
         return np.flatnonzero((self.states[:1] == state).any(axis=0)).tolist()
@@ -136,7 +141,22 @@ def _in_rows(model: Model, frame: pd.DataFrame, is_needed: np.ndarray) -> Model:
     return model.at(covariates)
 
 
-def model_rows(new: NewRows, model: Model, schema: Schema, *, for_density: bool) -> ModelRows:
+def before_censoring(rows: ModelRows, *, for_density: bool) -> ModelRows:
+    """Take any value at a censored margin's limit as censored there."""
+    margins = rows.model.margins
+    if all(margin.latent is margin for margin in margins):
+        return rows
+    values, bounds = (part.copy() for part in rows.cells)
+    for k, margin in enumerate(margins):
+        values[:, k], bounds[:, k] = margin.latent_cells(values[:, k], bounds[:, k])
+    latent = replace(rows.model, margins=tuple(margin.latent for margin in margins))
+    model = latent if for_density else rows.model
+    return replace(rows, model=model, cells=Observations(values, bounds))
+
+
+def model_rows(
+    new: NewRows, model: Model, schema: Schema, *, for_density: bool = False
+) -> ModelRows:
     """Join new rows to the model.
 
     A density takes infinite values, and needs no covariates for a missing response.
@@ -157,14 +177,14 @@ def model_rows(new: NewRows, model: Model, schema: Schema, *, for_density: bool)
     rows = ModelRows(
         model, schema, cells, are_moved_down, new.labels, new.is_scalar and by_row is None
     )
-    if by_row in (None, 1, len(rows)):
-        return rows
-    if len(rows) != 1:
-        raise ValueError(
-            f"A per-row parameter has shape ({by_row},), but there are {len(rows)} rows. Give it "
-            "one value for each row."
-        )
-    return replace(rows.take(np.zeros(by_row, int)), model=model)
+    if by_row is not None and by_row not in (1, len(rows)):
+        if len(rows) != 1:
+            raise ValueError(
+                f"A per-row parameter has shape ({by_row},), but there are {len(rows)} rows. Give "
+                "it one value for each row."
+            )
+        rows = replace(rows.take(np.zeros(by_row, int)), model=model)
+    return before_censoring(rows, for_density=for_density)
 
 
 def read_data(data: Table, model: Model, schema: Schema, *, for_density: bool) -> ModelRows:
@@ -174,13 +194,11 @@ def read_data(data: Table, model: Model, schema: Schema, *, for_density: bool) -
 
 
 def read_given(
-    given: Given,
-    model: Model,
-    schema: Schema,
-    wanted: Iterable[int],
-    asked: Container[int] = (),
-) -> ModelRows:
-    """Read what is given of the `wanted` variables. A question is `asked` about some variables."""
+    given: Given, schema: Schema, *, target: int | None = None, asked: Container[int] = ()
+) -> NewRows:
+    """Read what is given of any variable but a `target`, in a question that is `asked` of some."""
+    if target is None and (isinstance(given, np.ndarray | list | tuple) or np.isscalar(given)):
+        items_of(given, "given")  # An array is ambiguous, so this raises unless it has names.
     table = cast("Table", {} if given is None else given)
-    new = schema.read(table, "given", wanted, every=False, asked=asked)
-    return model_rows(new, model, schema, for_density=False)
+    wanted = [k for k in range(len(schema.names)) if k != target]
+    return schema.read(table, "given", wanted, every=False, asked=asked)

@@ -1,13 +1,16 @@
-"""A whole model as JSON. docs/formats.md describes the format."""
+"""A whole model, or an ensemble of them, as JSON. docs/formats.md describes the formats."""
 
 from __future__ import annotations
 
 import json
 import textwrap
+from collections.abc import Sequence
+
+import numpy as np
 
 from pccmodels._formats import native
 from pccmodels._formats.dtypes import read_dtype, write_dtype
-from pccmodels._formats.files import Json, field
+from pccmodels._formats.files import Json, field, numbers
 from pccmodels._formats.record import located
 from pccmodels._margins import MarginCore
 from pccmodels._margins.frozen import FrozenMargin
@@ -19,6 +22,7 @@ from pccmodels._tables.types import are_named
 from pccmodels._vine import VineCore
 
 LATEST_VERSION = 3
+_ENSEMBLE_VERSION = 1
 
 
 def dumps(model: Model, schema: Schema) -> str:
@@ -45,6 +49,8 @@ def _check_header(document: Json) -> None:
     kind = document.get("format") if isinstance(document, dict) else None
     if kind == native.VINE_FORMAT:
         raise ValueError("It holds a vine without margins. Use Vine.load.")
+    if kind == native.ENSEMBLE_FORMAT:
+        raise ValueError("It holds an ensemble of models. Use Ensemble.load.")
     if kind != native.MODEL_FORMAT:
         raise ValueError("It is not a model saved by pccmodels.")
     native.check_version(document, latest=LATEST_VERSION)
@@ -82,3 +88,28 @@ def parse(document: Json) -> tuple[Model, Schema]:
         raise ValueError(f"Its covariates must be names of other columns, not {covariates!r:.60}.")
     schema = Schema(copula.names, titles, tuple(dtypes), discrete, tuple(covariates))
     return Model(copula, tuple(margins)), schema
+
+
+def dumps_ensemble(members: Sequence[tuple[Model, Schema]], weights: np.ndarray) -> str:
+    """Return an ensemble as JSON text."""
+    models = ",\n".join(dumps(*member).strip() for member in members)
+    return (
+        f'{{\n  "format": "{native.ENSEMBLE_FORMAT}",\n  "version": {_ENSEMBLE_VERSION},\n'
+        f'  "weights": {json.dumps(weights.tolist())},\n'
+        f'  "models": [\n{textwrap.indent(models, "    ")}\n  ]\n}}\n'
+    )
+
+
+def parse_ensemble(document: Json) -> tuple[list[tuple[Model, Schema]], np.ndarray]:
+    """Return the members and the weights of a parsed JSON document."""
+    kind = document.get("format") if isinstance(document, dict) else None
+    if kind in (native.MODEL_FORMAT, native.VINE_FORMAT):
+        raise ValueError("It holds a single model or vine. Use VineModel.load or Vine.load.")
+    if kind != native.ENSEMBLE_FORMAT:
+        raise ValueError("It is not an ensemble saved by pccmodels.")
+    native.check_version(document, latest=_ENSEMBLE_VERSION)
+    members = []
+    for count, entry in enumerate(field(document, "models", list, "It"), 1):
+        with located(f"Its model {count} is damaged."):
+            members.append(parse(entry))
+    return members, numbers(document, "weights", "It")

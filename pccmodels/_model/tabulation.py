@@ -12,33 +12,43 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy import special
 
-from pccmodels._scales import LIMIT, logit_of_score
+from pccmodels._kernels.evaluate import apply
+from pccmodels._scales import LIMIT
+from pccmodels._vine.integrate.integrator import LOGIT_OF_SCORE
 
 LogDensity: TypeAlias = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """Takes a matrix of normal scores; returns unnormalised log densities, and their errors."""
 
 _OUTWARDS = np.array([1, 2, 3, 4.5, 6, 8, 11, 16, 24, 36])
 FIRST_NODES = np.r_[-_OUTWARDS[::-1], 0, _OUTWARDS]
-_ROUNDS = 10
 _RESOLVED = 3e-3
 _STEPS_BETWEEN_NODES = 16
+_LEAST_LOG = -LIMIT - 8
 _NEGLIGIBLE = 1e5  # So far under its row's highest, a log density might as well be minus infinity.
 
 
 class Steps(NamedTuple):
-    """One row's distribution: the logits of its CDF at some logits of the variable."""
+    """Some rows' distributions: the logits of each CDF at some logits of the variable."""
 
     logits: np.ndarray
     cdf_logits: np.ndarray
-    log_total: float
+    log_totals: np.ndarray
 
     @classmethod
-    def of(cls, logits: np.ndarray, log_masses: np.ndarray) -> Steps:
-        """Build the distribution from the masses between the logits, which need not sum to 1."""
-        below = np.logaddexp.accumulate(log_masses)
-        above = np.logaddexp.accumulate(log_masses[::-1])[::-1]
-        cdf_logits = np.r_[-LIMIT, below[:-1] - above[1:], LIMIT].clip(-LIMIT, LIMIT)
-        return cls(logits, cdf_logits, float(above[0]))
+    def of(cls, logits: np.ndarray, masses: np.ndarray, log_units: np.ndarray) -> Steps:
+        """Build them from the masses between the logits, with each row's in a unit of its own."""
+        below = np.cumsum(masses, axis=1)
+        above = np.cumsum(masses[:, ::-1], axis=1)[:, ::-1]
+        cdf_logits = np.empty(logits.shape)
+        cdf_logits[:, 0], cdf_logits[:, -1] = -LIMIT, LIMIT
+        np.log(below[:, :-1] / above[:, 1:]).clip(-LIMIT, LIMIT, out=cdf_logits[:, 1:-1])
+        return cls(logits, cdf_logits, log_units + np.log(above[:, 0]))
+
+    @classmethod
+    def of_one_row(cls, logits: np.ndarray, log_masses: np.ndarray) -> Steps:
+        """Build one distribution from the logs of its masses, which need not sum to 1."""
+        highest = log_masses.max(keepdims=True)
+        return cls.of(logits[None], np.exp(log_masses - highest)[None], highest)
 
 
 class Nodes(NamedTuple):
@@ -97,20 +107,26 @@ class Nodes(NamedTuple):
         misfit = np.minimum(uncertainties + 0.02 * np.abs(bulges) - noise, 1)
         return misfit * self._shares(bulges) ** 0.25 > _RESOLVED
 
-    def steps(self, row: int) -> Steps:
-        """Integrate one row's density to its distribution function."""
-        nodes = Nodes(*(part[row] for part in self))
+    def steps(self, rows: np.ndarray) -> Steps:
+        """Integrate some rows' densities to their distribution functions."""
+        nodes = Nodes(*(part[rows] for part in self))
         bulges, _ = nodes._parabolas()
         t = np.arange(_STEPS_BETWEEN_NODES) / _STEPS_BETWEEN_NODES
+        shapes = np.array([1 - t, t, 4 * t * (1 - t)])
 
-        def between(ends: np.ndarray, bulge: np.ndarray | float = 0.0) -> np.ndarray:
-            line = ends[:-1, None] + np.diff(ends)[:, None] * t
-            return np.append(line + np.multiply.outer(bulge, 4 * t * (1 - t)), ends[-1])
+        def between(ends: np.ndarray, bulge: np.ndarray) -> np.ndarray:
+            inner = np.stack([ends[:, :-1], ends[:, 1:], bulge], axis=-1).reshape(-1, 3) @ shapes
+            return np.hstack([inner.reshape(len(ends), -1), ends[:, -1:]])
 
-        scores = between(nodes.scores)
+        scores = between(nodes.scores, np.zeros(bulges.shape))
         logs = between(nodes.logs, bulges)
-        log_means = np.maximum(logs[1:], logs[:-1]) + np.log(special.exprel(-np.abs(np.diff(logs))))
-        return Steps.of(logit_of_score(scores), log_means + np.log(np.diff(scores)))
+        highest = logs.max(axis=1)
+        tops = np.maximum(logs[:, 1:], logs[:, :-1]) - highest[:, None]
+        falls = np.minimum(-np.abs(np.diff(logs)), -1e-12)
+        # The floor keeps the exponential from underflow, which is slow.
+        masses = np.exp(tops.clip(min=_LEAST_LOG)) * (np.expm1(falls) / falls) * np.diff(scores)
+        [logits] = apply(LOGIT_OF_SCORE, [scores])
+        return Steps.of(logits, masses, highest)
 
 
 def floored(scores: np.ndarray, logs: np.ndarray, errors: np.ndarray) -> Nodes:
@@ -118,11 +134,11 @@ def floored(scores: np.ndarray, logs: np.ndarray, errors: np.ndarray) -> Nodes:
     return Nodes(scores, np.fmax(logs, np.fmax.reduce(logs, axis=1)[:, None] - _NEGLIGIBLE), errors)
 
 
-def tabulate(log_density: LogDensity, rows: int, nodes_a_round: int) -> Nodes:
+def tabulate(log_density: LogDensity, rows: int, rounds: int, nodes_a_round: int) -> Nodes:
     """Choose each row's nodes adaptively, and evaluate the log density there."""
     scores = np.tile(FIRST_NODES, (rows, 1))
     nodes = floored(scores, *log_density(scores))
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         scores = nodes.next_scores(nodes_a_round)
         joined = [
             np.hstack(pair) for pair in zip(nodes, (scores, *log_density(scores)), strict=True)

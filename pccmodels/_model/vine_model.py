@@ -22,10 +22,9 @@ from pccmodels._model.imputation import completed_copula_data, imputed
 from pccmodels._model.incomplete import integrated_logpdf
 from pccmodels._model.model import Model
 from pccmodels._model.questions import draws_given, probability_given
-from pccmodels._model.rows import Given, ModelRows, read_data, read_given
+from pccmodels._model.rows import Given, ModelRows, model_rows, read_data, read_given
 from pccmodels._randomness import Seed
 from pccmodels._tables.completing import completed_tables
-from pccmodels._tables.conversion import items_of
 from pccmodels._tables.schema import Schema
 from pccmodels._tables.types import ByLabel, Label, Rows, Table, are_named, as_rows
 from pccmodels._vine import Vine, core_of, vine_of
@@ -125,11 +124,11 @@ class VineModel:
         """Each variable's `Margin`, by name."""
         return dict(zip(self.names, self._margins, strict=True))
 
-    def _given_by_name(self, given: Given, asked: Container[int] = ()) -> ModelRows:
-        """Read `given` where any variable may be in it, so that an array would be ambiguous."""
-        if isinstance(given, np.ndarray | list | tuple) or np.isscalar(given):
-            items_of(given, "given")  # Raises `TypeError`, unless it is of records with names.
-        return read_given(given, self._model, self._schema, range(len(self.names)), asked)
+    def _given(
+        self, given: Given, *, target: int | None = None, asked: Container[int] = ()
+    ) -> ModelRows:
+        new = read_given(given, self._schema, target=target, asked=asked)
+        return model_rows(new, self._model, self._schema)
 
     @warns_once
     def logpdf(self, data: Table, *, points: int | None = None) -> np.ndarray:
@@ -199,7 +198,7 @@ class VineModel:
             variable may be given too, as when it is known to exceed a lower value.
         """
         bounded = bounded_variables(lower, upper, self._schema)
-        rows = self._given_by_name(given, bounded)
+        rows = self._given(given, asked=bounded)
         return probability_given(read_box(lower, upper, self._schema, rows.labels), rows, rng)
 
     @warns_once
@@ -222,7 +221,8 @@ class VineModel:
             first, and then the one with an interval, if there is one. Otherwise they come from
             Metropolis chains, as in `Vine.sample`. The result has no columns for covariates.
         """
-        return draws_given(self._given_by_name(given), n, rng, quasi=quasi)
+        rows = self._given(given)
+        return rows.table_of(draws_given(rows, n, rng, quasi=quasi))
 
     @warns_once
     def conditional(self, target: Label, given: Given = None) -> ConditionalDistribution:
@@ -247,10 +247,7 @@ class VineModel:
             `logpdf(x)` and `mean()`, with a value for each row.
         """
         position = self._schema.locate(target, "target")
-        others = [k for k in range(len(self.names)) if k != position]
-        return ConditionalDistribution(
-            read_given(given, self._model, self._schema, others), position
-        )
+        return ConditionalDistribution(self._given(given, target=position), position)
 
     @warns_once
     def rosenblatt(self, data: Table, rng: Seed = None) -> Rows:
@@ -286,3 +283,8 @@ class VineModel:
 def model_of(model: Model, schema: Schema) -> VineModel:
     """Wrap an internal model as a public `VineModel`."""
     return VineModel._of(model, schema)  # noqa: SLF001
+
+
+def contents_of_model(model: VineModel) -> tuple[Model, Schema]:
+    """Return the internal model and the schema of a public `VineModel`."""
+    return model._model, model._schema  # noqa: SLF001

@@ -127,7 +127,7 @@ class ParameterMap:
         )
 
     @cached_property
-    def _reparameterised(self) -> list[tuple[Reparameterisation, list[int]]]:
+    def reparameterised(self) -> list[tuple[Reparameterisation, list[int]]]:
         """Each reparameterisation, with the positions of its free parameters."""
         by_owner: dict[tuple[Reparameterisation, bool, int], list[int]] = {}
         for position, slot in enumerate(self.free):
@@ -139,21 +139,36 @@ class ParameterMap:
     def to_search(self, free_values: np.ndarray) -> np.ndarray:
         """Reparameterise the free parameters for a search."""
         searched = free_values.copy()
-        for reparameterisation, block in self._reparameterised:
+        for reparameterisation, block in self.reparameterised:
             searched[block] = reparameterisation.forward(free_values[block])
         return searched
 
     def from_search(self, searched: np.ndarray) -> np.ndarray:
         """Return the free parameters at a point of a search."""
         free_values = searched.copy()
-        for reparameterisation, block in self._reparameterised:
+        for reparameterisation, block in self.reparameterised:
             free_values[block] = reparameterisation.inverse(searched[block]).values
         return free_values
+
+    def search_jacobian(self, free_values: np.ndarray) -> np.ndarray:
+        """Return the derivatives of the free parameters in their working scale for a search."""
+        searched = self.to_search(free_values)
+        jacobian = np.eye(len(self))
+        for reparameterisation, block in self.reparameterised:
+            jacobian[np.ix_(block, block)] = reparameterisation.inverse(searched[block]).jacobian
+        slopes, _ = self.coordinates.derivatives(searched)
+        return jacobian * slopes
+
+    def moved(self, free_values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Return the free parameters shifted by each row of `errors`, on the scale of a search."""
+        steps = np.linalg.solve(self.search_jacobian(free_values), errors.T).T
+        start = self.coordinates.forward(self.to_search(free_values))
+        return np.array(list(map(self.from_search, self.coordinates.backward(start + steps))))
 
     def chain_to_search(self, in_slots: Derivatives, searched: np.ndarray) -> Derivatives:
         """Apply the chain rule from the slots to the reparameterised search coordinates."""
         value, gradient, hessian = self.chain(in_slots)
-        for reparameterisation, block in self._reparameterised:
+        for reparameterisation, block in self.reparameterised:
             _, jacobian, hessians = reparameterisation.inverse(searched[block])
             hessian[block] = jacobian.T @ hessian[block]
             hessian[:, block] = hessian[:, block] @ jacobian

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,12 +22,20 @@ class Reparameterisation(NamedTuple):
 
     forward: Callable[[np.ndarray], np.ndarray]
     inverse: Callable[[np.ndarray], Transformed]
+    inverse_values: Callable[[Any], Any]  # The values alone, of a vector that may be symbolic.
 
 
 def _times(matrix: np.ndarray, values: np.ndarray) -> Transformed:
     return Transformed(matrix @ values, jacobian=matrix)
 
 
+def _product(matrix: np.ndarray, values: Any) -> Any:  # noqa: ANN401
+    return (values * matrix).sum(axis=1)
+
+
 def linear(matrix: np.ndarray) -> Reparameterisation:
     """Return the map that multiplies the parameters by an invertible matrix."""
-    return Reparameterisation(partial(np.matmul, matrix), partial(_times, np.linalg.inv(matrix)))
+    inverse = np.linalg.inv(matrix)
+    return Reparameterisation(
+        partial(np.matmul, matrix), partial(_times, inverse), partial(_product, inverse)
+    )

@@ -84,7 +84,7 @@ class Regression(Fit):
         solution = self._solution
         schema = solution.sample.schema
         rows = schema.read(self._with_names(new), "new", range(1, 1 + len(self.order)))
-        given = model_rows(rows, solution.model, schema, for_density=False)
+        given = model_rows(rows, solution.model, schema)
         distribution = ConditionalDistribution(given, target=0)
         return distribution.mean() if q is None else distribution.ppf(q)
 

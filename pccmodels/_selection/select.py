@@ -3,26 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from pccmodels._data.design import Clusters, DesignArguments, Weights
 from pccmodels._data.discreteness import DiscreteColumns
-from pccmodels._data.sample import Reading
+from pccmodels._data.sample import Reading, Sample
+from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.trees.incomplete import first_tree
 from pccmodels._families.varying import read_dependence
 from pccmodels._fit.estimate import keeps_diagnostics
 from pccmodels._fit.reading import learned, read_table
-from pccmodels._fit.result import Fit, fit_of
-from pccmodels._jobs import Execution
+from pccmodels._fit.result import Fit, checked_fit
+from pccmodels._jobs import SERIAL, Execution
 from pccmodels._limits import require_edges
 from pccmodels._margins.fitting.choices import (
     MarginChoices,
+    automatic_columns,
+    chosen_again,
     read_with_margins,
     responses_of,
     specs_of,
 )
-from pccmodels._margins.fitting.estimator import FittedMargins
+from pccmodels._margins.fitting.estimator import FittedMargins, MarginEstimator
 from pccmodels._selection.criteria import Choice, Criterion, read_families
 from pccmodels._selection.selector import Selector, as_solution
 from pccmodels._selection.trees import GivenTrees, Measure, Paths, SpanningTrees, Stars, TreeRule
@@ -65,6 +69,34 @@ def _for_too_many_edges(rows: int, columns: int) -> str:
     if rows >= columns:
         return cure
     return f"The table has only {rows} rows: if its rows are the variables, transpose it. {cure}"
+
+
+@dataclass(frozen=True, eq=False)
+class _Selection:
+    """A whole selection, which can be repeated. The `automatic` columns have "auto" margins."""
+
+    selector: Selector
+    rule: TreeRule
+    depth: int
+    estimators: tuple[MarginEstimator, ...]
+    automatic: list[int]
+    method: str
+    points: int
+
+    def solve(self, sample: Sample) -> Solution:
+        fitted = FittedMargins.of(self.estimators, sample, self.selector.execution.n_jobs)
+        first = first_tree(fitted.copula_data(), are_censored=sample.states == CENSORED)
+        rule = copy(self.rule)  # A rule records the trees that it has grown.
+        copula = self.selector.for_sample(fitted).select(first, sample.names, rule, self.depth)
+        return as_solution(copula, fitted, self.method, self.points)
+
+    def again(self, sample: Sample) -> Solution:
+        """Select from a bootstrap sample, as one job of many."""
+        estimators = list(self.estimators)
+        for k in self.automatic:
+            estimators[k] = chosen_again(estimators[k], sample.columns[k])
+        selector = replace(self.selector, execution=SERIAL)
+        return replace(self, selector=selector, estimators=tuple(estimators)).solve(sample)
 
 
 @keeps_diagnostics
@@ -182,8 +214,13 @@ def select(
     if trees != "auto":
         require_edges(rule.size, depth, _for_too_many_edges(len(sample), rule.size))
 
-    fitted = FittedMargins.of(estimators, sample, n_jobs)
-    first = first_tree(fitted.copula_data(), are_censored=sample.states == CENSORED)
-    copula = selector.for_sample(fitted).select(first, sample.names, rule, depth)
-    method = "ssp" if margins is None else "stepwise"
-    return fit_of(as_solution(copula, fitted, method, count))
+    selection = _Selection(
+        selector=selector,
+        rule=rule,
+        depth=depth,
+        estimators=estimators,
+        automatic=automatic_columns(choices, table, default="empirical"),
+        method="ssp" if margins is None else "stepwise",
+        points=count,
+    )
+    return checked_fit(Fit, selection.solve(sample), _select_again=selection.again)

@@ -44,6 +44,23 @@ class NewRows(NamedTuple):
     covariates: pd.DataFrame
     is_scalar: bool
 
+    def take(self, rows: np.ndarray) -> NewRows:
+        """Return a subset of the rows. A single row stands for any number, and is kept."""
+        if self.length == 1:
+            return self
+
+        def taken(arrays: Mapping[int, np.ndarray]) -> dict[int, np.ndarray]:
+            return {k: array if len(array) == 1 else array[rows] for k, array in arrays.items()}
+
+        return self._replace(
+            columns=taken(self.columns),
+            length=len(rows),
+            labels=None,
+            bounds=taken(self.bounds),
+            are_moved_down=taken(self.are_moved_down),
+            covariates=self.covariates.iloc[rows],
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Schema:
@@ -66,9 +83,22 @@ class Schema:
         """Return the schema with these covariates too."""
         return replace(self, covariates=tuple(dict.fromkeys([*self.covariates, *names])))
 
+    def reordered(self, places: Sequence[int]) -> Schema:
+        """Return the schema in which variable k is the one now at `places[k]`."""
+        fields = self.names, self.titles, self.dtypes, self.discrete
+        names, titles, dtypes, discrete = (tuple(field[k] for k in places) for field in fields)
+        return Schema(names, titles, dtypes, discrete, self.covariates)  # type: ignore[arg-type]
+
     def as_numbers(self) -> Schema:
         """Return the schema in which categories are replaced by their numeric codes."""
         return replace(self, dtypes=(FLOAT,) * len(self.names))
+
+    def with_numbers_for(self, position: int) -> Schema:
+        """Return the schema in which one variable's categories are replaced by their codes."""
+        dtypes = [
+            FLOAT if k == position and has_labels(d) else d for k, d in enumerate(self.dtypes)
+        ]
+        return replace(self, dtypes=tuple(dtypes))
 
     def locate(self, label: Label, argument: str) -> int:
         """Return the position of a variable that an argument names."""

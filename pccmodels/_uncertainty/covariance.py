@@ -51,6 +51,11 @@ class CovarianceEstimator:
             return self.solution.scores(staged=True)
         return self._equations.influence_values
 
+    @property
+    def has_influence_values(self) -> bool:
+        """Whether `influence_values` are those, and not scores that stand in for them."""
+        return self._equations is not None
+
     def degrees_of_freedom(self) -> np.ndarray:
         """Return the degrees of freedom of each variance, for a t quantile."""
         design = self.solution.sample.design

@@ -198,6 +198,24 @@ class RankCorrection:
         return terms
 
 
+def rank_terms_of_ends(ends: Sequence[np.ndarray], gradients: np.ndarray) -> np.ndarray:
+    """Return each row's rank correction to a sum, from its `gradients` in one column's logits.
+
+    `ends` holds the logits of a point, or of an interval's two ends, and NaN for a missing value.
+    """
+    observed = np.flatnonzero(~np.isnan(ends[0]))
+    is_point = ends[0][observed] == ends[-1][observed]
+    sides: list[_Sides] = [("left", "right")] if len(ends) == 1 else [("right",), ("left",)]
+    terms = np.zeros(len(ends[0]))
+    for end, gradient, side in zip(ends, gradients, sides, strict=True):
+        rate = _logit_rate(end[observed]) / (len(observed) + (len(ends) == 1))
+        rate = np.where(is_point, np.minimum(rate, _LARGEST_MOVE), rate)
+        moves = np.where(rate == 0, 0, rate * gradient[observed])
+        [below] = _sums_below(end[observed], moves[None], side)
+        terms[observed] -= below - below.mean()
+    return terms
+
+
 def grouped_rank_terms(
     u: np.ndarray, gradients: np.ndarray, groups: Sequence[np.ndarray]
 ) -> np.ndarray:

@@ -17,6 +17,7 @@ from pccmodels._randomness import Seed, open_uniforms
 from pccmodels._warnings import silenced, warn
 
 Item = TypeVar("Item")
+Result = TypeVar("Result")
 Resampling: TypeAlias = Literal["parametric", "rows"]
 _AnyResampling: TypeAlias = Resampling | Literal["ties"]
 """The kind "ties" is parametric, but gives each ranked column the ties that it has in the data."""
@@ -29,7 +30,8 @@ class Attempts(NamedTuple):
     failed: int
 
 
-def _attempt(job: Callable[[Item], np.ndarray], item: Item) -> np.ndarray | str:
+def attempt(job: Callable[[Item], Result], item: Item) -> Result | str:
+    """Run a job quietly; return its result, or the message of its `ValueError`."""
     try:
         with silenced():
             return job(item)
@@ -46,7 +48,7 @@ def attempt_each(
     what: str = "bootstrap draws",
 ) -> Attempts:
     """Run a job on each item to get an array of `shape`, with one warning for all the failures."""
-    outcomes = execution.map(partial(_attempt, job), items, what.capitalize())
+    outcomes = execution.map(partial(attempt, job), items, what.capitalize())
     reasons = Counter(outcome for outcome in outcomes if isinstance(outcome, str))
     if reasons:
         [(commonest, _)] = reasons.most_common(1)
@@ -63,7 +65,11 @@ def attempt_each(
 
 def refit(estimator: Estimator, sample: Sample) -> Solution:
     """Fit another sample; raise `ValueError` if the sample is unusable or the fit fails."""
-    solution = estimator.solve(sample)
+    return converged(estimator.solve(sample))
+
+
+def converged(solution: Solution) -> Solution:
+    """Return a solution; raise `ValueError` if its fit has failed."""
     if solution.failed:
         raise ValueError(f"The fit did not converge for {solution.failed[0]}.")
     if solution.unbounded:

@@ -4,6 +4,7 @@ Each function takes an optional `ax` and returns the axes. Names are drawn as pl
 Matplotlib is imported only when a function is called.
 """
 
+from pccmodels.plots._answers import conditional_quantile, exceedance
 from pccmodels.plots._curves import conditional_tau, constancy, rolling
 from pccmodels.plots._data_scale import margin, regression
 from pccmodels.plots._edge import contours, lambda_function
@@ -14,9 +15,11 @@ from pccmodels.plots._trees import trees
 from pccmodels.plots._varying import varying_tau
 
 __all__ = [
+    "conditional_quantile",
     "conditional_tau",
     "constancy",
     "contours",
+    "exceedance",
     "intervals",
     "lambda_function",
     "margin",

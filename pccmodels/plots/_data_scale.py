@@ -16,7 +16,7 @@ from pccmodels._fit.result import Fit, solution_of
 from pccmodels._margins import MarginCore
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._model.distribution import ConditionalDistribution
-from pccmodels._model.rows import read_given
+from pccmodels._model.rows import model_rows, read_given
 from pccmodels._selection.regression import Regression
 from pccmodels._tables.dtypes import Dtype, category_numbers, has_labels
 from pccmodels._tables.numeric import as_values_of
@@ -34,7 +34,8 @@ _MAX_GRID_POINTS = 60
 _SHOWN = (0.002, 0.998)  # The quantiles between which a histogram is drawn.
 
 
-def _name_ticks(axis: Axis, dtype: Dtype) -> None:
+def name_ticks(axis: Axis, dtype: Dtype) -> None:
+    """Label an axis with a column's categories, if it has any."""
     if isinstance(dtype, pd.CategoricalDtype) and has_labels(dtype):
         axis.set_ticks(category_numbers(dtype), [plain(label) for label in dtype.categories])
     elif dtype.kind == "b":
@@ -139,7 +140,7 @@ def margin(margin: Margin, data: ArrayLike | pd.Series, ax: Panels | None = None
     body.set_xlabel(plain(title) if title is not None else "value")
     body.legend(frameon=False)
     for axis in (body.xaxis, tails.xaxis, tails.yaxis):
-        _name_ticks(axis, dtype)
+        name_ticks(axis, dtype)
     return axes[0] if ax is None else ax
 
 
@@ -200,7 +201,8 @@ def regression(
     position = 1 if covariate is None else 1 + fit.order.index(covariate)
     points = _points_along(sample.values[:, position])
     along = {sample.names[position]: points}
-    given = read_given(along, solution.model, sample.schema.as_numbers(), [position])
+    schema = sample.schema.as_numbers()
+    given = model_rows(read_given(along, schema), solution.model, schema)
     probabilities = np.sort(np.atleast_1d(q))[::-1]
     curves = ConditionalDistribution(given, target=0).ppf(probabilities)
 
@@ -222,7 +224,7 @@ def regression(
             label=f"{100 * probability:g}%",
         )
     ax.set(xlabel=plain(sample.titles[position]), ylabel=plain(sample.titles[0]))
-    _name_ticks(ax.xaxis, sample.dtypes[position])
-    _name_ticks(ax.yaxis, sample.dtypes[0])
+    name_ticks(ax.xaxis, sample.dtypes[position])
+    name_ticks(ax.yaxis, sample.dtypes[0])
     ax.legend(frameon=False, title="quantile")
     return ax

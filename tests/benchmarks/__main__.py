@@ -15,6 +15,7 @@ def main():
     from tests.benchmarks import (
         covariates,
         discrete,
+        ensembles,
         hidden,
         jobs,
         kernels,
@@ -30,7 +31,7 @@ def main():
         *(jobs.pair_cdfs, jobs.vine_cdf, jobs.one_row, jobs.own_jobs),
         *(discrete.discrete, discrete.mixed_table, covariates.covariates),
         *(hidden.hidden_cells, hidden.hidden_nuts),
-        *(prediction.conditional_quantiles, prediction.held_out),
+        *(prediction.conditional_quantiles, prediction.held_out, ensembles.ensembles),
         *(scaling.cores, scaling.growth, scaling.large),
         *(startup.first_result, startup.first_posterior, startup.compile_time, samplers.samplers),
     ]

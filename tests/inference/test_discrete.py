@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import pccmodels as pcc
-from pccmodels._fit.result import solution_of
-from pccmodels._inference.variation import variation_of
+from pccmodels._fit.estimate import Compared
+from pccmodels._inference.vuong import variation_of
 from tests import mixed
 from tests.mixed import MARGINS, VINE
 from tests.monte_carlo import assert_uniform
@@ -92,7 +92,7 @@ def test_vuongs_statistic_comes_from_the_cells_densities():
     )
     ends = mixed.ranked(DATA, weights)
     gaps = right.vine.logpdf(*ends) - wrong.vine.logpdf(*ends)
-    varied = variation_of(*(solution_of(fit, "a test") for fit in (right, wrong)))
+    varied = variation_of(*(Compared(fit, "a test") for fit in (right, wrong)))
     spread = np.linalg.norm(varied.lead)
     assert pcc.vuong_test(right, wrong).statistic == pytest.approx(weights @ gaps / spread)
     with pytest.warns(pcc.VineWarning, match="Clarke's p-value"):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import pccmodels as pcc
-from pccmodels._model import conditionals, distribution
+from pccmodels._model import conditional_values, conditionals
 from tests import mixed
 from tests.model import answers
 from tests.model.gaussian import Normal
@@ -157,7 +157,7 @@ def test_a_mean_holds_only_a_block_of_its_terms(monkeypatch, response):
     rows = 2000
     found = model.conditional(0, {1: np.linspace(-2, 2, rows)})
     whole = found.mean(), found.ppf(LEVELS), found.cdf([LEVELS])
-    monkeypatch.setattr(distribution, "_TERMS_AT_ONCE", 2 * rows)
+    monkeypatch.setattr(conditional_values, "_TERMS_AT_ONCE", 2 * rows)
     tracemalloc.start()
     means = found.mean()
     _, peak = tracemalloc.get_traced_memory()
@@ -202,7 +202,7 @@ def test_a_mean_that_may_not_exist_warns():
 
 
 def test_a_rough_integral_warns(monkeypatch):
-    monkeypatch.setattr(conditionals, "_EFFORTS", [(8, 1)])
+    monkeypatch.setattr(conditionals, "_efforts", lambda **_: [conditionals._Effort(8, 1)])
     model = pcc.VineModel(pcc.Vine.dvine(range(5), pcc.Clayton(4.0)))
     with pytest.warns(pcc.VineWarning, match="conditional distribution is rough"):
         model.conditional(0, {4: 0.9})

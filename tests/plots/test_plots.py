@@ -68,7 +68,14 @@ def check():
 @pytest.fixture(scope="module")
 def calls(fit, data, windows, local, comparison, check):
     varying = pcc.Vine.dvine(NAMES[:2], pcc.Varying(pcc.Gaussian(), "t"))
+    ensemble = pcc.Ensemble([fit.model, fit.model])
     return {
+        "exceedance": (ensemble, NAMES[0]),
+        "conditional_quantile": (
+            ensemble,
+            NAMES[0],
+            {NAMES[1]: data[NAMES[1]].quantile([0.2, 0.8])},
+        ),
         "varying_tau": (pcc.fit(varying, data.assign(t=np.arange(len(data)))),),
         "trees": (fit,),
         "pairs": (data,),

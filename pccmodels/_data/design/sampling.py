@@ -126,6 +126,15 @@ class SamplingDesign:
         """Each row's group, numbered from 0. The groups' `prewhitened` terms are independent."""
         return np.arange(self.rows)
 
+    @property
+    def resampled_groups(self) -> np.ndarray:
+        """Each row's cluster or block, numbered from 0, for a bootstrap that reweights them."""
+        return self.independent_groups
+
+    def reweighted(self, factors: np.ndarray) -> Self:
+        """Return the design with its weights multiplied by positive factors."""
+        return replace(self, weights=normalised(self.row_weights * factors))
+
     def describe(self, covariance: str) -> str:
         """Return the name of a covariance estimator under this design."""
         return covariance if self.weights is None else f"weighted {covariance}"

@@ -102,6 +102,10 @@ class SerialDesign(SamplingDesign):
     def independent_groups(self) -> np.ndarray:
         return np.arange(self.rows) * max(self.degrees_of_freedom, 2) // self.rows
 
+    @property
+    def resampled_groups(self) -> np.ndarray:
+        return np.arange(self.rows) // self._block_length
+
     def describe(self, covariance: str) -> str:
         return f"{super().describe(covariance)}, robust to serial dependence (HAC)"
 

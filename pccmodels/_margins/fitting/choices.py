@@ -34,7 +34,7 @@ from pccmodels._margins.fitting.regression_margin import RegressionMargin, Regre
 from pccmodels._margins.fitting.zeros import lift_zeros
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._margins.regression import Regression
-from pccmodels._margins.support import Support
+from pccmodels._margins.support import UNBOUNDED, Support
 from pccmodels._structure.names import by_variable
 from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.dtypes import FLOAT, Dtype, check_same_labels
@@ -149,7 +149,7 @@ def _regression_like(margin: Regression, column: Column) -> list[MarginEstimator
     return [estimator] if estimator.parameters == margin.parameters else []
 
 
-def _estimator_behind(margin: MarginCore, column: Column) -> MarginEstimator:
+def estimator_behind(margin: MarginCore, column: Column) -> MarginEstimator:
     """Return the estimator that gave a user's margin from these rows, or treat it as known.
 
     A margin that was fitted to the same rows adds its error to the copula's standard errors.
@@ -173,7 +173,7 @@ def _choose_estimator(
     if request.margin is not None:
         check_margin_within(request.margin, bounds, column.title)
         check_same_labels(column.dtype, request.dtype, column.title)
-        return _estimator_behind(request.margin, column), request.margin.is_discrete
+        return estimator_behind(request.margin, column), request.margin.is_discrete
     if request.regression is not None:
         with located(f"The margin of {column.title!r}:"):
             request = _Request(request.regression.estimator_for(column))
@@ -208,6 +208,21 @@ def read_columns(
     ]
     estimators, discrete = zip(*choices, strict=True)
     return replace(sample, discrete=discrete), estimators
+
+
+def automatic_columns(margins: MarginChoices, table: ConvertedTable, default: str) -> list[int]:
+    """Return the positions of the variables whose family is chosen from the data."""
+    choices = enumerate(_listed(margins, table, default))
+    return [k for k, choice in choices if isinstance(choice, str) and choice == "auto"]
+
+
+def chosen_again(estimator: MarginEstimator, column: Column) -> MarginEstimator:
+    """Return the best family for a resampled column, or `estimator` if that has other atoms."""
+    request = _Request(estimator=None)
+    best, is_discrete = _choose_estimator(
+        request, column, UNBOUNDED, may_be_counts=False, joint=False
+    )
+    return best if is_discrete == column.discrete else estimator
 
 
 def read_with_margins(

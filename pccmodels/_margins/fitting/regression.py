@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
@@ -14,6 +14,7 @@ from pccmodels._data.column import Column
 from pccmodels._families.wiring import InputStage, Predictor, between, log_term_network
 from pccmodels._kernels.batch import Derivatives
 from pccmodels._kernels.evaluate import total_derivatives
+from pccmodels._margins.base import MarginCore
 from pccmodels._margins.fitting.estimator import FittedMargin
 from pccmodels._margins.fitting.parametric import Loglik, ParametricEstimator
 from pccmodels._margins.regression import Regression
@@ -46,6 +47,15 @@ class RegressionEstimator(ParametricEstimator):
 
     def margin_at(self, values: Iterable[float]) -> Regression:
         return self._blank.with_values(map(float, values))
+
+    def with_values(self, margin: MarginCore, values: Sequence[float]) -> Regression:
+        ordered = np.array(values)
+        ordered[self._cutpoints] = np.sort(ordered[self._cutpoints])  # A random draw may cross.
+        return self.margin_at(ordered)
+
+    @cached_property
+    def _cutpoints(self) -> np.ndarray:
+        return np.flatnonzero([p.name.startswith("cutpoints") for p in self._blank.parameters])
 
     def slots(self, name: Label, position: int) -> list[Slot]:
         slots = super().slots(name, position)
@@ -97,7 +107,7 @@ class RegressionEstimator(ParametricEstimator):
         assert rows.covariates is not None
         information = -self._loglik(rows)(np.array(margin.values)).hessian
         positions = np.arange(len(information))
-        cutpoints = positions[[p.name.startswith("cutpoints") for p in margin.parameters]]
+        cutpoints = self._cutpoints
         described = zip(margin.described, margin.places, strict=True)
         # A scale that runs to 0 distorts the location's information, so locations come last.
         for (parameter, spec), place in sorted(described, key=lambda item: item[0][0].low < 0):

@@ -12,6 +12,7 @@ from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 
 from pccmodels._pymc.graphs import detach, has_missing, substitute
+from pccmodels._tables.dtypes import Dtype
 from pccmodels._tables.intervals import Observations
 from pccmodels._tables.types import Label
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
@@ -105,6 +106,7 @@ class Blueprint:
     holds PyMC distributions, and is empty for a copula alone. `observed` holds the data, if any
     of their cells is unobserved, and `points` is the number of quadrature nodes for such cells.
     `unused_nans` marks, by an input's position, its entries that are NaN and that no row reads.
+    `dtypes` are those of the observed columns.
     """
 
     names: tuple[Label, ...]
@@ -117,6 +119,7 @@ class Blueprint:
     points: int
     observed: Observations | None
     unused_nans: Mapping[int, np.ndarray] = field(default_factory=dict)
+    dtypes: tuple[Dtype, ...] = ()
 
     @classmethod
     def of(

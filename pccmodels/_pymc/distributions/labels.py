@@ -21,6 +21,11 @@ def model_coords(model: pm.Model, name: str, shape: Sequence[int]) -> dict[str, 
     return coords
 
 
+def as_variable_name(label: str) -> str:
+    """Return a label without the slashes and double colons that PyMC's names cannot hold."""
+    return label.replace("/", "_").replace("::", "__")
+
+
 def entry_labels(name: str, coords: Mapping[str, Sequence[Hashable]]) -> list[str]:
     """Label each entry, last axis fastest."""
     if not coords:

@@ -27,7 +27,7 @@ from pccmodels._pymc.margins.data_checks import check_on_data
 from pccmodels._pymc.margins.symbolic import limits_of, symbolic_margin, uncensored
 from pccmodels._tables.bounds import OBSERVED, just_below, states_of, unbounded
 from pccmodels._tables.converted import ConvertedTable
-from pccmodels._tables.dtypes import category_numbers, has_order
+from pccmodels._tables.dtypes import Dtype, category_numbers, has_order
 from pccmodels._tables.intervals import Observations
 from pccmodels._tables.types import Label, Table, are_named
 from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic
@@ -86,6 +86,11 @@ def _with_positions(table: ConvertedTable, margins: Sequence[TensorVariable]) ->
             if numbers[0] != 0 or (numbers != np.floor(numbers)).any():
                 data.isetitem(place, column.cat.codes.where(column.notna()).to_numpy())
     return ConvertedTable(data, names)
+
+
+def dtypes_of(observed: Table | TensorVariable, vine: VineCore) -> tuple[Dtype, ...]:
+    """Return the dtypes of the observed columns, if they come in a table."""
+    return () if is_symbolic(observed) else tuple(ConvertedTable.of(observed, vine.names).dtypes)
 
 
 def check_observed(

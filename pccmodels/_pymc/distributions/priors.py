@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.tensor.random.basic import UniformRV
+from scipy.optimize import brentq
 
 from pccmodels._families import PairCopula
 from pccmodels._kernels.evaluate import evaluate
@@ -15,6 +17,7 @@ from pccmodels._kernels.expression import Expr
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import SHARED, NetworkBuilder
 from pccmodels._parameters.parameter import Parameter
+from pccmodels._pymc import internals
 from pccmodels._pymc.distributions.parts import Join, Take
 from pccmodels._pymc.distributions.transforms import QuantileTransform
 from pccmodels._pymc.graphs import entries
@@ -24,14 +27,47 @@ from pccmodels._vine import Vine, VineCore, core_of, vine_of
 HELPER = "prior_quantile"
 """The name, or the end of the name, of the variable that carries the default priors."""
 
+OFFSETS = "prior_offset"
+"""The name of the variable that carries the priors of a fit's margins and coefficients."""
+
+_CLEARANCE = 1e-3  # A sampler cannot start on the boundary of a prior.
+
 _Number = TypeVar("_Number", float, np.ndarray, Expr)
 _Group = dict[Parameter, list[int]]
 """The parameters with one name, such as theta: each family's, with its positions in the vine."""
 
 
+def is_helper(name: str) -> bool:
+    """Return whether a variable only carries priors, for others that have the parameters' names."""
+    return name.endswith((HELPER, OFFSETS))
+
+
+class StartedUniformRV(UniformRV):
+    """Uniforms that start at `start`. An `initval` would keep PyMC from copying the model."""
+
+    __props__ = (*UniformRV.__props__, "start")
+
+    def __init__(self, start: tuple[float, ...], **props: object) -> None:
+        self.start = start
+        super().__init__(**props)
+
+
+@internals.support_point.register(StartedUniformRV)
+def _started_support_point(op: StartedUniformRV, *inputs: TensorVariable) -> TensorVariable:
+    return pt.constant(np.array(op.start, inputs[0].dtype))
+
+
 def prior_value(parameter: Parameter, quantile: _Number) -> _Number:
     """Return a parameter's value at a quantile of its default prior."""
     return parameter.at(2 * quantile - 1 if parameter.signed else quantile)
+
+
+def prior_quantile(parameter: Parameter, value: float) -> float:
+    """Find the quantile of a parameter's default prior at which it has this value."""
+    ends = (_CLEARANCE, 1 - _CLEARANCE)
+    lowest, highest = sorted(float(prior_value(parameter, end)) for end in ends)
+    target = np.clip(value, lowest, highest)
+    return brentq(lambda quantile: prior_value(parameter, quantile) - target, *ends)
 
 
 def _at_quantile(parameter: Parameter, quantile: Expr) -> list[Expr]:
@@ -88,12 +124,20 @@ def priors(vine: Vine | PairCopula, name: str = "", fixed: Iterable[str] = ()) -
     """
     copula = core_of(vine)
     copula.require_no_covariates("priors")
+    declared = with_priors(copula, name, fixed)
+    return vine if isinstance(vine, Vine) and declared is copula else vine_of(declared)
+
+
+def with_priors(
+    copula: VineCore, name: str, fixed: Iterable[str], start: Mapping[str, float] | None = None
+) -> VineCore:
+    """Add the priors of `priors`. The model starts at their medians, or at `start` by label."""
     model = pm.Model.get_context(error_if_none=False)
     if model is None:
         raise TypeError("priors adds variables to a model, so call it inside `with pm.Model():`.")
     groups = _free_groups(copula, fixed)
     if not groups:
-        return vine if isinstance(vine, Vine) else vine_of(copula)
+        return copula
     prefix = f"{name}_" if name else ""
     _check_unused(model, [prefix + variable for variable in (*groups, HELPER)])
 
@@ -101,9 +145,14 @@ def priors(vine: Vine | PairCopula, name: str = "", fixed: Iterable[str] = ()) -
     for group in groups.values():
         order += _positions(group)
     axis = _add_axis(model, f"{prefix}parameter", [copula.labels[k] for k in order])
-    quantiles = pm.Uniform(
-        prefix + HELPER, 0, 1, shape=len(order), dims=axis, default_transform=QuantileTransform()
-    )
+    options = {"dims": (axis,), "default_transform": QuantileTransform()}
+    if start is None:
+        quantiles = pm.Uniform(prefix + HELPER, 0, 1, shape=len(order), **options)
+    else:
+        shares = [prior_quantile(copula.parameters[k], start[copula.labels[k]]) for k in order]
+        plain = pm.Uniform.dist(0, 1, shape=len(order))
+        _, uniforms = StartedUniformRV(tuple(shares)).make_node(*plain.owner.inputs).outputs
+        quantiles = model.register_rv(uniforms, prefix + HELPER, **options)
 
     edge_labels = [copula.edges[edge].label for edge in copula.owners]
     values = _values_at(quantiles, copula, order)
@@ -116,7 +165,7 @@ def priors(vine: Vine | PairCopula, name: str = "", fixed: Iterable[str] = ()) -
         places = tuple(place_of[k] for k in positions)
         vectors.append(pm.Deterministic(prefix + variable, Take.of(places, values), dims=axis))
         taken += places
-    return vine_of(_insert(copula, Join.of(taken, *vectors), sorted(order)))
+    return _insert(copula, Join.of(taken, *vectors), sorted(order))
 
 
 def _free_groups(copula: VineCore, fixed: Iterable[str]) -> dict[str, _Group]:

@@ -7,22 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 import pymc as pm
-from scipy.optimize import brentq
 
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._pymc.distributions.labels import entry_labels, model_coords
-from pccmodels._pymc.distributions.priors import HELPER, prior_value
+from pccmodels._pymc.distributions.priors import HELPER, OFFSETS, prior_quantile
 from pccmodels._tensors import TensorVariable
-
-_CLEARANCE = 1e-3  # A sampler cannot start on the boundary of a prior.
-
-
-def _quantile(parameter: Parameter, value: float) -> float:
-    """Find the quantile of a parameter's default prior at which it has this value."""
-    ends = (_CLEARANCE, 1 - _CLEARANCE)
-    lowest, highest = sorted(float(prior_value(parameter, end)) for end in ends)
-    target = np.clip(value, lowest, highest)
-    return brentq(lambda quantile: prior_value(parameter, quantile) - target, *ends)
 
 
 def _declared_shape(model: pm.Model, rv: TensorVariable) -> list[int]:
@@ -52,11 +41,13 @@ def starting_values(
         labels = entry_labels(rv.name, coords)
         if rv.name in variables:
             found[rv.name] = variables[rv.name]
+        elif rv.name == OFFSETS:
+            found[rv.name] = np.zeros(shape)
         elif rv.name.endswith(HELPER) and coords:
             [axis] = coords.values()
             carried = [str(label) for label in axis]
             if all(label in described for label in carried):
-                found[rv.name] = np.array([_quantile(*described[label]) for label in carried])
+                found[rv.name] = np.array([prior_quantile(*described[label]) for label in carried])
         elif labels and all(label in params.index for label in labels):
             found[rv.name] = params[labels].to_numpy().reshape(shape)
     if model.free_RVs and not found:

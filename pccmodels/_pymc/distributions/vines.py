@@ -14,18 +14,25 @@ from pccmodels._margins.margin import Margin
 from pccmodels._pymc import internals
 from pccmodels._pymc.distributions.blueprint import Blueprint
 from pccmodels._pymc.distributions.nan_parameters import unused_nans
-from pccmodels._pymc.distributions.observed import check_dims, check_observed, check_width
+from pccmodels._pymc.distributions.observed import (
+    check_dims,
+    check_observed,
+    check_width,
+    dtypes_of,
+)
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV, VineJointRV
 from pccmodels._pymc.margins.arguments import as_distribution, check_latent
 from pccmodels._structure.names import by_variable
+from pccmodels._tables.conversion import convert
 from pccmodels._tables.types import ByLabel
-from pccmodels._tensors import TensorVariable
+from pccmodels._tensors import TensorVariable, is_symbolic
 from pccmodels._vine import Vine, VineCore, core_of
 from pccmodels._vine.incomplete.rules import read_points
 from pccmodels._warnings import warns_once
 
 Margins = Sequence[TensorVariable | Margin] | ByLabel[TensorVariable | Margin]
 _INCOMPLETE = "_hidden"  # The keyword that carries incomplete data through PyMC to `dist`.
+_DTYPES = "_dtypes"
 
 
 def _margins_in_order(margins: Margins, vine: VineCore) -> list[TensorVariable]:
@@ -42,8 +49,15 @@ def _checked_options(
     if options.get("observed") is None:
         internals.require(internals.default_transform, internals.support_point)
         return options
-    observed, incomplete = check_observed(options["observed"], vine, margins)
-    return {**options, "observed": observed, _INCOMPLETE: incomplete}
+    table = options["observed"]
+    table = table if is_symbolic(table) else convert(table, vine.names)
+    observed, incomplete = check_observed(table, vine, margins)
+    return {
+        **options,
+        "observed": observed,
+        _INCOMPLETE: incomplete,
+        _DTYPES: dtypes_of(table, vine),
+    }
 
 
 def _op_arguments(
@@ -60,7 +74,9 @@ def _op_arguments(
         vine, margins, read_points(points), options.pop(_INCOMPLETE, None)
     )
     if is_observed:
-        blueprint = replace(blueprint, unused_nans=unused_nans(blueprint, inputs))
+        blueprint = replace(
+            blueprint, unused_nans=unused_nans(blueprint, inputs), dtypes=options.pop(_DTYPES)
+        )
     return [blueprint, *inputs]
 
 

@@ -16,6 +16,7 @@ from pccmodels._estimation.methods import is_on_ranks
 from pccmodels._fit.estimate import keeps_diagnostics
 from pccmodels._limits import require_dense_matrix
 from pccmodels._parameters.parameter import Parameter
+from pccmodels._pymc.estimates.evidence import Origin
 from pccmodels._pymc.estimates.outputs import Outputs, approximate, reported_labels
 from pccmodels._pymc.estimates.rank_bias import warn_of_ranks_bias
 from pccmodels._pymc.estimates.ranked import observed_copulas, observes_ranks, ranked_tables
@@ -232,6 +233,7 @@ def _estimate(
         _free_count=len(optimum.z),
         _approximation=approximation,
         _design=rows.design,
+        _origin=Origin(rows, vector, ranked, optimum, uncertainty, loglik),
         _extra_parameters=uncertainty.extra_parameters,
         _starting_values={name: inside[name] for name in inside if model[name] in model.free_RVs},
         _observes_ranks=is_on_ranks(method) or observes_ranks(model, vector),

@@ -8,7 +8,7 @@ from pytensor.graph.traversal import ancestors
 
 from pccmodels._fit.estimate import DrawnVariable
 from pccmodels._pymc.distributions.labels import entry_labels, model_coords
-from pccmodels._pymc.distributions.priors import HELPER
+from pccmodels._pymc.distributions.priors import is_helper
 from pccmodels._pymc.estimates.differences import difference, small_step
 from pccmodels._pymc.estimates.result import Approximation
 from pccmodels._pymc.estimates.search import Optimum
@@ -26,7 +26,7 @@ class Outputs:
 
     def __init__(self, model: pm.Model, vector: FreeVector) -> None:
         variables = [*model.free_RVs, *model.deterministics]
-        variables.sort(key=lambda variable: variable.name.endswith(HELPER))
+        variables.sort(key=lambda variable: is_helper(variable.name))
         graphs = {}
         for variable, graph in zip(variables, model.replace_rvs_by_values(variables), strict=True):
             # A variable that still depends on a random draw has no value at a point.
@@ -133,6 +133,6 @@ def reported_labels(variables: list[DrawnVariable]) -> list[str]:
     """Return the labels of the entries of all variables but the priors' helpers."""
     labels = []
     for variable in variables:
-        if not variable.name.endswith(HELPER):
+        if not is_helper(variable.name):
             labels += entry_labels(variable.name, variable.coords)
     return labels

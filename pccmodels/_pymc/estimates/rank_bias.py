@@ -34,7 +34,7 @@ def _as_solution(vine: VineValues, values: Sequence[float], u: np.ndarray) -> So
 
 def warn_of_ranks_bias(tables: Sequence[RankedTable], z: np.ndarray) -> None:
     """Warn of bias in each vine at z, using the median of any parameter that varies by row."""
-    for table in tables:
+    for table in (table for table in tables if table.is_continuous):
         by_size = sorted(table.groups, key=len)
         typical_group = table.u[by_size[len(by_size) // 2]]
         for vine in table.vines:

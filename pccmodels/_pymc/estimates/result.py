@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pymc as pm
 
 from pccmodels._data.design import SamplingDesign
 from pccmodels._estimation.methods import METHODS
 from pccmodels._fit.estimate import DrawnVariable, Estimate
+from pccmodels._fit.evidence import Evidence
 from pccmodels._limits import require_memory
+from pccmodels._pymc.estimates.evidence import Origin
 from pccmodels._pymc.estimates.working_scale import WorkingScale
 
 _COVARIANCES = {name: method.covariance for name, method in METHODS.items()} | {
@@ -68,6 +71,7 @@ class ModelEstimate(Estimate):
     _other_observed: tuple[str, ...] = ()  # The observed variables that are not a `VineCopula`.
     _design: SamplingDesign = _INDEPENDENT
     _extra_parameters: float = 0.0  # As in `Uncertainty`.
+    _origin: Origin | None = None
 
     @property
     def _count(self) -> int:
@@ -94,6 +98,17 @@ class ModelEstimate(Estimate):
     @property
     def _ignores_ranks(self) -> bool:
         return self._observes_ranks and not self._is_rank_corrected
+
+    @property
+    def _sampling_design(self) -> SamplingDesign:
+        return self._design
+
+    def _evidence(self) -> Evidence:
+        if self.method == "map":
+            raise ValueError(
+                "A posterior's mode is no maximum of a likelihood. Compare find_mle's."
+            )
+        return _origin_of(self).evidence()
 
     def _covariance(self) -> np.ndarray:
         size = len(self.params)
@@ -126,6 +141,20 @@ class ModelEstimate(Estimate):
 
     def _variables(self) -> dict[str, np.ndarray]:
         return self._starting_values
+
+
+def _origin_of(estimate: ModelEstimate) -> Origin:
+    origin = estimate._origin  # noqa: SLF001
+    if origin is None:
+        raise ValueError(
+            "The estimate was pickled, and so has lost its model. Call find_mle in this process."
+        )
+    return origin
+
+
+def model_of_estimate(estimate: ModelEstimate) -> pm.Model:
+    """Return the model that was estimated."""
+    return _origin_of(estimate).model
 
 
 def unlabelled_axes(estimate: Estimate) -> dict[str, dict[int, int]]:

@@ -61,8 +61,8 @@ def _end_to_end(tables: Sequence[np.ndarray]) -> np.ndarray:
     return np.vstack([table[:, :columns] for table in tables])
 
 
-def _labels_in(model: pm.Model, clusters: Clusters) -> Clusters:
-    """Return the cluster labels, looking a name up among the model's data."""
+def labels_in(model: pm.Model, clusters: Clusters, argument: str = "clusters") -> Clusters:
+    """Return the labels of clusters or groups, looking a name up among the model's data."""
     if not isinstance(clusters, str):
         return (
             clusters.eval(mode="FAST_COMPILE") if isinstance(clusters, TensorVariable) else clusters
@@ -70,7 +70,7 @@ def _labels_in(model: pm.Model, clusters: Clusters) -> Clusters:
     by_name = {variable.name: variable for variable in model.data_vars}
     if clusters not in by_name:
         raise ValueError(
-            f"clusters={clusters!r} must name a pm.Data of the model, which has {list(by_name)}. "
+            f"{argument}={clusters!r} must name a pm.Data of the model, which has {list(by_name)}. "
             "Declare one, or pass a label for each row."
         )
     return by_name[clusters].eval(mode="FAST_COMPILE")
@@ -98,7 +98,7 @@ class ObservedRows:
         cls, model: pm.Model, observed: Sequence[TensorVariable], arguments: DesignArguments
     ) -> ObservedRows:
         """Read a user's `clusters` and `serial`."""
-        labels = _labels_in(model, arguments.clusters)
+        labels = labels_in(model, arguments.clusters)
         counts = _row_counts([batch_shape(model, rv) for rv in observed], labels)
         has_label_for_each = np.ndim(labels) == 1 and len(labels) == sum(counts)  # type: ignore[arg-type]
         are_shared = len(set(counts)) == 1 and not has_label_for_each
@@ -126,7 +126,7 @@ class ObservedRows:
         return [_ranks(self.model, rv, rows) for rv, rows in sizes.items()]
 
     @cached_property
-    def _as_sorted(self) -> SamplingDesign:
+    def as_sorted(self) -> SamplingDesign:
         """The design, with a note of any sort by the observed values."""
         designs = [noting_sort(self.design, table.T) for table in self._tables]
         sorted_ones = [design for design in designs if design.is_sorted]
@@ -137,7 +137,7 @@ class ObservedRows:
         """Whether the rows are independent only by default, and their order denies it."""
         if not (self.design.checks_order and self.design.is_independent):
             return False
-        return any(shows_dependence(table, self._as_sorted) for table in self._tables)
+        return any(shows_dependence(table, self.as_sorted) for table in self._tables)
 
     def design_of(self, terms: np.ndarray) -> SamplingDesign:
         """Return the design of a `Target`'s rows, which may be single terms if independent."""
@@ -150,7 +150,7 @@ class ObservedRows:
 
     def check(self, terms: np.ndarray, names: Sequence[str]) -> None:
         """Warn if the design does not suit the rows' `terms` for the estimates with these names."""
-        design = replace(self._as_sorted, rows=len(terms))
+        design = replace(self.as_sorted, rows=len(terms))
         if design.is_independent:
             warn_of_narrow_intervals(material_inflations(terms, design, _SIGNIFICANCE_LEVEL), names)
             return

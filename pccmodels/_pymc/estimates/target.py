@@ -118,6 +118,11 @@ class Target:
         ]
         return HessianAndScores(hessian=hessian, scores=np.array(scores))
 
+    def row_terms(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the first stage's terms, without and with their correction for the ranks."""
+        terms, *gradients = self._row_terms(z, 0)
+        return terms.copy(), self._with_ranks(terms, *gradients)
+
     def _with_ranks(self, by_row: np.ndarray, *gradients: np.ndarray) -> np.ndarray:
         """Return the rows' terms plus the rank correction, from the `gradients` in the ranks."""
         tables = zip(self._ranked, gradients, strict=True)

@@ -13,7 +13,7 @@ from pytensor.tensor.random.type import RandomType
 from pccmodels._data.incomplete import MCAR_ASSUMPTION, warn_of_missing
 from pccmodels._estimation.methods import METHODS
 from pccmodels._pymc.distributions.random_variable import VineRV
-from pccmodels._pymc.estimates.ranked import RankedTable
+from pccmodels._pymc.estimates.ranked import RankedJoint, RankedTable
 from pccmodels._tables.bounds import states_of
 from pccmodels._tensors import TensorVariable
 
@@ -58,37 +58,36 @@ def terms_of(model: pm.Model, method: str, ranked: Sequence[RankedTable]) -> Ter
     if method in ("ml", "map"):
         prior = model.logp(vars=model.free_RVs, jacobian=False) if method == "map" else 0
         return Terms(stage=stage, stage_count=1, by_row=(loglik + prior)[None], loglik=loglik)
-    values = {table.rv: table.stand_in for table in ranked}
-    values |= {rv: model.rvs_to_values[rv] for rv in model.observed_RVs if rv not in values}
+    observed: dict[TensorVariable, RankedTable | None] = {table.rv: table for table in ranked}
+    observed |= {rv: None for rv in model.observed_RVs if rv not in observed}
     _check_rows(model, method)
     _warn_of_missing_values(model)
     if method == "sp":
-        tables = [_plain_table(model, rv, value) for rv, value in values.items()]
+        tables = [_plain_table(model, rv, own) for rv, own in observed.items()]
     else:
         by_tree = not METHODS[method].joint
-        tables = [_staged_table(model, rv, value, by_tree) for rv, value in values.items()]
+        tables = [_staged_table(model, rv, own, by_tree) for rv, own in observed.items()]
     return Terms(
         stage=stage,
         stage_count=max(table.type.shape[1] for table in tables),
         by_row=pt.concatenate([_column(table, stage) for table in tables]),
         loglik=loglik,
         ranked=ranked,
-        observed=list(values),
+        observed=list(observed),
     )
 
 
 def terms_by_row(model: pm.Model, ranked: Sequence[RankedTable] = ()) -> Terms:
     """Collect in one stage the terms of the ranked tables or, if none, of all observed data."""
-    values = {table.rv: table.stand_in for table in ranked}
-    values = values or {rv: model.rvs_to_values[rv] for rv in model.observed_RVs}
-    by_row = pt.concatenate([_plain_table(model, rv, value)[:, 0] for rv, value in values.items()])
+    observed = {table.rv: table for table in ranked} or dict.fromkeys(model.observed_RVs)
+    by_row = pt.concatenate([_plain_table(model, rv, own)[:, 0] for rv, own in observed.items()])
     return Terms(
         stage=pt.lscalar("stage"),
         stage_count=1,
         by_row=by_row,
         loglik=by_row.sum(),
         ranked=ranked,
-        observed=list(values),
+        observed=list(observed),
     )
 
 
@@ -154,23 +153,30 @@ def _warn_of_missing_values(model: pm.Model) -> None:
             warn_of_missing(states_of(*blueprint.observed), blueprint.names, MCAR_ASSUMPTION)
 
 
-def _plain_table(model: pm.Model, rv: TensorVariable, value: TensorVariable) -> TensorVariable:
+def _plain_table(model: pm.Model, rv: TensorVariable, ranked: RankedTable | None) -> TensorVariable:
     """Return an observed variable's log-likelihood as one column."""
-    if value is model.rvs_to_values[rv]:
+    if ranked is None:
         [logp] = model.logp(vars=[rv], sum=False)
+    elif isinstance(ranked, RankedJoint):
+        logp = _staged_table(model, rv, ranked, by_tree=False).sum(axis=1)
     else:
-        [logp] = model.replace_rvs_by_values([pm.logp(rv, value)])
+        [logp] = model.replace_rvs_by_values([pm.logp(rv, ranked.stand_in)])
     return logp.reshape((-1, 1))
 
 
 def _staged_table(
-    model: pm.Model, rv: TensorVariable, value: TensorVariable, by_tree: bool
+    model: pm.Model, rv: TensorVariable, ranked: RankedTable | None, by_tree: bool
 ) -> TensorVariable:
     """Return the terms with a column per stage: the margins, then the copula or each tree."""
     if not isinstance(rv.owner.op, VineRV):
-        return _plain_table(model, rv, value)
+        return _plain_table(model, rv, ranked)
     _rng, _size, *inputs = rv.owner.inputs
-    margins, copula = rv.owner.op.log_terms(value, inputs, by_tree)
+    op, value = rv.owner.op, model.rvs_to_values[rv]
+    if isinstance(ranked, RankedJoint):
+        op = ranked.op
+    elif ranked is not None:
+        value = ranked.stand_in
+    margins, copula = op.log_terms(value, inputs, by_tree)
     margins = pt.broadcast_to(margins, copula.shape[:-1])
     table = pt.concatenate([margins[..., None], copula], axis=-1)
     [table] = model.replace_rvs_by_values([table])

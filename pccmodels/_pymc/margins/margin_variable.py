@@ -94,6 +94,33 @@ class FamilyRV(MarginRV):
         return cls(inputs=[rng, shape, *inner], outputs=[next_rng, draws])(rng, shape, *tensors)
 
 
+class EstimatedMarginRV(MarginRV):
+    """A random variable of the same family as a fitted margin, with the same parameters."""
+
+    name = "estimated_margin"
+
+    def __init__(self, *args: Any, member: MarginCore, **kwargs: Any) -> None:
+        self.member = member
+        self._print_name = (member.title, f"\\operatorname{{{member.title}}}")
+        signature = f"[rng],[size],{','.join(['()'] * len(member.parameters))}->[rng],()"
+        super().__init__(*args, **{**kwargs, "extended_signature": signature})
+
+    def margin_at(self, parameters: Sequence[TensorVariable]) -> MarginCore:
+        return self.member.with_values(parameters)
+
+    @classmethod
+    def of(cls, member: MarginCore, parameters: Sequence[TensorLike]) -> TensorVariable:
+        """Return an unnamed variable of a margin's family, at other values of its parameters."""
+        tensors = [pt.as_tensor_variable(value).astype("float64") for value in parameters]
+        rng = normalize_rng_param(None)
+        shape = implicit_size_from_params(*tensors, ndims_params=[0] * len(tensors))
+        inner = [value.type() for value in tensors]
+        next_rng, p = compat.uniforms(shape, rng)
+        draws = _quantile(member.with_values(inner), p)
+        op = cls(inputs=[rng, shape, *inner], outputs=[next_rng, draws], member=member)
+        return op(rng, shape, *tensors)
+
+
 class KnownMarginRV(MarginRV):
     """A random variable that carries a user's `Margin`, and has no parameters."""
 

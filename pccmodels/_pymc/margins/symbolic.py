@@ -22,7 +22,7 @@ from pccmodels._margins.with_atom import MarginWithAtom, PositiveCounts
 from pccmodels._pymc import internals
 from pccmodels._pymc.graphs import zeros
 from pccmodels._pymc.margins.compound import MixtureMargin, TruncatedMargin
-from pccmodels._pymc.margins.margin_variable import FamilyRV, KnownMarginRV
+from pccmodels._pymc.margins.margin_variable import EstimatedMarginRV, FamilyRV, KnownMarginRV
 from pccmodels._pymc.margins.reading import (
     has_atoms,
     is_of_counts,
@@ -98,7 +98,7 @@ class DeclaredMargin:
         """Whether the margin's own `check` covers all of its support."""
         if self.parametric or self.atom is not None:
             return self.has_fixed_families
-        return is_known(self.rv) or isinstance(self.rv.owner.op, pm.Categorical)
+        return is_known(self.rv) or isinstance(self.rv.owner.op, pm.Categorical | EstimatedMarginRV)
 
 
 def is_known(rv: TensorVariable) -> bool:
@@ -189,6 +189,10 @@ def _read(rv: TensorVariable) -> DeclaredMargin:
     op = rv.owner.op
     if isinstance(op, KnownMarginRV):
         return DeclaredMargin(rv, op.margin)
+    if isinstance(op, EstimatedMarginRV):
+        fitted = op.margin_at(list(map(_squeezed_if_single, parameters_of(rv))))
+        parametric = fitted if isinstance(fitted, ParametricMargin) else None
+        return DeclaredMargin(rv, fitted, parametric=parametric, has_fixed_families=True)
     if family := _family_with_kernels(rv):
         return _with_kernels(family, rv)
     if compound := _with_atom(rv) or _continuous_compound(rv):

@@ -17,7 +17,7 @@ from pccmodels._pymc.estimates.find import given_or_enclosing
 from pccmodels._pymc.estimates.outputs import Outputs
 from pccmodels._pymc.estimates.rank_bias import warn_of_ranks_bias
 from pccmodels._pymc.estimates.ranked import RankedTable, ranked_tables
-from pccmodels._pymc.estimates.rows import ObservedRows
+from pccmodels._pymc.estimates.rows import ObservedRows, labels_in, observed_values
 from pccmodels._pymc.estimates.target import Target
 from pccmodels._pymc.estimates.terms import check_model, terms_by_row
 from pccmodels._pymc.estimates.vector import FreeVector
@@ -43,6 +43,7 @@ def adjust_for_ranks(
     idata: ArviZData,
     model: pm.Model | None = None,
     *,
+    groups: Clusters = None,
     clusters: Clusters = None,
     serial: bool | None = None,
 ) -> ArviZData:
@@ -59,8 +60,12 @@ def adjust_for_ranks(
     idata
         The result of `pm.sample`, with every free variable.
     model
-        By default the enclosing one. It must observe a `VineCopula`, or a mixture of them, and its
-        free variables must be continuous. The rows may have been ranked within groups.
+        By default the enclosing one. It must observe a `VineCopula`, a mixture of them, or a
+        `VineJoint` with empirical or kernel margins from the same data. Its free variables must be
+        continuous.
+    groups
+        A label for each row, or the name of a `pm.Data` of labels, if the rows were ranked within
+        groups. By default the groups are guessed, from rows that are together or share parameters.
     clusters, serial
         As in `find_mle`, for the rows of the ranks. B then allows for their dependence too.
 
@@ -89,8 +94,8 @@ def adjust_for_ranks(
     check_model(model)
     vector = FreeVector(model, mode=None)
     require_dense_matrix(len(vector.initial), "Hessian")
-    ranked = ranked_tables(model, vector, "adjust_for_ranks")
-    _check_same_data(idata, ranked)
+    ranked = ranked_tables(model, vector, "adjust_for_ranks", labels_in(model, groups, "groups"))
+    _check_same_data(idata, model, ranked)
 
     draws = vector.unconstrained(_free_draws(posterior, model))
     centre = draws.mean(axis=0)
@@ -118,17 +123,17 @@ def adjust_for_ranks(
 
     adjusted = _with_draws(posterior, outputs, wider)
     transformed = {value.name for value in model.value_vars} - set(model.named_vars)
-    adjusted = mark_rank_corrected(adjusted.drop_vars(transformed, errors="ignore"))
+    adjusted = mark_rank_corrected(adjusted.drop_vars(transformed, errors="ignore"), rows.design)
     return compat.with_posterior(idata, adjusted, without=_OUTDATED)
 
 
-def _check_same_data(idata: ArviZData, ranked: list[RankedTable]) -> None:
+def _check_same_data(idata: ArviZData, model: pm.Model, ranked: list[RankedTable]) -> None:
     recorded = getattr(idata, "observed_data", None) or {}
     for table in ranked:
         if table.rv.name not in recorded:
             continue
         sampled = recorded[table.rv.name].to_numpy().ravel()
-        current = table.u.ravel()
+        current = observed_values(model, table.rv).ravel()
         if sampled.shape != current.shape or not np.allclose(sampled, current, equal_nan=True):
             raise ValueError(
                 f"The model holds other data for {table.rv.name!r} than were sampled. Pass the "

@@ -11,9 +11,11 @@ import pandas as pd
 from pccmodels._data.rankings import look_ranked
 from pccmodels._estimation.methods import is_on_ranks
 from pccmodels._fit.estimate import Estimate
+from pccmodels._fit.result import Fit, solution_of
 from pccmodels._pymc import compat
 from pccmodels._pymc.compat import ArviZData
-from pccmodels._pymc.distributions.priors import HELPER
+from pccmodels._pymc.distributions.labels import as_variable_name
+from pccmodels._pymc.distributions.priors import HELPER, OFFSETS
 from pccmodels._pymc.estimates.result import ModelEstimate, observes_no_copula, unlabelled_axes
 from pccmodels._pymc.posterior.draws import allows_for_ranks, by_label, posterior_of
 from pccmodels._warnings import listed, warn, warns_once
@@ -73,6 +75,8 @@ def compare_posterior(
     unlabelled = unlabelled_axes(estimate)
     under_the_name = by_label(posterior, name, unlabelled)
     draws = by_label(posterior, unlabelled=unlabelled) | under_the_name
+    renamed = {label: as_variable_name(label) for label in estimate.params.index}
+    draws = {label: draws[key] for label, key in renamed.items() if key in draws} | draws
     labels = [label for label in estimate.params.index if label in draws]
     if not labels:
         raise ValueError(
@@ -85,11 +89,17 @@ def compare_posterior(
     table = table.assign(**_summary(stacked, level), **_diagnostics(stacked))
     _check_chains(table, idata, chains=len(stacked))
     if not allows_for_ranks(posterior):
-        others = [label for label in under_the_name if label not in labels]
-        has_only_the_vine = all(HELPER in label for label in others)
-        margins_are_fixed = is_on_ranks(estimate.method) and has_only_the_vine
+        others = set(under_the_name) - {*labels, *renamed.values()}
+        has_only_the_vine = all(HELPER in label or OFFSETS in label for label in others)
+        margins_are_fixed = _has_ranked_margins(estimate) and has_only_the_vine
         _warn_of_ranks(estimate, idata, margins_are_fixed=margins_are_fixed)
     return table
+
+
+def _has_ranked_margins(estimate: Estimate) -> bool:
+    if isinstance(estimate, Fit):
+        return any(solution_of(estimate, "compare_posterior").estimator.ranked)
+    return is_on_ranks(estimate.method)
 
 
 def _observed_tables(idata: ArviZData) -> dict[str, np.ndarray]:
@@ -137,8 +147,8 @@ def _warn_of_ranks(estimate: Estimate, idata: ArviZData, *, margins_are_fixed: b
         warn(
             "margins-taken-as-known",
             f"The posterior takes the margins of {listed(known)} as known. If the same data gave "
-            "them, its intervals are too narrow. Trust the estimate's, or give the margins "
-            "free parameters.",
+            "them, its intervals are too narrow. Pass adjust_for_ranks(idata, model) in its "
+            "place, or give the margins free parameters.",
             concerns=known,
         )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import arviz
 import numpy as np
 import pandas as pd
 
+from pccmodels._data.design import SamplingDesign
 from pccmodels._fit.estimate import DrawnVariable
 from pccmodels._pymc import compat
 from pccmodels._pymc.compat import ArviZData
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from xarray import DataArray, Dataset
 
 _ALLOWS_FOR_RANKS = "allows_for_ranks"
+_GROUPS = "independent_groups"
+_FREEDOM = "degrees_of_freedom"
 
 
 def posterior_of(idata: ArviZData) -> Dataset:
@@ -30,9 +34,19 @@ def allows_for_ranks(posterior: Dataset) -> bool:
     return bool(posterior.attrs.get(_ALLOWS_FOR_RANKS))
 
 
-def mark_rank_corrected(posterior: Dataset) -> Dataset:
-    """Return the posterior marked as corrected for ranks."""
-    return posterior.assign_attrs({_ALLOWS_FOR_RANKS: 1})  # A netCDF file cannot hold True.
+def mark_rank_corrected(posterior: Dataset, design: SamplingDesign) -> Dataset:
+    """Return the posterior marked as corrected for ranks, and for any dependence between rows."""
+    marks: dict[str, object] = {_ALLOWS_FOR_RANKS: 1}  # A netCDF file cannot hold True.
+    if not design.is_independent:
+        marks |= {_GROUPS: design.resampled_groups, _FREEDOM: design.degrees_of_freedom}
+    return posterior.assign_attrs(marks)
+
+
+def resampling_of(posterior: Dataset, rows: int) -> tuple[np.ndarray, float]:
+    """Return the marked design's independent groups of rows, and its degrees of freedom."""
+    groups = np.asarray(posterior.attrs.get(_GROUPS, np.arange(rows)))
+    by_row = np.repeat(groups, math.ceil(rows / len(groups)))[:rows]
+    return by_row, posterior.attrs.get(_FREEDOM, math.inf)
 
 
 def _without_slashes(variables: Sequence[DrawnVariable]) -> list[DrawnVariable]:
@@ -49,7 +63,10 @@ def _without_slashes(variables: Sequence[DrawnVariable]) -> list[DrawnVariable]:
 
 
 def approximate_posterior(
-    values: np.ndarray, variables: Sequence[DrawnVariable], is_rank_corrected: bool
+    values: np.ndarray,
+    variables: Sequence[DrawnVariable],
+    *,
+    rank_corrected_under: SamplingDesign | None,
 ) -> ArviZData:
     """Return ArviZ data from an estimate's draws, indexed by chain, draw and entry."""
     variables = _without_slashes(variables)
@@ -58,9 +75,11 @@ def approximate_posterior(
         coords={dim: list(labels) for v in variables for dim, labels in v.coords.items()},
         dims={variable.name: list(variable.coords) for variable in variables},
     )
-    if not is_rank_corrected:
+    if rank_corrected_under is None:
         return idata
-    return compat.with_posterior(idata, mark_rank_corrected(posterior_of(idata)), without=())
+    return compat.with_posterior(
+        idata, mark_rank_corrected(posterior_of(idata), rank_corrected_under), without=()
+    )
 
 
 def _origin(index: pd.Index, length: int) -> int:

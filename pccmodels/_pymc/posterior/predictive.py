@@ -3,22 +3,38 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 
 from pccmodels._data.kendall import kendall_taus
 from pccmodels._data.ranks import uniform_ranks
 from pccmodels._fit.estimate import check_level
+from pccmodels._margins import MarginCore
+from pccmodels._margins.categorical import CategoricalMargin
+from pccmodels._model.imputation import imputed
+from pccmodels._model.rows import ModelRows, before_censoring
 from pccmodels._pymc import compat
 from pccmodels._pymc.compat import ArviZData
-from pccmodels._warnings import warns_once
+from pccmodels._pymc.estimates.rows import observed_values
+from pccmodels._pymc.from_fit.model import solution_behind
+from pccmodels._pymc.posterior.draws import posterior_of
+from pccmodels._pymc.posterior.evaluation import thinned
+from pccmodels._pymc.posterior.members import members_at, vine_variable
+from pccmodels._randomness import Seed
+from pccmodels._tables.bounds import unbounded
+from pccmodels._tables.intervals import Observations
+from pccmodels._warnings import first_of_each, warns_once
 
 if TYPE_CHECKING:
     from xarray import DataArray
 
 _STATISTICS = ("tau", "lower_tail", "upper_tail")
+_MOST_COMPLETED = 200
 
 
 def _statistics(data: np.ndarray, pairs: np.ndarray, tail: float) -> np.ndarray:
@@ -64,12 +80,6 @@ def _observed_and_predicted(idata: ArviZData, var_name: str | None) -> tuple[Dat
         )
     data = observed[var_name]
     samples = predicted[var_name]
-    if data.isnull().any():
-        raise ValueError(
-            f"predictive_check cannot take {var_name!r}, which has missing or censored cells that "
-            "its draws do not have. Check a model of the complete rows, or declare the censoring "
-            "with pm.Censored margins, whose draws are censored too."
-        )
     if samples.shape[2:] != data.shape:
         raise ValueError(
             f"The predictive draws have shape {samples.shape[2:]} and the data {data.shape}, so "
@@ -85,6 +95,42 @@ def _thinned(samples: DataArray, most: int) -> list[np.ndarray]:
     return [pooled[k] for k in chosen]
 
 
+def _completed_and_replicated(
+    idata: ArviZData, model: pm.Model | None, name: str, draws: int, rng: Seed
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the table completed at each of some draws, with a replicate from the same draw."""
+    model = model or pm.Model.get_context(error_if_none=False)
+    if model is None or getattr(idata, "posterior", None) is None:
+        raise ValueError(
+            f"{name!r} has missing or censored cells, which predictive_check fills in from the "
+            "posterior. Pass `model`, and ArviZ data that hold the posterior too, as from "
+            "pm.sample_posterior_predictive(idata, extend_inferencedata=True)."
+        )
+    rv = vine_variable(model, name)
+    blueprint = rv.owner.op.blueprint
+    size = len(blueprint.names)
+    values = observed_values(model, rv).reshape(-1, size)
+    recorded = blueprint.observed
+    bounds = unbounded(values.shape) if recorded is None else recorded.bounds.reshape(-1, size, 2)
+    generator = np.random.default_rng(rng)
+    members, schema = members_at(model, rv, thinned(posterior_of(idata), draws), {}, generator)
+    solution = solution_behind(rv)
+    for member in members:
+        own = member.at(solution.sample.covariates) if solution else member
+        # The model's own numbers, which count categories from 0.
+        own = replace(own, margins=tuple(map(_by_position, own.margins)))
+        flags = np.zeros(bounds.shape, bool)
+        rows = ModelRows(own, schema.as_numbers(), Observations(values, bounds), flags)
+        [completed] = imputed(before_censoring(rows, for_density=False), 1, generator)
+        yield completed, own.predict(len(values), generator, {})
+
+
+def _by_position(margin: MarginCore) -> MarginCore:
+    if not isinstance(margin, CategoricalMargin):
+        return margin
+    return replace(margin, levels=np.arange(len(margin.levels), dtype=float))
+
+
 @warns_once
 def predictive_check(
     idata: ArviZData,
@@ -93,12 +139,17 @@ def predictive_check(
     level: float = 0.95,
     *,
     draws: int = 1000,
+    model: pm.Model | None = None,
+    rng: Seed = None,
 ) -> pd.DataFrame:
     """Compare each pair's dependence in the data with that in posterior predictive draws.
 
     The statistics are Kendall's tau and the proportions of rows with both ranks in the lower, or in
     the upper, tail. They use ranks, so they check the copula and not the margins. Where the data
     have ties and a draw has none, as after rounding, the draw is given the data's ties.
+
+    Missing and censored cells are filled in at each posterior draw, and that completed table is
+    compared with a replicate from the same draw (Gelman and others, 2005).
 
     Parameters
     ----------
@@ -112,7 +163,9 @@ def predictive_check(
     level
         The level of the predictive interval.
     draws
-        The maximum number of predictive draws to use.
+        The maximum number of predictive draws to use; for an incomplete table, at most 200.
+    model, rng
+        For an incomplete table: the model, by default the enclosing one, and a seed.
 
     Returns
     -------
@@ -148,15 +201,21 @@ def predictive_check(
     data, samples = _observed_and_predicted(idata, var_name)
     names = data[data.dims[-1]].to_numpy()
     pairs = np.array(list(itertools.combinations(range(len(names)), 2)))
-    actual = _statistics(data.to_numpy(), pairs, tail)
-    replicates = (_with_ties_of(data.to_numpy(), sample) for sample in _thinned(samples, draws))
-    simulated = np.array([_statistics(replicate, pairs, tail) for replicate in replicates])
+    if data.isnull().any():
+        count = min(draws, _MOST_COMPLETED)
+        with first_of_each():
+            tables = list(_completed_and_replicated(idata, model, str(data.name), count, rng))
+        actual = np.array([_statistics(completed, pairs, tail) for completed, _ in tables])
+    else:
+        tables = [(data.to_numpy(), sample) for sample in _thinned(samples, draws)]
+        actual = _statistics(data.to_numpy(), pairs, tail)[None]
+    simulated = np.array([_statistics(_with_ties_of(*both), pairs, tail) for both in tables])
 
     lower, upper = np.quantile(simulated, [0.5 - level / 2, 0.5 + level / 2], axis=0)
     share_above = (simulated >= actual).mean(axis=0)
     share_below = (simulated <= actual).mean(axis=0)
     columns = {
-        "observed": actual,
+        "observed": actual.mean(axis=0),
         "mean": simulated.mean(axis=0),
         "lower": lower,
         "upper": upper,

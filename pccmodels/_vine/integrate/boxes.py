@@ -11,6 +11,7 @@ from scipy import special
 from pccmodels._randomness import Seed
 from pccmodels._scales import probability_between
 from pccmodels._vine.arrays import ParameterArrays
+from pccmodels._vine.integrate.effort import ROUGH_AIM, is_one_of_many_models
 from pccmodels._vine.integrate.integrator import Halt, Integrals, Integrator
 from pccmodels._vine.sequential_draws import (
     Conditions,
@@ -50,10 +51,11 @@ def _are_many(rows: int, discrete: Mapping[int, DiscreteMargin]) -> bool:
 
 
 def _passes_for(*, many: bool) -> list[_Pass]:
-    """Return the passes for some boxes. A table's worth of them get fewer digits."""
-    if not many:
+    """Return the passes for some boxes. A table's or an ensemble's worth get fewer digits."""
+    if not many and not is_one_of_many_models():
         return [_Pass(points, aim=3e-4) for points in (2**10, 2**13, 2**16)]
-    return [_Pass(points, aim=_GOOD_ENOUGH / 2) for points in (2**8, 2**10, 2**13, 2**16)]
+    counts = [2**8] * many + [2**10, 2**13, 2**16]
+    return [_Pass(points, aim=ROUGH_AIM) for points in counts]
 
 
 def _never(halfway: Integrals) -> np.ndarray:

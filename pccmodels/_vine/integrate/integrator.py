@@ -51,7 +51,7 @@ _MISFIT = 5.0  # With a larger residual, as where probabilities saturate, a fit 
 _SHRINKAGE = 0.3
 _IMPOSSIBLE = 60.0  # The fit puts a zero weight this far under the row's largest log weight.
 
-_LOGIT_OF_SCORE = Formula(convert, ("normal", ("logit",)))  # Several times as quick as SciPy's.
+LOGIT_OF_SCORE = Formula(convert, ("normal", ("logit",)))  # Several times as quick as SciPy's.
 
 
 class Integrals(NamedTuple):
@@ -215,7 +215,7 @@ class Integrator:
         for part in _parts(len(rows), len(noise)):
             scores = proposals.mean[part, None] + noise @ proposals.root[part]
             usable = np.moveaxis(scores, 2, 0).clip(-MAX_SCORE, MAX_SCORE)
-            [logits] = apply(_LOGIT_OF_SCORE, [usable])
+            [logits] = apply(LOGIT_OF_SCORE, [usable])
             logs[part] = self.log_weights(conditions, rows[part], logits)
             logs[part] -= 0.5 * np.sum(scores**2, axis=2)
         return logs
