@@ -45,6 +45,7 @@ nav:
       - hierarchical.md
       - conditional.md
       - prediction.md
+      - uncertainty.md
       - plots.md
       - saving.md
       - migrating.md

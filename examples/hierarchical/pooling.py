@@ -46,7 +46,7 @@ def build_model(u: pd.DataFrame, group: pd.Index) -> pm.Model:
 def main() -> None:
     u, year = exchange_rates()
     with build_model(u, group=year):
-        idata = pcc.adjust_for_ranks(pm.sample(random_seed=1), serial=True)
+        idata = pcc.adjust_for_ranks(pm.sample(random_seed=1), serial=True, groups=year)
     print(az.summary(idata, var_names=["centre", "spread", "tau", "nu", "theta"]).to_string())
 
 

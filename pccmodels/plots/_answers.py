@@ -21,7 +21,7 @@ from pccmodels.plots._text import plain, set_wrapped_title
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_EXCEEDANCES = np.geomspace(0.9, 1e-3, 40)
+_EXCEEDANCES = np.geomspace(0.9, 1e-3, 100)
 
 
 def _check_ensemble(ensemble: Ensemble) -> None:

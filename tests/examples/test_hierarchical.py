@@ -10,7 +10,8 @@ from scipy import stats
 from scipy.special import logit
 
 import pccmodels as pcc
-from examples.hierarchical import covariate, latent, mixture, pooling, regression
+from examples.hierarchical import covariate, latent, mixture, pooling, regression, schools
+from pccmodels._pymc import compat
 
 # A correct estimate misses by this many standard errors once in 2,000 times.
 FAR = 3.5
@@ -52,6 +53,29 @@ def test_pooling_recovers_each_groups_tau_and_their_distribution():
     estimate = pcc.find_map(pooling.build_model(u, pd.Index(2000 + group)))
     assert_recovers(estimate, {"tau": tau, "centre": centre, "spread": spread, "theta": 2.0}, 0.1)
     assert_recovers(estimate, {"nu": [4, 4]}, 0.3)
+
+
+@pytest.mark.filterwarnings("ignore:.*missing values")
+def test_a_new_schools_pupil_has_the_marginal_distribution(brief_sampling):
+    model = schools.build_model(schools.simulate(3, 10, np.random.default_rng(0)))
+    values = {
+        "centre": [47, 73, 0.35],
+        "spread": [7, 8, 1e-9],
+        "sigma": [11, 13],
+        "correlation": 0.5,
+        "noise": np.zeros((3, 3)),
+    }
+    draws = {name: np.broadcast_to(x, (1, 200, *np.shape(x))) for name, x in values.items()}
+    table = schools.predictions(model, compat.posterior_data(draws, {}, {}))
+
+    def both_low(between):
+        rho = np.sin(np.pi / 2 * np.tanh(0.35))
+        within = np.array([[1, rho], [rho, 1]]) * np.outer([11, 13], [11, 13])
+        return stats.multivariate_normal([47, 73], within + between).cdf([40, 60])
+
+    known, new = table.itertuples()
+    assert known.mean == pytest.approx(both_low(0), rel=5e-3)
+    assert new.mean == pytest.approx(both_low([[49, 28], [28, 64]]), abs=3 * new.sd / np.sqrt(200))
 
 
 def test_latent_rates_that_are_well_measured_give_back_the_vine():
