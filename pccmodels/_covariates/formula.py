@@ -137,6 +137,10 @@ def parsed(text: str) -> formulaic.SimpleFormula:
     except (formulaic.errors.FormulaicError, SyntaxError, RecursionError) as error:
         cause = str(error).partition("\n")[0]
         raise ValueError(f"The formula {text!r:.80} cannot be read: {cause}") from None
+    except (AttributeError, IndexError):  # Formulaic's parser fails so on "(]" and on "{``}".
+        raise ValueError(
+            f"The formula {text!r:.80} cannot be read. Check its brackets and quotes."
+        ) from None
     if not isinstance(terms, formulaic.SimpleFormula):
         raise ValueError(
             f"The formula {text!r:.80} must be a right-hand side alone, such as 'age + sex', with "

@@ -199,9 +199,9 @@ class Fit(Estimate):
         >>> vine = pcc.Vine.dvine(["rain", "flow"], pcc.Gumbel(2.0))
         >>> fit = pcc.fit(vine, 100 * vine.sample(500, rng=1))
         >>> ensemble = fit.ensemble(100, rng=1, progressbar=False)
-        >>> ensemble.summary(lambda m: m.probability({"rain": 90, "flow": 90}, rng=1)).round(2)
-           mean    sd  lower  upper
-        0  0.06  0.01   0.04   0.08
+        >>> ensemble.summary(lambda m: m.conditional("flow", {"rain": 90}).ppf(0.5)).round()
+           mean   sd  lower  upper
+        0  86.0  2.0   81.0   90.0
         """
         solution = self._solution
         execution = Execution(n_jobs, progressbar)

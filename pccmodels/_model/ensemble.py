@@ -116,8 +116,8 @@ class Ensemble:
     >>> print(ensemble.probability(both, rng=1).round(4))
     0.0057
     >>> ensemble.summary(lambda model: model.probability(both, rng=1)).round(4)
-         mean      sd   lower   upper
-    0  0.0057  0.0009  0.0042  0.0068
+         mean     sd   lower   upper
+    0  0.0057  0.001  0.0042  0.0068
     """
 
     def __init__(self, models: Iterable[VineModel], weights: ArrayLike | None = None) -> None:

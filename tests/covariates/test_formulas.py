@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import pccmodels as pcc
@@ -111,6 +111,8 @@ def test_an_ordered_response_takes_years():
 
 
 @given(st.text("ab1 +-*:/()`'[]{}.,~|_", max_size=12))
+@example("(]")
+@example("{``}")
 def test_any_text_is_a_formula_or_a_clear_error(text):
     try:
         columns = ModelFormula.parse(text).columns

@@ -250,11 +250,12 @@ def test_outside_the_support_or_the_range(name, values):
 
 @pytest.mark.parametrize("values", [(2.5, 3.0, 0.7), (0.4, 1e3, 4.0), (60.0, 1e-4, 0.3)])
 def test_the_reparameterisation_and_its_derivatives(values):
-    forward, inverse = MarginFamily.by_name["GeneralizedGamma"].reparameterisation
+    forward, inverse, inverse_values = MarginFamily.by_name["GeneralizedGamma"].reparameterisation
     searched = forward(np.array(values))
     steps = 1e-6 * np.diag(searched)
     back, *derivatives = inverse(searched)
     np.testing.assert_allclose(back, values, rtol=1e-13)
+    np.testing.assert_allclose(inverse_values(searched), values, rtol=1e-13)
     for order, derivative in enumerate(derivatives):
         ends = [[inverse(searched + s * h)[order] for h in steps] for s in (-1, 1)]
         differences = np.moveaxis(np.diff(ends, axis=0)[0], 0, -1) / (2e-6 * searched)

@@ -24,6 +24,7 @@ slots = st.lists(
         owner=st.just(0),
         is_marginal=st.booleans(),
         value=st.sampled_from([math.nan, math.nan, 7.0]),
+        reparameterisation=st.none(),
     ),
     max_size=8,
 )

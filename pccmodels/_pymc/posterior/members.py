@@ -203,6 +203,11 @@ def posterior_model(
     rng
         A seed or a NumPy Generator.
 
+    Returns
+    -------
+    Ensemble
+        A `VineModel` for each draw, with equal weights.
+
     Examples
     --------
     >>> import pccmodels as pcc
@@ -213,7 +218,7 @@ def posterior_model(
     ...     post = pcc.posterior_model(pcc.find_mle(), "u", draws=50, rng=0)  # Or pm.sample().
     >>> post.summary(lambda m: m.probability({0: 0.9, 1: 0.9}, rng=0)).round(3)
         mean     sd  lower  upper
-    0  0.061  0.002  0.057  0.064
+    0  0.061  0.002  0.056  0.064
     """
     streams = seeds(rng, draws)
     generator = np.random.default_rng(streams[0].spawn(1)[0])
