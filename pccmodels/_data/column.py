@@ -11,8 +11,9 @@ from pccmodels._covariates import Covariates
 from pccmodels._data.design import SamplingDesign
 from pccmodels._data.ranks import FrequencyTable, plotting_positions
 from pccmodels._scales import to_logit
-from pccmodels._tables.bounds import MISSING, states_of
+from pccmodels._tables.bounds import MISSING, states_of, unbounded
 from pccmodels._tables.dtypes import FLOAT, Dtype
+from pccmodels._tables.intervals import Observations
 from pccmodels._tables.types import Label
 
 _ALMOST_HALF = 0.4999
@@ -65,6 +66,12 @@ class Column:
         if self.bounds is None:
             return np.ones(len(self.values), bool)
         return states_of(self.values, self.bounds) != MISSING
+
+    @property
+    def observations(self) -> Observations:
+        """The values, with the bounds of every cell even if all were observed."""
+        bounds = unbounded(self.values.shape) if self.bounds is None else self.bounds
+        return Observations(self.values, bounds)
 
     @property
     def is_censored(self) -> bool:

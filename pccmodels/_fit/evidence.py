@@ -23,6 +23,7 @@ class DescribedColumn(NamedTuple):
 
     values: np.ndarray
     is_discrete: bool
+    bounds: np.ndarray | None = None  # Of the cells, if some are censored.
 
 
 class Evidence(NamedTuple):
@@ -66,7 +67,9 @@ def _columns(solution: Solution) -> list[DescribedColumn] | None:
         has_density = estimator.density_stage is not None
         if column.discrete and not has_density:
             return None  # It is relative to the margin's own probabilities.
-        columns.append(DescribedColumn(column.values if has_density else u, column.discrete))
+        values = column.values if has_density else np.where(np.isnan(column.values), np.nan, u)
+        bounds = column.bounds if column.is_censored else None
+        columns.append(DescribedColumn(values, column.discrete, bounds))
     return columns
 
 

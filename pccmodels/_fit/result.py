@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -35,7 +35,9 @@ from pccmodels._uncertainty.covariance import CovarianceEstimator
 from pccmodels._uncertainty.members import (
     NormalErrors,
     has_normal_approximation,
+    is_far_from_normal,
     normal_members,
+    possible_members,
     refitted_members,
 )
 from pccmodels._vine import Edge, EdgeKey, Vine, core_of, vine_of
@@ -205,15 +207,17 @@ class Fit(Estimate):
         """
         solution = self._solution
         execution = Execution(n_jobs, progressbar)
-        if kind == "normal" and has_normal_approximation(solution):
-            models = normal_members(solution, self._working_errors(), draws, rng, execution)
-        elif kind in ("normal", "bootstrap", "reselect"):
+        if kind not in ("normal", "bootstrap", "reselect"):
+            raise ValueError(f"kind must be 'normal', 'bootstrap' or 'reselect', not {kind!r}.")
+        is_normal = kind == "normal" and has_normal_approximation(solution)
+        if is_normal and not is_far_from_normal(solution, errors := self._working_errors()):
+            make = partial(normal_members, solution, errors, execution=execution)
+        else:
             check_design(CovarianceEstimator(solution))
             warn_of_simulated_bias(solution)
             solve = self._selection() if kind == "reselect" else solution.estimator.solve
-            models = refitted_members(solve, solution.sample, draws, rng, execution)
-        else:
-            raise ValueError(f"kind must be 'normal', 'bootstrap' or 'reselect', not {kind!r}.")
+            make = partial(refitted_members, solve, solution.sample, execution=execution)
+        models = possible_members(make, solution, draws, rng)
         return Ensemble([model_of(model, solution.sample.schema) for model in models])
 
     def _working_errors(self) -> NormalErrors:

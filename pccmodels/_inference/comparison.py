@@ -60,8 +60,11 @@ def _check_same_columns(a: Evidence, b: Evidence) -> None:
     """Raise `ValueError` unless two likelihoods are of the same columns, in any order."""
 
     def are_alike(one: DescribedColumn, other: DescribedColumn) -> bool:
-        is_alike = one.is_discrete == other.is_discrete and one.values.shape == other.values.shape
-        return is_alike and np.allclose(one.values, other.values, 1e-6, 0, equal_nan=True)
+        first, second = (
+            np.append(c.values, () if c.bounds is None else c.bounds) for c in (one, other)
+        )
+        is_alike = one.is_discrete == other.is_discrete and first.shape == second.shape
+        return is_alike and np.allclose(first, second, 1e-6, 1e-200, equal_nan=True)
 
     if a.columns is None or b.columns is None:
         raise ValueError(
@@ -75,7 +78,7 @@ def _check_same_columns(a: Evidence, b: Evidence) -> None:
         raise ValueError(
             "The fits are not on the same data, so their likelihoods cannot be compared. Fit both "
             "to the same rows and columns, without weights: both on ranks, or both with margins "
-            "that take the same columns as discrete."
+            "that take the same columns as discrete, and the same cells as censored."
         )
 
 

@@ -79,6 +79,11 @@ class MarginCore(ABC):
         return -math.inf, math.inf
 
     @property
+    def well_observed_range(self) -> tuple[float, float]:
+        """The range beyond which it rests on so few values that resampling misses its error."""
+        return -math.inf, math.inf
+
+    @property
     def sample_space(self) -> SampleSpace:
         """The set that contains the support, whatever the parameters are."""
         return SampleSpace(*self.support, is_closed=self.is_discrete, is_whole=self.is_of_counts)

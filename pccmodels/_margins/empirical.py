@@ -29,6 +29,7 @@ _NO_DENSITY = (
 _IF_STILL_EMPIRICAL = "If that margin is empirical too, leave the column out of `discrete`."
 _MASS_OF_ONE_ROW = 1.5
 _MOST_CATEGORIES = 20
+_FEWEST_IN_A_TAIL = 3
 _MOST_NEW_PROBABILITY = 0.05  # A column is continuous if a new value is more probable than this.
 
 
@@ -66,7 +67,7 @@ class _Empirical(MarginCore):
         # A censoring bound beyond the data is valid, since the true support is wider.
         least, greatest = self.support
         lower = np.where(bounds[:, 0] < least, -np.inf, bounds[:, 0])
-        upper = np.where(bounds[:, 1] > greatest, np.inf, bounds[:, 1])
+        upper = np.where((bounds[:, 1] > greatest) | (bounds[:, 1] == least), np.inf, bounds[:, 1])
         super().check_incomplete(x, np.column_stack([lower, upper]), title)
 
     def bound_logit(self, x: np.ndarray) -> np.ndarray:
@@ -98,6 +99,14 @@ class EmpiricalMargin(_Empirical):
     @cached_property
     def frequencies(self) -> FrequencyTable:
         return FrequencyTable.of(*self.in_order)
+
+    @property
+    def well_observed_range(self) -> tuple[float, float]:
+        values, _ = self.in_order
+        low, high = values.take(
+            [_FEWEST_IN_A_TAIL, len(values) - 1 - _FEWEST_IN_A_TAIL], mode="clip"
+        )
+        return float(low), float(high)
 
     @cached_property
     def _positions(self) -> np.ndarray:

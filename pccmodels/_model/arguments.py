@@ -14,6 +14,7 @@ from pccmodels._margins.fitting.regression_margin import RegressionMargin
 from pccmodels._margins.frozen import scipy_margin
 from pccmodels._margins.margin import Margin, contents_of
 from pccmodels._model.rows import threshold_logit
+from pccmodels._model.summaries import warn_of_few_tail_rows
 from pccmodels._structure.names import by_variable
 from pccmodels._tables.alignment import in_order_of
 from pccmodels._tables.dtypes import FLOAT, Dtype, as_threshold
@@ -127,4 +128,5 @@ def bound_logits(box: Box, margins: Sequence[MarginCore], schema: Schema) -> Box
     """Return a box on the copula scale."""
     for k, bounds in box.items():
         _warn_beyond_the_data(margins[k], schema.dtypes[k], schema.titles[k], bounds)
+        warn_of_few_tail_rows(margins[k], schema.titles[k], lower=bounds[0], upper=bounds[1])
     return {k: [threshold_logit(margins[k], x) for x in bounds] for k, bounds in box.items()}

@@ -12,6 +12,7 @@ from pccmodels._families.intervals import log_probability
 from pccmodels._margins.margin import probability_logits, with_ends
 from pccmodels._model.conditionals import copula_conditional, cuts_of
 from pccmodels._model.rows import ModelRows
+from pccmodels._model.summaries import warn_of_few_tail_rows
 from pccmodels._scales import LIMIT, logit_of_score, probability_between
 from pccmodels._tables.bounds import unbounded
 
@@ -60,18 +61,22 @@ class ModelConditional:
     def __init__(self, given: ModelRows, target: int) -> None:
         self._conditional = copula_conditional(given, target)
         self._rows = len(given)
+        self._title = given.schema.titles[target]
         self.margin = given.model.margins[target].take(np.arange(len(given))[:, None])
 
     def _in_every_row(self, values: np.ndarray) -> np.ndarray:
         return np.broadcast_to(values, (self._rows, values.shape[-1]))
 
     def cdf_logit(self, x: np.ndarray) -> np.ndarray:
+        warn_of_few_tail_rows(self.margin, self._title, lower=x, upper=x)
         return self._conditional.cdf_logit(self.margin.cdf_logit(x))
 
     def quantiles(self, q: np.ndarray) -> np.ndarray:
         wanted = probability_logits(q, discrete=self.margin.is_discrete)
         logits = self._conditional.quantile(self._in_every_row(wanted))
-        return with_ends(self.margin, q, self.margin.from_logit(logits))
+        x = with_ends(self.margin, q, self.margin.from_logit(logits))
+        warn_of_few_tail_rows(self.margin, self._title, lower=x, upper=x)
+        return x
 
     def logpdf(self, x: np.ndarray) -> np.ndarray:
         own = np.where(np.isnan(x), np.nan, np.asarray(self.margin.logpdf(x)))

@@ -7,14 +7,38 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from pccmodels._margins import MarginCore
+from pccmodels._tables.types import Label
+from pccmodels._vine.integrate.effort import is_in_an_ensemble
+from pccmodels._warnings import warn
+
+
+def warn_of_few_tail_rows(
+    margin: MarginCore, title: Label, *, lower: np.ndarray, upper: np.ndarray
+) -> None:
+    """Warn if a member is asked about a range that only its data's last few values inform."""
+    if not is_in_an_ensemble():
+        return
+    low, high = margin.well_observed_range
+    if (np.isfinite(lower) & (lower > high)).any() or (np.isfinite(upper) & (upper < low)).any():
+        warn(
+            "few-tail-rows",
+            f"The answer lies among the last few values of {title!r}, where an empirical margin "
+            "ends in every member, so its interval is too narrow. Fit with a parametric margin.",
+            concerns=[title],
+        )
+
 
 def _as_series(result: object) -> pd.Series:
     """Return a result's numbers, labelled by its index or by their positions."""
     if isinstance(result, Mapping):
         parts = {key: _as_series(value) for key, value in result.items()}
         are_scalars = all(np.ndim(value) == 0 for value in result.values())
-        joined = pd.concat(parts)
-        return joined.droplevel(-1) if are_scalars else joined
+        if are_scalars:
+            return pd.concat(parts).droplevel(-1)
+        return pd.concat(
+            {key: part.set_axis(part.index.to_flat_index()) for key, part in parts.items()}
+        )
     try:
         numbers = np.asarray(result, float)
     except (TypeError, ValueError):

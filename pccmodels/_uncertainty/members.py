@@ -24,6 +24,8 @@ from pccmodels._uncertainty.resampling import Item, attempt, converged
 from pccmodels._warnings import listed, warn
 
 _LEAST_MULTIPLIER = 1e-6
+_WIDEST_NORMAL = 1.0  # The standard error of a margin's parameter, on a log or logit scale.
+_MOST_REDRAWS = 10
 
 
 class NormalErrors(NamedTuple):
@@ -81,6 +83,49 @@ def refitted_members(
 ) -> list[Model]:
     """Fit a model to each of some bootstrap samples."""
     return _each_member(partial(_refitted, solve, sample), seeds(rng, draws), execution)
+
+
+def _admits(model: Model, solution: Solution) -> bool:
+    """Return whether the fit's own data lie in the supports of a model's parametric margins."""
+    sample = solution.sample
+    described = zip(solution.template.margins, model.margins, sample.columns, strict=True)
+    for estimator, margin, column in described:
+        if estimator.is_ranked:
+            continue
+        rows = column.non_missing
+        try:
+            margin.at(rows.covariates).check_incomplete(*rows.observations, rows.title)
+        except ValueError:
+            return False
+    return True
+
+
+def possible_members(
+    make: Callable[[int, Seed], list[Model]], solution: Solution, draws: int, rng: Seed
+) -> list[Model]:
+    """Make members, and replace any whose margins end before the data do, as a GEV's can."""
+    members: list[Model] = []
+    generator = np.random.default_rng(rng)
+    for _ in range(_MOST_REDRAWS):
+        made = make(draws, generator)
+        possible = [model for model in made if _admits(model, solution)]
+        members += possible
+        draws = len(made) - len(possible)
+        if not draws:
+            break
+    if not members:
+        raise ValueError(
+            "In every member a margin ends before the data do. Choose a margin without a bound."
+        )
+    return members
+
+
+def is_far_from_normal(solution: Solution, errors: NormalErrors) -> bool:
+    """Return whether a margin's shape is so uncertain that its likelihood cannot be a parabola."""
+    is_marginal = np.array([slot.is_marginal for slot in solution.parameters.free], bool)
+    is_unitless = np.isfinite(solution.parameters.coordinates.max_step)
+    is_wide = np.linalg.norm(errors.root, axis=1) > _WIDEST_NORMAL
+    return bool((is_marginal & is_unitless & is_wide).any())
 
 
 def has_normal_approximation(solution: Solution) -> bool:

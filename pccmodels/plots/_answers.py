@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from pccmodels._model.ensemble import Ensemble
 from pccmodels._model.vine_model import VineModel, contents_of_model, model_of
+from pccmodels._tables.conversion import items_of
 from pccmodels._tables.dtypes import as_labels
 from pccmodels._tables.types import Label
-from pccmodels._warnings import warns_once
+from pccmodels._warnings import silenced, warns_once
 from pccmodels.plots._canvas import BLUE, single_axes
 from pccmodels.plots._data_scale import name_ticks
 from pccmodels.plots._text import plain, set_wrapped_title
@@ -77,7 +78,8 @@ def exceedance(
     given
         One value, or an interval, for any covariates and any other variables.
     x
-        The levels. By default they reach to a probability of about 0.001.
+        The levels. By default they reach to a probability of about 0.001, or to the last few
+        values of an empirical margin.
     ax
         The Axes to draw on. By default, a new figure is created.
     level
@@ -97,11 +99,12 @@ def exceedance(
     'P(flow > x)'
     """
     _check_ensemble(ensemble)
-    held = dict(given or {})
-    _, schema = contents_of_model(ensemble.models[0])
+    held = {} if given is None else dict(items_of(given, "given"))
+    model, schema = contents_of_model(ensemble.models[0])
     position = schema.locate(target, "target")
     dtype = schema.dtypes[position]
-    usual = ensemble.summary(lambda model: _quantiles(model, target, held, 1 - _EXCEEDANCES), 0.01)
+    with silenced():  # The curve itself gives any warning.
+        usual = ensemble.summary(lambda one: _quantiles(one, target, held, 1 - _EXCEEDANCES))
     if len(usual) > len(_EXCEEDANCES):
         raise ValueError("The curve is for one row. Give each of `given`, or of `data`, one value.")
     is_discrete = schema.discrete[position]
@@ -111,7 +114,8 @@ def exceedance(
             if is_discrete
             else usual["mean"]
         )
-        numbers = np.unique(levels)
+        low, high = model.margins[position].well_observed_range
+        numbers = np.unique(np.clip(levels, low, high))
     else:
         numbers = np.unique(schema.observed(position, x, "x"))
     points = np.atleast_1d(as_labels(numbers, dtype)) if is_discrete else numbers
@@ -119,7 +123,7 @@ def exceedance(
 
     ax = single_axes(ax, figsize=(6, 3.8))
     _draw(ax, numbers, table, level, in_steps=is_discrete)
-    least = table["mean"][table["mean"] > 0].min()
+    least = min(table["mean"][table["mean"] > 0], default=_EXCEEDANCES[-1])
     ax.set(xlabel="x", ylabel=plain(f"P({target} > x)"), yscale="log", ylim=(least / 5, 1.2))
     name_ticks(ax.xaxis, dtype)
     _set_title(ax, held)
@@ -162,7 +166,7 @@ def conditional_quantile(
     '95% quantile of flow'
     """
     _check_ensemble(ensemble)
-    columns = dict(given.items())
+    columns = dict(items_of(given, "given"))
     varying = [name for name, values in columns.items() if np.size(np.array(values, object)) > 1]
     if len(varying) != 1 or np.ndim(q):
         raise ValueError(

@@ -132,3 +132,49 @@ def test_mistakes_get_clear_messages():
         fit.ensemble(kind="bayes")
     with pytest.raises(ValueError, match="draws"):
         fit.ensemble(0)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_member_ends_before_the_data_do(kind):
+    data = pcc.VineModel(VINE, [stats.genextreme(0.3, 10, 2)] * 2).sample(100, rng=0)
+    ensemble = pcc.fit(VINE, data, "ifm", "GeneralizedExtremeValue").ensemble(20, kind, **QUIET)
+    assert len(ensemble) == 20
+    assert all(np.isfinite(member.loglik(data)) for member in ensemble.models)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::pccmodels.VineWarning")
+def test_a_shape_that_is_barely_identified_gives_no_absurd_members(real_data):
+    air = real_data("airquality")[["Ozone", "Solar.R"]].astype(float)
+    vine = pcc.Vine.dvine(air.columns, pcc.Gaussian())
+    fit = pcc.fit(vine, air, "stepwise", ["Gamma", "GeneralizedGamma"])
+    assert fit.se["Solar.R.power"] > fit.params["Solar.R.power"]
+    table = fit.ensemble(40, **QUIET).summary(lambda m: m.margins["Solar.R"].ppf(0.95))
+    assert 280 < table["lower"][0] < air["Solar.R"].quantile(0.95) < table["upper"][0] < 340
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        lambda model, q: model.conditional("b", {"a": 7}).ppf(q),
+        lambda model, q: model.conditional("b", {"a": 7}).cdf(DATA["b"].quantile(q)),
+        lambda model, q: model.probability({"b": DATA["b"].quantile(q)}, rng=0),
+    ],
+)
+def test_an_interval_among_the_last_values_of_an_empirical_margin_warns(answer):
+    fit = pcc.fit(VINE, DATA)
+    ensemble = fit.ensemble(5, **QUIET)
+    answer(fit.model, 0.999)
+    ensemble.summary(lambda model: answer(model, 0.8))
+    with pytest.warns(pcc.VineWarning, match="few-tail-rows"):
+        ensemble.summary(lambda model: answer(model, 0.999))
+
+
+def test_a_dict_may_mix_numbers_and_arrays():
+    ensemble = pcc.fit(VINE, DATA, "ifm", PARAMETRIC).ensemble(5, **QUIET)
+
+    def quantiles(model):
+        return model.conditional("b", {"a": 7}).ppf([0.5, 0.9])
+
+    table = ensemble.summary(lambda model: {"q": quantiles(model), "one": 1})
+    np.testing.assert_allclose(table["mean"], [*ensemble.summary(quantiles)["mean"], 1])

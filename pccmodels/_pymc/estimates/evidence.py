@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -21,24 +22,32 @@ from pccmodels._pymc.estimates.terms import terms_of
 from pccmodels._pymc.estimates.uncertainty import Uncertainty
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.margins.reading import has_atoms
-from pccmodels._pymc.margins.symbolic import symbolic_margin
+from pccmodels._pymc.margins.symbolic import DeclaredMargin, declared_margin
+from pccmodels._tables.bounds import unbounded
 from pccmodels._tensors import TensorVariable
 from pccmodels._warnings import silenced
+
+
+def _under_margin(column: DescribedColumn, declared: DeclaredMargin) -> DescribedColumn:
+    margin = declared.margin
+    if not margin.has_density:
+        column = column._replace(values=expit(np.asarray(margin.logit(column.values))))
+    return column._replace(is_discrete=margin.is_discrete or declared.limits is not None)
 
 
 def _columns(model: pm.Model, rv: TensorVariable, rows: int) -> list[DescribedColumn]:
     table = observed_values(model, rv).reshape(rows, -1)
     op = rv.owner.op
-    if not (isinstance(op, VineRV) and op.blueprint.margins):
-        is_discrete = not isinstance(op, VineRV) and has_atoms(rv)
-        return [DescribedColumn(x, is_discrete) for x in table.T]
-    margins = list(map(symbolic_margin, op.blueprint.margins))
-    columns = []
-    for k, x in enumerate(table.T):
-        margin = margins[k % len(margins)]
-        values = x if margin.has_density else expit(np.asarray(margin.logit(x)))
-        columns.append(DescribedColumn(values, margin.is_discrete))
-    return columns
+    if not isinstance(op, VineRV):
+        return [DescribedColumn(x, has_atoms(rv)) for x in table.T]
+    observed = op.blueprint.observed
+    bounds = unbounded(table.shape) if observed is None else observed.bounds.reshape(rows, -1, 2)
+    columns = [
+        DescribedColumn(x, False, own if np.isfinite(own).any() else None)
+        for x, own in zip(table.T, bounds.swapaxes(0, 1), strict=True)
+    ]
+    margins = list(map(declared_margin, op.blueprint.margins))
+    return list(map(_under_margin, columns, itertools.cycle(margins))) or columns
 
 
 def _nothing() -> None:

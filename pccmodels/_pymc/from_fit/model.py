@@ -64,10 +64,13 @@ def _named_parameters(solution: Solution) -> dict[str, TensorVariable]:
     parameters = ParameterMap(itertools.compress(free, chosen))
     scores = solution.scores(staged=False)[:, chosen]
     values = unit_information_prior(parameters, solution.estimates[chosen], scores)
-    return {
-        label: pm.Deterministic(as_variable_name(label), value)
-        for label, value in zip(parameters.labels, values, strict=True)
-    }
+    names = list(map(as_variable_name, parameters.labels))
+    if len(set(names)) < len(names):
+        raise ValueError(
+            "PyMC allows no '/' in a name, and without it two parameters would have the same one. "
+            "Rename the columns that have a '/'."
+        )
+    return dict(zip(parameters.labels, map(pm.Deterministic, names, values), strict=True))
 
 
 def _predictor(
@@ -193,10 +196,11 @@ def to_pymc(fit: Fit, name: str = "y") -> pm.Model:
                 ]
                 margins.append(_margin(core, own, sample, k))
             observed = VineJoint(name, vine, margins, **options)
-    observed.tag.solution = solution  # type: ignore[attr-defined]
+    observed.tag.declaration = observed.owner, solution  # type: ignore[attr-defined]
     return model
 
 
 def solution_behind(rv: TensorVariable) -> Solution | None:
     """Return the fit from which `to_pymc` declared a variable, if it did."""
-    return getattr(rv.tag, "solution", None)
+    node, solution = getattr(rv.tag, "declaration", (None, None))
+    return solution if node is rv.owner else None  # A copy keeps the tag, even one from `pm.do`.

@@ -39,6 +39,9 @@ class MarginFunctions:
         self._value = pt.tensor(dtype="float64", shape=(None,) * (1 + rv.ndim))
         self._inputs = inputs
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return MarginFunctions, (self.margin, self._rv, self._inputs)  # Functions do not pickle.
+
     def _function(self, outputs: Sequence[Tensor]) -> Compiled:
         graphs = [pt.cast(output, "float64") for output in outputs]
         return interpreted([self._value, *self._inputs], graphs, check_bounds=True)

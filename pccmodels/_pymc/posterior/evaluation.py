@@ -17,6 +17,7 @@ from pccmodels._pymc.distributions.priors import is_helper
 from pccmodels._pymc.graphs import current_value, substitute, without_warnings
 from pccmodels._tables.numeric import as_array
 from pccmodels._tensors import TensorVariable
+from pccmodels._warnings import listed, warn
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -76,8 +77,39 @@ def _replaced_data(
     return replaced
 
 
+def _warn_of_prior_draws(model: pm.Model, absent: Sequence[str]) -> None:
+    informed = {variable.name for variable in ancestors(model.observed_RVs)}
+    if names := [name for name in absent if name in informed]:
+        warn(
+            "drawn-from-prior",
+            f"The posterior lacks {listed(list(map(repr, names)))}, on which the observed data "
+            "depend, so the members draw that from its prior. Unless it stands for a new group, "
+            "pass the result of pm.sample on this model, with all its free variables.",
+            concerns=names,
+        )
+
+
+def _by_label(model: pm.Model, draws: Dataset, name: str) -> np.ndarray:
+    """Return a variable's draws along the first axis, in the order of the model's coordinates."""
+    values = draws[name]
+    for dim in model.named_vars_to_dims.get(name) or ():
+        wanted = model.coords.get(dim)
+        if wanted is None or dim not in values.indexes or len(wanted) != values.sizes[dim]:
+            continue
+        found = list(values.indexes[dim])
+        if found == list(wanted) or found == list(range(len(found))):
+            continue
+        if set(found) != set(wanted):
+            raise ValueError(
+                f"The posterior has {name!r} for {found!r:.60}, and the model for "
+                f"{list(wanted)!r:.60}. For new groups, give the model a variable of another name."
+            )
+        values = values.sel({dim: list(wanted)})
+    return values.transpose("draw", ...).to_numpy()
+
+
 def _recorded(
-    model: pm.Model, graphs: Sequence[TensorVariable], draws: Dataset
+    model: pm.Model, graphs: Sequence[TensorVariable], draws: Dataset, *, has_new_data: bool
 ) -> list[TensorVariable]:
     """Return the variables that the graphs read from the draws. Other free ones are drawn anew.
 
@@ -99,6 +131,8 @@ def _recorded(
             f"The posterior lacks {absent[0]!r}, so it does not seem to be this model's. Pass the "
             "result of pm.sample on this model, with all its free variables."
         )
+    if not has_new_data:
+        _warn_of_prior_draws(model, absent)
     return recorded
 
 
@@ -111,11 +145,11 @@ def at_each_draw(
 ) -> Iterator[list[np.ndarray]]:
     """Yield the graphs' values at each of some `thinned` draws."""
     replaced = _replaced_data(model, data)
-    recorded = _recorded(model, graphs, draws)
+    recorded = _recorded(model, graphs, draws, has_new_data=bool(data))
     inputs = [variable.type() for variable in recorded]
     observations = substitute([model.rvs_to_values[rv] for rv in model.observed_RVs], replaced)
     known = dict(zip([*recorded, *model.observed_RVs], [*inputs, *observations], strict=True))
-    columns = [draws[v.name].transpose("draw", ...).to_numpy().astype(v.dtype) for v in recorded]
+    columns = [_by_label(model, draws, str(v.name)).astype(v.dtype) for v in recorded]
     for variable, column in zip(recorded, columns, strict=True):
         if not variable.type.is_super(pt.TensorType(variable.dtype, column.shape[1:])):
             raise ValueError(

@@ -14,6 +14,7 @@ from pccmodels._covariates import Covariates
 from pccmodels._data.rankings import look_ranked
 from pccmodels._estimation.estimator import Solution
 from pccmodels._fit.estimate import Estimate
+from pccmodels._margins import MarginCore
 from pccmodels._margins.margin import Margin
 from pccmodels._model import Model
 from pccmodels._model.arguments import read_margins
@@ -33,6 +34,7 @@ from pccmodels._pymc.posterior.draws import allows_for_ranks, by_label, posterio
 from pccmodels._pymc.posterior.evaluation import at_each_draw, thinned
 from pccmodels._pymc.posterior.recipes import ModelRecipe
 from pccmodels._randomness import Seed, seeds
+from pccmodels._tables.conversion import items_of
 from pccmodels._tables.dtypes import FLOAT, Dtype, is_discrete
 from pccmodels._tables.schema import Schema
 from pccmodels._tables.types import ByLabel
@@ -94,7 +96,9 @@ def _of_any_model(
     return members, Schema(blueprint.names, blueprint.names, dtypes, discrete)
 
 
-def _of_a_fit(solution: Solution, draws: Dataset, data: Mapping[str, ArrayLike]) -> list[Model]:
+def _of_a_fit(
+    solution: Solution, draws: Dataset, data: Mapping[str, ArrayLike]
+) -> tuple[list[Model], Schema]:
     """Return the fit's own model at each draw, with its formulas; or in the rows of `data`."""
     values = by_label(draws)
     columns = []
@@ -107,12 +111,33 @@ def _of_a_fit(solution: Solution, draws: Dataset, data: Mapping[str, ArrayLike])
             )
         columns.append(column)
     members = [solution.with_estimates(estimates).model for estimates in np.column_stack(columns)]
+    schema = solution.sample.schema
     if not data:
-        return members
-    if not solution.model.specs:
-        raise ValueError(f"data names {next(iter(data))!r}, but the fit has no covariates.")
+        return members, schema
+    if unknown := [name for name in data if name not in schema.covariates]:
+        known = (
+            f"the covariates {list(schema.covariates)}" if schema.covariates else "no covariates"
+        )
+        raise ValueError(f"data names {unknown[0]!r}, but the fit has {known}.")
     covariates = Covariates.read(data, solution.model.specs)
-    return [member.at(covariates) for member in members]
+    return [member.at(covariates) for member in members], replace(schema, covariates=())
+
+
+def _nonparametric_margins(rv: TensorVariable) -> dict[int, MarginCore]:
+    known = {k: one for k, one in enumerate(rv.owner.op.blueprint.margins) if is_known(one)}
+    margins = {k: declared_margin(one).margin for k, one in known.items()}
+    return {k: margin for k, margin in margins.items() if margin.is_nonparametric}
+
+
+def _estimated_margins(model: pm.Model, rv: TensorVariable) -> dict[int, OwnMargin]:
+    """Return a variable's margins that its own data gave, or else another variable's data."""
+    margins = _nonparametric_margins(rv)
+    for source in (rv, *model.observed_RVs):
+        by_identity = {id(own.margin): own for own in own_margins(model, source).values()}
+        found = {k: by_identity[id(one)] for k, one in margins.items() if id(one) in by_identity}
+        if found:
+            return found
+    return {}
 
 
 def _with_errors_of(
@@ -163,7 +188,7 @@ def members_at(
 ) -> tuple[list[Model], Schema]:
     """Return a vine variable's distribution at each of some `thinned` draws, and their schema."""
     if solution := solution_behind(rv):
-        return _of_a_fit(solution, draws, data), solution.sample.schema
+        return _of_a_fit(solution, draws, data)
     return _of_any_model(model, rv, draws, data, generator)
 
 
@@ -230,10 +255,10 @@ def posterior_model(
     posterior = posterior_of(idata)
     model = given_or_enclosing(model)
     rv = vine_variable(model, variable)
-    new_data = {} if data is None else dict(data.items())
+    new_data: dict[Any, Any] = {} if data is None else dict(items_of(data, "data"))
     members, schema = members_at(model, rv, thinned(posterior, draws), new_data, generator)
 
-    own = own_margins(model, rv)
+    own = _estimated_margins(model, rv)
     is_copula = isinstance(rv.owner.op, VineCopulaRV) and rv in model.observed_RVs
     if own or (
         is_copula and look_ranked(observed_values(model, rv).reshape(-1, len(schema.names)))
@@ -246,4 +271,11 @@ def posterior_model(
     elif own and allows_for_ranks(posterior):
         each = zip(members, streams, strict=False)
         members = [_with_errors_of(own, member, posterior, seed) for member, seed in each]
+    elif allows_for_ranks(posterior) and _nonparametric_margins(rv):
+        warn(
+            "margins-taken-as-known",
+            f"The model does not observe the data that gave the margins of {rv.name!r}, so an "
+            "interval leaves out their error. Undo any pm.set_data, and pass new rows as `data`.",
+            concerns=[rv.name],
+        )
     return Ensemble([model_of(member, schema) for member in members])

@@ -23,6 +23,11 @@ def among_models(count: int) -> Iterator[None]:
         _MODELS.reset(token)
 
 
+def is_in_an_ensemble() -> bool:
+    """Return whether an answer is one of several, whose spread is taken for its uncertainty."""
+    return _MODELS.get() > 1
+
+
 def is_one_of_many_models() -> bool:
     """Return whether `ROUGH_AIM` is enough."""
     return _MODELS.get() >= _MANY_MODELS

@@ -131,3 +131,34 @@ def test_a_predictive_check_completes_the_table(family, is_right):
     assert (table["pvalue"].min() > 0.02) == is_right
     with pytest.raises(ValueError, match="Pass `model`"):
         pcc.predictive_check(idata)
+
+
+def test_cells_that_are_censored_differently_are_not_the_same_data():
+    is_high = U["b"] > 0.8
+    censored = U.assign(b=pcc.censored(U["b"].clip(upper=0.8), right=is_high))
+    with pytest.warns(pcc.VineWarning, match="missing-values"):
+        missing = in_pymc(pcc.Gumbel, U.assign(b=U["b"].mask(is_high)))
+    gumbel = in_pymc(pcc.Gumbel, censored)
+    assert pcc.vuong_test(gumbel, pcc.fit(vine(pcc.Frank), censored, "ml")).statistic > 0
+    with pytest.raises(ValueError, match="same cells as censored"):
+        pcc.vuong_test(gumbel, missing)
+
+
+def test_an_intervention_on_the_model_of_a_fit_reaches_its_members():
+    data = pd.DataFrame(stats.norm.ppf(U), columns=NAMES)
+    model = pcc.to_pymc(pcc.fit(vine(pcc.Gumbel), data, "ml", "Normal"))
+    idata = pcc.find_map(model=model).to_arviz(5, chains=1, rng=0)
+    post = pcc.posterior_model(idata, "y", pm.do(model, {"a.mu": 5.0}))
+    assert post.conditional("a").ppf(0.5) == pytest.approx(5)
+
+
+def test_a_new_variable_has_the_error_of_the_observed_ones_margins():
+    margins = pcc.fit_margins(U, "empirical")
+    with pm.Model():
+        uncertain = pcc.priors(vine(pcc.Gumbel))
+        pcc.VineJoint("y", uncertain, margins, observed=U)
+        idata = pcc.adjust_for_ranks(pcc.find_map().to_arviz(40, chains=1, rng=0))
+        pcc.VineJoint("new", uncertain, margins, observed=U[:3])
+        post = pcc.posterior_model(idata, "new", rng=0)
+    spread = post.summary(lambda model: model.margins["a"].cdf(0.5))["sd"][0]
+    assert spread == pytest.approx(0.5 / np.sqrt(len(U)), rel=0.35)

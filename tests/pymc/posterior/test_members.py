@@ -1,5 +1,7 @@
 """Each member of a posterior's ensemble is the PyMC model at one draw."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -154,3 +156,26 @@ def test_mistakes_get_clear_messages(grouped):
         make(margins=[stats.norm()] * 2)
     with pytest.raises(ValueError, match="does not seem to be this model's"):
         make(draws={"other": [1.0]})
+
+
+def by_label(labels):
+    with pm.Model(coords={"group": labels}) as model:
+        mean = pm.Normal("mean", dims="group")
+        margins = [pm.Logistic.dist(mean[0], 1), pm.Normal.dist(pm.Normal("other"))]
+        pcc.VineJoint("y", pcc.Vine.dvine(["a", "b"], pcc.Gaussian(0.5)), margins, observed=ROWS)
+    return model
+
+
+def test_groups_are_matched_by_label():
+    draws = {"mean": np.array([[[1.0, 5.0]]]), "other": np.zeros((1, 1))}
+    idata = compat.posterior_data(draws, {"group": ["p", "q"]}, {"mean": ["group"]})
+    post = pcc.posterior_model(idata, "y", by_label(["q", "p"]))
+    assert post.conditional("a").ppf(0.5) == pytest.approx(5)
+    assert pickle.loads(pickle.dumps(post)).conditional("a").ppf(0.5) == pytest.approx(5)
+    with pytest.raises(ValueError, match="For new groups"):
+        pcc.posterior_model(idata, "y", by_label(["r", "s"]))
+
+
+def test_a_lacking_variable_that_the_data_inform_warns():
+    with pytest.warns(pcc.VineWarning, match="lacks 'mean'.*drawn-from-prior"):
+        pcc.posterior_model(posterior(other=[0.0]), "y", by_label(["p", "q"]))
