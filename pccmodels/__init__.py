@@ -51,7 +51,7 @@ from pccmodels._selection.regression import regress
 from pccmodels._selection.select import select
 from pccmodels._structure.structure import Structure
 from pccmodels._tables.intervals import censored
-from pccmodels._vine import Edge, Vine
+from pccmodels._vine import Edge, MarkovVine, Vine
 from pccmodels._warnings import VineWarning
 
 if _typing.TYPE_CHECKING:
@@ -98,6 +98,7 @@ __all__ = [
     "LocalFit",
     "LogLogistic",
     "Margin",
+    "MarkovVine",
     "Nonparametric",
     "PairCopula",
     "Plackett",

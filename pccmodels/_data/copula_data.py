@@ -11,6 +11,7 @@ import numpy as np
 
 from pccmodels._covariates import Covariates
 from pccmodels._data.design import RowChoice, SamplingDesign
+from pccmodels._data.design.timeline import NO_ROW, Timeline
 from pccmodels._randomness import Seed, open_uniforms
 from pccmodels._scales import LIMIT, from_logit
 from pccmodels._tensors import Tensor
@@ -108,6 +109,20 @@ class CopulaData:
     def are_present(self) -> np.ndarray:
         """Whether each row has no missing value."""
         return ~np.isnan(self.ends).any(axis=1)
+
+    @property
+    def timeline(self) -> Timeline:
+        """The design's timeline, or else that of one series."""
+        return self.design.timeline or Timeline.single(len(self))
+
+    def windows(self, lags: int) -> CopulaData:
+        """Return each row beside the rows before it, which are missing before its series starts."""
+        if not lags:
+            return self
+        lagged = self.timeline.lagged(lags)
+        blocks = [np.where((rows == NO_ROW)[:, None], np.nan, self.ends[rows]) for rows in lagged]
+        ends = np.asfortranarray(np.hstack(blocks))
+        return replace(self, ends=ends, discrete=self.discrete * (lags + 1), is_complete=False)
 
     def take(self, rows: RowChoice) -> CopulaData:
         """Return a subset of the rows."""

@@ -307,7 +307,8 @@ class Sample:
     def schema(self) -> Schema:
         """The variables' names, titles, dtypes and discreteness."""
         covariates = () if self.covariates is None else tuple(self.covariates.frame.columns)
-        return Schema(self.names, self.titles, self.dtypes, self.discrete, covariates)
+        series = None if self.design.timeline is None else self.design.timeline.column
+        return Schema(self.names, self.titles, self.dtypes, self.discrete, covariates, series)
 
 
 def _sort_keys(ranks: np.ndarray, bounds: np.ndarray | None) -> list[np.ndarray]:

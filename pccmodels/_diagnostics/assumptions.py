@@ -49,7 +49,12 @@ def warn_of_assumptions(solution: Solution) -> None:
     estimates_margins = any(estimator.ranked) or solution.template.has_parametric_margins
     is_full = estimator.name == "ml" or (estimator.method.joint and not estimates_margins)
     assumption = MAR_ASSUMPTION if is_full else MCAR_ASSUMPTION
+    if solution.model.copula.lags:
+        assumption += (
+            " Each edge uses the times that have all its variables, so `loglik` and the criteria "
+            "compare only vines with the same edges."
+        )
     warn_of_missing(sample.states, sample.titles, assumption)
     warn_if_never_together(sample.states, sample.titles)
-    if not estimator.method.joint:
+    if not estimator.method.joint and (sample.states == CENSORED).any():
         _warn_of_censored_conditions(solution)

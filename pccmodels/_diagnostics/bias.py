@@ -17,6 +17,7 @@ import numpy as np
 from pccmodels._estimation.estimator import Estimator, Solution
 from pccmodels._estimation.trees.pairs import edge_taus
 from pccmodels._randomness import seeds
+from pccmodels._structure.lags import copies_of
 from pccmodels._structure.pairing import Conditional
 from pccmodels._uncertainty.resampling import bootstrap_estimates, simulated_sample
 from pccmodels._vine import VineCore
@@ -47,9 +48,10 @@ def _propagated_biases(
         first, second = (noise.get(argument, 1.0) for argument in pairing.arguments)
         mean_noise.append((first + second) / 2)
         shared = 2 * rho * math.sqrt(first * second) if correlated else 0
-        of_first, of_second = pairing.results
-        noise[of_first] = min((first + shared + rho**2 * second) / (1 - rho**2), 1e100)
-        noise[of_second] = min((second + shared + rho**2 * first) / (1 - rho**2), 1e100)
+        for copy in copies_of(pairing, len(copula.names), copula.lags):
+            of_first, of_second = copy.results
+            noise[of_first] = min((first + shared + rho**2 * second) / (1 - rho**2), 1e100)
+            noise[of_second] = min((second + shared + rho**2 * first) / (1 - rho**2), 1e100)
     return np.array(mean_noise) * rhos / (1 - rhos**2) / math.sqrt(rows)
 
 

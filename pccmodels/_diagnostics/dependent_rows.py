@@ -78,7 +78,7 @@ def check_design(estimator: CovarianceEstimator) -> None:
     labels = estimator.solution.parameters.labels
     if design.is_independent:
         warn_of_narrow_intervals(inflations_of_estimates(estimator), labels)
-    elif labels:
+    elif labels and not estimator.is_information:
         design.check_influences(estimator.influence_values, labels)
 
 

@@ -46,9 +46,8 @@ def _is_spike(solution: Solution, edge: int) -> bool:
 
 
 def _warn_of_spikes(solution: Solution) -> None:
-    edges = enumerate(solution.model.copula.pairings)
-    names = solution.model.copula.names
-    spikes = [pairing.label(names) for edge, pairing in edges if _is_spike(solution, edge)]
+    edges = enumerate(solution.model.copula.edges)
+    spikes = [edge.label for position, edge in edges if _is_spike(solution, position)]
     if spikes:
         warn(
             "spurious-maximum",

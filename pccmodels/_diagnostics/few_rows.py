@@ -26,7 +26,7 @@ def check_rows(rows: int, estimator: Estimator) -> None:
         return
     shortage = f"There are only {rows} rows for {len(estimator.parameters)} parameters"
     copula = estimator.template.copula
-    is_full = copula.skeleton.depth == len(copula.names) - 1 > 1
+    is_full = copula.skeleton.depth == len(copula.skeleton.vertices) - 1 > 1
     cure = "Truncate the vine" if is_full else "Use more rows or fewer variables"
     if estimator.method.joint:
         raise ValueError(

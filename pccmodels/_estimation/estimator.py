@@ -20,6 +20,20 @@ from pccmodels._model import Model
 from pccmodels._parameters.map import ParameterMap
 from pccmodels._structure.pairing import Pairing
 from pccmodels._vine.edges import Edge, EdgeKey, read_edge
+from pccmodels._vine.windows import check_no_gaps
+
+
+def check_series(sample: Sample, joint_method: str | None = None) -> None:
+    """Raise `ValueError` for unobserved cells that a stationary vine's fit cannot take."""
+    check_no_gaps(
+        np.isnan(sample.values) & bool(joint_method), sample.titles, f"method={joint_method!r}"
+    )
+    if censored := [column.title for column in sample.columns if column.is_censored]:
+        raise ValueError(
+            f"Column {censored[0]!r} is censored, which a MarkovVine cannot take. If one limit "
+            "censors it, pass the limit as the value, and the column in `discrete`. For "
+            "dependence at one time alone, fit a Vine with serial=True."
+        )
 
 
 class Estimator(NamedTuple):
@@ -45,6 +59,8 @@ class Estimator(NamedTuple):
 
     def solve(self, sample: Sample, execution: Execution = SERIAL) -> Solution:
         """Estimate the model from a sample."""
+        if self.template.copula.lags:
+            check_series(sample, self.name if self.method.joint else None)
         if self.method.joint:
             require_dense_matrix(len(self.parameters.slots), "Hessian")
         elif self.parameters.has_ties:
@@ -96,7 +112,7 @@ class Solution:
         A needless parameter adds that many times as much to the log-likelihood.
         """
         design = self.sample.design
-        if design.is_independent or not self.degrees_of_freedom:
+        if design.has_uncorrelated_scores or not self.degrees_of_freedom:
             return self.degrees_of_freedom
         scores = self.scores(staged=self.estimator.method.errors != "information")
         total = float(np.fmax(design.variance_inflation(scores), 1).sum())
@@ -166,7 +182,7 @@ class Solution:
         position = self.model.copula.locate(edge)
         pairing = self.model.copula.pairings[position]
         copula_data = self.edge_data(position)
-        if read_edge(edge)[0] == self.sample.names[pairing.first]:
+        if read_edge(edge)[0] == self.model.copula.edges[position].first:
             return pairing, copula_data
         turned = Pairing(pairing.second, pairing.first, pairing.given)
         return turned, CopulaData.of(

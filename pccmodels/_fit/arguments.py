@@ -6,11 +6,12 @@ from collections.abc import Iterable
 
 from pccmodels._data.sample import Reading, Sample
 from pccmodels._estimation.estimator import Estimator
-from pccmodels._estimation.methods import METHODS
+from pccmodels._estimation.methods import METHODS, is_on_ranks
 from pccmodels._estimation.template import Template
 from pccmodels._fit.reading import read_table, with_learned_formulas
 from pccmodels._margins.fitting.choices import (
     MarginChoices,
+    are_all_from_arch,
     read_with_margins,
     responses_of,
     specs_of,
@@ -61,7 +62,8 @@ def read_problem(
     points: int | None = None,
 ) -> tuple[Estimator, Sample]:
     """Check the arguments of `fit`, and return the estimator and the sample."""
-    check_method(method, has_margins=margins is not None)
+    are_ranked = is_on_ranks(method) and are_all_from_arch(margins)
+    check_method(method, has_margins=margins is not None and not are_ranked)
     count = read_points(points)
     unfitted = with_only_fixed(copula, fixed)
     specs = [*specs_of(margins), *copula.specs]

@@ -16,12 +16,12 @@ from pccmodels._fit.result import Fit, fit_of
 from pccmodels._jobs import Execution
 from pccmodels._margins.fitting.choices import MarginChoices
 from pccmodels._tables.types import Table
-from pccmodels._vine import Vine, core_of
+from pccmodels._vine import AnyVine, any_core_of
 
 
 @keeps_diagnostics
 def fit(
-    vine: Vine | PairCopula,
+    vine: AnyVine | PairCopula,
     data: Table,
     method: MethodName = "ssp",
     margins: MarginChoices | None = None,
@@ -40,7 +40,8 @@ def fit(
     Parameters
     ----------
     vine
-        The structure and families, or one pair-copula. Values are ignored unless `fixed`.
+        The structure and families, or one pair-copula. Values are ignored unless `fixed`. For
+        a `MarkovVine` the rows are in time order, and only the tree-by-tree methods take gaps.
     data
         A table with a row per observation. Only "ml" and "stepwise" without `margins` need it on
         the copula scale. A missing cell is NaN, and a censored column is one of pandas intervals,
@@ -55,7 +56,8 @@ def fit(
         Bernoulli; their zero-inflated and hurdle forms, such as HurdleGamma; or `GeneralizedGamma`,
         `GeneralizedPareto`, `GeneralizedExtremeValue`, `SkewT` or `LogLogistic`. A
         `RegressionMargin` follows covariates. The other choices of `fit_margins` work too, and so
-        does a `Margin`, which is taken as known unless it was fitted to these same data.
+        does a `Margin`, which is taken as known unless it was fitted to these same data. A
+        fitted result of `arch` filters its column, whose residuals then enter by their ranks.
     fixed
         Parameters that keep the vine's values: labels, or a bare name such as "nu" for that
         parameter of every pair-copula.
@@ -70,12 +72,14 @@ def fit(
         weights: they do not make the sample larger, and the covariance is a sandwich estimator.
     clusters
         A label for each row, or the name of a column of labels. Rows of different clusters are
-        independent, and those of one cluster may depend on each other in any way.
+        independent, and those of one cluster may depend on each other in any way. For a
+        `MarkovVine` each cluster is a series.
     serial
         True if the rows are in time order and may depend on each other, and False if their order
         means nothing. By default they are taken as independent, and the standard errors warn if
         their order shows otherwise. `clusters` and `serial` change standard errors, tests and
-        criteria, but not the estimates.
+        criteria, but not the estimates. For a `MarkovVine`, True allows for dependence that its
+        lags miss, in the errors of "ml" and in the criteria.
     points
         The number of integration points for a row's missing and censored cells, where
         there is no closed form; 1,024 by default. A `VineWarning` says if more are needed.
@@ -98,9 +102,11 @@ def fit(
                 estimate    se   tau
     theta[0,1]      1.86  0.18  0.48
     """
-    reading = Reading(discrete, DesignArguments(weights, clusters, serial), incomplete_allowed=True)
+    copula = any_core_of(vine)
+    design = DesignArguments(weights, clusters, serial, copula.lags)
+    reading = Reading(discrete, design, incomplete_allowed=True)
     estimator, sample = read_problem(
-        core_of(vine), data, reading, method=method, margins=margins, fixed=fixed, points=points
+        copula, data, reading, method=method, margins=margins, fixed=fixed, points=points
     )
     check_rows(len(sample), estimator)
     return fit_of(estimator.solve(sample, Execution(n_jobs, progressbar)))

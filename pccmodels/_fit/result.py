@@ -30,6 +30,7 @@ from pccmodels._model.vine_model import VineModel, model_of
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._randomness import Seed
 from pccmodels._scales import inside
+from pccmodels._structure.lags import lagged_names
 from pccmodels._tables.types import Label, Rows, are_named
 from pccmodels._uncertainty.covariance import CovarianceEstimator
 from pccmodels._uncertainty.members import (
@@ -39,8 +40,9 @@ from pccmodels._uncertainty.members import (
     normal_members,
     possible_members,
     refitted_members,
+    warn_of_known_filters,
 )
-from pccmodels._vine import Edge, EdgeKey, Vine, core_of, vine_of
+from pccmodels._vine import AnyVine, Edge, EdgeKey, any_core_of, any_vine_of
 from pccmodels._warnings import warn
 
 
@@ -55,7 +57,7 @@ class Fit(Estimate):
 
     Attributes
     ----------
-    vine : Vine
+    vine : Vine or MarkovVine
         The fitted vine, with any fixed parameters at their values.
 
     Examples
@@ -72,7 +74,7 @@ class Fit(Estimate):
     2  90.0  96.9
     """
 
-    vine: Vine
+    vine: AnyVine
     _found: Solution
     _select_again: Callable[[Sample], Solution] | None = field(default=None, kw_only=True)
     # Computed on first use: with missing cells it can take far longer than a tree-by-tree fit.
@@ -83,7 +85,7 @@ class Fit(Estimate):
     @cached_property
     def _solution(self) -> Solution:
         """The solution with the current `vine`, which `dataclasses.replace` may have changed."""
-        copula = core_of(self.vine)
+        copula = any_core_of(self.vine)
         if copula is self._found.model.copula:
             return self._found
         return replace(self._found, model=replace(self._found.model, copula=copula))
@@ -217,6 +219,7 @@ class Fit(Estimate):
             warn_of_simulated_bias(solution)
             solve = self._selection() if kind == "reselect" else solution.estimator.solve
             make = partial(refitted_members, solve, solution.sample, execution=execution)
+        warn_of_known_filters(solution)
         models = possible_members(make, solution, draws, rng)
         return Ensemble([model_of(model, solution.sample.schema) for model in models])
 
@@ -244,9 +247,10 @@ class Fit(Estimate):
 
         `edge` is (first, second, given), or one of `vine.edges`, and the columns come in its
         order. They are a DataFrame with the data's index if the variables have names, and else an
-        array. A discrete value is represented by the midpoint of its probability interval.
+        array. A discrete value is represented by the midpoint of its probability interval. A row
+        that lacks one of the edge's lags holds NaN.
         """
-        solution = complete_solution_of(self, "pseudo_obs")
+        solution = require_complete(self._solution, "pseudo_obs")
         pairing, copula_data = solution.edge_as_written(edge)
         if pairing.given and any(copula_data.discrete):
             warn(
@@ -256,7 +260,8 @@ class Fit(Estimate):
                 "gof_test(fit, edge=...).",
             )
         u = inside(copula_data.middles)
-        titles = [solution.sample.titles[k] for k in (pairing.first, pairing.second)]
+        vertices = lagged_names(solution.sample.titles, solution.model.copula.lags)
+        titles = [vertices[k] for k in (pairing.first, pairing.second)]
         return pd.DataFrame(u, solution.sample.index, titles) if are_named(titles) else u
 
     @cached_property
@@ -332,7 +337,7 @@ def checked_fit(kind: type[_AnyFit], solution: Solution, **more: object) -> _Any
         nobs=len(solution.sample),
         converged=not (solution.failed or solution.unbounded),
         method=solution.estimator.name,
-        vine=vine_of(solution.model.copula),
+        vine=any_vine_of(solution.model.copula),
         _found=solution,
         _diagnostics=(),
         **more,  # type: ignore[arg-type]
@@ -343,7 +348,7 @@ def checked_fit(kind: type[_AnyFit], solution: Solution, **more: object) -> _Any
     return result
 
 
-def solution_of(fit: Fit, function: str) -> Solution:
+def any_solution_of(fit: Fit, function: str) -> Solution:
     """Return the `Solution` of a `Fit` passed to `function`; raise `TypeError` for other types."""
     if not isinstance(fit, Fit):
         raise TypeError(
@@ -352,14 +357,29 @@ def solution_of(fit: Fit, function: str) -> Solution:
     return fit._solution  # noqa: SLF001
 
 
-def complete_solution_of(fit: Fit, function: str, cure: str = _ON_COMPLETE_ROWS) -> Solution:
-    """Return a fit's `Solution`; raise `ValueError` if any cell is missing or censored."""
-    solution = solution_of(fit, function)
+def solution_of(fit: Fit, function: str) -> Solution:
+    """Return a fit's `Solution`; raise `ValueError` if it is of a stationary vine."""
+    solution = any_solution_of(fit, function)
+    if solution.model.copula.lags:
+        raise ValueError(
+            f"{function} cannot take the fit of a MarkovVine. Check that by its one-step "
+            "residuals, fit.model.rosenblatt(data), which should be independent uniforms."
+        )
+    return solution
+
+
+def require_complete(solution: Solution, function: str, cure: str = _ON_COMPLETE_ROWS) -> Solution:
+    """Return a solution; raise `ValueError` if any cell is missing or censored."""
     if not solution.sample.is_complete:
         raise ValueError(
             f"{function} cannot take a fit to data with missing or censored cells. {cure}"
         )
     return solution
+
+
+def complete_solution_of(fit: Fit, function: str) -> Solution:
+    """Return the `Solution` of a fit without lags, and without missing or censored cells."""
+    return require_complete(solution_of(fit, function), function)
 
 
 def simple_solution_of(fit: Fit, function: str) -> Solution:

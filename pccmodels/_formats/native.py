@@ -17,15 +17,18 @@ from pccmodels._formats.files import Json, field, is_number, number, numbers, sq
 from pccmodels._formats.fingerprints import as_built_in, fingerprint, has_fingerprint
 from pccmodels._formats.formulas import read_spec, write_spec
 from pccmodels._formats.record import VineRecord, located
+from pccmodels._structure.lags import lagged_names
 from pccmodels._structure.pairing import Pairing
 from pccmodels._tables.types import Label
 
-VERSION = 3
+VERSION = 4
 """The latest format version. A vine is written in the oldest version that can hold it."""
 
 VINE_FORMAT = "pccmodels.vine"
 MODEL_FORMAT = "pccmodels.model"
 ENSEMBLE_FORMAT = "pccmodels.ensemble"
+
+_MOST_LAGGED = 10**6
 
 
 def _check_name(pair: PairCopula) -> None:
@@ -78,6 +81,8 @@ def _write_edge(pairing: Pairing, pair: PairCopula, names: Sequence[Label]) -> s
 
 def version_of(record: VineRecord) -> int:
     """Return the oldest format version that can hold a vine."""
+    if record.lags:
+        return 4
     forms = list(map(form_of, record.pairs.values()))
     if any(map(_base_family, forms)):
         return 3
@@ -91,10 +96,11 @@ def dumps(record: VineRecord) -> str:
         "version": version_of(record),
         "names": record.names,
         "order": [record.names[k] for k in record.order],
+        **({"lags": record.lags} if record.lags else {}),
     }
     lines = "".join(f"  {json.dumps(key)}: {json.dumps(value)},\n" for key, value in header.items())
     edges = ",".join(
-        f"\n    {_write_edge(pairing, pair, record.names)}"
+        f"\n    {_write_edge(pairing, pair, record.vertices)}"
         for pairing, pair in record.pairs.items()
     )
     return f'{{\n{lines}  "edges": [{edges}\n  ]\n}}\n'
@@ -236,13 +242,17 @@ def parse(document: Json) -> VineRecord:
     names = tuple(field(document, "names", list, "It"))
     if not all(type(name) in (str, int) for name in names):
         raise ValueError("Its names must be strings or integers.")
-    columns = {name: k for k, name in enumerate(names)}
+    lags = field(document, "lags", int, "It") if "lags" in document else 0
+    if not 0 <= lags * len(names) <= _MOST_LAGGED:
+        raise ValueError(f"It cannot have {lags} lags.")
+    vertices = lagged_names(names, lags)
+    columns = {name: k for k, name in enumerate(vertices)}
     pairs: dict[Pairing, PairCopula] = {}
     for count, edge in enumerate(field(document, "edges", list, "It"), 1):
         where = f"Edge {count}"
         pairing = _read_pairing(edge, columns, where)
         if pairing in pairs:
-            raise ValueError(f"{where} repeats {pairing.label(names)}.")
+            raise ValueError(f"{where} repeats {pairing.label(vertices)}.")
         pairs[pairing] = (_read_derived if "of" in edge else _read_plain)(edge, where)
     order = _read_columns(field(document, "order", list, "It"), columns, "Its order")
-    return VineRecord(names, pairs, order)
+    return VineRecord(names, pairs, order, lags)

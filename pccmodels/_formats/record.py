@@ -12,6 +12,7 @@ import numpy as np
 from pccmodels._families import PairCopula
 from pccmodels._families.family import transposed
 from pccmodels._families.signed import unsigned
+from pccmodels._structure.lags import lagged_names
 from pccmodels._structure.matrix import write_matrix
 from pccmodels._structure.names import relabelling
 from pccmodels._structure.pairing import Pairing
@@ -41,6 +42,12 @@ class VineRecord:
     names: tuple[Label, ...]
     pairs: dict[Pairing, PairCopula]
     order: tuple[int, ...]
+    lags: int = 0
+
+    @property
+    def vertices(self) -> tuple[Label, ...]:
+        """The variables, and then any lags of them."""
+        return lagged_names(self.names, self.lags)
 
     @classmethod
     def named(
@@ -65,7 +72,7 @@ class VineRecord:
         matrix, places = write_matrix(self.pairs, self.order)
         converted = {}
         for (pairing, declared), place in zip(self.pairs.items(), places, strict=True):
-            with located(f"Edge {pairing.label(self.names)}:"):
+            with located(f"Edge {pairing.label(self.vertices)}:"):
                 pair = unsigned(declared)
                 convert(pair)  # An error should show the user's pair-copula, not its transpose.
             oriented = pair if place.first_on_diagonal == diagonal_first else transposed(pair)

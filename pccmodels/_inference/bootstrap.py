@@ -14,7 +14,7 @@ from pccmodels._data.kendall import independence_pvalues, kendall_taus
 from pccmodels._data.sample import Sample
 from pccmodels._diagnostics.dependent_rows import check_design
 from pccmodels._fit.estimate import critical_values
-from pccmodels._fit.result import Fit, complete_solution_of, solution_of
+from pccmodels._fit.result import Fit, any_solution_of, require_complete
 from pccmodels._jobs import Execution
 from pccmodels._parameters.coordinates import Coordinates
 from pccmodels._randomness import Seed, seeds
@@ -180,7 +180,8 @@ def bootstrap(
         "parametric" draws from the fitted model; "rows" resamples the data's rows, which does not
         assume that the model is correctly specified, or that any weights are unrelated to the rows'
         values. Only "rows" supports a fit to data with missing or censored cells, or a fit with
-        `clusters` or `serial`, for which it resamples whole clusters or blocks of rows.
+        `clusters` or `serial`, for which it resamples whole clusters or blocks of rows. From a
+        `MarkovVine`, "parametric" draws a path for each series.
     rng
         A seed or a NumPy Generator.
     n_jobs
@@ -201,18 +202,19 @@ def bootstrap(
     >>> print(f"{result.se.iloc[0]:.2f} beside the sandwich's {fit.se.iloc[0]:.2f}")
     0.09 beside the sandwich's 0.09
     """
-    solution = solution_of(fit, "bootstrap")
+    solution = any_solution_of(fit, "bootstrap")
     if kind not in ("parametric", "rows"):
         raise ValueError(f"kind must be 'parametric' or 'rows', not {kind!r}.")
     design = solution.sample.design
     if kind == "parametric":
-        if not design.is_independent:
+        if not design.has_uncorrelated_scores:
             raise ValueError(
-                "A parametric bootstrap draws independent rows, so it cannot honour the fit's "
+                "A parametric bootstrap draws independent rows, or a MarkovVine's paths, "
+                "so it cannot honour the fit's "
                 f"`{design.argument}`. Pass kind='rows'."
             )
         advice = "It would have to know why they are unobserved. Pass kind='rows'."
-        complete_solution_of(fit, "A parametric bootstrap", advice)
+        require_complete(solution, "A parametric bootstrap", advice)
         _warn_of_informative_weights(solution.sample)
     errors = CovarianceEstimator(solution)
     check_design(errors)
@@ -224,6 +226,6 @@ def bootstrap(
         kind=kind,
         _estimates=fit.params.copy(),
         _coordinates=solution.parameters.coordinates,
-        _units=design.resampled_units,
-        _degrees_of_freedom=errors.degrees_of_freedom(),
+        _units=design.resampled_units if kind == "rows" else math.inf,
+        _degrees_of_freedom=errors.degrees_of_freedom() if kind == "rows" else math.inf,
     )

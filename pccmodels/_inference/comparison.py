@@ -12,7 +12,7 @@ import pandas as pd
 from pccmodels._estimation.estimator import Solution
 from pccmodels._fit.estimate import Compared, Estimate
 from pccmodels._fit.evidence import DescribedColumn, Evidence
-from pccmodels._fit.result import Fit, solution_of
+from pccmodels._fit.result import Fit, any_solution_of, require_complete
 from pccmodels._inference.calibration import HypothesisTest
 from pccmodels._inference.likelihood_ratio import clarke
 from pccmodels._inference.vuong import vuong_test_of
@@ -37,6 +37,10 @@ def _check_comparable(a: Solution, b: Solution) -> None:
             "One log-likelihood includes parametric margins and the other is the copula's alone, "
             "so they cannot be compared. Fit both with margins, or both on ranks."
         )
+    for one in (a, b):
+        if one.model.copula.lags:
+            cure = "It has no whole likelihood there. Fit the stretches between gaps as `clusters`."
+            require_complete(one, "With a MarkovVine, a comparison", cure)
     titles = b.sample.titles
     is_shuffled = a.sample.titles != titles and set(a.sample.titles) == set(titles)
     order = [titles.index(t) for t in a.sample.titles] if is_shuffled else range(len(titles))
@@ -85,13 +89,13 @@ def _check_same_columns(a: Evidence, b: Evidence) -> None:
 def _penalty(a: Compared, b: Compared, correction: Correction) -> float:
     """Check that two estimates can be compared, and return the correction's penalty."""
     if isinstance(a.estimate, Fit) and isinstance(b.estimate, Fit):
-        _check_comparable(*(solution_of(one.estimate, "") for one in (a, b)))  # type: ignore[arg-type]
+        _check_comparable(*(any_solution_of(one.estimate, "") for one in (a, b)))  # type: ignore[arg-type]
     else:
         _check_same_columns(a.evidence, b.evidence)
     if not a.design.has_same_dependence(b.design):
         raise ValueError(
             "The fits disagree on which rows depend on each other. Fit both with the same "
-            "`clusters` and `serial`."
+            "`clusters` and `serial`. Beside a MarkovVine, fit a Vine with one of those."
         )
     costs = {None: 0.0, "akaike": 1.0, "schwarz": 0.5 * math.log(a.design.effective_rows)}
     if correction not in costs:
@@ -135,7 +139,7 @@ def vuong_test(a: Estimate, b: Estimate, correction: Correction = None) -> Hypot
 
 def _is_estimated(one: Compared) -> bool:
     is_ranked = isinstance(one.estimate, Fit) and any(
-        solution_of(one.estimate, "").estimator.ranked
+        any_solution_of(one.estimate, "").estimator.ranked
     )
     return bool(one.effective_parameters) or is_ranked
 
@@ -234,7 +238,7 @@ def compare_fits(
             if is_best
             else vuong_test_of(best, one, _penalty(best, one, correction))
         )
-        count = solution_of(fit, "").degrees_of_freedom if isinstance(fit, Fit) else one.count
+        count = any_solution_of(fit, "").degrees_of_freedom if isinstance(fit, Fit) else one.count
         rows.append([fit.method, count, fit.loglik, fit.aic, fit.bic, *test])
     columns = ["method", "parameters", "loglik", "aic", "bic", "vuong", "pvalue"]
     table = pd.DataFrame(rows, index=[name for name, _ in compared], columns=columns)

@@ -14,7 +14,7 @@ from pccmodels._data.design.order import is_sorted
 from pccmodels._diagnostics.dependent_rows import CURE, is_persistent_pair
 from pccmodels._estimation.estimator import Solution
 from pccmodels._estimation.trees.pair_likelihood import pair_scores
-from pccmodels._fit.result import Fit, solution_of
+from pccmodels._fit.result import Fit, any_solution_of
 from pccmodels._inference.calibration import HypothesisTest
 from pccmodels._inference.fluctuation import (
     nyblom_statistic,
@@ -98,7 +98,8 @@ def _check_order(solution: Solution, edges: Sequence[int]) -> None:
     """Check that the rows are in time order, as far as their dates and variables tell."""
     sample = solution.sample
     pairings = [solution.model.copula.pairings[edge] for edge in edges]
-    involved = {k for first, second, given in pairings for k in (first, second, *given)}
+    size = len(sample.names)
+    involved = {k % size for first, second, given in pairings for k in (first, second, *given)}
     dates = dates_in(sample.index)
     disorder = None if dates is None else dates.disorder()
     is_in_time_order = dates is not None and not disorder
@@ -176,7 +177,7 @@ def constancy_test(fit: Fit, edge: EdgeKey | Edge | None = None) -> HypothesisTe
     >>> pcc.constancy_test(pcc.fit(pcc.Gaussian(), data)).pvalue < 0.001
     True
     """
-    solution = solution_of(fit, "constancy_test")
+    solution = any_solution_of(fit, "constancy_test")
     statistic = 0.0
     form = np.zeros(())
     for scores in edge_scores(solution, edge):
@@ -205,7 +206,7 @@ def constancy_table(fit: Fit) -> pd.DataFrame:
          statistic  pvalue  change
     0,1      2.777     0.0     251
     """
-    solution = solution_of(fit, "constancy_table")
+    solution = any_solution_of(fit, "constancy_table")
     edges = edge_scores(solution, None) if _tested_parameters(solution) else ()
     index = solution.sample.index
     rows = {scores.label: (*scores.test(), index[scores.change]) for scores in edges}

@@ -11,7 +11,7 @@ from pccmodels._data.design.sampling import two_sided_pvalues
 from pccmodels._diagnostics.dependent_rows import may_be_dependent, warn_of_small_pvalue
 from pccmodels._fit.estimate import Compared
 from pccmodels._fit.evidence import Evidence
-from pccmodels._fit.result import Fit, solution_of
+from pccmodels._fit.result import Fit, any_solution_of
 from pccmodels._inference.calibration import HypothesisTest
 from pccmodels._inference.likelihood_ratio import SAME
 from pccmodels._inference.variation import Variation, by_bootstrap, by_influence
@@ -20,7 +20,7 @@ from pccmodels._inference.variation import Variation, by_bootstrap, by_influence
 def variation_of(a: Compared, b: Compared) -> Variation:
     """Return the `Variation` of two estimates from the same data, and check the rows' order."""
     first, second = a.evidence, b.evidence
-    fits = [solution_of(one.estimate, "") for one in (a, b) if isinstance(one.estimate, Fit)]
+    fits = [any_solution_of(one.estimate, "") for one in (a, b) if isinstance(one.estimate, Fit)]
     if first.influence and second.influence:
         on_lead = first.influence.on_loglik - second.influence.on_loglik
         variation = by_influence(first.influence, second.influence, first.design)

@@ -10,6 +10,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pccmodels._margins import MarginCore, UniformMargin
+from pccmodels._margins.empirical import EmpiricalMargin
+from pccmodels._margins.filtered import Filter, FilteredMargin, is_arch_result
 from pccmodels._margins.fitting.regression_margin import RegressionMargin
 from pccmodels._margins.frozen import scipy_margin
 from pccmodels._margins.margin import Margin, contents_of
@@ -32,6 +34,10 @@ def _read_margin(margin: object, name: Label) -> tuple[MarginCore, Dtype]:
         return UniformMargin(), FLOAT
     if isinstance(margin, Margin):
         return contents_of(margin)
+    if is_arch_result(margin):
+        residuals = np.asarray(margin.std_resid)  # type: ignore[attr-defined]
+        of_innovations = EmpiricalMargin(residuals[~np.isnan(residuals)])
+        return FilteredMargin(Filter.of(margin, name), of_innovations), FLOAT
     if isinstance(margin, RegressionMargin):
         raise TypeError(
             f"The margin of {name!r}, {margin!r}, has no coefficients yet. Estimate them with "

@@ -4,23 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import starmap
 from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pccmodels._data.design import Clusters
 from pccmodels._formats import files
 from pccmodels._formats.record import located
 from pccmodels._model import saving
 from pccmodels._model.conditional_values import ModelConditional
 from pccmodels._model.distribution import ConditionalDistribution
+from pccmodels._model.forecast import Outlook, table_of_paths
 from pccmodels._model.mixture import MixtureConditional, check_same_atoms
 from pccmodels._model.questions import check_draw_count, draws_given
 from pccmodels._model.rows import Given, model_rows, read_given
+from pccmodels._model.series import has_filters, in_window, labels_in, lags_named
 from pccmodels._model.summaries import summarise
 from pccmodels._model.vine_model import VineModel, contents_of_model, model_of
 from pccmodels._randomness import Seed, seeds
+from pccmodels._tables.conversion import convert
 from pccmodels._tables.dtypes import FLOAT, has_labels
 from pccmodels._tables.schema import Schema
 from pccmodels._tables.types import ByLabel, Label, Rows, Table
@@ -162,6 +167,10 @@ class Ensemble:
         """The variables, in the first member's order, which is that of every array."""
         return self._schema.names
 
+    @property
+    def _is_of_series(self) -> bool:
+        return any(contents_of_model(member)[0].copula.lags for member in self._members)
+
     def _for_each(self, function: Callable[[VineModel], _Result]) -> list[_Result]:
         with first_of_each(), among_models(len(self._members)):
             return list(map(function, self._members))
@@ -185,11 +194,13 @@ class Ensemble:
             raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
         return summarise(self._for_each(function), self._shares, level)
 
-    def logpdf(self, data: Table, *, points: int | None = None) -> np.ndarray:
-        """Return each row's log density under the mixture."""
+    def logpdf(
+        self, data: Table, *, points: int | None = None, clusters: Clusters = None
+    ) -> np.ndarray:
+        """Return each row's log density under the mixture, given any earlier rows."""
         check_same_atoms(contents_of_model(member)[1].discrete for member in self._members)
-        table = self._schema.convert(data)
-        logs = self._for_each(lambda member: member.logpdf(table, points=points))
+        table = convert(data) if self._is_of_series else self._schema.convert(data)
+        logs = self._for_each(lambda member: member.logpdf(table, points=points, clusters=clusters))
         terms = np.log(self._shares)[:, None] + np.broadcast_arrays(*logs)
         with np.errstate(invalid="ignore"):
             return np.logaddexp.reduce(terms, axis=0)
@@ -208,6 +219,10 @@ class Ensemble:
 
     def conditional(self, target: Label, given: Given = None) -> ConditionalDistribution:
         """Return the mixture of the members' conditional distributions, in each given row."""
+        if self._is_of_series:
+            lags = lags_named([target, *labels_in(given)], self._schema)
+            windows = (in_window(*contents_of_model(member), lags) for member in self._members)
+            return Ensemble(starmap(model_of, windows), self._shares).conditional(target, given)
         position = self._schema.locate(target, "target")
         with first_of_each(), among_models(len(self._members)):
             new = read_given(given, self._schema, target=position)
@@ -221,8 +236,11 @@ class Ensemble:
         return ConditionalDistribution(replace(longest, schema=self._schema), position, mixture)
 
     def sample(self, n: int, rng: Seed = None, given: Given = None, quasi: bool = False) -> Rows:
-        """Draw n rows, each from a member that is chosen by weight."""
+        """Draw n rows, each from a member that is chosen by weight. A path is from one."""
         generator = np.random.default_rng(rng)
+        if self._is_of_series:
+            member = self._members[generator.choice(len(self._members), p=self._shares)]
+            return member.sample(n, generator, given, quasi)
         with first_of_each():
             new = read_given(given, self._schema)
             models = [contents_of_model(member)[0] for member in self._members]
@@ -236,6 +254,22 @@ class Ensemble:
                 own = model_rows(new.take(rows), models[k].take(rows), self._schema)
                 drawn[rows] = draws_given(own, len(rows), generator, quasi=quasi)
         return all_rows.table_of(drawn)
+
+    def forecast(
+        self, history: Table, horizon: int = 1, n: int = 1000, rng: Seed = None, given: Given = None
+    ) -> pd.DataFrame:
+        """Draw n paths that continue a series, each from a member that is chosen by weight."""
+        generator = np.random.default_rng(rng)
+        models = [contents_of_model(member)[0] for member in self._members]
+        with first_of_each():
+            longest = max(models, key=lambda model: (model.copula.lags, has_filters(model)))
+            outlook = Outlook.read(history, horizon, given, longest, self._schema)
+            outlook.check_count(n)
+            chosen = generator.choice(len(models), n, p=self._shares)
+            paths = np.empty((n, outlook.horizon, len(self.names)))
+            for k, count in zip(*np.unique(chosen, return_counts=True), strict=True):
+                paths[chosen == k] = outlook.paths(models[k], self._schema, count, generator)
+        return table_of_paths(paths, self._schema)
 
     def impute(self, data: Table, draws: int = 1, rng: Seed = None) -> list[Rows]:
         """Complete a table `draws` times, each from another member, as Rubin's rules need."""

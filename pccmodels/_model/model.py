@@ -9,6 +9,8 @@ import numpy as np
 
 from pccmodels._covariates import Covariates, MatrixSpec
 from pccmodels._data.copula_data import CopulaData, are_saturated
+from pccmodels._data.design import SamplingDesign
+from pccmodels._data.design.timeline import Timeline
 from pccmodels._formats.record import located
 from pccmodels._margins import MarginCore
 from pccmodels._randomness import Seed, check_sample_size
@@ -16,6 +18,7 @@ from pccmodels._scales import LIMIT, inside
 from pccmodels._tables.types import Label
 from pccmodels._vine import VineCore, vine_of
 from pccmodels._vine.integrate.conditional_draws import conditional_draws, warn_if_unreliable
+from pccmodels._vine.paths import one_step_residuals, path_logits
 from pccmodels._vine.sequential_draws import Conditions, finders_of
 from pccmodels._warnings import in_column, warn
 
@@ -61,29 +64,36 @@ class Model:
     def reordered(self, places: Sequence[int]) -> Model:
         """Return the same distribution, in which variable k is the one now at `places[k]`."""
         copula = self.copula
-        columns = np.argsort(places).tolist()
+        size = len(places)
+        columns = [
+            k + lag * size for lag in range(copula.lags + 1) for k in np.argsort(places).tolist()
+        ]
         moved = VineCore.of_edges(
             names=tuple(copula.names[k] for k in places),
             pairings=[pairing.moved(columns) for pairing in copula.pairings],
             pairs=copula.pairs,
             order=[columns[k] for k in copula.skeleton.order],
+            lags=copula.lags,
         )
         return Model(moved, tuple(self.margins[k] for k in places))
 
-    def copula_data_at(self, values: np.ndarray) -> CopulaData:
+    def copula_data_at(self, values: np.ndarray, timeline: Timeline | None = None) -> CopulaData:
         """Put new rows on the copula scale."""
         columns = zip(self.margins, values.T, strict=True)
-        return CopulaData.of([np.clip(margin.ends(x), -LIMIT, LIMIT) for margin, x in columns])
+        variables = [np.clip(margin.ends(x), -LIMIT, LIMIT) for margin, x in columns]
+        return CopulaData.of(variables, SamplingDesign(len(values), timeline=timeline))
 
-    def logpdf(self, values: np.ndarray, titles: Sequence[Label]) -> np.ndarray:
-        """Return the log density of new rows."""
+    def logpdf(
+        self, values: np.ndarray, titles: Sequence[Label], timeline: Timeline | None = None
+    ) -> np.ndarray:
+        """Return the log density of new rows, given any earlier ones."""
         total = np.where(np.isinf(values).any(axis=1), -np.inf, 0)
         finite = np.nan_to_num(values)
         for margin, x, title in zip(self.margins, finite.T, titles, strict=True):
             with located(f"Column {title!r}:"), in_column(title):
                 total += margin.logpdf(x)
         possible = total > -np.inf
-        of_copula = self.copula.logpdf(self.copula_data_at(finite))
+        of_copula = self.copula.logpdf(self.copula_data_at(finite, timeline))
         return total + np.where(possible, of_copula, 0)
 
     def rosenblatt(self, copula_data: CopulaData, titles: Sequence[Label], rng: Seed) -> np.ndarray:
@@ -97,7 +107,8 @@ class Model:
                     "uniforms of those rows mean nothing. Drop them, or choose another margin.",
                     concerns=[title],
                 )
-        return inside(self.copula.rosenblatt_data(copula_data).jittered(rng))
+        transform = one_step_residuals if self.copula.lags else VineCore.rosenblatt_data
+        return inside(transform(self.copula, copula_data).jittered(rng))
 
     @property
     def discrete_margins(self) -> dict[int, MarginCore]:
@@ -112,8 +123,12 @@ class Model:
             [finders[k](logit) if k in finders else [logit] for k, logit in logits]
         )
 
-    def logits_from_uniforms(self, w: np.ndarray) -> list[np.ndarray]:
-        """Turn independent uniforms into the logits of each variable's draws."""
+    def logits_from_uniforms(
+        self, w: np.ndarray, timeline: Timeline | None = None
+    ) -> list[np.ndarray]:
+        """Turn independent uniforms into each variable's logits: with lags, those of paths."""
+        if self.copula.lags:
+            return list(path_logits(self.copula, w, self.discrete_margins, timeline).T)
         return self.copula.draw_logits(w, finders_of(self.discrete_margins))
 
     def predict(

@@ -21,7 +21,7 @@ from pccmodels._tables.schema import Schema
 from pccmodels._tables.types import are_named
 from pccmodels._vine import VineCore
 
-LATEST_VERSION = 3
+LATEST_VERSION = 4
 _ENSEMBLE_VERSION = 1
 
 
@@ -30,7 +30,7 @@ def dumps(model: Model, schema: Schema) -> str:
     record = model.copula.record("a file", single=False)
     vine = native.dumps(record)
     lines = []
-    version = 3 if native.version_of(record) >= 3 else 1
+    version = native.version_of(record) if native.version_of(record) >= 3 else 1
     for title, dtype, margin in zip(schema.titles, schema.dtypes, model.margins, strict=True):
         with located(f"The margin of {title!r} cannot be saved:"):
             entry = {"name": title, "dtype": write_dtype(dtype), **write_margin(margin)}
@@ -38,8 +38,9 @@ def dumps(model: Model, schema: Schema) -> str:
         version = max(version, version_of(entry))
     margins = ",\n".join(lines)
     covariates = f'  "covariates": {json.dumps(schema.covariates)},\n' if schema.covariates else ""
+    series = f'  "series": {json.dumps(schema.series)},\n' if schema.series else ""
     return (
-        f'{{\n  "format": "{native.MODEL_FORMAT}",\n  "version": {version},\n{covariates}'
+        f'{{\n  "format": "{native.MODEL_FORMAT}",\n  "version": {version},\n{covariates}{series}'
         f'  "vine": {textwrap.indent(vine, "  ").strip()},\n'
         f'  "margins": [\n{margins}\n  ]\n}}\n'
     )
@@ -86,7 +87,8 @@ def parse(document: Json) -> tuple[Model, Schema]:
     covariates = field(document, "covariates", list, "It") if "covariates" in document else []
     if not all(isinstance(name, str) and name not in titles for name in covariates):
         raise ValueError(f"Its covariates must be names of other columns, not {covariates!r:.60}.")
-    schema = Schema(copula.names, titles, tuple(dtypes), discrete, tuple(covariates))
+    series = field(document, "series", str, "It") if "series" in document else None
+    schema = Schema(copula.names, titles, tuple(dtypes), discrete, tuple(covariates), series)
     return Model(copula, tuple(margins)), schema
 
 

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pccmodels._data.design import Clusters
+from pccmodels._data.design.timeline import Timeline
 from pccmodels._data.incomplete import MAR_ASSUMPTION, warn_of_missing
 from pccmodels._families import PairCopula
 from pccmodels._formats import files
@@ -18,18 +21,21 @@ from pccmodels._margins.margin import Margin, margin_of
 from pccmodels._model import saving
 from pccmodels._model.arguments import bounded_variables, read_box, read_margins
 from pccmodels._model.distribution import ConditionalDistribution
+from pccmodels._model.forecast import Outlook, stationary_path, table_of_paths
 from pccmodels._model.imputation import completed_copula_data, imputed
 from pccmodels._model.incomplete import integrated_logpdf
 from pccmodels._model.model import Model
 from pccmodels._model.questions import draws_given, probability_given
 from pccmodels._model.rows import Given, ModelRows, model_rows, read_data, read_given
+from pccmodels._model.series import in_window, labels_in, lags_named, on_innovations, read_timeline
 from pccmodels._randomness import Seed
 from pccmodels._tables.completing import completed_tables
 from pccmodels._tables.schema import Schema
 from pccmodels._tables.types import ByLabel, Label, Rows, Table, are_named, as_rows
-from pccmodels._vine import Vine, core_of, vine_of
+from pccmodels._vine import AnyVine, any_core_of, any_vine_of
 from pccmodels._vine.display import vine_html
 from pccmodels._vine.incomplete.rules import read_points
+from pccmodels._vine.windows import check_no_gaps
 from pccmodels._warnings import warns_once
 
 _AnyMargins: TypeAlias = Sequence[Any] | ByLabel[Any]
@@ -44,13 +50,18 @@ class VineModel:
     A model with regression margins or varying edges reads its covariates from each method's table.
     A parameter may also have a number for each row. Either way the model answers row by row.
 
+    With a `MarkovVine` the rows are a series. `logpdf` and `rosenblatt` are then given the earlier
+    rows, and `sample` is a path. `probability` and `conditional` are of the stationary
+    distribution, and may name lags, as in given={"flow(-1)": 900}.
+
     Parameters
     ----------
     vine
         A vine, or one pair-copula, with its values.
     margins
         A list, or a dict by name. Each is a `Margin`, a frozen SciPy distribution, or a PyMC
-        distribution with numeric parameters, of a class that `fit` takes. None means uniform.
+        distribution with numeric parameters, of a class that `fit` takes. None means uniform. With
+        a fitted result of `arch`, the model gives only `forecast` and `rosenblatt`.
 
     Examples
     --------
@@ -69,8 +80,8 @@ class VineModel:
     _model: Model
     _schema: Schema
 
-    def __init__(self, vine: Vine | PairCopula, margins: _AnyMargins | None = None) -> None:
-        copula = core_of(vine)
+    def __init__(self, vine: AnyVine | PairCopula, margins: _AnyMargins | None = None) -> None:
+        copula = any_core_of(vine)
         copula.require_values("a VineModel")
         cores, schema = read_margins(margins, copula.names)
         self._fill(Model(copula, cores), schema)
@@ -106,9 +117,9 @@ class VineModel:
         return table_html("VineModel", margins) + vine_html(self._model.copula)
 
     @property
-    def vine(self) -> Vine:
+    def vine(self) -> AnyVine:
         """The copula."""
-        return vine_of(self._model.copula)
+        return any_vine_of(self._model.copula)
 
     @property
     def names(self) -> tuple[Label, ...]:
@@ -124,31 +135,46 @@ class VineModel:
         """Each variable's `Margin`, by name."""
         return dict(zip(self.names, self._margins, strict=True))
 
-    def _given(
-        self, given: Given, *, target: int | None = None, asked: Container[int] = ()
-    ) -> ModelRows:
-        new = read_given(given, self._schema, target=target, asked=asked)
-        return model_rows(new, self._model, self._schema)
+    def _for_question(self, *arguments: object) -> tuple[Model, Schema]:
+        """Return the model of independent rows that has the lags which some arguments name."""
+        if not self._model.copula.lags:
+            return self._model, self._schema
+        lags = lags_named(labels_in(*arguments), self._schema)
+        return in_window(self._model, self._schema, lags)
+
+    def _read(
+        self, data: Table, clusters: Clusters, method: str, *, for_density: bool = True
+    ) -> tuple[ModelRows, Timeline | None]:
+        table, timeline = read_timeline(data, self._model, self._schema, clusters)
+        rows = read_data(table, self._model, self._schema, for_density=for_density)
+        if self._model.copula.lags:
+            check_no_gaps(np.isnan(rows.cells.values), self._schema.titles, f"`{method}`")
+        return rows, timeline
 
     @warns_once
-    def logpdf(self, data: Table, *, points: int | None = None) -> np.ndarray:
+    def logpdf(
+        self, data: Table, *, points: int | None = None, clusters: Clusters = None
+    ) -> np.ndarray:
         """Return each row's log density; minus infinity if a value is outside its support.
 
         A discrete value contributes its mass. A continuous margin must not be empirical. Missing
         and censored cells are integrated out, with `points` as in `fit`. A row whose integral is
         inaccurate gets more points, and a `VineWarning` if its error may still exceed 0.02.
+
+        With a `MarkovVine`, `clusters` tells a panel's series apart, as in `fit`. By default it is
+        the column that did so in the fit, if the table has it.
         """
         count = read_points(points)
-        rows = read_data(data, self._model, self._schema, for_density=True)
+        rows, timeline = self._read(data, clusters, "logpdf")
         titles = self._schema.titles
         if not np.isnan(rows.cells.values).any():
-            return rows.model.logpdf(rows.cells.values, titles)
+            return rows.model.logpdf(rows.cells.values, titles, timeline)
         warn_of_missing(rows.states, titles, MAR_ASSUMPTION)
         return integrated_logpdf(rows.model, rows.cells, titles, count)
 
-    def loglik(self, data: Table, *, points: int | None = None) -> float:
+    def loglik(self, data: Table, *, points: int | None = None, clusters: Clusters = None) -> float:
         """Return the log-likelihood: the sum of `logpdf` over the rows."""
-        return float(self.logpdf(data, points=points).sum())
+        return float(self.logpdf(data, points=points, clusters=clusters).sum())
 
     @warns_once
     def impute(self, data: Table, draws: int = 1, rng: Seed = None) -> list[Rows]:
@@ -173,7 +199,7 @@ class VineModel:
             intervals becomes one of numbers.
         """
         data = self._schema.convert(data)
-        rows = read_data(data, self._model, self._schema, for_density=False)
+        rows, _ = self._read(data, None, "impute", for_density=False)
         return completed_tables(data, imputed(rows, draws, rng), self._schema)
 
     @warns_once
@@ -197,9 +223,10 @@ class VineModel:
             As in `conditional`. Its rows broadcast with the bounds, along the last axis. A bounded
             variable may be given too, as when it is known to exceed a lower value.
         """
-        bounded = bounded_variables(lower, upper, self._schema)
-        rows = self._given(given, asked=bounded)
-        return probability_given(read_box(lower, upper, self._schema, rows.labels), rows, rng)
+        model, schema = self._for_question(lower, upper, given)
+        new = read_given(given, schema, asked=bounded_variables(lower, upper, schema))
+        rows = model_rows(new, model, schema)
+        return probability_given(read_box(lower, upper, schema, rows.labels), rows, rng)
 
     @warns_once
     def sample(
@@ -221,8 +248,38 @@ class VineModel:
             first, and then the one with an interval, if there is one. Otherwise they come from
             Metropolis chains, as in `Vine.sample`. The result has no columns for covariates.
         """
-        rows = self._given(given)
-        return rows.table_of(draws_given(rows, n, rng, quasi=quasi))
+        rows = model_rows(read_given(given, self._schema), self._model, self._schema)
+        draw = stationary_path if self._model.copula.lags else draws_given
+        return rows.table_of(draw(rows, n, rng, quasi=quasi))
+
+    @warns_once
+    def forecast(
+        self, history: Table, horizon: int = 1, n: int = 1000, rng: Seed = None, given: Given = None
+    ) -> pd.DataFrame:
+        """Draw paths that continue a series, in its own units.
+
+        Parameters
+        ----------
+        history
+            One series in time order, with every variable and any covariates. A `MarkovVine` reads
+            only as many of its last rows as it has lags, and an `arch` margin reads all.
+        horizon
+            The number of steps ahead.
+        n
+            The number of paths.
+        rng
+            A seed or a NumPy Generator.
+        given
+            The covariates of the steps ahead: a row for each, or one for all.
+
+        Returns
+        -------
+        DataFrame
+            A column for each variable, indexed by `draw` from 0 and by `step` from 1.
+        """
+        outlook = Outlook.read(history, horizon, given, self._model, self._schema)
+        outlook.check_count(n)
+        return table_of_paths(outlook.paths(self._model, self._schema, n, rng), self._schema)
 
     @warns_once
     def conditional(self, target: Label, given: Given = None) -> ConditionalDistribution:
@@ -246,20 +303,25 @@ class VineModel:
             It has `ppf(q)`, with a row for each row and a column for each q; and `cdf(x)`,
             `logpdf(x)` and `mean()`, with a value for each row.
         """
-        position = self._schema.locate(target, "target")
-        return ConditionalDistribution(self._given(given, target=position), position)
+        model, schema = self._for_question({target: None} if isinstance(target, str) else {}, given)
+        position = schema.locate(target, "target")
+        rows = model_rows(read_given(given, schema, target=position), model, schema)
+        return ConditionalDistribution(rows, position)
 
     @warns_once
-    def rosenblatt(self, data: Table, rng: Seed = None) -> Rows:
+    def rosenblatt(self, data: Table, rng: Seed = None, *, clusters: Clusters = None) -> Rows:
         """Return the Rosenblatt transform: independent uniforms, if the model is right.
 
         These are randomised quantile residuals (Dunn and Smyth, 1996), on the uniform scale. A
         discrete value gets a random point in its probability interval, and a censored or missing
         cell is first drawn given the rest of its row, both from `rng`. A DataFrame keeps its index.
+        `clusters` is as in `logpdf`.
         """
-        rows = read_data(data, self._model, self._schema, for_density=True)
+        rows, timeline = self._read(data, clusters, "rosenblatt")
+        rows = on_innovations(rows)
         generator = np.random.default_rng(rng)
         completed = completed_copula_data(rows, generator)
+        completed = replace(completed, design=replace(completed.design, timeline=timeline))
         uniforms = rows.model.rosenblatt(completed, self._schema.titles, generator)
         if rows.labels is None or not are_named(self.names):
             return as_rows(uniforms, self.names)

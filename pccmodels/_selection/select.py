@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -10,7 +10,7 @@ from typing import Literal
 from pccmodels._data.design import Clusters, DesignArguments, Weights
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.sample import Reading, Sample
-from pccmodels._estimation.estimator import Solution
+from pccmodels._estimation.estimator import Solution, check_series
 from pccmodels._estimation.trees.incomplete import first_tree
 from pccmodels._families.varying import read_dependence
 from pccmodels._fit.estimate import keeps_diagnostics
@@ -29,10 +29,12 @@ from pccmodels._margins.fitting.choices import (
 from pccmodels._margins.fitting.estimator import FittedMargins, MarginEstimator
 from pccmodels._selection.criteria import Choice, Criterion, read_families
 from pccmodels._selection.selector import Selector, as_solution
+from pccmodels._selection.stationary import StationaryTrees
 from pccmodels._selection.trees import GivenTrees, Measure, Paths, SpanningTrees, Stars, TreeRule
 from pccmodels._structure.graph import sampling_order
 from pccmodels._structure.names import check_names
 from pccmodels._structure.skeleton import Skeleton, check_depth
+from pccmodels._structure.stationary import check_lags, check_series_names, full_depth
 from pccmodels._structure.structure import Structure, skeleton_of
 from pccmodels._tables.bounds import CENSORED
 from pccmodels._tables.schema import Schema
@@ -64,6 +66,40 @@ def _following(skeleton: Skeleton, measure: Measure, leading: frozenset[int]) ->
     return GivenTrees(skeleton, measure, leading)
 
 
+def _rule(
+    structure: str | Structure, names: Sequence[Label], measure: Measure, leading: frozenset[int]
+) -> tuple[TreeRule, int]:
+    """Return the rule for a user's `structure`, and the most trees that it can give."""
+    if isinstance(structure, Structure):
+        return _following(skeleton_of(structure), measure, leading), skeleton_of(structure).depth
+    size = len(check_names(names))
+    return _RULES[structure](size, measure, leading), size - 1
+
+
+def _stationary_rule(
+    structure: str | Structure, names: Sequence[Label], measure: Measure, lags: int
+) -> tuple[TreeRule, int]:
+    """Return the same as `_rule`, for a stationary vine."""
+    size = len(check_series_names(names))
+    if size == 1:
+        return StationaryTrees(SpanningTrees(size, measure, frozenset()), lags), lags
+    across, depth = _rule(structure, names, measure, frozenset())
+    is_truncated = depth < size - 1
+    return StationaryTrees(across, lags), depth if is_truncated else full_depth(size, lags)
+
+
+def _read_lags(lags: int | None, dependence: object, given: object) -> int:
+    if lags is None or (lags == 0 and lags is not False):
+        return 0
+    if dependence is not None or given is not None:
+        raise ValueError(
+            "`lags` goes with neither `dependence` nor `given`: a MarkovVine's pair-copulas are "
+            "the same at all times, and it draws the past first. Seasons and trends belong in "
+            "`margins`."
+        )
+    return check_lags(lags)
+
+
 def _for_too_many_edges(rows: int, columns: int) -> str:
     cure = "Keep a few trees, as with trees=2."
     if rows >= columns:
@@ -85,7 +121,7 @@ class _Selection:
 
     def solve(self, sample: Sample) -> Solution:
         fitted = FittedMargins.of(self.estimators, sample, self.selector.execution.n_jobs)
-        first = first_tree(fitted.copula_data(), are_censored=sample.states == CENSORED)
+        first = first_tree(fitted.copula_data(), sample.states == CENSORED, self.rule.lags)
         rule = copy(self.rule)  # A rule records the trees that it has grown.
         copula = self.selector.for_sample(fitted).select(first, sample.names, rule, self.depth)
         return as_solution(copula, fitted, self.method, self.points)
@@ -108,6 +144,7 @@ def select(
     independence_level: float | None = None,
     trees: int | Literal["auto"] | None = None,
     *,
+    lags: int = 0,
     margins: MarginChoices | None = None,
     dependence: str | None = None,
     given: Iterable[Label] | None = None,
@@ -144,6 +181,9 @@ def select(
     trees
         The most trees to keep; a `Structure` gives no more than it has. "auto" stops at the first
         tree that does not improve the criterion, which works best with "bic".
+    lags
+        If positive, the rows are in time order, and the result is a `MarkovVine` of this order.
+        `structure` is then that of the variables at one time, and one variable is enough.
     margins
         As in `fit_margins`, or its result; a column that a dict leaves out is "empirical". A
         column that a `RegressionMargin` names is a covariate, and is left out of the vine.
@@ -193,7 +233,7 @@ def select(
             f"not {structure!r:.60}."
         )
     of_taus = [] if dependence is None else [read_dependence(dependence)]
-    design = DesignArguments(weights, clusters, serial)
+    design = DesignArguments(weights, clusters, serial, _read_lags(lags, dependence, given))
     specs = [*specs_of(margins), *of_taus]
     design, table = read_table(data, names, design, specs, responses=responses_of(margins))
     choices = "empirical" if margins is None else margins
@@ -203,16 +243,17 @@ def select(
     if of_taus:
         selector = replace(selector, dependence=learned(of_taus[0], sample))
     leading = _read_given(given, sample.schema)
-    if isinstance(structure, Structure):
-        rule = _following(skeleton_of(structure), selector.measure, leading)
-        depth = skeleton_of(structure).depth
+    if design.lags:
+        check_series(sample)
+        rule, depth = _stationary_rule(structure, table.names, selector.measure, design.lags)
     else:
-        rule = _RULES[structure](len(check_names(table.names)), selector.measure, leading)
-        depth = rule.size - 1
+        rule, depth = _rule(structure, table.names, selector.measure, leading)
     if trees not in (None, "auto"):
         depth = check_depth(trees, depth)
     if trees != "auto":
-        require_edges(rule.size, depth, _for_too_many_edges(len(sample), rule.size))
+        require_edges(
+            rule.size * (rule.lags + 1), depth, _for_too_many_edges(len(sample), rule.size)
+        )
 
     selection = _Selection(
         selector=selector,

@@ -35,7 +35,7 @@ from pccmodels._selection.families import choose
 from pccmodels._selection.trees import GrownTree, Measure, TreeRule
 from pccmodels._selection.variation import variation_of
 from pccmodels._structure.pairing import Pairing, Tree
-from pccmodels._structure.skeleton import Skeleton
+from pccmodels._structure.stationary import validated_skeleton
 from pccmodels._tables.types import Label
 from pccmodels._vine.incomplete.rules import DEFAULT_POINTS
 from pccmodels._warnings import warn
@@ -241,7 +241,7 @@ class Selector:
         self, data: TreeData, names: tuple[Label, ...], rule: TreeRule, depth: int
     ) -> FittedCopula:
         """Select and fit up to `depth` trees, starting from the first tree's data."""
-        edges = sum(rule.size - 1 - t for t in range(depth))
+        edges = sum(map(rule.edges_in, range(depth)))
         trees: list[Tree] = []
         fits: list[FittedPair] = []
         scarce: list[Pairing] = []
@@ -252,7 +252,8 @@ class Selector:
                 tree = rule.grow(data, trees)
                 selected = self.select_tree(data, tree)
                 failures += selected.failures
-                is_dropped = self.stops_early and selected.penalised_loglik <= 0
+                may_stop = self.stops_early and len(trees) >= rule.fewest_trees
+                is_dropped = may_stop and selected.penalised_loglik <= 0
                 if not (is_dropped and trees):
                     scarce += itertools.compress(tree.pairings, selected.lack_rows)
                 if is_dropped:
@@ -264,9 +265,9 @@ class Selector:
                     data = data.following(tree.pairings, selected.fits, self.execution.threads)
                 advance(len(tree.pairings))
         warn_of_failures(failures)
-        _warn_of_scarce_rows(scarce, names)
-        warn_of_spurious_choice("edge", [edge.label(names) for edge in spurious])
-        skeleton = Skeleton.of(names, itertools.chain(*trees), rule.order)
+        skeleton = validated_skeleton(names, itertools.chain(*trees), rule.order, rule.lags)
+        _warn_of_scarce_rows(scarce, skeleton.vertices)
+        warn_of_spurious_choice("edge", list(map(skeleton.label, spurious)))
         return FittedCopula.of_pairs(skeleton, fits)
 
 

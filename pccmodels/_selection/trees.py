@@ -74,7 +74,18 @@ class Measure(NamedTuple):
 
 
 class TreeRule(ABC):
-    """Builds a structure tree by tree, such that the `early` variables can be sampled first."""
+    """Builds a structure tree by tree, such that the `early` variables can be sampled first.
+
+    Attributes
+    ----------
+    lags
+        The order of the stationary vine, or 0 for independent rows.
+    fewest_trees
+        The number of trees that are kept even if they improve nothing.
+    """
+
+    lags = 0
+    fewest_trees = 0
 
     def __init__(self, size: int, measure: Measure, early: frozenset[int]) -> None:
         self.size = size
@@ -85,6 +96,10 @@ class TreeRule(ABC):
     def order(self) -> Sequence[int]:
         """The order in which the variables should be drawn."""
         return sorted(range(self.size), key=lambda variable: variable not in self.early)
+
+    def edges_in(self, t: int) -> int:
+        """Return the number of edges in a tree, counted from 0."""
+        return self.size - 1 - t
 
     @abstractmethod
     def grow(self, data: TreeData, below: Sequence[Tree]) -> GrownTree:

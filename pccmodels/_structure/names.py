@@ -21,11 +21,12 @@ def _check_unique(labels: Sequence[Label]) -> None:
         distinct.add(label)
 
 
-def check_names(labels: Iterable[Label]) -> tuple[Label, ...]:
+def check_names(labels: Iterable[Label], fewest: int = 2) -> tuple[Label, ...]:
     """Validate labels and return them in column order: strings as given, integers sorted."""
     given = list(labels)
-    if len(given) < 2:
-        raise ValueError(f"A vine needs at least two variables, not {given}.")
+    if len(given) < fewest:
+        needed = "two variables" if fewest == 2 else "one variable"
+        raise ValueError(f"A vine needs at least {needed}, not {given}.")
     _check_unique(given)
     if all(isinstance(label, str) for label in given):
         return tuple(map(str, given))

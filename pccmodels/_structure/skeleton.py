@@ -10,6 +10,7 @@ from functools import cached_property, partial
 
 from pccmodels._limits import require_edges
 from pccmodels._structure import graph
+from pccmodels._structure.lags import copies_of, lagged_names
 from pccmodels._structure.names import read_order
 from pccmodels._structure.pairing import Pairing, Tree, Trees
 from pccmodels._tables.types import Label
@@ -33,7 +34,8 @@ def _star_tree(order: tuple[int, ...], t: int) -> Tree:
     return tuple(Pairing(order[t], other, order[:t]) for other in order[t + 1 :])
 
 
-def _listed_tree(trees: Trees, t: int) -> Tree:
+def listed_tree(trees: Trees, t: int) -> Tree:
+    """Return one of some trees."""
     return trees[t]
 
 
@@ -52,18 +54,26 @@ class Skeleton:
         The number of trees.
     order
         The order in which the variables are sampled.
+    lags
+        The order of a stationary vine. Its trees hold only the edges that reach the present, each
+        of which stands for all its shifts in time.
     """
 
     names: tuple[Label, ...]
     tree: Callable[[int], Tree]
     depth: int
     order: tuple[int, ...]
+    lags: int = 0
+
+    @classmethod
+    def path(cls, names: tuple[Label, ...], columns: tuple[int, ...]) -> Skeleton:
+        """Return the D-vine through these columns."""
+        return cls(names, partial(_path_tree, columns), depth=len(names) - 1, order=columns)
 
     @classmethod
     def dvine(cls, order: Iterable[Label]) -> Skeleton:
         """Return the D-vine on `order`, whose trees are paths."""
-        names, columns = read_order(order)
-        return cls(names, partial(_path_tree, columns), depth=len(names) - 1, order=columns)
+        return cls.path(*read_order(order))
 
     @classmethod
     def cvine(cls, order: Iterable[Label]) -> Skeleton:
@@ -79,7 +89,7 @@ class Skeleton:
         trees = graph.by_tree(pairings)
         graph.validate(names, trees)
         sampling_order = graph.sampling_order(order, trees)
-        return cls(names, partial(_listed_tree, trees), depth=len(trees), order=sampling_order)
+        return cls(names, partial(listed_tree, trees), depth=len(trees), order=sampling_order)
 
     @cached_property
     def trees(self) -> Trees:
@@ -92,10 +102,30 @@ class Skeleton:
         """All the edges, tree by tree."""
         return tuple(itertools.chain(*self.trees))
 
+    @cached_property
+    def vertices(self) -> tuple[Label, ...]:
+        """The names of all that the edges join: the variables, and then their lags."""
+        return lagged_names(self.names, self.lags)
+
+    def label(self, pairing: Pairing) -> str:
+        """Return an edge's label."""
+        return pairing.label(self.vertices)
+
+    def window(self, lags: int) -> Skeleton:
+        """Return the regular vine on the variables now and at some lags, drawn oldest first."""
+        size = len(self.names)
+        names = lagged_names(self.names, lags)
+        trees = tuple(
+            tuple(copy for pairing in tree for copy in copies_of(pairing, size, lags))
+            for tree in self.trees[: len(names) - 1]
+        )
+        order = tuple(k + lag * size for lag in reversed(range(lags + 1)) for k in self.order)
+        return Skeleton(names, partial(listed_tree, trees), len(trees), order)
+
     def check_size(self) -> None:
         """Raise `ValueError` if the vine has too many edges to enumerate."""
         remedy = "Truncate its structure, as in Structure.dvine(order).truncate(2)."
-        require_edges(len(self.names), self.depth, remedy)
+        require_edges(len(self.vertices), self.depth, remedy)
 
     def truncate(self, trees: int) -> Skeleton:
         """Return the vine truncated after `trees` trees."""

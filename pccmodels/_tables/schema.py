@@ -67,6 +67,7 @@ class Schema:
     """Each variable's name in the vine, title in the user's table, dtype and discreteness.
 
     `covariates` are the other columns that a table may have: those that formulas have named.
+    `series` is the column that told apart the series of a panel.
     """
 
     names: tuple[Label, ...]
@@ -74,6 +75,7 @@ class Schema:
     dtypes: tuple[Dtype, ...]
     discrete: tuple[bool, ...]
     covariates: tuple[str, ...] = ()
+    series: str | None = None
 
     @property
     def _positions(self) -> dict[object, int]:
@@ -87,7 +89,7 @@ class Schema:
         """Return the schema in which variable k is the one now at `places[k]`."""
         fields = self.names, self.titles, self.dtypes, self.discrete
         names, titles, dtypes, discrete = (tuple(field[k] for k in places) for field in fields)
-        return Schema(names, titles, dtypes, discrete, self.covariates)  # type: ignore[arg-type]
+        return Schema(names, titles, dtypes, discrete, self.covariates, self.series)  # type: ignore[arg-type]
 
     def as_numbers(self) -> Schema:
         """Return the schema in which categories are replaced by their numeric codes."""

@@ -56,10 +56,15 @@ class CovarianceEstimator:
         """Whether `influence_values` are those, and not scores that stand in for them."""
         return self._equations is not None
 
+    @property
+    def is_information(self) -> bool:
+        """Whether the covariance is the inverse information, which needs nothing of the design."""
+        return self._equations is not None and not self._equations.is_sandwich
+
     def degrees_of_freedom(self) -> np.ndarray:
         """Return the degrees of freedom of each variance, for a t quantile."""
         design = self.solution.sample.design
-        if design.is_independent:
+        if design.is_independent or self.is_information:
             return np.full(len(self.solution.parameters), np.inf)
         freedom = design.degrees_of_freedom_of(self.influence_values)
         return freedom if self._equations else np.minimum(freedom, design.resampled_units - 1)
@@ -78,4 +83,4 @@ class CovarianceEstimator:
             text += " with ranks"
         if any(form.family.has_surface for form in solution.template.copula.forms):
             text += ", nonparametric edges taken as known"
-        return solution.sample.design.describe(text)
+        return text if self.is_information else solution.sample.design.describe(text)

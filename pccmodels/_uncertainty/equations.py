@@ -55,7 +55,7 @@ class EstimatingEquations:
     @property
     def is_sandwich(self) -> bool:
         """Whether the covariance is a sandwich estimator, and not the inverse information."""
-        return self._is_staged or not self.likelihood.design.is_simple
+        return self._is_staged or not self.likelihood.design.has_full_likelihood
 
     def _require_memory(self, *, for_terms: bool) -> None:
         slots = len(self.solution.parameters.slots)

@@ -162,6 +162,19 @@ def _errors_by_reweighting(
     return (factors - 1) @ totals * scales
 
 
+def warn_of_known_filters(solution: Solution) -> None:
+    """Warn if the members would share the parameters of some time series models."""
+    flags = [estimator.is_filtered for estimator in solution.template.margins]
+    if titles := list(itertools.compress(solution.sample.titles, flags)):
+        warn(
+            "margins-taken-as-known",
+            f"Every member has the same arch parameters for {listed(list(map(repr, titles)))}, so "
+            "an interval leaves out their error. To include it, make an Ensemble of models whose "
+            "margins were fitted to simulated series.",
+            concerns=titles,
+        )
+
+
 def _warn_of_boundary(solution: Solution) -> None:
     labels = list(itertools.compress(solution.parameters.labels, solution.on_bound))
     if labels:

@@ -25,10 +25,12 @@ _Sides: TypeAlias = tuple[Literal["left", "right"], ...]
 
 def involvement(copula: VineCore, *, joint: bool) -> np.ndarray:
     """Return a mask, by variable and copula parameter, of the scores that depend on a variable."""
-    spans = np.zeros((len(copula.pairings), len(copula.names)))
+    spans = np.zeros((len(copula.pairings), len(copula.skeleton.vertices)))
     for span, pairing in zip(spans, copula.pairings, strict=True):
         span[[pairing.first, pairing.second, *pairing.given]] = 1
-    if joint:
+    if joint and copula.lags:
+        spans[:] = 1
+    elif joint:
         # In a joint fit, a parameter's score includes every edge built on that parameter's edge.
         is_built_on = spans @ spans.T == spans.sum(axis=1, keepdims=True)
         spans = is_built_on @ spans
@@ -98,8 +100,10 @@ def _ends_by_sweep(likelihood: DataDerivatives, group: Sequence[int]) -> list[li
     return [last_ends, left_ends] if left_ends else [last_ends]
 
 
-def _sums_below(column: np.ndarray, derivatives: np.ndarray, sides: _Sides) -> np.ndarray:
-    """Return, for each observation, the sums of `derivatives` over the observations below it.
+def _sums_below(
+    column: np.ndarray, derivatives: np.ndarray, sides: _Sides, at: np.ndarray | None = None
+) -> np.ndarray:
+    """Return the sums of `derivatives` over the observations below each one, or each of `at`.
 
     `derivatives` has one column per observation. Ties count as in `_End.sides`.
     """
@@ -107,7 +111,8 @@ def _sums_below(column: np.ndarray, derivatives: np.ndarray, sides: _Sides) -> n
     ordered = column[order]
     totals = np.zeros((len(derivatives), len(column) + 1))
     np.cumsum(derivatives.take(order, axis=1), axis=1, out=totals[:, 1:])
-    first, *others = (totals.take(ordered.searchsorted(column, side), axis=1) for side in sides)
+    at = column if at is None else at
+    first, *others = (totals.take(ordered.searchsorted(at, side), axis=1) for side in sides)
     for other in others:
         first += other
     first /= len(sides)
@@ -150,6 +155,22 @@ class RankCorrection:
     solution: Solution
     likelihood: DataDerivatives
 
+    @property
+    def _ranked(self) -> np.ndarray:
+        """Whether each variable is ranked, and then each of any lags."""
+        return np.tile(self.solution.estimator.ranked, self.solution.model.copula.lags + 1)
+
+    def _effects(self, end: _End, derivatives: np.ndarray) -> np.ndarray:
+        """Return each row's effect on sums, from their terms' `derivatives` along an end's rate."""
+        likelihood = self.likelihood
+        own = likelihood.own_values(end.column)
+        below = _sums_below(likelihood.data[:, end.column], derivatives, end.sides, at=own)
+        is_seen = ~np.isnan(own)
+        if is_seen.all():
+            return -below
+        weights = likelihood.design.row_weights * is_seen
+        return (np.average(below, 1, weights)[:, None] - below) * is_seen / weights.mean()
+
     def _involved(self) -> np.ndarray:
         """Return a mask, by variable and slot, of the scores that depend on a ranked variable."""
         estimator = self.solution.estimator
@@ -157,7 +178,7 @@ class RankCorrection:
         is_marginal = np.array([slot.is_marginal for slot in estimator.parameters.slots], bool)
         involved = np.zeros((len(of_copula), len(is_marginal)), bool)
         involved[:, ~is_marginal] = of_copula
-        return involved & np.array(estimator.ranked)[:, None]
+        return involved & self._ranked[:, None]
 
     def of_scores(self) -> np.ndarray:
         """Return W, which is added to each row's staged score in each slot."""
@@ -181,8 +202,7 @@ class RankCorrection:
             for ends, of_sweep in zip(batch, derivatives, strict=True):
                 cuts = np.cumsum([involved[end.variable].sum() for end in ends])[:-1]
                 for end, own in zip(ends, np.split(of_sweep.T, cuts), strict=True):
-                    below = _sums_below(data[:, end.column], own, end.sides)
-                    terms[involved[end.variable]] -= below
+                    terms[involved[end.variable]] += self._effects(end, own)
         return terms.T
 
     def of_loglik(self) -> np.ndarray:
@@ -190,11 +210,11 @@ class RankCorrection:
         likelihood = self.likelihood
         weights = likelihood.design.row_weights
         gradients = likelihood.data_gradients(self.solution.values)
-        ranked = np.flatnonzero(self.solution.estimator.ranked).tolist()
+        ranked = np.flatnonzero(self._ranked).tolist()
         terms = np.zeros(len(weights))
         for end in itertools.chain(*_ends_by_sweep(likelihood, ranked)):
             moves = np.where(end.rate == 0, 0, weights * end.rate * gradients[:, end.column])
-            terms -= _sums_below(likelihood.data[:, end.column], moves[None], end.sides)[0]
+            terms += self._effects(end, moves[None])[0]
         return terms
 
 

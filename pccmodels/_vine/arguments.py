@@ -67,6 +67,10 @@ class Points(NamedTuple):
                 "on the copula scale with `pseudo_obs`."
             )
 
+    def left_ends(self, left: Table | TensorVariable) -> Points:
+        """Read the F(x-) that go with these F(x)."""
+        return self._replace(matrix=_read_left(self, left))
+
     def by_row(self, result: Tensor) -> Tensor:
         """Return a result for each row, without the row axis if the input was a single row."""
         return result[0] if self.single else result

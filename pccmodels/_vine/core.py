@@ -20,16 +20,19 @@ from pccmodels._formats.record import VineRecord
 from pccmodels._kernels.evaluate import evaluate, with_shared
 from pccmodels._kernels.network import Network
 from pccmodels._parameters.parameter import Parameter, ParameterValue, StoredValue, is_function
+from pccmodels._structure.lags import copies_of
 from pccmodels._structure.names import check_names
 from pccmodels._structure.pairing import Conditional, Pairing
 from pccmodels._structure.skeleton import Skeleton
+from pccmodels._structure.stationary import check_series_names, validated_skeleton
 from pccmodels._tables.types import Label
 from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic, of_rows
 from pccmodels._vine import networks
 from pccmodels._vine.arrays import FunctionValue, ParameterArrays
-from pccmodels._vine.edges import Edge, EdgeKey, check_pair, read_edge
+from pccmodels._vine.edges import Edge, EdgeKey, check_constant, check_pair, read_edge
 from pccmodels._vine.layout import Layout
 from pccmodels._vine.sequential_draws import IntervalFinder, draw_sequentially, uniform_logits_of
+from pccmodels._vine.windows import Windows
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +52,9 @@ class VineCore:
 
     def __post_init__(self) -> None:
         for pairing, pair in zip(self.pairings, self.pairs, strict=True):
-            check_pair(pair, pairing, self.names)
+            check_pair(pair, pairing, self.skeleton.vertices)
+            if self.lags:
+                check_constant(pair, self.skeleton.label(pairing))
 
     def __reduce__(self) -> tuple[object, ...]:
         return VineCore, (self.skeleton, self.pairs)  # What is cached need not pickle.
@@ -61,9 +66,10 @@ class VineCore:
         pairings: Collection[Pairing],
         pairs: Iterable[PairCopula],
         order: Sequence[int],
+        lags: int = 0,
     ) -> VineCore:
         """Build a vine from edges in any order. Its sampling order is `order`, if that is valid."""
-        skeleton = Skeleton.of(names, pairings, order)
+        skeleton = validated_skeleton(names, pairings, order, lags)
         pair_of = dict(zip(pairings, pairs, strict=True))
         return cls(skeleton, tuple(pair_of[pairing] for pairing in skeleton.pairings))
 
@@ -71,14 +77,37 @@ class VineCore:
     def of_record(cls, record: VineRecord) -> VineCore:
         """Build a vine from a record of a file or of another library, and validate it."""
         columns = list(range(len(record.names)))
-        if check_names(record.names) != record.names or sorted(record.order) != columns:
+        check = check_series_names if record.lags else check_names
+        if check(record.names) != record.names or sorted(record.order) != columns:
             raise ValueError("Its names and its order must each list every variable once.")
-        return cls.of_edges(record.names, record.pairs, record.pairs.values(), record.order)
+        pairs = record.pairs
+        return cls.of_edges(record.names, pairs, pairs.values(), record.order, record.lags)
 
     @property
     def names(self) -> tuple[Label, ...]:
         """The variables, in the order of the columns."""
         return self.skeleton.names
+
+    @property
+    def lags(self) -> int:
+        """The order of a stationary vine, or 0 if the rows are independent."""
+        return self.skeleton.lags
+
+    @cached_property
+    def _windows(self) -> dict[int, VineCore]:
+        return {}
+
+    def window(self, lags: int) -> VineCore:
+        """Return the regular vine of the variables now and at some of the vine's lags."""
+        if not self.lags:
+            return self
+        if lags not in self._windows:
+            skeleton = self.skeleton.window(lags)
+            described = zip(self.pairings, self.pairs, strict=True)
+            size = len(self.names)
+            pairs = (pair for edge, pair in described for _ in copies_of(edge, size, lags))
+            self._windows[lags] = VineCore(skeleton, tuple(pairs))
+        return self._windows[lags]
 
     @property
     def pairings(self) -> tuple[Pairing, ...]:
@@ -94,7 +123,7 @@ class VineCore:
     def edges(self) -> tuple[Edge, ...]:
         """Each edge as users see it."""
         return tuple(
-            Edge(*pairing.named(self.names), pair)
+            Edge(*pairing.named(self.skeleton.vertices), pair)
             for pairing, pair in zip(self.pairings, self.pairs, strict=True)
         )
 
@@ -143,6 +172,7 @@ class VineCore:
             forms=self.forms,
             by_row=tuple(map(bool, self._are_coefficients | np.array(varies, bool))),
             order=self.skeleton.order,
+            lags=self.lags,
         )
 
     @cached_property
@@ -231,7 +261,7 @@ class VineCore:
             try:
                 pairs.append(form.make(itertools.islice(remaining, len(form.parameters))))
             except ValueError as error:
-                raise ValueError(f"Edge {pairing.label(self.names)}: {error}") from None
+                raise ValueError(f"Edge {self.skeleton.label(pairing)}: {error}") from None
         return replace(self, pairs=tuple(pairs), packed=packed)
 
     def truncate(self, trees: int) -> VineCore:
@@ -272,9 +302,14 @@ class VineCore:
         return np.asarray(evaluate(network, self.arrays.shared, copula_data.ends, *per_row))
 
     def logpdf(self, copula_data: CopulaData) -> np.ndarray:
-        """Return each row's log density, relative to the margins."""
-        network = networks.density(self.layout, logit_input_stages(copula_data.discrete))
-        return self._evaluate(network, copula_data)[:, 0]
+        """Return each row's log density, relative to the margins and given any earlier rows."""
+        stages = logit_input_stages(copula_data.discrete)
+        if not self.lags:
+            return self._evaluate(networks.density(self.layout, stages), copula_data)[:, 0]
+        network = networks.density(self.layout, stages, gated=True)
+        windows = Windows.of(self.layout, copula_data.timeline)
+        inputs = self.arrays.shared, windows.beside(copula_data.ends), windows.gates
+        return np.asarray(evaluate(network, *inputs))[:, 0]
 
     def conditionals(
         self, copula_data: CopulaData, wanted: tuple[Conditional, ...]
@@ -287,7 +322,7 @@ class VineCore:
     def edge_data(self, copula_data: CopulaData, edges: Sequence[int]) -> list[CopulaData]:
         """Return the two arguments of each listed edge's pair-copula."""
         wanted = tuple(argument for edge in edges for argument in self.pairings[edge].arguments)
-        arguments = self.conditionals(copula_data, wanted)
+        arguments = self.window(self.lags).conditionals(copula_data.windows(self.lags), wanted)
         return [
             CopulaData.of(arguments[k : k + 2], copula_data.design, copula_data.covariates)
             for k in range(0, len(wanted), 2)
@@ -348,4 +383,4 @@ class VineCore:
             self.require_no_covariates(target)
         self.require_numbers(target, single=single)
         pairs = dict(zip(self.pairings, self.pairs, strict=True))
-        return VineRecord(self.names, pairs, self.skeleton.order)
+        return VineRecord(self.names, pairs, self.skeleton.order, self.lags)

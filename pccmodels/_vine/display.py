@@ -12,11 +12,12 @@ def heading_of(copula: VineCore) -> str:
     """Return a heading with the numbers of variables, trees and parameters."""
     counts = {
         "variable": len(copula.names),
+        **({"lag": copula.lags} if copula.lags else {}),
         "tree": copula.skeleton.depth,
         "parameter": len(copula.values),
     }
     sizes = ", ".join(f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
-    return f"Vine({sizes})"
+    return f"{'MarkovVine' if copula.lags else 'Vine'}({sizes})"
 
 
 def vine_html(copula: VineCore) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from pccmodels._families import PairCopula
+from pccmodels._families.family import form_of
 from pccmodels._parameters.parameter import is_function
 from pccmodels._structure.pairing import Pairing, edge_label
 from pccmodels._structure.skeleton import Skeleton
@@ -68,12 +69,21 @@ def check_pair(pair: object, pairing: Pairing, names: Sequence[Label]) -> None:
             )
 
 
+def check_constant(pair: PairCopula, edge: str) -> None:
+    """Raise `ValueError` if a pair-copula varies by row, as that of a stationary vine cannot."""
+    values = pair.parameters.values()
+    if form_of(pair).spec or any(is_function(x) or getattr(x, "ndim", 0) for x in values):
+        raise ValueError(
+            f"Edge {edge} varies by row, but the pair-copulas of a MarkovVine are the same at all "
+            "times. Give each parameter one value. Seasons and trends belong in the margins."
+        )
+
+
 def pairs_by_tree(skeleton: Skeleton, pairs: Pairs) -> list[list[PairCopula]]:
     """Return a user's pair-copulas by tree, checking their number."""
-    size = len(skeleton.names)
     if isinstance(pairs, PairCopula | type):  # `check_pair` has the message for a class.
         skeleton.check_size()
-        return [[pairs] * (size - 1 - t) for t in range(skeleton.depth)]
+        return [[pairs] * len(skeleton.tree(t)) for t in range(skeleton.depth)]
     given = list(pairs)
     if any(isinstance(tree, PairCopula | type) for tree in given):
         raise TypeError(
@@ -83,10 +93,11 @@ def pairs_by_tree(skeleton: Skeleton, pairs: Pairs) -> list[list[PairCopula]]:
         raise ValueError(f"The structure has {skeleton.depth} trees, but pairs has {len(given)}.")
     trees = [list(tree) for tree in given]
     for t, tree in enumerate(trees):
-        if len(tree) != size - 1 - t:
-            edges = "; ".join(pairing.label(skeleton.names) for pairing in skeleton.tree(t))
+        needed = skeleton.tree(t)
+        if len(tree) != len(needed):
+            edges = "; ".join(map(skeleton.label, needed))
             raise ValueError(
-                f"Tree {t + 1} needs {size - 1 - t} pair-copulas, not {len(tree)}: {edges}."
+                f"Tree {t + 1} needs {len(needed)} pair-copulas, not {len(tree)}: {edges}."
             )
     return trees
 

@@ -26,6 +26,8 @@ class Layout:
         covariate by which it is multiplied.
     order
         The order in which the variables are drawn.
+    lags
+        The order of a stationary vine, whose edges also join the variables at those lags.
     """
 
     size: int
@@ -33,6 +35,7 @@ class Layout:
     forms: tuple[Form, ...]
     by_row: tuple[bool, ...]
     order: tuple[int, ...]
+    lags: int = 0
 
     @cached_property
     def _hash(self) -> int:

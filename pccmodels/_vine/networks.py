@@ -56,7 +56,7 @@ def density(
         return sweep.builder.add(Formula(_gate), [*terms, sweep.matrices[1][gate]])
 
     terms: list[list[int]] = [[] for _ in range(max(layout.depth, 1))]
-    for variable, term in enumerate(sweep.input_terms):
+    for variable, term in enumerate(sweep.input_terms[: layout.size]):
         terms[0] += counted([term], gate=variable)
     for edge, pairing in enumerate(layout.pairings):
         tree = len(pairing.given)

@@ -17,6 +17,7 @@ from pccmodels._families.wiring import (
 from pccmodels._kernels.expression import Expr, Value
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import NetworkBuilder
+from pccmodels._structure.lags import copies_of
 from pccmodels._structure.pairing import Conditional, Pairing, marginal
 from pccmodels._vine.layout import Layout
 
@@ -64,8 +65,11 @@ class Sweep:
         input_stages: Sequence[InputStage],
         *widths: int,
     ) -> Sweep:
-        """Start a sweep whose input stages read the first matrix and the leading parameters."""
-        width = sum(input_stage.columns for input_stage in input_stages)
+        """Start a sweep whose input stages read the first matrix and the leading parameters.
+
+        The matrix then holds the same columns at each lag, which have the same parameters.
+        """
+        width = sum(input_stage.columns for input_stage in input_stages) * (layout.lags + 1)
         sweep = cls(
             layout,
             width,
@@ -73,10 +77,12 @@ class Sweep:
             leading=sum(input_stage.parameters for input_stage in input_stages),
         )
         columns = iter(sweep.data)
-        shared = iter(sweep.vector)
-        for name, input_stage in zip(names, input_stages, strict=True):
-            data = itertools.islice(columns, input_stage.columns)
-            sweep.enter(name, input_stage, *data, *itertools.islice(shared, input_stage.parameters))
+        for lag in range(layout.lags + 1):
+            shared = iter(sweep.vector)
+            for (variable, given), input_stage in zip(names, input_stages, strict=True):
+                data = itertools.islice(columns, input_stage.columns)
+                own = itertools.islice(shared, input_stage.parameters)
+                sweep.enter((variable + lag * layout.size, given), input_stage, *data, *own)
         return sweep
 
     @classmethod
@@ -110,8 +116,14 @@ class Sweep:
         self.input_terms.append(log_density)
 
     def forward(self, edge: int, fallback: float = math.nan) -> list[int]:
-        """Add an edge's two h-functions, and return the terms of its log density."""
-        pairing = self.layout.pairings[edge]
+        """Add an edge's two h-functions, also at each lag; return the terms of its log density."""
+        layout = self.layout
+        present, *earlier = copies_of(layout.pairings[edge], layout.size, layout.lags)
+        for pairing in earlier:
+            self._step(edge, pairing, fallback)
+        return self._step(edge, present, fallback)
+
+    def _step(self, edge: int, pairing: Pairing, fallback: float) -> list[int]:
         first, second = map(self.signal, pairing.arguments)
         form = self.layout.forms[edge]
         step = add_step(self.builder, form, first, second, self.parameters(edge), fallback)

@@ -8,12 +8,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Self, TypeVar
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from pccmodels._families import PairCopula
 from pccmodels._families.base import exponentiate
-from pccmodels._formats import files, native, r_vinecopula, vinecopulib
+from pccmodels._formats import files, r_vinecopula, vinecopulib
 from pccmodels._formats.record import located
 from pccmodels._kernels.evaluate import evaluate, row_gradients, total_derivatives
 from pccmodels._kernels.network import Network
@@ -26,10 +25,10 @@ from pccmodels._structure.structure import Structure, skeleton_of
 from pccmodels._tables.types import ByLabel, Label, Rows, Table, as_rows
 from pccmodels._tensors import Tensor, TensorVariable, is_symbolic
 from pccmodels._vine import networks
-from pccmodels._vine.arguments import Arguments, Points, are_plain_rows, read_values
+from pccmodels._vine.arguments import Arguments, Points, are_plain_rows
+from pccmodels._vine.base import VineBase
 from pccmodels._vine.core import VineCore
-from pccmodels._vine.display import heading_of, vine_html
-from pccmodels._vine.edges import Edge, EdgeKey, Pairs, pairs_by_tree, read_edge
+from pccmodels._vine.edges import EdgeKey, Pairs, pairs_by_tree, read_edge
 from pccmodels._vine.integrate.boxes import vine_cdf
 from pccmodels._vine.integrate.conditional_draws import (
     conditional_draws,
@@ -43,8 +42,6 @@ if TYPE_CHECKING:
     from pyvinecopulib import Vinecop
 
 _AnyEdgeKey = TypeVar("_AnyEdgeKey", bound=EdgeKey)
-
-_EDGES_SHOWN = 60
 
 
 def _is_empty(given: object) -> bool:
@@ -61,7 +58,7 @@ def _require_numbers(inputs: Sequence[Tensor], method: str) -> list[np.ndarray]:
     return arrays
 
 
-class Vine:
+class Vine(VineBase):
     """A regular vine copula. It is immutable.
 
     Methods take data with a row per observation: a DataFrame, which is matched by column name if
@@ -109,9 +106,7 @@ class Vine:
             pair_of = dict(zip(core.pairings, core.pairs, strict=True))
             trees = [[pair_of[pairing] for pairing in tree] for tree in core.skeleton.trees]
             return cls(Structure(core.skeleton), trees)
-        vine = object.__new__(cls)
-        vars(vine).update(_core=core)
-        return vine
+        return super()._of(core)
 
     @classmethod
     def dvine(cls, order: Iterable[Label], pairs: Pairs) -> Self:
@@ -148,62 +143,10 @@ class Vine:
     def __reduce__(self) -> tuple[object, ...]:
         return vine_of, (self._core,)
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Vine) and (self.names, self.edges) == (other.names, other.edges)
-
-    def __hash__(self) -> int:
-        return hash((self.names, self.edges))
-
-    def __repr__(self) -> str:
-        shown = self.edges[:_EDGES_SHOWN]
-        width = max((len(edge.label) for edge in shown), default=0)
-        lines = [f"  {edge.tree:>2}  {edge.label:<{width}}  {edge.copula!r}" for edge in shown]
-        if len(self.edges) > len(shown):
-            lines.append(f"  ... and {len(self.edges) - len(shown)} more edges")
-        return "\n".join([heading_of(self._core), *lines])
-
-    def _repr_html_(self) -> str:
-        return vine_html(self._core)
-
     @cached_property
     def structure(self) -> Structure:
         """The trees, without the copulas."""
         return Structure(self._core.skeleton)
-
-    @property
-    def names(self) -> tuple[Label, ...]:
-        """The variables, in the column order of every array that goes in or comes out."""
-        return self._core.names
-
-    @property
-    def edges(self) -> tuple[Edge, ...]:
-        """The edges, tree by tree."""
-        return self._core.edges
-
-    @property
-    def parameters(self) -> pd.Series:
-        """The parameters by tree and edge, labelled as in `rho[Co,Sc|Ti]`; NaN if left out."""
-        values = [np.nan if value is None else value for value in self._core.values]
-        dtype = float if all(isinstance(value, float) for value in values) else object
-        return pd.Series(np.fromiter(values, dtype, len(values)), index=self._core.labels)
-
-    def truncate(self, trees: int) -> Self:
-        """Return the vine truncated after `trees` trees, with independence in the rest."""
-        return self._of(self._core.truncate(trees))
-
-    def with_parameters(self, values: Table | TensorVariable) -> Self:
-        """Make the same vine with new parameters, in the order of `parameters`.
-
-        Parameters
-        ----------
-        values
-            A vector (p,) or a matrix (n, p), numeric or symbolic. A Series or DataFrame with
-            labels is matched by label, so `estimate.params` or a column of `az.summary` will do.
-        """
-        labels = self._core.labels
-        array = read_values(values, labels)
-        columns = [array[..., k] for k in range(len(labels))]
-        return self._of(self._core.with_values(columns, array if is_symbolic(array) else None))
 
     def _density(self, at: Arguments) -> tuple[Network, list[Tensor]]:
         """Return the network of the log density, and its inputs."""
@@ -349,17 +292,6 @@ class Vine:
         probabilities = vine_cdf(self._core.arrays, rows, points, rng)
         return probabilities[0] if bounds.single else probabilities
 
-    def save(self, path: files.PathLike) -> None:
-        """Write JSON that every later release reads. A failure leaves the old file whole."""
-        files.write_text(path, native.dumps(self._core.record("a file", single=False)))
-
-    @classmethod
-    def load(cls, path: files.PathLike) -> Self:
-        """Read a vine that `save` wrote."""
-        document = files.read_json(path)
-        with located(f"Cannot load {path}."):
-            return cls._of(VineCore.of_record(native.parse(document)))
-
     def to_pyvinecopulib(self) -> Vinecop:
         """Make the same model as a `pyvinecopulib.Vinecop`, whose variable k is `names[k - 1]`."""
         return vinecopulib.write(self._core.record("pyvinecopulib"))
@@ -407,6 +339,11 @@ def core_of(vine: Vine | PairCopula) -> VineCore:
     """Return the core of a user's vine. A pair-copula stands for a vine on two variables."""
     if isinstance(vine, PairCopula):
         vine = Vine.dvine([0, 1], vine)
+    if isinstance(vine, VineBase) and not isinstance(vine, Vine):
+        raise TypeError(
+            "This call takes a Vine of independent rows, not a MarkovVine. Use `fit`, `select`, "
+            "`VineModel` or a PyMC distribution."
+        )
     if not isinstance(vine, Vine):
         cure = f"write {vine.__name__}()" if isinstance(vine, type) else "for a fit, pass fit.vine"
         raise TypeError(f"Expected a Vine or a pair-copula, not {type(vine).__name__}: {cure}.")

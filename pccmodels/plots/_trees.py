@@ -13,7 +13,7 @@ from pccmodels._families import PairCopula
 from pccmodels._families.family import form_of
 from pccmodels._fit.result import Fit
 from pccmodels._structure import graph
-from pccmodels._vine import Edge, Vine, VineCore, core_of
+from pccmodels._vine import AnyVine, Edge, VineCore, any_core_of
 from pccmodels.plots._canvas import BLUE, GREY, RED, Panels, flattened, grid, size_in_points
 from pccmodels.plots._text import TITLE_FONT, text_size, wrapped, write_centred
 
@@ -29,7 +29,7 @@ _CAPTION_BOX = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none"}
 
 
 def trees(
-    vine: Vine | Fit, tree: int | Sequence[int] | None = None, ax: Panels | None = None
+    vine: AnyVine | Fit, tree: int | Sequence[int] | None = None, ax: Panels | None = None
 ) -> Panels:
     """Draw trees of a vine, with each edge's family and Kendall's tau.
 
@@ -58,7 +58,8 @@ def trees(
     >>> [ax.get_title() for ax in axes]
     ['Tree 1', 'Tree 2']
     """
-    core = core_of(vine.vine if isinstance(vine, Fit) else vine)
+    whole = any_core_of(vine.vine if isinstance(vine, Fit) else vine)
+    core = whole.window(whole.lags)
     numbers = _tree_numbers(core, tree, ax)
     panels = _empty_panels(ax, count=len(numbers), variables=len(core.names))[: len(numbers)]
     if ax is None:

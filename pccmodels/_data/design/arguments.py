@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,11 +14,14 @@ from pandas.api.types import is_list_like
 from pccmodels._data.design.clustered import ClusteredDesign
 from pccmodels._data.design.sampling import SamplingDesign, normalised
 from pccmodels._data.design.serial import SerialDesign
+from pccmodels._data.design.timeline import Timeline
+from pccmodels._tables.adapters import row_labels
 from pccmodels._tables.alignment import in_order_of
 from pccmodels._tables.conversion import convert
 from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.dates import check_time_order
 from pccmodels._tables.numeric import numbers_of
+from pccmodels._tables.spacing import check_even_dates
 from pccmodels._tables.types import Label, Table, are_named
 
 Weights: TypeAlias = pd.Series | ArrayLike | None
@@ -27,12 +31,17 @@ Clusters: TypeAlias = Label | pd.Series | ArrayLike | None
 """A label for each row, or the name of the column that holds them."""
 
 
+_FEW_SERIES = 20
+_LONG_SERIES = 50
+
+
 class DesignArguments(NamedTuple):
-    """A user's `weights`, `clusters` and `serial`."""
+    """A user's `weights`, `clusters` and `serial`, and the `lags` of the model."""
 
     weights: Weights = None
     clusters: Clusters = None
     serial: bool | None = None
+    lags: int = 0
 
     def with_table(
         self, data: Table, names: Sequence[Label] | None = None, *, may_be_column: bool = False
@@ -50,17 +59,55 @@ class DesignArguments(NamedTuple):
             wanted = [*names, self.clusters] if names is not None and are_named(names) else names
             data, labels = _split_off(convert(data, wanted), self.clusters)  # type: ignore[arg-type]
             arguments = self._replace(clusters=labels)
-        table = ConvertedTable.of(data, names, may_be_column=may_be_column)
-        self.check_dates(table.data)
+        table = ConvertedTable.of(data, names, may_be_column=may_be_column or self.lags > 0)
+        arguments.check_dates(table.data)
         return arguments, table
 
     def check_dates(self, table: Table) -> None:
-        """Raise `ValueError` if the rows of a converted table are one series, but out of order."""
-        if _read_serial(self.serial) and self.clusters is None:
+        """Raise `ValueError` if the dates of a converted table do not suit a series."""
+        if self.lags:
+            check_even_dates(table, self.timeline(len(table), row_labels(table)).previous)  # type: ignore[arg-type]
+        elif _read_serial(self.serial) and self.clusters is None:
             check_time_order(table)
+
+    def timeline(self, rows: int, index: pd.Index | None) -> Timeline:
+        """Return the timeline of the rows, in which each cluster is a series."""
+        if self.clusters is None:
+            return Timeline.single(rows)
+        name = getattr(self.clusters, "name", None)
+        series = _read_clusters(self.clusters, rows, index, kept=None)
+        return Timeline.of_panel(series, column=name if isinstance(name, str) else None)
+
+    def _of_series(self, rows: int, index: pd.Index | None) -> SamplingDesign:
+        """Return the design of one series, or of a panel."""
+        if _read_serial(self.serial) is False:
+            raise ValueError("serial=False says that the order means nothing, so it suits no lags.")
+        weights = None if self.weights is None else _read_weights(self.weights, rows, index)
+        if weights is not None and not weights.all():
+            raise ValueError(
+                "A MarkovVine takes no weights of 0, which would break its series. Set those rows "
+                "to NaN or, in a panel, drop their whole series."
+            )
+        weights = None if weights is None else normalised(weights)
+        timeline = self.timeline(rows, index)
+        if timeline.times.max(initial=0) < self.lags:
+            raise ValueError(
+                f"No series has more than {self.lags} rows, so none shows a lag of {self.lags}. "
+                "Use fewer lags."
+            )
+        design: SamplingDesign = SerialDesign(rows, weights)
+        if timeline.is_panel:
+            clusters = _read_clusters(self.clusters, rows, index, kept=None)
+            # A few long series, one after another, show their variance as one series does.
+            are_few = clusters.max() < min(_FEW_SERIES, rows / _LONG_SERIES)
+            if not (are_few and (np.diff(clusters) >= 0).all()):
+                design = ClusteredDesign(rows, weights, clusters=clusters)
+        return replace(design, timeline=timeline, is_modelled=not self.serial)
 
     def read(self, rows: int, index: pd.Index | None) -> tuple[SamplingDesign, np.ndarray | None]:
         """Return the design, and a mask of its rows if any weights of 0 leave some out."""
+        if self.lags:
+            return self._of_series(rows, index), None
         serial = _read_serial(self.serial)
         kept = weights = None
         if self.weights is not None:
@@ -70,6 +117,12 @@ class DesignArguments(NamedTuple):
         count = rows if kept is None else int(kept.sum())
         if self.clusters is not None:
             clusters = _read_clusters(self.clusters, rows, index, kept)
+            if not clusters.any():
+                raise ValueError(
+                    "All the rows are in one cluster, which leaves no variation between clusters "
+                    "to estimate an error from. Use more clusters or, for one series, pass "
+                    "serial=True."
+                )
             return ClusteredDesign(count, weights, serial is not False, clusters=clusters), kept
         if serial:
             return SerialDesign(count, weights), kept
@@ -121,17 +174,12 @@ def _read_clusters(
             "data.groupby([...]).ngroup()."
         )
     positions = np.arange(rows) if kept is None else np.flatnonzero(kept)
-    numbers, distinct = pd.factorize(labels.iloc[positions])
+    numbers, _ = pd.factorize(labels.iloc[positions])
     if (numbers < 0).any():
         raise ValueError(
             f"The cluster labels are missing in {np.sum(numbers < 0)} rows, the first at position "
             f"{positions[numbers.argmin()]}. Give every row a label; a row that depends on no "
             "other can have one of its own."
-        )
-    if len(distinct) == 1:
-        raise ValueError(
-            "All the rows are in one cluster, which leaves no variation between clusters to "
-            "estimate an error from. Use more clusters or, for one series, pass serial=True."
         )
     return numbers
 

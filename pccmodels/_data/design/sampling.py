@@ -11,6 +11,7 @@ from typing import ClassVar, Self, TypeAlias
 import numpy as np
 from scipy import special
 
+from pccmodels._data.design.timeline import Timeline
 from pccmodels._randomness import Seed
 from pccmodels._tables.types import Label
 from pccmodels._warnings import listed, warn
@@ -38,12 +39,18 @@ class SamplingDesign:
         Whether the order of the rows is to be checked for more dependence than is declared.
     is_sorted
         Whether the rows are sorted by some column, which gives the others a trend.
+    timeline
+        The row before each, for a model of lags.
+    is_modelled
+        Whether the likelihood is trusted to describe the dependence between the rows.
     """
 
     rows: int
     weights: np.ndarray | None = None
     checks_order: bool = False
     is_sorted: bool = False
+    timeline: Timeline | None = None
+    is_modelled: bool = False
 
     argument: ClassVar[str | None] = None
     """The argument by which a user declares rows to be dependent in this way."""
@@ -63,8 +70,18 @@ class SamplingDesign:
 
     @property
     def is_simple(self) -> bool:
-        """Whether this is a simple random sample, where a score's variance is the information."""
+        """Whether this is a simple random sample."""
         return self.weights is None and self.is_independent
+
+    @property
+    def has_uncorrelated_scores(self) -> bool:
+        """Whether the rows are independent, or their dependence is all in the likelihood."""
+        return self.is_independent or self.is_modelled
+
+    @property
+    def has_full_likelihood(self) -> bool:
+        """Whether the terms sum to the likelihood, so a score's variance is the information."""
+        return self.weights is None and self.has_uncorrelated_scores
 
     @property
     def row_weights(self) -> np.ndarray:
@@ -150,7 +167,9 @@ class SamplingDesign:
     def take(self, rows: RowChoice) -> Self:
         """Return the design of a subset of the rows, which may repeat."""
         weights = None if self.weights is None else normalised(self.weights[rows])
-        return replace(self, rows=len(np.broadcast_to(0, self.rows)[rows]), weights=weights)
+        timeline = None if self.timeline is None else self.timeline.take(rows)
+        count = len(np.broadcast_to(0, self.rows)[rows])
+        return replace(self, rows=count, weights=weights, timeline=timeline)
 
     def resample(self, rng: Seed) -> np.ndarray:
         """Return the positions of the rows in one nonparametric bootstrap sample."""

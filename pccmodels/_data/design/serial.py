@@ -18,6 +18,7 @@ from pccmodels._warnings import listed, warn
 
 _BLOCK_BIAS = 0.1  # The share of a variance that blocks may lose at their ends.
 _FEWEST_TERMS = 5
+_SHORTEST_FOR_LAGS = 30  # A block's first rows have no lags.
 _SIGNIFICANCE_LEVEL = 0.02
 _HARMLESS_INFLATION = 1.2
 _STRETCHES = 100  # Means over stretches, unlike single rows, show persistence through noise.
@@ -91,7 +92,7 @@ class SerialDesign(SamplingDesign):
         # of the variance of a sum whose terms have the autocorrelation r.
         of_scores = self.autocorrelation**2
         needed = 2 * of_scores / (1 - of_scores**2) / _BLOCK_BIAS
-        usual = self.rows / self.degrees_of_freedom
+        usual = max(self.rows / self.degrees_of_freedom, _SHORTEST_FOR_LAGS * bool(self.timeline))
         return math.ceil(min(max(needed, usual), self.rows / _FEWEST_TERMS))
 
     @property

@@ -1,10 +1,11 @@
-"""A model's log-likelihood on a sample: a protocol, for complete and for incomplete data."""
+"""A model's log-likelihood on a sample: a protocol, for complete or incomplete rows and series."""
 
 from __future__ import annotations
 
 from pccmodels._data.sample import Sample
 from pccmodels._estimation.likelihood.complete import CompleteLikelihood
 from pccmodels._estimation.likelihood.incomplete import IncompleteLikelihood
+from pccmodels._estimation.likelihood.markov import MarkovLikelihood
 from pccmodels._estimation.likelihood.protocol import DataDerivatives, Likelihood
 from pccmodels._estimation.template import Template
 from pccmodels._model import Model
@@ -26,6 +27,8 @@ def likelihood_of(
     with_margins
         If False, the margins are held fixed, and only the copula has slots.
     """
+    if model.copula.lags:
+        return MarkovLikelihood(template, model, sample, joint, with_margins)
     if sample.is_complete:
         return CompleteLikelihood(template, model, sample, joint, with_margins)
     return IncompleteLikelihood(template, model, sample, with_margins)

@@ -115,8 +115,11 @@ class CompleteLikelihood:
 
     @property
     def by_variable(self) -> list[np.ndarray]:
-        described = zip(self.columns, self._stages, strict=True)
+        described = zip(self.columns, self._stages, strict=False)
         return [self.data[:, own[: len(own) - stage.covariates]] for own, stage in described]
+
+    def own_values(self, column: int) -> np.ndarray:
+        return self.data[:, column]
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
         return evaluate(self._network, values, self.data, *self._of_edges)[:, 0]

@@ -69,7 +69,11 @@ class DataDerivatives(Protocol):
 
     @property
     def columns(self) -> list[list[int]]:
-        """The positions in `data` of each variable's columns."""
+        """The positions in `data` of each variable's columns, and then of any lag's."""
+        ...
+
+    def own_values(self, column: int) -> np.ndarray:
+        """Return each row's own value of what a column may hold at a lag, or NaN if it has none."""
         ...
 
     def data_gradients(self, values: np.ndarray) -> np.ndarray:

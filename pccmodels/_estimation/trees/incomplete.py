@@ -127,11 +127,17 @@ def _observed_shares(copula_data: CopulaData, are_censored: np.ndarray) -> dict[
     return {k: shares[:, k] for k in np.flatnonzero(are_censored.any(axis=0)).tolist()}
 
 
-def first_tree(copula_data: CopulaData, are_censored: np.ndarray | None = None) -> TreeData:
-    """Return the first tree's data, whether complete or incomplete.
+def first_tree(
+    copula_data: CopulaData, are_censored: np.ndarray | None = None, lags: int = 0
+) -> TreeData:
+    """Return the first tree's data, whether complete or incomplete, and at some `lags` too.
 
     The cells that `are_censored` count as fractions of a row in `effective_rows_of`.
     """
+    if lags:
+        return replace(
+            first_tree(copula_data.windows(lags)), size=len(copula_data.discrete), lags=lags
+        )
     if copula_data.is_complete:
         return TreeData.first(copula_data)
     observed_shares = {} if are_censored is None else _observed_shares(copula_data, are_censored)

@@ -56,9 +56,9 @@ class FittedCopula(NamedTuple):
             copula=VineCore(skeleton, tuple(fit.copula for fit in fits), subclass=subclass),
             loglik=sum(fit.loglik for fit in fits),
             failed=tuple(
-                f"edge {edge.label(skeleton.names)}" for edge, fit in edges if not fit.converged
+                f"edge {skeleton.label(edge)}" for edge, fit in edges if not fit.converged
             ),
-            unbounded=tuple(edge.label(skeleton.names) for edge, fit in edges if fit.unbounded),
+            unbounded=tuple(skeleton.label(edge) for edge, fit in edges if fit.unbounded),
         )
 
 
@@ -159,14 +159,14 @@ def fit_stepwise(
     is_a_start: bool = False,
 ) -> FittedCopula:
     """Fit each tree to the h-functions of the previous one. Values in the template are held."""
-    data = first_tree(copula_data)
+    data = first_tree(copula_data, lags=template.lags)
     fits: list[FittedPair] = []
     with execution.progress("Fitting edges", len(template.pairs)) as advance:
         for tree in template.skeleton.trees:
             templates = list(template.pairs[len(fits) : len(fits) + len(tree)])
             column_pairs = data.locate(tree)
             for k in np.flatnonzero(data.are_scarce(column_pairs)):
-                edge = tree[k].label(template.names)
+                edge = template.skeleton.label(tree[k])
                 templates[k] = _for_scarce_rows(templates[k], edge, is_a_start=is_a_start)
             tree_fits = fit_tree(data, column_pairs, templates, plan, execution.threads)
             fits += tree_fits

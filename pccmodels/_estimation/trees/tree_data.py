@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -26,6 +27,7 @@ from pccmodels._kernels.elementary import sigmoid
 from pccmodels._kernels.expression import Expr, Value
 from pccmodels._kernels.formula import Formula
 from pccmodels._scales import probability_between
+from pccmodels._structure.lags import copies_of
 from pccmodels._structure.pairing import Conditional, Pairing, marginal
 
 
@@ -54,6 +56,8 @@ class TreeData:
         Whether the rows' intervals may overlap even in the first tree, as censored ones do.
     covariates
         Those of the sample's rows, which are then not merged.
+    size, lags
+        The number of variables, and of the lags at which the data hold each of them too.
     """
 
     columns: TreeColumns
@@ -62,6 +66,8 @@ class TreeData:
     design: SamplingDesign
     intervals_overlap: bool = False
     covariates: Covariates | None = None
+    size: int = 1
+    lags: int = 0
 
     @classmethod
     def first(cls, copula_data: CopulaData) -> Self:
@@ -119,7 +125,7 @@ class TreeData:
         polynomials stands for a family's first parameter, and that of the quadratic ones for tail
         dependence.
         """
-        if self.design.is_independent:
+        if self.design.has_uncorrelated_scores:
             return np.ones(len(column_pairs))
         return np.array([self._variance_inflation(pair) for pair in column_pairs])
 
@@ -246,7 +252,7 @@ class TreeData:
 
     def with_extra_parameters(self, fit: FittedPair, pair: np.ndarray) -> FittedPair:
         """Return a fit with the `extra_parameters` that its scores show."""
-        if self.design.is_independent or fit.form.family.is_independence:
+        if self.design.has_uncorrelated_scores or fit.form.family.is_independence:
             return fit
         if fit.form.family.has_surface:
             terms = self.log_densities([fit], pair).T
@@ -269,6 +275,10 @@ class TreeData:
         self, pairings: Sequence[Pairing], fits: Sequence[FittedPair], threads: int = 1
     ) -> TreeData:
         """Apply the h-functions of a fitted tree, to give the next tree's data."""
+        if self.lags:
+            copies = [copies_of(pairing, self.size, self.lags) for pairing in pairings]
+            pairings = list(itertools.chain(*copies))
+            fits = [fit for fit, own in zip(fits, copies, strict=True) for _ in own]
         column_pairs = self.locate(pairings)
         forms = [fit.form for fit in fits]
         discrete = [self.columns.discrete[k] for k in column_pairs.ravel()]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, TypeAlias, TypeGuard, cast
+from typing import NamedTuple, Protocol, TypeAlias, TypeGuard, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from pccmodels._data.discreteness import Kind
 from pccmodels._data.sample import Reading, Sample
 from pccmodels._formats.record import located
 from pccmodels._margins import MarginCore
+from pccmodels._margins.filtered import Filter, FilteredMargin, is_arch_result
 from pccmodels._margins.fitting.auto import best_family
 from pccmodels._margins.fitting.bounds import (
     Bounds,
@@ -28,6 +29,7 @@ from pccmodels._margins.fitting.catalogue import (
 )
 from pccmodels._margins.fitting.empirical import EmpiricalEstimator
 from pccmodels._margins.fitting.estimator import MarginEstimator
+from pccmodels._margins.fitting.filtered import FilteredEstimator, filtered_sample
 from pccmodels._margins.fitting.kernel import KernelEstimator
 from pccmodels._margins.fitting.known import KnownEstimator
 from pccmodels._margins.fitting.regression_margin import RegressionMargin, RegressionRequest
@@ -41,7 +43,17 @@ from pccmodels._tables.dtypes import FLOAT, Dtype, check_same_labels
 from pccmodels._tables.types import ByLabel, Label
 from pccmodels._tensors import is_symbolic
 
-MarginChoice: TypeAlias = str | type | Margin | RegressionMargin
+
+class ArchResult(Protocol):
+    """A fitted model of the `arch` package."""
+
+    @property
+    def std_resid(self) -> object:
+        """The standardised residuals."""
+        ...
+
+
+MarginChoice: TypeAlias = str | type | Margin | RegressionMargin | ArchResult
 MarginChoices: TypeAlias = MarginChoice | Sequence[MarginChoice] | ByLabel[MarginChoice]
 """One choice for every variable, or one for each as a list or a dict by name."""
 
@@ -69,6 +81,12 @@ def specs_of(margins: MarginChoices | None) -> list[MatrixSpec]:
     return specs
 
 
+def are_all_from_arch(margins: MarginChoices | None) -> bool:
+    """Return whether a user's margins are all results of `arch`, which suit the rank methods."""
+    choices = margins if _are_several(margins) else [margins]
+    return all(map(is_arch_result, choices.values() if isinstance(choices, Mapping) else choices))
+
+
 def responses_of(margins: MarginChoices | None) -> list[Label]:
     """Return the columns to which a user has given a margin by name."""
     return list(margins) if isinstance(margins, Mapping) else []
@@ -88,8 +106,12 @@ class _Request(NamedTuple):
     @classmethod
     def of(cls, choice: object, name: Label) -> _Request:
         choice = _as_regression_if_ordered(choice)
+        if is_arch_result(choice):
+            return cls(FilteredEstimator(Filter.of(choice, name)))
         if isinstance(choice, Margin):
             core, dtype = contents_of(choice)
+            if isinstance(core, FilteredMargin):
+                return cls(FilteredEstimator(core.filter))
             return cls(KnownEstimator(core), margin=core, dtype=dtype)
         if isinstance(choice, RegressionMargin):
             return cls(None, regression=RegressionRequest.of(choice))
@@ -200,6 +222,13 @@ def read_columns(
     requests = list(map(_Request.of, _listed(margins, table, default), titles))
     supports = read_bounds(bounds, titles)
     sample = Sample.of_table(table, reading._replace(kinds=[r.kind for r in requests]))
+    filters = {
+        k: request.estimator.filter
+        for k, request in enumerate(requests)
+        if isinstance(request.estimator, FilteredEstimator)
+    }
+    if filters:
+        sample = filtered_sample(sample, table, filters)
     choices = [
         _choose_estimator(
             request, column, support, may_be_counts=reading.discrete is None, joint=joint

@@ -42,10 +42,13 @@ class MarginEstimator(ABC):
         Whether the estimate is nonparametric, so that standard errors need the rank correction.
     takes_uniforms
         Whether the column is already on the copula scale.
+    is_filtered
+        Whether the column holds the innovations of a time series model, which is taken as known.
     """
 
     is_ranked: ClassVar[bool] = False
     takes_uniforms: ClassVar[bool] = False
+    is_filtered: ClassVar[bool] = False
 
     @abstractmethod
     def fit(self, column: Column) -> FittedMargin:

@@ -15,7 +15,7 @@ from pccmodels._data.sample import Sample
 from pccmodels._estimation.estimator import Solution
 from pccmodels._families.family import form_of
 from pccmodels._families.wiring import tau_link
-from pccmodels._fit.result import Fit, solution_of
+from pccmodels._fit.result import Fit, any_solution_of
 from pccmodels._kernels.evaluate import apply
 from pccmodels._margins import MarginCore
 from pccmodels._margins.margin import Margin, margin_of
@@ -162,7 +162,7 @@ def to_pymc(fit: Fit, name: str = "y") -> pm.Model:
     >>> [variable.name for variable in model.deterministics]
     ['a.lam', 'b.lam', 'theta']
     """
-    solution = solution_of(fit, "to_pymc")
+    solution = any_solution_of(fit, "to_pymc")
     _check(solution)
     sample = solution.sample
     slots = solution.parameters.slots

@@ -11,7 +11,7 @@ import pandas as pd
 from pccmodels._data.rankings import look_ranked
 from pccmodels._estimation.methods import is_on_ranks
 from pccmodels._fit.estimate import Estimate
-from pccmodels._fit.result import Fit, solution_of
+from pccmodels._fit.result import Fit, any_solution_of
 from pccmodels._pymc import compat
 from pccmodels._pymc.compat import ArviZData
 from pccmodels._pymc.distributions.labels import as_variable_name
@@ -98,7 +98,7 @@ def compare_posterior(
 
 def _has_ranked_margins(estimate: Estimate) -> bool:
     if isinstance(estimate, Fit):
-        return any(solution_of(estimate, "compare_posterior").estimator.ranked)
+        return any(any_solution_of(estimate, "compare_posterior").estimator.ranked)
     return is_on_ranks(estimate.method)
 
 

@@ -1,0 +1,133 @@
+"""A time series model from the `arch` package as a margin. That package is never imported here."""
+
+from __future__ import annotations
+
+import inspect
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+
+from pccmodels._margins.base import MarginCore
+from pccmodels._tables.types import Label
+from pccmodels._tensors import Tensor
+
+_MEAN_MODELS = ("ZeroMean", "ConstantMean", "ARX", "HARX")
+_SETTINGS = ("lags", "constant", "use_rotated", "hold_back", "volatility", "distribution")
+_SHORTEST_SERIES = 30
+_OTHER_UNITS = 20.0  # A ratio of standard deviations. Percentages give 100.
+
+
+def is_arch_result(candidate: object) -> bool:
+    """Return whether something is a fitted or fixed model of the `arch` package."""
+    return type(candidate).__module__.startswith("arch.") and hasattr(candidate, "std_resid")
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """An `arch` model's recursions, which lead from a series to its innovations and back.
+
+    Attributes
+    ----------
+    scale
+        The factor by which `arch` multiplied the series before it fitted it.
+    spread, name
+        The standard deviation and the name of that series, as the user passed it.
+    """
+
+    mean_model: type
+    settings: dict[str, Any]
+    parameters: dict[str, float]
+    scale: float
+    spread: float
+    name: object
+
+    @classmethod
+    def of(cls, result: Any, title: Label) -> Filter:  # noqa: ANN401
+        """Read a result of `arch`."""
+        model = result.model
+        if type(model).__name__ not in _MEAN_MODELS or model.x is not None:
+            raise ValueError(
+                f"The margin of {title!r} is an arch model with regressors or a variance in its "
+                "mean, whose paths cannot be drawn. Use a zero, constant, AR or HAR mean."
+            )
+        accepted = inspect.signature(type(model)).parameters
+        return cls(
+            mean_model=type(model),
+            settings={key: deepcopy(getattr(model, key)) for key in _SETTINGS if key in accepted},
+            parameters=result.params.to_dict(),
+            scale=float(model.scale),
+            spread=float(np.std(np.asarray(model.y))),
+            name=getattr(model.y, "name", None),
+        )
+
+    def _check(self, series: np.ndarray, title: Label) -> None:
+        if not np.isfinite(series).all():
+            raise ValueError(
+                f"Column {title!r} has missing or censored cells, which its arch margin cannot "
+                "filter. Pass a complete stretch of the series."
+            )
+        if len(series) < _SHORTEST_SERIES:
+            raise ValueError(
+                f"Column {title!r} has only {len(series)} rows, too few for its arch margin to "
+                f"know the volatility. Pass at least {_SHORTEST_SERIES}, and better all of them."
+            )
+        if not 1 / _OTHER_UNITS < series.std() / self.spread < _OTHER_UNITS:
+            raise ValueError(
+                f"Column {title!r} has the standard deviation {series.std():.3g}, but its arch "
+                f"margin was fitted to a series with {self.spread:.3g}. Pass the same units."
+            )
+
+    def _applied_to(self, series: np.ndarray, title: Label) -> Any:  # noqa: ANN401
+        self._check(series, title)
+        model = self.mean_model(self.scale * series, rescale=False, **deepcopy(self.settings))
+        return model.fix(np.array(list(self.parameters.values())))
+
+    def innovations(self, series: np.ndarray, title: Label) -> np.ndarray:
+        """Return the standardised residuals, with NaN where the mean lacks its lags."""
+        return np.asarray(self._applied_to(series, title).std_resid)
+
+    def paths(self, series: np.ndarray, innovations: np.ndarray, title: Label) -> np.ndarray:
+        """Continue a series with each row of a matrix of innovations."""
+        count, horizon = innovations.shape
+        forecast = self._applied_to(series, title).forecast(
+            horizon=horizon, method="simulation", simulations=count, rng=lambda _: innovations
+        )
+        return np.asarray(forecast.simulations.values[-1]) / self.scale
+
+
+@dataclass(frozen=True, eq=False)
+class FilteredMargin(MarginCore):
+    """A series whose `filter` leaves innovations with the distribution `of_innovations`.
+
+    A vine joins the innovations. The series itself has a distribution only given its past.
+    """
+
+    filter: Filter
+    of_innovations: MarginCore
+
+    accepts_tensors = False
+
+    @property
+    def title(self) -> str:
+        return str(self.filter.settings["volatility"].name)
+
+    @property
+    def named_values(self) -> dict[str, Any]:
+        return self.filter.parameters
+
+    def _refuse(self) -> NoReturn:
+        raise ValueError(
+            f"A {self.title} margin from arch has a distribution only given the series' past. Use "
+            "model.forecast(history), and take probabilities or quantiles from its paths."
+        )
+
+    def logpdf(self, x: Tensor) -> Tensor:
+        self._refuse()
+
+    def logit(self, x: Tensor) -> Tensor:
+        self._refuse()
+
+    def from_logit(self, logit: Tensor) -> Tensor:
+        self._refuse()

@@ -1,0 +1,111 @@
+"""Read new rows for a model whose rows depend on the rows before them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pccmodels._data.design import Clusters, DesignArguments
+from pccmodels._data.design.timeline import Timeline
+from pccmodels._margins.filtered import FilteredMargin
+from pccmodels._model.model import Model
+from pccmodels._model.rows import ModelRows
+from pccmodels._structure.lags import lagged_names, split_lag
+from pccmodels._tables.adapters import as_pandas
+from pccmodels._tables.conversion import convert
+from pccmodels._tables.schema import Schema
+from pccmodels._tables.spacing import check_rising_dates
+from pccmodels._tables.types import Table
+from pccmodels._vine.windows import check_no_gaps
+
+
+def has_filters(model: Model) -> bool:
+    """Return whether any margin is a time series model."""
+    return any(isinstance(margin, FilteredMargin) for margin in model.margins)
+
+
+def _has_column(table: Table, name: str | None) -> bool:
+    is_frame = isinstance(table, pd.DataFrame)
+    return is_frame and name is not None and name in (*table.columns, *table.index.names)  # type: ignore[union-attr]
+
+
+def read_timeline(
+    data: Table, model: Model, schema: Schema, clusters: Clusters
+) -> tuple[Table, Timeline | None]:
+    """Check a table's dates; return it converted, and its timeline if the model has lags."""
+    if not (model.copula.lags or has_filters(model)):
+        return data, None
+    table = convert(data)
+    if not model.copula.lags:
+        check_rising_dates(table)
+        return table, None
+    if isinstance(table, pd.Series) and len(schema.names) > 1:
+        return table, None  # It is one row.
+    if clusters is None and _has_column(table, schema.series):
+        clusters = schema.series
+    arguments, read = DesignArguments(clusters=clusters, lags=model.copula.lags).with_table(table)
+    return table, arguments.timeline(len(read.data), read.row_labels)  # type: ignore[arg-type]
+
+
+def without_filters(model: Model) -> Model:
+    """Return the model of the innovations, in which no margin is a time series model."""
+    margins = (m.of_innovations if isinstance(m, FilteredMargin) else m for m in model.margins)
+    return replace(model, margins=tuple(margins))
+
+
+def innovations_of(values: np.ndarray, model: Model, schema: Schema) -> np.ndarray:
+    """Return a series with innovations in place of each variable that has a filter."""
+    filtered = values.copy()
+    for k, margin in enumerate(model.margins):
+        if isinstance(margin, FilteredMargin):
+            filtered[:, k] = margin.filter.innovations(values[:, k], schema.titles[k])
+    return filtered
+
+
+def on_innovations(rows: ModelRows) -> ModelRows:
+    """Return the rows of one series as the model `without_filters` sees them."""
+    if not has_filters(rows.model):
+        return rows
+    values = innovations_of(rows.cells.values, rows.model, rows.schema)
+    if rows.model.copula.lags:
+        check_no_gaps(np.isnan(values), rows.schema.titles, "an arch margin with lags in its mean")
+    return replace(
+        rows, model=without_filters(rows.model), cells=rows.cells._replace(values=values)
+    )
+
+
+def labels_in(*arguments: object) -> list[object]:
+    """Return the names that some of a user's dicts or tables have."""
+    tables = (one if isinstance(one, Mapping) else as_pandas(one) for one in arguments)
+    return [label for table in tables if hasattr(table, "items") for label, _ in table.items()]
+
+
+def lags_named(labels: Iterable[object], schema: Schema) -> int:
+    """Return the greatest lag at which a question names a variable, as "flow(-1)" does."""
+    titles = set(map(str, (*schema.titles, *schema.names)))
+    return max((lag for name, lag in map(split_lag, labels) if name in titles), default=0)
+
+
+def in_window(model: Model, schema: Schema, lags: int) -> tuple[Model, Schema]:
+    """Return the stationary distribution of the variables now and at some lags, as plain rows."""
+    if not model.copula.lags:
+        return model, schema
+    if lags > model.copula.lags:
+        raise ValueError(
+            f"The question names a lag of {lags}, but the model's order is {model.copula.lags}. "
+            "Take the answer from the paths of `sample` or `forecast`."
+        )
+    if lags and (model.specs or model.rows):
+        raise ValueError(
+            "A lagged variable's margin would need the covariates of an earlier row. Use "
+            "forecast(history, given=...), and take the answer from its paths."
+        )
+    times = lags + 1
+    names, titles = (lagged_names(own, lags) for own in (schema.names, schema.titles))
+    window = Schema(
+        names, titles, schema.dtypes * times, schema.discrete * times, schema.covariates
+    )
+    return Model(model.copula.window(lags), model.margins * times), window
