@@ -40,6 +40,7 @@ nav:
       - missing.md
       - dependent_rows.md
       - covariates.md
+      - series.md
       - pymc.md
       - posterior.md
       - hierarchical.md

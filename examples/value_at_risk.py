@@ -1,7 +1,7 @@
-"""A portfolio's value at risk for the next day, and a stress scenario.
+"""A rolling backtest of a portfolio's value at risk for the next day, out of sample.
 
-A dollar investor holds five currencies in equal parts. A GARCH model forecasts each one's mean and
-volatility, and a vine with Student t margins joins the standardised residuals.
+A dollar investor holds five currencies in equal parts. Twice a year, GARCH margins and a vine are
+fitted to the last 1,000 days. Each day's forecast then uses only the days before it.
 
     python examples/value_at_risk.py
 """
@@ -9,70 +9,49 @@ volatility, and a vine with Student t margins joins the standardised residuals.
 import ecb
 import numpy as np
 import pandas as pd
-import pymc as pm
 from arch import arch_model
+from scipy import stats
 
 import pccmodels as pcc
 
-WEIGHTS = pd.Series(0.2, index=["EUR", "GBP", "JPY", "AUD", "CAD"])
-START = "2009"
-END = "2012"
-STRESS = {"EUR": 2.0}  # The rise, in percent, of a currency's units per dollar.
-FALL = 1.0
-DRAWS = 2**17
+CURRENCIES = ["EUR", "GBP", "JPY", "AUD", "CAD"]
+LEVELS = [0.95, 0.99]
+WINDOW, REFIT = 1000, 125
 
 
-def garch(returns: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series, pd.Series]:
-    """Return the standardised residuals, and the next day's mean and volatility."""
-    residuals = {}
-    mean = {}
-    volatility = {}
-    for name, series in returns.items():
-        fitted = arch_model(series, mean="AR", lags=1, dist="t", rescale=False).fit(disp="off")
-        forecast = fitted.forecast()
-        residuals[name] = fitted.std_resid
-        mean[name] = forecast.mean.iloc[-1, 0]
-        volatility[name] = np.sqrt(forecast.variance.iloc[-1, 0])
-    return pd.DataFrame(residuals).dropna(), pd.Series(mean), pd.Series(volatility)
+def loss(returns: pd.DataFrame) -> pd.Series:
+    """Return the portfolio's loss in percent, from log returns of units per dollar."""
+    return -100 * np.expm1(-returns / 100).mean(axis=1)
 
 
-def risk(returns: pd.DataFrame) -> dict[str, float]:
-    """Summarise the portfolio's loss in percent, from log returns of units per dollar."""
-    loss = -100 * np.expm1(-returns / 100) @ WEIGHTS
-    var_99 = loss.quantile(0.99)
-    return {
-        "mean loss": loss.mean(),
-        "VaR 95%": loss.quantile(0.95),
-        "VaR 99%": var_99,
-        "shortfall 99%": loss[loss >= var_99].mean(),
-    }
+def value_at_risk(returns: pd.DataFrame, families: list | None = None) -> pd.DataFrame:
+    """Forecast the loss's quantiles for each day after the first window."""
+    quantiles = {}
+    for day in range(WINDOW, len(returns)):
+        past = returns[day - WINDOW : day]
+        if (day - WINDOW) % REFIT == 0:
+            garch = {name: arch_model(past[name], dist="t", rescale=True) for name in past}
+            margins = {name: model.fit(disp="off") for name, model in garch.items()}
+            model = pcc.select(past, families=families, margins=margins, progressbar=False).model
+        paths = model.forecast(past, n=5000, rng=day)
+        quantiles[returns.index[day]] = loss(paths).quantile(LEVELS)
+    return pd.DataFrame(quantiles).T
+
+
+def backtest(returns: pd.DataFrame, families: list | None = None) -> pd.DataFrame:
+    """Count the breaches, and test their number (Kupiec, 1995) by the binomial distribution."""
+    days = len(returns) - WINDOW
+    breaches = value_at_risk(returns, families).lt(loss(returns[WINDOW:]), axis=0).sum()
+    pvalues = [stats.binomtest(breaches[level], days, 1 - level).pvalue for level in LEVELS]
+    expected = days * (1 - breaches.index)
+    return pd.DataFrame({"expected": expected, "breaches": breaches, "pvalue": pvalues})
 
 
 def main() -> pd.DataFrame:
-    past_returns = ecb.returns(list(WEIGHTS.index), START, END)
-    residuals, mean, volatility = garch(past_returns)
-    families = [pcc.Gaussian, pcc.StudentT, pcc.Gumbel, pcc.Frank]
-    # Parametric margins extrapolate beyond the data, as a stress scenario must.
-    model = pcc.select(residuals, families=families, margins=pm.StudentT).model
-    print(model)
-
-    rng = np.random.default_rng(1)
-    drawn = model.sample(DRAWS, rng, quasi=True)
-    # The vine is a model of the residuals, so the stress is standardised as they are.
-    given = {name: (move - mean[name]) / volatility[name] for name, move in STRESS.items()}
-    scenarios = {
-        "vine": drawn,
-        "past residuals": residuals,
-        "independent": drawn.apply(rng.permutation),
-        "stress": model.sample(DRAWS, rng, given=given, quasi=True),
-        "stress, others unaffected": drawn.assign(**given),
-    }
-    returns = {name: mean + volatility * shocks for name, shocks in scenarios.items()}
-    table = pd.DataFrame({name: risk(values) for name, values in returns.items()}).T
-    print(f"\nThe next day's loss, in percent:\n{table.round(2)}")
-    print(f"\nMean moves in the stress scenario:\n{returns['stress'].mean().round(2).to_string()}")
-    all_fall = model.probability(lower=((FALL - mean) / volatility).to_dict(), rng=rng)
-    print(f"\nAll five lose over {FALL}% with probability {all_fall:.2g}.")
+    returns = ecb.returns(CURRENCIES, "2007", "2013")
+    tables = {"vine": backtest(returns), "independent": backtest(returns, [pcc.Independence])}
+    table = pd.concat(tables, names=["model", "level"])
+    print(table.round(3))
     return table
 
 

@@ -12,10 +12,18 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from examples.reliability import covariates, dependent_rows, ensembles, in_pymc, intervals, tests
+from examples.reliability import (
+    covariates,
+    dependent_rows,
+    ensembles,
+    in_pymc,
+    intervals,
+    series,
+    tests,
+)
 from examples.reliability.designs import DESIGNS, Outcome, Study
 
-MODULES = (intervals, in_pymc, tests, dependent_rows, covariates, ensembles)
+MODULES = (intervals, in_pymc, tests, dependent_rows, covariates, ensembles, series)
 STUDIES = {study.name: study for module in MODULES for study in module.STUDIES}
 SAMPLES_FOR_THE_LOWEST = 400  # With fewer, the lowest of many rates is mostly noise.
 

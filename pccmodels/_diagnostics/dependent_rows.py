@@ -10,6 +10,7 @@ from pccmodels._data.association import polynomials
 from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.design import SamplingDesign
 from pccmodels._data.design.order import material_inflations, shows_dependence
+from pccmodels._diagnostics.persistence import warn_of_persistence
 from pccmodels._estimation.estimator import Solution
 from pccmodels._uncertainty.covariance import CovarianceEstimator
 from pccmodels._warnings import listed, warn
@@ -80,6 +81,7 @@ def check_design(estimator: CovarianceEstimator) -> None:
         warn_of_narrow_intervals(inflations_of_estimates(estimator), labels)
     elif labels and not estimator.is_information:
         design.check_influences(estimator.influence_values, labels)
+        warn_of_persistence(estimator.solution)
 
 
 def warn_of_small_pvalue(terms: np.ndarray, design: SamplingDesign) -> None:

@@ -217,7 +217,8 @@ def bootstrap(
         require_complete(solution, "A parametric bootstrap", advice)
         _warn_of_informative_weights(solution.sample)
     errors = CovarianceEstimator(solution)
-    check_design(errors)
+    if kind == "rows" or design.is_independent:
+        check_design(errors)
     execution = Execution(n_jobs, progressbar)
     estimates, failed = bootstrap_estimates(solution, kind, seeds(rng, draws), execution)
     return Bootstrap(

@@ -53,9 +53,12 @@ class Filter:
                 "mean, whose paths cannot be drawn. Use a zero, constant, AR or HAR mean."
             )
         accepted = inspect.signature(type(model)).parameters
+        settings = {key: deepcopy(getattr(model, key)) for key in _SETTINGS if key in accepted}
+        if type(model).__name__ == "ARX" and np.ndim(model.lags) == 2:
+            settings["lags"] = model.lags[-1]  # It keeps each lag as a range, but takes a list.
         return cls(
             mean_model=type(model),
-            settings={key: deepcopy(getattr(model, key)) for key in _SETTINGS if key in accepted},
+            settings=settings,
             parameters=result.params.to_dict(),
             scale=float(model.scale),
             spread=float(np.std(np.asarray(model.y))),

@@ -13,6 +13,7 @@ from pccmodels._margins.base import MarginCore, UniformMargin
 from pccmodels._margins.categorical import CategoricalMargin
 from pccmodels._margins.empirical import DiscreteEmpiricalMargin, EmpiricalMargin
 from pccmodels._margins.family import Number
+from pccmodels._margins.filtered import FilteredMargin
 from pccmodels._margins.fitting.catalogue import parametric_estimators
 from pccmodels._margins.fitting.parametric import ParametricEstimator
 from pccmodels._margins.frozen import FrozenMargin
@@ -132,6 +133,11 @@ def write_margin(margin: MarginCore) -> Json:
         case CategoricalMargin():
             levels = margin.levels.tolist()
             return {"kind": "categorical", "levels": levels, "parameters": _write_values(margin)}
+        case FilteredMargin():
+            raise ValueError(
+                "a file cannot hold a model from arch. Save the vine, and keep the code that fits "
+                "the margins; VineModel(vine, results) joins them again."
+            )
     if margin.title not in parametric_estimators() or not margin.parameters:
         raise ValueError(
             f"a file cannot hold PyMC's {margin.title}, only the families that `fit` takes and "

@@ -15,7 +15,7 @@ _IF_EVEN = "or drop the dates if the rows are consecutive steps all the same"
 
 def _are_trading_days(earlier: pd.DatetimeIndex, later: pd.DatetimeIndex) -> bool:
     """Return whether the dates are business days, less a few holidays."""
-    if (earlier.dayofweek >= 5).any() or (later.dayofweek >= 5).any():
+    if (earlier.day_of_week >= 5).any() or (later.day_of_week >= 5).any():
         return False
     steps = np.busday_count(earlier.to_numpy("datetime64[D]"), later.to_numpy("datetime64[D]"))
     holidays = np.sum(steps - 1)

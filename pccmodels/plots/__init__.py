@@ -8,6 +8,7 @@ from pccmodels.plots._answers import conditional_quantile, exceedance
 from pccmodels.plots._curves import conditional_tau, constancy, rolling
 from pccmodels.plots._data_scale import margin, regression
 from pccmodels.plots._edge import contours, lambda_function
+from pccmodels.plots._forecast import forecast
 from pccmodels.plots._intervals import intervals, predictive_check
 from pccmodels.plots._pairs import pairs
 from pccmodels.plots._pseudo_obs import pseudo_obs
@@ -20,6 +21,7 @@ __all__ = [
     "constancy",
     "contours",
     "exceedance",
+    "forecast",
     "intervals",
     "lambda_function",
     "margin",

@@ -23,6 +23,7 @@ def main():
         prediction,
         samplers,
         scaling,
+        series,
         startup,
     )
 
@@ -32,6 +33,7 @@ def main():
         *(discrete.discrete, discrete.mixed_table, covariates.covariates),
         *(hidden.hidden_cells, hidden.hidden_nuts),
         *(prediction.conditional_quantiles, prediction.held_out, ensembles.ensembles),
+        series.series,
         *(scaling.cores, scaling.growth, scaling.large),
         *(startup.first_result, startup.first_posterior, startup.compile_time, samplers.samplers),
     ]

@@ -19,31 +19,21 @@ def value_at_risk():
         return importlib.import_module("examples.value_at_risk")
 
 
-def test_risk_has_the_lognormal_closed_form(value_at_risk):
-    move = stats.norm.ppf((np.arange(100_000) + 0.5) / 100_000)
-    risk = value_at_risk.risk(pd.DataFrame(dict.fromkeys(value_at_risk.WEIGHTS.index, move)))
-    z = stats.norm.ppf(0.99)
-    assert risk["VaR 99%"] == pytest.approx(100 * (1 - np.exp(-z / 100)), rel=1e-3)
-    kept = np.exp(0.01**2 / 2) * stats.norm.sf(z + 0.01) / 0.01
-    assert risk["shortfall 99%"] == pytest.approx(100 * (1 - kept), rel=1e-3)
+def test_a_days_value_at_risk_uses_only_the_days_before_it(value_at_risk):
+    returns = ecb.returns(["EUR", "GBP"], "2007", "2013")[: value_at_risk.WINDOW + 2]
+    shocked = returns.copy()
+    shocked.iloc[-2] = 8.0
+    calm, wild = (value_at_risk.value_at_risk(table).to_numpy() for table in (returns, shocked))
+    np.testing.assert_array_equal(calm[0], wild[0])
+    assert (wild[1] > 1.5 * calm[1]).all()
+    assert value_at_risk.loss(shocked).iloc[-2] == pytest.approx(100 * (1 - np.exp(-0.08)))
 
 
-def test_the_vines_value_at_risk_holds_on_the_past_residuals(value_at_risk):
-    example, table = value_at_risk, value_at_risk.main()
-    returns = ecb.returns(list(example.WEIGHTS.index), example.START, example.END)
-    residuals, mean, volatility = example.garch(returns)
-    loss = 100 * (1 - np.exp(-(mean + volatility * residuals) / 100).mean(axis=1))
-
-    def kupiec(model, level):
-        breaches = int((loss > table.loc[model, f"VaR {level}%"]).sum())
-        return stats.binomtest(breaches, len(loss), 1 - level / 100).pvalue
-
-    assert min(kupiec("vine", 95), kupiec("vine", 99)) > 0.01
-    assert max(kupiec("independent", 95), kupiec("independent", 99)) < 0.001
-    # A straight line through the past residuals says roughly how far the others follow the euro.
-    line = stats.linregress(mean["EUR"] + volatility["EUR"] * residuals["EUR"], loss)
-    expected = line.intercept + line.slope * example.STRESS["EUR"]
-    assert table.loc["stress", "mean loss"] == pytest.approx(expected, rel=0.2)
+@pytest.mark.slow
+def test_the_vines_value_at_risk_holds_out_of_sample(value_at_risk):
+    pvalues = value_at_risk.main()["pvalue"]
+    assert pvalues["vine"].min() > 0.05
+    assert pvalues["independent"].max() < 0.001
 
 
 def test_calibration_bins_hold_equally_many_ranks(tmp_path):

@@ -70,6 +70,7 @@ def calls(fit, data, windows, local, comparison, check):
     varying = pcc.Vine.dvine(NAMES[:2], pcc.Varying(pcc.Gaussian(), "t"))
     ensemble = pcc.Ensemble([fit.model, fit.model])
     return {
+        "forecast": (fit.model.forecast(data, 3, n=20, rng=0), NAMES[0], data),
         "exceedance": (ensemble, NAMES[0]),
         "conditional_quantile": (
             ensemble,

@@ -63,6 +63,14 @@ class Timeline:
             ancestors = ancestors[ancestors]
         return times[:-1]
 
+    @property
+    def series(self) -> np.ndarray:
+        """Each row's series, as the position of that series' first row."""
+        firsts = np.where(self.previous == NO_ROW, np.arange(len(self.previous)), self.previous)
+        while (firsts != firsts[firsts]).any():
+            firsts = firsts[firsts]
+        return firsts
+
     def take(self, rows: np.ndarray | slice) -> Timeline:
         """Return the timeline of a subset. The kth copy of a row follows that of the row before."""
         positions = np.arange(len(self.previous))[rows]

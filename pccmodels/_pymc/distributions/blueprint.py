@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import ancestors
 
+from pccmodels._data.design.timeline import Timeline
 from pccmodels._pymc.graphs import detach, has_missing, substitute
 from pccmodels._tables.dtypes import Dtype
 from pccmodels._tables.intervals import Observations
@@ -106,7 +107,7 @@ class Blueprint:
     holds PyMC distributions, and is empty for a copula alone. `observed` holds the data, if any
     of their cells is unobserved, and `points` is the number of quadrature nodes for such cells.
     `unused_nans` marks, by an input's position, its entries that are NaN and that no row reads.
-    `dtypes` are those of the observed columns.
+    `dtypes` are those of the observed columns. `timeline` is that of a stationary vine's panel.
     """
 
     names: tuple[Label, ...]
@@ -120,6 +121,7 @@ class Blueprint:
     observed: Observations | None
     unused_nans: Mapping[int, np.ndarray] = field(default_factory=dict)
     dtypes: tuple[Dtype, ...] = ()
+    timeline: Timeline | None = None
 
     @classmethod
     def of(

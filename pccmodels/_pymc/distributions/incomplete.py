@@ -110,8 +110,8 @@ class UnobservedCells:
 
     @property
     def are_possible(self) -> bool:
-        """Whether any cell may be unobserved."""
-        return any(self._may_be_unobserved)
+        """Whether any cell may be unobserved. A stationary vine refuses such cells."""
+        return any(self._may_be_unobserved) and not self._blueprint.layout.lags
 
     def _bins(self, k: int) -> Bins:
         margin = self._margins[k].margin

@@ -44,11 +44,9 @@ class _Use(NamedTuple):
 
 def _reading(blueprint: Blueprint) -> _Reading:
     size = blueprint.layout.size
-    dependencies = dependencies_of(blueprint.layout)
     if blueprint.observed is None:
-        return _Reading(
-            np.ones((1, size), bool), np.ones((1, len(dependencies.layout.forms)), bool)
-        )
+        return _Reading(np.ones((1, size), bool), np.ones((1, len(blueprint.layout.forms)), bool))
+    dependencies = dependencies_of(blueprint.layout)
     states = states_of(*blueprint.observed).reshape(-1, size)
     firsts, places = distinct_rows(states)
     patterns = states[firsts]

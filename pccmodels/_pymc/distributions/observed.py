@@ -12,8 +12,10 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
+from pytensor.tensor.random.type import RandomType
 
 from pccmodels._data.checks import check_no_infinities, check_uniform
+from pccmodels._data.design import Clusters, DesignArguments
 from pccmodels._data.incomplete import (
     MAR_ASSUMPTION,
     check_informative,
@@ -25,6 +27,7 @@ from pccmodels._margins.base import UniformMargin, refuse_outside
 from pccmodels._pymc.graphs import current_value, detach, is_distribution
 from pccmodels._pymc.margins.data_checks import check_on_data
 from pccmodels._pymc.margins.symbolic import limits_of, symbolic_margin, uncensored
+from pccmodels._tables.alignment import in_order_of
 from pccmodels._tables.bounds import OBSERVED, just_below, states_of, unbounded
 from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.dtypes import Dtype, category_numbers, has_order
@@ -33,6 +36,7 @@ from pccmodels._tables.types import Label, Table, are_named
 from pccmodels._tensors import TensorLike, TensorVariable, is_symbolic
 from pccmodels._vine import VineCore
 from pccmodels._vine.incomplete.checks import check_functions
+from pccmodels._vine.windows import check_no_gaps
 
 _ROWS_FOR_SAMPLE_CHECKS = 10  # A likelihood, unlike a fit, is meaningful for a single row.
 
@@ -86,6 +90,35 @@ def _with_positions(table: ConvertedTable, margins: Sequence[TensorVariable]) ->
             if numbers[0] != 0 or (numbers != np.floor(numbers)).any():
                 data.isetitem(place, column.cat.codes.where(column.notna()).to_numpy())
     return ConvertedTable(data, names)
+
+
+def current_labels(clusters: Clusters | TensorVariable) -> Clusters:
+    """Return a user's cluster labels, which may be in a `pm.Data`."""
+    return clusters.eval(mode="FAST_COMPILE") if is_symbolic(clusters) else clusters
+
+
+def read_series(
+    observed: Table | TensorVariable, vine: VineCore, clusters: Clusters
+) -> tuple[Table | TensorVariable, Clusters]:
+    """Check a stationary vine's data. Return them without any cluster labels, and those labels."""
+    data = _current(observed)
+    if data is None and any(isinstance(v.type, RandomType) for v in ancestors([observed])):
+        raise ValueError("A MarkovVine needs its rows in order, so it takes no pm.Minibatch.")
+    if data is None:
+        return observed, clusters
+    arguments = DesignArguments(clusters=current_labels(clusters), lags=vine.lags)
+    arguments, table = arguments.with_table(data, vine.names)
+    if np.ndim(table.data) != 2:  # type: ignore[arg-type]
+        raise ValueError(
+            "A MarkovVine observes a matrix, with a row for each time. For several series, stack "
+            "their rows and pass `clusters`."
+        )
+    values, _ = table.numbers_and_bounds()
+    check_no_gaps(np.isnan(values), table.titles, "a PyMC distribution")
+    labels = arguments.clusters
+    if isinstance(labels, pd.Series):
+        labels = in_order_of(labels, table.row_labels, "clusters", "the data")
+    return observed if is_symbolic(observed) else table.data, labels
 
 
 def dtypes_of(observed: Table | TensorVariable, vine: VineCore) -> tuple[Dtype, ...]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TypeVar
+from typing import TypeVar, overload
 
 import numpy as np
 import pymc as pm
@@ -22,7 +22,14 @@ from pccmodels._pymc.distributions.parts import Join, Take
 from pccmodels._pymc.distributions.transforms import QuantileTransform
 from pccmodels._pymc.graphs import entries
 from pccmodels._tensors import TensorVariable, as_float, is_symbolic
-from pccmodels._vine import Vine, VineCore, core_of, vine_of
+from pccmodels._vine import (
+    AnyVine,
+    MarkovVine,
+    Vine,
+    VineCore,
+    any_core_of,
+    any_vine_of,
+)
 
 HELPER = "prior_quantile"
 """The name, or the end of the name, of the variable that carries the default priors."""
@@ -88,7 +95,11 @@ def _values_at(quantiles: TensorVariable, copula: VineCore, order: list[int]) ->
     return pt.squeeze(evaluate(builder.finish(results), quantiles, one_row), axis=0)
 
 
-def priors(vine: Vine | PairCopula, name: str = "", fixed: Iterable[str] = ()) -> Vine:
+@overload
+def priors(vine: MarkovVine, name: str = "", fixed: Iterable[str] = ()) -> MarkovVine: ...
+@overload
+def priors(vine: Vine | PairCopula, name: str = "", fixed: Iterable[str] = ()) -> Vine: ...
+def priors(vine: AnyVine | PairCopula, name: str = "", fixed: Iterable[str] = ()) -> AnyVine:
     """Add weak priors for a vine's parameters to the enclosing model; return the symbolic vine.
 
     Each prior is uniform, or nearly so, in Kendall's tau over the family's range, and that of `nu`
@@ -122,10 +133,11 @@ def priors(vine: Vine | PairCopula, name: str = "", fixed: Iterable[str] = ()) -
     >>> model.coords["parameter"]
     ('rho[a,b]', 'theta[b,c]')
     """
-    copula = core_of(vine)
+    copula = any_core_of(vine)
     copula.require_no_covariates("priors")
     declared = with_priors(copula, name, fixed)
-    return vine if isinstance(vine, Vine) and declared is copula else vine_of(declared)
+    is_unchanged = declared is copula
+    return vine if is_unchanged and not isinstance(vine, PairCopula) else any_vine_of(declared)
 
 
 def with_priors(

@@ -22,6 +22,7 @@ from pccmodels._pymc import compat, internals
 from pccmodels._pymc.distributions.batch_axes import signature
 from pccmodels._pymc.distributions.blueprint import Blueprint
 from pccmodels._pymc.distributions.incomplete import UnobservedCells
+from pccmodels._pymc.distributions.series import in_windows, path_logits_of
 from pccmodels._pymc.distributions.transforms import default_transform
 from pccmodels._pymc.graphs import as_rows, sum_columns, zeros
 from pccmodels._pymc.margins.symbolic import (
@@ -30,6 +31,7 @@ from pccmodels._pymc.margins.symbolic import (
     declared_margin,
     symbolic_margin,
 )
+from pccmodels._scales import from_logit
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
 from pccmodels._vine import networks
 from pccmodels._vine.sequential_draws import IntervalFinder, draw_sequentially, uniform_logits_of
@@ -92,7 +94,10 @@ def _draws(
     order = arrays.layout.order
     has_margins = bool(blueprint.margins)
     finders = _interval_finders(blueprint, inputs, batch=tuple(w.shape)[:-1])
-    if finders:
+    if arrays.layout.lags:
+        logits = path_logits_of(blueprint, inputs, w)
+        rows = logits if has_margins else from_logit(logits)
+    elif finders:
         uniforms = uniform_logits_of(as_rows(w), len(order))
         rows = pt.stack(draw_sequentially(arrays, order, uniforms, finders).columns).T
     else:
@@ -133,7 +138,9 @@ class VineRV(SymbolicRandomVariable):
         batch = normalize_size_param(size)
         if rv_size_is_none(batch):
             carriers = _batch_carriers(blueprint, inputs)
-            if carriers:
+            if blueprint.timeline is not None:
+                batch = normalize_size_param(len(blueprint.timeline.previous))
+            elif carriers:
                 batch = normalize_size_param(pt.broadcast_shape(*carriers))
         width = len(blueprint.names)
         next_rng, w = compat.uniforms((width,) if rv_size_is_none(batch) else (*batch, width), rng)
@@ -161,6 +168,14 @@ class VineRV(SymbolicRandomVariable):
         if not carriers or (is_full_matrix and all(carrier.ndim <= 1 for carrier in carriers)):
             return value
         return pt.broadcast_to(value, (*pt.broadcast_shape(value[..., 0], *carriers), width))
+
+    @property
+    def _is_series(self) -> bool:
+        return self.blueprint.layout.lags > 0
+
+    def _matrices(self, rows: TensorVariable, value: TensorVariable) -> list[TensorVariable]:
+        """Return the data that the density's network reads, from a value's flattened `rows`."""
+        return in_windows(self.blueprint, rows, value) if self._is_series else [rows]
 
     def log_terms(
         self, value: TensorVariable, inputs: Sequence[TensorVariable], by_tree: bool = False
@@ -190,9 +205,13 @@ class VineRV(SymbolicRandomVariable):
             rows = as_rows(value)
             per_row = arrays.per_row(rows)
             input_stages = ()
-        network = networks.density(arrays.layout, input_stages, by_tree=by_tree)
-        copula_terms = evaluate(network, arrays.shared, rows, *per_row)
-        return margin_terms, _like_rows(copula_terms, value)
+        matrices = self._matrices(rows, value)
+        network = networks.density(
+            arrays.layout, input_stages, by_tree=by_tree, gated=self._is_series
+        )
+        return margin_terms, _like_rows(
+            evaluate(network, arrays.shared, *matrices, *per_row), value
+        )
 
     def log_density(
         self, value: TensorVariable, inputs: Sequence[TensorVariable]
@@ -214,10 +233,10 @@ class VineRV(SymbolicRandomVariable):
         rows = as_rows(value)
         margin_values = pt.stack([value for margin in margins for value in margin.values])
         shared = pt.concatenate([*blueprint.fill([margin_values], inputs), arrays.shared])
-        network = networks.density(
-            arrays.layout, tuple(margin.family.input_stage() for margin in margins)
-        )
-        return _like_rows(evaluate(network, shared, rows, *arrays.per_row(rows)), value)[..., 0]
+        input_stages = tuple(margin.family.input_stage() for margin in margins)
+        network = networks.density(arrays.layout, input_stages, gated=self._is_series)
+        terms = evaluate(network, shared, *self._matrices(rows, value), *arrays.per_row(rows))
+        return _like_rows(terms, value)[..., 0]
 
 
 class VineCopulaRV(VineRV):

@@ -6,9 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from pymc.distributions.distribution import Continuous
 from pymc.distributions.shape_utils import convert_shape
 
+from pccmodels._data.design import Clusters, DesignArguments
+from pccmodels._data.design.timeline import Timeline
 from pccmodels._families import PairCopula
 from pccmodels._margins.margin import Margin
 from pccmodels._pymc import internals
@@ -18,15 +21,18 @@ from pccmodels._pymc.distributions.observed import (
     check_dims,
     check_observed,
     check_width,
+    current_labels,
     dtypes_of,
+    read_series,
 )
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV, VineJointRV
 from pccmodels._pymc.margins.arguments import as_distribution, check_latent
+from pccmodels._pymc.margins.symbolic import limits_of
 from pccmodels._structure.names import by_variable
 from pccmodels._tables.conversion import convert
 from pccmodels._tables.types import ByLabel
 from pccmodels._tensors import TensorVariable, is_symbolic
-from pccmodels._vine import Vine, VineCore, core_of
+from pccmodels._vine import AnyVine, VineCore, any_core_of
 from pccmodels._vine.incomplete.rules import read_points
 from pccmodels._warnings import warns_once
 
@@ -50,6 +56,9 @@ def _checked_options(
         internals.require(internals.default_transform, internals.support_point)
         return options
     table = options["observed"]
+    if vine.lags:
+        table, clusters = read_series(table, vine, options.get("clusters"))
+        options = {**options, "clusters": clusters}
     table = table if is_symbolic(table) else convert(table, vine.names)
     observed, incomplete = check_observed(table, vine, margins)
     return {
@@ -58,6 +67,27 @@ def _checked_options(
         _INCOMPLETE: incomplete,
         _DTYPES: dtypes_of(table, vine),
     }
+
+
+def _timeline(
+    vine: VineCore, margins: Sequence[TensorVariable], clusters: Clusters
+) -> Timeline | None:
+    """Check what a stationary vine is given, and return the timeline of any panel."""
+    if vine.lags and any(map(limits_of, margins)):
+        raise ValueError(
+            "A MarkovVine takes no pm.Censored margin. For values at a limit, use a hurdle margin."
+        )
+    if clusters is None:
+        return None
+    if not vine.lags:
+        raise ValueError(
+            "`clusters` tells a MarkovVine's series apart. For a Vine, pass it to find_mle or "
+            "adjust_for_ranks, or give the clusters parameters of their own."
+        )
+    labels = current_labels(clusters)
+    return DesignArguments(clusters=labels).timeline(
+        len(np.atleast_1d(np.asarray(labels, object))), index=None
+    )
 
 
 def _op_arguments(
@@ -69,10 +99,12 @@ def _op_arguments(
     axes = () if shape is None else tuple(convert_shape(shape))
     if axes:
         check_width(axes[-1], vine.names)
+    timeline = _timeline(vine, margins, options.pop("clusters", None))
     is_observed = _INCOMPLETE in options
     blueprint, inputs = Blueprint.of(
         vine, margins, read_points(points), options.pop(_INCOMPLETE, None)
     )
+    blueprint = replace(blueprint, timeline=timeline)
     if is_observed:
         blueprint = replace(
             blueprint, unused_nans=unused_nans(blueprint, inputs), dtypes=options.pop(_DTYPES)
@@ -89,7 +121,7 @@ class VineCopula(Continuous):
     ----------
     name : str
         The variable's name in the model.
-    vine : Vine or PairCopula
+    vine : Vine, MarkovVine or PairCopula
         Its parameters may be PyMC variables, one value or one per row, or functions that use them.
     observed : optional
         Data strictly inside the cube, such as `pseudo_obs` gives; a DataFrame is matched by column
@@ -97,6 +129,9 @@ class VineCopula(Continuous):
         keywords (`size`, `shape`, `dims`, ...) are those of any PyMC distribution.
     points : int, optional
         The number of quadrature nodes for those integrals, as in `fit`.
+    clusters : optional
+        For a `MarkovVine`, whose rows are in time order: a label for each row, or the name of an
+        observed column of labels. Each cluster is a series of its own.
 
     Returns
     -------
@@ -122,16 +157,16 @@ class VineCopula(Continuous):
     # As with every PyMC distribution, calling the class gives a variable and not an instance.
     @warns_once
     def __new__(  # type: ignore[misc]
-        cls, name: str, vine: Vine | PairCopula, **kwargs: Any
+        cls, name: str, vine: AnyVine | PairCopula, **kwargs: Any
     ) -> TensorVariable:
-        return super().__new__(cls, name, vine, **_checked_options(core_of(vine), (), kwargs))
+        return super().__new__(cls, name, vine, **_checked_options(any_core_of(vine), (), kwargs))
 
     @classmethod
     def dist(
-        cls, vine: Vine | PairCopula, *, points: int | None = None, **kwargs: Any
+        cls, vine: AnyVine | PairCopula, *, points: int | None = None, **kwargs: Any
     ) -> TensorVariable:
         """Return an unnamed variable, for a mixture or for `pm.logp` and `pm.draw`."""
-        return super().dist(_op_arguments(core_of(vine), (), points, kwargs), **kwargs)
+        return super().dist(_op_arguments(any_core_of(vine), (), points, kwargs), **kwargs)
 
 
 class VineJoint(Continuous):
@@ -141,7 +176,7 @@ class VineJoint(Continuous):
     ----------
     name : str
         The variable's name in the model.
-    vine : Vine or PairCopula
+    vine : Vine, MarkovVine or PairCopula
         As for `VineCopula`.
     margins : list, or dict by name
         Unnamed distributions with a CDF, such as `pm.Gamma.dist(a, b)`, whose parameters may be per
@@ -155,6 +190,9 @@ class VineJoint(Continuous):
         and columns of intervals are integrated out, with no latent variables.
     points : int, optional
         The number of quadrature nodes for those integrals, as in `fit`.
+    clusters : optional
+        For a `MarkovVine`, whose rows are in time order: a label for each row, or the name of an
+        observed column of labels. Each cluster is a series of its own.
 
     Returns
     -------
@@ -183,9 +221,9 @@ class VineJoint(Continuous):
 
     @warns_once
     def __new__(  # type: ignore[misc]
-        cls, name: str, vine: Vine | PairCopula, margins: Margins, **kwargs: Any
+        cls, name: str, vine: AnyVine | PairCopula, margins: Margins, **kwargs: Any
     ) -> TensorVariable:
-        copula = core_of(vine)
+        copula = any_core_of(vine)
         listed = _margins_in_order(margins, copula)
         if kwargs.get("observed") is None:
             check_latent(listed, copula.names)
@@ -193,9 +231,14 @@ class VineJoint(Continuous):
 
     @classmethod
     def dist(
-        cls, vine: Vine | PairCopula, margins: Margins, *, points: int | None = None, **kwargs: Any
+        cls,
+        vine: AnyVine | PairCopula,
+        margins: Margins,
+        *,
+        points: int | None = None,
+        **kwargs: Any,
     ) -> TensorVariable:
         """Return an unnamed variable, for a mixture or for `pm.logp` and `pm.draw`."""
-        copula = core_of(vine)
+        copula = any_core_of(vine)
         listed = _margins_in_order(margins, copula)
         return super().dist(_op_arguments(copula, listed, points, kwargs), **kwargs)

@@ -179,7 +179,7 @@ def _uncertainty_of_maximum(
     target: Target, optimum: Optimum, vector: FreeVector, rows: ObservedRows
 ) -> Uncertainty:
     """Return the inverse information, or for dependent rows the sandwich estimator."""
-    if not rows.needs_check:
+    if rows.design.is_modelled or not rows.needs_check:
         return inverse_hessian(target, optimum)
     by_row = Target(terms_by_row(rows.model), vector, rows)
     robust = sandwich(by_row, optimum, rows)

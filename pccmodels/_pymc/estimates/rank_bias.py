@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from pccmodels._data.sample import Sample
 from pccmodels._diagnostics.bias import warn_of_bias
+from pccmodels._diagnostics.persistence import warn_of_persistence
 from pccmodels._estimation.estimator import Estimator, Solution
 from pccmodels._estimation.template import Template
 from pccmodels._margins import EmpiricalMargin
@@ -24,9 +26,11 @@ def _as_solution(vine: VineValues, values: Sequence[float], u: np.ndarray) -> So
     layout = vine.layout
     remaining = iter(values)
     pairs = [form.make(islice(remaining, len(form.family.parameters))) for form in layout.forms]
-    copula = VineCore.of_edges(vine.names, layout.pairings, pairs, layout.order)
+    copula = VineCore.of_edges(vine.names, layout.pairings, pairs, layout.order, layout.lags)
     filled = np.where(np.isnan(u), np.random.default_rng(0).random(u.shape), u)
     sample = Sample.of_draws(filled, copula.names, [False] * len(copula.names))
+    if vine.timeline is not None and len(vine.timeline.previous) == len(u):
+        sample = replace(sample, design=replace(sample.design, timeline=vine.timeline))
     model = Model(copula, tuple(map(EmpiricalMargin, filled.T)))
     template = Template.of(copula, [EmpiricalEstimator()] * len(copula.names))
     return Solution(Estimator("ssp", template), sample, model, loglik=np.nan)
@@ -42,4 +46,6 @@ def warn_of_ranks_bias(tables: Sequence[RankedTable], z: np.ndarray) -> None:
             values = [
                 np.clip(np.median(by_row), *parameter.bounds) for parameter, by_row in described
             ]
-            warn_of_bias(_as_solution(vine, values, typical_group), tables=len(table.groups))
+            solution = _as_solution(vine, values, typical_group)
+            warn_of_bias(solution, tables=len(table.groups))
+            warn_of_persistence(solution)

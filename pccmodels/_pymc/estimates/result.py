@@ -89,10 +89,9 @@ class ModelEstimate(Estimate):
     @property
     def covariance(self) -> str:
         """How `cov` is computed."""
-        replaces_information = self.method == "ml" and not self._design.is_simple
-        name = self._design.describe(
-            "sandwich" if replaces_information else _COVARIANCES[self.method]
-        )
+        name = _COVARIANCES[self.method]
+        if self.method not in ("ml", "map") or not self._design.has_full_likelihood:
+            name = self._design.describe("sandwich" if self.method == "ml" else name)
         return name if self.hessian == "exact" else f"{name}, by finite differences of the gradient"
 
     @property

@@ -14,7 +14,9 @@ from pccmodels._data.design import Clusters, DesignArguments, SamplingDesign
 from pccmodels._data.design.order import material_inflations, noting_sort, shows_dependence
 from pccmodels._data.ranks import uniform_ranks
 from pccmodels._diagnostics.dependent_rows import warn_of_narrow_intervals
+from pccmodels._pymc.distributions.observed import current_labels
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV
+from pccmodels._pymc.estimates.vine_values import vines_in
 from pccmodels._tensors import TensorVariable
 
 # A model may explain the pattern that its data show, so here the scores must prove it alone.
@@ -64,9 +66,7 @@ def _end_to_end(tables: Sequence[np.ndarray]) -> np.ndarray:
 def labels_in(model: pm.Model, clusters: Clusters, argument: str = "clusters") -> Clusters:
     """Return the labels of clusters or groups, looking a name up among the model's data."""
     if not isinstance(clusters, str):
-        return (
-            clusters.eval(mode="FAST_COMPILE") if isinstance(clusters, TensorVariable) else clusters
-        )
+        return current_labels(clusters)
     by_name = {variable.name: variable for variable in model.data_vars}
     if clusters not in by_name:
         raise ValueError(
@@ -74,6 +74,21 @@ def labels_in(model: pm.Model, clusters: Clusters, argument: str = "clusters") -
             "Declare one, or pass a label for each row."
         )
     return by_name[clusters].eval(mode="FAST_COMPILE")
+
+
+def _with_lags(
+    arguments: DesignArguments, observed: Sequence[TensorVariable], rows: int
+) -> DesignArguments:
+    """Add what any stationary vine says of the rows. A user's own design is taken to say more."""
+    blueprints = [vine.owner.op.blueprint for rv in observed for vine in vines_in(rv)]
+    longest = max(blueprints, key=lambda blueprint: blueprint.layout.lags, default=None)
+    if longest is None or not longest.layout.lags:
+        return arguments
+    if arguments.clusters is not None or arguments.serial is False:
+        return arguments
+    series = None if longest.timeline is None else longest.timeline.series
+    clusters = series if series is not None and len(series) == rows else None
+    return arguments._replace(clusters=clusters, lags=longest.layout.lags)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +123,8 @@ class ObservedRows:
             terms_in_a_row = math.prod(batch_shape(model, rv)) // max(count, 1)
             numbers[rv] = np.repeat(start + np.arange(count), terms_in_a_row)
         rows = counts[0] if are_shared else sum(counts)
-        design, _ = arguments._replace(clusters=labels).read(rows, index=None)
+        arguments = _with_lags(arguments._replace(clusters=labels), observed, rows)
+        design, _ = arguments.read(rows, index=None)
         if not design.is_independent and rows < _FEWEST_ROWS:
             raise ValueError(
                 f"`{design.argument}` needs observed variables with many rows, and the model's "

@@ -72,7 +72,7 @@ def sandwich(target: Target, optimum: Optimum, rows: ObservedRows) -> Uncertaint
 
 def _extra_parameters(design: SamplingDesign, by_row: np.ndarray, by_term: np.ndarray) -> float:
     """Sum the scores' variance inflations beyond 1, which include the dependence within a row."""
-    if design.is_independent:
+    if design.has_uncorrelated_scores:
         return 0.0
     variances = np.sum(design.variance_root(by_row) ** 2, axis=0)
     if_independent = len(by_term) * by_term.var(axis=0) + 1e-300

@@ -40,6 +40,7 @@ class VineValues:
         inputs = filled_inputs(inputs, blueprint.unused_nans)
         self.names = blueprint.names
         self.layout = blueprint.layout
+        self.timeline = blueprint.timeline
         margins = [symbolic_margin(rv) for rv in blueprint.margins if not is_known(rv)]
         self._of_margins = [parameter for margin in margins for parameter in margin.parameters]
         values = [value for margin in margins for value in margin.named_values.values()]

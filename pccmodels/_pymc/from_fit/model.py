@@ -29,17 +29,23 @@ from pccmodels._pymc.from_fit.unit_information import unit_information_prior
 from pccmodels._pymc.margins.margin_variable import EstimatedMarginRV
 from pccmodels._tables.bounds import CENSORED
 from pccmodels._tensors import Tensor, TensorLike, TensorVariable
-from pccmodels._vine import Vine, vine_of
+from pccmodels._vine import AnyVine, any_vine_of
 from pccmodels._warnings import silenced, warn, warns_once
 
 
 def _check(solution: Solution) -> None:
     design = solution.sample.design
-    if design.weights is not None or not design.is_independent:
-        argument = design.argument or "weights"
+    if design.weights is not None or not design.has_uncorrelated_scores:
+        argument = "weights" if design.has_uncorrelated_scores else design.argument
+        argument = "serial" if design.timeline and not design.is_modelled else argument
         raise ValueError(
             f"A posterior cannot honour the fit's `{argument}`, and would be too narrow without. "
             f"Take the uncertainty from fit.ensemble(), or fit again without `{argument}`."
+        )
+    if any(estimator.is_filtered for estimator in solution.template.margins):
+        raise ValueError(
+            "A PyMC model cannot hold a margin from arch. Fit the vine to the standardised "
+            "residuals, or take the uncertainty from fit.ensemble()."
         )
     if not len(solution.parameters):
         raise ValueError(
@@ -101,7 +107,7 @@ def _margin(
     return EstimatedMarginRV.of(core.member, by_parameter)
 
 
-def _vine(solution: Solution, values: Sequence[TensorLike], free: Mapping[str, float]) -> Vine:
+def _vine(solution: Solution, values: Sequence[TensorLike], free: Mapping[str, float]) -> AnyVine:
     """Return the vine with these values, and with default priors for the constant edges' `free`."""
     copula = solution.model.copula
     remaining = iter(values)
@@ -116,7 +122,7 @@ def _vine(solution: Solution, values: Sequence[TensorLike], free: Mapping[str, f
     declared = copula.with_pairs(pairs)
     described = zip(declared.labels, declared.values, strict=True)
     fixed = [label for label, value in described if isinstance(value, float) and label not in free]
-    return vine_of(with_priors(declared, name="", fixed=fixed, start=free))
+    return any_vine_of(with_priors(declared, name="", fixed=fixed, start=free))
 
 
 def _observed(sample: Sample) -> pd.DataFrame:
@@ -138,7 +144,8 @@ def to_pymc(fit: Fit, name: str = "y") -> pm.Model:
     model starts at the estimates, and `compare_posterior` finds all the fit's labels in its draws.
 
     Empirical and kernel margins are fixed, so after a fit on ranks pass the draws through
-    `adjust_for_ranks`. A fit with `weights`, `clusters` or `serial` is refused.
+    `adjust_for_ranks`. A fit with `weights`, `clusters` or `serial` is refused, but a
+    `MarkovVine`'s clusters are its series.
 
     Parameters
     ----------
@@ -184,6 +191,8 @@ def to_pymc(fit: Fit, name: str = "y") -> pm.Model:
             "dims": tuple(coords),
             "points": solution.template.points,
         }
+        if (timeline := sample.design.timeline) and timeline.is_panel:
+            options["clusters"] = pd.Series(timeline.series, name=timeline.column)
         if all(estimator.takes_uniforms for estimator in solution.template.margins):
             observed = VineCopula(name, vine, **options)
         else:

@@ -24,6 +24,7 @@ from pccmodels._pymc.compat import ArviZData
 from pccmodels._pymc.distributions.covariates import filled_inputs
 from pccmodels._pymc.distributions.labels import as_variable_name
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV, VineRV
+from pccmodels._pymc.distributions.recipes import ModelRecipe
 from pccmodels._pymc.estimates.find import given_or_enclosing
 from pccmodels._pymc.estimates.own_margins import OwnMargin, own_margins
 from pccmodels._pymc.estimates.result import ModelEstimate, model_of_estimate
@@ -32,7 +33,6 @@ from pccmodels._pymc.from_fit.model import solution_behind
 from pccmodels._pymc.margins.symbolic import declared_margin, is_known
 from pccmodels._pymc.posterior.draws import allows_for_ranks, by_label, posterior_of, resampling_of
 from pccmodels._pymc.posterior.evaluation import at_each_draw, thinned
-from pccmodels._pymc.posterior.recipes import ModelRecipe
 from pccmodels._randomness import Seed, seeds
 from pccmodels._tables.conversion import items_of
 from pccmodels._tables.dtypes import FLOAT, Dtype, is_discrete
@@ -93,7 +93,8 @@ def _of_any_model(
     graphs = blueprint.fill(recipe.graphs, inputs)
     members = list(map(recipe.make, at_each_draw(model, graphs, draws, data, generator)))
     discrete = tuple(margin.is_discrete for margin in members[0].margins)
-    return members, Schema(blueprint.names, blueprint.names, dtypes, discrete)
+    series = None if blueprint.timeline is None else blueprint.timeline.column
+    return members, Schema(blueprint.names, blueprint.names, dtypes, discrete, series=series)
 
 
 def _of_a_fit(
@@ -266,7 +267,8 @@ def posterior_model(
         _warn_of_ranks(str(rv.name), posterior, margins)
     if margins is not None:
         _check_takes_margins(rv)
-        cores, schema = read_margins(margins, schema.names)
+        cores, of_margins = read_margins(margins, schema.names)
+        schema = replace(of_margins, series=schema.series)
         members = [replace(member, margins=cores) for member in members]
     elif own and allows_for_ranks(posterior):
         each = zip(members, streams, strict=False)

@@ -18,7 +18,7 @@ from pccmodels._pymc.compat import ArviZData
 from pccmodels._pymc.graphs import is_distribution
 from pccmodels._pymc.posterior.draws import by_label, posterior_of
 from pccmodels._tensors import TensorLike, TensorVariable, any_symbolic, is_symbolic
-from pccmodels._vine import Vine, VineCore, core_of, vine_of
+from pccmodels._vine import AnyVine, VineCore, any_core_of, any_vine_of
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -62,13 +62,13 @@ class _NumericFunction:
 
 
 def from_posterior(
-    vine: Vine | PairCopula,
+    vine: AnyVine | PairCopula,
     idata: ArviZData,
     draw: int | None = None,
     chain: int = 0,
     *,
     name: str = "",
-) -> Vine:
+) -> AnyVine:
     """Make a numeric vine from the posterior mean, or from one draw.
 
     Parameters
@@ -100,7 +100,7 @@ def from_posterior(
     >>> pcc.from_posterior(vine, idata).parameters.round(2).to_dict()
     {'theta[0,1]': 1.98}
     """
-    copula = core_of(vine)
+    copula = any_core_of(vine)
     copula.require_no_covariates("from_posterior")
     posterior = posterior_of(idata)
     if draw is None:
@@ -113,7 +113,7 @@ def from_posterior(
     wanted = [k for k, value in enumerate(values) if value is None or not evaluated]
     for k, value in (evaluated | _look_up(copula, wanted, point, name)).items():
         values[k] = value
-    return vine_of(copula.with_values(values))
+    return any_vine_of(copula.with_values(values))
 
 
 def _evaluate_variables(copula: VineCore, point: Dataset) -> dict[int, StoredValue]:

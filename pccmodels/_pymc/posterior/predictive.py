@@ -200,6 +200,11 @@ def predictive_check(
         raise ValueError(f"draws must be a whole number of at least 1, not {draws!r}.")
     data, samples = _observed_and_predicted(idata, var_name)
     names = data[data.dims[-1]].to_numpy()
+    if len(names) < 2:
+        raise ValueError(
+            "predictive_check compares pairs of columns, and there is only one. Check a series by "
+            "its one-step residuals, with `rosenblatt`."
+        )
     pairs = np.array(list(itertools.combinations(range(len(names)), 2)))
     if data.isnull().any():
         count = min(draws, _MOST_COMPLETED)

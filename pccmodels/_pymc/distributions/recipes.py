@@ -174,7 +174,8 @@ class ModelRecipe:
         remaining = iter(values)
         return ((recipe, [next(remaining) for _ in recipe.graphs]) for recipe in self._recipes)
 
-    def _batch(self, values: Sequence[np.ndarray]) -> _Batch:
+    def batch_shape(self, values: Sequence[np.ndarray]) -> tuple[int, ...]:
+        """Return the shape to which the per-row parameters broadcast."""
         shapes = {s for recipe, own in self._by_recipe(values) for s in recipe.batch_axes(*own)}
         try:
             batch = np.broadcast_shapes(*shapes)
@@ -186,17 +187,19 @@ class ModelRecipe:
                 f"The per-row parameters have the shapes {sorted(shapes - {()})}, which do not "
                 "match. Give new values to every pm.Data that has a value for each row."
             )
-        return _Batch(batch)
+        return batch
 
     def make(self, values: Sequence[np.ndarray]) -> Model:
         """Return the model at the values of the `graphs`."""
-        batch = self._batch(values)
+        batch = _Batch(self.batch_shape(values))
         parameters, *parts = (recipe.make(batch, *own) for recipe, own in self._by_recipe(values))
         layout = self._blueprint.layout
         count = len(self._blueprint.varying)
         for position, value in zip(np.flatnonzero(layout.by_row), parts[:count], strict=False):
             parameters[position] = value
         blank = [form.make([None] * len(form.parameters)) for form in layout.forms]
-        copula = VineCore.of_edges(self._blueprint.names, layout.pairings, blank, layout.order)
+        copula = VineCore.of_edges(
+            self._blueprint.names, layout.pairings, blank, layout.order, layout.lags
+        )
         margins = tuple(parts[count:]) or (UniformMargin(),) * layout.size
         return Model(copula.with_values(parameters), margins)
