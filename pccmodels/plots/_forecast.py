@@ -112,5 +112,5 @@ def forecast(
         ax.set_xlabel("steps ahead")
     ax.set_ylabel(plain(drawn.name))
     name_ticks(ax.yaxis, drawn.dtype)
-    ax.legend(frameon=False, fontsize="small", loc="upper left")
+    ax.legend(frameon=False, fontsize="small")
     return ax
