@@ -64,6 +64,8 @@ def read_table(
         return design, replace(table, covariates=pd.DataFrame(index=range(len(table.numbers()))))
     rest = whole.drop(columns=[name for name in columns if name not in labels])
     design, table = design.with_table(rest, names)
+    if design.lags:
+        design.check_dates(whole)  # A covariate may be the time.
     return design, replace(table, covariates=whole[columns])
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, NoReturn
@@ -16,7 +17,8 @@ from pccmodels._tensors import Tensor
 _MEAN_MODELS = ("ZeroMean", "ConstantMean", "ARX", "HARX")
 _SETTINGS = ("lags", "constant", "use_rotated", "hold_back", "volatility", "distribution")
 _SHORTEST_SERIES = 30
-_OTHER_UNITS = 20.0  # A ratio of standard deviations. Percentages give 100.
+_OTHER_UNITS = 8.0  # A ratio of standard deviations, beyond that of a crisis to a calm year.
+_OTHER_LEVEL = 0.3  # The innovations' mean, beyond three of its standard errors.
 
 
 def is_arch_result(candidate: object) -> bool:
@@ -65,6 +67,14 @@ class Filter:
             name=getattr(model.y, "name", None),
         )
 
+    def check_column(self, title: Label, titles: Sequence[Label]) -> None:
+        """Raise `ValueError` if the model is of another of these columns."""
+        if isinstance(self.name, str) and self.name != title and self.name in titles:
+            raise ValueError(
+                f"The margin of {title!r} is an arch model of {self.name!r}. Pass each column's "
+                "own result, in a dict by name."
+            )
+
     def _check(self, series: np.ndarray, title: Label) -> None:
         if not np.isfinite(series).all():
             raise ValueError(
@@ -85,7 +95,14 @@ class Filter:
     def _applied_to(self, series: np.ndarray, title: Label) -> Any:  # noqa: ANN401
         self._check(series, title)
         model = self.mean_model(self.scale * series, rescale=False, **deepcopy(self.settings))
-        return model.fix(np.array(list(self.parameters.values())))
+        applied = model.fix(np.array(list(self.parameters.values())))
+        level = np.nanmean(applied.std_resid)
+        if abs(level) > _OTHER_LEVEL + 3 / np.sqrt(len(series)):
+            raise ValueError(
+                f"Under its arch margin, column {title!r} has residuals with the mean {level:.2f}, "
+                "so it is not the series that was fitted. Pass that: the returns, not the prices."
+            )
+        return applied
 
     def innovations(self, series: np.ndarray, title: Label) -> np.ndarray:
         """Return the standardised residuals, with NaN where the mean lacks its lags."""

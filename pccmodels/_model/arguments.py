@@ -66,6 +66,9 @@ def read_margins(
         margins = list(margins.values())
     listed = [None] * len(names) if margins is None else by_variable(margins, names)
     cores, dtypes = zip(*map(_read_margin, listed, titles), strict=True)
+    for core, title in zip(cores, titles, strict=True):
+        if isinstance(core, FilteredMargin):
+            core.filter.check_column(title, titles)
     return cores, Schema(names, titles, dtypes, tuple(core.is_discrete for core in cores))
 
 

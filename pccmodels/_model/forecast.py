@@ -18,8 +18,10 @@ from pccmodels._model.series import innovations_of, read_timeline, without_filte
 from pccmodels._randomness import Seed, check_sample_size, open_uniforms, uniforms
 from pccmodels._tables.bounds import MISSING
 from pccmodels._tables.schema import NewRows, Schema
+from pccmodels._tables.spacing import check_dates
 from pccmodels._tables.types import Table
 from pccmodels._vine.paths import next_step
+from pccmodels._warnings import warn
 
 
 def _from_logits(model: Model, logits: list[np.ndarray]) -> np.ndarray:
@@ -36,6 +38,22 @@ def stationary_path(rows: ModelRows, n: int, rng: Seed, *, quasi: bool) -> np.nd
     check_draw_count(n, rows)
     w = uniforms(n, len(rows.schema.names), rng, quasi=False)
     return _from_logits(rows.model, rows.model.logits_from_uniforms(w))
+
+
+def _warn_unless_following(past: pd.Index | None, ahead: pd.Index | None) -> None:
+    """Warn if the steps ahead have dates that do not continue those of the history."""
+    if not isinstance(ahead, pd.DatetimeIndex | pd.PeriodIndex):
+        return
+    dates = past.append(ahead) if past is not None and past.dtype == ahead.dtype else ahead
+    try:
+        check_dates(pd.DataFrame(index=dates), np.arange(len(dates)) - 1)
+    except ValueError:
+        warn(
+            "dates-out-of-order",
+            f"The dates of `given`, from {ahead[:1].astype(str)[0]}, do not continue the history "
+            "evenly, but its rows are taken as the next steps. Sort them and fill any gap, or drop "
+            "the dates.",
+        )
 
 
 class Outlook(NamedTuple):
@@ -55,8 +73,7 @@ class Outlook(NamedTuple):
         table, timeline = read_timeline(history, model, schema, clusters=None)
         if timeline is not None and timeline.is_panel:
             raise ValueError(
-                f"The history holds several series, by its column {schema.series!r}. Pass the rows "
-                "of one."
+                f"The history holds several series, by {schema.series!r}. Pass the rows of one."
             )
         ahead = read_given(given, schema, asked=range(len(schema.names)))
         if ahead.columns:
@@ -70,7 +87,15 @@ class Outlook(NamedTuple):
                 f"`given` has {ahead.length} rows, but the horizon is {horizon}. Give it a row for "
                 "each step, or one for all."
             )
-        return cls(schema.read(table, "history", range(len(schema.names))), ahead, int(horizon))
+        read = [name for spec in model.specs for name in spec.formula.columns]
+        if absent := [name for name in read if name not in ahead.covariates]:
+            raise ValueError(
+                f"The forecast needs the covariate {absent[0]!r} in the steps ahead. Pass it in "
+                "`given`, with a row for each step."
+            )
+        past = schema.read(table, "history", range(len(schema.names)))
+        _warn_unless_following(past.labels, ahead.labels)
+        return cls(past, ahead, int(horizon))
 
     @property
     def values(self) -> np.ndarray:
@@ -101,12 +126,13 @@ class Outlook(NamedTuple):
     def _model_ahead(self, model: Model, schema: Schema) -> Model:
         """Return the model of the innovations, with any per-row parameters for the steps ahead."""
         length = self.history.length
-        if model.rows not in (None, 1, length + self.horizon):
+        is_for_steps_alone = not model.copula.lags and model.rows in (1, self.horizon)
+        if not (model.rows in (None, length + self.horizon) or is_for_steps_alone):
             raise ValueError(
                 f"The model's per-row parameters are for {model.rows} rows. A forecast needs them "
                 f"for the history's {length} rows and then the {self.horizon} steps ahead."
             )
-        steps = without_filters(model).take(length + np.arange(self.horizon))
+        steps = without_filters(model).take(np.arange(-self.horizon, 0))
         return model_rows(self.ahead, steps, schema).model
 
     def paths(self, model: Model, schema: Schema, n: int, rng: Seed) -> np.ndarray:

@@ -38,7 +38,7 @@ def dumps(model: Model, schema: Schema) -> str:
         version = max(version, version_of(entry))
     margins = ",\n".join(lines)
     covariates = f'  "covariates": {json.dumps(schema.covariates)},\n' if schema.covariates else ""
-    series = f'  "series": {json.dumps(schema.series)},\n' if schema.series else ""
+    series = f'  "series": {json.dumps(schema.series)},\n' if schema.series is not None else ""
     return (
         f'{{\n  "format": "{native.MODEL_FORMAT}",\n  "version": {version},\n{covariates}{series}'
         f'  "vine": {textwrap.indent(vine, "  ").strip()},\n'

@@ -19,7 +19,7 @@ from pccmodels._tables.conversion import convert
 from pccmodels._tables.schema import Schema
 from pccmodels._tables.spacing import check_rising_dates
 from pccmodels._tables.types import Table
-from pccmodels._vine.windows import check_no_gaps
+from pccmodels._warnings import warn
 
 
 def has_filters(model: Model) -> bool:
@@ -28,8 +28,9 @@ def has_filters(model: Model) -> bool:
 
 
 def _has_column(table: Table, name: str | None) -> bool:
-    is_frame = isinstance(table, pd.DataFrame)
-    return is_frame and name is not None and name in (*table.columns, *table.index.names)  # type: ignore[union-attr]
+    if not (name and isinstance(table, pd.Series | pd.DataFrame)):
+        return False
+    return name in (*getattr(table, "columns", ()), *table.index.names)
 
 
 def read_timeline(
@@ -39,15 +40,28 @@ def read_timeline(
     if not (model.copula.lags or has_filters(model)):
         return data, None
     table = convert(data)
-    if not model.copula.lags:
+    if not model.copula.lags and clusters is None:
         check_rising_dates(table)
         return table, None
     if isinstance(table, pd.Series) and len(schema.names) > 1:
         return table, None  # It is one row.
     if clusters is None and _has_column(table, schema.series):
         clusters = schema.series
-    arguments, read = DesignArguments(clusters=clusters, lags=model.copula.lags).with_table(table)
+    arguments, read = DesignArguments(clusters=clusters, lags=max(model.copula.lags, 1)).with_table(
+        table
+    )
     return table, arguments.timeline(len(read.data), read.row_labels)  # type: ignore[arg-type]
+
+
+def warn_if_unlabelled(timeline: Timeline | None, schema: Schema) -> None:
+    """Warn if a panel's model takes rows as one series, only because they have no labels."""
+    if schema.series is not None and timeline is not None and timeline.column is None:
+        lack = f"no column {schema.series!r}" if schema.series else "no labels"
+        warn(
+            "absent-column",
+            f"The model is of a panel, but the rows have {lack}, and so are taken as one series. "
+            "Pass `clusters`, with one label for all the rows if they are one.",
+        )
 
 
 def without_filters(model: Model) -> Model:
@@ -65,22 +79,28 @@ def innovations_of(values: np.ndarray, model: Model, schema: Schema) -> np.ndarr
     return filtered
 
 
-def on_innovations(rows: ModelRows) -> ModelRows:
-    """Return the rows of one series as the model `without_filters` sees them."""
+def on_innovations(rows: ModelRows, timeline: Timeline | None) -> tuple[ModelRows, Timeline | None]:
+    """Return a series as the model `without_filters` sees it, less first rows that lack lags."""
     if not has_filters(rows.model):
-        return rows
+        return rows, timeline
+    if timeline is not None and timeline.is_panel:
+        raise ValueError("An arch margin filters one series. Pass each of a panel's by itself.")
     values = innovations_of(rows.cells.values, rows.model, rows.schema)
-    if rows.model.copula.lags:
-        check_no_gaps(np.isnan(values), rows.schema.titles, "an arch margin with lags in its mean")
-    return replace(
+    filtered = replace(
         rows, model=without_filters(rows.model), cells=rows.cells._replace(values=values)
     )
+    is_filtered = [isinstance(margin, FilteredMargin) for margin in rows.model.margins]
+    return filtered.take(np.flatnonzero(~np.isnan(values[:, is_filtered]).any(axis=1))), None
 
 
 def labels_in(*arguments: object) -> list[object]:
     """Return the names that some of a user's dicts or tables have."""
     tables = (one if isinstance(one, Mapping) else as_pandas(one) for one in arguments)
-    return [label for table in tables if hasattr(table, "items") for label, _ in table.items()]
+    frames = (
+        x.to_frame() if isinstance(x, pd.Series) and x.index.dtype.kind != "O" else x
+        for x in tables
+    )
+    return [label for table in frames if hasattr(table, "items") for label, _ in table.items()]
 
 
 def lags_named(labels: Iterable[object], schema: Schema) -> int:
@@ -91,7 +111,7 @@ def lags_named(labels: Iterable[object], schema: Schema) -> int:
 
 def in_window(model: Model, schema: Schema, lags: int) -> tuple[Model, Schema]:
     """Return the stationary distribution of the variables now and at some lags, as plain rows."""
-    if not model.copula.lags:
+    if not (model.copula.lags or lags):
         return model, schema
     if lags > model.copula.lags:
         raise ValueError(

@@ -27,7 +27,14 @@ from pccmodels._model.incomplete import integrated_logpdf
 from pccmodels._model.model import Model
 from pccmodels._model.questions import draws_given, probability_given
 from pccmodels._model.rows import Given, ModelRows, model_rows, read_data, read_given
-from pccmodels._model.series import in_window, labels_in, lags_named, on_innovations, read_timeline
+from pccmodels._model.series import (
+    in_window,
+    labels_in,
+    lags_named,
+    on_innovations,
+    read_timeline,
+    warn_if_unlabelled,
+)
 from pccmodels._randomness import Seed
 from pccmodels._tables.completing import completed_tables
 from pccmodels._tables.schema import Schema
@@ -149,6 +156,7 @@ class VineModel:
         rows = read_data(table, self._model, self._schema, for_density=for_density)
         if self._model.copula.lags:
             check_no_gaps(np.isnan(rows.cells.values), self._schema.titles, f"`{method}`")
+            warn_if_unlabelled(timeline, self._schema)
         return rows, timeline
 
     @warns_once
@@ -315,17 +323,20 @@ class VineModel:
         These are randomised quantile residuals (Dunn and Smyth, 1996), on the uniform scale. A
         discrete value gets a random point in its probability interval, and a censored or missing
         cell is first drawn given the rest of its row, both from `rng`. A DataFrame keeps its index.
-        `clusters` is as in `logpdf`.
+        `clusters` is as in `logpdf`. The first rows are NaN if an `arch` margin's mean has lags.
         """
-        rows, timeline = self._read(data, clusters, "rosenblatt")
-        rows = on_innovations(rows)
+        whole, timeline = self._read(data, clusters, "rosenblatt")
+        rows, timeline = on_innovations(whole, timeline)
         generator = np.random.default_rng(rng)
         completed = completed_copula_data(rows, generator)
         completed = replace(completed, design=replace(completed.design, timeline=timeline))
-        uniforms = rows.model.rosenblatt(completed, self._schema.titles, generator)
-        if rows.labels is None or not are_named(self.names):
+        uniforms = np.full(whole.cells.values.shape, np.nan)
+        uniforms[len(whole) - len(rows) :] = rows.model.rosenblatt(
+            completed, self._schema.titles, generator
+        )
+        if whole.labels is None or not are_named(self.names):
             return as_rows(uniforms, self.names)
-        return pd.DataFrame(uniforms, index=rows.labels, columns=list(self.names))
+        return pd.DataFrame(uniforms, index=whole.labels, columns=list(self.names))
 
     def save(self, path: files.PathLike) -> None:
         """Write JSON that every later release reads. A failure leaves the old file intact.

@@ -41,7 +41,7 @@ class Dates(NamedTuple):
         return f"The dates are out of order: {later} follows {earlier}"
 
 
-def _as_dates(labels: pd.Index) -> pd.Index | None:
+def as_dates(labels: pd.Index) -> pd.Index | None:
     """Return labels as an index of times, or None if they are something else."""
     if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
         return labels
@@ -54,7 +54,7 @@ def _as_dates(labels: pd.Index) -> pd.Index | None:
 
 def dates_in(index: pd.Index) -> Dates | None:
     """Return the first level of an index that holds dates, if any does."""
-    levels = (_as_dates(index.get_level_values(k)) for k in range(index.nlevels))
+    levels = (as_dates(index.get_level_values(k)) for k in range(index.nlevels))
     return next((Dates(level) for level in levels if level is not None), None)
 
 
@@ -66,7 +66,7 @@ def dates_of(table: object) -> Dates | None:
     if in_index is not None or isinstance(table, pd.Series):
         return in_index
     others = table.select_dtypes(exclude=["number", "bool"])
-    columns = [(name, _as_dates(pd.Index(column))) for name, column in others.items()]
+    columns = [(name, as_dates(pd.Index(column))) for name, column in others.items()]
     found = [Dates(values, name) for name, values in columns if values is not None]
     return found[0] if len(found) == 1 else None
 

@@ -67,7 +67,7 @@ class Schema:
     """Each variable's name in the vine, title in the user's table, dtype and discreteness.
 
     `covariates` are the other columns that a table may have: those that formulas have named.
-    `series` is the column that told apart the series of a panel.
+    `series` is the column that told apart the series of a panel, or "" if it had no name.
     """
 
     names: tuple[Label, ...]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from pccmodels._fit.estimate import check_level
 from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.numeric import as_values_of
-from pccmodels._tables.types import Label, Table
+from pccmodels._tables.types import Label, Table, are_named
 from pccmodels.plots._canvas import BLUE, single_axes
 from pccmodels.plots._data_scale import name_ticks
 from pccmodels.plots._text import plain
@@ -23,7 +23,7 @@ _FEWEST_SHOWN = 30
 _HORIZONS_SHOWN = 3
 
 
-def _column(table: pd.DataFrame, variable: Label | None, argument: str) -> pd.Series:
+def _column(table: pd.DataFrame, variable: Hashable, argument: str) -> pd.Series:
     if variable is None and table.shape[1] == 1:
         return table.iloc[:, 0]
     if variable not in table.columns:
@@ -37,7 +37,7 @@ def _times(past: pd.Series, horizon: int) -> pd.Index:
     """Return the dates of a history and of the steps ahead, or else numbers that are 0 for now."""
     index = past.index
     has_dates = isinstance(index, pd.DatetimeIndex) and len(index) > 2
-    frequency = pd.infer_freq(index) if has_dates else None  # type: ignore[arg-type]
+    frequency = pd.DatetimeIndex(index, freq="infer").freq if has_dates else None
     if frequency is None:
         return pd.RangeIndex(1 - len(past), horizon + 1)
     return pd.date_range(index[0], periods=len(past) + horizon, freq=frequency)
@@ -84,19 +84,24 @@ def forecast(
         check_level(level)
     drawn = _column(paths, variable, "paths")
     numbers = pd.Series(as_values_of(drawn, drawn.dtype, "paths"), drawn.index)
-    by_step = numbers.unstack("step").to_numpy()
-    horizon = by_step.shape[1]
+    by_step = numbers.unstack("step")
+    steps = by_step.columns.to_numpy(int)
+    horizon = steps.max()
     past = pd.Series(dtype=float)
     if history is not None:
         table = pd.DataFrame(ConvertedTable.of(history, may_be_column=True).data)  # type: ignore[arg-type]
-        name = None if table.shape[1] == 1 else drawn.name
-        past = _column(table, name, "history").tail(max(_FEWEST_SHOWN, _HORIZONS_SHOWN * horizon))  # type: ignore[arg-type]
+        if not are_named(list(table.columns)) and table.shape[1] in (1, paths.shape[1]):
+            table.columns = paths.columns if table.shape[1] > 1 else pd.Index([drawn.name])
+        past = _column(table, drawn.name, "history").tail(
+            max(_FEWEST_SHOWN, _HORIZONS_SHOWN * horizon)
+        )  # type: ignore[arg-type]
     known = as_values_of(past, drawn.dtype, "history") if len(past) else np.empty(0)
     times = _times(past, horizon)
-    ahead = times[max(len(past) - 1, 0) :]
+    start = known[-1:] if steps[0] == 1 else known[:0]  # The fan opens from the last value.
+    ahead = times[len(past) - 1 + np.r_[[0] * len(start), steps].astype(int)]
 
     def quantiles(q: float) -> np.ndarray:
-        return np.r_[known[-1:], np.quantile(by_step, q, axis=0, method="inverted_cdf")]
+        return np.r_[start, np.quantile(by_step, q, axis=0, method="inverted_cdf")]
 
     ax = single_axes(ax, figsize=(7, 3.8))
     for rank, level in enumerate(sorted(levels, reverse=True), 1):

@@ -56,7 +56,10 @@ def test_a_model_takes_the_results_directly():
         model.forecast(PAST.mul(np.r_[[1] * 890, [k] * 10], axis=0), rng=0) for k in (0.1, 4)
     )
     assert (wild.std() > 2 * calm.std()).all()
-    residuals = model.rosenblatt(RETURNS, rng=0)
+    assert model.rosenblatt(RETURNS)[:2].isna().all(axis=None)
+    lagged = pcc.VineModel(pcc.MarkovVine.dvine(VINE.names, pcc.Frank(1.0)), RESULTS)
+    assert lagged.rosenblatt(RETURNS).notna().all(axis=1).sum() == 998
+    residuals = model.rosenblatt(RETURNS)[2:]
     assert abs(stats.kendalltau(residuals["a"], residuals["b"]).statistic) < 0.06
     assert stats.kstest(residuals["b"], "uniform").pvalue > 0.01
 
@@ -92,6 +95,9 @@ WITH_X = arch_model(100 * PAST["a"], PAST[["b"]], mean="LS").fit(disp="off")
         (lambda: MODEL.margins["a"].ppf(0.5), "Use model.forecast"),
         (lambda: MODEL.save("never.json"), "cannot hold a model from arch"),
         (lambda: MODEL.forecast(100 * PAST), "same units"),
+        (lambda: MODEL.forecast(PAST + 0.1), "the returns, not the prices"),
+        (lambda: MODEL.rosenblatt(PAST, clusters=np.arange(900) // 450), "one series"),
+        (lambda: pcc.VineModel(VINE, [RESULTS["b"], RESULTS["a"]]), "arch model of 'b'"),
         (lambda: MODEL.forecast(PAST[-3:]), "too few"),
         (lambda: MODEL.forecast(PAST[::-1]), "out of order"),
         (lambda: pcc.select(PAST.mask(PAST > 0.02), margins=RESULTS), "cannot filter"),

@@ -74,8 +74,15 @@ def test_covariates_come_from_the_history_and_from_given():
 
     by_row = pcc.VineModel(fit.vine, [stats.norm(intercept + slope * np.r_[t, ahead], sigma)])
     np.testing.assert_allclose(by_row.forecast(table[["x"]], 3, n=20_000, rng=0), paths)
-    with pytest.raises(ValueError, match="'t'"):
+    with pytest.raises(ValueError, match=r"'t' in the steps ahead"):
         fit.model.forecast(table)
+    with pytest.raises(ValueError, match="for the history's 400 rows and then"):
+        pcc.VineModel(fit.vine, [stats.norm([20.0])]).forecast(table[["x"]])
+    days = pd.date_range("2020-01-01", periods=403)
+    dated = pd.DataFrame({"t": ahead}, days[400:])
+    fit.model.forecast(table.set_axis(days[:400]), 3, given=dated)
+    with pytest.warns(pcc.VineWarning, match="do not continue the history"):
+        fit.model.forecast(table.set_axis(days[:400]), 3, given=dated[::-1])
 
 
 def test_an_ensemble_draws_each_path_from_one_member():
@@ -156,5 +163,17 @@ def test_a_panels_history_is_one_series():
     table = CHAIN.sample(200, rng=0).assign(unit=np.arange(200) // 10)
     model = pcc.fit(CHAIN, table, clusters="unit").model
     assert len(model.forecast(table[-10:], n=3)) == 3
-    with pytest.raises(ValueError, match="several series"):
-        model.forecast(table)
+    for history in (table, table.set_index("unit")["x"]):
+        with pytest.raises(ValueError, match="several series"):
+            model.forecast(history)
+
+
+@pytest.mark.parametrize("clusters", ["unit", np.arange(200) // 10])
+def test_a_panels_model_warns_of_rows_without_labels(clusters):
+    table = CHAIN.sample(200, rng=0).assign(unit=np.arange(200) // 10)
+    fit = pcc.fit(CHAIN, table, "ml", clusters=clusters)
+    assert fit.model.loglik(table.set_index("unit")["x"], clusters="unit") == pytest.approx(
+        fit.loglik
+    )
+    with pytest.warns(pcc.VineWarning, match="taken as one series"):
+        fit.model.loglik(table[["x"]])

@@ -140,6 +140,11 @@ DAYS = pd.date_range("2020-01-01", periods=40)
         pd.date_range("2020-01-31", periods=40, freq="ME"),
         pd.date_range("2020-03-20", periods=40, tz="Europe/Dublin"),
         pd.period_range("2020Q1", periods=40, freq="Q"),
+        pd.date_range("2020-03-20", periods=40, tz="Europe/Paris").astype(str),
+        pd.bdate_range("2020-01-01", periods=45).delete(range(20, 25)).to_period("D"),
+        pd.bdate_range("2020-01-01", periods=40, freq="C", weekmask="Sun Mon Tue Wed Thu"),
+        DAYS.strftime("%d/%m/%Y"),
+        DAYS.strftime("%m/%d/%Y"),
     ],
 )
 def test_even_dates(index):
@@ -160,6 +165,8 @@ def test_even_dates(index):
         MIXED.loglik,
         lambda table: pcc.fit(MIXED, table),
         lambda table: pcc.fit(MIXED, table.reset_index()),
+        lambda table: pcc.fit(MIXED, table.reset_index().assign(month=table.index.to_period("M"))),
+        lambda table: pcc.fit(MIXED, table.set_axis(table.index.strftime("%Y/%m/%d"))),
         lambda table: pcc.select(table, lags=1),
         pcc.VineModel(MIXED).forecast,
         pcc.VineModel(MIXED).logpdf,
@@ -168,6 +175,14 @@ def test_even_dates(index):
 def test_dates_that_do_not_suit_lags(index, message, call):
     with pytest.raises(ValueError, match=message):
         call(PATH.set_axis(index))
+
+
+def test_a_panels_times_are_checked_within_its_series():
+    panel = PATH.assign(unit=np.arange(40) // 4, born=DAYS[:10].repeat(4), time=np.arange(40) % 4)
+    MIXED.loglik(panel, clusters="unit")
+    for wrong in (panel.sort_values(["unit", "a"]), panel.drop(index=5)):
+        with pytest.warns(pcc.VineWarning, match="In 'time', . follows"):
+            MIXED.loglik(wrong, clusters="unit")
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from pccmodels._tables.conversion import convert
 from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.dates import check_time_order
 from pccmodels._tables.numeric import numbers_of
-from pccmodels._tables.spacing import check_even_dates
+from pccmodels._tables.spacing import check_dates
 from pccmodels._tables.types import Label, Table, are_named
 
 Weights: TypeAlias = pd.Series | ArrayLike | None
@@ -66,7 +66,7 @@ class DesignArguments(NamedTuple):
     def check_dates(self, table: Table) -> None:
         """Raise `ValueError` if the dates of a converted table do not suit a series."""
         if self.lags:
-            check_even_dates(table, self.timeline(len(table), row_labels(table)).previous)  # type: ignore[arg-type]
+            check_dates(table, self.timeline(len(table), row_labels(table)).previous)  # type: ignore[arg-type]
         elif _read_serial(self.serial) and self.clusters is None:
             check_time_order(table)
 
@@ -76,7 +76,7 @@ class DesignArguments(NamedTuple):
             return Timeline.single(rows)
         name = getattr(self.clusters, "name", None)
         series = _read_clusters(self.clusters, rows, index, kept=None)
-        return Timeline.of_panel(series, column=name if isinstance(name, str) else None)
+        return Timeline.of_panel(series, column=name if isinstance(name, str) else "")
 
     def _of_series(self, rows: int, index: pd.Index | None) -> SamplingDesign:
         """Return the design of one series, or of a panel."""
@@ -140,6 +140,7 @@ def _read_serial(serial: object) -> bool | None:
 
 def _split_off(table: Table, name: Label) -> tuple[Table, pd.Series]:
     """Return a converted table without the column `name`, and that column or level of the index."""
+    table = table.to_frame() if isinstance(table, pd.Series) else table
     if not isinstance(table, pd.DataFrame):
         raise ValueError(
             f"clusters={name!r} names a column, but the data have no names. Pass a label for each "

@@ -20,7 +20,7 @@ class Timeline:
     previous
         The position of the row before each in its own series, or `NO_ROW` for a first row.
     column
-        The name of the column that tells a panel's series apart, if the labels came with one.
+        The name of the column that tells a panel's series apart, or "" if the labels had none.
     """
 
     previous: np.ndarray

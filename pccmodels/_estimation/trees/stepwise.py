@@ -141,8 +141,8 @@ def _for_scarce_rows(template: PairCopula, edge: str, *, is_a_start: bool) -> Pa
     if form.family.has_surface or (None in values and not is_a_start):
         raise ValueError(
             f"Hardly any row has all the variables of edge {edge}, so it cannot be fitted tree by "
-            "tree. Make it Independence, or truncate the vine; or if those variables are "
-            "observed together in pairs, fit a parametric family jointly, with method='sp' or 'ml'."
+            "tree. Make it Independence, or truncate the vine; or if those variables are of one "
+            "time and are seen in pairs, fit a parametric family jointly, with method='sp' or 'ml'."
         )
     weak = [0.0] * form.coefficient_count
     weak += [float(p.at(_WEAK_TAU)) for p in form.parameters[len(weak) :]]

@@ -50,11 +50,7 @@ def _check(sample: Sample, table: ConvertedTable, filters: Mapping[int, Filter])
             "a panel. Fit the vine to the standardised residuals instead."
         )
     for k, own in filters.items():
-        if own.name != sample.titles[k] and isinstance(own.name, str) and own.name in sample.titles:
-            raise ValueError(
-                f"The margin of {sample.titles[k]!r} is an arch model of {own.name!r}. Pass each "
-                "column's own result, in a dict by name."
-            )
+        own.check_column(sample.titles[k], sample.titles)
 
 
 def filtered_sample(sample: Sample, table: ConvertedTable, filters: Mapping[int, Filter]) -> Sample:

@@ -92,9 +92,13 @@ def _with_positions(table: ConvertedTable, margins: Sequence[TensorVariable]) ->
     return ConvertedTable(data, names)
 
 
-def current_labels(clusters: Clusters | TensorVariable) -> Clusters:
-    """Return a user's cluster labels, which may be in a `pm.Data`."""
-    return clusters.eval(mode="FAST_COMPILE") if is_symbolic(clusters) else clusters
+def fixed_labels(clusters: Clusters) -> Clusters:
+    """Return the labels of a panel's series; raise `TypeError` if they could change."""
+    if is_symbolic(clusters):
+        raise TypeError(
+            "A panel's series are fixed, so pass `clusters` as an array, not a pm.Data."
+        )
+    return clusters
 
 
 def read_series(
@@ -106,7 +110,11 @@ def read_series(
         raise ValueError("A MarkovVine needs its rows in order, so it takes no pm.Minibatch.")
     if data is None:
         return observed, clusters
-    arguments = DesignArguments(clusters=current_labels(clusters), lags=vine.lags)
+    arguments = DesignArguments(clusters=fixed_labels(clusters), lags=vine.lags)
+    if len(vine.names) == 1 and not is_symbolic(observed) and np.ndim(data) == 1:  # type: ignore[arg-type]
+        data = (
+            data.to_frame(vine.names[0]) if isinstance(data, pd.Series) else np.array(data)[:, None]
+        )
     arguments, table = arguments.with_table(data, vine.names)
     if np.ndim(table.data) != 2:  # type: ignore[arg-type]
         raise ValueError(

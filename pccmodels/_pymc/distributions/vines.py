@@ -21,8 +21,8 @@ from pccmodels._pymc.distributions.observed import (
     check_dims,
     check_observed,
     check_width,
-    current_labels,
     dtypes_of,
+    fixed_labels,
     read_series,
 )
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV, VineJointRV
@@ -84,7 +84,7 @@ def _timeline(
             "`clusters` tells a MarkovVine's series apart. For a Vine, pass it to find_mle or "
             "adjust_for_ranks, or give the clusters parameters of their own."
         )
-    labels = current_labels(clusters)
+    labels = fixed_labels(clusters)
     return DesignArguments(clusters=labels).timeline(
         len(np.atleast_1d(np.asarray(labels, object))), index=None
     )

@@ -14,7 +14,6 @@ from pccmodels._data.design import Clusters, DesignArguments, SamplingDesign
 from pccmodels._data.design.order import material_inflations, noting_sort, shows_dependence
 from pccmodels._data.ranks import uniform_ranks
 from pccmodels._diagnostics.dependent_rows import warn_of_narrow_intervals
-from pccmodels._pymc.distributions.observed import current_labels
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV
 from pccmodels._pymc.estimates.vine_values import vines_in
 from pccmodels._tensors import TensorVariable
@@ -66,7 +65,9 @@ def _end_to_end(tables: Sequence[np.ndarray]) -> np.ndarray:
 def labels_in(model: pm.Model, clusters: Clusters, argument: str = "clusters") -> Clusters:
     """Return the labels of clusters or groups, looking a name up among the model's data."""
     if not isinstance(clusters, str):
-        return current_labels(clusters)
+        return (
+            clusters.eval(mode="FAST_COMPILE") if isinstance(clusters, TensorVariable) else clusters
+        )
     by_name = {variable.name: variable for variable in model.data_vars}
     if clusters not in by_name:
         raise ValueError(

@@ -130,9 +130,10 @@ def test_new_data_may_be_longer():
         (lambda: pcc.VineCopula("u", MIXED, observed=np.stack([U, U])), "observes a matrix"),
         (lambda: pcc.VineCopula("u", pcc.Frank(1), observed=U, clusters=UNITS), "MarkovVine's"),
         (lambda: pcc.VineCopula("u", MIXED, observed=pm.Minibatch(U.values, batch_size=5)), "Mini"),
+        (lambda: pcc.VineCopula("u", MIXED, observed=U, clusters=pm.Data("c", UNITS)), "are fixed"),
         (lambda: distribution([pm.Censored.dist(pm.Normal.dist(), 0, 1)] * 2), "no pm.Censored"),
     ],
 )
 def test_what_is_refused(declare, message):
-    with pm.Model(), pytest.raises(ValueError, match=message):
+    with pm.Model(), pytest.raises((ValueError, TypeError), match=message):
         declare()
