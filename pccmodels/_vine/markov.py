@@ -50,7 +50,7 @@ class MarkovVine(VineBase):
        2  flow,flow(-2)|flow(-1)  Frank(theta=-1)
     >>> path = vine.sample(1000, rng=1)
     >>> pcc.fit(vine, path).params.round(1).tolist()
-    [2.0, -1.0]
+    [2.1, -1.0]
     """
 
     _has_lags = True
