@@ -79,7 +79,7 @@ def _closures(dates: pd.DatetimeIndex, steps: _Steps) -> np.ndarray | None:
         return None
     days = dates.to_numpy("datetime64[D]")
     week = is_open if is_open.sum() >= 5 else np.arange(7) < 5
-    counts = np.busday_count(days[steps.earlier], days[steps.later], weekmask=week)
+    counts = np.busday_count(days[steps.earlier], days[steps.later], weekmask=week.tolist())
     are_long = counts > _LONGEST_CLOSURE
     holidays = np.sum(counts[~are_long] - 1)
     is_usual = counts.min() == 1 and holidays <= max(_MOST_HOLIDAYS * len(counts), _LONGEST_CLOSURE)
