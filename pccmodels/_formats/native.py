@@ -17,6 +17,7 @@ from pccmodels._formats.files import Json, field, is_number, number, numbers, sq
 from pccmodels._formats.fingerprints import as_built_in, fingerprint, has_fingerprint
 from pccmodels._formats.formulas import read_spec, write_spec
 from pccmodels._formats.record import VineRecord, located
+from pccmodels._structure.factors import check_latent
 from pccmodels._structure.lags import lagged_names
 from pccmodels._structure.pairing import Pairing
 from pccmodels._tables.types import Label
@@ -81,7 +82,7 @@ def _write_edge(pairing: Pairing, pair: PairCopula, names: Sequence[Label]) -> s
 
 def version_of(record: VineRecord) -> int:
     """Return the oldest format version that can hold a vine."""
-    if record.lags:
+    if record.lags or record.latent:
         return 4
     forms = list(map(form_of, record.pairs.values()))
     if any(map(_base_family, forms)):
@@ -95,8 +96,9 @@ def dumps(record: VineRecord) -> str:
         "format": VINE_FORMAT,
         "version": version_of(record),
         "names": record.names,
-        "order": [record.names[k] for k in record.order],
+        "order": [record.vertices[k] for k in record.order],
         **({"lags": record.lags} if record.lags else {}),
+        **({"latent": record.latent} if record.latent else {}),
     }
     lines = "".join(f"  {json.dumps(key)}: {json.dumps(value)},\n" for key, value in header.items())
     edges = ",".join(
@@ -245,7 +247,10 @@ def parse(document: Json) -> VineRecord:
     lags = field(document, "lags", int, "It") if "lags" in document else 0
     if not 0 <= lags * len(names) <= _MOST_LAGGED:
         raise ValueError(f"It cannot have {lags} lags.")
-    vertices = lagged_names(names, lags)
+    latent = check_latent(
+        field(document, "latent", list, "It") if "latent" in document else (), names
+    )
+    vertices = (*lagged_names(names, lags), *latent)
     columns = {name: k for k, name in enumerate(vertices)}
     pairs: dict[Pairing, PairCopula] = {}
     for count, edge in enumerate(field(document, "edges", list, "It"), 1):
@@ -255,4 +260,4 @@ def parse(document: Json) -> VineRecord:
             raise ValueError(f"{where} repeats {pairing.label(vertices)}.")
         pairs[pairing] = (_read_derived if "of" in edge else _read_plain)(edge, where)
     order = _read_columns(field(document, "order", list, "It"), columns, "Its order")
-    return VineRecord(names, pairs, order, lags)
+    return VineRecord(names, pairs, order, lags, latent)

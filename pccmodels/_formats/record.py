@@ -43,11 +43,12 @@ class VineRecord:
     pairs: dict[Pairing, PairCopula]
     order: tuple[int, ...]
     lags: int = 0
+    latent: tuple[Label, ...] = ()
 
     @property
     def vertices(self) -> tuple[Label, ...]:
-        """The variables, and then any lags of them."""
-        return lagged_names(self.names, self.lags)
+        """The variables, and then any lags or latent ones."""
+        return (*lagged_names(self.names, self.lags), *self.latent)
 
     @classmethod
     def named(

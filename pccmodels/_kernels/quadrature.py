@@ -7,16 +7,17 @@ the shares as probabilities (Louis, 1982).
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from pccmodels._kernels import program
 from pccmodels._kernels.batch import Derivatives
-from pccmodels._kernels.network import SHARED, Network
+from pccmodels._kernels.network import DATA, SHARED, Network
+from pccmodels._kernels.parts import Part, parts_of
 
 _NEGLIGIBLE = 1e-15
 
@@ -42,7 +43,7 @@ class Rule(NamedTuple):
     Each column of `contrasts` is the difference between two coarser rules, relative to this one.
     The error is taken as their norm raised to `power`, since a finer rule is much more accurate.
     The contrasts miss a peak between two nodes, so the effective number of nodes must also be at
-    least `fewest_points`.
+    least `fewest_points`. The `log_weights` may have a first axis for the rows.
     """
 
     log_weights: np.ndarray
@@ -61,7 +62,7 @@ ONE_POINT = Rule(log_weights=np.zeros(1), contrasts=np.zeros((1, 1)))
 
 
 @dataclass(frozen=True, eq=False)
-class _Summed:
+class Summed:
     """A term's network inputs, its value in each row, and each node's share of that value."""
 
     inputs: list[np.ndarray]
@@ -71,6 +72,17 @@ class _Summed:
     @cached_property
     def _counted(self) -> np.ndarray:
         return np.flatnonzero(~(self.shares < _NEGLIGIBLE))
+
+    def take(self, rows: np.ndarray) -> Summed:
+        """Return the same for a subset of the rows."""
+        count = self.shares.shape[1]
+        points = (rows[:, None] * count + np.arange(count)).ravel()
+        inputs = [x.T.take(points, axis=1).T if x.ndim == 2 else x for x in self.inputs]
+        return Summed(inputs, self.logs[rows], self.shares[rows])
+
+    def of_part(self, part: Part) -> Summed:
+        """Return the same with the inputs of a part of the network."""
+        return replace(self, inputs=part.inputs_among(self.inputs))
 
     def kept(self, weights: np.ndarray, *moves: np.ndarray) -> list[np.ndarray]:
         """Return the inputs of a derivative program, without the nodes of negligible share.
@@ -100,7 +112,8 @@ class Term:
     """The log of a weighted sum, over a rule's nodes, of the exponential of a network's result.
 
     The term is added to `rows`. The network's parameters are the entries of the shared vector at
-    the positions `parameters`, which may repeat.
+    the positions `parameters`, which may repeat. If it `is_sparse`, second derivatives are taken
+    part by part.
     """
 
     network: Network
@@ -108,6 +121,7 @@ class Term:
     rows: np.ndarray
     feeds: Sequence[Feed]
     rule: Rule = ONE_POINT
+    is_sparse: bool = False
     _programs: dict[object, Any] = field(default_factory=dict)
 
     def _program(self, maker: Callable[..., Any], *options: object) -> Callable[..., Any]:
@@ -118,7 +132,22 @@ class Term:
 
     @property
     def _shape(self) -> tuple[int, int]:
-        return len(self.rows), len(self.rule.log_weights)
+        return len(self.rows), self.rule.log_weights.shape[-1]
+
+    def take(self, rows: np.ndarray) -> Term:
+        """Return the term in a subset of its own rows."""
+        feeds = [
+            f._replace(numbers=f.numbers[rows]) if len(f.numbers) > 1 else f for f in self.feeds
+        ]
+        log_weights = self.rule.log_weights
+        rule = self.rule._replace(
+            log_weights=log_weights[rows] if log_weights.ndim > 1 else log_weights
+        )
+        return replace(self, rows=self.rows[rows], feeds=feeds, rule=rule)
+
+    def evaluated(self, shared: np.ndarray, table: np.ndarray) -> Iterator[tuple[Term, Summed]]:
+        """Yield the term itself, with its sums."""
+        yield self, self.summed(shared, table)
 
     def _matrix(self, feed: Feed, table: np.ndarray) -> np.ndarray:
         numbers = (
@@ -132,7 +161,7 @@ class Term:
     def _inputs(self, shared: np.ndarray, table: np.ndarray) -> list[np.ndarray]:
         return [shared[self.parameters], *(self._matrix(feed, table) for feed in self.feeds)]
 
-    def summed(self, shared: np.ndarray, table: np.ndarray) -> _Summed:
+    def summed(self, shared: np.ndarray, table: np.ndarray) -> Summed:
         """Evaluate the network at every node of every row, and sum over the nodes."""
         inputs = self._inputs(shared, table)
         [results] = self._program(program.value)(*inputs)
@@ -141,7 +170,7 @@ class Term:
         sizes = np.exp(terms - np.where(top > -np.inf, top, 0))
         totals = sizes.sum(axis=1, keepdims=True)
         logs = (top + np.log(totals))[:, 0]
-        return _Summed(inputs, logs, shares=sizes / np.maximum(totals, 1))
+        return Summed(inputs, logs, shares=sizes / np.maximum(totals, 1))
 
     def _differentiated(self, wanted: Sequence[int]) -> tuple[int, ...]:
         """Return the network's inputs fed by the vector (0) or the table (1), as `wanted`."""
@@ -164,7 +193,7 @@ class Term:
 
     def pull_back(
         self,
-        summed: _Summed,
+        summed: Summed,
         weights: np.ndarray,
         wanted: Sequence[int],
         into: list[np.ndarray],
@@ -177,7 +206,7 @@ class Term:
 
     def push_and_pull(
         self,
-        summed: _Summed,
+        summed: Summed,
         weights: np.ndarray,
         directions: dict[int, np.ndarray],
         wanted: Sequence[int],
@@ -202,7 +231,7 @@ class Term:
             self.pull_back(summed, by_node * (tangents - row_tangents[:, None]), wanted, into)
         return row_tangents
 
-    def _node_scores(self, summed: _Summed, staged: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _node_scores(self, summed: Summed, staged: bool) -> tuple[np.ndarray, np.ndarray]:
         """Return the score at each node, and its mean in each row."""
         by_row = True
         sweep = self._program(program.pullback, (SHARED,), by_row, staged)
@@ -210,21 +239,66 @@ class Term:
         scores = scores.reshape(*self._shape, len(self.parameters))
         return scores, np.vecmat(summed.shares, scores)
 
-    def scores(self, summed: _Summed, staged: bool) -> np.ndarray:
+    def scores(self, summed: Summed, staged: bool) -> np.ndarray:
         """Return each row's score: its gradient in the network's parameters."""
         return self._node_scores(summed, staged)[1]
 
-    def derivatives(self, summed: _Summed, weights: np.ndarray, staged: bool) -> Derivatives:
+    def derivatives(self, summed: Summed, weights: np.ndarray, staged: bool) -> Derivatives:
         """Return the weighted sum over rows, with its gradient and Hessian in the parameters."""
         by_node = (weights[:, None] * summed.shares).reshape(-1, 1)
-        with_hessian = self._program(program.hessian, staged)
-        _, gradient, hessian = with_hessian(*summed.kept(by_node))
+        gradient, hessian = self._mean_derivatives(summed, by_node, staged)
         if self._shape[1] > 1 and len(gradient):
             scores, means = self._node_scores(summed, staged=False)
             centred = (scores - means[:, None]).reshape(len(by_node), -1)
             estimating = self._node_scores(summed, staged)[0] if staged else scores
             hessian = hessian + (by_node * estimating.reshape(centred.shape)).T @ centred
         return Derivatives(weights @ summed.logs, gradient, hessian)
+
+    def _mean_derivatives(
+        self, summed: Summed, by_node: np.ndarray, staged: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the weighted sums of the network's own gradient and Hessian over the nodes."""
+        *inputs, weights = summed.kept(by_node)
+        if not self.is_sparse:
+            return self._program(program.hessian, staged)(*inputs, weights)[1:]
+        gradient = np.zeros(len(self.parameters))
+        hessian = np.zeros(gradient.shape * 2)
+        for part in parts_of(self.network):
+            found = program.hessian(part.network, staged)(*part.inputs_among(inputs), weights)
+            own = part.places[SHARED]
+            gradient[own] += found.gradient
+            hessian[np.ix_(own, own)] += found.hessian
+        return gradient, hessian
+
+    def score_derivatives(self, summed: Summed, columns: np.ndarray) -> np.ndarray:
+        """Differentiate each row's score in some columns of the table, which its first feed reads.
+
+        The result has the axes (row, column, parameter).
+        """
+        is_read = columns[:, None] == self.feeds[0].numbers[0, 0]
+        scores, means = self._node_scores(summed, staged=False)
+        sweep = self._program(program.pullback, (DATA,))
+        _, gradients = summed.differentiate(sweep, summed.shares)
+        by_node = (gradients @ is_read.T).reshape(*self._shape, len(columns))
+        derivatives = by_node.swapaxes(1, 2) @ (scores - means[:, None])
+        for part in parts_of(self.network):
+            wanted, own = np.nonzero(is_read[:, part.places[DATA]])
+            of_part = summed.of_part(part) if len(wanted) else summed
+            sweep = program.second_order(part.network, (SHARED,), (DATA,))
+            parameters = part.places[SHARED] if len(wanted) else []
+            for parameter, direction in zip(parameters, np.eye(len(parameters)), strict=True):
+                _, changes = of_part.differentiate(sweep, summed.shares, direction)
+                by_row = changes[:, own].reshape(*self._shape, len(own)).sum(axis=1)
+                derivatives[:, wanted, parameter] += by_row
+        return derivatives
+
+
+class AnyTerm(Protocol):
+    """A `Term`, or one that places its nodes anew for each vector."""
+
+    def evaluated(self, shared: np.ndarray, table: np.ndarray) -> Iterator[tuple[Term, Summed]]:
+        """Yield terms that between them have each of its rows once, with their sums."""
+        ...
 
 
 class Estimated(NamedTuple):
@@ -238,15 +312,19 @@ class Estimated(NamedTuple):
 class Quadrature:
     """A sum of terms in each row. Its methods take a shared vector and a table."""
 
-    terms: Sequence[Term]
+    terms: Sequence[AnyTerm]
+
+    def evaluated(self, shared: np.ndarray, table: np.ndarray) -> Iterator[tuple[Term, Summed]]:
+        """Yield each term with its sums."""
+        for term in self.terms:
+            yield from term.evaluated(shared, table)
 
     @np.errstate(all="ignore")
     def values(self, shared: np.ndarray, table: np.ndarray) -> Estimated:
         """Return each row's value and estimated error."""
         values = np.zeros(len(table))
         squares = np.zeros(len(table))
-        for term in self.terms:
-            summed = term.summed(shared, table)
+        for term, summed in self.evaluated(shared, table):
             values[term.rows] += summed.logs
             squares[term.rows] += term.rule.errors(summed.shares) ** 2
         return Estimated(values, np.sqrt(squares))
@@ -258,8 +336,7 @@ class Quadrature:
         """Return the values, and their weighted sum's gradients in the vector and the table."""
         values = np.zeros(len(table))
         gradients = [np.zeros(shared.shape), np.zeros(table.shape)]
-        for term in self.terms:
-            summed = term.summed(shared, table)
+        for term, summed in self.evaluated(shared, table):
             values[term.rows] += summed.logs
             by_node = weights[term.rows, None] * summed.shares
             term.pull_back(summed, by_node, wanted, gradients)
@@ -277,8 +354,7 @@ class Quadrature:
         """Differentiate `pullback` along directions in the vector (0), the table (1) or both."""
         row_tangents = np.zeros(len(table))
         changes = [np.zeros(shared.shape), np.zeros(table.shape)]
-        for term in self.terms:
-            summed = term.summed(shared, table)
+        for term, summed in self.evaluated(shared, table):
             of_rows = weights[term.rows]
             row_tangents[term.rows] += term.push_and_pull(
                 summed, of_rows, directions, wanted, changes
@@ -293,8 +369,8 @@ class Quadrature:
         value = np.zeros(())
         gradient = np.zeros(len(shared))
         hessian = np.zeros((len(shared), len(shared)))
-        for term in self.terms:
-            derivatives = term.derivatives(term.summed(shared, table), weights[term.rows], staged)
+        for term, summed in self.evaluated(shared, table):
+            derivatives = term.derivatives(summed, weights[term.rows], staged)
             value += derivatives.value
             np.add.at(gradient, term.parameters, derivatives.gradient)
             np.add.at(hessian, np.ix_(term.parameters, term.parameters), derivatives.hessian)
@@ -304,7 +380,18 @@ class Quadrature:
     def scores(self, shared: np.ndarray, table: np.ndarray, staged: bool) -> np.ndarray:
         """Return each row's score: its gradient in the vector."""
         scores = np.zeros((len(table), len(shared)))
-        for term in self.terms:
-            summed = term.summed(shared, table)
+        for term, summed in self.evaluated(shared, table):
             np.add.at(scores, np.ix_(term.rows, term.parameters), term.scores(summed, staged))
         return scores
+
+    @np.errstate(all="ignore")
+    def score_derivatives(
+        self, shared: np.ndarray, table: np.ndarray, columns: np.ndarray
+    ) -> np.ndarray:
+        """Differentiate each row's score in some columns; the axes are (row, column, parameter)."""
+        derivatives = np.zeros((len(table), len(columns), len(shared)))
+        for term, summed in self.evaluated(shared, table):
+            if len(term.parameters):
+                places = np.ix_(term.rows, range(len(columns)), term.parameters)
+                derivatives[places] += term.score_derivatives(summed, columns)
+        return derivatives

@@ -57,6 +57,8 @@ class Skeleton:
     lags
         The order of a stationary vine. Its trees hold only the edges that reach the present, each
         of which stands for all its shifts in time.
+    latent
+        The variables that are never seen. They are numbered after the others.
     """
 
     names: tuple[Label, ...]
@@ -64,6 +66,7 @@ class Skeleton:
     depth: int
     order: tuple[int, ...]
     lags: int = 0
+    latent: tuple[Label, ...] = ()
 
     @classmethod
     def path(cls, names: tuple[Label, ...], columns: tuple[int, ...]) -> Skeleton:
@@ -83,13 +86,18 @@ class Skeleton:
 
     @classmethod
     def of(
-        cls, names: tuple[Label, ...], pairings: Iterable[Pairing], order: Sequence[int]
+        cls,
+        names: tuple[Label, ...],
+        pairings: Iterable[Pairing],
+        order: Sequence[int],
+        latent: tuple[Label, ...] = (),
     ) -> Skeleton:
         """Build a validated vine from its edges, with `order` as sampling order if possible."""
         trees = graph.by_tree(pairings)
-        graph.validate(names, trees)
-        sampling_order = graph.sampling_order(order, trees)
-        return cls(names, partial(listed_tree, trees), depth=len(trees), order=sampling_order)
+        graph.validate((*names, *latent), trees)
+        early = range(len(names), len(names) + len(latent))
+        sampling_order = graph.sampling_order(order, trees, early)
+        return cls(names, partial(listed_tree, trees), len(trees), sampling_order, latent=latent)
 
     @cached_property
     def trees(self) -> Trees:
@@ -104,8 +112,13 @@ class Skeleton:
 
     @cached_property
     def vertices(self) -> tuple[Label, ...]:
-        """The names of all that the edges join: the variables, and then their lags."""
-        return lagged_names(self.names, self.lags)
+        """The names of all that the edges join: the variables, and then any lags or latent ones."""
+        return (*lagged_names(self.names, self.lags), *self.latent)
+
+    @property
+    def revealed(self) -> Skeleton:
+        """The same trees, with the latent variables as the last columns."""
+        return replace(self, names=self.vertices, latent=())
 
     def label(self, pairing: Pairing) -> str:
         """Return an edge's label."""

@@ -132,11 +132,17 @@ def _check_serial_edges(skeleton: Skeleton, in_order: list[int], out_order: list
 
 
 def validated_skeleton(
-    names: tuple[Label, ...], pairings: Iterable[Pairing], order: Sequence[int], lags: int
+    names: tuple[Label, ...],
+    pairings: Iterable[Pairing],
+    order: Sequence[int],
+    lags: int,
+    latent: tuple[Label, ...] = (),
 ) -> Skeleton:
     """Build a regular vine; or with `lags` a stationary one, from an edge for each pair-copula."""
     if not lags:
-        return Skeleton.of(names, pairings, order)
+        return Skeleton.of(names, pairings, order, latent)
+    if latent:
+        raise ValueError("A vine may have lags or latent variables, but not both.")
     size = len(names)
     trees = graph.by_tree(pairings)
     skeleton = Skeleton(names, partial(listed_tree, trees), len(trees), tuple(order), lags)

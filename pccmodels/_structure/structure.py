@@ -75,7 +75,7 @@ class Structure:
     @property
     def edges(self) -> tuple[tuple[Label, Label, tuple[Label, ...]], ...]:
         """Each edge as (first, second, given), tree by tree."""
-        return tuple(pairing.named(self.names) for pairing in self._skeleton.pairings)
+        return tuple(pairing.named(self._skeleton.vertices) for pairing in self._skeleton.pairings)
 
     def truncate(self, trees: int) -> Structure:
         """Return the structure truncated after `trees` trees."""
@@ -92,7 +92,7 @@ class Structure:
     def __repr__(self) -> str:
         depth = self._skeleton.depth
         first_tree = self._skeleton.tree(0) if depth else ()
-        edges = "; ".join(pairing.label(self.names) for pairing in first_tree) or "none"
+        edges = "; ".join(map(self._skeleton.label, first_tree)) or "none"
         return f"Structure({len(self.names)} variables, {depth} trees, first tree: {edges})"
 
 

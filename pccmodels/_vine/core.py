@@ -55,6 +55,11 @@ class VineCore:
             check_pair(pair, pairing, self.skeleton.vertices)
             if self.lags:
                 check_constant(pair, self.skeleton.label(pairing))
+        if self.latent and any(map(is_function, self.values)):
+            raise ValueError(
+                "A vine with latent variables takes no function as a parameter, since that cannot "
+                "be integrated. Make it a constant, or let it follow a covariate with Varying."
+            )
 
     def __reduce__(self) -> tuple[object, ...]:
         return VineCore, (self.skeleton, self.pairs)  # What is cached need not pickle.
@@ -67,21 +72,24 @@ class VineCore:
         pairs: Iterable[PairCopula],
         order: Sequence[int],
         lags: int = 0,
+        latent: tuple[Label, ...] = (),
     ) -> VineCore:
         """Build a vine from edges in any order. Its sampling order is `order`, if that is valid."""
-        skeleton = validated_skeleton(names, pairings, order, lags)
+        skeleton = validated_skeleton(names, pairings, order, lags, latent)
         pair_of = dict(zip(pairings, pairs, strict=True))
         return cls(skeleton, tuple(pair_of[pairing] for pairing in skeleton.pairings))
 
     @classmethod
     def of_record(cls, record: VineRecord) -> VineCore:
         """Build a vine from a record of a file or of another library, and validate it."""
-        columns = list(range(len(record.names)))
+        columns = list(range(len(record.names) + len(record.latent)))
         check = check_series_names if record.lags else check_names
         if check(record.names) != record.names or sorted(record.order) != columns:
             raise ValueError("Its names and its order must each list every variable once.")
         pairs = record.pairs
-        return cls.of_edges(record.names, pairs, pairs.values(), record.order, record.lags)
+        return cls.of_edges(
+            record.names, pairs, pairs.values(), record.order, record.lags, record.latent
+        )
 
     @property
     def names(self) -> tuple[Label, ...]:
@@ -92,6 +100,18 @@ class VineCore:
     def lags(self) -> int:
         """The order of a stationary vine, or 0 if the rows are independent."""
         return self.skeleton.lags
+
+    @property
+    def latent(self) -> tuple[Label, ...]:
+        """The variables that are never seen."""
+        return self.skeleton.latent
+
+    @cached_property
+    def revealed(self) -> VineCore:
+        """The same vine, in which the latent variables are the last columns."""
+        return (
+            replace(self, skeleton=self.skeleton.revealed, subclass=None) if self.latent else self
+        )
 
     @cached_property
     def _windows(self) -> dict[int, VineCore]:
@@ -167,12 +187,13 @@ class VineCore:
         """The structure and families, which determine the vine's networks."""
         varies = [is_function(value) or getattr(value, "ndim", 0) > 0 for value in self.values]
         return Layout(
-            size=len(self.names),
+            size=len(self.names) + len(self.latent),
             pairings=self.pairings,
             forms=self.forms,
             by_row=tuple(map(bool, self._are_coefficients | np.array(varies, bool))),
             order=self.skeleton.order,
             lags=self.lags,
+            latent=len(self.latent),
         )
 
     @cached_property
@@ -208,6 +229,13 @@ class VineCore:
             if form.spec is not None:
                 raise ValueError(needs_covariates(pair, target))
 
+    def require_no_latent(self, target: str, cure: str) -> None:
+        """Raise `ValueError` if a variable is latent, which `target` cannot take."""
+        if self.latent:
+            raise ValueError(
+                f"{target} cannot take a vine with the latent variable {self.latent[0]!r}. {cure}"
+            )
+
     def at(self, covariates: Covariates | None) -> VineCore:
         """Return the vine in some rows, where each varying edge has a parameter for each row."""
         if covariates is None or not self.specs:
@@ -236,7 +264,7 @@ class VineCore:
     def quick_density(self) -> Callable[[np.ndarray], list[np.ndarray]] | None:
         """The log density of a matrix of probabilities, if every parameter is one number."""
         shared = self.arrays.shared
-        if any(self.layout.by_row) or not isinstance(shared, np.ndarray):
+        if self.latent or any(self.layout.by_row) or not isinstance(shared, np.ndarray):
             return None
         return with_shared(networks.density(self.layout), shared)
 
@@ -338,7 +366,7 @@ class VineCore:
         """Turn independent uniforms into each variable's draws, as logits for accurate tails."""
         if finders:
             drawn = draw_sequentially(
-                self.arrays, self.layout.order, uniform_logits_of(w, len(self.names)), finders
+                self.arrays, self.layout.order, uniform_logits_of(w, self.layout.size), finders
             )
             return [np.asarray(logits) for logits in drawn.columns]
         network = networks.inverse(self.layout, self.layout.order, logit=True)
@@ -383,4 +411,4 @@ class VineCore:
             self.require_no_covariates(target)
         self.require_numbers(target, single=single)
         pairs = dict(zip(self.pairings, self.pairs, strict=True))
-        return VineRecord(self.names, pairs, self.skeleton.order, self.lags)
+        return VineRecord(self.names, pairs, self.skeleton.order, self.lags, self.latent)

@@ -13,6 +13,7 @@ def heading_of(copula: VineCore) -> str:
     counts = {
         "variable": len(copula.names),
         **({"lag": copula.lags} if copula.lags else {}),
+        **({"latent variable": len(copula.latent)} if copula.latent else {}),
         "tree": copula.skeleton.depth,
         "parameter": len(copula.values),
     }

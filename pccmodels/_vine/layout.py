@@ -18,7 +18,7 @@ class Layout:
     Attributes
     ----------
     size
-        The number of variables.
+        The number of variables, with any latent ones.
     pairings, forms
         Each edge's variables, and its family and rotation, tree by tree.
     by_row
@@ -28,6 +28,8 @@ class Layout:
         The order in which the variables are drawn.
     lags
         The order of a stationary vine, whose edges also join the variables at those lags.
+    latent
+        The number of variables that are never seen. They are the last.
     """
 
     size: int
@@ -36,6 +38,7 @@ class Layout:
     by_row: tuple[bool, ...]
     order: tuple[int, ...]
     lags: int = 0
+    latent: int = 0
 
     @cached_property
     def _hash(self) -> int:
@@ -45,6 +48,11 @@ class Layout:
 
     def __hash__(self) -> int:
         return self._hash
+
+    @property
+    def latent_variables(self) -> range:
+        """The positions of the latent variables."""
+        return range(self.size - self.latent, self.size)
 
     @property
     def depth(self) -> int:

@@ -17,8 +17,6 @@ from pccmodels._families.wiring import (
     InputStage,
     logit_input_stages,
 )
-from pccmodels._kernels.expression import Expr, Value, where
-from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import Network
 from pccmodels._structure.pairing import Conditional, marginal
 from pccmodels._vine.layout import Layout
@@ -26,10 +24,6 @@ from pccmodels._vine.sweep import Sweep, partner
 
 _NETWORKS_KEPT = 128
 _CHAINS_KEPT = 1024
-
-
-def _gate(term: Expr, is_open: Expr) -> list[Value]:
-    return [where(is_open > 0, term, 0)]
 
 
 @lru_cache(_NETWORKS_KEPT)
@@ -51,9 +45,7 @@ def density(
     sweep = Sweep.reading_variables(layout, input_stages or (UNIFORM,) * layout.size, *widths)
 
     def counted(terms: list[int], gate: int) -> list[int]:
-        if not gated or not terms:
-            return terms
-        return sweep.builder.add(Formula(_gate), [*terms, sweep.matrices[1][gate]])
+        return sweep.counted(terms, sweep.matrices[1][gate]) if gated else terms
 
     terms: list[list[int]] = [[] for _ in range(max(layout.depth, 1))]
     for variable, term in enumerate(sweep.input_terms[: layout.size]):

@@ -14,7 +14,7 @@ from pccmodels._families.wiring import (
     add_step,
     tau_link,
 )
-from pccmodels._kernels.expression import Expr, Value
+from pccmodels._kernels.expression import Expr, Value, where
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import NetworkBuilder
 from pccmodels._structure.lags import copies_of
@@ -24,6 +24,10 @@ from pccmodels._vine.layout import Layout
 
 def _shift(value: Expr, offset: Expr) -> list[Value]:
     return [value + offset]
+
+
+def _gate(term: Expr, is_open: Expr) -> list[Value]:
+    return [where(is_open > 0, term, 0)]
 
 
 def partner(pairing: Pairing, variable: int) -> Conditional:
@@ -129,6 +133,10 @@ class Sweep:
         step = add_step(self.builder, form, first, second, self.parameters(edge), fallback)
         self.known.update(zip(pairing.results, (step.first, step.second), strict=True))
         return step.terms
+
+    def counted(self, terms: list[int], gate: int) -> list[int]:
+        """Return a term, if there is one, that is 0 in the rows where the wire `gate` is."""
+        return self.builder.add(Formula(_gate), [*terms, gate]) if terms else []
 
     def forward_through_all(self) -> None:
         """Add every edge."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pccmodels._families import PairCopula
+from pccmodels._families import Independence, PairCopula
 from pccmodels._families.base import exponentiate
 from pccmodels._formats import files, r_vinecopula, vinecopulib
 from pccmodels._formats.record import located
@@ -19,6 +19,7 @@ from pccmodels._kernels.network import Network
 from pccmodels._limits import require_dense_matrix, require_memory
 from pccmodels._randomness import Seed, check_sample_size, uniforms
 from pccmodels._scales import from_logit, to_logit
+from pccmodels._structure.factors import check_latent
 from pccmodels._structure.names import check_names
 from pccmodels._structure.pairing import Pairing
 from pccmodels._structure.structure import Structure, skeleton_of
@@ -35,6 +36,13 @@ from pccmodels._vine.integrate.conditional_draws import (
     read_given,
     warn_if_unreliable,
 )
+from pccmodels._vine.latent import (
+    FactorPairs,
+    factor_core,
+    integral_of,
+    integrated_logpdf,
+    joining_factors,
+)
 from pccmodels._vine.sequential_draws import Conditions
 from pccmodels._warnings import collecting, warn, warns_once
 
@@ -42,6 +50,9 @@ if TYPE_CHECKING:
     from pyvinecopulib import Vinecop
 
 _AnyEdgeKey = TypeVar("_AnyEdgeKey", bound=EdgeKey)
+
+
+_IF_SEEN = "To export it as an ordinary variable, call Vine.from_edges without `latent`."
 
 
 def _is_empty(given: object) -> bool:
@@ -125,20 +136,38 @@ class Vine(VineBase):
         return cls(Structure.cvine(order), pairs)
 
     @classmethod
-    def from_edges(cls, edges: Mapping[_AnyEdgeKey, PairCopula]) -> Self:
+    def factor(cls, names: Iterable[Label], pairs: FactorPairs) -> Self:
+        """Make a factor copula (Krupskii and Joe, 2013), on the latent "factor1" and "factor2".
+
+        `pairs` is one pair-copula for one factor, or a list with an entry for each of one or two
+        factors: one pair-copula, or a list by variable. A factor is its edges' second argument.
+        """
+        return cls._of(factor_core(names, pairs))
+
+    @classmethod
+    def from_edges(
+        cls, edges: Mapping[_AnyEdgeKey, PairCopula], latent: Iterable[str] = ()
+    ) -> Self:
         """Make any regular vine from {(first, second, given): pair-copula}, `given` a tuple.
 
-        Parameters are ordered by tree, and within a tree as written.
+        Parameters are ordered by tree, and within a tree as written. `latent` names variables
+        that are never seen, and are integrated out.
         """
         keys = [read_edge(key) for key in edges]
-        mentioned = (name for first, second, given in keys for name in (first, second, *given))
-        names = check_names(dict.fromkeys(mentioned))
-        column = {name: k for k, name in enumerate(names)}
+        mentioned = dict.fromkeys(name for *pair, given in keys for name in (*pair, *given))
+        hidden = check_latent(latent, names=())
+        if absent := [name for name in hidden if name not in mentioned]:
+            raise ValueError(f"latent names {absent[0]!r}, which no edge has. Correct the name.")
+        names = check_names(name for name in mentioned if name not in hidden)
+        column = {name: k for k, name in enumerate((*names, *hidden))}
         pairings = [
             Pairing(column[first], column[second], tuple(column[name] for name in given))
             for first, second, given in keys
         ]
-        return cls._of(VineCore.of_edges(names, pairings, edges.values(), range(len(names))))
+        added = joining_factors(pairings, len(names), len(hidden))
+        pairs = [*edges.values(), *[Independence()] * len(added)]
+        order = range(len(column))
+        return cls._of(VineCore.of_edges(names, pairings + added, pairs, order, latent=hidden))
 
     def __reduce__(self) -> tuple[object, ...]:
         return vine_of, (self._core,)
@@ -148,18 +177,20 @@ class Vine(VineBase):
         """The trees, without the copulas."""
         return Structure(self._core.skeleton)
 
+    @property
+    def latent(self) -> tuple[Label, ...]:
+        """The variables that are never seen, and are not among `names`."""
+        return self._core.latent
+
     def _density(self, at: Arguments) -> tuple[Network, list[Tensor]]:
         """Return the network of the log density, and its inputs."""
         arrays = self._core.arrays
         inputs = [arrays.shared, at.matrix, *arrays.per_row(at.middles)]
         return networks.density(self._core.layout, at.input_stages), inputs
 
-    def _density_to_differentiate(
-        self, u: Table, left: Table | None, method: str
-    ) -> tuple[Network, list[np.ndarray]]:
+    def _read_to_differentiate(self, u: Table, left: Table | None, method: str) -> Arguments:
         at = Arguments.read(Points.read(u, self.names), left)
-        network, inputs = self._density(at)
-        arrays = _require_numbers(inputs, method)
+        _require_numbers([at.matrix, *self._core.arrays.inputs(at.middles)], method)
         ends, middles = np.asarray(at.matrix), np.asarray(at.middles)
         if ((middles <= 0) | (middles >= 1)).any() or ((ends < 0) | (ends > 1)).any():
             warn(
@@ -167,7 +198,7 @@ class Vine(VineBase):
                 f"Some rows lie outside the open unit cube, where the density is zero, so {method} "
                 "counts them as 0. Put the data on the copula scale with `pseudo_obs`.",
             )
-        return network, arrays
+        return at
 
     def logpdf(
         self, u: Table | TensorVariable, left: Table | TensorVariable | None = None
@@ -191,7 +222,10 @@ class Vine(VineBase):
             return results[0, 0] if u.ndim == 1 else results[:, 0]
         with collecting():
             points = Points.read(u, self.names)
-            network, inputs = self._density(Arguments.read(points, left))
+            at = Arguments.read(points, left)
+            if self.latent:
+                return points.by_row(integrated_logpdf(self._core, at))
+            network, inputs = self._density(at)
         return points.by_row(evaluate(network, *inputs)[:, 0])
 
     def pdf(self, u: Table | TensorVariable, left: Table | TensorVariable | None = None) -> Tensor:
@@ -208,17 +242,26 @@ class Vine(VineBase):
     @warns_once
     def score(self, u: Table, left: Table | None = None) -> np.ndarray:
         """Return the gradient of each row's log density in the parameters, (n, p)."""
-        network, (shared, rows, *per_row) = self._density_to_differentiate(u, left, "score")
-        what = f"The scores of {len(rows):,} rows"
-        require_memory(len(rows) * len(shared), what, "Pass fewer rows at a time.")
-        return row_gradients(network, shared, rows, *per_row)
+        at = self._read_to_differentiate(u, left, "score")
+        rows = len(at.matrix)
+        what = f"The scores of {rows:,} rows"
+        require_memory(rows * len(self._core.values), what, "Pass fewer rows at a time.")
+        if self.latent:
+            quadrature, shared, table = integral_of(self._core, at)
+            return quadrature.scores(shared, table, staged=False)
+        network, inputs = self._density(at)
+        return row_gradients(network, *map(np.asarray, inputs))
 
     @warns_once
     def hessian(self, u: Table, left: Table | None = None) -> np.ndarray:
         """Return the exact Hessian of the log-likelihood in the parameters, (p, p)."""
         require_dense_matrix(len(self._core.values), "Hessian")
-        network, inputs = self._density_to_differentiate(u, left, "hessian")
-        return total_derivatives(network, *inputs).hessian
+        at = self._read_to_differentiate(u, left, "hessian")
+        if self.latent:
+            quadrature, shared, table = integral_of(self._core, at)
+            return quadrature.derivatives(shared, table, np.ones(len(table)), staged=False).hessian
+        network, inputs = self._density(at)
+        return total_derivatives(network, *map(np.asarray, inputs)).hessian
 
     def rosenblatt(self, u: Table | TensorVariable) -> Rows | TensorVariable:
         """Return each variable's distribution function, given the variables drawn before it.
@@ -226,6 +269,9 @@ class Vine(VineBase):
         Under the model the results are independent uniforms. C- and D-vines draw in their `order`.
         A DataFrame keeps its index.
         """
+        self._core.require_no_latent(
+            "rosenblatt", "Use VineModel(vine).rosenblatt, which draws it."
+        )
         points = Points.read(u, self.names)
         points.require_probabilities()
         inputs = self._core.arrays.inputs(points.matrix)
@@ -233,6 +279,7 @@ class Vine(VineBase):
 
     def inverse_rosenblatt(self, w: Table | TensorVariable) -> Rows | TensorVariable:
         """Transform independent uniforms into draws from the vine, in the same type of table."""
+        self._core.require_no_latent("inverse_rosenblatt", "Use `sample`.")
         points = Points.read(w, self.names)
         points.require_probabilities()
         network = networks.inverse(self._core.layout, self._core.layout.order)
@@ -259,6 +306,9 @@ class Vine(VineBase):
             evenly, most of all if n is a power of 2, and are not independent of each other.
         """
         size = len(self.names)
+        if self.latent:
+            whole = vine_of(self._core.revealed).sample(n, rng, given, quasi)
+            return whole.iloc[:, :size] if isinstance(whole, pd.DataFrame) else whole[:, :size]
         check_sample_size(n, size)
         by_column = {} if given is None or _is_empty(given) else read_given(given, n, self.names)
         if not by_column:
@@ -289,11 +339,13 @@ class Vine(VineBase):
         """
         bounds = Points.read(u, self.names)
         _, rows, *_ = _require_numbers(self._core.arrays.inputs(bounds.matrix), "cdf")
-        probabilities = vine_cdf(self._core.arrays, rows, points, rng)
+        rows = np.pad(rows, [(0, 0), (0, len(self.latent))], constant_values=1)
+        probabilities = vine_cdf(self._core.revealed.arrays, rows, points, rng)
         return probabilities[0] if bounds.single else probabilities
 
     def to_pyvinecopulib(self) -> Vinecop:
         """Make the same model as a `pyvinecopulib.Vinecop`, whose variable k is `names[k - 1]`."""
+        self._core.require_no_latent("pyvinecopulib", _IF_SEEN)
         return vinecopulib.write(self._core.record("pyvinecopulib"))
 
     @classmethod
@@ -313,6 +365,7 @@ class Vine(VineBase):
 
         Label k is `names[k - 1]`. A truncated vine is filled up with independence copulas.
         """
+        self._core.require_no_latent("R's VineCopula", _IF_SEEN)
         return r_vinecopula.write(self._core.record("R's VineCopula"))
 
     @classmethod

@@ -45,23 +45,24 @@ def is_inaccurate(errors: np.ndarray) -> bool:
     return bool((errors > _MAX_ROW_ERROR).any() or np.linalg.norm(np.nan_to_num(errors)) > allowed)
 
 
-def _warn(error: float, errors: np.ndarray, points: int) -> None:
+def _warn(error: float, errors: np.ndarray, points: int, latent: int) -> None:
+    over = "latent variables" if latent else "missing and censored cells"
     warn(
         "inaccurate-likelihood",
-        f"The integral over the missing and censored cells is rough at {points:,} points: the "
+        f"The integral over the {over} is rough at {points:,} points: the "
         f"log-likelihood may be off by about {error:.2f}, most of all in the row at position "
         f"{np.nanargmax(errors)}. Raise `points`, as with points={max(8 * points, 1024)}.",
     )
 
 
-def warn_if_inaccurate(errors: np.ndarray, points: int) -> None:
+def warn_if_inaccurate(errors: np.ndarray, points: int, latent: int = 0) -> None:
     """Warn if the integrals are too inaccurate for a log-likelihood."""
     if is_inaccurate(errors):
-        _warn(float(np.linalg.norm(np.nan_to_num(errors))), errors, points)
+        _warn(float(np.linalg.norm(np.nan_to_num(errors))), errors, points, latent)
 
 
-def warn_of_inaccurate_rows(errors: np.ndarray, points: int) -> None:
+def warn_of_inaccurate_rows(errors: np.ndarray, points: int, latent: int = 0) -> None:
     """Warn if any single row's log density may be off by more than 0.02."""
     likely = _STANDARD_ERRORS * np.nan_to_num(errors)
     if (likely > _TOLERANCE_OF_A_ROW).any() or is_inaccurate(errors):
-        _warn(max(likely.max(), np.linalg.norm(np.nan_to_num(errors))), errors, points)
+        _warn(max(likely.max(), np.linalg.norm(np.nan_to_num(errors))), errors, points, latent)

@@ -103,6 +103,7 @@ class Dependencies:
         depends = np.eye(self.layout.size, self.layout.size + len(self.layout.pairings))
         for edge, span in self.spans.items():
             depends[list(span), self.layout.size + edge] = 1
+        unknown = np.pad(unknown, [(0, 0), (0, self.layout.latent)], constant_values=True)
         return (unknown @ depends == 0).astype(float)
 
 

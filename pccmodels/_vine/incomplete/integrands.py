@@ -89,10 +89,13 @@ class _PlanSweep(Sweep):
 
 
 @lru_cache(_INTEGRANDS_KEPT)
-def integrand(dependencies: Dependencies, plan: Plan, stages: tuple[InputStage, ...]) -> Integrand:
+def integrand(
+    dependencies: Dependencies, plan: Plan, stages: tuple[InputStage, ...], gated: bool = False
+) -> Integrand:
     """Build a plan's log integrand, relative to the unobserved cells' marginal probabilities.
 
     `stages` holds each variable's input stage, which reads its bounds if it is censored or summed.
+    If `gated`, a fourth matrix marks the rows in which each of the plan's edges counts.
     """
     edges = dependencies.with_ancestors(plan.edges)
     drawn = {draw.variable for draw in plan.draws}
@@ -101,10 +104,14 @@ def integrand(dependencies: Dependencies, plan: Plan, stages: tuple[InputStage, 
     read = [stages[k] for k in variables]
     widths = sum(input_stage.columns for input_stage in read), 2 * len(plan.summed), len(plan.draws)
     sweep = _PlanSweep(
-        dependencies, edges, *widths, leading=sum(input_stage.parameters for input_stage in read)
+        dependencies,
+        edges,
+        *widths,
+        *[len(plan.edges)] * gated,
+        leading=sum(input_stage.parameters for input_stage in read),
     )
     builder = sweep.builder
-    data, bins, uniform_logits, vector = map(iter, (*sweep.matrices, sweep.vector))
+    data, bins, uniform_logits, vector = map(iter, (*sweep.matrices[:3], sweep.vector))
 
     log_shares = []
     for variable, input_stage in zip(variables, read, strict=True):
@@ -129,5 +136,7 @@ def integrand(dependencies: Dependencies, plan: Plan, stages: tuple[InputStage, 
         )
     for edge in plan.edges:
         sweep.add(edge)
-    terms = [term for edge in plan.edges for term in sweep.terms[edge]]
-    return Integrand(builder.finish([log_shares + terms]), variables, edges)
+    by_edge = [sweep.terms[edge] for edge in plan.edges]
+    if gated:
+        by_edge = list(map(sweep.counted, by_edge, sweep.matrices[3]))
+    return Integrand(builder.finish([[*log_shares, *itertools.chain(*by_edge)]]), variables, edges)

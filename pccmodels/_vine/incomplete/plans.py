@@ -14,6 +14,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from pccmodels._structure.pairing import marginal
 from pccmodels._tables.bounds import CENSORED, MISSING
+from pccmodels._vine.incomplete.centred import MOST_LATENT
 from pccmodels._vine.incomplete.dependencies import Dependencies
 
 
@@ -35,12 +36,15 @@ class Plan(NamedTuple):
         The discrete variables that are summed over their bins.
     draws
         The other unobserved variables, in the order in which they are drawn.
+    latent
+        The number of leading `draws` that are of latent variables, whose nodes follow the row.
     """
 
     edges: tuple[int, ...]
     censored: frozenset[int]
     summed: tuple[int, ...]
     draws: tuple[Draw, ...]
+    latent: int = 0
 
 
 def _without_missing_leaves(
@@ -77,7 +81,7 @@ def plans_for(
     dependencies: Dependencies, states: np.ndarray, discrete: Collection[int]
 ) -> list[Plan]:
     """Split the integral of a row in these states into factors that share no unobserved cell."""
-    missing = np.flatnonzero(states == MISSING).tolist()
+    missing = [*np.flatnonzero(states == MISSING).tolist(), *dependencies.layout.latent_variables]
     censored = np.flatnonzero(states == CENSORED).tolist()
     unobserved = {*missing, *censored}
     touched = {edge for variable in unobserved for edge in dependencies.touching[variable]}
@@ -99,11 +103,16 @@ def plans_for(
         leaves = frozenset(k for k in own if dependencies.is_chain(k, own[k]))
         summed = tuple(k for k in own if k in discrete and k not in leaves)
         drawn = [k for k in own if k not in discrete and k not in leaves]
+        latent = [k for k in drawn if k in dependencies.layout.latent_variables]
+        latent = latent if len(latent) <= MOST_LATENT else []
+        others = [k for k in drawn if k not in latent]
+        known = observed.union(summed, latent)
         plan = Plan(
             edges=tuple(sorted(set().union(*own.values()))),
             censored=frozenset(group.intersection(censored)),
             summed=summed,
-            draws=_draws(dependencies, drawn, observed.union(summed), discrete),
+            draws=(*(Draw(k, ()) for k in latent), *_draws(dependencies, others, known, discrete)),
+            latent=len(latent),
         )
         plans.append(plan)
     return plans

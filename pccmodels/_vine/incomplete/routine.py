@@ -63,7 +63,7 @@ class IncompleteRoutine(Routine):
             and self._is_plausible(table, states, values)
         ):
             self._has_warned = True
-            warn_if_inaccurate(errors, self._density.points)
+            warn_if_inaccurate(errors, self._density.points, self._density.layout.latent)
         return [values[:, None]]
 
     def pullback(self, wanted: tuple[int, ...], *arrays: np.ndarray) -> list[np.ndarray]:

@@ -95,7 +95,7 @@ class IncompleteTable(NamedTuple):
         A single `Variable` may stand for all, if its tensors have a last axis for them. The size of
         a graph then does not grow with their number.
         """
-        size = arrays.layout.size
+        size = arrays.layout.size - arrays.layout.latent
         columns: list[Columns] = []
         width = 0
         for variable in islice(cycle(variables), size):
