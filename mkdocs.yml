@@ -41,6 +41,7 @@ nav:
       - dependent_rows.md
       - covariates.md
       - series.md
+      - many.md
       - pymc.md
       - posterior.md
       - hierarchical.md

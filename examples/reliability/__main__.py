@@ -16,6 +16,7 @@ from examples.reliability import (
     covariates,
     dependent_rows,
     ensembles,
+    factors,
     in_pymc,
     intervals,
     series,
@@ -23,7 +24,7 @@ from examples.reliability import (
 )
 from examples.reliability.designs import DESIGNS, Outcome, Study
 
-MODULES = (intervals, in_pymc, tests, dependent_rows, covariates, ensembles, series)
+MODULES = (intervals, in_pymc, tests, dependent_rows, covariates, ensembles, series, factors)
 STUDIES = {study.name: study for module in MODULES for study in module.STUDIES}
 SAMPLES_FOR_THE_LOWEST = 400  # With fewer, the lowest of many rates is mostly noise.
 

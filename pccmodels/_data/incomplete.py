@@ -27,7 +27,8 @@ def check_informative(values: np.ndarray, bounds: np.ndarray, titles: Sequence[L
         if not is_informative:
             raise ValueError(
                 f"Column {title!r} has no observed value: every cell is missing, or censored on "
-                "the same side. Nothing can be estimated for it, so drop it."
+                "the same side. Nothing can be estimated for it, so drop it. For a variable that "
+                "is never seen, use Vine.factor, or `latent` in Vine.from_edges."
             )
 
 

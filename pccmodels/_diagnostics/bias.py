@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pccmodels._diagnostics.truncation import misjudged_spread
 from pccmodels._estimation.estimator import Estimator, Solution
 from pccmodels._estimation.trees.pairs import edge_taus
 from pccmodels._randomness import seeds
@@ -73,7 +74,7 @@ def _suspects(solution: Solution, tables: int) -> tuple[np.ndarray, bool]:
     """Return the estimated edges that may be biased, and whether any is certainly biased."""
     estimator = solution.estimator
     copula = solution.model.copula
-    if estimator.name == "ml" or not copula.pairings:
+    if estimator.name == "ml" or copula.latent or not copula.pairings:
         return np.empty(0, int), False
     taus = edge_taus(copula, solution.sample.covariates)
     biases = _approximate_biases(copula, taus, solution.sample.design.effective_rows / tables)
@@ -150,7 +151,11 @@ def _warn(solution: Solution, edges: np.ndarray) -> None:
     cause = "The ranks bias" if any(solution.estimator.ranked) else "Fitting in stages biases"
     has_later_trees = len(copula.pairings[edges.min()].given) + 1 < copula.skeleton.depth
     others = ", and on any built on those" if has_later_trees else ""
-    advice = "Truncate the vine, use" if copula.pairings[edges.max()].given else "Use"
+    sound_trees = len(copula.pairings[edges.min()].given)
+    advice = "Use"
+    if copula.pairings[edges.max()].given:
+        is_harmful = misjudged_spread(solution.truncate(max(sound_trees, 1)))
+        advice = "Select with structure='factor', use" if is_harmful else "Truncate the vine, use"
     warn(
         "biased-estimates",
         f"{cause} the estimates on edge {listed(labels)}{others}, because strong dependence "

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from pccmodels._diagnostics.assumptions import warn_of_assumptions
 from pccmodels._diagnostics.bias import warn_of_sure_bias
 from pccmodels._diagnostics.dependent_rows import warn_if_too_dependent
 from pccmodels._estimation.estimator import Solution
+from pccmodels._estimation.trees.pairs import edge_taus
 from pccmodels._families.family import form_of, parameter_array
 from pccmodels._margins.fitting.misfit import warn_of_margins
+from pccmodels._vine.latent import latent_edges
 from pccmodels._warnings import listed, warn
+
+_PERFECT_TAU = 0.93  # A Gaussian loading of 0.994.
 
 
 def _warn_of_failures(solution: Solution) -> None:
@@ -35,7 +41,7 @@ def _warn_of_failures(solution: Solution) -> None:
 
 def _is_spike(solution: Solution, edge: int) -> bool:
     pair = solution.model.copula.pairs[edge]
-    if form_of(pair).spec is not None:
+    if form_of(pair).spec is not None or solution.model.copula.latent:
         return False
     by_chance = form_of(pair).family.chance_gain(
         parameter_array(pair), solution.sample.design.effective_rows
@@ -57,6 +63,24 @@ def _warn_of_spikes(solution: Solution) -> None:
         )
 
 
+def _warn_of_perfect_loadings(solution: Solution) -> None:
+    copula = solution.model.copula
+    taus = edge_taus(copula, solution.sample.covariates) if copula.latent else np.empty(0)
+    estimated = np.intersect1d(
+        [*itertools.chain(*latent_edges(copula))], solution.parameters.edges_of()
+    )
+    labels = [copula.edges[k].label for k in estimated.astype(int) if abs(taus[k]) > _PERFECT_TAU]
+    if labels:
+        warn(
+            "perfect-loading",
+            f"The loading on edge {listed(labels)} runs to perfect dependence (a Heywood case), so "
+            "the factor is little more than that variable, and the standard errors are unreliable. "
+            "Use fewer factors or more rows, drop a near copy, or take that variable as a C-vine's "
+            "root.",
+            concerns=labels,
+        )
+
+
 def _warn_of_margins(solution: Solution) -> None:
     columns = solution.sample.columns
     # Full maximum likelihood assumes only MAR, so observed values need not follow the margin.
@@ -73,4 +97,5 @@ def check_estimates(solution: Solution) -> None:
     _warn_of_failures(solution)
     _warn_of_margins(solution)
     _warn_of_spikes(solution)
+    _warn_of_perfect_loadings(solution)
     warn_of_sure_bias(solution)

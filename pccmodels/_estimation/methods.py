@@ -11,7 +11,9 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from pccmodels._data.sample import Sample
+from pccmodels._estimation import latent
 from pccmodels._estimation.likelihood import Likelihood, likelihood_of
+from pccmodels._estimation.likelihood.latent import LatentLikelihood
 from pccmodels._estimation.template import Template, copula_slots
 from pccmodels._estimation.trees.stepwise import FittedCopula, by_tau, fit_stepwise
 from pccmodels._jobs import Execution
@@ -19,6 +21,7 @@ from pccmodels._kernels.batch import Derivatives
 from pccmodels._margins.fitting.estimator import FittedMargins
 from pccmodels._model import Model
 from pccmodels._optimize.maximum_likelihood import MaximumLikelihood, find_maximum
+from pccmodels._optimize.newton import TOLERANCE
 from pccmodels._parameters.map import ParameterMap
 
 
@@ -42,7 +45,11 @@ class FittedModel(NamedTuple):
 
 
 def _search_jointly(
-    likelihood: Likelihood, parameters: ParameterMap, start: np.ndarray, execution: Execution
+    likelihood: Likelihood,
+    parameters: ParameterMap,
+    start: np.ndarray,
+    execution: Execution,
+    tolerance: float = TOLERANCE,
 ) -> MaximumLikelihood:
     with execution.progress("Joint Newton steps", None) as advance:
 
@@ -50,7 +57,7 @@ def _search_jointly(
             advance(1)
             return likelihood.derivatives(values, threads=execution.threads)
 
-        return find_maximum(loglik, parameters, start)
+        return find_maximum(loglik, parameters, start, tolerance=tolerance)
 
 
 def _failures(found: MaximumLikelihood) -> tuple[str, ...]:
@@ -78,8 +85,20 @@ def _starting_fit(
     return margins, fit_stepwise(template.copula, margins.copula_data(), execution, is_a_start=True)
 
 
+def _with_latent(template: Template, sample: Sample, execution: Execution) -> FittedModel:
+    """Fit the margins, and then a whole copula that has latent variables."""
+    margins = FittedMargins.of(template.margins, sample, execution.n_jobs)
+    start = latent.rough_fit(template.copula, margins).copula
+    accuracy = latent.Accuracy(template.points, latent.TOLERANCE)
+    found = latent.searched(template.copula, start, margins, accuracy)
+    turned = latent.with_positive_factors(template.copula, found.copula, margins)
+    return FittedModel.of(margins, found._replace(copula=turned))
+
+
 def in_two_stages(template: Template, sample: Sample, execution: Execution) -> FittedModel:
     """Fit the margins, and then the whole copula."""
+    if template.copula.latent:
+        return _with_latent(template, sample, execution)
     margins, start = _starting_fit(template, sample, execution)
     copula = start.copula  # A nonparametric edge keeps its stepwise estimate.
     model = Model(copula, margins.margins)
@@ -100,10 +119,17 @@ def all_at_once(template: Template, sample: Sample, execution: Execution) -> Fit
     """Fit the margins and the copula together."""
     if not template.has_parametric_margins:
         return in_two_stages(template, sample, execution)
-    start = FittedModel.of(*_starting_fit(template, sample, execution))
-    likelihood = likelihood_of(template, start.model, sample, joint=True)
+    likelihood: Likelihood
+    if template.copula.latent:
+        start, tolerance = _with_latent(template, sample, execution), latent.TOLERANCE
+        likelihood = LatentLikelihood(
+            template, start.model, sample, with_margins=True, for_search=True
+        )
+    else:
+        start, tolerance = FittedModel.of(*_starting_fit(template, sample, execution)), TOLERANCE
+        likelihood = likelihood_of(template, start.model, sample, joint=True)
     values = template.values_of(start.model)
-    found = _search_jointly(likelihood, template.parameters, values, execution)
+    found = _search_jointly(likelihood, template.parameters, values, execution, tolerance)
     return FittedModel(
         model=template.with_values(start.model, found.values),
         loglik=found.loglik,

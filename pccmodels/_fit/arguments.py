@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from pccmodels._data.sample import Reading, Sample
 from pccmodels._estimation.estimator import Estimator
+from pccmodels._estimation.latent import check_identified
 from pccmodels._estimation.methods import METHODS, is_on_ranks
 from pccmodels._estimation.template import Template
 from pccmodels._fit.reading import read_table, with_learned_formulas
@@ -22,6 +23,7 @@ from pccmodels._margins.fitting.known import KnownUniformEstimator
 from pccmodels._tables.types import Table
 from pccmodels._vine import VineCore
 from pccmodels._vine.incomplete.rules import read_points
+from pccmodels._vine.latent import without_rotation
 
 
 def check_method(method: str, *, has_margins: bool) -> None:
@@ -38,6 +40,15 @@ def check_method(method: str, *, has_margins: bool) -> None:
             "method='ifm' estimates the margins first, so it needs `margins`. Without them use "
             "'sp' for ranks, or 'ml' for data known to be uniform."
         )
+
+
+def joint_method(method: str, *, has_margins: bool) -> str:
+    """Return the method that a vine with latent variables takes, as its trees do not come apart."""
+    if method == "itau":
+        raise ValueError(
+            "method='itau' needs both variables of an edge, and one is latent. Use 'sp'."
+        )
+    return {"ssp": "sp", "stepwise": "ifm" if has_margins else "ml"}.get(method, method)
 
 
 def with_only_fixed(copula: VineCore, fixed: Iterable[str]) -> VineCore:
@@ -65,7 +76,10 @@ def read_problem(
     are_ranked = is_on_ranks(method) and are_all_from_arch(margins)
     check_method(method, has_margins=margins is not None and not are_ranked)
     count = read_points(points)
-    unfitted = with_only_fixed(copula, fixed)
+    unfitted = without_rotation(with_only_fixed(copula, fixed))
+    if copula.latent:
+        check_identified(unfitted)
+        method = joint_method(method, has_margins=margins is not None)
     specs = [*specs_of(margins), *copula.specs]
     design, table = read_table(
         data, copula.names, reading.design, specs, responses=responses_of(margins)

@@ -49,7 +49,8 @@ def fit(
     method
         On ranks: "ssp" (tree by tree), "sp" (jointly) or "itau" (inverting Kendall's tau, on
         the edges that join continuous variables). With margins: "ml" (everything jointly), "ifm"
-        (margins, then the copula jointly) or "stepwise" (margins, then tree by tree).
+        (margins, then the copula jointly) or "stepwise" (margins, then tree by tree). With latent
+        variables the copula is always fitted jointly, so "ssp" is "sp", and "stepwise" is "ifm".
     margins
         A class or its name for each variable, as a list or a dict by name: PyMC's Normal,
         LogNormal, StudentT, Exponential, Gamma, Weibull, Beta, Poisson, NegativeBinomial or

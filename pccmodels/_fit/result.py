@@ -45,6 +45,8 @@ from pccmodels._uncertainty.members import (
 from pccmodels._vine import AnyVine, Edge, EdgeKey, any_core_of, any_vine_of
 from pccmodels._warnings import warn
 
+_BY_RESIDUALS = "Check it by fit.model.rosenblatt(data), which should be independent uniforms."
+
 
 @adds_diagnostics
 def _loglik_of(fit: Fit) -> float:
@@ -251,6 +253,7 @@ class Fit(Estimate):
         that lacks one of the edge's lags holds NaN.
         """
         solution = require_complete(self._solution, "pseudo_obs")
+        solution.model.copula.require_no_latent("pseudo_obs", _BY_RESIDUALS)
         pairing, copula_data = solution.edge_as_written(edge)
         if pairing.given and any(copula_data.discrete):
             warn(
@@ -358,8 +361,9 @@ def any_solution_of(fit: Fit, function: str) -> Solution:
 
 
 def solution_of(fit: Fit, function: str) -> Solution:
-    """Return a fit's `Solution`; raise `ValueError` if it is of a stationary vine."""
+    """Return a fit's `Solution`; raise `ValueError` if it has lags or latent variables."""
     solution = any_solution_of(fit, function)
+    solution.model.copula.require_no_latent(function, _BY_RESIDUALS)
     if solution.model.copula.lags:
         raise ValueError(
             f"{function} cannot take the fit of a MarkovVine. Check that by its one-step "

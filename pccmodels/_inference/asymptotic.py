@@ -99,6 +99,7 @@ def asymptotic_cov(
     rho[0,1]      0.56
     """
     copula = core_of(vine)
+    copula.require_no_latent("asymptotic_cov", "Fit a large sample, and scale its `cov`.")
     if method == "itau":
         raise ValueError("method='itau' has no analytic covariance here. Use `bootstrap` on a fit.")
     copula.require_no_covariates("asymptotic_cov")

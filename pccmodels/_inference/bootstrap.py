@@ -126,7 +126,7 @@ class Bootstrap:
         least_harmful = _HARMFUL_BIAS[method] + 3 / np.sqrt(len(draws))
         labels = self.draws.columns[bias > least_harmful * z.std(axis=0)]
         if len(labels):
-            advice = "Use method='basic'" if method == "percentile" else "Truncate the vine"
+            advice = "Use method='basic'" if method == "percentile" else "Use a smaller model"
             warn(
                 "biased-bootstrap",
                 f"The estimates of {listed(list(labels))} are so biased that their {method} "

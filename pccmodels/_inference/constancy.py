@@ -121,6 +121,7 @@ def _check_order(solution: Solution, edges: Sequence[int]) -> None:
 def edge_scores(solution: Solution, edge: EdgeKey | Edge | None) -> Iterator[EdgeScores]:
     """Yield the scores of a user's edge, or of every edge that has estimated parameters."""
     copula = solution.model.copula
+    copula.require_no_latent("A test of constancy", "Compare fits to stretches, with `rolling`.")
     design = solution.sample.design
     tested = _tested_parameters(solution)
     positions = list(tested) if edge is None else [copula.locate(edge)]

@@ -283,9 +283,11 @@ class Term:
         derivatives = by_node.swapaxes(1, 2) @ (scores - means[:, None])
         for part in parts_of(self.network):
             wanted, own = np.nonzero(is_read[:, part.places[DATA]])
-            of_part = summed.of_part(part) if len(wanted) else summed
+            if not len(wanted):
+                continue
+            of_part = summed.of_part(part)
             sweep = program.second_order(part.network, (SHARED,), (DATA,))
-            parameters = part.places[SHARED] if len(wanted) else []
+            parameters = part.places[SHARED]
             for parameter, direction in zip(parameters, np.eye(len(parameters)), strict=True):
                 _, changes = of_part.differentiate(sweep, summed.shares, direction)
                 by_row = changes[:, own].reshape(*self._shape, len(own)).sum(axis=1)

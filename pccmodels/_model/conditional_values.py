@@ -59,7 +59,7 @@ class ModelConditional:
     """The `ConditionalValues` of one model. Any per-row parameters of its `margin` are columns."""
 
     def __init__(self, given: ModelRows, target: int) -> None:
-        self._conditional = copula_conditional(given, target)
+        self._conditional = copula_conditional(given.revealed, target)
         self._rows = len(given)
         self._title = given.schema.titles[target]
         self.margin = given.model.margins[target].take(np.arange(len(given))[:, None])

@@ -21,7 +21,7 @@ from pccmodels._model.forecast import Outlook, table_of_paths
 from pccmodels._model.mixture import MixtureConditional, check_same_atoms
 from pccmodels._model.questions import check_draw_count, draws_given
 from pccmodels._model.rows import Given, model_rows, read_given
-from pccmodels._model.series import has_filters, in_window, labels_in, lags_named
+from pccmodels._model.series import for_question, has_filters, labels_in
 from pccmodels._model.summaries import summarise
 from pccmodels._model.vine_model import VineModel, contents_of_model, model_of
 from pccmodels._randomness import Seed, seeds
@@ -171,6 +171,16 @@ class Ensemble:
     def _is_of_series(self) -> bool:
         return any(contents_of_model(member)[0].copula.lags for member in self._members)
 
+    def _for_question(self, labels: Sequence[object]) -> Ensemble | None:
+        """Return the ensemble with any lags or latent variables among some labels, if needed."""
+        contents = list(map(contents_of_model, self._members))
+        if not any(model.copula.lags or model.copula.latent for model, _ in contents):
+            return None
+        plain = [for_question(model, schema, labels) for model, schema in contents]
+        if all(new is old for (new, _), (old, _) in zip(plain, contents, strict=True)):
+            return None
+        return Ensemble(starmap(model_of, plain), self._shares)
+
     def _for_each(self, function: Callable[[VineModel], _Result]) -> list[_Result]:
         with first_of_each(), among_models(len(self._members)):
             return list(map(function, self._members))
@@ -219,10 +229,8 @@ class Ensemble:
 
     def conditional(self, target: Label, given: Given = None) -> ConditionalDistribution:
         """Return the mixture of the members' conditional distributions, in each given row."""
-        if self._is_of_series:
-            lags = lags_named([target, *labels_in(given)], self._schema)
-            windows = (in_window(*contents_of_model(member), lags) for member in self._members)
-            return Ensemble(starmap(model_of, windows), self._shares).conditional(target, given)
+        if plain := self._for_question([target, *labels_in(given)]):
+            return plain.conditional(target, given)
         position = self._schema.locate(target, "target")
         with first_of_each(), among_models(len(self._members)):
             new = read_given(given, self._schema, target=position)
@@ -241,6 +249,8 @@ class Ensemble:
         if self._is_of_series:
             member = self._members[generator.choice(len(self._members), p=self._shares)]
             return member.sample(n, generator, given, quasi)
+        if plain := self._for_question(labels_in(given)):
+            return plain.sample(n, generator, given, quasi)
         with first_of_each():
             new = read_given(given, self._schema)
             models = [contents_of_model(member)[0] for member in self._members]

@@ -139,14 +139,14 @@ class Outlook(NamedTuple):
         """Draw n paths, as an array by draw, step and variable."""
         size = len(schema.names)
         past: list[Ends] = [[end.repeat(n) for end in ends] for ends in self._past(model, schema)]
-        ahead = self._model_ahead(model, schema)
+        ahead = self._model_ahead(model, schema).revealed
         generator = np.random.default_rng(rng)
         drawn = np.empty((n, self.horizon, size))
         for step in range(self.horizon):
             now = ahead.take(np.full(n, step))
-            w = open_uniforms(n, size, generator)
+            w = open_uniforms(n, len(now.margins), generator)
             logits, ends = next_step(now.copula, past, w, now.discrete_margins)
-            drawn[:, step] = _from_logits(now, list(logits.T))
+            drawn[:, step] = _from_logits(now, list(logits.T))[:, :size]
             past = [*ends, *past][: len(past)]
         for k, margin in enumerate(model.margins):
             if isinstance(margin, FilteredMargin):

@@ -118,7 +118,9 @@ def _drawn_logits(rows: ModelRows, draws: int, rng: Seed) -> np.ndarray:
 def imputed(rows: ModelRows, draws: int, rng: Seed) -> np.ndarray:
     """Return `draws` completed copies of the rows, stacked along a first axis."""
     values, bounds = rows.cells
-    logits = _drawn_logits(rows, draws, rng)
+    logits = np.zeros((draws, *rows.revealed.cells.values.shape))
+    wanted = np.flatnonzero(np.isnan(values).any(axis=1) | (not rows.model.copula.latent))
+    logits[:, wanted] = _drawn_logits(rows.revealed.take(wanted), draws, rng)
     completed = np.tile(values, (draws, 1, 1))
     for k, margin in enumerate(rows.model.margins):
         unobserved = np.flatnonzero(np.isnan(values[:, k]))

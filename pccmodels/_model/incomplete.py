@@ -20,6 +20,7 @@ from pccmodels._tables.bounds import CENSORED, in_words, states_of
 from pccmodels._tables.intervals import Observations
 from pccmodels._tables.types import Label
 from pccmodels._vine.incomplete.checks import ACCURATE_ROW, check_functions, warn_of_inaccurate_rows
+from pccmodels._vine.incomplete.density import IncompleteDensity
 from pccmodels._vine.incomplete.rules import points_in_one_dimension
 from pccmodels._vine.incomplete.sampling import sampled_logpdf
 from pccmodels._vine.incomplete.table import IncompleteTable, Variable
@@ -91,6 +92,7 @@ class Integral(NamedTuple):
 
     quadrature: Quadrature
     table: np.ndarray
+    density: IncompleteDensity
 
     @classmethod
     def of(
@@ -102,10 +104,12 @@ class Integral(NamedTuple):
         density_stages: Sequence[InputStage | None] | None = None,
         covariates: Covariates | None = None,
         chosen: np.ndarray | slice = _ALL,
+        for_search: bool = False,
     ) -> Integral:
         """Build the copula's density, times those of the margins that have `density_stages`."""
         density, matrix, states = _table(model, rows, points, density_stages, covariates)
-        return cls(density.quadrature(np.asarray(states)[chosen]), np.asarray(matrix)[chosen])
+        quadrature = density.quadrature(np.asarray(states)[chosen], for_search=for_search)
+        return cls(quadrature, np.asarray(matrix)[chosen], density)
 
 
 def _margin_terms(
@@ -132,7 +136,7 @@ def _margin_terms(
 def _by_quadrature(
     model: Model, rows: Observations, points: int, chosen: np.ndarray | slice = _ALL
 ) -> Estimated:
-    quadrature, table = Integral.of(model, rows, points, chosen=chosen)
+    quadrature, table, _ = Integral.of(model, rows, points, chosen=chosen)
     return quadrature.values(np.asarray(model.copula.arrays.shared), table)
 
 
@@ -155,7 +159,7 @@ def _copula_logpdf(
         logs[inaccurate] = finer.values
         inaccurate = np.flatnonzero(errors > ACCURATE_ROW)
     inaccurate = np.flatnonzero(errors > ACCURATE_ROW)
-    if len(inaccurate):
+    if len(inaccurate) and not model.copula.latent:
         table = _table(model, rows, points)
         sampled = sampled_logpdf(model.copula.arrays, model.discrete_margins, table, inaccurate)
         is_better = (sampled.errors < errors[inaccurate]) & np.isfinite(sampled.values)
@@ -173,5 +177,5 @@ def integrated_logpdf(
     of_margins = np.sum([_margin_terms(*column) for column in columns], axis=0)
     possible = of_margins > -np.inf
     of_copula, errors = _copula_logpdf(model, rows, points, possible)
-    warn_of_inaccurate_rows(errors, points)
+    warn_of_inaccurate_rows(errors, points, len(model.copula.latent))
     return of_margins + np.where(possible, of_copula, 0)

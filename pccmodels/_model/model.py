@@ -12,7 +12,8 @@ from pccmodels._data.copula_data import CopulaData, are_saturated
 from pccmodels._data.design import SamplingDesign
 from pccmodels._data.design.timeline import Timeline
 from pccmodels._formats.record import located
-from pccmodels._margins import MarginCore
+from pccmodels._margins import MarginCore, ParametricMargin
+from pccmodels._margins.family import MarginFamily
 from pccmodels._randomness import Seed, check_sample_size
 from pccmodels._scales import LIMIT, inside
 from pccmodels._tables.types import Label
@@ -21,6 +22,10 @@ from pccmodels._vine.integrate.conditional_draws import conditional_draws, warn_
 from pccmodels._vine.paths import one_step_residuals, path_logits
 from pccmodels._vine.sequential_draws import Conditions, finders_of
 from pccmodels._warnings import in_column, warn
+
+
+def _standard_normal() -> MarginCore:
+    return ParametricMargin(MarginFamily.by_name["Normal"], (0.0, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,16 @@ class Model:
     def truncate(self, trees: int) -> Model:
         """Return the model with its copula truncated after `trees` trees."""
         return replace(self, copula=self.copula.truncate(trees))
+
+    @property
+    def revealed(self) -> Model:
+        """The model in which any latent variables are the last, with standard normal margins."""
+        count = len(self.copula.latent)
+        return (
+            Model(self.copula.revealed, self.margins + (_standard_normal(),) * count)
+            if count
+            else self
+        )
 
     @property
     def specs(self) -> list[MatrixSpec]:
@@ -68,12 +83,14 @@ class Model:
         columns = [
             k + lag * size for lag in range(copula.lags + 1) for k in np.argsort(places).tolist()
         ]
+        columns += copula.layout.latent_variables
         moved = VineCore.of_edges(
             names=tuple(copula.names[k] for k in places),
             pairings=[pairing.moved(columns) for pairing in copula.pairings],
             pairs=copula.pairs,
             order=[columns[k] for k in copula.skeleton.order],
             lags=copula.lags,
+            latent=copula.latent,
         )
         return Model(moved, tuple(self.margins[k] for k in places))
 
@@ -145,6 +162,9 @@ class Model:
         The draws are conditional on the values in `held`, which are on that scale too, and on the
         bounds in `between`, which are logits.
         """
+        if self.copula.latent:
+            drawn = self.revealed.predict(n, rng, held, between, quasi=quasi)
+            return drawn[:, : len(self.margins)]
         names = self.copula.names
         discrete = self.discrete_margins
         if between or discrete:

@@ -50,6 +50,7 @@ def _probability_in_pattern(box: Box, given: ModelRows, rng: Seed) -> np.ndarray
 
 def probability_given(box: Box, given: ModelRows, rng: Seed) -> np.ndarray:
     """Return a box's probability. The given rows broadcast with its bounds, on the last axis."""
+    given = given.revealed
     shapes = [bound.shape for bounds in box.values() for bound in bounds]
     of_rows = () if given.is_scalar else (len(given),)
     try:

@@ -23,6 +23,7 @@ from pccmodels._tables.bounds import (
     in_words,
     just_above,
     states_of,
+    unbounded,
 )
 from pccmodels._tables.conversion import items_of
 from pccmodels._tables.dtypes import as_threshold, is_whole
@@ -77,6 +78,22 @@ class ModelRows:
         for place in range(len(firsts)):
             rows = np.flatnonzero(places == place)
             yield rows, self if len(firsts) == 1 else self.take(rows)
+
+    @property
+    def revealed(self) -> ModelRows:
+        """The same rows, in which any latent variables are the last, and are missing."""
+        latent = self.model.copula.latent
+        if not latent:
+            return self
+        shape = len(self), len(latent)
+        values = np.hstack([self.cells.values, np.full(shape, np.nan)])
+        return replace(
+            self,
+            model=self.model.revealed,
+            schema=self.schema.with_latent(latent),
+            cells=Observations(values, np.hstack([self.cells.bounds, unbounded(shape)])),
+            are_moved_down=np.hstack([self.are_moved_down, np.zeros((*shape, 2), bool)]),
+        )
 
     def table_of(self, drawn: np.ndarray) -> Rows:
         """Return draws for these rows in the form of the user's data."""

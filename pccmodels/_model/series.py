@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -107,6 +107,13 @@ def lags_named(labels: Iterable[object], schema: Schema) -> int:
     """Return the greatest lag at which a question names a variable, as "flow(-1)" does."""
     titles = set(map(str, (*schema.titles, *schema.names)))
     return max((lag for name, lag in map(split_lag, labels) if name in titles), default=0)
+
+
+def for_question(model: Model, schema: Schema, labels: Sequence[object]) -> tuple[Model, Schema]:
+    """Return the model of plain rows that has any lags or latent variables among these labels."""
+    if any(label in model.copula.latent for label in labels if isinstance(label, str)):
+        return model.revealed, schema.with_latent(model.copula.latent)
+    return in_window(model, schema, lags_named(labels, schema))
 
 
 def in_window(model: Model, schema: Schema, lags: int) -> tuple[Model, Schema]:

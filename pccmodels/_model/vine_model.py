@@ -28,9 +28,8 @@ from pccmodels._model.model import Model
 from pccmodels._model.questions import draws_given, probability_given
 from pccmodels._model.rows import Given, ModelRows, model_rows, read_data, read_given
 from pccmodels._model.series import (
-    in_window,
+    for_question,
     labels_in,
-    lags_named,
     on_innovations,
     read_timeline,
     warn_if_unlabelled,
@@ -60,6 +59,9 @@ class VineModel:
     With a `MarkovVine` the rows are a series. `logpdf` and `rosenblatt` are then given the earlier
     rows, and `sample` is a path. `probability` and `conditional` are of the stationary
     distribution, and may name lags, as in given={"flow(-1)": 900}.
+
+    A latent variable is standard normal, and a question may name it: its `conditional` mean given
+    the data is the factor score.
 
     Parameters
     ----------
@@ -143,11 +145,10 @@ class VineModel:
         return dict(zip(self.names, self._margins, strict=True))
 
     def _for_question(self, *arguments: object) -> tuple[Model, Schema]:
-        """Return the model of independent rows that has the lags which some arguments name."""
-        if not self._model.copula.lags:
+        """Return the model of independent rows that has any lags or factors that these name."""
+        if not (self._model.copula.lags or self._model.copula.latent):
             return self._model, self._schema
-        lags = lags_named(labels_in(*arguments), self._schema)
-        return in_window(self._model, self._schema, lags)
+        return for_question(self._model, self._schema, labels_in(*arguments))
 
     def _read(
         self, data: Table, clusters: Clusters, method: str, *, for_density: bool = True
@@ -175,7 +176,7 @@ class VineModel:
         count = read_points(points)
         rows, timeline = self._read(data, clusters, "logpdf")
         titles = self._schema.titles
-        if not np.isnan(rows.cells.values).any():
+        if not (np.isnan(rows.cells.values).any() or rows.model.copula.latent):
             return rows.model.logpdf(rows.cells.values, titles, timeline)
         warn_of_missing(rows.states, titles, MAR_ASSUMPTION)
         return integrated_logpdf(rows.model, rows.cells, titles, count)
@@ -256,7 +257,9 @@ class VineModel:
             first, and then the one with an interval, if there is one. Otherwise they come from
             Metropolis chains, as in `Vine.sample`. The result has no columns for covariates.
         """
-        rows = model_rows(read_given(given, self._schema), self._model, self._schema)
+        has_latent = bool(self._model.copula.latent)
+        model, schema = self._for_question(given) if has_latent else (self._model, self._schema)
+        rows = model_rows(read_given(given, schema), model, schema)
         draw = stationary_path if self._model.copula.lags else draws_given
         return rows.table_of(draw(rows, n, rng, quasi=quasi))
 
@@ -327,13 +330,13 @@ class VineModel:
         """
         whole, timeline = self._read(data, clusters, "rosenblatt")
         rows, timeline = on_innovations(whole, timeline)
+        rows = rows.revealed
         generator = np.random.default_rng(rng)
         completed = completed_copula_data(rows, generator)
         completed = replace(completed, design=replace(completed.design, timeline=timeline))
         uniforms = np.full(whole.cells.values.shape, np.nan)
-        uniforms[len(whole) - len(rows) :] = rows.model.rosenblatt(
-            completed, self._schema.titles, generator
-        )
+        found = rows.model.rosenblatt(completed, rows.schema.titles, generator)
+        uniforms[len(whole) - len(rows) :] = found[:, : len(self.names)]
         if whole.labels is None or not are_named(self.names):
             return as_rows(uniforms, self.names)
         return pd.DataFrame(uniforms, index=whole.labels, columns=list(self.names))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pccmodels._kernels.batch import Derivatives
-from pccmodels._optimize.newton import maximise_likelihood
+from pccmodels._optimize.newton import TOLERANCE, maximise_likelihood
 from pccmodels._parameters.map import ParameterMap
 
 _ITERATIONS = 500
@@ -27,6 +27,7 @@ def find_maximum(
     parameters: ParameterMap,
     start: np.ndarray,
     floor: float | None = None,
+    tolerance: float = TOLERANCE,
 ) -> MaximumLikelihood:
     """Maximise a log-likelihood. Both `loglik` and `start` are in terms of the map's slots.
 
@@ -50,6 +51,7 @@ def find_maximum(
             parameters.to_search(parameters.free_values(start))[None],
             parameters.coordinates,
             free=np.ones((1, len(parameters)), bool),
+            tolerance=tolerance,
             floors=None if floor is None else np.array([floor]),
             iterations=_ITERATIONS,
         )

@@ -10,12 +10,15 @@ from typing import Literal
 from pccmodels._data.design import Clusters, DesignArguments, Weights
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._data.sample import Reading, Sample
+from pccmodels._diagnostics.truncation import warn_of_truncation
 from pccmodels._estimation.estimator import Solution, check_series
 from pccmodels._estimation.trees.incomplete import first_tree
 from pccmodels._families.varying import read_dependence
+from pccmodels._fit.arguments import joint_method
 from pccmodels._fit.estimate import keeps_diagnostics
 from pccmodels._fit.reading import learned, read_table
 from pccmodels._fit.result import Fit, checked_fit
+from pccmodels._inference.likelihood_ratio import TESTS
 from pccmodels._jobs import SERIAL, Execution
 from pccmodels._limits import require_edges
 from pccmodels._margins.fitting.choices import (
@@ -27,10 +30,12 @@ from pccmodels._margins.fitting.choices import (
     specs_of,
 )
 from pccmodels._margins.fitting.estimator import FittedMargins, MarginEstimator
-from pccmodels._selection.criteria import Choice, Criterion, read_families
+from pccmodels._selection.criteria import Choice, Criterion, has_nonparametric, read_families
+from pccmodels._selection.factors import FactorSelection
 from pccmodels._selection.selector import Selector, as_solution
 from pccmodels._selection.stationary import StationaryTrees
 from pccmodels._selection.trees import GivenTrees, Measure, Paths, SpanningTrees, Stars, TreeRule
+from pccmodels._structure.factors import factor_names
 from pccmodels._structure.graph import sampling_order
 from pccmodels._structure.names import check_names
 from pccmodels._structure.skeleton import Skeleton, check_depth
@@ -100,6 +105,28 @@ def _read_lags(lags: int | None, dependence: object, given: object) -> int:
     return check_lags(lags)
 
 
+def _check_suits_factors(selector: Selector, **options: object) -> None:
+    """Raise `ValueError` for any option that the selection of a factor copula cannot honour."""
+    options["independence_level"] = selector.independence_level
+    refused = [f"`{name}`" for name, value in options.items() if value not in (None, 0)]
+    refused += [f"criterion={selector.criterion!r}"] * (selector.criterion in TESTS)
+    refused += ["Nonparametric edges"] * has_nonparametric(selector.families)
+    if refused:
+        raise ValueError(
+            f"structure='factor' cannot take {refused[0]}. Leave that out, or declare the vine "
+            "with Vine.factor and `fit` it."
+        )
+
+
+def _depth_with_factors(trees: object, size: int, factors: int) -> int:
+    if trees is None:
+        return factors
+    full = size + factors - 1
+    if trees != "auto" and check_depth(trees, full) < factors:
+        raise ValueError(f"trees counts one for each factor, so it must be at least {factors}.")
+    return full
+
+
 def _for_too_many_edges(rows: int, columns: int) -> str:
     cure = "Keep a few trees, as with trees=2."
     if rows >= columns:
@@ -109,10 +136,13 @@ def _for_too_many_edges(rows: int, columns: int) -> str:
 
 @dataclass(frozen=True, eq=False)
 class _Selection:
-    """A whole selection, which can be repeated. The `automatic` columns have "auto" margins."""
+    """A whole selection, which can be repeated. The `automatic` columns have "auto" margins.
+
+    `rule` chooses the trees, or else is the number of factors.
+    """
 
     selector: Selector
-    rule: TreeRule
+    rule: TreeRule | int
     depth: int
     estimators: tuple[MarginEstimator, ...]
     automatic: list[int]
@@ -121,6 +151,12 @@ class _Selection:
 
     def solve(self, sample: Sample) -> Solution:
         fitted = FittedMargins.of(self.estimators, sample, self.selector.execution.n_jobs)
+        if isinstance(self.rule, int):
+            copula = FactorSelection(self.selector, fitted, self.rule, self.points).select(
+                self.depth
+            )
+            method = joint_method(self.method, has_margins=True)
+            return as_solution(copula, fitted, method, self.points)
         first = first_tree(fitted.copula_data(), sample.states == CENSORED, self.rule.lags)
         rule = copy(self.rule)  # A rule records the trees that it has grown.
         copula = self.selector.for_sample(fitted).select(first, sample.names, rule, self.depth)
@@ -138,12 +174,13 @@ class _Selection:
 @keeps_diagnostics
 def select(
     data: Table,
-    structure: Literal["rvine", "cvine", "dvine"] | Structure = "rvine",
+    structure: Literal["rvine", "cvine", "dvine", "factor"] | Structure = "rvine",
     families: Iterable[Choice] | None = None,
     criterion: Criterion = "aic",
     independence_level: float | None = None,
     trees: int | Literal["auto"] | None = None,
     *,
+    factors: int = 1,
     lags: int = 0,
     margins: MarginChoices | None = None,
     dependence: str | None = None,
@@ -167,6 +204,7 @@ def select(
     structure
         "rvine" takes each tree as the maximum spanning tree in |tau|. "cvine" takes as each root
         the variable with the largest sum of |tau|. "dvine" takes a path with a large sum of |tau|.
+        "factor" joins every variable to some latent `factors`, and is fitted jointly.
         With a `Structure`, only the families are chosen. If `Nonparametric` is among the families,
         a measure of dependence of any shape replaces tau.
     families
@@ -180,7 +218,11 @@ def select(
         If given, an edge whose tau is not significant at this level gets `Independence`.
     trees
         The most trees to keep; a `Structure` gives no more than it has. "auto" stops at the first
-        tree that does not improve the criterion, which works best with "bic".
+        tree that does not improve the criterion, which works best with "bic". With "factor" each
+        factor has one, and by default there are no others. There is a warning if the trees that
+        are left out would change the spread of the variables' sum.
+    factors
+        The number of factors, 1 or 2, for "factor".
     lags
         If positive, the rows are in time order, and the result is a `MarkovVine` of this order.
         `structure` is then that of the variables at one time, and one variable is enough.
@@ -205,8 +247,8 @@ def select(
     Returns
     -------
     Fit
-        What `fit` returns for the chosen vine, by "ssp" or, with `margins`, by "stepwise". Its
-        standard errors take that choice as given.
+        What `fit` returns for the chosen vine, by "ssp" or, with `margins`, by "stepwise"; for
+        "factor", by "sp" or "ifm". Its standard errors take that choice as given.
 
     Examples
     --------
@@ -225,12 +267,14 @@ def select(
     )
     if isinstance(structure, Structure):
         names = skeleton_of(structure).names
-    elif isinstance(structure, str) and structure in _RULES:
+        if skeleton_of(structure).latent:
+            raise ValueError("This Structure has latent variables. Pass structure='factor'.")
+    elif isinstance(structure, str) and structure in (*_RULES, "factor"):
         names = None
     else:
         raise ValueError(
             "structure must be 'rvine', 'cvine', 'dvine' or a Structure, such as vine.structure; "
-            f"not {structure!r:.60}."
+            f"or 'factor'; not {structure!r:.60}."
         )
     of_taus = [] if dependence is None else [read_dependence(dependence)]
     design = DesignArguments(weights, clusters, serial, _read_lags(lags, dependence, given))
@@ -243,14 +287,21 @@ def select(
     if of_taus:
         selector = replace(selector, dependence=learned(of_taus[0], sample))
     leading = _read_given(given, sample.schema)
-    if design.lags:
+    rule: TreeRule | int
+    if structure == "factor":
+        _check_suits_factors(selector, lags=design.lags, dependence=dependence, given=given)
+        rule = len(factor_names(factors))
+        depth = _depth_with_factors(trees, len(check_names(table.names)), rule)
+    elif factors != 1:
+        raise ValueError("`factors` is for structure='factor'. Pass that too.")
+    elif design.lags:
         check_series(sample)
         rule, depth = _stationary_rule(structure, table.names, selector.measure, design.lags)
     else:
         rule, depth = _rule(structure, table.names, selector.measure, leading)
     if trees not in (None, "auto"):
         depth = check_depth(trees, depth)
-    if trees != "auto":
+    if trees != "auto" and not isinstance(rule, int):
         require_edges(
             rule.size * (rule.lags + 1), depth, _for_too_many_edges(len(sample), rule.size)
         )
@@ -264,4 +315,6 @@ def select(
         method="ssp" if margins is None else "stepwise",
         points=count,
     )
-    return checked_fit(Fit, selection.solve(sample), _select_again=selection.again)
+    solution = selection.solve(sample)
+    warn_of_truncation(solution)
+    return checked_fit(Fit, solution, _select_again=selection.again)

@@ -136,7 +136,7 @@ class Selector:
         """The measure of dependence: Kendall's tau, unless a candidate is nonparametric."""
         return Measure(has_nonparametric(self.families), self.execution.threads, self.dependence)
 
-    def _penalties(self, data: TreeData, column_pairs: np.ndarray, tree: int) -> list[Penalty]:
+    def penalties(self, data: TreeData, column_pairs: np.ndarray, tree: int) -> list[Penalty]:
         """Return the criterion's penalty on each edge of a tree, given its complete rows."""
 
         @cache  # On complete data all edges have one penalty.
@@ -210,7 +210,7 @@ class Selector:
         column_pairs = data.locate(tree.pairings)
         number = len(tree.pairings[0].given) + 1
         dependent = self._dependent(data, column_pairs, tree.taus)
-        penalties = self._penalties(data, column_pairs, number)
+        penalties = self.penalties(data, column_pairs, number)
         fits = [FittedPair.independent()] * len(column_pairs)
 
         def choose_share(edges: np.ndarray) -> list[Failure]:

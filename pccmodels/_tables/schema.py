@@ -68,6 +68,7 @@ class Schema:
 
     `covariates` are the other columns that a table may have: those that formulas have named.
     `series` is the column that told apart the series of a panel, or "" if it had no name.
+    The last `latent` variables are never seen: a table may lack them, and draws leave them out.
     """
 
     names: tuple[Label, ...]
@@ -76,10 +77,27 @@ class Schema:
     discrete: tuple[bool, ...]
     covariates: tuple[str, ...] = ()
     series: str | None = None
+    latent: int = 0
 
     @property
     def _positions(self) -> dict[object, int]:
         return {key: k for keys in (self.titles, self.names) for k, key in enumerate(keys)}
+
+    @property
+    def seen(self) -> int:
+        """The number of variables that are not latent."""
+        return len(self.names) - self.latent
+
+    def with_latent(self, names: tuple[Label, ...]) -> Schema:
+        """Return the schema with some latent variables after the others."""
+        return replace(
+            self,
+            names=self.names + names,
+            titles=self.titles + names,
+            dtypes=self.dtypes + (FLOAT,) * len(names),
+            discrete=self.discrete + (False,) * len(names),
+            latent=len(names),
+        )
 
     def with_covariates(self, names: Iterable[str]) -> Schema:
         """Return the schema with these covariates too."""
@@ -140,7 +158,7 @@ class Schema:
 
     def _columns_of_frame(self, frame: pd.DataFrame, every: bool) -> dict[int, Table]:
         known = [label for label in frame.columns if label in self._positions]
-        if not known and not are_named(self.names) and frame.shape[1] == len(self.names):
+        if not known and not are_named(self.names) and frame.shape[1] == self.seen:
             return dict(enumerate(column for _, column in frame.items()))
         if len(set(known)) < len(known):
             twice = pd.Index(known)[pd.Index(known).duplicated()][0]
@@ -154,17 +172,18 @@ class Schema:
 
     def _columns_of_array(self, data: Table, positions: Sequence[int]) -> dict[int, Table]:
         """Split an array that holds all the variables, or only those at `positions`."""
-        if not are_named(self.titles) and self.titles != tuple(range(len(self.titles))):
+        if not are_named(self.titles) and self.titles[: self.seen] != tuple(range(self.seen)):
             raise ValueError(
                 f"The model holds the data's columns in the order {self.titles}, so an array is "
                 "ambiguous. Pass a dict by position, or pandas.DataFrame(array)."
             )
+        positions = [k for k in positions if k < self.seen]
         array = np.asarray(data)
         is_numbers = array.dtype.kind in "fiub"
         rows = numbers_of(data) if is_numbers else np.array(data, dtype=object)
         is_one_column = rows.ndim == 1 and len(positions) == 1
         rows = rows[:, None] if is_one_column else np.atleast_2d(rows)
-        for listed in (range(len(self.names)), positions):
+        for listed in (range(self.seen), positions):
             if rows.shape[1:] == (len(listed),):
                 return dict(zip(listed, rows.T, strict=True))
         raise ValueError(
@@ -221,7 +240,7 @@ class Schema:
             found = {self.locate(k, argument): data[k] for k in labels if k not in ignored}
         else:
             found = self._columns_of_array(data, positions)
-        absent = [k for k in positions if k not in found and k not in asked]
+        absent = [k for k in positions if k < self.seen and k not in found and k not in asked]
         self._check_absent(absent, unknown, argument, every)
 
         index = data.index if isinstance(data, pd.DataFrame) else None
@@ -281,12 +300,13 @@ class Schema:
 
     def table_of(self, values: np.ndarray, *, is_given: np.ndarray | bool = False) -> Rows:
         """Return rows in the form and dtypes of the user's data."""
-        if not any(self.discrete) and not any(map(is_whole, self.dtypes)):
-            return as_rows(values, self.names)
         flags = np.broadcast_to(is_given, values.shape)
+        values, names = values[:, : self.seen], self.names[: self.seen]
+        if not any(self.discrete) and not any(map(is_whole, self.dtypes)):
+            return as_rows(values, names)
         columns = [self._column_of(k, x, flags[:, k]) for k, x in enumerate(values.T)]
         if are_named(self.names):
-            return pd.concat(columns, axis=1, keys=list(self.names))
+            return pd.concat(columns, axis=1, keys=list(names))
         return np.column_stack([np.asarray(column) for column in columns])
 
 

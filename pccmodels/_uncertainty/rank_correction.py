@@ -25,6 +25,8 @@ _Sides: TypeAlias = tuple[Literal["left", "right"], ...]
 
 def involvement(copula: VineCore, *, joint: bool) -> np.ndarray:
     """Return a mask, by variable and copula parameter, of the scores that depend on a variable."""
+    if copula.latent:
+        return np.ones((len(copula.names), len(copula.owners)), bool)
     spans = np.zeros((len(copula.pairings), len(copula.skeleton.vertices)))
     for span, pairing in zip(spans, copula.pairings, strict=True):
         span[[pairing.first, pairing.second, *pairing.given]] = 1

@@ -84,7 +84,7 @@ def simulated_sample(solution: Solution, rng: Seed, *, same_ties: bool = False) 
     """
     sample = solution.sample
     model = solution.model_in_rows
-    w = open_uniforms(len(sample), len(model.margins), rng)
+    w = open_uniforms(len(sample), model.copula.layout.size, rng)
     logits = model.logits_from_uniforms(w, sample.design.timeline)
     columns = [
         estimator.replicate(model.margins[k], logits[k], sample.columns[k] if same_ties else None)

@@ -308,7 +308,7 @@ class Vine(VineBase):
         size = len(self.names)
         if self.latent:
             whole = vine_of(self._core.revealed).sample(n, rng, given, quasi)
-            return whole.iloc[:, :size] if isinstance(whole, pd.DataFrame) else whole[:, :size]
+            return as_rows(np.asarray(whole)[:, :size], self.names)
         check_sample_size(n, size)
         by_column = {} if given is None or _is_empty(given) else read_given(given, n, self.names)
         if not by_column:

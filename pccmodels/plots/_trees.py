@@ -59,7 +59,7 @@ def trees(
     ['Tree 1', 'Tree 2']
     """
     whole = any_core_of(vine.vine if isinstance(vine, Fit) else vine)
-    core = whole.window(whole.lags)
+    core = whole.window(whole.lags).revealed
     numbers = _tree_numbers(core, tree, ax)
     panels = _empty_panels(ax, count=len(numbers), variables=len(core.names))[: len(numbers)]
     if ax is None:

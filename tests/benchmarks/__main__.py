@@ -16,6 +16,7 @@ def main():
         covariates,
         discrete,
         ensembles,
+        factors,
         hidden,
         jobs,
         kernels,
@@ -33,7 +34,7 @@ def main():
         *(discrete.discrete, discrete.mixed_table, covariates.covariates),
         *(hidden.hidden_cells, hidden.hidden_nuts),
         *(prediction.conditional_quantiles, prediction.held_out, ensembles.ensembles),
-        series.series,
+        *(series.series, factors.factors),
         *(scaling.cores, scaling.growth, scaling.large),
         *(startup.first_result, startup.first_posterior, startup.compile_time, samplers.samplers),
     ]

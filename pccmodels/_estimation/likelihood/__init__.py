@@ -1,10 +1,11 @@
-"""A model's log-likelihood on a sample: a protocol, for complete or incomplete rows and series."""
+"""A model's log-likelihood on a sample: a protocol, with a class for each kind of rows."""
 
 from __future__ import annotations
 
 from pccmodels._data.sample import Sample
 from pccmodels._estimation.likelihood.complete import CompleteLikelihood
 from pccmodels._estimation.likelihood.incomplete import IncompleteLikelihood
+from pccmodels._estimation.likelihood.latent import LatentLikelihood
 from pccmodels._estimation.likelihood.markov import MarkovLikelihood
 from pccmodels._estimation.likelihood.protocol import DataDerivatives, Likelihood
 from pccmodels._estimation.template import Template
@@ -29,6 +30,8 @@ def likelihood_of(
     """
     if model.copula.lags:
         return MarkovLikelihood(template, model, sample, joint, with_margins)
+    if model.copula.latent:
+        return LatentLikelihood(template, model, sample, with_margins)
     if sample.is_complete:
         return CompleteLikelihood(template, model, sample, joint, with_margins)
     return IncompleteLikelihood(template, model, sample, with_margins)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pccmodels._data.design import SamplingDesign
 from pccmodels._data.sample import Sample
+from pccmodels._estimation.likelihood.protocol import DataDerivatives
 from pccmodels._estimation.template import Template
 from pccmodels._jobs import in_threads
 from pccmodels._kernels.batch import Derivatives
@@ -25,16 +26,20 @@ _PARTS = 4
 class IncompleteLikelihood:
     """A `Likelihood` whose terms integrate the density over each row's unobserved cells.
 
-    The whole copula is a single stage.
+    The whole copula is a single stage. `for_search` is as in `CentredTerm`.
     """
 
     template: Template
     model: Model
     sample: Sample
     with_margins: bool
+    for_search: bool = False
 
     is_sum_over_edges = False
-    in_data = None
+
+    @property
+    def in_data(self) -> DataDerivatives | None:
+        return None
 
     @cached_property
     def _integral(self) -> Integral:
@@ -45,6 +50,7 @@ class IncompleteLikelihood:
             self.template.points,
             density_stages=stages if self.with_margins else None,
             covariates=self.sample.covariates,
+            for_search=self.for_search,
         )
 
     @property
@@ -62,19 +68,19 @@ class IncompleteLikelihood:
         ]
 
     def by_row(self, values: np.ndarray) -> np.ndarray:
-        quadrature, table = self._integral
+        quadrature, table, _ = self._integral
         logs, errors = quadrature.values(values, table)
-        warn_if_inaccurate(errors, self.template.points)
+        warn_if_inaccurate(errors, self.template.points, len(self.model.copula.latent))
         return logs
 
     def scores(self, values: np.ndarray, *, staged: bool) -> np.ndarray:
-        quadrature, table = self._integral
+        quadrature, table, _ = self._integral
         return quadrature.scores(values, table, staged)
 
     def derivatives(
         self, values: np.ndarray, *, staged: bool = False, threads: int = 1
     ) -> Derivatives:
-        quadrature, table = self._integral
+        quadrature, table, _ = self._integral
         weights = self.design.row_weights
 
         def of_part(part: int) -> Derivatives:

@@ -111,6 +111,7 @@ class Blueprint:
     """
 
     names: tuple[Label, ...]
+    latent: tuple[Label, ...]
     layout: Layout
     shared: TensorVariable
     varying: tuple[TensorVariable | Traced, ...]
@@ -136,6 +137,7 @@ class Blueprint:
         arrays = copula.arrays
         blueprint = cls(
             names=copula.names,
+            latent=copula.latent,
             layout=arrays.layout,
             shared=cutter.cut(arrays.shared),
             varying=tuple(

@@ -111,7 +111,8 @@ class UnobservedCells:
     @property
     def are_possible(self) -> bool:
         """Whether any cell may be unobserved. A stationary vine refuses such cells."""
-        return any(self._may_be_unobserved) and not self._blueprint.layout.lags
+        layout = self._blueprint.layout
+        return bool(any(self._may_be_unobserved) or layout.latent) and not layout.lags
 
     def _bins(self, k: int) -> Bins:
         margin = self._margins[k].margin

@@ -43,7 +43,7 @@ class _Use(NamedTuple):
 
 
 def _reading(blueprint: Blueprint) -> _Reading:
-    size = blueprint.layout.size
+    size = len(blueprint.names)
     if blueprint.observed is None:
         return _Reading(np.ones((1, size), bool), np.ones((1, len(blueprint.layout.forms)), bool))
     dependencies = dependencies_of(blueprint.layout)
@@ -51,7 +51,7 @@ def _reading(blueprint: Blueprint) -> _Reading:
     firsts, places = distinct_rows(states)
     patterns = states[firsts]
     margins = patterns != MISSING
-    edges = dependencies.gates(patterns != OBSERVED)[:, size:] > 0
+    edges = dependencies.gates(patterns != OBSERVED)[:, blueprint.layout.size :] > 0
     discrete = {k for k, rv in enumerate(blueprint.margins) if symbolic_margin(rv).is_discrete}
     for place, pattern in enumerate(patterns):
         for plan in plans_for(dependencies, pattern, discrete):
@@ -70,7 +70,8 @@ def _varying_owners(blueprint: Blueprint) -> list[int]:
 
 def _edge_use(blueprint: Blueprint, reading: _Reading, edge: int) -> _Use:
     first, second, _ = blueprint.layout.pairings[edge]
-    title = f"the edge of {blueprint.names[first]!r} and {blueprint.names[second]!r}"
+    names = (*blueprint.names, *blueprint.latent)
+    title = f"the edge of {names[first]!r} and {names[second]!r}"
     return _Use(title, reading.edges[..., edge])
 
 

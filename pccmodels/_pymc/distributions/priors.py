@@ -30,6 +30,7 @@ from pccmodels._vine import (
     any_core_of,
     any_vine_of,
 )
+from pccmodels._vine.latent import latent_edges, without_rotation
 
 HELPER = "prior_quantile"
 """The name, or the end of the name, of the variable that carries the default priors."""
@@ -77,6 +78,9 @@ def prior_quantile(parameter: Parameter, value: float) -> float:
     return brentq(lambda quantile: prior_value(parameter, quantile) - target, *ends)
 
 
+_STRONG_START, _WEAK_START = 0.5, 0.25  # Taus. A sampler's jitter leaves the first positive.
+
+
 def _at_quantile(parameter: Parameter, quantile: Expr) -> list[Expr]:
     return [prior_value(parameter, quantile)]
 
@@ -93,6 +97,25 @@ def _values_at(quantiles: TensorVariable, copula: VineCore, order: list[int]) ->
     ]
     one_row = np.zeros((1, 1))
     return pt.squeeze(evaluate(builder.finish(results), quantiles, one_row), axis=0)
+
+
+def _identified(copula: VineCore, fixed: list[str]) -> tuple[VineCore, dict[str, float] | None]:
+    """Return a vine whose factors cannot be rotated, and a start at which they are positive.
+
+    The priors' medians would be a saddle point between a factor and its negative.
+    """
+    if not copula.latent:
+        return copula, None
+    marks = zip(copula.values, copula.mark_fixed(fixed), strict=True)
+    blank = copula.with_values(
+        value if held or is_symbolic(value) else None for value, held in marks
+    )
+    is_rotated = without_rotation(blank) is not blank
+    copula = without_rotation(blank) if is_rotated else copula
+    taus = np.full(len(copula.pairs), _WEAK_START)
+    taus[latent_edges(copula)[0]] = _STRONG_START
+    described = zip(copula.labels, copula.parameters, copula.owners, strict=True)
+    return copula, {label: float(p.at(taus[edge])) for label, p, edge in described}
 
 
 @overload
@@ -135,13 +158,14 @@ def priors(vine: AnyVine | PairCopula, name: str = "", fixed: Iterable[str] = ()
     """
     copula = any_core_of(vine)
     copula.require_no_covariates("priors")
-    declared = with_priors(copula, name, fixed)
+    fixed = [fixed] if isinstance(fixed, str) else list(fixed or ())
+    declared = with_priors(*_identified(copula, fixed), name=name, fixed=fixed)
     is_unchanged = declared is copula
     return vine if is_unchanged and not isinstance(vine, PairCopula) else any_vine_of(declared)
 
 
 def with_priors(
-    copula: VineCore, name: str, fixed: Iterable[str], start: Mapping[str, float] | None = None
+    copula: VineCore, start: Mapping[str, float] | None, *, name: str, fixed: Iterable[str]
 ) -> VineCore:
     """Add the priors of `priors`. The model starts at their medians, or at `start` by label."""
     model = pm.Model.get_context(error_if_none=False)

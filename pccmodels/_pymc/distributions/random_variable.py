@@ -104,9 +104,11 @@ def _draws(
         network = networks.inverse(arrays.layout, order, logit=has_margins)
         rows = arrays.invert(network, as_rows(w), logit=has_margins)
     draws = pt.reshape(rows, w.shape)
+    if blueprint.latent:
+        draws = draws[..., : len(blueprint.names)]
     if has_margins:
         draws = blueprint.by_column(_backward, draws, inputs)
-    return pt.specify_shape(draws, w.type.shape)
+    return pt.specify_shape(draws, (*w.type.shape[:-1], len(blueprint.names)))
 
 
 class VineRV(SymbolicRandomVariable):
@@ -142,7 +144,7 @@ class VineRV(SymbolicRandomVariable):
                 batch = normalize_size_param(len(blueprint.timeline.previous))
             elif carriers:
                 batch = normalize_size_param(pt.broadcast_shape(*carriers))
-        width = len(blueprint.names)
+        width = blueprint.layout.size
         next_rng, w = compat.uniforms((width,) if rv_size_is_none(batch) else (*batch, width), rng)
         inner = [value.type() for value in inputs]
         op = cls(
@@ -187,8 +189,8 @@ class VineRV(SymbolicRandomVariable):
         if unobserved.are_possible:
             if by_tree:
                 raise ValueError(
-                    "A likelihood that is integrated over missing or censored cells does not come "
-                    "apart into trees. Use method='ml', or on ranks 'sp'; or use `fit`."
+                    "A likelihood that is integrated over latent, missing or censored cells does "
+                    "not come apart into trees. Use method='ml', or on ranks 'sp'; or use `fit`."
                 )
             margin_terms, integrated = unobserved.log_terms(value, inputs)
             return margin_terms, _like_rows(integrated, value)

@@ -199,7 +199,12 @@ class ModelRecipe:
             parameters[position] = value
         blank = [form.make([None] * len(form.parameters)) for form in layout.forms]
         copula = VineCore.of_edges(
-            self._blueprint.names, layout.pairings, blank, layout.order, layout.lags
+            self._blueprint.names,
+            layout.pairings,
+            blank,
+            layout.order,
+            layout.lags,
+            self._blueprint.latent,
         )
-        margins = tuple(parts[count:]) or (UniformMargin(),) * layout.size
+        margins = tuple(parts[count:]) or (UniformMargin(),) * len(copula.names)
         return Model(copula.with_values(parameters), margins)

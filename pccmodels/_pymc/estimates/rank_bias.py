@@ -41,7 +41,7 @@ def warn_of_ranks_bias(tables: Sequence[RankedTable], z: np.ndarray) -> None:
     for table in (table for table in tables if table.is_continuous):
         by_size = sorted(table.groups, key=len)
         typical_group = table.u[by_size[len(by_size) // 2]]
-        for vine in table.vines:
+        for vine in (vine for vine in table.vines if not vine.layout.latent):
             described = vine.at(z)
             values = [
                 np.clip(np.median(by_row), *parameter.bounds) for parameter, by_row in described

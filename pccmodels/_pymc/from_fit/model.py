@@ -122,7 +122,7 @@ def _vine(solution: Solution, values: Sequence[TensorLike], free: Mapping[str, f
     declared = copula.with_pairs(pairs)
     described = zip(declared.labels, declared.values, strict=True)
     fixed = [label for label, value in described if isinstance(value, float) and label not in free]
-    return any_vine_of(with_priors(declared, name="", fixed=fixed, start=free))
+    return any_vine_of(with_priors(declared, free, name="", fixed=fixed))
 
 
 def _observed(sample: Sample) -> pd.DataFrame:

@@ -1,8 +1,8 @@
 """The integral over latent variables, on nodes that are centred on each row.
 
 With many variables the integrand is a narrow peak, which fixed nodes miss. Each row gets a normal
-approximation in the latent variables' normal scores, and a trapezoid rule about it whose steps widen
-in the tails. A row whose estimated error is too large is centred again, or gets more nodes.
+approximation in the latent variables' normal scores, and a trapezoid rule about it whose steps
+widen in the tails. A row whose estimated error is too large is centred again, or gets more nodes.
 """
 
 from __future__ import annotations
@@ -25,11 +25,13 @@ MOST_LATENT = 3
 NODE_FEEDS = (1, 2)
 """The positions of an integrand's feeds of bins and of uniforms."""
 
-_TOLERANCE = 2e-5
-_NODE_COUNTS = (15, 23, 35, 63, 127, 255)  # Along one axis.
-_EVEN_STEPS = 4.0  # Nodes are evenly spaced up to about this many standard deviations.
+_TOLERANCE = 2e-6
+_TOLERANCE_OF_A_SEARCH = 1e-4  # The estimates hardly depend on errors that are so small.
+_NODE_COUNTS = (17, 23, 31, 45, 63, 127, 255)  # Along one axis.
+_EVEN_STEPS = 3.5  # Nodes are evenly spaced up to about this many standard deviations.
 _PROBED_FREQUENCY = 0.8 * math.pi  # Per step. The rule's own error is the amplitude at 2 pi.
 _ERROR_POWER = 3.0
+_RIM_WEIGHT = 1000.0  # Mass on the outermost nodes says that more lies beyond them.
 _NEWTON_STEPS = 4
 _MOST_CENTRINGS = 6
 _POINTS_AT_ONCE = 2**15
@@ -47,15 +49,14 @@ class _Grid(NamedTuple):
 def _grid(count: int, size: int) -> _Grid:
     """Return the product of `size` trapezoid rules of an odd `count`, without its corners."""
     half = count // 2
-    reach = max(1.7 * math.sqrt(count), 0.53 * count)
+    reach = max(1.7 * math.sqrt(count), 0.04 * count * min(count, 18))
     step = _EVEN_STEPS * math.asinh(reach / _EVEN_STEPS) / half
     places = np.array(list(itertools.product(range(-half, half + 1), repeat=size)))
     radii = np.linalg.norm(places, axis=1)
     places, radii = places[radii < half + 0.5], radii[radii < half + 0.5]
     angles = step * places / _EVEN_STEPS
     phases = _PROBED_FREQUENCY * places
-    # Mass on the rim says that more lies beyond it.
-    on_rim = 200.0 * (radii > half - 0.5)
+    on_rim = _RIM_WEIGHT * (radii > half - 0.5)
     return _Grid(
         nodes=_EVEN_STEPS * np.sinh(angles),
         log_weights=np.log(step * np.cosh(angles)).sum(axis=1),
@@ -95,7 +96,7 @@ def _with_eigenvalues(matrices: np.ndarray, low: float, high: float, power: int 
 
 @dataclass(frozen=True, eq=False)
 class CentredTerm:
-    """The integral of a `term` over the first `size` variables that its network draws.
+    """The integral of a `term` over the first `variables` that its network draws.
 
     The term's own nodes are those of its other unobserved variables.
 
@@ -103,16 +104,21 @@ class CentredTerm:
     ----------
     points
         The user's limit on the number of nodes.
-    remembers
-        Whether a row keeps its nodes while they stay accurate. That saves time, and makes the
-        function smooth near the end of a search.
+    for_search
+        Whether less accuracy is enough, and a row keeps its nodes while they give that. It saves
+        time, and makes the function smooth near the end of a search.
     """
 
     term: Term
-    size: int
+    variables: tuple[int, ...]
     points: int
-    remembers: bool = False
+    for_search: bool = False
     _latest: list[_Placement] = field(default_factory=list)
+
+    @property
+    def size(self) -> int:
+        """The integral's number of dimensions."""
+        return len(self.variables)
 
     @property
     def _counts(self) -> list[int]:
@@ -193,7 +199,7 @@ class CentredTerm:
                 summed = term.summed(shared, table)
                 shares = summed.shares.reshape(len(rows), len(grid.nodes), -1).sum(axis=2)
                 errors = np.linalg.norm(shares @ grid.contrasts, axis=1) ** _ERROR_POWER
-                is_rough = errors > _TOLERANCE
+                is_rough = errors > (_TOLERANCE_OF_A_SEARCH if self.for_search else _TOLERANCE)
                 has_moved = is_rough & (centrings[rows] < _MOST_CENTRINGS)
                 has_moved[has_moved] = self._mend(
                     placement, rows[has_moved], grid, shares[has_moved]
@@ -209,5 +215,20 @@ class CentredTerm:
                         if len(done) == len(rows)
                         else (term.take(done), summed.take(done))
                     )
-        if self.remembers:
+        if self.for_search:
             self._latest[:] = [placement]
+
+    def draw(
+        self, shared: np.ndarray, table: np.ndarray, uniforms: np.ndarray, into: np.ndarray
+    ) -> None:
+        """Resample each row's nodes by their shares, at some uniforms by row and draw.
+
+        `into` takes their logits, and has a last axis for all of the vine's variables.
+        """
+        for term, summed in self.evaluated(shared, table):
+            totals = np.cumsum(summed.shares, axis=1)[:, None, :-1]
+            chosen = np.sum(totals < uniforms[term.rows, :, None], axis=2)
+            logits = np.take_along_axis(term.feeds[NODE_FEEDS[1]].numbers, chosen[..., None], 1)
+            into[np.ix_(term.rows, range(chosen.shape[1]), self.variables)] = logits[
+                ..., : self.size
+            ]

@@ -197,10 +197,10 @@ class IncompleteDensity:
             rows = np.concatenate(list(plans.values()))
             yield merged, self._integral(merged, rows, gates if len(plans) > 1 else None)
 
-    def quadrature(self, states: np.ndarray, *, remembers: bool = False) -> Quadrature:
+    def quadrature(self, states: np.ndarray, *, for_search: bool = False) -> Quadrature:
         """Return the quadrature for rows whose cells are in these states.
 
-        `remembers` is as in `CentredTerm`, and suits a search.
+        `for_search` is as in `CentredTerm`.
         """
         observed = self._terms_without_latent if self.layout.latent else self._observed_terms
         terms: list[AnyTerm] = [
@@ -209,7 +209,8 @@ class IncompleteDensity:
         ]
         for plan, term in self._integrals(states):
             if plan.latent:
-                terms.append(CentredTerm(term, plan.latent, self.points, remembers))
+                variables = tuple(draw.variable for draw in plan.draws[: plan.latent])
+                terms.append(CentredTerm(term, variables, self.points, for_search))
                 continue
             step = max(_POINTS_AT_ONCE // len(term.rule.log_weights), 1)
             rows = np.arange(len(term.rows))
