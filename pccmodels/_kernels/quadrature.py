@@ -53,7 +53,7 @@ class Rule(NamedTuple):
 
     def errors(self, shares: np.ndarray) -> np.ndarray:
         """Estimate each row's relative error from the nodes' shares."""
-        errors = np.linalg.norm(shares @ self.contrasts, axis=1) ** self.power
+        errors = np.linalg.norm(shares @ self.contrasts, axis=1).clip(max=2) ** self.power
         is_unresolved = self.fewest_points * np.sum(shares**2, axis=1) > 1
         return np.maximum(errors, is_unresolved)
 
@@ -161,11 +161,18 @@ class Term:
     def _inputs(self, shared: np.ndarray, table: np.ndarray) -> list[np.ndarray]:
         return [shared[self.parameters], *(self._matrix(feed, table) for feed in self.feeds)]
 
+    def _log_terms(self, inputs: Sequence[np.ndarray]) -> np.ndarray:
+        [results] = self._program(program.value)(*inputs)
+        return results.reshape(self._shape) + self.rule.log_weights
+
+    def by_node(self, shared: np.ndarray, table: np.ndarray) -> np.ndarray:
+        """Return the log of each node's weighted integrand, in each row."""
+        return self._log_terms(self._inputs(shared, table))
+
     def summed(self, shared: np.ndarray, table: np.ndarray) -> Summed:
         """Evaluate the network at every node of every row, and sum over the nodes."""
         inputs = self._inputs(shared, table)
-        [results] = self._program(program.value)(*inputs)
-        terms = results.reshape(self._shape) + self.rule.log_weights
+        terms = self._log_terms(inputs)
         top = terms.max(axis=1, keepdims=True)
         sizes = np.exp(terms - np.where(top > -np.inf, top, 0))
         totals = sizes.sum(axis=1, keepdims=True)

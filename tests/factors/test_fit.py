@@ -151,9 +151,8 @@ def test_selection_of_two_factors_and_of_a_further_tree():
     vine, _ = with_a_tree(np.full((12, 1), 0.7), rho=0.5)
     fit = pcc.select(vine.sample(1000, rng=0), "factor", [pcc.Gaussian], trees=2)
     assert {edge.label for edge in fit.vine.edges} == {edge.label for edge in vine.edges}
-    assert (
-        max(e.tree for e in pcc.select(U, "factor", FAMILIES, "bic", trees="auto").vine.edges) == 1
-    )
+    automatic = pcc.select(vine.sample(1000, rng=0), "factor", FAMILIES[:2], "bic", trees="auto")
+    assert automatic.vine.edges[-1].tree in (2, 3)  # Of 12. Chance gives one more in a tenth.
 
 
 @pytest.mark.slow

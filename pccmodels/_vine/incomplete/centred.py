@@ -33,6 +33,8 @@ _PROBED_FREQUENCY = 0.8 * math.pi  # Per step. The rule's own error is the ampli
 _ERROR_POWER = 3.0
 _RIM_WEIGHT = 1000.0  # Mass on the outermost nodes says that more lies beyond them.
 _NEWTON_STEPS = 4
+_LONGEST_STEP = 3.0  # In normal scores.
+_LOWEST_LOG = -1e5
 _MOST_CENTRINGS = 6
 _POINTS_AT_ONCE = 2**15
 
@@ -159,14 +161,15 @@ class CentredTerm:
         placement = _Placement(np.zeros((count, size)), roots, np.zeros(count, int))
         stencil, fitting = _stencil(size)
         for rows in self._in_blocks(np.arange(count), stencil) * _NEWTON_STEPS:
-            shares = self._on(stencil, placement, rows).summed(shared, table).shares
-            by_node = shares.reshape(len(rows), len(stencil.nodes), -1).sum(axis=2)
-            coefficients = np.log(np.nan_to_num(by_node) + 1e-300) @ fitting.T
+            terms = self._on(stencil, placement, rows).by_node(shared, table)
+            logs = np.logaddexp.reduce(terms.reshape(len(rows), len(stencil.nodes), -1), axis=2)
+            relative = np.nan_to_num(logs - logs.max(axis=1, keepdims=True))
+            coefficients = relative.clip(min=_LOWEST_LOG) @ fitting.T
             curvatures = -coefficients[:, size:].reshape(-1, size, size)
             covariances = _with_eigenvalues(curvatures, 0.7, 1e4, power=-1)
             shifts = np.matvec(covariances, coefficients[:, :size])
-            longest = 3 * np.linalg.norm(placement.roots[rows], axis=(1, 2))[:, None] ** -0.5
-            placement.move(rows, shifts.clip(-longest, longest), covariances)
+            lengths = np.linalg.norm(np.matvec(placement.roots[rows], shifts), axis=1)[:, None]
+            placement.move(rows, shifts / np.maximum(lengths / _LONGEST_STEP, 1), covariances)
         return placement
 
     def _mend(
