@@ -55,6 +55,7 @@ def warn_of_assumptions(solution: Solution) -> None:
             "compare only vines with the same edges."
         )
     warn_of_missing(sample.states, sample.titles, assumption)
-    warn_if_never_together(sample.states, sample.titles)
+    if not solution.model.copula.latent:  # Factors join such columns, as in a booklet design.
+        warn_if_never_together(sample.states, sample.titles)
     if not estimator.method.joint and (sample.states == CENSORED).any():
         _warn_of_censored_conditions(solution)

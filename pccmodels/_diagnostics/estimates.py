@@ -81,6 +81,16 @@ def _warn_of_perfect_loadings(solution: Solution) -> None:
         )
 
 
+def _warn_if_unidentified(solution: Solution) -> None:
+    if not solution.is_identified:
+        warn(
+            "flat-likelihood",
+            "There are too few variables for the latent ones: other loadings fit exactly as well, "
+            "so the estimates and factor scores are arbitrary, and the standard errors are NaN. "
+            "Give each factor at least 3 dependent edges, or use fewer factors or trees.",
+        )
+
+
 def _warn_of_margins(solution: Solution) -> None:
     columns = solution.sample.columns
     # Full maximum likelihood assumes only MAR, so observed values need not follow the margin.
@@ -98,4 +108,5 @@ def check_estimates(solution: Solution) -> None:
     _warn_of_margins(solution)
     _warn_of_spikes(solution)
     _warn_of_perfect_loadings(solution)
+    _warn_if_unidentified(solution)
     warn_of_sure_bias(solution)

@@ -21,6 +21,7 @@ from pccmodels._warnings import warn
 _DRAWS = 2048
 _MATERIAL = 0.1  # In the logarithm of a standard deviation.
 _STANDARD_ERRORS = 3.0
+_FEWEST_ROWS = 20  # A pair that is seen together less often says nothing against the model.
 
 
 class Spreads(NamedTuple):
@@ -49,8 +50,10 @@ def misjudged_spread(solution: Solution) -> Spreads | None:
     if copula.skeleton.depth >= size + len(copula.latent) - 1:
         return None
     scores = special.ndtri(solution.copula_data.middles)
-    observed = pairwise_correlations(scores, design.row_weights)
     modelled = _modelled_correlations(solution)
+    is_seen = 1.0 - np.isnan(scores)
+    are_compared = is_seen.T @ is_seen >= min(_FEWEST_ROWS, len(scores))
+    observed = np.where(are_compared, pairwise_correlations(scores, design.row_weights), modelled)
     for signs in (np.ones(size), np.sign(np.linalg.eigh(modelled)[1][:, -1])):
         variances = [max(signs @ matrix @ signs, 1e-12) for matrix in (observed, modelled)]
         squares = (np.nan_to_num(scores) @ signs)[:, None] ** 2
@@ -66,8 +69,10 @@ def misjudged_spread(solution: Solution) -> Spreads | None:
 def warn_of_truncation(solution: Solution) -> None:
     """Warn if the trees that a vine lacks would materially change the spread of a sum."""
     if spreads := misjudged_spread(solution):
-        has_factors = bool(solution.model.copula.latent)
-        cure = "more trees or factors" if has_factors else "structure='factor', or with more trees"
+        copula = solution.model.copula
+        cure = "more trees or factors" if copula.latent else "more trees"
+        if not (copula.latent or copula.lags or copula.specs):
+            cure = "structure='factor', or with more trees"
         warn(
             "truncation-matters",
             "The truncation leaves out dependence that matters for a sum of the variables: the "

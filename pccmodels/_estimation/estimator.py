@@ -36,6 +36,9 @@ def check_series(sample: Sample, joint_method: str | None = None) -> None:
         )
 
 
+_COLLINEAR_SCORES = 1e-7  # The least eigenvalue of their correlations.
+
+
 class Estimator(NamedTuple):
     """An estimation method, by its name in `METHODS`, and the model to be estimated."""
 
@@ -124,6 +127,19 @@ class Solution:
     def scores(self, *, staged: bool) -> np.ndarray:
         """Return each row's score in the free parameters."""
         return self.parameters.chain_gradients(self.likelihood.scores(self.values, staged=staged))
+
+    @cached_property
+    def is_identified(self) -> bool:
+        """Whether the scores are linearly independent, which latent variables can prevent.
+
+        The curvature cannot tell: along a ridge it is the size of the integrals' error, not 0.
+        """
+        if not self.model.copula.latent or len(self.sample) < 2 * len(self.parameters):
+            return True
+        scores = self.scores(staged=False)[:, ~self.on_bound]
+        lengths = np.linalg.norm(scores, axis=0)
+        directions = scores[:, lengths > 0] / lengths[lengths > 0]
+        return bool(np.all(np.linalg.eigvalsh(directions.T @ directions) > _COLLINEAR_SCORES))
 
     @property
     def on_bound(self) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -28,7 +29,7 @@ from pccmodels._optimize.maximum_likelihood import find_maximum
 from pccmodels._parameters.map import ParameterMap
 from pccmodels._scales import logit_of_score
 from pccmodels._vine import VineCore
-from pccmodels._vine.latent import latent_edges
+from pccmodels._vine.latent import held_factors, latent_edges
 from pccmodels._warnings import silenced
 
 _ROWS_OF_A_START = 2000
@@ -50,6 +51,11 @@ TOLERANCE = 1e-4
 
 def check_identified(copula: VineCore) -> None:
     """Raise `ValueError` if the latent variables have too few others to be estimated from."""
+    if any(form.family.has_surface for form in copula.forms):
+        raise ValueError(
+            "A Nonparametric edge needs both its variables, so a vine with latent ones cannot be "
+            "fitted with it. Use a parametric family, such as BB1 or Tawn, on every edge."
+        )
     size, count = len(copula.names), len(copula.latent)
     fewest = _FEWEST_VARIABLES.get(count, 0)
     by_factor = latent_edges(copula)
@@ -107,10 +113,12 @@ def _starts(copula: VineCore, data: CopulaData) -> list[VineCore]:
     is_joined, directions = _pattern(copula)
     shape = len(data), math.ceil(_ROWS_OF_A_START / len(data)), len(copula.latent)
     noise = np.random.default_rng(0).standard_normal(shape)
+    turns = itertools.product(*((1, -1) if is_held else (1,) for is_held in held_factors(copula)))
     starts = []
-    for loadings in possible_loadings(correlations, is_joined):
+    for loadings, turn in itertools.product(possible_loadings(correlations, is_joined), turns):
         votes = np.where(directions.any(axis=0), directions * loadings, np.sign(loadings))
-        draws = factor_draws(scores, np.where(votes.sum(axis=0) < 0, -loadings, loadings), noise)
+        signs = np.where(votes.sum(axis=0) < 0, -1, 1) * turn
+        draws = factor_draws(scores, signs * loadings, noise)
         revealed = with_latent_columns(data, logit_of_score(draws))
         found = fit_stepwise(copula.revealed, revealed, SERIAL, is_a_start=True)
         starts.append(copula.with_pairs(found.copula.pairs))

@@ -79,18 +79,25 @@ def innovations_of(values: np.ndarray, model: Model, schema: Schema) -> np.ndarr
     return filtered
 
 
+def as_innovations(rows: ModelRows) -> ModelRows:
+    """Return a series as the model `without_filters` sees it, with NaN where a mean lacks lags."""
+    if not has_filters(rows.model):
+        return rows
+    values = innovations_of(rows.cells.values, rows.model, rows.schema)
+    cells = rows.cells._replace(values=values)
+    return replace(rows, model=without_filters(rows.model), cells=cells)
+
+
 def on_innovations(rows: ModelRows, timeline: Timeline | None) -> tuple[ModelRows, Timeline | None]:
-    """Return a series as the model `without_filters` sees it, less first rows that lack lags."""
+    """Return a series `as_innovations`, less any first rows that lack lags."""
     if not has_filters(rows.model):
         return rows, timeline
     if timeline is not None and timeline.is_panel:
         raise ValueError("An arch margin filters one series. Pass each of a panel's by itself.")
-    values = innovations_of(rows.cells.values, rows.model, rows.schema)
-    filtered = replace(
-        rows, model=without_filters(rows.model), cells=rows.cells._replace(values=values)
-    )
+    filtered = as_innovations(rows)
     is_filtered = [isinstance(margin, FilteredMargin) for margin in rows.model.margins]
-    return filtered.take(np.flatnonzero(~np.isnan(values[:, is_filtered]).any(axis=1))), None
+    lacks_lags = np.isnan(filtered.cells.values[:, is_filtered]).any(axis=1)
+    return filtered.take(np.flatnonzero(~lacks_lags)), None
 
 
 def labels_in(*arguments: object) -> list[object]:

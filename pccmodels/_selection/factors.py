@@ -104,8 +104,10 @@ class FactorSelection:
         forms = [form_of(Gaussian())]
         if len(self._data.discrete) <= _FEW_VARIABLES:
             simple = [(f, r) for f, r in self.selector.families.items() if len(f.parameters) == 1]
-            rotated = (Form(family, rotation) for family, own in simple for rotation in own)
-            forms += [f for f in rotated if latent.direction_of(f) >= 0 and f not in forms]
+            rotated = [Form(family, rotation) for family, own in simple for rotation in own]
+            # A negative form on every edge is a positive one, with the factor turned over.
+            positive = [form for form in rotated if latent.direction_of(form) >= 0]
+            forms += [form for form in positive or rotated if form not in forms]
         return max(map(self._of_one_family, forms), key=self._criterion)
 
     def _drawn(self, copula: VineCore) -> TreeData:

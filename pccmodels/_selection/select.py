@@ -113,8 +113,8 @@ def _check_suits_factors(selector: Selector, **options: object) -> None:
     refused += ["Nonparametric edges"] * has_nonparametric(selector.families)
     if refused:
         raise ValueError(
-            f"structure='factor' cannot take {refused[0]}. Leave that out, or declare the vine "
-            "with Vine.factor and `fit` it."
+            f"structure='factor' cannot take {refused[0]}. Leave that out, or use a vine without "
+            "factors."
         )
 
 

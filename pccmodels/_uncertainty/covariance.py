@@ -40,6 +40,8 @@ class CovarianceEstimator:
 
     def covariance(self) -> np.ndarray:
         """Return the covariance of the estimates, with NaN for those on a bound."""
+        if not self.solution.is_identified:
+            return np.full((len(self.solution.parameters),) * 2, np.nan)
         if self._equations is None:
             return _bootstrap_covariance(self.solution)
         return self._equations.covariance()

@@ -72,6 +72,13 @@ def latent_edges(copula: VineCore) -> list[list[int]]:
     ]
 
 
+def held_factors(copula: VineCore) -> list[bool]:
+    """Return whether a fixed value decides the sign of each latent variable."""
+    described = zip(copula.owners, copula.parameters, copula.values, strict=True)
+    held = {edge for edge, own, value in described if own.signed and value is not None}
+    return [not held.isdisjoint(edges) for edges in latent_edges(copula)]
+
+
 def without_rotation(copula: VineCore) -> VineCore:
     """Hold one edge at independence, if two factors' edges are all Gaussian and have no values."""
     by_factor = latent_edges(copula)

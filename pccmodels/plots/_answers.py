@@ -10,9 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pccmodels._model.ensemble import Ensemble
+from pccmodels._model.model import Model
+from pccmodels._model.series import for_question
 from pccmodels._model.vine_model import VineModel, contents_of_model, model_of
 from pccmodels._tables.conversion import items_of
 from pccmodels._tables.dtypes import as_labels
+from pccmodels._tables.schema import Schema
 from pccmodels._tables.types import Label
 from pccmodels._warnings import silenced, warns_once
 from pccmodels.plots._canvas import BLUE, single_axes
@@ -33,11 +36,17 @@ def _check_ensemble(ensemble: Ensemble) -> None:
         )
 
 
+def _with_target(model: VineModel, target: Label) -> tuple[Model, Schema]:
+    """Return a model's contents, with its latent variables if the target is one of them."""
+    core, schema = contents_of_model(model)
+    return for_question(core, schema, [target]) if core.copula.latent else (core, schema)
+
+
 def _quantiles(
     model: VineModel, target: Label, given: Mapping[Label, object], q: ArrayLike
 ) -> np.ndarray:
     """Return conditional quantiles, with a target's categories as their codes."""
-    core, schema = contents_of_model(model)
+    core, schema = _with_target(model, target)
     coded = schema.with_numbers_for(schema.locate(target, "target"))
     return model_of(core, coded).conditional(target, given).ppf(q)  # type: ignore[arg-type]
 
@@ -100,7 +109,7 @@ def exceedance(
     """
     _check_ensemble(ensemble)
     held = {} if given is None else dict(items_of(given, "given"))
-    model, schema = contents_of_model(ensemble.models[0])
+    model, schema = _with_target(ensemble.models[0], target)
     position = schema.locate(target, "target")
     dtype = schema.dtypes[position]
     with silenced():  # The curve itself gives any warning.
@@ -180,7 +189,7 @@ def conditional_quantile(
     ax = single_axes(ax, figsize=(6, 3.8))
     _draw(ax, x[order], table.iloc[order], level, in_steps=False)
     ax.set(xlabel=plain(along), ylabel=plain(f"{100 * q:g}% quantile of {target}"))
-    _, schema = contents_of_model(ensemble.models[0])
+    _, schema = _with_target(ensemble.models[0], target)
     name_ticks(ax.yaxis, schema.dtypes[schema.locate(target, "target")])
     _set_title(ax, columns)
     return ax

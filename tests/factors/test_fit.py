@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from arch import arch_model
 from scipy import stats
 from statsmodels.multivariate.factor import Factor
 
@@ -188,11 +189,66 @@ def test_the_warning_of_bias_advises_no_harmful_truncation():
     assert "Truncate" not in str(caught[0].message)
 
 
+@pytest.mark.parametrize(
+    ("pair", "label"), [(pcc.Gaussian, "rho[x3,factor1]"), (pcc.Frank, "theta[x0,factor1]")]
+)
+def test_a_fixed_loading_decides_the_factors_sign(pair, label):
+    rows = normal_rows(ONE, 300)
+    vines = (pcc.Vine.factor(rows.columns, pair.from_tau(tau)) for tau in (0.33, -0.33))
+    first, second = (pcc.fit(vine, rows, fixed=[label]) for vine in vines)
+    assert first.loglik == pytest.approx(second.loglik, abs=1e-3)
+    np.testing.assert_allclose(first.params, -second.params, atol=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("loadings", "options"),
+    [
+        (np.array([[0.8], [0.9], [0], [0], [0]]), {"criterion": "bic"}),
+        (ONE[:3], {"trees": 2, "families": [pcc.Gaussian]}),
+        (ONE[:4], {"trees": 2, "families": [pcc.Gaussian]}),
+    ],
+)
+def test_a_selection_with_more_loadings_than_the_data_can_tell_warns(loadings, options):
+    options = {"families": [pcc.Independence, pcc.Gaussian], **options}
+    with pytest.warns(pcc.VineWarning, match="too few variables for the latent ones"):
+        fit = pcc.select(normal_rows(loadings, 300), "factor", **options)
+    assert fit.se.isna().all()
+
+
+def test_only_negative_families_turn_the_factor_over():
+    rows = pcc.Vine.factor(list("abcd"), pcc.Clayton(2.0)).sample(300, rng=0)
+    plain, turned = (pcc.select(rows, "factor", [pcc.Clayton(rotation=r)]) for r in (0, 270))
+    assert turned.loglik == pytest.approx(plain.loglik, abs=0.01)
+
+
+def test_columns_that_are_never_seen_together_are_joined_by_the_factor():
+    rows = normal_rows(np.full((12, 1), 0.7), 600)
+    rows.iloc[:300, :5] = rows.iloc[300:, 5:10] = np.nan
+    fit = pcc.select(rows, "factor", [pcc.Gaussian])
+    assert np.abs((fit.params - 0.7) / fit.se).max() < 3.5
+
+
+@pytest.mark.parametrize("mean", ["Constant", "AR"])
+def test_garch_margins_join_their_innovations_by_a_factor(mean):
+    rows = 2 * normal_rows(ONE[:4], 300)
+    margins = {k: arch_model(x, mean=mean, lags=1).fit(disp="off") for k, x in rows.items()}
+    innovations = pd.DataFrame({k: margin.std_resid for k, margin in margins.items()}).dropna()
+    vine = pcc.Vine.factor(rows.columns, pcc.Gaussian())
+    fit, by_hand = pcc.fit(vine, rows, margins=margins), pcc.fit(vine, innovations)
+    np.testing.assert_allclose([fit.params, fit.se], [by_hand.params, by_hand.se], atol=1e-3)
+    scores = np.asarray(fit.model.conditional("factor1", rows).mean())
+    expected = by_hand.model.conditional("factor1", innovations).mean()
+    np.testing.assert_allclose(scores[-len(innovations) :], expected, atol=1e-2)
+    assert fit.model.forecast(rows, n=5, rng=0).shape == (5, 4)
+
+
 def test_a_loading_that_runs_to_perfect_dependence_warns():
     matrix = [[1, 0.75, 0.75], [0.75, 1, 0.3], [0.75, 0.3, 1]]
     rows = stats.multivariate_normal(cov=matrix).rvs(300, 0)
     with pytest.warns(pcc.VineWarning, match="edge 0,factor1 runs to perfect dependence"):
-        pcc.fit(pcc.Vine.factor(range(3), pcc.Gaussian()), rows)
+        fit = pcc.fit(pcc.Vine.factor(range(3), pcc.Gaussian()), rows)
+    star = pcc.fit(pcc.Vine.cvine(range(3), [[pcc.Gaussian()] * 2]), rows)
+    assert fit.loglik == pytest.approx(star.loglik, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -206,6 +262,7 @@ def test_a_loading_that_runs_to_perfect_dependence_warns():
         (lambda: pcc.select(U, "factor", lags=1), "cannot take `lags`"),
         (lambda: pcc.select(U, "factor", criterion="vuong"), "cannot take criterion"),
         (lambda: pcc.select(U, GUMBEL.structure), "has latent variables"),
+        (lambda: pcc.fit(pcc.Vine.factor(U.columns, pcc.Nonparametric()), U), "needs both its"),
         (lambda: pcc.fit(GUMBEL, U, "itau"), "one is latent"),
         (lambda: pcc.select(U.assign(z=np.nan)), "use Vine.factor"),
         (lambda: pcc.gof_test(pcc.fit(GUMBEL, U)), "gof_test cannot take .* 'factor1'"),

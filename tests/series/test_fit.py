@@ -42,6 +42,7 @@ def test_selection_finds_the_lags_that_matter_and_predicts_as_the_truth_does():
     assert of_lag_3.count(pcc.Independence()) >= 8
 
 
+@pytest.mark.filterwarnings("ignore:The truncation leaves out .* again with more trees")
 @pytest.mark.parametrize("trees", [0, 1, 2, "auto"])
 def test_a_truncated_selection(trees, tmp_path):
     fit = pcc.select(autoregression().sample(500, rng=0), lags=2, trees=trees, criterion="bic")

@@ -17,6 +17,7 @@ from pccmodels._kernels.quadrature import Quadrature
 from pccmodels._margins.fitting.estimator import to_copula_scale
 from pccmodels._model import Model
 from pccmodels._model.incomplete import Integral
+from pccmodels._model.series import without_filters
 from pccmodels._vine.incomplete.checks import warn_if_inaccurate
 
 _PARTS = 4
@@ -45,7 +46,7 @@ class IncompleteLikelihood:
     def _integral(self) -> Integral:
         stages = [estimator.density_stage for estimator in self.template.margins]
         return Integral.of(
-            self.model,
+            without_filters(self.model),  # The sample holds the innovations.
             self.sample.observations,
             self.template.points,
             density_stages=stages if self.with_margins else None,

@@ -219,7 +219,8 @@ def _check_cells(
     check_functions(vine.arrays, (states != OBSERVED).any(axis=0).tolist(), titles)
     if len(rows) >= _ROWS_FOR_SAMPLE_CHECKS and not is_placeholder:
         check_informative(rows, bounds, titles)
-        warn_if_never_together(states, titles)
+        if not vine.latent:
+            warn_if_never_together(states, titles)
         # `Sample.of` runs the checks. A discrete column has a likelihood even if it is constant.
         is_continuous = np.array([not distribution.is_discrete for distribution in distributions])
         continuous_bounds = bounds[:, is_continuous] if np.isnan(rows).any() else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar, overload
 
@@ -30,7 +31,7 @@ from pccmodels._vine import (
     any_core_of,
     any_vine_of,
 )
-from pccmodels._vine.latent import latent_edges, without_rotation
+from pccmodels._vine.latent import held_factors, latent_edges, without_rotation
 
 HELPER = "prior_quantile"
 """The name, or the end of the name, of the variable that carries the default priors."""
@@ -102,7 +103,8 @@ def _values_at(quantiles: TensorVariable, copula: VineCore, order: list[int]) ->
 def _identified(copula: VineCore, fixed: list[str]) -> tuple[VineCore, dict[str, float] | None]:
     """Return a vine whose factors cannot be rotated, and a start at which they are positive.
 
-    The priors' medians would be a saddle point between a factor and its negative.
+    The priors' medians would be a saddle point between a factor and its negative. If a fixed value
+    decides a factor's sign they are not, and from there the data lead to the right one.
     """
     if not copula.latent:
         return copula, None
@@ -114,8 +116,13 @@ def _identified(copula: VineCore, fixed: list[str]) -> tuple[VineCore, dict[str,
     copula = without_rotation(blank) if is_rotated else copula
     taus = np.full(len(copula.pairs), _WEAK_START)
     taus[latent_edges(copula)[0]] = _STRONG_START
+    held = itertools.compress(latent_edges(copula), held_factors(blank))
+    neutral = set(itertools.chain(*held))
     described = zip(copula.labels, copula.parameters, copula.owners, strict=True)
-    return copula, {label: float(p.at(taus[edge])) for label, p, edge in described}
+    return copula, {
+        label: float(own.at(0.0 if own.signed and edge in neutral else taus[edge]))
+        for label, own, edge in described
+    }
 
 
 @overload

@@ -34,7 +34,7 @@ _ERROR_POWER = 3.0
 _RIM_WEIGHT = 1000.0  # Mass on the outermost nodes says that more lies beyond them.
 _NEWTON_STEPS = 4
 _LONGEST_STEP = 3.0  # In normal scores.
-_LOWEST_LOG = -1e5
+_LOWEST_LOG = -1e12
 _MOST_CENTRINGS = 6
 _POINTS_AT_ONCE = 2**15
 
@@ -167,7 +167,8 @@ class CentredTerm:
             coefficients = relative.clip(min=_LOWEST_LOG) @ fitting.T
             curvatures = -coefficients[:, size:].reshape(-1, size, size)
             covariances = _with_eigenvalues(curvatures, 0.7, 1e4, power=-1)
-            shifts = np.matvec(covariances, coefficients[:, :size])
+            inverses = _with_eigenvalues(curvatures, 0.7, np.inf, power=-1)
+            shifts = np.matvec(inverses, coefficients[:, :size])
             lengths = np.linalg.norm(np.matvec(placement.roots[rows], shifts), axis=1)[:, None]
             placement.move(rows, shifts / np.maximum(lengths / _LONGEST_STEP, 1), covariances)
         return placement

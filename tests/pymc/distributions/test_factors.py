@@ -52,6 +52,16 @@ def test_find_mle_equals_fit(vine, method, interpreted):
     np.testing.assert_allclose(found.se[fit.params.index], fit.se, rtol=0.01)
 
 
+def test_a_fixed_loading_may_turn_the_factor_over(interpreted):
+    u = pcc.pseudo_obs(normal_rows(ONE, 300))
+    vine, fixed = gaussian(np.abs(ONE)), ["rho[x3,factor1]"]
+    with pm.Model():
+        pcc.VineCopula("u", pcc.priors(vine, fixed=fixed), observed=u)
+        found = pcc.find_mle()
+    assert found.loglik == pytest.approx(pcc.fit(vine, u, fixed=fixed).loglik, abs=1e-3)
+    assert (found.params < 0).all()
+
+
 def test_from_ordered_answers_to_factor_scores(interpreted):
     answers = (4 * U).astype(int)
     fit = pcc.fit(GUMBEL, answers)
