@@ -1,5 +1,6 @@
 import gc
 import os
+import sys
 import warnings
 import zlib
 from importlib import import_module
@@ -101,6 +102,13 @@ def pytest_collection_modifyitems(config, items):
 def pytest_collection_finish():
     # The imported libraries are a million objects, which each full collection would visit again.
     gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(scope="session")

@@ -2,7 +2,6 @@
 
 import pickle
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -224,4 +223,3 @@ def test_the_plot_draws_the_curve_and_the_constant(fit, data, dated):
     curve, constant = ax.lines
     assert_allclose(curve.get_ydata(), local.tau(curve.get_xdata()), atol=1e-6)
     assert_allclose(constant.get_ydata(), fit.vine.edges[3].copula.tau, atol=1e-6)
-    plt.close(ax.figure)

@@ -1,6 +1,5 @@
 """The tools that take a fit, after regression margins and with a varying edge."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,12 +18,6 @@ NORMAL = pcc.RegressionMargin("Normal", "x")
 @pytest.fixture(scope="module")
 def fit():
     return pcc.fit(MILD.template, DATA, "stepwise", MARGINS)
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 def regressions(pair, seed, rows=300):

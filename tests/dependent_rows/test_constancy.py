@@ -2,7 +2,6 @@
 
 import itertools
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -61,7 +60,6 @@ def test_the_table_finds_the_edge_and_the_date(with_a_break):
 def test_the_plot_peaks_at_the_change_outside_its_band(with_a_break):
     ax = pcc.plots.constancy(with_a_break)
     dates, path = next(line for line in ax.lines if line.get_label() == "rho").get_data()
-    plt.close(ax.figure)
     assert ax.get_title() == "a,b" and path.min() < -2 and abs(path[-1]) < 1e-9
     assert dates[path.argmin()] == pcc.constancy_table(with_a_break).loc["a,b", "change"]
 

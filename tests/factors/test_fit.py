@@ -58,7 +58,7 @@ def test_with_normal_margins_it_is_factor_analysis(loadings):
     theirs = Factor(rows, loadings.shape[1], method="ml").fit()
     scales = rows.std(ddof=0).to_numpy()
     law = stats.multivariate_normal(
-        rows.mean(), correlations(theirs.loadings) * np.outer(scales, scales)
+        rows.mean(), correlations(theirs.loadings.real) * np.outer(scales, scales)
     )
     assert fit.loglik == pytest.approx(law.logpdf(rows).sum(), abs=2e-3)
     assert fit.se.notna().all()

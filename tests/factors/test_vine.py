@@ -3,7 +3,6 @@
 import itertools
 import pickle
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -177,7 +176,6 @@ def test_saving_and_the_trees(vine, tmp_path):
     assert loaded.vine == pcc.Vine.load(tmp_path / "vine.json") == pickle.loads(pickle.dumps(vine))
     pd.testing.assert_frame_equal(loaded.sample(3, rng=0), model.sample(3, rng=0))
     assert "factor1" in [text.get_text() for text in pcc.plots.trees(vine, 1).texts]
-    plt.close()
 
 
 def test_the_edge_between_two_factors_may_be_left_out():

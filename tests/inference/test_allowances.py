@@ -193,7 +193,6 @@ def test_the_pseudo_observations_of_conditional_cells_warn():
 
 @pytest.mark.parametrize("covariate", [None, "b", "dates"])
 def test_their_plot_has_a_dot_for_each_row(one_wrong_edge, covariate):
-    import matplotlib.pyplot as plt
 
     fit, data = one_wrong_edge
     edge = fit.vine.edges[-1]
@@ -204,7 +203,6 @@ def test_their_plot_has_a_dot_for_each_row(one_wrong_edge, covariate):
     if covariate != "dates":
         expected = expected.iloc[np.argsort(data["b"].to_numpy())]
     assert_allclose(dots.get_offsets()[order], expected)
-    plt.close(ax.figure)
 
 
 def test_the_test_of_fit_warns_where_the_estimates_are_biased():

@@ -190,6 +190,7 @@ def test_goodness_of_fit_tells_clayton_from_gumbel():
     assert gof(pcc.fit(pcc.Vine.dvine(range(3), pcc.Gumbel()), u)).pvalue == 1 / 20
 
 
+@pytest.mark.filterwarnings("ignore:The truncation leaves out")
 def test_goodness_of_fit_of_a_model_without_edges(data):
     assert gof(pcc.select(data[["a", "b"]], trees=0, progressbar=False)).pvalue == 1 / 20
 

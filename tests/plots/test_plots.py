@@ -21,12 +21,6 @@ NAMES = ["$\\no{$", "US$ per A$", "Euro area reference rate", "real_spot_price",
 FAMILIES = [pcc.Gaussian, pcc.Clayton, pcc.Independence]
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def data():
     vine = pcc.Vine.dvine(NAMES[:3], [[pcc.Clayton(2.0), pcc.Gaussian(-0.6)], [pcc.Gaussian(0.4)]])

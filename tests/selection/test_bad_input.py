@@ -133,6 +133,7 @@ def test_very_strong_dependence(truth):
 
 
 @pytest.mark.parametrize("options", [{}, {"trees": "auto"}])
+@pytest.mark.filterwarnings("ignore:The truncation leaves out")
 def test_a_selection_with_no_parameters(data, options):
     fit = select(data, families=[pcc.Independence], **options)
     assert fit.loglik == fit.aic == 0 and fit.cov.shape == (0, 0) and fit.summary().empty

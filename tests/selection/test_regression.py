@@ -156,6 +156,7 @@ class TestAbalone:
             assert ours < theirs
 
 
+@pytest.mark.filterwarnings("ignore:The truncation leaves out")
 @settings(max_examples=25)
 @given(
     st.integers(0, 2**32),

@@ -116,6 +116,7 @@ def test_a_given_structure_is_kept_and_matched_by_name():
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("trees", [0, 1, 2, 9])
 @nearly_collinear
+@pytest.mark.filterwarnings("ignore:The truncation leaves out")
 def test_truncation_keeps_the_first_trees(kind, trees):
     x = correlated(1, 5)
     whole, cut = select(x, kind, FEW), select(x, kind, FEW, trees=trees)
@@ -125,6 +126,7 @@ def test_truncation_keeps_the_first_trees(kind, trees):
 
 @pytest.mark.parametrize("criterion", ["aic", "bic"])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.filterwarnings("ignore:The truncation leaves out")
 def test_automatic_truncation_stops_where_the_criterion_stops_falling(criterion, seed):
     truth = pcc.Vine.dvine(range(6), [[pcc.Gaussian(0.8)] * 5, [pcc.Clayton(0.6, rotation=90)] * 4])
     u, options = truth.sample(400, rng=seed), {"families": FEW, "criterion": criterion}

@@ -1,6 +1,5 @@
 """Forecasts, and the other answers of a model of a series."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -120,7 +119,6 @@ def test_a_fan_chart_starts_at_the_history_and_holds_the_paths_quantiles():
     np.testing.assert_array_equal(past.get_ydata(), history["b"])
     heights = ax.collections[0].get_paths()[0].vertices[:, 1]
     assert heights.max() == paths["b"].groupby("step").quantile(0.95, "nearest").max()
-    plt.close()
 
 
 @pytest.mark.slow

@@ -1,7 +1,6 @@
 """The ArviZ workflow on one real run of NUTS, against maximum likelihood and pyvinecopulib."""
 
 import arviz as az
-import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
 import pytensor
@@ -190,7 +189,6 @@ def test_the_plot_shows_the_table(thinned):
         ends = np.array(ax.collections[0].get_segments())[..., 0]
         np.testing.assert_allclose(ends, table.loc[name, ["lower", "upper"]])
     assert [label.get_text() for label in axes[0].get_yticklabels()] == ["a,b", "a,c", "b,c"]
-    plt.close(axes[0].figure)
 
 
 @pytest.mark.parametrize("symbolic", [True, False])
