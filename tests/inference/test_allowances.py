@@ -11,6 +11,7 @@ from scipy import stats
 
 import pccmodels as pcc
 from pccmodels._diagnostics.bias import without_bias
+from pccmodels._fit.evidence import evidence_of
 from pccmodels._fit.result import solution_of
 from pccmodels._inference import variation
 
@@ -85,10 +86,11 @@ def test_the_variance_in_vuongs_test_agrees_with_a_bootstrap(method, options):
         data["b"] = data["b"].round()
     rivals = [pcc.Vine(truth.structure, pcc.Clayton(rotation=turn)) for turn in (0, 180)]
     solutions = [solution_of(pcc.fit(vine, data, method, **options), "") for vine in rivals]
-    by_formula, by_bootstrap = (
-        np.linalg.norm(varied.lead)
-        for varied in (variation.variation_of(*solutions), variation._by_bootstrap(*solutions))
+    influences = [evidence_of(solution).influence for solution in solutions]
+    by_formula = np.linalg.norm(
+        variation.by_influence(*influences, solutions[0].sample.design).lead
     )
+    by_bootstrap = np.linalg.norm(variation.by_bootstrap(*solutions).lead)
     # The bootstrap's 200 draws leave it an error of 5%.
     assert by_formula == pytest.approx(by_bootstrap, rel=0.15)
 

@@ -242,7 +242,7 @@ def test_posterior_and_loo(hidden, sampler, back_end):
     loo = az.loo(idata)
     elpd = loo.elpd_loo if az.__version__.startswith("0.") else loo.elpd
     assert elpd == pytest.approx(-fit.aic / 2, abs=2.5)
-    with pytest.raises(ValueError, match="predictive_check cannot take 'x'"):
+    with pytest.raises(ValueError, match="which predictive_check fills in from the posterior"):
         pcc.predictive_check(idata)
 
 
