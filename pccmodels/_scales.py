@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Protocol, Self, TypeVar, overload
 
 import numpy as np
-from scipy.special import expit, log_ndtr
+from scipy.special import expit, log_ndtr, ndtri
 
 from pccmodels._tensors import Tensor, is_symbolic, namespace
 
@@ -59,3 +59,10 @@ def from_logit(logit: Tensor) -> Tensor: ...
 def from_logit(logit: Tensor) -> Tensor:
     """Return the probability with this logit, never rounded to 0 or 1."""
     return inside(namespace(logit).sigmoid(logit) if is_symbolic(logit) else expit(logit))
+
+
+def check_level(level: float) -> float:
+    """Validate a confidence level, and return its two-sided normal critical value."""
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return float(ndtri(0.5 + level / 2))

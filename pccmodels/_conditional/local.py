@@ -20,10 +20,9 @@ from pccmodels._data.copula_data import CopulaData
 from pccmodels._data.sample import AS_CONTINUOUS, Sample
 from pccmodels._diagnostics.dependent_rows import is_persistent_pair, warn_without_remedy
 from pccmodels._families import PairCopula
-from pccmodels._fit.estimate import check_level
 from pccmodels._jobs import Execution
 from pccmodels._randomness import Seed, seeds
-from pccmodels._scales import to_logit
+from pccmodels._scales import check_level, to_logit
 from pccmodels._tables.types import Table
 from pccmodels._warnings import warn, warns_once
 

@@ -18,7 +18,7 @@ from pccmodels._estimation.factor_analysis import (
 )
 from pccmodels._estimation.likelihood.latent import LatentLikelihood
 from pccmodels._estimation.template import Template, copula_slots
-from pccmodels._estimation.trees.stepwise import FittedCopula, fit_stepwise
+from pccmodels._estimation.trees.stepwise import FittedCopula, failures_of, fit_stepwise
 from pccmodels._families import PairCopula
 from pccmodels._families.family import Form, form_of
 from pccmodels._families.orientation import ORIENTATIONS
@@ -151,8 +151,7 @@ def searched(
     parameters = ParameterMap(copula_slots(template))
     values = np.array(start.values, float)
     found = find_maximum(likelihood.derivatives, parameters, values, tolerance=accuracy.tolerance)
-    failed = () if found.converged else ("the joint search",)
-    return FittedCopula(start.with_values(found.values), found.loglik, failed, unbounded=())
+    return FittedCopula(start.with_values(found.values), found.loglik, failures_of(found), ())
 
 
 def rough_fit(template: VineCore, margins: FittedMargins) -> FittedCopula:
@@ -168,7 +167,9 @@ def _reflected(pair: PairCopula) -> PairCopula:
     return type(pair).from_tau(-pair.tau, **dict(others))
 
 
-def with_positive_factors(template: VineCore, copula: VineCore, margins: FittedMargins) -> VineCore:
+def _with_positive_factors(
+    template: VineCore, copula: VineCore, margins: FittedMargins
+) -> VineCore:
     """Turn over any factor of which most edges are negative, if that leaves the same model."""
     for edges in latent_edges(copula):
         forms = [form_of(copula.pairs[edge]) for edge in edges]
@@ -184,3 +185,11 @@ def with_positive_factors(template: VineCore, copula: VineCore, margins: FittedM
         before, after = (_loglik(one, margins, ROUGH.points) for one in (copula, turned))
         copula = turned if after > before - _SAME_LOGLIK * len(margins.sample) else copula
     return copula
+
+
+def final_fit(
+    template: VineCore, start: VineCore, margins: FittedMargins, points: int
+) -> FittedCopula:
+    """Search at full accuracy from a rough fit, and give the factors their signs."""
+    found = searched(template, start, margins, Accuracy(points, TOLERANCE))
+    return found._replace(copula=_with_positive_factors(template, found.copula, margins))

@@ -15,7 +15,7 @@ from pccmodels._estimation import latent
 from pccmodels._estimation.likelihood import Likelihood, likelihood_of
 from pccmodels._estimation.likelihood.latent import LatentLikelihood
 from pccmodels._estimation.template import Template, copula_slots
-from pccmodels._estimation.trees.stepwise import FittedCopula, by_tau, fit_stepwise
+from pccmodels._estimation.trees.stepwise import FittedCopula, by_tau, failures_of, fit_stepwise
 from pccmodels._jobs import Execution
 from pccmodels._kernels.batch import Derivatives
 from pccmodels._margins.fitting.estimator import FittedMargins
@@ -60,10 +60,6 @@ def _search_jointly(
         return find_maximum(loglik, parameters, start, tolerance=tolerance)
 
 
-def _failures(found: MaximumLikelihood) -> tuple[str, ...]:
-    return () if found.converged else ("the joint search",)
-
-
 def tree_by_tree(template: Template, sample: Sample, execution: Execution) -> FittedModel:
     """Fit the margins, and then each tree in turn."""
     margins = FittedMargins.of(template.margins, sample, execution.n_jobs)
@@ -89,10 +85,8 @@ def _with_latent(template: Template, sample: Sample, execution: Execution) -> Fi
     """Fit the margins, and then a whole copula that has latent variables."""
     margins = FittedMargins.of(template.margins, sample, execution.n_jobs)
     start = latent.rough_fit(template.copula, margins).copula
-    accuracy = latent.Accuracy(template.points, latent.TOLERANCE)
-    found = latent.searched(template.copula, start, margins, accuracy)
-    turned = latent.with_positive_factors(template.copula, found.copula, margins)
-    return FittedModel.of(margins, found._replace(copula=turned))
+    found = latent.final_fit(template.copula, start, margins, template.points)
+    return FittedModel.of(margins, found)
 
 
 def in_two_stages(template: Template, sample: Sample, execution: Execution) -> FittedModel:
@@ -110,7 +104,7 @@ def in_two_stages(template: Template, sample: Sample, execution: Execution) -> F
         return FittedModel.of(margins, start)
     found = _search_jointly(likelihood, parameters, np.array(copula.values, float), execution)
     joint = start._replace(
-        copula=copula.with_values(found.values), loglik=found.loglik, failed=_failures(found)
+        copula=copula.with_values(found.values), loglik=found.loglik, failed=failures_of(found)
     )
     return FittedModel.of(margins, joint)
 
@@ -133,7 +127,7 @@ def all_at_once(template: Template, sample: Sample, execution: Execution) -> Fit
     return FittedModel(
         model=template.with_values(start.model, found.values),
         loglik=found.loglik,
-        failed=_failures(found),
+        failed=failures_of(found),
         unbounded=start.unbounded,
     )
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
 from pccmodels._data.design import SamplingDesign
 from pccmodels._estimation.methods import is_on_ranks
@@ -18,6 +18,7 @@ from pccmodels._fit.evidence import Evidence
 from pccmodels._html import table_html
 from pccmodels._parameters.parameter import Parameter
 from pccmodels._randomness import Seed
+from pccmodels._scales import check_level
 from pccmodels._uncertainty.members import t_scales
 from pccmodels._warnings import Diagnostic, VineWarning, as_warnings, collecting, warn
 
@@ -76,13 +77,6 @@ class DrawnVariable(NamedTuple):
     name: str
     positions: np.ndarray
     coords: dict[str, Sequence[Hashable]]
-
-
-def check_level(level: float) -> float:
-    """Validate a confidence level, and return its two-sided normal critical value."""
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-    return float(ndtri(0.5 + level / 2))
 
 
 def critical_values(level: float, degrees_of_freedom: np.ndarray | float) -> np.ndarray:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import ClassVar
+from typing import ClassVar, NoReturn
 
 import numpy as np
 
@@ -226,6 +226,25 @@ class OnePassMargin(MarginCore):
 
     def logit(self, x: Tensor) -> Tensor:
         return self.forward(x)[-1]
+
+
+class ConditionalMargin(MarginCore):
+    """A margin that is a distribution only given something else, such as covariates or a past."""
+
+    accepts_tensors = False
+
+    @abstractmethod
+    def _refuse(self) -> NoReturn:
+        """Raise `ValueError`, saying what it needs."""
+
+    def logpdf(self, x: Tensor) -> Tensor:
+        self._refuse()
+
+    def logit(self, x: Tensor) -> Tensor:
+        self._refuse()
+
+    def from_logit(self, logit: Tensor) -> Tensor:
+        self._refuse()
 
 
 class UniformMargin(MarginCore):

@@ -10,9 +10,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from pccmodels._margins.base import MarginCore
+from pccmodels._margins.base import ConditionalMargin, MarginCore
 from pccmodels._tables.types import Label
-from pccmodels._tensors import Tensor
 
 _MEAN_MODELS = ("ZeroMean", "ConstantMean", "ARX", "HARX")
 _SETTINGS = ("lags", "constant", "use_rotated", "hold_back", "volatility", "distribution")
@@ -118,7 +117,7 @@ class Filter:
 
 
 @dataclass(frozen=True, eq=False)
-class FilteredMargin(MarginCore):
+class FilteredMargin(ConditionalMargin):
     """A series whose `filter` leaves innovations with the distribution `of_innovations`.
 
     A vine joins the innovations. The series itself has a distribution only given its past.
@@ -126,8 +125,6 @@ class FilteredMargin(MarginCore):
 
     filter: Filter
     of_innovations: MarginCore
-
-    accepts_tensors = False
 
     @property
     def title(self) -> str:
@@ -142,12 +139,3 @@ class FilteredMargin(MarginCore):
             f"A {self.title} margin from arch has a distribution only given the series' past. Use "
             "model.forecast(history), and take probabilities or quantiles from its paths."
         )
-
-    def logpdf(self, x: Tensor) -> Tensor:
-        self._refuse()
-
-    def logit(self, x: Tensor) -> Tensor:
-        self._refuse()
-
-    def from_logit(self, logit: Tensor) -> Tensor:
-        self._refuse()

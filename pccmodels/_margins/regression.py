@@ -11,16 +11,15 @@ import numpy as np
 
 from pccmodels._covariates import Covariates, MatrixSpec
 from pccmodels._kernels.evaluate import apply
-from pccmodels._margins.base import MarginCore
+from pccmodels._margins.base import ConditionalMargin, MarginCore
 from pccmodels._margins.family import Number
 from pccmodels._margins.sample_space import SampleSpace
 from pccmodels._parameters.links import RangeLink, coefficient
 from pccmodels._parameters.parameter import Parameter
-from pccmodels._tensors import Tensor
 
 
 @dataclass(frozen=True, eq=False)
-class Regression(MarginCore):
+class Regression(ConditionalMargin):
     """A family with a linear predictor for some parameters. It is a distribution only `at` rows.
 
     Attributes
@@ -36,8 +35,6 @@ class Regression(MarginCore):
     member: MarginCore
     predictors: tuple[MatrixSpec | None, ...]
     values: tuple[float, ...] = ()
-
-    accepts_tensors = False
 
     @property
     def title(self) -> str:
@@ -109,12 +106,3 @@ class Regression(MarginCore):
 
     def _refuse(self) -> NoReturn:
         raise ValueError(f"This {self.title} margin is a regression, so it needs covariates.")
-
-    def logpdf(self, x: Tensor) -> Tensor:
-        self._refuse()
-
-    def logit(self, x: Tensor) -> Tensor:
-        self._refuse()
-
-    def from_logit(self, logit: Tensor) -> Tensor:
-        self._refuse()

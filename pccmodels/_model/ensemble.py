@@ -25,6 +25,7 @@ from pccmodels._model.series import for_question, has_filters, labels_in
 from pccmodels._model.summaries import summarise
 from pccmodels._model.vine_model import VineModel, contents_of_model, model_of
 from pccmodels._randomness import Seed, seeds
+from pccmodels._scales import check_level
 from pccmodels._tables.conversion import convert
 from pccmodels._tables.dtypes import FLOAT, has_labels
 from pccmodels._tables.schema import Schema
@@ -200,8 +201,7 @@ class Ensemble:
         DataFrame
             A row for each number of the result, with its `mean`, `sd`, `lower` and `upper`.
         """
-        if not 0 < level < 1:
-            raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+        check_level(level)
         return summarise(self._for_each(function), self._shares, level)
 
     def logpdf(

@@ -30,7 +30,8 @@ def dumps(model: Model, schema: Schema) -> str:
     record = model.copula.record("a file", single=False)
     vine = native.dumps(record)
     lines = []
-    version = native.version_of(record) if native.version_of(record) >= 3 else 1
+    of_vine = native.version_of(record)
+    version = of_vine if of_vine >= 3 else 1
     for title, dtype, margin in zip(schema.titles, schema.dtypes, model.margins, strict=True):
         with located(f"The margin of {title!r} cannot be saved:"):
             entry = {"name": title, "dtype": write_dtype(dtype), **write_margin(margin)}

@@ -45,9 +45,12 @@ def _blank(copula: VineCore) -> VineCore:
     return copula.with_values(itertools.repeat(None))
 
 
-def _as_fitted(copula: VineCore, edge: int) -> FittedPair:
-    pair = copula.pairs[edge]
-    return FittedPair(form_of(pair), parameter_array(pair), loglik=0.0, converged=True)
+def _as_fitted(copula: VineCore, tree: Tree) -> list[FittedPair]:
+    first = copula.pairings.index(tree[0])
+    return [
+        FittedPair(form_of(pair), parameter_array(pair), loglik=0.0, converged=True)
+        for pair in copula.pairs[first : first + len(tree)]
+    ]
 
 
 def _strongest_tree(data: TreeData, below: Tree) -> Tree:
@@ -155,7 +158,7 @@ class FactorSelection:
         pairs = list(copula.pairs)
         for tree in copula.skeleton.trees:
             first = copula.pairings.index(tree[0])
-            current = [_as_fitted(copula, first + k) for k in range(len(tree))]
+            current = _as_fitted(copula, tree)
             best = self._best_pairs(data, tree[:size], current[:size])
             pairs[first : first + size] = [fit.copula for fit in best]
             data = data.following(tree, current) if len(pairs) > first + len(tree) else data
@@ -170,8 +173,7 @@ class FactorSelection:
         data = self._drawn(copula)
         trees = copula.skeleton.trees
         for tree in trees:
-            first = copula.pairings.index(tree[0])
-            data = data.following(tree, [_as_fitted(copula, first + k) for k in range(len(tree))])
+            data = data.following(tree, _as_fitted(copula, tree))
         tree = _strongest_tree(data, below=trees[-1])
         fits = list(self._best_pairs(data, tree, [FittedPair.independent()] * len(tree)))
         pairs = [*copula.pairs, *(fit.copula for fit in fits)]
@@ -179,10 +181,10 @@ class FactorSelection:
         longer = VineCore.of_edges(
             copula.names, copula.pairings + tree, pairs, order, latent=copula.latent
         )
-        return self._refitted(longer, latent.ROUGH)
+        return self._refitted(longer)
 
-    def _refitted(self, copula: VineCore, accuracy: latent.Accuracy) -> FittedCopula:
-        return latent.searched(_blank(copula), copula, self.margins, accuracy)
+    def _refitted(self, copula: VineCore) -> FittedCopula:
+        return latent.searched(_blank(copula), copula, self.margins, latent.ROUGH)
 
     def select(self, depth: int) -> FittedCopula:
         """Select and fit up to `depth` trees, with those of the factors."""
@@ -195,7 +197,7 @@ class FactorSelection:
                 chosen = self._with_better_families(best.copula)
                 if chosen.forms == best.copula.forms:
                     break
-                fit = self._refitted(chosen, latent.ROUGH)
+                fit = self._refitted(chosen)
                 gain = self._criterion(fit) - self._criterion(best) if is_allowed else math.inf
                 best, is_allowed = fit if gain > 0 else best, True
                 advance(1)
@@ -210,6 +212,4 @@ class FactorSelection:
                     break
                 best = longer
                 advance(1)
-        final = self._refitted(best.copula, latent.Accuracy(self.points, latent.TOLERANCE))
-        turned = latent.with_positive_factors(_blank(final.copula), final.copula, self.margins)
-        return final._replace(copula=turned)
+        return latent.final_fit(_blank(best.copula), best.copula, self.margins, self.points)

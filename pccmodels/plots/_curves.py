@@ -12,10 +12,11 @@ from pccmodels._conditional.covariates import CovariateValues
 from pccmodels._conditional.curve import Curve
 from pccmodels._conditional.edge import ConditionalFit
 from pccmodels._conditional.local import LocalFit, curve_of
-from pccmodels._fit.estimate import Estimate, check_level
+from pccmodels._fit.estimate import Estimate
 from pccmodels._fit.result import Fit, solution_of
 from pccmodels._inference.constancy import edge_scores
 from pccmodels._inference.rolling import Rolling
+from pccmodels._scales import check_level
 from pccmodels._vine import Edge, EdgeKey
 from pccmodels._warnings import silenced, warns_once
 from pccmodels.plots._canvas import BLUE, GREY, RED, single_axes

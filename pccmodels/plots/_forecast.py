@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pccmodels._fit.estimate import check_level
+from pccmodels._scales import check_level
 from pccmodels._tables.converted import ConvertedTable
 from pccmodels._tables.numeric import as_values_of
 from pccmodels._tables.types import Label, Table, are_named

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pccmodels._covariates import MatrixSpec
-from pccmodels._fit.estimate import check_level
 from pccmodels._fit.result import Fit, linear_intervals, solution_of
+from pccmodels._scales import check_level
 from pccmodels._vine import Edge, EdgeKey, VineCore
 from pccmodels._warnings import warns_once
 from pccmodels.plots._canvas import BLUE, GREY, single_axes

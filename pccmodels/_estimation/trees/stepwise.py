@@ -17,6 +17,7 @@ from pccmodels._families import PairCopula
 from pccmodels._families.family import form_of, parameter_array, values_of
 from pccmodels._jobs import Execution, in_threads
 from pccmodels._kernels.batch import share_threads
+from pccmodels._optimize.maximum_likelihood import MaximumLikelihood
 from pccmodels._structure.skeleton import Skeleton
 from pccmodels._vine import VineCore
 
@@ -60,6 +61,11 @@ class FittedCopula(NamedTuple):
             ),
             unbounded=tuple(skeleton.label(edge) for edge, fit in edges if fit.unbounded),
         )
+
+
+def failures_of(found: MaximumLikelihood) -> tuple[str, ...]:
+    """Return what a fit lists as `failed` after a joint search."""
+    return () if found.converged else ("the joint search",)
 
 
 def by_likelihood(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from pccmodels._covariates.least_squares import nearest_coefficients
 from pccmodels._covariates.separation import runaway_terms
 from pccmodels._data.copula_data import CopulaData
 from pccmodels._estimation.template import copula_slots
@@ -25,8 +26,7 @@ def constant_coefficients(form: Form, arguments: CopulaData, tau: float) -> np.n
     matrix = arguments.covariates.matrix(form.spec)
     strength = np.clip(abs(tau), _WEAKEST_START, _STRONGEST_START)
     target = np.full(len(matrix), np.arctanh(np.copysign(strength, tau)))
-    lengths = np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
-    return np.linalg.lstsq(matrix / lengths, target)[0] / lengths
+    return nearest_coefficients(matrix, target)
 
 
 def fit_varying(

@@ -68,12 +68,16 @@ def _are_several(margins: object) -> TypeGuard[Iterable[object]]:
     return isinstance(margins, Iterable) and not (isinstance(margins, str) or is_symbolic(margins))
 
 
+def _each_of(margins: MarginChoices | None) -> Iterable[object]:
+    if isinstance(margins, Mapping):
+        return margins.values()
+    return margins if _are_several(margins) else [margins]
+
+
 def specs_of(margins: MarginChoices | None) -> list[MatrixSpec]:
     """Return the formulas of a user's margins, by which to tell covariates from variables."""
-    choices = margins if _are_several(margins) else [margins]
     specs = []
-    for choice in choices.values() if isinstance(choices, Mapping) else choices:
-        choice = _as_regression_if_ordered(choice)
+    for choice in map(_as_regression_if_ordered, _each_of(margins)):
         if isinstance(choice, Margin):
             specs += contents_of(choice)[0].specs
         elif isinstance(choice, RegressionMargin):
@@ -83,8 +87,7 @@ def specs_of(margins: MarginChoices | None) -> list[MatrixSpec]:
 
 def are_all_from_arch(margins: MarginChoices | None) -> bool:
     """Return whether a user's margins are all results of `arch`, which suit the rank methods."""
-    choices = margins if _are_several(margins) else [margins]
-    return all(map(is_arch_result, choices.values() if isinstance(choices, Mapping) else choices))
+    return all(map(is_arch_result, _each_of(margins)))
 
 
 def responses_of(margins: MarginChoices | None) -> list[Label]:

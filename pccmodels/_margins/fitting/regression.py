@@ -9,6 +9,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from pccmodels._covariates import MatrixSpec
+from pccmodels._covariates.least_squares import nearest_coefficients
 from pccmodels._covariates.separation import runaway_terms
 from pccmodels._data.column import Column
 from pccmodels._families.wiring import InputStage, Predictor, between, log_term_network
@@ -76,9 +77,8 @@ class RegressionEstimator(ParametricEstimator):
             matrix = column.covariates.matrix(spec)
             free = matrix[:, spec.are_free]
             target = RangeLink.of(parameter).forward(value) - matrix[:, ~spec.are_free].sum(axis=1)
-            lengths = np.maximum(np.linalg.norm(free, axis=0), 1e-300)
             coefficients = np.ones(len(spec.names))
-            coefficients[spec.are_free] = np.linalg.lstsq(free / lengths, target)[0] / lengths
+            coefficients[spec.are_free] = nearest_coefficients(free, target)
             start += coefficients.tolist()
         return start
 

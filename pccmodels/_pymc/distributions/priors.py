@@ -112,8 +112,8 @@ def _identified(copula: VineCore, fixed: list[str]) -> tuple[VineCore, dict[str,
     blank = copula.with_values(
         value if held or is_symbolic(value) else None for value, held in marks
     )
-    is_rotated = without_rotation(blank) is not blank
-    copula = without_rotation(blank) if is_rotated else copula
+    unrotated = without_rotation(blank)
+    copula = copula if unrotated is blank else unrotated
     taus = np.full(len(copula.pairs), _WEAK_START)
     taus[latent_edges(copula)[0]] = _STRONG_START
     held = itertools.compress(latent_edges(copula), held_factors(blank))

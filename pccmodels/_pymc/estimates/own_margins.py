@@ -28,15 +28,19 @@ class OwnMargin(NamedTuple):
     column: Column
 
 
+def nonparametric_margins(rv: TensorVariable) -> dict[int, MarginCore]:
+    """Return a vine variable's empirical and kernel margins, by position."""
+    known = {k: one for k, one in enumerate(rv.owner.op.blueprint.margins) if is_known(one)}
+    margins = {k: declared_margin(one).margin for k, one in known.items()}
+    return {k: margin for k, margin in margins.items() if margin.is_nonparametric}
+
+
 def own_margins(model: pm.Model, rv: TensorVariable) -> dict[int, OwnMargin]:
     """Return, by position, a variable's nonparametric margins that its own data give."""
     if not isinstance(rv.owner.op, VineJointRV) or rv not in model.observed_RVs:
         return {}
     blueprint = rv.owner.op.blueprint
-    margins = {
-        k: declared_margin(one).margin for k, one in enumerate(blueprint.margins) if is_known(one)
-    }
-    margins = {k: margin for k, margin in margins.items() if margin.is_nonparametric}
+    margins = nonparametric_margins(rv)
     if not margins:
         return {}
     size = len(blueprint.names)

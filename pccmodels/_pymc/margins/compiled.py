@@ -19,7 +19,7 @@ from pccmodels._pymc.estimates.interpreter import interpreted
 from pccmodels._pymc.graphs import Compiled
 from pccmodels._pymc.margins.reading import support_of
 from pccmodels._tables.types import Label
-from pccmodels._tensors import Tensor, TensorVariable
+from pccmodels._tensors import Tensor, TensorVariable, of_rows
 
 _TERMS_AT_ONCE = 2**20
 _LOGITS = -200.0, 33.0  # PyMC's quantiles take probabilities, which beyond these are rounded.
@@ -94,10 +94,7 @@ class CompiledMargin(OnePassMargin):
         return len(self.places) if self.places.ndim else None
 
     def take(self, rows: np.ndarray) -> CompiledMargin:
-        if not self.places.ndim:
-            return self
-        chosen = rows if len(self.places) > 1 else np.zeros_like(rows)
-        return replace(self, places=self.places.ravel()[chosen])
+        return replace(self, places=of_rows(self.places, rows)) if self.places.ndim else self
 
     def _at(self, function: Compiled, x: Tensor, count: int) -> np.ndarray:
         """Return a function's results, after laying each row's values out along the first axis."""

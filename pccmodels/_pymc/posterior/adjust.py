@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pccmodels._data.design import Clusters, DesignArguments
-from pccmodels._fit.estimate import check_level, critical_values
+from pccmodels._fit.estimate import critical_values
 from pccmodels._limits import require_dense_matrix
 from pccmodels._pymc import compat
 from pccmodels._pymc.compat import ArviZData
@@ -23,6 +23,7 @@ from pccmodels._pymc.estimates.terms import check_model, terms_by_row
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.posterior.draws import allows_for_ranks, mark_rank_corrected, posterior_of
 from pccmodels._pymc.posterior.widening import warn_of_distortion, widened
+from pccmodels._scales import check_level
 from pccmodels._warnings import warns_once
 
 if TYPE_CHECKING:

@@ -14,7 +14,6 @@ from pccmodels._covariates import Covariates
 from pccmodels._data.rankings import look_ranked
 from pccmodels._estimation.estimator import Solution
 from pccmodels._fit.estimate import Estimate
-from pccmodels._margins import MarginCore
 from pccmodels._margins.margin import Margin
 from pccmodels._model import Model
 from pccmodels._model.arguments import read_margins
@@ -26,7 +25,7 @@ from pccmodels._pymc.distributions.labels import as_variable_name
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV, VineRV
 from pccmodels._pymc.distributions.recipes import ModelRecipe
 from pccmodels._pymc.estimates.find import given_or_enclosing
-from pccmodels._pymc.estimates.own_margins import OwnMargin, own_margins
+from pccmodels._pymc.estimates.own_margins import OwnMargin, nonparametric_margins, own_margins
 from pccmodels._pymc.estimates.result import ModelEstimate, model_of_estimate
 from pccmodels._pymc.estimates.rows import observed_values
 from pccmodels._pymc.from_fit.model import solution_behind
@@ -124,15 +123,9 @@ def _of_a_fit(
     return [member.at(covariates) for member in members], replace(schema, covariates=())
 
 
-def _nonparametric_margins(rv: TensorVariable) -> dict[int, MarginCore]:
-    known = {k: one for k, one in enumerate(rv.owner.op.blueprint.margins) if is_known(one)}
-    margins = {k: declared_margin(one).margin for k, one in known.items()}
-    return {k: margin for k, margin in margins.items() if margin.is_nonparametric}
-
-
 def _estimated_margins(model: pm.Model, rv: TensorVariable) -> dict[int, OwnMargin]:
     """Return a variable's margins that its own data gave, or else another variable's data."""
-    margins = _nonparametric_margins(rv)
+    margins = nonparametric_margins(rv)
     for source in (rv, *model.observed_RVs):
         by_identity = {id(own.margin): own for own in own_margins(model, source).values()}
         found = {k: by_identity[id(one)] for k, one in margins.items() if id(one) in by_identity}
@@ -273,7 +266,7 @@ def posterior_model(
     elif own and allows_for_ranks(posterior):
         each = zip(members, streams, strict=False)
         members = [_with_errors_of(own, member, posterior, seed) for member, seed in each]
-    elif allows_for_ranks(posterior) and _nonparametric_margins(rv):
+    elif allows_for_ranks(posterior) and nonparametric_margins(rv):
         warn(
             "margins-taken-as-known",
             f"The model does not observe the data that gave the margins of {rv.name!r}, so an "

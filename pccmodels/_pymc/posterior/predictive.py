@@ -13,7 +13,6 @@ import pymc as pm
 
 from pccmodels._data.kendall import kendall_taus
 from pccmodels._data.ranks import uniform_ranks
-from pccmodels._fit.estimate import check_level
 from pccmodels._margins import MarginCore
 from pccmodels._margins.categorical import CategoricalMargin
 from pccmodels._model.imputation import imputed
@@ -26,6 +25,7 @@ from pccmodels._pymc.posterior.draws import posterior_of
 from pccmodels._pymc.posterior.evaluation import thinned
 from pccmodels._pymc.posterior.members import members_at, vine_variable
 from pccmodels._randomness import Seed
+from pccmodels._scales import check_level
 from pccmodels._tables.bounds import unbounded
 from pccmodels._tables.intervals import Observations
 from pccmodels._warnings import first_of_each, warns_once

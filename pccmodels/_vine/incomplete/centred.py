@@ -90,10 +90,9 @@ class _Placement(NamedTuple):
         self.roots[rows] = self.roots[rows] @ np.linalg.cholesky(covariances)
 
 
-def _with_eigenvalues(matrices: np.ndarray, low: float, high: float, power: int = 1) -> np.ndarray:
-    """Return a power of symmetric matrices whose eigenvalues have been clipped."""
-    values, vectors = np.linalg.eigh(matrices)
-    return vectors * values.clip(low, high)[:, None] ** power @ vectors.swapaxes(1, 2)
+def _symmetric(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Return the symmetric matrices that have these eigenvalues and eigenvectors."""
+    return vectors * values[:, None] @ vectors.swapaxes(1, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,9 +164,9 @@ class CentredTerm:
             logs = np.logaddexp.reduce(terms.reshape(len(rows), len(stencil.nodes), -1), axis=2)
             relative = np.nan_to_num(logs - logs.max(axis=1, keepdims=True))
             coefficients = relative.clip(min=_LOWEST_LOG) @ fitting.T
-            curvatures = -coefficients[:, size:].reshape(-1, size, size)
-            covariances = _with_eigenvalues(curvatures, 0.7, 1e4, power=-1)
-            inverses = _with_eigenvalues(curvatures, 0.7, np.inf, power=-1)
+            curvatures, axes = np.linalg.eigh(-coefficients[:, size:].reshape(-1, size, size))
+            covariances = _symmetric(1 / curvatures.clip(0.7, 1e4), axes)
+            inverses = _symmetric(1 / curvatures.clip(min=0.7), axes)
             shifts = np.matvec(inverses, coefficients[:, :size])
             lengths = np.linalg.norm(np.matvec(placement.roots[rows], shifts), axis=1)[:, None]
             placement.move(rows, shifts / np.maximum(lengths / _LONGEST_STEP, 1), covariances)
@@ -180,11 +179,12 @@ class CentredTerm:
         means = shares @ grid.nodes
         deviations = grid.nodes - means[:, None]
         covariances = (shares[..., None] * deviations).swapaxes(1, 2) @ deviations
-        variances = np.linalg.eigvalsh(covariances)
+        variances, axes = np.linalg.eigh(covariances)
         is_off = (
             (np.abs(means) > 0.5).any(axis=1) | (variances[:, 0] < 0.6) | (variances[:, -1] > 2)
         )
-        placement.move(rows[is_off], means[is_off], _with_eigenvalues(covariances[is_off], 0.1, 25))
+        clipped = _symmetric(variances[is_off].clip(0.1, 25), axes[is_off])
+        placement.move(rows[is_off], means[is_off], clipped)
         return is_off
 
     def evaluated(self, shared: np.ndarray, table: np.ndarray) -> Iterator[tuple[Term, Summed]]:
