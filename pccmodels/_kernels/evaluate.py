@@ -13,7 +13,9 @@ from pccmodels._kernels import program
 from pccmodels._kernels.batch import Derivatives
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.network import DATA, SHARED, Network, NetworkBuilder, Perturbation
-from pccmodels._tensors import Tensor, TensorLike, any_symbolic, as_float, namespace
+from pccmodels._tensors import Tensor, TensorLike, TensorVariable, any_symbolic, as_float, namespace
+
+_MOST_COLUMNS = 128  # A longer last axis is more likely to run over the rows.
 
 Circuit: TypeAlias = Callable[..., Sequence[Sequence[int]]]
 """A function of a builder, settings and input wires that adds stages and returns the results."""
@@ -84,6 +86,53 @@ def _network(circuit: Circuit, settings: tuple[Hashable, ...], by_row: tuple[boo
     return builder.finish(circuit(builder, *settings, *wires))
 
 
+@lru_cache(256)
+def _network_of_columns(
+    circuit: Circuit, settings: tuple[Hashable, ...], kinds: tuple[str, ...], width: int
+) -> Network:
+    """Build a circuit for each column. The vector holds the scalars, then the "column" values."""
+    size = kinds.count("scalar") + kinds.count("column") * width
+    builder = NetworkBuilder(size, *[width] * kinds.count("cell"))
+    shared, *matrices = builder.inputs
+    scalars, by_column = shared[: kinds.count("scalar")], shared[kinds.count("scalar") :]
+    results = []
+    for k in range(width):
+        cells = [matrix[k] for matrix in matrices]
+        wires = {"scalar": iter(scalars), "column": iter(by_column[k::width]), "cell": iter(cells)}
+        results.append(circuit(builder, *settings, *(next(wires[kind]) for kind in kinds)))
+    return builder.finish(list(itertools.chain(*zip(*results, strict=True))))
+
+
+def _kind_of(parameter: TensorVariable) -> str:
+    """Return whether a parameter is one number, one for each of a few columns, or one by cell."""
+    if not parameter.ndim:
+        return "scalar"
+    is_by_column = parameter.ndim == 1 and 1 < (parameter.type.shape[0] or 0) <= _MOST_COLUMNS
+    return "column" if is_by_column else "cell"
+
+
+def _column_by_column(
+    circuit: Circuit,
+    settings: tuple[Hashable, ...],
+    values: Sequence[TensorVariable],
+    kinds: tuple[str, ...],
+) -> list[Tensor]:
+    """Apply a circuit to a table, so that a parameter for each column is a scalar to a kernel."""
+    xp = namespace(*values)
+    described = list(zip(values, kinds, strict=True))
+    scalars, by_column, cells = (
+        [value for value, own in described if own == kind] for kind in ("scalar", "column", "cell")
+    )
+    [width] = by_column[0].type.shape
+    *tables, like = xp.broadcast_arrays(*cells, by_column[0])
+    shared = xp.concatenate([*([xp.stack(scalars)] if scalars else []), *by_column])
+    network = _network_of_columns(circuit, settings, kinds, width)
+    results = evaluate(network, shared, *(table.reshape((-1, width)) for table in tables))
+    starts = range(0, len(network.results), width)
+    shaped = (results[:, start : start + width].reshape(like.shape) for start in starts)
+    return [xp.specify_shape(result, like.type.shape) for result in shaped]
+
+
 def elementwise(
     circuit: Circuit,
     settings: tuple[Hashable, ...],
@@ -95,7 +144,10 @@ def elementwise(
     symbolic = any_symbolic(values)
     xp = namespace(*values)
     if symbolic:
-        values = [xp.as_tensor_variable(value) for value in values]
+        tensors = values = [xp.as_tensor_variable(value) for value in values]
+        kinds = ("cell",) * len(arguments) + tuple(map(_kind_of, tensors[len(arguments) :]))
+        if "column" in kinds and tensors[0].ndim > 1:
+            return _column_by_column(circuit, settings, tensors, kinds)
     by_row = tuple(k < len(arguments) or value.ndim > 0 for k, value in enumerate(values))
     scalars = [value for value, flag in zip(values, by_row, strict=True) if not flag]
     columns = xp.broadcast_arrays(*itertools.compress(values, by_row))

@@ -68,6 +68,24 @@ class Network:
         """Return the wires of the input at `position`."""
         return _input_wires(self.sizes, position)
 
+    def rewired(self, sizes: Sequence[int], sources: Sequence[int]) -> Network:
+        """Return the network on inputs of other `sizes`, given the new wire of each old input."""
+        shift = sum(sizes) - len(sources)
+
+        def moved(wire: int) -> int:
+            return sources[wire] if wire < len(sources) else wire + shift
+
+        stages = tuple(
+            replace(
+                stage,
+                inputs=tuple(map(moved, stage.inputs)),
+                outputs=tuple(None if wire is None else wire + shift for wire in stage.outputs),
+            )
+            for stage in self.stages
+        )
+        results = tuple(tuple(map(moved, result)) for result in self.results)
+        return Network(tuple(sizes), stages, results)
+
 
 def _input_wires(sizes: Sequence[int], position: int) -> range:
     start = sum(sizes[:position])

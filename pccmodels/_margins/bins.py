@@ -6,6 +6,7 @@ are unknown, a bin that may have a large probability is divided further, into sl
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,21 @@ class Bins(NamedTuple):
 
 
 NO_BINS = Bins(np.empty(0), ())
+
+
+def side_by_side(all_bins: Sequence[Bins]) -> tuple[np.ndarray, Slices]:
+    """Return the cuts and slices of several variables along a last axis, padded at infinity."""
+
+    def padded(columns: Sequence[np.ndarray], filler: float) -> np.ndarray:
+        table = np.full((max(map(len, columns)), len(columns)), filler)
+        for k, column in enumerate(columns):
+            table[: len(column), k] = column
+        return table
+
+    cuts = padded([bins.cuts for bins in all_bins], np.inf)
+    slices = [bins.slices or Slices(np.empty(0), np.empty(0)) for bins in all_bins]
+    positions, fractions = zip(*slices, strict=True)
+    return cuts, Slices(padded(positions, len(cuts) - 1), padded(fractions, 0.0))
 
 
 def _past_far_bounds(margin: MarginCore, bounds: np.ndarray) -> np.ndarray:

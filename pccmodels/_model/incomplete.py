@@ -67,7 +67,7 @@ def _variable(
         bounds=list(rescale(bounds.T)),
         stage=stage,
         cuts=rescale(bins.cuts) if bins.shares else None,
-        shares=bins.shares,
+        shares=[bins.shares],
         covariates=covariates.columns(unresolved.specs) if stage and covariates is not None else (),
     )
 

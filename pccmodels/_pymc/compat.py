@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
     from arviz import InferenceData
     from pytensor.graph.basic import Variable
+    from pytensor.graph.op import Op
     from xarray import Dataset, DataTree
 
 ArviZData: TypeAlias = "InferenceData | DataTree"
@@ -72,6 +73,14 @@ def has_wrong_second_derivatives(graphs: Sequence[Variable]) -> bool:
         or has_wrong_second_derivatives(getattr(node.op, "inner_outputs", ()))
         for node in applys_between([], graphs)
     )
+
+
+def unnamed_variable(op: Op, parameters: Sequence[TensorVariable]) -> TensorVariable:
+    """Apply a `RandomVariable` op with a generator of its own, of which PyTensor 3 would warn."""
+    from pymc.pytensorf import normalize_rng_param
+
+    _, draws = op.make_node(normalize_rng_param(None), None, *parameters).outputs
+    return draws
 
 
 def uniforms(

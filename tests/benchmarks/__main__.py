@@ -19,6 +19,7 @@ def main():
         factors,
         hidden,
         jobs,
+        joint,
         kernels,
         peers,
         prediction,
@@ -34,7 +35,7 @@ def main():
         *(discrete.discrete, discrete.mixed_table, covariates.covariates),
         *(hidden.hidden_cells, hidden.hidden_nuts),
         *(prediction.conditional_quantiles, prediction.held_out, ensembles.ensembles),
-        *(series.series, factors.factors),
+        *(series.series, factors.factors, joint.first_gradient, joint.many_margins),
         *(scaling.cores, scaling.growth, scaling.large),
         *(startup.first_result, startup.first_posterior, startup.compile_time, samplers.samplers),
     ]

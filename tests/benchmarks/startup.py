@@ -65,7 +65,7 @@ print(time.perf_counter() - start)
 """
 
 
-def _twice(code):
+def twice(code):
     """Run code with empty caches (ours, PyTensor's and Numba's), then again with them warm."""
     with tempfile.TemporaryDirectory() as folder:
         caches = {
@@ -82,7 +82,7 @@ def first_result():
             name,
             *(
                 f"{total:.1f} s ({kernels:.1f} s)"
-                for total, kernels in _twice(_TIMED.format(job=job))
+                for total, kernels in twice(_TIMED.format(job=job))
             ),
         ]
         for name, job in {"`select`, 6 variables": _SELECT, "The quickstart": _QUICKSTART}.items()
@@ -96,7 +96,7 @@ def first_result():
 
 def _compare(title, jobs):
     """Show two jobs' times with empty caches and warm ones, and the first over the second."""
-    times = [np.ravel(_twice(code)) for code in jobs.values()]
+    times = [np.ravel(twice(code)) for code in jobs.values()]
     table = [
         [name, duration(first), duration(second), f"{first / second:.2f}"]
         for name, first, second in zip(("Empty", "Warm"), *times, strict=True)

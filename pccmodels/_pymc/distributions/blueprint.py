@@ -13,6 +13,7 @@ from pytensor.graph.traversal import ancestors
 
 from pccmodels._data.design.timeline import Timeline
 from pccmodels._pymc.graphs import detach, has_missing, substitute
+from pccmodels._pymc.margins.groups import MarginGroup, groups_of
 from pccmodels._tables.dtypes import Dtype
 from pccmodels._tables.intervals import Observations
 from pccmodels._tables.types import Label
@@ -165,6 +166,10 @@ class Blueprint:
     ) -> list[TensorVariable]:
         """Substitute the inputs for the placeholders in graphs that were built on the margins."""
         return substitute(graphs, self._known(inputs))
+
+    def groups(self, inputs: Sequence[TensorVariable]) -> list[MarginGroup]:
+        """Return the margins in groups that share a graph. Apply them within `through`."""
+        return groups_of(self.margins, lambda graphs: self.fill(graphs, inputs))
 
     def through(
         self,

@@ -14,20 +14,17 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Variable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from pccmodels._data.copula_data import middle
-from pccmodels._families.wiring import logit_input_stages
-from pccmodels._kernels.evaluate import evaluate
-from pccmodels._margins import MarginCore, ParametricMargin
+from pccmodels._margins import MarginCore
 from pccmodels._pymc import compat, internals
 from pccmodels._pymc.distributions.batch_axes import signature
 from pccmodels._pymc.distributions.blueprint import Blueprint
+from pccmodels._pymc.distributions.complete import CompleteRows
 from pccmodels._pymc.distributions.incomplete import UnobservedCells
-from pccmodels._pymc.distributions.series import in_windows, path_logits_of
+from pccmodels._pymc.distributions.series import path_logits_of
 from pccmodels._pymc.distributions.transforms import default_transform
-from pccmodels._pymc.graphs import as_rows, sum_columns, zeros
+from pccmodels._pymc.graphs import as_rows, zeros
 from pccmodels._pymc.margins.symbolic import (
     batch_carriers,
-    by_row_values,
     declared_margin,
     symbolic_margin,
 )
@@ -52,25 +49,10 @@ def _like_rows(results: Tensor, value: TensorVariable) -> TensorVariable:
     return matrix if value.ndim == 2 else matrix.reshape(shape)
 
 
-def _forward(margins: Sequence[MarginCore], value: TensorVariable) -> list[Tensor]:
-    """Stack the margins' log densities, their ends, and the intervals' midpoints."""
-    results = [margin.forward(value[..., k]) for k, margin in enumerate(margins)]
-    log_densities = [log_density for log_density, *_ in results]
-    all_ends = [end for _, *ends in results for end in ends]
-    middles = [middle(ends) for _, *ends in results]
-    return [pt.stack(columns, axis=-1) for columns in (log_densities, all_ends, middles)]
-
-
 def _backward(rv: TensorVariable, logit: TensorVariable) -> Tensor:
     declared = declared_margin(rv)
     x = declared.margin.from_logit(logit)
     return pt.clip(x, *declared.limits) if declared.limits else x
-
-
-def _margins_in_the_sweep(blueprint: Blueprint) -> list[ParametricMargin]:
-    """Return the margins that the vine's own network can evaluate."""
-    margins = [declared_margin(rv).parametric for rv in blueprint.margins]
-    return [margin for margin in margins if margin and not by_row_values(margin)]
 
 
 def _interval_finders(
@@ -171,74 +153,38 @@ class VineRV(SymbolicRandomVariable):
             return value
         return pt.broadcast_to(value, (*pt.broadcast_shape(value[..., 0], *carriers), width))
 
-    @property
-    def _is_series(self) -> bool:
-        return self.blueprint.layout.lags > 0
-
-    def _matrices(self, rows: TensorVariable, value: TensorVariable) -> list[TensorVariable]:
-        """Return the data that the density's network reads, from a value's flattened `rows`."""
-        return in_windows(self.blueprint, rows, value) if self._is_series else [rows]
-
     def log_terms(
-        self, value: TensorVariable, inputs: Sequence[TensorVariable], by_tree: bool = False
+        self,
+        value: TensorVariable,
+        inputs: Sequence[TensorVariable],
+        by_tree: bool = False,
+        *,
+        are_apart: bool = True,
     ) -> tuple[TensorVariable, TensorVariable]:
-        """Return the margins' log density by row, and the copula's with a last axis for trees."""
-        blueprint = self.blueprint
-        unobserved = UnobservedCells(blueprint, value)
+        """Return the margins' log density by row, and the copula's with a last axis for trees.
+
+        Unless they `are_apart`, only their sum is of use.
+        """
+        unobserved = UnobservedCells(self.blueprint, value)
         value = self._broadcast(value, inputs)
-        if unobserved.are_possible:
-            if by_tree:
-                raise ValueError(
-                    "A likelihood that is integrated over latent, missing or censored cells does "
-                    "not come apart into trees. Use method='ml', or on ranks 'sp'; or use `fit`."
-                )
-            margin_terms, integrated = unobserved.log_terms(value, inputs)
-            return margin_terms, _like_rows(integrated, value)
-        arrays = blueprint.bind(inputs, value)
-        if blueprint.margins:
-            margins = [symbolic_margin(rv) for rv in blueprint.margins]
-            densities, ends, middles = blueprint.through(partial(_forward, margins), value, inputs)
-            margin_terms = sum_columns(densities)
-            rows = as_rows(ends)
-            per_row = arrays.per_row(as_rows(middles) if blueprint.has_functions else rows)
-            input_stages = logit_input_stages([margin.is_discrete for margin in margins])
+        if not unobserved.are_possible:
+            rows = CompleteRows(self.blueprint, value, inputs)
+            margin_terms, copula_terms = rows.log_terms(by_tree=by_tree, are_apart=are_apart)
+        elif by_tree:
+            raise ValueError(
+                "A likelihood that is integrated over latent, missing or censored cells does "
+                "not come apart into trees. Use method='ml', or on ranks 'sp'; or use `fit`."
+            )
         else:
-            margin_terms = pt.constant(0.0, dtype="float64")
-            rows = as_rows(value)
-            per_row = arrays.per_row(rows)
-            input_stages = ()
-        matrices = self._matrices(rows, value)
-        network = networks.density(
-            arrays.layout, input_stages, by_tree=by_tree, gated=self._is_series
-        )
-        return margin_terms, _like_rows(
-            evaluate(network, arrays.shared, *matrices, *per_row), value
-        )
+            margin_terms, copula_terms = unobserved.log_terms(value, inputs)
+        return margin_terms, _like_rows(copula_terms, value)
 
     def log_density(
         self, value: TensorVariable, inputs: Sequence[TensorVariable]
     ) -> TensorVariable:
-        """Return the log density by row.
-
-        Margins with kernels and shared parameters join the vine's own sweep, so that the graph has
-        one op however many they are.
-        """
-        blueprint = self.blueprint
-        margins = _margins_in_the_sweep(blueprint)
-        is_one_sweep = len(margins) == len(blueprint.names) and not blueprint.has_functions
-        if not is_one_sweep or UnobservedCells(blueprint, value).are_possible:
-            margin_terms, copula_terms = self.log_terms(value, inputs)
-            return margin_terms + copula_terms[..., 0]
-
-        value = self._broadcast(value, inputs)
-        arrays = blueprint.bind(inputs, value)
-        rows = as_rows(value)
-        margin_values = pt.stack([value for margin in margins for value in margin.values])
-        shared = pt.concatenate([*blueprint.fill([margin_values], inputs), arrays.shared])
-        input_stages = tuple(margin.family.input_stage() for margin in margins)
-        network = networks.density(arrays.layout, input_stages, gated=self._is_series)
-        terms = evaluate(network, shared, *self._matrices(rows, value), *arrays.per_row(rows))
-        return _like_rows(terms, value)[..., 0]
+        """Return the log density by row."""
+        margin_terms, copula_terms = self.log_terms(value, inputs, are_apart=False)
+        return margin_terms + copula_terms[..., 0]
 
 
 class VineCopulaRV(VineRV):

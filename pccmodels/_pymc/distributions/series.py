@@ -18,10 +18,11 @@ from pccmodels._kernels.ops.pytensor_ops import Evaluate
 from pccmodels._kernels.routine import Routine
 from pccmodels._pymc.distributions.blueprint import Blueprint
 from pccmodels._pymc.distributions.recipes import ModelRecipe
+from pccmodels._pymc.graphs import as_rows
 from pccmodels._pymc.margins.symbolic import symbolic_margin
 from pccmodels._structure.lags import lag_of
 from pccmodels._tables.dtypes import FLOAT
-from pccmodels._tensors import TensorVariable
+from pccmodels._tensors import Tensor, TensorVariable
 from pccmodels._vine.windows import Windows
 
 
@@ -34,21 +35,29 @@ def _check_panel(value: TensorVariable, timeline: Timeline) -> None:
         )
 
 
-def in_windows(
-    blueprint: Blueprint, rows: TensorVariable, value: TensorVariable
-) -> list[TensorVariable]:
-    """Return the network's inputs: a value's flattened `rows` beside their lags, and the gates."""
-    layout = blueprint.layout
+def _times(value: TensorVariable) -> TensorVariable:
+    """Return the time of each of a value's flattened rows, within its own series."""
+    return pt.arange(as_rows(value).shape[0]) % (value.shape[-2] if value.ndim > 1 else 1)
+
+
+def beside_lags(blueprint: Blueprint, rows: TensorVariable, value: TensorVariable) -> Tensor:
+    """Return a table that has a value's flattened `rows` beside their lags."""
     if blueprint.timeline is not None:
         _check_panel(value, blueprint.timeline)
-        windows = Windows.of(layout, blueprint.timeline)
-        sized = pt.specify_shape(rows, (len(windows.gates), None))
-        return [pt.as_tensor_variable(x) for x in (windows.beside(sized), windows.gates)]
-    positions = pt.arange(rows.shape[0])
-    times = positions % (value.shape[-2] if value.ndim > 1 else 1)
-    lagged = [rows[positions - lag * (times >= lag)] for lag in range(1, layout.lags + 1)]
+        windows = Windows.of(blueprint.layout, blueprint.timeline)
+        return windows.beside(pt.specify_shape(rows, (len(windows.gates), None)))
+    positions, times = pt.arange(rows.shape[0]), _times(value)
+    lags = range(1, blueprint.layout.lags + 1)
+    return pt.concatenate([rows, *(rows[positions - lag * (times >= lag)] for lag in lags)], axis=1)
+
+
+def gates_of(blueprint: Blueprint, value: TensorVariable) -> Tensor:
+    """Return whether each row has the lags that each margin and each edge needs."""
+    layout = blueprint.layout
+    if blueprint.timeline is not None:
+        return Windows.of(layout, blueprint.timeline).gates
     needed = [0] * layout.size + [lag_of(pairing, layout.size) for pairing in layout.pairings]
-    return [pt.concatenate([rows, *lagged], axis=1), times[:, None] >= np.array(needed)]
+    return _times(value)[:, None] >= np.array(needed)
 
 
 class _Paths(Routine):

@@ -27,6 +27,7 @@ from pccmodels._pymc.distributions.observed import (
 )
 from pccmodels._pymc.distributions.random_variable import VineCopulaRV, VineJointRV
 from pccmodels._pymc.margins.arguments import as_distribution, check_latent
+from pccmodels._pymc.margins.columns import for_each_variable
 from pccmodels._pymc.margins.symbolic import limits_of
 from pccmodels._structure.names import by_variable
 from pccmodels._tables.conversion import convert
@@ -36,13 +37,16 @@ from pccmodels._vine import AnyVine, VineCore, any_core_of
 from pccmodels._vine.incomplete.rules import read_points
 from pccmodels._warnings import warns_once
 
-Margins = Sequence[TensorVariable | Margin] | ByLabel[TensorVariable | Margin]
+_Margin = TensorVariable | Margin
+Margins = _Margin | Sequence[_Margin] | ByLabel[_Margin]
 _INCOMPLETE = "_hidden"  # The keyword that carries incomplete data through PyMC to `dist`.
 _DTYPES = "_dtypes"
 
 
 def _margins_in_order(margins: Margins, vine: VineCore) -> list[TensorVariable]:
     """Check the margins, and list them in the order of the vine's variables."""
+    if isinstance(margins, Margin) or is_symbolic(margins):
+        return for_each_variable(as_distribution(margins, "every variable"), vine.names)
     return list(map(as_distribution, by_variable(margins, vine.names), vine.names))
 
 
@@ -178,9 +182,10 @@ class VineJoint(Continuous):
         The variable's name in the model.
     vine : Vine, MarkovVine or PairCopula
         As for `VineCopula`.
-    margins : list, or dict by name
+    margins : list, dict by name, or one for all
         Unnamed distributions with a CDF, such as `pm.Gamma.dist(a, b)`, whose parameters may be per
-        row. They may be discrete, ordinal, zero-inflated, hurdle or `pm.Censored` ones, if the
+        row. One for all has the variables along its parameters' last axis.
+        They may be discrete, ordinal, zero-inflated, hurdle or `pm.Censored` ones, if the
         variable is observed. Those that `fit` takes are exact in both tails, as are their
         zero-inflated and hurdle forms, and the truncations and mixtures of the continuous ones.
         Any other is as exact as PyMC's `logcdf`. A `Margin` is taken as known; a continuous

@@ -110,7 +110,7 @@ def _family_with_kernels(rv: TensorVariable) -> type[MarginFamily] | None:
     if isinstance(rv.owner.op, FamilyRV):
         return rv.owner.op.family
     for name, family in MarginFamily.by_name.items():
-        distribution = getattr(pm, name, None)
+        distribution = getattr(pm.distributions, name, None)  # `pm` would import ArviZ.
         if distribution is not None and type(rv.owner.op) is distribution.rv_type:
             return family
     return None

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import cycle, islice
 from typing import NamedTuple
+
+import numpy as np
 
 from pccmodels._data.copula_data import middle
 from pccmodels._families.wiring import LOGIT, LOGIT_INTERVAL, UNIFORM, InputStage, between
@@ -30,9 +32,12 @@ class Variable(NamedTuple):
         The input stage that reads the numbers, or None if they are logits on the copula scale.
     cuts, shares
         The bins over which an unobserved discrete value is summed: their boundaries, along an
-        extra first axis, and their approximate probabilities.
+        extra first axis, and for each member their approximate probabilities.
     covariates
         The columns that a regression's `stage` reads besides.
+    members
+        The variables that it stands for, if its tensors have a last axis for several. The size of
+        a graph then does not grow with their number.
     """
 
     states: Tensor
@@ -40,30 +45,37 @@ class Variable(NamedTuple):
     bounds: Sequence[Tensor]
     stage: InputStage | None = None
     cuts: Tensor | None = None
-    shares: Shares = ()
+    shares: Sequence[Shares] = ((),)
     covariates: Sequence[Tensor] = ()
+    members: Sequence[int] = ()
+
+    @property
+    def width(self) -> int:
+        """The number of columns that one member takes."""
+        most_bins = max(map(len, self.shares))
+        return len(self.covariates) + len(self.values) + 2 + (most_bins + 1 if most_bins else 0)
 
     def blocks(self) -> list[Tensor]:
         """Return the covariates, values, bounds and cuts, with their columns along a last axis."""
         xp = namespace(self.states)
         zeros = xp.zeros_like(self.states, dtype="float64")
         columns = [*self.covariates, *self.values, *(bound + zeros for bound in self.bounds)]
-        cuts = [xp.moveaxis(self.cuts + zeros, 0, -1)] if self.shares else []
+        cuts = [xp.moveaxis(self.cuts + zeros, 0, -1)] if any(self.shares) else []
         return [*(column[..., None] for column in columns), *cuts]
 
-    def columns(self, start: int) -> Columns:
-        """Return the positions of the `blocks` in a table where they begin at column `start`."""
+    def columns(self, start: int, shares: Shares) -> Columns:
+        """Return the positions of a member's `blocks`, which begin at the column `start`."""
         covariates = range(start, start + len(self.covariates))
         values = range(covariates.stop, covariates.stop + len(self.values))
         bounds = range(values.stop, values.stop + 2)
-        cut_count = len(self.shares) + 1 if self.shares else 0
+        cut_count = len(shares) + 1 if shares else 0
         logits = LOGIT_INTERVAL if len(values) == 2 else LOGIT
         return Columns(
             covariates=covariates,
             values=values,
             bounds=bounds,
             cuts=range(bounds.stop, bounds.stop + cut_count),
-            shares=self.shares,
+            shares=shares,
             value_stage=self.stage or logits,
             bounds_stage=between(self.stage) if self.stage else LOGIT_INTERVAL,
         )
@@ -90,24 +102,34 @@ class IncompleteTable(NamedTuple):
     def of(
         cls, arrays: ParameterArrays, variables: Sequence[Variable], points: int
     ) -> IncompleteTable:
-        """Lay out the variables side by side, followed by the vine's per-row parameters.
+        """Lay out the variables side by side, followed by the vine's per-row parameters."""
+        members = [variable.members or [k] for k, variable in enumerate(variables)]
+        described = list(zip(variables, map(len, members), strict=True))
+        order = np.argsort(np.concatenate(members))
 
-        A single `Variable` may stand for all, if its tensors have a last axis for them. The size of
-        a graph then does not grow with their number.
-        """
-        size = arrays.layout.size - arrays.layout.latent
+        def by_variable(tensors: Iterable[Tensor]) -> Tensor:
+            parts = [
+                _joined([x[..., None]], len(own)) for x, own in zip(tensors, members, strict=True)
+            ]
+            table = _joined(parts, len(order))
+            return table if (np.diff(order) > 0).all() else table[:, order]
+
         columns: list[Columns] = []
         width = 0
-        for variable in islice(cycle(variables), size):
-            columns.append(variable.columns(start=width))
-            width = columns[-1].cuts.stop
-        matrix = _joined([block for variable in variables for block in variable.blocks()], width)
+        for variable, count in described:
+            for shares in islice(cycle(variable.shares), count):
+                columns.append(variable.columns(width, shares))
+                width += variable.width
+        blocks = [
+            _joined(variable.blocks(), count * variable.width) for variable, count in described
+        ]
         per_row = range(width, width + sum(arrays.layout.by_row))
         if per_row:
-            u = _joined([variable.probability()[..., None] for variable in variables], size)
-            matrix = _joined([matrix, *arrays.per_row(u)], per_row.stop)
+            blocks += arrays.per_row(by_variable(variable.probability() for variable in variables))
         return cls(
-            density=IncompleteDensity(arrays.layout, tuple(columns), per_row, points),
-            matrix=matrix,
-            states=_joined([variable.states[..., None] for variable in variables], size),
+            density=IncompleteDensity(
+                arrays.layout, tuple(columns[k] for k in order), per_row, points
+            ),
+            matrix=_joined(blocks, per_row.stop),
+            states=by_variable(variable.states for variable in variables),
         )
