@@ -1,12 +1,13 @@
 """Stack graphs that differ only in their leaves as one graph of stacked leaves.
 
-A list such as `[exp(x @ beta[:, k]) for k in range(20)]` becomes `exp(x @ beta)`. PyTensor's time to
-differentiate, rewrite and compile a graph grows with its size, and this keeps the size constant.
+A list such as `[exp(x @ beta[:, k]) for k in range(20)]` becomes `exp(x @ beta)`. PyTensor's time
+to differentiate, rewrite and compile a graph grows with its size, which this keeps constant.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -23,6 +24,7 @@ from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor, indices_from
 from pccmodels._tensors import TensorVariable
 
 _Alike: TypeAlias = tuple[TensorVariable, ...]
+_FEWEST_SCALARS = 6
 _DEEPEST = 100  # Far within Python's limit on recursion.
 
 
@@ -38,6 +40,14 @@ def _numbers(variables: _Alike) -> np.ndarray | None:
     if not all(isinstance(variable, Constant) for variable in variables):
         return None
     return np.stack([variable.data for variable in variables])
+
+
+def _kind(variable: TensorVariable) -> Hashable:
+    """Return what variables have in common if one application of their op can give them all."""
+    node = variable.owner
+    if node is None or len(node.outputs) > 1:
+        return Constant if isinstance(variable, Constant) else variable
+    return node.op, len(node.inputs), variable.dtype
 
 
 def _is_product(node: Apply) -> bool:
@@ -94,21 +104,32 @@ class _Stacker:
         if (numbers := _numbers(variables)) is not None:
             return pt.constant(numbers)
         is_aligned = is_aligned or None not in first.type.shape
+        by_kind: dict[Hashable, list[int]] = defaultdict(list)
+        for place, variable in enumerate(variables):
+            by_kind[_kind(variable)].append(place)
+        if len(by_kind) > 1:
+            return self._kind_by_kind(variables, [*by_kind.values()], depth) if is_aligned else None
         nodes = [variable.owner for variable in variables]
-        has_one_dtype = len({variable.dtype for variable in variables}) == 1
-        are_alike = (
-            has_one_dtype
-            and depth < _DEEPEST
-            and all(
-                node is not None
-                and node.op == nodes[0].op
-                and len(node.inputs) == len(nodes[0].inputs)
-                and len(node.outputs) == 1
-                for node in nodes
-            )
-        )
-        found = self._through(nodes, depth + 1, is_aligned) if are_alike else None
+        found = self._through(nodes, depth + 1, is_aligned) if depth < _DEEPEST else None
         return pt.stack(variables) if found is None and is_aligned else found
+
+    def _kind_by_kind(
+        self, variables: _Alike, places: Sequence[Sequence[int]], depth: int
+    ) -> TensorVariable:
+        """Stack variables of several kinds, as when a rewrite has dropped one's factor of 1."""
+        if len(variables) < 2 * len(places):
+            return pt.stack(variables)
+        parts = []
+        positions = np.empty(len(variables), int)
+        start = 0
+        for own in places:
+            part = self.stack(tuple(variables[k] for k in own), depth, is_aligned=True)
+            assert part is not None
+            is_stack = part.ndim > variables[0].ndim
+            parts.append(part if is_stack else part[None])
+            positions[list(own)] = start + np.arange(len(own)) * is_stack
+            start += len(own) if is_stack else 1
+        return pt.concatenate(parts)[positions]
 
     def _through(
         self, nodes: Sequence[Apply], depth: int, is_aligned: bool
@@ -171,3 +192,12 @@ def stacked(variables: Sequence[TensorVariable], core_axes: int = 0) -> TensorVa
         return pt.expand_dims(stack, axis) if first.ndim else stack
     shape = (*first.type.shape[:axis], len(variables), *first.type.shape[axis:])
     return pt.specify_shape(pt.moveaxis(stack, 0, axis), shape)
+
+
+def restacked(vector: TensorVariable) -> TensorVariable:
+    """Return a vector, with a smaller graph if it was put together from alike or tied scalars."""
+    node = vector.owner
+    if node is None or not isinstance(node.op, MakeVector) or len(node.inputs) < _FEWEST_SCALARS:
+        return vector
+    stack = stacked(node.inputs).astype(vector.dtype)
+    return stack if stack.ndim else pt.broadcast_to(stack, (len(node.inputs),))

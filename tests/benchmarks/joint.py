@@ -19,7 +19,7 @@ print(time.perf_counter() - start)
 _PLAIN = 'pm.NegativeBinomial("y", mu=pm.math.exp(x @ beta), alpha=alpha, observed=y)'
 _JOINT = 'pcc.VineJoint("y", pcc.priors(pcc.Vine.dvine(range(size), pcc.Frank())), {}, observed=y)'
 _LISTED = _JOINT.format(
-    "[pm.NegativeBinomial.dist(mu=pm.math.exp(x @ beta[:, k]), alpha=alpha[k]) for k in range(size)]"
+    "[pm.NegativeBinomial.dist(pm.math.exp(x @ beta[:, k]), alpha[k]) for k in range(size)]"
 )
 _AS_ONE = _JOINT.format("pm.NegativeBinomial.dist(mu=pm.math.exp(x @ beta), alpha=alpha)")
 

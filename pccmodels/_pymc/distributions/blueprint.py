@@ -14,6 +14,7 @@ from pytensor.graph.traversal import ancestors
 from pccmodels._data.design.timeline import Timeline
 from pccmodels._pymc.graphs import detach, has_missing, substitute
 from pccmodels._pymc.margins.groups import MarginGroup, groups_of
+from pccmodels._pymc.stacking import restacked
 from pccmodels._tables.dtypes import Dtype
 from pccmodels._tables.intervals import Observations
 from pccmodels._tables.types import Label
@@ -236,7 +237,7 @@ class Blueprint:
             matrix = pt.broadcast_to(matrix, (*batch, width)).reshape((-1, width))
         return ParameterArrays(
             layout=self.layout,
-            shared=known[self.shared],
+            shared=restacked(known[self.shared]),
             varying=[bind_value(value) for value in self.varying],
             matrix=matrix,
         )

@@ -212,8 +212,8 @@ def _check_cells(
         distribution.check_incomplete(rows[:, k], bounds[:, k], titles[k])
     # Data that are one row repeated are a placeholder, to be replaced through pm.set_data.
     is_placeholder = len(rows) > 1 and (rows == rows[0]).all()
-    for rv, column, title in zip([] if is_placeholder else margins, columns, titles, strict=False):
-        check_on_data(uncensored(rv), column, title)
+    if not is_placeholder:
+        check_on_data(list(map(uncensored, margins)), columns, titles)
 
     states = states_of(rows, bounds)
     check_functions(vine.arrays, (states != OBSERVED).any(axis=0).tolist(), titles)

@@ -13,7 +13,7 @@ from pccmodels._pymc.distributions.covariates import filled_inputs
 from pccmodels._pymc.distributions.random_variable import VineRV
 from pccmodels._pymc.estimates.vector import FreeVector
 from pccmodels._pymc.graphs import components
-from pccmodels._pymc.margins.symbolic import is_known, symbolic_margin
+from pccmodels._pymc.margins.symbolic import is_known
 from pccmodels._tensors import TensorVariable
 
 
@@ -41,9 +41,9 @@ class VineValues:
         self.names = blueprint.names
         self.layout = blueprint.layout
         self.timeline = blueprint.timeline
-        margins = [symbolic_margin(rv) for rv in blueprint.margins if not is_known(rv)]
-        self._of_margins = [parameter for margin in margins for parameter in margin.parameters]
-        values = [value for margin in margins for value in margin.named_values.values()]
+        groups = [g for g in blueprint.groups(inputs) if not is_known(g.declared[0].rv)]
+        self._of_margins = [(p, g.is_single) for g in groups for p in g.margin.parameters]
+        values = [value for group in groups for value in group.margin.named_values.values()]
         of_margins = list(map(pt.as_tensor_variable, values))
         graphs = [*blueprint.fill(of_margins, inputs), *blueprint.described_values(inputs)]
         self._function = vector.compile(vector.express(model.replace_rvs_by_values(graphs)))
@@ -57,5 +57,8 @@ class VineValues:
         for position, values in zip(np.flatnonzero(self.layout.by_row), varying, strict=False):
             of_vine[position] = values
         parameters = [p for form in self.layout.forms for p in form.family.parameters]
-        described = zip([*parameters, *self._of_margins], [*of_vine, *of_margins], strict=True)
+        described = list(zip(parameters, of_vine, strict=True))
+        for (parameter, is_single), values in zip(self._of_margins, of_margins, strict=True):
+            by_variable = [values] if is_single else np.moveaxis(np.atleast_1d(values), -1, 0)
+            described += [(parameter, own) for own in by_variable]
         return [ParameterValues(parameter, np.ravel(values)) for parameter, values in described]

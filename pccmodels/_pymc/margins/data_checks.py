@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from pymc.distributions.custom import CustomDistRV, CustomSymbolicDistRV
 from pymc.distributions.distribution import support_point
 from pytensor.gradient import NullTypeGradError
+from pytensor.graph.basic import equal_computations
 from pytensor.graph.traversal import ancestors, toposort
 from pytensor.graph.utils import MissingInputError
 from scipy import special
@@ -24,6 +25,7 @@ from pccmodels._pymc.graphs import (
     substitute,
 )
 from pccmodels._pymc.margins import pymc_formulas
+from pccmodels._pymc.margins.columns import LastAxis
 from pccmodels._pymc.margins.reading import title_of
 from pccmodels._pymc.margins.symbolic import declared_margin
 from pccmodels._tables.intervals import Observations
@@ -60,54 +62,88 @@ def at_initial_point(values: Sequence[TensorVariable]) -> list[np.ndarray]:
     return _interpreted([], substitute(values, points))()
 
 
-class _MarginCheck:
-    """Checks of a distribution on its column, at and around its parameters' initial values."""
+class _Formulas:
+    """A detached distribution's functions of a value `x` and of its `inputs`, built on first use."""
 
-    def __init__(self, rv: TensorVariable, column: Observations, title: Label) -> None:
+    def __init__(self, rv: TensorVariable, inputs: Sequence[TensorVariable], axes: int) -> None:
+        self._rv = rv
+        self._arguments = [pt.tensor(dtype="float64", shape=(None,) * axes), *inputs]
+        log_density, *ends = declared_margin(rv).margin.forward(self._arguments[0])
+        self._results = list(map(pt.as_tensor_variable, (log_density, ends[-1])))
+        self._gradients: dict[tuple[int, ...], Compiled] = {}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, _Formulas):
+            return NotImplemented
+        ours, theirs = self._arguments, other._arguments
+        have_same_types = [x.type for x in ours] == [x.type for x in theirs]
+        return have_same_types and equal_computations(self._results, other._results, ours, theirs)
+
+    @cached_property
+    def forward(self) -> Compiled:
+        """The log density and the CDF's logit."""
+        return _interpreted(self._arguments, self._results)
+
+    @cached_property
+    def log_mass(self) -> Compiled:
+        """PyMC's own log probability of a count."""
+        log_mass = pymc_formulas.logp(self._rv, self._arguments[0].astype(self._rv.dtype))
+        return _interpreted(self._arguments, [log_mass])
+
+    def gradient(self, moving: tuple[int, ...]) -> Compiled:
+        """Return the gradient, in the inputs at some positions, of the sum of `forward`."""
+        if moving not in self._gradients:
+            variables = [self._arguments[1 + k] for k in moving]
+            total = pt.add(*self._results).sum()
+            derivatives = pt.grad(total, variables, disconnected_inputs="ignore")
+            self._gradients[moving] = _interpreted(self._arguments, derivatives)
+        return self._gradients[moving]
+
+
+class _MarginCheck:
+    """Checks of a distribution on its column, at and around its parameters' initial values.
+
+    It takes its formulas from those `known`, if it can, and else adds its own to them.
+    """
+
+    def __init__(
+        self, rv: TensorVariable, column: Observations, title: Label, known: list[_Formulas]
+    ) -> None:
         cuts: dict[TensorVariable, TensorVariable] = {}
         self.rv = detach(rv, lambda value: cuts.setdefault(value, value.type()))
         declared = declared_margin(self.rv)
         self.margin = declared.margin
         self.atom = declared.atom
         self.is_custom = any(map(_is_custom, declared.pymc_cdfs))
-        self.inputs = list(cuts.values())
         self.start = at_initial_point(list(cuts))
         is_random = [any(map(is_distribution, ancestors([value]))) for value in cuts]
         self.free = np.flatnonzero(is_random).tolist()
         self.column = column
         self.title = title
-        self.x = pt.tensor(dtype="float64", shape=(None,) * column.values.ndim)
-
-    @cached_property
-    def _forward(self) -> Compiled:
-        """The function from values and parameters to the log density and the CDF's logit."""
-        log_density, *ends = self.margin.forward(self.x)
-        return _interpreted([self.x, *self.inputs], [log_density, ends[-1]])
-
-    @cached_property
-    def _log_mass(self) -> Compiled:
-        log_mass = pymc_formulas.logp(self.rv, self.x.astype(self.rv.dtype))
-        return _interpreted([self.x, *self.inputs], [log_mass])
+        formulas = _Formulas(self.rv, list(cuts.values()), column.values.ndim)
+        self.formulas = next((other for other in known if other == formulas), formulas)
+        if self.formulas is formulas:
+            known.append(formulas)
 
     def _is_outside(self, parameters: _Values) -> np.ndarray:
         """Return a mask of the cells that are not strictly inside the support."""
         x = np.nan_to_num(self.column.values)
         is_observed = ~np.isnan(self.column.values)
         if self.margin.is_of_counts:
-            [log_mass] = self._log_mass(x, *parameters)
+            [log_mass] = self.formulas.log_mass(x, *parameters)
             # For a parameter out of range, pm.Truncated can cancel two infinities and give 0.
             is_void = (log_mass == 0).all() and np.ptp(x[is_observed]) > 0
             return is_observed & (is_void | ~np.isfinite(log_mass))
         step = np.where(x == 0, 1e-100, 4 * np.spacing(abs(x)))
         if self.atom is not None:
             step = np.where(x == self.atom, 0, step)
-        around = [self._forward(x + side * step, *parameters)[0] for side in (-1, 1)]
+        around = [self.formulas.forward(x + side * step, *parameters)[0] for side in (-1, 1)]
         is_outside = is_observed & ~np.isfinite(around).all(axis=0)
         for bound, end in zip(
             np.moveaxis(self.column.bounds, -1, 0), (np.inf, -np.inf), strict=True
         ):
             if np.isfinite(bound).any():
-                _, logit = self._forward(np.where(np.isinf(bound), 0, bound), *parameters)
+                _, logit = self.formulas.forward(np.where(np.isinf(bound), 0, bound), *parameters)
                 is_outside |= ~is_observed & np.isfinite(bound) & (logit == end)
         return is_outside
 
@@ -158,8 +194,8 @@ class _MarginCheck:
         """Raise `ValueError` if the CDF rises at a data value by more than the density allows."""
         x = self.column.values
         step = 1e-9 * np.maximum(abs(x), 1e-9)
-        log_density, _ = self._forward(x, *self.start)
-        before, after = (self._forward(x + side * step, *self.start)[1] for side in (-1, 1))
+        log_density, _ = self.formulas.forward(x, *self.start)
+        before, after = (self.formulas.forward(x + side * step, *self.start)[1] for side in (-1, 1))
         with np.errstate(all="ignore"):
             allowed = 1e-6 + 1e3 * step * np.exp(log_density)
         jumps = np.isfinite(log_density) & (special.expit(after) - special.expit(before) > allowed)
@@ -174,25 +210,21 @@ class _MarginCheck:
     def _central(self, parameters: _Values) -> np.ndarray | None:
         """Return a column of the value nearest the median, or None if it is in a row's tail."""
         x = self.column.values
-        log_densities, logits = self._forward(np.nan_to_num(x), *parameters)
+        log_densities, logits = self.formulas.forward(np.nan_to_num(x), *parameters)
         nearest = np.argmin(np.where(np.isfinite(x + log_densities + logits), abs(logits), np.inf))
-        central = np.full_like(x, x.flat[nearest % x.size])
-        log_densities, logits = self._forward(central, *parameters)
+        central = np.full(x.shape if self.rv.ndim else (1,) * x.ndim, x.flat[nearest % x.size])
+        log_densities, logits = self.formulas.forward(central, *parameters)
         return (
             central if (np.isfinite(log_densities) & (abs(logits) < _CENTRAL_LOGIT)).all() else None
         )
 
     def check_gradient(self) -> None:
         """Raise `ValueError` if the gradient is NaN at and near the start; warn if absent."""
-        moving = [k for k in self.free if self.inputs[k].dtype.startswith("float")]
+        moving = tuple(k for k in self.free if self.start[k].dtype.kind == "f")
         if not moving:
             return
-        log_density, *ends = self.margin.forward(self.x)
         try:
-            variables = [self.inputs[k] for k in moving]
-            derivatives = pt.grad(
-                (log_density + ends[-1]).sum(), variables, disconnected_inputs="ignore"
-            )
+            gradient = self.formulas.gradient(moving)
         except (NullTypeGradError, NotImplementedError):
             warn(
                 "no-gradient",
@@ -200,7 +232,6 @@ class _MarginCheck:
                 concerns=[self.title],
             )
             return
-        gradient = _interpreted([self.x, *self.inputs], derivatives)
         beside = [
             np.asarray(1.01 * value + 0.01, value.dtype) if k in moving else value
             for k, value in enumerate(self.start)
@@ -217,16 +248,34 @@ class _MarginCheck:
         )
 
 
-def check_on_data(rv: TensorVariable, column: Observations, title: Label) -> None:
-    """Raise `ValueError` if a column is outside a margin's support, or its formulas fail there."""
-    if declared_margin(detach(rv)).checks_its_support or np.isnan(column.values).all():
-        return
+def _in_one_row(rv: TensorVariable, column: Observations) -> tuple[TensorVariable, Observations]:
+    """Return the first row's margin, as an interpreted gradient takes milliseconds in each row."""
+    first = rv
     try:
-        check = _MarginCheck(rv, column, title)
+        for _ in range(rv.ndim):
+            first = LastAxis().at(first, 0)
+    except NotImplementedError:
+        return rv, column
+    return first, Observations(column.values.ravel(), column.bounds.reshape(-1, 2))
+
+
+def _check(rv: TensorVariable, column: Observations, title: Label, known: list[_Formulas]) -> None:
+    try:
+        check = _MarginCheck(rv, column, title, known)
     except (NotImplementedError, MissingInputError):  # A parameter has no value to start from.
         return
     check.refuse_impossible()
     if check.is_custom:
         if not check.margin.is_discrete:
             check.refuse_jumps()
-        check.check_gradient()
+        _MarginCheck(*_in_one_row(rv, column), title, known).check_gradient()
+
+
+def check_on_data(
+    margins: Sequence[TensorVariable], columns: Sequence[Observations], titles: Sequence[Label]
+) -> None:
+    """Raise `ValueError` if a column is outside its margin's support, or the formulas fail there."""
+    known: list[_Formulas] = []
+    for rv, column, title in zip(margins, columns, titles, strict=False):
+        if not (declared_margin(detach(rv)).checks_its_support or np.isnan(column.values).all()):
+            _check(rv, column, title, known)
