@@ -47,6 +47,8 @@ VERSION_DEPENDENT = (
     "margins/",
     # Matplotlib
     "plots/",
+    # scikit-learn
+    "test_sklearn.py",
     # joblib and Rich
     "inference/test_resampling.py",
     # All of them, through every public call

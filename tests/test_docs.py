@@ -37,7 +37,7 @@ def test_the_reference_lists_every_public_name():
     listed = set(
         re.findall(r"^::: pccmodels\.(\S+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
     )
-    assert listed == set(pcc.__all__)
+    assert listed == {*pcc.__all__, "sklearn"}
 
 
 def test_the_lower_bounds_are_those_that_are_tested():

@@ -8,9 +8,12 @@ import matplotlib.pyplot as plt
 import pytest
 
 import pccmodels as pcc
+from pccmodels import sklearn
 
 PUBLIC = {name: getattr(pcc, name) for name in pcc.__all__ if name != "plots"} | {
-    f"plots.{name}": getattr(pcc.plots, name) for name in pcc.plots.__all__
+    f"{module.__name__.removeprefix('pccmodels.')}.{name}": getattr(module, name)
+    for module in (pcc.plots, sklearn)
+    for name in module.__all__
 }
 FUNCTIONS = [name for name, value in PUBLIC.items() if not inspect.isclass(value)]
 

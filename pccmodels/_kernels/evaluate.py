@@ -144,10 +144,11 @@ def elementwise(
     symbolic = any_symbolic(values)
     xp = namespace(*values)
     if symbolic:
-        tensors = values = [xp.as_tensor_variable(value) for value in values]
+        tensors: list[TensorVariable] = [xp.as_tensor_variable(value) for value in values]
         kinds = ("cell",) * len(arguments) + tuple(map(_kind_of, tensors[len(arguments) :]))
         if "column" in kinds and tensors[0].ndim > 1:
             return _column_by_column(circuit, settings, tensors, kinds)
+        values = list(tensors)
     by_row = tuple(k < len(arguments) or value.ndim > 0 for k, value in enumerate(values))
     scalars = [value for value, flag in zip(values, by_row, strict=True) if not flag]
     columns = xp.broadcast_arrays(*itertools.compress(values, by_row))

@@ -78,7 +78,7 @@ def _by_advanced_index(node: Apply, place: int, positions: np.ndarray) -> Tensor
     has_slices = any(isinstance(entry, slice) for entry in getattr(node.op, "idx_list", ()))
     if has_slices or not are_integers or len(indices) != array.ndim:
         return None
-    indices[place - 1] = positions.reshape(-1, *[1] * node.outputs[0].ndim)
+    indices[place - 1] = pt.constant(positions.reshape(-1, *[1] * node.outputs[0].ndim))
     return array[*indices]
 
 

@@ -142,7 +142,7 @@ def test_draws_follow_the_weighted_margins():
         (np.where(COUNTS, 1, np.inf), "infinite"),
         (COUNTS[1:], r"\(199,\).*200 rows.*one weight for each row"),
         (np.ones((200, 3)), "one weight for each row"),
-        (np.zeros(200), "all 0"),
+        (np.zeros(200), "all zero"),
         (["heavy"] * 200, "must be numbers"),
     ],
 )

@@ -216,5 +216,5 @@ def _read_weights(weights: pd.Series | ArrayLike, rows: int, index: pd.Index | N
                 "leaves the row out."
             )
     if not values.any():
-        raise ValueError(f"{title} are all 0. Give a positive weight to the rows to be used.")
+        raise ValueError(f"{title} are all zero. Give a positive weight to the rows to be used.")
     return values / values.max()

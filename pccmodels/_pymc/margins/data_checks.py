@@ -63,7 +63,7 @@ def at_initial_point(values: Sequence[TensorVariable]) -> list[np.ndarray]:
 
 
 class _Formulas:
-    """A detached distribution's functions of a value `x` and of its `inputs`, built on first use."""
+    """A detached distribution's functions of a value and of its `inputs`, built on first use."""
 
     def __init__(self, rv: TensorVariable, inputs: Sequence[TensorVariable], axes: int) -> None:
         self._rv = rv
@@ -274,7 +274,7 @@ def _check(rv: TensorVariable, column: Observations, title: Label, known: list[_
 def check_on_data(
     margins: Sequence[TensorVariable], columns: Sequence[Observations], titles: Sequence[Label]
 ) -> None:
-    """Raise `ValueError` if a column is outside its margin's support, or the formulas fail there."""
+    """Raise `ValueError` if a column is outside its margin's support, or the formulas fail."""
     known: list[_Formulas] = []
     for rv, column, title in zip(margins, columns, titles, strict=False):
         if not (declared_margin(detach(rv)).checks_its_support or np.isnan(column.values).all()):
