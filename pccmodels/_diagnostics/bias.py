@@ -70,11 +70,16 @@ def _approximate_biases(copula: VineCore, taus: np.ndarray, rows: float) -> np.n
     return np.where(is_deep & (at_worst > _CERTAIN_AT_WORST), np.inf, biases)
 
 
+def _is_on_continuous_ranks(solution: Solution) -> bool:
+    """Return whether every column is continuous and ranked, as the thresholds of certainty need."""
+    # A probability interval damps the error in its ends; a parametric margin has little tail error.
+    return all(solution.estimator.ranked) and not any(solution.sample.discrete)
+
+
 def _suspects(solution: Solution, tables: int) -> tuple[np.ndarray, bool]:
     """Return the estimated edges that may be biased, and whether any is certainly biased."""
-    estimator = solution.estimator
     copula = solution.model.copula
-    if estimator.name == "ml" or copula.latent or not copula.pairings:
+    if solution.estimator.name == "ml" or copula.latent or not copula.pairings:
         return np.empty(0, int), False
     taus = edge_taus(copula, solution.sample.covariates)
     biases = _approximate_biases(copula, taus, solution.sample.design.effective_rows / tables)
@@ -82,9 +87,7 @@ def _suspects(solution: Solution, tables: int) -> tuple[np.ndarray, bool]:
     trees = np.array([len(copula.pairings[edge].given) + 1 for edge in estimated], int)
     suspects = estimated[biases[estimated] * trees > _SUSPECT]
     is_certain = biases[estimated] > _CERTAIN.take(trees - 1, mode="clip")
-    # A probability interval damps the error in its ends; a parametric margin has little tail error.
-    is_on_ranks = all(estimator.ranked) and not any(solution.sample.discrete)
-    return suspects, bool(is_on_ranks and is_certain.any())
+    return suspects, bool(_is_on_continuous_ranks(solution) and is_certain.any())
 
 
 class _Simulation(NamedTuple):
@@ -171,6 +174,8 @@ def warn_of_sure_bias(solution: Solution, tables: int = 1) -> None:
 
     `tables` is the number of separately ranked samples of this size that share the parameters.
     """
+    if not _is_on_continuous_ranks(solution):
+        return
     suspects, is_sure = _suspects(solution, tables)
     if is_sure:
         _warn(solution, suspects)

@@ -52,8 +52,8 @@ def _is_spike(solution: Solution, edge: int) -> bool:
 
 
 def _warn_of_spikes(solution: Solution) -> None:
-    edges = enumerate(solution.model.copula.edges)
-    spikes = [edge.label for position, edge in edges if _is_spike(solution, position)]
+    copula = solution.model.copula
+    spikes = [copula.edges[k].label for k in range(len(copula.pairs)) if _is_spike(solution, k)]
     if spikes:
         warn(
             "spurious-maximum",
@@ -65,7 +65,9 @@ def _warn_of_spikes(solution: Solution) -> None:
 
 def _warn_of_perfect_loadings(solution: Solution) -> None:
     copula = solution.model.copula
-    taus = edge_taus(copula, solution.sample.covariates) if copula.latent else np.empty(0)
+    if not copula.latent:
+        return
+    taus = edge_taus(copula, solution.sample.covariates)
     estimated = np.intersect1d(
         [*itertools.chain(*latent_edges(copula))], solution.parameters.edges_of()
     )

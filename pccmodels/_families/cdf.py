@@ -71,11 +71,15 @@ def _inside_square(form: Form, u: Expr, v: Expr, parameters: Sequence[Expr]) -> 
     return where(cancelled, _integrated(form, u, v, parameters, wanted=cancelled), difference)
 
 
+def within_frechet_bounds(value: Expr, u: Expr, v: Expr) -> Expr:
+    """Clip a value of a CDF to the range that any copula's has."""
+    return at_most(at_most(at_least(value, at_least(_overlap(u, v), 0)), u), v)
+
+
 def cdf_formula(form: Form, u: Expr, v: Expr, *parameters: Expr) -> list[Value]:
     """Return P(U <= u, V <= v), within the Fréchet bounds."""
     u = u.clip(0, 1)
     v = v.clip(0, 1)
-    value = _inside_square(form, u, v, parameters)
-    bounded = at_most(at_most(at_least(value, at_least(_overlap(u, v), 0)), u), v)
+    bounded = within_frechet_bounds(_inside_square(form, u, v, parameters), u, v)
     value = where((u > 0) & (u < 1) & (v > 0) & (v < 1), bounded, u * v)
     return [where(form.family.excludes(parameters), math.nan, value)]

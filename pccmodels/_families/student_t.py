@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from pccmodels._families.base import PairCopula
+from pccmodels._families.cdf import within_frechet_bounds
 from pccmodels._families.gaussian import (
     correlation,
     derivatives_in_logits,
@@ -14,12 +15,29 @@ from pccmodels._families.gaussian import (
     elliptical_tau,
     unexplained,
 )
-from pccmodels._kernels.elementary import exp, log, log1p, sigmoid
+from pccmodels._kernels.elementary import exp, log, log1p, nearest_integer, sigmoid
 from pccmodels._kernels.elliptical import elliptical_cdf
-from pccmodels._kernels.expression import Expr, at_least, at_most, frozen, sqrt, with_partials
+from pccmodels._kernels.evaluate import apply
+from pccmodels._kernels.expression import (
+    Expr,
+    Value,
+    at_least,
+    at_most,
+    frozen,
+    sqrt,
+    where,
+    with_partials,
+)
+from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.probability import Probability
 from pccmodels._kernels.student import FAR, log_constant, log_size, t_logit, t_quantile
+from pccmodels._kernels.student_series import LARGEST_NU, t_pair_cdf
 from pccmodels._parameters.parameter import Parameter, ParameterValue
+from pccmodels._tables.alignment import paired
+from pccmodels._tensors import Tensor, TensorLike, any_symbolic, as_float
+
+_LEAST_BY_SERIES = 2e-3
+_STRONGEST_BY_SERIES = 0.999
 
 
 def _residual(u: Probability, v: Probability, rho: Expr, nu: Expr) -> tuple[Expr, Expr]:
@@ -28,6 +46,17 @@ def _residual(u: Probability, v: Probability, rho: Expr, nu: Expr) -> tuple[Expr
     gap = y.log_size - x.log_size
     centred = y.direction * exp(at_most(gap, FAR)) - rho * x.direction
     return centred / sqrt(unexplained(rho)), gap - at_most(gap, FAR)
+
+
+def _cdf_by_series(u: Expr, v: Expr, rho: Expr, nu: Expr) -> list[Value]:
+    """Return the CDF for a whole nu, or NaN where its relative error could exceed 1e-12."""
+    quantiles = (t_quantile(Probability.from_value(p).logit, nu) for p in (u, v))
+    a, b = (x.direction * exp(x.log_size) for x in quantiles)
+    is_even = abs(2 * nearest_integer(0.5 * nu) - nu) < 0.5
+    value = t_pair_cdf(a, b, rho, nu, is_even)
+    is_inside = (u > _LEAST_BY_SERIES) & (u < 1) & (v > _LEAST_BY_SERIES) & (v < 1)
+    is_accurate = is_inside & (value > _LEAST_BY_SERIES) & (abs(rho) <= _STRONGEST_BY_SERIES)
+    return [where(is_accurate, within_frechet_bounds(value, u, v), math.nan)]
 
 
 class StudentT(PairCopula):
@@ -65,6 +94,23 @@ class StudentT(PairCopula):
 
     def __init__(self, rho: ParameterValue = None, nu: ParameterValue = None) -> None:
         super().__init__(rho, nu)
+
+    def cdf(self, u: TensorLike, v: TensorLike) -> Tensor:
+        """Return the distribution function, P(U <= u, V <= v)."""
+        u, v = map(as_float, paired(u, v))
+        rho, nu = map(as_float, self._known())
+        # The series is several times as quick as the integral, but has no derivative in nu.
+        if any_symbolic([u, v, rho, nu]) or ((nu > LARGEST_NU) | (nu % 1 > 0)).any():
+            return super().cdf(u, v)
+        [by_series] = apply(Formula(_cdf_by_series), (u, v), (rho, nu))
+        result = np.asarray(by_series)
+        rest = np.isnan(result)
+        if rest.any():
+            u, v, *values = (
+                np.broadcast_to(x, rest.shape)[rest] if x.ndim else x for x in (u, v, rho, nu)
+            )
+            result[rest] = PairCopula.cdf(StudentT(*values), u, v)
+        return result[()]
 
     @staticmethod
     def _logpdf(u: Probability, v: Probability, rho: Expr, nu: Expr) -> Expr:

@@ -6,6 +6,7 @@ import hashlib
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +15,12 @@ from pccmodels._kernels import jit
 from pccmodels._kernels.expression import Expr, Value
 from pccmodels._kernels.formula import Formula
 from pccmodels._kernels.ir import bits
+from pccmodels._kernels.liveness import share_places
 from pccmodels._kernels.lookup import Lookup
 from pccmodels._kernels.machine import Program, builtin
 
 _CACHE_DOUBLES = 80_000  # A block's columns should fit in a core's second-level cache.
+_MOST_DOUBLES = 2**25
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 64, 512
 _DOUBLE_BYTES = 8
 _LINE_DOUBLES = 8  # The doubles in a cache line.
@@ -65,17 +68,24 @@ class _Memory(NamedTuple):
     first_column: int
     stride: int
     size: int
+    places: dict[int, int]
 
     def offset(self, slot: Location) -> int:
         """Return a slot's offset in bytes."""
         if slot.column:
-            return _DOUBLE_BYTES * (self.first_column + slot.position * self.stride)
+            return _DOUBLE_BYTES * (self.first_column + self.places[slot.position] * self.stride)
         return _DOUBLE_BYTES * slot.position
 
 
-def _lay_out(columns: int, numbers: int) -> _Memory:
-    fitting_rows = _CACHE_DOUBLES // columns // jit.MAX_WIDTH * jit.MAX_WIDTH
-    block_rows = min(max(fitting_rows, _SHORTEST_BLOCK), _LONGEST_BLOCK)
+def _block_rows(columns: int, doubles: int) -> int:
+    """Return the length of a block whose columns take up about so many doubles."""
+    fitting_rows = doubles // columns // jit.MAX_WIDTH * jit.MAX_WIDTH
+    return min(max(fitting_rows, _SHORTEST_BLOCK), _LONGEST_BLOCK)
+
+
+def _lay_out(places: dict[int, int], numbers: int, doubles: int) -> _Memory:
+    columns = 1 + max(places.values())
+    block_rows = _block_rows(columns, doubles)
     # An odd number of cache lines spreads the columns over the cache's sets.
     stride = block_rows + _LINE_DOUBLES
     first_column = math.ceil(numbers / _LINE_DOUBLES) * _LINE_DOUBLES
@@ -84,6 +94,7 @@ def _lay_out(columns: int, numbers: int) -> _Memory:
         first_column=first_column,
         stride=stride,
         size=first_column + columns * stride + _LINE_DOUBLES,  # With room to align the start.
+        places=places,
     )
 
 
@@ -133,6 +144,7 @@ class Assembler:
         self._outputs: list[tuple[bool, int]] = []
         self._column_count = 0
         self._number_count = 0
+        self._filled: set[int] = set()  # These columns must stay side by side.
         self._constants: dict[int | Lookup, Location] = {}
         self.zeros, self.ones = self.columns(2)
         self.fill(self.before, [self.zeros], 0.0)
@@ -155,6 +167,7 @@ class Assembler:
         if slots:
             length = _Span(len(slots)) if slots[0].column else len(slots)
             segment.append(_fill(slots[0], length, bits(value)))
+            self._filled.update(slot.position for slot in slots if slot.column)
 
     def constant(self, value: float | Lookup) -> Location:
         """Return a slot that holds a constant, or a lookup's handle."""
@@ -242,7 +255,18 @@ class Assembler:
 
     def finish(self) -> Program:
         """Encode the program."""
-        memory = _lay_out(self._column_count, self._number_count)
+        outside_body = map(_columns_of, [*self.before, *self.after, *self.repeated])
+        permanent = self._filled.union(*outside_body)
+        places = share_places(list(map(_columns_of, self.body)), permanent)
+        memory = _lay_out(places, self._number_count, _CACHE_DOUBLES)
+        program = self._encoded(memory)
+        if self.repeated or memory.block_rows > _SHORTEST_BLOCK:
+            return program
+        # No block fits in the cache. Each column is swept just twice, and long ones stream faster.
+        longer = self._encoded(_lay_out(places, self._number_count, _MOST_DOUBLES))
+        return replace(program, for_many_rows=longer)
+
+    def _encoded(self, memory: _Memory) -> Program:
         instructions = [*self.before, *self.body, *self.after, *self.repeated]
         starts = _starts(instructions)
         counts = itertools.accumulate(map(len, (self.before, self.body, self.after)))
@@ -269,6 +293,11 @@ class Assembler:
             digest=digest,
             lookups=tuple(lookups.values()),
         )
+
+
+def _columns_of(instruction: Instruction) -> list[int]:
+    operands = instruction.operands
+    return [slot.position for slot in operands if isinstance(slot, Location) and slot.column]
 
 
 def _length(instruction: Instruction) -> int:

@@ -236,12 +236,20 @@ def _series_sin(x: Expr) -> Expr:
     return x * horner(-(x * x), [1 / math.factorial(n) for n in range(1, 25, 2)])
 
 
-def _asin(x: Expr) -> Expr:
-    # Halving the angle three times brings the tangent under 0.2, where arctan's series is short.
-    tangent = x / (1 + sqrt((1 - x) * (1 + x)))
+def _twice_arctan(tangent: Expr) -> Expr:
+    # Halving the angle twice brings a tangent of 1 under 0.2, where arctan's series is short.
     for _ in range(2):
         tangent = tangent / (1 + sqrt(1 + tangent * tangent))
     return 8 * tangent * horner(-(tangent * tangent), [1 / n for n in range(1, 25, 2)])
+
+
+def _asin(x: Expr) -> Expr:
+    return _twice_arctan(x / (1 + sqrt((1 - x) * (1 + x))))
+
+
+def angle(y: Expr, x: Value) -> Expr:
+    """Compute arctan(y / x), for x >= 0."""
+    return _twice_arctan(y / (x + sqrt(y * y + x * x)))
 
 
 sin: Primitive = Primitive("sin", _series_sin, lambda y, x, dx: sin(math.pi / 2 - abs(x)) * dx)

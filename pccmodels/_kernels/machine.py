@@ -25,6 +25,7 @@ from pccmodels._kernels.expression import tracing
 from pccmodels._kernels.lookup import Lookup
 
 FRAME_HEADER = 3
+MANY_ROWS = 1500  # With fewer, allocating a long block costs more than the block saves.
 MISMATCH = (
     "The arrays' shapes do not match. The data need a column for each variable, and a per-row "
     "parameter needs a value for each row of the data."
@@ -67,6 +68,7 @@ class Program:
 
     A shape is (True, columns) for a matrix with one row per data row, or (False, length) for a
     vector. The code holds the addresses of the `lookups`, so the program must keep them alive.
+    `for_many_rows` is the same program with longer blocks, which takes over from `MANY_ROWS` on.
     """
 
     code: np.ndarray
@@ -75,9 +77,12 @@ class Program:
     outputs: tuple[tuple[bool, int], ...]
     digest: str
     lookups: tuple[Lookup, ...]
+    for_many_rows: Program | None = None
 
     def __call__(self, *inputs: np.ndarray, order: Literal["C", "F"] = "C") -> list[np.ndarray]:
         rows = len(inputs[1])
+        if self.for_many_rows and rows >= MANY_ROWS:
+            return self.for_many_rows(*inputs, order=order)
         frame = array("q", _EMPTY_HEADER)
         for given, (by_row, size) in zip(inputs, self.inputs, strict=True):
             expected = (rows, size) if by_row else (size,)

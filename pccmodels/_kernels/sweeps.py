@@ -8,7 +8,8 @@ results with respect to the wire.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from pccmodels._kernels import jit
@@ -64,6 +65,33 @@ class Adjoints:
         return self._assembler.linear(matrix, vector, starts=starts, targets=targets)
 
 
+class _RunningTotals:
+    """The sums that make a network's results. Terms are added early, which frees their columns."""
+
+    def __init__(
+        self, results: Sequence[Sequence[int]], add_up: Callable[[Sequence[Location]], Location]
+    ) -> None:
+        self._add_up = add_up
+        self._terms: list[list[Location]] = [[] for _ in results]
+        self._results_of: dict[int, list[int]] = defaultdict(list)
+        for position, result in enumerate(results):
+            for wire in result:
+                self._results_of[wire].append(position)
+
+    def add(self, wires: Iterable[int], slots: dict[int, Location]) -> None:
+        """Add the slots of these wires to any results of which they are terms."""
+        for wire in wires:
+            for position in self._results_of.get(wire, ()):
+                terms = self._terms[position]
+                terms.append(slots[wire])
+                if len(terms) == _TERMS_AT_ONCE:
+                    terms[:] = [self._add_up(terms)]
+
+    def finish(self) -> list[Location]:
+        """Return the results."""
+        return list(map(self._add_up, self._terms))
+
+
 class Push(NamedTuple):
     """A forward sweep of tangents (a pushforward)."""
 
@@ -113,6 +141,8 @@ class Sweeps:
 
     def forward(self, order: int) -> list[Location]:
         """Evaluate all stages, the active ones with derivatives to `order`; return the results."""
+        totals = _RunningTotals(self._network.results, self._sum)
+        totals.add(self._values, self._values)
         for stage in self._network.stages:
             if self._active_wires.isdisjoint(stage.inputs):
                 self._evaluate(stage, order=0)
@@ -122,7 +152,8 @@ class Sweeps:
                 self._active_wires.update(stage.computed)
                 if self._adjoint_inputs(stage):
                     self._depends_on_wanted.update(stage.computed)
-        return self.results(self._values)
+            totals.add(stage.computed, self._values)
+        return totals.finish()
 
     def _evaluate(self, stage: Stage, order: int) -> None:
         jet_size = math.comb(len(stage.inputs) + order, order)
@@ -148,21 +179,17 @@ class Sweeps:
         self._assembler.body.append(Instruction(kernel, [*arguments, *targets]))
 
     def results(self, slots: dict[int, Location]) -> list[Location]:
-        """Add up each result's wires, given their values or their tangents."""
-        return [
-            self._sum([slots[wire] for wire in result if wire in slots])
-            for result in self._network.results
-        ]
+        """Add up each result's wires, given their tangents."""
+        totals = _RunningTotals(self._network.results, self._sum)
+        totals.add(slots, slots)
+        return totals.finish()
 
     def _sum(self, columns: Sequence[Location]) -> Location:
         # Groups are padded to one size, so that one kernel serves every vine.
         zeros = self._assembler.zeros
-        terms = list(columns) or [zeros]
-        while len(terms) > 1:
-            group, rest = terms[:_TERMS_AT_ONCE], terms[_TERMS_AT_ONCE:]
-            group += [zeros] * (_TERMS_AT_ONCE - len(group))
-            terms = [*rest, self._apply(Formula(_total), group)]
-        return terms[0]
+        if len(columns) < 2:
+            return columns[0] if columns else zeros
+        return self._apply(Formula(_total), [*columns, *[zeros] * (_TERMS_AT_ONCE - len(columns))])
 
     def weigh(self, results: Sequence[Location], weights: Sequence[Location]) -> list[Location]:
         """Return the weights, set to 0 where a result is minus infinity and NaN where it is NaN."""

@@ -4,6 +4,7 @@ import csv
 
 import numpy as np
 import pytest
+from scipy import special
 
 import pccmodels as pcc
 from tests import oracle
@@ -99,6 +100,23 @@ def test_the_gaussian_cdf_on_both_sides_of_the_short_rules_limits(rho):
     pair = pcc.Gaussian(rho)
     for u, v in [(1.1e-5, 0.999), (2e-5, 3e-5), (0.003, 0.004), (0.05, 0.4), (0.9999, 0.7)]:
         assert pair.cdf(u, v) == pytest.approx(oracle.elliptical_cdf(pair, u, v), rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize(("rho", "nu"), [(-0.999, 1), (0.5, 2), (0.999, 3), (-0.6, 4), (0.2, 29)])
+def test_the_t_cdf_on_both_sides_of_the_series_limits(rho, nu):
+    pair = pcc.StudentT(rho, nu)
+    for u, v in [(1.9e-3, 0.999), (2.1e-3, 0.9999), (0.05, 0.97), (1 - 1e-15, 0.7)]:
+        assert pair.cdf(u, v) == pytest.approx(oracle.elliptical_cdf(pair, u, v), rel=1e-11, abs=0)
+
+
+def test_the_t_cdfs_series_agrees_with_its_integral_in_every_row():
+    rng = np.random.default_rng(1)
+    u, v = special.expit(rng.standard_t(2, (2, 50, 400)))
+    u[0, :4] = [0, 1, -1, np.nan]
+    pair = pcc.StudentT(
+        np.tanh(rng.normal(0, 2, 400)).clip(-0.9999, 0.9999), rng.integers(1, 31, 400)
+    )
+    np.testing.assert_allclose(pair.cdf(u, v), pcc.PairCopula.cdf(pair, u, v), rtol=1e-11)
 
 
 @pytest.mark.parametrize("rho", [-0.999999, -0.5, 0.0, 0.9, 0.999999])

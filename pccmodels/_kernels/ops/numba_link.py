@@ -25,7 +25,7 @@ from numba.core.types import Type
 from numba.core.typing import Signature
 from numba.extending import intrinsic
 
-from pccmodels._kernels.machine import FRAME_HEADER, MISMATCH, Program, builtin, pointer
+from pccmodels._kernels.machine import FRAME_HEADER, MANY_ROWS, MISMATCH, Program, builtin, pointer
 
 _linked: dict[str, Program] = {}  # Compiled graphs may outlive any other reference to a program.
 # Compiled code finds its callback here by number. No number is used twice in a process.
@@ -36,6 +36,8 @@ _callback_numbers = itertools.count()
 def numba_function(program: Program) -> tuple[Callable[..., Any], str]:
     """Return a jitted function equivalent to calling `program`, and its cache key."""
     scope = {"np": np, "run": _runner(program), "__name__": __name__}
+    if program.for_many_rows:
+        scope["run_on_many"] = _runner(program.for_many_rows)
     exec(_source(program), scope)
     key = hashlib.sha256(program.digest.encode() + Path(__file__).read_bytes()).hexdigest()
     return numba.njit(scope["run_network"], no_cfunc_wrapper=True), key
@@ -86,6 +88,12 @@ def _source(program: Program) -> str:
     words = []
     for name in arrays:
         words += [f"{name}.ctypes.data", f"{name}.strides[0]", f"{name}.strides[-1]"]
+    # The frame holds bare addresses, so the arrays are passed too: else Numba could free them.
+    arguments = f"frame, rows, ({', '.join(arrays)})"
+    call = f"run(np.empty({program.memory}), {arguments})"
+    if longer := program.for_many_rows:
+        on_many = f"run_on_many(np.empty({longer.memory}), {arguments})"
+        call = f"{on_many} if rows >= {MANY_ROWS} else {call}"
     lines = [
         f"def run_network({', '.join(inputs)}):",
         "rows = x1.shape[0]",
@@ -94,8 +102,7 @@ def _source(program: Program) -> str:
         f"frame = np.empty({FRAME_HEADER + len(words)}, np.int64)",
         "frame[1] = 0",  # The offset for accumulators.
         *(f"frame[{k}] = {word}" for k, word in enumerate(words, FRAME_HEADER)),
-        # The frame holds bare addresses, so the arrays are passed too: else Numba could free them.
-        f"run(np.empty({program.memory}), frame, rows, ({', '.join(arrays)}))",
+        call,
         f"return {', '.join(outputs)}",
     ]
     return "\n    ".join(lines)
