@@ -9,7 +9,7 @@ BARE = Mode("py", RewriteDatabaseQuery(["merge", "minimum_compile", "py_only", "
 
 
 @pytest.fixture(autouse=True)
-def interpreted(request):
+def uncompiled(request):
     """Compile nothing, unless a test asks for the real back end."""
     if "back_end" in request.fixturenames:
         yield

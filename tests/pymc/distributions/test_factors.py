@@ -16,12 +16,6 @@ GUMBEL = pcc.Vine.factor(list("abcd"), [[pcc.Gumbel(theta) for theta in (1.4, 1.
 U = GUMBEL.sample(300, rng=0)
 
 
-@pytest.fixture
-def interpreted():
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
-        yield
-
-
 @pytest.mark.parametrize("loadings", [ONE, TWO])
 def test_the_density_and_the_draws_are_those_of_factor_analysis(loadings, interpreted):
     joint = pcc.VineJoint.dist(gaussian(loadings), [pm.Normal.dist()] * len(loadings))
@@ -77,7 +71,7 @@ def test_from_ordered_answers_to_factor_scores(interpreted):
 
 
 @pytest.mark.slow
-def test_nuts_keeps_the_factors_sign_and_loo_works():
+def test_nuts_keeps_the_factors_sign_and_loo_works(back_end):
     vine = gaussian(ONE)
     u = vine.sample(200, rng=0)
     with pm.Model():

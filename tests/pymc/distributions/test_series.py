@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor
 import pytest
 from scipy import stats
 
@@ -16,11 +15,7 @@ U = MIXED.sample(24, rng=0)
 UNITS = np.arange(24) % 5
 MEANS = np.linspace(1, 4, 24)
 
-
-@pytest.fixture(autouse=True)
-def interpreted():
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
-        yield
+pytestmark = pytest.mark.usefixtures("interpreted")
 
 
 MARGINS = {

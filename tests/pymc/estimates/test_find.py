@@ -21,11 +21,7 @@ VINE = pcc.Vine.dvine(
 U = VINE.sample(400, rng=0)
 NORMAL = np.random.default_rng(0).normal(3, 2, 50)
 
-
-@pytest.fixture(autouse=True)
-def interpreted():
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
-        yield
+pytestmark = pytest.mark.usefixtures("interpreted")
 
 
 def estimate(vine, u, method="ml", **options):

@@ -16,11 +16,7 @@ from pccmodels._pymc import compat
 VINE = pcc.Vine.dvine(list("abc"), [[pcc.StudentT(0.5, 5), pcc.Clayton(2.5)], [pcc.Frank(3.0)]])
 RANKS = pcc.pseudo_obs(VINE.sample(400, rng=0).round(3))
 
-
-@pytest.fixture(autouse=True)
-def interpreted():
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
-        yield
+pytestmark = pytest.mark.usefixtures("interpreted")
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor
 import pytest
 from scipy import stats
 
@@ -14,11 +13,7 @@ NAMES = ["a", "b"]
 U = pcc.Vine.dvine(NAMES, pcc.Gumbel(2.0)).sample(300, rng=0)
 COUNTS = pd.DataFrame(stats.poisson([0.7, 3]).ppf(U).astype(int), columns=NAMES)
 
-
-@pytest.fixture(autouse=True)
-def interpreted():
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
-        yield
+pytestmark = pytest.mark.usefixtures("interpreted")
 
 
 def vine(family):

@@ -6,7 +6,6 @@ import warnings
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor
 import pytest
 from scipy import stats
 
@@ -73,12 +72,6 @@ RANKED = {
 def fitted(name):
     with warnings.catch_warnings(action="ignore", category=pcc.VineWarning):
         return (FITS | RANKED)[name]()
-
-
-@pytest.fixture
-def interpreted():
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
-        yield
 
 
 @pytest.mark.parametrize("name", [name for name in FITS if name != "zeros"])

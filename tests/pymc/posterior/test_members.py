@@ -5,7 +5,6 @@ import pickle
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor
 import pytest
 from scipy import stats
 
@@ -23,11 +22,7 @@ DRAWS = {
     "rho": np.array([[0.1, 0.5, -0.4], [0.3, 0.7, 0.0], [-0.8, 0.2, 0.9]]),
 }
 
-
-@pytest.fixture(autouse=True)
-def interpreted():
-    with pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""):
-        yield
+pytestmark = pytest.mark.usefixtures("interpreted")
 
 
 def posterior(**draws):
