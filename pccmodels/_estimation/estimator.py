@@ -25,15 +25,15 @@ from pccmodels._vine.windows import check_no_gaps
 
 def check_series(sample: Sample, joint_method: str | None = None) -> None:
     """Raise `ValueError` for unobserved cells that a stationary vine's fit cannot take."""
-    check_no_gaps(
-        np.isnan(sample.values) & bool(joint_method), sample.titles, f"method={joint_method!r}"
-    )
     if censored := [column.title for column in sample.columns if column.is_censored]:
         raise ValueError(
             f"Column {censored[0]!r} is censored, which a MarkovVine cannot take. If one limit "
             "censors it, pass the limit as the value, and the column in `discrete`. For "
             "dependence at one time alone, fit a Vine with serial=True."
         )
+    check_no_gaps(
+        np.isnan(sample.values) & bool(joint_method), sample.titles, f"method={joint_method!r}"
+    )
 
 
 _COLLINEAR_SCORES = 1e-7  # The least eigenvalue of their correlations.
