@@ -31,39 +31,42 @@ plugins:
 nav:
   - index.md
   - tutorial.md
-  - How to:
+  - Build a model:
       - vines.md
       - selection.md
       - estimators.md
       - margins.md
+  - Fit your kind of data:
       - discrete.md
       - missing.md
-      - dependent_rows.md
       - covariates.md
+      - conditional.md
+      - dependent_rows.md
       - series.md
       - many.md
+  - Go Bayesian:
       - pymc.md
       - posterior.md
       - hierarchical.md
-      - conditional.md
+  - Get answers:
       - prediction.md
       - uncertainty.md
       - plots.md
+  - Work with other tools:
+      - sklearn.md
       - saving.md
       - migrating.md
+  - Look something up:
+      - compatibility.md
       - troubleshooting.md
-  - Reference:
       - conventions.md
       - families.md
       - formats.md
       - api.md
+  - See the evidence:
       - reliability.md
       - performance.md
-  - Beside the papers:
-      - papers/estimators.md
-      - papers/selection.md
-      - papers/conditional.md
-      - papers/differences.md
-  - Developing:
+      - papers.md
+  - Work on the library:
       - architecture.md
       - extending.md

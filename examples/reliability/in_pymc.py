@@ -101,11 +101,11 @@ def predictive(design: Design, rng: np.random.Generator) -> Outcomes:
 
 
 STUDIES = [
-    Study("find_mle", point_estimates, (25, 15)),
-    Study("shared", shared_nu, (50, 50)),
+    Study("find_mle", point_estimates, (100, 100)),
+    Study("shared", shared_nu, (100, 100)),
     Study("gaussian", partial(pair_posterior, pcc.Gaussian), (300, 1200)),
     Study("gumbel", partial(pair_posterior, pcc.Gumbel), (300, 300)),
     Study("clayton", partial(pair_posterior, pcc.Clayton), (300, 300)),
-    Study("posterior", vine_posterior, (80, 20)),
-    Study("predictive", predictive, (15, 15), nominal="at most 5"),
+    Study("posterior", vine_posterior, (100, 100)),
+    Study("predictive", predictive, (100, 100), nominal="at most 5"),
 ]

@@ -162,15 +162,15 @@ def bootstrap_bands(design: Design, rng: np.random.Generator) -> Outcomes:
 
 STUDIES = [
     Study("estimators", estimators, (500, 500, 100)),
-    Study("itau", by_tau, (40, 100)),
+    Study("itau", by_tau, (100, 100)),
     Study("kernel", kernel_margins, (150, 150)),
     Study("survey", survey, (400, 400)),
     Study("discrete", discrete, (150, 100)),
-    Study("hidden", hidden, (120, 60)),
-    Study("gaps", gaps, (30, 20)),
-    Study("bootstrap", bootstraps, (240, 40, 10)),
-    Study("rolling", windows, (200, 200, 30)),
-    Study("predictions", predictions, (30, 30)),
+    Study("hidden", hidden, (120, 100)),
+    Study("gaps", gaps, (100, 100)),
+    Study("bootstrap", bootstraps, (200, 100, 100)),
+    Study("rolling", windows, (200, 200, 100)),
+    Study("predictions", predictions, (100, 100)),
     Study("bands", bands, (200, 150)),
-    Study("bootstrap-bands", bootstrap_bands, (50, 40)),
+    Study("bootstrap-bands", bootstrap_bands, (100, 100)),
 ]

@@ -85,7 +85,7 @@ def nested(design: Design, rng: np.random.Generator) -> Outcomes:
 STUDIES = [
     Study("independence", independence, (3000, 3000), nominal="5"),
     Study("gof-pair", goodness_of_a_pair, (500, 500), nominal="5"),
-    Study("gof", goodness, (300, 300, 60), nominal="5"),
+    Study("gof", goodness, (300, 300, 100), nominal="5"),
     Study("simplifying", simplifying, (300, 300, 300), nominal="5"),
     Study("rivals", rivals, (1000, 1000), nominal="5"),
     Study("nested", nested, (300, 300), nominal="at most 5"),
