@@ -21,7 +21,7 @@ from pccmodels._model.forecast import Outlook, table_of_paths
 from pccmodels._model.mixture import MixtureConditional, check_same_atoms
 from pccmodels._model.questions import check_draw_count, draws_given
 from pccmodels._model.rows import Given, model_rows, read_given
-from pccmodels._model.series import for_question, has_filters, labels_in
+from pccmodels._model.series import for_question, for_target, has_filters, labels_in
 from pccmodels._model.summaries import summarise
 from pccmodels._model.vine_model import VineModel, contents_of_model, model_of
 from pccmodels._randomness import Seed, seeds
@@ -235,6 +235,7 @@ class Ensemble:
         with first_of_each(), among_models(len(self._members)):
             new = read_given(given, self._schema, target=position)
             by_member = [model_rows(new, *contents_of_model(member)) for member in self._members]
+            by_member = [for_target(rows, given, position) for rows in by_member]
             longest = max(by_member, key=len)
             positions = np.arange(len(longest))
             parts = [

@@ -12,7 +12,7 @@ from pccmodels._data.design import Clusters, DesignArguments
 from pccmodels._data.design.timeline import Timeline
 from pccmodels._margins.filtered import FilteredMargin
 from pccmodels._model.model import Model
-from pccmodels._model.rows import ModelRows
+from pccmodels._model.rows import Given, ModelRows
 from pccmodels._structure.lags import lagged_names, split_lag
 from pccmodels._tables.adapters import as_pandas
 from pccmodels._tables.conversion import convert
@@ -86,6 +86,14 @@ def as_innovations(rows: ModelRows) -> ModelRows:
     values = innovations_of(rows.cells.values, rows.model, rows.schema)
     cells = rows.cells._replace(values=values)
     return replace(rows, model=without_filters(rows.model), cells=cells)
+
+
+def for_target(rows: ModelRows, given: Given, target: int) -> ModelRows:
+    """Return the given rows, as innovations if the target is a factor of filtered variables."""
+    if target < rows.schema.seen or not has_filters(rows.model):
+        return rows
+    check_rising_dates(convert(given))  # type: ignore[arg-type]
+    return as_innovations(rows)
 
 
 def on_innovations(rows: ModelRows, timeline: Timeline | None) -> tuple[ModelRows, Timeline | None]:

@@ -28,9 +28,8 @@ from pccmodels._model.model import Model
 from pccmodels._model.questions import draws_given, probability_given
 from pccmodels._model.rows import Given, ModelRows, model_rows, read_data, read_given
 from pccmodels._model.series import (
-    as_innovations,
     for_question,
-    has_filters,
+    for_target,
     labels_in,
     on_innovations,
     read_timeline,
@@ -319,10 +318,7 @@ class VineModel:
         model, schema = self._for_question({target: None} if isinstance(target, str) else {}, given)
         position = schema.locate(target, "target")
         rows = model_rows(read_given(given, schema, target=position), model, schema)
-        if position >= schema.seen and has_filters(model):
-            read_timeline(given, self._model, self._schema, None)  # type: ignore[arg-type]
-            rows = as_innovations(rows)
-        return ConditionalDistribution(rows, position)
+        return ConditionalDistribution(for_target(rows, given, position), position)
 
     @warns_once
     def rosenblatt(self, data: Table, rng: Seed = None, *, clusters: Clusters = None) -> Rows:

@@ -239,6 +239,8 @@ def test_garch_margins_join_their_innovations_by_a_factor(mean):
     scores = np.asarray(fit.model.conditional("factor1", rows).mean())
     expected = by_hand.model.conditional("factor1", innovations).mean()
     np.testing.assert_allclose(scores[-len(innovations) :], expected, atol=1e-2)
+    twice = pcc.Ensemble([fit.model] * 2).conditional("factor1", rows)
+    np.testing.assert_allclose(twice.mean(), scores, atol=1e-2)
     assert fit.model.forecast(rows, n=5, rng=0).shape == (5, 4)
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 import pymc as pm
 
 from pccmodels._data.kendall import kendall_taus
-from pccmodels._data.ranks import uniform_ranks
+from pccmodels._data.ranks import average_ranks
 from pccmodels._margins import MarginCore
 from pccmodels._margins.categorical import CategoricalMargin
 from pccmodels._model.imputation import imputed
@@ -39,11 +39,18 @@ _MOST_COMPLETED = 200
 
 def _statistics(data: np.ndarray, pairs: np.ndarray, tail: float) -> np.ndarray:
     """Return each of `_STATISTICS` for each pair, in one vector."""
-    u = uniform_ranks(data.reshape(-1, data.shape[-1]))
-    tail += 1e-12  # So that rounding cannot give one tail a rank more than the other.
-    lower = _share_together(u <= tail, pairs)
-    upper = _share_together(u >= 1 - tail, pairs)
-    return np.concatenate([kendall_taus(u.T, pairs), lower, upper])
+    ranks = average_ranks(data.reshape(-1, data.shape[-1]))
+    lower = _share_together(_in_lower_tail(ranks, tail), pairs)
+    upper = _share_together(_in_lower_tail(len(ranks) + 1 - ranks, tail), pairs)
+    return np.concatenate([kendall_taus(ranks.T, pairs), lower, upper])
+
+
+def _in_lower_tail(ranks: np.ndarray, tail: float) -> np.ndarray:
+    """Return the chance that each rank is in the tail, if its ties were broken at random."""
+    highest = np.floor((tail + 1e-12) * (len(ranks) + 1))  # Not one less, by rounding.
+    places = (2 * ranks).astype(int)
+    tied = np.column_stack([np.bincount(column)[column] for column in places.T])
+    return np.clip(0.5 + (highest + 0.5 - ranks) / tied, 0, 1)
 
 
 def _with_ties_of(data: np.ndarray, sample: np.ndarray) -> np.ndarray:
@@ -60,9 +67,9 @@ def _with_ties_of(data: np.ndarray, sample: np.ndarray) -> np.ndarray:
     return columns.T
 
 
-def _share_together(flags: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """Return the proportion of rows in which both columns of each pair are flagged."""
-    shares = flags.T @ flags.astype(float) / len(flags)
+def _share_together(chances: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Return the expected proportion of rows in which both columns of each pair are in a tail."""
+    shares = chances.T @ chances / len(chances)
     return shares[pairs[:, 0], pairs[:, 1]]
 
 
@@ -146,7 +153,8 @@ def predictive_check(
 
     The statistics are Kendall's tau and the proportions of rows with both ranks in the lower, or in
     the upper, tail. They use ranks, so they check the copula and not the margins. Where the data
-    have ties and a draw has none, as after rounding, the draw is given the data's ties.
+    have ties and a draw has none, as after rounding, the draw is given the data's ties. A tie
+    that crosses a tail's limit counts by its share within the tail.
 
     Missing and censored cells are filled in at each posterior draw, and that completed table is
     compared with a replicate from the same draw (Gelman and others, 2005).

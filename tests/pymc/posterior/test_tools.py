@@ -207,6 +207,15 @@ def test_both_tails_hold_the_same_number_of_ranks(percent):
     assert table["observed"].tolist() == pytest.approx([1, percent / 99, percent / 99])
 
 
+def test_a_tie_that_is_larger_than_the_tail_is_shared_out():
+    rng = np.random.default_rng(0)
+    tables = (rng.normal(size=(11, 200, 2)) + rng.normal(size=(11, 200, 1))).round().clip(-1, 1)
+    table = pcc.predictive_check(predictive(tables[0], tables[None, 1:]), tail=0.1)
+    broken = stats.rankdata(tables[0] + rng.uniform(0, 0.5, (2000, 200, 2)), axis=1)
+    expected = [(broken <= 20).all(axis=2).mean(), (broken > 180).all(axis=2).mean()]
+    np.testing.assert_allclose(table["observed"][1:], expected, rtol=0.05)
+
+
 def test_predictive_check_names_what_is_wrong(draws):
     y = np.random.default_rng(0).random((1, 5, 30, 2))
     for idata, options, message in [
