@@ -177,6 +177,21 @@ def test_an_imputer_feeds_a_regressor_in_any_kind_of_table():
         regressor.fit(table, rows[:, 0])
 
 
+def test_an_imputer_keeps_integer_labels_and_the_categories_of_a_blank_column(mixed):
+    table = mixed.set_axis([2, 0, 1], axis="columns")
+    blank = table[:20].copy()
+    blank[1] = np.nan
+    completed = VineImputer(families=FEW, random_state=1).fit(table).transform(blank)
+    assert completed.dtypes.equals(table.dtypes)
+    assert completed[[2, 0]].equals(blank[[2, 0]])
+
+
+def test_a_censored_response_is_refused(mixed):
+    cost = pcc.censored(mixed["cost"], right=mixed["cost"] > 3)
+    with pytest.raises(ValueError, match="y is censored"):
+        VineRegressor().fit(mixed[["visits"]], cost)
+
+
 def test_only_this_module_needs_scikit_learn():
     code = "import sys; sys.modules['sklearn'] = None; import pccmodels; import pccmodels.sklearn"
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

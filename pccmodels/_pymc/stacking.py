@@ -50,6 +50,10 @@ def _kind(variable: TensorVariable) -> Hashable:
     return node.op, len(node.inputs), variable.dtype
 
 
+def _is_view(node: Apply) -> bool:
+    return type(node.op) is ViewOp  # Its subclasses change the gradient.
+
+
 def _is_product(node: Apply) -> bool:
     return isinstance(node.op.core_op if isinstance(node.op, Blockwise) else node.op, Dot)
 
@@ -144,7 +148,7 @@ class _Stacker:
                 return None
             index = _by_basic_index if isinstance(node.op, Subtensor) else _by_advanced_index
             return index(node, differing[0], positions.astype("int64"))
-        keeps_shape = isinstance(node.op, Elemwise | DimShuffle | ViewOp)
+        keeps_shape = isinstance(node.op, Elemwise | DimShuffle) or _is_view(node)
         is_listed = isinstance(
             node.op, CAReduce | Subtensor | AdvancedSubtensor | Join | MakeVector
         )
@@ -165,7 +169,7 @@ def _applied(node: Apply, stacks: Sequence[TensorVariable]) -> TensorVariable | 
     stacked = [new for old, new in described if getattr(new, "ndim", 0) > getattr(old, "ndim", 0)]
     if not stacked:
         return output
-    if isinstance(node.op, ViewOp):
+    if _is_view(node):
         return stacked[0]
     if isinstance(node.op, MakeVector):
         return pt.stack(pt.broadcast_arrays(*stacks), axis=-1)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pccmodels._tables.adapters import unmarked
 from pccmodels._tables.conversion import is_by_name, items_of
-from pccmodels._tables.dtypes import is_numeric, plain_dtype, restored
+from pccmodels._tables.dtypes import has_labels, is_numeric, plain_dtype, restored
 from pccmodels._tables.intervals import holds_intervals
 from pccmodels._tables.schema import Schema, aligned
 from pccmodels._tables.types import Rows, Table
@@ -33,7 +33,8 @@ def _in_dtype(numbers: np.ndarray, column: pd.Series) -> pd.Series:
 def _completed_column(column: pd.Series, numbers: np.ndarray, schema: Schema, k: int) -> pd.Series:
     """Fill a column's unobserved cells. A column of intervals becomes a column of numbers."""
     of_model = restored(numbers, schema.dtypes[k]) if schema.discrete[k] else pd.Series(numbers)
-    if holds_intervals(column):
+    is_blank = is_numeric(column.dtype) and column.isna().all()  # Such a dtype says nothing.
+    if holds_intervals(column) or (is_blank and has_labels(schema.dtypes[k])):
         return of_model
     if isinstance(column.dtype, pd.SparseDtype):
         dense = _completed_column(pd.Series(column.to_numpy()), numbers, schema, k)

@@ -168,6 +168,14 @@ class Schema:
                 f"None of the columns {list(frame.columns)} is one of the variables {self.titles}. "
                 "Rename them."
             )
+        positions = list(range(self.seen))
+        if every and list(self.titles) == positions != known and set(frame.columns) == {*positions}:
+            warn(
+                "integer-column-labels",
+                f"The columns are labelled {known!s:.80}, and are matched by those labels here, "
+                "whereas a fit reads columns in the order given. To go by the order, pass an "
+                "array; to go by the labels, pass data.sort_index(axis=1).",
+            )
         return {self._positions[label]: frame[label] for label in known}
 
     def _columns_of_array(self, data: Table, positions: Sequence[int]) -> dict[int, Table]:

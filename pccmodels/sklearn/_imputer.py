@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from numbers import Integral
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import check_scalar
 
 from pccmodels._data.discreteness import DiscreteColumns
 from pccmodels._margins.fitting.choices import MarginChoices
@@ -81,6 +83,7 @@ class VineImputer(OneToOneFeatureMixin, TransformerMixin, JointEstimator):
     def transform(self, X: Table) -> Rows:
         """Return X completed: a DataFrame, with its dtypes, for a table with names."""
         table = new_table(self, X)
+        check_scalar(self.draws, "draws", Integral, min_val=1)
         if self.draws % 2 == 0:
             raise ValueError(f"draws must be odd, so that one is the median; not {self.draws}.")
         model, schema = contents_of_model(self.fit_.model)
@@ -89,5 +92,5 @@ class VineImputer(OneToOneFeatureMixin, TransformerMixin, JointEstimator):
         # Unlike a mean, a median is a value that a count or a category can take.
         [completed] = completed_tables(table, np.median(draws, axis=0, keepdims=True), schema)
         if isinstance(X, pd.DataFrame):
-            return pd.DataFrame(completed).set_axis(X.index)
+            return pd.DataFrame(completed).set_axis(X.index).set_axis(X.columns, axis="columns")
         return completed if hasattr(X, "columns") else np.asarray(completed)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_array, check_consistent_length, column_or_1d
@@ -64,6 +65,8 @@ class VineRegressor(RegressorMixin, BaseEstimator):
     def fit(self, X: Table, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Call `regress`, with `sample_weight` as its `weights`."""
         table = training_table(self, X, fewest_columns=1)
+        if isinstance(getattr(y, "dtype", None), pd.IntervalDtype):
+            raise ValueError("y is censored, which `regress` cannot take. Use `select`'s model.")
         values = check_array(column_or_1d(y, warn=True), ensure_2d=False, input_name="y")
         check_consistent_length(table, values)
         response = "y"

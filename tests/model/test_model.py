@@ -202,3 +202,10 @@ def test_it_is_immutable():
 def test_what_makes_no_model_is_refused(pair, margins, message):
     with pytest.raises((TypeError, ValueError), match=message):
         pcc.VineModel(pair, margins)
+
+
+def test_shuffled_integer_labels_warn_since_a_fit_reads_them_otherwise():
+    model = pcc.VineModel(pcc.Clayton(2.0, rotation=90))
+    rows = pd.DataFrame([[0.2, 0.6]])
+    with pytest.warns(pcc.VineWarning, match="matched by those labels"):
+        assert model.logpdf(rows[[1, 0]]) == model.logpdf(rows)

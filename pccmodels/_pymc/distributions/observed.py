@@ -75,6 +75,17 @@ def check_dims(dims: str | Sequence[str | None] | None, names: Sequence[Label]) 
         )
 
 
+def check_dims_of_parameters(margin: TensorVariable, names: Sequence[Label]) -> None:
+    """Raise `ValueError` if one margin for all variables has parameters in another order."""
+    model = pm.Model.get_context(error_if_none=False)
+    if model is None:
+        return
+    for variable in ancestors([margin]):
+        for dim in model.named_vars_to_dims.get(variable.name, ()):
+            if are_named(names) and set(model.coords.get(dim) or ()) == set(names):
+                check_dims(dim, names)
+
+
 def _with_positions(table: ConvertedTable, margins: Sequence[TensorVariable]) -> ConvertedTable:
     """Number categories from 0 under a categorical or ordered margin, even if they are 1 to 5."""
     if table.frame is None:

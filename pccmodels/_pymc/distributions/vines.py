@@ -19,6 +19,7 @@ from pccmodels._pymc.distributions.blueprint import Blueprint
 from pccmodels._pymc.distributions.nan_parameters import unused_nans
 from pccmodels._pymc.distributions.observed import (
     check_dims,
+    check_dims_of_parameters,
     check_observed,
     check_width,
     dtypes_of,
@@ -46,7 +47,9 @@ _DTYPES = "_dtypes"
 def _margins_in_order(margins: Margins, vine: VineCore) -> list[TensorVariable]:
     """Check the margins, and list them in the order of the vine's variables."""
     if isinstance(margins, Margin) or is_symbolic(margins):
-        return for_each_variable(as_distribution(margins, "every variable"), vine.names)
+        for_all = as_distribution(margins, "every variable")
+        check_dims_of_parameters(for_all, vine.names)
+        return for_each_variable(for_all, vine.names)
     return list(map(as_distribution, by_variable(margins, vine.names), vine.names))
 
 

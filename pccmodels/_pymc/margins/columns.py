@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import takewhile
 
 import pymc as pm
 import pytensor.tensor as pt
@@ -32,11 +33,20 @@ class LastAxis:
         if axis < 0:
             return value
         if value.broadcastable[axis]:
-            return value.squeeze(axis)
-        # One check for all positions, so that their graphs can be stacked again.
-        shape = [self._length if k == axis else None for k in range(value.ndim)]
-        checked = self._checked.setdefault((value, axis), pt.specify_shape(value, shape))
-        return checked[*[slice(None)] * axis, position]
+            own = value.squeeze(axis)
+        else:
+            # One check for all positions, so that their graphs can be stacked again.
+            shape = [self._length if k == axis else None for k in range(value.ndim)]
+            checked = self._checked.setdefault((value, axis), pt.specify_shape(value, shape))
+            own = checked[*[slice(None)] * axis, position]
+        # A mixture does not broadcast leading axes of length 1 against its weights.
+        padding = tuple(takewhile(lambda k: own.broadcastable[k], range(axis)))
+        return own.squeeze(padding) if padding else own
+
+    @property
+    def has_varied(self) -> bool:
+        """Whether any parameter so far has run along the axis."""
+        return bool(self._checked)
 
     def at(self, rv: TensorVariable, position: int, stacked: int = 0) -> TensorVariable:
         """Return the distribution at one position. Its last `stacked` axes are a mixture's."""
@@ -78,11 +88,13 @@ def for_each_variable(rv: TensorVariable, names: Sequence[Label]) -> list[Tensor
     if not rv.ndim:
         return [rv] * len(names)
     length = _last_length(rv)
-    if length not in (None, len(names)) and not rv.broadcastable[-1]:
-        raise ValueError(
-            f"One margin for all {len(names)} variables has them along its last axis, but that of "
-            f"{title_of(rv)} has length {length}. Write a parameter for each row as `mu[:, None]`."
-        )
+    wrong_length = ValueError(
+        f"One margin for all {len(names)} variables has them along its last axis, but that of "
+        f"{title_of(rv)} has length {length}. Write a vector with a value for each row as "
+        "`mu[:, None]`."
+    )
+    if length not in (None, 1, len(names)):
+        raise wrong_length
     axis = LastAxis(len(names))
     try:
         columns = [axis.at(rv, k) for k in range(len(names))]
@@ -90,7 +102,9 @@ def for_each_variable(rv: TensorVariable, names: Sequence[Label]) -> list[Tensor
         raise ValueError(
             f"{title_of(rv)} cannot be taken apart by variable. Pass a list with a margin for each."
         ) from None
-    if columns[0].broadcastable == rv.broadcastable[:-1]:
+    if length == 1 < len(names) and axis.has_varied:  # Only a static length of 1 broadcasts.
+        raise wrong_length
+    if rv.ndim <= 2 and columns[0].ndim == rv.ndim - 1:
         return columns
-    rows = zeros(tuple(rv.shape)[:-1]).shape  # They came from `shape`, and from no parameter.
+    rows = zeros(tuple(rv.shape)[:-1]).shape  # They may come from `shape`, and from no parameter.
     return [change_dist_size(column, rows) for column in columns]

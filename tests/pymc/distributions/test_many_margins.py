@@ -6,8 +6,10 @@ import pytensor.tensor as pt
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pymc.distributions.shape_utils import change_dist_size
+from pytensor.gradient import disconnected_grad
 from pytensor.graph.traversal import ancestors
-from scipy import stats
+from scipy import special, stats
 
 import pccmodels as pcc
 from pccmodels._pymc.stacking import stacked
@@ -123,6 +125,37 @@ def test_the_gradients_graph_does_not_grow_with_the_margins(form, has_dropout):
 def test_one_margin_draws_with_parameters_along_its_last_axis(mu, shape):
     draws = pm.draw(pcc.VineJoint.dist(VINE, pm.Normal.dist(mu, 1e-3)), random_seed=1)
     np.testing.assert_allclose(draws, np.broadcast_to(mu, shape), atol=0.01)
+
+
+@pytest.mark.parametrize("shape", [(ROWS, 3), (2, ROWS, 3)])
+@pytest.mark.parametrize("kind", KINDS)
+def test_one_margin_keeps_the_rows_of_its_shape(kind, shape):
+    margin = change_dist_size(KINDS[kind](pt.zeros(()), pt.constant(ALPHA)), shape)
+    assert tuple(pcc.VineJoint.dist(VINE, margin).shape.eval()) == shape
+
+
+@pytest.mark.parametrize(
+    ("psi", "mu"), [(0.7, X[:, 1:]), (X[:, :1], X[:, 1:]), (X[:, :1], ALPHA), (X @ BETA, ALPHA)]
+)
+def test_the_parts_of_one_compound_margin_broadcast(psi, mu):
+    psi, mu = special.expit(psi), np.exp(mu / 3)
+    data = np.random.default_rng(0).poisson(1, (ROWS, 3))
+    by_column = (np.broadcast_to(x, data.shape).T for x in (psi, mu))
+    forms = pm.ZeroInflatedPoisson.dist(psi, mu), list(map(pm.ZeroInflatedPoisson.dist, *by_column))
+    found, expected = (pm.logp(pcc.VineJoint.dist(VINE, form), data).eval() for form in forms)
+    np.testing.assert_allclose(found, expected)
+
+
+def test_parameters_whose_coords_are_in_another_order_are_refused():
+    with pm.Model(coords={"variable": list("cab")}):
+        margin = pm.Normal.dist(2 * pm.Normal("mu", dims="variable"))
+        with pytest.raises(ValueError, match=r"Use vine\.names as the coords"):
+            pcc.VineJoint("y", pcc.Vine.dvine(list("abc"), pcc.Frank(1.0)), margin)
+
+
+def test_stacking_keeps_a_gradient_stopped():
+    stack = stacked([VECTOR[k] * disconnected_grad(VECTOR[k]) for k in range(5)])
+    np.testing.assert_allclose(pt.grad(stack.sum(), VECTOR).eval({VECTOR: np.ones(5)}), 1)
 
 
 def test_one_known_margin_serves_all():
