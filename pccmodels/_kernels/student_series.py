@@ -14,7 +14,7 @@ from __future__ import annotations
 import math
 
 from pccmodels._kernels.elementary import angle
-from pccmodels._kernels.expression import Expr, Value, iterate, sqrt, where
+from pccmodels._kernels.expression import Expr, Value, iterate, sqrt, where, wrap
 
 LARGEST_NU = 30
 
@@ -35,8 +35,13 @@ def _sum_of_terms(a: Expr, r: Expr, nu: Expr, is_even: Expr) -> Expr:
         ]
 
     root_r = sqrt(shrink_r)
-    at_one = [1, a * sqrt(shrink_a) / 4, 0.5 + angle(r, 1) / math.pi, r * shrink_r / math.pi]
-    at_two = [2, a * shrink_a / (2 * math.pi), 0.5 + r * root_r / 2, r * root_r * shrink_r / 4]
+    at_one = [wrap(1), a * sqrt(shrink_a) / 4, 0.5 + angle(r, 1) / math.pi, r * shrink_r / math.pi]
+    at_two = [
+        wrap(2),
+        a * shrink_a / (2 * math.pi),
+        0.5 + r * root_r / 2,
+        r * root_r * shrink_r / 4,
+    ]
     start = [where(is_even, *pair) for pair in zip(at_one, at_two, strict=True)]
     total, *_ = iterate([0, *start], add_term, LARGEST_NU // 2, active=lambda _, m, *__: m < nu)
     return total

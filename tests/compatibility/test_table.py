@@ -12,7 +12,11 @@ from tests.compatibility.cases import CALLS, DATA, MODELS, Case, cell, works
 PAGE = Path(__file__).parents[2] / "docs" / "compatibility.md"
 DRAWS = 40_000
 BATCHES = 100  # Their means are independent, even along a path.
-QUICK = {("With covariates", "discrete"), ("Over time", "clustered"), ("With factors", "weighted")}
+QUICK = {
+    ("With covariates", "continuous"),
+    ("Over time", "clustered"),
+    ("With factors", "weighted"),
+}
 CASES = [
     pytest.param(kind, data_kind, marks=() if (kind, data_kind) in QUICK else pytest.mark.slow)
     for kind in MODELS
