@@ -100,7 +100,9 @@ class StudentT(PairCopula):
         u, v = map(as_float, paired(u, v))
         rho, nu = map(as_float, self._known())
         # The series is several times as quick as the integral, but has no derivative in nu.
-        if any_symbolic([u, v, rho, nu]) or ((nu > LARGEST_NU) | (nu % 1 > 0)).any():
+        # A subclass may have other formulas.
+        is_plain = type(self) is StudentT and not any_symbolic([u, v, rho, nu])
+        if not is_plain or ((nu > LARGEST_NU) | (nu % 1 > 0)).any():
             return super().cdf(u, v)
         [by_series] = apply(Formula(_cdf_by_series), (u, v), (rho, nu))
         result = np.asarray(by_series)
