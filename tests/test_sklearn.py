@@ -16,6 +16,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import pccmodels as pcc
 from pccmodels.sklearn import VineDensity, VineImputer, VineRegressor
+from tests.incomplete.tables import allowing_gaps
 
 FEW = [pcc.Independence, pcc.Gaussian]
 CORRELATION = np.array([[1, 0.8, 0.6], [0.8, 1, 0.5], [0.6, 0.5, 1]])
@@ -29,7 +30,6 @@ EXPECTED_FAILURES = {
         "check_sample_weight_equivalence_on_dense_data": "weights are a survey's, not frequencies",
     }
 }
-allows_gaps = pytest.mark.filterwarnings(r"ignore:.*\[missing-values\]")
 
 
 @pytest.fixture(scope="module")
@@ -128,7 +128,7 @@ def test_a_response_goes_by_position_and_may_share_a_covariates_name(mixed):
     assert regressor.fit_.order == ("y", "grade")
 
 
-@allows_gaps
+@allowing_gaps
 def test_imputations_are_near_the_conditional_mean_or_keep_the_spread():
     whole = NORMAL.rvs(1500, random_state=5)
     gaps = whole.copy()
@@ -145,7 +145,7 @@ def test_imputations_are_near_the_conditional_mean_or_keep_the_spread():
         imputer.set_params(draws=2).transform(gaps)
 
 
-@allows_gaps
+@allowing_gaps
 def test_an_imputed_table_keeps_its_index_dtypes_and_bounds(mixed):
     is_large = (mixed["cost"] > 3).to_numpy()
     gaps = mixed.astype({"visits": "Int64"})
@@ -161,7 +161,7 @@ def test_an_imputed_table_keeps_its_index_dtypes_and_bounds(mixed):
     assert (completed["grade"].array[20:60] == mixed["grade"].array[20:60]).mean() > 0.4
 
 
-@allows_gaps
+@allowing_gaps
 def test_an_imputer_feeds_a_regressor_in_any_kind_of_table():
     rows = NORMAL.rvs(600, random_state=6)
     rows[:250, 1] = np.nan

@@ -15,7 +15,7 @@ from pccmodels._families.gaussian import (
     elliptical_tau,
     unexplained,
 )
-from pccmodels._kernels.elementary import exp, log, log1p, nearest_integer, sigmoid
+from pccmodels._kernels.elementary import exp, log, log1p, sigmoid
 from pccmodels._kernels.elliptical import elliptical_cdf
 from pccmodels._kernels.evaluate import apply
 from pccmodels._kernels.expression import (
@@ -52,8 +52,7 @@ def _cdf_by_series(u: Expr, v: Expr, rho: Expr, nu: Expr) -> list[Value]:
     """Return the CDF for a whole nu, or NaN where its relative error could exceed 1e-12."""
     quantiles = (t_quantile(Probability.from_value(p).logit, nu) for p in (u, v))
     a, b = (x.direction * exp(x.log_size) for x in quantiles)
-    is_even = abs(2 * nearest_integer(0.5 * nu) - nu) < 0.5
-    value = t_pair_cdf(a, b, rho, nu, is_even)
+    value = t_pair_cdf(a, b, rho, nu)
     is_inside = (u > _LEAST_BY_SERIES) & (u < 1) & (v > _LEAST_BY_SERIES) & (v < 1)
     is_accurate = is_inside & (value > _LEAST_BY_SERIES) & (abs(rho) <= _STRONGEST_BY_SERIES)
     return [where(is_accurate, within_frechet_bounds(value, u, v), math.nan)]

@@ -20,7 +20,7 @@ from pccmodels._kernels.lookup import Lookup
 from pccmodels._kernels.machine import Program, builtin
 
 _CACHE_DOUBLES = 80_000  # A block's columns should fit in a core's second-level cache.
-_MOST_DOUBLES = 2**25
+_MOST_DOUBLES = 2**25  # 256 MB, for a long block where none fits there.
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 64, 512
 _DOUBLE_BYTES = 8
 _LINE_DOUBLES = 8  # The doubles in a cache line.
@@ -77,15 +77,11 @@ class _Memory(NamedTuple):
         return _DOUBLE_BYTES * slot.position
 
 
-def _block_rows(columns: int, doubles: int) -> int:
-    """Return the length of a block whose columns take up about so many doubles."""
-    fitting_rows = doubles // columns // jit.MAX_WIDTH * jit.MAX_WIDTH
-    return min(max(fitting_rows, _SHORTEST_BLOCK), _LONGEST_BLOCK)
-
-
 def _lay_out(places: dict[int, int], numbers: int, doubles: int) -> _Memory:
+    """Lay out a block whose columns take up about so many `doubles`."""
     columns = 1 + max(places.values())
-    block_rows = _block_rows(columns, doubles)
+    fitting_rows = doubles // columns // jit.MAX_WIDTH * jit.MAX_WIDTH
+    block_rows = min(max(fitting_rows, _SHORTEST_BLOCK), _LONGEST_BLOCK)
     # An odd number of cache lines spreads the columns over the cache's sets.
     stride = block_rows + _LINE_DOUBLES
     first_column = math.ceil(numbers / _LINE_DOUBLES) * _LINE_DOUBLES

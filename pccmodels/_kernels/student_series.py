@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import math
 
-from pccmodels._kernels.elementary import angle
+from pccmodels._kernels.elementary import angle, nearest_integer
 from pccmodels._kernels.expression import Expr, Value, iterate, sqrt, where, wrap
 
 LARGEST_NU = 30
@@ -47,8 +47,9 @@ def _sum_of_terms(a: Expr, r: Expr, nu: Expr, is_even: Expr) -> Expr:
     return total
 
 
-def t_pair_cdf(a: Expr, b: Expr, rho: Expr, nu: Expr, is_even: Expr) -> Expr:
+def t_pair_cdf(a: Expr, b: Expr, rho: Expr, nu: Expr) -> Expr:
     """Return P(X <= a sqrt(nu), Y <= b sqrt(nu)), for a whole nu up to `LARGEST_NU`."""
+    is_even = abs(2 * nearest_integer(0.5 * nu) - nu) < 0.5
     unexplained = (1 - rho) * (1 + rho)
     gap = b - rho * a
     # With 0 or 1 degree of freedom the CDF is a normal orthant probability, a sum of angles.

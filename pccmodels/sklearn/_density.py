@@ -2,18 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Literal
-
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
-from pccmodels._data.discreteness import DiscreteColumns
-from pccmodels._margins.fitting.choices import MarginChoices
-from pccmodels._selection.criteria import Choice, Criterion
-from pccmodels._structure.structure import Structure
 from pccmodels._tables.types import Rows, Table
 from pccmodels.sklearn._inputs import RandomState, new_table, seed_of, weights_of
 from pccmodels.sklearn._joint import JointEstimator
@@ -43,27 +36,6 @@ class VineDensity(DensityMixin, JointEstimator):
     >>> type(search.best_estimator_.fit_.vine.edges[0].copula).__name__
     'Clayton'
     """
-
-    def __init__(
-        self,
-        structure: Literal["rvine", "cvine", "dvine", "factor"] | Structure = "rvine",
-        *,
-        families: Iterable[Choice] | None = None,
-        criterion: Criterion = "aic",
-        trees: int | Literal["auto"] | None = None,
-        factors: int = 1,
-        margins: MarginChoices = "kernel",
-        discrete: DiscreteColumns = None,
-        n_jobs: int | None = None,
-    ) -> None:
-        self.structure = structure
-        self.families = families
-        self.criterion = criterion
-        self.trees = trees
-        self.factors = factors
-        self.margins = margins
-        self.discrete = discrete
-        self.n_jobs = n_jobs
 
     def score_samples(self, X: Table) -> np.ndarray:
         """Return each row's log density, as `VineModel.logpdf` does."""

@@ -68,16 +68,18 @@ class VineImputer(OneToOneFeatureMixin, TransformerMixin, JointEstimator):
         random_state: RandomState = None,
         n_jobs: int | None = None,
     ) -> None:
-        self.structure = structure
-        self.families = families
-        self.criterion = criterion
-        self.trees = trees
-        self.factors = factors
-        self.margins = margins
-        self.discrete = discrete
+        super().__init__(
+            structure,
+            families=families,
+            criterion=criterion,
+            trees=trees,
+            factors=factors,
+            margins=margins,
+            discrete=discrete,
+            n_jobs=n_jobs,
+        )
         self.draws = draws
         self.random_state = random_state
-        self.n_jobs = n_jobs
 
     @warns_once
     def transform(self, X: Table) -> Rows:

@@ -21,14 +21,26 @@ from pccmodels.sklearn._inputs import training_table, weights_of
 class JointEstimator(BaseEstimator):
     """An estimator that calls `select`, with its parameters as the arguments."""
 
-    structure: Literal["rvine", "cvine", "dvine", "factor"] | Structure
-    families: Iterable[Choice] | None
-    criterion: Criterion
-    trees: int | Literal["auto"] | None
-    factors: int
-    margins: MarginChoices
-    discrete: DiscreteColumns
-    n_jobs: int | None
+    def __init__(
+        self,
+        structure: Literal["rvine", "cvine", "dvine", "factor"] | Structure = "rvine",
+        *,
+        families: Iterable[Choice] | None = None,
+        criterion: Criterion = "aic",
+        trees: int | Literal["auto"] | None = None,
+        factors: int = 1,
+        margins: MarginChoices = "kernel",
+        discrete: DiscreteColumns = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.structure = structure
+        self.families = families
+        self.criterion = criterion
+        self.trees = trees
+        self.factors = factors
+        self.margins = margins
+        self.discrete = discrete
+        self.n_jobs = n_jobs
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

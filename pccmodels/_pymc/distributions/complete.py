@@ -139,10 +139,13 @@ class CompleteRows:
         layout = blueprint.layout
         stages = tuple(reader.stage for reader in readers)
         network = networks.density(layout, stages, by_tree=by_tree, gated=layout.lags > 0)
-        tables: list[Tensor] = list(of.tables())
+        rows = of.tables()
+        tables: Sequence[Tensor] = rows
         if layout.lags:
-            tables = [beside_lags(blueprint, rows, value) for rows in of.tables()]
-            tables.append(gates_of(blueprint, value))
+            tables = [
+                *(beside_lags(blueprint, own, value) for own in rows),
+                gates_of(blueprint, value),
+            ]
         own_sizes = of.sizes(len(layout.by_row), times=layout.lags + 1)
         sizes = (*own_sizes, *network.sizes[2:])
         columns = itertools.product(range(layout.lags + 1), readers)
