@@ -13,6 +13,7 @@ from scipy.special import ndtr
 from pccmodels._data.kendall import independence_pvalues, kendall_taus
 from pccmodels._data.sample import Sample
 from pccmodels._diagnostics.dependent_rows import check_design
+from pccmodels._diagnostics.persistence import warn_of_persistent_paths
 from pccmodels._fit.estimate import critical_values
 from pccmodels._fit.result import Fit, any_solution_of, require_complete
 from pccmodels._jobs import Execution
@@ -219,6 +220,8 @@ def bootstrap(
     errors = CovarianceEstimator(solution)
     if kind == "rows" or design.is_independent:
         check_design(errors)
+    elif not errors.is_information:
+        warn_of_persistent_paths(solution)
     execution = Execution(n_jobs, progressbar)
     estimates, failed = bootstrap_estimates(solution, kind, seeds(rng, draws), execution)
     return Bootstrap(
