@@ -101,6 +101,6 @@ def imputation(design: Design, rng: np.random.Generator) -> Outcomes:
 
 STUDIES = [
     Study("ensembles", intervals, (300, 300)),
-    Study("reselection", after_selection, (100, 100)),
+    Study("reselection", after_selection, (400, 400)),
     Study("imputation", imputation, (500, 500)),
 ]

@@ -45,4 +45,4 @@ def by_bootstrap(design: Design, rng: np.random.Generator) -> Outcomes:
     }
 
 
-STUDIES = [Study("series", intervals, (1000,)), Study("series-bootstrap", by_bootstrap, (100,))]
+STUDIES = [Study("series", intervals, (1000,)), Study("series-bootstrap", by_bootstrap, (800,))]
