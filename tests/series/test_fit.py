@@ -105,7 +105,7 @@ def test_the_errors_on_ranks_are_the_spread_of_the_estimates(draw, options):
 
 
 @pytest.mark.parametrize(
-    ("pair", "cause"), [(pcc.Gumbel(1.8), "in a tail"), (pcc.Gaussian(0.9), "at one level")]
+    ("pair", "cause"), [(pcc.Gumbel(1.8), "in a tail"), (pcc.Gaussian(0.93), "at one level")]
 )
 @pytest.mark.filterwarnings("ignore:The series is too persistent")
 def test_a_chain_that_defeats_the_sandwich_warns(pair, cause):
@@ -118,7 +118,7 @@ def test_a_chain_that_defeats_the_sandwich_warns(pair, cause):
 
 
 @pytest.mark.parametrize(
-    ("pair", "cause"), [(pcc.Clayton(3.0), "in a tail"), (pcc.Gaussian(0.97), "at one level")]
+    ("pair", "cause"), [(pcc.Clayton(2.0), "in a tail"), (pcc.Gaussian(0.97), "at one level")]
 )
 @pytest.mark.filterwarnings("ignore:The series is too persistent")
 def test_a_chain_that_defeats_the_bootstrap_too_is_sent_to_maximum_likelihood(pair, cause):
@@ -129,7 +129,9 @@ def test_a_chain_that_defeats_the_bootstrap_too_is_sent_to_maximum_likelihood(pa
         pcc.fit(vine, u).summary()
     with pytest.warns(pcc.VineWarning, match=advice):
         pcc.bootstrap(pcc.fit(vine, u), 5, **QUIET)
-    pcc.bootstrap(pcc.fit(vine, stats.norm.ppf(u), "ml", "Normal"), 5, **QUIET)
+    by_likelihood = pcc.fit(vine, stats.norm.ppf(u), "ml", "Normal")
+    by_likelihood.summary()
+    pcc.bootstrap(by_likelihood, 5, **QUIET)
 
 
 def test_the_ranks_add_to_the_error():
